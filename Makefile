@@ -1,0 +1,28 @@
+BIN := .venv/bin
+# Let Open MPI run in a container (as root) and with more ranks than cores.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: setup demo lint test test-slow
+
+setup:
+	@bash .ci/setup.sh
+
+demo: setup
+	mkdir -p out
+	mpiexec -n 2 $(BIN)/hexhpc front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75 --out out/front.h5
+	$(BIN)/hexhpc plot out/front.h5 --out out/front.png
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/python -m pytest -n 2 -q
+
+test-slow: setup
+	$(BIN)/python -m pytest -m slow -v --durations=10

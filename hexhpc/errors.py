@@ -1,0 +1,19 @@
+"""The failures that a user can act on. Under MPI each is raised on every rank."""
+
+
+class HexhpcError(Exception):
+    """Base of every expected failure; the message is one line that names the cause."""
+
+    exit_code = 1
+
+
+class InputError(HexhpcError, ValueError):
+    """An option, a file or the installation is not usable."""
+
+    exit_code = 2
+
+
+class NoSolutionError(HexhpcError):
+    """What was asked for was not found; the message gives the likely cause."""
+
+    exit_code = 3

@@ -1,0 +1,1 @@
+"""Fourier bases, z stencils and the split over ranks."""

@@ -1,0 +1,175 @@
+"""Real Fourier bases on the (y, t) torus, one for each symmetry class."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+_ONE_MATRIX = 160  # up to this many modes, one dense product beats the two separable ones
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The functions cos(n y) × {cos m t, sin m t}, with n < ny/2 and m < nt/2.
+
+    `odd` puts sin(n y) for cos(n y). `glide` keeps the modes with m + n ≡ glide (mod 2): those
+    that are even (0) or odd (1) under (y, t) → (y + π, t + π). None keeps all of them.
+
+    Coefficients lie along the last axis of an array. Point values fill two last axes, (y, t),
+    and cover only the part of the torus that the symmetries do not repeat. All classes with the
+    same `ny` and `nt` and a glide share their points, so their fields can be multiplied.
+    """
+
+    ny: int
+    nt: int
+    glide: int | None = 0
+    odd: bool = False
+
+    @cached_property
+    def y(self) -> NDArray:
+        return (np.arange(self.ny // 2) + 0.5) * 2 * np.pi / self.ny
+
+    @cached_property
+    def t(self) -> NDArray:
+        count = self.nt if self.glide is None else self.nt // 2
+        return np.arange(count) * 2 * np.pi / self.nt
+
+    @cached_property
+    def _groups(self) -> list[tuple[NDArray, NDArray]]:
+        """The modes as products of a list of n and a list of waves (m for cos, −m for sin)."""
+        n = np.arange(self.ny // 2)
+        waves = np.array([0] + [s * m for m in range(1, self.nt // 2) for s in (1, -1)])
+        if self.glide is None:
+            return [(n[self.odd :], waves)]
+        n = n[self.odd :]
+        return [(n[n % 2 == p], waves[(waves + p) % 2 == self.glide]) for p in (0, 1)]
+
+    @cached_property
+    def n(self) -> NDArray:
+        return np.concatenate([np.repeat(n, len(waves)) for n, waves in self._groups])
+
+    @cached_property
+    def wave(self) -> NDArray:
+        """m for cos(m t), −m for sin(m t). Each sine directly follows its cosine."""
+        return np.concatenate([np.tile(waves, len(n)) for n, waves in self._groups])
+
+    @cached_property
+    def m(self) -> NDArray:
+        return np.abs(self.wave)
+
+    @cached_property
+    def partner(self) -> NDArray:
+        """The index of each cosine's sine and of each sine's cosine."""
+        return np.arange(self.size) + np.sign(self.wave)
+
+    @cached_property
+    def weight(self) -> NDArray:
+        """The mean square of each function over the torus."""
+        return np.where(self.n == 0, 1.0, 0.5) * np.where(self.m == 0, 1.0, 0.5)
+
+    @property
+    def size(self) -> int:
+        return len(self.n)
+
+    @cached_property
+    def flipped(self) -> "Basis":
+        """The class that y derivatives fall in."""
+        return replace(self, odd=not self.odd)
+
+    def along_y(self, n: NDArray, derivative: bool = False) -> NDArray:
+        """The y factors of the modes n, or their derivatives, as an array (mode, point)."""
+        angle = np.outer(n, self.y) - self.odd * np.pi / 2
+        return -n[:, None] * np.sin(angle) if derivative else np.cos(angle)
+
+    def along_t(self, wave: NDArray) -> NDArray:
+        """The t factors of these waves, as an array (mode, point)."""
+        angle = np.outer(np.abs(wave), self.t)
+        return np.where(wave[:, None] < 0, np.sin(angle), np.cos(angle))
+
+    def values(self, coefficients: NDArray, dy: bool = False) -> NDArray:
+        """Point values of a field, or of its y derivative."""
+        lead, ny, nt = coefficients.shape[:-1], len(self.y), len(self.t)
+        flat = coefficients.reshape(-1, self.size)
+        if self.size <= _ONE_MATRIX:
+            return (flat @ _synthesis(self, dy)).reshape(*lead, ny, nt)
+        in_y, in_t = _factors(self, dy)
+        lines, start = [], 0
+        for (n, waves), matrix in zip(self._groups, in_t, strict=True):
+            part = flat[:, start : (start := start + len(n) * len(waves))]
+            lines.append((part.reshape(-1, len(waves)) @ matrix).reshape(-1, len(n), nt))
+        return (in_y.T @ np.concatenate(lines, axis=1)).reshape(*lead, ny, nt)
+
+    def coefficients(self, values: NDArray) -> NDArray:
+        """The projection of point values on the basis."""
+        lead, ny, nt = values.shape[:-2], len(self.y), len(self.t)
+        if self.size <= _ONE_MATRIX:
+            out = values.reshape(-1, ny * nt) @ _synthesis(self, False).T
+        else:
+            in_y, in_t = _factors(self, False)
+            flat, parts, start = values.reshape(-1, ny, nt), [], 0
+            for (n, waves), matrix in zip(self._groups, in_t, strict=True):
+                lines = in_y[start : (start := start + len(n))] @ flat
+                parts.append((lines.reshape(-1, nt) @ matrix.T).reshape(-1, len(n) * len(waves)))
+            out = np.concatenate(parts, axis=1)
+        out *= 1 / (ny * nt * self.weight)
+        return out.reshape(*lead, self.size)
+
+    def dt(self, coefficients: NDArray) -> NDArray:
+        """The t derivative."""
+        return coefficients.take(self.partner, axis=-1) * self.wave
+
+    def shifted(self, coefficients: NDArray, angle: NDArray | float) -> NDArray:
+        """u(y, t + angle). An array of angles runs along axis 0 of (z, component, mode)."""
+        phase = np.multiply.outer(angle, np.arange(self.nt // 2 + 1))[..., None, :]
+        cos, sin = np.cos(phase).take(self.m, axis=-1), np.sin(phase).take(self.m, axis=-1)
+        turned = coefficients.take(self.partner, axis=-1) * np.sign(self.wave)
+        return coefficients * cos + turned * sin
+
+    def adopt(self, coefficients: NDArray, n: NDArray, wave: NDArray) -> NDArray:
+        """Coefficients of the modes (n, wave), cut or padded to this basis."""
+        _, ours, theirs = np.intersect1d(
+            self.n + 4096 * self.wave, n + 4096 * wave, assume_unique=True, return_indices=True
+        )
+        out = np.zeros((*coefficients.shape[:-1], self.size))
+        out[..., ours] = coefficients[..., theirs]
+        return out
+
+    def product_matrix(self, factor: NDArray, modes: NDArray, dy: bool = False) -> NDArray:
+        """The matrix of v → factor · v (or factor · v_y) among some of the modes.
+
+        `factor` holds point values; its two last axes become the row and the column.
+        """
+        lead, ny, nt = factor.shape[:-2], len(self.y), len(self.t)
+        n, runs = self.n[modes], _runs(self.n[modes])
+        test, trial = self.along_y(n), self.along_y(n, dy)
+        in_t = self.along_t(self.wave[modes])
+        weighted = in_t / (ny * nt * self.weight[modes, None])
+        flat = factor.reshape(-1, ny, nt)
+        out = np.empty((len(flat), len(modes), len(modes)))
+        for rows in runs:
+            for columns in runs:
+                line = (test[rows.start] * trial[columns.start]) @ flat
+                left = (line[:, None, :] * weighted[rows]).reshape(-1, nt)
+                block = out[:, rows, columns]
+                block[:] = (left @ in_t[columns].T).reshape(block.shape)
+        return out.reshape(*lead, len(modes), len(modes))
+
+
+def _runs(labels: NDArray) -> Sequence[slice]:
+    """The stretches over which the labels do not change."""
+    edges = [0, *(np.flatnonzero(np.diff(labels)) + 1), len(labels)]
+    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+
+
+@lru_cache(maxsize=32)
+def _synthesis(basis: Basis, dy: bool) -> NDArray:
+    in_y, in_t = basis.along_y(basis.n, dy), basis.along_t(basis.wave)
+    return (in_y[:, :, None] * in_t[:, None, :]).reshape(basis.size, -1)
+
+
+@lru_cache(maxsize=32)
+def _factors(basis: Basis, dy: bool) -> tuple[NDArray, list[NDArray]]:
+    n = np.concatenate([n for n, _ in basis._groups])
+    return basis.along_y(n, dy), [basis.along_t(waves) for _, waves in basis._groups]

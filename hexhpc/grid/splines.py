@@ -1,0 +1,92 @@
+"""Uniform B-splines in z: a coarse space inside a front's grid."""
+
+from functools import cache
+from math import comb
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.interpolate import BSpline
+
+from hexhpc.grid.partition import Partition
+from hexhpc.results.grid import Grid
+
+
+class Splines:
+    """The B-splines of a degree that lie wholly between the walls, one step beyond each end.
+
+    Splines are split over ranks in groups of `degree`, each of which overlaps only the groups
+    next to it. Sums over the grid stand for integrals.
+    """
+
+    def __init__(self, partition: Partition, grid: Grid, spacing: float, degree: int) -> None:
+        length = (grid.nz + 1) * grid.dz
+        groups = max(1, int(length / max(spacing, 1.5 * grid.dz) / degree) - 1)
+        self.degree, self.spacing = degree, length / ((groups + 1) * degree)
+        self.groups = Partition(partition.comm, partition.edges * groups // grid.nz)
+        self.rows = Partition(partition.comm, self.groups.edges * degree)
+        self._dz = grid.dz
+        position = (np.arange(grid.nz) + 1) * grid.dz / self.spacing
+        knot = position.astype(int)
+        # The splines that touch each rank's rows, counting those that would cross a wall.
+        self._starts = knot[partition.edges[:-1]] - degree
+        self._stops = knot[partition.edges[1:] - 1] + 1
+        self._knot = knot[partition.rows] - self._starts[partition.comm.rank]
+        self._fraction = (position - knot)[partition.rows]
+        self._values = self._weighted(self._at(0, 0))
+        self._transposed = self._values.T.tocsr()
+
+    def _at(self, offset: int, derivative: int) -> NDArray:
+        """At each row and for each spline i that is not zero there, spline i + offset."""
+        x = self._fraction[:, None] + np.arange(self.degree + 1) - offset
+        return _cardinal(self.degree, x, derivative) / self.spacing**derivative
+
+    def _weighted(self, values: NDArray) -> sparse.csr_matrix:
+        columns = self._knot[:, None] - np.arange(self.degree + 1)
+        pointers = np.arange(len(values) + 1) * (self.degree + 1)
+        shape = len(values), self._knot[-1] + 1
+        return sparse.csr_matrix((values.ravel(), columns.ravel(), pointers), shape)
+
+    def evaluate(self, coefficients: NDArray) -> NDArray:
+        """Σ_i coefficients[i] B_i on this rank's rows."""
+        near = self.rows.fetch(coefficients, self._starts, self._stops)
+        return (self._values @ near.reshape(len(near), -1)).reshape(-1, *near.shape[1:])
+
+    def project(self, field: NDArray) -> NDArray:
+        """∫ B_i field dz for this rank's splines."""
+        return self._integrate(self._transposed, field)
+
+    def products(self, field: NDArray, derivative: int) -> NDArray:
+        """∫ B_i B_{i+d}^(derivative) field dz, with axes (i, degree + d, …)."""
+        weights = [
+            self._weighted(self._at(0, 0) * self._at(d, derivative)).T
+            for d in range(-self.degree, self.degree + 1)
+        ]
+        return np.stack([self._integrate(weight, field) for weight in weights], axis=1)
+
+    def _integrate(self, weights: sparse.spmatrix, field: NDArray) -> NDArray:
+        parts = self._dz * (weights @ field.reshape(len(field), -1))
+        return self.rows.collect(parts.reshape(-1, *field.shape[1:]), self._starts, self._stops)
+
+    def gram(self, power: int, theta: NDArray) -> NDArray:
+        """∫ B_i (∂z + θ)^power B_{i+d} dz, with axes (degree + d, θ).
+
+        The integral of two B-splines is a B-spline of twice the width, read at a knot.
+        """
+        x = self.degree + 1.0 - np.arange(-self.degree, self.degree + 1)
+        return sum(
+            comb(power, k)
+            * np.outer(_cardinal(2 * self.degree + 1, x, k), theta ** (power - k))
+            * self.spacing ** (1 - k)
+            for k in range(power + 1)
+        )
+
+
+@cache
+def _element(degree: int) -> BSpline:
+    return BSpline.basis_element(np.arange(degree + 2.0), extrapolate=False)
+
+
+def _cardinal(degree: int, x: NDArray, derivative: int) -> NDArray:
+    """The B-spline on the knots 0, 1, …, degree + 1."""
+    return np.where((x > 0) & (x < degree + 1), _element(degree)(x, derivative), 0.0)

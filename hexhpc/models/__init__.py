@@ -1,0 +1,1 @@
+"""The equation: a linear part polynomial in Δ and a pointwise nonlinearity."""

@@ -1,0 +1,1 @@
+"""Residuals, Jacobians and preconditioners of cells and fronts."""

@@ -1,0 +1,54 @@
+"""The cell behind a front, kept up to date as the front's unknowns move."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.problems.cell import CellProblem
+from hexhpc.solvers.newton import Newton, NewtonError
+from hexhpc.solvers.problem import State, UndefinedError
+from hexhpc.solvers.runtime import MPI
+
+_LEAP = 0.25  # a cell that changes by more than this fraction is on another branch
+
+
+class FarField:
+    """The cell as a function of k_x and the parameters, on the branch of the one it starts from.
+
+    Its solver takes PETSc options with the prefix `cell_`.
+    """
+
+    def __init__(self, problem: CellProblem, guess: NDArray, comm: MPI.Comm) -> None:
+        self.problem = problem
+        self._comm = comm
+        self._names = ("kx", "ky", *problem.model.defaults)
+        self._anchor = guess[:, problem.modes]
+        self._known: dict[tuple[float, ...], NDArray] = {}
+        self._newton = Newton("cell_")
+
+    def __call__(self, state: State) -> NDArray:
+        """The cell's coefficients (component, mode) at the state's scalars. Collective."""
+        key = tuple(state.values[name] for name in self._names)
+        if key not in self._known:
+            # One rank decides, so that ranks on different processors cannot disagree.
+            cell = self._comm.bcast(self._solve(state) if self._comm.rank == 0 else None)
+            if cell is None:
+                raise UndefinedError("the hexagons behind the front cease to exist")
+            self._known = dict([*self._known.items()][-5:]) | {key: cell}
+        return self.problem.expand(self._known[key])
+
+    def settle(self, state: State) -> None:
+        """Start later searches from the cell at this state."""
+        self._anchor = self(state)[:, self.problem.modes]
+
+    def close(self) -> None:
+        self._newton.close()
+
+    def _solve(self, state: State) -> NDArray | None:
+        if min(state.values["kx"], state.values["ky"]) <= 0:
+            return None
+        try:
+            cell = self._newton.solve(self.problem, State(self._anchor, state.values), 0, 12).field
+        except NewtonError:
+            return None
+        leap = np.linalg.norm(cell - self._anchor) / np.linalg.norm(self._anchor)
+        return cell if leap < _LEAP else None

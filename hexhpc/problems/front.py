@@ -1,0 +1,136 @@
+"""The far-field/core problem for an invasion front.
+
+In the frame z = x − c t, with y and t scaled to period 2π, a front solves
+
+    G(u) := c u_z − k_t u_t + Σ_j A_j (∂z² + k_y² ∂y²)^j u + f(u, ∇u) = 0,   k_t = c k_x.
+
+Write u = χ(z) u_h(k_x z + t, y) + w, where u_h is the cell and χ falls from 1 to 0 just behind
+the interface. The core w is zero beyond both ends of the interval and solves
+
+    G(χ u_h + w) − χ G(u_h) = 0.
+
+G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
+Two conditions fix the two translations and select k_x and c:
+
+    ⟨(∂z − k_x ∂t) u_old, w − w_old⟩ = 0        the interface stays where it was;
+    ⟨∂t u_h, w⟩ = 0 over the last wavelength    the core does not shift the far field.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.partition import Partition, total
+from hexhpc.models.equation import Equation
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.far_field import FarField
+from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
+from hexhpc.problems.pointwise import Slopes, reaction
+from hexhpc.problems.two_level import two_level
+from hexhpc.results.grid import Grid, cut_off
+from hexhpc.solvers.problem import Jacobian, State
+
+
+
+class FrontProblem:
+    """The problem above on the modes of the cell's basis, with ranks splitting z.
+
+    The field is w, with axes (z, component, mode). Call `anchor` before solving, and `close`
+    when done.
+    """
+
+    unknowns = ("kx", "c")
+
+    def __init__(self, comm: Any, cell: CellProblem, guess: NDArray, grid: Grid, cut: float) -> None:
+        self.comm, self.cell, self.grid, self.cut = comm, cell, grid, cut
+        self.model, self.basis = cell.model, cell.basis
+        self.partition = Partition.even(comm, grid.nz)
+        self.z = grid.z[self.partition.rows]
+        self.far_field = FarField(cell, guess, comm)
+        #: Turns a sum over rows and modes into ∫ dz of the mean over (y, t).
+        self.weight = grid.dz * self.basis.weight
+        self.noise = 0.0
+
+    def close(self) -> None:
+        self.far_field.close()
+
+    def anchor(self, state: State) -> None:
+        """Take this state as the `old` one of the conditions."""
+        self.far_field.settle(state)
+        frame = self.frame(state)
+        u, _, _ = self._parts(state, frame.width)
+        mode = frame.dz(u) - self.wavenumber(state) * self.basis.dt(u[frame.width : -frame.width])
+        # The far field's share of the mode is only the error of the differences.
+        mode *= (self.z > 2 * self.cut)[:, None, None]
+        self._template = mode * self.weight
+        self._offset = float(total(self.comm, np.vdot(self._template, state.field)))
+        length = 2 * np.pi / state.values["kx"]
+        window = np.clip((self.grid.zmin + length - self.z) / self.grid.dz, 0, 1)
+        self._window = window[window > 0, None, None] * self.weight
+        # Rounding grows with the stencil's largest weights.
+        largest = np.abs(frame.even_taps).sum(axis=1) @ np.abs(frame.linear).max(axis=(1, 2))
+        self.noise = 1e-15 * largest * np.sqrt(total(self.comm, np.vdot(u, u)))
+
+    def wavenumber(self, state: State) -> float:
+        """The cell's fundamental wavenumber in x."""
+        return state.values["kx"] / self.cell.repeat
+
+    def frame(self, state: State, basis: Basis | None = None) -> MovingFrame:
+        c, ky = state.values["c"], state.values["ky"]
+        linear = self.model.at(state.values).linear
+        return MovingFrame(linear, self.grid, basis or self.basis, c, c * self.wavenumber(state), ky)
+
+    def far(self, state: State, z: NDArray) -> NDArray:
+        """u_h(k_x z + t, y) at these z."""
+        return self.basis.shifted(self.far_field(state), self.wavenumber(state) * z)
+
+    def whole(self, state: State) -> NDArray:
+        """u on this rank's rows."""
+        return state.field + cut_off(self.z, self.cut)[:, None, None] * self.far(state, self.z)
+
+    def _parts(self, state: State, width: int) -> tuple[NDArray, NDArray, NDArray]:
+        """u with halos; and u_h and χ, with halos, on the leading rows where χ matters."""
+        rows = np.arange(self.partition.start - width, self.partition.stop + width)
+        z = self.grid.zmin + rows * self.grid.dz
+        behind = z[: np.count_nonzero(cut_off(z, self.cut) > 1e-17) + 2 * width]
+        far, chi = self.far(state, behind), cut_off(behind, self.cut)[:, None, None]
+        u = self.partition.padded(state.field, width)
+        u[: len(far)] += chi * far
+        return u, far, chi
+
+    def residual(self, state: State) -> tuple[NDArray, NDArray]:
+        equation, frame = self.model.at(state.values), self.frame(state)
+        inner = slice(frame.width, -frame.width)
+        u, far, chi = self._parts(state, frame.width)
+        out = apply_equation(equation, frame, u)
+        out[: len(chi[inner])] -= chi[inner] * apply_equation(equation, frame, far)
+        last = self._last_wavelength(state)
+        sums = np.vdot(self._template, state.field), np.vdot(last, state.field[: len(last)])
+        return out, total(self.comm, sums) - (self._offset, 0.0)
+
+    def _last_wavelength(self, state: State) -> NDArray:
+        far = self.far(state, self.z[: len(self._window)])
+        return self._window * self.basis.dt(far) / self.cell.repeat
+
+    def condition_rows(self, state: State) -> list[NDArray]:
+        last = np.zeros_like(state.field)
+        last[: len(self._window)] = self._last_wavelength(state)
+        return [self._template, last]
+
+    def linearised(self, state: State, basis: Basis | None = None) -> Linearised:
+        """The derivative of the field equation, on the front's own symmetry class or another."""
+        equation, frame = self.model.at(state.values), self.frame(state, basis)
+        u, _, _ = self._parts(state, frame.width)
+        uz = frame.dz(u) if equation.uses_gradient else None
+        slopes = Slopes(equation, self.basis, u[frame.width : -frame.width], uz, frame.ky)
+        return Linearised(self.partition, frame, slopes)
+
+    def linearise(self, state: State) -> Jacobian:
+        operator = self.linearised(state)
+        return Jacobian(
+            operator, self.condition_rows(state), lambda: two_level(operator, self.wavenumber(state))
+        )

@@ -1,0 +1,143 @@
+"""The coarse level of the front's preconditioner: an assembled Galerkin matrix."""
+
+import os
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.partition import Partition
+from hexhpc.grid.splines import Splines
+from hexhpc.problems.moving_frame import Linearised, MovingFrame
+from hexhpc.problems.pointwise import coupling
+from hexhpc.solvers.cyclic import BandPreconditioner
+from hexhpc.solvers.runtime import PETSc
+
+_CHUNK = 4_000_000  # matrix entries assembled at a time
+
+
+def coarse_space(frame: MovingFrame, carrier: float) -> tuple[NDArray, float, float]:
+    """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
+    basis = frame.basis
+    E=lambda k,d: float(os.environ.get(k,d))
+    k = np.hypot(np.maximum(carrier * basis.m - E("W",0)/max(frame.c,1e-3),0), frame.ky * basis.n)
+    return np.flatnonzero(k <= E("K",2.2)), carrier*E("T",1), E("H",2)
+
+
+class LowModes:
+    """Solves J − shift on the functions B_i(z) · mode(y, t + carrier · z).
+
+    In the wake of a fast front the t mode m oscillates as exp(i m k_x z). With that carrier
+    divided out, what is left is smooth, and B-splines B_i on knots several grid steps apart
+    resolve it. The Galerkin matrix is block banded. It is assembled as a distributed PETSc
+    matrix and solved by a KSP with the prefix `low_`, by default with cyclic reduction;
+    `-low_pc_type lu -low_pc_factor_mat_solver_type mumps` is another choice.
+    """
+
+    def __init__(self, operator: Linearised, carrier: float, shift: float) -> None:
+        frame, part = operator.frame, operator.partition
+        self._basis, self._size = frame.basis, frame.linear.shape[-1]
+        self._modes, self._carrier, spacing = coarse_space(frame, carrier)
+        self._z = frame.grid.z[part.rows]
+        self._splines = Splines(part, frame.grid, spacing, max(2, len(frame.linear) - 1))
+        wave = frame.basis.wave[self._modes]
+        self._partner = np.arange(len(wave)) + np.sign(wave)
+        angle = self._carrier * np.multiply.outer(self._z, wave)[:, None]
+        self._cos, self._sin = np.cos(angle), np.sin(angle)
+
+        self._matrix = self._assemble(operator, shift)
+        self._ksp = ksp = PETSc.KSP().create(part.comm)
+        ksp.setOptionsPrefix("low_")
+        ksp.setOperators(self._matrix)
+        ksp.setType("preonly")
+        ksp.pc.setType("python")
+        block = self._splines.degree * self._size * len(self._modes)
+        ksp.pc.setPythonContext(BandPreconditioner(self._splines.groups, block))
+        ksp.setFromOptions()
+        ksp.setUp()
+        self._x, self._b = self._matrix.createVecs()
+
+    def close(self) -> None:
+        for item in self._x, self._b, self._ksp, self._matrix:
+            item.destroy()
+
+    def __call__(self, r: NDArray) -> NDArray:
+        low = r.take(self._modes, axis=-1)
+        low = low * self._cos - low.take(self._partner, axis=-1) * self._sin
+        self._b.array_w[:] = self._splines.project(low).ravel()
+        self._ksp.solve(self._b, self._x)
+        low = self._splines.evaluate(self._x.array_r.reshape(-1, *low.shape[1:]))
+        out = np.zeros_like(r)
+        out[..., self._modes] = low * self._cos + low.take(self._partner, axis=-1) * self._sin
+        return out
+
+    def _assemble(self, operator: Linearised, shift: float) -> PETSc.Mat:
+        frame, splines, basis, modes = operator.frame, self._splines, self._basis, self._modes
+        degree, block = splines.degree, self._size * len(modes)
+        constant = self._linear_blocks(frame, shift)
+        # (slopes averaged against a pair of splines, class of the slopes, what acts on the trial)
+        slopes, own = operator.slopes.points, operator.slopes.basis
+        terms = [(self._averaged(slopes[0], own, 0), own, "u")]
+        if len(slopes) > 1:
+            terms += [
+                (self._averaged(slopes[1], own, 1), own, "u"),
+                (self._averaged(slopes[1], own, 0) * self._carrier, own, "t"),
+                (self._averaged(slopes[2], own.flipped, 0) * frame.ky, own.flipped, "y"),
+            ]
+        rows: Partition = splines.rows
+        local, count = rows.stop - rows.start, 2 * degree + 1
+        matrix = PETSc.Mat().createBAIJ(
+            ((local * block, None),) * 2,
+            block,
+            nnz=_counts(rows, degree),
+            comm=rows.comm,
+        )
+        wave, step = basis.wave[modes], max(1, _CHUNK // (count * block**2))
+        for first in range(0, local, step):
+            blocks = constant
+            for averages, kind, trial in terms:
+                points = np.moveaxis(kind.values(averages[first : first + step]), 2, 0)
+                term = coupling(basis, points, modes, dy=trial == "y")
+                blocks = blocks + (-term.take(self._partner, axis=-1) * wave if trial == "t" else term)
+            for row, band in enumerate(blocks.reshape(-1, count, block, block), rows.start + first):
+                columns = np.arange(row - degree, row + degree + 1, dtype=PETSc.IntType)
+                columns[columns >= rows.size] = -1  # PETSc skips negative indices
+                matrix.setValuesBlocked([row], columns, band.swapaxes(0, 1))
+        matrix.assemble()
+        return matrix
+
+    def _averaged(self, slopes: NDArray, kind: Basis, derivative: int) -> NDArray:
+        """∫ B_i B_{i+d}^(derivative) slope dz, demodulated: (i, d, column, component, mode)."""
+        coefficients = np.moveaxis(kind.coefficients(slopes), 0, 1)
+        flat = coefficients.reshape(len(coefficients), -1, kind.size)
+        turned = kind.shifted(flat, -self._carrier * self._z).reshape(coefficients.shape)
+        return self._splines.products(turned, derivative)
+
+    def _linear_blocks(self, frame: MovingFrame, shift: float) -> NDArray:
+        """The Galerkin blocks of the linear part: (d, component, mode, column, mode).
+
+        On a + i b, for a cos(m t) + b sin(m t), ∂t is −i m and ∂z is ∂z − i m · carrier.
+        """
+        modes, size = self._modes, self._size
+        m, eye = self._basis.m[modes], np.eye(size)
+        theta = -1j * self._carrier * m
+        gram = self._splines.gram
+        symbol = sum(
+            gram(2 * i, theta)[..., None, None] * factors[modes]
+            for i, factors in enumerate(frame.expansion)
+        )
+        symbol += (frame.c * gram(1, theta) + (1j * frame.kt * m - shift) * gram(0, theta))[
+            ..., None, None
+        ] * eye
+        out = np.zeros((len(symbol), size, len(modes), size, len(modes)))
+        index, sign = np.arange(len(modes)), np.sign(self._basis.wave[modes])
+        out[:, :, index, :, self._partner] = -(symbol.imag * sign[:, None, None]).swapaxes(0, 1)
+        out[:, :, index, :, index] = symbol.real.swapaxes(0, 1)
+        return out
+
+
+def _counts(rows: Partition, degree: int) -> tuple[NDArray, NDArray]:
+    """Blocks in each local block row, within this rank's columns and outside them."""
+    own = np.arange(rows.start, rows.stop)
+    inside = np.minimum(own + degree + 1, rows.stop) - np.maximum(own - degree, rows.start)
+    every = np.minimum(own + degree + 1, rows.size) - np.maximum(own - degree, 0)
+    return inside.astype(PETSc.IntType), (every - inside).astype(PETSc.IntType)

@@ -1,0 +1,100 @@
+"""The equation in the moving frame, G(u), and its derivative, on a front's grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.stencils import Stencil, half_width, weights
+from hexhpc.results.grid import Grid
+from hexhpc.grid.partition import Partition
+from hexhpc.models.equation import Equation
+from hexhpc.problems.pointwise import Slopes, reaction
+
+_CHUNK = 100_000  # numbers per pass over z
+
+
+def halo(linear: NDArray, order: int) -> int:
+    """How many rows on each side the linear part reaches."""
+    return half_width(2 * (len(linear) - 1), order)
+
+
+def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
+    """The matrices that multiply ∂z⁰, ∂z², … at these y wavenumbers: (power, mode, i, j)."""
+    count, minus_k2 = len(linear), -np.square(transverse)[:, None, None]
+    return np.array(
+        [
+            sum(comb(j, i) * minus_k2 ** (j - i) * linear[j] for j in range(i, count))
+            for i in range(count)
+        ]
+    )
+
+
+class MovingFrame:
+    """The linear part c ∂z − k_t ∂t + Σ_j A_j (∂z² + k_y² ∂y²)^j.
+
+    It acts on fields (row, component, mode) that carry `width` extra rows at each end.
+    """
+
+    def __init__(
+        self, linear: NDArray, grid: Grid, basis: Basis, c: float, kt: float, ky: float
+    ) -> None:
+        self.linear, self.grid, self.basis, self.c, self.kt, self.ky = linear, grid, basis, c, kt, ky
+        self.width = width = halo(linear, grid.order)
+        self.expansion = z_expansion(linear, ky * basis.n)
+        self.first_taps = weights(1, grid.order, width) / grid.dz
+        self.even_taps = np.array(
+            [weights(2 * i, grid.order, width) / grid.dz ** (2 * i) for i in range(len(linear))]
+        )
+        self.dz = Stencil(self.first_taps)
+        self._even = [Stencil(taps) for taps in self.even_taps[1:]]
+        self._factors = np.ascontiguousarray(self.expansion.transpose(0, 3, 2, 1))
+
+    def __call__(self, padded: NDArray) -> tuple[NDArray, NDArray]:
+        """The operator applied to the field, and the field's z derivative."""
+        u, uz = padded[self.width : -self.width], self.dz(padded)
+        out = self.c * uz
+        out -= self.kt * self.basis.dt(u)
+        for factors, part in zip(
+            self._factors, (u, *(stencil(padded) for stencil in self._even)), strict=True
+        ):
+            for j, factor in enumerate(factors):
+                out += factor * part[:, j, None]
+        return out, uz
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The derivative of G, on the symmetry class of `frame.basis`."""
+
+    partition: Partition
+    frame: MovingFrame
+    slopes: Slopes
+
+    def __call__(self, v: NDArray) -> NDArray:
+        padded, out = self.partition.padded(v, self.frame.width), np.empty_like(v)
+        for rows, wide in _passes(v, self.frame.width):
+            out[rows], vz = self.frame(padded[wide])
+            self.slopes.add_to(out[rows], self.frame.basis, v[rows], vz, rows.start)
+        return out
+
+
+def _passes(field: NDArray, width: int) -> Iterator[tuple[slice, slice]]:
+    """Runs of a field's rows that fit in cache, and the same with halos in the padded field."""
+    step = 16 * max(1, _CHUNK // (16 * field.shape[1] * field.shape[2]))
+    for start in range(0, len(field), step):
+        yield slice(start, start + step), slice(start, start + step + 2 * width)
+
+
+def apply_equation(equation: Equation, frame: MovingFrame, padded: NDArray) -> NDArray:
+    """G(u)."""
+    u = padded[frame.width : -frame.width]
+    out = np.empty_like(u)
+    for rows, wide in _passes(u, frame.width):
+        out[rows], uz = frame(padded[wide])
+        uz = uz if equation.uses_gradient else None
+        out[rows] += reaction(equation, frame.basis, u[rows], uz, frame.ky)
+    return out

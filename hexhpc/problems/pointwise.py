@@ -1,0 +1,68 @@
+"""The nonlinearity on a Fourier basis: transform, evaluate at the points, transform back."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.equation import Equation
+
+_CHUNK = 24_000  # numbers per pass, so that temporaries stay in cache
+
+
+def chunks(field: NDArray) -> list[slice]:
+    """Runs of rows that fit in cache."""
+    rows = max(4, _CHUNK // max(field[:1].size, 1))
+    return [slice(start, start + rows) for start in range(0, len(field), rows)]
+
+
+def jet(basis: Basis, u: NDArray, ux: NDArray | None, ky: float, rows: slice) -> list[NDArray]:
+    """Point values of u on some rows, and of its gradient if the x derivative is given."""
+    if ux is None:
+        return [basis.values(u[rows])]
+    return [basis.values(u[rows]), basis.values(ux[rows]), basis.values(ky * u[rows], dy=True)]
+
+
+def reaction(
+    equation: Equation, basis: Basis, u: NDArray, ux: NDArray | None, ky: float
+) -> NDArray:
+    """The coefficients of f(u, ∇u); fields have axes (row, component, mode)."""
+    out = np.empty_like(u)
+    for rows in chunks(u):
+        out[rows] = basis.coefficients(equation.nonlinear(jet(basis, u, ux, ky, rows)))
+    return out
+
+
+class Slopes:
+    """The linearised nonlinearity about a field, which acts on fields of any symmetry class.
+
+    `points` has axes (part of the jet, column, row of the field, component, y, t).
+    """
+
+    def __init__(
+        self, equation: Equation, basis: Basis, u: NDArray, ux: NDArray | None, ky: float
+    ) -> None:
+        self.basis, self.ky = basis, ky
+        shape = (*u.shape[:2], len(basis.y), len(basis.t))
+        self.points = np.empty((1 if ux is None else 3, equation.components, *shape))
+        for rows in chunks(u):
+            self.points[:, :, rows] = equation.slopes(jet(basis, u, ux, ky, rows))
+
+    def add_to(
+        self, out: NDArray, basis: Basis, v: NDArray, vx: NDArray | None, first: int = 0
+    ) -> NDArray:
+        """Add the action on v to `out`; both start at row `first`."""
+        points = self.points[:, :, first : first + len(v)]
+        vx = vx if len(points) > 1 else None
+        for rows in chunks(v):
+            terms = (
+                slope[rows] * part[:, j, None]
+                for slopes, part in zip(points, jet(basis, v, vx, self.ky, rows), strict=True)
+                for j, slope in enumerate(slopes)
+            )
+            out[rows] += basis.coefficients(sum(terms, next(terms)))
+        return out
+
+
+def coupling(basis: Basis, slopes: NDArray, modes: NDArray, dy: bool = False) -> NDArray:
+    """Slopes (column, …, component, y, t) as matrices (…, component, mode, column, mode)."""
+    return np.moveaxis(basis.product_matrix(slopes, modes, dy), 0, -2)

@@ -1,0 +1,1 @@
+"""Plain data classes and their files. Nothing here needs PETSc or MPI."""

@@ -1,0 +1,59 @@
+"""The discretisation of a front."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+REACH = 5  # interpolation uses this many rows on each side
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`nz` nodes from `zmin` to `zmax`, and `ny` × `nt` points over the whole periods in y and t.
+
+    `order` is that of the differences in z.
+    """
+
+    nz: int
+    ny: int
+    nt: int
+    zmin: float
+    zmax: float
+    order: int
+
+    @property
+    def dz(self) -> float:
+        return (self.zmax - self.zmin) / (self.nz - 1)
+
+    @property
+    def z(self) -> NDArray:
+        return np.linspace(self.zmin, self.zmax, self.nz)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.nz} × {self.ny} × {self.nt}, z from {self.zmin:.4g} to {self.zmax:.4g}, "
+            f"order {self.order}"
+        )
+
+
+def cut_off(z: NDArray, cut: float) -> NDArray:
+    """χ(z): one behind `cut` and zero ahead of it."""
+    return 0.5 * (1 - np.tanh(z - cut))
+
+
+def interpolate(rows: NDArray, position: NDArray) -> NDArray:
+    """Lagrange interpolation along axis 0 at fractional row numbers; missing rows are zero."""
+    offsets = np.arange(1 - REACH, REACH + 1)
+    base = np.floor(position).astype(int)
+    weights = np.ones((len(base), len(offsets)))
+    for k, node in enumerate(offsets):
+        others = np.delete(offsets, k)
+        weights[:, k] = np.prod(((position - base)[:, None] - others) / (node - others), axis=1)
+    columns = base[:, None] + offsets
+    weights *= (columns >= 0) & (columns < len(rows))
+    pointers = np.arange(len(base) + 1) * len(offsets)
+    data = weights.ravel(), columns.clip(0, len(rows) - 1).ravel(), pointers
+    matrix = sparse.csr_matrix(data, (len(base), len(rows)))
+    return (matrix @ rows.reshape(len(rows), -1)).reshape(len(base), *rows.shape[1:])

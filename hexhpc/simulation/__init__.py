@@ -1,0 +1,1 @@
+"""Time stepping, and what is measured from it."""

@@ -1,0 +1,124 @@
+"""The equation on a rectangle, in real transforms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hexhpc.models.equation import Equation
+from hexhpc.simulation.etdrk4 import Etdrk4
+
+_DENSE = 64  # up to this many points, a matrix product beats a fast transform
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`size` points on a length that is one period, or, if `even`, lies between two mirrors.
+
+    Coefficients are those of orthonormal real transforms: cosines if even, else Hartley's
+    cos + sin, on which even derivatives are diagonal just the same.
+    """
+
+    size: int
+    length: float
+    even: bool = True
+
+    @property
+    def step(self) -> float:
+        return self.length / self.size
+
+    @cached_property
+    def points(self) -> NDArray:
+        return (np.arange(self.size) + 0.5 * self.even) * self.step
+
+    @cached_property
+    def wavenumbers(self) -> NDArray:
+        if self.even:
+            return np.arange(self.size) * np.pi / self.length
+        return 2 * np.pi * fft.fftfreq(self.size, self.step)
+
+    def functions(self, x: NDArray, derivative: bool = False) -> NDArray:
+        """The basis functions at any x, with axes (x, mode)."""
+        k = self.wavenumbers
+        angle = np.multiply.outer(x, k) + (np.pi / 2 if derivative else 0)
+        scale = (k if derivative else 1) / np.sqrt(self.size)
+        if self.even:
+            return np.cos(angle) * np.where(k > 0, np.sqrt(2), 1) * scale
+        return (np.cos(angle) + np.sin(angle)) * scale
+
+    @cached_property
+    def _matrices(self) -> tuple[NDArray, NDArray]:
+        slopes = self.functions(self.points, True)
+        if not self.even and self.size % 2 == 0:
+            slopes[:, self.size // 2] = 0
+        return self.functions(self.points), slopes
+
+    def forward(self, values: NDArray, axis: int) -> NDArray:
+        if self.size <= _DENSE:
+            return _along(self._matrices[0].T, values, axis)
+        if self.even:
+            return fft.dct(values, axis=axis, norm="ortho")
+        half = np.moveaxis(fft.rfft(values, axis=axis, norm="ortho"), axis, -1)
+        rest = half[..., (self.size - 1) // 2 : 0 : -1]
+        both = np.concatenate([half.real - half.imag, rest.real + rest.imag], axis=-1)
+        return np.moveaxis(both, -1, axis)
+
+    def backward(self, coefficients: NDArray, axis: int, derivative: bool = False) -> NDArray:
+        if self.size <= _DENSE:
+            return _along(self._matrices[derivative], coefficients, axis)
+        if derivative:
+            k = self.wavenumbers * (2 * np.arange(self.size) != self.size * (not self.even))
+            coefficients = coefficients * k.reshape(-1, *[1] * (-1 - axis))
+            if self.even:
+                return -fft.idst(np.roll(coefficients, -1, axis), axis=axis, norm="ortho")
+            coefficients = np.roll(np.flip(coefficients, axis), 1, axis)
+        if self.even:
+            return fft.idct(coefficients, axis=axis, norm="ortho")
+        return self.forward(coefficients, axis)
+
+    def interpolate(self, coefficients: NDArray, x: NDArray) -> NDArray:
+        """A cosine series (the last axis) at any x, to about four digits; zero outside."""
+        fine = 2 * fft.idct(coefficients, n=4 * self.size, norm="ortho")
+        position = np.clip(4 * x / self.step - 0.5, 1, 4 * self.size - 2)
+        k = np.rint(position).astype(int)
+        s, (left, middle, right) = position - k, (fine[..., k + j] for j in (-1, 0, 1))
+        out = middle + s * (right - left) / 2 + s * s * (right - 2 * middle + left) / 2
+        return out * ((x >= 0) & (x <= self.length))
+
+
+def _along(matrix: NDArray, array: NDArray, axis: int) -> NDArray:
+    return array @ matrix.T if axis == -1 else matrix @ array
+
+
+@dataclass(frozen=True)
+class Box:
+    """Fields have axes (component, y, x)."""
+
+    equation: Equation
+    x: Axis
+    y: Axis
+
+    def coefficients(self, values: NDArray) -> NDArray:
+        return self.x.forward(self.y.forward(values, -2), -1)
+
+    def values(self, coefficients: NDArray) -> NDArray:
+        return self.y.backward(self.x.backward(coefficients, -1), -2)
+
+    def nonlinear(self, v: NDArray) -> NDArray:
+        lines = self.x.backward(v, -1)
+        jet = [self.y.backward(lines, -2)]
+        if self.equation.uses_gradient:
+            jet += [self.y.backward(self.x.backward(v, -1, True), -2), self.y.backward(lines, -2, True)]
+        return self.coefficients(self.equation.nonlinear([part[None] for part in jet])[0])
+
+    def stepper(self, dt: float) -> Etdrk4:
+        k2 = np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2)
+        return Etdrk4(self.equation.symbol(k2), self.nonlinear, dt)
+
+    def safe_step(self, v: NDArray) -> float:
+        """A time step at which the explicit part stays stable near this field."""
+        u = self.values(v)[None]
+        rate = np.abs(self.equation.slopes([u])[0]).sum(axis=0).max()
+        return min(0.5, 2.0 / max(rate, 1e-9))

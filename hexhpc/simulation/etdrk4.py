@@ -1,0 +1,68 @@
+"""The fourth-order exponential Runge-Kutta scheme of Cox and Matthews."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import expm
+
+
+def phi_functions(a: NDArray) -> list[NDArray]:
+    """exp(a), φ₁(a), φ₂(a) and φ₃(a), for matrices on the two last axes."""
+    size = a.shape[-1]
+    if size > 1:
+        # They form the first block row of the exponential of [[a, I, 0, 0], [0, 0, I, 0], …].
+        distinct, index = np.unique(a.reshape(-1, size * size), axis=0, return_inverse=True)
+        block = np.tile(np.eye(4 * size, k=size), (len(distinct), 1, 1))
+        block[:, :size, :size] = distinct.reshape(-1, size, size)
+        row = expm(block)[index.ravel(), :size]
+        return [part.reshape(a.shape) for part in np.split(row, 4, axis=-1)]
+    # The recurrence φ_{k+1} = (φ_k − 1/k!) / a cancels near zero, where a series takes over.
+    small = np.abs(a) < 0.5
+    out, factorial = [np.exp(a)], 1.0
+    for k in (1, 2, 3):
+        series = np.ones_like(a)
+        for j in range(15, 0, -1):
+            series = 1 + np.where(small, a, 0) * series / (k + j)
+        direct = (out[-1] - 1 / factorial) / np.where(small, 1, a)
+        factorial *= k
+        out.append(np.where(small, series / factorial, direct))
+    return out
+
+
+class Etdrk4:
+    """Steps v' = symbol · v + nonlinear(v), where v has axes (component, *wavenumbers).
+
+    `symbol` has axes (*wavenumbers, component, component).
+    """
+
+    def __init__(self, symbol: NDArray, nonlinear: Callable[[NDArray], NDArray], dt: float) -> None:
+        self.dt, self._nonlinear = dt, nonlinear
+        whole, phi1, phi2, phi3 = phi_functions(dt * symbol)
+        half, half_phi1, _, _ = phi_functions(dt / 2 * symbol)
+        self._whole, self._half, self._midway, self._first, self._middle, self._last = (
+            _multiplier(matrix)
+            for matrix in (
+                whole,
+                half,
+                dt / 2 * half_phi1,
+                dt * (phi1 - 3 * phi2 + 4 * phi3),
+                dt * (2 * phi2 - 4 * phi3),
+                dt * (4 * phi3 - phi2),
+            )
+        )
+
+    def __call__(self, v: NDArray) -> NDArray:
+        drifted, at_v = self._half(v), self._nonlinear(v)
+        a = drifted + self._midway(at_v)
+        at_a = self._nonlinear(a)
+        at_b = self._nonlinear(drifted + self._midway(at_a))
+        at_c = self._nonlinear(self._half(a) + self._midway(2 * at_b - at_v))
+        return self._whole(v) + self._first(at_v) + self._middle(at_a + at_b) + self._last(at_c)
+
+
+def _multiplier(matrix: NDArray) -> Callable[[NDArray], NDArray]:
+    columns = np.ascontiguousarray(np.moveaxis(matrix, (-1, -2), (0, 1)))
+    if len(columns) == 1:
+        return columns[0].__mul__
+    return lambda v: sum(column * part for column, part in zip(columns, v, strict=True))

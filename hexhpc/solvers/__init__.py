@@ -1,0 +1,1 @@
+"""Newton, bordering, continuation and eigenvalues, for any problem."""

@@ -1,0 +1,93 @@
+"""The bordered Jacobian, and two ways to solve with it given a solver for its large block.
+
+    ┌ J  B ┐ ┌ x ┐   ┌ f ┐      J: the field equation in the field, distributed
+    └ C  D ┘ └ y ┘ = └ g ┘      B: the same in the scalars;  C, D: the conditions
+
+J alone is singular to within an exponentially small error wherever the problem has a
+translation symmetry, so either way serves as a preconditioner, under a Krylov method on the
+whole system that mends what elimination loses.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.partition import total
+from hexhpc.solvers.problem import Operator
+
+#: (x, y) → (x, y), with x this rank's part of a flattened field and y the scalars.
+BorderedOperator = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
+
+
+@dataclass(frozen=True)
+class Bordered:
+    """The four blocks. B is held transposed, so that B and C both have a row for each scalar."""
+
+    comm: Any
+    j: Operator
+    b: NDArray
+    c: NDArray
+    d: NDArray
+
+    def apply(self, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        return self.j(x) + y @ self.b, total(self.comm, self.c @ x) + self.d @ y
+
+
+def schur(system: Bordered, inverse: Operator) -> BorderedOperator:
+    """Block elimination through the small Schur complement D − C J⁻¹ B."""
+    responses = _solve_each(inverse, system.b)
+    small = np.linalg.pinv(system.d - total(system.comm, system.c @ responses.T))
+
+    def solve(f: NDArray, g: NDArray) -> tuple[NDArray, NDArray]:
+        x = inverse(f)
+        y = small @ (g - total(system.comm, system.c @ x))
+        return x - y @ responses, y
+
+    return solve
+
+
+def householder(system: Bordered, inverse: Operator) -> BorderedOperator:
+    """The bordering of Phipps and Salinger, as in the appendix of Lloyd's paper.
+
+    The QR factorisation [Dᵀ; Cᵀ] = Q [R; 0], with Q = I + W T Wᵀ and W = [W₁; W₂], turns the
+    unknowns so that the conditions are triangular. What remains is J + U W₂ᵀ, with
+    U = (B W₁ + J W₂) T, which the Woodbury formula solves.
+    """
+    comm, count = system.comm, len(system.d)
+    r, tail = system.d.T.copy(), system.c.copy()
+    w1, w2, t = np.zeros((count, count)), np.zeros_like(tail), np.zeros((count, count))
+    for k in range(count):
+        w1[k:, k], w2[k] = r[k:, k], tail[k]
+        length = np.sqrt(w1[:, k] @ w1[:, k] + total(comm, w2[k] @ w2[k]))
+        w1[k, k] += np.copysign(length, w1[k, k])
+        factor = 1 / (length * abs(w1[k, k]))
+        overlap = factor * (w1[:, k] @ r + total(comm, tail @ w2[k]))
+        r -= np.outer(w1[:, k], overlap)
+        tail -= np.outer(overlap, w2[k])
+        t[:k, k] = -factor * t[:k, :k] @ (w1[:, :k].T @ w1[:, k] + total(comm, w2[:k] @ w2[k]))
+        t[k, k] = -factor
+    u = t.T @ (w1.T @ system.b + np.array([system.j(row) for row in w2]))
+    responses = _solve_each(inverse, u)
+    capacitance = np.eye(count) + total(comm, w2 @ responses.T)
+
+    def rotate(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        weights = t @ (w1.T @ y + total(comm, w2 @ x))
+        return x + weights @ w2, y + w1 @ weights
+
+    def solve(f: NDArray, g: NDArray) -> tuple[NDArray, NDArray]:
+        y = np.linalg.solve(np.triu(r).T, g)
+        x = inverse(f - y @ system.b - (w1.T @ y) @ u)
+        x = x - np.linalg.solve(capacitance, total(comm, w2 @ x)) @ responses
+        return rotate(x, y)
+
+    return solve
+
+
+def _solve_each(inverse: Operator, rows: NDArray) -> NDArray:
+    out = np.empty_like(rows)
+    for k, row in enumerate(rows):
+        out[k] = inverse(row)
+    return out

@@ -1,0 +1,113 @@
+"""An exact solver for block band matrices whose rows are split over ranks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import get_lapack_funcs
+
+from hexhpc.grid.partition import Partition
+
+
+class CyclicReduction:
+    """Solves L_i x_{i−1} + D_i x_i + U_i x_{i+1} = r_i.
+
+    Eliminating the even rows leaves a system of the same form on the odd ones, which is solved
+    in turn. The arithmetic is the same on any number of ranks, and each of the log₂(rows) levels
+    exchanges one block with a neighbour. Pivoting is within blocks only.
+
+    `blocks` has axes (row, [L, D, U], i, j).
+    """
+
+    def __init__(self, partition: Partition, blocks: NDArray) -> None:
+        self._levels = []
+        while partition.size:
+            level = _Level(partition, blocks)
+            partition, blocks = level.kept, level.reduce(blocks)
+            self._levels.append(level)
+        self._dtype = blocks.dtype
+
+    def solve(self, r: NDArray) -> NDArray:
+        r, partial = r.astype(self._dtype)[..., None], []
+        for level in self._levels:
+            y = level.inverse @ r[level.even]
+            before, after = level.around_kept(y)
+            r = r[level.odd] - level.lower @ before - level.upper @ after
+            partial.append(y)
+        x = r
+        for level in reversed(self._levels):
+            y = partial.pop()
+            before, after = level.around_removed(x)
+            full = np.empty((len(x) + len(y), *x.shape[1:]), self._dtype)
+            full[level.odd] = x
+            full[level.even] = y - level.left @ before - level.right @ after
+            x = full
+        return x[..., 0]
+
+
+class _Level:
+    """Rows 2k are removed and rows 2k + 1 are kept; k numbers both sets."""
+
+    def __init__(self, partition: Partition, blocks: NDArray) -> None:
+        self.removed = Partition(partition.comm, (partition.edges + 1) // 2)
+        self.kept = Partition(partition.comm, partition.edges // 2)
+        self.even = slice(partition.start % 2, None, 2)
+        self.odd = slice(1 - partition.start % 2, None, 2)
+        self.inverse = _invert(blocks[self.even, 1])
+        self.left = self.inverse @ blocks[self.even, 0]
+        self.right = self.inverse @ blocks[self.even, 2]
+        self.lower, self.upper = blocks[self.odd, 0].copy(), blocks[self.odd, 2].copy()
+
+    def reduce(self, blocks: NDArray) -> NDArray:
+        out = np.empty_like(blocks[self.odd])
+        before, after = self.around_kept(self.left)
+        out[:, 0] = -(self.lower @ before)
+        out[:, 1] = blocks[self.odd, 1] - self.upper @ after
+        before, after = self.around_kept(self.right)
+        out[:, 1] -= self.lower @ before
+        out[:, 2] = -(self.upper @ after)
+        return out
+
+    def around_kept(self, removed: NDArray) -> tuple[NDArray, NDArray]:
+        rows = self.removed.fetch(removed, self.kept.edges[:-1], self.kept.edges[1:] + 1)
+        return rows[:-1], rows[1:]
+
+    def around_removed(self, kept: NDArray) -> tuple[NDArray, NDArray]:
+        rows = self.kept.fetch(kept, self.removed.edges[:-1] - 1, self.removed.edges[1:])
+        return rows[:-1], rows[1:]
+
+
+def _invert(blocks: NDArray) -> NDArray:
+    """Each block's inverse in its own precision; NumPy's would work in double."""
+    getrf, getri = get_lapack_funcs(("getrf", "getri"), (blocks,))
+    out = np.empty(blocks.shape, blocks.dtype)
+    for k, block in enumerate(blocks):
+        lu, pivots, _ = getrf(block.T)
+        out[k] = getri(lu, pivots, lwork=64 * len(block), overwrite_lu=True)[0].T
+    return out
+
+
+class BandPreconditioner:
+    """A PETSc shell preconditioner: cyclic reduction of an assembled block band matrix.
+
+    `partition` splits the matrix's rows in groups of `size`, each coupled only to the groups
+    next to it. The factors are in single precision when `size` is large, which halves their
+    memory and time. It has no options.
+    """
+
+    def __init__(self, partition: Partition, size: int) -> None:
+        self._partition, self._size = partition, size
+
+    def setUp(self, pc: Any) -> None:
+        matrix, part, size = pc.getOperators()[1], self._partition, self._size
+        dtype = np.float32 if size > 100 else np.float64
+        blocks = np.zeros((part.stop - part.start, 3, size, size), dtype)
+        for row, band in enumerate(blocks, part.start):
+            first, last = max(row - 1, 0), min(row + 2, part.size)
+            rows = np.arange(row * size, (row + 1) * size, dtype=np.int32)
+            values = matrix.getValues(rows, np.arange(first * size, last * size, dtype=np.int32))
+            band[first - row + 1 : last - row + 1] = values.reshape(size, -1, size).swapaxes(0, 1)
+        self._factors = CyclicReduction(part, blocks)
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = self._factors.solve(x.array_r.reshape(-1, self._size)).ravel()

@@ -1,0 +1,269 @@
+"""Newton's method for any problem, through PETSc's SNES."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.errors import HexhpcError, InputError
+from hexhpc.grid.partition import total
+from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
+from hexhpc.solvers.problem import Inverse, Problem, State, UndefinedError
+from hexhpc.solvers.runtime import PETSc, default_options
+
+_STEP = 3e-8  # of the forward differences in the scalars
+_BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
+
+
+class NewtonError(Exception):
+    """Newton's method, or a linear solve, did not converge. Raised on every rank."""
+
+
+@dataclass
+class Effort:
+    """A running total of work."""
+
+    newton_iterations: int = 0
+    krylov_iterations: int = 0
+    newton_seconds: float = 0.0
+
+
+class _Shell:
+    """Presents an operator on (field, scalars) to PETSc, as a matrix or as a preconditioner."""
+
+    operator: BorderedOperator
+
+    def __init__(self, layout: "_Layout") -> None:
+        self._layout = layout
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        self._layout.write(y, *self.operator(*self._layout.read(x)))
+
+    apply = mult
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A PETSc vector holds each rank's part of the field; the scalars follow on the last rank."""
+
+    comm: Any
+    size: int
+    scalars: int
+
+    @property
+    def held(self) -> int:
+        return self.scalars if self.comm.rank == self.comm.size - 1 else 0
+
+    def read(self, vector: Any) -> tuple[NDArray, NDArray]:
+        array = vector.array_r
+        scalars = array[self.size :] if self.held else np.zeros(self.scalars)
+        return array[: self.size], total(self.comm, scalars)
+
+    def write(self, vector: Any, field: NDArray, scalars: NDArray) -> None:
+        array = vector.array_w
+        array[: self.size] = field.ravel()
+        array[self.size :] = scalars[: self.held]
+
+
+class Newton:
+    """SNES with a backtracking line search, over FGMRES with the bordered shell preconditioner.
+
+    One instance serves any run of problems of one size, and keeps its factorisation while the
+    Krylov counts stay low. Use it in a `with` block: its PETSc objects are destroyed collectively.
+
+    Options, after `prefix`: all of SNES and KSP, such as -snes_monitor, -snes_max_it, -ksp_type
+    and -ksp_rtol.
+    """
+
+    def __init__(self, prefix: str = "", effort: Effort | None = None) -> None:
+        self.effort = effort or Effort()
+        self.iterations = 0
+        self._prefix = prefix
+        self._objects: list[Any] = []
+        self._inverse: Inverse | None = None
+        self._fresh_rate: float | None = None
+        self._last: tuple[State, NDArray, NDArray] | None = None
+
+    def __enter__(self) -> "Newton":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        # After an unexpected error the other ranks are elsewhere, and closing would wait for them.
+        if kind is None or issubclass(kind, (HexhpcError, NewtonError, GeneratorExit)):
+            self.close()
+
+    def close(self) -> None:
+        while self._objects:
+            self._objects.pop().destroy()
+        self._last = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the factorisation, as is needed when the next problem has another grid."""
+        if self._inverse is not None:
+            self._inverse.close()
+        self._inverse = self._fresh_rate = None
+
+    def solve(
+        self, problem: Problem, guess: State, tolerance: float = 1e-10, max_iterations: int = 20
+    ) -> State:
+        """The solution near the guess, to `tolerance` in the residual's norm, or `NewtonError`."""
+        started = time.perf_counter()
+        self._attach(problem, guess)
+        tolerance = max(tolerance, problem.noise)
+        snes, x = self._snes, self._x
+        self._tolerances(
+            snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations
+        )
+        self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=1e-4)
+        self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
+        try:
+            snes.solve(None, x)
+        except PETSc.Error:
+            if self._failure is None:
+                raise
+        if self._failure is not None:
+            raise self._failure
+        self.iterations = snes.getIterationNumber()
+        self.effort.newton_iterations += self.iterations
+        self.effort.krylov_iterations += snes.getLinearSolveIterations()
+        self.effort.newton_seconds += time.perf_counter() - started
+        if snes.getConvergedReason() <= 0:
+            self.forget()
+            raise NewtonError(_reason(snes))
+        return self._state(x)
+
+    def respond(self, problem: Problem, state: State, conditions: NDArray) -> State:
+        """The first-order change of a solution when its conditions' values are to change so."""
+        self._attach(problem, state)
+        self._linearise(state)
+        ksp, b = self._snes.ksp, self._f
+        self._tolerances(ksp, "ksp", atol=0.0, rtol=1e-7)
+        self._layout.write(b, np.zeros_like(state.field), conditions)
+        ksp.setOperators(self._matrix)
+        ksp.solve(b, self._x)
+        self.effort.krylov_iterations += ksp.getIterationNumber()
+        if ksp.getConvergedReason() <= 0:
+            raise NewtonError(_reason(ksp))
+        change = self._state(self._x)
+        return State(change.field, {name: change.values[name] for name in problem.unknowns})
+
+    def _attach(self, problem: Problem, state: State) -> None:
+        self._problem, self._template, self._last = problem, state, None
+        self._failure: Exception | None = None
+        layout = _Layout(problem.comm, state.field.size, len(problem.unknowns))
+        if self._objects and not total(problem.comm, layout != self._layout):
+            return
+        self.close()
+        self._layout: _Layout = layout
+        comm, sizes = problem.comm, (layout.size + layout.held, PETSc.DECIDE)
+        self._x = PETSc.Vec().createMPI(sizes, comm=comm)
+        self._f = self._x.duplicate()
+        self._jacobian, self._preconditioner = _Shell(layout), _Shell(layout)
+        self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)
+        self._matrix.setUp()
+        self._snes = snes = PETSc.SNES().create(comm)
+        self._objects = [self._x, self._f, self._matrix, snes]
+        snes.setOptionsPrefix(self._prefix or None)
+        snes.setFunction(self._evaluate, self._f)
+        snes.setJacobian(self._update, self._matrix)
+        snes.ksp.pc.setType("python")
+        snes.ksp.pc.setPythonContext(self._preconditioner)
+        defaults = {
+            "snes_linesearch_type": "bt",
+            "snes_linesearch_minlambda": 1e-3,
+            "ksp_type": "fgmres",
+            "ksp_pc_side": "right",
+            "ksp_gmres_restart": 60,
+            "ksp_max_it": 180,
+        }
+        if PETSc.Options(self._prefix or None).hasName("ksp_type"):
+            del defaults["ksp_pc_side"]
+        with default_options(self._prefix, defaults):
+            try:
+                snes.setFromOptions()
+            except PETSc.Error:
+                raise InputError("PETSc does not accept a -snes_ or -ksp_ option's value") from None
+
+    def _tolerances(self, solver: Any, kind: str, **values: float) -> None:
+        """Set those tolerances that the user has not."""
+        options = PETSc.Options(self._prefix or None)
+        solver.setTolerances(
+            **{k: v for k, v in values.items() if not options.hasName(f"{kind}_{k}")}
+        )
+
+    def _state(self, vector: Any) -> State:
+        field, scalars = self._layout.read(vector)
+        values = dict(zip(self._problem.unknowns, scalars.tolist(), strict=True))
+        field = field.reshape(self._template.field.shape).copy()
+        return State(field, {**self._template.values, **values})
+
+    def _evaluate(self, _: Any, x: Any, f: Any) -> None:
+        state = self._state(x)
+        try:
+            with np.errstate(all="ignore"):
+                equation, conditions = self._problem.residual(state)
+            self._last = state, equation, conditions
+            self._layout.write(f, equation, conditions)
+        except UndefinedError:
+            self._last = None
+            f.set(_BARRIER)
+
+    def _update(self, snes: Any, x: Any, *_: Any) -> None:
+        if snes.getIterationNumber() > 0:
+            self._review(snes.ksp)
+        try:
+            self._linearise(self._state(x))
+        except (NewtonError, InputError) as error:
+            # An exception must not cross PETSc: make this linear solve fail at once instead.
+            self._failure = error
+            self._jacobian.operator = self._preconditioner.operator = lambda x, y: (0 * x, 0 * y)
+
+    def _review(self, ksp: Any) -> None:
+        """Drop the factorisation once Krylov iterations gain much less than when it was new."""
+        iterations, left = ksp.getIterationNumber(), ksp.getResidualNorm()
+        digits = np.log10(self._norm / max(left, 1e-300))
+        rate = iterations / max(digits, 1.0)
+        if self._fresh_rate is None:
+            self._fresh_rate = rate
+        elif rate > 1.3 * self._fresh_rate + 0.5:
+            self.forget()
+
+    def _linearise(self, state: State) -> None:
+        problem, shape = self._problem, state.field.shape
+        count = len(problem.unknowns)
+        b, d = np.empty((count, state.field.size)), np.empty((count, count))
+        try:
+            # SNES linearises where it last evaluated.
+            _, equation, conditions = self._last or (state, *problem.residual(state))
+            jacobian = problem.linearise(state)
+            for k, name in enumerate(problem.unknowns):
+                step = _STEP * max(abs(state.values[name]), 0.3)
+                moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
+                b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
+            if self._inverse is None or jacobian.exact:
+                self.forget()
+                self._inverse = jacobian.factorise()
+        except UndefinedError as error:
+            raise NewtonError(str(error)) from None
+        self._norm = np.sqrt(total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions)
+        c = np.array([row.ravel() for row in jacobian.rows]).reshape(b.shape)
+        apply, inverse = jacobian.apply, self._inverse.solve
+        system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
+        border = householder if jacobian.exact and count else schur
+        self._jacobian.operator = system.apply
+        try:
+            self._preconditioner.operator = border(
+                system, lambda x: inverse(x.reshape(shape)).ravel()
+            )
+        except np.linalg.LinAlgError:
+            raise NewtonError("the bordered system is singular") from None
+
+
+def _reason(solver: Any) -> str:
+    """PETSc's name for why a solver stopped; the names and numbers vary between releases."""
+    code = solver.getConvergedReason()
+    names = [name for name, value in vars(solver.ConvergedReason).items() if value == code]
+    return names[0].lower().replace("_", " ") if names else f"PETSc reason {code}"

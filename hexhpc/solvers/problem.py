@@ -1,0 +1,113 @@
+"""What Newton and continuation need to know of a problem.
+
+A problem is a field, a few named scalar unknowns, and as many scalar conditions. The field is
+split over ranks; scalars and conditions are the same on every rank.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Operator = Callable[[NDArray], NDArray]
+
+
+class UndefinedError(Exception):
+    """The problem cannot be evaluated at this state. Raised on every rank."""
+
+
+@dataclass(frozen=True)
+class State:
+    """This rank's part of the field, and every scalar by name, unknown or held fixed."""
+
+    field: NDArray
+    values: Mapping[str, float]
+
+    def with_values(self, **values: float) -> "State":
+        return State(self.field, {**self.values, **values})
+
+    def moved(self, direction: "State", distance: float) -> "State":
+        """self + distance · direction, where the direction need not name every scalar."""
+        values = {k: v + distance * direction.values.get(k, 0.0) for k, v in self.values.items()}
+        return State(self.field + distance * direction.field, values)
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """A solver for the field's block, and how to free what it holds. Both are collective."""
+
+    solve: Operator
+    close: Callable[[], None] = lambda: None
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """Derivatives with respect to the field. Those in the scalars are Newton's business."""
+
+    #: The derivative of the field equation, applied to a field.
+    apply: Operator
+    #: The gradient of each condition, as this rank's part of a field.
+    rows: list[NDArray]
+    #: Builds an approximate inverse of `apply`. Costly, so Newton keeps it while it serves.
+    factorise: Callable[[], Inverse]
+    #: Whether that inverse is exact.
+    exact: bool = False
+
+
+class Problem(Protocol):
+    @property
+    def comm(self) -> Any: ...
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The scalars that are solved for."""
+
+    @property
+    def noise(self) -> float:
+        """The size of the rounding error in the residual's norm."""
+
+    def residual(self, state: State) -> tuple[NDArray, NDArray]:
+        """The field equation and the conditions."""
+
+    def linearise(self, state: State) -> Jacobian: ...
+
+
+@dataclass(frozen=True)
+class Constrained:
+    """A problem with one more unknown and one more condition.
+
+    `gradient` is that of the condition with respect to the field, if it depends on it.
+    """
+
+    base: Problem
+    unknown: str
+    condition: Callable[[State], float]
+    gradient: Callable[[State], NDArray] = lambda state: np.zeros_like(state.field)
+
+    @property
+    def comm(self) -> Any:
+        return self.base.comm
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return (*self.base.unknowns, self.unknown)
+
+    @property
+    def noise(self) -> float:
+        return self.base.noise
+
+    def residual(self, state: State) -> tuple[NDArray, NDArray]:
+        equation, conditions = self.base.residual(state)
+        return equation, np.append(conditions, self.condition(state))
+
+    def linearise(self, state: State) -> Jacobian:
+        inner = self.base.linearise(state)
+        rows = [*inner.rows, self.gradient(state)]
+        return Jacobian(inner.apply, rows, inner.factorise, inner.exact)
+
+
+def dot(comm: Any, a: NDArray, b: NDArray) -> float:
+    """The inner product of two distributed fields."""
+    return float(comm.allreduce(np.vdot(a, b)))

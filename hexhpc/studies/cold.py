@@ -1,0 +1,177 @@
+"""First guesses from a coarse time simulation, which also tells why there is no front."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.partition import Partition
+from hexhpc.models.equation import Model
+from hexhpc.problems.cell import CellProblem
+from hexhpc.results.grid import Grid, cut_off
+from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.strip import Strip
+from hexhpc.studies.hexagons import Cell, hexagons, likely_kx, pattern, upper_cell
+from hexhpc.studies.profile import Profile, cut_for
+
+_PATIENCE = 1500.0  # a front that adds no spot for this long is pinned
+_ATTEMPTS = (3, 8, 20, 45, 100)  # columns laid before each guess
+
+
+def seed_cell(model: Model, values: Mapping[str, float], orientation: int) -> Cell:
+    """Hexagons at this k_y and some likely k_x."""
+    equation = model.at(values)
+    growth = equation.growth_rate(np.linspace(0, 3, 301)).max()
+    if growth > 1e-12:
+        raise NoSolutionError(
+            f"the flat state is unstable (waves grow at the rate {growth:.3g}, as for mu < 0), "
+            "so no front selects its speed in this way: try mu ≥ 0"
+        )
+    kx = likely_kx(equation, orientation, values["ky"])
+    for factor in 1.0, 0.95, 1.05:
+        cell = upper_cell(model, {**values, "kx": kx * factor}, orientation, Basis(16, 16))
+        if cell is not None:
+            return cell
+    raise NoSolutionError(
+        f"there appear to be no {hexagons(orientation)} at ky = {values['ky']:g} for these "
+        f"parameters: try ky nearer {0.866 if orientation == 10 else 0.5}, or a smaller mu"
+    )
+
+
+def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
+    """The distance ahead of the interface over which a wall's effect falls by a factor e."""
+    decay = -float(model.at(values).growth_rate(np.array(1.0)))
+    return 4 / np.sqrt(c * c + 16 * max(decay, 0) + 1e-4)
+
+
+def seeded_strip(cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: float | None) -> Strip:
+    """A strip with the cell's pattern on its first `filled` units of length."""
+    values = cell.values
+    box = Box(cell.problem.model.at(values), x, y)
+    u = cell.at(values["kx"] * x.points, values["ky"] * y.points)
+    spot = cell.at(np.zeros(1), np.zeros(1)).ravel()
+    u *= cut_off(x.points / 2, filled / 2)
+    return Strip(box, u, 2 * spot / (spot @ spot), ahead, dt or box.safe_step(box.coefficients(u)))
+
+
+def lay_columns(strip: Strip, count: int) -> None:
+    """Run until `count` columns are recorded, or say why the pattern does not invade."""
+    furthest, since = strip.interface, strip.time
+    recorded, recorded_at = len(strip.columns), furthest
+    while len(strip.columns) < count:
+        strip.advance(3.0)
+        if not strip.finite:
+            raise NoSolutionError("the time simulation blew up: the pattern may not saturate")
+        if strip.interface > furthest + 1.5:
+            furthest, since = strip.interface, strip.time
+        if len(strip.columns) > recorded:
+            recorded, recorded_at = len(strip.columns), furthest
+        if strip.interface < furthest - 16:
+            raise NoSolutionError(
+                "the hexagons retreat: this appears to be beyond the snaking region; "
+                "try a smaller mu"
+            )
+        if strip.time > since + _PATIENCE:
+            raise NoSolutionError(
+                "the front is pinned: this appears to be inside the snaking region; "
+                "try a smaller mu"
+            )
+        if furthest > recorded_at + 80:
+            raise NoSolutionError(
+                "what invades is not a lattice of spots at this ky: try ky nearer its critical value"
+            )
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A front as the simulation shows it now. `centre` is a mirror line of its wake."""
+
+    strip: Strip
+    cell_problem: CellProblem
+    values: Mapping[str, float]
+    centre: float
+
+    @property
+    def _wavenumber(self) -> float:
+        return self.values["kx"] / self.cell_problem.repeat
+
+    def _in_time(self, film: NDArray, basis: Basis) -> NDArray:
+        """Coefficients from samples (…, n, frame) over a period, or half of one with a glide."""
+        n = np.arange(film.shape[-2])[:, None]
+        if basis.glide is not None:
+            film = np.concatenate([film, film * (-1.0) ** n], axis=-1)
+        spectrum = np.fft.rfft(film)[..., :-1] * (2 / film.shape[-1])
+        spectrum[..., 0] /= 2
+        m = np.arange(spectrum.shape[-1])
+        both = np.concatenate([spectrum.real, -spectrum.imag[..., 1:]], axis=-1)
+        n, wave = np.broadcast_arrays(n, np.concatenate([m, -m[1:]]))
+        return basis.adopt(both.reshape(*both.shape[:-2], -1), n.ravel(), wave.ravel())
+
+    def cell(self, basis: Basis) -> NDArray:
+        """The wake about `centre`, mirrored and repeated."""
+        xi = basis.t
+        turn = 2 * np.pi if basis.glide is None else np.pi
+        behind = xi > turn / 2
+        samples = self.strip.cosines(self.centre + (xi - turn * behind) / self._wavenumber)
+        if basis.glide is not None:
+            samples[behind] *= (-1.0) ** np.arange(samples.shape[-1])
+        return self._in_time(np.moveaxis(samples, 0, -1), basis) * (basis.wave >= 0)
+
+    def profile(self, comm: Any, grid: Grid) -> Profile:
+        """One period of the simulation, as a guess. Each rank films its own rows."""
+        basis = replace(self.cell_problem.basis, ny=grid.ny, nt=grid.nt)
+        partition, cut = Partition.even(comm, grid.nz), cut_for(grid)
+        z, k, c = grid.z[partition.rows], self._wavenumber, self.values["c"]
+        span = (2 * np.pi if basis.glide is None else np.pi) / k
+        interface = self.strip.interface
+        film = self.strip.film(z, interface, c, span / c, len(basis.t))
+        u = basis.shifted(self._in_time(film, basis), k * (self.centre - interface))
+        cell = self.cell(basis)
+        core = u - cut_off(z, cut)[:, None, None] * basis.shifted(cell, k * z)
+        # Further back than the mirror line the simulation still remembers how it began.
+        core *= 1 - cut_off(z / 4, (self.centre - interface) / 4)[:, None, None]
+        problem = replace(self.cell_problem, basis=basis)
+        return Profile(problem, grid, cut, partition, core, cell, self.values)
+
+
+def coarse_strip(cell: Cell, wake: float = 100.0, lead: float = 0.0) -> Strip:
+    """A strip just fine enough for first guesses, with room for `lead` more ahead."""
+    ahead = min(max(30.0, 4 * tail_length(cell.problem.model, cell.values, 0.2)), 150) + lead
+    size = 64 * int(np.ceil((wake + ahead) / 0.5 / 64))
+    ky = cell.values["ky"]
+    y = Axis(max(6, round(6 / ky)), np.pi / ky)
+    return seeded_strip(cell, Axis(size, size * 0.5), y, 44.0, ahead, None)
+
+
+def sightings(model: Model, values: Mapping[str, float], orientation: int) -> Iterator[Sighting]:
+    """Ever better settled views of the front without defects. Ends by saying what is wrong."""
+    strip = coarse_strip(seed_cell(model, values, orientation))
+    columns, problem = strip.columns, CellProblem(model, Basis(16, 16))
+    for count in _ATTEMPTS:
+        lay_columns(strip, count)
+        defects = columns.defects[columns.defects > 3]
+        if len(defects) > 2:
+            break
+        if (columns.defects > count - 4).any():
+            continue
+        kx, c = columns.rates(-3, -1)
+        centre = columns.x[-1 if columns.row[-1] == 0 else -2]
+        sighting = Sighting(strip, problem, {**values, "kx": kx, "c": c}, centre)
+        seen = pattern(problem.basis, sighting.cell(problem.basis))
+        if seen == hexagons(orientation) and c > 0:
+            yield sighting
+        elif count > 8:
+            raise NoSolutionError(
+                f"at this ky the front leaves {seen} behind it, not {hexagons(orientation)}: "
+                "try ky nearer its critical value"
+            )
+    if len(defects):
+        every = f" about every {np.diff(defects).mean():.3g} columns" if len(defects) > 1 else ""
+        raise NoSolutionError(
+            f"this appears to be past the fold of the front, which lays a defect{every}: "
+            "try a larger mu, or ky nearer its critical value"
+        )

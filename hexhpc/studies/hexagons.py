@@ -1,0 +1,107 @@
+"""Finding a cell of hexagons with no guess, and telling what pattern a cell holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.equation import Equation, Model
+from hexhpc.problems.cell import CellProblem
+from hexhpc.simulation.box import Axis, Box
+from hexhpc.solvers.newton import Newton, NewtonError
+from hexhpc.solvers.problem import State
+
+#: (n, m) of the wave that lies along an axis; the other two of a hexagon's three are (1, ±1).
+AXIAL_MODE = {10: (0, 2), 11: (2, 0)}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A solved cell: its coefficients (component, mode) on the problem's whole basis."""
+
+    problem: CellProblem
+    coefficients: NDArray
+    values: Mapping[str, float]
+
+    def at(self, xi: NDArray, eta: NDArray) -> NDArray:
+        """Values with axes (component, η, ξ)."""
+        basis = self.problem.basis
+        in_y = np.cos(np.outer(eta, basis.n)) * self.coefficients[:, None, :]
+        return in_y @ np.cos(np.outer(basis.m, xi))
+
+
+def amplitude(basis: Basis, coefficients: NDArray, n: int, m: int) -> float:
+    """The size of one plane wave in a cell."""
+    wave = coefficients[:, (basis.n == n) & (basis.wave == m)]
+    return float(np.linalg.norm(wave)) / (4 if n and m else 2)
+
+
+def pattern(basis: Basis, coefficients: NDArray) -> str:
+    """What a cell holds, in words."""
+    oblique = amplitude(basis, coefficients, 1, 1)
+    across, along = (amplitude(basis, coefficients, *AXIAL_MODE[o]) for o in (10, 11))
+    largest = max(oblique, across, along)
+    if largest < 1e-6:
+        return "a uniform state"
+    if oblique < 0.02 * largest:
+        return "stripes"
+    return hexagons(10 if across > along else 11)
+
+
+def hexagons(orientation: int) -> str:
+    return f"⟨{orientation}⟩ hexagons"
+
+
+def likely_kx(equation: Equation, orientation: int, ky: float) -> float:
+    """The k_x at which the hexagon's three waves together decay least."""
+    kx = np.linspace(0.3, 0.7, 81) if orientation == 10 else np.linspace(0.6, 1.1, 101)
+    axial = equation.growth_rate(2 * kx) if orientation == 10 else 0
+    return float(kx[np.argmax(axial + 2 * equation.growth_rate(np.hypot(kx, ky)))])
+
+
+def upper_cell(
+    model: Model, values: Mapping[str, float], orientation: int, basis: Basis
+) -> Cell | None:
+    """The hexagons of large amplitude, with a spot (or gap) at the origin, if there are any.
+
+    Three waves are relaxed in time, which leads away from the unstable small hexagons, and
+    Newton finishes.
+    """
+    equation, problem = model.at(values), CellProblem(model, basis)
+    box = Box(equation, Axis(10, np.pi / values["kx"]), Axis(10, np.pi / values["ky"]))
+    xi, eta = box.x.points * values["kx"], box.y.points[:, None] * values["ky"]
+    n, m = AXIAL_MODE[orientation]
+    waves = 2 * np.cos(xi) * np.cos(eta) + np.cos(m * xi) * np.cos(n * eta)
+    shape = box.coefficients(equation.critical_mode[:, None, None] * waves)
+    scale = np.outer(box.y.functions(np.zeros(1)), box.x.functions(np.zeros(1)))
+    modes = np.indices(scale.shape).reshape(2, -1)
+    # The quadratic terms favour spots or gaps.
+    lean = np.vdot(shape, box.nonlinear(0.01 * shape) + box.nonlinear(-0.01 * shape))
+    with Newton("cell_") as newton, np.errstate(all="ignore"):
+        for size in np.copysign(1, lean) * np.array([0.6, 2.0, -0.6, 0.2, -2.0]):
+            v = size * shape
+            for duration in 1.0, 12.0:
+                step = box.stepper(box.safe_step(v) / 1.5)
+                for _ in range(min(int(duration / step.dt) + 1, 400)):
+                    v = step(v)
+                if not np.isfinite(v).all():
+                    break
+            else:
+                guess = basis.adopt((v * scale).reshape(len(v), -1), *modes)[:, problem.modes]
+                try:
+                    found = problem.expand(newton.solve(problem, State(guess, values), 0).field)
+                except NewtonError:
+                    continue
+                if pattern(basis, found) == hexagons(orientation):
+                    return _centred(Cell(problem, found, values))
+    return None
+
+
+def _centred(cell: Cell) -> Cell:
+    """The same cell with its largest extreme at the origin, not half a period away."""
+    ends = np.abs(cell.at(np.array([0, np.pi]), np.zeros(1))[:, 0]).max(axis=0)
+    if ends[0] >= ends[1]:
+        return cell
+    return Cell(cell.problem, cell.coefficients * (-1.0) ** cell.problem.basis.m, cell.values)

@@ -1,0 +1,107 @@
+"""A front spread over ranks, and moving it to another grid."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.partition import Partition, total
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.front import FrontProblem
+from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import State, UndefinedError
+
+
+def cut_for(grid: Grid) -> float:
+    """Where χ switches: just behind the interface, so that a change of k_x hardly moves w."""
+    return max(-12.0, grid.zmin / 2)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A front or a guess at one: this rank's rows of the core, the cell, and the scalars."""
+
+    cell_problem: CellProblem
+    grid: Grid
+    cut: float
+    partition: Partition
+    core: NDArray
+    cell: NDArray
+    values: Mapping[str, float]
+
+    @property
+    def basis(self) -> Basis:
+        return self.cell_problem.basis
+
+    @property
+    def state(self) -> State:
+        return State(self.core, self.values)
+
+    @property
+    def z(self) -> NDArray:
+        return self.grid.z[self.partition.rows]
+
+    @property
+    def wavenumber(self) -> float:
+        return self.values["kx"] / self.cell_problem.repeat
+
+    @contextmanager
+    def problem(self) -> Iterator[FrontProblem]:
+        """The boundary value problem on this grid, anchored at this profile."""
+        comm = self.partition.comm
+        problem = FrontProblem(comm, self.cell_problem, self.cell, self.grid, self.cut)
+        try:
+            problem.anchor(self.state)
+            yield problem
+        except UndefinedError as error:
+            raise NewtonError(str(error)) from None
+        finally:
+            problem.close()
+
+    def solved(self, problem: FrontProblem, state: State) -> "Profile":
+        return replace(self, core=state.field, cell=problem.far_field(state), values=state.values)
+
+    def on(self, grid: Grid, shift: float = 0.0) -> "Profile":
+        """The same front on another grid, with the point z = shift moved to zero."""
+        old, basis = self.basis, replace(self.basis, ny=grid.ny, nt=grid.nt)
+        partition = Partition.even(self.partition.comm, grid.nz)
+        z, cut = grid.z[partition.rows], cut_for(grid)
+        cell = basis.adopt(self.cell, old.n, old.wave)
+        core = self.carry(self.core, grid, shift)
+        if shift or cut != self.cut:
+            change = cut_off(z + shift, self.cut) - cut_off(z, cut)
+            core += change[:, None, None] * basis.shifted(cell, self.wavenumber * z)
+        problem = replace(self.cell_problem, basis=basis)
+        return Profile(problem, grid, cut, partition, core, cell, self.values)
+
+    def carry(self, field: NDArray, grid: Grid, shift: float = 0.0) -> NDArray:
+        """Any field on this profile's grid, interpolated to another; zero beyond the ends."""
+        old, basis = self.basis, replace(self.basis, ny=grid.ny, nt=grid.nt)
+        partition = Partition.even(self.partition.comm, grid.nz)
+        position = (grid.z + shift - self.grid.zmin) / self.grid.dz
+        row = np.floor(position).astype(int)
+        starts, stops = row[partition.edges[:-1]] - REACH, row[partition.edges[1:] - 1] + REACH + 2
+        near = self.partition.fetch(field, starts, stops)
+        out = interpolate(near, position[partition.rows] - starts[partition.comm.rank])
+        out = basis.adopt(out, old.n, old.wave)
+        return basis.shifted(out, -self.wavenumber * shift) if shift else out
+
+    def sizes(self, field: NDArray) -> NDArray:
+        """The root mean square of a field at each z, over the cell's, on every rank."""
+        squares = np.zeros(self.grid.nz)
+        squares[self.partition.rows] = np.einsum("zck,zck,k->z", field, field, self.basis.weight)
+        cell = (self.cell**2 @ self.basis.weight).sum()
+        return np.sqrt(total(self.partition.comm, squares) / cell)
+
+    def whole(self) -> NDArray:
+        """u on this rank's rows."""
+        far = self.basis.shifted(self.cell, self.wavenumber * self.z)
+        return self.core + cut_off(self.z, self.cut)[:, None, None] * far
+
+    def interface(self) -> float:
+        """The last z at which u has half the size of the cell."""
+        return float(self.grid.z[np.flatnonzero(self.sizes(self.whole()) >= 0.5).max(initial=0)])
