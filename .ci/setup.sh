@@ -68,7 +68,7 @@ use_pip() {
         return
     fi
     # Without an mpicc in sight PyPI's PETSc would build itself serial, and say nothing.
-    if ! command -v mpicc >/dev/null || ! command -v mpiexec >/dev/null; then
+    if ! echo '#include <mpi.h>' | mpicc -E -x c - >/dev/null 2>&1; then
         say "installing mpich from PyPI"
         pip install -q mpich
     fi

@@ -83,9 +83,9 @@ class Basis:
         angle = np.outer(n, self.y) - self.odd * np.pi / 2
         return -n[:, None] * np.sin(angle) if derivative else np.cos(angle)
 
-    def along_t(self, wave: NDArray) -> NDArray:
+    def along_t(self, wave: NDArray, t: NDArray | None = None) -> NDArray:
         """The t factors of these waves, as an array (mode, point)."""
-        angle = np.outer(np.abs(wave), self.t)
+        angle = np.outer(np.abs(wave), self.t if t is None else t)
         return np.where(wave[:, None] < 0, np.sin(angle), np.cos(angle))
 
     def values(self, coefficients: NDArray, dy: bool = False) -> NDArray:

@@ -53,7 +53,7 @@ class FrontProblem:
         self.far_field = FarField(cell, guess, comm)
         #: Turns a sum over rows and modes into ∫ dz of the mean over (y, t).
         self.weight = grid.dz * self.basis.weight
-        self.noise = 0.0
+        self.noise, self.sensitivity = 0.0, 1.0
 
     def close(self) -> None:
         self.far_field.close()
@@ -66,6 +66,8 @@ class FrontProblem:
         mode = frame.dz(u) - self.wavenumber(state) * self.basis.dt(u[frame.width : -frame.width])
         # The far field's share of the mode is only the error of the differences.
         mode *= (self.z > 2 * self.cut)[:, None, None]
+        # A residual of a given size moves c by about this many times as much.
+        self.sensitivity = max(1.0, float(total(self.comm, np.vdot(mode, mode)) + 1e-12) ** -0.5)
         self._template = mode * self.weight
         self._offset = float(total(self.comm, np.vdot(self._template, state.field)))
         length = 2 * np.pi / state.values["kx"]
@@ -96,7 +98,7 @@ class FrontProblem:
         """u with halos; and u_h and χ, with halos, on the leading rows where χ matters."""
         rows = np.arange(self.partition.start - width, self.partition.stop + width)
         z = self.grid.zmin + rows * self.grid.dz
-        behind = z[: np.count_nonzero(cut_off(z, self.cut) > 1e-17) + 2 * width]
+        behind = z[: np.count_nonzero(cut_off(z, self.cut) > 1e-15) + 2 * width]
         far, chi = self.far(state, behind), cut_off(behind, self.cut)[:, None, None]
         u = self.partition.padded(state.field, width)
         u[: len(far)] += chi * far
@@ -108,9 +110,12 @@ class FrontProblem:
         u, far, chi = self._parts(state, frame.width)
         out = apply_equation(equation, frame, u)
         out[: len(chi[inner])] -= chi[inner] * apply_equation(equation, frame, far)
+        return out, self.conditions(state)
+
+    def conditions(self, state: State) -> NDArray:
         last = self._last_wavelength(state)
         sums = np.vdot(self._template, state.field), np.vdot(last, state.field[: len(last)])
-        return out, total(self.comm, sums) - (self._offset, 0.0)
+        return total(self.comm, sums) - (self._offset, 0.0)
 
     def _last_wavelength(self, state: State) -> NDArray:
         far = self.far(state, self.z[: len(self._window)])

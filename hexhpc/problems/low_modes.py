@@ -1,6 +1,5 @@
 """The coarse level of the front's preconditioner: an assembled Galerkin matrix."""
 
-import os
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,15 +11,17 @@ from hexhpc.problems.pointwise import coupling
 from hexhpc.solvers.cyclic import BandPreconditioner
 from hexhpc.solvers.runtime import PETSc
 
+_RADIUS, _FREQUENCY, _CARRIER, _SPACING = 2.2, 0.25, 0.9, 1.1
 _CHUNK = 4_000_000  # matrix entries assembled at a time
 
 
 def coarse_space(frame: MovingFrame, carrier: float) -> tuple[NDArray, float, float]:
     """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
     basis = frame.basis
-    E=lambda k,d: float(os.environ.get(k,d))
-    k = np.hypot(np.maximum(carrier * basis.m - E("W",0)/max(frame.c,1e-3),0), frame.ky * basis.n)
-    return np.flatnonzero(k <= E("K",2.2)), carrier*E("T",1), E("H",2)
+    # A slow front lurches, which carries the critical wavenumbers into all its low frequencies.
+    kx = np.maximum(carrier * basis.m - _FREQUENCY / max(frame.c, 1e-3), 0)
+    modes = np.flatnonzero(np.hypot(kx, frame.ky * basis.n) <= _RADIUS)
+    return modes, min(carrier, _CARRIER / max(basis.m[modes].max(), 1)), _SPACING
 
 
 class LowModes:

@@ -39,8 +39,8 @@ class Grid:
 
 
 def cut_off(z: NDArray, cut: float) -> NDArray:
-    """χ(z): one behind `cut` and zero ahead of it."""
-    return 0.5 * (1 - np.tanh(z - cut))
+    """χ(z): one behind `cut` and zero ahead of it, and smooth enough to interpolate."""
+    return 0.5 * (1 - np.tanh((z - cut) / 2))
 
 
 def interpolate(rows: NDArray, position: NDArray) -> NDArray:

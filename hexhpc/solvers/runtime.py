@@ -30,6 +30,17 @@ if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"} & set(os.e
     threadpool_limits(1)
 
 
+def _abort(*error: Any) -> None:
+    """An exception on one rank would leave the others waiting for ever."""
+    sys.__excepthook__(*error)
+    sys.stderr.flush()
+    MPI.COMM_WORLD.Abort(1)
+
+
+if MPI.COMM_WORLD.size > 1:
+    sys.excepthook = _abort
+
+
 def world(comm: Any = None) -> Any:
     """The communicator to work on, once the launch and the PETSc build are known to be sound."""
     launched = max(int(os.environ.get(name, 1)) for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))

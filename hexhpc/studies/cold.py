@@ -22,16 +22,18 @@ _PATIENCE = 1500.0  # a front that adds no spot for this long is pinned
 _ATTEMPTS = (3, 8, 20, 45, 100)  # columns laid before each guess
 
 
-def seed_cell(model: Model, values: Mapping[str, float], orientation: int) -> Cell:
-    """Hexagons at this k_y and some likely k_x."""
-    equation = model.at(values)
-    growth = equation.growth_rate(np.linspace(0, 3, 301)).max()
+def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
+    growth = model.at(values).growth_rate(np.linspace(0, 3, 301)).max()
     if growth > 1e-12:
         raise NoSolutionError(
             f"the flat state is unstable (waves grow at the rate {growth:.3g}, as for mu < 0), "
             "so no front selects its speed in this way: try mu ≥ 0"
         )
-    kx = likely_kx(equation, orientation, values["ky"])
+
+
+def seed_cell(model: Model, values: Mapping[str, float], orientation: int) -> Cell:
+    """Hexagons at this k_y and some likely k_x."""
+    kx = likely_kx(model.at(values), orientation, values["ky"])
     for factor in 1.0, 0.95, 1.05:
         cell = upper_cell(model, {**values, "kx": kx * factor}, orientation, Basis(16, 16))
         if cell is not None:
@@ -54,7 +56,7 @@ def seeded_strip(cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: 
     box = Box(cell.problem.model.at(values), x, y)
     u = cell.at(values["kx"] * x.points, values["ky"] * y.points)
     spot = cell.at(np.zeros(1), np.zeros(1)).ravel()
-    u *= cut_off(x.points / 2, filled / 2)
+    u *= cut_off(x.points, filled)
     return Strip(box, u, 2 * spot / (spot @ spot), ahead, dt or box.safe_step(box.coefficients(u)))
 
 
@@ -133,7 +135,7 @@ class Sighting:
         cell = self.cell(basis)
         core = u - cut_off(z, cut)[:, None, None] * basis.shifted(cell, k * z)
         # Further back than the mirror line the simulation still remembers how it began.
-        core *= 1 - cut_off(z / 4, (self.centre - interface) / 4)[:, None, None]
+        core *= 1 - cut_off(z / 2, (self.centre - interface) / 2)[:, None, None]
         problem = replace(self.cell_problem, basis=basis)
         return Profile(problem, grid, cut, partition, core, cell, self.values)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition, total
+from hexhpc.models.equation import Model
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.front import FrontProblem
 from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
@@ -36,6 +37,10 @@ class Profile:
     @property
     def basis(self) -> Basis:
         return self.cell_problem.basis
+
+    @property
+    def model(self) -> Model:
+        return self.cell_problem.model
 
     @property
     def state(self) -> State:

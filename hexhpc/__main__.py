@@ -1,0 +1,5 @@
+"""`python -m hexhpc`."""
+
+from hexhpc.cli.main import main
+
+raise SystemExit(main())

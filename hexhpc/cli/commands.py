@@ -1,0 +1,79 @@
+"""The commands and their options. Each command calls the public function of its name."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Option:
+    """`--name`, or a positional argument if the name is in capitals.
+
+    It is passed on under `keyword`, which is the name unless one is given.
+    """
+
+    name: str
+    kind: type
+    help: str
+    alias: str = ""
+
+    @property
+    def keyword(self) -> str:
+        return self.alias or self.name.lower().replace("-", "_")
+
+    @property
+    def positional(self) -> bool:
+        return self.name.isupper()
+
+
+@dataclass(frozen=True)
+class Command:
+    """`function` names an attribute of `hexhpc`. A command that `solves` needs PETSc and MPI."""
+
+    function: str
+    help: str
+    options: tuple[Option, ...]
+    solves: bool = True
+
+
+COMMON = (
+    Option("json", bool, "print the result as one JSON object"),
+    Option("quiet", bool, "show no progress"),
+    Option("config", str, "a TOML file of options; the command line wins"),
+)
+_MODEL = (
+    Option("mu", float, "the damping of the flat state"),
+    Option("nu", float, "the coefficient of u^2"),
+    Option("beta", float, "the coefficient of |grad u|^2 (default 0)"),
+)
+_FRONT = (
+    Option("orientation", int, "10 or 11"),
+    *_MODEL,
+    Option("ky", float, "the wavenumber along the interface"),
+)
+_TOL = Option("tol", float, "the error to stay under in kx and c (default 1e-5)")
+_GRID = (
+    _TOL,
+    Option("nz", int, "nodes in z"),
+    Option("ny", int, "points over the period in y"),
+    Option("nt", int, "points over the period in t"),
+    Option("zmin", float, "the left end; the interface is at z = 0"),
+    Option("zmax", float, "the right end"),
+    Option("order", int, "of the differences in z: 4, 6 or 8 (default 8)"),
+)
+_FROM = Option("from", str, "start from this saved front", "start")
+_OUT = Option("out", str, "save the result in this HDF5 file")
+_PATH = Option("PATH", str, "a saved result")
+
+COMMANDS = {
+    "front": Command(
+        "front",
+        "compute an invasion front, with an error estimate",
+        (*_FRONT, *_GRID, Option("solver", str, "tuned (default) or direct"), _FROM, _OUT),
+    ),
+    "info": Command("info", "describe a saved result", (_PATH,), solves=False),
+    "plot": Command(
+        "plot",
+        "draw a saved result",
+        (_PATH, Option("out", str, "the picture: .png, .pdf, .svg, .jpg, or .gif to animate")),
+        solves=False,
+    ),
+}

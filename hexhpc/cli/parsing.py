@@ -1,0 +1,110 @@
+"""From the command line and a TOML file to a command's keyword arguments."""
+
+import argparse
+import difflib
+import re
+import tomllib
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from hexhpc.cli.commands import COMMANDS, COMMON, Option
+from hexhpc.errors import InputError
+from hexhpc.results.text import read_text
+from hexhpc.version import __version__
+
+_PETSC = re.compile(
+    r"-(snes|ksp|pc|mat|vec|eps|st|bv|log|options|malloc|memory|on_error|low|cell|direct)_\w+|-info"
+)
+_KINDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
+    """The command, the options that were given for it, and the options meant for PETSc."""
+    ours, petsc = _split(arguments)
+    given = {k: v for k, v in vars(_parser().parse_args(ours)).items() if v is not None}
+    name = given.pop("command")
+    if petsc and not COMMANDS[name].solves:
+        raise InputError(f"unrecognized arguments: {' '.join(petsc)}")
+    if "config" in given:
+        given = _read_config(given.pop("config"), name) | given
+    return name, given, petsc
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="hexhpc", description="Hexagon invasion fronts.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"hexhpc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        epilog = "PETSc's options, such as -snes_monitor, are passed on." if command.solves else None
+        sub = commands.add_parser(
+            name, help=command.help, description=command.help, epilog=epilog, allow_abbrev=False
+        )
+        for option in (*command.options, *COMMON):
+            how: dict[str, Any] = {"help": option.help, "default": None}
+            if option.kind is bool:
+                how["action"] = "store_true"
+            else:
+                how |= {"type": option.kind, "metavar": option.name.upper()}
+            if option.positional:
+                sub.add_argument(option.keyword, **how)
+            else:
+                sub.add_argument(f"--{option.name}", dest=option.keyword, **how)
+    return parser
+
+
+def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Ours and PETSc's. Our values are joined on, or argparse would take -1e2 for an option."""
+    valued = {
+        f"--{option.name}"
+        for command in COMMANDS.values()
+        for option in command.options
+        if option.kind is not bool
+    }
+    ours, petsc, rest = [], [], list(arguments)
+    while rest:
+        word = rest.pop(0)
+        has_value = bool(rest) and not rest[0].startswith("--") and not _PETSC.fullmatch(rest[0])
+        if _PETSC.fullmatch(word):
+            petsc += [word, rest.pop(0)] if has_value and ours else [word]
+        else:
+            ours.append(f"{word}={rest.pop(0)}" if word in valued and has_value else word)
+    return ours, petsc
+
+
+def _read_config(path: str, command: str) -> dict[str, Any]:
+    """Keys stand at the top, or in a table named after the command, which wins."""
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path!r} is not valid TOML: {error}") from None
+    tables = {k: table.pop(k) for k in list(table) if k in COMMANDS and isinstance(table[k], dict)}
+    known = {
+        option.name: option
+        for option in (*COMMANDS[command].options, *COMMON)
+        if not option.positional and option.name != "config"
+    }
+    options = {}
+    for key, value in (table | tables.get(command, {})).items():
+        option = known.get(key.replace("_", "-"))
+        if option is None:
+            close = difflib.get_close_matches(key.lower(), known, 1)
+            hint = f"; did you mean {close[0]!r}?" if close else ""
+            raise InputError(f"{path!r} has an unknown key {key!r} for `{command}`{hint}")
+        options[option.keyword] = _converted(path, option, value)
+    return options
+
+
+def _converted(path: str, option: Option, value: Any) -> Any:
+    if type(value) is option.kind:
+        return value
+    try:
+        if option.kind in (int, float) and type(value) in (str, int):
+            return option.kind(value)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{path!r}: {option.name} must be {_KINDS[option.kind]}, not {value!r}")

@@ -1,0 +1,50 @@
+"""A result's summary as a few readable lines."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def readable(summary: Mapping[str, Any]) -> str:
+    """One line for each entry; a value's error stands beside it, and a list becomes a table."""
+    errors = summary.get("error") or {}
+    width = max(map(len, summary))
+    lines = []
+    for name, value in summary.items():
+        if name in ("error", "kind") or value is None or value == []:
+            continue
+        texts = list(_lines(value))
+        if name in errors:
+            texts[0] += f" ± {errors[name]:.1e}"
+        labels = [name] + [""] * (len(texts) - 1)
+        lines += [f"{label:<{width}}  {text}" for label, text in zip(labels, texts, strict=True)]
+    return "\n".join(lines)
+
+
+def _lines(value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        pairs = [f"{name} = {_text(item)}" for name, item in value.items()]
+        yield from [", ".join(pairs)] if sum(map(len, pairs)) < 90 else pairs
+    elif isinstance(value, list) and isinstance(value[0], Mapping):
+        names = [name for name, item in value[0].items() if not isinstance(item, Mapping | list)]
+        rows = [names, *([_text(row.get(name)) for name in names] for row in value)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        if len(rows) > 25:
+            rows[8:-8] = [["…"] * len(names)]
+        yield from ("  ".join(map(str.rjust, row, widths)) for row in rows)
+    elif isinstance(value, list) and isinstance(value[0], str):
+        yield from map(_text, value)
+    else:
+        yield _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(map(_text, value))
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    return "unknown" if value is None else one_line(str(value))
+
+
+def one_line(text: str) -> str:
+    """Text from a user or a file, with line breaks and terminal controls shown as escapes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

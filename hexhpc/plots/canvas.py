@@ -1,0 +1,71 @@
+"""What all pictures share. Figures are made without pyplot, so no screen is needed."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from hexhpc.errors import InputError
+from hexhpc.results.files import PathLike, check_writable, replacing
+
+STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+#: Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_SYMBOLS = {"mu": r"$\mu$", "nu": r"$\nu$", "beta": r"$\beta$", "kx": "$k_x$", "ky": "$k_y$", "c": "$c$"}
+
+
+def symbol(name: str) -> str:
+    """A quantity's label. A name of the user's own is shown as it is, never as mathematics."""
+    return _SYMBOLS.get(name, name.replace("$", r"\$"))
+
+
+def caption(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{symbol(name)} = {value:.6g}" for name, value in values.items())
+
+
+def figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plane(axes: Any, x: NDArray, y: NDArray, u: NDArray, label: str, signed: bool = False) -> Any:
+    """Draw u, with axes (y, x), at equal scales. A `signed` field has zero in white."""
+    limit = np.abs(u).max() or 1.0
+    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if signed else {"cmap": "viridis"}
+    extent = x[0], x[-1], y[0], y[-1]
+    image = axes.imshow(u, origin="lower", extent=extent, interpolation="bilinear", **style)
+    axes.set(xlabel="$x$", ylabel="$y$")
+    bar = axes.inset_axes((1.015, 0, 0.015 * max(1, 3 * np.ptp(y) / np.ptp(x)), 1))
+    axes.figure.colorbar(image, cax=bar, label=label)
+    return image
+
+
+def check_picture(path: PathLike | None, animated: bool) -> bool:
+    """Whether the picture is to be an animation; refuses one that cannot be made."""
+    if path is None:
+        raise InputError("out is required: the picture to write")
+    suffix, allowed = Path(path).suffix.lower(), STILLS + (".gif",) * animated
+    if suffix not in allowed:
+        raise InputError(f"the picture's name must end in one of {', '.join(allowed)}")
+    check_writable(path)
+    return suffix == ".gif"
+
+
+def save(picture: Figure, path: PathLike, dpi: int = 130) -> None:
+    with replacing(path) as scratch:
+        picture.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
+
+
+def animate(picture: Figure, draw: Callable[[int], None], frames: int, path: PathLike) -> None:
+    picture.draw_without_rendering()
+    picture.set_layout_engine("none")  # or the panels would shake from frame to frame
+    with replacing(path) as scratch:
+        named = scratch.with_suffix(".gif")  # Pillow goes by the name
+        try:
+            FuncAnimation(picture, draw, frames).save(named, PillowWriter(fps=12), dpi=80)
+            named.replace(scratch)
+        finally:
+            named.unlink(missing_ok=True)

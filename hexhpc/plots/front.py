@@ -1,0 +1,57 @@
+"""Pictures of a front."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from hexhpc.plots import canvas
+from hexhpc.results.files import PathLike
+from hexhpc.results.front import Front
+
+_FRAMES = 32
+
+
+def mesh(front: Front) -> tuple[NDArray, NDArray]:
+    """Points over the front's interval and a few periods in y."""
+    grid, period = front.grid, 2 * np.pi / front.ky
+    length = grid.zmax - grid.zmin
+    periods = max(2, round(length / 6 / period))
+    x = np.linspace(grid.zmin, grid.zmax, int(np.clip(2 * grid.nz, 700, 3000)))
+    return x, np.linspace(-periods * period / 2, periods * period / 2, 32 * periods + 1)
+
+
+def title(front: Front) -> str:
+    given = canvas.caption({**front.parameters, "ky": front.ky})
+    found = canvas.caption({"kx": front.kx, "c": front.c})
+    return rf"$\langle{front.orientation}\rangle$ front at {given}:  {found}"
+
+
+def draw_front(front: Front) -> Figure:
+    """The front in the plane, its core, and how the core decays towards the ends."""
+    x, y = mesh(front)
+    height = 8.6 * np.ptp(y) / np.ptp(x)
+    picture = canvas.figure(10, 2 * height + 3.6)
+    top, middle, bottom = picture.subplots(3, height_ratios=[height, height, 1.5])
+    canvas.plane(top, x, y, front.u(x, y[:, None]), canvas.symbol(front.components[0]))
+    canvas.plane(middle, x, y, front.core(x, y[:, None]), "core $w$", signed=True)
+    top.set_title(title(front))
+    size = np.linalg.norm(front.series.core[:, 0], axis=-1)
+    bottom.semilogy(front.grid.z, size + 1e-16, color=canvas.COLOURS[0])
+    bottom.set(xlim=(x[0], x[-1]), xlabel="$z = x - ct$", ylabel="size of $w$")
+    return picture
+
+
+def animate_front(front: Front, path: PathLike) -> None:
+    """One period in the moving frame, so that the film loops."""
+    z, y = mesh(front)
+    picture = canvas.figure(10, 8.6 * np.ptp(y) / np.ptp(z) + 1.2)
+    axes = picture.subplots()
+    image = canvas.plane(axes, z, y, front.u(z, y[:, None]), canvas.symbol(front.components[0]))
+    axes.set(title=title(front), xlabel="$z = x - ct$")
+    frames = int(np.clip(front.grid.nt, _FRAMES, 4 * _FRAMES))
+
+    def draw(frame: int) -> None:
+        t = front.period * frame / frames
+        image.set_data(front.u(z + front.c * t, y[:, None], t))
+
+    canvas.animate(picture, draw, frames, path)

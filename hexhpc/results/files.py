@@ -1,0 +1,70 @@
+"""Files that appear whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from hexhpc.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn the system's complaints into one line that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {os.fspath(path)!r}: {error.strerror or error}") from None
+
+
+def scratch_name(path: PathLike) -> Path:
+    """A new hidden name beside the file, through any symbolic link."""
+    target = Path(path).resolve()
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output that could not be written, before any work is done for it."""
+    with writing(path):
+        target = Path(path)
+        if os.fspath(path).endswith(os.sep) or (target.exists() and not target.is_file()):
+            raise OSError("it is not a regular file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError("it is read-only")
+        scratch = scratch_name(path)
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
+
+
+def publish(scratch: Path, path: PathLike) -> None:
+    """Give a finished file its name, in a way that survives a crash."""
+    target = Path(path).resolve()
+    with writing(path):
+        _sync(scratch)
+        os.replace(scratch, target)
+    with suppress(OSError):  # not every file system can sync a folder
+        _sync(target.parent)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch name to write to; it replaces `path` only if the block succeeds."""
+    check_writable(path)
+    scratch = scratch_name(path)
+    try:
+        with writing(path):
+            yield scratch
+        publish(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,116 @@
+"""A computed front."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hexhpc.errors import InputError
+from hexhpc.results.grid import Grid, cut_off, interpolate
+
+
+@dataclass(frozen=True)
+class Series:
+    """u − flat = χ(z) · cell(y, t + wavenumber · z) + core(z, y, t), in scaled y and t.
+
+    Mode k is cos(n[k] y) times cos(m[k] t), or times sin(−m[k] t) where m[k] is negative.
+    `cell` has axes (component, mode) and `core` (z, component, mode). A run on several ranks
+    gives each only its own rows of the core, from `first_row` on.
+    """
+
+    n: NDArray
+    m: NDArray
+    cell: NDArray
+    core: NDArray
+    flat: NDArray
+    wavenumber: float
+    cut: float
+    first_row: int = 0
+
+    def by_n(self, coefficients: NDArray, t: NDArray) -> NDArray:
+        """The sum over m at each t, as an array (point, n) of the factors of cos(n y)."""
+        waves = np.cos(np.outer(t, np.abs(self.m)) - (self.m < 0) * np.pi / 2)
+        return (coefficients * waves) @ (self.n[:, None] == np.arange(self.n.max() + 1))
+
+
+@dataclass(frozen=True)
+class Front:
+    """An invasion front: the selected `kx` and speed `c`, their errors, and the field itself.
+
+    `error` maps "kx" and "c" to estimates of their absolute errors; it is None when a single
+    solve on a fixed grid was asked for.
+    """
+
+    orientation: int
+    parameters: dict[str, float]
+    ky: float
+    kx: float
+    c: float
+    error: dict[str, float] | None
+    grid: Grid
+    solver: str
+    unknowns: int
+    ranks: int
+    newton_iterations: int
+    krylov_iterations: int
+    newton_seconds: float
+    warnings: list[str]
+    model: str
+    components: list[str]
+    provenance: dict[str, str] = field(repr=False, compare=False)
+    series: Series = field(repr=False, compare=False)
+
+    @property
+    def kt(self) -> float:
+        """The frequency in the moving frame, c · k_x."""
+        return self.c * self.kx
+
+    @property
+    def period(self) -> float:
+        """The time after which the front repeats itself, further on."""
+        return 2 * np.pi / (self.c * self.series.wavenumber)
+
+    def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
+        """The solution anywhere in the plane at any time. The interface is near x = c t."""
+        return self._evaluate(x, y, t, component, True) + self.series.flat[component]
+
+    def core(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
+        """The core w: what is left of u when the cut-off far field is taken away."""
+        return self._evaluate(x, y, t, component, False)
+
+    def _evaluate(self, x: Any, y: Any, t: Any, component: int, far: bool) -> NDArray:
+        series, grid = self.series, self.grid
+        if len(series.core) != grid.nz:
+            raise InputError("this front is spread over ranks: save it with out=, then load it")
+        arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (x, y, t)))
+        if not all(np.isfinite(a).all() for a in arrays):
+            raise InputError("x, y and t must be finite")
+        # On a mesh most points share their x and t with others.
+        places, index = np.unique((arrays[0] + 1j * arrays[2]).ravel(), return_inverse=True)
+        core, k = np.ascontiguousarray(series.core[:, component]), series.wavenumber
+        factors, step = np.empty((len(places), series.n.max() + 1)), 1 + 2_000_000 // len(series.n)
+        for start in range(0, len(places), step):
+            part = slice(start, start + step)
+            x, t = places[part].real, places[part].imag
+            z = x - self.c * t
+            factors[part] = series.by_n(interpolate(core, (z - grid.zmin) / grid.dz), k * self.c * t)
+            if far:
+                cell = series.by_n(series.cell[component], k * x)
+                factors[part] += cut_off(z, series.cut)[:, None] * cell
+        eta = self.ky * arrays[1].ravel()
+        out = sum(factor[index] * np.cos(n * eta) for n, factor in enumerate(factors.T))
+        return np.reshape(out, arrays[0].shape)
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the field, as `--json` prints it."""
+        facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
+        return {
+            "kind": "front",
+            "model": self.model,
+            "orientation": self.orientation,
+            **self.parameters,
+            **{name: getattr(self, name) for name in ("ky", "kx", "kt", "c", *facts.split())},
+            "grid": asdict(self.grid),
+            "warnings": self.warnings,
+        }

@@ -1,0 +1,48 @@
+"""A front's HDF5 layout."""
+
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hexhpc.results import hdf5
+from hexhpc.results.front import Front, Series
+from hexhpc.results.grid import Grid, cut_off
+
+_FORMULA = (
+    "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
+    "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), where z = x - c t, "
+    "chi(z) = (1 - tanh((z - cut) / 2)) / 2, and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s)"
+)
+_PLAIN = [item.name for item in fields(Front) if item.name not in ("grid", "series")]
+
+
+def header(front: Front) -> dict[str, Any]:
+    """Everything in the file but the dataset `core`."""
+    series, z = front.series, front.grid.z
+    return {
+        **{name: getattr(front, name) for name in _PLAIN},
+        **{name: getattr(series, name) for name in ("n", "m", "cell", "flat", "wavenumber", "cut")},
+        "kt": front.kt,
+        "grid": asdict(front.grid),
+        "formula": _FORMULA,
+        "z": z,
+        "chi": cut_off(z, series.cut),
+    }
+
+
+def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
+    """The front in an open file, with those rows of the core that `rows(nz)` picks."""
+    data = hdf5.get(file, skip=("core", "tangent"))
+    grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
+    if file["core"].shape != (grid.nz, *data["cell"].shape) or len(data["n"]) != len(data["m"]):
+        raise ValueError("its arrays do not match its grid")
+    core = file["core"][wanted]
+    if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):
+        raise ValueError("it holds numbers that are not finite")
+    arrays = (data[name] for name in ("n", "m", "cell"))
+    series = Series(*arrays, core, data["flat"], data["wavenumber"], data["cut"], wanted.start or 0)
+    data.setdefault("error", None)
+    return Front(grid=grid, series=series, **{name: data[name] for name in _PLAIN})

@@ -1,0 +1,123 @@
+"""What all our HDF5 files share: the header, and nested plain data as groups and attributes."""
+
+import io
+import os
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hexhpc.errors import InputError
+from hexhpc.results.files import PathLike, replacing
+from hexhpc.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def provenance(**versions: str) -> dict[str, str]:
+    """How and when a result was made."""
+    command = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    return {
+        "command": command.encode(errors="backslashreplace").decode(),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "hexhpc": __version__,
+        "python": sys.version.split()[0],
+        "numpy": np.__version__,
+        "h5py": h5py.__version__,
+        **versions,
+    }
+
+
+def put(group: h5py.Group, data: Mapping[str, Any]) -> None:
+    """Mappings become groups, arrays datasets, and the rest attributes. None is left out."""
+    for name, value in data.items():
+        if isinstance(value, Mapping):
+            put(group.create_group(name, track_order=True), value)
+        elif isinstance(value, np.ndarray):
+            group[name] = value
+        elif isinstance(value, list):
+            group.attrs[name] = np.array(value, h5py.string_dtype())
+        elif value is not None:
+            group.attrs[name] = value
+
+
+def get(group: h5py.Group, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The inverse of `put`."""
+    data = {name: np.asarray(value).tolist() for name, value in group.attrs.items()}
+    for name, item in group.items():
+        if name not in skip:
+            data[name] = get(item) if isinstance(item, h5py.Group) else item[()]
+    return data
+
+
+def image(
+    kind: str, data: Mapping[str, Any], large: Mapping[str, tuple[int, ...]] | None = None
+) -> tuple[bytes, dict[str, int]]:
+    """The bytes of a file, and the offsets at which the `large` arrays of doubles belong.
+
+    The file is built in memory because HDF5 does not recover from a full disk, and the large
+    arrays are left out so that each rank can write its own rows in place.
+    """
+    buffer = _Sparse()
+    with h5py.File(buffer, "w") as file:
+        put(file, {"format": "hexhpc", "format_version": FORMAT_VERSION, "kind": kind, **data})
+        datasets = {
+            name: file.create_dataset(name, shape, "<f8") for name, shape in (large or {}).items()
+        }
+        file.flush()
+        buffer.frozen = True
+        for dataset in datasets.values():
+            dataset[(0,) * dataset.ndim] = 0.0  # makes HDF5 choose the place
+        offsets = {name: dataset.id.get_offset() for name, dataset in datasets.items()}
+    return buffer.getvalue(), offsets
+
+
+class _Sparse(io.BytesIO):
+    """A buffer that, once frozen, drops what is written past its end instead of growing."""
+
+    frozen = False
+
+    def write(self, data: Any) -> int:
+        size = memoryview(data).nbytes
+        if self.frozen and self.tell() > self.getbuffer().nbytes + 2**16:
+            self.seek(size, os.SEEK_CUR)
+            return size
+        return super().write(data)
+
+
+def save(path: PathLike, kind: str, data: Mapping[str, Any]) -> None:
+    """Write a small file from one process."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(image(kind, data)[0])
+
+
+@contextmanager
+def opened(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
+    """One of our files, for reading. Whatever is wrong with it becomes an `InputError`."""
+    name = repr(os.fspath(path))
+    try:
+        with open(path, "rb") as stream:
+            if stream.read(8) != b"\x89HDF\r\n\x1a\n":
+                raise InputError(f"{name} is not an HDF5 file")
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if str(file.attrs.get("format")) != "hexhpc":
+                raise InputError(f"{name} is an HDF5 file, but not one that hexhpc wrote")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{name} has format version {version}: it needs a newer hexhpc")
+            if kinds and file.attrs["kind"] not in kinds:
+                raise InputError(f"{name} holds a {file.attrs['kind']}, not a {kinds[0]}")
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"{name} is truncated or damaged: {cause}") from None

@@ -1,0 +1,130 @@
+"""Finding the front that was asked for, on a grid that suits it."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.problems.full_front import FullFrontProblem
+from hexhpc.results.grid import Grid
+from hexhpc.solvers.newton import Effort, Newton, NewtonError
+from hexhpc.solvers.problem import State
+from hexhpc.studies.accuracy import Accuracy, describe
+from hexhpc.studies.cold import sightings, tail_length
+from hexhpc.studies.hexagons import hexagons, pattern
+from hexhpc.studies.limits import ROWS_PER_RANK, check_fits
+from hexhpc.studies.profile import Profile
+
+log = logging.getLogger("hexhpc")
+
+_STEP = {4: 0.13, 6: 0.27, 8: 0.36}  # in z, for errors near 1e-6 at each order
+
+
+@dataclass
+class Finder:
+    """`fixed` holds the user's grid options. With `direct`, solves take the paper's route."""
+
+    comm: Any
+    model: Model
+    orientation: int
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    order: int = 8
+    direct: bool = False
+    effort: Effort = field(default_factory=Effort)
+
+    def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
+        """A first grid for a front with about these values, or one like another's."""
+        if like is None or like.order != self.order:
+            tail = tail_length(self.model, values, values["c"])
+            options = {
+                "ny": 2 * int(np.clip(np.ceil(5.0 / max(values["ky"], 0.1)), 6, 32)),
+                "nt": 2 * int(np.ceil((4.0 + 0.5 / values["c"]) / values["kx"])),
+                "zmin": -round(max(64, 16 * tail)),
+                "zmax": round(14 * tail),
+            }
+            step = _STEP[self.order]
+        else:
+            options = {name: getattr(like, name) for name in ("ny", "nt", "zmin", "zmax")}
+            step = like.dz
+        options |= self.fixed
+        rows = round((options["zmax"] - options["zmin"]) / step) + 1
+        options.setdefault("nz", max(rows, ROWS_PER_RANK * self.comm.size))
+        ends = {name: float(options.pop(name)) for name in ("zmin", "zmax")}
+        grid = Grid(order=self.order, **options, **ends)
+        self.admit(grid)
+        return grid
+
+    def admit(self, grid: Grid) -> None:
+        check_fits(self.comm, grid, len(self.model.components), True, self.direct)
+
+    def solve(self, guess: Profile, tolerance: float = 0.0) -> Profile:
+        """Newton's method from a guess, on the guess's grid."""
+        with guess.problem() as problem, Newton(effort=self.effort) as newton:
+            tolerance = max(tolerance, 1e-10) / problem.sensitivity
+            if not self.direct:
+                return guess.solved(problem, newton.solve(problem, guess.state, tolerance))
+            full = FullFrontProblem(problem)
+            try:
+                state = newton.solve(full, State(full.to_points(guess.core), guess.values), 1e-8)
+            finally:
+                newton.close()
+                full.close()
+            return guess.solved(problem, State(full.to_modes(state.field), state.values))
+
+    def flaw(self, profile: Profile) -> str | None:
+        """Why a converged solution is not the front that was asked for, if it is not."""
+        seen, grid = pattern(profile.basis, profile.cell), profile.grid
+        if seen != hexagons(self.orientation):
+            return f"it has {seen} behind it"
+        if profile.values["c"] <= 1e-6:
+            return "it does not advance"
+        if abs(profile.interface()) > 15:
+            return "its interface has drifted away"
+        wake = profile.sizes(profile.core)[grid.z < min(0.6 * grid.zmin, 1.5 * profile.cut)]
+        if wake.max(initial=0) > 0.5:
+            return "its wake does not settle on the hexagons"
+        return None
+
+    def attempt(self, guess: Profile) -> Profile | str:
+        """The front near a guess, or what went wrong."""
+        try:
+            profile = self.solve(guess)
+        except NewtonError as error:
+            return f"Newton's method failed ({error})"
+        if flaw := self.flaw(profile):
+            return f"Newton's method found another solution: {flaw}"
+        log.info("grid %s: %s", profile.grid, describe(profile.values, ("kx", "c")))
+        return profile
+
+    def cold(self, values: Mapping[str, float]) -> Profile:
+        """The front, from a time simulation that runs on for as long as Newton needs."""
+        outcome: Profile | str = "the time simulation did not settle"
+        for sighting in sightings(self.model, values, self.orientation):
+            log.info("simulation: %s", describe(sighting.values, ("kx", "c")))
+            outcome = self.attempt(sighting.profile(self.comm, self.grid(sighting.values)))
+            if isinstance(outcome, Profile):
+                return outcome
+            log.info("%s", outcome)
+        advice = "a finer grid" if self.fixed else "--from a front at nearby parameters"
+        raise NoSolutionError(f"hexagons invade in a simulation, but {outcome}: try {advice}")
+
+    def accuracy(self, tolerance: float, names: tuple[str, ...] = ("kx", "c")) -> Accuracy:
+        return Accuracy(tolerance, frozenset(self.fixed), self.admit, names)
+
+    def refined(self, profile: Profile, accuracy: Accuracy) -> Profile:
+        """The front to the tolerance. One that a finer grid does not confirm is refused."""
+        try:
+            profile = accuracy.refine(profile, self.solve)
+            flaw = self.flaw(profile)
+        except NewtonError as error:
+            flaw = f"Newton's method failed ({error})"
+        if flaw:
+            raise NoSolutionError(
+                f"a front converged on one grid but not on a finer one, where {flaw}: this "
+                "appears to be at a fold or the edge of the snaking region, or the grid is too coarse"
+            )
+        return profile

@@ -1,0 +1,127 @@
+"""One invasion front, from the user's numbers to a result."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.problems.full_front import lu_package
+from hexhpc.results.files import PathLike, check_writable
+from hexhpc.results.front import Front
+from hexhpc.solvers.newton import Effort
+from hexhpc.solvers.runtime import on_root, world
+from hexhpc.studies import inputs, storage
+from hexhpc.studies.accuracy import DIRECTIONS, symptoms
+from hexhpc.studies.cold import check_flat_state
+from hexhpc.studies.finder import Finder
+from hexhpc.studies.profile import Profile
+
+log = logging.getLogger("hexhpc")
+
+
+def front(
+    *,
+    orientation: int | None = None,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    ky: float | None = None,
+    tol: float | None = None,
+    nz: int | None = None,
+    ny: int | None = None,
+    nt: int | None = None,
+    zmin: float | None = None,
+    zmax: float | None = None,
+    order: int | None = None,
+    solver: str = "tuned",
+    start: PathLike | None = None,
+    out: PathLike | None = None,
+    comm: Any = None,
+) -> Front:
+    """Compute the front by which hexagons invade the flat state. Collective on `comm`.
+
+    Args:
+        orientation: 10 or 11.
+        mu, nu, beta: the equation's parameters; `beta` is zero by default.
+        ky: the wavenumber along the interface.
+        tol: the error to stay under in `kx` and `c`; 1e-5 by default.
+        nz, ny, nt, zmin, zmax: the grid. Those given are kept, the others chosen to meet `tol`.
+            With all five and no `tol` there is one solve and no error estimate.
+        order: of the differences in z: 4, 6 or 8 (the default; the direct route has 4).
+        solver: "tuned", or "direct" for the paper's method.
+        start: a saved front to start from, on any grid. It supplies what is not given of the
+            orientation and the parameters.
+        out: the HDF5 file to write.
+        comm: an mpi4py communicator; the world by default.
+
+    Raises:
+        InputError: an argument or a file is not usable.
+        NoSolutionError: there is no such front; the message gives the likely cause.
+    """
+    comm, model = world(comm), SWIFT_HOHENBERG
+    source = None if start is None else storage.read(comm, start)
+    given = inputs.given(mu=mu, nu=nu, beta=beta)
+    if source is not None:
+        if orientation not in (None, source.orientation):
+            raise InputError(f"the saved front has orientation {source.orientation}, not {orientation}")
+        orientation, given = source.orientation, source.parameters | given
+        ky = source.ky if ky is None else ky
+    orientation = inputs.choice("orientation", orientation, (10, 11))
+    values = inputs.parameters(model, given) | {"ky": inputs.number("ky", ky, positive=True)}
+    fixed = inputs.grid_options(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
+    tolerance, one_solve = inputs.tolerance(tol), tol is None and len(fixed) == len(DIRECTIONS)
+    direct = inputs.choice("solver", solver, ("tuned", "direct")) == "direct"
+    orders = (4,) if direct else (4, 6, 8)
+    order = inputs.choice("order", orders[-1] if order is None else order, orders)
+    if direct:
+        lu_package(comm.size)
+    if out is not None:
+        on_root(comm, lambda: check_writable(out))
+    finder = Finder(comm, model, orientation, fixed, order, direct)
+    if fixed:
+        finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
+    check_flat_state(model, values)
+
+    # The two routes share their differences, so the tuned one can choose the other's grid.
+    scout = finder if one_solve else replace(finder, direct=False)
+    profile = None if source is None else _from_saved(scout, source, values)
+    profile = profile or scout.cold(values)
+    if one_solve:
+        error, warnings = None, symptoms(profile)
+    else:
+        accuracy = scout.accuracy(tolerance)
+        profile = scout.refined(profile, accuracy)
+        error, warnings = accuracy.error, accuracy.warnings()
+        if direct:
+            profile, error = _by_direct_route(finder, profile, error)
+            if not warnings and max(error.values()) > tolerance:
+                warnings = [f"the direct route's error, {max(error.values()):.1e}, is over tol"]
+    for warning in warnings:
+        log.warning("%s", warning)
+    result = storage.to_front(profile, orientation, error, warnings, finder.effort, solver)
+    if out is not None:
+        storage.save_front(comm, out, result)
+    return result
+
+
+def _from_saved(finder: Finder, source: Front, values: dict[str, float]) -> Profile | None:
+    saved = storage.to_profile(finder.comm, finder.model, source)
+    saved = replace(saved, values={**saved.values, **values})
+    outcome = finder.attempt(saved.on(finder.grid(saved.values, like=saved.grid)))
+    if isinstance(outcome, Profile):
+        return outcome
+    log.info("from the saved front %s; starting from cold", outcome)
+    return None
+
+
+def _by_direct_route(
+    finder: Finder, tuned: Profile, error: dict[str, float]
+) -> tuple[Profile, dict[str, float]]:
+    """Solve again on the same grid; the difference adds to the error, and only this work counts."""
+    finder.admit(tuned.grid)
+    finder.effort = Effort()
+    outcome = finder.attempt(tuned)
+    if isinstance(outcome, str):
+        raise NoSolutionError(f"on the direct route {outcome}: try the tuned one")
+    return outcome, {k: e + abs(outcome.values[k] - tuned.values[k]) for k, e in error.items()}
