@@ -40,7 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hexhpc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
-        epilog = "PETSc's options, such as -snes_monitor, are passed on." if command.solves else None
+        epilog = (
+            "PETSc's options, such as -snes_monitor, are passed on." if command.solves else None
+        )
         sub = commands.add_parser(
             name, help=command.help, description=command.help, epilog=epilog, allow_abbrev=False
         )
@@ -65,7 +67,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         for option in command.options
         if option.kind is not bool
     }
-    ours, petsc, rest = [], [], list(arguments)
+    ours: list[str] = []
+    petsc, rest = [], list(arguments)
     while rest:
         word = rest.pop(0)
         has_value = bool(rest) and not rest[0].startswith("--") and not _PETSC.fullmatch(rest[0])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -160,7 +161,7 @@ class Basis:
 def _runs(labels: NDArray) -> Sequence[slice]:
     """The stretches over which the labels do not change."""
     edges = [0, *(np.flatnonzero(np.diff(labels)) + 1), len(labels)]
-    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    return [slice(a, b) for a, b in pairwise(edges)]
 
 
 @lru_cache(maxsize=32)

@@ -46,7 +46,9 @@ class Stencil:
         if whole:
             windows = sliding_window_view(flat, _TILE + self._span, axis=0)[:whole:_TILE]
             np.matmul(
-                self._tile, windows.swapaxes(1, 2), out=out[:whole].reshape(-1, _TILE, flat.shape[1])
+                self._tile,
+                windows.swapaxes(1, 2),
+                out=out[:whole].reshape(-1, _TILE, flat.shape[1]),
             )
         out[whole:] = self._tile[: rows - whole, : len(flat) - whole] @ flat[whole:]
         return out.reshape(rows, *padded.shape[1:])

@@ -12,7 +12,10 @@ _RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.subtract: (lambda a, b, f: 1.0, lambda a, b, f: -1.0),
     np.multiply: (lambda a, b, f: b, lambda a, b, f: a),
     np.true_divide: (lambda a, b, f: 1 / b, lambda a, b, f: -f / b),
-    np.power: (lambda a, b, f: b * a ** (b - 1) if np.any(b) else 0.0, lambda a, b, f: f * np.log(a)),
+    np.power: (
+        lambda a, b, f: b * a ** (b - 1) if np.any(b) else 0.0,
+        lambda a, b, f: f * np.log(a),
+    ),
     np.maximum: (lambda a, b, f: 1.0 * (a >= b), lambda a, b, f: 1.0 * (a < b)),
     np.minimum: (lambda a, b, f: 1.0 * (a <= b), lambda a, b, f: 1.0 * (a > b)),
     np.negative: (lambda a, f: -1.0,),

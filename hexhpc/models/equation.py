@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +13,7 @@ from hexhpc.models import swift_hohenberg
 from hexhpc.models.dual import Dual
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """u_t = Σ_j A_j Δ^j u + f(u, u_x, u_y), with named parameters (None where no default)."""
 
@@ -25,7 +25,12 @@ class Model:
 
     def at(self, values: Mapping[str, float]) -> "Equation":
         """The equation at these parameter values; other names in `values` are ignored."""
-        return Equation(self, {name: values[name] for name in self.defaults})
+        return _equation(self, tuple(values[name] for name in self.defaults))
+
+
+@lru_cache(maxsize=64)
+def _equation(model: Model, values: tuple[float, ...]) -> "Equation":
+    return Equation(model, dict(zip(model.defaults, values, strict=True)))
 
 
 SWIFT_HOHENBERG = Model(

@@ -15,7 +15,14 @@ from hexhpc.results.files import PathLike, check_writable, replacing
 STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 #: Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_SYMBOLS = {"mu": r"$\mu$", "nu": r"$\nu$", "beta": r"$\beta$", "kx": "$k_x$", "ky": "$k_y$", "c": "$c$"}
+_SYMBOLS = {
+    "mu": r"$\mu$",
+    "nu": r"$\nu$",
+    "beta": r"$\beta$",
+    "kx": "$k_x$",
+    "ky": "$k_y$",
+    "c": "$c$",
+}
 
 
 def symbol(name: str) -> str:

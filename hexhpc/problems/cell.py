@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
 from hexhpc.grid.fourier import Basis
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import Equation, Model
 from hexhpc.problems.pointwise import Slopes, coupling, reaction
 from hexhpc.solvers.problem import Inverse, Jacobian, State
 from hexhpc.solvers.runtime import MPI
@@ -44,42 +44,46 @@ class CellProblem:
         out[:, self.modes] = field
         return out
 
-    def _parts(self, state: State) -> tuple:
-        equation, basis = self.model.at(state.values), self.basis
+    def _symbol(self, equation: Equation, state: State) -> NDArray:
         kx, ky = state.values["kx"] / self.repeat, state.values["ky"]
-        symbol = equation.symbol(((kx * basis.m) ** 2 + (ky * basis.n) ** 2)[self.modes])
+        return equation.symbol(((kx * self.basis.m) ** 2 + (ky * self.basis.n) ** 2)[self.modes])
 
-        def with_dx(field: NDArray) -> tuple[NDArray, NDArray | None]:
-            u = self.expand(field)[None]
-            return u, kx * basis.dt(u) if equation.uses_gradient else None
+    def _with_dx(self, equation: Equation, state: State) -> tuple[NDArray, NDArray | None]:
+        """The field as one row on the whole basis, and its x derivative if that is needed."""
+        u, kx = self.expand(state.field)[None], state.values["kx"] / self.repeat
+        return u, kx * self.basis.dt(u) if equation.uses_gradient else None
 
-        return equation, kx, ky, symbol, with_dx
+    def slopes(self, state: State) -> Slopes:
+        equation = self.model.at(state.values)
+        return Slopes(equation, self.basis, *self._with_dx(equation, state), state.values["ky"])
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        equation, _, ky, symbol, with_dx = self._parts(state)
-        nonlinear = reaction(equation, self.basis, *with_dx(state.field), ky)[0][:, self.modes]
-        return np.einsum("kij,jk->ik", symbol, state.field) + nonlinear, np.zeros(0)
+        equation = self.model.at(state.values)
+        u, ux = self._with_dx(equation, state)
+        nonlinear = reaction(equation, self.basis, u, ux, state.values["ky"])[0][:, self.modes]
+        linear = np.einsum("kij,jk->ik", self._symbol(equation, state), state.field)
+        return linear + nonlinear, np.zeros(0)
 
     def matrix(self, state: State) -> NDArray:
         """The Jacobian, dense."""
-        equation, kx, ky, symbol, with_dx = self._parts(state)
-        basis, modes = self.basis, self.modes
-        slopes = Slopes(equation, basis, *with_dx(state.field), ky).points[:, :, 0]
+        equation, basis, modes = self.model.at(state.values), self.basis, self.modes
+        kx, ky = state.values["kx"] / self.repeat, state.values["ky"]
+        slopes = self.slopes(state).points[:, :, 0]
         out = coupling(basis, slopes[0], modes)
         if equation.uses_gradient:
             whole = coupling(basis, slopes[1], np.arange(basis.size))
             out = out - kx * basis.dt(whole[:, modes])[..., modes]
             out += ky * coupling(basis, slopes[2], modes, dy=True)
         diagonal = np.arange(len(modes))
-        out[:, diagonal, :, diagonal] += symbol
+        out[:, diagonal, :, diagonal] += self._symbol(equation, state)
         return out.reshape(state.field.size, -1)
 
     def linearise(self, state: State) -> Jacobian:
-        equation, _, ky, symbol, with_dx = self._parts(state)
-        slopes = Slopes(equation, self.basis, *with_dx(state.field), ky)
+        equation, slopes = self.model.at(state.values), self.slopes(state)
+        symbol = self._symbol(equation, state)
 
         def apply(field: NDArray) -> NDArray:
-            v, vx = with_dx(field)
+            v, vx = self._with_dx(equation, State(field, state.values))
             nonlinear = slopes.add_to(np.zeros_like(v), self.basis, v, vx)[0][:, self.modes]
             return np.einsum("kij,jk->ik", symbol, field) + nonlinear
 

@@ -16,8 +16,6 @@ Two conditions fix the two translations and select k_x and c:
     ⟨∂t u_h, w⟩ = 0 over the last wavelength    the core does not shift the far field.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,15 +23,13 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition, total
-from hexhpc.models.equation import Equation
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.far_field import FarField
 from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
-from hexhpc.problems.pointwise import Slopes, reaction
+from hexhpc.problems.pointwise import Slopes
 from hexhpc.problems.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.solvers.problem import Jacobian, State
-
 
 
 class FrontProblem:
@@ -45,7 +41,9 @@ class FrontProblem:
 
     unknowns = ("kx", "c")
 
-    def __init__(self, comm: Any, cell: CellProblem, guess: NDArray, grid: Grid, cut: float) -> None:
+    def __init__(
+        self, comm: Any, cell: CellProblem, guess: NDArray, grid: Grid, cut: float
+    ) -> None:
         self.comm, self.cell, self.grid, self.cut = comm, cell, grid, cut
         self.model, self.basis = cell.model, cell.basis
         self.partition = Partition.even(comm, grid.nz)
@@ -84,7 +82,9 @@ class FrontProblem:
     def frame(self, state: State, basis: Basis | None = None) -> MovingFrame:
         c, ky = state.values["c"], state.values["ky"]
         linear = self.model.at(state.values).linear
-        return MovingFrame(linear, self.grid, basis or self.basis, c, c * self.wavenumber(state), ky)
+        return MovingFrame(
+            linear, self.grid, basis or self.basis, c, c * self.wavenumber(state), ky
+        )
 
     def far(self, state: State, z: NDArray) -> NDArray:
         """u_h(k_x z + t, y) at these z."""
@@ -137,5 +137,7 @@ class FrontProblem:
     def linearise(self, state: State) -> Jacobian:
         operator = self.linearised(state)
         return Jacobian(
-            operator, self.condition_rows(state), lambda: two_level(operator, self.wavenumber(state))
+            operator,
+            self.condition_rows(state),
+            lambda: two_level(operator, self.wavenumber(state)),
         )

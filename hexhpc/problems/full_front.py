@@ -93,7 +93,10 @@ class FullFrontProblem:
         reduced, part = self.reduced, self.reduced.partition
         width = halo(reduced.model.at(state.values).linear, reduced.grid.order)
         z = reduced.grid.zmin + np.arange(part.start - width, part.stop + width) * reduced.grid.dz
-        far, chi = self.to_points(reduced.far(state, z)), cut_off(z, reduced.cut).reshape(-1, 1, 1, 1)
+        far, chi = (
+            self.to_points(reduced.far(state, z)),
+            cut_off(z, reduced.cut).reshape(-1, 1, 1, 1),
+        )
         return part.padded(state.field, width) + chi * far, far, chi[width:-width]
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
@@ -138,7 +141,10 @@ class FullFrontProblem:
         slopes = equation.slopes(_apply(jet, self._padded(state)[0]))
         # The slope of every equation in component j multiplies the rows of the jet for j.
         terms = [
-            (slope.reshape(len(slope), -1), sparse.vstack([rows[j * points :][:points]] * size).tocoo())
+            (
+                slope.reshape(len(slope), -1),
+                sparse.vstack([rows[j * points :][:points]] * size).tocoo(),
+            )
             for rows, part_slopes in zip(jet, slopes, strict=True)
             for j, slope in enumerate(part_slopes)
         ]

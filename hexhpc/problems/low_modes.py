@@ -98,7 +98,9 @@ class LowModes:
             for averages, kind, trial in terms:
                 points = np.moveaxis(kind.values(averages[first : first + step]), 2, 0)
                 term = coupling(basis, points, modes, dy=trial == "y")
-                blocks = blocks + (-term.take(self._partner, axis=-1) * wave if trial == "t" else term)
+                blocks = blocks + (
+                    -term.take(self._partner, axis=-1) * wave if trial == "t" else term
+                )
             for row, band in enumerate(blocks.reshape(-1, count, block, block), rows.start + first):
                 columns = np.arange(row - degree, row + degree + 1, dtype=PETSc.IntType)
                 columns[columns >= rows.size] = -1  # PETSc skips negative indices

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
-from hexhpc.grid.stencils import Stencil, half_width, weights
-from hexhpc.results.grid import Grid
 from hexhpc.grid.partition import Partition
+from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.models.equation import Equation
 from hexhpc.problems.pointwise import Slopes, reaction
+from hexhpc.results.grid import Grid
 
 _CHUNK = 100_000  # numbers per pass over z
 
@@ -42,7 +42,14 @@ class MovingFrame:
     def __init__(
         self, linear: NDArray, grid: Grid, basis: Basis, c: float, kt: float, ky: float
     ) -> None:
-        self.linear, self.grid, self.basis, self.c, self.kt, self.ky = linear, grid, basis, c, kt, ky
+        self.linear, self.grid, self.basis, self.c, self.kt, self.ky = (
+            linear,
+            grid,
+            basis,
+            c,
+            kt,
+            ky,
+        )
         self.width = width = halo(linear, grid.order)
         self.expansion = z_expansion(linear, ky * basis.n)
         self.first_taps = weights(1, grid.order, width) / grid.dz

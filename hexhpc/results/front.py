@@ -94,7 +94,9 @@ class Front:
             part = slice(start, start + step)
             x, t = places[part].real, places[part].imag
             z = x - self.c * t
-            factors[part] = series.by_n(interpolate(core, (z - grid.zmin) / grid.dz), k * self.c * t)
+            factors[part] = series.by_n(
+                interpolate(core, (z - grid.zmin) / grid.dz), k * self.c * t
+            )
             if far:
                 cell = series.by_n(series.cell[component], k * x)
                 factors[part] += cut_off(z, series.cut)[:, None] * cell

@@ -14,8 +14,10 @@ from hexhpc.results.grid import Grid, cut_off
 _FORMULA = (
     "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
     "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), where z = x - c t, "
-    "chi(z) = (1 - tanh((z - cut) / 2)) / 2, and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s)"
+    "chi(z) = (1 - tanh((z - cut) / 2)) / 2, "
+    "and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s)"
 )
+_SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut")
 _PLAIN = [item.name for item in fields(Front) if item.name not in ("grid", "series")]
 
 
@@ -24,7 +26,7 @@ def header(front: Front) -> dict[str, Any]:
     series, z = front.series, front.grid.z
     return {
         **{name: getattr(front, name) for name in _PLAIN},
-        **{name: getattr(series, name) for name in ("n", "m", "cell", "flat", "wavenumber", "cut")},
+        **{name: getattr(series, name) for name in _SERIES},
         "kt": front.kt,
         "grid": asdict(front.grid),
         "formula": _FORMULA,
@@ -42,7 +44,6 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     core = file["core"][wanted]
     if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):
         raise ValueError("it holds numbers that are not finite")
-    arrays = (data[name] for name in ("n", "m", "cell"))
-    series = Series(*arrays, core, data["flat"], data["wavenumber"], data["cut"], wanted.start or 0)
+    series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
     data.setdefault("error", None)
     return Front(grid=grid, series=series, **{name: data[name] for name in _PLAIN})

@@ -110,7 +110,10 @@ class Box:
         lines = self.x.backward(v, -1)
         jet = [self.y.backward(lines, -2)]
         if self.equation.uses_gradient:
-            jet += [self.y.backward(self.x.backward(v, -1, True), -2), self.y.backward(lines, -2, True)]
+            jet += [
+                self.y.backward(self.x.backward(v, -1, True), -2),
+                self.y.backward(lines, -2, True),
+            ]
         return self.coefficients(self.equation.nonlinear([part[None] for part in jet])[0])
 
     def stepper(self, dt: float) -> Etdrk4:

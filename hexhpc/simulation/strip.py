@@ -106,9 +106,15 @@ class Strip:
         first, last = columns.x[-1] + 2.0 if len(columns) else -np.inf, self.interface - _LAG
         for k, row in self.spots():
             near = slice(k - 2, k + 3)
-            if first < x[k] < last and k > 1 and np.isfinite(self.arrival[row, k - 1 : k + 2]).all():
+            if (
+                first < x[k] < last
+                and k > 1
+                and np.isfinite(self.arrival[row, k - 1 : k + 2]).all()
+            ):
                 offset = _peak(self._lines[row, near])
-                birth = np.polyval(np.polyfit((-1, 0, 1), self.arrival[row, k - 1 : k + 2], 2), offset)
+                birth = np.polyval(
+                    np.polyfit((-1, 0, 1), self.arrival[row, k - 1 : k + 2], 2), offset
+                )
                 columns.x.append(float(x[k] + offset * self.box.x.step))
                 columns.row.append(int(row))
                 columns.time.append(float(birth))

@@ -114,9 +114,7 @@ class Newton:
         self._attach(problem, guess)
         tolerance = max(tolerance, problem.noise)
         snes, x = self._snes, self._x
-        self._tolerances(
-            snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations
-        )
+        self._tolerances(snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations)
         self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=1e-4)
         self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
         try:
@@ -248,7 +246,9 @@ class Newton:
                 self._inverse = jacobian.factorise()
         except UndefinedError as error:
             raise NewtonError(str(error)) from None
-        self._norm = np.sqrt(total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions)
+        self._norm = np.sqrt(
+            total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions
+        )
         c = np.array([row.ravel() for row in jacobian.rows]).reshape(b.shape)
         apply, inverse = jacobian.apply, self._inverse.solve
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)

@@ -134,7 +134,9 @@ class Accuracy:
         new = grid
         for direction in moved:
             digits = np.log10(self.share(direction) / 0.12)
-            new = enlarged(new, direction, float(np.clip(digits, 0.5, 3 if direction == "nz" else 1.5)))
+            new = enlarged(
+                new, direction, float(np.clip(digits, 0.5, 3 if direction == "nz" else 1.5))
+            )
         return replace(new, **{name: getattr(grid, name) for name in self.fixed}), moved
 
     def warnings(self) -> list[str]:
@@ -152,7 +154,7 @@ def symptoms(profile: Profile) -> list[str]:
     grid, basis, whole = profile.grid, profile.basis, profile.whole()
     sizes, z = profile.sizes(profile.core), grid.z
     seen = {
-        "nz": (0.4 * grid.dz) ** grid.order / 3,
+        "nz": (0.55 * grid.dz) ** grid.order,
         "ny": profile.sizes(whole * (basis.n == basis.n.max())).max() / 10,
         "nt": profile.sizes(whole * (basis.m >= basis.m.max() - 1)).max() / 20,
         # The wall forces the core to zero, so look a little way in.

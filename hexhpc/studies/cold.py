@@ -50,7 +50,9 @@ def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
     return 4 / np.sqrt(c * c + 16 * max(decay, 0) + 1e-4)
 
 
-def seeded_strip(cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: float | None) -> Strip:
+def seeded_strip(
+    cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: float | None
+) -> Strip:
     """A strip with the cell's pattern on its first `filled` units of length."""
     values = cell.values
     box = Box(cell.problem.model.at(values), x, y)
@@ -84,7 +86,7 @@ def lay_columns(strip: Strip, count: int) -> None:
             )
         if furthest > recorded_at + 80:
             raise NoSolutionError(
-                "what invades is not a lattice of spots at this ky: try ky nearer its critical value"
+                "what invades is not a lattice of spots: try a smaller mu, or ky nearer critical"
             )
 
 
@@ -171,6 +173,11 @@ def sightings(model: Model, values: Mapping[str, float], orientation: int) -> It
                 f"at this ky the front leaves {seen} behind it, not {hexagons(orientation)}: "
                 "try ky nearer its critical value"
             )
+    if len(defects) > 1 and np.diff(defects).max() == 1:
+        raise NoSolutionError(
+            "what invades is a row of spots or a stripe, not hexagons: the hexagons' own front "
+            "appears to be pinned or past its fold; try a smaller mu"
+        )
     if len(defects):
         every = f" about every {np.diff(defects).mean():.3g} columns" if len(defects) > 1 else ""
         raise NoSolutionError(

@@ -40,11 +40,11 @@ class Finder:
         """A first grid for a front with about these values, or one like another's."""
         if like is None or like.order != self.order:
             tail = tail_length(self.model, values, values["c"])
-            options = {
+            options: dict[str, Any] = {
                 "ny": 2 * int(np.clip(np.ceil(5.0 / max(values["ky"], 0.1)), 6, 32)),
                 "nt": 2 * int(np.ceil((4.0 + 0.5 / values["c"]) / values["kx"])),
-                "zmin": -round(max(64, 16 * tail)),
-                "zmax": round(14 * tail),
+                "zmin": -float(round(max(64, 16 * tail))),
+                "zmax": float(round(14 * tail)),
             }
             step = _STEP[self.order]
         else:
@@ -53,8 +53,7 @@ class Finder:
         options |= self.fixed
         rows = round((options["zmax"] - options["zmin"]) / step) + 1
         options.setdefault("nz", max(rows, ROWS_PER_RANK * self.comm.size))
-        ends = {name: float(options.pop(name)) for name in ("zmin", "zmax")}
-        grid = Grid(order=self.order, **options, **ends)
+        grid = Grid(order=self.order, **options)
         self.admit(grid)
         return grid
 
@@ -125,6 +124,7 @@ class Finder:
         if flaw:
             raise NoSolutionError(
                 f"a front converged on one grid but not on a finer one, where {flaw}: this "
-                "appears to be at a fold or the edge of the snaking region, or the grid is too coarse"
+                "appears to be at a fold or the edge of the snaking region, "
+                "or the grid is too coarse"
             )
         return profile

@@ -64,7 +64,9 @@ def front(
     given = inputs.given(mu=mu, nu=nu, beta=beta)
     if source is not None:
         if orientation not in (None, source.orientation):
-            raise InputError(f"the saved front has orientation {source.orientation}, not {orientation}")
+            raise InputError(
+                f"the saved front has orientation {source.orientation}, not {orientation}"
+            )
         orientation, given = source.orientation, source.parameters | given
         ky = source.ky if ky is None else ky
     orientation = inputs.choice("orientation", orientation, (10, 11))

@@ -55,7 +55,9 @@ def parameters(model: Model, values: Mapping[str, Any]) -> dict[str, float]:
     """A value for each of the model's parameters."""
     for name in values:
         if name not in model.defaults:
-            raise InputError(f"unknown parameter {name!r}: the model has {', '.join(model.defaults)}")
+            raise InputError(
+                f"unknown parameter {name!r}: the model has {', '.join(model.defaults)}"
+            )
     return {name: number(name, value) for name, value in {**model.defaults, **values}.items()}
 
 

@@ -1,0 +1,74 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+# Copied before any test starts MPI: Open MPI cannot be launched from inside its own environment.
+ENVIRONMENT = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_orte_execute_quiet": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+}
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+NO_SOLVER = (
+    "import sys; sys.modules.update(dict.fromkeys(['petsc4py', 'slepc4py', 'mpi4py']));"
+    "from hexhpc.cli.main import main; sys.exit(main())"
+)
+
+
+def python(*words, ranks=1):
+    launcher = [shutil.which("mpiexec", path=ENVIRONMENT["PATH"]), "-n", str(ranks)]
+    return [*(launcher if ranks > 1 else []), sys.executable, *map(str, words)]
+
+
+def command(line, *more, ranks=1, laptop=False):
+    program = ("-c", NO_SOLVER) if laptop else ("-m", "hexhpc")
+    return python(*program, *line.split(), *more, ranks=ranks)
+
+
+def execute(words, timeout=400, env=None, **options):
+    return subprocess.run(
+        words,
+        env=ENVIRONMENT | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        **options,
+    )
+
+
+def run(line, *more, ranks=1, laptop=False, **options):
+    return execute(command(line, *more, ranks=ranks, laptop=laptop), **options)
+
+
+def result(line, *more, **options):
+    done = run(line, *more, "--json", **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def refusal(line, *more, code=2, **options):
+    """The one line with which a command is refused."""
+    done = run(line, *more, "--quiet", **options)
+    assert done.returncode == code, done.stderr
+    assert done.stdout == ""
+    (message,) = done.stderr.splitlines()
+    return message
+
+
+@pytest.fixture(scope="session")
+def saved_front(tmp_path_factory):
+    import hexhpc
+
+    path = tmp_path_factory.mktemp("front") / "front.h5"
+    return hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75, out=path), path
