@@ -7,6 +7,7 @@ from conftest import DATA
 from PIL import Image
 
 import hexhpc
+from hexhpc.grid.stencils import weights
 from hexhpc.results import hdf5
 
 
@@ -18,15 +19,17 @@ def test_a_saved_front_loads_whole(saved_front):
     assert {"command", "petsc", "hexhpc"} <= set(hexhpc.info(path)["provenance"])
 
 
-def test_the_loaded_field_solves_the_equation_in_the_plane(saved_front):
-    front, h = hexhpc.load(saved_front[1]), 0.08
+def test_the_loaded_field_solves_the_equation_in_the_plane(tmp_path):
+    grid = {"nz": 501, "ny": 28, "nt": 40, "zmin": -60, "zmax": 40}
+    hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75, **grid, out=tmp_path / "front.h5")
+    front, h = hexhpc.load(tmp_path / "front.h5"), 0.2
     x, y = np.random.default_rng(8).uniform((-90, 0), (15, 9), (200, 2)).T
 
     def shifted_laplacian(f):
         def out(x, y):
-            taps = zip((-2, -1, 1, 2), np.array([-1, 16, 16, -1]) / 12, strict=True)
+            taps = enumerate(weights(2, 10, 5), -5)
             sums = sum(w * (f(x + k * h, y) + f(x, y + k * h)) for k, w in taps)
-            return f(x, y) + (sums - 5 * f(x, y)) / h**2
+            return f(x, y) + sums / h**2
 
         return out
 
@@ -34,8 +37,7 @@ def test_the_loaded_field_solves_the_equation_in_the_plane(saved_front):
     ut = (front.u(x, y, 3.001) - front.u(x, y, 2.999)) / 0.002
     fourth = shifted_laplacian(shifted_laplacian(lambda x, y: front.u(x, y, 3.0)))(x, y)
     assert np.abs(fourth).max() > 0.4
-    # Four derivatives magnify what the highest modes leave out.
-    assert np.abs(ut + fourth + 0.1 * u - 1.6 * u**2 + u**3).max() < 0.02
+    assert np.abs(ut + fourth + 0.1 * u - 1.6 * u**2 + u**3).max() < 1e-3
 
 
 def test_the_files_own_formula_gives_the_field_with_h5py_alone(saved_front):

@@ -36,7 +36,8 @@ class FullFrontProblem:
 
     The field is w with axes (z, component, y, t). Only the cell and the two conditions come from
     the reduced problem, so each is a check on the other. The LU takes PETSc options with the
-    prefix `direct_`; MUMPS orders by approximate minimum fill unless told otherwise.
+    prefix `direct_`; MUMPS orders whole z nodes by approximate minimum fill, the fastest
+    of its orderings here, unless told otherwise.
     """
 
     def __init__(self, reduced: FrontProblem) -> None:
@@ -123,7 +124,8 @@ class FullFrontProblem:
             return (out + np.roll(out[:, :, ::-1], 1, axis=2)) / 2
 
         def factorise() -> Inverse:
-            with default_options("direct_", {"mat_mumps_icntl_7": 2, "mat_mumps_icntl_14": 30}):
+            mumps = {7: 2, 14: 30, 15: -state.field[0].size}
+            with default_options("direct_", {f"mat_mumps_icntl_{k}": v for k, v in mumps.items()}):
                 ksp.setOperators(matrix)
                 ksp.solve(x, y)  # a failed factorisation shows only in a solve
             if ksp.getConvergedReason() <= 0:
