@@ -1,7 +1,7 @@
 """Hexagon invasion fronts with error bars.
 
 The names below are the whole public API. Those that compute start PETSc and MPI when they are
-first used; `load`, `info` and `plot` need neither.
+first used; `load`, `info`, `plot` and `export` need neither.
 """
 
 from importlib import import_module
@@ -12,6 +12,10 @@ from hexhpc.version import __version__
 
 _HOMES = {
     "front": "studies.front",
+    "branch": "studies.branch",
+    "compat": "studies.compat",
+    "export": "results.export",
+    "Result": "results.result",
     "load": "results.load",
     "info": "results.load",
     "plot": "plots.plot",

@@ -61,6 +61,7 @@ _GRID = (
 )
 _FROM = Option("from", str, "start from this saved front", "start")
 _OUT = Option("out", str, "save the result in this HDF5 file")
+_MAX_TIME = Option("max-time", float, "stop cleanly, with exit 75, within so many seconds")
 _PATH = Option("PATH", str, "a saved result")
 
 COMMANDS = {
@@ -68,6 +69,43 @@ COMMANDS = {
         "front",
         "compute an invasion front, with an error estimate",
         (*_FRONT, *_GRID, Option("solver", str, "tuned (default) or direct"), _FROM, _OUT),
+    ),
+    "branch": Command(
+        "branch",
+        "follow a front as a parameter changes; the same command carries on after a stop",
+        (
+            *_FRONT,
+            Option("vary", str, "the parameter: mu, nu, beta or ky"),
+            Option("to", float, "the value to end on"),
+            Option("back-to", float, "a value to end on if the branch turns back"),
+            Option("perfect", bool, "keep the hexagons regular, and solve for ky"),
+            Option("fold", bool, "follow the fold given by --from in two parameters"),
+            Option("step", float, "the longest step in arclength (default 0.05)"),
+            Option("min-speed", float, "end where c falls to this (default 0.02)"),
+            Option("max-folds", int, "end after this many folds"),
+            Option("max-steps", int, "stop after this many steps (default 500)"),
+            _MAX_TIME,
+            *_GRID,
+            Option("from", str, "start from this front, point, fold or branch", "start"),
+            Option("out", str, "the folder that takes every point"),
+        ),
+    ),
+    "compat": Command(
+        "compat",
+        "find the cell that the <10> and <11> fronts both select",
+        (
+            *_MODEL,
+            Option("ky", float, "a first guess at the <10> front's ky"),
+            _TOL,
+            Option("span", float, "follow both fronts this far in ky (default 0.04 with --out)"),
+            _OUT,
+        ),
+    ),
+    "export": Command(
+        "export",
+        "write a saved result as a table, or for Matlab",
+        (_PATH, Option("out", str, "the .csv or .mat file")),
+        solves=False,
     ),
     "info": Command("info", "describe a saved result", (_PATH,), solves=False),
     "plot": Command(

@@ -12,7 +12,9 @@ from hexhpc.cli.commands import COMMANDS
 from hexhpc.cli.parsing import parse
 from hexhpc.cli.report import one_line, readable
 from hexhpc.errors import HexhpcError
+from hexhpc.studies.stopping import listen
 
+_CARRY_ON = 75
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 
 
@@ -43,6 +45,8 @@ def _run(name: str, options: dict[str, Any], petsc: list[str], first: bool) -> i
     if not (command.solves or first):
         return 0
     _show_progress(logging.CRITICAL if not first else logging.WARNING if quiet else logging.INFO)
+    if any(option.name == "max-time" for option in command.options):
+        listen()  # a signal during start-up must not kill the run
     # PETSc reads its options when it starts, which is when the function is first looked up.
     words = [f'"{word}"' if " " in word else word for word in petsc]
     if words:
@@ -57,7 +61,7 @@ def _run(name: str, options: dict[str, Any], petsc: list[str], first: bool) -> i
     if not as_json and command.solves:
         summary.pop("warnings", None)  # they have just been shown
     print(json.dumps(summary) if as_json else readable(summary), file=stream, flush=True)
-    return 0
+    return _CARRY_ON if summary.get("stop_code") == "interrupted" else 0
 
 
 class _Formatter(logging.Formatter):

@@ -25,7 +25,12 @@ def _lines(value: Any) -> Iterator[str]:
         pairs = [f"{name} = {_text(item)}" for name, item in value.items()]
         yield from [", ".join(pairs)] if sum(map(len, pairs)) < 90 else pairs
     elif isinstance(value, list) and isinstance(value[0], Mapping):
-        names = [name for name, item in value[0].items() if not isinstance(item, Mapping | list)]
+        names = [
+            name
+            for name, item in value[0].items()
+            if not isinstance(item, Mapping | list)
+            and any(row[name] not in (None, "") for row in value)
+        ]
         rows = [names, *([_text(row.get(name)) for name in names] for row in value)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         if len(rows) > 25:

@@ -94,6 +94,11 @@ class Equation:
         return np.linalg.eigvals(self.symbol(np.square(k)) + self._reaction).real.max(axis=-1)
 
     @cached_property
+    def fastest_growth(self) -> float:
+        """The flat state is stable if this is not positive."""
+        return float(self.growth_rate(np.linspace(0, 3, 301)).max())
+
+    @cached_property
     def critical_mode(self) -> NDArray:
         """The mix of components in the least damped wave of wavenumber one; its largest is 1."""
         rates, vectors = np.linalg.eig(self.symbol(np.array(1.0)) + self._reaction)

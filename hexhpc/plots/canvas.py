@@ -30,6 +30,10 @@ def symbol(name: str) -> str:
     return _SYMBOLS.get(name, name.replace("$", r"\$"))
 
 
+def orientation(index: int) -> str:
+    return rf"$\langle{index}\rangle$"
+
+
 def caption(values: Mapping[str, float]) -> str:
     return ", ".join(f"{symbol(name)} = {value:.6g}" for name, value in values.items())
 

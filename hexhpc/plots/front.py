@@ -23,7 +23,7 @@ def mesh(front: Front) -> tuple[NDArray, NDArray]:
 def title(front: Front) -> str:
     given = canvas.caption({**front.parameters, "ky": front.ky})
     found = canvas.caption({"kx": front.kx, "c": front.c})
-    return rf"$\langle{front.orientation}\rangle$ front at {given}:  {found}"
+    return f"{canvas.orientation(front.orientation)} front at {given}:  {found}"
 
 
 def draw_front(front: Front) -> Figure:

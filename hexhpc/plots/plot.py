@@ -1,20 +1,30 @@
 """The picture that suits a result."""
 
-import os
-
-from hexhpc.plots import canvas
+from hexhpc.errors import InputError
+from hexhpc.plots import canvas, curves
 from hexhpc.plots.front import animate_front, draw_front
 from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
-from hexhpc.results.load import load
+from hexhpc.results.load import loaded
+from hexhpc.results.result import Result
+
+_STILLS: dict = {
+    "front": draw_front,
+    "branch": curves.draw_branch,
+    "compatibility": curves.draw_compatibility,
+}
+_FILMS: dict = {"front": animate_front}
 
 
-def plot(path: PathLike | Front, out: PathLike | None = None) -> None:
+def plot(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
     """Draw a result, or the one saved at `path`, in the picture `out`. A .gif is an animation."""
-    result = load(path) if isinstance(path, str | os.PathLike) else path
-    animated = canvas.check_picture(out, True)
+    result = loaded(path)
+    kind = "front" if isinstance(result, Front) else result.kind
+    if kind not in _STILLS:
+        raise InputError(f"there is no picture of a {kind}: try `hexhpc info`")
+    animated = canvas.check_picture(out, kind in _FILMS)
     assert out is not None
     if animated:
-        animate_front(result, out)
+        _FILMS[kind](result, out)
     else:
-        canvas.save(draw_front(result), out)
+        canvas.save(_STILLS[kind](result), out)

@@ -10,7 +10,7 @@ from scipy.linalg import lu_factor, lu_solve
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Equation, Model
 from hexhpc.problems.pointwise import Slopes, coupling, reaction
-from hexhpc.solvers.problem import Inverse, Jacobian, State
+from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State
 from hexhpc.solvers.runtime import MPI
 
 _SHIFT = 1e-6  # keeps the factorisation regular at folds; the Krylov method takes it out again
@@ -33,6 +33,7 @@ class CellProblem:
     comm = MPI.COMM_SELF
     unknowns = ()
     noise = 1e-13
+    difference = DIFFERENCE
 
     @cached_property
     def modes(self) -> NDArray:

@@ -29,7 +29,7 @@ from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.problems.pointwise import Slopes
 from hexhpc.problems.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
-from hexhpc.solvers.problem import Jacobian, State
+from hexhpc.solvers.problem import DIFFERENCE, Jacobian, State
 
 
 class FrontProblem:
@@ -40,6 +40,7 @@ class FrontProblem:
     """
 
     unknowns = ("kx", "c")
+    difference = DIFFERENCE
 
     def __init__(
         self, comm: Any, cell: CellProblem, guess: NDArray, grid: Grid, cut: float

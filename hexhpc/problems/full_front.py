@@ -42,7 +42,7 @@ class FullFrontProblem:
 
     def __init__(self, reduced: FrontProblem) -> None:
         self.reduced, self.comm, self.unknowns = reduced, reduced.comm, reduced.unknowns
-        self.noise = 100 * reduced.noise
+        self.noise, self.difference = 100 * reduced.noise, reduced.difference
         grid, basis = reduced.grid, reduced.basis
         y, t = (np.arange(count) * 2 * np.pi / count for count in (grid.ny, grid.nt))
         in_y = np.cos(np.outer(basis.n, y))

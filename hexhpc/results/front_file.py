@@ -37,7 +37,7 @@ def header(front: Front) -> dict[str, Any]:
 
 def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     """The front in an open file, with those rows of the core that `rows(nz)` picks."""
-    data = hdf5.get(file, skip=("core", "tangent"))
+    data = hdf5.get(file, skip=("core",))
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
     if file["core"].shape != (grid.nz, *data["cell"].shape) or len(data["n"]) != len(data["m"]):
         raise ValueError("its arrays do not match its grid")
@@ -45,5 +45,4 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):
         raise ValueError("it holds numbers that are not finite")
     series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
-    data.setdefault("error", None)
     return Front(grid=grid, series=series, **{name: data[name] for name in _PLAIN})

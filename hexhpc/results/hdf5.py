@@ -14,10 +14,12 @@ import h5py
 import numpy as np
 
 from hexhpc.errors import InputError
+from hexhpc.results import tables
 from hexhpc.results.files import PathLike, replacing
 from hexhpc.version import __version__
 
 FORMAT_VERSION = 1
+_TABLE = "is a table"
 
 
 def provenance(**versions: str) -> dict[str, str]:
@@ -35,25 +37,35 @@ def provenance(**versions: str) -> dict[str, str]:
 
 
 def put(group: h5py.Group, data: Mapping[str, Any]) -> None:
-    """Mappings become groups, arrays datasets, and the rest attributes. None is left out."""
+    """Mappings become groups, arrays datasets, and the rest attributes.
+
+    A list of mappings is a table: a group with a dataset for each column.
+    """
     for name, value in data.items():
         if isinstance(value, Mapping):
             put(group.create_group(name, track_order=True), value)
         elif isinstance(value, np.ndarray):
-            group[name] = value
-        elif isinstance(value, list):
+            group[name] = value.astype(h5py.string_dtype()) if value.dtype.kind == "U" else value
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            put(group, {name: {_TABLE: True, **tables.columns(value)}})
+        elif isinstance(value, list) and all(isinstance(item, str) for item in value):
             group.attrs[name] = np.array(value, h5py.string_dtype())
-        elif value is not None:
-            group.attrs[name] = value
+        else:
+            group.attrs[name] = h5py.Empty("f8") if value is None else value
 
 
-def get(group: h5py.Group, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+def get(group: h5py.Group, skip: tuple[str, ...] = ()) -> Any:
     """The inverse of `put`."""
-    data = {name: np.asarray(value).tolist() for name, value in group.attrs.items()}
+    data = {
+        name: None if isinstance(value, h5py.Empty) else np.asarray(value).tolist()
+        for name, value in group.attrs.items()
+    }
     for name, item in group.items():
-        if name not in skip:
-            data[name] = get(item) if isinstance(item, h5py.Group) else item[()]
-    return data
+        if isinstance(item, h5py.Group):
+            data[name] = get(item)
+        elif name not in skip:
+            data[name] = item.asstr()[()] if item.dtype.kind == "O" else item[()]
+    return tables.rows(data) if data.pop(_TABLE, False) else data
 
 
 def image(

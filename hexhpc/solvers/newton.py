@@ -13,7 +13,6 @@ from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, sch
 from hexhpc.solvers.problem import Inverse, Problem, State, UndefinedError
 from hexhpc.solvers.runtime import PETSc, default_options
 
-_STEP = 3e-8  # of the forward differences in the scalars
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
 
 
@@ -238,7 +237,7 @@ class Newton:
             _, equation, conditions = self._last or (state, *problem.residual(state))
             jacobian = problem.linearise(state)
             for k, name in enumerate(problem.unknowns):
-                step = _STEP * max(abs(state.values[name]), 0.3)
+                step = problem.difference * max(abs(state.values[name]), 0.3)
                 moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
                 b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
             if self._inverse is None or jacobian.exact:

@@ -4,14 +4,15 @@ A problem is a field, a few named scalar unknowns, and as many scalar conditions
 split over ranks; scalars and conditions are the same on every rank.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Operator = Callable[[NDArray], NDArray]
+DIFFERENCE = 3e-8  # for a residual that is exact but for rounding
 
 
 class UndefinedError(Exception):
@@ -32,6 +33,9 @@ class State:
         """self + distance · direction, where the direction need not name every scalar."""
         values = {k: v + distance * direction.values.get(k, 0.0) for k, v in self.values.items()}
         return State(self.field + distance * direction.field, values)
+
+    def scaled(self, factor: float) -> "State":
+        return State(factor * self.field, {k: factor * v for k, v in self.values.items()})
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,10 @@ class Problem(Protocol):
     def noise(self) -> float:
         """The size of the rounding error in the residual's norm."""
 
+    @property
+    def difference(self) -> float:
+        """The relative step for differences in the scalars."""
+
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         """The field equation and the conditions."""
 
@@ -75,37 +83,39 @@ class Problem(Protocol):
 
 
 @dataclass(frozen=True)
-class Constrained:
-    """A problem with one more unknown and one more condition.
+class Condition:
+    """A scalar that is to vanish, and its gradient with respect to the field."""
 
-    `gradient` is that of the condition with respect to the field, if it depends on it.
-    """
-
-    base: Problem
-    unknown: str
-    condition: Callable[[State], float]
+    value: Callable[[State], float]
     gradient: Callable[[State], NDArray] = lambda state: np.zeros_like(state.field)
 
-    @property
-    def comm(self) -> Any:
-        return self.base.comm
 
-    @property
-    def unknowns(self) -> tuple[str, ...]:
-        return (*self.base.unknowns, self.unknown)
+class Posed:
+    """A problem with other scalars as its unknowns, and perhaps more conditions on them."""
 
-    @property
-    def noise(self) -> float:
-        return self.base.noise
+    def __init__(self, base: Problem, unknowns: Iterable[str], *conditions: Condition) -> None:
+        self.base, self.unknowns, self.conditions = base, tuple(unknowns), conditions
+        self.comm, self.noise, self.difference = base.comm, base.noise, base.difference
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         equation, conditions = self.base.residual(state)
-        return equation, np.append(conditions, self.condition(state))
+        return equation, np.append(conditions, [extra.value(state) for extra in self.conditions])
 
     def linearise(self, state: State) -> Jacobian:
         inner = self.base.linearise(state)
-        rows = [*inner.rows, self.gradient(state)]
-        return Jacobian(inner.apply, rows, inner.factorise, inner.exact)
+        return replace(
+            inner, rows=inner.rows + [extra.gradient(state) for extra in self.conditions]
+        )
+
+
+def constrained(base: Problem, unknown: str, condition: Condition) -> Problem:
+    """The problem with one more unknown and one more condition."""
+    return Posed(base, (*base.unknowns, unknown), condition)
+
+
+def exchanged(base: Problem, free: str, held: str) -> Problem:
+    """The problem with `free` among the unknowns and `held` not; they may be the same."""
+    return Posed(base, (name for name in (*base.unknowns, free) if name != held))
 
 
 def dot(comm: Any, a: NDArray, b: NDArray) -> float:

@@ -93,7 +93,7 @@ class Accuracy:
             start = probes.get(max(moved, key=self.share), profile)
             del probes
             before, profile = profile.values, solve(start.on(grid), 0.0)
-            log.info("grid %s: %s", grid, describe(profile.values, self.names))
+            log.debug("grid %s: %s", grid, describe(profile.values, self.names))
             # Small errors add up independently, so the other directions' probes still hold.
             shift = max(abs(profile.values[name] - before[name]) for name in self.names)
             stale = DIRECTIONS if shift > 1e-3 or self.fixed else moved
@@ -138,6 +138,20 @@ class Accuracy:
                 new, direction, float(np.clip(digits, 0.5, 3 if direction == "nz" else 1.5))
             )
         return replace(new, **{name: getattr(grid, name) for name in self.fixed}), moved
+
+    def leaner(self, grid: Grid, usual: Grid) -> Grid:
+        """The grid, cut back towards the usual one wherever it has become far finer than needed."""
+        spare = {d for d in DIRECTIONS if d not in self.fixed and self.share(d) < 2e-3}
+        sizes = {
+            d: getattr(grid, d) / 1.25 if d.startswith("z") else 2 * round(getattr(grid, d) / 2.5)
+            for d in spare - {"nz"}
+            if getattr(grid, d) / getattr(usual, d) > 1.4
+        }
+        dz = (
+            min(1.25 * grid.dz, usual.dz) if "nz" in spare and 1.2 * grid.dz < usual.dz else grid.dz
+        )
+        new = replace(grid, **sizes)
+        return new if "nz" in self.fixed else replace(new, nz=round((new.zmax - new.zmin) / dz) + 1)
 
     def warnings(self) -> list[str]:
         if self.met:

@@ -23,7 +23,7 @@ _ATTEMPTS = (3, 8, 20, 45, 100)  # columns laid before each guess
 
 
 def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
-    growth = model.at(values).growth_rate(np.linspace(0, 3, 301)).max()
+    growth = model.at(values).fastest_growth
     if growth > 1e-12:
         raise NoSolutionError(
             f"the flat state is unstable (waves grow at the rate {growth:.3g}, as for mu < 0), "

@@ -1,18 +1,21 @@
 """Finding the front that was asked for, on a grid that suits it."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.problems.front import FrontProblem
 from hexhpc.problems.full_front import FullFrontProblem
 from hexhpc.results.grid import Grid
+from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
-from hexhpc.solvers.problem import State
+from hexhpc.solvers.problem import Condition, Problem, State, constrained, exchanged
 from hexhpc.studies.accuracy import Accuracy, describe
 from hexhpc.studies.cold import sightings, tail_length
 from hexhpc.studies.hexagons import hexagons, pattern
@@ -26,7 +29,11 @@ _STEP = {4: 0.13, 6: 0.27, 8: 0.36}  # in z, for errors near 1e-6 at each order
 
 @dataclass
 class Finder:
-    """`fixed` holds the user's grid options. With `direct`, solves take the paper's route."""
+    """`fixed` holds the user's grid options. With `direct`, solves take the paper's route.
+
+    The unknown scalars are k_x and c; also k_y if the hexagons are to be `perfect`; also the
+    parameter `fold`, to solve for a fold in it. `exchange` frees one scalar and holds another.
+    """
 
     comm: Any
     model: Model
@@ -35,6 +42,9 @@ class Finder:
     order: int = 8
     direct: bool = False
     effort: Effort = field(default_factory=Effort)
+    perfect: bool = False
+    fold: str | None = None
+    exchange: tuple[str, ...] = ()
 
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """A first grid for a front with about these values, or one like another's."""
@@ -60,19 +70,32 @@ class Finder:
     def admit(self, grid: Grid) -> None:
         check_fits(self.comm, grid, len(self.model.components), True, self.direct)
 
+    @contextmanager
+    def posed(self, profile: Profile) -> Iterator[tuple[Problem, FrontProblem]]:
+        """The problem to solve near a profile, and the plain front problem inside it."""
+        with profile.problem() as plain:
+            problem: Problem = plain
+            if self.perfect:
+                ratio = np.sqrt(3) ** (1 if self.orientation == 10 else -1)
+                regular = Condition(lambda state: state.values["ky"] - ratio * state.values["kx"])
+                problem = constrained(problem, "ky", regular)
+            if self.fold:
+                problem = FoldProblem(problem, self.fold, profile.state)
+            yield (exchanged(problem, *self.exchange) if self.exchange else problem), plain
+
     def solve(self, guess: Profile, tolerance: float = 0.0) -> Profile:
         """Newton's method from a guess, on the guess's grid."""
-        with guess.problem() as problem, Newton(effort=self.effort) as newton:
-            tolerance = max(tolerance, 1e-10) / problem.sensitivity
+        with self.posed(guess) as (problem, plain), Newton(effort=self.effort) as newton:
             if not self.direct:
-                return guess.solved(problem, newton.solve(problem, guess.state, tolerance))
-            full = FullFrontProblem(problem)
+                tolerance = max(0 if self.fold else tolerance, 1e-10) / plain.sensitivity
+                return guess.solved(plain, newton.solve(problem, guess.state, tolerance))
+            full = FullFrontProblem(plain)
             try:
                 state = newton.solve(full, State(full.to_points(guess.core), guess.values), 1e-8)
             finally:
                 newton.close()
                 full.close()
-            return guess.solved(problem, State(full.to_modes(state.field), state.values))
+            return guess.solved(plain, State(full.to_modes(state.field), state.values))
 
     def flaw(self, profile: Profile) -> str | None:
         """Why a converged solution is not the front that was asked for, if it is not."""
@@ -111,7 +134,18 @@ class Finder:
         advice = "a finer grid" if self.fixed else "--from a front at nearby parameters"
         raise NoSolutionError(f"hexagons invade in a simulation, but {outcome}: try {advice}")
 
-    def accuracy(self, tolerance: float, names: tuple[str, ...] = ("kx", "c")) -> Accuracy:
+    def warm(self, saved: Profile, values: Mapping[str, float]) -> Profile:
+        """The front from one at nearby values if that works, and from cold if not."""
+        guess = replace(saved, values={**saved.values, **values})
+        outcome = self.attempt(guess.on(self.grid(guess.values, like=saved.grid)))
+        if isinstance(outcome, Profile):
+            return outcome
+        log.info("from the saved front %s; starting from cold", outcome)
+        return self.cold(values)
+
+    def accuracy(self, tolerance: float) -> Accuracy:
+        free = "kx", "c", "ky" if self.perfect else None, self.fold, *self.exchange[:1]
+        names = tuple(dict.fromkeys(filter(None, free)))
         return Accuracy(tolerance, frozenset(self.fixed), self.admit, names)
 
     def refined(self, profile: Profile, accuracy: Accuracy) -> Profile:

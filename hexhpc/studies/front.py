@@ -4,18 +4,17 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.errors import NoSolutionError
 from hexhpc.problems.full_front import lu_package
-from hexhpc.results.files import PathLike, check_writable
+from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
 from hexhpc.solvers.newton import Effort
-from hexhpc.solvers.runtime import on_root, world
+from hexhpc.solvers.runtime import world
 from hexhpc.studies import inputs, storage
-from hexhpc.studies.accuracy import DIRECTIONS, symptoms
-from hexhpc.studies.cold import check_flat_state
+from hexhpc.studies.accuracy import symptoms
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.profile import Profile
+from hexhpc.studies.request import Request
 
 log = logging.getLogger("hexhpc")
 
@@ -59,37 +58,27 @@ def front(
         InputError: an argument or a file is not usable.
         NoSolutionError: there is no such front; the message gives the likely cause.
     """
-    comm, model = world(comm), SWIFT_HOHENBERG
-    source = None if start is None else storage.read(comm, start)
-    given = inputs.given(mu=mu, nu=nu, beta=beta)
-    if source is not None:
-        if orientation not in (None, source.orientation):
-            raise InputError(
-                f"the saved front has orientation {source.orientation}, not {orientation}"
-            )
-        orientation, given = source.orientation, source.parameters | given
-        ky = source.ky if ky is None else ky
-    orientation = inputs.choice("orientation", orientation, (10, 11))
-    values = inputs.parameters(model, given) | {"ky": inputs.number("ky", ky, positive=True)}
-    fixed = inputs.grid_options(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
-    tolerance, one_solve = inputs.tolerance(tol), tol is None and len(fixed) == len(DIRECTIONS)
+    comm = world(comm)
     direct = inputs.choice("solver", solver, ("tuned", "direct")) == "direct"
-    orders = (4,) if direct else (4, 6, 8)
-    order = inputs.choice("order", orders[-1] if order is None else order, orders)
     if direct:
+        order = inputs.choice("order", 4 if order is None else order, (4,))
         lu_package(comm.size)
-    if out is not None:
-        on_root(comm, lambda: check_writable(out))
-    finder = Finder(comm, model, orientation, fixed, order, direct)
-    if fixed:
-        finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
-    check_flat_state(model, values)
-
+    storage.check_output(comm, out)
+    request = Request.checked(
+        comm,
+        orientation,
+        inputs.given(mu=mu, nu=nu, beta=beta, ky=ky),
+        inputs.grid_options(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax),
+        tol,
+        order,
+        start,
+        direct=direct,
+    )
+    finder, tolerance = request.finder, request.tolerance
     # The two routes share their differences, so the tuned one can choose the other's grid.
-    scout = finder if one_solve else replace(finder, direct=False)
-    profile = None if source is None else _from_saved(scout, source, values)
-    profile = profile or scout.cold(values)
-    if one_solve:
+    scout = finder if tolerance is None else replace(finder, direct=False)
+    profile = request.first_front(scout)
+    if tolerance is None:
         error, warnings = None, symptoms(profile)
     else:
         accuracy = scout.accuracy(tolerance)
@@ -101,20 +90,10 @@ def front(
                 warnings = [f"the direct route's error, {max(error.values()):.1e}, is over tol"]
     for warning in warnings:
         log.warning("%s", warning)
-    result = storage.to_front(profile, orientation, error, warnings, finder.effort, solver)
+    result = storage.to_front(profile, finder.orientation, error, warnings, finder.effort, solver)
     if out is not None:
         storage.save_front(comm, out, result)
     return result
-
-
-def _from_saved(finder: Finder, source: Front, values: dict[str, float]) -> Profile | None:
-    saved = storage.to_profile(finder.comm, finder.model, source)
-    saved = replace(saved, values={**saved.values, **values})
-    outcome = finder.attempt(saved.on(finder.grid(saved.values, like=saved.grid)))
-    if isinstance(outcome, Profile):
-        return outcome
-    log.info("from the saved front %s; starting from cold", outcome)
-    return None
 
 
 def _by_direct_route(

@@ -15,6 +15,7 @@ from hexhpc.solvers.problem import State
 
 #: (n, m) of the wave that lies along an axis; the other two of a hexagon's three are (1, ±1).
 AXIAL_MODE = {10: (0, 2), 11: (2, 0)}
+CRITICAL_KY = {10: 3**0.5 / 2, 11: 0.5}
 
 
 @dataclass(frozen=True)

@@ -72,3 +72,7 @@ def grid_options(**options: Any) -> dict[str, Any]:
     if fixed.get("zmin", -math.inf) > -8 or fixed.get("zmax", math.inf) < 2:
         raise InputError("the interface is at z = 0: zmin must be at most -8 and zmax at least 2")
     return fixed
+
+
+def optional(name: str, value: Any, positive: bool = False) -> float | None:
+    return None if value is None else number(name, value, positive)

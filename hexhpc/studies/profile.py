@@ -13,6 +13,7 @@ from hexhpc.models.equation import Model
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.front import FrontProblem
 from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
+from hexhpc.solvers import fold
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State, UndefinedError
 
@@ -33,6 +34,8 @@ class Profile:
     core: NDArray
     cell: NDArray
     values: Mapping[str, float]
+    #: At a fold that is being solved for, the null vector.
+    null: State | None = None
 
     @property
     def basis(self) -> Basis:
@@ -44,7 +47,13 @@ class Profile:
 
     @property
     def state(self) -> State:
-        return State(self.core, self.values)
+        if self.null is None:
+            return State(self.core, self.values)
+        return fold.stack(State(self.core, self.values), self.null)
+
+    def with_state(self, state: State) -> "Profile":
+        x, null = fold.split(state) if state.field.ndim > 3 else (state, None)
+        return replace(self, core=x.field, values=x.values, null=null)
 
     @property
     def z(self) -> NDArray:
@@ -60,7 +69,7 @@ class Profile:
         comm = self.partition.comm
         problem = FrontProblem(comm, self.cell_problem, self.cell, self.grid, self.cut)
         try:
-            problem.anchor(self.state)
+            problem.anchor(State(self.core, self.values))
             yield problem
         except UndefinedError as error:
             raise NewtonError(str(error)) from None
@@ -68,7 +77,7 @@ class Profile:
             problem.close()
 
     def solved(self, problem: FrontProblem, state: State) -> "Profile":
-        return replace(self, core=state.field, cell=problem.far_field(state), values=state.values)
+        return replace(self.with_state(state), cell=problem.far_field(state))
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Profile":
         """The same front on another grid, with the point z = shift moved to zero."""
@@ -81,7 +90,8 @@ class Profile:
             change = cut_off(z + shift, self.cut) - cut_off(z, cut)
             core += change[:, None, None] * basis.shifted(cell, self.wavenumber * z)
         problem = replace(self.cell_problem, basis=basis)
-        return Profile(problem, grid, cut, partition, core, cell, self.values)
+        null = self.null and State(self.carry(self.null.field, grid, shift), self.null.values)
+        return Profile(problem, grid, cut, partition, core, cell, self.values, null)
 
     def carry(self, field: NDArray, grid: Grid, shift: float = 0.0) -> NDArray:
         """Any field on this profile's grid, interpolated to another; zero beyond the ends."""

@@ -13,9 +13,10 @@ from hexhpc.grid.partition import Partition
 from hexhpc.models.equation import Model
 from hexhpc.problems.cell import CellProblem
 from hexhpc.results import hdf5
-from hexhpc.results.files import PathLike, publish, scratch_name, writing
+from hexhpc.results.files import PathLike, check_writable, publish, scratch_name, writing
 from hexhpc.results.front import Front, Series
 from hexhpc.results.front_file import header, read_front
+from hexhpc.results.result import Result, save_result
 from hexhpc.solvers.newton import Effort
 from hexhpc.solvers.runtime import MPI, PETSc, agreed, on_root
 from hexhpc.studies.profile import Profile
@@ -90,9 +91,17 @@ def read(comm: Any, path: PathLike) -> Front:
     return agreed(comm, local)
 
 
-def save_front(comm: Any, path: PathLike, front: Front) -> None:
+def save_front(comm: Any, path: PathLike, front: Front, **more: Any) -> None:
     series = front.series
-    save(comm, path, "front", header(front), {"core": series.core}, series.first_row, front.grid.nz)
+    save(
+        comm,
+        path,
+        "front",
+        header(front) | more,
+        {"core": series.core},
+        series.first_row,
+        front.grid.nz,
+    )
 
 
 def save(
@@ -129,3 +138,18 @@ def save(
     finally:
         if comm.rank == 0:
             scratch.unlink(missing_ok=True)
+
+
+def check_output(comm: Any, path: PathLike | None) -> None:
+    if path is not None:
+        on_root(comm, lambda: check_writable(path))
+
+
+def finished(
+    comm: Any, path: PathLike | None, kind: str, facts: Mapping[str, Any], **arrays: Any
+) -> Result:
+    """A small result, saved if there is a path for it."""
+    result = Result(kind, facts, arrays, provenance())
+    if path is not None:
+        on_root(comm, lambda: save_result(path, result))
+    return result

@@ -1,0 +1,75 @@
+"""A branch on disk: a folder in which every file is complete from the moment it appears.
+
+run.h5            what was asked for, and why the run last stopped
+point-00007.h5    a front, with a group `branch` that is enough to go on from it
+fold-00007.h5     the fold between points 6 and 7; it counts once point 7 is there
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hexhpc.errors import InputError
+from hexhpc.results import hdf5
+from hexhpc.results.files import PathLike
+from hexhpc.results.result import Result, read_result, save_result
+
+RUN = "run.h5"
+UNFINISHED = {
+    "stop_code": "unfinished",
+    "stop_reason": "the run is still going or was killed; the same command carries on",
+}
+
+
+class BranchFolder:
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+
+    def file(self, kind: str, index: int) -> Path:
+        return self.path / f"{kind}-{index:05d}.h5"
+
+    def count(self) -> int:
+        """The number of points."""
+        names = [name for name in os.listdir(self.path) if name.startswith("point-")]
+        numbers = [int(name[6:-3]) for name in names if name[6:-3].isdigit()]
+        count = max(numbers, default=-1) + 1
+        for index in range(count):
+            if not self.file("point", index).exists():
+                raise InputError(f"{str(self.file('point', index))!r} is missing from its branch")
+        return count
+
+    def run(self) -> Result:
+        if not (self.path / RUN).exists():
+            raise InputError(f"{str(self.path)!r} is a folder, but holds no branch")
+        with hdf5.opened(self.path / RUN, "branch") as file:
+            return read_result(file)
+
+    def write_run(self, run: Result, **stop: str) -> None:
+        save_result(self.path / RUN, Result("branch", {**run.facts, **stop}, {}, run.provenance))
+
+    def row(self, kind: str, index: int) -> dict[str, Any]:
+        path = self.file(kind, index)
+        with hdf5.opened(path, "front") as file:
+            return {**hdf5.get(file["branch/row"]), "index": index, "file": path.name}
+
+    def read(self) -> Result:
+        """The branch as far as it has got."""
+        # In this order a live run can never look finished with points missing.
+        run = self.run()
+        indices = range(self.count())
+        points = [self.row("point", index) for index in indices]
+        folds = [self.row("fold", index) for index in indices if self.file("fold", index).exists()]
+        facts = {
+            name: value for name, value in run.facts.items() if name not in ("request", *UNFINISHED)
+        }
+        stop = {name: run.facts[name] for name in UNFINISHED}
+        return Result(
+            "branch", facts | {"points": points, "folds": folds} | stop, {}, run.provenance
+        )
+
+
+def in_order(branch: Result) -> list[dict[str, Any]]:
+    """Points and folds together, along the curve, each with its `kind`."""
+    rows = [{"kind": "fold", **row} for row in branch.folds]
+    rows += [{"kind": "point", **row} for row in branch.points]
+    return sorted(rows, key=lambda row: row["index"])

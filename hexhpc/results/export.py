@@ -1,0 +1,74 @@
+"""Results as CSV, and as .mat for Matlab."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from hexhpc.errors import InputError
+from hexhpc.results import tables
+from hexhpc.results.branch_folder import in_order
+from hexhpc.results.files import PathLike, replacing
+from hexhpc.results.front import Front
+from hexhpc.results.load import loaded
+from hexhpc.results.result import Result
+
+
+def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
+    """Write a result, or the one saved at `path`, as a table (.csv) or whole (.mat)."""
+    if out is None or Path(out).suffix.lower() not in (".csv", ".mat"):
+        raise InputError("out must name a .csv or a .mat file")
+    result = loaded(path)
+    with replacing(out) as scratch:
+        if Path(out).suffix.lower() == ".mat":
+            arrays = result.arrays if isinstance(result, Result) else _field(result)
+            with scratch.open("wb") as stream:
+                savemat(stream, _for_matlab({**arrays, **result.summary()}), long_field_names=True)
+        else:
+            rows = [tables.flattened(row) for row in _table(result)]
+            names = list(dict.fromkeys(name for row in rows for name in row)) or ["kind"]
+            with scratch.open("w", newline="", encoding="utf-8") as text:
+                lines: list[list] = [names, *([row.get(name) for name in names] for row in rows)]
+                csv.writer(text).writerows(map(_cell, line) for line in lines)
+
+
+def _field(front: Front) -> dict[str, Any]:
+    return {"z": front.grid.z, **asdict(front.series)}
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
+
+
+def _table(result: Front | Result) -> list[dict[str, Any]]:
+    """A result's first table, or the result itself as one row."""
+    summary = result.summary()
+    if isinstance(result, Result) and result.kind == "branch":
+        return in_order(result)
+    return next(filter(_is_table, summary.values()), [summary])
+
+
+def _cell(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula is marked as text."""
+    if isinstance(value, list):
+        value = "; ".join(map(str, value))
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if risky else value
+
+
+def _for_matlab(value: Any) -> Any:
+    """Tables become structures of columns, and whole numbers doubles, as Matlab code expects."""
+    if _is_table(value):
+        value = tables.columns(value)
+    if isinstance(value, Mapping):
+        return {name: _for_matlab(item) for name, item in value.items()}
+    if isinstance(value, str):
+        return value
+    array = np.asarray(np.nan if value is None else value)
+    if array.dtype == np.int8:
+        return np.where(array < 0, np.nan, array)
+    return array.astype(object if array.dtype.kind in "UO" else np.result_type(array, float))

@@ -1,0 +1,44 @@
+"""Any result other than a single front."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import h5py
+
+from hexhpc.results import hdf5
+from hexhpc.results.files import PathLike
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a command found. Every key of its JSON result, and every array, is an attribute."""
+
+    kind: str
+    facts: Mapping[str, Any]
+    arrays: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    provenance: Mapping[str, str] = field(
+        default_factory=hdf5.provenance, repr=False, compare=False
+    )
+
+    def __getattr__(self, name: str) -> Any:
+        for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}):
+            if name in source:
+                return source[name]
+        raise AttributeError(f"this result has no {name!r}")
+
+    def summary(self) -> dict[str, Any]:
+        """Everything but the arrays, as `--json` prints it."""
+        return {"kind": self.kind, **self.facts}
+
+    def layout(self) -> dict[str, Any]:
+        return {"result": self.facts, "arrays": self.arrays, "provenance": self.provenance}
+
+
+def save_result(path: PathLike, result: Result) -> None:
+    hdf5.save(path, result.kind, result.layout())
+
+
+def read_result(file: h5py.File, arrays: bool = True) -> Result:
+    facts, provenance = hdf5.get(file["result"]), hdf5.get(file["provenance"])
+    return Result(file.attrs["kind"], facts, hdf5.get(file["arrays"]) if arrays else {}, provenance)

@@ -1,0 +1,47 @@
+"""Tables, as rows for people and as columns for files."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """An array for each key, or further columns for a key that holds mappings.
+
+    What is unknown becomes NaN or empty text. Truth values become 1, 0 and, if unknown, −1.
+    """
+    out: dict[str, Any] = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        cells = [row.get(name) for row in rows]
+        sample = next((cell for cell in cells if cell is not None), None)
+        if isinstance(sample, Mapping):
+            out[name] = columns([cell or {} for cell in cells])
+        elif isinstance(sample, bool):
+            out[name] = np.array([-1 if cell is None else cell for cell in cells], np.int8)
+        else:
+            blank = "" if isinstance(sample, str) else np.nan
+            out[name] = np.array([blank if cell is None else cell for cell in cells])
+    return out
+
+
+def rows(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The inverse of `columns`."""
+    lists: list[list] = []
+    for column in columns.values():
+        if isinstance(column, Mapping):
+            lists.append([{k: v for k, v in row.items() if v is not None} for row in rows(column)])
+        elif column.dtype == np.int8:
+            lists.append([None if cell < 0 else bool(cell) for cell in column])
+        else:
+            lists.append([None if cell != cell or cell == "" else cell for cell in column.tolist()])
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def flattened(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested mappings as one, with their keys joined by underscores."""
+    out: dict[str, Any] = {}
+    for name, value in data.items():
+        nested = isinstance(value, Mapping)
+        out |= flattened(value, f"{prefix}{name}_") if nested else {prefix + name: value}
+    return out

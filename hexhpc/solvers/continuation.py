@@ -1,0 +1,273 @@
+"""Pseudo-arclength continuation of any problem, as an iterator over points.
+
+A step predicts along the tangent and corrects in the plane normal to it. It is accepted only if
+the tangent has turned little and the chord lies along the mean of the two tangents, which a jump
+to another branch does not pass. The next step's length depends on geometry alone, never on
+iteration counts, so a run is the same on any number of ranks and after any restart.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hexhpc.solvers.newton import Effort, Newton, NewtonError
+from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, exchanged
+
+_TURN, _MOST_TURN = 0.18, 0.45  # radians between tangents: the aim, and the limit
+_MOST_SWERVE = 0.1  # between the chord and the mean tangent
+_SHORTEST = 1e-4  # of the longest step
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a run ended: a word for scripts, and a sentence for people."""
+
+    code: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The run ends exactly where the scalar `name` reaches `value`."""
+
+    name: str
+    value: float
+    stop: Stop | None
+    #: If not zero, the side of `value` that is out of bounds even for a run that starts on it.
+    outside: int = 0
+
+    def crossed(self, before: State, after: State) -> bool:
+        a, b = (state.values[self.name] - self.value for state in (before, after))
+        return a * b <= 0 if a else b * self.outside > 0
+
+
+class RejectedError(Exception):
+    """A step led somewhere that it should not; a shorter one may do. Raised on every rank."""
+
+
+class StoppedError(Exception):
+    """The curve cannot be followed further. Raised on every rank."""
+
+    def __init__(self, stop: Stop) -> None:
+        super().__init__(stop.reason)
+        self.stop = stop
+
+
+class Curve:
+    """What continuation asks of a problem. An instance stands for one discretisation."""
+
+    comm: Any
+    #: Makes the field's part of the squared arclength, Σ weight · field², free of the grid.
+    weight: Any = 1.0
+    #: How closely to locate folds, as a fraction of a step.
+    fold_precision = 1e-8
+
+    def anchored(self, state: State) -> AbstractContextManager[Problem]:
+        """The problem at a fixed parameter, for use near this state."""
+        raise NotImplementedError
+
+    def settle(self, point: "Point", held: str | None) -> "Point":
+        """Check a new point, and move it to a better grid if need be, keeping `held` fixed."""
+        return point
+
+    def settle_fold(self, point: "Point") -> "Point":
+        return point
+
+    def landmarks(self, state: State) -> Mapping[str, float]:
+        """Numbers that are the same for two points only if they are the same solution."""
+        return state.values
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution with its unit tangent, and all that is needed to go on from it."""
+
+    curve: Curve
+    state: State
+    tangent: State
+    step: float = 0.0
+    #: The number of folds passed, and the last of them if it lies just before this point.
+    folds: int = 0
+    fold: "Point | None" = None
+    stop: Stop | None = None
+    #: Whatever the curve found out when it settled the point.
+    notes: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Continuation:
+    """Follows a curve in `parameter`. `home` holds the landmarks of the first point and the
+    direction in which the parameter left it, by which a closed curve is recognised."""
+
+    parameter: str
+    bounds: Sequence[Bound] = ()
+    max_step: float = 0.05
+    home: tuple[Mapping[str, float], float] | None = None
+    closeness: float = 1e-6
+    prefix: str = ""
+    effort: Effort = field(default_factory=Effort)
+
+    def start(self, curve: Curve, state: State, heading: Mapping[str, float]) -> Point:
+        """The first point. It is left in the direction in which the scalars change as `heading`."""
+        point = self.resume(curve, state, heading, self.max_step / 4)
+        point = self._settled(point, None)
+        self.home = (
+            point.curve.landmarks(point.state),
+            np.sign(point.tangent.values[self.parameter]),
+        )
+        return point
+
+    def resume(
+        self, curve: Curve, state: State, heading: Mapping[str, float], step: float
+    ) -> Point:
+        hint = State(np.zeros_like(state.field), heading)
+        return Point(curve, state, self.tangent(curve, state, hint), step)
+
+    def follow(self, point: Point) -> Iterator[Point]:
+        """The points after this one, up to one with a `stop`, or until `StoppedError`."""
+        while point.stop is None:
+            step = point.step
+            while True:
+                try:
+                    point = self._advance(point, step)
+                    break
+                except (NewtonError, RejectedError) as error:
+                    step /= 2.5
+                    if step < _SHORTEST * self.max_step:
+                        raise StoppedError(self._stalled(point, error)) from None
+            yield point
+
+    def tangent(self, curve: Curve, state: State, previous: State) -> State:
+        """The unit tangent that has a positive component along `previous`."""
+        with curve.anchored(state) as base, Newton(self.prefix, self.effort) as newton:
+            problem = constrained(base, self.parameter, _plane(curve, state, previous))
+            tangent = newton.respond(problem, state, np.eye(len(problem.unknowns))[-1])
+        length = np.sqrt(_inner(curve, tangent, tangent))
+        if not 0 < length < np.inf:
+            raise NewtonError("the tangent is not finite")
+        return tangent.scaled(1 / length)
+
+    def _advance(self, point: Point, step: float) -> Point:
+        bound, step = self._bound_ahead(point, step)
+        new = self._correct(point, step, bound)
+        turn = self._vet(point, new)
+        if self._rising(new) != self._rising(point) and not point.notes.get("at_fold"):
+            new = replace(new, folds=point.folds + 1, fold=self._locate_fold(point, new))
+        passed = [new.state] + ([new.fold.state] if new.fold else [])
+        for other in self._bounds(point):
+            if any(other.crossed(point.state, s) for s in passed[_coincide(other, bound) :]):
+                raise RejectedError(f"the step passed {other.name} = {other.value:g}")
+        settled = self._settled(new, bound.name if bound else None)
+        if self._rising(settled) != self._rising(new):
+            raise RejectedError("the point is too near a fold to tell on which side it lies")
+        growth = np.clip(_TURN / max(turn, 1e-3), 0.5, 1.6)
+        step = point.step if bound else min(step * growth, self.max_step)
+        fold = new.fold and new.curve.settle_fold(new.fold)
+        stop = (bound.stop or self._closed(settled)) if bound else None
+        return replace(settled, step=float(step), fold=fold, stop=stop)
+
+    def _correct(self, point: Point, step: float, bound: Bound | None = None) -> Point:
+        curve, guess = point.curve, point.state.moved(point.tangent, step)
+        with curve.anchored(point.state) as base, Newton(self.prefix, self.effort) as newton:
+            if bound:
+                guess = guess.with_values(**{bound.name: bound.value})
+                problem = exchanged(base, self.parameter, bound.name)
+            else:
+                problem = constrained(base, self.parameter, _plane(curve, guess, point.tangent))
+            state = newton.solve(problem, guess, max_iterations=8)
+        return Point(curve, state, self.tangent(curve, state, point.tangent), step, point.folds)
+
+    def _settled(self, point: Point, held: str | None) -> Point:
+        new = point.curve.settle(point, held)
+        if new.state is point.state:
+            return new
+        return replace(new, tangent=self.tangent(new.curve, new.state, new.tangent))
+
+    def _vet(self, before: Point, after: Point) -> float:
+        """The angle through which the tangent turned, if the step stayed on the curve."""
+        curve = before.curve
+        turn = np.arccos(np.clip(_inner(curve, before.tangent, after.tangent), -1, 1))
+        chord, mean = after.state.moved(before.state, -1), before.tangent.moved(after.tangent, 1)
+        length = np.sqrt(_inner(curve, chord, chord))
+        along = _inner(curve, chord, mean) / np.sqrt(_inner(curve, mean, mean))
+        if not turn < _MOST_TURN:
+            raise RejectedError("the curve turns sharply")
+        if length > 1e-7 and not along > length * np.cos(_MOST_SWERVE):
+            raise RejectedError("the corrector leaves for another branch")
+        # Between two folds the parameter runs backwards, which the cubic through the ends shows.
+        a, b = (point.tangent.values[self.parameter] for point in (before, after))
+        middle = 1.5 * chord.values[self.parameter] / max(length, 1e-7) - (a + b) / 4
+        if length > 1e-7 and a * b > 0 and a * middle < -1e-4 * abs(a):
+            raise RejectedError("the step passed two folds")
+        return float(turn)
+
+    def _rising(self, point: Point) -> bool:
+        return point.tangent.values[self.parameter] > 0
+
+    def _locate_fold(self, before: Point, after: Point) -> Point:
+        chord = after.state.moved(before.state, -1)
+        length = _inner(before.curve, chord, before.tangent)
+        points = {0.0: before, length: after}
+
+        def slope(step: float) -> float:
+            if step not in points:
+                points[step] = self._correct(before, step)
+            return points[step].tangent.values[self.parameter]
+
+        root = brentq(slope, 0.0, length, xtol=before.curve.fold_precision * length, disp=False)
+        slope(root)
+        return replace(points[root], fold=None)
+
+    def _bounds(self, point: Point) -> list[Bound]:
+        """The bounds in force. A curve can only close after two folds, heading as it began."""
+        if self.home and point.folds >= 2 and self._rising(point) == (self.home[1] > 0):
+            return [*self.bounds, Bound(self.parameter, self.home[0][self.parameter], None)]
+        return list(self.bounds)
+
+    def _bound_ahead(self, point: Point, step: float) -> tuple[Bound | None, float]:
+        """The first bound within a step or little more, and the distance to it."""
+        reach, nearest = 1.1 * step, None
+        for bound in self._bounds(point):
+            if bound.crossed(point.state, point.state.moved(point.tangent, reach)):
+                gap = bound.value - point.state.values[bound.name]
+                if gap == 0 and bound.stop:
+                    raise StoppedError(bound.stop)
+                if not _coincide(bound, nearest):
+                    reach, nearest = gap / point.tangent.values[bound.name], bound
+        return nearest, reach if nearest else step
+
+    def _closed(self, point: Point) -> Stop | None:
+        assert self.home is not None
+        here = point.curve.landmarks(point.state)
+        if all(abs(here[name] - value) <= self.closeness for name, value in self.home[0].items()):
+            return Stop("closed", "the curve closed on its first point, so all of it is here")
+        return None
+
+    def _stalled(self, point: Point, error: Exception) -> Stop:
+        where = f"{self.parameter} = {point.state.values[self.parameter]:.7g}"
+        cause = f"Newton's method fails ({error})" if isinstance(error, NewtonError) else error
+        return Stop(
+            "stalled",
+            f"no step is short enough at {where}: {cause}; the branch may end or split here, "
+            "so look at its last point",
+        )
+
+
+def _coincide(a: Bound, b: Bound | None) -> bool:
+    return b is not None and (a.name, a.value) == (b.name, b.value)
+
+
+def _inner(curve: Curve, a: State, b: State) -> float:
+    scalars = sum(value * b.values.get(name, 0.0) for name, value in a.values.items())
+    return dot(curve.comm, a.field * curve.weight, b.field) + scalars
+
+
+def _plane(curve: Curve, through: State, normal: State) -> Condition:
+    return Condition(
+        lambda state: _inner(curve, normal, state.moved(through, -1)),
+        lambda _: normal.field * curve.weight,
+    )

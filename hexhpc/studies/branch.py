@@ -1,0 +1,136 @@
+"""A branch of fronts, from the user's numbers to a result."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from hexhpc.errors import InputError
+from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.results.branch_folder import BranchFolder
+from hexhpc.results.files import PathLike
+from hexhpc.results.result import Result
+from hexhpc.solvers.runtime import on_root, world
+from hexhpc.studies import inputs
+from hexhpc.studies.branch_run import BranchRun, Plan
+from hexhpc.studies.branch_store import FolderStore, bookmark, open_store
+from hexhpc.studies.request import Request
+from hexhpc.studies.stopping import Budget
+
+
+def branch(
+    *,
+    orientation: int | None = None,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    ky: float | None = None,
+    vary: str | None = None,
+    to: float | None = None,
+    back_to: float | None = None,
+    perfect: bool = False,
+    fold: bool = False,
+    step: float = 0.05,
+    min_speed: float | None = None,
+    max_folds: int | None = None,
+    max_steps: int = 500,
+    max_time: float | None = None,
+    tol: float | None = None,
+    nz: int | None = None,
+    ny: int | None = None,
+    nt: int | None = None,
+    zmin: float | None = None,
+    zmax: float | None = None,
+    order: int | None = None,
+    start: PathLike | None = None,
+    out: PathLike | None = None,
+    comm: Any = None,
+) -> Result:
+    """Follow a front as one parameter changes, round its folds. Collective on `comm`.
+
+    The first front and the grid are given as for `front`.
+
+    Args:
+        vary: the parameter: one of the equation's, or "ky".
+        to: the value to head for; the run ends exactly on it.
+        back_to: another value to end on, should the branch turn back.
+        perfect: keep the hexagons regular, with `ky` solved for.
+        fold: follow the fold at `start` in two parameters, its own and `vary`.
+        step: the longest step in arclength.
+        min_speed: end where c falls to this; 0.02 by default, or half the first speed if less.
+        max_folds: end after this many folds.
+        max_steps: stop after this many steps; a later call may raise it.
+        max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
+        start: a saved front, point or fold; or a branch's folder, for its last point (with
+            `fold`, its first fold).
+        out: the folder that takes every point. The same call carries on from what is there.
+
+    Returns:
+        A result with `points`, `folds`, `stop_code` and `stop_reason`.
+    """
+    comm = world(comm)
+    budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
+    given = {
+        k: inputs.number(k, v) for k, v in inputs.given(mu=mu, nu=nu, beta=beta, ky=ky).items()
+    }
+    fixed = inputs.grid_options(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
+    vary = inputs.choice("vary", vary, (*SWIFT_HOHENBERG.defaults, "ky"))
+    plan = Plan(
+        vary=vary,
+        to=inputs.number("to", to, positive=vary == "ky"),
+        back_to=inputs.optional("back_to", back_to, positive=vary == "ky"),
+        step=inputs.number("step", step, positive=True),
+        min_speed=inputs.optional("min_speed", min_speed, positive=True),
+        max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
+    )
+    max_steps = inputs.count("max_steps", max_steps, 1)
+    if perfect and vary == "ky":
+        raise InputError("perfect hexagons select their own ky: vary another parameter")
+    if fold and (start is None or given):
+        raise InputError("to follow a fold, start from a saved one and give no parameters")
+
+    def request(source: PathLike | None) -> Request:
+        return Request.checked(comm, orientation, given, fixed, tol, order, source, perfect=perfect)
+
+    # Whatever makes this run a different one. A rerun does not need the front it started from.
+    identity = {
+        **(request(None).values if start is None else given),
+        **fixed,
+        **vars(plan),
+        "orientation": None
+        if orientation is None
+        else inputs.choice("orientation", orientation, (10, 11)),
+        "tol": None if tol is None and len(fixed) == 5 else inputs.tolerance(tol),
+        "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
+        "perfect": bool(perfect),
+        "fold": bool(fold),
+        "from": start and os.path.normpath(start),
+    }
+    with open_store(comm, out, identity) as store:
+        run = BranchRun(plan, store)
+        if isinstance(store, FolderStore) and store.count:
+            last = store.folder.file("point", store.count - 1)
+            given = {}
+            run.resume(
+                request(last), bookmark(comm, last), bookmark(comm, store.folder.file("point", 0))
+            )
+        else:
+            source = start and on_root(comm, lambda: _front_in(start, fold))
+            fold_in = bookmark(comm, source).get("fold_in") if source else None
+            if fold and fold_in in (None, vary):
+                raise InputError(
+                    f"vary another parameter than {vary}, in which this is a fold"
+                    if fold_in
+                    else f"{os.fspath(source or '')!r} is not a fold of a branch"
+                )
+            run.begin(request(source), fold_in, fold)
+        return store.finish(run.follow(max_steps, budget))
+
+
+def _front_in(path: PathLike, fold: bool) -> PathLike:
+    if not Path(path).is_dir():
+        return path
+    saved = BranchFolder(path).read()
+    rows = saved.folds[:1] if fold and not saved.fold else saved.points[-1:]
+    if not rows:
+        raise InputError(f"the branch in {os.fspath(path)!r} has no {'fold' if fold else 'point'}")
+    return Path(path, rows[0]["file"])

@@ -1,0 +1,191 @@
+"""One run along a branch of fronts: its first point, its bounds, and when it stops."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.solvers import fold
+from hexhpc.solvers.continuation import (
+    Bound,
+    Continuation,
+    RejectedError,
+    Stop,
+    StoppedError,
+)
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import State
+from hexhpc.solvers.runtime import PETSc
+from hexhpc.studies.accuracy import describe
+from hexhpc.studies.branch_store import MemoryStore
+from hexhpc.studies.front_curve import FrontCurve
+from hexhpc.studies.progress import Progress
+from hexhpc.studies.request import Request
+from hexhpc.studies.stopping import Budget
+
+log = logging.getLogger("hexhpc")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The arguments of `branch` that shape the run."""
+
+    vary: str
+    to: float
+    back_to: float | None = None
+    step: float = 0.05
+    min_speed: float | None = None
+    max_folds: int | None = None
+
+
+class BranchRun:
+    """Call `begin` or `resume`, then `follow`."""
+
+    def __init__(self, plan: Plan, store: MemoryStore) -> None:
+        self.plan, self.store = plan, store
+
+    def begin(
+        self, request: Request, fold_in: str | None = None, follow_fold: bool = False
+    ) -> None:
+        """Find and store the first point. `fold_in` says that the saved front is a fold."""
+        plan, finder, saved = self.plan, request.finder, request.saved
+        first = request.values[plan.vary]
+        if plan.back_to is not None and (plan.back_to - first) * (plan.to - first) > 0:
+            raise InputError(f"back_to and to must lie on either side of {plan.vary} = {first:g}")
+        heading = {plan.vary: 1.0 if plan.to >= first else -1.0}
+        at_fold = bool(saved and fold_in and request.values.items() <= saved.values.items())
+        try:
+            if saved and at_fold:
+                # Here no parameter can be held, and both ways lead back: take the faster fronts.
+                held = replace(finder, exchange=(fold_in or "", "c"))
+                profile = held.solve(saved.on(finder.grid(saved.values, like=saved.grid)))
+                heading = heading if follow_fold else {"c": 1.0}
+            else:
+                profile = request.first_front(finder)
+            curve, state = self._curve(request, profile, fold_in if follow_fold else None)
+            self._set_up(curve, state.values)
+            point = self.engine.start(curve, state, heading)
+        except (NewtonError, RejectedError, StoppedError) as error:
+            raise NoSolutionError(f"the branch cannot leave its first front: {error}") from None
+        if at_fold and not follow_fold:
+            point = replace(point, notes={**point.notes, "at_fold": True})
+        self.point = replace(point, stop=self.engine.bounds[0].stop) if first == plan.to else point
+        self._describe(curve)
+        self.store.add(self.point)
+
+    def resume(self, request: Request, last: Mapping[str, Any], first: Mapping[str, Any]) -> None:
+        """Go on from a saved point, given its bookmark and that of the first point."""
+        assert request.saved is not None
+        follows_fold = self.store.run.fold  # type: ignore[attr-defined]
+        try:
+            curve, state = self._curve(request, request.saved, follows_fold)
+            names = curve.landmarks(state)
+            home = {name: first["row"][name] for name in names}
+            self._set_up(curve, home)
+            self.engine.home = home, np.sign(first["tangent"][self.plan.vary])
+            point = self.engine.resume(curve, state, last["tangent"], last["step"])
+        except NewtonError as error:
+            raise NoSolutionError(f"the last saved point does not solve again ({error})") from None
+        notes = {"at_fold": bool(last["fold_in"]) and not follows_fold}
+        stop = last["stop"] and Stop(**last["stop"])
+        self.point = replace(point, folds=last["folds"], stop=stop, notes=notes)
+        self._describe(curve)
+        log.info("carrying on from point %d", self.store.count - 1)
+
+    def follow(self, max_steps: int, budget: Budget) -> Stop:
+        plan, progress = self.plan, Progress()
+        points, spent = self.engine.follow(self.point), None
+        try:
+            while self.point.stop is None:
+                if plan.max_folds and self.point.folds >= plan.max_folds:
+                    return Stop("max_folds", f"passed {plan.max_folds} fold(s), as asked")
+                if self.store.count > max_steps:
+                    return Stop("max_steps", f"took {max_steps} steps; raise --max-steps to go on")
+                if spent:
+                    return Stop("interrupted", spent)
+                self.point = next(points)
+                self.store.add(self.point)
+                self._show(progress)
+                PETSc.garbage_cleanup(self.point.curve.comm)
+                spent = budget.spent()
+            return self.point.stop
+        except StoppedError as error:
+            log.warning("%s", error)
+            return error.stop
+        finally:
+            progress.close()
+
+    def _curve(
+        self, request: Request, profile: Any, fold_in: str | None
+    ) -> tuple[FrontCurve, State]:
+        curve = FrontCurve(request.finder, profile, self.plan.vary, request.tolerance)
+        if fold_in is None:
+            return curve, profile.state
+        null = Continuation(fold_in).resume(curve, profile.state, {"c": 1.0}, 0).tangent
+        finder = replace(request.finder, fold=fold_in)
+        profile = finder.solve(profile.with_state(fold.join(profile.state, null, fold_in)))
+        return replace(curve, finder=finder, profile=profile), profile.state
+
+    def _set_up(self, curve: FrontCurve, first: Mapping[str, float]) -> None:
+        plan, finder = self.plan, curve.finder
+        self._first = first[plan.vary]
+        bounds = [
+            Bound(plan.vary, value, Stop(code, f"{words} {plan.vary} = {value:g}"))
+            for value, code, words in (
+                (plan.to, "reached", "reached"),
+                (plan.back_to, "returned", "turned back and reached"),
+            )
+            if value is not None
+        ]
+        slowest = plan.min_speed or min(0.02, float(f"{first['c'] / 2:.1g}"))
+        reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
+        bounds.append(Bound("c", slowest, Stop("slow", reason)))
+        for name in (k for k in finder.model.defaults if k in (plan.vary, finder.fold)):
+            bounds += _instabilities(finder.model, first, name)
+        closeness = 20 * (curve.tolerance or 1e-5)
+        self.engine = Continuation(plan.vary, bounds, plan.step, None, closeness, "", finder.effort)
+
+    def _describe(self, curve: FrontCurve) -> None:
+        finder = curve.finder
+        self.store.begin(
+            {
+                "model": finder.model.name,
+                "orientation": finder.orientation,
+                "vary": self.plan.vary,
+                "to": self.plan.to,
+                "perfect": finder.perfect,
+                "fold": finder.fold,
+            }
+        )
+
+    def _show(self, progress: Progress) -> None:
+        point, plan = self.point, self.plan
+        names = tuple(filter(None, (plan.vary, point.curve.finder.fold, "kx", "c")))  # type: ignore[attr-defined]
+        if point.fold:
+            log.info("fold: %s", describe(point.fold.state.values, names))
+        done = (point.state.values[plan.vary] - self._first) / (plan.to - self._first)
+        progress.show(done, f"point {self.store.count - 1}: {describe(point.state.values, names)}")
+        for warning in point.notes["warnings"]:
+            log.warning("point %d: %s", self.store.count - 1, warning)
+
+
+def _instabilities(model: Model, values: Mapping[str, float], name: str) -> list[Bound]:
+    """Bounds at the nearest values of a parameter at which the flat state turns unstable."""
+
+    def growth(value: float) -> float:
+        return model.at({**values, name: value}).fastest_growth
+
+    bounds, here = [], values[name]
+    for sign in -1, 1:
+        tries = here + sign * max(abs(here), 0.1) * np.geomspace(1e-3, 10, 25)
+        beyond = next((value for value in tries if growth(value) > 1e-12), None)
+        if beyond is not None:
+            edge = here if growth(here) >= 0 else round(brentq(growth, here, beyond), 11) + 0.0
+            reason = f"reached {name} = {edge:g}, beyond which the flat state is unstable"
+            bounds.append(Bound(name, edge, Stop("unstable_flat_state", reason), sign))
+    return bounds

@@ -1,0 +1,125 @@
+"""Branches of fronts, and of their folds, with the grid adapting along the way."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.errors import InputError
+from hexhpc.solvers import fold
+from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
+from hexhpc.solvers.problem import Problem, State
+from hexhpc.studies.accuracy import symptoms
+from hexhpc.studies.finder import Finder
+from hexhpc.studies.profile import Profile
+
+_STEEP = 20.0  # beyond this slope against the parameter, errors are measured across the curve
+_DRIFT = 5.0  # how far the interface may move from z = 0
+_LONGEST = 12.0  # times the usual wake; a core that needs more has detached
+
+
+@dataclass(frozen=True)
+class FrontCurve(Curve):
+    """`profile` carries the grid and a nearby cell. With no `tolerance` the grid is fixed."""
+
+    finder: Finder
+    profile: Profile
+    parameter: str
+    tolerance: float | None
+
+    @property
+    def comm(self) -> object:  # type: ignore[override]
+        return self.finder.comm
+
+    @property
+    def weight(self) -> NDArray:  # type: ignore[override]
+        """The core's squared change over the cell's mean square, per 50 units of length."""
+        basis = self.profile.basis
+        return (
+            basis.weight * self.profile.grid.dz / (50 * (self.profile.cell**2 @ basis.weight).sum())
+        )
+
+    @property
+    def fold_precision(self) -> float:  # type: ignore[override]
+        return 1e-3 if self.finder.fold else 0.1  # a plain branch's fold is then solved for
+
+    @contextmanager
+    def anchored(self, state: State) -> Iterator[Problem]:
+        with self.finder.posed(self.profile.with_state(state)) as (problem, _):
+            yield problem
+
+    def settle(self, point: Point, held: str | None) -> Point:
+        slopes = {k: abs(v) for k, v in point.tangent.values.items() if not k.endswith("'")}
+        slopes[self.parameter] *= _STEEP
+        held = held or max(slopes, key=slopes.__getitem__)
+        finder = replace(self.finder, exchange=(self.parameter, held))
+        before = self._located(point.state)
+        tangent = fold.split(point.tangent)[0] if self.finder.fold else point.tangent
+        profile, shift = self._centred(finder, before)
+        profile, notes = self._refined(finder, profile)
+        curve = replace(self, profile=replace(profile, core=profile.core[:0], null=None))
+        if profile is before:
+            return replace(point, curve=curve, notes=notes)
+        carried = before.carry(tangent.field, profile.grid, shift)
+        heading = State(
+            np.stack([carried, 0 * carried]) if finder.fold else carried, tangent.values
+        )
+        return replace(point, curve=curve, state=profile.state, tangent=heading, notes=notes)
+
+    def settle_fold(self, point: Point) -> Point:
+        if self.finder.fold:
+            return self.settle(point, None)
+        finder = replace(self.finder, fold=self.parameter)
+        guess = self._located(point.state)
+        guess = guess.with_state(fold.join(point.state, point.tangent, self.parameter))
+        profile, notes = self._refined(finder, finder.solve(guess))
+        profile = replace(profile, null=None)
+        return replace(
+            point, curve=replace(self, profile=profile), state=profile.state, notes=notes
+        )
+
+    def landmarks(self, state: State) -> dict[str, float]:
+        return {name: value for name, value in state.values.items() if not name.endswith("'")}
+
+    def _located(self, state: State) -> Profile:
+        """The profile at a solved state, with its own cell."""
+        profile = self.profile.with_state(state)
+        with profile.problem() as problem:
+            return profile.solved(problem, state)
+
+    def _centred(self, finder: Finder, profile: Profile) -> tuple[Profile, float]:
+        shift = profile.grid.dz * round(profile.interface() / profile.grid.dz)
+        if abs(shift) < _DRIFT:
+            return profile, 0.0
+        return finder.solve(profile.on(profile.grid, shift)), shift
+
+    def _refined(self, finder: Finder, profile: Profile) -> tuple[Profile, dict]:
+        if self.tolerance is None:
+            notes: dict = {"error": None, "warnings": symptoms(profile)}
+        else:
+            accuracy = finder.accuracy(self.tolerance)
+            profile = accuracy.refine(profile, finder.solve)
+            try:
+                usual = finder.grid(profile.values)
+            except InputError:
+                usual = profile.grid
+            if (leaner := accuracy.leaner(profile.grid, usual)) != profile.grid:
+                profile = accuracy.refine(finder.solve(profile.on(leaner)), finder.solve)
+            notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
+            if not accuracy.met and not finder.fixed:
+                advice = "go on from the last point with more memory or a larger --tol"
+                raise StoppedError(Stop("unresolved", f"{notes['warnings'][0]}; {advice}"))
+            if profile.grid.zmin < _LONGEST * usual.zmin:
+                raise StoppedError(_DETACHED)
+        if flaw := finder.flaw(profile):
+            raise RejectedError(f"the solution is no longer this front, as {flaw}")
+        return profile, notes
+
+
+_DETACHED = Stop(
+    "detached",
+    f"the front detaches from the hexagons: its wake needs over {_LONGEST:g} times the usual "
+    "length; to see more, go on from the last point with a fixed --zmin",
+)
