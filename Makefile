@@ -25,4 +25,5 @@ test: lint
 	$(BIN)/python -m pytest -n 2 -q
 
 test-slow: setup
+	@bash .ci/slurm.sh
 	$(BIN)/python -m pytest -m slow -v --durations=10

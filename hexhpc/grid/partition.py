@@ -17,11 +17,7 @@ def total(comm: Any, local: Any) -> NDArray:
 
 
 class Partition:
-    """Rank r owns rows edges[r] to edges[r + 1]. A rank may own none.
-
-    Every rank knows all edges, so each message is known to both its ends and only ranks that
-    share rows talk. All methods that move data are collective.
-    """
+    """Rank r owns rows edges[r] to edges[r + 1]. A rank may own none."""
 
     def __init__(self, comm: Any, edges: NDArray) -> None:
         self.comm = comm
@@ -29,54 +25,72 @@ class Partition:
         self.start, self.stop = (int(edge) for edge in self.edges[comm.rank : comm.rank + 2])
         self.size = int(self.edges[-1])
         self.rows = slice(self.start, self.stop)
+        self._halos: dict[int, Window] = {}
 
     @classmethod
     def even(cls, comm: Any, size: int) -> "Partition":
         return cls(comm, np.arange(comm.size + 1, dtype=np.int64) * size // comm.size)
 
+    def window(self, starts: NDArray, stops: NDArray) -> "Window":
+        return Window(self, starts, stops)
+
     def padded(self, local: NDArray, width: int) -> NDArray:
         """This rank's rows with `width` more on each side; rows past the ends are zero."""
-        return self.fetch(local, self.edges[:-1] - width, self.edges[1:] + width)
+        if width not in self._halos:
+            self._halos[width] = self.window(self.edges[:-1] - width, self.edges[1:] + width)
+        return self._halos[width].fetch(local)
 
-    def fetch(self, local: NDArray, starts: NDArray, stops: NDArray) -> NDArray:
-        """Give rank r the rows starts[r] to stops[r]; rows past the ends are zero."""
-        rank, local = self.comm.rank, np.ascontiguousarray(local)
-        first = starts[rank]
-        out = np.zeros((max(stops[rank] - first, 0), *local.shape[1:]), local.dtype)
-        requests = []
-        for other, a, b in self._shared(first, stops[rank], self.edges[:-1], self.edges[1:]):
-            if other == rank:
-                out[a - first : b - first] = local[a - self.start : b - self.start]
-            else:
-                requests.append(self.comm.Irecv(out[a - first : b - first], other))
-        for other, a, b in self._shared(self.start, self.stop, starts, stops):
-            if other != rank:
-                requests.append(self.comm.Isend(local[a - self.start : b - self.start], other))
+
+class Window:
+    """Rank r looks at rows starts[r] to stops[r], whoever owns them; rows past the ends are zero.
+
+    Every rank knows all edges and windows, so each message is known to both its ends and only
+    ranks that share rows talk. Both methods are collective.
+    """
+
+    def __init__(self, partition: Partition, starts: NDArray, stops: NDArray) -> None:
+        self._comm, edges = partition.comm, partition.edges
+        self.start, stop = int(starts[self._comm.rank]), int(stops[self._comm.rank])
+        self._seen, self._owned = max(stop - self.start, 0), partition.stop - partition.start
+        self._theirs = _overlaps(self.start, stop, edges[:-1], edges[1:])
+        self._ours = _overlaps(partition.start, partition.stop, starts, stops)
+
+    def fetch(self, local: NDArray) -> NDArray:
+        """The rows in this rank's window."""
+        comm, out = self._comm, np.zeros((self._seen, *local.shape[1:]), local.dtype)
+        requests = [comm.Irecv(out[rows], r) for r, rows in self._theirs.items() if r != comm.rank]
+        requests += self._send(local, self._ours)
+        if comm.rank in self._ours:
+            out[self._theirs[comm.rank]] = local[self._ours[comm.rank]]
         for request in requests:
             request.Wait()
         return out
 
-    def collect(self, parts: NDArray, starts: NDArray, stops: NDArray) -> NDArray:
+    def collect(self, parts: NDArray) -> NDArray:
         """The transpose of `fetch`: each owner gets the sum of what ranks hold for its rows."""
-        rank, parts = self.comm.rank, np.ascontiguousarray(parts)
-        first, requests = starts[rank], []
-        for other, a, b in self._shared(first, stops[rank], self.edges[:-1], self.edges[1:]):
-            if other != rank:
-                requests.append(self.comm.Isend(parts[a - first : b - first], other))
-        out = np.zeros((self.stop - self.start, *parts.shape[1:]), parts.dtype)
-        for other, a, b in self._shared(self.start, self.stop, starts, stops):
-            if other == rank:
-                piece = parts[a - first : b - first]
+        requests = self._send(parts, self._theirs)
+        out = np.zeros((self._owned, *parts.shape[1:]), parts.dtype)
+        for other, rows in self._ours.items():
+            if other == self._comm.rank:
+                piece = parts[self._theirs[other]]
             else:
-                piece = np.empty((b - a, *parts.shape[1:]), parts.dtype)
-                self.comm.Recv(piece, other)
-            out[a - self.start : b - self.start] += piece
+                self._comm.Recv(piece := np.empty_like(out[rows]), other)
+            out[rows] += piece
         for request in requests:
             request.Wait()
         return out
 
-    @staticmethod
-    def _shared(start: int, stop: int, starts: NDArray, stops: NDArray) -> list[tuple[int, ...]]:
-        """(rank, first row, end row) wherever one range overlaps those of the ranks."""
-        low, high = np.maximum(starts, start), np.minimum(stops, stop)
-        return [(int(r), int(low[r]), int(high[r])) for r in np.nonzero(low < high)[0]]
+    def _send(self, array: NDArray, shares: dict[int, slice]) -> list[Any]:
+        # The pieces must outlive their requests.
+        self._pieces = {
+            r: np.ascontiguousarray(array[rows])
+            for r, rows in shares.items()
+            if r != self._comm.rank
+        }
+        return [self._comm.Isend(piece, r) for r, piece in self._pieces.items()]
+
+
+def _overlaps(start: int, stop: int, starts: NDArray, stops: NDArray) -> dict[int, slice]:
+    """For each rank whose range overlaps this one, the shared rows, counted from `start`."""
+    low, high = np.maximum(starts, start) - start, np.minimum(stops, stop) - start
+    return {int(r): slice(int(low[r]), int(high[r])) for r in np.nonzero(low < high)[0]}

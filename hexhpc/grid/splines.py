@@ -29,9 +29,9 @@ class Splines:
         position = (np.arange(grid.nz) + 1) * grid.dz / self.spacing
         knot = position.astype(int)
         # The splines that touch each rank's rows, counting those that would cross a wall.
-        self._starts = knot[partition.edges[:-1]] - degree
-        self._stops = knot[partition.edges[1:] - 1] + 1
-        self._knot = knot[partition.rows] - self._starts[partition.comm.rank]
+        first, last = knot[partition.edges[:-1]], knot[partition.edges[1:] - 1]
+        self._near = self.rows.window(first - degree, last + 1)
+        self._knot = knot[partition.rows] - self._near.start
         self._fraction = (position - knot)[partition.rows]
         self._values = self._weighted(self._at(0, 0))
         self._transposed = self._values.T.tocsr()
@@ -49,7 +49,7 @@ class Splines:
 
     def evaluate(self, coefficients: NDArray) -> NDArray:
         """Σ_i coefficients[i] B_i on this rank's rows."""
-        near = self.rows.fetch(coefficients, self._starts, self._stops)
+        near = self._near.fetch(coefficients)
         return (self._values @ near.reshape(len(near), -1)).reshape(-1, *near.shape[1:])
 
     def project(self, field: NDArray) -> NDArray:
@@ -66,7 +66,7 @@ class Splines:
 
     def _integrate(self, weights: sparse.spmatrix, field: NDArray) -> NDArray:
         parts = self._dz * (weights @ field.reshape(len(field), -1))
-        return self.rows.collect(parts.reshape(-1, *field.shape[1:]), self._starts, self._stops)
+        return self._near.collect(parts.reshape(-1, *field.shape[1:]))
 
     def gram(self, power: int, theta: NDArray) -> NDArray:
         """∫ B_i (∂z + θ)^power B_{i+d} dz, with axes (degree + d, θ).

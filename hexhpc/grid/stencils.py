@@ -4,7 +4,6 @@ from functools import cache
 from math import factorial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 _TILE = 16
@@ -33,22 +32,19 @@ class Stencil:
 
     def __init__(self, taps: NDArray) -> None:
         self._span = len(taps) - 1
-        self._tile = sum(
-            tap * np.eye(_TILE, _TILE + self._span, offset) for offset, tap in enumerate(taps)
-        )
+        self._tile = np.zeros((_TILE, _TILE + self._span))
+        row = np.arange(_TILE)[:, None]
+        self._tile[row, row + np.arange(len(taps))] = taps
 
     def __call__(self, padded: NDArray) -> NDArray:
         """The stencil at every row that has all its neighbours."""
-        flat = padded.reshape(len(padded), -1)
+        flat = np.ascontiguousarray(padded).reshape(len(padded), -1)
         rows = len(flat) - self._span
         whole = rows - rows % _TILE
         out = np.empty((rows, flat.shape[1]))
         if whole:
-            windows = sliding_window_view(flat, _TILE + self._span, axis=0)[:whole:_TILE]
-            np.matmul(
-                self._tile,
-                windows.swapaxes(1, 2),
-                out=out[:whole].reshape(-1, _TILE, flat.shape[1]),
-            )
+            shape = whole // _TILE, _TILE + self._span, flat.shape[1]
+            windows = np.ndarray(shape, float, flat, 0, (_TILE * flat.strides[0], *flat.strides))
+            np.matmul(self._tile, windows, out=out[:whole].reshape(-1, _TILE, flat.shape[1]))
         out[whole:] = self._tile[: rows - whole, : len(flat) - whole] @ flat[whole:]
         return out.reshape(rows, *padded.shape[1:])

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.partition import Partition
 from hexhpc.problems.low_modes import LowModes
 from hexhpc.problems.moving_frame import Linearised
 from hexhpc.solvers.banded import NarrowBands
@@ -42,10 +41,9 @@ class ModeByMode:
         frame, part = operator.frame, operator.partition
         basis, size = frame.basis, frame.linear.shape[-1]
         overlap = int(_OVERLAP / frame.grid.dz)
-        self._partition: Partition = part
-        self._starts = np.maximum(part.edges[:-1] - overlap, 0)
-        self._stops = np.minimum(part.edges[1:] + overlap, part.size)
-        skipped = part.start - self._starts[part.comm.rank]
+        starts, stops = part.edges[:-1] - overlap, part.edges[1:] + overlap
+        self._slab = part.window(np.maximum(starts, 0), np.minimum(stops, part.size))
+        skipped = part.start - self._slab.start
         self._own = slice(skipped, skipped + part.stop - part.start)
         self._cosines = np.flatnonzero(basis.wave >= 0)
         self._sines = basis.partner[self._cosines]
@@ -54,7 +52,7 @@ class ModeByMode:
         self._order[self._sines] = 2 * np.arange(len(self._cosines)) + 1
         self._order[self._cosines] = 2 * np.arange(len(self._cosines))
 
-        mean = self._widened(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
+        mean = self._slab.fetch(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
         eye, rows, reach = np.eye(size), len(mean), frame.width
         # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
         taps = np.einsum("po,pkij->koij", frame.even_taps, frame.expansion[:, self._cosines]) + 0j
@@ -69,11 +67,8 @@ class ModeByMode:
                 diagonals[:, inside, j, width + i - j - offset * size] = entry
         self._bands = NarrowBands(diagonals.reshape(len(taps), rows * size, -1))
 
-    def _widened(self, local: NDArray) -> NDArray:
-        return self._partition.fetch(local, self._starts, self._stops)
-
     def __call__(self, r: NDArray) -> NDArray:
-        r = self._widened(r.astype(np.float32))
+        r = self._slab.fetch(r.astype(np.float32))
         by_mode = r.reshape(-1, r.shape[-1]).T
         pairs = np.empty((len(self._cosines), by_mode.shape[1]), np.complex64)
         pairs.real, pairs.imag = by_mode[self._cosines], by_mode[self._sines]

@@ -19,7 +19,7 @@ from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, 
 
 _TURN, _MOST_TURN = 0.18, 0.45  # radians between tangents: the aim, and the limit
 _MOST_SWERVE = 0.1  # between the chord and the mean tangent
-_SHORTEST = 1e-4  # of the longest step
+_SHORTEST = 2e-5  # a step in arclength
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,10 @@ class Curve:
 
     def settle_fold(self, point: "Point") -> "Point":
         return point
+
+    def end(self, point: "Point") -> Stop | None:
+        """Why the curve ends at this point, from which no step succeeds, if that is known."""
+        return None
 
     def landmarks(self, state: State) -> Mapping[str, float]:
         """Numbers that are the same for two points only if they are the same solution."""
@@ -137,8 +141,10 @@ class Continuation:
                     break
                 except (NewtonError, RejectedError) as error:
                     step /= 2.5
-                    if step < _SHORTEST * self.max_step:
-                        raise StoppedError(self._stalled(point, error)) from None
+                    if step < min(_SHORTEST, 1e-3 * self.max_step):
+                        raise StoppedError(
+                            point.curve.end(point) or self._stalled(point, error)
+                        ) from None
             yield point
 
     def tangent(self, curve: Curve, state: State, previous: State) -> State:

@@ -49,8 +49,10 @@ class _Level:
     """Rows 2k are removed and rows 2k + 1 are kept; k numbers both sets."""
 
     def __init__(self, partition: Partition, blocks: NDArray) -> None:
-        self.removed = Partition(partition.comm, (partition.edges + 1) // 2)
+        removed = Partition(partition.comm, (partition.edges + 1) // 2)
         self.kept = Partition(partition.comm, partition.edges // 2)
+        self._to_kept = removed.window(self.kept.edges[:-1], self.kept.edges[1:] + 1)
+        self._to_removed = self.kept.window(removed.edges[:-1] - 1, removed.edges[1:])
         self.even = slice(partition.start % 2, None, 2)
         self.odd = slice(1 - partition.start % 2, None, 2)
         self.inverse = _invert(blocks[self.even, 1])
@@ -69,11 +71,11 @@ class _Level:
         return out
 
     def around_kept(self, removed: NDArray) -> tuple[NDArray, NDArray]:
-        rows = self.removed.fetch(removed, self.kept.edges[:-1], self.kept.edges[1:] + 1)
+        rows = self._to_kept.fetch(removed)
         return rows[:-1], rows[1:]
 
     def around_removed(self, kept: NDArray) -> tuple[NDArray, NDArray]:
-        rows = self.kept.fetch(kept, self.removed.edges[:-1] - 1, self.removed.edges[1:])
+        rows = self._to_removed.fetch(kept)
         return rows[:-1], rows[1:]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
-from hexhpc.solvers.problem import Problem, State
+from hexhpc.solvers.problem import Problem, State, UndefinedError
 from hexhpc.studies.accuracy import symptoms
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.profile import Profile
@@ -80,6 +80,14 @@ class FrontCurve(Curve):
             point, curve=replace(self, profile=profile), state=profile.state, notes=notes
         )
 
+    def end(self, point: Point) -> Stop | None:
+        with self.profile.with_state(point.state).problem() as problem:
+            try:
+                problem.far_field(point.state.moved(point.tangent, 0.01))
+            except UndefinedError:
+                return _NO_CELL
+        return None
+
     def landmarks(self, state: State) -> dict[str, float]:
         return {name: value for name, value in state.values.items() if not name.endswith("'")}
 
@@ -118,6 +126,10 @@ class FrontCurve(Curve):
         return profile, notes
 
 
+_NO_CELL = Stop(
+    "no_cell",
+    "the hexagons behind the front reach their existence boundary, so the branch ends here",
+)
 _DETACHED = Stop(
     "detached",
     f"the front detaches from the hexagons: its wake needs over {_LONGEST:g} times the usual "

@@ -100,7 +100,7 @@ class Profile:
         position = (grid.z + shift - self.grid.zmin) / self.grid.dz
         row = np.floor(position).astype(int)
         starts, stops = row[partition.edges[:-1]] - REACH, row[partition.edges[1:] - 1] + REACH + 2
-        near = self.partition.fetch(field, starts, stops)
+        near = self.partition.window(starts, stops).fetch(field)
         out = interpolate(near, position[partition.rows] - starts[partition.comm.rank])
         out = basis.adopt(out, old.n, old.wave)
         return basis.shifted(out, -self.wavenumber * shift) if shift else out

@@ -1,0 +1,61 @@
+"""What the drivers share: where results go, and branches in both directions.
+
+Results go to the folder named by HEXHPC_OUT, or to out/. What is there already is not computed
+again, so a driver that was stopped carries on.
+"""
+
+import logging
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import hexhpc
+from hexhpc.plots import canvas
+from hexhpc.results.branch_folder import in_order
+from hexhpc.solvers.runtime import world
+
+OUT = Path(os.environ.get("HEXHPC_OUT", "out"))
+FIRST_RANK = world().rank == 0
+OUT.mkdir(parents=True, exist_ok=True)
+logging.basicConfig(format="%(message)s", level=logging.WARNING if FIRST_RANK else logging.CRITICAL)
+
+
+def say(*words: Any) -> None:
+    if FIRST_RANK:
+        print(*words, flush=True)
+
+
+def name(kind: str, options: dict[str, Any]) -> str:
+    return "-".join([kind, *(f"{key}={value}" for key, value in options.items() if key != "start")])
+
+
+def cached(function: Callable[..., Any], **options: Any) -> Any:
+    """The result of a command, computed unless it is in OUT."""
+    path = OUT / f"{name(function.__name__, options)}.h5"
+    if not world().bcast(path.exists()):
+        function(**options, out=path)
+    return hexhpc.load(path)
+
+
+def branch(label: str = "branch", **options: Any) -> tuple[Any, Path]:
+    """A branch and its folder. A stop on a signal ends the driver with 75."""
+    path = OUT / name(label, options)
+    result = hexhpc.branch(**options, out=path)
+    say(f"{path.name}: {result.stop_reason}")
+    if result.stop_code == "interrupted":
+        sys.exit(75)
+    return result, path
+
+
+def both_ways(low: float, high: float, **options: Any) -> list[dict[str, Any]]:
+    """The rows of the branch through one front, from its end towards `low` to that towards `high`."""
+    down, up = (in_order(branch(**options, to=end)[0]) for end in (low, high))
+    return down[:0:-1] + up
+
+
+def save(picture: Any, stem: str) -> None:
+    if FIRST_RANK:
+        canvas.save(picture, OUT / f"{stem}.png", dpi=100)
+        say("wrote", OUT / f"{stem}.png")
