@@ -50,7 +50,7 @@ def branch(label: str = "branch", **options: Any) -> tuple[Any, Path]:
 
 
 def both_ways(low: float, high: float, **options: Any) -> list[dict[str, Any]]:
-    """The rows of the branch through one front, from its end towards `low` to that towards `high`."""
+    """The rows of the branch through one front, from the `low` side to the `high` side."""
     down, up = (in_order(branch(**options, to=end)[0]) for end in (low, high))
     return down[:0:-1] + up
 

@@ -10,9 +10,13 @@ import numpy as np
 import pytest
 from conftest import DATA, ENVIRONMENT, command, refusal, result, run
 from scipy.io import loadmat
+from scipy.optimize import brentq
 
 import hexhpc
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results import lock
+from hexhpc.studies.hexagons import upper_cell
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.72}
 GRID = {"nz": 150, "ny": 10, "nt": 16, "zmin": -40, "zmax": 30}
@@ -30,7 +34,7 @@ def launch(line, out, ranks=1):
 
 
 def wait_for_point(process, out, index):
-    deadline = time.monotonic() + 200
+    deadline = time.monotonic() + 90
     while not (out / f"point-{index:05d}.h5").exists() and process.poll() is None:
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -64,11 +68,14 @@ def test_a_point_is_the_front_at_its_parameters(folded):
     assert hexhpc.load(folded[1] / point["file"]).c == point["c"]
 
 
-def test_a_fold_is_followed_in_two_parameters(short):
-    folds = hexhpc.branch(start=short[1], fold=True, vary="ky", to=0.73, **GRID)
-    again = hexhpc.branch(**SHORT | {"ky": 0.73}, max_folds=1)
-    assert folds.points[-1]["ky"] == 0.73
-    assert folds.points[-1]["mu"] == pytest.approx(again.folds[0]["mu"], abs=1e-5)
+def test_a_fold_is_followed_in_two_parameters(folded):
+    end = hexhpc.branch(start=folded[1], fold=True, vary="ky", to=0.725).points[-1]
+    (again,) = hexhpc.branch(
+        **CASE | {"mu": 0.066, "ky": 0.725}, vary="mu", to=0, max_folds=1
+    ).folds
+    assert end["ky"] == 0.725
+    for name in "mu", "c":
+        assert abs(end[name] - again[name]) <= end["error"][name] + again["error"][name]
 
 
 def test_a_new_branch_starts_from_any_point_even_a_fold(short):
@@ -172,7 +179,7 @@ def test_a_full_disk_loses_no_earlier_point(short, tmp_path):
     )
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     try:
-        with pytest.raises(hexhpc.InputError, match="cannot write.*point-00003"):
+        with pytest.raises(hexhpc.InputError, match=r"cannot write.*point-00003"):
             hexhpc.branch(**SHORT, out=out)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
@@ -255,3 +262,26 @@ def test_the_papers_fold_at_small_hysteresis_and_none_for_eleven():
     assert ten.stop_code == "returned"
     eleven = hexhpc.branch(orientation=11, mu=0.25, nu=1.6, ky=0.5, vary="mu", to=0)
     assert (eleven.stop_code, eleven.folds) == ("reached", [])
+
+
+def hamiltonian(kx, mu, nu, ky):
+    """The paper's conserved quantity on the line x = 0, where a cell's odd x derivatives vanish."""
+    cell = upper_cell(
+        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, 10, Basis(24, 32)
+    )
+    basis, a = cell.problem.basis, cell.coefficients[0]
+    p, q, angle = basis.m * kx, basis.n * ky, np.outer(np.arange(64) * np.pi / 32, basis.n)
+    u, uxx, uyy = (np.cos(angle) @ (a * factor) for factor in (1, -(p**2), -(q**2)))
+    uy = np.sin(angle) @ (a * q)
+    return np.mean((uyy**2 - uxx**2 + (1 + mu) * u**2) / 2 - nu * u**3 / 3 + u**4 / 4 - uy**2)
+
+
+@pytest.mark.slow
+def test_a_slowing_front_approaches_the_hamiltonians_wavenumber():
+    branch = hexhpc.branch(orientation=10, mu=0.1, nu=1.6, ky=0.866, vary="mu", to=0.3)
+    assert (branch.stop_code, branch.points[-1]["c"]) == ("slow", 0.02)
+    assert all(max(point["error"].values()) <= 1e-5 for point in branch.points)
+    edge = brentq(hamiltonian, 0.47, 0.5, args=(0.267, 1.6, 0.866))
+    gaps = [abs(point["kx"] - edge) for point in branch.points]
+    print("k_x at the edge", edge, "and the gaps", gaps[-6:])
+    assert gaps[-1] < 3e-4 < gaps[-6]

@@ -18,7 +18,7 @@ from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, exchanged
 
 _TURN, _MOST_TURN = 0.18, 0.45  # radians between tangents: the aim, and the limit
-_MOST_SWERVE = 0.1  # between the chord and the mean tangent
+_MOST_SWERVE = 0.03  # between the chord and the mean tangent
 _SHORTEST = 2e-5  # a step in arclength
 
 
@@ -152,10 +152,7 @@ class Continuation:
         with curve.anchored(state) as base, Newton(self.prefix, self.effort) as newton:
             problem = constrained(base, self.parameter, _plane(curve, state, previous))
             tangent = newton.respond(problem, state, np.eye(len(problem.unknowns))[-1])
-        length = np.sqrt(_inner(curve, tangent, tangent))
-        if not 0 < length < np.inf:
-            raise NewtonError("the tangent is not finite")
-        return tangent.scaled(1 / length)
+        return _unit(curve, tangent)
 
     def _advance(self, point: Point, step: float) -> Point:
         bound, step = self._bound_ahead(point, step)
@@ -170,7 +167,8 @@ class Continuation:
         settled = self._settled(new, bound.name if bound else None)
         if self._rising(settled) != self._rising(new):
             raise RejectedError("the point is too near a fold to tell on which side it lies")
-        growth = np.clip(_TURN / max(turn, 1e-3), 0.5, 1.6)
+        # In fixed increments, so that rounding errors in the angle do not reach the next point.
+        growth = 2 ** (np.clip(np.round(3 * np.log2(_TURN / max(turn, 1e-3))), -3, 2) / 3)
         step = point.step if bound else min(step * growth, self.max_step)
         fold = new.fold and new.curve.settle_fold(new.fold)
         stop = (bound.stop or self._closed(settled)) if bound else None
@@ -190,7 +188,7 @@ class Continuation:
     def _settled(self, point: Point, held: str | None) -> Point:
         new = point.curve.settle(point, held)
         if new.state is point.state:
-            return new
+            return replace(new, tangent=_unit(new.curve, new.tangent))
         return replace(new, tangent=self.tangent(new.curve, new.state, new.tangent))
 
     def _vet(self, before: Point, after: Point) -> float:
@@ -270,6 +268,13 @@ def _coincide(a: Bound, b: Bound | None) -> bool:
 def _inner(curve: Curve, a: State, b: State) -> float:
     scalars = sum(value * b.values.get(name, 0.0) for name, value in a.values.items())
     return dot(curve.comm, a.field * curve.weight, b.field) + scalars
+
+
+def _unit(curve: Curve, tangent: State) -> State:
+    length = np.sqrt(_inner(curve, tangent, tangent))
+    if not 0 < length < np.inf:
+        raise NewtonError("the tangent is not finite")
+    return tangent.scaled(1 / length)
 
 
 def _plane(curve: Curve, through: State, normal: State) -> Condition:

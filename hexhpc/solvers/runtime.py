@@ -25,6 +25,7 @@ except (ImportError, RuntimeError) as error:
 
 __all__ = ["MPI", "PETSc", "agreed", "default_options", "on_root", "world"]
 T = TypeVar("T")
+_KEEPER = MPI.Comm.Create_keyval()
 
 if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"} & set(os.environ):
     threadpool_limits(1)
@@ -51,7 +52,12 @@ def world(comm: Any = None) -> Any:
         )
     if PETSc.ScalarType().dtype != "float64":
         raise InputError("hexhpc needs a PETSc with real, double-precision scalars")
-    return MPI.COMM_WORLD if comm is None else comm
+    comm = MPI.COMM_WORLD if comm is None else comm
+    # PETSc duplicates a communicator for its first object and frees it with its last. Ranks can
+    # disagree on which is the last and then deadlock, so one object stays for good.
+    if comm.Get_attr(_KEEPER) is None:
+        comm.Set_attr(_KEEPER, PETSc.Vec().create(comm))
+    return comm
 
 
 def agreed(comm: Any, work: Callable[[], T]) -> T:
