@@ -49,6 +49,7 @@ _FRONT = (
     *_MODEL,
     Option("ky", float, "the wavenumber along the interface"),
 )
+_COLUMNS = Option("columns", int, "the <10> front with a defect every so many columns")
 _TOL = Option("tol", float, "the error to stay under in kx and c (default 1e-5)")
 _GRID = (
     _TOL,
@@ -68,13 +69,22 @@ COMMANDS = {
     "front": Command(
         "front",
         "compute an invasion front, with an error estimate",
-        (*_FRONT, *_GRID, Option("solver", str, "tuned (default) or direct"), _FROM, _OUT),
+        (
+            *_FRONT,
+            _COLUMNS,
+            Option("free", str, "with --columns: move this parameter into the window"),
+            *_GRID,
+            Option("solver", str, "tuned (default) or direct"),
+            _FROM,
+            _OUT,
+        ),
     ),
     "branch": Command(
         "branch",
         "follow a front as a parameter changes; the same command carries on after a stop",
         (
             *_FRONT,
+            _COLUMNS,
             Option("vary", str, "the parameter: mu, nu, beta or ky"),
             Option("to", float, "the value to end on"),
             Option("back-to", float, "a value to end on if the branch turns back"),

@@ -29,7 +29,7 @@ from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.problems.pointwise import Slopes
 from hexhpc.problems.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
-from hexhpc.solvers.problem import DIFFERENCE, Jacobian, State
+from hexhpc.solvers.problem import DIFFERENCE, Condition, Jacobian, State, dot
 
 
 class FrontProblem:
@@ -142,3 +142,20 @@ class FrontProblem:
             self.condition_rows(state),
             lambda: two_level(operator, self.wavenumber(state)),
         )
+
+
+def born_centred(problem: FrontProblem, state: State) -> Condition:
+    """For a supercell: just behind the interface the core does not displace the defects.
+
+    Moving the supercell by one column and half a period in y leaves its lattice in place and moves
+    only the defects, so the difference of two such moves is the mode that displaces them.
+    """
+    basis, column = problem.basis, np.pi / state.values["kx"]
+    behind = 2 * problem.cut
+    window = np.exp(-(((problem.z - behind) / (behind / 3)) ** 2))[:, None, None] * problem.weight
+
+    def gradient(state: State) -> NDArray:
+        moved = problem.far(state, problem.z + column) - problem.far(state, problem.z - column)
+        return window * moved * (-1.0) ** basis.n
+
+    return Condition(lambda state: dot(problem.comm, gradient(state), state.field), gradient)

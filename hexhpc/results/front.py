@@ -39,10 +39,12 @@ class Front:
     """An invasion front: the selected `kx` and speed `c`, their errors, and the field itself.
 
     `error` maps "kx" and "c" to estimates of their absolute errors; it is None when a single
-    solve on a fixed grid was asked for.
+    solve on a fixed grid was asked for. A front that lays a defect every `columns` columns has
+    as `kx` their mean wavenumber, π · columns / spacing.
     """
 
     orientation: int
+    columns: int | None
     parameters: dict[str, float]
     ky: float
     kx: float
@@ -65,6 +67,11 @@ class Front:
     def kt(self) -> float:
         """The frequency in the moving frame, c · k_x."""
         return self.c * self.kx
+
+    @property
+    def spacing(self) -> float | None:
+        """The distance between defects."""
+        return np.pi * self.columns / self.kx if self.columns else None
 
     @property
     def period(self) -> float:
@@ -107,12 +114,16 @@ class Front:
     def summary(self) -> dict[str, Any]:
         """Everything but the field, as `--json` prints it."""
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
+        defects = ("columns", "spacing") if self.columns else ()
         return {
             "kind": "front",
             "model": self.model,
             "orientation": self.orientation,
             **self.parameters,
-            **{name: getattr(self, name) for name in ("ky", "kx", "kt", "c", *facts.split())},
+            **{
+                name: getattr(self, name)
+                for name in ("ky", "kx", "kt", "c", *defects, *facts.split())
+            },
             "grid": asdict(self.grid),
             "warnings": self.warnings,
         }

@@ -28,6 +28,7 @@ def header(front: Front) -> dict[str, Any]:
         **{name: getattr(front, name) for name in _PLAIN},
         **{name: getattr(series, name) for name in _SERIES},
         "kt": front.kt,
+        "spacing": front.spacing,
         "grid": asdict(front.grid),
         "formula": _FORMULA,
         "z": z,

@@ -82,10 +82,21 @@ class Axis:
         """A cosine series (the last axis) at any x, to about four digits; zero outside."""
         fine = 2 * fft.idct(coefficients, n=4 * self.size, norm="ortho")
         position = np.clip(4 * x / self.step - 0.5, 1, 4 * self.size - 2)
-        k = np.rint(position).astype(int)
-        s, (left, middle, right) = position - k, (fine[..., k + j] for j in (-1, 0, 1))
-        out = middle + s * (right - left) / 2 + s * s * (right - 2 * middle + left) / 2
-        return out * ((x >= 0) & (x <= self.length))
+        return parabolic(fine, position) * ((x >= 0) & (x <= self.length))
+
+    def translated(self, coefficients: NDArray, distance: float) -> NDArray:
+        """A cosine series' values at the points plus `distance`, exactly; zero past the end."""
+        turn = self.wavenumbers * distance
+        sines = np.roll(coefficients * np.sin(turn), -1, -1)
+        values = fft.idct(coefficients * np.cos(turn), norm="ortho") - fft.idst(sines, norm="ortho")
+        return values * (self.points + distance < self.length)
+
+
+def parabolic(samples: NDArray, position: NDArray) -> NDArray:
+    """Samples along the last axis at fractional indices, from the three nearest."""
+    k = np.rint(position).astype(int)
+    s, (left, middle, right) = position - k, (samples[..., k + j] for j in (-1, 0, 1))
+    return middle + s * (right - left) / 2 + s * s * (right - 2 * middle + left) / 2
 
 
 def _along(matrix: NDArray, array: NDArray, axis: int) -> NDArray:

@@ -24,6 +24,7 @@ def branch(
     nu: float | None = None,
     beta: float | None = None,
     ky: float | None = None,
+    columns: int | None = None,
     vary: str | None = None,
     to: float | None = None,
     back_to: float | None = None,
@@ -89,7 +90,9 @@ def branch(
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def request(source: PathLike | None) -> Request:
-        return Request.checked(comm, orientation, given, fixed, tol, order, source, perfect=perfect)
+        return Request.checked(
+            comm, orientation, given, fixed, tol, order, source, perfect=perfect, columns=columns
+        )
 
     # Whatever makes this run a different one. A rerun does not need the front it started from.
     identity = {
@@ -101,6 +104,7 @@ def branch(
         else inputs.choice("orientation", orientation, (10, 11)),
         "tol": None if tol is None and len(fixed) == 5 else inputs.tolerance(tol),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
+        "columns": None if columns is None else inputs.count("columns", columns, 2),
         "perfect": bool(perfect),
         "fold": bool(fold),
         "from": start and os.path.normpath(start),

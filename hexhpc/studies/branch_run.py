@@ -66,7 +66,7 @@ class BranchRun:
                 profile = held.solve(saved.on(finder.grid(saved.values, like=saved.grid)))
                 heading = heading if follow_fold else {"c": 1.0}
             else:
-                profile = request.first_front(finder)
+                profile, _ = request.first_front(finder)
             curve, state = self._curve(request, profile, fold_in if follow_fold else None)
             self._set_up(curve, state.values)
             point = self.engine.start(curve, state, heading)
@@ -156,6 +156,7 @@ class BranchRun:
             {
                 "model": finder.model.name,
                 "orientation": finder.orientation,
+                "columns": finder.columns,
                 "vary": self.plan.vary,
                 "to": self.plan.to,
                 "perfect": finder.perfect,

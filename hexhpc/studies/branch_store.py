@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from hexhpc.errors import InputError
 from hexhpc.results import hdf5
 from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder
@@ -22,11 +24,12 @@ def row(point: Point) -> dict[str, Any]:
     """What the table of points or folds says of one."""
     assert isinstance(point.curve, FrontCurve)
     values, names = point.state.values, (*point.curve.finder.model.defaults, "ky", "kx", "c")
-    notes = dict(point.notes)
+    columns, notes = point.curve.finder.columns, dict(point.notes)
     notes.pop("at_fold", None)
     return {
         **{name: values[name] for name in names},
         "kt": values["kx"] * values["c"],
+        **({"spacing": np.pi * columns / values["kx"]} if columns else {}),
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }

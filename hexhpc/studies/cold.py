@@ -1,22 +1,19 @@
 """First guesses from a coarse time simulation, which also tells why there is no front."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import fft
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import Basis
-from hexhpc.grid.partition import Partition
 from hexhpc.models.equation import Model
 from hexhpc.problems.cell import CellProblem
-from hexhpc.results.grid import Grid, cut_off
+from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.hexagons import Cell, hexagons, likely_kx, pattern, upper_cell
-from hexhpc.studies.profile import Profile, cut_for
+from hexhpc.studies.sighting import Sighting
 
 _PATIENCE = 1500.0  # a front that adds no spot for this long is pinned
 _ATTEMPTS = (3, 8, 20, 45, 100)  # columns laid before each guess
@@ -50,16 +47,17 @@ def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
     return 4 / np.sqrt(c * c + 16 * max(decay, 0) + 1e-4)
 
 
-def seeded_strip(
-    cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: float | None
-) -> Strip:
-    """A strip with the cell's pattern on its first `filled` units of length."""
-    values = cell.values
-    box = Box(cell.problem.model.at(values), x, y)
-    u = cell.at(values["kx"] * x.points, values["ky"] * y.points)
-    spot = cell.at(np.zeros(1), np.zeros(1)).ravel()
-    u *= cut_off(x.points, filled)
-    return Strip(box, u, 2 * spot / (spot @ spot), ahead, dt or box.safe_step(box.coefficients(u)))
+def seeded_strip(cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: float) -> Strip:
+    """A strip with the cell's pattern on its first `filled` units of length.
+
+    The time step is `dt`, or less if stability needs it.
+    """
+    values, box = cell.values, Box(cell.problem.model.at(cell.values), x, y)
+    u = cell.at(values["kx"] * x.points, values["ky"] * y.points) * cut_off(x.points, filled)
+    solid = pattern(cell.problem.basis, cell.coefficients) == hexagons(10)
+    return Strip(
+        box, u, cell.probe(solid), solid, ahead, min(dt, box.safe_step(box.coefficients(u)))
+    )
 
 
 def lay_columns(strip: Strip, count: int) -> None:
@@ -90,65 +88,12 @@ def lay_columns(strip: Strip, count: int) -> None:
             )
 
 
-@dataclass(frozen=True)
-class Sighting:
-    """A front as the simulation shows it now. `centre` is a mirror line of its wake."""
-
-    strip: Strip
-    cell_problem: CellProblem
-    values: Mapping[str, float]
-    centre: float
-
-    @property
-    def _wavenumber(self) -> float:
-        return self.values["kx"] / self.cell_problem.repeat
-
-    def _in_time(self, film: NDArray, basis: Basis) -> NDArray:
-        """Coefficients from samples (…, n, frame) over a period, or half of one with a glide."""
-        n = np.arange(film.shape[-2])[:, None]
-        if basis.glide is not None:
-            film = np.concatenate([film, film * (-1.0) ** n], axis=-1)
-        spectrum = np.fft.rfft(film)[..., :-1] * (2 / film.shape[-1])
-        spectrum[..., 0] /= 2
-        m = np.arange(spectrum.shape[-1])
-        both = np.concatenate([spectrum.real, -spectrum.imag[..., 1:]], axis=-1)
-        n, wave = np.broadcast_arrays(n, np.concatenate([m, -m[1:]]))
-        return basis.adopt(both.reshape(*both.shape[:-2], -1), n.ravel(), wave.ravel())
-
-    def cell(self, basis: Basis) -> NDArray:
-        """The wake about `centre`, mirrored and repeated."""
-        xi = basis.t
-        turn = 2 * np.pi if basis.glide is None else np.pi
-        behind = xi > turn / 2
-        samples = self.strip.cosines(self.centre + (xi - turn * behind) / self._wavenumber)
-        if basis.glide is not None:
-            samples[behind] *= (-1.0) ** np.arange(samples.shape[-1])
-        return self._in_time(np.moveaxis(samples, 0, -1), basis) * (basis.wave >= 0)
-
-    def profile(self, comm: Any, grid: Grid) -> Profile:
-        """One period of the simulation, as a guess. Each rank films its own rows."""
-        basis = replace(self.cell_problem.basis, ny=grid.ny, nt=grid.nt)
-        partition, cut = Partition.even(comm, grid.nz), cut_for(grid)
-        z, k, c = grid.z[partition.rows], self._wavenumber, self.values["c"]
-        span = (2 * np.pi if basis.glide is None else np.pi) / k
-        interface = self.strip.interface
-        film = self.strip.film(z, interface, c, span / c, len(basis.t))
-        u = basis.shifted(self._in_time(film, basis), k * (self.centre - interface))
-        cell = self.cell(basis)
-        core = u - cut_off(z, cut)[:, None, None] * basis.shifted(cell, k * z)
-        # Further back than the mirror line the simulation still remembers how it began.
-        core *= 1 - cut_off(z / 2, (self.centre - interface) / 2)[:, None, None]
-        problem = replace(self.cell_problem, basis=basis)
-        return Profile(problem, grid, cut, partition, core, cell, self.values)
-
-
-def coarse_strip(cell: Cell, wake: float = 100.0, lead: float = 0.0) -> Strip:
+def coarse_strip(cell: Cell, wake: float = 100.0, lead: float = 0.0, dt: float = 0.5) -> Strip:
     """A strip just fine enough for first guesses, with room for `lead` more ahead."""
     ahead = min(max(30.0, 4 * tail_length(cell.problem.model, cell.values, 0.2)), 150) + lead
-    size = 64 * int(np.ceil((wake + ahead) / 0.5 / 64))
-    ky = cell.values["ky"]
+    size, ky = fft.next_fast_len(int((wake + ahead) / 0.5), True), cell.values["ky"]
     y = Axis(max(6, round(6 / ky)), np.pi / ky)
-    return seeded_strip(cell, Axis(size, size * 0.5), y, 44.0, ahead, None)
+    return seeded_strip(cell, Axis(size, size * 0.5), y, 44.0, ahead, dt)
 
 
 def sightings(model: Model, values: Mapping[str, float], orientation: int) -> Iterator[Sighting]:
@@ -163,7 +108,7 @@ def sightings(model: Model, values: Mapping[str, float], orientation: int) -> It
         if (columns.defects > count - 4).any():
             continue
         kx, c = columns.rates(-3, -1)
-        centre = columns.x[-1 if columns.row[-1] == 0 else -2]
+        centre = columns.x[-1 if columns.side[-1].real > 0 else -2]
         sighting = Sighting(strip, problem, {**values, "kx": kx, "c": c}, centre)
         seen = pattern(problem.basis, sighting.cell(problem.basis))
         if seen == hexagons(orientation) and c > 0:
@@ -182,5 +127,5 @@ def sightings(model: Model, values: Mapping[str, float], orientation: int) -> It
         every = f" about every {np.diff(defects).mean():.3g} columns" if len(defects) > 1 else ""
         raise NoSolutionError(
             f"this appears to be past the fold of the front, which lays a defect{every}: "
-            "try a larger mu, or ky nearer its critical value"
+            "try a larger mu, ky nearer its critical value, or --columns"
         )

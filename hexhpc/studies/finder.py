@@ -10,7 +10,7 @@ import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.problems.front import FrontProblem
+from hexhpc.problems.front import FrontProblem, born_centred
 from hexhpc.problems.full_front import FullFrontProblem
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.fold import FoldProblem
@@ -18,7 +18,7 @@ from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State, constrained, exchanged
 from hexhpc.studies.accuracy import Accuracy, describe
 from hexhpc.studies.cold import sightings, tail_length
-from hexhpc.studies.hexagons import hexagons, pattern
+from hexhpc.studies.hexagons import census, hexagons, pattern, supercell
 from hexhpc.studies.limits import ROWS_PER_RANK, check_fits
 from hexhpc.studies.profile import Profile
 
@@ -31,6 +31,9 @@ _STEP = {4: 0.13, 6: 0.27, 8: 0.36}  # in z, for errors near 1e-6 at each order
 class Finder:
     """`fixed` holds the user's grid options. With `direct`, solves take the paper's route.
 
+    With `columns` the front lays a defect every so many; `free` then names a parameter that is
+    solved for, such that each defect is born where it will stay.
+
     The unknown scalars are k_x and c; also k_y if the hexagons are to be `perfect`; also the
     parameter `fold`, to solve for a fold in it. `exchange` frees one scalar and holds another.
     """
@@ -42,7 +45,9 @@ class Finder:
     order: int = 8
     direct: bool = False
     effort: Effort = field(default_factory=Effort)
+    columns: int | None = None
     perfect: bool = False
+    free: str | None = None
     fold: str | None = None
     exchange: tuple[str, ...] = ()
 
@@ -50,10 +55,12 @@ class Finder:
         """A first grid for a front with about these values, or one like another's."""
         if like is None or like.order != self.order:
             tail = tail_length(self.model, values, values["c"])
+            repeat = supercell(self.model, self.columns, 2, 2).repeat
+            spacing = np.pi * (self.columns or 0) / values["kx"]
             options: dict[str, Any] = {
                 "ny": 2 * int(np.clip(np.ceil(5.0 / max(values["ky"], 0.1)), 6, 32)),
-                "nt": 2 * int(np.ceil((4.0 + 0.5 / values["c"]) / values["kx"])),
-                "zmin": -float(round(max(64, 16 * tail))),
+                "nt": 2 * int(np.ceil((4.0 + 0.5 / values["c"]) * repeat / values["kx"])),
+                "zmin": -float(round(max(64, 16 * tail, 40 + 1.5 * spacing))),
                 "zmax": float(round(14 * tail)),
             }
             step = _STEP[self.order]
@@ -68,7 +75,9 @@ class Finder:
         return grid
 
     def admit(self, grid: Grid) -> None:
-        check_fits(self.comm, grid, len(self.model.components), True, self.direct)
+        check_fits(
+            self.comm, grid, len(self.model.components), (self.columns or 0) % 2 == 0, self.direct
+        )
 
     @contextmanager
     def posed(self, profile: Profile) -> Iterator[tuple[Problem, FrontProblem]]:
@@ -79,6 +88,8 @@ class Finder:
                 ratio = np.sqrt(3) ** (1 if self.orientation == 10 else -1)
                 regular = Condition(lambda state: state.values["ky"] - ratio * state.values["kx"])
                 problem = constrained(problem, "ky", regular)
+            if self.free:
+                problem = constrained(problem, self.free, born_centred(plain, profile.state))
             if self.fold:
                 problem = FoldProblem(problem, self.fold, profile.state)
             yield (exchanged(problem, *self.exchange) if self.exchange else problem), plain
@@ -99,8 +110,12 @@ class Finder:
 
     def flaw(self, profile: Profile) -> str | None:
         """Why a converged solution is not the front that was asked for, if it is not."""
-        seen, grid = pattern(profile.basis, profile.cell), profile.grid
-        if seen != hexagons(self.orientation):
+        grid = profile.grid
+        if self.columns:
+            columns, defects = census(profile.basis, profile.cell)
+            if (columns, columns) != (2 * profile.cell_problem.repeat, defects * self.columns):
+                return f"it lays {defects} defect(s) in {columns} columns"
+        elif (seen := pattern(profile.basis, profile.cell)) != hexagons(self.orientation):
             return f"it has {seen} behind it"
         if profile.values["c"] <= 1e-6:
             return "it does not advance"
@@ -134,17 +149,17 @@ class Finder:
         advice = "a finer grid" if self.fixed else "--from a front at nearby parameters"
         raise NoSolutionError(f"hexagons invade in a simulation, but {outcome}: try {advice}")
 
-    def warm(self, saved: Profile, values: Mapping[str, float]) -> Profile:
-        """The front from one at nearby values if that works, and from cold if not."""
+    def warm(self, saved: Profile, values: Mapping[str, float]) -> Profile | None:
+        """The front from one at nearby values, if that works."""
         guess = replace(saved, values={**saved.values, **values})
         outcome = self.attempt(guess.on(self.grid(guess.values, like=saved.grid)))
         if isinstance(outcome, Profile):
             return outcome
         log.info("from the saved front %s; starting from cold", outcome)
-        return self.cold(values)
+        return None
 
     def accuracy(self, tolerance: float) -> Accuracy:
-        free = "kx", "c", "ky" if self.perfect else None, self.fold, *self.exchange[:1]
+        free = "kx", "c", "ky" if self.perfect else None, self.free, self.fold, *self.exchange[:1]
         names = tuple(dict.fromkeys(filter(None, free)))
         return Accuracy(tolerance, frozenset(self.fixed), self.admit, names)
 

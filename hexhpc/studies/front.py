@@ -4,6 +4,8 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from hexhpc.errors import NoSolutionError
 from hexhpc.problems.full_front import lu_package
 from hexhpc.results.files import PathLike
@@ -26,6 +28,8 @@ def front(
     nu: float | None = None,
     beta: float | None = None,
     ky: float | None = None,
+    columns: int | None = None,
+    free: str | None = None,
     tol: float | None = None,
     nz: int | None = None,
     ny: int | None = None,
@@ -44,6 +48,9 @@ def front(
         orientation: 10 or 11.
         mu, nu, beta: the equation's parameters; `beta` is zero by default.
         ky: the wavenumber along the interface.
+        columns: compute the ⟨10⟩ front that lays a defect every so many columns.
+        free: with `columns`, a parameter such as "mu" that may move into the window in which
+            that front exists.
         tol: the error to stay under in `kx` and `c`; 1e-5 by default.
         nz, ny, nt, zmin, zmax: the grid. Those given are kept, the others chosen to meet `tol`.
             With all five and no `tol` there is one solve and no error estimate.
@@ -73,11 +80,14 @@ def front(
         order,
         start,
         direct=direct,
+        columns=columns,
+        free=free,
     )
     finder, tolerance = request.finder, request.tolerance
     # The two routes share their differences, so the tuned one can choose the other's grid.
     scout = finder if tolerance is None else replace(finder, direct=False)
-    profile = request.first_front(scout)
+    profile, scout = request.first_front(scout)
+    finder = replace(finder, free=scout.free)
     if tolerance is None:
         error, warnings = None, symptoms(profile)
     else:
@@ -88,6 +98,8 @@ def front(
             profile, error = _by_direct_route(finder, profile, error)
             if not warnings and max(error.values()) > tolerance:
                 warnings = [f"the direct route's error, {max(error.values()):.1e}, is over tol"]
+        if profile.columns:
+            error["spacing"] = error["kx"] * np.pi * profile.columns / profile.values["kx"] ** 2
     for warning in warnings:
         log.warning("%s", warning)
     result = storage.to_front(profile, finder.orientation, error, warnings, finder.effort, solver)

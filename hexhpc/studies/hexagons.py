@@ -26,6 +26,13 @@ class Cell:
     coefficients: NDArray
     values: Mapping[str, float]
 
+    def probe(self, solid: bool) -> NDArray:
+        """The mix of components that is two at a spot, or in the mean over a column if `solid`."""
+        spot = self.coefficients @ (
+            self.problem.basis.n == 0 if solid else self.problem.basis.n >= 0
+        )
+        return 2 * spot / (spot @ spot)
+
     def at(self, xi: NDArray, eta: NDArray) -> NDArray:
         """Values with axes (component, η, ξ)."""
         basis = self.problem.basis
@@ -49,6 +56,27 @@ def pattern(basis: Basis, coefficients: NDArray) -> str:
     if oblique < 0.02 * largest:
         return "stripes"
     return hexagons(10 if across > along else 11)
+
+
+def supercell(model: Model, columns: int | None, ny: int, nt: int) -> CellProblem:
+    """The far field of a front with a defect every so many columns, or with none.
+
+    An odd number of columns repeats as it is; an even number only after a half shift in y.
+    """
+    if columns and columns % 2:
+        return CellProblem(model, Basis(ny, nt, None), columns / 2)
+    return CellProblem(model, Basis(ny, nt), columns or 1)
+
+
+def census(basis: Basis, coefficients: NDArray) -> tuple[int, int]:
+    """The numbers of columns and of defects in one period of a ⟨10⟩ supercell."""
+    xi = np.linspace(0, 2 * np.pi, 8 * basis.nt, endpoint=False)
+    main = coefficients[np.argmax(np.abs(coefficients).max(axis=1))] * (basis.wave >= 0)
+    mean, side = (np.cos(np.outer(xi, basis.m[basis.n == n])) @ main[basis.n == n] for n in (0, 1))
+    mean *= np.sign(np.sum((mean - mean.mean()) * side**2))  # spots, not gaps, mark the columns
+    top = (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1)) & (mean > mean.mean())
+    rows = np.sign(side[top]) * (np.abs(side[top]) > 0.02 * np.abs(mean).max())
+    return len(rows), int(np.count_nonzero(rows * np.roll(rows, 1) >= 0))
 
 
 def hexagons(orientation: int) -> str:

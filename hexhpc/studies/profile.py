@@ -56,6 +56,12 @@ class Profile:
         return replace(self, core=x.field, values=x.values, null=null)
 
     @property
+    def columns(self) -> int | None:
+        """The columns from one defect to the next, if there are defects."""
+        repeat = self.cell_problem.repeat
+        return None if repeat == 1 else round(repeat * (2 if self.basis.glide is None else 1))
+
+    @property
     def z(self) -> NDArray:
         return self.grid.z[self.partition.rows]
 

@@ -9,6 +9,7 @@ from hexhpc.results.files import PathLike
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import DIRECTIONS
 from hexhpc.studies.cold import check_flat_state
+from hexhpc.studies.defects import defect_front
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import CRITICAL_KY
 from hexhpc.studies.profile import Profile
@@ -35,6 +36,8 @@ class Request:
         start: PathLike | None,
         direct: bool = False,
         perfect: bool = False,
+        columns: int | None = None,
+        free: str | None = None,
     ) -> "Request":
         """`given` holds the parameters and k_y; a front at `start` supplies those left out."""
         model, saved = SWIFT_HOHENBERG, None
@@ -45,18 +48,46 @@ class Request:
                     f"the saved front has orientation {source.orientation}, not {orientation}"
                 )
             orientation, given = source.orientation, {**source.parameters, "ky": source.ky, **given}
+            if columns not in (None, source.columns):
+                raise InputError(f"the saved front has columns = {source.columns}, not {columns}")
+            columns = source.columns
             saved = storage.to_profile(comm, model, source)
         orientation = inputs.choice("orientation", orientation, (10, 11))
+        if columns is not None:
+            columns = inputs.count("columns", columns, 2)
+            if orientation != 10 or perfect:
+                raise InputError("only ⟨10⟩ fronts of stretched hexagons lay defects: drop columns")
+        if free is not None:
+            inputs.choice("free", free, ("mu", "ky"))
+            if columns is None:
+                raise InputError("a parameter can be freed only together with columns")
         given = dict(given)
         ky = given.pop("ky", CRITICAL_KY[orientation] if perfect else None)
         values = inputs.parameters(model, given) | {"ky": inputs.number("ky", ky, positive=True)}
         order = inputs.choice("order", 8 if order is None else order, (4, 6, 8))
         one_solve = tol is None and len(fixed) == len(DIRECTIONS)
-        finder = Finder(comm, model, orientation, fixed, order, direct, perfect=perfect)
-        if fixed:
+        finder = Finder(
+            comm,
+            model,
+            orientation,
+            fixed,
+            order,
+            direct,
+            columns=columns,
+            perfect=perfect,
+            free=free,
+        )
+        if fixed or columns:
             finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
         return cls(finder, values, None if one_solve else inputs.tolerance(tol), saved)
 
-    def first_front(self, finder: Finder) -> Profile:
+    def first_front(self, finder: Finder) -> tuple[Profile, Finder]:
+        """The front, from the saved one if that works, and the finder that solves for it again."""
         check_flat_state(finder.model, self.values)
-        return finder.warm(self.saved, self.values) if self.saved else finder.cold(self.values)
+        if self.saved and (profile := finder.warm(self.saved, self.values)):
+            return profile, finder
+        return (
+            defect_front(finder, self.values)
+            if finder.columns
+            else (finder.cold(self.values), finder)
+        )

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition
 from hexhpc.models.equation import Model
-from hexhpc.problems.cell import CellProblem
 from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike, check_writable, publish, scratch_name, writing
 from hexhpc.results.front import Front, Series
@@ -19,6 +17,7 @@ from hexhpc.results.front_file import header, read_front
 from hexhpc.results.result import Result, save_result
 from hexhpc.solvers.newton import Effort
 from hexhpc.solvers.runtime import MPI, PETSc, agreed, on_root
+from hexhpc.studies.hexagons import supercell
 from hexhpc.studies.profile import Profile
 
 
@@ -51,6 +50,7 @@ def to_front(
     )
     return Front(
         orientation=orientation,
+        columns=profile.columns,
         parameters={name: values[name] for name in model.defaults},
         ky=values["ky"],
         kx=values["kx"],
@@ -74,11 +74,12 @@ def to_front(
 def to_profile(comm: Any, model: Model, front: Front) -> Profile:
     """`front` must hold this rank's rows, as `read` gives them."""
     series, grid = front.series, front.grid
-    basis = Basis(grid.ny, grid.nt)
+    problem = supercell(model, front.columns, grid.ny, grid.nt)
+    basis = problem.basis
     core, cell = (basis.adopt(part, series.n, series.m) for part in (series.core, series.cell))
     values = {**front.parameters, "ky": front.ky, "kx": front.kx, "c": front.c}
     partition = Partition.even(comm, grid.nz)
-    return Profile(CellProblem(model, basis), grid, series.cut, partition, core, cell, values)
+    return Profile(problem, grid, series.cut, partition, core, cell, values)
 
 
 def read(comm: Any, path: PathLike) -> Front:

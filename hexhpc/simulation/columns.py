@@ -1,0 +1,92 @@
+"""The columns of spots that a front lays, and what they tell."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.simulation.box import parabolic
+
+
+@dataclass
+class Columns:
+    """Each column's position, its time of birth, and its side.
+
+    The side is the column's first Fourier coefficient in y. Its sign says which of the two rows
+    holds the spots, and it is near zero in a column that is almost a stripe.
+    """
+
+    x: list[float] = field(default_factory=list)
+    time: list[float] = field(default_factory=list)
+    side: list[complex] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def defects(self) -> NDArray:
+        """The columns that repeat the row of the one before."""
+        side = np.array(self.side)
+        return np.flatnonzero((side[1:] * side[:-1].conj()).real > 0) + 1
+
+    @property
+    def kinks(self) -> NDArray:
+        """The defects as fractional column numbers, where the alternating side changes sign."""
+        size, after = np.abs(self.side), self.defects
+        return after - size[after] / (size[after] + size[after - 1])
+
+    def rates(self, first: int, last: int) -> tuple[float, float]:
+        """Mean k_x and c between two columns."""
+        distance = self.x[last] - self.x[first]
+        count = last % len(self) - first % len(self)
+        return np.pi * count / distance, distance / (self.time[last] - self.time[first])
+
+
+def peak(samples: NDArray) -> float:
+    """Where the quartic through five samples peaks, in steps from the middle one."""
+    slope, offset = np.polyder(np.polyfit(np.arange(-2, 3), samples, 4)), 0.0
+    for _ in range(4):
+        offset -= np.polyval(slope, offset) / np.polyval(np.polyder(slope), offset)
+    return float(np.clip(np.nan_to_num(offset), -1, 1))
+
+
+class Lines:
+    """Watches a signal along some lines. A spot is a peak at which it exceeds one."""
+
+    def __init__(self, signal: NDArray) -> None:
+        self.signal = signal
+        #: When each point last rose above one; NaN if it has not.
+        self.arrival = np.full_like(signal, np.nan)
+
+    def update(self, signal: NDArray, time: float, dt: float) -> bool:
+        """Take the signal after a step, and say whether any point has just risen."""
+        before, self.signal = self.signal, signal
+        new = (before <= 1) & (signal > 1)
+        self.arrival[new] = time - dt * (signal[new] - 1) / (signal[new] - before[new])
+        return bool(new.any())
+
+    def edge(self) -> float:
+        """The far edge of the leading spot, as a fractional index; zero if there is none."""
+        line = self.signal.max(axis=0)
+        inside = np.flatnonzero(line[:-1] > 1)
+        if not len(inside):
+            return 0.0
+        k = inside[-1]
+        return float(k + (line[k] - 1) / max(line[k] - line[k + 1], line[k] - 1))
+
+    def spots(self) -> list[tuple[int, int]]:
+        """(index, line) of every spot, in order. Where two lines peak, the higher counts."""
+        middle, left, right = self.signal[:, 2:-2], self.signal[:, 1:-3], self.signal[:, 3:-1]
+        top = (middle > 1) & (middle > left) & (middle >= right) & (middle >= middle[::-1])
+        return [(k + 2, line) for k, line in np.argwhere(top.T)]
+
+    def measure(self, k: int, line: int) -> tuple[float, float]:
+        """A spot's fractional index, and its time of birth (NaN if it was there at the start)."""
+        index = k + peak(self.signal[line, k - 2 : k + 3])
+        return index, float(self.arrivals(line, np.array(index)))
+
+    def arrivals(self, line: int, index: NDArray) -> NDArray:
+        """Times of arrival at fractional indices; at the rim of a spot, that of a neighbour."""
+        times = np.append(self.arrival[line], np.full(int(index.max()) + 3, np.nan))
+        smooth, k = parabolic(times, index), index.astype(int)
+        return np.where(np.isnan(smooth), np.fmax(times[k], times[k + 1]), smooth)
