@@ -14,6 +14,8 @@ _HOMES = {
     "front": "studies.front",
     "branch": "studies.branch",
     "compat": "studies.compat",
+    "simulate_strip": "studies.strip",
+    "simulate_patch": "studies.patch",
     "export": "results.export",
     "Result": "results.result",
     "load": "results.load",

@@ -63,6 +63,13 @@ _GRID = (
 _FROM = Option("from", str, "start from this saved front", "start")
 _OUT = Option("out", str, "save the result in this HDF5 file")
 _MAX_TIME = Option("max-time", float, "stop cleanly, with exit 75, within so many seconds")
+_SIMULATION = (
+    Option("dt", float, "the time step (default 0.1, or less if stability needs it)"),
+    Option("snapshots", int, "keep at least this many, evenly spaced (default 24)"),
+    Option("threads", int, "for the transforms"),
+    _MAX_TIME,
+    Option("out", str, "the HDF5 file for the result and its checkpoints"),
+)
 _PATH = Option("PATH", str, "a saved result")
 
 COMMANDS = {
@@ -90,7 +97,9 @@ COMMANDS = {
             Option("back-to", float, "a value to end on if the branch turns back"),
             Option("perfect", bool, "keep the hexagons regular, and solve for ky"),
             Option("fold", bool, "follow the fold given by --from in two parameters"),
-            Option("step", float, "the longest step in arclength (default 0.05)"),
+            Option(
+                "step", float, "the longest step in arclength (default 0.05; 0.15 with --columns)"
+            ),
             Option("min-speed", float, "end where c falls to this (default 0.02)"),
             Option("max-folds", int, "end after this many folds"),
             Option("max-steps", int, "stop after this many steps (default 500)"),
@@ -109,6 +118,33 @@ COMMANDS = {
             _TOL,
             Option("span", float, "follow both fronts this far in ky (default 0.04 with --out)"),
             _OUT,
+        ),
+    ),
+    "simulate strip": Command(
+        "simulate_strip",
+        "simulate a front on a strip, in a window that moves with it",
+        (
+            *_FRONT,
+            Option("time", float, "how long to run (default: until the rates have settled)"),
+            Option("window", float, "the length of wake to keep (default 160)"),
+            Option("dx", float, "the step in x (default 0.38)"),
+            Option("ny", int, "points over the period in y"),
+            Option("odd", float, "allow fields that are not even in y, and add this much noise"),
+            Option("seed", int, "of that noise (default 0)"),
+            *_SIMULATION,
+        ),
+    ),
+    "simulate patch": Command(
+        "simulate_patch",
+        "simulate a patch of hexagons that grows in the plane",
+        (
+            *_MODEL,
+            Option("time", float, "how long to run (default 200)"),
+            Option("size", float, "half the side of the box (default 60 pi)"),
+            Option("points", int, "points along the whole side (default 1024 on that box)"),
+            Option("radius", float, "half the side of the first patch (default 4 pi)"),
+            Option("full", bool, "use the whole box, not a quarter between two mirrors"),
+            *_SIMULATION,
         ),
     ),
     "export": Command(

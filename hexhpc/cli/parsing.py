@@ -39,13 +39,22 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="hexhpc", description="Hexagon invasion fronts.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"hexhpc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    groups: dict[str, Any] = {"": commands}
     for name, command in COMMANDS.items():
+        group, _, word = name.rpartition(" ")
+        if group not in groups:
+            members = " or ".join(key.split()[1] for key in COMMANDS if key.startswith(f"{group} "))
+            outer = commands.add_parser(group, help=f"{group} a {members}")
+            groups[group] = outer.add_subparsers(
+                required=True, metavar="|".join(members.split(" or "))
+            )
         epilog = (
             "PETSc's options, such as -snes_monitor, are passed on." if command.solves else None
         )
-        sub = commands.add_parser(
-            name, help=command.help, description=command.help, epilog=epilog, allow_abbrev=False
+        sub = groups[group].add_parser(
+            word, help=command.help, description=command.help, epilog=epilog, allow_abbrev=False
         )
+        sub.set_defaults(command=name)
         for option in (*command.options, *COMMON):
             how: dict[str, Any] = {"help": option.help, "default": None}
             if option.kind is bool:
@@ -85,14 +94,19 @@ def _read_config(path: str, command: str) -> dict[str, Any]:
         table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path!r} is not valid TOML: {error}") from None
-    tables = {k: table.pop(k) for k in list(table) if k in COMMANDS and isinstance(table[k], dict)}
+    own: dict[str, Any] = {}
+    for word in command.split():  # [front], or [simulate] and [simulate.strip]
+        inner = (own or table).get(word)
+        own |= inner if isinstance(inner, dict) else {}
+    words = {word for name in COMMANDS for word in name.split()}
+    table = {k: v for k, v in (table | own).items() if k not in words or not isinstance(v, dict)}
     known = {
         option.name: option
         for option in (*COMMANDS[command].options, *COMMON)
         if not option.positional and option.name != "config"
     }
     options = {}
-    for key, value in (table | tables.get(command, {})).items():
+    for key, value in table.items():
         option = known.get(key.replace("_", "-"))
         if option is None:
             close = difflib.get_close_matches(key.lower(), known, 1)

@@ -52,7 +52,8 @@ def draw_branch(branch: Result) -> Figure:
     moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
     fixed = canvas.caption({name: first[name] for name in parameters if name not in moving})
     what = "folds of the " * bool(branch.fold) + canvas.orientation(branch.orientation)
-    picture.suptitle(f"{what} front{' of perfect hexagons' * branch.perfect} at {fixed}")
+    defects = f" with a defect every {branch.columns} columns" if branch.columns else ""
+    picture.suptitle(f"{what} front{' of perfect hexagons' * branch.perfect}{defects} at {fixed}")
     return picture
 
 

@@ -14,16 +14,18 @@ _FRAMES = 32
 def mesh(front: Front) -> tuple[NDArray, NDArray]:
     """Points over the front's interval and a few periods in y."""
     grid, period = front.grid, 2 * np.pi / front.ky
-    length = grid.zmax - grid.zmin
+    left = min(grid.zmin, -2.7 * (front.spacing or 0))  # shows a few defects
+    length = grid.zmax - left
     periods = max(2, round(length / 6 / period))
-    x = np.linspace(grid.zmin, grid.zmax, int(np.clip(2 * grid.nz, 700, 3000)))
+    x = np.linspace(left, grid.zmax, int(np.clip(2 * grid.nz, 700, 3000)))
     return x, np.linspace(-periods * period / 2, periods * period / 2, 32 * periods + 1)
 
 
 def title(front: Front) -> str:
     given = canvas.caption({**front.parameters, "ky": front.ky})
     found = canvas.caption({"kx": front.kx, "c": front.c})
-    return f"{canvas.orientation(front.orientation)} front at {given}:  {found}"
+    defects = f" with a defect every {front.columns} columns" if front.columns else ""
+    return f"{canvas.orientation(front.orientation)} front{defects} at {given}:  {found}"
 
 
 def draw_front(front: Front) -> Figure:
@@ -34,7 +36,7 @@ def draw_front(front: Front) -> Figure:
     top, middle, bottom = picture.subplots(3, height_ratios=[height, height, 1.5])
     canvas.plane(top, x, y, front.u(x, y[:, None]), canvas.symbol(front.components[0]))
     canvas.plane(middle, x, y, front.core(x, y[:, None]), "core $w$", signed=True)
-    top.set_title(title(front))
+    top.set_title(title(front), fontsize="medium")
     size = np.linalg.norm(front.series.core[:, 0], axis=-1)
     bottom.semilogy(front.grid.z, size + 1e-16, color=canvas.COLOURS[0])
     bottom.set(xlim=(x[0], x[-1]), xlabel="$z = x - ct$", ylabel="size of $w$")

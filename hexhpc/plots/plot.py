@@ -3,6 +3,7 @@
 from hexhpc.errors import InputError
 from hexhpc.plots import canvas, curves
 from hexhpc.plots.front import animate_front, draw_front
+from hexhpc.plots.simulation import animate_simulation, draw_simulation
 from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
 from hexhpc.results.load import loaded
@@ -12,8 +13,10 @@ _STILLS: dict = {
     "front": draw_front,
     "branch": curves.draw_branch,
     "compatibility": curves.draw_compatibility,
+    "strip": draw_simulation,
+    "patch": draw_simulation,
 }
-_FILMS: dict = {"front": animate_front}
+_FILMS: dict = {"front": animate_front, "strip": animate_simulation, "patch": animate_simulation}
 
 
 def plot(path: PathLike | Front | Result, out: PathLike | None = None) -> None:

@@ -11,17 +11,19 @@ from hexhpc.problems.pointwise import coupling
 from hexhpc.solvers.cyclic import BandPreconditioner
 from hexhpc.solvers.runtime import PETSc
 
-_RADIUS, _FREQUENCY, _CARRIER, _SPACING = 2.2, 0.25, 0.9, 1.1
+_CARRIER = 0.9  # the most that is divided out of any mode
 _CHUNK = 4_000_000  # matrix entries assembled at a time
 
 
 def coarse_space(frame: MovingFrame, carrier: float) -> tuple[NDArray, float, float]:
     """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
     basis = frame.basis
+    # A supercell has so many modes that a leaner space pays, at half as many iterations again.
+    radius, frequency, spacing = (1.8, 0.1, 1.4) if carrier < 0.26 else (2.2, 0.25, 1.1)
     # A slow front lurches, which carries the critical wavenumbers into all its low frequencies.
-    kx = np.maximum(carrier * basis.m - _FREQUENCY / max(frame.c, 1e-3), 0)
-    modes = np.flatnonzero(np.hypot(kx, frame.ky * basis.n) <= _RADIUS)
-    return modes, min(carrier, _CARRIER / max(basis.m[modes].max(), 1)), _SPACING
+    kx = np.maximum(carrier * basis.m - frequency / max(frame.c, 1e-3), 0)
+    modes = np.flatnonzero(np.hypot(kx, frame.ky * basis.n) <= radius)
+    return modes, min(carrier, _CARRIER / max(basis.m[modes].max(), 1)), spacing
 
 
 class LowModes:

@@ -63,13 +63,20 @@ class BranchFolder:
             name: value for name, value in run.facts.items() if name not in ("request", *UNFINISHED)
         }
         stop = {name: run.facts[name] for name in UNFINISHED}
-        return Result(
-            "branch", facts | {"points": points, "folds": folds} | stop, {}, run.provenance
-        )
+        return Result("branch", facts | tabulated(points, folds) | stop, {}, run.provenance)
 
 
 def in_order(branch: Result) -> list[dict[str, Any]]:
     """Points and folds together, along the curve, each with its `kind`."""
     rows = [{"kind": "fold", **row} for row in branch.folds]
     rows += [{"kind": "point", **row} for row in branch.points]
-    return sorted(rows, key=lambda row: row["index"])
+    return sorted(rows, key=lambda row: _place(row, row["kind"] == "fold"))
+
+
+def tabulated(points: list[dict[str, Any]], folds: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"points": sorted(points, key=_place), "folds": sorted(folds, key=_place)}
+
+
+def _place(row: dict[str, Any], fold: bool = False) -> float:
+    """A second leg leaves the first point the other way, so it comes before it on the curve."""
+    return (row["index"] - fold / 2) * (-1 if row.get("leg") == 2 else 1)

@@ -131,8 +131,8 @@ class Box:
         k2 = np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2)
         return Etdrk4(self.equation.symbol(k2), self.nonlinear, dt)
 
-    def safe_step(self, v: NDArray) -> float:
-        """A time step at which the explicit part stays stable near this field."""
-        u = self.values(v)[None]
-        rate = np.abs(self.equation.slopes([u])[0]).sum(axis=0).max()
-        return min(0.5, 2.0 / max(rate, 1e-9))
+    def time_step(self, u: NDArray, longest: float, duration: float | None = None) -> float:
+        """A step at which the explicit part is stable near u, and that divides the duration."""
+        rate = np.abs(self.equation.slopes([u[None]])[0]).sum(axis=0).max()
+        dt = min(longest, 2.0 / max(rate, 1e-9))
+        return dt if duration is None else duration / np.ceil(duration / dt - 1e-9)

@@ -46,6 +46,10 @@ class Strip:
         return self._position(self.lines.edge())
 
     @property
+    def interfaces(self) -> list[float]:
+        return [self.interface]
+
+    @property
     def finite(self) -> bool:
         return bool(np.isfinite(self.lines.signal).all())
 
@@ -100,6 +104,20 @@ class Strip:
         arrival = [self.lines.arrivals(line, index + shift) for line in range(len(self._rows))]
         self.origin, self.lines = wall, Lines(self._signal())
         self.lines.arrival = np.array(arrival)
+
+    def checkpoint(self) -> dict[str, NDArray]:
+        return {
+            "v": self.v,
+            "time": np.array([self.time, self.origin]),
+            "arrival": self.lines.arrival,
+            **{f"column_{name}": np.array(values) for name, values in vars(self.columns).items()},
+        }
+
+    def restore(self, saved: dict[str, NDArray]) -> None:
+        self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
+        self.columns = Columns(*(saved[f"column_{name}"].tolist() for name in vars(self.columns)))
+        self.lines = Lines(self._signal())
+        self.lines.arrival = saved["arrival"]
 
     def cosines(self, x: NDArray, v: NDArray | None = None) -> NDArray:
         """The coefficients of cos(n y) at any x in the window, with axes (x, component, n)."""

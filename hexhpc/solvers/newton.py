@@ -81,6 +81,7 @@ class Newton:
         self.iterations = 0
         self._prefix = prefix
         self._objects: list[Any] = []
+        self._shells: list[_Shell] = []
         self._inverse: Inverse | None = None
         self._fresh_rate: float | None = None
         self._last: tuple[State, NDArray, NDArray] | None = None
@@ -98,6 +99,9 @@ class Newton:
             self._objects.pop().destroy()
         self._last = None
         self.forget()
+        # PETSc's callbacks tie this object in a cycle; the fields must not wait for the collector.
+        for shell in self._shells:
+            shell.operator = _nothing
 
     def forget(self) -> None:
         """Drop the factorisation, as is needed when the next problem has another grid."""
@@ -158,7 +162,7 @@ class Newton:
         comm, sizes = problem.comm, (layout.size + layout.held, PETSc.DECIDE)
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
-        self._jacobian, self._preconditioner = _Shell(layout), _Shell(layout)
+        self._jacobian, self._preconditioner = self._shells = [_Shell(layout), _Shell(layout)]
         self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)
         self._matrix.setUp()
         self._snes = snes = PETSc.SNES().create(comm)
@@ -216,7 +220,7 @@ class Newton:
         except (NewtonError, InputError) as error:
             # An exception must not cross PETSc: make this linear solve fail at once instead.
             self._failure = error
-            self._jacobian.operator = self._preconditioner.operator = lambda x, y: (0 * x, 0 * y)
+            self._jacobian.operator = self._preconditioner.operator = _nothing
 
     def _review(self, ksp: Any) -> None:
         """Drop the factorisation once Krylov iterations gain much less than when it was new."""
@@ -259,6 +263,10 @@ class Newton:
             )
         except np.linalg.LinAlgError:
             raise NewtonError("the bordered system is singular") from None
+
+
+def _nothing(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+    return 0 * x, 0 * y
 
 
 def _reason(solver: Any) -> str:

@@ -30,7 +30,7 @@ def branch(
     back_to: float | None = None,
     perfect: bool = False,
     fold: bool = False,
-    step: float = 0.05,
+    step: float | None = None,
     min_speed: float | None = None,
     max_folds: int | None = None,
     max_steps: int = 500,
@@ -56,9 +56,10 @@ def branch(
         back_to: another value to end on, should the branch turn back.
         perfect: keep the hexagons regular, with `ky` solved for.
         fold: follow the fold at `start` in two parameters, its own and `vary`.
-        step: the longest step in arclength.
+        step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
         min_speed: end where c falls to this; 0.02 by default, or half the first speed if less.
-        max_folds: end after this many folds.
+        max_folds: end after this many folds. Without it, a run with `columns` that meets a
+            fold goes back to its first point and finds the window's other fold too.
         max_steps: stop after this many steps; a later call may raise it.
         max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
         start: a saved front, point or fold; or a branch's folder, for its last point (with
@@ -79,7 +80,7 @@ def branch(
         vary=vary,
         to=inputs.number("to", to, positive=vary == "ky"),
         back_to=inputs.optional("back_to", back_to, positive=vary == "ky"),
-        step=inputs.number("step", step, positive=True),
+        step=inputs.optional("step", step, positive=True),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
     )
@@ -112,10 +113,9 @@ def branch(
     with open_store(comm, out, identity) as store:
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
-            last = store.folder.file("point", store.count - 1)
             given = {}
             run.resume(
-                request(last), bookmark(comm, last), bookmark(comm, store.folder.file("point", 0))
+                lambda k: (request(path := store.folder.file("point", k)), bookmark(comm, path))
             )
         else:
             source = start and on_root(comm, lambda: _front_in(start, fold))
@@ -134,7 +134,11 @@ def _front_in(path: PathLike, fold: bool) -> PathLike:
     if not Path(path).is_dir():
         return path
     saved = BranchFolder(path).read()
-    rows = saved.folds[:1] if fold and not saved.fold else saved.points[-1:]
+    rows = (
+        saved.folds[:1]
+        if fold and not saved.fold
+        else sorted(saved.points, key=lambda row: row["index"])[-1:]
+    )
     if not rows:
         raise InputError(f"the branch in {os.fspath(path)!r} has no {'fold' if fold else 'point'}")
     return Path(path, rows[0]["file"])

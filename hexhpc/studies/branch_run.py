@@ -1,7 +1,7 @@
 """One run along a branch of fronts: its first point, its bounds, and when it stops."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,16 +38,21 @@ class Plan:
     vary: str
     to: float
     back_to: float | None = None
-    step: float = 0.05
+    step: float | None = None
     min_speed: float | None = None
     max_folds: int | None = None
 
 
 class BranchRun:
-    """Call `begin` or `resume`, then `follow`."""
+    """Call `begin` or `resume`, then `follow`.
+
+    The fronts with periodic defects form an arc with a fold on each side of the stable part, and
+    no way round from one to the other. So unless told how many folds to pass, such a run has two
+    legs from its first point, each of which ends one point past its fold.
+    """
 
     def __init__(self, plan: Plan, store: MemoryStore) -> None:
-        self.plan, self.store = plan, store
+        self.plan, self.store, self._leg = plan, store, 1
 
     def begin(
         self, request: Request, fold_in: str | None = None, follow_fold: bool = False
@@ -74,13 +79,24 @@ class BranchRun:
             raise NoSolutionError(f"the branch cannot leave its first front: {error}") from None
         if at_fold and not follow_fold:
             point = replace(point, notes={**point.notes, "at_fold": True})
-        self.point = replace(point, stop=self.engine.bounds[0].stop) if first == plan.to else point
         self._describe(curve)
-        self.store.add(self.point)
+        self._add(replace(point, stop=self.engine.bounds[0].stop) if first == plan.to else point)
+        origin = self.point
+        self._origin = lambda: origin
 
-    def resume(self, request: Request, last: Mapping[str, Any], first: Mapping[str, Any]) -> None:
-        """Go on from a saved point, given its bookmark and that of the first point."""
+    def resume(self, saved: Callable[[int], tuple[Request, Mapping[str, Any]]]) -> None:
+        """Go on from the last point; `saved` reads a point and its bookmark by its index."""
+        first = saved(0)[1]
+        self.point = self._restored(*saved(self.store.count - 1), first)
+        self._origin = lambda: self._restored(*saved(0), first)
+        self._describe(self.point.curve)  # type: ignore[arg-type]
+        log.info("carrying on from point %d", self.store.count - 1)
+
+    def _restored(
+        self, request: Request, last: Mapping[str, Any], first: Mapping[str, Any]
+    ) -> Point:
         assert request.saved is not None
+        self._leg = last["row"].get("leg", 1)
         follows_fold = self.store.run.fold  # type: ignore[attr-defined]
         try:
             curve, state = self._curve(request, request.saved, follows_fold)
@@ -93,9 +109,14 @@ class BranchRun:
             raise NoSolutionError(f"the last saved point does not solve again ({error})") from None
         notes = {"at_fold": bool(last["fold_in"]) and not follows_fold}
         stop = last["stop"] and Stop(**last["stop"])
-        self.point = replace(point, folds=last["folds"], stop=stop, notes=notes)
-        self._describe(curve)
-        log.info("carrying on from point %d", self.store.count - 1)
+        return replace(point, folds=last["folds"], stop=stop, notes=notes)
+
+    def _add(self, point: Point) -> None:
+        if self._window:
+            fold = point.fold and replace(point.fold, notes={**point.fold.notes, "leg": self._leg})
+            point = replace(point, fold=fold, notes={**point.notes, "leg": self._leg})
+        self.point = point
+        self.store.add(point)
 
     def follow(self, max_steps: int, budget: Budget) -> Stop:
         plan, progress = self.plan, Progress()
@@ -104,12 +125,17 @@ class BranchRun:
             while self.point.stop is None:
                 if plan.max_folds and self.point.folds >= plan.max_folds:
                     return Stop("max_folds", f"passed {plan.max_folds} fold(s), as asked")
+                if self._window and self.point.folds == 2:
+                    return Stop("window", "passed the folds at both edges of the window")
                 if self.store.count > max_steps:
                     return Stop("max_steps", f"took {max_steps} steps; raise --max-steps to go on")
                 if spent:
                     return Stop("interrupted", spent)
-                self.point = next(points)
-                self.store.add(self.point)
+                if self._window and (self._leg, self.point.folds) == (1, 1):
+                    origin = self._origin()
+                    back, self._leg = replace(origin, tangent=origin.tangent.scaled(-1), folds=1), 2
+                    points = self.engine.follow(back)
+                self._add(next(points))
                 self._show(progress)
                 PETSc.garbage_cleanup(self.point.curve.comm)
                 spent = budget.spent()
@@ -148,10 +174,12 @@ class BranchRun:
         for name in (k for k in finder.model.defaults if k in (plan.vary, finder.fold)):
             bounds += _instabilities(finder.model, first, name)
         closeness = 20 * (curve.tolerance or 1e-5)
-        self.engine = Continuation(plan.vary, bounds, plan.step, None, closeness, "", finder.effort)
+        step = plan.step or (0.15 if finder.columns else 0.05)
+        self.engine = Continuation(plan.vary, bounds, step, None, closeness, "", finder.effort)
 
     def _describe(self, curve: FrontCurve) -> None:
         finder = curve.finder
+        self._window = bool(finder.columns and not finder.fold and not self.plan.max_folds)
         self.store.begin(
             {
                 "model": finder.model.name,

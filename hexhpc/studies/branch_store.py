@@ -10,13 +10,13 @@ import numpy as np
 
 from hexhpc.errors import InputError
 from hexhpc.results import hdf5
-from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder
+from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder, tabulated
 from hexhpc.results.files import PathLike, writing
 from hexhpc.results.lock import Lock
 from hexhpc.results.result import Result
 from hexhpc.solvers.continuation import Point, Stop
 from hexhpc.solvers.runtime import on_root
-from hexhpc.studies import storage
+from hexhpc.studies import inputs, storage
 from hexhpc.studies.front_curve import FrontCurve
 
 
@@ -54,7 +54,9 @@ class MemoryStore:
 
     def finish(self, stop: Stop) -> Result:
         ending = {"stop_code": stop.code, "stop_reason": stop.reason}
-        return Result("branch", self.facts | self._tables | ending, {}, storage.provenance())
+        return Result(
+            "branch", self.facts | tabulated(**self._tables) | ending, {}, storage.provenance()
+        )
 
 
 class FolderStore(MemoryStore):
@@ -63,7 +65,7 @@ class FolderStore(MemoryStore):
     def __init__(self, comm: Any, path: PathLike, request: Mapping[str, Any]) -> None:
         super().__init__()
         self.comm, self.folder = comm, BranchFolder(path)
-        self._request, self._lock = json.loads(json.dumps(request)), None
+        self._request, self._lock = json.dumps(request), None
         self._created = False
         self.run: Any
         try:
@@ -97,19 +99,11 @@ class FolderStore(MemoryStore):
                     raise InputError(f"{name} holds other files: choose another --out")
                 return None
         run = self.folder.run()
-        theirs = json.loads(run.request)
-        for key in sorted(theirs | self._request):
-            if theirs.get(key) != self._request.get(key):
-                raise InputError(
-                    f"{name} holds a different run, with {key} = {theirs.get(key)} and not "
-                    f"{self._request.get(key)}: choose another --out"
-                )
+        inputs.same_run(path, run.request, self._request)
         return run
 
     def begin(self, facts: Mapping[str, Any]) -> None:
-        run = Result(
-            "branch", {**facts, "request": json.dumps(self._request)}, {}, storage.provenance()
-        )
+        run = Result("branch", {**facts, "request": self._request}, {}, storage.provenance())
         self.run = self.run or run
         on_root(self.comm, lambda: self.folder.write_run(self.run, **UNFINISHED))
 

@@ -15,7 +15,7 @@ from hexhpc.simulation.strip import Strip
 from hexhpc.studies.hexagons import Cell, hexagons, likely_kx, pattern, upper_cell
 from hexhpc.studies.sighting import Sighting
 
-_PATIENCE = 1500.0  # a front that adds no spot for this long is pinned
+PATIENCE = 1500.0  # a front that adds no spot for this long is pinned
 _ATTEMPTS = (3, 8, 20, 45, 100)  # columns laid before each guess
 
 
@@ -47,7 +47,15 @@ def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
     return 4 / np.sqrt(c * c + 16 * max(decay, 0) + 1e-4)
 
 
-def seeded_strip(cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: float) -> Strip:
+def seeded_strip(
+    cell: Cell,
+    x: Axis,
+    y: Axis,
+    filled: float,
+    ahead: float,
+    dt: float,
+    duration: float | None = None,
+) -> Strip:
     """A strip with the cell's pattern on its first `filled` units of length.
 
     The time step is `dt`, or less if stability needs it.
@@ -55,9 +63,7 @@ def seeded_strip(cell: Cell, x: Axis, y: Axis, filled: float, ahead: float, dt: 
     values, box = cell.values, Box(cell.problem.model.at(cell.values), x, y)
     u = cell.at(values["kx"] * x.points, values["ky"] * y.points) * cut_off(x.points, filled)
     solid = pattern(cell.problem.basis, cell.coefficients) == hexagons(10)
-    return Strip(
-        box, u, cell.probe(solid), solid, ahead, min(dt, box.safe_step(box.coefficients(u)))
-    )
+    return Strip(box, u, cell.probe(solid), solid, ahead, box.time_step(u, dt, duration))
 
 
 def lay_columns(strip: Strip, count: int) -> None:
@@ -77,7 +83,7 @@ def lay_columns(strip: Strip, count: int) -> None:
                 "the hexagons retreat: this appears to be beyond the snaking region; "
                 "try a smaller mu"
             )
-        if strip.time > since + _PATIENCE:
+        if strip.time > since + PATIENCE:
             raise NoSolutionError(
                 "the front is pinned: this appears to be inside the snaking region; "
                 "try a smaller mu"

@@ -57,6 +57,10 @@ class FrontCurve(Curve):
         finder = replace(self.finder, exchange=(self.parameter, held))
         before = self._located(point.state)
         tangent = fold.split(point.tangent)[0] if self.finder.fold else point.tangent
+        if finder.columns:
+            sizes = before.sizes(tangent.field)
+            if sizes[before.grid.z > before.cut / 2].max() < 0.05 * sizes.max():
+                raise StoppedError(_UNDECIDED)
         profile, shift = self._centred(finder, before)
         profile, notes = self._refined(finder, profile)
         curve = replace(self, profile=replace(profile, core=profile.core[:0], null=None))
@@ -126,6 +130,11 @@ class FrontCurve(Curve):
         return profile, notes
 
 
+_UNDECIDED = Stop(
+    "undecided_defect",
+    "the branch ends here: each defect is born on a column, between two places where it could "
+    "stay, and only the wake changes further",
+)
 _NO_CELL = Stop(
     "no_cell",
     "the hexagons behind the front reach their existence boundary, so the branch ends here",

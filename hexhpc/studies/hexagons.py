@@ -112,7 +112,7 @@ def upper_cell(
         for size in np.copysign(1, lean) * np.array([0.6, 2.0, -0.6, 0.2, -2.0]):
             v = size * shape
             for duration in 1.0, 12.0:
-                step = box.stepper(box.safe_step(v) / 1.5)
+                step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
                 for _ in range(min(int(duration / step.dt) + 1, 400)):
                     v = step(v)
                 if not np.isfinite(v).all():

@@ -1,12 +1,15 @@
 """Checks on what users pass in. Each failure names the argument."""
 
+import json
 import math
+import os
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
+from hexhpc.results.files import PathLike
 
 _LARGEST = 1e6
 
@@ -76,3 +79,14 @@ def grid_options(**options: Any) -> dict[str, Any]:
 
 def optional(name: str, value: Any, positive: bool = False) -> float | None:
     return None if value is None else number(name, value, positive)
+
+
+def same_run(path: PathLike, theirs: str, ours: str) -> None:
+    """Refuse to carry on a run whose request, as JSON, is not ours."""
+    old, new = json.loads(theirs), json.loads(ours)
+    for key in sorted(old | new):
+        if old.get(key) != new.get(key):
+            raise InputError(
+                f"{os.fspath(path)!r} holds a different run, with {key} = {old.get(key)} and not "
+                f"{new.get(key)}: choose another --out"
+            )

@@ -52,13 +52,13 @@ def check_fits(comm: Any, grid: Grid, components: int, glide: bool, direct: bool
 def memory_per_rank(comm: Any) -> float:
     """The least memory that a rank can count on. Collective."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    share = _node_memory() / node.size
+    share = node_memory() / node.size
     node.Free()
     return comm.allreduce(share, MPI.MIN)
 
 
 @cache
-def _node_memory() -> int:
+def node_memory() -> int:
     """Physical memory, or less under the control group of a container or a batch job."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     groups = Path("/proc/self/cgroup")

@@ -1,0 +1,89 @@
+"""Pictures of time simulations."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from scipy.signal import resample
+
+from hexhpc.plots import canvas
+from hexhpc.results.files import PathLike
+from hexhpc.results.result import Result
+
+
+def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray, NDArray, NDArray]:
+    """x, y and u of the first component, with the symmetries unfolded."""
+    u, x, y = result.u[frame, 0], result.x + result.origin[frame], result.y
+    if result.kind == "patch":
+        if result.mirrored:
+            return (
+                np.append(-x[::-1], x),
+                np.append(-y[::-1], y),
+                np.pad(u, (len(u), 0), "symmetric"),
+            )
+        x = x - x[len(x) // 2]
+        return x, x, np.fft.fftshift(u)
+    u = np.concatenate([u, u[::-1]]) if result.mirrored else u
+    fine = np.tile(resample(u, 40, axis=0), (periods, 1))
+    return x, y[0] + np.arange(len(fine)) * (y[1] - y[0]) * len(u) / 40, fine
+
+
+def title(result: Result, frame: int = -1) -> str:
+    names = [name for name, value in result.facts.items() if isinstance(value, float)]
+    given = (
+        names[: names.index("ky") + 1]
+        if result.kind == "strip"
+        else names[: list(result.facts).index("cx") - 1]
+    )
+    return canvas.caption(
+        {**{name: result.facts[name] for name in given}, "t": round(result.t[frame], 1)}
+    )
+
+
+def draw_simulation(result: Result) -> Figure:
+    """The last snapshot and the interfaces' positions; for a patch, its spectra on the axes too."""
+    x, y, u = snapshot(result)
+    if result.kind == "strip":
+        height = 8.6 * np.ptp(y) / np.ptp(x)
+        picture = canvas.figure(10, height + 4)
+        plane, track = picture.subplots(2, height_ratios=[height, 2.5])
+    else:
+        picture = canvas.figure(13, 4.2)
+        plane, track, spectra = picture.subplots(1, 3)
+        k = 2 * np.pi * np.fft.rfftfreq(8 * len(x), x[1] - x[0])
+        for line, name, colour in zip(
+            (u[len(u) // 2], u[:, len(u) // 2]), "xy", canvas.COLOURS, strict=False
+        ):
+            size = np.abs(np.fft.rfft(line - line[0], 8 * len(x))) / len(x)
+            spectra.plot(k, size, color=colour, label=f"along ${name}$")
+        spectra.set(
+            xlim=(0, 3 * (result.ky or k[-1] / 3)), xlabel="wavenumber", ylabel=r"$|\hat u|$"
+        )
+        spectra.legend()
+    canvas.plane(plane, x, y, u, canvas.symbol(result.components[0]))
+    t, *positions = result.interface.T
+    for position, name, colour in zip(positions, "xy", canvas.COLOURS, strict=False):
+        speed = result.facts.get(f"c{name}", result.facts.get("c"))
+        label = f"along ${name}$" + ("" if speed is None else f": speed {speed:.4f}")
+        track.plot(t, position, color=colour, label=label)
+    track.set(xlabel="$t$", ylabel="position of the interface")
+    track.legend()
+    picture.suptitle(title(result))
+    return picture
+
+
+def animate_simulation(result: Result, path: PathLike) -> None:
+    x, y, u = snapshot(result)
+    picture = canvas.figure(
+        *((10, 8.6 * np.ptp(y) / np.ptp(x) + 1.2) if result.kind == "strip" else (6.4, 5.6))
+    )
+    axes = picture.subplots()
+    image = canvas.plane(axes, x, y, u, canvas.symbol(result.components[0]))
+    image.set_clim(result.u[:, 0].min(), result.u[:, 0].max())
+    axes.set_title(title(result))
+
+    def draw(frame: int) -> None:
+        x, y, u = snapshot(result, frame)
+        image.set(data=u, extent=(x[0], x[-1], y[0], y[-1]))
+        axes.set(xlim=(x[0], x[-1]), title=title(result, frame))
+
+    canvas.animate(picture, draw, len(result.t), path)
