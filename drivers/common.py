@@ -15,9 +15,11 @@ import hexhpc
 from hexhpc.plots import canvas
 from hexhpc.results.branch_folder import in_order
 from hexhpc.solvers.runtime import world
+from hexhpc.studies.stopping import listen
 
 OUT = Path(os.environ.get("HEXHPC_OUT", "out"))
 FIRST_RANK = world().rank == 0
+listen()
 OUT.mkdir(parents=True, exist_ok=True)
 logging.basicConfig(format="%(message)s", level=logging.WARNING if FIRST_RANK else logging.CRITICAL)
 
@@ -31,12 +33,22 @@ def name(kind: str, options: dict[str, Any]) -> str:
     return "-".join([kind, *(f"{key}={value}" for key, value in options.items() if key != "start")])
 
 
+def path_of(function: Callable[..., Any], options: dict[str, Any]) -> Path:
+    return OUT / f"{name(function.__name__, options)}.h5"
+
+
 def cached(function: Callable[..., Any], **options: Any) -> Any:
     """The result of a command, computed unless it is in OUT."""
-    path = OUT / f"{name(function.__name__, options)}.h5"
-    if not world().bcast(path.exists()):
-        function(**options, out=path)
+    path = path_of(function, options)
+    # A simulation's file may be only a checkpoint, which the command itself knows.
+    if function.__name__.startswith("simulate") or not world().bcast(path.exists()):
+        _exit_if_interrupted(function(**options, out=path))
     return hexhpc.load(path)
+
+
+def _exit_if_interrupted(result: Any) -> None:
+    if result.summary().get("stop_code") == "interrupted":
+        sys.exit(75)
 
 
 def branch(label: str = "branch", **options: Any) -> tuple[Any, Path]:
@@ -44,8 +56,7 @@ def branch(label: str = "branch", **options: Any) -> tuple[Any, Path]:
     path = OUT / name(label, options)
     result = hexhpc.branch(**options, out=path)
     say(f"{path.name}: {result.stop_reason}")
-    if result.stop_code == "interrupted":
-        sys.exit(75)
+    _exit_if_interrupted(result)
     return result, path
 
 

@@ -72,7 +72,7 @@ class Axis:
             k = self.wavenumbers * (2 * np.arange(self.size) != self.size * (not self.even))
             coefficients = coefficients * k.reshape(-1, *[1] * (-1 - axis))
             if self.even:
-                return -fft.idst(np.roll(coefficients, -1, axis), axis=axis, norm="ortho")
+                return -_sine_series(coefficients, axis)
             coefficients = np.roll(np.flip(coefficients, axis), 1, axis)
         if self.even:
             return fft.idct(coefficients, axis=axis, norm="ortho")
@@ -87,9 +87,15 @@ class Axis:
     def translated(self, coefficients: NDArray, distance: float) -> NDArray:
         """A cosine series' values at the points plus `distance`, exactly; zero past the end."""
         turn = self.wavenumbers * distance
-        sines = np.roll(coefficients * np.sin(turn), -1, -1)
-        values = fft.idct(coefficients * np.cos(turn), norm="ortho") - fft.idst(sines, norm="ortho")
+        sines = _sine_series(coefficients * np.sin(turn), -1)
+        values = fft.idct(coefficients * np.cos(turn), norm="ortho") - sines
         return values * (self.points + distance < self.length)
+
+
+def _sine_series(coefficients: NDArray, axis: int) -> NDArray:
+    """The values of a cosine series with sines for its cosines. The first coefficient is zero."""
+    # Older SciPy rescales the wrong end when it orthogonalises; the right end is zero here.
+    return fft.idst(np.roll(coefficients, -1, axis), axis=axis, norm="ortho", orthogonalize=False)
 
 
 def parabolic(samples: NDArray, position: NDArray) -> NDArray:

@@ -14,6 +14,7 @@ from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import (
     Bound,
     Continuation,
+    Point,
     RejectedError,
     Stop,
     StoppedError,

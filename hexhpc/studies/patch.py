@@ -102,7 +102,7 @@ def simulate_patch(
 
 
 def _measured(patch: Patch) -> dict[str, float | None]:
-    """Speeds from the spots born after the first quarter of the run; wavenumbers from the inner ones."""
+    """Speeds from the spots born after a quarter of the run; wavenumbers from the inner ones."""
     facts: dict[str, float | None] = dict.fromkeys(
         ("cx", "cy", "kx", "ky", "jump_time_x", "jump_time_y")
     )

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from conftest import refusal, result
+from scipy.linalg import expm
+
+import hexhpc
+from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.etdrk4 import phi_functions
+
+STRIP = {"orientation": 10, "mu": 0.05, "nu": 1.6, "ky": 0.7}
+
+
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("size", [15, 16, 99, 100])
+def test_transforms_and_derivatives_along_an_axis(size, even):
+    axis = Axis(size, 7.0, even)
+    a = np.random.default_rng(11).normal(size=(size, size))
+    a[size // 2] = a[:, size // 2] = 0
+    values, slopes = axis.functions(axis.points), axis.functions(axis.points + 1e-6)
+    slopes = (slopes - axis.functions(axis.points - 1e-6)) / 2e-6
+    assert axis.backward(a, -2) == pytest.approx(values @ a, abs=1e-11)
+    assert axis.forward(a @ values.T, -1) == pytest.approx(a, abs=1e-11)
+    assert axis.backward(a, -1, True) == pytest.approx(a @ slopes.T, abs=1e-5)
+    assert axis.backward(a, -2, True) == pytest.approx(slopes @ a, abs=1e-5)
+    if even:
+        moved = axis.functions(axis.points + 1.3) * (axis.points < 5.7)[:, None]
+        assert axis.translated(a, 1.3) == pytest.approx(a @ moved.T, abs=1e-11)
+
+
+def test_phi_functions_of_numbers_and_matrices_agree():
+    a = np.array([-300.0, -2.0, -0.49, -1e-9, 0.0, 0.3])
+    matrices = phi_functions(a[:, None, None] * np.eye(2))
+    for number, matrix in zip(phi_functions(a[:, None, None]), matrices, strict=True):
+        assert number[:, 0, 0] == pytest.approx(matrix[:, 1, 1], abs=1e-13)
+    turn = np.array([[[-1.0, 2.0], [-3.0, 0.5]]])
+    assert turn[0] @ phi_functions(turn)[1][0] == pytest.approx(expm(turn[0]) - np.eye(2))
+
+
+def test_the_stepper_has_fourth_order():
+    equation = SWIFT_HOHENBERG.at({"mu": 0.1, "nu": 1.6, "beta": -0.5})
+    box = Box(equation, Axis(8, 2 * np.pi), Axis(6, 3.6))
+    x, y = box.x.points, box.y.points[:, None]
+    first, ends = (
+        box.coefficients((0.3 * np.cos(x) + 0.5 * np.cos(x / 2) * np.cos(np.pi * y / 3.6))[None]),
+        [],
+    )
+    for steps in 256, 512, 1024:
+        step, v = box.stepper(2 / steps), first
+        for _ in range(steps):
+            v = step(v)
+        ends.append(v)
+    coarse, fine = np.linalg.norm(np.diff(ends, axis=0), axis=(2, 3)).ravel()
+    assert np.log2(coarse / fine) == pytest.approx(4, abs=0.25)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75},
+        {"orientation": 11, "mu": 0.15, "nu": 2, "beta": -0.5, "ky": 0.5041},
+    ],
+)
+def test_a_strip_agrees_with_the_front(case):
+    strip, front = hexhpc.simulate_strip(**case), hexhpc.front(**case)
+    assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), abs=1e-4)
+    assert (strip.stop_code, strip.defect_columns) == ("settled", [])
+    assert strip.origin[-1] > 100
+
+
+def test_a_strip_counts_columns_between_defects():
+    found = result("simulate strip --orientation 10 --mu 0.05 --nu 1.6 --ky 0.7", ranks=2)
+    assert set(found["defect_columns"][1:]) == {4}
+    assert (found["c"], 4 * np.pi / found["kx"]) == pytest.approx((0.651819, 25.2838), rel=1e-4)
+
+
+def test_odd_noise_shears_the_defects_away():
+    def repeats(odd):
+        strip = hexhpc.simulate_strip(**STRIP, odd=odd, time=300, window=300, dt=0.25, dx=0.5)
+        first = np.fft.rfft(strip.u[-1, 0], axis=0)[1, (strip.x > 70) & (strip.x < 140)]
+        return np.abs((first**2).sum()) / (np.abs(first) ** 2).sum()
+
+    # Spots that stay in two rows have one phase in y, up to sign.
+    assert repeats(1e-2) < 0.9 < 0.999 < repeats(0.0)
+
+
+@pytest.mark.parametrize(("mu", "code"), [(0.3, "pinned"), (0.36, "retreated")])
+def test_a_strip_that_does_not_invade_says_so(mu, code):
+    strip = hexhpc.simulate_strip(orientation=10, mu=mu, nu=1.6, ky=0.866, dt=0.4, dx=0.6)
+    assert (strip.stop_code, strip.c < 1e-4) == (code, True)
+
+
+@pytest.mark.parametrize(
+    ("simulate", "options"),
+    [
+        (hexhpc.simulate_strip, STRIP | {"time": 150, "window": 80, "dt": 0.25}),
+        (hexhpc.simulate_patch, {"mu": 0.1, "nu": 1.6, "time": 20, "size": 60, "points": 180}),
+    ],
+)
+def test_a_simulation_carries_on_from_its_checkpoint(simulate, options, tmp_path):
+    out, options = tmp_path / "run.h5", options | {"snapshots": 2}
+    whole = simulate(**options)
+    assert simulate(**options, out=out, max_time=1e-6).stop_code == "interrupted"
+    while (found := simulate(**options, out=out, max_time=0.15)).stop_code == "interrupted":
+        pass
+    assert found == whole == hexhpc.load(out)
+    assert np.array_equal(hexhpc.load(out).u, whole.u)
+    with pytest.raises(hexhpc.InputError, match="different run"):
+        simulate(**options | {"nu": 1.5}, out=out)
+    for name in "run.png", "run.gif":
+        hexhpc.plot(out, tmp_path / name)
+    hexhpc.export(out, tmp_path / "run.mat")
+
+
+def test_a_quarter_of_a_patch_is_the_whole():
+    options = {"mu": 0.15, "nu": 2, "beta": -0.5, "time": 60, "size": 80, "points": 320, "dt": 0.25}
+    quarter, whole = (hexhpc.simulate_patch(**options, full=full) for full in (False, True))
+    for name in "cx", "cy", "kx", "ky":
+        assert quarter.facts[name] == pytest.approx(whole.facts[name], abs=3e-3)
+
+
+def test_a_box_too_large_is_refused():
+    assert "GB of memory" in refusal("simulate patch --mu 0.1 --nu 1.6 --points 200000")
+
+
+# The speeds and wavenumbers that Lloyd's paper reports, to its two digits.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("nu", "beta", "c", "kx", "ky"), [(1.6, 0, 0.47, 0.49, 0.84), (2, -0.5, 0.59, 0.51, 0.875)]
+)
+def test_the_papers_patches(nu, beta, c, kx, ky):
+    patch = hexhpc.simulate_patch(mu=0.15, nu=nu, beta=beta)
+    print(patch.facts)
+    assert (patch.cx, patch.cy, patch.kx, patch.ky) == pytest.approx((c, c, kx, ky), abs=0.01)
