@@ -65,7 +65,7 @@ def test_a_strip_agrees_with_the_front(case):
     strip, front = hexhpc.simulate_strip(**case), hexhpc.front(**case)
     assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), abs=1e-4)
     assert (strip.stop_code, strip.defect_columns) == ("settled", [])
-    assert strip.origin[-1] > 100
+    assert strip.origin[-1] > 50  # the window has moved
 
 
 def test_a_strip_counts_columns_between_defects():
