@@ -50,6 +50,12 @@ _FRONT = (
     Option("ky", float, "the wavenumber along the interface"),
 )
 _COLUMNS = Option("columns", int, "the <10> front with a defect every so many columns")
+_CELL = (
+    *_MODEL,
+    Option("kx", float, "the cell is 2 pi / kx long"),
+    Option("ky", float, "and 2 pi / ky wide"),
+    Option("branch", str, "upper (default) or lower"),
+)
 _TOL = Option("tol", float, "the error to stay under in kx and c (default 1e-5)")
 _GRID = (
     _TOL,
@@ -100,6 +106,7 @@ COMMANDS = {
             Option(
                 "step", float, "the longest step in arclength (default 0.05; 0.15 with --columns)"
             ),
+            Option("stability", bool, "record whether each point is stable"),
             Option("min-speed", float, "end where c falls to this (default 0.02)"),
             Option("max-folds", int, "end after this many folds"),
             Option("max-steps", int, "stop after this many steps (default 500)"),
@@ -117,6 +124,50 @@ COMMANDS = {
             Option("ky", float, "a first guess at the <10> front's ky"),
             _TOL,
             Option("span", float, "follow both fronts this far in ky (default 0.04 with --out)"),
+            Option("boundaries", bool, "add the cells' boundaries and the map of stable ones"),
+            _OUT,
+        ),
+    ),
+    "spectrum": Command(
+        "spectrum",
+        "the leading Floquet exponents of a saved front, and whether it is stable",
+        (
+            _PATH,
+            Option("count", int, "eigenvalues to look for in each symmetry class (default 4)"),
+            _OUT,
+        ),
+    ),
+    "cell": Command(
+        "cell",
+        "a cell of hexagons: its energy, stability, fold or boundaries",
+        (
+            *_CELL,
+            Option("orientation", int, "10 or 11 (default: 10 if kx < ky)"),
+            Option("select", bool, "solve for the kx at which the Hamiltonian vanishes"),
+            Option("perfect", bool, "with --select: regular hexagons, with ky solved for"),
+            Option("fold", bool, "solve for the largest mu at which the cell exists"),
+            Option("maxwell", bool, "solve for the mu at which hexagons have no energy"),
+            Option(
+                "boundary", str, "in (kx, ky): existence, coperiodic, eckhaus, discriminant or all"
+            ),
+            _OUT,
+        ),
+    ),
+    "bloch": Command(
+        "bloch",
+        "Bloch eigenvalues of a cell: at a point, along a path or over the zone",
+        (
+            *_CELL,
+            Option(
+                "from", str, "take the cell, or the far field of the front, in this file", "start"
+            ),
+            Option("sigma", float, "the Bloch wavenumber in x"),
+            Option("tau", float, "the Bloch wavenumber in y"),
+            Option("path", str, 'corners of a path, such as "0,0 0.5,0 0.5,0.4"'),
+            Option("zone", bool, "scan the whole Brillouin zone"),
+            Option("map", bool, "find the cells in (kx, ky) that are stable over their whole zone"),
+            Option("points", int, "on each stretch of the path, or each side of the zone or map"),
+            Option("count", int, "eigenvalues at each wavenumber (default 6)"),
             _OUT,
         ),
     ),

@@ -13,7 +13,7 @@ from hexhpc.results.text import read_text
 from hexhpc.version import __version__
 
 _PETSC = re.compile(
-    r"-(snes|ksp|pc|mat|vec|eps|st|bv|log|options|malloc|memory|on_error|low|cell|direct)_\w+|-info"
+    r"-(snes|ksp|pc|mat|vec|eps|st|bv|log|options|malloc|memory|on_error|low|cell|direct|bloch)_\w+|-info"
 )
 _KINDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false"}
 

@@ -29,7 +29,7 @@ def _lines(value: Any) -> Iterator[str]:
             name
             for name, item in value[0].items()
             if not isinstance(item, Mapping | list)
-            and any(row[name] not in (None, "") for row in value)
+            and any(row.get(name) not in (None, "") for row in value)
         ]
         rows = [names, *([_text(row.get(name)) for name in names] for row in value)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

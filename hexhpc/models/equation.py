@@ -22,6 +22,9 @@ class Model:
     defaults: Mapping[str, float | None]
     linear: Callable[..., Any]
     nonlinear: Callable[..., Any]
+    #: The parameter in which folds and snakes are sought, and the way (±1) that damps patterns.
+    control: str = "mu"
+    damping: float = 1.0
 
     def at(self, values: Mapping[str, float]) -> "Equation":
         """The equation at these parameter values; other names in `values` are ignored."""
@@ -83,6 +86,21 @@ class Equation:
     def uses_gradient(self) -> bool:
         sample = np.linspace(0.01, 0.1, 9 * self.components).reshape(3, 3, -1)
         return bool(self.slopes(list(sample))[1:].any())
+
+    @cached_property
+    def variational(self) -> bool:
+        """Whether the equation is the gradient flow of an energy."""
+        sample = np.linspace(0.01, 0.3, 3 * self.components).reshape(3, -1)
+        matrices = np.concatenate([self.linear, self.slopes([sample])[0].swapaxes(0, 1)])
+        return not self.uses_gradient and np.allclose(matrices, matrices.swapaxes(1, 2), atol=1e-13)
+
+    def potential(self, u: NDArray) -> NDArray:
+        """F(u), the integral of f from the flat state, by Gauss's rule along the straight way."""
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        terms = (
+            w / 2 * self.nonlinear([(s + 1) / 2 * u]) for s, w in zip(nodes, weights, strict=True)
+        )
+        return (sum(terms) * u).sum(axis=1)
 
     def symbol(self, k2: NDArray) -> NDArray:
         """The linear part at squared wavenumbers k2, with two matrix axes appended."""

@@ -40,6 +40,17 @@ def caption(values: Mapping[str, float]) -> str:
     return ", ".join(f"{symbol(name)} = {value:.6g}" for name, value in values.items())
 
 
+def leading_numbers(facts: Mapping[str, Any], last: str | None = None) -> dict[str, float]:
+    """The real numbers at the head of a result, up to the one named `last`: its parameters."""
+    out = {}
+    for name, value in facts.items():
+        if isinstance(value, float):
+            out[name] = value
+        if name == last:
+            break
+    return out
+
+
 def figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 

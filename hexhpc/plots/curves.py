@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
+from hexhpc.plots.stability import boundaries
 from hexhpc.results.branch_folder import in_order
 from hexhpc.results.result import Result
 
@@ -68,6 +69,7 @@ def draw_compatibility(result: Result) -> Figure:
         curve(cells, rows, "kx", "ky", colour, f"{canvas.orientation(orientation)} front")
         curve(speeds, rows, "kx", "c", colour)
         speeds.plot(result.kx, result.facts[f"c{orientation}"], "s", color=colour, ms=4)
+    boundaries(cells, result.facts)
     cells.plot(result.kx, result.ky, "k*", ms=9, label="compatible")
     cells.axline(
         (result.kx, np.sqrt(3) * result.kx),
@@ -77,10 +79,10 @@ def draw_compatibility(result: Result) -> Figure:
         label="perfect hexagons",
     )
     cells.set_aspect("equal", "datalim")
-    cells.legend()
+    cells.legend(fontsize="small")
     speeds.axvline(result.kx, color="0.6", ls="--", lw=0.8)
-    names = list(result.facts)
-    given = {name: result.facts[name] for name in names[1 : names.index("kx")]}
+    given = canvas.leading_numbers(result.facts, "kx")
+    del given["kx"]
     found = canvas.caption({"kx": result.kx, "ky": result.ky})
     picture.suptitle(f"compatibility at {canvas.caption(given)}:  {found}")
     return picture

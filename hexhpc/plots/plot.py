@@ -1,7 +1,7 @@
 """The picture that suits a result."""
 
 from hexhpc.errors import InputError
-from hexhpc.plots import canvas, curves
+from hexhpc.plots import canvas, curves, stability
 from hexhpc.plots.front import animate_front, draw_front
 from hexhpc.plots.simulation import animate_simulation, draw_simulation
 from hexhpc.results.files import PathLike
@@ -13,6 +13,10 @@ _STILLS: dict = {
     "front": draw_front,
     "branch": curves.draw_branch,
     "compatibility": curves.draw_compatibility,
+    "spectrum": stability.draw_spectrum,
+    "cell": stability.draw_cell,
+    "bloch": stability.draw_bloch,
+    "boundaries": stability.draw_boundaries,
     "strip": draw_simulation,
     "patch": draw_simulation,
 }

@@ -28,15 +28,9 @@ def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray
 
 
 def title(result: Result, frame: int = -1) -> str:
-    names = [name for name, value in result.facts.items() if isinstance(value, float)]
-    given = (
-        names[: names.index("ky") + 1]
-        if result.kind == "strip"
-        else names[: list(result.facts).index("cx") - 1]
-    )
-    return canvas.caption(
-        {**{name: result.facts[name] for name in given}, "t": round(result.t[frame], 1)}
-    )
+    given = canvas.leading_numbers(result.facts, "ky" if result.kind == "strip" else "cx")
+    given.pop("cx", None)
+    return canvas.caption({**given, "t": round(result.t[frame], 1)})
 
 
 def draw_simulation(result: Result) -> Figure:

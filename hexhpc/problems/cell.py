@@ -45,9 +45,15 @@ class CellProblem:
         out[:, self.modes] = field
         return out
 
-    def _symbol(self, equation: Equation, state: State) -> NDArray:
+    def symbol(
+        self, state: State, basis: Basis | None = None, modes: NDArray | None = None
+    ) -> NDArray:
+        """The linear part on each mode; the cell's own modes unless others are given."""
+        basis, modes = basis or self.basis, self.modes if modes is None else modes
         kx, ky = state.values["kx"] / self.repeat, state.values["ky"]
-        return equation.symbol(((kx * self.basis.m) ** 2 + (ky * self.basis.n) ** 2)[self.modes])
+        return self.model.at(state.values).symbol(
+            ((kx * basis.m) ** 2 + (ky * basis.n) ** 2)[modes]
+        )
 
     def _with_dx(self, equation: Equation, state: State) -> tuple[NDArray, NDArray | None]:
         """The field as one row on the whole basis, and its x derivative if that is needed."""
@@ -62,12 +68,15 @@ class CellProblem:
         equation = self.model.at(state.values)
         u, ux = self._with_dx(equation, state)
         nonlinear = reaction(equation, self.basis, u, ux, state.values["ky"])[0][:, self.modes]
-        linear = np.einsum("kij,jk->ik", self._symbol(equation, state), state.field)
+        linear = np.einsum("kij,jk->ik", self.symbol(state), state.field)
         return linear + nonlinear, np.zeros(0)
 
-    def matrix(self, state: State) -> NDArray:
-        """The Jacobian, dense."""
-        equation, basis, modes = self.model.at(state.values), self.basis, self.modes
+    def matrix(
+        self, state: State, basis: Basis | None = None, modes: NDArray | None = None
+    ) -> NDArray:
+        """The Jacobian, dense; or the linearisation on some modes of another symmetry class."""
+        equation = self.model.at(state.values)
+        basis, modes = basis or self.basis, self.modes if modes is None else modes
         kx, ky = state.values["kx"] / self.repeat, state.values["ky"]
         slopes = self.slopes(state).points[:, :, 0]
         out = coupling(basis, slopes[0], modes)
@@ -76,12 +85,12 @@ class CellProblem:
             out = out - kx * basis.dt(whole[:, modes])[..., modes]
             out += ky * coupling(basis, slopes[2], modes, dy=True)
         diagonal = np.arange(len(modes))
-        out[:, diagonal, :, diagonal] += self._symbol(equation, state)
-        return out.reshape(state.field.size, -1)
+        out[:, diagonal, :, diagonal] += self.symbol(state, basis, modes)
+        return out.reshape(len(state.field) * len(modes), -1)
 
     def linearise(self, state: State) -> Jacobian:
         equation, slopes = self.model.at(state.values), self.slopes(state)
-        symbol = self._symbol(equation, state)
+        symbol = self.symbol(state)
 
         def apply(field: NDArray) -> NDArray:
             v, vx = self._with_dx(equation, State(field, state.values))

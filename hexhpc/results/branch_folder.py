@@ -74,7 +74,19 @@ def in_order(branch: Result) -> list[dict[str, Any]]:
 
 
 def tabulated(points: list[dict[str, Any]], folds: list[dict[str, Any]]) -> dict[str, Any]:
-    return {"points": sorted(points, key=_place), "folds": sorted(folds, key=_place)}
+    """The tables in order along the curve.
+
+    Where stability is known at two points in a row, the second says how many eigenvalues have
+    `crossed` the imaginary axis, counted class by class.
+    """
+    points = sorted(points, key=_place)
+    for before, row in zip([{}, *points], points, strict=False):
+        if "unstable" in row:
+            old, new = before.get("unstable"), row["unstable"]
+            row["crossed"] = (
+                sum(abs(new[name] - old[name]) for name in new) if old and new else None
+            )
+    return {"points": points, "folds": sorted(folds, key=_place)}
 
 
 def _place(row: dict[str, Any], fold: bool = False) -> float:

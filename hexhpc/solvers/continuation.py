@@ -7,8 +7,9 @@ iteration counts, so a run is the same on any number of ranks and after any rest
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, 
 
 _TURN, _MOST_TURN = 0.18, 0.45  # radians between tangents: the aim, and the limit
 _MOST_SWERVE = 0.03  # between the chord and the mean tangent
-_SHORTEST = 2e-5  # a step in arclength
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class Curve:
     weight: Any = 1.0
     #: How closely to locate folds, as a fraction of a step.
     fold_precision = 1e-8
+    #: The step below which the run gives up.
+    shortest = 2e-5
 
     def anchored(self, state: State) -> AbstractContextManager[Problem]:
         """The problem at a fixed parameter, for use near this state."""
@@ -141,11 +143,19 @@ class Continuation:
                     break
                 except (NewtonError, RejectedError) as error:
                     step /= 2.5
-                    if step < min(_SHORTEST, 1e-3 * self.max_step):
+                    if step < min(point.curve.shortest, 0.02 * self.max_step):
                         raise StoppedError(
                             point.curve.end(point) or self._stalled(point, error)
                         ) from None
             yield point
+
+    def trace(self, point: Point, most: int = 2000) -> list[Point]:
+        """This point and those after it, however the run ends."""
+        points = [point]
+        with suppress(StoppedError):
+            for after in islice(self.follow(point), most):
+                points.append(after)
+        return points
 
     def tangent(self, curve: Curve, state: State, previous: State) -> State:
         """The unit tangent that has a positive component along `previous`."""

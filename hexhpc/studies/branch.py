@@ -30,6 +30,7 @@ def branch(
     back_to: float | None = None,
     perfect: bool = False,
     fold: bool = False,
+    stability: bool = False,
     step: float | None = None,
     min_speed: float | None = None,
     max_folds: int | None = None,
@@ -56,6 +57,7 @@ def branch(
         back_to: another value to end on, should the branch turn back.
         perfect: keep the hexagons regular, with `ky` solved for.
         fold: follow the fold at `start` in two parameters, its own and `vary`.
+        stability: record for each point whether it is `stable`, as `spectrum` judges it.
         step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
         min_speed: end where c falls to this; 0.02 by default, or half the first speed if less.
         max_folds: end after this many folds. Without it, a run with `columns` that meets a
@@ -83,6 +85,7 @@ def branch(
         step=inputs.optional("step", step, positive=True),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
+        stability=bool(stability),
     )
     max_steps = inputs.count("max_steps", max_steps, 1)
     if perfect and vary == "ky":

@@ -27,6 +27,7 @@ from hexhpc.studies.branch_store import MemoryStore
 from hexhpc.studies.front_curve import FrontCurve
 from hexhpc.studies.progress import Progress
 from hexhpc.studies.request import Request
+from hexhpc.studies.stability import judge
 from hexhpc.studies.stopping import Budget
 
 log = logging.getLogger("hexhpc")
@@ -42,6 +43,7 @@ class Plan:
     step: float | None = None
     min_speed: float | None = None
     max_folds: int | None = None
+    stability: bool = False
 
 
 class BranchRun:
@@ -113,6 +115,10 @@ class BranchRun:
         return replace(point, folds=last["folds"], stop=stop, notes=notes)
 
     def _add(self, point: Point) -> None:
+        if self.plan.stability:
+            curve: Any = point.curve
+            profile = replace(curve.profile.with_state(point.state), null=None)
+            point = replace(point, notes={**point.notes, **judge(curve.finder, profile).verdict})
         if self._window:
             fold = point.fold and replace(point.fold, notes={**point.fold.notes, "leg": self._leg})
             point = replace(point, fold=fold, notes={**point.notes, "leg": self._leg})

@@ -15,8 +15,9 @@ from hexhpc.results.result import Result
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
-from hexhpc.solvers.runtime import world
+from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
+from hexhpc.studies.boundaries import boundary_rows
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import MemoryStore
 from hexhpc.studies.cold import check_flat_state
@@ -26,6 +27,7 @@ from hexhpc.studies.hexagons import CRITICAL_KY
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
 from hexhpc.studies.stopping import Budget
+from hexhpc.studies.zone import stability_map
 
 log = logging.getLogger("hexhpc")
 
@@ -38,6 +40,7 @@ def compat(
     ky: float | None = None,
     tol: float | None = None,
     span: float | None = None,
+    boundaries: bool = False,
     out: PathLike | None = None,
     comm: Any = None,
 ) -> Result:
@@ -49,6 +52,7 @@ def compat(
         tol: the error to stay under in the wavenumbers and the speeds; 1e-5 by default.
         span: for the diagram, follow each front this far in its k_y, both ways. By default it is
             0.04 with `out`, and there is no diagram without.
+        boundaries: add the tables `boundaries`, as `cell` gives it, and `map`, as `bloch` does.
         out: the HDF5 file to write.
 
     Returns:
@@ -84,6 +88,9 @@ def compat(
         "ratio": first["ky"] / first["kx"],
         "diagram": [row for side in sides if span for row in side.curve(span, tolerance)],
     }
+    if boundaries:
+        facts["boundaries"] = on_root(comm, lambda: boundary_rows(model, values, "all"))
+        facts["map"] = stability_map(comm, model, values)
     if max(error.values()) > tolerance:
         log.warning("the estimated error, %.1e, is over the tolerance", max(error.values()))
     return storage.finished(comm, out, "compatibility", facts)

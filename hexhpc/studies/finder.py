@@ -15,10 +15,10 @@ from hexhpc.problems.full_front import FullFrontProblem
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
-from hexhpc.solvers.problem import Condition, Problem, State, constrained, exchanged
+from hexhpc.solvers.problem import Problem, State, constrained, exchanged
 from hexhpc.studies.accuracy import Accuracy, describe
 from hexhpc.studies.cold import sightings, tail_length
-from hexhpc.studies.hexagons import census, hexagons, pattern, supercell
+from hexhpc.studies.hexagons import census, hexagons, pattern, regular, supercell
 from hexhpc.studies.limits import ROWS_PER_RANK, check_fits
 from hexhpc.studies.profile import Profile
 
@@ -85,9 +85,7 @@ class Finder:
         with profile.problem() as plain:
             problem: Problem = plain
             if self.perfect:
-                ratio = np.sqrt(3) ** (1 if self.orientation == 10 else -1)
-                regular = Condition(lambda state: state.values["ky"] - ratio * state.values["kx"])
-                problem = constrained(problem, "ky", regular)
+                problem = constrained(problem, "ky", regular(self.orientation))
             if self.free:
                 problem = constrained(problem, self.free, born_centred(plain, profile.state))
             if self.fold:

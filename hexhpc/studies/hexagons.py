@@ -1,7 +1,7 @@
 """Finding a cell of hexagons with no guess, and telling what pattern a cell holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from hexhpc.models.equation import Equation, Model
 from hexhpc.problems.cell import CellProblem
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.solvers.newton import Newton, NewtonError
-from hexhpc.solvers.problem import State
+from hexhpc.solvers.problem import Condition, State
 
 #: (n, m) of the wave that lies along an axis; the other two of a hexagon's three are (1, ±1).
 AXIAL_MODE = {10: (0, 2), 11: (2, 0)}
@@ -25,6 +25,19 @@ class Cell:
     problem: CellProblem
     coefficients: NDArray
     values: Mapping[str, float]
+
+    @property
+    def state(self) -> State:
+        return State(self.coefficients[:, self.problem.modes], self.values)
+
+    def at_state(self, state: State) -> "Cell":
+        return Cell(self.problem, self.problem.expand(state.field), state.values)
+
+    def on(self, basis: Basis) -> "Cell":
+        """The same coefficients on another basis, not solved for there."""
+        old = self.problem.basis
+        coefficients = basis.adopt(self.coefficients, old.n, old.wave)
+        return Cell(replace(self.problem, basis=basis), coefficients, self.values)
 
     def probe(self, solid: bool) -> NDArray:
         """The mix of components that is two at a spot, or in the mean over a column if `solid`."""
@@ -77,6 +90,12 @@ def census(basis: Basis, coefficients: NDArray) -> tuple[int, int]:
     top = (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1)) & (mean > mean.mean())
     rows = np.sign(side[top]) * (np.abs(side[top]) > 0.02 * np.abs(mean).max())
     return len(rows), int(np.count_nonzero(rows * np.roll(rows, 1) >= 0))
+
+
+def regular(orientation: int) -> Condition:
+    """The cell is a perfect hexagon."""
+    ratio = np.sqrt(3) ** (1 if orientation == 10 else -1)
+    return Condition(lambda state: state.values["ky"] - ratio * state.values["kx"])
 
 
 def hexagons(orientation: int) -> str:

@@ -90,3 +90,11 @@ def same_run(path: PathLike, theirs: str, ours: str) -> None:
                 f"{os.fspath(path)!r} holds a different run, with {key} = {old.get(key)} and not "
                 f"{new.get(key)}: choose another --out"
             )
+
+
+def wavenumber(name: str, value: Any) -> float:
+    """A cell's wavenumber. The cell's matrices are dense, which limits how long it can be."""
+    k = number(name, value, positive=True)
+    if k < 0.1:
+        raise InputError(f"{name} must be at least a tenth of the critical wavenumber, not {k:g}")
+    return k

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
 from hexhpc.models.equation import Model
 from hexhpc.results import hdf5
@@ -141,8 +142,11 @@ def save(
             scratch.unlink(missing_ok=True)
 
 
-def check_output(comm: Any, path: PathLike | None) -> None:
+def check_output(comm: Any, path: PathLike | None, source: PathLike | None = None) -> None:
+    """Refuse an output that cannot be written, or that is the `source` being read."""
     if path is not None:
+        if source is not None and os.path.realpath(path) == os.path.realpath(source):
+            raise InputError(f"out would replace {os.fspath(source)!r}, which is the input")
         on_root(comm, lambda: check_writable(path))
 
 

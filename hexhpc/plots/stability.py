@@ -1,0 +1,144 @@
+"""Pictures of spectra, cells and the boundaries of cells."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hexhpc.plots import canvas
+from hexhpc.results.result import Result
+
+_BOUNDARIES = {
+    "existence": ("k", "-", "existence"),
+    "discriminant": ("0.4", "-.", "existence, small amplitude"),
+    "coperiodic": (canvas.COLOURS[3], "--", "co-periodic"),
+    "eckhaus": (canvas.COLOURS[2], "--", "Eckhaus"),
+}
+
+
+def boundaries(axes: Any, facts: Mapping[str, Any]) -> None:
+    """Draw a result's tables `boundaries` and `map`, whichever it has."""
+    stable = [row for row in facts.get("map", ()) if row["stable"]]
+    if stable:
+        axes.plot(
+            *_columns(stable), ".", color="0.7", ms=4, zorder=0, label="stable to all Bloch waves"
+        )
+    named = set()
+    for (kind, _), rows in groupby(
+        facts.get("boundaries", ()), lambda r: (r["boundary"], r["curve"])
+    ):
+        colour, line, label = _BOUNDARIES[kind]
+        axes.plot(
+            *_columns(list(rows)),
+            line,
+            color=colour,
+            lw=1.2,
+            label=None if kind in named else label,
+        )
+        named.add(kind)
+    axes.set(xlabel="$k_x$", ylabel="$k_y$")
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:
+    return [row["kx"] for row in rows], [row["ky"] for row in rows]
+
+
+def draw_boundaries(result: Result) -> Figure:
+    picture = canvas.figure(6, 5.5)
+    axes = picture.subplots()
+    boundaries(axes, result.facts)
+    axes.set(aspect="equal", title=canvas.caption(canvas.leading_numbers(result.facts)))
+    if axes.lines:
+        axes.legend(fontsize="small")
+    return picture
+
+
+def cell_picture(axes: Any, result: Result) -> None:
+    x, y = (np.linspace(-2 * np.pi / k, 2 * np.pi / k, 161) for k in (result.kx, result.ky))
+    in_y = np.cos(np.outer(result.ky * y, result.n)) * result.cell[0] * (result.m >= 0)
+    u = result.flat[0] + in_y @ np.cos(np.outer(result.m, result.kx * x))
+    canvas.plane(axes, x, y, u, canvas.symbol(result.components[0]))
+
+
+def draw_cell(result: Result) -> Figure:
+    picture = canvas.figure(6.5, 5)
+    axes = picture.subplots()
+    cell_picture(axes, result)
+    axes.set_title(canvas.caption(canvas.leading_numbers(result.facts, "ky")), fontsize="medium")
+    return picture
+
+
+def bloch_picture(axes: Any, result: Result, band: int = 0) -> None:
+    """One band over a zone, or all bands along a path."""
+    k, rates = result.wavenumbers, result.rates
+    if result.scan == "zone":
+        image = axes.tricontourf(*k.T, rates[:, band].real, 14, cmap="viridis")
+        if rates[:, band].real.max() > 1e-7:
+            axes.tricontour(*k.T, rates[:, band].real, [0], colors="k")
+        axes.figure.colorbar(image, ax=axes, label=r"Re $\lambda$", shrink=0.8)
+        axes.set(xlabel=r"$\sigma$", ylabel=r"$\tau$", aspect="equal")
+    elif result.scan == "path":
+        way = np.append(0, np.cumsum(np.linalg.norm(np.diff(k, axis=0), axis=1)))
+        axes.plot(way, rates.real, color=canvas.COLOURS[0])
+        axes.axhline(0, color="0.6", lw=0.8)
+        axes.set(xlabel="distance along the path", ylabel=r"Re $\lambda$")
+    else:
+        axes.plot(rates.real[0], rates.imag[0], "o", color=canvas.COLOURS[0])
+        axes.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+
+
+def draw_bloch(result: Result) -> Figure:
+    picture = canvas.figure(6.5, 4.8)
+    bloch_picture(picture.subplots(), result)
+    picture.suptitle(canvas.caption(canvas.leading_numbers(result.facts, "ky")), fontsize="medium")
+    return picture
+
+
+def mode_picture(axes: Any, result: Result, k: int) -> None:
+    """The real part of the mode of eigenvalue k, at t = 0."""
+    row, z = result.eigenvalues[k], result.z
+    n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
+    periods = max(2, round(np.ptp(z) * result.ky / (20 * np.pi)))
+    y = np.linspace(-1, 1, 32 * periods + 1) * periods * np.pi / result.ky
+    in_y = (np.sin if row["symmetry"].startswith("y-odd") else np.cos)(np.outer(result.ky * y, n))
+    v = in_y @ (mode[:, 0, 0] * (m >= 0)).T
+    canvas.plane(axes, z, y, v / np.abs(v).max(), "", signed=True)
+    value = f"{row['real']:.2g}" + (f" {row['imag']:+.2g}i" if row["imag"] else "")
+    axes.set_xlabel("$z$")
+    axes.set_title(
+        rf"$\lambda$ = {value}, {row['symmetry']}{', neutral' * row['neutral']}", fontsize="medium"
+    )
+
+
+def draw_spectrum(result: Result) -> Figure:
+    """The exponents in their strip, and the leading modes."""
+    shown = [k for k in range(len(result.eigenvalues)) if f"mode{k}" in result.arrays][:4]
+    picture = canvas.figure(10, 3.4 + 1.7 * len(shown))
+    plane, *others = picture.subplots(
+        1 + len(shown), height_ratios=[2.6] + [1] * len(shown), squeeze=False
+    )[:, 0]
+    classes = sorted({row["symmetry"] for row in result.eigenvalues})
+    for name, colour, marker in zip(classes, canvas.COLOURS, "os^vDP", strict=False):
+        rows = [row for row in result.eigenvalues if row["symmetry"] == name]
+        plane.plot(
+            [r["real"] for r in rows],
+            [r["imag"] for r in rows],
+            marker,
+            color=colour,
+            mfc="none",
+            label=name,
+        )
+    plane.axvline(0, color="0.6", lw=0.8)
+    plane.set(
+        xlabel=r"Re $\lambda$",
+        ylabel=r"Im $\lambda$",
+        ylim=(-0.55 * result.frequency, 0.55 * result.frequency),
+    )
+    verdict = {True: "stable", False: "unstable", None: "stability unknown"}[result.stable]
+    plane.set_title(f"{canvas.caption(canvas.leading_numbers(result.facts, 'ky'))}:  {verdict}")
+    plane.legend(fontsize="small")
+    for axes, k in zip(others, shown, strict=True):
+        mode_picture(axes, result, k)
+    return picture

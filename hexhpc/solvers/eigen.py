@@ -1,0 +1,126 @@
+"""Eigenvalues by SLEPc, of distributed operators and of small dense matrices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from hexhpc.errors import InputError
+from hexhpc.solvers.problem import Operator
+from hexhpc.solvers.runtime import MPI, PETSc
+
+try:
+    from slepc4py import SLEPc
+except ImportError as error:
+    raise InputError(f"this command needs slepc4py, from the extra `solver` ({error})") from None
+
+_WHOLE = 400  # up to this size all eigenvalues are computed, so none can hide behind its twin
+
+
+class EigenError(Exception):
+    """The eigensolver did not converge. Raised on every rank."""
+
+
+@dataclass(frozen=True)
+class _Shell:
+    """Presents an operator on fields to PETSc, as a matrix or as a preconditioner."""
+
+    operator: Operator
+    shape: tuple[int, ...]
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w[:] = self.operator(x.array_r.reshape(self.shape)).ravel()
+
+    apply = mult
+
+
+def nearest(
+    comm: Any, operator: Operator, inverse: Operator, start: NDArray, shift: float, count: int
+) -> tuple[NDArray, list[NDArray]]:
+    """At least `count` eigenvalues nearest to a real shift, in that order, and their fields.
+
+    Krylov-Schur runs on (operator − shift)⁻¹, applied by FGMRES with `inverse` as its
+    preconditioner. Options: those of EPS and ST, such as -eps_monitor and -st_ksp_rtol.
+    """
+    sizes = (start.size, PETSc.DECIDE)
+    matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(operator, start.shape), comm=comm)
+    matrix.setUp()
+    eps, (real, imaginary) = SLEPc.EPS().create(comm), matrix.createVecs()
+    try:
+        eps.setOperators(matrix)
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        transform = eps.getST()
+        transform.setType("sinvert")
+        transform.setMatMode(SLEPc.ST.MatMode.SHELL)
+        ksp = transform.getKSP()
+        ksp.setType("fgmres")
+        ksp.setTolerances(rtol=1e-10, max_it=300)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(_Shell(inverse, start.shape))
+        eps.setTarget(shift)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        eps.setDimensions(count, max(3 * count, 40))
+        eps.setTolerances(1e-8, 40)
+        real.array_w[:] = start.ravel()
+        eps.setInitialSpace(real)
+        _solve(eps, count)
+        values, fields = [], []
+        for k in range(eps.getConverged()):
+            values.append(complex(eps.getEigenpair(k, real, imaginary)))
+            fields.append((real.array_r + 1j * imaginary.array_r).reshape(start.shape))
+        return np.array(values), fields
+    finally:
+        for item in eps, matrix, real, imaginary:
+            item.destroy()
+
+
+def leading(matrix: NDArray, count: int) -> NDArray:
+    """The eigenvalues of largest real part of a dense matrix on one process.
+
+    A large matrix gets a shift to the right of its numerical range. Options: prefix `bloch_`.
+    """
+    size, count = len(matrix), min(count, len(matrix))
+    symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=1e-12)
+    dense = PETSc.Mat().createDense((size, size), array=matrix.copy(), comm=MPI.COMM_SELF)
+    eps = SLEPc.EPS().create(MPI.COMM_SELF)
+    try:
+        eps.setOptionsPrefix("bloch_")
+        eps.setOperators(dense)
+        eps.setProblemType(SLEPc.EPS.ProblemType.HEP if symmetric else SLEPc.EPS.ProblemType.NHEP)
+        if size <= _WHOLE or 4 * count > size:
+            eps.setType("lapack")
+        else:
+            eps.getST().setType("sinvert")
+            eps.setTarget(_beyond_spectrum(matrix))
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+            eps.setDimensions(count + 2, max(3 * count, 40))
+            eps.setTolerances(1e-10, 200)
+        _solve(eps, count)
+        values = np.array([complex(eps.getEigenvalue(k)) for k in range(eps.getConverged())])
+    finally:
+        eps.destroy()
+        dense.destroy()
+    return values[np.lexsort((-values.imag, -values.real))][:count]
+
+
+def _beyond_spectrum(matrix: NDArray) -> float:
+    """A number just over the largest eigenvalue of the symmetric part, found by Cholesky."""
+    shift, symmetric = 0.01, (matrix + matrix.T) / 2
+    while lapack.dpotrf(shift * np.eye(len(matrix)) - symmetric, overwrite_a=True)[1]:
+        shift *= 3
+    return shift
+
+
+def _solve(eps: Any, count: int) -> None:
+    try:
+        eps.setFromOptions()
+    except PETSc.Error:
+        raise InputError("SLEPc does not accept an -eps_ or -st_ option's value") from None
+    try:
+        eps.solve()
+    except PETSc.Error:
+        raise EigenError("a linear solve inside the eigensolver failed") from None
+    if eps.getConvergedReason() <= 0 or eps.getConverged() < count:
+        raise EigenError(f"the eigensolver found {eps.getConverged()} of {count} eigenvalues")
