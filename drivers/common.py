@@ -46,6 +46,14 @@ def cached(function: Callable[..., Any], **options: Any) -> Any:
     return hexhpc.load(path)
 
 
+def spectrum(front: Path) -> Any:
+    """The spectrum of a saved front, computed unless it is in OUT."""
+    path = OUT / f"spectrum-{'-'.join(front.relative_to(OUT).parts)}"
+    if not world().bcast(path.exists()):
+        hexhpc.spectrum(front, out=path)
+    return hexhpc.load(path)
+
+
 def _exit_if_interrupted(result: Any) -> None:
     if result.summary().get("stop_code") == "interrupted":
         sys.exit(75)

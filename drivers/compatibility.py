@@ -1,4 +1,4 @@
-"""The paper's three compatibility diagrams (its §6).
+"""The paper's three compatibility diagrams (its §6), with the boundaries of the cells.
 
 python drivers/compatibility.py        a few minutes
 """
@@ -9,6 +9,6 @@ import hexhpc
 from hexhpc.plots.curves import draw_compatibility
 
 for mu, nu, beta in (0.04, 0.9, 0), (0.15, 1.6, 0), (0.15, 2, -0.5):
-    found = cached(hexhpc.compat, mu=mu, nu=nu, beta=beta, span=0.12, tol=5e-5)
+    found = cached(hexhpc.compat, mu=mu, nu=nu, beta=beta, span=0.2, tol=1e-4, boundaries=True)
     say(f"kx = {found.kx:.5f}, ky = {found.ky:.5f}, c10 = {found.c10:.5f}, c11 = {found.c11:.5f}")
     save(draw_compatibility(found), f"compatibility-{nu}")

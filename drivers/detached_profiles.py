@@ -9,7 +9,7 @@ from common import branch, save, say
 
 import hexhpc
 from hexhpc.plots import canvas
-from hexhpc.plots.front import mesh
+from hexhpc.plots.front import core_picture
 
 # orientation, a k_y to start from, and the paper's (k_y, k_x, k_t)
 CASES = (
@@ -33,8 +33,5 @@ for axes, (orientation, ky, paper) in zip(picture.subplots(4), CASES, strict=Tru
     )
     front = hexhpc.load(folder / found.points[-1]["file"])
     say(f"  (ky, kx, kt) = ({front.ky:.4f}, {front.kx:.4f}, {front.kt:.4f}); the paper has {paper}")
-    x, y = mesh(front)
-    canvas.plane(axes, x, y, front.core(x, y[:, None]), "core $w$", signed=True)
-    values = canvas.caption({"ky": front.ky, "kx": round(front.kx, 4), "c": round(front.c, 4)})
-    axes.set_title(f"{canvas.orientation(orientation)}: {values}")
+    core_picture(axes, front)
 save(picture, "detached-profiles")

@@ -10,13 +10,9 @@ import numpy as np
 import pytest
 from conftest import DATA, ENVIRONMENT, command, refusal, result, run
 from scipy.io import loadmat
-from scipy.optimize import brentq
 
 import hexhpc
-from hexhpc.grid.fourier import Basis
-from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results import lock
-from hexhpc.studies.hexagons import upper_cell
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.72}
 GRID = {"nz": 150, "ny": 10, "nt": 16, "zmin": -40, "zmax": 30}
@@ -264,24 +260,12 @@ def test_the_papers_fold_at_small_hysteresis_and_none_for_eleven():
     assert (eleven.stop_code, eleven.folds) == ("reached", [])
 
 
-def hamiltonian(kx, mu, nu, ky):
-    """The paper's conserved quantity on the line x = 0, where a cell's odd x derivatives vanish."""
-    cell = upper_cell(
-        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, 10, Basis(24, 32)
-    )
-    basis, a = cell.problem.basis, cell.coefficients[0]
-    p, q, angle = basis.m * kx, basis.n * ky, np.outer(np.arange(64) * np.pi / 32, basis.n)
-    u, uxx, uyy = (np.cos(angle) @ (a * factor) for factor in (1, -(p**2), -(q**2)))
-    uy = np.sin(angle) @ (a * q)
-    return np.mean((uyy**2 - uxx**2 + (1 + mu) * u**2) / 2 - nu * u**3 / 3 + u**4 / 4 - uy**2)
-
-
 @pytest.mark.slow
 def test_a_slowing_front_approaches_the_hamiltonians_wavenumber():
     branch = hexhpc.branch(orientation=10, mu=0.1, nu=1.6, ky=0.866, vary="mu", to=0.3)
     assert (branch.stop_code, branch.points[-1]["c"]) == ("slow", 0.02)
     assert all(max(point["error"].values()) <= 1e-5 for point in branch.points)
-    edge = brentq(hamiltonian, 0.47, 0.5, args=(0.267, 1.6, 0.866))
+    edge = hexhpc.cell(mu=0.267, nu=1.6, ky=0.866, select=True).kx
     gaps = [abs(point["kx"] - edge) for point in branch.points]
     print("k_x at the edge", edge, "and the gaps", gaps[-6:])
     assert gaps[-1] < 3e-4 < gaps[-6]

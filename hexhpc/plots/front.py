@@ -1,5 +1,7 @@
 """Pictures of a front."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -28,6 +30,12 @@ def title(front: Front) -> str:
     return f"{canvas.orientation(front.orientation)} front{defects} at {given}:  {found}"
 
 
+def core_picture(axes: Any, front: Front) -> None:
+    x, y = mesh(front)
+    canvas.plane(axes, x, y, front.core(x, y[:, None]), "core $w$", signed=True)
+    axes.set_title(title(front), fontsize="medium")
+
+
 def draw_front(front: Front) -> Figure:
     """The front in the plane, its core, and how the core decays towards the ends."""
     x, y = mesh(front)
@@ -35,7 +43,8 @@ def draw_front(front: Front) -> Figure:
     picture = canvas.figure(10, 2 * height + 3.6)
     top, middle, bottom = picture.subplots(3, height_ratios=[height, height, 1.5])
     canvas.plane(top, x, y, front.u(x, y[:, None]), canvas.symbol(front.components[0]))
-    canvas.plane(middle, x, y, front.core(x, y[:, None]), "core $w$", signed=True)
+    core_picture(middle, front)
+    middle.set_title("")
     top.set_title(title(front), fontsize="medium")
     size = np.linalg.norm(front.series.core[:, 0], axis=-1)
     bottom.semilogy(front.grid.z, size + 1e-16, color=canvas.COLOURS[0])

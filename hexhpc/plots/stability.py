@@ -18,8 +18,14 @@ _BOUNDARIES = {
 }
 
 
-def boundaries(axes: Any, facts: Mapping[str, Any]) -> None:
-    """Draw a result's tables `boundaries` and `map`, whichever it has."""
+def boundaries(
+    axes: Any,
+    facts: Mapping[str, Any],
+    colour: str | None = None,
+    label: str | None = None,
+    mirrored: bool = False,
+) -> None:
+    """Draw a result's tables `boundaries` and `map`, whichever it has; `mirrored` adds ⟨11⟩."""
     stable = [row for row in facts.get("map", ()) if row["stable"]]
     if stable:
         axes.plot(
@@ -29,14 +35,12 @@ def boundaries(axes: Any, facts: Mapping[str, Any]) -> None:
     for (kind, _), rows in groupby(
         facts.get("boundaries", ()), lambda r: (r["boundary"], r["curve"])
     ):
-        colour, line, label = _BOUNDARIES[kind]
-        axes.plot(
-            *_columns(list(rows)),
-            line,
-            color=colour,
-            lw=1.2,
-            label=None if kind in named else label,
-        )
+        usual, line, name = _BOUNDARIES[kind]
+        kx, ky = _columns(list(rows))
+        style = {"ls": line, "color": colour or usual, "lw": 1.2}
+        axes.plot(kx, ky, **style, label=None if kind in named else label or name)
+        if mirrored:
+            axes.plot(ky, kx, **style)
         named.add(kind)
     axes.set(xlabel="$k_x$", ylabel="$k_y$")
 

@@ -28,14 +28,14 @@ log = logging.getLogger("hexhpc")
 KINDS = ("existence", "coperiodic", "eckhaus", "discriminant")
 BOX = 0.3, 1.2  # curves end where either wavenumber leaves this range
 _BOUNDS = [Bound(name, edge, REACHED) for name in ("kx", "ky") for edge in BOX]
-_RAYS = 16
+_RAYS = 10
 
 Piece = tuple[str, list[Mapping[str, float]]]
 
 
-def centre_cell(model: Model, values: Mapping[str, float]) -> Cell:
-    """The critical ⟨10⟩ cell, on a basis that serves as it is stretched."""
-    return critical_cell(model, values, 10, basis_for(0.4, 0.6, ROUGH))
+def centre_cell(model: Model, values: Mapping[str, float], least_ky: float = 0.55) -> Cell:
+    """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
+    return critical_cell(model, values, 10, basis_for(min(0.4, least_ky), least_ky, ROUGH))
 
 
 def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[dict[str, Any]]:
@@ -46,7 +46,7 @@ def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[
         if name == "discriminant":
             pieces = _discriminant(values)
         else:
-            centre = centre_cell(model, values)
+            centre = centre_cell(model, values, 0.55 if name == "eckhaus" else 0.33)
             pieces = _existence(centre) if name == "existence" else _stability(centre, name)
         for mode, points in pieces:
             log.info("%s boundary (%s): %d points", name, mode, len(points))
@@ -155,7 +155,8 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
     """Rays from the critical cell find each piece of the boundary, which is then continued."""
     pieces: list[Piece] = []
     long_waves = kind == "eckhaus"
-    for angle in 2 * np.pi * (np.arange(_RAYS) + 0.3) / _RAYS:
+    rays = list(2 * np.pi * (np.arange(_RAYS) + 0.3) / _RAYS)
+    for angle in rays:
         cells = FarField(centre.problem, centre.coefficients, MPI.COMM_SELF)
         with closing(cells), suppress(UndefinedError, NewtonError, RejectedError):
             for mode, state in _crossing(cells, centre.values, angle, long_waves):
@@ -168,6 +169,10 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
                         _Neutral(cells, mode, long_waves, (free,)), state, {held: 1.0}, 0.01
                     )
                     pieces.append((mode, [point.state.values for point in points]))
+                    # The next piece may be short, so aim just past this one's ends too.
+                    for end in (points[0], points[-1]) if len(rays) < 5 * _RAYS else ():
+                        way = [end.state.values[k] - centre.values[k] for k in ("ky", "kx")]
+                        rays += [np.arctan2(*way) - 0.1, np.arctan2(*way) + 0.1]
     return pieces
 
 

@@ -25,6 +25,7 @@ from hexhpc.problems.front import FrontProblem
 from hexhpc.problems.two_level import two_level
 from hexhpc.solvers.eigen import EigenError, leading, nearest
 from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.runtime import MPI
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import Cell
 from hexhpc.studies.profile import Profile
@@ -181,12 +182,13 @@ def _shape(profile: Profile, basis: Basis, mode: NDArray, known: list[NDArray]) 
     fields = np.array([(f * near).ravel() for f in (mode.real, mode.imag, *known)])
     gram = total(comm, fields @ fields.T)
     inside = np.trace(gram[:2, 2:] @ np.linalg.solve(gram[2:, 2:], gram[2:, :2])) if known else 0.0
-    power = (np.abs(mode) ** 2 * basis.weight).sum(axis=(1, 2))
-    behind = min(2 * profile.cut, -profile.grid.zmax / 2)
-    ahead, whole = total(comm, [power[profile.z > behind].sum(), power.sum()])
+    # Whatever happens at the interface leaves a trail behind it, so go by the peak.
+    size = np.sqrt((np.abs(mode) ** 2 * basis.weight).sum(axis=(1, 2)))
+    ahead = size[profile.z > min(2 * profile.cut, -profile.grid.zmax / 2)].max(initial=0)
+    ahead, peak = (comm.allreduce(float(value), MPI.MAX) for value in (ahead, size.max()))
     return {
         "overlap": float(np.sqrt(inside / max(np.trace(gram[:2, :2]), 1e-300))),
-        "location": "interface" if ahead > whole / 2 else "wake",
+        "location": "interface" if ahead > 0.7 * peak else "wake",
     }
 
 
