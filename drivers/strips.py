@@ -15,7 +15,7 @@ FIGURES = {
     ],
     "strips-0.9": [
         {"mu": mu, "nu": 0.9, "ky": 0.76, "time": 1500, "window": 560, "odd": odd}
-        for mu, odd in ((0.007, None), (0.012, None), (0.013, None), (0.014, None), (0.014, 1e-3))
+        for mu, odd in ((0.007, None), (0.012, None), (0.013, None), (0.014, None), (0.014, 1e-9))
     ],
 }
 

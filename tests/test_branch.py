@@ -242,7 +242,8 @@ def test_twenty_kills(tmp_path):
 @pytest.mark.slow
 def test_memory_stays_flat_over_300_steps(tmp_path):
     out, sizes = tmp_path / "run", []
-    process = launch(f"{LINE} --step 0.0005 --max-steps 305", out)
+    # Away from the fold, whose larger system would raise the peak once.
+    process = launch(f"{LINE} --to 0.3 --step 0.0005 --max-steps 305", out)
     for index in 30, 300:
         wait_for_point(process, out, index)
         with open(f"/proc/{process.pid}/status") as status:

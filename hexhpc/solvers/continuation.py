@@ -39,6 +39,8 @@ class Bound:
     stop: Stop | None
     #: If not zero, the side of `value` that is out of bounds even for a run that starts on it.
     outside: int = 0
+    #: It is in force once so many folds have been passed.
+    after_folds: int = 0
 
     def crossed(self, before: State, after: State) -> bool:
         a, b = (state.values[self.name] - self.value for state in (before, after))
@@ -174,6 +176,12 @@ class Continuation:
         for other in self._bounds(point):
             if any(other.crossed(point.state, s) for s in passed[_coincide(other, bound) :]):
                 raise RejectedError(f"the step passed {other.name} = {other.value:g}")
+        if new.fold and any(
+            b.crossed(new.fold.state, new.state)
+            for b in self._bounds(new)
+            if not _coincide(b, bound)
+        ):
+            raise RejectedError("the step passed a bound just after the fold")
         settled = self._settled(new, bound.name if bound else None)
         if self._rising(settled) != self._rising(new):
             raise RejectedError("the point is too near a fold to tell on which side it lies")
@@ -238,9 +246,10 @@ class Continuation:
 
     def _bounds(self, point: Point) -> list[Bound]:
         """The bounds in force. A curve can only close after two folds, heading as it began."""
-        if self.home and point.folds >= 2 and self._rising(point) == (self.home[1] > 0):
-            return [*self.bounds, Bound(self.parameter, self.home[0][self.parameter], None)]
-        return list(self.bounds)
+        bounds = list(self.bounds)
+        if self.home and self._rising(point) == (self.home[1] > 0):
+            bounds.append(Bound(self.parameter, self.home[0][self.parameter], None, after_folds=2))
+        return [bound for bound in bounds if point.folds >= bound.after_folds]
 
     def _bound_ahead(self, point: Point, step: float) -> tuple[Bound | None, float]:
         """The first bound within a step or little more, and the distance to it."""

@@ -63,8 +63,6 @@ class BranchRun:
         """Find and store the first point. `fold_in` says that the saved front is a fold."""
         plan, finder, saved = self.plan, request.finder, request.saved
         first = request.values[plan.vary]
-        if plan.back_to is not None and (plan.back_to - first) * (plan.to - first) > 0:
-            raise InputError(f"back_to and to must lie on either side of {plan.vary} = {first:g}")
         heading = {plan.vary: 1.0 if plan.to >= first else -1.0}
         at_fold = bool(saved and fold_in and request.values.items() <= saved.values.items())
         try:
@@ -167,14 +165,10 @@ class BranchRun:
     def _set_up(self, curve: FrontCurve, first: Mapping[str, float]) -> None:
         plan, finder = self.plan, curve.finder
         self._first = first[plan.vary]
-        bounds = [
-            Bound(plan.vary, value, Stop(code, f"{words} {plan.vary} = {value:g}"))
-            for value, code, words in (
-                (plan.to, "reached", "reached"),
-                (plan.back_to, "returned", "turned back and reached"),
-            )
-            if value is not None
-        ]
+        bounds = [Bound(plan.vary, plan.to, Stop("reached", f"reached {plan.vary} = {plan.to:g}"))]
+        if plan.back_to is not None:
+            stop = Stop("returned", f"turned back and reached {plan.vary} = {plan.back_to:g}")
+            bounds.append(Bound(plan.vary, plan.back_to, stop, after_folds=1))
         slowest = plan.min_speed or min(0.02, float(f"{first['c'] / 2:.1g}"))
         reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
         bounds.append(Bound("c", slowest, Stop("slow", reason)))
