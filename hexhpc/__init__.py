@@ -19,6 +19,8 @@ _HOMES = {
     "spectrum": "studies.spectrum",
     "cell": "studies.cell",
     "bloch": "studies.bloch",
+    "snake": "studies.snake",
+    "amplitude": "studies.amplitude",
     "export": "results.export",
     "Result": "results.result",
     "load": "results.load",

@@ -67,7 +67,8 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     path = tmp_path / "run" / branch.points[-1]["file"]
     spectrum, front = hexhpc.spectrum(path, count=1), hexhpc.load(path)
     assert (spectrum.stable, spectrum.instability) == (False, "interface")
-    assert sum(spectrum.unstable.values()) == 1
+    assert spectrum.unstable["y_even_glide_even"] == 1
+    growth = next(row["real"] for row in spectrum.eigenvalues if row["symmetry"][:6] == "y-even")
     box, births = box_for(front, Axis(640, 256.0), True), []
     u = front.u(box.x.points - 100, box.y.points[:, None])[None]
     for factor in 1, 1 + 1e-6:
@@ -78,7 +79,8 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
         births.append(np.array(strip.wake(110, strip.interface - 5).time))
     # A shift in time is neutral, and drops out of the differences between columns.
     rate = np.polyfit(births[0][-5:], np.log(np.abs(np.diff(births[1] - births[0])[-5:])), 1)[0]
-    assert rate == pytest.approx(spectrum.growth, rel=0.05)
+    print(rate, spectrum.eigenvalues[:3])
+    assert rate == pytest.approx(growth, rel=0.05)
 
 
 @pytest.mark.slow

@@ -50,6 +50,7 @@ _FRONT = (
     Option("ky", float, "the wavenumber along the interface"),
 )
 _COLUMNS = Option("columns", int, "the <10> front with a defect every so many columns")
+_STATIONARY = Option("stationary", bool, "a front that stands still, inside the snaking region")
 _CELL = (
     *_MODEL,
     Option("kx", float, "the cell is 2 pi / kx long"),
@@ -86,6 +87,7 @@ COMMANDS = {
             *_FRONT,
             _COLUMNS,
             Option("free", str, "with --columns: move this parameter into the window"),
+            _STATIONARY,
             *_GRID,
             Option("solver", str, "tuned (default) or direct"),
             _FROM,
@@ -98,6 +100,7 @@ COMMANDS = {
         (
             *_FRONT,
             _COLUMNS,
+            _STATIONARY,
             Option("vary", str, "the parameter: mu, nu, beta or ky"),
             Option("to", float, "the value to end on"),
             Option("back-to", float, "a value to end on if the branch turns back"),
@@ -124,6 +127,7 @@ COMMANDS = {
             Option("ky", float, "a first guess at the <10> front's ky"),
             _TOL,
             Option("span", float, "follow both fronts this far in ky (default 0.04 with --out)"),
+            Option("stationary", bool, "the diagram of stationary fronts, and its intersections"),
             Option("boundaries", bool, "add the cells' boundaries and the map of stable ones"),
             _OUT,
         ),
@@ -145,6 +149,7 @@ COMMANDS = {
             Option("orientation", int, "10 or 11 (default: 10 if kx < ky)"),
             Option("select", bool, "solve for the kx at which the Hamiltonian vanishes"),
             Option("perfect", bool, "with --select: regular hexagons, with ky solved for"),
+            Option("curve", bool, "with --select: the whole curve in mu, with its stability"),
             Option("fold", bool, "solve for the largest mu at which the cell exists"),
             Option("maxwell", bool, "solve for the mu at which hexagons have no energy"),
             Option(
@@ -168,6 +173,31 @@ COMMANDS = {
             Option("map", bool, "find the cells in (kx, ky) that are stable over their whole zone"),
             Option("points", int, "on each stretch of the path, or each side of the zone or map"),
             Option("count", int, "eigenvalues at each wavenumber (default 6)"),
+            _OUT,
+        ),
+    ),
+    "snake": Command(
+        "snake",
+        "the edges of the region in which a stationary front snakes",
+        (
+            *(option for option in _FRONT if option.name != "mu"),
+            Option("vary", str, "also follow both edges in this parameter, such as ky or nu"),
+            Option("to", float, "up to this value"),
+            Option("tol", float, "the error to stay under in the edges (default 1e-5)"),
+            _OUT,
+        ),
+    ),
+    "amplitude": Command(
+        "amplitude",
+        "the speed of a front in the three amplitude equations",
+        (
+            Option("mu", float, "the scaled damping"),
+            Option("nu", float, "the scaled coefficient of u^2"),
+            Option("alpha", float, "the angle in radians: 0 (default) for <10>, pi/6 for <11>"),
+            Option("q", float, "the stretch of the lattice across the interface (default 0)"),
+            Option("vary", str, "also give a table in mu, alpha or q"),
+            Option("to", float, "up to this value"),
+            Option("points", int, "rows of that table (default 21)"),
             _OUT,
         ),
     ),

@@ -41,7 +41,7 @@ class Basis:
     def _groups(self) -> list[tuple[NDArray, NDArray]]:
         """The modes as products of a list of n and a list of waves (m for cos, −m for sin)."""
         n = np.arange(self.ny // 2)
-        waves = np.array([0] + [s * m for m in range(1, self.nt // 2) for s in (1, -1)])
+        waves = np.array([0] + [s * m for m in range(1, self.nt // 2) for s in (1, -1)], int)
         if self.glide is None:
             return [(n[self.odd :], waves)]
         n = n[self.odd :]
@@ -78,6 +78,18 @@ class Basis:
     def flipped(self) -> "Basis":
         """The class that y derivatives fall in."""
         return replace(self, odd=not self.odd)
+
+    @cached_property
+    def still(self) -> "Basis":
+        """The functions of y alone."""
+        return replace(self, nt=1, glide=None)
+
+    def carried(self, coefficients: NDArray, angle: NDArray, still: bool) -> NDArray:
+        """A cell u(y, t + angle) for each angle; if `still`, at t = 0 on the functions of y."""
+        shifted = self.shifted(coefficients, angle)
+        if not still:
+            return shifted
+        return shifted @ ((self.n[:, None] == self.still.n) & (self.wave[:, None] >= 0))
 
     def along_y(self, n: NDArray, derivative: bool = False) -> NDArray:
         """The y factors of the modes n, or their derivatives, as an array (mode, point)."""

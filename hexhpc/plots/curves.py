@@ -44,7 +44,10 @@ def curve(axes: Any, rows: Rows, x: str, y: str, colour: str, label: str | None 
 
 def draw_branch(branch: Result) -> Figure:
     """k_x and c along the branch; for a curve of folds, its two parameters too."""
-    rows, names = in_order(branch), [branch.fold] * bool(branch.fold) + ["kx", "c"]
+    rows, names = (
+        in_order(branch),
+        [branch.fold] * bool(branch.fold) + ["kx", "extent" if branch.stationary else "c"],
+    )
     picture = canvas.figure(4.2 * len(names), 3.8)
     for axes, name in zip(picture.subplots(1, len(names)), names, strict=True):
         curve(axes, rows, branch.vary, name, canvas.COLOURS[0])

@@ -1,7 +1,8 @@
 """The picture that suits a result."""
 
 from hexhpc.errors import InputError
-from hexhpc.plots import canvas, curves, stability
+from hexhpc.plots import canvas, curves, stability, stationary
+from hexhpc.plots.amplitude import draw_amplitude
 from hexhpc.plots.front import animate_front, draw_front
 from hexhpc.plots.simulation import animate_simulation, draw_simulation
 from hexhpc.results.files import PathLike
@@ -17,6 +18,10 @@ _STILLS: dict = {
     "cell": stability.draw_cell,
     "bloch": stability.draw_bloch,
     "boundaries": stability.draw_boundaries,
+    "snake": stationary.draw_snake,
+    "selection": stationary.draw_selection,
+    "stationary compatibility": stationary.draw_compatibility,
+    "amplitude": draw_amplitude,
     "strip": draw_simulation,
     "patch": draw_simulation,
 }
@@ -29,7 +34,7 @@ def plot(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
     kind = "front" if isinstance(result, Front) else result.kind
     if kind not in _STILLS:
         raise InputError(f"there is no picture of a {kind}: try `hexhpc info`")
-    animated = canvas.check_picture(out, kind in _FILMS)
+    animated = canvas.check_picture(out, kind in _FILMS and getattr(result, "extent", None) is None)
     assert out is not None
     if animated:
         _FILMS[kind](result, out)

@@ -20,8 +20,11 @@ def energy(problem: CellProblem) -> Condition:
     return Condition(value, lambda state: -weight * problem.residual(state)[0])
 
 
-def hamiltonian(problem: CellProblem) -> Condition:
-    """The quantity that is conserved along x, per unit length in y: E − k_x ∂E/∂k_x."""
+def hamiltonian(problem: CellProblem, along: str = "kx") -> Condition:
+    """The quantity that is conserved along x, per unit length in y: E − k_x ∂E/∂k_x.
+
+    Or the same along y, if `along` is "ky".
+    """
     whole, weight = energy(problem), problem.basis.weight[problem.modes]
 
     def stretch(state: State) -> NDArray:
@@ -35,7 +38,7 @@ def hamiltonian(problem: CellProblem) -> Condition:
         slope = sum(
             -j * (-(p2 + q2))[:, None, None] ** (j - 1) * linear[j] for j in range(1, len(linear))
         )
-        return 2 * p2 * weight * _times(slope, state.field)
+        return 2 * (p2 if along == "kx" else q2) * weight * _times(slope, state.field)
 
     return Condition(
         lambda state: whole.value(state) + float(np.vdot(state.field, stretch(state))) / 2,

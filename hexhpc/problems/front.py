@@ -29,7 +29,7 @@ from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.problems.pointwise import Slopes
 from hexhpc.problems.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
-from hexhpc.solvers.problem import DIFFERENCE, Condition, Jacobian, State, dot
+from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, State, dot
 
 
 class FrontProblem:
@@ -40,13 +40,14 @@ class FrontProblem:
     """
 
     unknowns = ("kx", "c")
+    stationary = False
     difference = DIFFERENCE
 
     def __init__(
         self, comm: Any, cell: CellProblem, guess: NDArray, grid: Grid, cut: float
     ) -> None:
         self.comm, self.cell, self.grid, self.cut = comm, cell, grid, cut
-        self.model, self.basis = cell.model, cell.basis
+        self.model, self.basis = cell.model, cell.basis.still if self.stationary else cell.basis
         self.partition = Partition.even(comm, grid.nz)
         self.z = grid.z[self.partition.rows]
         self.far_field = FarField(cell, guess, comm)
@@ -87,9 +88,11 @@ class FrontProblem:
             linear, self.grid, basis or self.basis, c, c * self.wavenumber(state), ky
         )
 
-    def far(self, state: State, z: NDArray) -> NDArray:
-        """u_h(k_x z + t, y) at these z."""
-        return self.basis.shifted(self.far_field(state), self.wavenumber(state) * z)
+    def far(self, state: State, z: NDArray, slope: bool = False) -> NDArray:
+        """u_h(k_x z + t, y) at these z, or its `slope` in t."""
+        basis, cell = self.cell.basis, self.far_field(state)
+        cell = basis.dt(cell) if slope else cell
+        return basis.carried(cell, self.wavenumber(state) * z, self.stationary)
 
     def whole(self, state: State) -> NDArray:
         """u on this rank's rows."""
@@ -119,8 +122,8 @@ class FrontProblem:
         return total(self.comm, sums) - (self._offset, 0.0)
 
     def _last_wavelength(self, state: State) -> NDArray:
-        far = self.far(state, self.z[: len(self._window)])
-        return self._window * self.basis.dt(far) / self.cell.repeat
+        slope = self.far(state, self.z[: len(self._window)], slope=True)
+        return self._window * slope / self.cell.repeat
 
     def condition_rows(self, state: State) -> list[NDArray]:
         last = np.zeros_like(state.field)
@@ -137,11 +140,10 @@ class FrontProblem:
 
     def linearise(self, state: State) -> Jacobian:
         operator = self.linearised(state)
-        return Jacobian(
-            operator,
-            self.condition_rows(state),
-            lambda: two_level(operator, self.wavenumber(state)),
-        )
+        return Jacobian(operator, self.condition_rows(state), lambda: self.inverse(operator, state))
+
+    def inverse(self, operator: Linearised, state: State) -> Inverse:
+        return two_level(operator, self.wavenumber(state))
 
 
 def born_centred(problem: FrontProblem, state: State) -> Condition:

@@ -16,7 +16,8 @@ class Series:
 
     Mode k is cos(n[k] y) times cos(m[k] t), or times sin(−m[k] t) where m[k] is negative.
     `cell` has axes (component, mode) and `core` (z, component, mode). A run on several ranks
-    gives each only its own rows of the core, from `first_row` on.
+    gives each only its own rows of the core, from `first_row` on. The core of a stationary front
+    has only the first modes, those with m = 0, and its z = 0 lies `origin` columns up its snake.
     """
 
     n: NDArray
@@ -27,11 +28,13 @@ class Series:
     wavenumber: float
     cut: float
     first_row: int = 0
+    origin: int = 0
 
     def by_n(self, coefficients: NDArray, t: NDArray) -> NDArray:
         """The sum over m at each t, as an array (point, n) of the factors of cos(n y)."""
-        waves = np.cos(np.outer(t, np.abs(self.m)) - (self.m < 0) * np.pi / 2)
-        return (coefficients * waves) @ (self.n[:, None] == np.arange(self.n.max() + 1))
+        n, m = self.n[: coefficients.shape[-1]], self.m[: coefficients.shape[-1]]
+        waves = np.cos(np.outer(t, np.abs(m)) - (m < 0) * np.pi / 2)
+        return (coefficients * waves) @ (n[:, None] == np.arange(self.n.max() + 1))
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Front:
 
     `error` maps "kx" and "c" to estimates of their absolute errors; it is None when a single
     solve on a fixed grid was asked for. A front that lays a defect every `columns` columns has
-    as `kx` their mean wavenumber, π · columns / spacing.
+    as `kx` their mean wavenumber, π · columns / spacing. A stationary front has c = 0, and an
+    `extent`: its place along its snake, in columns.
     """
 
     orientation: int
@@ -49,6 +53,7 @@ class Front:
     ky: float
     kx: float
     c: float
+    extent: float | None
     error: dict[str, float] | None
     grid: Grid
     solver: str
@@ -76,7 +81,7 @@ class Front:
     @property
     def period(self) -> float:
         """The time after which the front repeats itself, further on."""
-        return 2 * np.pi / (self.c * self.series.wavenumber)
+        return 2 * np.pi / (self.c * self.series.wavenumber) if self.c else np.inf
 
     def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
         """The solution anywhere in the plane at any time. The interface is near x = c t."""
@@ -114,7 +119,7 @@ class Front:
     def summary(self) -> dict[str, Any]:
         """Everything but the field, as `--json` prints it."""
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
-        defects = ("columns", "spacing") if self.columns else ()
+        special = ("columns", "spacing") if self.columns else () if self.c else ("extent",)
         return {
             "kind": "front",
             "model": self.model,
@@ -122,7 +127,7 @@ class Front:
             **self.parameters,
             **{
                 name: getattr(self, name)
-                for name in ("ky", "kx", "kt", "c", *defects, *facts.split())
+                for name in ("ky", "kx", "kt", "c", *special, *facts.split())
             },
             "grid": asdict(self.grid),
             "warnings": self.warnings,

@@ -15,9 +15,9 @@ _FORMULA = (
     "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
     "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), where z = x - c t, "
     "chi(z) = (1 - tanh((z - cut) / 2)) / 2, "
-    "and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s)"
+    "and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
 )
-_SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut")
+_SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "origin")
 _PLAIN = [item.name for item in fields(Front) if item.name not in ("grid", "series")]
 
 
@@ -40,7 +40,9 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     """The front in an open file, with those rows of the core that `rows(nz)` picks."""
     data = hdf5.get(file, skip=("core",))
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
-    if file["core"].shape != (grid.nz, *data["cell"].shape) or len(data["n"]) != len(data["m"]):
+    modes = len(data["n"]) if data["extent"] is None else grid.ny // 2
+    shapes = file["core"].shape, data["cell"].shape[1:], data["m"].shape
+    if shapes != ((grid.nz, len(data["cell"]), modes), data["n"].shape, data["n"].shape):
         raise ValueError("its arrays do not match its grid")
     core = file["core"][wanted]
     if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):

@@ -167,10 +167,13 @@ def symptoms(profile: Profile) -> list[str]:
     """Warnings that a look at the solution gives, when its error has not been estimated."""
     grid, basis, whole = profile.grid, profile.basis, profile.whole()
     sizes, z = profile.sizes(profile.core), grid.z
+    # A stationary front has its modes in t in the cell alone.
+    cell, last = profile.cell, profile.cell_problem.basis.m >= grid.nt // 2 - 2
+    in_t = np.linalg.norm(cell * last) / np.linalg.norm(cell) if profile.stationary else 0.0
     seen = {
         "nz": (0.55 * grid.dz) ** grid.order,
         "ny": profile.sizes(whole * (basis.n == basis.n.max())).max() / 10,
-        "nt": profile.sizes(whole * (basis.m >= basis.m.max() - 1)).max() / 20,
+        "nt": max(profile.sizes(whole * (basis.m >= grid.nt // 2 - 2)).max(), in_t) / 20,
         # The wall forces the core to zero, so look a little way in.
         "zmin": sizes[z < grid.zmin + 10].max() / 10,
         "zmax": sizes[z > grid.zmax - 6].max() / 5,

@@ -27,7 +27,7 @@ log = logging.getLogger("hexhpc")
 
 KINDS = ("existence", "coperiodic", "eckhaus", "discriminant")
 BOX = 0.3, 1.2  # curves end where either wavenumber leaves this range
-_BOUNDS = [Bound(name, edge, REACHED) for name in ("kx", "ky") for edge in BOX]
+BOUNDS = [Bound(name, edge, REACHED) for name in ("kx", "ky") for edge in BOX]
 _RAYS = 10
 
 Piece = tuple[str, list[Mapping[str, float]]]
@@ -55,12 +55,17 @@ def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[
     return rows
 
 
-def _both_ways(
-    curve: Curve, state: State, heading: Mapping[str, float], step: float
+def both_ways(
+    curve: Curve,
+    state: State,
+    heading: Mapping[str, float],
+    step: float,
+    bounds: list[Bound] = BOUNDS,
 ) -> list[Point]:
+    """The points of a curve of cells from one end to the other, or once round it."""
     halves: list[list[Point]] = []
     for sign in 1, -1:
-        engine = Continuation(next(iter(heading)), _BOUNDS, step, closeness=1e-5, prefix="cell_")
+        engine = Continuation(next(iter(heading)), bounds, step, closeness=1e-5, prefix="cell_")
         first = engine.start(curve, state, {name: sign * slope for name, slope in heading.items()})
         halves.append(engine.trace(first))
         if (stop := halves[0][-1].stop) and stop.code == "closed":
@@ -97,7 +102,7 @@ def _existence(centre: Cell) -> list[Piece]:
                 curve = _FoldCurve(centre.problem, fold_in=name)
                 with suppress(NewtonError):
                     state = curve.solve(fold.join(past.fold.state, past.fold.tangent, name))
-                    points = _both_ways(curve, state, {other: 1.0}, 0.015)
+                    points = both_ways(curve, state, {other: 1.0}, 0.015)
                     pieces.append(("fold", [point.state.values for point in points]))
     return pieces
 
@@ -165,7 +170,7 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
                 ):
                     # The curve runs across the ray, so follow it in the wavenumber that is most so.
                     held, free = ("kx", "ky") if abs(np.sin(angle)) > 0.7 else ("ky", "kx")
-                    points = _both_ways(
+                    points = both_ways(
                         _Neutral(cells, mode, long_waves, (free,)), state, {held: 1.0}, 0.01
                     )
                     pieces.append((mode, [point.state.values for point in points]))

@@ -25,6 +25,7 @@ def branch(
     beta: float | None = None,
     ky: float | None = None,
     columns: int | None = None,
+    stationary: bool = False,
     vary: str | None = None,
     to: float | None = None,
     back_to: float | None = None,
@@ -95,7 +96,16 @@ def branch(
 
     def request(source: PathLike | None) -> Request:
         return Request.checked(
-            comm, orientation, given, fixed, tol, order, source, perfect=perfect, columns=columns
+            comm,
+            orientation,
+            given,
+            fixed,
+            tol,
+            order,
+            source,
+            perfect=perfect,
+            columns=columns,
+            stationary=stationary,
         )
 
     # Whatever makes this run a different one. A rerun does not need the front it started from.
@@ -109,6 +119,7 @@ def branch(
         "tol": None if tol is None and len(fixed) == 5 else inputs.tolerance(tol),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
         "columns": None if columns is None else inputs.count("columns", columns, 2),
+        "stationary": bool(stationary),
         "perfect": bool(perfect),
         "fold": bool(fold),
         "from": start and os.path.normpath(start),

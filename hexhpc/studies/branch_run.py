@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
@@ -24,6 +23,7 @@ from hexhpc.solvers.problem import State
 from hexhpc.solvers.runtime import PETSc
 from hexhpc.studies.accuracy import describe
 from hexhpc.studies.branch_store import MemoryStore
+from hexhpc.studies.cold import onset
 from hexhpc.studies.front_curve import FrontCurve
 from hexhpc.studies.progress import Progress
 from hexhpc.studies.request import Request
@@ -62,15 +62,17 @@ class BranchRun:
     ) -> None:
         """Find and store the first point. `fold_in` says that the saved front is a fold."""
         plan, finder, saved = self.plan, request.finder, request.saved
+        if plan.stability and finder.stationary:
+            raise InputError("stability is computed for fronts that move: drop it")
         first = request.values[plan.vary]
         heading = {plan.vary: 1.0 if plan.to >= first else -1.0}
         at_fold = bool(saved and fold_in and request.values.items() <= saved.values.items())
         try:
             if saved and at_fold:
                 # Here no parameter can be held, and both ways lead back: take the faster fronts.
-                held = replace(finder, exchange=(fold_in or "", "c"))
+                held = replace(finder, exchange=(fold_in or "", finder.pace))
                 profile = held.solve(saved.on(finder.grid(saved.values, like=saved.grid)))
-                heading = heading if follow_fold else {"c": 1.0}
+                heading = heading if follow_fold else {finder.pace: 1.0}
             else:
                 profile, _ = request.first_front(finder)
             curve, state = self._curve(request, profile, fold_in if follow_fold else None)
@@ -157,7 +159,11 @@ class BranchRun:
         curve = FrontCurve(request.finder, profile, self.plan.vary, request.tolerance)
         if fold_in is None:
             return curve, profile.state
-        null = Continuation(fold_in).resume(curve, profile.state, {"c": 1.0}, 0).tangent
+        null = (
+            Continuation(fold_in)
+            .resume(curve, profile.state, {request.finder.pace: 1.0}, 0)
+            .tangent
+        )
         finder = replace(request.finder, fold=fold_in)
         profile = finder.solve(profile.with_state(fold.join(profile.state, null, fold_in)))
         return replace(curve, finder=finder, profile=profile), profile.state
@@ -171,11 +177,13 @@ class BranchRun:
             bounds.append(Bound(plan.vary, plan.back_to, stop, after_folds=1))
         slowest = plan.min_speed or min(0.02, float(f"{first['c'] / 2:.1g}"))
         reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
-        bounds.append(Bound("c", slowest, Stop("slow", reason)))
+        bounds += [] if finder.stationary else [Bound("c", slowest, Stop("slow", reason))]
         for name in (k for k in finder.model.defaults if k in (plan.vary, finder.fold)):
             bounds += _instabilities(finder.model, first, name)
         closeness = 20 * (curve.tolerance or 1e-5)
-        step = plan.step or (0.15 if finder.columns else 0.05)
+        step = plan.step or (
+            0.15 if finder.columns or (finder.stationary and not finder.fold) else 0.05
+        )
         self.engine = Continuation(plan.vary, bounds, step, None, closeness, "", finder.effort)
 
     def _describe(self, curve: FrontCurve) -> None:
@@ -186,6 +194,7 @@ class BranchRun:
                 "model": finder.model.name,
                 "orientation": finder.orientation,
                 "columns": finder.columns,
+                "stationary": finder.stationary,
                 "vary": self.plan.vary,
                 "to": self.plan.to,
                 "perfect": finder.perfect,
@@ -195,7 +204,8 @@ class BranchRun:
 
     def _show(self, progress: Progress) -> None:
         point, plan = self.point, self.plan
-        names = tuple(filter(None, (plan.vary, point.curve.finder.fold, "kx", "c")))  # type: ignore[attr-defined]
+        finder = point.curve.finder  # type: ignore[attr-defined]
+        names = tuple(filter(None, (plan.vary, finder.fold, "kx", finder.pace)))
         if point.fold:
             log.info("fold: %s", describe(point.fold.state.values, names))
         done = (point.state.values[plan.vary] - self._first) / (plan.to - self._first)
@@ -206,16 +216,9 @@ class BranchRun:
 
 def _instabilities(model: Model, values: Mapping[str, float], name: str) -> list[Bound]:
     """Bounds at the nearest values of a parameter at which the flat state turns unstable."""
-
-    def growth(value: float) -> float:
-        return model.at({**values, name: value}).fastest_growth
-
-    bounds, here = [], values[name]
+    bounds = []
     for sign in -1, 1:
-        tries = here + sign * max(abs(here), 0.1) * np.geomspace(1e-3, 10, 25)
-        beyond = next((value for value in tries if growth(value) > 1e-12), None)
-        if beyond is not None:
-            edge = here if growth(here) >= 0 else round(brentq(growth, here, beyond), 11) + 0.0
+        if (edge := onset(model, values, name, sign)) is not None:
             reason = f"reached {name} = {edge:g}, beyond which the flat state is unstable"
             bounds.append(Bound(name, edge, Stop("unstable_flat_state", reason), sign))
     return bounds

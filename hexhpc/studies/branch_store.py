@@ -30,6 +30,7 @@ def row(point: Point) -> dict[str, Any]:
         **{name: values[name] for name in names},
         "kt": values["kx"] * values["c"],
         **({"spacing": np.pi * columns / values["kx"]} if columns else {}),
+        **({"extent": values["extent"]} if point.curve.finder.stationary else {}),
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }

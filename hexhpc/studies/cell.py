@@ -1,27 +1,22 @@
 """One cell of hexagons: its energy and stability, or a special value of a parameter."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from itertools import islice
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.problems.bloch import coperiodic_rates
-from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.energy import energy, hamiltonian
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
-from hexhpc.solvers.continuation import Bound, Continuation, StoppedError
-from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.problem import Condition, Posed, Problem, State, constrained
 from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.boundaries import KINDS, boundary_rows
-from hexhpc.studies.cell_curve import FINE, REACHED, CellCurve, distorted_cell
-from hexhpc.studies.hexagons import CRITICAL_KY, Cell, likely_kx, regular
+from hexhpc.studies.cell_curve import FINE, CellCurve, distorted_cell
+from hexhpc.studies.hexagons import Cell
+from hexhpc.studies.selection import check_hamiltonian, selected_cell, selection_rows
 
 
 def cell(
@@ -35,6 +30,7 @@ def cell(
     orientation: int | None = None,
     select: bool = False,
     perfect: bool = False,
+    curve: bool = False,
     fold: bool = False,
     maxwell: bool = False,
     boundary: str | None = None,
@@ -49,6 +45,7 @@ def cell(
         branch: "upper", or "lower" for the small hexagons past the fold.
         orientation: 10 or 11; by default 10 if kx < ky.
         select: solve for the `kx` at which the Hamiltonian vanishes; if `perfect`, for `ky` too.
+        curve: with `select`, give the table `points` of that cell at all `mu`, on both branches.
         fold: solve for the largest `mu` at which the cell exists.
         maxwell: solve for the `mu` at which perfect hexagons have no energy and no Hamiltonian.
         boundary: instead of one cell, give the table `boundaries` of curves in (kx, ky):
@@ -71,12 +68,15 @@ def cell(
         if v
     ]
     lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
-    if len(asked) + lower > 1 or (perfect and not select):
+    if len(asked) + lower > 1 or ((perfect or curve) and not select):
         raise InputError(
-            "give only one of select (with or without perfect), fold, maxwell, boundary and branch"
+            "give only one of select (which alone takes perfect and curve), fold, maxwell, "
+            "boundary and branch"
         )
     given = inputs.given(mu=mu, nu=nu, beta=beta)
-    values = inputs.parameters(model, ({model.control: 0.0} if fold or maxwell else {}) | given)
+    values = inputs.parameters(
+        model, ({model.control: 0.0} if fold or maxwell or curve else {}) | given
+    )
     solved = ("kx", "ky") if maxwell or perfect or boundary else ("kx",) if select else ()
     for name, value in ("kx", kx), ("ky", ky):
         if name not in solved:
@@ -86,9 +86,14 @@ def cell(
     if orientation is None:
         orientation = 10 if values.get("ky", 1) > values.get("kx", 0.68) else 11
     orientation = inputs.choice("orientation", orientation, (10, 11))
-    if (select or maxwell) and not model.at(values).variational:
-        raise InputError("this equation has no Hamiltonian: `snake` selects kx without one")
+    if select or maxwell:
+        check_hamiltonian(model, values)
     storage.check_output(comm, out)
+    if curve:
+        rows = on_root(comm, lambda: selection_rows(model, values, orientation, perfect))
+        held = {name: value for name, value in values.items() if name != model.control}
+        head = {"model": model.name, "orientation": orientation, **held, "control": model.control}
+        return storage.finished(comm, out, "selection", head | {"points": rows})
     if boundary:
         kind = inputs.choice("boundary", boundary, (*KINDS, "all"))
         rows = on_root(comm, lambda: boundary_rows(model, values, kind))
@@ -156,62 +161,3 @@ def _fold(start: Cell) -> Cell:
     if past is None or past.fold is None:
         raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
     return start.at_state(past.fold.state)
-
-
-def selection(orientation: int, perfect: bool) -> Callable[[CellProblem], Problem]:
-    """Poses a cell with k_x free and no Hamiltonian."""
-    if perfect:
-        return lambda cell: Posed(cell, ("kx", "ky"), hamiltonian(cell), regular(orientation))
-    return lambda cell: Posed(cell, ("kx",), hamiltonian(cell))
-
-
-def selected_cell(
-    model: Model,
-    values: Mapping[str, float],
-    orientation: int,
-    reach: float = FINE,
-    perfect: bool = False,
-    maxwell: bool = False,
-) -> Cell:
-    """The upper hexagons with no Hamiltonian; at the Maxwell point, with no energy either.
-
-    At a fixed k_x the Hamiltonian starts out negative and is brought to zero by raising μ. From
-    there the curve on which it vanishes is followed to the μ that was asked for.
-    """
-    name, ky = model.control, values.get("ky", CRITICAL_KY[orientation])
-    first = {**values, "ky": ky, "kx": likely_kx(model.at(values), orientation, ky)}
-    first[name] = min(0.0, values[name]) if model is SWIFT_HOHENBERG else values[name]
-    start = distorted_cell(model, first, orientation, reach)
-    problem, pose = start.problem, selection(orientation, perfect)
-    with suppress(NewtonError, StoppedError):
-        state = _until_zero(CellCurve(problem), start.state, hamiltonian(problem), model)
-        curve = CellCurve(problem, pose)
-        state = curve.solve(state)
-        if maxwell:
-            return start.at_state(_until_zero(curve, state, energy(problem), model))
-        engine = Continuation(name, [Bound(name, values[name], REACHED)], 0.1, prefix="cell_")
-        heading = {name: np.sign(values[name] - state.values[name]) or 1.0}
-        for point in engine.follow(engine.start(curve, state, heading)):
-            if point.fold:
-                break
-            if point.stop:
-                return start.at_state(point.state)
-    raise NoSolutionError(
-        f"no hexagons on the upper branch have a zero Hamiltonian here: try {name} nearer the "
-        "snaking region, or ky nearer its critical value"
-    )
-
-
-def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Model) -> State:
-    """Follow a curve in the control parameter to where a quantity that damping raises is zero."""
-    name, sign = model.control, -np.sign(condition.value(state)) or 1.0
-    engine = Continuation(name, max_step=0.03, prefix="cell_")
-    for point in islice(
-        engine.follow(engine.start(curve, state, {name: sign * model.damping})), 500
-    ):
-        if sign * condition.value(point.state) > 0:
-            zero = CellCurve(
-                curve.problem, lambda cell: constrained(curve.pose(cell), name, condition)
-            )
-            return zero.solve(point.state)
-    raise NewtonError("it does not change sign")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import fft
+from scipy.optimize import brentq
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import Basis
@@ -26,6 +27,28 @@ def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
             f"the flat state is unstable (waves grow at the rate {growth:.3g}, as for mu < 0), "
             "so no front selects its speed in this way: try mu ≥ 0"
         )
+
+
+def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> float | None:
+    """The nearest value of a parameter, that way, at which the flat state's stability changes."""
+
+    def growth(value: float) -> float:
+        return model.at({**values, name: value}).fastest_growth
+
+    here = values[name]
+    tries = here + sign * max(abs(here), 0.1) * np.geomspace(1e-3, 10, 25)
+    stable = growth(here) <= 1e-12
+    beyond = next((value for value in tries if (growth(value) <= 1e-12) != stable), None)
+    if beyond is None:
+        return None
+    return here if stable and growth(here) >= 0 else round(brentq(growth, here, beyond), 11) + 0.0
+
+
+def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+    """The values with the control parameter moved to the onset of patterns, if there is one."""
+    stable = model.at(values).fastest_growth <= 1e-12
+    edge = onset(model, values, model.control, -model.damping if stable else model.damping)
+    return {**values} if edge is None else {**values, model.control: edge}
 
 
 def seed_cell(model: Model, values: Mapping[str, float], orientation: int) -> Cell:
@@ -94,12 +117,14 @@ def lay_columns(strip: Strip, count: int) -> None:
             )
 
 
-def coarse_strip(cell: Cell, wake: float = 100.0, lead: float = 0.0, dt: float = 0.5) -> Strip:
+def coarse_strip(
+    cell: Cell, wake: float = 100.0, lead: float = 0.0, dt: float = 0.5, filled: float = 44.0
+) -> Strip:
     """A strip just fine enough for first guesses, with room for `lead` more ahead."""
     ahead = min(max(30.0, 4 * tail_length(cell.problem.model, cell.values, 0.2)), 150) + lead
     size, ky = fft.next_fast_len(int((wake + ahead) / 0.5), True), cell.values["ky"]
     y = Axis(max(6, round(6 / ky)), np.pi / ky)
-    return seeded_strip(cell, Axis(size, size * 0.5), y, 44.0, ahead, dt)
+    return seeded_strip(cell, Axis(size, size * 0.5), y, filled, ahead, dt)
 
 
 def sightings(model: Model, values: Mapping[str, float], orientation: int) -> Iterator[Sighting]:

@@ -26,6 +26,7 @@ from hexhpc.studies.front_curve import FrontCurve
 from hexhpc.studies.hexagons import CRITICAL_KY
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
+from hexhpc.studies.selection import check_hamiltonian, compatible_cells
 from hexhpc.studies.stopping import Budget
 from hexhpc.studies.zone import stability_map
 
@@ -40,6 +41,7 @@ def compat(
     ky: float | None = None,
     tol: float | None = None,
     span: float | None = None,
+    stationary: bool = False,
     boundaries: bool = False,
     out: PathLike | None = None,
     comm: Any = None,
@@ -52,6 +54,8 @@ def compat(
         tol: the error to stay under in the wavenumbers and the speeds; 1e-5 by default.
         span: for the diagram, follow each front this far in its k_y, both ways. By default it is
             0.04 with `out`, and there is no diagram without.
+        stationary: instead, give the `diagram` of the cells that stationary fronts select, and all
+            its `intersections`. With `boundaries` it adds the existence boundary.
         boundaries: add the tables `boundaries`, as `cell` gives it, and `map`, as `bloch` does.
         out: the HDF5 file to write.
 
@@ -64,6 +68,14 @@ def compat(
     tolerance, guess = inputs.tolerance(tol), inputs.optional("ky", ky, positive=True)
     span = 0.04 * (out is not None) if span is None else abs(inputs.number("span", span))
     storage.check_output(comm, out)
+    if stationary:
+        check_hamiltonian(model, values)
+        tables = on_root(comm, lambda: compatible_cells(model, values))
+        if boundaries:
+            tables["boundaries"] = on_root(comm, lambda: boundary_rows(model, values, "existence"))
+        return storage.finished(
+            comm, out, "stationary compatibility", {"model": model.name, **values, **tables}
+        )
     check_flat_state(model, values)
     tries = [guess] if guess else [CRITICAL_KY[10] * f for f in (0.985, 1.0, 0.95, 1.04, 0.9)]
     ten = _Side.cold(Finder(comm, model, 10), values, tries)

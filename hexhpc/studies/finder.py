@@ -34,8 +34,9 @@ class Finder:
     With `columns` the front lays a defect every so many; `free` then names a parameter that is
     solved for, such that each defect is born where it will stay.
 
-    The unknown scalars are k_x and c; also k_y if the hexagons are to be `perfect`; also the
-    parameter `fold`, to solve for a fold in it. `exchange` frees one scalar and holds another.
+    The unknown scalars are k_x and c, or the extent of a `stationary` front; also k_y if the
+    hexagons are to be `perfect`; also the parameter `fold`, to solve for a fold in it. `exchange`
+    frees one scalar and holds another.
     """
 
     comm: Any
@@ -50,16 +51,23 @@ class Finder:
     free: str | None = None
     fold: str | None = None
     exchange: tuple[str, ...] = ()
+    stationary: bool = False
+
+    @property
+    def pace(self) -> str:
+        """The scalar that goes on rising or falling through a fold."""
+        return "extent" if self.stationary else "c"
 
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """A first grid for a front with about these values, or one like another's."""
         if like is None or like.order != self.order:
-            tail = tail_length(self.model, values, values["c"])
+            tail = min(tail_length(self.model, values, values["c"]), 40.0)
+            harmonics = 6.0 if self.stationary else 4.0 + 0.5 / values["c"]
             repeat = supercell(self.model, self.columns, 2, 2).repeat
             spacing = np.pi * (self.columns or 0) / values["kx"]
             options: dict[str, Any] = {
                 "ny": 2 * int(np.clip(np.ceil(5.0 / max(values["ky"], 0.1)), 6, 32)),
-                "nt": 2 * int(np.ceil((4.0 + 0.5 / values["c"]) * repeat / values["kx"])),
+                "nt": 2 * int(np.ceil(harmonics * repeat / values["kx"])),
                 "zmin": -float(round(max(64, 16 * tail, 40 + 1.5 * spacing))),
                 "zmax": float(round(14 * tail)),
             }
@@ -75,6 +83,8 @@ class Finder:
         return grid
 
     def admit(self, grid: Grid) -> None:
+        if self.stationary:  # its blocks couple all modes in y, as if each had as many in t
+            grid = replace(grid, nt=max(grid.nt, grid.ny * len(self.model.components)))
         check_fits(
             self.comm, grid, len(self.model.components), (self.columns or 0) % 2 == 0, self.direct
         )
@@ -108,14 +118,14 @@ class Finder:
 
     def flaw(self, profile: Profile) -> str | None:
         """Why a converged solution is not the front that was asked for, if it is not."""
-        grid = profile.grid
+        grid, basis = profile.grid, profile.cell_problem.basis
         if self.columns:
-            columns, defects = census(profile.basis, profile.cell)
+            columns, defects = census(basis, profile.cell)
             if (columns, columns) != (2 * profile.cell_problem.repeat, defects * self.columns):
                 return f"it lays {defects} defect(s) in {columns} columns"
-        elif (seen := pattern(profile.basis, profile.cell)) != hexagons(self.orientation):
+        elif (seen := pattern(basis, profile.cell)) != hexagons(self.orientation):
             return f"it has {seen} behind it"
-        if profile.values["c"] <= 1e-6:
+        if not self.stationary and profile.values["c"] <= 1e-6:
             return "it does not advance"
         if abs(profile.interface()) > 15:
             return "its interface has drifted away"
@@ -132,7 +142,7 @@ class Finder:
             return f"Newton's method failed ({error})"
         if flaw := self.flaw(profile):
             return f"Newton's method found another solution: {flaw}"
-        log.info("grid %s: %s", profile.grid, describe(profile.values, ("kx", "c")))
+        log.info("grid %s: %s", profile.grid, describe(profile.values, ("kx", self.pace)))
         return profile
 
     def cold(self, values: Mapping[str, float]) -> Profile:
@@ -158,7 +168,8 @@ class Finder:
 
     def accuracy(self, tolerance: float) -> Accuracy:
         free = "kx", "c", "ky" if self.perfect else None, self.free, self.fold, *self.exchange[:1]
-        names = tuple(dict.fromkeys(filter(None, free)))
+        unwanted = ("c", "extent") if self.stationary else ()
+        names = tuple(dict.fromkeys(name for name in free if name and name not in unwanted))
         return Accuracy(tolerance, frozenset(self.fixed), self.admit, names)
 
     def refined(self, profile: Profile, accuracy: Accuracy) -> Profile:

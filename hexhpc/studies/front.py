@@ -30,6 +30,7 @@ def front(
     ky: float | None = None,
     columns: int | None = None,
     free: str | None = None,
+    stationary: bool = False,
     tol: float | None = None,
     nz: int | None = None,
     ny: int | None = None,
@@ -51,6 +52,7 @@ def front(
         columns: compute the ⟨10⟩ front that lays a defect every so many columns.
         free: with `columns`, a parameter such as "mu" that may move into the window in which
             that front exists.
+        stationary: compute a front that stands still, on a stable stretch of its snake.
         tol: the error to stay under in `kx` and `c`; 1e-5 by default.
         nz, ny, nt, zmin, zmax: the grid. Those given are kept, the others chosen to meet `tol`.
             With all five and no `tol` there is one solve and no error estimate.
@@ -82,6 +84,7 @@ def front(
         direct=direct,
         columns=columns,
         free=free,
+        stationary=stationary,
     )
     finder, tolerance = request.finder, request.tolerance
     # The two routes share their differences, so the tuned one can choose the other's grid.

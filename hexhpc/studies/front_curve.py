@@ -36,10 +36,7 @@ class FrontCurve(Curve):
     @property
     def weight(self) -> NDArray:  # type: ignore[override]
         """The core's squared change over the cell's mean square, per 50 units of length."""
-        basis = self.profile.basis
-        return (
-            basis.weight * self.profile.grid.dz / (50 * (self.profile.cell**2 @ basis.weight).sum())
-        )
+        return self.profile.basis.weight * self.profile.grid.dz / (50 * self.profile.square)
 
     @property
     def fold_precision(self) -> float:  # type: ignore[override]
@@ -93,7 +90,7 @@ class FrontCurve(Curve):
         return None
 
     def landmarks(self, state: State) -> dict[str, float]:
-        return {name: value for name, value in state.values.items() if not name.endswith("'")}
+        return {k: v for k, v in state.values.items() if not k.endswith("'") and k != "origin"}
 
     def _located(self, state: State) -> Profile:
         """The profile at a solved state, with its own cell."""
@@ -102,7 +99,7 @@ class FrontCurve(Curve):
             return profile.solved(problem, state)
 
     def _centred(self, finder: Finder, profile: Profile) -> tuple[Profile, float]:
-        shift = profile.grid.dz * round(profile.interface() / profile.grid.dz)
+        shift = profile.drift()
         if abs(shift) < _DRIFT:
             return profile, 0.0
         return finder.solve(profile.on(profile.grid, shift)), shift

@@ -12,6 +12,7 @@ from hexhpc.grid.partition import Partition, total
 from hexhpc.models.equation import Model
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.front import FrontProblem
+from hexhpc.problems.stationary import StationaryProblem
 from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
 from hexhpc.solvers import fold
 from hexhpc.solvers.newton import NewtonError
@@ -38,8 +39,24 @@ class Profile:
     null: State | None = None
 
     @property
+    def stationary(self) -> bool:
+        return "extent" in self.values
+
+    @property
     def basis(self) -> Basis:
-        return self.cell_problem.basis
+        """The core's; the cell has the same, unless the front is stationary."""
+        return self._core_basis(self.grid)
+
+    def _core_basis(self, grid: Grid) -> Basis:
+        basis = self.cell_problem.basis
+        if (grid.ny, grid.nt) != (basis.ny, basis.nt):
+            basis = replace(basis, ny=grid.ny, nt=grid.nt)
+        return basis.still if self.stationary else basis
+
+    @property
+    def square(self) -> float:
+        """The cell's mean square."""
+        return float((self.cell**2 @ self.cell_problem.basis.weight).sum())
 
     @property
     def model(self) -> Model:
@@ -59,7 +76,7 @@ class Profile:
     def columns(self) -> int | None:
         """The columns from one defect to the next, if there are defects."""
         repeat = self.cell_problem.repeat
-        return None if repeat == 1 else round(repeat * (2 if self.basis.glide is None else 1))
+        return None if repeat == 1 else round(repeat * (1 if self.basis.glide == 0 else 2))
 
     @property
     def z(self) -> NDArray:
@@ -73,7 +90,8 @@ class Profile:
     def problem(self) -> Iterator[FrontProblem]:
         """The boundary value problem on this grid, anchored at this profile."""
         comm = self.partition.comm
-        problem = FrontProblem(comm, self.cell_problem, self.cell, self.grid, self.cut)
+        kind = StationaryProblem if self.stationary else FrontProblem
+        problem = kind(comm, self.cell_problem, self.cell, self.grid, self.cut)
         try:
             problem.anchor(State(self.core, self.values))
             yield problem
@@ -86,22 +104,30 @@ class Profile:
         return replace(self.with_state(state), cell=problem.far_field(state))
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Profile":
-        """The same front on another grid, with the point z = shift moved to zero."""
-        old, basis = self.basis, replace(self.basis, ny=grid.ny, nt=grid.nt)
+        """The same front on another grid, with the point z = shift moved to zero.
+
+        A stationary front can only be shifted by whole columns.
+        """
+        old, values = self.cell_problem.basis, dict(self.values)
+        basis = replace(old, ny=grid.ny, nt=grid.nt)
         partition = Partition.even(self.partition.comm, grid.nz)
         z, cut = grid.z[partition.rows], cut_for(grid)
         cell = basis.adopt(self.cell, old.n, old.wave)
         core = self.carry(self.core, grid, shift)
         if shift or cut != self.cut:
             change = cut_off(z + shift, self.cut) - cut_off(z, cut)
-            core += change[:, None, None] * basis.shifted(cell, self.wavenumber * z)
+            core += change[:, None, None] * basis.carried(
+                cell, self.wavenumber * z, self.stationary
+            )
+        if self.stationary:
+            values["origin"] += round(shift * self.wavenumber / np.pi)
         problem = replace(self.cell_problem, basis=basis)
         null = self.null and State(self.carry(self.null.field, grid, shift), self.null.values)
-        return Profile(problem, grid, cut, partition, core, cell, self.values, null)
+        return Profile(problem, grid, cut, partition, core, cell, values, null)
 
     def carry(self, field: NDArray, grid: Grid, shift: float = 0.0) -> NDArray:
         """Any field on this profile's grid, interpolated to another; zero beyond the ends."""
-        old, basis = self.basis, replace(self.basis, ny=grid.ny, nt=grid.nt)
+        old, basis = self.basis, self._core_basis(grid)
         partition = Partition.even(self.partition.comm, grid.nz)
         position = (grid.z + shift - self.grid.zmin) / self.grid.dz
         row = np.floor(position).astype(int)
@@ -109,19 +135,25 @@ class Profile:
         near = self.partition.window(starts, stops).fetch(field)
         out = interpolate(near, position[partition.rows] - starts[partition.comm.rank])
         out = basis.adopt(out, old.n, old.wave)
+        if self.stationary:  # each column is the last, moved by half a period in y
+            return out * (-1.0) ** (basis.n * round(shift * self.wavenumber / np.pi))
         return basis.shifted(out, -self.wavenumber * shift) if shift else out
 
     def sizes(self, field: NDArray) -> NDArray:
         """The root mean square of a field at each z, over the cell's, on every rank."""
         squares = np.zeros(self.grid.nz)
         squares[self.partition.rows] = np.einsum("zck,zck,k->z", field, field, self.basis.weight)
-        cell = (self.cell**2 @ self.basis.weight).sum()
-        return np.sqrt(total(self.partition.comm, squares) / cell)
+        return np.sqrt(total(self.partition.comm, squares) / self.square)
 
     def whole(self) -> NDArray:
         """u on this rank's rows."""
-        far = self.basis.shifted(self.cell, self.wavenumber * self.z)
+        far = self.cell_problem.basis.carried(self.cell, self.wavenumber * self.z, self.stationary)
         return self.core + cut_off(self.z, self.cut)[:, None, None] * far
+
+    def drift(self) -> float:
+        """The shift that brings the interface back to z = 0 and that the front allows."""
+        step = np.pi / self.wavenumber if self.stationary else self.grid.dz
+        return step * round(self.interface() / step)
 
     def interface(self) -> float:
         """The last z at which u has half the size of the cell."""

@@ -13,6 +13,7 @@ from hexhpc.studies.defects import defect_front
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import CRITICAL_KY
 from hexhpc.studies.profile import Profile
+from hexhpc.studies.snaking import stationary_front
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Request:
         perfect: bool = False,
         columns: int | None = None,
         free: str | None = None,
+        stationary: bool = False,
     ) -> "Request":
         """`given` holds the parameters and k_y; a front at `start` supplies those left out."""
         model, saved = SWIFT_HOHENBERG, None
@@ -50,9 +52,15 @@ class Request:
             orientation, given = source.orientation, {**source.parameters, "ky": source.ky, **given}
             if columns not in (None, source.columns):
                 raise InputError(f"the saved front has columns = {source.columns}, not {columns}")
-            columns = source.columns
+            if stationary and source.extent is None:
+                raise InputError("the saved front is not stationary")
+            columns, stationary = source.columns, source.extent is not None
             saved = storage.to_profile(comm, model, source)
         orientation = inputs.choice("orientation", orientation, (10, 11))
+        if stationary and (direct or perfect or columns is not None):
+            raise InputError(
+                "a stationary front takes none of columns, perfect and the direct solver"
+            )
         if columns is not None:
             columns = inputs.count("columns", columns, 2)
             if orientation != 10 or perfect:
@@ -76,6 +84,7 @@ class Request:
             columns=columns,
             perfect=perfect,
             free=free,
+            stationary=bool(stationary),
         )
         if fixed or columns:
             finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
@@ -86,6 +95,8 @@ class Request:
         check_flat_state(finder.model, self.values)
         if self.saved and (profile := finder.warm(self.saved, self.values)):
             return profile, finder
+        if finder.stationary:
+            return stationary_front(finder, self.values), finder
         return (
             defect_front(finder, self.values)
             if finder.columns

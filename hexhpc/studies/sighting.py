@@ -50,6 +50,23 @@ class Sighting:
             samples[behind] *= (-1.0) ** np.arange(samples.shape[-1])
         return self._in_time(np.moveaxis(samples, 0, -1), basis) * (basis.wave >= 0)
 
+    def still(self, comm: Any, grid: Grid, cell: NDArray) -> Profile:
+        """This instant, as a guess at a stationary front with that cell, whose spot is `centre`."""
+        basis = replace(self.cell_problem.basis, ny=grid.ny, nt=grid.nt)
+        partition, cut, k = Partition.even(comm, grid.nz), cut_for(grid), self._wavenumber
+        z, old = grid.z[partition.rows], self.cell_problem.basis
+        columns = round((self.strip.interface - self.centre) * k / np.pi)
+        u = self.strip.cosines(z + self.centre + columns * np.pi / k)
+        n = np.arange(u.shape[-1])
+        cell, u = basis.adopt(cell, old.n, old.wave), basis.still.adopt(u, n, 0 * n)
+        u *= (-1.0) ** (basis.still.n * columns)
+        core = u - cut_off(z, cut)[:, None, None] * basis.carried(cell, k * z, True)
+        core *= 1 - cut_off(z / 2, -columns * np.pi / k / 2)[:, None, None]
+        values = {**self.values, "c": 0.0, "origin": 0.0, "extent": 0.0}
+        return Profile(
+            replace(self.cell_problem, basis=basis), grid, cut, partition, core, cell, values
+        )
+
     def profile(self, comm: Any, grid: Grid) -> Profile:
         """One period of the simulation, as a guess. Each rank films its own rows."""
         basis = replace(self.cell_problem.basis, ny=grid.ny, nt=grid.nt)

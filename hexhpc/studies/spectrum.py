@@ -37,6 +37,8 @@ def spectrum(
     if inputs.count("count", count, 1) > 100:
         raise InputError(f"count must be at most 100, not {count}")
     front = storage.read(comm, path)
+    if front.extent is not None:
+        raise InputError("this front is stationary, and spectra are computed for fronts that move")
     storage.check_output(comm, out, path)
     finder = Finder(comm, model, front.orientation, order=front.grid.order, columns=front.columns)
     finder.admit(front.grid)

@@ -38,16 +38,22 @@ def to_front(
     solver: str = "tuned",
 ) -> Front:
     model, basis, values, grid = profile.model, profile.basis, profile.values, profile.grid
-    size = len(model.components)
+    size, whole = len(model.components), profile.cell_problem.basis
+    n, wave, cell = whole.n, whole.wave, profile.cell
+    if profile.stationary:  # the core's modes come first
+        rest = wave > 0
+        cell = np.concatenate([basis.adopt(cell, n, wave), cell[:, rest]], axis=1)
+        n, wave = np.append(basis.n, n[rest]), np.append(basis.wave, wave[rest])
     series = Series(
-        basis.n,
-        basis.wave,
-        profile.cell,
+        n,
+        wave,
+        cell,
         profile.core,
         np.zeros(size),
         profile.wavenumber,
         profile.cut,
         profile.partition.start,
+        round(values.get("origin", 0)),
     )
     return Front(
         orientation=orientation,
@@ -56,6 +62,7 @@ def to_front(
         ky=values["ky"],
         kx=values["kx"],
         c=values["c"],
+        extent=values.get("extent"),
         error=error,
         grid=grid,
         solver=solver,
@@ -76,9 +83,12 @@ def to_profile(comm: Any, model: Model, front: Front) -> Profile:
     """`front` must hold this rank's rows, as `read` gives them."""
     series, grid = front.series, front.grid
     problem = supercell(model, front.columns, grid.ny, grid.nt)
-    basis = problem.basis
-    core, cell = (basis.adopt(part, series.n, series.m) for part in (series.core, series.cell))
     values = {**front.parameters, "ky": front.ky, "kx": front.kx, "c": front.c}
+    basis, count = problem.basis, series.core.shape[-1]
+    cell = basis.adopt(series.cell, series.n, series.m)
+    if front.extent is not None:
+        basis, values = basis.still, values | {"extent": front.extent, "origin": series.origin}
+    core = basis.adopt(series.core, series.n[:count], series.m[:count])
     partition = Partition.even(comm, grid.nz)
     return Profile(problem, grid, series.cut, partition, core, cell, values)
 

@@ -1,0 +1,126 @@
+"""The snaking region of a stationary front, and its edges in a second parameter."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from hexhpc.errors import InputError
+from hexhpc.results.branch_folder import in_order
+from hexhpc.results.files import PathLike
+from hexhpc.results.result import Result
+from hexhpc.solvers import fold
+from hexhpc.solvers.continuation import Point
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.runtime import world
+from hexhpc.studies import inputs, storage
+from hexhpc.studies.accuracy import Accuracy
+from hexhpc.studies.branch_run import BranchRun, Plan
+from hexhpc.studies.branch_store import MemoryStore
+from hexhpc.studies.finder import Finder
+from hexhpc.studies.profile import Profile
+from hexhpc.studies.request import Request
+from hexhpc.studies.snaking import Snake, profile_at
+from hexhpc.studies.stopping import Budget
+
+log = logging.getLogger("hexhpc")
+
+
+def snake(
+    *,
+    orientation: int | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    ky: float | None = None,
+    vary: str | None = None,
+    to: float | None = None,
+    tol: float | None = None,
+    out: PathLike | None = None,
+    comm: Any = None,
+) -> Result:
+    """Follow a stationary front up its snake until the folds repeat. Collective on `comm`.
+
+    Args:
+        orientation, nu, beta, ky: as for `front`.
+        vary, to: also follow both edges of the region in this parameter, up to this value.
+        tol: the error to stay under in the edges and their `kx`; 1e-5 by default.
+        out: the HDF5 file to write.
+
+    Returns:
+        A result with the edges `mu_left` and `mu_right`, `kx_left` and `kx_right` there, their
+        `error`, the table `points` up the snake, and with `vary` the table `edges`.
+    """
+    comm = world(comm)
+    given = inputs.given(mu=0.0, nu=nu, beta=beta, ky=ky)
+    request = Request.checked(comm, orientation, given, {}, tol, None, None, stationary=True)
+    finder, tolerance, model = request.finder, request.tolerance, request.finder.model
+    assert tolerance
+    others = [name for name in request.values if name != model.control]
+    if (vary is None) != (to is None):
+        raise InputError("give vary and to together")
+    plan = vary and Plan(inputs.choice("vary", vary, others), inputs.number("to", to, vary == "ky"))
+    storage.check_output(comm, out)
+    found = Snake.climbed(finder, request.values, max(tolerance, 1e-5))
+    ordered = sorted(found.turn, key=lambda point: point.state.values[model.control])
+    facts: dict[str, Any] = {
+        "model": model.name,
+        "orientation": finder.orientation,
+        **{name: request.values[name] for name in others},
+        "control": model.control,
+    }
+    error: dict[str, float] = {}
+    tables: dict[str, list] = {"edges": [], "stop_reasons": [], "warnings": []}
+    for side, point in ("left", ordered[0]), ("right", ordered[-1]):
+        profile, accuracy = _edge(finder, point, tolerance)
+        for key, name in (f"mu_{side}", model.control), (f"kx_{side}", "kx"):
+            facts[key], error[key] = profile.values[name], accuracy.error[name]
+        tables["warnings"] += accuracy.warnings()
+        if not profile.null:  # then the edge may be anywhere in the range that the snake covers
+            error[f"mu_{side}"] += (
+                ordered[-1].state.values[model.control] - ordered[0].state.values[model.control]
+            )
+        elif plan:
+            rows, reason = _followed(replace(request, saved=replace(profile, null=None)), plan)
+            tables["edges"] += [{"edge": side, **row} for row in rows]
+            tables["stop_reasons"].append(f"{side} edge: {reason}")
+    if facts["mu_right"] - facts["mu_left"] < error["mu_left"] + error["mu_right"]:
+        tables["warnings"].append("the region is too narrow to resolve at this tol")
+        facts["mu_left"], facts["mu_right"] = sorted((facts["mu_left"], facts["mu_right"]))
+    for warning in tables["warnings"]:
+        log.warning("%s", warning)
+    points = [_row(point, model.control) for point in found.points]
+    facts |= {"error": error, **(tables if plan else {"warnings": tables["warnings"]})}
+    return storage.finished(comm, out, "snake", facts | {"points": points})
+
+
+def _edge(finder: Finder, point: Point, tolerance: float) -> tuple[Profile, Accuracy]:
+    """The fold at a point, to the tolerance. On a snake too flat for that, the point itself."""
+    name, guess = finder.model.control, profile_at(point)
+    if point.notes.get("at_fold"):
+        folding = replace(finder, fold=name)
+        accuracy = folding.accuracy(tolerance)
+        try:
+            profile = folding.solve(guess.with_state(fold.join(point.state, point.tangent, name)))
+            return accuracy.refine(profile, folding.solve), accuracy
+        except NewtonError as error:
+            log.info("the fold does not solve (%s); taking the nearest front", error)
+    held = replace(finder, exchange=(name, "extent"))
+    accuracy = held.accuracy(tolerance)
+    return held.refined(held.solve(guess), accuracy), accuracy
+
+
+def _followed(request: Request, plan: Plan) -> tuple[list[dict[str, Any]], str]:
+    """The curve of folds through the saved one, and why it ends."""
+    assert request.saved
+    finder, store = request.finder, MemoryStore()
+    run, name = BranchRun(plan, store), finder.model.control
+    values: Mapping[str, float] = {key: request.saved.values[key] for key in request.values}
+    run.begin(replace(request, values=dict(values)), name, True)
+    result = store.finish(run.follow(500, Budget(None, finder.comm)))
+    wanted = plan.vary, name, "kx", "error"
+    return [{key: row[key] for key in wanted} for row in in_order(result)], result.stop_reason
+
+
+def _row(point: Point, control: str) -> dict[str, Any]:
+    kind = "fold" if point.notes.get("at_fold") else "point"
+    return {"kind": kind, **{k: point.state.values[k] for k in (control, "kx", "extent")}}
