@@ -17,3 +17,11 @@ class NoSolutionError(HexhpcError):
     """What was asked for was not found; the message gives the likely cause."""
 
     exit_code = 3
+
+
+class UndefinedError(Exception):
+    """A problem cannot be evaluated at some state. Solvers catch it, and step back."""
+
+
+class ModelError(InputError, UndefinedError):
+    """The user's model is not usable at some parameters."""

@@ -152,7 +152,6 @@ def test_bloch_eigenvalues_change_sign_across_the_eckhaus_curve():
             ]["real"]
             for dx, dy in np.outer([-1, 1], 5e-4 * normal / np.linalg.norm(normal))
         ]
-        print(row, rates)
         assert rates[0] * rates[1] < 0
 
 

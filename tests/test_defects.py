@@ -22,7 +22,6 @@ COARSE = {"nz": 200, "ny": 10, "nt": 36, "zmin": -70, "zmax": 40}
 def test_reference_defect_fronts(mu, ky, columns, spacing, c, tolerance, tmp_path):
     line = f"front --orientation 10 --nu 1.6 --mu {mu} --ky {ky} --columns {columns} --out"
     found = result(line, tmp_path / "front.h5", ranks=2, timeout=1200)
-    print(found)
     assert found["spacing"] == pytest.approx(spacing, rel=tolerance)
     assert found["c"] == pytest.approx(c, abs=tolerance)
     assert max(found["error"]["kx"], found["error"]["c"]) <= 1e-5

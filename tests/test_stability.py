@@ -79,7 +79,6 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
         births.append(np.array(strip.wake(110, strip.interface - 5).time))
     # A shift in time is neutral, and drops out of the differences between columns.
     rate = np.polyfit(births[0][-5:], np.log(np.abs(np.diff(births[1] - births[0])[-5:])), 1)[0]
-    print(rate, spectrum.eigenvalues[:3])
     assert rate == pytest.approx(growth, rel=0.05)
 
 
@@ -101,7 +100,6 @@ def test_the_shear_of_a_supercell_grows_as_in_a_simulation(tmp_path):
     rate = np.log(sizes[-1] / sizes[-3]) / 10
     spectrum = hexhpc.spectrum(tmp_path / "f.h5", count=1)
     first = spectrum.eigenvalues[0]
-    print(rate, spectrum.facts)
     assert (spectrum.stable, first["location"], first["symmetry"][:5]) == (False, "wake", "y-odd")
     assert first["real"] == pytest.approx(rate, rel=0.05)
     assert hexhpc.bloch(start=tmp_path / "f.h5").eigenvalues[0]["real"] == pytest.approx(
@@ -114,7 +112,6 @@ def test_the_shear_of_a_supercell_grows_as_in_a_simulation(tmp_path):
 def test_the_papers_two_fronts_are_stable(orientation, ky, tmp_path):
     hexhpc.front(orientation=orientation, mu=0.04, nu=0.9, ky=ky, out=tmp_path / "f.h5")
     one, two = (result("spectrum", tmp_path / "f.h5", ranks=ranks) for ranks in (1, 2))
-    print(neutral(one), neutral(two), one["growth"])
     assert one["stable"] is two["stable"] is True
     assert len(neutral(one)) == 3
     assert max(neutral(one)) < 1e-4
@@ -123,12 +120,31 @@ def test_the_papers_two_fronts_are_stable(orientation, ky, tmp_path):
 
 @pytest.mark.slow
 def test_one_localised_mode_crosses_at_the_fold(tmp_path):
-    case = {"orientation": 10, "mu": 0.017, "nu": 0.9, "ky": 0.76, "vary": "mu", "to": 0}
-    branch = hexhpc.branch(**case, back_to=0.017, stability=True, out=tmp_path / "run")
-    print([(p["mu"], p["stable"], p["growth"], p["instability"]) for p in branch.points])
-    turn = branch.folds[0]["index"]
-    assert all(point["stable"] for point in branch.points[:turn])
-    for point in branch.points[turn:]:
-        assert (point["stable"], point["instability"]) == (False, "interface")
+    case = {"orientation": 10, "mu": 0.0165, "nu": 0.9, "ky": 0.76, "vary": "mu", "to": 0}
+    branch = hexhpc.branch(**case, back_to=0.0165, stability=True, tol=1e-4, out=tmp_path / "run")
+    turn, count = branch.folds[0]["index"], len(branch.points)
+    counts = [point["unstable"]["y_even_glide_even"] for point in branch.points]
+    assert counts == [0] * turn + [1] * (count - turn)
     assert sum(point["crossed"] or 0 for point in branch.points) == 1
+    assert {(p["stable"], p["instability"]) for p in branch.points[turn:]} == {(False, "interface")}
     hexhpc.plot(tmp_path / "run", tmp_path / "run.png")
+
+
+@pytest.mark.slow
+def test_before_that_fold_a_mode_that_is_odd_in_y_grows_as_in_a_simulation(tmp_path):
+    front = hexhpc.front(orientation=10, mu=0.017, nu=0.9, ky=0.76, out=tmp_path / "f.h5")
+    first = hexhpc.spectrum(tmp_path / "f.h5", count=1).eigenvalues[0]
+    assert (first["symmetry"][:5], first["location"]) == ("y-odd", "interface")
+    box = box_for(front, Axis(1280, 576.0), False)
+    u = front.u(box.x.points - 100, box.y.points[:, None])[None]
+    noise = 1e-8 * np.random.default_rng(15).normal(size=u.shape) * u * (box.x.points > 90)
+    v, step, sizes = box.coefficients(u + noise), box.stepper(front.period / 200), []
+    for k in range(1, 2 + int(380 / front.c / front.period)):
+        for _ in range(200):
+            v = step(v)
+        u = box.values(v)[0]
+        odd = u - np.roll(u[::-1], 1, axis=0)
+        sizes.append(odd[:, np.abs(box.x.points - 100 - front.c * front.period * k) < 10].std())
+    # Differences take out the neutral shift in y.
+    growth = np.log(np.abs(np.diff(sizes)))
+    assert (growth[-1] - growth[-4]) / (3 * front.period) == pytest.approx(first["real"], rel=0.05)

@@ -39,15 +39,20 @@ COMMON = (
     Option("quiet", bool, "show no progress"),
     Option("config", str, "a TOML file of options; the command line wins"),
 )
+_OWN_MODEL = (
+    Option("model", str, "the Python file of your own equation"),
+    Option("set", dict, "values of its parameters, as NAME=VALUE ...", "parameters"),
+)
 _MODEL = (
     Option("mu", float, "the damping of the flat state"),
     Option("nu", float, "the coefficient of u^2"),
     Option("beta", float, "the coefficient of |grad u|^2 (default 0)"),
+    *_OWN_MODEL,
 )
 _FRONT = (
     Option("orientation", int, "10 or 11"),
     *_MODEL,
-    Option("ky", float, "the wavenumber along the interface"),
+    Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
 )
 _COLUMNS = Option("columns", int, "the <10> front with a defect every so many columns")
 _STATIONARY = Option("stationary", bool, "a front that stands still, inside the snaking region")
@@ -101,7 +106,7 @@ COMMANDS = {
             *_FRONT,
             _COLUMNS,
             _STATIONARY,
-            Option("vary", str, "the parameter: mu, nu, beta or ky"),
+            Option("vary", str, "the parameter: one of the equation's, or ky"),
             Option("to", float, "the value to end on"),
             Option("back-to", float, "a value to end on if the branch turns back"),
             Option("perfect", bool, "keep the hexagons regular, and solve for ky"),
@@ -137,6 +142,7 @@ COMMANDS = {
         "the leading Floquet exponents of a saved front, and whether it is stable",
         (
             _PATH,
+            *_OWN_MODEL,
             Option("count", int, "eigenvalues to look for in each symmetry class (default 4)"),
             _OUT,
         ),

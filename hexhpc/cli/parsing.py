@@ -5,6 +5,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from hexhpc.cli.commands import COMMANDS, COMMON, Option
@@ -15,7 +16,14 @@ from hexhpc.version import __version__
 _PETSC = re.compile(
     r"-(snes|ksp|pc|mat|vec|eps|st|bv|log|options|malloc|memory|on_error|low|cell|direct|bloch)_\w+|-info"
 )
-_KINDS = {float: "a number", int: "a whole number", str: "text in quotes", bool: "true or false"}
+_ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
+_KINDS = {
+    dict: "a table of numbers",
+    float: "a number",
+    int: "a whole number",
+    str: "text in quotes",
+    bool: "true or false",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,8 +38,20 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
     name = given.pop("command")
     if petsc and not COMMANDS[name].solves:
         raise InputError(f"unrecognized arguments: {' '.join(petsc)}")
+    if "parameters" in given:
+        given["parameters"] = dict(given["parameters"])
     if "config" in given:
-        given = _read_config(given.pop("config"), name) | given
+        saved = _read_config(given.pop("config"), name)
+        if "parameters" in saved:  # the command line wins name by name, under either spelling
+            kept = {
+                k: v
+                for k, v in saved["parameters"].items()
+                if k not in ("mu", "nu", "beta") or k not in given
+            }
+            given["parameters"] = kept | given.get("parameters", {})
+        for key in {"mu", "nu", "beta"} & given.get("parameters", {}).keys():
+            saved.pop(key, None)
+        given = saved | given
     return name, given, petsc
 
 
@@ -59,6 +79,8 @@ def _parser() -> argparse.ArgumentParser:
             how: dict[str, Any] = {"help": option.help, "default": None}
             if option.kind is bool:
                 how["action"] = "store_true"
+            elif option.kind is dict:
+                how |= {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"}
             else:
                 how |= {"type": option.kind, "metavar": option.name.upper()}
             if option.positional:
@@ -66,6 +88,14 @@ def _parser() -> argparse.ArgumentParser:
             else:
                 sub.add_argument(f"--{option.name}", dest=option.keyword, **how)
     return parser
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -83,6 +113,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         has_value = bool(rest) and not rest[0].startswith("--") and not _PETSC.fullmatch(rest[0])
         if _PETSC.fullmatch(word):
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
+        elif ours and ours[-1].startswith("--set=") and _ASSIGNMENT.match(word):
+            ours.append(f"--set={word}")
         else:
             ours.append(f"{word}={rest.pop(0)}" if word in valued and has_value else word)
     return ours, petsc
@@ -117,6 +149,11 @@ def _read_config(path: str, command: str) -> dict[str, Any]:
 
 
 def _converted(path: str, option: Option, value: Any) -> Any:
+    if option.kind is dict and isinstance(value, dict):
+        return {k: _converted(path, Option(k, float, ""), v) for k, v in value.items()}
+    if option.kind is dict and isinstance(value, list | str):
+        with suppress(argparse.ArgumentTypeError, AttributeError):
+            return dict(map(_assignment, value.split() if isinstance(value, str) else value))
     if type(value) is option.kind:
         return value
     try:

@@ -5,6 +5,7 @@ from typing import Any
 name = "Swift-Hohenberg"
 components = ["u"]
 parameters = {"mu": None, "nu": None, "beta": 0.0}
+control = "mu"
 
 
 def linear(p: Any) -> list[float]:

@@ -12,7 +12,11 @@ from hexhpc.results.result import Result
 
 def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray, NDArray, NDArray]:
     """x, y and u of the first component, with the symmetries unfolded."""
-    u, x, y = result.u[frame, 0], result.x + result.origin[frame], result.y
+    u, x, y = (
+        result.arrays["u"][frame, 0],
+        result.arrays["x"] + result.origin[frame],
+        result.arrays["y"],
+    )
     if result.kind == "patch":
         if result.mirrored:
             return (
@@ -30,7 +34,7 @@ def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray
 def title(result: Result, frame: int = -1) -> str:
     given = canvas.leading_numbers(result.facts, "ky" if result.kind == "strip" else "cx")
     given.pop("cx", None)
-    return canvas.caption({**given, "t": round(result.t[frame], 1)})
+    return canvas.caption({**given, "t": round(result.arrays["t"][frame], 1)})
 
 
 def draw_simulation(result: Result) -> Figure:
@@ -72,7 +76,7 @@ def animate_simulation(result: Result, path: PathLike) -> None:
     )
     axes = picture.subplots()
     image = canvas.plane(axes, x, y, u, canvas.symbol(result.components[0]))
-    image.set_clim(result.u[:, 0].min(), result.u[:, 0].max())
+    image.set_clim(result.arrays["u"][:, 0].min(), result.arrays["u"][:, 0].max())
     axes.set_title(title(result))
 
     def draw(frame: int) -> None:
@@ -80,4 +84,4 @@ def animate_simulation(result: Result, path: PathLike) -> None:
         image.set(data=u, extent=(x[0], x[-1], y[0], y[-1]))
         axes.set(xlim=(x[0], x[-1]), title=title(result, frame))
 
-    canvas.animate(picture, draw, len(result.t), path)
+    canvas.animate(picture, draw, len(result.arrays["t"]), path)

@@ -61,8 +61,12 @@ def draw_boundaries(result: Result) -> Figure:
 
 def cell_picture(axes: Any, result: Result) -> None:
     x, y = (np.linspace(-2 * np.pi / k, 2 * np.pi / k, 161) for k in (result.kx, result.ky))
-    in_y = np.cos(np.outer(result.ky * y, result.n)) * result.cell[0] * (result.m >= 0)
-    u = result.flat[0] + in_y @ np.cos(np.outer(result.m, result.kx * x))
+    in_y = (
+        np.cos(np.outer(result.ky * y, result.arrays["n"]))
+        * result.cell[0]
+        * (result.arrays["m"] >= 0)
+    )
+    u = result.flat[0] + in_y @ np.cos(np.outer(result.arrays["m"], result.kx * x))
     canvas.plane(axes, x, y, u, canvas.symbol(result.components[0]))
 
 
@@ -102,7 +106,7 @@ def draw_bloch(result: Result) -> Figure:
 
 def mode_picture(axes: Any, result: Result, k: int) -> None:
     """The real part of the mode of eigenvalue k, at t = 0."""
-    row, z = result.eigenvalues[k], result.z
+    row, z = result.eigenvalues[k], result.arrays["z"]
     n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
     periods = max(2, round(np.ptp(z) * result.ky / (20 * np.pi)))
     y = np.linspace(-1, 1, 32 * periods + 1) * periods * np.pi / result.ky

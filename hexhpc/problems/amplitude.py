@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from hexhpc.errors import UndefinedError
 from hexhpc.grid.stencils import weights
-from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State, UndefinedError
+from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State
 from hexhpc.solvers.runtime import MPI
 
 _REACH = 4  # eighth order

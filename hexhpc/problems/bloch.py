@@ -29,6 +29,8 @@ class BlochOperator:
         self.m, self.n = m, n = m[kept], n[kept]
         self.kx, self.ky = state.values["kx"] / problem.repeat, state.values["ky"]
         self.glide = basis.glide is not None
+        #: Whether eigenvalues far from the real axis are to be expected.
+        self.oscillatory = self._equation.components > 1
         self._cell = _plane_waves(basis, problem.expand(state.field), m, n).real
         slopes = problem.slopes(state).points[:, :, 0]
         dm, dn = np.subtract.outer(m, m), np.subtract.outer(n, n)

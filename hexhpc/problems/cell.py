@@ -32,8 +32,14 @@ class CellProblem:
 
     comm = MPI.COMM_SELF
     unknowns = ()
-    noise = 1e-13
-    difference = DIFFERENCE
+
+    @property
+    def noise(self) -> float:
+        return self.model.units.noise
+
+    @property
+    def difference(self) -> float:
+        return DIFFERENCE * (self.noise / 1e-13) ** 0.5
 
     @cached_property
     def modes(self) -> NDArray:

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.errors import UndefinedError
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.newton import Newton, NewtonError
-from hexhpc.solvers.problem import State, UndefinedError
+from hexhpc.solvers.problem import State
 from hexhpc.solvers.runtime import MPI
 
 _LEAP = 0.25  # a cell that changes by more than this fraction is on another branch
@@ -20,7 +21,7 @@ class FarField:
     def __init__(self, problem: CellProblem, guess: NDArray, comm: MPI.Comm) -> None:
         self.problem = problem
         self._comm = comm
-        self._names = ("kx", "ky", *problem.model.defaults)
+        self._names = ("kx", "ky", *problem.model.parameters)
         self._anchor = guess[:, problem.modes]
         self._known: dict[tuple[float, ...], NDArray] = {}
         self._newton = Newton("cell_")

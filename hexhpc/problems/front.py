@@ -29,7 +29,7 @@ from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.problems.pointwise import Slopes
 from hexhpc.problems.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
-from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, State, dot
+from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State, dot
 
 
 class FrontProblem:
@@ -41,7 +41,6 @@ class FrontProblem:
 
     unknowns = ("kx", "c")
     stationary = False
-    difference = DIFFERENCE
 
     def __init__(
         self, comm: Any, cell: CellProblem, guess: NDArray, grid: Grid, cut: float
@@ -53,7 +52,7 @@ class FrontProblem:
         self.far_field = FarField(cell, guess, comm)
         #: Turns a sum over rows and modes into ∫ dz of the mean over (y, t).
         self.weight = grid.dz * self.basis.weight
-        self.noise, self.sensitivity = 0.0, 1.0
+        self.noise, self.sensitivity, self.difference = 0.0, 1.0, cell.difference
 
     def close(self) -> None:
         self.far_field.close()
@@ -76,6 +75,7 @@ class FrontProblem:
         # Rounding grows with the stencil's largest weights.
         largest = np.abs(frame.even_taps).sum(axis=1) @ np.abs(frame.linear).max(axis=(1, 2))
         self.noise = 1e-15 * largest * np.sqrt(total(self.comm, np.vdot(u, u)))
+        self.noise += 0.1 * self.cell.noise * np.sqrt(self.grid.nz)
 
     def wavenumber(self, state: State) -> float:
         """The cell's fundamental wavenumber in x."""

@@ -26,8 +26,10 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
     with replacing(out) as scratch:
         if Path(out).suffix.lower() == ".mat":
             arrays = result.arrays if isinstance(result, Result) else _field(result)
+            summary = result.summary()  # in which a parameter may have the name of an array
+            arrays = {f"{k}_array" if k in summary else k: v for k, v in arrays.items()}
             with scratch.open("wb") as stream:
-                savemat(stream, _for_matlab({**arrays, **result.summary()}), long_field_names=True)
+                savemat(stream, _for_matlab(arrays | summary), long_field_names=True)
         else:
             rows = [tables.flattened(row) for row in _table(result)]
             names = list(dict.fromkeys(name for row in rows for name in row)) or ["kind"]
@@ -37,7 +39,7 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
 
 
 def _field(front: Front) -> dict[str, Any]:
-    return {"z": front.grid.z, **asdict(front.series)}
+    return {"z": front.grid.z, **asdict(front.series), "equation": front.equation}
 
 
 def _is_table(value: Any) -> bool:

@@ -27,6 +27,7 @@ class Series:
     flat: NDArray
     wavenumber: float
     cut: float
+    width: float
     first_row: int = 0
     origin: int = 0
 
@@ -44,7 +45,7 @@ class Front:
     `error` maps "kx" and "c" to estimates of their absolute errors; it is None when a single
     solve on a fixed grid was asked for. A front that lays a defect every `columns` columns has
     as `kx` their mean wavenumber, π · columns / spacing. A stationary front has c = 0, and an
-    `extent`: its place along its snake, in columns.
+    `extent`: its place along its snake, in columns. `equation` describes the model.
     """
 
     orientation: int
@@ -65,6 +66,7 @@ class Front:
     warnings: list[str]
     model: str
     components: list[str]
+    equation: dict[str, Any] = field(repr=False, compare=False)
     provenance: dict[str, str] = field(repr=False, compare=False)
     series: Series = field(repr=False, compare=False)
 
@@ -111,7 +113,7 @@ class Front:
             )
             if far:
                 cell = series.by_n(series.cell[component], k * x)
-                factors[part] += cut_off(z, series.cut)[:, None] * cell
+                factors[part] += cut_off(z, series.cut, series.width)[:, None] * cell
         eta = self.ky * arrays[1].ravel()
         out = sum(factor[index] * np.cos(n * eta) for n, factor in enumerate(factors.T))
         return np.reshape(out, arrays[0].shape)

@@ -14,10 +14,10 @@ from hexhpc.results.grid import Grid, cut_off
 _FORMULA = (
     "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
     "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), where z = x - c t, "
-    "chi(z) = (1 - tanh((z - cut) / 2)) / 2, "
+    "chi(z) = (1 - tanh((z - cut) / width)) / 2, "
     "and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
 )
-_SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "origin")
+_SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [item.name for item in fields(Front) if item.name not in ("grid", "series")]
 
 
@@ -32,7 +32,7 @@ def header(front: Front) -> dict[str, Any]:
         "grid": asdict(front.grid),
         "formula": _FORMULA,
         "z": z,
-        "chi": cut_off(z, series.cut),
+        "chi": cut_off(z, series.cut, series.width),
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+WIDTH = 2.0  # of the cut-off, where the critical wavenumber is one
 REACH = 5  # interpolation uses this many rows on each side
 
 
@@ -38,9 +39,9 @@ class Grid:
         )
 
 
-def cut_off(z: NDArray, cut: float) -> NDArray:
+def cut_off(z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
     """χ(z): one behind `cut` and zero ahead of it, and smooth enough to interpolate."""
-    return 0.5 * (1 - np.tanh((z - cut) / 2))
+    return 0.5 * (1 - np.tanh((z - cut) / width))
 
 
 def interpolate(rows: NDArray, position: NDArray) -> NDArray:

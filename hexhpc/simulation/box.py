@@ -133,12 +133,29 @@ class Box:
             ]
         return self.coefficients(self.equation.nonlinear([part[None] for part in jet])[0])
 
+    @cached_property
+    def symbol(self) -> NDArray:
+        return self.equation.symbol(np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2))
+
     def stepper(self, dt: float) -> Etdrk4:
-        k2 = np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2)
-        return Etdrk4(self.equation.symbol(k2), self.nonlinear, dt)
+        return Etdrk4(self.symbol, self.nonlinear, dt)
 
     def time_step(self, u: NDArray, longest: float, duration: float | None = None) -> float:
         """A step at which the explicit part is stable near u, and that divides the duration."""
         rate = np.abs(self.equation.slopes([u[None]])[0]).sum(axis=0).max()
         dt = min(longest, 2.0 / max(rate, 1e-9))
+        # In a stiff system the linear part takes up most of that rate.
+        while dt < longest / 2 and self._gain(u, 2 * dt) < 1:
+            dt *= 2
         return dt if duration is None else duration / np.ceil(duration / dt - 1e-9)
+
+    def _gain(self, u: NDArray, dt: float) -> float:
+        """The spectral radius of (1/dt − linear part)⁻¹ f′(u), by the power method."""
+        inverse = np.linalg.inv(np.eye(len(u)) / dt - self.symbol)
+        slopes = self.equation.slopes([u[None]])[0, :, 0]
+        v, sizes = self.coefficients(u + np.roll(u, 1, axis=-1) ** 2), []
+        for _ in range(14):
+            forced = self.coefficients(np.einsum("jiyx,jyx->iyx", slopes, self.values(v)))
+            v = np.einsum("yxij,jyx->iyx", inverse, forced)
+            sizes.append(np.linalg.norm(v) + 1e-300)
+        return float(sizes[-1] / sizes[-7]) ** (1 / 6)

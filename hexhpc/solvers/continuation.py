@@ -85,6 +85,10 @@ class Curve:
         """Why the curve ends at this point, from which no step succeeds, if that is known."""
         return None
 
+    def say(self, state: State, name: str) -> str:
+        """A scalar's value, for a message."""
+        return f"{name} = {state.values[name]:.7g}"
+
     def landmarks(self, state: State) -> Mapping[str, float]:
         """Numbers that are the same for two points only if they are the same solution."""
         return state.values
@@ -175,7 +179,7 @@ class Continuation:
         passed = [new.state] + ([new.fold.state] if new.fold else [])
         for other in self._bounds(point):
             if any(other.crossed(point.state, s) for s in passed[_coincide(other, bound) :]):
-                raise RejectedError(f"the step passed {other.name} = {other.value:g}")
+                raise RejectedError(f"the step passed a bound on {other.name}")
         if new.fold and any(
             b.crossed(new.fold.state, new.state)
             for b in self._bounds(new)
@@ -271,7 +275,7 @@ class Continuation:
         return None
 
     def _stalled(self, point: Point, error: Exception) -> Stop:
-        where = f"{self.parameter} = {point.state.values[self.parameter]:.7g}"
+        where = point.curve.say(point.state, self.parameter)
         cause = f"Newton's method fails ({error})" if isinstance(error, NewtonError) else error
         return Stop(
             "stalled",

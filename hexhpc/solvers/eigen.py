@@ -76,10 +76,12 @@ def nearest(
             item.destroy()
 
 
-def leading(matrix: NDArray, count: int) -> NDArray:
+def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
     """The eigenvalues of largest real part of a dense matrix on one process.
 
-    A large matrix gets a shift to the right of its numerical range. Options: prefix `bloch_`.
+    A large matrix gets a shift to the right of its numerical range. That would miss
+    eigenvalues far from the real axis, so an `oscillatory` one has all of them computed. Options:
+    prefix `bloch_`.
     """
     size, count = len(matrix), min(count, len(matrix))
     symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=1e-12)
@@ -89,7 +91,7 @@ def leading(matrix: NDArray, count: int) -> NDArray:
         eps.setOptionsPrefix("bloch_")
         eps.setOperators(dense)
         eps.setProblemType(SLEPc.EPS.ProblemType.HEP if symmetric else SLEPc.EPS.ProblemType.NHEP)
-        if size <= _WHOLE or 4 * count > size:
+        if size <= _WHOLE or 4 * count > size or (oscillatory and not symmetric):
             eps.setType("lapack")
         else:
             eps.getST().setType("sinvert")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import HexhpcError, InputError
+from hexhpc.errors import HexhpcError, InputError, UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
-from hexhpc.solvers.problem import Inverse, Problem, State, UndefinedError
+from hexhpc.solvers.problem import Inverse, Problem, State
 from hexhpc.solvers.runtime import PETSc, default_options
 
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back

@@ -15,10 +15,6 @@ Operator = Callable[[NDArray], NDArray]
 DIFFERENCE = 3e-8  # for a residual that is exact but for rounding
 
 
-class UndefinedError(Exception):
-    """The problem cannot be evaluated at this state. Raised on every rank."""
-
-
 @dataclass(frozen=True)
 class State:
     """This rank's part of the field, and every scalar by name, unknown or held fixed."""

@@ -15,7 +15,7 @@ try:
     import petsc4py
     from mpi4py import MPI
 
-    petsc4py.init(sys.argv[:1])
+    petsc4py.init([*sys.argv[:1], "-no_signal_handler"])  # or a closed pipe would be a crash
     from petsc4py import PETSc
 except (ImportError, RuntimeError) as error:
     raise InputError(

@@ -6,7 +6,7 @@ of the five changes are added, so that errors of opposite sign cannot hide each 
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -58,6 +58,8 @@ class Accuracy:
     fixed: frozenset[str]
     admit: Callable[[Grid], None]
     names: tuple[str, ...] = ("kx", "c")
+    #: The tolerance's unit, for messages.
+    unit: float = 1.0
     #: For each direction, the change that its probe made in each scalar.
     changes: dict[str, dict[str, float]] = field(default_factory=dict)
 
@@ -93,7 +95,7 @@ class Accuracy:
             start = probes.get(max(moved, key=self.share), profile)
             del probes
             before, profile = profile.values, solve(start.on(grid), 0.0)
-            log.debug("grid %s: %s", grid, describe(profile.values, self.names))
+            log.debug("grid %s: %s", grid, profile.model.say(profile.values, *self.names))
             # Small errors add up independently, so the other directions' probes still hold.
             shift = max(abs(profile.values[name] - before[name]) for name in self.names)
             stale = DIRECTIONS if shift > 1e-3 or self.fixed else moved
@@ -158,8 +160,10 @@ class Accuracy:
             return []
         causes = [_TROUBLE[direction] for direction in DIRECTIONS if self.share(direction) > 0.2]
         return [
-            f"the estimated error, {max(self.error.values()):.1e}, is over the tolerance of "
-            f"{self.tolerance:g}: {'; '.join(causes) or 'it is at the limit of rounding'}"
+            f"the estimated error, {max(self.error.values()) * self.unit:.1e}, is over the "
+            "tolerance of "
+            f"{self.tolerance * self.unit:g}: "
+            f"{'; '.join(causes) or 'it is at the limit of rounding'}"
         ]
 
 
@@ -171,7 +175,7 @@ def symptoms(profile: Profile) -> list[str]:
     cell, last = profile.cell, profile.cell_problem.basis.m >= grid.nt // 2 - 2
     in_t = np.linalg.norm(cell * last) / np.linalg.norm(cell) if profile.stationary else 0.0
     seen = {
-        "nz": (0.55 * grid.dz) ** grid.order,
+        "nz": (0.55 * grid.dz * profile.model.units.detail) ** grid.order,
         "ny": profile.sizes(whole * (basis.n == basis.n.max())).max() / 10,
         "nt": max(profile.sizes(whole * (basis.m >= grid.nt // 2 - 2)).max(), in_t) / 20,
         # The wall forces the core to zero, so look a little way in.
@@ -179,7 +183,3 @@ def symptoms(profile: Profile) -> list[str]:
         "zmax": sizes[z > grid.zmax - 6].max() / 5,
     }
     return [_TROUBLE[direction] for direction, size in seen.items() if size > 1e-3]
-
-
-def describe(values: Mapping[str, float], names: tuple[str, ...]) -> str:
-    return ", ".join(f"{name} = {values[name]:.7f}" for name in names)

@@ -70,7 +70,7 @@ def amplitude(
         return facts | table, arrays
 
     facts, arrays = on_root(comm, work)
-    return storage.finished(comm, out, "amplitude", facts, **arrays)
+    return storage.finished(comm, out, None, "amplitude", facts, **arrays)
 
 
 def _scaled(values: dict[str, float]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Bloch eigenvalues of a cell or of a front's far field."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.equation import Model
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike
@@ -18,8 +19,10 @@ from hexhpc.solvers.eigen import leading
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
+from hexhpc.studies.cell import orientation_of, with_wavenumbers
 from hexhpc.studies.cell_curve import FINE, CellCurve, basis_for, distorted_cell
 from hexhpc.studies.hexagons import Cell, supercell
+from hexhpc.studies.modelling import Choice, check_solves
 from hexhpc.studies.zone import shared, stability_map, zone_points
 
 
@@ -28,6 +31,8 @@ def bloch(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     kx: float | None = None,
     ky: float | None = None,
     branch: str = "upper",
@@ -45,7 +50,7 @@ def bloch(
     """Growth rates of waves exp(i (σ x + τ y)) on a cell's primitive lattice. Collective.
 
     Args:
-        mu, nu, beta, kx, ky, branch: the cell, as for `cell`.
+        mu, nu, beta, model, parameters, kx, ky, branch: the cell, as for `cell`.
         start: instead, a saved cell, or a saved front for its far field, which may be a supercell.
         sigma, tau: one Bloch wavenumber, in the same units as `kx`; zero by default.
         path: instead, the corners of a path, as pairs or as text like "0,0 0.5,0".
@@ -58,11 +63,11 @@ def bloch(
     Returns:
         A result with `eigenvalues`, largest real part first, each with its `sigma` and `tau`.
     """
-    comm, model = world(comm), SWIFT_HOHENBERG
+    comm = world(comm)
     one = sigma is not None or tau is not None
     if one + (path is not None) + zone + map > 1:
         raise InputError("give only one of sigma and tau, path, zone and map")
-    count, given = inputs.count("count", count, 1), inputs.given(mu=mu, nu=nu, beta=beta)
+    count = inputs.count("count", count, 1)
     points = inputs.count(
         "points", (41 if map else 12 if zone else 21) if points is None else points, 2
     )
@@ -75,49 +80,51 @@ def bloch(
     if path is not None:
         wavenumbers = _along(path, points)
     storage.check_output(comm, out, start)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     if map:
         if start or kx or ky or lower:
             raise InputError(
                 "a map covers the upper cells at all kx and ky: give only the parameters"
             )
-        values = inputs.parameters(model, given)
-        table = stability_map(comm, model, values, points)
-        return storage.finished(
-            comm, out, "boundaries", {"model": model.name, **values, "map": table}
-        )
+        system, values = choice.fresh()
+        table = system.units.physical.outward(stability_map(comm, system, values, points))
+        facts = {**system.units.outward(values), "map": table}
+        return storage.finished(comm, out, system, "boundaries", facts)
     if start is None:
-        values = inputs.parameters(model, given)
-        values |= {"kx": inputs.wavenumber("kx", kx), "ky": inputs.wavenumber("ky", ky)}
-        orientation = 10 if values["kx"] < values["ky"] else 11
-        found = on_root(
-            comm, lambda: _parts(distorted_cell(model, values, orientation, FINE, lower))
+        system, values = choice.fresh()
+        values = with_wavenumbers(choice, system, values, None, kx=kx, ky=ky)
+        cell = _shared(
+            comm,
+            system,
+            None,
+            lambda: distorted_cell(system, values, orientation_of(values), FINE, lower),
         )
-    elif given or kx or ky:
-        raise InputError("the saved cell has its own parameters and wavenumbers: give none")
+    elif kx or ky:
+        raise InputError("the saved cell has its own wavenumbers: give none")
     else:
-        found = on_root(comm, lambda: _saved(model, start))
-    columns, (ny, nt), coefficients, values = found
-    cell = Cell(supercell(model, columns, ny, nt), coefficients, values)
+        cell = _saved(choice, start)
+    system, units = cell.problem.model, cell.problem.model.units
     operator = BlochOperator(cell.problem, cell.state)
     if zone:
-        wavenumbers = zone_points(operator, points)
-    spectra = shared(comm, lambda k: leading(operator(*operator.folded(*k)), count), wavenumbers)
+        wavenumbers = zone_points(operator, points) * units.wavenumber
+
+    def rates(k: NDArray) -> NDArray:
+        matrix = operator(*operator.folded(*k / units.wavenumber))
+        return units.rate * leading(matrix, count, operator.oscillatory)
+
+    spectra = shared(comm, rates, wavenumbers)
     rows = [
         {"real": value.real, "imag": value.imag, "sigma": s, "tau": t}
         for (s, t), spectrum in zip(wavenumbers.tolist(), spectra, strict=True)
         for value in spectrum.tolist()
     ]
-    facts: dict[str, Any] = {
-        "model": model.name,
-        **{name: values[name] for name in (*model.defaults, "kx", "ky")},
-    }
+    facts = units.outward({name: cell.values[name] for name in (*system.parameters, "kx", "ky")})
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if zone:
-        facts["stable"] = facts["eigenvalues"][0]["real"] <= 1e-7
+        facts["stable"] = facts["eigenvalues"][0]["real"] <= 1e-7 * units.rate
     scan = "zone" if zone else "point" if path is None else "path"
-    return storage.finished(
-        comm, out, "bloch", facts, scan=scan, wavenumbers=wavenumbers, rates=np.array(spectra)
-    )
+    arrays = {"scan": scan, "wavenumbers": wavenumbers, "rates": np.array(spectra)}
+    return storage.finished(comm, out, system, "bloch", facts, **arrays)
 
 
 def _along(path: Any, points: int) -> NDArray:
@@ -132,28 +139,55 @@ def _along(path: Any, points: int) -> NDArray:
     return np.concatenate([*stretches, corners[-1:]])
 
 
-def _parts(cell: Cell, columns: int | None = None) -> tuple:
-    """What other ranks need to rebuild a cell."""
-    basis = cell.problem.basis
-    return columns, (basis.ny, basis.nt), cell.coefficients, dict(cell.values)
+def _shared(comm: Any, model: Model, columns: int | None, find: Callable[[], Cell]) -> Cell:
+    """A cell that rank 0 finds, on every rank."""
+
+    def parts() -> tuple:
+        cell = find()
+        return cell.problem.basis.ny, cell.problem.basis.nt, cell.coefficients, dict(cell.values)
+
+    ny, nt, coefficients, values = on_root(comm, parts)
+    return Cell(supercell(model, columns, ny, nt), coefficients, values)
 
 
-def _saved(model: Model, path: PathLike) -> tuple:
-    source: Any
+def _read(path: PathLike) -> dict[str, Any]:
+    """What a saved cell or front says of its cell."""
     with hdf5.opened(path, "front", "cell") as file:
         if file.attrs["kind"] == "front":
             front = read_front(file, lambda _: slice(0))
-            columns, source = front.columns, front.series
-            values = {**front.parameters, "kx": front.kx, "ky": front.ky}
-        else:
-            columns, source = None, read_result(file)
-            values = {name: source.facts[name] for name in (*model.defaults, "kx", "ky")}
-    repeat = supercell(model, columns, 2, 2).repeat
-    # A supercell's matrix is large, and its front knows it to fewer digits anyway.
-    size = basis_for(values["kx"] / repeat, values["ky"], 5.5 if columns else FINE)
-    problem = supercell(model, columns, size.ny, size.nt)
-    guess = Cell(problem, problem.basis.adopt(source.cell, source.n, source.m), values)
-    try:
-        return _parts(guess.at_state(CellCurve(problem).solve(guess.state)), columns)
-    except NewtonError:
-        raise NoSolutionError("the saved cell is too near a fold to be solved for again") from None
+            return vars(front.series) | vars(front) | {"size": (front.grid.ny, front.grid.nt)}
+        cell = read_result(file)
+    n, m = cell.arrays["n"], cell.arrays["m"]
+    return {
+        **cell.arrays,
+        "kx": cell.kx,
+        "ky": cell.ky,
+        "columns": None,
+        "parameters": {name: cell.facts[name] for name in cell.arrays["parameters"]},
+        "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
+    }
+
+
+def _saved(choice: Choice, path: PathLike) -> Cell:
+    saved = on_root(choice.comm, lambda: _read(path))
+    model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
+    values |= model.units.inward({"kx": saved["kx"], "ky": saved["ky"]})
+    problem, sizes = supercell(model, saved["columns"], *saved["size"]), np.array(model.units.sizes)
+    cell = Cell(
+        problem, problem.basis.adopt(saved["cell"], saved["n"], saved["m"]) / sizes[:, None], values
+    )
+
+    def solved() -> Cell:
+        check_solves(path, cell)
+        # A supercell's matrix is large, and its front knows it to fewer digits anyway.
+        reach = 5.5 if saved["columns"] else FINE
+        size = basis_for(model, values["kx"] / problem.repeat, values["ky"], reach)
+        guess = cell.on(replace(problem.basis, ny=size.ny, nt=size.nt))
+        try:
+            return guess.at_state(CellCurve(guess.problem).solve(guess.state))
+        except NewtonError:
+            raise NoSolutionError(
+                "the saved cell is too near a fold to be solved for again"
+            ) from None
+
+    return _shared(choice.comm, model, saved["columns"], solved)

@@ -11,6 +11,7 @@ from contourpy import contour_generator
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from hexhpc.errors import InputError, UndefinedError
 from hexhpc.models.equation import Model
 from hexhpc.models.small_amplitude import discriminant
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
@@ -18,7 +19,7 @@ from hexhpc.problems.far_field import FarField
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Bound, Continuation, Curve, Point, RejectedError
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State, UndefinedError
+from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
 from hexhpc.solvers.runtime import MPI
 from hexhpc.studies.cell_curve import REACHED, ROUGH, CellCurve, basis_for, critical_cell
 from hexhpc.studies.hexagons import Cell
@@ -35,7 +36,7 @@ Piece = tuple[str, list[Mapping[str, float]]]
 
 def centre_cell(model: Model, values: Mapping[str, float], least_ky: float = 0.55) -> Cell:
     """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
-    return critical_cell(model, values, 10, basis_for(min(0.4, least_ky), least_ky, ROUGH))
+    return critical_cell(model, values, 10, basis_for(model, min(0.4, least_ky), least_ky, ROUGH))
 
 
 def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[dict[str, Any]]:
@@ -44,6 +45,10 @@ def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[
     count = 0
     for name in KINDS[:3] if kind == "all" else (kind,):
         if name == "discriminant":
+            if model.definition.file is not None:
+                raise InputError(
+                    "the discriminant is that of the built-in equation: drop the model"
+                )
             pieces = _discriminant(values)
         else:
             centre = centre_cell(model, values, 0.55 if name == "eckhaus" else 0.33)

@@ -1,11 +1,12 @@
 """A branch of fronts, from the user's numbers to a result."""
 
+import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.branch_folder import BranchFolder
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
@@ -13,6 +14,7 @@ from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import FolderStore, bookmark, open_store
+from hexhpc.studies.modelling import Choice
 from hexhpc.studies.request import Request
 from hexhpc.studies.stopping import Budget
 
@@ -23,6 +25,8 @@ def branch(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
     columns: int | None = None,
     stationary: bool = False,
@@ -74,14 +78,13 @@ def branch(
     """
     comm = world(comm)
     budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
-    given = {
-        k: inputs.number(k, v) for k, v in inputs.given(mu=mu, nu=nu, beta=beta, ky=ky).items()
-    }
-    fixed = inputs.grid_options(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
-    vary = inputs.choice("vary", vary, (*SWIFT_HOHENBERG.defaults, "ky"))
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    ky = inputs.optional("ky", ky, positive=True)
+    grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
+    vary = inputs.choice("vary", vary, (*choice.definition.defaults, "ky"))
     plan = Plan(
         vary=vary,
-        to=inputs.number("to", to, positive=vary == "ky"),
+        to=inputs.number("to", to, vary == "ky", math.inf),
         back_to=inputs.optional("back_to", back_to, positive=vary == "ky"),
         step=inputs.optional("step", step, positive=True),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
@@ -91,18 +94,18 @@ def branch(
     max_steps = inputs.count("max_steps", max_steps, 1)
     if perfect and vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
-    if fold and (start is None or given):
+    if fold and (start is None or choice.given or ky):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def request(source: PathLike | None) -> Request:
         return Request.checked(
-            comm,
+            choice,
             orientation,
-            given,
-            fixed,
+            ky,
             tol,
-            order,
-            source,
+            grid,
+            order=order,
+            start=source,
             perfect=perfect,
             columns=columns,
             stationary=stationary,
@@ -110,13 +113,15 @@ def branch(
 
     # Whatever makes this run a different one. A rerun does not need the front it started from.
     identity = {
-        **(request(None).values if start is None else given),
-        **fixed,
+        "parameters": choice.values() if start is None else choice.given,
+        **choice.identity(),
+        "ky": ky,
+        **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
         **vars(plan),
         "orientation": None
         if orientation is None
         else inputs.choice("orientation", orientation, (10, 11)),
-        "tol": None if tol is None and len(fixed) == 5 else inputs.tolerance(tol),
+        "tol": inputs.optional("tol", tol, positive=True),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
         "columns": None if columns is None else inputs.count("columns", columns, 2),
         "stationary": bool(stationary),
@@ -127,7 +132,7 @@ def branch(
     with open_store(comm, out, identity) as store:
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
-            given = {}
+            choice.given, ky = {}, None  # each point has its own
             run.resume(
                 lambda k: (request(path := store.folder.file("point", k)), bookmark(comm, path))
             )

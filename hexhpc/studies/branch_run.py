@@ -21,7 +21,6 @@ from hexhpc.solvers.continuation import (
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.solvers.runtime import PETSc
-from hexhpc.studies.accuracy import describe
 from hexhpc.studies.branch_store import MemoryStore
 from hexhpc.studies.cold import onset
 from hexhpc.studies.front_curve import FrontCurve
@@ -35,7 +34,7 @@ log = logging.getLogger("hexhpc")
 
 @dataclass(frozen=True)
 class Plan:
-    """The arguments of `branch` that shape the run."""
+    """The arguments of `branch` that shape the run, in the user's units."""
 
     vary: str
     to: float
@@ -64,8 +63,8 @@ class BranchRun:
         plan, finder, saved = self.plan, request.finder, request.saved
         if plan.stability and finder.stationary:
             raise InputError("stability is computed for fronts that move: drop it")
-        first = request.values[plan.vary]
-        heading = {plan.vary: 1.0 if plan.to >= first else -1.0}
+        first, to = request.values[plan.vary], plan.to / finder.model.units.of(plan.vary)
+        heading = {plan.vary: 1.0 if to >= first else -1.0}
         at_fold = bool(saved and fold_in and request.values.items() <= saved.values.items())
         try:
             if saved and at_fold:
@@ -83,7 +82,7 @@ class BranchRun:
         if at_fold and not follow_fold:
             point = replace(point, notes={**point.notes, "at_fold": True})
         self._describe(curve)
-        self._add(replace(point, stop=self.engine.bounds[0].stop) if first == plan.to else point)
+        self._add(replace(point, stop=self.engine.bounds[0].stop) if first == to else point)
         origin = self.point
         self._origin = lambda: origin
 
@@ -104,7 +103,7 @@ class BranchRun:
         try:
             curve, state = self._curve(request, request.saved, follows_fold)
             names = curve.landmarks(state)
-            home = {name: first["row"][name] for name in names}
+            home = request.finder.model.units.inward({name: first["row"][name] for name in names})
             self._set_up(curve, home)
             self.engine.home = home, np.sign(first["tangent"][self.plan.vary])
             point = self.engine.resume(curve, state, last["tangent"], last["step"])
@@ -170,15 +169,18 @@ class BranchRun:
 
     def _set_up(self, curve: FrontCurve, first: Mapping[str, float]) -> None:
         plan, finder = self.plan, curve.finder
+        unit, speed = (finder.model.units.of(name) for name in (plan.vary, "c"))
         self._first = first[plan.vary]
-        bounds = [Bound(plan.vary, plan.to, Stop("reached", f"reached {plan.vary} = {plan.to:g}"))]
+        bounds = [
+            Bound(plan.vary, plan.to / unit, Stop("reached", f"reached {plan.vary} = {plan.to:g}"))
+        ]
         if plan.back_to is not None:
             stop = Stop("returned", f"turned back and reached {plan.vary} = {plan.back_to:g}")
-            bounds.append(Bound(plan.vary, plan.back_to, stop, after_folds=1))
-        slowest = plan.min_speed or min(0.02, float(f"{first['c'] / 2:.1g}"))
+            bounds.append(Bound(plan.vary, plan.back_to / unit, stop, after_folds=1))
+        slowest = plan.min_speed or float(f"{min(0.02, first['c'] / 2) * speed:.1g}")
         reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
-        bounds += [] if finder.stationary else [Bound("c", slowest, Stop("slow", reason))]
-        for name in (k for k in finder.model.defaults if k in (plan.vary, finder.fold)):
+        bounds += [] if finder.stationary else [Bound("c", slowest / speed, Stop("slow", reason))]
+        for name in (k for k in finder.model.parameters if k in (plan.vary, finder.fold)):
             bounds += _instabilities(finder.model, first, name)
         closeness = 20 * (curve.tolerance or 1e-5)
         step = plan.step or (
@@ -205,11 +207,14 @@ class BranchRun:
     def _show(self, progress: Progress) -> None:
         point, plan = self.point, self.plan
         finder = point.curve.finder  # type: ignore[attr-defined]
+        model, to = finder.model, plan.to / finder.model.units.of(plan.vary)
         names = tuple(filter(None, (plan.vary, finder.fold, "kx", finder.pace)))
         if point.fold:
-            log.info("fold: %s", describe(point.fold.state.values, names))
-        done = (point.state.values[plan.vary] - self._first) / (plan.to - self._first)
-        progress.show(done, f"point {self.store.count - 1}: {describe(point.state.values, names)}")
+            log.info("fold: %s", model.say(point.fold.state.values, *names))
+        done = (point.state.values[plan.vary] - self._first) / (to - self._first)
+        progress.show(
+            done, f"point {self.store.count - 1}: {model.say(point.state.values, *names)}"
+        )
         for warning in point.notes["warnings"]:
             log.warning("point %d: %s", self.store.count - 1, warning)
 
@@ -219,6 +224,8 @@ def _instabilities(model: Model, values: Mapping[str, float], name: str) -> list
     bounds = []
     for sign in -1, 1:
         if (edge := onset(model, values, name, sign)) is not None:
-            reason = f"reached {name} = {edge:g}, beyond which the flat state is unstable"
+            reason = (
+                f"reached {model.say({name: edge}, name)}, beyond which the flat state is unstable"
+            )
             bounds.append(Bound(name, edge, Stop("unstable_flat_state", reason), sign))
     return bounds

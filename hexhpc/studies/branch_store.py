@@ -21,12 +21,12 @@ from hexhpc.studies.front_curve import FrontCurve
 
 
 def row(point: Point) -> dict[str, Any]:
-    """What the table of points or folds says of one."""
+    """What the table of points or folds says of one, in the user's units."""
     assert isinstance(point.curve, FrontCurve)
-    values, names = point.state.values, (*point.curve.finder.model.defaults, "ky", "kx", "c")
+    values, names = point.state.values, (*point.curve.finder.model.parameters, "ky", "kx", "c")
     columns, notes = point.curve.finder.columns, dict(point.notes)
     notes.pop("at_fold", None)
-    return {
+    facts = {
         **{name: values[name] for name in names},
         "kt": values["kx"] * values["c"],
         **({"spacing": np.pi * columns / values["kx"]} if columns else {}),
@@ -34,6 +34,7 @@ def row(point: Point) -> dict[str, Any]:
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }
+    return point.curve.finder.model.units.outward(facts)
 
 
 class MemoryStore:

@@ -1,12 +1,12 @@
 """One cell of hexagons: its energy and stability, or a special value of a parameter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.models.equation import Model
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.energy import energy, hamiltonian
 from hexhpc.results.files import PathLike
@@ -15,7 +15,8 @@ from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.boundaries import KINDS, boundary_rows
 from hexhpc.studies.cell_curve import FINE, CellCurve, distorted_cell
-from hexhpc.studies.hexagons import Cell
+from hexhpc.studies.hexagons import CRITICAL_KY, Cell
+from hexhpc.studies.modelling import Choice
 from hexhpc.studies.selection import check_hamiltonian, selected_cell, selection_rows
 
 
@@ -24,6 +25,8 @@ def cell(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     kx: float | None = None,
     ky: float | None = None,
     branch: str = "upper",
@@ -40,8 +43,8 @@ def cell(
     """Solve for stationary hexagons on the rectangle 2π/kx × 2π/ky. Rank 0 does the work.
 
     Args:
-        mu, nu, beta: the equation's parameters.
-        kx, ky: the wavenumbers.
+        mu, nu, beta, model, parameters: the equation, as for `front`.
+        kx, ky: the wavenumbers; with a `model`, their critical values by default.
         branch: "upper", or "lower" for the small hexagons past the fold.
         orientation: 10 or 11; by default 10 if kx < ky.
         select: solve for the `kx` at which the Hamiltonian vanishes; if `perfect`, for `ky` too.
@@ -56,60 +59,71 @@ def cell(
         A result with the parameters, `kx`, `ky`, `hamiltonian` and `energy` (None if the equation
         has none), the co-periodic `growth` rate, `stable`, and `error`.
     """
-    comm, model = world(comm), SWIFT_HOHENBERG
-    asked = [
-        k
-        for k, v in {
-            "select": select,
-            "fold": fold,
-            "maxwell": maxwell,
-            "boundary": boundary,
-        }.items()
-        if v
-    ]
+    comm = world(comm)
+    asked = sum(map(bool, (select, fold, maxwell, boundary)))
     lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
-    if len(asked) + lower > 1 or ((perfect or curve) and not select):
+    if asked + lower > 1 or ((perfect or curve) and not select):
         raise InputError(
             "give only one of select (which alone takes perfect and curve), fold, maxwell, "
             "boundary and branch"
         )
-    given = inputs.given(mu=mu, nu=nu, beta=beta)
-    values = inputs.parameters(
-        model, ({model.control: 0.0} if fold or maxwell or curve else {}) | given
-    )
-    solved = ("kx", "ky") if maxwell or perfect or boundary else ("kx",) if select else ()
-    for name, value in ("kx", kx), ("ky", ky):
-        if name not in solved:
-            values[name] = inputs.wavenumber(name, value)
-        elif value is not None:
-            raise InputError(f"{name} is solved for here, and cannot be given")
-    if orientation is None:
-        orientation = 10 if values.get("ky", 1) > values.get("kx", 0.68) else 11
-    orientation = inputs.choice("orientation", orientation, (10, 11))
-    if select or maxwell:
-        check_hamiltonian(model, values)
     storage.check_output(comm, out)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    system, values = choice.fresh(solve_for_control=fold or maxwell or curve)
+    if orientation is not None:
+        orientation = inputs.choice("orientation", orientation, (10, 11))
+    solved = ("kx", "ky") if maxwell or perfect or boundary else ("kx",) if select else ()
+    values = with_wavenumbers(choice, system, values, orientation, solved, kx=kx, ky=ky)
+    facing, outward = orientation or orientation_of(values), system.units.outward
+    if select or maxwell:
+        check_hamiltonian(system, values)
     if curve:
-        rows = on_root(comm, lambda: selection_rows(model, values, orientation, perfect))
-        held = {name: value for name, value in values.items() if name != model.control}
-        head = {"model": model.name, "orientation": orientation, **held, "control": model.control}
-        return storage.finished(comm, out, "selection", head | {"points": rows})
+        rows = on_root(comm, lambda: selection_rows(system, values, facing, perfect))
+        held = {name: value for name, value in values.items() if name != system.control}
+        facts = {"orientation": facing, **held, "control": system.control, "points": rows}
+        return storage.finished(comm, out, system, "selection", outward(facts))
     if boundary:
         kind = inputs.choice("boundary", boundary, (*KINDS, "all"))
-        rows = on_root(comm, lambda: boundary_rows(model, values, kind))
-        return storage.finished(
-            comm, out, "boundaries", {"model": model.name, **values, "boundaries": rows}
-        )
+        rows = on_root(comm, lambda: boundary_rows(system, values, kind))
+        facts = {**values, "boundaries": rows}
+        return storage.finished(comm, out, system, "boundaries", outward(facts))
 
     def find(reach: float) -> Cell:
         if fold:
-            return _fold(distorted_cell(model, values, orientation, reach))
+            return _fold(distorted_cell(system, values, facing, reach))
         if select or maxwell:
-            return selected_cell(model, values, orientation, reach, perfect or maxwell, maxwell)
-        return distorted_cell(model, values, orientation, reach, lower)
+            return selected_cell(system, values, facing, reach, perfect or maxwell, maxwell)
+        return distorted_cell(system, values, facing, reach, lower)
 
-    facts, arrays = on_root(comm, lambda: _described(find, orientation, fold))
-    return storage.finished(comm, out, "cell", facts, **arrays)
+    facts, arrays = on_root(comm, lambda: _described(find, facing, fold))
+    return storage.finished(comm, out, system, "cell", outward(facts), **arrays)
+
+
+def orientation_of(values: Mapping[str, float]) -> int:
+    """That of the hexagons that are nearest to the wavenumbers there are."""
+    return 10 if values.get("ky", 0.68) >= values.get("kx", 0.68) else 11
+
+
+def with_wavenumbers(
+    choice: Choice,
+    model: Model,
+    values: Mapping[str, float],
+    orientation: int | None,
+    solved: tuple[str, ...] = (),
+    **given: float | None,
+) -> dict[str, float]:
+    """The values with k_x and k_y, but for those that are to be `solved` for."""
+    known = {k: inputs.measure(model.units, k, v, True) for k, v in inputs.given(**given).items()}
+    out, orientation = dict(values), orientation or orientation_of(known)
+    for name, value in given.items():
+        if name not in solved:
+            critical = CRITICAL_KY[orientation if name == "ky" else 21 - orientation]
+            out[name] = choice.wavenumber(model, name, value, critical)
+            if out[name] < 0.1:  # a cell's matrices are dense, which limits how long it can be
+                raise InputError(f"{name} must be at least a tenth of the critical wavenumber")
+        elif value is not None:
+            raise InputError(f"{name} is solved for here, and cannot be given")
+    return out
 
 
 def _described(find: Callable[[float], Cell], orientation: int, at_fold: bool) -> tuple[dict, dict]:
@@ -124,7 +138,6 @@ def _described(find: Callable[[float], Cell], orientation: int, at_fold: bool) -
     model, basis = fine.problem.model, fine.problem.basis
     return (
         {
-            "model": model.name,
             "orientation": orientation,
             **facts,
             "stable": stable,
@@ -132,11 +145,11 @@ def _described(find: Callable[[float], Cell], orientation: int, at_fold: bool) -
         },
         {
             "components": list(model.components),
-            "parameters": list(model.defaults),
+            "parameters": list(model.parameters),
             "n": basis.n,
             "m": basis.wave,
-            "cell": fine.coefficients,
-            "flat": np.zeros(len(model.components)),
+            "cell": fine.coefficients * np.array(model.units.sizes)[:, None],
+            "flat": model.at(fine.values).flat,
         },
     )
 
@@ -145,7 +158,7 @@ def _facts(cell: Cell) -> dict[str, Any]:
     problem, state = cell.problem, cell.state
     gradient = problem.model.at(cell.values).variational
     return {
-        **{name: cell.values[name] for name in (*problem.model.defaults, "kx", "ky")},
+        **{name: cell.values[name] for name in (*problem.model.parameters, "kx", "ky")},
         "hamiltonian": hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
         if gradient
         else None,

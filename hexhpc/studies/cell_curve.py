@@ -21,8 +21,8 @@ FINE, ROUGH = 8.5, 6.0  # the largest wavenumbers kept: for about nine digits, a
 REACHED = Stop("reached", "")
 
 
-def basis_for(kx: float, ky: float, reach: float) -> Basis:
-    ny, nt = (2 * max(4, int(np.ceil(reach / k))) for k in (ky, kx))
+def basis_for(model: Model, kx: float, ky: float, reach: float) -> Basis:
+    ny, nt = (2 * max(4, int(np.ceil(reach * model.units.detail / k))) for k in (ky, kx))
     return Basis(ny, nt)
 
 
@@ -66,7 +66,7 @@ def critical_cell(
     critical = {"kx": CRITICAL_KY[21 - orientation], "ky": CRITICAL_KY[orientation]}
     if (cell := upper_cell(model, {**values, **critical}, orientation, basis)) is None:
         raise NoSolutionError(
-            "there appear to be no hexagons at these parameters: try a smaller mu"
+            f"there appear to be no hexagons at these parameters: try {model.damped()}"
         )
     return cell
 
@@ -75,7 +75,7 @@ def distorted_cell(
     model: Model, values: Mapping[str, float], orientation: int, reach: float, lower: bool = False
 ) -> Cell:
     """The hexagons at the given wavenumbers, on the upper branch or the lower."""
-    basis = basis_for(values["kx"], values["ky"], reach)
+    basis = basis_for(model, values["kx"], values["ky"], reach)
     cell = upper_cell(model, values, orientation, basis) or _stretched(
         model, values, orientation, basis
     )
@@ -118,6 +118,6 @@ def _stretched(model: Model, values: Mapping[str, float], orientation: int, basi
             if point.stop:
                 return found
     raise NoSolutionError(
-        f"there appear to be no {hexagons(orientation)} at kx = {values['kx']:g}, ky = "
-        f"{values['ky']:g}: they end before they are stretched so far; try a smaller mu"
+        f"there appear to be no {hexagons(orientation)} at {model.say(values, 'kx', 'ky')}: they "
+        f"end before they are stretched so far; try {model.damped()}"
     )

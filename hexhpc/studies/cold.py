@@ -6,14 +6,14 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import brentq
 
-from hexhpc.errors import NoSolutionError
+from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
 from hexhpc.problems.cell import CellProblem
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
-from hexhpc.studies.hexagons import Cell, hexagons, likely_kx, pattern, upper_cell
+from hexhpc.studies.hexagons import CRITICAL_KY, Cell, hexagons, likely_kx, pattern, upper_cell
 from hexhpc.studies.sighting import Sighting
 
 PATIENCE = 1500.0  # a front that adds no spot for this long is pinned
@@ -23,9 +23,12 @@ _ATTEMPTS = (3, 8, 20, 45, 100)  # columns laid before each guess
 def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
     growth = model.at(values).fastest_growth
     if growth > 1e-12:
+        advice = model.damped(more=True)
+        if model.definition.control and (edge := at_onset(model, values)) != values:
+            advice = model.say(edge, model.control).replace("=", "≥" if model.damping > 0 else "≤")
         raise NoSolutionError(
-            f"the flat state is unstable (waves grow at the rate {growth:.3g}, as for mu < 0), "
-            "so no front selects its speed in this way: try mu ≥ 0"
+            f"the flat state is unstable (waves grow at the rate {growth * model.units.rate:.3g}), "
+            f"so no front selects its speed in this way: try {advice}"
         )
 
 
@@ -36,10 +39,11 @@ def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> 
         return model.at({**values, name: value}).fastest_growth
 
     here = values[name]
-    tries = here + sign * max(abs(here), 0.1) * np.geomspace(1e-3, 10, 25)
+    tries = here + sign * max(abs(here), 0.1) * np.geomspace(1e-3, 10, 40)
     stable = growth(here) <= 1e-12
-    beyond = next((value for value in tries if (growth(value) <= 1e-12) != stable), None)
-    if beyond is None:
+    try:
+        beyond = next(value for value in tries if (growth(value) <= 1e-12) != stable)
+    except (StopIteration, UndefinedError):
         return None
     return here if stable and growth(here) >= 0 else round(brentq(growth, here, beyond), 11) + 0.0
 
@@ -51,16 +55,22 @@ def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
     return {**values} if edge is None else {**values, model.control: edge}
 
 
+def first_basis(model: Model) -> Basis:
+    size = 2 * round(8 * model.units.detail)
+    return Basis(size, size)
+
+
 def seed_cell(model: Model, values: Mapping[str, float], orientation: int) -> Cell:
     """Hexagons at this k_y and some likely k_x."""
     kx = likely_kx(model.at(values), orientation, values["ky"])
     for factor in 1.0, 0.95, 1.05:
-        cell = upper_cell(model, {**values, "kx": kx * factor}, orientation, Basis(16, 16))
+        cell = upper_cell(model, {**values, "kx": kx * factor}, orientation, first_basis(model))
         if cell is not None:
             return cell
     raise NoSolutionError(
-        f"there appear to be no {hexagons(orientation)} at ky = {values['ky']:g} for these "
-        f"parameters: try ky nearer {0.866 if orientation == 10 else 0.5}, or a smaller mu"
+        f"there appear to be no {hexagons(orientation)} at {model.say(values, 'ky')} for these "
+        f"parameters: try ky nearer {CRITICAL_KY[orientation] * model.units.wavenumber:.3g}, or "
+        f"{model.damped()}"
     )
 
 
@@ -93,6 +103,7 @@ def lay_columns(strip: Strip, count: int) -> None:
     """Run until `count` columns are recorded, or say why the pattern does not invade."""
     furthest, since = strip.interface, strip.time
     recorded, recorded_at = len(strip.columns), furthest
+    advice = strip.box.equation.model.damped()
     while len(strip.columns) < count:
         strip.advance(3.0)
         if not strip.finite:
@@ -103,17 +114,15 @@ def lay_columns(strip: Strip, count: int) -> None:
             recorded, recorded_at = len(strip.columns), furthest
         if strip.interface < furthest - 16:
             raise NoSolutionError(
-                "the hexagons retreat: this appears to be beyond the snaking region; "
-                "try a smaller mu"
+                f"the hexagons retreat: this appears to be beyond the snaking region; try {advice}"
             )
         if strip.time > since + PATIENCE:
             raise NoSolutionError(
-                "the front is pinned: this appears to be inside the snaking region; "
-                "try a smaller mu"
+                f"the front is pinned: this appears to be inside the snaking region; try {advice}"
             )
         if furthest > recorded_at + 80:
             raise NoSolutionError(
-                "what invades is not a lattice of spots: try a smaller mu, or ky nearer critical"
+                f"what invades is not a lattice of spots: try {advice}, or ky nearer critical"
             )
 
 
@@ -122,15 +131,18 @@ def coarse_strip(
 ) -> Strip:
     """A strip just fine enough for first guesses, with room for `lead` more ahead."""
     ahead = min(max(30.0, 4 * tail_length(cell.problem.model, cell.values, 0.2)), 150) + lead
-    size, ky = fft.next_fast_len(int((wake + ahead) / 0.5), True), cell.values["ky"]
-    y = Axis(max(6, round(6 / ky)), np.pi / ky)
-    return seeded_strip(cell, Axis(size, size * 0.5), y, filled, ahead, dt)
+    dx, ky = 0.5 / cell.problem.model.units.detail, cell.values["ky"]
+    size, y = (
+        fft.next_fast_len(int((wake + ahead) / dx), True),
+        Axis(max(6, round(3 / dx / ky)), np.pi / ky),
+    )
+    return seeded_strip(cell, Axis(size, size * dx), y, filled, ahead, dt)
 
 
 def sightings(model: Model, values: Mapping[str, float], orientation: int) -> Iterator[Sighting]:
     """Ever better settled views of the front without defects. Ends by saying what is wrong."""
     strip = coarse_strip(seed_cell(model, values, orientation))
-    columns, problem = strip.columns, CellProblem(model, Basis(16, 16))
+    columns, problem = strip.columns, CellProblem(model, first_basis(model))
     for count in _ATTEMPTS:
         lay_columns(strip, count)
         defects = columns.defects[columns.defects > 3]
@@ -152,11 +164,11 @@ def sightings(model: Model, values: Mapping[str, float], orientation: int) -> It
     if len(defects) > 1 and np.diff(defects).max() == 1:
         raise NoSolutionError(
             "what invades is a row of spots or a stripe, not hexagons: the hexagons' own front "
-            "appears to be pinned or past its fold; try a smaller mu"
+            f"appears to be pinned or past its fold; try {model.damped()}"
         )
     if len(defects):
         every = f" about every {np.diff(defects).mean():.3g} columns" if len(defects) > 1 else ""
         raise NoSolutionError(
             f"this appears to be past the fold of the front, which lays a defect{every}: "
-            "try a larger mu, ky nearer its critical value, or --columns"
+            f"try {model.damped(more=True)}, ky nearer its critical value, or --columns"
         )

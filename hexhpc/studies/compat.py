@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.branch_folder import in_order
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
@@ -24,6 +23,7 @@ from hexhpc.studies.cold import check_flat_state
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.front_curve import FrontCurve
 from hexhpc.studies.hexagons import CRITICAL_KY
+from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
 from hexhpc.studies.selection import check_hamiltonian, compatible_cells
@@ -38,6 +38,8 @@ def compat(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
     tol: float | None = None,
     span: float | None = None,
@@ -49,11 +51,11 @@ def compat(
     """Solve k_x⟨10⟩ = k_y⟨11⟩ and k_y⟨10⟩ = k_x⟨11⟩ by Newton's method. Collective on `comm`.
 
     Args:
-        mu, nu, beta: the equation's parameters.
+        mu, nu, beta, model, parameters: the equation, as for `front`.
         ky: a first guess at the ⟨10⟩ front's k_y.
         tol: the error to stay under in the wavenumbers and the speeds; 1e-5 by default.
         span: for the diagram, follow each front this far in its k_y, both ways. By default it is
-            0.04 with `out`, and there is no diagram without.
+            0.04 times the critical wavenumber with `out`, and there is no diagram without.
         stationary: instead, give the `diagram` of the cells that stationary fronts select, and all
             its `intersections`. With `boundaries` it adds the existence boundary.
         boundaries: add the tables `boundaries`, as `cell` gives it, and `map`, as `bloch` does.
@@ -63,34 +65,38 @@ def compat(
         A result with the ⟨10⟩ front's `kx` and `ky`, the speeds `c10` and `c11`, their `error`,
         and the table `diagram`.
     """
-    comm, model = world(comm), SWIFT_HOHENBERG
-    values = inputs.parameters(model, inputs.given(mu=mu, nu=nu, beta=beta))
-    tolerance, guess = inputs.tolerance(tol), inputs.optional("ky", ky, positive=True)
-    span = 0.04 * (out is not None) if span is None else abs(inputs.number("span", span))
+    comm = world(comm)
     storage.check_output(comm, out)
+    system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).fresh()
+    units = system.units
+    tolerance, guess = inputs.tolerance(units, tol), inputs.measure(units, "ky", ky, True, 0.0)
+    span = (
+        0.04 * (out is not None)
+        if span is None
+        else abs(inputs.number("span", span)) / units.of("ky")
+    )
     if stationary:
-        check_hamiltonian(model, values)
-        tables = on_root(comm, lambda: compatible_cells(model, values))
+        check_hamiltonian(system, values)
+        tables = on_root(comm, lambda: compatible_cells(system, values))
         if boundaries:
-            tables["boundaries"] = on_root(comm, lambda: boundary_rows(model, values, "existence"))
+            tables["boundaries"] = on_root(comm, lambda: boundary_rows(system, values, "existence"))
         return storage.finished(
-            comm, out, "stationary compatibility", {"model": model.name, **values, **tables}
+            comm, out, system, "stationary compatibility", units.outward({**values, **tables})
         )
-    check_flat_state(model, values)
+    check_flat_state(system, values)
     tries = [guess] if guess else [CRITICAL_KY[10] * f for f in (0.985, 1.0, 0.95, 1.04, 0.9)]
-    ten = _Side.cold(Finder(comm, model, 10), values, tries)
+    ten = _Side.cold(Finder(comm, system, 10), values, tries)
     tries = [ten.profile.values["kx"], CRITICAL_KY[11]]
-    sides = [ten, _Side.cold(Finder(comm, model, 11), values, tries)]
+    sides = [ten, _Side.cold(Finder(comm, system, 11), values, tries)]
     try:
         sides, error = _solve(sides, tolerance)
     except NewtonError as failure:
         raise NoSolutionError(
             f"a front was lost on the way to the compatibility point ({failure}): one of the two "
-            "may fold or pin first; try another --ky or a smaller mu"
+            f"may fold or pin first; try another --ky or {system.damped()}"
         ) from None
     first, second = (side.profile.values for side in sides)
-    facts = {
-        "model": model.name,
+    point = {
         **values,
         "kx": first["kx"],
         "ky": first["ky"],
@@ -98,14 +104,19 @@ def compat(
         "c11": second["c"],
         "error": error,
         "ratio": first["ky"] / first["kx"],
-        "diagram": [row for side in sides if span for row in side.curve(span, tolerance)],
     }
+    facts = units.outward(point)
+    facts["diagram"] = [row for side in sides if span for row in side.curve(span, tolerance)]
     if boundaries:
-        facts["boundaries"] = on_root(comm, lambda: boundary_rows(model, values, "all"))
-        facts["map"] = stability_map(comm, model, values)
+        facts["boundaries"] = units.outward(
+            on_root(comm, lambda: boundary_rows(system, values, "all"))
+        )
+        facts["map"] = units.physical.outward(stability_map(comm, system, values))
     if max(error.values()) > tolerance:
-        log.warning("the estimated error, %.1e, is over the tolerance", max(error.values()))
-    return storage.finished(comm, out, "compatibility", facts)
+        log.warning(
+            "the estimated error, %.1e, is over the tolerance", max(facts["error"].values())
+        )
+    return storage.finished(comm, out, system, "compatibility", facts)
 
 
 @dataclass(frozen=True)
@@ -129,7 +140,8 @@ class _Side:
             try:
                 return cls.at(finder, finder.cold({**values, "ky": ky}))
             except (NoSolutionError, NewtonError) as error:
-                failures.append(f"no ⟨{finder.orientation}⟩ front at ky = {ky:.4g}: {error}")
+                where = finder.model.say({"ky": ky}, "ky", style=".4g")
+                failures.append(f"no ⟨{finder.orientation}⟩ front at {where}: {error}")
         raise NoSolutionError(failures[0])
 
     def moved(self, change: float) -> "_Side":
@@ -141,7 +153,7 @@ class _Side:
         values, halves = dict(self.profile.values), []
         for sign in -1, 1:
             store = MemoryStore()
-            end = max(values["ky"] + sign * span, 0.01)
+            end = max(values["ky"] + sign * span, 0.01) * self.finder.model.units.of("ky")
             run = BranchRun(Plan("ky", end, step=min(0.05, span / 2), max_folds=1), store)
             run.begin(Request(self.finder, values, tolerance, self.profile))
             result = store.finish(run.follow(200, Budget(None, self.finder.comm)))
@@ -188,7 +200,8 @@ def _linearised(sides: list[_Side]) -> tuple[Any, Any]:
 def _match(sides: list[_Side], closeness: float) -> list[_Side]:
     for _ in range(40):
         inverse, mismatch = _linearised(sides)
-        log.info("ky = %.7f: mismatch %.1e", sides[0].profile.values["ky"], np.abs(mismatch).max())
+        where = sides[0].finder.model.say(sides[0].profile.values, "ky")
+        log.info("%s: mismatch %.1e", where, np.abs(mismatch).max())
         if np.abs(mismatch).max() < closeness:
             return sides
         change = -inverse @ mismatch

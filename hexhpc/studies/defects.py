@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.simulation.strip import Strip
-from hexhpc.studies.cold import check_flat_state, coarse_strip, lay_columns, seed_cell
+from hexhpc.studies.cold import at_onset, check_flat_state, coarse_strip, lay_columns, seed_cell
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import supercell
 from hexhpc.studies.profile import Profile
@@ -109,11 +109,12 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
                 break
             if abs(watch.gaps[-1] - watch.wanted) < 0.05 and (profile := watch.attempt(held)):
                 return profile, held
-        side = "smaller" if watch.mean > watch.wanted else "larger"
+        model = finder.model
+        freed = f", or --free {model.control}" if model.definition.control else ""
         raise NoSolutionError(
             f"this appears to be outside the window of the front with a defect every "
-            f"{watch.wanted} columns, as a simulation shows {watch.seen()}: try a {side} mu, or "
-            "--free mu"
+            f"{watch.wanted} columns, as a simulation shows {watch.seen()}: try "
+            f"{model.damped(more=watch.mean <= watch.wanted)}{freed}"
         )
     tries = 0
     for watch in _tuned(finder, values):
@@ -125,7 +126,7 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
             break
     raise NoSolutionError(
         f"no window was found for a defect every {finder.columns} columns: Newton's method fails "
-        f"at {finder.free} = {watch.values[finder.free]:.6g}, where a simulation shows "
+        f"at {finder.model.say(watch.values, finder.free)}, where a simulation shows "
         f"{watch.seen()}"
     )
 
@@ -137,11 +138,14 @@ def _tuned(finder: Finder, values: Mapping[str, float]) -> Iterator[Watch]:
     """
     name, wanted = finder.free, finder.columns
     assert name and wanted
-    value = values[name]
+    # `value` is ky, or how far the control parameter lies on the damped side of onset.
+    model, is_control = finder.model, name != "ky"
+    zero, sign = (at_onset(model, values)[name], model.damping) if is_control else (0.0, 1.0)
+    value = sign * (values[name] - zero)
     trials: dict[float, float] = {}
     for _ in range(24):
         try:
-            watch = Watch(finder, {**values, name: value})
+            watch = Watch(finder, {**values, name: zero + sign * value})
             watch.run(5)
             if abs(watch.mean - wanted) < 0.6:
                 watch.run(12)
@@ -149,21 +153,22 @@ def _tuned(finder: Finder, values: Mapping[str, float]) -> Iterator[Watch]:
             if not trials:
                 raise
             break
-        log.info("simulation at %s = %.7g: %s", name, value, watch.seen())
+        log.info("simulation at %s: %s", model.say(watch.values, name), watch.seen())
         if watch.locked or abs(watch.mean - wanted) < 0.01:
             yield watch
         trials[value] = excess = watch.mean**-2 - wanted**-2
-        value = _next_value(trials, value, excess, wanted, name == "mu")
+        value = _next_value(trials, value, excess, wanted, is_control)
     spacings = [(e + wanted**-2 + 1e-12) ** -0.5 for e in trials.values()]
+    tried = [(zero + sign * value) * model.units.of(name) for value in trials]
     raise NoSolutionError(
         f"no window was found for a defect every {wanted} columns: simulations with {name} from "
-        f"{min(trials):.6g} to {max(trials):.6g} show spacings from {min(spacings):.3g} to "
+        f"{min(tried):.6g} to {max(tried):.6g} show spacings from {min(spacings):.3g} to "
         f"{f'{max(spacings):.3g}' if max(spacings) < 1e5 else 'no defects'}"
     )
 
 
 def _next_value(
-    trials: dict[float, float], last: float, excess: float, wanted: int, is_mu: bool
+    trials: dict[float, float], last: float, excess: float, wanted: int, is_control: bool
 ) -> float:
     """The next parameter value to try, given 1/mean² − 1/N² at those tried."""
     dense = [value for value, e in trials.items() if e > 0]
@@ -181,11 +186,11 @@ def _next_value(
     if dense and sparse:
         a, b = min(((a, b) for a in dense for b in sparse), key=lambda pair: abs(pair[0] - pair[1]))
         return guess if 0.03 < (guess - a) / (b - a) < 0.97 else (a + b) / 2
-    # Defects come more often at smaller mu, and at smaller ky.
-    reach = 0.05 * max(abs(last), 0.02) * 1.6 ** len(trials) * (1 if is_mu else 0.2)
+    # Defects come more often with less damping, and at smaller ky.
+    reach = 0.05 * max(abs(last), 0.02) * 1.6 ** len(trials) * (1 if is_control else 0.2)
     step = (
         np.clip(guess - last, -2 * reach, 2 * reach)
         if np.isfinite(guess)
         else np.sign(excess) * reach
     )
-    return max(last + step, 0.0) if is_mu and last > 0 else last + step
+    return max(last + step, 0.0) if is_control and last > 0 else last + step

@@ -16,11 +16,11 @@ from hexhpc.results.grid import Grid
 from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Problem, State, constrained, exchanged
-from hexhpc.studies.accuracy import Accuracy, describe
+from hexhpc.studies.accuracy import Accuracy
 from hexhpc.studies.cold import sightings, tail_length
 from hexhpc.studies.hexagons import census, hexagons, pattern, regular, supercell
 from hexhpc.studies.limits import ROWS_PER_RANK, check_fits
-from hexhpc.studies.profile import Profile
+from hexhpc.studies.profile import Profile, shown
 
 log = logging.getLogger("hexhpc")
 
@@ -62,16 +62,17 @@ class Finder:
         """A first grid for a front with about these values, or one like another's."""
         if like is None or like.order != self.order:
             tail = min(tail_length(self.model, values, values["c"]), 40.0)
-            harmonics = 6.0 if self.stationary else 4.0 + 0.5 / values["c"]
+            detail = self.model.units.detail
+            harmonics = detail * (6.0 if self.stationary else 4.0 + 0.5 / values["c"])
             repeat = supercell(self.model, self.columns, 2, 2).repeat
             spacing = np.pi * (self.columns or 0) / values["kx"]
             options: dict[str, Any] = {
-                "ny": 2 * int(np.clip(np.ceil(5.0 / max(values["ky"], 0.1)), 6, 32)),
+                "ny": 2 * int(np.clip(np.ceil(5.0 * detail / max(values["ky"], 0.1)), 6, 32)),
                 "nt": 2 * int(np.ceil(harmonics * repeat / values["kx"])),
                 "zmin": -float(round(max(64, 16 * tail, 40 + 1.5 * spacing))),
                 "zmax": float(round(14 * tail)),
             }
-            step = _STEP[self.order]
+            step = _STEP[self.order] / detail
         else:
             options = {name: getattr(like, name) for name in ("ny", "nt", "zmin", "zmax")}
             step = like.dz
@@ -86,7 +87,11 @@ class Finder:
         if self.stationary:  # its blocks couple all modes in y, as if each had as many in t
             grid = replace(grid, nt=max(grid.nt, grid.ny * len(self.model.components)))
         check_fits(
-            self.comm, grid, len(self.model.components), (self.columns or 0) % 2 == 0, self.direct
+            self.comm,
+            shown(self.model.units, grid),
+            len(self.model.components),
+            (self.columns or 0) % 2 == 0,
+            self.direct,
         )
 
     @contextmanager
@@ -142,14 +147,15 @@ class Finder:
             return f"Newton's method failed ({error})"
         if flaw := self.flaw(profile):
             return f"Newton's method found another solution: {flaw}"
-        log.info("grid %s: %s", profile.grid, describe(profile.values, ("kx", self.pace)))
+        grid = shown(self.model.units, profile.grid)
+        log.info("grid %s: %s", grid, self.model.say(profile.values, "kx", self.pace))
         return profile
 
     def cold(self, values: Mapping[str, float]) -> Profile:
         """The front, from a time simulation that runs on for as long as Newton needs."""
         outcome: Profile | str = "the time simulation did not settle"
         for sighting in sightings(self.model, values, self.orientation):
-            log.info("simulation: %s", describe(sighting.values, ("kx", "c")))
+            log.info("simulation: %s", self.model.say(sighting.values, "kx", "c"))
             outcome = self.attempt(sighting.profile(self.comm, self.grid(sighting.values)))
             if isinstance(outcome, Profile):
                 return outcome
@@ -170,7 +176,9 @@ class Finder:
         free = "kx", "c", "ky" if self.perfect else None, self.free, self.fold, *self.exchange[:1]
         unwanted = ("c", "extent") if self.stationary else ()
         names = tuple(dict.fromkeys(name for name in free if name and name not in unwanted))
-        return Accuracy(tolerance, frozenset(self.fixed), self.admit, names)
+        return Accuracy(
+            tolerance, frozenset(self.fixed), self.admit, names, self.model.units.of_tolerance
+        )
 
     def refined(self, profile: Profile, accuracy: Accuracy) -> Profile:
         """The front to the tolerance. One that a finer grid does not confirm is refused."""

@@ -1,6 +1,7 @@
 """One invasion front, from the user's numbers to a result."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from hexhpc.solvers.runtime import world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import symptoms
 from hexhpc.studies.finder import Finder
+from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
 
@@ -27,6 +29,8 @@ def front(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
     columns: int | None = None,
     free: str | None = None,
@@ -47,8 +51,10 @@ def front(
 
     Args:
         orientation: 10 or 11.
-        mu, nu, beta: the equation's parameters; `beta` is zero by default.
-        ky: the wavenumber along the interface.
+        mu, nu, beta: the built-in equation's parameters; `beta` is zero by default.
+        model: the Python file of another equation, which is run.
+        parameters: values for the model's parameters, by name.
+        ky: the wavenumber along the interface; with a `model`, its critical value by default.
         columns: compute the ⟨10⟩ front that lays a defect every so many columns.
         free: with `columns`, a parameter such as "mu" that may move into the window in which
             that front exists.
@@ -74,13 +80,13 @@ def front(
         lu_package(comm.size)
     storage.check_output(comm, out)
     request = Request.checked(
-        comm,
+        Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta),
         orientation,
-        inputs.given(mu=mu, nu=nu, beta=beta, ky=ky),
-        inputs.grid_options(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax),
+        ky,
         tol,
-        order,
-        start,
+        inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax),
+        order=order,
+        start=start,
         direct=direct,
         columns=columns,
         free=free,
@@ -100,7 +106,7 @@ def front(
         if direct:
             profile, error = _by_direct_route(finder, profile, error)
             if not warnings and max(error.values()) > tolerance:
-                warnings = [f"the direct route's error, {max(error.values()):.1e}, is over tol"]
+                warnings = ["the direct route's error is over the tolerance"]
         if profile.columns:
             error["spacing"] = error["kx"] * np.pi * profile.columns / profile.values["kx"] ** 2
     for warning in warnings:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import InputError
+from hexhpc.errors import InputError, UndefinedError
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
-from hexhpc.solvers.problem import Problem, State, UndefinedError
+from hexhpc.solvers.problem import Problem, State
 from hexhpc.studies.accuracy import symptoms
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.profile import Profile
@@ -88,6 +88,9 @@ class FrontCurve(Curve):
             except UndefinedError:
                 return _NO_CELL
         return None
+
+    def say(self, state: State, name: str) -> str:
+        return self.finder.model.say(state.values, name)
 
     def landmarks(self, state: State) -> dict[str, float]:
         return {k: v for k, v in state.values.items() if not k.endswith("'") and k != "origin"}

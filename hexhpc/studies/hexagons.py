@@ -118,7 +118,8 @@ def upper_cell(
     Newton finishes.
     """
     equation, problem = model.at(values), CellProblem(model, basis)
-    box = Box(equation, Axis(10, np.pi / values["kx"]), Axis(10, np.pi / values["ky"]))
+    points = round(10 * model.units.detail)
+    box = Box(equation, Axis(points, np.pi / values["kx"]), Axis(points, np.pi / values["ky"]))
     xi, eta = box.x.points * values["kx"], box.y.points[:, None] * values["ky"]
     n, m = AXIAL_MODE[orientation]
     waves = 2 * np.cos(xi) * np.cos(eta) + np.cos(m * xi) * np.cos(n * eta)
@@ -128,7 +129,7 @@ def upper_cell(
     # The quadratic terms favour spots or gaps.
     lean = np.vdot(shape, box.nonlinear(0.01 * shape) + box.nonlinear(-0.01 * shape))
     with Newton("cell_") as newton, np.errstate(all="ignore"):
-        for size in np.copysign(1, lean) * np.array([0.6, 2.0, -0.6, 0.2, -2.0]):
+        for size in np.copysign(1, lean) * np.array([0.6, 2.0, -0.6, 0.2, -2.0, 0.06]):
             v = size * shape
             for duration in 1.0, 12.0:
                 step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)

@@ -1,13 +1,13 @@
 """A time simulation of a patch of hexagons in the plane."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError
-from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.files import PathLike
 from hexhpc.results.grid import cut_off
 from hexhpc.results.result import Result
@@ -17,7 +17,8 @@ from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
 from hexhpc.studies.cold import check_flat_state, seed_cell
 from hexhpc.studies.hexagons import CRITICAL_KY
-from hexhpc.studies.recording import Recording
+from hexhpc.studies.modelling import Choice
+from hexhpc.studies.recording import Recording, usual_step
 
 _MARGIN = 25.0  # the run ends when the patch is this near the walls
 
@@ -27,12 +28,14 @@ def simulate_patch(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
-    time: float = 200.0,
-    size: float = 60 * np.pi,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    time: float | None = None,
+    size: float | None = None,
     points: int | None = None,
-    radius: float = 4 * np.pi,
+    radius: float | None = None,
     full: bool = False,
-    dt: float = 0.1,
+    dt: float | None = None,
     snapshots: int = 24,
     threads: int | None = None,
     max_time: float | None = None,
@@ -41,11 +44,14 @@ def simulate_patch(
 ) -> Result:
     """Simulate a square patch of hexagons in the box [−size, size]². Rank 0 does the work.
 
+    The defaults below are those of the built-in equation, and scale with a `model`.
+
     Args:
-        mu, nu, beta: the equation's parameters.
-        time: how long to run. The run ends sooner if the patch nears the walls.
+        mu, nu, beta, model, parameters: the equation, as for `front`.
+        time: how long to run; 200 by default. The run ends sooner if the patch nears the walls.
+        size: half the side of the box; 60π by default.
         points: along the whole side; by default 1024 for every 120π.
-        radius: half the side of the first patch.
+        radius: half the side of the first patch; 4π by default.
         full: step the whole box, and not only the quarter that the patch's symmetry leaves.
         dt, snapshots, max_time, out: as for `simulate_strip`.
         threads: for the transforms; by default one for each core.
@@ -54,51 +60,53 @@ def simulate_patch(
         A result with the speeds `cx` and `cy` along the axes, the times between jumps there, and
         the wavenumbers `kx` and `ky` of the hexagons inside.
     """
-    model = SWIFT_HOHENBERG
-    values = inputs.parameters(model, inputs.given(mu=mu, nu=nu, beta=beta))
-    size, radius = (
-        inputs.number(k, v, positive=True) for k, v in (("size", size), ("radius", radius))
-    )
+    comm = world(comm)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    system, values = choice.fresh()
+    units = system.units.physical
+    half = inputs.measure(units, "size", size, True, 60 * np.pi)
+    first = inputs.measure(units, "radius", radius, True, 4 * np.pi)
+    duration = inputs.measure(units, "time", time, True, 200.0)
+    longest = inputs.measure(units, "dt", dt, True, usual_step(system))
     if points is None:
-        points = 2 * fft.next_fast_len(round(512 * size / (60 * np.pi)), True)
+        points = 2 * fft.next_fast_len(round(512 * units.detail * half / (60 * np.pi)), True)
+    facts = system.units.outward(values)
     settings = {
-        **values,
-        "time": inputs.number("time", time, positive=True),
-        "size": size,
+        "parameters": facts,
+        **choice.identity(),
+        **units.outward({"time": duration, "size": half, "radius": first, "dt": longest}),
         "points": inputs.count("points", points, 16, even=True),
-        "radius": radius,
         "full": bool(full),
-        "dt": inputs.number("dt", dt, positive=True),
     }
-    if size < radius + _MARGIN + 5 or 2 * size / points > 1:
+    if half < first + _MARGIN + 5 or 2 * half / points > 1:
         raise InputError(
-            f"size must exceed radius by {_MARGIN + 5:g}, and points be at least 2 × size"
+            f"size must exceed radius by {(_MARGIN + 5) * units.of('size'):.4g}, and points be at "
+            f"least {2 * half:.0f}"
         )
 
     def work() -> Result:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
-        recording = Recording(
-            "patch", settings, snapshots, cores if threads is None else threads, max_time, out
-        )
-        axis = Axis(points, 2 * size, False) if full else Axis(points // 2, size)
+        workers = cores if threads is None else threads
+        recording = Recording("patch", system, settings, snapshots, workers, max_time, out)
+        axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
         recording.check_fits(axis.size**2)
-        check_flat_state(model, values)
-        cell = seed_cell(model, {**values, "ky": CRITICAL_KY[10]}, 10)
-        box, x = Box(model.at(values), axis, axis), np.minimum(axis.points, 2 * size - axis.points)
-        envelope = cut_off(2 * x, 2 * radius)
+        check_flat_state(system, values)
+        cell = seed_cell(system, {**values, "ky": CRITICAL_KY[10]}, 10)
+        box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)
+        envelope = cut_off(2 * x, 2 * first)
         u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * np.outer(envelope, envelope)
-        patch = Patch(box, u, cell.probe(False), box.time_step(u, dt, time))
+        patch = Patch(box, u, cell.probe(False), box.time_step(u, longest, duration))
 
         def ending() -> tuple[str, str] | None:
-            if max(patch.interfaces) > size - _MARGIN:
+            if max(patch.interfaces) > half - _MARGIN:
                 return "wall", "the patch has come near the walls; raise --size to go on for longer"
             return None
 
         return recording.run(
-            patch, time, ending, lambda: {"model": model.name, **values, **_measured(patch)}
+            patch, duration, ending, lambda: facts | units.outward(_measured(patch))
         )
 
-    return on_root(world(comm), work)
+    return on_root(comm, work)
 
 
 def _measured(patch: Patch) -> dict[str, float | None]:

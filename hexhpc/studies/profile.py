@@ -2,26 +2,33 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.errors import UndefinedError
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition, total
 from hexhpc.models.equation import Model
+from hexhpc.models.units import Units
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.front import FrontProblem
 from hexhpc.problems.stationary import StationaryProblem
 from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
 from hexhpc.solvers import fold
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.problem import State, UndefinedError
+from hexhpc.solvers.problem import State
 
 
 def cut_for(grid: Grid) -> float:
     """Where χ switches: just behind the interface, so that a change of k_x hardly moves w."""
     return max(-12.0, grid.zmin / 2)
+
+
+def shown(units: Units, grid: Grid) -> Grid:
+    """The grid in the user's units."""
+    return Grid(**units.outward(asdict(grid)))
 
 
 @dataclass(frozen=True)

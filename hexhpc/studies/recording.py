@@ -4,6 +4,7 @@ import json
 import logging
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.models.equation import Model
 from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike, check_writable
 from hexhpc.results.result import Result, read_result, save_result
@@ -27,6 +29,11 @@ _CHECKPOINT = 30.0  # seconds between checkpoints
 _TRACK = 4000  # at most this many interface positions are kept
 
 
+def usual_step(model: Model) -> float:
+    """The default time step. A system has fast components, which cost the scheme some order."""
+    return 0.1 if len(model.components) == 1 else 0.05
+
+
 class Series:
     """Samples at even intervals. When there are too many, every other one is dropped."""
 
@@ -41,25 +48,32 @@ class Series:
 
 
 class Recording:
-    """One run, on one process. `settings` is all that makes it the run that it is."""
+    """One run, on one process. `settings` is all that makes it the run that it is.
+
+    Snapshots are kept in the user's units, and the checkpoint and the track in ours.
+    """
 
     def __init__(
         self,
         kind: str,
+        model: Model,
         settings: Mapping[str, Any],
         snapshots: int,
         threads: int,
         max_time: float | None,
         out: PathLike | None,
     ) -> None:
-        self.kind, self.out = kind, out
+        self.kind, self.model, self.out = kind, model, out
+        self._length, self._time = model.units.physical.of("dx"), model.units.physical.of("dt")
         self.threads = inputs.count("threads", threads, 1)
         self.budget = Budget(inputs.optional("max_time", max_time, positive=True))
         self.frames, self.track = (
             Series(2 * inputs.count("snapshots", snapshots, 1)),
             Series(_TRACK),
         )
-        self.request = json.dumps({**settings, "snapshots": snapshots})
+        self.request = json.dumps(
+            {**settings, "snapshots": snapshots, "units": asdict(model.units)}
+        )
         self.saved: Result | None = None
         if out is not None:
             check_writable(out)
@@ -69,7 +83,7 @@ class Recording:
                 inputs.same_run(out, self.saved.arrays["request"], self.request)
 
     def check_fits(self, points: int) -> None:
-        need = points * (8 * 40 + 12 * self.frames.most)
+        need = points * len(self.model.components) * (8 * 40 + 12 * self.frames.most)
         if need > node_memory():
             raise InputError(
                 f"this grid and its snapshots need about {need / 1e9:.3g} GB of memory, and there "
@@ -96,11 +110,12 @@ class Recording:
                 tick += 1
                 if not simulation.finite:
                     raise NoSolutionError(
-                        f"the simulation blew up at t = {simulation.time:.4g}: try a smaller --dt"
+                        f"the simulation blew up at t = {simulation.time * self._time:.4g}: try a "
+                        "smaller --dt"
                     )
                 if time.monotonic() > shown_at + 3:
-                    shown_at, where = time.monotonic(), simulation.interfaces[0]
-                    text = f"t = {simulation.time:.0f}, interface at {where:.1f}"
+                    shown_at, where = time.monotonic(), simulation.interfaces[0] * self._length
+                    text = f"t = {simulation.time * self._time:.5g}, interface at {where:.5g}"
                     progress.show(simulation.time / (duration or np.inf), text)
                 if reason := self.budget.spent():
                     stop = "interrupted", reason
@@ -112,21 +127,24 @@ class Recording:
         progress.close()
         return self._result(simulation, tick, measure(), stop)
 
-    @staticmethod
     def _ending(
-        simulation: Strip | Patch, duration: float | None, ending: Callable
+        self, simulation: Strip | Patch, duration: float | None, ending: Callable
     ) -> tuple[str, str] | None:
         if duration is not None and simulation.time > duration - 1e-6:
-            return "reached", f"reached t = {duration:g}"
+            return "reached", f"reached t = {duration * self._time:g}"
         return ending()
 
     def _frame(self, simulation: Strip | Patch) -> tuple:
-        u = simulation.box.values(simulation.v).astype(np.float32)
-        return simulation.time, simulation.origin, u
+        u = simulation.box.values(simulation.v).T * self.model.units.sizes
+        u = (u + simulation.box.equation.flat).T.astype(np.float32, order="C")
+        return simulation.time * self._time, simulation.origin * self._length, u
 
     def _sample(self, simulation: Strip | Patch, tick: int) -> None:
         self.frames.offer(tick, lambda: self._frame(simulation))
         self.track.offer(tick, lambda: [simulation.time, *simulation.interfaces])
+
+    def _track_units(self, simulation: Strip | Patch) -> list[float]:
+        return [self._time, *(self._length for _ in simulation.interfaces)]
 
     def _restore(self, simulation: Strip | Patch) -> int:
         if self.saved is None:
@@ -135,8 +153,8 @@ class Recording:
         simulation.restore(arrays["checkpoint"])
         tick, self.frames.stride, self.track.stride = arrays["checkpoint"]["counters"].tolist()
         self.frames.items = list(zip(arrays["t"], arrays["origin"], arrays["u"], strict=True))[:-1]
-        self.track.items = arrays["interface"].tolist()
-        log.info("carrying on from t = %g", simulation.time)
+        self.track.items = (arrays["interface"] / self._track_units(simulation)).tolist()
+        log.info("carrying on from t = %g", simulation.time * self._time)
         return tick
 
     def _result(
@@ -148,17 +166,18 @@ class Recording:
         arrays = {
             "request": self.request,
             "components": list(box.equation.model.components),
-            "x": box.x.points,
-            "y": box.y.points,
+            "x": box.x.points * self._length,
+            "y": box.y.points * self._length,
             "mirrored": box.y.even,
             "t": t,
             "origin": origin,
             "u": u,
-            "interface": np.array(self.track.items),
+            "interface": np.array(self.track.items) * self._track_units(simulation),
             "checkpoint": {**simulation.checkpoint(), "counters": counters},
         }
-        ending = {"time": round(simulation.time, 6), "stop_code": stop[0], "stop_reason": stop[1]}
-        result = Result(self.kind, facts | ending, arrays, storage.provenance())
+        elapsed = float(f"{simulation.time * self._time:.9g}")
+        ending = {"time": elapsed, "stop_code": stop[0], "stop_reason": stop[1]}
+        result = storage.described(self.model, self.kind, facts | ending, arrays)
         if self.out is not None:
             save_result(self.out, result)
         return result

@@ -1,10 +1,10 @@
 """The arguments that say which front is wanted, checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.files import PathLike
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import DIRECTIONS
@@ -12,13 +12,14 @@ from hexhpc.studies.cold import check_flat_state
 from hexhpc.studies.defects import defect_front
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import CRITICAL_KY
+from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.snaking import stationary_front
 
 
 @dataclass(frozen=True)
 class Request:
-    """`tolerance` is None for a single solve on the user's grid."""
+    """All in our units. `tolerance` is None for a single solve on the user's grid."""
 
     finder: Finder
     values: dict[str, float]
@@ -28,34 +29,39 @@ class Request:
     @classmethod
     def checked(
         cls,
-        comm: Any,
+        choice: Choice,
         orientation: int | None,
-        given: dict[str, Any],
-        fixed: dict[str, Any],
+        ky: float | None,
         tol: float | None,
-        order: int | None,
-        start: PathLike | None,
+        grid: Mapping[str, Any],
+        *,
+        order: int | None = None,
+        start: PathLike | None = None,
         direct: bool = False,
         perfect: bool = False,
         columns: int | None = None,
         free: str | None = None,
         stationary: bool = False,
+        solve_for_control: bool = False,
     ) -> "Request":
-        """`given` holds the parameters and k_y; a front at `start` supplies those left out."""
-        model, saved = SWIFT_HOHENBERG, None
-        if start is not None:
+        """From arguments in the user's units. A front at `start` supplies those left out."""
+        comm, saved = choice.comm, None
+        if start is None:
+            model, values = choice.fresh(solve_for_control)
+        else:
             source = storage.read(comm, start)
             if orientation not in (None, source.orientation):
                 raise InputError(
                     f"the saved front has orientation {source.orientation}, not {orientation}"
                 )
-            orientation, given = source.orientation, {**source.parameters, "ky": source.ky, **given}
+            orientation, ky = source.orientation, source.ky if ky is None else ky
             if columns not in (None, source.columns):
                 raise InputError(f"the saved front has columns = {source.columns}, not {columns}")
             if stationary and source.extent is None:
                 raise InputError("the saved front is not stationary")
             columns, stationary = source.columns, source.extent is not None
-            saved = storage.to_profile(comm, model, source)
+            model, values = choice.saved(start, source.equation, source.parameters)
+            saved = storage.to_profile(comm, model, source, start)
         orientation = inputs.choice("orientation", orientation, (10, 11))
         if stationary and (direct or perfect or columns is not None):
             raise InputError(
@@ -66,12 +72,14 @@ class Request:
             if orientation != 10 or perfect:
                 raise InputError("only ⟨10⟩ fronts of stretched hexagons lay defects: drop columns")
         if free is not None:
-            inputs.choice("free", free, ("mu", "ky"))
+            inputs.choice("free", free, (model.control, "ky"))
             if columns is None:
                 raise InputError("a parameter can be freed only together with columns")
-        given = dict(given)
-        ky = given.pop("ky", CRITICAL_KY[orientation] if perfect else None)
-        values = inputs.parameters(model, given) | {"ky": inputs.number("ky", ky, positive=True)}
+        critical, fixed = CRITICAL_KY[orientation], inputs.grid_options(model.units, grid)
+        if perfect and ky is None:
+            values["ky"] = critical
+        else:
+            values["ky"] = choice.wavenumber(model, "ky", ky, critical)
         order = inputs.choice("order", 8 if order is None else order, (4, 6, 8))
         one_solve = tol is None and len(fixed) == len(DIRECTIONS)
         finder = Finder(
@@ -88,7 +96,7 @@ class Request:
         )
         if fixed or columns:
             finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
-        return cls(finder, values, None if one_solve else inputs.tolerance(tol), saved)
+        return cls(finder, values, None if one_solve else inputs.tolerance(model.units, tol), saved)
 
     def first_front(self, finder: Finder) -> tuple[Profile, Finder]:
         """The front, from the saved one if that works, and the finder that solves for it again."""

@@ -158,7 +158,7 @@ def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, lis
                 for row in diagram
             ):
                 continue
-            cell = cell.on(basis_for(0.42, 0.42, ROUGH))
+            cell = cell.on(basis_for(model, 0.42, 0.42, ROUGH))
             curve = _Spotted(cell.problem, _posing(orientation, False))
             points = both_ways(curve, curve.solve(cell.state), {"ky": 1.0}, 0.012)
             diagram += [
@@ -181,7 +181,9 @@ def _crossing(guess: Cell) -> dict[str, Any]:
     """A cell with no Hamiltonian either way, on two bases whose difference is its error."""
     cells = [guess]
     for reach in FINE, 1.3 * FINE:
-        cell = cells[-1].on(basis_for(guess.values["kx"], guess.values["ky"], reach))
+        cell = cells[-1].on(
+            basis_for(guess.problem.model, guess.values["kx"], guess.values["ky"], reach)
+        )
         curve = CellCurve(
             cell.problem, lambda p: Posed(p, ("kx", "ky"), hamiltonian(p), hamiltonian(p, "ky"))
         )

@@ -18,6 +18,7 @@ from hexhpc.studies.accuracy import Accuracy
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import MemoryStore
 from hexhpc.studies.finder import Finder
+from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
 from hexhpc.studies.snaking import Snake, profile_at
@@ -31,6 +32,8 @@ def snake(
     orientation: int | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
     vary: str | None = None,
     to: float | None = None,
@@ -41,43 +44,48 @@ def snake(
     """Follow a stationary front up its snake until the folds repeat. Collective on `comm`.
 
     Args:
-        orientation, nu, beta, ky: as for `front`.
+        orientation, nu, beta, model, parameters, ky: as for `front`.
         vary, to: also follow both edges of the region in this parameter, up to this value.
         tol: the error to stay under in the edges and their `kx`; 1e-5 by default.
         out: the HDF5 file to write.
 
     Returns:
-        A result with the edges `mu_left` and `mu_right`, `kx_left` and `kx_right` there, their
-        `error`, the table `points` up the snake, and with `vary` the table `edges`.
+        A result with the edges `mu_left` and `mu_right`, which are values of the parameter named
+        by `control`; `kx_left` and `kx_right` there; their `error`; the table `points` up the
+        snake; and with `vary` the table `edges`.
     """
     comm = world(comm)
-    given = inputs.given(mu=0.0, nu=nu, beta=beta, ky=ky)
-    request = Request.checked(comm, orientation, given, {}, tol, None, None, stationary=True)
-    finder, tolerance, model = request.finder, request.tolerance, request.finder.model
+    choice = Choice(comm, model, parameters, nu=nu, beta=beta)
+    request = Request.checked(
+        choice, orientation, ky, tol, {}, stationary=True, solve_for_control=True
+    )
+    finder, tolerance = request.finder, request.tolerance
+    control, units = finder.model.control, finder.model.units
     assert tolerance
-    others = [name for name in request.values if name != model.control]
+    others = [name for name in request.values if name != control]
     if (vary is None) != (to is None):
         raise InputError("give vary and to together")
     plan = vary and Plan(inputs.choice("vary", vary, others), inputs.number("to", to, vary == "ky"))
     storage.check_output(comm, out)
     found = Snake.climbed(finder, request.values, max(tolerance, 1e-5))
-    ordered = sorted(found.turn, key=lambda point: point.state.values[model.control])
+    ordered = sorted(found.turn, key=lambda point: point.state.values[control])
     facts: dict[str, Any] = {
-        "model": model.name,
         "orientation": finder.orientation,
-        **{name: request.values[name] for name in others},
-        "control": model.control,
+        **units.outward({name: request.values[name] for name in others}),
+        "control": control,
     }
     error: dict[str, float] = {}
     tables: dict[str, list] = {"edges": [], "stop_reasons": [], "warnings": []}
     for side, point in ("left", ordered[0]), ("right", ordered[-1]):
         profile, accuracy = _edge(finder, point, tolerance)
-        for key, name in (f"mu_{side}", model.control), (f"kx_{side}", "kx"):
-            facts[key], error[key] = profile.values[name], accuracy.error[name]
+        for key, name in (f"mu_{side}", control), (f"kx_{side}", "kx"):
+            facts[key], error[key] = (
+                units.of(name) * source[name] for source in (profile.values, accuracy.error)
+            )
         tables["warnings"] += accuracy.warnings()
         if not profile.null:  # then the edge may be anywhere in the range that the snake covers
-            error[f"mu_{side}"] += (
-                ordered[-1].state.values[model.control] - ordered[0].state.values[model.control]
+            error[f"mu_{side}"] += units.of(control) * (
+                ordered[-1].state.values[control] - ordered[0].state.values[control]
             )
         elif plan:
             rows, reason = _followed(replace(request, saved=replace(profile, null=None)), plan)
@@ -88,9 +96,9 @@ def snake(
         facts["mu_left"], facts["mu_right"] = sorted((facts["mu_left"], facts["mu_right"]))
     for warning in tables["warnings"]:
         log.warning("%s", warning)
-    points = [_row(point, model.control) for point in found.points]
+    points = units.outward([_row(point, control) for point in found.points])
     facts |= {"error": error, **(tables if plan else {"warnings": tables["warnings"]})}
-    return storage.finished(comm, out, "snake", facts | {"points": points})
+    return storage.finished(comm, out, finder.model, "snake", facts | {"points": points})
 
 
 def _edge(finder: Finder, point: Point, tolerance: float) -> tuple[Profile, Accuracy]:

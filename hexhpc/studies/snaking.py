@@ -80,7 +80,7 @@ def first_front(finder: Finder, values: Mapping[str, float]) -> Profile:
         if isinstance(found, Profile):
             return found
         outcome = found
-        log.info("from a simulation at %s = %.6g %s", name, cell.values[name], outcome)
+        log.info("from a simulation at %s %s", finder.model.say(cell.values, name), outcome)
     raise NoSolutionError(
         f"no stationary front was found: {outcome}; try ky nearer its critical value"
     )
@@ -114,7 +114,7 @@ class Snake:
             for point in islice(engine.follow(points[0]), _MOST_POINTS):
                 if point.fold:
                     points.append(replace(point.fold, notes={"at_fold": True}))
-                    log.info("fold: %s = %.7f", name, point.fold.state.values[name])
+                    log.info("fold: %s", finder.model.say(point.fold.state.values, name))
                 points.append(point)
                 if turn := _last_turn(points, name, settled):
                     return cls(points, turn)
@@ -159,8 +159,9 @@ def stationary_front(finder: Finder, values: Mapping[str, float]) -> Profile:
             guess = guess.with_values(**{name: values[name]})
             if isinstance(found := finder.attempt(profile_at(before).with_state(guess)), Profile):
                 return found
-    edges = sorted(point.state.values[name] for point in turn)
+    edges = sorted(point.state.values[name] * finder.model.units.of(name) for point in turn)
     raise NoSolutionError(
-        f"there is no stationary front at {name} = {values[name]:g}: the snaking region is about "
+        f"there is no stationary front at {finder.model.say(values, name)}: the snaking region is "
+        "about "
         f"{edges[0]:.5g} < {name} < {edges[-1]:.5g}"
     )

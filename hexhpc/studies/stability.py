@@ -206,7 +206,7 @@ def _wake_rows(profile: Profile) -> Iterator[dict[str, Any]]:
     for odd in False, True:
 
         def fastest(sigma: float, odd: bool = odd) -> complex:
-            return leading(operator.along_x(sigma, odd), 1)[0]
+            return leading(operator.along_x(sigma, odd), 1, operator.oscillatory)[0]
 
         # Too few modes leave the translation's eigenvalue off zero, and its neighbours with it.
         offset = min(np.abs(leading(operator.along_x(0.0, odd), 6)))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,13 @@ from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike, check_writable, publish, scratch_name, writing
 from hexhpc.results.front import Front, Series
 from hexhpc.results.front_file import header, read_front
+from hexhpc.results.grid import WIDTH, Grid
 from hexhpc.results.result import Result, save_result
 from hexhpc.solvers.newton import Effort
 from hexhpc.solvers.runtime import MPI, PETSc, agreed, on_root
-from hexhpc.studies.hexagons import supercell
-from hexhpc.studies.profile import Profile
+from hexhpc.studies.hexagons import Cell, supercell
+from hexhpc.studies.modelling import check_solves
+from hexhpc.studies.profile import Profile, shown
 
 
 def provenance() -> dict[str, str]:
@@ -37,7 +40,10 @@ def to_front(
     effort: Effort,
     solver: str = "tuned",
 ) -> Front:
-    model, basis, values, grid = profile.model, profile.basis, profile.values, profile.grid
+    """The front in the user's units."""
+    model, basis, units = profile.model, profile.basis, profile.model.units
+    values, grid = units.outward(profile.values), shown(units, profile.grid)
+    sizes = np.array(units.sizes)[:, None]
     size, whole = len(model.components), profile.cell_problem.basis
     n, wave, cell = whole.n, whole.wave, profile.cell
     if profile.stationary:  # the core's modes come first
@@ -47,23 +53,24 @@ def to_front(
     series = Series(
         n,
         wave,
-        cell,
-        profile.core,
-        np.zeros(size),
-        profile.wavenumber,
-        profile.cut,
+        cell * sizes,
+        profile.core * sizes,
+        model.at(profile.values).flat,
+        values["kx"] / profile.cell_problem.repeat,
+        profile.cut * units.of("cut"),
+        WIDTH * units.of("width"),
         profile.partition.start,
         round(values.get("origin", 0)),
     )
     return Front(
         orientation=orientation,
         columns=profile.columns,
-        parameters={name: values[name] for name in model.defaults},
+        parameters={name: values[name] for name in model.parameters},
         ky=values["ky"],
         kx=values["kx"],
         c=values["c"],
         extent=values.get("extent"),
-        error=error,
+        error=units.outward(error),
         grid=grid,
         solver=solver,
         unknowns=grid.nz * size * (grid.ny * grid.nt if solver == "direct" else basis.size) + 2,
@@ -74,23 +81,26 @@ def to_front(
         warnings=warnings,
         model=model.name,
         components=list(model.components),
+        equation=model.description(),
         provenance=provenance(),
         series=series,
     )
 
 
-def to_profile(comm: Any, model: Model, front: Front) -> Profile:
+def to_profile(comm: Any, model: Model, front: Front, path: PathLike) -> Profile:
     """`front` must hold this rank's rows, as `read` gives them."""
-    series, grid = front.series, front.grid
+    series, units = front.series, model.units
+    grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
     problem = supercell(model, front.columns, grid.ny, grid.nt)
-    values = {**front.parameters, "ky": front.ky, "kx": front.kx, "c": front.c}
+    values = units.inward({**front.parameters, "ky": front.ky, "kx": front.kx, "c": front.c})
     basis, count = problem.basis, series.core.shape[-1]
-    cell = basis.adopt(series.cell, series.n, series.m)
+    cell = basis.adopt(series.cell, series.n, series.m) / sizes
+    agreed(comm, lambda: check_solves(path, Cell(problem, cell, values)))
     if front.extent is not None:
         basis, values = basis.still, values | {"extent": front.extent, "origin": series.origin}
-    core = basis.adopt(series.core, series.n[:count], series.m[:count])
+    core = basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
     partition = Partition.even(comm, grid.nz)
-    return Profile(problem, grid, series.cut, partition, core, cell, values)
+    return Profile(problem, grid, series.cut / units.of("cut"), partition, core, cell, values)
 
 
 def read(comm: Any, path: PathLike) -> Front:
@@ -160,11 +170,25 @@ def check_output(comm: Any, path: PathLike | None, source: PathLike | None = Non
         on_root(comm, lambda: check_writable(path))
 
 
+def described(
+    model: Model | None, kind: str, facts: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> Result:
+    """A result that names and describes its model. Its numbers are in the user's units already."""
+    if model is not None:
+        facts, arrays = {"model": model.name, **facts}, {**arrays, "equation": model.description()}
+    return Result(kind, facts, arrays, provenance())
+
+
 def finished(
-    comm: Any, path: PathLike | None, kind: str, facts: Mapping[str, Any], **arrays: Any
+    comm: Any,
+    path: PathLike | None,
+    model: Model | None,
+    kind: str,
+    facts: Mapping[str, Any],
+    **arrays: Any,
 ) -> Result:
     """A small result, saved if there is a path for it."""
-    result = Result(kind, facts, arrays, provenance())
+    result = described(model, kind, facts, arrays)
     if path is not None:
         on_root(comm, lambda: save_result(path, result))
     return result

@@ -1,12 +1,12 @@
 """A time simulation of a front on a strip."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError
-from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
 from hexhpc.simulation.box import Axis
@@ -15,7 +15,9 @@ from hexhpc.simulation.strip import Strip
 from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
 from hexhpc.studies.cold import PATIENCE, check_flat_state, seed_cell, seeded_strip, tail_length
-from hexhpc.studies.recording import Recording
+from hexhpc.studies.hexagons import CRITICAL_KY
+from hexhpc.studies.modelling import Choice
+from hexhpc.studies.recording import Recording, usual_step
 
 _SETTLED = 1e-5  # between the rates of the last two quarters of a run
 _COLUMNS = 48, 200  # the least and the most to lay when no time is given
@@ -27,14 +29,16 @@ def simulate_strip(
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
     time: float | None = None,
-    window: float = 160.0,
-    dx: float = 0.38,
+    window: float | None = None,
+    dx: float | None = None,
     ny: int | None = None,
     odd: float | None = None,
     seed: int = 0,
-    dt: float = 0.1,
+    dt: float | None = None,
     snapshots: int = 24,
     threads: int = 1,
     max_time: float | None = None,
@@ -44,10 +48,11 @@ def simulate_strip(
     """Simulate hexagons that invade along a strip one period wide. Rank 0 does the work.
 
     Args:
-        orientation, mu, nu, beta, ky: as for `front`.
+        orientation, mu, nu, beta, model, parameters, ky: as for `front`.
         time: how long to run; by default, until the speed and the wavenumber have settled.
-        window: the length of wake that is kept.
+        window: the length of wake that is kept; 160 for the built-in equation.
         dx, ny, dt: the step in x, the points over the period in y, and the longest time step.
+            For the built-in equation dx is 0.38 and dt is 0.1.
         odd: allow fields that are not even in y, and add noise of this size, drawn with `seed`.
         snapshots: keep between this many and twice as many, evenly spaced in time.
         threads: for the transforms.
@@ -58,47 +63,56 @@ def simulate_strip(
         A result with `c`, `kx`, `jump_time`, `defect_columns` and `drift`, measured over the
         second half of the run, and the snapshots `u` at the times `t`.
     """
-    model = SWIFT_HOHENBERG
-    values = inputs.parameters(model, inputs.given(mu=mu, nu=nu, beta=beta))
-    values["ky"] = ky = inputs.number("ky", ky, positive=True)
+    comm = world(comm)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    system, values = choice.fresh()
+    units, detail = system.units.physical, system.units.detail
+    facing = inputs.choice("orientation", orientation, (10, 11))
+    values["ky"] = across = choice.wavenumber(system, "ky", ky, CRITICAL_KY[facing])
+    duration = None if time is None else inputs.measure(units, "time", time, True)
+    wake = inputs.measure(units, "window", window, True, 160.0)
+    step = inputs.measure(units, "dx", dx, True, 0.38 / detail)
+    longest = inputs.measure(units, "dt", dt, True, usual_step(system))
+    points = inputs.count(
+        "ny", 2 * int(np.ceil(6.5 * detail / across)) if ny is None else ny, 6, even=True
+    )
+    if wake < 80 or step > 1:
+        length = units.of("dx")
+        raise InputError(
+            f"the window must be at least {80 * length:.4g} long, and dx at most {length:.4g}"
+        )
+    facts = {"orientation": facing, **system.units.outward(values)}
     settings = {
-        "model": model.name,
-        "orientation": inputs.choice("orientation", orientation, (10, 11)),
-        **values,
-        "time": inputs.optional("time", time, positive=True),
-        "window": inputs.number("window", window, positive=True),
-        "dx": inputs.number("dx", dx, positive=True),
-        "ny": 2 * int(np.ceil(6.5 / ky)) if ny is None else inputs.count("ny", ny, 6, even=True),
+        "parameters": facts,
+        **choice.identity(),
+        **units.outward({"time": duration, "window": wake, "dx": step, "dt": longest}),
+        "ny": points,
         "odd": inputs.optional("odd", odd),
         "seed": inputs.count("seed", seed, 0),
-        "dt": inputs.number("dt", dt, positive=True),
     }
-    if window < 80 or dx > 1:
-        raise InputError("the window must be at least 80 long, and dx at most 1")
 
     def work() -> Result:
-        recording = Recording("strip", settings, snapshots, threads, max_time, out)
-        check_flat_state(model, values)
-        cell = seed_cell(model, values, settings["orientation"])
-        ahead = min(max(50, 12 * tail_length(model, values, 0.2)), 400)
-        recording.check_fits(int((window + ahead) / dx) * settings["ny"])
-        size, even = fft.next_fast_len(int((window + ahead) / dx), True), odd is None
-        y = Axis(settings["ny"] // (1 + even), 2 * np.pi / ky / (1 + even), even)
-        strip = seeded_strip(cell, Axis(size, size * dx), y, 60.0, ahead, dt, time)
+        recording = Recording("strip", system, settings, snapshots, threads, max_time, out)
+        check_flat_state(system, values)
+        cell = seed_cell(system, values, facing)
+        ahead = min(max(50, 12 * tail_length(system, values, 0.2)), 400)
+        recording.check_fits(int((wake + ahead) / step) * points)
+        size, even = fft.next_fast_len(int((wake + ahead) / step), True), odd is None
+        y = Axis(points // (1 + even), 2 * np.pi / across / (1 + even), even)
+        strip = seeded_strip(cell, Axis(size, size * step), y, 60.0, ahead, longest, duration)
         if odd:
             u = strip.box.values(strip.v)
             strip.v += strip.box.coefficients(
                 odd * np.random.default_rng(seed).normal(size=u.shape) * np.abs(u)
             )
-        facts = {name: settings[name] for name in ("model", "orientation", *values)}
         return recording.run(
             strip,
-            time,
-            lambda: _ending(strip, time is None),
-            lambda: facts | _measured(strip, recording.track.items),
+            duration,
+            lambda: _ending(strip, duration is None),
+            lambda: facts | units.outward(_measured(strip, recording.track.items)),
         )
 
-    return on_root(world(comm), work)
+    return on_root(comm, work)
 
 
 def _ending(strip: Strip, automatic: bool) -> tuple[str, str] | None:
@@ -108,7 +122,8 @@ def _ending(strip: Strip, automatic: bool) -> tuple[str, str] | None:
         return None
     columns = strip.columns
     if strip.time > np.nanmax(strip.lines.arrival, initial=0) + PATIENCE:
-        return "pinned", f"no spot has been added for a time of {PATIENCE:g}: the front is pinned"
+        wait = PATIENCE / strip.box.equation.model.units.rate
+        return "pinned", f"no spot has been added for a time of {wait:g}: the front is pinned"
     if len(columns) >= _COLUMNS[1] or strip.interface > 8 * _COLUMNS[1] + 100:
         return "unsettled", "the rates still drift, or the defects do not lock; see --time"
     if len(columns) >= _COLUMNS[0] and max(_drift(columns).values()) < _SETTLED:

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import NoSolutionError
+from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.models.equation import Model
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.far_field import FarField
 from hexhpc.solvers.eigen import EigenError, leading
-from hexhpc.solvers.problem import State, UndefinedError
+from hexhpc.solvers.problem import State
 from hexhpc.solvers.runtime import MPI, agreed
 from hexhpc.studies.boundaries import BOX, centre_cell
 from hexhpc.studies.hexagons import Cell
@@ -90,7 +90,11 @@ def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[st
         except UndefinedError:
             return None
     operator = BlochOperator(cell.problem, cell.state)
-    growing = (p for p in zone_points(operator, 7) if leading(operator(*p), 1)[0].real > 1e-7)
+    growing = (
+        p
+        for p in zone_points(operator, 7)
+        if leading(operator(*p), 1, operator.oscillatory)[0].real > 1e-7
+    )
     sigma, tau = (
         (float(k) for k in wave) if (wave := next(growing, None)) is not None else (None, None)
     )

@@ -1,0 +1,187 @@
+"""A model as its file writes it: in the user's units, with the flat state wherever it is."""
+
+import ast
+import hashlib
+import inspect
+import keyword
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.errors import InputError, ModelError
+from hexhpc.models import swift_hohenberg
+from hexhpc.models.dual import Dual
+from hexhpc.models.units import DIMENSIONS
+
+# Parameters stand beside these in results and in tables.
+_RESERVED = (DIMENSIONS.keys() - {"sigma", "tau", "real", "imag", "width", "cut"}) | set(
+    "kind model orientation columns extent origin error solver unknowns ranks grid warnings "  # noqa: SIM905
+    "ratio control index file leg stable unstable points folds edges drift map way cell flat "
+    "rates scan components equation".split()
+)
+_MOST_COMPONENTS, _HIGHEST_POWER = 8, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """u_t = Σ_j A_j Δ^j u + f(u, u_x, u_y). `file` is None for the built-in equation."""
+
+    name: str
+    components: tuple[str, ...]
+    defaults: Mapping[str, float | None]
+    control: str | None
+    functions: Mapping[str, Callable[..., Any]]
+    source: str
+    file: str | None
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for two files that differ only in comments and layout."""
+        return hashlib.sha256(ast.unparse(ast.parse(self.source)).encode()).hexdigest()[:12]
+
+    def failure(self, text: str) -> ModelError:
+        return ModelError(f"{self.file or self.name!r}: {text}")
+
+    def matrices(self, p: SimpleNamespace) -> NDArray:
+        """The A_j, as an array (power of Δ, row, column), with no zero matrix at its end."""
+        size = len(self.components)
+        with _running(self.file, "linear"):
+            given = self.functions["linear"](p)
+        if not _is_list(given):
+            raise self.failure("linear must return a list: the coefficients of 1, Δ, Δ², …")
+        out = []
+        for power, term in enumerate(given):
+            a = self._numbers(term, f"the coefficient of Δ^{power}", (), (size,), (size, size))
+            out.append(a if a.ndim == 2 else a * np.eye(size))
+        while out and not out[-1].any():
+            out.pop()
+        if len(out) < 2:
+            raise self.failure(
+                "the linear part has no Δ, so there is no pattern-forming wavenumber"
+            )
+        if len(out) > _HIGHEST_POWER + 1:
+            raise self.failure(f"the linear part may go up to Δ^{_HIGHEST_POWER}")
+        return np.array(out)
+
+    def flat(self, p: SimpleNamespace) -> NDArray:
+        size = len(self.components)
+        if "flat" not in self.functions:
+            return np.zeros(size)
+        with _running(self.file, "flat"):
+            given = self.functions["flat"](p)
+        return self._numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(size)
+
+    def nonlinear(self, jet: Sequence[Sequence[Any]], p: SimpleNamespace) -> Sequence[Any]:
+        """f, from the fields and perhaps their two derivatives, each a list of components."""
+        size = len(self.components)
+        with _running(self.file, "nonlinear"):
+            out = self.functions["nonlinear"](*jet, *[[0.0] * size] * (3 - len(jet)), p)
+        if size == 1 and (isinstance(out, Dual) or _shape(out) == (_shape(jet[0][0]) or ())):
+            return [out]
+        if not _is_list(out) or len(out) != size:
+            raise self.failure(
+                f"nonlinear has the wrong shape: it must return a list of {size} term(s), one for "
+                f"each of {', '.join(self.components)}"
+            )
+        return out
+
+    def _numbers(self, given: Any, what: str, *shapes: tuple[int, ...]) -> NDArray:
+        try:
+            array = np.array(given, complex)
+        except (ValueError, TypeError):
+            array = np.zeros((0, 0, 0))
+        if array.shape not in shapes:
+            words = {0: "a number", 1: "a list of {0}", 2: "a {0} × {1} matrix"}
+            allowed = " or ".join(words[len(shape)].format(*shape) for shape in shapes)
+            raise self.failure(f"{what} has the wrong shape: it must be {allowed}")
+        if array.imag.any() or not np.isfinite(array).all():
+            raise self.failure(f"{what} is not real and finite at these parameters")
+        return array.real
+
+
+def _shape(value: Any) -> tuple[int, ...] | None:
+    return value.shape if isinstance(value, np.ndarray) else None
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+@contextmanager
+def _running(file: str | None, what: str) -> Iterator[None]:
+    """Whatever goes wrong in the user's code becomes one line, with its line number."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except MemoryError:
+        raise
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        text = str(error).replace("'types.SimpleNamespace' object has no attribute", "no parameter")
+        if isinstance(error, SyntaxError) and error.filename == file:
+            lines, text = [error.lineno], error.msg
+        if "Dual" in text:
+            text += " (use NumPy's functions on the fields, and no `if`)"
+        where = f", line {lines[-1]}" if lines and lines[-1] else ""
+        raise ModelError(f"{file!r}{where}: {what} fails: {type(error).__name__}: {text}") from None
+
+
+def define(source: str, file: str) -> Definition:
+    """Run a model file's text, and check what it defines."""
+    names: dict[str, Any] = {"__name__": "model", "__file__": file}
+    with _running(file, "loading it"):
+        exec(compile(source, file, "exec"), names)
+    return _from_names(names, source, file)
+
+
+def _from_names(names: Mapping[str, Any], source: str, file: str | None) -> Definition:
+    def refuse(text: str) -> InputError:
+        return InputError(f"{file!r}: {text}")
+
+    for required in "components", "parameters", "linear", "nonlinear":
+        if required not in names:
+            raise refuse(f"a model must define `{required}`")
+    components, defaults, control = names["components"], names["parameters"], names.get("control")
+    if not (
+        isinstance(components, list | tuple)
+        and all(isinstance(name, str) and name.isprintable() and name for name in components)
+        and 0 < len(set(components)) == len(components) <= _MOST_COMPONENTS
+    ):
+        raise refuse(f"components must be a list of 1 to {_MOST_COMPONENTS} different names")
+    if not isinstance(defaults, Mapping):
+        raise refuse('parameters must be a dictionary of defaults, such as {"a": 1.0}')
+    for name, value in defaults.items():
+        plain = isinstance(name, str) and name.isascii() and name.isidentifier() and len(name) < 32
+        if not plain or name[0] == "_" or keyword.iskeyword(name):
+            raise refuse(f"the parameter {name!r} needs a name of under 32 ASCII letters or digits")
+        if name in _RESERVED:
+            raise refuse(f"the parameter {name!r} has the name of a result: rename it")
+        if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise refuse(f"the default of {name} must be a finite number or None, not {value!r}")
+    if control is not None and control not in list(defaults):
+        raise refuse(f"control is the unknown parameter {control!r}")
+    functions = {key: names[key] for key in ("linear", "nonlinear", "flat") if key in names}
+    for key, function in functions.items():
+        if not callable(function):
+            raise refuse(f"`{key}` must be a function")
+    title = str(names.get("name") or Path(file or "").stem)
+    return Definition(
+        "".join(c if c.isprintable() else " " for c in title),
+        tuple(components),
+        {name: None if value is None else float(value) for name, value in defaults.items()},
+        control,
+        functions,
+        source,
+        file,
+    )
+
+
+BUILT_IN = _from_names(vars(swift_hohenberg), inspect.getsource(swift_hohenberg), None)

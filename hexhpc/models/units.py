@@ -1,0 +1,78 @@
+"""The units that make any equation look like Swift-Hohenberg near onset.
+
+Everything below the public functions works in them: the least damped wave has wavenumber 1, the
+growth rate falls off as −4 (k − 1)² about it, and patterns are of size 1.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+#: For each named quantity, its powers of the units of wavenumber, of rate and of size.
+DIMENSIONS = {
+    name: powers
+    for names, powers in {
+        "kx ky kx_left kx_right sigma tau wavenumber": (1, 0, 0),
+        "zmin zmax cut width spacing window dx size radius": (-1, 0, 0),
+        "kt frequency growth real imag": (0, 1, 0),
+        "time dt jump_time jump_time_x jump_time_y": (0, -1, 0),
+        "c c10 c11 cx cy min_speed": (-1, 1, 0),
+        "energy": (0, 1, 2),
+        "hamiltonian": (-1, 1, 2),
+    }.items()
+    for name in names.split()
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """Each is one of our units, measured in the user's."""
+
+    sizes: tuple[float, ...]
+    wavenumber: float = 1.0
+    rate: float = 1.0
+    #: Powers of two, so that a parameter converts exactly.
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    #: The way (±1) in which the control parameter damps patterns.
+    damping: float = 1.0
+    #: How many times finer than for Swift-Hohenberg a grid must be, as the spots are sharper.
+    detail: float = 1.0
+    #: The rounding error in the equation's right-hand side, with a margin.
+    noise: float = 1e-13
+
+    def of(self, name: str) -> float:
+        """The unit of a parameter or a quantity; 1 for any other name."""
+        if name in self.parameters:
+            return self.parameters[name]
+        k, rate, size = DIMENSIONS.get(name, (0, 0, 0))
+        return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size
+
+    @property
+    def physical(self) -> "Units":
+        """For names such as `sigma` and `dt` where they cannot be parameters."""
+        return replace(self, parameters={})
+
+    @property
+    def of_tolerance(self) -> float:
+        """One tolerance serves wavenumbers and speeds, so it takes the larger unit."""
+        return max(self.of("kx"), self.of("c"))
+
+    def outward(self, data: Any) -> Any:
+        """Mappings, and lists of them, with each number converted to the user's units by name."""
+        return self._converted(data, 1)
+
+    def inward(self, data: Any) -> Any:
+        return self._converted(data, -1)
+
+    def _converted(self, data: Any, power: int, name: str = "") -> Any:
+        if isinstance(data, Mapping):
+            return {key: self._converted(item, power, key) for key, item in data.items()}
+        if isinstance(data, list):
+            return [self._converted(item, power) for item in data]
+        if not isinstance(data, float):
+            return data
+        unit = self.of(name)
+        value = data * unit**power
+        # A number that the user typed comes back as it was typed.
+        return value if power < 0 or math.frexp(unit)[0] == 0.5 else float(f"{value:.15g}")

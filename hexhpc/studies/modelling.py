@@ -1,0 +1,154 @@
+"""From the arguments that name an equation to a model, and its parameters in our units."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import InputError
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.calibration import calibrated
+from hexhpc.models.definition import BUILT_IN, Definition, define
+from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.units import Units
+from hexhpc.results.files import PathLike
+from hexhpc.results.text import read_text
+from hexhpc.solvers.runtime import agreed, on_root
+from hexhpc.studies import inputs
+from hexhpc.studies.cold import at_onset
+from hexhpc.studies.hexagons import CRITICAL_KY, Cell, upper_cell
+
+_LARGEST_FILE = 1_000_000
+_TAIL, _USUAL_REACH = 2e-4, 4.4  # Swift-Hohenberg's waves fall under this at that wavenumber
+
+
+class Choice:
+    """The equation that the user has chosen, and the parameters given for it, in their units."""
+
+    def __init__(
+        self,
+        comm: Any,
+        model: PathLike | None,
+        parameters: Mapping[str, float] | None,
+        **named: Any,
+    ) -> None:
+        self.comm = comm
+        self.definition = BUILT_IN if model is None else _read(comm, model)
+        self.given = inputs.given(**named)
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be a dictionary, not {parameters!r}")
+        for name, value in (parameters or {}).items():
+            if self.given.setdefault(name, value) is not value and self.given[name] != value:
+                raise InputError(f"{name} is given twice, as {self.given[name]} and {value}")
+        for name in self.given:
+            if name not in self.definition.defaults:
+                known = ", ".join(self.definition.defaults) or "none"
+                raise InputError(f"unknown parameter {name!r}: the model has {known}")
+        self.given = self._checked(self.given)
+
+    @property
+    def built_in(self) -> bool:
+        return self.definition is BUILT_IN
+
+    def _checked(self, values: Mapping[str, Any]) -> dict[str, float]:
+        largest = inputs.LARGEST if self.built_in else np.inf
+        return {k: inputs.number(k, v, largest=largest) for k, v in values.items()}
+
+    def values(self, **others: float) -> dict[str, float]:
+        """Every parameter, in the user's units: as given, as in `others`, or by default."""
+        return self._checked({**self.definition.defaults, **others, **self.given})
+
+    def identity(self) -> dict[str, Any]:
+        """What tells a run with this model from one with another."""
+        return {"model": None if self.built_in else self.definition.fingerprint}
+
+    def fresh(self, solve_for_control: bool = False) -> tuple[Model, dict[str, float]]:
+        """The model, with units that suit its parameters, and those parameters in them.
+
+        If the control parameter is to be solved for and is not given, it is put at onset.
+        """
+        said = self.definition
+        unset = solve_for_control and said.control and said.defaults[said.control] is None
+        values = self.values(**{said.control: 0.0} if unset and said.control else {})
+        model = SWIFT_HOHENBERG
+        if not self.built_in:
+            control, units = on_root(self.comm, lambda: _measured(said, values))
+            model = Model(replace(said, control=control), units)
+        values = model.units.inward(values)
+        if solve_for_control and model.control not in self.given:
+            values = at_onset(model, values)
+        return model, values
+
+    def saved(
+        self, path: PathLike, description: Mapping[str, Any], parameters: Mapping[str, float]
+    ) -> tuple[Model, dict[str, float]]:
+        """The model in the units of a saved result, which supplies the parameters not given."""
+        said, name = self.definition, repr(os.fspath(path))
+        if self.built_in and description["file"] is not None:
+            raise InputError(
+                f"{name} was computed with the model {description['file']!r}, and code in a result "
+                "is never run: give that file with --model"
+            )
+        theirs = len(description["components"]), set(parameters)
+        if theirs != (len(said.components), set(said.defaults)):
+            raise InputError(f"{name} is of another model, with other components or parameters")
+        model = SWIFT_HOHENBERG
+        if not self.built_in:
+            units = Units(**{**description["units"], "sizes": tuple(description["units"]["sizes"])})
+            model = Model(replace(said, control=description["control"]), units)
+        return model, model.units.inward(self.values(**parameters))
+
+    def as_saved(
+        self, path: PathLike, description: Mapping[str, Any], parameters: Mapping[str, float]
+    ) -> tuple[Model, dict[str, float]]:
+        """The same, for a result that is examined as it is."""
+        model, values = self.saved(path, description, parameters)
+        for name, value in self.given.items():
+            if value != parameters[name]:
+                raise InputError(f"the saved result has {name} = {parameters[name]}, not {value}")
+        return model, values
+
+    def wavenumber(self, model: Model, name: str, value: Any, critical: float) -> float:
+        """A wavenumber in our units. For a user's model it defaults to its critical value."""
+        if value is None and not self.built_in:
+            return critical
+        return inputs.measure(model.units, name, value, positive=True)
+
+
+def check_solves(path: PathLike, cell: Cell) -> None:
+    """Refuse a saved cell that is no solution, as the model's file has been changed since."""
+    residual = cell.problem.residual(cell.state)[0]
+    if not np.linalg.norm(residual) < 1e-7 + 100 * cell.problem.noise:
+        raise InputError(
+            f"{os.fspath(path)!r} does not solve this model: it was computed with another equation"
+        )
+
+
+def _read(comm: Any, path: PathLike) -> Definition:
+    def text() -> str:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"model must be the path of a Python file, not {path!r}")
+        if os.path.isfile(path) and os.path.getsize(path) > _LARGEST_FILE:
+            raise InputError(f"{os.fspath(path)!r} is over 1 MB, too large for a model")
+        return read_text(path)
+
+    source = on_root(comm, text)
+    return agreed(comm, lambda: define(source, os.fsencode(path).decode(errors="replace")))
+
+
+def _measured(said: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
+    """The control parameter, and the units with the `detail` of the critical hexagons."""
+    model = calibrated(said, values)
+    critical = {"kx": CRITICAL_KY[11], "ky": CRITICAL_KY[10]}
+    here, basis = model.units.inward(values) | critical, Basis(28, 48)
+    cell = upper_cell(model, here, 10, basis)
+    if cell is None and model.definition.control:
+        cell = upper_cell(model, at_onset(model, here), 10, basis)
+    if cell is None:
+        return model.definition.control, model.units
+    waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
+    k = np.hypot(critical["kx"] * basis.m, critical["ky"] * basis.n)
+    detail = np.clip(k[waves > _TAIL * waves.max()].max() / _USUAL_REACH, 1, 3)
+    return model.definition.control, replace(model.units, detail=round(float(detail), 1))
