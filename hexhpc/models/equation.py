@@ -111,6 +111,10 @@ class Equation:
             terms = [
                 t if isinstance(t, Dual) else Dual(t, {}) for t in said.nonlinear([seeded], self._p)
             ]
+            if any(np.asarray(term.value).dtype.kind not in "fi" for term in terms):
+                raise said.failure(
+                    "nonlinear has the wrong shape: each term must be real, like a field"
+                )
             self._offset = np.array([np.ravel(term.value)[0] for term in terms], float)
             self._slope = np.array(
                 [[np.ravel(t.slopes.get(j, 0))[0] for j in range(len(terms))] for t in terms], float
