@@ -132,6 +132,11 @@ def test_the_brusselators_patch_takes_the_compatible_cell():
     assert (patch.cx, patch.cy) == pytest.approx((point.c10, point.c11), rel=0.15)
 
 
+def test_an_optical_cavity_has_its_large_hexagons_on_the_upper_branch():
+    upper, lower = (hexhpc.cell(model=DATA / "cavity.py", branch=b) for b in ("upper", "lower"))
+    assert (upper.stable, lower.stable) == (True, False)
+
+
 def test_ky_defaults_to_the_peak_of_the_dispersion_relation(spots):
     a, b, d, k2 = 3, 2, 50, np.linspace(0.2, 0.7, 200001)
     trace, det = b - 1 - a * a - (1 + d) * k2, (k2 + 1 - b) * (d * k2 + a * a) + a * a * b

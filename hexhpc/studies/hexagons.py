@@ -129,7 +129,7 @@ def upper_cell(
     # The quadratic terms favour spots or gaps.
     lean = np.vdot(shape, box.nonlinear(0.01 * shape) + box.nonlinear(-0.01 * shape))
     with Newton("cell_") as newton, np.errstate(all="ignore"):
-        for size in np.copysign(1, lean) * np.array([0.6, 2.0, -0.6, 0.2, -2.0, 0.06]):
+        for size in np.copysign(1, lean) * np.array([0.6, 2.0, -0.6, 0.2, -2.0, 0.1, 0.05, -0.1]):
             v = size * shape
             for duration in 1.0, 12.0:
                 step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
@@ -143,9 +143,19 @@ def upper_cell(
                     found = problem.expand(newton.solve(problem, State(guess, values), 0).field)
                 except NewtonError:
                     continue
-                if pattern(basis, found) == hexagons(orientation):
-                    return _centred(Cell(problem, found, values))
+                cell = Cell(problem, found, values)
+                if pattern(basis, found) == hexagons(orientation) and not _is_lower(cell):
+                    return _centred(cell)
     return None
+
+
+def _is_lower(cell: Cell) -> bool:
+    """Whether the cell is unstable to a change of its own size, as the small hexagons are."""
+    matrix, field = cell.problem.matrix(cell.state), cell.state.field.ravel()
+    if np.linalg.slogdet(-matrix)[0] > 0:
+        return False
+    rates, modes = np.linalg.eig(matrix)
+    return bool((np.abs(field @ modes[:, rates.real > 0]) > 0.7 * np.linalg.norm(field)).any())
 
 
 def _centred(cell: Cell) -> Cell:
