@@ -136,7 +136,7 @@ class FrontProblem:
         u, _, _ = self._parts(state, frame.width)
         uz = frame.dz(u) if equation.uses_gradient else None
         slopes = Slopes(equation, self.basis, u[frame.width : -frame.width], uz, frame.ky)
-        return Linearised(self.partition, frame, slopes)
+        return Linearised(self.partition, frame, slopes, self.model.units.detail)
 
     def linearise(self, state: State) -> Jacobian:
         operator = self.linearised(state)

@@ -15,15 +15,15 @@ _CARRIER = 0.9  # the most that is divided out of any mode
 _CHUNK = 4_000_000  # matrix entries assembled at a time
 
 
-def coarse_space(frame: MovingFrame, carrier: float) -> tuple[NDArray, float, float]:
+def coarse_space(frame: MovingFrame, carrier: float, detail: float) -> tuple[NDArray, float, float]:
     """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
     basis = frame.basis
     # A supercell has so many modes that a leaner space pays, at half as many iterations again.
     radius, frequency, spacing = (1.8, 0.1, 1.4) if carrier < 0.26 else (2.2, 0.25, 1.1)
     # A slow front lurches, which carries the critical wavenumbers into all its low frequencies.
     kx = np.maximum(carrier * basis.m - frequency / max(frame.c, 1e-3), 0)
-    modes = np.flatnonzero(np.hypot(kx, frame.ky * basis.n) <= radius)
-    return modes, min(carrier, _CARRIER / max(basis.m[modes].max(), 1)), spacing
+    modes = np.flatnonzero(np.hypot(kx, frame.ky * basis.n) <= radius * detail)
+    return modes, min(carrier, _CARRIER / max(basis.m[modes].max(), 1)), spacing / detail
 
 
 class LowModes:
@@ -39,7 +39,7 @@ class LowModes:
     def __init__(self, operator: Linearised, carrier: float, shift: float) -> None:
         frame, part = operator.frame, operator.partition
         self._basis, self._size = frame.basis, frame.linear.shape[-1]
-        self._modes, self._carrier, spacing = coarse_space(frame, carrier)
+        self._modes, self._carrier, spacing = coarse_space(frame, carrier, operator.detail)
         self._z = frame.grid.z[part.rows]
         self._splines = Splines(part, frame.grid, spacing, max(2, len(frame.linear) - 1))
         wave = frame.basis.wave[self._modes]

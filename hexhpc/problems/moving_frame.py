@@ -75,11 +75,12 @@ class MovingFrame:
 
 @dataclass(frozen=True)
 class Linearised:
-    """The derivative of G, on the symmetry class of `frame.basis`."""
+    """The derivative of G, on the symmetry class of `frame.basis`. `detail` is the model's."""
 
     partition: Partition
     frame: MovingFrame
     slopes: Slopes
+    detail: float
 
     def __call__(self, v: NDArray) -> NDArray:
         padded, out = self.partition.padded(v, self.frame.width), np.empty_like(v)

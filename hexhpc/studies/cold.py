@@ -131,6 +131,8 @@ def coarse_strip(
 ) -> Strip:
     """A strip just fine enough for first guesses, with room for `lead` more ahead."""
     ahead = min(max(30.0, 4 * tail_length(cell.problem.model, cell.values, 0.2)), 150) + lead
+    if len(cell.coefficients) > 1:  # a system's fast components need shorter steps
+        dt = min(dt, 0.2)
     dx, ky = 0.5 / cell.problem.model.units.detail, cell.values["ky"]
     size, y = (
         fft.next_fast_len(int((wake + ahead) / dx), True),
