@@ -5,6 +5,7 @@ import numpy as np
 from hexhpc.grid.partition import Partition
 from hexhpc.solvers.bordered import Bordered, householder, schur
 from hexhpc.solvers.cyclic import CyclicReduction
+from hexhpc.solvers.dissection import Dissection
 from hexhpc.solvers.runtime import world
 
 comm, rng = world(), np.random.default_rng(5)
@@ -21,6 +22,9 @@ for rows in 1, 2, 3, 8, 13:
     factors = CyclicReduction(part, blocks[part.rows])
     expected = np.linalg.solve(dense, r.ravel()).reshape(r.shape)
     np.testing.assert_allclose(factors.solve(r[part.rows]), expected[part.rows], atol=1e-12)
+    if rows >= 2 * comm.size:
+        found = Dissection(part, blocks[part.rows].copy()).solve(r[part.rows])
+        np.testing.assert_allclose(found, expected[part.rows], atol=1e-12)
 
     padded = np.pad(r, ((6, 6), (0, 0)))[part.start : part.stop + 12]
     np.testing.assert_array_equal(part.padded(r[part.rows], 6), padded)

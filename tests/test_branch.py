@@ -64,6 +64,15 @@ def test_a_point_is_the_front_at_its_parameters(folded):
     assert hexhpc.load(folded[1] / point["file"]).c == point["c"]
 
 
+def test_errors_that_are_carried_over_short_steps_are_honest(tmp_path):
+    case = {"orientation": 11, "mu": 0.25, "nu": 1.6, "ky": 0.5, "vary": "mu", "to": 1}
+    branch = hexhpc.branch(**case, step=0.012, max_steps=12, out=tmp_path / "run")
+    for point in branch.points[2::3]:
+        fine = hexhpc.front(start=tmp_path / "run" / point["file"], tol=1e-7)
+        assert abs(point["c"] - fine.c) < point["error"]["c"] < 1e-5
+        assert abs(point["kx"] - fine.kx) < point["error"]["kx"]
+
+
 def test_a_fold_is_followed_in_two_parameters(folded):
     end = hexhpc.branch(start=folded[1], fold=True, vary="ky", to=0.725).points[-1]
     (again,) = hexhpc.branch(

@@ -7,7 +7,7 @@ from hexhpc.results.grid import interpolate
 
 BASES = [
     Basis(ny, nt, glide, odd)
-    for ny, nt in ((8, 6), (14, 18), (20, 64))
+    for ny, nt in ((8, 6), (14, 18), (6, 102), (20, 64), (8, 120))
     for glide in (0, 1, None)
     for odd in (False, True)
 ]
@@ -34,14 +34,16 @@ def test_transforms_derivatives_and_shifts(basis):
 
     assert basis.values(a) == pytest.approx(exact(), abs=1e-11)
     assert basis.coefficients(exact()) == pytest.approx(a, abs=1e-12)
-    assert basis.values(a, dy=True) == pytest.approx((exact(h) - exact(-h)) / (2 * h), abs=1e-5)
+    assert basis.values(a, dy=True) == pytest.approx(
+        (exact(h) - exact(-h)) / (2 * h), rel=1e-7, abs=1e-5
+    )
     assert basis.values(basis.dt(a)) == pytest.approx(
-        (exact(0, h) - exact(0, -h)) / (2 * h), abs=1e-5
+        (exact(0, h) - exact(0, -h)) / (2 * h), rel=1e-7, abs=1e-5
     )
     assert basis.values(basis.shifted(a, 0.7)) == pytest.approx(exact(0, 0.7), abs=1e-11)
 
 
-@pytest.mark.parametrize("basis", BASES[:12], ids=str)
+@pytest.mark.parametrize("basis", BASES[:18], ids=str)
 def test_product_matrix_multiplies(basis):
     rng = np.random.default_rng(2)
     factor, a = rng.normal(size=(len(basis.y), len(basis.t))), rng.normal(size=basis.size)
@@ -58,9 +60,19 @@ def test_differences_have_their_order(order, derivative):
     width, errors = half_width(4, order), []
     for h in 0.4, 0.2:
         z = h * np.arange(-width, 37 + width)
-        found = Stencil(weights(derivative, order, width) / h**derivative)(np.sin(z)[:, None])
+        stencil = Stencil.scalar(weights(derivative, order, width) / h**derivative, 1)
+        found = stencil(np.sin(z).reshape(-1, 1, 1))[:, 0]
         errors.append(np.abs(found[:, 0] - np.sin(z[width:-width] + derivative * np.pi / 2)).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
+
+
+@pytest.mark.parametrize("rows", [3, 8, 21])
+def test_each_run_of_modes_gets_its_own_stencil(rows):
+    rng = np.random.default_rng(4)
+    taps, field = rng.normal(size=(3, 5, 2, 2)), rng.normal(size=(rows + 4, 2, 15))
+    runs = field[..., 2:14].reshape(-1, 2, 3, 4)
+    expected = sum(np.einsum("sij,zjsk->zisk", taps[:, o], runs[o : o + rows]) for o in range(5))
+    assert Stencil(taps)(field[..., 2:14]) == pytest.approx(expected.reshape(rows, 2, 12))
 
 
 def test_interpolation_is_accurate_and_zero_outside():

@@ -47,6 +47,10 @@ def _run(name: str, options: dict[str, Any], petsc: list[str], first: bool) -> i
     _show_progress(logging.CRITICAL if not first else logging.WARNING if quiet else logging.INFO)
     if any(option.name == "max-time" for option in command.options):
         listen()  # a signal during start-up must not kill the run
+    if not any(name.startswith(("OMPI_COMM_", "PMI", "SLURM_STEP")) for name in os.environ):
+        # Alone, Open MPI need not start a daemon or look for networks, which takes 0.3 s.
+        for key, value in {"ess_singleton_isolated": "1", "pml": "ob1", "btl": "self"}.items():
+            os.environ.setdefault(f"OMPI_MCA_{key}", value)
     # PETSc reads its options when it starts, which is when the function is first looked up.
     words = [f'"{word}"' if " " in word else word for word in petsc]
     if words:

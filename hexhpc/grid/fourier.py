@@ -1,14 +1,14 @@
 """Real Fourier bases on the (y, t) torus, one for each symmetry class."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fftpack
 
 _ONE_MATRIX = 160  # up to this many modes, one dense product beats the two separable ones
+_DENSE = 100  # up to this many points in t, a matrix product beats a fast transform
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Basis:
         return np.arange(count) * 2 * np.pi / self.nt
 
     @cached_property
-    def _groups(self) -> list[tuple[NDArray, NDArray]]:
+    def groups(self) -> list[tuple[NDArray, NDArray]]:
         """The modes as products of a list of n and a list of waves (m for cos, −m for sin)."""
         n = np.arange(self.ny // 2)
         waves = np.array([0] + [s * m for m in range(1, self.nt // 2) for s in (1, -1)], int)
@@ -49,12 +49,12 @@ class Basis:
 
     @cached_property
     def n(self) -> NDArray:
-        return np.concatenate([np.repeat(n, len(waves)) for n, waves in self._groups])
+        return np.concatenate([np.repeat(n, len(waves)) for n, waves in self.groups])
 
     @cached_property
     def wave(self) -> NDArray:
         """m for cos(m t), −m for sin(m t). Each sine directly follows its cosine."""
-        return np.concatenate([np.tile(waves, len(n)) for n, waves in self._groups])
+        return np.concatenate([np.tile(waves, len(n)) for n, waves in self.groups])
 
     @cached_property
     def m(self) -> NDArray:
@@ -107,9 +107,14 @@ class Basis:
         flat = coefficients.reshape(-1, self.size)
         if self.size <= _ONE_MATRIX:
             return (flat @ _synthesis(self, dy)).reshape(*lead, ny, nt)
+        if self.nt > _DENSE:
+            in_y, source, scale, _ = _packing(self, dy)
+            packed = (flat.take(source, axis=1) * scale).reshape(-1, self.nt)
+            series = fftpack.irfft(packed, overwrite_x=True).reshape(len(flat), len(in_y), nt)
+            return (in_y.T @ series).reshape(*lead, ny, nt)
         in_y, in_t = _factors(self, dy)
         lines, start = [], 0
-        for (n, waves), matrix in zip(self._groups, in_t, strict=True):
+        for (n, waves), matrix in zip(self.groups, in_t, strict=True):
             part = flat[:, start : (start := start + len(n) * len(waves))]
             lines.append((part.reshape(-1, len(waves)) @ matrix).reshape(-1, len(n), nt))
         return (in_y.T @ np.concatenate(lines, axis=1)).reshape(*lead, ny, nt)
@@ -119,10 +124,18 @@ class Basis:
         lead, ny, nt = values.shape[:-2], len(self.y), len(self.t)
         if self.size <= _ONE_MATRIX:
             out = values.reshape(-1, ny * nt) @ _synthesis(self, False).T
+        elif self.nt > _DENSE:
+            in_y, source, _, place = _packing(self, False)
+            series = (in_y @ values.reshape(-1, ny, nt)).reshape(-1, self.nt)
+            out = (
+                fftpack.rfft(series, overwrite_x=True).reshape(-1, len(source)).take(place, axis=1)
+            )
+            out *= np.where(self.wave < 0, -1, 1) / (ny * nt * self.weight)
+            return out.reshape(*lead, self.size)
         else:
             in_y, in_t = _factors(self, False)
             flat, parts, start = values.reshape(-1, ny, nt), [], 0
-            for (n, waves), matrix in zip(self._groups, in_t, strict=True):
+            for (n, waves), matrix in zip(self.groups, in_t, strict=True):
                 lines = in_y[start : (start := start + len(n))] @ flat
                 parts.append((lines.reshape(-1, nt) @ matrix.T).reshape(-1, len(n) * len(waves)))
             out = np.concatenate(parts, axis=1)
@@ -149,31 +162,69 @@ class Basis:
         out[..., ours] = coefficients[..., theirs]
         return out
 
-    def product_matrix(self, factor: NDArray, modes: NDArray, dy: bool = False) -> NDArray:
+    def product_matrix(
+        self, factor: NDArray, modes: NDArray, dy: bool = False, dtype: type = float
+    ) -> NDArray:
         """The matrix of v → factor · v (or factor · v_y) among some of the modes.
 
         `factor` holds point values; its two last axes become the row and the column.
         """
         lead, ny, nt = factor.shape[:-2], len(self.y), len(self.t)
-        n, runs = self.n[modes], _runs(self.n[modes])
-        test, trial = self.along_y(n), self.along_y(n, dy)
-        in_t = self.along_t(self.wave[modes])
-        weighted = in_t / (ny * nt * self.weight[modes, None])
-        flat = factor.reshape(-1, ny, nt)
-        out = np.empty((len(flat), len(modes), len(modes)))
-        for rows in runs:
-            for columns in runs:
-                line = (test[rows.start] * trial[columns.start]) @ flat
-                left = (line[:, None, :] * weighted[rows]).reshape(-1, nt)
-                block = out[:, rows, columns]
-                block[:] = (left @ in_t[columns].T).reshape(block.shape)
+        in_y, in_t, difference, total = _product_rule(self, modes.astype(int).tobytes(), dy)
+        lines = in_y @ factor.reshape(-1, ny, nt)
+        table = (lines.reshape(-1, nt) @ in_t).reshape(len(lines), -1)
+        table = np.concatenate([table, -table], axis=1).astype(dtype, copy=False)
+        out = table.take(difference, axis=1)
+        out += table.take(total, axis=1)
+        out[:, self.m[modes] == 0] /= 2
         return out.reshape(*lead, len(modes), len(modes))
 
 
-def _runs(labels: NDArray) -> Sequence[slice]:
-    """The stretches over which the labels do not change."""
-    edges = [0, *(np.flatnonzero(np.diff(labels)) + 1), len(labels)]
-    return [slice(a, b) for a, b in pairwise(edges)]
+def fast_size(nt: int) -> int:
+    """The least even number of points in t, from this one on, at which transforms are fast."""
+    return nt if not _DENSE < nt < 10**6 else 2 * fftpack.next_fast_len(nt // 2)
+
+
+@lru_cache(maxsize=4)
+def _product_rule(basis: Basis, key: bytes, dy: bool) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """The product of two waves in t is a sum of two others, at m − m′ and at m + m′.
+
+    So a factor is projected on each pair of n (by the first matrix) and each cos and sin of t (by
+    the second). In that table, followed by its negative, the two indices find each entry's terms.
+    """
+    modes = np.frombuffer(key, int)
+    n, label = np.unique(basis.n[modes], return_inverse=True)
+    test = basis.along_y(n) * np.where(n == 0, 1, 2)[:, None] / (len(basis.y) * len(basis.t))
+    in_y = (test[:, None] * basis.along_y(n, dy)).reshape(-1, len(basis.y))
+    m, sine = basis.m[modes], basis.wave[modes] < 0
+    angle = np.outer(basis.t, np.arange(count := 2 * m.max() + 1))
+    mixed, gap = sine[:, None] != sine, m[:, None] - m
+    start = (2 * (label[:, None] * len(n) + label) + mixed) * count
+    negative = 2 * len(in_y) * count
+    difference = start + np.abs(gap) + negative * (mixed & ((gap < 0) != sine))
+    total = start + m[:, None] + m + negative * (sine[:, None] & sine)
+    return in_y, np.hstack([np.cos(angle), np.sin(angle)]), difference, total
+
+
+@lru_cache(maxsize=32)
+def _packing(basis: Basis, dy: bool) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """How the modes fill the series that FFTPACK transforms, over the whole period in t.
+
+    With a glide, one series holds an even n and an odd n, whose m differ in parity; the matrix in y
+    parts them again as the sum and the difference of the series' two halves. Returns that matrix,
+    the mode and the factor for each place in the series, and each mode's place.
+    """
+    halves = 1 if basis.glide is None else 2
+    series = np.concatenate([np.repeat(np.arange(len(n)), len(waves)) for n, waves in basis.groups])
+    place = series * basis.nt + 2 * basis.m - (basis.wave > 0)
+    source, scale = (np.zeros((series.max() + 1) * basis.nt, kind) for kind in (int, float))
+    source[place] = np.arange(basis.size)
+    scale[place] = basis.nt * np.where(basis.m == 0, 1, np.sign(basis.wave) / 2)
+    in_y = np.zeros((series.max() + 1, halves, len(basis.y)))
+    for n, waves in basis.groups:
+        signs = np.array([1, (-1) ** abs(waves[0])])[:halves, None] / halves
+        in_y[: len(n)] += signs * basis.along_y(n, dy)[:, None]
+    return in_y.reshape(-1, len(basis.y)), source, scale, place
 
 
 @lru_cache(maxsize=32)
@@ -184,5 +235,5 @@ def _synthesis(basis: Basis, dy: bool) -> NDArray:
 
 @lru_cache(maxsize=32)
 def _factors(basis: Basis, dy: bool) -> tuple[NDArray, list[NDArray]]:
-    n = np.concatenate([n for n, _ in basis._groups])
-    return basis.along_y(n, dy), [basis.along_t(waves) for _, waves in basis._groups]
+    n = np.concatenate([n for n, _ in basis.groups])
+    return basis.along_y(n, dy), [basis.along_t(waves) for _, waves in basis.groups]

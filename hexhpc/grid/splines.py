@@ -1,12 +1,10 @@
 """Uniform B-splines in z: a coarse space inside a front's grid."""
 
-from functools import cache
-from math import comb
+from math import comb, factorial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from hexhpc.grid.partition import Partition
 from hexhpc.results.grid import Grid
@@ -82,11 +80,11 @@ class Splines:
         )
 
 
-@cache
-def _element(degree: int) -> BSpline:
-    return BSpline.basis_element(np.arange(degree + 2.0), extrapolate=False)
-
-
 def _cardinal(degree: int, x: NDArray, derivative: int) -> NDArray:
-    """The B-spline on the knots 0, 1, …, degree + 1."""
-    return np.where((x > 0) & (x < degree + 1), _element(degree)(x, derivative), 0.0)
+    """The B-spline on the knots 0, 1, …, degree + 1, as a sum of truncated powers."""
+    mirrored = x > (degree + 1) / 2  # the sum cancels least on the near half
+    x, power = np.where(mirrored, degree + 1 - x, x), degree - derivative
+    terms = (
+        (-1) ** k * comb(degree + 1, k) * (x > k) * (x - k) ** power for k in range(degree // 2 + 1)
+    )
+    return sum(terms) * np.where(mirrored, (-1) ** derivative, 1) / factorial(power)

@@ -4,9 +4,10 @@ from functools import cache
 from math import factorial
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-_TILE = 16
+_TILE = 8
 
 
 def half_width(derivative: int, order: int) -> int:
@@ -28,23 +29,48 @@ def weights(derivative: int, order: int, width: int) -> NDArray:
 
 
 class Stencil:
-    """A stencil along axis 0, applied as dense products with short tiles of its band matrix."""
+    """Stencils along axis 0, applied as dense products with short tiles of their band matrices.
+
+    `taps` has axes (stencil, offset, i, j), and takes component j of a field to component i. The
+    field's last axis is cut into as many equal runs as there are stencils, one for each.
+    """
 
     def __init__(self, taps: NDArray) -> None:
-        self._span = len(taps) - 1
-        self._tile = np.zeros((_TILE, _TILE + self._span))
-        row = np.arange(_TILE)[:, None]
-        self._tile[row, row + np.arange(len(taps))] = taps
+        count, width, size, _ = taps.shape
+        self._span = width - 1
+        tile, row = (
+            np.zeros((count, _TILE, _TILE + self._span, size, size)),
+            np.arange(_TILE)[:, None],
+        )
+        tile[:, row, row + np.arange(width)] = taps[:, None]
+        self._tile = tile.swapaxes(2, 3).reshape(count, _TILE * size, -1)
 
-    def __call__(self, padded: NDArray) -> NDArray:
-        """The stencil at every row that has all its neighbours."""
-        flat = np.ascontiguousarray(padded).reshape(len(padded), -1)
-        rows = len(flat) - self._span
+    @classmethod
+    def scalar(cls, taps: NDArray, components: int) -> "Stencil":
+        """One stencil for every component and mode."""
+        return cls(np.multiply.outer(taps, np.eye(components))[None])
+
+    def __call__(self, padded: NDArray, out: NDArray | None = None) -> NDArray:
+        """At every row of a field (z, component, mode) that has all its neighbours.
+
+        Both arrays may be slices along the modes of contiguous ones.
+        """
+        count, tile, wide = self._tile.shape
+        rows, size, run = len(padded) - self._span, padded.shape[1], padded.shape[2] // count
+        out = np.empty((rows, *padded.shape[1:])) if out is None else out
         whole = rows - rows % _TILE
-        out = np.empty((rows, flat.shape[1]))
-        if whole:
-            shape = whole // _TILE, _TILE + self._span, flat.shape[1]
-            windows = np.ndarray(shape, float, flat, 0, (_TILE * flat.strides[0], *flat.strides))
-            np.matmul(self._tile, windows, out=out[:whole].reshape(-1, _TILE, flat.shape[1]))
-        out[whole:] = self._tile[: rows - whole, : len(flat) - whole] @ flat[whole:]
-        return out.reshape(rows, *padded.shape[1:])
+
+        def tiles(field: NDArray, number: int, height: int) -> NDArray:
+            step = field.strides[0]
+            strides = _TILE * step, 8 * run, step // size, 8
+            return as_strided(field, (number, count, height, run), strides)
+
+        np.matmul(self._tile, tiles(padded, whole // _TILE, wide), tiles(out, whole // _TILE, tile))
+        if rest := (rows - whole) * size:
+            wide += rest - tile
+            np.matmul(
+                self._tile[:, :rest, :wide],
+                tiles(padded[whole:], 1, wide),
+                tiles(out[whole:], 1, rest),
+            )
+        return out

@@ -146,17 +146,17 @@ class FrontProblem:
         return two_level(operator, self.wavenumber(state))
 
 
-def born_centred(problem: FrontProblem, state: State) -> Condition:
+def born_centred(problem: FrontProblem) -> Condition:
     """For a supercell: just behind the interface the core does not displace the defects.
 
     Moving the supercell by one column and half a period in y leaves its lattice in place and moves
     only the defects, so the difference of two such moves is the mode that displaces them.
     """
-    basis, column = problem.basis, np.pi / state.values["kx"]
-    behind = 2 * problem.cut
+    basis, behind = problem.basis, 2 * problem.cut
     window = np.exp(-(((problem.z - behind) / (behind / 3)) ** 2))[:, None, None] * problem.weight
 
     def gradient(state: State) -> NDArray:
+        column = np.pi / state.values["kx"]
         moved = problem.far(state, problem.z + column) - problem.far(state, problem.z - column)
         return window * moved * (-1.0) ** basis.n
 

@@ -1,5 +1,7 @@
 """The coarse level of the front's preconditioner: an assembled Galerkin matrix."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,10 +11,12 @@ from hexhpc.grid.splines import Splines
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
 from hexhpc.problems.pointwise import coupling
 from hexhpc.solvers.cyclic import BandPreconditioner
+from hexhpc.solvers.dissection import Dissection
 from hexhpc.solvers.runtime import PETSc
 
 _CARRIER = 0.9  # the most that is divided out of any mode
-_CHUNK = 4_000_000  # matrix entries assembled at a time
+_CHUNK = 300_000  # matrix entries assembled at a time
+_LARGE = 150  # rows in a block
 
 
 def coarse_space(frame: MovingFrame, carrier: float, detail: float) -> tuple[NDArray, float, float]:
@@ -33,7 +37,9 @@ class LowModes:
     divided out, what is left is smooth, and B-splines B_i on knots several grid steps apart
     resolve it. The Galerkin matrix is block banded. It is assembled as a distributed PETSc
     matrix and solved by a KSP with the prefix `low_`, by default with cyclic reduction;
-    `-low_pc_type lu -low_pc_factor_mat_solver_type mumps` is another choice.
+    `-low_pc_type lu -low_pc_factor_mat_solver_type mumps` is another choice. Unless one is
+    chosen, a matrix with large blocks is held only once, in single precision, and factorised in
+    place, which takes a quarter of the memory.
     """
 
     def __init__(self, operator: Linearised, carrier: float, shift: float) -> None:
@@ -47,36 +53,76 @@ class LowModes:
         angle = self._carrier * np.multiply.outer(self._z, wave)[:, None]
         self._cos, self._sin = np.cos(angle), np.sin(angle)
 
-        self._matrix = self._assemble(operator, shift)
-        self._ksp = ksp = PETSc.KSP().create(part.comm)
+        groups, block = self._splines.groups, self._splines.degree * self._size * len(self._modes)
+        self._objects: list = []
+        chosen = PETSc.Options().hasName("low_pc_type")
+        if block > _LARGE and np.diff(groups.edges).min() > 1 and not chosen:
+            self._solve = Dissection(groups, self._in_groups(operator, shift)).solve
+            return
+        matrix, ksp = self._assemble(operator, shift), PETSc.KSP().create(part.comm)
         ksp.setOptionsPrefix("low_")
-        ksp.setOperators(self._matrix)
+        ksp.setOperators(matrix)
         ksp.setType("preonly")
         ksp.pc.setType("python")
-        block = self._splines.degree * self._size * len(self._modes)
-        ksp.pc.setPythonContext(BandPreconditioner(self._splines.groups, block))
+        ksp.pc.setPythonContext(BandPreconditioner(groups, block))
         ksp.setFromOptions()
         ksp.setUp()
-        self._x, self._b = self._matrix.createVecs()
+        x, b = matrix.createVecs()
+        self._objects = [x, b, ksp, matrix]
+
+        def solve(r: NDArray) -> NDArray:
+            b.array_w[:] = r.ravel()
+            ksp.solve(b, x)
+            return x.array_r
+
+        self._solve = solve
 
     def close(self) -> None:
-        for item in self._x, self._b, self._ksp, self._matrix:
+        for item in self._objects:
             item.destroy()
+        del self._solve
 
     def __call__(self, r: NDArray) -> NDArray:
         low = r.take(self._modes, axis=-1)
         low = low * self._cos - low.take(self._partner, axis=-1) * self._sin
-        self._b.array_w[:] = self._splines.project(low).ravel()
-        self._ksp.solve(self._b, self._x)
-        low = self._splines.evaluate(self._x.array_r.reshape(-1, *low.shape[1:]))
+        block = self._splines.degree * self._size * len(self._modes)
+        x = self._solve(self._splines.project(low).reshape(-1, block))
+        low = self._splines.evaluate(x.reshape(-1, *low.shape[1:]))
         out = np.zeros_like(r)
         out[..., self._modes] = low * self._cos + low.take(self._partner, axis=-1) * self._sin
         return out
 
     def _assemble(self, operator: Linearised, shift: float) -> PETSc.Mat:
+        rows, degree = self._splines.rows, self._splines.degree
+        block = self._size * len(self._modes)
+        sizes = (((rows.stop - rows.start) * block, None),) * 2
+        matrix = PETSc.Mat().createBAIJ(sizes, block, nnz=_counts(rows, degree), comm=rows.comm)
+        for row, band in enumerate(self._bands(operator, shift, float), rows.start):
+            columns = np.arange(row - degree, row + degree + 1, dtype=PETSc.IntType)
+            columns[columns >= rows.size] = -1  # PETSc skips negative indices
+            matrix.setValuesBlocked([row], columns, band)
+        matrix.assemble()
+        return matrix
+
+    def _in_groups(self, operator: Linearised, shift: float) -> NDArray:
+        """The matrix as a block tridiagonal one, in single precision."""
+        rows, degree = self._splines.rows, self._splines.degree
+        block = self._size * len(self._modes)
+        out = np.zeros(((rows.stop - rows.start) // degree, 3, degree, block, degree, block), "f")
+        for row, band in enumerate(self._bands(operator, shift, np.float32)):
+            group, place = divmod(row, degree)
+            for column in range(place, place + 2 * degree + 1):
+                if 0 <= rows.start + (group - 1) * degree + column < rows.size:
+                    out[group, column // degree, place, :, column % degree] = band[
+                        :, column - place
+                    ]
+        return out.reshape(-1, 3, degree * block, degree * block)
+
+    def _bands(self, operator: Linearised, shift: float, dtype: type) -> Iterator[NDArray]:
+        """This rank's block rows in turn, with axes (i, degree + offset of the block, j)."""
         frame, splines, basis, modes = operator.frame, self._splines, self._basis, self._modes
         degree, block = splines.degree, self._size * len(modes)
-        constant = self._linear_blocks(frame, shift)
+        constant = self._linear_blocks(frame, shift).astype(dtype)
         # (slopes averaged against a pair of splines, class of the slopes, what acts on the trial)
         slopes, own = operator.slopes.points, operator.slopes.basis
         terms = [(self._averaged(slopes[0], own, 0), own, "u")]
@@ -86,29 +132,17 @@ class LowModes:
                 (self._averaged(slopes[1], own, 0) * self._carrier, own, "t"),
                 (self._averaged(slopes[2], own.flipped, 0) * frame.ky, own.flipped, "y"),
             ]
-        rows: Partition = splines.rows
-        local, count = rows.stop - rows.start, 2 * degree + 1
-        matrix = PETSc.Mat().createBAIJ(
-            ((local * block, None),) * 2,
-            block,
-            nnz=_counts(rows, degree),
-            comm=rows.comm,
-        )
-        wave, step = basis.wave[modes], max(1, _CHUNK // (count * block**2))
-        for first in range(0, local, step):
+        count, wave = 2 * degree + 1, basis.wave[modes].astype(dtype)
+        step = max(1, _CHUNK // (count * block**2))
+        for first in range(0, splines.rows.stop - splines.rows.start, step):
             blocks = constant
             for averages, kind, trial in terms:
                 points = np.moveaxis(kind.values(averages[first : first + step]), 2, 0)
-                term = coupling(basis, points, modes, dy=trial == "y")
+                term = coupling(basis, points, modes, trial == "y", dtype)
                 blocks = blocks + (
                     -term.take(self._partner, axis=-1) * wave if trial == "t" else term
                 )
-            for row, band in enumerate(blocks.reshape(-1, count, block, block), rows.start + first):
-                columns = np.arange(row - degree, row + degree + 1, dtype=PETSc.IntType)
-                columns[columns >= rows.size] = -1  # PETSc skips negative indices
-                matrix.setValuesBlocked([row], columns, band.swapaxes(0, 1))
-        matrix.assemble()
-        return matrix
+            yield from blocks.reshape(-1, count, block, block).swapaxes(1, 2)
 
     def _averaged(self, slopes: NDArray, kind: Basis, derivative: int) -> NDArray:
         """∫ B_i B_{i+d}^(derivative) slope dz, demodulated: (i, d, column, component, mode)."""

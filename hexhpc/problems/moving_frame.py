@@ -14,7 +14,7 @@ from hexhpc.models.equation import Equation
 from hexhpc.problems.pointwise import Slopes, reaction
 from hexhpc.results.grid import Grid
 
-_CHUNK = 100_000  # numbers per pass over z
+_CHUNK = 40_000  # numbers per pass over z
 
 
 def halo(linear: NDArray, order: int) -> int:
@@ -42,35 +42,33 @@ class MovingFrame:
     def __init__(
         self, linear: NDArray, grid: Grid, basis: Basis, c: float, kt: float, ky: float
     ) -> None:
-        self.linear, self.grid, self.basis, self.c, self.kt, self.ky = (
-            linear,
-            grid,
-            basis,
-            c,
-            kt,
-            ky,
-        )
+        self.linear, self.grid, self.basis = linear, grid, basis
+        self.c, self.kt, self.ky = c, kt, ky
         self.width = width = halo(linear, grid.order)
         self.expansion = z_expansion(linear, ky * basis.n)
         self.first_taps = weights(1, grid.order, width) / grid.dz
         self.even_taps = np.array(
             [weights(2 * i, grid.order, width) / grid.dz ** (2 * i) for i in range(len(linear))]
         )
-        self.dz = Stencil(self.first_taps)
-        self._even = [Stencil(taps) for taps in self.even_taps[1:]]
-        self._factors = np.ascontiguousarray(self.expansion.transpose(0, 3, 2, 1))
+        self.dz = Stencil.scalar(self.first_taps, size := linear.shape[-1])
+        #: All but ∂t, for each n: (n, offset, i, j).
+        self.taps = np.einsum(
+            "po,pkij->koij", self.even_taps, z_expansion(linear, ky * np.arange(basis.ny // 2))
+        )
+        self.taps += c * np.multiply.outer(self.first_taps, np.eye(size))
+        ends = np.cumsum([len(n) * len(waves) for n, waves in basis.groups])
+        self._stencils = [
+            (slice(end - len(n) * len(waves), end), Stencil(self.taps[n]))
+            for (n, waves), end in zip(basis.groups, ends, strict=True)
+        ]
 
-    def __call__(self, padded: NDArray) -> tuple[NDArray, NDArray]:
-        """The operator applied to the field, and the field's z derivative."""
-        u, uz = padded[self.width : -self.width], self.dz(padded)
-        out = self.c * uz
-        out -= self.kt * self.basis.dt(u)
-        for factors, part in zip(
-            self._factors, (u, *(stencil(padded) for stencil in self._even)), strict=True
-        ):
-            for j, factor in enumerate(factors):
-                out += factor * part[:, j, None]
-        return out, uz
+    def __call__(self, padded: NDArray, out: NDArray) -> None:
+        """Put the operator, applied to the field, in `out`."""
+        for modes, stencil in self._stencils:
+            stencil(padded[..., modes], out[..., modes])
+        turned = padded[self.width : -self.width].take(self.basis.partner, axis=-1)
+        turned *= self.kt * self.basis.wave
+        out -= turned
 
 
 @dataclass(frozen=True)
@@ -83,9 +81,10 @@ class Linearised:
     detail: float
 
     def __call__(self, v: NDArray) -> NDArray:
-        padded, out = self.partition.padded(v, self.frame.width), np.empty_like(v)
+        padded, out = self.partition.padded(v, self.frame.width), np.empty(v.shape)
         for rows, wide in _passes(v, self.frame.width):
-            out[rows], vz = self.frame(padded[wide])
+            self.frame(padded[wide], out[rows])
+            vz = self.frame.dz(padded[wide]) if len(self.slopes.points) > 1 else None
             self.slopes.add_to(out[rows], self.frame.basis, v[rows], vz, rows.start)
         return out
 
@@ -99,10 +98,11 @@ def _passes(field: NDArray, width: int) -> Iterator[tuple[slice, slice]]:
 
 def apply_equation(equation: Equation, frame: MovingFrame, padded: NDArray) -> NDArray:
     """G(u)."""
+    padded = np.ascontiguousarray(padded)
     u = padded[frame.width : -frame.width]
-    out = np.empty_like(u)
+    out = np.empty(u.shape)
     for rows, wide in _passes(u, frame.width):
-        out[rows], uz = frame(padded[wide])
-        uz = uz if equation.uses_gradient else None
+        frame(padded[wide], out[rows])
+        uz = frame.dz(padded[wide]) if equation.uses_gradient else None
         out[rows] += reaction(equation, frame.basis, u[rows], uz, frame.ky)
     return out

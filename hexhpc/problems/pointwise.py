@@ -52,7 +52,6 @@ class Slopes:
     ) -> NDArray:
         """Add the action on v to `out`; both start at row `first`."""
         points = self.points[:, :, first : first + len(v)]
-        vx = vx if len(points) > 1 else None
         for rows in chunks(v):
             terms = (
                 slope[rows] * part[:, j, None]
@@ -63,6 +62,8 @@ class Slopes:
         return out
 
 
-def coupling(basis: Basis, slopes: NDArray, modes: NDArray, dy: bool = False) -> NDArray:
+def coupling(
+    basis: Basis, slopes: NDArray, modes: NDArray, dy: bool = False, dtype: type = float
+) -> NDArray:
     """Slopes (column, …, component, y, t) as matrices (…, component, mode, column, mode)."""
-    return np.moveaxis(basis.product_matrix(slopes, modes, dy), 0, -2)
+    return np.moveaxis(basis.product_matrix(slopes, modes, dy, dtype), 0, -2)

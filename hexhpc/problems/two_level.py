@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.problems.low_modes import LowModes
-from hexhpc.problems.moving_frame import Linearised
+from hexhpc.problems.moving_frame import Linearised, MovingFrame
 from hexhpc.solvers.banded import NarrowBands
 from hexhpc.solvers.problem import Inverse
 
 _OVERLAP = 12.0  # in z: a mode alone has forgotten a disturbance after this distance
+_BATCH = 30_000  # complex unknowns
 
 
 def two_level(operator: Linearised, carrier: float, shift: float = 0.0) -> Inverse:
@@ -21,10 +22,9 @@ def two_level(operator: Linearised, carrier: float, shift: float = 0.0) -> Inver
 
     def solve(r: NDArray) -> NDArray:
         x = low(r)
-        rest = r - operator(x)
-        if shift:
-            rest += shift * x
-        x += alone(rest)
+        rest = operator(x)
+        np.subtract(r + shift * x if shift else r, rest, out=rest)
+        alone.add_to(x, rest)
         return x
 
     return Inverse(solve, low.close)
@@ -39,39 +39,51 @@ class ModeByMode:
 
     def __init__(self, operator: Linearised, shift: float) -> None:
         frame, part = operator.frame, operator.partition
-        basis, size = frame.basis, frame.linear.shape[-1]
+        basis = frame.basis
         overlap = int(_OVERLAP / frame.grid.dz)
         starts, stops = part.edges[:-1] - overlap, part.edges[1:] + overlap
         self._slab = part.window(np.maximum(starts, 0), np.minimum(stops, part.size))
         skipped = part.start - self._slab.start
         self._own = slice(skipped, skipped + part.stop - part.start)
-        self._cosines = np.flatnonzero(basis.wave >= 0)
-        self._sines = basis.partner[self._cosines]
-        self._steady = basis.m[self._cosines] == 0
-        self._order = np.empty(basis.size, int)
-        self._order[self._sines] = 2 * np.arange(len(self._cosines)) + 1
-        self._order[self._cosines] = 2 * np.arange(len(self._cosines))
-
         mean = self._slab.fetch(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
-        eye, rows, reach = np.eye(size), len(mean), frame.width
-        # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
-        taps = np.einsum("po,pkij->koij", frame.even_taps, frame.expansion[:, self._cosines]) + 0j
-        taps += frame.c * frame.first_taps[:, None, None] * eye
-        taps[:, reach] += (1j * frame.kt * basis.m[self._cosines] - shift)[:, None, None] * eye
-        width = (reach + 1) * size - 1
-        diagonals = np.zeros((len(taps), rows, size, 2 * width + 1), np.complex64)
-        for offset in range(-reach, reach + 1):
-            inside = slice(max(offset, 0), rows + min(offset, 0))
-            for i, j in np.ndindex(size, size):
-                entry = taps[:, None, reach + offset, i, j] + (0 if offset else mean[:, i, j])
-                diagonals[:, inside, j, width + i - j - offset * size] = entry
-        self._bands = NarrowBands(diagonals.reshape(len(taps), rows * size, -1))
+        cosines = np.flatnonzero(basis.wave >= 0)
+        # A few modes at a time stay in cache, and need little memory to be factorised.
+        batches = np.array_split(
+            cosines, min(1 + len(cosines) * mean[..., 0].size // _BATCH, len(cosines))
+        )
+        self._batches = [
+            (modes, basis.partner[modes], _factorised(frame, mean, modes, shift))
+            for modes in batches
+        ]
 
-    def __call__(self, r: NDArray) -> NDArray:
+    def add_to(self, out: NDArray, r: NDArray) -> None:
         r = self._slab.fetch(r.astype(np.float32))
-        by_mode = r.reshape(-1, r.shape[-1]).T
-        pairs = np.empty((len(self._cosines), by_mode.shape[1]), np.complex64)
-        pairs.real, pairs.imag = by_mode[self._cosines], by_mode[self._sines]
-        pairs.imag[self._steady] = 0
-        x = self._bands.solve(pairs).T.reshape(*r.shape[:2], -1)[self._own]
-        return np.ascontiguousarray(x).view(np.float32).take(self._order, axis=-1)
+        for cosines, sines, bands in self._batches:
+            modes = slice(cosines[0], sines[-1] + 1)
+            by_mode = r[..., modes].reshape(-1, modes.stop - modes.start).T.copy()
+            pairs = np.empty((len(cosines), by_mode.shape[1]), np.complex64)
+            pairs.real, pairs.imag = by_mode[cosines - modes.start], by_mode[sines - modes.start]
+            pairs.imag[cosines == sines] = 0
+            pairs = bands.solve(pairs)
+            by_mode[sines - modes.start], by_mode[cosines - modes.start] = pairs.imag, pairs.real
+            out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[self._own]
+
+
+def _factorised(frame: MovingFrame, mean: NDArray, modes: NDArray, shift: float) -> NarrowBands:
+    """The bands of these modes, with `mean` (row, i, j) added to their diagonals."""
+    (rows, size, _), reach, basis = mean.shape, frame.width, frame.basis
+    # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
+    taps = frame.taps[basis.n[modes]] + 0j
+    taps[:, reach] += np.multiply.outer(1j * frame.kt * basis.m[modes] - shift, np.eye(size))
+    width = (reach + 1) * size - 1
+    column = np.zeros((len(modes), 1, size, 2 * width + 1), np.complex64)
+    offsets = np.arange(-reach, reach + 1)
+    for i, j in np.ndindex(size, size):
+        column[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]
+    diagonals = column.repeat(rows, axis=1)
+    for i, j in np.ndindex(size, size):
+        diagonals[:, :, j, width + i - j] += mean[:, i, j]
+    diagonals = diagonals.reshape(len(modes), rows * size, -1)
+    for k in range(width):  # what lies outside each matrix
+        diagonals[:, k, : width - k] = diagonals[:, -1 - k, width + k + 1 :] = 0
+    return NarrowBands(diagonals)

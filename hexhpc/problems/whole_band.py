@@ -20,7 +20,7 @@ def whole_band(operator: Linearised) -> Inverse:
     frame, part = operator.frame, operator.partition
     basis, reach, slopes = frame.basis, frame.width, operator.slopes.points
     modes, size = np.arange(basis.size), frame.linear.shape[-1] * basis.size
-    linear = np.einsum("po,pkij,kl->oikjl", frame.even_taps, frame.expansion, np.eye(basis.size))
+    linear = np.einsum("koij,kl->oikjl", frame.taps, np.eye(basis.size))
     taps = np.tile(linear, (slopes.shape[2], 1, 1, 1, 1, 1))
     taps[:, reach] += coupling(basis, slopes[0], modes)
     if len(slopes) > 1:

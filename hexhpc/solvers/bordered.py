@@ -33,7 +33,9 @@ class Bordered:
     d: NDArray
 
     def apply(self, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-        return self.j(x) + y @ self.b, total(self.comm, self.c @ x) + self.d @ y
+        out = self.j(x)
+        out += y @ self.b
+        return out, total(self.comm, self.c @ x) + self.d @ y
 
 
 def schur(system: Bordered, inverse: Operator) -> BorderedOperator:

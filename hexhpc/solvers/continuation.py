@@ -13,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, exchanged
@@ -244,7 +244,9 @@ class Continuation:
                 points[step] = self._correct(before, step)
             return points[step].tangent.values[self.parameter]
 
-        root = brentq(slope, 0.0, length, xtol=before.curve.fold_precision * length, disp=False)
+        root = scipy.optimize.brentq(
+            slope, 0.0, length, xtol=before.curve.fold_precision * length, disp=False
+        )
         slope(root)
         return replace(points[root], fold=None)
 

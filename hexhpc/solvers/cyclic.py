@@ -55,7 +55,7 @@ class _Level:
         self._to_removed = self.kept.window(removed.edges[:-1] - 1, removed.edges[1:])
         self.even = slice(partition.start % 2, None, 2)
         self.odd = slice(1 - partition.start % 2, None, 2)
-        self.inverse = _invert(blocks[self.even, 1])
+        self.inverse = invert(blocks[self.even, 1])
         self.left = self.inverse @ blocks[self.even, 0]
         self.right = self.inverse @ blocks[self.even, 2]
         self.lower, self.upper = blocks[self.odd, 0].copy(), blocks[self.odd, 2].copy()
@@ -79,7 +79,7 @@ class _Level:
         return rows[:-1], rows[1:]
 
 
-def _invert(blocks: NDArray) -> NDArray:
+def invert(blocks: NDArray) -> NDArray:
     """Each block's inverse in its own precision; NumPy's would work in double."""
     getrf, getri = get_lapack_funcs(("getrf", "getri"), (blocks,))
     out = np.empty(blocks.shape, blocks.dtype)

@@ -14,6 +14,7 @@ from hexhpc.solvers.problem import Inverse, Problem, State
 from hexhpc.solvers.runtime import PETSc, default_options
 
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
+_LARGE = 500_000  # unknowns
 
 
 class NewtonError(Exception):
@@ -67,7 +68,7 @@ class _Layout:
 
 
 class Newton:
-    """SNES with a backtracking line search, over FGMRES with the bordered shell preconditioner.
+    """SNES with a backtracking line search, over (F)GMRES with the bordered shell preconditioner.
 
     One instance serves any run of problems of one size, and keeps its factorisation while the
     Krylov counts stay low. Use it in a `with` block: its PETSc objects are destroyed collectively.
@@ -175,7 +176,8 @@ class Newton:
         defaults = {
             "snes_linesearch_type": "bt",
             "snes_linesearch_minlambda": 1e-3,
-            "ksp_type": "fgmres",
+            # GMRES keeps half as many vectors as FGMRES, for one more use of the preconditioner.
+            "ksp_type": "gmres" if self._x.getSize() > _LARGE else "fgmres",
             "ksp_pc_side": "right",
             "ksp_gmres_restart": 60,
             "ksp_max_it": 180,

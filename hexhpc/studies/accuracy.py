@@ -6,12 +6,13 @@ of the five changes are added, so that errors of opposite sign cannot hide each 
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hexhpc.errors import InputError
+from hexhpc.grid.fourier import fast_size
 from hexhpc.results.grid import Grid
 from hexhpc.studies.profile import Profile
 
@@ -21,6 +22,7 @@ DIRECTIONS = ("nz", "ny", "nt", "zmin", "zmax")
 _SAFETY = 1.5  # covers the error that a probe leaves, if it removes at least a third
 _FLOOR = 1e-10  # what the solvers' own tolerances leave
 _ROUNDS = 12
+_CARRIED = 0.01, 0.3  # the shares of the tolerance between which a probe is carried along a branch
 _TROUBLE = {
     "nz": "the step in z is too coarse (raise --nz)",
     "ny": "the modes in y are unresolved (raise --ny)",
@@ -31,6 +33,8 @@ _TROUBLE = {
 
 #: Solves from a guess, to a residual of at most the given size.
 Solve = Callable[[Profile, float], Profile]
+#: For each direction, the change that its probe made in each scalar.
+Changes = dict[str, dict[str, float]]
 
 
 def enlarged(grid: Grid, direction: str, strength: float = 1.0) -> Grid:
@@ -40,7 +44,9 @@ def enlarged(grid: Grid, direction: str, strength: float = 1.0) -> Grid:
     if direction in ("ny", "nt"):
         count = getattr(grid, direction)
         more = 2 * max(2, round(strength * count / (10 if direction == "ny" else 7)))
-        return replace(grid, **{direction: count + more})
+        return replace(
+            grid, **{direction: fast_size(count + more) if direction == "nt" else count + more}
+        )
     # Whole steps are added, so that the nodes stay where they are.
     end = getattr(grid, direction)
     rows = int(np.ceil(strength * max(0.45 * abs(end), 12) / grid.dz))
@@ -60,8 +66,7 @@ class Accuracy:
     names: tuple[str, ...] = ("kx", "c")
     #: The tolerance's unit, for messages.
     unit: float = 1.0
-    #: For each direction, the change that its probe made in each scalar.
-    changes: dict[str, dict[str, float]] = field(default_factory=dict)
+    changes: Changes = field(default_factory=dict)
 
     @property
     def error(self) -> dict[str, float]:
@@ -78,9 +83,24 @@ class Accuracy:
         """One direction's error, as a fraction of the tolerance."""
         return _SAFETY * max(self.changes[direction].values()) / self.tolerance
 
-    def refine(self, profile: Profile, solve: Solve) -> Profile:
+    def carried(self, changes: Mapping[str, Mapping[str, float]], growth: float) -> Changes:
+        """Those probes of a nearby front that still do not matter if they have grown so much."""
+        least, most = (share * self.tolerance / _SAFETY for share in _CARRIED)
+        grown = {
+            direction: {name: growth * max(change[name], least) for name in self.names}
+            for direction, change in changes.items()
+            if change.keys() == set(self.names)
+        }
+        return {d: change for d, change in grown.items() if max(change.values()) < most}
+
+    def refine(self, profile: Profile, solve: Solve, carried: Changes | None = None) -> Profile:
         """The solution on a grid that meets the tolerance, or as near to it as can be had."""
-        self.changes = {}
+        self.changes = dict(carried or {})
+        if carried:
+            self._probe(profile, solve)
+            if self.met:
+                return profile
+            self.changes = {d: change for d, change in self.changes.items() if d not in carried}
         for _ in range(_ROUNDS):
             probes = self._probe(profile, solve)
             grid, moved = self._next_grid(profile.grid)

@@ -102,6 +102,7 @@ class BranchRun:
         follows_fold = self.store.run.fold  # type: ignore[attr-defined]
         try:
             curve, state = self._curve(request, request.saved, follows_fold)
+            curve = replace(curve, probes=last["probes"], held=last["held"])
             names = curve.landmarks(state)
             home = request.finder.model.units.inward({name: first["row"][name] for name in names})
             self._set_up(curve, home)

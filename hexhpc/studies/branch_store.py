@@ -130,6 +130,8 @@ class FolderStore(MemoryStore):
             "row": row(point),
             "tangent": curve.landmarks(point.tangent),
             "step": point.step,
+            "probes": curve.probes,
+            "held": curve.held,
             "folds": point.folds,
             "stop": point.stop and asdict(point.stop),
             "fold_in": finder.fold or (curve.parameter if at_fold else None),

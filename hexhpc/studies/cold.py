@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.optimize import brentq
 
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.grid.fourier import Basis
@@ -45,7 +45,11 @@ def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> 
         beyond = next(value for value in tries if (growth(value) <= 1e-12) != stable)
     except (StopIteration, UndefinedError):
         return None
-    return here if stable and growth(here) >= 0 else round(brentq(growth, here, beyond), 11) + 0.0
+    return (
+        here
+        if stable and growth(here) >= 0
+        else round(scipy.optimize.brentq(growth, here, beyond), 11) + 0.0
+    )
 
 
 def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:

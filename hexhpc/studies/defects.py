@@ -177,7 +177,8 @@ def _next_value(
     useful = sorted(
         (v for v, e in trials.items() if e + wanted**-2 > 1e-9), key=lambda v: abs(trials[v])
     )
-    guess = np.nan
+    # Before there is a secant, 1/N² falls about 1.6 times as fast as the damping rises.
+    guess = last + excess / 1.6 if is_control and len(useful) == len(trials) == 1 else np.nan
     if len(useful) > 1 and abs(trials[useful[0]] - trials[useful[1]]) > 1e-3 * abs(
         trials[useful[0]]
     ):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.grid.fourier import fast_size
 from hexhpc.models.equation import Model
 from hexhpc.problems.front import FrontProblem, born_centred
 from hexhpc.problems.full_front import FullFrontProblem
@@ -68,7 +69,7 @@ class Finder:
             spacing = np.pi * (self.columns or 0) / values["kx"]
             options: dict[str, Any] = {
                 "ny": 2 * int(np.clip(np.ceil(5.0 * detail / max(values["ky"], 0.1)), 6, 32)),
-                "nt": 2 * int(np.ceil(harmonics * repeat / values["kx"])),
+                "nt": fast_size(2 * int(np.ceil(harmonics * repeat / values["kx"]))),
                 "zmin": -float(round(max(64, 16 * tail, 40 + 1.5 * spacing))),
                 "zmax": float(round(14 * tail)),
             }
@@ -102,7 +103,7 @@ class Finder:
             if self.perfect:
                 problem = constrained(problem, "ky", regular(self.orientation))
             if self.free:
-                problem = constrained(problem, self.free, born_centred(plain, profile.state))
+                problem = constrained(problem, self.free, born_centred(plain))
             if self.fold:
                 problem = FoldProblem(problem, self.fold, profile.state)
             yield (exchanged(problem, *self.exchange) if self.exchange else problem), plain

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from hexhpc.errors import InputError, UndefinedError
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State
-from hexhpc.studies.accuracy import symptoms
+from hexhpc.studies.accuracy import Changes, symptoms
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.profile import Profile
 
@@ -22,12 +22,17 @@ _LONGEST = 12.0  # times the usual wake; a core that needs more has detached
 
 @dataclass(frozen=True)
 class FrontCurve(Curve):
-    """`profile` carries the grid and a nearby cell. With no `tolerance` the grid is fixed."""
+    """`profile` carries the grid and a nearby cell. With no `tolerance` the grid is fixed.
+
+    `probes` are the changes that gave the error at `profile`, and `held` the scalar that they held.
+    """
 
     finder: Finder
     profile: Profile
     parameter: str
     tolerance: float | None
+    probes: Changes = field(default_factory=dict)
+    held: str = ""
 
     @property
     def comm(self) -> object:  # type: ignore[override]
@@ -59,8 +64,10 @@ class FrontCurve(Curve):
             if sizes[before.grid.z > before.cut / 2].max() < 0.05 * sizes.max():
                 raise StoppedError(_UNDECIDED)
         profile, shift = self._centred(finder, before)
-        profile, notes = self._refined(finder, profile)
-        curve = replace(self, profile=replace(profile, core=profile.core[:0], null=None))
+        growth = self._growth(point) if profile is before and held == self.held else np.inf
+        profile, notes, probes = self._refined(finder, profile, growth)
+        bare = replace(profile, core=profile.core[:0], null=None)
+        curve = replace(self, profile=bare, probes=probes, held=held)
         if profile is before:
             return replace(point, curve=curve, notes=notes)
         carried = before.carry(tangent.field, profile.grid, shift)
@@ -75,7 +82,7 @@ class FrontCurve(Curve):
         finder = replace(self.finder, fold=self.parameter)
         guess = self._located(point.state)
         guess = guess.with_state(fold.join(point.state, point.tangent, self.parameter))
-        profile, notes = self._refined(finder, finder.solve(guess))
+        profile, notes, _ = self._refined(finder, finder.solve(guess))
         profile = replace(profile, null=None)
         return replace(
             point, curve=replace(self, profile=profile), state=profile.state, notes=notes
@@ -107,12 +114,24 @@ class FrontCurve(Curve):
             return profile, 0.0
         return finder.solve(profile.on(profile.grid, shift)), shift
 
-    def _refined(self, finder: Finder, profile: Profile) -> tuple[Profile, dict]:
+    def _growth(self, point: Point) -> float:
+        """How much an error may have grown in the last step: tenfold per full step or 10% of c."""
+        slowing = (
+            0.0
+            if self.finder.stationary
+            else point.state.values["c"] / self.profile.values["c"] - 1
+        )
+        return 10 ** min(max(point.step / 0.05, abs(slowing) / 0.1), 9)
+
+    def _refined(
+        self, finder: Finder, profile: Profile, growth: float = np.inf
+    ) -> tuple[Profile, dict, Changes]:
+        probes: Changes = {}
         if self.tolerance is None:
             notes: dict = {"error": None, "warnings": symptoms(profile)}
         else:
             accuracy = finder.accuracy(self.tolerance)
-            profile = accuracy.refine(profile, finder.solve)
+            profile = accuracy.refine(profile, finder.solve, accuracy.carried(self.probes, growth))
             try:
                 usual = finder.grid(profile.values)
             except InputError:
@@ -120,6 +139,7 @@ class FrontCurve(Curve):
             if (leaner := accuracy.leaner(profile.grid, usual)) != profile.grid:
                 profile = accuracy.refine(finder.solve(profile.on(leaner)), finder.solve)
             notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
+            probes = accuracy.changes
             if not accuracy.met and not finder.fixed:
                 advice = "go on from the last point with more memory or a larger --tol"
                 raise StoppedError(Stop("unresolved", f"{notes['warnings'][0]}; {advice}"))
@@ -127,7 +147,7 @@ class FrontCurve(Curve):
                 raise StoppedError(_DETACHED)
         if flaw := finder.flaw(profile):
             raise RejectedError(f"the solution is no longer this front, as {flaw}")
-        return profile, notes
+        return profile, notes, probes
 
 
 _UNDECIDED = Stop(
