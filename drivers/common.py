@@ -74,6 +74,17 @@ def both_ways(low: float, high: float, **options: Any) -> list[dict[str, Any]]:
     return down[:0:-1] + up
 
 
+def snaking_edge(wavenumbers: Any, speeds: Any, colour: str, **case: Any) -> None:
+    """Mark the stationary front at the left edge of the snaking region on both diagrams."""
+    try:
+        edge = cached(hexhpc.snake, **case, tol=1e-4)
+    except hexhpc.NoSolutionError as error:
+        say(case, error)
+        return
+    wavenumbers.plot(edge.mu_left, edge.kx_left, "s", color=colour, ms=4)
+    speeds.plot(edge.mu_left, 0, "s", color=colour, ms=4)
+
+
 def save(picture: Any, stem: str) -> None:
     if FIRST_RANK:
         canvas.save(picture, OUT / f"{stem}.png", dpi=100)

@@ -1,6 +1,6 @@
 """The paper's three compatibility diagrams (its §6), with the boundaries of the cells.
 
-python drivers/compatibility.py        a few minutes
+python drivers/compatibility.py
 """
 
 from common import cached, save, say

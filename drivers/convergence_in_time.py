@@ -1,12 +1,12 @@
 """Branches on the paper's grid with N_t = 16 and 32, up to the snaking region (its §5.2).
 
-python drivers/convergence_in_time.py        a few minutes
+python drivers/convergence_in_time.py
 """
 
 import logging
 
 import numpy as np
-from common import branch, save
+from common import branch, save, snaking_edge
 
 from hexhpc.plots import canvas
 from hexhpc.plots.curves import curve
@@ -23,6 +23,7 @@ for (top, bottom), (orientation, nu, ky, mu) in zip(picture.subplots(2, 4).T, CA
         )
         curve(top, found.points, "mu", "kx", colour)
         curve(bottom, found.points, "mu", "c", colour, f"$N_t$ = {nt}")
+    snaking_edge(top, bottom, "k", orientation=orientation, nu=nu, ky=ky)
     top.set_title(f"{canvas.orientation(orientation)}, {canvas.caption({'nu': nu, 'ky': ky})}")
     bottom.legend()
 save(picture, "convergence-in-time")

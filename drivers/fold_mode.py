@@ -1,7 +1,7 @@
 """The ⟨10⟩ front at its fold at (ν, k_y) = (0.9, 0.76), the mode that crosses zero there, and a
 front past the fold (the paper's §6.1).
 
-    python drivers/fold_mode.py        about a minute
+    python drivers/fold_mode.py
 """
 
 from common import branch, save, say, spectrum

@@ -108,3 +108,11 @@ def test_small_hexagons_invade_at_the_speed_of_the_amplitude_equations():
         for nu in (0.6, 0.3)
     ]
     assert 0 < gaps[1] < gaps[0] / 3.5
+
+
+def test_which_amplitude_front_is_faster_changes_with_the_damping():
+    gaps = [
+        hexhpc.amplitude(mu=mu, nu=2, alpha=np.pi / 6).c - hexhpc.amplitude(mu=mu, nu=2).c
+        for mu in (0.16, 0.0)
+    ]
+    assert gaps[0] < -1e-5 < 1e-5 < gaps[1]
