@@ -134,3 +134,10 @@ def test_gaps_mirror_spots(saved_front):
 @pytest.mark.slow
 def test_random_sweep():
     assert runpy.run_path(str(ROOT / "drivers" / "sweep.py"))["main"]() == 0
+
+
+def test_a_long_wake_needs_about_as_many_iterations_as_a_short_one():
+    case = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75, "ny": 12, "nt": 16, "zmax": 30}
+    short, long = (hexhpc.front(**case, nz=2 * z + 61, zmin=-z) for z in (80, 800))
+    assert long.c == pytest.approx(short.c, abs=2e-5)
+    assert long.krylov_iterations < 2 * short.krylov_iterations

@@ -16,6 +16,7 @@ Two conditions fix the two translations and select k_x and c:
     ⟨∂t u_h, w⟩ = 0 over the last wavelength    the core does not shift the far field.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,9 @@ from hexhpc.problems.pointwise import Slopes
 from hexhpc.problems.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State, dot
+
+_EARSHOT = 100.0  # in z, besides two periods of the far field
+_SLIP = 0.3  # radians by which the far end of the wake may move under one factorisation
 
 
 class FrontProblem:
@@ -140,10 +144,33 @@ class FrontProblem:
 
     def linearise(self, state: State) -> Jacobian:
         operator = self.linearised(state)
-        return Jacobian(operator, self.condition_rows(state), lambda: self.inverse(operator, state))
+        return Jacobian(
+            operator,
+            self.condition_rows(state),
+            lambda: self.inverse(operator, state),
+            stand_ins=self._stand_ins(state),
+        )
+
+    def _stand_ins(self, state: State) -> dict[int, NDArray]:
+        """The far field's phase, read nearer the interface if the wake is long.
+
+        A change of phase travels down the wake undamped, but the preconditioner damps it a little.
+        Read at a distant end it would be lost in rounding.
+        """
+        start = -_EARSHOT - 4 * np.pi / self.wavenumber(state)
+        if self.stationary or start < self.grid.zmin + 30:
+            return {}
+        rows = (self.z >= start) & (self.z < start + 2 * np.pi / state.values["kx"])
+        row = np.zeros_like(state.field)
+        row[rows] = self.far(state, self.z[rows], slope=True) * self.weight / self.cell.repeat
+        return {1: row}
 
     def inverse(self, operator: Linearised, state: State) -> Inverse:
-        return two_level(operator, self.wavenumber(state))
+        kx, length = state.values["kx"], -self.grid.zmin
+        return replace(
+            two_level(operator, self.wavenumber(state)),
+            outdated=lambda values: abs(values["kx"] - kx) * length > _SLIP,
+        )
 
 
 def born_centred(problem: FrontProblem) -> Condition:

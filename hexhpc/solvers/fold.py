@@ -1,5 +1,7 @@
 """The folds of any problem, as the solutions of a larger one."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -55,14 +57,17 @@ class FoldProblem:
                 second = inner.solve(r[1] - (ahead.apply(first) - here.apply(first)) / _REACH)
                 return np.stack([first, second.reshape(first.shape)])
 
-            return Inverse(solve, inner.close)
+            return replace(inner, solve=solve)
 
         zero = np.zeros_like(x.field)
         rows = [np.stack([row, zero]) for row in here.rows]
         rows += [
             np.stack([(a - b) / _REACH, b]) for a, b in zip(ahead.rows, here.rows, strict=True)
         ]
-        return Jacobian(apply, [*rows, np.stack([zero, self._old])], factorise)
+        stand_ins = {k: np.stack([row, zero]) for k, row in here.stand_ins.items()}
+        stand_ins |= {len(here.rows) + k: pair[::-1] for k, pair in stand_ins.items()}
+        rows.append(np.stack([zero, self._old]))
+        return Jacobian(apply, rows, factorise, stand_ins=stand_ins)
 
 
 def join(x: State, tangent: State, parameter: str) -> State:

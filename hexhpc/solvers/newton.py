@@ -1,7 +1,7 @@
 """Newton's method for any problem, through PETSc's SNES."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -246,7 +246,7 @@ class Newton:
                 step = problem.difference * max(abs(state.values[name]), 0.3)
                 moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
                 b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
-            if self._inverse is None or jacobian.exact:
+            if self._inverse is None or jacobian.exact or self._inverse.outdated(state.values):
                 self.forget()
                 self._inverse = jacobian.factorise()
         except UndefinedError as error:
@@ -259,6 +259,9 @@ class Newton:
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
         border = householder if jacobian.exact and count else schur
         self._jacobian.operator = system.apply
+        if jacobian.stand_ins:
+            rows = [jacobian.stand_ins.get(k, row).ravel() for k, row in enumerate(c)]
+            system = replace(system, c=np.array(rows))
         try:
             self._preconditioner.operator = border(
                 system, lambda x: inverse(x.reshape(shape)).ravel()

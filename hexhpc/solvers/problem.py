@@ -5,7 +5,7 @@ split over ranks; scalars and conditions are the same on every rank.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -40,6 +40,8 @@ class Inverse:
 
     solve: Operator
     close: Callable[[], None] = lambda: None
+    #: Whether it is sure to be of little use at these values of the scalars.
+    outdated: Callable[[Mapping[str, float]], bool] = lambda values: False
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Jacobian:
     factorise: Callable[[], Inverse]
     #: Whether that inverse is exact.
     exact: bool = False
+    #: By their index, rows that take the place of others next to an inexact inverse.
+    stand_ins: Mapping[int, NDArray] = field(default_factory=dict)
 
 
 class Problem(Protocol):
