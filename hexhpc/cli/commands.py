@@ -82,6 +82,7 @@ _SIMULATION = (
     _MAX_TIME,
     Option("out", str, "the HDF5 file for the result and its checkpoints"),
 )
+_DRY_RUN = Option("dry-run", bool, "only estimate the unknowns, the memory and the ranks")
 _PATH = Option("PATH", str, "a saved result")
 
 COMMANDS = {
@@ -97,6 +98,7 @@ COMMANDS = {
             Option("solver", str, "tuned (default) or direct"),
             _FROM,
             _OUT,
+            _DRY_RUN,
         ),
     ),
     "branch": Command(
@@ -122,6 +124,7 @@ COMMANDS = {
             *_GRID,
             Option("from", str, "start from this front, point, fold or branch", "start"),
             Option("out", str, "the folder that takes every point"),
+            _DRY_RUN,
         ),
     ),
     "compat": Command(

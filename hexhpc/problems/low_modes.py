@@ -16,17 +16,18 @@ from hexhpc.solvers.runtime import PETSc
 
 _CARRIER = 0.9  # the most that is divided out of any mode
 _CHUNK = 300_000  # matrix entries assembled at a time
-_LARGE = 150  # rows in a block
+LARGE_BLOCK = 150  # rows in a block
 
 
-def coarse_space(frame: MovingFrame, carrier: float, detail: float) -> tuple[NDArray, float, float]:
+def coarse_space(
+    basis: Basis, c: float, ky: float, carrier: float, detail: float
+) -> tuple[NDArray, float, float]:
     """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
-    basis = frame.basis
     # A supercell has so many modes that a leaner space pays, at half as many iterations again.
     radius, frequency, spacing = (1.8, 0.1, 1.4) if carrier < 0.26 else (2.2, 0.25, 1.1)
     # A slow front lurches, which carries the critical wavenumbers into all its low frequencies.
-    kx = np.maximum(carrier * basis.m - frequency / max(frame.c, 1e-3), 0)
-    modes = np.flatnonzero(np.hypot(kx, frame.ky * basis.n) <= radius * detail)
+    kx = np.maximum(carrier * basis.m - frequency / max(c, 1e-3), 0)
+    modes = np.flatnonzero(np.hypot(kx, ky * basis.n) <= radius * detail)
     return modes, min(carrier, _CARRIER / max(basis.m[modes].max(), 1)), spacing / detail
 
 
@@ -45,7 +46,9 @@ class LowModes:
     def __init__(self, operator: Linearised, carrier: float, shift: float) -> None:
         frame, part = operator.frame, operator.partition
         self._basis, self._size = frame.basis, frame.linear.shape[-1]
-        self._modes, self._carrier, spacing = coarse_space(frame, carrier, operator.detail)
+        self._modes, self._carrier, spacing = coarse_space(
+            frame.basis, frame.c, frame.ky, carrier, operator.detail
+        )
         self._z = frame.grid.z[part.rows]
         self._splines = Splines(part, frame.grid, spacing, max(2, len(frame.linear) - 1))
         wave = frame.basis.wave[self._modes]
@@ -56,7 +59,7 @@ class LowModes:
         groups, block = self._splines.groups, self._splines.degree * self._size * len(self._modes)
         self._objects: list = []
         chosen = PETSc.Options().hasName("low_pc_type")
-        if block > _LARGE and np.diff(groups.edges).min() > 1 and not chosen:
+        if block > LARGE_BLOCK and np.diff(groups.edges).min() > 1 and not chosen:
             self._solve = Dissection(groups, self._in_groups(operator, shift)).solve
             return
         matrix, ksp = self._assemble(operator, shift), PETSc.KSP().create(part.comm)

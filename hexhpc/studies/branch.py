@@ -14,6 +14,7 @@ from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import FolderStore, bookmark, open_store
+from hexhpc.studies.estimate import estimate
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.request import Request
 from hexhpc.studies.stopping import Budget
@@ -50,6 +51,7 @@ def branch(
     order: int | None = None,
     start: PathLike | None = None,
     out: PathLike | None = None,
+    dry_run: bool = False,
     comm: Any = None,
 ) -> Result:
     """Follow a front as one parameter changes, round its folds. Collective on `comm`.
@@ -72,6 +74,7 @@ def branch(
         start: a saved front, point or fold; or a branch's folder, for its last point (with
             `fold`, its first fold).
         out: the folder that takes every point. The same call carries on from what is there.
+        dry_run: solve and write nothing, and estimate the size of the first points instead.
 
     Returns:
         A result with `points`, `folds`, `stop_code` and `stop_reason`.
@@ -109,8 +112,14 @@ def branch(
             perfect=perfect,
             columns=columns,
             stationary=stationary,
+            dry_run=dry_run,
         )
 
+    def first_source() -> PathLike | None:
+        return start and on_root(comm, lambda: _front_in(start, fold))
+
+    if dry_run:
+        return estimate(request(first_source()), branch=True, fold=bool(fold or columns))
     # Whatever makes this run a different one. A rerun does not need the front it started from.
     identity = {
         "parameters": choice.values() if start is None else choice.given,
@@ -137,7 +146,7 @@ def branch(
                 lambda k: (request(path := store.folder.file("point", k)), bookmark(comm, path))
             )
         else:
-            source = start and on_root(comm, lambda: _front_in(start, fold))
+            source = first_source()
             fold_in = bookmark(comm, source).get("fold_in") if source else None
             if fold and fold_in in (None, vary):
                 raise InputError(

@@ -59,7 +59,17 @@ class Finder:
         """The scalar that goes on rising or falling through a fold."""
         return "extent" if self.stationary else "c"
 
+    @property
+    def layout(self) -> tuple[int, bool]:
+        """The number of components, and whether the glide halves the modes."""
+        return len(self.model.components), (self.columns or 0) % 2 == 0
+
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
+        """`first_grid`, if the machine can hold it."""
+        self.admit(grid := self.first_grid(values, like))
+        return grid
+
+    def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """A first grid for a front with about these values, or one like another's."""
         if like is None or like.order != self.order:
             tail = min(tail_length(self.model, values, values["c"]), 40.0)
@@ -80,20 +90,12 @@ class Finder:
         options |= self.fixed
         rows = round((options["zmax"] - options["zmin"]) / step) + 1
         options.setdefault("nz", max(rows, ROWS_PER_RANK * self.comm.size))
-        grid = Grid(order=self.order, **options)
-        self.admit(grid)
-        return grid
+        return Grid(order=self.order, **options)
 
     def admit(self, grid: Grid) -> None:
         if self.stationary:  # its blocks couple all modes in y, as if each had as many in t
             grid = replace(grid, nt=max(grid.nt, grid.ny * len(self.model.components)))
-        check_fits(
-            self.comm,
-            shown(self.model.units, grid),
-            len(self.model.components),
-            (self.columns or 0) % 2 == 0,
-            self.direct,
-        )
+        check_fits(self.comm, shown(self.model.units, grid), *self.layout, self.direct)
 
     @contextmanager
     def posed(self, profile: Profile) -> Iterator[tuple[Problem, FrontProblem]]:

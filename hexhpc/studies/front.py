@@ -11,10 +11,12 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.problems.full_front import lu_package
 from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
+from hexhpc.results.result import Result
 from hexhpc.solvers.newton import Effort
 from hexhpc.solvers.runtime import world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import symptoms
+from hexhpc.studies.estimate import estimate
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
@@ -45,8 +47,9 @@ def front(
     solver: str = "tuned",
     start: PathLike | None = None,
     out: PathLike | None = None,
+    dry_run: bool = False,
     comm: Any = None,
-) -> Front:
+) -> Front | Result:
     """Compute the front by which hexagons invade the flat state. Collective on `comm`.
 
     Args:
@@ -67,6 +70,7 @@ def front(
         start: a saved front to start from, on any grid. It supplies what is not given of the
             orientation and the parameters.
         out: the HDF5 file to write.
+        dry_run: solve and write nothing, and return a `Result` that estimates the job's size.
         comm: an mpi4py communicator; the world by default.
 
     Raises:
@@ -91,7 +95,10 @@ def front(
         columns=columns,
         free=free,
         stationary=stationary,
+        dry_run=dry_run,
     )
+    if dry_run:
+        return estimate(request)
     finder, tolerance = request.finder, request.tolerance
     # The two routes share their differences, so the tuned one can choose the other's grid.
     scout = finder if tolerance is None else replace(finder, direct=False)

@@ -43,6 +43,7 @@ class Request:
         free: str | None = None,
         stationary: bool = False,
         solve_for_control: bool = False,
+        dry_run: bool = False,
     ) -> "Request":
         """From arguments in the user's units. A front at `start` supplies those left out."""
         comm, saved = choice.comm, None
@@ -94,7 +95,7 @@ class Request:
             free=free,
             stationary=bool(stationary),
         )
-        if fixed or columns:
+        if (fixed or columns) and not dry_run:
             finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
         return cls(finder, values, None if one_solve else inputs.tolerance(model.units, tol), saved)
 

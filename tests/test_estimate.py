@@ -1,0 +1,49 @@
+import json
+import os
+import subprocess
+
+import pytest
+from conftest import ENVIRONMENT, command, refusal, result
+
+FRONT = "front --orientation 10 --nu 1.6"
+
+
+def measured(line):
+    words = command(line, "--json", "--quiet")
+    with subprocess.Popen(words, env=ENVIRONMENT, stdout=subprocess.PIPE) as process:
+        return json.load(process.stdout), os.wait4(process.pid, 0)[2].ru_maxrss * 1024 / 1e6
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--mu 0.1 --ky 0.75 --nz 800 --ny 28 --nt 60 --zmin -90 --zmax 40",
+        "--mu 0.1 --ky 0.66 --columns 5",
+        pytest.param("--mu 0.0595 --ky 0.72 --columns 9", marks=pytest.mark.slow),
+    ],
+)
+def test_the_estimate_is_near_what_the_job_then_takes(options):
+    estimate = result(f"{FRONT} {options} --dry-run")
+    front, megabytes = measured(f"{FRONT} {options}")
+    assert estimate["memory_per_rank_mb"] == pytest.approx(megabytes, rel=0.3)
+    assert estimate["unknowns"] == pytest.approx(front["unknowns"], rel=0.4)
+
+
+def test_a_job_too_large_for_this_machine_is_estimated_and_nothing_is_written(tmp_path):
+    line = f"{FRONT} --mu 0.1 --ky 0.75 --nz 4000000 --ny 32 --nt 64 --zmin -90 --zmax 40"
+    estimate = result(line, "--dry-run", "--out", tmp_path / "front.h5", ranks=2)
+    assert (estimate["unknowns"], estimate["ranks"]) == (4_000_000 * 504, 2)
+    assert "GB of memory" in estimate["warnings"][0]
+    memory = {row["ranks"]: row["memory_per_rank_mb"] for row in estimate["by_ranks"]}
+    assert memory[estimate["suggested_ranks"]] < 2500 < memory[2]
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_branch_is_estimated_without_its_folder_being_made(tmp_path):
+    line = "branch --orientation 11 --mu 0.1 --nu 1.6 --ky 0.5 --vary mu --to 0 --dry-run"
+    assert result(line, "--out", tmp_path / "run")["suggested_ranks"] == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_job_that_would_find_no_front_says_so():
+    assert "pinned" in refusal(f"{FRONT} --mu 0.3 --ky 0.866 --dry-run", code=3)
