@@ -1,41 +1,150 @@
-"""A Newton step on the tuned route against one on the paper's route, in one run.
+"""Ratios of time and memory, each from one run. Keep the machine otherwise idle.
 
-The front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75) on 400 × 16 × 16, z from −25π to 10π, on one
-rank. Each solve is a process of its own, whose peak memory the system reports.
+    python drivers/benchmark.py [ROW ...]        about 15 minutes and 5 GB for all rows
 
-    python drivers/benchmark.py        about a minute, and 2.5 GB
+Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
+the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
 """
 
 import json
 import math
-import os
-import statistics
 import subprocess
 import sys
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-FRONT = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
-PAPER_GRID = f"--nz 400 --ny 16 --nt 16 --zmin {-25 * math.pi} --zmax {10 * math.pi}"
+Run = dict[str, Any]
+
+PLAIN = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
+WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
+# What each rank runs: the command, or with none just the start-up, and then its peak memory.
+RANK = """
+import resource, sys
+from hexhpc.cli.main import main
+status = main() if sys.argv[1:] else 0
+import hexhpc.studies.front
+from mpi4py.MPI import COMM_WORLD as comm
+peaks = comm.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+if peaks:
+    print(peaks, file=sys.stderr)
+sys.exit(status)
+"""
 
 
-def measure(line: str) -> dict:
-    """A command's JSON result, with its seconds per Newton step and its peak memory in MB."""
-    words = [sys.executable, "-m", "hexhpc", *line.split(), "--json", "--quiet"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
-        result = json.load(process.stdout)
-        _, _, usage = os.wait4(process.pid, 0)
-    step = result["newton_seconds"] / result["newton_iterations"]
-    return result | {"step": step, "memory": usage.ru_maxrss / 1024}
+def measure(line: str, ranks: int = 1) -> Run:
+    """A command's JSON result, with its `seconds`, those of a Newton `step`, and its `peaks`."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    words = [*line.split(), "--json", "--quiet"] if line else []
+    started = time.perf_counter()
+    done = subprocess.run(
+        [*launcher, sys.executable, "-c", RANK, *words], capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(f"{line}: {done.stderr}")
+    run = {"seconds": time.perf_counter() - started, **json.loads(done.stdout or "{}")}
+    run["peaks"] = json.loads(done.stderr.splitlines()[-1])
+    run["step"] = run.get("newton_seconds", 0) / run.get("newton_iterations", 1)
+    return run
 
 
-def main() -> None:
-    direct = measure(f"{FRONT} {PAPER_GRID} --solver direct")
-    runs = [measure(f"{FRONT} {PAPER_GRID}") for _ in range(5)]
-    tuned = {key: statistics.median(run[key] for run in runs) for key in ("step", "memory", "c")}
-    for name, run in ("direct", direct), ("tuned", tuned):
-        print(f"{name:7} c = {run['c']:.6f}  {run['step']:.4f} s a step  {run['memory']:.0f} MB")
-    print(f"{direct['step'] / tuned['step']:.0f} times faster", end=", ")
-    print(f"in {tuned['memory'] / direct['memory']:.3f} of the memory")
+def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
+    """The run with the median of a measurement."""
+    return sorted((measure(line, ranks) for _ in range(runs)), key=lambda run: run[key])[runs // 2]
 
 
-if __name__ == "__main__":
-    main()
+def paper_grid(stretch: int = 1) -> str:
+    """400 × 16 × 16 on z from −25π to 10π, or an interval so many times as long."""
+    ends = f"--zmin {-25 * math.pi * stretch} --zmax {10 * math.pi * stretch}"
+    return f"{PLAIN} --nz {400 * stretch} --ny 16 --nt 16 {ends}"
+
+
+@cache
+def direct() -> Run:
+    return measure(f"{paper_grid()} --solver direct")
+
+
+@cache
+def defects(columns: int, ranks: int) -> Run:
+    """A defect front from cold with default options, its error estimate included."""
+    case = f"--orientation 10 --mu {WINDOWS[columns]} --nu 1.6 --ky 0.72 --columns {columns}"
+    return measure(f"front {case}", ranks)
+
+
+@cache
+def idle(ranks: int) -> float:
+    return max(measure("", ranks)["peaks"])
+
+
+def ratio(what: str, top: float, bottom: float, unit: str = "") -> None:
+    print(f"  {what}: {top:.4g}{unit} / {bottom:.4g}{unit} = {top / bottom:.3g}", flush=True)
+
+
+def step() -> None:
+    """A Newton step on the paper's grid"""
+    tuned = typical(paper_grid(), "step")
+    ratio("time, direct over tuned", direct()["step"], tuned["step"], " s")
+    ratio("memory, tuned over direct", tuned["peaks"][0] / 1e6, direct()["peaks"][0] / 1e6, " MB")
+
+
+def cold() -> None:
+    """The whole command: direct on the paper's grid, over tuned to 1e-5"""
+    ratio("time", direct()["seconds"], typical(PLAIN, "seconds")["seconds"], " s")
+
+
+def branch() -> None:
+    """50 simulations over a branch of 50 points"""
+    script = Path(__file__).with_name("branch_or_simulate.py")
+    subprocess.run([sys.executable, script], check=True)
+
+
+def speedup() -> None:
+    """10 columns, 1 rank over 2"""
+    one, two = defects(10, 1), defects(10, 2)
+    ratio("Newton's time", one["newton_seconds"], two["newton_seconds"], " s")
+    ratio("the whole command", one["seconds"], two["seconds"], " s")
+
+
+def iterations() -> None:
+    """10 columns, 8 ranks over 1"""
+    ratio("Krylov iterations", *(defects(10, ranks)["krylov_iterations"] for ranks in (8, 1)))
+
+
+def share() -> None:
+    """16 columns: the largest rank's peak above an idle one's, 4 ranks over 1"""
+    peaks = (max(defects(16, ranks)["peaks"]) - idle(ranks) for ranks in (4, 1))
+    ratio("memory", *(peak / 1e6 for peak in peaks), " MB")
+
+
+def size() -> None:
+    """16 and 32 columns on 2 ranks"""
+    small = defects(4, 2)
+    for columns in 16, 32:
+        run = defects(columns, 2)
+        costs = (1e6 * r["step"] / r["unknowns"] for r in (run, small))
+        print(f"  N = {columns}: c = {run['c']:.6f} in {run['seconds']:.0f} s")
+        ratio("time for an unknown and a step, over 4 columns", *costs, " µs")
+        ratio("bytes on all ranks over unknowns", sum(run["peaks"]), run["unknowns"])
+
+
+def length() -> None:
+    """The paper's grid on an interval ten times as long, over the paper's"""
+    long, short = (typical(paper_grid(stretch), "newton_seconds") for stretch in (10, 1))
+    ratio("Newton's time", long["newton_seconds"], short["newton_seconds"], " s")
+    ratio("the whole command", long["seconds"], short["seconds"], " s")
+    ratio("Krylov iterations", long["krylov_iterations"], short["krylov_iterations"])
+    peaks = ((run["peaks"][0] - idle(1)) / 1e6 for run in (long, short))
+    ratio("memory above an idle process's", *peaks, " MB")
+
+
+ROWS: dict[str, Callable[[], None]] = {
+    row.__name__: row for row in (step, cold, branch, speedup, iterations, share, size, length)
+}
+
+if unknown := sorted(set(sys.argv[1:]) - set(ROWS)):
+    sys.exit(f"there is no row {unknown[0]!r}: choose among {', '.join(ROWS)}")
+for name in sys.argv[1:] or ROWS:
+    print(f"{name}: {ROWS[name].__doc__}", flush=True)
+    ROWS[name]()
