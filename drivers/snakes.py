@@ -14,7 +14,7 @@ from hexhpc.plots.curves import curve
 from hexhpc.plots.stationary import edges
 
 # orientation: the critical k_y, and the ends of the range to follow
-CASES = {10: (0.8660254, (0.66, 1.02)), 11: (0.5, (0.38, 0.62))}
+CASES = {10: (0.8660254, (0.66, 1.02)), 11: (0.5, (0.38, 0.59))}
 
 overview, widths = canvas.figure(9, 4), canvas.figure(9, 4)
 snakes, wedges = overview.subplots(1, 2)
@@ -25,7 +25,7 @@ for (orientation, (ky, ends)), colour, region in zip(
     found = cached(hexhpc.snake, **case, ky=ky)
     say(f"{orientation}: mu from {found.mu_left:.6f} to {found.mu_right:.6f}")
     curve(snakes, found.points, "mu", "extent", colour, label)
-    for nu in 1.1, 1.9:
+    for nu in 1.1, 1.85:
         edges(wedges, cached(hexhpc.snake, **case, ky=ky, vary="nu", to=nu, tol=1e-3), colour)
     for end in ends:
         edges(region, cached(hexhpc.snake, **case, ky=ky, vary="ky", to=end, tol=1e-3), colour)
@@ -38,7 +38,7 @@ for (orientation, (ky, ends)), colour, region in zip(
             folds.append(max(cells, key=lambda row: row["mu"]))
     curve(region, [row | {"stable": True} for row in folds], "mu", "ky", "k", "fold of the cell")
     region.set_title(f"{label} fronts")
-    region.legend()
+    region.legend(loc="center left", frameon=False)
 snakes.legend()
 save(overview, "snakes")
 save(widths, "snaking-regions")
