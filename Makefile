@@ -6,7 +6,7 @@ export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup demo lint test test-slow
+.PHONY: setup demo lint test test-slow test-installs
 
 setup:
 	@bash .ci/setup.sh
@@ -27,3 +27,6 @@ test: lint
 test-slow: setup
 	@bash .ci/slurm.sh
 	$(BIN)/python -m pytest -m slow -v --durations=10
+
+test-installs:
+	@bash .ci/installs.sh

@@ -3,11 +3,11 @@
 Each window's edges are the two folds of its branch, solved for with error control. Simulations
 are drawn over them. Near the plain front's fold, 1/N² falls linearly to zero.
 
-    mpiexec -n 2 python drivers/staircase.py [N ...]        about 15 minutes for N = 4 to 12
+    mpiexec -n 2 python drivers/staircase.py [--windows-only] [N ...]        N = 4 to 12 by default
 """
 
+import argparse
 import logging
-import sys
 
 import numpy as np
 from common import branch, cached, path_of, save, say
@@ -36,12 +36,18 @@ def window(columns: int, mu: float) -> list[dict]:
     return sorted(edges, key=lambda edge: edge["mu"])
 
 
+parser = argparse.ArgumentParser(description="The staircase of defect spacings.")
+parser.add_argument("columns", type=int, nargs="*", default=range(4, 13), metavar="N")
+parser.add_argument("--windows-only", action="store_true", help="leave the simulations out")
+asked = parser.parse_args()
+simulated = SIMULATED[:0] if asked.windows_only else SIMULATED
+
 logging.disable(logging.WARNING)  # the coarse grids would warn at every point
 limit = branch(**CASE, mu=0.1, vary="mu", to=0, max_folds=1)[0].folds[0]["mu"]
 say(f"the plain front folds at mu = {limit:.6f}")
 picture = canvas.figure(10, 4.2)
 stairs, inverse = picture.subplots(1, 2)
-for n in map(int, sys.argv[1:] or range(4, 13)):
+for n in asked.columns:
     edges = window(n, limit - 0.68 / n**2)
     say(f"N = {n}:", *(f"{edge['mu']:.6f} ± {edge['error']['mu']:.0e}" for edge in edges))
     span = [edge["mu"] for edge in edges]
@@ -52,7 +58,7 @@ options = {**CASE, "time": 2000, "dt": 0.25, "dx": 0.45, "ny": 14, "window": 100
 means = np.array(
     [
         np.mean(cached(hexhpc.simulate_strip, **options, mu=mu).defect_columns[1:])
-        for mu in SIMULATED
+        for mu in simulated
     ]
 )
 stairs.plot([], [], "-|", color=canvas.COLOURS[0], lw=2.5, label="windows, by continuation")
@@ -60,7 +66,7 @@ for axes, values, label in (
     (stairs, means, "columns between defects, $N$"),
     (inverse, means**-2, "$1/N^2$"),
 ):
-    axes.plot(SIMULATED, values, ".", color=canvas.COLOURS[1], ms=4, label="simulations")
+    axes.plot(simulated, values, ".", color=canvas.COLOURS[1], ms=4, label="simulations")
     axes.axvline(limit, color="0.5", ls="--", lw=1, label="fold of the plain front")
     axes.set(xlabel=r"$\mu$", ylabel=label)
 inverse.set_ylim(bottom=0)

@@ -65,14 +65,18 @@ def test_bad_requests(options):
         hexhpc.front(**CASE | options, mu=0.05)
 
 
-def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(tmp_path):
-    front = hexhpc.front(**CASE, mu=0.05, columns=5, free="mu", **COARSE, out=tmp_path / "f.h5")
+@pytest.mark.parametrize(
+    ("columns", "grid"),
+    [(5, COARSE), pytest.param(4, COARSE | {"nt": 64}, marks=pytest.mark.slow)],
+)
+def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(columns, grid, tmp_path):
+    front = hexhpc.front(**CASE, mu=0.05, columns=columns, free="mu", **grid, out=tmp_path / "f.h5")
     options = {
         "start": tmp_path / "f.h5",
         "vary": "mu",
         "to": 0.1,
         "out": tmp_path / "run",
-    } | COARSE
+    } | grid
     hexhpc.branch(**options, max_steps=5)
     window = hexhpc.branch(**options)
     low, high = (fold["mu"] for fold in window.folds)
@@ -84,7 +88,7 @@ def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(tmp_path)
         (high + 4e-4, False),
     ):
         strip = hexhpc.simulate_strip(**CASE, mu=mu, time=1200, dt=0.25, dx=0.5, ny=12, window=80)
-        assert (set(strip.defect_columns[4:]) == {5}) == locked
+        assert (set(strip.defect_columns[4:]) == {columns}) == locked
     hexhpc.plot(tmp_path / "run", tmp_path / "window.png")
 
 

@@ -61,6 +61,24 @@ def test_format_version_1_opens():
     assert hexhpc.front(start=DATA / "front-v1.h5").c == pytest.approx(0.561092, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("name", "key", "value"),
+    [
+        ("cell", "mu", 0.322383),
+        ("bloch", "ky", 0.866),
+        ("stationary", "kx", 0.491276),
+        ("strip", "c", 0.5611),
+        ("model", "c", 0.1933),
+    ],
+)
+def test_every_layout_of_version_1_opens(name, key, value, tmp_path):
+    path = DATA / "v1" / f"{name}.h5"
+    assert getattr(hexhpc.load(path), key) == pytest.approx(value, abs=2e-3)
+    for make, out in (hexhpc.plot, tmp_path / "a.png"), (hexhpc.export, tmp_path / "a.mat"):
+        make(path, out)
+        assert out.stat().st_size > 1000
+
+
 def test_damaged_and_foreign_files_are_named(saved_front, tmp_path):
     path, data = tmp_path / "file.h5", saved_front[1].read_bytes()
     for size in 0, 100, 5000, len(data) // 2, len(data) - 8:

@@ -120,3 +120,11 @@ def test_a_branch_requeues_itself_at_its_time_limit(submit, tmp_path):
     assert "SIGUSR1 arrived" in logs
     assert "carrying on from point" in logs
     assert hexhpc.load(tmp_path / "run").stop_code == "reached"
+
+
+def test_the_staircase(submit, tmp_path):
+    _, logs = submit(
+        tmp_path, "--ntasks=2", ROOT / "jobs" / "staircase.sbatch", "--windows-only", 5
+    )
+    assert "N = 5: 0.0382" in logs
+    assert (tmp_path / "out" / "staircase.png").exists()
