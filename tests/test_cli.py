@@ -2,7 +2,7 @@ import json
 import shutil
 
 import pytest
-from conftest import refusal, result, run
+from conftest import execute, python, refusal, result, run
 
 from hexhpc import InputError
 from hexhpc.cli.main import main
@@ -117,3 +117,16 @@ def test_bad_config_files(tmp_path, text, words):
     (tmp_path / "run.toml").write_bytes(text)
     with pytest.raises(InputError, match=words):
         parse(["front", "--config", str(tmp_path / "run.toml")])
+
+
+def test_ctrl_c_inside_a_petsc_solve_ends_quietly():
+    program = """
+import signal, sys
+from hexhpc.cli.main import main
+from hexhpc.problems.two_level import ModeByMode
+ModeByMode.add_to = lambda *_: signal.raise_signal(signal.SIGINT)
+sys.exit(main())
+"""
+    words = f"{SMALL} --quiet"
+    done = execute(python("-c", program, *words.split()))
+    assert (done.returncode, done.stderr) == (130, "")

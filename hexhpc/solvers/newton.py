@@ -92,7 +92,8 @@ class Newton:
 
     def __exit__(self, kind: type | None, *_: object) -> None:
         # After an unexpected error the other ranks are elsewhere, and closing would wait for them.
-        if kind is None or issubclass(kind, (HexhpcError, NewtonError, GeneratorExit)):
+        expected = kind is None or issubclass(kind, (HexhpcError, NewtonError, GeneratorExit))
+        if expected or (self._objects and self._layout.comm.size == 1):
             self.close()
 
     def close(self) -> None:
