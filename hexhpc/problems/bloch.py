@@ -107,8 +107,8 @@ def _plane_waves(basis: Basis, coefficients: NDArray, m: NDArray, n: NDArray) ->
     return np.moveaxis(table, (0, 1), (-2, -1))[..., m % basis.nt, n % basis.ny] * inside
 
 
-def coperiodic_rates(problem: CellProblem, state: State) -> dict[str, float]:
-    """The largest growth rate on the rectangle 2π/k_x × 2π/k_y in each symmetry class.
+def coperiodic_rates(problem: CellProblem, state: State, only: str = "") -> dict[str, float]:
+    """The largest growth rate on the rectangle 2π/k_x × 2π/k_y in each symmetry class, or in one.
 
     The two translations are moved out of the way, which leaves all other eigenvalues in place.
     """
@@ -117,13 +117,15 @@ def coperiodic_rates(problem: CellProblem, state: State) -> dict[str, float]:
         for odd in False, True:
             basis = replace(own, glide=glide, odd=odd)
             for sine in False, True:
+                name = f"{'odd' if sine else 'even'} in x, {symmetry_name(basis)}"
+                if only not in ("", name):
+                    continue
                 modes = np.flatnonzero((basis.wave < 0) == sine)
                 matrix = problem.matrix(state, basis, modes)
                 if not glide and odd != sine:
                     shift = basis.adopt(cell * own.n if odd else own.dt(cell), own.n, own.wave)
                     shift = shift[:, modes].ravel()
                     matrix -= 10 * np.outer(shift, shift) / (shift @ shift)
-                name = f"{'odd' if sine else 'even'} in x, {symmetry_name(basis)}"
                 out[name] = float(np.linalg.eigvals(matrix).real.max())
     return out
 

@@ -149,7 +149,7 @@ class _Neutral(Curve):
             return state.field, np.array(
                 [BlochOperator(problem, cell).phase_diffusion()[self.mode]]
             )
-        return state.field, np.array([coperiodic_rates(problem, cell)[self.mode]])
+        return state.field, np.array([coperiodic_rates(problem, cell, self.mode)[self.mode]])
 
     def linearise(self, state: State) -> Jacobian:
         return Jacobian(np.copy, [np.zeros(1)], lambda: Inverse(np.copy))
