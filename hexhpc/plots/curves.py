@@ -63,7 +63,7 @@ def draw_branch(branch: Result) -> Figure:
 
 def draw_compatibility(result: Result) -> Figure:
     """The cells that the two fronts select, in the ⟨10⟩ front's axes, and their speeds."""
-    picture = canvas.figure(9.5, 4.6)
+    picture = canvas.figure(9.5, 5.4)
     cells, speeds = picture.subplots(1, 2)
     for orientation, colour in zip((10, 11), canvas.COLOURS, strict=False):
         rows = [row for row in result.diagram if row["orientation"] == orientation]
@@ -82,7 +82,7 @@ def draw_compatibility(result: Result) -> Figure:
         label="perfect hexagons",
     )
     cells.set_aspect("equal", "datalim")
-    cells.legend(fontsize="small")
+    cells.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
     speeds.axvline(result.kx, color="0.6", ls="--", lw=0.8)
     given = canvas.leading_numbers(result.facts, "kx")
     del given["kx"]
