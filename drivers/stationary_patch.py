@@ -16,7 +16,7 @@ BOX = {"nu": 1.6, "size": 80, "radius": 40, "points": 384, "time": 1500, "dt": 0
 picture = canvas.figure(10, 4.2)
 plane, axes = picture.subplots(1, 2)
 selected = cached(hexhpc.cell, nu=1.6, select=True, curve=True, perfect=True)
-curve(axes, selected.points, "mu", "kx", "k", "perfect hexagons with no Hamiltonian")
+curve(axes, selected.points, "mu", "kx", "k", "perfect hexagons with zero Hamiltonian")
 rows = []
 for mu in 0.28, 0.29, 0.3, 0.31, 0.32:
     patch = cached(hexhpc.simulate_patch, mu=mu, **BOX)

@@ -91,6 +91,19 @@ def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(columns, 
         assert (set(strip.defect_columns[4:]) == {columns}) == locked
     hexhpc.plot(tmp_path / "run", tmp_path / "window.png")
 
+    # From past a fold, the folds that a branch meets need not be the window's edges.
+    unstable = max(window.points, key=lambda row: row["index"])
+    start = {"start": tmp_path / "run" / unstable["file"], "out": None}
+    assert "leg" not in hexhpc.branch(**options | start, max_steps=1).points[0]
+
+
+@pytest.mark.slow
+def test_a_free_mu_gives_the_front_that_a_simulation_settles_on():
+    # With so many columns, the front whose defects are born where they will stay is unstable.
+    front = hexhpc.front(**CASE, mu=0.0627, columns=12, free="mu")
+    strip = hexhpc.simulate_strip(**CASE, mu=front.parameters["mu"], time=3000, dt=0.2)
+    assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), abs=1e-4)
+
 
 @pytest.mark.slow
 def test_a_front_where_simulations_do_not_lock():

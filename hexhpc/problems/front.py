@@ -173,8 +173,8 @@ class FrontProblem:
         )
 
 
-def born_centred(problem: FrontProblem) -> Condition:
-    """For a supercell: just behind the interface the core does not displace the defects.
+def born_at(problem: FrontProblem, phase: float) -> Condition:
+    """For a supercell: just behind the interface the core displaces the defects by `phase`.
 
     Moving the supercell by one column and half a period in y leaves its lattice in place and moves
     only the defects, so the difference of two such moves is the mode that displaces them.
@@ -187,4 +187,6 @@ def born_centred(problem: FrontProblem) -> Condition:
         moved = problem.far(state, problem.z + column) - problem.far(state, problem.z - column)
         return window * moved * (-1.0) ** basis.n
 
-    return Condition(lambda state: dot(problem.comm, gradient(state), state.field), gradient)
+    return Condition(
+        lambda state: dot(problem.comm, gradient(state), state.field) - phase, gradient
+    )

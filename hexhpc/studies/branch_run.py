@@ -28,6 +28,7 @@ from hexhpc.studies.progress import Progress
 from hexhpc.studies.request import Request
 from hexhpc.studies.stability import judge
 from hexhpc.studies.stopping import Budget
+from hexhpc.studies.window import on_stable_side
 
 log = logging.getLogger("hexhpc")
 
@@ -50,11 +51,12 @@ class BranchRun:
 
     The fronts with periodic defects form an arc with a fold on each side of the stable part, and
     no way round from one to the other. So unless told how many folds to pass, such a run has two
-    legs from its first point, each of which ends one point past its fold.
+    legs from its first point, each of which ends one point past its fold. That needs a first point
+    on the stable part: from any other, a fold need not be an edge of the window.
     """
 
     def __init__(self, plan: Plan, store: MemoryStore) -> None:
-        self.plan, self.store, self._leg = plan, store, 1
+        self.plan, self.store, self._leg, self._window = plan, store, 1, False
 
     def begin(
         self, request: Request, fold_in: str | None = None, follow_fold: bool = False
@@ -75,6 +77,10 @@ class BranchRun:
             else:
                 profile, _ = request.first_front(finder)
             curve, state = self._curve(request, profile, fold_in if follow_fold else None)
+            if finder.columns and not (at_fold or plan.max_folds):
+                self._window = on_stable_side(finder, profile)
+                if not self._window:
+                    log.warning("the first front is unstable, past a fold: going one way only")
             self._set_up(curve, state.values)
             point = self.engine.start(curve, state, heading)
         except (NewtonError, RejectedError, StoppedError) as error:
@@ -98,7 +104,7 @@ class BranchRun:
         self, request: Request, last: Mapping[str, Any], first: Mapping[str, Any]
     ) -> Point:
         assert request.saved is not None
-        self._leg = last["row"].get("leg", 1)
+        self._leg, self._window = last["row"].get("leg", 1), "leg" in first["row"]
         follows_fold = self.store.run.fold  # type: ignore[attr-defined]
         try:
             curve, state = self._curve(request, request.saved, follows_fold)
@@ -191,7 +197,6 @@ class BranchRun:
 
     def _describe(self, curve: FrontCurve) -> None:
         finder = curve.finder
-        self._window = bool(finder.columns and not finder.fold and not self.plan.max_folds)
         self.store.begin(
             {
                 "model": finder.model.name,

@@ -2,7 +2,7 @@
 
 Such a front exists only in a window of the parameters, like a locked oscillator. A simulation
 that locks on N gives the guess. Otherwise, if a parameter is free, it is tuned until the mean
-spacing is N, and then solved for together with the front.
+spacing is N, and then solved for together with the front, in the middle of the window.
 """
 
 import logging
@@ -19,6 +19,7 @@ from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import supercell
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.sighting import Sighting
+from hexhpc.studies.window import centred
 
 log = logging.getLogger("hexhpc")
 
@@ -121,7 +122,7 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
         if watch.locked and (profile := watch.attempt(held)):
             return profile, held
         if profile := watch.attempt(finder):
-            return profile, finder
+            return centred(finder, profile)
         if (tries := tries + 1) == 3:
             break
     raise NoSolutionError(

@@ -11,7 +11,7 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import fast_size
 from hexhpc.models.equation import Model
-from hexhpc.problems.front import FrontProblem, born_centred
+from hexhpc.problems.front import FrontProblem, born_at
 from hexhpc.problems.full_front import FullFrontProblem
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.fold import FoldProblem
@@ -33,7 +33,7 @@ class Finder:
     """`fixed` holds the user's grid options. With `direct`, solves take the paper's route.
 
     With `columns` the front lays a defect every so many; `free` then names a parameter that is
-    solved for, such that each defect is born where it will stay.
+    solved for, such that each defect is born at this `phase`.
 
     The unknown scalars are k_x and c, or the extent of a `stationary` front; also k_y if the
     hexagons are to be `perfect`; also the parameter `fold`, to solve for a fold in it. `exchange`
@@ -50,6 +50,7 @@ class Finder:
     columns: int | None = None
     perfect: bool = False
     free: str | None = None
+    phase: float = 0.0
     fold: str | None = None
     exchange: tuple[str, ...] = ()
     stationary: bool = False
@@ -105,7 +106,7 @@ class Finder:
             if self.perfect:
                 problem = constrained(problem, "ky", regular(self.orientation))
             if self.free:
-                problem = constrained(problem, self.free, born_centred(plain))
+                problem = constrained(problem, self.free, born_at(plain, self.phase))
             if self.fold:
                 problem = FoldProblem(problem, self.fold, profile.state)
             yield (exchanged(problem, *self.exchange) if self.exchange else problem), plain

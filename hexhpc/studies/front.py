@@ -103,7 +103,7 @@ def front(
     # The two routes share their differences, so the tuned one can choose the other's grid.
     scout = finder if tolerance is None else replace(finder, direct=False)
     profile, scout = request.first_front(scout)
-    finder = replace(finder, free=scout.free)
+    finder = replace(finder, free=scout.free, phase=scout.phase)
     if tolerance is None:
         error, warnings = None, symptoms(profile)
     else:

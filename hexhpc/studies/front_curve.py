@@ -40,8 +40,7 @@ class FrontCurve(Curve):
 
     @property
     def weight(self) -> NDArray:  # type: ignore[override]
-        """The core's squared change over the cell's mean square, per 50 units of length."""
-        return self.profile.basis.weight * self.profile.grid.dz / (50 * self.profile.square)
+        return self.profile.weight
 
     @property
     def fold_precision(self) -> float:  # type: ignore[override]

@@ -66,6 +66,11 @@ class Profile:
         return float((self.cell**2 @ self.cell_problem.basis.weight).sum())
 
     @property
+    def weight(self) -> NDArray:
+        """Measures a change of the core: its square over the cell's, per 50 units of length."""
+        return self.basis.weight * self.grid.dz / (50 * self.square)
+
+    @property
     def model(self) -> Model:
         return self.cell_problem.model
 
