@@ -98,4 +98,6 @@ if [ ! "$venv/installed" -nt setup.cfg ]; then
     "$venv/bin/python" -m pip install -q -e '.[dev]' "numpy==$numpy"
     touch "$venv/installed"
 fi
+# An editable install compiles nothing, and ranks may be unable to write the bytecode themselves.
+"$venv/bin/python" -m compileall -q hexhpc
 say "ready: $venv/bin/hexhpc"

@@ -66,11 +66,14 @@ def direct() -> Run:
     return measure(f"{paper_grid()} --solver direct")
 
 
+def defect_front(columns: int) -> str:
+    """From cold with default options, the error estimate included."""
+    return f"front --orientation 10 --mu {WINDOWS[columns]} --nu 1.6 --ky 0.72 --columns {columns}"
+
+
 @cache
 def defects(columns: int, ranks: int) -> Run:
-    """A defect front from cold with default options, its error estimate included."""
-    case = f"--orientation 10 --mu {WINDOWS[columns]} --nu 1.6 --ky 0.72 --columns {columns}"
-    return measure(f"front {case}", ranks)
+    return measure(defect_front(columns), ranks)
 
 
 @cache
@@ -102,9 +105,10 @@ def branch() -> None:
 
 def speedup() -> None:
     """10 columns, 1 rank over 2"""
-    one, two = defects(10, 1), defects(10, 2)
-    ratio("Newton's time", one["newton_seconds"], two["newton_seconds"], " s")
-    ratio("the whole command", one["seconds"], two["seconds"], " s")
+    pairs = [[measure(defect_front(10), ranks) for ranks in (1, 2)] for _ in range(5)]
+    for what, key in ("Newton's time", "newton_seconds"), ("the whole command", "seconds"):
+        times = sorted(((one[key], two[key]) for one, two in pairs), key=lambda t: t[0] / t[1])
+        ratio(what, *times[2], " s")
 
 
 def iterations() -> None:

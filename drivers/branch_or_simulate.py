@@ -1,10 +1,10 @@
 """50 points of a branch with errors under 1e-5, against a simulation at each of them.
 
 The branch is ⟨10⟩ at (ν, k_y) = (1.6, 0.866), from μ = 0.1 towards the snaking region. The
-simulations have the shortest window, and the fewest columns and longest time step that reach 1e-5
-at μ = 0.1 and 0.22. They are also told each front's speed, to know when to stop.
+simulations have the shortest window, and the cheapest of the steps and durations tried that
+reach about 1e-5. They are also told each front's speed, to know when to stop.
 
-    python drivers/branch_or_simulate.py        about a minute
+    python drivers/branch_or_simulate.py        two minutes
 """
 
 import math
@@ -13,8 +13,8 @@ import time
 import hexhpc
 
 CASE = {"orientation": 10, "nu": 1.6, "ky": 0.866}
-TUNED = {"dt": 0.2, "window": 80, "snapshots": 1}
-COLUMNS = 24
+TUNED = {"dt": 0.2, "dx": 0.2, "window": 80, "snapshots": 1}
+COLUMNS = 28
 
 hexhpc.front(**CASE, mu=0.1)  # so that neither side pays for starting up
 started = time.perf_counter()

@@ -132,3 +132,11 @@ def test_the_papers_patches(nu, beta, c, kx, ky):
     patch = hexhpc.simulate_patch(mu=0.15, nu=nu, beta=beta)
     print(patch.facts)
     assert (patch.cx, patch.cy, patch.kx, patch.ky) == pytest.approx((c, c, kx, ky), abs=0.01)
+
+
+@pytest.mark.parametrize("mu", [0.13, 0.145])
+def test_moving_the_window_does_not_disturb_the_measured_speed(mu):
+    case = {"orientation": 10, "mu": mu, "nu": 1.6, "ky": 0.866}
+    front = hexhpc.front(**case)
+    strip = hexhpc.simulate_strip(**case, dt=0.2, dx=0.24, window=80, time=28 * np.pi / front.kt)
+    assert strip.c == pytest.approx(front.c, abs=4e-5)

@@ -11,6 +11,8 @@ from hexhpc.simulation.columns import Columns, Lines
 _LAG = 18.0  # a column is recorded once it is this far behind the interface
 _SHIFT = 32.0  # about how far the window moves at a time
 
+_INFANCY = 1.5  # a spot younger than this is too narrow for its time of birth to survive a move
+
 
 class Strip:
     """Steps a front along a box whose left wall is moved up, to a column, when it nears the right.
@@ -62,15 +64,16 @@ class Strip:
     def advance(self, duration: float) -> None:
         """Step on by at least `duration`, recording columns, or until the field blows up."""
         end = self.time + duration - 1e-9
+        far = int((self.box.x.length - self.ahead) / self.box.x.step)
         with np.errstate(all="ignore"):
             while self.time < end and self.finite:
                 self.v = self._step(self.v)
                 self.time += self.dt
-                if self.lines.update(self._signal(), self.time, self.dt):
-                    if len(self.columns) == 0 or self.interface > self.columns.x[-1] + _LAG + 2:
-                        self._record()
-                    if self.interface > self.origin + self.box.x.length - self.ahead:
-                        self._move_window()
+                risen = self.lines.update(self._signal(), self.time, self.dt)
+                if risen and (not self.columns or self.interface > self.columns.x[-1] + _LAG + 2):
+                    self._record()
+                if self.time > np.fmin.reduce(self.lines.arrival[:, far:], axis=None) + _INFANCY:
+                    self._move_window()
 
     def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:
         """The columns that are in the window now, between two positions."""
