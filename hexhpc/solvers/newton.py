@@ -14,7 +14,7 @@ from hexhpc.solvers.problem import Inverse, Problem, State
 from hexhpc.solvers.runtime import PETSc, default_options
 
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
-_LARGE = 500_000  # unknowns
+_LARGE, _HUGE = 500_000, 3_500_000  # unknowns
 
 
 class NewtonError(Exception):
@@ -180,7 +180,7 @@ class Newton:
             # GMRES keeps half as many vectors as FGMRES, for one more use of the preconditioner.
             "ksp_type": "gmres" if self._x.getSize() > _LARGE else "fgmres",
             "ksp_pc_side": "right",
-            "ksp_gmres_restart": 60,
+            "ksp_gmres_restart": 20 if self._x.getSize() > _HUGE else 60,
             "ksp_max_it": 180,
         }
         if PETSc.Options(self._prefix or None).hasName("ksp_type"):
@@ -223,7 +223,7 @@ class Newton:
         except (NewtonError, InputError) as error:
             # An exception must not cross PETSc: make this linear solve fail at once instead.
             self._failure = error
-            self._jacobian.operator = self._preconditioner.operator = _nothing
+            self._jacobian.operator = _nothing
 
     def _review(self, ksp: Any) -> None:
         """Drop the factorisation once Krylov iterations gain much less than when it was new."""
@@ -238,6 +238,7 @@ class Newton:
     def _linearise(self, state: State) -> None:
         problem, shape = self._problem, state.field.shape
         count = len(problem.unknowns)
+        self._jacobian.operator = self._preconditioner.operator = _nothing  # frees the old borders
         b, d = np.empty((count, state.field.size)), np.empty((count, count))
         try:
             # SNES linearises where it last evaluated.

@@ -97,7 +97,8 @@ def _growth(request: Request) -> float:
     if request.tolerance is None:
         return 1.0
     free = 1 - len(request.finder.fixed) / len(DIRECTIONS)
-    usual = 1.0 if request.saved else 1.2 if request.finder.columns else 1.1
+    # In a narrow window c is sensitive to every error.
+    usual = 1.0 if request.saved else max(1.1, 0.72 * (request.finder.columns or 0) ** 0.25)
     return max(usual * 1.5 ** math.log10(1e-5 / request.tolerance), 1.0) ** free
 
 
