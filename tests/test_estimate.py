@@ -1,19 +1,24 @@
 import json
-import os
-import subprocess
+import re
+from pathlib import Path
 
 import pytest
-from conftest import ENVIRONMENT, command, refusal, result
+from conftest import execute, python, refusal, result
 
 FRONT = "front --orientation 10 --nu 1.6"
 
 
 def measured(line):
-    words = command(line, "--json", "--quiet")
-    with subprocess.Popen(words, env=ENVIRONMENT, stdout=subprocess.PIPE) as process:
-        return json.load(process.stdout), os.wait4(process.pid, 0)[2].ru_maxrss * 1024 / 1e6
+    # Unlike getrusage, VmHWM does not count the process that this one was forked from.
+    program = (
+        "import sys; from hexhpc.cli.main import main; main();"
+        "sys.stderr.write(open('/proc/self/status').read())"
+    )
+    done = execute(python("-c", program, *line.split(), "--json"))
+    return json.loads(done.stdout), int(re.search(r"VmHWM:\s*(\d+)", done.stderr)[1]) * 1024 / 1e6
 
 
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")
 @pytest.mark.parametrize(
     "options",
     [

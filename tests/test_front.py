@@ -117,7 +117,7 @@ def test_start_from_another_grid_rank_count_and_parameter(saved_front, tmp_path)
         ({"mu": 0.5}, "no ⟨10⟩ hexagons"),
         ({"ky": 1.6}, "no ⟨10⟩ hexagons"),
         ({"nu": 0.0}, "no ⟨10⟩ hexagons"),
-        ({"ky": 0.5}, "⟨10⟩ hexagons"),
+        ({"ky": 0.5}, "give way to another pattern"),
         ({"orientation": 11, "ky": 0.866}, "⟨11⟩ hexagons"),
         ({"mu": 0.05, "ky": 0.72}, "past the fold"),
     ],

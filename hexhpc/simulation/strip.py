@@ -55,6 +55,12 @@ class Strip:
     def finite(self) -> bool:
         return bool(np.isfinite(self.lines.signal).all())
 
+    @property
+    def overtaken(self) -> bool:
+        """Whether some other pattern stands well ahead of the leading column."""
+        u = np.tensordot(self.probe, self.box.values(self.v), 1)
+        return bool((u[:, self.origin + self.box.x.points > self.interface + 10] > 1).any())
+
     def _position(self, index: Any) -> Any:
         return self.origin + (index + 0.5) * self.box.x.step
 
@@ -72,7 +78,7 @@ class Strip:
                 risen = self.lines.update(self._signal(), self.time, self.dt)
                 if risen and (not self.columns or self.interface > self.columns.x[-1] + _LAG + 2):
                     self._record()
-                if self.time > np.fmin.reduce(self.lines.arrival[:, far:], axis=None) + _INFANCY:
+                if (self.lines.arrival[:, far:] < self.time - _INFANCY).any():
                     self._move_window()
 
     def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:

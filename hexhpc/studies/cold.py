@@ -116,11 +116,16 @@ def lay_columns(strip: Strip, count: int) -> None:
             furthest, since = strip.interface, strip.time
         if len(strip.columns) > recorded:
             recorded, recorded_at = len(strip.columns), furthest
-        if strip.interface < furthest - 16:
+        retreats, pinned = strip.interface < furthest - 16, strip.time > since + PATIENCE
+        if (retreats or pinned) and strip.overtaken:
+            raise NoSolutionError(
+                "at this ky the hexagons give way to another pattern: try ky nearer critical"
+            )
+        if retreats:
             raise NoSolutionError(
                 f"the hexagons retreat: this appears to be beyond the snaking region; try {advice}"
             )
-        if strip.time > since + PATIENCE:
+        if pinned:
             raise NoSolutionError(
                 f"the front is pinned: this appears to be inside the snaking region; try {advice}"
             )
