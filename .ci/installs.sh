@@ -27,7 +27,7 @@ for origin in "${origins[@]}"; do
     test -s plain.png
 done
 
-"$python" -m venv solver
+[ -d solver ] || "$python" -m venv solver
 PATH=$PWD/solver/bin:$PATH
 pip install -q mpich
 for origin in "${origins[@]}"; do
