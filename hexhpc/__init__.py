@@ -22,11 +22,11 @@ _HOMES = {
     "snake": "studies.snake",
     "amplitude": "studies.amplitude",
     "export": "results.export",
-    "Result": "results.result",
     "load": "results.load",
     "info": "results.load",
     "plot": "plots.plot",
     "Front": "results.front",
+    "Result": "results.result",
 }
 __all__ = ["HexhpcError", "InputError", "NoSolutionError", "__version__"]
 
