@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from hexhpc.errors import InputError
 from hexhpc.solvers.problem import Operator
-from hexhpc.solvers.runtime import MPI, PETSc
+from hexhpc.solvers.runtime import MPI, PETSc, interruptible
 
 try:
     from slepc4py import SLEPc
@@ -121,7 +121,8 @@ def _solve(eps: Any, count: int) -> None:
     except PETSc.Error:
         raise InputError("SLEPc does not accept an -eps_ or -st_ option's value") from None
     try:
-        eps.solve()
+        with interruptible():
+            eps.solve()
     except PETSc.Error:
         raise EigenError("a linear solve inside the eigensolver failed") from None
     if eps.getConvergedReason() <= 0 or eps.getConverged() < count:

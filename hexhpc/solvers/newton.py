@@ -11,7 +11,7 @@ from hexhpc.errors import HexhpcError, InputError, UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
 from hexhpc.solvers.problem import Inverse, Problem, State
-from hexhpc.solvers.runtime import PETSc, default_options
+from hexhpc.solvers.runtime import PETSc, default_options, interruptible
 
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
 _LARGE, _HUGE = 500_000, 3_500_000  # unknowns
@@ -123,7 +123,8 @@ class Newton:
         self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=1e-4)
         self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
         try:
-            snes.solve(None, x)
+            with interruptible():
+                snes.solve(None, x)
         except PETSc.Error:
             if self._failure is None:
                 raise
@@ -146,7 +147,8 @@ class Newton:
         self._tolerances(ksp, "ksp", atol=0.0, rtol=1e-7)
         self._layout.write(b, np.zeros_like(state.field), conditions)
         ksp.setOperators(self._matrix)
-        ksp.solve(b, self._x)
+        with interruptible():
+            ksp.solve(b, self._x)
         self.effort.krylov_iterations += ksp.getIterationNumber()
         if ksp.getConvergedReason() <= 0:
             raise NewtonError(_reason(ksp))

@@ -23,7 +23,7 @@ except (ImportError, RuntimeError) as error:
         f"or `pip install '.[solver]'` there ({str(error).splitlines()[0]})"
     ) from None
 
-__all__ = ["MPI", "PETSc", "agreed", "default_options", "on_root", "world"]
+__all__ = ["MPI", "PETSc", "agreed", "default_options", "interruptible", "on_root", "world"]
 T = TypeVar("T")
 _KEEPER = MPI.Comm.Create_keyval()
 
@@ -76,6 +76,17 @@ def agreed(comm: Any, work: Callable[[], T]) -> T:
 def on_root(comm: Any, work: Callable[[], T]) -> T:
     """Do work on rank 0 alone, and share its small result or its expected failure."""
     return comm.bcast(agreed(comm, lambda: work() if comm.rank == 0 else None))
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Newer PETSc turns a Ctrl-C inside a callback into an error of its own; turn it back."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):
+            raise error.__cause__ from None
+        raise
 
 
 @contextmanager
