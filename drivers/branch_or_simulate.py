@@ -13,8 +13,8 @@ import time
 import hexhpc
 
 CASE = {"orientation": 10, "nu": 1.6, "ky": 0.866}
-TUNED = {"dt": 0.2, "dx": 0.2, "window": 80, "snapshots": 1}
-COLUMNS = 28
+TUNED = {"dt": 0.14, "dx": 0.2, "window": 80, "snapshots": 1}
+COLUMNS = 32
 
 hexhpc.front(**CASE, mu=0.1)  # so that neither side pays for starting up
 started = time.perf_counter()

@@ -12,7 +12,6 @@ import pstats
 import resource
 import subprocess
 import sys
-from collections import Counter
 from typing import Any
 
 import hexhpc
@@ -30,21 +29,24 @@ PARTS = {
 }
 
 
+def profiled(**options: Any) -> tuple[Any, Any]:
+    """A front, and the statistics of the calls that it took."""
+    profile = cProfile.Profile()
+    return profile.runcall(hexhpc.front, **CASE, **options), pstats.Stats(profile)
+
+
 def count_messages() -> None:
-    """Print what a middle rank sends and reduces, for each Krylov iteration."""
+    """Print what a middle rank sends and sums, for each Krylov iteration."""
     from mpi4py import MPI
 
-    calls: Counter[str] = Counter()
-
-    def counted(name: str) -> Any:
-        return lambda *args: calls.update([name]) or getattr(MPI.Intracomm, name)(*args)
-
-    names = "Isend", "Allreduce", "allreduce"
-    comm = type("Counting", (MPI.Intracomm,), {name: counted(name) for name in names})
-    front = hexhpc.front(**CASE, mu=0.061, columns=10, comm=comm(MPI.COMM_WORLD))
+    front, stats = profiled(mu=0.061, columns=10)
+    sends, sums = (
+        sum(row[1] for (*_, name), row in stats.stats.items() if word in name.lower())
+        / front.krylov_iterations
+        for word in ("'isend'", "'allreduce'")
+    )
     if MPI.COMM_WORLD.rank == 1:
-        sends, *sums = (calls[name] / front.krylov_iterations for name in names)
-        print(json.dumps([sends, sum(sums) + 2]))  # GMRES reduces twice itself
+        print(json.dumps([sends, sums + 2]))  # GMRES sums twice itself
 
 
 def megabytes() -> float:
@@ -54,9 +56,9 @@ def megabytes() -> float:
 def main() -> None:
     counting = ["mpiexec", "-n", "4", sys.executable, __file__, "messages"]
     sends, sums = json.loads(subprocess.check_output(counting))
-    solve, idle, profile = hexhpc.front, megabytes(), cProfile.Profile()
-    front = profile.runcall(solve, **CASE, mu=0.065, columns=16)
-    stats: Any = pstats.Stats(profile)
+    hexhpc.front(**CASE, mu=0.1)  # loads the libraries
+    idle = megabytes()
+    front, stats = profiled(mu=0.065, columns=16)
     took = {
         part: sum(
             row[3]

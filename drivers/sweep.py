@@ -37,6 +37,8 @@ def simulated(case: dict) -> str:
         return str(error).split(":")[0]
     if (strip.columns.defects > 8).any():
         return "defects"
+    if strip.inverted:
+        return "gaps"
     kx, _ = strip.columns.rates(20, -1)
     return "a front" if (kx < case["ky"]) == (case["orientation"] == 10) else "another pattern"
 

@@ -119,6 +119,7 @@ def test_start_from_another_grid_rank_count_and_parameter(saved_front, tmp_path)
         ({"nu": 0.0}, "no ⟨10⟩ hexagons"),
         ({"ky": 0.5}, "give way to another pattern"),
         ({"orientation": 11, "ky": 0.866}, "⟨11⟩ hexagons"),
+        ({"mu": 0.138, "nu": 2.14, "beta": 0.39, "ky": 0.883}, "spots for gaps"),
         ({"mu": 0.05, "ky": 0.72}, "past the fold"),
     ],
 )

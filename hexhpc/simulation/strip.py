@@ -61,6 +61,13 @@ class Strip:
         u = np.tensordot(self.probe, self.box.values(self.v), 1)
         return bool((u[:, self.origin + self.box.x.points > self.interface + 10] > 1).any())
 
+    @property
+    def inverted(self) -> bool:
+        """Whether the spots far behind the interface have turned into gaps, or gaps into spots."""
+        u = np.tensordot(self.probe, self.box.values(self.v), 1)
+        wake = u[:, self.origin + self.box.x.points < self.interface - 2.5 * _LAG]
+        return bool(wake.size and ((wake - wake.mean()) ** 3).mean() < 0)
+
     def _position(self, index: Any) -> Any:
         return self.origin + (index + 0.5) * self.box.x.step
 

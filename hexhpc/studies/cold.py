@@ -167,6 +167,12 @@ def sightings(model: Model, values: Mapping[str, float], orientation: int) -> It
         seen = pattern(problem.basis, sighting.cell(problem.basis))
         if seen == hexagons(orientation) and c > 0:
             yield sighting
+            if count > 8 and strip.inverted:
+                raise NoSolutionError(
+                    "behind the interface the hexagons turn inside out, spots for gaps: they do "
+                    f"not appear to exist at the selected {model.say(sighting.values, 'kx')}; "
+                    "try parameters with less hysteresis"
+                )
         elif count > 8:
             raise NoSolutionError(
                 f"at this ky the front leaves {seen} behind it, not {hexagons(orientation)}: "
