@@ -1,6 +1,6 @@
 """A model of time and memory on many ranks, from a profile on one and messages counted on four.
 
-    python drivers/scaling.py        about a minute; without mpiexec
+    python drivers/scaling.py        about a minute, without mpiexec
 
 docs/scaling.md gives the formula. The front has a defect every 16 columns.
 """
