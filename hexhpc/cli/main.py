@@ -1,5 +1,6 @@
 """The `hexhpc` program."""
 
+import gc
 import json
 import logging
 import os
@@ -57,7 +58,7 @@ def _run(name: str, options: dict[str, Any], petsc: list[str], first: bool) -> i
         inherited = os.environ.get("PETSC_OPTIONS", "")
         os.environ["PETSC_OPTIONS"] = " ".join([inherited, *words])
     stream = _claim_stdout() if as_json and command.solves and first else sys.stdout
-    result = getattr(hexhpc, command.function)(**options)
+    result = _imported(command.function)(**options)
     if result is None:
         summary = {"out": options["out"]}
     else:
@@ -66,6 +67,16 @@ def _run(name: str, options: dict[str, Any], petsc: list[str], first: bool) -> i
         summary.pop("warnings", None)  # they have just been shown
     print(json.dumps(summary) if as_json else readable(summary), file=stream, flush=True)
     return _CARRY_ON if summary.get("stop_code") == "interrupted" else 0
+
+
+def _imported(name: str) -> Any:
+    """A public function. Its modules live on, so the garbage collector need never search them."""
+    gc.disable()
+    try:
+        return getattr(hexhpc, name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _Formatter(logging.Formatter):
