@@ -3,6 +3,7 @@ import pytest
 from conftest import ROOT, execute, python
 
 from hexhpc.solvers.banded import NarrowBands
+from hexhpc.solvers.newton import Effort, restart_length
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -21,3 +22,9 @@ def test_narrow_bands(diagonal):
     r = rng.normal(size=(3, rows))
     x = NarrowBands(diagonals).solve(r)
     assert np.einsum("kij,kj->ki", dense, x) == pytest.approx(r, abs=1e-4)
+
+
+def test_gmres_restarts_early_only_on_huge_systems_whose_solves_have_been_short():
+    unknown, quick, slow = Effort(), Effort(21, 364), Effort(7, 299)
+    assert [restart_length(5_000_000, effort) for effort in (unknown, quick, slow)] == [60, 20, 60]
+    assert restart_length(500_000, quick) == 60

@@ -30,6 +30,12 @@ class Effort:
     newton_seconds: float = 0.0
 
 
+def restart_length(unknowns: int, effort: Effort) -> int:
+    """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
+    quick = effort.krylov_iterations < 20 * effort.newton_iterations
+    return 20 if unknowns > _HUGE and quick else 60
+
+
 class _Shell:
     """Presents an operator on (field, scalars) to PETSc, as a matrix or as a preconditioner."""
 
@@ -182,7 +188,7 @@ class Newton:
             # GMRES keeps half as many vectors as FGMRES, for one more use of the preconditioner.
             "ksp_type": "gmres" if self._x.getSize() > _LARGE else "fgmres",
             "ksp_pc_side": "right",
-            "ksp_gmres_restart": 20 if self._x.getSize() > _HUGE else 60,
+            "ksp_gmres_restart": restart_length(self._x.getSize(), self.effort),
             "ksp_max_it": 180,
         }
         if PETSc.Options(self._prefix or None).hasName("ksp_type"):
