@@ -4,6 +4,7 @@ from conftest import result
 from scipy.signal import find_peaks
 
 import hexhpc
+from hexhpc.studies.finder import Finder
 
 # From time simulations of a y-even strip at nu = 1.6: mu, ky, columns, spacing, c, tolerance
 # (absolute in c, relative in the spacing).
@@ -95,6 +96,20 @@ def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(columns, 
     unstable = max(window.points, key=lambda row: row["index"])
     start = {"start": tmp_path / "run" / unstable["file"], "out": None}
     assert "leg" not in hexhpc.branch(**options | start, max_steps=1).points[0]
+
+
+def test_a_free_mu_follows_its_window_when_a_finer_grid_moves_it(monkeypatch):
+    refined = Finder.refined
+
+    def only_if_free(finder, *arguments):
+        if not finder.free:
+            raise hexhpc.NoSolutionError("outside the window")
+        return refined(finder, *arguments)
+
+    monkeypatch.setattr(Finder, "refined", only_if_free)
+    front = hexhpc.front(**CASE, mu=0.04, columns=5, free="mu", tol=1e-3)
+    assert front.parameters["mu"] == pytest.approx(0.04, abs=1e-4)
+    assert front.error["mu"] < 1e-3
 
 
 @pytest.mark.slow

@@ -120,7 +120,8 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
     tries = 0
     for watch in _tuned(finder, values):
         if watch.locked and (profile := watch.attempt(held)):
-            return profile, held
+            moved = abs(watch.values[finder.free] - values[finder.free]) > 1e-12
+            return profile, freed(finder, profile) if moved else held
         if profile := watch.attempt(finder):
             return centred(finder, profile)
         if (tries := tries + 1) == 3:

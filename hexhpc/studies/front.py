@@ -21,6 +21,7 @@ from hexhpc.studies.finder import Finder
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
+from hexhpc.studies.window import freed
 
 log = logging.getLogger("hexhpc")
 
@@ -103,14 +104,20 @@ def front(
     # The two routes share their differences, so the tuned one can choose the other's grid.
     scout = finder if tolerance is None else replace(finder, direct=False)
     profile, scout = request.first_front(scout)
-    finder = replace(finder, free=scout.free, phase=scout.phase)
     if tolerance is None:
         error, warnings = None, symptoms(profile)
     else:
-        accuracy = scout.accuracy(tolerance)
-        profile = scout.refined(profile, accuracy)
+        try:
+            profile = scout.refined(profile, accuracy := scout.accuracy(tolerance))
+        except NoSolutionError:
+            if scout.free == finder.free:
+                raise
+            # A finer grid has moved the window off the value that was given.
+            scout = freed(replace(scout, free=finder.free), profile)
+            profile = scout.refined(profile, accuracy := scout.accuracy(tolerance))
         error, warnings = accuracy.error, accuracy.warnings()
         if direct:
+            finder = replace(scout, direct=True)
             profile, error = _by_direct_route(finder, profile, error)
             if not warnings and max(error.values()) > tolerance:
                 warnings = ["the direct route's error is over the tolerance"]

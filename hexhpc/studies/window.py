@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hexhpc.problems.front import born_at
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State, dot
 from hexhpc.studies.finder import Finder
@@ -25,6 +26,12 @@ def on_stable_side(finder: Finder, profile: Profile) -> bool:
     model = finder.model
     finder = replace(finder, free=model.control if model.definition.control else "ky")
     return _steepness(finder, _slope(finder, profile)) > 0
+
+
+def freed(finder: Finder, profile: Profile) -> Finder:
+    """The finder that keeps this front's phase, and so follows its window as the grid changes."""
+    with profile.problem() as problem:
+        return replace(finder, phase=born_at(problem, 0.0).value(profile.state))
 
 
 def centred(finder: Finder, profile: Profile) -> tuple[Profile, Finder]:
