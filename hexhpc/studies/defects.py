@@ -19,7 +19,7 @@ from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import supercell
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.sighting import Sighting
-from hexhpc.studies.window import centred
+from hexhpc.studies.window import centred, freed
 
 log = logging.getLogger("hexhpc")
 
@@ -111,11 +111,11 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
             if abs(watch.gaps[-1] - watch.wanted) < 0.05 and (profile := watch.attempt(held)):
                 return profile, held
         model = finder.model
-        freed = f", or --free {model.control}" if model.definition.control else ""
+        advice = f", or --free {model.control}" if model.definition.control else ""
         raise NoSolutionError(
             f"this appears to be outside the window of the front with a defect every "
             f"{watch.wanted} columns, as a simulation shows {watch.seen()}: try "
-            f"{model.damped(more=watch.mean <= watch.wanted)}{freed}"
+            f"{model.damped(more=watch.mean <= watch.wanted)}{advice}"
         )
     tries = 0
     for watch in _tuned(finder, values):

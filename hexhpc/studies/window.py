@@ -49,7 +49,9 @@ def centred(finder: Finder, profile: Profile) -> tuple[Profile, Finder]:
                 ahead = _slope(moved, there)
             except NewtonError:
                 break
-            if _steepness(moved, ahead) <= _steepness(finder, slope):
+            # With many columns phase zero is far past the lower fold, where the slope wanders.
+            leaving = change < 0 and _steepness(finder, slope) <= 0
+            if not leaving and _steepness(moved, ahead) <= _steepness(finder, slope):
                 break
             finder, profile, slope = moved, there, ahead
         if profile is not first:
