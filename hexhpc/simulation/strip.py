@@ -10,7 +10,6 @@ from hexhpc.simulation.columns import Columns, Lines
 
 _LAG = 18.0  # a column is recorded once it is this far behind the interface
 _SHIFT = 32.0  # about how far the window moves at a time
-
 _INFANCY = 1.5  # a spot younger than this is too narrow for its time of birth to survive a move
 
 
@@ -58,15 +57,18 @@ class Strip:
     @property
     def overtaken(self) -> bool:
         """Whether some other pattern stands well ahead of the leading column."""
-        u = np.tensordot(self.probe, self.box.values(self.v), 1)
-        return bool((u[:, self.origin + self.box.x.points > self.interface + 10] > 1).any())
+        return bool((self._probed(10, np.inf) > 1).any())
 
     @property
     def inverted(self) -> bool:
         """Whether the spots far behind the interface have turned into gaps, or gaps into spots."""
-        u = np.tensordot(self.probe, self.box.values(self.v), 1)
-        wake = u[:, self.origin + self.box.x.points < self.interface - 2.5 * _LAG]
+        wake = self._probed(-np.inf, -2.5 * _LAG)
         return bool(wake.size and ((wake - wake.mean()) ** 3).mean() < 0)
+
+    def _probed(self, after: float, before: float) -> NDArray:
+        """`probe` · u at the points between two distances ahead of the interface."""
+        z = self.origin + self.box.x.points - self.interface
+        return np.tensordot(self.probe, self.box.values(self.v), 1)[:, (after < z) & (z < before)]
 
     def _position(self, index: Any) -> Any:
         return self.origin + (index + 0.5) * self.box.x.step

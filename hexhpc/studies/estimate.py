@@ -114,8 +114,7 @@ def _footprint(
     components, glide = finder.layout
     size = growth * limits.unknowns(_cores(finder, grid), components, glide, False)
     per_node = growth ** (2 / 3) * limits.unknowns(grid, components, glide, False) / grid.nz
-    # The cell is solved on every rank, with a dense matrix.
-    each = _resident() + 1e7 + 6 * per_node**2
+    each = _resident() + 1e7 + limits.cell_memory(per_node)
     if finder.direct:
         return Footprint(0.76 * growth * limits.memory(grid, components, glide, True)[0], each)
     if finder.stationary:

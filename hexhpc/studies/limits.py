@@ -19,11 +19,16 @@ def unknowns(grid: Grid, components: int, glide: bool, direct: bool) -> int:
     return grid.nz * components * per_node
 
 
+def cell_memory(per_node: float) -> float:
+    """Bytes for the dense matrix of a cell, given the unknowns at each node in z."""
+    return 6 * per_node**2
+
+
 def memory(grid: Grid, components: int, glide: bool, direct: bool) -> tuple[float, float]:
     """Bytes that are shared out among the ranks, and bytes that each rank needs besides."""
     size = unknowns(grid, components, glide, False)
     per_node = size / grid.nz
-    each = 1.2e8 + 16 * grid.nt**2 + 6 * per_node**2
+    each = 1.2e8 + 16 * grid.nt**2 + cell_memory(per_node)
     if direct:
         return 100.0 * grid.nz * (components * grid.ny * grid.nt) ** 2, each
     return 900.0 * size, each
