@@ -1,0 +1,127 @@
+"""What a release offered keeps working, and what it stored keeps opening. See release.py."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import release
+from conftest import DATA, ENVIRONMENT, ROOT, run
+
+import hexhpc
+
+RELEASE = DATA / "releases" / "0.1.0"
+
+
+def rows(name):
+    return [json.loads(line) for line in (RELEASE / f"{name}.jsonl").read_text().splitlines()]
+
+
+OFFERED = {name: value for row in rows("interface") for name, value in row.items()}
+RUNS = rows("runs")
+STORED = [row for row in RUNS if "out" in row]
+SLOW = ("compat", "snake", "--free", "--map")
+#: The answers that are compared. Iteration counts, grids and error bars may change.
+PHYSICAL = ("c", "kx", "ky", "mu", "c10", "c11", "cx", "cy", "spacing", "mu_left", "mu_right")
+
+
+def name(row):
+    return row.get("out", row["line"][:40])
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(RELEASE, tmp_path / "release")
+
+
+@pytest.fixture(autouse=True)
+def outside_mpi(monkeypatch):
+    says = release.hexhpc_says
+    monkeypatch.setattr(release, "hexhpc_says", lambda *words: says(*words, env=ENVIRONMENT))
+
+
+@pytest.mark.parametrize("command", OFFERED["commands"])
+def test_commands_keep_their_flags(command):
+    assert set(OFFERED["commands"][command]) <= set(release.flags(command))
+
+
+def check_arguments(old, function):
+    new = release.arguments(function)
+    assert new[: old.index("*")] == old[: old.index("*")]
+    assert [word for word in new if word in old] == old
+    assert all("=" in word for word in new if word not in old)
+
+
+@pytest.mark.parametrize("function", OFFERED["functions"])
+def test_functions_keep_their_arguments_their_order_and_their_defaults(function):
+    check_arguments(OFFERED["functions"][function], getattr(hexhpc, function))
+
+
+def test_results_keep_their_attributes_and_methods():
+    front = hexhpc.load(RELEASE / "front.h5")
+    for method, old in OFFERED["methods"].items():
+        check_arguments(old, getattr(front, method))
+    objects = front, hexhpc.load(RELEASE / "cell.h5"), front.grid, front.series
+    for item, names in zip(objects, OFFERED["members"], strict=True):
+        assert [name for name in names if not hasattr(item, name)] == []
+
+
+@pytest.mark.skipif(not (ROOT / "jobs").exists(), reason="needs the source folder")
+def test_the_templates_and_example_models_stay():
+    assert [path for path in OFFERED["files"] if not (ROOT / path).exists()] == []
+
+
+def test_errors_keep_their_classes_and_exit_codes():
+    assert issubclass(hexhpc.InputError, ValueError)
+    for error, code in (hexhpc.InputError, 2), (hexhpc.NoSolutionError, 3):
+        assert issubclass(error, hexhpc.HexhpcError)
+        assert error.exit_code == code
+    line = "front --orientation 10 --nu 1.6 --ky 0.75"
+    assert [run(f"{line} --mu {mu}").returncode for mu in ("nan", 0.5)] == [2, 3]
+    assert run("--version").stdout == f"hexhpc {hexhpc.__version__}\n"
+
+
+def test_there_is_a_file_of_every_kind_that_has_a_picture():
+    from hexhpc.plots.plot import _STILLS
+
+    assert {row["values"]["summary/kind"] for row in STORED} == set(_STILLS)
+
+
+@pytest.mark.parametrize("row", STORED, ids=name)
+def test_stored_results_open_whole_and_are_drawn(row, tmp_path):
+    found = release.contents(RELEASE / row["out"])
+    for key, value in row["values"].items():
+        wanted = pytest.approx(value, rel=1e-9, abs=1e-12) if key.endswith("/sum") else value
+        assert found["values"][key] == wanted, key
+    for table, names in row["exported"].items():
+        assert set(names) <= set(found["exported"][table])
+    hexhpc.plot(RELEASE / row["out"], tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def marked(row):
+    slow = any(word in row["line"] for word in SLOW)
+    return pytest.param(row, marks=[pytest.mark.slow] * slow, id=name(row))
+
+
+@pytest.mark.parametrize("row", [marked(row) for row in RUNS])
+def test_commands_keep_their_exit_codes_result_keys_and_answers(row, copy, monkeypatch):
+    monkeypatch.chdir(copy)
+    out = ["--out", f"new-{row['out']}"] if "out" in row else []
+    found = release.printed(row["line"], *out)
+    assert found["exit"] == row["exit"]
+    assert row["printed"].keys() <= found["printed"].keys()
+    for key in row["printed"].keys() & {*PHYSICAL, "kind", "stop_code", "stable"}:
+        assert found["printed"][key] == pytest.approx(row["printed"][key], abs=1e-3), key
+    if out:
+        assert row["values"].keys() <= release.contents(Path(out[1]))["values"].keys()
+
+
+@pytest.mark.parametrize("out", ["stopped-strip.h5", "stopped-patch.h5", "stopped-branch"])
+def test_stopped_runs_carry_on(out, copy, monkeypatch):
+    monkeypatch.chdir(copy)
+    line = next(row["line"] for row in STORED if row["out"] == out).partition("--max-time")[0]
+    assert "carrying on" in run(line, "--out", out).stderr
+    carried, fresh = release.leaves(hexhpc.load(out).summary()), release.printed(line)["printed"]
+    for key in {"stop_code", "c", "cx", "points/last/c"} & fresh.keys():
+        assert carried[key] == pytest.approx(fresh[key], abs=1e-8)
