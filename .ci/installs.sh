@@ -7,6 +7,11 @@ set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 mkdir -p "${INSTALLS:=${TMPDIR:-/tmp}/hexhpc-installs}"
 cd "$INSTALLS"
+if [ ! -e made-by-hexhpc ] && [ -n "$(ls -A)" ]; then
+    echo "installs: $INSTALLS holds other files, so it is left alone: choose another with INSTALLS=..." >&2
+    exit 2
+fi
+touch made-by-hexhpc
 python=${PYTHON:-python3}
 say() { echo "installs: $*"; }
 

@@ -4,7 +4,7 @@
 #
 #   PYTHON=...         the interpreter to try first
 #   PETSC_FROM=pypi    go straight to PyPI
-#   VENV=...           another place for the environment
+#   VENV=...           another place for the environment: new, empty, or made by this script
 set -euo pipefail
 cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
@@ -12,9 +12,69 @@ packages=(python3-petsc4py python3-slepc4py python3-mpi4py python3-h5py python3-
     python3-matplotlib python3-venv libopenblas0-pthread openmpi-bin)
 
 say() { echo "setup: $*"; }
+refuse() {
+    say "$*" >&2
+    exit 2
+}
 recent() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
 has_stack() {
     "$1" -c 'import mpi4py, petsc4py.lib, slepc4py.lib; petsc4py.lib.ImportPETSc()' 2>/dev/null
+}
+
+need_python() {
+    recent "$1" || refuse "hexhpc needs Python 3.11 or later, and $1 is" \
+        "$("$1" --version 2>/dev/null | head -n 1 | grep . || echo missing): name another with PYTHON=..."
+}
+
+# Say what is wrong with a PETSc: where it is, its version, and its scalars as NumPy names them.
+need_petsc() {
+    local advice="load another, or build one with PETSC_FROM=pypi" major minor
+    IFS=. read -r major minor _ <<<"$2"
+    ((major > 3 || (major == 3 && minor >= 18))) ||
+        refuse "hexhpc needs PETSc 3.18 or later, and $1 is $2: $advice"
+    [ "$3" = float64 ] ||
+        refuse "hexhpc needs real, double-precision scalars, and $1 has $3 ones: $advice"
+}
+
+need_petsc_of() {
+    local version scalars
+    read -r version scalars < <("$1" -c 'import numpy, petsc4py.lib
+print(petsc4py.__version__, numpy.dtype(petsc4py.lib.ImportPETSc().ScalarType))')
+    need_petsc "the PETSc of $1" "$version" "$scalars"
+}
+
+# The major and minor version of the PETSc or SLEPc whose header this is.
+version_in() { awk '/define +(PETSC|SLEPC)_VERSION_M(AJ|IN)OR/ {print $3}' "$1" | paste -sd.; }
+
+need_petsc_dir() {
+    local header=$PETSC_DIR/include/petscversion.h scalars=float64 version settings
+    [ -f "$header" ] || refuse "PETSC_DIR=$PETSC_DIR holds no PETSc: correct it, or unset it"
+    version=$(version_in "$header")
+    settings=$(cat "$PETSC_DIR"/{"${PETSC_ARCH:-}",}/include/petscconf.h 2>/dev/null || true)
+    ! grep -qE 'define +PETSC_USE_REAL_SINGLE' <<<"$settings" || scalars=single-precision
+    ! grep -qE 'define +PETSC_USE_REAL___' <<<"$settings" || scalars=other
+    ! grep -qE 'define +PETSC_USE_COMPLEX' <<<"$settings" || scalars=complex
+    need_petsc "the PETSc at $PETSC_DIR" "$version" "$scalars"
+    header=${SLEPC_DIR:-}/include/slepcversion.h
+    [ ! -f "$header" ] || [ "$(version_in "$header")" = "$version" ] ||
+        refuse "the SLEPc at $SLEPC_DIR is $(version_in "$header"), and PETSc is $version: load a pair"
+}
+
+# Our environments carry a mark. Those of release 0.1.0 are known by their path file.
+need_own_folder() {
+    [ -e "$venv" ] || [ -L "$venv" ] || return 0
+    [ ! -d "$venv" ] || [ -n "$(ls -A "$venv/")" ] || return 0
+    [ ! -f "$venv/made-by-hexhpc" ] || return 0
+    compgen -G "$venv/lib/python*/site-packages/hexhpc-stack.pth" >/dev/null ||
+        refuse "$venv exists and was not made by this set-up, so it is left alone: choose another" \
+            "with VENV=..."
+}
+
+# Make the environment anew. Anything else that has been put in its folder stays.
+new_environment() {
+    mkdir -p "$venv" && touch "$venv/made-by-hexhpc" || exit
+    rm -rf "${venv:?}"/{bin,include,lib,lib64,pyvenv.cfg,installed}
+    "$1" -m venv "${@:2}" "$venv"
 }
 
 # Debian's .pth files name links that only its -dev packages make, so look up the real folders.
@@ -27,8 +87,9 @@ use_present() {
     local python
     for python in ${PYTHON:-} python3 python; do
         if recent "$python" && has_stack "$python"; then
+            need_petsc_of "$python"
             say "using the petsc4py and slepc4py of $(command -v "$python")"
-            "$python" -m venv --clear --system-site-packages "$venv" || return 1
+            new_environment "$python" --system-site-packages || return 1
             # Record where they are, so that the program runs with nothing exported.
             "$python" -c 'import pathlib, mpi4py, numpy, petsc4py, slepc4py
 for module in mpi4py, numpy, petsc4py, slepc4py:
@@ -52,19 +113,23 @@ use_distribution() {
             apt-get install -y -qq --no-install-recommends "${packages[@]}" >/dev/null || return 1
     fi
     say "using the distribution's PETSc and SLEPc"
-    /usr/bin/python3 -m venv --clear --system-site-packages "$venv" || return 1
+    new_environment /usr/bin/python3 --system-site-packages || return 1
     debian_folders >"$(site_packages)/hexhpc-stack.pth"
     has_stack "$venv/bin/python"
 }
 
 use_pip() {
-    "${PYTHON:-python3}" -m venv --clear "$venv"
+    need_python "${PYTHON:-python3}"
+    [ -z "${PETSC_DIR:-}" ] || need_petsc_dir
+    [[ ! ${PETSC_CONFIGURE_OPTIONS:-} =~ scalar-type=complex|precision=(single|_) ]] ||
+        refuse "hexhpc needs real, double-precision scalars: change PETSC_CONFIGURE_OPTIONS"
+    new_environment "${PYTHON:-python3}"
     PATH="$(cd "$venv" && pwd)/bin:$PATH"
-    if [ -n "${PETSC_DIR:-}" ] && [ -z "${PETSC_FROM:-}" ]; then
-        local minor
-        minor=$(awk '/define PETSC_VERSION_MINOR/ {print $3}' "$PETSC_DIR/include/petscversion.h")
-        say "building petsc4py and slepc4py 3.$minor from PyPI against $PETSC_DIR"
-        pip install -q --no-binary mpi4py mpi4py "petsc4py==3.$minor.*" "slepc4py==3.$minor.*"
+    if [ -n "${PETSC_DIR:-}" ]; then
+        local version
+        version=$(version_in "$PETSC_DIR/include/petscversion.h")
+        say "building petsc4py and slepc4py $version from PyPI against $PETSC_DIR"
+        pip install -q --no-binary mpi4py mpi4py "petsc4py==$version.*" "slepc4py==$version.*"
         return
     fi
     # Without an mpicc in sight PyPI's PETSc would build itself serial, and say nothing.
@@ -80,16 +145,21 @@ use_pip() {
 
 site_packages() { "$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
 
+[ -z "${PYTHON:-}" ] || need_python "$PYTHON"
 if ! has_stack "$venv/bin/python"; then
+    need_own_folder
     if [ "${PETSC_FROM:-}" = pypi ]; then
+        unset PETSC_DIR PETSC_ARCH SLEPC_DIR
         use_pip
     elif [ -f "${PETSC_DIR:-}/include/petscversion.h" ]; then
+        need_petsc_dir
         use_present || use_pip
     else
         use_present || use_distribution || use_pip
     fi
-    rm -f "$venv/installed"
 fi
+need_python "$venv/bin/python"
+need_petsc_of "$venv/bin/python"
 
 if [ ! "$venv/installed" -nt setup.cfg ]; then
     say "installing hexhpc, what it needs, and pytest, ruff and mypy into $venv"

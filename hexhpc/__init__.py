@@ -1,7 +1,7 @@
 """Hexagon invasion fronts with error bars.
 
 The names below are the whole public API. Those that compute start PETSc and MPI when they are
-first used; `load`, `info`, `plot` and `export` need neither.
+first called; `load`, `info`, `plot` and `export` need neither.
 """
 
 from importlib import import_module

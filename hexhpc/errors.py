@@ -25,3 +25,14 @@ class UndefinedError(Exception):
 
 class ModelError(InputError, UndefinedError):
     """The user's model is not usable at some parameters."""
+
+
+def ending(error: BaseException) -> tuple[int, str] | None:
+    """The exit code and the message with which an error ends the program; None for a bug."""
+    if isinstance(error, HexhpcError):
+        return error.exit_code, str(error)
+    if isinstance(error, MemoryError):
+        return InputError.exit_code, "out of memory: use more ranks, more memory or a coarser grid"
+    if isinstance(error, KeyboardInterrupt):  # as a shell reports a signal; SIGINT is 2
+        return 128 + getattr(error, "number", 2), ""
+    return None

@@ -3,6 +3,8 @@ import os
 import shutil
 import subprocess
 import sys
+import textwrap
+import time
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,11 @@ ENVIRONMENT = os.environ | {
 }
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+FRONT = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
+COARSE = "--nz 90 --ny 8 --nt 12 --zmin -30 --zmax 20"
+#: The same front on the same grid, as the arguments of `hexhpc.front`.
+SMALL = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
+SMALL |= {"nz": 90, "ny": 8, "nt": 12, "zmin": -30, "zmax": 20}
 NO_SOLVER = (
     "import sys; sys.modules.update(dict.fromkeys(['petsc4py', 'slepc4py', 'mpi4py']));"
     "from hexhpc.cli.main import main; sys.exit(main())"
@@ -72,3 +79,25 @@ def saved_front(tmp_path_factory):
 
     path = tmp_path_factory.mktemp("front") / "front.h5"
     return hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75, out=path), path
+
+
+def script(text, *words, ranks=1, **options):
+    """Run a user's script, which has to end well and print nothing but its own lines."""
+    done = execute(python("-c", textwrap.dedent(text), *words, ranks=ranks), **options)
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
+    return done.stdout
+
+
+def side_by_side(*commands):
+    """One job, in which each rank has a command of its own."""
+    words = [word for command in commands for word in (":", "-n", "1", *map(str, command))]
+    return [shutil.which("mpiexec", path=ENVIRONMENT["PATH"]), *words[1:]]
+
+
+def wait_for(condition, seconds=300):
+    """The limit only keeps a hang from lasting for ever."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found

@@ -168,7 +168,7 @@ def test_a_lock_holds_where_the_file_system_has_none(tmp_path, monkeypatch):
 
     monkeypatch.setattr(lock.fcntl, "flock", unsupported)
     monkeypatch.setattr(lock, "_BEAT", 0.2)
-    (tmp_path / "lock").write_text("a-dead-node 1.0\n")
+    (tmp_path / "lock-alive").write_text("a-dead-node 1.0\n")
     held = lock.Lock(tmp_path / "lock")
     with pytest.raises(hexhpc.InputError, match="live job"):
         lock.Lock(tmp_path / "lock")

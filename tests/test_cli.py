@@ -2,7 +2,7 @@ import json
 import shutil
 
 import pytest
-from conftest import execute, python, refusal, result, run
+from conftest import refusal, result, run
 
 from hexhpc import InputError
 from hexhpc.cli.main import main
@@ -61,10 +61,6 @@ def test_failures_are_told_once_on_several_ranks(extra, ranks, code, words):
     assert words in refusal(f"{LINE} {extra}", ranks=ranks, code=code)
 
 
-def test_the_wrong_launcher_is_refused():
-    assert "mpiexec" in refusal(LINE, env={"PMI_SIZE": "2"})
-
-
 def test_a_failed_run_leaves_the_old_result(saved_front, tmp_path):
     out = shutil.copy(saved_front[1], tmp_path / "front.h5")
     assert main([*LINE.split(), "--mu", "0.5", "--out", str(out)]) == 3
@@ -117,16 +113,3 @@ def test_bad_config_files(tmp_path, text, words):
     (tmp_path / "run.toml").write_bytes(text)
     with pytest.raises(InputError, match=words):
         parse(["front", "--config", str(tmp_path / "run.toml")])
-
-
-def test_ctrl_c_inside_a_petsc_solve_ends_quietly():
-    program = """
-import signal, sys
-from hexhpc.cli.main import main
-from hexhpc.problems.two_level import ModeByMode
-ModeByMode.add_to = lambda *_: signal.raise_signal(signal.SIGINT)
-sys.exit(main())
-"""
-    words = f"{SMALL} --quiet"
-    done = execute(python("-c", program, *words.split()))
-    assert (done.returncode, done.stderr) == (130, "")

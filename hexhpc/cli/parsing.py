@@ -26,9 +26,16 @@ _KINDS = {
 }
 
 
+class HelpRequestedError(Exception):
+    """All that was asked for is this text: the help, or the version."""
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
+
+    def _print_message(self, message: str, file: Any = None) -> NoReturn:
+        raise HelpRequestedError(message.rstrip("\n"))
 
 
 def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
@@ -82,12 +89,23 @@ def _parser() -> argparse.ArgumentParser:
             elif option.kind is dict:
                 how |= {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"}
             else:
-                how |= {"type": option.kind, "metavar": option.name.upper()}
+                convert = _whole_number if option.kind is int else option.kind
+                how |= {"type": convert, "metavar": option.name.upper()}
             if option.positional:
                 sub.add_argument(option.keyword, **how)
             else:
                 sub.add_argument(f"--{option.name}", dest=option.keyword, **how)
     return parser
+
+
+def _whole_number(text: str | float) -> int:
+    """200, but also 200.0 and 2e2, as scripts write them."""
+    with suppress(ValueError):
+        return int(str(text))
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -156,9 +174,7 @@ def _converted(path: str, option: Option, value: Any) -> Any:
             return dict(map(_assignment, value.split() if isinstance(value, str) else value))
     if type(value) is option.kind:
         return value
-    try:
-        if option.kind in (int, float) and type(value) in (str, int):
-            return option.kind(value)
-    except (ValueError, OverflowError):
-        pass
+    if option.kind in (int, float) and type(value) in (str, int, float):
+        with suppress(ValueError, OverflowError, argparse.ArgumentTypeError):
+            return _whole_number(value) if option.kind is int else float(value)
     raise InputError(f"{path!r}: {option.name} must be {_KINDS[option.kind]}, not {value!r}")

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError, ModelError
 from hexhpc.models import swift_hohenberg
 from hexhpc.models.dual import Dual
+from hexhpc.models.helpers import Helper, Helpers, last_on_path
 from hexhpc.models.units import DIMENSIONS
 
 # Parameters stand beside these in results and in tables.
@@ -41,11 +42,12 @@ class Definition:
     functions: Mapping[str, Callable[..., Any]]
     source: str
     file: str | None
+    helpers: Helpers
 
     @property
     def fingerprint(self) -> str:
         """The same for two files that differ only in comments and layout."""
-        return hashlib.sha256(ast.unparse(ast.parse(self.source)).encode()).hexdigest()[:12]
+        return fingerprint(self.source)
 
     def failure(self, text: str) -> ModelError:
         return ModelError(f"{self.file or self.name!r}: {text}")
@@ -53,7 +55,7 @@ class Definition:
     def matrices(self, p: SimpleNamespace) -> NDArray:
         """The A_j, as an array (power of Δ, row, column), with no zero matrix at its end."""
         size = len(self.components)
-        with _running(self.file, "linear"):
+        with _running(self.file, self.helpers, "linear"):
             given = self.functions["linear"](p)
         if not _is_list(given):
             raise self.failure("linear must return a list: the coefficients of 1, Δ, Δ², …")
@@ -75,14 +77,14 @@ class Definition:
         size = len(self.components)
         if "flat" not in self.functions:
             return np.zeros(size)
-        with _running(self.file, "flat"):
+        with _running(self.file, self.helpers, "flat"):
             given = self.functions["flat"](p)
         return self._numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(size)
 
     def nonlinear(self, jet: Sequence[Sequence[Any]], p: SimpleNamespace) -> Sequence[Any]:
         """f, from the fields and perhaps their two derivatives, each a list of components."""
         size = len(self.components)
-        with _running(self.file, "nonlinear"):
+        with _running(self.file, self.helpers, "nonlinear"):
             out = self.functions["nonlinear"](*jet, *[[0.0] * size] * (3 - len(jet)), p)
         if size == 1 and (isinstance(out, Dual) or _shape(out) == (_shape(jet[0][0]) or ())):
             return [out]
@@ -107,6 +109,18 @@ class Definition:
         return array.real
 
 
+def fingerprint(*sources: str) -> str:
+    """The same for Python texts that differ only in comments and layout."""
+
+    def plain(source: str) -> str:
+        try:
+            return ast.unparse(ast.parse(source))
+        except (SyntaxError, ValueError):
+            return source
+
+    return hashlib.sha256("\0".join(map(plain, sources)).encode()).hexdigest()[:12]
+
+
 def _shape(value: Any) -> tuple[int, ...] | None:
     return value.shape if isinstance(value, np.ndarray) else None
 
@@ -116,10 +130,10 @@ def _is_list(value: Any) -> bool:
 
 
 @contextmanager
-def _running(file: str | None, what: str) -> Iterator[None]:
+def _running(file: str | None, helpers: Helpers, what: str) -> Iterator[None]:
     """Whatever goes wrong in the user's code becomes one line, with its line number."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), helpers.importable():
             yield
     except MemoryError:
         raise
@@ -134,15 +148,18 @@ def _running(file: str | None, what: str) -> Iterator[None]:
         raise ModelError(f"{file!r}{where}: {what} fails: {type(error).__name__}: {text}") from None
 
 
-def define(source: str, file: str) -> Definition:
-    """Run a model file's text, and check what it defines."""
+def define(source: str, file: str, beside: Mapping[str, Helper]) -> Definition:
+    """Run a model file's text, with the modules `beside` it, and check what it defines."""
     names: dict[str, Any] = {"__name__": "model", "__file__": file}
-    with _running(file, "loading it"):
+    helpers = Helpers(beside)
+    with _running(file, helpers, "loading it"), last_on_path(file):
         exec(compile(source, file, "exec"), names)
-    return _from_names(names, source, file)
+    return _from_names(names, source, file, helpers)
 
 
-def _from_names(names: Mapping[str, Any], source: str, file: str | None) -> Definition:
+def _from_names(
+    names: Mapping[str, Any], source: str, file: str | None, helpers: Helpers
+) -> Definition:
     def refuse(text: str) -> InputError:
         return InputError(f"{file!r}: {text}")
 
@@ -181,7 +198,8 @@ def _from_names(names: Mapping[str, Any], source: str, file: str | None) -> Defi
         functions,
         source,
         file,
+        helpers,
     )
 
 
-BUILT_IN = _from_names(vars(swift_hohenberg), inspect.getsource(swift_hohenberg), None)
+BUILT_IN = _from_names(vars(swift_hohenberg), inspect.getsource(swift_hohenberg), None, Helpers({}))

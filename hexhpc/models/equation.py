@@ -64,9 +64,11 @@ class Model:
     def description(self) -> dict[str, Any]:
         """What a result file says of its model."""
         said = self.definition
+        helpers = {name: helper.source for name, helper in said.helpers.files.items()}
         return {
             "file": said.file,
             "source": said.source,
+            **({"helpers": helpers} if helpers else {}),
             "components": list(said.components),
             "control": said.control,
             "units": asdict(self.units) | {"sizes": list(self.units.sizes)},

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.results.files import PathLike, check_writable, replacing
+from hexhpc.results.files import PathLike, check_writable, checked_path, replacing
 
 STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 #: Okabe and Ito's colours, which stay apart under colour blindness.
@@ -74,7 +74,8 @@ def check_picture(path: PathLike | None, animated: bool) -> bool:
     """Whether the picture is to be an animation; refuses one that cannot be made."""
     if path is None:
         raise InputError("out is required: the picture to write")
-    suffix, allowed = Path(path).suffix.lower(), STILLS + (".gif",) * animated
+    suffix = Path(checked_path("out", path)).suffix.lower()
+    allowed = STILLS + (".gif",) * animated
     if suffix not in allowed:
         raise InputError(f"the picture's name must end in one of {', '.join(allowed)}")
     check_writable(path)

@@ -7,7 +7,7 @@ from hexhpc.plots.front import animate_front, draw_front
 from hexhpc.plots.simulation import animate_simulation, draw_simulation
 from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
-from hexhpc.results.load import loaded
+from hexhpc.results.load import load_whole
 from hexhpc.results.result import Result
 
 _STILLS: dict = {
@@ -30,8 +30,8 @@ _FILMS: dict = {"front": animate_front, "strip": animate_simulation, "patch": an
 
 def plot(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
     """Draw a result, or the one saved at `path`, in the picture `out`. A .gif is an animation."""
-    result = loaded(path)
-    kind = "front" if isinstance(result, Front) else result.kind
+    result = load_whole(path)
+    kind = result.kind
     if kind not in _STILLS:
         raise InputError(f"there is no picture of a {kind}: try `hexhpc info`")
     animated = canvas.check_picture(out, kind in _FILMS and getattr(result, "extent", None) is None)

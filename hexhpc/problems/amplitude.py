@@ -20,8 +20,8 @@ from scipy.sparse.linalg import splu
 
 from hexhpc.errors import UndefinedError
 from hexhpc.grid.stencils import weights
+from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State
-from hexhpc.solvers.runtime import MPI
 
 _REACH = 4  # eighth order
 
@@ -65,7 +65,8 @@ class AmplitudeProblem:
 
     z: NDArray
 
-    comm, unknowns, noise, difference = MPI.COMM_SELF, ("c",), 1e-12, DIFFERENCE
+    comm = ONE_RANK
+    unknowns, noise, difference = ("c",), 1e-12, DIFFERENCE
 
     @cached_property
     def _differences(self) -> list[sparse.spmatrix]:

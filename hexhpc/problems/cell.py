@@ -9,9 +9,9 @@ from scipy.linalg import lu_factor, lu_solve
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Equation, Model
+from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.problems.pointwise import Slopes, coupling, reaction
 from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State
-from hexhpc.solvers.runtime import MPI
 
 _SHIFT = 1e-6  # keeps the factorisation regular at folds; the Krylov method takes it out again
 
@@ -30,7 +30,7 @@ class CellProblem:
     basis: Basis
     repeat: float = 1.0
 
-    comm = MPI.COMM_SELF
+    comm = ONE_RANK
     unknowns = ()
 
     @property

@@ -1,13 +1,15 @@
 """The cell behind a front, kept up to date as the front's unknowns move."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import UndefinedError
+from hexhpc.parallel.agreement import on_root
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
-from hexhpc.solvers.runtime import MPI
 
 _LEAP = 0.25  # a cell that changes by more than this fraction is on another branch
 
@@ -15,10 +17,11 @@ _LEAP = 0.25  # a cell that changes by more than this fraction is on another bra
 class FarField:
     """The cell as a function of k_x and the parameters, on the branch of the one it starts from.
 
-    Its solver takes PETSc options with the prefix `cell_`.
+    Rank 0 alone solves for cells and remembers them. Its solver takes PETSc options with the prefix
+    `cell_`.
     """
 
-    def __init__(self, problem: CellProblem, guess: NDArray, comm: MPI.Comm) -> None:
+    def __init__(self, problem: CellProblem, guess: NDArray, comm: Any) -> None:
         self.problem = problem
         self._comm = comm
         self._names = ("kx", "ky", *problem.model.parameters)
@@ -28,14 +31,15 @@ class FarField:
 
     def __call__(self, state: State) -> NDArray:
         """The cell's coefficients (component, mode) at the state's scalars. Collective."""
+        return self.problem.expand(on_root(self._comm, lambda: self._remembered(state)))
+
+    def _remembered(self, state: State) -> NDArray:
         key = tuple(state.values[name] for name in self._names)
         if key not in self._known:
-            # One rank decides, so that ranks on different processors cannot disagree.
-            cell = self._comm.bcast(self._solve(state) if self._comm.rank == 0 else None)
-            if cell is None:
+            if (cell := self._solve(state)) is None:
                 raise UndefinedError("the hexagons behind the front cease to exist")
             self._known = dict([*self._known.items()][-5:]) | {key: cell}
-        return self.problem.expand(self._known[key])
+        return self._known[key]
 
     def settle(self, state: State) -> None:
         """Start later searches from the cell at this state."""

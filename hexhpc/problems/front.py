@@ -24,6 +24,8 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition, total
+from hexhpc.models.equation import Equation
+from hexhpc.parallel.agreement import agreed
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.far_field import FarField
 from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
@@ -85,6 +87,10 @@ class FrontProblem:
         """The cell's fundamental wavenumber in x."""
         return state.values["kx"] / self.cell.repeat
 
+    def equation(self, state: State) -> Equation:
+        """Collective, as the model may refuse these parameters."""
+        return agreed(self.comm, lambda: self.model.at(state.values))
+
     def frame(self, state: State, basis: Basis | None = None) -> MovingFrame:
         c, ky = state.values["c"], state.values["ky"]
         linear = self.model.at(state.values).linear
@@ -113,11 +119,16 @@ class FrontProblem:
         return u, far, chi
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        equation, frame = self.model.at(state.values), self.frame(state)
+        equation, frame = self.equation(state), self.frame(state)
         inner = slice(frame.width, -frame.width)
         u, far, chi = self._parts(state, frame.width)
-        out = apply_equation(equation, frame, u)
-        out[: len(chi[inner])] -= chi[inner] * apply_equation(equation, frame, far)
+
+        def on_rows() -> NDArray:
+            out = apply_equation(equation, frame, u)
+            out[: len(chi[inner])] -= chi[inner] * apply_equation(equation, frame, far)
+            return out
+
+        out = agreed(self.comm, on_rows)  # a model may fail on some rank's values only
         return out, self.conditions(state)
 
     def conditions(self, state: State) -> NDArray:
@@ -136,10 +147,11 @@ class FrontProblem:
 
     def linearised(self, state: State, basis: Basis | None = None) -> Linearised:
         """The derivative of the field equation, on the front's own symmetry class or another."""
-        equation, frame = self.model.at(state.values), self.frame(state, basis)
+        equation, frame = self.equation(state), self.frame(state, basis)
         u, _, _ = self._parts(state, frame.width)
         uz = frame.dz(u) if equation.uses_gradient else None
-        slopes = Slopes(equation, self.basis, u[frame.width : -frame.width], uz, frame.ky)
+        own = u[frame.width : -frame.width]
+        slopes = agreed(self.comm, lambda: Slopes(equation, self.basis, own, uz, frame.ky))
         return Linearised(self.partition, frame, slopes, self.model.units.detail)
 
     def linearise(self, state: State) -> Jacobian:

@@ -8,11 +8,12 @@ from scipy import sparse
 
 from hexhpc.errors import InputError
 from hexhpc.grid.stencils import weights
+from hexhpc.parallel.agreement import agreed
 from hexhpc.problems.front import FrontProblem
 from hexhpc.problems.moving_frame import halo
 from hexhpc.results.grid import cut_off
 from hexhpc.solvers.problem import Inverse, Jacobian, State
-from hexhpc.solvers.runtime import PETSc, default_options
+from hexhpc.solvers.runtime import PETSc, default_options, set_from_options
 
 
 def lu_package(ranks: int) -> str:
@@ -101,12 +102,14 @@ class FullFrontProblem:
         return part.padded(state.field, width) + chi * far, far, chi[width:-width]
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        equation, (linear, jet) = self.reduced.model.at(state.values), self._stencils(state)
+        equation, (linear, jet) = self.reduced.equation(state), self._stencils(state)
         u, far, chi = self._padded(state)
-        parts = []
-        for field in u, far:
+
+        def on_rows(field: NDArray) -> NDArray:
             first, *rest = _apply([linear, *jet], field)
-            parts.append(first + equation.nonlinear(rest))
+            return first + equation.nonlinear(rest)
+
+        parts = agreed(self.comm, lambda: [on_rows(u), on_rows(far)])
         conditions = self.reduced.conditions(State(self.to_modes(state.field), state.values))
         return parts[0] - chi * parts[1], conditions
 
@@ -137,10 +140,11 @@ class FullFrontProblem:
         return Jacobian(lambda v: through(matrix.mult, v), rows, factorise, exact=True)
 
     def _assemble(self, state: State) -> list:
-        equation, (linear, jet) = self.reduced.model.at(state.values), self._stencils(state)
+        equation, (linear, jet) = self.reduced.equation(state), self._stencils(state)
         part, size = self.reduced.partition, equation.components
         block, points = linear.shape[0], linear.shape[0] // size
-        slopes = equation.slopes(_apply(jet, self._padded(state)[0]))
+        u = self._padded(state)[0]
+        slopes = agreed(self.comm, lambda: equation.slopes(_apply(jet, u)))
         # The slope of every equation in component j multiplies the rows of the jet for j.
         terms = [
             (
@@ -175,8 +179,8 @@ class FullFrontProblem:
         ksp.setType("preonly")
         ksp.pc.setType("lu")
         ksp.pc.setFactorSolverType(lu_package(self.comm.size))
-        ksp.setFromOptions()
         self._objects = [matrix, ksp, *matrix.createVecs()]
+        set_from_options(ksp, "-direct_")
         return self._objects
 
 

@@ -1,18 +1,22 @@
 """The coarse level of the front's preconditioner: an assembled Galerkin matrix."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.errors import InputError
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.splines import Splines
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
 from hexhpc.problems.pointwise import coupling
+from hexhpc.solvers.callbacks import destroy
 from hexhpc.solvers.cyclic import BandPreconditioner
 from hexhpc.solvers.dissection import Dissection
-from hexhpc.solvers.runtime import PETSc
+from hexhpc.solvers.runtime import PETSc, set_from_options
 
 _CARRIER = 0.9  # the most that is divided out of any mode
 _CHUNK = 300_000  # matrix entries assembled at a time
@@ -46,8 +50,8 @@ class LowModes:
     def __init__(self, operator: Linearised, carrier: float, shift: float) -> None:
         frame, part = operator.frame, operator.partition
         self._basis, self._size = frame.basis, frame.linear.shape[-1]
-        self._modes, self._carrier, spacing = coarse_space(
-            frame.basis, frame.c, frame.ky, carrier, operator.detail
+        self._modes, self._carrier, spacing = decided(
+            part.comm, coarse_space(frame.basis, frame.c, frame.ky, carrier, operator.detail)
         )
         self._z = frame.grid.z[part.rows]
         self._splines = Splines(part, frame.grid, spacing, max(2, len(frame.linear) - 1))
@@ -68,10 +72,18 @@ class LowModes:
         ksp.setType("preonly")
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(BandPreconditioner(groups, block))
-        ksp.setFromOptions()
-        ksp.setUp()
         x, b = matrix.createVecs()
-        self._objects = [x, b, ksp, matrix]
+        self._objects = [ksp.pc, ksp, matrix, x, b]
+        try:
+            set_from_options(ksp, "-low_")
+            ksp.setUp()
+        except (InputError, PETSc.Error) as error:
+            destroy(*self._objects)
+            if isinstance(error, InputError) or not chosen:
+                raise
+            raise InputError(
+                "PETSc cannot set up the solver that the -low_ options ask for"
+            ) from None
 
         def solve(r: NDArray) -> NDArray:
             b.array_w[:] = r.ravel()
@@ -81,8 +93,7 @@ class LowModes:
         self._solve = solve
 
     def close(self) -> None:
-        for item in self._objects:
-            item.destroy()
+        destroy(*self._objects)
         del self._solve
 
     def __call__(self, r: NDArray) -> NDArray:
@@ -95,7 +106,7 @@ class LowModes:
         out[..., self._modes] = low * self._cos + low.take(self._partner, axis=-1) * self._sin
         return out
 
-    def _assemble(self, operator: Linearised, shift: float) -> PETSc.Mat:
+    def _assemble(self, operator: Linearised, shift: float) -> Any:
         rows, degree = self._splines.rows, self._splines.degree
         block = self._size * len(self._modes)
         sizes = (((rows.stop - rows.start) * block, None),) * 2

@@ -30,7 +30,10 @@ class BranchFolder:
 
     def count(self) -> int:
         """The number of points."""
-        names = [name for name in os.listdir(self.path) if name.startswith("point-")]
+        try:
+            names = [name for name in os.listdir(self.path) if name.startswith("point-")]
+        except OSError as error:
+            raise InputError(f"cannot read {str(self.path)!r}: {error.strerror}") from None
         numbers = [int(name[6:-3]) for name in names if name[6:-3].isdigit()]
         count = max(numbers, default=-1) + 1
         for index in range(count):
@@ -39,7 +42,7 @@ class BranchFolder:
         return count
 
     def run(self) -> Result:
-        if not (self.path / RUN).exists():
+        if not os.path.exists(self.path / RUN):
             raise InputError(f"{str(self.path)!r} is a folder, but holds no branch")
         with hdf5.opened(self.path / RUN, "branch") as file:
             return read_result(file)

@@ -12,19 +12,21 @@ from scipy.io import savemat
 from hexhpc.errors import InputError
 from hexhpc.results import tables
 from hexhpc.results.branch_folder import in_order
-from hexhpc.results.files import PathLike, replacing
+from hexhpc.results.files import PathLike, checked_path, replacing
 from hexhpc.results.front import Front
-from hexhpc.results.load import loaded
+from hexhpc.results.load import load, load_whole
 from hexhpc.results.result import Result
+
+_FORMATS = (".csv", ".mat")
 
 
 def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
     """Write a result, or the one saved at `path`, as a table (.csv) or whole (.mat)."""
-    if out is None or Path(out).suffix.lower() not in (".csv", ".mat"):
+    if out is None or (suffix := Path(checked_path("out", out)).suffix.lower()) not in _FORMATS:
         raise InputError("out must name a .csv or a .mat file")
-    result = loaded(path)
+    result = load_whole(path) if suffix == ".mat" else load(path)
     with replacing(out) as scratch:
-        if Path(out).suffix.lower() == ".mat":
+        if suffix == ".mat":
             arrays = result.arrays if isinstance(result, Result) else _field(result)
             summary = result.summary()  # in which a parameter may have the name of an array
             arrays = {f"{k}_array" if k in summary else k: v for k, v in arrays.items()}

@@ -1,7 +1,9 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +11,15 @@ from pathlib import Path
 from hexhpc.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_RENAME_TRIES = 50
+
+
+def checked_path(name: str, value: object) -> PathLike:
+    """An argument that has to name a file."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(os.fspath(value)):
+        shown = repr(value) if isinstance(value, str | int | float) else type(value).__name__
+        raise InputError(f"{name} must be the path of a file, not {shown}")
+    return value
 
 
 @contextmanager
@@ -35,18 +46,20 @@ def check_writable(path: PathLike) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise OSError("it is read-only")
         scratch = scratch_name(path)
-        scratch.touch(exist_ok=False)
-        scratch.unlink()
+        try:
+            scratch.touch(exist_ok=False)
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def publish(scratch: Path, path: PathLike) -> None:
     """Give a finished file its name, in a way that survives a crash."""
     target = Path(path).resolve()
     with writing(path):
-        _sync(scratch)
-        os.replace(scratch, target)
+        _sync(scratch, os.O_RDWR)  # Windows syncs only what is open for writing
+        _rename(scratch, target)
     with suppress(OSError):  # not every file system can sync a folder
-        _sync(target.parent)
+        _sync(target.parent, os.O_RDONLY)
 
 
 @contextmanager
@@ -59,11 +72,24 @@ def replacing(path: PathLike) -> Iterator[Path]:
             yield scratch
         publish(scratch, path)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+def _rename(scratch: Path, target: Path) -> None:
+    """Windows and SMB refuse to replace a file while a reader has it open, so wait for that."""
+    for _ in range(_RENAME_TRIES - 1):
+        try:
+            return os.replace(scratch, target)
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EBUSY):
+                raise
+        time.sleep(0.1)
+    return os.replace(scratch, target)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)
     finally:

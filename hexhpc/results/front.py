@@ -1,6 +1,7 @@
 """A computed front."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.results.grid import Grid, cut_off, interpolate
+from hexhpc.results.result import SPREAD
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ class Front:
     `error` maps "kx" and "c" to estimates of their absolute errors; it is None when a single
     solve on a fixed grid was asked for. A front that lays a defect every `columns` columns has
     as `kx` their mean wavenumber, π · columns / spacing. A stationary front has c = 0, and an
-    `extent`: its place along its snake, in columns. `equation` describes the model.
+    `extent`: its place along its snake, in columns. `equation` describes the model, whose
+    parameters are attributes too.
     """
 
     orientation: int
@@ -69,6 +72,18 @@ class Front:
     equation: dict[str, Any] = field(repr=False, compare=False)
     provenance: dict[str, str] = field(repr=False, compare=False)
     series: Series = field(repr=False, compare=False)
+    #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
+    _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
+    #: For a point of a branch, the group `branch` of its file.
+    _bookmark: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+
+    kind = "front"
+
+    def __getattr__(self, name: str) -> float:
+        try:
+            return self.__dict__["parameters"][name]
+        except KeyError:
+            raise AttributeError(f"this front has no {name!r}") from None
 
     @property
     def kt(self) -> float:
@@ -94,9 +109,7 @@ class Front:
         return self._evaluate(x, y, t, component, False)
 
     def _evaluate(self, x: Any, y: Any, t: Any, component: int, far: bool) -> NDArray:
-        series, grid = self.series, self.grid
-        if len(series.core) != grid.nz:
-            raise InputError("this front is spread over ranks: save it with out=, then load it")
+        series, grid = whole(self).series, self.grid
         arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (x, y, t)))
         if not all(np.isfinite(a).all() for a in arrays):
             raise InputError("x, y and t must be finite")
@@ -123,7 +136,7 @@ class Front:
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
         special = ("columns", "spacing") if self.columns else () if self.c else ("extent",)
         return {
-            "kind": "front",
+            "kind": self.kind,
             "model": self.model,
             "orientation": self.orientation,
             **self.parameters,
@@ -134,3 +147,12 @@ class Front:
             "grid": asdict(self.grid),
             "warnings": self.warnings,
         }
+
+
+def whole(front: Front) -> Front:
+    """The front with all rows of its core, whichever rank this is."""
+    if len(front.series.core) == front.grid.nz:
+        return front
+    if front._all_rows is None:
+        raise InputError(SPREAD)
+    return replace(front, series=replace(front.series, core=front._all_rows, first_row=0))

@@ -18,7 +18,7 @@ _FORMULA = (
     "and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
 )
 _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
-_PLAIN = [item.name for item in fields(Front) if item.name not in ("grid", "series")]
+_PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
 
 
 def header(front: Front) -> dict[str, Any]:
@@ -48,4 +48,5 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):
         raise ValueError("it holds numbers that are not finite")
     series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
-    return Front(grid=grid, series=series, **{name: data[name] for name in _PLAIN})
+    plain = {name: data[name] for name in _PLAIN}
+    return Front(grid=grid, series=series, _bookmark=data.get("branch"), **plain)

@@ -1,29 +1,48 @@
 """Opening any result."""
 
+import os
 from pathlib import Path
 from typing import Any
 
+from hexhpc.errors import InputError
 from hexhpc.results import hdf5
 from hexhpc.results.branch_folder import BranchFolder
-from hexhpc.results.files import PathLike
-from hexhpc.results.front import Front
+from hexhpc.results.files import PathLike, checked_path
+from hexhpc.results.front import Front, whole
 from hexhpc.results.front_file import read_front
-from hexhpc.results.result import Result, read_result
+from hexhpc.results.result import SPREAD, Result, read_result
+
+Source = PathLike | Front | Result
 
 
-def load(path: PathLike) -> Front | Result:
+def load(path: Source) -> Front | Result:
     """The result in a file or a branch's folder. It needs neither PETSc nor MPI."""
     return _open(path, True)
 
 
-def info(path: PathLike) -> dict[str, Any]:
-    """A result's summary and how it was made, without reading its fields."""
+def info(path: Source) -> dict[str, Any]:
+    """The summary of a result, or of the one saved at `path`, and how it was made."""
     result = _open(path, False)
     return {**result.summary(), "provenance": result.provenance}
 
 
-def _open(path: PathLike, fields: bool) -> Front | Result:
-    if Path(path).is_dir():
+def named(source: Source) -> str:
+    """What to call a result, or its file, in a message."""
+    return f"this {source.kind}" if isinstance(source, Front | Result) else repr(os.fspath(source))
+
+
+def load_whole(source: Source) -> Front | Result:
+    """The result with all its arrays, or a refusal if they are spread over ranks."""
+    result = load(source)
+    if isinstance(result, Result) and result._spread:
+        raise InputError(SPREAD)
+    return whole(result) if isinstance(result, Front) else result
+
+
+def _open(source: Source, fields: bool) -> Front | Result:
+    if isinstance(source, Front | Result):
+        return source
+    if os.path.isdir(path := checked_path("path", source)):
         return BranchFolder(path).read()
     with hdf5.opened(path) as file:
         if file.attrs["kind"] == "front":
@@ -31,7 +50,3 @@ def _open(path: PathLike, fields: bool) -> Front | Result:
         if file.attrs["kind"] != "branch":
             return read_result(file, fields)
     return BranchFolder(Path(path).parent).read()
-
-
-def loaded(source: PathLike | Front | Result) -> Front | Result:
-    return source if isinstance(source, Front | Result) else load(source)

@@ -9,6 +9,8 @@ import h5py
 from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike
 
+SPREAD = "this result is so large that it is spread over ranks: save it with out=, then load it"
+
 
 @dataclass(frozen=True)
 class Result:
@@ -20,12 +22,14 @@ class Result:
     provenance: Mapping[str, str] = field(
         default_factory=hdf5.provenance, repr=False, compare=False
     )
+    #: Whether large arrays are missing, because no one rank could hold them.
+    _spread: bool = field(default=False, repr=False, compare=False)
 
     def __getattr__(self, name: str) -> Any:
         for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}):
             if name in source:
                 return source[name]
-        raise AttributeError(f"this result has no {name!r}")
+        raise AttributeError(f"this result has no {name!r}" + f": {SPREAD}" * self._spread)
 
     def summary(self) -> dict[str, Any]:
         """Everything but the arrays, as `--json` prints it."""

@@ -1,5 +1,6 @@
 """A front on a strip, in a window that moves with it, and the columns that it lays."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
+from hexhpc.simulation.etdrk4 import Etdrk4
 
 _LAG = 18.0  # a column is recorded once it is this far behind the interface
 _SHIFT = 32.0  # about how far the window moves at a time
@@ -28,7 +30,7 @@ class Strip:
         self.v = box.coefficients(u)
         self.time = self.origin = 0.0
         self.columns = Columns()
-        self._step = box.stepper(dt)
+        self.dt = dt
         y, period = box.y, box.y.length * (1 + box.y.even)
         at_points = y.functions(y.points)
         rows = y.functions(np.array([0.0, period / 2]))
@@ -37,9 +39,13 @@ class Strip:
         self._first_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
         self.lines = Lines(self._signal())
 
-    @property
-    def dt(self) -> float:
-        return self._step.dt
+    @cached_property
+    def _step(self) -> Etdrk4:
+        return self.box.stepper(self.dt)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is sent to other ranks, which make their own stepper if they need one."""
+        return {name: value for name, value in vars(self).items() if name != "_step"}
 
     @property
     def interface(self) -> float:

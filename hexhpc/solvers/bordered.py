@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.partition import total
+from hexhpc.parallel.agreement import on_root
 from hexhpc.solvers.problem import Operator
 
 #: (x, y) → (x, y), with x this rank's part of a flattened field and y the scalars.
@@ -41,7 +42,8 @@ class Bordered:
 def schur(system: Bordered, inverse: Operator) -> BorderedOperator:
     """Block elimination through the small Schur complement D − C J⁻¹ B."""
     responses = _solve_each(inverse, system.b)
-    small = np.linalg.pinv(system.d - total(system.comm, system.c @ responses.T))
+    complement = system.d - total(system.comm, system.c @ responses.T)
+    small = on_root(system.comm, lambda: np.linalg.pinv(complement))
 
     def solve(f: NDArray, g: NDArray) -> tuple[NDArray, NDArray]:
         x = inverse(f)

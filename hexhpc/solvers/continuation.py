@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from hexhpc.parallel.agreement import decided
+from hexhpc.solvers.callbacks import SolverError
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, exchanged
 
@@ -47,11 +49,11 @@ class Bound:
         return a * b <= 0 if a else b * self.outside > 0
 
 
-class RejectedError(Exception):
+class RejectedError(SolverError):
     """A step led somewhere that it should not; a shorter one may do. Raised on every rank."""
 
 
-class StoppedError(Exception):
+class StoppedError(SolverError):
     """The curve cannot be followed further. Raised on every rank."""
 
     def __init__(self, stop: Stop) -> None:
@@ -191,7 +193,7 @@ class Continuation:
             raise RejectedError("the point is too near a fold to tell on which side it lies")
         # In fixed increments, so that rounding errors in the angle do not reach the next point.
         growth = 2 ** (np.clip(np.round(3 * np.log2(_TURN / max(turn, 1e-3))), -3, 2) / 3)
-        step = point.step if bound else min(step * growth, self.max_step)
+        step = point.step if bound else min(step * decided(new.curve.comm, growth), self.max_step)
         fold = new.fold and new.curve.settle_fold(new.fold)
         stop = (bound.stop or self._closed(settled)) if bound else None
         return replace(settled, step=float(step), fold=fold, stop=stop)
@@ -216,13 +218,14 @@ class Continuation:
     def _vet(self, before: Point, after: Point) -> float:
         """The angle through which the tangent turned, if the step stayed on the curve."""
         curve = before.curve
-        turn = np.arccos(np.clip(_inner(curve, before.tangent, after.tangent), -1, 1))
+        cosine = np.clip(_inner(curve, before.tangent, after.tangent), -1, 1)
+        turn, least = decided(curve.comm, (np.arccos(cosine), np.cos(_MOST_SWERVE)))
         chord, mean = after.state.moved(before.state, -1), before.tangent.moved(after.tangent, 1)
         length = np.sqrt(_inner(curve, chord, chord))
         along = _inner(curve, chord, mean) / np.sqrt(_inner(curve, mean, mean))
         if not turn < _MOST_TURN:
             raise RejectedError("the curve turns sharply")
-        if length > 1e-7 and not along > length * np.cos(_MOST_SWERVE):
+        if length > 1e-7 and not along > length * least:
             raise RejectedError("the corrector leaves for another branch")
         # Between two folds the parameter runs backwards, which the cubic through the ends shows.
         a, b = (point.tangent.values[self.parameter] for point in (before, after))

@@ -1,39 +1,22 @@
 """Eigenvalues by SLEPc, of distributed operators and of small dense matrices."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy
 from hexhpc.solvers.problem import Operator
-from hexhpc.solvers.runtime import MPI, PETSc, interruptible
-
-try:
-    from slepc4py import SLEPc
-except ImportError as error:
-    raise InputError(f"this command needs slepc4py, from the extra `solver` ({error})") from None
+from hexhpc.solvers.runtime import MPI, PETSc, SLEPc, set_from_options
 
 _WHOLE = 400  # up to this size all eigenvalues are computed, so none can hide behind its twin
 
 
-class EigenError(Exception):
+class EigenError(SolverError):
     """The eigensolver did not converge. Raised on every rank."""
-
-
-@dataclass(frozen=True)
-class _Shell:
-    """Presents an operator on fields to PETSc, as a matrix or as a preconditioner."""
-
-    operator: Operator
-    shape: tuple[int, ...]
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        y.array_w[:] = self.operator(x.array_r.reshape(self.shape)).ravel()
-
-    apply = mult
 
 
 def nearest(
@@ -44,36 +27,44 @@ def nearest(
     Krylov-Schur runs on (operator − shift)⁻¹, applied by FGMRES with `inverse` as its
     preconditioner. Options: those of EPS and ST, such as -eps_monitor and -st_ksp_rtol.
     """
-    sizes = (start.size, PETSc.DECIDE)
-    matrix = PETSc.Mat().createPython((sizes, sizes), _Shell(operator, start.shape), comm=comm)
+    sizes, guard = (start.size, PETSc.DECIDE), Guard(comm)
+
+    def shell(action: Operator) -> Shell:
+        def act(x: Any, y: Any) -> None:
+            y.array_w[:] = action(x.array_r.reshape(start.shape)).ravel()
+
+        return Shell(guard, act)
+
+    eps = SLEPc.EPS().create(comm)
+    matrix = PETSc.Mat().createPython((sizes, sizes), shell(operator), comm=comm)
     matrix.setUp()
-    eps, (real, imaginary) = SLEPc.EPS().create(comm), matrix.createVecs()
+    transform, (real, imaginary) = eps.getST(), matrix.createVecs()
+    ksp = transform.getKSP()
     try:
         eps.setOperators(matrix)
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        transform = eps.getST()
+        # By default each rank would solve the small projected problem in its own arithmetic.
+        eps.getDS().setParallel(SLEPc.DS.ParallelType.SYNCHRONIZED)
         transform.setType("sinvert")
         transform.setMatMode(SLEPc.ST.MatMode.SHELL)
-        ksp = transform.getKSP()
         ksp.setType("fgmres")
         ksp.setTolerances(rtol=1e-10, max_it=300)
         ksp.pc.setType("python")
-        ksp.pc.setPythonContext(_Shell(inverse, start.shape))
+        ksp.pc.setPythonContext(shell(inverse))
         eps.setTarget(shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
         eps.setDimensions(count, max(3 * count, 40))
         eps.setTolerances(1e-8, 40)
         real.array_w[:] = start.ravel()
         eps.setInitialSpace(real)
-        _solve(eps, count)
+        _solve(eps, count, guard)
         values, fields = [], []
         for k in range(eps.getConverged()):
             values.append(complex(eps.getEigenpair(k, real, imaginary)))
             fields.append((real.array_r + 1j * imaginary.array_r).reshape(start.shape))
-        return np.array(values), fields
+        return decided(comm, np.array(values)), fields
     finally:
-        for item in eps, matrix, real, imaginary:
-            item.destroy()
+        destroy(ksp.pc, ksp, transform, eps, matrix, real, imaginary)
 
 
 def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
@@ -83,6 +74,7 @@ def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
     eigenvalues far from the real axis, so an `oscillatory` one has all of them computed. Options:
     prefix `bloch_`.
     """
+    stop_if_interrupted()
     size, count = len(matrix), min(count, len(matrix))
     symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=1e-12)
     dense = PETSc.Mat().createDense((size, size), array=matrix.copy(), comm=MPI.COMM_SELF)
@@ -99,11 +91,10 @@ def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
             eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
             eps.setDimensions(count + 2, max(3 * count, 40))
             eps.setTolerances(1e-10, 200)
-        _solve(eps, count)
+        _solve(eps, count, Guard(MPI.COMM_SELF))
         values = np.array([complex(eps.getEigenvalue(k)) for k in range(eps.getConverged())])
     finally:
-        eps.destroy()
-        dense.destroy()
+        destroy(eps, dense)
     return values[np.lexsort((-values.imag, -values.real))][:count]
 
 
@@ -115,14 +106,11 @@ def _beyond_spectrum(matrix: NDArray) -> float:
     return shift
 
 
-def _solve(eps: Any, count: int) -> None:
+def _solve(eps: Any, count: int, guard: Guard) -> None:
+    prefix = eps.getOptionsPrefix() or ""
+    set_from_options(eps, f"-{prefix}eps_ or -{prefix}st_")
     try:
-        eps.setFromOptions()
-    except PETSc.Error:
-        raise InputError("SLEPc does not accept an -eps_ or -st_ option's value") from None
-    try:
-        with interruptible():
-            eps.solve()
+        guard.run(eps.solve)
     except PETSc.Error:
         raise EigenError("a linear solve inside the eigensolver failed") from None
     if eps.getConvergedReason() <= 0 or eps.getConverged() < count:

@@ -1,23 +1,26 @@
 """Newton's method for any problem, through PETSc's SNES."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import HexhpcError, InputError, UndefinedError
+from hexhpc.errors import UndefinedError
 from hexhpc.grid.partition import total
+from hexhpc.parallel.agreement import decided
 from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
+from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank
 from hexhpc.solvers.problem import Inverse, Problem, State
-from hexhpc.solvers.runtime import PETSc, default_options, interruptible
+from hexhpc.solvers.runtime import PETSc, default_options, set_from_options
 
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
 _LARGE, _HUGE = 500_000, 3_500_000  # unknowns
 
 
-class NewtonError(Exception):
+class NewtonError(SolverError):
     """Newton's method, or a linear solve, did not converge. Raised on every rank."""
 
 
@@ -34,20 +37,6 @@ def restart_length(unknowns: int, effort: Effort) -> int:
     """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
     quick = effort.krylov_iterations < 20 * effort.newton_iterations
     return 20 if unknowns > _HUGE and quick else 60
-
-
-class _Shell:
-    """Presents an operator on (field, scalars) to PETSc, as a matrix or as a preconditioner."""
-
-    operator: BorderedOperator
-
-    def __init__(self, layout: "_Layout") -> None:
-        self._layout = layout
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        self._layout.write(y, *self.operator(*self._layout.read(x)))
-
-    apply = mult
 
 
 @dataclass(frozen=True)
@@ -72,6 +61,9 @@ class _Layout:
         array[: self.size] = field.ravel()
         array[self.size :] = scalars[: self.held]
 
+    def on_vectors(self, operator: BorderedOperator) -> Callable[[Any, Any], None]:
+        return lambda x, y: self.write(y, *operator(*self.read(x)))
+
 
 class Newton:
     """SNES with a backtracking line search, over (F)GMRES with the bordered shell preconditioner.
@@ -88,7 +80,7 @@ class Newton:
         self.iterations = 0
         self._prefix = prefix
         self._objects: list[Any] = []
-        self._shells: list[_Shell] = []
+        self._shells: list[Shell] = []
         self._inverse: Inverse | None = None
         self._fresh_rate: float | None = None
         self._last: tuple[State, NDArray, NDArray] | None = None
@@ -96,20 +88,21 @@ class Newton:
     def __enter__(self) -> "Newton":
         return self
 
-    def __exit__(self, kind: type | None, *_: object) -> None:
-        # After an unexpected error the other ranks are elsewhere, and closing would wait for them.
-        expected = kind is None or issubclass(kind, (HexhpcError, NewtonError, GeneratorExit))
-        if expected or (self._objects and self._layout.comm.size == 1):
+    def __exit__(self, _: type | None, error: BaseException | None, __: object) -> None:
+        # After an error on one rank the others are elsewhere, and closing would wait for them.
+        if error is None or on_every_rank(error) or (self._objects and self._layout.comm.size == 1):
             self.close()
 
     def close(self) -> None:
-        while self._objects:
-            self._objects.pop().destroy()
-        self._last = None
+        objects, self._objects, self._last = self._objects, [], None
+        destroy(*objects)
         self.forget()
-        # PETSc's callbacks tie this object in a cycle; the fields must not wait for the collector.
+        self._drop_operators()
+
+    def _drop_operators(self) -> None:
+        """PETSc's callbacks tie this object in a cycle; the fields must not wait for that to go."""
         for shell in self._shells:
-            shell.operator = _nothing
+            shell.act = _unset
 
     def forget(self) -> None:
         """Drop the factorisation, as is needed when the next problem has another grid."""
@@ -122,20 +115,13 @@ class Newton:
     ) -> State:
         """The solution near the guess, to `tolerance` in the residual's norm, or `NewtonError`."""
         started = time.perf_counter()
-        self._attach(problem, guess)
-        tolerance = max(tolerance, problem.noise)
+        tolerance, values = decided(problem.comm, (max(tolerance, problem.noise), guess.values))
+        self._attach(problem, guess := State(guess.field, values))
         snes, x = self._snes, self._x
         self._tolerances(snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations)
         self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=1e-4)
         self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
-        try:
-            with interruptible():
-                snes.solve(None, x)
-        except PETSc.Error:
-            if self._failure is None:
-                raise
-        if self._failure is not None:
-            raise self._failure
+        self._guard.run(lambda: snes.solve(None, x))
         self.iterations = snes.getIterationNumber()
         self.effort.newton_iterations += self.iterations
         self.effort.krylov_iterations += snes.getLinearSolveIterations()
@@ -153,8 +139,7 @@ class Newton:
         self._tolerances(ksp, "ksp", atol=0.0, rtol=1e-7)
         self._layout.write(b, np.zeros_like(state.field), conditions)
         ksp.setOperators(self._matrix)
-        with interruptible():
-            ksp.solve(b, self._x)
+        self._guard.run(lambda: ksp.solve(b, self._x))
         self.effort.krylov_iterations += ksp.getIterationNumber()
         if ksp.getConvergedReason() <= 0:
             raise NewtonError(_reason(ksp))
@@ -163,7 +148,6 @@ class Newton:
 
     def _attach(self, problem: Problem, state: State) -> None:
         self._problem, self._template, self._last = problem, state, None
-        self._failure: Exception | None = None
         layout = _Layout(problem.comm, state.field.size, len(problem.unknowns))
         if self._objects and not total(problem.comm, layout != self._layout):
             return
@@ -172,11 +156,13 @@ class Newton:
         comm, sizes = problem.comm, (layout.size + layout.held, PETSc.DECIDE)
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
-        self._jacobian, self._preconditioner = self._shells = [_Shell(layout), _Shell(layout)]
+        self._guard = Guard(comm)
+        self._shells = [Shell(self._guard, _unset), Shell(self._guard, _unset)]
+        self._jacobian, self._preconditioner = self._shells
         self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)
         self._matrix.setUp()
         self._snes = snes = PETSc.SNES().create(comm)
-        self._objects = [self._x, self._f, self._matrix, snes]
+        self._objects = [snes.ksp.pc, snes, self._matrix, self._f, self._x]
         snes.setOptionsPrefix(self._prefix or None)
         snes.setFunction(self._evaluate, self._f)
         snes.setJacobian(self._update, self._matrix)
@@ -194,10 +180,7 @@ class Newton:
         if PETSc.Options(self._prefix or None).hasName("ksp_type"):
             del defaults["ksp_pc_side"]
         with default_options(self._prefix, defaults):
-            try:
-                snes.setFromOptions()
-            except PETSc.Error:
-                raise InputError("PETSc does not accept a -snes_ or -ksp_ option's value") from None
+            set_from_options(snes, f"-{self._prefix}snes_ or -{self._prefix}ksp_")
 
     def _tolerances(self, solver: Any, kind: str, **values: float) -> None:
         """Set those tolerances that the user has not."""
@@ -213,6 +196,10 @@ class Newton:
         return State(field, {**self._template.values, **values})
 
     def _evaluate(self, _: Any, x: Any, f: Any) -> None:
+        if not self._guard.call(lambda: self._residual(x, f)):
+            f.set(0.0)  # on which SNES returns
+
+    def _residual(self, x: Any, f: Any) -> None:
         state = self._state(x)
         try:
             with np.errstate(all="ignore"):
@@ -224,20 +211,18 @@ class Newton:
             f.set(_BARRIER)
 
     def _update(self, snes: Any, x: Any, *_: Any) -> None:
-        if snes.getIterationNumber() > 0:
-            self._review(snes.ksp)
-        try:
+        def update() -> None:
+            if snes.getIterationNumber() > 0:
+                self._review(snes.ksp)
             self._linearise(self._state(x))
-        except (NewtonError, InputError) as error:
-            # An exception must not cross PETSc: make this linear solve fail at once instead.
-            self._failure = error
-            self._jacobian.operator = _nothing
+
+        self._guard.call(update)
 
     def _review(self, ksp: Any) -> None:
         """Drop the factorisation once Krylov iterations gain much less than when it was new."""
         iterations, left = ksp.getIterationNumber(), ksp.getResidualNorm()
         digits = np.log10(self._norm / max(left, 1e-300))
-        rate = iterations / max(digits, 1.0)
+        rate = decided(self._layout.comm, iterations / max(digits, 1.0))
         if self._fresh_rate is None:
             self._fresh_rate = rate
         elif rate > 1.3 * self._fresh_rate + 0.5:
@@ -246,7 +231,7 @@ class Newton:
     def _linearise(self, state: State) -> None:
         problem, shape = self._problem, state.field.shape
         count = len(problem.unknowns)
-        self._jacobian.operator = self._preconditioner.operator = _nothing  # frees the old borders
+        self._drop_operators()  # frees the old borders
         b, d = np.empty((count, state.field.size)), np.empty((count, count))
         try:
             # SNES linearises where it last evaluated.
@@ -265,23 +250,23 @@ class Newton:
             total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions
         )
         c = np.array([row.ravel() for row in jacobian.rows]).reshape(b.shape)
+        d = decided(problem.comm, d)  # differences magnify each rank's own rounding
         apply, inverse = jacobian.apply, self._inverse.solve
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
         border = householder if jacobian.exact and count else schur
-        self._jacobian.operator = system.apply
+        self._jacobian.act = self._layout.on_vectors(system.apply)
         if jacobian.stand_ins:
             rows = [jacobian.stand_ins.get(k, row).ravel() for k, row in enumerate(c)]
             system = replace(system, c=np.array(rows))
         try:
-            self._preconditioner.operator = border(
-                system, lambda x: inverse(x.reshape(shape)).ravel()
-            )
+            solve = border(system, lambda x: inverse(x.reshape(shape)).ravel())
         except np.linalg.LinAlgError:
             raise NewtonError("the bordered system is singular") from None
+        self._preconditioner.act = self._layout.on_vectors(solve)
 
 
-def _nothing(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-    return 0 * x, 0 * y
+def _unset(x: Any, y: Any) -> None:
+    raise RuntimeError("the Jacobian is used before it has been computed")
 
 
 def _reason(solver: Any) -> str:

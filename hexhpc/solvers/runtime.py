@@ -1,92 +1,76 @@
-"""Starts MPI and PETSc. Every other module takes them from here."""
+"""PETSc and SLEPc, which start at their first use. Every other module takes them from here."""
 
-import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any
 
-import scipy.linalg  # noqa: F401  (loads its BLAS, so that the thread limit reaches it)
-from threadpoolctl import threadpool_limits
+from hexhpc.errors import InputError
+from hexhpc.parallel.mpi import MPI, Library, communicator, not_installed
 
-from hexhpc.errors import HexhpcError, InputError
-
-try:
-    import petsc4py
-    from mpi4py import MPI
-
-    petsc4py.init([*sys.argv[:1], "-no_signal_handler"])  # or a closed pipe would be a crash
-    from petsc4py import PETSc
-except (ImportError, RuntimeError) as error:
-    raise InputError(
-        "this command needs PETSc, SLEPc and MPI: run `make setup` in the hexhpc source folder, "
-        f"or `pip install '.[solver]'` there ({str(error).splitlines()[0]})"
-    ) from None
-
-__all__ = ["MPI", "PETSc", "agreed", "default_options", "interruptible", "on_root", "world"]
-T = TypeVar("T")
-_KEEPER = MPI.Comm.Create_keyval()
-
-if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"} & set(os.environ):
-    threadpool_limits(1)
+__all__ = ["MPI", "PETSc", "SLEPc", "default_options", "set_from_options", "start_petsc", "world"]
+_OLDEST = (3, 18)
 
 
-def _abort(*error: Any) -> None:
-    """An exception on one rank would leave the others waiting for ever."""
-    sys.__excepthook__(*error)
-    sys.stderr.flush()
-    MPI.COMM_WORLD.Abort(1)
+def start_petsc(comm: Any = None) -> Any:
+    """The module petsc4py.PETSc, running. Collective on `comm`, and on no rank outside it.
 
+    PETSc's own start is collective on PETSC_COMM_WORLD, which is therefore the MPI world only if
+    all of that is here and has yet to start PETSc. Objects can be made on any communicator.
+    """
+    try:
+        import petsc4py.lib
 
-if MPI.COMM_WORLD.size > 1:
-    sys.excepthook = _abort
-
-
-def world(comm: Any = None) -> Any:
-    """The communicator to work on, once the launch and the PETSc build are known to be sound."""
-    launched = max(int(os.environ.get(name, 1)) for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
-    if launched > 1 and min(MPI.COMM_WORLD.size, PETSc.COMM_WORLD.size) == 1:
-        raise InputError(
-            f"{launched} copies were started but each is alone: use the mpiexec of the MPI "
-            "that PETSc and mpi4py were built with"
-        )
-    if PETSc.ScalarType().dtype != "float64":
-        raise InputError("hexhpc needs a PETSc with real, double-precision scalars")
+        module = petsc4py.lib.ImportPETSc()
+    except (ImportError, RuntimeError) as error:
+        raise not_installed(error) from None
+    running = module.Sys.isInitialized()
+    if comm is None and running:
+        return module
     comm = MPI.COMM_WORLD if comm is None else comm
-    # PETSc duplicates a communicator for its first object and frees it with its last. Ranks can
-    # disagree on which is the last and then deadlock, so one object stays for good.
-    if comm.Get_attr(_KEEPER) is None:
-        comm.Set_attr(_KEEPER, PETSc.Vec().create(comm))
+    whole = not comm.allreduce(running) and comm.size == MPI.COMM_WORLD.size
+    if not running:
+        # PETSc's signal handler would report a closed pipe as a crash.
+        petsc4py.init([*sys.argv[:1], "-no_signal_handler"], comm=None if whole else MPI.COMM_SELF)
+    import_module("petsc4py.PETSc")
+    if whole and module.COMM_WORLD.size != comm.size:
+        raise InputError("this PETSc is serial, or has another MPI than mpi4py: run on one rank")
+    if module.ScalarType().dtype != "float64":
+        raise InputError("hexhpc needs a PETSc with real, double-precision scalars")
+    if (version := module.Sys.getVersion()[:2]) < _OLDEST:
+        raise InputError("hexhpc needs PETSc {}.{} or later, not {}.{}".format(*_OLDEST, *version))
+    with suppress(InputError):  # now, since SLEPc's start may be collective too
+        _start_slepc()
+    return module
+
+
+def _start_slepc() -> Any:
+    PETSc.Sys.isInitialized()
+    try:
+        return import_module("slepc4py.SLEPc")
+    except ImportError as error:
+        raise InputError(
+            f"this command needs slepc4py, from the extra `solver` ({error})"
+        ) from None
+
+
+PETSc: Any = Library(start_petsc)
+SLEPc: Any = Library(_start_slepc)
+
+
+def world() -> Any:
+    """The communicator of all ranks, with PETSc running on it."""
+    start_petsc(comm := communicator(None))
     return comm
 
 
-def agreed(comm: Any, work: Callable[[], T]) -> T:
-    """Do local work; an expected failure on any rank is raised on all of them."""
-    failure, result = None, None
+def set_from_options(solver: Any, prefixes: str) -> None:
+    """Apply the user's PETSc options to a solver, and refuse a value that it does not take."""
     try:
-        result = work()
-    except HexhpcError as error:
-        failure = error
-    first = comm.allreduce(comm.rank if failure else comm.size, MPI.MIN)
-    if first < comm.size:
-        raise comm.bcast(failure, first)
-    return result  # type: ignore[return-value]
-
-
-def on_root(comm: Any, work: Callable[[], T]) -> T:
-    """Do work on rank 0 alone, and share its small result or its expected failure."""
-    return comm.bcast(agreed(comm, lambda: work() if comm.rank == 0 else None))
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Newer PETSc turns a Ctrl-C inside a callback into an error of its own; turn it back."""
-    try:
-        yield
-    except PETSc.Error as error:
-        if isinstance(error.__cause__, KeyboardInterrupt):
-            raise error.__cause__ from None
-        raise
+        solver.setFromOptions()
+    except PETSc.Error:
+        raise InputError(f"PETSc does not accept the value of an option {prefixes}") from None
 
 
 @contextmanager

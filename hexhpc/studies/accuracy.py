@@ -13,6 +13,7 @@ import numpy as np
 
 from hexhpc.errors import InputError
 from hexhpc.grid.fourier import fast_size
+from hexhpc.parallel.agreement import decided
 from hexhpc.results.grid import Grid
 from hexhpc.studies.profile import Profile
 
@@ -95,7 +96,7 @@ class Accuracy:
 
     def refine(self, profile: Profile, solve: Solve, carried: Changes | None = None) -> Profile:
         """The solution on a grid that meets the tolerance, or as near to it as can be had."""
-        self.changes = dict(carried or {})
+        self.changes, comm = dict(carried or {}), profile.partition.comm
         if carried:
             self._probe(profile, solve)
             if self.met:
@@ -103,12 +104,12 @@ class Accuracy:
             self.changes = {d: change for d, change in self.changes.items() if d not in carried}
         for _ in range(_ROUNDS):
             probes = self._probe(profile, solve)
-            grid, moved = self._next_grid(profile.grid)
+            grid, moved = decided(comm, self._next_grid(profile.grid))
             if not moved:
                 break
             try:
                 for direction in DIRECTIONS:
-                    self.admit(enlarged(grid, direction))
+                    self.admit(decided(comm, enlarged(grid, direction)))
             except InputError as error:
                 log.info("stopped refining: %s", error)
                 break
@@ -129,7 +130,7 @@ class Accuracy:
         best: dict[str, Profile] = {}
         for direction in DIRECTIONS:
             if direction not in self.changes:
-                grid = enlarged(profile.grid, direction)
+                grid = decided(profile.partition.comm, enlarged(profile.grid, direction))
                 probe = solve(profile.on(grid), min(self.tolerance, 1e-5) / 1000)
                 self.changes[direction] = {
                     name: abs(probe.values[name] - profile.values[name]) for name in self.names
@@ -202,4 +203,5 @@ def symptoms(profile: Profile) -> list[str]:
         "zmin": sizes[z < grid.zmin + 10].max() / 10,
         "zmax": sizes[z > grid.zmax - 6].max() / 5,
     }
+    seen = decided(profile.partition.comm, seen)
     return [_TROUBLE[direction] for direction, size in seen.items() if size > 1e-3]

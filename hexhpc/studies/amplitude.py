@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.agreement import on_root
 from hexhpc.problems.amplitude import AmplitudeProblem, hexagons
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
+from hexhpc.studies.call import collective
 
 log = logging.getLogger("hexhpc")
 
@@ -22,6 +23,7 @@ _MAXWELL = 8 * _NU**2 / 135
 _STEP, _LENGTH, _TOLERANCE = 0.4, 36.0, 1e-8
 
 
+@collective
 def amplitude(
     *,
     mu: float | None = None,
@@ -47,7 +49,6 @@ def amplitude(
         A result with `c`, negative if the hexagons retreat; its `error`; `q_max`, the largest
         stretch at which the hexagons exist; and the `amplitudes` at the nodes `z`.
     """
-    comm = world(comm)
     values = {
         k: inputs.number(k, v) for k, v in {"mu": mu, "nu": nu, "alpha": alpha, "q": q}.items()
     }
@@ -56,7 +57,7 @@ def amplitude(
     others: list[dict[str, float]] = []
     if vary is not None:
         name = inputs.choice("vary", vary, ("mu", "alpha", "q"))
-        if inputs.count("points", points, 2) > 10_000:
+        if (points := inputs.count("points", points, 2)) > 10_000:
             raise InputError(f"points must be at most 10000, not {points}")
         line = np.linspace(values[name], inputs.number("to", to), points).tolist()
         others = [values | {name: value} for value in line]

@@ -1,6 +1,6 @@
 """Bloch eigenvalues of a cell or of a front's far field."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -9,23 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import on_root
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.results import hdf5
-from hexhpc.results.files import PathLike
+from hexhpc.results.files import PathLike, checked_path
+from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
+from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result, read_result
 from hexhpc.solvers.eigen import leading
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
+from hexhpc.studies.call import collective
 from hexhpc.studies.cell import orientation_of, with_wavenumbers
 from hexhpc.studies.cell_curve import FINE, CellCurve, basis_for, distorted_cell
 from hexhpc.studies.hexagons import Cell, supercell
 from hexhpc.studies.modelling import Choice, check_solves
+from hexhpc.studies.sharing import found_on_root
 from hexhpc.studies.zone import shared, stability_map, zone_points
 
 
+@collective
 def bloch(
     *,
     mu: float | None = None,
@@ -36,7 +40,7 @@ def bloch(
     kx: float | None = None,
     ky: float | None = None,
     branch: str = "upper",
-    start: PathLike | None = None,
+    start: PathLike | Front | Result | None = None,
     sigma: float | None = None,
     tau: float | None = None,
     path: str | Sequence[tuple[float, float]] | None = None,
@@ -51,7 +55,7 @@ def bloch(
 
     Args:
         mu, nu, beta, model, parameters, kx, ky, branch: the cell, as for `cell`.
-        start: instead, a saved cell, or a saved front for its far field, which may be a supercell.
+        start: instead, a cell, or a front for its far field, which may be a supercell; or its file.
         sigma, tau: one Bloch wavenumber, in the same units as `kx`; zero by default.
         path: instead, the corners of a path, as pairs or as text like "0,0 0.5,0".
         zone: instead, scan the Brillouin zone, and say whether the cell is `stable`.
@@ -63,7 +67,6 @@ def bloch(
     Returns:
         A result with `eigenvalues`, largest real part first, each with its `sigma` and `tau`.
     """
-    comm = world(comm)
     one = sigma is not None or tau is not None
     if one + (path is not None) + zone + map > 1:
         raise InputError("give only one of sigma and tau, path, zone and map")
@@ -82,7 +85,7 @@ def bloch(
     storage.check_output(comm, out, start)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     if map:
-        if start or kx or ky or lower:
+        if start is not None or kx or ky or lower:
             raise InputError(
                 "a map covers the upper cells at all kx and ky: give only the parameters"
             )
@@ -93,11 +96,9 @@ def bloch(
     if start is None:
         system, values = choice.fresh()
         values = with_wavenumbers(choice, system, values, None, kx=kx, ky=ky)
-        cell = _shared(
-            comm,
-            system,
-            None,
-            lambda: distorted_cell(system, values, orientation_of(values), FINE, lower),
+        facing = orientation_of(values)
+        cell = found_on_root(
+            comm, system, lambda: distorted_cell(system, values, facing, FINE, lower)
         )
     elif kx or ky:
         raise InputError("the saved cell has its own wavenumbers: give none")
@@ -139,24 +140,21 @@ def _along(path: Any, points: int) -> NDArray:
     return np.concatenate([*stretches, corners[-1:]])
 
 
-def _shared(comm: Any, model: Model, columns: int | None, find: Callable[[], Cell]) -> Cell:
-    """A cell that rank 0 finds, on every rank."""
-
-    def parts() -> tuple:
-        cell = find()
-        return cell.problem.basis.ny, cell.problem.basis.nt, cell.coefficients, dict(cell.values)
-
-    ny, nt, coefficients, values = on_root(comm, parts)
-    return Cell(supercell(model, columns, ny, nt), coefficients, values)
-
-
-def _read(path: PathLike) -> dict[str, Any]:
-    """What a saved cell or front says of its cell."""
-    with hdf5.opened(path, "front", "cell") as file:
-        if file.attrs["kind"] == "front":
-            front = read_front(file, lambda _: slice(0))
-            return vars(front.series) | vars(front) | {"size": (front.grid.ny, front.grid.nt)}
-        cell = read_result(file)
+def _read(source: Source) -> dict[str, Any]:
+    """What a cell or a front, or its file, says of its cell."""
+    if isinstance(source, Front | Result):
+        found = source
+    else:
+        with hdf5.opened(checked_path("start", source), "front", "cell") as file:
+            is_front = file.attrs["kind"] == "front"
+            found = read_front(file, lambda _: slice(0)) if is_front else read_result(file)
+    if isinstance(found, Front):
+        series = {name: getattr(found.series, name) for name in ("n", "m", "cell")}
+        plain = {k: getattr(found, k) for k in ("equation", "parameters", "kx", "ky", "columns")}
+        return series | plain | {"size": (found.grid.ny, found.grid.nt)}
+    if found.kind != "cell":
+        raise InputError(f"{named(found)} is neither a front nor a cell")
+    cell = found
     n, m = cell.arrays["n"], cell.arrays["m"]
     return {
         **cell.arrays,
@@ -168,7 +166,7 @@ def _read(path: PathLike) -> dict[str, Any]:
     }
 
 
-def _saved(choice: Choice, path: PathLike) -> Cell:
+def _saved(choice: Choice, path: Source) -> Cell:
     saved = on_root(choice.comm, lambda: _read(path))
     model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
     values |= model.units.inward({"kx": saved["kx"], "ky": saved["ky"]})
@@ -190,4 +188,4 @@ def _saved(choice: Choice, path: PathLike) -> Cell:
                 "the saved cell is too near a fold to be solved for again"
             ) from None
 
-    return _shared(choice.comm, model, saved["columns"], solved)
+    return found_on_root(choice.comm, model, solved)

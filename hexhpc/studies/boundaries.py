@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from hexhpc.errors import InputError, UndefinedError
 from hexhpc.models.equation import Model
 from hexhpc.models.small_amplitude import discriminant
+from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
 from hexhpc.problems.far_field import FarField
 from hexhpc.solvers import fold
@@ -132,7 +133,8 @@ class _Neutral(Curve):
     long_waves: bool
     unknowns: tuple[str, ...]
 
-    comm, shortest, fold_precision = MPI.COMM_SELF, 3e-4, 0.5
+    comm = ONE_RANK
+    shortest, fold_precision = 3e-4, 0.5
     noise, difference = 1e-7, 1e-5
 
     def anchored(self, state: State) -> AbstractContextManager[Problem]:

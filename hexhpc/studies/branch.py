@@ -7,19 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import on_root
 from hexhpc.results.branch_folder import BranchFolder
-from hexhpc.results.files import PathLike
+from hexhpc.results.files import PathLike, checked_path
+from hexhpc.results.front import Front
+from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import FolderStore, bookmark, open_store
+from hexhpc.studies.call import collective
 from hexhpc.studies.estimate import estimate
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.request import Request
 from hexhpc.studies.stopping import Budget
 
 
+@collective
 def branch(
     *,
     orientation: int | None = None,
@@ -49,7 +53,7 @@ def branch(
     zmin: float | None = None,
     zmax: float | None = None,
     order: int | None = None,
-    start: PathLike | None = None,
+    start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
     comm: Any = None,
@@ -71,15 +75,14 @@ def branch(
             fold goes back to its first point and finds the window's other fold too.
         max_steps: stop after this many steps; a later call may raise it.
         max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
-        start: a saved front, point or fold; or a branch's folder, for its last point (with
-            `fold`, its first fold).
+        start: a front; a saved front, point or fold; or a branch's folder, for its last point
+            (with `fold`, its first fold).
         out: the folder that takes every point. The same call carries on from what is there.
         dry_run: solve and write nothing, and estimate the size of the first points instead.
 
     Returns:
         A result with `points`, `folds`, `stop_code` and `stop_reason`.
     """
-    comm = world(comm)
     budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     ky = inputs.optional("ky", ky, positive=True)
@@ -92,7 +95,7 @@ def branch(
         step=inputs.optional("step", step, positive=True),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
-        stability=bool(stability),
+        stability=stability,
     )
     max_steps = inputs.count("max_steps", max_steps, 1)
     if perfect and vary == "ky":
@@ -100,7 +103,7 @@ def branch(
     if fold and (start is None or choice.given or ky):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
-    def request(source: PathLike | None) -> Request:
+    def request(source: Source | None) -> Request:
         return Request.checked(
             choice,
             orientation,
@@ -115,8 +118,10 @@ def branch(
             dry_run=dry_run,
         )
 
-    def first_source() -> PathLike | None:
-        return start and on_root(comm, lambda: _front_in(start, fold))
+    def first_source() -> Source | None:
+        if isinstance(start, str | os.PathLike):
+            return on_root(comm, lambda: _front_in(start, fold))
+        return start
 
     if dry_run:
         return estimate(request(first_source()), branch=True, fold=bool(fold or columns))
@@ -133,10 +138,10 @@ def branch(
         "tol": inputs.optional("tol", tol, positive=True),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
         "columns": None if columns is None else inputs.count("columns", columns, 2),
-        "stationary": bool(stationary),
-        "perfect": bool(perfect),
-        "fold": bool(fold),
-        "from": start and os.path.normpath(start),
+        "stationary": stationary,
+        "perfect": perfect,
+        "fold": fold,
+        "from": _origin(start),
     }
     with open_store(comm, out, identity) as store:
         run = BranchRun(plan, store)
@@ -147,19 +152,29 @@ def branch(
             )
         else:
             source = first_source()
-            fold_in = bookmark(comm, source).get("fold_in") if source else None
+            first = request(source)
+            fold_in = None if source is None else bookmark(comm, source).get("fold_in")
             if fold and fold_in in (None, vary):
                 raise InputError(
                     f"vary another parameter than {vary}, in which this is a fold"
                     if fold_in
-                    else f"{os.fspath(source or '')!r} is not a fold of a branch"
+                    else f"{named(source or '')} is not a fold of a branch"
                 )
-            run.begin(request(source), fold_in, fold)
+            run.begin(first, fold_in, fold)
         return store.finish(run.follow(max_steps, budget))
 
 
+def _origin(start: Source | None) -> str | None:
+    """What tells a run from this start from others; for a front, no more than a rerun repeats."""
+    if isinstance(start, Front):
+        given = {**start.parameters, "ky": start.ky, "columns": start.columns or 0}
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
+        return f"the {start.orientation} front with {where}, c = {start.c:.2g}"
+    return None if start is None else os.path.normpath(checked_path("start", start))
+
+
 def _front_in(path: PathLike, fold: bool) -> PathLike:
-    if not Path(path).is_dir():
+    if not os.path.isdir(path):
         return path
     saved = BranchFolder(path).read()
     rows = (

@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import (
     Bound,
@@ -111,6 +113,7 @@ class BranchRun:
             curve = replace(curve, probes=last["probes"], held=last["held"])
             names = curve.landmarks(state)
             home = request.finder.model.units.inward({name: first["row"][name] for name in names})
+            home = decided(curve.comm, home)
             self._set_up(curve, home)
             self.engine.home = home, np.sign(first["tangent"][self.plan.vary])
             point = self.engine.resume(curve, state, last["tangent"], last["step"])
@@ -131,7 +134,7 @@ class BranchRun:
         self.point = point
         self.store.add(point)
 
-    def follow(self, max_steps: int, budget: Budget) -> Stop:
+    def follow(self, max_steps: int, budget: Budget | None = None) -> Stop:
         plan, progress = self.plan, Progress()
         points, spent = self.engine.follow(self.point), None
         try:
@@ -151,7 +154,7 @@ class BranchRun:
                 self._add(next(points))
                 self._show(progress)
                 PETSc.garbage_cleanup(self.point.curve.comm)
-                spent = budget.spent()
+                spent = budget.spent() if budget else None
             return self.point.stop
         except StoppedError as error:
             log.warning("%s", error)
@@ -188,7 +191,8 @@ class BranchRun:
         reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
         bounds += [] if finder.stationary else [Bound("c", slowest / speed, Stop("slow", reason))]
         for name in (k for k in finder.model.parameters if k in (plan.vary, finder.fold)):
-            bounds += _instabilities(finder.model, first, name)
+            bounds += on_root(finder.comm, partial(_instabilities, finder.model, first, name))
+        bounds = decided(finder.comm, bounds)
         closeness = 20 * (curve.tolerance or 1e-5)
         step = plan.step or (
             0.15 if finder.columns or (finder.stationary and not finder.fold) else 0.05

@@ -1,21 +1,26 @@
 """Where a branch's points go: a folder that survives a kill, or a list in memory."""
 
 import json
+import os
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.results import hdf5
 from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder, tabulated
 from hexhpc.results.files import PathLike, writing
+from hexhpc.results.load import Source
 from hexhpc.results.lock import Lock
 from hexhpc.results.result import Result
 from hexhpc.solvers.continuation import Point, Stop
-from hexhpc.solvers.runtime import on_root
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.front_curve import FrontCurve
 
@@ -62,7 +67,7 @@ class MemoryStore:
 
 
 class FolderStore(MemoryStore):
-    """Every method is collective; rank 0 alone holds the lock and touches the small files."""
+    """Every method is collective; rank 0 alone holds the lock and touches the files."""
 
     def __init__(self, comm: Any, path: PathLike, request: Mapping[str, Any]) -> None:
         super().__init__()
@@ -72,7 +77,7 @@ class FolderStore(MemoryStore):
         self.run: Any
         try:
             self.run, self.count = on_root(comm, self._claim)
-        except InputError:
+        except BaseException:
             self.close()
             raise
 
@@ -82,10 +87,12 @@ class FolderStore(MemoryStore):
         with writing(path):
             self._created = not path.exists()
             path.mkdir(exist_ok=True)
-            self._lock = Lock(path / ".lock")  # type: ignore[assignment]
+            self._lock = Lock(path / ".lock", pause=_pause)  # type: ignore[assignment]
             run = self._check()  # again, now that nobody else can be writing
             for scratch in path.glob(".*.part"):
                 scratch.unlink()
+        if run is not None:
+            self.folder.read()  # a damaged point is better found now than at the end
         return run, self.folder.count()
 
     def _check(self) -> Result | None:
@@ -113,8 +120,7 @@ class FolderStore(MemoryStore):
         if point.fold:
             self._save("fold", point.fold)
         else:  # an earlier attempt at this step may have left one
-            stale = self.folder.file("fold", self.count)
-            on_root(self.comm, lambda: stale.unlink(missing_ok=True))
+            on_root(self.comm, lambda: _remove(self.folder.file("fold", self.count)))
         self._save("point", point)
         self.count += 1
 
@@ -147,11 +153,21 @@ class FolderStore(MemoryStore):
 
     def close(self) -> None:
         if self._lock is not None:
-            path = self.folder.path
-            if self._created and not (path / RUN).exists():
-                (path / ".lock").unlink()
-                path.rmdir()
-            self._lock.release()
+            unused = self._created and not os.path.exists(self.folder.path / RUN)
+            self._lock.release(remove=unused)
+            if unused:
+                with suppress(OSError):
+                    self.folder.path.rmdir()
+
+
+def _pause(seconds: float) -> None:
+    stop_if_interrupted()
+    time.sleep(seconds)
+
+
+def _remove(path: Path) -> None:
+    with writing(path):
+        path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -168,11 +184,13 @@ def open_store(
         store.close()
 
 
-def bookmark(comm: Any, path: PathLike) -> dict[str, Any]:
+def bookmark(comm: Any, source: Source) -> Mapping[str, Any]:
     """The group `branch` of a saved front; empty for one that was computed alone."""
 
-    def read() -> dict[str, Any]:
+    def read(path: PathLike) -> dict[str, Any]:
         with hdf5.opened(path, "front") as file:
             return hdf5.get(file["branch"]) if "branch" in file else {}
 
-    return on_root(comm, read)
+    if isinstance(source, str | os.PathLike):
+        return on_root(comm, lambda: read(source))
+    return source._bookmark or {}

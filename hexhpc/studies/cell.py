@@ -7,19 +7,21 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import on_root
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.energy import energy, hamiltonian
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.boundaries import KINDS, boundary_rows
+from hexhpc.studies.call import collective
 from hexhpc.studies.cell_curve import FINE, CellCurve, distorted_cell
 from hexhpc.studies.hexagons import CRITICAL_KY, Cell
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.selection import check_hamiltonian, selected_cell, selection_rows
 
 
+@collective
 def cell(
     *,
     mu: float | None = None,
@@ -59,7 +61,6 @@ def cell(
         A result with the parameters, `kx`, `ky`, `hamiltonian` and `energy` (None if the equation
         has none), the co-periodic `growth` rate, `stable`, and `error`.
     """
-    comm = world(comm)
     asked = sum(map(bool, (select, fold, maxwell, boundary)))
     lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
     if asked + lower > 1 or ((perfect or curve) and not select):

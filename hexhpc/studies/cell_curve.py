@@ -9,12 +9,12 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
+from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Bound, Continuation, Curve, Point, Stop, StoppedError
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State
-from hexhpc.solvers.runtime import MPI
 from hexhpc.studies.hexagons import CRITICAL_KY, Cell, hexagons, pattern, upper_cell
 
 FINE, ROUGH = 8.5, 6.0  # the largest wavenumbers kept: for about nine digits, and about five
@@ -34,7 +34,7 @@ class CellCurve(Curve):
     pose: Callable[[CellProblem], Problem] = lambda problem: problem
     fold_in: str | None = None
 
-    comm = MPI.COMM_SELF
+    comm = ONE_RANK
     weight = 0.1
 
     def anchored(self, state: State) -> AbstractContextManager[Problem]:

@@ -9,6 +9,7 @@ from scipy import fft
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
+from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.problems.cell import CellProblem
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Axis, Box
@@ -109,6 +110,7 @@ def lay_columns(strip: Strip, count: int) -> None:
     recorded, recorded_at = len(strip.columns), furthest
     advice = strip.box.equation.model.damped()
     while len(strip.columns) < count:
+        stop_if_interrupted()
         strip.advance(3.0)
         if not strip.finite:
             raise NoSolutionError("the time simulation blew up: the pattern may not saturate")

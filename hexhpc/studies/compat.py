@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.results.branch_folder import in_order
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.boundaries import boundary_rows
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import MemoryStore
+from hexhpc.studies.call import collective
 from hexhpc.studies.cold import check_flat_state
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.front_curve import FrontCurve
@@ -27,12 +28,12 @@ from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
 from hexhpc.studies.selection import check_hamiltonian, compatible_cells
-from hexhpc.studies.stopping import Budget
 from hexhpc.studies.zone import stability_map
 
 log = logging.getLogger("hexhpc")
 
 
+@collective
 def compat(
     *,
     mu: float | None = None,
@@ -65,7 +66,6 @@ def compat(
         A result with the ⟨10⟩ front's `kx` and `ky`, the speeds `c10` and `c11`, their `error`,
         and the table `diagram`.
     """
-    comm = world(comm)
     storage.check_output(comm, out)
     system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).fresh()
     units = system.units
@@ -83,7 +83,8 @@ def compat(
         return storage.finished(
             comm, out, system, "stationary compatibility", units.outward({**values, **tables})
         )
-    check_flat_state(system, values)
+    on_root(comm, lambda: check_flat_state(system, values))
+    tolerance, guess, span = decided(comm, (tolerance, guess, span))
     tries = [guess] if guess else [CRITICAL_KY[10] * f for f in (0.985, 1.0, 0.95, 1.04, 0.9)]
     ten = _Side.cold(Finder(comm, system, 10), values, tries)
     tries = [ten.profile.values["kx"], CRITICAL_KY[11]]
@@ -156,7 +157,7 @@ class _Side:
             end = max(values["ky"] + sign * span, 0.01) * self.finder.model.units.of("ky")
             run = BranchRun(Plan("ky", end, step=min(0.05, span / 2), max_folds=1), store)
             run.begin(Request(self.finder, values, tolerance, self.profile))
-            result = store.finish(run.follow(200, Budget(None, self.finder.comm)))
+            result = store.finish(run.follow(200))
             log.info("⟨%d⟩ front: %s", self.finder.orientation, result.stop_reason)
             halves.append(in_order(result)[: -1 if result.folds else None])
         return [
@@ -179,6 +180,7 @@ def _solve(sides: list[_Side], tolerance: float) -> tuple[list[_Side], dict[str,
         sides = _match(sides, tolerance / 100)
         inverse, mismatch = _linearised(sides)
         in_ky = np.abs(inverse) @ ([a.error["kx"] for a in accuracies] + np.abs(mismatch))
+        in_ky = decided(sides[0].finder.comm, in_ky)
         in_c = [
             accuracy.error["c"] + abs(side.slope.values["c"]) * shift
             for side, accuracy, shift in zip(sides, accuracies, in_ky, strict=True)
@@ -204,7 +206,7 @@ def _match(sides: list[_Side], closeness: float) -> list[_Side]:
         log.info("%s: mismatch %.1e", where, np.abs(mismatch).max())
         if np.abs(mismatch).max() < closeness:
             return sides
-        change = -inverse @ mismatch
+        change = decided(sides[0].finder.comm, -inverse @ mismatch)
         # A change that would halve a front's speed is too long to trust.
         slowing = max(
             abs(s.slope.values["c"] * d / s.profile.values["c"])

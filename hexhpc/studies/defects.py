@@ -8,16 +8,20 @@ spacing is N, and then solved for together with the front, in the middle of the 
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import agreed, decided, on_root
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.cold import at_onset, check_flat_state, coarse_strip, lay_columns, seed_cell
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.hexagons import supercell
 from hexhpc.studies.profile import Profile
+from hexhpc.studies.sharing import found_on_root
 from hexhpc.studies.sighting import Sighting
 from hexhpc.studies.window import centred, freed
 
@@ -26,15 +30,14 @@ log = logging.getLogger("hexhpc")
 _LOCKED = 4e-3  # in columns: how closely successive spacings agree once a simulation has locked
 
 
-class Watch:
-    """A simulation with room for the front that is wanted."""
+class _Simulation:
+    """A simulation with room for the front that is wanted, on one rank."""
 
-    def __init__(self, finder: Finder, values: Mapping[str, float]) -> None:
-        assert finder.columns
-        check_flat_state(finder.model, values)
-        self.finder, self.values, self.wanted = finder, values, finder.columns
-        spacing = 6.5 * self.wanted
-        cell = seed_cell(finder.model, values, 10)
+    def __init__(self, model: Model, values: Mapping[str, float], wanted: int) -> None:
+        check_flat_state(model, values)
+        self.model, self.values, self.wanted = model, values, wanted
+        spacing = 6.5 * wanted
+        cell = seed_cell(model, values, 10)
         self.strip: Strip = coarse_strip(cell, 100 + 2.2 * spacing, spacing + 20, 0.3)
 
     @property
@@ -84,12 +87,36 @@ class Watch:
             return None
         after = wake.defects[np.argmin(np.abs(wake.kinks - wake.defects + 0.5))]
         kx, c = strip.columns.rates(max(defects[-1] - wanted, 0), defects[-1])
-        problem = supercell(self.finder.model, wanted, 2, 2)
+        problem = supercell(self.model, wanted, 2, 2)
         centre = (wake.x[after - 1] + wake.x[after]) / 2
         return Sighting(strip, problem, {**self.values, "kx": kx, "c": c}, centre)
 
+
+class Watch:
+    """A simulation that rank 0 runs, and what it has shown, on every rank."""
+
+    def __init__(self, finder: Finder, values: Mapping[str, float]) -> None:
+        wanted = finder.columns
+        assert wanted
+        self._comm, self.values, self.wanted = finder.comm, decided(finder.comm, values), wanted
+        self._simulation: Any = agreed(
+            finder.comm,
+            lambda: None if finder.comm.rank else _Simulation(finder.model, values, wanted),
+        )
+
+    def run(self, defects: int) -> None:
+        """Go on, and then set the `mean` and the `last` spacing, `locked` and what is `seen`."""
+
+        def shown() -> tuple[float, float, bool, str]:
+            (simulation := self._simulation).run(defects)
+            last = simulation.gaps[-1] if len(simulation.gaps) else np.inf
+            return simulation.mean, last, simulation.locked, simulation.seen()
+
+        self.mean, self.last, self.locked, self.seen = on_root(self._comm, shown)
+
     def attempt(self, finder: Finder) -> Profile | None:
-        if (sighting := self.sighting()) is None:
+        sighting = found_on_root(finder.comm, finder.model, lambda: self._simulation.sighting())
+        if sighting is None:
             return None
         outcome = finder.attempt(sighting.profile(finder.comm, finder.grid(sighting.values)))
         if isinstance(outcome, str):
@@ -105,16 +132,16 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
         watch = Watch(finder, values)
         for defects in 6, 14, 30:
             watch.run(defects)
-            log.info("simulation: %s", watch.seen())
+            log.info("simulation: %s", watch.seen)
             if abs(watch.mean - watch.wanted) > 0.4:
                 break
-            if abs(watch.gaps[-1] - watch.wanted) < 0.05 and (profile := watch.attempt(held)):
+            if abs(watch.last - watch.wanted) < 0.05 and (profile := watch.attempt(held)):
                 return profile, held
         model = finder.model
         advice = f", or --free {model.control}" if model.definition.control else ""
         raise NoSolutionError(
             f"this appears to be outside the window of the front with a defect every "
-            f"{watch.wanted} columns, as a simulation shows {watch.seen()}: try "
+            f"{watch.wanted} columns, as a simulation shows {watch.seen}: try "
             f"{model.damped(more=watch.mean <= watch.wanted)}{advice}"
         )
     tries = 0
@@ -129,7 +156,7 @@ def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, 
     raise NoSolutionError(
         f"no window was found for a defect every {finder.columns} columns: Newton's method fails "
         f"at {finder.model.say(watch.values, finder.free)}, where a simulation shows "
-        f"{watch.seen()}"
+        f"{watch.seen}"
     )
 
 
@@ -142,7 +169,8 @@ def _tuned(finder: Finder, values: Mapping[str, float]) -> Iterator[Watch]:
     assert name and wanted
     # `value` is ky, or how far the control parameter lies on the damped side of onset.
     model, is_control = finder.model, name != "ky"
-    zero, sign = (at_onset(model, values)[name], model.damping) if is_control else (0.0, 1.0)
+    zero = on_root(finder.comm, lambda: at_onset(model, values)[name]) if is_control else 0.0
+    sign = model.damping if is_control else 1.0
     value = sign * (values[name] - zero)
     trials: dict[float, float] = {}
     for _ in range(24):
@@ -155,7 +183,7 @@ def _tuned(finder: Finder, values: Mapping[str, float]) -> Iterator[Watch]:
             if not trials:
                 raise
             break
-        log.info("simulation at %s: %s", model.say(watch.values, name), watch.seen())
+        log.info("simulation at %s: %s", model.say(watch.values, name), watch.seen)
         if watch.locked or abs(watch.mean - wanted) < 0.01:
             yield watch
         trials[value] = excess = watch.mean**-2 - wanted**-2

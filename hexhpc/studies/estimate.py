@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.problems.low_modes import LARGE_BLOCK, coarse_space
 from hexhpc.results.grid import Grid
 from hexhpc.results.result import Result
@@ -45,8 +46,8 @@ class Footprint:
 def estimate(request: Request, branch: bool = False, fold: bool = False) -> Result:
     """What the front would need, or a `branch` from it, which may have to solve for a `fold`."""
     finder, comm = request.finder, request.finder.comm
-    values = _likely_values(request)
-    grid = finder.first_grid(values, request.saved.grid if request.saved else None)
+    values = on_root(comm, lambda: _likely_values(request))
+    grid = decided(comm, finder.first_grid(values, request.saved.grid if request.saved else None))
     growth = _growth(request)
     size = growth * limits.unknowns(_cores(finder, grid), *finder.layout, finder.direct)
     if request.tolerance is not None and not finder.direct:
@@ -74,7 +75,7 @@ def estimate(request: Request, branch: bool = False, fold: bool = False) -> Resu
         ],
         "warnings": warnings,
     }
-    return Result("estimate", facts)
+    return decided(comm, Result("estimate", facts))
 
 
 def _likely_values(request: Request) -> dict[str, float]:

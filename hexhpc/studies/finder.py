@@ -11,6 +11,7 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import fast_size
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.problems.front import FrontProblem, born_at
 from hexhpc.problems.full_front import FullFrontProblem
 from hexhpc.results.grid import Grid
@@ -22,6 +23,7 @@ from hexhpc.studies.cold import sightings, tail_length
 from hexhpc.studies.hexagons import census, hexagons, pattern, regular, supercell
 from hexhpc.studies.limits import ROWS_PER_RANK, check_fits
 from hexhpc.studies.profile import Profile, shown
+from hexhpc.studies.sharing import each_found_on_root
 
 log = logging.getLogger("hexhpc")
 
@@ -67,7 +69,7 @@ class Finder:
 
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """`first_grid`, if the machine can hold it."""
-        self.admit(grid := self.first_grid(values, like))
+        self.admit(grid := on_root(self.comm, lambda: self.first_grid(values, like)))
         return grid
 
     def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
@@ -129,10 +131,12 @@ class Finder:
         """Why a converged solution is not the front that was asked for, if it is not."""
         grid, basis = profile.grid, profile.cell_problem.basis
         if self.columns:
-            columns, defects = census(basis, profile.cell)
+            columns, defects = decided(self.comm, census(basis, profile.cell))
             if (columns, columns) != (2 * profile.cell_problem.repeat, defects * self.columns):
                 return f"it lays {defects} defect(s) in {columns} columns"
-        elif (seen := pattern(basis, profile.cell)) != hexagons(self.orientation):
+        elif (seen := decided(self.comm, pattern(basis, profile.cell))) != hexagons(
+            self.orientation
+        ):
             return f"it has {seen} behind it"
         if not self.stationary and profile.values["c"] <= 1e-6:
             return "it does not advance"
@@ -158,7 +162,8 @@ class Finder:
     def cold(self, values: Mapping[str, float]) -> Profile:
         """The front, from a time simulation that runs on for as long as Newton needs."""
         outcome: Profile | str = "the time simulation did not settle"
-        for sighting in sightings(self.model, values, self.orientation):
+        simulation = sightings(self.model, values, self.orientation)
+        for sighting in each_found_on_root(self.comm, self.model, simulation):
             log.info("simulation: %s", self.model.say(sighting.values, "kx", "c"))
             outcome = self.attempt(sighting.profile(self.comm, self.grid(sighting.values)))
             if isinstance(outcome, Profile):

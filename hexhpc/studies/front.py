@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.errors import NoSolutionError
+from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.problems.full_front import lu_package
 from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
 from hexhpc.results.result import Result
 from hexhpc.solvers.newton import Effort
-from hexhpc.solvers.runtime import world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import symptoms
+from hexhpc.studies.call import collective
 from hexhpc.studies.estimate import estimate
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.modelling import Choice
@@ -26,6 +26,7 @@ from hexhpc.studies.window import freed
 log = logging.getLogger("hexhpc")
 
 
+@collective
 def front(
     *,
     orientation: int | None = None,
@@ -46,7 +47,7 @@ def front(
     zmax: float | None = None,
     order: int | None = None,
     solver: str = "tuned",
-    start: PathLike | None = None,
+    start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
     comm: Any = None,
@@ -68,17 +69,16 @@ def front(
             With all five and no `tol` there is one solve and no error estimate.
         order: of the differences in z: 4, 6 or 8 (the default; the direct route has 4).
         solver: "tuned", or "direct" for the paper's method.
-        start: a saved front to start from, on any grid. It supplies what is not given of the
-            orientation and the parameters.
+        start: a front, or its file, to start from, on any grid. It supplies what is not given of
+            the orientation and the parameters.
         out: the HDF5 file to write.
         dry_run: solve and write nothing, and return a `Result` that estimates the job's size.
-        comm: an mpi4py communicator; the world by default.
+        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Raises:
         InputError: an argument or a file is not usable.
         NoSolutionError: there is no such front; the message gives the likely cause.
     """
-    comm = world(comm)
     direct = inputs.choice("solver", solver, ("tuned", "direct")) == "direct"
     if direct:
         order = inputs.choice("order", 4 if order is None else order, (4,))
@@ -127,8 +127,16 @@ def front(
         log.warning("%s", warning)
     result = storage.to_front(profile, finder.orientation, error, warnings, finder.effort, solver)
     if out is not None:
-        storage.save_front(comm, out, result)
-    return result
+        try:
+            storage.save_front(comm, out, result)
+        except InputError as failure:  # the field is lost, but the answer need not be
+            found = [
+                f"{name} = {result.summary()[name]:.9g}"
+                + (f" ± {result.error[name]:.1e}" if result.error else "")
+                for name in result.error or ("kx", "c")
+            ]
+            raise InputError(f"{failure}; the front has {', '.join(found)}") from None
+    return storage.with_all_rows(comm, result)
 
 
 def _by_direct_route(

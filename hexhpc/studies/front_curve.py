@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, UndefinedError
+from hexhpc.parallel.agreement import decided
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State
@@ -120,7 +121,7 @@ class FrontCurve(Curve):
             if self.finder.stationary
             else point.state.values["c"] / self.profile.values["c"] - 1
         )
-        return 10 ** min(max(point.step / 0.05, abs(slowing) / 0.1), 9)
+        return decided(self.comm, 10 ** min(max(point.step / 0.05, abs(slowing) / 0.1), 9))
 
     def _refined(
         self, finder: Finder, profile: Profile, growth: float = np.inf

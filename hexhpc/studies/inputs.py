@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from hexhpc.errors import InputError
 from hexhpc.models.units import Units
 from hexhpc.results.files import PathLike
@@ -37,11 +39,19 @@ def measure(
 
 
 def count(name: str, value: Any, least: int, even: bool = False) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole:
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least or (even and int(value) % 2):
         raise InputError(f"{name} must be {'even and ' * even}at least {least}, not {value}")
     return int(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """True or false, which a text never is: to Python "false" would be true."""
+    if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {value!r}")
 
 
 def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
@@ -92,6 +102,8 @@ def optional(name: str, value: Any, positive: bool = False) -> float | None:
 def same_run(path: PathLike, theirs: str, ours: str) -> None:
     """Refuse to carry on a run whose request, as JSON, is not ours."""
     old, new = (flattened(json.loads(text)) for text in (theirs, ours))
+    if "helpers" not in old:  # a run that was stored without them
+        new.pop("helpers", None)
     for key in sorted(old | new):
         if old.get(key) != new.get(key):
             raise InputError(

@@ -1,5 +1,6 @@
 """From the arguments that name an equation to a model, and its parameters in our units."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,12 +11,15 @@ import numpy as np
 from hexhpc.errors import InputError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.calibration import calibrated
-from hexhpc.models.definition import BUILT_IN, Definition, define
+from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.helpers import Helper, find_helpers
 from hexhpc.models.units import Units
+from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
+from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike
+from hexhpc.results.load import Source, named
 from hexhpc.results.text import read_text
-from hexhpc.solvers.runtime import agreed, on_root
 from hexhpc.studies import inputs
 from hexhpc.studies.cold import at_onset
 from hexhpc.studies.hexagons import CRITICAL_KY, Cell, upper_cell
@@ -62,7 +66,9 @@ class Choice:
 
     def identity(self) -> dict[str, Any]:
         """What tells a run with this model from one with another."""
-        return {"model": None if self.built_in else self.definition.fingerprint}
+        helpers = [helper.source for helper in self.definition.helpers.files.values()]
+        model = {"model": None if self.built_in else self.definition.fingerprint}
+        return model | ({"helpers": fingerprint(*helpers)} if helpers else {})
 
     def fresh(self, solve_for_control: bool = False) -> tuple[Model, dict[str, float]]:
         """The model, with units that suit its parameters, and those parameters in them.
@@ -78,14 +84,33 @@ class Choice:
             model = Model(replace(said, control=control), units)
         values = model.units.inward(values)
         if solve_for_control and model.control not in self.given:
-            values = at_onset(model, values)
+            values = on_root(self.comm, lambda: at_onset(model, values))
         return model, values
 
+    def carried_on(self, out: PathLike | None, kind: str) -> tuple[Model, dict[str, float]]:
+        """`fresh`, but in the units of the simulation at `out`, if that has the same equation.
+
+        Units are measured, so another processor may find others, in which a checkpoint is useless.
+        """
+
+        def saved_units() -> dict[str, Any] | None:
+            if self.built_in or out is None or not (os.path.isfile(out) and os.path.getsize(out)):
+                return None
+            with hdf5.opened(out, kind) as file:
+                old, equation = json.loads(file["arrays"].attrs["request"]), file["arrays/equation"]
+                same = self.identity()["model"] == old["model"]
+                same = same and self.values().items() <= old["parameters"].items()
+                return hdf5.get(equation) if same else None
+
+        if (description := on_root(self.comm, saved_units)) is None:
+            return self.fresh()
+        return self.saved(os.fspath(out or ""), description, self.values())
+
     def saved(
-        self, path: PathLike, description: Mapping[str, Any], parameters: Mapping[str, float]
+        self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
     ) -> tuple[Model, dict[str, float]]:
         """The model in the units of a saved result, which supplies the parameters not given."""
-        said, name = self.definition, repr(os.fspath(path))
+        said, name = self.definition, named(path)
         if self.built_in and description["file"] is not None:
             raise InputError(
                 f"{name} was computed with the model {description['file']!r}, and code in a result "
@@ -101,7 +126,7 @@ class Choice:
         return model, model.units.inward(self.values(**parameters))
 
     def as_saved(
-        self, path: PathLike, description: Mapping[str, Any], parameters: Mapping[str, float]
+        self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
     ) -> tuple[Model, dict[str, float]]:
         """The same, for a result that is examined as it is."""
         model, values = self.saved(path, description, parameters)
@@ -117,25 +142,35 @@ class Choice:
         return inputs.measure(model.units, name, value, positive=True)
 
 
-def check_solves(path: PathLike, cell: Cell) -> None:
+def check_solves(path: Source, cell: Cell) -> None:
     """Refuse a saved cell that is no solution, as the model's file has been changed since."""
     residual = cell.problem.residual(cell.state)[0]
     if not np.linalg.norm(residual) < 1e-7 + 100 * cell.problem.noise:
         raise InputError(
-            f"{os.fspath(path)!r} does not solve this model: it was computed with another equation"
+            f"{named(path)} does not solve this model: it was computed with another equation"
         )
 
 
 def _read(comm: Any, path: PathLike) -> Definition:
-    def text() -> str:
+    """The model as rank 0 reads it. Another rank need not see the file, but may see no other."""
+
+    def texts() -> tuple[str, str, dict[str, Helper]] | None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"model must be the path of a Python file, not {path!r}")
+        if comm.rank and not os.path.isfile(path):
+            return None
         if os.path.isfile(path) and os.path.getsize(path) > _LARGEST_FILE:
             raise InputError(f"{os.fspath(path)!r} is over 1 MB, too large for a model")
-        return read_text(path)
+        source, file = read_text(path), os.fsencode(path).decode(errors="replace")
+        return source, file, find_helpers(source, os.fspath(path))
 
-    source = on_root(comm, text)
-    return agreed(comm, lambda: define(source, os.fsencode(path).decode(errors="replace")))
+    own = agreed(comm, texts)
+    first = decided(comm, own)
+    assert first is not None
+    source, file, helpers = own or first
+    marks = {repr(h.file): f"version {fingerprint(h.source)}" for h in helpers.values()}
+    same_everywhere(comm, {repr(file): f"version {fingerprint(source)}", **marks}, "model sources")
+    return agreed(comm, lambda: define(*first))
 
 
 def _measured(said: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:

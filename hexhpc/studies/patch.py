@@ -8,21 +8,24 @@ import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import on_root
 from hexhpc.results.files import PathLike
 from hexhpc.results.grid import cut_off
 from hexhpc.results.result import Result
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.patch import Patch
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
+from hexhpc.studies.call import collective
 from hexhpc.studies.cold import check_flat_state, seed_cell
 from hexhpc.studies.hexagons import CRITICAL_KY
+from hexhpc.studies.limits import ranks_on_node
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.recording import Recording, usual_step
 
 _MARGIN = 25.0  # the run ends when the patch is this near the walls
 
 
+@collective
 def simulate_patch(
     *,
     mu: float | None = None,
@@ -60,9 +63,8 @@ def simulate_patch(
         A result with the speeds `cx` and `cy` along the axes, the times between jumps there, and
         the wavenumbers `kx` and `ky` of the hexagons inside.
     """
-    comm = world(comm)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
-    system, values = choice.fresh()
+    system, values = choice.carried_on(out, "patch")
     units = system.units.physical
     half = inputs.measure(units, "size", size, True, 60 * np.pi)
     first = inputs.measure(units, "radius", radius, True, 4 * np.pi)
@@ -70,13 +72,14 @@ def simulate_patch(
     longest = inputs.measure(units, "dt", dt, True, usual_step(system))
     if points is None:
         points = 2 * fft.next_fast_len(round(512 * units.detail * half / (60 * np.pi)), True)
+    points = inputs.count("points", points, 16, even=True)
     facts = system.units.outward(values)
     settings = {
         "parameters": facts,
         **choice.identity(),
         **units.outward({"time": duration, "size": half, "radius": first, "dt": longest}),
-        "points": inputs.count("points", points, 16, even=True),
-        "full": bool(full),
+        "points": points,
+        "full": full,
     }
     if half < first + _MARGIN + 5 or 2 * half / points > 1:
         raise InputError(
@@ -84,12 +87,14 @@ def simulate_patch(
             f"least {2 * half:.0f}"
         )
 
+    sharing = ranks_on_node(comm)
+
     def work() -> Result:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
         workers = cores if threads is None else threads
         recording = Recording("patch", system, settings, snapshots, workers, max_time, out)
         axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
-        recording.check_fits(axis.size**2)
+        recording.check_fits(axis.size**2, sharing)
         check_flat_state(system, values)
         cell = seed_cell(system, {**values, "ky": CRITICAL_KY[10]}, 10)
         box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)

@@ -155,7 +155,7 @@ class Profile:
         """The root mean square of a field at each z, over the cell's, on every rank."""
         squares = np.zeros(self.grid.nz)
         squares[self.partition.rows] = np.einsum("zck,zck,k->z", field, field, self.basis.weight)
-        return np.sqrt(total(self.partition.comm, squares) / self.square)
+        return np.sqrt(total(self.partition.comm, squares / self.square))
 
     def whole(self) -> NDArray:
         """u on this rank's rows."""

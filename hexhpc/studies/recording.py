@@ -13,13 +13,14 @@ from scipy import fft
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.parallel import signals
 from hexhpc.results import hdf5
 from hexhpc.results.files import PathLike, check_writable
 from hexhpc.results.result import Result, read_result, save_result
 from hexhpc.simulation.patch import Patch
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies import inputs, storage
-from hexhpc.studies.limits import node_memory
+from hexhpc.studies.limits import node_memory, whose_memory
 from hexhpc.studies.progress import Progress
 from hexhpc.studies.stopping import Budget
 
@@ -67,10 +68,8 @@ class Recording:
         self._length, self._time = model.units.physical.of("dx"), model.units.physical.of("dt")
         self.threads = inputs.count("threads", threads, 1)
         self.budget = Budget(inputs.optional("max_time", max_time, positive=True))
-        self.frames, self.track = (
-            Series(2 * inputs.count("snapshots", snapshots, 1)),
-            Series(_TRACK),
-        )
+        snapshots = inputs.count("snapshots", snapshots, 1)
+        self.frames, self.track = Series(2 * snapshots), Series(_TRACK)
         self.request = json.dumps(
             {**settings, "snapshots": snapshots, "units": asdict(model.units)}
         )
@@ -82,12 +81,14 @@ class Recording:
                     self.saved = read_result(file)
                 inputs.same_run(out, self.saved.arrays["request"], self.request)
 
-    def check_fits(self, points: int) -> None:
-        need = points * len(self.model.components) * (8 * 40 + 12 * self.frames.most)
-        if need > node_memory():
+    def check_fits(self, points: int, ranks: int) -> None:
+        """Each of the node's `ranks` ends with a copy of the snapshots."""
+        per_point = 8 * 40 + (8 + 4 * ranks) * self.frames.most
+        need, have = points * len(self.model.components) * per_point, node_memory(ranks)
+        if need > have:
             raise InputError(
                 f"this grid and its snapshots need about {need / 1e9:.3g} GB of memory, and there "
-                f"is {node_memory() / 1e9:.3g} GB"
+                f"is {have / 1e9:.3g} GB{whose_memory()}"
             )
 
     def run(
@@ -117,6 +118,12 @@ class Recording:
                     shown_at, where = time.monotonic(), simulation.interfaces[0] * self._length
                     text = f"t = {simulation.time * self._time:.5g}, interface at {where:.5g}"
                     progress.show(simulation.time / (duration or np.inf), text)
+                if number := signals.arrived(signals.INTERRUPTS):
+                    interrupt = signals.interrupt(number)
+                    progress.close()
+                    stop = "interrupted", f"stopped {interrupt}; the same command carries on"
+                    self._result(simulation, tick, measure(), stop)
+                    raise interrupt
                 if reason := self.budget.spent():
                     stop = "interrupted", reason
                     break

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.results.files import PathLike
+from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.results.load import Source
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import DIRECTIONS
 from hexhpc.studies.cold import check_flat_state
@@ -36,7 +37,7 @@ class Request:
         grid: Mapping[str, Any],
         *,
         order: int | None = None,
-        start: PathLike | None = None,
+        start: Source | None = None,
         direct: bool = False,
         perfect: bool = False,
         columns: int | None = None,
@@ -83,6 +84,8 @@ class Request:
             values["ky"] = choice.wavenumber(model, "ky", ky, critical)
         order = inputs.choice("order", 8 if order is None else order, (4, 6, 8))
         one_solve = tol is None and len(fixed) == len(DIRECTIONS)
+        tolerance = None if one_solve else inputs.tolerance(model.units, tol)
+        values, fixed, tolerance = decided(comm, (values, fixed, tolerance))
         finder = Finder(
             comm,
             model,
@@ -93,15 +96,15 @@ class Request:
             columns=columns,
             perfect=perfect,
             free=free,
-            stationary=bool(stationary),
+            stationary=stationary,
         )
         if (fixed or columns) and not dry_run:
             finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
-        return cls(finder, values, None if one_solve else inputs.tolerance(model.units, tol), saved)
+        return cls(finder, values, tolerance, saved)
 
     def first_front(self, finder: Finder) -> tuple[Profile, Finder]:
         """The front, from the saved one if that works, and the finder that solves for it again."""
-        check_flat_state(finder.model, self.values)
+        on_root(finder.comm, lambda: check_flat_state(finder.model, self.values))
         if self.saved and (profile := finder.warm(self.saved, self.values)):
             return profile, finder
         if finder.stationary:

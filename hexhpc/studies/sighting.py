@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition
+from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.problems.cell import CellProblem
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.simulation.strip import Strip
@@ -74,9 +75,9 @@ class Sighting:
         z, k, c = grid.z[partition.rows], self._wavenumber, self.values["c"]
         span = (2 * np.pi if basis.glide is None else np.pi) / k
         interface = self.strip.interface
-        film = self.strip.film(z, interface, c, span / c, len(basis.t))
+        film = agreed(comm, lambda: self.strip.film(z, interface, c, span / c, len(basis.t)))
         u = basis.shifted(self._in_time(film, basis), k * (self.centre - interface))
-        cell = self.cell(basis)
+        cell = decided(comm, self.cell(basis))
         core = u - cut_off(z, cut)[:, None, None] * basis.shifted(cell, k * z)
         # Further back than the mirror line the simulation still remembers how it began.
         core *= 1 - cut_off(z / 2, (self.centre - interface) / 2)[:, None, None]

@@ -12,21 +12,21 @@ from hexhpc.results.result import Result
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Point
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.runtime import world
 from hexhpc.studies import inputs, storage
 from hexhpc.studies.accuracy import Accuracy
 from hexhpc.studies.branch_run import BranchRun, Plan
 from hexhpc.studies.branch_store import MemoryStore
+from hexhpc.studies.call import collective
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.profile import Profile
 from hexhpc.studies.request import Request
 from hexhpc.studies.snaking import Snake, profile_at
-from hexhpc.studies.stopping import Budget
 
 log = logging.getLogger("hexhpc")
 
 
+@collective
 def snake(
     *,
     orientation: int | None = None,
@@ -54,7 +54,6 @@ def snake(
         by `control`; `kx_left` and `kx_right` there; their `error`; the table `points` up the
         snake; and with `vary` the table `edges`.
     """
-    comm = world(comm)
     choice = Choice(comm, model, parameters, nu=nu, beta=beta)
     request = Request.checked(
         choice, orientation, ky, tol, {}, stationary=True, solve_for_control=True
@@ -124,7 +123,7 @@ def _followed(request: Request, plan: Plan) -> tuple[list[dict[str, Any]], str]:
     run, name = BranchRun(plan, store), finder.model.control
     values: Mapping[str, float] = {key: request.saved.values[key] for key in request.values}
     run.begin(replace(request, values=dict(values)), name, True)
-    result = store.finish(run.follow(500, Budget(None, finder.comm)))
+    result = store.finish(run.follow(500))
     wanted = plan.vary, name, "kx", "error"
     return [{key: row[key] for key in wanted} for row in in_order(result)], result.stop_reason
 

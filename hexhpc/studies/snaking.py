@@ -10,6 +10,8 @@ import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.problems.stationary import StationaryProblem
 from hexhpc.solvers.continuation import Continuation, Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
@@ -19,6 +21,7 @@ from hexhpc.studies.finder import Finder
 from hexhpc.studies.front_curve import FrontCurve
 from hexhpc.studies.hexagons import Cell
 from hexhpc.studies.profile import Profile
+from hexhpc.studies.sharing import each_found_on_root
 from hexhpc.studies.sighting import Sighting
 
 log = logging.getLogger("hexhpc")
@@ -55,6 +58,7 @@ def _balanced(
             cell = seed_cell(model, {**values, name: value}, orientation)
             strip, masses = coarse_strip(cell, filled=60.0), []
             for _ in range(2):
+                stop_if_interrupted()
                 strip.advance(duration)
                 masses.append(np.vdot(strip.v, strip.v) + strip.origin)
             invades = masses[1] > masses[0]
@@ -70,12 +74,14 @@ def _balanced(
 def first_front(finder: Finder, values: Mapping[str, float]) -> Profile:
     """Any front on the snake, with the control parameter solved for."""
     name, outcome = finder.model.control, "no simulation keeps its hexagons"
-    for sighting, cell in _balanced(finder.model, values, finder.orientation):
+    simulations = _balanced(finder.model, values, finder.orientation)
+    for sighting, cell in each_found_on_root(finder.comm, finder.model, simulations):
         grid = finder.grid({**cell.values, "c": 0.0})
         guess = sighting.still(finder.comm, grid, cell.coefficients)
         with suppress(NewtonError), guess.problem() as problem:
             assert isinstance(problem, StationaryProblem)
-            guess = replace(guess, values={**guess.values, "extent": problem.extent(guess.state)})
+            extent = decided(finder.comm, problem.extent(guess.state))
+            guess = replace(guess, values={**guess.values, "extent": extent})
         found = replace(finder, exchange=(name, "extent")).attempt(guess)
         if isinstance(found, Profile):
             return found
@@ -154,7 +160,9 @@ def stationary_front(finder: Finder, values: Mapping[str, float]) -> Profile:
             way = a / (a - b)
             way = way**0.5 if before.notes.get("at_fold") else way
             way = 1 - (1 - way) ** 0.5 if after.notes.get("at_fold") else way
-            rise = way * (after.state.values["extent"] - before.state.values["extent"])
+            rise = decided(finder.comm, way) * (
+                after.state.values["extent"] - before.state.values["extent"]
+            )
             guess = before.state.moved(before.tangent, rise / before.tangent.values["extent"])
             guess = guess.with_values(**{name: values[name]})
             if isinstance(found := finder.attempt(profile_at(before).with_state(guess)), Profile):

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import decided
 from hexhpc.results.files import PathLike
+from hexhpc.results.front import Front
 from hexhpc.results.result import Result
-from hexhpc.solvers.runtime import world
-from hexhpc.studies import inputs, storage
+from hexhpc.studies import inputs, storage, transfer
+from hexhpc.studies.call import collective
 from hexhpc.studies.finder import Finder
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.stability import judge
@@ -21,8 +23,9 @@ log = logging.getLogger("hexhpc")
 _SAVED_MODES = 8
 
 
+@collective
 def spectrum(
-    path: PathLike,
+    path: PathLike | Front,
     *,
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
@@ -30,7 +33,7 @@ def spectrum(
     out: PathLike | None = None,
     comm: Any = None,
 ) -> Result:
-    """The leading Floquet exponents of the front saved at `path`. Collective on `comm`.
+    """The leading Floquet exponents of a front, or of the one saved at `path`. Collective.
 
     Args:
         model: the file of the user's equation that the front was computed with.
@@ -43,8 +46,7 @@ def spectrum(
         cannot be told, with the `warnings` that say why; the leading `growth` rate; and where an
         `instability` lives.
     """
-    comm = world(comm)
-    if inputs.count("count", count, 1) > 100:
+    if (count := inputs.count("count", count, 1)) > 100:
         raise InputError(f"count must be at most 100, not {count}")
     front = storage.read(comm, path)
     if front.extent is not None:
@@ -85,10 +87,10 @@ def spectrum(
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
         )
-    result = storage.described(system, "spectrum", facts, small)
+    result = decided(comm, storage.described(system, "spectrum", facts, small))
     if out is not None:
         placed = {f"arrays/{name}": array for name, array in large.items()}
-        storage.save(
-            comm, out, "spectrum", result.layout(), placed, profile.partition.start, profile.grid.nz
-        )
-    return replace(result, arrays={**result.arrays, **large}) if comm.size == 1 else result
+        transfer.save(comm, out, "spectrum", result.layout(), placed)
+    if (whole := transfer.copied(comm, large)) is None:
+        return replace(result, _spread=True)
+    return replace(result, arrays={**result.arrays, **whole})

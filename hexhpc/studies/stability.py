@@ -10,6 +10,7 @@ interval at all, so the Bloch spectrum of the far field is examined as well.
 """
 
 import logging
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.bloch import BlochOperator, symmetry_name
 from hexhpc.problems.front import FrontProblem
 from hexhpc.problems.two_level import two_level
@@ -50,7 +52,7 @@ class Judgement:
     @property
     def noise(self) -> float:
         """The neutral eigenvalues would be zero if all were exact."""
-        sizes = [np.hypot(row["real"], row["imag"]) for row in self.rows if row["neutral"]]
+        sizes = [_size(row) for row in self.rows if row["neutral"]]
         return max(sizes, default=0.0) + _NOISE
 
     @property
@@ -76,6 +78,11 @@ class Judgement:
             "instability": " and ".join(sorted({row["location"] for row in growing})) or None,
             "unstable": None if doubt else counts,
         }
+
+
+def _size(row: dict[str, Any]) -> float:
+    """|λ|, by operations that every processor rounds alike."""
+    return math.sqrt(row["real"] * row["real"] + row["imag"] * row["imag"])
 
 
 def judge(finder: Finder, profile: Profile, count: int = 3) -> Judgement:
@@ -135,7 +142,7 @@ def _class_rows(
         for _ in range(4):
             values, modes = nearest(comm, operator, inverse.solve, start, shift, count)
             # All that is nearer the shift than the last has been found; that must span the strip.
-            if abs(values[-1] - shift) > np.hypot(shift, kt / 2) * 1.001:
+            if decided(comm, abs(values[-1] - shift) > np.hypot(shift, kt / 2) * 1.001):
                 break
             count = 2 * len(values)
         else:
@@ -156,7 +163,7 @@ def _class_rows(
         if -0.499 * kt < value.imag <= 0.501 * kt
     ]
     alike = [row for row in rows if row["overlap"] > _OVERLAP]
-    for row in sorted(alike, key=lambda row: np.hypot(row["real"], row["imag"]))[: len(known)]:
+    for row in sorted(alike, key=_size)[: len(known)]:
         row["neutral"] = True
     if len(alike) < len(known):
         doubts.append(f"{symmetry_name(basis)}: a neutral mode was not recognised")
@@ -186,8 +193,9 @@ def _shape(profile: Profile, basis: Basis, mode: NDArray, known: list[NDArray]) 
     size = np.sqrt((np.abs(mode) ** 2 * basis.weight).sum(axis=(1, 2)))
     ahead = size[profile.z > min(2 * profile.cut, -profile.grid.zmax / 2)].max(initial=0)
     ahead, peak = (comm.allreduce(float(value), MPI.MAX) for value in (ahead, size.max()))
+    overlap = float(np.sqrt(inside / max(np.trace(gram[:2, :2]), 1e-300)))
     return {
-        "overlap": float(np.sqrt(inside / max(np.trace(gram[:2, :2]), 1e-300))),
+        "overlap": decided(comm, overlap),
         "location": "interface" if ahead > 0.7 * peak else "wake",
     }
 
@@ -208,8 +216,11 @@ def _wake_rows(profile: Profile) -> Iterator[dict[str, Any]]:
         def fastest(sigma: float, odd: bool = odd) -> complex:
             return leading(operator.along_x(sigma, odd), 1, operator.oscillatory)[0]
 
+        def nearest_zero(sigma: float, odd: bool = odd) -> float:
+            return min(np.abs(leading(operator.along_x(sigma, odd), 6)))
+
         # Too few modes leave the translation's eigenvalue off zero, and its neighbours with it.
-        offset = min(np.abs(leading(operator.along_x(0.0, odd), 6)))
+        (offset,) = shared(comm, nearest_zero, [0.0])
         values = np.array(shared(comm, fastest, sigmas))
         best = np.argmax(values.real)
         if values[best].real > 2 * offset + _NOISE:

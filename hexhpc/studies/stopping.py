@@ -1,35 +1,29 @@
 """Stopping cleanly between steps, on SIGUSR1 or when a time budget runs out."""
 
-import signal
-import threading
 import time
 from typing import Any
 
-_signalled = threading.Event()
+from hexhpc.parallel import signals
+from hexhpc.parallel.signals import listen
 
-
-def listen() -> None:
-    """From now on SIGUSR1 asks for a stop. Starting MPI may replace the handler: call it again."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGUSR1, lambda *_: _signalled.set())
+__all__ = ["Budget", "listen"]
 
 
 class Budget:
     """Asked after each step. It stops early if another step as long would overrun."""
 
     def __init__(self, seconds: float | None, comm: Any = None) -> None:
-        listen()
         self._comm, self._asked = comm, time.monotonic()
         self._end = self._asked + (float("inf") if seconds is None else seconds)
 
     def spent(self) -> str | None:
         """Why to stop now, if there is a reason. Collective."""
         before, self._asked = self._asked, time.monotonic()
-        flags = 1j * _signalled.is_set() + (2 * self._asked - before > self._end)
+        warned = bool(signals.arrived(signals.WARNINGS))
+        flags = 1j * warned + (2 * self._asked - before > self._end)
         if self._comm is not None:
             flags = self._comm.allreduce(flags)
         if not flags:
             return None
-        _signalled.clear()
         cause = "SIGUSR1 arrived" if flags.imag else "the time ran out"
         return f"{cause}; the same command carries on"

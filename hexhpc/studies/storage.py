@@ -1,25 +1,28 @@
-"""Between profiles on ranks and fronts in files, with no rank holding a whole field."""
+"""Between profiles on ranks, and the fronts and results that users hold or save."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import asdict
-from pathlib import Path
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import asdict, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import agreed, dealt, decided, on_root
 from hexhpc.results import hdf5
-from hexhpc.results.files import PathLike, check_writable, publish, scratch_name, writing
-from hexhpc.results.front import Front, Series
+from hexhpc.results.files import PathLike, check_writable, checked_path
+from hexhpc.results.front import Front, Series, whole
 from hexhpc.results.front_file import header, read_front
 from hexhpc.results.grid import WIDTH, Grid
+from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result, save_result
 from hexhpc.solvers.newton import Effort
-from hexhpc.solvers.runtime import MPI, PETSc, agreed, on_root
+from hexhpc.solvers.runtime import MPI, PETSc
+from hexhpc.studies import transfer
 from hexhpc.studies.hexagons import Cell, supercell
 from hexhpc.studies.modelling import check_solves
 from hexhpc.studies.profile import Profile, shown
@@ -44,8 +47,8 @@ def to_front(
     model, basis, units = profile.model, profile.basis, profile.model.units
     values, grid = units.outward(profile.values), shown(units, profile.grid)
     sizes = np.array(units.sizes)[:, None]
-    size, whole = len(model.components), profile.cell_problem.basis
-    n, wave, cell = whole.n, whole.wave, profile.cell
+    size, in_cell = len(model.components), profile.cell_problem.basis
+    n, wave, cell = in_cell.n, in_cell.wave, profile.cell
     if profile.stationary:  # the core's modes come first
         rest = wave > 0
         cell = np.concatenate([basis.adopt(cell, n, wave), cell[:, rest]], axis=1)
@@ -62,7 +65,7 @@ def to_front(
         profile.partition.start,
         round(values.get("origin", 0)),
     )
-    return Front(
+    front = Front(
         orientation=orientation,
         columns=profile.columns,
         parameters={name: values[name] for name in model.parameters},
@@ -77,17 +80,28 @@ def to_front(
         ranks=profile.partition.comm.size,
         newton_iterations=effort.newton_iterations,
         krylov_iterations=effort.krylov_iterations,
-        newton_seconds=profile.partition.comm.bcast(effort.newton_seconds),
+        newton_seconds=effort.newton_seconds,
         warnings=warnings,
         model=model.name,
         components=list(model.components),
         equation=model.description(),
         provenance=provenance(),
-        series=series,
+        series=replace(series, core=series.core[:0]),
+    )
+    # A script may go on to decide something from these numbers, so all ranks get the same.
+    front = decided(profile.partition.comm, front)
+    return replace(
+        front, series=replace(front.series, core=series.core, first_row=series.first_row)
     )
 
 
-def to_profile(comm: Any, model: Model, front: Front, path: PathLike) -> Profile:
+def with_all_rows(comm: Any, front: Front) -> Front:
+    """The front, such that any rank can evaluate it by itself unless it is very large."""
+    rows = transfer.copied(comm, {"core": front.series.core}) if comm.size > 1 else None
+    return front if rows is None else replace(front, _all_rows=rows["core"])
+
+
+def to_profile(comm: Any, model: Model, front: Front, path: Source) -> Profile:
     """`front` must hold this rank's rows, as `read` gives them."""
     series, units = front.series, model.units
     grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
@@ -95,79 +109,57 @@ def to_profile(comm: Any, model: Model, front: Front, path: PathLike) -> Profile
     values = units.inward({**front.parameters, "ky": front.ky, "kx": front.kx, "c": front.c})
     basis, count = problem.basis, series.core.shape[-1]
     cell = basis.adopt(series.cell, series.n, series.m) / sizes
-    agreed(comm, lambda: check_solves(path, Cell(problem, cell, values)))
+    on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
     if front.extent is not None:
         basis, values = basis.still, values | {"extent": front.extent, "origin": series.origin}
     core = basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
-    partition = Partition.even(comm, grid.nz)
-    return Profile(problem, grid, series.cut / units.of("cut"), partition, core, cell, values)
+    grid, cut, values = decided(comm, (grid, series.cut / units.of("cut"), values))
+    return Profile(problem, grid, cut, Partition.even(comm, grid.nz), core, cell, values)
 
 
-def read(comm: Any, path: PathLike) -> Front:
-    """The front in a file, with this rank's rows."""
+def read(comm: Any, source: Source) -> Front:
+    """A front, or the one in a file, with this rank's rows. Only rank 0 opens the file."""
+    if isinstance(source, Front):
+        return agreed(comm, lambda: _own_rows(comm, source))
+    if isinstance(source, Result):
+        raise InputError(
+            f"{named(source)} is not a front: give a front, or the path of a saved one"
+        )
 
-    def local() -> Front:
-        with hdf5.opened(path, "front") as file:
-            return read_front(file, lambda nz: Partition.even(comm, nz).rows)
+    def parts() -> Generator[Front, None, None]:
+        with hdf5.opened(checked_path("a saved front", source), "front") as file:
+            edges = Partition.even(comm, len(file["core"])).edges.tolist()
+            for first, last in reversed(list(pairwise(edges))):
+                yield read_front(file, lambda _: slice(first, last))  # noqa: B023
 
-    return agreed(comm, local)
+    with closing(parts()) as reader:
+        return dealt(comm, reader)
+
+
+def _own_rows(comm: Any, front: Front) -> Front:
+    rows, series = Partition.even(comm, front.grid.nz).rows, front.series
+    if rows == slice(series.first_row, series.first_row + len(series.core)):
+        return front
+    core = whole(front).series.core[rows]
+    return replace(front, series=replace(series, core=core, first_row=rows.start))
 
 
 def save_front(comm: Any, path: PathLike, front: Front, **more: Any) -> None:
-    series = front.series
-    save(
-        comm,
-        path,
-        "front",
-        header(front) | more,
-        {"core": series.core},
-        series.first_row,
-        front.grid.nz,
-    )
+    transfer.save(comm, path, "front", header(front) | more, {"core": front.series.core})
 
 
-def save(
-    comm: Any,
-    path: PathLike,
-    kind: str,
-    data: Mapping[str, Any],
-    arrays: Mapping[str, NDArray],
-    first_row: int,
-    rows: int,
-) -> None:
-    """Write a file atomically: rank 0 lays it out, and every rank fills in its rows of `arrays`."""
-    scratch: Path = comm.bcast(scratch_name(path))
-
-    def lay_out() -> dict[str, int]:
-        shapes = {name: (rows, *array.shape[1:]) for name, array in arrays.items()}
-        head, offsets = hdf5.image(kind, data, shapes)
-        with writing(path):
-            scratch.write_bytes(head)
-        return offsets
-
-    def fill() -> None:
-        with writing(path), scratch.open("r+b") as stream:
-            for name, array in arrays.items():
-                stream.seek(offsets[name] + 8 * first_row * int(np.prod(array.shape[1:])))
-                stream.write(np.ascontiguousarray(array, "<f8").data)
-            stream.flush()
-            os.fsync(stream.fileno())
-
-    try:
-        offsets = on_root(comm, lay_out)
-        agreed(comm, fill)
-        on_root(comm, lambda: publish(scratch, path))
-    finally:
-        if comm.rank == 0:
-            scratch.unlink(missing_ok=True)
-
-
-def check_output(comm: Any, path: PathLike | None, source: PathLike | None = None) -> None:
+def check_output(comm: Any, path: PathLike | None, source: Source | None = None) -> None:
     """Refuse an output that cannot be written, or that is the `source` being read."""
+
+    def check(path: PathLike) -> None:
+        if isinstance(source, str | os.PathLike) and os.path.realpath(path) == os.path.realpath(
+            source
+        ):
+            raise InputError(f"out would replace {named(source)}, which is the input")
+        check_writable(path)
+
     if path is not None:
-        if source is not None and os.path.realpath(path) == os.path.realpath(source):
-            raise InputError(f"out would replace {os.fspath(source)!r}, which is the input")
-        on_root(comm, lambda: check_writable(path))
+        on_root(comm, lambda: check(path))
 
 
 def described(
@@ -188,7 +180,7 @@ def finished(
     **arrays: Any,
 ) -> Result:
     """A small result, saved if there is a path for it."""
-    result = described(model, kind, facts, arrays)
+    result = decided(comm, described(model, kind, facts, arrays))
     if path is not None:
         on_root(comm, lambda: save_result(path, result))
     return result

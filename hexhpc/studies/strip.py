@@ -7,15 +7,17 @@ import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import on_root
 from hexhpc.results.files import PathLike
 from hexhpc.results.result import Result
 from hexhpc.simulation.box import Axis
 from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.strip import Strip
-from hexhpc.solvers.runtime import on_root, world
 from hexhpc.studies import inputs
+from hexhpc.studies.call import collective
 from hexhpc.studies.cold import PATIENCE, check_flat_state, seed_cell, seeded_strip, tail_length
 from hexhpc.studies.hexagons import CRITICAL_KY
+from hexhpc.studies.limits import ranks_on_node
 from hexhpc.studies.modelling import Choice
 from hexhpc.studies.recording import Recording, usual_step
 
@@ -23,6 +25,7 @@ _SETTLED = 1e-5  # between the rates of the last two quarters of a run
 _COLUMNS = 48, 200  # the least and the most to lay when no time is given
 
 
+@collective
 def simulate_strip(
     *,
     orientation: int | None = None,
@@ -63,9 +66,8 @@ def simulate_strip(
         A result with `c`, `kx`, `jump_time`, `defect_columns` and `drift`, measured over the
         second half of the run, and the snapshots `u` at the times `t`.
     """
-    comm = world(comm)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
-    system, values = choice.fresh()
+    system, values = choice.carried_on(out, "strip")
     units, detail = system.units.physical, system.units.detail
     facing = inputs.choice("orientation", orientation, (10, 11))
     values["ky"] = across = choice.wavenumber(system, "ky", ky, CRITICAL_KY[facing])
@@ -88,15 +90,17 @@ def simulate_strip(
         **units.outward({"time": duration, "window": wake, "dx": step, "dt": longest}),
         "ny": points,
         "odd": inputs.optional("odd", odd),
-        "seed": inputs.count("seed", seed, 0),
+        "seed": (seed := inputs.count("seed", seed, 0)),
     }
+
+    sharing = ranks_on_node(comm)
 
     def work() -> Result:
         recording = Recording("strip", system, settings, snapshots, threads, max_time, out)
         check_flat_state(system, values)
         cell = seed_cell(system, values, facing)
         ahead = min(max(50, 12 * tail_length(system, values, 0.2)), 400)
-        recording.check_fits(int((wake + ahead) / step) * points)
+        recording.check_fits(int((wake + ahead) / step) * points, sharing)
         size, even = fft.next_fast_len(int((wake + ahead) / step), True), odd is None
         y = Axis(points // (1 + even), 2 * np.pi / across / (1 + even), even)
         strip = seeded_strip(cell, Axis(size, size * step), y, 60.0, ahead, longest, duration)

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import agreed, unlimited
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.far_field import FarField
 from hexhpc.solvers.eigen import EigenError, leading
 from hexhpc.solvers.problem import State
-from hexhpc.solvers.runtime import MPI, agreed
+from hexhpc.solvers.runtime import MPI
 from hexhpc.studies.boundaries import BOX, centre_cell
 from hexhpc.studies.hexagons import Cell
+from hexhpc.studies.sharing import found_on_root
 
 T = TypeVar("T")
 _LONG = 0.02  # the wavenumber at which long waves are sampled
@@ -30,7 +32,8 @@ def shared(comm: Any, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]
         except EigenError as error:
             raise NoSolutionError(f"{error}: stability is unknown; see -bloch_eps_max_it") from None
 
-    parts = comm.allgather(agreed(comm, mine))
+    own = agreed(comm, mine)
+    parts = [unlimited(comm).bcast(own, rank) for rank in range(comm.size)]
     return [parts[k % comm.size][k // comm.size] for k in range(len(items))]
 
 
@@ -53,7 +56,7 @@ def stability_map(
     The mesh has `points` across the box of the boundaries; it is searched outwards from the
     critical cell, and the ranks share each ring of cells.
     """
-    centre = agreed(comm, lambda: centre_cell(model, values))
+    centre = found_on_root(comm, model, lambda: centre_cell(model, values))
     spacing, rows = (BOX[1] - BOX[0]) / (points - 1), []
     ring: dict[tuple[int, int], Cell] = {(0, 0): centre}
     seen = set(ring)

@@ -1,0 +1,71 @@
+"""Standard output and error, which may be closed, full, or shared with other ranks."""
+
+import errno
+import logging
+import os
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+from hexhpc.cli.report import one_line
+from hexhpc.errors import InputError
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "warning: " * (record.levelno >= logging.WARNING) + one_line(record.getMessage())
+
+
+class Console:
+    """Only the first rank speaks."""
+
+    def __init__(self) -> None:
+        self.speaks = True
+        # Or the next file that is opened would take a closed stream's number, and its text.
+        for descriptor, name in (0, "stdin"), (1, "stdout"), (2, "stderr"):
+            if getattr(sys, name) is None:
+                os.dup2(os.open(os.devnull, os.O_RDONLY), descriptor)
+                setattr(sys, name, os.fdopen(descriptor, "w" if descriptor else "r", closefd=False))
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        self._results: TextIO = sys.stdout
+
+    def fall_silent(self) -> None:
+        """For every rank but the first. What a model prints is dropped too."""
+        self.speaks = False
+        sys.stdout = self._results = open(os.devnull, "w")  # noqa: SIM115  (for the process's life)
+
+    def show_progress(self, quiet: bool) -> None:
+        handler, log = logging.StreamHandler(), logging.getLogger("hexhpc")
+        handler.setFormatter(_Formatter())
+        log.handlers = [handler]
+        log.setLevel(
+            logging.CRITICAL if not self.speaks else logging.WARNING if quiet else logging.INFO
+        )
+
+    def keep_for_result(self) -> None:
+        """Keep standard output for the result, and send what PETSc prints to standard error."""
+        if self.speaks:
+            self._results = os.fdopen(os.dup(1), "w")
+            os.dup2(2, 1)
+
+    def result(self, text: str) -> None:
+        try:
+            print(text, file=self._results, flush=True)
+        except OSError as error:
+            if error.errno in (errno.EPIPE, errno.EINVAL):  # the second is Windows's word for it
+                raise BrokenPipeError from None
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+    def complain(self, message: str) -> None:
+        if self.speaks and message:
+            with suppress(OSError):
+                print(f"hexhpc: {one_line(message)}", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        """Drop what a stream cannot take, or Python would try again, and complain, as it ends."""
+        for stream in self._results, sys.stdout, sys.stderr:
+            try:
+                stream.flush()
+            except OSError:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,0 +1,1 @@
+"""Starting MPI, and keeping ranks in step through failures and signals."""

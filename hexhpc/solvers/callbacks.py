@@ -1,0 +1,97 @@
+"""Python code that PETSc calls, made safe against exceptions and against the end of Python.
+
+An exception that crosses PETSc leaves its solver half way, and its traceback keeps the solver
+alive. An object that outlives us is destroyed by PETSc when the process ends, after Python has; if
+it still has a Python context, PETSc calls into the dead interpreter and crashes. So exceptions are
+held until the solver returns, and objects lose their contexts before they are let go.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hexhpc.errors import HexhpcError, InputError, UndefinedError
+from hexhpc.parallel import signals
+from hexhpc.parallel.agreement import abandon
+from hexhpc.solvers.runtime import PETSc
+
+_PETSC_OUT_OF_MEMORY = 55
+_PETSC_FILE_ERRORS = (65, 66, 67, 88)  # of opening, reading, writing, and of the system
+
+
+class SolverError(Exception):
+    """A solver cannot go on. Raised on every rank."""
+
+
+def on_every_rank(error: BaseException) -> bool:
+    """Whether this is a kind of error that ranks only ever raise together."""
+    if isinstance(error, signals.Interrupted):
+        return not error.overdue
+    return isinstance(error, HexhpcError | UndefinedError | SolverError)
+
+
+class Guard:
+    """Holds the first exception from a solver's callbacks, which do no more work after it."""
+
+    def __init__(self, comm: Any) -> None:
+        self.comm = comm
+        self._failure: BaseException | None = None
+
+    def call(self, work: Callable[[], None], interruptible: bool = True) -> bool:
+        """Do a callback's work, and say whether it was done. Collective."""
+        if self._failure is None:
+            try:
+                if interruptible:
+                    signals.stop_if_interrupted(self.comm)
+                work()
+            except BaseException as error:
+                if self.comm.size > 1 and not on_every_rank(error):
+                    abandon(self.comm, error)
+                self._failure = error
+        return self._failure is None
+
+    def run(self, solve: Callable[[], None]) -> None:
+        """Run the solver, and then raise what its callbacks raised."""
+        try:
+            solve()
+        except PETSc.Error as error:
+            if self._failure is None and error.ierr == _PETSC_OUT_OF_MEMORY:
+                raise MemoryError from None
+            if self._failure is None and error.ierr in _PETSC_FILE_ERRORS:
+                raise InputError("PETSc cannot write what one of its options asks for") from None
+            if self._failure is None:
+                raise
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+
+
+@dataclass
+class Shell:
+    """The context of a shell matrix or preconditioner; `act(x, y)` puts its image of x in y.
+
+    After a failure it is the identity, on which a Krylov method ends at once.
+    """
+
+    guard: Guard
+    act: Callable[[Any, Any], None]
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        if not self.guard.call(lambda: self.act(x, y)):
+            x.copy(y)
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        # One look for signals in each Krylov iteration is enough.
+        if not self.guard.call(lambda: self.act(x, y), interruptible=False):
+            x.copy(y)
+
+
+def destroy(*objects: Any) -> None:
+    """Destroy PETSc objects in this order, without their Python contexts. Collective.
+
+    A shell preconditioner has to be among them, before the solver that owns it.
+    """
+    for item in objects:
+        if isinstance(item, PETSc.PC | PETSc.Mat) and item.getType() == "python":
+            item.setType("none" if isinstance(item, PETSc.PC) else "shell")
+        item.destroy()
