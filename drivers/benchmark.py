@@ -1,6 +1,6 @@
 """Ratios of time and memory, each from one run. Keep the machine otherwise idle.
 
-    python drivers/benchmark.py [ROW ...]        about 10 minutes and 4 GB for all rows
+    python drivers/benchmark.py [ROW ...]        about 13 minutes and 4 GB for all rows
 
 Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
@@ -10,6 +10,7 @@ import json
 import math
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import cache
@@ -20,16 +21,25 @@ Run = dict[str, Any]
 
 PLAIN = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
 WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
-# What each rank runs: the command, or with none just the start-up, and then its peak memory.
+# What each rank runs: the command, or with none just the start-up. Then it tells its peak memory,
+# and the time that it took to save a front.
 RANK = """
-import resource, sys
+import resource, sys, time
 from hexhpc.cli.main import main
+saving = [0.0]
+if "--out" in sys.argv:
+    from hexhpc.studies import storage
+    def timed(*arguments, save=storage.save_front):
+        started = time.perf_counter()
+        save(*arguments)
+        saving.append(time.perf_counter() - started)
+    storage.save_front = timed
 status = main() if sys.argv[1:] else 0
 import hexhpc.studies.front
-from mpi4py.MPI import COMM_WORLD as comm
-peaks = comm.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+from hexhpc.solvers.runtime import world
+peaks = world().gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
 if peaks:
-    print(peaks, file=sys.stderr)
+    print([peaks, saving[-1]], file=sys.stderr)
 sys.exit(status)
 """
 
@@ -45,7 +55,7 @@ def measure(line: str, ranks: int = 1) -> Run:
     if done.returncode:
         sys.exit(f"{line}: {done.stderr}")
     run = {"seconds": time.perf_counter() - started, **json.loads(done.stdout or "{}")}
-    run["peaks"] = json.loads(done.stderr.splitlines()[-1])
+    run["peaks"], run["saving"] = json.loads(done.stderr.splitlines()[-1])
     run["step"] = run.get("newton_seconds", 0) / run.get("newton_iterations", 1)
     return run
 
@@ -133,6 +143,21 @@ def size() -> None:
         ratio("bytes on all ranks over unknowns", sum(run["peaks"]), run["unknowns"])
 
 
+def save() -> None:
+    """16 columns with --out. The save is timed by itself, being shorter than a run's scatter"""
+    for ranks in 1, 2, 4:
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            saved, plain = (
+                measure(f"{defect_front(16)} --out {folder}/a.h5", ranks),
+                defects(16, ranks),
+            )
+        print(f"  {ranks} rank(s)")
+        ratio("saving over the rest", saved["saving"], saved["seconds"] - saved["saving"], " s")
+        pairs = zip(saved["peaks"], plain["peaks"], strict=True)
+        worst = max(pairs, key=lambda pair: pair[0] / pair[1])
+        ratio("the peak that grows most, over that without", *(p / 1e6 for p in worst), " MB")
+
+
 def length() -> None:
     """The paper's grid on an interval ten times as long, over the paper's"""
     long, short = (typical(paper_grid(stretch), "newton_seconds") for stretch in (10, 1))
@@ -144,7 +169,8 @@ def length() -> None:
 
 
 ROWS: dict[str, Callable[[], None]] = {
-    row.__name__: row for row in (step, cold, branch, speedup, iterations, share, size, length)
+    row.__name__: row
+    for row in (step, cold, branch, speedup, iterations, share, size, save, length)
 }
 
 if unknown := sorted(set(sys.argv[1:]) - set(ROWS)):

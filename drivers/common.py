@@ -12,14 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import hexhpc
+from hexhpc.parallel.agreement import abandon
+from hexhpc.parallel.signals import listen
 from hexhpc.plots import canvas
 from hexhpc.results.branch_folder import in_order
 from hexhpc.solvers.runtime import world
-from hexhpc.studies.stopping import listen
 
 OUT = Path(os.environ.get("HEXHPC_OUT", "out"))
+listen()  # so that a warning between two calls stops the next
 FIRST_RANK = world().rank == 0
-listen()
+if world().size > 1:  # or an error on one rank would leave the others waiting
+    sys.excepthook = lambda _, error, __: abandon(world(), error)
 OUT.mkdir(parents=True, exist_ok=True)
 logging.basicConfig(format="%(message)s", level=logging.WARNING if FIRST_RANK else logging.CRITICAL)
 

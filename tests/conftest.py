@@ -94,10 +94,10 @@ def side_by_side(*commands):
     return [shutil.which("mpiexec", path=ENVIRONMENT["PATH"]), *words[1:]]
 
 
-def wait_for(condition, seconds=300):
+def wait_for(condition, seconds=300, pause=0.02):
     """The limit only keeps a hang from lasting for ever."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(pause)
     return found

@@ -3,7 +3,7 @@
     python tests/perturbed.py rounding|decisions WORDS...
 
 `rounding` moves what elementary functions and LAPACK return by an ulp or two. `decisions` makes the
-functions that only ever serve a decision grossly wrong, as if every decision were on a knife's edge.
+functions that only ever serve a decision grossly wrong, as if every decision were a close one.
 """
 
 import sys

@@ -139,7 +139,8 @@ def test_only_the_first_rank_touches_files(tmp_path):
         rank, touched = MPI.COMM_WORLD.rank, []
         os.chdir("elsewhere" if rank else "0")
         def watch(event, arguments):
-            if event.startswith(("open", "os.")) and any(w in str(arguments) for w in (".h5", "'run")):
+            ours = any(word in str(arguments) for word in (".h5", "'run"))
+            if ours and event.startswith(("open", "os.")):
                 touched.append(event)
         sys.addaudithook(watch)
         hexhpc.front(**{SMALL}, out="front.h5")
@@ -194,7 +195,8 @@ def test_a_result_on_several_ranks_is_exported_drawn_and_evaluated_whole(tmp_pat
             assert np.array_equal(front.u(x, 0.3, 2.0), saved.u(x, 0.3, 2.0))
             hexhpc.plot(front, "front.png")
             hexhpc.export(spectrum, "spectrum.mat")
-            assert np.array_equal(loadmat("spectrum.mat")["mode0"], hexhpc.load("spectrum.h5").mode0)
+            mode = hexhpc.load("spectrum.h5").mode0
+            assert np.array_equal(loadmat("spectrum.mat")["mode0"], mode)
             assert hexhpc.front(start=front, **{SMALL}, comm=MPI.COMM_SELF).newton_iterations <= 1
     """
     script(text, ranks=2, cwd=tmp_path)

@@ -296,7 +296,7 @@ def test_a_hundred_signals_at_random_moments(tmp_path):
             pids = {"launcher": [job.process.pid], "all": job.pids, "one": [rng.choice(job.pids)]}
             job.send(pids[target], number)
             code, landed = job.wait(), landed + 1
-            wait_for(lambda: not any(map(running, job.pids)))  # noqa: B023
+            wait_for(lambda: not any(map(running, job.pids)))
         case = f"{name} on {ranks}, {number.name} to {target}: {code}\n{job.errors()}"
         # It may have been finishing anyway. What mpiexec returns for its own Ctrl-C is its affair.
         own = [1] if target == "launcher" and ranks > 1 else []

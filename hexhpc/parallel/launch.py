@@ -25,7 +25,7 @@ _IDENTITY = (
 )
 #: The variables by which an MPI library decides to contact a launcher.
 _CONTACTS = (
-    *("PMIX_", "PMI_FD", "PMI_PORT", "SLURM_STEP_ID", "SLURM_STEPID"),
+    *("PMIX_", "PMI_FD", "PMI_PORT", "SLURM_STEP", "SLURM_JOBID", "SLURM_NODELIST"),
     *("OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix"),
 )
 
@@ -44,6 +44,8 @@ class Launch:
     joint: bool = False
     #: MPI is to start without contacting a launcher.
     alone: bool = False
+    #: The only channel is Slurm's PMI-2, which not every MPI can use.
+    only_pmi2: bool = False
 
     @property
     def follower(self) -> bool:
@@ -72,7 +74,8 @@ class Launch:
 
 def detect() -> Launch:
     """Read the environment, innermost launcher first: mpiexec itself may run inside a job step."""
-    channel = _has_pmi_socket() or any(name.startswith(_ADDRESSES) for name in os.environ)
+    address = any(name.startswith(_ADDRESSES) for name in os.environ)
+    channel = address or _has_pmi_socket()
     if channel and _parent_is_a_rank():
         return Launch(alone=True)
     by_srun = _number("SLURM_TASK_PID") == os.getpid()
@@ -89,7 +92,8 @@ def detect() -> Launch:
         in_pmi2 = "PMI_JOBID" in os.environ and _number("PMI_SIZE") == 1
         alone = not channel or (copies == 1 and (in_pmix or in_pmi2))
         joint = copies > 1 and not in_script
-        return Launch("srun", copies, _number("SLURM_PROCID"), by_srun, joint, alone)
+        only_pmi2 = not (alone or address)
+        return Launch("srun", copies, _number("SLURM_PROCID"), by_srun, joint, alone, only_pmi2)
     unknown = any(name.startswith("PMI") for name in os.environ)
     return Launch(copies=_number("PMI_SIZE") or 1, joint=channel, alone=not unknown)
 

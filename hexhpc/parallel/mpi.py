@@ -2,9 +2,11 @@
 
 import ctypes
 import os
+import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -42,16 +44,43 @@ def start_mpi(if_alone: Mapping[str, str] | None = None) -> Any:
             )
         return module
     started = launch.detect()
-    if started.stranded:
-        raise InputError(started.advice)  # now, as Open MPI would abort with a page of its own
-    defaults = if_alone if started.alone and if_alone else {}
     try:
+        dormant = _imported_without_starting() if started.only_pmi2 else None
+        if dormant and _lacks_pmi2(dormant):
+            started = replace(started, alone=True)
+        if started.stranded:
+            raise InputError(started.advice)  # now, as Open MPI would abort with a page of its own
+        defaults = if_alone if started.alone and if_alone else {}
         with _environment(started.misleading(), defaults, started.alone):
+            if dormant:
+                dormant.Init_thread()
             import_module("mpi4py.MPI")
     except (ImportError, RuntimeError) as error:
         raise not_installed(error) from None
     signals.reinstall()
     return start_mpi()
+
+
+def _imported_without_starting() -> Any:
+    from mpi4py import rc
+
+    before = rc.initialize, rc.finalize
+    rc.initialize, rc.finalize = False, True
+    try:
+        return import_module("mpi4py.MPI")
+    finally:
+        rc.initialize, rc.finalize = before
+
+
+def _lacks_pmi2(module: Any) -> bool:
+    """Open MPI has PMI-2 only if it was built with its component `s2`."""
+    if module.get_vendor()[0] != "Open MPI":
+        return False
+    try:
+        parts = subprocess.run(["ompi_info", "--parsable"], capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return False
+    return b"mca:pmix:s2" not in parts
 
 
 MPI: Any = Library(start_mpi)

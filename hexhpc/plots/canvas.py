@@ -1,5 +1,6 @@
 """What all pictures share. Figures are made without pyplot, so no screen is needed."""
 
+import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -83,8 +84,10 @@ def check_picture(path: PathLike | None, animated: bool) -> bool:
 
 
 def save(picture: Figure, path: PathLike, dpi: int = 130) -> None:
+    drawn = io.BytesIO()  # Matplotlib's PDF writer does not recover from a full disk
+    picture.savefig(drawn, format=Path(path).suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
     with replacing(path) as scratch:
-        picture.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
+        scratch.write_bytes(drawn.getvalue())
 
 
 def animate(picture: Figure, draw: Callable[[int], None], frames: int, path: PathLike) -> None:

@@ -4,9 +4,6 @@ import time
 from typing import Any
 
 from hexhpc.parallel import signals
-from hexhpc.parallel.signals import listen
-
-__all__ = ["Budget", "listen"]
 
 
 class Budget:
