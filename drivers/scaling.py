@@ -9,6 +9,7 @@ import cProfile
 import json
 import math
 import pstats
+import re
 import resource
 import subprocess
 import sys
@@ -21,7 +22,7 @@ LATENCY = 1e-5  # seconds for a message sent from Python; assumed
 OVERLAP = 12.0  # in z, on each side of a rank
 SLAB = 64  # nodes for each rank when the interval grows with the ranks
 PARTS = {
-    "simulation": ("defects.py", "run"),
+    "simulation": ("defects.py", "advance"),
     "cell": ("far_field.py", "_solve"),
     "factorise": ("dissection.py", "__init__"),
     "sweep": ("dissection.py", "solve"),
@@ -36,14 +37,14 @@ def profiled(**options: Any) -> tuple[Any, Any]:
 
 
 def count_messages() -> None:
-    """Print what a middle rank sends and sums, for each Krylov iteration."""
+    """Print what a middle rank sends, and its sums and broadcasts, for each Krylov iteration."""
     from mpi4py import MPI
 
     front, stats = profiled(mu=0.061, columns=10)
     sends, sums = (
-        sum(row[1] for (*_, name), row in stats.stats.items() if word in name.lower())
+        sum(row[1] for (*_, name), row in stats.stats.items() if re.search(word, name, re.I))
         / front.krylov_iterations
-        for word in ("'isend'", "'allreduce'")
+        for word in ("'isend'", "'(i?allreduce|bcast)'")
     )
     if MPI.COMM_WORLD.rank == 1:
         print(json.dumps([sends, sums + 2]))  # GMRES sums twice itself

@@ -37,6 +37,7 @@ CONFIG = '# μ and ν\norientation = 11\nmu = 0.1\nout = "é.h5"\n[front]\nnu = 
         ("--out /dev/null", "not a regular file"),
         ("--from missing.h5", "cannot read"),
         ("--config missing.toml", "cannot read"),
+        ("-options_file missing.txt", "cannot read"),
     ],
 )
 def test_bad_input_gets_one_line(extra, words, capsys):

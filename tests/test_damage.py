@@ -126,6 +126,21 @@ def test_stored_files_open_with_checksums_and_without():
     )
 
 
+def test_damage_to_a_file_without_checksums_never_hangs_or_crashes_a_reader(tmp_path):
+    text = f"""
+        import pathlib, hexhpc
+        whole, refused = pathlib.Path({str(RELEASED / "front.h5")!r}).read_bytes(), 0
+        for start in range(0, len(whole) - 512, 128):
+            pathlib.Path("a.h5").write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
+            try:
+                hexhpc.load("a.h5")
+            except hexhpc.InputError:
+                refused += 1
+        print(refused)
+    """
+    assert int(script(text, cwd=tmp_path, timeout=120)) > 50
+
+
 def test_only_the_first_rank_touches_files(tmp_path):
     # NFS promises nothing if two clients have one file open and either writes. The strictest way to
     # impose that is a folder which only rank 0 can see.

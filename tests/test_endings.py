@@ -36,9 +36,9 @@ SABOTAGED = """
 import itertools, os, resource, signal, sys
 from importlib import import_module
 from hexhpc.cli.main import main
-from hexhpc.parallel import job, signals
+from hexhpc.parallel import agreement, signals
 from hexhpc.parallel.mpi import MPI
-job.PATIENCE = signals.GRACE = {patience}
+agreement.PATIENCE = signals.GRACE = {patience}
 module, owner, name = "{where}".split(":")
 owner = getattr(import_module(f"hexhpc.{{module}}"), owner)
 original, calls = getattr(owner, name), itertools.count(1)
@@ -298,10 +298,10 @@ def test_a_hundred_signals_at_random_moments(tmp_path):
             code, landed = job.wait(), landed + 1
             wait_for(lambda: not any(map(running, job.pids)))
         case = f"{name} on {ranks}, {number.name} to {target}: {code}\n{job.errors()}"
-        # It may have been finishing anyway. What mpiexec returns for its own Ctrl-C is its affair.
+        # What mpiexec returns for its own Ctrl-C is its affair, and a short command may finish.
         own = [1] if target == "launcher" and ranks > 1 else []
         allowed = {signal.SIGINT: [130, *own], signal.SIGUSR1: [75], signal.SIGKILL: [-9, 137]}
-        assert code in [0, *allowed[number]], case
+        assert code in allowed[number] + [0] * (name in seconds), case
         for word in "Traceback", "Segmentation", "PETSC ERROR", "Exception":
             assert word not in job.errors(), case
         if (tmp_path / "run" / "run.h5").exists():

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from hexhpc.cli.commands import COMMANDS, COMMON, Option
@@ -45,6 +46,9 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
     name = given.pop("command")
     if petsc and not COMMANDS[name].solves:
         raise InputError(f"unrecognized arguments: {' '.join(petsc)}")
+    for word, path in pairwise(petsc):
+        if word == "-options_file":
+            read_text(path)  # refuses in one line what PETSc would in a dozen
     if "parameters" in given:
         given["parameters"] = dict(given["parameters"])
     if "config" in given:

@@ -7,7 +7,8 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 import hexhpc
@@ -73,25 +74,21 @@ def _joined(words: Sequence[str], console: Console) -> Any:
     computes = any(c.solves and name.split()[0] in words[:1] for name, c in COMMANDS.items())
     if started.follower:
         console.fall_silent()
-    if computes and (started.stranded or not started.alone):
+    if (started.alone and not started.stranded) or find_spec("mpi4py") is None:
+        return None
+    if computes:
         try:
             comm = communicator(None)
         except InputError:
             time.sleep(_HEAD_START * started.follower)
             raise
-    elif started.launcher == "mpiexec" and started.direct and _has_mpi():
+    elif started.launcher == "mpiexec" and started.direct:
         comm = start_mpi().COMM_WORLD
     else:
         return None
     if comm.rank > 0:
         console.fall_silent()
     return comm if comm.size > 1 else None
-
-
-def _has_mpi() -> bool:
-    with suppress(InputError):
-        return bool(start_mpi())
-    return False
 
 
 def _parsed_alike(world: Any, words: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:

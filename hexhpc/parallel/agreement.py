@@ -20,6 +20,8 @@ from hexhpc.parallel.mpi import MPI
 
 T = TypeVar("T")
 
+#: Seconds for which a rank that may have failed by itself waits for the others.
+PATIENCE = 20.0
 _SPIN = 0.02  # seconds of waiting before a rank starts to sleep, and leaves its core to others
 _NAP = 0.002  # seconds between looks after that
 
@@ -47,7 +49,7 @@ def agreed(comm: Any, work: Callable[[], T]) -> T:
         with signals.in_step(False):
             result = work()
     except BaseException as error:
-        meet(comm, error)
+        meet(comm, error, stranded=isinstance(error, signals.Interrupted) and error.overdue)
         raise
     meet(comm, None)
     return result
@@ -75,10 +77,11 @@ def dealt(comm: Any, parts: Iterator[T]) -> T:
     return agreed(comm, deal if comm.rank == 0 else lambda: unlimited(comm).recv(source=0))
 
 
-def meet(comm: Any, failure: BaseException | None, seconds: float = float("inf")) -> None:
+def meet(comm: Any, failure: BaseException | None, stranded: bool = False) -> None:
     """Wait for all ranks, then raise the first one's failure on all, or else an interrupt.
 
-    A rank that has failed and waits for longer than `seconds` ends the job.
+    A `stranded` rank's failure may have left the others in a call that they cannot finish, so it
+    ends the job if they do not come.
     """
     own = array("i", [comm.size - comm.rank if failure else 0, signals.arrived(signals.INTERRUPTS)])
     request, started = (
@@ -87,7 +90,7 @@ def meet(comm: Any, failure: BaseException | None, seconds: float = float("inf")
     )
     while not request.Test():
         if (waited := time.monotonic() - started) > _SPIN:
-            if failure and waited > seconds:
+            if failure and stranded and waited > PATIENCE:
                 abandon(comm, failure)
             signals.arrived(())  # passes on any signal
             time.sleep(_NAP)

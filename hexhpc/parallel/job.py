@@ -7,9 +7,6 @@ from typing import Any
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import meet
 
-#: Seconds for which a rank that has failed waits for the others before it ends the job.
-PATIENCE = 20.0
-
 
 @contextmanager
 def on_duplicate(theirs: Any) -> Iterator[Any]:
@@ -26,7 +23,7 @@ def on_duplicate(theirs: Any) -> Iterator[Any]:
     except BaseException as error:
         failure = error
     try:
-        meet(spare, failure, PATIENCE)
+        meet(spare, failure, stranded=True)
     finally:
         del failure  # or this frame and the traceback would keep each other, and the fields, alive
         if relay:

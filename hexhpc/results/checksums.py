@@ -7,6 +7,7 @@ HDF5 reads anything, since HDF5 can loop for ever on a damaged file. HDF5 cuts t
 changes a file, and the arrays' own checksums are then what is checked.
 """
 
+import re
 import struct
 import zlib
 from typing import Any, BinaryIO
@@ -21,6 +22,9 @@ _SEAL = struct.Struct("<12sI")
 _SEAL_MARK = b"hexhpc crc32"
 #: Of HDF5's superblock: its version, and where the file ends if that version is 2.
 _SUPERBLOCK = struct.Struct("<8xB19xQ")
+_HEAP_MARK = b"GCOL\x01\0\0\0"
+#: Of a global heap, or of an object in one: its index (zero for free space), and its size.
+_HEAP_HEADER = struct.Struct("<H6xQ")
 
 
 class DamageError(ValueError):
@@ -69,10 +73,34 @@ def check_seal(stream: BinaryIO) -> bool:
     return True
 
 
+def check_heaps(stream: BinaryIO) -> None:
+    """For a file with no seal: refuse the damage on which HDF5 would loop for ever.
+
+    Text is kept in global heaps, as a chain of objects that each give their size. Zeros read as
+    free space of size zero, past which HDF5 never gets.
+    """
+    for piece in range(0, length := stream.seek(0, 2), _PIECE):
+        stream.seek(piece)
+        for found in re.finditer(_HEAP_MARK, stream.read(_PIECE + len(_HEAP_MARK) - 1)):
+            start = stream.seek(piece + found.start())
+            end = min(start + _HEAP_HEADER.unpack(_padded(stream, _HEAP_HEADER.size))[1], length)
+            while (place := stream.tell()) + _HEAP_HEADER.size <= end:
+                index, size = _HEAP_HEADER.unpack(_padded(stream, _HEAP_HEADER.size))
+                if index == 0 and size < _HEAP_HEADER.size:
+                    raise DamageError("part of its text has been overwritten")
+                # Objects are padded to 8 bytes, and free space counts its own header.
+                step = _HEAP_HEADER.size + size + -size % 8 if index else size
+                stream.seek(min(place + step, end))
+
+
+def _padded(stream: BinaryIO, count: int) -> bytes:
+    return stream.read(count).ljust(count, b"\0")
+
+
 def _sealed_length(stream: BinaryIO) -> int | None:
     """The end that HDF5 knows of, in a file of the HDF5 layout that we seal."""
     stream.seek(0)
-    version, end = _SUPERBLOCK.unpack(stream.read(_SUPERBLOCK.size).ljust(_SUPERBLOCK.size, b"\0"))
+    version, end = _SUPERBLOCK.unpack(_padded(stream, _SUPERBLOCK.size))
     return end if version == 2 else None
 
 

@@ -165,6 +165,8 @@ def _check_bytes(path: PathLike) -> bool:
         with open(path, "rb") as stream:
             if stream.read(8) != b"\x89HDF\r\n\x1a\n":
                 raise InputError(f"{name} is not an HDF5 file, or its beginning is damaged")
-            return checksums.check_seal(stream)
+            if not (sealed := checksums.check_seal(stream)):
+                checksums.check_heaps(stream)
+            return sealed
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None

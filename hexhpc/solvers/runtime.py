@@ -32,7 +32,11 @@ def start_petsc(comm: Any = None) -> Any:
     whole = not comm.allreduce(running) and comm.size == MPI.COMM_WORLD.size
     if not running:
         # PETSc's signal handler would report a closed pipe as a crash.
-        petsc4py.init([sys.executable, "-no_signal_handler"], comm=None if whole else MPI.COMM_SELF)
+        words = [sys.executable, "-no_signal_handler"]
+        try:
+            petsc4py.init(words, comm=None if whole else MPI.COMM_SELF)
+        except module.Error:
+            raise InputError("PETSc cannot start with the options that it was given") from None
     import_module("petsc4py.PETSc")
     if whole and module.COMM_WORLD.size != comm.size:
         raise InputError("this PETSc is serial, or has another MPI than mpi4py: run on one rank")

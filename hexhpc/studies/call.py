@@ -45,16 +45,13 @@ def collective(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        bound = signature.bind(*arguments, **keywords)
-        bound.apply_defaults()
-        given = dict(bound.arguments)
         # A script that has its own use for Ctrl-C, or ignores it, keeps that.
         usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         with ExitStack() as stack:
             stack.enter_context(signals.noting([signal.SIGINT] * usual + warnings))
-            comm = stack.enter_context(on_duplicate(communicator(given.pop("comm"))))
+            comm = stack.enter_context(on_duplicate(communicator(keywords.get("comm"))))
             stack.enter_context(_petsc(comm))
-            given = agreed(comm, lambda: _checked(signature, given))
+            given = agreed(comm, lambda: _checked(signature.bind(*arguments, **keywords)))
             _compare(comm, function.__name__, given)
             stack.enter_context(_sole_writer(given["out"]))
             if not _THREAD_COUNTS & os.environ.keys():
@@ -83,11 +80,13 @@ def _petsc(comm: Any) -> Iterator[None]:
         keeper.destroy()
 
 
-def _checked(signature: inspect.Signature, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments, after the checks that all functions share."""
+def _checked(bound: inspect.BoundArguments) -> dict[str, Any]:
+    """The arguments but `comm`, after the checks that all functions share."""
+    bound.apply_defaults()
+    given = {name: value for name, value in bound.arguments.items() if name != "comm"}
     if given["out"] is not None:
         checked_path("out", given["out"])
-    switches = [name for name in given if signature.parameters[name].annotation is bool]
+    switches = [name for name in given if bound.signature.parameters[name].annotation is bool]
     return {**given, **{name: inputs.switch(name, given[name]) for name in switches}}
 
 

@@ -58,7 +58,7 @@ class _Simulation:
         before, last = np.diff(np.array(columns.time)[columns.defects[-3:]])
         return abs(last / before - 1) * self.wanted < _LOCKED
 
-    def run(self, defects: int) -> None:
+    def advance(self, defects: int) -> None:
         """Go on until there are so many defects, the spacing has locked, or none seem to come."""
         columns = self.strip.columns
         while len(columns.defects) < defects:
@@ -108,7 +108,7 @@ class Watch:
         """Go on, and then set the `mean` and the `last` spacing, `locked` and what is `seen`."""
 
         def shown() -> tuple[float, float, bool, str]:
-            (simulation := self._simulation).run(defects)
+            (simulation := self._simulation).advance(defects)
             last = simulation.gaps[-1] if len(simulation.gaps) else np.inf
             return simulation.mean, last, simulation.locked, simulation.seen()
 
