@@ -13,6 +13,10 @@ class InputError(HexhpcError, ValueError):
     exit_code = 2
 
 
+class OutputError(InputError):
+    """PETSc cannot write what one of its options asks for."""
+
+
 class NoSolutionError(HexhpcError):
     """What was asked for was not found; the message gives the likely cause."""
 

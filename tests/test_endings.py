@@ -170,6 +170,7 @@ def in_shell(words, redirection):
 
 QUICK = "amplitude --mu 0.16 --nu 2"
 TALKERS = [f"info {SAVED}", "--help", "--version", QUICK, f"{QUICK} --json"]
+TALKERS += [f"{QUICK} -snes_monitor -log_view"]
 
 
 @pytest.mark.parametrize("redirection", ["> /dev/full", ">&-"])
@@ -177,10 +178,10 @@ TALKERS = [f"info {SAVED}", "--help", "--version", QUICK, f"{QUICK} --json"]
 def test_output_that_cannot_be_written_gets_one_line(line, redirection):
     done = in_shell(command(line), redirection)
     (message,) = done.stderr.splitlines()
-    assert (done.returncode, "cannot write to standard output" in message) == (2, True)
+    assert (done.returncode, "cannot write" in message) == (2, True)
 
 
-@pytest.mark.parametrize("line", [*TALKERS, f"{QUICK} -snes_monitor -log_view"])
+@pytest.mark.parametrize("line", TALKERS)
 def test_a_closed_pipe_ends_quietly(line):
     reader, writer = os.pipe()
     os.close(reader)
@@ -217,6 +218,14 @@ def test_a_full_disk_gets_one_line_and_costs_no_old_file(line, ranks, words, tmp
     assert not list(tmp_path.rglob("*.part"))
 
 
+def pythons(pid):
+    """The Python processes at or below one; a launcher may put its own in between."""
+    if "python" in Path(os.readlink(f"/proc/{pid}/exe")).name:
+        return [pid]
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return [found for child in children for found in pythons(int(child))]
+
+
 class Job:
     """A command that runs in the background, and the processes of its ranks."""
 
@@ -243,15 +252,12 @@ class Job:
 
     def _listening(self):
         """Whether every rank's Python has started, and has got as far as our first lines."""
-        pid = self.process.pid
         with suppress(OSError):
-            children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-            self.pids = [int(child) for child in children] if self.ranks > 1 else [pid]
-            states = [Path(f"/proc/{rank}/status").read_text() for rank in self.pids]
+            self.pids = pythons(self.process.pid)
+            states = [Path(f"/proc/{pid}/status").read_text() for pid in self.pids]
             masks = [int(state.partition("SigCgt:")[2].split()[0], 16) for state in states]
-            started = ["python" in os.readlink(f"/proc/{r}/exe") for r in self.pids]
-            caught = [mask >> (signal.SIGUSR1 - 1) & 1 for mask in masks]
-            return len(self.pids) == self.ranks and all(started + caught)
+            if [mask >> (signal.SIGUSR1 - 1) & 1 for mask in masks] == [1] * self.ranks:
+                return True
         return self.process.poll() is not None
 
     def send(self, pids, number):

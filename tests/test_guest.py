@@ -55,7 +55,7 @@ def test_importing_and_reading_docstrings_starts_and_changes_nothing():
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_call_restores_what_it_changes_however_it_ends(ranks):
     text = f"""
-        import hexhpc, pytest
+        import hexhpc, mpi4py, pytest  # importing mpi4py may add a finder of its own
         from hexhpc.studies import branch_run
         calls, inside, show = [], [], branch_run.BranchRun._show
         signal.signal(signal.SIGUSR1, lambda *_: calls.append("ours"))

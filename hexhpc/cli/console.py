@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import select
 import sys
 from contextlib import suppress
 from typing import TextIO
@@ -57,6 +58,14 @@ class Console:
                 raise BrokenPipeError from None
             raise InputError(f"cannot write to standard output: {error.strerror}") from None
 
+    def reader_has_gone(self) -> bool:
+        """Whether standard output is a pipe that nobody reads, as PETSc may have found first."""
+        if not hasattr(select, "poll"):
+            return False
+        watcher = select.poll()
+        watcher.register(1, select.POLLERR)
+        return any(event & select.POLLERR for _, event in watcher.poll(0))
+
     def complain(self, message: str) -> None:
         if self.speaks and message:
             with suppress(OSError):
@@ -68,4 +77,14 @@ class Console:
             try:
                 stream.flush()
             except OSError:
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+                _discard(stream.fileno())
+        try:  # PETSc too may print as it ends
+            os.write(1, b"")
+        except OSError:
+            _discard(1)
+        if self.reader_has_gone():
+            _discard(1)
+
+
+def _discard(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)

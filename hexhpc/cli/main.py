@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from hexhpc.errors import ending
+from hexhpc.errors import OutputError, ending
 from hexhpc.parallel import signals
 
 
@@ -25,9 +25,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console = Console()
         try:
             return run(sys.argv[1:] if arguments is None else arguments, console)
-        except BrokenPipeError:
-            return 141  # as if by SIGPIPE, and as silently
         except BaseException as error:
+            unwritten = isinstance(error, OutputError) and console.reader_has_gone()
+            if unwritten or isinstance(error, BrokenPipeError):
+                return 141  # as if by SIGPIPE, and as silently
             if (outcome := ending(error)) is None:
                 raise
             console.complain(outcome[1])

@@ -69,7 +69,12 @@ class Launch:
         """The variables to hide while MPI starts."""
         if self.alone:
             return [name for name in os.environ if name.startswith(_CONTACTS)]
-        return ["PMI_FD"] if "PMI_FD" in os.environ and not _has_pmi_socket() else []
+        # Those of a channel that is not there would make MPI abort.
+        has_pmix = any(name.startswith("PMIX_SERVER_URI") for name in os.environ)
+        dead = ["PMI_FD"] * (not _has_pmi_socket()) + ["PMIX_RANK", "PMIX_NAMESPACE"] * (
+            not has_pmix
+        )
+        return [name for name in dead if name in os.environ]
 
 
 def detect() -> Launch:

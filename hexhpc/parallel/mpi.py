@@ -4,6 +4,7 @@ import ctypes
 import os
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -51,7 +52,9 @@ def start_mpi(if_alone: Mapping[str, str] | None = None) -> Any:
         if started.stranded:
             raise InputError(started.advice)  # now, as Open MPI would abort with a page of its own
         defaults = if_alone if started.alone and if_alone else {}
-        with _environment(started.misleading(), defaults, started.alone):
+        with _environment(started.misleading(), defaults, started.alone), warnings.catch_warnings():
+            # mpi4py's guess at a wrong launcher, which `communicator` judges for itself.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
             if dormant:
                 dormant.Init_thread()
             import_module("mpi4py.MPI")

@@ -1,5 +1,7 @@
 """The front's preconditioner: the low modes coupled, then every mode alone."""
 
+from contextlib import ExitStack, closing
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +20,10 @@ def two_level(operator: Linearised, carrier: float, shift: float = 0.0) -> Inver
     C solves for the modes near or inside the critical circle, coupled through the linearised
     nonlinearity, exactly across all ranks. S solves for each mode alone.
     """
-    low, alone = LowModes(operator, carrier, shift), ModeByMode(operator, shift)
+    with ExitStack() as on_failure:
+        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift)))
+        alone = ModeByMode(operator, shift)
+        on_failure.pop_all()
 
     def solve(r: NDArray) -> NDArray:
         x = low(r)

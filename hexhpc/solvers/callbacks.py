@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hexhpc.errors import HexhpcError, InputError, UndefinedError
+from hexhpc.errors import HexhpcError, OutputError, UndefinedError
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import abandon
 from hexhpc.solvers.runtime import PETSc
@@ -58,7 +58,7 @@ class Guard:
             if self._failure is None and error.ierr == _PETSC_OUT_OF_MEMORY:
                 raise MemoryError from None
             if self._failure is None and error.ierr in _PETSC_FILE_ERRORS:
-                raise InputError("PETSc cannot write what one of its options asks for") from None
+                raise OutputError("PETSc cannot write what one of its options asks for") from None
             if self._failure is None:
                 raise
         failure, self._failure = self._failure, None
