@@ -59,6 +59,12 @@ def test_plot_and_export_under_the_rules_of_windows(source, command, out, tmp_pa
     assert (tmp_path / out).stat().st_size > 200
 
 
+def test_on_windows_the_help_can_be_read_and_computing_says_what_it_needs():
+    text = "import sys, pydoc, hexhpc; sys.modules['mpi4py'] = None; pydoc.render_doc(hexhpc.front)"
+    done = execute(python("-c", f"{WINDOWS}{text}; hexhpc.front()"))
+    assert "InputError: this command needs PETSc" in done.stderr.splitlines()[-1]
+
+
 def test_a_file_is_replaced_once_a_reader_has_closed_it(tmp_path, monkeypatch):
     refusals, replace = [errno.EACCES, errno.EBUSY], os.replace
 

@@ -1,7 +1,6 @@
 """Keeps two jobs from writing to one place, and is never left stuck by a killed one."""
 
 import errno
-import fcntl
 import os
 import socket
 import threading
@@ -12,6 +11,9 @@ from pathlib import Path
 
 from hexhpc.errors import InputError
 from hexhpc.results.files import PathLike, writing
+
+with suppress(ImportError):  # Windows has none, and there this module is only read for its help
+    import fcntl
 
 _BEAT = 5.0  # seconds between signs of life
 _GRACE = 5.0  # the ranks of a killed launcher take a moment to go
