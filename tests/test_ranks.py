@@ -66,8 +66,9 @@ def mixed(line, kinds):
 
 def agree(one, other):
     for name, error in one["error"].items():
-        # Near a fold c is held, and has no error: it only says where on the branch a point lies.
-        held = name == "c" and "mu" in one["error"] and "index" in one and error < 2e-10
+        # A branch's point holds one scalar, whose "error" is only the solvers' floor. That scalar
+        # says where on the branch the point lies, which rounding moves on any other rank count.
+        held = "index" in one and error == 1e-10
         assert abs(one[name] - other[name]) <= (1e-7 if held else error), name
 
 
