@@ -98,6 +98,15 @@ def test_a_signal_to_a_waiting_rank_stops_a_simulation_with_a_checkpoint(name, c
     assert hexhpc.load(out).time > stopped.time > 0
 
 
+def test_a_signal_that_the_caller_ignores_stays_ignored():
+    def nohup():
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    deed = "signal.raise_signal(signal.SIGHUP)"
+    codes = [sabotaged(FRONT, PRECONDITIONER, deed, preexec_fn=f).returncode for f in (nohup, None)]
+    assert codes == [0, 129]
+
+
 def test_a_front_has_nothing_to_save_so_it_finishes_in_spite_of_a_warning():
     done = sabotaged(f"{FRONT} --json", PRECONDITIONER, "signal.raise_signal(signal.SIGUSR1)")
     assert (done.returncode, done.stderr, '"c": 0.56109' in done.stdout) == (0, "", True)
@@ -238,7 +247,6 @@ class Job:
                 cwd=folder,
                 stdout=subprocess.DEVNULL,
                 stderr=log,
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         self.pids = []
 
