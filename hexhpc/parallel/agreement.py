@@ -84,10 +84,8 @@ def meet(comm: Any, failure: BaseException | None, stranded: bool = False) -> No
     ends the job if they do not come.
     """
     own = array("i", [comm.size - comm.rank if failure else 0, signals.arrived(signals.INTERRUPTS)])
-    request, started = (
-        comm.Iallreduce(own, highest := array("i", [0, 0]), MPI.MAX),
-        time.monotonic(),
-    )
+    highest, started = array("i", [0, 0]), time.monotonic()
+    request = comm.Iallreduce(own, highest, MPI.MAX)
     while not request.Test():
         if (waited := time.monotonic() - started) > _SPIN:
             if failure and stranded and waited > PATIENCE:

@@ -55,11 +55,12 @@ class Guard:
         try:
             solve()
         except PETSc.Error as error:
-            if self._failure is None and error.ierr == _PETSC_OUT_OF_MEMORY:
-                raise MemoryError from None
-            if self._failure is None and error.ierr in _PETSC_FILE_ERRORS:
-                raise OutputError("PETSc cannot write what one of its options asks for") from None
-            if self._failure is None:
+            if self._failure is None:  # or PETSc's error only follows from the callback's
+                if error.ierr == _PETSC_OUT_OF_MEMORY:
+                    raise MemoryError from None
+                if error.ierr in _PETSC_FILE_ERRORS:
+                    message = "PETSc cannot write what one of its options asks for"
+                    raise OutputError(message) from None
                 raise
         failure, self._failure = self._failure, None
         if failure is not None:

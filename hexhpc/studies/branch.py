@@ -15,7 +15,7 @@ from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result
 from hexhpc.studies import inputs
 from hexhpc.studies.branch_run import BranchRun, Plan
-from hexhpc.studies.branch_store import FolderStore, bookmark, open_store
+from hexhpc.studies.branch_store import FolderStore, open_store
 from hexhpc.studies.call import collective
 from hexhpc.studies.estimate import estimate
 from hexhpc.studies.modelling import Choice
@@ -147,13 +147,11 @@ def branch(
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
             choice.given, ky = {}, None  # each point has its own
-            run.resume(
-                lambda k: (request(path := store.folder.file("point", k)), bookmark(comm, path))
-            )
+            run.resume(lambda k: request(store.folder.file("point", k)))
         else:
             source = first_source()
             first = request(source)
-            fold_in = None if source is None else bookmark(comm, source).get("fold_in")
+            fold_in = first.bookmark.get("fold_in")
             if fold and fold_in in (None, vary):
                 raise InputError(
                     f"vary another parameter than {vary}, in which this is a fold"

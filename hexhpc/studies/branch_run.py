@@ -94,18 +94,17 @@ class BranchRun:
         origin = self.point
         self._origin = lambda: origin
 
-    def resume(self, saved: Callable[[int], tuple[Request, Mapping[str, Any]]]) -> None:
-        """Go on from the last point; `saved` reads a point and its bookmark by its index."""
-        first = saved(0)[1]
-        self.point = self._restored(*saved(self.store.count - 1), first)
-        self._origin = lambda: self._restored(*saved(0), first)
+    def resume(self, saved: Callable[[int], Request]) -> None:
+        """Go on from the last point; `saved` reads a point by its index."""
+        first = saved(0).bookmark
+        self.point = self._restored(saved(self.store.count - 1), first)
+        self._origin = lambda: self._restored(saved(0), first)
         self._describe(self.point.curve)  # type: ignore[arg-type]
         log.info("carrying on from point %d", self.store.count - 1)
 
-    def _restored(
-        self, request: Request, last: Mapping[str, Any], first: Mapping[str, Any]
-    ) -> Point:
+    def _restored(self, request: Request, first: Mapping[str, Any]) -> Point:
         assert request.saved is not None
+        last = request.bookmark
         self._leg, self._window = last["row"].get("leg", 1), "leg" in first["row"]
         follows_fold = self.store.run.fold  # type: ignore[attr-defined]
         try:

@@ -14,10 +14,8 @@ import numpy as np
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.results import hdf5
 from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder, tabulated
 from hexhpc.results.files import PathLike, writing
-from hexhpc.results.load import Source
 from hexhpc.results.lock import Lock
 from hexhpc.results.result import Result
 from hexhpc.solvers.continuation import Point, Stop
@@ -182,15 +180,3 @@ def open_store(
         yield store
     finally:
         store.close()
-
-
-def bookmark(comm: Any, source: Source) -> Mapping[str, Any]:
-    """The group `branch` of a saved front; empty for one that was computed alone."""
-
-    def read(path: PathLike) -> dict[str, Any]:
-        with hdf5.opened(path, "front") as file:
-            return hdf5.get(file["branch"]) if "branch" in file else {}
-
-    if isinstance(source, str | os.PathLike):
-        return on_root(comm, lambda: read(source))
-    return source._bookmark or {}

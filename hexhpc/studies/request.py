@@ -1,7 +1,7 @@
 """The arguments that say which front is wanted, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hexhpc.errors import InputError
@@ -26,6 +26,8 @@ class Request:
     values: dict[str, float]
     tolerance: float | None
     saved: Profile | None
+    #: If the saved front is a point of a branch, the group `branch` of its file.
+    bookmark: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def checked(
@@ -48,6 +50,7 @@ class Request:
     ) -> "Request":
         """From arguments in the user's units. A front at `start` supplies those left out."""
         comm, saved = choice.comm, None
+        bookmark: Mapping[str, Any] = {}
         if start is None:
             model, values = choice.fresh(solve_for_control)
         else:
@@ -64,6 +67,7 @@ class Request:
             columns, stationary = source.columns, source.extent is not None
             model, values = choice.saved(start, source.equation, source.parameters)
             saved = storage.to_profile(comm, model, source, start)
+            bookmark = source._bookmark or {}
         orientation = inputs.choice("orientation", orientation, (10, 11))
         if stationary and (direct or perfect or columns is not None):
             raise InputError(
@@ -100,7 +104,7 @@ class Request:
         )
         if (fixed or columns) and not dry_run:
             finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
-        return cls(finder, values, tolerance, saved)
+        return cls(finder, values, tolerance, saved, bookmark)
 
     def first_front(self, finder: Finder) -> tuple[Profile, Finder]:
         """The front, from the saved one if that works, and the finder that solves for it again."""
