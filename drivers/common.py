@@ -13,10 +13,10 @@ from typing import Any
 
 import hexhpc
 from hexhpc.parallel.agreement import abandon
+from hexhpc.parallel.petsc import world
 from hexhpc.parallel.signals import listen
 from hexhpc.plots import canvas
 from hexhpc.results.branch_folder import in_order
-from hexhpc.solvers.runtime import world
 
 OUT = Path(os.environ.get("HEXHPC_OUT", "out"))
 listen()  # so that a warning between two calls stops the next

@@ -14,7 +14,7 @@ import numpy as np
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.simulation.box import Axis
-from hexhpc.studies.cold import lay_columns, seed_cell, seeded_strip
+from hexhpc.studies.guesses.simulated import lay_columns, seed_cell, seeded_strip
 
 
 def random_case(rng: np.random.Generator) -> dict:

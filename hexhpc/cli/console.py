@@ -8,8 +8,8 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
-from hexhpc.cli.report import one_line
 from hexhpc.errors import InputError
+from hexhpc.results.report import one_line
 
 
 class _Formatter(logging.Formatter):

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from hexhpc.cli.commands import COMMANDS, COMMON, Option
 from hexhpc.errors import InputError
-from hexhpc.results.text import read_text
+from hexhpc.results.io.text import read_text
 from hexhpc.version import __version__
 
 _PETSC = re.compile(

@@ -15,12 +15,12 @@ import hexhpc
 from hexhpc.cli.commands import COMMANDS
 from hexhpc.cli.console import Console
 from hexhpc.cli.parsing import HelpRequestedError, parse
-from hexhpc.cli.report import readable
 from hexhpc.errors import InputError
 from hexhpc.parallel import launch, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
 from hexhpc.parallel.mpi import communicator, start_mpi
+from hexhpc.results.report import readable
 
 _CARRY_ON = 75
 #: Alone, Open MPI need not start a daemon or look for networks, which takes 0.3 s.

@@ -25,23 +25,23 @@ class Partition:
         self.start, self.stop = (int(edge) for edge in self.edges[comm.rank : comm.rank + 2])
         self.size = int(self.edges[-1])
         self.rows = slice(self.start, self.stop)
-        self._halos: dict[int, Window] = {}
+        self._halos: dict[int, Gather] = {}
 
     @classmethod
     def even(cls, comm: Any, size: int) -> "Partition":
         return cls(comm, np.arange(comm.size + 1, dtype=np.int64) * size // comm.size)
 
-    def window(self, starts: NDArray, stops: NDArray) -> "Window":
-        return Window(self, starts, stops)
+    def gather(self, starts: NDArray, stops: NDArray) -> "Gather":
+        return Gather(self, starts, stops)
 
     def padded(self, local: NDArray, width: int) -> NDArray:
         """This rank's rows with `width` more on each side; rows past the ends are zero."""
         if width not in self._halos:
-            self._halos[width] = self.window(self.edges[:-1] - width, self.edges[1:] + width)
+            self._halos[width] = self.gather(self.edges[:-1] - width, self.edges[1:] + width)
         return self._halos[width].fetch(local)
 
 
-class Window:
+class Gather:
     """Rank r looks at rows starts[r] to stops[r], whoever owns them; rows past the ends are zero.
 
     Every rank knows all edges and windows, so each message is known to both its ends and only

@@ -28,7 +28,7 @@ class Splines:
         knot = position.astype(int)
         # The splines that touch each rank's rows, counting those that would cross a wall.
         first, last = knot[partition.edges[:-1]], knot[partition.edges[1:] - 1]
-        self._near = self.rows.window(first - degree, last + 1)
+        self._near = self.rows.gather(first - degree, last + 1)
         self._knot = knot[partition.rows] - self._near.start
         self._fraction = (position - knot)[partition.rows]
         self._values = self._weighted(self._at(0, 0))

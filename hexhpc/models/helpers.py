@@ -15,7 +15,7 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 
-from hexhpc.results.text import read_text
+from hexhpc.results.io.text import read_text
 
 
 @dataclass(frozen=True)

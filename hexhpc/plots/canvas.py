@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.results.files import PathLike, check_writable, checked_path, replacing
+from hexhpc.results.io.files import PathLike, check_writable, checked_path, replacing
 
 STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 #: Okabe and Ito's colours, which stay apart under colour blindness.

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
-from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
+from hexhpc.results.io.files import PathLike
 
 _FRAMES = 32
 

@@ -5,8 +5,8 @@ from hexhpc.plots import canvas, curves, stability, stationary
 from hexhpc.plots.amplitude import draw_amplitude
 from hexhpc.plots.front import animate_front, draw_front
 from hexhpc.plots.simulation import animate_simulation, draw_simulation
-from hexhpc.results.files import PathLike
 from hexhpc.results.front import Front
+from hexhpc.results.io.files import PathLike
 from hexhpc.results.load import load_whole
 from hexhpc.results.result import Result
 

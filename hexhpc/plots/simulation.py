@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.signal import resample
 
 from hexhpc.plots import canvas
-from hexhpc.results.files import PathLike
+from hexhpc.results.io.files import PathLike
 from hexhpc.results.result import Result
 
 

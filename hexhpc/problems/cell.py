@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
 from hexhpc.grid.fourier import Basis
+from hexhpc.grid.pointwise import Slopes, coupling, reaction
 from hexhpc.models.equation import Equation, Model
 from hexhpc.parallel.mpi import ONE_RANK
-from hexhpc.problems.pointwise import Slopes, coupling, reaction
 from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State
 
 _SHIFT = 1e-6  # keeps the factorisation regular at folds; the Krylov method takes it out again

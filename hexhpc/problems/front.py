@@ -24,13 +24,13 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition, total
+from hexhpc.grid.pointwise import Slopes
 from hexhpc.models.equation import Equation
 from hexhpc.parallel.agreement import agreed
 from hexhpc.problems.cell import CellProblem
-from hexhpc.problems.far_field import FarField
+from hexhpc.problems.cell_family import FarField
 from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
-from hexhpc.problems.pointwise import Slopes
-from hexhpc.problems.two_level import two_level
+from hexhpc.problems.preconditioners.two_level import two_level
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State, dot
 

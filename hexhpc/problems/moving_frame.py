@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import Partition
+from hexhpc.grid.pointwise import Slopes, reaction
 from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.models.equation import Equation
-from hexhpc.problems.pointwise import Slopes, reaction
 from hexhpc.results.grid import Grid
 
 _CHUNK = 40_000  # numbers per pass over z

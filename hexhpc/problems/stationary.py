@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.partition import total
 from hexhpc.problems.front import FrontProblem
 from hexhpc.problems.moving_frame import Linearised
-from hexhpc.problems.whole_band import whole_band
+from hexhpc.problems.preconditioners.whole_band import whole_band
 from hexhpc.results.grid import cut_off
 from hexhpc.solvers.problem import Inverse, State
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.results import hdf5
-from hexhpc.results.files import PathLike
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike
 from hexhpc.results.result import Result, read_result, save_result
 
 RUN = "run.h5"

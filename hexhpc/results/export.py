@@ -10,10 +10,10 @@ import numpy as np
 from scipy.io import savemat
 
 from hexhpc.errors import InputError
-from hexhpc.results import tables
 from hexhpc.results.branch_folder import in_order
-from hexhpc.results.files import PathLike, checked_path, replacing
 from hexhpc.results.front import Front
+from hexhpc.results.io import tables
+from hexhpc.results.io.files import PathLike, checked_path, replacing
 from hexhpc.results.load import load, load_whole
 from hexhpc.results.result import Result
 

@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hexhpc.results import hdf5
 from hexhpc.results.front import Front, Series
 from hexhpc.results.grid import Grid, cut_off
+from hexhpc.results.io import hdf5
 
 _FORMULA = (
     "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "

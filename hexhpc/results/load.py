@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.results import hdf5
 from hexhpc.results.branch_folder import BranchFolder
-from hexhpc.results.files import PathLike, checked_path
 from hexhpc.results.front import Front, whole
 from hexhpc.results.front_file import read_front
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike, checked_path
 from hexhpc.results.result import SPREAD, Result, read_result
 
 Source = PathLike | Front | Result

@@ -6,8 +6,8 @@ from typing import Any
 
 import h5py
 
-from hexhpc.results import hdf5
-from hexhpc.results.files import PathLike
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike
 
 SPREAD = "this result is so large that it is spread over ranks: save it with out=, then load it"
 

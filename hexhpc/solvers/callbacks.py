@@ -13,7 +13,7 @@ from typing import Any
 from hexhpc.errors import HexhpcError, OutputError, UndefinedError
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import abandon
-from hexhpc.solvers.runtime import PETSc
+from hexhpc.parallel.petsc import PETSc
 
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_FILE_ERRORS = (65, 66, 67, 88)  # of opening, reading, writing, and of the system

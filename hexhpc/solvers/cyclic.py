@@ -51,8 +51,8 @@ class _Level:
     def __init__(self, partition: Partition, blocks: NDArray) -> None:
         removed = Partition(partition.comm, (partition.edges + 1) // 2)
         self.kept = Partition(partition.comm, partition.edges // 2)
-        self._to_kept = removed.window(self.kept.edges[:-1], self.kept.edges[1:] + 1)
-        self._to_removed = self.kept.window(removed.edges[:-1] - 1, removed.edges[1:])
+        self._to_kept = removed.gather(self.kept.edges[:-1], self.kept.edges[1:] + 1)
+        self._to_removed = self.kept.gather(removed.edges[:-1] - 1, removed.edges[1:])
         self.even = slice(partition.start % 2, None, 2)
         self.odd = slice(1 - partition.start % 2, None, 2)
         self.inverse = invert(blocks[self.even, 1])

@@ -26,7 +26,7 @@ class Dissection:
         # In the order of the sweep, with [behind, diagonal, ahead] for [L, D, U].
         self._rows = rows = blocks[::-1, ::-1] if self._last else blocks[:-1]
         separators = Partition(comm, np.minimum(np.arange(comm.size + 1), comm.size - 1))
-        self._sides = separators.window(separators.edges[:-1] - 1, separators.edges[:-1] + 1)
+        self._sides = separators.gather(separators.edges[:-1] - 1, separators.edges[:-1] + 1)
         own = blocks[len(rows) :]
         # How the separators on the left and on the right depend on this rank's end rows.
         left, right = self._sides.fetch(own[:, ::2])

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.petsc import MPI, PETSc, SLEPc, set_from_options
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy
 from hexhpc.solvers.problem import Operator
-from hexhpc.solvers.runtime import MPI, PETSc, SLEPc, set_from_options
 
 _WHOLE = 400  # up to this size all eigenvalues are computed, so none can hide behind its twin
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from hexhpc.errors import UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
 from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank
 from hexhpc.solvers.problem import Inverse, Problem, State
-from hexhpc.solvers.runtime import PETSc, default_options, set_from_options
 
 _BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
 _LARGE, _HUGE = 500_000, 3_500_000  # unknowns

@@ -1,1 +1,1 @@
-"""What users ask for, built from problems and solvers."""
+"""The numerical strategies, in our units, with no arguments to check and no files."""

@@ -1,0 +1,180 @@
+"""Ratios of time and memory, each from one run. Keep the machine otherwise idle.
+
+    python drivers/benchmark.py [ROW ...]        about 13 minutes and 4 GB for all rows
+
+Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
+the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
+"""
+
+import json
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+Run = dict[str, Any]
+
+PLAIN = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
+WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
+# What each rank runs: the command, or with none just the start-up. Then it tells its peak memory,
+# and the time that it took to save a front.
+RANK = """
+import resource, sys, time
+from hexhpc.cli.main import main
+saving = [0.0]
+if "--out" in sys.argv:
+    from hexhpc.runs import storage
+    def timed(*arguments, save=storage.save_front):
+        started = time.perf_counter()
+        save(*arguments)
+        saving.append(time.perf_counter() - started)
+    storage.save_front = timed
+status = main() if sys.argv[1:] else 0
+import hexhpc.api.front
+from hexhpc.parallel.petsc import world
+peaks = world().gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+if peaks:
+    print([peaks, saving[-1]], file=sys.stderr)
+sys.exit(status)
+"""
+
+
+def measure(line: str, ranks: int = 1) -> Run:
+    """A command's JSON result, with its `seconds`, those of a Newton `step`, and its `peaks`."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    words = [*line.split(), "--json", "--quiet"] if line else []
+    started = time.perf_counter()
+    done = subprocess.run(
+        [*launcher, sys.executable, "-c", RANK, *words], capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(f"{line}: {done.stderr}")
+    run = {"seconds": time.perf_counter() - started, **json.loads(done.stdout or "{}")}
+    run["peaks"], run["saving"] = json.loads(done.stderr.splitlines()[-1])
+    run["step"] = run.get("newton_seconds", 0) / run.get("newton_iterations", 1)
+    return run
+
+
+def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
+    """The run with the median of a measurement."""
+    return sorted((measure(line, ranks) for _ in range(runs)), key=lambda run: run[key])[runs // 2]
+
+
+def paper_grid(stretch: int = 1) -> str:
+    """400 × 16 × 16 on z from −25π to 10π, or an interval so many times as long."""
+    ends = f"--zmin {-25 * math.pi * stretch} --zmax {10 * math.pi * stretch}"
+    return f"{PLAIN} --nz {400 * stretch} --ny 16 --nt 16 {ends}"
+
+
+@cache
+def direct() -> Run:
+    return measure(f"{paper_grid()} --solver direct")
+
+
+def defect_front(columns: int) -> str:
+    """From cold with default options, the error estimate included."""
+    return f"front --orientation 10 --mu {WINDOWS[columns]} --nu 1.6 --ky 0.72 --columns {columns}"
+
+
+@cache
+def defects(columns: int, ranks: int) -> Run:
+    return measure(defect_front(columns), ranks)
+
+
+@cache
+def idle(ranks: int) -> float:
+    return max(measure("", ranks)["peaks"])
+
+
+def ratio(what: str, top: float, bottom: float, unit: str = "") -> None:
+    print(f"  {what}: {top:.4g}{unit} / {bottom:.4g}{unit} = {top / bottom:.3g}", flush=True)
+
+
+def step() -> None:
+    """A Newton step on the paper's grid"""
+    tuned = typical(paper_grid(), "step")
+    ratio("time, direct over tuned", direct()["step"], tuned["step"], " s")
+    ratio("memory, tuned over direct", tuned["peaks"][0] / 1e6, direct()["peaks"][0] / 1e6, " MB")
+
+
+def cold() -> None:
+    """The whole command: direct on the paper's grid, over tuned to 1e-5"""
+    ratio("time", direct()["seconds"], typical(PLAIN, "seconds")["seconds"], " s")
+
+
+def branch() -> None:
+    """50 simulations over a branch of 50 points"""
+    script = Path(__file__).with_name("branch_or_simulate.py")
+    subprocess.run([sys.executable, script], check=True)
+
+
+def speedup() -> None:
+    """10 columns, 1 rank over 2"""
+    pairs = [[measure(defect_front(10), ranks) for ranks in (1, 2)] for _ in range(5)]
+    for what, key in ("Newton's time", "newton_seconds"), ("the whole command", "seconds"):
+        times = sorted(((one[key], two[key]) for one, two in pairs), key=lambda t: t[0] / t[1])
+        ratio(what, *times[2], " s")
+
+
+def iterations() -> None:
+    """10 columns, 8 ranks over 1"""
+    ratio("Krylov iterations", *(defects(10, ranks)["krylov_iterations"] for ranks in (8, 1)))
+
+
+def share() -> None:
+    """16 columns: the largest rank's peak above an idle one's, 4 ranks over 1"""
+    peaks = (max(defects(16, ranks)["peaks"]) - idle(ranks) for ranks in (4, 1))
+    ratio("memory", *(peak / 1e6 for peak in peaks), " MB")
+
+
+def size() -> None:
+    """16 and 32 columns on 2 ranks"""
+    small = defects(4, 2)
+    for columns in 16, 32:
+        run = defects(columns, 2)
+        costs = (1e6 * r["step"] / r["unknowns"] for r in (run, small))
+        print(f"  N = {columns}: c = {run['c']:.6f} in {run['seconds']:.0f} s")
+        ratio("time for an unknown and a step, over 4 columns", *costs, " µs")
+        ratio("bytes on all ranks over unknowns", sum(run["peaks"]), run["unknowns"])
+
+
+def save() -> None:
+    """16 columns with --out. The save is timed by itself, being shorter than a run's scatter"""
+    for ranks in 1, 2, 4:
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            saved, plain = (
+                measure(f"{defect_front(16)} --out {folder}/a.h5", ranks),
+                defects(16, ranks),
+            )
+        print(f"  {ranks} rank(s)")
+        ratio("saving over the rest", saved["saving"], saved["seconds"] - saved["saving"], " s")
+        pairs = zip(saved["peaks"], plain["peaks"], strict=True)
+        worst = max(pairs, key=lambda pair: pair[0] / pair[1])
+        ratio("the peak that grows most, over that without", *(p / 1e6 for p in worst), " MB")
+
+
+def length() -> None:
+    """The paper's grid on an interval ten times as long, over the paper's"""
+    long, short = (typical(paper_grid(stretch), "newton_seconds") for stretch in (10, 1))
+    ratio("Newton's time", long["newton_seconds"], short["newton_seconds"], " s")
+    ratio("the whole command", long["seconds"], short["seconds"], " s")
+    ratio("Krylov iterations", long["krylov_iterations"], short["krylov_iterations"])
+    peaks = ((run["peaks"][0] - idle(1)) / 1e6 for run in (long, short))
+    ratio("memory above an idle process's", *peaks, " MB")
+
+
+ROWS: dict[str, Callable[[], None]] = {
+    row.__name__: row
+    for row in (step, cold, branch, speedup, iterations, share, size, save, length)
+}
+
+if unknown := sorted(set(sys.argv[1:]) - set(ROWS)):
+    sys.exit(f"there is no row {unknown[0]!r}: choose among {', '.join(ROWS)}")
+for name in sys.argv[1:] or ROWS:
+    print(f"{name}: {ROWS[name].__doc__}", flush=True)
+    ROWS[name]()

@@ -1,0 +1,136 @@
+"""What surrounds every public function that computes, so that it is a good guest in a script."""
+
+import inspect
+import os
+import re
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import wraps
+from numbers import Real
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads its BLAS, so that the thread limit reaches it)
+from threadpoolctl import threadpool_limits
+
+from hexhpc.api.arguments import inputs
+from hexhpc.parallel import launch, signals
+from hexhpc.parallel.agreement import agreed, same_everywhere
+from hexhpc.parallel.job import on_duplicate
+from hexhpc.parallel.mpi import MPI, communicator
+from hexhpc.parallel.petsc import PETSc, start_petsc
+from hexhpc.results.front import Front
+from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.io.lock import Lock
+from hexhpc.results.result import Result
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_THREAD_COUNTS = {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"}
+#: The PETSc options of the solvers that ranks run together.
+_SHARED_OPTIONS = re.compile(r"(snes|ksp|pc|eps|st|ds|bv|low|direct)_")
+
+
+def collective(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function on a duplicate of its `comm`, once the ranks have compared their arguments.
+
+    While it runs, BLAS has one thread and signals are put off to where all ranks can stop. A
+    function with a `max_time` can carry on later, so it stops on SIGUSR1 too.
+    """
+    signature = inspect.signature(function)
+    warnings = signals.WARNINGS if "max_time" in signature.parameters else []
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        # A script that has its own use for Ctrl-C, or ignores it, keeps that.
+        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with ExitStack() as stack:
+            stack.enter_context(signals.noting([signal.SIGINT] * usual + warnings))
+            comm = stack.enter_context(on_duplicate(communicator(keywords.get("comm"))))
+            stack.enter_context(_petsc(comm))
+            given = agreed(comm, lambda: _checked(signature.bind(*arguments, **keywords)))
+            _compare(comm, function.__name__, given)
+            stack.enter_context(_sole_writer(given["out"]))
+            if not _THREAD_COUNTS & os.environ.keys():
+                stack.enter_context(threadpool_limits(1))
+            result = function(**given, comm=comm)  # type: ignore[arg-type, call-arg]
+            if getattr(result, "stop_code", None) == "interrupted":
+                signals.forget(warnings)
+            return result
+
+    return call
+
+
+@contextmanager
+def _petsc(comm: Any) -> Iterator[None]:
+    """PETSc, ready for work on `comm`, and with nothing of ours left in it afterwards.
+
+    PETSc duplicates a communicator for its first object and frees it with its last. Ranks can
+    disagree on which is the last and then deadlock, so one object stays throughout.
+    """
+    start_petsc(comm)
+    keeper = PETSc.Vec().create(comm)
+    try:
+        yield
+        PETSc.garbage_cleanup(comm)  # collective, so not after a failure, which may be one rank's
+    finally:
+        keeper.destroy()
+
+
+def _checked(bound: inspect.BoundArguments) -> dict[str, Any]:
+    """The arguments but `comm`, after the checks that all functions share."""
+    bound.apply_defaults()
+    given = {name: value for name, value in bound.arguments.items() if name != "comm"}
+    if given["out"] is not None:
+        checked_path("out", given["out"])
+    switches = [name for name in given if bound.signature.parameters[name].annotation is bool]
+    return {**given, **{name: inputs.switch(name, given[name]) for name in switches}}
+
+
+def _compare(comm: Any, function: str, given: Mapping[str, Any]) -> None:
+    if comm.size > 1:
+        options = PETSc.Options().getAll()
+        shared = {f"-{k}": v for k, v in options.items() if _SHARED_OPTIONS.match(k)}
+        everything = {"the function": function, **given, **shared}
+        same_everywhere(comm, {name: as_text(v) for name, v in everything.items()}, "arguments")
+
+
+def as_text(value: Any) -> str:
+    """Text that is the same for two arguments just if they mean the same."""
+    if isinstance(value, Front | Result):
+        return f"a {value.kind} with {as_text(_numbers(value.summary()))}"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(sorted(f"{k}={as_text(v)}" for k, v in value.items())) + "}"
+    if isinstance(value, np.ndarray | np.generic):
+        return as_text(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_text, value))}]"
+    if isinstance(value, str | os.PathLike):
+        return repr(os.fspath(value))
+    if isinstance(value, Real | None):
+        return repr(value).removesuffix(".0")
+    return type(value).__name__
+
+
+def _numbers(summary: Mapping[str, Any]) -> dict[str, float]:
+    return {k: v for k, v in summary.items() if isinstance(v, float) and k != "newton_seconds"}
+
+
+@contextmanager
+def _sole_writer(out: PathLike | None) -> Iterator[None]:
+    """Refuse a second copy that has the same output, where a launcher's script runs several.
+
+    Such copies may each have their own work, so being alone is in itself no mistake.
+    """
+    if out is None or MPI.COMM_WORLD.size > 1 or launch.detect().copies == 1:
+        yield
+        return
+    target = Path(os.path.realpath(out))
+    lock = Lock(target.with_name(f".{target.name[:200]}.lock"), out, grace=0)
+    try:
+        yield
+    finally:
+        lock.release(remove=True)

@@ -1,0 +1,113 @@
+"""Checks on what users pass in. Each failure names the argument."""
+
+import json
+import math
+import os
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import InputError
+from hexhpc.models.units import Units
+from hexhpc.results.io.files import PathLike
+from hexhpc.results.io.tables import flattened
+
+LARGEST = 1e6
+
+
+def number(name: str, value: Any, positive: bool = False, largest: float = LARGEST) -> float:
+    if value is None:
+        raise InputError(f"{name} is required")
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if positive and float(value) <= 0:
+        raise InputError(f"{name} must be positive, not {value:g}")
+    if abs(value) > largest:
+        raise InputError(f"{name} must be at most {largest:g} in size, not {value:g}")
+    return float(value)
+
+
+def measure(
+    units: Units, name: str, value: Any, positive: bool = False, default: float | None = None
+) -> float:
+    """A quantity given in the user's units, in ours, which are also those of the default."""
+    if value is None and default is not None:
+        return default
+    return number(name, value, positive, LARGEST * units.of(name)) / units.of(name)
+
+
+def count(name: str, value: Any, least: int, even: bool = False) -> int:
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole:
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least or (even and int(value) % 2):
+        raise InputError(f"{name} must be {'even and ' * even}at least {least}, not {value}")
+    return int(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """True or false, which a text never is: to Python "false" would be true."""
+    if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        return bool(value)
+    raise InputError(f"{name} must be True or False, not {value!r}")
+
+
+def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
+    if value is None:
+        raise InputError(f"{name} is required")
+    if isinstance(value, bool) or value not in list(allowed):
+        raise InputError(f"{name} must be one of {', '.join(map(str, allowed))}, not {value!r}")
+    return next(item for item in allowed if item == value)
+
+
+def tolerance(units: Units, value: Any) -> float:
+    """In our units. The default is 1e-5 in the user's or in ours, whichever is less."""
+    unit = units.of_tolerance
+    if value is None:
+        return min(max(1e-5 / unit, 1e-7), 1e-5)
+    if number("tol", value, positive=True) < 1e-9 * unit:
+        raise InputError(
+            f"tol must be at least {1e-9 * unit:.2g}, where rounding takes over, not {value:g}"
+        )
+    return value / unit
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The arguments that are not None."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def grid_options(units: Units, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of nz, ny, nt, zmin and zmax that are given, in our units."""
+    fixed = given(**options)
+    for name, value in fixed.items():
+        if name.startswith("n"):
+            fixed[name] = count(name, value, 16 if name == "nz" else 6, even=name != "nz")
+        else:
+            fixed[name] = measure(units, name, value)
+    if fixed.get("zmin", -math.inf) > -8 or fixed.get("zmax", math.inf) < 2:
+        raise InputError(
+            f"the interface is at z = 0: zmin must be at most {-8 * units.of('zmin'):.4g} and zmax "
+            f"at least {2 * units.of('zmax'):.4g}"
+        )
+    return fixed
+
+
+def optional(name: str, value: Any, positive: bool = False) -> float | None:
+    return None if value is None else number(name, value, positive, math.inf)
+
+
+def same_run(path: PathLike, theirs: str, ours: str) -> None:
+    """Refuse to carry on a run whose request, as JSON, is not ours."""
+    old, new = (flattened(json.loads(text)) for text in (theirs, ours))
+    if "helpers" not in old:  # a run that was stored without them
+        new.pop("helpers", None)
+    for key in sorted(old | new):
+        if old.get(key) != new.get(key):
+            raise InputError(
+                f"{os.fspath(path)!r} holds a different run, with "
+                f"{key.removeprefix('parameters_')} = {old.get(key)} and not "
+                f"{new.get(key)}: choose another --out"
+            )

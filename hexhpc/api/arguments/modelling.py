@@ -1,0 +1,189 @@
+"""From the arguments that name an equation to a model, and its parameters in our units."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hexhpc.api.arguments import inputs
+from hexhpc.errors import InputError
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.calibration import calibrated
+from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
+from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.helpers import Helper, find_helpers
+from hexhpc.models.units import Units
+from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike
+from hexhpc.results.io.text import read_text
+from hexhpc.results.load import Source, named
+from hexhpc.studies.cells.relaxation import CRITICAL_KY, Cell, upper_cell
+from hexhpc.studies.guesses.simulated import at_onset
+
+_LARGEST_FILE = 1_000_000
+_TAIL, _USUAL_REACH = 2e-4, 4.4  # Swift-Hohenberg's waves fall under this at that wavenumber
+
+
+class Choice:
+    """The equation that the user has chosen, and the parameters given for it, in their units."""
+
+    def __init__(
+        self,
+        comm: Any,
+        model: PathLike | None,
+        parameters: Mapping[str, float] | None,
+        **named: Any,
+    ) -> None:
+        self.comm = comm
+        self.definition = BUILT_IN if model is None else _read(comm, model)
+        self.given = inputs.given(**named)
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters must be a dictionary, not {parameters!r}")
+        for name, value in (parameters or {}).items():
+            if self.given.setdefault(name, value) is not value and self.given[name] != value:
+                raise InputError(f"{name} is given twice, as {self.given[name]} and {value}")
+        for name in self.given:
+            if name not in self.definition.defaults:
+                known = ", ".join(self.definition.defaults) or "none"
+                raise InputError(f"unknown parameter {name!r}: the model has {known}")
+        self.given = self._checked(self.given)
+
+    @property
+    def built_in(self) -> bool:
+        return self.definition is BUILT_IN
+
+    def _checked(self, values: Mapping[str, Any]) -> dict[str, float]:
+        largest = inputs.LARGEST if self.built_in else np.inf
+        return {k: inputs.number(k, v, largest=largest) for k, v in values.items()}
+
+    def values(self, **others: float) -> dict[str, float]:
+        """Every parameter, in the user's units: as given, as in `others`, or by default."""
+        return self._checked({**self.definition.defaults, **others, **self.given})
+
+    def identity(self) -> dict[str, Any]:
+        """What tells a run with this model from one with another."""
+        helpers = [helper.source for helper in self.definition.helpers.files.values()]
+        model = {"model": None if self.built_in else self.definition.fingerprint}
+        return model | ({"helpers": fingerprint(*helpers)} if helpers else {})
+
+    def fresh(self, solve_for_control: bool = False) -> tuple[Model, dict[str, float]]:
+        """The model, with units that suit its parameters, and those parameters in them.
+
+        If the control parameter is to be solved for and is not given, it is put at onset.
+        """
+        said = self.definition
+        unset = solve_for_control and said.control and said.defaults[said.control] is None
+        values = self.values(**{said.control: 0.0} if unset and said.control else {})
+        model = SWIFT_HOHENBERG
+        if not self.built_in:
+            control, units = on_root(self.comm, lambda: _measured(said, values))
+            model = Model(replace(said, control=control), units)
+        values = model.units.inward(values)
+        if solve_for_control and model.control not in self.given:
+            values = on_root(self.comm, lambda: at_onset(model, values))
+        return model, values
+
+    def carried_on(self, out: PathLike | None, kind: str) -> tuple[Model, dict[str, float]]:
+        """`fresh`, but in the units of the simulation at `out`, if that has the same equation.
+
+        Units are measured, so another processor may find others, in which a checkpoint is useless.
+        """
+
+        def saved_units() -> dict[str, Any] | None:
+            if self.built_in or out is None or not (os.path.isfile(out) and os.path.getsize(out)):
+                return None
+            with hdf5.opened(out, kind) as file:
+                old, equation = json.loads(file["arrays"].attrs["request"]), file["arrays/equation"]
+                same = self.identity()["model"] == old["model"]
+                same = same and self.values().items() <= old["parameters"].items()
+                return hdf5.get(equation) if same else None
+
+        if (description := on_root(self.comm, saved_units)) is None:
+            return self.fresh()
+        return self.saved(os.fspath(out or ""), description, self.values())
+
+    def saved(
+        self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
+    ) -> tuple[Model, dict[str, float]]:
+        """The model in the units of a saved result, which supplies the parameters not given."""
+        said, name = self.definition, named(path)
+        if self.built_in and description["file"] is not None:
+            raise InputError(
+                f"{name} was computed with the model {description['file']!r}, and code in a result "
+                "is never run: give that file with --model"
+            )
+        theirs = len(description["components"]), set(parameters)
+        if theirs != (len(said.components), set(said.defaults)):
+            raise InputError(f"{name} is of another model, with other components or parameters")
+        model = SWIFT_HOHENBERG
+        if not self.built_in:
+            units = Units(**{**description["units"], "sizes": tuple(description["units"]["sizes"])})
+            model = Model(replace(said, control=description["control"]), units)
+        return model, model.units.inward(self.values(**parameters))
+
+    def as_saved(
+        self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
+    ) -> tuple[Model, dict[str, float]]:
+        """The same, for a result that is examined as it is."""
+        model, values = self.saved(path, description, parameters)
+        for name, value in self.given.items():
+            if value != parameters[name]:
+                raise InputError(f"the saved result has {name} = {parameters[name]}, not {value}")
+        return model, values
+
+    def wavenumber(self, model: Model, name: str, value: Any, critical: float) -> float:
+        """A wavenumber in our units. For a user's model it defaults to its critical value."""
+        if value is None and not self.built_in:
+            return critical
+        return inputs.measure(model.units, name, value, positive=True)
+
+
+def check_solves(path: Source, cell: Cell) -> None:
+    """Refuse a saved cell that is no solution, as the model's file has been changed since."""
+    residual = cell.problem.residual(cell.state)[0]
+    if not np.linalg.norm(residual) < 1e-7 + 100 * cell.problem.noise:
+        raise InputError(
+            f"{named(path)} does not solve this model: it was computed with another equation"
+        )
+
+
+def _read(comm: Any, path: PathLike) -> Definition:
+    """The model as rank 0 reads it. Another rank need not see the file, but may see no other."""
+
+    def texts() -> tuple[str, str, dict[str, Helper]] | None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"model must be the path of a Python file, not {path!r}")
+        if comm.rank and not os.path.isfile(path):
+            return None
+        if os.path.isfile(path) and os.path.getsize(path) > _LARGEST_FILE:
+            raise InputError(f"{os.fspath(path)!r} is over 1 MB, too large for a model")
+        source, file = read_text(path), os.fsencode(path).decode(errors="replace")
+        return source, file, find_helpers(source, os.fspath(path))
+
+    own = agreed(comm, texts)
+    first = decided(comm, own)
+    assert first is not None
+    source, file, helpers = own or first
+    marks = {repr(h.file): f"version {fingerprint(h.source)}" for h in helpers.values()}
+    same_everywhere(comm, {repr(file): f"version {fingerprint(source)}", **marks}, "model sources")
+    return agreed(comm, lambda: define(*first))
+
+
+def _measured(said: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
+    """The control parameter, and the units with the `detail` of the critical hexagons."""
+    model = calibrated(said, values)
+    critical = {"kx": CRITICAL_KY[11], "ky": CRITICAL_KY[10]}
+    here, basis = model.units.inward(values) | critical, Basis(28, 48)
+    cell = upper_cell(model, here, 10, basis)
+    if cell is None and model.definition.control:
+        cell = upper_cell(model, at_onset(model, here), 10, basis)
+    if cell is None:
+        return model.definition.control, model.units
+    waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
+    k = np.hypot(critical["kx"] * basis.m, critical["ky"] * basis.n)
+    detail = np.clip(k[waves > _TAIL * waves.max()].max() / _USUAL_REACH, 1, 3)
+    return model.definition.control, replace(model.units, detail=round(float(detail), 1))

@@ -1,0 +1,192 @@
+"""Bloch eigenvalues of a cell or of a front's far field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.modelling import Choice, check_solves
+from hexhpc.api.cell import orientation_of, with_wavenumbers
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.agreement import on_root
+from hexhpc.problems.bloch import BlochOperator
+from hexhpc.results.front import Front
+from hexhpc.results.front_file import read_front
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.load import Source, named
+from hexhpc.results.result import Result, read_result
+from hexhpc.runs import storage
+from hexhpc.runs.sharing import found_on_root
+from hexhpc.solvers.eigen import leading
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for, distorted_cell
+from hexhpc.studies.cells.relaxation import Cell, supercell
+from hexhpc.studies.stability.zone import shared, stability_map, zone_points
+
+
+@collective
+def bloch(
+    *,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    kx: float | None = None,
+    ky: float | None = None,
+    branch: str = "upper",
+    start: PathLike | Front | Result | None = None,
+    sigma: float | None = None,
+    tau: float | None = None,
+    path: str | Sequence[tuple[float, float]] | None = None,
+    zone: bool = False,
+    map: bool = False,
+    points: int | None = None,
+    count: int = 6,
+    out: PathLike | None = None,
+    comm: Any = None,
+) -> Result:
+    """Growth rates of waves exp(i (σ x + τ y)) on a cell's primitive lattice. Collective.
+
+    Args:
+        mu, nu, beta, model, parameters, kx, ky, branch: the cell, as for `cell`.
+        start: instead, a cell, or a front for its far field, which may be a supercell; or its file.
+        sigma, tau: one Bloch wavenumber, in the same units as `kx`; zero by default.
+        path: instead, the corners of a path, as pairs or as text like "0,0 0.5,0".
+        zone: instead, scan the Brillouin zone, and say whether the cell is `stable`.
+        map: instead of one cell, the table `map` of the cells that are stable over their zones.
+        points: on each stretch of a path (21), each side of the zone (12), or across the map (41).
+        count: how many eigenvalues at each wavenumber.
+        out: the HDF5 file to write.
+
+    Returns:
+        A result with `eigenvalues`, largest real part first, each with its `sigma` and `tau`.
+    """
+    one = sigma is not None or tau is not None
+    if one + (path is not None) + zone + map > 1:
+        raise InputError("give only one of sigma and tau, path, zone and map")
+    count = inputs.count("count", count, 1)
+    points = inputs.count(
+        "points", (41 if map else 12 if zone else 21) if points is None else points, 2
+    )
+    if points > 1000:
+        raise InputError(f"points must be at most 1000, not {points}")
+    lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
+    wavenumbers = np.array(
+        [[inputs.optional("sigma", sigma) or 0.0, inputs.optional("tau", tau) or 0.0]]
+    )
+    if path is not None:
+        wavenumbers = _along(path, points)
+    storage.check_output(comm, out, start)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    if map:
+        if start is not None or kx or ky or lower:
+            raise InputError(
+                "a map covers the upper cells at all kx and ky: give only the parameters"
+            )
+        system, values = choice.fresh()
+        table = system.units.physical.outward(stability_map(comm, system, values, points))
+        facts = {**system.units.outward(values), "map": table}
+        return storage.finished(comm, out, system, "boundaries", facts)
+    if start is None:
+        system, values = choice.fresh()
+        values = with_wavenumbers(choice, system, values, None, kx=kx, ky=ky)
+        facing = orientation_of(values)
+        cell = found_on_root(
+            comm, system, lambda: distorted_cell(system, values, facing, FINE, lower)
+        )
+    elif kx or ky:
+        raise InputError("the saved cell has its own wavenumbers: give none")
+    else:
+        cell = _saved(choice, start)
+    system, units = cell.problem.model, cell.problem.model.units
+    operator = BlochOperator(cell.problem, cell.state)
+    if zone:
+        wavenumbers = zone_points(operator, points) * units.wavenumber
+
+    def rates(k: NDArray) -> NDArray:
+        matrix = operator(*operator.folded(*k / units.wavenumber))
+        return units.rate * leading(matrix, count, operator.oscillatory)
+
+    spectra = shared(comm, rates, wavenumbers)
+    rows = [
+        {"real": value.real, "imag": value.imag, "sigma": s, "tau": t}
+        for (s, t), spectrum in zip(wavenumbers.tolist(), spectra, strict=True)
+        for value in spectrum.tolist()
+    ]
+    facts = units.outward({name: cell.values[name] for name in (*system.parameters, "kx", "ky")})
+    facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
+    if zone:
+        facts["stable"] = facts["eigenvalues"][0]["real"] <= 1e-7 * units.rate
+    scan = "zone" if zone else "point" if path is None else "path"
+    arrays = {"scan": scan, "wavenumbers": wavenumbers, "rates": np.array(spectra)}
+    return storage.finished(comm, out, system, "bloch", facts, **arrays)
+
+
+def _along(path: Any, points: int) -> NDArray:
+    try:
+        pairs = [pair.split(",") for pair in path.split()] if isinstance(path, str) else path
+        corners = np.array(pairs, float)
+    except (ValueError, TypeError):
+        corners = np.zeros(0)
+    if corners.shape[1:] != (2,) or len(corners) < 2 or not np.isfinite(corners).all():
+        raise InputError(f'path must be two or more corners, like "0,0 0.5,0", not {path!r}')
+    stretches = [np.linspace(a, b, points)[:-1] for a, b in pairwise(corners)]
+    return np.concatenate([*stretches, corners[-1:]])
+
+
+def _read(source: Source) -> dict[str, Any]:
+    """What a cell or a front, or its file, says of its cell."""
+    if isinstance(source, Front | Result):
+        found = source
+    else:
+        with hdf5.opened(checked_path("start", source), "front", "cell") as file:
+            is_front = file.attrs["kind"] == "front"
+            found = read_front(file, lambda _: slice(0)) if is_front else read_result(file)
+    if isinstance(found, Front):
+        series = {name: getattr(found.series, name) for name in ("n", "m", "cell")}
+        plain = {k: getattr(found, k) for k in ("equation", "parameters", "kx", "ky", "columns")}
+        return series | plain | {"size": (found.grid.ny, found.grid.nt)}
+    if found.kind != "cell":
+        raise InputError(f"{named(found)} is neither a front nor a cell")
+    cell = found
+    n, m = cell.arrays["n"], cell.arrays["m"]
+    return {
+        **cell.arrays,
+        "kx": cell.kx,
+        "ky": cell.ky,
+        "columns": None,
+        "parameters": {name: cell.facts[name] for name in cell.arrays["parameters"]},
+        "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
+    }
+
+
+def _saved(choice: Choice, path: Source) -> Cell:
+    saved = on_root(choice.comm, lambda: _read(path))
+    model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
+    values |= model.units.inward({"kx": saved["kx"], "ky": saved["ky"]})
+    problem, sizes = supercell(model, saved["columns"], *saved["size"]), np.array(model.units.sizes)
+    cell = Cell(
+        problem, problem.basis.adopt(saved["cell"], saved["n"], saved["m"]) / sizes[:, None], values
+    )
+
+    def solved() -> Cell:
+        check_solves(path, cell)
+        # A supercell's matrix is large, and its front knows it to fewer digits anyway.
+        reach = 5.5 if saved["columns"] else FINE
+        size = basis_for(model, values["kx"] / problem.repeat, values["ky"], reach)
+        guess = cell.on(replace(problem.basis, ny=size.ny, nt=size.nt))
+        try:
+            return guess.at_state(CellCurve(guess.problem).solve(guess.state))
+        except NewtonError:
+            raise NoSolutionError(
+                "the saved cell is too near a fold to be solved for again"
+            ) from None
+
+    return found_on_root(choice.comm, model, solved)

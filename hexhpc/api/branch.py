@@ -1,0 +1,185 @@
+"""A branch of fronts, from the user's numbers to a result."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.request import Request
+from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import on_root
+from hexhpc.results.branch_folder import BranchFolder
+from hexhpc.results.front import Front
+from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.load import Source, named
+from hexhpc.results.result import Result
+from hexhpc.runs.branch_store import FolderStore, open_store
+from hexhpc.runs.stopping import Budget
+from hexhpc.studies.branches.run import BranchRun, Plan
+from hexhpc.studies.fronts.estimate import estimate
+
+
+@collective
+def branch(
+    *,
+    orientation: int | None = None,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    ky: float | None = None,
+    columns: int | None = None,
+    stationary: bool = False,
+    vary: str | None = None,
+    to: float | None = None,
+    back_to: float | None = None,
+    perfect: bool = False,
+    fold: bool = False,
+    stability: bool = False,
+    step: float | None = None,
+    min_speed: float | None = None,
+    max_folds: int | None = None,
+    max_steps: int = 500,
+    max_time: float | None = None,
+    tol: float | None = None,
+    nz: int | None = None,
+    ny: int | None = None,
+    nt: int | None = None,
+    zmin: float | None = None,
+    zmax: float | None = None,
+    order: int | None = None,
+    start: PathLike | Front | None = None,
+    out: PathLike | None = None,
+    dry_run: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Follow a front as one parameter changes, round its folds. Collective on `comm`.
+
+    The first front and the grid are given as for `front`.
+
+    Args:
+        vary: the parameter: one of the equation's, or "ky".
+        to: the value to head for; the run ends exactly on it.
+        back_to: another value to end on, should the branch turn back.
+        perfect: keep the hexagons regular, with `ky` solved for.
+        fold: follow the fold at `start` in two parameters, its own and `vary`.
+        stability: record for each point whether it is `stable`, as `spectrum` judges it.
+        step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
+        min_speed: end where c falls to this; 0.02 by default, or half the first speed if less.
+        max_folds: end after this many folds. Without it, a run with `columns` that meets a
+            fold goes back to its first point and finds the window's other fold too.
+        max_steps: stop after this many steps; a later call may raise it.
+        max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
+        start: a front; a saved front, point or fold; or a branch's folder, for its last point
+            (with `fold`, its first fold).
+        out: the folder that takes every point. The same call carries on from what is there.
+        dry_run: solve and write nothing, and estimate the size of the first points instead.
+
+    Returns:
+        A result with `points`, `folds`, `stop_code` and `stop_reason`.
+    """
+    budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    ky = inputs.optional("ky", ky, positive=True)
+    grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
+    vary = inputs.choice("vary", vary, (*choice.definition.defaults, "ky"))
+    plan = Plan(
+        vary=vary,
+        to=inputs.number("to", to, vary == "ky", math.inf),
+        back_to=inputs.optional("back_to", back_to, positive=vary == "ky"),
+        step=inputs.optional("step", step, positive=True),
+        min_speed=inputs.optional("min_speed", min_speed, positive=True),
+        max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
+        stability=stability,
+    )
+    max_steps = inputs.count("max_steps", max_steps, 1)
+    if perfect and vary == "ky":
+        raise InputError("perfect hexagons select their own ky: vary another parameter")
+    if fold and (start is None or choice.given or ky):
+        raise InputError("to follow a fold, start from a saved one and give no parameters")
+
+    def request(source: Source | None) -> Request:
+        return Request.checked(
+            choice,
+            orientation,
+            ky,
+            tol,
+            grid,
+            order=order,
+            start=source,
+            perfect=perfect,
+            columns=columns,
+            stationary=stationary,
+            dry_run=dry_run,
+        )
+
+    def first_source() -> Source | None:
+        if isinstance(start, str | os.PathLike):
+            return on_root(comm, lambda: _front_in(start, fold))
+        return start
+
+    if dry_run:
+        return estimate(request(first_source()), branch=True, fold=bool(fold or columns))
+    # Whatever makes this run a different one. A rerun does not need the front it started from.
+    identity = {
+        "parameters": choice.values() if start is None else choice.given,
+        **choice.identity(),
+        "ky": ky,
+        **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
+        **vars(plan),
+        "orientation": None
+        if orientation is None
+        else inputs.choice("orientation", orientation, (10, 11)),
+        "tol": inputs.optional("tol", tol, positive=True),
+        "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
+        "columns": None if columns is None else inputs.count("columns", columns, 2),
+        "stationary": stationary,
+        "perfect": perfect,
+        "fold": fold,
+        "from": _origin(start),
+    }
+    with open_store(comm, out, identity) as store:
+        run = BranchRun(plan, store)
+        if isinstance(store, FolderStore) and store.count:
+            choice.given, ky = {}, None  # each point has its own
+            run.resume(lambda k: request(store.folder.file("point", k)))
+        else:
+            source = first_source()
+            first = request(source)
+            fold_in = first.bookmark.get("fold_in")
+            if fold and fold_in in (None, vary):
+                raise InputError(
+                    f"vary another parameter than {vary}, in which this is a fold"
+                    if fold_in
+                    else f"{named(source or '')} is not a fold of a branch"
+                )
+            run.begin(first, fold_in, fold)
+        return store.finish(run.follow(max_steps, budget))
+
+
+def _origin(start: Source | None) -> str | None:
+    """What tells a run from this start from others; for a front, no more than a rerun repeats."""
+    if isinstance(start, Front):
+        given = {**start.parameters, "ky": start.ky, "columns": start.columns or 0}
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
+        return f"the {start.orientation} front with {where}, c = {start.c:.2g}"
+    return None if start is None else os.path.normpath(checked_path("start", start))
+
+
+def _front_in(path: PathLike, fold: bool) -> PathLike:
+    if not os.path.isdir(path):
+        return path
+    saved = BranchFolder(path).read()
+    rows = (
+        saved.folds[:1]
+        if fold and not saved.fold
+        else sorted(saved.points, key=lambda row: row["index"])[-1:]
+    )
+    if not rows:
+        raise InputError(f"the branch in {os.fspath(path)!r} has no {'fold' if fold else 'point'}")
+    return Path(path, rows[0]["file"])

@@ -1,0 +1,1 @@
+"""Patterns: their lattices, symmetries and seeds, and how to recognise each."""

@@ -1,0 +1,1 @@
+"""Approximate inverses of a front's Jacobian."""

@@ -1,0 +1,94 @@
+"""The front's preconditioner: the low modes coupled, then every mode alone."""
+
+from contextlib import ExitStack, closing
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.problems.moving_frame import Linearised, MovingFrame
+from hexhpc.problems.preconditioners.low_modes import LowModes
+from hexhpc.solvers.banded import NarrowBands
+from hexhpc.solvers.problem import Inverse
+
+_OVERLAP = 12.0  # in z: a mode alone has forgotten a disturbance after this distance
+_BATCH = 30_000  # complex unknowns
+
+
+def two_level(operator: Linearised, carrier: float, shift: float = 0.0) -> Inverse:
+    """An approximate inverse of J − shift: x = C r, then x += S (r − (J − shift) x).
+
+    C solves for the modes near or inside the critical circle, coupled through the linearised
+    nonlinearity, exactly across all ranks. S solves for each mode alone.
+    """
+    with ExitStack() as on_failure:
+        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift)))
+        alone = ModeByMode(operator, shift)
+        on_failure.pop_all()
+
+    def solve(r: NDArray) -> NDArray:
+        x = low(r)
+        rest = operator(x)
+        np.subtract(r + shift * x if shift else r, rest, out=rest)
+        alone.add_to(x, rest)
+        return x
+
+    return Inverse(solve, low.close)
+
+
+class ModeByMode:
+    """J with the nonlinearity's slope averaged over (y, t): one narrow band for each (n, m).
+
+    The pair a cos(m t) + b sin(m t) is the complex unknown a + i b, on which ∂t is −i m. Each
+    rank solves on its rows and an overlap, and keeps the result on its rows.
+    """
+
+    def __init__(self, operator: Linearised, shift: float) -> None:
+        frame, part = operator.frame, operator.partition
+        basis = frame.basis
+        overlap = int(_OVERLAP / frame.grid.dz)
+        starts, stops = part.edges[:-1] - overlap, part.edges[1:] + overlap
+        self._slab = part.gather(np.maximum(starts, 0), np.minimum(stops, part.size))
+        skipped = part.start - self._slab.start
+        self._own = slice(skipped, skipped + part.stop - part.start)
+        mean = self._slab.fetch(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
+        cosines = np.flatnonzero(basis.wave >= 0)
+        # A few modes at a time stay in cache, and need little memory to be factorised.
+        batches = np.array_split(
+            cosines, min(1 + len(cosines) * mean[..., 0].size // _BATCH, len(cosines))
+        )
+        self._batches = [
+            (modes, basis.partner[modes], _factorised(frame, mean, modes, shift))
+            for modes in batches
+        ]
+
+    def add_to(self, out: NDArray, r: NDArray) -> None:
+        r = self._slab.fetch(r.astype(np.float32))
+        for cosines, sines, bands in self._batches:
+            modes = slice(cosines[0], sines[-1] + 1)
+            by_mode = r[..., modes].reshape(-1, modes.stop - modes.start).T.copy()
+            pairs = np.empty((len(cosines), by_mode.shape[1]), np.complex64)
+            pairs.real, pairs.imag = by_mode[cosines - modes.start], by_mode[sines - modes.start]
+            pairs.imag[cosines == sines] = 0
+            pairs = bands.solve(pairs)
+            by_mode[sines - modes.start], by_mode[cosines - modes.start] = pairs.imag, pairs.real
+            out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[self._own]
+
+
+def _factorised(frame: MovingFrame, mean: NDArray, modes: NDArray, shift: float) -> NarrowBands:
+    """The bands of these modes, with `mean` (row, i, j) added to their diagonals."""
+    (rows, size, _), reach, basis = mean.shape, frame.width, frame.basis
+    # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
+    taps = frame.taps[basis.n[modes]] + 0j
+    taps[:, reach] += np.multiply.outer(1j * frame.kt * basis.m[modes] - shift, np.eye(size))
+    width = (reach + 1) * size - 1
+    column = np.zeros((len(modes), 1, size, 2 * width + 1), np.complex64)
+    offsets = np.arange(-reach, reach + 1)
+    for i, j in np.ndindex(size, size):
+        column[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]
+    diagonals = column.repeat(rows, axis=1)
+    for i, j in np.ndindex(size, size):
+        diagonals[:, :, j, width + i - j] += mean[:, i, j]
+    diagonals = diagonals.reshape(len(modes), rows * size, -1)
+    for k in range(width):  # what lies outside each matrix
+        diagonals[:, k, : width - k] = diagonals[:, -1 - k, width + k + 1 :] = 0
+    return NarrowBands(diagonals)

@@ -1,0 +1,1 @@
+"""Files that are written whole and checked when read, whatever they hold."""

@@ -1,0 +1,172 @@
+"""What all our HDF5 files share: the header, and nested plain data as groups and attributes."""
+
+import io
+import os
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hexhpc.errors import InputError
+from hexhpc.results.io import checksums, tables
+from hexhpc.results.io.files import PathLike, replacing
+from hexhpc.version import __version__
+
+FORMAT_VERSION = 1
+_TABLE = "is a table"
+
+
+def provenance(**versions: str) -> dict[str, str]:
+    """How and when a result was made."""
+    command = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    return {
+        "command": command.encode(errors="backslashreplace").decode(),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "hexhpc": __version__,
+        "python": sys.version.split()[0],
+        "numpy": np.__version__,
+        "h5py": h5py.__version__,
+        **versions,
+    }
+
+
+def put(group: h5py.Group, data: Mapping[str, Any]) -> None:
+    """Mappings become groups, arrays datasets, and the rest attributes.
+
+    A list of mappings is a table: a group with a dataset for each column.
+    """
+    for name, value in data.items():
+        if isinstance(value, Mapping):
+            put(group.create_group(name, track_order=True), value)
+        elif isinstance(value, np.ndarray):
+            group[name] = value.astype(h5py.string_dtype()) if value.dtype.kind == "U" else value
+            group[name].attrs[checksums.ATTRIBUTE] = np.uint32(checksums.of_array(value))
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            put(group, {name: {_TABLE: True, **tables.columns(value)}})
+        elif isinstance(value, list) and all(isinstance(item, str) for item in value):
+            group.attrs[name] = np.array(value, h5py.string_dtype())
+        else:
+            group.attrs[name] = h5py.Empty("f8") if value is None else value
+
+
+def get(group: h5py.Group, skip: tuple[str, ...] = ()) -> Any:
+    """The inverse of `put`."""
+    data = {
+        name: None if isinstance(value, h5py.Empty) else np.asarray(value).tolist()
+        for name, value in group.attrs.items()
+    }
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            data[name] = get(item)
+        elif name not in skip:
+            data[name] = item.asstr()[()] if item.dtype.kind == "O" else item[()]
+    return tables.rows(data) if data.pop(_TABLE, False) else data
+
+
+@dataclass(frozen=True)
+class Streamed:
+    """A large array of doubles, which arrives in `pieces` of its bytes and is never held whole."""
+
+    shape: tuple[int, ...]
+    checksum: int
+    pieces: Iterator[Any]
+
+
+def image(
+    kind: str,
+    data: Mapping[str, Any],
+    large: Mapping[str, tuple[int, ...]],
+    sums: Mapping[str, int] | None = None,
+) -> tuple[bytes, dict[str, int]]:
+    """The bytes of a file, and the offsets at which the `large` arrays of doubles belong.
+
+    The file is built in memory because HDF5 does not recover from a full disk, and the large
+    arrays, whose checksums are `sums`, are left out because they would not fit there.
+    """
+    buffer = _Sparse()
+    # From version 1.8 on, HDF5's own structures have checksums too.
+    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
+        put(file, {"format": "hexhpc", "format_version": FORMAT_VERSION, "kind": kind, **data})
+        datasets = {name: file.create_dataset(name, shape, "<f8") for name, shape in large.items()}
+        for name, value in (sums or {}).items():
+            datasets[name].attrs[checksums.ATTRIBUTE] = np.uint32(value)
+        file.flush()
+        buffer.frozen = True
+        for dataset in datasets.values():
+            dataset[(0,) * dataset.ndim] = 0.0  # makes HDF5 choose the place
+        offsets = {name: dataset.id.get_offset() for name, dataset in datasets.items()}
+    return buffer.getvalue(), offsets
+
+
+class _Sparse(io.BytesIO):
+    """A buffer that, once frozen, drops what is written past its end instead of growing."""
+
+    frozen = False
+
+    def write(self, data: Any) -> int:
+        size = memoryview(data).nbytes
+        if self.frozen and self.tell() > self.getbuffer().nbytes + 2**16:
+            self.seek(size, os.SEEK_CUR)
+            return size
+        return super().write(data)
+
+
+def save(
+    path: PathLike, kind: str, data: Mapping[str, Any], large: Mapping[str, Streamed] | None = None
+) -> None:
+    """Write a file from one process."""
+    large = large or {}
+    shapes, sums = (
+        {k: getattr(a, what) for k, a in large.items()} for what in ("shape", "checksum")
+    )
+    head, offsets = image(kind, data, shapes, sums)
+    with replacing(path) as scratch, scratch.open("w+b") as stream:
+        stream.write(head)
+        for name, array in large.items():
+            stream.seek(offsets[name])
+            stream.writelines(array.pieces)
+        checksums.seal(stream)
+
+
+@contextmanager
+def opened(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
+    """One of our files, for reading. Whatever is wrong with it becomes an `InputError`."""
+    name = repr(os.fspath(path))
+    try:
+        sealed = _check_bytes(path)
+        with h5py.File(path, "r", locking=False) as file:
+            if str(file.attrs.get("format")) != "hexhpc":
+                raise InputError(f"{name} is an HDF5 file, but not one that hexhpc wrote")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{name} has format version {version}: it needs a newer hexhpc")
+            if kinds and file.attrs["kind"] not in kinds:
+                raise InputError(f"{name} holds a {file.attrs['kind']}, not a {kinds[0]}")
+            if not sealed:
+                checksums.check_arrays(file)
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"{name} is truncated or damaged: {cause}") from None
+
+
+def _check_bytes(path: PathLike) -> bool:
+    """What can be checked without HDF5. Says whether a seal vouches for the whole file."""
+    name = repr(os.fspath(path))
+    try:
+        with open(path, "rb") as stream:
+            if stream.read(8) != b"\x89HDF\r\n\x1a\n":
+                raise InputError(f"{name} is not an HDF5 file, or its beginning is damaged")
+            if not (sealed := checksums.check_seal(stream)):
+                checksums.check_heaps(stream)
+            return sealed
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None

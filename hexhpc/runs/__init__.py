@@ -1,0 +1,1 @@
+"""What a long job needs: saving, checkpoints, stopping, progress and memory limits."""

@@ -1,0 +1,191 @@
+"""Running a time simulation: its snapshots, its checkpoints, and carrying on from them."""
+
+import json
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from hexhpc.api.arguments import inputs
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.parallel import signals
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike, check_writable
+from hexhpc.results.result import Result, read_result, save_result
+from hexhpc.runs import storage
+from hexhpc.runs.memory import node_memory, whose_memory
+from hexhpc.runs.progress import Progress
+from hexhpc.runs.stopping import Budget
+from hexhpc.simulation.patch import Patch
+from hexhpc.simulation.strip import Strip
+
+log = logging.getLogger("hexhpc")
+
+_CHECKPOINT = 30.0  # seconds between checkpoints
+_TRACK = 4000  # at most this many interface positions are kept
+
+
+def usual_step(model: Model) -> float:
+    """The default time step. A system has fast components, which cost the scheme some order."""
+    return 0.1 if len(model.components) == 1 else 0.05
+
+
+class Series:
+    """Samples at even intervals. When there are too many, every other one is dropped."""
+
+    def __init__(self, most: int) -> None:
+        self.most, self.stride, self.items = most, 1, []  # type: ignore[var-annotated]
+
+    def offer(self, tick: int, sample: Callable[[], Any]) -> None:
+        if tick % self.stride == 0:
+            self.items.append(sample())
+            if len(self.items) > self.most:
+                self.items, self.stride = self.items[::2], 2 * self.stride
+
+
+class Recording:
+    """One run, on one process. `settings` is all that makes it the run that it is.
+
+    Snapshots are kept in the user's units, and the checkpoint and the track in ours.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        model: Model,
+        settings: Mapping[str, Any],
+        snapshots: int,
+        threads: int,
+        max_time: float | None,
+        out: PathLike | None,
+    ) -> None:
+        self.kind, self.model, self.out = kind, model, out
+        self._length, self._time = model.units.physical.of("dx"), model.units.physical.of("dt")
+        self.threads = inputs.count("threads", threads, 1)
+        self.budget = Budget(inputs.optional("max_time", max_time, positive=True))
+        snapshots = inputs.count("snapshots", snapshots, 1)
+        self.frames, self.track = Series(2 * snapshots), Series(_TRACK)
+        self.request = json.dumps(
+            {**settings, "snapshots": snapshots, "units": asdict(model.units)}
+        )
+        self.saved: Result | None = None
+        if out is not None:
+            check_writable(out)
+            if Path(out).exists() and Path(out).stat().st_size:
+                with hdf5.opened(out, kind) as file:
+                    self.saved = read_result(file)
+                inputs.same_run(out, self.saved.arrays["request"], self.request)
+
+    def check_fits(self, points: int, ranks: int) -> None:
+        """Each of the node's `ranks` ends with a copy of the snapshots."""
+        per_point = 8 * 40 + (8 + 4 * ranks) * self.frames.most
+        need, have = points * len(self.model.components) * per_point, node_memory(ranks)
+        if need > have:
+            raise InputError(
+                f"this grid and its snapshots need about {need / 1e9:.3g} GB of memory, and there "
+                f"is {have / 1e9:.3g} GB{whose_memory()}"
+            )
+
+    def run(
+        self,
+        simulation: Strip | Patch,
+        duration: float | None,
+        ending: Callable[[], tuple[str, str] | None],
+        measure: Callable[[], dict[str, Any]],
+    ) -> Result:
+        """Step until `duration`, or until `ending` gives a code and a reason."""
+        if self.saved is not None and self.saved.stop_code not in ("interrupted", "unfinished"):
+            return self.saved
+        tick, steps = self._restore(simulation), max(1, round(1 / simulation.dt))
+        progress, saved_at, shown_at = Progress(), time.monotonic(), time.monotonic()
+        with fft.set_workers(self.threads):
+            while not (stop := self._ending(simulation, duration, ending)):
+                self._sample(simulation, tick)
+                left = np.inf if duration is None else duration - simulation.time
+                simulation.advance(min(steps * simulation.dt, left))
+                tick += 1
+                if not simulation.finite:
+                    raise NoSolutionError(
+                        f"the simulation blew up at t = {simulation.time * self._time:.4g}: try a "
+                        "smaller --dt"
+                    )
+                if time.monotonic() > shown_at + 3:
+                    shown_at, where = time.monotonic(), simulation.interfaces[0] * self._length
+                    text = f"t = {simulation.time * self._time:.5g}, interface at {where:.5g}"
+                    progress.show(simulation.time / (duration or np.inf), text)
+                if number := signals.arrived(signals.INTERRUPTS):
+                    interrupt = signals.interrupt(number)
+                    progress.close()
+                    stop = "interrupted", f"stopped {interrupt}; the same command carries on"
+                    self._result(simulation, tick, measure(), stop)
+                    raise interrupt
+                if reason := self.budget.spent():
+                    stop = "interrupted", reason
+                    break
+                if self.out is not None and time.monotonic() > saved_at + _CHECKPOINT:
+                    reason = "the run is still going or was killed; the same command carries on"
+                    self._result(simulation, tick, measure(), ("unfinished", reason))
+                    saved_at = time.monotonic()
+        progress.close()
+        return self._result(simulation, tick, measure(), stop)
+
+    def _ending(
+        self, simulation: Strip | Patch, duration: float | None, ending: Callable
+    ) -> tuple[str, str] | None:
+        if duration is not None and simulation.time > duration - 1e-6:
+            return "reached", f"reached t = {duration * self._time:g}"
+        return ending()
+
+    def _frame(self, simulation: Strip | Patch) -> tuple:
+        u = simulation.box.values(simulation.v).T * self.model.units.sizes
+        u = (u + simulation.box.equation.flat).T.astype(np.float32, order="C")
+        return simulation.time * self._time, simulation.origin * self._length, u
+
+    def _sample(self, simulation: Strip | Patch, tick: int) -> None:
+        self.frames.offer(tick, lambda: self._frame(simulation))
+        self.track.offer(tick, lambda: [simulation.time, *simulation.interfaces])
+
+    def _track_units(self, simulation: Strip | Patch) -> list[float]:
+        return [self._time, *(self._length for _ in simulation.interfaces)]
+
+    def _restore(self, simulation: Strip | Patch) -> int:
+        if self.saved is None:
+            return 0
+        arrays = self.saved.arrays
+        simulation.restore(arrays["checkpoint"])
+        tick, self.frames.stride, self.track.stride = arrays["checkpoint"]["counters"].tolist()
+        self.frames.items = list(zip(arrays["t"], arrays["origin"], arrays["u"], strict=True))[:-1]
+        self.track.items = (arrays["interface"] / self._track_units(simulation)).tolist()
+        log.info("carrying on from t = %g", simulation.time * self._time)
+        return tick
+
+    def _result(
+        self, simulation: Strip | Patch, tick: int, facts: dict[str, Any], stop: tuple[str, str]
+    ) -> Result:
+        box, frames = simulation.box, [*self.frames.items, self._frame(simulation)]
+        t, origin, u = (np.array(part) for part in zip(*frames, strict=True))
+        counters = np.array([tick, self.frames.stride, self.track.stride])
+        arrays = {
+            "request": self.request,
+            "components": list(box.equation.model.components),
+            "x": box.x.points * self._length,
+            "y": box.y.points * self._length,
+            "mirrored": box.y.even,
+            "t": t,
+            "origin": origin,
+            "u": u,
+            "interface": np.array(self.track.items) * self._track_units(simulation),
+            "checkpoint": {**simulation.checkpoint(), "counters": counters},
+        }
+        elapsed = float(f"{simulation.time * self._time:.9g}")
+        ending = {"time": elapsed, "stop_code": stop[0], "stop_reason": stop[1]}
+        result = storage.described(self.model, self.kind, facts | ending, arrays)
+        if self.out is not None:
+            save_result(self.out, result)
+        return result

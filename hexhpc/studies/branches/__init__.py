@@ -1,0 +1,1 @@
+"""Branches of fronts, snakes, and the compatibility point."""

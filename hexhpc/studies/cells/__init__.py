@@ -1,0 +1,1 @@
+"""Cells of a pattern, and curves of them."""

@@ -1,0 +1,204 @@
+"""The cells that stationary fronts select: those on which the Hamiltonian vanishes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.problems.bloch import coperiodic_rates
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.energy import energy, hamiltonian
+from hexhpc.solvers.continuation import Bound, Continuation, Point, RejectedError, StoppedError
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import Condition, Posed, Problem, State, constrained
+from hexhpc.studies.cells.boundaries import BOUNDS, both_ways
+from hexhpc.studies.cells.curve import FINE, REACHED, ROUGH, CellCurve, basis_for, distorted_cell
+from hexhpc.studies.cells.relaxation import CRITICAL_KY, Cell, likely_kx, regular
+from hexhpc.studies.guesses.simulated import at_onset, onset
+
+_SHAPES = {3**0.5: "hexagons", 1.0: "squares", 3**-0.5: "hexagons"}
+
+
+def check_hamiltonian(model: Model, values: Mapping[str, float]) -> None:
+    if not model.at(values).variational:
+        raise InputError(
+            "this equation has no Hamiltonian: `snake` and `front --stationary` select kx "
+            "without one"
+        )
+
+
+def _posing(orientation: int, perfect: bool) -> Callable[[CellProblem], Problem]:
+    """Poses a cell with k_x free and no Hamiltonian."""
+    if perfect:
+        return lambda cell: Posed(cell, ("kx", "ky"), hamiltonian(cell), regular(orientation))
+    return lambda cell: Posed(cell, ("kx",), hamiltonian(cell))
+
+
+def selected_cell(
+    model: Model,
+    values: Mapping[str, float],
+    orientation: int,
+    reach: float = FINE,
+    perfect: bool = False,
+    maxwell: bool = False,
+) -> Cell:
+    """The upper hexagons with no Hamiltonian; at the Maxwell point, with no energy either.
+
+    At a fixed k_x the Hamiltonian starts out negative and is brought to zero by raising μ. From
+    there the curve on which it vanishes is followed to the μ that was asked for.
+    """
+    name, ky = model.control, values.get("ky", CRITICAL_KY[orientation])
+    start = _first_selected(model, {**values, "ky": ky}, orientation, reach, perfect)
+    curve, state = CellCurve(start.problem, _posing(orientation, perfect)), start.state
+    with suppress(NewtonError, StoppedError):
+        if maxwell:
+            return start.at_state(_until_zero(curve, state, energy(start.problem), model))
+        engine = Continuation(name, [Bound(name, values[name], REACHED)], 0.1, prefix="cell_")
+        heading = {name: np.sign(values[name] - state.values[name]) or 1.0}
+        for point in engine.follow(engine.start(curve, state, heading)):
+            if point.fold:
+                break
+            if point.stop:
+                return start.at_state(point.state)
+    raise _none_selected(model)
+
+
+def _none_selected(model: Model) -> NoSolutionError:
+    return NoSolutionError(
+        f"no hexagons on the upper branch have a zero Hamiltonian here: try {model.control} nearer "
+        "the snaking region, or ky nearer its critical value"
+    )
+
+
+def _first_selected(
+    model: Model, values: Mapping[str, float], orientation: int, reach: float, perfect: bool
+) -> Cell:
+    """One selected cell, at whatever value of the control parameter it has."""
+    first = at_onset(model, values)
+    first["kx"] = likely_kx(model.at(first), orientation, values["ky"])
+    start = distorted_cell(model, first, orientation, reach)
+    problem = start.problem
+    try:
+        state = _until_zero(CellCurve(problem), start.state, hamiltonian(problem), model)
+        return start.at_state(CellCurve(problem, _posing(orientation, perfect)).solve(state))
+    except (NewtonError, StoppedError):
+        raise _none_selected(model) from None
+
+
+def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Model) -> State:
+    """Follow a curve in the control parameter to where a quantity that damping raises is zero."""
+    name, sign = model.control, -np.sign(condition.value(state)) or 1.0
+    engine = Continuation(name, max_step=0.03, prefix="cell_")
+    for point in islice(
+        engine.follow(engine.start(curve, state, {name: sign * model.damping})), 500
+    ):
+        if sign * condition.value(point.state) > 0:
+            zero = CellCurve(
+                curve.problem, lambda cell: constrained(curve.pose(cell), name, condition)
+            )
+            return zero.solve(point.state)
+    raise NewtonError("it does not change sign")
+
+
+class _Spotted(CellCurve):
+    """Ends where the oblique waves vanish, on the flat state or on the stripes."""
+
+    shortest = 2e-4
+
+    def settle(self, point: Point, held: str | None) -> Point:
+        basis, modes = self.problem.basis, self.problem.modes
+        oblique = (basis.n[modes] == 1) & (basis.m[modes] == 1)
+        here, change = point.state.field[:, oblique], point.tangent.field[:, oblique]
+        if np.vdot(here, here - point.step * change) < 0 or np.abs(here).max() < 2e-3:
+            raise RejectedError("the hexagons become stripes")
+        return point
+
+
+def _rows(problem: CellProblem, points: list[Point], *names: str) -> Iterator[dict[str, Any]]:
+    for point in points:
+        stable = max(coperiodic_rates(problem, point.state).values()) < 0
+        yield {**{name: point.state.values[name] for name in names}, "stable": stable}
+
+
+def selection_rows(
+    model: Model, values: Mapping[str, float], orientation: int, perfect: bool
+) -> list[dict[str, Any]]:
+    """The selected cells against the control parameter, as far as the flat state is stable."""
+    name, ky = model.control, values.get("ky", CRITICAL_KY[orientation])
+    cell = _first_selected(model, {**values, "ky": ky}, orientation, ROUGH, perfect)
+    edge = onset(model, cell.values, name, -model.damping)
+    bounds = BOUNDS + ([] if edge is None else [Bound(name, edge, REACHED)])
+    curve = _Spotted(cell.problem, _posing(orientation, perfect))
+    points = both_ways(curve, cell.state, {name: model.damping}, 0.01, bounds)
+    return list(_rows(cell.problem, points, name, "kx", "ky"))
+
+
+def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, list[dict[str, Any]]]:
+    """The `diagram` of cells that fronts along x select, and its `intersections` with its mirror.
+
+    The mirror image holds the cells that fronts along y select. On a sheet of cells the two cross
+    where the Hamiltonians in x and in y both vanish.
+    """
+    diagram: list[dict[str, Any]] = []
+    crossings: list[dict[str, Any]] = []
+    for orientation in 10, 11:
+        try:
+            cell = selected_cell(
+                model, {**values, "ky": CRITICAL_KY[orientation]}, orientation, ROUGH
+            )
+        except NoSolutionError:
+            continue
+        with suppress(NewtonError):
+            if any(
+                abs(row["kx"] - cell.values["kx"]) + abs(row["ky"] - cell.values["ky"]) < 0.01
+                for row in diagram
+            ):
+                continue
+            cell = cell.on(basis_for(model, 0.42, 0.42, ROUGH))
+            curve = _Spotted(cell.problem, _posing(orientation, False))
+            points = both_ways(curve, curve.solve(cell.state), {"ky": 1.0}, 0.012)
+            diagram += [
+                {"curve": orientation, **row} for row in _rows(cell.problem, points, "kx", "ky")
+            ]
+            across = hamiltonian(cell.problem, "ky")
+            for a, b in pairwise(point.state for point in points):
+                if (before := across.value(a)) * (after := across.value(b)) < 0:
+                    guess = a.moved(b.moved(a, -1), before / (before - after))
+                    crossings.append(_crossing(cell.at_state(guess)))
+    if not diagram:
+        raise NoSolutionError(
+            f"no hexagons have a zero Hamiltonian here: try {model.control} nearer the snaking "
+            "region"
+        )
+    return {"intersections": crossings, "diagram": diagram}
+
+
+def _crossing(guess: Cell) -> dict[str, Any]:
+    """A cell with no Hamiltonian either way, on two bases whose difference is its error."""
+    cells = [guess]
+    for reach in FINE, 1.3 * FINE:
+        cell = cells[-1].on(
+            basis_for(guess.problem.model, guess.values["kx"], guess.values["ky"], reach)
+        )
+        curve = CellCurve(
+            cell.problem, lambda p: Posed(p, ("kx", "ky"), hamiltonian(p), hamiltonian(p, "ky"))
+        )
+        try:
+            cells.append(cell.at_state(curve.solve(cell.state)))
+        except NewtonError as error:
+            raise NoSolutionError(
+                f"an intersection does not solve ({error}): the curves touch"
+            ) from None
+    coarse, fine = (cell.values for cell in cells[1:])
+    ratio, cell = fine["ky"] / fine["kx"], cells[-1]
+    return {
+        "kx": fine["kx"],
+        "ky": fine["ky"],
+        "pattern": next((name for r, name in _SHAPES.items() if abs(ratio - r) < 1e-6), "rhombs"),
+        "stable": max(coperiodic_rates(cell.problem, cell.state).values()) < 0,
+        "error": {name: abs(fine[name] - coarse[name]) + 1e-11 for name in ("kx", "ky")},
+    }

@@ -1,0 +1,1 @@
+"""One front: its grid, its solution, and its error."""

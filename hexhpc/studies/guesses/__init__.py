@@ -1,0 +1,1 @@
+"""Initial guesses from time simulations, and the reason when there is none."""

@@ -1,0 +1,1 @@
+"""The Floquet exponents of fronts, and the Bloch spectra of cells."""

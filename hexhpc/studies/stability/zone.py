@@ -1,0 +1,111 @@
+"""Bloch spectra over a cell's Brillouin zone, and the map of the cells that are stable."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.errors import NoSolutionError, UndefinedError
+from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import agreed, unlimited
+from hexhpc.parallel.petsc import MPI
+from hexhpc.problems.bloch import BlochOperator
+from hexhpc.problems.cell_family import FarField
+from hexhpc.runs.sharing import found_on_root
+from hexhpc.solvers.eigen import EigenError, leading
+from hexhpc.solvers.problem import State
+from hexhpc.studies.cells.boundaries import BOX, centre_cell
+from hexhpc.studies.cells.relaxation import Cell
+
+T = TypeVar("T")
+_LONG = 0.02  # the wavenumber at which long waves are sampled
+
+
+def shared(comm: Any, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    """The work on every item, dealt out among the ranks, with the results on all of them."""
+
+    def mine() -> list[T]:
+        try:
+            return [work(item) for item in items[comm.rank :: comm.size]]
+        except EigenError as error:
+            raise NoSolutionError(f"{error}: stability is unknown; see -bloch_eps_max_it") from None
+
+    own = agreed(comm, mine)
+    parts = [unlimited(comm).bcast(own, rank) for rank in range(comm.size)]
+    return [parts[k % comm.size][k // comm.size] for k in range(len(items))]
+
+
+def zone_points(operator: BlochOperator, points: int) -> NDArray:
+    """A ring of long waves, then a mesh over the part of the zone that symmetry does not repeat.
+
+    The origin, whose eigenvalues are zero at best, is replaced by a point next to it.
+    """
+    angle, width = np.linspace(0, np.pi / 2, 13), operator.kx / (2 - operator.glide)
+    ring = min(_LONG, width / 4) * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    mesh = np.meshgrid(np.linspace(0, width, points), np.linspace(0, operator.ky / 2, points))
+    return np.concatenate([ring, np.stack(mesh, axis=-1).reshape(-1, 2)[1:]])
+
+
+def stability_map(
+    comm: Any, model: Model, values: Mapping[str, float], points: int = 41
+) -> list[dict[str, Any]]:
+    """Stability to all Bloch waves on a mesh in (k_x, k_y), out to the first unstable cells.
+
+    The mesh has `points` across the box of the boundaries; it is searched outwards from the
+    critical cell, and the ranks share each ring of cells.
+    """
+    centre = found_on_root(comm, model, lambda: centre_cell(model, values))
+    spacing, rows = (BOX[1] - BOX[0]) / (points - 1), []
+    ring: dict[tuple[int, int], Cell] = {(0, 0): centre}
+    seen = set(ring)
+    while ring:
+
+        def examine(item: tuple[tuple[int, int], Cell]) -> tuple[NDArray, dict] | None:
+            (i, j), near = item
+            k = {"kx": centre.values["kx"] + i * spacing, "ky": centre.values["ky"] + j * spacing}
+            return _examined(near, {**values, **k})
+
+        results, following = shared(comm, examine, list(ring.items())), {}
+        for place, result in zip(ring, results, strict=True):
+            if result is not None:
+                rows.append(result[1])
+                for beside in _neighbours(place) if result[1]["stable"] else ():
+                    if beside not in seen:
+                        seen.add(beside)
+                        following[beside] = Cell(centre.problem, result[0], values)
+        ring = following
+    return rows
+
+
+def _neighbours(place: tuple[int, int]) -> Iterator[tuple[int, int]]:
+    return ((place[0] + i, place[1] + j) for i in (-1, 0, 1) for j in (-1, 0, 1))
+
+
+def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[str, Any]] | None:
+    """The cell at these values and its row of the map, which names the first growing wave."""
+    if not all(BOX[0] <= values[name] <= BOX[1] for name in ("kx", "ky")):
+        return None
+    with closing(FarField(near.problem, near.coefficients, MPI.COMM_SELF)) as cells:
+        try:
+            cell = Cell(near.problem, cells(State(np.zeros(0), values)), values)
+        except UndefinedError:
+            return None
+    operator = BlochOperator(cell.problem, cell.state)
+    growing = (
+        p
+        for p in zone_points(operator, 7)
+        if leading(operator(*p), 1, operator.oscillatory)[0].real > 1e-7
+    )
+    sigma, tau = (
+        (float(k) for k in wave) if (wave := next(growing, None)) is not None else (None, None)
+    )
+    row = {
+        "kx": values["kx"],
+        "ky": values["ky"],
+        "stable": wave is None,
+        "sigma": sigma,
+        "tau": tau,
+    }
+    return cell.coefficients, row
