@@ -165,7 +165,9 @@ if [ ! "$venv/installed" -nt setup.cfg ]; then
     say "installing hexhpc, what it needs, and pytest, ruff and mypy into $venv"
     # Hold NumPy at the release that petsc4py was built against.
     numpy=$("$venv/bin/python" -c 'import numpy; print(numpy.__version__)')
-    "$venv/bin/python" -m pip install -q -e '.[dev]' "numpy==$numpy"
+    # With a plain path to the source, and no import hook, mypy and editors find the package too.
+    "$venv/bin/python" -m pip install -q -e '.[dev]' "numpy==$numpy" \
+        --config-settings editable_mode=compat
     touch "$venv/installed"
 fi
 # An editable install compiles nothing, and ranks may be unable to write the bytecode themselves.

@@ -1,6 +1,7 @@
 """Forty seeded random fronts from cold, each checked against a much finer solve.
 
 ν runs from 0.8 to 2.2, β from −0.5 to 0.5, k_y within 8% of critical, both orientations, and μ
+from hexhpc.patterns.hexagons import Hexagons
 from zero to about the snaking region. A refusal is checked against a finer and longer time
 simulation than the one that the cold start uses.
 
@@ -29,7 +30,7 @@ def random_case(rng: np.random.Generator) -> dict:
 def simulated(case: dict) -> str:
     """What a fine simulation shows; "a front" if it is the one that was asked for."""
     try:
-        cell = seed_cell(SWIFT_HOHENBERG, case, case["orientation"])
+        cell = seed_cell(SWIFT_HOHENBERG, case, Hexagons(case["orientation"]))
         x, y = Axis(640, 256.0), Axis(round(8 / case["ky"]), np.pi / case["ky"])
         strip = seeded_strip(cell, x, y, 70.0, 80.0, 0.2)
         lay_columns(strip, 30)

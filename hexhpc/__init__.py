@@ -1,41 +1,85 @@
-"""Hexagon invasion fronts with error bars.
+"""Invasion fronts of hexagons and other patterns, with error bars.
 
 The names below are the whole public API. Those that compute start PETSc and MPI when they are
-first called; `load`, `info`, `plot` and `export` need neither.
+first called; `load`, `info`, `plot`, `export` and `init` need neither.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hexhpc.errors import HexhpcError, InputError, NoSolutionError
 from hexhpc.version import __version__
 
-_HOMES = {
-    "front": "api.front",
-    "branch": "api.branch",
-    "compat": "api.compat",
-    "simulate_strip": "api.strip",
-    "simulate_patch": "api.patch",
-    "spectrum": "api.spectrum",
-    "cell": "api.cell",
-    "bloch": "api.bloch",
-    "snake": "api.snake",
-    "amplitude": "api.amplitude",
-    "export": "results.export",
-    "load": "results.load",
-    "info": "results.load",
-    "plot": "plots.plot",
-    "Front": "results.front",
-    "Result": "results.result",
+# Each name is imported when it is first used, so that a command loads only what it needs.
+_MODULES = {
+    "api.front": "front",
+    "api.branch": "branch",
+    "api.spectrum": "spectrum",
+    "api.snake": "snake",
+    "api.compat": "compat",
+    "api.cell": "cell",
+    "api.bloch": "bloch",
+    "api.amplitude": "amplitude",
+    "api.strip": "simulate_strip",
+    "api.patch": "simulate_patch",
+    "api.init": "init",
+    "results.load": "load info",
+    "plots.plot": "plot",
+    "results.export": "export",
+    "results.front": "Front",
+    "results.result": "Result",
+    "results.kinds.fronts": "BranchResult SpectrumResult SnakeResult CompatibilityResult "
+    "AmplitudeResult EstimateResult",
+    "results.kinds.cells": "CellResult SelectionResult BoundariesResult BlochResult "
+    "StationaryCompatibilityResult",
+    "results.kinds.simulations": "StripResult PatchResult",
 }
-__all__ = ["HexhpcError", "InputError", "NoSolutionError", "__version__"]
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
+if TYPE_CHECKING:
+    from hexhpc.api.amplitude import amplitude as amplitude
+    from hexhpc.api.bloch import bloch as bloch
+    from hexhpc.api.branch import branch as branch
+    from hexhpc.api.cell import cell as cell
+    from hexhpc.api.compat import compat as compat
+    from hexhpc.api.front import front as front
+    from hexhpc.api.init import init as init
+    from hexhpc.api.patch import simulate_patch as simulate_patch
+    from hexhpc.api.snake import snake as snake
+    from hexhpc.api.spectrum import spectrum as spectrum
+    from hexhpc.api.strip import simulate_strip as simulate_strip
+    from hexhpc.errors import HexhpcError as HexhpcError
+    from hexhpc.errors import InputError as InputError
+    from hexhpc.errors import NoSolutionError as NoSolutionError
+    from hexhpc.plots.plot import plot as plot
+    from hexhpc.results.export import export as export
+    from hexhpc.results.front import Front as Front
+    from hexhpc.results.kinds.cells import BlochResult as BlochResult
+    from hexhpc.results.kinds.cells import BoundariesResult as BoundariesResult
+    from hexhpc.results.kinds.cells import CellResult as CellResult
+    from hexhpc.results.kinds.cells import SelectionResult as SelectionResult
+    from hexhpc.results.kinds.cells import (
+        StationaryCompatibilityResult as StationaryCompatibilityResult,
+    )
+    from hexhpc.results.kinds.fronts import AmplitudeResult as AmplitudeResult
+    from hexhpc.results.kinds.fronts import BranchResult as BranchResult
+    from hexhpc.results.kinds.fronts import CompatibilityResult as CompatibilityResult
+    from hexhpc.results.kinds.fronts import EstimateResult as EstimateResult
+    from hexhpc.results.kinds.fronts import SnakeResult as SnakeResult
+    from hexhpc.results.kinds.fronts import SpectrumResult as SpectrumResult
+    from hexhpc.results.kinds.simulations import PatchResult as PatchResult
+    from hexhpc.results.kinds.simulations import StripResult as StripResult
+    from hexhpc.results.load import info as info
+    from hexhpc.results.load import load as load
+    from hexhpc.results.result import Result as Result
+    from hexhpc.version import __version__ as __version__
+else:
+    __all__ = ["HexhpcError", "InputError", "NoSolutionError", "__version__"]
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'hexhpc' has no attribute {name!r}")
-    return getattr(import_module(f"hexhpc.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hexhpc' has no attribute {name!r}")
+        return getattr(import_module(f"hexhpc.{_HOMES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return sorted([*__all__, *_HOMES])
+    def __dir__() -> list[str]:
+        return sorted([*__all__, *_HOMES])

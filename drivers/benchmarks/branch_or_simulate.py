@@ -4,7 +4,7 @@ The branch is ⟨10⟩ at (ν, k_y) = (1.6, 0.866), from μ = 0.1 towards the sn
 simulations have the shortest window, and the cheapest of the steps and durations tried that
 reach about 1e-5. They are also told each front's speed, to know when to stop.
 
-    python drivers/branch_or_simulate.py        two minutes
+    python drivers/benchmarks/branch_or_simulate.py        two minutes
 """
 
 import math

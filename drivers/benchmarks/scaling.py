@@ -1,6 +1,6 @@
 """A model of time and memory on many ranks, from a profile on one and messages counted on four.
 
-    python drivers/scaling.py        about a minute, without mpiexec
+    python drivers/benchmarks/scaling.py        about a minute, without mpiexec
 
 docs/scaling.md gives the formula. The front has a defect every 16 columns.
 """
@@ -23,7 +23,7 @@ OVERLAP = 12.0  # in z, on each side of a rank
 SLAB = 64  # nodes for each rank when the interval grows with the ranks
 PARTS = {
     "simulation": ("defects.py", "advance"),
-    "cell": ("far_field.py", "_solve"),
+    "cell": ("cell_family.py", "_solve"),
     "factorise": ("dissection.py", "__init__"),
     "sweep": ("dissection.py", "solve"),
     "alone": ("two_level.py", "add_to"),
@@ -44,7 +44,7 @@ def count_messages() -> None:
     sends, sums = (
         sum(row[1] for (*_, name), row in stats.stats.items() if re.search(word, name, re.I))
         / front.krylov_iterations
-        for word in ("'isend'", "'(i?allreduce|bcast)'")
+        for word in ("'isend'|^_exchange$", "'(i?allreduce|bcast)'")
     )
     if MPI.COMM_WORLD.rank == 1:
         print(json.dumps([sends, sums + 2]))  # GMRES sums twice itself

@@ -1,27 +1,20 @@
 """The speed of a hexagon front in the amplitude equations."""
 
-import logging
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
-from hexhpc.problems.amplitude import AmplitudeProblem, hexagons
+from hexhpc.parallel.mpi import Communicator
 from hexhpc.results.io.files import PathLike
-from hexhpc.results.result import Result
+from hexhpc.results.kinds.fronts import AmplitudeResult
 from hexhpc.runs import storage
-from hexhpc.solvers.newton import Newton, NewtonError
-from hexhpc.solvers.problem import State
+from hexhpc.studies.fronts.amplitude import amplitude_front, rescaled
 
-log = logging.getLogger("hexhpc")
-
-_NU = 2.0  # every other ν is a rescaling of this one
-_MAXWELL = 8 * _NU**2 / 135
-_STEP, _LENGTH, _TOLERANCE = 0.4, 36.0, 1e-8
+_MOST_POINTS = 10_000
 
 
 @collective
@@ -35,8 +28,8 @@ def amplitude(
     to: float | None = None,
     points: int = 21,
     out: PathLike | None = None,
-    comm: Any = None,
-) -> Result:
+    comm: Communicator | None = None,
+) -> AmplitudeResult:
     """A front of the three real amplitude equations, in their scaled units. Rank 0 does the work.
 
     Args:
@@ -45,10 +38,14 @@ def amplitude(
         q: the stretch of the lattice across the interface.
         vary, to, points: also give the table `points`, evenly spaced in "mu", "alpha" or "q".
         out: the HDF5 file to write.
+        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        A result with `c`, negative if the hexagons retreat; its `error`; `q_max`, the largest
-        stretch at which the hexagons exist; and the `amplitudes` at the nodes `z`.
+        The speed `c`, with its error, and the amplitudes.
+
+    Example:
+        >>> round(hexhpc.amplitude(mu=0.16, nu=2).c, 6)
+        0.425826
     """
     values = {
         k: inputs.number(k, v) for k, v in {"mu": mu, "nu": nu, "alpha": alpha, "q": q}.items()
@@ -58,99 +55,20 @@ def amplitude(
     others: list[dict[str, float]] = []
     if vary is not None:
         name = inputs.choice("vary", vary, ("mu", "alpha", "q"))
-        if (points := inputs.count("points", points, 2)) > 10_000:
-            raise InputError(f"points must be at most 10000, not {points}")
+        if (points := inputs.count("points", points, 2)) > _MOST_POINTS:
+            raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
         line = np.linspace(values[name], inputs.number("to", to), points).tolist()
         others = [values | {name: value} for value in line]
     storage.check_output(comm, out)
 
     def work() -> tuple[dict[str, Any], dict[str, Any]]:
         for case in (values, *others):
-            _scaled(case)  # refuses the whole table before any of it is computed
-        facts, arrays = _front(values)
-        table = {"vary": vary, "points": [_front(case)[0] for case in others]} if vary else {}
+            rescaled(case)  # refuses the whole table before any of it is computed
+        facts, arrays = amplitude_front(values)
+        table = (
+            {"vary": vary, "points": [amplitude_front(case)[0] for case in others]} if vary else {}
+        )
         return facts | table, arrays
 
     facts, arrays = on_root(comm, work)
-    return storage.finished(comm, out, None, "amplitude", facts, **arrays)
-
-
-def _scaled(values: dict[str, float]) -> dict[str, float]:
-    """The same front at ν = 2, if there is one."""
-    mu, ratio = values["mu"], abs(values["nu"]) / _NU
-    if mu < 0:
-        raise NoSolutionError(
-            "the flat state is unstable, so no front selects its speed in this way: try mu ≥ 0"
-        )
-    if ratio > 1e-100:
-        scaled = values | {"mu": mu / ratio**2, "nu": _NU, "q": values["q"] / ratio}
-        if max(scaled["mu"], abs(scaled["q"])) < 1e3 and hexagons(scaled) is not None:
-            return scaled
-    raise NoSolutionError(
-        f"there are no stable hexagons at mu = {mu:g}, q = {values['q']:g}: they fold at mu = "
-        "nu²/15 = "
-        f"{values['nu'] ** 2 / 15:.6g}, and sooner if stretched"
-    )
-
-
-def _front(values: dict[str, float]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each refinement lengthens the interval and shortens the step, until c stands still."""
-    scaled, ratio = _scaled(values), abs(values["nu"]) / _NU
-    z, error = _nodes(0), np.inf
-    try:
-        state = _first(z, scaled)
-        for level in range(1, 7):
-            field = np.stack([np.interp(_nodes(level), z, a) for a in state.field.T], axis=1)
-            before, z = state.values["c"], _nodes(level)
-            state = _solve(z, State(field, state.values))
-            if (error := 2 * abs(state.values["c"] - before)) < _TOLERANCE:
-                break
-    except NewtonError as failure:
-        raise NoSolutionError(
-            f"Newton's method failed ({failure}): this appears to be at the edge of the range in "
-            "which a front joins the hexagons to the flat state; try a smaller mu or q"
-        ) from None
-    if error > 1e-5:
-        log.warning("the estimated error is %.1e, as a tail decays very slowly", error * ratio)
-    facts = {
-        **values,
-        "c": ratio * state.values["c"],
-        "q_max": ratio * _largest_stretch(scaled),
-        "error": {"c": ratio * (error + 1e-10)},
-    }
-    return facts, {"z": z / ratio, "amplitudes": state.field * values["nu"] / _NU}
-
-
-def _nodes(level: int) -> NDArray:
-    count = int(_LENGTH / _STEP * 1.8**level)
-    return np.linspace(-1, 1, 2 * count + 1) * _LENGTH * 1.5**level
-
-
-def _solve(z: NDArray, guess: State) -> State:
-    with Newton() as newton:
-        return newton.solve(AmplitudeProblem(z), guess, 1e-11, 25)
-
-
-def _first(z: NDArray, values: dict[str, float]) -> State:
-    """From a kink at the Maxwell point, in as few steps along the straight way as will do."""
-    start = values | {"mu": min(values["mu"], _MAXWELL), "q": 0.0}
-    shape = np.outer(1 - np.tanh(z / 4), hexagons(start)) / 2  # type: ignore[arg-type]
-    state = _solve(z, State(shape, start | {"c": 4 * (_MAXWELL - start["mu"])}))
-    way, step = float(start == values), 1.0
-    while way < 1:
-        ahead = min(way + step, 1.0)
-        moved = {k: values[k] + (1 - ahead) * (start[k] - values[k]) for k in ("mu", "q")}
-        try:
-            state, way = _solve(z, state.with_values(**moved)), ahead
-        except NewtonError:
-            if (step := step / 3) < 1e-3:
-                raise
-    return state
-
-
-def _largest_stretch(values: dict[str, float]) -> float:
-    low, high = abs(values["q"]), 2.0
-    while high - low > 1e-8:
-        middle = (low + high) / 2
-        low, high = (low, middle) if hexagons(values | {"q": middle}) is None else (middle, high)
-    return low
+    return storage.finished(comm, out, None, AmplitudeResult, facts, **arrays)

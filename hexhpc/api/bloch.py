@@ -1,7 +1,6 @@
 """Bloch eigenvalues of a cell or of a front's far field."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,24 +9,31 @@ from numpy.typing import NDArray
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.modelling import Choice, check_solves
-from hexhpc.api.cell import orientation_of, with_wavenumbers
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.request import Words
+from hexhpc.api.cell import nearest_hexagons, with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Communicator
 from hexhpc.problems.bloch import BlochOperator
+from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.kinds.cells import BlochResult, BoundariesResult
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result, read_result
+from hexhpc.results.result import Result
+from hexhpc.results.result_file import read_result
 from hexhpc.runs import storage
 from hexhpc.runs.sharing import found_on_root
 from hexhpc.solvers.eigen import leading
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for, distorted_cell
-from hexhpc.studies.cells.relaxation import Cell, supercell
-from hexhpc.studies.stability.zone import shared, stability_map, zone_points
+from hexhpc.studies.stability.zone import NEUTRAL_RATE, shared, stability_map, zone_points
+
+#: The largest wavenumber kept of a supercell, whose matrix is large. Its front knows no more.
+_SUPERCELL_REACH = 5.5
 
 
 @collective
@@ -50,8 +56,8 @@ def bloch(
     points: int | None = None,
     count: int = 6,
     out: PathLike | None = None,
-    comm: Any = None,
-) -> Result:
+    comm: Communicator | None = None,
+) -> BlochResult | BoundariesResult:
     """Growth rates of waves exp(i (σ x + τ y)) on a cell's primitive lattice. Collective.
 
     Args:
@@ -64,9 +70,15 @@ def bloch(
         points: on each stretch of a path (21), each side of the zone (12), or across the map (41).
         count: how many eigenvalues at each wavenumber.
         out: the HDF5 file to write.
+        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        A result with `eigenvalues`, largest real part first, each with its `sigma` and `tau`.
+        The eigenvalues; with `map`, the map.
+
+    Example:
+        >>> waves = hexhpc.bloch(mu=0.15, nu=1.6, kx=0.5, ky=0.866, sigma=0.1)
+        >>> waves.eigenvalues[0]["real"] < 0
+        True
     """
     one = sigma is not None or tau is not None
     if one + (path is not None) + zone + map > 1:
@@ -93,13 +105,13 @@ def bloch(
         system, values = choice.fresh()
         table = system.units.physical.outward(stability_map(comm, system, values, points))
         facts = {**system.units.outward(values), "map": table}
-        return storage.finished(comm, out, system, "boundaries", facts)
+        return storage.finished(comm, out, system, BoundariesResult, facts)
     if start is None:
         system, values = choice.fresh()
         values = with_wavenumbers(choice, system, values, None, kx=kx, ky=ky)
-        facing = orientation_of(values)
+        hexagons = nearest_hexagons(values)
         cell = found_on_root(
-            comm, system, lambda: distorted_cell(system, values, facing, FINE, lower)
+            comm, system, lambda: distorted_cell(system, values, hexagons, FINE, lower)
         )
     elif kx or ky:
         raise InputError("the saved cell has its own wavenumbers: give none")
@@ -123,10 +135,10 @@ def bloch(
     facts = units.outward({name: cell.values[name] for name in (*system.parameters, "kx", "ky")})
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if zone:
-        facts["stable"] = facts["eigenvalues"][0]["real"] <= 1e-7 * units.rate
+        facts["stable"] = facts["eigenvalues"][0]["real"] <= NEUTRAL_RATE * units.rate
     scan = "zone" if zone else "point" if path is None else "path"
     arrays = {"scan": scan, "wavenumbers": wavenumbers, "rates": np.array(spectra)}
-    return storage.finished(comm, out, system, "bloch", facts, **arrays)
+    return storage.finished(comm, out, system, BlochResult, facts, **arrays)
 
 
 def _along(path: Any, points: int) -> NDArray:
@@ -151,7 +163,8 @@ def _read(source: Source) -> dict[str, Any]:
             found = read_front(file, lambda _: slice(0)) if is_front else read_result(file)
     if isinstance(found, Front):
         series = {name: getattr(found.series, name) for name in ("n", "m", "cell")}
-        plain = {k: getattr(found, k) for k in ("equation", "parameters", "kx", "ky", "columns")}
+        plain = {k: getattr(found, k) for k in ("equation", "parameters", "kx", "ky")}
+        plain["words"] = Words().completed(found)
         return series | plain | {"size": (found.grid.ny, found.grid.nt)}
     if found.kind != "cell":
         raise InputError(f"{named(found)} is neither a front nor a cell")
@@ -161,7 +174,7 @@ def _read(source: Source) -> dict[str, Any]:
         **cell.arrays,
         "kx": cell.kx,
         "ky": cell.ky,
-        "columns": None,
+        "words": Words(orientation=cell.orientation),
         "parameters": {name: cell.facts[name] for name in cell.arrays["parameters"]},
         "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
     }
@@ -171,17 +184,16 @@ def _saved(choice: Choice, path: Source) -> Cell:
     saved = on_root(choice.comm, lambda: _read(path))
     model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
     values |= model.units.inward({"kx": saved["kx"], "ky": saved["ky"]})
-    problem, sizes = supercell(model, saved["columns"], *saved["size"]), np.array(model.units.sizes)
+    pattern, sizes = saved["words"].lattice(), np.array(model.units.sizes)
+    problem = CellProblem(model, pattern, pattern.basis(*saved["size"]))
     cell = Cell(
         problem, problem.basis.adopt(saved["cell"], saved["n"], saved["m"]) / sizes[:, None], values
     )
 
     def solved() -> Cell:
-        check_solves(path, cell)
-        # A supercell's matrix is large, and its front knows it to fewer digits anyway.
-        reach = 5.5 if saved["columns"] else FINE
-        size = basis_for(model, values["kx"] / problem.repeat, values["ky"], reach)
-        guess = cell.on(replace(problem.basis, ny=size.ny, nt=size.nt))
+        storage.check_solves(path, cell)
+        reach = _SUPERCELL_REACH if pattern.repeat > 1 else FINE
+        guess = cell.on(basis_for(model, pattern, problem.wavenumber(values), values["ky"], reach))
         try:
             return guess.at_state(CellCurve(guess.problem).solve(guess.state))
         except NewtonError:

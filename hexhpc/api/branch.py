@@ -4,28 +4,110 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Literal, overload
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Request
+from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Communicator
+from hexhpc.patterns.catalogue import PATTERNS
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.branch_folder import BranchFolder
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.kinds.fronts import BranchResult, EstimateResult
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result
 from hexhpc.runs.branch_store import FolderStore, open_store
 from hexhpc.runs.stopping import Budget
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.fronts.estimate import estimate
+from hexhpc.studies.fronts.task import FrontTask
+
+
+@overload
+def branch(
+    *,
+    pattern: str | None = None,
+    orientation: int | None = None,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    ky: float | None = None,
+    columns: int | None = None,
+    stationary: bool = False,
+    vary: str | None = None,
+    to: float | None = None,
+    back_to: float | None = None,
+    perfect: bool = False,
+    fold: bool = False,
+    stability: bool = False,
+    step: float | None = None,
+    min_speed: float | None = None,
+    max_folds: int | None = None,
+    max_steps: int = 500,
+    max_time: float | None = None,
+    tol: float | None = None,
+    nz: int | None = None,
+    ny: int | None = None,
+    nt: int | None = None,
+    zmin: float | None = None,
+    zmax: float | None = None,
+    order: int | None = None,
+    start: PathLike | Front | None = None,
+    out: PathLike | None = None,
+    dry_run: Literal[False] = False,
+    comm: Communicator | None = None,
+) -> BranchResult: ...
+
+
+@overload
+def branch(
+    *,
+    pattern: str | None = None,
+    orientation: int | None = None,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    ky: float | None = None,
+    columns: int | None = None,
+    stationary: bool = False,
+    vary: str | None = None,
+    to: float | None = None,
+    back_to: float | None = None,
+    perfect: bool = False,
+    fold: bool = False,
+    stability: bool = False,
+    step: float | None = None,
+    min_speed: float | None = None,
+    max_folds: int | None = None,
+    max_steps: int = 500,
+    max_time: float | None = None,
+    tol: float | None = None,
+    nz: int | None = None,
+    ny: int | None = None,
+    nt: int | None = None,
+    zmin: float | None = None,
+    zmax: float | None = None,
+    order: int | None = None,
+    start: PathLike | Front | None = None,
+    out: PathLike | None = None,
+    dry_run: bool,
+    comm: Communicator | None = None,
+) -> BranchResult | EstimateResult: ...
 
 
 @collective
 def branch(
     *,
+    pattern: str | None = None,
     orientation: int | None = None,
     mu: float | None = None,
     nu: float | None = None,
@@ -56,13 +138,13 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
-    comm: Any = None,
-) -> Result:
+    comm: Communicator | None = None,
+) -> BranchResult | EstimateResult:
     """Follow a front as one parameter changes, round its folds. Collective on `comm`.
 
-    The first front and the grid are given as for `front`.
-
     Args:
+        pattern, orientation, ky, columns, stationary: the first front, as for `front`.
+        mu, nu, beta, model, parameters: the equation, as for `front`.
         vary: the parameter: one of the equation's, or "ky".
         to: the value to head for; the run ends exactly on it.
         back_to: another value to end on, should the branch turn back.
@@ -75,17 +157,25 @@ def branch(
             fold goes back to its first point and finds the window's other fold too.
         max_steps: stop after this many steps; a later call may raise it.
         max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
+        tol, nz, ny, nt, zmin, zmax, order: the accuracy and the grid, as for `front`.
         start: a front; a saved front, point or fold; or a branch's folder, for its last point
             (with `fold`, its first fold).
         out: the folder that takes every point. The same call carries on from what is there.
         dry_run: solve and write nothing, and estimate the size of the first points instead.
+        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        A result with `points`, `folds`, `stop_code` and `stop_reason`.
+        The branch; with `dry_run`, the estimate.
+
+    Example:
+        >>> branch = hexhpc.branch(start="front.h5", vary="mu", to=0.105, tol=1e-3)
+        >>> branch.stop_code, branch.points[-1]["mu"]
+        ('reached', 0.105)
     """
     budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
-    ky = inputs.optional("ky", ky, positive=True)
+    ky = inputs.optional("ky", ky)
+    words = Words(pattern, orientation, columns, stationary, perfect)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
     vary = inputs.choice("vary", vary, (*choice.definition.defaults, "ky"))
     plan = Plan(
@@ -103,20 +193,10 @@ def branch(
     if fold and (start is None or choice.given or ky):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
-    def request(source: Source | None) -> Request:
-        return Request.checked(
-            choice,
-            orientation,
-            ky,
-            tol,
-            grid,
-            order=order,
-            start=source,
-            perfect=perfect,
-            columns=columns,
-            stationary=stationary,
-            dry_run=dry_run,
-        )
+    def task_from(source: Source | None) -> FrontTask:
+        task = front_task(choice, words, ky, tol, grid, order=order, start=source, dry_run=dry_run)
+        _check_plan(plan, task.solver.spec)
+        return task
 
     def first_source() -> Source | None:
         if isinstance(start, str | os.PathLike):
@@ -124,7 +204,7 @@ def branch(
         return start
 
     if dry_run:
-        return estimate(request(first_source()), branch=True, fold=bool(fold or columns))
+        return estimate(task_from(first_source()), branch=True, fold=fold)
     # Whatever makes this run a different one. A rerun does not need the front it started from.
     identity = {
         "parameters": choice.values() if start is None else choice.given,
@@ -132,9 +212,8 @@ def branch(
         "ky": ky,
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
         **vars(plan),
-        "orientation": None
-        if orientation is None
-        else inputs.choice("orientation", orientation, (10, 11)),
+        "pattern": None if pattern is None else inputs.choice("pattern", pattern, PATTERNS),
+        "orientation": None if orientation is None else inputs.orientation(orientation),
         "tol": inputs.optional("tol", tol, positive=True),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
         "columns": None if columns is None else inputs.count("columns", columns, 2),
@@ -147,10 +226,10 @@ def branch(
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
             choice.given, ky = {}, None  # each point has its own
-            run.resume(lambda k: request(store.folder.file("point", k)))
+            run.resume(lambda k: task_from(store.folder.file("point", k)))
         else:
             source = first_source()
-            first = request(source)
+            first = task_from(source)
             fold_in = first.bookmark.get("fold_in")
             if fold and fold_in in (None, vary):
                 raise InputError(
@@ -162,12 +241,19 @@ def branch(
         return store.finish(run.follow(max_steps, budget))
 
 
+def _check_plan(plan: Plan, spec: FrontSpec) -> None:
+    if plan.vary in spec.pattern.prescribed:
+        raise InputError(f"{plan.vary} is fixed for {spec.pattern}: vary another parameter")
+    if plan.stability and isinstance(spec.motion, Standing):
+        raise InputError("stability is computed for fronts that move: drop it")
+
+
 def _origin(start: Source | None) -> str | None:
     """What tells a run from this start from others; for a front, no more than a rerun repeats."""
     if isinstance(start, Front):
         given = {**start.parameters, "ky": start.ky, "columns": start.columns or 0}
         where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
-        return f"the {start.orientation} front with {where}, c = {start.c:.2g}"
+        return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
     return None if start is None else os.path.normpath(checked_path("start", start))
 
 

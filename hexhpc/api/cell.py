@@ -1,6 +1,6 @@
 """One cell of hexagons: its energy and stability, or a special value of a parameter."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,18 @@ import numpy as np
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import on_root
-from hexhpc.problems.bloch import coperiodic_rates
-from hexhpc.problems.energy import energy, hamiltonian
+from hexhpc.parallel.mpi import Communicator
+from hexhpc.patterns.hexagons import ELEVEN, TEN, Hexagons
+from hexhpc.problems.cell import Cell
 from hexhpc.results.io.files import PathLike
-from hexhpc.results.result import Result
+from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionResult
 from hexhpc.runs import storage
 from hexhpc.studies.cells.boundaries import KINDS, boundary_rows
-from hexhpc.studies.cells.curve import FINE, CellCurve, distorted_cell
-from hexhpc.studies.cells.relaxation import CRITICAL_KY, Cell
+from hexhpc.studies.cells.curve import distorted_cell
+from hexhpc.studies.cells.description import at_its_fold, described
 from hexhpc.studies.cells.selection import check_hamiltonian, selected_cell, selection_rows
 
 
@@ -41,8 +42,8 @@ def cell(
     maxwell: bool = False,
     boundary: str | None = None,
     out: PathLike | None = None,
-    comm: Any = None,
-) -> Result:
+    comm: Communicator | None = None,
+) -> CellResult | SelectionResult | BoundariesResult:
     """Solve for stationary hexagons on the rectangle 2π/kx × 2π/ky. Rank 0 does the work.
 
     Args:
@@ -57,10 +58,14 @@ def cell(
         boundary: instead of one cell, give the table `boundaries` of curves in (kx, ky):
             "existence", "coperiodic", "eckhaus", "discriminant" or "all".
         out: the HDF5 file to write.
+        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        A result with the parameters, `kx`, `ky`, `hamiltonian` and `energy` (None if the equation
-        has none), the co-periodic `growth` rate, `stable`, and `error`.
+        The cell; with `curve`, the selected cells; with `boundary`, the boundaries.
+
+    Example:
+        >>> hexhpc.cell(mu=0.15, nu=1.6, kx=0.5, ky=0.866).stable
+        True
     """
     asked = sum(map(bool, (select, fold, maxwell, boundary)))
     lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
@@ -72,107 +77,76 @@ def cell(
     storage.check_output(comm, out)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     system, values = choice.fresh(solve_for_control=fold or maxwell or curve)
-    if orientation is not None:
-        orientation = inputs.choice("orientation", orientation, (10, 11))
+    given = None if orientation is None else Hexagons(inputs.orientation(orientation))
     solved = ("kx", "ky") if maxwell or perfect or boundary else ("kx",) if select else ()
-    values = with_wavenumbers(choice, system, values, orientation, solved, kx=kx, ky=ky)
-    facing, outward = orientation or orientation_of(values), system.units.outward
+    values = with_wavenumbers(choice, system, values, given, solved, kx=kx, ky=ky)
+    hexagons, outward = given or nearest_hexagons(values), system.units.outward
     if select or maxwell:
         check_hamiltonian(system, values)
     if curve:
-        rows = on_root(comm, lambda: selection_rows(system, values, facing, perfect))
+        rows = on_root(comm, lambda: selection_rows(system, values, hexagons, perfect))
         held = {name: value for name, value in values.items() if name != system.control}
-        facts = {"orientation": facing, **held, "control": system.control, "points": rows}
-        return storage.finished(comm, out, system, "selection", outward(facts))
+        facts = {
+            "orientation": hexagons.orientation,
+            **held,
+            "control": system.control,
+            "points": rows,
+        }
+        return storage.finished(comm, out, system, SelectionResult, outward(facts))
     if boundary:
         kind = inputs.choice("boundary", boundary, (*KINDS, "all"))
         rows = on_root(comm, lambda: boundary_rows(system, values, kind))
         facts = {**values, "boundaries": rows}
-        return storage.finished(comm, out, system, "boundaries", outward(facts))
+        return storage.finished(comm, out, system, BoundariesResult, outward(facts))
 
     def find(reach: float) -> Cell:
         if fold:
-            return _fold(distorted_cell(system, values, facing, reach))
+            return at_its_fold(distorted_cell(system, values, hexagons, reach))
         if select or maxwell:
-            return selected_cell(system, values, facing, reach, perfect or maxwell, maxwell)
-        return distorted_cell(system, values, facing, reach, lower)
+            return selected_cell(system, values, hexagons, reach, perfect or maxwell, maxwell)
+        return distorted_cell(system, values, hexagons, reach, lower)
 
-    facts, arrays = on_root(comm, lambda: _described(find, facing, fold))
-    return storage.finished(comm, out, system, "cell", outward(facts), **arrays)
+    def work() -> tuple[dict[str, Any], dict[str, Any]]:
+        found, facts = described(find, fold)
+        return {"orientation": hexagons.orientation, **facts}, _series(found)
+
+    facts, arrays = on_root(comm, work)
+    return storage.finished(comm, out, system, CellResult, outward(facts), **arrays)
 
 
-def orientation_of(values: Mapping[str, float]) -> int:
-    """That of the hexagons that are nearest to the wavenumbers there are."""
-    return 10 if values.get("ky", 0.68) >= values.get("kx", 0.68) else 11
+def _series(found: Cell) -> dict[str, Any]:
+    model, basis = found.problem.model, found.problem.basis
+    return {
+        "components": list(model.components),
+        "parameters": list(model.parameters),
+        "n": basis.n,
+        "m": basis.wave,
+        "cell": found.coefficients * np.array(model.units.sizes)[:, None],
+        "flat": model.at(found.values).flat,
+    }
+
+
+def nearest_hexagons(values: Mapping[str, float]) -> Hexagons:
+    """Those nearest to the given wavenumbers. A missing one lies midway between 1/2 and √3/2."""
+    return TEN if values.get("ky", 0.68) >= values.get("kx", 0.68) else ELEVEN
 
 
 def with_wavenumbers(
     choice: Choice,
     model: Model,
     values: Mapping[str, float],
-    orientation: int | None,
+    pattern: Hexagons | None,
     solved: tuple[str, ...] = (),
     **given: float | None,
 ) -> dict[str, float]:
     """The values with k_x and k_y, but for those that are to be `solved` for."""
     known = {k: inputs.measure(model.units, k, v, True) for k, v in inputs.given(**given).items()}
-    out, orientation = dict(values), orientation or orientation_of(known)
+    out, pattern = dict(values), pattern or nearest_hexagons(known)
     for name, value in given.items():
         if name not in solved:
-            critical = CRITICAL_KY[orientation if name == "ky" else 21 - orientation]
-            out[name] = choice.wavenumber(model, name, value, critical)
+            out[name] = choice.wavenumber(model, pattern, name, value)
             if out[name] < 0.1:  # a cell's matrices are dense, which limits how long it can be
                 raise InputError(f"{name} must be at least a tenth of the critical wavenumber")
         elif value is not None:
             raise InputError(f"{name} is solved for here, and cannot be given")
     return out
-
-
-def _described(find: Callable[[float], Cell], orientation: int, at_fold: bool) -> tuple[dict, dict]:
-    """The facts on the finer of two bases, with their difference as the error."""
-    coarse, fine = find(FINE), find(1.3 * FINE)
-    before, facts = _facts(coarse), _facts(fine)
-    error = {
-        k: abs(v - before[k]) + 1e-11 for k, v in facts.items() if v is not None and v != before[k]
-    }
-    growth = facts["growth"]
-    stable = None if at_fold or abs(growth) < error.get("growth", 0) + 1e-9 else growth < 0
-    model, basis = fine.problem.model, fine.problem.basis
-    return (
-        {
-            "orientation": orientation,
-            **facts,
-            "stable": stable,
-            "error": error,
-        },
-        {
-            "components": list(model.components),
-            "parameters": list(model.parameters),
-            "n": basis.n,
-            "m": basis.wave,
-            "cell": fine.coefficients * np.array(model.units.sizes)[:, None],
-            "flat": model.at(fine.values).flat,
-        },
-    )
-
-
-def _facts(cell: Cell) -> dict[str, Any]:
-    problem, state = cell.problem, cell.state
-    gradient = problem.model.at(cell.values).variational
-    return {
-        **{name: cell.values[name] for name in (*problem.model.parameters, "kx", "ky")},
-        "hamiltonian": hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
-        if gradient
-        else None,
-        "energy": energy(problem).value(state) if gradient else None,
-        "growth": max(coperiodic_rates(problem, state).values()),
-    }
-
-
-def _fold(start: Cell) -> Cell:
-    model = start.problem.model
-    limit = start.values[model.control] + 100 * model.damping
-    past = CellCurve(start.problem).to_fold(start.state, model.control, model.damping, limit)
-    if past is None or past.fold is None:
-        raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
-    return start.at_state(past.fold.state)

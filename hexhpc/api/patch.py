@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -12,17 +11,21 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Communicator
+from hexhpc.patterns.hexagons import TEN
 from hexhpc.results.grid import cut_off
 from hexhpc.results.io.files import PathLike
-from hexhpc.results.result import Result
+from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.runs.memory import ranks_on_node
 from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.measurement import patch_rates
 from hexhpc.simulation.patch import Patch
-from hexhpc.studies.cells.relaxation import CRITICAL_KY
-from hexhpc.studies.guesses.simulated import check_flat_state, seed_cell
+from hexhpc.studies.guesses.flat_state import check_flat_state
+from hexhpc.studies.guesses.simulated import seed_cell
 
-_MARGIN = 25.0  # the run ends when the patch is this near the walls
+#: The run ends when the patch is this near the walls, whose mirror images would then speed it up.
+_MARGIN = 25.0
 
 
 @collective
@@ -43,8 +46,8 @@ def simulate_patch(
     threads: int | None = None,
     max_time: float | None = None,
     out: PathLike | None = None,
-    comm: Any = None,
-) -> Result:
+    comm: Communicator | None = None,
+) -> PatchResult:
     """Simulate a square patch of hexagons in the box [−size, size]². Rank 0 does the work.
 
     The defaults below are those of the built-in equation, and scale with a `model`.
@@ -58,10 +61,15 @@ def simulate_patch(
         full: step the whole box, and not only the quarter that the patch's symmetry leaves.
         dt, snapshots, max_time, out: as for `simulate_strip`.
         threads: for the transforms; by default one for each core.
+        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        A result with the speeds `cx` and `cy` along the axes, the times between jumps there, and
-        the wavenumbers `kx` and `ky` of the hexagons inside.
+        The speeds along the axes, the wavenumbers inside the patch, and snapshots.
+
+    Example:
+        >>> patch = hexhpc.simulate_patch(mu=0.15, nu=1.6, size=60, points=128, time=20, dt=0.5)
+        >>> patch.stop_code, patch.u.shape[1:]
+        ('reached', (1, 64, 64))
     """
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     system, values = choice.carried_on(out, "patch")
@@ -86,17 +94,19 @@ def simulate_patch(
             f"size must exceed radius by {(_MARGIN + 5) * units.of('size'):.4g}, and points be at "
             f"least {2 * half:.0f}"
         )
-
+    snapshots = inputs.count("snapshots", snapshots, 1)
+    threads = None if threads is None else inputs.count("threads", threads, 1)
+    max_time = inputs.optional("max_time", max_time, positive=True)
     sharing = ranks_on_node(comm)
 
-    def work() -> Result:
+    def work() -> PatchResult:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
         workers = cores if threads is None else threads
-        recording = Recording("patch", system, settings, snapshots, workers, max_time, out)
+        recording = Recording(PatchResult, system, settings, snapshots, workers, max_time, out)
         axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
         recording.check_fits(axis.size**2, sharing)
         check_flat_state(system, values)
-        cell = seed_cell(system, {**values, "ky": CRITICAL_KY[10]}, 10)
+        cell = seed_cell(system, {**values, "ky": TEN.critical["ky"]}, TEN)
         box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)
         envelope = cut_off(2 * x, 2 * first)
         u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * np.outer(envelope, envelope)
@@ -108,27 +118,7 @@ def simulate_patch(
             return None
 
         return recording.run(
-            patch, duration, ending, lambda: facts | units.outward(_measured(patch))
+            patch, duration, ending, lambda: facts | units.outward(patch_rates(patch))
         )
 
     return on_root(comm, work)
-
-
-def _measured(patch: Patch) -> dict[str, float | None]:
-    """Speeds from the spots born after a quarter of the run; wavenumbers from the inner ones."""
-    facts: dict[str, float | None] = dict.fromkeys(
-        ("cx", "cy", "kx", "ky", "jump_time_x", "jump_time_y")
-    )
-    for axis, name in enumerate("xy"):
-        position, birth = patch.spots(axis)
-        late = birth > patch.time / 4
-        if late.sum() > 1:
-            facts[f"c{name}"] = float(np.polyfit(birth[late], position[late], 1)[0])
-            facts[f"jump_time_{name}"] = float(np.diff(birth[late]).mean())
-        elif len(position) and not late.any():
-            facts[f"c{name}"] = 0.0
-        if len(position):
-            # There is a spot at the origin, and the outermost has not settled.
-            inner = np.append(0, position[: max(len(position) - 1, 1)])
-            facts[f"k{name}"] = float(2 * np.pi / np.polyfit(np.arange(len(inner)), inner, 1)[0])
-    return facts

@@ -50,7 +50,8 @@ _MODEL = (
     *_OWN_MODEL,
 )
 _FRONT = (
-    Option("orientation", int, "10 or 11"),
+    Option("pattern", str, "what invades: hexagons (default)"),
+    Option("orientation", int, "of hexagons: 10 or 11"),
     *_MODEL,
     Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
 )
@@ -95,7 +96,7 @@ COMMANDS = {
             Option("free", str, "with --columns: move this parameter into the window"),
             _STATIONARY,
             *_GRID,
-            Option("solver", str, "tuned (default) or direct"),
+            Option("solver", str, "tuned (default), assembled or direct"),
             _FROM,
             _OUT,
             _DRY_RUN,
@@ -212,7 +213,7 @@ COMMANDS = {
     ),
     "simulate strip": Command(
         "simulate_strip",
-        "simulate a front on a strip, in a window that moves with it",
+        "simulate a front on a strip, in a box that moves with it",
         (
             *_FRONT,
             Option("time", float, "how long to run (default: until the rates have settled)"),
@@ -236,6 +237,12 @@ COMMANDS = {
             Option("full", bool, "use the whole box, not a quarter between two mirrors"),
             *_SIMULATION,
         ),
+    ),
+    "init": Command(
+        "init",
+        "write the Slurm templates, the example models and a sample TOML file",
+        (Option("FOLDER", str, "where to write them; nothing is overwritten"),),
+        solves=False,
     ),
     "export": Command(
         "export",

@@ -67,7 +67,9 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="hexhpc", description="Hexagon invasion fronts.", allow_abbrev=False)
+    parser = _Parser(
+        prog="hexhpc", description="Invasion fronts with error bars.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"hexhpc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     groups: dict[str, Any] = {"": commands}

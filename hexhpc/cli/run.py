@@ -19,7 +19,7 @@ from hexhpc.errors import InputError
 from hexhpc.parallel import launch, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
-from hexhpc.parallel.mpi import communicator, start_mpi
+from hexhpc.parallel.mpi import Comm, communicator, start_mpi
 from hexhpc.results.report import readable
 
 _CARRY_ON = 75
@@ -91,7 +91,7 @@ def _joined(words: Sequence[str], console: Console) -> Any:
     return comm if comm.size > 1 else None
 
 
-def _parsed_alike(world: Any, words: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
+def _parsed_alike(world: Comm, words: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
     """`parse`, which has to give the same on every rank: each reads its own config file."""
 
     def parsed() -> tuple[str, dict[str, Any], list[str]]:

@@ -70,9 +70,16 @@ class Basis:
         """The mean square of each function over the torus."""
         return np.where(self.n == 0, 1.0, 0.5) * np.where(self.m == 0, 1.0, 0.5)
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return len(self.n)
+        """The number of modes, by arithmetic: a basis may be far too large to list."""
+        waves = 2 * max(self.nt // 2, 1) - 1
+        if self.glide is None:
+            return (self.ny // 2 - self.odd) * waves
+        even_n, odd_n = (self.ny // 2 + 1) // 2 - self.odd, self.ny // 4
+        even_m = 2 * (waves // 4) + 1
+        with_even_n = waves - even_m if self.glide else even_m
+        return even_n * with_even_n + odd_n * (waves - with_even_n)
 
     @cached_property
     def flipped(self) -> "Basis":
@@ -80,16 +87,9 @@ class Basis:
         return replace(self, odd=not self.odd)
 
     @cached_property
-    def still(self) -> "Basis":
+    def only_y(self) -> "Basis":
         """The functions of y alone."""
         return replace(self, nt=1, glide=None)
-
-    def carried(self, coefficients: NDArray, angle: NDArray, still: bool) -> NDArray:
-        """A cell u(y, t + angle) for each angle; if `still`, at t = 0 on the functions of y."""
-        shifted = self.shifted(coefficients, angle)
-        if not still:
-            return shifted
-        return shifted @ ((self.n[:, None] == self.still.n) & (self.wave[:, None] >= 0))
 
     def along_y(self, n: NDArray, derivative: bool = False) -> NDArray:
         """The y factors of the modes n, or their derivatives, as an array (mode, point)."""

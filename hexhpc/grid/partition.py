@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.parallel.mpi import Comm
 
-def total(comm: Any, local: Any) -> NDArray:
+
+def total(comm: Comm, local: Any) -> NDArray:
     """The sum of a small array over ranks."""
     local = np.array(local, float)
     if comm.size == 1:
@@ -19,32 +21,25 @@ def total(comm: Any, local: Any) -> NDArray:
 class Partition:
     """Rank r owns rows edges[r] to edges[r + 1]. A rank may own none."""
 
-    def __init__(self, comm: Any, edges: NDArray) -> None:
+    def __init__(self, comm: Comm, edges: NDArray) -> None:
         self.comm = comm
         self.edges = np.asarray(edges, np.int64)
         self.start, self.stop = (int(edge) for edge in self.edges[comm.rank : comm.rank + 2])
         self.size = int(self.edges[-1])
         self.rows = slice(self.start, self.stop)
-        self._halos: dict[int, Gather] = {}
 
     @classmethod
-    def even(cls, comm: Any, size: int) -> "Partition":
+    def even(cls, comm: Comm, size: int) -> "Partition":
         return cls(comm, np.arange(comm.size + 1, dtype=np.int64) * size // comm.size)
 
     def gather(self, starts: NDArray, stops: NDArray) -> "Gather":
         return Gather(self, starts, stops)
 
-    def padded(self, local: NDArray, width: int) -> NDArray:
-        """This rank's rows with `width` more on each side; rows past the ends are zero."""
-        if width not in self._halos:
-            self._halos[width] = self.gather(self.edges[:-1] - width, self.edges[1:] + width)
-        return self._halos[width].fetch(local)
-
 
 class Gather:
     """Rank r looks at rows starts[r] to stops[r], whoever owns them; rows past the ends are zero.
 
-    Every rank knows all edges and windows, so each message is known to both its ends and only
+    Every rank knows all edges and all ranges, so each message is known to both its ends and only
     ranks that share rows talk. Both methods are collective.
     """
 
@@ -56,7 +51,7 @@ class Gather:
         self._ours = _overlaps(partition.start, partition.stop, starts, stops)
 
     def fetch(self, local: NDArray) -> NDArray:
-        """The rows in this rank's window."""
+        """The rows in this rank's range."""
         comm, out = self._comm, np.zeros((self._seen, *local.shape[1:]), local.dtype)
         requests = [comm.Irecv(out[rows], r) for r, rows in self._theirs.items() if r != comm.rank]
         requests += self._send(local, self._ours)

@@ -6,8 +6,10 @@ growth rate falls off as −4 (k − 1)² about it, and patterns are of size 1.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
+
+from hexhpc.results.grid import Grid
 
 #: For each named quantity, its powers of the units of wavenumber, of rate and of size.
 DIMENSIONS = {
@@ -64,6 +66,10 @@ class Units:
 
     def inward(self, data: Any) -> Any:
         return self._converted(data, -1)
+
+    def shown(self, grid: Grid) -> Grid:
+        """The grid in the user's units."""
+        return Grid(**self.outward(asdict(grid)))
 
     def _converted(self, data: Any, power: int, name: str = "") -> Any:
         if isinstance(data, Mapping):

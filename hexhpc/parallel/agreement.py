@@ -16,7 +16,7 @@ from typing import Any, NoReturn, TypeVar
 
 from hexhpc.errors import InputError, ending
 from hexhpc.parallel import signals
-from hexhpc.parallel.mpi import MPI
+from hexhpc.parallel.mpi import MPI, Comm
 
 T = TypeVar("T")
 
@@ -26,14 +26,14 @@ _SPIN = 0.02  # seconds of waiting before a rank starts to sleep, and leaves its
 _NAP = 0.002  # seconds between looks after that
 
 
-def unlimited(comm: Any) -> Any:
+def unlimited(comm: Comm) -> Any:
     """The communicator, with `bcast`, `send` and `recv` free of the 2 GiB limit of MPI 3."""
     from mpi4py.util import pkl5
 
     return pkl5.Intracomm(comm)
 
 
-def decided(comm: Any, value: T) -> T:
+def decided(comm: Comm, value: T) -> T:
     """Rank 0's value, of any size, on every rank."""
     if comm.size == 1:
         return value
@@ -41,7 +41,7 @@ def decided(comm: Any, value: T) -> T:
     return value if comm.rank == 0 else received
 
 
-def agreed(comm: Any, work: Callable[[], T]) -> T:
+def agreed(comm: Comm, work: Callable[[], T]) -> T:
     """Do work that makes no collective call; a failure on any rank is raised on all of them."""
     if comm.size == 1:
         return work()
@@ -55,12 +55,12 @@ def agreed(comm: Any, work: Callable[[], T]) -> T:
     return result
 
 
-def on_root(comm: Any, work: Callable[[], T]) -> T:
+def on_root(comm: Comm, work: Callable[[], T]) -> T:
     """Do work on rank 0 alone, and share its result or its failure."""
     return decided(comm, agreed(comm, lambda: work() if comm.rank == 0 else None))  # type: ignore[return-value]
 
 
-def dealt(comm: Any, parts: Iterator[T]) -> T:
+def dealt(comm: Comm, parts: Iterator[T]) -> T:
     """Rank 0 makes a part for each rank, the last rank's first, and holds only one at a time."""
 
     def deal() -> T:
@@ -77,7 +77,7 @@ def dealt(comm: Any, parts: Iterator[T]) -> T:
     return agreed(comm, deal if comm.rank == 0 else lambda: unlimited(comm).recv(source=0))
 
 
-def meet(comm: Any, failure: BaseException | None, stranded: bool = False) -> None:
+def meet(comm: Comm, failure: BaseException | None, stranded: bool = False) -> None:
     """Wait for all ranks, then raise the first one's failure on all, or else an interrupt.
 
     A `stranded` rank's failure may have left the others in a call that they cannot finish, so it
@@ -110,7 +110,7 @@ def _portable(failure: BaseException | None, rank: int) -> BaseException:
         return RuntimeError(f"rank {rank} failed with {failure!r}")
 
 
-def abandon(comm: Any, failure: BaseException) -> NoReturn:
+def abandon(comm: Comm, failure: BaseException) -> NoReturn:
     """End the job from a rank that has failed by itself, as the others would wait for ever."""
     code, message = ending(failure) or (1, "".join(traceback.format_exception(failure)))
     with suppress(OSError, ValueError):
@@ -120,7 +120,7 @@ def abandon(comm: Any, failure: BaseException) -> NoReturn:
     raise failure
 
 
-def same_everywhere(comm: Any, given: Mapping[str, str], what: str) -> None:
+def same_everywhere(comm: Comm, given: Mapping[str, str], what: str) -> None:
     """Refuse, on every rank, unless all were given the same text under each name."""
     first = decided(comm, given)
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import meet
+from hexhpc.parallel.mpi import Comm
 
 
 @contextmanager
-def on_duplicate(theirs: Any) -> Iterator[Any]:
+def on_duplicate(theirs: Comm) -> Iterator[Any]:
     """A duplicate of the user's communicator, whose messages cannot meet theirs. Collective.
 
     What any rank raises is raised on all. They meet for that on a second duplicate, since a rank

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hexhpc.errors import InputError
 from hexhpc.parallel import launch, signals
@@ -87,6 +87,17 @@ def _lacks_pmi2(module: Any) -> bool:
 
 
 MPI: Any = Library(start_mpi)
+
+# For annotations: the communicator that we work on, and one that users may give. Importing the
+# classes themselves would start MPI.
+if TYPE_CHECKING:
+    import mpi4py.MPI
+    import petsc4py.PETSc
+
+    Comm: TypeAlias = mpi4py.MPI.Intracomm
+    Communicator: TypeAlias = mpi4py.MPI.Comm | petsc4py.PETSc.Comm
+else:
+    Comm = Communicator = Any
 
 
 class _SelfCommunicator:

@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.parallel.mpi import MPI, Library, communicator, not_installed
+from hexhpc.parallel.mpi import MPI, Comm, Library, communicator, not_installed
 
 __all__ = ["MPI", "PETSc", "SLEPc", "default_options", "set_from_options", "start_petsc", "world"]
 _OLDEST = (3, 18)
 
 
-def start_petsc(comm: Any = None) -> Any:
+def start_petsc(comm: Comm | None = None) -> Any:
     """The module petsc4py.PETSc, running. Collective on `comm`, and on no rank outside it.
 
     PETSc's own start is collective on PETSC_COMM_WORLD, which is therefore the MPI world only if

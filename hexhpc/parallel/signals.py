@@ -12,7 +12,10 @@ import time
 from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hexhpc.parallel.mpi import Comm
 
 
 def _existing(*names: str) -> list[int]:
@@ -107,7 +110,7 @@ def interrupt(number: int) -> Interrupted:
     return Interrupted(number)
 
 
-def stop_if_interrupted(comm: Any = None) -> None:
+def stop_if_interrupted(comm: "Comm | None" = None) -> None:
     """Raise `Interrupted` on all ranks of `comm` if a signal has reached any. Collective.
 
     Work that a rank does by itself stops only where the others expect that it may fail.
@@ -141,7 +144,7 @@ class Relay:
     So none is left in flight. `comm` must carry no other point-to-point messages.
     """
 
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: "Comm") -> None:
         global _relay
         self._comm, self._outer = comm, _relay
         self._news = {number: array("i", [0]) for number in (*INTERRUPTS, *WARNINGS)}

@@ -1,1 +1,1 @@
-"""Patterns: their lattices, symmetries and seeds, and how to recognise each."""
+"""Patterns: their lattices, symmetries and seeds, and how each is recognised."""

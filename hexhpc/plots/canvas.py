@@ -29,6 +29,13 @@ _SYMBOLS = {
     "t": "$t$",
     "u": "$u$",
 }
+#: What each of a result's words adds to the name of its front.
+_PHRASES = {
+    "orientation": r"$\langle{}\rangle$ ",
+    "pattern": "front of {}",
+    "perfect": ", kept regular,",
+    "columns": " with a defect every {} columns",
+}
 
 
 def symbol(name: str) -> str:
@@ -38,6 +45,12 @@ def symbol(name: str) -> str:
 
 def orientation(index: int) -> str:
     return rf"$\langle{index}\rangle$"
+
+
+def front_name(result: Any) -> str:
+    """Such as "⟨10⟩ front with a defect every 4 columns", from the words that a result has."""
+    words = {"pattern": result.pattern, **result.summary()}
+    return "".join(text.format(words[key]) for key, text in _PHRASES.items() if words.get(key))
 
 
 def caption(values: Mapping[str, float]) -> str:

@@ -1,7 +1,8 @@
 """Pictures of branches and compatibility diagrams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from hexhpc.results.branch_folder import in_order
 from hexhpc.results.result import Result
 
 Rows = Sequence[Mapping[str, Any]]
+#: The two fronts of a compatibility diagram, and which of their wavenumbers lies along each axis.
+_AXES_OF_FRONTS = (10, "kx", "ky"), (11, "ky", "kx")
 
 
 def curve(axes: Any, rows: Rows, x: str, y: str, colour: str, label: str | None = None) -> None:
@@ -42,12 +45,21 @@ def curve(axes: Any, rows: Rows, x: str, y: str, colour: str, label: str | None 
     axes.set(xlabel=canvas.symbol(x), ylabel=canvas.symbol(y))
 
 
+def _motion(rows: Rows) -> str:
+    """The column that says how a branch's fronts move."""
+    return "extent" if rows and "extent" in rows[0] else "c"
+
+
+def branch_picture(axes: Any, branch: Result) -> None:
+    """The speed along the branch; for a curve of folds, its other parameter."""
+    rows = in_order(branch)
+    curve(axes, rows, branch.vary, branch.fold or _motion(rows), canvas.COLOURS[0])
+
+
 def draw_branch(branch: Result) -> Figure:
     """k_x and c along the branch; for a curve of folds, its two parameters too."""
-    rows, names = (
-        in_order(branch),
-        [branch.fold] * bool(branch.fold) + ["kx", "extent" if branch.stationary else "c"],
-    )
+    rows = in_order(branch)
+    names = [branch.fold] * bool(branch.fold) + ["kx", _motion(rows)]
     picture = canvas.figure(4.2 * len(names), 3.8)
     for axes, name in zip(picture.subplots(1, len(names)), names, strict=True):
         curve(axes, rows, branch.vary, name, canvas.COLOURS[0])
@@ -55,23 +67,22 @@ def draw_branch(branch: Result) -> Figure:
     parameters = list(first)[: list(first).index("kx")] if first else []
     moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
     fixed = canvas.caption({name: first[name] for name in parameters if name not in moving})
-    what = "folds of the " * bool(branch.fold) + canvas.orientation(branch.orientation)
-    defects = f" with a defect every {branch.columns} columns" if branch.columns else ""
-    picture.suptitle(f"{what} front{' of perfect hexagons' * branch.perfect}{defects} at {fixed}")
+    picture.suptitle(f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}")
     return picture
 
 
-def draw_compatibility(result: Result) -> Figure:
-    """The cells that the two fronts select, in the ⟨10⟩ front's axes, and their speeds."""
-    picture = canvas.figure(9.5, 5.4)
-    cells, speeds = picture.subplots(1, 2)
-    for orientation, colour in zip((10, 11), canvas.COLOURS, strict=False):
-        rows = [row for row in result.diagram if row["orientation"] == orientation]
-        if orientation == 11:
-            rows = [{**row, "kx": row["ky"], "ky": row["kx"]} for row in rows]
-        curve(cells, rows, "kx", "ky", colour, f"{canvas.orientation(orientation)} front")
-        curve(speeds, rows, "kx", "c", colour)
-        speeds.plot(result.kx, result.facts[f"c{orientation}"], "s", color=colour, ms=4)
+def _in_common_axes(result: Result) -> Iterator[tuple[int, Rows, str]]:
+    """Each front's label, its rows in the ⟨10⟩ front's axes, and its colour."""
+    by_front = {k: list(rows) for k, rows in groupby(result.diagram, itemgetter("orientation"))}
+    for (label, kx, ky), colour in zip(_AXES_OF_FRONTS, canvas.COLOURS, strict=False):
+        rows = by_front.get(label, [])
+        yield label, [{**row, "kx": row[kx], "ky": row[ky]} for row in rows], colour
+
+
+def compatibility_picture(cells: Any, result: Result) -> None:
+    """The cells that the two fronts select."""
+    for label, rows, colour in _in_common_axes(result):
+        curve(cells, rows, "kx", "ky", colour, f"{canvas.orientation(label)} front")
     boundaries(cells, result.facts)
     cells.plot(result.kx, result.ky, "k*", ms=9, label="compatible")
     cells.axline(
@@ -82,6 +93,16 @@ def draw_compatibility(result: Result) -> Figure:
         label="perfect hexagons",
     )
     cells.set_aspect("equal", "datalim")
+
+
+def draw_compatibility(result: Result) -> Figure:
+    """The cells that the two fronts select, and their speeds."""
+    picture = canvas.figure(9.5, 5.4)
+    cells, speeds = picture.subplots(1, 2)
+    compatibility_picture(cells, result)
+    for label, rows, colour in _in_common_axes(result):
+        curve(speeds, rows, "kx", "c", colour)
+        speeds.plot(result.kx, result.facts[f"c{label}"], "s", color=colour, ms=4)
     cells.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
     speeds.axvline(result.kx, color="0.6", ls="--", lw=0.8)
     given = canvas.leading_numbers(result.facts, "kx")

@@ -7,15 +7,16 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
-from hexhpc.results.front import Front
+from hexhpc.results.front import Front, period_in_y
 from hexhpc.results.io.files import PathLike
 
+#: The fewest frames over one period, for a film that runs smoothly.
 _FRAMES = 32
 
 
 def mesh(front: Front) -> tuple[NDArray, NDArray]:
     """Points over the front's interval and a few periods in y."""
-    grid, period = front.grid, 2 * np.pi / front.ky
+    grid, period = front.grid, period_in_y(front.kx, front.ky)
     left = min(grid.zmin, -2.7 * (front.spacing or 0))  # shows a few defects
     length = grid.zmax - left
     periods = max(2, round(length / 6 / period))
@@ -26,8 +27,13 @@ def mesh(front: Front) -> tuple[NDArray, NDArray]:
 def title(front: Front) -> str:
     given = canvas.caption({**front.parameters, "ky": front.ky})
     found = canvas.caption({"kx": front.kx, "c": front.c})
-    defects = f" with a defect every {front.columns} columns" if front.columns else ""
-    return f"{canvas.orientation(front.orientation)} front{defects} at {given}:  {found}"
+    return f"{canvas.front_name(front)} at {given}:  {found}"
+
+
+def field_picture(axes: Any, front: Front) -> None:
+    x, y = mesh(front)
+    canvas.plane(axes, x, y, front.u(x, y[:, None]), canvas.symbol(front.components[0]))
+    axes.set_title(title(front), fontsize="medium")
 
 
 def core_picture(axes: Any, front: Front) -> None:
@@ -42,10 +48,9 @@ def draw_front(front: Front) -> Figure:
     height = 8.6 * np.ptp(y) / np.ptp(x)
     picture = canvas.figure(10, 2 * height + 3.6)
     top, middle, bottom = picture.subplots(3, height_ratios=[height, height, 1.5])
-    canvas.plane(top, x, y, front.u(x, y[:, None]), canvas.symbol(front.components[0]))
+    field_picture(top, front)
     core_picture(middle, front)
     middle.set_title("")
-    top.set_title(title(front), fontsize="medium")
     size = np.linalg.norm(front.series.core[:, 0], axis=-1)
     bottom.semilogy(front.grid.z, size + 1e-16, color=canvas.COLOURS[0])
     bottom.set(xlim=(x[0], x[-1]), xlabel="$z = x - ct$", ylabel="size of $w$")

@@ -1,5 +1,7 @@
 """Pictures of time simulations."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -26,15 +28,21 @@ def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray
             )
         x = x - x[len(x) // 2]
         return x, x, np.fft.fftshift(u)
+    step = 2 * y[0] if result.mirrored else y[1]  # between mirrors the points are midpoints
     u = np.concatenate([u, u[::-1]]) if result.mirrored else u
     fine = np.tile(resample(u, 40, axis=0), (periods, 1))
-    return x, y[0] + np.arange(len(fine)) * (y[1] - y[0]) * len(u) / 40, fine
+    return x, y[0] + np.arange(len(fine)) * step * len(u) / 40, fine
 
 
 def title(result: Result, frame: int = -1) -> str:
     given = canvas.leading_numbers(result.facts, "ky" if result.kind == "strip" else "cx")
     given.pop("cx", None)
     return canvas.caption({**given, "t": round(result.arrays["t"][frame], 1)})
+
+
+def snapshot_picture(axes: Any, result: Result) -> None:
+    canvas.plane(axes, *snapshot(result), canvas.symbol(result.components[0]))
+    axes.set_title(title(result), fontsize="medium")
 
 
 def draw_simulation(result: Result) -> Figure:

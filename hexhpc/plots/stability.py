@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
+from hexhpc.results.front import period_in_y
 from hexhpc.results.result import Result
 
 _BOUNDARIES = {
@@ -49,13 +50,16 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float
     return [row["kx"] for row in rows], [row["ky"] for row in rows]
 
 
-def draw_boundaries(result: Result) -> Figure:
-    picture = canvas.figure(6, 5.5)
-    axes = picture.subplots()
+def boundaries_picture(axes: Any, result: Result) -> None:
     boundaries(axes, result.facts)
     axes.set(aspect="equal", title=canvas.caption(canvas.leading_numbers(result.facts)))
     if axes.lines:
         axes.legend(fontsize="small")
+
+
+def draw_boundaries(result: Result) -> Figure:
+    picture = canvas.figure(6, 5.5)
+    boundaries_picture(picture.subplots(), result)
     return picture
 
 
@@ -108,8 +112,9 @@ def mode_picture(axes: Any, result: Result, k: int) -> None:
     """The real part of the mode of eigenvalue k, at t = 0."""
     row, z = result.eigenvalues[k], result.arrays["z"]
     n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
-    periods = max(2, round(np.ptp(z) * result.ky / (20 * np.pi)))
-    y = np.linspace(-1, 1, 32 * periods + 1) * periods * np.pi / result.ky
+    period = period_in_y(result.kx, result.ky)
+    periods = max(2, round(np.ptp(z) / (10 * period)))
+    y = np.linspace(-1, 1, 32 * periods + 1) * periods * period / 2
     in_y = (np.sin if row["symmetry"].startswith("y-odd") else np.cos)(np.outer(result.ky * y, n))
     v = in_y @ (mode[:, 0, 0] * (m >= 0)).T
     canvas.plane(axes, z, y, v / np.abs(v).max(), "", signed=True)
@@ -120,13 +125,8 @@ def mode_picture(axes: Any, result: Result, k: int) -> None:
     )
 
 
-def draw_spectrum(result: Result) -> Figure:
-    """The exponents in their strip, and the leading modes."""
-    shown = [k for k in range(len(result.eigenvalues)) if f"mode{k}" in result.arrays][:4]
-    picture = canvas.figure(10, 3.4 + 1.7 * len(shown))
-    plane, *others = picture.subplots(
-        1 + len(shown), height_ratios=[2.6] + [1] * len(shown), squeeze=False
-    )[:, 0]
+def spectrum_picture(plane: Any, result: Result) -> None:
+    """The exponents in their strip."""
     classes = sorted({row["symmetry"] for row in result.eigenvalues})
     for name, colour, marker in zip(classes, canvas.COLOURS, "os^vDP", strict=False):
         rows = [row for row in result.eigenvalues if row["symmetry"] == name]
@@ -147,6 +147,15 @@ def draw_spectrum(result: Result) -> Figure:
     verdict = {True: "stable", False: "unstable", None: "stability unknown"}[result.stable]
     plane.set_title(f"{canvas.caption(canvas.leading_numbers(result.facts, 'ky'))}:  {verdict}")
     plane.legend(fontsize="small")
+
+
+def draw_spectrum(result: Result) -> Figure:
+    """The exponents, and the leading modes."""
+    shown = [k for k in range(len(result.eigenvalues)) if f"mode{k}" in result.arrays][:4]
+    picture = canvas.figure(10, 3.4 + 1.7 * len(shown))
+    heights = [2.6] + [1] * len(shown)
+    plane, *others = picture.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    spectrum_picture(plane, result)
     for axes, k in zip(others, shown, strict=True):
         mode_picture(axes, result, k)
     return picture

@@ -25,6 +25,10 @@ def edges(axes: Any, result: Result, colour: str, label: str | None = None) -> N
     )
 
 
+def snake_picture(axes: Any, result: Result) -> None:
+    curve(axes, result.points, result.control, "extent", canvas.COLOURS[0])
+
+
 def draw_snake(result: Result) -> Figure:
     followed = bool(result.facts.get("edges"))
     picture = canvas.figure(4.2 * (2 + followed), 4)
@@ -34,15 +38,18 @@ def draw_snake(result: Result) -> Figure:
     if followed:
         edges(panels[2], result, canvas.COLOURS[0])
     given = canvas.caption(canvas.leading_numbers(result.facts, "ky"))
-    picture.suptitle(f"stationary {canvas.orientation(result.orientation)} front at {given}")
+    picture.suptitle(f"stationary {canvas.front_name(result)} at {given}")
     return picture
+
+
+def selection_picture(axes: Any, result: Result) -> None:
+    curve(axes, result.points, result.control, "kx", canvas.COLOURS[0])
+    axes.set_title(f"zero Hamiltonian at {canvas.caption(canvas.leading_numbers(result.facts))}")
 
 
 def draw_selection(result: Result) -> Figure:
     picture = canvas.figure(5.5, 4.2)
-    axes = picture.subplots()
-    curve(axes, result.points, result.control, "kx", canvas.COLOURS[0])
-    axes.set_title(f"zero Hamiltonian at {canvas.caption(canvas.leading_numbers(result.facts))}")
+    selection_picture(picture.subplots(), result)
     return picture
 
 

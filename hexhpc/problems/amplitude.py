@@ -82,7 +82,7 @@ class AmplitudeProblem:
         ]
 
     @cached_property
-    def _window(self) -> NDArray:
+    def _weight(self) -> NDArray:
         return np.exp(-((self.z[:, None] / 4) ** 2)) * (self.z[1] - self.z[0]) * np.ones(3)
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
@@ -92,7 +92,7 @@ class AmplitudeProblem:
         padded = np.vstack([np.tile(behind, (_REACH, 1)), state.field])
         first, second = (matrix @ padded for matrix in self._differences)
         terms = _reaction(state.field, _damping(values), values["nu"])[0]
-        centre = np.vdot(self._window, state.field - behind / 2)
+        centre = np.vdot(self._weight, state.field - behind / 2)
         return diffusion(values["alpha"]) * second + values["c"] * first + terms, np.array([centre])
 
     def linearise(self, state: State) -> Jacobian:
@@ -110,4 +110,4 @@ class AmplitudeProblem:
             factors = splu(matrix - 1e-7 * sparse.eye(3 * size), "NATURAL")
             return Inverse(lambda r: factors.solve(r.ravel()))
 
-        return Jacobian(lambda v: matrix @ v.ravel(), [self._window], factorise)
+        return Jacobian(lambda v: matrix @ v.ravel(), [self._weight], factorise)

@@ -10,7 +10,9 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import State
 
-_STEP = 2e-3  # of the differences in σ and τ, on a matrix that is a polynomial in them
+#: Of the central differences in σ and τ. The matrix is a polynomial in them, so a step this long
+#: loses little to truncation, and keeps rounding out of the second difference.
+_STEP = 2e-3
 
 
 class BlochOperator:
@@ -27,7 +29,7 @@ class BlochOperator:
         if basis.glide is not None:
             kept &= (m + n) % 2 == 0
         self.m, self.n = m, n = m[kept], n[kept]
-        self.kx, self.ky = state.values["kx"] / problem.repeat, state.values["ky"]
+        self.kx, self.ky = problem.wavenumber(state.values), state.values["ky"]
         self.glide = basis.glide is not None
         #: Whether eigenvalues far from the real axis are to be expected.
         self.oscillatory = self._equation.components > 1
@@ -52,7 +54,7 @@ class BlochOperator:
 
     def folded(self, sigma: float, tau: float) -> tuple[float, float]:
         """The equivalent wavenumber near the origin, about which the modes are centred."""
-        n = round(tau / self.ky)
+        n = round(tau / self.ky) if self.ky else 0
         m = 2 * round((sigma / self.kx - n) / 2) + n if self.glide else round(sigma / self.kx)
         return sigma - m * self.kx, tau - n * self.ky
 

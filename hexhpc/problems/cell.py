@@ -1,6 +1,7 @@
 """A stationary cell u_h(ξ, η), 2π-periodic in ξ = k_x x / repeat and η = k_y y."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,27 +12,36 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.grid.pointwise import Slopes, coupling, reaction
 from hexhpc.models.equation import Equation, Model
 from hexhpc.parallel.mpi import ONE_RANK
-from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, State
 
-_SHIFT = 1e-6  # keeps the factorisation regular at folds; the Krylov method takes it out again
+#: Keeps the factorisation regular at folds; the Krylov method takes it out again.
+_SHIFT = 1e-6
 
 
 @dataclass(frozen=True)
 class CellProblem:
-    """The steady equation for a cell that is even in ξ and η, which leaves it no translations.
+    """Σ_j A_j (κ² ∂ξ² + k_y² ∂η²)^j u + f(u, ∇u) = 0, with κ = k_x / repeat.
 
-    ξ takes the place of t in `basis`. The field holds the cosine coefficients, with axes
-    (component, mode). It is small, and each rank that needs it solves for it alone. `repeat` is
-    1 for hexagons and larger for a supercell, so that k_x is always π over the mean distance
-    between columns.
+    The cell is even in ξ and η, which leaves it no translations. ξ takes the place of t in
+    `basis`. The field holds the cosine coefficients, with axes (component, mode). It is small, and
+    each rank that needs it solves for it alone.
     """
 
     model: Model
+    pattern: Pattern
     basis: Basis
-    repeat: float = 1.0
 
     comm = ONE_RANK
     unknowns = ()
+
+    @property
+    def repeat(self) -> float:
+        return self.pattern.repeat
+
+    def wavenumber(self, values: Mapping[str, float]) -> float:
+        """κ, the lowest wavenumber in x."""
+        return values["kx"] / self.repeat
 
     @property
     def noise(self) -> float:
@@ -56,14 +66,14 @@ class CellProblem:
     ) -> NDArray:
         """The linear part on each mode; the cell's own modes unless others are given."""
         basis, modes = basis or self.basis, self.modes if modes is None else modes
-        kx, ky = state.values["kx"] / self.repeat, state.values["ky"]
+        kx, ky = self.wavenumber(state.values), state.values["ky"]
         return self.model.at(state.values).symbol(
             ((kx * basis.m) ** 2 + (ky * basis.n) ** 2)[modes]
         )
 
     def _with_dx(self, equation: Equation, state: State) -> tuple[NDArray, NDArray | None]:
         """The field as one row on the whole basis, and its x derivative if that is needed."""
-        u, kx = self.expand(state.field)[None], state.values["kx"] / self.repeat
+        u, kx = self.expand(state.field)[None], self.wavenumber(state.values)
         return u, kx * self.basis.dt(u) if equation.uses_gradient else None
 
     def slopes(self, state: State) -> Slopes:
@@ -83,7 +93,7 @@ class CellProblem:
         """The Jacobian, dense; or the linearisation on some modes of another symmetry class."""
         equation = self.model.at(state.values)
         basis, modes = basis or self.basis, self.modes if modes is None else modes
-        kx, ky = state.values["kx"] / self.repeat, state.values["ky"]
+        kx, ky = self.wavenumber(state.values), state.values["ky"]
         slopes = self.slopes(state).points[:, :, 0]
         out = coupling(basis, slopes[0], modes)
         if equation.uses_gradient:
@@ -109,3 +119,50 @@ class CellProblem:
             return Inverse(lambda r: lu_solve(factors, r.ravel(), check_finite=False))
 
         return Jacobian(apply, [], factorise)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A solved cell: its coefficients (component, mode) on the problem's whole basis."""
+
+    problem: CellProblem
+    coefficients: NDArray
+    values: Mapping[str, float]
+
+    @property
+    def state(self) -> State:
+        return State(self.coefficients[:, self.problem.modes], self.values)
+
+    @property
+    def solves(self) -> bool:
+        """Whether the residual is what Newton's method leaves, with a margin for other machines."""
+        residual = self.problem.residual(self.state)[0]
+        return bool(np.linalg.norm(residual) < 1e-7 + 100 * self.problem.noise)
+
+    def at_state(self, state: State) -> "Cell":
+        return Cell(self.problem, self.problem.expand(state.field), state.values)
+
+    def on(self, basis: Basis) -> "Cell":
+        """The same coefficients on another basis, not solved for there."""
+        old = self.problem.basis
+        coefficients = basis.adopt(self.coefficients, old.n, old.wave)
+        return Cell(replace(self.problem, basis=basis), coefficients, self.values)
+
+    def probe(self, mean_over_y: bool) -> NDArray:
+        """The mix of components that is two at a spot, or in the mean over y through a column."""
+        n = self.problem.basis.n
+        spot = self.coefficients @ (n == 0 if mean_over_y else n >= 0)
+        return 2 * spot / (spot @ spot)
+
+    def at(self, xi: NDArray, eta: NDArray) -> NDArray:
+        """Values with axes (component, η, ξ)."""
+        basis = self.problem.basis
+        in_y = np.cos(np.outer(eta, basis.n)) * self.coefficients[:, None, :]
+        return in_y @ np.cos(np.outer(basis.m, xi))
+
+
+def undistorted(pattern: Pattern) -> Condition:
+    """k_y / k_x is that of the regular pattern."""
+    aspect = pattern.aspect
+    assert aspect is not None
+    return Condition(lambda state: state.values["ky"] - aspect * state.values["kx"])

@@ -1,59 +1,74 @@
-"""The cell behind a front, kept up to date as the front's unknowns move."""
+"""A cell as a function of its wavenumbers and the parameters."""
 
-from typing import Any
+import weakref
 
-import numpy as np
+from numpy import linalg
 from numpy.typing import NDArray
 
 from hexhpc.errors import UndefinedError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Comm
+from hexhpc.parallel.phases import event
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
 
-_LEAP = 0.25  # a cell that changes by more than this fraction is on another branch
+#: A cell that differs from the first by more than this fraction has jumped to another branch.
+_BRANCH_JUMP = 0.25
+#: Enough cells for one Newton step of a front: its own, and one for each scalar's difference.
+_CELLS_KEPT = 6
+#: From so near a guess Newton's method takes about four, unless the cell has ceased to exist.
+_MOST_ITERATIONS = 12
 
 
-class FarField:
-    """The cell as a function of k_x and the parameters, on the branch of the one it starts from.
+class CellFamily:
+    """The cells on the branch of a first one, each solved for when it is first asked for.
 
-    Rank 0 alone solves for cells and remembers them. Its solver takes PETSc options with the prefix
-    `cell_`.
+    Rank 0 alone solves for cells and looks them up, since the ranks' scalars may differ in their
+    last digit. Its solver takes PETSc options with the prefix `cell_`.
     """
 
-    def __init__(self, problem: CellProblem, guess: NDArray, comm: Any) -> None:
+    def __init__(self, problem: CellProblem, guess: NDArray, comm: Comm) -> None:
         self.problem = problem
         self._comm = comm
         self._names = ("kx", "ky", *problem.model.parameters)
         self._anchor = guess[:, problem.modes]
         self._known: dict[tuple[float, ...], NDArray] = {}
+        self._latest: tuple[weakref.ref[State], NDArray] | None = None
         self._newton = Newton("cell_")
 
     def __call__(self, state: State) -> NDArray:
         """The cell's coefficients (component, mode) at the state's scalars. Collective."""
-        return self.problem.expand(on_root(self._comm, lambda: self._remembered(state)))
+        # Whether a state is the very one of the last call is the same on all ranks.
+        if self._latest is None or self._latest[0]() is not state:
+            cell = self.problem.expand(on_root(self._comm, lambda: self._remembered(state)))
+            self._latest = weakref.ref(state), cell
+        return self._latest[1]
 
-    def _remembered(self, state: State) -> NDArray:
-        key = tuple(state.values[name] for name in self._names)
-        if key not in self._known:
-            if (cell := self._solve(state)) is None:
-                raise UndefinedError("the hexagons behind the front cease to exist")
-            self._known = dict([*self._known.items()][-5:]) | {key: cell}
-        return self._known[key]
-
-    def settle(self, state: State) -> None:
-        """Start later searches from the cell at this state."""
+    def anchor(self, state: State) -> None:
+        """Start later solves from the cell at this state."""
         self._anchor = self(state)[:, self.problem.modes]
 
     def close(self) -> None:
         self._newton.close()
 
+    def _remembered(self, state: State) -> NDArray:
+        key = tuple(state.values[name] for name in self._names)
+        if key not in self._known:
+            if (cell := self._solve(state)) is None:
+                name = self.problem.pattern.name
+                raise UndefinedError(f"the {name} behind the front cease to exist")
+            self._known = dict([*self._known.items()][1 - _CELLS_KEPT :]) | {key: cell}
+        return self._known[key]
+
+    @event("CellSolve")
     def _solve(self, state: State) -> NDArray | None:
-        if min(state.values["kx"], state.values["ky"]) <= 0:
+        if state.values["kx"] <= 0 or state.values["ky"] < 0:
             return None
+        guess = State(self._anchor, state.values)
         try:
-            cell = self._newton.solve(self.problem, State(self._anchor, state.values), 0, 12).field
+            cell = self._newton.solve(self.problem, guess, 0, _MOST_ITERATIONS).field
         except NewtonError:
             return None
-        leap = np.linalg.norm(cell - self._anchor) / np.linalg.norm(self._anchor)
-        return cell if leap < _LEAP else None
+        change = linalg.norm(cell - self._anchor) / linalg.norm(self._anchor)
+        return cell if change < _BRANCH_JUMP else None

@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
+from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.pointwise import Slopes, reaction
 from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.models.equation import Equation
+from hexhpc.parallel.phases import event
 from hexhpc.results.grid import Grid
 
-_CHUNK = 40_000  # numbers per pass over z
+#: Numbers in one pass over z, so that the pass and its temporaries stay in the level 2 cache.
+_NUMBERS_PER_PASS = 40_000
 
 
-def halo(linear: NDArray, order: int) -> int:
+def halo_width(linear: NDArray, order: int) -> int:
     """How many rows on each side the linear part reaches."""
     return half_width(2 * (len(linear) - 1), order)
 
@@ -44,7 +47,7 @@ class MovingFrame:
     ) -> None:
         self.linear, self.grid, self.basis = linear, grid, basis
         self.c, self.kt, self.ky = c, kt, ky
-        self.width = width = halo(linear, grid.order)
+        self.width = width = halo_width(linear, grid.order)
         self.expansion = z_expansion(linear, ky * basis.n)
         self.first_taps = weights(1, grid.order, width) / grid.dz
         self.even_taps = np.array(
@@ -76,12 +79,14 @@ class Linearised:
     """The derivative of G, on the symmetry class of `frame.basis`. `detail` is the model's."""
 
     partition: Partition
+    halo: Halo
     frame: MovingFrame
     slopes: Slopes
     detail: float
 
+    @event("FrontJacMult")
     def __call__(self, v: NDArray) -> NDArray:
-        padded, out = self.partition.padded(v, self.frame.width), np.empty(v.shape)
+        padded, out = self.halo(v), np.empty(v.shape)
         for rows, wide in _passes(v, self.frame.width):
             self.frame(padded[wide], out[rows])
             vz = self.frame.dz(padded[wide]) if len(self.slopes.points) > 1 else None
@@ -91,7 +96,7 @@ class Linearised:
 
 def _passes(field: NDArray, width: int) -> Iterator[tuple[slice, slice]]:
     """Runs of a field's rows that fit in cache, and the same with halos in the padded field."""
-    step = 16 * max(1, _CHUNK // (16 * field.shape[1] * field.shape[2]))
+    step = 16 * max(1, _NUMBERS_PER_PASS // (16 * field.shape[1] * field.shape[2]))
     for start in range(0, len(field), step):
         yield slice(start, start + step), slice(start, start + step + 2 * width)
 

@@ -12,7 +12,9 @@ from typing import Any
 from hexhpc.errors import InputError
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
-from hexhpc.results.result import Result, read_result, save_result
+from hexhpc.results.kinds.fronts import BranchResult
+from hexhpc.results.result import Result
+from hexhpc.results.result_file import read_as, save_result
 
 RUN = "run.h5"
 UNFINISHED = {
@@ -41,21 +43,21 @@ class BranchFolder:
                 raise InputError(f"{str(self.file('point', index))!r} is missing from its branch")
         return count
 
-    def run(self) -> Result:
+    def run(self) -> BranchResult:
         if not os.path.exists(self.path / RUN):
             raise InputError(f"{str(self.path)!r} is a folder, but holds no branch")
         with hdf5.opened(self.path / RUN, "branch") as file:
-            return read_result(file)
+            return read_as(BranchResult, file)
 
     def write_run(self, run: Result, **stop: str) -> None:
-        save_result(self.path / RUN, Result("branch", {**run.facts, **stop}, {}, run.provenance))
+        save_result(self.path / RUN, BranchResult._of({**run.facts, **stop}, {}, run.provenance))
 
     def row(self, kind: str, index: int) -> dict[str, Any]:
         path = self.file(kind, index)
         with hdf5.opened(path, "front") as file:
             return {**hdf5.get(file["branch/row"]), "index": index, "file": path.name}
 
-    def read(self) -> Result:
+    def read(self) -> BranchResult:
         """The branch as far as it has got."""
         # In this order a live run can never look finished with points missing.
         run = self.run()
@@ -66,7 +68,7 @@ class BranchFolder:
             name: value for name, value in run.facts.items() if name not in ("request", *UNFINISHED)
         }
         stop = {name: run.facts[name] for name in UNFINISHED}
-        return Result("branch", facts | tabulated(points, folds) | stop, {}, run.provenance)
+        return BranchResult._of(facts | tabulated(points, folds) | stop, {}, run.provenance)
 
 
 def in_order(branch: Result) -> list[dict[str, Any]]:

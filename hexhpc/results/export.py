@@ -14,6 +14,7 @@ from hexhpc.results.branch_folder import in_order
 from hexhpc.results.front import Front
 from hexhpc.results.io import tables
 from hexhpc.results.io.files import PathLike, checked_path, replacing
+from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import load, load_whole
 from hexhpc.results.result import Result
 
@@ -21,7 +22,15 @@ _FORMATS = (".csv", ".mat")
 
 
 def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
-    """Write a result, or the one saved at `path`, as a table (.csv) or whole (.mat)."""
+    """Write a result for other programs.
+
+    Args:
+        path: a result, its file, or a branch's folder.
+        out: a .csv file for its main table, or a .mat file for all of it.
+
+    Example:
+        >>> hexhpc.export("front.h5", "front.mat")
+    """
     if out is None or (suffix := Path(checked_path("out", out)).suffix.lower()) not in _FORMATS:
         raise InputError("out must name a .csv or a .mat file")
     result = load_whole(path) if suffix == ".mat" else load(path)
@@ -44,16 +53,12 @@ def _field(front: Front) -> dict[str, Any]:
     return {"z": front.grid.z, **asdict(front.series), "equation": front.equation}
 
 
-def _is_table(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
-
-
 def _table(result: Front | Result) -> list[dict[str, Any]]:
     """A result's first table, or the result itself as one row."""
     summary = result.summary()
-    if isinstance(result, Result) and result.kind == "branch":
+    if isinstance(result, BranchResult):
         return in_order(result)
-    return next(filter(_is_table, summary.values()), [summary])
+    return next(filter(tables.is_table, summary.values()), [summary])
 
 
 def _cell(value: Any) -> Any:
@@ -66,7 +71,7 @@ def _cell(value: Any) -> Any:
 
 def _for_matlab(value: Any) -> Any:
     """Tables become structures of columns, and whole numbers doubles, as Matlab code expects."""
-    if _is_table(value):
+    if tables.is_table(value):
         value = tables.columns(value)
     if isinstance(value, Mapping):
         return {name: _for_matlab(item) for name, item in value.items()}

@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.results.grid import Grid, cut_off, interpolate
+from hexhpc.results.io.dimensions import Labelled, Variable
+from hexhpc.results.presentation import Presentable
 from hexhpc.results.result import SPREAD
+
+#: Over one period, in a dataset's field: twice what the finest usual grid has.
+_POINTS_IN_Y = 48
 
 
 @dataclass(frozen=True)
@@ -41,17 +46,30 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Front:
-    """An invasion front: the selected `kx` and speed `c`, their errors, and the field itself.
+class Front(Presentable):
+    """A front: the selected wavenumber and speed, their errors, and the field itself.
 
-    `error` maps "kx" and "c" to estimates of their absolute errors; it is None when a single
-    solve on a fixed grid was asked for. A front that lays a defect every `columns` columns has
-    as `kx` their mean wavenumber, π · columns / spacing. A stationary front has c = 0, and an
-    `extent`: its place along its snake, in columns. `equation` describes the model, whose
-    parameters are attributes too.
+    The model's parameters, such as `mu`, are attributes too.
+
+    Attributes:
+        pattern, orientation, columns: which front it is; None for what does not apply.
+        model, components, parameters: the equation's name, its fields' names, and its values.
+        ky: the wavenumber along the interface.
+        kx: the selected one across it. With defects it is the mean, π · columns / spacing.
+        c: the speed; zero for a stationary front.
+        spacing: the distance between defects, if there are any.
+        extent: for a stationary front, its place along its snake, in columns.
+        error: estimates of the absolute errors in `kx`, `c` and whatever else was solved for;
+            None after a single solve on a fixed grid.
+        warnings: what keeps the error over the tolerance.
+        grid, solver, unknowns, ranks: the final discretisation, and how it was solved.
+        newton_iterations, krylov_iterations, newton_seconds: totals over all solves.
+        equation: the model's source and units.
+        provenance: the command, the date and the libraries' versions.
+        series: the coefficients of the field.
     """
 
-    orientation: int
+    orientation: int | None
     columns: int | None
     parameters: dict[str, float]
     ky: float
@@ -72,6 +90,8 @@ class Front:
     equation: dict[str, Any] = field(repr=False, compare=False)
     provenance: dict[str, str] = field(repr=False, compare=False)
     series: Series = field(repr=False, compare=False)
+    pattern: str = "hexagons"
+    spacing: float | None = None
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
     #: For a point of a branch, the group `branch` of its file.
@@ -91,21 +111,33 @@ class Front:
         return self.c * self.kx
 
     @property
-    def spacing(self) -> float | None:
-        """The distance between defects."""
-        return np.pi * self.columns / self.kx if self.columns else None
-
-    @property
     def period(self) -> float:
         """The time after which the front repeats itself, further on."""
         return 2 * np.pi / (self.c * self.series.wavenumber) if self.c else np.inf
 
     def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
-        """The solution anywhere in the plane at any time. The interface is near x = c t."""
+        """The solution anywhere in the plane at any time. The interface is near x = c t.
+
+        Args:
+            x, y, t: numbers, or arrays that broadcast together.
+            component: the index of the field, in `components`.
+
+        Example:
+            >>> hexhpc.load("front.h5").u(x=[-6.0, 60.0], y=0.0).shape
+            (2,)
+        """
         return self._evaluate(x, y, t, component, True) + self.series.flat[component]
 
     def core(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
-        """The core w: what is left of u when the cut-off far field is taken away."""
+        """The core w: what is left of u when the cut-off far field is taken away.
+
+        Args:
+            x, y, t, component: as for `u`.
+
+        Example:
+            >>> float(hexhpc.load("front.h5").core(x=-1000.0, y=0.0))
+            0.0
+        """
         return self._evaluate(x, y, t, component, False)
 
     def _evaluate(self, x: Any, y: Any, t: Any, component: int, far: bool) -> NDArray:
@@ -132,12 +164,18 @@ class Front:
         return np.reshape(out, arrays[0].shape)
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the field, as `--json` prints it."""
+        """Everything but the field, as `--json` prints it.
+
+        Example:
+            >>> hexhpc.load("front.h5").summary()["pattern"]
+            'hexagons'
+        """
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
-        special = ("columns", "spacing") if self.columns else () if self.c else ("extent",)
+        special = [k for k in ("columns", "spacing", "extent") if getattr(self, k) is not None]
         return {
             "kind": self.kind,
             "model": self.model,
+            "pattern": self.pattern,
             "orientation": self.orientation,
             **self.parameters,
             **{
@@ -147,6 +185,38 @@ class Front:
             "grid": asdict(self.grid),
             "warnings": self.warnings,
         }
+
+    def _labelled(self) -> Labelled:
+        front, y = whole(self), np.linspace(0, period_in_y(self.kx, self.ky), _POINTS_IN_Y + 1)[:-1]
+        u = [front.u(self.grid.z, y[:, None], 0, k) for k in range(len(self.components))]
+        labelled = variables(front)
+        labelled.variables["y"] = Variable(("y",), y)
+        labelled.variables["u"] = Variable(("component", "y", "z"), np.array(u))
+        return labelled
+
+
+def period_in_y(kx: float, ky: float) -> float:
+    """2π / k_y; for a field that is uniform in y, a wavelength in x, so that it can be shown."""
+    return 2 * np.pi / (ky or kx)
+
+
+def variables(front: Front) -> Labelled:
+    """The arrays of a front's file, by their axes, and its scalars."""
+    series, z = front.series, front.grid.z
+    core_modes = "mode" if series.core.shape[-1] == len(series.n) else "core_mode"
+    stored = {
+        "z": (("z",), z),
+        "chi": (("z",), cut_off(z, series.cut, series.width)),
+        "n": (("mode",), series.n),
+        "m": (("mode",), series.m),
+        "flat": (("component",), series.flat),
+        "cell": (("component", "mode"), series.cell),
+        "core": (("z", "component", core_modes), series.core),
+    }
+    labelled = Labelled({name: Variable(*entry, name) for name, entry in stored.items()})
+    labelled.variables["component"] = Variable(("component",), np.array(front.components))
+    labelled.add_scalars(front.summary() | {"wavenumber": series.wavenumber})
+    return labelled
 
 
 def whole(front: Front) -> Front:

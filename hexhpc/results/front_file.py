@@ -28,7 +28,6 @@ def header(front: Front) -> dict[str, Any]:
         **{name: getattr(front, name) for name in _PLAIN},
         **{name: getattr(series, name) for name in _SERIES},
         "kt": front.kt,
-        "spacing": front.spacing,
         "grid": asdict(front.grid),
         "formula": _FORMULA,
         "z": z,
@@ -40,7 +39,8 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     """The front in an open file, with those rows of the core that `rows(nz)` picks."""
     data = hdf5.get(file, skip=("core",))
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
-    modes = len(data["n"]) if data["extent"] is None else grid.ny // 2
+    # The core has all modes, or only those of y.
+    modes = len(data["n"]) if file["core"].shape[-1] != grid.ny // 2 else grid.ny // 2
     shapes = file["core"].shape, data["cell"].shape[1:], data["m"].shape
     if shapes != ((grid.nz, len(data["cell"]), modes), data["n"].shape, data["n"].shape):
         raise ValueError("its arrays do not match its grid")
@@ -48,5 +48,8 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):
         raise ValueError("it holds numbers that are not finite")
     series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
+    if data["format_version"] == 1:
+        data["pattern"] = "hexagons"
     plain = {name: data[name] for name in _PLAIN}
-    return Front(grid=grid, series=series, _bookmark=data.get("branch"), **plain)
+    bookmark = data["branch"] if "branch" in file else None
+    return Front(grid=grid, series=series, _bookmark=bookmark, **plain)

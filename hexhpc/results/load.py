@@ -10,18 +10,39 @@ from hexhpc.results.front import Front, whole
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, checked_path
-from hexhpc.results.result import SPREAD, Result, read_result
+from hexhpc.results.result import SPREAD, Result
+from hexhpc.results.result_file import read_result
 
 Source = PathLike | Front | Result
 
 
 def load(path: Source) -> Front | Result:
-    """The result in a file or a branch's folder. It needs neither PETSc nor MPI."""
+    """Open a result of any release. It needs neither PETSc nor MPI.
+
+    Args:
+        path: a result's file, or a branch's folder, even while its job is running.
+
+    Returns:
+        A `Front`, or the subclass of `Result` that the file holds.
+
+    Example:
+        >>> front = hexhpc.load("front.h5")
+        >>> round(front.c, 4)
+        0.5611
+    """
     return _open(path, True)
 
 
 def info(path: Source) -> dict[str, Any]:
-    """The summary of a result, or of the one saved at `path`, and how it was made."""
+    """The summary of a result, and under `provenance` how it was made. No field is loaded.
+
+    Args:
+        path: a result, its file, or a branch's folder.
+
+    Example:
+        >>> hexhpc.info("front.h5")["mu"]
+        0.1
+    """
     result = _open(path, False)
     return {**result.summary(), "provenance": result.provenance}
 

@@ -1,23 +1,41 @@
-"""A result's summary as a few readable lines."""
+"""A result's summary as a few readable lines, or as a table in a notebook."""
 
+import html
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 
 def readable(summary: Mapping[str, Any]) -> str:
     """One line for each entry; a value's error stands beside it, and a list becomes a table."""
-    errors = summary.get("error") or {}
     width = max(map(len, summary))
-    lines = []
+    return "\n".join(
+        f"{'' if k else name:<{width}}  {line}"
+        for name, lines in _entries(summary)
+        for k, line in enumerate(lines)
+    )
+
+
+def as_html(summary: Mapping[str, Any]) -> str:
+    """The same for a notebook. Whatever came from a user or a file stays text."""
+    cell = '<{0} style="text-align: left; vertical-align: top">{1}</{0}>'.format
+    rows = [
+        cell("th", html.escape(name)) + cell("td", f"<pre>{html.escape(text)}</pre>")
+        for name, lines in _entries(summary)
+        for text in ["\n".join(lines)]
+    ]
+    caption = f"<caption>hexhpc {html.escape(summary['kind'])}</caption>"
+    return f"<table>{caption}{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
+    """Each name that has a value, and the lines of that."""
+    errors = summary.get("error") or {}
     for name, value in summary.items():
-        if name in ("error", "kind") or value is None or value == []:
-            continue
-        texts = list(_lines(value))
-        if name in errors:
-            texts[0] += f" ± {errors[name]:.1e}"
-        labels = [name] + [""] * (len(texts) - 1)
-        lines += [f"{label:<{width}}  {text}" for label, text in zip(labels, texts, strict=True)]
-    return "\n".join(lines)
+        if name not in ("error", "kind") and value is not None and value != []:
+            lines = list(_lines(value))
+            if name in errors:
+                lines[0] += f" ± {errors[name]:.1e}"
+            yield name, lines
 
 
 def _lines(value: Any) -> Iterator[str]:

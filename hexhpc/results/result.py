@@ -1,48 +1,96 @@
-"""Any result other than a single front."""
+"""The base of every result other than a single front."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar, Self
 
-import h5py
+import numpy as np
 
+from hexhpc.errors import InputError
 from hexhpc.results.io import hdf5
-from hexhpc.results.io.files import PathLike
+from hexhpc.results.io.dimensions import Labelled, Variable
+from hexhpc.results.presentation import Presentable
 
 SPREAD = "this result is so large that it is spread over ranks: save it with out=, then load it"
+#: One row of a table: the model's parameters are among its keys, so these vary.
+Row = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Result:
-    """What a command found. Every key of its JSON result, and every array, is an attribute."""
+@dataclass(frozen=True, eq=False)
+class Result(Presentable):
+    """What a command found. Each kind is a subclass, whose attributes are typed.
+
+    Every key of the JSON result is an attribute, the model's parameters included, and so is every
+    array. One that is marked *only with* an argument is missing otherwise.
+
+    Attributes:
+        kind: the name of the kind of result, as in files.
+        facts: the keys of the JSON result, as a mapping.
+        arrays: the arrays, likewise.
+        provenance: the command, the date and the libraries' versions.
+    """
 
     kind: str
     facts: Mapping[str, Any]
-    arrays: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    provenance: Mapping[str, str] = field(
-        default_factory=hdf5.provenance, repr=False, compare=False
-    )
+    arrays: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    provenance: Mapping[str, str] = field(default_factory=hdf5.provenance, repr=False)
     #: Whether large arrays are missing, because no one rank could hold them.
-    _spread: bool = field(default=False, repr=False, compare=False)
+    _spread: bool = field(default=False, repr=False)
+
+    #: A subclass's `kind`.
+    _KIND: ClassVar[str]
+    #: The names of the axes of its arrays.
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    #: Its facts that files of format version 1 lack.
+    _ADDED: ClassVar[Mapping[str, Any]] = {}
+
+    @classmethod
+    def _of(
+        cls,
+        facts: Mapping[str, Any],
+        arrays: Mapping[str, Any] | None = None,
+        provenance: Mapping[str, str] | None = None,
+    ) -> Self:
+        """A result of this subclass's kind."""
+        return cls(cls._KIND, facts, arrays or {}, provenance or hdf5.provenance())
 
     def __getattr__(self, name: str) -> Any:
-        for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}):
+        for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}), self._ADDED:
             if name in source:
                 return source[name]
         raise AttributeError(f"this result has no {name!r}" + f": {SPREAD}" * self._spread)
 
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self.facts, *self.arrays})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and (self.kind, self.facts) == (other.kind, other.facts)
+
     def summary(self) -> dict[str, Any]:
-        """Everything but the arrays, as `--json` prints it."""
+        """Everything but the arrays, as `--json` prints it.
+
+        Example:
+            >>> hexhpc.amplitude(mu=0.16, nu=2).summary()["kind"]
+            'amplitude'
+        """
         return {"kind": self.kind, **self.facts}
 
     def layout(self) -> dict[str, Any]:
+        """The groups of its file."""
         return {"result": self.facts, "arrays": self.arrays, "provenance": self.provenance}
 
+    def _axes(self, name: str) -> tuple[str, ...] | None:
+        return self._AXES.get(name)
 
-def save_result(path: PathLike, result: Result) -> None:
-    hdf5.save(path, result.kind, result.layout())
-
-
-def read_result(file: h5py.File, arrays: bool = True) -> Result:
-    facts, provenance = hdf5.get(file["result"]), hdf5.get(file["provenance"])
-    return Result(file.attrs["kind"], facts, hdf5.get(file["arrays"]) if arrays else {}, provenance)
+    def _labelled(self) -> Labelled:
+        if self._spread:
+            raise InputError(SPREAD)
+        labelled = Labelled()
+        for name, array in self.arrays.items():
+            if axes := self._axes(name):
+                labelled.variables[name] = Variable(axes, array, f"arrays/{name}")
+        if "components" in self.arrays:
+            labelled.variables["component"] = Variable(("component",), np.array(self.components))
+        labelled.add_tables(self.facts, set(self.layout()))
+        labelled.add_scalars(self.summary())
+        return labelled

@@ -5,40 +5,31 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder, tabulated
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.io.lock import Lock
+from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.result import Result
 from hexhpc.runs import storage
-from hexhpc.solvers.continuation import Point, Stop
-from hexhpc.studies.branches.curve import FrontCurve
+from hexhpc.runs.identity import check_same_run
+from hexhpc.solvers.continuation import Stop
 
 
-def row(point: Point) -> dict[str, Any]:
-    """What the table of points or folds says of one, in the user's units."""
-    assert isinstance(point.curve, FrontCurve)
-    values, names = point.state.values, (*point.curve.finder.model.parameters, "ky", "kx", "c")
-    columns, notes = point.curve.finder.columns, dict(point.notes)
-    notes.pop("at_fold", None)
-    facts = {
-        **{name: values[name] for name in names},
-        "kt": values["kx"] * values["c"],
-        **({"spacing": np.pi * columns / values["kx"]} if columns else {}),
-        **({"extent": values["extent"]} if point.curve.finder.stationary else {}),
-        **notes,
-        "warnings": "; ".join(notes["warnings"]),
-    }
-    return point.curve.finder.model.units.outward(facts)
+@dataclass(frozen=True)
+class Record:
+    """A point or a fold: the front, its `row` of the table, and the `bookmark` to go on from it."""
+
+    outcome: storage.Outcome
+    row: dict[str, Any]
+    bookmark: dict[str, Any]
 
 
 class MemoryStore:
@@ -52,23 +43,23 @@ class MemoryStore:
     def begin(self, facts: Mapping[str, Any]) -> None:
         self.facts = dict(facts)
 
-    def add(self, point: Point) -> None:
-        if point.fold:
-            self._tables["folds"].append(row(point.fold) | {"index": self.count})
-        self._tables["points"].append(row(point) | {"index": self.count})
+    def add(self, point: Record, fold: Record | None) -> None:
+        """The next point, and the fold just before it if there is one."""
+        if fold:
+            self._tables["folds"].append(fold.row | {"index": self.count})
+        self._tables["points"].append(point.row | {"index": self.count})
         self.count += 1
 
-    def finish(self, stop: Stop) -> Result:
+    def finish(self, stop: Stop) -> BranchResult:
         ending = {"stop_code": stop.code, "stop_reason": stop.reason}
-        return Result(
-            "branch", self.facts | tabulated(**self._tables) | ending, {}, storage.provenance()
-        )
+        facts = self.facts | tabulated(**self._tables) | ending
+        return BranchResult._of(facts, {}, storage.provenance())
 
 
 class FolderStore(MemoryStore):
     """Every method is collective; rank 0 alone holds the lock and touches the files."""
 
-    def __init__(self, comm: Any, path: PathLike, request: Mapping[str, Any]) -> None:
+    def __init__(self, comm: Comm, path: PathLike, request: Mapping[str, Any]) -> None:
         super().__init__()
         self.comm, self.folder = comm, BranchFolder(path)
         self._request, self._lock = json.dumps(request), None
@@ -79,6 +70,7 @@ class FolderStore(MemoryStore):
         except BaseException:
             self.close()
             raise
+        self.facts = dict(self.run.facts) if self.run else {}
 
     def _claim(self) -> tuple[Result | None, int]:
         path = self.folder.path
@@ -107,44 +99,28 @@ class FolderStore(MemoryStore):
                     raise InputError(f"{name} holds other files: choose another --out")
                 return None
         run = self.folder.run()
-        inputs.same_run(path, run.request, self._request)
+        check_same_run(path, run.request, self._request)
         return run
 
     def begin(self, facts: Mapping[str, Any]) -> None:
-        run = Result("branch", {**facts, "request": self._request}, {}, storage.provenance())
+        run = BranchResult._of({**facts, "request": self._request}, {}, storage.provenance())
         self.run = self.run or run
         on_root(self.comm, lambda: self.folder.write_run(self.run, **UNFINISHED))
 
-    def add(self, point: Point) -> None:
-        if point.fold:
-            self._save("fold", point.fold)
+    def add(self, point: Record, fold: Record | None) -> None:
+        if fold:
+            self._save("fold", fold)
         else:  # an earlier attempt at this step may have left one
             on_root(self.comm, lambda: _remove(self.folder.file("fold", self.count)))
         self._save("point", point)
         self.count += 1
 
-    def _save(self, kind: str, point: Point) -> None:
-        curve, notes = point.curve, point.notes
-        assert isinstance(curve, FrontCurve)
-        finder, profile = curve.finder, curve.profile.with_state(point.state)
-        front = storage.to_front(
-            profile, finder.orientation, notes["error"], notes["warnings"], finder.effort
-        )
-        at_fold = kind == "fold" or notes.get("at_fold")
-        branch = {
-            "row": row(point),
-            "tangent": curve.landmarks(point.tangent),
-            "step": point.step,
-            "probes": curve.probes,
-            "held": curve.held,
-            "folds": point.folds,
-            "stop": point.stop and asdict(point.stop),
-            "fold_in": finder.fold or (curve.parameter if at_fold else None),
-        }
+    def _save(self, kind: str, record: Record) -> None:
+        front, branch = storage.to_front(record.outcome), {"row": record.row, **record.bookmark}
         storage.save_front(self.comm, self.folder.file(kind, self.count), front, branch=branch)
 
-    def finish(self, stop: Stop) -> Result:
-        def conclude() -> Result:
+    def finish(self, stop: Stop) -> BranchResult:
+        def conclude() -> BranchResult:
             self.folder.write_run(self.run, stop_code=stop.code, stop_reason=stop.reason)
             return self.folder.read()
 
@@ -171,7 +147,7 @@ def _remove(path: Path) -> None:
 
 @contextmanager
 def open_store(
-    comm: Any, path: PathLike | None, request: Mapping[str, Any]
+    comm: Comm, path: PathLike | None, request: Mapping[str, Any]
 ) -> Iterator[MemoryStore]:
     if path is None:
         yield MemoryStore()

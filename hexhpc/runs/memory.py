@@ -1,68 +1,76 @@
-"""How much a front on a given grid needs, and refusing one that does not fit."""
+"""The memory that a job may use, and refusing a front that does not fit."""
 
 import math
+import mmap
 import os
 import re
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from hexhpc.errors import InputError
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.results.grid import Grid
 
-ROWS_PER_RANK = 8
+#: With fewer nodes in z, a rank's halo would reach past its neighbours.
+NODES_PER_RANK = 8
+#: More than the scalars that any problem adds to its field.
+_MOST_SCALARS = 8
 
 
-def unknowns(grid: Grid, components: int, glide: bool, direct: bool) -> int:
-    """The size of the field. Plain arithmetic, since the grid may be absurdly large."""
-    modes = grid.ny // 2 * (grid.nt - 1)
-    per_node = grid.ny * grid.nt if direct else (modes + 1) // 2 if glide else modes
-    return grid.nz * components * per_node
+@dataclass(frozen=True)
+class Need:
+    """Bytes that the ranks share out, and bytes that `each` needs besides."""
+
+    shared: float
+    each: float
+    #: The largest number that PETSc's integers must hold.
+    largest_index: int = 0
+    #: For a message: what takes the room, if it is not just the grid.
+    cause: str = ""
+
+    def per_rank(self, ranks: int) -> float:
+        return self.shared / ranks + self.each
 
 
-def cell_memory(per_node: float) -> float:
-    """Bytes for the dense matrix of a cell, given the unknowns at each node in z."""
-    return 6 * per_node**2
+def cell_bytes(unknowns: float) -> float:
+    """For the dense matrix of a cell: half its unknowns are cosines, and LU needs three copies."""
+    return 6 * unknowns**2
 
 
-def memory(grid: Grid, components: int, glide: bool, direct: bool) -> tuple[float, float]:
-    """Bytes that are shared out among the ranks, and bytes that each rank needs besides."""
-    size = unknowns(grid, components, glide, False)
-    per_node = size / grid.nz
-    each = 1.2e8 + 16 * grid.nt**2 + cell_memory(per_node)
-    if direct:
-        return 100.0 * grid.nz * (components * grid.ny * grid.nt) ** 2, each
-    return 900.0 * size, each
+def resident_bytes() -> float:
+    """What this process holds with its libraries loaded; a usual figure off Linux."""
+    pages = Path("/proc/self/statm")
+    return int(pages.read_text().split()[1]) * mmap.PAGESIZE if pages.exists() else 1.2e8
 
 
-def check_fits(comm: Any, grid: Grid, components: int, glide: bool, direct: bool) -> None:
+def check_fits(comm: Comm, grid: Grid, need: Need) -> None:
     """Refuse a grid that is too small for the ranks, or too large for indices or memory."""
-    if grid.nz < ROWS_PER_RANK * comm.size:
+    if grid.nz < NODES_PER_RANK * comm.size:
         raise InputError(
             f"nz = {grid.nz} is too small for {comm.size} rank(s): each needs at least "
-            f"{ROWS_PER_RANK} nodes in z"
+            f"{NODES_PER_RANK} nodes in z"
         )
-    size = unknowns(grid, components, glide, direct)
-    entries = size * (5 * grid.ny + grid.nt + 2) * components // comm.size if direct else 0
-    if max(size + 8, entries) >= 2 ** (8 * PETSc.IntType().itemsize - 1):
-        raise InputError(f"the grid {grid} is too large for this PETSc's 32-bit indices")
-    shared, each = memory(grid, components, glide, direct)
-    need, have = shared / comm.size + each, memory_per_rank(comm)
-    if need > have:
+    have = memory_per_rank(comm)
+    needs = f"needs about {need.per_rank(comm.size) / 1e9:.3g} GB of memory per rank"
+    if need.largest_index + _MOST_SCALARS >= 2 ** (8 * PETSc.IntType().itemsize - 1):
         raise InputError(
-            f"the grid {grid} needs about {need / 1e9:.3g} GB of memory per rank, and there is "
-            f"{have / 1e9:.3g} GB{whose_memory()}"
+            f"the grid {grid}{need.cause} is too large for this PETSc's 32-bit indices, and {needs}"
+        )
+    if need.per_rank(comm.size) > have:
+        raise InputError(
+            f"the grid {grid}{need.cause} {needs}, and there is {have / 1e9:.3g} GB{whose_memory()}"
         )
 
 
-def memory_per_rank(comm: Any) -> float:
+def memory_per_rank(comm: Comm) -> float:
     """The least memory that a rank can count on. Collective."""
     sharing = ranks_on_node(comm)
     return comm.allreduce(node_memory(sharing) / sharing, MPI.MIN)
 
 
-def ranks_on_node(comm: Any) -> int:
+def ranks_on_node(comm: Comm) -> int:
     """Collective."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     count = node.size

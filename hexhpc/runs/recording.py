@@ -6,19 +6,21 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import fft
 
-from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel import signals
+from hexhpc.parallel.phases import stage
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, check_writable
-from hexhpc.results.result import Result, read_result, save_result
+from hexhpc.results.result import Result
+from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage
+from hexhpc.runs.identity import check_same_run
 from hexhpc.runs.memory import node_memory, whose_memory
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
@@ -27,8 +29,12 @@ from hexhpc.simulation.strip import Strip
 
 log = logging.getLogger("hexhpc")
 
-_CHECKPOINT = 30.0  # seconds between checkpoints
-_TRACK = 4000  # at most this many interface positions are kept
+#: What a kill can lose. Writing a checkpoint takes well under 1% of this.
+_SECONDS_BETWEEN_CHECKPOINTS = 30.0
+#: Positions of the interface that are kept: more than a plot has pixels.
+_MOST_POSITIONS = 4000
+
+R = TypeVar("R", bound=Result)
 
 
 def usual_step(model: Model) -> float:
@@ -36,7 +42,7 @@ def usual_step(model: Model) -> float:
     return 0.1 if len(model.components) == 1 else 0.05
 
 
-class Series:
+class Samples:
     """Samples at even intervals. When there are too many, every other one is dropped."""
 
     def __init__(self, most: int) -> None:
@@ -49,7 +55,7 @@ class Series:
                 self.items, self.stride = self.items[::2], 2 * self.stride
 
 
-class Recording:
+class Recording(Generic[R]):
     """One run, on one process. `settings` is all that makes it the run that it is.
 
     Snapshots are kept in the user's units, and the checkpoint and the track in ours.
@@ -57,7 +63,7 @@ class Recording:
 
     def __init__(
         self,
-        kind: str,
+        kind: type[R],
         model: Model,
         settings: Mapping[str, Any],
         snapshots: int,
@@ -67,23 +73,22 @@ class Recording:
     ) -> None:
         self.kind, self.model, self.out = kind, model, out
         self._length, self._time = model.units.physical.of("dx"), model.units.physical.of("dt")
-        self.threads = inputs.count("threads", threads, 1)
-        self.budget = Budget(inputs.optional("max_time", max_time, positive=True))
-        snapshots = inputs.count("snapshots", snapshots, 1)
-        self.frames, self.track = Series(2 * snapshots), Series(_TRACK)
+        self.threads, self.budget = threads, Budget(max_time)
+        self.frames, self.track = Samples(2 * snapshots), Samples(_MOST_POSITIONS)
         self.request = json.dumps(
             {**settings, "snapshots": snapshots, "units": asdict(model.units)}
         )
-        self.saved: Result | None = None
+        self.saved: R | None = None
         if out is not None:
             check_writable(out)
             if Path(out).exists() and Path(out).stat().st_size:
-                with hdf5.opened(out, kind) as file:
-                    self.saved = read_result(file)
-                inputs.same_run(out, self.saved.arrays["request"], self.request)
+                with hdf5.opened(out, kind._KIND) as file:
+                    self.saved = read_as(kind, file)
+                check_same_run(out, self.saved.arrays["request"], self.request)
 
     def check_fits(self, points: int, ranks: int) -> None:
         """Each of the node's `ranks` ends with a copy of the snapshots."""
+        # The stepper holds some 40 arrays of doubles; a snapshot is in single precision.
         per_point = 8 * 40 + (8 + 4 * ranks) * self.frames.most
         need, have = points * len(self.model.components) * per_point, node_memory(ranks)
         if need > have:
@@ -92,13 +97,14 @@ class Recording:
                 f"is {have / 1e9:.3g} GB{whose_memory()}"
             )
 
+    @stage("Time stepping")
     def run(
         self,
         simulation: Strip | Patch,
         duration: float | None,
         ending: Callable[[], tuple[str, str] | None],
         measure: Callable[[], dict[str, Any]],
-    ) -> Result:
+    ) -> R:
         """Step until `duration`, or until `ending` gives a code and a reason."""
         if self.saved is not None and self.saved.stop_code not in ("interrupted", "unfinished"):
             return self.saved
@@ -128,7 +134,10 @@ class Recording:
                 if reason := self.budget.spent():
                     stop = "interrupted", reason
                     break
-                if self.out is not None and time.monotonic() > saved_at + _CHECKPOINT:
+                if (
+                    self.out is not None
+                    and time.monotonic() > saved_at + _SECONDS_BETWEEN_CHECKPOINTS
+                ):
                     reason = "the run is still going or was killed; the same command carries on"
                     self._result(simulation, tick, measure(), ("unfinished", reason))
                     saved_at = time.monotonic()
@@ -167,7 +176,7 @@ class Recording:
 
     def _result(
         self, simulation: Strip | Patch, tick: int, facts: dict[str, Any], stop: tuple[str, str]
-    ) -> Result:
+    ) -> R:
         box, frames = simulation.box, [*self.frames.items, self._frame(simulation)]
         t, origin, u = (np.array(part) for part in zip(*frames, strict=True))
         counters = np.array([tick, self.frames.stride, self.track.stride])

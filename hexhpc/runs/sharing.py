@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Comm
 
 T = TypeVar("T")
 
 
-def found_on_root(comm: Any, model: Model, find: Callable[[], T]) -> T:
+def found_on_root(comm: Comm, model: Model, find: Callable[[], T]) -> T:
     """Like `on_root`, for a cell or a simulation."""
     if comm.size == 1:
         return find()
@@ -34,7 +35,7 @@ def found_on_root(comm: Any, model: Model, find: Callable[[], T]) -> T:
     return Unpacker(io.BytesIO(on_root(comm, packed))).load()
 
 
-def each_found_on_root(comm: Any, model: Model, items: Iterator[T]) -> Iterator[T]:
+def each_found_on_root(comm: Comm, model: Model, items: Iterator[T]) -> Iterator[T]:
     """The items of a generator that only rank 0 runs."""
     while (item := found_on_root(comm, model, lambda: next(items, None))) is not None:
         yield item

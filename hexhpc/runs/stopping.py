@@ -1,15 +1,15 @@
 """Stopping cleanly between steps, on SIGUSR1 or when a time budget runs out."""
 
 import time
-from typing import Any
 
 from hexhpc.parallel import signals
+from hexhpc.parallel.mpi import Comm
 
 
 class Budget:
     """Asked after each step. It stops early if another step as long would overrun."""
 
-    def __init__(self, seconds: float | None, comm: Any = None) -> None:
+    def __init__(self, seconds: float | None, comm: Comm | None = None) -> None:
         self._comm, self._asked = comm, time.monotonic()
         self._end = self._asked + (float("inf") if seconds is None else seconds)
 

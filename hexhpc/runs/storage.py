@@ -1,31 +1,36 @@
-"""Between profiles on ranks, and the fronts and results that users hold or save."""
+"""Between solutions on ranks, and the fronts and results that users hold or save."""
 
 import os
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hexhpc.api.arguments.modelling import check_solves
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import agreed, dealt, decided, on_root
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
-from hexhpc.problems.solution import Profile, shown
-from hexhpc.results.front import Front, Series, whole
+from hexhpc.parallel.phases import stage
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.front import Front, Series, variables, whole
 from hexhpc.results.front_file import header, read_front
 from hexhpc.results.grid import WIDTH, Grid
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, check_writable, checked_path
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result, save_result
+from hexhpc.results.result import Result
+from hexhpc.results.result_file import save_result
 from hexhpc.runs import transfer
 from hexhpc.solvers.newton import Effort
-from hexhpc.studies.cells.relaxation import Cell, supercell
+
+R = TypeVar("R", bound=Result)
 
 
 def provenance() -> dict[str, str]:
@@ -35,53 +40,58 @@ def provenance() -> dict[str, str]:
     )
 
 
-def to_front(
-    profile: Profile,
-    orientation: int,
-    error: dict[str, float] | None,
-    warnings: list[str],
-    effort: Effort,
-    solver: str = "tuned",
-) -> Front:
+@dataclass(frozen=True)
+class Outcome:
+    """A solved front in our units, with its errors, and the `route` and the work that it took."""
+
+    solution: Solution
+    error: dict[str, float] | None
+    warnings: list[str]
+    effort: Effort
+    route: str
+    #: Those of the field, as the route counts them.
+    unknowns: int
+
+
+def to_front(outcome: Outcome) -> Front:
     """The front in the user's units."""
-    model, basis, units = profile.model, profile.basis, profile.model.units
-    values, grid = units.outward(profile.values), shown(units, profile.grid)
-    sizes = np.array(units.sizes)[:, None]
-    size, in_cell = len(model.components), profile.cell_problem.basis
-    n, wave, cell = in_cell.n, in_cell.wave, profile.cell
-    if profile.stationary:  # the core's modes come first
-        rest = wave > 0
-        cell = np.concatenate([basis.adopt(cell, n, wave), cell[:, rest]], axis=1)
-        n, wave = np.append(basis.n, n[rest]), np.append(basis.wave, wave[rest])
+    solution, effort = outcome.solution, outcome.effort
+    spec, basis, in_cell = solution.spec, solution.space.basis, solution.cell_problem.basis
+    model, units = spec.model, spec.model.units
+    values, sizes = units.outward(solution.values), np.array(units.sizes)[:, None]
+    # The core's modes come first, and then any that only the cell has.
+    rest = in_cell.wave > basis.wave.max()
+    cell = np.hstack([basis.adopt(solution.cell, in_cell.n, in_cell.wave), solution.cell[:, rest]])
+    n, wave = np.append(basis.n, in_cell.n[rest]), np.append(basis.wave, in_cell.wave[rest])
     series = Series(
         n,
         wave,
         cell * sizes,
-        profile.core * sizes,
-        model.at(profile.values).flat,
-        values["kx"] / profile.cell_problem.repeat,
-        profile.cut * units.of("cut"),
+        solution.core * sizes,
+        model.at(solution.values).flat,
+        solution.cell_problem.wavenumber(values),
+        solution.cut * units.of("cut"),
         WIDTH * units.of("width"),
-        profile.partition.start,
+        solution.space.partition.start,
         round(values.get("origin", 0)),
     )
     front = Front(
-        orientation=orientation,
-        columns=profile.columns,
+        **spec.pattern.words,
+        spacing=spec.pattern.lengths(values["kx"]).get("spacing"),
         parameters={name: values[name] for name in model.parameters},
         ky=values["ky"],
         kx=values["kx"],
         c=values["c"],
         extent=values.get("extent"),
-        error=units.outward(error),
-        grid=grid,
-        solver=solver,
-        unknowns=grid.nz * size * (grid.ny * grid.nt if solver == "direct" else basis.size) + 2,
-        ranks=profile.partition.comm.size,
+        error=units.outward(outcome.error),
+        grid=units.shown(solution.grid),
+        solver=outcome.route,
+        unknowns=outcome.unknowns + len(spec.unknowns),
+        ranks=solution.space.partition.comm.size,
         newton_iterations=effort.newton_iterations,
         krylov_iterations=effort.krylov_iterations,
         newton_seconds=effort.newton_seconds,
-        warnings=warnings,
+        warnings=outcome.warnings,
         model=model.name,
         components=list(model.components),
         equation=model.description(),
@@ -89,35 +99,43 @@ def to_front(
         series=replace(series, core=series.core[:0]),
     )
     # A script may go on to decide something from these numbers, so all ranks get the same.
-    front = decided(profile.partition.comm, front)
+    front = decided(solution.space.partition.comm, front)
     return replace(
         front, series=replace(front.series, core=series.core, first_row=series.first_row)
     )
 
 
-def with_all_rows(comm: Any, front: Front) -> Front:
+def with_all_rows(comm: Comm, front: Front) -> Front:
     """The front, such that any rank can evaluate it by itself unless it is very large."""
     rows = transfer.copied(comm, {"core": front.series.core}) if comm.size > 1 else None
     return front if rows is None else replace(front, _all_rows=rows["core"])
 
 
-def to_profile(comm: Any, model: Model, front: Front, path: Source) -> Profile:
-    """`front` must hold this rank's rows, as `read` gives them."""
-    series, units = front.series, model.units
+def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solution:
+    """The inverse of `to_front`. `front` must hold this rank's rows, as `read` gives them."""
+    series, units = front.series, spec.model.units
     grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
-    problem = supercell(model, front.columns, grid.ny, grid.nt)
-    values = units.inward({**front.parameters, "ky": front.ky, "kx": front.kx, "c": front.c})
-    basis, count = problem.basis, series.core.shape[-1]
-    cell = basis.adopt(series.cell, series.n, series.m) / sizes
+    of_motion = {"c": front.c, "extent": front.extent, "origin": series.origin}
+    values = {**front.parameters, "ky": front.ky, "kx": front.kx}
+    values = units.inward(values | {name: of_motion[name] for name in spec.motion.scalars})
+    problem, count = spec.cell_problem(grid), series.core.shape[-1]
+    cell = problem.basis.adopt(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
-    if front.extent is not None:
-        basis, values = basis.still, values | {"extent": front.extent, "origin": series.origin}
-    core = basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
     grid, cut, values = decided(comm, (grid, series.cut / units.of("cut"), values))
-    return Profile(problem, grid, cut, Partition.even(comm, grid.nz), core, cell, values)
+    space = spec.space(comm, grid)
+    core = space.basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
+    return Solution(spec, space, cut, core, cell, values)
 
 
-def read(comm: Any, source: Source) -> Front:
+def check_solves(path: Source, cell: Cell) -> None:
+    """Refuse a saved cell that is no solution, as the model's file has been changed since."""
+    if not cell.solves:
+        raise InputError(
+            f"{named(path)} does not solve this model: it was computed with another equation"
+        )
+
+
+def read(comm: Comm, source: Source) -> Front:
     """A front, or the one in a file, with this rank's rows. Only rank 0 opens the file."""
     if isinstance(source, Front):
         return agreed(comm, lambda: _own_rows(comm, source))
@@ -136,7 +154,7 @@ def read(comm: Any, source: Source) -> Front:
         return dealt(comm, reader)
 
 
-def _own_rows(comm: Any, front: Front) -> Front:
+def _own_rows(comm: Comm, front: Front) -> Front:
     rows, series = Partition.even(comm, front.grid.nz).rows, front.series
     if rows == slice(series.first_row, series.first_row + len(series.core)):
         return front
@@ -144,11 +162,14 @@ def _own_rows(comm: Any, front: Front) -> Front:
     return replace(front, series=replace(series, core=core, first_row=rows.start))
 
 
-def save_front(comm: Any, path: PathLike, front: Front, **more: Any) -> None:
-    transfer.save(comm, path, "front", header(front) | more, {"core": front.series.core})
+@stage("Saving")
+def save_front(comm: Comm, path: PathLike, front: Front, **more: Any) -> None:
+    transfer.save(
+        comm, path, "front", header(front) | more, {"core": front.series.core}, variables(front)
+    )
 
 
-def check_output(comm: Any, path: PathLike | None, source: Source | None = None) -> None:
+def check_output(comm: Comm, path: PathLike | None, source: Source | None = None) -> None:
     """Refuse an output that cannot be written, or that is the `source` being read."""
 
     def check(path: PathLike) -> None:
@@ -163,22 +184,22 @@ def check_output(comm: Any, path: PathLike | None, source: Source | None = None)
 
 
 def described(
-    model: Model | None, kind: str, facts: Mapping[str, Any], arrays: Mapping[str, Any]
-) -> Result:
+    model: Model | None, kind: type[R], facts: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> R:
     """A result that names and describes its model. Its numbers are in the user's units already."""
     if model is not None:
         facts, arrays = {"model": model.name, **facts}, {**arrays, "equation": model.description()}
-    return Result(kind, facts, arrays, provenance())
+    return kind._of(facts, arrays, provenance())
 
 
 def finished(
-    comm: Any,
+    comm: Comm,
     path: PathLike | None,
     model: Model | None,
-    kind: str,
+    kind: type[R],
     facts: Mapping[str, Any],
     **arrays: Any,
-) -> Result:
+) -> R:
     """A small result, saved if there is a path for it."""
     result = decided(comm, described(model, kind, facts, arrays))
     if path is not None:

@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.parallel.agreement import agreed
+from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io import checksums, hdf5
+from hexhpc.results.io.dimensions import Labelled
 from hexhpc.results.io.files import PathLike
 
 #: Numbers in one message, 1 MiB: all that the writer holds of other ranks' rows.
@@ -22,7 +24,12 @@ MOST_COPIED = 2**26
 
 
 def save(
-    comm: Any, path: PathLike, kind: str, data: Mapping[str, Any], spread: Mapping[str, NDArray]
+    comm: Comm,
+    path: PathLike,
+    kind: str,
+    data: Mapping[str, Any],
+    spread: Mapping[str, NDArray],
+    labelled: Labelled,
 ) -> None:
     """Write a file from rank 0. Each array in `spread` holds this rank's rows. Collective."""
     own = {name: np.ascontiguousarray(rows, "<f8") for name, rows in spread.items()}
@@ -31,7 +38,7 @@ def save(
     def write() -> None:
         try:
             if comm.rank == 0:
-                hdf5.save(path, kind, data, large)
+                hdf5.save(path, kind, data, large, labelled)
         finally:  # after a failure too, as the other ranks go on sending
             for array in large.values():
                 deque(array.pieces, 0)
@@ -39,7 +46,7 @@ def save(
     agreed(comm, write)
 
 
-def _streamed(comm: Any, rows: NDArray) -> hdf5.Streamed:
+def _streamed(comm: Comm, rows: NDArray) -> hdf5.Streamed:
     """The checksum is taken where the rows are, each rank going on from the one before."""
     so_far = comm.recv(source=comm.rank - 1) if comm.rank else 0
     so_far = checksums.of_array(rows, so_far)
@@ -49,7 +56,7 @@ def _streamed(comm: Any, rows: NDArray) -> hdf5.Streamed:
     return hdf5.Streamed((sum(counts), *rows.shape[1:]), sums[-1], _pieces(comm, rows, counts))
 
 
-def _pieces(comm: Any, rows: NDArray, counts: tuple[int, ...]) -> Iterator[Any]:
+def _pieces(comm: Comm, rows: NDArray, counts: tuple[int, ...]) -> Iterator[Any]:
     """On rank 0, all rows in order. Running it on another rank sends that rank's."""
     flat = rows.reshape(-1)
     if comm.rank:
@@ -65,7 +72,7 @@ def _pieces(comm: Any, rows: NDArray, counts: tuple[int, ...]) -> Iterator[Any]:
             yield piece.data
 
 
-def copied(comm: Any, spread: Mapping[str, NDArray]) -> dict[str, NDArray] | None:
+def copied(comm: Comm, spread: Mapping[str, NDArray]) -> dict[str, NDArray] | None:
     """All rows of each array on every rank, or None if they are too large. Collective."""
     if comm.size == 1:
         return dict(spread)

@@ -12,10 +12,12 @@ from hexhpc.simulation.box import parabolic
 class Columns:
     """Each column's position, its time of birth, and its side.
 
-    The side is the column's first Fourier coefficient in y. Its sign says which of the two rows
-    holds the spots, and it is near zero in a column that is almost a stripe.
+    The side is the column's coefficient of the pattern's `side_mode` in y. For hexagons its sign
+    says which of the two rows holds the spots, and it is near zero in a column that is almost a
+    stripe. `phase` is k_x times the distance between columns.
     """
 
+    phase: float
     x: list[float] = field(default_factory=list)
     time: list[float] = field(default_factory=list)
     side: list[complex] = field(default_factory=list)
@@ -25,21 +27,26 @@ class Columns:
 
     @property
     def defects(self) -> NDArray:
-        """The columns that repeat the row of the one before."""
+        """The columns whose side is not that of the one before, turned by the phase."""
         side = np.array(self.side)
-        return np.flatnonzero((side[1:] * side[:-1].conj()).real > 0) + 1
+        return np.flatnonzero((side[1:] * side[:-1].conj()).real * np.cos(self.phase) < 0) + 1
 
     @property
-    def kinks(self) -> NDArray:
+    def defect_places(self) -> NDArray:
         """The defects as fractional column numbers, where the alternating side changes sign."""
         size, after = np.abs(self.side), self.defects
         return after - size[after] / (size[after] + size[after - 1])
+
+    @property
+    def last_on_axis(self) -> float:
+        """The position of the last column that has a spot at y = 0, as a cell has at its origin."""
+        return self.x[-1 if self.side[-1].real > 0 else -2]
 
     def rates(self, first: int, last: int) -> tuple[float, float]:
         """Mean k_x and c between two columns."""
         distance = self.x[last] - self.x[first]
         count = last % len(self) - first % len(self)
-        return np.pi * count / distance, distance / (self.time[last] - self.time[first])
+        return self.phase * count / distance, distance / (self.time[last] - self.time[first])
 
 
 def peak(samples: NDArray) -> float:

@@ -1,4 +1,4 @@
-"""A front on a strip, in a window that moves with it, and the columns that it lays."""
+"""A front on a strip, in a box that moves with it, and the columns that it lays."""
 
 from functools import cached_property
 from typing import Any
@@ -6,37 +6,44 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.etdrk4 import Etdrk4
 
-_LAG = 18.0  # a column is recorded once it is this far behind the interface
-_SHIFT = 32.0  # about how far the window moves at a time
-_INFANCY = 1.5  # a spot younger than this is too narrow for its time of birth to survive a move
+#: A front that adds no column for this long counts as pinned: its speed is under 0.004.
+PINNING_TIME = 1500.0
+#: A column is recorded once it is this far behind the interface, where it has stopped moving.
+_RECORDING_LAG = 18.0
+#: About how far the box moves at a time: seldom, as each move costs some accuracy in birth times.
+_BOX_SHIFT = 32.0
+#: A spot younger than this is too narrow for its time of birth to survive a move of the box.
+_LEAST_SPOT_AGE = 1.5
+#: What a checkpoint keeps of each column.
+_COLUMN_FIELDS = ("x", "time", "side")
 
 
 class Strip:
     """Steps a front along a box whose left wall is moved up, to a column, when it nears the right.
 
-    Columns are the peaks above one of `probe` · u: of its mean over y if they are `solid`, as
-    in a ⟨10⟩ front, where one may be a stripe; else along the two rows of spots. `ahead` is the
-    least flat stretch to keep.
+    Columns are the peaks above one of `probe` · u: of its mean over y if the pattern's are solid,
+    else along the two rows of spots. `ahead` is the least flat stretch to keep.
     """
 
     def __init__(
-        self, box: Box, u: NDArray, probe: NDArray, solid: bool, ahead: float, dt: float
+        self, box: Box, pattern: Pattern, u: NDArray, probe: NDArray, ahead: float, dt: float
     ) -> None:
-        self.box, self.probe, self.ahead = box, probe, ahead
+        self.box, self.pattern, self.probe, self.ahead = box, pattern, probe, ahead
         self.v = box.coefficients(u)
         self.time = self.origin = 0.0
-        self.columns = Columns()
+        self.columns = Columns(pattern.column_phase)
         self.dt = dt
         y, period = box.y, box.y.length * (1 + box.y.even)
         at_points = y.functions(y.points)
         rows = y.functions(np.array([0.0, period / 2]))
-        self._rows = at_points.mean(axis=0, keepdims=True) if solid else rows
-        wave = np.exp(2j * np.pi * y.points / period)
-        self._first_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
+        self._rows = at_points.mean(axis=0, keepdims=True) if pattern.solid_columns else rows
+        wave = np.exp(2j * np.pi * pattern.side_mode * y.points / period)
+        self._side_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
         self.lines = Lines(self._signal())
 
     @cached_property
@@ -68,7 +75,7 @@ class Strip:
     @property
     def inverted(self) -> bool:
         """Whether the spots far behind the interface have turned into gaps, or gaps into spots."""
-        wake = self._probed(-np.inf, -2.5 * _LAG)
+        wake = self._probed(-np.inf, -2.5 * _RECORDING_LAG)
         return bool(wake.size and ((wake - wake.mean()) ** 3).mean() < 0)
 
     def _probed(self, after: float, before: float) -> NDArray:
@@ -91,35 +98,40 @@ class Strip:
                 self.v = self._step(self.v)
                 self.time += self.dt
                 risen = self.lines.update(self._signal(), self.time, self.dt)
-                if risen and (not self.columns or self.interface > self.columns.x[-1] + _LAG + 2):
+                if risen and (
+                    not self.columns or self.interface > self.columns.x[-1] + _RECORDING_LAG + 2
+                ):
                     self._record()
-                if (self.lines.arrival[:, far:] < self.time - _INFANCY).any():
-                    self._move_window()
+                if (self.lines.arrival[:, far:] < self.time - _LEAST_SPOT_AGE).any():
+                    self._move_box()
 
     def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:
-        """The columns that are in the window now, between two positions."""
+        """The columns that are in the box now, between two positions."""
         spots = [spot for spot in self.lines.spots() if after < self._position(spot[0]) < before]
         if not spots:
-            return Columns()
+            return Columns(self.pattern.column_phase)
         index, time = np.array([self.lines.measure(*spot) for spot in spots]).T
-        sides = self.box.x.backward(self._first_mode @ np.tensordot(self.probe, self.v, 1), -1)
+        sides = self.box.x.backward(self._side_mode @ np.tensordot(self.probe, self.v, 1), -1)
         x = self._position(index)
-        return Columns(x.tolist(), time.tolist(), sides[np.rint(index).astype(int)].tolist())
+        side = sides[np.rint(index).astype(int)]
+        return Columns(self.pattern.column_phase, x.tolist(), time.tolist(), side.tolist())
 
     def _record(self) -> None:
         columns = self.columns
-        new = self.wake(columns.x[-1] + 2 if len(columns) else -np.inf, self.interface - _LAG)
+        new = self.wake(
+            columns.x[-1] + 2 if len(columns) else -np.inf, self.interface - _RECORDING_LAG
+        )
         for x, time, side in zip(new.x, new.time, new.side, strict=True):
             if np.isfinite(time):
                 columns.x.append(x)
                 columns.time.append(time)
                 columns.side.append(side)
 
-    def _move_window(self) -> None:
+    def _move_box(self) -> None:
         """Put the left wall on a column away from defects, about which the wake is a mirror."""
         box, span = self.box, self.interface - self.origin
         wake = self.wake(self.origin + 2, self.origin + span / 2)
-        wall = self.origin + min(_SHIFT, span / 3)
+        wall = self.origin + min(_BOX_SHIFT, span / 3)
         if len(wake):
             strength = np.abs(wake.side) / np.abs(wake.side).max()
             wall = wake.x[np.argmin(np.abs(np.array(wake.x) - wall) + 100 * (1 - strength))]
@@ -134,22 +146,25 @@ class Strip:
             "v": self.v,
             "time": np.array([self.time, self.origin]),
             "arrival": self.lines.arrival,
-            **{f"column_{name}": np.array(values) for name, values in vars(self.columns).items()},
+            **{f"column_{name}": np.array(getattr(self.columns, name)) for name in _COLUMN_FIELDS},
         }
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
-        self.columns = Columns(*(saved[f"column_{name}"].tolist() for name in vars(self.columns)))
+        lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
+        self.columns = Columns(self.pattern.column_phase, *lists)
         self.lines = Lines(self._signal())
         self.lines.arrival = saved["arrival"]
 
     def cosines(self, x: NDArray, v: NDArray | None = None) -> NDArray:
-        """The coefficients of cos(n y) at any x in the window, with axes (x, component, n)."""
+        """The coefficients of cos(n y) at any x in the box, with axes (x, component, n)."""
         box, v = self.box, self.v if v is None else v
         scale = box.y.functions(np.zeros(1))[0]
         return (box.x.interpolate(v, x - self.origin) * scale[:, None]).transpose(2, 0, 1)
 
-    def film(self, z: NDArray, centre: float, c: float, period: float, frames: int) -> NDArray:
+    def over_period(
+        self, z: NDArray, centre: float, c: float, period: float, frames: int
+    ) -> NDArray:
         """`cosines` at x = centre + z + c t over the coming period, with time as a last axis."""
         substeps = int(np.ceil(period / frames / self.dt))
         step, v, out = self.box.stepper(period / frames / substeps), self.v, []

@@ -10,13 +10,13 @@ whole system that mends what elimination loses.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Comm
 from hexhpc.solvers.problem import Operator
 
 #: (x, y) → (x, y), with x this rank's part of a flattened field and y the scalars.
@@ -27,7 +27,7 @@ BorderedOperator = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
 class Bordered:
     """The four blocks. B is held transposed, so that B and C both have a row for each scalar."""
 
-    comm: Any
+    comm: Comm
     j: Operator
     b: NDArray
     c: NDArray

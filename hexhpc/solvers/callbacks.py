@@ -13,6 +13,7 @@ from typing import Any
 from hexhpc.errors import HexhpcError, OutputError, UndefinedError
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import abandon
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import PETSc
 
 _PETSC_OUT_OF_MEMORY = 55
@@ -33,7 +34,7 @@ def on_every_rank(error: BaseException) -> bool:
 class Guard:
     """Holds the first exception from a solver's callbacks, which do no more work after it."""
 
-    def __init__(self, comm: Any) -> None:
+    def __init__(self, comm: Comm) -> None:
         self.comm = comm
         self._failure: BaseException | None = None
 

@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.mpi import Comm
 from hexhpc.solvers.callbacks import SolverError
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, exchanged
@@ -64,7 +65,7 @@ class StoppedError(SolverError):
 class Curve:
     """What continuation asks of a problem. An instance stands for one discretisation."""
 
-    comm: Any
+    comm: Comm
     #: Makes the field's part of the squared arclength, Σ weight · field², free of the grid.
     weight: Any = 1.0
     #: How closely to locate folds, as a fraction of a step.

@@ -93,17 +93,15 @@ class BandPreconditioner:
     """A PETSc shell preconditioner: cyclic reduction of an assembled block band matrix.
 
     `partition` splits the matrix's rows in groups of `size`, each coupled only to the groups
-    next to it. The factors are in single precision when `size` is large, which halves their
-    memory and time. It has no options.
+    next to it. The factors have the precision `dtype`. It has no options.
     """
 
-    def __init__(self, partition: Partition, size: int) -> None:
-        self._partition, self._size = partition, size
+    def __init__(self, partition: Partition, size: int, dtype: type) -> None:
+        self._partition, self._size, self._dtype = partition, size, dtype
 
     def setUp(self, pc: Any) -> None:
         matrix, part, size = pc.getOperators()[1], self._partition, self._size
-        dtype = np.float32 if size > 100 else np.float64
-        blocks = np.zeros((part.stop - part.start, 3, size, size), dtype)
+        blocks = np.zeros((part.stop - part.start, 3, size, size), self._dtype)
         for row, band in enumerate(blocks, part.start):
             first, last = max(row - 1, 0), min(row + 2, part.size)
             rows = np.arange(row * size, (row + 1) * size, dtype=np.int32)

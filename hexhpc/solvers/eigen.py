@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc, SLEPc, set_from_options
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy
@@ -20,7 +21,7 @@ class EigenError(SolverError):
 
 
 def nearest(
-    comm: Any, operator: Operator, inverse: Operator, start: NDArray, shift: float, count: int
+    comm: Comm, operator: Operator, inverse: Operator, start: NDArray, shift: float, count: int
 ) -> tuple[NDArray, list[NDArray]]:
     """At least `count` eigenvalues nearest to a real shift, in that order, and their fields.
 

@@ -11,13 +11,24 @@ from numpy.typing import NDArray
 from hexhpc.errors import UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
+from hexhpc.solvers import assembled
 from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank
-from hexhpc.solvers.problem import Inverse, Problem, State
+from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State
 
-_BARRIER = 1e6  # stands for the residual where it is undefined, and sends the line search back
-_LARGE, _HUGE = 500_000, 3_500_000  # unknowns
+#: Stands for the residual where it is undefined, and so sends the line search back.
+_BARRIER = 1e6
+#: Unknowns from which Krylov vectors are most of the memory. GMRES keeps half as many as FGMRES,
+#: for one more use of the preconditioner.
+_GMRES_FROM = 500_000
+#: Unknowns from which the restart is shortened too.
+_SHORT_RESTART_FROM = 3_500_000
+#: Each linear solve gains four digits: any more are lost to the nonlinearity until the last step.
+_FORCING = 1e-4
+#: Scalars smaller than this are differenced as if they had this size, since they may be zero.
+_LEAST_SCALE = 0.3
 
 
 class NewtonError(SolverError):
@@ -36,14 +47,14 @@ class Effort:
 def restart_length(unknowns: int, effort: Effort) -> int:
     """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
     quick = effort.krylov_iterations < 20 * effort.newton_iterations
-    return 20 if unknowns > _HUGE and quick else 60
+    return 20 if unknowns > _SHORT_RESTART_FROM and quick else 60
 
 
 @dataclass(frozen=True)
 class _Layout:
     """A PETSc vector holds each rank's part of the field; the scalars follow on the last rank."""
 
-    comm: Any
+    comm: Comm
     size: int
     scalars: int
 
@@ -71,14 +82,19 @@ class Newton:
     One instance serves any run of problems of one size, and keeps its factorisation while the
     Krylov counts stay low. Use it in a `with` block: its PETSc objects are destroyed collectively.
 
+    The Jacobian is a shell matrix. With `assemble` it is an AIJ matrix, borders included, and the
+    problem has to give its entries.
+
     Options, after `prefix`: all of SNES and KSP, such as -snes_monitor, -snes_max_it, -ksp_type
     and -ksp_rtol.
     """
 
-    def __init__(self, prefix: str = "", effort: Effort | None = None) -> None:
+    def __init__(
+        self, prefix: str = "", effort: Effort | None = None, assemble: bool = False
+    ) -> None:
         self.effort = effort or Effort()
         self.iterations = 0
-        self._prefix = prefix
+        self._prefix, self._assemble = prefix, assemble
         self._objects: list[Any] = []
         self._shells: list[Shell] = []
         self._inverse: Inverse | None = None
@@ -119,7 +135,7 @@ class Newton:
         self._attach(problem, guess := State(guess.field, values))
         snes, x = self._snes, self._x
         self._tolerances(snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations)
-        self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=1e-4)
+        self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=_FORCING)
         self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
         self._guard.run(lambda: snes.solve(None, x))
         self.iterations = snes.getIterationNumber()
@@ -154,13 +170,17 @@ class Newton:
         self.close()
         self._layout: _Layout = layout
         comm, sizes = problem.comm, (layout.size + layout.held, PETSc.DECIDE)
+        entries = _entries(problem.linearise(state)) if self._assemble else None
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
         self._guard = Guard(comm)
         self._shells = [Shell(self._guard, _unset), Shell(self._guard, _unset)]
         self._jacobian, self._preconditioner = self._shells
-        self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)
-        self._matrix.setUp()
+        if entries is None:
+            self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)
+            self._matrix.setUp()
+        else:
+            self._matrix = assembled.preallocated(entries, layout.scalars)
         self._snes = snes = PETSc.SNES().create(comm)
         self._objects = [snes.ksp.pc, snes, self._matrix, self._f, self._x]
         snes.setOptionsPrefix(self._prefix or None)
@@ -171,8 +191,7 @@ class Newton:
         defaults = {
             "snes_linesearch_type": "bt",
             "snes_linesearch_minlambda": 1e-3,
-            # GMRES keeps half as many vectors as FGMRES, for one more use of the preconditioner.
-            "ksp_type": "gmres" if self._x.getSize() > _LARGE else "fgmres",
+            "ksp_type": "gmres" if self._x.getSize() > _GMRES_FROM else "fgmres",
             "ksp_pc_side": "right",
             "ksp_gmres_restart": restart_length(self._x.getSize(), self.effort),
             "ksp_max_it": 180,
@@ -219,7 +238,11 @@ class Newton:
         self._guard.call(update)
 
     def _review(self, ksp: Any) -> None:
-        """Drop the factorisation once Krylov iterations gain much less than when it was new."""
+        """Drop the factorisation once Krylov iterations gain much less than when it was new.
+
+        The measure is iterations for each digit. New factors cost about as much as a solve, so they
+        pay once it has risen by 30%, and by more than its own scatter.
+        """
         iterations, left = ksp.getIterationNumber(), ksp.getResidualNorm()
         digits = np.log10(self._norm / max(left, 1e-300))
         rate = decided(self._layout.comm, iterations / max(digits, 1.0))
@@ -238,7 +261,7 @@ class Newton:
             _, equation, conditions = self._last or (state, *problem.residual(state))
             jacobian = problem.linearise(state)
             for k, name in enumerate(problem.unknowns):
-                step = problem.difference * max(abs(state.values[name]), 0.3)
+                step = problem.difference * max(abs(state.values[name]), _LEAST_SCALE)
                 moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
                 b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
             if self._inverse is None or jacobian.exact or self._inverse.outdated(state.values):
@@ -255,6 +278,8 @@ class Newton:
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
         border = householder if jacobian.exact and count else schur
         self._jacobian.act = self._layout.on_vectors(system.apply)
+        if self._assemble:
+            assembled.fill(self._matrix, _entries(jacobian), system)
         if jacobian.stand_ins:
             rows = [jacobian.stand_ins.get(k, row).ravel() for k, row in enumerate(c)]
             system = replace(system, c=np.array(rows))
@@ -263,6 +288,11 @@ class Newton:
         except np.linalg.LinAlgError:
             raise NewtonError("the bordered system is singular") from None
         self._preconditioner.act = self._layout.on_vectors(solve)
+
+
+def _entries(jacobian: Jacobian) -> BandRows:
+    assert jacobian.entries is not None, "this problem's Jacobian cannot be assembled"
+    return jacobian.entries()
 
 
 def _unset(x: Any, y: Any) -> None:

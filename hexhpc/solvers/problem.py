@@ -4,15 +4,19 @@ A problem is a field, a few named scalar unknowns, and as many scalar conditions
 split over ranks; scalars and conditions are the same on every rank.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.partition import Partition
+from hexhpc.parallel.mpi import Comm
+
 Operator = Callable[[NDArray], NDArray]
-DIFFERENCE = 3e-8  # for a residual that is exact but for rounding
+#: The relative step of a one-sided difference: √ε, for a residual that is exact but for rounding.
+DIFFERENCE = 3e-8
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,20 @@ class Inverse:
     outdated: Callable[[Mapping[str, float]], bool] = lambda values: False
 
 
+class BandRows(Protocol):
+    """A rank's rows of a block band matrix that has the same non-zeros at each of its `nodes`."""
+
+    nodes: Partition
+    #: The unknowns at a node, and how many nodes on each side they are coupled to.
+    block: int
+    width: int
+    #: The rows and columns of one node's entries, sorted. Columns start `width` nodes behind.
+    pattern: tuple[NDArray, NDArray]
+
+    def values(self) -> Iterator[NDArray]:
+        """The entries of each of this rank's nodes."""
+
+
 @dataclass(frozen=True)
 class Jacobian:
     """Derivatives with respect to the field. Those in the scalars are Newton's business."""
@@ -58,11 +76,13 @@ class Jacobian:
     exact: bool = False
     #: By their index, rows that take the place of others next to an inexact inverse.
     stand_ins: Mapping[int, NDArray] = field(default_factory=dict)
+    #: The matrix of `apply`, if the problem can give it.
+    entries: Callable[[], BandRows] | None = None
 
 
 class Problem(Protocol):
     @property
-    def comm(self) -> Any: ...
+    def comm(self) -> Comm: ...
 
     @property
     def unknowns(self) -> tuple[str, ...]:
@@ -118,6 +138,6 @@ def exchanged(base: Problem, free: str, held: str) -> Problem:
     return Posed(base, (name for name in (*base.unknowns, free) if name != held))
 
 
-def dot(comm: Any, a: NDArray, b: NDArray) -> float:
+def dot(comm: Comm, a: NDArray, b: NDArray) -> float:
     """The inner product of two distributed fields."""
     return float(comm.allreduce(np.vdot(a, b)))

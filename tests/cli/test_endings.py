@@ -67,7 +67,7 @@ def complaints(done):
     [
         (FRONT, PRECONDITIONER, 3, 1, 0),
         (FRONT, PRECONDITIONER, 3, 3, 1),
-        (FRONT, "problems.front:FrontProblem:residual", 2, 2, 1),
+        (FRONT, "problems.fronts.problem:FrontProblem:residual", 2, 2, 1),
         (FRONT, "problems.cell:CellProblem:matrix", 5, 2, 0),
         (FRONT, "simulation.strip:Strip:advance", 2, 2, 0),
         (FRONT, "solvers.cyclic:BandPreconditioner:apply", 4, 1, 0),
@@ -127,7 +127,7 @@ def test_ctrl_c_ends_even_an_endless_loop(ranks):
     assert (done.returncode, "Traceback" in done.stderr) == (130, False)
 
 
-@pytest.mark.parametrize("where", [PRECONDITIONER, "problems.solution:Profile:sizes"])
+@pytest.mark.parametrize("where", [PRECONDITIONER, "problems.fronts.solution:Solution:sizes"])
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_rank_that_runs_out_of_memory_ends_the_job_with_one_line(where, ranks):
     done = sabotaged(FRONT, where, "raise MemoryError", 1, ranks, ranks - 1, patience=0.2)

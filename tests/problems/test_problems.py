@@ -1,3 +1,4 @@
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -6,21 +7,26 @@ import pytest
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
-from hexhpc.problems.collocation import FullFrontProblem
+from hexhpc.patterns.hexagons import ELEVEN, TEN, recognised
+from hexhpc.problems.fronts.collocation import CollocationProblem
+from hexhpc.problems.fronts.end_states import Flat, Periodic
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
+from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import State
-from hexhpc.studies.cells.relaxation import pattern, upper_cell
-from hexhpc.studies.fronts.solver import Finder
-from hexhpc.studies.guesses.simulated import sightings
+from hexhpc.studies.cells.relaxation import upper_cell
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.simulated import snapshots
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
+SPEC = FrontSpec(SWIFT_HOHENBERG, Periodic(TEN))
 
 
 @pytest.fixture(scope="module")
 def guess():
-    return next(sightings(SWIFT_HOHENBERG, VALUES, 10)).profile(
-        world(), Grid(70, 8, 10, -25, 15, 4)
-    )
+    snapshot = next(snapshots(SWIFT_HOHENBERG, VALUES, TEN))
+    return snapshot.travelling_guess(world(), SPEC, Grid(70, 8, 10, -25, 15, 4))
 
 
 def check_jacobian(problem, state):
@@ -34,39 +40,53 @@ def check_jacobian(problem, state):
 
 
 def test_cell_jacobians():
-    cell = upper_cell(SWIFT_HOHENBERG, {**VALUES, "kx": 0.5}, 10, Basis(16, 16))
+    cell = upper_cell(SWIFT_HOHENBERG, {**VALUES, "kx": 0.5}, TEN, Basis(16, 16))
     state = State(cell.coefficients[:, cell.problem.modes], cell.values)
     jacobian, v = check_jacobian(cell.problem, state)
     assert cell.problem.matrix(state) @ v.ravel() == pytest.approx(jacobian.apply(v).ravel())
 
 
 def test_front_jacobians_on_both_routes(guess):
-    with guess.problem() as problem:
+    with guess.problem() as problem, closing(CollocationProblem(problem)) as full:
         check_jacobian(problem, guess.state)
-        full = FullFrontProblem(problem)
         check_jacobian(full, State(full.to_points(guess.core), guess.values))
-        full.close()
+
+
+def test_the_end_states_can_change_places(guess):
+    # The mirror image of a front, z → −z and t → −t, has the pattern ahead and the speed −c.
+    front = FrontSolver(world(), SPEC).solve(guess.on(Grid(200, 10, 14, -45, 25, 8)))
+    spec = FrontSpec(SWIFT_HOHENBERG, behind=Flat(), ahead=Periodic(TEN))
+    space = spec.space(world(), replace(front.grid, zmin=-25, zmax=45))
+    core = front.core[::-1] * np.where(space.basis.wave < 0, -1, 1)
+    values = {**front.values, "c": -1.02 * front.values["c"], "kx": front.values["kx"] + 1e-3}
+    with closing(FrontProblem(spec, space, [front.cell], front.cut)) as problem, Newton() as newton:
+        problem.anchor(state := State(core, values))
+        check_jacobian(problem, state)
+        found = newton.solve(problem, state).values
+    assert (found["kx"], -found["c"]) == pytest.approx(
+        (front.values["kx"], front.values["c"]), abs=1e-7
+    )
 
 
 def test_preconditioner_keeps_krylov_counts_low(guess):
-    finder = Finder(world(), SWIFT_HOHENBERG, 10)
-    finder.solve(guess.on(Grid(300, 16, 20, -70, 35, 8)))
-    assert finder.effort.krylov_iterations < 9 * finder.effort.newton_iterations
+    solver = FrontSolver(world(), SPEC)
+    solver.solve(guess.on(Grid(300, 16, 20, -70, 35, 8)))
+    assert solver.effort.krylov_iterations < 9 * solver.effort.newton_iterations
 
 
 def test_a_shift_along_z_moves_the_interface_and_keeps_the_front(guess):
-    finder = Finder(world(), SWIFT_HOHENBERG, 10)
-    front = finder.solve(guess.on(Grid(300, 12, 20, -70, 40, 8)))
+    solver = FrontSolver(world(), SPEC)
+    front = solver.solve(guess.on(Grid(300, 12, 20, -70, 40, 8)))
     moved = front.on(front.grid, shift=5.0)
     assert moved.interface() == pytest.approx(front.interface() - 5, abs=front.grid.dz)
-    assert np.abs(finder.solve(moved).core - moved.core).max() < 1e-3
+    assert np.abs(solver.solve(moved).core - moved.core).max() < 1e-3
 
 
 def test_other_solutions_are_not_taken_for_the_front(guess):
-    basis, finder = guess.basis, Finder(world(), SWIFT_HOHENBERG, 10)
-    assert finder.flaw(guess) is None
-    assert "⟨10⟩" in replace(finder, orientation=11).flaw(guess)
-    assert pattern(basis, guess.cell * (basis.n == 0)) == "stripes"
-    assert "uniform" in finder.flaw(replace(guess, cell=0 * guess.cell))
-    assert "advance" in finder.flaw(replace(guess, values={**guess.values, "c": -0.1}))
-    assert finder.flaw(replace(guess, core=guess.core - guess.whole())) is not None
+    basis, solver = guess.space.basis, FrontSolver(world(), SPEC)
+    assert solver.flaw(guess) is None
+    assert "⟨10⟩" in solver.posing(behind=Periodic(ELEVEN)).flaw(guess)
+    assert recognised(basis, guess.cell * (basis.n == 0)) == "stripes"
+    assert "uniform" in solver.flaw(replace(guess, cell=0 * guess.cell))
+    assert "advance" in solver.flaw(replace(guess, values={**guess.values, "c": -0.1}))
+    assert solver.flaw(replace(guess, core=guess.core - guess.whole())) is not None

@@ -5,6 +5,7 @@ from conftest import result
 import hexhpc
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
 from hexhpc.problems.energy import energy, hamiltonian
 from hexhpc.solvers.eigen import leading
@@ -103,7 +104,7 @@ def test_the_hamiltonian_is_the_papers_integral_and_the_gradients_are_right():
 
 def test_plane_waves_and_real_classes_agree_with_a_gradient_term():
     values = {"mu": 0.15, "nu": 2, "beta": -0.5, "kx": 0.52, "ky": 0.8}
-    cell = upper_cell(SWIFT_HOHENBERG, values, 10, Basis(24, 36))
+    cell = upper_cell(SWIFT_HOHENBERG, values, TEN, Basis(24, 36))
     operator = BlochOperator(cell.problem, cell.state)
     at_origin, at_corner = leading(operator(0, 0), 3), leading(operator(0.52, 0), 1)
     assert at_origin[:2] == pytest.approx([0, 0], abs=1e-7)

@@ -4,7 +4,7 @@ from conftest import result
 from scipy.signal import find_peaks
 
 import hexhpc
-from hexhpc.studies.fronts.solver import Finder
+from hexhpc.studies.fronts.solver import FrontSolver
 
 # From time simulations of a y-even strip at nu = 1.6: mu, ky, columns, spacing, c, tolerance
 # (absolute in c, relative in the spacing).
@@ -99,14 +99,14 @@ def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(columns, 
 
 
 def test_a_free_mu_follows_its_window_when_a_finer_grid_moves_it(monkeypatch):
-    refined = Finder.refined
+    refined = FrontSolver.refined
 
-    def only_if_free(finder, *arguments):
-        if not finder.free:
+    def only_if_free(solver, *arguments):
+        if not solver.spec.constraints:
             raise hexhpc.NoSolutionError("outside the window")
-        return refined(finder, *arguments)
+        return refined(solver, *arguments)
 
-    monkeypatch.setattr(Finder, "refined", only_if_free)
+    monkeypatch.setattr(FrontSolver, "refined", only_if_free)
     front = hexhpc.front(**CASE, mu=0.04, columns=5, free="mu", tol=1e-3)
     assert front.parameters["mu"] == pytest.approx(0.04, abs=1e-4)
     assert front.error["mu"] < 1e-3

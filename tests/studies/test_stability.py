@@ -7,7 +7,7 @@ from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.branch_folder import tabulated
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
-from hexhpc.studies.stability import floquet as stability
+from hexhpc.studies.stability import floquet
 
 GRID = {"nz": 230, "ny": 12, "nt": 20, "zmin": -60, "zmax": 40}
 
@@ -56,7 +56,7 @@ def test_an_eigenvalue_within_the_noise_gives_no_verdict():
     def verdict(rate):
         row = {"imag": 0.0, "symmetry": "y-even", "continuous": False, "location": "interface"}
         rows = [row | {"real": 1e-4, "neutral": True}, row | {"real": rate, "neutral": False}]
-        return stability.Judgement(None, rows).verdict["stable"]
+        return floquet.Spectrum(None, rows).verdict["stable"]
 
     assert [verdict(rate) for rate in (-1e-3, -5e-5, 5e-5, 1e-3)] == [True, None, None, False]
 

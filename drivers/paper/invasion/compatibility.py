@@ -1,6 +1,6 @@
 """The paper's three compatibility diagrams (its §6), with the boundaries of the cells.
 
-python drivers/compatibility.py
+python drivers/paper compatibility
 """
 
 from common import cached, save, say

@@ -1,6 +1,6 @@
 """Branches on the paper's grid with N_t = 16 and 32, up to the snaking region (its §5.2).
 
-python drivers/convergence_in_time.py
+python drivers/paper convergence_in_time
 """
 
 import logging

@@ -1,6 +1,6 @@
 """The curve of folds in (μ, k_y) at ν = 1.6. Below it the ⟨10⟩ front lays defects.
 
-python drivers/defect_free_boundary.py        half a minute
+python drivers/paper defect_free_boundary        half a minute
 """
 
 from common import both_ways, branch, save

@@ -2,7 +2,7 @@
 
 The paper saw these fronts detach on its fixed interval. Here the interval adapts.
 
-    python drivers/detached_profiles.py
+    python drivers/paper detached_profiles
 """
 
 from common import branch, save, say

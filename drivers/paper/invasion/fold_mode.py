@@ -1,7 +1,7 @@
 """The ⟨10⟩ front at its fold at (ν, k_y) = (0.9, 0.76), the mode that crosses zero there, a mode
 odd in y that grows already, and a front past the fold (the paper's §6.1).
 
-    python drivers/fold_mode.py
+    python drivers/paper fold_mode
 """
 
 from common import branch, save, say, spectrum

@@ -2,10 +2,8 @@
 
 A square marks the stationary front at the left edge of each snaking region.
 
-    python drivers/invasion_branches.py [0.9 | 1.6]
+    python drivers/paper invasion_branches
 """
-
-import sys
 
 from common import both_ways, save, snaking_edge
 
@@ -18,7 +16,7 @@ CASES = {
     1.6: (0.15, 0.06, {10: (0.72, 0.8, 0.84, 0.9), 11: (0.425, 0.5, 0.55)}),
 }
 
-for nu in map(float, sys.argv[1:] or CASES):
+for nu in CASES:
     mu, slowest, wavenumbers = CASES[nu]
     picture = canvas.figure(10, 7)
     for (top, bottom), orientation in zip(picture.subplots(2, 2).T, (10, 11), strict=True):

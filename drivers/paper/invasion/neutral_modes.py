@@ -1,6 +1,6 @@
 """The cores and neutral modes of the two fronts at (μ, ν) = (0.04, 0.9) (the paper's §5.2).
 
-python drivers/neutral_modes.py
+python drivers/paper neutral_modes
 """
 
 from common import cached, path_of, save, say, spectrum

@@ -1,6 +1,6 @@
 """The paper's two growing patches, beside the compatibility points that predict them (its §7).
 
-python drivers/patches.py
+python drivers/paper patches
 """
 
 from common import cached, save, say

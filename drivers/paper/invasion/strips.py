@@ -1,6 +1,6 @@
 """The paper's strip simulations: fronts with and without defects, and defects that shear away.
 
-python drivers/strips.py
+python drivers/paper strips
 """
 
 from common import cached, save, say

@@ -1,6 +1,6 @@
 """Fronts of the amplitude equations at ν̃ = 2: speeds, and the range of stretches (§4).
 
-python drivers/amplitude.py
+python drivers/paper amplitude
 """
 
 import numpy as np

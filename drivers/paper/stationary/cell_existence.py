@@ -1,6 +1,6 @@
 """Where distorted hexagons exist: at small amplitude, and in the full equation (the paper's §2).
 
-python drivers/cell_existence.py
+python drivers/paper cell_existence
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Bloch spectra of three cells, and the boundaries of stability at (μ, ν) = (0.15, 1.6) (§2).
 
-mpiexec -n 2 python drivers/cell_stability.py
+mpiexec -n 2 python drivers/paper cell_stability
 """
 
 from common import cached, save

@@ -1,6 +1,6 @@
 """The cells with no Hamiltonian at ν = 1.6, perfect and distorted (the paper's §3).
 
-python drivers/hamiltonian.py
+python drivers/paper hamiltonian
 """
 
 from common import cached, save

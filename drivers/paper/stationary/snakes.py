@@ -1,6 +1,6 @@
 """Stationary fronts at ν = 1.6: their snakes, and the snaking regions in ν and k_y (§1, §3).
 
-python drivers/snakes.py
+python drivers/paper snakes
 """
 
 from contextlib import suppress

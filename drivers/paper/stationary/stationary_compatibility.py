@@ -1,6 +1,6 @@
 """The cells that stationary fronts along x and along y both select, at ν = 1.6 (the paper's §3).
 
-python drivers/stationary_compatibility.py
+python drivers/paper stationary_compatibility
 """
 
 from collections import Counter

@@ -1,6 +1,6 @@
 """The wavenumbers of simulated stationary patches, against the Hamiltonian's (the paper's §1).
 
-python drivers/stationary_patch.py
+python drivers/paper stationary_patch
 """
 
 import numpy as np

@@ -16,10 +16,10 @@ import scipy.linalg  # noqa: F401  (loads its BLAS, so that the thread limit rea
 from threadpoolctl import threadpool_limits
 
 from hexhpc.api.arguments import inputs
-from hexhpc.parallel import launch, signals
+from hexhpc.parallel import launch, phases, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
-from hexhpc.parallel.mpi import MPI, communicator
+from hexhpc.parallel.mpi import MPI, Comm, communicator
 from hexhpc.parallel.petsc import PETSc, start_petsc
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
@@ -65,13 +65,14 @@ def collective(function: Callable[P, T]) -> Callable[P, T]:
 
 
 @contextmanager
-def _petsc(comm: Any) -> Iterator[None]:
+def _petsc(comm: Comm) -> Iterator[None]:
     """PETSc, ready for work on `comm`, and with nothing of ours left in it afterwards.
 
     PETSc duplicates a communicator for its first object and frees it with its last. Ranks can
     disagree on which is the last and then deadlock, so one object stays throughout.
     """
     start_petsc(comm)
+    phases.register()
     keeper = PETSc.Vec().create(comm)
     try:
         yield
@@ -90,7 +91,7 @@ def _checked(bound: inspect.BoundArguments) -> dict[str, Any]:
     return {**given, **{name: inputs.switch(name, given[name]) for name in switches}}
 
 
-def _compare(comm: Any, function: str, given: Mapping[str, Any]) -> None:
+def _compare(comm: Comm, function: str, given: Mapping[str, Any]) -> None:
     if comm.size > 1:
         options = PETSc.Options().getAll()
         shared = {f"-{k}": v for k, v in options.items() if _SHARED_OPTIONS.match(k)}

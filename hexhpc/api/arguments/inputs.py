@@ -1,8 +1,6 @@
 """Checks on what users pass in. Each failure names the argument."""
 
-import json
 import math
-import os
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -11,9 +9,8 @@ import numpy as np
 
 from hexhpc.errors import InputError
 from hexhpc.models.units import Units
-from hexhpc.results.io.files import PathLike
-from hexhpc.results.io.tables import flattened
 
+#: In our units. Anything larger is a slip, and its fourth power would be lost in rounding.
 LARGEST = 1e6
 
 
@@ -79,11 +76,25 @@ def given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def grid_options(units: Units, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of nz, ny, nt, zmin and zmax that are given, in our units."""
+def orientation(value: Any) -> int:
+    return choice("orientation", value, (10, 11))
+
+
+def points_in_y(value: Any, exact: int | None) -> int:
+    """`ny`. A pattern that is `exact` on so many points takes any count, and needs no more."""
+    number = count("ny", value, exact or 6, even=True)
+    return exact or number
+
+
+def grid_options(
+    units: Units, options: Mapping[str, Any], exact: Mapping[str, int]
+) -> dict[str, Any]:
+    """Those of nz, ny, nt, zmin and zmax that are given, in our units, but for the `exact` ones."""
     fixed = given(**options)
     for name, value in fixed.items():
-        if name.startswith("n"):
+        if name == "ny":
+            fixed[name] = points_in_y(value, exact.get(name))
+        elif name.startswith("n"):
             fixed[name] = count(name, value, 16 if name == "nz" else 6, even=name != "nz")
         else:
             fixed[name] = measure(units, name, value)
@@ -92,22 +103,8 @@ def grid_options(units: Units, options: Mapping[str, Any]) -> dict[str, Any]:
             f"the interface is at z = 0: zmin must be at most {-8 * units.of('zmin'):.4g} and zmax "
             f"at least {2 * units.of('zmax'):.4g}"
         )
-    return fixed
+    return {name: value for name, value in fixed.items() if name not in exact}
 
 
 def optional(name: str, value: Any, positive: bool = False) -> float | None:
     return None if value is None else number(name, value, positive, math.inf)
-
-
-def same_run(path: PathLike, theirs: str, ours: str) -> None:
-    """Refuse to carry on a run whose request, as JSON, is not ours."""
-    old, new = (flattened(json.loads(text)) for text in (theirs, ours))
-    if "helpers" not in old:  # a run that was stored without them
-        new.pop("helpers", None)
-    for key in sorted(old | new):
-        if old.get(key) != new.get(key):
-            raise InputError(
-                f"{os.fspath(path)!r} holds a different run, with "
-                f"{key.removeprefix('parameters_')} = {old.get(key)} and not "
-                f"{new.get(key)}: choose another --out"
-            )

@@ -17,15 +17,21 @@ from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.models.helpers import Helper, find_helpers
 from hexhpc.models.units import Units
 from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
+from hexhpc.parallel.mpi import Comm
+from hexhpc.patterns.hexagons import TEN
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.text import read_text
 from hexhpc.results.load import Source, named
-from hexhpc.studies.cells.relaxation import CRITICAL_KY, Cell, upper_cell
-from hexhpc.studies.guesses.simulated import at_onset
+from hexhpc.studies.cells.relaxation import upper_cell
+from hexhpc.studies.guesses.flat_state import at_onset
 
+#: Bytes. A model's text is sent to every rank and stored in every result.
 _LARGEST_FILE = 1_000_000
-_TAIL, _USUAL_REACH = 2e-4, 4.4  # Swift-Hohenberg's waves fall under this at that wavenumber
+#: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
+#: wavenumber. A model's `detail` is how many times further out its own do.
+_SMALL_WAVE, _USUAL_REACH = 2e-4, 4.4
 
 
 class Choice:
@@ -33,7 +39,7 @@ class Choice:
 
     def __init__(
         self,
-        comm: Any,
+        comm: Comm,
         model: PathLike | None,
         parameters: Mapping[str, float] | None,
         **named: Any,
@@ -135,23 +141,19 @@ class Choice:
                 raise InputError(f"the saved result has {name} = {parameters[name]}, not {value}")
         return model, values
 
-    def wavenumber(self, model: Model, name: str, value: Any, critical: float) -> float:
+    def wavenumber(self, model: Model, pattern: Pattern, name: str, value: Any) -> float:
         """A wavenumber in our units. For a user's model it defaults to its critical value."""
+        if name in pattern.prescribed:
+            own = pattern.prescribed[name]
+            if inputs.measure(model.units, name, value, default=own) != own:
+                raise InputError(f"{pattern} have {model.say({name: own}, name)}: drop {name}")
+            return own
         if value is None and not self.built_in:
-            return critical
+            return pattern.critical[name]
         return inputs.measure(model.units, name, value, positive=True)
 
 
-def check_solves(path: Source, cell: Cell) -> None:
-    """Refuse a saved cell that is no solution, as the model's file has been changed since."""
-    residual = cell.problem.residual(cell.state)[0]
-    if not np.linalg.norm(residual) < 1e-7 + 100 * cell.problem.noise:
-        raise InputError(
-            f"{named(path)} does not solve this model: it was computed with another equation"
-        )
-
-
-def _read(comm: Any, path: PathLike) -> Definition:
+def _read(comm: Comm, path: PathLike) -> Definition:
     """The model as rank 0 reads it. Another rank need not see the file, but may see no other."""
 
     def texts() -> tuple[str, str, dict[str, Helper]] | None:
@@ -176,14 +178,14 @@ def _read(comm: Any, path: PathLike) -> Definition:
 def _measured(said: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
     """The control parameter, and the units with the `detail` of the critical hexagons."""
     model = calibrated(said, values)
-    critical = {"kx": CRITICAL_KY[11], "ky": CRITICAL_KY[10]}
+    critical = TEN.critical
     here, basis = model.units.inward(values) | critical, Basis(28, 48)
-    cell = upper_cell(model, here, 10, basis)
+    cell = upper_cell(model, here, TEN, basis)
     if cell is None and model.definition.control:
-        cell = upper_cell(model, at_onset(model, here), 10, basis)
+        cell = upper_cell(model, at_onset(model, here), TEN, basis)
     if cell is None:
         return model.definition.control, model.units
     waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
     k = np.hypot(critical["kx"] * basis.m, critical["ky"] * basis.n)
-    detail = np.clip(k[waves > _TAIL * waves.max()].max() / _USUAL_REACH, 1, 3)
+    detail = np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / _USUAL_REACH, 1, 3)
     return model.definition.control, replace(model.units, detail=round(float(detail), 1))

@@ -1,121 +1,136 @@
-"""The arguments that say which front is wanted, checked."""
+"""From the words that say which front is wanted to its specification and its strategy.
+
+This is the one place where `orientation`, `columns`, `stationary` and their like are read.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
+from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.problems.solution import Profile
+from hexhpc.patterns.catalogue import PATTERNS
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.fronts.collocation import lu_package
+from hexhpc.problems.fronts.constraints import DefectPhase, Undistorted
+from hexhpc.problems.fronts.end_states import Periodic
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.standing import Standing
+from hexhpc.results.front import Front
 from hexhpc.results.load import Source
 from hexhpc.runs import storage
-from hexhpc.studies.branches.snaking import stationary_front
-from hexhpc.studies.cells.relaxation import CRITICAL_KY
-from hexhpc.studies.fronts.accuracy import DIRECTIONS
-from hexhpc.studies.fronts.solver import Finder
-from hexhpc.studies.guesses.defects import defect_front
-from hexhpc.studies.guesses.simulated import check_flat_state
+from hexhpc.studies.fronts import grids
+from hexhpc.studies.fronts.defect_laying import DefectLaying
+from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts.routes import Assembled, Direct, Tuned
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.stationary import Stationary
+from hexhpc.studies.fronts.task import FrontTask
+
+#: Scalars that lead to a small first grid. One that cannot fit even so is refused before any work.
+_MODEST = {"kx": 0.7, "c": 1.0}
 
 
 @dataclass(frozen=True)
-class Request:
-    """All in our units. `tolerance` is None for a single solve on the user's grid."""
+class Words:
+    """Which front is wanted, as users say it. What they leave out is None or False."""
 
-    finder: Finder
-    values: dict[str, float]
-    tolerance: float | None
-    saved: Profile | None
-    #: If the saved front is a point of a branch, the group `branch` of its file.
-    bookmark: Mapping[str, Any] = field(default_factory=dict)
+    pattern: str | None = None
+    orientation: int | None = None
+    columns: int | None = None
+    stationary: bool = False
+    perfect: bool = False
+    free: str | None = None
 
-    @classmethod
-    def checked(
-        cls,
-        choice: Choice,
-        orientation: int | None,
-        ky: float | None,
-        tol: float | None,
-        grid: Mapping[str, Any],
-        *,
-        order: int | None = None,
-        start: Source | None = None,
-        direct: bool = False,
-        perfect: bool = False,
-        columns: int | None = None,
-        free: str | None = None,
-        stationary: bool = False,
-        solve_for_control: bool = False,
-        dry_run: bool = False,
-    ) -> "Request":
-        """From arguments in the user's units. A front at `start` supplies those left out."""
-        comm, saved = choice.comm, None
-        bookmark: Mapping[str, Any] = {}
-        if start is None:
-            model, values = choice.fresh(solve_for_control)
-        else:
-            source = storage.read(comm, start)
-            if orientation not in (None, source.orientation):
+    def completed(self, saved: Front) -> "Words":
+        """With the words of a saved front, which those that were given must not contradict."""
+        for name in "pattern", "orientation", "columns":
+            if getattr(self, name) not in (None, getattr(saved, name)):
+                has, given = getattr(saved, name), getattr(self, name)
                 raise InputError(
-                    f"the saved front has orientation {source.orientation}, not {orientation}"
+                    f"the saved front has {f'no {name}' if has is None else f'{name} {has}'}, "
+                    f"not {given}"
                 )
-            orientation, ky = source.orientation, source.ky if ky is None else ky
-            if columns not in (None, source.columns):
-                raise InputError(f"the saved front has columns = {source.columns}, not {columns}")
-            if stationary and source.extent is None:
-                raise InputError("the saved front is not stationary")
-            columns, stationary = source.columns, source.extent is not None
-            model, values = choice.saved(start, source.equation, source.parameters)
-            saved = storage.to_profile(comm, model, source, start)
-            bookmark = source._bookmark or {}
-        orientation = inputs.choice("orientation", orientation, (10, 11))
-        if stationary and (direct or perfect or columns is not None):
-            raise InputError(
-                "a stationary front takes none of columns, perfect and the direct solver"
-            )
-        if columns is not None:
-            columns = inputs.count("columns", columns, 2)
-            if orientation != 10 or perfect:
-                raise InputError("only ⟨10⟩ fronts of stretched hexagons lay defects: drop columns")
-        if free is not None:
-            inputs.choice("free", free, (model.control, "ky"))
+        if self.stationary and saved.extent is None:
+            raise InputError("the saved front is not stationary")
+        lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
+        return replace(self, **lattice, stationary=saved.extent is not None)
+
+    def lattice(self) -> Pattern:
+        name = "hexagons" if self.pattern is None else self.pattern
+        return PATTERNS[inputs.choice("pattern", name, PATTERNS)].from_words(
+            None if self.orientation is None else inputs.orientation(self.orientation),
+            None if self.columns is None else inputs.count("columns", self.columns, 2),
+        )
+
+    def specified(self, model: Model) -> tuple[FrontSpec, Strategy]:
+        """Each kind of front is an instance of one specification."""
+        if self.stationary and (self.perfect or self.columns is not None):
+            raise InputError("a stationary front takes neither columns nor perfect")
+        pattern = self.lattice()
+        spec, columns = FrontSpec(model, Periodic(pattern)), pattern.words["columns"]
+        if self.perfect:
+            if pattern.aspect is None:
+                raise InputError(f"{pattern} cannot be kept regular: drop perfect")
+            spec = replace(spec, constraints=(Undistorted(),))
+        if self.free is not None:
+            inputs.choice("free", self.free, (model.control, "ky"))
             if columns is None:
                 raise InputError("a parameter can be freed only together with columns")
-        critical, fixed = CRITICAL_KY[orientation], inputs.grid_options(model.units, grid)
-        if perfect and ky is None:
-            values["ky"] = critical
-        else:
-            values["ky"] = choice.wavenumber(model, "ky", ky, critical)
-        order = inputs.choice("order", 8 if order is None else order, (4, 6, 8))
-        one_solve = tol is None and len(fixed) == len(DIRECTIONS)
-        tolerance = None if one_solve else inputs.tolerance(model.units, tol)
-        values, fixed, tolerance = decided(comm, (values, fixed, tolerance))
-        finder = Finder(
-            comm,
-            model,
-            orientation,
-            fixed,
-            order,
-            direct,
-            columns=columns,
-            perfect=perfect,
-            free=free,
-            stationary=stationary,
-        )
-        if (fixed or columns) and not dry_run:
-            finder.grid({**values, "kx": 0.7, "c": 1.0})  # refuses one that cannot fit
-        return cls(finder, values, tolerance, saved, bookmark)
+            spec = replace(spec, constraints=(DefectPhase(self.free),))
+        if self.stationary:
+            return replace(spec, motion=Standing()), Stationary()
+        return spec, DefectLaying(columns, self.free) if columns else Strategy()
 
-    def first_front(self, finder: Finder) -> tuple[Profile, Finder]:
-        """The front, from the saved one if that works, and the finder that solves for it again."""
-        on_root(finder.comm, lambda: check_flat_state(finder.model, self.values))
-        if self.saved and (profile := finder.warm(self.saved, self.values)):
-            return profile, finder
-        if finder.stationary:
-            return stationary_front(finder, self.values), finder
-        return (
-            defect_front(finder, self.values)
-            if finder.columns
-            else (finder.cold(self.values), finder)
-        )
+
+def front_task(
+    choice: Choice,
+    words: Words,
+    ky: float | None,
+    tol: float | None,
+    grid: Mapping[str, Any],
+    *,
+    order: int | None = None,
+    route: str = "tuned",
+    start: Source | None = None,
+    solve_for_control: bool = False,
+    dry_run: bool = False,
+) -> FrontTask:
+    """From arguments in the user's units. A front at `start` supplies those that are left out."""
+    comm, saved = choice.comm, None
+    if start is None:
+        model, values = choice.fresh(solve_for_control)
+        spec, strategy = words.specified(model)
+        bookmark: Mapping[str, Any] = {}
+    else:
+        source = storage.read(comm, start)
+        words, ky = words.completed(source), source.ky if ky is None else ky
+        model, values = choice.saved(start, source.equation, source.parameters)
+        spec, strategy = words.specified(model)
+        saved, bookmark = storage.to_solution(comm, spec, source, start), source._bookmark or {}
+    if words.perfect and ky is None:
+        values["ky"] = spec.pattern.critical["ky"]
+    else:
+        values["ky"] = choice.wavenumber(model, spec.pattern, "ky", ky)
+    fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)
+    one_solve = tol is None and len(fixed) == len(grids.directions(spec))
+    tolerance = None if one_solve else inputs.tolerance(model.units, tol)
+    values, fixed, tolerance = decided(comm, (values, fixed, tolerance))
+
+    orders, way = (8, 4, 6), Tuned()
+    if route == "direct":
+        if words.stationary:
+            raise InputError("a stationary front does not take the direct solver")
+        lu_package(comm.size)
+        orders, way = (4,), Direct()  # type: ignore[assignment]
+    elif route == "assembled":
+        terms = on_root(comm, lambda: (model.at(values).linear, model.at(values).uses_gradient))
+        way = Assembled(*terms)
+    order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
+    solver = FrontSolver(comm, spec, fixed, order, way)
+    if (fixed or words.columns or route == "assembled") and not dry_run:
+        solver.grid({**values, **_MODEST})
+    return FrontTask(solver, strategy, values, tolerance, saved, bookmark)

@@ -5,13 +5,17 @@ from contextlib import ExitStack, closing
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.parallel.phases import event
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
 from hexhpc.problems.preconditioners.low_modes import LowModes
 from hexhpc.solvers.banded import NarrowBands
 from hexhpc.solvers.problem import Inverse
 
-_OVERLAP = 12.0  # in z: a mode alone has forgotten a disturbance after this distance
-_BATCH = 30_000  # complex unknowns
+#: In z. With the other modes taken away, a disturbance of one has decayed over this distance, so
+#: the iterations hardly grow with the ranks.
+_OVERLAP = 12.0
+#: Complex unknowns that are factorised together, and then stay in cache.
+_BATCH = 30_000
 
 
 def two_level(operator: Linearised, carrier: float, shift: float = 0.0) -> Inverse:
@@ -42,6 +46,7 @@ class ModeByMode:
     rank solves on its rows and an overlap, and keeps the result on its rows.
     """
 
+    @event("ModeByModeSetUp")
     def __init__(self, operator: Linearised, shift: float) -> None:
         frame, part = operator.frame, operator.partition
         basis = frame.basis
@@ -61,6 +66,7 @@ class ModeByMode:
             for modes in batches
         ]
 
+    @event("ModeByModeSolve")
     def add_to(self, out: NDArray, r: NDArray) -> None:
         r = self._slab.fetch(r.astype(np.float32))
         for cosines, sines, bands in self._batches:

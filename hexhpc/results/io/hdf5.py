@@ -16,10 +16,12 @@ import numpy as np
 
 from hexhpc.errors import InputError
 from hexhpc.results.io import checksums, tables
+from hexhpc.results.io.dimensions import Labelled
 from hexhpc.results.io.files import PathLike, replacing
 from hexhpc.version import __version__
 
-FORMAT_VERSION = 1
+#: Version 2 has all that version 1 has, in the same places, so one reader serves both.
+FORMAT_VERSION = 2
 _TABLE = "is a table"
 
 
@@ -48,7 +50,7 @@ def put(group: h5py.Group, data: Mapping[str, Any]) -> None:
         elif isinstance(value, np.ndarray):
             group[name] = value.astype(h5py.string_dtype()) if value.dtype.kind == "U" else value
             group[name].attrs[checksums.ATTRIBUTE] = np.uint32(checksums.of_array(value))
-        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+        elif tables.is_table(value):
             put(group, {name: {_TABLE: True, **tables.columns(value)}})
         elif isinstance(value, list) and all(isinstance(item, str) for item in value):
             group.attrs[name] = np.array(value, h5py.string_dtype())
@@ -84,6 +86,7 @@ def image(
     data: Mapping[str, Any],
     large: Mapping[str, tuple[int, ...]],
     sums: Mapping[str, int] | None = None,
+    labelled: Labelled | None = None,
 ) -> tuple[bytes, dict[str, int]]:
     """The bytes of a file, and the offsets at which the `large` arrays of doubles belong.
 
@@ -97,12 +100,32 @@ def image(
         datasets = {name: file.create_dataset(name, shape, "<f8") for name, shape in large.items()}
         for name, value in (sums or {}).items():
             datasets[name].attrs[checksums.ATTRIBUTE] = np.uint32(value)
+        if labelled is not None:
+            _label(file, labelled)
         file.flush()
         buffer.frozen = True
         for dataset in datasets.values():
             dataset[(0,) * dataset.ndim] = 0.0  # makes HDF5 choose the place
         offsets = {name: dataset.id.get_offset() for name, dataset in datasets.items()}
     return buffer.getvalue(), offsets
+
+
+def _label(file: h5py.File, labelled: Labelled) -> None:
+    """Put the variables at the top of a file, with a dimension scale for each axis."""
+    for name, variable in labelled.variables.items():
+        if variable.path is None:
+            put(file, {name: variable.values})
+        elif variable.path != name:
+            file[name] = file[variable.path]  # a second name, and no copy
+    for name, variable in labelled.variables.items():
+        for axis, dimension in enumerate(variable.dimensions):
+            if dimension not in file:
+                put(file, {dimension: np.arange(file[name].shape[axis])})
+            if not file[dimension].is_scale:
+                file[dimension].make_scale(dimension)
+            if dimension != name:
+                file[name].dims[axis].attach_scale(file[dimension])
+    put(file, {k: value for k, value in labelled.attributes.items() if k not in file.attrs})
 
 
 class _Sparse(io.BytesIO):
@@ -119,14 +142,18 @@ class _Sparse(io.BytesIO):
 
 
 def save(
-    path: PathLike, kind: str, data: Mapping[str, Any], large: Mapping[str, Streamed] | None = None
+    path: PathLike,
+    kind: str,
+    data: Mapping[str, Any],
+    large: Mapping[str, Streamed] | None = None,
+    labelled: Labelled | None = None,
 ) -> None:
     """Write a file from one process."""
     large = large or {}
     shapes, sums = (
         {k: getattr(a, what) for k, a in large.items()} for what in ("shape", "checksum")
     )
-    head, offsets = image(kind, data, shapes, sums)
+    head, offsets = image(kind, data, shapes, sums, labelled)
     with replacing(path) as scratch, scratch.open("w+b") as stream:
         stream.write(head)
         for name, array in large.items():

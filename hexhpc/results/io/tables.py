@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 
 
+def is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
+
+
 def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """An array for each key, or further columns for a key that holds mappings.
 

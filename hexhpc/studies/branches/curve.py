@@ -1,6 +1,6 @@
 """Branches of fronts, and of their folds, with the grid adapting along the way."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -9,158 +9,167 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, UndefinedError
 from hexhpc.parallel.agreement import decided
-from hexhpc.problems.solution import Profile
+from hexhpc.parallel.mpi import Comm
+from hexhpc.parallel.phases import stage
+from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State
 from hexhpc.studies.fronts.accuracy import Changes, symptoms
-from hexhpc.studies.fronts.solver import Finder
+from hexhpc.studies.fronts.solver import FrontSolver
 
-_STEEP = 20.0  # beyond this slope against the parameter, errors are measured across the curve
-_DRIFT = 5.0  # how far the interface may move from z = 0
-_LONGEST = 12.0  # times the usual wake; a core that needs more has detached
+#: Where a scalar changes this many times as fast as the parameter, as near a fold, errors are
+#: measured with that scalar held: at a fixed parameter they would be magnified by the slope.
+_STEEP_SLOPE = 20.0
+#: How far the interface may move from z = 0 before the front is moved back.
+_FURTHEST_DRIFT = 5.0
+#: A core that needs this many times the usual wake has detached from its far field.
+_DETACHED_WAKE = 12.0
+#: An error that is not measured again is taken to grow tenfold over this arclength, or as the
+#: speed falls by this fraction. Measured ones grow more slowly.
+_TENFOLD_STEP, _TENFOLD_SLOWING = 0.05, 0.1
 
 
 @dataclass(frozen=True)
 class FrontCurve(Curve):
-    """`profile` carries the grid and a nearby cell. With no `tolerance` the grid is fixed.
+    """`solution` carries the grid and a nearby cell. With no `tolerance` the grid is fixed.
 
-    `probes` are the changes that gave the error at `profile`, and `held` the scalar that they held.
+    `probes` are the changes that gave the error at `solution`, with the scalar `held` fixed.
+    `check_point` is the strategy's.
     """
 
-    finder: Finder
-    profile: Profile
+    solver: FrontSolver
+    solution: Solution
     parameter: str
     tolerance: float | None
     probes: Changes = field(default_factory=dict)
     held: str = ""
+    check_point: Callable[[Solution, State], None] = lambda *_: None
 
     @property
-    def comm(self) -> object:  # type: ignore[override]
-        return self.finder.comm
+    def comm(self) -> Comm:  # type: ignore[override]
+        return self.solver.comm
 
     @property
     def weight(self) -> NDArray:  # type: ignore[override]
-        return self.profile.weight
+        return self.solution.arclength_weight
 
     @property
     def fold_precision(self) -> float:  # type: ignore[override]
-        return 1e-3 if self.finder.fold else 0.1  # a plain branch's fold is then solved for
+        return 1e-3 if self.solver.spec.fold else 0.1  # a plain branch's fold is then solved for
 
     @contextmanager
     def anchored(self, state: State) -> Iterator[Problem]:
-        with self.finder.posed(self.profile.with_state(state)) as (problem, _):
+        with self.solver.posed(self.solution.with_state(state)) as (problem, _):
             yield problem
 
     def settle(self, point: Point, held: str | None) -> Point:
         slopes = {k: abs(v) for k, v in point.tangent.values.items() if not k.endswith("'")}
-        slopes[self.parameter] *= _STEEP
+        slopes[self.parameter] *= _STEEP_SLOPE
         held = held or max(slopes, key=slopes.__getitem__)
-        finder = replace(self.finder, exchange=(self.parameter, held))
+        solver = self.solver.posing(exchange=(self.parameter, held))
         before = self._located(point.state)
-        tangent = fold.split(point.tangent)[0] if self.finder.fold else point.tangent
-        if finder.columns:
-            sizes = before.sizes(tangent.field)
-            if sizes[before.grid.z > before.cut / 2].max() < 0.05 * sizes.max():
-                raise StoppedError(_UNDECIDED)
-        profile, shift = self._centred(finder, before)
-        growth = self._growth(point) if profile is before and held == self.held else np.inf
-        profile, notes, probes = self._refined(finder, profile, growth)
-        bare = replace(profile, core=profile.core[:0], null=None)
-        curve = replace(self, profile=bare, probes=probes, held=held)
-        if profile is before:
+        tangent = fold.split(point.tangent)[0] if self.solver.spec.fold else point.tangent
+        self.check_point(before, tangent)
+        solution, shift = self._centred(solver, before)
+        growth = self._growth(point) if solution is before and held == self.held else np.inf
+        solution, notes, probes = self._refined(solver, solution, growth)
+        bare = replace(solution, core=solution.core[:0], null=None)
+        curve = replace(self, solution=bare, probes=probes, held=held)
+        if solution is before:
             return replace(point, curve=curve, notes=notes)
-        carried = before.carry(tangent.field, profile.grid, shift)
+        carried = before.carry(tangent.field, solution.space, shift)
         heading = State(
-            np.stack([carried, 0 * carried]) if finder.fold else carried, tangent.values
+            np.stack([carried, 0 * carried]) if solver.spec.fold else carried, tangent.values
         )
-        return replace(point, curve=curve, state=profile.state, tangent=heading, notes=notes)
+        return replace(point, curve=curve, state=solution.state, tangent=heading, notes=notes)
 
     def settle_fold(self, point: Point) -> Point:
-        if self.finder.fold:
+        if self.solver.spec.fold:
             return self.settle(point, None)
-        finder = replace(self.finder, fold=self.parameter)
+        solver = self.solver.posing(fold=self.parameter)
         guess = self._located(point.state)
         guess = guess.with_state(fold.join(point.state, point.tangent, self.parameter))
-        profile, notes, _ = self._refined(finder, finder.solve(guess))
-        profile = replace(profile, null=None)
+        solution, notes, _ = self._refined(solver, solver.solve(guess))
+        solution = replace(solution, null=None)
         return replace(
-            point, curve=replace(self, profile=profile), state=profile.state, notes=notes
+            point, curve=replace(self, solution=solution), state=solution.state, notes=notes
         )
 
     def end(self, point: Point) -> Stop | None:
-        with self.profile.with_state(point.state).problem() as problem:
+        with self.solution.with_state(point.state).problem() as problem:
             try:
-                problem.far_field(point.state.moved(point.tangent, 0.01))
+                for far in problem.far_fields:
+                    far.cells(point.state.moved(point.tangent, 0.01))
             except UndefinedError:
-                return _NO_CELL
+                name = self.solver.spec.pattern.name
+                reason = "reach their existence boundary, so the branch ends here"
+                return Stop("no_cell", f"the {name} behind the front {reason}")
         return None
 
     def say(self, state: State, name: str) -> str:
-        return self.finder.model.say(state.values, name)
+        return self.solver.model.say(state.values, name)
 
     def landmarks(self, state: State) -> dict[str, float]:
         return {k: v for k, v in state.values.items() if not k.endswith("'") and k != "origin"}
 
-    def _located(self, state: State) -> Profile:
-        """The profile at a solved state, with its own cell."""
-        profile = self.profile.with_state(state)
-        with profile.problem() as problem:
-            return profile.solved(problem, state)
+    def _located(self, state: State) -> Solution:
+        """The solution at a solved state, with its own cell."""
+        solution = self.solution.with_state(state)
+        with solution.problem() as problem:
+            return solution.solved(problem, state)
 
-    def _centred(self, finder: Finder, profile: Profile) -> tuple[Profile, float]:
-        shift = profile.drift()
-        if abs(shift) < _DRIFT:
-            return profile, 0.0
-        return finder.solve(profile.on(profile.grid, shift)), shift
+    def _centred(self, solver: FrontSolver, solution: Solution) -> tuple[Solution, float]:
+        shift = solution.drift()
+        if abs(shift) < _FURTHEST_DRIFT:
+            return solution, 0.0
+        return solver.solve(solution.on(solution.grid, shift)), shift
 
     def _growth(self, point: Point) -> float:
-        """How much an error may have grown in the last step: tenfold per full step or 10% of c."""
-        slowing = (
-            0.0
-            if self.finder.stationary
-            else point.state.values["c"] / self.profile.values["c"] - 1
-        )
-        return decided(self.comm, 10 ** min(max(point.step / 0.05, abs(slowing) / 0.1), 9))
+        """The factor by which an error may have grown in the last step."""
+        before, now = self.solution.values["c"], point.state.values["c"]
+        slowing = abs(now / before - 1) if now != before else 0.0
+        digits = max(point.step / _TENFOLD_STEP, slowing / _TENFOLD_SLOWING)
+        return decided(self.comm, 10 ** min(digits, 9))
 
+    @stage("Error estimate")
     def _refined(
-        self, finder: Finder, profile: Profile, growth: float = np.inf
-    ) -> tuple[Profile, dict, Changes]:
+        self, solver: FrontSolver, solution: Solution, growth: float = np.inf
+    ) -> tuple[Solution, dict, Changes]:
         probes: Changes = {}
         if self.tolerance is None:
-            notes: dict = {"error": None, "warnings": symptoms(profile)}
+            notes: dict = {"error": None, "warnings": symptoms(solution)}
         else:
-            accuracy = finder.accuracy(self.tolerance)
-            profile = accuracy.refine(profile, finder.solve, accuracy.carried(self.probes, growth))
+            accuracy = solver.accuracy(self.tolerance)
+            solution = accuracy.refine(
+                solution, solver.solve, accuracy.carried(self.probes, growth)
+            )
             try:
-                usual = finder.grid(profile.values)
+                usual = solver.grid(solution.values)
             except InputError:
-                usual = profile.grid
-            if (leaner := accuracy.leaner(profile.grid, usual)) != profile.grid:
-                profile = accuracy.refine(finder.solve(profile.on(leaner)), finder.solve)
+                usual = solution.grid
+            if (leaner := accuracy.leaner(solution.grid, usual)) != solution.grid:
+                solution = accuracy.refine(solver.solve(solution.on(leaner)), solver.solve)
             notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
             probes = accuracy.changes
-            if not accuracy.met and not finder.fixed:
+            if not accuracy.met and not solver.fixed:
                 advice = "go on from the last point with more memory or a larger --tol"
                 raise StoppedError(Stop("unresolved", f"{notes['warnings'][0]}; {advice}"))
-            if profile.grid.zmin < _LONGEST * usual.zmin:
+            if solution.grid.zmin < _DETACHED_WAKE * usual.zmin:
                 raise StoppedError(_DETACHED)
-        if flaw := finder.flaw(profile):
+        if flaw := solver.flaw(solution):
             raise RejectedError(f"the solution is no longer this front, as {flaw}")
-        return profile, notes, probes
+        return solution, notes, probes
 
 
-_UNDECIDED = Stop(
-    "undecided_defect",
-    "the branch ends here: each defect is born on a column, between two places where it could "
-    "stay, and only the wake changes further",
-)
-_NO_CELL = Stop(
-    "no_cell",
-    "the hexagons behind the front reach their existence boundary, so the branch ends here",
-)
+def solution_at(point: Point) -> Solution:
+    """The front at a point of a `FrontCurve`."""
+    assert isinstance(point.curve, FrontCurve)
+    return point.curve.solution.with_state(point.state)
+
+
 _DETACHED = Stop(
     "detached",
-    f"the front detaches from the hexagons: its wake needs over {_LONGEST:g} times the usual "
-    "length; to see more, go on from the last point with a fixed --zmin",
+    f"the front detaches from its far field: its wake needs over {_DETACHED_WAKE:g} times the "
+    "usual length; to see more, go on from the last point with a fixed --zmin",
 )

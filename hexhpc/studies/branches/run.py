@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.api.arguments.request import Request
-from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.petsc import PETSc
+from hexhpc.parallel.phases import stage
+from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
@@ -27,12 +28,18 @@ from hexhpc.solvers.continuation import (
 )
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
-from hexhpc.studies.branches.curve import FrontCurve
-from hexhpc.studies.fronts.locking import on_stable_side
-from hexhpc.studies.guesses.simulated import onset
-from hexhpc.studies.stability.floquet import judge
+from hexhpc.studies.branches.curve import FrontCurve, solution_at
+from hexhpc.studies.branches.records import record
+from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.guesses.flat_state import onset
+from hexhpc.studies.stability.floquet import floquet_spectrum
 
 log = logging.getLogger("hexhpc")
+
+#: By default a branch ends at this speed, below which the modes in t grow in number as 1/c.
+_USUAL_LEAST_SPEED = 0.02
+#: Two points this many tolerances apart are the same front, so that the curve has closed.
+_CLOSED_WITHIN = 20
 
 
 @dataclass(frozen=True)
@@ -51,50 +58,44 @@ class Plan:
 class BranchRun:
     """Call `begin` or `resume`, then `follow`.
 
-    The fronts with periodic defects form an arc with a fold on each side of the stable part, and
-    no way round from one to the other. So unless told how many folds to pass, such a run has two
-    legs from its first point, each of which ends one point past its fold. That needs a first point
-    on the stable part: from any other, a fold need not be an edge of the window.
+    Some fronts form an arc with a fold at each edge of a window, and no way round from one to the
+    other. Unless told how many folds to pass, a run then has two legs from its first point, each
+    of which ends one point past its fold.
     """
 
     def __init__(self, plan: Plan, store: MemoryStore) -> None:
-        self.plan, self.store, self._leg, self._window = plan, store, 1, False
+        self.plan, self.store, self._leg, self._two_legs = plan, store, 1, False
 
-    def begin(
-        self, request: Request, fold_in: str | None = None, follow_fold: bool = False
-    ) -> None:
+    def begin(self, task: FrontTask, fold_in: str | None = None, follow_fold: bool = False) -> None:
         """Find and store the first point. `fold_in` says that the saved front is a fold."""
-        plan, finder, saved = self.plan, request.finder, request.saved
-        if plan.stability and finder.stationary:
-            raise InputError("stability is computed for fronts that move: drop it")
-        first, to = request.values[plan.vary], plan.to / finder.model.units.of(plan.vary)
+        plan, solver, saved = self.plan, task.solver, task.saved
+        coordinate = solver.spec.motion.unknown
+        first, to = task.values[plan.vary], plan.to / solver.model.units.of(plan.vary)
         heading = {plan.vary: 1.0 if to >= first else -1.0}
-        at_fold = bool(saved and fold_in and request.values.items() <= saved.values.items())
+        at_fold = bool(saved and fold_in and task.values.items() <= saved.values.items())
         try:
             if saved and at_fold:
                 # Here no parameter can be held, and both ways lead back: take the faster fronts.
-                held = replace(finder, exchange=(fold_in or "", finder.pace))
-                profile = held.solve(saved.on(finder.grid(saved.values, like=saved.grid)))
-                heading = heading if follow_fold else {finder.pace: 1.0}
+                held = solver.posing(exchange=(fold_in or "", coordinate))
+                solution = held.solve(saved.on(solver.grid(saved.values, like=saved.grid)))
+                heading = heading if follow_fold else {coordinate: 1.0}
             else:
-                profile, _ = request.first_front(finder)
-            curve, state = self._curve(request, profile, fold_in if follow_fold else None)
-            if finder.columns and not (at_fold or plan.max_folds):
-                self._window = on_stable_side(finder, profile)
-                if not self._window:
-                    log.warning("the first front is unstable, past a fold: going one way only")
-            self._set_up(curve, state.values)
-            point = self.engine.start(curve, state, heading)
+                solution, _ = task.first_front(solver)
+            curve, state = self._curve(task, solution, fold_in if follow_fold else None)
+            if not (at_fold or plan.max_folds):
+                self._two_legs = task.strategy.has_fold_on_each_side(solver, solution)
+            self._set_up(task, curve, state.values)
+            point = self.continuation.start(curve, state, heading)
         except (NewtonError, RejectedError, StoppedError) as error:
             raise NoSolutionError(f"the branch cannot leave its first front: {error}") from None
         if at_fold and not follow_fold:
             point = replace(point, notes={**point.notes, "at_fold": True})
         self._describe(curve)
-        self._add(replace(point, stop=self.engine.bounds[0].stop) if first == to else point)
+        self._add(replace(point, stop=self.continuation.bounds[0].stop) if first == to else point)
         origin = self.point
         self._origin = lambda: origin
 
-    def resume(self, saved: Callable[[int], Request]) -> None:
+    def resume(self, saved: Callable[[int], FrontTask]) -> None:
         """Go on from the last point; `saved` reads a point by its index."""
         first = saved(0).bookmark
         self.point = self._restored(saved(self.store.count - 1), first)
@@ -102,20 +103,20 @@ class BranchRun:
         self._describe(self.point.curve)  # type: ignore[arg-type]
         log.info("carrying on from point %d", self.store.count - 1)
 
-    def _restored(self, request: Request, first: Mapping[str, Any]) -> Point:
-        assert request.saved is not None
-        last = request.bookmark
-        self._leg, self._window = last["row"].get("leg", 1), "leg" in first["row"]
-        follows_fold = self.store.run.fold  # type: ignore[attr-defined]
+    def _restored(self, task: FrontTask, first: Mapping[str, Any]) -> Point:
+        assert task.saved is not None
+        last = task.bookmark
+        self._leg, self._two_legs = last["row"].get("leg", 1), "leg" in first["row"]
+        follows_fold = self.store.facts["fold"]
         try:
-            curve, state = self._curve(request, request.saved, follows_fold)
+            curve, state = self._curve(task, task.saved, follows_fold)
             curve = replace(curve, probes=last["probes"], held=last["held"])
             names = curve.landmarks(state)
-            home = request.finder.model.units.inward({name: first["row"][name] for name in names})
+            home = task.solver.model.units.inward({name: first["row"][name] for name in names})
             home = decided(curve.comm, home)
-            self._set_up(curve, home)
-            self.engine.home = home, np.sign(first["tangent"][self.plan.vary])
-            point = self.engine.resume(curve, state, last["tangent"], last["step"])
+            self._set_up(task, curve, home)
+            self.continuation.home = home, np.sign(first["tangent"][self.plan.vary])
+            point = self.continuation.resume(curve, state, last["tangent"], last["step"])
         except NewtonError as error:
             raise NoSolutionError(f"the last saved point does not solve again ({error})") from None
         notes = {"at_fold": bool(last["fold_in"]) and not follows_fold}
@@ -124,32 +125,35 @@ class BranchRun:
 
     def _add(self, point: Point) -> None:
         if self.plan.stability:
-            curve: Any = point.curve
-            profile = replace(curve.profile.with_state(point.state), null=None)
-            point = replace(point, notes={**point.notes, **judge(curve.finder, profile).verdict})
-        if self._window:
+            assert isinstance(point.curve, FrontCurve)
+            verdict = floquet_spectrum(
+                point.curve.solver, replace(solution_at(point), null=None)
+            ).verdict
+            point = replace(point, notes={**point.notes, **verdict})
+        if self._two_legs:
             fold = point.fold and replace(point.fold, notes={**point.fold.notes, "leg": self._leg})
             point = replace(point, fold=fold, notes={**point.notes, "leg": self._leg})
         self.point = point
-        self.store.add(point)
+        self.store.add(record(point), record(point.fold, at_fold=True) if point.fold else None)
 
+    @stage("Continuation")
     def follow(self, max_steps: int, budget: Budget | None = None) -> Stop:
         plan, progress = self.plan, Progress()
-        points, spent = self.engine.follow(self.point), None
+        points, spent = self.continuation.follow(self.point), None
         try:
             while self.point.stop is None:
                 if plan.max_folds and self.point.folds >= plan.max_folds:
                     return Stop("max_folds", f"passed {plan.max_folds} fold(s), as asked")
-                if self._window and self.point.folds == 2:
+                if self._two_legs and self.point.folds == 2:
                     return Stop("window", "passed the folds at both edges of the window")
                 if self.store.count > max_steps:
                     return Stop("max_steps", f"took {max_steps} steps; raise --max-steps to go on")
                 if spent:
                     return Stop("interrupted", spent)
-                if self._window and (self._leg, self.point.folds) == (1, 1):
+                if self._two_legs and (self._leg, self.point.folds) == (1, 1):
                     origin = self._origin()
                     back, self._leg = replace(origin, tangent=origin.tangent.scaled(-1), folds=1), 2
-                    points = self.engine.follow(back)
+                    points = self.continuation.follow(back)
                 self._add(next(points))
                 self._show(progress)
                 PETSc.garbage_cleanup(self.point.curve.comm)
@@ -162,23 +166,29 @@ class BranchRun:
             progress.close()
 
     def _curve(
-        self, request: Request, profile: Any, fold_in: str | None
+        self, task: FrontTask, solution: Solution, fold_in: str | None
     ) -> tuple[FrontCurve, State]:
-        curve = FrontCurve(request.finder, profile, self.plan.vary, request.tolerance)
+        curve = FrontCurve(
+            task.solver,
+            solution,
+            self.plan.vary,
+            task.tolerance,
+            check_point=task.strategy.check_point,
+        )
         if fold_in is None:
-            return curve, profile.state
+            return curve, solution.state
         null = (
             Continuation(fold_in)
-            .resume(curve, profile.state, {request.finder.pace: 1.0}, 0)
+            .resume(curve, solution.state, {task.solver.spec.motion.unknown: 1.0}, 0)
             .tangent
         )
-        finder = replace(request.finder, fold=fold_in)
-        profile = finder.solve(profile.with_state(fold.join(profile.state, null, fold_in)))
-        return replace(curve, finder=finder, profile=profile), profile.state
+        solver = task.solver.posing(fold=fold_in)
+        solution = solver.solve(solution.with_state(fold.join(solution.state, null, fold_in)))
+        return replace(curve, solver=solver, solution=solution), solution.state
 
-    def _set_up(self, curve: FrontCurve, first: Mapping[str, float]) -> None:
-        plan, finder = self.plan, curve.finder
-        unit, speed = (finder.model.units.of(name) for name in (plan.vary, "c"))
+    def _set_up(self, task: FrontTask, curve: FrontCurve, first: Mapping[str, float]) -> None:
+        plan, solver = self.plan, curve.solver
+        unit, speed = (solver.model.units.of(name) for name in (plan.vary, "c"))
         self._first = first[plan.vary]
         bounds = [
             Bound(plan.vary, plan.to / unit, Stop("reached", f"reached {plan.vary} = {plan.to:g}"))
@@ -186,38 +196,36 @@ class BranchRun:
         if plan.back_to is not None:
             stop = Stop("returned", f"turned back and reached {plan.vary} = {plan.back_to:g}")
             bounds.append(Bound(plan.vary, plan.back_to / unit, stop, after_folds=1))
-        slowest = plan.min_speed or float(f"{min(0.02, first['c'] / 2) * speed:.1g}")
-        reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
-        bounds += [] if finder.stationary else [Bound("c", slowest / speed, Stop("slow", reason))]
-        for name in (k for k in finder.model.parameters if k in (plan.vary, finder.fold)):
-            bounds += on_root(finder.comm, partial(_instabilities, finder.model, first, name))
-        bounds = decided(finder.comm, bounds)
-        closeness = 20 * (curve.tolerance or 1e-5)
-        step = plan.step or (
-            0.15 if finder.columns or (finder.stationary and not finder.fold) else 0.05
+        if "c" in solver.spec.unknowns:
+            usual = min(_USUAL_LEAST_SPEED, first["c"] / 2)
+            slowest = plan.min_speed or float(f"{usual * speed:.1g}")
+            reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
+            bounds.append(Bound("c", slowest / speed, Stop("slow", reason)))
+        for name in (k for k in solver.model.parameters if k in (plan.vary, solver.spec.fold)):
+            bounds += on_root(solver.comm, partial(_instabilities, solver.model, first, name))
+        bounds = decided(solver.comm, bounds)
+        closeness = _CLOSED_WITHIN * (curve.tolerance or 1e-5)
+        step = plan.step or task.strategy.longest_step(solver.spec)
+        self.continuation = Continuation(
+            plan.vary, bounds, step, None, closeness, "", solver.effort
         )
-        self.engine = Continuation(plan.vary, bounds, step, None, closeness, "", finder.effort)
 
     def _describe(self, curve: FrontCurve) -> None:
-        finder = curve.finder
-        self.store.begin(
-            {
-                "model": finder.model.name,
-                "orientation": finder.orientation,
-                "columns": finder.columns,
-                "stationary": finder.stationary,
-                "vary": self.plan.vary,
-                "to": self.plan.to,
-                "perfect": finder.perfect,
-                "fold": finder.fold,
-            }
-        )
+        spec = curve.solver.spec
+        facts = {"model": spec.model.name, **spec.pattern.words, **spec.motion.words}
+        facts |= {"vary": self.plan.vary, "to": self.plan.to, "perfect": False, "fold": spec.fold}
+        for constraint in spec.constraints:
+            facts |= constraint.words
+        self.store.begin(facts)
+        if self.plan.stability and spec.pattern.stability_caveat:
+            log.warning("%s", spec.pattern.stability_caveat)
 
     def _show(self, progress: Progress) -> None:
         point, plan = self.point, self.plan
-        finder = point.curve.finder  # type: ignore[attr-defined]
-        model, to = finder.model, plan.to / finder.model.units.of(plan.vary)
-        names = tuple(filter(None, (plan.vary, finder.fold, "kx", finder.pace)))
+        assert isinstance(point.curve, FrontCurve)
+        solver = point.curve.solver
+        model, to = solver.model, plan.to / solver.model.units.of(plan.vary)
+        names = tuple(filter(None, (plan.vary, solver.spec.fold, *solver.spec.unknowns)))
         if point.fold:
             log.info("fold: %s", model.say(point.fold.state.values, *names))
         done = (point.state.values[plan.vary] - self._first) / (to - self._first)

@@ -1,10 +1,10 @@
-"""Stationary fronts from cold, and one whole turn of the snake that they lie on."""
+"""The snake of a stationary front: finding any front on it, and following it for a whole turn."""
 
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -12,50 +12,59 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.problems.solution import Profile
-from hexhpc.problems.stationary import StationaryProblem
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.standing import extent
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.solvers.continuation import Continuation, Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve
-from hexhpc.studies.cells.relaxation import Cell
-from hexhpc.studies.fronts.solver import Finder
-from hexhpc.studies.guesses.simulated import at_onset, coarse_strip, seed_cell
-from hexhpc.studies.guesses.snapshot import Sighting
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.flat_state import at_onset
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.guesses.snapshot import Snapshot
 
 log = logging.getLogger("hexhpc")
 
-_STEP = 0.1  # in arclength, which is about that in columns
+#: In arclength, which is about that in columns: some ten points for each turn.
+_STEP = 0.1
+#: A snake that has not repeated after so many points, about 30 turns, is irregular.
 _MOST_POINTS = 400
+#: Simulations in the search for one whose interface hardly moves.
+_BISECTIONS = 8
 
 
 def bistable_range(
-    model: Model, values: Mapping[str, float], orientation: int
+    model: Model, values: Mapping[str, float], pattern: Pattern
 ) -> tuple[float, float]:
-    """The control parameter at the onset of patterns, and at the fold of the hexagons."""
-    name, cell = model.control, seed_cell(model, at_onset(model, values), orientation)
+    """The control parameter at the onset of patterns, and at the fold of the pattern."""
+    name, cell = model.control, seed_cell(model, at_onset(model, values), pattern)
     first = cell.values[name]
     past = CellCurve(cell.problem).to_fold(
         cell.state, name, model.damping, first + 100 * model.damping
     )
     if past is None or past.fold is None:
-        raise NoSolutionError("these hexagons end without a fold, so no front of them can snake")
+        raise NoSolutionError(
+            f"these {pattern.name} end without a fold, so no front of them can snake"
+        )
     return first, past.fold.state.values[name]
 
 
-def _balanced(
-    model: Model, values: Mapping[str, float], orientation: int
-) -> Iterator[tuple[Sighting, Cell]]:
+def _near_balance(
+    model: Model, values: Mapping[str, float], pattern: Pattern
+) -> Iterator[tuple[Snapshot, Cell]]:
     """Simulations in which the interface moves ever less, by bisection in the control parameter."""
-    name, (low, high) = model.control, bistable_range(model, values, orientation)
+    name, (low, high) = model.control, bistable_range(model, values, pattern)
+    # Speeds scale with the width of the bistable range.
     duration = float(np.clip(12 / abs(high - low), 40, 1500))
     # At small amplitude the Maxwell point lies at 8/9 of the way.
     value, reach = low + 0.86 * (high - low), 0.08 * abs(high - low)
-    for _ in range(8):
+    for _ in range(_BISECTIONS):
         invades = False
         with suppress(NoSolutionError):
-            cell = seed_cell(model, {**values, name: value}, orientation)
+            cell = seed_cell(model, {**values, name: value}, pattern)
             strip, masses = coarse_strip(cell, filled=60.0), []
             for _ in range(2):
                 stop_if_interrupted()
@@ -63,36 +72,37 @@ def _balanced(
                 masses.append(np.vdot(strip.v, strip.v) + strip.origin)
             invades = masses[1] > masses[0]
             if strip.finite and len(wake := strip.wake(strip.origin + 2, strip.interface - 18)) > 2:
-                centre = wake.x[-1 if wake.side[-1].real > 0 else -2]
-                kx = 2 * np.pi / (wake.x[-1] - wake.x[-3])
-                yield Sighting(strip, cell.problem, {**cell.values, "kx": kx}, centre), cell
+                kx = 2 * pattern.column_phase / (wake.x[-1] - wake.x[-3])
+                yield (
+                    Snapshot(strip, cell.problem, {**cell.values, "kx": kx}, wake.last_on_axis),
+                    cell,
+                )
         low, high = (value, high) if invades else (low, value)
         value += float(np.clip((low + high) / 2 - value, -reach, reach))
         reach *= 1.5
 
 
-def first_front(finder: Finder, values: Mapping[str, float]) -> Profile:
+def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
     """Any front on the snake, with the control parameter solved for."""
-    name, outcome = finder.model.control, "no simulation keeps its hexagons"
-    simulations = _balanced(finder.model, values, finder.orientation)
-    for sighting, cell in each_found_on_root(finder.comm, finder.model, simulations):
-        grid = finder.grid({**cell.values, "c": 0.0})
-        guess = sighting.still(finder.comm, grid, cell.coefficients)
+    name, outcome = solver.model.control, f"no simulation keeps its {solver.spec.pattern.name}"
+    simulations = _near_balance(solver.model, values, solver.spec.pattern)
+    for snapshot, cell in each_found_on_root(solver.comm, solver.model, simulations):
+        grid = solver.grid({**cell.values, "c": 0.0})
+        guess = snapshot.standing_guess(solver.comm, solver.spec, grid, cell.coefficients)
         with suppress(NewtonError), guess.problem() as problem:
-            assert isinstance(problem, StationaryProblem)
-            extent = decided(finder.comm, problem.extent(guess.state))
-            guess = replace(guess, values={**guess.values, "extent": extent})
-        found = replace(finder, exchange=(name, "extent")).attempt(guess)
-        if isinstance(found, Profile):
+            columns = decided(solver.comm, extent(problem, guess.state))
+            guess = replace(guess, values={**guess.values, "extent": columns})
+        found = solver.posing(exchange=(name, "extent")).attempt(guess)
+        if isinstance(found, Solution):
             return found
         outcome = found
-        log.info("from a simulation at %s %s", finder.model.say(cell.values, name), outcome)
+        log.info("from a simulation at %s %s", solver.model.say(cell.values, name), outcome)
     raise NoSolutionError(
-        f"no stationary front was found: {outcome}; try ky nearer its critical value"
+        f"no stationary front was found: {outcome}; try {solver.spec.pattern.advice}"
     )
 
 
-class _Snake(FrontCurve):
+class _SnakeCurve(FrontCurve):
     """Folds are only bracketed on the way; those that are wanted are solved for afterwards."""
 
     fold_precision = 1e-3
@@ -109,18 +119,20 @@ class Snake:
     turn: list[Point]
 
     @classmethod
-    def climbed(cls, finder: Finder, values: Mapping[str, float], settled: float) -> "Snake":
+    def followed(cls, solver: FrontSolver, values: Mapping[str, float], settled: float) -> "Snake":
         """Follow the branch until each fold value is within `settled` of one a column lower."""
-        name, profile = finder.model.control, first_front(finder, values)
-        engine = Continuation(name, max_step=_STEP, effort=finder.effort)
+        name, solution = solver.model.control, _any_front(solver, values)
+        continuation = Continuation(name, max_step=_STEP, effort=solver.effort)
         try:
             points = [
-                engine.start(_Snake(finder, profile, name, None), profile.state, {"extent": 1.0})
+                continuation.start(
+                    _SnakeCurve(solver, solution, name, None), solution.state, {"extent": 1.0}
+                )
             ]
-            for point in islice(engine.follow(points[0]), _MOST_POINTS):
+            for point in islice(continuation.follow(points[0]), _MOST_POINTS):
                 if point.fold:
                     points.append(replace(point.fold, notes={"at_fold": True}))
-                    log.info("fold: %s", finder.model.say(point.fold.state.values, name))
+                    log.info("fold: %s", solver.model.say(point.fold.state.values, name))
                 points.append(point)
                 if turn := _last_turn(points, name, settled):
                     return cls(points, turn)
@@ -132,44 +144,13 @@ class Snake:
 
 def _last_turn(points: list[Point], name: str, settled: float) -> list[Point]:
     """The points from one fold to its image; or those of the last column, if the snake is flat."""
-    extent, value = (np.array([p.state.values[k] for p in points]) for k in ("extent", name))
+    place, value = (np.array([p.state.values[k] for p in points]) for k in ("extent", name))
     folds = [k for k, point in enumerate(points) if point.notes.get("at_fold")]
-    if extent[-1] - extent[0] > 1.2 and np.ptp(value[extent > extent[-1] - 1.1]) < settled:
-        return points[int(np.argmax(extent > extent[-1] - 1.1)) :]
+    if place[-1] - place[0] > 1.2 and np.ptp(value[place > place[-1] - 1.1]) < settled:
+        return points[int(np.argmax(place > place[-1] - 1.1)) :]
     for k in reversed(folds[:-1]):
-        columns = extent[folds[-1]] - extent[k]
+        columns = place[folds[-1]] - place[k]
         whole = round(columns) > 0 and abs(columns - round(columns)) < 0.05
         if whole and abs(value[folds[-1]] - value[k]) < settled:
             return points[k : folds[-1] + 1]
     return []
-
-
-def profile_at(point: Point) -> Profile:
-    assert isinstance(point.curve, FrontCurve)
-    return point.curve.profile.with_state(point.state)
-
-
-def stationary_front(finder: Finder, values: Mapping[str, float]) -> Profile:
-    """The front at these values on a stable stretch, along which less damping adds to it."""
-    name, damping = finder.model.control, finder.model.damping
-    turn = Snake.climbed(finder, values, 1e-4).turn
-    gaps = [damping * (point.state.values[name] - values[name]) for point in turn]
-    for (before, after), (a, b) in zip(pairwise(turn), pairwise(gaps), strict=True):
-        if a >= 0 > b:
-            # Next to a fold the parameter goes as the square of the distance along the branch.
-            way = a / (a - b)
-            way = way**0.5 if before.notes.get("at_fold") else way
-            way = 1 - (1 - way) ** 0.5 if after.notes.get("at_fold") else way
-            rise = decided(finder.comm, way) * (
-                after.state.values["extent"] - before.state.values["extent"]
-            )
-            guess = before.state.moved(before.tangent, rise / before.tangent.values["extent"])
-            guess = guess.with_values(**{name: values[name]})
-            if isinstance(found := finder.attempt(profile_at(before).with_state(guess)), Profile):
-                return found
-    edges = sorted(point.state.values[name] * finder.model.units.of(name) for point in turn)
-    raise NoSolutionError(
-        f"there is no stationary front at {finder.model.say(values, name)}: the snaking region is "
-        "about "
-        f"{edges[0]:.5g} < {name} < {edges[-1]:.5g}"
-    )

@@ -16,28 +16,35 @@ from hexhpc.models.equation import Model
 from hexhpc.models.small_amplitude import discriminant
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.parallel.petsc import MPI
+from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
-from hexhpc.problems.cell_family import FarField
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.cell_family import CellFamily
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Bound, Continuation, Curve, Point, RejectedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
 from hexhpc.studies.cells.curve import REACHED, ROUGH, CellCurve, basis_for, critical_cell
-from hexhpc.studies.cells.relaxation import Cell
 
 log = logging.getLogger("hexhpc")
 
 KINDS = ("existence", "coperiodic", "eckhaus", "discriminant")
-BOX = 0.3, 1.2  # curves end where either wavenumber leaves this range
-BOUNDS = [Bound(name, edge, REACHED) for name in ("kx", "ky") for edge in BOX]
+#: Curves end where either wavenumber leaves this range, beyond which harmonics are critical.
+WAVENUMBER_RANGE = 0.3, 1.2
+BOUNDS = [Bound(name, edge, REACHED) for name in ("kx", "ky") for edge in WAVENUMBER_RANGE]
+#: Rays from the critical cell along which a boundary is first looked for.
 _RAYS = 10
+#: A point this near to a curve that has been traced, about one step, lies on it.
+_SAME_CURVE = 0.012
 
 Piece = tuple[str, list[Mapping[str, float]]]
 
 
 def centre_cell(model: Model, values: Mapping[str, float], least_ky: float = 0.55) -> Cell:
     """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
-    return critical_cell(model, values, 10, basis_for(model, min(0.4, least_ky), least_ky, ROUGH))
+    return critical_cell(
+        model, values, TEN, basis_for(model, TEN, min(0.4, least_ky), least_ky, ROUGH)
+    )
 
 
 def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[dict[str, Any]]:
@@ -71,9 +78,13 @@ def both_ways(
     """The points of a curve of cells from one end to the other, or once round it."""
     halves: list[list[Point]] = []
     for sign in 1, -1:
-        engine = Continuation(next(iter(heading)), bounds, step, closeness=1e-5, prefix="cell_")
-        first = engine.start(curve, state, {name: sign * slope for name, slope in heading.items()})
-        halves.append(engine.trace(first))
+        continuation = Continuation(
+            next(iter(heading)), bounds, step, closeness=1e-5, prefix="cell_"
+        )
+        first = continuation.start(
+            curve, state, {name: sign * slope for name, slope in heading.items()}
+        )
+        halves.append(continuation.trace(first))
         if (stop := halves[0][-1].stop) and stop.code == "closed":
             return halves[0]
     return halves[1][:0:-1] + halves[0]
@@ -81,7 +92,7 @@ def both_ways(
 
 def _covered(point: Mapping[str, float], pieces: list[Piece]) -> bool:
     gaps = (np.hypot(p["kx"] - point["kx"], p["ky"] - point["ky"]) for _, ps in pieces for p in ps)
-    return min(gaps, default=1) < 0.012
+    return min(gaps, default=1) < _SAME_CURVE
 
 
 class _FoldCurve(CellCurve):
@@ -102,7 +113,7 @@ class _FoldCurve(CellCurve):
 def _existence(centre: Cell) -> list[Piece]:
     pieces: list[Piece] = []
     for name, other in ("ky", "kx"), ("kx", "ky"):
-        for sign, edge in (1, BOX[1]), (-1, BOX[0]):
+        for sign, edge in (1, WAVENUMBER_RANGE[1]), (-1, WAVENUMBER_RANGE[0]):
             past = CellCurve(centre.problem).to_fold(centre.state, name, sign, edge)
             if past and past.fold and not _covered(past.fold.state.values, pieces):
                 curve = _FoldCurve(centre.problem, fold_in=name)
@@ -113,7 +124,7 @@ def _existence(centre: Cell) -> list[Piece]:
     return pieces
 
 
-def growth_rates(cells: FarField, state: State, long_waves: bool) -> dict[str, float]:
+def growth_rates(cells: CellFamily, state: State, long_waves: bool) -> dict[str, float]:
     """The co-periodic rates of the cell at these scalars, and its phase diffusion if asked."""
     problem = cells.problem
     cell = State(cells(state)[:, problem.modes], state.values)
@@ -128,7 +139,7 @@ class _Neutral(Curve):
     The cell is solved for inside the rate, so the problem has scalars only, and a dummy field.
     """
 
-    cells: FarField
+    cells: CellFamily
     mode: str
     long_waves: bool
     unknowns: tuple[str, ...]
@@ -139,7 +150,7 @@ class _Neutral(Curve):
 
     def anchored(self, state: State) -> AbstractContextManager[Problem]:
         try:
-            self.cells.settle(state)
+            self.cells.anchor(state)
         except UndefinedError as error:
             raise NewtonError(str(error)) from None
         return nullcontext(self)
@@ -169,7 +180,7 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
     long_waves = kind == "eckhaus"
     rays = list(2 * np.pi * (np.arange(_RAYS) + 0.3) / _RAYS)
     for angle in rays:
-        cells = FarField(centre.problem, centre.coefficients, MPI.COMM_SELF)
+        cells = CellFamily(centre.problem, centre.coefficients, MPI.COMM_SELF)
         with closing(cells), suppress(UndefinedError, NewtonError, RejectedError):
             for mode, state in _crossing(cells, centre.values, angle, long_waves):
                 if ("shift" in mode) == long_waves and not _covered(
@@ -189,7 +200,7 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
 
 
 def _crossing(
-    cells: FarField, centre: Mapping[str, float], angle: float, long_waves: bool
+    cells: CellFamily, centre: Mapping[str, float], angle: float, long_waves: bool
 ) -> Iterator[tuple[str, State]]:
     """The first loss of stability along a ray, if there is one while the cell exists."""
 
@@ -203,14 +214,16 @@ def _crossing(
     r, step = 0.0, 0.02
     if worst(r) > 0:
         return
-    while step > 5e-4 and all(BOX[0] < at(r + step).values[k] < BOX[1] for k in ("kx", "ky")):
+    while step > 5e-4 and all(
+        WAVENUMBER_RANGE[0] < at(r + step).values[k] < WAVENUMBER_RANGE[1] for k in ("kx", "ky")
+    ):
         try:
             if worst(r + step) > 0:
                 state = at(brentq(worst, r, r + step, xtol=1e-9))
                 rates = growth_rates(cells, state, long_waves)
                 yield max(rates, key=rates.__getitem__), state
                 return
-            cells.settle(at(r := r + step))
+            cells.anchor(at(r := r + step))
         except UndefinedError:
             step /= 2
 

@@ -10,20 +10,27 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import ONE_RANK
-from hexhpc.problems.cell import CellProblem
+from hexhpc.patterns.hexagons import Hexagons, recognised
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Bound, Continuation, Curve, Point, Stop, StoppedError
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State
-from hexhpc.studies.cells.relaxation import CRITICAL_KY, Cell, hexagons, pattern, upper_cell
+from hexhpc.studies.cells.relaxation import upper_cell
 
-FINE, ROUGH = 8.5, 6.0  # the largest wavenumbers kept: for about nine digits, and about five
+#: The largest wavenumbers that a cell's basis keeps, for about nine digits and about five.
+FINE, ROUGH = 8.5, 6.0
 REACHED = Stop("reached", "")
 
 
-def basis_for(model: Model, kx: float, ky: float, reach: float) -> Basis:
-    ny, nt = (2 * max(4, int(np.ceil(reach * model.units.detail / k))) for k in (ky, kx))
-    return Basis(ny, nt)
+def basis_for(model: Model, pattern: Pattern, kx: float, ky: float, reach: float) -> Basis:
+    """The pattern's modes up to the wavenumber `reach`, where kx is the cell's lowest in x."""
+
+    def points(k: float) -> int:
+        return 2 * max(4, int(np.ceil(reach * model.units.detail / k)))
+
+    return pattern.basis(pattern.exact_sizes.get("ny") or points(ky), points(kx))
 
 
 @dataclass(frozen=True)
@@ -51,20 +58,19 @@ class CellCurve(Curve):
 
     def to_fold(self, state: State, name: str, sign: float, limit: float) -> Point | None:
         """The point just past the first fold in this direction, if one comes before the limit."""
-        engine = Continuation(name, [Bound(name, limit, REACHED)], 0.1, prefix="cell_")
+        continuation = Continuation(name, [Bound(name, limit, REACHED)], 0.1, prefix="cell_")
         try:
-            points = engine.follow(engine.start(self, state, {name: sign}))
+            points = continuation.follow(continuation.start(self, state, {name: sign}))
             return next((point for point in points if point.fold), None)
         except (NewtonError, StoppedError):
             return None
 
 
 def critical_cell(
-    model: Model, values: Mapping[str, float], orientation: int, basis: Basis
+    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
 ) -> Cell:
     """The upper hexagons at the critical wavenumbers."""
-    critical = {"kx": CRITICAL_KY[21 - orientation], "ky": CRITICAL_KY[orientation]}
-    if (cell := upper_cell(model, {**values, **critical}, orientation, basis)) is None:
+    if (cell := upper_cell(model, {**values, **pattern.critical}, pattern, basis)) is None:
         raise NoSolutionError(
             f"there appear to be no hexagons at these parameters: try {model.damped()}"
         )
@@ -72,34 +78,33 @@ def critical_cell(
 
 
 def distorted_cell(
-    model: Model, values: Mapping[str, float], orientation: int, reach: float, lower: bool = False
+    model: Model, values: Mapping[str, float], pattern: Pattern, reach: float, lower: bool = False
 ) -> Cell:
     """The hexagons at the given wavenumbers, on the upper branch or the lower."""
-    basis = basis_for(model, values["kx"], values["ky"], reach)
-    cell = upper_cell(model, values, orientation, basis) or _stretched(
-        model, values, orientation, basis
-    )
+    basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
+    cell = upper_cell(model, values, pattern, basis) or _stretched(model, values, pattern, basis)
     if not lower:
         return cell
     curve, name = CellCurve(cell.problem), model.control
     past = curve.to_fold(cell.state, name, model.damping, values[name] + 100 * model.damping)
-    engine = Continuation(name, [Bound(name, values[name], REACHED)], 0.1, prefix="cell_")
+    continuation = Continuation(name, [Bound(name, values[name], REACHED)], 0.1, prefix="cell_")
     if past and (past.state.values[name] - values[name]) * model.damping <= 0:
         assert past.fold
         past = replace(past.fold, step=past.step / 2)  # it has already gone by
-    end = engine.trace(past, 300)[-1] if past else None
-    if (
-        end is None
-        or end.stop is None
-        or "hex" not in pattern(basis, cell.problem.expand(end.state.field))
-    ):
+    end = continuation.trace(past, 300)[-1] if past else None
+    if end is None or end.stop is None or not _holds_hexagons(cell.at_state(end.state)):
         raise NoSolutionError("the lower branch of hexagons does not come back to these parameters")
     return cell.at_state(end.state)
 
 
-def _stretched(model: Model, values: Mapping[str, float], orientation: int, basis: Basis) -> Cell:
+def _holds_hexagons(cell: Cell) -> bool:
+    """Of either orientation, since a stretch can turn one into the other."""
+    return isinstance(recognised(cell.problem.basis, cell.coefficients), Hexagons)
+
+
+def _stretched(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
     """Hexagons that no relaxation finds, by continuation along the line from the critical ones."""
-    cell = critical_cell(model, values, orientation, basis)
+    cell = critical_cell(model, values, pattern, basis)
     start = cell.values
 
     def on_line(name: str) -> Condition:
@@ -107,17 +112,17 @@ def _stretched(model: Model, values: Mapping[str, float], orientation: int, basi
         return Condition(lambda state: state.values[name] - start[name] - gap * state.values["way"])
 
     curve = CellCurve(cell.problem, lambda p: Posed(p, ("kx", "ky"), on_line("kx"), on_line("ky")))
-    engine = Continuation("way", [Bound("way", 1.0, REACHED)], 0.2, prefix="cell_")
+    continuation = Continuation("way", [Bound("way", 1.0, REACHED)], 0.2, prefix="cell_")
     with suppress(NewtonError, StoppedError):
-        for point in engine.follow(
-            engine.start(curve, cell.state.with_values(way=0.0), {"way": 1.0})
+        for point in continuation.follow(
+            continuation.start(curve, cell.state.with_values(way=0.0), {"way": 1.0})
         ):
             found = Cell(cell.problem, cell.problem.expand(point.state.field), values)
-            if point.fold or "hex" not in pattern(basis, found.coefficients):
+            if point.fold or not _holds_hexagons(found):
                 break
             if point.stop:
                 return found
     raise NoSolutionError(
-        f"there appear to be no {hexagons(orientation)} at {model.say(values, 'kx', 'ky')}: they "
+        f"there appear to be no {pattern} at {model.say(values, 'kx', 'ky')}: they "
         f"end before they are stretched so far; try {model.damped()}"
     )

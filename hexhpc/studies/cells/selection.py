@@ -9,17 +9,19 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.patterns.hexagons import ELEVEN, TEN
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import coperiodic_rates
-from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.cell import Cell, CellProblem, undistorted
 from hexhpc.problems.energy import energy, hamiltonian
 from hexhpc.solvers.continuation import Bound, Continuation, Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State, constrained
 from hexhpc.studies.cells.boundaries import BOUNDS, both_ways
 from hexhpc.studies.cells.curve import FINE, REACHED, ROUGH, CellCurve, basis_for, distorted_cell
-from hexhpc.studies.cells.relaxation import CRITICAL_KY, Cell, likely_kx, regular
-from hexhpc.studies.guesses.simulated import at_onset, onset
+from hexhpc.studies.guesses.flat_state import at_onset, onset
 
+#: The lattice that has each ratio k_y / k_x.
 _SHAPES = {3**0.5: "hexagons", 1.0: "squares", 3**-0.5: "hexagons"}
 
 
@@ -31,17 +33,17 @@ def check_hamiltonian(model: Model, values: Mapping[str, float]) -> None:
         )
 
 
-def _posing(orientation: int, perfect: bool) -> Callable[[CellProblem], Problem]:
+def _posing(pattern: Pattern, perfect: bool) -> Callable[[CellProblem], Problem]:
     """Poses a cell with k_x free and no Hamiltonian."""
     if perfect:
-        return lambda cell: Posed(cell, ("kx", "ky"), hamiltonian(cell), regular(orientation))
+        return lambda cell: Posed(cell, ("kx", "ky"), hamiltonian(cell), undistorted(pattern))
     return lambda cell: Posed(cell, ("kx",), hamiltonian(cell))
 
 
 def selected_cell(
     model: Model,
     values: Mapping[str, float],
-    orientation: int,
+    pattern: Pattern,
     reach: float = FINE,
     perfect: bool = False,
     maxwell: bool = False,
@@ -51,15 +53,15 @@ def selected_cell(
     At a fixed k_x the Hamiltonian starts out negative and is brought to zero by raising μ. From
     there the curve on which it vanishes is followed to the μ that was asked for.
     """
-    name, ky = model.control, values.get("ky", CRITICAL_KY[orientation])
-    start = _first_selected(model, {**values, "ky": ky}, orientation, reach, perfect)
-    curve, state = CellCurve(start.problem, _posing(orientation, perfect)), start.state
+    name, ky = model.control, values.get("ky", pattern.critical["ky"])
+    start = _first_selected(model, {**values, "ky": ky}, pattern, reach, perfect)
+    curve, state = CellCurve(start.problem, _posing(pattern, perfect)), start.state
     with suppress(NewtonError, StoppedError):
         if maxwell:
             return start.at_state(_until_zero(curve, state, energy(start.problem), model))
-        engine = Continuation(name, [Bound(name, values[name], REACHED)], 0.1, prefix="cell_")
+        continuation = Continuation(name, [Bound(name, values[name], REACHED)], 0.1, prefix="cell_")
         heading = {name: np.sign(values[name] - state.values[name]) or 1.0}
-        for point in engine.follow(engine.start(curve, state, heading)):
+        for point in continuation.follow(continuation.start(curve, state, heading)):
             if point.fold:
                 break
             if point.stop:
@@ -75,16 +77,16 @@ def _none_selected(model: Model) -> NoSolutionError:
 
 
 def _first_selected(
-    model: Model, values: Mapping[str, float], orientation: int, reach: float, perfect: bool
+    model: Model, values: Mapping[str, float], pattern: Pattern, reach: float, perfect: bool
 ) -> Cell:
     """One selected cell, at whatever value of the control parameter it has."""
     first = at_onset(model, values)
-    first["kx"] = likely_kx(model.at(first), orientation, values["ky"])
-    start = distorted_cell(model, first, orientation, reach)
+    first["kx"] = pattern.likely_kx(model.at(first), values["ky"])
+    start = distorted_cell(model, first, pattern, reach)
     problem = start.problem
     try:
         state = _until_zero(CellCurve(problem), start.state, hamiltonian(problem), model)
-        return start.at_state(CellCurve(problem, _posing(orientation, perfect)).solve(state))
+        return start.at_state(CellCurve(problem, _posing(pattern, perfect)).solve(state))
     except (NewtonError, StoppedError):
         raise _none_selected(model) from None
 
@@ -92,9 +94,9 @@ def _first_selected(
 def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Model) -> State:
     """Follow a curve in the control parameter to where a quantity that damping raises is zero."""
     name, sign = model.control, -np.sign(condition.value(state)) or 1.0
-    engine = Continuation(name, max_step=0.03, prefix="cell_")
+    continuation = Continuation(name, max_step=0.03, prefix="cell_")
     for point in islice(
-        engine.follow(engine.start(curve, state, {name: sign * model.damping})), 500
+        continuation.follow(continuation.start(curve, state, {name: sign * model.damping})), 500
     ):
         if sign * condition.value(point.state) > 0:
             zero = CellCurve(
@@ -104,7 +106,7 @@ def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Mod
     raise NewtonError("it does not change sign")
 
 
-class _Spotted(CellCurve):
+class _UntilStripes(CellCurve):
     """Ends where the oblique waves vanish, on the flat state or on the stripes."""
 
     shortest = 2e-4
@@ -125,14 +127,14 @@ def _rows(problem: CellProblem, points: list[Point], *names: str) -> Iterator[di
 
 
 def selection_rows(
-    model: Model, values: Mapping[str, float], orientation: int, perfect: bool
+    model: Model, values: Mapping[str, float], pattern: Pattern, perfect: bool
 ) -> list[dict[str, Any]]:
     """The selected cells against the control parameter, as far as the flat state is stable."""
-    name, ky = model.control, values.get("ky", CRITICAL_KY[orientation])
-    cell = _first_selected(model, {**values, "ky": ky}, orientation, ROUGH, perfect)
+    name, ky = model.control, values.get("ky", pattern.critical["ky"])
+    cell = _first_selected(model, {**values, "ky": ky}, pattern, ROUGH, perfect)
     edge = onset(model, cell.values, name, -model.damping)
     bounds = BOUNDS + ([] if edge is None else [Bound(name, edge, REACHED)])
-    curve = _Spotted(cell.problem, _posing(orientation, perfect))
+    curve = _UntilStripes(cell.problem, _posing(pattern, perfect))
     points = both_ways(curve, cell.state, {name: model.damping}, 0.01, bounds)
     return list(_rows(cell.problem, points, name, "kx", "ky"))
 
@@ -145,11 +147,9 @@ def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, lis
     """
     diagram: list[dict[str, Any]] = []
     crossings: list[dict[str, Any]] = []
-    for orientation in 10, 11:
+    for pattern in TEN, ELEVEN:
         try:
-            cell = selected_cell(
-                model, {**values, "ky": CRITICAL_KY[orientation]}, orientation, ROUGH
-            )
+            cell = selected_cell(model, {**values, "ky": pattern.critical["ky"]}, pattern, ROUGH)
         except NoSolutionError:
             continue
         with suppress(NewtonError):
@@ -158,11 +158,12 @@ def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, lis
                 for row in diagram
             ):
                 continue
-            cell = cell.on(basis_for(model, 0.42, 0.42, ROUGH))
-            curve = _Spotted(cell.problem, _posing(orientation, False))
+            cell = cell.on(basis_for(model, pattern, 0.42, 0.42, ROUGH))
+            curve = _UntilStripes(cell.problem, _posing(pattern, False))
             points = both_ways(curve, curve.solve(cell.state), {"ky": 1.0}, 0.012)
             diagram += [
-                {"curve": orientation, **row} for row in _rows(cell.problem, points, "kx", "ky")
+                {"curve": pattern.orientation, **row}
+                for row in _rows(cell.problem, points, "kx", "ky")
             ]
             across = hamiltonian(cell.problem, "ky")
             for a, b in pairwise(point.state for point in points):
@@ -182,7 +183,13 @@ def _crossing(guess: Cell) -> dict[str, Any]:
     cells = [guess]
     for reach in FINE, 1.3 * FINE:
         cell = cells[-1].on(
-            basis_for(guess.problem.model, guess.values["kx"], guess.values["ky"], reach)
+            basis_for(
+                guess.problem.model,
+                guess.problem.pattern,
+                guess.values["kx"],
+                guess.values["ky"],
+                reach,
+            )
         )
         curve = CellCurve(
             cell.problem, lambda p: Posed(p, ("kx", "ky"), hamiltonian(p), hamiltonian(p, "ky"))

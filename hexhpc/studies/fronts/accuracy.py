@@ -12,18 +12,30 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hexhpc.errors import InputError
-from hexhpc.grid.fourier import fast_size
 from hexhpc.parallel.agreement import decided
-from hexhpc.problems.solution import Profile
+from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
+from hexhpc.studies.fronts.grids import DIRECTIONS, directions, enlarged
 
 log = logging.getLogger("hexhpc")
 
-DIRECTIONS = ("nz", "ny", "nt", "zmin", "zmax")
-_SAFETY = 1.5  # covers the error that a probe leaves, if it removes at least a third
-_FLOOR = 1e-10  # what the solvers' own tolerances leave
-_ROUNDS = 12
-_CARRIED = 0.01, 0.3  # the shares of the tolerance between which a probe is carried along a branch
+#: Covers the error that a probe leaves, if it removes at least a third.
+_SAFETY = 1.5
+#: The error that the solvers' own tolerances leave.
+_FLOOR = 1e-10
+#: Refinements before giving up. Each gains a digit or more, so only a singular case needs as many.
+_MOST_REFINEMENTS = 12
+#: The shares of the tolerance between which a probe is carried along a branch, and not repeated.
+_CARRIED_SHARES = 0.01, 0.3
+#: A direction is enlarged if it has more than its fifth of the tolerance. The aim is well below
+#: that, so that one refinement is usually enough.
+_FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
+#: A direction with less than this share is cut back, by a fifth, which costs it under two digits.
+_SPARE_SHARE, _CUT_BACK = 2e-3, 1.25
+#: Errors add up independently while they are small. After a larger change all probes are repeated.
+_INDEPENDENT_BELOW = 1e-3
+#: Without an estimate, a sign of error must be this large to be worth a warning.
+_VISIBLE_ERROR = 1e-3
 _TROUBLE = {
     "nz": "the step in z is too coarse (raise --nz)",
     "ny": "the modes in y are unresolved (raise --ny)",
@@ -33,25 +45,9 @@ _TROUBLE = {
 }
 
 #: Solves from a guess, to a residual of at most the given size.
-Solve = Callable[[Profile, float], Profile]
+Solve = Callable[[Solution, float], Solution]
 #: For each direction, the change that its probe made in each scalar.
 Changes = dict[str, dict[str, float]]
-
-
-def enlarged(grid: Grid, direction: str, strength: float = 1.0) -> Grid:
-    """The grid with one direction enlarged; strength one gains about a digit, or more."""
-    if direction == "nz":
-        return replace(grid, nz=int(np.ceil((grid.nz - 1) * 8 ** (strength / grid.order))) + 1)
-    if direction in ("ny", "nt"):
-        count = getattr(grid, direction)
-        more = 2 * max(2, round(strength * count / (10 if direction == "ny" else 7)))
-        return replace(
-            grid, **{direction: fast_size(count + more) if direction == "nt" else count + more}
-        )
-    # Whole steps are added, so that the nodes stay where they are.
-    end = getattr(grid, direction)
-    rows = int(np.ceil(strength * max(0.45 * abs(end), 12) / grid.dz))
-    return replace(grid, nz=grid.nz + rows, **{direction: end + np.sign(end) * rows * grid.dz})
 
 
 @dataclass
@@ -67,10 +63,12 @@ class Accuracy:
     names: tuple[str, ...] = ("kx", "c")
     #: The tolerance's unit, for messages.
     unit: float = 1.0
+    directions: tuple[str, ...] = DIRECTIONS
     changes: Changes = field(default_factory=dict)
 
     @property
     def error(self) -> dict[str, float]:
+        """safety · Σ |change| + floor, over the directions, for each scalar."""
         return {
             name: _SAFETY * sum(change[name] for change in self.changes.values()) + _FLOOR
             for name in self.names
@@ -86,7 +84,7 @@ class Accuracy:
 
     def carried(self, changes: Mapping[str, Mapping[str, float]], growth: float) -> Changes:
         """Those probes of a nearby front that still do not matter if they have grown so much."""
-        least, most = (share * self.tolerance / _SAFETY for share in _CARRIED)
+        least, most = (share * self.tolerance / _SAFETY for share in _CARRIED_SHARES)
         grown = {
             direction: {name: growth * max(change[name], least) for name in self.names}
             for direction, change in changes.items()
@@ -94,50 +92,51 @@ class Accuracy:
         }
         return {d: change for d, change in grown.items() if max(change.values()) < most}
 
-    def refine(self, profile: Profile, solve: Solve, carried: Changes | None = None) -> Profile:
+    def refine(self, solution: Solution, solve: Solve, carried: Changes | None = None) -> Solution:
         """The solution on a grid that meets the tolerance, or as near to it as can be had."""
-        self.changes, comm = dict(carried or {}), profile.partition.comm
+        self.changes, comm = dict(carried or {}), solution.space.comm
         if carried:
-            self._probe(profile, solve)
+            self._probe(solution, solve)
             if self.met:
-                return profile
+                return solution
             self.changes = {d: change for d, change in self.changes.items() if d not in carried}
-        for _ in range(_ROUNDS):
-            probes = self._probe(profile, solve)
-            grid, moved = decided(comm, self._next_grid(profile.grid))
+        for _ in range(_MOST_REFINEMENTS):
+            probes = self._probe(solution, solve)
+            grid, moved = decided(comm, self._next_grid(solution.grid))
             if not moved:
                 break
             try:
-                for direction in DIRECTIONS:
+                for direction in self.directions:
                     self.admit(decided(comm, enlarged(grid, direction)))
             except InputError as error:
                 log.info("stopped refining: %s", error)
                 break
-            start = probes.get(max(moved, key=self.share), profile)
+            start = probes.get(max(moved, key=self.share), solution)
             del probes
-            before, profile = profile.values, solve(start.on(grid), 0.0)
-            log.debug("grid %s: %s", grid, profile.model.say(profile.values, *self.names))
-            # Small errors add up independently, so the other directions' probes still hold.
-            shift = max(abs(profile.values[name] - before[name]) for name in self.names)
-            stale = DIRECTIONS if shift > 1e-3 or self.fixed else moved
+            before, solution = solution.values, solve(start.on(grid), 0.0)
+            log.debug("grid %s: %s", grid, solution.spec.model.say(solution.values, *self.names))
+            shift = max(abs(solution.values[name] - before[name]) for name in self.names)
+            stale = self.directions if shift > _INDEPENDENT_BELOW or self.fixed else moved
             self.changes = {d: change for d, change in self.changes.items() if d not in stale}
         else:
-            self._probe(profile, solve)
-        return profile
+            self._probe(solution, solve)
+        return solution
 
-    def _probe(self, profile: Profile, solve: Solve) -> dict[str, Profile]:
+    def _probe(self, solution: Solution, solve: Solve) -> dict[str, Solution]:
         """Run the probes that are due, and return the one that changed most."""
-        best: dict[str, Profile] = {}
-        for direction in DIRECTIONS:
+        best: dict[str, Solution] = {}
+        for direction in self.directions:
             if direction not in self.changes:
-                grid = decided(profile.partition.comm, enlarged(profile.grid, direction))
-                probe = solve(profile.on(grid), min(self.tolerance, 1e-5) / 1000)
+                grid = decided(solution.space.comm, enlarged(solution.grid, direction))
+                probe = solve(solution.on(grid), min(self.tolerance, 1e-5) / 1000)
                 self.changes[direction] = {
-                    name: abs(probe.values[name] - profile.values[name]) for name in self.names
+                    name: abs(probe.values[name] - solution.values[name]) for name in self.names
                 }
                 if all(self.share(direction) > self.share(other) for other in best):
                     best = {direction: probe}
-        log.debug("errors: %s", {d: f"{self.share(d) * self.tolerance:.1e}" for d in DIRECTIONS})
+        log.debug(
+            "errors: %s", {d: f"{self.share(d) * self.tolerance:.1e}" for d in self.directions}
+        )
         return best
 
     def _next_grid(self, grid: Grid) -> tuple[Grid, list[str]]:
@@ -145,18 +144,18 @@ class Accuracy:
         if self.met:
             return grid, []
         # There is no use in going far below an error that the user's own choices leave.
-        least = max(0.2, 0.1 * sum(self.share(direction) for direction in self.fixed))
+        least = max(_FAIR_SHARE, 0.1 * sum(self.share(direction) for direction in self.fixed))
         if "nz" in self.fixed:  # then a longer interval also means a coarser step
             ends = max(least, self.share("nz"))
         moved = [
             direction
-            for direction in DIRECTIONS
+            for direction in self.directions
             if direction not in self.fixed
             and self.share(direction) > (ends if "nz" in self.fixed and "z" in direction else least)
         ]
         new = grid
         for direction in moved:
-            digits = np.log10(self.share(direction) / 0.12)
+            digits = np.log10(self.share(direction) / _AIMED_SHARE)
             new = enlarged(
                 new, direction, float(np.clip(digits, 0.5, 3 if direction == "nz" else 1.5))
             )
@@ -164,14 +163,18 @@ class Accuracy:
 
     def leaner(self, grid: Grid, usual: Grid) -> Grid:
         """The grid, cut back towards the usual one wherever it has become far finer than needed."""
-        spare = {d for d in DIRECTIONS if d not in self.fixed and self.share(d) < 2e-3}
+        spare = {d for d in self.directions if d not in self.fixed and self.share(d) < _SPARE_SHARE}
         sizes = {
-            d: getattr(grid, d) / 1.25 if d.startswith("z") else 2 * round(getattr(grid, d) / 2.5)
+            d: getattr(grid, d) / _CUT_BACK
+            if d.startswith("z")
+            else 2 * round(getattr(grid, d) / (2 * _CUT_BACK))
             for d in spare - {"nz"}
             if getattr(grid, d) / getattr(usual, d) > 1.4
         }
         dz = (
-            min(1.25 * grid.dz, usual.dz) if "nz" in spare and 1.2 * grid.dz < usual.dz else grid.dz
+            min(_CUT_BACK * grid.dz, usual.dz)
+            if "nz" in spare and 1.2 * grid.dz < usual.dz
+            else grid.dz
         )
         new = replace(grid, **sizes)
         return new if "nz" in self.fixed else replace(new, nz=round((new.zmax - new.zmin) / dz) + 1)
@@ -179,7 +182,11 @@ class Accuracy:
     def warnings(self) -> list[str]:
         if self.met:
             return []
-        causes = [_TROUBLE[direction] for direction in DIRECTIONS if self.share(direction) > 0.2]
+        causes = [
+            _TROUBLE[direction]
+            for direction in self.directions
+            if self.share(direction) > _FAIR_SHARE
+        ]
         return [
             f"the estimated error, {max(self.error.values()) * self.unit:.1e}, is over the "
             "tolerance of "
@@ -188,20 +195,23 @@ class Accuracy:
         ]
 
 
-def symptoms(profile: Profile) -> list[str]:
-    """Warnings that a look at the solution gives, when its error has not been estimated."""
-    grid, basis, whole = profile.grid, profile.basis, profile.whole()
-    sizes, z = profile.sizes(profile.core), grid.z
-    # A stationary front has its modes in t in the cell alone.
-    cell, last = profile.cell, profile.cell_problem.basis.m >= grid.nt // 2 - 2
-    in_t = np.linalg.norm(cell * last) / np.linalg.norm(cell) if profile.stationary else 0.0
+def symptoms(solution: Solution) -> list[str]:
+    """Warnings from the size of the highest modes and of the core's ends, with no estimate.
+
+    Each divisor is about the ratio of that size to the error that it causes in k_x and c.
+    """
+    grid, basis, whole = solution.grid, solution.space.basis, solution.whole()
+    sizes, z, highest = solution.sizes(solution.core), grid.z, grid.nt // 2 - 2
+    # The cell may have modes in t that the core lacks.
+    cell, m = solution.cell, solution.cell_problem.basis.m
+    in_cell = np.linalg.norm(cell * ((m >= highest) & (m > basis.m.max()))) / np.linalg.norm(cell)
     seen = {
-        "nz": (0.55 * grid.dz * profile.model.units.detail) ** grid.order,
-        "ny": profile.sizes(whole * (basis.n == basis.n.max())).max() / 10,
-        "nt": max(profile.sizes(whole * (basis.m >= grid.nt // 2 - 2)).max(), in_t) / 20,
+        "nz": (0.55 * grid.dz * solution.spec.model.units.detail) ** grid.order,
+        "ny": solution.sizes(whole * (basis.n == basis.n.max())).max() / 10,
+        "nt": max(solution.sizes(whole * (basis.m >= highest)).max(), in_cell) / 20,
         # The wall forces the core to zero, so look a little way in.
         "zmin": sizes[z < grid.zmin + 10].max() / 10,
         "zmax": sizes[z > grid.zmax - 6].max() / 5,
     }
-    seen = decided(profile.partition.comm, seen)
-    return [_TROUBLE[direction] for direction, size in seen.items() if size > 1e-3]
+    seen = decided(solution.space.comm, seen)
+    return [_TROUBLE[name] for name in directions(solution.spec) if seen[name] > _VISIBLE_ERROR]

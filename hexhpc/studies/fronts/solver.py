@@ -1,4 +1,4 @@
-"""Finding the front that was asked for, on a grid that suits it."""
+"""Solving for a specified front from a guess, on a grid that suits it."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -6,194 +6,143 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from hexhpc.errors import NoSolutionError
-from hexhpc.grid.fourier import fast_size
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.problems.collocation import FullFrontProblem
-from hexhpc.problems.front import FrontProblem, born_at
-from hexhpc.problems.solution import Profile, shown
+from hexhpc.parallel.mpi import Comm
+from hexhpc.parallel.phases import stage
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
-from hexhpc.runs.memory import ROWS_PER_RANK, check_fits
-from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.runs.memory import check_fits
 from hexhpc.solvers.fold import FoldProblem
-from hexhpc.solvers.newton import Effort, Newton, NewtonError
-from hexhpc.solvers.problem import Problem, State, constrained, exchanged
-from hexhpc.studies.cells.relaxation import census, hexagons, pattern, regular, supercell
+from hexhpc.solvers.newton import Effort, NewtonError
+from hexhpc.solvers.problem import Problem, constrained, exchanged
+from hexhpc.studies.fronts import grids
 from hexhpc.studies.fronts.accuracy import Accuracy
-from hexhpc.studies.guesses.simulated import sightings, tail_length
+from hexhpc.studies.fronts.routes import Tuned
 
 log = logging.getLogger("hexhpc")
 
-_STEP = {4: 0.13, 6: 0.27, 8: 0.36}  # in z, for errors near 1e-6 at each order
+#: The error in the scalars that Newton's method leaves by default.
+_TOLERANCE = 1e-10
+#: An interface further than this from z = 0 has passed the cut-off, or is on its way to a wall.
+_FURTHEST_INTERFACE = 15
+#: A core as large as this fraction of the cell, well behind the cut-off, hides another pattern.
+_LARGEST_CORE_IN_WAKE = 0.5
 
 
-@dataclass
-class Finder:
-    """`fixed` holds the user's grid options. With `direct`, solves take the paper's route.
+@dataclass(frozen=True)
+class FrontSolver:
+    """Newton's method for one specification. `fixed` holds the user's grid options.
 
-    With `columns` the front lays a defect every so many; `free` then names a parameter that is
-    solved for, such that each defect is born at this `phase`.
-
-    The unknown scalars are k_x and c, or the extent of a `stationary` front; also k_y if the
-    hexagons are to be `perfect`; also the parameter `fold`, to solve for a fold in it. `exchange`
-    frees one scalar and holds another.
+    `order` is that of the differences in z. Copies share the running total `effort`. Every method
+    is collective on `comm`.
     """
 
-    comm: Any
-    model: Model
-    orientation: int
+    comm: Comm
+    spec: FrontSpec
     fixed: Mapping[str, Any] = field(default_factory=dict)
     order: int = 8
-    direct: bool = False
+    route: Tuned = field(default_factory=Tuned)
     effort: Effort = field(default_factory=Effort)
-    columns: int | None = None
-    perfect: bool = False
-    free: str | None = None
-    phase: float = 0.0
-    fold: str | None = None
-    exchange: tuple[str, ...] = ()
-    stationary: bool = False
 
     @property
-    def pace(self) -> str:
-        """The scalar that goes on rising or falling through a fold."""
-        return "extent" if self.stationary else "c"
+    def model(self) -> Model:
+        return self.spec.model
 
-    @property
-    def layout(self) -> tuple[int, bool]:
-        """The number of components, and whether the glide halves the modes."""
-        return len(self.model.components), (self.columns or 0) % 2 == 0
+    def posing(self, **changes: Any) -> "FrontSolver":
+        """The solver for the same front with other `constraints`, `fold` or `exchange`."""
+        return replace(self, spec=replace(self.spec, **changes))
+
+    def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
+        """A grid for a front with about these values, or one like another's."""
+        arguments = self.spec, values, self.order, self.fixed, self.comm.size, like
+        return on_root(self.comm, lambda: grids.first_grid(*arguments))
 
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """`first_grid`, if the machine can hold it."""
-        self.admit(grid := on_root(self.comm, lambda: self.first_grid(values, like)))
+        self.admit(grid := self.first_grid(values, like))
         return grid
 
-    def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
-        """A first grid for a front with about these values, or one like another's."""
-        if like is None or like.order != self.order:
-            tail = min(tail_length(self.model, values, values["c"]), 40.0)
-            detail = self.model.units.detail
-            harmonics = detail * (6.0 if self.stationary else 4.0 + 0.5 / values["c"])
-            repeat = supercell(self.model, self.columns, 2, 2).repeat
-            spacing = np.pi * (self.columns or 0) / values["kx"]
-            options: dict[str, Any] = {
-                "ny": 2 * int(np.clip(np.ceil(5.0 * detail / max(values["ky"], 0.1)), 6, 32)),
-                "nt": fast_size(2 * int(np.ceil(harmonics * repeat / values["kx"]))),
-                "zmin": -float(round(max(64, 16 * tail, 40 + 1.5 * spacing))),
-                "zmax": float(round(14 * tail)),
-            }
-            step = _STEP[self.order] / detail
-        else:
-            options = {name: getattr(like, name) for name in ("ny", "nt", "zmin", "zmax")}
-            step = like.dz
-        options |= self.fixed
-        rows = round((options["zmax"] - options["zmin"]) / step) + 1
-        options.setdefault("nz", max(rows, ROWS_PER_RANK * self.comm.size))
-        return Grid(order=self.order, **options)
-
     def admit(self, grid: Grid) -> None:
-        if self.stationary:  # its blocks couple all modes in y, as if each had as many in t
-            grid = replace(grid, nt=max(grid.nt, grid.ny * len(self.model.components)))
-        check_fits(self.comm, shown(self.model.units, grid), *self.layout, self.direct)
+        """Raise `InputError` for a grid that the machine cannot hold."""
+        need = self.route.need(self.spec, self.spec.space(self.comm, grid))
+        check_fits(self.comm, self.model.units.shown(grid), need)
 
     @contextmanager
-    def posed(self, profile: Profile) -> Iterator[tuple[Problem, FrontProblem]]:
-        """The problem to solve near a profile, and the plain front problem inside it."""
-        with profile.problem() as plain:
+    def posed(self, near: Solution) -> Iterator[tuple[Problem, FrontProblem]]:
+        """The problem to solve near a solution, and the plain front problem inside it."""
+        spec = self.spec
+        with near.problem() as plain:
             problem: Problem = plain
-            if self.perfect:
-                problem = constrained(problem, "ky", regular(self.orientation))
-            if self.free:
-                problem = constrained(problem, self.free, born_at(plain, self.phase))
-            if self.fold:
-                problem = FoldProblem(problem, self.fold, profile.state)
-            yield (exchanged(problem, *self.exchange) if self.exchange else problem), plain
+            for constraint in spec.constraints:
+                problem = constrained(problem, constraint.unknown, constraint.condition(plain))
+            if spec.fold:
+                problem = FoldProblem(problem, spec.fold, near.state)
+            yield (exchanged(problem, *spec.exchange) if spec.exchange else problem), plain
 
-    def solve(self, guess: Profile, tolerance: float = 0.0) -> Profile:
-        """Newton's method from a guess, on the guess's grid."""
-        with self.posed(guess) as (problem, plain), Newton(effort=self.effort) as newton:
-            if not self.direct:
-                tolerance = max(0 if self.fold else tolerance, 1e-10) / plain.sensitivity
-                return guess.solved(plain, newton.solve(problem, guess.state, tolerance))
-            full = FullFrontProblem(plain)
-            try:
-                state = newton.solve(full, State(full.to_points(guess.core), guess.values), 1e-8)
-            finally:
-                newton.close()
-                full.close()
-            return guess.solved(plain, State(full.to_modes(state.field), state.values))
+    def solve(self, guess: Solution, tolerance: float = 0.0) -> Solution:
+        """Newton's method on the guess's grid, to about this error in the scalars."""
+        # A fold's null vector is kept small, so a loose tolerance would not see its equation.
+        tolerance = max(0 if self.spec.fold else tolerance, _TOLERANCE)
+        with self.posed(guess) as (problem, plain):
+            tolerance /= plain.sensitivity
+            state = self.route.solve(problem, plain, guess.state, tolerance, self.effort)
+            return guess.solved(plain, state)
 
-    def flaw(self, profile: Profile) -> str | None:
+    def flaw(self, solution: Solution) -> str | None:
         """Why a converged solution is not the front that was asked for, if it is not."""
-        grid, basis = profile.grid, profile.cell_problem.basis
-        if self.columns:
-            columns, defects = decided(self.comm, census(basis, profile.cell))
-            if (columns, columns) != (2 * profile.cell_problem.repeat, defects * self.columns):
-                return f"it lays {defects} defect(s) in {columns} columns"
-        elif (seen := decided(self.comm, pattern(basis, profile.cell))) != hexagons(
-            self.orientation
-        ):
+        pattern, grid = self.spec.pattern, solution.grid
+        if seen := decided(self.comm, pattern.impostor(solution.cell_problem.basis, solution.cell)):
             return f"it has {seen} behind it"
-        if not self.stationary and profile.values["c"] <= 1e-6:
-            return "it does not advance"
-        if abs(profile.interface()) > 15:
+        if flaw := self.spec.motion.flaw(solution.values):
+            return flaw
+        if abs(solution.interface()) > _FURTHEST_INTERFACE:
             return "its interface has drifted away"
-        wake = profile.sizes(profile.core)[grid.z < min(0.6 * grid.zmin, 1.5 * profile.cut)]
-        if wake.max(initial=0) > 0.5:
-            return "its wake does not settle on the hexagons"
+        wake = solution.sizes(solution.core)[grid.z < min(0.6 * grid.zmin, 1.5 * solution.cut)]
+        if wake.max(initial=0) > _LARGEST_CORE_IN_WAKE:
+            return f"its wake does not settle on the {pattern.name}"
         return None
 
-    def attempt(self, guess: Profile) -> Profile | str:
+    def attempt(self, guess: Solution) -> Solution | str:
         """The front near a guess, or what went wrong."""
         try:
-            profile = self.solve(guess)
+            solution = self.solve(guess)
         except NewtonError as error:
             return f"Newton's method failed ({error})"
-        if flaw := self.flaw(profile):
+        if flaw := self.flaw(solution):
             return f"Newton's method found another solution: {flaw}"
-        grid = shown(self.model.units, profile.grid)
-        log.info("grid %s: %s", grid, self.model.say(profile.values, "kx", self.pace))
-        return profile
+        grid = self.model.units.shown(solution.grid)
+        log.info("grid %s: %s", grid, self.model.say(solution.values, *self.spec.unknowns))
+        return solution
 
-    def cold(self, values: Mapping[str, float]) -> Profile:
-        """The front, from a time simulation that runs on for as long as Newton needs."""
-        outcome: Profile | str = "the time simulation did not settle"
-        simulation = sightings(self.model, values, self.orientation)
-        for sighting in each_found_on_root(self.comm, self.model, simulation):
-            log.info("simulation: %s", self.model.say(sighting.values, "kx", "c"))
-            outcome = self.attempt(sighting.profile(self.comm, self.grid(sighting.values)))
-            if isinstance(outcome, Profile):
-                return outcome
-            log.info("%s", outcome)
-        advice = "a finer grid" if self.fixed else "--from a front at nearby parameters"
-        raise NoSolutionError(f"hexagons invade in a simulation, but {outcome}: try {advice}")
-
-    def warm(self, saved: Profile, values: Mapping[str, float]) -> Profile | None:
+    def from_saved(self, saved: Solution, values: Mapping[str, float]) -> Solution | None:
         """The front from one at nearby values, if that works."""
         guess = replace(saved, values={**saved.values, **values})
         outcome = self.attempt(guess.on(self.grid(guess.values, like=saved.grid)))
-        if isinstance(outcome, Profile):
+        if isinstance(outcome, Solution):
             return outcome
-        log.info("from the saved front %s; starting from cold", outcome)
+        log.info("from the saved front %s; starting from a simulation", outcome)
         return None
 
     def accuracy(self, tolerance: float) -> Accuracy:
-        free = "kx", "c", "ky" if self.perfect else None, self.free, self.fold, *self.exchange[:1]
-        unwanted = ("c", "extent") if self.stationary else ()
-        names = tuple(dict.fromkeys(name for name in free if name and name not in unwanted))
         return Accuracy(
-            tolerance, frozenset(self.fixed), self.admit, names, self.model.units.of_tolerance
+            tolerance,
+            frozenset(self.fixed),
+            self.admit,
+            self.spec.measured,
+            self.model.units.of_tolerance,
+            grids.directions(self.spec),
         )
 
-    def refined(self, profile: Profile, accuracy: Accuracy) -> Profile:
+    @stage("Error estimate")
+    def refined(self, solution: Solution, accuracy: Accuracy) -> Solution:
         """The front to the tolerance. One that a finer grid does not confirm is refused."""
         try:
-            profile = accuracy.refine(profile, self.solve)
-            flaw = self.flaw(profile)
+            solution = accuracy.refine(solution, self.solve)
+            flaw = self.flaw(solution)
         except NewtonError as error:
             flaw = f"Newton's method failed ({error})"
         if flaw:
@@ -202,4 +151,4 @@ class Finder:
                 "appears to be at a fold or the edge of the snaking region, "
                 "or the grid is too coarse"
             )
-        return profile
+        return solution

@@ -1,55 +1,47 @@
-"""Fronts that lay a defect every N columns, from cold.
-
-Such a front exists only in a window of the parameters, like a locked oscillator. A simulation
-that locks on N gives the guess. Otherwise, if a parameter is free, it is tuned until the mean
-spacing is N, and then solved for together with the front, in the middle of the window.
-"""
+"""Time simulations of a front that lays a defect every N columns, and tuning them to that N."""
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import agreed, decided, on_root
-from hexhpc.problems.solution import Profile
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import found_on_root
-from hexhpc.simulation.strip import Strip
-from hexhpc.studies.cells.relaxation import supercell
-from hexhpc.studies.fronts.locking import centred, freed
-from hexhpc.studies.fronts.solver import Finder
-from hexhpc.studies.guesses.simulated import (
-    at_onset,
-    check_flat_state,
-    coarse_strip,
-    lay_columns,
-    seed_cell,
-)
-from hexhpc.studies.guesses.snapshot import Sighting
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.flat_state import at_onset, check_flat_state
+from hexhpc.studies.guesses.simulated import coarse_strip, lay_columns, seed_cell
+from hexhpc.studies.guesses.snapshot import Snapshot
 
 log = logging.getLogger("hexhpc")
 
-_LOCKED = 4e-3  # in columns: how closely successive spacings agree once a simulation has locked
+#: In columns: how closely successive spacings agree once a simulation has locked.
+_LOCKED = 4e-3
+#: A bound on the distance between columns, by which the box is sized.
+_COLUMN_LENGTH = 6.5
+#: Simulations for the secant method. Bisection gets through a window of 32 columns in so many.
+_MOST_TRIALS = 24
 
 
 class _Simulation:
-    """A simulation with room for the front that is wanted, on one rank."""
+    """A simulation with room for two spacings of the `wanted` number of columns, on one rank."""
 
-    def __init__(self, model: Model, values: Mapping[str, float], wanted: int) -> None:
-        check_flat_state(model, values)
-        self.model, self.values, self.wanted = model, values, wanted
-        spacing = 6.5 * wanted
-        cell = seed_cell(model, values, 10)
-        self.strip: Strip = coarse_strip(cell, 100 + 2.2 * spacing, spacing + 20, 0.3)
+    def __init__(self, spec: FrontSpec, values: Mapping[str, float], wanted: int) -> None:
+        check_flat_state(spec.model, values)
+        self.spec, self.values, self.wanted = spec, values, wanted
+        spacing = _COLUMN_LENGTH * wanted
+        cell = seed_cell(spec.model, values, spec.pattern.primitive)
+        self.strip = coarse_strip(cell, wake=100 + 2.2 * spacing, lead=spacing + 20, dt=0.3)
 
     @property
     def gaps(self) -> NDArray:
         """The columns between successive defects, as fractions; the first is a transient."""
-        return np.diff(self.strip.columns.kinks)[1:]
+        return np.diff(self.strip.columns.defect_places)[1:]
 
     @property
     def mean(self) -> float:
@@ -83,31 +75,29 @@ class _Simulation:
             return f"a defect every {counts[0]} columns"
         return f"defects after {', '.join(map(str, counts))} columns"
 
-    def sighting(self) -> Sighting | None:
+    def snapshot(self) -> Snapshot | None:
         """The front, with the cell about the oldest defect that is clear of the left wall."""
         strip, wanted = self.strip, self.wanted
-        half = 3.3 * wanted
+        half = 3.3 * wanted  # of a spacing, with room to spare
         wake = strip.wake(strip.origin + half + 20, strip.interface - half - 12)
         defects = strip.columns.defects
         if len(defects) < 2 or not len(wake.defects):
             return None
-        after = wake.defects[np.argmin(np.abs(wake.kinks - wake.defects + 0.5))]
+        after = wake.defects[np.argmin(np.abs(wake.defect_places - wake.defects + 0.5))]
         kx, c = strip.columns.rates(max(defects[-1] - wanted, 0), defects[-1])
-        problem = supercell(self.model, wanted, 2, 2)
+        problem = CellProblem(self.spec.model, self.spec.pattern, self.spec.pattern.basis(2, 2))
         centre = (wake.x[after - 1] + wake.x[after]) / 2
-        return Sighting(strip, problem, {**self.values, "kx": kx, "c": c}, centre)
+        return Snapshot(strip, problem, {**self.values, "kx": kx, "c": c}, centre)
 
 
-class Watch:
+class SharedSimulation:
     """A simulation that rank 0 runs, and what it has shown, on every rank."""
 
-    def __init__(self, finder: Finder, values: Mapping[str, float]) -> None:
-        wanted = finder.columns
-        assert wanted
-        self._comm, self.values, self.wanted = finder.comm, decided(finder.comm, values), wanted
+    def __init__(self, solver: FrontSolver, values: Mapping[str, float], wanted: int) -> None:
+        self._comm, self.values = solver.comm, decided(solver.comm, values)
         self._simulation: Any = agreed(
-            finder.comm,
-            lambda: None if finder.comm.rank else _Simulation(finder.model, values, wanted),
+            solver.comm,
+            lambda: None if solver.comm.rank else _Simulation(solver.spec, values, wanted),
         )
 
     def run(self, defects: int) -> None:
@@ -120,79 +110,45 @@ class Watch:
 
         self.mean, self.last, self.locked, self.seen = on_root(self._comm, shown)
 
-    def attempt(self, finder: Finder) -> Profile | None:
-        sighting = found_on_root(finder.comm, finder.model, lambda: self._simulation.sighting())
-        if sighting is None:
+    def attempt(self, solver: FrontSolver) -> Solution | None:
+        snapshot = found_on_root(solver.comm, solver.model, lambda: self._simulation.snapshot())
+        if snapshot is None:
             return None
-        outcome = finder.attempt(sighting.profile(finder.comm, finder.grid(sighting.values)))
+        grid = solver.grid(snapshot.values)
+        outcome = solver.attempt(snapshot.travelling_guess(solver.comm, solver.spec, grid))
         if isinstance(outcome, str):
             log.info("%s", outcome)
             return None
         return outcome
 
 
-def defect_front(finder: Finder, values: Mapping[str, float]) -> tuple[Profile, Finder]:
-    """The front, and the finder that solves for it: with its `free` only if that was needed."""
-    held = replace(finder, free=None)
-    if finder.free is None:
-        watch = Watch(finder, values)
-        for defects in 6, 14, 30:
-            watch.run(defects)
-            log.info("simulation: %s", watch.seen)
-            if abs(watch.mean - watch.wanted) > 0.4:
-                break
-            if abs(watch.last - watch.wanted) < 0.05 and (profile := watch.attempt(held)):
-                return profile, held
-        model = finder.model
-        advice = f", or --free {model.control}" if model.definition.control else ""
-        raise NoSolutionError(
-            f"this appears to be outside the window of the front with a defect every "
-            f"{watch.wanted} columns, as a simulation shows {watch.seen}: try "
-            f"{model.damped(more=watch.mean <= watch.wanted)}{advice}"
-        )
-    tries = 0
-    for watch in _tuned(finder, values):
-        if watch.locked and (profile := watch.attempt(held)):
-            moved = abs(watch.values[finder.free] - values[finder.free]) > 1e-12
-            return profile, freed(finder, profile) if moved else held
-        if profile := watch.attempt(finder):
-            return centred(finder, profile)
-        if (tries := tries + 1) == 3:
-            break
-    raise NoSolutionError(
-        f"no window was found for a defect every {finder.columns} columns: Newton's method fails "
-        f"at {finder.model.say(watch.values, finder.free)}, where a simulation shows "
-        f"{watch.seen}"
-    )
-
-
-def _tuned(finder: Finder, values: Mapping[str, float]) -> Iterator[Watch]:
-    """Simulations whose mean spacing is ever nearer to N.
+def tuned_simulations(
+    solver: FrontSolver, values: Mapping[str, float], wanted: int, name: str
+) -> Iterator[SharedSimulation]:
+    """Simulations whose mean spacing is ever nearer to the `wanted` N, as `name` changes.
 
     Near the plain front's fold 1/N² is linear in the parameter, so the secant method works on it.
     """
-    name, wanted = finder.free, finder.columns
-    assert name and wanted
     # `value` is ky, or how far the control parameter lies on the damped side of onset.
-    model, is_control = finder.model, name != "ky"
-    zero = on_root(finder.comm, lambda: at_onset(model, values)[name]) if is_control else 0.0
+    model, is_control = solver.model, name != "ky"
+    zero = on_root(solver.comm, lambda: at_onset(model, values)[name]) if is_control else 0.0
     sign = model.damping if is_control else 1.0
     value = sign * (values[name] - zero)
     trials: dict[float, float] = {}
-    for _ in range(24):
+    for _ in range(_MOST_TRIALS):
         try:
-            watch = Watch(finder, {**values, name: zero + sign * value})
-            watch.run(5)
-            if abs(watch.mean - wanted) < 0.6:
-                watch.run(12)
+            simulation = SharedSimulation(solver, {**values, name: zero + sign * value}, wanted)
+            simulation.run(5)
+            if abs(simulation.mean - wanted) < 0.6:
+                simulation.run(12)
         except NoSolutionError:
             if not trials:
                 raise
             break
-        log.info("simulation at %s: %s", model.say(watch.values, name), watch.seen)
-        if watch.locked or abs(watch.mean - wanted) < 0.01:
-            yield watch
-        trials[value] = excess = watch.mean**-2 - wanted**-2
+        log.info("simulation at %s: %s", model.say(simulation.values, name), simulation.seen)
+        if simulation.locked or abs(simulation.mean - wanted) < 0.01:
+            yield simulation
+        trials[value] = excess = simulation.mean**-2 - wanted**-2
         value = _next_value(trials, value, excess, wanted, is_control)
     spacings = [(e + wanted**-2 + 1e-12) ** -0.5 for e in trials.values()]
     tried = [(zero + sign * value) * model.units.of(name) for value in trials]

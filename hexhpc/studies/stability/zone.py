@@ -10,20 +10,26 @@ from numpy.typing import NDArray
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import agreed, unlimited
+from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
 from hexhpc.problems.bloch import BlochOperator
-from hexhpc.problems.cell_family import FarField
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.cell_family import CellFamily
 from hexhpc.runs.sharing import found_on_root
 from hexhpc.solvers.eigen import EigenError, leading
 from hexhpc.solvers.problem import State
-from hexhpc.studies.cells.boundaries import BOX, centre_cell
-from hexhpc.studies.cells.relaxation import Cell
+from hexhpc.studies.cells.boundaries import WAVENUMBER_RANGE, centre_cell
 
 T = TypeVar("T")
-_LONG = 0.02  # the wavenumber at which long waves are sampled
+#: The wavenumber at which long waves are sampled: phase diffusion gives them rates near 1e-3.
+_LONG_WAVE = 0.02
+#: A cell that is uniform in y has a zone with no end in τ. Beyond this every wave is damped.
+_LARGEST_TAU = 2.0
+#: A smaller growth rate is the error of a neutral one.
+NEUTRAL_RATE = 1e-7
 
 
-def shared(comm: Any, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+def shared(comm: Comm, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
     """The work on every item, dealt out among the ranks, with the results on all of them."""
 
     def mine() -> list[T]:
@@ -43,13 +49,18 @@ def zone_points(operator: BlochOperator, points: int) -> NDArray:
     The origin, whose eigenvalues are zero at best, is replaced by a point next to it.
     """
     angle, width = np.linspace(0, np.pi / 2, 13), operator.kx / (2 - operator.glide)
-    ring = min(_LONG, width / 4) * np.stack([np.cos(angle), np.sin(angle)], axis=1)
-    mesh = np.meshgrid(np.linspace(0, width, points), np.linspace(0, operator.ky / 2, points))
+    ring = min(_LONG_WAVE, width / 4) * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    tau = (
+        np.linspace(0, operator.ky / 2, points)
+        if operator.ky
+        else np.linspace(0, _LARGEST_TAU, 4 * points)
+    )
+    mesh = np.meshgrid(np.linspace(0, width, points), tau)
     return np.concatenate([ring, np.stack(mesh, axis=-1).reshape(-1, 2)[1:]])
 
 
 def stability_map(
-    comm: Any, model: Model, values: Mapping[str, float], points: int = 41
+    comm: Comm, model: Model, values: Mapping[str, float], points: int = 41
 ) -> list[dict[str, Any]]:
     """Stability to all Bloch waves on a mesh in (k_x, k_y), out to the first unstable cells.
 
@@ -57,7 +68,7 @@ def stability_map(
     critical cell, and the ranks share each ring of cells.
     """
     centre = found_on_root(comm, model, lambda: centre_cell(model, values))
-    spacing, rows = (BOX[1] - BOX[0]) / (points - 1), []
+    spacing, rows = (WAVENUMBER_RANGE[1] - WAVENUMBER_RANGE[0]) / (points - 1), []
     ring: dict[tuple[int, int], Cell] = {(0, 0): centre}
     seen = set(ring)
     while ring:
@@ -85,9 +96,9 @@ def _neighbours(place: tuple[int, int]) -> Iterator[tuple[int, int]]:
 
 def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[str, Any]] | None:
     """The cell at these values and its row of the map, which names the first growing wave."""
-    if not all(BOX[0] <= values[name] <= BOX[1] for name in ("kx", "ky")):
+    if not all(WAVENUMBER_RANGE[0] <= values[name] <= WAVENUMBER_RANGE[1] for name in ("kx", "ky")):
         return None
-    with closing(FarField(near.problem, near.coefficients, MPI.COMM_SELF)) as cells:
+    with closing(CellFamily(near.problem, near.coefficients, MPI.COMM_SELF)) as cells:
         try:
             cell = Cell(near.problem, cells(State(np.zeros(0), values)), values)
         except UndefinedError:
@@ -96,7 +107,7 @@ def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[st
     growing = (
         p
         for p in zone_points(operator, 7)
-        if leading(operator(*p), 1, operator.oscillatory)[0].real > 1e-7
+        if leading(operator(*p), 1, operator.oscillatory)[0].real > NEUTRAL_RATE
     )
     sigma, tau = (
         (float(k) for k in wave) if (wave := next(growing, None)) is not None else (None, None)

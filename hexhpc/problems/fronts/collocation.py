@@ -10,9 +10,8 @@ from hexhpc.errors import InputError
 from hexhpc.grid.stencils import weights
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
-from hexhpc.problems.front import FrontProblem
-from hexhpc.problems.moving_frame import halo
-from hexhpc.results.grid import cut_off
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.moving_frame import halo_width
 from hexhpc.solvers.problem import Inverse, Jacobian, State
 
 
@@ -32,7 +31,7 @@ def _fourier(size: int, derivative: int) -> NDArray:
     return np.fft.ifft(symbol * np.fft.fft(np.eye(size), axis=0), axis=0).real
 
 
-class FullFrontProblem:
+class CollocationProblem:
     """The front problem by collocation, with no symmetry used and the whole Jacobian assembled.
 
     The field is w with axes (z, component, y, t). Only the cell and the two conditions come from
@@ -44,7 +43,7 @@ class FullFrontProblem:
     def __init__(self, reduced: FrontProblem) -> None:
         self.reduced, self.comm, self.unknowns = reduced, reduced.comm, reduced.unknowns
         self.noise, self.difference = 100 * reduced.noise, reduced.difference
-        grid, basis = reduced.grid, reduced.basis
+        grid, basis = reduced.space.grid, reduced.space.basis
         y, t = (np.arange(count) * 2 * np.pi / count for count in (grid.ny, grid.nt))
         in_y = np.cos(np.outer(basis.n, y))
         self._synthesis = (in_y[:, :, None] * basis.along_t(basis.wave, t)[:, None]).reshape(
@@ -58,7 +57,7 @@ class FullFrontProblem:
             self._objects.pop().destroy()
 
     def to_points(self, coefficients: NDArray) -> NDArray:
-        grid = self.reduced.grid
+        grid = self.reduced.space.grid
         return (coefficients @ self._synthesis).reshape(*coefficients.shape[:2], grid.ny, grid.nt)
 
     def to_modes(self, points: NDArray) -> NDArray:
@@ -69,8 +68,8 @@ class FullFrontProblem:
 
         Each maps the unknowns of the nodes within reach to (component, y, t) at that node.
         """
-        grid, equation = self.reduced.grid, self.reduced.model.at(state.values)
-        width, eye = halo(equation.linear, grid.order), np.eye(equation.components)
+        grid, equation = self.reduced.space.grid, self.reduced.spec.model.at(state.values)
+        width, eye = halo_width(equation.linear, grid.order), np.eye(equation.components)
         c, ky = state.values["c"], state.values["ky"]
 
         def term(in_z: int, mix: NDArray, in_y: int = 0, in_t: int = 0) -> sparse.csr_matrix:
@@ -90,28 +89,27 @@ class FullFrontProblem:
         jet = [term(0, eye), term(1, eye), term(0, eye, in_y=1)]
         return linear, jet if equation.uses_gradient else jet[:1]
 
-    def _padded(self, state: State) -> tuple[NDArray, NDArray, NDArray]:
-        """u and u_h with halos, and χ without."""
-        reduced, part = self.reduced, self.reduced.partition
-        width = halo(reduced.model.at(state.values).linear, reduced.grid.order)
-        z = reduced.grid.zmin + np.arange(part.start - width, part.stop + width) * reduced.grid.dz
-        far, chi = (
-            self.to_points(reduced.far(state, z)),
-            cut_off(z, reduced.cut).reshape(-1, 1, 1, 1),
-        )
-        return part.padded(state.field, width) + chi * far, far, chi[width:-width]
+    def _padded(self, state: State) -> tuple[NDArray, list[tuple[NDArray, NDArray]]]:
+        """u with halos; and for each far field, χ without halos and u_h with them."""
+        reduced = self.reduced
+        width = halo_width(reduced.spec.model.at(state.values).linear, reduced.space.grid.order)
+        u, z, parts = reduced.halo(width)(state.field), reduced.space.padded_z(width), []
+        for far in reduced.far_fields:
+            chi, cell = far.chi(z)[..., None], self.to_points(far.at(state, z))
+            u += chi * cell
+            parts.append((chi[width:-width], cell))
+        return u, parts
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         equation, (linear, jet) = self.reduced.equation(state), self._stencils(state)
-        u, far, chi = self._padded(state)
+        u, parts = self._padded(state)
 
-        def on_rows(field: NDArray) -> NDArray:
+        def g(field: NDArray) -> NDArray:
             first, *rest = _apply([linear, *jet], field)
             return first + equation.nonlinear(rest)
 
-        parts = agreed(self.comm, lambda: [on_rows(u), on_rows(far)])
-        conditions = self.reduced.conditions(State(self.to_modes(state.field), state.values))
-        return parts[0] - chi * parts[1], conditions
+        out = agreed(self.comm, lambda: g(u) - sum(chi * g(cell) for chi, cell in parts))
+        return out, self.reduced.conditions(State(self.to_modes(state.field), state.values))
 
     def linearise(self, state: State) -> Jacobian:
         matrix, ksp, x, y = self._assemble(state)
@@ -127,6 +125,7 @@ class FullFrontProblem:
             return (out + np.roll(out[:, :, ::-1], 1, axis=2)) / 2
 
         def factorise() -> Inverse:
+            # Approximate minimum fill, 30% of room to spare, and one block for each node.
             mumps = {7: 2, 14: 30, 15: -state.field[0].size}
             with default_options("direct_", {f"mat_mumps_icntl_{k}": v for k, v in mumps.items()}):
                 ksp.setOperators(matrix)
@@ -141,7 +140,7 @@ class FullFrontProblem:
 
     def _assemble(self, state: State) -> list:
         equation, (linear, jet) = self.reduced.equation(state), self._stencils(state)
-        part, size = self.reduced.partition, equation.components
+        part, size = self.reduced.space.partition, equation.components
         block, points = linear.shape[0], linear.shape[0] // size
         u = self._padded(state)[0]
         slopes = agreed(self.comm, lambda: equation.slopes(_apply(jet, u)))
@@ -187,5 +186,5 @@ class FullFrontProblem:
 def _apply(stencils: list[sparse.csr_matrix], padded: NDArray) -> list[NDArray]:
     """Each one-node stencil at every node that has all its neighbours."""
     block, reach = stencils[0].shape
-    windows = np.lib.stride_tricks.sliding_window_view(padded.ravel(), reach)[::block].T.copy()
-    return [(stencil @ windows).T.reshape(-1, *padded.shape[1:]) for stencil in stencils]
+    bands = np.lib.stride_tricks.sliding_window_view(padded.ravel(), reach)[::block].T.copy()
+    return [(stencil @ bands).T.reshape(-1, *padded.shape[1:]) for stencil in stencils]

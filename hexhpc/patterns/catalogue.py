@@ -1,0 +1,6 @@
+"""The patterns that users can ask for by name."""
+
+from hexhpc.patterns.hexagons import Hexagons
+from hexhpc.patterns.pattern import Pattern
+
+PATTERNS: dict[str, type[Pattern]] = {kind.name: kind for kind in (Hexagons,)}

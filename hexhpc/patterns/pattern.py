@@ -1,0 +1,104 @@
+"""What the rest of the package needs to know of a periodic pattern.
+
+A pattern's *cell* is one period of it: a function of ξ = k_x x / repeat and η = k_y y that is
+2π-periodic and even in both. Across the interface of a front it is a sequence of *columns*.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.equation import Equation
+
+#: Basic waves that are all smaller than this are what Newton's method leaves of a uniform state.
+UNIFORM_AMPLITUDE = 1e-6
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The base of every pattern. `str` gives its name for messages, such as "⟨10⟩ hexagons"."""
+
+    #: What users give as `--pattern`.
+    name: ClassVar[str]
+    #: k_x times the distance from one column to the next.
+    column_phase: ClassVar[float]
+    #: The n of the wave cos(n η) whose sign tells a column from the one before, if any does.
+    side_mode: ClassVar[int]
+    #: Whether the pattern has an inverse, with gaps for its spots, that is another pattern.
+    has_inverse: ClassVar[bool] = False
+    #: Wavenumbers that the lattice prescribes, so that users can neither choose nor vary them.
+    prescribed: ClassVar[Mapping[str, float]] = {}
+    #: Sizes of the grid, such as "ny", at which the pattern is represented exactly.
+    exact_sizes: ClassVar[Mapping[str, int]] = {}
+    #: What to try when a simulation shows something else than this pattern.
+    advice: ClassVar[str] = "other parameters"
+    #: The disturbances that a front's spectrum leaves out, where users could expect them in it.
+    stability_caveat: ClassVar[str | None] = None
+
+    @classmethod
+    def from_words(cls, orientation: int | None, columns: int | None) -> "Pattern":
+        """The pattern that a user's words describe, or `InputError` if they do not suit it."""
+        raise NotImplementedError
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """The inverse of `from_words`, with the name: what results say of their pattern."""
+        return {"pattern": self.name, "orientation": None, "columns": None}
+
+    @property
+    def lattice_words(self) -> dict[str, Any]:
+        """`words`, for results that never have a supercell."""
+        return {name: self.words[name] for name in ("pattern", "orientation")}
+
+    @property
+    def critical(self) -> dict[str, float]:
+        """k_x and k_y where every basic wave has the critical wavenumber, one."""
+        raise NotImplementedError
+
+    def basis(self, ny: int, nt: int) -> Basis:
+        """The Fourier modes on so many points that have the pattern's symmetry."""
+        raise NotImplementedError
+
+    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
+        """The sum of the basic waves, in phase at the origin, from which a cell is relaxed."""
+        raise NotImplementedError
+
+    def likely_kx(self, equation: Equation, ky: float) -> float:
+        """A first guess at the k_x that a front selects."""
+        raise NotImplementedError
+
+    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+        """What the coefficients (component, mode) hold instead of this pattern, if anything."""
+        raise NotImplementedError
+
+    @property
+    def solid_columns(self) -> bool:
+        """Whether a column shows in the mean over y. If not, spots are sought along their rows."""
+        return True
+
+    @property
+    def aspect(self) -> float | None:
+        """k_y / k_x of the undistorted pattern, if a front can be asked to keep it so."""
+        return None
+
+    @property
+    def repeat(self) -> float:
+        """k_x over the cell's lowest wavenumber in x: more than one for a supercell."""
+        return 1.0
+
+    @property
+    def primitive(self) -> "Pattern":
+        """The lattice without defects, from which a simulation starts."""
+        return self
+
+    def lengths(self, kx: float) -> dict[str, float]:
+        """Distances across the interface that results report, each inversely proportional to kx."""
+        return {}
+
+    def width(self, ky: float) -> float:
+        """The distance between two mirror lines along x, which is all that a simulation needs."""
+        return np.pi / ky

@@ -1,0 +1,124 @@
+"""What a front tends to at either end: the flat state, or a periodic pattern.
+
+Each end state brings its own part of the field, its own unknown scalars, and as many conditions.
+Fields are deviations from the flat state, so that one brings none of the three.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.partition import total
+from hexhpc.grid.space import Space
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.cell_family import CellFamily
+from hexhpc.problems.fronts.motion import Motion
+from hexhpc.results.grid import cut_off
+from hexhpc.solvers.problem import Condition, State
+
+#: The two ends, as the sign of z there.
+BEHIND, AHEAD = -1, 1
+#: Where χ is smaller, the far field is lost in rounding and is not evaluated.
+_NEGLIGIBLE_CUT_OFF = 1e-15
+#: A change of phase travels down the wake undamped, but the preconditioner damps it a little. So
+#: the preconditioner reads the phase no further from the interface than this and two periods of
+#: the cell: further off it would be lost in rounding, and the Krylov method would stagnate.
+_PHASE_READING_DISTANCE = 100.0
+#: An end that is less than this beyond that distance is as good a place to read the phase.
+_PHASE_READING_MARGIN = 30.0
+
+
+@dataclass(frozen=True)
+class Flat:
+    """The flat state."""
+
+    unknowns: ClassVar[tuple[str, ...]] = ()
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """A stationary pattern, whose wavenumber across the interface the front selects."""
+
+    pattern: Pattern
+
+    unknowns: ClassVar[tuple[str, ...]] = ("kx",)
+
+
+EndState = Flat | Periodic
+
+
+class FarField:
+    """A periodic end state on a space: the term χ(z) u_h(κ z + t, y) of the front.
+
+    u_h is the cell and κ = k_x / repeat its wavenumber. The cut-off χ is one at the `end`, and
+    falls to zero at the distance `cut` from the interface, where `cut` is negative.
+    """
+
+    def __init__(
+        self, end: int, space: Space, motion: Motion, cell: CellProblem, guess: NDArray, cut: float
+    ) -> None:
+        self.end, self.space, self.motion, self.cut = end, space, motion, cut
+        self.cell_problem, self.cells = cell, CellFamily(cell, guess, space.comm)
+
+    @property
+    def length(self) -> float:
+        """The distance from the interface to this end of the interval."""
+        return -self.space.grid.zmin if self.end == BEHIND else self.space.grid.zmax
+
+    def wavenumber(self, state: State) -> float:
+        """κ."""
+        return self.cell_problem.wavenumber(state.values)
+
+    def chi(self, z: NDArray) -> NDArray:
+        """χ, shaped to multiply a field."""
+        return cut_off(-self.end * z, self.cut)[:, None, None]
+
+    def at(self, state: State, z: NDArray, slope: bool = False) -> NDArray:
+        """u_h(κ z + t, y) at these z, or its `slope` ∂t u_h. Collective."""
+        basis, cell = self.cell_problem.basis, self.cells(state)
+        cell = basis.dt(cell) if slope else cell
+        return self.motion.cell_on_core_modes(basis, cell, self.wavenumber(state) * z)
+
+    def support(self, z: NDArray, width: int) -> slice:
+        """Those of some nodes with halos at which χ matters, and a stencil's length more."""
+        return self._from_end(z, np.count_nonzero(self.chi(z) > _NEGLIGIBLE_CUT_OFF) + 2 * width)
+
+    def condition(self, anchor: State) -> Condition:
+        """⟨∂t u_h, w⟩ = 0 over the last wavelength: the core does not shift the far field."""
+        space, grid = self.space, self.space.grid
+        inner = self.end * (self.length - 2 * np.pi / anchor.values["kx"])
+        share = np.clip(self.end * (space.z - inner) / grid.dz, 0, 1)
+        rows = self._from_end(space.z, np.count_nonzero(share))
+        weight = share[rows, None, None] * space.weight
+
+        def on_rows(state: State) -> NDArray:
+            return weight * self.at(state, space.z[rows], slope=True) / self.cell_problem.repeat
+
+        def gradient(state: State) -> NDArray:
+            row = np.zeros_like(state.field)
+            row[rows] = on_rows(state)
+            return row
+
+        return Condition(
+            lambda state: float(total(space.comm, np.vdot(on_rows(state), state.field[rows]))),
+            gradient,
+        )
+
+    def nearer_gradient(self, state: State) -> NDArray | None:
+        """For the preconditioner: the condition's gradient, moved in if the end is far off."""
+        distance = self.end * self.space.z
+        outer = _PHASE_READING_DISTANCE + 4 * np.pi / self.wavenumber(state)
+        if outer > self.length - _PHASE_READING_MARGIN:
+            return None
+        rows = (distance <= outer) & (distance > outer - 2 * np.pi / state.values["kx"])
+        row = np.zeros_like(state.field)
+        row[rows] = self.at(state, self.space.z[rows], slope=True) * self.space.weight
+        return row / self.cell_problem.repeat
+
+    def _from_end(self, z: NDArray, count: int) -> slice:
+        """The `count` nodes nearest to this end."""
+        count = min(count, len(z))
+        return slice(0, count) if self.end == BEHIND else slice(len(z) - count, len(z))

@@ -1,0 +1,131 @@
+"""How a front moves, which decides the modes of its core and the scalar that its interface has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.partition import total
+from hexhpc.problems.moving_frame import Linearised
+from hexhpc.problems.preconditioners.two_level import two_level
+from hexhpc.solvers.problem import Condition, Jacobian, State
+
+if TYPE_CHECKING:
+    from hexhpc.problems.fronts.problem import FrontProblem
+
+#: The factors of the preconditioner are stale once a change of k_x has moved the far end of the
+#: wake by this many radians.
+_STALE_PHASE = 0.3
+#: A smaller speed is what Newton's method leaves of a front that stands still.
+_LEAST_SPEED = 1e-6
+
+
+class Motion:
+    """What the solver, the branch and the writer ask of a way of moving."""
+
+    #: The scalar that `condition` determines. It is monotone through the folds of a branch.
+    unknown: ClassVar[str]
+    #: All scalars that a saved front needs for its motion.
+    scalars: ClassVar[tuple[str, ...]]
+    #: Those that are prescribed or mere labels, and so have no error estimate.
+    labels: ClassVar[tuple[str, ...]] = ()
+    #: What results say of it.
+    words: ClassVar[Mapping[str, Any]]
+
+    def core_basis(self, cell_basis: Basis) -> Basis:
+        """The modes of the core."""
+        raise NotImplementedError
+
+    def cell_on_core_modes(self, cell_basis: Basis, cell: NDArray, angles: NDArray) -> NDArray:
+        """u_h(t + angle, y) for each angle, as a field (angle, component, mode of the core)."""
+        raise NotImplementedError
+
+    def highest_wavenumber(self, c: float) -> float:
+        """In x: what the modes in t must reach for errors near 1e-5, at the speed c."""
+        raise NotImplementedError
+
+    def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
+        """The condition at the interface, given the `mode` that translates the anchor's."""
+        raise NotImplementedError
+
+    def jacobian(self, problem: "FrontProblem", operator: Linearised, state: State) -> Jacobian:
+        """The operator and the conditions' gradients, with the preconditioner that suits them."""
+        raise NotImplementedError
+
+    def bytes_per_unknown(self, per_node: int) -> float:
+        """A bound on the memory of a solve, with so many unknowns at each node."""
+        raise NotImplementedError
+
+    def least_shift(self, dz: float, column: float) -> float:
+        """The front can be moved along z by multiples of this, given a step and a column."""
+        raise NotImplementedError
+
+    def rephased(self, basis: Basis, field: NDArray, angle: float, columns: int) -> NDArray:
+        """A field that was moved along z by κ · shift = `angle`, in phase with the cell again."""
+        raise NotImplementedError
+
+    def relabelled(self, values: Mapping[str, float], columns: int) -> dict[str, float]:
+        """The scalars after z = 0 has been moved by so many columns."""
+        return dict(values)
+
+    def flaw(self, values: Mapping[str, float]) -> str | None:
+        """Why a solution with these scalars does not move as it should, if it does not."""
+        return None
+
+
+@dataclass(frozen=True)
+class Travelling(Motion):
+    """An invasion at an unknown speed c > 0. The core has all the modes of the cell."""
+
+    unknown = "c"
+    scalars = ("c",)
+    words: ClassVar[Mapping[str, Any]] = {"stationary": False}
+
+    def core_basis(self, cell_basis: Basis) -> Basis:
+        return cell_basis
+
+    def cell_on_core_modes(self, cell_basis: Basis, cell: NDArray, angles: NDArray) -> NDArray:
+        return cell_basis.shifted(cell, angles)
+
+    def highest_wavenumber(self, c: float) -> float:
+        """Near depinning the interface moves in jumps, whose harmonics grow in number as 1/c."""
+        return 4.0 + 0.5 / c
+
+    def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
+        """⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0: the interface stays where it was."""
+        row = mode * problem.space.weight
+
+        def overlap(state: State) -> float:
+            return float(total(problem.comm, np.vdot(row, state.field)))
+
+        old = overlap(anchor)
+        return Condition(lambda state: overlap(state) - old, lambda _: row)
+
+    def jacobian(self, problem: "FrontProblem", operator: Linearised, state: State) -> Jacobian:
+        kx, length = state.values["kx"], max(far.length for far in problem.far_fields)
+        nearer = (far.nearer_gradient(state) for far in problem.far_fields)
+        return Jacobian(
+            operator,
+            problem.condition_rows(state),
+            lambda: replace(
+                two_level(operator, problem.wavenumber(state)),
+                outdated=lambda values: abs(values["kx"] - kx) * length > _STALE_PHASE,
+            ),
+            stand_ins={k: row for k, row in enumerate(nearer, 1) if row is not None},
+        )
+
+    def bytes_per_unknown(self, per_node: int) -> float:
+        """Measured on large defect fronts: mostly Krylov vectors, and the low modes' factors."""
+        return 900.0
+
+    def least_shift(self, dz: float, column: float) -> float:
+        return dz
+
+    def rephased(self, basis: Basis, field: NDArray, angle: float, columns: int) -> NDArray:
+        return basis.shifted(field, -angle)
+
+    def flaw(self, values: Mapping[str, float]) -> str | None:
+        return "it does not advance" if values["c"] <= _LEAST_SPEED else None

@@ -1,0 +1,77 @@
+"""Which front is meant: every kind is an instance of `FrontSpec`."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+from hexhpc.grid.space import Space
+from hexhpc.models.equation import Model
+from hexhpc.parallel.mpi import Comm
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, EndState, Flat, Periodic
+from hexhpc.problems.fronts.motion import Motion, Travelling
+from hexhpc.results.grid import Grid
+from hexhpc.solvers.problem import Condition
+
+if TYPE_CHECKING:
+    from hexhpc.problems.fronts.problem import FrontProblem
+
+
+class Constraint(Protocol):
+    """One more condition on a front, for which one more scalar is solved."""
+
+    @property
+    def unknown(self) -> str: ...
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """What the result of a branch says of it."""
+
+    def condition(self, problem: "FrontProblem") -> Condition: ...
+
+
+@dataclass(frozen=True)
+class FrontSpec:
+    """An equation, two end states, a motion, and which scalars are given.
+
+    The unknown scalars are those of the end states, of the motion and of the `constraints`. The
+    front is at a fold in the parameter `fold`, if one is named, which is then unknown too.
+    `exchange`, if given, is a scalar to set free and one to hold in its place.
+    """
+
+    model: Model
+    behind: EndState
+    ahead: EndState = field(default_factory=Flat)
+    motion: Motion = field(default_factory=Travelling)
+    constraints: tuple[Constraint, ...] = ()
+    fold: str | None = None
+    exchange: tuple[str, ...] = ()
+
+    @property
+    def periodic_ends(self) -> dict[int, Periodic]:
+        ends = {BEHIND: self.behind, AHEAD: self.ahead}
+        return {end: state for end, state in ends.items() if isinstance(state, Periodic)}
+
+    @property
+    def pattern(self) -> Pattern:
+        """The pattern on whose torus the field lives."""
+        return next(iter(self.periodic_ends.values())).pattern
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The scalars that the front itself selects, with no constraint, fold or exchange."""
+        return (*self.behind.unknowns, *self.ahead.unknowns, self.motion.unknown)
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The scalars whose errors are estimated."""
+        freed = (*(c.unknown for c in self.constraints), self.fold, *self.exchange[:1])
+        names = dict.fromkeys((*self.unknowns, *freed))
+        return tuple(name for name in names if name and name not in self.motion.labels)
+
+    def cell_problem(self, grid: Grid) -> CellProblem:
+        return CellProblem(self.model, self.pattern, self.pattern.basis(grid.ny, grid.nt))
+
+    def space(self, comm: Comm, grid: Grid) -> Space:
+        basis = self.motion.core_basis(self.pattern.basis(grid.ny, grid.nt))
+        return Space(comm, grid, basis, len(self.model.components))

@@ -1,0 +1,43 @@
+"""Names for the axes of a result's arrays, by which xarray and netCDF readers know them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.results.io import tables
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array with a name for each axis. `path` is where a file has it already, if it does."""
+
+    dimensions: tuple[str, ...]
+    values: NDArray
+    path: str | None = None
+
+
+@dataclass
+class Labelled:
+    """A result as one flat set of variables, and its scalars as attributes."""
+
+    variables: dict[str, Variable] = field(default_factory=dict)
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    def add_scalars(self, facts: Mapping[str, Any]) -> None:
+        """Numbers and text; nested ones under names such as `error_c`. netCDF has no booleans."""
+        for name, value in tables.flattened(facts).items():
+            if isinstance(value, int | float | str):
+                self.attributes[name] = int(value) if isinstance(value, bool) else value
+
+    def add_tables(self, facts: Mapping[str, Any], taken: set[str]) -> None:
+        """Each table is a dimension. The first one's columns keep their names if they are free."""
+        found = {name: rows for name, rows in facts.items() if tables.is_table(rows)}
+        taken = taken | found.keys() | self.variables.keys()
+        taken |= {name for variable in self.variables.values() for name in variable.dimensions}
+        for k, (table, rows) in enumerate(found.items()):
+            for name, column in tables.flattened(tables.columns(rows)).items():
+                name = f"{table}_{name}" if k or name in taken else name
+                self.variables[name] = Variable((table,), np.asarray(column))

@@ -1,0 +1,197 @@
+"""Results about fronts."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from hexhpc.results.result import Result, Row
+
+#: What results of format version 1 leave unsaid.
+ALWAYS_HEXAGONS = {"pattern": "hexagons"}
+
+
+class BranchResult(Result):
+    """A branch of fronts, or of their folds.
+
+    Attributes:
+        model: the equation's name.
+        pattern, orientation, columns, stationary, perfect: which front was followed.
+        vary, to: the parameter, and the value that the run headed for.
+        fold: on a curve of folds, the parameter in which they are folds.
+        points: the table of fronts, in order along the curve. A row has the parameters, `ky`,
+            `kx`, `kt`, `c`, `error`, `warnings` and `index`, and in a folder its `file`.
+        folds: the table of the folds that were passed, likewise.
+        stop_code, stop_reason: why the run ended, as a word and as a sentence.
+    """
+
+    _KIND = "branch"
+    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
+
+    model: str
+    pattern: str
+    orientation: int | None
+    columns: int | None
+    stationary: bool
+    perfect: bool
+    vary: str
+    to: float
+    fold: str | None
+    points: list[Row]
+    folds: list[Row]
+    stop_code: str
+    stop_reason: str
+
+
+class SpectrumResult(Result):
+    """The Floquet exponents of a front.
+
+    Attributes:
+        model: the equation's name.
+        pattern, orientation, ky, kx, c: the front's.
+        frequency: 2π over the front's period. Exponents lie within half of it of the real axis.
+        eigenvalues: the table of exponents, largest real part first, with `real`, `imag`,
+            `symmetry`, `location`, `neutral`, `overlap` and `continuous`.
+        stable: the verdict; None if it cannot be told.
+        growth: the leading growth rate, the translations aside.
+        instability: whether growing modes peak at the "interface" or in the "wake".
+        unstable: how many exponents grow, in each symmetry class.
+        warnings: what limits the verdict.
+        z: the nodes of the leading modes, which are the arrays `mode0`, `mode1`, …
+    """
+
+    _KIND = "spectrum"
+    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
+
+    model: str
+    pattern: str
+    orientation: int | None
+    ky: float
+    kx: float
+    c: float
+    frequency: float
+    eigenvalues: list[Row]
+    stable: bool | None
+    growth: float | None
+    instability: str | None
+    unstable: dict[str, int] | None
+    warnings: list[str]
+    z: NDArray[Any]
+
+    def _axes(self, name: str) -> tuple[str, ...] | None:
+        if found := re.fullmatch(r"(n|m|mode)(\d+)", name):
+            waves = f"wave{found[2]}"
+            return ("z", "real_imag", "component", waves) if found[1] == "mode" else (waves,)
+        return ("z",) if name == "z" else None
+
+
+class CompatibilityResult(Result):
+    """The cell that the ⟨10⟩ and ⟨11⟩ fronts both select.
+
+    Attributes:
+        model: the equation's name.
+        kx, ky, ratio: the ⟨10⟩ front's wavenumbers, and k_y / k_x.
+        c10, c11: the two speeds.
+        error: for `kx`, `ky`, `c10` and `c11`.
+        diagram: the table of both fronts' branches in their own k_y.
+        boundaries, map: only with `boundaries`; as in `BoundariesResult`.
+    """
+
+    _KIND = "compatibility"
+
+    model: str
+    kx: float
+    ky: float
+    ratio: float
+    c10: float
+    c11: float
+    error: dict[str, float]
+    diagram: list[Row]
+    boundaries: list[Row]
+    map: list[Row]
+
+
+class SnakeResult(Result):
+    """The snaking region of a stationary front.
+
+    Attributes:
+        model: the equation's name.
+        pattern, orientation, ky: which front was followed.
+        control: the parameter in which it snakes.
+        mu_left, mu_right: the edges, as values of that parameter.
+        kx_left, kx_right: the selected wavenumbers there.
+        error: for those four.
+        warnings: what keeps the errors over the tolerance.
+        points: the table of fronts up the snake.
+        edges, stop_reasons: only with `vary`; the table of both edges, and why each ends.
+    """
+
+    _KIND = "snake"
+    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
+
+    model: str
+    pattern: str
+    orientation: int | None
+    ky: float
+    control: str
+    mu_left: float
+    mu_right: float
+    kx_left: float
+    kx_right: float
+    error: dict[str, float]
+    warnings: list[str]
+    points: list[Row]
+    edges: list[Row]
+    stop_reasons: list[str]
+
+
+class AmplitudeResult(Result):
+    """A front of the amplitude equations.
+
+    Attributes:
+        mu, nu, alpha, q: as given.
+        c: the speed, negative if the hexagons retreat.
+        error: for `c`.
+        q_max: the largest stretch at which the hexagons exist.
+        z, amplitudes: the nodes, and the three amplitudes at each.
+        vary, points: only with `vary`; the parameter, and the table of fronts in it.
+    """
+
+    _KIND = "amplitude"
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {"z": ("z",), "amplitudes": ("z", "wave")}
+
+    mu: float
+    nu: float
+    alpha: float
+    q: float
+    c: float
+    error: dict[str, float]
+    q_max: float
+    z: NDArray[Any]
+    amplitudes: NDArray[Any]
+    vary: str
+    points: list[Row]
+
+
+class EstimateResult(Result):
+    """The size of a job, from a dry run.
+
+    Attributes:
+        first_grid: the grid that the solve starts on.
+        unknowns: the size that error control is likely to reach.
+        ranks, memory_per_rank_mb: the ranks of this call, and the peak memory of each.
+        suggested_ranks: as many as are kept busy, or as the memory needs.
+        by_ranks: the table of the memory on other rank counts.
+        warnings: why the job would be refused here.
+    """
+
+    _KIND = "estimate"
+
+    first_grid: dict[str, float]
+    unknowns: int
+    ranks: int
+    memory_per_rank_mb: int
+    suggested_ranks: int
+    by_ranks: list[Row]
+    warnings: list[str]

@@ -1,0 +1,96 @@
+"""Results of time simulations."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from hexhpc.results.kinds.fronts import ALWAYS_HEXAGONS
+from hexhpc.results.result import Result
+
+_AXES = {
+    "t": ("t",),
+    "x": ("x",),
+    "y": ("y",),
+    "origin": ("t",),
+    "u": ("t", "component", "y", "x"),
+    "interface": ("sample", "time_and_position"),
+}
+
+
+class StripResult(Result):
+    """A simulation of a front on a strip.
+
+    Attributes:
+        model, components: the names of the equation and of its fields.
+        pattern, orientation, ky: which front was seeded.
+        c, kx, jump_time: over whole cycles in the second half of the run; None if it was too short.
+        drift: the change in `c` and `kx` between the last two quarters.
+        columns_laid, defect_columns: how many in all, and between successive defects.
+        time, stop_code, stop_reason: when and why the run ended.
+        t, u: the times of the snapshots, and those with axes (t, component, y, x).
+        x, y, origin: their points, where x counts from the `origin` that the box had at each time.
+        mirrored: whether y covers half a period, between two mirror lines.
+        interface: rows of a time and the interface's position.
+    """
+
+    _KIND = "strip"
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
+    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
+
+    model: str
+    components: list[str]
+    pattern: str
+    orientation: int | None
+    ky: float
+    c: float
+    kx: float | None
+    jump_time: float | None
+    drift: dict[str, float] | None
+    columns_laid: int
+    defect_columns: list[int]
+    time: float
+    stop_code: str
+    stop_reason: str
+    t: NDArray[Any]
+    u: NDArray[Any]
+    x: NDArray[Any]
+    y: NDArray[Any]
+    origin: NDArray[Any]
+    mirrored: bool
+    interface: NDArray[Any]
+
+
+class PatchResult(Result):
+    """A simulation of a growing patch. What the run was too short to measure is None.
+
+    Attributes:
+        model, components: the names of the equation and of its fields.
+        cx, cy, jump_time_x, jump_time_y: the speeds and the times between jumps along the axes.
+        kx, ky: the wavenumbers inside the patch.
+        time, stop_code, stop_reason: when and why the run ended.
+        t, u, x, y: the times of the snapshots, those with axes (t, component, y, x), their points.
+        mirrored: whether they cover a quarter of the plane, between mirror lines.
+        interface: rows of a time and how far the patch reaches along x and along y.
+    """
+
+    _KIND = "patch"
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
+
+    model: str
+    components: list[str]
+    cx: float | None
+    cy: float | None
+    jump_time_x: float | None
+    jump_time_y: float | None
+    kx: float | None
+    ky: float | None
+    time: float
+    stop_code: str
+    stop_reason: str
+    t: NDArray[Any]
+    u: NDArray[Any]
+    x: NDArray[Any]
+    y: NDArray[Any]
+    mirrored: bool
+    interface: NDArray[Any]

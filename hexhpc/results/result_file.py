@@ -1,0 +1,27 @@
+"""The HDF5 layout of a `Result`."""
+
+from typing import TypeVar
+
+import h5py
+
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike
+from hexhpc.results.kinds import cells, fronts, simulations  # noqa: F401  (they define the kinds)
+from hexhpc.results.result import Result
+
+R = TypeVar("R", bound=Result)
+KINDS: dict[str, type[Result]] = {kind._KIND: kind for kind in Result.__subclasses__()}
+
+
+def save_result(path: PathLike, result: Result) -> None:
+    hdf5.save(path, result.kind, result.layout(), labelled=result._labelled())
+
+
+def read_result(file: h5py.File, arrays: bool = True) -> Result:
+    """The result in an open file, as the class of its kind."""
+    return read_as(KINDS.get(file.attrs["kind"], Result), file, arrays)
+
+
+def read_as(kind: type[R], file: h5py.File, arrays: bool = True) -> R:
+    facts, provenance = hdf5.get(file["result"]), hdf5.get(file["provenance"])
+    return kind(file.attrs["kind"], facts, hdf5.get(file["arrays"]) if arrays else {}, provenance)

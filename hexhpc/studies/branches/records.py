@@ -1,0 +1,36 @@
+"""What is kept of each point of a branch."""
+
+from dataclasses import asdict
+
+from hexhpc.runs.branch_store import Record
+from hexhpc.runs.storage import Outcome
+from hexhpc.solvers.continuation import Point
+from hexhpc.studies.branches.curve import FrontCurve, solution_at
+
+
+def record(point: Point, at_fold: bool = False) -> Record:
+    """The point's front, its row of the table in the user's units, and its bookmark in ours."""
+    curve, notes, values = point.curve, dict(point.notes), point.state.values
+    assert isinstance(curve, FrontCurve)
+    solver, spec, solution = curve.solver, curve.solver.spec, solution_at(point)
+    at_fold = notes.pop("at_fold", False) or at_fold
+    row = {
+        **{name: values[name] for name in (*spec.model.parameters, "ky", "kx", "c")},
+        "kt": values["kx"] * values["c"],
+        **spec.pattern.lengths(values["kx"]),
+        **{name: values[name] for name in spec.unknowns},
+        **notes,
+        "warnings": "; ".join(notes["warnings"]),
+    }
+    bookmark = {
+        "tangent": curve.landmarks(point.tangent),
+        "step": point.step,
+        "probes": curve.probes,
+        "held": curve.held,
+        "folds": point.folds,
+        "stop": point.stop and asdict(point.stop),
+        "fold_in": spec.fold or (curve.parameter if at_fold else None),
+    }
+    route, size = solver.route.name, solver.route.unknowns(solution.space)
+    outcome = Outcome(solution, notes["error"], notes["warnings"], solver.effort, route, size)
+    return Record(outcome, spec.model.units.outward(row), bookmark)

@@ -1,0 +1,51 @@
+"""What is reported of one cell: its energy, its Hamiltonian, its stability, and their errors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.problems.bloch import coperiodic_rates
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.energy import energy, hamiltonian
+from hexhpc.studies.cells.curve import FINE, CellCurve
+
+#: What Newton's method leaves in a cell's scalars, and the least growth rate that is believed.
+_ERROR_FLOOR, _NEUTRAL_RATE = 1e-11, 1e-9
+
+
+def described(find: Callable[[float], Cell], at_fold: bool) -> tuple[Cell, dict[str, Any]]:
+    """The cell on the finer of two bases, and its facts, whose errors are the two's differences.
+
+    `find` solves for it with the modes up to a given wavenumber.
+    """
+    coarse, fine = find(FINE), find(1.3 * FINE)
+    before, facts = _facts(coarse), _facts(fine)
+    error = {
+        name: abs(value - before[name]) + _ERROR_FLOOR
+        for name, value in facts.items()
+        if value is not None and value != before[name]
+    }
+    undecided = at_fold or abs(facts["growth"]) < error.get("growth", 0) + _NEUTRAL_RATE
+    return fine, {**facts, "stable": None if undecided else facts["growth"] < 0, "error": error}
+
+
+def _facts(cell: Cell) -> dict[str, Any]:
+    problem, state = cell.problem, cell.state
+    facts: dict[str, Any] = {k: cell.values[k] for k in (*problem.model.parameters, "kx", "ky")}
+    facts |= {"hamiltonian": None, "energy": None}
+    if problem.model.at(cell.values).variational:
+        facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
+        facts["energy"] = energy(problem).value(state)
+    return facts | {"growth": max(coperiodic_rates(problem, state).values())}
+
+
+def at_its_fold(start: Cell) -> Cell:
+    """The cell with the same wavenumbers at the most damping at which it exists."""
+    model = start.problem.model
+    limit = start.values[model.control] + 100 * model.damping
+    past = CellCurve(start.problem).to_fold(start.state, model.control, model.damping, limit)
+    if past is None or past.fold is None:
+        raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
+    return start.at_state(past.fold.state)

@@ -1,0 +1,180 @@
+"""The strategy for a front that lays a defect every N columns.
+
+Like a locked oscillator, such a front exists only in a *window* of the parameters, and has a phase:
+how far each defect is born from where it will stay. A parameter is about sinusoidal in the phase,
+and turns back at the window's edges. Between them lies the stable side, on which making defects
+rarer lowers the phase.
+
+A simulation that locks on N gives the guess. Otherwise, if a parameter is free, it is tuned until
+the mean spacing is N, and then solved for together with the front, in the middle of the window.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.problems.fronts.constraints import DefectPhase
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.solvers.continuation import Stop, StoppedError
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import State, dot
+from hexhpc.studies.fronts.accuracy import Accuracy
+from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.defects import SharedSimulation, tuned_simulations
+
+log = logging.getLogger("hexhpc")
+
+#: Defects after which a simulation is looked at. Near a window's edge it is slow to lock.
+_DEFECTS_BEFORE_GUESSES = 6, 14, 30
+#: In columns. A mean spacing further from N than the first belongs to another window; a last
+#: spacing nearer than the second is close enough for Newton's method.
+_OTHER_WINDOW, _NEARLY_LOCKED = 0.4, 0.05
+#: Tuned simulations that are tried as guesses.
+_TUNED_GUESSES = 3
+#: Steps in the phase, in a branch's arclength. A window is about three of them wide.
+_PHASE_STEP, _MOST_PHASE_STEPS = 0.015, 8
+#: A tangent with less than this share of its size at the interface moves only the wake.
+_LEAST_SHARE_AT_INTERFACE = 0.05
+
+_UNDECIDED = Stop(
+    "undecided_defect",
+    "the branch ends here: each defect is born on a column, between two places where it could "
+    "stay, and only the wake changes further",
+)
+
+
+@dataclass(frozen=True)
+class DefectLaying(Strategy):
+    """A defect comes every so many `columns`. The parameter `free`, if any, may be moved."""
+
+    columns: int
+    free: str | None = None
+
+    expects_folds = True
+
+    def first_front(
+        self, solver: FrontSolver, values: Mapping[str, float]
+    ) -> tuple[Solution, FrontSolver]:
+        """The solver that is returned has the parameter free only if it had to be moved."""
+        held = solver.posing(constraints=())
+        if self.free is None:
+            return self._at_given_values(held, values), held
+        simulations = tuned_simulations(solver, values, self.columns, self.free)
+        for simulation in islice(simulations, _TUNED_GUESSES):
+            if simulation.locked and (solution := simulation.attempt(held)):
+                moved = abs(simulation.values[self.free] - values[self.free]) > 1e-12
+                return solution, _at_own_phase(solver, self.free, solution) if moved else held
+            if solution := simulation.attempt(_at_phase(solver, self.free, 0.0)):
+                return _in_mid_window(solver, self.free, solution)
+        raise NoSolutionError(
+            f"no window was found for a defect every {self.columns} columns: Newton's method fails "
+            f"at {solver.model.say(simulation.values, self.free)}, where a simulation shows "
+            f"{simulation.seen}"
+        )
+
+    def _at_given_values(self, solver: FrontSolver, values: Mapping[str, float]) -> Solution:
+        simulation, model = SharedSimulation(solver, values, self.columns), solver.model
+        for defects in _DEFECTS_BEFORE_GUESSES:
+            simulation.run(defects)
+            log.info("simulation: %s", simulation.seen)
+            if abs(simulation.mean - self.columns) > _OTHER_WINDOW:
+                break
+            nearly_locked = abs(simulation.last - self.columns) < _NEARLY_LOCKED
+            if nearly_locked and (solution := simulation.attempt(solver)):
+                return solution
+        advice = f", or --free {model.control}" if model.definition.control else ""
+        raise NoSolutionError(
+            f"this appears to be outside the window of the front with a defect every "
+            f"{self.columns} columns, as a simulation shows {simulation.seen}: try "
+            f"{model.damped(more=simulation.mean <= self.columns)}{advice}"
+        )
+
+    def refined(
+        self, solver: FrontSolver, solution: Solution, tolerance: float
+    ) -> tuple[Solution, Accuracy, FrontSolver]:
+        try:
+            return super().refined(solver, solution, tolerance)
+        except NoSolutionError:
+            if self.free is None or solver.spec.constraints:
+                raise
+        # A finer grid has moved the window off the value that was given.
+        return super().refined(_at_own_phase(solver, self.free, solution), solution, tolerance)
+
+    def longest_step(self, spec: FrontSpec) -> float:
+        """Moving the defects changes the core far more than it changes the scalars."""
+        return 0.15
+
+    def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
+        """From any front but a stable one, a fold need not be an edge of the window."""
+        free = solver.model.definition.control or "ky"
+        stable = _steepness(solver, free, _slope(_at_phase(solver, free, 0.0), first)) > 0
+        if not stable:
+            log.warning("the first front is unstable, past a fold: going one way only")
+        return stable
+
+    def check_point(self, solution: Solution, tangent: State) -> None:
+        sizes = solution.sizes(tangent.field)
+        at_interface = sizes[solution.grid.z > solution.cut / 2].max()
+        if at_interface < _LEAST_SHARE_AT_INTERFACE * sizes.max():
+            raise StoppedError(_UNDECIDED)
+
+    @property
+    def likely_growth(self) -> float:
+        """Fitted to 4 to 32 columns: in a narrow window c is sensitive to every error."""
+        return max(super().likely_growth, 0.72 * self.columns**0.25)
+
+
+def _at_phase(solver: FrontSolver, free: str, phase: float) -> FrontSolver:
+    return solver.posing(constraints=(DefectPhase(free, phase),))
+
+
+def _at_own_phase(solver: FrontSolver, free: str, solution: Solution) -> FrontSolver:
+    """The solver that keeps this front's phase, and so follows its window as the grid changes."""
+    with solution.problem() as problem:
+        return _at_phase(solver, free, DefectPhase(free).condition(problem).value(solution.state))
+
+
+def _in_mid_window(
+    solver: FrontSolver, free: str, solution: Solution
+) -> tuple[Solution, FrontSolver]:
+    """From the front of phase zero to where the free parameter is steepest, with its solver."""
+    phase, slope = 0.0, _slope(_at_phase(solver, free, 0.0), solution)
+    length = np.sqrt(dot(solver.comm, solution.arclength_weight * slope.field, slope.field))
+    for change in -_PHASE_STEP / length, _PHASE_STEP / length:
+        first = solution
+        for _ in range(_MOST_PHASE_STEPS):
+            moved = _at_phase(solver, free, phase + change)
+            try:
+                there = moved.attempt(solution.with_state(solution.state.moved(slope, change)))
+                if isinstance(there, str):
+                    break
+                ahead = _slope(moved, there)
+            except NewtonError:
+                break
+            # With many columns phase zero is far past the lower fold, where the slope is erratic.
+            before, after = (_steepness(solver, free, s) for s in (slope, ahead))
+            if after <= before and not (change < 0 and before <= 0):
+                break
+            phase, solution, slope = phase + change, there, ahead
+        if solution is not first:
+            break
+    if _steepness(solver, free, slope) <= 0:
+        log.warning("this front lies past a fold of its window, where it is unstable")
+    return solution, _at_phase(solver, free, phase)
+
+
+def _slope(solver: FrontSolver, solution: Solution) -> State:
+    """The front's derivative with respect to the phase that the solver holds."""
+    with solver.posed(solution) as (problem, _), solver.route.newton(solver.effort) as newton:
+        return newton.respond(problem, solution.state, np.eye(len(problem.unknowns))[-1])
+
+
+def _steepness(solver: FrontSolver, free: str, slope: State) -> float:
+    """Positive on the stable side. Defects are rarer with more damping, and at larger k_y."""
+    return -slope.values[free] * (1.0 if free == "ky" else solver.model.damping)

@@ -1,0 +1,105 @@
+"""The rules by which a front's grid is chosen and enlarged.
+
+The first grid aims at errors near 1e-5 for Swift-Hohenberg, and a model's `detail` says how much
+finer its own patterns are. A poor rule costs time and no accuracy, as the error is then measured.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hexhpc.grid.fourier import fast_size
+from hexhpc.models.equation import Model
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.grid import Grid
+from hexhpc.runs.memory import NODES_PER_RANK
+
+#: The five ways in which a grid can be too small.
+DIRECTIONS = ("nz", "ny", "nt", "zmin", "zmax")
+
+#: For each order, the step in z at which the differences leave errors near 1e-6.
+_STEP = {4: 0.13, 6: 0.27, 8: 0.36}
+#: The modes in y reach this wavenumber, where the harmonics of a spot have fallen below 1e-4.
+_HIGHEST_WAVENUMBER_IN_Y = 5.0
+#: Bounds on those modes, for a k_y so far from critical that a front is unlikely.
+_MODES_IN_Y = 6, 32
+#: Tail lengths from the interface to each wall. 14 leaves an error of e⁻¹⁴ ≈ 1e-6 ahead, and the
+#: core decays a little more slowly behind.
+_TAILS_AHEAD, _TAILS_BEHIND = 14, 16
+#: At onset a slow front's tail would be endless, so this many units is the most that is assumed.
+_LONGEST_TAIL = 40.0
+#: Behind a fast front the wavenumber relaxes by phase diffusion, over this length at least.
+_SHORTEST_WAKE = 64
+#: A wake with defects needs this length, and so many of their spacings: one has to have settled.
+_DEFECT_WAKE, _DEFECT_SPACINGS = 40, 1.5
+
+#: To gain a digit, the modes in y grow by a fifth and those in t by two sevenths, which decay
+#: more slowly. At least two pairs are added, as the glide leaves every other mode out.
+_MODES_PER_ADDED_PAIR, _LEAST_ADDED_PAIRS = {"ny": 10, "nt": 7}, 2
+#: Likewise an end moves out by this fraction of its distance, and at least by two wavelengths.
+_ADDED_FRACTION, _LEAST_ADDED_LENGTH = 0.45, 12
+
+
+def directions(spec: FrontSpec) -> tuple[str, ...]:
+    """Those in which this front's grid has an error."""
+    return tuple(name for name in DIRECTIONS if name not in spec.pattern.exact_sizes)
+
+
+def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
+    """The distance ahead of the interface over which a wall's effect falls by a factor e.
+
+    The envelope of the tail solves 4 A″ + c A′ − d A = 0, where d is the decay rate of the critical
+    wave. Its two spatial rates differ by √(c² + 16 d) / 4.
+    """
+    decay = -float(model.at(values).growth_rate(np.array(1.0)))
+    return 4 / np.sqrt(c * c + 16 * max(decay, 0) + 1e-4)
+
+
+def first_grid(
+    spec: FrontSpec,
+    values: Mapping[str, float],
+    order: int,
+    fixed: Mapping[str, Any],
+    ranks: int,
+    like: Grid | None = None,
+) -> Grid:
+    """A grid for a front with about these values, or one `like` another's. `fixed` options stay."""
+    if like is None or like.order != order:
+        options, step = _usual_options(spec, values), _STEP[order] / spec.model.units.detail
+    else:
+        options, step = {name: getattr(like, name) for name in DIRECTIONS[1:]}, like.dz
+    options |= {**fixed, **spec.pattern.exact_sizes}
+    nodes = round((options["zmax"] - options["zmin"]) / step) + 1
+    options.setdefault("nz", max(nodes, NODES_PER_RANK * ranks))
+    return Grid(order=order, **options)
+
+
+def _usual_options(spec: FrontSpec, values: Mapping[str, float]) -> dict[str, Any]:
+    detail, pattern, kx = spec.model.units.detail, spec.pattern, values["kx"]
+    tail = min(tail_length(spec.model, values, values["c"]), _LONGEST_TAIL)
+    in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(values["ky"], 0.1))
+    in_t = np.ceil(detail * spec.motion.highest_wavenumber(values["c"]) * pattern.repeat / kx)
+    spacing = max(pattern.lengths(kx).values(), default=0.0)
+    wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
+    return {
+        "ny": 2 * int(np.clip(in_y, *_MODES_IN_Y)),
+        "nt": fast_size(2 * int(in_t)),
+        "zmin": -float(round(wake)),
+        "zmax": float(round(_TAILS_AHEAD * tail)),
+    }
+
+
+def enlarged(grid: Grid, direction: str, digits: float = 1.0) -> Grid:
+    """The grid with one direction enlarged, so as to gain about so many digits or more."""
+    if direction == "nz":  # the error goes as dz^order, and 8 is nearly a digit
+        return replace(grid, nz=int(np.ceil((grid.nz - 1) * 8 ** (digits / grid.order))) + 1)
+    old = getattr(grid, direction)
+    if direction in _MODES_PER_ADDED_PAIR:
+        pairs = max(_LEAST_ADDED_PAIRS, round(digits * old / _MODES_PER_ADDED_PAIR[direction]))
+        new = old + 2 * pairs
+        return replace(grid, **{direction: fast_size(new) if direction == "nt" else new})
+    # Whole steps are added, so that the nodes stay where they are.
+    nodes = int(np.ceil(digits * max(_ADDED_FRACTION * abs(old), _LEAST_ADDED_LENGTH) / grid.dz))
+    return replace(grid, nz=grid.nz + nodes, **{direction: old + np.sign(old) * nodes * grid.dz})

@@ -1,0 +1,92 @@
+"""How a front that invades is found with no guess, and what its branches are like.
+
+This is the usual *strategy*. A kind of front that needs another overrides part of it.
+"""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.grid.space import Space
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.preconditioners.low_modes import factor_bytes
+from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.solvers.problem import State
+from hexhpc.studies.fronts.accuracy import Accuracy
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.simulated import coarse_strip, lay_columns, seed_cell, snapshots
+
+log = logging.getLogger("hexhpc")
+
+
+class Strategy:
+    """The first guess is one period of a coarse time simulation."""
+
+    #: Whether a branch is likely to solve for a fold, which doubles the unknowns.
+    expects_folds = False
+
+    def first_front(
+        self, solver: FrontSolver, values: Mapping[str, float]
+    ) -> tuple[Solution, FrontSolver]:
+        """The front at these values, and the solver that solves for it again on other grids."""
+        outcome: Solution | str = "the time simulation did not settle"
+        simulation = snapshots(solver.model, values, solver.spec.pattern)
+        for snapshot in each_found_on_root(solver.comm, solver.model, simulation):
+            log.info("simulation: %s", solver.model.say(snapshot.values, "kx", "c"))
+            grid = solver.grid(snapshot.values)
+            outcome = solver.attempt(snapshot.travelling_guess(solver.comm, solver.spec, grid))
+            if isinstance(outcome, Solution):
+                return outcome, solver
+            log.info("%s", outcome)
+        advice = "a finer grid" if solver.fixed else "--from a front at nearby parameters"
+        name = solver.spec.pattern.name
+        raise NoSolutionError(f"{name} invade in a simulation, but {outcome}: try {advice}")
+
+    def refined(
+        self, solver: FrontSolver, solution: Solution, tolerance: float
+    ) -> tuple[Solution, Accuracy, FrontSolver]:
+        """The front to the tolerance, its errors, and the solver that got it there."""
+        accuracy = solver.accuracy(tolerance)
+        return solver.refined(solution, accuracy), accuracy, solver
+
+    def longest_step(self, spec: FrontSpec) -> float:
+        """In a branch's arclength. At this one c changes by about a tenth from point to point."""
+        return 0.05
+
+    def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
+        """Whether a branch from this front should go to one fold, return, and go to another."""
+        return False
+
+    def check_point(self, solution: Solution, tangent: State) -> None:
+        """Raise `StoppedError` if a branch of this kind of front ends at this point."""
+
+    def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
+        """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
+        strip = coarse_strip(seed_cell(spec.model, values, spec.pattern.primitive))
+        lay_columns(strip, 6)
+        kx, c = strip.columns.rates(-5, -1)
+        return {**values, "kx": kx, "c": c}
+
+    @property
+    def likely_growth(self) -> float:
+        """The unknowns of the final grid over those of the first, at a tolerance of 1e-5."""
+        return 1.1
+
+    def likely_bytes(
+        self,
+        spec: FrontSpec,
+        space: Space,
+        values: Mapping[str, float],
+        growth: float,
+        vectors: float,
+    ) -> float:
+        """What the ranks share on the tuned route, with `vectors` bytes for each unknown."""
+        # No low mode lies beyond these counts, and the grid may be absurdly large.
+        grid, model = space.grid, spec.model
+        cell = spec.cell_problem(replace(grid, ny=min(grid.ny, 128), nt=min(grid.nt, 8192)))
+        wave = values["c"], values["ky"], cell.wavenumber(values)
+        factors = factor_bytes(cell.basis, grid, model.at(values).linear, *wave, model.units.detail)
+        # Of all the growth, only that of the interval reaches the low modes.
+        return vectors * growth * space.unknowns + growth**0.4 * factors

@@ -1,0 +1,144 @@
+"""The three ways to solve a front's equations, and the memory that each needs."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from numpy.typing import NDArray
+
+from hexhpc.grid.space import Space
+from hexhpc.parallel.petsc import PETSc
+from hexhpc.problems.assembly import most_entries_per_row
+from hexhpc.problems.fronts.collocation import CollocationProblem
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.memory import Need, cell_bytes
+from hexhpc.solvers.newton import Effort, Newton
+from hexhpc.solvers.problem import Problem, State
+
+#: Bytes of an idle rank, with its libraries loaded.
+_IDLE_BYTES = 1.2e8
+
+
+class Tuned:
+    """The Jacobian is a shell matrix on the modes that the front's symmetry leaves."""
+
+    name: ClassVar[str] = "tuned"
+
+    @property
+    def for_error_control(self) -> "Tuned":
+        """The route that chooses the grid and estimates the error."""
+        return self
+
+    def newton(self, effort: Effort) -> Newton:
+        return Newton(effort=effort)
+
+    def solve(
+        self, posed: Problem, plain: FrontProblem, guess: State, tolerance: float, effort: Effort
+    ) -> State:
+        """Solve the `posed` problem, which is the `plain` one with constraints or a fold."""
+        with self.newton(effort) as newton:
+            return newton.solve(posed, guess, tolerance)
+
+    def unknowns(self, space: Space) -> int:
+        return space.unknowns
+
+    def need(self, spec: FrontSpec, space: Space) -> Need:
+        """A bound on what a solve on this space takes."""
+        cell = space.components * spec.cell_problem(space.grid).basis.size
+        return Need(
+            shared=spec.motion.bytes_per_unknown(space.per_node) * space.unknowns,
+            each=_IDLE_BYTES + 16 * space.grid.nt**2 + cell_bytes(cell),
+            largest_index=space.unknowns,
+        )
+
+    def likely_bytes(self, space: Space, growth: float, tuned: float) -> float:
+        """What the ranks share once the unknowns have grown so, given the tuned route's figure."""
+        return tuned
+
+
+@dataclass(frozen=True, eq=False)
+class Assembled(Tuned):
+    """The same equations and preconditioner, with the whole Jacobian as an AIJ matrix.
+
+    Its entries depend on the equation's matrices A_j, `linear`, and on whether f `uses_gradient`.
+    """
+
+    linear: NDArray
+    uses_gradient: bool
+
+    name: ClassVar[str] = "assembled"
+    #: Arrays with a number for each entry of one node, that assembly holds at a time.
+    _WORK_ARRAYS: ClassVar[int] = 10
+
+    def newton(self, effort: Effort) -> Newton:
+        return Newton(effort=effort, assemble=True)
+
+    def need(self, spec: FrontSpec, space: Space) -> Need:
+        need, entries = super().need(spec, space), self._entries(space)
+        return Need(
+            shared=need.shared + self._matrix_bytes(space),
+            each=need.each + 8 * self._WORK_ARRAYS * entries / space.grid.nz,
+            largest_index=max(need.largest_index, entries // space.comm.size),
+            cause=f", with {entries:.3g} entries in its assembled Jacobian,",
+        )
+
+    def likely_bytes(self, space: Space, growth: float, tuned: float) -> float:
+        """The modes take about two thirds of the growth, and a row grows with them."""
+        return tuned + self._matrix_bytes(space) * growth ** (5 / 3)
+
+    def _entries(self, space: Space) -> int:
+        row = most_entries_per_row(
+            self.linear, space.grid.order, space.per_node, self.uses_gradient
+        )
+        return space.unknowns * row
+
+    def _matrix_bytes(self, space: Space) -> float:
+        return (8.0 + PETSc.IntType().itemsize) * self._entries(space)
+
+
+class Direct(Tuned):
+    """The paper's method: collocation on every point of the grid, and a sparse LU."""
+
+    name: ClassVar[str] = "direct"
+    #: The LU fills the blocks of all nodes within a stencil. These are its bytes for each entry of
+    #: one block of each node: a bound, and what MUMPS has been measured to take.
+    _FILL_BOUND, _FILL_MEASURED = 100.0, 76.0
+    #: The residual's rounding on all points allows no less.
+    _TOLERANCE = 1e-8
+
+    @property
+    def for_error_control(self) -> Tuned:
+        """The two routes share their differences, so the fast one can choose the other's grid."""
+        return Tuned()
+
+    def solve(
+        self, posed: Problem, plain: FrontProblem, guess: State, tolerance: float, effort: Effort
+    ) -> State:
+        problem = CollocationProblem(plain)
+        with self.newton(effort) as newton:
+            try:
+                at_points = State(problem.to_points(guess.field), guess.values)
+                state = newton.solve(problem, at_points, self._TOLERANCE)
+            finally:
+                newton.close()
+                problem.close()
+        return State(problem.to_modes(state.field), state.values)
+
+    def unknowns(self, space: Space) -> int:
+        return space.grid.nz * space.components * space.grid.ny * space.grid.nt
+
+    def need(self, spec: FrontSpec, space: Space) -> Need:
+        # A row has a line in y at five nodes, a line in t, and two more nodes.
+        row = (5 * space.grid.ny + space.grid.nt + 2) * space.components
+        size = self.unknowns(space)
+        return replace(
+            super().need(spec, space),
+            shared=self._FILL_BOUND * self._block_entries(space),
+            largest_index=max(size, size * row // space.comm.size),
+        )
+
+    def likely_bytes(self, space: Space, growth: float, tuned: float) -> float:
+        return self._FILL_MEASURED * growth * self._block_entries(space)
+
+    def _block_entries(self, space: Space) -> int:
+        return self.unknowns(space) ** 2 // space.grid.nz

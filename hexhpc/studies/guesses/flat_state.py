@@ -1,0 +1,52 @@
+"""The stability of the flat state, and the onset of patterns."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import scipy
+
+from hexhpc.errors import NoSolutionError, UndefinedError
+from hexhpc.models.equation import Model
+
+#: A smaller growth rate is rounding: the flat state counts as stable exactly at onset.
+_MARGINAL_GROWTH = 1e-12
+#: The changes of a parameter at which an onset is looked for, relative to its size.
+_SEARCH = np.geomspace(1e-3, 10, 40)
+
+
+def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
+    """Raise `NoSolutionError` if small waves grow on the flat state."""
+    growth = model.at(values).fastest_growth
+    if growth > _MARGINAL_GROWTH:
+        advice = model.damped(more=True)
+        if model.definition.control and (edge := at_onset(model, values)) != values:
+            advice = model.say(edge, model.control).replace("=", "≥" if model.damping > 0 else "≤")
+        raise NoSolutionError(
+            f"the flat state is unstable (waves grow at the rate {growth * model.units.rate:.3g}), "
+            f"so no front selects its speed in this way: try {advice}"
+        )
+
+
+def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> float | None:
+    """The nearest value of a parameter, that way, at which the flat state's stability changes."""
+
+    def growth(value: float) -> float:
+        return model.at({**values, name: value}).fastest_growth
+
+    here = values[name]
+    tries = here + sign * max(abs(here), 0.1) * _SEARCH
+    stable = growth(here) <= _MARGINAL_GROWTH
+    try:
+        beyond = next(value for value in tries if (growth(value) <= _MARGINAL_GROWTH) != stable)
+    except (StopIteration, UndefinedError):
+        return None
+    if stable and growth(here) >= 0:
+        return here
+    return round(scipy.optimize.brentq(growth, here, beyond), 11) + 0.0  # never −0.0
+
+
+def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+    """The values with the control parameter moved to the onset of patterns, if there is one."""
+    stable = model.at(values).fastest_growth <= _MARGINAL_GROWTH
+    edge = onset(model, values, model.control, -model.damping if stable else model.damping)
+    return {**values} if edge is None else {**values, model.control: edge}
