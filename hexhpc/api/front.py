@@ -107,7 +107,7 @@ def front(
     """Compute the front by which a pattern invades the flat state. Collective on `comm`.
 
     Args:
-        pattern: what invades; "hexagons" by default.
+        pattern: "hexagons", the default, or "stripes" that are parallel to the interface.
         orientation: of hexagons: 10 has a row of spots along the interface, 11 one across it.
         mu, nu, beta: the built-in equation's parameters; `beta` is zero by default.
         model: the Python file of another equation, which is run.

@@ -2,5 +2,6 @@
 
 from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.patterns.stripes import Stripes
 
-PATTERNS: dict[str, type[Pattern]] = {kind.name: kind for kind in (Hexagons,)}
+PATTERNS: dict[str, type[Pattern]] = {kind.name: kind for kind in (Hexagons, Stripes)}
