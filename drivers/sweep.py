@@ -1,7 +1,6 @@
 """Forty seeded random fronts from cold, each checked against a much finer solve.
 
 ν runs from 0.8 to 2.2, β from −0.5 to 0.5, k_y within 8% of critical, both orientations, and μ
-from hexhpc.patterns.hexagons import Hexagons
 from zero to about the snaking region. A refusal is checked against a finer and longer time
 simulation than the one that the cold start uses.
 
@@ -14,6 +13,7 @@ import numpy as np
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.simulation.box import Axis
 from hexhpc.studies.guesses.simulated import lay_columns, seed_cell, seeded_strip
 

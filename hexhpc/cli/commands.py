@@ -50,7 +50,9 @@ _MODEL = (
     *_OWN_MODEL,
 )
 _FRONT = (
-    Option("pattern", str, "what invades: hexagons (default), or stripes parallel to the interface"),
+    Option(
+        "pattern", str, "what invades: hexagons (default), or stripes parallel to the interface"
+    ),
     Option("orientation", int, "of hexagons: 10 or 11"),
     *_MODEL,
     Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),

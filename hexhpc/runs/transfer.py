@@ -29,7 +29,7 @@ def save(
     kind: str,
     data: Mapping[str, Any],
     spread: Mapping[str, NDArray],
-    labelled: Labelled,
+    labelled: Labelled | None = None,
 ) -> None:
     """Write a file from rank 0. Each array in `spread` holds this rank's rows. Collective."""
     own = {name: np.ascontiguousarray(rows, "<f8") for name, rows in spread.items()}

@@ -1,7 +1,10 @@
 """Run on several ranks by test_linear_algebra.py: distributed solvers against dense ones."""
 
+from contextlib import closing
+
 import numpy as np
 
+from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import Partition
 from hexhpc.parallel.petsc import world
 from hexhpc.solvers.bordered import Bordered, householder, schur
@@ -27,7 +30,8 @@ for rows in 1, 2, 3, 8, 13:
         np.testing.assert_allclose(found, expected[part.rows], atol=1e-12)
 
     padded = np.pad(r, ((6, 6), (0, 0)))[part.start : part.stop + 12]
-    np.testing.assert_array_equal(part.padded(r[part.rows], 6), padded)
+    with closing(Halo(part, 6)) as halo:
+        np.testing.assert_array_equal(halo(r[part.rows]), padded)
 
     own = slice(part.start * size, part.stop * size)
     b, c = rng.normal(size=(2, 3, rows * size))

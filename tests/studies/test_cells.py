@@ -79,7 +79,7 @@ def test_refusals():
 def test_the_hamiltonian_is_the_papers_integral_and_the_gradients_are_right():
     mu, nu, kx, ky = 0.2, 1.6, 0.52, 0.8
     cell = upper_cell(
-        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, 10, Basis(28, 40)
+        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, TEN, Basis(28, 40)
     )
     basis, y = cell.problem.basis, np.arange(64) * np.pi / 32
 

@@ -30,8 +30,9 @@ from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.stationary import Stationary
 from hexhpc.studies.fronts.task import FrontTask
 
-#: Scalars that lead to a small first grid. One that cannot fit even so is refused before any work.
-_MODEST = {"kx": 0.7, "c": 1.0}
+#: A speed, and a k_x over the critical one, that lead to a smaller first grid than most fronts
+#: get. A job that cannot fit even on that grid is refused before any work.
+_FAST, _SHORT_CELL = 1.0, 1.15
 
 
 @dataclass(frozen=True)
@@ -120,17 +121,21 @@ def front_task(
     tolerance = None if one_solve else inputs.tolerance(model.units, tol)
     values, fixed, tolerance = decided(comm, (values, fixed, tolerance))
 
-    orders, way = (8, 4, 6), Tuned()
+    way: Tuned = Tuned()
+    orders: tuple[int, ...] = 8, 4, 6  # the default first
     if route == "direct":
         if words.stationary:
             raise InputError("a stationary front does not take the direct solver")
         lu_package(comm.size)
-        orders, way = (4,), Direct()  # type: ignore[assignment]
+        orders, way = (4,), Direct()
     elif route == "assembled":
         terms = on_root(comm, lambda: (model.at(values).linear, model.at(values).uses_gradient))
         way = Assembled(*terms)
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
     if (fixed or words.columns or route == "assembled") and not dry_run:
-        solver.grid({**values, **_MODEST})
+        least = solver.grid({**values, "c": _FAST, "kx": _SHORT_CELL * spec.pattern.critical["kx"]})
+        if route == "assembled" and not one_solve:  # the error estimate's matrices are larger
+            for direction in grids.directions(spec):
+                solver.admit(decided(comm, grids.enlarged(least, direction)))
     return FrontTask(solver, strategy, values, tolerance, saved, bookmark)

@@ -11,7 +11,7 @@ from hexhpc.problems.assembly import most_entries_per_row
 from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.runs.memory import Need, cell_bytes
+from hexhpc.runs.memory import Need, cell_bytes, check_fits
 from hexhpc.solvers.newton import Effort, Newton
 from hexhpc.solvers.problem import Problem, State
 
@@ -41,6 +41,10 @@ class Tuned:
 
     def unknowns(self, space: Space) -> int:
         return space.unknowns
+
+    def admit(self, spec: FrontSpec, space: Space) -> None:
+        """Raise `InputError` for a space that the machine cannot hold. Collective."""
+        check_fits(space.comm, spec.model.units.shown(space.grid), self.need(spec, space))
 
     def need(self, spec: FrontSpec, space: Space) -> Need:
         """A bound on what a solve on this space takes."""
@@ -72,6 +76,13 @@ class Assembled(Tuned):
 
     def newton(self, effort: Effort) -> Newton:
         return Newton(effort=effort, assemble=True)
+
+    def solve(
+        self, posed: Problem, plain: FrontProblem, guess: State, tolerance: float, effort: Effort
+    ) -> State:
+        """The matrix grows as the square of the modes, so no grid is taken on trust."""
+        self.admit(plain.spec, plain.space)
+        return super().solve(posed, plain, guess, tolerance, effort)
 
     def need(self, spec: FrontSpec, space: Space) -> Need:
         need, entries = super().need(spec, space), self._entries(space)

@@ -15,7 +15,6 @@ from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
-from hexhpc.runs.memory import check_fits
 from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import Effort, NewtonError
 from hexhpc.solvers.problem import Problem, constrained, exchanged
@@ -68,8 +67,7 @@ class FrontSolver:
 
     def admit(self, grid: Grid) -> None:
         """Raise `InputError` for a grid that the machine cannot hold."""
-        need = self.route.need(self.spec, self.spec.space(self.comm, grid))
-        check_fits(self.comm, self.model.units.shown(grid), need)
+        self.route.admit(self.spec, self.spec.space(self.comm, grid))
 
     @contextmanager
     def posed(self, near: Solution) -> Iterator[tuple[Problem, FrontProblem]]:
