@@ -7,8 +7,10 @@ first called; `load`, `info`, `plot`, `export` and `init` need neither.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hexhpc.errors import HexhpcError, InputError, NoSolutionError
-from hexhpc.version import __version__
+from hexhpc.errors import HexhpcError as HexhpcError
+from hexhpc.errors import InputError as InputError
+from hexhpc.errors import NoSolutionError as NoSolutionError
+from hexhpc.version import __version__ as __version__
 
 # Each name is imported when it is first used, so that a command loads only what it needs.
 _MODULES = {
@@ -48,9 +50,6 @@ if TYPE_CHECKING:
     from hexhpc.api.snake import snake as snake
     from hexhpc.api.spectrum import spectrum as spectrum
     from hexhpc.api.strip import simulate_strip as simulate_strip
-    from hexhpc.errors import HexhpcError as HexhpcError
-    from hexhpc.errors import InputError as InputError
-    from hexhpc.errors import NoSolutionError as NoSolutionError
     from hexhpc.plots.plot import plot as plot
     from hexhpc.results.export import export as export
     from hexhpc.results.front import Front as Front
@@ -72,7 +71,6 @@ if TYPE_CHECKING:
     from hexhpc.results.load import info as info
     from hexhpc.results.load import load as load
     from hexhpc.results.result import Result as Result
-    from hexhpc.version import __version__ as __version__
 else:
     __all__ = ["HexhpcError", "InputError", "NoSolutionError", "__version__"]
 

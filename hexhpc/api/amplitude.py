@@ -14,6 +14,7 @@ from hexhpc.results.kinds.fronts import AmplitudeResult
 from hexhpc.runs import storage
 from hexhpc.studies.fronts.amplitude import amplitude_front, rescaled
 
+#: Rows of a table. Each is a solve of its own.
 _MOST_POINTS = 10_000
 
 

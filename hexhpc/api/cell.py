@@ -51,7 +51,8 @@ def cell(
         kx, ky: the wavenumbers; with a `model`, their critical values by default.
         branch: "upper", or "lower" for the small hexagons past the fold.
         orientation: 10 or 11; by default 10 if kx < ky.
-        select: solve for the `kx` at which the Hamiltonian vanishes; if `perfect`, for `ky` too.
+        select: solve for the `kx` at which the Hamiltonian vanishes.
+        perfect: with `select`, keep the hexagons regular, and solve for `ky` too.
         curve: with `select`, give the table `points` of that cell at all `mu`, on both branches.
         fold: solve for the largest `mu` at which the cell exists.
         maxwell: solve for the `mu` at which perfect hexagons have no energy and no Hamiltonian.

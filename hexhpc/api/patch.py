@@ -110,7 +110,7 @@ def simulate_patch(
         box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)
         envelope = cut_off(2 * x, 2 * first)
         u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * np.outer(envelope, envelope)
-        patch = Patch(box, u, cell.probe(False), box.time_step(u, longest, duration))
+        patch = Patch(box, u, cell.detector(False), box.time_step(u, longest, duration))
 
         def ending() -> tuple[str, str] | None:
             if max(patch.interfaces) > half - _MARGIN:

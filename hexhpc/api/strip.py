@@ -24,7 +24,7 @@ from hexhpc.studies.guesses.simulated import SLOW_SPEED, seed_cell, seeded_strip
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80
-#: The step in x, and the highest wavenumber in y, that give Swift-Hohenberg's rates to about 1e-5.
+#: The step in x, and the highest wavenumber in y: the fifth harmonic is resolved.
 _USUAL_STEP, _HIGHEST_WAVENUMBER_IN_Y = 0.38, 6.5
 #: The length that the pattern fills at the start.
 _SEEDED_LENGTH = 60.0
@@ -62,7 +62,8 @@ def simulate_strip(
         window: the length of wake that is kept; 160 for the built-in equation.
         dx, ny, dt: the step in x, the points over the period in y, and the longest time step.
             For the built-in equation dx is 0.38 and dt is 0.1.
-        odd: allow fields that are not even in y, and add noise of this size, drawn with `seed`.
+        odd: allow fields that are not even in y, and add noise of this size.
+        seed: of that noise.
         snapshots: keep between this many and twice as many, evenly spaced in time.
         threads: for the transforms.
         max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.

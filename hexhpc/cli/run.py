@@ -22,6 +22,7 @@ from hexhpc.parallel.job import on_duplicate
 from hexhpc.parallel.mpi import Comm, communicator, start_mpi
 from hexhpc.results.report import readable
 
+#: The exit code of a run that the same command carries on: EX_TEMPFAIL of sysexits.h.
 _CARRY_ON = 75
 #: Alone, Open MPI need not start a daemon or look for networks, which takes 0.3 s.
 _QUICK_START = {

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fftpack
 
-_ONE_MATRIX = 160  # up to this many modes, one dense product beats the two separable ones
-_DENSE = 100  # up to this many points in t, a matrix product beats a fast transform
+#: Up to this many modes, one dense product is faster than the two separable ones.
+_MODES_FOR_ONE_MATRIX = 160
+#: Up to this many points in t, a matrix product is faster than a fast transform.
+_POINTS_FOR_MATRIX = 100
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,9 @@ class Basis:
         """Point values of a field, or of its y derivative."""
         lead, ny, nt = coefficients.shape[:-1], len(self.y), len(self.t)
         flat = coefficients.reshape(-1, self.size)
-        if self.size <= _ONE_MATRIX:
+        if self.size <= _MODES_FOR_ONE_MATRIX:
             return (flat @ _synthesis(self, dy)).reshape(*lead, ny, nt)
-        if self.nt > _DENSE:
+        if self.nt > _POINTS_FOR_MATRIX:
             in_y, source, scale, _ = _packing(self, dy)
             packed = (flat.take(source, axis=1) * scale).reshape(-1, self.nt)
             series = fftpack.irfft(packed, overwrite_x=True).reshape(len(flat), len(in_y), nt)
@@ -122,9 +124,9 @@ class Basis:
     def coefficients(self, values: NDArray) -> NDArray:
         """The projection of point values on the basis."""
         lead, ny, nt = values.shape[:-2], len(self.y), len(self.t)
-        if self.size <= _ONE_MATRIX:
+        if self.size <= _MODES_FOR_ONE_MATRIX:
             out = values.reshape(-1, ny * nt) @ _synthesis(self, False).T
-        elif self.nt > _DENSE:
+        elif self.nt > _POINTS_FOR_MATRIX:
             in_y, source, _, place = _packing(self, False)
             series = (in_y @ values.reshape(-1, ny, nt)).reshape(-1, self.nt)
             out = (
@@ -143,7 +145,7 @@ class Basis:
         return out.reshape(*lead, self.size)
 
     def dt(self, coefficients: NDArray) -> NDArray:
-        """The t derivative."""
+        """∂t, which takes a cos(m t) + b sin(m t) to m b cos(m t) − m a sin(m t)."""
         return coefficients.take(self.partner, axis=-1) * self.wave
 
     def shifted(self, coefficients: NDArray, angle: NDArray | float) -> NDArray:
@@ -182,7 +184,7 @@ class Basis:
 
 def fast_size(nt: int) -> int:
     """The least even number of points in t, from this one on, at which transforms are fast."""
-    return nt if not _DENSE < nt < 10**6 else 2 * fftpack.next_fast_len(nt // 2)
+    return nt if not _POINTS_FOR_MATRIX < nt < 10**6 else 2 * fftpack.next_fast_len(nt // 2)
 
 
 @lru_cache(maxsize=4)
@@ -230,7 +232,7 @@ def _packing(basis: Basis, dy: bool) -> tuple[NDArray, NDArray, NDArray, NDArray
 @lru_cache(maxsize=32)
 def _synthesis(basis: Basis, dy: bool) -> NDArray:
     in_y, in_t = basis.along_y(basis.n, dy), basis.along_t(basis.wave)
-    return (in_y[:, :, None] * in_t[:, None, :]).reshape(basis.size, -1)
+    return (in_y[:, :, None] * in_t[:, None, :]).reshape(basis.size, len(basis.y) * len(basis.t))
 
 
 @lru_cache(maxsize=32)

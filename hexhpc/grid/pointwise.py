@@ -6,12 +6,13 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Equation
 
-_CHUNK = 24_000  # numbers per pass, so that temporaries stay in cache
+#: Numbers in one pass, so that the temporaries of a model's f stay in cache.
+_NUMBERS_PER_PASS = 24_000
 
 
 def chunks(field: NDArray) -> list[slice]:
     """Runs of rows that fit in cache."""
-    rows = max(4, _CHUNK // max(field[:1].size, 1))
+    rows = max(4, _NUMBERS_PER_PASS // max(field[:1].size, 1))
     return [slice(start, start + rows) for start in range(0, len(field), rows)]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+#: Rows in a tile. Longer ones suit BLAS better, but more of their band matrix is zeros.
 _TILE = 8
 
 
@@ -17,7 +18,10 @@ def half_width(derivative: int, order: int) -> int:
 
 @cache
 def weights(derivative: int, order: int, width: int) -> NDArray:
-    """The stencil at unit spacing, padded to offsets −width … width."""
+    """The stencil at unit spacing, padded to offsets −width … width.
+
+    The weight of node j is ℓ_j^(derivative)(0), where ℓ_j is its Lagrange polynomial.
+    """
     reach = half_width(derivative, order)
     nodes = np.arange(-reach, reach + 1)
     out = np.zeros(2 * width + 1)

@@ -12,23 +12,29 @@ from hexhpc.models.definition import Definition
 from hexhpc.models.equation import Equation, Model
 from hexhpc.models.units import Units
 
-_STRENGTH = 2.6  # |f(u)/u| at the unit size: that of Swift-Hohenberg at ν = 1.6
+#: |f(u)/u| at the unit size. It is Swift-Hohenberg's at ν = 1.6, so that its rules for grids serve.
+_UNIT_NONLINEARITY = 2.6
 
 
-def calibrated(said: Definition, values: Mapping[str, float]) -> Model:
+def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
     """The model with the units that it has at these values, which are in the user's units."""
-    model = Model(said, Units((1.0,) * len(said.components)))
+    model = Model(definition, Units((1.0,) * len(definition.components)))
     raw = model.at(values)
     k = _critical_wavenumber(raw)
+    # The unit of rate makes the growth fall off as −4 (k − 1)²: a second difference, over 8.
     below, at, above = raw.growth_rate(k * np.array([0.999, 1, 1.001]))
-    rate = _tidy((2 * at - below - above) / 8e-6, 3)
-    model = Model(said, replace(model.units, wavenumber=k, rate=rate))
-    model = Model(said, replace(model.units, sizes=_sizes(model.at(values))))
+    rate = _rounded((2 * at - below - above) / 8e-6, 3)
+    model = Model(definition, replace(model.units, wavenumber=k, rate=rate))
+    model = Model(definition, replace(model.units, sizes=_sizes(model.at(values))))
     _check_nonlinearity(model.at(values))
     slopes = {name: _sensitivity(model, values, name) for name in values}
-    control = said.control or next((name for name, s in slopes.items() if abs(s[0]) > 0), None)
+    control = definition.control or next(
+        (name for name, s in slopes.items() if abs(s[0]) > 0), None
+    )
     if control and not slopes[control][0]:
-        raise said.failure(f"the control parameter {control} does not change the growth of waves")
+        raise definition.failure(
+            f"the control parameter {control} does not change the growth of waves"
+        )
     scales = {}
     for name, (growth, overall) in slopes.items():
         # A change of one unit in any parameter changes the equation by about one unit.
@@ -39,18 +45,18 @@ def calibrated(said: Definition, values: Mapping[str, float]) -> Model:
         model.units,
         parameters=scales,
         damping=-float(np.sign(slopes[control][0])) if control else 1.0,
-        noise=_tidy(max(model.units.noise, 30 * _rounding(model.at(values))), 1),
+        noise=_rounded(max(model.units.noise, 30 * _rounding(model.at(values))), 1),
     )
-    return Model(replace(said, control=control), units)
+    return Model(replace(definition, control=control), units)
 
 
-def _tidy(value: float, digits: int) -> float:
+def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
 def _critical_wavenumber(raw: Equation) -> float:
     """Where the growth rate has its highest peak away from zero, on a wave that stands still."""
-    said = raw.model.definition
+    definition = raw.model.definition
     # Terms in different powers of Δ can only balance at these wavenumbers, or between them.
     entries = [(j, np.log(np.abs(a[a != 0]))) for j, a in enumerate(raw.linear)]
     balances = [
@@ -62,7 +68,7 @@ def _critical_wavenumber(raw: Equation) -> float:
     k = np.exp(np.arange(logs.min() - 4, logs.max() + 4, 0.01))
     growth = raw.growth_rate(k)
     if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
-        raise said.failure(
+        raise definition.failure(
             "the linear part is ill-posed: ever shorter waves grow ever faster; check the sign of "
             "the highest power of Δ"
         )
@@ -75,13 +81,13 @@ def _critical_wavenumber(raw: Equation) -> float:
     ]
     if not peaks:
         unstable = " (and the flat state is unstable)" * bool(growth.max() > 0)
-        raise said.failure(
+        raise definition.failure(
             "there is no pattern-forming wavenumber: at these parameters the growth rate of "
             f"stationary waves has no peak at any k > 0{unstable}"
         )
     uniform = raw.linear[0] / np.maximum(np.abs(raw.linear[0]).max(axis=1, keepdims=True), 1e-300)
     if np.abs(np.linalg.eigvals(uniform)).min() < 1e-12:
-        raise said.failure(
+        raise definition.failure(
             "a uniform change of the flat state is not damped, as under a conservation law, so "
             "the state behind a front is not determined"
         )
@@ -90,7 +96,7 @@ def _critical_wavenumber(raw: Equation) -> float:
     for _ in range(2):  # a peak's values place it only to the square root of their rounding
         a, b, c, d, e = raw.growth_rate(found * (1 + 1e-3 * np.arange(-2, 3)))
         found *= 1 - 1e-3 * (8 * (d - b) - (e - a)) / 12 / (b - 2 * c + d)
-    return _tidy(found, 8)
+    return _rounded(found, 8)
 
 
 def _adjoint(equation: Equation) -> NDArray:
@@ -107,14 +113,14 @@ def _wave(equation: Equation, size: float) -> list[NDArray]:
 
 
 def _sizes(equation: Equation) -> tuple[float, ...]:
-    """The critical wave that is large enough for the nonlinearity to rule it, by component."""
+    """The critical wave that is large enough for the nonlinearity to dominate, by component."""
     adjoint, mode = _adjoint(equation), equation.critical_mode
     least = max(1e-6 * np.abs(equation.flat * mode).max(), 1e-12)
     for size in least * 1.1 ** np.arange(600):
         jet = _wave(equation, size)
         _check_terms(equation, jet)
         f = equation.nonlinear(jet)
-        if not np.abs(f @ adjoint).max() < _STRENGTH * size:
+        if not np.abs(f @ adjoint).max() < _UNIT_NONLINEARITY * size:
             break
     else:
         # A nonlinearity that saturates is as strong as it gets where it stops being quadratic.
@@ -126,11 +132,11 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
             )
         size = sizes[np.argmax(np.array(shares) > max(shares) / 2)]
     if equation.components > 1 and _symmetric(equation, size):
-        return (_tidy(size, 2),) * equation.components  # or the energy would lose its form
+        return (_rounded(size, 2),) * equation.components  # or the energy would lose its form
     # A component that the wave leaves alone is driven by the nonlinearity.
     f = np.nan_to_num(equation.nonlinear(_wave(equation, size / 2)))
     driven = np.abs(np.linalg.lstsq(equation.symbol(np.array(3.0)), f.T, rcond=None)[0]).max(axis=1)
-    return tuple(_tidy(s, 2) or 1.0 for s in np.maximum(size * np.abs(mode), driven))
+    return tuple(_rounded(s, 2) or 1.0 for s in np.maximum(size * np.abs(mode), driven))
 
 
 def _symmetric(equation: Equation, size: float) -> bool:
@@ -140,7 +146,7 @@ def _symmetric(equation: Equation, size: float) -> bool:
 
 
 def _check_terms(equation: Equation, jet: list[NDArray]) -> None:
-    said = equation.model.definition
+    definition = equation.model.definition
     try:
         terms = [np.asarray(t) for t in equation.terms([list(part.T) for part in jet])]
     except (TypeError, ValueError) as error:
@@ -148,16 +154,18 @@ def _check_terms(equation: Equation, jet: list[NDArray]) -> None:
             raise
         terms = [np.array(None)]
     if any(t.shape not in ((), jet[0].shape[:1]) or t.dtype.kind not in "fi" for t in terms):
-        raise said.failure("nonlinear has the wrong shape: each term must be real, like a field")
+        raise definition.failure(
+            "nonlinear has the wrong shape: each term must be real, like a field"
+        )
 
 
 def _check_nonlinearity(equation: Equation) -> None:
     """It has to be pointwise, differentiable by us, and the same in every direction."""
-    said, rng = equation.model.definition, np.random.default_rng(0)
+    definition, rng = equation.model.definition, np.random.default_rng(0)
     jet, change = 0.1 * rng.uniform(-1, 1, (2, 3, 7, equation.components))
     f = equation.nonlinear(list(jet))
     if not np.isfinite(f).all():
-        raise said.failure("nonlinear is not finite near the flat state")
+        raise definition.failure("nonlinear is not finite near the flat state")
     slack = 1e-7 * np.abs(f).max() + 1e3 * _rounding(equation)
     alone = np.concatenate([equation.nonlinear(list(jet[:, k : k + 1])) for k in range(7)])
     ahead, behind = (equation.nonlinear(list(jet + h * change)) for h in (1e-3, -1e-3))
@@ -166,11 +174,13 @@ def _check_nonlinearity(equation: Equation) -> None:
         np.abs(alone - f).max() > slack
         or np.abs((ahead - behind) / 2e-3 - exact).max() > 1e3 * slack
     ):
-        raise said.failure("nonlinear must be a smooth function of the fields at each point alone")
+        raise definition.failure(
+            "nonlinear must be a smooth function of the fields at each point alone"
+        )
     u, ux, uy = jet
     for turned in [u, ux, -uy], [u, 0.6 * ux + 0.8 * uy, 0.6 * uy - 0.8 * ux]:
         if np.abs(equation.nonlinear(turned) - f).max() > slack:
-            raise said.failure(
+            raise definition.failure(
                 "nonlinear is not isotropic: gradients may enter only through their dot products"
             )
 
@@ -193,7 +203,7 @@ def _sensitivity(model: Model, values: Mapping[str, float], name: str) -> tuple[
         return np.append(growth, equation.nonlinear(jet) @ adjoint)
 
     before, floor = probe(here), 1e4 * (_rounding(here) + 1e-15)
-    # The value may be zero, or far under the parameter's scale, so the step grows until it tells.
+    # The value may be zero, or far under the parameter's scale, so the step grows until it shows.
     for step in (abs(values[name]) * 1e-5 or 1e-16) * 10.0 ** np.arange(25):
         for signed in step, -step:
             with suppress(ModelError):

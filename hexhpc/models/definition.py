@@ -28,6 +28,8 @@ _RESERVED = (DIMENSIONS.keys() - {"sigma", "tau", "real", "imag", "width", "cut"
     "ratio control index file leg stable unstable points folds edges drift map way cell flat "
     "rates scan components equation".split()
 )
+#: The preconditioner's blocks grow as the square of the components, and the differences' rounding
+#: as dz to the power of twice that of Δ.
 _MOST_COMPONENTS, _HIGHEST_POWER = 8, 4
 
 

@@ -14,6 +14,7 @@ from hexhpc.models.definition import BUILT_IN, Definition
 from hexhpc.models.dual import Dual
 from hexhpc.models.units import Units
 
+#: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
 
 
@@ -63,14 +64,14 @@ class Model:
 
     def description(self) -> dict[str, Any]:
         """What a result file says of its model."""
-        said = self.definition
-        helpers = {name: helper.source for name, helper in said.helpers.files.items()}
+        definition = self.definition
+        helpers = {name: helper.source for name, helper in definition.helpers.files.items()}
         return {
-            "file": said.file,
-            "source": said.source,
+            "file": definition.file,
+            "source": definition.source,
             **({"helpers": helpers} if helpers else {}),
-            "components": list(said.components),
-            "control": said.control,
+            "components": list(definition.components),
+            "control": definition.control,
             "units": asdict(self.units) | {"sizes": list(self.units.sizes)},
         }
 
@@ -92,13 +93,13 @@ class Equation:
     """
 
     def __init__(self, model: Model, parameters: dict[str, float]) -> None:
-        said, units = model.definition, model.units
+        definition, units = model.definition, model.units
         self.model, self.components = model, len(model.components)
         self._p = SimpleNamespace(**{k: float(v * units.of(k)) for k, v in parameters.items()})
-        matrices, sizes = said.matrices(self._p), np.array(units.sizes)
+        matrices, sizes = definition.matrices(self._p), np.array(units.sizes)
         #: In the user's units.
-        self.flat = said.flat(self._p)
-        if said.file is not None:  # the built-in equation is in this form as it stands
+        self.flat = definition.flat(self._p)
+        if definition.file is not None:  # the built-in equation is in this form as it stands
             self._settle(matrices[0])
             matrices[0] += self._slope
         scales = units.wavenumber ** (2 * np.arange(len(matrices))) / units.rate
@@ -107,14 +108,15 @@ class Equation:
 
     def _settle(self, constant: NDArray) -> None:
         """Find f and its slope at the flat state, polishing one that is given to a few digits."""
-        said, given = self.model.definition, self.flat
+        definition, given = self.model.definition, self.flat
         for _ in range(4):
             seeded = [Dual(np.full(2, value), {j: 1.0}) for j, value in enumerate(self.flat)]
             terms = [
-                t if isinstance(t, Dual) else Dual(t, {}) for t in said.nonlinear([seeded], self._p)
+                t if isinstance(t, Dual) else Dual(t, {})
+                for t in definition.nonlinear([seeded], self._p)
             ]
             if any(np.asarray(term.value).dtype.kind not in "fi" for term in terms):
-                raise said.failure(
+                raise definition.failure(
                     "nonlinear has the wrong shape: each term must be real, like a field"
                 )
             self._offset = np.array([np.ravel(term.value)[0] for term in terms], float)
@@ -123,15 +125,17 @@ class Equation:
             )
             rate, jacobian = constant @ self.flat + self._offset, constant + self._slope
             if not np.isfinite(rate + jacobian).all():
-                raise said.failure("nonlinear or its derivative is not finite at the flat state")
+                raise definition.failure(
+                    "nonlinear or its derivative is not finite at the flat state"
+                )
             terms_size = (np.abs(constant) + np.abs(self._slope)) @ np.abs(self.flat)
             if (np.abs(rate) <= 4e-16 * terms_size).all():
                 return
             if np.abs(rate).max() > 1e-6 * terms_size.max() + 1e-14:
                 worst = int(np.argmax(np.abs(rate)))
-                raise said.failure(
+                raise definition.failure(
                     f"the flat state {np.round(given, 8).tolist()} is not a solution: there "
-                    f"{said.components[worst]} changes at the rate {rate[worst]:.3g}"
+                    f"{definition.components[worst]} changes at the rate {rate[worst]:.3g}"
                 )
             self.flat = self.flat - np.linalg.lstsq(jacobian, rate, rcond=None)[0]
         self.flat = self.flat + np.linalg.lstsq(jacobian, rate, rcond=None)[0]
@@ -157,9 +161,9 @@ class Equation:
 
     def terms(self, jet: list[list[Any]]) -> Sequence[Any]:
         """f by component, from a jet of lists of arrays or of dual numbers."""
-        said, units = self.model.definition, self.model.units
-        if said.file is None:
-            return said.nonlinear(jet, self._p)
+        definition, units = self.model.definition, self.model.units
+        if definition.file is None:
+            return definition.nonlinear(jet, self._p)
         u = [size * part for size, part in zip(units.sizes, jet[0], strict=True)]
         gradient = [
             [units.wavenumber * size * part for size, part in zip(units.sizes, d, strict=True)]
@@ -167,7 +171,7 @@ class Equation:
         ]
         fields = [part + float(value) for part, value in zip(u, self.flat, strict=True)]
         out = []
-        for i, term in enumerate(said.nonlinear([fields, *gradient], self._p)):
+        for i, term in enumerate(definition.nonlinear([fields, *gradient], self._p)):
             linear = (float(a) * part for a, part in zip(self._slope[i], u, strict=True) if a)
             out.append((term - sum(linear, float(self._offset[i]))) / (units.rate * units.sizes[i]))
         return out

@@ -10,6 +10,7 @@ from hexhpc.errors import InputError
 from hexhpc.parallel.mpi import MPI, Comm, Library, communicator, not_installed
 
 __all__ = ["MPI", "PETSc", "SLEPc", "default_options", "set_from_options", "start_petsc", "world"]
+#: The oldest PETSc that is tested: Debian 12's.
 _OLDEST = (3, 18)
 
 

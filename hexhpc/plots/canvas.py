@@ -49,7 +49,7 @@ def orientation(index: int) -> str:
 
 def front_name(result: Any) -> str:
     """Such as "⟨10⟩ front with a defect every 4 columns", from the words that a result has."""
-    words = {"pattern": result.pattern, **result.summary()}
+    words = {**result.summary(), "pattern": result.pattern}
     return "".join(text.format(words[key]) for key, text in _PHRASES.items() if words.get(key))
 
 

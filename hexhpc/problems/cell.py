@@ -148,7 +148,7 @@ class Cell:
         coefficients = basis.adopt(self.coefficients, old.n, old.wave)
         return Cell(replace(self.problem, basis=basis), coefficients, self.values)
 
-    def probe(self, mean_over_y: bool) -> NDArray:
+    def detector(self, mean_over_y: bool) -> NDArray:
         """The mix of components that is two at a spot, or in the mean over y through a column."""
         n = self.problem.basis.n
         spot = self.coefficients @ (n == 0 if mean_over_y else n >= 0)

@@ -13,7 +13,7 @@ from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.presentation import Presentable
 from hexhpc.results.result import SPREAD
 
-#: Over one period, in a dataset's field: twice what the finest usual grid has.
+#: Over one period, in a dataset's field: enough for 23 harmonics.
 _POINTS_IN_Y = 48
 
 

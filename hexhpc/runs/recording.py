@@ -29,7 +29,7 @@ from hexhpc.simulation.strip import Strip
 
 log = logging.getLogger("hexhpc")
 
-#: What a kill can lose. Writing a checkpoint takes well under 1% of this.
+#: What a kill can lose. A checkpoint rewrites the whole file, so it should be rare.
 _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 #: Positions of the interface that are kept: more than a plot has pixels.
 _MOST_POSITIONS = 4000

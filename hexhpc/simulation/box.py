@@ -10,7 +10,8 @@ from scipy import fft
 from hexhpc.models.equation import Equation
 from hexhpc.simulation.etdrk4 import Etdrk4
 
-_DENSE = 64  # up to this many points, a matrix product beats a fast transform
+#: Up to this many points, a matrix product is faster than a fast transform.
+_POINTS_FOR_MATRIX = 64
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Axis:
         return self.functions(self.points), slopes
 
     def forward(self, values: NDArray, axis: int) -> NDArray:
-        if self.size <= _DENSE:
+        if self.size <= _POINTS_FOR_MATRIX:
             return _along(self._matrices[0].T, values, axis)
         if self.even:
             return fft.dct(values, axis=axis, norm="ortho")
@@ -66,7 +67,7 @@ class Axis:
         return np.moveaxis(both, -1, axis)
 
     def backward(self, coefficients: NDArray, axis: int, derivative: bool = False) -> NDArray:
-        if self.size <= _DENSE:
+        if self.size <= _POINTS_FOR_MATRIX:
             return _along(self._matrices[derivative], coefficients, axis)
         if derivative:
             k = self.wavenumbers * (2 * np.arange(self.size) != self.size * (not self.even))
@@ -141,7 +142,10 @@ class Box:
         return Etdrk4(self.symbol, self.nonlinear, dt)
 
     def time_step(self, u: NDArray, longest: float, duration: float | None = None) -> float:
-        """A step at which the explicit part is stable near u, and that divides the duration."""
+        """A step at which the explicit part is stable near u, and that divides the duration.
+
+        Runge-Kutta of order four is stable for dt · |f′(u)| up to 2.78; 2 leaves a margin.
+        """
         rate = np.abs(self.equation.slopes([u[None]])[0]).sum(axis=0).max()
         dt = min(longest, 2.0 / max(rate, 1e-9))
         # In a stiff system the linear part takes up most of that rate.

@@ -33,6 +33,12 @@ def phi_functions(a: NDArray) -> list[NDArray]:
 class Etdrk4:
     """Steps v' = symbol · v + nonlinear(v), where v has axes (component, *wavenumbers).
 
+    With h = dt, L the symbol, N the nonlinear part and φ_k = φ_k(hL), a step is
+
+        a = e^(hL/2) v + (h/2) φ₁(hL/2) N(v),        b = the same with N(a),
+        c = e^(hL/2) a + (h/2) φ₁(hL/2) (2 N(b) − N(v)),
+        v ← e^(hL) v + h (φ₁ − 3φ₂ + 4φ₃) N(v) + h (2φ₂ − 4φ₃) (N(a) + N(b)) + h (4φ₃ − φ₂) N(c).
+
     `symbol` has axes (*wavenumbers, component, component).
     """
 

@@ -9,12 +9,12 @@ from hexhpc.simulation.columns import Lines
 
 class Patch:
     """The box is a quarter of the plane between mirrors, or periodic with the patch about its
-    first point. A spot is a peak above one of `probe` · u."""
+    first point. A spot is a peak above one of `detector` · u."""
 
     origin = 0.0
 
-    def __init__(self, box: Box, u: NDArray, probe: NDArray, dt: float) -> None:
-        self.box, self.probe, self.v, self.time = box, probe, box.coefficients(u), 0.0
+    def __init__(self, box: Box, u: NDArray, detector: NDArray, dt: float) -> None:
+        self.box, self.detector, self.v, self.time = box, detector, box.coefficients(u), 0.0
         self._step = box.stepper(dt)
         self._on_axis = box.x.functions(np.zeros(1))[0]
         self.axes = [Lines(signal) for signal in self._signals()]
@@ -36,7 +36,7 @@ class Patch:
         return float(self.box.x.points[0] + index * self.box.x.step)
 
     def _signals(self) -> list[NDArray]:
-        v, axis = np.tensordot(self.probe, self.v, 1), self.box.x
+        v, axis = np.tensordot(self.detector, self.v, 1), self.box.x
         count = axis.size if axis.even else axis.size // 2
         return [
             axis.backward(line[None], -1)[:, :count]

@@ -26,14 +26,14 @@ _COLUMN_FIELDS = ("x", "time", "side")
 class Strip:
     """Steps a front along a box whose left wall is moved up, to a column, when it nears the right.
 
-    Columns are the peaks above one of `probe` · u: of its mean over y if the pattern's are solid,
+    Columns are the peaks above one of `detector` · u: of its mean over y if they are solid,
     else along the two rows of spots. `ahead` is the least flat stretch to keep.
     """
 
     def __init__(
-        self, box: Box, pattern: Pattern, u: NDArray, probe: NDArray, ahead: float, dt: float
+        self, box: Box, pattern: Pattern, u: NDArray, detector: NDArray, ahead: float, dt: float
     ) -> None:
-        self.box, self.pattern, self.probe, self.ahead = box, pattern, probe, ahead
+        self.box, self.pattern, self.detector, self.ahead = box, pattern, detector, ahead
         self.v = box.coefficients(u)
         self.time = self.origin = 0.0
         self.columns = Columns(pattern.column_phase)
@@ -70,24 +70,26 @@ class Strip:
     @property
     def overtaken(self) -> bool:
         """Whether some other pattern stands well ahead of the leading column."""
-        return bool((self._probed(10, np.inf) > 1).any())
+        return bool((self._detected(10, np.inf) > 1).any())
 
     @property
     def inverted(self) -> bool:
         """Whether the spots far behind the interface have turned into gaps, or gaps into spots."""
-        wake = self._probed(-np.inf, -2.5 * _RECORDING_LAG)
+        wake = self._detected(-np.inf, -2.5 * _RECORDING_LAG)
         return bool(wake.size and ((wake - wake.mean()) ** 3).mean() < 0)
 
-    def _probed(self, after: float, before: float) -> NDArray:
-        """`probe` · u at the points between two distances ahead of the interface."""
+    def _detected(self, after: float, before: float) -> NDArray:
+        """`detector` · u at the points between two distances ahead of the interface."""
         z = self.origin + self.box.x.points - self.interface
-        return np.tensordot(self.probe, self.box.values(self.v), 1)[:, (after < z) & (z < before)]
+        return np.tensordot(self.detector, self.box.values(self.v), 1)[
+            :, (after < z) & (z < before)
+        ]
 
     def _position(self, index: Any) -> Any:
         return self.origin + (index + 0.5) * self.box.x.step
 
     def _signal(self) -> NDArray:
-        return self.box.x.backward(self._rows @ np.tensordot(self.probe, self.v, 1), -1)
+        return self.box.x.backward(self._rows @ np.tensordot(self.detector, self.v, 1), -1)
 
     def advance(self, duration: float) -> None:
         """Step on by at least `duration`, recording columns, or until the field blows up."""
@@ -99,7 +101,8 @@ class Strip:
                 self.time += self.dt
                 risen = self.lines.update(self._signal(), self.time, self.dt)
                 if risen and (
-                    not self.columns or self.interface > self.columns.x[-1] + _RECORDING_LAG + 2
+                    len(self.columns) == 0
+                    or self.interface > self.columns.x[-1] + _RECORDING_LAG + 2
                 ):
                     self._record()
                 if (self.lines.arrival[:, far:] < self.time - _LEAST_SPOT_AGE).any():
@@ -111,7 +114,7 @@ class Strip:
         if not spots:
             return Columns(self.pattern.column_phase)
         index, time = np.array([self.lines.measure(*spot) for spot in spots]).T
-        sides = self.box.x.backward(self._side_mode @ np.tensordot(self.probe, self.v, 1), -1)
+        sides = self.box.x.backward(self._side_mode @ np.tensordot(self.detector, self.v, 1), -1)
         x = self._position(index)
         side = sides[np.rint(index).astype(int)]
         return Columns(self.pattern.column_phase, x.tolist(), time.tolist(), side.tolist())

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
+#: The factor by which each lower diagonal is scaled against the one above it. It is a power of
+#: two, so that the scaling is exact.
 _TILT = 2.0**-5
 
 

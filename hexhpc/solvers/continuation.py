@@ -1,6 +1,10 @@
 """Pseudo-arclength continuation of any problem, as an iterator over points.
 
-A step predicts along the tangent and corrects in the plane normal to it. It is accepted only if
+From a point x with unit tangent τ, a step of length s solves
+
+    F(x′) = 0,        ⟨τ, x′ − (x + s τ)⟩ = 0,
+
+where x holds the field, the unknown scalars and the parameter. It is accepted only if
 the tangent has turned little and the chord lies along the mean of the two tangents, which a jump
 to another branch does not pass. The next step's length depends on geometry alone, never on
 iteration counts, so a run is the same on any number of ranks and after any restart.
@@ -21,8 +25,18 @@ from hexhpc.solvers.callbacks import SolverError
 from hexhpc.solvers.newton import Effort, Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State, constrained, dot, exchanged
 
-_TURN, _MOST_TURN = 0.18, 0.45  # radians between tangents: the aim, and the limit
-_MOST_SWERVE = 0.03  # between the chord and the mean tangent
+#: Radians between successive tangents. The step's length aims at the first, some 17 steps for a
+#: half turn, and a step that exceeds the second is rejected.
+_TARGET_ANGLE, _LARGEST_ANGLE = 0.18, 0.45
+#: The angle tolerance between the chord and the mean tangent. On a smooth curve that angle is of
+#: second order in the step, so a larger one means a branch jump.
+_CHORD_ANGLE_TOLERANCE = 0.03
+#: A rejected step is tried again so many times shorter.
+_STEP_REDUCTION = 2.5
+#: A corrector that needs more Newton iterations has a predictor too poor to be trusted.
+_CORRECTOR_ITERATIONS = 8
+#: A chord shorter than this is mostly the solver's error, and its direction is not checked.
+_SHORTEST_CHORD = 1e-7
 
 
 @dataclass(frozen=True)
@@ -92,7 +106,7 @@ class Curve:
         """A scalar's value, for a message."""
         return f"{name} = {state.values[name]:.7g}"
 
-    def landmarks(self, state: State) -> Mapping[str, float]:
+    def signature(self, state: State) -> Mapping[str, float]:
         """Numbers that are the same for two points only if they are the same solution."""
         return state.values
 
@@ -115,13 +129,16 @@ class Point:
 
 @dataclass
 class Continuation:
-    """Follows a curve in `parameter`. `home` holds the landmarks of the first point and the
-    direction in which the parameter left it, by which a closed curve is recognised."""
+    """Follows a curve in `parameter`.
+
+    `first` holds the signature of the first point and the direction in which the parameter left
+    it. A later point whose signature is within `closeness` of that one closes the curve.
+    """
 
     parameter: str
     bounds: Sequence[Bound] = ()
     max_step: float = 0.05
-    home: tuple[Mapping[str, float], float] | None = None
+    first: tuple[Mapping[str, float], float] | None = None
     closeness: float = 1e-6
     prefix: str = ""
     effort: Effort = field(default_factory=Effort)
@@ -130,8 +147,8 @@ class Continuation:
         """The first point. It is left in the direction in which the scalars change as `heading`."""
         point = self.resume(curve, state, heading, self.max_step / 4)
         point = self._settled(point, None)
-        self.home = (
-            point.curve.landmarks(point.state),
+        self.first = (
+            point.curve.signature(point.state),
             np.sign(point.tangent.values[self.parameter]),
         )
         return point
@@ -151,7 +168,7 @@ class Continuation:
                     point = self._advance(point, step)
                     break
                 except (NewtonError, RejectedError) as error:
-                    step /= 2.5
+                    step /= _STEP_REDUCTION
                     if step < min(point.curve.shortest, 0.02 * self.max_step):
                         raise StoppedError(
                             point.curve.end(point) or self._stalled(point, error)
@@ -176,7 +193,7 @@ class Continuation:
     def _advance(self, point: Point, step: float) -> Point:
         bound, step = self._bound_ahead(point, step)
         new = self._correct(point, step, bound)
-        turn = self._vet(point, new)
+        turn = self._checked_angle(point, new)
         if self._rising(new) != self._rising(point) and not point.notes.get("at_fold"):
             new = replace(new, folds=point.folds + 1, fold=self._locate_fold(point, new))
         passed = [new.state] + ([new.fold.state] if new.fold else [])
@@ -193,7 +210,7 @@ class Continuation:
         if self._rising(settled) != self._rising(new):
             raise RejectedError("the point is too near a fold to tell on which side it lies")
         # In fixed increments, so that rounding errors in the angle do not reach the next point.
-        growth = 2 ** (np.clip(np.round(3 * np.log2(_TURN / max(turn, 1e-3))), -3, 2) / 3)
+        growth = 2 ** (np.clip(np.round(3 * np.log2(_TARGET_ANGLE / max(turn, 1e-3))), -3, 2) / 3)
         step = point.step if bound else min(step * decided(new.curve.comm, growth), self.max_step)
         fold = new.fold and new.curve.settle_fold(new.fold)
         stop = (bound.stop or self._closed(settled)) if bound else None
@@ -207,7 +224,7 @@ class Continuation:
                 problem = exchanged(base, self.parameter, bound.name)
             else:
                 problem = constrained(base, self.parameter, _plane(curve, guess, point.tangent))
-            state = newton.solve(problem, guess, max_iterations=8)
+            state = newton.solve(problem, guess, max_iterations=_CORRECTOR_ITERATIONS)
         return Point(curve, state, self.tangent(curve, state, point.tangent), step, point.folds)
 
     def _settled(self, point: Point, held: str | None) -> Point:
@@ -216,22 +233,22 @@ class Continuation:
             return replace(new, tangent=_unit(new.curve, new.tangent))
         return replace(new, tangent=self.tangent(new.curve, new.state, new.tangent))
 
-    def _vet(self, before: Point, after: Point) -> float:
+    def _checked_angle(self, before: Point, after: Point) -> float:
         """The angle through which the tangent turned, if the step stayed on the curve."""
         curve = before.curve
         cosine = np.clip(_inner(curve, before.tangent, after.tangent), -1, 1)
-        turn, least = decided(curve.comm, (np.arccos(cosine), np.cos(_MOST_SWERVE)))
+        turn, least = decided(curve.comm, (np.arccos(cosine), np.cos(_CHORD_ANGLE_TOLERANCE)))
         chord, mean = after.state.moved(before.state, -1), before.tangent.moved(after.tangent, 1)
         length = np.sqrt(_inner(curve, chord, chord))
         along = _inner(curve, chord, mean) / np.sqrt(_inner(curve, mean, mean))
-        if not turn < _MOST_TURN:
+        if not turn < _LARGEST_ANGLE:
             raise RejectedError("the curve turns sharply")
-        if length > 1e-7 and not along > length * least:
-            raise RejectedError("the corrector leaves for another branch")
+        if length > _SHORTEST_CHORD and not along > length * least:
+            raise RejectedError("the corrector jumps to another branch")
         # Between two folds the parameter runs backwards, which the cubic through the ends shows.
         a, b = (point.tangent.values[self.parameter] for point in (before, after))
-        middle = 1.5 * chord.values[self.parameter] / max(length, 1e-7) - (a + b) / 4
-        if length > 1e-7 and a * b > 0 and a * middle < -1e-4 * abs(a):
+        middle = 1.5 * chord.values[self.parameter] / max(length, _SHORTEST_CHORD) - (a + b) / 4
+        if length > _SHORTEST_CHORD and a * b > 0 and a * middle < -1e-4 * abs(a):
             raise RejectedError("the step passed two folds")
         return float(turn)
 
@@ -239,6 +256,7 @@ class Continuation:
         return point.tangent.values[self.parameter] > 0
 
     def _locate_fold(self, before: Point, after: Point) -> Point:
+        """The root of dp/ds between two points, by Brent's method on the step's length."""
         chord = after.state.moved(before.state, -1)
         length = _inner(before.curve, chord, before.tangent)
         points = {0.0: before, length: after}
@@ -257,8 +275,8 @@ class Continuation:
     def _bounds(self, point: Point) -> list[Bound]:
         """The bounds in force. A curve can only close after two folds, heading as it began."""
         bounds = list(self.bounds)
-        if self.home and self._rising(point) == (self.home[1] > 0):
-            bounds.append(Bound(self.parameter, self.home[0][self.parameter], None, after_folds=2))
+        if self.first and self._rising(point) == (self.first[1] > 0):
+            bounds.append(Bound(self.parameter, self.first[0][self.parameter], None, after_folds=2))
         return [bound for bound in bounds if point.folds >= bound.after_folds]
 
     def _bound_ahead(self, point: Point, step: float) -> tuple[Bound | None, float]:
@@ -274,9 +292,9 @@ class Continuation:
         return nearest, reach if nearest else step
 
     def _closed(self, point: Point) -> Stop | None:
-        assert self.home is not None
-        here = point.curve.landmarks(point.state)
-        if all(abs(here[name] - value) <= self.closeness for name, value in self.home[0].items()):
+        assert self.first is not None
+        here = point.curve.signature(point.state)
+        if all(abs(here[name] - value) <= self.closeness for name, value in self.first[0].items()):
             return Stop("closed", "the curve closed on its first point, so all of it is here")
         return None
 

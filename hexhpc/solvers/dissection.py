@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.partition import Partition
 from hexhpc.solvers.cyclic import CyclicReduction, invert
 
+#: Entries that have decayed below this are set to zero, far under single precision's rounding.
 _NEGLIGIBLE = 1e-12
 
 
@@ -54,8 +55,8 @@ class Dissection:
             column = -(inverse @ (behind @ column))
             parts[0, 1] -= row @ column
             row = -(row @ ahead)
-            for fading in column, row:  # subnormal numbers are very slow
-                fading[np.abs(fading) < _NEGLIGIBLE] = 0
+            for decaying in column, row:  # subnormal numbers are very slow
+                decaying[np.abs(decaying) < _NEGLIGIBLE] = 0
         parts[0, 2], parts[1, 0] = row, -(right @ column)
 
     def solve(self, r: NDArray) -> NDArray:

@@ -13,7 +13,8 @@ from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy
 from hexhpc.solvers.problem import Operator
 
-_WHOLE = 400  # up to this size all eigenvalues are computed, so none can hide behind its twin
+#: Up to this size all eigenvalues are computed. A Krylov method may miss one of a multiple pair.
+_SIZE_FOR_LAPACK = 400
 
 
 class EigenError(SolverError):
@@ -84,7 +85,7 @@ def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
         eps.setOptionsPrefix("bloch_")
         eps.setOperators(dense)
         eps.setProblemType(SLEPc.EPS.ProblemType.HEP if symmetric else SLEPc.EPS.ProblemType.NHEP)
-        if size <= _WHOLE or 4 * count > size or (oscillatory and not symmetric):
+        if size <= _SIZE_FOR_LAPACK or 4 * count > size or (oscillatory and not symmetric):
             eps.setType("lapack")
         else:
             eps.getST().setType("sinvert")

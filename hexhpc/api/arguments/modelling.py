@@ -81,13 +81,17 @@ class Choice:
 
         If the control parameter is to be solved for and is not given, it is put at onset.
         """
-        said = self.definition
-        unset = solve_for_control and said.control and said.defaults[said.control] is None
-        values = self.values(**{said.control: 0.0} if unset and said.control else {})
+        definition = self.definition
+        unset = (
+            solve_for_control
+            and definition.control
+            and definition.defaults[definition.control] is None
+        )
+        values = self.values(**{definition.control: 0.0} if unset and definition.control else {})
         model = SWIFT_HOHENBERG
         if not self.built_in:
-            control, units = on_root(self.comm, lambda: _measured(said, values))
-            model = Model(replace(said, control=control), units)
+            control, units = on_root(self.comm, lambda: _measured(definition, values))
+            model = Model(replace(definition, control=control), units)
         values = model.units.inward(values)
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
@@ -116,19 +120,19 @@ class Choice:
         self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
     ) -> tuple[Model, dict[str, float]]:
         """The model in the units of a saved result, which supplies the parameters not given."""
-        said, name = self.definition, named(path)
+        definition, name = self.definition, named(path)
         if self.built_in and description["file"] is not None:
             raise InputError(
                 f"{name} was computed with the model {description['file']!r}, and code in a result "
                 "is never run: give that file with --model"
             )
         theirs = len(description["components"]), set(parameters)
-        if theirs != (len(said.components), set(said.defaults)):
+        if theirs != (len(definition.components), set(definition.defaults)):
             raise InputError(f"{name} is of another model, with other components or parameters")
         model = SWIFT_HOHENBERG
         if not self.built_in:
             units = Units(**{**description["units"], "sizes": tuple(description["units"]["sizes"])})
-            model = Model(replace(said, control=description["control"]), units)
+            model = Model(replace(definition, control=description["control"]), units)
         return model, model.units.inward(self.values(**parameters))
 
     def as_saved(
@@ -175,9 +179,9 @@ def _read(comm: Comm, path: PathLike) -> Definition:
     return agreed(comm, lambda: define(*first))
 
 
-def _measured(said: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
+def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
     """The control parameter, and the units with the `detail` of the critical hexagons."""
-    model = calibrated(said, values)
+    model = calibrated(definition, values)
     critical = TEN.critical
     here, basis = model.units.inward(values) | critical, Basis(28, 48)
     cell = upper_cell(model, here, TEN, basis)

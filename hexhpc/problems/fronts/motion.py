@@ -118,7 +118,7 @@ class Travelling(Motion):
         )
 
     def bytes_per_unknown(self, per_node: int) -> float:
-        """Measured on large defect fronts: mostly Krylov vectors, and the low modes' factors."""
+        """Mostly Krylov vectors, and the low modes' factors."""
         return 900.0
 
     def least_shift(self, dz: float, column: float) -> float:

@@ -23,7 +23,7 @@ _ENTRIES_PER_PASS = 300_000
 
 
 class _Resolution(NamedTuple):
-    """How rich the coarse space is. Both sets of values minimised the time of measured solves."""
+    """How rich the coarse space is. More modes and knots save iterations, and cost factors."""
 
     #: Modes up to this wavenumber are kept: the critical circle, and its first harmonics.
     wavenumber: float
@@ -121,8 +121,9 @@ class LowModes:
             terms += [
                 (self._averaged(slopes[1], own, 1), own, "u"),
                 (self._averaged(slopes[1], own, 0) * self._carrier, own, "t"),
-                (self._averaged(slopes[2], own.flipped, 0) * frame.ky, own.flipped, "y"),
             ]
+            if own.flipped.size:  # or else the field is uniform in y
+                terms += [(self._averaged(slopes[2], own.flipped, 0) * frame.ky, own.flipped, "y")]
         count, wave = 2 * degree + 1, basis.wave[modes].astype(dtype)
         step = max(1, _ENTRIES_PER_PASS // (count * block**2))
         for first in range(0, splines.rows.stop - splines.rows.start, step):

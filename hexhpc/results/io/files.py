@@ -11,6 +11,7 @@ from pathlib import Path
 from hexhpc.errors import InputError
 
 PathLike = str | os.PathLike[str]
+#: A tenth of a second apart, which gives a reader five seconds to close the file.
 _RENAME_TRIES = 50
 
 

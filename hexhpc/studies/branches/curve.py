@@ -26,7 +26,7 @@ _FURTHEST_DRIFT = 5.0
 #: A core that needs this many times the usual wake has detached from its far field.
 _DETACHED_WAKE = 12.0
 #: An error that is not measured again is taken to grow tenfold over this arclength, or as the
-#: speed falls by this fraction. Measured ones grow more slowly.
+#: speed falls by this fraction. That errs on the safe side.
 _TENFOLD_STEP, _TENFOLD_SLOWING = 0.05, 0.1
 
 
@@ -110,7 +110,7 @@ class FrontCurve(Curve):
     def say(self, state: State, name: str) -> str:
         return self.solver.model.say(state.values, name)
 
-    def landmarks(self, state: State) -> dict[str, float]:
+    def signature(self, state: State) -> dict[str, float]:
         return {k: v for k, v in state.values.items() if not k.endswith("'") and k != "origin"}
 
     def _located(self, state: State) -> Solution:

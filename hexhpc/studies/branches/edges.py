@@ -21,6 +21,7 @@ log = logging.getLogger("hexhpc")
 
 #: The folds of a snake on its first grid repeat to no better than this.
 _SETTLED = 1e-5
+#: Along each edge: as many as a branch takes by default.
 _MOST_STEPS = 500
 
 

@@ -23,7 +23,7 @@ def record(point: Point, at_fold: bool = False) -> Record:
         "warnings": "; ".join(notes["warnings"]),
     }
     bookmark = {
-        "tangent": curve.landmarks(point.tangent),
+        "tangent": curve.signature(point.tangent),
         "step": point.step,
         "probes": curve.probes,
         "held": curve.held,

@@ -111,11 +111,11 @@ class BranchRun:
         try:
             curve, state = self._curve(task, task.saved, follows_fold)
             curve = replace(curve, probes=last["probes"], held=last["held"])
-            names = curve.landmarks(state)
-            home = task.solver.model.units.inward({name: first["row"][name] for name in names})
-            home = decided(curve.comm, home)
-            self._set_up(task, curve, home)
-            self.continuation.home = home, np.sign(first["tangent"][self.plan.vary])
+            names = curve.signature(state)
+            start = task.solver.model.units.inward({name: first["row"][name] for name in names})
+            start = decided(curve.comm, start)
+            self._set_up(task, curve, start)
+            self.continuation.first = start, np.sign(first["tangent"][self.plan.vary])
             point = self.continuation.resume(curve, state, last["tangent"], last["step"])
         except NewtonError as error:
             raise NoSolutionError(f"the last saved point does not solve again ({error})") from None

@@ -133,7 +133,7 @@ def growth_rates(cells: CellFamily, state: State, long_waves: bool) -> dict[str,
 
 
 @dataclass(frozen=True)
-class _Neutral(Curve):
+class _NeutralCurve(Curve):
     """The curve on which one rate vanishes while all others are negative.
 
     The cell is solved for inside the rate, so the problem has scalars only, and a dummy field.
@@ -189,7 +189,7 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
                     # The curve runs across the ray, so follow it in the wavenumber that is most so.
                     held, free = ("kx", "ky") if abs(np.sin(angle)) > 0.7 else ("ky", "kx")
                     points = both_ways(
-                        _Neutral(cells, mode, long_waves, (free,)), state, {held: 1.0}, 0.01
+                        _NeutralCurve(cells, mode, long_waves, (free,)), state, {held: 1.0}, 0.01
                     )
                     pieces.append((mode, [point.state.values for point in points]))
                     # The next piece may be short, so aim just past this one's ends too.

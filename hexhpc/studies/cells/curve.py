@@ -48,7 +48,7 @@ class CellCurve(Curve):
         posed = self.pose(self.problem)
         return nullcontext(fold.FoldProblem(posed, self.fold_in, state) if self.fold_in else posed)
 
-    def landmarks(self, state: State) -> dict[str, float]:
+    def signature(self, state: State) -> dict[str, float]:
         x = fold.split(state)[0] if self.fold_in else state
         return {**x.values, "size": float(np.linalg.norm(x.field))}
 

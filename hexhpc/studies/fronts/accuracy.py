@@ -198,7 +198,7 @@ class Accuracy:
 def symptoms(solution: Solution) -> list[str]:
     """Warnings from the size of the highest modes and of the core's ends, with no estimate.
 
-    Each divisor is about the ratio of that size to the error that it causes in k_x and c.
+    A size overstates the error that it causes in k_x and c, for which each divisor allows.
     """
     grid, basis, whole = solution.grid, solution.space.basis, solution.whole()
     sizes, z, highest = solution.sizes(solution.core), grid.z, grid.nt // 2 - 2

@@ -126,7 +126,7 @@ class DefectLaying(Strategy):
 
     @property
     def likely_growth(self) -> float:
-        """Fitted to 4 to 32 columns: in a narrow window c is sensitive to every error."""
+        """Fitted to measured runs: in a narrow window c is sensitive to every error."""
         return max(super().likely_growth, 0.72 * self.columns**0.25)
 
 

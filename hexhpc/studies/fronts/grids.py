@@ -21,12 +21,12 @@ DIRECTIONS = ("nz", "ny", "nt", "zmin", "zmax")
 
 #: For each order, the step in z at which the differences leave errors near 1e-6.
 _STEP = {4: 0.13, 6: 0.27, 8: 0.36}
-#: The modes in y reach this wavenumber, where the harmonics of a spot have fallen below 1e-4.
+#: The modes in y reach this wavenumber, five times the critical one.
 _HIGHEST_WAVENUMBER_IN_Y = 5.0
 #: Bounds on those modes, for a k_y so far from critical that a front is unlikely.
 _MODES_IN_Y = 6, 32
 #: Tail lengths from the interface to each wall. 14 leaves an error of e⁻¹⁴ ≈ 1e-6 ahead, and the
-#: core decays a little more slowly behind.
+#: wake gets a little more.
 _TAILS_AHEAD, _TAILS_BEHIND = 14, 16
 #: At onset a slow front's tail would be endless, so this many units is the most that is assumed.
 _LONGEST_TAIL = 40.0

@@ -52,7 +52,7 @@ class Strategy:
         return solver.refined(solution, accuracy), accuracy, solver
 
     def longest_step(self, spec: FrontSpec) -> float:
-        """In a branch's arclength. At this one c changes by about a tenth from point to point."""
+        """In a branch's arclength. The scalars count in it, so none changes by more."""
         return 0.05
 
     def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:

@@ -24,7 +24,7 @@ log = logging.getLogger("hexhpc")
 _LOCKED = 4e-3
 #: A bound on the distance between columns, by which the box is sized.
 _COLUMN_LENGTH = 6.5
-#: Simulations for the secant method. Bisection gets through a window of 32 columns in so many.
+#: Simulations for the secant method. Even by bisection, so many find a window to 1e-7.
 _MOST_TRIALS = 24
 
 

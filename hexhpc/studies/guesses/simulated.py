@@ -22,10 +22,10 @@ from hexhpc.studies.guesses.snapshot import Snapshot
 _COLUMNS_BEFORE_GUESSES = (3, 8, 20, 45, 100)
 #: Within so many columns a simulation may still show its initial condition.
 _TRANSIENT_COLUMNS = 8
-#: An interface that gains less than this has only breathed; one that loses more has retreated by
+#: An interface that gains less than this has not moved; one that loses more has retreated by
 #: several columns; and one that gains this much without a column is laying something else.
 _LEAST_ADVANCE, _RETREAT, _ADVANCE_WITHOUT_COLUMNS = 1.5, 16, 80
-#: The step in x, and the fewest points between two mirrors in y: they give rates to about 1%.
+#: The step in x, and the fewest points between two mirrors in y: enough for a first guess.
 _COARSE_STEP, _LEAST_POINTS_IN_Y = 0.5, 6
 #: The speed that is assumed for the length of the tail, before any has been measured.
 SLOW_SPEED = 0.2
@@ -71,8 +71,8 @@ def seeded_strip(
     values, pattern = cell.values, cell.problem.pattern
     box = Box(cell.problem.model.at(values), x, y)
     u = cell.at(values["kx"] * x.points, values["ky"] * y.points) * cut_off(x.points, filled)
-    probe = cell.probe(pattern.solid_columns)
-    return Strip(box, pattern, u, probe, ahead, box.time_step(u, dt, duration))
+    detector = cell.detector(pattern.solid_columns)
+    return Strip(box, pattern, u, detector, ahead, box.time_step(u, dt, duration))
 
 
 def coarse_strip(
@@ -145,8 +145,8 @@ def snapshots(model: Model, values: Mapping[str, float], pattern: Pattern) -> It
             yield snapshot
             if count > _TRANSIENT_COLUMNS and pattern.has_inverse and strip.inverted:
                 raise NoSolutionError(
-                    f"behind the interface the {pattern.name} turn inside out, spots for gaps: "
-                    "they do not appear to exist at the selected "
+                    f"behind the interface the {pattern.name} become their inverse, "
+                    "spots for gaps: they do not appear to exist at the selected "
                     f"{model.say(snapshot.values, 'kx')}; try parameters with less hysteresis"
                 )
         elif count > _TRANSIENT_COLUMNS:

@@ -21,7 +21,7 @@ from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.boundaries import WAVENUMBER_RANGE, centre_cell
 
 T = TypeVar("T")
-#: The wavenumber at which long waves are sampled: phase diffusion gives them rates near 1e-3.
+#: The wavenumber at which long waves are sampled: small, with rates still well above rounding.
 _LONG_WAVE = 0.02
 #: A cell that is uniform in y has a zone with no end in τ. Beyond this every wave is damped.
 _LARGEST_TAU = 2.0
