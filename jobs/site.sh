@@ -10,5 +10,5 @@ load_modules() {
 # What starts the ranks. Both of these take their number from the allocation.
 LAUNCHER=(mpiexec)    # or (srun --mpi=pmix)
 
-# The environment that `make setup` made.
+# The programs of the Python environment that has hexhpc.
 BIN="$HEXHPC_HOME/.venv/bin"

@@ -76,8 +76,8 @@ class Cluster:
     def ask(self, *words, **options):
         return execute(list(map(str, words)), HANG, self.env, **options)
 
-    def submit(self, where, *words):
-        done = self.ask(ROOT / "jobs" / "submit", *words, cwd=where)
+    def submit(self, where, *words, home=ROOT):
+        done = self.ask(home / "jobs" / "submit", *words, cwd=where)
         assert done.returncode == 0, done.stderr
         return done.stdout.split()[-1]
 
@@ -178,9 +178,13 @@ def test_the_last_task_of_an_array_requeues_only_itself(cluster, tmp_path):
     assert {hexhpc.load(path).stop_code for path in tmp_path.glob("branch-ky-*")} == {"reached"}
 
 
-def test_the_staircase(cluster, tmp_path):
-    template = ROOT / "jobs" / "staircase.sbatch"
-    _, logs = cluster.run(tmp_path, "--ntasks=2", template, "--windows-only", 5)
+def test_the_staircase_from_a_folder_that_init_wrote(cluster, tmp_path):
+    hexhpc.init(home := tmp_path / "my project")
+    site = home / "jobs" / "site.sh"
+    site.write_text(site.read_text().replace('PARTITION=""', "PARTITION=ours"))
+    there = Cluster(cluster.env | {"HEXHPC_SITE": ""})
+    words = "--ntasks=2", home / "jobs" / "staircase.sbatch", "--windows-only", 5
+    _, logs = there.finish(tmp_path, there.submit(tmp_path, *words, home=home))
     assert "N = 5: 0.0382" in logs
     assert (tmp_path / "out" / "staircase.png").exists()
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -80,3 +82,11 @@ def test_interpolation_is_accurate_and_zero_outside():
     rows = np.sin(0.4 * np.arange(50))
     assert interpolate(rows, position) == pytest.approx(np.sin(0.4 * position), abs=1e-7)
     assert not interpolate(rows, np.array([-9.5, 70.2])).any()
+
+
+def test_the_size_of_a_basis_is_the_number_of_its_modes():
+    for ny, nt, glide, odd in itertools.product(
+        range(2, 15, 2), (1, *range(2, 17, 2)), (None, 0, 1), (False, True)
+    ):
+        basis = Basis(ny, nt, glide, odd)
+        assert basis.size == len(basis.n), basis

@@ -4,6 +4,7 @@ from conftest import result
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.patterns.hexagons import TEN
 from hexhpc.results.branch_folder import tabulated
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
@@ -72,9 +73,7 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     box, births = box_for(front, Axis(640, 256.0), True), []
     u = front.u(box.x.points - 100, box.y.points[:, None])[None]
     for factor in 1, 1 + 1e-6:
-        strip = Strip(
-            box, u * np.where(box.x.points > 90, factor, 1), np.array([3.0]), True, 0, 0.1
-        )
+        strip = Strip(box, TEN, u * np.where(box.x.points > 90, factor, 1), np.array([3.0]), 0, 0.1)
         strip.advance(130)
         births.append(np.array(strip.wake(110, strip.interface - 5).time))
     # A shift in time is neutral, and drops out of the differences between columns.

@@ -1,0 +1,114 @@
+"""The package keeps its shape: imports point one way, and the kind of a front is not a flag."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import hexhpc
+
+PACKAGE = Path(hexhpc.__file__).parent
+#: A room may import from itself, from those beside it, and from those below it.
+ROOMS = [
+    {"cli"},
+    {"api"},
+    {"studies"},
+    {"runs"},
+    {"problems"},
+    {"simulation"},
+    {"patterns"},
+    {"solvers"},
+    {"grid", "models"},
+    {"parallel"},
+    {"plots", "results"},
+    {"errors", "version"},
+]
+LEVEL = {room: level for level, rooms in enumerate(ROOMS) for room in rooms}
+SOURCES = {
+    path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+    if "templates" not in path.relative_to(PACKAGE).parts
+    and not path.relative_to(PACKAGE).parts[0].startswith("__")
+}
+
+
+def room(path):
+    return path.parts[0].removesuffix(".py")
+
+
+def imported(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down_the_list_of_rooms():
+    upward = [
+        (str(path), name)
+        for path, tree in SOURCES.items()
+        for name in imported(tree)
+        if name.startswith("hexhpc.") and LEVEL[name.split(".")[1]] < LEVEL[room(path)]
+    ]
+    assert len(SOURCES) > 100
+    assert upward == []
+
+
+def test_no_room_has_more_than_a_dozen_files():
+    folders = [path.parent for path in SOURCES if path.name != "__init__.py"]
+    assert {str(folder) for folder in folders if folders.count(folder) > 12} == set()
+
+
+def branches_on_a_kind(tree):
+    """Conditions that test one of a front's words for its truth, or compare it with a constant."""
+
+    def is_word(node):
+        return re.search(r"\b(orientation|columns|stationary)('\]|'\))?$", ast.unparse(node))
+
+    for node in ast.walk(tree):
+        tested = [node.test] if isinstance(node, ast.If | ast.IfExp | ast.While) else []
+        tested += node.ifs if isinstance(node, ast.comprehension) else []
+        tested += node.values if isinstance(node, ast.BoolOp) else []
+        tested += [node.subject] if isinstance(node, ast.Match) else []
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+            tested.append(node.operand)
+        if isinstance(node, ast.Compare) and isinstance(
+            node.ops[0], ast.Eq | ast.NotEq | ast.Is | ast.IsNot | ast.In
+        ):
+            tested.append(node.left)
+        simple = ast.Name | ast.Attribute | ast.Subscript | ast.Call
+        yield from (
+            ast.unparse(node) for part in tested if isinstance(part, simple) and is_word(part)
+        )
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "a = 1 if spec.stationary else 2",
+        "if orientation == 10: pass",
+        "n = words['columns'] or 1",
+        "if front.columns is not None: pass",
+        "if not facts.get('stationary'): pass",
+    ],
+)
+def test_a_branch_on_a_kind_is_recognised(line):
+    assert list(branches_on_a_kind(ast.parse(line)))
+
+
+def test_only_the_api_and_the_patterns_branch_on_the_kind_of_front():
+    found = [
+        (str(path), text)
+        for path, tree in SOURCES.items()
+        if room(path) not in ("cli", "api", "patterns")
+        for text in branches_on_a_kind(tree)
+    ]
+    assert found == []
+
+
+def test_only_the_catalogue_knows_of_stripes():
+    users = [str(p) for p, tree in SOURCES.items() if any("stripes" in n for n in imported(tree))]
+    assert users == [str(Path("patterns/catalogue.py"))]
