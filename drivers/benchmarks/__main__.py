@@ -6,58 +6,14 @@ Run it without mpiexec: every measurement is a process, or a set of ranks, of it
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
 """
 
-import json
-import math
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-Run = dict[str, Any]
-
-PLAIN = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
-WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
-# What each rank runs: the command, or with none just the start-up. Then it tells its peak memory,
-# and the time that it took to save a front.
-RANK = """
-import resource, sys, time
-from hexhpc.cli.main import main
-saving = [0.0]
-if "--out" in sys.argv:
-    from hexhpc.runs import storage
-    def timed(*arguments, save=storage.save_front):
-        started = time.perf_counter()
-        save(*arguments)
-        saving.append(time.perf_counter() - started)
-    storage.save_front = timed
-status = main() if sys.argv[1:] else 0
-import hexhpc.api.front
-from hexhpc.parallel.petsc import world
-peaks = world().gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
-if peaks:
-    print([peaks, saving[-1]], file=sys.stderr)
-sys.exit(status)
-"""
-
-
-def measure(line: str, ranks: int = 1) -> Run:
-    """A command's JSON result, with its `seconds`, those of a Newton `step`, and its `peaks`."""
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    words = [*line.split(), "--json", "--quiet"] if line else []
-    started = time.perf_counter()
-    done = subprocess.run(
-        [*launcher, sys.executable, "-c", RANK, *words], capture_output=True, text=True
-    )
-    if done.returncode:
-        sys.exit(f"{line}: {done.stderr}")
-    run = {"seconds": time.perf_counter() - started, **json.loads(done.stdout or "{}")}
-    run["peaks"], run["saving"] = json.loads(done.stderr.splitlines()[-1])
-    run["step"] = run.get("newton_seconds", 0) / run.get("newton_iterations", 1)
-    return run
+from measuring import PLAIN, Run, defect_front, measure, paper_grid
 
 
 def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
@@ -65,20 +21,9 @@ def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
     return sorted((measure(line, ranks) for _ in range(runs)), key=lambda run: run[key])[runs // 2]
 
 
-def paper_grid(stretch: int = 1) -> str:
-    """400 × 16 × 16 on z from −25π to 10π, or an interval so many times as long."""
-    ends = f"--zmin {-25 * math.pi * stretch} --zmax {10 * math.pi * stretch}"
-    return f"{PLAIN} --nz {400 * stretch} --ny 16 --nt 16 {ends}"
-
-
 @cache
 def direct() -> Run:
     return measure(f"{paper_grid()} --solver direct")
-
-
-def defect_front(columns: int) -> str:
-    """From cold with default options, the error estimate included."""
-    return f"front --orientation 10 --mu {WINDOWS[columns]} --nu 1.6 --ky 0.72 --columns {columns}"
 
 
 @cache
