@@ -42,15 +42,19 @@ def entries(text: str) -> dict[tuple[str, ...], str]:
 def type_name(annotation: Any) -> str:
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
     text = re.sub(r"\b([a-z_]\w*\.)+", "", text).replace("str | PathLike[str]", "path")
-    return "array" if "ndarray" in text or "SupportsArray" in text else text
+    return "array" if "array" in text.lower() else text
 
 
 def table(heading: str, text: str, types: dict[str, Any]) -> Iterator[str]:
-    yield f"| {heading} | type | meaning |\n| --- | --- | --- |"
+    yield f"| {heading} | meaning |\n| --- | --- |"
     for names, meaning in entries(text).items():
-        kinds = dict.fromkeys(type_name(types[name]) for name in names if name != "comm")
-        cells = (", ".join(f"`{word}`" for word in words) for words in (names, kinds))
-        yield "| " + " | ".join(cell.replace("|", r"\|") for cell in (*cells, meaning)) + " |"
+        # The type of `comm` cannot be imported without starting MPI.
+        typed = (f"`{n}`" if n == "comm" else f"`{n}: {type_name(types[n])}`" for n in names)
+        yield (
+            "| "
+            + " | ".join(cell.replace("|", r"\|") for cell in (", ".join(typed), meaning))
+            + " |"
+        )
 
 
 def described(title: str, item: Any) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """This version's time and memory over another's, for the commands behind each row of the benchmark.
 
     git archive COMMIT --prefix=other/ | tar -x
-    python drivers/benchmarks/against.py other [ROW ...]        about 20 minutes for all rows
+    python drivers/benchmarks/against.py other [ROW ...]        about 35 minutes for all rows
 
 The two versions take turns, so that a change in the machine's speed reaches both. Each figure is
 the median of the ratios of such pairs.
@@ -38,9 +38,9 @@ ROWS = {
     "share": [(f"16 columns on {n}", defect_front(16), n, "seconds", 1) for n in (1, 4)],
     "size": [
         (f"{columns} columns on 2", defect_front(columns), 2, "seconds", pairs)
-        for columns, pairs in ((4, 5), (16, 1), (32, 1))
+        for columns, pairs in ((4, 9), (16, 3), (32, 3))
     ],
-    "save": [("16 columns on 2", f"{defect_front(16)} --out FOLDER/a.h5", 2, "seconds", 1)],
+    "save": [("16 columns on 2", f"{defect_front(16)} --out FOLDER/a.h5", 2, "seconds", 3)],
     "length": [("ten times as long", paper_grid(10), 1, "seconds", 5)],
 }
 

@@ -13,7 +13,6 @@ from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator
-from hexhpc.patterns.catalogue import PATTERNS
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.branch_folder import BranchFolder
@@ -212,7 +211,7 @@ def branch(
         "ky": ky,
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
         **vars(plan),
-        "pattern": None if pattern is None else inputs.choice("pattern", pattern, PATTERNS),
+        "pattern": words.pattern_name if start is None else None,  # or else it is the start's
         "orientation": None if orientation is None else inputs.orientation(orientation),
         "tol": inputs.optional("tol", tol, positive=True),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),

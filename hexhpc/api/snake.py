@@ -13,7 +13,7 @@ from hexhpc.parallel.mpi import Communicator
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import SnakeResult
 from hexhpc.runs import storage
-from hexhpc.solvers.continuation import Point
+from hexhpc.solvers.curve import Point
 from hexhpc.studies.branches.edges import snaking_region
 from hexhpc.studies.branches.run import Plan
 

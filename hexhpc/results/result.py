@@ -91,6 +91,6 @@ class Result(Presentable):
                 labelled.variables[name] = Variable(axes, array, f"arrays/{name}")
         if "components" in self.arrays:
             labelled.variables["component"] = Variable(("component",), np.array(self.components))
-        labelled.add_tables(self.facts, set(self.layout()))
         labelled.add_scalars(self.summary())
+        labelled.add_tables(self.facts, set(self.layout()))
         return labelled

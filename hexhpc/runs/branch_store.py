@@ -20,7 +20,7 @@ from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.result import Result
 from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
-from hexhpc.solvers.continuation import Stop
+from hexhpc.solvers.curve import Stop
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ whole system that mends what elimination loses.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
+from hexhpc.solvers.callbacks import Shell
 from hexhpc.solvers.problem import Operator
 
 #: (x, y) → (x, y), with x this rank's part of a flattened field and y the scalars.
@@ -37,6 +39,36 @@ class Bordered:
         out = self.j(x)
         out += y @ self.b
         return out, total(self.comm, self.c @ x) + self.d @ y
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A PETSc vector holds each rank's part of the field; the scalars follow on the last rank."""
+
+    comm: Comm
+    size: int
+    scalars: int
+
+    @property
+    def held(self) -> int:
+        return self.scalars if self.comm.rank == self.comm.size - 1 else 0
+
+    def read(self, vector: Any) -> tuple[NDArray, NDArray]:
+        array = vector.array_r
+        scalars = array[self.size :] if self.held else np.zeros(self.scalars)
+        return array[: self.size], total(self.comm, scalars)
+
+    def write(self, vector: Any, field: NDArray, scalars: NDArray) -> None:
+        array = vector.array_w
+        array[: self.size] = field.ravel()
+        array[self.size :] = scalars[: self.held]
+
+    def on_vectors(self, operator: BorderedOperator) -> Callable[[Any, Any], None]:
+        return lambda x, y: self.write(y, *operator(*self.read(x)))
+
+
+class BorderedPreconditioner(Shell):
+    """The shell preconditioner of every Newton solve, under the name that `-snes_view` shows."""
 
 
 def schur(system: Bordered, inverse: Operator) -> BorderedOperator:

@@ -1,7 +1,6 @@
 """Newton's method for any problem, through PETSc's SNES."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +10,9 @@ from numpy.typing import NDArray
 from hexhpc.errors import UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import decided
-from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
 from hexhpc.solvers import assembled
-from hexhpc.solvers.bordered import Bordered, BorderedOperator, householder, schur
+from hexhpc.solvers.bordered import Bordered, BorderedPreconditioner, Layout, householder, schur
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank
 from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State
 
@@ -48,32 +46,6 @@ def restart_length(unknowns: int, effort: Effort) -> int:
     """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
     quick = effort.krylov_iterations < 20 * effort.newton_iterations
     return 20 if unknowns > _SHORT_RESTART_FROM and quick else 60
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """A PETSc vector holds each rank's part of the field; the scalars follow on the last rank."""
-
-    comm: Comm
-    size: int
-    scalars: int
-
-    @property
-    def held(self) -> int:
-        return self.scalars if self.comm.rank == self.comm.size - 1 else 0
-
-    def read(self, vector: Any) -> tuple[NDArray, NDArray]:
-        array = vector.array_r
-        scalars = array[self.size :] if self.held else np.zeros(self.scalars)
-        return array[: self.size], total(self.comm, scalars)
-
-    def write(self, vector: Any, field: NDArray, scalars: NDArray) -> None:
-        array = vector.array_w
-        array[: self.size] = field.ravel()
-        array[self.size :] = scalars[: self.held]
-
-    def on_vectors(self, operator: BorderedOperator) -> Callable[[Any, Any], None]:
-        return lambda x, y: self.write(y, *operator(*self.read(x)))
 
 
 class Newton:
@@ -164,17 +136,17 @@ class Newton:
 
     def _attach(self, problem: Problem, state: State) -> None:
         self._problem, self._template, self._last = problem, state, None
-        layout = _Layout(problem.comm, state.field.size, len(problem.unknowns))
+        layout = Layout(problem.comm, state.field.size, len(problem.unknowns))
         if self._objects and not total(problem.comm, layout != self._layout):
             return
         self.close()
-        self._layout: _Layout = layout
+        self._layout: Layout = layout
         comm, sizes = problem.comm, (layout.size + layout.held, PETSc.DECIDE)
         entries = _entries(problem.linearise(state)) if self._assemble else None
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
         self._guard = Guard(comm)
-        self._shells = [Shell(self._guard, _unset), Shell(self._guard, _unset)]
+        self._shells = [Shell(self._guard, _unset), BorderedPreconditioner(self._guard, _unset)]
         self._jacobian, self._preconditioner = self._shells
         if entries is None:
             self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)

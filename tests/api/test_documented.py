@@ -57,7 +57,9 @@ def has_type(value, annotation):
     origin = typing.get_origin(annotation)
     if origin is types.UnionType:
         return any(has_type(value, part) for part in typing.get_args(annotation))
-    return isinstance(value, np.ndarray if "ndarray" in str(annotation) else origin or annotation)
+    return isinstance(
+        value, np.ndarray if "ndarray" in str(annotation).lower() else origin or annotation
+    )
 
 
 RELEASE = DATA / "releases" / "0.1.0"

@@ -50,7 +50,7 @@ def test_the_assembled_route_frees_a_parameter():
 def test_snes_view_shows_the_distributed_matrix_under_our_preconditioner():
     shown = run(f"{FRONT} {COARSE} --solver assembled -snes_view", ranks=2).stdout
     assert re.search(r"Mat Object: 2 MPI processes\s+type: mpiaij\s+rows=1982, cols=1982", shown)
-    assert re.search(r"PC Object: 2 MPI processes\s+type: python", shown)
+    assert re.search(r"PC Object: 2 MPI processes\s+type: python\s.*BorderedPreconditioner", shown)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from hexhpc.parallel.petsc import MPI
-from hexhpc.solvers.continuation import Bound, Continuation, Curve, Stop, StoppedError
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Curve, Stop, StoppedError
 from hexhpc.solvers.fold import FoldProblem, join
 from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import DIFFERENCE, Inverse, Jacobian, State

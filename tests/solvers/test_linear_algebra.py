@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, execute, python
 
-from hexhpc.solvers.banded import NarrowBands
+from hexhpc.solvers.bands.narrow import NarrowBands
 from hexhpc.solvers.newton import Effort, restart_length
 
 

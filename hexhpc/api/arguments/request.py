@@ -60,9 +60,14 @@ class Words:
         lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
         return replace(self, **lattice, stationary=saved.extent is not None)
 
+    @property
+    def pattern_name(self) -> str:
+        return inputs.choice(
+            "pattern", "hexagons" if self.pattern is None else self.pattern, PATTERNS
+        )
+
     def lattice(self) -> Pattern:
-        name = "hexagons" if self.pattern is None else self.pattern
-        return PATTERNS[inputs.choice("pattern", name, PATTERNS)].from_words(
+        return PATTERNS[self.pattern_name].from_words(
             None if self.orientation is None else inputs.orientation(self.orientation),
             None if self.columns is None else inputs.count("columns", self.columns, 2),
         )

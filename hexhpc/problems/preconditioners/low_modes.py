@@ -13,7 +13,7 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.phases import event
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
 from hexhpc.results.grid import Grid
-from hexhpc.solvers.band_ksp import LARGE_GROUP, BandKsp, BandMatrix
+from hexhpc.solvers.bands.ksp import LARGE_GROUP, BandKsp, BandMatrix
 
 #: The largest wavenumber in z that is divided out of any mode. More would make the part of the
 #: mode that does not oscillate, near the interface, too rough for the splines.

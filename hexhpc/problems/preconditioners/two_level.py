@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hexhpc.parallel.phases import event
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
 from hexhpc.problems.preconditioners.low_modes import LowModes
-from hexhpc.solvers.banded import NarrowBands
+from hexhpc.solvers.bands.narrow import NarrowBands
 from hexhpc.solvers.problem import Inverse
 
 #: In z. With the other modes taken away, a disturbance of one has decayed over this distance, so

@@ -7,7 +7,7 @@ from hexhpc.grid.partition import Partition
 from hexhpc.parallel.phases import event
 from hexhpc.problems.assembly import NodeRows
 from hexhpc.problems.moving_frame import Linearised
-from hexhpc.solvers.band_ksp import BandKsp, BandMatrix
+from hexhpc.solvers.bands.ksp import BandKsp, BandMatrix
 from hexhpc.solvers.problem import Inverse
 
 #: Keeps the factors regular at folds; the Krylov method takes it out again.

@@ -35,7 +35,7 @@ class Labelled:
     def add_tables(self, facts: Mapping[str, Any], taken: set[str]) -> None:
         """Each table is a dimension. The first one's columns keep their names if they are free."""
         found = {name: rows for name, rows in facts.items() if tables.is_table(rows)}
-        taken = taken | found.keys() | self.variables.keys()
+        taken = taken | found.keys() | self.variables.keys() | self.attributes.keys()
         taken |= {name for variable in self.variables.values() for name in variable.dimensions}
         for k, (table, rows) in enumerate(found.items()):
             for name, column in tables.flattened(tables.columns(rows)).items():

@@ -13,7 +13,7 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers import fold
-from hexhpc.solvers.continuation import Curve, Point, RejectedError, Stop, StoppedError
+from hexhpc.solvers.curve import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State
 from hexhpc.studies.fronts.accuracy import Changes, symptoms
 from hexhpc.studies.fronts.solver import FrontSolver
@@ -26,7 +26,7 @@ _FURTHEST_DRIFT = 5.0
 #: A core that needs this many times the usual wake has detached from its far field.
 _DETACHED_WAKE = 12.0
 #: An error that is not measured again is taken to grow tenfold over this arclength, or as the
-#: speed falls by this fraction. That errs on the safe side.
+#: speed falls by this fraction.
 _TENFOLD_STEP, _TENFOLD_SLOWING = 0.05, 0.1
 
 

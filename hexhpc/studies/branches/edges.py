@@ -8,7 +8,7 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.branch_folder import in_order
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.solvers import fold
-from hexhpc.solvers.continuation import Point
+from hexhpc.solvers.curve import Point
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import solution_at
 from hexhpc.studies.branches.run import BranchRun, Plan

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from hexhpc.runs.branch_store import Record
 from hexhpc.runs.storage import Outcome
-from hexhpc.solvers.continuation import Point
+from hexhpc.solvers.curve import Point
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
 
 

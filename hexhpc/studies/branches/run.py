@@ -18,14 +18,8 @@ from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
 from hexhpc.solvers import fold
-from hexhpc.solvers.continuation import (
-    Bound,
-    Continuation,
-    Point,
-    RejectedError,
-    Stop,
-    StoppedError,
-)
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
@@ -189,7 +183,7 @@ class BranchRun:
     def _set_up(self, task: FrontTask, curve: FrontCurve, first: Mapping[str, float]) -> None:
         plan, solver = self.plan, curve.solver
         unit, speed = (solver.model.units.of(name) for name in (plan.vary, "c"))
-        self._first = first[plan.vary]
+        self._first_value = first[plan.vary]
         bounds = [
             Bound(plan.vary, plan.to / unit, Stop("reached", f"reached {plan.vary} = {plan.to:g}"))
         ]
@@ -228,7 +222,7 @@ class BranchRun:
         names = tuple(filter(None, (plan.vary, solver.spec.fold, *solver.spec.unknowns)))
         if point.fold:
             log.info("fold: %s", model.say(point.fold.state.values, *names))
-        done = (point.state.values[plan.vary] - self._first) / (to - self._first)
+        done = (point.state.values[plan.vary] - self._first_value) / (to - self._first_value)
         progress.show(
             done, f"point {self.store.count - 1}: {model.say(point.state.values, *names)}"
         )

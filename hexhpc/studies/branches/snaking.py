@@ -17,7 +17,8 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.standing import extent
 from hexhpc.runs.sharing import each_found_on_root
-from hexhpc.solvers.continuation import Continuation, Point, RejectedError, StoppedError
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve

@@ -21,7 +21,8 @@ from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.cell_family import CellFamily
 from hexhpc.solvers import fold
-from hexhpc.solvers.continuation import Bound, Continuation, Curve, Point, RejectedError
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Curve, Point, RejectedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
 from hexhpc.studies.cells.curve import REACHED, ROUGH, CellCurve, basis_for, critical_cell

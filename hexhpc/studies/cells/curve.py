@@ -14,7 +14,8 @@ from hexhpc.patterns.hexagons import Hexagons, recognised
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.solvers import fold
-from hexhpc.solvers.continuation import Bound, Continuation, Curve, Point, Stop, StoppedError
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Curve, Point, Stop, StoppedError
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State
 from hexhpc.studies.cells.relaxation import upper_cell

@@ -14,7 +14,8 @@ from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell, CellProblem, undistorted
 from hexhpc.problems.energy import energy, hamiltonian
-from hexhpc.solvers.continuation import Bound, Continuation, Point, RejectedError, StoppedError
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State, constrained
 from hexhpc.studies.cells.boundaries import BOUNDS, both_ways

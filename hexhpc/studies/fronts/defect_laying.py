@@ -20,7 +20,7 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.problems.fronts.constraints import DefectPhase
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.solvers.continuation import Stop, StoppedError
+from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State, dot
 from hexhpc.studies.fronts.accuracy import Accuracy

@@ -24,7 +24,7 @@ log = logging.getLogger("hexhpc")
 _LOCKED = 4e-3
 #: A bound on the distance between columns, by which the box is sized.
 _COLUMN_LENGTH = 6.5
-#: Simulations for the secant method. Even by bisection, so many find a window to 1e-7.
+#: Simulations for the secant method. It takes a handful where there is a window.
 _MOST_TRIALS = 24
 
 
@@ -128,6 +128,7 @@ def tuned_simulations(
     """Simulations whose mean spacing is ever nearer to the `wanted` N, as `name` changes.
 
     Near the plain front's fold 1/N² is linear in the parameter, so the secant method works on it.
+    Five defects place a simulation roughly, and one that is near N runs on to twelve.
     """
     # `value` is ky, or how far the control parameter lies on the damped side of onset.
     model, is_control = solver.model, name != "ky"
@@ -171,11 +172,10 @@ def _next_value(
     )
     # Before there is a secant, 1/N² falls about 1.6 times as fast as the damping rises.
     guess = last + excess / 1.6 if is_control and len(useful) == len(trials) == 1 else np.nan
-    if len(useful) > 1 and abs(trials[useful[0]] - trials[useful[1]]) > 1e-3 * abs(
-        trials[useful[0]]
-    ):
+    if len(useful) > 1:
         a, b = useful[:2]
-        guess = a - trials[a] * (b - a) / (trials[b] - trials[a])
+        if abs(trials[a] - trials[b]) > 1e-3 * abs(trials[a]):  # or both lie on one step
+            guess = a - trials[a] * (b - a) / (trials[b] - trials[a])
     if dense and sparse:
         a, b = min(((a, b) for a in dense for b in sparse), key=lambda pair: abs(pair[0] - pair[1]))
         return guess if 0.03 < (guess - a) / (b - a) < 0.97 else (a + b) / 2

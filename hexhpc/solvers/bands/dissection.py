@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.partition import Partition
-from hexhpc.solvers.cyclic import CyclicReduction, invert
+from hexhpc.solvers.bands.cyclic import CyclicReduction, invert
 
 #: Entries that have decayed below this are set to zero, far under single precision's rounding.
 _NEGLIGIBLE = 1e-12

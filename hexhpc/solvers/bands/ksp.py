@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
 from hexhpc.parallel.petsc import PETSc, set_from_options
+from hexhpc.solvers.bands.cyclic import BandPreconditioner
+from hexhpc.solvers.bands.dissection import Dissection
 from hexhpc.solvers.callbacks import destroy
-from hexhpc.solvers.cyclic import BandPreconditioner
-from hexhpc.solvers.dissection import Dissection
 
 #: Rows in a group from which the matrix and the factors of cyclic reduction, together four times
 #: the memory of factors in place, would be most of what a solve needs.

@@ -1,0 +1,1 @@
+"""Exact solvers for band matrices, and the KSP that holds them."""
