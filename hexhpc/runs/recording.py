@@ -33,6 +33,8 @@ log = logging.getLogger("hexhpc")
 _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 #: Positions of the interface that are kept: more than a plot has pixels.
 _MOST_POSITIONS = 4000
+#: What the sum of a run's time steps may lack of its duration.
+_TIME_ROUNDING = 1e-6
 
 R = TypeVar("R", bound=Result)
 
@@ -106,6 +108,8 @@ class Recording(Generic[R]):
         measure: Callable[[], dict[str, Any]],
     ) -> R:
         """Step until `duration`, or until `ending` gives a code and a reason."""
+        if duration is not None and duration <= _TIME_ROUNDING:
+            raise InputError(f"time must be over {_TIME_ROUNDING * self._time:.2g}")
         if self.saved is not None and self.saved.stop_code not in ("interrupted", "unfinished"):
             return self.saved
         tick, steps = self._restore(simulation), max(1, round(1 / simulation.dt))
@@ -147,7 +151,7 @@ class Recording(Generic[R]):
     def _ending(
         self, simulation: Strip | Patch, duration: float | None, ending: Callable
     ) -> tuple[str, str] | None:
-        if duration is not None and simulation.time > duration - 1e-6:
+        if duration is not None and simulation.time > duration - _TIME_ROUNDING:
             return "reached", f"reached t = {duration * self._time:g}"
         return ending()
 

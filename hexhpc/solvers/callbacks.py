@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hexhpc.errors import HexhpcError, OutputError, UndefinedError
+from hexhpc.errors import HexhpcError, InputError, OutputError, UndefinedError
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import abandon
 from hexhpc.parallel.mpi import Comm
@@ -18,6 +18,7 @@ from hexhpc.parallel.petsc import PETSc
 
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_FILE_ERRORS = (65, 66, 67, 88)  # of opening, reading, writing, and of the system
+_PETSC_UNSUPPORTED = (56, 92)  # an operation, or a factorisation, that a type of matrix lacks
 
 
 class SolverError(Exception):
@@ -62,6 +63,11 @@ class Guard:
                 if error.ierr in _PETSC_FILE_ERRORS:
                     message = "PETSc cannot write what one of its options asks for"
                     raise OutputError(message) from None
+                if error.ierr in _PETSC_UNSUPPORTED:
+                    raise InputError(
+                        "PETSc cannot do what its options ask for with this type of matrix; "
+                        "`front --solver assembled` has an AIJ one"
+                    ) from None
                 raise
         failure, self._failure = self._failure, None
         if failure is not None:

@@ -53,6 +53,14 @@ def test_snes_view_shows_the_distributed_matrix_under_our_preconditioner():
     assert re.search(r"PC Object: 2 MPI processes\s+type: python\s.*BorderedPreconditioner", shown)
 
 
+def test_a_factorisation_needs_the_assembled_route_and_says_so():
+    line = f"{FRONT} {COARSE} -pc_type lu"
+    assert "--solver assembled" in refusal(line, ranks=2)
+    exact = result(line, "--solver", "assembled")
+    assert exact["krylov_iterations"] <= 2 * exact["newton_iterations"]
+    assert exact["c"] == pytest.approx(result(f"{FRONT} {COARSE}")["c"], abs=1e-8)
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_matrix_that_cannot_fit_is_refused_with_the_figure(ranks):
     line, job = (

@@ -124,6 +124,7 @@ def test_the_front_pins_where_the_stationary_one_snakes():
         ("front", {"start": DATA / "front-v1.h5"}, "has pattern hexagons"),
         ("branch", {"vary": "ky", "to": 0.2}, "ky is fixed"),
         ("branch", {"vary": "mu", "to": 0.2, "perfect": True}, "drop perfect"),
+        ("simulate_strip", {"time": 1e-7}, "time must be over"),
         ("simulate_strip", {"odd": 0.1}, "drop odd"),
     ],
 )
