@@ -41,6 +41,7 @@ def count_messages() -> None:
     from mpi4py import MPI
 
     front, stats = profiled(mu=0.061, columns=10)
+    # An exchange of halos counts as one send.
     sends, sums = (
         sum(row[1] for (*_, name), row in stats.stats.items() if re.search(word, name, re.I))
         / front.krylov_iterations

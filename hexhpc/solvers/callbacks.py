@@ -18,7 +18,8 @@ from hexhpc.parallel.petsc import PETSc
 
 _PETSC_OUT_OF_MEMORY = 55
 _PETSC_FILE_ERRORS = (65, 66, 67, 88)  # of opening, reading, writing, and of the system
-_PETSC_UNSUPPORTED = (56, 92)  # an operation, or a factorisation, that a type of matrix lacks
+#: Of an operation that a type of matrix lacks, that a shell lacks, and of a missing factorisation.
+_PETSC_UNSUPPORTED = (56, 83, 92)
 
 
 class SolverError(Exception):

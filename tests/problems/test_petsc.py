@@ -56,6 +56,7 @@ def test_snes_view_shows_the_distributed_matrix_under_our_preconditioner():
 def test_a_factorisation_needs_the_assembled_route_and_says_so():
     line = f"{FRONT} {COARSE} -pc_type lu"
     assert "--solver assembled" in refusal(line, ranks=2)
+    assert "--solver assembled" in refusal(f"{FRONT} {COARSE} -pc_type jacobi")
     exact = result(line, "--solver", "assembled")
     assert exact["krylov_iterations"] <= 2 * exact["newton_iterations"]
     assert exact["c"] == pytest.approx(result(f"{FRONT} {COARSE}")["c"], abs=1e-8)
