@@ -44,6 +44,13 @@ def test_a_front_opens_in_xarray_with_its_field(saved_front):
     assert u.values == pytest.approx(front.to_xarray().u.sel(component="u", y=0).values, abs=1e-9)
 
 
+@pytest.mark.parametrize("reader", [xarray.open_dataset, h5py.File])
+def test_a_file_that_is_open_in_another_reader_loads(reader, saved_front):
+    front, path = saved_front
+    with reader(path):
+        assert hexhpc.load(path).u(x=-6.0, y=0.0, t=2.0) == front.u(x=-6.0, y=0.0, t=2.0)
+
+
 def test_a_branch_is_a_dataset_of_its_points_and_folds():
     branch = hexhpc.load(RELEASE / "branch")
     dataset = branch.to_xarray()

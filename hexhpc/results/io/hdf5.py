@@ -168,7 +168,9 @@ def opened(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
     name = repr(os.fspath(path))
     try:
         sealed = _check_bytes(path)
-        with h5py.File(path, "r", locking=False) as file:
+        # Given a stream, HDF5 takes no lock, which many cluster file systems refuse, and does not
+        # mind that the user has the same file open in xarray or h5py.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             if str(file.attrs.get("format")) != "hexhpc":
                 raise InputError(f"{name} is an HDF5 file, but not one that hexhpc wrote")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -180,7 +182,7 @@ def opened(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         cause = " ".join(str(error).split())
         raise InputError(f"{name} is truncated or damaged: {cause}") from None
 
