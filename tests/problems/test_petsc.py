@@ -40,11 +40,16 @@ def test_the_assembled_route_has_error_bars():
 
 
 @pytest.mark.slow
-def test_the_assembled_route_frees_a_parameter():
+def test_the_assembled_route_frees_a_parameter(tmp_path):
     line = "front --orientation 10 --mu 0.0415 --nu 1.6 --ky 0.72 --columns 5 --free mu --tol 1e-2"
-    tuned, assembled = (result(f"{line} --solver {s}", ranks=2) for s in ("tuned", "assembled"))
-    assert tuned["mu"] < 0.0411
-    assert (assembled["mu"], assembled["c"]) == pytest.approx((tuned["mu"], tuned["c"]), abs=1e-8)
+    tuned = result(f"{line} --out {tmp_path}/a.h5", ranks=2)
+    assembled = result(f"{line} --solver assembled", ranks=2)
+    assert assembled["mu"] < 0.0411
+    assert assembled["mu"] == pytest.approx(tuned["mu"], abs=tuned["error"]["mu"])
+    # Each run chooses its own place in the window, so the speeds are compared at one mu.
+    grid = " ".join(f"--{key} {value}" for key, value in assembled["grid"].items())
+    there = result(f"front --from {tmp_path}/a.h5 --mu {assembled['mu']!r} {grid}", ranks=2)
+    assert (assembled["kx"], assembled["c"]) == pytest.approx((there["kx"], there["c"]), abs=1e-8)
 
 
 def test_snes_view_shows_the_distributed_matrix_under_our_preconditioner():
