@@ -69,9 +69,9 @@ def listen(numbers: Iterable[int] = WARNINGS) -> None:
 
 
 def reinstall() -> None:
-    """Put Python's handlers back in force, as some MPI libraries take SIGUSR1 when they start."""
+    """Put Python's handlers back in force: some MPI libraries take SIGUSR1 or SIGHUP."""
     if threading.current_thread() is threading.main_thread():
-        for number in WARNINGS:
+        for number in WARNINGS + INTERRUPTS:
             if callable(handler := signal.getsignal(number)):
                 signal.signal(number, handler)
 
