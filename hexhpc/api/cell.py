@@ -108,7 +108,8 @@ def cell(
         return distorted_cell(system, values, hexagons, reach, lower)
 
     def work() -> tuple[dict[str, Any], dict[str, Any]]:
-        found, facts = described(find, fold)
+        unknowns = (*solved, system.control) if fold or maxwell else solved
+        found, facts = described(find, unknowns, fold)
         return {"orientation": hexagons.orientation, **facts}, _series(found)
 
     facts, arrays = on_root(comm, work)

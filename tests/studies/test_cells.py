@@ -163,3 +163,18 @@ def test_the_map_holds_oblique_instabilities_and_agrees_with_full_scans():
     for k in np.random.default_rng(13).choice(len(rows), 6, replace=False):
         scan = hexhpc.bloch(mu=0.15, nu=1.6, kx=rows[k]["kx"], ky=rows[k]["ky"], zone=True, count=1)
         assert scan.stable == rows[k]["stable"]
+
+
+@pytest.mark.parametrize(
+    ("options", "solved"),
+    [
+        ({"mu": 0.1, "kx": 0.5, "ky": KY}, set()),
+        ({"kx": 0.5, "ky": KY, "fold": True}, {"mu"}),
+        ({"mu": 0.3, "ky": KY, "select": True}, {"kx"}),
+        ({"maxwell": True}, {"mu", "kx", "ky"}),
+    ],
+)
+def test_what_is_computed_has_an_error_even_if_two_bases_agree_to_the_bit(options, solved):
+    error = hexhpc.cell(nu=1.6, **options).error
+    assert error.keys() == {"hamiltonian", "energy", "growth"} | solved
+    assert min(error.values()) > 0

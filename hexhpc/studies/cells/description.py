@@ -1,6 +1,6 @@
 """What is reported of one cell: its energy, its Hamiltonian, its stability, and their errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,20 @@ from hexhpc.studies.cells.curve import FINE, CellCurve
 _ERROR_FLOOR, _NEUTRAL_RATE = 1e-11, 1e-9
 
 
-def described(find: Callable[[float], Cell], at_fold: bool) -> tuple[Cell, dict[str, Any]]:
+def described(
+    find: Callable[[float], Cell], solved: Collection[str], at_fold: bool
+) -> tuple[Cell, dict[str, Any]]:
     """The cell on the finer of two bases, and its facts, whose errors are the two's differences.
 
-    `find` solves for it with the modes up to a given wavenumber.
+    `find` solves for it with the modes up to a given wavenumber; `solved` names its unknowns.
     """
     coarse, fine = find(FINE), find(1.3 * FINE)
     before, facts = _facts(coarse), _facts(fine)
+    computed = {*solved, "hamiltonian", "energy", "growth"}
     error = {
         name: abs(value - before[name]) + _ERROR_FLOOR
         for name, value in facts.items()
-        if value is not None and value != before[name]
+        if value is not None and name in computed
     }
     undecided = at_fold or abs(facts["growth"]) < error.get("growth", 0) + _NEUTRAL_RATE
     return fine, {**facts, "stable": None if undecided else facts["growth"] < 0, "error": error}
