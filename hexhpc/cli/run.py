@@ -49,7 +49,8 @@ def run(words: Sequence[str], console: Console) -> int:
         if as_json:
             console.keep_for_result()
         start_mpi(_QUICK_START)
-        result = _imported(command.function)(**options)
+        with _failing_in_one_line():
+            result = _imported(command.function)(**options)
     elif comm is not None and comm.rank > 0:
         return 0
     else:
@@ -64,6 +65,18 @@ def run(words: Sequence[str], console: Console) -> int:
         summary.pop("warnings", None)  # they have just been shown
     console.result(json.dumps(summary) if as_json else readable(summary))
     return _CARRY_ON if summary.get("stop_code") == "interrupted" else 0
+
+
+@contextmanager
+def _failing_in_one_line() -> Iterator[None]:
+    """After a failure, keep a recent PETSc from listing the options that were never reached."""
+    try:
+        yield
+    except BaseException:
+        petsc = sys.modules.get("petsc4py.PETSc")
+        if petsc and petsc.Sys.isInitialized() and not petsc.Options().hasName("options_left"):
+            petsc.Options()["options_left"] = 0
+        raise
 
 
 def _joined(words: Sequence[str], console: Console) -> Any:

@@ -79,6 +79,6 @@ class Units:
         if not isinstance(data, float):
             return data
         unit = self.of(name)
-        value = data * unit**power
+        value = float(data * unit**power)
         # A number that the user typed comes back as it was typed.
         return value if power < 0 or math.frexp(unit)[0] == 0.5 else float(f"{value:.15g}")

@@ -20,6 +20,10 @@ _PETSC_OUT_OF_MEMORY = 55
 _PETSC_FILE_ERRORS = (65, 66, 67, 88)  # of opening, reading, writing, and of the system
 #: Of an operation that a type of matrix lacks, that a shell lacks, and of a missing factorisation.
 _PETSC_UNSUPPORTED = (56, 83, 92)
+NEEDS_ENTRIES = (
+    "PETSc cannot do what its options ask for with this type of matrix; "
+    "`front --solver assembled` has an AIJ one"
+)
 
 
 class SolverError(Exception):
@@ -65,10 +69,7 @@ class Guard:
                     message = "PETSc cannot write what one of its options asks for"
                     raise OutputError(message) from None
                 if error.ierr in _PETSC_UNSUPPORTED:
-                    raise InputError(
-                        "PETSc cannot do what its options ask for with this type of matrix; "
-                        "`front --solver assembled` has an AIJ one"
-                    ) from None
+                    raise InputError(NEEDS_ENTRIES) from None
                 raise
         failure, self._failure = self._failure, None
         if failure is not None:

@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import UndefinedError
+from hexhpc.errors import InputError, UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
 from hexhpc.solvers import assembled
 from hexhpc.solvers.bordered import Bordered, BorderedPreconditioner, Layout, householder, schur
-from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank
+from hexhpc.solvers.callbacks import (
+    NEEDS_ENTRIES,
+    Guard,
+    Shell,
+    SolverError,
+    destroy,
+    on_every_rank,
+)
 from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State
 
 #: Stands for the residual where it is undefined, and so sends the line search back.
@@ -172,6 +179,9 @@ class Newton:
             del defaults["ksp_pc_side"]
         with default_options(self._prefix, defaults):
             set_from_options(snes, f"-{self._prefix}snes_ or -{self._prefix}ksp_")
+        # Refused before it is tried: once Jacobi's set-up has failed, PETSc 3.26 cannot destroy it.
+        if entries is None and snes.ksp.pc.getType() == "jacobi":
+            raise InputError(NEEDS_ENTRIES)
 
     def _tolerances(self, solver: Any, kind: str, **values: float) -> None:
         """Set those tolerances that the user has not."""
