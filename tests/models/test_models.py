@@ -27,7 +27,7 @@ def spots(tmp_path_factory):
 
 
 @pytest.mark.parametrize("orientation", [10, pytest.param(11, marks=slow)])
-@pytest.mark.parametrize("name", ["brusselator", "vegetation"])
+@pytest.mark.parametrize("name", ["brusselator", pytest.param("vegetation", marks=slow)])
 def test_the_examples_agree_with_simulations(name, orientation):
     line = f"--orientation {orientation} --model", MODELS / f"{name}.py"
     strip = result(f"simulate strip {line[0]}", line[1])

@@ -62,7 +62,7 @@ def test_ranks_agree_on_a_fixed_grid():
         assert other["krylov_iterations"] <= 1.2 * one["krylov_iterations"]
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_two_routes_agree_within_their_discretisation_error(ranks):
     from hexhpc.parallel.petsc import PETSc
 

@@ -21,6 +21,7 @@ def test_the_papers_snaking_regions(snakes, tmp_path):
     hexhpc.plot(ten, tmp_path / "snake.png")
 
 
+@pytest.mark.slow
 def test_ranks_agree_on_a_snake(snakes):
     found = result("snake --orientation 11 --nu 1.6 --ky 0.5", ranks=3)
     for name in "mu_left", "mu_right":
