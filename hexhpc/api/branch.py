@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, overload
 
@@ -38,7 +38,7 @@ def branch(
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
-    columns: int | None = None,
+    columns: int | Sequence[int] | str | None = None,
     stationary: bool = False,
     vary: str | None = None,
     to: float | None = None,
@@ -61,6 +61,7 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: Literal[False] = False,
+    search_time: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult: ...
 
@@ -76,7 +77,7 @@ def branch(
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
-    columns: int | None = None,
+    columns: int | Sequence[int] | str | None = None,
     stationary: bool = False,
     vary: str | None = None,
     to: float | None = None,
@@ -99,6 +100,7 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool,
+    search_time: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult: ...
 
@@ -114,7 +116,7 @@ def branch(
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
-    columns: int | None = None,
+    columns: int | Sequence[int] | str | None = None,
     stationary: bool = False,
     vary: str | None = None,
     to: float | None = None,
@@ -137,6 +139,7 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
+    search_time: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult:
     """Follow a front as one parameter changes, round its folds. Collective on `comm`.
@@ -161,6 +164,7 @@ def branch(
             (with `fold`, its first fold).
         out: the folder that takes every point. The same call carries on from what is there.
         dry_run: solve and write nothing, and estimate the size of the first points instead.
+        search_time: for the first front, as for `front`.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -193,7 +197,17 @@ def branch(
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
-        task = front_task(choice, words, ky, tol, grid, order=order, start=source, dry_run=dry_run)
+        task = front_task(
+            choice,
+            words,
+            ky,
+            tol,
+            grid,
+            order=order,
+            start=source,
+            dry_run=dry_run,
+            search_time=search_time,
+        )
         _check_plan(plan, task.solver.spec)
         return task
 
@@ -215,7 +229,7 @@ def branch(
         "orientation": None if orientation is None else inputs.orientation(orientation),
         "tol": inputs.optional("tol", tol, positive=True),
         "order": inputs.choice("order", 8 if order is None else order, (4, 6, 8)),
-        "columns": None if columns is None else inputs.count("columns", columns, 2),
+        "columns": words.spacings,
         "stationary": stationary,
         "perfect": perfect,
         "fold": fold,
@@ -250,8 +264,9 @@ def _check_plan(plan: Plan, spec: FrontSpec) -> None:
 def _origin(start: Source | None) -> str | None:
     """What tells a run from this start from others; for a front, no more than a rerun repeats."""
     if isinstance(start, Front):
-        given = {**start.parameters, "ky": start.ky, "columns": start.columns or 0}
+        given = {**start.parameters, "ky": start.ky}
         where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
+        where += f", columns = {start.columns or 0}"
         return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
     return None if start is None else os.path.normpath(checked_path("start", start))
 

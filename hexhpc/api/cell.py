@@ -18,8 +18,8 @@ from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionResult
 from hexhpc.runs import storage
 from hexhpc.studies.cells.boundaries import KINDS, boundary_rows
-from hexhpc.studies.cells.curve import distorted_cell
-from hexhpc.studies.cells.description import at_its_fold, described
+from hexhpc.studies.cells.description import described
+from hexhpc.studies.cells.existence import distorted_cell, fold_of
 from hexhpc.studies.cells.selection import check_hamiltonian, selected_cell, selection_rows
 
 
@@ -101,15 +101,15 @@ def cell(
         return storage.finished(comm, out, system, BoundariesResult, outward(facts))
 
     def find(reach: float) -> Cell:
-        if fold:
-            return at_its_fold(distorted_cell(system, values, hexagons, reach))
         if select or maxwell:
             return selected_cell(system, values, hexagons, reach, perfect or maxwell, maxwell)
         return distorted_cell(system, values, hexagons, reach, lower)
 
     def work() -> tuple[dict[str, Any], dict[str, Any]]:
         unknowns = (*solved, system.control) if fold or maxwell else solved
-        found, facts = described(find, unknowns, fold)
+        found, facts = described(
+            fold_of(system, values, hexagons).on if fold else find, unknowns, fold
+        )
         return {"orientation": hexagons.orientation, **facts}, _series(found)
 
     facts, arrays = on_root(comm, work)

@@ -1,7 +1,7 @@
 """One front, from the user's numbers to a result."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, overload
 
 from hexhpc.api.arguments import inputs
@@ -30,7 +30,7 @@ def front(
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
-    columns: int | None = None,
+    columns: int | Sequence[int] | str | None = None,
     free: str | None = None,
     stationary: bool = False,
     tol: float | None = None,
@@ -44,6 +44,7 @@ def front(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: Literal[False] = False,
+    search_time: float | None = None,
     comm: Communicator | None = None,
 ) -> Front: ...
 
@@ -59,7 +60,7 @@ def front(
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
-    columns: int | None = None,
+    columns: int | Sequence[int] | str | None = None,
     free: str | None = None,
     stationary: bool = False,
     tol: float | None = None,
@@ -73,6 +74,7 @@ def front(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool,
+    search_time: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult: ...
 
@@ -88,7 +90,7 @@ def front(
     model: PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     ky: float | None = None,
-    columns: int | None = None,
+    columns: int | Sequence[int] | str | None = None,
     free: str | None = None,
     stationary: bool = False,
     tol: float | None = None,
@@ -102,6 +104,7 @@ def front(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
+    search_time: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult:
     """Compute the front by which a pattern invades the flat state. Collective on `comm`.
@@ -113,7 +116,8 @@ def front(
         model: the Python file of another equation, which is run.
         parameters: values for the model's parameters, by name.
         ky: the wavenumber along the interface; with a `model`, its critical value by default.
-        columns: compute the ⟨10⟩ front that lays a defect every so many columns.
+        columns: compute the front that lays a defect every so many columns; with several
+            numbers, such as `(5, 6)`, after each of those in turn.
         free: with `columns`, a parameter such as "mu" that may move into the window in which
             that front exists.
         stationary: compute a front that stands still, on a stable stretch of its snake.
@@ -128,6 +132,8 @@ def front(
             the pattern and the parameters.
         out: the HDF5 file to write.
         dry_run: solve and write nothing, and estimate the job's size instead.
+        search_time: the seconds of processor time after which the search for a first front is
+            given up; 70 by default, and more for many `columns`. Refining is never cut short.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -135,7 +141,7 @@ def front(
 
     Raises:
         InputError: an argument or a file is not usable.
-        NoSolutionError: there is no such front; the message gives the likely cause.
+        NoSolutionError: no such front was found; the message says what is established.
 
     Example:
         >>> front = hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75)
@@ -154,6 +160,7 @@ def front(
         route=route,
         start=start,
         dry_run=dry_run,
+        search_time=search_time,
     )
     if dry_run:
         return estimate(task)

@@ -1,6 +1,6 @@
 """A time simulation of a front on a strip."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import fft
@@ -52,6 +52,7 @@ def simulate_strip(
     threads: int = 1,
     max_time: float | None = None,
     out: PathLike | None = None,
+    columns: int | Sequence[int] | str | None = None,
     comm: Communicator | None = None,
 ) -> StripResult:
     """Simulate a pattern that invades along a strip one period wide. Rank 0 does the work.
@@ -68,6 +69,8 @@ def simulate_strip(
         threads: for the transforms.
         max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
         out: the HDF5 file. The same call carries on from a checkpoint there.
+        columns: the spacings of defects, as for `front`, without which the run does not count as
+            settled. By default any that lock will do.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -81,7 +84,8 @@ def simulate_strip(
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     system, values = choice.carried_on(out, "strip")
     units, detail = system.units.physical, system.units.detail
-    lattice = Words(pattern, orientation).lattice()
+    wanted = Words(pattern, orientation, columns).lattice()
+    lattice = wanted.primitive
     values["ky"] = along = choice.wavenumber(system, lattice, "ky", ky)
     duration = None if time is None else inputs.measure(units, "time", time, True)
     wake = inputs.measure(units, "window", window, True, _USUAL_WAKE)
@@ -108,6 +112,7 @@ def simulate_strip(
         "ny": points,
         "odd": inputs.optional("odd", odd),
         "seed": (seed := inputs.count("seed", seed, 0)),
+        **inputs.given(columns=wanted.words["columns"]),
     }
     limits = inputs.count("snapshots", snapshots, 1), inputs.count("threads", threads, 1)
     max_time = inputs.optional("max_time", max_time, positive=True)
@@ -132,7 +137,7 @@ def simulate_strip(
         return recording.run(
             strip,
             duration,
-            lambda: strip_ending(strip, duration is None),
+            lambda: strip_ending(strip, wanted, duration is None),
             lambda: facts | units.outward(strip_rates(strip, recording.track.items)),
         )
 

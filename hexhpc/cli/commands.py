@@ -57,7 +57,10 @@ _FRONT = (
     *_MODEL,
     Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
 )
-_COLUMNS = Option("columns", int, "the <10> front with a defect every so many columns")
+_COLUMNS = Option("columns", list, "a defect every so many columns; or several in turn, as 5,6")
+_SEARCH_TIME = Option(
+    "search-time", float, "give up the search for a first front after so many seconds (default 70)"
+)
 _STATIONARY = Option("stationary", bool, "a front that stands still, inside the snaking region")
 _CELL = (
     *_MODEL,
@@ -100,6 +103,7 @@ COMMANDS = {
             *_GRID,
             Option("solver", str, "tuned (default), assembled or direct"),
             _FROM,
+            _SEARCH_TIME,
             _OUT,
             _DRY_RUN,
         ),
@@ -126,6 +130,7 @@ COMMANDS = {
             _MAX_TIME,
             *_GRID,
             Option("from", str, "start from this front, point, fold or branch", "start"),
+            _SEARCH_TIME,
             Option("out", str, "the folder that takes every point"),
             _DRY_RUN,
         ),
@@ -218,6 +223,7 @@ COMMANDS = {
         "simulate a front on a strip, in a box that moves with it",
         (
             *_FRONT,
+            _COLUMNS,
             Option("time", float, "how long to run (default: until the rates have settled)"),
             Option("window", float, "the length of wake to keep (default 160)"),
             Option("dx", float, "the step in x (default 0.38)"),

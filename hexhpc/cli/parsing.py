@@ -20,6 +20,7 @@ _PETSC = re.compile(
 _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
 _KINDS = {
     dict: "a table of numbers",
+    list: "a whole number, or a list of them",
     float: "a number",
     int: "a whole number",
     str: "text in quotes",
@@ -95,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
             elif option.kind is dict:
                 how |= {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"}
             else:
-                convert = _whole_number if option.kind is int else option.kind
+                convert = {int: _whole_number, list: _whole_numbers}.get(option.kind, option.kind)
                 how |= {"type": convert, "metavar": option.name.upper()}
             if option.positional:
                 sub.add_argument(option.keyword, **how)
@@ -112,6 +113,12 @@ def _whole_number(text: str | float) -> int:
         if float(text).is_integer():
             return int(float(text))
     raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
+
+
+def _whole_numbers(text: str | float | list) -> list[int]:
+    """One, or several with commas between them."""
+    words = text if isinstance(text, list) else str(text).split(",")
+    return [_whole_number(str(word)) for word in words]
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -178,7 +185,10 @@ def _converted(path: str, option: Option, value: Any) -> Any:
     if option.kind is dict and isinstance(value, list | str):
         with suppress(argparse.ArgumentTypeError, AttributeError):
             return dict(map(_assignment, value.split() if isinstance(value, str) else value))
-    if type(value) is option.kind:
+    if option.kind is list:
+        with suppress(argparse.ArgumentTypeError):
+            return _whole_numbers(value)
+    elif type(value) is option.kind:
         return value
     if option.kind in (int, float) and type(value) in (str, int, float):
         with suppress(ValueError, OverflowError, argparse.ArgumentTypeError):

@@ -99,13 +99,6 @@ def _critical_wavenumber(raw: Equation) -> float:
     return _rounded(found, 8)
 
 
-def _adjoint(equation: Equation) -> NDArray:
-    """The row that takes the critical mode's share out of a mix of components."""
-    rates, vectors = np.linalg.eig(equation.symbol(np.array(1.0)).T)
-    row = vectors[:, np.argmax(rates.real)].real
-    return row / (row @ equation.critical_mode)
-
-
 def _wave(equation: Equation, size: float) -> list[NDArray]:
     """The jet of a critical wave at a few points."""
     phase, mode = np.linspace(0, np.pi, 5)[:, None], size * equation.critical_mode
@@ -114,7 +107,7 @@ def _wave(equation: Equation, size: float) -> list[NDArray]:
 
 def _sizes(equation: Equation) -> tuple[float, ...]:
     """The critical wave that is large enough for the nonlinearity to dominate, by component."""
-    adjoint, mode = _adjoint(equation), equation.critical_mode
+    adjoint, mode = equation.critical_adjoint, equation.critical_mode
     least = max(1e-6 * np.abs(equation.flat * mode).max(), 1e-12)
     for size in least * 1.1 ** np.arange(600):
         jet = _wave(equation, size)
@@ -196,7 +189,7 @@ def _rounding(equation: Equation) -> float:
 def _sensitivity(model: Model, values: Mapping[str, float], name: str) -> tuple[float, float]:
     """The derivative in a parameter of the critical wave's growth, and the size of its others."""
     here = model.at(values)
-    jet, adjoint = _wave(here, 0.5), _adjoint(here)
+    jet, adjoint = _wave(here, 0.5), here.critical_adjoint
 
     def probe(equation: Equation) -> NDArray:
         growth = equation.growth_rate(np.array([1.0, 0.8, 1.2]))

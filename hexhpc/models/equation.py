@@ -228,3 +228,10 @@ class Equation:
         rates, vectors = np.linalg.eig(self.symbol(np.array(1.0)))
         mode = vectors[:, np.argmax(rates.real)].real
         return mode / mode[np.argmax(np.abs(mode) > 0.999 * np.abs(mode).max())]
+
+    @cached_property
+    def critical_adjoint(self) -> NDArray:
+        """The row that takes the critical mode's share out of a mix of components."""
+        rates, vectors = np.linalg.eig(self.symbol(np.array(1.0)).T)
+        row = vectors[:, np.argmax(rates.real)].real
+        return row / (row @ self.critical_mode)

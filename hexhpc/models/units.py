@@ -51,6 +51,11 @@ class Units:
         return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size
 
     @property
+    def rough_detail(self) -> float:
+        """The `detail` of first guesses. Sharp spots are placed well long before they look well."""
+        return min(self.detail, 1.5)
+
+    @property
     def physical(self) -> "Units":
         """For names such as `sigma` and `dt` where they cannot be parameters."""
         return replace(self, parameters={})

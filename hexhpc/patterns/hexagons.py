@@ -4,6 +4,7 @@ Their three basic waves are cos(ξ ± η) and an *axial* one: cos 2ξ for ⟨10�
 are unchanged by the glide (ξ, η) → (ξ + π, η + π), which halves the modes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Equation
-from hexhpc.patterns.pattern import UNIFORM_AMPLITUDE, Pattern
+from hexhpc.patterns.pattern import FAINT, UNIFORM_AMPLITUDE, Pattern, uniform_state
 
 #: For each orientation, the (n, m) of the axial wave cos(n η) cos(m ξ).
 _AXIAL_MODE = {10: (0, 2), 11: (2, 0)}
@@ -21,6 +22,8 @@ _AXIAL_MODE = {10: (0, 2), 11: (2, 0)}
 _KX_CANDIDATES = {10: np.linspace(0.3, 0.7, 81), 11: np.linspace(0.6, 1.1, 101)}
 #: With oblique waves under this fraction of the largest wave, a cell counts as stripes.
 _STRIPE_RATIO = 0.02
+#: The same in a simulation, whose wake is still relaxing.
+_STRIPE_RATIO_IN_WAKE = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,21 +35,18 @@ class Hexagons(Pattern):
     name = "hexagons"
     column_phase = np.pi
     side_mode = 1
-    has_inverse = True
     advice = "ky nearer its critical value"
 
     def __str__(self) -> str:
         return f"⟨{self.orientation}⟩ hexagons"
 
     @classmethod
-    def from_words(cls, orientation: int | None, columns: int | None) -> Pattern:
+    def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> Pattern:
         if orientation is None:
             raise InputError("orientation is required")
         if columns is None:
             return Hexagons(orientation)
-        if orientation != 10:
-            raise InputError("only ⟨10⟩ fronts of stretched hexagons lay defects: drop columns")
-        return DefectHexagons(orientation, columns)
+        return DefectHexagons.with_spacings(orientation, columns)
 
     @property
     def words(self) -> dict[str, Any]:
@@ -72,6 +72,11 @@ class Hexagons(Pattern):
         n, m = _AXIAL_MODE[self.orientation]
         return 2 * np.cos(xi) * np.cos(eta) + np.cos(m * xi) * np.cos(n * eta)
 
+    def is_inverse(self, basis: Basis, critical_part: NDArray) -> bool:
+        """The sign of the product of the three waves, which no translation changes."""
+        n, m = _AXIAL_MODE[self.orientation]
+        return bool(critical_part[(basis.n == n) & (basis.wave == m)].sum() < 0)
+
     def likely_kx(self, equation: Equation, ky: float) -> float:
         """The k_x at which the three waves together decay least."""
         kx = _KX_CANDIDATES[self.orientation]
@@ -82,47 +87,140 @@ class Hexagons(Pattern):
         seen = recognised(basis, cell)
         return None if seen == self else str(seen)
 
+    def holds(self, basis: Basis, cell: NDArray) -> bool:
+        return isinstance(recognised(basis, cell), Hexagons)
+
+    def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
+        if stretch.std() < FAINT:
+            return uniform_state(stretch)
+        mean, side, second = np.fft.rfft(stretch, axis=0)[:3] / len(stretch)
+        # The amplitudes of single plane waves, as in `recognised`.
+        oblique, across, along = side.std() / 2**0.5, mean.std() / 2**0.5, abs(second.mean())
+        if oblique < _STRIPE_RATIO_IN_WAKE * max(across, along, abs(side.mean())):
+            way = "parallel" if across > max(along, abs(side.mean())) else "perpendicular"
+            return f"stripes {way} to the interface"
+        if abs(side.mean()) > 0.5 * side.std():
+            return "unequal rows of spots"
+        if max(across, along) < _STRIPE_RATIO * oblique:
+            return "rectangles"
+        if ((stretch - stretch.mean()) ** 3).mean() < 0:
+            return "inverse hexagons"
+        # Defects that are a few columns apart leave no orientation to tell.
+        return str(self.primitive if with_defects else TEN if across > along else ELEVEN)
+
 
 @dataclass(frozen=True)
 class DefectHexagons(Hexagons):
-    """⟨10⟩ hexagons in which, every so many `columns`, two in a row have their spots side by side.
+    """Hexagons in which, every few columns, two in a row have their spots side by side.
 
-    The cell is a supercell. With an odd number of columns it repeats as it is, and has no glide.
-    With an even number it repeats only after a half shift in y, so it is twice as long and keeps
-    the glide. k_x is π over the mean distance between columns.
+    The numbers of columns between these defects are the `spacings`, in turn. The cell is a
+    supercell that holds each once. Every column but a defect's changes rows, so after an even
+    number of those the supercell repeats as it is, and has no glide. After an odd number it repeats
+    only with a half shift in y, so it is twice as long and keeps the glide. k_x is π over the mean
+    distance between columns.
     """
 
-    columns: int
+    spacings: tuple[int, ...]
+
+    @classmethod
+    def with_spacings(cls, orientation: int, spacings: Sequence[int]) -> "DefectHexagons":
+        """With one period of the spacings, or `InputError` if they have no mirror line."""
+        turns = _rotations(spacings)
+        period = tuple(spacings[: [*turns, turns[0]].index(turns[0], 1)])
+        # A mirror runs through a defect, or through the middle column of an odd spacing.
+        if not any(
+            turn == turn[::-1] or (turn[0] % 2 and turn[1:] == turn[:0:-1])
+            for turn in _rotations(period)
+        ):
+            raise InputError(
+                f"columns {_listed(period)} has no mirror line, through a defect or through the "
+                "middle of an odd spacing; the spacings that fronts mix, such as 5,6, have one"
+            )
+        return cls(orientation, period)
 
     def __str__(self) -> str:
-        return f"hexagons with a defect every {self.columns} columns"
+        return f"hexagons with {defects_in_words(self.spacings)}"
 
     @property
     def words(self) -> dict[str, Any]:
-        return super().words | {"columns": self.columns}
+        first, *others = self.spacings
+        return super().words | {"columns": [first, *others] if others else first}
 
     @property
     def aspect(self) -> None:
         return None
 
     @property
+    def _has_glide(self) -> bool:
+        return (sum(self.spacings) - len(self.spacings)) % 2 == 1
+
+    @property
     def repeat(self) -> float:
-        return self.columns / 2 if self.columns % 2 else self.columns
+        return sum(self.spacings) if self._has_glide else sum(self.spacings) / 2
 
     @property
     def primitive(self) -> Pattern:
         return Hexagons(self.orientation)
 
     def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt, None if self.columns % 2 else 0)
+        return Basis(ny, nt, 0 if self._has_glide else None)
 
     def lengths(self, kx: float) -> dict[str, float]:
-        return {"spacing": np.pi * self.columns / kx}
+        return {"spacing": np.pi * sum(self.spacings) / len(self.spacings) / kx}
+
+    def is_laid(self, spacings: Sequence[int]) -> bool:
+        count = len(self.spacings)
+        repeats = list(spacings[count:]) == list(spacings[:-count])
+        return repeats and tuple(spacings[:count]) in _rotations(self.spacings)
 
     def impostor(self, basis: Basis, cell: NDArray) -> str | None:
-        columns, defects = _count_columns_and_defects(basis, cell)
-        right = columns == 2 * self.repeat == defects * self.columns
-        return None if right else f"{defects} defect(s) in {columns} columns"
+        rows = self._rows(basis, cell, _STRIPE_RATIO)
+        if self._has_its_defects(rows):
+            return None
+        return (
+            f"{_count_defects(rows)} defect(s) in {len(rows)} columns" if rows.any() else "stripes"
+        )
+
+    def is_laid_by(self, basis: Basis, passing: NDArray) -> bool:
+        """A defect is nearly a stripe, and where stripes are the more stable it spreads as one."""
+        return self._has_its_defects(self._rows(basis, passing, 0.0))
+
+    def _has_its_defects(self, rows: NDArray) -> bool:
+        periods = 1 + self._has_glide
+        wanted = periods * sum(self.spacings), periods * len(self.spacings)
+        return (len(rows), _count_defects(rows)) == wanted
+
+    def _rows(self, basis: Basis, cell: NDArray, least_side: float) -> NDArray:
+        """For each column, the row that holds its spots, ±1; or zero if it is all but a stripe."""
+        xi = np.linspace(0, 2 * np.pi, 8 * basis.nt, endpoint=False)
+        main = cell[np.argmax(np.abs(cell).max(axis=1))]
+        by_n = (basis.along_t(basis.wave, xi).T * main) @ (basis.n[:, None] == np.unique(basis.n))
+        lines = by_n @ np.array([1, -1]) ** np.arange(by_n.shape[1])[:, None]
+        # Spots, not gaps, mark the columns.
+        sign = np.sign(np.sum((lines - lines.mean()) ** 3))
+        signal = sign * by_n[:, 0] if self.solid_columns else (sign * lines).max(axis=1)
+        top = (signal > np.roll(signal, 1)) & (signal >= np.roll(signal, -1))
+        side = by_n[top & (signal > signal.mean()), 1]
+        return np.sign(side) * (np.abs(side) > least_side * np.abs(by_n[:, 0]).max())
+
+
+def _rotations(items: Sequence[int]) -> list[tuple[int, ...]]:
+    return [(*items[k:], *items[:k]) for k in range(len(items))]
+
+
+def _count_defects(rows: NDArray) -> int:
+    return int(np.count_nonzero(rows * np.roll(rows, 1) >= 0))
+
+
+def _listed(spacings: Sequence[int]) -> str:
+    return ", ".join(map(str, spacings))
+
+
+def defects_in_words(spacings: Sequence[int]) -> str:
+    """Such as "a defect every 5 columns", from the columns between successive defects."""
+    if len(set(spacings)) == 1:
+        return f"a defect every {spacings[0]} columns"
+    return f"defects after {_listed(spacings)} columns"
 
 
 #: Both orientations. Swapping k_x and k_y takes the cells of one to those of the other.
@@ -143,15 +241,6 @@ def recognised(basis: Basis, cell: NDArray) -> Hexagons | str:
         return "a uniform state"
     if oblique < _STRIPE_RATIO * largest:
         return "stripes"
+    if max(across, along) < _STRIPE_RATIO * oblique:
+        return "rectangles"
     return TEN if across > along else ELEVEN
-
-
-def _count_columns_and_defects(basis: Basis, cell: NDArray) -> tuple[int, int]:
-    """A column is a peak of the mean over y; a defect, two in a row whose cos η has one sign."""
-    xi = np.linspace(0, 2 * np.pi, 8 * basis.nt, endpoint=False)
-    main = cell[np.argmax(np.abs(cell).max(axis=1))] * (basis.wave >= 0)
-    mean, side = (np.cos(np.outer(xi, basis.m[basis.n == n])) @ main[basis.n == n] for n in (0, 1))
-    mean *= np.sign(np.sum((mean - mean.mean()) * side**2))  # spots, not gaps, mark the columns
-    top = (mean > np.roll(mean, 1)) & (mean >= np.roll(mean, -1)) & (mean > mean.mean())
-    rows = np.sign(side[top]) * (np.abs(side[top]) > _STRIPE_RATIO * np.abs(mean).max())
-    return len(rows), int(np.count_nonzero(rows * np.roll(rows, 1) >= 0))

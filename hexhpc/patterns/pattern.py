@@ -4,7 +4,7 @@ A pattern's *cell* is one period of it: a function of ξ = k_x x / repeat and η
 2π-periodic and even in both. Across the interface of a front it is a sequence of *columns*.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -16,6 +16,8 @@ from hexhpc.models.equation import Equation
 
 #: Basic waves that are all smaller than this are what Newton's method leaves of a uniform state.
 UNIFORM_AMPLITUDE = 1e-6
+#: In a simulation, what varies by less than this, where a spot is two high, is no pattern.
+FAINT = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,6 @@ class Pattern:
     column_phase: ClassVar[float]
     #: The n of the wave cos(n η) whose sign tells a column from the one before, if any does.
     side_mode: ClassVar[int]
-    #: Whether the pattern has an inverse, with gaps for its spots, that is another pattern.
-    has_inverse: ClassVar[bool] = False
     #: Wavenumbers that the lattice prescribes, so that users can neither choose nor vary them.
     prescribed: ClassVar[Mapping[str, float]] = {}
     #: Sizes of the grid, such as "ny", at which the pattern is represented exactly.
@@ -40,7 +40,7 @@ class Pattern:
     stability_caveat: ClassVar[str | None] = None
 
     @classmethod
-    def from_words(cls, orientation: int | None, columns: int | None) -> "Pattern":
+    def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> "Pattern":
         """The pattern that a user's words describe, or `InputError` if they do not suit it."""
         raise NotImplementedError
 
@@ -67,6 +67,10 @@ class Pattern:
         """The sum of the basic waves, in phase at the origin, from which a cell is relaxed."""
         raise NotImplementedError
 
+    def is_inverse(self, basis: Basis, critical_part: NDArray) -> bool:
+        """Whether these coefficients, of one component, hold the pattern with the opposite sign."""
+        return False
+
     def likely_kx(self, equation: Equation, ky: float) -> float:
         """A first guess at the k_x that a front selects."""
         raise NotImplementedError
@@ -74,6 +78,32 @@ class Pattern:
     def impostor(self, basis: Basis, cell: NDArray) -> str | None:
         """What the coefficients (component, mode) hold instead of this pattern, if anything."""
         raise NotImplementedError
+
+    def holds(self, basis: Basis, cell: NDArray) -> bool:
+        """Whether the coefficients hold this pattern, or the same in another orientation."""
+        return self.impostor(basis, cell) is None
+
+    def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
+        """What a stretch of a simulation holds: `str` of the `primitive` pattern, or other words.
+
+        It has axes (y, x), and covers one period in y and a few in x. The pattern's spots would
+        be positive, and about two high.
+        """
+        raise NotImplementedError
+
+    def is_laid_by(self, basis: Basis, passing: NDArray) -> bool:
+        """Whether a front counts as one of this pattern though its far field holds another.
+
+        `passing` has the coefficients, in y and t, of the field just behind the interface.
+        """
+        return False
+
+    def is_laid(self, spacings: Sequence[int]) -> bool:
+        """Whether a front with so many columns between successive defects lays this pattern.
+
+        Any does, unless the pattern says where its defects are.
+        """
+        return True
 
     @property
     def solid_columns(self) -> bool:
@@ -102,3 +132,8 @@ class Pattern:
     def width(self, ky: float) -> float:
         """The distance between two mirror lines along x, which is all that a simulation needs."""
         return np.pi / ky
+
+
+def uniform_state(stretch: NDArray) -> str:
+    """Words for a stretch of a simulation that has no pattern."""
+    return "the flat state" if abs(stretch.mean()) < FAINT else "a uniform state"

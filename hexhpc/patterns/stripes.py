@@ -1,6 +1,6 @@
 """Stripes that lie parallel to the interface: one basic wave, cos ξ, and nothing varies with y."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Equation
-from hexhpc.patterns.pattern import UNIFORM_AMPLITUDE, Pattern
+from hexhpc.patterns.pattern import FAINT, UNIFORM_AMPLITUDE, Pattern, uniform_state
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Stripes(Pattern):
         return "parallel stripes"
 
     @classmethod
-    def from_words(cls, orientation: int | None, columns: int | None) -> Pattern:
+    def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> Pattern:
         for word, value in ("orientation", orientation), ("columns", columns):
             if value is not None:
                 raise InputError(f"parallel stripes take no {word}: drop it")
@@ -60,6 +60,9 @@ class Stripes(Pattern):
             return "a uniform state"
         largest = basis.wave[np.argmax(waves)]
         return None if largest == 1 else f"stripes of {largest} times the wavenumber"
+
+    def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
+        return str(self) if stretch.std() > FAINT else uniform_state(stretch)
 
     def width(self, ky: float) -> float:
         """Any width will do; this one shows well in pictures."""

@@ -50,6 +50,8 @@ def orientation(index: int) -> str:
 def front_name(result: Any) -> str:
     """Such as "⟨10⟩ front with a defect every 4 columns", from the words that a result has."""
     words = {**result.summary(), "pattern": result.pattern}
+    if isinstance(words.get("columns"), list):
+        words["columns"] = " and ".join(map(str, words["columns"]))
     return "".join(text.format(words[key]) for key, text in _PHRASES.items() if words.get(key))
 
 

@@ -139,6 +139,11 @@ class Cell:
         residual = self.problem.residual(self.state)[0]
         return bool(np.linalg.norm(residual) < 1e-7 + 100 * self.problem.noise)
 
+    @property
+    def holds_pattern(self) -> bool:
+        """In any orientation, since a stretch can turn one into another."""
+        return self.problem.pattern.holds(self.problem.basis, self.coefficients)
+
     def at_state(self, state: State) -> "Cell":
         return Cell(self.problem, self.problem.expand(state.field), state.values)
 

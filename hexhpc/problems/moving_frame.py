@@ -65,6 +65,16 @@ class MovingFrame:
             for (n, waves), end in zip(basis.groups, ends, strict=True)
         ]
 
+    @property
+    def rounding(self) -> float:
+        """The rounding error of the operator, over the size of the field, with a margin.
+
+        It grows with the largest weights of the differences.
+        """
+        return 1e-15 * float(
+            np.abs(self.even_taps).sum(axis=1) @ np.abs(self.linear).max(axis=(1, 2))
+        )
+
     def __call__(self, padded: NDArray, out: NDArray) -> None:
         """Put the operator, applied to the field, in `out`."""
         for modes, stencil in self._stencils:

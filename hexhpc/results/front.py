@@ -55,13 +55,13 @@ class Front(Presentable):
         pattern, orientation, columns: which front it is; None for what does not apply.
         model, components, parameters: the equation's name, its fields' names, and its values.
         ky: the wavenumber along the interface.
-        kx: the selected one across it. With defects it is the mean, π · columns / spacing.
+        kx: the selected one across it. With defects, π over the mean distance between columns.
         c: the speed; zero for a stationary front.
-        spacing: the distance between defects, if there are any.
+        spacing: the mean distance between defects, if there are any.
         extent: for a stationary front, its place along its snake, in columns.
         error: estimates of the absolute errors in `kx`, `c` and whatever else was solved for;
-            None after a single solve on a fixed grid.
-        warnings: what keeps the error over the tolerance.
+            None after a single solve on a fixed grid, or if the estimate cannot be trusted.
+        warnings: what keeps the error over the tolerance, and any doubt about the front.
         grid, solver, unknowns, ranks: the final discretisation, and how it was solved.
         newton_iterations, krylov_iterations, newton_seconds: totals over all solves.
         equation: the model's source and units.
@@ -70,7 +70,7 @@ class Front(Presentable):
     """
 
     orientation: int | None
-    columns: int | None
+    columns: int | list[int] | None
     parameters: dict[str, float]
     ky: float
     kx: float

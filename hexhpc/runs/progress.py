@@ -5,6 +5,8 @@ import sys
 
 from tqdm import tqdm
 
+from hexhpc.parallel import heartbeat
+
 log = logging.getLogger("hexhpc")
 
 
@@ -15,6 +17,7 @@ class Progress:
         self._bar = tqdm(total=1.0, bar_format=layout, leave=False) if shown else None
 
     def show(self, fraction: float, text: str) -> None:
+        heartbeat.restart()
         if self._bar is None:
             log.info("%s", text)
         else:

@@ -1,8 +1,9 @@
-"""Stopping cleanly between steps, on SIGUSR1 or when a time budget runs out."""
+"""Stopping cleanly between steps, on SIGUSR1 or when time runs out."""
 
 import time
 
 from hexhpc.parallel import signals
+from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
 
 
@@ -24,3 +25,26 @@ class Budget:
             return None
         cause = "SIGUSR1 arrived" if flags.imag else "the time ran out"
         return f"{cause}; the same command carries on"
+
+
+class Patience:
+    """The processor time that a search may take before it gives up.
+
+    It is not the time on the clock, so that a busy machine refuses nothing that an idle one finds.
+    """
+
+    def __init__(self, seconds: float = float("inf")) -> None:
+        self._end = time.process_time() + seconds
+
+    @property
+    def left(self) -> float:
+        """In seconds, on this rank."""
+        return max(self._end - time.process_time(), 0.0)
+
+    def share(self, fraction: float) -> "Patience":
+        """For one way of searching: a part of what is left, so that there is time for others."""
+        return Patience(fraction * self.left)
+
+    def exhausted(self, comm: Comm) -> bool:
+        """By rank 0's clock. Collective."""
+        return decided(comm, not self.left)

@@ -12,6 +12,9 @@ from hexhpc.simulation.etdrk4 import Etdrk4
 
 #: Up to this many points, a matrix product is faster than a fast transform.
 _POINTS_FOR_MATRIX = 64
+#: A longer time step is tried for so many steps, lengthened by the margin, and has to stay within
+#: this fraction of a run with shorter ones. An instability would by then have grown past that.
+_TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.01
 
 
 @dataclass(frozen=True)
@@ -152,6 +155,29 @@ class Box:
         while dt < longest / 2 and self._gain(u, 2 * dt) < 1:
             dt *= 2
         return dt if duration is None else duration / np.ceil(duration / dt - 1e-9)
+
+    def trial_step(self, u: NDArray, dt: float, longest: float) -> float:
+        """A longer step than the safe `dt`, for rough work, if trial runs from u show it to serve.
+
+        The bound of `time_step` is some five times too strict for a very stiff system.
+        """
+
+        def run(v: NDArray, step: float, count: int) -> NDArray:
+            stepper = self.stepper(step)
+            for _ in range(count):
+                v = stepper(v)
+            return v
+
+        v = self.coefficients(u)
+        with np.errstate(all="ignore"):
+            while _STEP_MARGIN * 2 * dt < longest:
+                # The trial has the margin, so that the step stays stable as the pattern changes.
+                v, longer = run(v, dt, 4), _STEP_MARGIN * 2 * dt
+                fine, coarse = run(v, longer / 3, 3 * _TRIAL_STEPS), run(v, longer, _TRIAL_STEPS)
+                if not np.abs(self.values(coarse - fine)).max() < _TRIAL_ERROR * np.abs(u).max():
+                    break
+                dt *= 2
+        return dt
 
     def _gain(self, u: NDArray, dt: float) -> float:
         """The spectral radius of (1/dt − linear part)⁻¹ f′(u), by the power method."""

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from hexhpc.simulation.box import parabolic
 
+#: Over the usual distance between columns. A column that is missed leaves a gap of two.
+_WIDEST_GAP = 1.75
+
 
 @dataclass
 class Columns:
@@ -36,6 +39,11 @@ class Columns:
         """The defects as fractional column numbers, where the alternating side changes sign."""
         size, after = np.abs(self.side), self.defects
         return after - size[after] / (size[after] + size[after - 1])
+
+    def are_even(self, first: int) -> bool:
+        """Whether those from this one on are about evenly spaced, so that none was missed."""
+        gaps = np.diff(self.x[first:])
+        return bool(len(gaps) and gaps.max() < _WIDEST_GAP * np.median(gaps))
 
     @property
     def last_on_axis(self) -> float:

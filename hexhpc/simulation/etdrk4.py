@@ -1,32 +1,46 @@
 """The fourth-order exponential Runge-Kutta scheme of Cox and Matthews."""
 
 from collections.abc import Callable
+from math import factorial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import expm
 
 
 def phi_functions(a: NDArray) -> list[NDArray]:
     """exp(a), φ₁(a), φ₂(a) and φ₃(a), for matrices on the two last axes."""
-    size = a.shape[-1]
-    if size > 1:
-        # They form the first block row of the exponential of [[a, I, 0, 0], [0, 0, I, 0], …].
-        distinct, index = np.unique(a.reshape(-1, size * size), axis=0, return_inverse=True)
-        block = np.tile(np.eye(4 * size, k=size), (len(distinct), 1, 1))
-        block[:, :size, :size] = distinct.reshape(-1, size, size)
-        row = expm(block)[index.ravel(), :size]
-        return [part.reshape(a.shape) for part in np.split(row, 4, axis=-1)]
+    if a.shape[-1] > 1:
+        return _of_matrices(a)
     # The recurrence φ_{k+1} = (φ_k − 1/k!) / a cancels near zero, where a series takes over.
-    small = np.abs(a) < 0.5
-    out, factorial = [np.exp(a)], 1.0
+    small, out = np.abs(a) < 0.5, [np.exp(a)]
     for k in (1, 2, 3):
         series = np.ones_like(a)
         for j in range(15, 0, -1):
             series = 1 + np.where(small, a, 0) * series / (k + j)
-        direct = (out[-1] - 1 / factorial) / np.where(small, 1, a)
-        factorial *= k
-        out.append(np.where(small, series / factorial, direct))
+        direct = (out[-1] - 1 / factorial(k - 1)) / np.where(small, 1, a)
+        out.append(np.where(small, series / factorial(k), direct))
+    return out
+
+
+def _of_matrices(a: NDArray) -> list[NDArray]:
+    """Each matrix is halved until the series serves, and the functions are doubled back by
+
+    2^k φ_k(2a) = exp(a) φ_k(a) + Σ_{j=1…k} φ_j(a) / (k − j)!.
+    """
+    eye, norm = np.eye(a.shape[-1]), np.abs(a).sum(axis=-1).max(axis=-1)
+    halvings = np.ceil(np.log2(np.maximum(2 * norm, 1))).astype(int)
+    small, series = a / 2.0 ** halvings[..., None, None], eye
+    for j in range(13, 0, -1):
+        series = eye + small @ series / (3 + j)
+    out = [series / factorial(3)]
+    for k in (2, 1, 0):
+        out.insert(0, eye / factorial(k) + small @ out[0])
+    for done in range(halvings.max()):
+        due = halvings > done
+        old = [phi[due] for phi in out]
+        for k, phi in enumerate(out):
+            sums = sum(old[j] / factorial(k - j) for j in range(1, k + 1))
+            phi[due] = (old[0] @ old[k] + sums) / 2**k
     return out
 
 

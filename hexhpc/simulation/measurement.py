@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.patch import Patch
 from hexhpc.simulation.strip import PINNING_TIME, Strip
@@ -16,44 +17,89 @@ _LEAST_COLUMNS, _MOST_COLUMNS = 48, 200
 _COLUMNS_FOR_CYCLES = 8
 #: An interface nearer than this to the wall behind it has too few columns left to be a front.
 _SHORTEST_WAKE = 20
+#: The share of the longest run after which a wake of another pattern is taken to be there to stay.
+_PATIENCE_WITH_OTHERS = 0.5
+#: Columns start out two high. Lower ones, at the wall, have faded where no interface has been.
+_INTACT_HEIGHT = 1.3
 
 
-def strip_ending(strip: Strip, until_settled: bool) -> tuple[str, str] | None:
+def strip_ending(strip: Strip, wanted: Pattern, until_settled: bool) -> tuple[str, str] | None:
     """The code and the reason with which a strip's run ends now, if it does."""
+    name, columns = wanted.name, strip.columns
     if strip.interface < strip.origin + _SHORTEST_WAKE:
-        return "retreated", f"the {strip.pattern.name} retreat, and have left the box"
+        if other := strip.overtaken_by:
+            return "other_pattern", f"the {name} give way to {other}"
+        if has_collapsed(strip):
+            return "collapsed", f"the {name} of the seed decay as a whole, and form no front"
+        return "retreated", f"the {name} retreat, and have left the box"
     if not until_settled:
         return None
-    columns = strip.columns
-    if strip.time > np.nanmax(strip.lines.arrival, initial=0) + PINNING_TIME:
+    if strip.time > np.nanmax(strip.lines.arrival, initial=strip.began) + PINNING_TIME:
+        if other := _other_pattern(strip):
+            return "other_pattern", f"the {name} give way to {other}"
         wait = PINNING_TIME / strip.box.equation.model.units.rate
         return "pinned", f"no column has been added for a time of {wait:g}: the front is pinned"
-    # The second test ends a run in which what invades has no columns; none is 8 long.
-    if len(columns) >= _MOST_COLUMNS or strip.interface > 8 * _MOST_COLUMNS + 100:
+    steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
+    # What invades may have no columns, so the distance counts too; no column is 8 long.
+    progress = max(len(columns), (strip.interface - 100) / 8) / _MOST_COLUMNS
+    if not steady and progress < _PATIENCE_WITH_OTHERS:
+        return None
+    if other := _other_pattern(strip):
+        # A slower front of another pattern may follow at first, and is left behind in time.
+        late = progress >= _PATIENCE_WITH_OTHERS
+        return ("other_pattern", f"the wake holds {other}, not {wanted}") if late else None
+    if steady and columns.are_even(len(columns) // 2):
+        if wanted.is_laid(_recent_spacings(columns)):
+            return "settled", "the speed and the wavenumber have settled"
+        return "other_pattern", f"the wake holds {wake_of(strip)}, not {wanted}"
+    if progress >= 1:
         return "unsettled", "the rates still drift, or the defects do not lock; see --time"
-    if len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED:
-        return "settled", "the speed and the wavenumber have settled"
     return None
+
+
+def has_collapsed(strip: Strip) -> bool:
+    """Whether the seed has faded as a whole. A retreat leaves what remains of it intact."""
+    intact = strip.lines.signal.max() > _INTACT_HEIGHT and strip.gain < 2
+    return not (intact and strip.interface > strip.origin + 2)
+
+
+def _other_pattern(strip: Strip) -> str | None:
+    """What the box holds besides the pattern that was seeded, if anything."""
+    seen = strip.overtaken_by or strip.seen()
+    return None if seen == str(strip.pattern) else seen
+
+
+def _recent_spacings(columns: Columns) -> list[int]:
+    """The columns between the defects of the second half of the run."""
+    return np.diff(columns.defects[columns.defects >= len(columns) // 2]).tolist()
+
+
+def wake_of(strip: Strip) -> str:
+    """What the front leaves behind it, in words."""
+    return _other_pattern(strip) or f"{strip.pattern}{' with defects' * strip.lays_defects}"
 
 
 def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
     """c and k_x over whole cycles in the second half of a run. `track` has times and positions."""
-    columns = strip.columns
-    counts = {"columns_laid": len(columns), "defect_columns": np.diff(columns.defects).tolist()}
-    if len(columns) < _COLUMNS_FOR_CYCLES:  # the mean speed, and the wavenumber of what is there
-        (start, was), wake = track[len(track) // 2], strip.wake(before=strip.interface - 12)
-        kx = columns.phase / np.diff(wake.x).mean() if len(wake) > 2 else None
-        c = (strip.interface - was) / (strip.time - start)
-        return {"c": c, "kx": kx, "drift": None, "jump_time": None, **counts}
-    first, _, last = _marks(columns)
-    kx, c = columns.rates(first, last)
-    return {
-        "c": c,
-        "kx": kx,
-        "drift": _drift(columns),
-        "jump_time": columns.phase / kx / c,
-        **counts,
+    columns, wake = strip.columns, wake_of(strip)
+    counted = len(columns) < _COLUMNS_FOR_CYCLES or columns.are_even(len(columns) // 2)
+    seen = {
+        "columns_laid": len(columns),
+        "defect_columns": np.diff(columns.defects).tolist() if counted else [],
+        "wake": wake,
     }
+    # Columns that have stopped coming say nothing of the speed.
+    if counted and len(columns) >= _COLUMNS_FOR_CYCLES and columns.time[-1] > strip.time / 2:
+        first, _, last = _marks(columns)
+        kx, c = columns.rates(first, last)
+        jump = columns.phase / kx / c
+        return {"c": c, "kx": kx, "drift": _drift(columns), "jump_time": jump, **seen}
+    # Or else the mean speed, and the wavenumber of what is there.
+    (start, was), present = track[len(track) // 2], strip.wake(before=strip.interface - 12)
+    lattice = len(present) > 2 and present.are_even(0) and wake.startswith(str(strip.pattern))
+    mean_kx = columns.phase / np.diff(present.x).mean() if lattice else None
+    speed = (strip.interface - was) / (strip.time - start)
+    return {"c": speed, "kx": mean_kx, "drift": None, "jump_time": None, **seen}
 
 
 def _marks(columns: Columns) -> list[int]:

@@ -1,11 +1,14 @@
 """A front on a strip, in a box that moves with it, and the columns that it lays."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.models.equation import Equation
+from hexhpc.parallel import heartbeat
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
@@ -19,6 +22,16 @@ _RECORDING_LAG = 18.0
 _BOX_SHIFT = 32.0
 #: A spot younger than this is too narrow for its time of birth to survive a move of the box.
 _LEAST_SPOT_AGE = 1.5
+#: The wake is judged in stretches of this length, two periods of ⟨10⟩ hexagons, that end so far
+#: behind the interface.
+_STRETCH, _WAKE_LAG = 26.0, 22.0
+#: A column should be two high. The detector is scaled anew for a wake whose columns are level,
+#: to within a tenth, outside these heights; but in all by no more than the last factor.
+_COLUMN_HEIGHTS, _LEVEL, _MOST_GAIN = (1.45, 3.2), 0.1, 4.0
+#: So many columns still show the seed.
+_SEED_COLUMNS = 4
+#: A signal above this has blown up, though it may still be finite.
+_BLOWN_UP = 100.0
 #: What a checkpoint keeps of each column.
 _COLUMN_FIELDS = ("x", "time", "side")
 
@@ -27,15 +40,19 @@ class Strip:
     """Steps a front along a box whose left wall is moved up, to a column, when it nears the right.
 
     Columns are the peaks above one of `detector` · u: of its mean over y if they are solid,
-    else along the two rows of spots. `ahead` is the least flat stretch to keep.
+    else along the two rows of spots. The front may select a pattern of another height than its
+    seed's, which `gain` makes up for. `ahead` is the least flat stretch to keep.
     """
 
     def __init__(
         self, box: Box, pattern: Pattern, u: NDArray, detector: NDArray, ahead: float, dt: float
     ) -> None:
-        self.box, self.pattern, self.detector, self.ahead = box, pattern, detector, ahead
+        self.box, self.pattern, self._detector, self.ahead = box, pattern, detector, ahead
+        self.gain = 1.0
         self.v = box.coefficients(u)
         self.time = self.origin = 0.0
+        #: When the record of columns began.
+        self.began = 0.0
         self.columns = Columns(pattern.column_phase)
         self.dt = dt
         y, period = box.y, box.y.length * (1 + box.y.even)
@@ -54,6 +71,15 @@ class Strip:
         """What is sent to other ranks, which make their own stepper if they need one."""
         return {name: value for name, value in vars(self).items() if name != "_step"}
 
+    def continued(self, equation: Equation) -> "Strip":
+        """A new run from this field, under another equation."""
+        box, u = replace(self.box, equation=equation), self.box.values(self.v)
+        return Strip(box, self.pattern, u, self.detector, self.ahead, self.dt)
+
+    @property
+    def detector(self) -> NDArray:
+        return self.gain * self._detector
+
     @property
     def interface(self) -> float:
         """The right edge of the leading spot, or the left wall if none is left."""
@@ -65,25 +91,39 @@ class Strip:
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(self.lines.signal).all())
+        return bool((np.abs(self.lines.signal) < _BLOWN_UP).all())
 
     @property
-    def overtaken(self) -> bool:
-        """Whether some other pattern stands well ahead of the leading column."""
-        return bool((self._detected(10, np.inf) > 1).any())
+    def overtaken_by(self) -> str | None:
+        """Words for any other pattern that stands well ahead of the leading column."""
+        field, x = self._detected(), self.origin + self.box.x.points
+        strong = x[np.abs(field).max(axis=0) > 0.5]
+        if strong.max(initial=-np.inf) < self.interface + _WAKE_LAG:
+            return None
+        start = self.interface + 6
+        return self.pattern.seen_in(field[:, (start < x) & (x < min(strong[-1], start + _STRETCH))])
 
     @property
-    def inverted(self) -> bool:
-        """Whether the spots far behind the interface have turned into gaps, or gaps into spots."""
-        wake = self._detected(-np.inf, -2.5 * _RECORDING_LAG)
-        return bool(wake.size and ((wake - wake.mean()) ** 3).mean() < 0)
+    def lays_defects(self) -> bool:
+        """Whether any defect is among the later columns. The first few may come of the seed."""
+        return bool((self.columns.defects >= max(len(self.columns) // 2, _SEED_COLUMNS)).any())
 
-    def _detected(self, after: float, before: float) -> NDArray:
-        """`detector` · u at the points between two distances ahead of the interface."""
-        z = self.origin + self.box.x.points - self.interface
-        return np.tensordot(self.detector, self.box.values(self.v), 1)[
-            :, (after < z) & (z < before)
+    def seen(self, length: float = np.inf) -> str:
+        """What this length of the wake holds: the pattern only if all of it does."""
+        field, x = self._detected(), self.box.x.points
+        span = self.interface - self.origin
+        end = max(span - _WAKE_LAG, _STRETCH / 2)
+        starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1]
+        names = [
+            self.pattern.seen_in(field[:, (start < x) & (x < start + _STRETCH)], self.lays_defects)
+            for start in (starts if len(starts) else [end - _STRETCH])
         ]
+        return next((name for name in names if name != str(self.pattern)), str(self.pattern))
+
+    def _detected(self) -> NDArray:
+        """`detector` · u over a whole period in y."""
+        field = np.tensordot(self.detector, self.box.values(self.v), 1)
+        return np.vstack([field, field[::-1]]) if self.box.y.even else field
 
     def _position(self, index: Any) -> Any:
         return self.origin + (index + 0.5) * self.box.x.step
@@ -107,6 +147,24 @@ class Strip:
                     self._record()
                 if (self.lines.arrival[:, far:] < self.time - _LEAST_SPOT_AGE).any():
                     self._move_box()
+            if self.finite:
+                self._adjust_gain()
+
+    def _adjust_gain(self) -> None:
+        """Keep the columns well above the threshold, or some would be missed.
+
+        Times of birth depend on the threshold, so the record of columns starts again.
+        """
+        line, x = self.lines.signal.max(axis=0), self.box.x.points
+        reach = x[line > 0.5].max(initial=0)
+        near, far = (
+            line[(reach - lag - 15 < x) & (x < reach - lag)].max(initial=0) for lag in (15, 30)
+        )
+        if abs(near - far) < _LEVEL * near and not _COLUMN_HEIGHTS[0] < near < _COLUMN_HEIGHTS[1]:
+            gain = self.gain * 2 / near
+            if 1 / _MOST_GAIN < gain < _MOST_GAIN:
+                self.gain, self.columns = gain, Columns(self.pattern.column_phase)
+                self.lines, self.began = Lines(self._signal()), self.time
 
     def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:
         """The columns that are in the box now, between two positions."""
@@ -149,11 +207,13 @@ class Strip:
             "v": self.v,
             "time": np.array([self.time, self.origin]),
             "arrival": self.lines.arrival,
+            "gain": np.array([self.gain, self.began]),
             **{f"column_{name}": np.array(getattr(self.columns, name)) for name in _COLUMN_FIELDS},
         }
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
+        self.gain, self.began = saved["gain"].tolist() if "gain" in saved else (1.0, 0.0)
         lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
         self.columns = Columns(self.pattern.column_phase, *lists)
         self.lines = Lines(self._signal())
@@ -172,6 +232,7 @@ class Strip:
         substeps = int(np.ceil(period / frames / self.dt))
         step, v, out = self.box.stepper(period / frames / substeps), self.v, []
         for frame in range(frames):
+            heartbeat.beat("simulating one period: frame %d of %d", frame, frames)
             out.append(self.cosines(centre + z + c * period * frame / frames, v))
             for _ in range(substeps):
                 v = step(v)

@@ -117,6 +117,9 @@ class Continuation:
         ):
             raise RejectedError("the step passed a bound just after the fold")
         settled = self._settled(new, bound.name if bound else None)
+        # A finer grid may have moved the point over a bound, which a shorter step will land on.
+        if any(b.crossed(new.state, settled.state) for b in self._bounds(new) if b is not bound):
+            raise RejectedError("the refined point lies past a bound")
         if self._rising(settled) != self._rising(new):
             raise RejectedError("the point is too near a fold to tell on which side it lies")
         # In fixed increments, so that rounding errors in the angle do not reach the next point.
@@ -195,7 +198,7 @@ class Continuation:
         for bound in self._bounds(point):
             if bound.crossed(point.state, point.state.moved(point.tangent, reach)):
                 gap = bound.value - point.state.values[bound.name]
-                if gap == 0 and bound.stop:
+                if bound.stop and (gap == 0 or gap * bound.outside < 0):
                     raise StoppedError(bound.stop)
                 if not _coincide(bound, nearest):
                     reach, nearest = gap / point.tangent.values[bound.name], bound

@@ -25,14 +25,17 @@ class Bound:
     name: str
     value: float
     stop: Stop | None
-    #: If not zero, the side of `value` that is out of bounds even for a run that starts on it.
+    #: If not zero, the side of `value` that is out of bounds. A run that starts there, or on the
+    #: bound, may come in but may go no further out.
     outside: int = 0
     #: It is in force once so many folds have been passed.
     after_folds: int = 0
 
     def crossed(self, before: State, after: State) -> bool:
         a, b = (state.values[self.name] - self.value for state in (before, after))
-        return a * b <= 0 if a else b * self.outside > 0
+        if self.outside and a * self.outside >= 0:
+            return (b - a) * self.outside > 0
+        return a != 0 and a * b <= 0
 
 
 class RejectedError(SolverError):

@@ -1,6 +1,8 @@
 """The folds of any problem, as the solutions of a larger one."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,8 +54,8 @@ class FoldProblem:
                 [first, (ahead.apply(change[0]) - first) / _DIFFERENCE_STEP + here.apply(change[1])]
             )
 
-        def factorise() -> Inverse:
-            inner = here.factorise()
+        def factorise(of_base: Callable[[], Inverse]) -> Inverse:
+            inner = of_base()
 
             def solve(r: NDArray) -> NDArray:
                 first = inner.solve(r[0]).reshape(r[0].shape)
@@ -73,7 +75,8 @@ class FoldProblem:
         stand_ins = {k: np.stack([row, zero]) for k, row in here.stand_ins.items()}
         stand_ins |= {len(here.rows) + k: pair[::-1] for k, pair in stand_ins.items()}
         rows.append(np.stack([zero, self._old]))
-        return Jacobian(apply, rows, factorise, stand_ins=stand_ins)
+        usual, *stronger = (partial(factorise, way) for way in (here.factorise, *here.stronger))
+        return Jacobian(apply, rows, usual, stand_ins=stand_ins, stronger=stronger)
 
 
 def join(x: State, tangent: State, parameter: str) -> State:

@@ -1,6 +1,7 @@
 """Newton's method for any problem, through PETSc's SNES."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, UndefinedError
 from hexhpc.grid.partition import total
+from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
 from hexhpc.solvers import assembled
@@ -34,6 +36,11 @@ _SHORT_RESTART_FROM = 3_500_000
 _FORCING = 1e-4
 #: Scalars smaller than this are differenced as if they had this size, since they may be zero.
 _LEAST_SCALE = 0.3
+#: New factors that need more Krylov iterations than this are replaced by stronger ones.
+_SLOW_LINEAR_SOLVE = 90
+#: Newton's method has stagnated if so many iterations leave more than this share of the residual.
+#: The line search is then creeping towards a minimum that is no solution.
+_STAGNANT_ITERATIONS, _STAGNANT_SHARE = 4, 0.75
 
 
 class NewtonError(SolverError):
@@ -42,11 +49,12 @@ class NewtonError(SolverError):
 
 @dataclass
 class Effort:
-    """A running total of work."""
+    """A running total of work, and the `strength` of preconditioner that it has called for."""
 
     newton_iterations: int = 0
     krylov_iterations: int = 0
     newton_seconds: float = 0.0
+    strength: int = 0
 
 
 def restart_length(unknowns: int, effort: Effort) -> int:
@@ -59,7 +67,8 @@ class Newton:
     """SNES with a backtracking line search, over (F)GMRES with the bordered shell preconditioner.
 
     One instance serves any run of problems of one size, and keeps its factorisation while the
-    Krylov counts stay low. Use it in a `with` block: its PETSc objects are destroyed collectively.
+    Krylov counts stay low. If a linear solve is slow or fails, the problem's next stronger
+    preconditioner is taken. Use it in a `with` block: its PETSc objects are destroyed collectively.
 
     The Jacobian is a shell matrix. With `assemble` it is an AIJ matrix, borders included, and the
     problem has to give its entries.
@@ -79,6 +88,8 @@ class Newton:
         self._inverse: Inverse | None = None
         self._fresh_rate: float | None = None
         self._last: tuple[State, NDArray, NDArray] | None = None
+        self._strongest = 0
+        self._norms: list[float] = []
 
     def __enter__(self) -> "Newton":
         return self
@@ -116,27 +127,81 @@ class Newton:
         self._tolerances(snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations)
         self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=_FORCING)
         self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
-        self._guard.run(lambda: snes.solve(None, x))
-        self.iterations = snes.getIterationNumber()
-        self.effort.newton_iterations += self.iterations
-        self.effort.krylov_iterations += snes.getLinearSolveIterations()
-        self.effort.newton_seconds += time.perf_counter() - started
-        if snes.getConvergedReason() <= 0:
+        self.iterations = 0
+
+        def iterate() -> bool:
+            self._norms = []
+            try:
+                self._guard.run(lambda: snes.solve(None, x))
+            finally:
+                self.iterations += snes.getIterationNumber()
+                self.effort.krylov_iterations += snes.getLinearSolveIterations()
+            return bool(snes.getConvergedReason() > 0)
+
+        try:
+            if not self._converges(iterate):
+                raise NewtonError(_reason(snes))
+        except NewtonError:
             self.forget()
-            raise NewtonError(_reason(snes))
+            raise
+        finally:
+            self.effort.newton_iterations += self.iterations
+            self.effort.newton_seconds += time.perf_counter() - started
         return self._state(x)
+
+    def _converges(self, solve: Callable[[], bool]) -> bool:
+        """Run a solver, and again with a stronger preconditioner if its linear solve fails.
+
+        That strength is kept only if it helps: a poor guess defeats any preconditioner.
+        """
+        strength, converged = self.effort.strength, False
+        try:
+            converged = solve()
+            if not converged and self._snes.ksp.getConvergedReason() < 0 and self._strengthen():
+                converged = solve()
+        finally:
+            if not converged:
+                self.effort.strength = strength
+        return converged
+
+    def _strengthen(self) -> bool:
+        """Move on to the next stronger preconditioner, if there is one."""
+        if self.effort.strength >= self._strongest:
+            return False
+        self.effort.strength += 1
+        self.forget()
+        return True
 
     def respond(self, problem: Problem, state: State, conditions: NDArray) -> State:
         """The first-order change of a solution when its conditions' values are to change so."""
+        return self._linear_solve(problem, state, np.zeros_like(state.field), conditions, 1e-7)
+
+    def polished(self, problem: Problem, state: State) -> State:
+        """After one more full step, for a solution whose residual is lost in rounding.
+
+        High derivatives magnify rough rounding errors, which hide a smooth residual from the norm.
+        The step damps the rough part as much, and removes the smooth one.
+        """
+        equation, conditions = problem.residual(state)
+        return state.moved(self._linear_solve(problem, state, equation, conditions, _FORCING), -1)
+
+    def _linear_solve(
+        self, problem: Problem, state: State, equation: NDArray, conditions: NDArray, gain: float
+    ) -> State:
+        """J⁻¹ (equation, conditions), with J at this state and the relative tolerance `gain`."""
         self._attach(problem, state)
-        self._linearise(state)
         ksp, b = self._snes.ksp, self._f
-        self._tolerances(ksp, "ksp", atol=0.0, rtol=1e-7)
-        self._layout.write(b, np.zeros_like(state.field), conditions)
-        ksp.setOperators(self._matrix)
-        self._guard.run(lambda: ksp.solve(b, self._x))
-        self.effort.krylov_iterations += ksp.getIterationNumber()
-        if ksp.getConvergedReason() <= 0:
+        self._tolerances(ksp, "ksp", atol=0.0, rtol=gain)
+        self._layout.write(b, equation, conditions)
+
+        def solve() -> bool:
+            self._linearise(state)
+            ksp.setOperators(self._matrix)
+            self._guard.run(lambda: ksp.solve(b, self._x))
+            self.effort.krylov_iterations += ksp.getIterationNumber()
+            return bool(ksp.getConvergedReason() > 0)
+
+        if not self._converges(solve):
             raise NewtonError(_reason(ksp))
         change = self._state(self._x)
         return State(change.field, {name: change.values[name] for name in problem.unknowns})
@@ -213,6 +278,12 @@ class Newton:
 
     def _update(self, snes: Any, x: Any, *_: Any) -> None:
         def update() -> None:
+            self._norms.append(norm := snes.getFunctionNorm())
+            what = self._prefix.rstrip("_") or "front"
+            heartbeat.beat("Newton's method for a %s: residual %.1e", what, norm)
+            earlier = self._norms[:-_STAGNANT_ITERATIONS]
+            if earlier and norm > _STAGNANT_SHARE * earlier[-1]:
+                raise NewtonError("the residual stagnates")
             if snes.getIterationNumber() > 0:
                 self._review(snes.ksp)
             self._linearise(self._state(x))
@@ -230,6 +301,8 @@ class Newton:
         rate = decided(self._layout.comm, iterations / max(digits, 1.0))
         if self._fresh_rate is None:
             self._fresh_rate = rate
+            if iterations > _SLOW_LINEAR_SOLVE:
+                self._strengthen()
         elif rate > 1.3 * self._fresh_rate + 0.5:
             self.forget()
 
@@ -248,7 +321,9 @@ class Newton:
                 b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
             if self._inverse is None or jacobian.exact or self._inverse.outdated(state.values):
                 self.forget()
-                self._inverse = jacobian.factorise()
+                ways = jacobian.factorise, *jacobian.stronger
+                self._strongest = len(ways) - 1
+                self._inverse = ways[min(self.effort.strength, self._strongest)]()
         except UndefinedError as error:
             raise NewtonError(str(error)) from None
         self._norm = np.sqrt(

@@ -4,7 +4,7 @@ A problem is a field, a few named scalar unknowns, and as many scalar conditions
 split over ranks; scalars and conditions are the same on every rank.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -78,6 +78,8 @@ class Jacobian:
     stand_ins: Mapping[int, NDArray] = field(default_factory=dict)
     #: The matrix of `apply`, if the problem can give it.
     entries: Callable[[], BandRows] | None = None
+    #: Ever costlier and better inverses than the usual one, for when the Krylov method stalls.
+    stronger: Sequence[Callable[[], Inverse]] = ()
 
 
 class Problem(Protocol):

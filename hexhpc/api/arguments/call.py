@@ -16,7 +16,7 @@ import scipy.linalg  # noqa: F401  (loads its BLAS, so that the thread limit rea
 from threadpoolctl import threadpool_limits
 
 from hexhpc.api.arguments import inputs
-from hexhpc.parallel import launch, phases, signals
+from hexhpc.parallel import heartbeat, launch, phases, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
 from hexhpc.parallel.mpi import MPI, Comm, communicator
@@ -56,6 +56,7 @@ def collective(function: Callable[P, T]) -> Callable[P, T]:
             stack.enter_context(_sole_writer(given["out"]))
             if not _THREAD_COUNTS & os.environ.keys():
                 stack.enter_context(threadpool_limits(1))
+            heartbeat.restart()
             result = function(**given, comm=comm)  # type: ignore[arg-type, call-arg]
             if getattr(result, "stop_code", None) == "interrupted":
                 signals.forget(warnings)

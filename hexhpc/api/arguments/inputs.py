@@ -12,6 +12,8 @@ from hexhpc.models.units import Units
 
 #: In our units. Anything larger is a slip, and its fourth power would be lost in rounding.
 LARGEST = 1e6
+#: More spacings of defects than this make a supercell that no machine holds.
+_MOST_SPACINGS = 64
 
 
 def number(name: str, value: Any, positive: bool = False, largest: float = LARGEST) -> float:
@@ -42,6 +44,21 @@ def count(name: str, value: Any, least: int, even: bool = False) -> int:
     if int(value) < least or (even and int(value) % 2):
         raise InputError(f"{name} must be {'even and ' * even}at least {least}, not {value}")
     return int(value)
+
+
+def spacings(value: Any) -> list[int]:
+    """`columns`: one number, or several as a sequence or as text such as "5,6"."""
+    items = value
+    if isinstance(value, str):
+        try:
+            items = [float(word) for word in value.split(",")]
+        except ValueError:
+            raise InputError(f"columns must be whole numbers, such as 5,6, not {value!r}") from None
+    elif not isinstance(value, list | tuple) and np.ndim(value) != 1:
+        items = [value]
+    if not 0 < len(items) <= _MOST_SPACINGS:
+        raise InputError(f"columns must be from 1 to {_MOST_SPACINGS} numbers, not {len(items)}")
+    return [count("columns", item, 2) for item in items]
 
 
 def switch(name: str, value: Any) -> bool:

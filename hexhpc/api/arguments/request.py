@@ -3,7 +3,7 @@
 This is the one place where `orientation`, `columns`, `stationary` and their like are read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.patterns.catalogue import PATTERNS
+from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.collocation import lu_package
 from hexhpc.problems.fronts.constraints import DefectPhase, Undistorted
@@ -34,6 +35,9 @@ from hexhpc.studies.fronts.task import FrontTask
 #: get. A job that cannot fit even on that grid is refused before any work.
 _FAST, _SHORT_CELL = 1.0, 1.15
 
+#: The columns between defects: one number, or several in turn.
+Columns = int | Sequence[int] | str
+
 
 @dataclass(frozen=True)
 class Words:
@@ -41,7 +45,7 @@ class Words:
 
     pattern: str | None = None
     orientation: int | None = None
-    columns: int | None = None
+    columns: Columns | None = None
     stationary: bool = False
     perfect: bool = False
     free: str | None = None
@@ -49,8 +53,10 @@ class Words:
     def completed(self, saved: Front) -> "Words":
         """With the words of a saved front, which those that were given must not contradict."""
         for name in "pattern", "orientation", "columns":
-            if getattr(self, name) not in (None, getattr(saved, name)):
-                has, given = getattr(saved, name), getattr(self, name)
+            has, given = getattr(saved, name), getattr(self, name)
+            if name == "columns":
+                given = self.spacings
+            if given not in (None, has):
                 raise InputError(
                     f"the saved front has {f'no {name}' if has is None else f'{name} {has}'}, "
                     f"not {given}"
@@ -66,10 +72,17 @@ class Words:
             "pattern", "hexagons" if self.pattern is None else self.pattern, PATTERNS
         )
 
+    @property
+    def spacings(self) -> int | list[int] | None:
+        """`columns`, as results give it."""
+        if self.columns is None:
+            return None
+        return Hexagons.from_words(10, inputs.spacings(self.columns)).words["columns"]
+
     def lattice(self) -> Pattern:
         return PATTERNS[self.pattern_name].from_words(
             None if self.orientation is None else inputs.orientation(self.orientation),
-            None if self.columns is None else inputs.count("columns", self.columns, 2),
+            None if self.columns is None else inputs.spacings(self.columns),
         )
 
     def specified(self, model: Model) -> tuple[FrontSpec, Strategy]:
@@ -89,7 +102,9 @@ class Words:
             spec = replace(spec, constraints=(DefectPhase(self.free),))
         if self.stationary:
             return replace(spec, motion=Standing()), Stationary()
-        return spec, DefectLaying(columns, self.free) if columns else Strategy()
+        return spec, DefectLaying(
+            tuple(inputs.spacings(columns)), self.free
+        ) if columns else Strategy()
 
 
 def front_task(
@@ -104,6 +119,7 @@ def front_task(
     start: Source | None = None,
     solve_for_control: bool = False,
     dry_run: bool = False,
+    search_time: float | None = None,
 ) -> FrontTask:
     """From arguments in the user's units. A front at `start` supplies those that are left out."""
     comm, saved = choice.comm, None
@@ -138,9 +154,10 @@ def front_task(
         way = Assembled(*terms)
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
-    if (fixed or words.columns or route == "assembled") and not dry_run:
+    if (fixed or words.columns is not None or route == "assembled") and not dry_run:
         least = solver.grid({**values, "c": _FAST, "kx": _SHORT_CELL * spec.pattern.critical["kx"]})
         if route == "assembled" and not one_solve:  # the error estimate's matrices are larger
             for direction in grids.directions(spec):
                 solver.admit(decided(comm, grids.enlarged(least, direction)))
-    return FrontTask(solver, strategy, values, tolerance, saved, bookmark)
+    search_time = inputs.optional("search_time", search_time, positive=True)
+    return FrontTask(solver, strategy, values, tolerance, saved, bookmark, search_time)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,8 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
 from hexhpc.problems.moving_frame import Linearised
-from hexhpc.problems.preconditioners.two_level import two_level
-from hexhpc.solvers.problem import Condition, Jacobian, State
+from hexhpc.problems.preconditioners.two_level import affordable_reaches, two_level
+from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
 if TYPE_CHECKING:
     from hexhpc.problems.fronts.problem import FrontProblem
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _STALE_PHASE = 0.3
 #: A smaller speed is what Newton's method leaves of a front that stands still.
 _LEAST_SPEED = 1e-6
+#: From this damping of the flat state on, an interface is about one column wide.
+_DECAY_WITH_FULL_PINNING = 0.2
 
 
 class Motion:
@@ -43,8 +46,11 @@ class Motion:
         """u_h(t + angle, y) for each angle, as a field (angle, component, mode of the core)."""
         raise NotImplementedError
 
-    def highest_wavenumber(self, c: float) -> float:
-        """In x: what the modes in t must reach for errors near 1e-5, at the speed c."""
+    def highest_wavenumber(self, c: float, decay: float) -> float:
+        """In x: what the modes in t must reach for errors near 1e-5.
+
+        c is the speed, and `decay` the rate at which the critical wave decays on the flat state.
+        """
         raise NotImplementedError
 
     def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
@@ -90,9 +96,13 @@ class Travelling(Motion):
     def cell_on_core_modes(self, cell_basis: Basis, cell: NDArray, angles: NDArray) -> NDArray:
         return cell_basis.shifted(cell, angles)
 
-    def highest_wavenumber(self, c: float) -> float:
-        """Near depinning the interface moves in jumps, whose harmonics grow in number as 1/c."""
-        return 4.0 + 0.5 / c
+    def highest_wavenumber(self, c: float, decay: float) -> float:
+        """Near depinning the interface moves in jumps, whose harmonics grow in number as 1/c.
+
+        With little damping it is many columns wide, hardly feels them, and moves smoothly.
+        """
+        pinning = min(decay / _DECAY_WITH_FULL_PINNING, 1) ** 1.5
+        return 4.0 + min(0.5 / c, max(0.5 * pinning / c, 1.5))
 
     def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
         """⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0: the interface stays where it was."""
@@ -107,14 +117,21 @@ class Travelling(Motion):
     def jacobian(self, problem: "FrontProblem", operator: Linearised, state: State) -> Jacobian:
         kx, length = state.values["kx"], max(far.length for far in problem.far_fields)
         nearer = (far.nearer_gradient(state) for far in problem.far_fields)
+        carrier = problem.wavenumber(state)
+
+        def factorise(reach: float) -> Inverse:
+            return replace(
+                two_level(operator, carrier, reach=reach),
+                outdated=lambda values: abs(values["kx"] - kx) * length > _STALE_PHASE,
+            )
+
+        usual, *stronger = (partial(factorise, r) for r in affordable_reaches(operator, carrier))
         return Jacobian(
             operator,
             problem.condition_rows(state),
-            lambda: replace(
-                two_level(operator, problem.wavenumber(state)),
-                outdated=lambda values: abs(values["kx"] - kx) * length > _STALE_PHASE,
-            ),
+            usual,
             stand_ins={k: row for k, row in enumerate(nearer, 1) if row is not None},
+            stronger=stronger,
         )
 
     def bytes_per_unknown(self, per_node: int) -> float:

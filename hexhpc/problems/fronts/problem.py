@@ -76,9 +76,8 @@ class FrontProblem:
             self.spec.motion.condition(self, state, mode),
             *(far.condition(state) for far in self.far_fields),
         ]
-        # Rounding grows with the stencil's largest weights, and each node has the cell's own.
-        largest = np.abs(frame.even_taps).sum(axis=1) @ np.abs(frame.linear).max(axis=(1, 2))
-        self.noise = 1e-15 * largest * np.sqrt(total(self.comm, np.vdot(u, u)))
+        self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
+        # Each node has the cell's own error besides.
         self.noise += 0.1 * self.cell_problem.noise * np.sqrt(space.grid.nz)
 
     def wavenumber(self, state: State) -> float:

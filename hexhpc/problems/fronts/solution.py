@@ -47,6 +47,8 @@ class Solution:
     values: Mapping[str, float]
     #: At a fold that is being solved for, the null vector.
     null: State | None = None
+    #: What users should know of how it was found.
+    caveats: tuple[str, ...] = ()
 
     @property
     def grid(self) -> Grid:
@@ -105,7 +107,7 @@ class Solution:
             core += change[:, None, None] * far
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
         values = motion.relabelled(self.values, round(shift / self._column))
-        return Solution(self.spec, space, cut, core, cell, values, null)
+        return Solution(self.spec, space, cut, core, cell, values, null, self.caveats)
 
     def carry(self, field: NDArray, space: Space, shift: float = 0.0) -> NDArray:
         """Any field on this solution's space, interpolated to another; zero beyond the ends."""
@@ -137,6 +139,11 @@ class Solution:
         z, basis = self.space.z, self.cell_problem.basis
         far = self.spec.motion.cell_on_core_modes(basis, self.cell, self.wavenumber * z)
         return self.core + cut_off(z, self.cut)[:, None, None] * far
+
+    def passing(self, z: float) -> NDArray:
+        """u at the node nearest to z, with axes (component, mode), on every rank."""
+        here = self.space.z == self.grid.z[np.argmin(np.abs(self.grid.z - z))]
+        return total(self.space.comm, self.whole()[here].sum(axis=0))
 
     def drift(self) -> float:
         """The shift that brings the interface back to z = 0, as nearly as its motion allows."""

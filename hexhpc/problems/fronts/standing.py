@@ -38,7 +38,7 @@ class Standing(Motion):
         cosines = (cell_basis.n[:, None] == cell_basis.only_y.n) & (cell_basis.wave[:, None] >= 0)
         return cell_basis.shifted(cell, angles) @ cosines
 
-    def highest_wavenumber(self, c: float) -> float:
+    def highest_wavenumber(self, c: float, decay: float) -> float:
         """Only the cell has modes in t, so more of them cost next to nothing."""
         return 6.0
 

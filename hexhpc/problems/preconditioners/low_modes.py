@@ -37,22 +37,33 @@ _USUAL = _Resolution(2.2, 0.25, 1.1)
 #: A long cell has so many modes that a leaner space pays, at half as many iterations again.
 _LEAN, _LEAN_BELOW_CARRIER = _Resolution(1.8, 0.1, 1.4), 0.26
 
+#: Where the nonlinearity is strong, or waves disperse and do not diffuse, higher modes are coupled
+#: too tightly to be solved for one by one. The stronger spaces reach so many times further out.
+REACHES = 1.0, 1.7, 2.5
+
 
 def coarse_space(
-    basis: Basis, c: float, ky: float, carrier: float, detail: float
+    basis: Basis, c: float, ky: float, carrier: float, detail: float, reach: float = 1.0
 ) -> tuple[NDArray, float, float]:
     """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
     radius, frequency, spacing = _LEAN if carrier < _LEAN_BELOW_CARRIER else _USUAL
     kx = np.maximum(carrier * basis.m - frequency / max(abs(c), 1e-3), 0)
-    modes = np.flatnonzero(np.hypot(kx, ky * basis.n) <= radius * detail)
+    modes = np.flatnonzero(np.hypot(kx, ky * basis.n) <= radius * detail * reach)
     return modes, min(carrier, _MOST_DEMODULATED / max(basis.m[modes].max(), 1)), spacing / detail
 
 
 def factor_bytes(
-    basis: Basis, grid: Grid, linear: NDArray, c: float, ky: float, carrier: float, detail: float
+    basis: Basis,
+    grid: Grid,
+    linear: NDArray,
+    c: float,
+    ky: float,
+    carrier: float,
+    detail: float,
+    reach: float = 1.0,
 ) -> float:
     """The memory of the coarse level, for an equation with the matrices `linear`."""
-    modes, _, spacing = coarse_space(basis, c, ky, carrier, detail)
+    modes, _, spacing = coarse_space(basis, c, ky, carrier, detail, reach)
     degree = _spline_degree(linear)
     rows = degree * linear.shape[-1] * len(modes)
     groups = (grid.zmax - grid.zmin) / max(spacing, 1.5 * grid.dz) / degree
@@ -76,11 +87,11 @@ class LowModes:
     """
 
     @event("LowModesSetUp")
-    def __init__(self, operator: Linearised, carrier: float, shift: float) -> None:
+    def __init__(self, operator: Linearised, carrier: float, shift: float, reach: float) -> None:
         frame, part = operator.frame, operator.partition
         self._basis, self._size = frame.basis, frame.linear.shape[-1]
         self._modes, self._carrier, spacing = decided(
-            part.comm, coarse_space(frame.basis, frame.c, frame.ky, carrier, operator.detail)
+            part.comm, coarse_space(frame.basis, frame.c, frame.ky, carrier, operator.detail, reach)
         )
         self._z = frame.grid.z[part.rows]
         self._splines = Splines(part, frame.grid, spacing, _spline_degree(frame.linear))

@@ -5,10 +5,11 @@ from contextlib import ExitStack, closing
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.phases import event
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
-from hexhpc.problems.preconditioners.low_modes import LowModes
-from hexhpc.solvers.bands.narrow import NarrowBands
+from hexhpc.problems.preconditioners.low_modes import REACHES, LowModes, factor_bytes
+from hexhpc.solvers.bands.narrow import WIDEST_SINGLE, NarrowBands
 from hexhpc.solvers.problem import Inverse
 
 #: In z. With the other modes taken away, a disturbance of one has decayed over this distance, so
@@ -16,16 +17,34 @@ from hexhpc.solvers.problem import Inverse
 _OVERLAP = 12.0
 #: Complex unknowns that are factorised together, and then stay in cache.
 _BATCH = 30_000
+#: A stronger coarse level may take this many bytes, and as many again for each unknown as the
+#: Krylov vectors that it saves.
+_SPARE_BYTES, _SPARE_BYTES_PER_UNKNOWN = 5e8, 300
+#: Single precision serves while its rounding of the largest weight of the differences stays under
+#: this rate. High powers of Δ and fine grids exceed it.
+_ROUNDING_RATE = 0.03
 
 
-def two_level(operator: Linearised, carrier: float, shift: float = 0.0) -> Inverse:
+def affordable_reaches(operator: Linearised, carrier: float) -> list[float]:
+    """The `reach` of the usual coarse level, and of the stronger ones that memory allows."""
+    frame = operator.frame
+    unknowns = frame.grid.nz * frame.basis.size * frame.linear.shape[-1]
+    space = frame.basis, frame.grid, frame.linear, frame.c, frame.ky, carrier, operator.detail
+    spare = _SPARE_BYTES + _SPARE_BYTES_PER_UNKNOWN * unknowns
+    stronger = [reach for reach in REACHES[1:] if factor_bytes(*space, reach) < spare]
+    return decided(operator.partition.comm, [REACHES[0], *stronger])
+
+
+def two_level(
+    operator: Linearised, carrier: float, shift: float = 0.0, reach: float = 1.0
+) -> Inverse:
     """An approximate inverse of J − shift: x = C r, then x += S (r − (J − shift) x).
 
     C solves for the modes near or inside the critical circle, coupled through the linearised
     nonlinearity, exactly across all ranks. S solves for each mode alone.
     """
     with ExitStack() as on_failure:
-        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift)))
+        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift, reach)))
         alone = ModeByMode(operator, shift)
         on_failure.pop_all()
 
@@ -57,22 +76,27 @@ class ModeByMode:
         self._own = slice(skipped, skipped + part.stop - part.start)
         mean = self._slab.fetch(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
         cosines = np.flatnonzero(basis.wave >= 0)
+        rounding = np.finfo(np.float32).eps * np.abs(frame.taps[0]).max(axis=(0, 2)).min()
+        single = rounding < _ROUNDING_RATE and _band_width(frame) <= WIDEST_SINGLE
+        self._real, self._complex = decided(
+            part.comm, (np.float32, np.complex64) if single else (np.float64, np.complex128)
+        )
         # A few modes at a time stay in cache, and need little memory to be factorised.
         batches = np.array_split(
             cosines, min(1 + len(cosines) * mean[..., 0].size // _BATCH, len(cosines))
         )
         self._batches = [
-            (modes, basis.partner[modes], _factorised(frame, mean, modes, shift))
+            (modes, basis.partner[modes], _factorised(frame, mean, modes, shift, self._complex))
             for modes in batches
         ]
 
     @event("ModeByModeSolve")
     def add_to(self, out: NDArray, r: NDArray) -> None:
-        r = self._slab.fetch(r.astype(np.float32))
+        r = self._slab.fetch(r.astype(self._real))
         for cosines, sines, bands in self._batches:
             modes = slice(cosines[0], sines[-1] + 1)
             by_mode = r[..., modes].reshape(-1, modes.stop - modes.start).T.copy()
-            pairs = np.empty((len(cosines), by_mode.shape[1]), np.complex64)
+            pairs = np.empty((len(cosines), by_mode.shape[1]), self._complex)
             pairs.real, pairs.imag = by_mode[cosines - modes.start], by_mode[sines - modes.start]
             pairs.imag[cosines == sines] = 0
             pairs = bands.solve(pairs)
@@ -80,14 +104,21 @@ class ModeByMode:
             out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[self._own]
 
 
-def _factorised(frame: MovingFrame, mean: NDArray, modes: NDArray, shift: float) -> NarrowBands:
+def _band_width(frame: MovingFrame) -> int:
+    """The diagonals on each side of the main one, with the components of a node side by side."""
+    return (frame.width + 1) * frame.linear.shape[-1] - 1
+
+
+def _factorised(
+    frame: MovingFrame, mean: NDArray, modes: NDArray, shift: float, dtype: type
+) -> NarrowBands:
     """The bands of these modes, with `mean` (row, i, j) added to their diagonals."""
     (rows, size, _), reach, basis = mean.shape, frame.width, frame.basis
     # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
     taps = frame.taps[basis.n[modes]] + 0j
     taps[:, reach] += np.multiply.outer(1j * frame.kt * basis.m[modes] - shift, np.eye(size))
-    width = (reach + 1) * size - 1
-    column = np.zeros((len(modes), 1, size, 2 * width + 1), np.complex64)
+    width = _band_width(frame)
+    column = np.zeros((len(modes), 1, size, 2 * width + 1), dtype)
     offsets = np.arange(-reach, reach + 1)
     for i, j in np.ndindex(size, size):
         column[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]

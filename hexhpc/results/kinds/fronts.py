@@ -32,7 +32,7 @@ class BranchResult(Result):
     model: str
     pattern: str
     orientation: int | None
-    columns: int | None
+    columns: int | list[int] | None
     stationary: bool
     perfect: bool
     vary: str

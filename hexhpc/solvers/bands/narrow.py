@@ -7,10 +7,12 @@ from scipy.linalg import blas, lapack
 #: The factor by which each lower diagonal is scaled against the one above it. It is a power of
 #: two, so that the scaling is exact.
 _TILT = 2.0**-5
+#: With more diagonals on each side, the scaled entries leave the range of single precision.
+WIDEST_SINGLE = 20
 
 
 class NarrowBands:
-    """LU factors of complex band matrices that need no pivoting, in single precision.
+    """LU factors of complex band matrices that need no pivoting, in their own precision.
 
     `diagonals[k, j, d]` is the entry of matrix k in column j and row j + d − width, and must be
     zero outside the matrix. The matrices are chained into one band, so that a solve is two BLAS
@@ -20,16 +22,19 @@ class NarrowBands:
     def __init__(self, diagonals: NDArray) -> None:
         count = diagonals.shape[-1]
         self._width = width = count // 2
+        self._dtype = diagonals.dtype
+        factorise, self._pivoted_solve = lapack.get_lapack_funcs(("gbtrf", "gbtrs"), (diagonals,))
+        self._sweep = blas.get_blas_funcs("tbsv", (diagonals,))
         # LAPACK's band LU always pivots, which widens U and makes its solves slow. Shrinking the
         # lower diagonals by an exact similarity transform leaves it no reason to.
-        tilt = (_TILT ** np.arange(-width, width + 1)).astype(np.float32)
-        band = np.zeros((diagonals.size // count, width + count), np.complex64)
+        tilt = (_TILT ** np.arange(-width, width + 1)).astype(diagonals.real.dtype)
+        band = np.zeros((diagonals.size // count, width + count), self._dtype)
         np.multiply(diagonals.reshape(-1, count), tilt, out=band[:, width:])
-        lu, pivots, _ = lapack.cgbtrf(band.T, width, width, overwrite_ab=True)
+        lu, pivots, _ = factorise(band.T, width, width, overwrite_ab=True)
         self._pivoted = None
         if (pivots != np.arange(len(pivots))).any():
             band[:, :width], band[:, width:] = 0, diagonals.reshape(-1, count)
-            self._pivoted = lapack.cgbtrf(band.T, width, width, overwrite_ab=True)[:2]
+            self._pivoted = factorise(band.T, width, width, overwrite_ab=True)[:2]
             return
         factors = lu.T[:, width:]
         factors /= tilt
@@ -40,11 +45,11 @@ class NarrowBands:
 
     def solve(self, r: NDArray) -> NDArray:
         """Solve for right-hand sides with axes (matrix, row)."""
-        x, width = r.astype(np.complex64).ravel(), self._width
+        x, width = r.astype(self._dtype).ravel(), self._width
         if self._pivoted is not None:
             lu, pivots = self._pivoted
-            return lapack.cgbtrs(lu, width, width, x, pivots)[0].reshape(r.shape)
-        x = blas.ctbsv(width, self._lower, x, lower=1, diag=1, overwrite_x=True)
-        x = blas.ctbsv(width, self._upper, x, diag=1, overwrite_x=True)
+            return self._pivoted_solve(lu, width, width, x, pivots)[0].reshape(r.shape)
+        x = self._sweep(width, self._lower, x, lower=1, diag=1, overwrite_x=True)
+        x = self._sweep(width, self._upper, x, diag=1, overwrite_x=True)
         x *= self._scale
         return x.reshape(r.shape)

@@ -80,7 +80,8 @@ class Side:
         failures = []
         for ky in tries:
             try:
-                return cls.at(solver, Strategy().first_front(solver, {**values, "ky": ky})[0])
+                task = FrontTask(solver, Strategy(), {**values, "ky": ky}, None)
+                return cls.at(solver, task.first_front(solver)[0])
             except (NoSolutionError, NewtonError) as error:
                 where = solver.model.say({"ky": ky}, "ky", style=".4g")
                 failures.append(f"no front of {solver.spec.pattern} at {where}: {error}")
@@ -120,10 +121,10 @@ def _solve(sides: list[Side], tolerance: float) -> tuple[list[Side], dict[str, f
         ]
         sides = _match(sides, tolerance / 100)
         inverse, mismatch = _linearised(sides)
-        in_ky = np.abs(inverse) @ ([a.error["kx"] for a in accuracies] + np.abs(mismatch))
+        in_ky = np.abs(inverse) @ ([a.bounds()["kx"] for a in accuracies] + np.abs(mismatch))
         in_ky = decided(sides[0].solver.comm, in_ky)
         in_c = [
-            accuracy.error["c"] + abs(side.slope.values["c"]) * shift
+            accuracy.bounds()["c"] + abs(side.slope.values["c"]) * shift
             for side, accuracy, shift in zip(sides, accuracies, in_ky, strict=True)
         ]
         error = {"kx": in_ky[1] + abs(mismatch[0]), "ky": in_ky[0], "c10": in_c[0], "c11": in_c[1]}

@@ -15,12 +15,16 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State
-from hexhpc.studies.fronts.accuracy import Changes, symptoms
+from hexhpc.studies.fronts.accuracy import Changes
+from hexhpc.studies.fronts.remainders import symptoms
 from hexhpc.studies.fronts.solver import FrontSolver
 
-#: Where a scalar changes this many times as fast as the parameter, as near a fold, errors are
-#: measured with that scalar held: at a fixed parameter they would be magnified by the slope.
+#: Where a scalar changes this many times as fast as the parameter, as near a fold, other grids
+#: are solved on with that scalar held: at a fixed parameter they may have no front at all.
 _STEEP_SLOPE = 20.0
+#: Errors at a fixed parameter grow with that slope, without bound at the fold. Past this slope
+#: the grid is not refined to make up for it.
+_STEEPEST_SLOPE = 2000.0
 #: How far the interface may move from z = 0 before the front is moved back.
 _FURTHEST_DRIFT = 5.0
 #: A core that needs this many times the usual wake has detached from its far field.
@@ -73,7 +77,7 @@ class FrontCurve(Curve):
         self.check_point(before, tangent)
         solution, shift = self._centred(solver, before)
         growth = self._growth(point) if solution is before and held == self.held else np.inf
-        solution, notes, probes = self._refined(solver, solution, growth)
+        solution, notes, probes = self.refined(solver, solution, growth, tangent)
         bare = replace(solution, core=solution.core[:0], null=None)
         curve = replace(self, solution=bare, probes=probes, held=held)
         if solution is before:
@@ -90,7 +94,7 @@ class FrontCurve(Curve):
         solver = self.solver.posing(fold=self.parameter)
         guess = self._located(point.state)
         guess = guess.with_state(fold.join(point.state, point.tangent, self.parameter))
-        solution, notes, _ = self._refined(solver, solver.solve(guess))
+        solution, notes, _ = self.refined(solver, solver.solve(guess))
         solution = replace(solution, null=None)
         return replace(
             point, curve=replace(self, solution=solution), state=solution.state, notes=notes
@@ -133,26 +137,41 @@ class FrontCurve(Curve):
         return decided(self.comm, 10 ** min(digits, 9))
 
     @stage("Error estimate")
-    def _refined(
-        self, solver: FrontSolver, solution: Solution, growth: float = np.inf
+    def refined(
+        self,
+        solver: FrontSolver,
+        solution: Solution,
+        growth: float = np.inf,
+        tangent: State | None = None,
     ) -> tuple[Solution, dict, Changes]:
+        """The front to the tolerance, its notes, and its probes. A fold has no `tangent`."""
         probes: Changes = {}
         if self.tolerance is None:
             notes: dict = {"error": None, "warnings": symptoms(solution)}
         else:
             accuracy = solver.accuracy(self.tolerance)
-            solution = accuracy.refine(
-                solution, solver.solve, accuracy.carried(self.probes, growth)
-            )
+            if tangent and solver.spec.exchange[0] != solver.spec.exchange[1]:
+                rise = tangent.values[self.parameter] or np.inf
+                slopes = {
+                    k: tangent.values[k] / rise for k in accuracy.names if k != self.parameter
+                }
+                steepest = max(map(abs, slopes.values()))
+                accuracy.at_value_of = self.parameter, slopes
+                accuracy.tolerance *= max(steepest / _STEEPEST_SLOPE, 1)
+            carried = accuracy.carried(solution, self.probes, growth)
+            solution = accuracy.refine(solution, solver.solve, carried)
             try:
                 usual = solver.grid(solution.values)
             except InputError:
                 usual = solution.grid
             if (leaner := accuracy.leaner(solution.grid, usual)) != solution.grid:
                 solution = accuracy.refine(solver.solve(solution.on(leaner)), solver.solve)
+            met, accuracy.tolerance = accuracy.met, self.tolerance
             notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
             probes = accuracy.changes
-            if not accuracy.met and not solver.fixed:
+            if met and notes["warnings"]:
+                notes["warnings"] = ["so near a fold, the error is over the tolerance"]
+            if not met and not solver.fixed:
                 advice = "go on from the last point with more memory or a larger --tol"
                 raise StoppedError(Stop("unresolved", f"{notes['warnings'][0]}; {advice}"))
             if solution.grid.zmin < _DETACHED_WAKE * usual.zmin:

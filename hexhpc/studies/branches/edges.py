@@ -45,7 +45,7 @@ def snaking_region(task: FrontTask, plan: Plan | None) -> tuple[Snake, Edge, Edg
     edges = []
     for point in ordered[0], ordered[-1]:
         solution, accuracy = _refined(solver, point, task.tolerance)
-        edge = Edge(dict(solution.values), accuracy.error, accuracy.warnings())
+        edge = Edge(dict(solution.values), accuracy.bounds(), accuracy.warnings())
         if not solution.null:  # then the edge may be anywhere in the range that the snake covers
             edge.error[name] += ordered[-1].state.values[name] - ordered[0].state.values[name]
         elif plan:

@@ -84,6 +84,8 @@ class BranchRun:
             raise NoSolutionError(f"the branch cannot leave its first front: {error}") from None
         if at_fold and not follow_fold:
             point = replace(point, notes={**point.notes, "at_fold": True})
+        for caveat in solution.caveats:
+            log.warning("%s", caveat)
         self._describe(curve)
         self._add(replace(point, stop=self.continuation.bounds[0].stop) if first == to else point)
         origin = self.point
@@ -194,7 +196,7 @@ class BranchRun:
             usual = min(_USUAL_LEAST_SPEED, first["c"] / 2)
             slowest = plan.min_speed or float(f"{usual * speed:.1g}")
             reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
-            bounds.append(Bound("c", slowest / speed, Stop("slow", reason)))
+            bounds.append(Bound("c", slowest / speed, Stop("slow", reason), outside=-1))
         for name in (k for k in solver.model.parameters if k in (plan.vary, solver.spec.fold)):
             bounds += on_root(solver.comm, partial(_instabilities, solver.model, first, name))
         bounds = decided(solver.comm, bounds)

@@ -25,7 +25,8 @@ from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Curve, Point, RejectedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
-from hexhpc.studies.cells.curve import REACHED, ROUGH, CellCurve, basis_for, critical_cell
+from hexhpc.studies.cells.curve import REACHED, ROUGH, CellCurve, basis_for
+from hexhpc.studies.cells.existence import cell_at
 
 log = logging.getLogger("hexhpc")
 
@@ -43,9 +44,8 @@ Piece = tuple[str, list[Mapping[str, float]]]
 
 def centre_cell(model: Model, values: Mapping[str, float], least_ky: float = 0.55) -> Cell:
     """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
-    return critical_cell(
-        model, values, TEN, basis_for(model, TEN, min(0.4, least_ky), least_ky, ROUGH)
-    )
+    basis = basis_for(model, TEN, min(0.4, least_ky), least_ky, ROUGH)
+    return cell_at(model, {**values, **TEN.critical}, TEN, basis)
 
 
 def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[dict[str, Any]]:

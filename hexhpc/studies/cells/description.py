@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.errors import NoSolutionError
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.energy import energy, hamiltonian
-from hexhpc.studies.cells.curve import FINE, CellCurve
+from hexhpc.studies.cells.curve import FINE
 
 #: What Newton's method leaves in a cell's scalars, and the least growth rate that is believed.
 _ERROR_FLOOR, _NEUTRAL_RATE = 1e-11, 1e-9
@@ -42,13 +41,3 @@ def _facts(cell: Cell) -> dict[str, Any]:
         facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
         facts["energy"] = energy(problem).value(state)
     return facts | {"growth": max(coperiodic_rates(problem, state).values())}
-
-
-def at_its_fold(start: Cell) -> Cell:
-    """The cell with the same wavenumbers at the most damping at which it exists."""
-    model = start.problem.model
-    limit = start.values[model.control] + 100 * model.damping
-    past = CellCurve(start.problem).to_fold(start.state, model.control, model.damping, limit)
-    if past is None or past.fold is None:
-        raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
-    return start.at_state(past.fold.state)

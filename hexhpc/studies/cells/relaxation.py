@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
@@ -14,49 +15,86 @@ from hexhpc.solvers.problem import State
 
 #: The sizes of the seed, likeliest first. Positive ones have the sign that the quadratic terms
 #: favour. A seed that is too small decays, and one that is too large may blow up.
-_SEED_SIZES = np.array([0.6, 2.0, -0.6, 0.2, -2.0, 0.1, 0.05, -0.1])
+_SEED_SIZES = np.array([0.6, 2.0, 0.2, 0.1, 0.05, -0.6, -2.0, -0.1])
 #: A short run lets the seed's size settle, so that the time step of the long one can be longer.
 _DURATIONS, _MOST_STEPS = (1.0, 12.0), 400
 #: A growing mode that overlaps the cell by more than this changes its size, not its shape.
 _SIZE_MODE_OVERLAP = 0.7
+#: Quadratic terms that are this small beside the cubic ones, on a small seed, are rounding.
+_NO_QUADRATIC = 1e-6
+
+
+class Seed:
+    """A pattern's basic waves in the critical mix of components, on a quarter of its cell.
+
+    `sign` is that which the quadratic terms favour; it is zero if they favour neither.
+    """
+
+    def __init__(self, problem: CellProblem, values: Mapping[str, float]) -> None:
+        self.problem, pattern, equation = problem, problem.pattern, problem.model.at(values)
+        points = round(10 * problem.model.units.rough_detail)
+        y = Axis(pattern.exact_sizes.get("ny", 2 * points) // 2, pattern.width(values["ky"]))
+        self.box = box = Box(equation, Axis(points, np.pi / values["kx"]), y)
+        waves = pattern.seed(box.x.points * values["kx"], box.y.points[:, None] * values["ky"])
+        self.shape = box.coefficients(equation.critical_mode[:, None, None] * waves)
+        test = box.coefficients(equation.critical_adjoint[:, None, None] * waves)
+        plus, minus = (np.vdot(test, box.nonlinear(size * self.shape)) for size in (1e-3, -1e-3))
+        self.sign = np.sign(plus + minus) * (abs(plus + minus) > _NO_QUADRATIC * abs(plus - minus))
+
+    def state(self, v: NDArray, values: Mapping[str, float]) -> State:
+        """From coefficients on the box to those of the cell's problem."""
+        box, problem = self.box, self.problem
+        scale = np.outer(box.y.functions(np.zeros(1)), box.x.functions(np.zeros(1)))
+        modes = np.indices(scale.shape).reshape(2, -1)
+        field = problem.basis.adopt((v * scale).reshape(len(v), -1), *modes)
+        return State(field[:, problem.modes], values)
+
+    def favours(self, cell: Cell) -> bool:
+        """Whether the cell has the favoured sign: spots and not gaps, or the other way."""
+        part = self.sign * self.box.equation.critical_adjoint @ cell.coefficients
+        return not self.problem.pattern.is_inverse(self.problem.basis, part)
+
+    def relaxed(self, size: float) -> NDArray:
+        """After a run in time from this multiple of the waves."""
+        box, v = self.box, (self.sign or 1) * size * self.shape
+        for duration in _DURATIONS:
+            step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
+            for _ in range(min(int(duration / step.dt) + 1, _MOST_STEPS)):
+                v = step(v)
+            if not np.isfinite(v).all():
+                break
+        return v
 
 
 def upper_cell(
-    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
+    model: Model,
+    values: Mapping[str, float],
+    pattern: Pattern,
+    basis: Basis,
+    either_sign: bool = True,
 ) -> Cell | None:
-    """The pattern of large amplitude, with a spot (or gap) at the origin, if there is one.
+    """The pattern of large amplitude, with a spot (or gap) at the origin, if relaxation finds it.
 
     Its basic waves are relaxed in time, which leads away from the unstable pattern of small
-    amplitude, and Newton's method finishes.
+    amplitude, and Newton's method finishes. Spots and gaps may both exist: then those are taken
+    that the quadratic terms favour, as they are the ones that branch off at onset.
     """
-    equation, problem = model.at(values), CellProblem(model, pattern, basis)
-    points = round(10 * model.units.detail)
-    y = Axis(pattern.exact_sizes.get("ny", 2 * points) // 2, pattern.width(values["ky"]))
-    box = Box(equation, Axis(points, np.pi / values["kx"]), y)
-    waves = pattern.seed(box.x.points * values["kx"], box.y.points[:, None] * values["ky"])
-    shape = box.coefficients(equation.critical_mode[:, None, None] * waves)
-    scale = np.outer(box.y.functions(np.zeros(1)), box.x.functions(np.zeros(1)))
-    modes = np.indices(scale.shape).reshape(2, -1)
-    quadratic = np.vdot(shape, box.nonlinear(0.01 * shape) + box.nonlinear(-0.01 * shape))
+    problem, other = CellProblem(model, pattern, basis), None
+    seed = Seed(problem, values)
     with Newton("cell_") as newton, np.errstate(all="ignore"):
-        for size in np.copysign(1, quadratic) * _SEED_SIZES:
-            v = size * shape
-            for duration in _DURATIONS:
-                step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
-                for _ in range(min(int(duration / step.dt) + 1, _MOST_STEPS)):
-                    v = step(v)
-                if not np.isfinite(v).all():
-                    break
-            else:
-                guess = basis.adopt((v * scale).reshape(len(v), -1), *modes)[:, problem.modes]
-                try:
-                    found = problem.expand(newton.solve(problem, State(guess, values), 0).field)
-                except NewtonError:
-                    continue
-                cell = Cell(problem, found, values)
-                if pattern.impostor(basis, found) is None and not _is_lower(cell):
-                    return _centred(cell)
-    return None
+        for size in _SEED_SIZES:
+            if not np.isfinite(v := seed.relaxed(size)).all():
+                continue
+            try:
+                found = problem.expand(newton.solve(problem, seed.state(v, values), 0).field)
+            except NewtonError:
+                continue
+            cell = Cell(problem, found, values)
+            if pattern.impostor(basis, found) is None and not _is_lower(cell):
+                if seed.favours(cell):
+                    return centred(cell)
+                other = other or centred(cell)
+    return other if either_sign else None
 
 
 def _is_lower(cell: Cell) -> bool:
@@ -69,7 +107,7 @@ def _is_lower(cell: Cell) -> bool:
     return bool((overlaps > _SIZE_MODE_OVERLAP * np.linalg.norm(field)).any())
 
 
-def _centred(cell: Cell) -> Cell:
+def centred(cell: Cell) -> Cell:
     """The same cell with its largest extreme at the origin, not half a period away."""
     ends = np.abs(cell.at(np.array([0, np.pi]), np.zeros(1))[:, 0]).max(axis=0)
     if ends[0] >= ends[1]:

@@ -3,6 +3,10 @@
 A grid has five ways to be wrong: the step in z, the modes in y and in t, and the two ends. Each
 is *probed* by solving again with that one enlarged enough to remove most of its error. The sizes
 of the five changes are added, so that errors of opposite sign cannot hide each other.
+
+A change measures an error only if the probe is much better than the front. That is checked by
+their remainders: the probe's has to be small, and a fraction of the front's. Otherwise the probe is
+enlarged again, and if that does not help there is no error bar.
 """
 
 import logging
@@ -11,20 +15,38 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hexhpc.errors import InputError
+from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
-from hexhpc.studies.fronts.grids import DIRECTIONS, directions, enlarged
+from hexhpc.studies.fronts.grids import DIRECTIONS, enlarged
+from hexhpc.studies.fronts.remainders import TROUBLE, remainder, rounding
 
 log = logging.getLogger("hexhpc")
 
-#: Covers the error that a probe leaves, if it removes at least a third.
+#: Covers the error that a probe leaves, if it removes at least two thirds.
 _SAFETY = 1.5
 #: The error that the solvers' own tolerances leave.
 _FLOOR = 1e-10
+#: One scalar's error may pass through zero between a front and its probe. So this share of the
+#: largest change is added to every scalar's.
+_SHARED_CHANGE = 0.1
+#: A probe's remainder has to be under this fraction of the front's, for it to remove two thirds of
+#: the error: that goes as the square of a mode, but only as the size of the wake.
+_CONTRACTION = {"nz": 0.2, "ny": 0.5, "nt": 0.5, "zmin": 0.3, "zmax": 0.4}
+#: And it has to be under this size, or the spectrum has not begun to decay.
+_DECAYED = 5e-3
+#: Neither is asked of a probe whose remainder can cause no more than this share of the tolerance.
+_HARMLESS_SHARE = 0.01
+#: Times that a probe is enlarged, at most.
+_MOST_ENLARGEMENTS = 5
+#: Errors add up only while they are small beside the speed, which near pinning they easily are
+#: not. The first share of c is aimed at whatever the tolerance; past the second there is no bar.
+_AIMED_SHARE_OF_SPEED, _LARGEST_SHARE_OF_SPEED = 0.02, 0.25
 #: Refinements before giving up. Each gains a digit or more, so only a singular case needs as many.
 _MOST_REFINEMENTS = 12
+#: A direction whose error has not halved in so many refinements in a row is at its limit.
+_MOST_FAILURES_TO_CONTRACT = 2
 #: The shares of the tolerance between which a probe is carried along a branch, and not repeated.
 _CARRIED_SHARES = 0.01, 0.3
 #: A direction is enlarged if it has more than its fifth of the tolerance. The aim is well below
@@ -34,15 +56,6 @@ _FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
 _SPARE_SHARE, _CUT_BACK = 2e-3, 1.25
 #: Errors add up independently while they are small. After a larger change all probes are repeated.
 _INDEPENDENT_BELOW = 1e-3
-#: Without an estimate, a sign of error must be this large to be worth a warning.
-_VISIBLE_ERROR = 1e-3
-_TROUBLE = {
-    "nz": "the step in z is too coarse (raise --nz)",
-    "ny": "the modes in y are unresolved (raise --ny)",
-    "nt": "the modes in t are unresolved (raise --nt)",
-    "zmin": "the core has not decayed at the left end (lower --zmin)",
-    "zmax": "the core has not decayed at the right end (raise --zmax)",
-}
 
 #: Solves from a guess, to a residual of at most the given size.
 Solve = Callable[[Solution, float], Solution]
@@ -64,52 +77,88 @@ class Accuracy:
     #: The tolerance's unit, for messages.
     unit: float = 1.0
     directions: tuple[str, ...] = DIRECTIONS
+    #: If the solves set a parameter free: its name, and each scalar's slope in it. The errors are
+    #: then those at the front's own value of the parameter, Δx − (dx/dp) Δp.
+    at_value_of: tuple[str, Mapping[str, float]] | None = None
     changes: Changes = field(default_factory=dict)
+    #: The directions whose probes could not be made good enough to be believed.
+    _doubtful: set[str] = field(default_factory=set)
+    _speed: float = np.inf
+    _rounding: float = 0.0
 
     @property
-    def error(self) -> dict[str, float]:
+    def estimate(self) -> dict[str, float]:
         """safety · Σ |change| + floor, over the directions, for each scalar."""
         return {
-            name: _SAFETY * sum(change[name] for change in self.changes.values()) + _FLOOR
+            name: _SAFETY * sum(change[name] for change in self.changes.values())
+            + _FLOOR
+            + self._rounding
             for name in self.names
         }
 
     @property
+    def error(self) -> dict[str, float] | None:
+        """The estimate, if it can be trusted as a bound."""
+        large = self.estimate.get("c", 0.0) > _LARGEST_SHARE_OF_SPEED * self._speed
+        return None if self._doubtful or large else self.estimate
+
+    def bounds(self) -> dict[str, float]:
+        """`error`, for results that are nothing without one."""
+        if self.error is None:
+            raise NoSolutionError(self.warnings()[0])
+        return self.error
+
+    @property
     def met(self) -> bool:
-        return max(self.error.values()) <= self.tolerance
+        return self.error is not None and max(self.estimate.values()) <= self.tolerance
+
+    @property
+    def _aim(self) -> float:
+        return min(self.tolerance, _AIMED_SHARE_OF_SPEED * self._speed)
 
     def share(self, direction: str) -> float:
-        """One direction's error, as a fraction of the tolerance."""
-        return _SAFETY * max(self.changes[direction].values()) / self.tolerance
+        """One direction's error, as a fraction of what is aimed at."""
+        share = _SAFETY * max(self.changes[direction].values()) / self._aim
+        return max(share, 1.0) if direction in self._doubtful else share
 
-    def carried(self, changes: Mapping[str, Mapping[str, float]], growth: float) -> Changes:
-        """Those probes of a nearby front that still do not matter if they have grown so much."""
-        least, most = (share * self.tolerance / _SAFETY for share in _CARRIED_SHARES)
+    def carried(self, solution: Solution, changes: Changes, growth: float) -> Changes:
+        """Those probes of a nearby front that still do not matter if they have grown so much.
+
+        None is carried that this front's own remainder speaks against.
+        """
+        self._look_at(solution)
+        least, most = (share * self._aim / _SAFETY for share in _CARRIED_SHARES)
         grown = {
             direction: {name: growth * max(change[name], least) for name in self.names}
             for direction, change in changes.items()
             if change.keys() == set(self.names)
         }
-        return {d: change for d, change in grown.items() if max(change.values()) < most}
+        return {
+            direction: change
+            for direction, change in grown.items()
+            if max(change.values()) < most
+            and remainder(solution, direction).error < most / _SHARED_CHANGE
+        }
 
     def refine(self, solution: Solution, solve: Solve, carried: Changes | None = None) -> Solution:
         """The solution on a grid that meets the tolerance, or as near to it as can be had."""
         self.changes, comm = dict(carried or {}), solution.space.comm
         if carried:
             self._probe(solution, solve)
-            if self.met:
+            if self._is_done():
                 return solution
             self.changes = {d: change for d, change in self.changes.items() if d not in carried}
-        for _ in range(_MOST_REFINEMENTS):
+        failures = dict.fromkeys(self.directions, 0)
+        earlier: Changes = {}
+        for refinement in range(_MOST_REFINEMENTS + 1):
             probes = self._probe(solution, solve)
-            grid, moved = decided(comm, self._next_grid(solution.grid))
-            if not moved:
-                break
-            try:
-                for direction in self.directions:
-                    self.admit(decided(comm, enlarged(grid, direction)))
-            except InputError as error:
-                log.info("stopped refining: %s", error)
+            for direction, old in earlier.items():
+                failures[direction] = (
+                    0 if self._contracts(direction, old) else failures[direction] + 1
+                )
+            stuck = {d for d, count in failures.items() if count >= _MOST_FAILURES_TO_CONTRACT}
+            grid, moved = decided(comm, self._next_grid(solution.grid, stuck))
+            if not moved or refinement == _MOST_REFINEMENTS or not self._affordable(solution, grid):
                 break
             start = probes.get(max(moved, key=self.share), solution)
             del probes
@@ -117,45 +166,92 @@ class Accuracy:
             log.debug("grid %s: %s", grid, solution.spec.model.say(solution.values, *self.names))
             shift = max(abs(solution.values[name] - before[name]) for name in self.names)
             stale = self.directions if shift > _INDEPENDENT_BELOW or self.fixed else moved
+            earlier = {direction: self.changes[direction] for direction in moved}
             self.changes = {d: change for d, change in self.changes.items() if d not in stale}
-        else:
-            self._probe(solution, solve)
         return solution
+
+    def _is_done(self) -> bool:
+        return self.error is not None and max(self.estimate.values()) <= self._aim
+
+    def _contracts(self, direction: str, old: Mapping[str, float]) -> bool:
+        """Whether a refinement has halved the change. If not, the old one stays in the estimate."""
+        new = self.changes[direction]
+        if max(new.values()) < max(old.values()) / 2:
+            return True
+        self.changes[direction] = {name: max(new[name], old[name]) for name in new}
+        return False
+
+    def _affordable(self, solution: Solution, grid: Grid) -> bool:
+        """Whether the machine can hold the probes of this grid."""
+        try:
+            for direction in self.directions:
+                self.admit(decided(solution.space.comm, enlarged(grid, direction)))
+        except InputError as error:
+            log.info("stopped refining: %s", error)
+            return False
+        return True
+
+    def _look_at(self, solution: Solution) -> None:
+        self._speed = abs(solution.values["c"]) or np.inf
+        self._rounding = rounding(solution)
 
     def _probe(self, solution: Solution, solve: Solve) -> dict[str, Solution]:
         """Run the probes that are due, and return the one that changed most."""
+        self._look_at(solution)
         best: dict[str, Solution] = {}
         for direction in self.directions:
             if direction not in self.changes:
-                grid = decided(solution.space.comm, enlarged(solution.grid, direction))
-                probe = solve(solution.on(grid), min(self.tolerance, 1e-5) / 1000)
-                self.changes[direction] = {
-                    name: abs(probe.values[name] - solution.values[name]) for name in self.names
-                }
+                probe, left = self._good_probe(solution, direction, solve)
+                change = self._change(solution.values, probe.values)
+                shared = _SHARED_CHANGE * max(change.values()) + left / _SAFETY
+                self.changes[direction] = {name: size + shared for name, size in change.items()}
                 if all(self.share(direction) > self.share(other) for other in best):
                     best = {direction: probe}
-        log.debug(
-            "errors: %s", {d: f"{self.share(d) * self.tolerance:.1e}" for d in self.directions}
-        )
+        log.debug("errors: %s", {d: f"{self.share(d) * self._aim:.1e}" for d in self.directions})
         return best
 
-    def _next_grid(self, grid: Grid) -> tuple[Grid, list[str]]:
+    def _good_probe(
+        self, solution: Solution, direction: str, solve: Solve
+    ) -> tuple[Solution, float]:
+        """A probe that is much better than the front, and the error that it may have left."""
+        wanted = min(_CONTRACTION[direction] * remainder(solution, direction).size, _DECAYED)
+        probe, left, digits = solution, np.inf, 1.0
+        self._doubtful.add(direction)
+        for attempt in range(_MOST_ENLARGEMENTS):
+            grid = decided(solution.space.comm, enlarged(probe.grid, direction, digits))
+            if attempt and not self._affordable(solution, probe.grid):
+                break
+            probe = solve(probe.on(grid), min(self._aim, 1e-5) / 1000)
+            size, left = remainder(probe, direction)
+            if size <= wanted or 0 < left < _HARMLESS_SHARE * self._aim:
+                self._doubtful.remove(direction)
+                break
+            digits = 1.5
+        return probe, left
+
+    def _change(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
+        parameter, slopes = self.at_value_of or ("", {})
+        shift = new.get(parameter, 0.0) - old.get(parameter, 0.0)
+        return {k: abs(new[k] - old[k] - slopes.get(k, 0.0) * shift) for k in self.names}
+
+    def _next_grid(self, grid: Grid, stuck: set[str]) -> tuple[Grid, list[str]]:
         """The next grid to try, and the directions in which it differs."""
-        if self.met:
+        if self._is_done():
             return grid, []
-        # There is no use in going far below an error that the user's own choices leave.
-        least = max(_FAIR_SHARE, 0.1 * sum(self.share(direction) for direction in self.fixed))
+        # There is no use in going far below an error that rounding or the user's choices leave.
+        lasting = sum(self.share(d) for d in self.fixed | stuck)
+        least = max(_FAIR_SHARE, 0.1 * lasting, self._rounding / self._aim)
         if "nz" in self.fixed:  # then a longer interval also means a coarser step
             ends = max(least, self.share("nz"))
         moved = [
             direction
             for direction in self.directions
-            if direction not in self.fixed
+            if direction not in self.fixed | stuck
             and self.share(direction) > (ends if "nz" in self.fixed and "z" in direction else least)
         ]
         new = grid
         for direction in moved:
-            digits = np.log10(self.share(direction) / _AIMED_SHARE)
+            digits = np.log10(self.share(direction) / (_AIMED_SHARE / _FAIR_SHARE * least))
             new = enlarged(
                 new, direction, float(np.clip(digits, 0.5, 3 if direction == "nz" else 1.5))
             )
@@ -182,36 +278,13 @@ class Accuracy:
     def warnings(self) -> list[str]:
         if self.met:
             return []
-        causes = [
-            _TROUBLE[direction]
-            for direction in self.directions
-            if self.share(direction) > _FAIR_SHARE
-        ]
+        causes = "; ".join(TROUBLE[d] for d in self.directions if self.share(d) > _FAIR_SHARE)
+        if self.error is None:
+            return [f"there is no error bar, as finer grids do not yet converge: {causes}"]
+        if self._rounding > _FAIR_SHARE * self.tolerance / 2 and not self.fixed:
+            causes = ""
         return [
             f"the estimated error, {max(self.error.values()) * self.unit:.1e}, is over the "
-            "tolerance of "
-            f"{self.tolerance * self.unit:g}: "
-            f"{'; '.join(causes) or 'it is at the limit of rounding'}"
+            f"tolerance of {self.tolerance * self.unit:g}: "
+            f"{causes or 'it is at the limit of rounding'}"
         ]
-
-
-def symptoms(solution: Solution) -> list[str]:
-    """Warnings from the size of the highest modes and of the core's ends, with no estimate.
-
-    A size overstates the error that it causes in k_x and c, for which each divisor allows.
-    """
-    grid, basis, whole = solution.grid, solution.space.basis, solution.whole()
-    sizes, z, highest = solution.sizes(solution.core), grid.z, grid.nt // 2 - 2
-    # The cell may have modes in t that the core lacks.
-    cell, m = solution.cell, solution.cell_problem.basis.m
-    in_cell = np.linalg.norm(cell * ((m >= highest) & (m > basis.m.max()))) / np.linalg.norm(cell)
-    seen = {
-        "nz": (0.55 * grid.dz * solution.spec.model.units.detail) ** grid.order,
-        "ny": solution.sizes(whole * (basis.n == basis.n.max())).max() / 10,
-        "nt": max(solution.sizes(whole * (basis.m >= highest)).max(), in_cell) / 20,
-        # The wall forces the core to zero, so look a little way in.
-        "zmin": sizes[z < grid.zmin + 10].max() / 10,
-        "zmax": sizes[z > grid.zmax - 6].max() / 5,
-    }
-    seen = decided(solution.space.comm, seen)
-    return [_TROUBLE[name] for name in directions(solution.spec) if seen[name] > _VISIBLE_ERROR]

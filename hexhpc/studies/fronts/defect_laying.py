@@ -1,4 +1,4 @@
-"""The strategy for a front that lays a defect every N columns.
+"""The strategy for a front that lays a defect every N columns, or several spacings in turn.
 
 Like a locked oscillator, such a front exists only in a *window* of the parameters, and has a phase:
 how far each defect is born from where it will stay. A parameter is about sinusoidal in the phase,
@@ -11,27 +11,32 @@ the mean spacing is N, and then solved for together with the front, in the middl
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.patterns.hexagons import defects_in_words
 from hexhpc.problems.fronts.constraints import DefectPhase
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State, dot
 from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.invading import Strategy
-from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.solver import FINER, FrontSolver
+from hexhpc.studies.guesses.advice import front_command, survey_advice
 from hexhpc.studies.guesses.defects import SharedSimulation, tuned_simulations
 
 log = logging.getLogger("hexhpc")
 
-#: Defects after which a simulation is looked at. Near a window's edge it is slow to lock.
-_DEFECTS_BEFORE_GUESSES = 6, 14, 30
+#: Columns in a supercell that is found about as soon as a front without defects.
+_SMALL_SUPERCELL = 8
+#: Periods after which a simulation is looked at. Near a window's edge it is slow to lock.
+_PERIODS_BEFORE_GUESSES = 6, 14, 30
 #: In columns. A mean spacing further from N than the first belongs to another window; a last
 #: spacing nearer than the second is close enough for Newton's method.
 _OTHER_WINDOW, _NEARLY_LOCKED = 0.4, 0.05
@@ -51,48 +56,78 @@ _UNDECIDED = Stop(
 
 @dataclass(frozen=True)
 class DefectLaying(Strategy):
-    """A defect comes every so many `columns`. The parameter `free`, if any, may be moved."""
+    """Defects come after so many columns, in turn. The parameter `free`, if any, may be moved."""
 
-    columns: int
+    spacings: tuple[int, ...]
     free: str | None = None
 
     expects_folds = True
 
+    def search_time(self) -> float:
+        """The simulations and the solves both grow with the square of the supercell."""
+        return super().search_time() * max(sum(self.spacings) / _SMALL_SUPERCELL, 1) ** 2
+
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float]
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> tuple[Solution, FrontSolver]:
         """The solver that is returned has the parameter free only if it had to be moved."""
+        try:
+            if self.free is None:
+                held = solver.posing(constraints=())
+                return self._at_given_values(held, values, patience), held
+            return self._in_window(solver, values, self.free, patience)
+        except NoSolutionError as error:
+            slow = "; a longer --search-time may help" * patience.exhausted(solver.comm)
+            raise NoSolutionError(f"{error}{slow}{survey_advice(solver.model, values)}") from None
+
+    def _in_window(
+        self, solver: FrontSolver, values: Mapping[str, float], free: str, patience: Patience
+    ) -> tuple[Solution, FrontSolver]:
         held = solver.posing(constraints=())
-        if self.free is None:
-            return self._at_given_values(held, values), held
-        simulations = tuned_simulations(solver, values, self.columns, self.free)
+        simulations = tuned_simulations(solver, values, self.spacings, free, patience)
         for simulation in islice(simulations, _TUNED_GUESSES):
             if simulation.locked and (solution := simulation.attempt(held)):
-                moved = abs(simulation.values[self.free] - values[self.free]) > 1e-12
-                return solution, _at_own_phase(solver, self.free, solution) if moved else held
-            if solution := simulation.attempt(_at_phase(solver, self.free, 0.0)):
-                return _in_mid_window(solver, self.free, solution)
+                moved = abs(simulation.values[free] - values[free]) > 1e-12
+                return solution, _at_own_phase(solver, free, solution) if moved else held
+            if solution := simulation.attempt(_at_phase(solver, free, 0.0)):
+                return _in_mid_window(solver, free, solution)
         raise NoSolutionError(
-            f"no window was found for a defect every {self.columns} columns: Newton's method fails "
-            f"at {solver.model.say(simulation.values, self.free)}, where a simulation shows "
-            f"{simulation.seen}"
+            f"the front with {defects_in_words(self.spacings)} was not found, though it may well "
+            f"exist: at {solver.model.say(simulation.values, free)} a simulation shows "
+            f"{simulation.seen}, but from there {simulation.failure}"
         )
 
-    def _at_given_values(self, solver: FrontSolver, values: Mapping[str, float]) -> Solution:
-        simulation, model = SharedSimulation(solver, values, self.columns), solver.model
-        for defects in _DEFECTS_BEFORE_GUESSES:
-            simulation.run(defects)
+    def _at_given_values(
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    ) -> Solution:
+        simulation, model = SharedSimulation(solver, values, self.spacings, patience), solver.model
+        wanted, words = np.mean(self.spacings), defects_in_words(self.spacings)
+        for periods in _PERIODS_BEFORE_GUESSES:
+            simulation.run(periods)
             log.info("simulation: %s", simulation.seen)
-            if abs(simulation.mean - self.columns) > _OTHER_WINDOW:
+            if abs(simulation.mean - wanted) * len(self.spacings) > _OTHER_WINDOW:
                 break
-            nearly_locked = abs(simulation.last - self.columns) < _NEARLY_LOCKED
+            nearly_locked = abs(simulation.last - wanted) * len(self.spacings) < _NEARLY_LOCKED
             if nearly_locked and (solution := simulation.attempt(solver)):
                 return solution
-        advice = f", or --free {model.control}" if model.definition.control else ""
+        if simulation.locked and (
+            solution := simulation.attempt(replace(solver, fineness=FINER * solver.fineness))
+        ):
+            return solution
+        pattern, free = solver.spec.pattern, model.definition.control or "ky"
+        freed = f"`{front_command(model, values, pattern, free=free)}`"
+        if simulation.locked:
+            raise NoSolutionError(
+                f"the front with {words} was not found, though it may well exist: a simulation "
+                f"locks on it, but from there {simulation.failure}. Try {freed}"
+            )
+        if max(simulation.spacings, default=0) < 2:
+            advice = f"{model.damped()}, or `{front_command(model, values, pattern.primitive)}`"
+        else:
+            advice = f"{model.damped(more=simulation.mean <= wanted)}, or {freed}"
         raise NoSolutionError(
-            f"this appears to be outside the window of the front with a defect every "
-            f"{self.columns} columns, as a simulation shows {simulation.seen}: try "
-            f"{model.damped(more=simulation.mean <= self.columns)}{advice}"
+            f"this appears to be outside the window of the front with {words}: a simulation "
+            f"shows {simulation.seen}, and does not lock on it. Try {advice}"
         )
 
     def refined(
@@ -127,7 +162,7 @@ class DefectLaying(Strategy):
     @property
     def likely_growth(self) -> float:
         """Fitted to measured runs: in a narrow window c is sensitive to every error."""
-        return max(super().likely_growth, 0.72 * self.columns**0.25)
+        return max(super().likely_growth, 0.72 * sum(self.spacings) ** 0.25)
 
 
 def _at_phase(solver: FrontSolver, free: str, phase: float) -> FrontSolver:

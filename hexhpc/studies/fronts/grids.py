@@ -53,8 +53,12 @@ def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
     The envelope of the tail solves 4 A″ + c A′ − d A = 0, where d is the decay rate of the critical
     wave. Its two spatial rates differ by √(c² + 16 d) / 4.
     """
-    decay = -float(model.at(values).growth_rate(np.array(1.0)))
-    return 4 / np.sqrt(c * c + 16 * max(decay, 0) + 1e-4)
+    return 4 / np.sqrt(c * c + 16 * _decay(model, values) + 1e-4)
+
+
+def _decay(model: Model, values: Mapping[str, float]) -> float:
+    """The rate at which the critical wave decays on the flat state."""
+    return max(-float(model.at(values).growth_rate(np.array(1.0))), 0.0)
 
 
 def first_grid(
@@ -64,10 +68,15 @@ def first_grid(
     fixed: Mapping[str, Any],
     ranks: int,
     like: Grid | None = None,
+    fineness: float = 1.0,
 ) -> Grid:
-    """A grid for a front with about these values, or one `like` another's. `fixed` options stay."""
+    """A grid for a front with about these values, or one `like` another's. `fixed` options stay.
+
+    Its steps are shorter than the rules' by the factor `fineness`.
+    """
+    detail = fineness * spec.model.units.detail
     if like is None or like.order != order:
-        options, step = _usual_options(spec, values), _STEP[order] / spec.model.units.detail
+        options, step = _usual_options(spec, values, detail), _STEP[order] / detail
     else:
         options, step = {name: getattr(like, name) for name in DIRECTIONS[1:]}, like.dz
     options |= {**fixed, **spec.pattern.exact_sizes}
@@ -76,11 +85,12 @@ def first_grid(
     return Grid(order=order, **options)
 
 
-def _usual_options(spec: FrontSpec, values: Mapping[str, float]) -> dict[str, Any]:
-    detail, pattern, kx = spec.model.units.detail, spec.pattern, values["kx"]
+def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) -> dict[str, Any]:
+    pattern, kx = spec.pattern, values["kx"]
     tail = min(tail_length(spec.model, values, values["c"]), _LONGEST_TAIL)
     in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(values["ky"], 0.1))
-    in_t = np.ceil(detail * spec.motion.highest_wavenumber(values["c"]) * pattern.repeat / kx)
+    highest = spec.motion.highest_wavenumber(values["c"], _decay(spec.model, values))
+    in_t = np.ceil(detail * highest * pattern.repeat / kx)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
     return {

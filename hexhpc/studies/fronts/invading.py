@@ -3,22 +3,20 @@
 This is the usual *strategy*. A kind of front that needs another overrides part of it.
 """
 
-import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hexhpc.errors import NoSolutionError
 from hexhpc.grid.space import Space
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.low_modes import factor_bytes
-from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.problem import State
 from hexhpc.studies.fronts.accuracy import Accuracy
+from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.simulated import coarse_strip, lay_columns, seed_cell, snapshots
-
-log = logging.getLogger("hexhpc")
+from hexhpc.studies.guesses.observation import lay_columns
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
 
 
 class Strategy:
@@ -27,22 +25,15 @@ class Strategy:
     #: Whether a branch is likely to solve for a fold, which doubles the unknowns.
     expects_folds = False
 
+    def search_time(self) -> float:
+        """The seconds of processor time after which the search for a first front gives up."""
+        return 70.0
+
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float]
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> tuple[Solution, FrontSolver]:
         """The front at these values, and the solver that solves for it again on other grids."""
-        outcome: Solution | str = "the time simulation did not settle"
-        simulation = snapshots(solver.model, values, solver.spec.pattern)
-        for snapshot in each_found_on_root(solver.comm, solver.model, simulation):
-            log.info("simulation: %s", solver.model.say(snapshot.values, "kx", "c"))
-            grid = solver.grid(snapshot.values)
-            outcome = solver.attempt(snapshot.travelling_guess(solver.comm, solver.spec, grid))
-            if isinstance(outcome, Solution):
-                return outcome, solver
-            log.info("%s", outcome)
-        advice = "a finer grid" if solver.fixed else "--from a front at nearby parameters"
-        name = solver.spec.pattern.name
-        raise NoSolutionError(f"{name} invade in a simulation, but {outcome}: try {advice}")
+        return Search(solver, values, patience).run(), solver
 
     def refined(
         self, solver: FrontSolver, solution: Solution, tolerance: float
@@ -65,7 +56,7 @@ class Strategy:
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
         strip = coarse_strip(seed_cell(spec.model, values, spec.pattern.primitive))
-        lay_columns(strip, 6)
+        lay_columns(strip, 6, Patience(self.search_time()))
         kx, c = strip.columns.rates(-5, -1)
         return {**values, "kx": kx, "c": c}
 

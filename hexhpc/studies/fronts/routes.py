@@ -6,6 +6,7 @@ from typing import ClassVar
 from numpy.typing import NDArray
 
 from hexhpc.grid.space import Space
+from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.problems.assembly import most_entries_per_row
 from hexhpc.problems.fronts.collocation import CollocationProblem
@@ -17,6 +18,8 @@ from hexhpc.solvers.problem import Problem, State
 
 #: Bytes of an idle rank, with its libraries loaded.
 _IDLE_BYTES = 1.2e8
+#: The bound on the residual's rounding is generous, so up to this factor the tolerance is reached.
+_NOISE_OVER_TOLERANCE = 10.0
 
 
 class Tuned:
@@ -37,7 +40,9 @@ class Tuned:
     ) -> State:
         """Solve the `posed` problem, which is the `plain` one with constraints or a fold."""
         with self.newton(effort) as newton:
-            return newton.solve(posed, guess, tolerance)
+            state = newton.solve(posed, guess, tolerance)
+            hidden = decided(posed.comm, plain.noise > _NOISE_OVER_TOLERANCE * tolerance)
+            return newton.polished(posed, state) if hidden else state
 
     def unknowns(self, space: Space) -> int:
         return space.unknowns

@@ -1,7 +1,7 @@
 """Solving for a specified front from a guess, on a grid that suits it."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -30,14 +30,22 @@ _TOLERANCE = 1e-10
 _FURTHEST_INTERFACE = 15
 #: A core as large as this fraction of the cell, well behind the cut-off, hides another pattern.
 _LARGEST_CORE_IN_WAKE = 0.5
+#: This far behind the interface a column is fully formed, and has not yet changed.
+_JUST_BEHIND = 10.0
+#: The `fineness` of a second try.
+FINER = 1.4
+
+
+class UnconfirmedError(NoSolutionError):
+    """A front has converged, but a finer grid does not confirm it."""
 
 
 @dataclass(frozen=True)
 class FrontSolver:
     """Newton's method for one specification. `fixed` holds the user's grid options.
 
-    `order` is that of the differences in z. Copies share the running total `effort`. Every method
-    is collective on `comm`.
+    `order` is that of the differences in z. First grids are finer than their rules by the factor
+    `fineness`. Copies share the running total `effort`. Every method is collective on `comm`.
     """
 
     comm: Comm
@@ -46,6 +54,7 @@ class FrontSolver:
     order: int = 8
     route: Tuned = field(default_factory=Tuned)
     effort: Effort = field(default_factory=Effort)
+    fineness: float = 1.0
 
     @property
     def model(self) -> Model:
@@ -57,7 +66,7 @@ class FrontSolver:
 
     def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """A grid for a front with about these values, or one like another's."""
-        arguments = self.spec, values, self.order, self.fixed, self.comm.size, like
+        arguments = self.spec, values, self.order, self.fixed, self.comm.size, like, self.fineness
         return on_root(self.comm, lambda: grids.first_grid(*arguments))
 
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
@@ -90,11 +99,18 @@ class FrontSolver:
             state = self.route.solve(problem, plain, guess.state, tolerance, self.effort)
             return guess.solved(plain, state)
 
+    def other_wake(self, solution: Solution) -> str | None:
+        """What the far field holds instead of the pattern, if anything."""
+        basis = solution.cell_problem.basis
+        return decided(self.comm, self.spec.pattern.impostor(basis, solution.cell))
+
     def flaw(self, solution: Solution) -> str | None:
         """Why a converged solution is not the front that was asked for, if it is not."""
         pattern, grid = self.spec.pattern, solution.grid
-        if seen := decided(self.comm, pattern.impostor(solution.cell_problem.basis, solution.cell)):
-            return f"it has {seen} behind it"
+        if seen := self.other_wake(solution):
+            passing = solution.passing(solution.interface() - _JUST_BEHIND)
+            if not decided(self.comm, pattern.is_laid_by(solution.space.basis, passing)):
+                return f"it has {seen} behind it"
         if flaw := self.spec.motion.flaw(solution.values):
             return flaw
         if abs(solution.interface()) > _FURTHEST_INTERFACE:
@@ -115,6 +131,20 @@ class FrontSolver:
         grid = self.model.units.shown(solution.grid)
         log.info("grid %s: %s", grid, self.model.say(solution.values, *self.spec.unknowns))
         return solution
+
+    def from_view(
+        self, values: Mapping[str, float], guess: Callable[[Comm, FrontSpec, Grid], Solution]
+    ) -> Solution | str:
+        """`attempt`, from a simulation's guess at a front with these values, made for any grid.
+
+        Sharp spots need a large grid, so most of Newton's iterations are then done on a rough one.
+        """
+        units, grid = self.model.units, self.grid(values)
+        rough = replace(self, fineness=self.fineness * units.rough_detail / units.detail)
+        first = rough.attempt(guess(self.comm, self.spec, rough.grid(values)))
+        return (
+            first if isinstance(first, str) or first.grid == grid else self.attempt(first.on(grid))
+        )
 
     def from_saved(self, saved: Solution, values: Mapping[str, float]) -> Solution | None:
         """The front from one at nearby values, if that works."""
@@ -144,9 +174,9 @@ class FrontSolver:
         except NewtonError as error:
             flaw = f"Newton's method failed ({error})"
         if flaw:
-            raise NoSolutionError(
-                f"a front converged on one grid but not on a finer one, where {flaw}: this "
-                "appears to be at a fold or the edge of the snaking region, "
-                "or the grid is too coarse"
+            raise UnconfirmedError(
+                f"a front converged on one grid but not on a finer one, where {flaw}. So it is "
+                "not known whether it exists: this may be within the grid's error of a fold or "
+                "of the edge of the snaking region"
             )
         return solution

@@ -1,5 +1,6 @@
 """One front, from a saved one or from nothing, to a tolerance."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,12 +9,16 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.runs.stopping import Patience
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.newton import Effort
-from hexhpc.studies.fronts.accuracy import symptoms
+from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.invading import Strategy
-from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.remainders import symptoms
+from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
 from hexhpc.studies.guesses.flat_state import check_flat_state
+
+log = logging.getLogger("hexhpc")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class FrontTask:
     saved: Solution | None = None
     #: If the saved front is a point of a branch, the group `branch` of its file.
     bookmark: Mapping[str, Any] = field(default_factory=dict)
+    #: In seconds of processor time; the strategy's own by default.
+    search_time: float | None = None
 
     @stage("Initial guess")
     def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
@@ -34,7 +41,8 @@ class FrontTask:
         on_root(solver.comm, lambda: check_flat_state(solver.model, self.values))
         if self.saved and (solution := solver.from_saved(self.saved, self.values)):
             return solution, solver
-        return self.strategy.first_front(solver, self.values)
+        patience = Patience(self.search_time or self.strategy.search_time())
+        return self.strategy.first_front(solver, self.values, patience)
 
     def solve(self) -> Outcome:
         route = self.solver.route
@@ -42,27 +50,45 @@ class FrontTask:
             solution, solver = self.first_front(self.solver)
             error, warnings = None, symptoms(solution)
         else:
-            solution, solver = self.first_front(replace(self.solver, route=route.for_error_control))
-            solution, accuracy, solver = self.strategy.refined(solver, solution, self.tolerance)
+            solution, accuracy, solver = self._refined(self.tolerance)
             error, warnings = accuracy.error, accuracy.warnings()
             if solver.route is not route:
                 solver = replace(solver, route=route, effort=Effort())
                 solution, error = _solved_again(solver, solution, error)
-                if not warnings and max(error.values()) > self.tolerance:
+                if error and not warnings and max(error.values()) > self.tolerance:
                     warnings = [f"the {route.name} route's error is over the tolerance"]
+        if error:
             kx = solution.values["kx"]
             lengths = solver.spec.pattern.lengths(kx)
             error |= {name: error["kx"] * length / kx for name, length in lengths.items()}
+        warnings = [*solution.caveats, *warnings]
+        if other := solver.other_wake(solution):
+            warnings.append(f"the defects are laid as asked, but further back they become {other}")
         unknowns = route.unknowns(solution.space)
         return Outcome(solution, error, warnings, solver.effort, route.name, unknowns)
 
+    def _refined(self, tolerance: float) -> tuple[Solution, Accuracy, FrontSolver]:
+        """A first grid may be too coarse to show that a front is not quite the one it seems."""
+        solver = replace(self.solver, route=self.solver.route.for_error_control)
+        try:
+            first, solver = self.first_front(solver)
+            return self.strategy.refined(solver, first, tolerance)
+        except UnconfirmedError as error:
+            if solver.fixed:
+                raise
+            log.info("%s; starting again on a finer grid", error)
+        first, solver = replace(self, saved=None).first_front(replace(solver, fineness=FINER))
+        return self.strategy.refined(solver, first, tolerance)
+
 
 def _solved_again(
-    solver: FrontSolver, first: Solution, error: dict[str, float]
-) -> tuple[Solution, dict[str, float]]:
+    solver: FrontSolver, first: Solution, error: dict[str, float] | None
+) -> tuple[Solution, dict[str, float] | None]:
     """By another route on the same grid. The difference between the two adds to the error."""
     solver.admit(first.grid)
     second = solver.attempt(first)
     if isinstance(second, str):
         raise NoSolutionError(f"on the {solver.route.name} route {second}: try the tuned one")
-    return second, {k: e + abs(second.values[k] - first.values[k]) for k, e in error.items()}
+    return second, error and {
+        k: e + abs(second.values[k] - first.values[k]) for k, e in error.items()
+    }

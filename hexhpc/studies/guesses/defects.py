@@ -1,7 +1,7 @@
 """Time simulations of a front that lays a defect every N columns, and tuning them to that N."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,159 +9,217 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import agreed, decided, on_root
+from hexhpc.patterns.hexagons import defects_in_words
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import found_on_root
+from hexhpc.runs.stopping import Patience
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.flat_state import at_onset, check_flat_state
-from hexhpc.studies.guesses.simulated import coarse_strip, lay_columns, seed_cell
+from hexhpc.studies.guesses.observation import lay_columns
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
 from hexhpc.studies.guesses.snapshot import Snapshot
 
 log = logging.getLogger("hexhpc")
 
-#: In columns: how closely successive spacings agree once a simulation has locked.
+#: In columns: how closely successive periods agree once a simulation has locked.
 _LOCKED = 4e-3
 #: A bound on the distance between columns, by which the box is sized.
 _COLUMN_LENGTH = 6.5
 #: Simulations for the secant method. It takes a handful where there is a window.
 _MOST_TRIALS = 24
+#: The step at which a wake is sampled in the search for its mirror line.
+_MIRROR_STEP = 0.125
+#: Mirror lines whose asymmetry is within this factor of the least are as good as that one.
+_AS_SYMMETRIC = 2.0
 
 
 class _Simulation:
-    """A simulation with room for two spacings of the `wanted` number of columns, on one rank."""
+    """A simulation with room for two periods of the `wanted` spacings, on one rank."""
 
-    def __init__(self, spec: FrontSpec, values: Mapping[str, float], wanted: int) -> None:
+    def __init__(self, spec: FrontSpec, values: Mapping[str, float], wanted: Sequence[int]) -> None:
         check_flat_state(spec.model, values)
-        self.spec, self.values, self.wanted = spec, values, wanted
-        spacing = _COLUMN_LENGTH * wanted
+        self.spec, self.values = spec, values
+        #: The columns and the defects in one period.
+        self.period, self.count = sum(wanted), len(wanted)
+        length = _COLUMN_LENGTH * self.period
         cell = seed_cell(spec.model, values, spec.pattern.primitive)
-        self.strip = coarse_strip(cell, wake=100 + 2.2 * spacing, lead=spacing + 20, dt=0.3)
+        self.strip = coarse_strip(cell, wake=100 + 2.2 * length, lead=length + 20, dt=0.3)
 
     @property
-    def gaps(self) -> NDArray:
-        """The columns between successive defects, as fractions; the first is a transient."""
-        return np.diff(self.strip.columns.defect_places)[1:]
+    def periods(self) -> NDArray:
+        """The columns, as fractions, from each defect to its image. The first is a transient."""
+        places = self.strip.columns.defect_places[1:]
+        return places[self.count :] - places[: -self.count]
 
     @property
     def mean(self) -> float:
-        return float(self.gaps[len(self.gaps) // 3 :].mean()) if len(self.gaps) else np.inf
+        """The mean spacing."""
+        periods = self.periods
+        return float(periods[len(periods) // 3 :].mean()) / self.count if len(periods) else np.inf
 
     @property
     def locked(self) -> bool:
-        if len(self.gaps) < 2 or np.abs(self.gaps[-2:] - self.wanted).max() > _LOCKED:
+        last = self.periods[-1 - self.count :]
+        if len(last) <= self.count or np.abs(last - self.period).max() > _LOCKED:
             return False
         # Where the lattice pins the defects firmly only their times of birth show a drift.
         columns = self.strip.columns
-        before, last = np.diff(np.array(columns.time)[columns.defects[-3:]])
-        return abs(last / before - 1) * self.wanted < _LOCKED
+        births = np.array(columns.time)[columns.defects[-1 - 2 * self.count :: self.count]]
+        before, latest = np.diff(births)
+        return abs(latest / before - 1) * self.period < _LOCKED
 
-    def advance(self, defects: int) -> None:
-        """Go on until there are so many defects, the spacing has locked, or none seem to come."""
-        columns = self.strip.columns
-        while len(columns.defects) < defects:
-            if len(columns) > columns.defects.max(initial=0) + 3 * self.wanted + 20:
+    def advance(self, periods: int, patience: Patience) -> None:
+        """Go on until there are so many periods, the spacing has locked, or no defects come."""
+        while len((columns := self.strip.columns).defects) < periods * self.count:
+            if len(columns) > columns.defects.max(initial=0) + 3 * self.period + 20:
                 return
-            lay_columns(self.strip, len(columns) + 1)
+            lay_columns(self.strip, len(columns) + 1, patience)
             if self.locked:
                 return
 
+    @property
+    def spacings(self) -> list[int]:
+        """The last few."""
+        return np.diff(self.strip.columns.defects)[1:][-8:].tolist()
+
     def seen(self) -> str:
         """What the simulation shows, in words."""
-        counts = np.diff(self.strip.columns.defects)[1:][-8:]
-        if not len(counts):
-            return f"no regular defects in {len(self.strip.columns)} columns"
-        if np.ptp(counts) == 0:
-            return f"a defect every {counts[0]} columns"
-        return f"defects after {', '.join(map(str, counts))} columns"
+        if max(self.spacings, default=0) < 2:
+            return f"no regular defects in {len(self.strip.columns)} columns of {self.strip.seen()}"
+        return defects_in_words(self.spacings)
 
     def snapshot(self) -> Snapshot | None:
-        """The front, with the cell about the oldest defect that is clear of the left wall."""
-        strip, wanted = self.strip, self.wanted
-        half = 3.3 * wanted  # of a spacing, with room to spare
-        wake = strip.wake(strip.origin + half + 20, strip.interface - half - 12)
-        defects = strip.columns.defects
-        if len(defects) < 2 or not len(wake.defects):
+        """The front, with the cell about a mirror line of its wake."""
+        columns = self.strip.columns
+        if len(columns.defects) <= self.count:
             return None
-        after = wake.defects[np.argmin(np.abs(wake.defect_places - wake.defects + 0.5))]
-        kx, c = strip.columns.rates(max(defects[-1] - wanted, 0), defects[-1])
+        last = columns.defects[-1]
+        kx, c = columns.rates(max(last - self.period, 0), last)
+        if (centre := self._mirror_line(self.period * np.pi / kx / 2)) is None:
+            return None
         problem = CellProblem(self.spec.model, self.spec.pattern, self.spec.pattern.basis(2, 2))
-        centre = (wake.x[after - 1] + wake.x[after]) / 2
-        return Snapshot(strip, problem, {**self.values, "kx": kx, "c": c}, centre)
+        return Snapshot(self.strip, problem, {**self.values, "kx": kx, "c": c}, centre)
+
+    def _mirror_line(self, half: float) -> float | None:
+        """The oldest place about which the wake is as symmetric as any, over `half` a period.
+
+        It lies ahead of the first defects, as the seed's hexagons are symmetric too.
+        """
+        strip, columns = self.strip, self.strip.columns
+        first = max(strip.origin + 20, columns.x[columns.defects[0]] - half)
+        x, reach = np.arange(first, strip.interface - 12, _MIRROR_STEP), int(half / _MIRROR_STEP)
+        u = strip.cosines(x).reshape(len(x), -1)
+        if len(x) < 2 * reach + 3:
+            return None
+        asymmetry = np.array(
+            [
+                np.square(u[k - reach : k] - u[k + reach : k : -1]).sum()
+                for k in range(reach, len(x) - reach)
+            ]
+        )
+        left, middle, right = asymmetry[:-2], asymmetry[1:-1], asymmetry[2:]
+        dips = np.flatnonzero((middle < left) & (middle <= right))
+        if not len(dips):
+            return None
+        # The parabola through each dip gives its place and its depth between the samples.
+        slope, curvature = (right - left)[dips] / 2, (right - 2 * middle + left)[dips]
+        depths = np.maximum(middle[dips] - slope**2 / (2 * curvature), 0)
+        best = np.argmax(depths <= _AS_SYMMETRIC * depths.min())
+        return float(x[reach + 1 + dips[best]] - _MIRROR_STEP * slope[best] / curvature[best])
 
 
 class SharedSimulation:
     """A simulation that rank 0 runs, and what it has shown, on every rank."""
 
-    def __init__(self, solver: FrontSolver, values: Mapping[str, float], wanted: int) -> None:
-        self._comm, self.values = solver.comm, decided(solver.comm, values)
+    def __init__(
+        self,
+        solver: FrontSolver,
+        values: Mapping[str, float],
+        wanted: Sequence[int],
+        patience: Patience,
+    ) -> None:
+        self._comm, self._patience = solver.comm, patience
+        self.values = decided(solver.comm, values)
         self._simulation: Any = agreed(
             solver.comm,
             lambda: None if solver.comm.rank else _Simulation(solver.spec, values, wanted),
         )
 
-    def run(self, defects: int) -> None:
-        """Go on, and then set the `mean` and the `last` spacing, `locked` and what is `seen`."""
+    def run(self, periods: int) -> None:
+        """Go on, and then set the `mean` and `last` spacing, the `spacings`, and what is `seen`."""
 
-        def shown() -> tuple[float, float, bool, str]:
-            (simulation := self._simulation).advance(defects)
-            last = simulation.gaps[-1] if len(simulation.gaps) else np.inf
-            return simulation.mean, last, simulation.locked, simulation.seen()
+        def shown() -> tuple[float, float, bool, list[int], str]:
+            (simulation := self._simulation).advance(periods, self._patience)
+            last = simulation.periods[-1] / simulation.count if len(simulation.periods) else np.inf
+            return simulation.mean, last, simulation.locked, simulation.spacings, simulation.seen()
 
-        self.mean, self.last, self.locked, self.seen = on_root(self._comm, shown)
+        self.mean, self.last, self.locked, self.spacings, self.seen = on_root(self._comm, shown)
 
     def attempt(self, solver: FrontSolver) -> Solution | None:
-        snapshot = found_on_root(solver.comm, solver.model, lambda: self._simulation.snapshot())
-        if snapshot is None:
-            return None
-        grid = solver.grid(snapshot.values)
-        outcome = solver.attempt(snapshot.travelling_guess(solver.comm, solver.spec, grid))
-        if isinstance(outcome, str):
-            log.info("%s", outcome)
-            return None
-        return outcome
+        """The front; or None, and then `failure` says why."""
+        view = found_on_root(solver.comm, solver.model, lambda: self._simulation.snapshot())
+        outcome: Solution | str = "the wake is too short for a guess"
+        if view is not None:
+            outcome = solver.from_view(view.values, view.travelling_guess)
+        if isinstance(outcome, Solution):
+            return outcome
+        log.info("%s", outcome)
+        self.failure = outcome
+        return None
 
 
 def tuned_simulations(
-    solver: FrontSolver, values: Mapping[str, float], wanted: int, name: str
+    solver: FrontSolver,
+    values: Mapping[str, float],
+    spacings: Sequence[int],
+    name: str,
+    patience: Patience,
 ) -> Iterator[SharedSimulation]:
-    """Simulations whose mean spacing is ever nearer to the `wanted` N, as `name` changes.
+    """Simulations whose mean spacing is ever nearer to that of the `spacings`, as `name` changes.
 
     Near the plain front's fold 1/N² is linear in the parameter, so the secant method works on it.
-    Five defects place a simulation roughly, and one that is near N runs on to twelve.
+    Five periods place a simulation roughly, and one that is near N runs on to twelve.
     """
     # `value` is ky, or how far the control parameter lies on the damped side of onset.
-    model, is_control = solver.model, name != "ky"
+    model, is_control, wanted = solver.model, name != "ky", float(np.mean(spacings))
     zero = on_root(solver.comm, lambda: at_onset(model, values)[name]) if is_control else 0.0
     sign = model.damping if is_control else 1.0
-    value = sign * (values[name] - zero)
+    value, ending = sign * (values[name] - zero), ""
     trials: dict[float, float] = {}
     for _ in range(_MOST_TRIALS):
+        there = {**values, name: zero + sign * value}
         try:
-            simulation = SharedSimulation(solver, {**values, name: zero + sign * value}, wanted)
+            simulation = SharedSimulation(solver, there, spacings, patience)
             simulation.run(5)
             if abs(simulation.mean - wanted) < 0.6:
                 simulation.run(12)
-        except NoSolutionError:
+        except NoSolutionError as error:
             if not trials:
                 raise
+            ending = f", and at {model.say(there, name)} {error}"
             break
         log.info("simulation at %s: %s", model.say(simulation.values, name), simulation.seen)
         if simulation.locked or abs(simulation.mean - wanted) < 0.01:
             yield simulation
         trials[value] = excess = simulation.mean**-2 - wanted**-2
-        value = _next_value(trials, value, excess, wanted, is_control)
-    spacings = [(e + wanted**-2 + 1e-12) ** -0.5 for e in trials.values()]
+        if (value := _next_value(trials, value, excess, wanted, is_control)) in trials:
+            break
+    means = [(e + wanted**-2 + 1e-12) ** -0.5 for e in trials.values()]
+    least, most = (
+        f"{mean:.3g}" if mean < 1e5 else "no defects" for mean in (min(means), max(means))
+    )
     tried = [(zero + sign * value) * model.units.of(name) for value in trials]
     raise NoSolutionError(
-        f"no window was found for a defect every {wanted} columns: simulations with {name} from "
-        f"{min(tried):.6g} to {max(tried):.6g} show spacings from {min(spacings):.3g} to "
-        f"{f'{max(spacings):.3g}' if max(spacings) < 1e5 else 'no defects'}"
+        f"no window was found for {defects_in_words(spacings)}: simulations with {name} from "
+        f"{min(tried):.6g} to {max(tried):.6g} show "
+        f"{f'spacings from {least} to {most}' if least != most else least}{ending}"
     )
 
 
 def _next_value(
-    trials: dict[float, float], last: float, excess: float, wanted: int, is_control: bool
+    trials: dict[float, float], last: float, excess: float, wanted: float, is_control: bool
 ) -> float:
     """The next parameter value to try, given 1/mean² − 1/N² at those tried."""
     dense = [value for value, e in trials.items() if e > 0]

@@ -7,6 +7,7 @@ import scipy
 
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.models.equation import Model
+from hexhpc.studies.guesses.advice import survey_advice
 
 #: A smaller growth rate is rounding: the flat state counts as stable exactly at onset.
 _MARGINAL_GROWTH = 1e-12
@@ -23,7 +24,7 @@ def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
             advice = model.say(edge, model.control).replace("=", "≥" if model.damping > 0 else "≤")
         raise NoSolutionError(
             f"the flat state is unstable (waves grow at the rate {growth * model.units.rate:.3g}), "
-            f"so no front selects its speed in this way: try {advice}"
+            f"so no front selects its speed in this way: try {advice}{survey_advice(model, values)}"
         )
 
 

@@ -1,0 +1,105 @@
+"""Following a front along a straight line in the parameters, to where another is wanted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from hexhpc.parallel import heartbeat
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import Condition
+from hexhpc.studies.branches.curve import FrontCurve, solution_at
+from hexhpc.studies.fronts.accuracy import Changes
+from hexhpc.studies.fronts.solver import FrontSolver
+
+#: In arclength: twice a branch's, as no point on the way is kept.
+_STEP = 0.1
+#: The front counts as pinned at this speed, or at this fraction of its first if that is less.
+_LEAST_SPEED, _LEAST_SHARE_OF_SPEED = 0.02, 0.05
+#: The grid is chosen anew when the rules ask for so many times more modes in t, or length.
+_REGRID = 1.25
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True)
+class _OnLine:
+    """unknown = start + slope · way, where `way` is the distance along the line."""
+
+    unknown: str
+    start: float
+    slope: float
+
+    @property
+    def words(self) -> dict[str, Any]:
+        return {}
+
+    def condition(self, problem: FrontProblem) -> Condition:
+        return Condition(
+            lambda s: s.values[self.unknown] - self.start - self.slope * s.values["way"]
+        )
+
+
+class _RoughCurve(FrontCurve):
+    """On the first grid of each front, with no error estimate. Folds are only bracketed."""
+
+    fold_precision = 0.02
+    shortest = 1e-3
+
+    def settle_fold(self, point: Point) -> Point:
+        return point
+
+    def refined(
+        self, solver: FrontSolver, solution: Solution, *_: Any
+    ) -> tuple[Solution, dict, Changes]:
+        old, new = solution.grid, solver.grid(solution.values)
+        if max(new.nt / old.nt, new.zmax / old.zmax) > _REGRID:
+            solution = solver.solve(solution.on(new))
+        return super().refined(solver, solution)
+
+
+def followed(
+    solver: FrontSolver, first: Solution, values: Mapping[str, float], patience: Patience
+) -> Solution | str:
+    """The front at these values, or words for how the branch from the first one ends before."""
+    model = solver.model
+    gaps = {k: v - first.values[k] for k, v in values.items() if v != first.values[k]}
+    length = float(np.linalg.norm(list(gaps.values())))
+    line = tuple(_OnLine(name, first.values[name], gap / length) for name, gap in gaps.items())
+    first = replace(first, values={**first.values, "way": 0.0})
+    curve = _RoughCurve(solver.posing(constraints=line), first, "way", None)
+    slowest = min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * first.values["c"])
+    bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, Stop("slow", ""))]
+    continuation = Continuation("way", bounds, _STEP, effort=solver.effort)
+
+    def where(at: Mapping[str, float]) -> str:
+        return model.say(at, *gaps, style=".4g")
+
+    last = first.values
+    try:
+        start = continuation.start(curve, first.state, {"way": 1.0})
+        for point in islice(continuation.follow(replace(start, step=_STEP / 2)), _MOST_STEPS):
+            last = point.state.values
+            heartbeat.beat("following the front: %s", where(last))
+            if point.fold:
+                return f"turns back at a fold, at {where(point.fold.state.values)}"
+            if point.stop and point.stop.code == "slow":
+                return f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}"
+            if point.stop:
+                arrived = {k: v for k, v in last.items() if k != "way"} | dict(values)
+                return replace(solution_at(point), values=arrived)
+            if patience.exhausted(solver.comm):
+                return f"had reached {where(last)} when the time for the search ran out"
+    except StoppedError as error:
+        if error.stop.code == "no_cell":
+            name = solver.spec.pattern.name
+            return f"ends at {where(last)}, where the {name} behind it cease to exist"
+    except (NewtonError, RejectedError):
+        pass
+    return f"could not be followed beyond {where(last)}"

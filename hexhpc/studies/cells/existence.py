@@ -1,0 +1,287 @@
+"""Finding a pattern's cell where relaxation does not, or the fold at which it ceases to exist.
+
+A seed that dies proves nothing. The regular pattern is therefore also followed from where it
+branches off the flat state, round its fold, and from there to the cell that is wanted. A fold on
+the way is then a fact about the equation.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import scipy
+
+from hexhpc.errors import NoSolutionError, UndefinedError
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.equation import Model
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.bloch import coperiodic_rates
+from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.solvers import fold
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Bound, Point, StoppedError
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import Condition, Posed, State, constrained
+from hexhpc.studies.cells.curve import REACHED, ROUGH, CellCurve, basis_for
+from hexhpc.studies.cells.relaxation import Seed, centred, upper_cell
+from hexhpc.studies.guesses.flat_state import at_onset
+
+#: The amplitude at which the branch is picked up: small, but well over the solver's error.
+_FIRST_AMPLITUDE = 2e-3
+#: In arclength, for a cell of size one. A larger cell takes longer steps.
+_STEP = 0.1
+#: A curve of cells that has not ended after so many steps is given up.
+_MOST_STEPS = 300
+#: From onset to the fold: where the pattern is large, and yet has no rival that grows as fast.
+_MIDWAY = 0.5
+#: In our units. A control parameter that has moved this far is not coming back.
+_FAR = 1000.0
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A cell at its fold in the control parameter, with the `tangent` of its branch there."""
+
+    cell: Cell
+    tangent: State
+
+    def on(self, reach: float) -> Cell:
+        """The fold solved for with the modes up to this wavenumber."""
+        rough, problem = self.cell, self.cell.problem
+        model, values = problem.model, rough.values
+        basis = basis_for(model, problem.pattern, values["kx"], values["ky"], reach)
+        cell, null = rough.on(basis), rough.at_state(self.tangent).on(basis).state
+        guess = fold.join(cell.state, null, model.control)
+        try:
+            state = CellCurve(cell.problem, fold_in=model.control).solve(guess)
+        except NewtonError as error:
+            raise NoSolutionError(
+                f"the fold near {model.say(values, model.control, style='.4g')} does not solve "
+                f"with more modes ({error})"
+            ) from None
+        return cell.at_state(fold.split(state)[0])
+
+
+@dataclass(frozen=True)
+class Bistability:
+    """The control parameter at `onset`, and the regular pattern at its `fold` and `midway`."""
+
+    onset: float
+    fold: Fold
+    midway: Cell
+
+    def at(self, fraction: float) -> float:
+        """The control parameter, that far from onset to the fold."""
+        end = self.fold.cell.values[self.midway.problem.model.control]
+        return self.onset + fraction * (end - self.onset)
+
+
+def bistability(
+    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
+) -> Bistability | None:
+    """Where the regular pattern coexists with a stable flat state, if it is found to."""
+    if model.definition.control is None:
+        return None
+    name, start = model.control, at_onset(model, values) | pattern.critical
+    with suppress(NewtonError, StoppedError, UndefinedError):
+        small = _small_cell(CellProblem(model, pattern, basis), start)
+        curve = CellCurve(small.problem)
+        heading = {name: model.damping}
+        continuation = Continuation(name, [], _STEP, prefix="cell_")
+        first = continuation.start(curve, small.state, heading)
+        past = _until_fold(continuation, replace(first, step=_FIRST_AMPLITUDE))
+        if past.fold and model.damping * (past.fold.state.values[name] - start[name]) > 0:
+            end = Fold(small.at_state(past.fold.state), past.fold.tangent)
+            middle = start[name] + _MIDWAY * (end.cell.values[name] - start[name])
+            midway = small.at_state(_beyond_fold(past, name, middle, model.damping).state)
+            if midway.holds_pattern:
+                return Bistability(start[name], end, centred(midway))
+    return None
+
+
+def _small_cell(problem: CellProblem, values: Mapping[str, float]) -> Cell:
+    """The regular pattern just after it has left the flat state, on the damped side of onset."""
+    model, seed = problem.model, Seed(problem, values)
+    name, guess = (
+        model.control,
+        seed.state(_FIRST_AMPLITUDE * (seed.sign or 1) * seed.shape, values),
+    )
+
+    def growth(value: float) -> float:
+        return float(model.at({**values, name: value}).growth_rate(np.array(1.0)))
+
+    # The units may have been measured away from onset, where another wave is the critical one.
+    neutral = scipy.optimize.newton(growth, values[name], tol=1e-9, disp=False)
+    row = guess.field / np.vdot(guess.field, guess.field)
+    size = Condition(lambda state: float(np.vdot(row, state.field)) - 1, lambda _: row)
+    curve = CellCurve(problem, lambda cell: constrained(cell, name, size))
+    state = curve.solve(guess.with_values(**{name: float(neutral)}))
+    if model.damping * (state.values[name] - neutral) <= 0:
+        raise NewtonError("the pattern branches off towards less damping")
+    return Cell(problem, problem.expand(state.field), state.values)
+
+
+def _until_fold(continuation: Continuation, point: Point) -> Point:
+    """The point after the first fold, or the last one. The steps grow with the cell."""
+    for _ in range(_MOST_STEPS):
+        continuation.max_step = _STEP * max(1.0, float(np.abs(point.state.field).max()))
+        point = next(continuation.follow(point))
+        if point.fold or point.stop:
+            break
+    return point
+
+
+def _beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
+    """From the point after a fold, which was approached with this `sign`, back to a value."""
+    assert past.fold
+    if (past.state.values[name] - value) * sign <= 0:  # it has already gone by
+        past = replace(past.fold, step=past.step / 2, notes={"at_fold": True})
+    continuation = Continuation(name, [Bound(name, value, REACHED)], _STEP, prefix="cell_")
+    for _ in range(3):  # it may wiggle on the way
+        if (past := _until_fold(continuation, past)).stop:
+            return past
+    raise NewtonError("the branch does not come back")
+
+
+def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
+    """The upper cell at these parameters and wavenumbers, or `NoSolutionError`."""
+    if cell := upper_cell(model, values, pattern, basis, either_sign=False):
+        return cell
+    try:
+        return followed_to(model, values, pattern, basis)
+    except NoSolutionError:
+        if cell := upper_cell(model, values, pattern, basis):
+            return cell
+        raise
+
+
+def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
+    """The same by continuation: first in the wavenumbers, then in the control parameter."""
+    cell = _at_some_damping(model, values, pattern, basis)
+    if model.definition.control is None or cell.values[model.control] == values[model.control]:
+        return cell
+    name, where = model.control, model.say(values, *_free_wavenumbers(pattern), style=".4g")
+    continuation = Continuation(name, [Bound(name, values[name], REACHED)], _STEP, prefix="cell_")
+    heading = {name: np.sign(values[name] - cell.values[name])}
+    with suppress(NewtonError, StoppedError):
+        first = continuation.start(CellCurve(cell.problem), cell.state, heading)
+        last = _until_fold(continuation, first)
+        if last.fold:
+            edge = last.fold.state.values
+            limit = model.say(edge, name, style=".6g").replace(
+                "=", "≤" if heading[name] > 0 else "≥"
+            )
+            raise NoSolutionError(
+                f"there are no {pattern.name} here: with {where}, {pattern} exist only for "
+                f"{limit}, where they have a fold"
+            )
+        if last.stop and (found := cell.at_state(last.state)).holds_pattern:
+            return found
+    raise NoSolutionError(
+        f"no {pattern} were found with {where}: they exist at {model.say(cell.values, name)}, but "
+        f"could not be followed from there to {model.say(values, name)}"
+    )
+
+
+def _free_wavenumbers(pattern: Pattern) -> list[str]:
+    return [name for name in ("kx", "ky") if name not in pattern.prescribed]
+
+
+def _at_some_damping(
+    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
+) -> Cell:
+    """The cell with these wavenumbers, at the given control parameter or at an easier one."""
+    regular = upper_cell(model, {**values, **pattern.critical}, pattern, basis, either_sign=False)
+    if regular and (cell := _stretched(regular, values)):
+        return cell
+    if found := bistability(model, values, pattern, basis):
+        regular, name = found.midway, model.control
+        if cell := _stretched(regular, values):
+            return cell
+        # With less damping a pattern bears more distortion.
+        if cell := upper_cell(model, {**values, name: found.onset}, pattern, basis, False):
+            return cell
+    if regular is None:
+        raise NoSolutionError(
+            f"no {pattern} were found: none relax from a seed, and none that branch off the flat "
+            "state at onset coexist with it"
+        )
+    where = model.say(values, *_free_wavenumbers(pattern), style=".4g")
+    raise NoSolutionError(
+        f"no {pattern} were found with {where}: followed from the regular ones, they end before "
+        "they are stretched so far"
+    )
+
+
+def _stretched(cell: Cell, values: Mapping[str, float]) -> Cell | None:
+    """The cell followed along the straight line to these wavenumbers, if it gets there."""
+    start = cell.values
+
+    def on_line(name: str) -> Condition:
+        gap = values[name] - start[name]
+        return Condition(lambda state: state.values[name] - start[name] - gap * state.values["way"])
+
+    curve = CellCurve(cell.problem, lambda p: Posed(p, ("kx", "ky"), on_line("kx"), on_line("ky")))
+    continuation = Continuation("way", [Bound("way", 1.0, REACHED)], 0.2, prefix="cell_")
+    end = {**start, "kx": values["kx"], "ky": values["ky"]}
+    if end == start:
+        return cell
+    with suppress(NewtonError, StoppedError):
+        first = continuation.start(curve, cell.state.with_values(way=0.0), {"way": 1.0})
+        for point in islice(continuation.follow(first), _MOST_STEPS):
+            found = cell.at_state(State(point.state.field, end))
+            if point.fold or not found.holds_pattern:
+                break
+            if point.stop:
+                return found
+    return None
+
+
+def distorted_cell(
+    model: Model, values: Mapping[str, float], pattern: Pattern, reach: float, lower: bool = False
+) -> Cell:
+    """The hexagons at the given wavenumbers, on the upper branch or the lower."""
+    basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
+    cell = cell_at(model, values, pattern, basis)
+    if not lower:
+        return cell
+    with suppress(NewtonError, StoppedError):
+        if past := _past_fold(cell):
+            name = model.control
+            found = cell.at_state(_beyond_fold(past, name, values[name], model.damping).state)
+            if found.holds_pattern:
+                return found
+    raise NoSolutionError("the lower branch of hexagons does not come back to these parameters")
+
+
+def _past_fold(cell: Cell) -> Point | None:
+    """The point after the first fold that more damping leads to."""
+    model, name = cell.problem.model, cell.problem.model.control
+    limit = Bound(name, cell.values[name] + _FAR * model.damping, REACHED)
+    continuation = Continuation(name, [limit], _STEP, prefix="cell_")
+    with suppress(NewtonError, StoppedError):
+        first = continuation.start(CellCurve(cell.problem), cell.state, {name: model.damping})
+        if (past := _until_fold(continuation, first)).fold:
+            return past
+    return None
+
+
+def fold_of(model: Model, values: Mapping[str, float], pattern: Pattern) -> Fold:
+    """The cell with these wavenumbers at the most damping at which it exists.
+
+    It is the cell at the given control parameter if that is stable, and otherwise the one that
+    branches off at onset. So the parameter may lie on either side of the fold, or of onset.
+    """
+    reach = ROUGH * model.units.rough_detail / model.units.detail
+    basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
+    cell = upper_cell(model, values, pattern, basis, either_sign=False)
+    if cell is None:
+        cell = upper_cell(model, values, pattern, basis)
+        if cell is None or max(coperiodic_rates(cell.problem, cell.state).values()) > 0:
+            cell = _at_some_damping(model, values, pattern, basis)
+    past = _past_fold(cell)
+    if past is None or past.fold is None:
+        raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
+    return Fold(cell.at_state(past.fold.state), past.fold.tangent)

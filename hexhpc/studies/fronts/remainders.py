@@ -1,0 +1,95 @@
+"""What a grid leaves out of a front, as the front itself shows it.
+
+A *remainder* is the size of the field at the edge of what the grid holds, over the size of the
+cell: in the highest modes, or next to a wall. It falls with the error but, unlike a change in k_x
+or c, never vanishes by chance. So it tells whether an estimate is in the asymptotic range.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hexhpc.parallel.agreement import decided
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.studies.fronts.grids import directions
+
+#: The wall forces the core to zero, so its size is read over this length behind and ahead.
+_LENGTH_BEHIND, _LENGTH_AHEAD = 12.0, 6.0
+#: Without an estimate, a remainder over its divisor must be this large to be worth a warning.
+_VISIBLE_ERROR = 1e-3
+_DIVISORS = {"nz": 1, "ny": 10, "nt": 20, "zmin": 10, "zmax": 5}
+TROUBLE = {
+    "nz": "the step in z is too coarse (raise --nz)",
+    "ny": "the modes in y are unresolved (raise --ny)",
+    "nt": "the modes in t are unresolved (raise --nt)",
+    "zmin": "the core has not decayed at the left end (lower --zmin)",
+    "zmax": "the core has not decayed at the right end (raise --zmax)",
+}
+
+
+class Remainder(NamedTuple):
+    """Its `size`, and the `error` in k_x and c that such a size can cause."""
+
+    size: float
+    error: float
+
+
+def remainder(solution: Solution, direction: str) -> Remainder:
+    """In one direction of the grid. Collective.
+
+    The laws for the error are upper envelopes of random Swift-Hohenberg fronts. They only guard
+    against a probe that changes nothing by chance; the error itself is always measured.
+    """
+    grid, c = solution.grid, abs(solution.values["c"])
+    if direction == "nz":  # the differences converge at their order, so no guard is needed
+        size, error = (0.55 * grid.dz * solution.spec.model.units.detail) ** grid.order, 0.0
+    elif direction == "ny":
+        # The error is the energy of the highest mode: its square, times its damping.
+        n = solution.space.basis.n
+        size = solution.sizes(solution.whole() * (n == n.max())).max()
+        k = np.array(n.max() * solution.values["ky"])
+        damping = abs(solution.spec.model.at(solution.values).growth_rate(k))
+        error = 0.3 * max(damping, 10) * size**2
+    elif direction == "nt":
+        # A slow front is in balance, which any error tips.
+        size = _highest_in_t(solution)
+        error = 0.3 / max(c, 0.01) * size**2
+    elif direction == "zmin":
+        # The wake carries an error away, and only phase diffusion brings any back.
+        size = solution.sizes(solution.core)[grid.z < grid.zmin + _LENGTH_BEHIND].max()
+        error = 0.02 * size * np.exp(c * grid.zmin / 8)
+    else:
+        size = solution.sizes(solution.core)[grid.z > grid.zmax - _LENGTH_AHEAD].max()
+        error = size**1.5
+    return decided(solution.space.comm, Remainder(float(size), float(error)))
+
+
+def _highest_in_t(solution: Solution) -> float:
+    """In the core or the cell. The modes span a critical wavenumber, as the spectrum has peaks."""
+    own, in_cell = solution.space.basis, solution.cell_problem.basis
+    lowest = in_cell.m.max() + 1 - max(2, round(1 / solution.wavenumber))
+    cell = (solution.cell * (in_cell.m >= lowest)) ** 2 @ in_cell.weight
+    core = solution.sizes(solution.whole() * (own.m >= lowest)).max()
+    return float(max(core, np.sqrt(cell.sum() / solution.cell_square)))
+
+
+def rounding(solution: Solution) -> float:
+    """The error that rounding leaves: that of the differences' weights acts like some damping."""
+    linear = solution.spec.model.at(solution.values).linear
+    frame = MovingFrame(
+        linear, solution.grid, solution.space.basis, 0.0, 0.0, solution.values["ky"]
+    )
+    return decided(solution.space.comm, frame.rounding)
+
+
+def symptoms(solution: Solution) -> list[str]:
+    """Warnings from the remainders alone, with no estimate.
+
+    A size overstates the error that it causes in k_x and c, for which each divisor allows.
+    """
+    return [
+        TROUBLE[name]
+        for name in directions(solution.spec)
+        if remainder(solution, name).size / _DIVISORS[name] > _VISIBLE_ERROR
+    ]

@@ -1,0 +1,202 @@
+"""Finding an invading front with no guess, and saying truly what is known if none is found.
+
+One simulation that shows something else, or one Newton solve that fails, is no evidence that the
+front does not exist. The routes are tried in the order of their cost:
+
+1. A coarse simulation from a seed, and Newton's method from ever later views of it.
+2. If that front invades and still does not solve, a finer simulation and a finer grid.
+3. If it does not advance, a simulation that is under way with less damping when the parameters
+   change to the user's. It arrives with the wavenumber that fronts select, which a seed may lack.
+4. Continuation from parameters at which the front is easy. This also finds an unstable front, and
+   otherwise the fold or the boundary at which the branch ends.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.strip import Strip
+from hexhpc.studies.branches.homotopy import followed
+from hexhpc.studies.fronts.solver import FINER, FrontSolver
+from hexhpc.studies.guesses.advice import front_command, survey_advice
+from hexhpc.studies.guesses.easy import easy_fronts
+from hexhpc.studies.guesses.observation import Behaviour, NoGuessError, Observation, snapshots
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.guesses.snapshot import Snapshot
+
+log = logging.getLogger("hexhpc")
+
+#: Near a fold Newton's method may find the unstable twin of the simulation's front. A solution is
+#: taken for the simulation's own once their speeds agree to this fraction.
+_SAME_SPEED = 0.04
+#: Two views whose speeds agree to this fraction are the same guess.
+_SAME_VIEW = 3e-3
+#: Of the time that is left, what one simulation may take.
+_SHARE_OF_TIME = 0.6
+#: Defects that are rarer than this are too large a job to be suggested.
+_MOST_SUGGESTED_COLUMNS = 24
+
+
+class Search:
+    """The search for the front at `values`. `run` is collective."""
+
+    def __init__(
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    ) -> None:
+        self.solver, self.values, self.patience = solver, values, patience
+        self.model, self.pattern = solver.model, solver.spec.pattern
+        #: What has been established, and what has merely failed, in words.
+        self._facts: list[str] = []
+        self._failures: list[str] = []
+
+    def run(self) -> Solution:
+        """The front, or `NoSolutionError`."""
+        seen = self._simulated(self.solver, self._seeded)
+        if isinstance(seen, Solution):
+            return seen
+        if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED) and not self._out_of_time():
+            log.info("trying a finer simulation and grid")
+            finer = replace(self.solver, fineness=FINER * self.solver.fineness)
+            again = self._simulated(finer, lambda: self._seeded(FINER))
+            if isinstance(again, Solution):
+                return again
+            seen = seen if again.behaviour is Behaviour.UNDECIDED else again
+        self._note(seen)
+        easy = None
+        stalled, comm = seen.behaviour.is_stalled, self.solver.comm
+        candidates = easy_fronts(self.model, self.values, self.pattern, stalled, self.patience)
+        for easy in each_found_on_root(comm, self.model, candidates):
+            if stalled:
+                if easy.values["ky"] != self.values["ky"]:
+                    break
+                arrived = self._arriving(easy, seen)
+                if isinstance(arrived, Solution):
+                    return arrived
+                if (seen := arrived).behaviour.is_stalled:
+                    break
+            found, decided = self._continued(easy)
+            if found:
+                return _with_caveat(found, seen)
+            if decided:
+                break
+        raise self._refusal(seen, easy)
+
+    def _seeded(self, fineness: float = 1.0) -> Strip:
+        try:
+            cell = seed_cell(self.model, self.values, self.pattern)
+        except NoSolutionError as error:
+            raise NoGuessError(Observation(Behaviour.NO_SEED, str(error))) from None
+        return coarse_strip(cell, fineness=fineness)
+
+    def _simulated(self, solver: FrontSolver, strip: Callable[[], Strip]) -> Solution | Observation:
+        """The front from views of a simulation, which rank 0 makes and runs, or what that shows."""
+        patience, found, tried = self.patience.share(_SHARE_OF_TIME), None, np.inf
+
+        def views() -> Iterator[Snapshot]:
+            yield from snapshots(strip(), self.values, patience)
+
+        try:
+            for view in each_found_on_root(solver.comm, self.model, views()):
+                log.info("simulation: %s", self.model.say(view.values, "kx", "c"))
+                c = view.values["c"]
+                if found and abs(found.values["c"] / c - 1) < _SAME_SPEED:
+                    return found
+                if abs(tried / c - 1) < _SAME_VIEW:
+                    continue
+                before, found, tried = found, self._attempt(solver, view) or found, c
+                # One that a later view leads to again is the simulation's, whose steps are coarse.
+                if found and (
+                    abs(found.values["c"] / c - 1) < _SAME_SPEED
+                    or (before and abs(found.values["c"] / before.values["c"] - 1) < _SAME_VIEW)
+                ):
+                    return found
+        except NoGuessError as error:
+            return _with_caveat(found, error.observation) if found else error.observation
+        raise AssertionError("the views of a simulation end in NoGuessError")
+
+    def _attempt(self, solver: FrontSolver, view: Snapshot) -> Solution | None:
+        outcome = solver.from_view(view.values, view.travelling_guess)
+        if isinstance(outcome, Solution):
+            return outcome
+        log.info("%s", outcome)
+        if view.values.items() >= self.values.items():
+            self._failures[:] = [f"from the simulation {outcome}"]
+        return None
+
+    def _arriving(self, easy: Snapshot, seen: Observation) -> Solution | Observation:
+        """The third route. `seen` is what the first has shown."""
+        origin = self.model.say(easy.values, self.model.control)
+        log.info("trying a front that arrives from %s", origin)
+        arrived = self._simulated(
+            self.solver, lambda: easy.strip.continued(self.model.at(self.values))
+        )
+        if isinstance(arrived, Observation):
+            result = "the same happens" if arrived.behaviour is seen.behaviour else arrived.words
+            self._facts.append(f"{result} if it arrives moving from {origin}")
+        return arrived
+
+    def _continued(self, easy: Snapshot) -> tuple[Solution | None, bool]:
+        """The fourth route: the front if it leads there, and whether it has shown anything."""
+        origin = self.model.say(easy.values, *self._differences(easy))
+        log.info("following the front from %s", origin)
+        if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:
+            return None, False
+        outcome = followed(self.solver, first, self.values, self.patience)
+        if isinstance(outcome, Solution):
+            return outcome, True
+        decided = outcome.startswith(("turns", "ends", "slows"))
+        (self._facts if decided else self._failures).append(f"its branch from {origin} {outcome}")
+        return None, decided
+
+    def _differences(self, easy: Snapshot) -> list[str]:
+        return [name for name, value in self.values.items() if easy.values[name] != value]
+
+    def _out_of_time(self) -> bool:
+        return self.patience.exhausted(self.solver.comm)
+
+    def _note(self, seen: Observation) -> None:
+        if seen.behaviour is Behaviour.NO_SEED:
+            self._facts.append(seen.words)
+        elif seen.behaviour is Behaviour.UNDECIDED:
+            self._failures.append(f"in a simulation {seen.words}")
+        else:
+            self._facts.append(f"in a simulation {seen.words}")
+
+    def _refusal(self, seen: Observation, easy: Snapshot | None) -> NoSolutionError:
+        parts = [f"no front of {self.pattern} was found"]
+        if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED):
+            parts[0] += ", though one may well exist"
+        if self._facts:
+            parts.append(f"Established: {'; '.join(self._facts)}")
+        if self._failures:
+            parts.append(f"Inconclusive: {'; '.join(self._failures)}")
+        advice = [f"`{command}`" for command in self._commands(seen, easy)]
+        if seen.behaviour is Behaviour.INVADES and self.solver.fixed:
+            advice.insert(0, "a finer grid")
+        if seen.behaviour is Behaviour.UNDECIDED or self._out_of_time():
+            advice.insert(0, "a longer --search-time")
+        parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
+        return NoSolutionError(". ".join(parts) + survey_advice(self.model, self.values))
+
+    def _commands(self, seen: Observation, easy: Snapshot | None) -> Iterator[str]:
+        """For the front with the defects that were seen, and for the easy one."""
+        recent = seen.spacings[-4:]
+        if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
+            free = self.model.definition.control or "ky"
+            yield front_command(self.model, self.values, self.pattern, columns=columns, free=free)
+        if easy:
+            yield front_command(self.model, easy.values, self.pattern)
+
+
+def _with_caveat(found: Solution, seen: Observation) -> Solution:
+    """With a warning if a simulation has not settled on this front."""
+    if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED, Behaviour.NO_SEED):
+        return found
+    caveat = f"this front may be unstable, as `spectrum` can tell: in a simulation {seen.words}"
+    return replace(found, caveats=(caveat,))

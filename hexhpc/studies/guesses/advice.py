@@ -1,0 +1,55 @@
+"""Commands that a user can paste, for refusals and surveys."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hexhpc.models.equation import Model
+from hexhpc.patterns.pattern import Pattern
+
+
+def command(
+    name: str, model: Model, values: Mapping[str, float], leave_out: Iterable[str] = (), **more: Any
+) -> str:
+    """A command for the model at these values, which are in our units, with `more` options."""
+    definition, given = model.definition, model.units.outward(dict(values))
+    changed = {
+        key: f"{given[key]:.10g}"
+        for key, default in definition.defaults.items()
+        if given[key] != default and key not in leave_out
+    }
+    if definition.file is None:
+        words = [word for key, value in changed.items() for word in (f"--{key}", value)]
+    else:
+        settings = [f"{key}={value}" for key, value in changed.items()]
+        words = ["--model", definition.file, *(["--set", *settings] if settings else [])]
+    for key, value in more.items():
+        text = ",".join(map(str, value)) if isinstance(value, list) else value
+        option = f"--{key.replace('_', '-')}"
+        words += [] if value is None else [option] if value is True else [option, str(text)]
+    return shlex.join(["hexhpc", *name.split(), *words])
+
+
+def front_command(
+    model: Model, values: Mapping[str, float], pattern: Pattern, name: str = "front", **more: Any
+) -> str:
+    """The command for the front of this pattern."""
+    words = pattern.words
+    if words["orientation"]:  # which says as much
+        del words["pattern"]
+    if "ky" not in pattern.prescribed:
+        words["ky"] = f"{values['ky'] * model.units.of('ky'):.7g}"
+    return command(name, model, values, **words | more)
+
+
+def survey_advice(model: Model, values: Mapping[str, float]) -> str:
+    """The end of a refusal, after its other advice; nothing for a model that has no control."""
+    if model.definition.control is None:
+        return ""
+    return f"; `{command('survey', model, values, [model.control])}` shows where fronts invade"
+
+
+def round_number(value: float, precision: float) -> float:
+    """The number with the fewest digits that is within the precision of the value."""
+    shorter = (float(f"{value:.{digits}g}") for digits in range(1, 17))
+    return next((near for near in shorter if abs(near - value) <= precision), value)

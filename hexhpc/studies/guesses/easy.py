@@ -1,0 +1,84 @@
+"""Parameters near the user's at which a simulation shows the front without any doubt."""
+
+from collections.abc import Iterator, Mapping
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.strip import Strip
+from hexhpc.studies.cells.existence import Bistability, bistability
+from hexhpc.studies.guesses.advice import round_number
+from hexhpc.studies.guesses.observation import (
+    Behaviour,
+    NoGuessError,
+    Observation,
+    lay_columns,
+    observed,
+    snapshot_of,
+)
+from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_cell
+from hexhpc.studies.guesses.snapshot import Snapshot
+
+#: Columns without a defect that make a front easy.
+_COLUMNS = 14
+#: A front that takes longer than this to add a column is too slow to be easy, if the flat state's
+#: damping at the fold is Swift-Hohenberg's at ν = 1.6. Speeds go as the root of that damping.
+_WAIT, _USUAL_DAMPING = 120.0, 0.37
+#: From onset to the fold: no front invades beyond this, as the Maxwell point is at about 8/9.
+_FURTHEST = 0.9
+#: Simulations at each k_y.
+_BISECTIONS = 4
+
+
+def damping_scale(found: Bistability) -> float:
+    """How many times faster than at ν = 1.6 the fronts of this model can be expected to be."""
+    cell = found.fold.cell
+    return float((-cell.problem.model.at(cell.values).fastest_growth / _USUAL_DAMPING) ** 0.5)
+
+
+def glance(
+    model: Model, values: Mapping[str, float], pattern: Pattern, patience: Patience, wait: float
+) -> tuple[Observation, Strip | None]:
+    """What a short simulation shows, and that simulation if it has laid its columns."""
+    try:
+        strip = coarse_strip(seed_cell(model, values, pattern))
+        lay_columns(strip, _COLUMNS, patience, wait)
+    except NoGuessError as error:
+        return error.observation, None
+    except NoSolutionError as error:
+        return Observation(Behaviour.NO_SEED, str(error)), None
+    return observed(strip), strip
+
+
+def easy_fronts(
+    model: Model, values: Mapping[str, float], pattern: Pattern, stalled: bool, patience: Patience
+) -> Iterator[Snapshot]:
+    """One at the user's k_y and one at the critical k_y, as far as bisection finds them.
+
+    A front that is `stalled` needs less damping. Defects and other patterns go away with more.
+    """
+    found = bistability(model, values, pattern, first_basis(model, pattern))
+    if found is None:
+        return
+    name, unit = model.control, model.units.of(model.control)
+    width, wait = found.at(1) - found.onset, _WAIT / min(damping_scale(found), 1)
+    here = min((values[name] - found.onset) / width, _FURTHEST)
+    brackets = {values["ky"]: (0.0, here) if stalled else (here, _FURTHEST)}
+    if "ky" not in pattern.prescribed:
+        k = model.units.of("ky")
+        regular = round_number(pattern.critical["ky"] * k, 1e-3 * k) / k
+        if abs(regular - values["ky"]) > 0.01:
+            brackets[regular] = 0.0, _FURTHEST
+    for ky, (low, high) in brackets.items():
+        for _ in range(_BISECTIONS):
+            if not patience.left:
+                return
+            middle = (low + high) / 2
+            value = round_number(found.at(middle) * unit, 0.1 * (high - low) * abs(width) * unit)
+            there = {**values, "ky": ky, name: value / unit}
+            seen, strip = glance(model, there, pattern, patience, wait)
+            if strip and seen.behaviour is Behaviour.INVADES:
+                yield snapshot_of(strip, there)
+                break
+            low, high = (low, middle) if seen.behaviour.is_stalled else (middle, high)

@@ -1,0 +1,180 @@
+"""Watching a coarse time simulation: views of its front, or what it shows instead of one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.parallel import heartbeat
+from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.patterns.hexagons import defects_in_words
+from hexhpc.problems.cell import CellProblem
+from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.measurement import has_collapsed
+from hexhpc.simulation.strip import PINNING_TIME, Strip
+from hexhpc.studies.guesses.simulated import first_basis
+from hexhpc.studies.guesses.snapshot import Snapshot
+
+#: Columns that are laid before each guess. Near a fold the rates are slow to settle.
+_COLUMNS_BEFORE_GUESSES = (3, 8, 20, 45, 100)
+#: Within so many columns a simulation may still show its initial condition.
+TRANSIENT_COLUMNS = 8
+#: An interface that gains less than this has not moved; one that loses more has retreated by
+#: several columns; and one that gains this much without a column is laying something else.
+_LEAST_ADVANCE, _RETREAT, _ADVANCE_WITHOUT_COLUMNS = 1.5, 16, 80
+#: A front that has lost this much in the second half of a wait, nearly a column, retreats slowly.
+_SLOW_RETREAT = 3.0
+#: A very stiff system is not waited for longer than so many time steps.
+_MOST_STEPS_OF_WAITING = 15_000
+#: The length of wake that has to hold the pattern. Further back there may still be the seed.
+_JUDGED_WAKE = 50.0
+#: The time between two looks at a simulation.
+_TIME_BETWEEN_LOOKS = 3.0
+
+
+class Behaviour(Enum):
+    """What a simulation does."""
+
+    INVADES = auto()
+    LAYS_DEFECTS = auto()
+    #: Something invades, or stays, that is not the pattern.
+    OTHER_PATTERN = auto()
+    PINNED = auto()
+    RETREATS = auto()
+    #: The seed decays as a whole.
+    COLLAPSES = auto()
+    #: There is no cell to seed it with, and so no simulation.
+    NO_SEED = auto()
+    #: It has blown up, or the time has run out.
+    UNDECIDED = auto()
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether less damping is called for."""
+        return self in (
+            Behaviour.PINNED,
+            Behaviour.RETREATS,
+            Behaviour.COLLAPSES,
+            Behaviour.NO_SEED,
+        )
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A `behaviour`, in words that follow "in a simulation", and the spacings of any defects."""
+
+    behaviour: Behaviour
+    words: str
+    spacings: tuple[int, ...] = ()
+
+
+class NoGuessError(NoSolutionError):
+    """A simulation has no front of the pattern to show, or no better view of it."""
+
+    def __init__(self, observation: Observation) -> None:
+        super().__init__(observation)
+        self.observation = observation
+
+    def __str__(self) -> str:
+        return f"in a simulation {self.observation.words}"
+
+
+def lay_columns(
+    strip: Strip, count: int, patience: Patience | None = None, wait: float = PINNING_TIME
+) -> None:
+    """Run until `count` columns are recorded, or raise `NoGuessError`.
+
+    A front that does not advance for the time `wait` counts as pinned.
+    """
+    units, wait = strip.box.equation.model.units, min(wait, _MOST_STEPS_OF_WAITING * strip.dt)
+    furthest, since, midway = strip.interface, strip.time, strip.interface
+    recorded, recorded_at = len(strip.columns), furthest
+    while len(strip.columns) < count:
+        stop_if_interrupted()
+        strip.advance(_TIME_BETWEEN_LOOKS)
+        if not strip.finite:
+            raise _ended(Behaviour.UNDECIDED, "the field blows up: the pattern may not saturate")
+        here, time = strip.interface, strip.time
+        heartbeat.beat(
+            "simulating: t = %.4g, %d columns laid", time * units.of("time"), len(strip.columns)
+        )
+        if here > furthest + _LEAST_ADVANCE:
+            furthest, since = here, time
+        if time < since + wait / 2:
+            midway = here
+        if len(strip.columns) != recorded:
+            recorded, recorded_at = len(strip.columns), furthest
+        if here < furthest - _RETREAT or time > since + wait:
+            raise _stalled(strip, here < max(furthest - _RETREAT, midway - _SLOW_RETREAT), wait)
+        if furthest > recorded_at + _ADVANCE_WITHOUT_COLUMNS:
+            raise _ended(Behaviour.OTHER_PATTERN, f"what invades has no columns: {strip.seen()}")
+        if patience and not patience.left:
+            words = f"only {len(strip.columns)} columns are laid in the time for the search"
+            raise _ended(Behaviour.UNDECIDED, words)
+
+
+def _ended(behaviour: Behaviour, words: str) -> NoGuessError:
+    return NoGuessError(Observation(behaviour, words))
+
+
+def _stalled(strip: Strip, retreats: bool, wait: float) -> NoGuessError:
+    """Why a front adds no more columns."""
+    name = strip.pattern.name
+    if other := strip.overtaken_by:
+        return _ended(Behaviour.OTHER_PATTERN, f"the {name} give way to another pattern, {other}")
+    if retreats and has_collapsed(strip):
+        return _ended(Behaviour.COLLAPSES, f"the {name} of the seed decay as a whole")
+    if retreats:
+        return _ended(
+            Behaviour.RETREATS, f"the {name} retreat, as they do beyond the snaking region"
+        )
+    slowest = 2 * np.pi / wait * strip.box.equation.model.units.of("c")
+    return _ended(
+        Behaviour.PINNED,
+        f"the front is pinned, as inside the snaking region, or slower than c = {slowest:.1g}",
+    )
+
+
+def observed(strip: Strip) -> Observation:
+    """What a simulation that has laid some columns does."""
+    columns, seen = strip.columns, strip.seen(_JUDGED_WAKE)
+    even = columns.are_even(len(columns) // 2)
+    spacings = tuple(np.diff(columns.defects[columns.defects > 3]).tolist()[-8:])
+    # Defects may spread into stripes, but only after they have been laid among spots.
+    among_spots = seen == str(strip.pattern) or strip.pattern.solid_columns
+    if strip.lays_defects and even and max(spacings, default=2) > 1 and among_spots:
+        laid = defects_in_words(spacings) if spacings else f"a defect in {len(columns)} columns"
+        return Observation(Behaviour.LAYS_DEFECTS, f"the front lays {laid}", spacings)
+    if seen != str(strip.pattern):
+        words = f"the front leaves {seen} behind it, not {strip.pattern}"
+        return Observation(Behaviour.OTHER_PATTERN, words)
+    if strip.lays_defects or not even:
+        return Observation(Behaviour.OTHER_PATTERN, "the rows of spots do not advance together")
+    return Observation(Behaviour.INVADES, f"{strip.pattern} invade")
+
+
+def snapshot_of(strip: Strip, values: Mapping[str, float]) -> Snapshot:
+    """The front as it is now, with the rates of its last two columns."""
+    model, columns = strip.box.equation.model, strip.columns
+    kx, c = columns.rates(-3, -1)
+    problem = CellProblem(model, strip.pattern, first_basis(model, strip.pattern))
+    return Snapshot(strip, problem, {**values, "kx": kx, "c": c}, columns.last_on_axis)
+
+
+def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> Iterator[Snapshot]:
+    """Ever better settled views of the front without defects. Always ends in `NoGuessError`."""
+    for count in _COLUMNS_BEFORE_GUESSES:
+        lay_columns(strip, count, patience)
+        seen, columns = observed(strip), strip.columns
+        if len(seen.spacings) > 1 or (
+            seen.behaviour is Behaviour.OTHER_PATTERN and count > TRANSIENT_COLUMNS
+        ):
+            break
+        # The rates would be wrong if they were measured across a defect.
+        if seen.behaviour is Behaviour.OTHER_PATTERN or (columns.defects > count - 4).any():
+            continue
+        if (snapshot := snapshot_of(strip, values)).values["c"] > 0:
+            yield snapshot
+    raise NoGuessError(seen)
