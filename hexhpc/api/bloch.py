@@ -163,6 +163,7 @@ def _read(source: Source) -> dict[str, Any]:
             is_front = file.attrs["kind"] == "front"
             found = read_front(file, lambda _: slice(0)) if is_front else read_result(file)
     if isinstance(found, Front):
+        storage.check_stationary_wake(source, found)
         series = {name: getattr(found.series, name) for name in ("n", "m", "cell")}
         plain = {k: getattr(found, k) for k in ("equation", "parameters", "kx", "ky")}
         plain["words"] = Words().completed(found)

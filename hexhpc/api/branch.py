@@ -61,7 +61,7 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: Literal[False] = False,
-    search_time: float | None = None,
+    patience: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult: ...
 
@@ -100,7 +100,7 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool,
-    search_time: float | None = None,
+    patience: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult: ...
 
@@ -139,7 +139,7 @@ def branch(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
-    search_time: float | None = None,
+    patience: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult:
     """Follow a front as one parameter changes, round its folds. Collective on `comm`.
@@ -164,7 +164,7 @@ def branch(
             (with `fold`, its first fold).
         out: the folder that takes every point. The same call carries on from what is there.
         dry_run: solve and write nothing, and estimate the size of the first points instead.
-        search_time: for the first front, as for `front`.
+        patience: for the search for the first front, as for `front`.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -206,7 +206,7 @@ def branch(
             order=order,
             start=source,
             dry_run=dry_run,
-            search_time=search_time,
+            patience=patience,
         )
         _check_plan(plan, task.solver.spec)
         return task

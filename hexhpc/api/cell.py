@@ -1,5 +1,6 @@
 """One cell of hexagons: its energy and stability, or a special value of a parameter."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,7 +21,10 @@ from hexhpc.runs import storage
 from hexhpc.studies.cells.boundaries import KINDS, boundary_rows
 from hexhpc.studies.cells.description import described
 from hexhpc.studies.cells.existence import distorted_cell, fold_of
+from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.cells.selection import check_hamiltonian, selected_cell, selection_rows
+
+log = logging.getLogger("hexhpc")
 
 
 @collective
@@ -105,14 +109,17 @@ def cell(
             return selected_cell(system, values, hexagons, reach, perfect or maxwell, maxwell)
         return distorted_cell(system, values, hexagons, reach, lower)
 
-    def work() -> tuple[dict[str, Any], dict[str, Any]]:
+    def work() -> tuple[dict[str, Any], list[str], dict[str, Any]]:
         unknowns = (*solved, system.control) if fold or maxwell else solved
         found, facts = described(
             fold_of(system, values, hexagons).on if fold else find, unknowns, fold
         )
-        return {"orientation": hexagons.orientation, **facts}, _series(found)
+        return {"orientation": hexagons.orientation, **facts}, sign_warnings(found), _series(found)
 
-    facts, arrays = on_root(comm, work)
+    facts, warnings, arrays = on_root(comm, work)
+    facts["warnings"] = warnings
+    for warning in warnings:
+        log.warning("%s", warning)
     return storage.finished(comm, out, system, CellResult, outward(facts), **arrays)
 
 

@@ -44,7 +44,7 @@ def front(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: Literal[False] = False,
-    search_time: float | None = None,
+    patience: float | None = None,
     comm: Communicator | None = None,
 ) -> Front: ...
 
@@ -74,7 +74,7 @@ def front(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool,
-    search_time: float | None = None,
+    patience: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult: ...
 
@@ -104,7 +104,7 @@ def front(
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
     dry_run: bool = False,
-    search_time: float | None = None,
+    patience: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult:
     """Compute the front by which a pattern invades the flat state. Collective on `comm`.
@@ -132,8 +132,9 @@ def front(
             the pattern and the parameters.
         out: the HDF5 file to write.
         dry_run: solve and write nothing, and estimate the job's size instead.
-        search_time: the seconds of processor time after which the search for a first front is
-            given up; 70 by default, and more for many `columns`. Refining is never cut short.
+        patience: the seconds of processor time after which the search is given up, or the front
+            is returned with the error that it has by then, and a warning. By default it is 90, or
+            more for many `columns`, and does not limit refining if `tol` or a grid is given.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -160,7 +161,7 @@ def front(
         route=route,
         start=start,
         dry_run=dry_run,
-        search_time=search_time,
+        patience=patience,
     )
     if dry_run:
         return estimate(task)

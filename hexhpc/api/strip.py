@@ -137,7 +137,7 @@ def simulate_strip(
         return recording.run(
             strip,
             duration,
-            lambda: strip_ending(strip, wanted, duration is None),
+            lambda: strip_ending(strip, recording.track.items, wanted, duration is None),
             lambda: facts | units.outward(strip_rates(strip, recording.track.items)),
         )
 

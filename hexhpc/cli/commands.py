@@ -58,8 +58,8 @@ _FRONT = (
     Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
 )
 _COLUMNS = Option("columns", list, "a defect every so many columns; or several in turn, as 5,6")
-_SEARCH_TIME = Option(
-    "search-time", float, "give up the search for a first front after so many seconds (default 70)"
+_PATIENCE = Option(
+    "patience", float, "processor seconds for finding and refining a front (default 90)"
 )
 _STATIONARY = Option("stationary", bool, "a front that stands still, inside the snaking region")
 _CELL = (
@@ -103,7 +103,7 @@ COMMANDS = {
             *_GRID,
             Option("solver", str, "tuned (default), assembled or direct"),
             _FROM,
-            _SEARCH_TIME,
+            _PATIENCE,
             _OUT,
             _DRY_RUN,
         ),
@@ -130,7 +130,7 @@ COMMANDS = {
             _MAX_TIME,
             *_GRID,
             Option("from", str, "start from this front, point, fold or branch", "start"),
-            _SEARCH_TIME,
+            _PATIENCE,
             Option("out", str, "the folder that takes every point"),
             _DRY_RUN,
         ),

@@ -168,6 +168,10 @@ class DefectHexagons(Hexagons):
     def lengths(self, kx: float) -> dict[str, float]:
         return {"spacing": np.pi * sum(self.spacings) / len(self.spacings) / kx}
 
+    def is_inverse(self, basis: Basis, critical_part: NDArray) -> bool:
+        """A supercell has no three waves to tell by. It has the sign of the seed that laid it."""
+        return False
+
     def is_laid(self, spacings: Sequence[int]) -> bool:
         count = len(self.spacings)
         repeats = list(spacings[count:]) == list(spacings[:-count])

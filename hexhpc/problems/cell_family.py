@@ -21,6 +21,22 @@ _CELLS_KEPT = 6
 _MOST_ITERATIONS = 12
 
 
+class FixedCell:
+    """In the place of a family: one shape, whatever the wavenumbers and the parameters."""
+
+    def __init__(self, problem: CellProblem, guess: NDArray, comm: Comm) -> None:
+        self._cell = guess
+
+    def __call__(self, state: State) -> NDArray:
+        return self._cell
+
+    def anchor(self, state: State) -> None:
+        """Nothing is solved for."""
+
+    def close(self) -> None:
+        """Nothing is held."""
+
+
 class CellFamily:
     """The cells on the branch of a first one, each solved for when it is first asked for.
 

@@ -59,6 +59,8 @@ class Front(Presentable):
         c: the speed; zero for a stationary front.
         spacing: the mean distance between defects, if there are any.
         extent: for a stationary front, its place along its snake, in columns.
+        lingering: whether the pattern behind the front is just past the fold of its cells, and
+            changes far back. `u` then holds only down to `grid.zmin`.
         error: estimates of the absolute errors in `kx`, `c` and whatever else was solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.
         warnings: what keeps the error over the tolerance, and any doubt about the front.
@@ -92,6 +94,7 @@ class Front(Presentable):
     series: Series = field(repr=False, compare=False)
     pattern: str = "hexagons"
     spacing: float | None = None
+    lingering: bool = False
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
     #: For a point of a branch, the group `branch` of its file.
@@ -172,6 +175,7 @@ class Front(Presentable):
         """
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
         special = [k for k in ("columns", "spacing", "extent") if getattr(self, k) is not None]
+        special += ["lingering"] * self.lingering
         return {
             "kind": self.kind,
             "model": self.model,

@@ -78,6 +78,7 @@ def to_front(outcome: Outcome) -> Front:
     front = Front(
         **spec.pattern.words,
         spacing=spec.pattern.lengths(values["kx"]).get("spacing"),
+        lingering=solution.lingers,
         parameters={name: values[name] for name in model.parameters},
         ky=values["ky"],
         kx=values["kx"],
@@ -113,6 +114,7 @@ def with_all_rows(comm: Comm, front: Front) -> Front:
 
 def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solution:
     """The inverse of `to_front`. `front` must hold this rank's rows, as `read` gives them."""
+    check_stationary_wake(path, front)
     series, units = front.series, spec.model.units
     grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
     of_motion = {"c": front.c, "extent": front.extent, "origin": series.origin}
@@ -125,6 +127,13 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     space = spec.space(comm, grid)
     core = space.basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
     return Solution(spec, space, cut, core, cell, values)
+
+
+def check_stationary_wake(path: Source, front: Front) -> None:
+    if front.lingering:
+        raise InputError(
+            f"the pattern behind {named(path)} only lingers: it has no cell to examine"
+        )
 
 
 def check_solves(path: Source, cell: Cell) -> None:

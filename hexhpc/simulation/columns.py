@@ -9,6 +9,8 @@ from hexhpc.simulation.box import parabolic
 
 #: Over the usual distance between columns. A column that is missed leaves a gap of two.
 _WIDEST_GAP = 1.75
+#: The signal under which a spot is gone.
+_FADED = 0.2
 
 
 @dataclass
@@ -70,13 +72,15 @@ class Lines:
 
     def __init__(self, signal: NDArray) -> None:
         self.signal = signal
-        #: When each point last rose above one; NaN if it has not.
+        #: When each point rose above one; NaN if it has not. A spot may waver about that height,
+        #: and has to fade before it can be born again.
         self.arrival = np.full_like(signal, np.nan)
 
     def update(self, signal: NDArray, time: float, dt: float) -> bool:
         """Take the signal after a step, and say whether any point has just risen."""
         before, self.signal = self.signal, signal
-        new = (before <= 1) & (signal > 1)
+        self.arrival[signal < _FADED] = np.nan
+        new = (before <= 1) & (signal > 1) & np.isnan(self.arrival)
         self.arrival[new] = time - dt * (signal[new] - 1) / (signal[new] - before[new])
         return bool(new.any())
 

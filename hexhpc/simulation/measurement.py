@@ -1,5 +1,6 @@
 """Speeds and wavenumbers from the columns and spots of a simulation, and when to stop it."""
 
+from bisect import bisect
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,17 @@ _LEAST_COLUMNS, _MOST_COLUMNS = 48, 200
 _COLUMNS_FOR_CYCLES = 8
 #: An interface nearer than this to the wall behind it has too few columns left to be a front.
 _SHORTEST_WAKE = 20
+#: An interface that has moved less than this, either way, has neither gained a column nor lost one.
+_PINNED_WITHIN = 2.0
 #: The share of the longest run after which a wake of another pattern is taken to be there to stay.
 _PATIENCE_WITH_OTHERS = 0.5
 #: Columns start out two high. Lower ones, at the wall, have faded where no interface has been.
 _INTACT_HEIGHT = 1.3
 
 
-def strip_ending(strip: Strip, wanted: Pattern, until_settled: bool) -> tuple[str, str] | None:
+def strip_ending(
+    strip: Strip, track: list[list[float]], wanted: Pattern, until_settled: bool
+) -> tuple[str, str] | None:
     """The code and the reason with which a strip's run ends now, if it does."""
     name, columns = wanted.name, strip.columns
     if strip.interface < strip.origin + _SHORTEST_WAKE:
@@ -34,11 +39,11 @@ def strip_ending(strip: Strip, wanted: Pattern, until_settled: bool) -> tuple[st
         return "retreated", f"the {name} retreat, and have left the box"
     if not until_settled:
         return None
-    if strip.time > np.nanmax(strip.lines.arrival, initial=strip.began) + PINNING_TIME:
+    if _is_pinned(strip, track):
         if other := _other_pattern(strip):
             return "other_pattern", f"the {name} give way to {other}"
         wait = PINNING_TIME / strip.box.equation.model.units.rate
-        return "pinned", f"no column has been added for a time of {wait:g}: the front is pinned"
+        return "pinned", f"no column has come or gone for a time of {wait:g}: the front is pinned"
     steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
     # What invades may have no columns, so the distance counts too; no column is 8 long.
     progress = max(len(columns), (strip.interface - 100) / 8) / _MOST_COLUMNS
@@ -55,6 +60,12 @@ def strip_ending(strip: Strip, wanted: Pattern, until_settled: bool) -> tuple[st
     if progress >= 1:
         return "unsettled", "the rates still drift, or the defects do not lock; see --time"
     return None
+
+
+def _is_pinned(strip: Strip, track: list[list[float]]) -> bool:
+    """Whether the interface is where it was long ago. `track` has times and positions."""
+    before = bisect(track, [strip.time - PINNING_TIME])
+    return before > 0 and abs(strip.interface - track[before - 1][1]) < _PINNED_WITHIN
 
 
 def has_collapsed(strip: Strip) -> bool:

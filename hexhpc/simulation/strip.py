@@ -51,8 +51,6 @@ class Strip:
         self.gain = 1.0
         self.v = box.coefficients(u)
         self.time = self.origin = 0.0
-        #: When the record of columns began.
-        self.began = 0.0
         self.columns = Columns(pattern.column_phase)
         self.dt = dt
         y, period = box.y, box.y.length * (1 + box.y.even)
@@ -62,6 +60,8 @@ class Strip:
         wave = np.exp(2j * np.pi * pattern.side_mode * y.points / period)
         self._side_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
         self.lines = Lines(self._signal())
+        #: Columns are recorded beyond this position, as those before it were not seen being born.
+        self._start = self.interface
 
     @cached_property
     def _step(self) -> Etdrk4:
@@ -101,7 +101,8 @@ class Strip:
         if strong.max(initial=-np.inf) < self.interface + _WAKE_LAG:
             return None
         start = self.interface + 6
-        return self.pattern.seen_in(field[:, (start < x) & (x < min(strong[-1], start + _STRETCH))])
+        seen = self.pattern.seen_in(field[:, (start < x) & (x < min(strong[-1], start + _STRETCH))])
+        return None if seen == str(self.pattern) else seen  # which is then only fading
 
     @property
     def lays_defects(self) -> bool:
@@ -164,7 +165,8 @@ class Strip:
             gain = self.gain * 2 / near
             if 1 / _MOST_GAIN < gain < _MOST_GAIN:
                 self.gain, self.columns = gain, Columns(self.pattern.column_phase)
-                self.lines, self.began = Lines(self._signal()), self.time
+                self.lines = Lines(self._signal())
+                self._start = self.interface
 
     def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:
         """The columns that are in the box now, between two positions."""
@@ -180,7 +182,7 @@ class Strip:
     def _record(self) -> None:
         columns = self.columns
         new = self.wake(
-            columns.x[-1] + 2 if len(columns) else -np.inf, self.interface - _RECORDING_LAG
+            columns.x[-1] + 2 if len(columns) else self._start, self.interface - _RECORDING_LAG
         )
         for x, time, side in zip(new.x, new.time, new.side, strict=True):
             if np.isfinite(time):
@@ -207,13 +209,14 @@ class Strip:
             "v": self.v,
             "time": np.array([self.time, self.origin]),
             "arrival": self.lines.arrival,
-            "gain": np.array([self.gain, self.began]),
+            "gain": np.array([self.gain, self._start]),
             **{f"column_{name}": np.array(getattr(self.columns, name)) for name in _COLUMN_FIELDS},
         }
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
-        self.gain, self.began = saved["gain"].tolist() if "gain" in saved else (1.0, 0.0)
+        if "gain" in saved:  # format version 1 lacks it
+            self.gain, self._start = saved["gain"].tolist()
         lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
         self.columns = Columns(self.pattern.column_phase, *lists)
         self.lines = Lines(self._signal())

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,13 +39,20 @@ _FORCING = 1e-4
 _LEAST_SCALE = 0.3
 #: New factors that need more Krylov iterations than this are replaced by stronger ones.
 _SLOW_LINEAR_SOLVE = 90
+#: They are replaced at once if each so many iterations leave more than this share of the residual,
+#: at which rate the solve would fail. A coarse level that misses a neutral mode gains nothing.
+_STALLED_ITERATIONS, _STALLED_SHARE = 25, 0.2
 #: Newton's method has stagnated if so many iterations leave more than this share of the residual.
 #: The line search is then creeping towards a minimum that is no solution.
-_STAGNANT_ITERATIONS, _STAGNANT_SHARE = 4, 0.75
+_STAGNANT_ITERATIONS, _STAGNANT_SHARE = 4, 0.68
 
 
 class NewtonError(SolverError):
     """Newton's method, or a linear solve, did not converge. Raised on every rank."""
+
+
+class _StalledError(NewtonError):
+    """The Krylov method makes no progress, and a stronger preconditioner is to be had."""
 
 
 @dataclass
@@ -126,11 +134,15 @@ class Newton:
         snes, x = self._snes, self._x
         self._tolerances(snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations)
         self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=_FORCING)
-        self._layout.write(x, guess.field, np.array([guess.values[k] for k in problem.unknowns]))
-        self.iterations = 0
+        self.iterations, self._iterate = 0, guess
 
         def iterate() -> bool:
             self._norms = []
+            # After a stall SNES has taken a meaningless step, so it starts from the one before.
+            state = self._iterate
+            self._layout.write(
+                x, state.field, np.array([state.values[k] for k in problem.unknowns])
+            )
             try:
                 self._guard.run(lambda: snes.solve(None, x))
             finally:
@@ -156,13 +168,15 @@ class Newton:
         """
         strength, converged = self.effort.strength, False
         try:
-            converged = solve()
-            if not converged and self._snes.ksp.getConvergedReason() < 0 and self._strengthen():
-                converged = solve()
+            while True:
+                with suppress(_StalledError):
+                    if (converged := solve()) or self._snes.ksp.getConvergedReason() >= 0:
+                        return converged
+                if not self._strengthen():
+                    return False
         finally:
             if not converged:
                 self.effort.strength = strength
-        return converged
 
     def _strengthen(self) -> bool:
         """Move on to the next stronger preconditioner, if there is one."""
@@ -286,7 +300,8 @@ class Newton:
                 raise NewtonError("the residual stagnates")
             if snes.getIterationNumber() > 0:
                 self._review(snes.ksp)
-            self._linearise(self._state(x))
+            self._iterate = self._state(x)
+            self._linearise(self._iterate)
 
         self._guard.call(update)
 
@@ -344,7 +359,17 @@ class Newton:
             solve = border(system, lambda x: inverse(x.reshape(shape)).ravel())
         except np.linalg.LinAlgError:
             raise NewtonError("the bordered system is singular") from None
-        self._preconditioner.act = self._layout.on_vectors(solve)
+        precondition, ksp = self._layout.on_vectors(solve), self._snes.ksp
+
+        def watched(x: Any, y: Any) -> None:
+            rounds, rest = divmod(ksp.getIterationNumber(), _STALLED_ITERATIONS)
+            if rounds and not rest:
+                stalled = ksp.getResidualNorm() > _STALLED_SHARE**rounds * self._f.norm()
+                if stalled and self.effort.strength < self._strongest:
+                    raise _StalledError("the linear solve stalls")
+            precondition(x, y)
+
+        self._preconditioner.act = watched
 
 
 def _entries(jacobian: Jacobian) -> BandRows:

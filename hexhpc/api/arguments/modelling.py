@@ -182,14 +182,17 @@ def _read(comm: Comm, path: PathLike) -> Definition:
 def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
     """The control parameter, and the units with the `detail` of the critical hexagons."""
     model = calibrated(definition, values)
-    critical = TEN.critical
-    here, basis = model.units.inward(values) | critical, Basis(28, 48)
-    cell = upper_cell(model, here, TEN, basis)
-    if cell is None and model.definition.control:
-        cell = upper_cell(model, at_onset(model, here), TEN, basis)
-    if cell is None:
-        return model.definition.control, model.units
+    here = model.units.inward(values)
+    # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.
+    places = [here, at_onset(model, here)] if model.definition.control else [here]
+    detail = max(_detail(model, place) for place in places)
+    return model.definition.control, replace(model.units, detail=detail)
+
+
+def _detail(model: Model, values: Mapping[str, float]) -> float:
+    basis, critical = Basis(28, 48), TEN.critical
+    if (cell := upper_cell(model, {**values, **critical}, TEN, basis)) is None:
+        return 1.0
     waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
     k = np.hypot(critical["kx"] * basis.m, critical["ky"] * basis.n)
-    detail = np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / _USUAL_REACH, 1, 3)
-    return model.definition.control, replace(model.units, detail=round(float(detail), 1))
+    return round(float(np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / _USUAL_REACH, 1, 3)), 1)

@@ -119,7 +119,7 @@ def front_task(
     start: Source | None = None,
     solve_for_control: bool = False,
     dry_run: bool = False,
-    search_time: float | None = None,
+    patience: float | None = None,
 ) -> FrontTask:
     """From arguments in the user's units. A front at `start` supplies those that are left out."""
     comm, saved = choice.comm, None
@@ -132,7 +132,8 @@ def front_task(
         words, ky = words.completed(source), source.ky if ky is None else ky
         model, values = choice.saved(start, source.equation, source.parameters)
         spec, strategy = words.specified(model)
-        saved, bookmark = storage.to_solution(comm, spec, source, start), source._bookmark or {}
+        saved = None if source.lingering else storage.to_solution(comm, spec, source, start)
+        bookmark = source._bookmark or {}
     if words.perfect and ky is None:
         values["ky"] = spec.pattern.critical["ky"]
     else:
@@ -159,5 +160,6 @@ def front_task(
         if route == "assembled" and not one_solve:  # the error estimate's matrices are larger
             for direction in grids.directions(spec):
                 solver.admit(decided(comm, grids.enlarged(least, direction)))
-    search_time = inputs.optional("search_time", search_time, positive=True)
-    return FrontTask(solver, strategy, values, tolerance, saved, bookmark, search_time)
+    patience = inputs.optional("patience", patience, positive=True)
+    insists = patience is None and (tol is not None or bool(fixed))
+    return FrontTask(solver, strategy, values, tolerance, saved, bookmark, patience, insists)

@@ -14,7 +14,7 @@ from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
-from hexhpc.problems.cell_family import CellFamily
+from hexhpc.problems.cell_family import CellFamily, FixedCell
 from hexhpc.problems.fronts.motion import Motion
 from hexhpc.results.grid import cut_off
 from hexhpc.solvers.problem import Condition, State
@@ -45,6 +45,21 @@ class Periodic:
     pattern: Pattern
 
     unknowns: ClassVar[tuple[str, ...]] = ("kx",)
+    #: What gives the cell at each wavenumber, and whether that cell solves the equation.
+    cells: ClassVar[type[CellFamily | FixedCell]] = CellFamily
+    is_solution: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Lingering(Periodic):
+    """A pattern just past the fold of its cells, which changes so slowly that it seems to stay.
+
+    The cell is a fixed shape that only sets the field at the far end, and the core solves the whole
+    equation. A front outruns the error that this makes, as moving that end shows.
+    """
+
+    cells = FixedCell
+    is_solution = False
 
 
 EndState = Flat | Periodic
@@ -58,10 +73,18 @@ class FarField:
     """
 
     def __init__(
-        self, end: int, space: Space, motion: Motion, cell: CellProblem, guess: NDArray, cut: float
+        self,
+        end: int,
+        state: Periodic,
+        space: Space,
+        motion: Motion,
+        cell: CellProblem,
+        guess: NDArray,
+        cut: float,
     ) -> None:
         self.end, self.space, self.motion, self.cut = end, space, motion, cut
-        self.cell_problem, self.cells = cell, CellFamily(cell, guess, space.comm)
+        self.cell_problem, self.cells = cell, state.cells(cell, guess, space.comm)
+        self.is_solution = state.is_solution
 
     @property
     def length(self) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
 from hexhpc.problems.moving_frame import Linearised
-from hexhpc.problems.preconditioners.two_level import affordable_reaches, two_level
+from hexhpc.problems.preconditioners.two_level import affordable_strengths, two_level
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
 if TYPE_CHECKING:
@@ -119,19 +119,18 @@ class Travelling(Motion):
         nearer = (far.nearer_gradient(state) for far in problem.far_fields)
         carrier = problem.wavenumber(state)
 
-        def factorise(reach: float) -> Inverse:
+        def factorise(strength: float = 1.0) -> Inverse:
             return replace(
-                two_level(operator, carrier, reach=reach),
+                two_level(operator, carrier, strength=strength),
                 outdated=lambda values: abs(values["kx"] - kx) * length > _STALE_PHASE,
             )
 
-        usual, *stronger = (partial(factorise, r) for r in affordable_reaches(operator, carrier))
         return Jacobian(
             operator,
             problem.condition_rows(state),
-            usual,
+            factorise,
             stand_ins={k: row for k, row in enumerate(nearer, 1) if row is not None},
-            stronger=stronger,
+            stronger=[partial(factorise, s) for s in affordable_strengths(operator, carrier)],
         )
 
     def bytes_per_unknown(self, per_node: int) -> float:

@@ -45,8 +45,8 @@ class FrontProblem:
         self.spec, self.space, self.comm, self.unknowns = spec, space, space.comm, spec.unknowns
         self.cell_problem = spec.cell_problem(space.grid)
         self.far_fields = [
-            FarField(end, space, spec.motion, self.cell_problem, guess, cut)
-            for end, guess in zip(spec.periodic_ends, cells, strict=True)
+            FarField(end, state, space, spec.motion, self.cell_problem, guess, cut)
+            for (end, state), guess in zip(spec.periodic_ends.items(), cells, strict=True)
         ]
         self.noise, self.difference = 0.0, self.cell_problem.difference
         #: A residual of a given size moves c by about this many times as much.
@@ -106,13 +106,13 @@ class FrontProblem:
     def _padded(
         self, state: State, width: int
     ) -> tuple[NDArray, list[tuple[slice, NDArray, NDArray]]]:
-        """u with halos; and for each far field the rows where it matters, with χ and u_h there."""
+        """u with halos; and for each far field that is a solution, its rows with χ and u_h."""
         u, z, parts = self.halo(width)(state.field), self.space.padded_z(width), []
         for far in self.far_fields:
             rows = far.support(z, width)
             chi, cell = far.chi(z[rows]), far.at(state, z[rows])
             u[rows] += chi * cell
-            parts.append((rows, chi, cell))
+            parts += [(rows, chi, cell)] * far.is_solution
         return u, parts
 
     @event("FrontResidual")

@@ -74,6 +74,11 @@ class Solution:
         return self.space.basis.weight * self.grid.dz / (_CORE_LENGTH * self.cell_square)
 
     @property
+    def lingers(self) -> bool:
+        """Whether a far field is no solution, so that the front holds only near its interface."""
+        return not all(end.is_solution for end in self.spec.periodic_ends.values())
+
+    @property
     def state(self) -> State:
         state = State(self.core, self.values)
         return state if self.null is None else fold.stack(state, self.null)

@@ -37,18 +37,15 @@ _USUAL = _Resolution(2.2, 0.25, 1.1)
 #: A long cell has so many modes that a leaner space pays, at half as many iterations again.
 _LEAN, _LEAN_BELOW_CARRIER = _Resolution(1.8, 0.1, 1.4), 0.26
 
-#: Where the nonlinearity is strong, or waves disperse and do not diffuse, higher modes are coupled
-#: too tightly to be solved for one by one. The stronger spaces reach so many times further out.
-REACHES = 1.0, 1.7, 2.5
-
 
 def coarse_space(
-    basis: Basis, c: float, ky: float, carrier: float, detail: float, reach: float = 1.0
+    basis: Basis, c: float, ky: float, carrier: float, detail: float, strength: float = 1.0
 ) -> tuple[NDArray, float, float]:
     """The low modes, the carrier wavenumber that is divided out, and the knot spacing."""
     radius, frequency, spacing = _LEAN if carrier < _LEAN_BELOW_CARRIER else _USUAL
+    detail, frequency = strength * detail, strength**2 * frequency
     kx = np.maximum(carrier * basis.m - frequency / max(abs(c), 1e-3), 0)
-    modes = np.flatnonzero(np.hypot(kx, ky * basis.n) <= radius * detail * reach)
+    modes = np.flatnonzero(np.hypot(kx, ky * basis.n) <= radius * detail)
     return modes, min(carrier, _MOST_DEMODULATED / max(basis.m[modes].max(), 1)), spacing / detail
 
 
@@ -60,15 +57,15 @@ def factor_bytes(
     ky: float,
     carrier: float,
     detail: float,
-    reach: float = 1.0,
+    strength: float = 1.0,
 ) -> float:
     """The memory of the coarse level, for an equation with the matrices `linear`."""
-    modes, _, spacing = coarse_space(basis, c, ky, carrier, detail, reach)
+    modes, _, spacing = coarse_space(basis, c, ky, carrier, detail, strength)
     degree = _spline_degree(linear)
     rows = degree * linear.shape[-1] * len(modes)
     groups = (grid.zmax - grid.zmin) / max(spacing, 1.5 * grid.dz) / degree
-    # For each entry: single precision in place, or else PETSc's matrix and factors twice its size.
-    return 3 * groups * rows**2 * (4 if rows > LARGE_GROUP else 30)
+    # For each entry: the factors in place, or else PETSc's matrix and factors twice its size.
+    return 3 * groups * rows**2 * (30 if rows <= LARGE_GROUP else 8 if strength > 1 else 4)
 
 
 def _spline_degree(linear: NDArray) -> int:
@@ -83,15 +80,19 @@ class LowModes:
     divided out, what is left is smooth, and B-splines B_i on knots several grid steps apart
     resolve it. The Galerkin matrix is block banded.
 
+    A `strength` over one resolves so many times finer detail, and factorises in double precision,
+    which a slow front of a system with fast diffusion needs.
+
     Options: those of a KSP with the prefix `low_`, as `BandKsp` describes them.
     """
 
     @event("LowModesSetUp")
-    def __init__(self, operator: Linearised, carrier: float, shift: float, reach: float) -> None:
+    def __init__(self, operator: Linearised, carrier: float, shift: float, strength: float) -> None:
         frame, part = operator.frame, operator.partition
         self._basis, self._size = frame.basis, frame.linear.shape[-1]
         self._modes, self._carrier, spacing = decided(
-            part.comm, coarse_space(frame.basis, frame.c, frame.ky, carrier, operator.detail, reach)
+            part.comm,
+            coarse_space(frame.basis, frame.c, frame.ky, carrier, operator.detail, strength),
         )
         self._z = frame.grid.z[part.rows]
         self._splines = Splines(part, frame.grid, spacing, _spline_degree(frame.linear))
@@ -106,7 +107,7 @@ class LowModes:
             self._size * len(self._modes),
             lambda dtype: self._bands(operator, shift, dtype),
         )
-        self._solver = BandKsp(matrix, "low_")
+        self._solver = BandKsp(matrix, "low_", precise=strength > 1)
 
     def close(self) -> None:
         self._solver.close()

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import event
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
-from hexhpc.problems.preconditioners.low_modes import REACHES, LowModes, factor_bytes
+from hexhpc.problems.preconditioners.low_modes import LowModes, factor_bytes
 from hexhpc.solvers.bands.narrow import WIDEST_SINGLE, NarrowBands
 from hexhpc.solvers.problem import Inverse
 
@@ -17,26 +18,32 @@ from hexhpc.solvers.problem import Inverse
 _OVERLAP = 12.0
 #: Complex unknowns that are factorised together, and then stay in cache.
 _BATCH = 30_000
+#: Sharp spots, and waves that disperse and do not diffuse, couple higher modes too tightly for them
+#: to be solved for one by one. The stronger coarse levels resolve so many times finer detail.
+_STRENGTHS = 1.2, 1.7, 2.4
 #: A stronger coarse level may take this many bytes, and as many again for each unknown as the
 #: Krylov vectors that it saves.
-_SPARE_BYTES, _SPARE_BYTES_PER_UNKNOWN = 5e8, 300
+_SPARE_BYTES, _SPARE_BYTES_PER_UNKNOWN = 1e9, 300
+#: A system's single modes are damped by this multiple of their spurious growth. For the Rietkerk
+#: model 2 is too little to converge, and 50 doubles the iterations.
+_DAMPING_OVER_GROWTH = 5.0
 #: Single precision serves while its rounding of the largest weight of the differences stays under
 #: this rate. High powers of Δ and fine grids exceed it.
 _ROUNDING_RATE = 0.03
 
 
-def affordable_reaches(operator: Linearised, carrier: float) -> list[float]:
-    """The `reach` of the usual coarse level, and of the stronger ones that memory allows."""
+def affordable_strengths(operator: Linearised, carrier: float) -> list[float]:
+    """Those of the stronger coarse levels that memory allows."""
     frame = operator.frame
     unknowns = frame.grid.nz * frame.basis.size * frame.linear.shape[-1]
     space = frame.basis, frame.grid, frame.linear, frame.c, frame.ky, carrier, operator.detail
     spare = _SPARE_BYTES + _SPARE_BYTES_PER_UNKNOWN * unknowns
-    stronger = [reach for reach in REACHES[1:] if factor_bytes(*space, reach) < spare]
-    return decided(operator.partition.comm, [REACHES[0], *stronger])
+    strengths = [strength for strength in _STRENGTHS if factor_bytes(*space, strength) < spare]
+    return decided(operator.partition.comm, strengths)
 
 
 def two_level(
-    operator: Linearised, carrier: float, shift: float = 0.0, reach: float = 1.0
+    operator: Linearised, carrier: float, shift: float = 0.0, strength: float = 1.0
 ) -> Inverse:
     """An approximate inverse of J − shift: x = C r, then x += S (r − (J − shift) x).
 
@@ -44,7 +51,7 @@ def two_level(
     nonlinearity, exactly across all ranks. S solves for each mode alone.
     """
     with ExitStack() as on_failure:
-        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift, reach)))
+        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift, strength)))
         alone = ModeByMode(operator, shift)
         on_failure.pop_all()
 
@@ -75,6 +82,9 @@ class ModeByMode:
         skipped = part.start - self._slab.start
         self._own = slice(skipped, skipped + part.stop - part.start)
         mean = self._slab.fetch(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
+        if len(mean[0]) > 1:
+            growth = _mean_growth(frame.linear, mean, operator.detail)
+            shift += _DAMPING_OVER_GROWTH * part.comm.allreduce(growth, MPI.MAX)
         cosines = np.flatnonzero(basis.wave >= 0)
         rounding = np.finfo(np.float32).eps * np.abs(frame.taps[0]).max(axis=(0, 2)).min()
         single = rounding < _ROUNDING_RATE and _band_width(frame) <= WIDEST_SINGLE
@@ -102,6 +112,18 @@ class ModeByMode:
             pairs = bands.solve(pairs)
             by_mode[sines - modes.start], by_mode[cosines - modes.start] = pairs.imag, pairs.real
             out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[self._own]
+
+
+def _mean_growth(linear: NDArray, mean: NDArray, detail: float) -> float:
+    """The fastest growth of any wave under the `mean` slopes (row, i, j), or zero.
+
+    A system's pattern is stable through the correlation of its fields, which the mean loses. Modes
+    that it leaves growing would be amplified by their solves, so they are damped.
+    """
+    powers = (-np.square(np.linspace(0, 3 * detail, 13)))[:, None] ** np.arange(len(linear))
+    symbols = np.tensordot(powers, linear, 1)
+    growth = np.linalg.eigvals(symbols + mean[::3, None]).real.max()
+    return max(float(growth), 0.0)
 
 
 def _band_width(frame: MovingFrame) -> int:

@@ -17,10 +17,12 @@ class CellResult(Result):
         hamiltonian, energy: None if the equation has none.
         growth, stable: the largest co-periodic growth rate, and the verdict; None if it is zero.
         error: for each number that was solved for.
+        warnings: such as that these are the inverse of the hexagons that branch off at onset.
         n, m, cell, flat: the series above. Coefficients with m < 0 are zero.
     """
 
     _KIND = "cell"
+    _ADDED: ClassVar[Mapping[str, Any]] = {"warnings": []}
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "n": ("mode",),
         "m": ("mode",),
@@ -38,6 +40,7 @@ class CellResult(Result):
     growth: float
     stable: bool | None
     error: dict[str, float]
+    warnings: list[str]
     n: NDArray[Any]
     m: NDArray[Any]
     cell: NDArray[Any]

@@ -27,6 +27,7 @@ class StripResult(Result):
         c, kx, jump_time: over whole cycles in the second half of the run; None if it was too short.
         drift: the change in `c` and `kx` between the last two quarters.
         columns_laid, defect_columns: how many in all, and between successive defects.
+        wake: what the front leaves behind it, in words; None in files of format version 1.
         time, stop_code, stop_reason: when and why the run ended.
         t, u: the times of the snapshots, and those with axes (t, component, y, x).
         x, y, origin: their points, where x counts from the `origin` that the box had at each time.
@@ -36,7 +37,7 @@ class StripResult(Result):
 
     _KIND = "strip"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
-    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
+    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "wake": None}
 
     model: str
     components: list[str]
@@ -49,6 +50,7 @@ class StripResult(Result):
     drift: dict[str, float] | None
     columns_laid: int
     defect_columns: list[int]
+    wake: str | None
     time: float
     stop_code: str
     stop_reason: str

@@ -54,11 +54,11 @@ class BandMatrix:
         matrix.assemble()
         return matrix
 
-    def in_groups(self) -> NDArray:
-        """In single precision, with axes (group, [lower, diagonal, upper], i, j)."""
+    def in_groups(self, dtype: type) -> NDArray:
+        """With axes (group, [lower, diagonal, upper], i, j)."""
         rows, reach, block = self.rows, self.reach, self.block
-        out = np.zeros(((rows.stop - rows.start) // reach, 3, reach, block, reach, block), "f")
-        for row, band in enumerate(self.bands(np.float32)):
+        out = np.zeros(((rows.stop - rows.start) // reach, 3, reach, block, reach, block), dtype)
+        for row, band in enumerate(self.bands(dtype)):
             group, place = divmod(row, reach)
             for column in range(place, place + 2 * reach + 1):
                 if 0 <= rows.start + (group - 1) * reach + column < rows.size:
@@ -73,16 +73,17 @@ class BandKsp:
     reduction of the BAIJ matrix. `-PREFIX_pc_type lu -PREFIX_pc_factor_mat_solver_type mumps` is
     one of the others.
 
-    Unless the solves must be `precise`, large groups are factorised in single precision and in
-    place. PETSc then has a shell for the matrix, until an option asks for more than `ksp_view`.
+    Large groups are factorised in place, and in single precision unless the solves must be
+    `precise`. PETSc then has a shell for the matrix, until an option asks for more than `ksp_view`.
     """
 
     def __init__(self, band: BandMatrix, prefix: str, precise: bool = False) -> None:
         groups, size = band.groups, band.reach * band.block
         chosen = PETSc.Options(prefix).getAll().keys() - {"ksp_view"}
         context: BandPreconditioner | InPlaceFactors
-        if size > LARGE_GROUP and np.diff(groups.edges).min() > 1 and not (chosen or precise):
-            context = InPlaceFactors(Dissection(groups, band.in_groups()), size)
+        if size > LARGE_GROUP and np.diff(groups.edges).min() > 1 and not chosen:
+            blocks = band.in_groups(np.float64 if precise else np.float32)
+            context = InPlaceFactors(Dissection(groups, blocks), size)
             sizes = (((groups.stop - groups.start) * size, None),) * 2
             matrix = PETSc.Mat().createPython(sizes, context, comm=groups.comm)
             matrix.setUp()

@@ -1,9 +1,10 @@
 """Following a front along a straight line in the parameters, to where another is wanted."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.problem import Condition
+from hexhpc.solvers.problem import Condition, Problem, State
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
 from hexhpc.studies.fronts.accuracy import Changes
 from hexhpc.studies.fronts.solver import FrontSolver
@@ -46,11 +47,21 @@ class _OnLine:
         )
 
 
+@dataclass(frozen=True)
 class _RoughCurve(FrontCurve):
     """On the first grid of each front, with no error estimate. Folds are only bracketed."""
 
+    patience: Patience = field(default_factory=Patience)
+
     fold_precision = 0.02
     shortest = 1e-3
+
+    @contextmanager
+    def anchored(self, state: State) -> Iterator[Problem]:
+        if self.patience.exhausted(self.comm):
+            raise StoppedError(Stop("interrupted", ""))
+        with super().anchored(state) as problem:
+            yield problem
 
     def settle_fold(self, point: Point) -> Point:
         return point
@@ -64,16 +75,23 @@ class _RoughCurve(FrontCurve):
         return super().refined(solver, solution)
 
 
+class End(NamedTuple):
+    """How a branch ends, in words, and whether that is `certain` or the solver has only failed."""
+
+    words: str
+    certain: bool = True
+
+
 def followed(
     solver: FrontSolver, first: Solution, values: Mapping[str, float], patience: Patience
-) -> Solution | str:
-    """The front at these values, or words for how the branch from the first one ends before."""
+) -> Solution | End:
+    """The front at these values, or how the branch from the first one ends before."""
     model = solver.model
     gaps = {k: v - first.values[k] for k, v in values.items() if v != first.values[k]}
     length = float(np.linalg.norm(list(gaps.values())))
     line = tuple(_OnLine(name, first.values[name], gap / length) for name, gap in gaps.items())
     first = replace(first, values={**first.values, "way": 0.0})
-    curve = _RoughCurve(solver.posing(constraints=line), first, "way", None)
+    curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, patience=patience)
     slowest = min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * first.values["c"])
     bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, Stop("slow", ""))]
     continuation = Continuation("way", bounds, _STEP, effort=solver.effort)
@@ -88,18 +106,18 @@ def followed(
             last = point.state.values
             heartbeat.beat("following the front: %s", where(last))
             if point.fold:
-                return f"turns back at a fold, at {where(point.fold.state.values)}"
+                return End(f"turns back at a fold, at {where(point.fold.state.values)}")
             if point.stop and point.stop.code == "slow":
-                return f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}"
+                return End(f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}")
             if point.stop:
                 arrived = {k: v for k, v in last.items() if k != "way"} | dict(values)
                 return replace(solution_at(point), values=arrived)
-            if patience.exhausted(solver.comm):
-                return f"had reached {where(last)} when the time for the search ran out"
     except StoppedError as error:
+        if error.stop.code == "interrupted":
+            return End(f"had reached {where(last)} when the time for the search ran out", False)
         if error.stop.code == "no_cell":
             name = solver.spec.pattern.name
-            return f"ends at {where(last)}, where the {name} behind it cease to exist"
+            return End(f"ends at {where(last)}, where the {name} behind it cease to exist")
     except (NewtonError, RejectedError):
         pass
-    return f"could not be followed beyond {where(last)}"
+    return End(f"could not be followed beyond {where(last)}", False)

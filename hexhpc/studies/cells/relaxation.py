@@ -97,6 +97,16 @@ def upper_cell(
     return other if either_sign else None
 
 
+def sign_warnings(cell: Cell) -> list[str]:
+    """A warning if the cell is not of the sign that users would take it for."""
+    if Seed(cell.problem, cell.values).favours(cell):
+        return []
+    return [
+        f"these {cell.problem.pattern.name} are the inverse of those that branch off at onset, "
+        "with gaps for spots or spots for gaps"
+    ]
+
+
 def _is_lower(cell: Cell) -> bool:
     """Whether the cell is unstable to a change of its own size, as those of small amplitude are."""
     matrix, field = cell.problem.matrix(cell.state), cell.state.field.ravel()

@@ -10,6 +10,7 @@ enlarged again, and if that does not help there is no error bar.
 """
 
 import logging
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -19,6 +20,7 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
+from hexhpc.runs.stopping import Patience
 from hexhpc.studies.fronts.grids import DIRECTIONS, enlarged
 from hexhpc.studies.fronts.remainders import TROUBLE, remainder, rounding
 
@@ -56,6 +58,8 @@ _FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
 _SPARE_SHARE, _CUT_BACK = 2e-3, 1.25
 #: Errors add up independently while they are small. After a larger change all probes are repeated.
 _INDEPENDENT_BELOW = 1e-3
+#: A solve takes longer as this power of its unknowns.
+_TIME_EXPONENT = 1.5
 
 #: Solves from a guess, to a residual of at most the given size.
 Solve = Callable[[Solution, float], Solution]
@@ -80,11 +84,15 @@ class Accuracy:
     #: If the solves set a parameter free: its name, and each scalar's slope in it. The errors are
     #: then those at the front's own value of the parameter, Δx − (dx/dp) Δp.
     at_value_of: tuple[str, Mapping[str, float]] | None = None
+    #: When it runs out, the last front that has an error bar is kept, or else one without.
+    patience: Patience = field(default_factory=Patience)
     changes: Changes = field(default_factory=dict)
     #: The directions whose probes could not be made good enough to be believed.
     _doubtful: set[str] = field(default_factory=set)
     _speed: float = np.inf
     _rounding: float = 0.0
+    _cut_short: bool = False
+    _last_solve: tuple[float, Grid] | None = None
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -150,8 +158,14 @@ class Accuracy:
             self.changes = {d: change for d, change in self.changes.items() if d not in carried}
         failures = dict.fromkeys(self.directions, 0)
         earlier: Changes = {}
+        kept: tuple[Solution, Changes] | None = None
         for refinement in range(_MOST_REFINEMENTS + 1):
             probes = self._probe(solution, solve)
+            if self._cut_short:
+                if kept:
+                    (solution, self.changes), self._doubtful = kept, set()
+                    self._look_at(solution)
+                break
             for direction, old in earlier.items():
                 failures[direction] = (
                     0 if self._contracts(direction, old) else failures[direction] + 1
@@ -160,9 +174,13 @@ class Accuracy:
             grid, moved = decided(comm, self._next_grid(solution.grid, stuck))
             if not moved or refinement == _MOST_REFINEMENTS or not self._affordable(solution, grid):
                 break
+            if self.error is not None and self.patience.left < np.inf:
+                kept = solution, self.changes
+            if not self._has_time(solution, grid):
+                break
             start = probes.get(max(moved, key=self.share), solution)
             del probes
-            before, solution = solution.values, solve(start.on(grid), 0.0)
+            before, solution = solution.values, self._timed(solve, start.on(grid), 0.0)
             log.debug("grid %s: %s", grid, solution.spec.model.say(solution.values, *self.names))
             shift = max(abs(solution.values[name] - before[name]) for name in self.names)
             stale = self.directions if shift > _INDEPENDENT_BELOW or self.fixed else moved
@@ -190,6 +208,20 @@ class Accuracy:
             log.info("stopped refining: %s", error)
             return False
         return True
+
+    def _timed(self, solve: Solve, guess: Solution, tolerance: float) -> Solution:
+        started = time.process_time()
+        solution = solve(guess, tolerance)
+        self._last_solve = time.process_time() - started, guess.grid
+        return solution
+
+    def _has_time(self, solution: Solution, grid: Grid) -> bool:
+        """Whether a solve on this grid is likely to end in time. If not, no other is begun."""
+        seconds, last = self._last_solve or (0.0, grid)
+        growth = (grid.nz * grid.ny * grid.nt) / (last.nz * last.ny * last.nt)
+        late = seconds * growth**_TIME_EXPONENT >= self.patience.left
+        self._cut_short = self._cut_short or decided(solution.space.comm, late)
+        return not self._cut_short
 
     def _look_at(self, solution: Solution) -> None:
         self._speed = abs(solution.values["c"]) or np.inf
@@ -221,7 +253,9 @@ class Accuracy:
             grid = decided(solution.space.comm, enlarged(probe.grid, direction, digits))
             if attempt and not self._affordable(solution, probe.grid):
                 break
-            probe = solve(probe.on(grid), min(self._aim, 1e-5) / 1000)
+            if not self._has_time(solution, grid):
+                break
+            probe = self._timed(solve, probe.on(grid), min(self._aim, 1e-5) / 1000)
             size, left = remainder(probe, direction)
             if size <= wanted or 0 < left < _HARMLESS_SHARE * self._aim:
                 self._doubtful.remove(direction)
@@ -279,9 +313,13 @@ class Accuracy:
         if self.met:
             return []
         causes = "; ".join(TROUBLE[d] for d in self.directions if self.share(d) > _FAIR_SHARE)
+        if self._cut_short:
+            causes = "the time ran out; give --tol to go on until it is met, or more --patience"
         if self.error is None:
-            return [f"there is no error bar, as finer grids do not yet converge: {causes}"]
-        if self._rounding > _FAIR_SHARE * self.tolerance / 2 and not self.fixed:
+            return [f"there is no error bar, as finer grids have not yet converged: {causes}"]
+        if self._rounding > _FAIR_SHARE * self.tolerance / 2 and not (
+            self.fixed or self._cut_short
+        ):
             causes = ""
         return [
             f"the estimated error, {max(self.error.values()) * self.unit:.1e}, is over the "

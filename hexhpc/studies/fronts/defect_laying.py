@@ -34,7 +34,7 @@ from hexhpc.studies.guesses.defects import SharedSimulation, tuned_simulations
 log = logging.getLogger("hexhpc")
 
 #: Columns in a supercell that is found about as soon as a front without defects.
-_SMALL_SUPERCELL = 8
+_SMALL_SUPERCELL = 7
 #: Periods after which a simulation is looked at. Near a window's edge it is slow to lock.
 _PERIODS_BEFORE_GUESSES = 6, 14, 30
 #: In columns. A mean spacing further from N than the first belongs to another window; a last
@@ -63,9 +63,9 @@ class DefectLaying(Strategy):
 
     expects_folds = True
 
-    def search_time(self) -> float:
+    def usual_patience(self) -> float:
         """The simulations and the solves both grow with the square of the supercell."""
-        return super().search_time() * max(sum(self.spacings) / _SMALL_SUPERCELL, 1) ** 2
+        return super().usual_patience() * max(sum(self.spacings) / _SMALL_SUPERCELL, 1) ** 2
 
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
@@ -77,7 +77,7 @@ class DefectLaying(Strategy):
                 return self._at_given_values(held, values, patience), held
             return self._in_window(solver, values, self.free, patience)
         except NoSolutionError as error:
-            slow = "; a longer --search-time may help" * patience.exhausted(solver.comm)
+            slow = "; a longer --patience may help" * patience.exhausted(solver.comm)
             raise NoSolutionError(f"{error}{slow}{survey_advice(solver.model, values)}") from None
 
     def _in_window(
@@ -131,15 +131,17 @@ class DefectLaying(Strategy):
         )
 
     def refined(
-        self, solver: FrontSolver, solution: Solution, tolerance: float
+        self, solver: FrontSolver, solution: Solution, tolerance: float, patience: Patience
     ) -> tuple[Solution, Accuracy, FrontSolver]:
         try:
-            return super().refined(solver, solution, tolerance)
+            return super().refined(solver, solution, tolerance, patience)
         except NoSolutionError:
             if self.free is None or solver.spec.constraints:
                 raise
         # A finer grid has moved the window off the value that was given.
-        return super().refined(_at_own_phase(solver, self.free, solution), solution, tolerance)
+        return super().refined(
+            _at_own_phase(solver, self.free, solution), solution, tolerance, patience
+        )
 
     def longest_step(self, spec: FrontSpec) -> float:
         """Moving the defects changes the core far more than it changes the scalars."""

@@ -25,9 +25,9 @@ class Strategy:
     #: Whether a branch is likely to solve for a fold, which doubles the unknowns.
     expects_folds = False
 
-    def search_time(self) -> float:
-        """The seconds of processor time after which the search for a first front gives up."""
-        return 70.0
+    def usual_patience(self) -> float:
+        """The seconds of processor time after which a front is given up, or taken as it is."""
+        return 90.0
 
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
@@ -36,10 +36,10 @@ class Strategy:
         return Search(solver, values, patience).run(), solver
 
     def refined(
-        self, solver: FrontSolver, solution: Solution, tolerance: float
+        self, solver: FrontSolver, solution: Solution, tolerance: float, patience: Patience
     ) -> tuple[Solution, Accuracy, FrontSolver]:
         """The front to the tolerance, its errors, and the solver that got it there."""
-        accuracy = solver.accuracy(tolerance)
+        accuracy = replace(solver.accuracy(tolerance), patience=patience)
         return solver.refined(solution, accuracy), accuracy, solver
 
     def longest_step(self, spec: FrontSpec) -> float:
@@ -56,7 +56,7 @@ class Strategy:
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
         strip = coarse_strip(seed_cell(spec.model, values, spec.pattern.primitive))
-        lay_columns(strip, 6, Patience(self.search_time()))
+        lay_columns(strip, 6, Patience(self.usual_patience()))
         kx, c = strip.columns.rates(-5, -1)
         return {**values, "kx": kx, "c": c}
 

@@ -4,20 +4,24 @@ One simulation that shows something else, or one Newton solve that fails, is no 
 front does not exist. The routes are tried in the order of their cost:
 
 1. A coarse simulation from a seed, and Newton's method from ever later views of it.
-2. If that front invades and still does not solve, a finer simulation and a finer grid.
-3. If it does not advance, a simulation that is under way with less damping when the parameters
+2. If it does not advance, a simulation that is under way with less damping when the parameters
    change to the user's. It arrives with the wavenumber that fronts select, which a seed may lack.
+3. If it does invade, the same solve with a far field of fixed shape. Near a fold of the cells they
+   change ever faster with k_x, and past it there are none, though the pattern lingers.
 4. Continuation from parameters at which the front is easy. This also finds an unstable front, and
    otherwise the fold or the boundary at which the branch ends.
+5. A finer simulation and a finer grid.
 """
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.problems.fronts.end_states import Lingering
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.runs.stopping import Patience
@@ -38,7 +42,9 @@ _SAME_SPEED = 0.04
 #: Two views whose speeds agree to this fraction are the same guess.
 _SAME_VIEW = 3e-3
 #: Of the time that is left, what one simulation may take.
-_SHARE_OF_TIME = 0.6
+_SHARE_OF_TIME = 0.35
+#: After so many routes have failed for no known reason, another will too.
+_MOST_FAILURES = 2
 #: Defects that are rarer than this are too large a job to be suggested.
 _MOST_SUGGESTED_COLUMNS = 24
 
@@ -54,38 +60,25 @@ class Search:
         #: What has been established, and what has merely failed, in words.
         self._facts: list[str] = []
         self._failures: list[str] = []
+        #: The last view of a simulation at the user's values, and a front that does solve.
+        self._view: Snapshot | None = None
+        self._easy: Solution | None = None
+        self._branch_ends = False
+        self._first_route = patience.share(_SHARE_OF_TIME)
 
     def run(self) -> Solution:
         """The front, or `NoSolutionError`."""
-        seen = self._simulated(self.solver, self._seeded)
-        if isinstance(seen, Solution):
-            return seen
-        if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED) and not self._out_of_time():
-            log.info("trying a finer simulation and grid")
-            finer = replace(self.solver, fineness=FINER * self.solver.fineness)
-            again = self._simulated(finer, lambda: self._seeded(FINER))
-            if isinstance(again, Solution):
-                return again
-            seen = seen if again.behaviour is Behaviour.UNDECIDED else again
-        self._note(seen)
-        easy = None
-        stalled, comm = seen.behaviour.is_stalled, self.solver.comm
-        candidates = easy_fronts(self.model, self.values, self.pattern, stalled, self.patience)
-        for easy in each_found_on_root(comm, self.model, candidates):
-            if stalled:
-                if easy.values["ky"] != self.values["ky"]:
-                    break
-                arrived = self._arriving(easy, seen)
-                if isinstance(arrived, Solution):
-                    return arrived
-                if (seen := arrived).behaviour.is_stalled:
-                    break
-            found, decided = self._continued(easy)
-            if found:
-                return _with_caveat(found, seen)
-            if decided:
-                break
-        raise self._refusal(seen, easy)
+        outcome = self._simulated(self.solver, self._seeded)
+        if isinstance(outcome, Observation):
+            self._note(outcome)
+            outcome = self._with_fixed_cell(outcome)
+        if isinstance(outcome, Observation):
+            outcome = self._from_easy_fronts(outcome)
+        if isinstance(outcome, Observation) and not self._branch_ends:
+            outcome = self._finer(outcome)
+        if isinstance(outcome, Observation):
+            raise self._refusal(outcome)
+        return outcome
 
     def _seeded(self, fineness: float = 1.0) -> Strip:
         try:
@@ -104,7 +97,7 @@ class Search:
         try:
             for view in each_found_on_root(solver.comm, self.model, views()):
                 log.info("simulation: %s", self.model.say(view.values, "kx", "c"))
-                c = view.values["c"]
+                self._view, c = view, view.values["c"]
                 if found and abs(found.values["c"] / c - 1) < _SAME_SPEED:
                     return found
                 if abs(tried / c - 1) < _SAME_VIEW:
@@ -125,34 +118,78 @@ class Search:
         if isinstance(outcome, Solution):
             return outcome
         log.info("%s", outcome)
-        if view.values.items() >= self.values.items():
+        if view is self._view:
             self._failures[:] = [f"from the simulation {outcome}"]
         return None
 
-    def _arriving(self, easy: Snapshot, seen: Observation) -> Solution | Observation:
-        """The third route. `seen` is what the first has shown."""
-        origin = self.model.say(easy.values, self.model.control)
-        log.info("trying a front that arrives from %s", origin)
-        arrived = self._simulated(
-            self.solver, lambda: easy.strip.continued(self.model.at(self.values))
+    def _with_fixed_cell(self, seen: Observation) -> Solution | Observation:
+        """The third route."""
+        if seen.behaviour is not Behaviour.INVADES or (view := self._view) is None:
+            return seen
+        if self._first_route.exhausted(self.solver.comm):  # continuation has the better chance
+            return seen
+        log.info("trying a far field of fixed shape")
+        spec = self.solver.spec
+        found = self._attempt(self.solver.posing(behind=Lingering(self.pattern)), replace(view))
+        if found is None or abs(found.values["c"] / view.values["c"] - 1) > _SAME_SPEED:
+            return seen
+        if isinstance(exact := self.solver.attempt(replace(found, spec=spec)), Solution):
+            return exact
+        caveat = (
+            f"no stationary {self.pattern.name} were found at the selected wavenumber: they appear "
+            "to be just past a fold, where they linger behind the front and change far back"
         )
-        if isinstance(arrived, Observation):
-            result = "the same happens" if arrived.behaviour is seen.behaviour else arrived.words
-            self._facts.append(f"{result} if it arrives moving from {origin}")
-        return arrived
+        return replace(found, caveats=(caveat,))
 
-    def _continued(self, easy: Snapshot) -> tuple[Solution | None, bool]:
-        """The fourth route: the front if it leads there, and whether it has shown anything."""
-        origin = self.model.say(easy.values, *self._differences(easy))
-        log.info("following the front from %s", origin)
-        if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:
-            return None, False
-        outcome = followed(self.solver, first, self.values, self.patience)
-        if isinstance(outcome, Solution):
-            return outcome, True
-        decided = outcome.startswith(("turns", "ends", "slows"))
-        (self._facts if decided else self._failures).append(f"its branch from {origin} {outcome}")
-        return None, decided
+    def _from_easy_fronts(self, seen: Observation) -> Solution | Observation:
+        """The second and the fourth route. They also find the front that a refusal suggests."""
+        stalled, comm = seen.behaviour.is_stalled, self.solver.comm
+        candidates = easy_fronts(
+            self.model, self.values, self.pattern, seen.behaviour, self.patience
+        )
+        for easy in each_found_on_root(comm, self.model, candidates):
+            origin = self.model.say(easy.values, *self._differences(easy))
+            if stalled and easy.values["ky"] == self.values["ky"]:
+                log.info("trying a front that arrives from %s", origin)
+                arrived = self._simulated(self.solver, partial(self._moved_here, easy))
+                if isinstance(arrived, Solution):
+                    return arrived
+                result = (
+                    "the same happens" if arrived.behaviour is seen.behaviour else arrived.words
+                )
+                self._facts.append(f"{result} if it arrives moving from {origin}")
+                seen, stalled = arrived, False
+            log.info("trying the front at %s", origin)
+            if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:
+                continue
+            self._easy = self._easy or first
+            # A branch towards pinning is costly, and would end as the simulations have.
+            if seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED:
+                break
+            end = followed(self.solver, first, self.values, self.patience)
+            if isinstance(end, Solution):
+                return _with_caveat(end, seen)
+            (self._facts if end.certain else self._failures).append(
+                f"its branch from {origin} {end.words}"
+            )
+            self._branch_ends = end.certain
+            if end.certain or len(self._failures) > _MOST_FAILURES:
+                break
+        return seen
+
+    def _moved_here(self, easy: Snapshot) -> Strip:
+        return easy.strip.continued(self.model.at(self.values))
+
+    def _finer(self, seen: Observation) -> Solution | Observation:
+        """The fifth route."""
+        if not seen.behaviour.may_invade or self._out_of_time():
+            return seen
+        log.info("trying a finer simulation and grid")
+        finer = replace(self.solver, fineness=FINER * self.solver.fineness)
+        again = self._simulated(finer, partial(self._seeded, FINER))
+        if isinstance(again, Observation) and not again.behaviour.may_invade:
+            self._facts.append(f"in a finer simulation {again.words}")
+        return again
 
     def _differences(self, easy: Snapshot) -> list[str]:
         return [name for name, value in self.values.items() if easy.values[name] != value]
@@ -168,35 +205,35 @@ class Search:
         else:
             self._facts.append(f"in a simulation {seen.words}")
 
-    def _refusal(self, seen: Observation, easy: Snapshot | None) -> NoSolutionError:
+    def _refusal(self, seen: Observation) -> NoSolutionError:
         parts = [f"no front of {self.pattern} was found"]
-        if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED):
+        if seen.behaviour.may_invade and not self._branch_ends:
             parts[0] += ", though one may well exist"
         if self._facts:
             parts.append(f"Established: {'; '.join(self._facts)}")
         if self._failures:
             parts.append(f"Inconclusive: {'; '.join(self._failures)}")
-        advice = [f"`{command}`" for command in self._commands(seen, easy)]
+        advice = [f"`{command}`" for command in self._commands(seen)]
         if seen.behaviour is Behaviour.INVADES and self.solver.fixed:
             advice.insert(0, "a finer grid")
-        if seen.behaviour is Behaviour.UNDECIDED or self._out_of_time():
-            advice.insert(0, "a longer --search-time")
+        if not self._branch_ends and (seen.behaviour is Behaviour.UNDECIDED or self._out_of_time()):
+            advice.insert(0, "a longer --patience")
         parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
         return NoSolutionError(". ".join(parts) + survey_advice(self.model, self.values))
 
-    def _commands(self, seen: Observation, easy: Snapshot | None) -> Iterator[str]:
+    def _commands(self, seen: Observation) -> Iterator[str]:
         """For the front with the defects that were seen, and for the easy one."""
         recent = seen.spacings[-4:]
         if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
             free = self.model.definition.control or "ky"
             yield front_command(self.model, self.values, self.pattern, columns=columns, free=free)
-        if easy:
-            yield front_command(self.model, easy.values, self.pattern)
+        if self._easy:
+            yield front_command(self.model, self._easy.values, self.pattern)
 
 
 def _with_caveat(found: Solution, seen: Observation) -> Solution:
     """With a warning if a simulation has not settled on this front."""
-    if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED, Behaviour.NO_SEED):
+    if seen.behaviour.may_invade or seen.behaviour is Behaviour.NO_SEED:
         return found
     caveat = f"this front may be unstable, as `spectrum` can tell: in a simulation {seen.words}"
     return replace(found, caveats=(caveat,))

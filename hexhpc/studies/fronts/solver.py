@@ -137,14 +137,12 @@ class FrontSolver:
     ) -> Solution | str:
         """`attempt`, from a simulation's guess at a front with these values, made for any grid.
 
-        Sharp spots need a large grid, so most of Newton's iterations are then done on a rough one.
+        Sharp spots need a large grid, so the solve is on a rough one, which error control enlarges.
         """
-        units, grid = self.model.units, self.grid(values)
+        units = self.model.units
+        self.grid(values)  # refuses a job that cannot fit, before any work
         rough = replace(self, fineness=self.fineness * units.rough_detail / units.detail)
-        first = rough.attempt(guess(self.comm, self.spec, rough.grid(values)))
-        return (
-            first if isinstance(first, str) or first.grid == grid else self.attempt(first.on(grid))
-        )
+        return rough.attempt(guess(self.comm, self.spec, rough.grid(values)))
 
     def from_saved(self, saved: Solution, values: Mapping[str, float]) -> Solution | None:
         """The front from one at nearby values, if that works."""

@@ -8,10 +8,12 @@ from typing import Any
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.phases import stage
+from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.stopping import Patience
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.newton import Effort
+from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.remainders import symptoms
@@ -33,21 +35,34 @@ class FrontTask:
     #: If the saved front is a point of a branch, the group `branch` of its file.
     bookmark: Mapping[str, Any] = field(default_factory=dict)
     #: In seconds of processor time; the strategy's own by default.
-    search_time: float | None = None
+    patience: float | None = None
+    #: Whether the tolerance is to be met however long that takes, once the front has been found.
+    insists: bool = True
+
+    def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
+        """`_any_front`, to be followed in a parameter, for which its wake has to be a cell."""
+        solution, solver = self._any_front(solver, self._patience())
+        if solution.lingers:
+            raise NoSolutionError(
+                f"this front cannot be followed, though `front` computes it: {solution.caveats[0]}"
+            )
+        return solution, solver
 
     @stage("Initial guess")
-    def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
+    def _any_front(self, solver: FrontSolver, patience: Patience) -> tuple[Solution, FrontSolver]:
         """The front, from the saved one if that works, and the solver that solves for it again."""
         on_root(solver.comm, lambda: check_flat_state(solver.model, self.values))
         if self.saved and (solution := solver.from_saved(self.saved, self.values)):
             return solution, solver
-        patience = Patience(self.search_time or self.strategy.search_time())
         return self.strategy.first_front(solver, self.values, patience)
+
+    def _patience(self) -> Patience:
+        return Patience(self.patience or self.strategy.usual_patience())
 
     def solve(self) -> Outcome:
         route = self.solver.route
         if self.tolerance is None:
-            solution, solver = self.first_front(self.solver)
+            solution, solver = self._any_front(self.solver, self._patience())
             error, warnings = None, symptoms(solution)
         else:
             solution, accuracy, solver = self._refined(self.tolerance)
@@ -64,21 +79,28 @@ class FrontTask:
         warnings = [*solution.caveats, *warnings]
         if other := solver.other_wake(solution):
             warnings.append(f"the defects are laid as asked, but further back they become {other}")
+        else:
+            cell = Cell(solution.cell_problem, solution.cell, solution.values)
+            warnings += on_root(solver.comm, lambda: sign_warnings(cell))
         unknowns = route.unknowns(solution.space)
         return Outcome(solution, error, warnings, solver.effort, route.name, unknowns)
 
     def _refined(self, tolerance: float) -> tuple[Solution, Accuracy, FrontSolver]:
         """A first grid may be too coarse to show that a front is not quite the one it seems."""
         solver = replace(self.solver, route=self.solver.route.for_error_control)
+        patience = self._patience()
+        for_refining = Patience() if self.insists else patience
         try:
-            first, solver = self.first_front(solver)
-            return self.strategy.refined(solver, first, tolerance)
+            first, solver = self._any_front(solver, patience)
+            return self.strategy.refined(solver, first, tolerance, for_refining)
         except UnconfirmedError as error:
-            if solver.fixed:
+            if solver.fixed or patience.exhausted(solver.comm):
                 raise
             log.info("%s; starting again on a finer grid", error)
-        first, solver = replace(self, saved=None).first_front(replace(solver, fineness=FINER))
-        return self.strategy.refined(solver, first, tolerance)
+        first, solver = replace(self, saved=None)._any_front(
+            replace(solver, fineness=FINER), patience
+        )
+        return self.strategy.refined(solver, first, tolerance, for_refining)
 
 
 def _solved_again(

@@ -186,7 +186,7 @@ def tuned_simulations(
     model, is_control, wanted = solver.model, name != "ky", float(np.mean(spacings))
     zero = on_root(solver.comm, lambda: at_onset(model, values)[name]) if is_control else 0.0
     sign = model.damping if is_control else 1.0
-    value, ending = sign * (values[name] - zero), ""
+    value, ending, nudges = sign * (values[name] - zero), "", 0
     trials: dict[float, float] = {}
     for _ in range(_MOST_TRIALS):
         there = {**values, name: zero + sign * value}
@@ -203,6 +203,9 @@ def tuned_simulations(
         log.info("simulation at %s: %s", model.say(simulation.values, name), simulation.seen)
         if simulation.locked or abs(simulation.mean - wanted) < 0.01:
             yield simulation
+            if simulation.locked:  # but has not solved, so it may only be lingering near an edge
+                value += _next_nudge(nudges := nudges + 1, value, wanted, is_control)
+                continue
         trials[value] = excess = simulation.mean**-2 - wanted**-2
         if (value := _next_value(trials, value, excess, wanted, is_control)) in trials:
             break
@@ -216,6 +219,11 @@ def tuned_simulations(
         f"{min(tried):.6g} to {max(tried):.6g} show "
         f"{f'spacings from {least} to {most}' if least != most else least}{ending}"
     )
+
+
+def _next_nudge(count: int, value: float, wanted: float, is_control: bool) -> float:
+    """To either side in turn, by a fraction of a window. Its width falls as 1/N³."""
+    return (-1) ** count * count * (0.1 if is_control else 0.01) * value * min(3 / wanted, 1) ** 3
 
 
 def _next_value(

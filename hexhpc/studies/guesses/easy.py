@@ -28,7 +28,7 @@ _WAIT, _USUAL_DAMPING = 120.0, 0.37
 #: From onset to the fold: no front invades beyond this, as the Maxwell point is at about 8/9.
 _FURTHEST = 0.9
 #: Simulations at each k_y.
-_BISECTIONS = 4
+_BISECTIONS = 3
 
 
 def damping_scale(found: Bistability) -> float:
@@ -52,11 +52,12 @@ def glance(
 
 
 def easy_fronts(
-    model: Model, values: Mapping[str, float], pattern: Pattern, stalled: bool, patience: Patience
+    model: Model, values: Mapping[str, float], pattern: Pattern, seen: Behaviour, patience: Patience
 ) -> Iterator[Snapshot]:
-    """One at the user's k_y and one at the critical k_y, as far as bisection finds them.
+    """Those that bisection finds at the user's k_y, and then at the critical one.
 
-    A front that is `stalled` needs less damping. Defects and other patterns go away with more.
+    A front that has been `seen` to stall, or to be slow, needs less damping. Defects and other
+    patterns go away with more, and so does whatever makes the caller ask for another front.
     """
     found = bistability(model, values, pattern, first_basis(model, pattern))
     if found is None:
@@ -64,11 +65,16 @@ def easy_fronts(
     name, unit = model.control, model.units.of(model.control)
     width, wait = found.at(1) - found.onset, _WAIT / min(damping_scale(found), 1)
     here = min((values[name] - found.onset) / width, _FURTHEST)
-    brackets = {values["ky"]: (0.0, here) if stalled else (here, _FURTHEST)}
+    less = seen.is_stalled or (seen.may_invade and here > _FURTHEST / 2)
+    brackets = (
+        {values["ky"]: (0.0, here) if less else (here, _FURTHEST)}
+        if here < _FURTHEST or less
+        else {}
+    )
     if "ky" not in pattern.prescribed:
         k = model.units.of("ky")
         regular = round_number(pattern.critical["ky"] * k, 1e-3 * k) / k
-        if abs(regular - values["ky"]) > 0.01:
+        if abs(regular - values["ky"]) > 0.01 or not brackets:
             brackets[regular] = 0.0, _FURTHEST
     for ky, (low, high) in brackets.items():
         for _ in range(_BISECTIONS):
@@ -80,5 +86,4 @@ def easy_fronts(
             seen, strip = glance(model, there, pattern, patience, wait)
             if strip and seen.behaviour is Behaviour.INVADES:
                 yield snapshot_of(strip, there)
-                break
             low, high = (low, middle) if seen.behaviour.is_stalled else (middle, high)

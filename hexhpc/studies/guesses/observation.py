@@ -12,6 +12,7 @@ from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.hexagons import defects_in_words
 from hexhpc.problems.cell import CellProblem
 from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.measurement import has_collapsed
 from hexhpc.simulation.strip import PINNING_TIME, Strip
 from hexhpc.studies.guesses.simulated import first_basis
@@ -21,6 +22,9 @@ from hexhpc.studies.guesses.snapshot import Snapshot
 _COLUMNS_BEFORE_GUESSES = (3, 8, 20, 45, 100)
 #: Within so many columns a simulation may still show its initial condition.
 TRANSIENT_COLUMNS = 8
+#: Successive columns whose distances differ by this fraction are still in that transient.
+#: Below the speed, a guess needs the times of the jumps to be as exact.
+_TRANSIENT_CHANGE, _SLOW_SPEED = 0.025, 0.06
 #: An interface that gains less than this has not moved; one that loses more has retreated by
 #: several columns; and one that gains this much without a column is laying something else.
 _LEAST_ADVANCE, _RETREAT, _ADVANCE_WITHOUT_COLUMNS = 1.5, 16, 80
@@ -49,6 +53,11 @@ class Behaviour(Enum):
     NO_SEED = auto()
     #: It has blown up, or the time has run out.
     UNDECIDED = auto()
+
+    @property
+    def may_invade(self) -> bool:
+        """Whether nothing speaks against the front."""
+        return self in (Behaviour.INVADES, Behaviour.UNDECIDED)
 
     @property
     def is_stalled(self) -> bool:
@@ -160,7 +169,24 @@ def snapshot_of(strip: Strip, values: Mapping[str, float]) -> Snapshot:
     model, columns = strip.box.equation.model, strip.columns
     kx, c = columns.rates(-3, -1)
     problem = CellProblem(model, strip.pattern, first_basis(model, strip.pattern))
-    return Snapshot(strip, problem, {**values, "kx": kx, "c": c}, columns.last_on_axis)
+    return Snapshot(strip, problem, {**values, "kx": kx, "c": c}, _oldest_in_reach(strip))
+
+
+def _is_changing(columns: Columns) -> bool:
+    """Whether the last two columns were laid unlike each other."""
+    (older, newer), (earlier, later) = np.diff(columns.x[-3:]), np.diff(columns.time[-3:])
+    slow = newer < _SLOW_SPEED * later
+    return max(abs(newer / older - 1), slow * abs(later / earlier - 1)) > _TRANSIENT_CHANGE
+
+
+def _oldest_in_reach(strip: Strip) -> float:
+    """The column about which a guess takes its cell: one with a spot at y = 0, as far back as the
+    wake is the front's own. The further back it is, the less of the core is cut off."""
+    columns = strip.columns
+    first = max(min(2, len(columns) - 2), columns.defects.max(initial=-2) + 2)
+    least = max(strip.origin + 20, strip.interface - _JUDGED_WAKE)
+    pairs = zip(columns.x[first:], columns.side[first:], strict=True)
+    return next((x for x, side in pairs if x > least and side.real > 0), columns.last_on_axis)
 
 
 def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> Iterator[Snapshot]:
@@ -174,6 +200,9 @@ def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> 
             break
         # The rates would be wrong if they were measured across a defect.
         if seen.behaviour is Behaviour.OTHER_PATTERN or (columns.defects > count - 4).any():
+            continue
+        # While the wake still changes, more columns cost less than a solve from a poor guess.
+        if count < TRANSIENT_COLUMNS and _is_changing(columns):
             continue
         if (snapshot := snapshot_of(strip, values)).values["c"] > 0:
             yield snapshot
