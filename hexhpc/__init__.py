@@ -15,6 +15,7 @@ from hexhpc.version import __version__ as __version__
 # Each name is imported when it is first used, so that a command loads only what it needs.
 _MODULES = {
     "api.front": "front",
+    "api.survey": "survey",
     "api.branch": "branch",
     "api.spectrum": "spectrum",
     "api.snake": "snake",
@@ -35,6 +36,7 @@ _MODULES = {
     "results.kinds.cells": "CellResult SelectionResult BoundariesResult BlochResult "
     "StationaryCompatibilityResult",
     "results.kinds.simulations": "StripResult PatchResult",
+    "results.kinds.survey": "SurveyResult",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from hexhpc.api.snake import snake as snake
     from hexhpc.api.spectrum import spectrum as spectrum
     from hexhpc.api.strip import simulate_strip as simulate_strip
+    from hexhpc.api.survey import survey as survey
     from hexhpc.plots.plot import plot as plot
     from hexhpc.results.export import export as export
     from hexhpc.results.front import Front as Front
@@ -68,6 +71,7 @@ if TYPE_CHECKING:
     from hexhpc.results.kinds.fronts import SpectrumResult as SpectrumResult
     from hexhpc.results.kinds.simulations import PatchResult as PatchResult
     from hexhpc.results.kinds.simulations import StripResult as StripResult
+    from hexhpc.results.kinds.survey import SurveyResult as SurveyResult
     from hexhpc.results.load import info as info
     from hexhpc.results.load import load as load
     from hexhpc.results.result import Result as Result

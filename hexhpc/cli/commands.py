@@ -92,6 +92,11 @@ _DRY_RUN = Option("dry-run", bool, "only estimate the unknowns, the memory and t
 _PATH = Option("PATH", str, "a saved result")
 
 COMMANDS = {
+    "survey": Command(
+        "survey",
+        "start here: the onset, the hexagons, and where each front invades",
+        (*_MODEL, Option("picture", str, "draw it on one page, in this .png or .pdf file"), _OUT),
+    ),
     "front": Command(
         "front",
         "compute an invasion front, with an error estimate",

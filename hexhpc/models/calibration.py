@@ -54,9 +54,8 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _critical_wavenumber(raw: Equation) -> float:
-    """Where the growth rate has its highest peak away from zero, on a wave that stands still."""
-    definition = raw.model.definition
+def wavenumber_range(raw: Equation, step: float) -> NDArray:
+    """All at which the growth rate can have a peak, with this step in their logarithm."""
     # Terms in different powers of Δ can only balance at these wavenumbers, or between them.
     entries = [(j, np.log(np.abs(a[a != 0]))) for j, a in enumerate(raw.linear)]
     balances = [
@@ -65,7 +64,12 @@ def _critical_wavenumber(raw: Equation) -> float:
         for j, b in entries[i + 1 :]
     ]
     logs = np.concatenate([*balances, [] if any(map(len, balances)) else [0.0]])
-    k = np.exp(np.arange(logs.min() - 4, logs.max() + 4, 0.01))
+    return np.exp(np.arange(logs.min() - 4, logs.max() + 4, step))
+
+
+def _critical_wavenumber(raw: Equation) -> float:
+    """Where the growth rate has its highest peak away from zero, on a wave that stands still."""
+    definition, k = raw.model.definition, wavenumber_range(raw, 0.01)
     growth = raw.growth_rate(k)
     if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
         raise definition.failure(

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hexhpc.errors import InputError
-from hexhpc.plots import canvas, curves, stability, stationary
+from hexhpc.plots import canvas, curves, stability, stationary, survey
 from hexhpc.plots.amplitude import amplitude_picture, draw_amplitude
 from hexhpc.plots.front import animate_front, draw_front, field_picture
 from hexhpc.plots.simulation import animate_simulation, draw_simulation, snapshot_picture
@@ -29,6 +29,7 @@ _STILLS: dict[str, Callable[[Any], Figure]] = {
     "selection": stationary.draw_selection,
     "stationary compatibility": stationary.draw_compatibility,
     "amplitude": draw_amplitude,
+    "survey": survey.draw_survey,
     "strip": draw_simulation,
     "patch": draw_simulation,
 }
@@ -50,6 +51,7 @@ _PANELS: dict[str, Callable[[Any, Any], None]] = {
     "selection": stationary.selection_picture,
     "stationary compatibility": stationary.compatibility,
     "amplitude": amplitude_picture,
+    "survey": survey.hexagons_picture,
     "strip": snapshot_picture,
     "patch": snapshot_picture,
 }

@@ -31,7 +31,7 @@ def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     """Each name that has a value, and the lines of that."""
     errors = summary.get("error") or {}
     for name, value in summary.items():
-        if name not in ("error", "kind") and value is not None and value != []:
+        if name not in ("error", "kind") and value is not None and value not in ([], {}):
             lines = list(_lines(value))
             if name in errors:
                 lines[0] += f" ± {errors[name]:.1e}"
@@ -39,7 +39,9 @@ def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
 
 
 def _lines(value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and all(isinstance(v, Mapping | None) for v in value.values()):
+        yield from (f"{k}: {', '.join(_lines(v)) if v else 'none'}" for k, v in value.items())
+    elif isinstance(value, Mapping):
         pairs = [f"{name} = {_text(item)}" for name, item in value.items()]
         yield from [", ".join(pairs)] if sum(map(len, pairs)) < 90 else pairs
     elif isinstance(value, list) and isinstance(value[0], Mapping):

@@ -14,7 +14,7 @@ from hexhpc.simulation.etdrk4 import Etdrk4
 _POINTS_FOR_MATRIX = 64
 #: A longer time step is tried for so many steps, lengthened by the margin, and has to stay within
 #: this fraction of a run with shorter ones. An instability would by then have grown past that.
-_TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.01
+_TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.03
 
 
 @dataclass(frozen=True)

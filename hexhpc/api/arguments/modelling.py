@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from hexhpc.api.arguments import inputs
-from hexhpc.errors import InputError
+from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.calibration import calibrated
 from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.models.helpers import Helper, find_helpers
+from hexhpc.models.onset import nearest_onset
 from hexhpc.models.units import Units
 from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
@@ -96,6 +97,26 @@ class Choice:
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
         return model, values
+
+    def at_onset(self) -> tuple[Model, dict[str, float]]:
+        """`fresh`, with the control parameter at the nearest onset, however far off that is."""
+        if self.built_in:
+            return SWIFT_HOHENBERG, self.values(mu=0.0) | {"mu": 0.0}
+        definition, values = self.definition, self.values()
+
+        def found() -> tuple[str | None, Units, dict[str, float]]:
+            name = definition.control or calibrated(definition, values).control
+            if (value := nearest_onset(definition, values, name)) is None:
+                calibrated(definition, values)  # names any fault of the model itself
+                raise NoSolutionError(
+                    f"no onset of stationary patterns was found for any {name}: with the other "
+                    "parameters as they are, the flat state never turns unstable to them first"
+                )
+            there = {**values, name: value}
+            return *_measured(replace(definition, control=name), there), there
+
+        control, units, there = on_root(self.comm, found)
+        return Model(replace(definition, control=control), units), units.inward(there)
 
     def carried_on(self, out: PathLike | None, kind: str) -> tuple[Model, dict[str, float]]:
         """`fresh`, but in the units of the simulation at `out`, if that has the same equation.
@@ -185,7 +206,7 @@ def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str 
     here = model.units.inward(values)
     # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.
     places = [here, at_onset(model, here)] if model.definition.control else [here]
-    detail = max(_detail(model, place) for place in places)
+    detail = max(_detail(model, place) for k, place in enumerate(places) if not k or place != here)
     return model.definition.control, replace(model.units, detail=detail)
 
 

@@ -5,7 +5,7 @@ branches off the flat state, round its fold, and from there to the cell that is 
 the way is then a fact about the equation.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -46,6 +46,23 @@ class Fold:
 
     cell: Cell
     tangent: State
+
+    def side(self, upper: bool, end: float, most_steps: int) -> list[Cell]:
+        """The cells from the fold along one of its two sides, towards this value of the control."""
+        cell, name = self.cell, self.cell.problem.model.control
+        continuation = Continuation(name, [Bound(name, end, REACHED)], _STEP, prefix="cell_")
+        grows = np.vdot(self.tangent.field, cell.state.field) > 0
+        tangent = self.tangent.scaled(1 if grows == upper else -1)
+        first = Point(
+            CellCurve(cell.problem), cell.state, tangent, _STEP / 4, notes={"at_fold": True}
+        )
+        cells = []
+        with suppress(NewtonError, StoppedError):
+            for point in islice(_growing_steps(continuation, first), most_steps):
+                if not (found := cell.at_state(point.state)).holds_pattern:
+                    break
+                cells.append(found)
+        return cells
 
     def on(self, reach: float) -> Cell:
         """The fold solved for with the modes up to this wavenumber."""
@@ -123,12 +140,17 @@ def _small_cell(problem: CellProblem, values: Mapping[str, float]) -> Cell:
     return Cell(problem, problem.expand(state.field), state.values)
 
 
-def _until_fold(continuation: Continuation, point: Point) -> Point:
-    """The point after the first fold, or the last one. The steps grow with the cell."""
-    for _ in range(_MOST_STEPS):
+def _growing_steps(continuation: Continuation, point: Point) -> Iterator[Point]:
+    """The points after this one, with steps that grow with the cell."""
+    while point.stop is None:
         continuation.max_step = _STEP * max(1.0, float(np.abs(point.state.field).max()))
-        point = next(continuation.follow(point))
-        if point.fold or point.stop:
+        yield (point := next(continuation.follow(point)))
+
+
+def _until_fold(continuation: Continuation, point: Point) -> Point:
+    """The point after the first fold, or the last one."""
+    for after in islice(_growing_steps(continuation, point), _MOST_STEPS):
+        if (point := after).fold:
             break
     return point
 

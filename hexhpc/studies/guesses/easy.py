@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.cell import Cell
 from hexhpc.runs.stopping import Patience
-from hexhpc.simulation.strip import Strip
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import round_number
 from hexhpc.studies.guesses.observation import (
@@ -38,17 +40,36 @@ def damping_scale(found: Bistability) -> float:
 
 
 def glance(
-    model: Model, values: Mapping[str, float], pattern: Pattern, patience: Patience, wait: float
-) -> tuple[Observation, Strip | None]:
-    """What a short simulation shows, and that simulation if it has laid its columns."""
+    model: Model,
+    values: Mapping[str, float],
+    pattern: Pattern,
+    patience: Patience,
+    wait: float,
+    count: int = _COLUMNS,
+    wake: float = 100.0,
+) -> tuple[Observation, Snapshot | None]:
+    """What a short simulation shows, and a view of it if it has laid `count` columns."""
     try:
-        strip = coarse_strip(seed_cell(model, values, pattern))
-        lay_columns(strip, _COLUMNS, patience, wait)
+        strip = coarse_strip(seed_cell(model, values, pattern), wake, filled=0.44 * wake)
+        lay_columns(strip, count, patience, wait)
     except NoGuessError as error:
         return error.observation, None
     except NoSolutionError as error:
         return Observation(Behaviour.NO_SEED, str(error)), None
-    return observed(strip), strip
+    seen, view = observed(strip), snapshot_of(strip, values)
+    if seen.behaviour is Behaviour.INVADES and not _has_cell(view):
+        words = f"the {pattern.name} that the front lays do not last"
+        return Observation(Behaviour.OTHER_PATTERN, words), view
+    return seen, view
+
+
+def _has_cell(view: Snapshot) -> bool:
+    """Whether the wake is near a stationary cell. If not, it changes later than a glance sees."""
+    guess = Cell(view.cell_problem, view.cell(view.cell_problem.basis), view.values)
+    try:
+        return guess.at_state(CellCurve(guess.problem).solve(guess.state)).holds_pattern
+    except NewtonError:
+        return False
 
 
 def easy_fronts(
@@ -83,7 +104,7 @@ def easy_fronts(
             middle = (low + high) / 2
             value = round_number(found.at(middle) * unit, 0.1 * (high - low) * abs(width) * unit)
             there = {**values, "ky": ky, name: value / unit}
-            seen, strip = glance(model, there, pattern, patience, wait)
-            if strip and seen.behaviour is Behaviour.INVADES:
-                yield snapshot_of(strip, there)
-            low, high = (low, middle) if seen.behaviour.is_stalled else (middle, high)
+            shown, view = glance(model, there, pattern, patience, wait)
+            if view and shown.behaviour is Behaviour.INVADES:
+                yield view
+            low, high = (low, middle) if shown.behaviour.is_stalled else (middle, high)

@@ -1,0 +1,71 @@
+"""A first look at a model: where its hexagons exist, and where their fronts invade."""
+
+import logging
+from collections.abc import Mapping
+
+from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Communicator
+from hexhpc.results.io.files import PathLike
+from hexhpc.results.kinds.survey import SurveyResult
+from hexhpc.runs import storage
+from hexhpc.studies.survey.report import surveyed
+
+log = logging.getLogger("hexhpc")
+
+
+@collective
+def survey(
+    *,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    picture: PathLike | None = None,
+    out: PathLike | None = None,
+    comm: Communicator | None = None,
+) -> SurveyResult:
+    """Find the onset, the hexagons and what their fronts do, along the control parameter.
+
+    Rank 0 does the work, which takes from some seconds to a minute or two.
+
+    Args:
+        mu, nu, beta, model, parameters: the equation, as for `front`. The control parameter may
+            have any value, however far from onset, and `mu` may be left out.
+        picture: a .png, .pdf, .svg, .eps or .jpg file for the survey on one page.
+        out: the HDF5 file to write.
+        comm: a communicator of mpi4py or PETSc; the world by default.
+
+    Returns:
+        The intervals of the control parameter, and commands to go on with.
+
+    Example:
+        >>> found = hexhpc.survey(nu=1.6)
+        >>> round(found.fold, 4), round(found.invading["10"]["to"], 2)
+        (0.3706, 0.27)
+    """
+    storage.check_output(comm, out)
+    if picture is not None:
+        on_root(comm, lambda: _check_picture(picture))
+    system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).at_onset()
+    facts, arrays = on_root(comm, lambda: surveyed(system, values))
+    for warning in facts["warnings"]:
+        log.warning("%s", warning)
+    result = storage.finished(comm, out, system, SurveyResult, facts, **arrays)
+    if picture is not None:
+        on_root(comm, lambda: _draw(result, picture))
+    return result
+
+
+def _check_picture(path: PathLike) -> None:
+    from hexhpc.plots.canvas import check_picture  # Matplotlib takes long to load
+
+    check_picture(path, animated=False)
+
+
+def _draw(result: SurveyResult, path: PathLike) -> None:
+    from hexhpc.plots.plot import plot
+
+    plot(result, path)

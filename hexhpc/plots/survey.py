@@ -1,0 +1,71 @@
+"""A survey on one page."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hexhpc.plots import canvas
+from hexhpc.results.result import Result
+
+_SHADES = {"invading": "#8fcf9f", "pinned": "#f2d479", "retreating": "#e5a3a3"}
+#: Characters of a command that fit across the page.
+_LINE = 112
+
+
+def hexagons_picture(axes: Any, result: Result) -> None:
+    """The size of the regular hexagons against the control parameter, solid where stable."""
+    control, size = result.hexagons.T
+    axes.plot(control, size, "--", color=canvas.COLOURS[0], label="hexagons")
+    if result.stable:
+        upper = slice(np.argmin(np.abs(control - result.fold)), None)
+        order = np.argsort(control[upper])
+        x = np.linspace(result.stable["from"], result.stable["to"], 200)
+        y = np.interp(x, control[upper][order], size[upper][order])
+        axes.plot(x, y, color=canvas.COLOURS[0], lw=2.5, label="stable hexagons")
+    axes.plot(result.onset, 0, "o", color="black", clip_on=False, label="onset")
+    axes.set(xlabel=canvas.symbol(result.control), ylabel="root mean square", ylim=(0, None))
+    axes.legend()
+
+
+def _front_picture(axes: Any, result: Result, index: int) -> None:
+    """What one front does, as shades, and the speeds of its simulations."""
+    ky = None
+    for behaviour, shade in _SHADES.items():
+        if interval := result.facts[behaviour][str(index)]:
+            axes.axvspan(interval["from"], interval["to"], color=shade, lw=0, label=behaviour)
+            ky = interval["ky"]
+    rows = [row for row in result.simulations if row["orientation"] == index]
+    for invades, style, label in (True, "ko", "hexagons"), (False, "kx", "something else"):
+        if points := [(row["value"], row["c"] or 0) for row in rows if row["invades"] == invades]:
+            axes.plot(*zip(*points, strict=True), style, ms=5, clip_on=False, label=label)
+    title = f"{canvas.orientation(index)} front" + (f", {canvas.caption({'ky': ky})}" if ky else "")
+    axes.set(xlabel=canvas.symbol(result.control), ylabel="$c$, roughly", ylim=(0, None))
+    axes.set_title(title, loc="left", fontsize="medium")
+    if ky or rows:
+        axes.legend(fontsize="small", loc="best")
+
+
+def draw_survey(result: Result) -> Figure:
+    picture = canvas.figure(8.3, 10.5)
+    *panels, notes = picture.subplots(4, 1, height_ratios=[3, 2, 2, 1.2])
+    hexagons_picture(panels[0], result)
+    for axes, index in zip(panels[1:], (10, 11), strict=True):
+        axes.sharex(panels[0])
+        _front_picture(axes, result, index)
+    marks = {"onset": result.onset, "fold": result.fold}
+    for axes in panels:
+        for value in marks.values():
+            if value is not None:
+                axes.axvline(value, color="0.4", lw=0.8, ls=":")
+    found = [f"{word} at {result.control} = {v:.7g}" for word, v in marks.items() if v is not None]
+    lines = [", ".join([*found, f"k = {result.k:.7g}"]), *result.warnings, "", *result.commands]
+    text = "\n".join(textwrap.fill(line, _LINE, subsequent_indent="    ") for line in lines)
+    notes.text(0, 1, text, va="top", family="monospace", fontsize=7.5, parse_math=False)
+    notes.set_axis_off()
+    name = result.model.replace("$", r"\$")
+    picture.suptitle(
+        textwrap.fill(f"{name}: {canvas.caption(result.parameters)}", 100), fontsize="medium"
+    )
+    return picture

@@ -1,0 +1,1 @@
+"""A first look at a model: its onset, its hexagons, and what their fronts do."""

@@ -1,0 +1,132 @@
+"""The whole survey of a model, in the user's units, with the commands that it suggests."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.models.equation import Model
+from hexhpc.patterns.hexagons import ELEVEN, TEN
+from hexhpc.studies.cells.curve import FINE, ROUGH, basis_for
+from hexhpc.studies.cells.existence import Bistability, bistability
+from hexhpc.studies.guesses.advice import command, front_command, round_number
+from hexhpc.studies.guesses.observation import Behaviour
+from hexhpc.studies.survey.cells import hexagon_branch
+from hexhpc.studies.survey.fronts import FrontSurvey
+
+log = logging.getLogger("hexhpc")
+
+_PATTERNS = {"10": TEN, "11": ELEVEN}
+_BEHAVIOURS = "invading", "pinned", "retreating"
+#: The ends of an interval are given to this fraction of the bistable range, a tenth of their error.
+_DIGITS = 1e-3
+#: A suggested front lies near this share of its interval, and a suggested branch ends at the next.
+_FRONT_AT, _BRANCH_TO = 0.45, 0.15
+
+
+def surveyed(model: Model, values: Mapping[str, float]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The facts and the arrays of a survey. `values` are those at onset."""
+    name, units = model.control, model.units
+    parameters = units.outward(dict(values))
+    facts: dict[str, Any] = {"control": name, "onset": parameters.pop(name)}
+    facts = {"parameters": parameters, **facts, "k": units.wavenumber, "fold": None, "stable": None}
+    facts |= {behaviour: dict.fromkeys(_PATTERNS) for behaviour in _BEHAVIOURS}
+    facts |= {"simulations": [], "commands": [], "error": {}, "warnings": []}
+    log.info("onset: %s, with k = %.7g", model.say(values, name), units.wavenumber)
+    reach = ROUGH * units.rough_detail / units.detail
+    found = bistability(model, values, TEN, basis_for(model, TEN, **TEN.critical, reach=reach))
+    if found is None:
+        facts["warnings"].append(
+            "the hexagons that branch off at onset were not found to turn back at a fold, so no "
+            "range is known in which they and the flat state are both stable"
+        )
+        return facts, {"hexagons": np.zeros((0, 2))}
+    facts |= _fold(found)
+    branch = hexagon_branch(found)
+    if branch.stable:
+        facts["stable"] = _interval(found, *branch.stable)
+    else:
+        facts["warnings"].append("the regular hexagons are unstable wherever they were examined")
+    for key, pattern in _PATTERNS.items():
+        ky = round_number(pattern.critical["ky"] * units.wavenumber, 1e-4 * units.wavenumber)
+        (survey := FrontSurvey(found, {**values, "ky": ky / units.wavenumber}, pattern)).run()
+        for behaviour in _BEHAVIOURS:
+            if ends := getattr(survey, behaviour):
+                facts[behaviour][key] = {"ky": ky, **_interval(found, *map(found.at, ends))}
+        facts["simulations"] += _rows(survey)
+        facts["commands"] += _commands(survey, with_branch=not facts["commands"])
+    k = {key: f"{value * units.wavenumber:.8g}" for key, value in TEN.critical.items()}
+    facts["commands"].append(command("cell", model, _rounded(found, found.midway.values), **k))
+    curve = branch.control * units.of(name), branch.amplitude * units.sizes[0]
+    return facts, {"hexagons": np.stack(curve, axis=1)}
+
+
+def _fold(found: Bistability) -> dict[str, Any]:
+    """Its error is its change between two bases."""
+    model = found.midway.problem.model
+    name, unit = model.control, model.units.of(model.control)
+    try:
+        coarse, fine = (found.fold.on(reach).values[name] * unit for reach in (ROUGH, FINE))
+    except NoSolutionError as error:
+        return {"fold": found.at(1) * unit, "warnings": [f"{error}, so it has no error bar"]}
+    log.info("fold: %s = %.7g", name, fine)
+    return {"fold": fine, "error": {"fold": abs(fine - coarse) + 1e-10 * unit}}
+
+
+def _interval(found: Bistability, a: float, b: float) -> dict[str, float]:
+    """In the user's units. Onset itself is kept as it is, so that no interval passes it."""
+    model = found.midway.problem.model
+    unit = model.units.of(model.control)
+    precision = _DIGITS * abs(found.at(1) - found.onset) * unit
+    ends = (
+        end * unit if end in (found.onset, found.at(1)) else round_number(end * unit, precision)
+        for end in (a, b)
+    )
+    return dict(zip(("from", "to"), sorted(map(float, ends)), strict=True))
+
+
+def _rounded(found: Bistability, values: Mapping[str, float]) -> dict[str, float]:
+    """With a control parameter that is easy to type."""
+    model = found.midway.problem.model
+    name, unit = model.control, model.units.of(model.control)
+    precision = 20 * _DIGITS * abs(found.at(1) - found.onset) * unit
+    return {**values, name: round_number(values[name] * unit, precision) / unit}
+
+
+def _rows(survey: FrontSurvey) -> list[dict[str, Any]]:
+    model = survey.found.midway.problem.model
+    return [
+        {
+            "orientation": survey.pattern.words["orientation"],
+            "value": float(f"{survey.found.at(look.fraction) * model.units.of(model.control):.6g}"),
+            "c": look.c and float(f"{look.c * model.units.of('c'):.3g}"),
+            "invades": look.invades,
+            "seen": look.seen.words,
+        }
+        for look in survey.looks
+    ]
+
+
+def _commands(survey: FrontSurvey, with_branch: bool) -> Iterator[str]:
+    """For a front that a simulation has shown, and for its branch."""
+    if survey.invading is None:
+        return
+    found, (low, high) = survey.found, survey.invading
+    model, pattern = found.midway.problem.model, survey.pattern
+    inside = [look for look in survey.looks if low <= look.fraction <= high]
+    plain = [look for look in inside if look.seen.behaviour is Behaviour.INVADES]
+    look = min(
+        plain or inside, key=lambda look: abs(look.fraction - low - _FRONT_AT * (high - low))
+    )
+    values = _rounded(found, survey.at(look.fraction))
+    if not plain:
+        columns = max(round(np.mean(look.seen.spacings or [2])), 2)
+        yield front_command(model, values, pattern, columns=columns, free=model.control)
+        return
+    yield front_command(model, values, pattern)
+    end = _rounded(found, survey.at(low + _BRANCH_TO * (high - low)))
+    if with_branch and end != values:
+        to = f"{end[model.control] * model.units.of(model.control):.10g}"
+        yield front_command(model, values, pattern, "branch", vary=model.control, to=to)
