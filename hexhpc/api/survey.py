@@ -29,7 +29,7 @@ def survey(
 ) -> SurveyResult:
     """Find the onset, the hexagons and what their fronts do, along the control parameter.
 
-    Rank 0 does the work, which takes from some seconds to a minute or two.
+    It takes from some seconds to a minute or two. Up to three ranks share the work.
 
     Args:
         mu, nu, beta, model, parameters: the equation, as for `front`. The control parameter may
@@ -50,7 +50,7 @@ def survey(
     if picture is not None:
         on_root(comm, lambda: _check_picture(picture))
     system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).at_onset()
-    facts, arrays = on_root(comm, lambda: surveyed(system, values))
+    facts, arrays = surveyed(comm, system, values)
     for warning in facts["warnings"]:
         log.warning("%s", warning)
     result = storage.finished(comm, out, system, SurveyResult, facts, **arrays)

@@ -22,6 +22,8 @@ from hexhpc.models.units import Units
 _CHANGES, _FACTORS = np.geomspace(1e-4, 1e3, 90), np.geomspace(0.9, 1e-4, 50)
 #: Bisections towards the value at which a flat state ceases to exist: onset often lies just before.
 _BISECTIONS = 40
+#: A root that is this small beside the values that were tried is zero, but for rounding.
+_ZERO = 1e-13
 #: In our units: the critical wave has to be the one that is neutral, to this rate.
 _NEUTRAL = 1e-6
 
@@ -68,4 +70,4 @@ def _roots(function: Callable[[float], float], tries: NDArray) -> Iterator[float
         if (at_a > 0) != (at_b > 0) and not np.isnan(at_a + at_b):
             with suppress(ValueError, RuntimeError):
                 root = scipy.optimize.brentq(function, a, b, xtol=1e-14 * abs(b - a))
-                yield 0.0 if abs(root) < 1e-12 * abs(b - a) + 1e-14 else root
+                yield 0.0 if abs(root) < _ZERO * np.abs(tries).max() else root

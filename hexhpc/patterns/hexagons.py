@@ -104,7 +104,7 @@ class Hexagons(Pattern):
         if max(across, along) < _STRIPE_RATIO * oblique:
             return "rectangles"
         if ((stretch - stretch.mean()) ** 3).mean() < 0:
-            return "inverse hexagons"
+            return "inverse hexagons (spots for gaps)"
         # Defects that are a few columns apart leave no orientation to tell.
         return str(self.primitive if with_defects else TEN if across > along else ELEVEN)
 

@@ -12,8 +12,8 @@ from hexhpc.simulation.etdrk4 import Etdrk4
 
 #: Up to this many points, a matrix product is faster than a fast transform.
 _POINTS_FOR_MATRIX = 64
-#: A longer time step is tried for so many steps, lengthened by the margin, and has to stay within
-#: this fraction of a run with shorter ones. An instability would by then have grown past that.
+#: A longer time step is tried for so many steps, lengthened by the margin, and has to match a run
+#: with shorter ones to this fraction of the change. An instability would grow past that.
 _TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.03
 
 
@@ -159,7 +159,8 @@ class Box:
     def trial_step(self, u: NDArray, dt: float, longest: float) -> float:
         """A longer step than the safe `dt`, for rough work, if trial runs from u show it to serve.
 
-        The bound of `time_step` is some five times too strict for a very stiff system.
+        The bound of `time_step` is some five times too strict for a very stiff system, and a
+        faint pattern changes so slowly that its steps can be long.
         """
 
         def run(v: NDArray, step: float, count: int) -> NDArray:
@@ -172,11 +173,11 @@ class Box:
         with np.errstate(all="ignore"):
             while _STEP_MARGIN * 2 * dt < longest:
                 # The trial has the margin, so that the step stays stable as the pattern changes.
-                v, longer = run(v, dt, 4), _STEP_MARGIN * 2 * dt
+                v, longer = run(v, dt, _TRIAL_STEPS), _STEP_MARGIN * 2 * dt
                 fine, coarse = run(v, longer / 3, 3 * _TRIAL_STEPS), run(v, longer, _TRIAL_STEPS)
-                if not np.abs(self.values(coarse - fine)).max() < _TRIAL_ERROR * np.abs(u).max():
+                if not np.linalg.norm(coarse - fine) < _TRIAL_ERROR * np.linalg.norm(fine - v):
                     break
-                dt *= 2
+                v, dt = fine, 2 * dt
         return dt
 
     def _gain(self, u: NDArray, dt: float) -> float:

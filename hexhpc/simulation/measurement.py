@@ -18,8 +18,11 @@ _LEAST_COLUMNS, _MOST_COLUMNS = 48, 200
 _COLUMNS_FOR_CYCLES = 8
 #: An interface nearer than this to the wall behind it has too few columns left to be a front.
 _SHORTEST_WAKE = 20
-#: An interface that has moved less than this, either way, has neither gained a column nor lost one.
-_PINNED_WITHIN = 2.0
+#: An interface that has moved less than this, either way, in the `PINNING_TIME` is at rest. One
+#: that wavers has neither gained a column nor lost one if it moves less than the second in three.
+_AT_REST, _WAVERING = 0.3, 3.0
+#: A run is no longer than this, in which the slowest front that counts lays 40 columns.
+_LONGEST_TIME = 40 * PINNING_TIME
 #: The share of the longest run after which a wake of another pattern is taken to be there to stay.
 _PATIENCE_WITH_OTHERS = 0.5
 #: Columns start out two high. Lower ones, at the wall, have faded where no interface has been.
@@ -47,6 +50,7 @@ def strip_ending(
     steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
     # What invades may have no columns, so the distance counts too; no column is 8 long.
     progress = max(len(columns), (strip.interface - 100) / 8) / _MOST_COLUMNS
+    progress = max(progress, strip.time / _LONGEST_TIME)
     if not steady and progress < _PATIENCE_WITH_OTHERS:
         return None
     if other := _other_pattern(strip):
@@ -64,8 +68,11 @@ def strip_ending(
 
 def _is_pinned(strip: Strip, track: list[list[float]]) -> bool:
     """Whether the interface is where it was long ago. `track` has times and positions."""
-    before = bisect(track, [strip.time - PINNING_TIME])
-    return before > 0 and abs(strip.interface - track[before - 1][1]) < _PINNED_WITHIN
+    for wait, distance in (PINNING_TIME, _AT_REST), (3 * PINNING_TIME, _WAVERING):
+        before = bisect(track, [strip.time - wait])
+        if before > 0 and abs(strip.interface - track[before - 1][1]) < distance:
+            return True
+    return False
 
 
 def has_collapsed(strip: Strip) -> bool:

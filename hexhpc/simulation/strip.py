@@ -32,6 +32,8 @@ _COLUMN_HEIGHTS, _LEVEL, _MOST_GAIN = (1.45, 3.2), 0.1, 4.0
 _SEED_COLUMNS = 4
 #: A signal above this has blown up, though it may still be finite.
 _BLOWN_UP = 100.0
+#: If a step so many times halved still blows up, the equation does.
+_MOST_HALVINGS = 3
 #: What a checkpoint keeps of each column.
 _COLUMN_FIELDS = ("x", "time", "side")
 
@@ -96,7 +98,7 @@ class Strip:
     @property
     def overtaken_by(self) -> str | None:
         """Words for any other pattern that stands well ahead of the leading column."""
-        field, x = self._detected(), self.origin + self.box.x.points
+        field, x = self.detected(), self.origin + self.box.x.points
         strong = x[np.abs(field).max(axis=0) > 0.5]
         if strong.max(initial=-np.inf) < self.interface + _WAKE_LAG:
             return None
@@ -111,7 +113,7 @@ class Strip:
 
     def seen(self, length: float = np.inf) -> str:
         """What this length of the wake holds: the pattern only if all of it does."""
-        field, x = self._detected(), self.box.x.points
+        field, x = self.detected(), self.box.x.points
         span = self.interface - self.origin
         end = max(span - _WAKE_LAG, _STRETCH / 2)
         starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1]
@@ -121,7 +123,7 @@ class Strip:
         ]
         return next((name for name in names if name != str(self.pattern)), str(self.pattern))
 
-    def _detected(self) -> NDArray:
+    def detected(self) -> NDArray:
         """`detector` · u over a whole period in y."""
         field = np.tensordot(self.detector, self.box.values(self.v), 1)
         return np.vstack([field, field[::-1]]) if self.box.y.even else field
@@ -150,6 +152,18 @@ class Strip:
                     self._move_box()
             if self.finite:
                 self._adjust_gain()
+
+    def advance_safely(self, duration: float) -> None:
+        """`advance`, with a shorter time step from here on if the pattern has outgrown its own."""
+        for _ in range(_MOST_HALVINGS):
+            before = {name: np.copy(part) for name, part in self.checkpoint().items()}
+            self.advance(duration)
+            if self.finite:
+                return
+            self.restore(before)
+            self.dt /= 2
+            del self._step
+        self.advance(duration)
 
     def _adjust_gain(self) -> None:
         """Keep the columns well above the threshold, or some would be missed.
@@ -202,7 +216,8 @@ class Strip:
         self.v = box.x.forward(box.x.translated(self.v, wall - self.origin), -1)
         arrival = [self.lines.arrivals(line, index + shift) for line in range(len(self._rows))]
         self.origin, self.lines = wall, Lines(self._signal())
-        self.lines.arrival = np.array(arrival)
+        # Points at the rim of a spot have been given a neighbour's time, and are yet to arrive.
+        self.lines.arrival = np.where(self.lines.signal > 1, arrival, np.nan)
 
     def checkpoint(self) -> dict[str, NDArray]:
         return {

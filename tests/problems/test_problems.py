@@ -13,11 +13,13 @@ from hexhpc.problems.fronts.end_states import Flat, Periodic
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
+from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.simulated import snapshots
+from hexhpc.studies.guesses.observation import snapshots
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
 SPEC = FrontSpec(SWIFT_HOHENBERG, Periodic(TEN))
@@ -25,7 +27,8 @@ SPEC = FrontSpec(SWIFT_HOHENBERG, Periodic(TEN))
 
 @pytest.fixture(scope="module")
 def guess():
-    snapshot = next(snapshots(SWIFT_HOHENBERG, VALUES, TEN))
+    strip = coarse_strip(seed_cell(SWIFT_HOHENBERG, VALUES, TEN))
+    snapshot = next(snapshots(strip, VALUES, Patience()))
     return snapshot.travelling_guess(world(), SPEC, Grid(70, 8, 10, -25, 15, 4))
 
 

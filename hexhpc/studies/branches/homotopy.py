@@ -106,7 +106,9 @@ def followed(
             last = point.state.values
             heartbeat.beat("following the front: %s", where(last))
             if point.fold:
-                return End(f"turns back at a fold, at {where(point.fold.state.values)}")
+                return End(
+                    f"turns back at {where(point.fold.state.values)}, so this is past the fold"
+                )
             if point.stop and point.stop.code == "slow":
                 return End(f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}")
             if point.stop:

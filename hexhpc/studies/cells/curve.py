@@ -1,6 +1,6 @@
 """Solving for cells, and following them in their parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
@@ -29,6 +29,12 @@ def basis_for(model: Model, pattern: Pattern, kx: float, ky: float, reach: float
         return 2 * max(4, int(np.ceil(reach * model.units.detail / k)))
 
     return pattern.basis(pattern.exact_sizes.get("ny") or points(ky), points(kx))
+
+
+def rough_basis(model: Model, pattern: Pattern, values: Mapping[str, float]) -> Basis:
+    """For following a cell with these wavenumbers, before it is solved for with more modes."""
+    reach = ROUGH * model.units.rough_detail / model.units.detail
+    return basis_for(model, pattern, values["kx"], values["ky"], reach)
 
 
 @dataclass(frozen=True)

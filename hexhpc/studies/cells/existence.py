@@ -24,7 +24,7 @@ from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, State, constrained
-from hexhpc.studies.cells.curve import REACHED, ROUGH, CellCurve, basis_for
+from hexhpc.studies.cells.curve import REACHED, CellCurve, basis_for, rough_basis
 from hexhpc.studies.cells.relaxation import Seed, centred, upper_cell
 from hexhpc.studies.guesses.flat_state import at_onset
 
@@ -93,6 +93,13 @@ class Bistability:
         """The control parameter, that far from onset to the fold."""
         end = self.fold.cell.values[self.midway.problem.model.control]
         return self.onset + fraction * (end - self.onset)
+
+    def cell(self, values: Mapping[str, float]) -> Cell:
+        """The cell at another control parameter and other wavenumbers, or `NoSolutionError`."""
+        problem = self.midway.problem
+        if stretched := _stretched(self.midway, values):
+            return _at_control(stretched, values)
+        return cell_at(problem.model, values, problem.pattern, problem.basis)
 
 
 def bistability(
@@ -181,7 +188,12 @@ def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: 
 
 def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
     """The same by continuation: first in the wavenumbers, then in the control parameter."""
-    cell = _at_some_damping(model, values, pattern, basis)
+    return _at_control(_at_some_damping(model, values, pattern, basis), values)
+
+
+def _at_control(cell: Cell, values: Mapping[str, float]) -> Cell:
+    """The cell followed to the value that the control parameter has in `values`."""
+    model, pattern = cell.problem.model, cell.problem.pattern
     if model.definition.control is None or cell.values[model.control] == values[model.control]:
         return cell
     name, where = model.control, model.say(values, *_free_wavenumbers(pattern), style=".4g")
@@ -196,8 +208,8 @@ def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, bas
                 "=", "≤" if heading[name] > 0 else "≥"
             )
             raise NoSolutionError(
-                f"there are no {pattern.name} here: with {where}, {pattern} exist only for "
-                f"{limit}, where they have a fold"
+                f"there are no {pattern} here: with {where} they have a fold, and no "
+                f"{pattern.name} exist unless {limit}"
             )
         if last.stop and (found := cell.at_state(last.state)).holds_pattern:
             return found
@@ -215,17 +227,18 @@ def _at_some_damping(
     model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
 ) -> Cell:
     """The cell with these wavenumbers, at the given control parameter or at an easier one."""
+    found = bistability(model, values, pattern, basis)
+    if found and (cell := _stretched(found.midway, values)):
+        return cell
     regular = upper_cell(model, {**values, **pattern.critical}, pattern, basis, either_sign=False)
     if regular and (cell := _stretched(regular, values)):
         return cell
-    if found := bistability(model, values, pattern, basis):
-        regular, name = found.midway, model.control
-        if cell := _stretched(regular, values):
-            return cell
-        # With less damping a pattern bears more distortion.
-        if cell := upper_cell(model, {**values, name: found.onset}, pattern, basis, False):
-            return cell
-    if regular is None:
+    # With less damping a pattern bears more distortion.
+    if found and (
+        cell := upper_cell(model, {**values, model.control: found.onset}, pattern, basis, False)
+    ):
+        return cell
+    if not (found or regular):
         raise NoSolutionError(
             f"no {pattern} were found: none relax from a seed, and none that branch off the flat "
             "state at onset coexist with it"
@@ -296,8 +309,7 @@ def fold_of(model: Model, values: Mapping[str, float], pattern: Pattern) -> Fold
     It is the cell at the given control parameter if that is stable, and otherwise the one that
     branches off at onset. So the parameter may lie on either side of the fold, or of onset.
     """
-    reach = ROUGH * model.units.rough_detail / model.units.detail
-    basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
+    basis = rough_basis(model, pattern, values)
     cell = upper_cell(model, values, pattern, basis, either_sign=False)
     if cell is None:
         cell = upper_cell(model, values, pattern, basis)

@@ -82,7 +82,7 @@ def upper_cell(
     problem, other = CellProblem(model, pattern, basis), None
     seed = Seed(problem, values)
     with Newton("cell_") as newton, np.errstate(all="ignore"):
-        for size in _SEED_SIZES:
+        for size in _SEED_SIZES[either_sign | (_SEED_SIZES > 0)]:
             if not np.isfinite(v := seed.relaxed(size)).all():
                 continue
             try:

@@ -211,7 +211,7 @@ class Search:
             parts[0] += ", though one may well exist"
         if self._facts:
             parts.append(f"Established: {'; '.join(self._facts)}")
-        if self._failures:
+        if self._failures and not self._branch_ends:
             parts.append(f"Inconclusive: {'; '.join(self._failures)}")
         advice = [f"`{command}`" for command in self._commands(seen)]
         if seen.behaviour is Behaviour.INVADES and self.solver.fixed:

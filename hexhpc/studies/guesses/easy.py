@@ -1,14 +1,17 @@
 """Parameters near the user's at which a simulation shows the front without any doubt."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
 from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.strip import Strip
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.studies.cells.curve import CellCurve
+from hexhpc.studies.cells.curve import CellCurve, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import round_number
 from hexhpc.studies.guesses.observation import (
@@ -19,7 +22,7 @@ from hexhpc.studies.guesses.observation import (
     observed,
     snapshot_of,
 )
-from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_cell
+from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_from
 from hexhpc.studies.guesses.snapshot import Snapshot
 
 #: Columns without a defect that make a front easy.
@@ -40,17 +43,15 @@ def damping_scale(found: Bistability) -> float:
 
 
 def glance(
-    model: Model,
+    seeded: Callable[[], Strip],
     values: Mapping[str, float],
-    pattern: Pattern,
+    count: int,
     patience: Patience,
     wait: float,
-    count: int = _COLUMNS,
-    wake: float = 100.0,
 ) -> tuple[Observation, Snapshot | None]:
     """What a short simulation shows, and a view of it if it has laid `count` columns."""
     try:
-        strip = coarse_strip(seed_cell(model, values, pattern), wake, filled=0.44 * wake)
+        strip = seeded()
         lay_columns(strip, count, patience, wait)
     except NoGuessError as error:
         return error.observation, None
@@ -58,14 +59,20 @@ def glance(
         return Observation(Behaviour.NO_SEED, str(error)), None
     seen, view = observed(strip), snapshot_of(strip, values)
     if seen.behaviour is Behaviour.INVADES and not _has_cell(view):
-        words = f"the {pattern.name} that the front lays do not last"
+        words = f"the {strip.pattern.name} that the front lays do not last"
         return Observation(Behaviour.OTHER_PATTERN, words), view
     return seen, view
 
 
+def _seeded(found: Bistability, values: Mapping[str, float]) -> Strip:
+    return coarse_strip(seed_from(found, values))
+
+
 def _has_cell(view: Snapshot) -> bool:
     """Whether the wake is near a stationary cell. If not, it changes later than a glance sees."""
-    guess = Cell(view.cell_problem, view.cell(view.cell_problem.basis), view.values)
+    problem, values = view.cell_problem, view.values
+    basis = rough_basis(problem.model, problem.pattern, values)
+    guess = Cell(replace(problem, basis=basis), view.cell(basis), values)
     try:
         return guess.at_state(CellCurve(guess.problem).solve(guess.state)).holds_pattern
     except NewtonError:
@@ -104,7 +111,7 @@ def easy_fronts(
             middle = (low + high) / 2
             value = round_number(found.at(middle) * unit, 0.1 * (high - low) * abs(width) * unit)
             there = {**values, "ky": ky, name: value / unit}
-            shown, view = glance(model, there, pattern, patience, wait)
+            shown, view = glance(partial(_seeded, found, there), there, _COLUMNS, patience, wait)
             if view and shown.behaviour is Behaviour.INVADES:
                 yield view
             low, high = (low, middle) if shown.behaviour.is_stalled else (middle, high)

@@ -25,9 +25,11 @@ TRANSIENT_COLUMNS = 8
 #: Successive columns whose distances differ by this fraction are still in that transient.
 #: Below the speed, a guess needs the times of the jumps to be as exact.
 _TRANSIENT_CHANGE, _SLOW_SPEED = 0.025, 0.06
-#: An interface that gains less than this has not moved; one that loses more has retreated by
-#: several columns; and one that gains this much without a column is laying something else.
-_LEAST_ADVANCE, _RETREAT, _ADVANCE_WITHOUT_COLUMNS = 1.5, 16, 80
+#: An interface has advanced if it gains the first length at once, or the second in any time.
+_LEAST_JUMP, _LEAST_CREEP = 1.5, 6.0
+#: One that loses this much has retreated by several columns, and one that gains so much without a
+#: column is laying something else.
+_RETREAT, _ADVANCE_WITHOUT_COLUMNS = 16, 50
 #: A front that has lost this much in the second half of a wait, nearly a column, retreats slowly.
 _SLOW_RETREAT = 3.0
 #: A very stiff system is not waited for longer than so many time steps.
@@ -98,19 +100,22 @@ def lay_columns(
     A front that does not advance for the time `wait` counts as pinned.
     """
     units, wait = strip.box.equation.model.units, min(wait, _MOST_STEPS_OF_WAITING * strip.dt)
-    furthest, since, midway = strip.interface, strip.time, strip.interface
+    furthest = midway = last = strip.interface
+    since = strip.time
     recorded, recorded_at = len(strip.columns), furthest
     while len(strip.columns) < count:
         stop_if_interrupted()
-        strip.advance(_TIME_BETWEEN_LOOKS)
+        strip.advance_safely(max(_TIME_BETWEEN_LOOKS, 6 * strip.dt))
         if not strip.finite:
             raise _ended(Behaviour.UNDECIDED, "the field blows up: the pattern may not saturate")
         here, time = strip.interface, strip.time
         heartbeat.beat(
             "simulating: t = %.4g, %d columns laid", time * units.of("time"), len(strip.columns)
         )
-        if here > furthest + _LEAST_ADVANCE:
+        # A new column is a jump. A pattern that only stretches creeps, ever more slowly.
+        if here > furthest + (_LEAST_JUMP if here > last + _LEAST_JUMP else _LEAST_CREEP):
             furthest, since = here, time
+        last = here
         if time < since + wait / 2:
             midway = here
         if len(strip.columns) != recorded:
@@ -152,12 +157,14 @@ def observed(strip: Strip) -> Observation:
     even = columns.are_even(len(columns) // 2)
     spacings = tuple(np.diff(columns.defects[columns.defects > 3]).tolist()[-8:])
     # Defects may spread into stripes, but only after they have been laid among spots.
-    among_spots = seen == str(strip.pattern) or strip.pattern.solid_columns
+    among_spots = seen == str(strip.pattern) or (strip.pattern.solid_columns and len(spacings) > 1)
     if strip.lays_defects and even and max(spacings, default=2) > 1 and among_spots:
         laid = defects_in_words(spacings) if spacings else f"a defect in {len(columns)} columns"
         return Observation(Behaviour.LAYS_DEFECTS, f"the front lays {laid}", spacings)
     if seen != str(strip.pattern):
-        words = f"the front leaves {seen} behind it, not {strip.pattern}"
+        words = (
+            f"the {strip.pattern} give way to another pattern: the front leaves {seen} behind it"
+        )
         return Observation(Behaviour.OTHER_PATTERN, words)
     if strip.lays_defects or not even:
         return Observation(Behaviour.OTHER_PATTERN, "the rows of spots do not advance together")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from scipy import fft
 
+from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
@@ -11,7 +12,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
-from hexhpc.studies.cells.existence import cell_at
+from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.fronts.grids import tail_length
 
@@ -32,10 +33,20 @@ def first_basis(model: Model, pattern: Pattern) -> Basis:
 def seed_cell(model: Model, values: Mapping[str, float], pattern: Pattern) -> Cell:
     """The pattern at this k_y and some likely k_x, or `NoSolutionError`."""
     kx, basis = pattern.likely_kx(model.at(values), values["ky"]), first_basis(model, pattern)
-    for factor in 1.0, 0.95, 1.05:
-        if cell := upper_cell(model, {**values, "kx": kx * factor}, pattern, basis, False):
-            return cell
-    return cell_at(model, {**values, "kx": kx}, pattern, basis)
+    try:
+        return cell_at(model, {**values, "kx": kx}, pattern, basis)
+    except NoSolutionError:
+        for factor in 0.95, 1.05:
+            if cell := upper_cell(model, {**values, "kx": kx * factor}, pattern, basis, False):
+                return cell
+        raise
+
+
+def seed_from(found: Bistability, values: Mapping[str, float]) -> Cell:
+    """The same from the pattern's branch, which is quicker where that is known."""
+    problem = found.midway.problem
+    kx = problem.pattern.likely_kx(problem.model.at(values), values["ky"])
+    return found.cell({**values, "kx": kx})
 
 
 def seeded_strip(
@@ -79,11 +90,15 @@ def coarse_strip(
         _LEAST_POINTS_IN_Y, round(3 / dx / cell.values["ky"])
     )
     x, y = Axis(size, size * dx), Axis(ny // 2, pattern.width(cell.values["ky"]))
-    if len(cell.coefficients) > 1:
-        dt = min(dt, _STEP_OF_SYSTEM)
+    longest, dt = dt, min(dt, _STEP_OF_SYSTEM) if len(cell.coefficients) > 1 else dt
     strip = seeded_strip(cell, x, y, filled, ahead, dt)
     if fineness > 1:
         strip.dt /= 2 * fineness
-    elif len(cell.coefficients) > 1:
-        strip.dt = strip.box.trial_step(strip.box.values(strip.v), strip.dt, 2 * dt)
+    elif len(cell.coefficients) > 1 or _is_faint(strip, dt):
+        strip.dt = strip.box.trial_step(strip.box.values(strip.v), strip.dt, 5 * longest)
     return strip
+
+
+def _is_faint(strip: Strip, dt: float) -> bool:
+    """Whether stability would allow a far longer step than this."""
+    return strip.box.time_step(strip.box.values(strip.v), 4 * dt) == 4 * dt

@@ -6,8 +6,9 @@ simulations show whether what invades is the pattern.
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -15,31 +16,53 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.patterns.pattern import Pattern
 from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.measurement import has_collapsed
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.cells.existence import Bistability
+from hexhpc.studies.fronts.grids import tail_length
 from hexhpc.studies.guesses.easy import damping_scale, glance
 from hexhpc.studies.guesses.observation import Behaviour, Observation
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_from
 
 log = logging.getLogger("hexhpc")
 
 #: The drift is measured over the second half of this time, for Swift-Hohenberg at ν = 1.6. Other
 #: models take it longer or shorter by the scale of their speeds, up to the second figure.
 _DURATION, _LONGEST_DURATION = 240.0, 2400.0
-#: An interface that drifts less than this in that half is pinned.
-_LEAST_DRIFT = 0.5
-#: One that has gained or lost this much, a column or two, need not be watched for longer.
-_CLEAR_DRIFT = 10.0
-#: The edges of pinning are bracketed to these fractions, and those of the pattern to the last.
-_INVASION_EDGE, _RETREAT_EDGE, _PATTERN_EDGE = 0.012, 0.035, 0.04
+#: An interface that gains or loses fewer columns than this in that half is pinned. One that drifts
+#: less than the second figure in the quarter before need not be watched any longer.
+_LEAST_DRIFT, _AT_REST = 0.15, 0.01
+#: Nor need one that has gained or lost this share of the seed's columns.
+_CLEAR_DRIFT = 0.3
+#: A column counts in full from this height on, over that of the column nearest to the wall.
+_FULL_HEIGHT = 0.85
+#: The edges of pinning are bracketed to these shares of their fractions, at first roughly.
+_ROUGH_EDGE, _INVASION_EDGE, _RETREAT_EDGE = 0.26, 0.02, 0.04
+#: A front that is pinned this near to onset is taken never to invade.
+_NEAREST = 0.01
+#: Seconds of processor time for narrowing those brackets, and for a look.
+_SECONDS = 12.0
 #: The shares of the way to pinning at which the wake is looked at.
 _LOOKS = 0.02, 0.15, 0.35, 0.6, 0.85
-#: The lengths of wake and of seed: just enough for an interface to be on its own.
-_WAKE, _SEED = 60.0, 32.0
-_COLUMNS = 8
-#: Hexagons may exist a little beyond the fold of the regular ones.
+#: If one drift takes this many points times steps, there are fewer and shorter looks, and all
+#: simulations are coarser.
+_COSTLY, _FEW_LOOKS, _COSTLY_FINENESS = 1.5e7, (0.1, 0.6), 0.72
+#: Bisections between a look that shows the pattern and one that does not.
+_PATTERN_BISECTIONS = 3
+#: The seed is this long, or as many tail lengths, and the wake twice that: just enough for an
+#: interface to be on its own.
+_SEED, _SEED_TAILS = 32.0, 10.0
+#: Columns in a look, and in one that is near where the pattern fails, which it may do late.
+_COLUMNS, _COLUMNS_NEAR_FAILURE = 8, 14
+#: A look judges a wake of this length at least.
+_LOOK_WAKE = 80.0
+_DRIFTS = {
+    Behaviour.INVADES: "the interface advances",
+    Behaviour.PINNED: "the interface is pinned",
+    Behaviour.RETREATS: "the interface retreats",
+}
+#: The fold of the regular pattern.
 _FURTHEST = 1.0
 
 
@@ -53,88 +76,121 @@ class Look:
 
     @property
     def invades(self) -> bool:
-        return self.seen.behaviour in (Behaviour.INVADES, Behaviour.LAYS_DEFECTS)
+        """Whether the wake is the pattern, with no defects or with regular ones."""
+        regular = len(self.seen.spacings) > 1 and min(self.seen.spacings) > 1
+        defects = self.seen.behaviour is Behaviour.LAYS_DEFECTS and regular
+        return defects or self.seen.behaviour is Behaviour.INVADES
 
 
 @dataclass
 class FrontSurvey:
-    """The front of `pattern`, where `values` has its k_y. Call `run`, on one rank."""
+    """The front of the pattern that was `found`, at the k_y in `values`. `run` takes one rank."""
 
     found: Bistability
     values: Mapping[str, float]
-    pattern: Pattern
     #: The fractions between which it does each, if it does.
     invading: tuple[float, float] | None = None
     pinned: tuple[float, float] | None = None
     retreating: tuple[float, float] | None = None
     looks: list[Look] = field(default_factory=list)
-    _drifts: dict[float, int] = field(default_factory=dict)
+    #: The widest bracket on the edge of invasion that the time has allowed.
+    uncertainty: float = 0.0
+    _drifts: dict[float, Behaviour] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._model = self.found.midway.problem.model
+        self._model, fold = self.found.midway.problem.model, self.found.fold.cell
+        self.pattern = fold.problem.pattern
         self._duration = min(_DURATION / damping_scale(self.found), _LONGEST_DURATION)
+        self._seed = max(_SEED, _SEED_TAILS * tail_length(self._model, fold.values, 0.0))
+        strip = coarse_strip(self.found.midway, 2 * self._seed, filled=self._seed)
+        self._costly = strip.v.size * self._duration / strip.dt > _COSTLY
+        self._fineness = _COSTLY_FINENESS if self._costly else 1.0
 
     def at(self, fraction: float) -> dict[str, float]:
         return {**self.values, self._model.control: self.found.at(fraction)}
 
     def run(self) -> None:
-        advances, stalls = self._edge(lambda drift: drift > 0, _INVASION_EDGE)
-        stays, retreats = self._edge(lambda drift: drift >= 0, _RETREAT_EDGE)
+        advances, _ = self._edge({Behaviour.INVADES}, _ROUGH_EDGE, Patience())
+        if advances:
+            self._look_along(advances)
+        patience = Patience(_SECONDS)
+        advances, stalls = self._edge({Behaviour.INVADES}, _INVASION_EDGE, patience)
+        stays, retreats = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, patience)
+        self.uncertainty = stalls - advances
         edge, other = (advances + stalls) / 2 if advances else 0.0, (stays + retreats) / 2
         if stays >= stalls:
             self.pinned = edge, other
-        if retreats < _FURTHEST:
+        if self._drifts.get(retreats) is Behaviour.RETREATS:
             self.retreating = other if self.pinned else edge, _FURTHEST
-        if advances:
-            self.looks = [self._look(share * edge) for share in _LOOKS]
-            self.invading = self._longest_invasion(edge)
-            self.looks.sort(key=lambda look: look.fraction)
+        self.invading = self._longest_invasion(
+            edge if self.uncertainty < 2 * _INVASION_EDGE * stalls else advances
+        )
+        self.looks.sort(key=lambda look: look.fraction)
 
-    def _edge(self, holds: Callable[[int], bool], width: float) -> tuple[float, float]:
-        """The bracket in which something that holds of the drift at onset stops holding."""
+    def _look_along(self, edge: float) -> None:
+        """Slow fronts are costly, so no more are looked at once the pattern has failed twice."""
+        for share in _FEW_LOOKS if self._costly else _LOOKS:
+            self.looks.append(self._look(share * edge, _COLUMNS // 2 if self._costly else _COLUMNS))
+            if [look.invades for look in self.looks[-3:]] == [True, False, False]:
+                break
+
+    def _edge(
+        self, inside: set[Behaviour], width: float, patience: Patience
+    ) -> tuple[float, float]:
+        """The bracket in which the drift stops being one of those `inside`."""
         while True:
-            high = min(
-                (f for f, drift in self._drifts.items() if not holds(drift)), default=_FURTHEST
-            )
+            outside = (f for f, drift in self._drifts.items() if drift not in inside)
+            high = min(outside, default=_FURTHEST)
             low = max((f for f in self._drifts if f < high), default=0.0)
-            if high - low < width:
+            if high - low < width * high or high < _NEAREST or not patience.left:
                 return low, high
             # Most edges lie well past the middle, and a fast front is the quickest to judge.
             middle = low + (high - low) * (0.5 if len(self._drifts) > 1 else 0.6)
             self._drifts[middle] = drift = self._drift(middle)
-            self._tell(middle, ("retreats", "is pinned", "advances")[drift + 1])
+            self._tell(middle, _DRIFTS.get(drift, "no front forms"))
 
-    def _drift(self, fraction: float) -> int:
-        """1 if the interface advances, 0 if it is pinned, and −1 if it retreats or cannot form."""
+    def _strip(self, fraction: float, wake: float) -> Strip:
+        cell = seed_from(self.found, self.at(fraction))
+        return coarse_strip(cell, wake, filled=self._seed, fineness=self._fineness)
+
+    def _drift(self, fraction: float) -> Behaviour:
+        """How the interface moves, whatever it leaves behind."""
         try:
-            cell = seed_cell(self._model, self.at(fraction), self.pattern)
+            strip = self._strip(fraction, 2 * self._seed)
         except NoSolutionError:
-            return -1
-        strip = coarse_strip(cell, _WAKE, filled=_SEED)
-        start, extents = strip.interface, []
-        while strip.time < self._duration:
-            stop_if_interrupted()
-            heartbeat.beat("simulating %s", self.pattern)
-            strip.advance(self._duration / 40)
-            if not strip.finite or strip.interface < start - _CLEAR_DRIFT:
-                return int(strip.finite and bool(strip.overtaken_by)) or -1
-            if strip.interface > start + _CLEAR_DRIFT:
-                return 1
-            extents.append(_extent(strip))
-        drift = extents[-1] - extents[len(extents) // 2]
-        return int(np.sign(drift)) * bool(abs(drift) > _LEAST_DRIFT)
+            return Behaviour.NO_SEED
+        counts = [_columns_present(strip)]
+        for quarter in range(1, 5):
+            while strip.time < self._duration * quarter / 4:
+                stop_if_interrupted()
+                heartbeat.beat("simulating %s", self.pattern)
+                strip.advance_safely(self._duration / 40)
+                if not strip.finite:
+                    return Behaviour.UNDECIDED
+                if strip.overtaken_by or has_collapsed(strip):
+                    return Behaviour.OTHER_PATTERN
+                change = _columns_present(strip) / counts[0] - 1
+                if abs(change) > _CLEAR_DRIFT or strip.origin:
+                    return Behaviour.INVADES if change > 0 or strip.origin else Behaviour.RETREATS
+            counts.append(_columns_present(strip))
+            if quarter == 2 and abs(counts[2] - counts[1]) < _AT_REST:
+                return Behaviour.PINNED
+        drift = counts[4] - counts[2]
+        if abs(drift) < _LEAST_DRIFT:
+            return Behaviour.PINNED
+        return Behaviour.INVADES if drift > 0 else Behaviour.RETREATS
 
-    def _look(self, fraction: float) -> Look:
-        values, wait = self.at(fraction), 2 * self._duration
-        seen, view = glance(
-            self._model, values, self.pattern, Patience(), wait, _COLUMNS, _WAKE + 20
-        )
+    def _look(self, fraction: float, count: int) -> Look:
+        strip = partial(self._strip, fraction, max(_LOOK_WAKE, 2 * self._seed))
+        patience = Patience(_SECONDS * max(count / _COLUMNS, 1))
+        seen, view = glance(strip, self.at(fraction), count, patience, self._duration)
         self._tell(fraction, seen.words)
         return Look(fraction, seen, view.values["c"] if view else None)
 
     def _longest_invasion(self, edge: float) -> tuple[float, float] | None:
         """The longest run of looks that show the pattern, with its ends bracketed."""
-        looks = list(self.looks)
+        # A look that ran out of time says nothing.
+        looks = [look for look in self.looks if look.seen.behaviour is not Behaviour.UNDECIDED]
         runs = [list(run) for good, run in groupby(looks, lambda look: look.invades) if good]
         if not runs:
             return None
@@ -144,8 +200,9 @@ class FrontSurvey:
         return low, edge if last == len(looks) - 1 else self._last_good(run[-1], looks[last + 1])
 
     def _last_good(self, good: Look, bad: Look) -> float:
-        while abs(good.fraction - bad.fraction) > _PATTERN_EDGE:
-            self.looks.append(look := self._look((good.fraction + bad.fraction) / 2))
+        for _ in range(_PATTERN_BISECTIONS):
+            middle = (good.fraction + bad.fraction) / 2
+            self.looks.append(look := self._look(middle, _COLUMNS_NEAR_FAILURE))
             good, bad = (look, bad) if look.invades else (good, look)
         return good.fraction
 
@@ -155,14 +212,15 @@ class FrontSurvey:
         heartbeat.restart()
 
 
-def _extent(strip: Strip) -> float:
-    """The length that the pattern would fill at full size. Unlike `interface`, it has no jumps."""
-    axis, columns = strip.box.x, strip.wake(strip.origin + 2, strip.origin + _SEED / 2)
-    if not len(columns):
-        return strip.origin
-    sums = np.cumsum(np.square(strip.box.values(strip.v)).sum(axis=(0, 1)))
-    # From the wall to a column there is a whole number of half periods.
-    length = columns.x[-1] - strip.origin
-    return strip.origin + length * float(
-        sums[-1] / np.interp(length, axis.points + axis.step / 2, sums)
-    )
+def _columns_present(strip: Strip) -> float:
+    """Their number, with those of the interface counted by the square of their height.
+
+    So a wide interface drifts smoothly, and a pattern that only stretches does not drift at all.
+    """
+    signal = strip.detected().max(axis=0)
+    left, middle, right = signal[:-2], signal[1:-1], signal[2:]
+    top = (middle > left) & (middle >= right) & (middle > 0)
+    # The parabola through each peak gives its height between the points.
+    heights = middle[top] + (right - left)[top] ** 2 / (8 * (2 * middle - left - right)[top])
+    full = _FULL_HEIGHT * heights[:3].max(initial=1.0)
+    return float(np.square(np.minimum(heights / full, 1)).sum())

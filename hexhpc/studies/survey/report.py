@@ -1,66 +1,102 @@
 """The whole survey of a model, in the user's units, with the commands that it suggests."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.hexagons import ELEVEN, TEN
-from hexhpc.studies.cells.curve import FINE, ROUGH, basis_for
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.studies.cells.curve import FINE, ROUGH, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import command, front_command, round_number
 from hexhpc.studies.guesses.observation import Behaviour
+from hexhpc.studies.stability.zone import shared
 from hexhpc.studies.survey.cells import hexagon_branch
 from hexhpc.studies.survey.fronts import FrontSurvey
 
 log = logging.getLogger("hexhpc")
 
-_PATTERNS = {"10": TEN, "11": ELEVEN}
 _BEHAVIOURS = "invading", "pinned", "retreating"
 #: The ends of an interval are given to this fraction of the bistable range, a tenth of their error.
 _DIGITS = 1e-3
+#: As a fraction of that range. A wider bracket is worth a warning.
+_USUAL_UNCERTAINTY = 0.04
 #: A suggested front lies near this share of its interval, and a suggested branch ends at the next.
 _FRONT_AT, _BRANCH_TO = 0.45, 0.15
 
 
-def surveyed(model: Model, values: Mapping[str, float]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The facts and the arrays of a survey. `values` are those at onset."""
+def surveyed(
+    comm: Comm, model: Model, values: Mapping[str, float]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The facts and the arrays of a survey. `values` are those at onset. Collective.
+
+    The cells and the two fronts are dealt out among the ranks.
+    """
     name, units = model.control, model.units
     parameters = units.outward(dict(values))
     facts: dict[str, Any] = {"control": name, "onset": parameters.pop(name)}
     facts = {"parameters": parameters, **facts, "k": units.wavenumber, "fold": None, "stable": None}
-    facts |= {behaviour: dict.fromkeys(_PATTERNS) for behaviour in _BEHAVIOURS}
+    facts |= {behaviour: {"10": None, "11": None} for behaviour in _BEHAVIOURS}
     facts |= {"simulations": [], "commands": [], "error": {}, "warnings": []}
     log.info("onset: %s, with k = %.7g", model.say(values, name), units.wavenumber)
-    reach = ROUGH * units.rough_detail / units.detail
-    found = bistability(model, values, TEN, basis_for(model, TEN, **TEN.critical, reach=reach))
-    if found is None:
+
+    def part(work: Callable[[Bistability], dict[str, Any]], pattern: Pattern) -> dict[str, Any]:
+        found = bistability(model, values, pattern, rough_basis(model, pattern, pattern.critical))
+        return work(found) if found else {}
+
+    jobs = [(_front_facts, TEN), (_front_facts, ELEVEN), (_cell_facts, TEN)]
+    *fronts, cells = shared(comm, lambda job: part(*job), jobs)
+    if not cells:
         facts["warnings"].append(
             "the hexagons that branch off at onset were not found to turn back at a fold, so no "
             "range is known in which they and the flat state are both stable"
         )
-        return facts, {"hexagons": np.zeros((0, 2))}
-    facts |= _fold(found)
-    branch = hexagon_branch(found)
+    arrays = {"hexagons": cells.pop("hexagons", np.zeros((0, 2)))}
+    for found in *fronts, cells:
+        for key, value in found.items():
+            old = facts[key]
+            facts[key] = old + value if isinstance(old, list) else old | value if old else value
+    return facts, arrays
+
+
+def _cell_facts(found: Bistability) -> dict[str, Any]:
+    model, branch = found.midway.problem.model, hexagon_branch(found)
+    units, facts = model.units, {"warnings": [], **_fold(found)}
     if branch.stable:
         facts["stable"] = _interval(found, *branch.stable)
     else:
         facts["warnings"].append("the regular hexagons are unstable wherever they were examined")
-    for key, pattern in _PATTERNS.items():
-        ky = round_number(pattern.critical["ky"] * units.wavenumber, 1e-4 * units.wavenumber)
-        (survey := FrontSurvey(found, {**values, "ky": ky / units.wavenumber}, pattern)).run()
-        for behaviour in _BEHAVIOURS:
-            if ends := getattr(survey, behaviour):
-                facts[behaviour][key] = {"ky": ky, **_interval(found, *map(found.at, ends))}
-        facts["simulations"] += _rows(survey)
-        facts["commands"] += _commands(survey, with_branch=not facts["commands"])
     k = {key: f"{value * units.wavenumber:.8g}" for key, value in TEN.critical.items()}
-    facts["commands"].append(command("cell", model, _rounded(found, found.midway.values), **k))
-    curve = branch.control * units.of(name), branch.amplitude * units.sizes[0]
-    return facts, {"hexagons": np.stack(curve, axis=1)}
+    curve = branch.control * units.of(model.control), branch.amplitude * units.sizes[0]
+    return facts | {
+        "commands": [command("cell", model, _rounded(found, found.midway.values), **k)],
+        "hexagons": np.stack(curve, axis=1),
+    }
+
+
+def _front_facts(found: Bistability) -> dict[str, Any]:
+    cell = found.midway
+    pattern, k = cell.problem.pattern, cell.problem.model.units.wavenumber
+    ky = round_number(pattern.critical["ky"] * k, 1e-4 * k)
+    values = {name: cell.values[name] for name in cell.problem.model.parameters}
+    (survey := FrontSurvey(found, values | {"ky": ky / k})).run()
+    key = str(pattern.words["orientation"])
+    facts: dict[str, Any] = {
+        behaviour: {key: {"ky": ky, **_interval(found, *map(found.at, ends))}}
+        for behaviour in _BEHAVIOURS
+        if (ends := getattr(survey, behaviour))
+    }
+    if survey.uncertainty > _USUAL_UNCERTAINTY:
+        facts["warnings"] = [
+            f"simulations of this model are slow, so the edge at which the interface of {pattern} "
+            f"stops is known only to {survey.uncertainty:.0%} of the bistable range"
+        ]
+    return facts | {"simulations": _rows(survey), "commands": list(_commands(survey))}
 
 
 def _fold(found: Bistability) -> dict[str, Any]:
@@ -87,11 +123,13 @@ def _interval(found: Bistability, a: float, b: float) -> dict[str, float]:
     return dict(zip(("from", "to"), sorted(map(float, ends)), strict=True))
 
 
-def _rounded(found: Bistability, values: Mapping[str, float]) -> dict[str, float]:
-    """With a control parameter that is easy to type."""
+def _rounded(
+    found: Bistability, values: Mapping[str, float], width: float = 1.0
+) -> dict[str, float]:
+    """With a control parameter that is easy to type, in an interval of this share of the range."""
     model = found.midway.problem.model
     name, unit = model.control, model.units.of(model.control)
-    precision = 20 * _DIGITS * abs(found.at(1) - found.onset) * unit
+    precision = 0.01 * width * abs(found.at(1) - found.onset) * unit
     return {**values, name: round_number(values[name] * unit, precision) / unit}
 
 
@@ -109,7 +147,7 @@ def _rows(survey: FrontSurvey) -> list[dict[str, Any]]:
     ]
 
 
-def _commands(survey: FrontSurvey, with_branch: bool) -> Iterator[str]:
+def _commands(survey: FrontSurvey) -> Iterator[str]:
     """For a front that a simulation has shown, and for its branch."""
     if survey.invading is None:
         return
@@ -120,13 +158,13 @@ def _commands(survey: FrontSurvey, with_branch: bool) -> Iterator[str]:
     look = min(
         plain or inside, key=lambda look: abs(look.fraction - low - _FRONT_AT * (high - low))
     )
-    values = _rounded(found, survey.at(look.fraction))
+    values = _rounded(found, survey.at(look.fraction), high - low)
     if not plain:
         columns = max(round(np.mean(look.seen.spacings or [2])), 2)
         yield front_command(model, values, pattern, columns=columns, free=model.control)
         return
     yield front_command(model, values, pattern)
-    end = _rounded(found, survey.at(low + _BRANCH_TO * (high - low)))
-    if with_branch and end != values:
+    end = _rounded(found, survey.at(low + _BRANCH_TO * (high - low)), high - low)
+    if end != values:
         to = f"{end[model.control] * model.units.of(model.control):.10g}"
         yield front_command(model, values, pattern, "branch", vary=model.control, to=to)
