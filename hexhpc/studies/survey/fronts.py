@@ -113,18 +113,17 @@ class FrontSurvey:
         advances, _ = self._edge({Behaviour.INVADES}, _ROUGH_EDGE, Patience())
         if advances:
             self._look_along(advances)
-        patience = Patience(_SECONDS)
+        patience = Patience(0 if self._costly else _SECONDS)
         advances, stalls = self._edge({Behaviour.INVADES}, _INVASION_EDGE, patience)
         stays, retreats = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, patience)
         self.uncertainty = stalls - advances
-        edge, other = (advances + stalls) / 2 if advances else 0.0, (stays + retreats) / 2
-        if stays >= stalls:
-            self.pinned = edge, other
-        if self._drifts.get(retreats) is Behaviour.RETREATS:
-            self.retreating = other if self.pinned else edge, _FURTHEST
-        self.invading = self._longest_invasion(
-            edge if self.uncertainty < 2 * _INVASION_EDGE * stalls else advances
-        )
+        (last, first), (stays, retreats) = _closed(advances, stalls), _closed(stays, retreats)
+        if stays > first:
+            self.pinned = first, stays
+        if Behaviour.RETREATS in self._drifts.values():
+            least = min(f for f, drift in self._drifts.items() if drift is Behaviour.RETREATS)
+            self.retreating = retreats if least - retreats < _RETREAT_EDGE else least, _FURTHEST
+        self.invading = self._longest_invasion(last)
         self.looks.sort(key=lambda look: look.fraction)
 
     def _look_along(self, edge: float) -> None:
@@ -144,8 +143,15 @@ class FrontSurvey:
             low = max((f for f in self._drifts if f < high), default=0.0)
             if high - low < width * high or high < _NEAREST or not patience.left:
                 return low, high
-            # Most edges lie well past the middle, and a fast front is the quickest to judge.
-            middle = low + (high - low) * (0.5 if len(self._drifts) > 1 else 0.6)
+            # Most edges lie well past the middle. One that does not may be very near to onset.
+            share = (
+                0.6
+                if not self._drifts or (low and len(self._drifts) == 1)
+                else 0.5
+                if low
+                else 0.35
+            )
+            middle = low + share * (high - low)
             self._drifts[middle] = drift = self._drift(middle)
             self._tell(middle, _DRIFTS.get(drift, "no front forms"))
 
@@ -210,6 +216,11 @@ class FrontSurvey:
         where = self._model.say(self.at(fraction), self._model.control, style=".5g")
         log.info("%s at %s: %s", self.pattern, where, words)
         heartbeat.restart()
+
+
+def _closed(low: float, high: float) -> tuple[float, float]:
+    """A narrow bracket's middle, twice. A wide one stays open, and nothing is said of the gap."""
+    return (low, high) if high - low > _RETREAT_EDGE * high else ((low + high) / 2,) * 2
 
 
 def _columns_present(strip: Strip) -> float:
