@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -26,6 +27,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
+PUBLISHED = ROOT / "drivers" / "published"
 FRONT = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
 COARSE = "--nz 90 --ny 8 --nt 12 --zmin -30 --zmax 20"
 #: The same front on the same grid, as the arguments of `hexhpc.front`.
@@ -75,6 +77,11 @@ def refusal(line, *more, code=2, **options):
     assert done.stdout == ""
     (message,) = done.stderr.splitlines()
     return message
+
+
+def suggested(message, name="front"):
+    """The commands of this name that a message advises, each without the word hexhpc."""
+    return re.findall(f"`hexhpc ({name} [^`]*)`", str(message))
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 ν runs from 0.5 to 2.6, β from −0.6 to 0.7, μ from 0.002 to past pinning, and k_y to 20% either side
 of regular, in both orientations and with tolerances from 1e-3 to 1e-7. A fifth are of other models.
 
-    mpiexec -n 2 python drivers/sweep [CASES [SEED]]        1,000 cases take about two hours
+    mpiexec -n 2 python drivers/sweep [CASES [SEED]]        1,000 cases take some hours
 
 Ranks take the next case that is free. Each result is a file in the folder sweep-SEED of HEXHPC_OUT,
 or of out/, so a run that was stopped carries on. The exit code is 1 if any verdict is a fault.

@@ -2,13 +2,22 @@
 
 import time
 
+from cases import units_of
+
 import hexhpc
 from hexhpc.parallel.mpi import MPI
 
-#: A simulation that has not settled in so many seconds contradicts nothing.
-SIMULATION_SECONDS = 60
-#: Every so many answers are also compared with a simulation, if they are this fast in our units.
-SIMULATED_EVERY, FAST = 3, 0.15
+#: In the units of the built-in equation. A first look at a case lasts this long, with these steps,
+#: which leave errors of about 1e-3.
+LOOK, STEP_IN_TIME, STEP_IN_X, WAKE = 2000.0, 0.25, 0.45, 100.0
+#: If the pattern then invades by more than this, the simulation is run until it settles.
+LEAST_SPEED = 1e-3
+#: Seconds for each of the two runs.
+SECONDS = 40, 180
+#: A front that lays so many columns of the pattern, with no defect, counts as settled.
+SETTLED_COLUMNS = 40
+#: Every so many answers are also compared with a simulation, if they are this fast.
+SIMULATED_EVERY, FAST = 7, 0.15
 #: That is to tell a front from its unstable twin, so the simulation can be coarse.
 SAME_SPEED = 5e-3
 
@@ -20,7 +29,9 @@ def checked(number: int, case: dict) -> dict:
         front = hexhpc.front(**case, comm=MPI.COMM_SELF)
     except hexhpc.NoSolutionError as error:
         row = {"seconds": time.process_time() - started, "refusal": str(error)}
-        seen, strip = simulated(case)
+        seen, strip = simulated(case, LOOK)
+        if strip and leaves_pattern(strip, case) and strip.c > LEAST_SPEED * speed_unit(case):
+            seen, strip = simulated(case)
         settled = strip is not None and is_plain_front(strip, case)
         return row | {"verdict": "false refusal" if settled else "refused", "simulation": seen}
     row = {"seconds": time.process_time() - started, "c": front.c, "kx": front.kx}
@@ -36,8 +47,7 @@ def checked(number: int, case: dict) -> dict:
     )
     if row["ratio"] > 1:
         return row | {"verdict": "outside its bar"}
-    units = front.equation["units"]
-    if number % SIMULATED_EVERY == 0 and front.c > FAST * units["rate"] / units["wavenumber"]:
+    if number % SIMULATED_EVERY == 0 and front.c > FAST * speed_unit(case):
         row["simulation"], strip = simulated(case)
         other = strip and is_plain_front(strip, case) and abs(strip.c / front.c - 1) > SAME_SPEED
         if other and not front.warnings:
@@ -64,17 +74,36 @@ def much_finer(front: hexhpc.Front, case: dict) -> hexhpc.Front:
     )
 
 
-def simulated(case: dict) -> tuple[str, hexhpc.StripResult | None]:
-    """A run until the rates settle, on a finer grid and a longer wake than a first guess has."""
-    options = {name: value for name, value in case.items() if name != "tol"}
+def speed_unit(case: dict) -> float:
+    return units_of(case).of("c")
+
+
+def simulated(case: dict, time: float | None = None) -> tuple[str, hexhpc.StripResult | None]:
+    """A run for this time, or until the rates settle, on a finer grid than a first guess has."""
+    options, units = {name: value for name, value in case.items() if name != "tol"}, units_of(case)
     try:
         strip = hexhpc.simulate_strip(
-            **options, snapshots=1, max_time=SIMULATION_SECONDS, comm=MPI.COMM_SELF
+            **options,
+            time=time and time / units.rate,
+            dt=STEP_IN_TIME / units.rate,
+            dx=STEP_IN_X / units.detail / units.wavenumber,
+            window=WAKE / units.wavenumber,
+            snapshots=1,
+            max_time=SECONDS[time is None],
+            comm=MPI.COMM_SELF,
         )
     except hexhpc.NoSolutionError as error:
         return str(error), None
-    return f"{strip.stop_code}: {strip.wake}, c = {strip.c:.6g}", strip
+    return (
+        f"{strip.stop_code}: {strip.wake}, c = {strip.c:.6g}, {strip.columns_laid} columns",
+        strip,
+    )
+
+
+def leaves_pattern(strip: hexhpc.StripResult, case: dict) -> bool:
+    return strip.wake == f"⟨{case['orientation']}⟩ hexagons"
 
 
 def is_plain_front(strip: hexhpc.StripResult, case: dict) -> bool:
-    return strip.stop_code == "settled" and strip.wake == f"⟨{case['orientation']}⟩ hexagons"
+    advances = strip.stop_code in ("settled", "unsettled", "interrupted")
+    return advances and leaves_pattern(strip, case) and strip.columns_laid >= SETTLED_COLUMNS

@@ -1,13 +1,14 @@
 """A survey on one page."""
 
 import textwrap
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
-from hexhpc.results.result import Result
+from hexhpc.results.result import Result, Row
 
 _SHADES = {"invading": "#8fcf9f", "pinned": "#f2d479", "retreating": "#e5a3a3"}
 #: Characters of a command that fit across the page.
@@ -29,6 +30,13 @@ def hexagons_picture(axes: Any, result: Result) -> None:
     axes.legend()
 
 
+def _by_orientation(result: Result) -> dict[int, list[Row]]:
+    rows = defaultdict(list)
+    for row in result.simulations:
+        rows[row["orientation"]].append(row)
+    return rows
+
+
 def _front_picture(axes: Any, result: Result, index: int) -> None:
     """What one front does, as shades, and the speeds of its simulations."""
     ky = None
@@ -36,7 +44,7 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
         if interval := result.facts[behaviour][str(index)]:
             axes.axvspan(interval["from"], interval["to"], color=shade, lw=0, label=behaviour)
             ky = interval["ky"]
-    rows = [row for row in result.simulations if row["orientation"] == index]
+    rows = _by_orientation(result)[index]
     for invades, style, label in (True, "ko", "hexagons"), (False, "kx", "something else"):
         if points := [(row["value"], row["c"] or 0) for row in rows if row["invades"] == invades]:
             axes.plot(*zip(*points, strict=True), style, ms=5, clip_on=False, label=label)

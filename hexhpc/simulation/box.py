@@ -99,7 +99,8 @@ class Axis:
 def _sine_series(coefficients: NDArray, axis: int) -> NDArray:
     """The values of a cosine series with sines for its cosines. The first coefficient is zero."""
     # Older SciPy rescales the wrong end when it orthogonalises; the right end is zero here.
-    return fft.idst(np.roll(coefficients, -1, axis), axis=axis, norm="ortho", orthogonalize=False)
+    rolled = coefficients.take(np.arange(1, coefficients.shape[axis] + 1), axis, mode="wrap")
+    return fft.idst(rolled, axis=axis, norm="ortho", orthogonalize=False, overwrite_x=True)
 
 
 def parabolic(samples: NDArray, position: NDArray) -> NDArray:

@@ -113,7 +113,10 @@ def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
         jump = columns.phase / kx / c
         return {"c": c, "kx": kx, "drift": _drift(columns), "jump_time": jump, **seen}
     # Or else the mean speed, and the wavenumber of what is there.
-    (start, was), present = track[len(track) // 2], strip.wake(before=strip.interface - 12)
+    first = len(track) // 2
+    if _is_pinned(strip, track):  # before that, the seed was still relaxing
+        first = bisect(track, [strip.time - PINNING_TIME / 3]) - 1
+    (start, was), present = track[first], strip.wake(before=strip.interface - 12)
     lattice = len(present) > 2 and present.are_even(0) and wake.startswith(str(strip.pattern))
     mean_kx = columns.phase / np.diff(present.x).mean() if lattice else None
     speed = (strip.interface - was) / (strip.time - start)

@@ -293,8 +293,10 @@ class Newton:
     def _update(self, snes: Any, x: Any, *_: Any) -> None:
         def update() -> None:
             self._norms.append(norm := snes.getFunctionNorm())
-            what = self._prefix.rstrip("_") or "front"
-            heartbeat.beat("Newton's method for a %s: residual %.1e", what, norm)
+            if self._prefix:  # may be a small part of a front's solve, whose residual is another
+                heartbeat.beat("Newton's method is running")
+            else:
+                heartbeat.beat("Newton's method: residual %.1e", norm)
             earlier = self._norms[:-_STAGNANT_ITERATIONS]
             if earlier and norm > _STAGNANT_SHARE * earlier[-1]:
                 raise NewtonError("the residual stagnates")

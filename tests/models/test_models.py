@@ -27,10 +27,13 @@ def spots(tmp_path_factory):
 
 
 @pytest.mark.parametrize("orientation", [10, pytest.param(11, marks=slow)])
-@pytest.mark.parametrize("name", ["brusselator", pytest.param("vegetation", marks=slow)])
-def test_the_examples_agree_with_simulations(name, orientation):
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("brusselator", ["--dt", 0.4, "--time", 1500]), pytest.param("vegetation", [], marks=slow)],
+)
+def test_the_examples_agree_with_simulations(name, options, orientation):
     line = f"--orientation {orientation} --model", MODELS / f"{name}.py"
-    strip = result(f"simulate strip {line[0]}", line[1])
+    strip = result(f"simulate strip {line[0]}", line[1], *options)
     for ranks in 1, 2:
         front = result(f"front {line[0]}", line[1], ranks=ranks)
         assert (front["c"], front["kx"]) == pytest.approx((strip["c"], strip["kx"]), rel=1e-3)

@@ -13,7 +13,7 @@ import hexhpc
 from hexhpc.results.result_file import save_result
 
 RELEASE = DATA / "releases" / "0.1.0"
-EVERY_KIND = [*sorted(RELEASE.glob("*.h5")), RELEASE / "branch"]
+EVERY_KIND = [*sorted(RELEASE.glob("*.h5")), RELEASE / "branch", DATA / "v2" / "survey.h5"]
 
 
 @pytest.mark.parametrize("path", EVERY_KIND, ids=lambda path: path.name)
@@ -92,7 +92,12 @@ def test_without_xarray_the_extra_is_named(monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "key", "value"),
-    [("stripes", "c", 0.514), ("stationary", "kx", 0.4913), ("amplitude", "c", 0.4258)],
+    [
+        ("stripes", "c", 0.514),
+        ("stationary", "kx", 0.4913),
+        ("amplitude", "c", 0.4258),
+        ("survey", "fold", 0.3706),
+    ],
 )
 def test_format_version_2_opens(name, key, value):
     path = DATA / "v2" / f"{name}.h5"

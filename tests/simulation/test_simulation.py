@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from conftest import refusal, result
+from conftest import PUBLISHED, refusal, result
 from scipy.linalg import expm
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.etdrk4 import phi_functions
+from hexhpc.studies.guesses.simulated import seed_cell
 
 STRIP = {"orientation": 10, "mu": 0.05, "nu": 1.6, "ky": 0.7}
 
@@ -88,6 +91,44 @@ def test_odd_noise_shears_the_defects_away():
 def test_a_strip_that_does_not_invade_says_so(mu, code):
     strip = hexhpc.simulate_strip(orientation=10, mu=mu, nu=1.6, ky=0.866, dt=0.4, dx=0.6)
     assert (strip.stop_code, strip.c < 1e-4) == (code, True)
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "wake"),
+    [
+        ({"mu": 0.1, "ky": 0.5}, "other_pattern", "⟨11⟩ hexagons"),
+        ({"columns": 5}, "other_pattern", "⟨10⟩ hexagons with defects"),
+        ({"mu": 0.0627, "ky": 0.72}, "unsettled", "⟨10⟩ hexagons with defects"),
+    ],
+)
+def test_only_the_front_that_was_asked_for_has_settled(change, code, wake):
+    strip = hexhpc.simulate_strip(**STRIP | change, dt=0.25, dx=0.5, window=80)
+    assert (strip.stop_code, strip.wake) == (code, wake)
+
+
+def test_a_seed_that_fades_has_not_retreated(monkeypatch):
+    # The seed is taken from where hexagons exist, to where they do not.
+    monkeypatch.setattr("hexhpc.api.strip.seed_cell", seed_beyond_fold)
+    strip = hexhpc.simulate_strip(orientation=10, mu=0.45, nu=1.6, ky=0.866, dt=0.4, dx=0.6)
+    assert strip.stop_code == "collapsed"
+
+
+def seed_beyond_fold(model, values, pattern):
+    cell = seed_cell(model, values | {"mu": 0.3}, pattern)
+    return replace(cell, values={**cell.values, **values})
+
+
+def test_faint_columns_are_all_counted():
+    # The values are those of `front`.
+    model = PUBLISHED / "damped_ks.py"
+    strip = hexhpc.simulate_strip(model=model, parameters={"a": 0.26}, orientation=10, dt=0.25)
+    assert (strip.stop_code, strip.wake) == ("settled", "⟨10⟩ hexagons")
+    assert (strip.c, strip.kx) == pytest.approx((0.154057, 0.310826), abs=2e-5)
+
+
+def test_a_patch_stops_near_the_walls():
+    patch = hexhpc.simulate_patch(mu=0.1, nu=1.6, size=45, points=120, dt=0.4)
+    assert (patch.stop_code, patch.time < 200) == ("wall", True)
 
 
 @pytest.mark.parametrize(

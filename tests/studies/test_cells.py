@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import result
+from conftest import PUBLISHED, result
 
 import hexhpc
 from hexhpc.grid.fourier import Basis
@@ -13,12 +13,28 @@ from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.relaxation import upper_cell
 
 KY = 3**0.5 / 2
+SCHNAKENBERG = {"kx": 0.30463347, "ky": 0.52764065}
 # The numbers in this file are from dense Fourier collocation of one cell on 32 × 32 points.
 
 
 @pytest.mark.parametrize(("nu", "mu"), [(1.6, 0.3706155), (0.9, 0.0815295)])
 def test_folds(nu, mu):
     assert hexhpc.cell(nu=nu, kx=0.5, ky=KY, fold=True).mu == pytest.approx(mu, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "name", "fold"),
+    [
+        # The hexagons of the other sign fold at P = 1.7635953.
+        ("gilad", {}, "P", 1.843552),
+        ("schnakenberg", {"parameters": {"b": 4.2}} | SCHNAKENBERG, "b", 4.131894),
+        ("schnakenberg", {"parameters": {"b": 4.0}} | SCHNAKENBERG, "b", 4.131894),
+        ("gierer_meinhardt", {}, "d", 35.2993),
+    ],
+)
+def test_a_fold_is_that_of_the_hexagons_from_onset(model, options, name, fold):
+    found = hexhpc.cell(model=PUBLISHED / f"{model}.py", fold=True, **options)
+    assert found.facts[name] == pytest.approx(fold, rel=2e-6)
 
 
 def test_maxwell_point():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import result
+from conftest import ROOT, result, suggested
 from scipy.signal import find_peaks
 
 import hexhpc
@@ -34,6 +34,34 @@ def test_reference_defect_fronts(mu, ky, columns, spacing, c, tolerance, tmp_pat
     assert set(np.diff(repeats)) == {columns}
 
 
+@pytest.mark.parametrize(
+    ("case", "columns"),
+    [
+        ({"orientation": 11, "mu": 0.1, "nu": 1.6, "ky": 0.64}, "3"),
+        pytest.param(CASE | {"mu": 0.045}, "5,6", marks=pytest.mark.slow),
+    ],
+)
+def test_other_defects_agree_with_simulations(case, columns, tmp_path):
+    line = "front " + " ".join(f"--{name} {value}" for name, value in case.items())
+    found = result(line, "--columns", columns, "--out", tmp_path / "front.h5", ranks=2)
+    strip = hexhpc.simulate_strip(**case, columns=columns)
+    assert strip.stop_code == "settled"
+    assert (strip.c, strip.kx) == pytest.approx((found["c"], found["kx"]), abs=1e-4)
+    assert hexhpc.load(tmp_path / "front.h5").columns == found["columns"]
+    hexhpc.plot(tmp_path / "front.h5", tmp_path / "front.png")
+    hexhpc.export(tmp_path / "front.h5", tmp_path / "front.mat")
+
+
+@pytest.mark.slow
+def test_a_model_lays_defects_too():
+    case = {"model": ROOT / "drivers" / "models" / "brusselator.py", "orientation": 10, "ky": 0.47}
+    with pytest.raises(hexhpc.NoSolutionError, match="lays") as caught:
+        hexhpc.front(**case, parameters={"b": 2.02})
+    found = result(suggested(caught.value)[0], "--tol", 1e-4, ranks=2)
+    strip = hexhpc.simulate_strip(**case, parameters={"b": found["b"]})
+    assert strip.c == pytest.approx(found["c"], rel=1e-3)
+
+
 def test_ranks_agree_on_the_smallest():
     line = "front --orientation 10 --nu 1.6 --mu 0.05 --ky 0.7 --columns 4"
     line += " --nz 220 --ny 10 --nt 56 --zmin -60 --zmax 40"
@@ -59,7 +87,7 @@ def test_outside_the_window_what_is_seen_is_told(mu, words):
 
 @pytest.mark.parametrize(
     "options",
-    [{"columns": 1}, {"columns": 4, "orientation": 11}, {"free": "mu"}, {"columns": 5000}],
+    [{"columns": 1}, {"columns": [5, 1]}, {"columns": []}, {"free": "mu"}, {"columns": 5000}],
 )
 def test_bad_requests(options):
     with pytest.raises(hexhpc.InputError):

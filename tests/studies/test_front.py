@@ -1,8 +1,6 @@
-import runpy
-
 import numpy as np
 import pytest
-from conftest import ROOT, result
+from conftest import result
 
 import hexhpc
 
@@ -35,8 +33,8 @@ def test_reference_fronts_from_cold_with_honest_errors(row):
     grid = front.grid
     size = {"nz": 4 * grid.nz, "ny": grid.ny + 8, "nt": 2 * round(0.75 * grid.nt)}
     fine = hexhpc.front(**case, **size, zmin=2 * grid.zmin, zmax=2 * grid.zmax)
-    assert abs(front.kx - fine.kx) <= 3 * front.error["kx"]
-    assert abs(front.c - fine.c) <= 3 * front.error["c"]
+    assert abs(front.kx - fine.kx) <= front.error["kx"]
+    assert abs(front.c - fine.c) <= front.error["c"]
 
 
 def test_a_tighter_tolerance_is_met(saved_front):
@@ -93,7 +91,7 @@ def test_a_poor_grid_is_kept_with_a_warning(option, words):
         assert all(getattr(front.grid, name) == value for name, value in grid.items())
         assert any(words in warning for warning in front.warnings)
         if front.error:
-            assert abs(front.c - 0.561092) <= 3 * front.error["c"]
+            assert abs(front.c - 0.561092) <= front.error["c"]
 
 
 def test_start_from_another_grid_rank_count_and_parameter(saved_front, tmp_path):
@@ -108,33 +106,8 @@ def test_start_from_another_grid_rank_count_and_parameter(saved_front, tmp_path)
     assert again.c == pytest.approx(found["c"], abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        ({"mu": -0.01}, "unstable"),
-        ({"mu": 0.3, "ky": 0.866}, "inside the snaking region"),
-        ({"mu": 0.36, "ky": 0.866}, "beyond the snaking region"),
-        ({"mu": 0.5}, "no ⟨10⟩ hexagons"),
-        ({"ky": 1.6}, "no ⟨10⟩ hexagons"),
-        ({"nu": 0.0}, "no ⟨10⟩ hexagons"),
-        ({"ky": 0.5}, "give way to another pattern"),
-        ({"orientation": 11, "ky": 0.866}, "⟨11⟩ hexagons"),
-        ({"mu": 0.138, "nu": 2.14, "beta": 0.39, "ky": 0.883}, "spots for gaps"),
-        ({"mu": 0.05, "ky": 0.72}, "past the fold"),
-    ],
-)
-def test_where_there_is_no_front_the_cause_is_named(change, words):
-    with pytest.raises(hexhpc.NoSolutionError, match=words):
-        hexhpc.front(**CASE | change)
-
-
 def test_gaps_mirror_spots(saved_front):
     assert hexhpc.front(**CASE | {"nu": -1.6}).c == pytest.approx(saved_front[0].c, abs=1e-7)
-
-
-@pytest.mark.slow
-def test_random_sweep():
-    assert runpy.run_path(str(ROOT / "drivers" / "sweep.py"))["main"]() == 0
 
 
 def test_a_long_wake_needs_about_as_many_iterations_as_a_short_one():

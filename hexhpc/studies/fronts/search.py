@@ -157,7 +157,7 @@ class Search:
                 result = (
                     "the same happens" if arrived.behaviour is seen.behaviour else arrived.words
                 )
-                self._facts.append(f"{result} if it arrives moving from {origin}")
+                self._facts.append(f"if a front arrives moving from {origin}, {result}")
                 seen, stalled = arrived, False
             log.info("trying the front at %s", origin)
             if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:

@@ -123,7 +123,7 @@ def lay_columns(
         if here < furthest - _RETREAT or time > since + wait:
             raise _stalled(strip, here < max(furthest - _RETREAT, midway - _SLOW_RETREAT), wait)
         if furthest > recorded_at + _ADVANCE_WITHOUT_COLUMNS:
-            raise _ended(Behaviour.OTHER_PATTERN, f"what invades has no columns: {strip.seen()}")
+            raise _without_columns(strip)
         if patience and not patience.left:
             words = f"only {len(strip.columns)} columns are laid in the time for the search"
             raise _ended(Behaviour.UNDECIDED, words)
@@ -131,6 +131,18 @@ def lay_columns(
 
 def _ended(behaviour: Behaviour, words: str) -> NoGuessError:
     return NoGuessError(Observation(behaviour, words))
+
+
+def _without_columns(strip: Strip) -> NoGuessError:
+    """Why an interface advances and no columns are recorded."""
+    if (seen := strip.seen()) == str(strip.pattern):
+        return _ended(Behaviour.UNDECIDED, f"{seen} invade, but their columns cannot be counted")
+    return NoGuessError(_other_wake(strip, seen))
+
+
+def _other_wake(strip: Strip, seen: str) -> Observation:
+    words = f"the {strip.pattern} give way to another pattern: the front leaves {seen} behind it"
+    return Observation(Behaviour.OTHER_PATTERN, words)
 
 
 def _stalled(strip: Strip, retreats: bool, wait: float) -> NoGuessError:
@@ -162,10 +174,7 @@ def observed(strip: Strip) -> Observation:
         laid = defects_in_words(spacings) if spacings else f"a defect in {len(columns)} columns"
         return Observation(Behaviour.LAYS_DEFECTS, f"the front lays {laid}", spacings)
     if seen != str(strip.pattern):
-        words = (
-            f"the {strip.pattern} give way to another pattern: the front leaves {seen} behind it"
-        )
-        return Observation(Behaviour.OTHER_PATTERN, words)
+        return _other_wake(strip, seen)
     if strip.lays_defects or not even:
         return Observation(Behaviour.OTHER_PATTERN, "the rows of spots do not advance together")
     return Observation(Behaviour.INVADES, f"{strip.pattern} invade")

@@ -1,0 +1,74 @@
+"""An error bar is a bound, or there is none."""
+
+import json
+
+import pytest
+from conftest import PUBLISHED, ROOT, execute, python
+
+import hexhpc
+
+CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
+SLOWING = {"orientation": 10, "mu": 0.22, "nu": 1.6, "ky": 0.8}
+slow = pytest.mark.slow
+
+
+def assert_within(found, error, fine):
+    for name in "c", "kx":
+        assert abs(found[name] - getattr(fine, name)) + fine.error[name] <= error[name]
+
+
+@pytest.mark.parametrize("tol", [1e-1, 1e-2, 1e-3])
+@pytest.mark.parametrize("mu", [0.255, pytest.param(0.2650418, marks=slow)])
+def test_a_loose_tolerance_bounds_the_error_of_a_slow_front(mu, tol):
+    rough = hexhpc.front(**SLOWING | {"mu": mu}, tol=tol)
+    fine = hexhpc.front(start=rough, tol=min(rough.error.values()) / 20)
+    assert_within(rough.summary(), rough.error, fine)
+
+
+@slow
+def test_a_slowing_branch_keeps_its_bars_and_ends_on_its_least_speed(tmp_path):
+    branch = hexhpc.branch(**SLOWING, vary="mu", to=0.5, tol=1e-3, out=tmp_path / "run")
+    assert (branch.stop_code, branch.points[-1]["c"]) == ("slow", 0.02)
+    assert all(point["c"] > 0.02 for point in branch.points[:-1])
+    for point in branch.points[-5::2]:
+        fine = hexhpc.front(start=tmp_path / "run" / point["file"], tol=2e-6)
+        assert_within(point, point["error"], fine)
+    # From a long simulation, to 1e-6.
+    there = hexhpc.front(start=fine, mu=0.2650418, tol=1e-3)
+    assert abs(there.c - 0.020182) <= there.error["c"] + 1e-6
+    assert abs(there.kx - 0.499649) <= there.error["kx"] + 1e-6
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-4])
+def test_the_bars_of_a_fold_and_of_the_points_beside_it(tol, tmp_path):
+    case = CASE | {"mu": 0.075, "ky": 0.72, "vary": "mu", "to": 0, "max_folds": 1}
+    branch = hexhpc.branch(**case, tol=tol, out=tmp_path / "run")
+    (fold,), last = branch.folds, branch.points[-2]
+    start = tmp_path / "run" / last["file"]
+    (exact,) = hexhpc.branch(start=start, vary="mu", to=0, max_folds=1, tol=2e-7).folds
+    for name in "mu", "c", "kx":
+        assert abs(fold[name] - exact[name]) + exact["error"][name] <= fold["error"][name]
+    assert_within(last, last["error"], hexhpc.front(start=start, tol=1e-7))
+
+
+def test_the_bar_of_an_equation_of_eighth_order():
+    model = PUBLISHED / "lifshitz_petrich.py"
+    rough = hexhpc.front(model=model, orientation=10, tol=1e-2)
+    assert_within(rough.summary(), rough.error, hexhpc.front(model=model, start=rough, tol=1e-5))
+
+
+def test_a_grid_outside_the_asymptotic_range_gets_no_bar():
+    front = hexhpc.front(**SLOWING | {"mu": 0.262}, nt=12)
+    assert front.error is None
+    assert "no error bar" in front.warnings[-1]
+    assert "modes in t" in front.warnings[-1]
+
+
+@slow
+def test_sixty_random_cases(tmp_path):
+    words = python(ROOT / "drivers" / "sweep", 60, ranks=2)
+    done = execute(words, timeout=3600, env={"HEXHPC_OUT": str(tmp_path)})
+    assert done.returncode == 0, done.stdout + done.stderr
+    counts = json.loads(done.stdout.splitlines()[-1])
+    assert counts["answered"] >= 20
+    assert counts["refused"] >= 10
