@@ -79,6 +79,8 @@ class FrontProblem:
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
         # Each node has the cell's own error besides.
         self.noise += 0.1 * self.cell_problem.noise * np.sqrt(space.grid.nz)
+        # A step in c is added to the weights of the highest derivative, and must not drown in them.
+        self.difference = max(self.cell_problem.difference, 0.02 * frame.rounding**0.5)
 
     def wavenumber(self, state: State) -> float:
         """κ, the cell's lowest wavenumber in x."""

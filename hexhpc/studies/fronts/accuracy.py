@@ -54,12 +54,16 @@ _CARRIED_SHARES = 0.01, 0.3
 #: A direction is enlarged if it has more than its fifth of the tolerance. The aim is well below
 #: that, so that one refinement is usually enough.
 _FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
+#: A refinement that aims at less than this gain is not worth its solves.
+_LEAST_DIGITS = 0.5
 #: A direction with less than this share is cut back, by a fifth, which costs it under two digits.
 _SPARE_SHARE, _CUT_BACK = 2e-3, 1.25
 #: Errors add up independently while they are small. After a larger change all probes are repeated.
 _INDEPENDENT_BELOW = 1e-3
 #: A solve takes longer as this power of its unknowns.
 _TIME_EXPONENT = 1.5
+_OUT_OF_TIME = "the time ran out; give --tol to go on until it is met, or more --patience"
+_UNSOLVED = "Newton's method does not converge on the finer grid that it needs"
 
 #: Solves from a guess, to a residual of at most the given size.
 Solve = Callable[[Solution, float], Solution]
@@ -91,7 +95,10 @@ class Accuracy:
     _doubtful: set[str] = field(default_factory=set)
     _speed: float = np.inf
     _rounding: float = 0.0
-    _cut_short: bool = False
+    #: Why the refining has ended early, if it has.
+    _cut_short: str = ""
+    #: The last front that had an error bar, with its probes.
+    _kept: tuple[Solution, Changes] | None = None
     _last_solve: tuple[float, Grid] | None = None
 
     @property
@@ -150,7 +157,7 @@ class Accuracy:
 
     def refine(self, solution: Solution, solve: Solve, carried: Changes | None = None) -> Solution:
         """The solution on a grid that meets the tolerance, or as near to it as can be had."""
-        self.changes, comm = dict(carried or {}), solution.space.comm
+        self.changes, self._kept, comm = dict(carried or {}), None, solution.space.comm
         if carried:
             self._probe(solution, solve)
             if self._is_done():
@@ -158,24 +165,20 @@ class Accuracy:
             self.changes = {d: change for d, change in self.changes.items() if d not in carried}
         failures = dict.fromkeys(self.directions, 0)
         earlier: Changes = {}
-        kept: tuple[Solution, Changes] | None = None
         for refinement in range(_MOST_REFINEMENTS + 1):
             probes = self._probe(solution, solve)
             if self._cut_short:
-                if kept:
-                    (solution, self.changes), self._doubtful = kept, set()
-                    self._look_at(solution)
-                break
+                return self._back_to_kept() or solution
             for direction, old in earlier.items():
                 failures[direction] = (
                     0 if self._contracts(direction, old) else failures[direction] + 1
                 )
             stuck = {d for d, count in failures.items() if count >= _MOST_FAILURES_TO_CONTRACT}
-            grid, moved = decided(comm, self._next_grid(solution.grid, stuck))
+            grid, moved = decided(comm, self._next_grid(solution, stuck))
             if not moved or refinement == _MOST_REFINEMENTS or not self._affordable(solution, grid):
                 break
-            if self.error is not None and self.patience.left < np.inf:
-                kept = solution, self.changes
+            if self.error is not None:
+                self._kept = solution, self.changes
             if not self._has_time(solution, grid):
                 break
             start = probes.get(max(moved, key=self.share), solution)
@@ -186,6 +189,22 @@ class Accuracy:
             stale = self.directions if shift > _INDEPENDENT_BELOW or self.fixed else moved
             earlier = {direction: self.changes[direction] for direction in moved}
             self.changes = {d: change for d, change in self.changes.items() if d not in stale}
+        return solution
+
+    def last_confirmed(self) -> Solution | None:
+        """After a solve has failed in `refine`: the last front with a small error bar, if any.
+
+        All its probes have converged, so it is the solver that is at its limit. With a large bar
+        there may be a fold within it, and no front on an exact grid.
+        """
+        solution, self._cut_short = self._back_to_kept(), _UNSOLVED
+        return solution if solution and max(self.estimate.values()) < _INDEPENDENT_BELOW else None
+
+    def _back_to_kept(self) -> Solution | None:
+        if self._kept is None:
+            return None
+        (solution, self.changes), self._doubtful = self._kept, set()
+        self._look_at(solution)
         return solution
 
     def _is_done(self) -> bool:
@@ -220,7 +239,8 @@ class Accuracy:
         seconds, last = self._last_solve or (0.0, grid)
         growth = (grid.nz * grid.ny * grid.nt) / (last.nz * last.ny * last.nt)
         late = seconds * growth**_TIME_EXPONENT >= self.patience.left
-        self._cut_short = self._cut_short or decided(solution.space.comm, late)
+        if decided(solution.space.comm, late):
+            self._cut_short = _OUT_OF_TIME
         return not self._cut_short
 
     def _look_at(self, solution: Solution) -> None:
@@ -268,10 +288,23 @@ class Accuracy:
         shift = new.get(parameter, 0.0) - old.get(parameter, 0.0)
         return {k: abs(new[k] - old[k] - slopes.get(k, 0.0) * shift) for k in self.names}
 
-    def _next_grid(self, grid: Grid, stuck: set[str]) -> tuple[Grid, list[str]]:
+    def _digits_in_z(self, solution: Solution) -> float:
+        """What a shorter step can gain before rounding is the larger error.
+
+        With the step shortened by r, the error falls by r^order and rounding grows by r^q, where q
+        is the order of the equation. The two meet where r^(order + q) is their present ratio.
+        """
+        q = 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
+        ratio = max(self.share("nz") * self._aim / self._rounding, 1.0)
+        return float(np.log10(ratio) / (1 + q / solution.grid.order))
+
+    def _next_grid(self, solution: Solution, stuck: set[str]) -> tuple[Grid, list[str]]:
         """The next grid to try, and the directions in which it differs."""
+        grid = solution.grid
         if self._is_done():
             return grid, []
+        if self._digits_in_z(solution) < _LEAST_DIGITS / 2:
+            stuck = stuck | {"nz"}
         # There is no use in going far below an error that rounding or the user's choices leave.
         lasting = sum(self.share(d) for d in self.fixed | stuck)
         least = max(_FAIR_SHARE, 0.1 * lasting, self._rounding / self._aim)
@@ -286,9 +319,8 @@ class Accuracy:
         new = grid
         for direction in moved:
             digits = np.log10(self.share(direction) / (_AIMED_SHARE / _FAIR_SHARE * least))
-            new = enlarged(
-                new, direction, float(np.clip(digits, 0.5, 3 if direction == "nz" else 1.5))
-            )
+            most = min(3, self._digits_in_z(solution)) if direction == "nz" else 1.5
+            new = enlarged(new, direction, float(max(min(digits, most), _LEAST_DIGITS)))
         return replace(new, **{name: getattr(grid, name) for name in self.fixed}), moved
 
     def leaner(self, grid: Grid, usual: Grid) -> Grid:
@@ -313,8 +345,7 @@ class Accuracy:
         if self.met:
             return []
         causes = "; ".join(TROUBLE[d] for d in self.directions if self.share(d) > _FAIR_SHARE)
-        if self._cut_short:
-            causes = "the time ran out; give --tol to go on until it is met, or more --patience"
+        causes = self._cut_short or causes
         if self.error is None:
             return [f"there is no error bar, as finer grids have not yet converged: {causes}"]
         if self._rounding > _FAIR_SHARE * self.tolerance / 2 and not (

@@ -170,7 +170,8 @@ class FrontSolver:
             solution = accuracy.refine(solution, self.solve)
             flaw = self.flaw(solution)
         except NewtonError as error:
-            flaw = f"Newton's method failed ({error})"
+            kept = accuracy.last_confirmed()
+            flaw = self.flaw(solution := kept) if kept else f"Newton's method failed ({error})"
         if flaw:
             raise UnconfirmedError(
                 f"a front converged on one grid but not on a finer one, where {flaw}. So it is "
