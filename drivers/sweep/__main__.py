@@ -13,6 +13,7 @@ import json
 import logging
 import os
 import sys
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -39,8 +40,9 @@ def run(folder: Path, count: int, seed: int) -> None:
         except FileExistsError:
             continue
         if not path.exists():
-            case = random_case(seed, number)
+            started, case = time.process_time(), random_case(seed, number)
             row = {"number": number, "case": case, **checked(number, case)}
+            row["checking"] = time.process_time() - started - row["seconds"]
             path.write_text(json.dumps(row, default=lambda model: model.name), encoding="utf-8")
             print(f"{number:4d} {row['verdict']:16} {row['seconds']:5.1f} s", flush=True)
     comm.Barrier()
@@ -54,7 +56,7 @@ def summary(rows: list[dict]) -> dict:
         "largest error over its bar": round(max(ratios, default=0), 3),
         "median seconds": round(seconds[len(seconds) // 2], 1),
         "longest seconds": round(seconds[-1], 1),
-        "over two minutes": sum(time > LONGEST_SECONDS for time in seconds),
+        "over two minutes": sum(taken > LONGEST_SECONDS for taken in seconds),
     }
 
 

@@ -10,8 +10,8 @@ from hexhpc.parallel.mpi import MPI
 #: In the units of the built-in equation. A first look at a case lasts this long, with these steps,
 #: which leave errors of about 1e-3.
 LOOK, STEP_IN_TIME, STEP_IN_X, WAKE = 2000.0, 0.25, 0.45, 100.0
-#: If the pattern then invades by more than this, the simulation is run until it settles.
-LEAST_SPEED = 1e-3
+#: If the pattern then invades faster than a refusal allows for, it is run until it settles.
+LEAST_SPEED = 4e-3
 #: Seconds for each of the two runs.
 SECONDS = 40, 180
 #: A front that lays so many columns of the pattern, with no defect, counts as settled.

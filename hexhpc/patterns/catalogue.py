@@ -5,3 +5,5 @@ from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
 
 PATTERNS: dict[str, type[Pattern]] = {kind.name: kind for kind in (Hexagons, Stripes)}
+#: The one that is meant if none is named.
+USUAL = Hexagons.name

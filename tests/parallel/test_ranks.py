@@ -80,10 +80,10 @@ def agree(one, other):
     ("job", "kinds"),
     [
         *(
-            pytest.param(job, "usual rounding", marks=SLOW if job in ("spectrum", "branch") else ())
+            pytest.param(job, kinds, marks=SLOW if job in ("spectrum", "branch") else ())
             for job in JOBS
+            for kinds in ("usual rounding", "rounding usual decisions")
         ),
-        *((job, "rounding usual decisions") for job in JOBS),
         *(pytest.param(job, "usual rounding usual", marks=SLOW) for job in JOBS),
         *(pytest.param(job, "usual rounding decisions", marks=SLOW) for job in MORE_JOBS),
     ],

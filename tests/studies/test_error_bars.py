@@ -6,6 +6,8 @@ import pytest
 from conftest import PUBLISHED, ROOT, execute, python
 
 import hexhpc
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.studies.fronts.solver import FrontSolver
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
 SLOWING = {"orientation": 10, "mu": 0.22, "nu": 1.6, "ky": 0.8}
@@ -39,6 +41,7 @@ def test_a_slowing_branch_keeps_its_bars_and_ends_on_its_least_speed(tmp_path):
     assert abs(there.kx - 0.499649) <= there.error["kx"] + 1e-6
 
 
+@slow
 @pytest.mark.parametrize("tol", [1e-2, 1e-4])
 def test_the_bars_of_a_fold_and_of_the_points_beside_it(tol, tmp_path):
     case = CASE | {"mu": 0.075, "ky": 0.72, "vary": "mu", "to": 0, "max_folds": 1}
@@ -58,10 +61,35 @@ def test_the_bar_of_an_equation_of_eighth_order():
 
 
 def test_a_grid_outside_the_asymptotic_range_gets_no_bar():
-    front = hexhpc.front(**SLOWING | {"mu": 0.262}, nt=12)
+    front = hexhpc.front(**SLOWING | {"mu": 0.26}, nt=8, tol=1e-3)
     assert front.error is None
     assert "no error bar" in front.warnings[-1]
     assert "modes in t" in front.warnings[-1]
+
+
+def test_a_solver_that_fails_on_a_fine_grid_leaves_the_last_bar(monkeypatch):
+    solve = FrontSolver.solve
+
+    def limited(solver, guess, tolerance=0.0):
+        if guess.grid.dz < 0.26:
+            raise NewtonError("diverged")
+        return solve(solver, guess, tolerance)
+
+    fine = hexhpc.front(**CASE, tol=1e-8)
+    monkeypatch.setattr(FrontSolver, "solve", limited)
+    front = hexhpc.front(**CASE, tol=1e-9)
+    assert "does not converge on the finer grid" in front.warnings[0]
+    assert_within(front.summary(), front.error, fine)
+
+
+@slow
+def test_a_tolerance_below_rounding_gets_a_larger_bar_and_no_refusal():
+    case = {"model": PUBLISHED / "lifshitz_petrich.py", "parameters": {"eps": -0.03533173}}
+    front = hexhpc.front(**case, orientation=11, ky=0.5803, tol=1e-7)
+    assert "limit of rounding" in front.warnings[0]
+    assert front.error["c"] < 2e-5
+    rough = hexhpc.front(**case, start=front, nz=round(0.6 * front.grid.nz), tol=1e-3)
+    assert_within(rough.summary(), rough.error, front)
 
 
 @slow

@@ -40,7 +40,8 @@ def test_where_there_is_no_front_the_cause_is_named(change, words):
     assert "may well exist" not in message
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=slow)])
+@slow
+@pytest.mark.parametrize("ranks", [2, 3])
 def test_the_commands_that_a_refusal_advises_work(ranks):
     line = "front --orientation 10 --mu 0.04 --nu 1.6 --ky 0.72"
     with_defects, easy = suggested(refusal(line, code=3, ranks=ranks))

@@ -8,6 +8,7 @@ from conftest import ROOT, SMALL
 import hexhpc
 from hexhpc.runs import memory
 from hexhpc.studies.branches import curve
+from hexhpc.studies.fronts.routes import Tuned
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
 #: Swift-Hohenberg, but for a jump in its damping at a = 0.12.
@@ -50,19 +51,23 @@ def test_a_branch_stalls_where_the_equation_jumps(tmp_path):
 
 
 def test_a_branch_ends_where_the_memory_does(monkeypatch):
-    case = CASE | {"mu": 0.2, "ky": 0.866, "vary": "mu", "to": 0.3}
-    needed = hexhpc.branch(**case, dry_run=True).memory_per_rank_mb * 1e6
-    monkeypatch.setattr(memory, "node_memory", lambda ranks: 1.1 * needed)
-    branch = hexhpc.branch(**case)
-    assert branch.stop_code == "unresolved"
+    """The front needs ever more modes in t as it slows, and there is room for only so many."""
+    admit = Tuned.admit
+
+    def limited(route, spec, space):
+        monkeypatch.setattr(memory, "node_memory", lambda _: 1e12 if space.grid.nt < 50 else 1e6)
+        admit(route, spec, space)
+
+    monkeypatch.setattr(Tuned, "admit", limited)
+    branch = hexhpc.branch(**CASE | {"mu": 0.21, "ky": 0.866}, vary="mu", to=0.3)
+    assert (branch.stop_code, len(branch.points) > 1) == ("unresolved", True)
     assert all(max(point["error"].values()) <= 1e-5 for point in branch.points)
 
 
 def test_a_branch_ends_where_its_wake_grows_too_long(monkeypatch):
-    """Near the cell's fold the wake grows without bound. The limit is lowered, to save time."""
-    monkeypatch.setattr(curve, "_DETACHED_WAKE", 2.0)
-    case = {"orientation": 11, "mu": 0.2445, "nu": 2.3, "ky": 0.474}
-    branch = hexhpc.branch(**case, vary="nu", to=2.6)
+    """No front is known that reaches the real limit, so it is lowered."""
+    monkeypatch.setattr(curve, "_DETACHED_WAKE", 1.1)
+    branch = hexhpc.branch(orientation=10, mu=0.02, nu=0.9, ky=0.866, vary="mu", to=0.05, tol=1e-3)
     assert (branch.stop_code, len(branch.points) > 1) == ("detached", True)
 
 

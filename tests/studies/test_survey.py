@@ -14,6 +14,14 @@ MODELS = [
     *sorted(SHIPPED.glob("*.py")),
     *(path for path in sorted(PUBLISHED.glob("*.py")) if path.stem != "cavity"),
 ]
+NO_CONTROL = """
+components = ["u"]
+parameters = {"s": 1.6}
+def linear(p):
+    return [-1.1, -2, -1]
+def nonlinear(fields, dx, dy, p):
+    return [p.s * fields[0] ** 2 - fields[0] ** 3]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -67,9 +75,8 @@ def test_without_bistability_it_says_so(tmp_path):
 
 def test_bad_requests_are_refused_before_any_work(tmp_path):
     assert "must end in" in refusal("survey --nu 1.6 --picture", tmp_path / "a.txt", ranks=2)
-    text = (SHIPPED / "brusselator.py").read_text(encoding="utf-8")
-    (tmp_path / "model.py").write_text(text.replace('control = "b"', ""), encoding="utf-8")
-    assert "control" in refusal("survey --model", tmp_path / "model.py")
+    (tmp_path / "model.py").write_text(NO_CONTROL, encoding="utf-8")
+    assert "parameter" in refusal("survey --model", tmp_path / "model.py")
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.patterns.catalogue import PATTERNS
+from hexhpc.patterns.catalogue import PATTERNS, USUAL
 from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.collocation import lu_package
@@ -68,9 +68,7 @@ class Words:
 
     @property
     def pattern_name(self) -> str:
-        return inputs.choice(
-            "pattern", "hexagons" if self.pattern is None else self.pattern, PATTERNS
-        )
+        return inputs.choice("pattern", USUAL if self.pattern is None else self.pattern, PATTERNS)
 
     @property
     def spacings(self) -> int | list[int] | None:

@@ -54,6 +54,8 @@ _CARRIED_SHARES = 0.01, 0.3
 #: A direction is enlarged if it has more than its fifth of the tolerance. The aim is well below
 #: that, so that one refinement is usually enough.
 _FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
+#: With this share from rounding, the probe in z has so much that the tolerance is out of reach.
+_ROUNDING_SHARE = 0.02
 #: A refinement that aims at less than this gain is not worth its solves.
 _LEAST_DIGITS = 0.5
 #: A direction with less than this share is cut back, by a fifth, which costs it under two digits.
@@ -292,11 +294,13 @@ class Accuracy:
         """What a shorter step can gain before rounding is the larger error.
 
         With the step shortened by r, the error falls by r^order and rounding grows by r^q, where q
-        is the order of the equation. The two meet where r^(order + q) is their present ratio.
+        is the order of the equation. The two meet where r^(order + q) is their present ratio. The
+        rounding that counts is the probe's, whose step is shorter still.
         """
-        q = 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
-        ratio = max(self.share("nz") * self._aim / self._rounding, 1.0)
-        return float(np.log10(ratio) / (1 + q / solution.grid.order))
+        grid, q = solution.grid, 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
+        in_probe = self._rounding * (grid.dz / enlarged(grid, "nz").dz) ** q
+        ratio = max(self.share("nz") * self._aim / in_probe, 1.0)
+        return float(np.log10(ratio) / (1 + q / grid.order))
 
     def _next_grid(self, solution: Solution, stuck: set[str]) -> tuple[Grid, list[str]]:
         """The next grid to try, and the directions in which it differs."""
@@ -348,7 +352,7 @@ class Accuracy:
         causes = self._cut_short or causes
         if self.error is None:
             return [f"there is no error bar, as finer grids have not yet converged: {causes}"]
-        if self._rounding > _FAIR_SHARE * self.tolerance / 2 and not (
+        if self._rounding > _ROUNDING_SHARE * self.tolerance and not (
             self.fixed or self._cut_short
         ):
             causes = ""

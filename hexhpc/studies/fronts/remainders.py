@@ -19,6 +19,8 @@ _LENGTH_BEHIND, _LENGTH_AHEAD = 12.0, 6.0
 #: Without an estimate, a remainder over its divisor must be this large to be worth a warning.
 _VISIBLE_ERROR = 1e-3
 _DIVISORS = {"nz": 1, "ny": 10, "nt": 20, "zmin": 10, "zmax": 5}
+#: The bound on rounding has a margin, which a front slower than this uses up.
+_SENSITIVE_BELOW = 0.1
 TROUBLE = {
     "nz": "the step in z is too coarse (raise --nz)",
     "ny": "the modes in y are unresolved (raise --ny)",
@@ -75,12 +77,15 @@ def _highest_in_t(solution: Solution) -> float:
 
 
 def rounding(solution: Solution) -> float:
-    """The error that rounding leaves: that of the differences' weights acts like some damping."""
-    linear = solution.spec.model.at(solution.values).linear
+    """The error that rounding leaves: that of the differences' weights acts like some damping.
+
+    The slower a front is, the more a damping changes its speed.
+    """
+    linear, c = solution.spec.model.at(solution.values).linear, abs(solution.values["c"])
     frame = MovingFrame(
         linear, solution.grid, solution.space.basis, 0.0, 0.0, solution.values["ky"]
     )
-    return decided(solution.space.comm, frame.rounding)
+    return decided(solution.space.comm, frame.rounding * max(1.0, _SENSITIVE_BELOW / c if c else 0))
 
 
 def symptoms(solution: Solution) -> list[str]:

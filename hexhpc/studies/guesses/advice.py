@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hexhpc.models.equation import Model
+from hexhpc.patterns.catalogue import USUAL
 from hexhpc.patterns.pattern import Pattern
 
 
@@ -34,9 +35,7 @@ def front_command(
     model: Model, values: Mapping[str, float], pattern: Pattern, name: str = "front", **more: Any
 ) -> str:
     """The command for the front of this pattern."""
-    words = pattern.words
-    if words["orientation"]:  # which says as much
-        del words["pattern"]
+    words = {**pattern.words, "pattern": None if pattern.name == USUAL else pattern.name}
     if "ky" not in pattern.prescribed:
         words["ky"] = f"{values['ky'] * model.units.of('ky'):.7g}"
     return command(name, model, values, **words | more)
