@@ -56,6 +56,8 @@ _CARRIED_SHARES = 0.01, 0.3
 _FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
 #: With this share from rounding, the probe in z has so much that the tolerance is out of reach.
 _ROUNDING_SHARE = 0.02
+#: Rounding usually leaves this share of its bound.
+_USUAL_ROUNDING = 0.15
 #: A refinement that aims at less than this gain is not worth its solves.
 _LEAST_DIGITS = 0.5
 #: A direction with less than this share is cut back, by a fifth, which costs it under two digits.
@@ -298,7 +300,7 @@ class Accuracy:
         rounding that counts is the probe's, whose step is shorter still.
         """
         grid, q = solution.grid, 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
-        in_probe = self._rounding * (grid.dz / enlarged(grid, "nz").dz) ** q
+        in_probe = _USUAL_ROUNDING * self._rounding * (grid.dz / enlarged(grid, "nz").dz) ** q
         ratio = max(self.share("nz") * self._aim / in_probe, 1.0)
         return float(np.log10(ratio) / (1 + q / grid.order))
 
