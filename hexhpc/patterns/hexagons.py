@@ -24,6 +24,7 @@ _KX_CANDIDATES = {10: np.linspace(0.3, 0.7, 81), 11: np.linspace(0.6, 1.1, 101)}
 _STRIPE_RATIO = 0.02
 #: The same in a simulation, whose wake is still relaxing.
 _STRIPE_RATIO_IN_WAKE = 0.1
+_UNEQUAL_ROWS = "unequal rows of spots"
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,10 @@ class Hexagons(Pattern):
     def aspect(self) -> float | None:
         return np.sqrt(3) ** (1 if self.orientation == 10 else -1)
 
+    @property
+    def in_pairs(self) -> Pattern:
+        return PairedHexagons(self.orientation)
+
     def basis(self, ny: int, nt: int) -> Basis:
         return Basis(ny, nt)
 
@@ -100,13 +105,37 @@ class Hexagons(Pattern):
             way = "parallel" if across > max(along, abs(side.mean())) else "perpendicular"
             return f"stripes {way} to the interface"
         if abs(side.mean()) > 0.5 * side.std():
-            return "unequal rows of spots"
+            return _UNEQUAL_ROWS
         if max(across, along) < _STRIPE_RATIO * oblique:
             return "rectangles"
         if ((stretch - stretch.mean()) ** 3).mean() < 0:
             return "inverse hexagons (spots for gaps)"
         # Defects that are a few columns apart leave no orientation to tell.
         return str(self.primitive if with_defects else TEN if across > along else ELEVEN)
+
+
+@dataclass(frozen=True)
+class PairedHexagons(Hexagons):
+    """Hexagons behind a front that adds a column to both rows at once, and then waits.
+
+    Such a front has doubled its period and lost the glide, though its cell still has it.
+    """
+
+    @property
+    def is_paired(self) -> bool:
+        return True
+
+    @property
+    def primitive(self) -> Pattern:
+        return Hexagons(self.orientation)
+
+    def basis(self, ny: int, nt: int) -> Basis:
+        return Basis(ny, nt, None)
+
+    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+        if np.abs(cell[:, (basis.n + basis.m) % 2 == 1]).max() > UNIFORM_AMPLITUDE:
+            return _UNEQUAL_ROWS
+        return self.primitive.impostor(basis, cell)
 
 
 @dataclass(frozen=True)
@@ -161,6 +190,10 @@ class DefectHexagons(Hexagons):
     @property
     def primitive(self) -> Pattern:
         return Hexagons(self.orientation)
+
+    @property
+    def in_pairs(self) -> Pattern:
+        return self
 
     def basis(self, ny: int, nt: int) -> Basis:
         return Basis(ny, nt, 0 if self._has_glide else None)

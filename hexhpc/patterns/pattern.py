@@ -125,6 +125,16 @@ class Pattern:
         """The lattice without defects, from which a simulation starts."""
         return self
 
+    @property
+    def in_pairs(self) -> "Pattern":
+        """The same for a front that lays its columns two at a time, if that needs other modes."""
+        return self
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether this is the `in_pairs` of another pattern."""
+        return False
+
     def lengths(self, kx: float) -> dict[str, float]:
         """Distances across the interface that results report, each inversely proportional to kx."""
         return {}

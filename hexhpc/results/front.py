@@ -61,6 +61,7 @@ class Front(Presentable):
         extent: for a stationary front, its place along its snake, in columns.
         lingering: whether the pattern behind the front is just past the fold of its cells, and
             changes far back. `u` then holds only down to `grid.zmin`.
+        paired: whether the front lays its columns two at a time, and so has no glide symmetry.
         error: estimates of the absolute errors in `kx`, `c` and whatever else was solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.
         warnings: what keeps the error over the tolerance, and any doubt about the front.
@@ -95,6 +96,7 @@ class Front(Presentable):
     pattern: str = "hexagons"
     spacing: float | None = None
     lingering: bool = False
+    paired: bool = False
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
     #: For a point of a branch, the group `branch` of its file.
@@ -175,7 +177,7 @@ class Front(Presentable):
         """
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
         special = [k for k in ("columns", "spacing", "extent") if getattr(self, k) is not None]
-        special += ["lingering"] * self.lingering
+        special += [name for name in ("lingering", "paired") if getattr(self, name)]
         return {
             "kind": self.kind,
             "model": self.model,

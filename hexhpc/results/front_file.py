@@ -50,7 +50,7 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
     if data["format_version"] == 1:
         data["pattern"] = "hexagons"
-    data.setdefault("lingering", False)
+    data = {"lingering": False, "paired": False, **data}
     plain = {name: data[name] for name in _PLAIN}
     bookmark = data["branch"] if "branch" in file else None
     return Front(grid=grid, series=series, _bookmark=bookmark, **plain)

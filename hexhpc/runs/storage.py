@@ -79,6 +79,7 @@ def to_front(outcome: Outcome) -> Front:
         **spec.pattern.words,
         spacing=spec.pattern.lengths(values["kx"]).get("spacing"),
         lingering=solution.lingers,
+        paired=spec.pattern.is_paired,
         parameters={name: values[name] for name in model.parameters},
         ky=values["ky"],
         kx=values["kx"],
@@ -115,6 +116,8 @@ def with_all_rows(comm: Comm, front: Front) -> Front:
 def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solution:
     """The inverse of `to_front`. `front` must hold this rank's rows, as `read` gives them."""
     check_stationary_wake(path, front)
+    if front.paired:
+        spec = spec.of_pattern(spec.pattern.in_pairs)
     series, units = front.series, spec.model.units
     grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
     of_motion = {"c": front.c, "extent": front.extent, "origin": series.origin}

@@ -9,6 +9,8 @@ from hexhpc.simulation.box import parabolic
 
 #: Over the usual distance between columns. A column that is missed leaves a gap of two.
 _WIDEST_GAP = 1.75
+#: Successive times between columns that differ by this share of their mean are not alike.
+_LEAST_SWING = 0.03
 #: The signal under which a spot is gone.
 _FADED = 0.2
 
@@ -46,6 +48,14 @@ class Columns:
         """Whether those from this one on are about evenly spaced, so that none was missed."""
         gaps = np.diff(self.x[first:])
         return bool(len(gaps) and gaps.max() < _WIDEST_GAP * np.median(gaps))
+
+    @property
+    def come_in_pairs(self) -> bool:
+        """Whether the times between the last few are long and short in turn."""
+        gaps = np.diff(self.time[-5:])
+        swings = np.diff(gaps) * (-1) ** np.arange(max(len(gaps) - 1, 0))
+        least = _LEAST_SWING * gaps.sum() / 4
+        return len(gaps) == 4 and bool((swings > least).all() or (swings < -least).all())
 
     @property
     def last_on_axis(self) -> float:

@@ -7,6 +7,7 @@ import pytest
 from conftest import PUBLISHED, result
 
 import hexhpc
+from hexhpc.simulation.columns import Columns
 
 slow = pytest.mark.slow
 
@@ -60,3 +61,23 @@ def test_a_narrow_window_near_onset():
     front = hexhpc.front(**case, mu=0.0036, columns=10, free="mu")
     strip = hexhpc.simulate_strip(**case, mu=front.mu, dt=0.2, time=2500)
     assert strip.c == pytest.approx(front.c, abs=3e-4)
+
+
+@slow
+def test_a_front_that_lays_its_columns_in_pairs(tmp_path):
+    case = {"orientation": 11, "mu": 0.6813, "nu": 2.176, "beta": 0.5804, "ky": 0.5198}
+    line = "front --tol 1e-4 " + " ".join(f"--{name} {value}" for name, value in case.items())
+    found = result(line, "--out", tmp_path / "front.h5", ranks=2)
+    strip = hexhpc.simulate_strip(**case, dt=0.25)
+    assert (found["paired"], strip.stop_code) == (True, "settled")
+    assert (found["c"], found["kx"]) == pytest.approx((strip.c, strip.kx), abs=1e-4)
+    branch = hexhpc.branch(start=tmp_path / "front.h5", vary="mu", to=0.68, tol=1e-3)
+    assert (branch.stop_code, branch.points[-1]["c"] > found["c"]) == ("reached", True)
+    hexhpc.plot(tmp_path / "front.h5", tmp_path / "front.png")
+
+
+def test_a_front_that_may_lay_pairs_but_does_not_is_the_plain_one(monkeypatch, saved_front):
+    monkeypatch.setattr(Columns, "come_in_pairs", True)
+    front = hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75)
+    assert (front.paired, front.unknowns) == (False, saved_front[0].unknowns)
+    assert front.c == pytest.approx(saved_front[0].c, abs=front.error["c"])

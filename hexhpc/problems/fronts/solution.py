@@ -24,6 +24,8 @@ _CUT = -12.0
 #: About the length of a core. In arclength, a change of one in a scalar counts as much as a change
 #: of the cell's own size over this length.
 _CORE_LENGTH = 50
+#: Over the size of the cell. Less than this is what the solver leaves of a part that vanishes.
+_LEAST_ASYMMETRY = 1e-5
 
 
 def cut_for(grid: Grid) -> float:
@@ -113,6 +115,18 @@ class Solution:
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
         values = motion.relabelled(self.values, round(shift / self._column))
         return Solution(self.spec, space, cut, core, cell, values, null, self.caveats)
+
+    def simplest(self) -> "Solution":
+        """A front that was allowed to lay its columns in pairs, as a plain one if it does not."""
+        if not self.spec.pattern.is_paired:
+            return self
+        spec, own = self.spec.of_pattern(self.spec.pattern.primitive), self.space.basis
+        space = spec.space(self.space.comm, self.grid)
+        core, cell = (space.basis.adopt(part, own.n, own.wave) for part in (self.core, self.cell))
+        lost = self.sizes(self.core - own.adopt(core, space.basis.n, space.basis.wave)).max()
+        if lost > _LEAST_ASYMMETRY:
+            return self
+        return replace(self, spec=spec, space=space, core=core, cell=cell)
 
     def carry(self, field: NDArray, space: Space, shift: float = 0.0) -> NDArray:
         """Any field on this solution's space, interpolated to another; zero beyond the ends."""

@@ -1,6 +1,6 @@
 """Which front is meant: every kind is an instance of `FrontSpec`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hexhpc.grid.space import Space
@@ -68,6 +68,11 @@ class FrontSpec:
         freed = (*(c.unknown for c in self.constraints), self.fold, *self.exchange[:1])
         names = dict.fromkeys((*self.unknowns, *freed))
         return tuple(name for name in names if name and name not in self.motion.labels)
+
+    def of_pattern(self, pattern: Pattern) -> "FrontSpec":
+        """With this pattern for the one behind the front."""
+        assert isinstance(self.behind, Periodic)
+        return replace(self, behind=replace(self.behind, pattern=pattern))
 
     def cell_problem(self, grid: Grid) -> CellProblem:
         return CellProblem(self.model, self.pattern, self.pattern.basis(grid.ny, grid.nt))

@@ -89,7 +89,9 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     pattern, kx = spec.pattern, values["kx"]
     tail = min(tail_length(spec.model, values, values["c"]), _LONGEST_TAIL)
     in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(values["ky"], 0.1))
-    highest = spec.motion.highest_wavenumber(values["c"], _decay(spec.model, values))
+    # A front that lays its columns in pairs jumps as seldom as one of half its speed.
+    c = values["c"] / (1 + pattern.is_paired)
+    highest = spec.motion.highest_wavenumber(c, _decay(spec.model, values))
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)

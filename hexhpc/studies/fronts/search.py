@@ -6,8 +6,10 @@ front does not exist. The routes are tried in the order of their cost:
 1. A coarse simulation from a seed, and Newton's method from ever later views of it.
 2. If it does not advance, a simulation that is under way with less damping when the parameters
    change to the user's. It arrives with the wavenumber that fronts select, which a seed may lack.
-3. If it does invade, the same solve with a far field of fixed shape. Near a fold of the cells they
-   change ever faster with k_x, and past it there are none, though the pattern lingers.
+3. If it does invade, the same solve with full steps: a wake that relaxes slowly makes a curved
+   valley of the residual, along which a line search creeps. Then with a far field of fixed shape:
+   near a fold of the cells they change ever faster with k_x, and past it there are none, though the
+   pattern lingers.
 4. Continuation from parameters at which the front is easy. This also finds an unstable front, and
    otherwise the fold or the boundary at which the branch ends.
 5. A finer simulation and a finer grid.
@@ -21,6 +23,7 @@ from functools import partial
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.parallel.petsc import default_options
 from hexhpc.problems.fronts.end_states import Lingering
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.sharing import each_found_on_root
@@ -71,7 +74,7 @@ class Search:
         outcome = self._simulated(self.solver, self._seeded)
         if isinstance(outcome, Observation):
             self._note(outcome)
-            outcome = self._with_fixed_cell(outcome)
+            outcome = self._by_other_solves(outcome)
         if isinstance(outcome, Observation):
             outcome = self._from_easy_fronts(outcome)
         if isinstance(outcome, Observation) and not self._branch_ends:
@@ -113,8 +116,12 @@ class Search:
             return _with_caveat(found, error.observation) if found else error.observation
         raise AssertionError("the views of a simulation end in NoGuessError")
 
-    def _attempt(self, solver: FrontSolver, view: Snapshot) -> Solution | None:
-        outcome = solver.from_view(view.values, view.travelling_guess)
+    def _attempt(self, solver: FrontSolver, view: Snapshot, bold: bool = False) -> Solution | None:
+        """Newton's method from a view; if `bold`, with full steps and no line search."""
+        if view.strip.columns.come_in_pairs:
+            solver, bold = solver.of_pattern(self.pattern.in_pairs), True
+        with default_options("", {"snes_linesearch_type": "basic"} if bold else {}):
+            outcome = solver.from_view(view.values, view.travelling_guess)
         if isinstance(outcome, Solution):
             return outcome
         log.info("%s", outcome)
@@ -122,17 +129,21 @@ class Search:
             self._failures[:] = [f"from the simulation {outcome}"]
         return None
 
-    def _with_fixed_cell(self, seen: Observation) -> Solution | Observation:
+    def _by_other_solves(self, seen: Observation) -> Solution | Observation:
         """The third route."""
         if seen.behaviour is not Behaviour.INVADES or (view := self._view) is None:
             return seen
         if self._first_route.exhausted(self.solver.comm):  # continuation has the better chance
             return seen
+        log.info("trying Newton's method with full steps")
+        found = self._attempt(self.solver, replace(view), bold=True)
+        if found and abs(found.values["c"] / view.values["c"] - 1) < _SAME_SPEED:
+            return found
         log.info("trying a far field of fixed shape")
-        spec = self.solver.spec
         found = self._attempt(self.solver.posing(behind=Lingering(self.pattern)), replace(view))
         if found is None or abs(found.values["c"] / view.values["c"] - 1) > _SAME_SPEED:
             return seen
+        spec = self.solver.spec.of_pattern(found.spec.pattern)
         if isinstance(exact := self.solver.attempt(replace(found, spec=spec)), Solution):
             return exact
         caveat = (

@@ -11,6 +11,7 @@ from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.phases import stage
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -63,6 +64,10 @@ class FrontSolver:
     def posing(self, **changes: Any) -> "FrontSolver":
         """The solver for the same front with other `constraints`, `fold` or `exchange`."""
         return replace(self, spec=replace(self.spec, **changes))
+
+    def of_pattern(self, pattern: Pattern) -> "FrontSolver":
+        """The solver for the same front on the modes of this pattern."""
+        return replace(self, spec=self.spec.of_pattern(pattern))
 
     def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
         """A grid for a front with about these values, or one like another's."""
@@ -128,6 +133,7 @@ class FrontSolver:
             return f"Newton's method failed ({error})"
         if flaw := self.flaw(solution):
             return f"Newton's method found another solution: {flaw}"
+        solution = solution.simplest()
         grid = self.model.units.shown(solution.grid)
         log.info("grid %s: %s", grid, self.model.say(solution.values, *self.spec.unknowns))
         return solution

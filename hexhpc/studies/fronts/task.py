@@ -53,8 +53,9 @@ class FrontTask:
         """The front, from the saved one if that works, and the solver that solves for it again."""
         on_root(solver.comm, lambda: check_flat_state(solver.model, self.values))
         if self.saved and (solution := solver.from_saved(self.saved, self.values)):
-            return solution, solver
-        return self.strategy.first_front(solver, self.values, patience)
+            return solution, solver.of_pattern(solution.spec.pattern)
+        solution, solver = self.strategy.first_front(solver, self.values, patience)
+        return solution, solver.of_pattern(solution.spec.pattern)
 
     def _patience(self) -> Patience:
         return Patience(self.patience or self.strategy.usual_patience())
@@ -98,7 +99,7 @@ class FrontTask:
                 raise
             log.info("%s; starting again on a finer grid", error)
         first, solver = replace(self, saved=None)._any_front(
-            replace(solver, fineness=FINER), patience
+            replace(solver.of_pattern(self.solver.spec.pattern), fineness=FINER), patience
         )
         return self.strategy.refined(solver, first, tolerance, for_refining)
 

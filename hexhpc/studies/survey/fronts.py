@@ -43,6 +43,8 @@ _ROUGH_EDGE, _INVASION_EDGE, _RETREAT_EDGE = 0.26, 0.02, 0.04
 _NEAREST = 0.01
 #: Seconds of processor time for narrowing those brackets, and for a look.
 _SECONDS = 12.0
+#: The first look is at the fastest front, and without it nothing can be said of an invasion.
+_FIRST_SECONDS = 120.0
 #: The shares of the way to pinning at which the wake is looked at.
 _LOOKS = 0.02, 0.15, 0.35, 0.6, 0.85
 #: If one drift takes this many points times steps, there are fewer and shorter looks, and all
@@ -126,6 +128,11 @@ class FrontSurvey:
         self.invading = self._longest_invasion(last)
         self.looks.sort(key=lambda look: look.fraction)
 
+    @property
+    def undecided(self) -> bool:
+        """Whether the interface advances, and no look has told what it leaves behind."""
+        return {look.seen.behaviour for look in self.looks} == {Behaviour.UNDECIDED}
+
     def _look_along(self, edge: float) -> None:
         """Slow fronts are costly, so no more are looked at once the pattern has failed twice."""
         for share in _FEW_LOOKS if self._costly else _LOOKS:
@@ -188,7 +195,7 @@ class FrontSurvey:
 
     def _look(self, fraction: float, count: int) -> Look:
         strip = partial(self._strip, fraction, max(_LOOK_WAKE, 2 * self._seed))
-        patience = Patience(_SECONDS * max(count / _COLUMNS, 1))
+        patience = Patience(_SECONDS * max(count / _COLUMNS, 1) if self.looks else _FIRST_SECONDS)
         seen, view = glance(strip, self.at(fraction), count, patience, self._duration)
         self._tell(fraction, seen.words)
         return Look(fraction, seen, view.values["c"] if view else None)

@@ -91,11 +91,17 @@ def _front_facts(found: Bistability) -> dict[str, Any]:
         for behaviour in _BEHAVIOURS
         if (ends := getattr(survey, behaviour))
     }
+    facts["warnings"] = []
     if survey.uncertainty > _USUAL_UNCERTAINTY:
-        facts["warnings"] = [
+        facts["warnings"].append(
             f"simulations of this model are slow, so the edge at which the interface of {pattern} "
             f"stops is known only to {survey.uncertainty:.0%} of the bistable range"
-        ]
+        )
+    if survey.undecided:
+        facts["warnings"].append(
+            f"the interface of {pattern} advances near onset, but it is not known what it leaves "
+            f"behind: in a simulation {survey.looks[0].seen.words}"
+        )
     return facts | {"simulations": _rows(survey), "commands": list(_commands(survey))}
 
 
