@@ -30,7 +30,7 @@ from hexhpc.runs.sharing import found_on_root
 from hexhpc.solvers.eigen import leading
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for
-from hexhpc.studies.cells.existence import distorted_cell
+from hexhpc.studies.cells.folds import distorted_cell
 from hexhpc.studies.stability.zone import NEUTRAL_RATE, shared, stability_map, zone_points
 
 #: The largest wavenumber kept of a supercell, whose matrix is large. Its front knows no more.

@@ -20,7 +20,7 @@ from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionRe
 from hexhpc.runs import storage
 from hexhpc.studies.cells.boundaries import KINDS, boundary_rows
 from hexhpc.studies.cells.description import described
-from hexhpc.studies.cells.existence import distorted_cell, fold_of
+from hexhpc.studies.cells.folds import distorted_cell, fold_of
 from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.cells.selection import check_hamiltonian, selected_cell, selection_rows
 

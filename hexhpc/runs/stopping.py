@@ -1,6 +1,8 @@
 """Stopping cleanly between steps, on SIGUSR1 or when time runs out."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import decided
@@ -48,3 +50,23 @@ class Patience:
     def exhausted(self, comm: Comm) -> bool:
         """By rank 0's clock. Collective."""
         return decided(comm, not self.left)
+
+
+class Pace:
+    """Foresees the processor time of a solve from that of the last one."""
+
+    #: A solve takes longer as this power of its size.
+    _EXPONENT = 1.5
+
+    def __init__(self) -> None:
+        self._seconds, self._size = 0.0, 1
+
+    @contextmanager
+    def timing(self, size: int) -> Iterator[None]:
+        started = time.process_time()
+        yield
+        self._seconds, self._size = time.process_time() - started, size
+
+    def forecast(self, size: int) -> float:
+        """Zero before the first."""
+        return float(self._seconds * (size / self._size) ** self._EXPONENT)

@@ -28,7 +28,7 @@ from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result
 from hexhpc.results.result_file import save_result
 from hexhpc.runs import transfer
-from hexhpc.solvers.newton import Effort
+from hexhpc.solvers.effort import Effort
 
 R = TypeVar("R", bound=Result)
 

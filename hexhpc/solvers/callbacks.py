@@ -105,3 +105,10 @@ def destroy(*objects: Any) -> None:
         if isinstance(item, PETSc.PC | PETSc.Mat) and item.getType() == "python":
             item.setType("none" if isinstance(item, PETSc.PC) else "shell")
         item.destroy()
+
+
+def reason(solver: Any) -> str:
+    """PETSc's name for why a solver stopped; the names and numbers vary between releases."""
+    code = solver.getConvergedReason()
+    names = [name for name, value in vars(solver.ConvergedReason).items() if value == code]
+    return names[0].lower().replace("_", " ") if names else f"PETSc reason {code}"

@@ -20,7 +20,8 @@ import scipy
 
 from hexhpc.parallel.agreement import decided
 from hexhpc.solvers.curve import Bound, Curve, Point, RejectedError, Stop, StoppedError
-from hexhpc.solvers.newton import Effort, Newton, NewtonError
+from hexhpc.solvers.effort import Effort
+from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import Condition, State, constrained, dot, exchanged
 
 #: Radians between successive tangents. The step's length aims at the first, some 17 steps for a

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,28 +23,15 @@ from hexhpc.solvers.callbacks import (
     SolverError,
     destroy,
     on_every_rank,
+    reason,
 )
-from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State
+from hexhpc.solvers.effort import SLOW_LINEAR_SOLVE, Effort, stagnates, stalls, usual_options
+from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, scalar_columns
 
 #: Stands for the residual where it is undefined, and so sends the line search back.
 _BARRIER = 1e6
-#: Unknowns from which Krylov vectors are most of the memory. GMRES keeps half as many as FGMRES,
-#: for one more use of the preconditioner.
-_GMRES_FROM = 500_000
-#: Unknowns from which the restart is shortened too.
-_SHORT_RESTART_FROM = 3_500_000
 #: Each linear solve gains four digits: any more are lost to the nonlinearity until the last step.
 _FORCING = 1e-4
-#: Scalars smaller than this are differenced as if they had this size, since they may be zero.
-_LEAST_SCALE = 0.3
-#: New factors that need more Krylov iterations than this are replaced by stronger ones.
-_SLOW_LINEAR_SOLVE = 90
-#: They are replaced at once if each so many iterations leave more than this share of the residual,
-#: at which rate the solve would fail. A coarse level that misses a neutral mode gains nothing.
-_STALLED_ITERATIONS, _STALLED_SHARE = 25, 0.2
-#: Newton's method has stagnated if so many iterations leave more than this share of the residual.
-#: The line search is then creeping towards a minimum that is no solution.
-_STAGNANT_ITERATIONS, _STAGNANT_SHARE = 4, 0.68
 
 
 class NewtonError(SolverError):
@@ -53,22 +40,6 @@ class NewtonError(SolverError):
 
 class _StalledError(NewtonError):
     """The Krylov method makes no progress, and a stronger preconditioner is to be had."""
-
-
-@dataclass
-class Effort:
-    """A running total of work, and the `strength` of preconditioner that it has called for."""
-
-    newton_iterations: int = 0
-    krylov_iterations: int = 0
-    newton_seconds: float = 0.0
-    strength: int = 0
-
-
-def restart_length(unknowns: int, effort: Effort) -> int:
-    """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
-    quick = effort.krylov_iterations < 20 * effort.newton_iterations
-    return 20 if unknowns > _SHORT_RESTART_FROM and quick else 60
 
 
 class Newton:
@@ -152,7 +123,7 @@ class Newton:
 
         try:
             if not self._converges(iterate):
-                raise NewtonError(_reason(snes))
+                raise NewtonError(reason(snes))
         except NewtonError:
             self.forget()
             raise
@@ -216,7 +187,7 @@ class Newton:
             return bool(ksp.getConvergedReason() > 0)
 
         if not self._converges(solve):
-            raise NewtonError(_reason(ksp))
+            raise NewtonError(reason(ksp))
         change = self._state(self._x)
         return State(change.field, {name: change.values[name] for name in problem.unknowns})
 
@@ -246,14 +217,7 @@ class Newton:
         snes.setJacobian(self._update, self._matrix)
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(self._preconditioner)
-        defaults = {
-            "snes_linesearch_type": "bt",
-            "snes_linesearch_minlambda": 1e-3,
-            "ksp_type": "gmres" if self._x.getSize() > _GMRES_FROM else "fgmres",
-            "ksp_pc_side": "right",
-            "ksp_gmres_restart": restart_length(self._x.getSize(), self.effort),
-            "ksp_max_it": 180,
-        }
+        defaults = usual_options(self._x.getSize(), self.effort)
         if PETSc.Options(self._prefix or None).hasName("ksp_type"):
             del defaults["ksp_pc_side"]
         with default_options(self._prefix, defaults):
@@ -297,8 +261,7 @@ class Newton:
                 heartbeat.beat("Newton's method is running")
             else:
                 heartbeat.beat("Newton's method: residual %.1e", norm)
-            earlier = self._norms[:-_STAGNANT_ITERATIONS]
-            if earlier and norm > _STAGNANT_SHARE * earlier[-1]:
+            if stagnates(self._norms):
                 raise NewtonError("the residual stagnates")
             if snes.getIterationNumber() > 0:
                 self._review(snes.ksp)
@@ -318,24 +281,19 @@ class Newton:
         rate = decided(self._layout.comm, iterations / max(digits, 1.0))
         if self._fresh_rate is None:
             self._fresh_rate = rate
-            if iterations > _SLOW_LINEAR_SOLVE:
+            if iterations > SLOW_LINEAR_SOLVE:
                 self._strengthen()
         elif rate > 1.3 * self._fresh_rate + 0.5:
             self.forget()
 
     def _linearise(self, state: State) -> None:
         problem, shape = self._problem, state.field.shape
-        count = len(problem.unknowns)
         self._drop_operators()  # frees the old borders
-        b, d = np.empty((count, state.field.size)), np.empty((count, count))
         try:
             # SNES linearises where it last evaluated.
             _, equation, conditions = self._last or (state, *problem.residual(state))
             jacobian = problem.linearise(state)
-            for k, name in enumerate(problem.unknowns):
-                step = problem.difference * max(abs(state.values[name]), _LEAST_SCALE)
-                moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
-                b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
+            b, d = scalar_columns(problem, state, equation, conditions)
             if self._inverse is None or jacobian.exact or self._inverse.outdated(state.values):
                 self.forget()
                 ways = jacobian.factorise, *jacobian.stronger
@@ -350,7 +308,7 @@ class Newton:
         d = decided(problem.comm, d)  # differences magnify each rank's own rounding
         apply, inverse = jacobian.apply, self._inverse.solve
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
-        border = householder if jacobian.exact and count else schur
+        border = householder if jacobian.exact and problem.unknowns else schur
         self._jacobian.act = self._layout.on_vectors(system.apply)
         if self._assemble:
             assembled.fill(self._matrix, _entries(jacobian), system)
@@ -364,11 +322,8 @@ class Newton:
         precondition, ksp = self._layout.on_vectors(solve), self._snes.ksp
 
         def watched(x: Any, y: Any) -> None:
-            rounds, rest = divmod(ksp.getIterationNumber(), _STALLED_ITERATIONS)
-            if rounds and not rest:
-                stalled = ksp.getResidualNorm() > _STALLED_SHARE**rounds * self._f.norm()
-                if stalled and self.effort.strength < self._strongest:
-                    raise _StalledError("the linear solve stalls")
+            if self.effort.strength < self._strongest and stalls(ksp, self._f):
+                raise _StalledError("the linear solve stalls")
             precondition(x, y)
 
         self._preconditioner.act = watched
@@ -381,10 +336,3 @@ def _entries(jacobian: Jacobian) -> BandRows:
 
 def _unset(x: Any, y: Any) -> None:
     raise RuntimeError("the Jacobian is used before it has been computed")
-
-
-def _reason(solver: Any) -> str:
-    """PETSc's name for why a solver stopped; the names and numbers vary between releases."""
-    code = solver.getConvergedReason()
-    names = [name for name, value in vars(solver.ConvergedReason).items() if value == code]
-    return names[0].lower().replace("_", " ") if names else f"PETSc reason {code}"

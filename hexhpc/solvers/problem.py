@@ -17,6 +17,8 @@ from hexhpc.parallel.mpi import Comm
 Operator = Callable[[NDArray], NDArray]
 #: The relative step of a one-sided difference: √ε, for a residual that is exact but for rounding.
 DIFFERENCE = 3e-8
+#: Scalars smaller than this are differenced as if they had this size, since they may be zero.
+_LEAST_SCALE = 0.3
 
 
 @dataclass(frozen=True)
@@ -143,3 +145,16 @@ def exchanged(base: Problem, free: str, held: str) -> Problem:
 def dot(comm: Comm, a: NDArray, b: NDArray) -> float:
     """The inner product of two distributed fields."""
     return float(comm.allreduce(np.vdot(a, b)))
+
+
+def scalar_columns(
+    problem: Problem, state: State, equation: NDArray, conditions: NDArray
+) -> tuple[NDArray, NDArray]:
+    """The derivatives of this residual's two parts in each unknown scalar, by differences."""
+    count = len(problem.unknowns)
+    b, d = np.empty((count, state.field.size)), np.empty((count, count))
+    for k, name in enumerate(problem.unknowns):
+        step = problem.difference * max(abs(state.values[name]), _LEAST_SCALE)
+        moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
+        b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
+    return b, d

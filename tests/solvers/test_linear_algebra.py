@@ -3,7 +3,7 @@ import pytest
 from conftest import ROOT, execute, python
 
 from hexhpc.solvers.bands.narrow import NarrowBands
-from hexhpc.solvers.newton import Effort, restart_length
+from hexhpc.solvers.effort import Effort, restart_length
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])

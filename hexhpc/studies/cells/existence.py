@@ -17,27 +17,24 @@ from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, State, constrained
-from hexhpc.studies.cells.curve import REACHED, CellCurve, basis_for, rough_basis
+from hexhpc.studies.cells.curve import REACHED, CellCurve, basis_for
 from hexhpc.studies.cells.relaxation import Seed, centred, upper_cell
 from hexhpc.studies.guesses.flat_state import at_onset
 
 #: The amplitude at which the branch is picked up: small, but well over the solver's error.
 _FIRST_AMPLITUDE = 2e-3
 #: In arclength, for a cell of size one. A larger cell takes longer steps.
-_STEP = 0.1
+STEP = 0.1
 #: A curve of cells that has not ended after so many steps is given up.
 _MOST_STEPS = 300
 #: From onset to the fold: where the pattern is large, and yet has no rival that grows as fast.
 _MIDWAY = 0.5
-#: In our units. A control parameter that has moved this far is not coming back.
-_FAR = 1000.0
 
 
 @dataclass(frozen=True)
@@ -50,11 +47,11 @@ class Fold:
     def side(self, upper: bool, end: float, most_steps: int) -> list[Cell]:
         """The cells from the fold along one of its two sides, towards this value of the control."""
         cell, name = self.cell, self.cell.problem.model.control
-        continuation = Continuation(name, [Bound(name, end, REACHED)], _STEP, prefix="cell_")
+        continuation = Continuation(name, [Bound(name, end, REACHED)], STEP, prefix="cell_")
         grows = np.vdot(self.tangent.field, cell.state.field) > 0
         tangent = self.tangent.scaled(1 if grows == upper else -1)
         first = Point(
-            CellCurve(cell.problem), cell.state, tangent, _STEP / 4, notes={"at_fold": True}
+            CellCurve(cell.problem), cell.state, tangent, STEP / 4, notes={"at_fold": True}
         )
         cells = []
         with suppress(NewtonError, StoppedError):
@@ -113,13 +110,13 @@ def bistability(
         small = _small_cell(CellProblem(model, pattern, basis), start)
         curve = CellCurve(small.problem)
         heading = {name: model.damping}
-        continuation = Continuation(name, [], _STEP, prefix="cell_")
+        continuation = Continuation(name, [], STEP, prefix="cell_")
         first = continuation.start(curve, small.state, heading)
-        past = _until_fold(continuation, replace(first, step=_FIRST_AMPLITUDE))
+        past = until_fold(continuation, replace(first, step=_FIRST_AMPLITUDE))
         if past.fold and model.damping * (past.fold.state.values[name] - start[name]) > 0:
             end = Fold(small.at_state(past.fold.state), past.fold.tangent)
             middle = start[name] + _MIDWAY * (end.cell.values[name] - start[name])
-            midway = small.at_state(_beyond_fold(past, name, middle, model.damping).state)
+            midway = small.at_state(beyond_fold(past, name, middle, model.damping).state)
             if midway.holds_pattern:
                 return Bistability(start[name], end, centred(midway))
     return None
@@ -150,11 +147,11 @@ def _small_cell(problem: CellProblem, values: Mapping[str, float]) -> Cell:
 def _growing_steps(continuation: Continuation, point: Point) -> Iterator[Point]:
     """The points after this one, with steps that grow with the cell."""
     while point.stop is None:
-        continuation.max_step = _STEP * max(1.0, float(np.abs(point.state.field).max()))
+        continuation.max_step = STEP * max(1.0, float(np.abs(point.state.field).max()))
         yield (point := next(continuation.follow(point)))
 
 
-def _until_fold(continuation: Continuation, point: Point) -> Point:
+def until_fold(continuation: Continuation, point: Point) -> Point:
     """The point after the first fold, or the last one."""
     for after in islice(_growing_steps(continuation, point), _MOST_STEPS):
         if (point := after).fold:
@@ -162,14 +159,14 @@ def _until_fold(continuation: Continuation, point: Point) -> Point:
     return point
 
 
-def _beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
+def beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
     """From the point after a fold, which was approached with this `sign`, back to a value."""
     assert past.fold
     if (past.state.values[name] - value) * sign <= 0:  # it has already gone by
         past = replace(past.fold, step=past.step / 2, notes={"at_fold": True})
-    continuation = Continuation(name, [Bound(name, value, REACHED)], _STEP, prefix="cell_")
+    continuation = Continuation(name, [Bound(name, value, REACHED)], STEP, prefix="cell_")
     for _ in range(3):  # it may wiggle on the way
-        if (past := _until_fold(continuation, past)).stop:
+        if (past := until_fold(continuation, past)).stop:
             return past
     raise NewtonError("the branch does not come back")
 
@@ -188,7 +185,7 @@ def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: 
 
 def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
     """The same by continuation: first in the wavenumbers, then in the control parameter."""
-    return _at_control(_at_some_damping(model, values, pattern, basis), values)
+    return _at_control(at_some_damping(model, values, pattern, basis), values)
 
 
 def _at_control(cell: Cell, values: Mapping[str, float]) -> Cell:
@@ -197,11 +194,11 @@ def _at_control(cell: Cell, values: Mapping[str, float]) -> Cell:
     if model.definition.control is None or cell.values[model.control] == values[model.control]:
         return cell
     name, where = model.control, model.say(values, *_free_wavenumbers(pattern), style=".4g")
-    continuation = Continuation(name, [Bound(name, values[name], REACHED)], _STEP, prefix="cell_")
+    continuation = Continuation(name, [Bound(name, values[name], REACHED)], STEP, prefix="cell_")
     heading = {name: np.sign(values[name] - cell.values[name])}
     with suppress(NewtonError, StoppedError):
         first = continuation.start(CellCurve(cell.problem), cell.state, heading)
-        last = _until_fold(continuation, first)
+        last = until_fold(continuation, first)
         if last.fold:
             edge = last.fold.state.values
             limit = model.say(edge, name, style=".6g").replace(
@@ -223,7 +220,7 @@ def _free_wavenumbers(pattern: Pattern) -> list[str]:
     return [name for name in ("kx", "ky") if name not in pattern.prescribed]
 
 
-def _at_some_damping(
+def at_some_damping(
     model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
 ) -> Cell:
     """The cell with these wavenumbers, at the given control parameter or at an easier one."""
@@ -272,50 +269,3 @@ def _stretched(cell: Cell, values: Mapping[str, float]) -> Cell | None:
             if point.stop:
                 return found
     return None
-
-
-def distorted_cell(
-    model: Model, values: Mapping[str, float], pattern: Pattern, reach: float, lower: bool = False
-) -> Cell:
-    """The hexagons at the given wavenumbers, on the upper branch or the lower."""
-    basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
-    cell = cell_at(model, values, pattern, basis)
-    if not lower:
-        return cell
-    with suppress(NewtonError, StoppedError):
-        if past := _past_fold(cell):
-            name = model.control
-            found = cell.at_state(_beyond_fold(past, name, values[name], model.damping).state)
-            if found.holds_pattern:
-                return found
-    raise NoSolutionError("the lower branch of hexagons does not come back to these parameters")
-
-
-def _past_fold(cell: Cell) -> Point | None:
-    """The point after the first fold that more damping leads to."""
-    model, name = cell.problem.model, cell.problem.model.control
-    limit = Bound(name, cell.values[name] + _FAR * model.damping, REACHED)
-    continuation = Continuation(name, [limit], _STEP, prefix="cell_")
-    with suppress(NewtonError, StoppedError):
-        first = continuation.start(CellCurve(cell.problem), cell.state, {name: model.damping})
-        if (past := _until_fold(continuation, first)).fold:
-            return past
-    return None
-
-
-def fold_of(model: Model, values: Mapping[str, float], pattern: Pattern) -> Fold:
-    """The cell with these wavenumbers at the most damping at which it exists.
-
-    It is the cell at the given control parameter if that is stable, and otherwise the one that
-    branches off at onset. So the parameter may lie on either side of the fold, or of onset.
-    """
-    basis = rough_basis(model, pattern, values)
-    cell = upper_cell(model, values, pattern, basis, either_sign=False)
-    if cell is None:
-        cell = upper_cell(model, values, pattern, basis)
-        if cell is None or max(coperiodic_rates(cell.problem, cell.state).values()) > 0:
-            cell = _at_some_damping(model, values, pattern, basis)
-    past = _past_fold(cell)
-    if past is None or past.fold is None:
-        raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
-    return Fold(cell.at_state(past.fold.state), past.fold.tangent)

@@ -20,7 +20,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State, constrained
 from hexhpc.studies.cells.boundaries import BOUNDS, both_ways
 from hexhpc.studies.cells.curve import FINE, REACHED, ROUGH, CellCurve, basis_for
-from hexhpc.studies.cells.existence import distorted_cell
+from hexhpc.studies.cells.folds import distorted_cell
 from hexhpc.studies.guesses.flat_state import at_onset, onset
 
 #: The lattice that has each ratio k_y / k_x.

@@ -10,7 +10,6 @@ enlarged again, and if that does not help there is no error bar.
 """
 
 import logging
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -20,9 +19,9 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
-from hexhpc.runs.stopping import Patience
-from hexhpc.studies.fronts.grids import DIRECTIONS, enlarged
-from hexhpc.studies.fronts.remainders import TROUBLE, remainder, rounding
+from hexhpc.runs.stopping import Pace, Patience
+from hexhpc.studies.fronts.grids import DIRECTIONS, cut_back, enlarged
+from hexhpc.studies.fronts.remainders import TROUBLE, digits_above_rounding, remainder, rounding
 
 log = logging.getLogger("hexhpc")
 
@@ -56,16 +55,12 @@ _CARRIED_SHARES = 0.01, 0.3
 _FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
 #: With this share from rounding, the probe in z has so much that the tolerance is out of reach.
 _ROUNDING_SHARE = 0.02
-#: Rounding usually leaves this share of its bound.
-_USUAL_ROUNDING = 0.15
 #: A refinement that aims at less than this gain is not worth its solves.
 _LEAST_DIGITS = 0.5
-#: A direction with less than this share is cut back, by a fifth, which costs it under two digits.
-_SPARE_SHARE, _CUT_BACK = 2e-3, 1.25
+#: A direction with less than this share is cut back, which costs it under two digits.
+_SPARE_SHARE = 2e-3
 #: Errors add up independently while they are small. After a larger change all probes are repeated.
 _INDEPENDENT_BELOW = 1e-3
-#: A solve takes longer as this power of its unknowns.
-_TIME_EXPONENT = 1.5
 _OUT_OF_TIME = "the time ran out; give --tol to go on until it is met, or more --patience"
 _UNSOLVED = "Newton's method does not converge on the finer grid that it needs"
 
@@ -103,7 +98,7 @@ class Accuracy:
     _cut_short: str = ""
     #: The last front that had an error bar, with its probes.
     _kept: tuple[Solution, Changes] | None = None
-    _last_solve: tuple[float, Grid] | None = None
+    _pace: Pace = field(default_factory=Pace)
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -233,17 +228,12 @@ class Accuracy:
         return True
 
     def _timed(self, solve: Solve, guess: Solution, tolerance: float) -> Solution:
-        started = time.process_time()
-        solution = solve(guess, tolerance)
-        self._last_solve = time.process_time() - started, guess.grid
-        return solution
+        with self._pace.timing(_points(guess.grid)):
+            return solve(guess, tolerance)
 
     def _has_time(self, solution: Solution, grid: Grid) -> bool:
         """Whether a solve on this grid is likely to end in time. If not, no other is begun."""
-        seconds, last = self._last_solve or (0.0, grid)
-        growth = (grid.nz * grid.ny * grid.nt) / (last.nz * last.ny * last.nt)
-        late = seconds * growth**_TIME_EXPONENT >= self.patience.left
-        if decided(solution.space.comm, late):
+        if decided(solution.space.comm, self._pace.forecast(_points(grid)) >= self.patience.left):
             self._cut_short = _OUT_OF_TIME
         return not self._cut_short
 
@@ -292,24 +282,13 @@ class Accuracy:
         shift = new.get(parameter, 0.0) - old.get(parameter, 0.0)
         return {k: abs(new[k] - old[k] - slopes.get(k, 0.0) * shift) for k in self.names}
 
-    def _digits_in_z(self, solution: Solution) -> float:
-        """What a shorter step can gain before rounding is the larger error.
-
-        With the step shortened by r, the error falls by r^order and rounding grows by r^q, where q
-        is the order of the equation. The two meet where r^(order + q) is their present ratio. The
-        rounding that counts is the probe's, whose step is shorter still.
-        """
-        grid, q = solution.grid, 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
-        in_probe = _USUAL_ROUNDING * self._rounding * (grid.dz / enlarged(grid, "nz").dz) ** q
-        ratio = max(self.share("nz") * self._aim / in_probe, 1.0)
-        return float(np.log10(ratio) / (1 + q / grid.order))
-
     def _next_grid(self, solution: Solution, stuck: set[str]) -> tuple[Grid, list[str]]:
         """The next grid to try, and the directions in which it differs."""
         grid = solution.grid
         if self._is_done():
             return grid, []
-        if self._digits_in_z(solution) < _LEAST_DIGITS / 2:
+        in_z = digits_above_rounding(solution, self.share("nz") * self._aim)
+        if in_z < _LEAST_DIGITS / 2:
             stuck = stuck | {"nz"}
         # There is no use in going far below an error that rounding or the user's choices leave.
         lasting = sum(self.share(d) for d in self.fixed | stuck)
@@ -325,27 +304,15 @@ class Accuracy:
         new = grid
         for direction in moved:
             digits = np.log10(self.share(direction) / (_AIMED_SHARE / _FAIR_SHARE * least))
-            most = min(3, self._digits_in_z(solution)) if direction == "nz" else 1.5
+            most = min(3, in_z) if direction == "nz" else 1.5
             new = enlarged(new, direction, float(max(min(digits, most), _LEAST_DIGITS)))
         return replace(new, **{name: getattr(grid, name) for name in self.fixed}), moved
 
     def leaner(self, grid: Grid, usual: Grid) -> Grid:
         """The grid, cut back towards the usual one wherever it has become far finer than needed."""
         spare = {d for d in self.directions if d not in self.fixed and self.share(d) < _SPARE_SHARE}
-        sizes = {
-            d: getattr(grid, d) / _CUT_BACK
-            if d.startswith("z")
-            else 2 * round(getattr(grid, d) / (2 * _CUT_BACK))
-            for d in spare - {"nz"}
-            if getattr(grid, d) / getattr(usual, d) > 1.4
-        }
-        dz = (
-            min(_CUT_BACK * grid.dz, usual.dz)
-            if "nz" in spare and 1.2 * grid.dz < usual.dz
-            else grid.dz
-        )
-        new = replace(grid, **sizes)
-        return new if "nz" in self.fixed else replace(new, nz=round((new.zmax - new.zmin) / dz) + 1)
+        new = cut_back(grid, usual, spare)
+        return replace(new, nz=grid.nz) if "nz" in self.fixed else new
 
     def warnings(self) -> list[str]:
         if self.met:
@@ -363,3 +330,7 @@ class Accuracy:
             f"tolerance of {self.tolerance * self.unit:g}: "
             f"{causes or 'it is at the limit of rounding'}"
         ]
+
+
+def _points(grid: Grid) -> int:
+    return grid.nz * grid.ny * grid.nt

@@ -40,6 +40,8 @@ _DEFECT_WAKE, _DEFECT_SPACINGS = 40, 1.5
 _MODES_PER_ADDED_PAIR, _LEAST_ADDED_PAIRS = {"ny": 10, "nt": 7}, 2
 #: Likewise an end moves out by this fraction of its distance, and at least by two wavelengths.
 _ADDED_FRACTION, _LEAST_ADDED_LENGTH = 0.45, 12
+#: A direction that is larger than needed shrinks by this factor at a time.
+_CUT_BACK = 1.25
 
 
 def directions(spec: FrontSpec) -> tuple[str, ...]:
@@ -115,3 +117,17 @@ def enlarged(grid: Grid, direction: str, digits: float = 1.0) -> Grid:
     # Whole steps are added, so that the nodes stay where they are.
     nodes = int(np.ceil(digits * max(_ADDED_FRACTION * abs(old), _LEAST_ADDED_LENGTH) / grid.dz))
     return replace(grid, nz=grid.nz + nodes, **{direction: old + np.sign(old) * nodes * grid.dz})
+
+
+def cut_back(grid: Grid, usual: Grid, spare: set[str]) -> Grid:
+    """The grid, a step nearer the usual one in those `spare` directions where it is well beyond."""
+    sizes = {
+        d: getattr(grid, d) / _CUT_BACK
+        if d.startswith("z")
+        else 2 * round(getattr(grid, d) / (2 * _CUT_BACK))
+        for d in spare - {"nz"}
+        if getattr(grid, d) / getattr(usual, d) > 1.4
+    }
+    coarser = "nz" in spare and 1.2 * grid.dz < usual.dz
+    new, dz = replace(grid, **sizes), min(_CUT_BACK * grid.dz, usual.dz) if coarser else grid.dz
+    return replace(new, nz=round((new.zmax - new.zmin) / dz) + 1)

@@ -12,7 +12,7 @@ import numpy as np
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.moving_frame import MovingFrame
-from hexhpc.studies.fronts.grids import directions
+from hexhpc.studies.fronts.grids import directions, enlarged
 
 #: The wall forces the core to zero, so its size is read over this length behind and ahead.
 _LENGTH_BEHIND, _LENGTH_AHEAD = 12.0, 6.0
@@ -21,6 +21,8 @@ _VISIBLE_ERROR = 1e-3
 _DIVISORS = {"nz": 1, "ny": 10, "nt": 20, "zmin": 10, "zmax": 5}
 #: The bound on rounding has a margin, which a front slower than this uses up.
 _SENSITIVE_BELOW = 0.1
+#: Rounding usually leaves this share of its bound.
+_USUAL_ROUNDING = 0.15
 TROUBLE = {
     "nz": "the step in z is too coarse (raise --nz)",
     "ny": "the modes in y are unresolved (raise --ny)",
@@ -86,6 +88,18 @@ def rounding(solution: Solution) -> float:
         linear, solution.grid, solution.space.basis, 0.0, 0.0, solution.values["ky"]
     )
     return decided(solution.space.comm, frame.rounding * max(1.0, _SENSITIVE_BELOW / c if c else 0))
+
+
+def digits_above_rounding(solution: Solution, error: float) -> float:
+    """What a shorter step in z can gain on its present `error`, before rounding is the larger.
+
+    With the step shortened by r, the error falls by r^order and rounding grows by r^q, where q is
+    the order of the equation. The two meet where r^(order + q) is their present ratio. The rounding
+    that counts is the probe's, whose step is shorter still. Collective.
+    """
+    grid, q = solution.grid, 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
+    in_probe = _USUAL_ROUNDING * rounding(solution) * (grid.dz / enlarged(grid, "nz").dz) ** q
+    return float(np.log10(max(error / in_probe, 1.0)) / (1 + q / grid.order))
 
 
 def symptoms(solution: Solution) -> list[str]:

@@ -13,7 +13,8 @@ from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.memory import Need, cell_bytes, check_fits
-from hexhpc.solvers.newton import Effort, Newton
+from hexhpc.solvers.effort import Effort
+from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import Problem, State
 
 #: Bytes of an idle rank, with its libraries loaded.

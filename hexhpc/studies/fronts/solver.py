@@ -16,8 +16,9 @@ from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
+from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
-from hexhpc.solvers.newton import Effort, NewtonError
+from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Problem, constrained, exchanged
 from hexhpc.studies.fronts import grids
 from hexhpc.studies.fronts.accuracy import Accuracy

@@ -12,7 +12,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.stopping import Patience
 from hexhpc.runs.storage import Outcome
-from hexhpc.solvers.newton import Effort
+from hexhpc.solvers.effort import Effort
 from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.invading import Strategy
