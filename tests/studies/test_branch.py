@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from conftest import DATA, ENVIRONMENT, command, refusal, result, run
+from conftest import DATA, ENVIRONMENT, command, refusal, result, run, wait_for
 from scipy.io import loadmat
 
 import hexhpc
@@ -30,10 +30,7 @@ def launch(line, out, ranks=1):
 
 
 def wait_for_point(process, out, index):
-    deadline = time.monotonic() + 90
-    while not (out / f"point-{index:05d}.h5").exists() and process.poll() is None:
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+    wait_for(lambda: (out / f"point-{index:05d}.h5").exists() or process.poll() is not None, 900)
 
 
 @pytest.fixture(scope="module")

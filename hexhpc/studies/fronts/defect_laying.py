@@ -86,8 +86,9 @@ class DefectLaying(Strategy):
         held = solver.posing(constraints=())
         simulations = tuned_simulations(solver, values, self.spacings, free, patience)
         for simulation in islice(simulations, _TUNED_GUESSES):
-            if simulation.locked and (solution := simulation.attempt(held)):
-                moved = abs(simulation.values[free] - values[free]) > 1e-12
+            moved = abs(simulation.values[free] - values[free]) > 1e-12
+            # The user's own value is worth a solve even if the simulation has not quite locked.
+            if (simulation.locked or not moved) and (solution := simulation.attempt(held)):
                 return solution, _at_own_phase(solver, free, solution) if moved else held
             if solution := simulation.attempt(_at_phase(solver, free, 0.0)):
                 return _in_mid_window(solver, free, solution)
@@ -181,7 +182,12 @@ def _in_mid_window(
     solver: FrontSolver, free: str, solution: Solution
 ) -> tuple[Solution, FrontSolver]:
     """From the front of phase zero to where the free parameter is steepest, with its solver."""
-    phase, slope = 0.0, _slope(_at_phase(solver, free, 0.0), solution)
+    phase, at_zero = 0.0, _at_phase(solver, free, 0.0)
+    try:
+        slope = _slope(at_zero, solution)
+    except NewtonError:
+        caveat = "this front could not be moved to the middle of its window, and may be unstable"
+        return replace(solution, caveats=(caveat,)), at_zero
     length = np.sqrt(dot(solver.comm, solution.arclength_weight * slope.field, slope.field))
     for change in -_PHASE_STEP / length, _PHASE_STEP / length:
         first = solution
