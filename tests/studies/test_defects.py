@@ -35,17 +35,21 @@ def test_reference_defect_fronts(mu, ky, columns, spacing, c, tolerance, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("case", "columns"),
+    ("case", "columns", "options"),
     [
-        ({"orientation": 11, "mu": 0.1, "nu": 1.6, "ky": 0.64}, "3"),
-        pytest.param(CASE | {"mu": 0.045}, "5,6", marks=pytest.mark.slow),
+        ({"orientation": 11, "mu": 0.1, "nu": 1.6, "ky": 0.64}, "3", {}),
+        # This one locks slowly, and has an unstable twin that is 5e-4 faster.
+        pytest.param(
+            CASE | {"mu": 0.045}, "5,6", {"time": 4000, "dt": 0.25}, marks=pytest.mark.slow
+        ),
     ],
 )
-def test_other_defects_agree_with_simulations(case, columns, tmp_path):
+def test_other_defects_agree_with_simulations(case, columns, options, tmp_path):
     line = "front " + " ".join(f"--{name} {value}" for name, value in case.items())
     found = result(line, "--columns", columns, "--out", tmp_path / "front.h5", ranks=2)
-    strip = hexhpc.simulate_strip(**case, columns=columns)
-    assert strip.stop_code == "settled"
+    strip = hexhpc.simulate_strip(**case, columns=columns, **options)
+    assert ",".join(map(str, sorted(set(strip.defect_columns[-4:])))) == columns
+    assert found["warnings"] == []
     assert (strip.c, strip.kx) == pytest.approx((found["c"], found["kx"]), abs=1e-4)
     assert hexhpc.load(tmp_path / "front.h5").columns == found["columns"]
     hexhpc.plot(tmp_path / "front.h5", tmp_path / "front.png")

@@ -11,6 +11,7 @@ the mean spacing is N, and then solved for together with the front, in the middl
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -47,6 +48,7 @@ _PHASE_STEP, _MOST_PHASE_STEPS = 0.015, 8
 #: A tangent with less than this share of its size at the interface moves only the wake.
 _LEAST_SHARE_AT_INTERFACE = 0.05
 
+_UNSTABLE = "this front lies past a fold of its window, where it is unstable"
 _UNDECIDED = Stop(
     "undecided_defect",
     "the branch ends here: each defect is born on a column, between two places where it could "
@@ -88,7 +90,7 @@ class DefectLaying(Strategy):
         for simulation in islice(simulations, _TUNED_GUESSES):
             moved = abs(simulation.values[free] - values[free]) > 1e-12
             # The user's own value is worth a solve even if the simulation has not quite locked.
-            if (simulation.locked or not moved) and (solution := simulation.attempt(held)):
+            if (simulation.locked or not moved) and (solution := _stable_front(held, simulation)):
                 return solution, _at_own_phase(solver, free, solution) if moved else held
             if solution := simulation.attempt(_at_phase(solver, free, 0.0)):
                 return _in_mid_window(solver, free, solution)
@@ -109,13 +111,13 @@ class DefectLaying(Strategy):
             if abs(simulation.mean - wanted) * len(self.spacings) > _OTHER_WINDOW:
                 break
             nearly_locked = abs(simulation.last - wanted) * len(self.spacings) < _NEARLY_LOCKED
-            if nearly_locked and (solution := simulation.attempt(solver)):
+            if nearly_locked and (solution := _stable_front(solver, simulation)):
                 return solution
         if simulation.locked and (
-            solution := simulation.attempt(replace(solver, fineness=FINER * solver.fineness))
+            solution := _stable_front(replace(solver, fineness=FINER * solver.fineness), simulation)
         ):
             return solution
-        pattern, free = solver.spec.pattern, model.definition.control or "ky"
+        pattern, free = solver.spec.pattern, _usually_free(solver)
         freed = f"`{front_command(model, values, pattern, free=free)}`"
         if simulation.locked:
             raise NoSolutionError(
@@ -150,9 +152,7 @@ class DefectLaying(Strategy):
 
     def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
         """From any front but a stable one, a fold need not be an edge of the window."""
-        free = solver.model.definition.control or "ky"
-        stable = _steepness(solver, free, _slope(_at_phase(solver, free, 0.0), first)) > 0
-        if not stable:
+        if not (stable := _is_stable(solver, first)):
             log.warning("the first front is unstable, past a fold: going one way only")
         return stable
 
@@ -166,6 +166,63 @@ class DefectLaying(Strategy):
     def likely_growth(self) -> float:
         """Fitted to measured runs: in a narrow window c is sensitive to every error."""
         return max(super().likely_growth, 0.72 * sum(self.spacings) ** 0.25)
+
+
+def _usually_free(solver: FrontSolver) -> str:
+    return solver.model.definition.control or "ky"
+
+
+def _is_stable(solver: FrontSolver, solution: Solution) -> bool:
+    """Whether the front is on the stable side of its window."""
+    free = _usually_free(solver)
+    return _steepness(solver, free, _slope(_at_phase(solver, free, 0.0), solution)) > 0
+
+
+def _stable_front(solver: FrontSolver, simulation: SharedSimulation) -> Solution | None:
+    """The front at the simulation's values, and not its unstable twin if that can be helped.
+
+    In a narrow window the phase is nearly neutral, and Newton's method may jump to either. Mixed
+    spacings have the narrowest, which hold several fronts, so they are approached with care.
+    """
+    if simulation.is_mixed and (solution := _from_wavenumber(solver, simulation)):
+        return solution
+    solution = simulation.attempt(solver)
+    with suppress(NewtonError):
+        if solution is not None and not _is_stable(solver, solution):
+            twin = None if simulation.is_mixed else _from_wavenumber(solver, simulation)
+            return twin or replace(solution, caveats=(_UNSTABLE,))
+    return solution
+
+
+def _from_wavenumber(solver: FrontSolver, simulation: SharedSimulation) -> Solution | None:
+    """The stable front that the simulation is drifting to.
+
+    The first solve holds the simulation's k_x and frees a parameter. Steps in the phase then bring
+    that back to its value, and on the unstable side go the other way, round the fold.
+    """
+    free = _usually_free(solver)
+    at_kx, wanted = solver.posing(exchange=(free, "kx")), simulation.values[free]
+    if (solution := simulation.attempt(at_kx)) is None:
+        return None
+    with suppress(NewtonError):
+        for _ in range(_MOST_PHASE_STEPS):
+            slope = _slope(_at_phase(solver, free, 0.0), solution)
+            change = (wanted - solution.values[free]) / slope.values[free]
+            longest = _PHASE_STEP / _length(solution, slope)
+            if _steepness(solver, free, slope) <= 0:
+                change = -np.copysign(np.inf, change)
+            state = solution.state.moved(slope, float(np.clip(change, -longest, longest)))
+            if abs(change) <= longest:
+                found = solver.solve(solution.with_state(state.with_values(**{free: wanted})))
+                return found if not solver.flaw(found) and _is_stable(solver, found) else None
+            solution = at_kx.solve(solution.with_state(state))
+    return None
+
+
+def _length(solution: Solution, slope: State) -> float:
+    """In a branch's arclength."""
+    weighted = solution.arclength_weight * slope.field
+    return float(np.sqrt(dot(solution.space.comm, weighted, slope.field)))
 
 
 def _at_phase(solver: FrontSolver, free: str, phase: float) -> FrontSolver:
@@ -188,7 +245,7 @@ def _in_mid_window(
     except NewtonError:
         caveat = "this front could not be moved to the middle of its window, and may be unstable"
         return replace(solution, caveats=(caveat,)), at_zero
-    length = np.sqrt(dot(solver.comm, solution.arclength_weight * slope.field, slope.field))
+    length = _length(solution, slope)
     for change in -_PHASE_STEP / length, _PHASE_STEP / length:
         first = solution
         for _ in range(_MOST_PHASE_STEPS):
@@ -208,7 +265,7 @@ def _in_mid_window(
         if solution is not first:
             break
     if _steepness(solver, free, slope) <= 0:
-        log.warning("this front lies past a fold of its window, where it is unstable")
+        solution = replace(solution, caveats=(_UNSTABLE,))
     return solution, _at_phase(solver, free, phase)
 
 

@@ -140,7 +140,7 @@ class SharedSimulation:
         wanted: Sequence[int],
         patience: Patience,
     ) -> None:
-        self._comm, self._patience = solver.comm, patience
+        self._comm, self._patience, self.is_mixed = solver.comm, patience, len(wanted) > 1
         self.values = decided(solver.comm, values)
         self._simulation: Any = agreed(
             solver.comm,
