@@ -9,6 +9,8 @@ from hexhpc.simulation.box import parabolic
 
 #: Over the usual distance between columns. A column that is missed leaves a gap of two.
 _WIDEST_GAP = 1.75
+#: Two columns that are so many times closer than others are the two ends of one long spot.
+_WIDEST_OVER_LEAST = 3.0
 #: Successive times between columns that differ by this share of their mean are not alike.
 _LEAST_SWING = 0.03
 #: The signal under which a spot is gone.
@@ -45,9 +47,13 @@ class Columns:
         return after - size[after] / (size[after] + size[after - 1])
 
     def are_even(self, first: int) -> bool:
-        """Whether those from this one on are about evenly spaced, so that none was missed."""
+        """Whether those from this one on are about evenly spaced, with none missed or merged."""
         gaps = np.diff(self.x[first:])
-        return bool(len(gaps) and gaps.max() < _WIDEST_GAP * np.median(gaps))
+        if not len(gaps):
+            return False
+        return bool(
+            gaps.max() < min(_WIDEST_GAP * np.median(gaps), _WIDEST_OVER_LEAST * gaps.min())
+        )
 
     @property
     def come_in_pairs(self) -> bool:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import ROOT, result, suggested
+from conftest import PUBLISHED, result, suggested
 from scipy.signal import find_peaks
 
 import hexhpc
@@ -15,6 +15,15 @@ REFERENCE = [
     pytest.param(0.061, 0.72, 10, 62.7873, 0.579904, 5e-4, marks=pytest.mark.slow),
     pytest.param(0.065, 0.72, 16, 100.1704, 0.549947, 5e-4, marks=pytest.mark.slow),
 ]
+SLOWLY_INHIBITED = """
+components = ["u", "v"]
+parameters = {"a": 0.02}
+def linear(p):
+    return [[[-1 - p.a, -0.03], [1, -1]], [-2, 0.5], [-1, 0]]
+def nonlinear(fields, dx, dy, p):
+    u, v = fields
+    return [1.6 * u * u - u * u * u, 0 * v]
+"""
 CASE = {"orientation": 10, "nu": 1.6, "ky": 0.72}
 COARSE = {"nz": 200, "ny": 10, "nt": 36, "zmin": -70, "zmax": 40}
 
@@ -57,13 +66,21 @@ def test_other_defects_agree_with_simulations(case, columns, options, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_model_lays_defects_too():
-    case = {"model": ROOT / "drivers" / "models" / "brusselator.py", "orientation": 10, "ky": 0.47}
+def test_a_model_lays_defects_too(tmp_path):
+    (tmp_path / "model.py").write_text(SLOWLY_INHIBITED, encoding="utf-8")
+    case = {"model": tmp_path / "model.py", "orientation": 10, "ky": 0.7}
     with pytest.raises(hexhpc.NoSolutionError, match="lays") as caught:
-        hexhpc.front(**case, parameters={"b": 2.02})
-    found = result(suggested(caught.value)[0], "--tol", 1e-4, ranks=2)
-    strip = hexhpc.simulate_strip(**case, parameters={"b": found["b"]})
-    assert strip.c == pytest.approx(found["c"], rel=1e-3)
+        hexhpc.front(**case)
+    found = result(suggested(caught.value)[0], "--tol", 1e-4)
+    strip = hexhpc.simulate_strip(**case, parameters={"a": found["a"]}, dt=0.25)
+    assert strip.c == pytest.approx(found["c"], abs=2e-4)
+
+
+@pytest.mark.slow
+def test_spots_that_merge_in_pairs_are_not_taken_for_defects():
+    with pytest.raises(hexhpc.NoSolutionError) as caught:
+        hexhpc.front(model=PUBLISHED / "gilad.py", orientation=10, parameters={"P": 1.6539})
+    assert "--columns" not in str(caught.value)
 
 
 def test_ranks_agree_on_the_smallest():

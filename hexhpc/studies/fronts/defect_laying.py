@@ -87,13 +87,20 @@ class DefectLaying(Strategy):
     ) -> tuple[Solution, FrontSolver]:
         held = solver.posing(constraints=())
         simulations = tuned_simulations(solver, values, self.spacings, free, patience)
-        for simulation in islice(simulations, _TUNED_GUESSES):
-            moved = abs(simulation.values[free] - values[free]) > 1e-12
-            # The user's own value is worth a solve even if the simulation has not quite locked.
-            if (simulation.locked or not moved) and (solution := _stable_front(held, simulation)):
-                return solution, _at_own_phase(solver, free, solution) if moved else held
-            if solution := simulation.attempt(_at_phase(solver, free, 0.0)):
-                return _in_mid_window(solver, free, solution)
+        locked = None
+        try:
+            for simulation in islice(simulations, _TUNED_GUESSES):
+                moved = abs(simulation.values[free] - values[free]) > 1e-12
+                # The user's own value is worth a solve even if the simulation has not quite locked.
+                if (simulation.locked or not moved) and (found := _stable_front(held, simulation)):
+                    return found, _at_own_phase(solver, free, found) if moved else held
+                if found := simulation.attempt(_at_phase(solver, free, 0.0)):
+                    return _in_mid_window(solver, free, found)
+                locked = simulation if simulation.locked else locked
+        except NoSolutionError:
+            if locked is None:  # or else there is a window, whatever later simulations show
+                raise
+        simulation = locked or simulation
         raise NoSolutionError(
             f"the front with {defects_in_words(self.spacings)} was not found, though it may well "
             f"exist: at {solver.model.say(simulation.values, free)} a simulation shows "

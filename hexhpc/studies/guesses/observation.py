@@ -176,7 +176,7 @@ def observed(strip: Strip) -> Observation:
     if seen != str(strip.pattern):
         return _other_wake(strip, seen)
     if strip.lays_defects or not even:
-        return Observation(Behaviour.OTHER_PATTERN, "the rows of spots do not advance together")
+        return Observation(Behaviour.OTHER_PATTERN, "the spots are not laid in even columns")
     return Observation(Behaviour.INVADES, f"{strip.pattern} invade")
 
 
