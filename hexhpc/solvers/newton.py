@@ -319,10 +319,11 @@ class Newton:
             solve = border(system, lambda x: inverse(x.reshape(shape)).ravel())
         except np.linalg.LinAlgError:
             raise NewtonError("the bordered system is singular") from None
-        precondition, ksp = self._layout.on_vectors(solve), self._snes.ksp
+        precondition = self._layout.on_vectors(solve)
 
         def watched(x: Any, y: Any) -> None:
-            if self.effort.strength < self._strongest and stalls(ksp, self._f):
+            # The KSP is not kept here: it would outlive its SNES, and leak.
+            if self.effort.strength < self._strongest and stalls(self._snes.ksp, self._f):
                 raise _StalledError("the linear solve stalls")
             precondition(x, y)
 
