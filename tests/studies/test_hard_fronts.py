@@ -79,5 +79,8 @@ def test_a_front_that_lays_its_columns_in_pairs(tmp_path):
 def test_a_front_that_may_lay_pairs_but_does_not_is_the_plain_one(monkeypatch, saved_front):
     monkeypatch.setattr(Columns, "come_in_pairs", True)
     front = hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75)
-    assert (front.paired, front.unknowns) == (False, saved_front[0].unknowns)
+    # Pairs ask for more modes in t, so the plain front's size is taken on this grid.
+    grid = {name: getattr(front.grid, name) for name in ("nz", "ny", "nt", "zmin", "zmax")}
+    plain = hexhpc.front(start=saved_front[0], **grid)
+    assert (front.paired, front.unknowns) == (False, plain.unknowns)
     assert front.c == pytest.approx(saved_front[0].c, abs=front.error["c"])

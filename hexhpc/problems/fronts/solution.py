@@ -151,7 +151,7 @@ class Solution:
         """The root mean square of a field at each z, over the cell's, on every rank."""
         space, squares = self.space, np.zeros(self.grid.nz)
         squares[space.partition.rows] = np.einsum("zck,zck,k->z", field, field, space.basis.weight)
-        return np.sqrt(total(space.comm, squares / self.cell_square))
+        return np.sqrt(total(space.comm, squares / (self.cell_square or 1.0)))
 
     def whole(self) -> NDArray:
         """u on this rank's nodes."""
