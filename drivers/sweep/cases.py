@@ -7,7 +7,7 @@ import numpy as np
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.models.units import Units
+from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import MPI
 
 DRIVERS = Path(__file__).resolve().parent.parent
@@ -33,11 +33,11 @@ def landmarks(model: Path) -> tuple[str, float, float, float]:
     return name, system.units.outward(values)[name], fold.facts[name], system.units.wavenumber
 
 
-def units_of(case: dict) -> Units:
-    """The scales of a case's equation, by which it resembles Swift-Hohenberg."""
+def equation_of(case: dict) -> tuple[Model, dict[str, float]]:
+    """The model and its parameters, in the units by which it resembles Swift-Hohenberg."""
     given = {name: case[name] for name in ("mu", "nu", "beta") if name in case}
     choice = Choice(MPI.COMM_SELF, case.get("model"), case.get("parameters"), **given)
-    return choice.fresh()[0].units
+    return choice.fresh()
 
 
 def random_case(seed: int, number: int) -> dict:

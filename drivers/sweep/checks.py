@@ -2,7 +2,8 @@
 
 import time
 
-from cases import units_of
+from cases import equation_of
+from stretched import from_stretched_seed
 
 import hexhpc
 from hexhpc.parallel.mpi import MPI
@@ -29,11 +30,7 @@ def checked(number: int, case: dict) -> dict:
         front = hexhpc.front(**case, comm=MPI.COMM_SELF)
     except hexhpc.NoSolutionError as error:
         row = {"seconds": time.process_time() - started, "refusal": str(error)}
-        seen, strip = simulated(case, LOOK)
-        if strip and leaves_pattern(strip, case) and strip.c > LEAST_SPEED * speed_unit(case):
-            seen, strip = simulated(case)
-        settled = strip is not None and is_plain_front(strip, case)
-        return row | {"verdict": "false refusal" if settled else "refused", "simulation": seen}
+        return row | checked_refusal(case)
     row = {"seconds": time.process_time() - started, "c": front.c, "kx": front.kx}
     row |= {"error": front.error, "warnings": front.warnings, "grid": str(front.grid)}
     if front.error is None:
@@ -53,6 +50,20 @@ def checked(number: int, case: dict) -> dict:
         if other and not front.warnings:
             return row | {"verdict": "another front"}
     return row | {"verdict": "answered" if max(front.error.values()) <= case["tol"] else "over tol"}
+
+
+def checked_refusal(case: dict) -> dict:
+    """The `verdict` on a refusal, and what the `simulation` showed."""
+    seen, strip = simulated(case, LOOK)
+    if strip is None:
+        wake, columns = from_stretched_seed(case, LOOK, SECONDS[1], SETTLED_COLUMNS)
+        seen = f"from a stretched seed: {wake}, {columns} columns"
+        settled = wake == pattern_of(case) and columns >= SETTLED_COLUMNS
+    else:
+        if strip.wake == pattern_of(case) and strip.c > LEAST_SPEED * speed_unit(case):
+            seen, strip = simulated(case)
+        settled = strip is not None and is_plain_front(strip, case)
+    return {"verdict": "false refusal" if settled else "refused", "simulation": seen}
 
 
 def much_finer(front: hexhpc.Front, case: dict) -> hexhpc.Front:
@@ -75,12 +86,13 @@ def much_finer(front: hexhpc.Front, case: dict) -> hexhpc.Front:
 
 
 def speed_unit(case: dict) -> float:
-    return units_of(case).of("c")
+    return equation_of(case)[0].units.of("c")
 
 
 def simulated(case: dict, time: float | None = None) -> tuple[str, hexhpc.StripResult | None]:
     """A run for this time, or until the rates settle, on a finer grid than a first guess has."""
-    options, units = {name: value for name, value in case.items() if name != "tol"}, units_of(case)
+    options = {name: value for name, value in case.items() if name != "tol"}
+    units = equation_of(case)[0].units
     try:
         strip = hexhpc.simulate_strip(
             **options,
@@ -100,10 +112,10 @@ def simulated(case: dict, time: float | None = None) -> tuple[str, hexhpc.StripR
     )
 
 
-def leaves_pattern(strip: hexhpc.StripResult, case: dict) -> bool:
-    return strip.wake == f"⟨{case['orientation']}⟩ hexagons"
+def pattern_of(case: dict) -> str:
+    return f"⟨{case['orientation']}⟩ hexagons"
 
 
 def is_plain_front(strip: hexhpc.StripResult, case: dict) -> bool:
     advances = strip.stop_code in ("settled", "unsettled", "interrupted")
-    return advances and leaves_pattern(strip, case) and strip.columns_laid >= SETTLED_COLUMNS
+    return advances and strip.wake == pattern_of(case) and strip.columns_laid >= SETTLED_COLUMNS

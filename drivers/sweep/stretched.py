@@ -1,0 +1,40 @@
+"""A simulation for a k_y at which no stationary hexagons were found to seed one with.
+
+`simulate_strip` refuses there for the same reason as `front`, so it could never contradict it.
+Here the seed is the regular lattice, stretched to fit, which need not be near any solution.
+"""
+
+from dataclasses import replace
+
+from cases import equation_of
+
+from hexhpc.api.arguments.request import Words
+from hexhpc.runs.stopping import Patience
+from hexhpc.simulation.measurement import wake_of
+from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+
+#: Between two looks at the strip, in the units of the built-in equation.
+INTERVAL = 50.0
+#: With less pattern than this left in the box, it has gone.
+SHORTEST_WAKE = 10.0
+
+
+def from_stretched_seed(case: dict, time: float, seconds: float, columns: int) -> tuple[str, int]:
+    """What the wake holds, and the columns that were laid.
+
+    The run ends at so many `columns`, or after a `time` with no new one.
+    """
+    model, values = equation_of(case)
+    pattern = Words(None, case["orientation"], None).lattice()
+    ky = case["ky"] / model.units.of("ky")
+    regular = seed_cell(model, values | {"ky": pattern.critical["ky"]}, pattern)
+    wavenumbers = {"kx": pattern.likely_kx(model.at(values), ky), "ky": ky}
+    strip = coarse_strip(replace(regular, values={**regular.values, **wavenumbers}), dt=0.25)
+    patience = Patience(seconds)
+    while patience.left and len(strip.columns) < columns:
+        strip.advance_safely(INTERVAL)
+        if not strip.finite or strip.interface < strip.origin + SHORTEST_WAKE:
+            return "no columns", 0
+        if strip.time > time + max(strip.columns.time, default=0):
+            break
+    return wake_of(strip), len(strip.columns)
