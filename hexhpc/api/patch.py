@@ -11,12 +11,12 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.results.grid import cut_off
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import PatchResult
-from hexhpc.runs.memory import ranks_on_node
 from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.measurement import patch_rates

@@ -11,10 +11,10 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import StripResult
-from hexhpc.runs.memory import ranks_on_node
 from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.box import Axis
 from hexhpc.simulation.measurement import strip_ending, strip_rates

@@ -14,6 +14,7 @@ from scipy import fft
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel import signals
+from hexhpc.parallel.memory import node_memory, whose_memory
 from hexhpc.parallel.phases import stage
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, check_writable
@@ -21,7 +22,6 @@ from hexhpc.results.result import Result
 from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
-from hexhpc.runs.memory import node_memory, whose_memory
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
 from hexhpc.simulation.patch import Patch

@@ -12,6 +12,7 @@ from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.end_states import Flat, Periodic
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.preconditioners import two_level
 from hexhpc.results.grid import Grid
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.newton import Newton
@@ -75,6 +76,15 @@ def test_preconditioner_keeps_krylov_counts_low(guess):
     solver = FrontSolver(world(), SPEC)
     solver.solve(guess.on(Grid(300, 16, 20, -70, 35, 8)))
     assert solver.effort.krylov_iterations < 9 * solver.effort.newton_iterations
+
+
+def test_a_large_stronger_preconditioner_is_offered_only_if_the_job_has_room(guess, monkeypatch):
+    with guess.problem() as problem:
+        assert len(problem.linearise(guess.state).stronger) == 3
+        monkeypatch.setattr(two_level, "_SPARE_BYTES", -1e9)
+        assert len(problem.linearise(guess.state).stronger) == 1
+        monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")
+        assert not problem.linearise(guess.state).stronger
 
 
 def test_a_shift_along_z_moves_the_interface_and_keeps_the_front(guess):

@@ -6,7 +6,7 @@ import pytest
 from conftest import ROOT, SMALL
 
 import hexhpc
-from hexhpc.runs import memory
+from hexhpc.parallel import memory
 from hexhpc.studies.branches import curve
 from hexhpc.studies.fronts.routes import Tuned
 

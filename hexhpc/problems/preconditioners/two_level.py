@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.memory import memory_per_rank
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import event
 from hexhpc.problems.moving_frame import Linearised, MovingFrame
@@ -24,6 +25,8 @@ _STRENGTHS = 1.2, 1.7, 2.4
 #: A stronger coarse level may take this many bytes, and as many again for each unknown as the
 #: Krylov vectors that it saves.
 _SPARE_BYTES, _SPARE_BYTES_PER_UNKNOWN = 1e9, 300
+#: If none is so small, the least of them may take this share of all the memory that the job has.
+_SHARE_OF_MEMORY = 0.25
 #: A system's single modes are damped by this multiple of their spurious growth. For the Rietkerk
 #: model 2 is too little to converge, and 50 doubles the iterations.
 _DAMPING_OVER_GROWTH = 5.0
@@ -38,8 +41,12 @@ def affordable_strengths(operator: Linearised, carrier: float) -> list[float]:
     unknowns = frame.grid.nz * frame.basis.size * frame.linear.shape[-1]
     space = frame.basis, frame.grid, frame.linear, frame.c, frame.ky, carrier, operator.detail
     spare = _SPARE_BYTES + _SPARE_BYTES_PER_UNKNOWN * unknowns
-    strengths = [strength for strength in _STRENGTHS if factor_bytes(*space, strength) < spare]
-    return decided(operator.partition.comm, strengths)
+    comm = operator.partition.comm
+    sizes = decided(comm, {strength: factor_bytes(*space, strength) for strength in _STRENGTHS})
+    if modest := [strength for strength, size in sizes.items() if size < spare]:
+        return modest
+    fits = sizes[_STRENGTHS[0]] < _SHARE_OF_MEMORY * comm.size * memory_per_rank(comm)
+    return [_STRENGTHS[0]] if fits else []
 
 
 def two_level(
