@@ -134,7 +134,8 @@ def front(
         dry_run: solve and write nothing, and estimate the job's size instead.
         patience: the seconds of processor time after which the search is given up, or the front
             is returned with the error that it has by then, and a warning. By default it is 90, or
-            more for many `columns`, and does not limit refining if `tol` or a grid is given.
+            more for many `columns` or very sharp spots, and does not limit refining if `tol` or a
+            grid is given.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:

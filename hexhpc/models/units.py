@@ -56,6 +56,14 @@ class Units:
         return min(self.detail, 1.5)
 
     @property
+    def sharpness(self) -> float:
+        """How many times finer than `rough_detail` a simulation has to be for a first guess.
+
+        Very sharp spots lock on to a rough grid, so that the columns are unevenly spaced.
+        """
+        return max(self.detail / 1.8, 1.0)
+
+    @property
     def physical(self) -> "Units":
         """For names such as `sigma` and `dt` where they cannot be parameters."""
         return replace(self, parameters={})

@@ -38,6 +38,10 @@ class NewtonError(SolverError):
     """Newton's method, or a linear solve, did not converge. Raised on every rank."""
 
 
+class LinearSolveError(NewtonError):
+    """A step of Newton's method could not be computed. That may be the preconditioner's fault."""
+
+
 class _StalledError(NewtonError):
     """The Krylov method makes no progress, and a stronger preconditioner is to be had."""
 
@@ -123,7 +127,8 @@ class Newton:
 
         try:
             if not self._converges(iterate):
-                raise NewtonError(reason(snes))
+                linear = snes.ksp.getConvergedReason() < 0
+                raise (LinearSolveError if linear else NewtonError)(reason(snes))
         except NewtonError:
             self.forget()
             raise

@@ -6,7 +6,8 @@ import pytest
 from conftest import PUBLISHED, ROOT, execute, python
 
 import hexhpc
-from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.newton import LinearSolveError, NewtonError
+from hexhpc.studies.fronts import accuracy
 from hexhpc.studies.fronts.solver import FrontSolver
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
@@ -65,6 +66,29 @@ def test_a_grid_outside_the_asymptotic_range_gets_no_bar():
     assert front.error is None
     assert "no error bar" in front.warnings[-1]
     assert "modes in t" in front.warnings[-1]
+
+
+@pytest.mark.parametrize("solves", [1, 2])
+def test_a_failed_linear_solve_spares_a_front_that_a_finer_grid_has_borne_out(solves, monkeypatch):
+    exact, solve, grids = hexhpc.front(**CASE, tol=1e-3), FrontSolver.solve, set()
+
+    def limited(self, guess, tolerance=0.0):
+        grids.add(guess.grid.nz)
+        if len(grids) > solves:
+            raise LinearSolveError("diverged linear solve")
+        return solve(self, guess, tolerance)
+
+    monkeypatch.setattr(FrontSolver, "solve", limited)
+    monkeypatch.setattr(accuracy, "_DECAYED", 0.0)  # so that no probe is good enough
+    monkeypatch.setattr(accuracy, "_HARMLESS_SHARE", 0.0)
+    if solves == 1:
+        with pytest.raises(hexhpc.NoSolutionError, match="not on a finer one"):
+            hexhpc.front(**CASE, ny=14)
+    else:
+        front = hexhpc.front(**CASE)
+        assert front.c == pytest.approx(exact.c, abs=1e-3)
+        assert front.error is None
+        assert "does not converge on the finer grid" in front.warnings[0]
 
 
 def test_a_solver_that_fails_on_a_fine_grid_leaves_the_last_bar(monkeypatch):

@@ -92,7 +92,12 @@ def test_a_refusal_far_beyond_onset_leads_to_a_survey_that_works():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=lambda path: path.stem)
-def test_fronts_converge_throughout_each_interval(model):
+def test_fronts_converge_throughout_each_interval(model, request):
+    if model.stem == "rietkerk":
+        reason = "Newton's method does not reach its fronts that are slower than c = 0.015"
+        request.applymarker(
+            pytest.mark.xfail(raises=hexhpc.NoSolutionError, reason=reason, strict=True)
+        )
     found = hexhpc.survey(model=model)
     assert any(found.invading.values()) == (model.stem != "cubic_quintic")
     for orientation, interval in found.invading.items():

@@ -98,6 +98,8 @@ class Accuracy:
     _cut_short: str = ""
     #: The last front that had an error bar, with its probes.
     _kept: tuple[Solution, Changes] | None = None
+    #: A front whose probe is being enlarged again, if the last one has left its speed nearly alone.
+    borne_out: Solution | None = None
     _pace: Pace = field(default_factory=Pace)
 
     @property
@@ -274,7 +276,9 @@ class Accuracy:
             if size <= wanted or 0 < left < _HARMLESS_SHARE * self._aim:
                 self._doubtful.remove(direction)
                 break
-            digits = 1.5
+            digits, change = 1.5, abs(probe.values["c"] - solution.values["c"])
+            self.borne_out = solution if change < _AIMED_SHARE_OF_SPEED * self._speed else None
+        self.borne_out = None
         return probe, left
 
     def _change(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
@@ -317,8 +321,8 @@ class Accuracy:
     def warnings(self) -> list[str]:
         if self.met:
             return []
-        causes = "; ".join(TROUBLE[d] for d in self.directions if self.share(d) > _FAIR_SHARE)
-        causes = self._cut_short or causes
+        troubles = (TROUBLE[d] for d in self.directions if self.share(d) > _FAIR_SHARE)
+        causes = self._cut_short or "; ".join(troubles)
         if self.error is None:
             return [f"there is no error bar, as finer grids have not yet converged: {causes}"]
         if self._rounding > _ROUNDING_SHARE * self.tolerance and not (

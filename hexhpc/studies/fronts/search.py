@@ -88,7 +88,7 @@ class Search:
             cell = seed_cell(self.model, self.values, self.pattern)
         except NoSolutionError as error:
             raise NoGuessError(Observation(Behaviour.NO_SEED, str(error))) from None
-        return coarse_strip(cell, fineness=fineness)
+        return coarse_strip(cell, fineness=fineness, sharpness=self.model.units.sharpness)
 
     def _simulated(self, solver: FrontSolver, strip: Callable[[], Strip]) -> Solution | Observation:
         """The front from views of a simulation, which rank 0 makes and runs, or what that shows."""

@@ -58,7 +58,9 @@ class FrontTask:
         return solution, solver.of_pattern(solution.spec.pattern)
 
     def _patience(self) -> Patience:
-        return Patience(self.patience or self.strategy.usual_patience())
+        """For the search. Its simulations of sharp spots have more points in both x and y."""
+        cost = self.solver.model.units.sharpness**2
+        return Patience(self.patience or cost * self.strategy.usual_patience())
 
     def solve(self) -> Outcome:
         route = self.solver.route
@@ -90,7 +92,8 @@ class FrontTask:
         """A first grid may be too coarse to show that a front is not quite the one it seems."""
         solver = replace(self.solver, route=self.solver.route.for_error_control)
         patience = self._patience()
-        for_refining = Patience() if self.insists else patience
+        seconds = self.patience or self.strategy.usual_patience()
+        for_refining = Patience() if self.insists else Patience(seconds)
         try:
             first, solver = self._any_front(solver, patience)
             return self.strategy.refined(solver, first, tolerance, for_refining)

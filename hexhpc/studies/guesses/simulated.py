@@ -76,15 +76,16 @@ def coarse_strip(
     dt: float = 0.5,
     filled: float = 44.0,
     fineness: float = 1.0,
+    sharpness: float = 1.0,
 ) -> Strip:
     """A strip just fine enough for first guesses, with room for `lead` more ahead.
 
     With a `fineness` over one, the steps in space are so many times shorter, and those in time
-    twice as much again.
+    twice as much again. A `sharpness` shortens only those in space.
     """
     model, pattern = cell.problem.model, cell.problem.pattern
     ahead = min(max(30.0, 4 * tail_length(model, cell.values, SLOW_SPEED)), 150) + lead
-    dx = _COARSE_STEP / model.units.rough_detail / fineness
+    dx = _COARSE_STEP / model.units.rough_detail / fineness / sharpness
     size = fft.next_fast_len(int((wake + ahead) / dx), True)
     ny = pattern.exact_sizes.get("ny") or 2 * max(
         _LEAST_POINTS_IN_Y, round(3 / dx / cell.values["ky"])
