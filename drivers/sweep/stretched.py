@@ -9,9 +9,11 @@ from dataclasses import replace
 from cases import equation_of
 
 from hexhpc.api.arguments.request import Words
+from hexhpc.errors import NoSolutionError
 from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.measurement import wake_of
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.cells.existence import bistability
+from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_cell
 
 #: Between two looks at the strip, in the units of the built-in equation.
 INTERVAL = 50.0
@@ -27,9 +29,14 @@ def from_stretched_seed(case: dict, time: float, seconds: float, columns: int) -
     model, values = equation_of(case)
     pattern = Words(None, case["orientation"], None).lattice()
     ky = case["ky"] / model.units.of("ky")
-    regular = seed_cell(model, values | {"ky": pattern.critical["ky"]}, pattern)
+    try:
+        regular = seed_cell(model, values | {"ky": pattern.critical["ky"]}, pattern)
+    except NoSolutionError:  # past the fold of these too, so one with less damping has to do
+        regular = bistability(model, values, pattern, first_basis(model, pattern)).midway
     wavenumbers = {"kx": pattern.likely_kx(model.at(values), ky), "ky": ky}
-    strip = coarse_strip(replace(regular, values={**regular.values, **wavenumbers}), dt=0.25)
+    strip = coarse_strip(
+        replace(regular, values={**regular.values, **values, **wavenumbers}), dt=0.25
+    )
     patience = Patience(seconds)
     while patience.left and len(strip.columns) < columns:
         strip.advance_safely(INTERVAL)
