@@ -14,6 +14,7 @@ import logging
 import os
 import sys
 import time
+import traceback
 from collections import Counter
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from checks import checked
 
 from hexhpc.parallel.petsc import world
 
-FAULTS = "outside its bar", "false refusal", "another front"
+FAULTS = "outside its bar", "false refusal", "another front", "crashed"
 LONGEST_SECONDS = 120
 
 
@@ -40,12 +41,21 @@ def run(folder: Path, count: int, seed: int) -> None:
         except FileExistsError:
             continue
         if not path.exists():
-            started, case = time.process_time(), random_case(seed, number)
-            row = {"number": number, "case": case, **checked(number, case)}
-            row["checking"] = time.process_time() - started - row["seconds"]
+            row = outcome(seed, number)
             path.write_text(json.dumps(row, default=lambda model: model.name), encoding="utf-8")
             print(f"{number:4d} {row['verdict']:16} {row['seconds']:5.1f} s", flush=True)
     comm.Barrier()
+
+
+def outcome(seed: int, number: int) -> dict:
+    """A crash is a verdict too: if it ended this rank, the others would wait for it for ever."""
+    started, row = time.process_time(), {"number": number}
+    try:
+        row["case"] = random_case(seed, number)
+        row |= checked(number, row["case"])
+    except Exception:
+        row |= {"verdict": "crashed", "seconds": 0.0, "traceback": traceback.format_exc()}
+    return row | {"checking": time.process_time() - started - row["seconds"]}
 
 
 def summary(rows: list[dict]) -> dict:
