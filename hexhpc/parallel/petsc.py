@@ -90,3 +90,9 @@ def default_options(prefix: str, defaults: Mapping[str, Any]) -> Iterator[None]:
     finally:
         for name in ours:
             del options[name]
+
+
+def default_tolerances(solver: Any, prefix: str, **values: float) -> None:
+    """Set those tolerances of a SNES or KSP that the user has not, with a `prefix` like "ksp_"."""
+    options = PETSc.Options(prefix)
+    solver.setTolerances(**{name: v for name, v in values.items() if not options.hasName(name)})

@@ -13,7 +13,7 @@ from hexhpc.errors import InputError, UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
-from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
+from hexhpc.parallel.petsc import PETSc, default_options, default_tolerances, set_from_options
 from hexhpc.solvers import assembled
 from hexhpc.solvers.bordered import Bordered, BorderedPreconditioner, Layout, householder, schur
 from hexhpc.solvers.callbacks import (
@@ -25,8 +25,9 @@ from hexhpc.solvers.callbacks import (
     on_every_rank,
     reason,
 )
-from hexhpc.solvers.effort import SLOW_LINEAR_SOLVE, Effort, stagnates, stalls, usual_options
-from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, scalar_columns
+from hexhpc.solvers.effort import Effort, stagnates, stalls, usual_options
+from hexhpc.solvers.factors import Factors
+from hexhpc.solvers.problem import BandRows, Jacobian, Problem, State, scalar_columns
 
 #: Stands for the residual where it is undefined, and so sends the line search back.
 _BARRIER = 1e6
@@ -68,10 +69,8 @@ class Newton:
         self._prefix, self._assemble = prefix, assemble
         self._objects: list[Any] = []
         self._shells: list[Shell] = []
-        self._inverse: Inverse | None = None
-        self._fresh_rate: float | None = None
+        self._factors = Factors(self.effort)
         self._last: tuple[State, NDArray, NDArray] | None = None
-        self._strongest = 0
         self._norms: list[float] = []
 
     def __enter__(self) -> "Newton":
@@ -85,19 +84,13 @@ class Newton:
     def close(self) -> None:
         objects, self._objects, self._last = self._objects, [], None
         destroy(*objects)
-        self.forget()
+        self._factors.forget()
         self._drop_operators()
 
     def _drop_operators(self) -> None:
         """PETSc's callbacks tie this object in a cycle; the fields must not wait for that to go."""
         for shell in self._shells:
             shell.act = _unset
-
-    def forget(self) -> None:
-        """Drop the factorisation, as is needed when the next problem has another grid."""
-        if self._inverse is not None:
-            self._inverse.close()
-        self._inverse = self._fresh_rate = None
 
     def solve(
         self, problem: Problem, guess: State, tolerance: float = 1e-10, max_iterations: int = 20
@@ -107,8 +100,9 @@ class Newton:
         tolerance, values = decided(problem.comm, (max(tolerance, problem.noise), guess.values))
         self._attach(problem, guess := State(guess.field, values))
         snes, x = self._snes, self._x
-        self._tolerances(snes, "snes", atol=tolerance, rtol=0.0, stol=0.0, max_it=max_iterations)
-        self._tolerances(snes.ksp, "ksp", atol=tolerance / 2, rtol=_FORCING)
+        limits = {"atol": tolerance, "rtol": 0.0, "stol": 0.0, "max_it": max_iterations}
+        default_tolerances(snes, f"{self._prefix}snes_", **limits)
+        default_tolerances(snes.ksp, f"{self._prefix}ksp_", atol=tolerance / 2, rtol=_FORCING)
         self.iterations, self._iterate = 0, guess
 
         def iterate() -> bool:
@@ -130,7 +124,7 @@ class Newton:
                 linear = snes.ksp.getConvergedReason() < 0
                 raise (LinearSolveError if linear else NewtonError)(reason(snes))
         except NewtonError:
-            self.forget()
+            self._factors.forget()
             raise
         finally:
             self.effort.newton_iterations += self.iterations
@@ -148,19 +142,11 @@ class Newton:
                 with suppress(_StalledError):
                     if (converged := solve()) or self._snes.ksp.getConvergedReason() >= 0:
                         return converged
-                if not self._strengthen():
+                if not self._factors.strengthen():
                     return False
         finally:
             if not converged:
                 self.effort.strength = strength
-
-    def _strengthen(self) -> bool:
-        """Move on to the next stronger preconditioner, if there is one."""
-        if self.effort.strength >= self._strongest:
-            return False
-        self.effort.strength += 1
-        self.forget()
-        return True
 
     def respond(self, problem: Problem, state: State, conditions: NDArray) -> State:
         """The first-order change of a solution when its conditions' values are to change so."""
@@ -181,7 +167,7 @@ class Newton:
         """J⁻¹ (equation, conditions), with J at this state and the relative tolerance `gain`."""
         self._attach(problem, state)
         ksp, b = self._snes.ksp, self._f
-        self._tolerances(ksp, "ksp", atol=0.0, rtol=gain)
+        default_tolerances(ksp, f"{self._prefix}ksp_", atol=0.0, rtol=gain)
         self._layout.write(b, equation, conditions)
 
         def solve() -> bool:
@@ -231,13 +217,6 @@ class Newton:
         if entries is None and snes.ksp.pc.getType() == "jacobi":
             raise InputError(NEEDS_ENTRIES)
 
-    def _tolerances(self, solver: Any, kind: str, **values: float) -> None:
-        """Set those tolerances that the user has not."""
-        options = PETSc.Options(self._prefix or None)
-        solver.setTolerances(
-            **{k: v for k, v in values.items() if not options.hasName(f"{kind}_{k}")}
-        )
-
     def _state(self, vector: Any) -> State:
         field, scalars = self._layout.read(vector)
         values = dict(zip(self._problem.unknowns, scalars.tolist(), strict=True))
@@ -276,20 +255,9 @@ class Newton:
         self._guard.call(update)
 
     def _review(self, ksp: Any) -> None:
-        """Drop the factorisation once Krylov iterations gain much less than when it was new.
-
-        The measure is iterations for each digit. New factors cost about as much as a solve, so they
-        pay once it has risen by 30%, and by more than its own scatter.
-        """
         iterations, left = ksp.getIterationNumber(), ksp.getResidualNorm()
         digits = np.log10(self._norm / max(left, 1e-300))
-        rate = decided(self._layout.comm, iterations / max(digits, 1.0))
-        if self._fresh_rate is None:
-            self._fresh_rate = rate
-            if iterations > SLOW_LINEAR_SOLVE:
-                self._strengthen()
-        elif rate > 1.3 * self._fresh_rate + 0.5:
-            self.forget()
+        self._factors.review(iterations, decided(self._layout.comm, iterations / max(digits, 1.0)))
 
     def _linearise(self, state: State) -> None:
         problem, shape = self._problem, state.field.shape
@@ -299,11 +267,7 @@ class Newton:
             _, equation, conditions = self._last or (state, *problem.residual(state))
             jacobian = problem.linearise(state)
             b, d = scalar_columns(problem, state, equation, conditions)
-            if self._inverse is None or jacobian.exact or self._inverse.outdated(state.values):
-                self.forget()
-                ways = jacobian.factorise, *jacobian.stronger
-                self._strongest = len(ways) - 1
-                self._inverse = ways[min(self.effort.strength, self._strongest)]()
+            inverse = self._factors.inverse(jacobian, state).solve
         except UndefinedError as error:
             raise NewtonError(str(error)) from None
         self._norm = np.sqrt(
@@ -311,7 +275,7 @@ class Newton:
         )
         c = np.array([row.ravel() for row in jacobian.rows]).reshape(b.shape)
         d = decided(problem.comm, d)  # differences magnify each rank's own rounding
-        apply, inverse = jacobian.apply, self._inverse.solve
+        apply = jacobian.apply
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
         border = householder if jacobian.exact and problem.unknowns else schur
         self._jacobian.act = self._layout.on_vectors(system.apply)
@@ -328,7 +292,7 @@ class Newton:
 
         def watched(x: Any, y: Any) -> None:
             # The KSP is not kept here: it would outlive its SNES, and leak.
-            if self.effort.strength < self._strongest and stalls(self._snes.ksp, self._f):
+            if self._factors.can_be_stronger and stalls(self._snes.ksp, self._f):
                 raise _StalledError("the linear solve stalls")
             precondition(x, y)
 
