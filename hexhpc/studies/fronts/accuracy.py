@@ -11,7 +11,7 @@ enlarged again, and if that does not help there is no error bar.
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
 from hexhpc.runs.stopping import Pace, Patience
-from hexhpc.studies.fronts.grids import DIRECTIONS, cut_back, enlarged
-from hexhpc.studies.fronts.remainders import TROUBLE, digits_above_rounding, remainder, rounding
+from hexhpc.solvers.newton import LinearSolveError, NewtonError
+from hexhpc.studies.fronts.grids import DIRECTIONS, enlarged, points
+from hexhpc.studies.fronts.refinement import FAIR_SHARE, Budget
+from hexhpc.studies.fronts.remainders import TROUBLE, remainder, rounding
 
 log = logging.getLogger("hexhpc")
 
@@ -50,15 +52,8 @@ _MOST_REFINEMENTS = 12
 _MOST_FAILURES_TO_CONTRACT = 2
 #: The shares of the tolerance between which a probe is carried along a branch, and not repeated.
 _CARRIED_SHARES = 0.01, 0.3
-#: A direction is enlarged if it has more than its fifth of the tolerance. The aim is well below
-#: that, so that one refinement is usually enough.
-_FAIR_SHARE, _AIMED_SHARE = 0.2, 0.12
 #: With this share from rounding, the probe in z has so much that the tolerance is out of reach.
 _ROUNDING_SHARE = 0.02
-#: A refinement that aims at less than this gain is not worth its solves.
-_LEAST_DIGITS = 0.5
-#: A direction with less than this share is cut back, which costs it under two digits.
-_SPARE_SHARE = 2e-3
 #: Errors add up independently while they are small. After a larger change all probes are repeated.
 _INDEPENDENT_BELOW = 1e-3
 _OUT_OF_TIME = "the time ran out; give --tol to go on until it is met, or more --patience"
@@ -99,7 +94,7 @@ class Accuracy:
     #: The last front that had an error bar, with its probes.
     _kept: tuple[Solution, Changes] | None = None
     #: A front whose probe is being enlarged again, if the last one has left its speed nearly alone.
-    borne_out: Solution | None = None
+    _borne_out: Solution | None = None
     _pace: Pace = field(default_factory=Pace)
 
     @property
@@ -136,6 +131,10 @@ class Accuracy:
         """One direction's error, as a fraction of what is aimed at."""
         share = _SAFETY * max(self.changes[direction].values()) / self._aim
         return max(share, 1.0) if direction in self._doubtful else share
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self._aim, {d: self.share(d) for d in self.directions}, self.fixed)
 
     def carried(self, solution: Solution, changes: Changes, growth: float) -> Changes:
         """Those probes of a nearby front that still do not matter if they have grown so much.
@@ -175,7 +174,8 @@ class Accuracy:
                     0 if self._contracts(direction, old) else failures[direction] + 1
                 )
             stuck = {d for d, count in failures.items() if count >= _MOST_FAILURES_TO_CONTRACT}
-            grid, moved = decided(comm, self._next_grid(solution, stuck))
+            finer = (solution.grid, []) if self._is_done() else self.budget.finer(solution, stuck)
+            grid, moved = decided(comm, finer)
             if not moved or refinement == _MOST_REFINEMENTS or not self._affordable(solution, grid):
                 break
             if self.error is not None:
@@ -192,13 +192,17 @@ class Accuracy:
             self.changes = {d: change for d, change in self.changes.items() if d not in stale}
         return solution
 
-    def last_confirmed(self) -> Solution | None:
-        """After a solve has failed in `refine`: the last front with a small error bar, if any.
+    def front_that_stands(self, error: NewtonError) -> Solution | None:
+        """After a solve has failed in `refine`: a front that finer grids have confirmed, if any.
 
-        All its probes have converged, so it is the solver that is at its limit. With a large bar
-        there may be a fold within it, and no front on an exact grid.
+        That is the last one with a small error bar. All its probes have converged, so it is the
+        solver that is at its limit. With a large bar there may be a fold within it, and no front on
+        an exact grid. If there is no bar yet, a probe's agreement has to do, and only where it is
+        the linear solve that has failed: that says nothing against the front.
         """
         solution, self._cut_short = self._back_to_kept(), _UNSOLVED
+        if isinstance(error, LinearSolveError) and self.error is None:
+            return self._borne_out
         return solution if solution and max(self.estimate.values()) < _INDEPENDENT_BELOW else None
 
     def _back_to_kept(self) -> Solution | None:
@@ -230,12 +234,12 @@ class Accuracy:
         return True
 
     def _timed(self, solve: Solve, guess: Solution, tolerance: float) -> Solution:
-        with self._pace.timing(_points(guess.grid)):
+        with self._pace.timing(points(guess.grid)):
             return solve(guess, tolerance)
 
     def _has_time(self, solution: Solution, grid: Grid) -> bool:
         """Whether a solve on this grid is likely to end in time. If not, no other is begun."""
-        if decided(solution.space.comm, self._pace.forecast(_points(grid)) >= self.patience.left):
+        if decided(solution.space.comm, self._pace.forecast(points(grid)) >= self.patience.left):
             self._cut_short = _OUT_OF_TIME
         return not self._cut_short
 
@@ -277,8 +281,8 @@ class Accuracy:
                 self._doubtful.remove(direction)
                 break
             digits, change = 1.5, abs(probe.values["c"] - solution.values["c"])
-            self.borne_out = solution if change < _AIMED_SHARE_OF_SPEED * self._speed else None
-        self.borne_out = None
+            self._borne_out = solution if change < _AIMED_SHARE_OF_SPEED * self._speed else None
+        self._borne_out = None
         return probe, left
 
     def _change(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
@@ -286,42 +290,10 @@ class Accuracy:
         shift = new.get(parameter, 0.0) - old.get(parameter, 0.0)
         return {k: abs(new[k] - old[k] - slopes.get(k, 0.0) * shift) for k in self.names}
 
-    def _next_grid(self, solution: Solution, stuck: set[str]) -> tuple[Grid, list[str]]:
-        """The next grid to try, and the directions in which it differs."""
-        grid = solution.grid
-        if self._is_done():
-            return grid, []
-        in_z = digits_above_rounding(solution, self.share("nz") * self._aim)
-        if in_z < _LEAST_DIGITS / 2:
-            stuck = stuck | {"nz"}
-        # There is no use in going far below an error that rounding or the user's choices leave.
-        lasting = sum(self.share(d) for d in self.fixed | stuck)
-        least = max(_FAIR_SHARE, 0.1 * lasting, self._rounding / self._aim)
-        if "nz" in self.fixed:  # then a longer interval also means a coarser step
-            ends = max(least, self.share("nz"))
-        moved = [
-            direction
-            for direction in self.directions
-            if direction not in self.fixed | stuck
-            and self.share(direction) > (ends if "nz" in self.fixed and "z" in direction else least)
-        ]
-        new = grid
-        for direction in moved:
-            digits = np.log10(self.share(direction) / (_AIMED_SHARE / _FAIR_SHARE * least))
-            most = min(3, in_z) if direction == "nz" else 1.5
-            new = enlarged(new, direction, float(max(min(digits, most), _LEAST_DIGITS)))
-        return replace(new, **{name: getattr(grid, name) for name in self.fixed}), moved
-
-    def leaner(self, grid: Grid, usual: Grid) -> Grid:
-        """The grid, cut back towards the usual one wherever it has become far finer than needed."""
-        spare = {d for d in self.directions if d not in self.fixed and self.share(d) < _SPARE_SHARE}
-        new = cut_back(grid, usual, spare)
-        return replace(new, nz=grid.nz) if "nz" in self.fixed else new
-
     def warnings(self) -> list[str]:
         if self.met:
             return []
-        troubles = (TROUBLE[d] for d in self.directions if self.share(d) > _FAIR_SHARE)
+        troubles = (TROUBLE[d] for d in self.directions if self.share(d) > FAIR_SHARE)
         causes = self._cut_short or "; ".join(troubles)
         if self.error is None:
             return [f"there is no error bar, as finer grids have not yet converged: {causes}"]
@@ -334,7 +306,3 @@ class Accuracy:
             f"tolerance of {self.tolerance * self.unit:g}: "
             f"{causes or 'it is at the limit of rounding'}"
         ]
-
-
-def _points(grid: Grid) -> int:
-    return grid.nz * grid.ny * grid.nt

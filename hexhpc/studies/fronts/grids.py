@@ -49,6 +49,11 @@ def directions(spec: FrontSpec) -> tuple[str, ...]:
     return tuple(name for name in DIRECTIONS if name not in spec.pattern.exact_sizes)
 
 
+def points(grid: Grid) -> int:
+    """What the time of a solve is roughly proportional to."""
+    return grid.nz * grid.ny * grid.nt
+
+
 def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
     """The distance ahead of the interface over which a wall's effect falls by a factor e.
 

@@ -18,7 +18,7 @@ from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
-from hexhpc.solvers.newton import LinearSolveError, NewtonError
+from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Problem, constrained, exchanged
 from hexhpc.studies.fronts import grids
 from hexhpc.studies.fronts.accuracy import Accuracy
@@ -177,9 +177,7 @@ class FrontSolver:
             solution = accuracy.refine(solution, self.solve)
             flaw = self.flaw(solution)
         except NewtonError as error:
-            kept = accuracy.last_confirmed()
-            if isinstance(error, LinearSolveError) and accuracy.error is None:
-                kept = accuracy.borne_out  # with no bar: it is the preconditioner that has failed
+            kept = accuracy.front_that_stands(error)
             flaw = self.flaw(solution := kept) if kept else f"Newton's method failed ({error})"
         if flaw:
             raise UnconfirmedError(

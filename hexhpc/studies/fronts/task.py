@@ -41,7 +41,7 @@ class FrontTask:
 
     def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
         """`_any_front`, to be followed in a parameter, for which its wake has to be a cell."""
-        solution, solver = self._any_front(solver, self._patience())
+        solution, solver = self._any_front(solver, self._for_search())
         if solution.lingers:
             raise NoSolutionError(
                 f"this front cannot be followed, though `front` computes it: {solution.caveats[0]}"
@@ -57,15 +57,18 @@ class FrontTask:
         solution, solver = self.strategy.first_front(solver, self.values, patience)
         return solution, solver.of_pattern(solution.spec.pattern)
 
-    def _patience(self) -> Patience:
-        """For the search. Its simulations of sharp spots have more points in both x and y."""
-        cost = self.solver.model.units.sharpness**2
+    def _patience(self, cost: float = 1.0) -> Patience:
+        """The user's, or else the usual one for work that is `cost` times as slow."""
         return Patience(self.patience or cost * self.strategy.usual_patience())
+
+    def _for_search(self) -> Patience:
+        """Simulations of sharp spots have more points in both x and y."""
+        return self._patience(self.solver.model.units.sharpness**2)
 
     def solve(self) -> Outcome:
         route = self.solver.route
         if self.tolerance is None:
-            solution, solver = self._any_front(self.solver, self._patience())
+            solution, solver = self._any_front(self.solver, self._for_search())
             error, warnings = None, symptoms(solution)
         else:
             solution, accuracy, solver = self._refined(self.tolerance)
@@ -91,9 +94,8 @@ class FrontTask:
     def _refined(self, tolerance: float) -> tuple[Solution, Accuracy, FrontSolver]:
         """A first grid may be too coarse to show that a front is not quite the one it seems."""
         solver = replace(self.solver, route=self.solver.route.for_error_control)
-        patience = self._patience()
-        seconds = self.patience or self.strategy.usual_patience()
-        for_refining = Patience() if self.insists else Patience(seconds)
+        patience = self._for_search()
+        for_refining = Patience() if self.insists else self._patience()
         try:
             first, solver = self._any_front(solver, patience)
             return self.strategy.refined(solver, first, tolerance, for_refining)
