@@ -21,6 +21,8 @@ SETTLED_COLUMNS = 40
 SIMULATED_EVERY, FAST = 7, 0.15
 #: That is to tell a front from its unstable twin, so the simulation can be coarse.
 SAME_SPEED = 5e-3
+#: In z, for the Lifshitz-Petrich model. Rounding leaves about 1e-7 here, and grows as step⁻⁸.
+SHORTEST_STEP = 0.23
 
 
 def checked(number: int, case: dict) -> dict:
@@ -39,9 +41,7 @@ def checked(number: int, case: dict) -> dict:
         fine = much_finer(front, case)
     except hexhpc.HexhpcError as error:
         return row | {"verdict": "unconfirmed", "refusal": str(error)}
-    row["ratio"] = max(
-        abs(getattr(front, k) - getattr(fine, k)) / front.error[k] for k in ("kx", "c")
-    )
+    row["ratio"] = max(abs(row[name] - fine[name]) / front.error[name] for name in fine)
     if row["ratio"] > 1:
         return row | {"verdict": "outside its bar"}
     if number % SIMULATED_EVERY == 0 and front.c > FAST * speed_unit(case):
@@ -66,23 +66,34 @@ def checked_refusal(case: dict) -> dict:
     return {"verdict": "false refusal" if settled else "refused", "simulation": seen}
 
 
-def much_finer(front: hexhpc.Front, case: dict) -> hexhpc.Front:
-    """One solve with some five times the unknowns, and a fortieth of the error or less.
+def much_finer(front: hexhpc.Front, case: dict) -> dict[str, float]:
+    """k_x and c from some five times the unknowns, with a fortieth of the error or less.
 
-    With Δ⁴ rounding grows as fast as the error falls, so its step in z is shortened by less.
+    With Δ⁴ a shorter step in z may have more rounding error than the front has error. So there the
+    step stays above that limit, and two solves are extrapolated to a step of zero.
     """
+    if "lifshitz" not in str(case.get("model")):
+        return on_larger_grid(front, case, front.grid.dz / 1.6)[1]
+    step = max(front.grid.dz / 1.3, SHORTEST_STEP)
+    (short, fine), (long, coarse) = (on_larger_grid(front, case, h) for h in (step, 1.2 * step))
+    gain = (long / short) ** front.grid.order
+    return {name: fine[name] + (fine[name] - coarse[name]) / (gain - 1) for name in fine}
+
+
+def on_larger_grid(front: hexhpc.Front, case: dict, step: float) -> tuple[float, dict[str, float]]:
+    """With about this step in z, more modes and a longer interval: the step, and k_x and c."""
     grid, longer = front.grid, 1.6
-    shorter = 1.3 if "lifshitz" in str(case.get("model")) else 1.6
-    return hexhpc.front(
+    found = hexhpc.front(
         start=front,
         model=case.get("model"),
-        nz=round(longer * shorter * grid.nz),
+        nz=round(longer * grid.nz * grid.dz / step),
         ny=2 * round(0.7 * grid.ny),
         nt=2 * round(0.75 * grid.nt),
         zmin=longer * grid.zmin,
         zmax=longer * grid.zmax,
         comm=MPI.COMM_SELF,
     )
+    return found.grid.dz, {"kx": found.kx, "c": found.c}
 
 
 def speed_unit(case: dict) -> float:

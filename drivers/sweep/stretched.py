@@ -1,7 +1,8 @@
 """A simulation for a k_y at which no stationary hexagons were found to seed one with.
 
 `simulate_strip` refuses there for the same reason as `front`, so it could never contradict it.
-Here the seed is the regular lattice, stretched to fit, which need not be near any solution.
+Here the seed is the regular lattice, stretched to fit, which need not be near any solution. The run
+is not left to the search's `lay_columns`, whose rules for giving up are among what is checked.
 """
 
 from dataclasses import replace
@@ -32,7 +33,9 @@ def from_stretched_seed(case: dict, time: float, seconds: float, columns: int) -
     try:
         regular = seed_cell(model, values | {"ky": pattern.critical["ky"]}, pattern)
     except NoSolutionError:  # past the fold of these too, so one with less damping has to do
-        regular = bistability(model, values, pattern, first_basis(model, pattern)).midway
+        if not (found := bistability(model, values, pattern, first_basis(model, pattern))):
+            raise
+        regular = found.midway
     wavenumbers = {"kx": pattern.likely_kx(model.at(values), ky), "ky": ky}
     strip = coarse_strip(
         replace(regular, values={**regular.values, **values, **wavenumbers}), dt=0.25
