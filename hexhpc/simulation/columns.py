@@ -68,6 +68,10 @@ class Columns:
         """The position of the last column that has a spot at y = 0, as a cell has at its origin."""
         return self.x[-1 if self.side[-1].real > 0 else -2]
 
+    def advance(self, first: int, last: int) -> bool:
+        """Whether the last was born after the first. A disordered front may fill in behind it."""
+        return self.time[last] > self.time[first]
+
     def rates(self, first: int, last: int) -> tuple[float, float]:
         """Mean k_x and c between two columns."""
         distance = self.x[last] - self.x[first]

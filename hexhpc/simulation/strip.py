@@ -116,10 +116,12 @@ class Strip:
         field, x = self.detected(), self.box.x.points
         span = self.interface - self.origin
         end = max(span - _WAKE_LAG, _STRETCH / 2)
-        starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1]
+        starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1].tolist()
+        if starts and length > span:  # a pattern that does not last shows it first at the wall
+            starts.insert(0, 0.0)
         names = [
             self.pattern.seen_in(field[:, (start < x) & (x < start + _STRETCH)], self.lays_defects)
-            for start in (starts if len(starts) else [end - _STRETCH])
+            for start in starts or [end - _STRETCH]
         ]
         return next((name for name in names if name != str(self.pattern)), str(self.pattern))
 

@@ -97,6 +97,11 @@ def test_a_strip_that_does_not_invade_says_so(mu, code):
     ("change", "code", "wake"),
     [
         ({"mu": 0.1, "ky": 0.5}, "other_pattern", "⟨11⟩ hexagons"),
+        (
+            {"mu": 0.05308, "nu": 1.895, "beta": 0.4183, "ky": 0.7254},
+            "other_pattern",
+            "stripes parallel to the interface",
+        ),
         ({"columns": 5}, "other_pattern", "⟨10⟩ hexagons with defects"),
         ({"mu": 0.0627, "ky": 0.72}, "unsettled", "⟨10⟩ hexagons with defects"),
     ],

@@ -9,6 +9,10 @@ import hexhpc
 from hexhpc.parallel import heartbeat
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
+#: The front lays hexagons, which are stripes four columns back.
+SHORT_LIVED = {"mu": 0.05308, "nu": 1.895, "beta": 0.4183, "ky": 0.7254}
+#: The search for an easier front meets one whose columns are born out of order.
+DISORDERED_NEARBY = {"orientation": 11, "mu": 0.6795, "nu": 2.163, "beta": 0.2796, "ky": 0.4086}
 slow = pytest.mark.slow
 
 
@@ -31,6 +35,8 @@ def refused(**case):
         pytest.param({"orientation": 11, "ky": 0.866}, "⟨11⟩ hexagons", marks=slow),
         ({"mu": 0.138, "nu": 2.14, "beta": 0.39, "ky": 0.883}, "spots for gaps"),
         pytest.param({"mu": 0.05, "ky": 0.72}, "past the fold", marks=slow),
+        pytest.param(SHORT_LIVED, "further back they become stripes", marks=slow),
+        pytest.param(DISORDERED_NEARBY, "inside the snaking region", marks=slow),
     ],
 )
 def test_where_there_is_no_front_the_cause_is_named(change, words):

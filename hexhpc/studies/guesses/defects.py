@@ -96,7 +96,9 @@ class _Simulation:
         if len(columns.defects) <= self.count:
             return None
         last = columns.defects[-1]
-        kx, c = columns.rates(max(last - self.period, 0), last)
+        if not columns.advance(first := max(last - self.period, 0), last):
+            return None
+        kx, c = columns.rates(first, last)
         if (centre := self._mirror_line(self.period * np.pi / kx / 2)) is None:
             return None
         problem = CellProblem(self.spec.model, self.spec.pattern, self.spec.pattern.basis(2, 2))

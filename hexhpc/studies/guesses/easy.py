@@ -58,7 +58,11 @@ def glance(
     except NoSolutionError as error:
         return Observation(Behaviour.NO_SEED, str(error)), None
     seen, view = observed(strip), snapshot_of(strip, values)
-    if seen.behaviour is Behaviour.INVADES and not _has_cell(view):
+    if seen.behaviour is not Behaviour.INVADES:
+        return seen, view
+    if view is None:
+        return Observation(Behaviour.OTHER_PATTERN, "the columns are not laid in order"), None
+    if not _has_cell(view):
         words = f"the {strip.pattern.name} that the front lays do not last"
         return Observation(Behaviour.OTHER_PATTERN, words), view
     return seen, view

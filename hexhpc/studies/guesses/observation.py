@@ -177,12 +177,18 @@ def observed(strip: Strip) -> Observation:
         return _other_wake(strip, seen)
     if strip.lays_defects or not even:
         return Observation(Behaviour.OTHER_PATTERN, "the spots are not laid in even columns")
-    return Observation(Behaviour.INVADES, f"{strip.pattern} invade")
+    words = f"{strip.pattern} invade"
+    seed_has_left = strip.origin > columns.x[0]
+    if seed_has_left and (further_back := strip.seen()) != seen:
+        words += f", but further back they become {further_back}"
+    return Observation(Behaviour.INVADES, words)
 
 
-def snapshot_of(strip: Strip, values: Mapping[str, float]) -> Snapshot:
-    """The front as it is now, with the rates of its last two columns."""
+def snapshot_of(strip: Strip, values: Mapping[str, float]) -> Snapshot | None:
+    """The front as it is now, with the rates of its last two columns, if they give a speed."""
     model, columns = strip.box.equation.model, strip.columns
+    if not columns.advance(-3, -1):
+        return None
     kx, c = columns.rates(-3, -1)
     problem = CellProblem(model, strip.pattern, first_basis(model, strip.pattern))
     return Snapshot(strip, problem, {**values, "kx": kx, "c": c}, _oldest_in_reach(strip))
@@ -220,6 +226,6 @@ def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> 
         # While the wake still changes, more columns cost less than a solve from a poor guess.
         if count < TRANSIENT_COLUMNS and _is_changing(columns):
             continue
-        if (snapshot := snapshot_of(strip, values)).values["c"] > 0:
+        if snapshot := snapshot_of(strip, values):
             yield snapshot
     raise NoGuessError(seen)
