@@ -18,9 +18,9 @@ from hexhpc.results.kinds.simulations import StripResult
 from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.box import Axis
 from hexhpc.simulation.measurement import strip_ending, strip_rates
-from hexhpc.studies.fronts.grids import tail_length
 from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.guesses.simulated import SLOW_SPEED, seed_cell, seeded_strip
+from hexhpc.studies.resolution.grids import tail_length
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80

@@ -7,8 +7,8 @@ from conftest import PUBLISHED, ROOT, execute, python
 
 import hexhpc
 from hexhpc.solvers.newton import LinearSolveError, NewtonError
-from hexhpc.studies.fronts import accuracy
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.resolution import accuracy
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
 SLOWING = {"orientation": 10, "mu": 0.22, "nu": 1.6, "ky": 0.8}

@@ -23,13 +23,13 @@ from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.front import Front
 from hexhpc.results.load import Source
 from hexhpc.runs import storage
-from hexhpc.studies.fronts import grids
 from hexhpc.studies.fronts.defect_laying import DefectLaying
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.routes import Assembled, Direct, Tuned
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.stationary import Stationary
 from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.resolution import grids
 
 #: A speed, and a k_x over the critical one, that lead to a smaller first grid than most fronts
 #: get. A job that cannot fit even on that grid is refused before any work.

@@ -15,9 +15,9 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State
-from hexhpc.studies.fronts.accuracy import Changes
-from hexhpc.studies.fronts.remainders import symptoms
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.resolution.accuracy import Changes
+from hexhpc.studies.resolution.remainders import symptoms
 
 #: Where a scalar changes this many times as fast as the parameter, as near a fold, other grids
 #: are solved on with that scalar held: at a fixed parameter they may have no front at all.

@@ -13,9 +13,9 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import solution_at
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.branches.snaking import Snake
-from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.resolution.accuracy import Accuracy
 
 log = logging.getLogger("hexhpc")
 

@@ -17,8 +17,8 @@ from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
-from hexhpc.studies.fronts.accuracy import Changes
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.resolution.accuracy import Changes
 
 #: In arclength: twice a branch's, as no point on the way is kept.
 _STEP = 0.1

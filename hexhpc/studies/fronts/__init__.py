@@ -1,1 +1,1 @@
-"""One front: its grid, its solution, and its error."""
+"""One front: the search for it, its solution, and the size of the job."""

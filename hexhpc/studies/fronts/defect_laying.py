@@ -26,11 +26,11 @@ from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State, dot
-from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver
 from hexhpc.studies.guesses.advice import front_command, survey_advice
 from hexhpc.studies.guesses.defects import SharedSimulation, tuned_simulations
+from hexhpc.studies.resolution.accuracy import Accuracy
 
 log = logging.getLogger("hexhpc")
 

@@ -12,9 +12,9 @@ from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.results.kinds.fronts import EstimateResult
 from hexhpc.runs.memory import NODES_PER_RANK, Need, cell_bytes, resident_bytes
-from hexhpc.studies.fronts import grids
 from hexhpc.studies.fronts.task import FrontTask
 from hexhpc.studies.guesses.flat_state import check_flat_state
+from hexhpc.studies.resolution import grids
 
 log = logging.getLogger("hexhpc")
 

@@ -12,11 +12,11 @@ from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.low_modes import factor_bytes
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.problem import State
-from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.observation import lay_columns
 from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.resolution.accuracy import Accuracy
 
 
 class Strategy:

@@ -20,9 +20,9 @@ from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Problem, constrained, exchanged
-from hexhpc.studies.fronts import grids
-from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.routes import Tuned
+from hexhpc.studies.resolution import grids
+from hexhpc.studies.resolution.accuracy import Accuracy
 
 log = logging.getLogger("hexhpc")
 

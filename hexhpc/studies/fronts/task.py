@@ -14,11 +14,11 @@ from hexhpc.runs.stopping import Patience
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.effort import Effort
 from hexhpc.studies.cells.relaxation import sign_warnings
-from hexhpc.studies.fronts.accuracy import Accuracy
 from hexhpc.studies.fronts.invading import Strategy
-from hexhpc.studies.fronts.remainders import symptoms
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
 from hexhpc.studies.guesses.flat_state import check_flat_state
+from hexhpc.studies.resolution.accuracy import Accuracy
+from hexhpc.studies.resolution.remainders import symptoms
 
 log = logging.getLogger("hexhpc")
 

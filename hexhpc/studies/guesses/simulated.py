@@ -14,7 +14,7 @@ from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
-from hexhpc.studies.fronts.grids import tail_length
+from hexhpc.studies.resolution.grids import tail_length
 
 #: The step in x, and the fewest points between two mirrors in y: enough for a first guess.
 _COARSE_STEP, _LEAST_POINTS_IN_Y = 0.5, 6

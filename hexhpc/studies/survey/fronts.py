@@ -20,10 +20,10 @@ from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.measurement import has_collapsed
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.cells.existence import Bistability
-from hexhpc.studies.fronts.grids import tail_length
 from hexhpc.studies.guesses.easy import damping_scale, glance
 from hexhpc.studies.guesses.observation import Behaviour, Observation
 from hexhpc.studies.guesses.simulated import coarse_strip, seed_from
+from hexhpc.studies.resolution.grids import tail_length
 
 log = logging.getLogger("hexhpc")
 

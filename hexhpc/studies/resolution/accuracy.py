@@ -21,9 +21,9 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
 from hexhpc.runs.stopping import Pace, Patience
 from hexhpc.solvers.newton import LinearSolveError, NewtonError
-from hexhpc.studies.fronts.grids import DIRECTIONS, enlarged, points
-from hexhpc.studies.fronts.refinement import FAIR_SHARE, Budget
-from hexhpc.studies.fronts.remainders import TROUBLE, remainder, rounding
+from hexhpc.studies.resolution.grids import DIRECTIONS, enlarged, points
+from hexhpc.studies.resolution.refinement import FAIR_SHARE, Budget
+from hexhpc.studies.resolution.remainders import TROUBLE, remainder, rounding
 
 log = logging.getLogger("hexhpc")
 

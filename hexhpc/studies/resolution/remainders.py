@@ -12,7 +12,7 @@ import numpy as np
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.moving_frame import MovingFrame
-from hexhpc.studies.fronts.grids import directions, enlarged
+from hexhpc.studies.resolution.grids import directions, enlarged
 
 #: The wall forces the core to zero, so its size is read over this length behind and ahead.
 _LENGTH_BEHIND, _LENGTH_AHEAD = 12.0, 6.0
