@@ -87,6 +87,7 @@ def test_a_rescaled_equation_has_rescaled_cells(scales, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_rescaled_branch_stops_carries_on_and_folds(tmp_path):
     scales = SCALES[1]
     options = {"model": RESCALED, "parameters": scales, "orientation": 10, "mu": 0.072, "ky": 72.0}

@@ -123,6 +123,7 @@ def seed_beyond_fold(model, values, pattern):
     return replace(cell, values={**cell.values, **values})
 
 
+@pytest.mark.slow
 def test_faint_columns_are_all_counted():
     # The values are those of `front`.
     model = PUBLISHED / "damped_ks.py"

@@ -101,6 +101,7 @@ def test_a_branch_ends_where_the_flat_state_turns_unstable():
     assert (branch.stop_code, branch.points[-1]["mu"]) == ("unstable_flat_state", 0)
 
 
+@pytest.mark.slow
 def test_a_stopped_run_carries_on_on_other_ranks(short, tmp_path):
     out = tmp_path / "run"
     assert run(LINE, "--out", out, "--max-time", 0.01).returncode == 75

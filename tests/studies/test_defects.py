@@ -115,10 +115,8 @@ def test_bad_requests(options):
         hexhpc.front(**CASE | options, mu=0.05)
 
 
-@pytest.mark.parametrize(
-    ("columns", "grid"),
-    [(5, COARSE), pytest.param(4, COARSE | {"nt": 64}, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("columns", "grid"), [(5, COARSE), (4, COARSE | {"nt": 64})])
 def test_a_free_mu_lands_in_the_window_whose_edges_simulations_confirm(columns, grid, tmp_path):
     front = hexhpc.front(**CASE, mu=0.05, columns=columns, free="mu", **grid, out=tmp_path / "f.h5")
     options = {
