@@ -53,6 +53,7 @@ def test_defects_that_spread_into_stripes(free):
     assert front.c == pytest.approx(0.74934, abs=2e-4)
     assert front.spacing == pytest.approx(38.816, rel=2e-4)
     assert "stripes" in front.warnings[0]
+    assert not any("unstable" in warning for warning in front.warnings)  # a simulation locks on it
 
 
 @slow

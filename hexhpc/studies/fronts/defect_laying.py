@@ -180,9 +180,17 @@ def _usually_free(solver: FrontSolver) -> str:
 
 
 def _is_stable(solver: FrontSolver, solution: Solution) -> bool:
-    """Whether the front is on the stable side of its window."""
+    """Whether the front is on the stable side of its window.
+
+    The phase is measured against the far field's defects. Where they have become stripes its sign
+    is that of rounding, and the speed has to tell: on the stable side more damping slows the front.
+    """
     free = _usually_free(solver)
-    return _steepness(solver, free, _slope(_at_phase(solver, free, 0.0), solution)) > 0
+    slope = _slope(_at_phase(solver, free, 0.0), solution)
+    steepness = _steepness(solver, free, slope)
+    if solver.other_wake(solution):
+        return free == "ky" or steepness * slope.values["c"] > 0
+    return steepness > 0
 
 
 def _stable_front(solver: FrontSolver, simulation: SharedSimulation) -> Solution | None:
