@@ -4,8 +4,11 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Literal, overload
 
+import numpy as np
+
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.errors import InputError
@@ -45,6 +48,9 @@ def front(
     out: PathLike | None = None,
     dry_run: Literal[False] = False,
     patience: float | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
     comm: Communicator | None = None,
 ) -> Front: ...
 
@@ -75,6 +81,9 @@ def front(
     out: PathLike | None = None,
     dry_run: bool,
     patience: float | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult: ...
 
@@ -105,6 +114,9 @@ def front(
     out: PathLike | None = None,
     dry_run: bool = False,
     patience: float | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult:
     """Compute the front by which a pattern invades the flat state. Collective on `comm`.
@@ -136,6 +148,10 @@ def front(
             is returned with the error that it has by then, and a warning. By default it is 90, or
             more for many `columns` or very sharp spots, and does not limit refining if `tol` or a
             grid is given.
+        along: instead of `orientation` and `ky`, for hexagons in any direction: the wavenumbers
+            along the interface of two basic waves, about 120° apart.
+        angle, k: the same, as `along` = k (sin θ, sin(θ + 120°)) with the angle θ in degrees. 0 is
+            ⟨10⟩ and 30 is ⟨11⟩. With a `model`, `k` is the critical wavenumber by default.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -154,7 +170,9 @@ def front(
     storage.check_output(comm, out)
     task = front_task(
         Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta),
-        Words(pattern, orientation, columns, stationary, free=free),
+        Words(
+            pattern, orientation, columns, stationary, free=free, heading=Heading(along, angle, k)
+        ),
         ky,
         tol,
         inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax),
@@ -174,9 +192,9 @@ def front(
             storage.save_front(comm, out, result)
         except InputError as failure:  # the field is lost, but the answer need not be
             found = [
-                f"{name} = {result.summary()[name]:.9g}"
+                f"{name} = {' '.join(f'{part:.9g}' for part in np.ravel(result.summary()[name]))}"
                 + (f" ± {result.error[name]:.1e}" if result.error else "")
-                for name in result.error or ("kx", "c")
+                for name in result.error or ("across" if result._oblique else "kx", "c")
             ]
             raise InputError(f"{failure}; the front has {', '.join(found)}") from None
     return storage.with_all_rows(comm, result)

@@ -57,6 +57,11 @@ _FRONT = (
     *_MODEL,
     Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
 )
+_DIRECTION = (
+    Option("angle", float, "hexagons in any direction, in degrees: 0 is <10> and 30 is <11>"),
+    Option("k", float, "with --angle: their wavenumber (with --model, critical by default)"),
+    Option("along", tuple, "instead: the two basic waves' wavenumbers along the interface"),
+)
 _COLUMNS = Option("columns", list, "a defect every so many columns; or several in turn, as 5,6")
 _PATIENCE = Option(
     "patience", float, "processor seconds for finding and refining a front (default 90)"
@@ -102,6 +107,7 @@ COMMANDS = {
         "compute an invasion front, with an error estimate",
         (
             *_FRONT,
+            *_DIRECTION,
             _COLUMNS,
             Option("free", str, "with --columns: move this parameter into the window"),
             _STATIONARY,
@@ -118,6 +124,7 @@ COMMANDS = {
         "follow a front as a parameter changes; the same command carries on after a stop",
         (
             *_FRONT,
+            *_DIRECTION,
             _COLUMNS,
             _STATIONARY,
             Option("vary", str, "the parameter: one of the equation's, or ky"),
@@ -228,6 +235,7 @@ COMMANDS = {
         "simulate a front on a strip, in a box that moves with it",
         (
             *_FRONT,
+            *_DIRECTION,
             _COLUMNS,
             Option("time", float, "how long to run (default: until the rates have settled)"),
             Option("window", float, "the length of wake to keep (default 160)"),

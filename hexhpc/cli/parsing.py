@@ -21,6 +21,7 @@ _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
 _KINDS = {
     dict: "a table of numbers",
     list: "a whole number, or a list of them",
+    tuple: "a list of two numbers",
     float: "a number",
     int: "a whole number",
     str: "text in quotes",
@@ -96,8 +97,9 @@ def _parser() -> argparse.ArgumentParser:
             elif option.kind is dict:
                 how |= {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"}
             else:
-                convert = {int: _whole_number, list: _whole_numbers}.get(option.kind, option.kind)
-                how |= {"type": convert, "metavar": option.name.upper()}
+                convert = {int: _whole_number, list: _whole_numbers, tuple: _pair}
+                metavar = "L1 L2" if option.kind is tuple else option.name.upper()
+                how |= {"type": convert.get(option.kind, option.kind), "metavar": metavar}
             if option.positional:
                 sub.add_argument(option.keyword, **how)
             else:
@@ -119,6 +121,15 @@ def _whole_numbers(text: str | float | list) -> list[int]:
     """One, or several with commas between them."""
     words = text if isinstance(text, list) else str(text).split(",")
     return [_whole_number(str(word)) for word in words]
+
+
+def _pair(text: Any) -> list[float]:
+    """Two numbers, with a space or a comma between them."""
+    words = text if isinstance(text, list) else str(text).replace(",", " ").split()
+    with suppress(ValueError):
+        if len(words) == 2:
+            return [float(str(word)) for word in words]
+    raise argparse.ArgumentTypeError(f"expected two numbers, not {text!r}")
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -146,6 +157,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
         elif ours and ours[-1].startswith("--set=") and _ASSIGNMENT.match(word):
             ours.append(f"--set={word}")
+        elif ours and re.fullmatch("--along=[^ ]+", ours[-1]) and not word.startswith("--"):
+            ours[-1] += f" {word}"
         else:
             ours.append(f"{word}={rest.pop(0)}" if word in valued and has_value else word)
     return ours, petsc
@@ -185,9 +198,9 @@ def _converted(path: str, option: Option, value: Any) -> Any:
     if option.kind is dict and isinstance(value, list | str):
         with suppress(argparse.ArgumentTypeError, AttributeError):
             return dict(map(_assignment, value.split() if isinstance(value, str) else value))
-    if option.kind is list:
+    if option.kind in (list, tuple):
         with suppress(argparse.ArgumentTypeError):
-            return _whole_numbers(value)
+            return _whole_numbers(value) if option.kind is list else _pair(value)
     elif type(value) is option.kind:
         return value
     if option.kind in (int, float) and type(value) in (str, int, float):

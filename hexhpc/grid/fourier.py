@@ -63,9 +63,19 @@ class Basis:
         return np.abs(self.wave)
 
     @cached_property
+    def sign(self) -> NDArray:
+        """1 for a cosine, −1 for its sine, and 0 for a mode that does not vary with t."""
+        return np.sign(self.wave)
+
+    @cached_property
+    def runs(self) -> list[tuple[int, int]]:
+        """The modes in order, as so many runs of such a length, each with one wavenumber in y."""
+        return [(len(n), len(waves)) for n, waves in self.groups if len(n)]
+
+    @cached_property
     def partner(self) -> NDArray:
         """The index of each cosine's sine and of each sine's cosine."""
-        return np.arange(self.size) + np.sign(self.wave)
+        return np.arange(self.size) + self.sign
 
     @cached_property
     def weight(self) -> NDArray:
@@ -152,7 +162,7 @@ class Basis:
         """u(y, t + angle). An array of angles runs along axis 0 of (z, component, mode)."""
         phase = np.multiply.outer(angle, np.arange(self.nt // 2 + 1))[..., None, :]
         cos, sin = np.cos(phase).take(self.m, axis=-1), np.sin(phase).take(self.m, axis=-1)
-        turned = coefficients.take(self.partner, axis=-1) * np.sign(self.wave)
+        turned = coefficients.take(self.partner, axis=-1) * self.sign
         return coefficients * cos + turned * sin
 
     def adopt(self, coefficients: NDArray, n: NDArray, wave: NDArray) -> NDArray:
@@ -163,6 +173,17 @@ class Basis:
         out = np.zeros((*coefficients.shape[:-1], self.size))
         out[..., ours] = coefficients[..., theirs]
         return out
+
+    def plane_waves(self, coefficients: NDArray, m: NDArray, n: NDArray) -> NDArray:
+        """A field's amplitudes of exp(i (m t + n y)), at any integers m and n."""
+        table = np.zeros((self.nt, self.ny, *coefficients.shape[:-1]), complex)
+        for in_t, in_y in (1, 1), (1, -1), (-1, 1), (-1, -1):
+            factor = np.where(self.wave < 0, -0.5j * in_t, 0.5)
+            factor *= -0.5j * in_y if self.odd else 0.5
+            places = in_t * self.m, in_y * self.n
+            np.add.at(table, places, np.moveaxis(coefficients * factor, -1, 0))
+        inside = (np.abs(m) < self.nt // 2) & (np.abs(n) < self.ny // 2)
+        return np.moveaxis(table, (0, 1), (-2, -1))[..., m % self.nt, n % self.ny] * inside
 
     def product_matrix(
         self, factor: NDArray, modes: NDArray, dy: bool = False, dtype: type = float

@@ -25,6 +25,8 @@ DIMENSIONS = {
     }.items()
     for name in names.split()
 }
+#: The wavenumbers of a front in any direction. Unlike the names above, parameters may have these.
+_OF_DIRECTIONS = dict.fromkeys(("k", "along1", "along2", "across", "across1", "across2"), (1, 0, 0))
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ class Units:
         """The unit of a parameter or a quantity; 1 for any other name."""
         if name in self.parameters:
             return self.parameters[name]
-        k, rate, size = DIMENSIONS.get(name, (0, 0, 0))
+        if name == "angle":  # in radians for us, so that it counts in arclength as others do
+            return 180 / math.pi
+        k, rate, size = DIMENSIONS.get(name) or _OF_DIRECTIONS.get(name, (0, 0, 0))
         return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size
 
     @property

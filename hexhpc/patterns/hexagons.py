@@ -21,9 +21,9 @@ _AXIAL_MODE = {10: (0, 2), 11: (2, 0)}
 #: For each orientation, the k_x among which a first guess is chosen.
 _KX_CANDIDATES = {10: np.linspace(0.3, 0.7, 81), 11: np.linspace(0.6, 1.1, 101)}
 #: With oblique waves under this fraction of the largest wave, a cell counts as stripes.
-_STRIPE_RATIO = 0.02
+STRIPE_RATIO = 0.02
 #: The same in a simulation, whose wake is still relaxing.
-_STRIPE_RATIO_IN_WAKE = 0.1
+STRIPE_RATIO_IN_WAKE = 0.1
 _UNEQUAL_ROWS = "unequal rows of spots"
 
 
@@ -101,12 +101,12 @@ class Hexagons(Pattern):
         mean, side, second = np.fft.rfft(stretch, axis=0)[:3] / len(stretch)
         # The amplitudes of single plane waves, as in `recognised`.
         oblique, across, along = side.std() / 2**0.5, mean.std() / 2**0.5, abs(second.mean())
-        if oblique < _STRIPE_RATIO_IN_WAKE * max(across, along, abs(side.mean())):
+        if oblique < STRIPE_RATIO_IN_WAKE * max(across, along, abs(side.mean())):
             way = "parallel" if across > max(along, abs(side.mean())) else "perpendicular"
             return f"stripes {way} to the interface"
         if abs(side.mean()) > 0.5 * side.std():
             return _UNEQUAL_ROWS
-        if max(across, along) < _STRIPE_RATIO * oblique:
+        if max(across, along) < STRIPE_RATIO * oblique:
             return "rectangles"
         if ((stretch - stretch.mean()) ** 3).mean() < 0:
             return "inverse hexagons (spots for gaps)"
@@ -211,7 +211,7 @@ class DefectHexagons(Hexagons):
         return repeats and tuple(spacings[:count]) in _rotations(self.spacings)
 
     def impostor(self, basis: Basis, cell: NDArray) -> str | None:
-        rows = self._rows(basis, cell, _STRIPE_RATIO)
+        rows = self._rows(basis, cell, STRIPE_RATIO)
         if self._has_its_defects(rows):
             return None
         return (
@@ -276,8 +276,8 @@ def recognised(basis: Basis, cell: NDArray) -> Hexagons | str:
     largest = max(oblique, across, along)
     if largest < UNIFORM_AMPLITUDE:
         return "a uniform state"
-    if oblique < _STRIPE_RATIO * largest:
+    if oblique < STRIPE_RATIO * largest:
         return "stripes"
-    if max(across, along) < _STRIPE_RATIO * oblique:
+    if max(across, along) < STRIPE_RATIO * oblique:
         return "rectangles"
     return TEN if across > along else ELEVEN

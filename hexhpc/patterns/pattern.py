@@ -1,7 +1,8 @@
 """What the rest of the package needs to know of a periodic pattern.
 
 A pattern's *cell* is one period of it: a function of ξ = k_x x / repeat and η = k_y y that is
-2π-periodic and even in both. Across the interface of a front it is a sequence of *columns*.
+2π-periodic and even in both. Across the interface of a front it is a sequence of *columns*. A
+pattern with no such mirror lines says what its scalars and its waves are instead.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
+from hexhpc.models.units import Units
+from hexhpc.results.front import Front
+from hexhpc.results.grid import Grid
 
 #: Basic waves that are all smaller than this are what Newton's method leaves of a uniform state.
 UNIFORM_AMPLITUDE = 1e-6
@@ -34,6 +39,8 @@ class Pattern:
     prescribed: ClassVar[Mapping[str, float]] = {}
     #: Sizes of the grid, such as "ny", at which the pattern is represented exactly.
     exact_sizes: ClassVar[Mapping[str, int]] = {}
+    #: The scalars that a front selects: its wavenumbers across the interface.
+    selected: ClassVar[tuple[str, ...]] = ("kx",)
     #: What to try when a simulation shows something else than this pattern.
     advice: ClassVar[str] = "other parameters"
     #: The disturbances that a front's spectrum leaves out, where users could expect them in it.
@@ -62,6 +69,52 @@ class Pattern:
     def basis(self, ny: int, nt: int) -> Basis:
         """The Fourier modes on so many points that have the pattern's symmetry."""
         raise NotImplementedError
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The scalars that say what the wavenumbers along the interface are."""
+        return ("ky",)
+
+    def kx(self, values: Mapping[str, float]) -> float:
+        """The wavenumber by which lengths across the interface are measured."""
+        return values["kx"]
+
+    def ky(self, values: Mapping[str, float]) -> float:
+        """The same along it."""
+        return values["ky"]
+
+    def admits(self, values: Mapping[str, float]) -> bool:
+        """Whether these scalars describe a lattice."""
+        return values["kx"] > 0 and values["ky"] >= 0
+
+    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
+        """The modes of a basis on this lattice."""
+        return Waves(basis, values["kx"] / self.repeat, values["ky"])
+
+    def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
+        """The `new` scalars, with a better guess at the selected ones than their `old` values."""
+        return dict(new)
+
+    def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
+        """The wavenumbers as results give them, in the user's units."""
+        return units.outward({name: values[name] for name in ("ky", "kx")})
+
+    def read(self, front: Front, units: Units) -> dict[str, float]:
+        """The inverse of `described`: a saved front's wavenumbers as scalars, in our units."""
+        return units.inward({"ky": front.ky, "kx": front.kx})
+
+    def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
+        """The errors of the scalars, under the names that results use."""
+        return error
+
+    @property
+    def set_sizes(self) -> set[str]:
+        """The sizes of a grid that are not chosen by their own error."""
+        return set(self.exact_sizes)
+
+    def fitted(self, grid: Grid) -> Grid:
+        """The grid, with any size that follows from another."""
+        return grid
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         """The sum of the basic waves, in phase at the origin, from which a cell is relaxed."""

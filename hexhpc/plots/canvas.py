@@ -25,6 +25,11 @@ _SYMBOLS = {
     "extent": "extent, in columns",
     "kx": "$k_x$",
     "ky": "$k_y$",
+    "angle": r"$\theta$ (degrees)",
+    "along1": "$l_1$",
+    "along2": "$l_2$",
+    "across1": "$q_1$",
+    "across2": "$q_2$",
     "c": "$c$",
     "t": "$t$",
     "u": "$u$",
@@ -57,6 +62,11 @@ def front_name(result: Any) -> str:
 
 def caption(values: Mapping[str, float]) -> str:
     return ", ".join(f"{symbol(name)} = {value:.6g}" for name, value in values.items())
+
+
+def known(facts: Mapping[str, Any], *names: str) -> dict[str, float]:
+    """Those of some numbers that a result has."""
+    return {name: facts[name] for name in names if facts.get(name) is not None}
 
 
 def leading_numbers(facts: Mapping[str, Any], last: str | None = None) -> dict[str, float]:

@@ -16,7 +16,7 @@ _FRAMES = 32
 
 def mesh(front: Front) -> tuple[NDArray, NDArray]:
     """Points over the front's interval and a few periods in y."""
-    grid, period = front.grid, period_in_y(front.kx, front.ky)
+    grid, period = front.grid, period_in_y(front.summary())
     left = min(grid.zmin, -2.7 * (front.spacing or 0))  # shows a few defects
     length = grid.zmax - left
     periods = max(2, round(length / 6 / period))
@@ -25,8 +25,9 @@ def mesh(front: Front) -> tuple[NDArray, NDArray]:
 
 
 def title(front: Front) -> str:
-    given = canvas.caption({**front.parameters, "ky": front.ky})
-    found = canvas.caption({"kx": front.kx, "c": front.c})
+    facts = front.summary()
+    given = canvas.caption({**front.parameters, **canvas.known(facts, "ky", "angle", "k")})
+    found = canvas.caption(canvas.known(facts, "kx", "c"))
     return f"{canvas.front_name(front)} at {given}:  {found}"
 
 
@@ -58,7 +59,7 @@ def draw_front(front: Front) -> Figure:
 
 
 def animate_front(front: Front, path: PathLike) -> None:
-    """One period in the moving frame, so that the film loops."""
+    """One period in the moving frame, so that the film loops. An oblique front slides along y."""
     z, y = mesh(front)
     picture = canvas.figure(10, 8.6 * np.ptp(y) / np.ptp(z) + 1.2)
     axes = picture.subplots()
@@ -68,6 +69,7 @@ def animate_front(front: Front, path: PathLike) -> None:
 
     def draw(frame: int) -> None:
         t = front.period * frame / frames
-        image.set_data(front.u(z + front.c * t, y[:, None], t))
+        aside = front._sum.repeat[1] * frame / frames
+        image.set_data(front.u(z + front.c * t, y[:, None] + aside, t))
 
     canvas.animate(picture, draw, frames, path)

@@ -112,7 +112,7 @@ def mode_picture(axes: Any, result: Result, k: int) -> None:
     """The real part of the mode of eigenvalue k, at t = 0."""
     row, z = result.eigenvalues[k], result.arrays["z"]
     n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
-    period = period_in_y(result.kx, result.ky)
+    period = period_in_y(result.facts)
     periods = max(2, round(np.ptp(z) / (10 * period)))
     y = np.linspace(-1, 1, 32 * periods + 1) * periods * period / 2
     in_y = (np.sin if row["symmetry"].startswith("y-odd") else np.cos)(np.outer(result.ky * y, n))

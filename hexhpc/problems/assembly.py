@@ -2,7 +2,7 @@
 
 The rows of one node in z are a band of square blocks, one for each node within the stencil:
 
-    J_o = T_o + δ_o0 (⟨∂f/∂u⟩ + k_y ⟨∂f/∂u_y ∂y⟩ − k_t ∂t) + d_o ⟨∂f/∂u_x⟩,     |o| ≤ width.
+    J_o = T_o + δ_o0 (⟨∂f/∂u⟩ + ⟨∂f/∂u_y ∂y⟩ − ∂t) + d_o ⟨∂f/∂u_x⟩,     |o| ≤ width.
 
 T_o holds the differences of the linear part and couples no two modes, d_o is the weight of the
 first difference, and ⟨g⟩ is the dense matrix that multiplies by g. So only the middle block is
@@ -54,9 +54,9 @@ class NodeRows:
         self._places = np.searchsorted(keys, dense_keys.reshape(len(self._dense), -1))
 
     def _linear_part(self) -> sparse.coo_matrix:
-        """T_o and −k_t ∂t, with an entry for every pair of components, even where it is zero."""
+        """T_o and −∂t, with an entry for every pair of components, even where it is zero."""
         frame, basis = self._operator.frame, self._operator.frame.basis
-        taps = frame.taps[basis.n]
+        taps = frame.taps(np.arange(basis.size))
         mode, offset, i, j = (index.ravel() for index in np.indices(taps.shape))
         own = np.arange(self.block)
         own_mode = own % basis.size
@@ -65,9 +65,7 @@ class NodeRows:
             offset * self.block + j * basis.size + mode,
             self.width * self.block + own - own_mode + basis.partner[own_mode],
         )
-        return sparse.coo_matrix(
-            (np.append(taps, -frame.kt * basis.wave[own_mode]), (rows, columns))
-        )
+        return sparse.coo_matrix((np.append(taps, -frame.frequency[own_mode]), (rows, columns)))
 
     def values(self) -> Iterator[NDArray]:
         """For each of this rank's nodes in turn, its entries in the order of the pattern."""
@@ -78,11 +76,11 @@ class NodeRows:
             part = slopes[:, :, first : first + step]
             count = part.shape[2]
             out = np.tile(self._constant, (count, 1))
-            out[:, middle] += coupling(frame.basis, part[0], modes).reshape(count, -1)
+            out[:, middle] += coupling(frame.waves, part[0], modes).reshape(count, -1)
             if len(part) > 1:
-                by_ux = coupling(frame.basis, part[1], modes).reshape(count, -1)
+                by_ux = coupling(frame.waves, part[1], modes).reshape(count, -1)
                 for places, tap in zip(self._places, frame.first_taps[self._dense], strict=True):
                     out[:, places] += tap * by_ux
-                by_uy = coupling(frame.basis, part[2], modes, dy=True).reshape(count, -1)
-                out[:, middle] += frame.ky * by_uy
+                by_uy = coupling(frame.waves, part[2], modes, dy=True).reshape(count, -1)
+                out[:, middle] += by_uy
             yield from out

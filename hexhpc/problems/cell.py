@@ -10,6 +10,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.pointwise import Slopes, coupling, reaction
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation, Model
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.patterns.pattern import Pattern
@@ -23,7 +24,7 @@ _SHIFT = 1e-6
 class CellProblem:
     """Σ_j A_j (κ² ∂ξ² + k_y² ∂η²)^j u + f(u, ∇u) = 0, with κ = k_x / repeat.
 
-    The cell is even in ξ and η, which leaves it no translations. ξ takes the place of t in
+    The cell is even in ξ and η (on a `Torus`, in both together), so it has no translations. ξ takes the place of t in
     `basis`. The field holds the cosine coefficients, with axes (component, mode). It is small, and
     each rank that needs it solves for it alone.
     """
@@ -41,7 +42,11 @@ class CellProblem:
 
     def wavenumber(self, values: Mapping[str, float]) -> float:
         """κ, the lowest wavenumber in x."""
-        return values["kx"] / self.repeat
+        return self.pattern.kx(values) / self.repeat
+
+    def waves(self, values: Mapping[str, float], basis: Basis | None = None) -> Waves:
+        """The cell's modes at these wavenumbers, or those of another basis on its lattice."""
+        return self.pattern.waves(basis or self.basis, values)
 
     @property
     def noise(self) -> float:
@@ -53,7 +58,7 @@ class CellProblem:
 
     @cached_property
     def modes(self) -> NDArray:
-        return np.flatnonzero(self.basis.wave >= 0)
+        return np.flatnonzero(self.basis.sign >= 0)
 
     def expand(self, field: NDArray) -> NDArray:
         """The coefficients on the whole basis."""
@@ -65,25 +70,21 @@ class CellProblem:
         self, state: State, basis: Basis | None = None, modes: NDArray | None = None
     ) -> NDArray:
         """The linear part on each mode; the cell's own modes unless others are given."""
-        basis, modes = basis or self.basis, self.modes if modes is None else modes
-        kx, ky = self.wavenumber(state.values), state.values["ky"]
-        return self.model.at(state.values).symbol(
-            ((kx * basis.m) ** 2 + (ky * basis.n) ** 2)[modes]
-        )
+        waves, modes = self.waves(state.values, basis), self.modes if modes is None else modes
+        return self.model.at(state.values).symbol((waves.across**2 + waves.along**2)[modes])
 
-    def _with_dx(self, equation: Equation, state: State) -> tuple[NDArray, NDArray | None]:
-        """The field as one row on the whole basis, and its x derivative if that is needed."""
-        u, kx = self.expand(state.field)[None], self.wavenumber(state.values)
-        return u, kx * self.basis.dt(u) if equation.uses_gradient else None
+    def _with_dx(self, equation: Equation, state: State) -> tuple[Waves, NDArray, NDArray | None]:
+        """The waves, the field as one row on all of them, and its x derivative if it is needed."""
+        waves, u = self.waves(state.values), self.expand(state.field)[None]
+        return waves, u, waves.dx(u) if equation.uses_gradient else None
 
     def slopes(self, state: State) -> Slopes:
         equation = self.model.at(state.values)
-        return Slopes(equation, self.basis, *self._with_dx(equation, state), state.values["ky"])
+        return Slopes(equation, *self._with_dx(equation, state))
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         equation = self.model.at(state.values)
-        u, ux = self._with_dx(equation, state)
-        nonlinear = reaction(equation, self.basis, u, ux, state.values["ky"])[0][:, self.modes]
+        nonlinear = reaction(equation, *self._with_dx(equation, state))[0][:, self.modes]
         linear = np.einsum("kij,jk->ik", self.symbol(state), state.field)
         return linear + nonlinear, np.zeros(0)
 
@@ -92,14 +93,13 @@ class CellProblem:
     ) -> NDArray:
         """The Jacobian, dense; or the linearisation on some modes of another symmetry class."""
         equation = self.model.at(state.values)
-        basis, modes = basis or self.basis, self.modes if modes is None else modes
-        kx, ky = self.wavenumber(state.values), state.values["ky"]
+        waves, modes = self.waves(state.values, basis), self.modes if modes is None else modes
         slopes = self.slopes(state).points[:, :, 0]
-        out = coupling(basis, slopes[0], modes)
+        out = coupling(waves, slopes[0], modes)
         if equation.uses_gradient:
-            whole = coupling(basis, slopes[1], np.arange(basis.size))
-            out = out - kx * basis.dt(whole[:, modes])[..., modes]
-            out += ky * coupling(basis, slopes[2], modes, dy=True)
+            whole = coupling(waves, slopes[1], np.arange(waves.basis.size))
+            out = out - waves.dx(whole[:, modes])[..., modes]
+            out += coupling(waves, slopes[2], modes, dy=True)
         diagonal = np.arange(len(modes))
         out[:, diagonal, :, diagonal] += self.symbol(state, basis, modes)
         return out.reshape(len(state.field) * len(modes), -1)
@@ -109,8 +109,8 @@ class CellProblem:
         symbol = self.symbol(state)
 
         def apply(field: NDArray) -> NDArray:
-            v, vx = self._with_dx(equation, State(field, state.values))
-            nonlinear = slopes.add_to(np.zeros_like(v), self.basis, v, vx)[0][:, self.modes]
+            waves, v, vx = self._with_dx(equation, State(field, state.values))
+            nonlinear = slopes.add_to(np.zeros_like(v), waves, v, vx)[0][:, self.modes]
             return np.einsum("kij,jk->ik", symbol, field) + nonlinear
 
         def factorise() -> Inverse:

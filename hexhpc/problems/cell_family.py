@@ -47,7 +47,7 @@ class CellFamily:
     def __init__(self, problem: CellProblem, guess: NDArray, comm: Comm) -> None:
         self.problem = problem
         self._comm = comm
-        self._names = ("kx", "ky", *problem.model.parameters)
+        self._names = (*problem.pattern.selected, *problem.pattern.given, *problem.model.parameters)
         self._anchor = guess[:, problem.modes]
         self._known: dict[tuple[float, ...], NDArray] = {}
         self._latest: tuple[weakref.ref[State], NDArray] | None = None
@@ -79,7 +79,7 @@ class CellFamily:
 
     @event("CellSolve")
     def _solve(self, state: State) -> NDArray | None:
-        if state.values["kx"] <= 0 or state.values["ky"] < 0:
+        if not self.problem.pattern.admits(state.values):
             return None
         guess = State(self._anchor, state.values)
         try:

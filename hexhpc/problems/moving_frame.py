@@ -7,11 +7,11 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
 from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.pointwise import Slopes, reaction
 from hexhpc.grid.stencils import Stencil, half_width, weights
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.parallel.phases import event
 from hexhpc.results.grid import Grid
@@ -37,33 +37,31 @@ def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
 
 
 class MovingFrame:
-    """The linear part c ∂z − k_t ∂t + Σ_j A_j (∂z² + k_y² ∂y²)^j.
+    """The linear part c ∂z − ∂t + Σ_j A_j (∂z² + ∂y²)^j, on the modes of `waves`.
 
     It acts on fields (row, component, mode) that carry `width` extra rows at each end.
     """
 
-    def __init__(
-        self, linear: NDArray, grid: Grid, basis: Basis, c: float, kt: float, ky: float
-    ) -> None:
-        self.linear, self.grid, self.basis = linear, grid, basis
-        self.c, self.kt, self.ky = c, kt, ky
+    def __init__(self, linear: NDArray, grid: Grid, waves: Waves, c: float) -> None:
+        self.linear, self.grid, self.waves, self.basis, self.c = linear, grid, waves, waves.basis, c
+        #: Of each mode, signed as `Waves.across` is.
+        self.frequency = c * waves.across
         self.width = width = halo_width(linear, grid.order)
-        self.expansion = z_expansion(linear, ky * basis.n)
+        self.expansion = z_expansion(linear, waves.along)
         self.first_taps = weights(1, grid.order, width) / grid.dz
         self.even_taps = np.array(
             [weights(2 * i, grid.order, width) / grid.dz ** (2 * i) for i in range(len(linear))]
         )
-        self.dz = Stencil.scalar(self.first_taps, size := linear.shape[-1])
-        #: All but ∂t, for each n: (n, offset, i, j).
-        self.taps = np.einsum(
-            "po,pkij->koij", self.even_taps, z_expansion(linear, ky * np.arange(basis.ny // 2))
-        )
-        self.taps += c * np.multiply.outer(self.first_taps, np.eye(size))
-        ends = np.cumsum([len(n) * len(waves) for n, waves in basis.groups])
-        self._stencils = [
-            (slice(end - len(n) * len(waves), end), Stencil(self.taps[n]))
-            for (n, waves), end in zip(basis.groups, ends, strict=True)
-        ]
+        self.dz = Stencil.scalar(self.first_taps, linear.shape[-1])
+        self._stencils, start = [], 0
+        for count, length in self.basis.runs:
+            modes = slice(start, start := start + count * length)
+            self._stencils.append((modes, Stencil(self.taps(np.r_[modes][::length]))))
+
+    def taps(self, modes: NDArray) -> NDArray:
+        """The weights of all but ∂t for these modes, with axes (mode, offset, i, j)."""
+        out = np.einsum("po,pkij->koij", self.even_taps, self.expansion[:, modes])
+        return out + self.c * np.multiply.outer(self.first_taps, np.eye(out.shape[-1]))
 
     @property
     def rounding(self) -> float:
@@ -80,7 +78,7 @@ class MovingFrame:
         for modes, stencil in self._stencils:
             stencil(padded[..., modes], out[..., modes])
         turned = padded[self.width : -self.width].take(self.basis.partner, axis=-1)
-        turned *= self.kt * self.basis.wave
+        turned *= self.frequency
         out -= turned
 
 
@@ -100,7 +98,7 @@ class Linearised:
         for rows, wide in _passes(v, self.frame.width):
             self.frame(padded[wide], out[rows])
             vz = self.frame.dz(padded[wide]) if len(self.slopes.points) > 1 else None
-            self.slopes.add_to(out[rows], self.frame.basis, v[rows], vz, rows.start)
+            self.slopes.add_to(out[rows], self.frame.waves, v[rows], vz, rows.start)
         return out
 
 
@@ -119,5 +117,5 @@ def apply_equation(equation: Equation, frame: MovingFrame, padded: NDArray) -> N
     for rows, wide in _passes(u, frame.width):
         frame(padded[wide], out[rows])
         uz = frame.dz(padded[wide]) if equation.uses_gradient else None
-        out[rows] += reaction(equation, frame.basis, u[rows], uz, frame.ky)
+        out[rows] += reaction(equation, frame.waves, u[rows], uz)
     return out

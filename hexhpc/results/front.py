@@ -12,49 +12,26 @@ from hexhpc.results.grid import Grid, cut_off, interpolate
 from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.presentation import Presentable
 from hexhpc.results.result import SPREAD
+from hexhpc.results.series import MirrorSum, Series, TorusSum
 
 #: Over one period, in a dataset's field: enough for 23 harmonics.
 _POINTS_IN_Y = 48
-
-
-@dataclass(frozen=True)
-class Series:
-    """u − flat = χ(z) · cell(y, t + wavenumber · z) + core(z, y, t), in scaled y and t.
-
-    Mode k is cos(n[k] y) times cos(m[k] t), or times sin(−m[k] t) where m[k] is negative.
-    `cell` has axes (component, mode) and `core` (z, component, mode). A run on several ranks
-    gives each only its own rows of the core, from `first_row` on. The core of a stationary front
-    has only the first modes, those with m = 0, and its z = 0 lies `origin` columns up its snake.
-    """
-
-    n: NDArray
-    m: NDArray
-    cell: NDArray
-    core: NDArray
-    flat: NDArray
-    wavenumber: float
-    cut: float
-    width: float
-    first_row: int = 0
-    origin: int = 0
-
-    def by_n(self, coefficients: NDArray, t: NDArray) -> NDArray:
-        """The sum over m at each t, as an array (point, n) of the factors of cos(n y)."""
-        n, m = self.n[: coefficients.shape[-1]], self.m[: coefficients.shape[-1]]
-        waves = np.cos(np.outer(t, np.abs(m)) - (m < 0) * np.pi / 2)
-        return (coefficients * waves) @ (n[:, None] == np.arange(self.n.max() + 1))
+#: By orientation, the basic waves' wavenumbers across the interface over k_x, and along it over k_y.
+_BASIC_WAVES = {10: ((2, -1), (0, 1)), 11: ((1, -1), (1, 1)), None: ((1,), (1,))}
 
 
 @dataclass(frozen=True)
 class Front(Presentable):
     """A front: the selected wavenumber and speed, their errors, and the field itself.
 
-    The model's parameters, such as `mu`, are attributes too.
+    The model's parameters, such as `mu`, are attributes too. So are `along` and `across`, the lists
+    of the basic waves' wavenumbers along the interface and across it, and for an oblique front
+    `angle` and `k`.
 
     Attributes:
         pattern, orientation, columns: which front it is; None for what does not apply.
         model, components, parameters: the equation's name, its fields' names, and its values.
-        ky: the wavenumber along the interface.
+        ky: the wavenumber along the interface; None for an oblique front, as is `kx`.
         kx: the selected one across it. With defects, π over the mean distance between columns.
         c: the speed; zero for a stationary front.
         spacing: the mean distance between defects, if there are any.
@@ -62,7 +39,7 @@ class Front(Presentable):
         lingering: whether the pattern behind the front is just past the fold of its cells, and
             changes far back. `u` then holds only down to `grid.zmin`.
         paired: whether the front lays its columns two at a time, and so has no glide symmetry.
-        error: estimates of the absolute errors in `kx`, `c` and whatever else was solved for;
+        error: estimates of the absolute errors in `kx` or `across`, `c` and all else solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.
         warnings: what keeps the error over the tolerance, and any doubt about the front.
         grid, solver, unknowns, ranks: the final discretisation, and how it was solved.
@@ -75,8 +52,8 @@ class Front(Presentable):
     orientation: int | None
     columns: int | list[int] | None
     parameters: dict[str, float]
-    ky: float
-    kx: float
+    ky: float | Any
+    kx: float | Any
     c: float
     extent: float | None
     error: dict[str, float] | None
@@ -99,26 +76,40 @@ class Front(Presentable):
     paired: bool = False
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
+    #: For an oblique front, its `angle`, `k`, `along` and `across`.
+    _oblique: Mapping[str, Any] | None = field(default=None, repr=False)
     #: For a point of a branch, the group `branch` of its file.
     _bookmark: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
 
     kind = "front"
 
-    def __getattr__(self, name: str) -> float:
-        try:
-            return self.__dict__["parameters"][name]
-        except KeyError:
-            raise AttributeError(f"this front has no {name!r}") from None
+    def __getattr__(self, name: str) -> Any:
+        if "parameters" in self.__dict__ and name in (known := self._direction | self.parameters):
+            return known[name]
+        raise AttributeError(f"this front has no {name!r}")
 
     @property
-    def kt(self) -> float:
-        """The frequency in the moving frame, c · k_x."""
-        return self.c * self.kx
+    def _direction(self) -> dict[str, Any]:
+        if self._oblique:
+            return dict(self._oblique)
+        across, along = _BASIC_WAVES[self.orientation]
+        return {"along": [n * self.ky for n in along], "across": [m * self.kx for m in across]}
+
+    @property
+    def _sum(self) -> MirrorSum | TorusSum:
+        if self._oblique:
+            return TorusSum(self.series, self._oblique["across"], self._oblique["along"])
+        return MirrorSum(self.series, self.ky)
+
+    @property
+    def kt(self) -> float | Any:
+        """The frequency in the moving frame, c · k_x; None for an oblique front, which has two."""
+        return self.kx and self.c * self.kx
 
     @property
     def period(self) -> float:
-        """The time after which the front repeats itself, further on."""
-        return 2 * np.pi / (self.c * self.series.wavenumber) if self.c else np.inf
+        """The time after which the front repeats itself, further on and, if oblique, to one side."""
+        return self._sum.repeat[0] / self.c if self.c else np.inf
 
     def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
         """The solution anywhere in the plane at any time. The interface is near x = c t.
@@ -152,20 +143,17 @@ class Front(Presentable):
             raise InputError("x, y and t must be finite")
         # On a mesh most points share their x and t with others.
         places, index = np.unique((arrays[0] + 1j * arrays[2]).ravel(), return_inverse=True)
-        core, k = np.ascontiguousarray(series.core[:, component]), series.wavenumber
-        factors, step = np.empty((len(places), series.n.max() + 1)), 1 + 2_000_000 // len(series.n)
-        for start in range(0, len(places), step):
-            part = slice(start, start + step)
-            x, t = places[part].real, places[part].imag
+        core, total = np.ascontiguousarray(series.core[:, component]), self._sum
+        parts = []
+        for part in np.array_split(places, 1 + len(places) * len(series.n) // 2_000_000):
+            x, t = part.real, part.imag
             z = x - self.c * t
-            factors[part] = series.by_n(
-                interpolate(core, (z - grid.zmin) / grid.dz), k * self.c * t
-            )
+            factors = total.in_x(interpolate(core, (z - grid.zmin) / grid.dz), self.c * t)
             if far:
-                cell = series.by_n(series.cell[component], k * x)
-                factors[part] += cut_off(z, series.cut, series.width)[:, None] * cell
-        eta = self.ky * arrays[1].ravel()
-        out = sum(factor[index] * np.cos(n * eta) for n, factor in enumerate(factors.T))
+                cell = total.in_x(series.cell[component], x)
+                factors += cut_off(z, series.cut, series.width)[:, None] * cell
+            parts.append(factors)
+        out = total.in_y(np.concatenate(parts), index, arrays[1].ravel())
         return np.reshape(out, arrays[0].shape)
 
     def summary(self) -> dict[str, Any]:
@@ -176,6 +164,7 @@ class Front(Presentable):
             'hexagons'
         """
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
+        names = ("ky", "kx", "kt", *self._direction, "c")
         special = [k for k in ("columns", "spacing", "extent") if getattr(self, k) is not None]
         special += [name for name in ("lingering", "paired") if getattr(self, name)]
         return {
@@ -184,16 +173,13 @@ class Front(Presentable):
             "pattern": self.pattern,
             "orientation": self.orientation,
             **self.parameters,
-            **{
-                name: getattr(self, name)
-                for name in ("ky", "kx", "kt", "c", *special, *facts.split())
-            },
+            **{name: getattr(self, name) for name in (*names, *special, *facts.split())},
             "grid": asdict(self.grid),
             "warnings": self.warnings,
         }
 
     def _labelled(self) -> Labelled:
-        front, y = whole(self), np.linspace(0, period_in_y(self.kx, self.ky), _POINTS_IN_Y + 1)[:-1]
+        front, y = whole(self), np.linspace(0, period_in_y(self.summary()), _POINTS_IN_Y + 1)[:-1]
         u = [front.u(self.grid.z, y[:, None], 0, k) for k in range(len(self.components))]
         labelled = variables(front)
         labelled.variables["y"] = Variable(("y",), y)
@@ -201,9 +187,9 @@ class Front(Presentable):
         return labelled
 
 
-def period_in_y(kx: float, ky: float) -> float:
-    """2π / k_y; for a field that is uniform in y, a wavelength in x, so that it can be shown."""
-    return 2 * np.pi / (ky or kx)
+def period_in_y(facts: Mapping[str, Any]) -> float:
+    """2π / k_y; for a field that has no period in y, a wavelength, so that it can be shown."""
+    return 2 * np.pi / (facts["ky"] or facts["kx"] or np.hypot(facts["along"], facts["across"])[0])
 
 
 def variables(front: Front) -> Labelled:
@@ -221,6 +207,8 @@ def variables(front: Front) -> Labelled:
     }
     labelled = Labelled({name: Variable(*entry, name) for name, entry in stored.items()})
     labelled.variables["component"] = Variable(("component",), np.array(front.components))
+    for name in ("along", "across") if front._oblique else ():
+        labelled.variables[name] = Variable(("basic_wave",), np.array(front._direction[name]))
     labelled.add_scalars(front.summary() | {"wavenumber": series.wavenumber})
     return labelled
 

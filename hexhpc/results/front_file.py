@@ -7,16 +7,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hexhpc.results.front import Front, Series
+from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.results.io import hdf5
+from hexhpc.results.series import Series
 
-_FORMULA = (
-    "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
-    "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), where z = x - c t, "
-    "chi(z) = (1 - tanh((z - cut) / width)) / 2, "
-    "and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
-)
 _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
 
@@ -29,7 +24,8 @@ def header(front: Front) -> dict[str, Any]:
         **{name: getattr(series, name) for name in _SERIES},
         "kt": front.kt,
         "grid": asdict(front.grid),
-        "formula": _FORMULA,
+        "formula": front._sum.formula,
+        **({"direction": front._oblique} if front._oblique else {}),
         "z": z,
         "chi": cut_off(z, series.cut, series.width),
     }
@@ -45,7 +41,9 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     if shapes != ((grid.nz, len(data["cell"]), modes), data["n"].shape, data["n"].shape):
         raise ValueError("its arrays do not match its grid")
     core = file["core"][wanted]
-    if not all(np.isfinite(a).all() for a in (core, data["cell"], data["kx"], data["c"])):
+    oblique = data.get("direction")
+    across = oblique["across"] if oblique else data["kx"]
+    if not all(np.isfinite(a).all() for a in (core, data["cell"], across, data["c"])):
         raise ValueError("it holds numbers that are not finite")
     series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
     if data["format_version"] == 1:
@@ -53,4 +51,4 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     data = {"lingering": False, "paired": False, **data}
     plain = {name: data[name] for name in _PLAIN}
     bookmark = data["branch"] if "branch" in file else None
-    return Front(grid=grid, series=series, _bookmark=bookmark, **plain)
+    return Front(grid=grid, series=series, _oblique=oblique, _bookmark=bookmark, **plain)

@@ -19,7 +19,7 @@ from hexhpc.parallel.phases import stage
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.front import Front, Series, variables, whole
+from hexhpc.results.front import Front, variables, whole
 from hexhpc.results.front_file import header, read_front
 from hexhpc.results.grid import WIDTH, Grid
 from hexhpc.results.io import hdf5
@@ -27,6 +27,7 @@ from hexhpc.results.io.files import PathLike, check_writable, checked_path
 from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result
 from hexhpc.results.result_file import save_result
+from hexhpc.results.series import Series
 from hexhpc.runs import transfer
 from hexhpc.solvers.effort import Effort
 
@@ -60,7 +61,7 @@ def to_front(outcome: Outcome) -> Front:
     model, units = spec.model, spec.model.units
     values, sizes = units.outward(solution.values), np.array(units.sizes)[:, None]
     # The core's modes come first, and then any that only the cell has.
-    rest = in_cell.wave > basis.wave.max()
+    rest, waves = in_cell.wave > basis.wave.max(), spec.pattern.described(solution.values, units)
     cell = np.hstack([basis.adopt(solution.cell, in_cell.n, in_cell.wave), solution.cell[:, rest]])
     n, wave = np.append(basis.n, in_cell.n[rest]), np.append(basis.wave, in_cell.wave[rest])
     series = Series(
@@ -77,15 +78,16 @@ def to_front(outcome: Outcome) -> Front:
     )
     front = Front(
         **spec.pattern.words,
-        spacing=spec.pattern.lengths(values["kx"]).get("spacing"),
+        spacing=spec.pattern.lengths(spec.pattern.kx(values)).get("spacing"),
         lingering=solution.lingers,
         paired=spec.pattern.is_paired,
         parameters={name: values[name] for name in model.parameters},
-        ky=values["ky"],
-        kx=values["kx"],
+        ky=waves.get("ky"),
+        kx=waves.get("kx"),
+        _oblique=waves if "along" in waves else None,
         c=values["c"],
         extent=values.get("extent"),
-        error=units.outward(outcome.error),
+        error=spec.pattern.described_errors(units.outward(outcome.error)),
         grid=units.shown(solution.grid),
         solver=outcome.route,
         unknowns=outcome.unknowns + len(spec.unknowns),
@@ -121,8 +123,10 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     series, units = front.series, spec.model.units
     grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
     of_motion = {"c": front.c, "extent": front.extent, "origin": series.origin}
-    values = {**front.parameters, "ky": front.ky, "kx": front.kx}
-    values = units.inward(values | {name: of_motion[name] for name in spec.motion.scalars})
+    values = units.inward(
+        front.parameters | {name: of_motion[name] for name in spec.motion.scalars}
+    )
+    values |= spec.pattern.read(front, units)
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
     cell = problem.basis.adopt(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))

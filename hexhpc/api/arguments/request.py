@@ -4,20 +4,23 @@ This is the one place where `orientation`, `columns`, `stationary` and their lik
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.patterns.catalogue import PATTERNS, USUAL
 from hexhpc.patterns.hexagons import Hexagons
+from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.collocation import lu_package
 from hexhpc.problems.fronts.constraints import DefectPhase, Undistorted
 from hexhpc.problems.fronts.end_states import Periodic
+from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.front import Front
@@ -25,15 +28,19 @@ from hexhpc.results.load import Source
 from hexhpc.runs import storage
 from hexhpc.studies.fronts.defect_laying import DefectLaying
 from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts.oblique import Oblique
 from hexhpc.studies.fronts.routes import Assembled, Direct, Tuned
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.stationary import Stationary
 from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.guesses.turning import on_torus
 from hexhpc.studies.resolution import grids
 
 #: A speed, and a k_x over the critical one, that lead to a smaller first grid than most fronts
 #: get. A job that cannot fit even on that grid is refused before any work.
 _FAST, _SHORT_CELL = 1.0, 1.15
+
+_NOT_OBLIQUE = "orientation", "columns", "stationary", "perfect", "free"
 
 #: The columns between defects: one number, or several in turn.
 Columns = int | Sequence[int] | str
@@ -49,9 +56,12 @@ class Words:
     stationary: bool = False
     perfect: bool = False
     free: str | None = None
+    heading: Heading = field(default_factory=Heading)
 
     def completed(self, saved: Front) -> "Words":
         """With the words of a saved front, which those that were given must not contradict."""
+        if self.heading or saved._oblique:
+            return self._turning(saved)
         for name in "pattern", "orientation", "columns":
             has, given = getattr(saved, name), getattr(self, name)
             if name == "columns":
@@ -66,6 +76,13 @@ class Words:
         lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
         return replace(self, **lattice, stationary=saved.extent is not None)
 
+    def _turning(self, saved: Front) -> "Words":
+        """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
+        plain = saved.orientation and not (saved.columns or saved.paired or saved.extent)
+        if not (plain or saved._oblique):
+            raise InputError("only a moving front of hexagons with no defects can be turned")
+        return replace(self, heading=self.heading.completed(saved))
+
     @property
     def pattern_name(self) -> str:
         return inputs.choice("pattern", USUAL if self.pattern is None else self.pattern, PATTERNS)
@@ -77,7 +94,14 @@ class Words:
             return None
         return Hexagons.from_words(10, inputs.spacings(self.columns)).words["columns"]
 
-    def lattice(self) -> Pattern:
+    def lattice(self, model: Model = SWIFT_HOHENBERG) -> Pattern:
+        if self.heading:
+            others = {name: getattr(self, name) for name in _NOT_OBLIQUE}
+            for name in (name for name, value in others.items() if value not in (None, False)):
+                raise InputError(f"an oblique front, given by angle or along, takes no {name}")
+            if self.pattern_name != Hexagons.name:
+                raise InputError(f"angle and along are for hexagons, not for {self.pattern_name}")
+            return self.heading.pattern(model)
         return PATTERNS[self.pattern_name].from_words(
             None if self.orientation is None else inputs.orientation(self.orientation),
             None if self.columns is None else inputs.spacings(self.columns),
@@ -87,8 +111,10 @@ class Words:
         """Each kind of front is an instance of one specification."""
         if self.stationary and (self.perfect or self.columns is not None):
             raise InputError("a stationary front takes neither columns nor perfect")
-        pattern = self.lattice()
+        pattern = self.lattice(model)
         spec, columns = FrontSpec(model, Periodic(pattern)), pattern.words["columns"]
+        if self.heading:
+            return spec, Oblique()
         if self.perfect:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
@@ -103,6 +129,28 @@ class Words:
         return spec, DefectLaying(
             tuple(inputs.spacings(columns)), self.free
         ) if columns else Strategy()
+
+    def wavenumbers(
+        self, choice: Choice, model: Model, pattern: Pattern, ky: float | None
+    ) -> dict[str, float]:
+        """The scalars that are given along the interface, in our units."""
+        if isinstance(pattern, ObliqueHexagons):
+            if ky is not None:
+                raise InputError("an oblique front takes no ky: give k, or along")
+            return pattern.scalars(self.heading.direction(model))
+        if self.perfect and ky is None:
+            return {"ky": pattern.critical["ky"]}
+        return {"ky": choice.wavenumber(model, pattern, "ky", ky)}
+
+
+def _saved_solution(
+    choice: Choice, spec: FrontSpec, source: Front, path: Source, values: Mapping[str, float]
+) -> Solution:
+    """The saved front on the modes of `spec`, which may have no mirror where it has one."""
+    if source._oblique or not isinstance(spec.pattern, ObliqueHexagons):
+        return storage.to_solution(choice.comm, spec, source, path)
+    own, _ = Words().completed(source).specified(spec.model)
+    return on_torus(storage.to_solution(choice.comm, own, source, path), spec, values)
 
 
 def front_task(
@@ -123,20 +171,19 @@ def front_task(
     comm, saved = choice.comm, None
     if start is None:
         model, values = choice.fresh(solve_for_control)
-        spec, strategy = words.specified(model)
         bookmark: Mapping[str, Any] = {}
     else:
         source = storage.read(comm, start)
-        words, ky = words.completed(source), source.ky if ky is None else ky
+        words, bookmark = words.completed(source), source._bookmark or {}
+        ky = source.ky if ky is None and not words.heading else ky
         model, values = choice.saved(start, source.equation, source.parameters)
-        spec, strategy = words.specified(model)
-        saved = None if source.lingering else storage.to_solution(comm, spec, source, start)
-        bookmark = source._bookmark or {}
-    if words.perfect and ky is None:
-        values["ky"] = spec.pattern.critical["ky"]
-    else:
-        values["ky"] = choice.wavenumber(model, spec.pattern, "ky", ky)
+    spec, strategy = words.specified(model)
+    values |= words.wavenumbers(choice, model, spec.pattern, ky)
+    if start is not None and not source.lingering:
+        saved = _saved_solution(choice, spec, source, start, values)
     fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)
+    if words.heading and "ny" in fixed:  # both angles of the torus have nt points
+        fixed["nt"] = max(fixed.pop("ny"), fixed.get("nt", 0))
     one_solve = tol is None and len(fixed) == len(grids.directions(spec))
     tolerance = None if one_solve else inputs.tolerance(model.units, tol)
     values, fixed, tolerance = decided(comm, (values, fixed, tolerance))
@@ -144,8 +191,9 @@ def front_task(
     way: Tuned = Tuned()
     orders: tuple[int, ...] = 8, 4, 6  # the default first
     if route == "direct":
-        if words.stationary:
-            raise InputError("a stationary front does not take the direct solver")
+        if words.stationary or words.heading:
+            kind = "a stationary" if words.stationary else "an oblique"
+            raise InputError(f"{kind} front does not take the direct solver")
         lu_package(comm.size)
         orders, way = (4,), Direct()
     elif route == "assembled":
@@ -154,7 +202,8 @@ def front_task(
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
     if (fixed or words.columns is not None or route == "assembled") and not dry_run:
-        least = solver.grid({**values, "c": _FAST, "kx": _SHORT_CELL * spec.pattern.critical["kx"]})
+        short = {} if words.heading else {"kx": _SHORT_CELL * spec.pattern.critical["kx"]}
+        least = solver.grid({**values, "c": _FAST, **short})
         if route == "assembled" and not one_solve:  # the error estimate's matrices are larger
             for direction in grids.directions(spec):
                 solver.admit(decided(comm, grids.enlarged(least, direction)))

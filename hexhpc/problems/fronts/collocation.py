@@ -82,7 +82,7 @@ class CollocationProblem:
                 out = sparse.kron(out, sparse.csr_matrix(factor), "csr")
             return out
 
-        linear = c * term(1, eye) - c * self.reduced.wavenumber(state) * term(0, eye, in_t=1)
+        linear = c * term(1, eye) - c * self.reduced.waves(state).lowest * term(0, eye, in_t=1)
         for j, matrix in enumerate(equation.linear):
             for i in range(j + 1):
                 linear += comb(j, i) * term(2 * i, matrix, in_y=2 * (j - i))

@@ -40,14 +40,17 @@ class Flat:
 
 @dataclass(frozen=True)
 class Periodic:
-    """A stationary pattern, whose wavenumber across the interface the front selects."""
+    """A stationary pattern, whose wavenumbers across the interface the front selects."""
 
     pattern: Pattern
 
-    unknowns: ClassVar[tuple[str, ...]] = ("kx",)
     #: What gives the cell at each wavenumber, and whether that cell solves the equation.
     cells: ClassVar[type[CellFamily | FixedCell]] = CellFamily
     is_solution: ClassVar[bool] = True
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return self.pattern.selected
 
 
 @dataclass(frozen=True)
@@ -84,41 +87,40 @@ class FarField:
     ) -> None:
         self.end, self.space, self.motion, self.cut = end, space, motion, cut
         self.cell_problem, self.cells = cell, state.cells(cell, guess, space.comm)
-        self.is_solution = state.is_solution
+        self.is_solution, self._phases = state.is_solution, range(len(state.unknowns))
 
     @property
     def length(self) -> float:
         """The distance from the interface to this end of the interval."""
         return -self.space.grid.zmin if self.end == BEHIND else self.space.grid.zmax
 
-    def wavenumber(self, state: State) -> float:
-        """κ."""
-        return self.cell_problem.wavenumber(state.values)
-
     def chi(self, z: NDArray) -> NDArray:
         """χ, shaped to multiply a field."""
         return cut_off(-self.end * z, self.cut)[:, None, None]
 
-    def at(self, state: State, z: NDArray, slope: bool = False) -> NDArray:
-        """u_h(κ z + t, y) at these z, or its `slope` ∂t u_h. Collective."""
-        basis, cell = self.cell_problem.basis, self.cells(state)
-        cell = basis.dt(cell) if slope else cell
-        return self.motion.cell_on_core_modes(basis, cell, self.wavenumber(state) * z)
+    def at(self, state: State, z: NDArray, phase: int | None = None) -> NDArray:
+        """u_h(κ z + t, y) at these z, or its derivative in one `phase`. Collective."""
+        waves, cell = self.cell_problem.waves(state.values), self.cells(state)
+        cell = cell if phase is None else waves.phase_slopes(cell)[phase]
+        return self.motion.cell_on_core_modes(waves, cell, z)
 
     def support(self, z: NDArray, width: int) -> slice:
         """Those of some nodes with halos at which χ matters, and a stencil's length more."""
         return self._from_end(z, np.count_nonzero(self.chi(z) > _NEGLIGIBLE_CUT_OFF) + 2 * width)
 
-    def condition(self, anchor: State) -> Condition:
-        """⟨∂t u_h, w⟩ = 0 over the last wavelength: the core does not shift the far field."""
+    def conditions(self, anchor: State) -> list[Condition]:
+        """⟨∂φ u_h, w⟩ = 0 over the last wavelength: the core shifts no phase φ of the far field."""
+        return [self._condition(anchor, phase) for phase in self._phases]
+
+    def _condition(self, anchor: State, phase: int) -> Condition:
         space, grid = self.space, self.space.grid
-        inner = self.end * (self.length - 2 * np.pi / anchor.values["kx"])
+        inner = self.end * (self.length - self._wavelength(anchor))
         share = np.clip(self.end * (space.z - inner) / grid.dz, 0, 1)
         rows = self._from_end(space.z, np.count_nonzero(share))
         weight = share[rows, None, None] * space.weight
 
         def on_rows(state: State) -> NDArray:
-            return weight * self.at(state, space.z[rows], slope=True) / self.cell_problem.repeat
+            return weight * self.at(state, space.z[rows], phase) / self.cell_problem.repeat
 
         def gradient(state: State) -> NDArray:
             row = np.zeros_like(state.field)
@@ -130,16 +132,20 @@ class FarField:
             gradient,
         )
 
-    def nearer_gradient(self, state: State) -> NDArray | None:
-        """For the preconditioner: the condition's gradient, moved in if the end is far off."""
+    def nearer_gradients(self, state: State) -> list[NDArray | None]:
+        """For the preconditioner: each condition's gradient, moved in if the end is far off."""
         distance = self.end * self.space.z
-        outer = _PHASE_READING_DISTANCE + 4 * np.pi / self.wavenumber(state)
+        outer = _PHASE_READING_DISTANCE + 4 * np.pi / self.cell_problem.wavenumber(state.values)
         if outer > self.length - _PHASE_READING_MARGIN:
-            return None
-        rows = (distance <= outer) & (distance > outer - 2 * np.pi / state.values["kx"])
-        row = np.zeros_like(state.field)
-        row[rows] = self.at(state, self.space.z[rows], slope=True) * self.space.weight
-        return row / self.cell_problem.repeat
+            return [None for _ in self._phases]
+        rows = (distance <= outer) & (distance > outer - self._wavelength(state))
+        out = np.zeros((len(self._phases), *state.field.shape))
+        for phase in self._phases:
+            out[phase, rows] = self.at(state, self.space.z[rows], phase) * self.space.weight
+        return list(out / self.cell_problem.repeat)
+
+    def _wavelength(self, state: State) -> float:
+        return 2 * np.pi / self.cell_problem.pattern.kx(state.values)
 
     def _from_end(self, z: NDArray, count: int) -> slice:
         """The `count` nodes nearest to this end."""

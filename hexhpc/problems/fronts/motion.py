@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
+from hexhpc.grid.waves import Waves
 from hexhpc.problems.moving_frame import Linearised
 from hexhpc.problems.preconditioners.two_level import affordable_strengths, two_level
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
@@ -42,8 +43,8 @@ class Motion:
         """The modes of the core."""
         raise NotImplementedError
 
-    def cell_on_core_modes(self, cell_basis: Basis, cell: NDArray, angles: NDArray) -> NDArray:
-        """u_h(t + angle, y) for each angle, as a field (angle, component, mode of the core)."""
+    def cell_on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:
+        """u_h(κ z + t, y) for each z, as a field (z, component, mode of the core)."""
         raise NotImplementedError
 
     def highest_wavenumber(self, c: float, decay: float) -> float:
@@ -61,6 +62,10 @@ class Motion:
         """The operator and the conditions' gradients, with the preconditioner that suits them."""
         raise NotImplementedError
 
+    def shifted_inverse(self, operator: Linearised, shift: float) -> Inverse:
+        """A preconditioner for the operator less `shift`, on any class of modes."""
+        raise NotImplementedError
+
     def bytes_per_unknown(self, per_node: int) -> float:
         """A bound on the memory of a solve, with so many unknowns at each node."""
         raise NotImplementedError
@@ -69,8 +74,8 @@ class Motion:
         """The front can be moved along z by multiples of this, given a step and a column."""
         raise NotImplementedError
 
-    def rephased(self, basis: Basis, field: NDArray, angle: float, columns: int) -> NDArray:
-        """A field that was moved along z by κ · shift = `angle`, in phase with the cell again."""
+    def rephased(self, waves: Waves, field: NDArray, shift: float, columns: int) -> NDArray:
+        """A field that was moved along z by `shift`, in phase with the cell again."""
         raise NotImplementedError
 
     def relabelled(self, values: Mapping[str, float], columns: int) -> dict[str, float]:
@@ -93,8 +98,8 @@ class Travelling(Motion):
     def core_basis(self, cell_basis: Basis) -> Basis:
         return cell_basis
 
-    def cell_on_core_modes(self, cell_basis: Basis, cell: NDArray, angles: NDArray) -> NDArray:
-        return cell_basis.shifted(cell, angles)
+    def cell_on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:
+        return waves.moved(cell, z)
 
     def highest_wavenumber(self, c: float, decay: float) -> float:
         """Near depinning the interface moves in jumps, whose harmonics grow in number as 1/c.
@@ -115,23 +120,26 @@ class Travelling(Motion):
         return Condition(lambda state: overlap(state) - old, lambda _: row)
 
     def jacobian(self, problem: "FrontProblem", operator: Linearised, state: State) -> Jacobian:
-        kx, length = state.values["kx"], max(far.length for far in problem.far_fields)
-        nearer = (far.nearer_gradient(state) for far in problem.far_fields)
-        carrier = problem.wavenumber(state)
+        length = max(far.length for far in problem.far_fields)
+        nearer = (row for far in problem.far_fields for row in far.nearer_gradients(state))
+        old = {name: state.values[name] for name in problem.spec.pattern.selected}
+
+        def outdated(values: Mapping[str, float]) -> bool:
+            return any(abs(values[name] - k) * length > _STALE_PHASE for name, k in old.items())
 
         def factorise(strength: float = 1.0) -> Inverse:
-            return replace(
-                two_level(operator, carrier, strength=strength),
-                outdated=lambda values: abs(values["kx"] - kx) * length > _STALE_PHASE,
-            )
+            return replace(two_level(operator, strength=strength), outdated=outdated)
 
         return Jacobian(
             operator,
             problem.condition_rows(state),
             factorise,
             stand_ins={k: row for k, row in enumerate(nearer, 1) if row is not None},
-            stronger=[partial(factorise, s) for s in affordable_strengths(operator, carrier)],
+            stronger=[partial(factorise, s) for s in affordable_strengths(operator)],
         )
+
+    def shifted_inverse(self, operator: Linearised, shift: float) -> Inverse:
+        return two_level(operator, shift)
 
     def bytes_per_unknown(self, per_node: int) -> float:
         """Mostly Krylov vectors, and the low modes' factors."""
@@ -140,8 +148,8 @@ class Travelling(Motion):
     def least_shift(self, dz: float, column: float) -> float:
         return dz
 
-    def rephased(self, basis: Basis, field: NDArray, angle: float, columns: int) -> NDArray:
-        return basis.shifted(field, -angle)
+    def rephased(self, waves: Waves, field: NDArray, shift: float, columns: int) -> NDArray:
+        return waves.moved(field, -shift)
 
     def flaw(self, values: Mapping[str, float]) -> str | None:
         return "it does not advance" if values["c"] <= _LEAST_SPEED else None

@@ -10,7 +10,9 @@ cell, and χ cuts it off towards the interface. The core w is zero beyond the in
     G(Σ χ u_h + w) − Σ χ G(u_h) = 0.
 
 G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
-The motion and each such end state add one unknown scalar and one condition.
+The motion adds one unknown scalar and one condition. Each such end state adds one of each for every
+phase that its symmetry leaves free. Without a mirror in y there are two, and y and t above stand for
+the phases φ_j = q_j c t + l_j y: see `grid.torus`.
 """
 
 from collections.abc import Sequence
@@ -19,11 +21,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
 from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import total
 from hexhpc.grid.pointwise import Slopes
 from hexhpc.grid.space import Space
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.phases import event
@@ -68,13 +70,13 @@ class FrontProblem:
             far.cells.anchor(state)
         frame = self.frame(state)
         u, _ = self._padded(state, frame.width)
-        mode = frame.dz(u) - self.wavenumber(state) * space.basis.dt(u[frame.width : -frame.width])
+        mode = frame.dz(u) - frame.waves.dx(u[frame.width : -frame.width])
         for far in self.far_fields:  # their share of the mode is only the differences' error
             mode *= (-far.end * space.z > 2 * far.cut)[:, None, None]
         self.sensitivity = max(1.0, float(total(self.comm, np.vdot(mode, mode)) + 1e-12) ** -0.5)
         self._conditions = [
             self.spec.motion.condition(self, state, mode),
-            *(far.condition(state) for far in self.far_fields),
+            *(condition for far in self.far_fields for condition in far.conditions(state)),
         ]
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
         # Each node has the cell's own error besides.
@@ -82,18 +84,17 @@ class FrontProblem:
         # A step in c is added to the weights of the highest derivative, and must not drown in them.
         self.difference = max(self.cell_problem.difference, 0.02 * frame.rounding**0.5)
 
-    def wavenumber(self, state: State) -> float:
-        """κ, the cell's lowest wavenumber in x."""
-        return self.cell_problem.wavenumber(state.values)
+    def waves(self, state: State) -> Waves:
+        """The modes of the core."""
+        return self.cell_problem.waves(state.values, self.space.basis)
 
     def equation(self, state: State) -> Equation:
         """Collective, as the model may refuse these parameters."""
         return agreed(self.comm, lambda: self.spec.model.at(state.values))
 
-    def frame(self, state: State, basis: Basis | None = None) -> MovingFrame:
-        c, ky = state.values["c"], state.values["ky"]
-        linear, kt = self.spec.model.at(state.values).linear, c * self.wavenumber(state)
-        return MovingFrame(linear, self.space.grid, basis or self.space.basis, c, kt, ky)
+    def frame(self, state: State, waves: Waves | None = None) -> MovingFrame:
+        linear = self.spec.model.at(state.values).linear
+        return MovingFrame(linear, self.space.grid, waves or self.waves(state), state.values["c"])
 
     def halo(self, width: int) -> Halo:
         if width not in self._halos:
@@ -140,13 +141,13 @@ class FrontProblem:
         return [condition.gradient(state) for condition in self._conditions]
 
     @event("FrontLinearise")
-    def linearised(self, state: State, basis: Basis | None = None) -> Linearised:
-        """G′(u), on the front's own symmetry class or on that of `basis`."""
-        equation, frame = self.equation(state), self.frame(state, basis)
+    def linearised(self, state: State, waves: Waves | None = None) -> Linearised:
+        """G′(u), on the front's own modes or on other `waves` of its lattice."""
+        equation, frame = self.equation(state), self.frame(state, waves)
         u, _ = self._padded(state, frame.width)
         uz = frame.dz(u) if equation.uses_gradient else None
         own = u[frame.width : -frame.width]
-        slopes = agreed(self.comm, lambda: Slopes(equation, self.space.basis, own, uz, frame.ky))
+        slopes = agreed(self.comm, lambda: Slopes(equation, self.waves(state), own, uz))
         detail = self.spec.model.units.detail
         return Linearised(self.space.partition, self.halo(frame.width), frame, slopes, detail)
 

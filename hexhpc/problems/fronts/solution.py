@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import UndefinedError
+from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
+from hexhpc.grid.waves import Waves
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -65,6 +68,10 @@ class Solution:
         """κ."""
         return self.cell_problem.wavenumber(self.values)
 
+    def waves(self, basis: Basis | None = None) -> Waves:
+        """The modes of the core, or of another basis on its lattice."""
+        return self.cell_problem.waves(self.values, basis or self.space.basis)
+
     @property
     def cell_square(self) -> float:
         """The cell's mean square, by which sizes are measured."""
@@ -105,16 +112,30 @@ class Solution:
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
+        grid = self.spec.pattern.fitted(grid)
         motion, space, cut = self.spec.motion, self.spec.space(self.space.comm, grid), cut_for(grid)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old.n, old.wave), self.carry(self.core, space, shift)
         if shift or cut != self.cut:
             change = cut_off(space.z + shift, self.cut) - cut_off(space.z, cut)
-            far = motion.cell_on_core_modes(basis, cell, self.wavenumber * space.z)
+            far = motion.cell_on_core_modes(self.waves(basis), cell, space.z)
             core += change[:, None, None] * far
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
         values = motion.relabelled(self.values, round(shift / self._column))
         return Solution(self.spec, space, cut, core, cell, values, null, self.caveats)
+
+    def at(self, values: Mapping[str, float]) -> "Solution":
+        """A guess at the front with some other given values.
+
+        If the pattern foresees a change Δq in its wavenumbers across the interface, the part of the
+        wake that the core holds is turned with the far field: mode m by the angle (m · Δq) z.
+        """
+        pattern, z = self.spec.pattern, self.space.z
+        new = pattern.predicted(self.values, {**self.values, **values})
+        change = {name: new[name] - self.values[name] for name in pattern.selected}
+        behind = -np.logaddexp(0, -z)  # min(z, 0), smoothed
+        core = pattern.waves(self.space.basis, {**new, **change}).moved(self.core, behind)
+        return replace(self, core=core, values=decided(self.space.comm, new))
 
     def simplest(self) -> "Solution":
         """A front that was allowed to lay its columns in pairs, as a plain one if it does not."""
@@ -140,12 +161,12 @@ class Solution:
         if not shift:
             return out
         columns = round(shift / self._column)
-        return self.spec.motion.rephased(space.basis, out, self.wavenumber * shift, columns)
+        return self.spec.motion.rephased(self.waves(space.basis), out, shift, columns)
 
     @property
     def _column(self) -> float:
         """The distance from one column to the next."""
-        return self.spec.pattern.column_phase / self.values["kx"]
+        return self.spec.pattern.column_phase / self.spec.pattern.kx(self.values)
 
     def sizes(self, field: NDArray) -> NDArray:
         """The root mean square of a field at each z, over the cell's, on every rank."""
@@ -156,7 +177,7 @@ class Solution:
     def whole(self) -> NDArray:
         """u on this rank's nodes."""
         z, basis = self.space.z, self.cell_problem.basis
-        far = self.spec.motion.cell_on_core_modes(basis, self.cell, self.wavenumber * z)
+        far = self.spec.motion.cell_on_core_modes(self.waves(basis), self.cell, z)
         return self.core + cut_off(z, self.cut)[:, None, None] * far
 
     def passing(self, z: float) -> NDArray:

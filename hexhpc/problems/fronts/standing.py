@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
+from hexhpc.grid.waves import Waves
 from hexhpc.problems.fronts.motion import Motion
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.moving_frame import Linearised
 from hexhpc.problems.preconditioners.whole_band import whole_band
-from hexhpc.solvers.problem import Condition, Jacobian, State
+from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,10 @@ class Standing(Motion):
     def core_basis(self, cell_basis: Basis) -> Basis:
         return cell_basis.only_y
 
-    def cell_on_core_modes(self, cell_basis: Basis, cell: NDArray, angles: NDArray) -> NDArray:
-        cosines = (cell_basis.n[:, None] == cell_basis.only_y.n) & (cell_basis.wave[:, None] >= 0)
-        return cell_basis.shifted(cell, angles) @ cosines
+    def cell_on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:
+        basis = waves.basis
+        cosines = (basis.n[:, None] == basis.only_y.n) & (basis.wave[:, None] >= 0)
+        return waves.moved(cell, z) @ cosines
 
     def highest_wavenumber(self, c: float, decay: float) -> float:
         """Only the cell has modes in t, so more of them cost next to nothing."""
@@ -53,6 +55,9 @@ class Standing(Motion):
     def jacobian(self, problem: FrontProblem, operator: Linearised, state: State) -> Jacobian:
         return Jacobian(operator, problem.condition_rows(state), lambda: whole_band(operator))
 
+    def shifted_inverse(self, operator: Linearised, shift: float) -> Inverse:
+        return whole_band(operator, shift)
+
     def bytes_per_unknown(self, per_node: int) -> float:
         """The factors couple all unknowns of the nodes within a stencil."""
         return 400.0 + 900.0 * per_node
@@ -60,9 +65,9 @@ class Standing(Motion):
     def least_shift(self, dz: float, column: float) -> float:
         return column
 
-    def rephased(self, basis: Basis, field: NDArray, angle: float, columns: int) -> NDArray:
+    def rephased(self, waves: Waves, field: NDArray, shift: float, columns: int) -> NDArray:
         """Each column is the one before, moved by half a period in y."""
-        return field * (-1.0) ** (basis.n * columns)
+        return field * (-1.0) ** (waves.basis.n * columns)
 
     def relabelled(self, values: Mapping[str, float], columns: int) -> dict[str, float]:
         return {**values, "origin": values["origin"] + columns}

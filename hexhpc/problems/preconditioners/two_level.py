@@ -35,11 +35,11 @@ _DAMPING_OVER_GROWTH = 5.0
 _ROUNDING_RATE = 0.03
 
 
-def affordable_strengths(operator: Linearised, carrier: float) -> list[float]:
+def affordable_strengths(operator: Linearised) -> list[float]:
     """Those of the stronger coarse levels that memory allows."""
     frame = operator.frame
     unknowns = frame.grid.nz * frame.basis.size * frame.linear.shape[-1]
-    space = frame.basis, frame.grid, frame.linear, frame.c, frame.ky, carrier, operator.detail
+    space = frame.waves, frame.grid, frame.linear, frame.c, operator.detail
     spare = _SPARE_BYTES + _SPARE_BYTES_PER_UNKNOWN * unknowns
     comm = operator.partition.comm
     sizes = decided(comm, {strength: factor_bytes(*space, strength) for strength in _STRENGTHS})
@@ -49,16 +49,14 @@ def affordable_strengths(operator: Linearised, carrier: float) -> list[float]:
     return [_STRENGTHS[0]] if fits else []
 
 
-def two_level(
-    operator: Linearised, carrier: float, shift: float = 0.0, strength: float = 1.0
-) -> Inverse:
+def two_level(operator: Linearised, shift: float = 0.0, strength: float = 1.0) -> Inverse:
     """An approximate inverse of J − shift: x = C r, then x += S (r − (J − shift) x).
 
     C solves for the modes near or inside the critical circle, coupled through the linearised
     nonlinearity, exactly across all ranks. S solves for each mode alone.
     """
     with ExitStack() as on_failure:
-        low = on_failure.enter_context(closing(LowModes(operator, carrier, shift, strength)))
+        low = on_failure.enter_context(closing(LowModes(operator, shift, strength)))
         alone = ModeByMode(operator, shift)
         on_failure.pop_all()
 
@@ -75,7 +73,7 @@ def two_level(
 class ModeByMode:
     """J with the nonlinearity's slope averaged over (y, t): one narrow band for each (n, m).
 
-    The pair a cos(m t) + b sin(m t) is the complex unknown a + i b, on which ∂t is −i m. Each
+    The pair a cos ωt + b sin ωt is the complex unknown a + i b, on which ∂t is −i ω. Each
     rank solves on its rows and an overlap, and keeps the result on its rows.
     """
 
@@ -92,8 +90,9 @@ class ModeByMode:
         if len(mean[0]) > 1:
             growth = _mean_growth(frame.linear, mean, operator.detail)
             shift += _DAMPING_OVER_GROWTH * part.comm.allreduce(growth, MPI.MAX)
-        cosines = np.flatnonzero(basis.wave >= 0)
-        rounding = np.finfo(np.float32).eps * np.abs(frame.taps[0]).max(axis=(0, 2)).min()
+        cosines = np.flatnonzero(basis.sign >= 0)
+        largest = np.abs(frame.taps(cosines[:1])[0]).max(axis=(0, 2)).min()
+        rounding = np.finfo(np.float32).eps * largest
         single = rounding < _ROUNDING_RATE and _band_width(frame) <= WIDEST_SINGLE
         self._real, self._complex = decided(
             part.comm, (np.float32, np.complex64) if single else (np.float64, np.complex128)
@@ -142,10 +141,10 @@ def _factorised(
     frame: MovingFrame, mean: NDArray, modes: NDArray, shift: float, dtype: type
 ) -> NarrowBands:
     """The bands of these modes, with `mean` (row, i, j) added to their diagonals."""
-    (rows, size, _), reach, basis = mean.shape, frame.width, frame.basis
+    (rows, size, _), reach = mean.shape, frame.width
     # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
-    taps = frame.taps[basis.n[modes]] + 0j
-    taps[:, reach] += np.multiply.outer(1j * frame.kt * basis.m[modes] - shift, np.eye(size))
+    taps = frame.taps(modes) + 0j
+    taps[:, reach] += np.multiply.outer(1j * frame.frequency[modes] - shift, np.eye(size))
     width = _band_width(frame)
     column = np.zeros((len(modes), 1, size, 2 * width + 1), dtype)
     offsets = np.arange(-reach, reach + 1)

@@ -15,7 +15,7 @@ _SHIFT = 1e-7
 
 
 @event("LowModesSetUp")
-def whole_band(operator: Linearised) -> Inverse:
+def whole_band(operator: Linearised, shift: float = _SHIFT) -> Inverse:
     """(J − shift)⁻¹ on the grid itself: a coarse level that has every mode.
 
     Nodes are grouped by the reach of the stencil, so that a group is coupled only to the next.
@@ -31,7 +31,7 @@ def whole_band(operator: Linearised) -> Inverse:
     bands = bands.reshape(len(values), block, 2 * reach + 1, block)
     # The nodes that fill up the last group get the equation −x = 0.
     real = grouped.start + np.arange(len(bands)) < nodes.size
-    bands[:, :, reach] -= np.where(real, _SHIFT, 1)[:, None, None] * np.eye(block)
+    bands[:, :, reach] -= np.where(real, shift, 1)[:, None, None] * np.eye(block)
     solver = BandKsp(BandMatrix(groups, reach, block, lambda _: iter(bands)), "low_", precise=True)
 
     @event("LowModesSolve")

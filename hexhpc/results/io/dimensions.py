@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.results.io import tables
@@ -40,4 +39,4 @@ class Labelled:
         for k, (table, rows) in enumerate(found.items()):
             for name, column in tables.flattened(tables.columns(rows)).items():
                 name = f"{table}_{name}" if k or name in taken else name
-                self.variables[name] = Variable((table,), np.asarray(column))
+                self.variables[name] = Variable((table, "basic_wave")[: column.ndim], column)

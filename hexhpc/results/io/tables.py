@@ -13,6 +13,7 @@ def is_table(value: Any) -> bool:
 def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """An array for each key, or further columns for a key that holds mappings.
 
+    A list of numbers makes a second axis.
     What is unknown becomes NaN or empty text. Truth values become 1, 0 and, if unknown, −1.
     """
     out: dict[str, Any] = {}
@@ -24,7 +25,7 @@ def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         elif isinstance(sample, bool):
             out[name] = np.array([-1 if cell is None else cell for cell in cells], np.int8)
         else:
-            blank = "" if isinstance(sample, str) else np.nan
+            blank = "" if isinstance(sample, str) else np.full(np.shape(sample), np.nan)
             out[name] = np.array([blank if cell is None else cell for cell in cells])
     return out
 
@@ -38,8 +39,12 @@ def rows(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
         elif column.dtype == np.int8:
             lists.append([None if cell < 0 else bool(cell) for cell in column])
         else:
-            lists.append([None if cell != cell or cell == "" else cell for cell in column.tolist()])
+            lists.append([None if _is_blank(cell) else cell for cell in column.tolist()])
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _is_blank(cell: Any) -> bool:
+    return all(map(_is_blank, cell)) if isinstance(cell, list) else cell != cell or cell == ""
 
 
 def flattened(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -27,6 +27,7 @@ _LEAST_SPEED, _LEAST_SHARE_OF_SPEED = 0.02, 0.05
 #: The grid is chosen anew when the rules ask for so many times more modes in t, or length.
 _REGRID = 1.25
 _MOST_STEPS = 60
+_SLOW = Stop("slow", "")
 
 
 @dataclass(frozen=True)
@@ -83,17 +84,26 @@ class End(NamedTuple):
 
 
 def followed(
-    solver: FrontSolver, first: Solution, values: Mapping[str, float], patience: Patience
+    solver: FrontSolver,
+    first: Solution,
+    values: Mapping[str, float],
+    patience: Patience,
+    slowest: float | None = None,
 ) -> Solution | End:
-    """The front at these values, or how the branch from the first one ends before."""
+    """The front at these values, or how the branch from the first one ends before.
+
+    It is not followed below the speed `slowest`, by default that at which it counts as pinned.
+    """
     model = solver.model
     gaps = {k: v - first.values[k] for k, v in values.items() if v != first.values[k]}
+    if not gaps:
+        return first
     length = float(np.linalg.norm(list(gaps.values())))
     line = tuple(_OnLine(name, first.values[name], gap / length) for name, gap in gaps.items())
     first = replace(first, values={**first.values, "way": 0.0})
     curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, patience=patience)
-    slowest = min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * first.values["c"])
-    bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, Stop("slow", ""))]
+    slowest = slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * first.values["c"])
+    bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, _SLOW, outside=-1)]
     continuation = Continuation("way", bounds, _STEP, effort=solver.effort)
 
     def where(at: Mapping[str, float]) -> str:
@@ -109,12 +119,14 @@ def followed(
                 return End(
                     f"turns back at {where(point.fold.state.values)}, so this is past the fold"
                 )
-            if point.stop and point.stop.code == "slow":
-                return End(f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}")
+            if point.stop == _SLOW:
+                raise StoppedError(_SLOW)
             if point.stop:
                 arrived = {k: v for k, v in last.items() if k != "way"} | dict(values)
                 return replace(solution_at(point), values=arrived)
     except StoppedError as error:
+        if error.stop == _SLOW:
+            return End(f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}")
         if error.stop.code == "interrupted":
             return End(f"had reached {where(last)} when the time for the search ran out", False)
         if error.stop.code == "no_cell":

@@ -7,11 +7,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from hexhpc.grid.space import Space
+from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.low_modes import factor_bytes
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.problem import State
+from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.observation import lay_columns
@@ -53,6 +55,10 @@ class Strategy:
     def check_point(self, solution: Solution, tangent: State) -> None:
         """Raise `StoppedError` if a branch of this kind of front ends at this point."""
 
+    def cell_warnings(self, cell: Cell) -> list[str]:
+        """What users should know of the pattern behind the front. On one rank."""
+        return sign_warnings(cell)
+
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
         strip = coarse_strip(seed_cell(spec.model, values, spec.pattern.primitive))
@@ -76,8 +82,9 @@ class Strategy:
         """What the ranks share on the tuned route, with `vectors` bytes for each unknown."""
         # No low mode lies beyond these counts, and the grid may be absurdly large.
         grid, model = space.grid, spec.model
-        cell = spec.cell_problem(replace(grid, ny=min(grid.ny, 128), nt=min(grid.nt, 8192)))
-        wave = values["c"], values["ky"], cell.wavenumber(values)
-        factors = factor_bytes(cell.basis, grid, model.at(values).linear, *wave, model.units.detail)
+        most = min(2 * round(256 * spec.pattern.repeat), 8192)
+        cell = spec.cell_problem(replace(grid, ny=min(grid.ny, 128), nt=min(grid.nt, most)))
+        linear, detail = model.at(values).linear, model.units.detail
+        factors = factor_bytes(cell.waves(values), grid, linear, values["c"], detail)
         # Of all the growth, only that of the interval reaches the low modes.
         return vectors * growth * space.unknowns + growth**0.4 * factors

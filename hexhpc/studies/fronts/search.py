@@ -65,7 +65,7 @@ class Search:
         self._failures: list[str] = []
         #: The last view of a simulation at the user's values, and a front that does solve.
         self._view: Snapshot | None = None
-        self._easy: Solution | None = None
+        self.easy: Solution | None = None
         self._branch_ends = False
         self._first_route = patience.share(_SHARE_OF_TIME)
 
@@ -82,6 +82,11 @@ class Search:
         if isinstance(outcome, Observation):
             raise self._refusal(outcome)
         return outcome
+
+    @property
+    def findings(self) -> str:
+        """After a refusal: the first thing that was established, or else that failed."""
+        return [*self._facts, *self._failures][0]
 
     def _seeded(self, fineness: float = 1.0) -> Strip:
         try:
@@ -173,7 +178,7 @@ class Search:
             log.info("trying the front at %s", origin)
             if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:
                 continue
-            self._easy = self._easy or first
+            self.easy = self.easy or first
             # A branch towards pinning is costly, and would end as the simulations have.
             if seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED:
                 break
@@ -238,8 +243,8 @@ class Search:
         if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
             free = self.model.definition.control or "ky"
             yield front_command(self.model, self.values, self.pattern, columns=columns, free=free)
-        if self._easy:
-            yield front_command(self.model, self._easy.values, self.pattern)
+        if self.easy:
+            yield front_command(self.model, self.easy.values, self.pattern)
 
 
 def _with_caveat(found: Solution, seen: Observation) -> Solution:

@@ -153,7 +153,7 @@ class FrontSolver:
 
     def from_saved(self, saved: Solution, values: Mapping[str, float]) -> Solution | None:
         """The front from one at nearby values, if that works."""
-        guess = replace(saved, values={**saved.values, **values})
+        guess = saved.at(values)
         outcome = self.attempt(guess.on(self.grid(guess.values, like=saved.grid)))
         if isinstance(outcome, Solution):
             return outcome

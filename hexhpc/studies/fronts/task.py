@@ -13,7 +13,6 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.stopping import Patience
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.effort import Effort
-from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
 from hexhpc.studies.guesses.flat_state import check_flat_state
@@ -79,7 +78,7 @@ class FrontTask:
                 if error and not warnings and max(error.values()) > self.tolerance:
                     warnings = [f"the {route.name} route's error is over the tolerance"]
         if error:
-            kx = solution.values["kx"]
+            kx = solver.spec.pattern.kx(solution.values)
             lengths = solver.spec.pattern.lengths(kx)
             error |= {name: error["kx"] * length / kx for name, length in lengths.items()}
         warnings = [*solution.caveats, *warnings]
@@ -87,7 +86,7 @@ class FrontTask:
             warnings.append(f"the defects are laid as asked, but further back they become {other}")
         else:
             cell = Cell(solution.cell_problem, solution.cell, solution.values)
-            warnings += on_root(solver.comm, lambda: sign_warnings(cell))
+            warnings += on_root(solver.comm, lambda: self.strategy.cell_warnings(cell))
         unknowns = route.unknowns(solution.space)
         return Outcome(solution, error, warnings, solver.effort, route.name, unknowns)
 

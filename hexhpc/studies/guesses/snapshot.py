@@ -64,10 +64,9 @@ class Snapshot:
         u = self.strip.cosines(z + self.centre + shift)
         n = np.arange(u.shape[-1])
         cell, u = basis.adopt(cell, old.n, old.wave), space.basis.adopt(u, n, 0 * n)
-        u = spec.motion.rephased(space.basis, u, k * shift, columns)
-        core = u - cut_off(z, cut)[:, None, None] * spec.motion.cell_on_core_modes(
-            basis, cell, k * z
-        )
+        u = spec.motion.rephased(spec.pattern.waves(space.basis, self.values), u, shift, columns)
+        far = spec.motion.cell_on_core_modes(spec.pattern.waves(basis, self.values), cell, z)
+        core = u - cut_off(z, cut)[:, None, None] * far
         core *= 1 - cut_off(z / 2, -shift / 2)[:, None, None]
         values = {**self.values, "c": 0.0, "origin": 0.0, "extent": 0.0}
         return Solution(spec, space, cut, core, cell, values)

@@ -46,7 +46,7 @@ _CUT_BACK = 1.25
 
 def directions(spec: FrontSpec) -> tuple[str, ...]:
     """Those in which this front's grid has an error."""
-    return tuple(name for name in DIRECTIONS if name not in spec.pattern.exact_sizes)
+    return tuple(name for name in DIRECTIONS if name not in spec.pattern.set_sizes)
 
 
 def points(grid: Grid) -> int:
@@ -89,13 +89,13 @@ def first_grid(
     options |= {**fixed, **spec.pattern.exact_sizes}
     nodes = round((options["zmax"] - options["zmin"]) / step) + 1
     options.setdefault("nz", max(nodes, NODES_PER_RANK * ranks))
-    return Grid(order=order, **options)
+    return spec.pattern.fitted(Grid(order=order, **options))
 
 
 def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) -> dict[str, Any]:
-    pattern, kx = spec.pattern, values["kx"]
+    pattern, kx = spec.pattern, spec.pattern.kx(values)
     tail = min(tail_length(spec.model, values, values["c"]), _LONGEST_TAIL)
-    in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(values["ky"], 0.1))
+    in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(pattern.ky(values), 0.1))
     # A front that lays its columns in pairs jumps as seldom as one of half its speed.
     c = values["c"] / (1 + pattern.is_paired)
     highest = spec.motion.highest_wavenumber(c, _decay(spec.model, values))

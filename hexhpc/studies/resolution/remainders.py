@@ -84,9 +84,7 @@ def rounding(solution: Solution) -> float:
     The slower a front is, the more a damping changes its speed.
     """
     linear, c = solution.spec.model.at(solution.values).linear, abs(solution.values["c"])
-    frame = MovingFrame(
-        linear, solution.grid, solution.space.basis, 0.0, 0.0, solution.values["ky"]
-    )
+    frame = MovingFrame(linear, solution.grid, solution.waves(), 0.0)
     return decided(solution.space.comm, frame.rounding * max(1.0, _SENSITIVE_BELOW / c if c else 0))
 
 

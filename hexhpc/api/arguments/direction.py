@@ -1,0 +1,80 @@
+"""From the words `along`, `angle` and `k` to the pattern and the scalars of an oblique front."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hexhpc.api.arguments import inputs
+from hexhpc.errors import InputError
+from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.patterns.hexagons import Hexagons
+from hexhpc.patterns.oblique import SECTOR, Direction, HexagonsAtAngle, ObliqueHexagons
+from hexhpc.results.front import Front
+
+#: What a branch can vary of a direction.
+SCALARS = ("angle", "k", "along1", "along2")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A direction as users say it. `vary` is what a branch is to vary, which may be part of it."""
+
+    along: Sequence[float] | None = None
+    angle: float | None = None
+    k: float | None = None
+    vary: str | None = None
+
+    def __bool__(self) -> bool:
+        """Whether the front is to be an oblique one."""
+        return self.vary is not None or bool(self.words)
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """Those that were given, checked."""
+        if self.along is None:
+            angle = None if self.angle is None else inputs.number("angle", self.angle)
+            return inputs.given(angle=angle, k=inputs.optional("k", self.k, positive=True))
+        if self.angle is not None or self.k is not None:
+            raise InputError("give either along, or angle and k")
+        listed = isinstance(self.along, list | tuple) or np.ndim(self.along) == 1
+        if not listed or len(self.along) != 2:
+            raise InputError(f"along must be two numbers, such as 0.32 0.64, not {self.along!r}")
+        along = [inputs.number("along", value, largest=math.inf) for value in self.along]
+        if not any(along):
+            raise InputError("along must not be zero for both waves")
+        return {"along": along}
+
+    def completed(self, saved: Front) -> "Heading":
+        """With the angle and the k of a saved front of hexagons, where they were not given."""
+        if self.along is not None:
+            return self
+        if saved._oblique:
+            own = {name: saved._oblique[name] for name in ("angle", "k")}
+        else:
+            assert saved.orientation and saved.ky
+            angle = math.degrees(SECTOR) * (saved.orientation == 11)
+            own = {"angle": angle, "k": saved.ky / Hexagons(saved.orientation).critical["ky"]}
+        return Heading(vary=self.vary, **own | self.words)
+
+    def pattern(self, model: Model) -> ObliqueHexagons:
+        """With those scalars that are to be varied, or else with those that were given."""
+        for name in "angle", "along1", "along2", "across1", "across2":
+            if name in model.parameters:
+                raise InputError(f"an oblique front has its own {name}: rename that parameter")
+        if self.vary in SCALARS[2:] or (self.vary is None and self.along is not None):
+            return ObliqueHexagons()
+        return HexagonsAtAngle("wavenumber" if "k" in model.parameters else "k")
+
+    def direction(self, model: Model) -> Direction:
+        """In our units. For a user's model, k is the critical wavenumber by default."""
+        words, units = self.words, model.units.physical
+        if "along" in words:
+            return Direction.of(*(inputs.measure(units, "along1", part) for part in words["along"]))
+        usual = None if model is SWIFT_HOHENBERG else 1.0
+        return Direction(
+            math.radians(inputs.number("angle", self.angle)),
+            inputs.measure(units, "k", self.k, True, usual),
+        )

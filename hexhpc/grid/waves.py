@@ -1,0 +1,74 @@
+"""The modes of a basis as waves in the plane, once the lattice's wavenumbers are known."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """A basis whose angles are t = κ x and k_y y, where κ is the `lowest` wavenumber in x.
+
+    In a front's core, c t takes the place of x, so a mode's frequency is c times its `across`.
+    """
+
+    basis: Basis
+    lowest: float
+    ky: float
+
+    @cached_property
+    def across(self) -> NDArray:
+        """Each mode's wavenumber in x. A sine has that of its cosine, with the other sign."""
+        return self.lowest * self.basis.wave
+
+    @cached_property
+    def along(self) -> NDArray:
+        """Each mode's wavenumber in y."""
+        return self.ky * self.basis.n
+
+    def dx(self, coefficients: NDArray) -> NDArray:
+        """∂x of a cell, or ∂t / c of a core."""
+        return coefficients.take(self.basis.partner, axis=-1) * self.across
+
+    def moved(self, coefficients: NDArray, distance: NDArray | float) -> NDArray:
+        """u(x + distance, y). An array of distances runs along axis 0 of (z, component, mode)."""
+        return self.basis.shifted(coefficients, self.lowest * distance)
+
+    def phase_slopes(self, coefficients: NDArray) -> list[NDArray]:
+        """The derivative in each phase of the pattern that the symmetry leaves free."""
+        return [self.basis.dt(coefficients)]
+
+    def dy_values(self, coefficients: NDArray) -> NDArray:
+        """Point values of ∂y of a field."""
+        return self.basis.values(self.ky * coefficients, dy=True)
+
+    def dy_product(self, factor: NDArray, modes: NDArray, dtype: type = float) -> NDArray:
+        """The matrix of v → factor · ∂y v among some modes, as in `Basis.product_matrix`."""
+        return self.basis.product_matrix(self.ky * factor, modes, True, dtype)
+
+    def at_origin(self) -> NDArray:
+        """Where x = 0, mode k is Re(a_k exp(i along_k y)). These are the a_k."""
+        return (self.basis.wave >= 0) * (-1j if self.basis.odd else 1)
+
+
+def projected_products(
+    basis: Basis, factor: NDArray, modes: NDArray, trial: NDArray, dtype: type
+) -> NDArray:
+    """The matrix of factor · trial_j, projected on the modes, by the sum over all points.
+
+    `trial` has the point values of one function for each of the modes.
+    """
+    test = basis.values(unit_fields(basis, modes)).reshape(len(modes), -1).conj()
+    test /= test.shape[1] * basis.weight[modes, None]
+    weighted = factor.reshape(-1, 1, test.shape[1]) * test
+    out = weighted.reshape(-1, test.shape[1]) @ trial.reshape(len(modes), -1).T
+    return out.real.astype(dtype).reshape(*factor.shape[:-2], len(modes), len(modes))
+
+
+def unit_fields(basis: Basis, modes: NDArray) -> NDArray:
+    """The coefficients of each of these modes by itself."""
+    return (modes[:, None] == np.arange(basis.size)).astype(float)

@@ -1,0 +1,130 @@
+"""The strategy for a front in any direction: find a ⟨10⟩ or a ⟨11⟩ front, and turn it.
+
+A strip can only be simulated in a rational direction, so the first guess comes from the two
+directions on either side that have a mirror. If neither invades here, one is turned where it does,
+and then followed to the user's parameters: a direction between two pinned ones may still advance.
+"""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.agreement import on_root
+from hexhpc.patterns.oblique import Direction, ObliqueHexagons
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.stopping import Patience
+from hexhpc.studies.branches.homotopy import End, followed
+from hexhpc.studies.cells.relaxation import sign_warnings
+from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts.search import Search
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.advice import survey_advice
+from hexhpc.studies.guesses.turning import on_torus
+
+log = logging.getLogger("hexhpc")
+
+#: Of the time that is left, what the search for one front with a mirror may take.
+_SHARE_OF_TIME = 0.3
+#: A front that is turned in one step is taken if its speed has changed by less than this fraction.
+#: After a larger change it may be the unstable twin, so it is turned by continuation.
+_SAME_BRANCH = 0.15
+#: A front is not followed below this speed, as the modes on the torus grow in number as 1/c².
+_LEAST_SPEED = 0.02
+
+
+class Oblique(Strategy):
+    def first_front(
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    ) -> tuple[Solution, FrontSolver]:
+        facts: list[str] = []
+        for mirror in _mirror_fronts(solver, values, patience, facts):
+            origin = f"the front of {mirror.spec.pattern}"
+            if moved := [k for k in solver.model.parameters if mirror.values[k] != values[k]]:
+                origin += f" at {solver.model.say(mirror.values, *moved)}"
+            log.info("turning %s", origin)
+            try:
+                outcome = _turned(solver, mirror, values, patience)
+            except InputError as error:
+                outcome = End(f"cannot be resolved, as {error}", False)
+            if isinstance(outcome, Solution):
+                return outcome, solver
+            facts.append(f"the branch from {origin} {outcome.words}")
+        advice = "a longer --patience" if patience.exhausted(solver.comm) else "other parameters"
+        raise NoSolutionError(
+            f"no front of {solver.spec.pattern} could be resolved, though one may well exist, "
+            f"slower than c = {_LEAST_SPEED * solver.model.units.of('c'):.1g} or laying defects. "
+            f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
+        )
+
+    def cell_warnings(self, cell: Cell) -> list[str]:
+        """Those of the front that was turned are among the caveats."""
+        return []
+
+    def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
+        """The speed is about that of the nearest front with a mirror."""
+        pattern = _pattern(spec)
+        nearest = _with_mirror(spec, values, pattern.direction(values))
+        return {**values, **pattern.regular(values), "c": super().likely_values(*nearest)["c"]}
+
+
+def _pattern(spec: FrontSpec) -> ObliqueHexagons:
+    assert isinstance(spec.pattern, ObliqueHexagons)
+    return spec.pattern
+
+
+def _with_mirror(
+    spec: FrontSpec, values: Mapping[str, float], direction: Direction
+) -> tuple[FrontSpec, dict[str, float]]:
+    """The ⟨10⟩ or ⟨11⟩ front that is nearest to this direction, and its given values."""
+    hexagons = direction.mirrored
+    given = {name: values[name] for name in spec.model.parameters}
+    return spec.of_pattern(hexagons), given | {"ky": direction.k * hexagons.critical["ky"]}
+
+
+def _mirror_fronts(
+    solver: FrontSolver, values: Mapping[str, float], patience: Patience, facts: list[str]
+) -> Iterator[Solution]:
+    """Those at the user's parameters, and then easier ones. What fails is added to `facts`."""
+    comm, easier = solver.comm, []
+    for direction in _pattern(solver.spec).direction(values).mirror_directions():
+        spec, given = _with_mirror(solver.spec, values, direction)
+        plain = FrontSolver(comm, spec, {}, effort=solver.effort, fineness=solver.fineness)
+        search = Search(plain, given, patience.share(_SHARE_OF_TIME))
+        try:
+            found = search.run()
+        except NoSolutionError:
+            facts.append(f"for {spec.pattern}, {search.findings}")
+            easier += [search.easy] if search.easy and search.easy.spec == spec else []
+            continue
+        if found.spec == spec:
+            cell = Cell(found.cell_problem, found.cell, found.values)
+            signs = on_root(comm, partial(sign_warnings, cell))
+            yield replace(found, caveats=(*found.caveats, *signs))
+        else:
+            facts.append(f"the front of {spec.pattern} has another period, or no stationary wake")
+    if not patience.exhausted(comm):
+        yield from easier[:1]
+
+
+def _turned(
+    solver: FrontSolver, mirror: Solution, values: Mapping[str, float], patience: Patience
+) -> Solution | End:
+    """The front at these values: first its direction is changed, and then its parameters."""
+    start = on_torus(mirror, solver.spec, values)
+    start = start.on(solver.grid(start.values))
+    direction = {name: values[name] for name in solver.spec.pattern.given}
+    found: Solution | End | str = solver.attempt(start.at(direction))
+    if not (
+        isinstance(found, Solution)
+        and abs(found.values["c"] / start.values["c"] - 1) < _SAME_BRANCH
+    ):
+        if isinstance(first := solver.attempt(start), str):
+            return End(f"does not start: {first}", False)
+        found = followed(solver, first, direction, patience, _LEAST_SPEED)
+    if isinstance(found, Solution):
+        return followed(solver, found, values, patience, _LEAST_SPEED)
+    return found

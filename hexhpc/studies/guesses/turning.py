@@ -1,0 +1,47 @@
+"""A front with a mirror symmetry as a front on the torus, from where it can be turned."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.torus import Torus
+from hexhpc.parallel.agreement import decided
+from hexhpc.patterns.oblique import Direction, ObliqueHexagons
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+
+
+def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) -> Solution:
+    """A ⟨10⟩ or ⟨11⟩ front, as one of the oblique `spec` in the direction nearest to those scalars.
+
+    The torus's basic waves are plane waves exp(i (M_j t + N_j y)) of the mirror's basis, so its
+    mode (n, m) is their wave n (M₁, N₁) + m (M₂, N₂).
+    """
+    pattern, hexagons, old = spec.pattern, mirror.spec.pattern, mirror.space.basis
+    assert isinstance(pattern, ObliqueHexagons)
+    critical, kx, ky = hexagons.critical, mirror.values["kx"], mirror.values["ky"]
+    wanted = pattern.direction(towards)
+    angle = next(d.angle for d in wanted.mirror_directions() if d.mirrored == hexagons)
+    direction = Direction(angle, ky / critical["ky"])
+    steps = np.rint(direction.unit_waves / [critical["kx"], critical["ky"]]).astype(int)
+    if wanted.unit_waves[0, 0] < 0:  # the mirror image has the same l, and a positive q₁
+        steps[:, 0] *= -1
+    values = {name: mirror.values[name] for name in (*spec.model.parameters, "c")}
+    values |= pattern.scalars(direction)
+    values |= dict(zip(pattern.selected, (kx * steps[:, 0]).tolist(), strict=True))
+    steps, values = decided(mirror.space.comm, (steps, values))
+
+    # The disc takes in all that the mirror's modes reach, in x or in y.
+    reach = max(old.m.max() * critical["kx"], old.n.max() * critical["ky"])
+    grid = pattern.fitted(replace(mirror.grid, nt=2 * int(reach + 1)))
+    space = spec.space(mirror.space.comm, grid)
+    torus = space.basis
+    assert isinstance(torus, Torus)
+
+    def moved(field: NDArray) -> NDArray:
+        return torus.from_plane_waves(old.plane_waves(field, *(torus.phases @ steps).T))
+
+    core, cell = moved(mirror.core), moved(mirror.cell)
+    return Solution(spec, space, mirror.cut, core, cell, values, caveats=mirror.caveats)
