@@ -15,7 +15,7 @@ from hexhpc.api.cell import nearest_hexagons, with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator
-from hexhpc.problems.bloch import BlochOperator
+from hexhpc.problems.bloch import bloch_operator
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
@@ -31,7 +31,7 @@ from hexhpc.solvers.eigen import leading
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for
 from hexhpc.studies.cells.folds import distorted_cell
-from hexhpc.studies.stability.zone import NEUTRAL_RATE, shared, stability_map, zone_points
+from hexhpc.studies.stability.zone import NEUTRAL_RATE, shared, stability_map
 
 #: The largest wavenumber kept of a supercell, whose matrix is large. Its front knows no more.
 _SUPERCELL_REACH = 5.5
@@ -119,9 +119,9 @@ def bloch(
     else:
         cell = _saved(choice, start)
     system, units = cell.problem.model, cell.problem.model.units
-    operator = BlochOperator(cell.problem, cell.state)
+    operator = bloch_operator(cell.problem, cell.state)
     if zone:
-        wavenumbers = zone_points(operator, points) * units.wavenumber
+        wavenumbers = operator.zone(points) * units.wavenumber
 
     def rates(k: NDArray) -> NDArray:
         matrix = operator(*operator.folded(*k / units.wavenumber))
@@ -133,7 +133,9 @@ def bloch(
         for (s, t), spectrum in zip(wavenumbers.tolist(), spectra, strict=True)
         for value in spectrum.tolist()
     ]
-    facts = units.outward({name: cell.values[name] for name in (*system.parameters, "kx", "ky")})
+    facts = units.outward({name: cell.values[name] for name in system.parameters})
+    waves = cell.problem.pattern.described(cell.values, units)
+    facts |= {"kx": None, "ky": None} | {k: v for k, v in waves.items() if k not in facts}
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if zone:
         facts["stable"] = facts["eigenvalues"][0]["real"] <= NEUTRAL_RATE * units.rate
@@ -165,17 +167,16 @@ def _read(source: Source) -> dict[str, Any]:
     if isinstance(found, Front):
         storage.check_stationary_wake(source, found)
         series = {name: getattr(found.series, name) for name in ("n", "m", "cell")}
-        plain = {k: getattr(found, k) for k in ("equation", "parameters", "kx", "ky")}
+        plain = {k: getattr(found, k) for k in ("equation", "parameters")}
         plain["words"] = Words().completed(found)
-        return series | plain | {"size": (found.grid.ny, found.grid.nt)}
+        return series | plain | {"size": (found.grid.ny, found.grid.nt), "source": found}
     if found.kind != "cell":
         raise InputError(f"{named(found)} is neither a front nor a cell")
     cell = found
     n, m = cell.arrays["n"], cell.arrays["m"]
     return {
         **cell.arrays,
-        "kx": cell.kx,
-        "ky": cell.ky,
+        "source": cell,
         "words": Words(orientation=cell.orientation),
         "parameters": {name: cell.facts[name] for name in cell.arrays["parameters"]},
         "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
@@ -185,8 +186,8 @@ def _read(source: Source) -> dict[str, Any]:
 def _saved(choice: Choice, path: Source) -> Cell:
     saved = on_root(choice.comm, lambda: _read(path))
     model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
-    values |= model.units.inward({"kx": saved["kx"], "ky": saved["ky"]})
-    pattern, sizes = saved["words"].lattice(), np.array(model.units.sizes)
+    pattern, sizes = saved["words"].lattice(model), np.array(model.units.sizes)
+    values |= pattern.read(saved["source"], model.units)
     problem = CellProblem(model, pattern, pattern.basis(*saved["size"]))
     cell = Cell(
         problem, problem.basis.adopt(saved["cell"], saved["n"], saved["m"]) / sizes[:, None], values
@@ -195,7 +196,8 @@ def _saved(choice: Choice, path: Source) -> Cell:
     def solved() -> Cell:
         storage.check_solves(path, cell)
         reach = _SUPERCELL_REACH if pattern.repeat > 1 else FINE
-        guess = cell.on(basis_for(model, pattern, problem.wavenumber(values), values["ky"], reach))
+        lowest = problem.wavenumber(values), pattern.ky(values)
+        guess = cell.on(basis_for(model, pattern, *lowest, reach))
         try:
             return guess.at_state(CellCurve(guess.problem).solve(guess.state))
         except NewtonError:

@@ -19,7 +19,7 @@ from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import SpectrumResult
 from hexhpc.runs import storage, transfer
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.floquet import floquet_spectrum
+from hexhpc.studies.stability.transverse import spectrum_at, transverse_scan
 
 log = logging.getLogger("hexhpc")
 
@@ -35,16 +35,21 @@ def spectrum(
     parameters: Mapping[str, float] | None = None,
     count: int = 4,
     out: PathLike | None = None,
+    tau: float | None = None,
+    transverse: bool = False,
     comm: Communicator | None = None,
 ) -> SpectrumResult:
     """The leading Floquet exponents of a front. Collective on `comm`.
 
     Args:
-        path: a front that moves, or its file.
+        path: a front, or its file.
         model: the file of the user's equation that the front was computed with.
         parameters: values that the saved front must have.
         count: the least number of eigenvalues to look for in each symmetry class.
         out: the HDF5 file for the result and the leading modes.
+        tau: the Bloch wavenumber along the interface of the disturbances, in the units of `ky`.
+            By default it is zero, for those that have the front's own period.
+        transverse: instead, examine all `tau`, and give the exponents at the worst.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -57,26 +62,32 @@ def spectrum(
     """
     if (count := inputs.count("count", count, 1)) > 100:
         raise InputError(f"count must be at most 100, not {count}")
+    if transverse and tau is not None:
+        raise InputError("give either tau or transverse, which examines every tau")
     front = storage.read(comm, path)
-    if front.extent is not None:
-        raise InputError("this front is stationary, and spectra are computed for fronts that move")
     storage.check_output(comm, out, path)
     system, _ = Choice(comm, model, parameters).as_saved(path, front.equation, front.parameters)
     spec, _ = Words().completed(front).specified(system)
     units, solution = system.units, storage.to_solution(comm, spec, front, path)
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
-    found = floquet_spectrum(solver, solution, count)
-    verdict, warnings = (
-        units.outward(found.verdict),
-        [*found.doubts, *(f"of the front: {w}" for w in front.warnings)],
-    )
-    if verdict["stable"] is None and not found.doubts:
+    more: dict[str, Any] = {} if tau is None else {"tau": inputs.optional("tau", tau)}
+    if transverse:
+        scan = transverse_scan(solver, solution, count)
+        found, doubts = scan.worst, scan.doubts
+        more = units.physical.outward({"tau": found.tau, "stable": scan.stable, "scan": scan.rows})
+    else:
+        wavenumber = inputs.measure(units.physical, "tau", tau, default=0.0)
+        found = spectrum_at(solver, solution, count, wavenumber)
+        doubts = found.doubts
+    verdict = units.outward(found.verdict) | more
+    warnings = [*doubts, *(f"of the front: {w}" for w in front.warnings)]
+    if verdict["stable"] is None and not doubts:
         warnings.append(
             f"an eigenvalue is within the error, {found.noise * units.rate:.1e}, of the imaginary "
             "axis"
         )
-    if spec.pattern.stability_caveat:
+    if spec.pattern.stability_caveat and not more:
         warnings.append(spec.pattern.stability_caveat)
     for warning in warnings:
         log.warning("%s", warning)
@@ -86,15 +97,17 @@ def spectrum(
             name: front.summary()[name]
             for name in ("pattern", "orientation", *system.parameters, "ky", "kx", "c")
         },
-        "frequency": 2 * np.pi / front.period,
+        **{name: front.summary()[name] for name in front._oblique or ()},
+        "frequency": found.frequency * units.rate,
         "eigenvalues": units.physical.outward(found.rows),
         **verdict,
         "warnings": warnings,
     }
     small: dict[str, Any] = {"z": found.solution.grid.z / units.wavenumber}
     large = {}
-    for k, (basis, mode) in ((k, mode) for k, mode in enumerate(modes[:_SAVED_MODES]) if mode):
-        small |= {f"n{k}": basis.n, f"m{k}": basis.wave}
+    for k, (waves, mode) in ((k, mode) for k, mode in enumerate(modes[:_SAVED_MODES]) if mode):
+        small |= {f"n{k}": waves.basis.n, f"m{k}": waves.basis.wave}
+        small |= {f"along{k}": waves.along * units.wavenumber, f"phase{k}": waves.at_origin() + 0j}
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
         )

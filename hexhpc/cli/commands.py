@@ -167,6 +167,8 @@ COMMANDS = {
             _PATH,
             *_OWN_MODEL,
             Option("count", int, "eigenvalues to look for in each symmetry class (default 4)"),
+            Option("tau", float, "for disturbances with this Bloch wavenumber along the interface"),
+            Option("transverse", bool, "for all such wavenumbers"),
             _OUT,
         ),
     ),

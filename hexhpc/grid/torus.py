@@ -6,23 +6,21 @@ rational, so every direction of an interface costs the same.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from hexhpc.grid.fourier import Basis
-from hexhpc.grid.waves import Waves, projected_products, unit_fields
+from hexhpc.grid.general import GeneralBasis, GeneralWaves
 
-#: Up to this many modes, a dense product is faster than a fast transform.
-_MODES_FOR_MATRIX = 400
 #: Beyond this many points along an angle, the modes are counted by the area of their disc.
 _MOST_LISTED = 2000
 
 
 @dataclass(frozen=True)
-class Torus(Basis):
+class Torus(GeneralBasis):
     """The cosines and sines of the modes in the disc of radius nt / 2, on nt × nt points.
 
     That is the largest disc in which no two modes are aliases, and it has all the symmetries of
@@ -83,15 +81,11 @@ class Torus(Basis):
     def flipped(self) -> Basis:
         return self
 
-    def values(self, coefficients: NDArray, dy: bool = False) -> NDArray:
-        assert not dy, "∂y depends on the lattice: see `TorusWaves`"
-        if self.size > _MODES_FOR_MATRIX:
-            return self._complex_values(coefficients).real
-        flat = coefficients.reshape(-1, self.size) @ _synthesis(self)
-        return flat.reshape(*coefficients.shape[:-1], self.nt, self.nt)
+    def _to_points(self, coefficients: NDArray) -> NDArray:
+        return self._complex_values(coefficients).real
 
     def _complex_values(self, coefficients: NDArray) -> NDArray:
-        """Σ (a − i b) exp(i (n φ₁ + m φ₂)), for the coefficients a of a cosine and b of its sine."""
+        """Σ (a − i b) exp(i (n φ₁ + m φ₂)), with a for each cosine and b for its sine."""
         cosines = np.flatnonzero(self.sign >= 0)
         table = np.zeros((*coefficients.shape[:-1], self.nt, self.nt), complex)
         n, m = (self.phases[cosines] % self.nt).T
@@ -99,36 +93,21 @@ class Torus(Basis):
         table[..., n, m] = coefficients[..., cosines] - 1j * sines
         return fft.ifft2(table, norm="forward", overwrite_x=True)
 
-    def coefficients(self, values: NDArray) -> NDArray:
-        if self.size > _MODES_FOR_MATRIX or np.iscomplexobj(values):
-            n, m = (self.phases % self.nt).T
-            return self.from_plane_waves(fft.fft2(values, norm="forward")[..., n, m])
-        out = values.reshape(-1, self.nt**2) @ _synthesis(self).T
-        out /= self.nt**2 * self.weight
-        return out.reshape(*values.shape[:-2], self.size)
+    def _from_points(self, values: NDArray) -> NDArray:
+        n, m = (self.phases % self.nt).T
+        return self.from_plane_waves(fft.fft2(values, norm="forward")[..., n, m])
 
     def from_plane_waves(self, amplitudes: NDArray) -> NDArray:
-        """A field's coefficients, from its amplitude of exp(i (n φ₁ + m φ₂)) at each of `phases`."""
+        """Coefficients, from the amplitude of exp(i (n φ₁ + m φ₂)) at each of the `phases`."""
         return np.where(self.sign < 0, -amplitudes.imag, amplitudes.real) / self.weight
 
     def plane_waves(self, coefficients: NDArray, m: NDArray, n: NDArray) -> NDArray:
         table = fft.fft2(self.values(coefficients), norm="forward")
         return table[..., n % self.nt, m % self.nt] * (4 * (n * n - n * m + m * m) < self.nt**2)
 
-    def product_matrix(
-        self, factor: NDArray, modes: NDArray, dy: bool = False, dtype: type = float
-    ) -> NDArray:
-        trial = self.values(unit_fields(self, modes), dy)
-        return projected_products(self, factor, modes, trial, dtype)
-
-
-@lru_cache(maxsize=16)
-def _synthesis(basis: Torus) -> NDArray:
-    return basis._complex_values(np.eye(basis.size)).real.reshape(basis.size, -1).copy()
-
 
 @dataclass(frozen=True, eq=False)
-class TorusWaves(Waves):
+class TorusWaves(GeneralWaves):
     """A torus whose basic waves have the wavenumbers `q` in x and `l` in y."""
 
     q: tuple[float, float]
@@ -159,10 +138,6 @@ class TorusWaves(Waves):
 
     def dy_values(self, coefficients: NDArray) -> NDArray:
         return self.basis.values(coefficients.take(self.basis.partner, axis=-1) * self.along)
-
-    def dy_product(self, factor: NDArray, modes: NDArray, dtype: type = float) -> NDArray:
-        trial = self.dy_values(unit_fields(self.basis, modes))
-        return projected_products(self.basis, factor, modes, trial, dtype)
 
     def at_origin(self) -> NDArray:
         return np.where(self.basis.sign < 0, 1j, 1)

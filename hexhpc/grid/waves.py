@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
@@ -53,22 +52,3 @@ class Waves:
     def at_origin(self) -> NDArray:
         """Where x = 0, mode k is Re(a_k exp(i along_k y)). These are the a_k."""
         return (self.basis.wave >= 0) * (-1j if self.basis.odd else 1)
-
-
-def projected_products(
-    basis: Basis, factor: NDArray, modes: NDArray, trial: NDArray, dtype: type
-) -> NDArray:
-    """The matrix of factor · trial_j, projected on the modes, by the sum over all points.
-
-    `trial` has the point values of one function for each of the modes.
-    """
-    test = basis.values(unit_fields(basis, modes)).reshape(len(modes), -1).conj()
-    test /= test.shape[1] * basis.weight[modes, None]
-    weighted = factor.reshape(-1, 1, test.shape[1]) * test
-    out = weighted.reshape(-1, test.shape[1]) @ trial.reshape(len(modes), -1).T
-    return out.real.astype(dtype).reshape(*factor.shape[:-2], len(modes), len(modes))
-
-
-def unit_fields(basis: Basis, modes: NDArray) -> NDArray:
-    """The coefficients of each of these modes by itself."""
-    return (modes[:, None] == np.arange(basis.size)).astype(float)

@@ -21,6 +21,7 @@ from hexhpc.patterns.hexagons import ELEVEN, STRIPE_RATIO, TEN, Hexagons
 from hexhpc.patterns.pattern import UNIFORM_AMPLITUDE, Pattern
 from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid
+from hexhpc.results.result import Result
 
 #: The angle from one direction with a mirror symmetry to the next.
 SECTOR = math.pi / 6
@@ -129,8 +130,8 @@ class ObliqueHexagons(Pattern):
             "across": [values[name] * units.wavenumber for name in self.selected],
         }
 
-    def read(self, front: Front, units: Units) -> dict[str, float]:
-        angle, k, across = (front._direction[name] for name in ("angle", "k", "across"))
+    def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
+        angle, k, across = (saved._direction[name] for name in ("angle", "k", "across"))
         selected = {
             name: q / units.wavenumber for name, q in zip(self.selected, across, strict=True)
         }

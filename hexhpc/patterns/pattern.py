@@ -18,6 +18,7 @@ from hexhpc.models.equation import Equation
 from hexhpc.models.units import Units
 from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid
+from hexhpc.results.result import Result
 
 #: Basic waves that are all smaller than this are what Newton's method leaves of a uniform state.
 UNIFORM_AMPLITUDE = 1e-6
@@ -99,9 +100,9 @@ class Pattern:
         """The wavenumbers as results give them, in the user's units."""
         return units.outward({name: values[name] for name in ("ky", "kx")})
 
-    def read(self, front: Front, units: Units) -> dict[str, float]:
-        """The inverse of `described`: a saved front's wavenumbers as scalars, in our units."""
-        return units.inward({"ky": front.ky, "kx": front.kx})
+    def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
+        """The inverse of `described`: a saved front's or cell's scalars, in our units."""
+        return units.inward({"ky": saved.ky, "kx": saved.kx})
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
         """The errors of the scalars, under the names that results use."""

@@ -26,7 +26,7 @@ class Stripes(Pattern):
     advice = "parameters nearer the onset of patterns"
     stability_caveat = (
         "only disturbances that are uniform in y were examined: stripes may still break up into "
-        "spots or zigzags, which `bloch --from FRONT --zone` shows for the wake"
+        "spots or zigzags, which `spectrum --transverse` examines"
     )
 
     def __str__(self) -> str:

@@ -30,6 +30,7 @@ _SYMBOLS = {
     "along2": "$l_2$",
     "across1": "$q_1$",
     "across2": "$q_2$",
+    "tau": r"$\tau$",
     "c": "$c$",
     "t": "$t$",
     "u": "$u$",

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
 from hexhpc.results.front import period_in_y
+from hexhpc.results.io import tables
 from hexhpc.results.result import Result
 
 _BOUNDARIES = {
@@ -113,10 +114,12 @@ def mode_picture(axes: Any, result: Result, k: int) -> None:
     row, z = result.eigenvalues[k], result.arrays["z"]
     n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
     period = period_in_y(result.facts)
-    periods = max(2, round(np.ptp(z) / (10 * period)))
+    periods = max(2, round(np.ptp(z) / (10 * period)), 5 * bool(_tau(result)))
     y = np.linspace(-1, 1, 32 * periods + 1) * periods * period / 2
-    in_y = (np.sin if row["symmetry"].startswith("y-odd") else np.cos)(np.outer(result.ky * y, n))
-    v = in_y @ (mode[:, 0, 0] * (m >= 0)).T
+    # Files of format version 1 have only the modes of a front with a mirror, at τ = 0.
+    along = result.arrays[f"along{k}"] if f"along{k}" in result.arrays else result.ky * n
+    phase = result.arrays.get(f"phase{k}", (m >= 0) * (-1j if "y-odd" in row["symmetry"] else 1))
+    v = (np.exp(1j * np.outer(y, along)) * phase).real @ mode[:, 0, 0].T
     canvas.plane(axes, z, y, v / np.abs(v).max(), "", signed=True)
     value = f"{row['real']:.2g}" + (f" {row['imag']:+.2g}i" if row["imag"] else "")
     axes.set_xlabel("$z$")
@@ -125,7 +128,7 @@ def mode_picture(axes: Any, result: Result, k: int) -> None:
     )
 
 
-def spectrum_picture(plane: Any, result: Result) -> None:
+def strip_picture(plane: Any, result: Result) -> None:
     """The exponents in their strip."""
     classes = sorted({row["symmetry"] for row in result.eigenvalues})
     for name, colour, marker in zip(classes, canvas.COLOURS, "os^vDP", strict=False):
@@ -139,18 +142,45 @@ def spectrum_picture(plane: Any, result: Result) -> None:
             label=name,
         )
     plane.axvline(0, color="0.6", lw=0.8)
-    plane.set(
-        xlabel=r"Re $\lambda$",
-        ylabel=r"Im $\lambda$",
-        ylim=(-0.55 * result.frequency, 0.55 * result.frequency),
-    )
-    verdict = {True: "stable", False: "unstable", None: "stability unknown"}[result.stable]
-    plane.set_title(f"{canvas.caption(canvas.leading_numbers(result.facts, 'ky'))}:  {verdict}")
+    plane.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    if result.frequency:
+        plane.set_ylim(-0.55 * result.frequency, 0.55 * result.frequency)
+    plane.set_title(_verdict(result, {"tau": result.tau} if _tau(result) else {}))
     plane.legend(fontsize="small")
 
 
+def _tau(result: Result) -> float | None:
+    """The Bloch wavenumber, which follows the verdict; a parameter of that name precedes it."""
+    names = list(result.facts)
+    return result.tau if "tau" in names[names.index("stable") :] else None
+
+
+def _verdict(result: Result, more: Mapping[str, float]) -> str:
+    given = canvas.leading_numbers(result.facts, "ky") | canvas.known(result.facts, "angle", "k")
+    verdict = {True: "stable", False: "unstable", None: "stability unknown"}[result.stable]
+    return f"{canvas.caption({**given, **more})}:  {verdict}"
+
+
+def scan_picture(axes: Any, result: Result) -> None:
+    """The leading growth rate against τ."""
+    rows = [row for row in result.scan if row["real"] is not None]
+    blue, red = canvas.COLOURS[:2]
+    # At τ = 0 the curve ends on the neutral modes, which the table leaves out.
+    points = [(row["tau"], row["real"] if row["tau"] else max(row["real"], 0)) for row in rows]
+    axes.plot(*np.reshape(points, (-1, 2)).T, "o-", color=blue, ms=4, label="Floquet exponents")
+    if wake := [(row["tau"], row["growth"]) for row in result.scan if row["growth"] != row["real"]]:
+        axes.plot(*np.transpose(wake), "s", color=red, ms=4, label="Bloch waves of the wake")
+    axes.axhline(0, color="0.6", lw=0.8)
+    axes.set(xlabel=r"$\tau$", ylabel="growth rate", title=_verdict(result, {}))
+    axes.legend(fontsize="small")
+
+
+def spectrum_picture(axes: Any, result: Result) -> None:
+    (scan_picture if tables.is_table(result.facts.get("scan")) else strip_picture)(axes, result)
+
+
 def draw_spectrum(result: Result) -> Figure:
-    """The exponents, and the leading modes."""
+    """The exponents or their scan in τ, and the leading modes."""
     shown = [k for k in range(len(result.eigenvalues)) if f"mode{k}" in result.arrays][:4]
     picture = canvas.figure(10, 3.4 + 1.7 * len(shown))
     heights = [2.6] + [1] * len(shown)

@@ -1,18 +1,25 @@
 """The linearisation about a cell, on Bloch waves exp(i (σ x + τ y)) v(x, y) with periodic v."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
 from hexhpc.grid.fourier import Basis
+from hexhpc.grid.torus import Torus, TorusWaves
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import State
 
 #: Of the central differences in σ and τ. The matrix is a polynomial in them, so a step this long
 #: loses little to truncation, and keeps rounding out of the second difference.
 _STEP = 2e-3
+#: The wavenumber at which long waves are sampled: small, with rates still well above rounding.
+_LONG_WAVE = 0.02
+#: A cell that is uniform in y has a zone with no end in τ. Beyond this every wave is damped.
+_LARGEST_TAU = 2.0
 
 
 class BlochOperator:
@@ -24,29 +31,33 @@ class BlochOperator:
 
     def __init__(self, problem: CellProblem, state: State) -> None:
         basis, self._equation = problem.basis, problem.model.at(state.values)
-        m, n = np.meshgrid(*(np.arange(1 - size // 2, size // 2) for size in (basis.nt, basis.ny)))
-        kept = np.hypot(2 * m / basis.nt, 2 * n / basis.ny) <= 1
-        if basis.glide is not None:
-            kept &= (m + n) % 2 == 0
-        self.m, self.n = m, n = m[kept], n[kept]
-        self.kx, self.ky = problem.wavenumber(state.values), state.values["ky"]
-        self.glide = basis.glide is not None
+        self._waves = problem.waves(state.values)
+        self.kx, self.ky, self.glide = self._waves.lowest, self._waves.ky, basis.glide is not None
+        self.m, self.n, self._steps = m, n, steps = self._lattice()
+        self._wavevectors = steps @ [m, n]
         #: Whether eigenvalues far from the real axis are to be expected.
         self.oscillatory = self._equation.components > 1
-        self._cell = _plane_waves(basis, problem.expand(state.field), m, n).real
+        self._cell = basis.plane_waves(problem.expand(state.field), m, n).real
         slopes = problem.slopes(state).points[:, :, 0]
         dm, dn = np.subtract.outer(m, m), np.subtract.outer(n, n)
         self._couplings = [
-            (_plane_waves(kind, kind.coefficients(part), dm, dn) * factor).real.transpose(
-                1, 2, 0, 3
-            )
+            (kind.plane_waves(kind.coefficients(part), dm, dn) * factor).real.transpose(1, 2, 0, 3)
             for part, kind, factor in zip(
                 slopes, (basis, basis, basis.flipped), (1, 1j, 1j), strict=False
             )
         ]
 
+    def _lattice(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The m and the n that are kept, and the matrix that takes (m, n) to a wavevector."""
+        basis = self._waves.basis
+        m, n = np.meshgrid(*(np.arange(1 - size // 2, size // 2) for size in (basis.nt, basis.ny)))
+        kept = np.hypot(2 * m / basis.nt, 2 * n / basis.ny) <= 1
+        if self.glide:
+            kept &= (m + n) % 2 == 0
+        return m[kept], n[kept], np.diag([self.kx, self.ky])
+
     def __call__(self, sigma: float, tau: float) -> NDArray:
-        p, q = sigma + self.kx * self.m, tau + self.ky * self.n
+        p, q = sigma + self._wavevectors[0], tau + self._wavevectors[1]
         out = sum(part * factor for part, factor in zip(self._couplings, (1.0, p, q), strict=False))
         index = np.arange(len(p))
         out[:, index, :, index] += self._equation.symbol(p * p + q * q)
@@ -57,6 +68,26 @@ class BlochOperator:
         n = round(tau / self.ky) if self.ky else 0
         m = 2 * round((sigma / self.kx - n) / 2) + n if self.glide else round(sigma / self.kx)
         return sigma - m * self.kx, tau - n * self.ky
+
+    def sigmas(self, shares: NDArray, tau: float) -> NDArray:
+        """Such shares of the range of σ that, at this τ, symmetry does not repeat."""
+        return shares * self.kx / (2 - self.glide)
+
+    def zone(self, points: int) -> NDArray:
+        """A ring of long waves, then a mesh over the part of the zone that is not repeated.
+
+        The origin, whose eigenvalues are zero at best, is left to the ring.
+        """
+        sigma = self.sigmas(np.linspace(0, 1, points), 0.0)
+        tau = np.linspace(0, self.ky / 2 or _LARGEST_TAU, points if self.ky else 4 * points)
+        mesh = np.stack(np.meshgrid(sigma, tau), axis=-1).reshape(-1, 2)
+        return np.concatenate([_ring(min(_LONG_WAVE, sigma[-1] / 4), np.pi / 2), mesh[1:]])
+
+    @property
+    def parities(self) -> list[tuple[str, Callable[[float], NDArray]]]:
+        """The classes into which a mirror splits the waves at τ = 0, and each one's matrix at σ."""
+        odds = (False, True) if self.n.any() else (False,)
+        return [(f"y-{'odd' if odd else 'even'}", partial(self.along_x, odd=odd)) for odd in odds]
 
     def along_x(self, sigma: float, odd: bool) -> NDArray:
         """The matrix at τ = 0 on the waves that are even in y, or odd."""
@@ -97,16 +128,48 @@ class BlochOperator:
         return out
 
 
-def _plane_waves(basis: Basis, coefficients: NDArray, m: NDArray, n: NDArray) -> NDArray:
-    """A field's coefficients of exp(i (m t + n y)), at any integers m and n."""
-    table = np.zeros((basis.nt, basis.ny, *coefficients.shape[:-1]), complex)
-    for in_t, in_y in (1, 1), (1, -1), (-1, 1), (-1, -1):
-        factor = np.where(basis.wave < 0, -0.5j * in_t, 0.5) * (-0.5j * in_y if basis.odd else 0.5)
-        np.add.at(
-            table, (in_t * basis.m, in_y * basis.n), np.moveaxis(coefficients * factor, -1, 0)
-        )
-    inside = (np.abs(m) < basis.nt // 2) & (np.abs(n) < basis.ny // 2)
-    return np.moveaxis(table, (0, 1), (-2, -1))[..., m % basis.nt, n % basis.ny] * inside
+class TorusBlochOperator(BlochOperator):
+    """The same for a cell with no mirror. It is still even, so the matrix is still real."""
+
+    def _lattice(self) -> tuple[NDArray, NDArray, NDArray]:
+        waves, basis = self._waves, self._waves.basis
+        assert isinstance(waves, TorusWaves)
+        assert isinstance(basis, Torus)
+        return basis.disc[:, 1], basis.disc[:, 0], np.array([waves.q, waves.l])[:, ::-1]
+
+    def folded(self, sigma: float, tau: float) -> tuple[float, float]:
+        near = np.array([sigma, tau])
+        near -= self._steps @ np.rint(np.linalg.solve(self._steps, near))
+        offsets = near[:, None] - self._wavevectors
+        sigma, tau = offsets[:, np.argmin(np.hypot(*offsets))]
+        return sigma, tau
+
+    @property
+    def parities(self) -> list[tuple[str, Callable[[float], NDArray]]]:
+        return []
+
+    def sigmas(self, shares: NDArray, tau: float) -> NDArray:
+        """Only (σ, τ) and (−σ, −τ) are alike."""
+        return np.union1d(-shares * bool(tau), shares)[not tau :] * np.hypot(*self._steps).max()
+
+    def zone(self, points: int) -> NDArray:
+        """Half of the parallelogram of the two basic waves."""
+        mesh = np.meshgrid(np.linspace(-0.5, 0.5, 2 * points - 1), np.linspace(0, 0.5, points))
+        shares = np.stack(mesh, axis=-1).reshape(-1, 2)
+        wavenumbers = [self.folded(*self._steps @ pair) for pair in shares if pair.any()]
+        return np.concatenate([_ring(_LONG_WAVE, np.pi), wavenumbers])
+
+
+def bloch_operator(problem: CellProblem, state: State) -> BlochOperator:
+    """For a cell with or without mirrors."""
+    kind = TorusBlochOperator if isinstance(problem.basis, Torus) else BlochOperator
+    return kind(problem, state)
+
+
+def _ring(radius: float, arc: float) -> NDArray:
+    """Wavenumbers on an arc from the σ axis, 7.5° apart."""
+    angle = np.linspace(0, arc, round(24 * arc / np.pi) + 1)
+    return radius * np.stack([np.cos(angle), np.sin(angle)], axis=1)
 
 
 def coperiodic_rates(problem: CellProblem, state: State, only: str = "") -> dict[str, float]:

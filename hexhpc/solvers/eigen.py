@@ -22,12 +22,20 @@ class EigenError(SolverError):
 
 
 def nearest(
-    comm: Comm, operator: Operator, inverse: Operator, start: NDArray, shift: float, count: int
+    comm: Comm,
+    operator: Operator,
+    inverse: Operator,
+    start: NDArray,
+    shift: float,
+    count: int,
+    tolerance: float = 1e-8,
+    vectors: int = 40,
 ) -> tuple[NDArray, list[NDArray]]:
     """At least `count` eigenvalues nearest to a real shift, in that order, and their fields.
 
     Krylov-Schur runs on (operator − shift)⁻¹, applied by FGMRES with `inverse` as its
-    preconditioner. Options: those of EPS and ST, such as -eps_monitor and -st_ksp_rtol.
+    preconditioner, in a space of at least so many `vectors`. Options: those of EPS and ST, such as
+    -eps_monitor and -st_ksp_rtol.
     """
     sizes, guard = (start.size, PETSc.DECIDE), Guard(comm)
 
@@ -50,13 +58,13 @@ def nearest(
         transform.setType("sinvert")
         transform.setMatMode(SLEPc.ST.MatMode.SHELL)
         ksp.setType("fgmres")
-        ksp.setTolerances(rtol=1e-10, max_it=300)
+        ksp.setTolerances(rtol=tolerance / 100, max_it=300)
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(shell(inverse))
         eps.setTarget(shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        eps.setDimensions(count, max(3 * count, 40))
-        eps.setTolerances(1e-8, 40)
+        eps.setDimensions(count, max(3 * count, vectors))
+        eps.setTolerances(tolerance, 1600 // vectors)
         real.array_w[:] = start.ravel()
         eps.setInitialSpace(real)
         _solve(eps, count, guard)

@@ -49,14 +49,19 @@ class SpectrumResult(Result):
 
     Attributes:
         model: the equation's name.
-        pattern, orientation, ky, kx, c: the front's.
-        frequency: 2π over the front's period. Exponents lie within half of it of the real axis.
+        pattern, orientation, ky, kx, c: the front's. An oblique one has `angle`, `k`, `along` and
+            `across` instead of its wavenumbers.
+        frequency: the width of the strip, about the real axis, in which exponents are listed: 2π
+            over the period of a front with a mirror. Zero if it stands still, and all are listed.
         eigenvalues: the table of exponents, largest real part first, with `real`, `imag`,
             `symmetry`, `location`, `neutral`, `overlap` and `continuous`.
         stable: the verdict; None if it cannot be told.
         growth: the leading growth rate, the translations aside.
         instability: whether growing modes peak at the "interface" or in the "wake".
         unstable: how many exponents grow, in each symmetry class.
+        tau: only with `tau` or `transverse`; the Bloch wavenumber, as given or the worst.
+        scan: only with `transverse`; the table of `tau`, `growth`, `stable`, `instability`, and
+            `real`, the leading rate without the wake's Bloch waves. `stable` above is then to all.
         warnings: what limits the verdict.
         z: the nodes of the leading modes, which are the arrays `mode0`, `mode1`, …
     """
@@ -76,11 +81,13 @@ class SpectrumResult(Result):
     growth: float | None
     instability: str | None
     unstable: dict[str, int] | None
+    tau: float
+    scan: list[Row]
     warnings: list[str]
     z: NDArray[Any]
 
     def _axes(self, name: str) -> tuple[str, ...] | None:
-        if found := re.fullmatch(r"(n|m|mode)(\d+)", name):
+        if found := re.fullmatch(r"(n|m|along|phase|mode)(\d+)", name):
             waves = f"wave{found[2]}"
             return ("z", "real_imag", "component", waves) if found[1] == "mode" else (waves,)
         return ("z",) if name == "z" else None

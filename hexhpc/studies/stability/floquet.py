@@ -1,17 +1,12 @@
 """The Floquet exponents of a front, and the verdict that they give.
 
-A perturbation exp(λ t) v(z, y, t) has v periodic in t, so λ is defined modulo i k_t. With a glide,
-adding i k_t also swaps the glide-even and glide-odd classes. Each exponent is therefore counted
-once by taking, in every class, the strip −k_t/2 < Im λ ≤ k_t/2. Period doubling lies on its edge,
-or, for the half period of the glide, on the real axis of a glide-odd class.
-
-An instability of the wake is carried away from the interface and need not show on a finite
-interval at all, so the Bloch spectrum of the far field is examined as well.
+They are sought in each class of `disturbances`, within its strip about the real axis. Those of the
+`wake` are added where they grow.
 """
 
 import logging
 import math
-from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,29 +19,28 @@ from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import stage
-from hexhpc.problems.bloch import BlochOperator, symmetry_name
-from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.preconditioners.two_level import two_level
-from hexhpc.solvers.eigen import EigenError, leading, nearest
+from hexhpc.solvers.eigen import EigenError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.zone import shared
+from hexhpc.studies.stability.disturbances import Disturbances, Zone, zone_of
+from hexhpc.studies.stability.search import ClassSearch
+from hexhpc.studies.stability.wake import NOISE, wake_rows
 
 log = logging.getLogger("hexhpc")
 
-#: The shift of the eigensolver. Every growth rate up to twice this is searched.
-_SHIFT = 0.1
 #: A mode that overlaps the translations by more than this may be one of them.
 _NEUTRAL_OVERLAP = 0.9
-#: The least growth rate that is believed, given the tolerances of the front and the eigensolver.
-_NOISE = 2e-6
 #: The wall behind damps the translations at a rate like exp(−c L / 3), so c L must be this large,
 #: as long as L need not exceed the second number.
 _SPEED_TIMES_WAKE, _LONGEST_WAKE = 32, 240
 #: A mode that reaches this share of its peak near the interface is said to live there.
 _SHARE_AT_INTERFACE = 0.7
+#: A mode with less than this share in the complex problem belongs to its conjugate.
+_LEAST_SHARE_OF_MODE = 1e-3
+#: Exponents that are closer than this are one and the same.
+_SAME_EXPONENT = 1e-7
 
 
 @dataclass
@@ -54,25 +48,37 @@ class Spectrum:
     """`rows` describe the eigenvalues, largest real part first, each with its `mode`."""
 
     solution: Solution
+    zone: Zone
+    #: The Bloch wavenumber along the interface, taken near zero.
+    tau: float = 0.0
+    #: The largest of the neutral eigenvalues, which would be zero if all were exact.
+    offset: float = 0.0
     rows: list[dict[str, Any]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     classes: list[str] = field(default_factory=list)
 
     @property
+    def frequency(self) -> float:
+        """The width of the strip of exponents; zero for a front that stands still."""
+        return self.zone.strip * self.solution.values["c"]
+
+    @property
     def noise(self) -> float:
-        """The neutral eigenvalues would be zero if all were exact."""
-        sizes = [_size(row) for row in self.rows if row["neutral"]]
-        return max(sizes, default=0.0) + _NOISE
+        return self.offset + NOISE
+
+    @property
+    def isolated(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows if not (row["neutral"] or row["continuous"])]
 
     @property
     def growing(self) -> list[dict[str, Any]]:
-        noise = {False: self.noise, True: _NOISE}
+        noise = {False: self.noise, True: NOISE}
         return [r for r in self.rows if not r["neutral"] and r["real"] > noise[r["continuous"]]]
 
     @property
     def verdict(self) -> dict[str, Any]:
         """`stable` is None, and so are the counts of `unstable` eigenvalues, if there is doubt."""
-        isolated = [row for row in self.rows if not (row["neutral"] or row["continuous"])]
+        isolated = self.isolated
         doubt = self.doubts or any(abs(row["real"]) <= self.noise for row in isolated[:1])
         growing = self.growing
         counts = {
@@ -95,33 +101,42 @@ def _size(row: dict[str, Any]) -> float:
 
 
 @stage("Spectrum")
-def floquet_spectrum(solver: FrontSolver, solution: Solution, count: int = 3) -> Spectrum:
-    """The spectrum of a solved front, with at least `count` eigenvalues sought in each class."""
+def floquet_spectrum(
+    solver: FrontSolver,
+    solution: Solution,
+    count: int = 0,
+    tau: float = 0.0,
+    fold: bool = True,
+    only: str | None = None,
+) -> Spectrum:
+    """The spectrum of a solved front, with at least `count` eigenvalues sought in each class.
+
+    With a `count` of zero, only those are sought that the verdict needs, which is much quicker.
+    `tau` is taken near zero if it is to `fold`. `only` names the one class that is wanted.
+    """
     solution = _lengthened(solver, solution)
-    result, own = Spectrum(solution), solution.space.basis
+    zone = zone_of(solution.waves())
+    result = Spectrum(solution, zone, decided(solver.comm, zone.folded(tau)) if fold else tau)
     with solution.problem() as problem:
-        for odd in False, True:
-            for glide in (None,) if own.glide is None else (0, 1):
-                basis = replace(own, odd=odd, glide=glide)
-                if not basis.size:  # a pattern that is uniform in y has no odd class
-                    continue
-                result.classes.append(symmetry_name(basis))
-                try:
-                    result.rows += _class_rows(problem, solution, basis, count, result.doubts)
-                except EigenError as error:
-                    result.doubts.append(f"{symmetry_name(basis)}: {error}")
+        for kind in (kind for kind in zone.classes(result.tau) if only in (None, kind.name)):
+            result.classes.append(kind.name)
+            try:
+                result.rows += _class_rows(problem, result, kind, count)
+            except EigenError as error:
+                result.doubts.append(f"{kind.name}: {error}")
     try:
-        result.rows += _wake_rows(solution)
+        result.rows += [] if only else wake_rows(solution, result.tau, result.frequency)
     except NoSolutionError as error:
         result.doubts.append(f"the wake: {error}")
     result.rows.sort(key=lambda row: (-row["real"], -row["imag"]))
+    result.offset = max((_size(row) for row in result.rows if row["neutral"]), default=0.0)
     return result
 
 
 def _lengthened(solver: FrontSolver, solution: Solution) -> Solution:
     """The front on an interval whose far end hardly damps the translations."""
-    grid = solution.grid
-    rows = int((min(_SPEED_TIMES_WAKE / solution.values["c"], _LONGEST_WAKE) + grid.zmin) / grid.dz)
+    grid, c = solution.grid, solution.values["c"]
+    rows = int((min(_SPEED_TIMES_WAKE / c if c else np.inf, _LONGEST_WAKE) + grid.zmin) / grid.dz)
     if rows <= 0:
         return solution
     longer = replace(grid, nz=grid.nz + rows, zmin=grid.zmin - rows * grid.dz)
@@ -140,58 +155,65 @@ def _lengthened(solver: FrontSolver, solution: Solution) -> Solution:
 
 
 def _class_rows(
-    problem: FrontProblem, solution: Solution, basis: Basis, count: int, doubts: list[str]
+    problem: FrontProblem, spectrum: Spectrum, kind: Disturbances, count: int
 ) -> list[dict[str, Any]]:
-    comm, kt = problem.comm, solution.wavenumber * solution.values["c"]
-    shift, known = max(_SHIFT, kt / 2), _translations(problem, solution, basis)
-    operator = problem.linearised(solution.state, basis)
-    inverse = two_level(operator, solution.wavenumber, shift)
-    # The same start on any number of ranks, with something of every smooth mode in it.
-    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (solution.core.shape[1], basis.size))
-    start = np.cos(np.multiply.outer(solution.space.z, 1 + phases / 9) + phases) / (1 + basis.n**2)
-    try:
-        count += len(known)
-        for _ in range(4):
-            values, modes = nearest(comm, operator, inverse.solve, start, shift, count)
-            # All that is nearer the shift than the last has been found; that must span the strip.
-            if decided(comm, abs(values[-1] - shift) > np.hypot(shift, kt / 2) * 1.001):
-                break
-            count = 2 * len(values)
+    """The exponents of one class. Any doubt about them is added to the spectrum's."""
+    solution, comm, basis = spectrum.solution, problem.comm, kind.waves.basis
+    kt, known = decided(comm, spectrum.frequency), _translations(problem, spectrum, kind)
+    with closing(ClassSearch(problem, solution, kind.waves, kt)) as search:
+        per_exponent = 1 + kind.doubled
+        if count:
+            pairs = search.spanning((count + len(known)) * per_exponent)
         else:
-            doubts.append(f"{symmetry_name(basis)}: the search did not span the strip")
-    finally:
-        inverse.close()
+            floor = max((row["real"] for row in spectrum.isolated), default=-np.inf)
+            pairs = search.leading(len(known) * per_exponent, floor)
+    if not search.spans:
+        spectrum.doubts.append(f"{kind.name}: the search did not span the strip")
     rows = [
         {
             "real": value.real,
             "imag": value.imag,
-            "symmetry": symmetry_name(basis),
+            "symmetry": kind.name,
             "neutral": False,
             "continuous": False,
             **_shape(solution, basis, mode, known),
-            "mode": (basis, mode),
+            "mode": (kind.waves, mode),
         }
-        for value, mode in zip(values.tolist(), modes, strict=True)
-        if -0.499 * kt < value.imag <= 0.501 * kt
+        for value, mode in (_without_conjugates(problem, pairs) if kind.doubled else pairs)
+        if not kt or -0.499 * kt < value.imag <= 0.501 * kt
     ]
     alike = [row for row in rows if row["overlap"] > _NEUTRAL_OVERLAP]
     for row in sorted(alike, key=_size)[: len(known)]:
         row["neutral"] = True
     if len(alike) < len(known):
-        doubts.append(f"{symmetry_name(basis)}: a neutral mode was not recognised")
-    log.debug("%s: %d eigenvalues", symmetry_name(basis), len(rows))
+        spectrum.doubts.append(f"{kind.name}: a neutral mode was not recognised")
+    log.debug("%s: %d eigenvalues", kind.name, len(rows))
     return rows
 
 
-def _translations(problem: FrontProblem, solution: Solution, basis: Basis) -> list[NDArray]:
-    """u_z and u_t, or u_y, whichever lie in this class."""
-    own, u = solution.space.basis, solution.whole()
-    if basis.glide:
-        return []
-    if basis.odd:
-        return [basis.adopt(u * own.n, own.n, own.wave)]
-    frame = problem.frame(solution.state)
-    return [frame.dz(problem.halo(frame.width)(u)), own.dt(u)]
+def _without_conjugates(
+    problem: FrontProblem, pairs: list[tuple[complex, NDArray]]
+) -> list[tuple[complex, NDArray]]:
+    """Those eigenpairs of the real problem that belong to the complex one that stands in it.
+
+    Its unknown is a − i b, for the coefficients a of a cosine and b of its sine. That vanishes in
+    a mode of the conjugate problem. A real exponent belongs to both, and may be found twice.
+    """
+    kept: list[tuple[complex, NDArray]] = []
+    for value, mode in pairs:
+        parts = mode[..., ::2] - 1j * mode[..., 1::2], mode
+        own, whole = total(problem.comm, [np.vdot(part, part).real for part in parts])
+        seen = any(abs(value - other) < _SAME_EXPONENT for other, _ in kept)
+        if decided(problem.comm, own > _LEAST_SHARE_OF_MODE * whole and not seen):
+            kept.append((value, mode))
+    return kept
+
+
+def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances) -> list[NDArray]:
+    """u_z, u_t and u_y, whichever lie in this class."""
+    u, frame = spectrum.solution.whole(), problem.frame(spectrum.solution.state)
+    in_z = [frame.dz(problem.halo(frame.width)(u))] if kind.shifts_x else []
+    return in_z + spectrum.zone.shifts(kind, u)
 
 
 def _shape(solution: Solution, basis: Basis, mode: NDArray, known: list[NDArray]) -> dict[str, Any]:
@@ -210,41 +232,3 @@ def _shape(solution: Solution, basis: Basis, mode: NDArray, known: list[NDArray]
         "overlap": decided(comm, overlap),
         "location": "interface" if ahead > _SHARE_AT_INTERFACE * peak else "wake",
     }
-
-
-def _wake_rows(solution: Solution) -> Iterator[dict[str, Any]]:
-    """The fastest Bloch wave of the far field along x, among the y-even and among the y-odd.
-
-    One that does not grow only touches zero, at the translations, and is left out.
-    """
-    cell, comm = Cell(solution.cell_problem, solution.cell, solution.values), solution.space.comm
-    operator = BlochOperator(cell.problem, cell.state)
-    width, c = operator.kx / (2 - operator.glide), solution.values["c"]
-    # A supercell's zone is narrower, and its matrices larger, by its number of periods.
-    sigmas = width * np.array(
-        [0.1, 0.5, 1] if cell.problem.repeat > 1 else [0.04, *np.linspace(0.1, 1, 10)]
-    )
-    for odd in (False, True) if operator.n.any() else (False,):
-
-        def fastest(sigma: float, odd: bool = odd) -> complex:
-            return leading(operator.along_x(sigma, odd), 1, operator.oscillatory)[0]
-
-        def nearest_zero(sigma: float, odd: bool = odd) -> float:
-            return min(np.abs(leading(operator.along_x(sigma, odd), 6)))
-
-        # Too few modes leave the translation's eigenvalue off zero, and its neighbours with it.
-        (offset,) = shared(comm, nearest_zero, [0.0])
-        values = np.array(shared(comm, fastest, sigmas))
-        best = np.argmax(values.real)
-        if values[best].real > 2 * offset + _NOISE:
-            kt = c * operator.kx
-            yield {
-                "real": float(values[best].real),
-                "imag": float((values[best].imag + c * sigmas[best] + kt / 2) % kt - kt / 2),
-                "symmetry": f"y-{'odd' if odd else 'even'}",
-                "neutral": False,
-                "continuous": True,
-                "overlap": 0.0,
-                "location": "wake",
-                "mode": None,
-            }

@@ -21,10 +21,6 @@ from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.boundaries import WAVENUMBER_RANGE, centre_cell
 
 T = TypeVar("T")
-#: The wavenumber at which long waves are sampled: small, with rates still well above rounding.
-_LONG_WAVE = 0.02
-#: A cell that is uniform in y has a zone with no end in τ. Beyond this every wave is damped.
-_LARGEST_TAU = 2.0
 #: A smaller growth rate is the error of a neutral one.
 NEUTRAL_RATE = 1e-7
 
@@ -41,22 +37,6 @@ def shared(comm: Comm, work: Callable[[Any], T], items: Sequence[Any]) -> list[T
     own = agreed(comm, mine)
     parts = [unlimited(comm).bcast(own, rank) for rank in range(comm.size)]
     return [parts[k % comm.size][k // comm.size] for k in range(len(items))]
-
-
-def zone_points(operator: BlochOperator, points: int) -> NDArray:
-    """A ring of long waves, then a mesh over the part of the zone that symmetry does not repeat.
-
-    The origin, whose eigenvalues are zero at best, is replaced by a point next to it.
-    """
-    angle, width = np.linspace(0, np.pi / 2, 13), operator.kx / (2 - operator.glide)
-    ring = min(_LONG_WAVE, width / 4) * np.stack([np.cos(angle), np.sin(angle)], axis=1)
-    tau = (
-        np.linspace(0, operator.ky / 2, points)
-        if operator.ky
-        else np.linspace(0, _LARGEST_TAU, 4 * points)
-    )
-    mesh = np.meshgrid(np.linspace(0, width, points), tau)
-    return np.concatenate([ring, np.stack(mesh, axis=-1).reshape(-1, 2)[1:]])
 
 
 def stability_map(
@@ -106,7 +86,7 @@ def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[st
     operator = BlochOperator(cell.problem, cell.state)
     growing = (
         p
-        for p in zone_points(operator, 7)
+        for p in operator.zone(7)
         if leading(operator(*p), 1, operator.oscillatory)[0].real > NEUTRAL_RATE
     )
     sigma, tau = (

@@ -1,0 +1,89 @@
+"""Finding all Floquet exponents of one class that could grow.
+
+Shift and invert finds eigenvalues in the order of their distance from a real shift. Once one lies
+outside the disc about the shift that passes through ±i k_t / 2, all inside have been found, and
+the disc covers the strip of exponents from Re λ = 0 to twice the shift.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.waves import Waves
+from hexhpc.parallel.agreement import decided
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.solvers.eigen import nearest
+
+#: The least shift. A front that stands still gets a larger one, as the columns of an unstable one
+#: appear or vanish about as fast as the flat state damps them.
+_SHIFT, _SHIFT_AT_REST = 0.1, 0.25
+#: Tolerances of the eigensolver: for exponents that are reported, and for a first look.
+_PRECISE, _ROUGH = 1e-8, 3e-3
+#: The share of its distance from the shift by which a first look may misplace an exponent.
+_ROUGH_MARGIN = 0.03
+#: The least size of the Krylov space: from an arbitrary start, and from the modes of a first look.
+_VECTORS, _VECTORS_FROM_MODES = 40, 20
+#: Searches, each for twice as many exponents as the last has found.
+_MOST_SEARCHES = 4
+
+Pairs = list[tuple[complex, NDArray]]
+
+
+class ClassSearch:
+    """On these `waves`, for a strip of the width `frequency`. Every method is collective."""
+
+    def __init__(
+        self, problem: FrontProblem, solution: Solution, waves: Waves, frequency: float
+    ) -> None:
+        self._comm, basis = problem.comm, waves.basis
+        self._shift = max(_SHIFT, frequency / 2) if frequency else _SHIFT_AT_REST
+        self._edge = frequency / 2 or np.inf
+        self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
+        self._operator = problem.linearised(solution.state, waves)
+        self._inverse = solution.spec.motion.shifted_inverse(self._operator, self._shift)
+        # The same start on any number of ranks, with something of every smooth mode in it.
+        phases = np.random.default_rng(0).uniform(
+            0, 2 * np.pi, (solution.core.shape[1], basis.size)
+        )
+        self._start = np.cos(np.multiply.outer(solution.space.z, 1 + phases / 9) + phases)
+        self._start /= 1 + basis.n**2
+        #: Whether the last search has reached beyond the disc.
+        self.spans = False
+
+    def close(self) -> None:
+        self._inverse.close()
+
+    def spanning(self, count: int, tolerance: float = _PRECISE) -> Pairs:
+        """At least `count` exponents with their modes, and all that are in the disc."""
+        beyond = self._radius * (1 + _ROUGH_MARGIN * (tolerance == _ROUGH))
+        for _ in range(_MOST_SEARCHES):
+            pairs = self._nearest(self._start, count, tolerance, _VECTORS)
+            self.spans = decided(self._comm, bool(abs(pairs[-1][0] - self._shift) > beyond))
+            if self.spans:
+                break
+            count = 2 * len(pairs)
+        return pairs
+
+    def leading(self, neutral: int, floor: float) -> Pairs:
+        """Those that may grow, and the rightmost but for the `neutral` if it may be over `floor`.
+
+        The others crowd together and converge slowly, so they are only placed roughly.
+        """
+        pairs = self.spanning(neutral + 1, _ROUGH)
+        rough = np.array([value for value, _ in pairs])
+        margin = _ROUGH_MARGIN * np.abs(rough - self._shift)
+        highest = np.where(np.abs(rough.imag) - margin < self._edge, rough.real + margin, -np.inf)
+        wanted = highest > 0
+        for k in np.argsort(-highest)[: neutral + 1]:
+            wanted[k] |= highest[k] > floor
+        if not (count := decided(self._comm, int(np.flatnonzero(wanted).max(initial=-1)) + 1)):
+            return []
+        start = sum(mode.real + mode.imag for _, mode in pairs[:count])
+        return self._nearest(start, count, _PRECISE, _VECTORS_FROM_MODES)
+
+    def _nearest(self, start: NDArray, count: int, tolerance: float, vectors: int) -> Pairs:
+        solve, shift = self._inverse.solve, self._shift
+        values, modes = nearest(
+            self._comm, self._operator, solve, start, shift, count, tolerance, vectors
+        )
+        return list(zip(values.tolist(), modes, strict=True))

@@ -1,0 +1,54 @@
+"""The growing Bloch waves of a front's far field.
+
+An instability of the wake is carried away from the interface, and need not show on a finite
+interval at all.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hexhpc.problems.bloch import bloch_operator
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.solvers.eigen import leading
+from hexhpc.studies.stability.disturbances import NO_SYMMETRY
+from hexhpc.studies.stability.zone import shared
+
+#: The least growth rate that is believed, given the tolerances of the front and the eigensolver.
+NOISE = 2e-6
+
+
+def wake_rows(solution: Solution, tau: float, frequency: float) -> Iterator[dict[str, Any]]:
+    """The fastest Bloch wave with this τ in each class, with Im λ modulo the `frequency`.
+
+    One that does not grow at most touches zero, at the translations, and is left out.
+    """
+    cell, comm = Cell(solution.cell_problem, solution.cell, solution.values), solution.space.comm
+    operator, c = bloch_operator(cell.problem, cell.state), solution.values["c"]
+    # A supercell's zone is narrower, and its matrices larger, by its number of periods.
+    shares = [0.1, 0.5, 1] if cell.problem.repeat > 1 else [0.04, *np.linspace(0.1, 1, 10)]
+    sigmas = operator.sigmas(np.array([0] * bool(tau) + shares), tau)
+    for name, matrix in (operator.parities if not tau else None) or [(NO_SYMMETRY, None)]:
+
+        def rates(k: tuple[float, float], count: int, matrix: Any = matrix) -> np.ndarray:
+            at_k = matrix(k[0]) if matrix else operator(*operator.folded(*k))
+            return leading(at_k, count, operator.oscillatory)
+
+        # Too few modes leave the translation's eigenvalue off zero, and its neighbours with it.
+        (offset,) = shared(comm, lambda k: min(np.abs(rates(k, 6))), [(0.0, 0.0)])
+        values = np.array(shared(comm, lambda k: rates(k, 1)[0], [(s, tau) for s in sigmas]))
+        best = np.argmax(values.real)
+        if values[best].real > 2 * offset + NOISE:
+            imag = values[best].imag + c * sigmas[best]
+            yield {
+                "real": float(values[best].real),
+                "imag": float((imag + frequency / 2) % frequency - frequency / 2 if c else imag),
+                "symmetry": name,
+                "neutral": False,
+                "continuous": True,
+                "overlap": 0.0,
+                "location": "wake",
+                "mode": None,
+            }
