@@ -3,13 +3,16 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, overload
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.direction import SCALARS, Heading, size_name
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
+from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator
@@ -62,6 +65,10 @@ def branch(
     out: PathLike | None = None,
     dry_run: Literal[False] = False,
     patience: float | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
+    switch: bool = False,
     comm: Communicator | None = None,
 ) -> BranchResult: ...
 
@@ -101,6 +108,10 @@ def branch(
     out: PathLike | None = None,
     dry_run: bool,
     patience: float | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
+    switch: bool = False,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult: ...
 
@@ -140,19 +151,26 @@ def branch(
     out: PathLike | None = None,
     dry_run: bool = False,
     patience: float | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
+    switch: bool = False,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult:
     """Follow a front as one parameter changes, round its folds. Collective on `comm`.
 
     Args:
-        pattern, orientation, ky, columns, stationary: the first front, as for `front`.
+        pattern, orientation, ky, columns, stationary, along, angle, k: the first front, as for
+            `front`.
         mu, nu, beta, model, parameters: the equation, as for `front`.
-        vary: the parameter: one of the equation's, or "ky".
+        vary: the parameter: one of the equation's, or "ky"; or of an oblique front "angle", "k",
+            "along1" or "along2". A plain ⟨10⟩ or ⟨11⟩ front at `start` can be turned so too.
         to: the value to head for; the run ends exactly on it.
         back_to: another value to end on, should the branch turn back.
         perfect: keep the hexagons regular, with `ky` solved for.
         fold: follow the fold at `start` in two parameters, its own and `vary`.
-        stability: record for each point whether it is `stable`, as `spectrum` judges it.
+        stability: record for each point whether it is `stable`, as `spectrum` judges it, and
+            locate the `bifurcations` between them.
         step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
         min_speed: end where c falls to this; 0.02 by default, or half the first speed if less.
         max_folds: end after this many folds. Without it, a run with `columns` that meets a
@@ -165,6 +183,8 @@ def branch(
         out: the folder that takes every point. The same call carries on from what is there.
         dry_run: solve and write nothing, and estimate the size of the first points instead.
         patience: for the search for the first front, as for `front`.
+        switch: follow the other branch through the bifurcation at `start`, or through the first
+            in that folder. `vary` is then by default what it was there.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -178,13 +198,33 @@ def branch(
     budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     ky = inputs.optional("ky", ky)
-    words = Words(pattern, orientation, columns, stationary, perfect)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
-    vary = inputs.choice("vary", vary, (*choice.definition.defaults, "ky"))
+    heading, crossing = Heading(along, angle, k), None
+    if switch:
+        if start is None or fold or choice.given or ky or heading:
+            raise InputError("to switch, start from a saved bifurcation and give no parameters")
+        crossing = on_root(comm, lambda: Crossing.read(start))
+        vary = crossing.vary if vary is None else vary
+        orientation = None if crossing.breaks_mirror else orientation
+    own = choice.definition.defaults
+    vary = inputs.choice("vary", vary, dict.fromkeys((*own, "ky", *SCALARS)))
+    positive = vary in ("ky", "k") and vary not in own
+    ends = {"to": inputs.number("to", to, positive, math.inf)}
+    ends |= inputs.given(back_to=inputs.optional("back_to", back_to, positive))
+    if crossing and crossing.breaks_mirror and vary == "ky":
+        vary, ends = size_name(own), {name: end / crossing.ky_over_k for name, end in ends.items()}
+    turned = vary not in own and vary != "ky"
+    heading = replace(
+        heading, vary=vary if turned else None, oblique=bool(crossing and crossing.breaks_mirror)
+    )
+    if turned and orientation is not None and not heading.words:
+        heading = heading if start is not None else heading.from_mirror(orientation, ky)
+        orientation, ky = None, None if start is None else ky
+    words = Words(pattern, orientation, columns, stationary, perfect, heading=heading)
     plan = Plan(
         vary=vary,
-        to=inputs.number("to", to, vary == "ky", math.inf),
-        back_to=inputs.optional("back_to", back_to, positive=vary == "ky"),
+        to=ends["to"],
+        back_to=ends.get("back_to"),
         step=inputs.optional("step", step, positive=True),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
@@ -193,7 +233,7 @@ def branch(
     max_steps = inputs.count("max_steps", max_steps, 1)
     if perfect and vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
-    if fold and (start is None or choice.given or ky):
+    if fold and (start is None or choice.given or ky or heading.words):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
@@ -212,6 +252,8 @@ def branch(
         return task
 
     def first_source() -> Source | None:
+        if crossing:
+            return crossing.source
         if isinstance(start, str | os.PathLike):
             return on_root(comm, lambda: _front_in(start, fold))
         return start
@@ -234,12 +276,18 @@ def branch(
         "perfect": perfect,
         "fold": fold,
         "from": _origin(start),
+        **heading.words,
+        **({"switch": True} if switch else {}),
     }
     with open_store(comm, out, identity) as store:
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
-            choice.given, ky = {}, None  # each point has its own
+            # Each point has its own values.
+            choice.given, ky = {}, None
+            words = replace(words, heading=Heading(vary=heading.vary))
             run.resume(lambda k: task_from(store.folder.file("point", k)))
+        elif crossing:
+            run.switch(crossing.on_its_modes(task_from(crossing.source)))
         else:
             source = first_source()
             first = task_from(source)
@@ -255,6 +303,8 @@ def branch(
 
 
 def _check_plan(plan: Plan, spec: FrontSpec) -> None:
+    if plan.vary not in (*spec.model.parameters, *spec.pattern.given):
+        raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
     if plan.vary in spec.pattern.prescribed:
         raise InputError(f"{plan.vary} is fixed for {spec.pattern}: vary another parameter")
     if plan.stability and isinstance(spec.motion, Standing):
@@ -265,6 +315,8 @@ def _origin(start: Source | None) -> str | None:
     """What tells a run from this start from others; for a front, no more than a rerun repeats."""
     if isinstance(start, Front):
         given = {**start.parameters, "ky": start.ky}
+        if start._oblique:
+            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
         where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
         where += f", columns = {start.columns or 0}"
         return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"

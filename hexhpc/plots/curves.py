@@ -53,19 +53,29 @@ def _motion(rows: Rows) -> str:
 def branch_picture(axes: Any, branch: Result) -> None:
     """The speed along the branch; for a curve of folds, its other parameter."""
     rows = in_order(branch)
-    curve(axes, rows, branch.vary, branch.fold or _motion(rows), canvas.COLOURS[0])
+    _along_branch(axes, branch, rows, branch.fold or _motion(rows))
+
+
+def _along_branch(axes: Any, branch: Result, rows: Rows, name: str) -> None:
+    """One column of the rows, with a diamond on each bifurcation that is no fold."""
+    curve(axes, rows, branch.vary, name, canvas.COLOURS[0])
+    for row in (row for row in branch.bifurcations if row["type"] != "fold"):
+        axes.plot(row[branch.vary], row[name], "D", color=canvas.COLOURS[1], ms=5)
 
 
 def draw_branch(branch: Result) -> Figure:
     """k_x and c along the branch; for a curve of folds, its two parameters too."""
     rows = in_order(branch)
-    names = [branch.fold] * bool(branch.fold) + ["kx", _motion(rows)]
+    first = branch.points[0] if branch.points else {}
+    oblique = "across1" in first
+    selected = ["across1", "across2"] if oblique else ["kx"]
+    names = [branch.fold] * bool(branch.fold) + [*selected, _motion(rows)]
     picture = canvas.figure(4.2 * len(names), 3.8)
     for axes, name in zip(picture.subplots(1, len(names)), names, strict=True):
-        curve(axes, rows, branch.vary, name, canvas.COLOURS[0])
-    first = branch.points[0] if branch.points else {}
-    parameters = list(first)[: list(first).index("kx")] if first else []
+        _along_branch(axes, branch, rows, name)
+    parameters = list(first)[: list(first).index("along" if oblique else "kx")] if first else []
     moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
+    moving |= {"angle", "k"} if branch.vary in ("along1", "along2") else set()
     fixed = canvas.caption({name: first[name] for name in parameters if name not in moving})
     picture.suptitle(f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}")
     return picture

@@ -3,8 +3,10 @@
 run.h5            what was asked for, and why the run last stopped
 point-00007.h5    a front, with a group `branch` that is enough to go on from it
 fold-00007.h5     the fold between points 6 and 7; it counts once point 7 is there
+bifurcation-00007-0.h5    the first other crossing of a Floquet exponent there, likewise
 """
 
+import itertools
 import os
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from hexhpc.errors import InputError
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import BranchResult
-from hexhpc.results.result import Result
+from hexhpc.results.result import Result, Row
 from hexhpc.results.result_file import read_as, save_result
 
 RUN = "run.h5"
@@ -27,8 +29,13 @@ class BranchFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
 
-    def file(self, kind: str, index: int) -> Path:
-        return self.path / f"{kind}-{index:05d}.h5"
+    def file(self, kind: str, index: int, part: int | None = None) -> Path:
+        return self.path / f"{kind}-{index:05d}{'' if part is None else f'-{part}'}.h5"
+
+    def crossings(self, index: int) -> list[Path]:
+        """The files of the bifurcations, other than a fold, just before a point."""
+        paths = (self.file("bifurcation", index, part) for part in itertools.count())
+        return list(itertools.takewhile(Path.exists, paths))
 
     def count(self) -> int:
         """The number of points."""
@@ -52,8 +59,7 @@ class BranchFolder:
     def write_run(self, run: Result, **stop: str) -> None:
         save_result(self.path / RUN, BranchResult._of({**run.facts, **stop}, {}, run.provenance))
 
-    def row(self, kind: str, index: int) -> dict[str, Any]:
-        path = self.file(kind, index)
+    def row(self, path: Path, index: int) -> dict[str, Any]:
         with hdf5.opened(path, "front") as file:
             return {**hdf5.get(file["branch/row"]), "index": index, "file": path.name}
 
@@ -62,13 +68,16 @@ class BranchFolder:
         # In this order a live run can never look finished with points missing.
         run = self.run()
         indices = range(self.count())
-        points = [self.row("point", index) for index in indices]
-        folds = [self.row("fold", index) for index in indices if self.file("fold", index).exists()]
+        points = [self.row(self.file("point", k), k) for k in indices]
+        folds = [self.row(path, k) for k in indices if (path := self.file("fold", k)).exists()]
+        crossings = [self.row(path, k) for k in indices for path in self.crossings(k)]
         facts = {
             name: value for name, value in run.facts.items() if name not in ("request", *UNFINISHED)
         }
         stop = {name: run.facts[name] for name in UNFINISHED}
-        return BranchResult._of(facts | tabulated(points, folds) | stop, {}, run.provenance)
+        return BranchResult._of(
+            facts | tabulated(points, folds, crossings) | stop, {}, run.provenance
+        )
 
 
 def in_order(branch: Result) -> list[dict[str, Any]]:
@@ -78,11 +87,12 @@ def in_order(branch: Result) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: _place(row, row["kind"] == "fold"))
 
 
-def tabulated(points: list[dict[str, Any]], folds: list[dict[str, Any]]) -> dict[str, Any]:
+def tabulated(points: list[Row], folds: list[Row], crossings: list[Row]) -> dict[str, Any]:
     """The tables in order along the curve.
 
     Where stability is known at two points in a row, the second says how many eigenvalues have
-    `crossed` the imaginary axis, counted class by class.
+    `crossed` the imaginary axis, counted class by class. The `bifurcations` are then the
+    `crossings` and the folds.
     """
     points = sorted(points, key=_place)
     for before, row in zip([{}, *points], points, strict=False):
@@ -91,7 +101,8 @@ def tabulated(points: list[dict[str, Any]], folds: list[dict[str, Any]]) -> dict
             row["crossed"] = (
                 sum(abs(new[name] - old[name]) for name in new) if old and new else None
             )
-    return {"points": points, "folds": sorted(folds, key=_place)}
+    bifurcations = sorted([*crossings, *(row for row in folds if "symmetry" in row)], key=_place)
+    return {"points": points, "folds": sorted(folds, key=_place), "bifurcations": bifurcations}
 
 
 def _place(row: dict[str, Any], fold: bool = False) -> float:

@@ -3,10 +3,9 @@
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
@@ -38,13 +37,14 @@ class MemoryStore:
     def __init__(self) -> None:
         self.count = 0
         self.facts: dict[str, Any] = {}
-        self._tables: dict[str, list] = {"points": [], "folds": []}
+        self._tables: dict[str, list] = {"points": [], "folds": [], "crossings": []}
 
     def begin(self, facts: Mapping[str, Any]) -> None:
         self.facts = dict(facts)
 
-    def add(self, point: Record, fold: Record | None) -> None:
-        """The next point, and the fold just before it if there is one."""
+    def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
+        """The next point, and any fold and other bifurcations just before it."""
+        self._tables["crossings"] += [found.row | {"index": self.count} for found in crossings]
         if fold:
             self._tables["folds"].append(fold.row | {"index": self.count})
         self._tables["points"].append(point.row | {"index": self.count})
@@ -107,17 +107,26 @@ class FolderStore(MemoryStore):
         self.run = self.run or run
         on_root(self.comm, lambda: self.folder.write_run(self.run, **UNFINISHED))
 
-    def add(self, point: Record, fold: Record | None) -> None:
+    def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
+        on_root(self.comm, self._clear_step)
         if fold:
             self._save("fold", fold)
-        else:  # an earlier attempt at this step may have left one
-            on_root(self.comm, lambda: _remove(self.folder.file("fold", self.count)))
+        for part, crossing in enumerate(crossings):
+            self._save("bifurcation", crossing, part)
         self._save("point", point)
         self.count += 1
 
-    def _save(self, kind: str, record: Record) -> None:
+    def _clear_step(self) -> None:
+        """Remove what an earlier attempt at this step may have left."""
+        for path in self.folder.file("fold", self.count), *self.folder.crossings(self.count):
+            with writing(path):
+                path.unlink(missing_ok=True)
+
+    def _save(self, kind: str, record: Record, part: int | None = None) -> None:
         front, branch = storage.to_front(record.outcome), {"row": record.row, **record.bookmark}
-        storage.save_front(self.comm, self.folder.file(kind, self.count), front, branch=branch)
+        storage.save_front(
+            self.comm, self.folder.file(kind, self.count, part), front, branch=branch
+        )
 
     def finish(self, stop: Stop) -> BranchResult:
         def conclude() -> BranchResult:
@@ -138,11 +147,6 @@ class FolderStore(MemoryStore):
 def _pause(seconds: float) -> None:
     stop_if_interrupted()
     time.sleep(seconds)
-
-
-def _remove(path: Path) -> None:
-    with writing(path):
-        path.unlink(missing_ok=True)
 
 
 @contextmanager

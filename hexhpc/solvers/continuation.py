@@ -32,6 +32,8 @@ _TARGET_ANGLE, _LARGEST_ANGLE = 0.18, 0.45
 _CHORD_ANGLE_TOLERANCE = 0.03
 #: A rejected step is tried again so many times shorter.
 _STEP_REDUCTION = 2.5
+#: But not below this share of the longest step, unless the curve allows a shorter one.
+_LEAST_SHARE_OF_STEP = 0.02
 #: A corrector that needs more Newton iterations has a predictor too poor to be trusted.
 _CORRECTOR_ITERATIONS = 8
 #: A chord shorter than this is mostly the solver's error, and its direction is not checked.
@@ -56,7 +58,26 @@ class Continuation:
 
     def start(self, curve: Curve, state: State, heading: Mapping[str, float]) -> Point:
         """The first point. It is left in the direction in which the scalars change as `heading`."""
-        point = self.resume(curve, state, heading, self.max_step / 4)
+        return self._first(self.resume(curve, state, heading, self.max_step / 4))
+
+    def branch_off(self, curve: Curve, state: State, direction: State) -> Point:
+        """The first point of the curve that leaves a singular one, about in this direction."""
+        origin, step = Point(curve, state, _unit(curve, direction)), self.max_step / 2
+        while True:
+            try:
+                point = self.between(origin, step)
+                if any(bound.crossed(state, point.state) for bound in self._bounds(point)):
+                    raise RejectedError("a bound lies too near the bifurcation")
+                return self._first(point)
+            except (NewtonError, RejectedError):
+                if (step := step / _STEP_REDUCTION) < _LEAST_SHARE_OF_STEP * self.max_step:
+                    raise
+
+    def between(self, point: Point, distance: float) -> Point:
+        """The point of the curve at this distance along another's tangent, not settled."""
+        return self._correct(point, distance)
+
+    def _first(self, point: Point) -> Point:
         point = self._settled(point, None)
         self.first = (
             point.curve.signature(point.state),
@@ -80,7 +101,7 @@ class Continuation:
                     break
                 except (NewtonError, RejectedError) as error:
                     step /= _STEP_REDUCTION
-                    if step < min(point.curve.shortest, 0.02 * self.max_step):
+                    if step < min(point.curve.shortest, _LEAST_SHARE_OF_STEP * self.max_step):
                         raise StoppedError(
                             point.curve.end(point) or self._stalled(point, error)
                         ) from None
@@ -128,7 +149,8 @@ class Continuation:
         step = point.step if bound else min(step * decided(new.curve.comm, growth), self.max_step)
         fold = new.fold and new.curve.settle_fold(new.fold)
         stop = (bound.stop or self._closed(settled)) if bound else None
-        return replace(settled, step=float(step), fold=fold, stop=stop)
+        taken = _inner(point.curve, new.state.moved(point.state, -1), point.tangent)
+        return replace(settled, step=float(step), fold=fold, stop=stop, taken=taken)
 
     def _correct(self, point: Point, step: float, bound: Bound | None = None) -> Point:
         curve, guess = point.curve, point.state.moved(point.tangent, step)

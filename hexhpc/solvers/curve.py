@@ -99,3 +99,5 @@ class Point:
     stop: Stop | None = None
     #: Whatever the curve found out when it settled the point.
     notes: Mapping[str, Any] = field(default_factory=dict)
+    #: The length of the step that led here, along the tangent of the point before.
+    taken: float = 0.0

@@ -1,7 +1,7 @@
 """From the words `along`, `angle` and `k` to the pattern and the scalars of an oblique front."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,13 @@ from hexhpc.results.front import Front
 
 #: What a branch can vary of a direction.
 SCALARS = ("angle", "k", "along1", "along2")
+#: By orientation, in degrees.
+_MIRROR_ANGLES = {10: 0.0, 11: 30.0}
+
+
+def size_name(parameters: Collection[str]) -> str:
+    """What a branch calls the k of its hexagons, given the names that the model has taken."""
+    return "wavenumber" if "k" in parameters else "k"
 
 
 @dataclass(frozen=True)
@@ -26,10 +33,12 @@ class Heading:
     angle: float | None = None
     k: float | None = None
     vary: str | None = None
+    #: Whether the front is to lose its mirror even if none of the above is given.
+    oblique: bool = False
 
     def __bool__(self) -> bool:
         """Whether the front is to be an oblique one."""
-        return self.vary is not None or bool(self.words)
+        return self.oblique or self.vary is not None or bool(self.words)
 
     @property
     def words(self) -> dict[str, Any]:
@@ -51,12 +60,15 @@ class Heading:
         """With the angle and the k of a saved front of hexagons, where they were not given."""
         if self.along is not None:
             return self
-        if saved._oblique:
-            own = {name: saved._oblique[name] for name in ("angle", "k")}
-        else:
-            assert saved.orientation and saved.ky
-            angle = math.degrees(SECTOR) * (saved.orientation == 11)
-            own = {"angle": angle, "k": saved.ky / Hexagons(saved.orientation).critical["ky"]}
+        if not saved._oblique:
+            return self.from_mirror(saved.orientation, saved.ky)
+        own = {name: saved._oblique[name] for name in ("angle", "k")}
+        return Heading(vary=self.vary, **own | self.words)
+
+    def from_mirror(self, orientation: int | None, ky: float | None) -> "Heading":
+        """The same, with those of a ⟨10⟩ or a ⟨11⟩ front."""
+        critical = Hexagons(inputs.orientation(orientation)).critical["ky"]
+        own = {"angle": _MIRROR_ANGLES[inputs.orientation(orientation)], "k": ky and ky / critical}
         return Heading(vary=self.vary, **own | self.words)
 
     def pattern(self, model: Model) -> ObliqueHexagons:
@@ -66,7 +78,7 @@ class Heading:
                 raise InputError(f"an oblique front has its own {name}: rename that parameter")
         if self.vary in SCALARS[2:] or (self.vary is None and self.along is not None):
             return ObliqueHexagons()
-        return HexagonsAtAngle("wavenumber" if "k" in model.parameters else "k")
+        return HexagonsAtAngle(size_name(model.parameters))
 
     def direction(self, model: Model) -> Direction:
         """In our units. For a user's model, k is the critical wavenumber by default."""

@@ -14,6 +14,7 @@ from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -141,12 +142,15 @@ class Solution:
         """A front that was allowed to lay its columns in pairs, as a plain one if it does not."""
         if not self.spec.pattern.is_paired:
             return self
-        spec, own = self.spec.of_pattern(self.spec.pattern.primitive), self.space.basis
+        plain = self.of_pattern(self.spec.pattern.primitive)
+        lost = self.sizes(self.core - plain.of_pattern(self.spec.pattern).core).max()
+        return self if lost > _LEAST_ASYMMETRY else plain
+
+    def of_pattern(self, pattern: Pattern) -> "Solution":
+        """Cut or padded to the modes of the same lattice with another symmetry."""
+        spec, own = self.spec.of_pattern(pattern), self.space.basis
         space = spec.space(self.space.comm, self.grid)
         core, cell = (space.basis.adopt(part, own.n, own.wave) for part in (self.core, self.cell))
-        lost = self.sizes(self.core - own.adopt(core, space.basis.n, space.basis.wave)).max()
-        if lost > _LEAST_ASYMMETRY:
-            return self
         return replace(self, spec=spec, space=space, core=core, cell=cell)
 
     def carry(self, field: NDArray, space: Space, shift: float = 0.0) -> NDArray:

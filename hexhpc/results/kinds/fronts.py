@@ -22,7 +22,10 @@ class BranchResult(Result):
         fold: on a curve of folds, the parameter in which they are folds.
         points: the table of fronts, in order along the curve. A row has the parameters, `ky`,
             `kx`, `kt`, `c`, `error`, `warnings` and `index`, and in a folder its `file`.
+            An oblique front has `angle`, `k`, `along` and `across` instead of the three k.
         folds: the table of the folds that were passed, likewise.
+        bifurcations: with `stability`, the table of the places where a Floquet exponent crosses,
+            likewise, with its `type`, `symmetry` and `frequency`. Without, it is empty.
         stop_code, stop_reason: why the run ended, as a word and as a sentence.
     """
 
@@ -40,6 +43,7 @@ class BranchResult(Result):
     fold: str | None
     points: list[Row]
     folds: list[Row]
+    bifurcations: list[Row]
     stop_code: str
     stop_reason: str
 

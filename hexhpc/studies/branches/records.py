@@ -14,23 +14,29 @@ def record(point: Point, at_fold: bool = False) -> Record:
     assert isinstance(curve, FrontCurve)
     solver, spec, solution = curve.solver, curve.solver.spec, solution_at(point)
     at_fold = notes.pop("at_fold", False) or at_fold
-    row = {
-        **{name: values[name] for name in (*spec.model.parameters, "ky", "kx", "c")},
-        "kt": values["kx"] * values["c"],
-        **spec.pattern.lengths(values["kx"]),
-        **{name: values[name] for name in spec.unknowns},
+    model, pattern = spec.model, spec.pattern
+    parameters = model.units.outward({name: values[name] for name in model.parameters})
+    kx = values.get("kx")
+    rest = {
+        "c": values["c"],
+        **({"kt": kx * values["c"], **pattern.lengths(kx)} if kx else {}),
+        **{name: values[name] for name in (*pattern.given, *spec.unknowns)},
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }
+    # A parameter keeps its name, should the front have a number of the same.
+    row = parameters | pattern.described(values, model.units) | model.units.outward(rest)
+    row |= parameters | {"error": pattern.described_errors(row["error"])}
     bookmark = {
         "tangent": curve.signature(point.tangent),
         "step": point.step,
         "probes": curve.probes,
         "held": curve.held,
+        "vary": curve.parameter,
         "folds": point.folds,
         "stop": point.stop and asdict(point.stop),
         "fold_in": spec.fold or (curve.parameter if at_fold else None),
     }
     route, size = solver.route.name, solver.route.unknowns(solution.space)
     outcome = Outcome(solution, notes["error"], notes["warnings"], solver.effort, route, size)
-    return Record(outcome, spec.model.units.outward(row), bookmark)
+    return Record(outcome, row, bookmark)

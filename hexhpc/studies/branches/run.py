@@ -22,11 +22,13 @@ from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
+from hexhpc.studies.branches.crossings import Step
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
 from hexhpc.studies.branches.records import record
+from hexhpc.studies.branches.switching import null_vector
 from hexhpc.studies.fronts.task import FrontTask
 from hexhpc.studies.guesses.flat_state import onset
-from hexhpc.studies.stability.floquet import floquet_spectrum
+from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
 
 log = logging.getLogger("hexhpc")
 
@@ -50,7 +52,7 @@ class Plan:
 
 
 class BranchRun:
-    """Call `begin` or `resume`, then `follow`.
+    """Call `begin`, `switch` or `resume`, then `follow`.
 
     Some fronts form an arc with a fold at each edge of a window, and no way round from one to the
     other. Unless told how many folds to pass, a run then has two legs from its first point, each
@@ -59,6 +61,8 @@ class BranchRun:
 
     def __init__(self, plan: Plan, store: MemoryStore) -> None:
         self.plan, self.store, self._leg, self._two_legs = plan, store, 1, False
+        #: The last point whose spectrum is known, and that spectrum.
+        self._examined: tuple[State, Spectrum] | None = None
 
     def begin(self, task: FrontTask, fold_in: str | None = None, follow_fold: bool = False) -> None:
         """Find and store the first point. `fold_in` says that the saved front is a fold."""
@@ -91,6 +95,23 @@ class BranchRun:
         origin = self.point
         self._origin = lambda: origin
 
+    def switch(self, task: FrontTask) -> None:
+        """Find and store the first point of the branch that leaves the saved front."""
+        assert task.saved is not None
+        solver, vary = task.solver, self.plan.vary
+        solution = task.saved.on(solver.grid(task.saved.values, like=task.saved.grid))
+        curve, state = self._curve(task, solution, None)
+        self._set_up(task, curve, state.values)
+        try:
+            point = self.continuation.branch_off(curve, state, null_vector(solver, solution))
+        except (NewtonError, RejectedError, StoppedError) as error:
+            raise NoSolutionError(f"the branch cannot leave this bifurcation: {error}") from None
+        to = self.plan.to / solver.model.units.of(vary)
+        if point.tangent.values[vary] * (to - state.values[vary]) < 0:
+            log.warning("the branch leaves the other way in %s, and has to turn back first", vary)
+        self._describe(curve)
+        self._add(point)
+
     def resume(self, saved: Callable[[int], FrontTask]) -> None:
         """Go on from the last point; `saved` reads a point by its index."""
         first = saved(0).bookmark
@@ -119,18 +140,31 @@ class BranchRun:
         stop = last["stop"] and Stop(**last["stop"])
         return replace(point, folds=last["folds"], stop=stop, notes=notes)
 
-    def _add(self, point: Point) -> None:
+    def _add(self, point: Point, before: Point | None = None) -> None:
+        """Store a point, and what lies between it and the one `before`."""
+        fold, crossings, leg = point.fold, [], {"leg": self._leg} if self._two_legs else {}
         if self.plan.stability:
+            # On a curve of folds one exponent is zero throughout, and would seem to cross.
+            ends = [before, point] if before and not solution_at(point).null else [point]
+            spectra = [self._spectrum(end) for end in ends]
+            if before and len(ends) > 1:
+                crossings = Step(self.continuation, before, point, spectra).bifurcations()
+            own = {"type": "fold", "symmetry": spectra[-1].kinds[0].name, "frequency": 0.0}
+            point, fold = _noted(point, spectra[-1].verdict), fold and _noted(fold, own)
+        self.point, self._crossings = replace(_noted(point, leg), fold=fold), crossings
+        self.store.add(
+            record(self.point),
+            record(_noted(fold, leg), at_fold=True) if fold else None,
+            [record(_noted(crossing, leg)) for crossing in crossings],
+        )
+
+    def _spectrum(self, point: Point) -> Spectrum:
+        if self._examined is None or self._examined[0] is not point.state:
             assert isinstance(point.curve, FrontCurve)
-            verdict = floquet_spectrum(
-                point.curve.solver, replace(solution_at(point), null=None)
-            ).verdict
-            point = replace(point, notes={**point.notes, **verdict})
-        if self._two_legs:
-            fold = point.fold and replace(point.fold, notes={**point.fold.notes, "leg": self._leg})
-            point = replace(point, fold=fold, notes={**point.notes, "leg": self._leg})
-        self.point = point
-        self.store.add(record(point), record(point.fold, at_fold=True) if point.fold else None)
+            found = floquet_spectrum(point.curve.solver, replace(solution_at(point), null=None))
+            found.rows = [row | {"mode": None} for row in found.rows]
+            self._examined = point.state, found
+        return self._examined[1]
 
     @stage("Continuation")
     def follow(self, max_steps: int, budget: Budget | None = None) -> Stop:
@@ -146,11 +180,12 @@ class BranchRun:
                     return Stop("max_steps", f"took {max_steps} steps; raise --max-steps to go on")
                 if spent:
                     return Stop("interrupted", spent)
+                before = self.point
                 if self._two_legs and (self._leg, self.point.folds) == (1, 1):
                     origin = self._origin()
-                    back, self._leg = replace(origin, tangent=origin.tangent.scaled(-1), folds=1), 2
-                    points = self.continuation.follow(back)
-                self._add(next(points))
+                    before = replace(origin, tangent=origin.tangent.scaled(-1), folds=1)
+                    points, self._leg = self.continuation.follow(before), 2
+                self._add(next(points), before)
                 self._show(progress)
                 PETSc.garbage_cleanup(self.point.curve.comm)
                 spent = budget.spent() if budget else None
@@ -224,12 +259,19 @@ class BranchRun:
         names = tuple(filter(None, (plan.vary, solver.spec.fold, *solver.spec.unknowns)))
         if point.fold:
             log.info("fold: %s", model.say(point.fold.state.values, *names))
+        for crossing in self._crossings:
+            where = model.say(crossing.state.values, *names)
+            log.info("%s, %s: %s", crossing.notes["type"], crossing.notes["symmetry"], where)
         done = (point.state.values[plan.vary] - self._first_value) / (to - self._first_value)
         progress.show(
             done, f"point {self.store.count - 1}: {model.say(point.state.values, *names)}"
         )
         for warning in point.notes["warnings"]:
             log.warning("point %d: %s", self.store.count - 1, warning)
+
+
+def _noted(point: Point, notes: Mapping[str, Any]) -> Point:
+    return replace(point, notes={**point.notes, **notes})
 
 
 def _instabilities(model: Model, values: Mapping[str, float], name: str) -> list[Bound]:

@@ -33,6 +33,8 @@ class Disturbances:
     #: Whether those in x and in time do, and whether that in y does.
     shifts_x: bool = False
     shifts_y: bool = False
+    #: Whether its modes can break a mirror symmetry that the front has.
+    breaks_mirror: bool = False
     #: Whether a complex problem stands here in a real one, which adds the conjugate exponents.
     doubled: bool = False
 
@@ -80,6 +82,7 @@ class MirrorZone:
                 replace(waves, basis=basis),
                 shifts_x=not (basis.glide or basis.odd),
                 shifts_y=basis.odd and not basis.glide,
+                breaks_mirror=basis.odd,
             )
             for basis in bases
             if basis.size  # a pattern that is uniform in y has no odd class
@@ -109,9 +112,14 @@ class TorusZone:
     @property
     def strip(self) -> float:
         """Where a short wave lies along x, exponents repeat at each τ, as they do with a mirror."""
+        return min(self._along_x, default=2 * self.largest_tau)
+
+    @property
+    def _along_x(self) -> list[float]:
+        """The wavenumbers of any of the twelve shortest waves that lie along x: ⟨10⟩ or ⟨11⟩."""
         waves = self.waves
         along_x = (np.abs(waves.along) < _LEAST_TAU) & (waves.basis.m > 0) & (waves.basis.m < 2)
-        return float(np.abs(waves.across[along_x]).min()) if along_x.any() else 2 * self.largest_tau
+        return np.abs(waves.across[along_x]).tolist()
 
     def folded(self, tau: float) -> float:
         waves = self.waves
@@ -121,7 +129,7 @@ class TorusZone:
     def classes(self, tau: float) -> list[Disturbances]:
         waves = self.waves
         if not tau:
-            return [Disturbances(NO_SYMMETRY, waves, shifts_x=True, shifts_y=True)]
+            return [Disturbances(NO_SYMMETRY, waves, True, True, bool(self._along_x))]
         basis = TorusSidebands(waves.basis.ny, waves.basis.nt)
         sidebands = TorusSidebandWaves(basis, waves.lowest, waves.ky, waves.q, waves.l, tau)
         return [Disturbances(NO_SYMMETRY, sidebands, doubled=True)]

@@ -6,6 +6,7 @@ They are sought in each class of `disturbances`, within its strip about the real
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,7 +26,7 @@ from hexhpc.solvers.eigen import EigenError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.stability.disturbances import Disturbances, Zone, zone_of
-from hexhpc.studies.stability.search import ClassSearch
+from hexhpc.studies.stability.search import ClassSearch, Pairs
 from hexhpc.studies.stability.wake import NOISE, wake_rows
 
 log = logging.getLogger("hexhpc")
@@ -42,6 +43,9 @@ _LEAST_SHARE_OF_MODE = 1e-3
 #: Exponents that are closer than this are one and the same.
 _SAME_EXPONENT = 1e-7
 
+#: Runs a search, given how many neutral modes its class has, and how often it has each exponent.
+Find = Callable[[ClassSearch, int, int], Pairs]
+
 
 @dataclass
 class Spectrum:
@@ -55,7 +59,10 @@ class Spectrum:
     offset: float = 0.0
     rows: list[dict[str, Any]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    classes: list[str] = field(default_factory=list)
+
+    @property
+    def kinds(self) -> list[Disturbances]:
+        return self.zone.classes(self.tau)
 
     @property
     def frequency(self) -> float:
@@ -85,7 +92,7 @@ class Spectrum:
             name.replace("-", "_").replace(", ", "_"): sum(
                 row["symmetry"] == name and not row["continuous"] for row in growing
             )
-            for name in self.classes
+            for name in (kind.name for kind in self.kinds)
         }
         return {
             "stable": False if growing else None if doubt else True,
@@ -107,30 +114,49 @@ def floquet_spectrum(
     count: int = 0,
     tau: float = 0.0,
     fold: bool = True,
-    only: str | None = None,
 ) -> Spectrum:
     """The spectrum of a solved front, with at least `count` eigenvalues sought in each class.
 
     With a `count` of zero, only those are sought that the verdict needs, which is much quicker.
-    `tau` is taken near zero if it is to `fold`. `only` names the one class that is wanted.
+    `tau` is taken near zero if it is to `fold`.
     """
     solution = _lengthened(solver, solution)
     zone = zone_of(solution.waves())
     result = Spectrum(solution, zone, decided(solver.comm, zone.folded(tau)) if fold else tau)
-    with solution.problem() as problem:
-        for kind in (kind for kind in zone.classes(result.tau) if only in (None, kind.name)):
-            result.classes.append(kind.name)
-            try:
-                result.rows += _class_rows(problem, result, kind, count)
-            except EigenError as error:
-                result.doubts.append(f"{kind.name}: {error}")
+
+    def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
+        if count:
+            return search.spanning(neutral + count * copies)
+        floor = max((row["real"] for row in result.isolated), default=-np.inf)
+        return search.leading(neutral + copies, floor)
+
+    _add_classes(result, result.kinds, find)
     try:
-        result.rows += [] if only else wake_rows(solution, result.tau, result.frequency)
+        result.rows += wake_rows(solution, result.tau, result.frequency)
     except NoSolutionError as error:
         result.doubts.append(f"the wake: {error}")
     result.rows.sort(key=lambda row: (-row["real"], -row["imag"]))
-    result.offset = max((_size(row) for row in result.rows if row["neutral"]), default=0.0)
     return result
+
+
+@stage("Spectrum")
+def class_spectrum(solver: FrontSolver, solution: Solution, name: str, count: int) -> Spectrum:
+    """In one class at τ = 0: the `count` rightmost exponents, and any more that may grow."""
+    solution = _lengthened(solver, solution)
+    result = Spectrum(solution, zone_of(solution.waves()))
+    kinds = [kind for kind in result.kinds if kind.name == name]
+    _add_classes(result, kinds, lambda search, neutral, _: search.leading(neutral + count, -np.inf))
+    return result
+
+
+def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> None:
+    with spectrum.solution.problem() as problem:
+        for kind in kinds:
+            try:
+                spectrum.rows += _class_rows(problem, spectrum, kind, find)
+            except EigenError as error:
+                spectrum.doubts.append(f"{kind.name}: {error}")
+    spectrum.offset = max((_size(row) for row in spectrum.rows if row["neutral"]), default=0.0)
 
 
 def _lengthened(solver: FrontSolver, solution: Solution) -> Solution:
@@ -155,18 +181,13 @@ def _lengthened(solver: FrontSolver, solution: Solution) -> Solution:
 
 
 def _class_rows(
-    problem: FrontProblem, spectrum: Spectrum, kind: Disturbances, count: int
+    problem: FrontProblem, spectrum: Spectrum, kind: Disturbances, find: Find
 ) -> list[dict[str, Any]]:
     """The exponents of one class. Any doubt about them is added to the spectrum's."""
     solution, comm, basis = spectrum.solution, problem.comm, kind.waves.basis
     kt, known = decided(comm, spectrum.frequency), _translations(problem, spectrum, kind)
     with closing(ClassSearch(problem, solution, kind.waves, kt)) as search:
-        per_exponent = 1 + kind.doubled
-        if count:
-            pairs = search.spanning((count + len(known)) * per_exponent)
-        else:
-            floor = max((row["real"] for row in spectrum.isolated), default=-np.inf)
-            pairs = search.leading(len(known) * per_exponent, floor)
+        pairs = find(search, len(known), 1 + kind.doubled)
     if not search.spans:
         spectrum.doubts.append(f"{kind.name}: the search did not span the strip")
     rows = [
@@ -191,15 +212,13 @@ def _class_rows(
     return rows
 
 
-def _without_conjugates(
-    problem: FrontProblem, pairs: list[tuple[complex, NDArray]]
-) -> list[tuple[complex, NDArray]]:
+def _without_conjugates(problem: FrontProblem, pairs: Pairs) -> Pairs:
     """Those eigenpairs of the real problem that belong to the complex one that stands in it.
 
     Its unknown is a − i b, for the coefficients a of a cosine and b of its sine. That vanishes in
     a mode of the conjugate problem. A real exponent belongs to both, and may be found twice.
     """
-    kept: list[tuple[complex, NDArray]] = []
+    kept: Pairs = []
     for value, mode in pairs:
         parts = mode[..., ::2] - 1j * mode[..., 1::2], mode
         own, whole = total(problem.comm, [np.vdot(part, part).real for part in parts])

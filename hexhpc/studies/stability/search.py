@@ -8,6 +8,7 @@ the disc covers the strip of exponents from Re λ = 0 to twice the shift.
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.fourier import Basis
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.problem import FrontProblem
@@ -29,6 +30,12 @@ _MOST_SEARCHES = 4
 Pairs = list[tuple[complex, NDArray]]
 
 
+def smooth_field(solution: Solution, basis: Basis) -> NDArray:
+    """A field with something of every smooth mode in it, and the same on any number of ranks."""
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (solution.core.shape[1], basis.size))
+    return np.cos(np.multiply.outer(solution.space.z, 1 + phases / 9) + phases) / (1 + basis.n**2)
+
+
 class ClassSearch:
     """On these `waves`, for a strip of the width `frequency`. Every method is collective."""
 
@@ -41,12 +48,7 @@ class ClassSearch:
         self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
         self._operator = problem.linearised(solution.state, waves)
         self._inverse = solution.spec.motion.shifted_inverse(self._operator, self._shift)
-        # The same start on any number of ranks, with something of every smooth mode in it.
-        phases = np.random.default_rng(0).uniform(
-            0, 2 * np.pi, (solution.core.shape[1], basis.size)
-        )
-        self._start = np.cos(np.multiply.outer(solution.space.z, 1 + phases / 9) + phases)
-        self._start /= 1 + basis.n**2
+        self._start = smooth_field(solution, basis)
         #: Whether the last search has reached beyond the disc.
         self.spans = False
 
@@ -64,17 +66,17 @@ class ClassSearch:
             count = 2 * len(pairs)
         return pairs
 
-    def leading(self, neutral: int, floor: float) -> Pairs:
-        """Those that may grow, and the rightmost but for the `neutral` if it may be over `floor`.
+    def leading(self, count: int, floor: float) -> Pairs:
+        """Those that may grow, and any of the `count` rightmost that may lie over `floor`.
 
         The others crowd together and converge slowly, so they are only placed roughly.
         """
-        pairs = self.spanning(neutral + 1, _ROUGH)
+        pairs = self.spanning(count, _ROUGH)
         rough = np.array([value for value, _ in pairs])
         margin = _ROUGH_MARGIN * np.abs(rough - self._shift)
         highest = np.where(np.abs(rough.imag) - margin < self._edge, rough.real + margin, -np.inf)
         wanted = highest > 0
-        for k in np.argsort(-highest)[: neutral + 1]:
+        for k in np.argsort(-highest)[:count]:
             wanted[k] |= highest[k] > floor
         if not (count := decided(self._comm, int(np.flatnonzero(wanted).max(initial=-1)) + 1)):
             return []

@@ -1,0 +1,84 @@
+"""What a saved bifurcation says of the branch that leaves it."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hexhpc.errors import InputError
+from hexhpc.patterns.hexagons import Hexagons
+from hexhpc.results.branch_folder import BranchFolder
+from hexhpc.results.front import Front
+from hexhpc.results.front_file import read_front
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import checked_path
+from hexhpc.results.load import Source, named
+from hexhpc.results.result import Result
+from hexhpc.studies.fronts.task import FrontTask
+
+#: The classes in which plain hexagons lose their mirror, and their glide.
+_DRIFTING, _PAIRING = "y-odd, glide-even", "y-even, glide-odd"
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A real crossing, at the front in `source`, on a branch that varied the parameter `vary`."""
+
+    source: Source
+    vary: str
+    symmetry: str
+    #: For a front with a mirror, its k_y over the k of its hexagons.
+    ky_over_k: float
+
+    @classmethod
+    def read(cls, start: Source) -> "Crossing":
+        """From a saved bifurcation, or a branch's first that is no fold; or `InputError`."""
+        source, front = _front_in(start)
+        found = (front._bookmark or {}).get("row", {})
+        if "type" not in found:
+            raise InputError(
+                f"{named(source)} is not a bifurcation: give a file that the table `bifurcations` "
+                "of `branch --stability` names"
+            )
+        if found["type"] == "fold":
+            raise InputError("no other branch leaves a fold: drop switch to go on round it")
+        if found["frequency"]:
+            raise InputError(
+                f"this {found['type']} bifurcation is not a real crossing: the fronts that leave "
+                "it have another frequency, and cannot be followed"
+            )
+        plain = front.orientation and not (front.columns or front.paired)
+        own = found["type"] == "branch point" or front._oblique
+        if not (own or (plain and found["symmetry"] in (_DRIFTING, _PAIRING))):
+            raise InputError(
+                f"the branch that leaves this front in the class {found['symmetry']} cannot be "
+                "followed: hexhpc has no modes for the symmetry that remains"
+            )
+        ratio = Hexagons(front.orientation).critical["ky"] if front.orientation else 1.0
+        return cls(source, (front._bookmark or {})["vary"], found["symmetry"], ratio)
+
+    @property
+    def breaks_mirror(self) -> bool:
+        """Whether the new fronts are oblique ones, though the old are not."""
+        return self.symmetry == _DRIFTING
+
+    def on_its_modes(self, task: FrontTask) -> FrontTask:
+        """With the modes of a front that lays its columns in pairs, if the glide is lost."""
+        if self.symmetry != _PAIRING:
+            return task
+        assert task.saved
+        pattern = task.solver.spec.pattern.in_pairs
+        saved = task.saved.of_pattern(pattern)
+        return replace(task, solver=task.solver.of_pattern(pattern), saved=saved)
+
+
+def _front_in(start: Source) -> tuple[Source, Front]:
+    if isinstance(start, Front):
+        return start, start
+    if isinstance(start, Result):
+        raise InputError(f"{named(start)} is not a front: give the file of a bifurcation")
+    if Path(checked_path("start", start)).is_dir():
+        rows = [row for row in BranchFolder(start).read().bifurcations if row["type"] != "fold"]
+        if not rows:
+            raise InputError(f"the branch in {named(start)} has no bifurcation to switch at")
+        start = Path(start, rows[0]["file"])
+    with hdf5.opened(start, "front") as file:
+        return start, read_front(file, lambda _: slice(0))
