@@ -18,6 +18,7 @@ _MODULES = {
     "api.survey": "survey",
     "api.branch": "branch",
     "api.spectrum": "spectrum",
+    "api.shape": "shape",
     "api.snake": "snake",
     "api.compat": "compat",
     "api.cell": "cell",
@@ -36,6 +37,7 @@ _MODULES = {
     "results.kinds.cells": "CellResult SelectionResult BoundariesResult BlochResult "
     "StationaryCompatibilityResult",
     "results.kinds.simulations": "StripResult PatchResult",
+    "results.kinds.shape": "ShapeResult",
     "results.kinds.survey": "SurveyResult",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     from hexhpc.api.front import front as front
     from hexhpc.api.init import init as init
     from hexhpc.api.patch import simulate_patch as simulate_patch
+    from hexhpc.api.shape import shape as shape
     from hexhpc.api.snake import snake as snake
     from hexhpc.api.spectrum import spectrum as spectrum
     from hexhpc.api.strip import simulate_strip as simulate_strip
@@ -69,6 +72,7 @@ if TYPE_CHECKING:
     from hexhpc.results.kinds.fronts import EstimateResult as EstimateResult
     from hexhpc.results.kinds.fronts import SnakeResult as SnakeResult
     from hexhpc.results.kinds.fronts import SpectrumResult as SpectrumResult
+    from hexhpc.results.kinds.shape import ShapeResult as ShapeResult
     from hexhpc.results.kinds.simulations import PatchResult as PatchResult
     from hexhpc.results.kinds.simulations import StripResult as StripResult
     from hexhpc.results.kinds.survey import SurveyResult as SurveyResult

@@ -7,27 +7,27 @@ from scipy import fft
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.strips import MirroredStrips, ObliqueStrips
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Communicator
+from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import StripResult
 from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.box import Axis
-from hexhpc.simulation.measurement import strip_ending, strip_rates
 from hexhpc.studies.guesses.flat_state import check_flat_state
-from hexhpc.studies.guesses.simulated import SLOW_SPEED, seed_cell, seeded_strip
+from hexhpc.studies.guesses.simulated import SLOW_SPEED
 from hexhpc.studies.resolution.grids import tail_length
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80
 #: The step in x, and the highest wavenumber in y: the fifth harmonic is resolved.
 _USUAL_STEP, _HIGHEST_WAVENUMBER_IN_Y = 0.38, 6.5
-#: The length that the pattern fills at the start.
-_SEEDED_LENGTH = 60.0
 
 
 @collective
@@ -53,6 +53,9 @@ def simulate_strip(
     max_time: float | None = None,
     out: PathLike | None = None,
     columns: int | Sequence[int] | str | None = None,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
     comm: Communicator | None = None,
 ) -> StripResult:
     """Simulate a pattern that invades along a strip one period wide. Rank 0 does the work.
@@ -71,6 +74,8 @@ def simulate_strip(
         out: the HDF5 file. The same call carries on from a checkpoint there.
         columns: the spacings of defects, as for `front`, without which the run does not count as
             settled. By default any that lock will do.
+        along, angle, k: an oblique front, as for `front`. Its two wavenumbers along the interface
+            have to be in the ratio of small whole numbers, so that they share a period.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -84,16 +89,18 @@ def simulate_strip(
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     system, values = choice.carried_on(out, "strip")
     units, detail = system.units.physical, system.units.detail
-    wanted = Words(pattern, orientation, columns).lattice()
-    lattice = wanted.primitive
-    values["ky"] = along = choice.wavenumber(system, lattice, "ky", ky)
+    words = Words(pattern, orientation, columns, heading=Heading(along, angle, k))
+    wanted = words.lattice(system)
+    values |= words.wavenumbers(choice, system, wanted.primitive, ky)
+    strips = ObliqueStrips if isinstance(wanted, ObliqueHexagons) else MirroredStrips
+    kind, lattice = strips(system, values, wanted), wanted.primitive
     duration = None if time is None else inputs.measure(units, "time", time, True)
     wake = inputs.measure(units, "window", window, True, _USUAL_WAKE)
     step = inputs.measure(units, "dx", dx, True, _USUAL_STEP / detail)
     longest = inputs.measure(units, "dt", dt, True, usual_step(system))
     exact = lattice.exact_sizes.get("ny")
     if ny is None:
-        ny = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / along))
+        ny = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / kind.lowest))
     points = inputs.points_in_y(ny, exact)
     if exact and odd is not None:
         raise InputError(f"{lattice} are simulated as uniform in y: drop odd")
@@ -103,10 +110,10 @@ def simulate_strip(
             f"window must be at least {_SHORTEST_WAKE * length:.4g} long, "
             f"and dx at most {length:.4g}"
         )
-    facts = {**lattice.lattice_words, **system.units.outward(values)}
+    facts = {**lattice.lattice_words, **kind.given}
     settings = {
         "pattern": lattice.name,
-        "parameters": {"orientation": facts["orientation"], **system.units.outward(values)},
+        "parameters": {"orientation": facts["orientation"], **kind.given},
         **choice.identity(),
         **units.outward({"time": duration, "window": wake, "dx": step, "dt": longest}),
         "ny": points,
@@ -121,14 +128,11 @@ def simulate_strip(
     def work() -> StripResult:
         recording = Recording(StripResult, system, settings, *limits, max_time, out)
         check_flat_state(system, values)
-        cell = seed_cell(system, values, lattice)
         ahead = min(max(50, 12 * tail_length(system, values, SLOW_SPEED)), 400)
         recording.check_fits(int((wake + ahead) / step) * points, sharing)
-        size, even = fft.next_fast_len(int((wake + ahead) / step), True), odd is None
-        y = Axis(points // (1 + even), 2 * lattice.width(along) / (1 + even), even)
-        strip = seeded_strip(
-            cell, Axis(size, size * step), y, _SEEDED_LENGTH, ahead, longest, duration
-        )
+        size = fft.next_fast_len(int((wake + ahead) / step), True)
+        axes = Axis(size, size * step), kind.axis(points, odd is None)
+        strip = kind.seeded(axes, ahead, longest, duration)
         if odd:
             u = strip.box.values(strip.v)
             strip.v += strip.box.coefficients(
@@ -137,8 +141,8 @@ def simulate_strip(
         return recording.run(
             strip,
             duration,
-            lambda: strip_ending(strip, recording.track.items, wanted, duration is None),
-            lambda: facts | units.outward(strip_rates(strip, recording.track.items)),
+            lambda: kind.ending(strip, recording.track.items, duration is None),
+            lambda: facts | kind.rates(strip, recording.track.items),
         )
 
     return on_root(comm, work)

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Mapping
 
+from hexhpc.api.arguments import pictures
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.survey import SurveyResult
@@ -47,25 +47,11 @@ def survey(
         (0.3706, 0.27)
     """
     storage.check_output(comm, out)
-    if picture is not None:
-        on_root(comm, lambda: _check_picture(picture))
+    pictures.check(comm, picture)
     system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).at_onset()
     facts, arrays = surveyed(comm, system, values)
     for warning in facts["warnings"]:
         log.warning("%s", warning)
     result = storage.finished(comm, out, system, SurveyResult, facts, **arrays)
-    if picture is not None:
-        on_root(comm, lambda: _draw(result, picture))
+    pictures.draw(comm, result, picture)
     return result
-
-
-def _check_picture(path: PathLike) -> None:
-    from hexhpc.plots.canvas import check_picture  # Matplotlib takes long to load
-
-    check_picture(path, animated=False)
-
-
-def _draw(result: SurveyResult, path: PathLike) -> None:
-    from hexhpc.plots.plot import plot
-
-    plot(result, path)

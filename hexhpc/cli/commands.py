@@ -161,6 +161,20 @@ COMMANDS = {
             _OUT,
         ),
     ),
+    "shape": Command(
+        "shape",
+        "the speed in every direction, and the outline that a growing patch approaches",
+        (
+            *_MODEL,
+            Option("k", float, "the wavenumber of the hexagons (default: the compatible cell's)"),
+            Option("points", int, "directions from 0 to 30 degrees (default 11)"),
+            _TOL,
+            _PATIENCE,
+            Option("patch", str, "compare with the patch that was simulated into this file"),
+            Option("picture", str, "draw it in this .png or .pdf file"),
+            _OUT,
+        ),
+    ),
     "spectrum": Command(
         "spectrum",
         "the leading Floquet exponents of a saved front, and whether it is stable",

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hexhpc.errors import InputError
-from hexhpc.plots import canvas, curves, stability, stationary, survey
+from hexhpc.plots import canvas, curves, shape, stability, stationary, survey
 from hexhpc.plots.amplitude import amplitude_picture, draw_amplitude
 from hexhpc.plots.front import animate_front, draw_front, field_picture
 from hexhpc.plots.simulation import animate_simulation, draw_simulation, snapshot_picture
@@ -30,6 +30,7 @@ _STILLS: dict[str, Callable[[Any], Figure]] = {
     "stationary compatibility": stationary.draw_compatibility,
     "amplitude": draw_amplitude,
     "survey": survey.draw_survey,
+    "shape": shape.draw_shape,
     "strip": draw_simulation,
     "patch": draw_simulation,
 }
@@ -52,6 +53,7 @@ _PANELS: dict[str, Callable[[Any, Any], None]] = {
     "stationary compatibility": stationary.compatibility,
     "amplitude": amplitude_picture,
     "survey": survey.hexagons_picture,
+    "shape": shape.polar_picture,
     "strip": snapshot_picture,
     "patch": snapshot_picture,
 }

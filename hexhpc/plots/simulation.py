@@ -30,13 +30,15 @@ def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray
         return x, x, np.fft.fftshift(u)
     step = 2 * y[0] if result.mirrored else y[1]  # between mirrors the points are midpoints
     u = np.concatenate([u, u[::-1]]) if result.mirrored else u
-    fine = np.tile(resample(u, 40, axis=0), (periods, 1))
-    return x, y[0] + np.arange(len(fine)) * step * len(u) / 40, fine
+    count = max(40, 2 * len(u))
+    fine = np.tile(resample(u, count, axis=0), (periods if count < 120 else 1, 1))
+    return x, y[0] + np.arange(len(fine)) * step * len(u) / count, fine
 
 
 def title(result: Result, frame: int = -1) -> str:
     given = canvas.leading_numbers(result.facts, "ky" if result.kind == "strip" else "cx")
     given.pop("cx", None)
+    given |= canvas.known(result.facts, "angle", "k")
     return canvas.caption({**given, "t": round(result.arrays["t"][frame], 1)})
 
 

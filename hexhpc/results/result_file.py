@@ -6,7 +6,13 @@ import h5py
 
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
-from hexhpc.results.kinds import cells, fronts, simulations, survey  # noqa: F401  (the kinds)
+from hexhpc.results.kinds import (  # noqa: F401  (the kinds)
+    cells,
+    fronts,
+    shape,
+    simulations,
+    survey,
+)
 from hexhpc.results.result import Result
 
 R = TypeVar("R", bound=Result)

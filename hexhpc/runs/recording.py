@@ -24,6 +24,7 @@ from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
+from hexhpc.simulation.oblique import ObliqueStrip
 from hexhpc.simulation.patch import Patch
 from hexhpc.simulation.strip import Strip
 
@@ -37,6 +38,7 @@ _MOST_POSITIONS = 4000
 _TIME_ROUNDING = 1e-6
 
 R = TypeVar("R", bound=Result)
+Simulation = Strip | ObliqueStrip | Patch
 
 
 def usual_step(model: Model) -> float:
@@ -102,7 +104,7 @@ class Recording(Generic[R]):
     @stage("Time stepping")
     def run(
         self,
-        simulation: Strip | Patch,
+        simulation: Simulation,
         duration: float | None,
         ending: Callable[[], tuple[str, str] | None],
         measure: Callable[[], dict[str, Any]],
@@ -149,25 +151,25 @@ class Recording(Generic[R]):
         return self._result(simulation, tick, measure(), stop)
 
     def _ending(
-        self, simulation: Strip | Patch, duration: float | None, ending: Callable
+        self, simulation: Simulation, duration: float | None, ending: Callable
     ) -> tuple[str, str] | None:
         if duration is not None and simulation.time > duration - _TIME_ROUNDING:
             return "reached", f"reached t = {duration * self._time:g}"
         return ending()
 
-    def _frame(self, simulation: Strip | Patch) -> tuple:
+    def _frame(self, simulation: Simulation) -> tuple:
         u = simulation.box.values(simulation.v).T * self.model.units.sizes
         u = (u + simulation.box.equation.flat).T.astype(np.float32, order="C")
         return simulation.time * self._time, simulation.origin * self._length, u
 
-    def _sample(self, simulation: Strip | Patch, tick: int) -> None:
+    def _sample(self, simulation: Simulation, tick: int) -> None:
         self.frames.offer(tick, lambda: self._frame(simulation))
         self.track.offer(tick, lambda: [simulation.time, *simulation.interfaces])
 
-    def _track_units(self, simulation: Strip | Patch) -> list[float]:
+    def _track_units(self, simulation: Simulation) -> list[float]:
         return [self._time, *(self._length for _ in simulation.interfaces)]
 
-    def _restore(self, simulation: Strip | Patch) -> int:
+    def _restore(self, simulation: Simulation) -> int:
         if self.saved is None:
             return 0
         arrays = self.saved.arrays
@@ -179,7 +181,7 @@ class Recording(Generic[R]):
         return tick
 
     def _result(
-        self, simulation: Strip | Patch, tick: int, facts: dict[str, Any], stop: tuple[str, str]
+        self, simulation: Simulation, tick: int, facts: dict[str, Any], stop: tuple[str, str]
     ) -> R:
         box, frames = simulation.box, [*self.frames.items, self._frame(simulation)]
         t, origin, u = (np.array(part) for part in zip(*frames, strict=True))

@@ -11,7 +11,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.patterns.hexagons import Hexagons
-from hexhpc.patterns.oblique import SECTOR, Direction, HexagonsAtAngle, ObliqueHexagons
+from hexhpc.patterns.oblique import Direction, HexagonsAtAngle, ObliqueHexagons
 from hexhpc.results.front import Front
 
 #: What a branch can vary of a direction.

@@ -23,7 +23,8 @@ class StripResult(Result):
 
     Attributes:
         model, components: the names of the equation and of its fields.
-        pattern, orientation, ky: which front was seeded.
+        pattern, orientation, ky: which front was seeded. An oblique one has `angle`, `k`, `along`
+            and `across`, and None for the wavenumbers, times and counts of columns.
         c, kx, jump_time: over whole cycles in the second half of the run; None if it was too short.
         drift: the change in `c` and `kx` between the last two quarters.
         columns_laid, defect_columns: how many in all, and between successive defects.

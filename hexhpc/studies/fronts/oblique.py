@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.patterns.oblique import Direction, ObliqueHexagons
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
@@ -32,6 +32,10 @@ _SHARE_OF_TIME = 0.3
 #: A front that is turned in one step is taken if its speed has changed by less than this fraction.
 #: After a larger change it may be the unstable twin, so it is turned by continuation.
 _SAME_BRANCH = 0.15
+#: The share of a turn beyond which a shear is suspect. A smaller turn than the second is none.
+_LARGEST_SHEAR, _NO_TURN = 0.3, 1e-6
+#: Fronts on first grids whose speeds differ by less than this are one and the same.
+_SAME_SPEED = 1e-4
 #: A front is not followed below this speed, as the modes on the torus grow in number as 1/c².
 _LEAST_SPEED = 0.02
 
@@ -41,6 +45,7 @@ class Oblique(Strategy):
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> tuple[Solution, FrontSolver]:
         facts: list[str] = []
+        found: list[Solution] = []
         for mirror in _mirror_fronts(solver, values, patience, facts):
             origin = f"the front of {mirror.spec.pattern}"
             if moved := [k for k in solver.model.parameters if mirror.values[k] != values[k]]:
@@ -50,9 +55,14 @@ class Oblique(Strategy):
                 outcome = _turned(solver, mirror, values, patience)
             except InputError as error:
                 outcome = End(f"cannot be resolved, as {error}", False)
-            if isinstance(outcome, Solution):
-                return outcome, solver
-            facts.append(f"the branch from {origin} {outcome.words}")
+            if isinstance(outcome, End):
+                facts.append(f"the branch from {origin} {outcome.words}")
+                continue
+            found.append(outcome)
+            if len(found) > 1 or not _has_sheared(on_torus(mirror, solver.spec, values), outcome):
+                break
+        if found:
+            return _fastest(found), solver
         advice = "a longer --patience" if patience.exhausted(solver.comm) else "other parameters"
         raise NoSolutionError(
             f"no front of {solver.spec.pattern} could be resolved, though one may well exist, "
@@ -108,6 +118,29 @@ def _mirror_fronts(
             facts.append(f"the front of {spec.pattern} has another period, or no stationary wake")
     if not patience.exhausted(comm):
         yield from easier[:1]
+
+
+def _has_sheared(start: Solution, turned: Solution) -> bool:
+    """Whether the lattice has been sheared nearly as much as it has been turned.
+
+    The front with a mirror is then near a pitchfork, perhaps past it. If so it is unstable, like
+    the fronts that come of turning it, and the one that a simulation shows comes from the other side.
+    """
+    pattern, old, new = start.spec.pattern, start.values, turned.values
+    foreseen = pattern.predicted(old, new)
+    turn, shear = (sum(abs(foreseen[q] - of[q]) for q in pattern.selected) for of in (old, new))
+    return decided(start.space.comm, turn > _NO_TURN and shear > _LARGEST_SHEAR * turn)
+
+
+def _fastest(found: list[Solution]) -> Solution:
+    slowest, fastest = (pick(found, key=lambda front: front.values["c"]) for pick in (min, max))
+    if fastest.values["c"] - slowest.values["c"] < _SAME_SPEED:
+        return fastest
+    other = fastest.spec.model.say(slowest.values, "c", style=".4g")
+    caveat = (
+        f"this direction has a slower front too, with {other}: `spectrum` tells which is stable"
+    )
+    return replace(fastest, caveats=(*fastest.caveats, caveat))
 
 
 def _turned(

@@ -1,0 +1,167 @@
+"""The speed of hexagons in every direction, and the shape of a growing patch."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hexhpc.api.arguments import inputs, pictures
+from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.mpi import Communicator
+from hexhpc.results.io.files import PathLike
+from hexhpc.results.kinds.shape import ShapeResult
+from hexhpc.results.kinds.simulations import PatchResult
+from hexhpc.results.load import load, named
+from hexhpc.results.outline import DIRECTIONS, Outline, all_speeds
+from hexhpc.runs import storage
+from hexhpc.simulation.growth import limiting_speeds, radii
+from hexhpc.studies.guesses.flat_state import check_flat_state
+from hexhpc.studies.shape import compatible_wavenumber, speeds
+
+log = logging.getLogger("hexhpc")
+
+#: The outline's own directions are half a degree apart, so more angles would add nothing.
+_MOST_POINTS = 61
+#: The rays along which a patch is measured, in degrees.
+_BEARINGS = np.linspace(0, 90, 13)
+
+
+@collective
+def shape(
+    *,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    k: float | None = None,
+    points: int = 11,
+    tol: float | None = None,
+    patience: float | None = None,
+    patch: PathLike | PatchResult | None = None,
+    picture: PathLike | None = None,
+    out: PathLike | None = None,
+    comm: Communicator | None = None,
+) -> ShapeResult:
+    """Compute c(θ), and the outline that a patch approaches. The ranks share the directions.
+
+    Args:
+        mu, nu, beta, model, parameters: the equation, as for `front`.
+        k: the hexagons' wavenumber, as for `front`; by default that of the compatible cell.
+        points: how many directions, evenly spaced from 0° to 30°. Symmetry gives all others.
+        tol, patience: for each front, as for `front`.
+        patch: a result of `simulate_patch` for the same equation, or its file, to compare with.
+        picture: a .png, .pdf, .svg, .eps or .jpg file for the polar plot and the outline.
+        out: the HDF5 file to write.
+        comm: a communicator of mpi4py or PETSc; the world by default.
+
+    Returns:
+        The speeds, the outline, and the directions that survive in it.
+
+    Example:
+        >>> found = hexhpc.shape(mu=0.1, nu=1.6, k=0.9776, points=3, tol=1e-3)
+        >>> [round(row["c"], 3) for row in found.points], found.corners
+        ([0.681, 0.676, 0.671], [])
+    """
+    if (points := inputs.count("points", points, 3)) > _MOST_POINTS:
+        raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
+    patience = inputs.optional("patience", patience, positive=True)
+    storage.check_output(comm, out, patch)
+    pictures.check(comm, picture)
+    system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).fresh()
+    Heading(oblique=True).pattern(system)  # refuses a model that has taken a front's names
+    units, given = system.units, system.units.outward(values)
+    tolerance = decided(comm, inputs.tolerance(units, tol))
+    size = decided(comm, inputs.measure(units.physical, "k", k, True, 0.0))
+    if patch is not None:
+        on_root(comm, lambda: _check_patch(patch, system.name, given))
+    on_root(comm, lambda: check_flat_state(system, values))
+    size = size or compatible_wavenumber(comm, system, values)
+    rows = speeds(comm, system, values, size, points, tolerance, patience)
+
+    def completed() -> tuple[dict[str, Any], dict[str, Any]]:
+        facts = {"parameters": given, "k": size * units.wavenumber if k is None else float(k)}
+        found, arrays, outline = _outline(rows)
+        facts |= found
+        if patch is not None:
+            arrays |= _compared(facts, load(patch), system.at(values).flat[0], outline)
+        return facts, arrays
+
+    facts, arrays = on_root(comm, completed)
+    for warning in facts["warnings"]:
+        log.warning("%s", warning)
+    result = storage.finished(comm, out, system, ShapeResult, facts, **arrays)
+    pictures.draw(comm, result, picture)
+    return result
+
+
+def _outline(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any], Outline]:
+    """The facts and the arrays that follow from the fronts."""
+    for row in rows[0], rows[-1]:
+        if row["c"] is None:
+            raise NoSolutionError(
+                f"there is no outline, for at {row['angle']:g}° {row['warnings']}"
+            )
+    warnings = [f"at {row['angle']:g}°: {row['warnings']}" for row in rows if row["warnings"]]
+    angles, c = np.array([(row["angle"], row["c"]) for row in rows if row["c"] is not None]).T
+    if (around := all_speeds(angles, c)).min() <= 0:
+        raise NoSolutionError("the speed changes too fast with the direction: give more --points")
+    outline = Outline.of(around)
+    # Every other front gives a second outline, whose difference bounds that of interpolation.
+    fewer = np.union1d(np.arange(0, len(c), 2), [len(c) - 1]) if len(c) == len(rows) else None
+    error = None
+    if fewer is not None and all(row["error"] for row in rows):
+        rough = Outline.of(np.maximum(all_speeds(angles[fewer], c[fewer]), c.min() / 2))
+        gap = np.abs(rough.radii(DIRECTIONS) - outline.radii(DIRECTIONS)).max()
+        # A corner between two sides 60° apart moves 2 / √3 times as far as they do.
+        error = float(gap + 2 / 3**0.5 * max(row["error"]["c"] for row in rows))
+    facts = {
+        "points": [
+            row | {"survives": bool(outline.survive[np.argmin(np.abs(DIRECTIONS - row["angle"]))])}
+            for row in rows
+        ],
+        "anisotropy": float(c.max() / c.min() - 1),
+        "sides": outline.ranges(True),
+        "corners": outline.ranges(False),
+        "outline": [{"x": x, "y": y} for x, y in outline.vertices.tolist()],
+        "outline_error": error,
+        "warnings": warnings,
+    }
+    return facts, {"direction": DIRECTIONS, "speed": around}, outline
+
+
+def _check_patch(source: PathLike | PatchResult, model: str, given: Mapping[str, float]) -> None:
+    patch = load(source)
+    if not isinstance(patch, PatchResult):
+        raise InputError(f"{named(source)} is not a result of `simulate patch`")
+    if patch.model != model:
+        raise InputError(f"{named(source)} is a patch of the model {patch.model}, not of {model}")
+    for name, value in given.items():
+        if patch.facts.get(name) != value:
+            raise InputError(f"{named(source)} has {name} = {patch.facts.get(name)}, not {value}")
+
+
+def _compared(facts: dict[str, Any], patch: Any, flat: float, outline: Outline) -> dict[str, Any]:
+    """Add the table `patch` to the facts, and return the arrays of its last snapshot."""
+    count = len(patch.x) // (2 - patch.mirrored)  # a whole box has the patch about its first point
+    x, u, times = patch.x[:count], patch.u[:, 0, :count, :count], patch.arrays["t"]
+    edges = np.array([radii(x, frame - flat, facts["k"], _BEARINGS) for frame in u])
+    if (limits := limiting_speeds(times, edges, facts["k"])) is None:
+        facts["warnings"].append("the patch has grown too little, or has too few snapshots, to fit")
+    facts["patch"] = [
+        {
+            "angle": angle,
+            "outline": radius,
+            "simulated": None if limits is None else float(limits[j]),
+        }
+        for j, (angle, radius) in enumerate(
+            zip(_BEARINGS.tolist(), outline.radii(_BEARINGS).tolist(), strict=True)
+        )
+    ]
+    facts["patch_time"] = float(times[-1])
+    return {"patch_points": x, "patch_u": u[-1], "patch_radius": edges[-1]}

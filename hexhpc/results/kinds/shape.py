@@ -1,0 +1,52 @@
+"""The result of `shape`."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from hexhpc.results.result import Result, Row
+
+
+class ShapeResult(Result):
+    """The speed of hexagons in every direction, and the outline that a growing patch approaches.
+
+    Angles are in degrees from the x axis, along which ⟨10⟩ hexagons advance.
+
+    Attributes:
+        model, parameters: the equation's name and its values.
+        k: the wavenumber of the hexagons, as for `front`.
+        points: the table of fronts from 0° to 30°, with `angle`, `c`, `across`, `error`,
+            `warnings`, and whether it `survives`. `c` is None where none was found.
+        anisotropy: the largest speed over the least, less one.
+        sides, corners: the intervals of those angles, `from` and `to`, that survive as sides of the
+            patch, and that vanish into its corners.
+        outline: the table of the `x` and `y` of the whole outline, per unit time.
+        outline_error: an estimate of the error in its radius; None if a front has no error bar.
+        warnings: those of the fronts.
+        direction, speed: c(θ) round the whole circle, as interpolated.
+        patch, patch_time: only with `patch`; for rays at each `angle`, the radius of the `outline`
+            and the `simulated` speed at infinite radius; and the time of the last snapshot.
+    """
+
+    _KIND = "shape"
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "direction": ("direction",),
+        "speed": ("direction",),
+        "patch_points": ("patch_points",),
+        "patch_u": ("patch_row", "patch_points"),
+    }
+    model: str
+    parameters: dict[str, float]
+    k: float
+    points: list[Row]
+    anisotropy: float
+    sides: list[Row]
+    corners: list[Row]
+    outline: list[Row]
+    outline_error: float | None
+    warnings: list[str]
+    direction: NDArray[Any]
+    speed: NDArray[Any]
+    patch: list[Row]
+    patch_time: float
