@@ -4,23 +4,19 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
-from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.direction import SCALARS, Heading, size_name
+from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator
-from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.fronts.standing import Standing
-from hexhpc.results.branch_folder import BranchFolder
 from hexhpc.results.front import Front
-from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import BranchResult, EstimateResult
 from hexhpc.results.load import Source, named
 from hexhpc.runs.branch_store import FolderStore, open_store
@@ -199,32 +195,14 @@ def branch(
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     ky = inputs.optional("ky", ky)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
-    heading, crossing = Heading(along, angle, k), None
-    if switch:
-        if start is None or fold or choice.given or ky or heading:
-            raise InputError("to switch, start from a saved bifurcation and give no parameters")
-        crossing = on_root(comm, lambda: Crossing.read(start))
-        vary = crossing.vary if vary is None else vary
-        orientation = None if crossing.breaks_mirror else orientation
-    own = choice.definition.defaults
-    vary = inputs.choice("vary", vary, dict.fromkeys((*own, "ky", *SCALARS)))
-    positive = vary in ("ky", "k") and vary not in own
-    ends = {"to": inputs.number("to", to, positive, math.inf)}
-    ends |= inputs.given(back_to=inputs.optional("back_to", back_to, positive))
-    if crossing and crossing.breaks_mirror and vary == "ky":
-        vary, ends = size_name(own), {name: end / crossing.ky_over_k for name, end in ends.items()}
-    turned = vary not in own and vary != "ky"
-    heading = replace(
-        heading, vary=vary if turned else None, oblique=bool(crossing and crossing.breaks_mirror)
-    )
-    if turned and orientation is not None and not heading.words:
-        heading = heading if start is not None else heading.from_mirror(orientation, ky)
-        orientation, ky = None, None if start is None else ky
+    heading = Heading(along, angle, k)
+    if switch and (start is None or fold or choice.given or ky or heading):
+        raise InputError("to switch, start from a saved bifurcation and give no parameters")
+    crossing = on_root(comm, lambda: Crossing.read(start)) if switch and start is not None else None
     words = Words(pattern, orientation, columns, stationary, perfect, heading=heading)
+    words, ky, ends = branching.course(words, ky, vary, to, back_to, choice, crossing, start)
     plan = Plan(
-        vary=vary,
-        to=ends["to"],
-        back_to=ends.get("back_to"),
+        *ends,
         step=inputs.optional("step", step, positive=True),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
@@ -237,25 +215,16 @@ def branch(
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
-        task = front_task(
-            choice,
-            words,
-            ky,
-            tol,
-            grid,
-            order=order,
-            start=source,
-            dry_run=dry_run,
-            patience=patience,
-        )
-        _check_plan(plan, task.solver.spec)
+        options: dict[str, Any] = {"order": order, "dry_run": dry_run, "patience": patience}
+        task = front_task(choice, words, ky, tol, grid, start=source, **options)
+        branching.check_plan(plan, task.solver.spec)
         return task
 
     def first_source() -> Source | None:
         if crossing:
             return crossing.source
         if isinstance(start, str | os.PathLike):
-            return on_root(comm, lambda: _front_in(start, fold))
+            return on_root(comm, lambda: branching.front_in(start, fold))
         return start
 
     if dry_run:
@@ -275,8 +244,8 @@ def branch(
         "stationary": stationary,
         "perfect": perfect,
         "fold": fold,
-        "from": _origin(start),
-        **heading.words,
+        "from": branching.origin(start),
+        **words.heading.words,
         **({"switch": True} if switch else {}),
     }
     with open_store(comm, out, identity) as store:
@@ -284,7 +253,7 @@ def branch(
         if isinstance(store, FolderStore) and store.count:
             # Each point has its own values.
             choice.given, ky = {}, None
-            words = replace(words, heading=Heading(vary=heading.vary))
+            words = replace(words, heading=Heading(vary=words.heading.vary))
             run.resume(lambda k: task_from(store.folder.file("point", k)))
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(crossing.source)))
@@ -292,46 +261,11 @@ def branch(
             source = first_source()
             first = task_from(source)
             fold_in = first.bookmark.get("fold_in")
-            if fold and fold_in in (None, vary):
+            if fold and fold_in in (None, plan.vary):
                 raise InputError(
-                    f"vary another parameter than {vary}, in which this is a fold"
+                    f"vary another parameter than {plan.vary}, in which this is a fold"
                     if fold_in
                     else f"{named(source or '')} is not a fold of a branch"
                 )
             run.begin(first, fold_in, fold)
         return store.finish(run.follow(max_steps, budget))
-
-
-def _check_plan(plan: Plan, spec: FrontSpec) -> None:
-    if plan.vary not in (*spec.model.parameters, *spec.pattern.given):
-        raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
-    if plan.vary in spec.pattern.prescribed:
-        raise InputError(f"{plan.vary} is fixed for {spec.pattern}: vary another parameter")
-    if plan.stability and isinstance(spec.motion, Standing):
-        raise InputError("stability is computed for fronts that move: drop it")
-
-
-def _origin(start: Source | None) -> str | None:
-    """What tells a run from this start from others; for a front, no more than a rerun repeats."""
-    if isinstance(start, Front):
-        given = {**start.parameters, "ky": start.ky}
-        if start._oblique:
-            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
-        where += f", columns = {start.columns or 0}"
-        return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
-    return None if start is None else os.path.normpath(checked_path("start", start))
-
-
-def _front_in(path: PathLike, fold: bool) -> PathLike:
-    if not os.path.isdir(path):
-        return path
-    saved = BranchFolder(path).read()
-    rows = (
-        saved.folds[:1]
-        if fold and not saved.fold
-        else sorted(saved.points, key=lambda row: row["index"])[-1:]
-    )
-    if not rows:
-        raise InputError(f"the branch in {os.fspath(path)!r} has no {'fold' if fold else 'point'}")
-    return Path(path, rows[0]["file"])

@@ -10,7 +10,7 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.grid.waves import Waves
 
 #: Up to this many modes, one dense product is faster than a basis's own transform.
-_MODES_FOR_MATRIX = 400
+_MODES_FOR_MATRIX = 300
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.general import GeneralBasis, GeneralWaves
@@ -106,7 +107,14 @@ class TorusSidebands(Torus):
         return [(len(self.disc), 2)]
 
     def _to_points(self, coefficients: NDArray) -> NDArray:
-        return self._complex_values(coefficients)
+        table = np.zeros((*coefficients.shape[:-1], self.nt, self.nt), complex)
+        n, m = (self.disc % self.nt).T
+        table[..., n, m] = coefficients[..., ::2] - 1j * coefficients[..., 1::2]
+        return fft.ifft2(table, norm="forward", overwrite_x=True)
+
+    def _from_points(self, values: NDArray) -> NDArray:
+        n, m = (self.phases % self.nt).T
+        return self.from_plane_waves(fft.fft2(values, norm="forward")[..., n, m])
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,21 +81,34 @@ class Torus(GeneralBasis):
     def flipped(self) -> Basis:
         return self
 
-    def _to_points(self, coefficients: NDArray) -> NDArray:
-        return self._complex_values(coefficients).real
+    @cached_property
+    def _half_spectrum(self) -> tuple[NDArray, NDArray, NDArray]:
+        """How the modes fill the real and imaginary parts of the table that a real transform has.
 
-    def _complex_values(self, coefficients: NDArray) -> NDArray:
-        """Σ (a − i b) exp(i (n φ₁ + m φ₂)), with a for each cosine and b for its sine."""
-        cosines = np.flatnonzero(self.sign >= 0)
-        table = np.zeros((*coefficients.shape[:-1], self.nt, self.nt), complex)
-        n, m = (self.phases[cosines] % self.nt).T
-        sines = coefficients[..., self.partner[cosines]] * self.sign[cosines]
-        table[..., n, m] = coefficients[..., cosines] - 1j * sines
-        return fft.ifft2(table, norm="forward", overwrite_x=True)
+        Returns the mode and the factor for each place, and a place for each mode. The table has
+        only one of ±(n, m), but for its first and last columns.
+        """
+        width, mode = self.nt // 2 + 1, np.arange(self.size)
+        source, scale = (np.zeros(2 * self.nt * width, kind) for kind in (int, float))
+        place = np.zeros(self.size, int)
+        for side in 1, -1:
+            n, m = (side * self.phases % self.nt).T
+            inside = m < width
+            places = (2 * (n * width + m) + (self.sign < 0))[inside]
+            source[places], place[inside] = mode[inside], places
+            scale[places] = (self.weight * np.where(self.sign < 0, -side, 1))[inside]
+        return source, scale, place
+
+    def _to_points(self, coefficients: NDArray) -> NDArray:
+        source, scale, _ = self._half_spectrum
+        table = (coefficients.take(source, axis=-1) * scale).view(complex)
+        table = table.reshape(*table.shape[:-1], self.nt, -1)
+        return fft.irfft2(table, (self.nt, self.nt), norm="forward", overwrite_x=True)
 
     def _from_points(self, values: NDArray) -> NDArray:
-        n, m = (self.phases % self.nt).T
-        return self.from_plane_waves(fft.fft2(values, norm="forward")[..., n, m])
+        _, scale, place = self._half_spectrum
+        table = fft.rfft2(values, norm="forward").reshape(*values.shape[:-2], -1).view(float)
+        return table.take(place, axis=-1) / scale[place]
 
     def from_plane_waves(self, amplitudes: NDArray) -> NDArray:
         """Coefficients, from the amplitude of exp(i (n φ₁ + m φ₂)) at each of the `phases`."""

@@ -25,7 +25,7 @@ _SYMBOLS = {
     "extent": "extent, in columns",
     "kx": "$k_x$",
     "ky": "$k_y$",
-    "angle": r"$\theta$ (degrees)",
+    "angle": r"$\theta$ (°)",
     "along1": "$l_1$",
     "along2": "$l_2$",
     "across1": "$q_1$",

@@ -114,7 +114,7 @@ def mode_picture(axes: Any, result: Result, k: int) -> None:
     row, z = result.eigenvalues[k], result.arrays["z"]
     n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
     period = period_in_y(result.facts)
-    periods = max(2, round(np.ptp(z) / (10 * period)), 5 * bool(_tau(result)))
+    periods = max(2, round(np.ptp(z) / (10 * period)), 3 * bool(_tau(result)))
     y = np.linspace(-1, 1, 32 * periods + 1) * periods * period / 2
     # Files of format version 1 have only the modes of a front with a mirror, at τ = 0.
     along = result.arrays[f"along{k}"] if f"along{k}" in result.arrays else result.ky * n

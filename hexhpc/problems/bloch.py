@@ -153,10 +153,11 @@ class TorusBlochOperator(BlochOperator):
         return np.union1d(-shares * bool(tau), shares)[not tau :] * np.hypot(*self._steps).max()
 
     def zone(self, points: int) -> NDArray:
-        """Half of the parallelogram of the two basic waves."""
+        """A ring of long waves, then a mesh over the half of the zone with τ ≥ 0."""
         mesh = np.meshgrid(np.linspace(-0.5, 0.5, 2 * points - 1), np.linspace(0, 0.5, points))
         shares = np.stack(mesh, axis=-1).reshape(-1, 2)
-        wavenumbers = [self.folded(*self._steps @ pair) for pair in shares if pair.any()]
+        wavenumbers = np.array([self.folded(*self._steps @ pair) for pair in shares if pair.any()])
+        wavenumbers[wavenumbers[:, 1] < 0] *= -1
         return np.concatenate([_ring(_LONG_WAVE, np.pi), wavenumbers])
 
 

@@ -24,9 +24,9 @@ _SHIFT = 1e-6
 class CellProblem:
     """Σ_j A_j (κ² ∂ξ² + k_y² ∂η²)^j u + f(u, ∇u) = 0, with κ = k_x / repeat.
 
-    The cell is even in ξ and η (on a `Torus`, in both together), so it has no translations. ξ takes the place of t in
-    `basis`. The field holds the cosine coefficients, with axes (component, mode). It is small, and
-    each rank that needs it solves for it alone.
+    The cell is even in ξ and η, which leaves it no translations; on a `Torus` it is even in both
+    together. ξ takes the place of t in `basis`. The field holds the cosine coefficients, with axes
+    (component, mode). It is small, and each rank that needs it solves for it alone.
     """
 
     model: Model

@@ -1,6 +1,6 @@
 """The equation in the moving frame, G(u), and its derivative, on a front's grid."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import comb
 
@@ -18,6 +18,8 @@ from hexhpc.results.grid import Grid
 
 #: Numbers in one pass over z, so that the pass and its temporaries stay in the level 2 cache.
 _NUMBERS_PER_PASS = 40_000
+#: With more wavenumbers in y than this, as on a torus, a stencil for each is the slower way.
+_MOST_STENCILS = 40
 
 
 def halo_width(linear: NDArray, order: int) -> int:
@@ -53,10 +55,42 @@ class MovingFrame:
             [weights(2 * i, grid.order, width) / grid.dz ** (2 * i) for i in range(len(linear))]
         )
         self.dz = Stencil.scalar(self.first_taps, linear.shape[-1])
-        self._stencils, start = [], 0
+        few = sum(count for count, _ in self.basis.runs) <= _MOST_STENCILS
+        self._in_z = self._by_runs() if few else self._by_powers()
+
+    def _by_runs(self) -> Callable[[NDArray, NDArray], None]:
+        """All but ∂t, with a stencil for each run of modes that share a wavenumber in y."""
+        stencils, start = [], 0
         for count, length in self.basis.runs:
             modes = slice(start, start := start + count * length)
-            self._stencils.append((modes, Stencil(self.taps(np.r_[modes][::length]))))
+            stencils.append((modes, Stencil(self.taps(np.r_[modes][::length]))))
+
+        def apply(padded: NDArray, out: NDArray) -> None:
+            for modes, stencil in stencils:
+                stencil(padded[..., modes], out[..., modes])
+
+        return apply
+
+    def _by_powers(self) -> Callable[[NDArray, NDArray], None]:
+        """The same as Σ_r (∂y²)^r B_r by Horner's rule, with one stencil B_r for all modes."""
+        count, factor = len(self.linear), -np.square(self.waves.along)
+        taps = [
+            sum(
+                comb(j, r) * np.multiply.outer(self.even_taps[j - r], self.linear[j])
+                for j in range(r, count)
+            )
+            for r in range(count)
+        ]
+        taps[0] += self.c * np.multiply.outer(self.first_taps, np.eye(self.linear.shape[-1]))
+        highest, *others = (Stencil(part[None]) for part in reversed(taps))
+
+        def apply(padded: NDArray, out: NDArray) -> None:
+            highest(padded, out)
+            for stencil in others:
+                out *= factor
+                out += stencil(padded)
+
+        return apply
 
     def taps(self, modes: NDArray) -> NDArray:
         """The weights of all but ∂t for these modes, with axes (mode, offset, i, j)."""
@@ -75,8 +109,7 @@ class MovingFrame:
 
     def __call__(self, padded: NDArray, out: NDArray) -> None:
         """Put the operator, applied to the field, in `out`."""
-        for modes, stencil in self._stencils:
-            stencil(padded[..., modes], out[..., modes])
+        self._in_z(padded, out)
         turned = padded[self.width : -self.width].take(self.basis.partner, axis=-1)
         turned *= self.frequency
         out -= turned

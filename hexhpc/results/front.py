@@ -16,7 +16,7 @@ from hexhpc.results.series import MirrorSum, Series, TorusSum
 
 #: Over one period, in a dataset's field: enough for 23 harmonics.
 _POINTS_IN_Y = 48
-#: By orientation, the basic waves' wavenumbers across the interface over k_x, and along it over k_y.
+#: By orientation, the basic wavenumbers across the interface and along it, over k_x and k_y.
 _BASIC_WAVES = {10: ((2, -1), (0, 1)), 11: ((1, -1), (1, 1)), None: ((1,), (1,))}
 
 
@@ -108,7 +108,7 @@ class Front(Presentable):
 
     @property
     def period(self) -> float:
-        """The time after which the front repeats itself, further on and, if oblique, to one side."""
+        """The time after which the front repeats itself, further on, and aside if it is oblique."""
         return self._sum.repeat[0] / self.c if self.c else np.inf
 
     def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:

@@ -66,7 +66,7 @@ class MirrorSum:
 
 @dataclass(frozen=True)
 class TorusSum:
-    """The same for a front with no mirror, whose basic waves have the wavenumbers `across`, `along`.
+    """The same for a front with no mirror, given the wavenumbers of its two basic waves.
 
     With φ_j = across[j] x + along[j] y, the first mode is one. Each cos(n φ₁ + m φ₂) is followed by
     its sine, which has the labels −n and −m.
@@ -82,7 +82,8 @@ class TorusSum:
             "u[i](x, y, t) = flat[i] + sum over k of "
             "chi(z) cell[i, k] W_k(x, y) + core[z, i, k] W_k(c t, y), where z = x - c t, "
             "chi(z) = (1 - tanh((z - cut) / width)) / 2, W_k(x, y) is cos(s) if k is 0 or odd, "
-            "else sin(-s), and s = n[k] (across[0] x + along[0] y) + m[k] (across[1] x + along[1] y)"
+            "else sin(-s), and s = n[k] (across[0] x + along[0] y) + "
+            "m[k] (across[1] x + along[1] y)"
         )
 
     @property

@@ -2,7 +2,7 @@
 
 Oblique hexagons have no columns to count. Instead the run records the position X of the interface,
 and the phase ψ_j of each basic wave at a fixed distance behind it. Up to periodic terms X = c t and
-ψ_j = q_j c t, and averages with a smooth weight remove such terms faster than any power of the time.
+ψ_j = q_j c t, and averages with a smooth weight remove such terms as a high power of the time.
 """
 
 from typing import Any
@@ -106,7 +106,7 @@ class ObliqueStrip:
                 self._move_box()
 
     def _move_box(self) -> None:
-        """By whole steps. The wake is no mirror image about the new wall, and mends itself there."""
+        """By whole steps. The wake is no mirror image about the new wall, but mends itself."""
         x = self.box.x
         count = int(min(_BOX_SHIFT, (self.interfaces[0] - self.origin) / 3) / x.step)
         lines = x.backward(self.v, -1)[..., count:]

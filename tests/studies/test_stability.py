@@ -3,12 +3,15 @@ import pytest
 from conftest import result
 
 import hexhpc
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.results.branch_folder import tabulated
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.stability import floquet
+from hexhpc.studies.stability.disturbances import MirrorZone
 
 GRID = {"nz": 230, "ny": 12, "nt": 20, "zmin": -60, "zmax": 40}
 
@@ -49,15 +52,17 @@ def test_without_convergence_stability_is_unknown(saved_front):
 
 def test_two_crossings_in_one_step_are_both_counted():
     counts = [{"a": 0, "b": 1}, {"a": 2, "b": 1}, {"a": 3, "b": 0}, None]
-    rows = tabulated([{"index": k, "unstable": c} for k, c in enumerate(counts)], [])["points"]
+    rows = tabulated([{"index": k, "unstable": c} for k, c in enumerate(counts)], [], [])["points"]
     assert [row["crossed"] for row in rows] == [None, 2, 2, None]
 
 
 def test_an_eigenvalue_within_the_noise_gives_no_verdict():
+    zone = MirrorZone(Waves(Basis(4, 4, None), 0.5, 0.8))
+
     def verdict(rate):
         row = {"imag": 0.0, "symmetry": "y-even", "continuous": False, "location": "interface"}
         rows = [row | {"real": 1e-4, "neutral": True}, row | {"real": rate, "neutral": False}]
-        return floquet.Spectrum(None, rows).verdict["stable"]
+        return floquet.Spectrum(None, zone, offset=1e-4, rows=rows).verdict["stable"]
 
     assert [verdict(rate) for rate in (-1e-3, -5e-5, 5e-5, 1e-3)] == [True, None, None, False]
 

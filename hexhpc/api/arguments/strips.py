@@ -46,7 +46,7 @@ class MirroredStrips:
 
 
 class ObliqueStrips(MirroredStrips):
-    """Strips as wide as the period that the basic waves share, or `InputError` if they have none."""
+    """Strips as wide as the period that the basic waves share; `InputError` if they have none."""
 
     def __init__(self, model: Model, values: Mapping[str, float], wanted: Pattern) -> None:
         assert isinstance(wanted, ObliqueHexagons)
@@ -57,10 +57,11 @@ class ObliqueStrips(MirroredStrips):
         there = {**values, **wanted.scalars(self._direction)}
         waves = wanted.described(there | wanted.regular(there), model.units)
         if abs(math.remainder(self._direction.angle - asked.angle, 2 * math.pi)) > _SAME_ANGLE:
+            first, second = rational.periods
             raise InputError(
                 "a strip needs wavenumbers along the interface in the ratio of whole numbers up to "
-                f"{MOST_PERIODS}: the nearest, {rational.periods[0]} to {rational.periods[1]}, is at "
-                f"the angle {waves['angle']:.7g}"
+                f"{MOST_PERIODS}: the nearest, {first} to {second}, is at the "
+                f"angle {waves['angle']:.7g}"
             )
         parameters = model.units.outward({name: values[name] for name in model.parameters})
         self.given = parameters | {"ky": None} | waves | parameters | {"across": None}

@@ -10,9 +10,9 @@ cell, and χ cuts it off towards the interface. The core w is zero beyond the in
     G(Σ χ u_h + w) − Σ χ G(u_h) = 0.
 
 G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
-The motion adds one unknown scalar and one condition. Each such end state adds one of each for every
-phase that its symmetry leaves free. Without a mirror in y there are two, and y and t above stand for
-the phases φ_j = q_j c t + l_j y: see `grid.torus`.
+The motion adds one unknown scalar and one condition. Each such end state adds one of each for
+every phase that its symmetry leaves free. Without a mirror in y there are two, and y and t above
+stand for the phases φ_j = q_j c t + l_j y: see `grid.torus`.
 """
 
 from collections.abc import Sequence

@@ -23,6 +23,7 @@ from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.advice import survey_advice
+from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.guesses.turning import on_torus
 
 log = logging.getLogger("hexhpc")
@@ -30,7 +31,7 @@ log = logging.getLogger("hexhpc")
 #: Of the time that is left, what the search for one front with a mirror may take.
 _SHARE_OF_TIME = 0.3
 #: A front that is turned in one step is taken if its speed has changed by less than this fraction.
-#: After a larger change it may be the unstable twin, so it is turned by continuation.
+#: After a larger change it may be the unstable twin, and two half steps have to find it too.
 _SAME_BRANCH = 0.15
 #: The share of a turn beyond which a shear is suspect. A smaller turn than the second is none.
 _LARGEST_SHEAR, _NO_TURN = 0.3, 1e-6
@@ -45,8 +46,9 @@ class Oblique(Strategy):
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> tuple[Solution, FrontSolver]:
         facts: list[str] = []
+        seen: list[Behaviour] = []
         found: list[Solution] = []
-        for mirror in _mirror_fronts(solver, values, patience, facts):
+        for mirror in _mirror_fronts(solver, values, patience, facts, seen):
             origin = f"the front of {mirror.spec.pattern}"
             if moved := [k for k in solver.model.parameters if mirror.values[k] != values[k]]:
                 origin += f" at {solver.model.say(mirror.values, *moved)}"
@@ -63,10 +65,10 @@ class Oblique(Strategy):
                 break
         if found:
             return _fastest(found), solver
+        doubt = "could be resolved, though one may well exist"
         advice = "a longer --patience" if patience.exhausted(solver.comm) else "other parameters"
         raise NoSolutionError(
-            f"no front of {solver.spec.pattern} could be resolved, though one may well exist, "
-            f"slower than c = {_LEAST_SPEED * solver.model.units.of('c'):.1g} or laying defects. "
+            f"no front of {solver.spec.pattern} {'was found' if _is_hopeless(seen) else doubt}. "
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
         )
 
@@ -95,10 +97,19 @@ def _with_mirror(
     return spec.of_pattern(hexagons), given | {"ky": direction.k * hexagons.critical["ky"]}
 
 
+def _is_hopeless(seen: list[Behaviour]) -> bool:
+    """Whether both fronts with a mirror are beyond their snaking regions, or have no hexagons."""
+    return len(seen) > 1 and all(one.is_stalled and one is not Behaviour.PINNED for one in seen)
+
+
 def _mirror_fronts(
-    solver: FrontSolver, values: Mapping[str, float], patience: Patience, facts: list[str]
+    solver: FrontSolver,
+    values: Mapping[str, float],
+    patience: Patience,
+    facts: list[str],
+    seen: list[Behaviour],
 ) -> Iterator[Solution]:
-    """Those at the user's parameters, and then easier ones. What fails is added to `facts`."""
+    """Those at the user's parameters, then an easier one. A failure adds to `facts` and `seen`."""
     comm, easier = solver.comm, []
     for direction in _pattern(solver.spec).direction(values).mirror_directions():
         spec, given = _with_mirror(solver.spec, values, direction)
@@ -108,6 +119,7 @@ def _mirror_fronts(
             found = search.run()
         except NoSolutionError:
             facts.append(f"for {spec.pattern}, {search.findings}")
+            seen += [search.seen.behaviour] if search.seen else []
             easier += [search.easy] if search.easy and search.easy.spec == spec else []
             continue
         if found.spec == spec:
@@ -116,7 +128,7 @@ def _mirror_fronts(
             yield replace(found, caveats=(*found.caveats, *signs))
         else:
             facts.append(f"the front of {spec.pattern} has another period, or no stationary wake")
-    if not patience.exhausted(comm):
+    if not (_is_hopeless(seen) or patience.exhausted(comm)):
         yield from easier[:1]
 
 
@@ -124,7 +136,7 @@ def _has_sheared(start: Solution, turned: Solution) -> bool:
     """Whether the lattice has been sheared nearly as much as it has been turned.
 
     The front with a mirror is then near a pitchfork, perhaps past it. If so it is unstable, like
-    the fronts that come of turning it, and the one that a simulation shows comes from the other side.
+    the fronts that come of turning it, and the one that invades comes from the other side.
     """
     pattern, old, new = start.spec.pattern, start.values, turned.values
     foreseen = pattern.predicted(old, new)
@@ -143,6 +155,24 @@ def _fastest(found: list[Solution]) -> Solution:
     return replace(fastest, caveats=(*fastest.caveats, caveat))
 
 
+def _in_one_step(
+    solver: FrontSolver, start: Solution, direction: Mapping[str, float]
+) -> Solution | None:
+    """The front in this direction, if Newton's method finds one that is surely on the branch."""
+
+    def step(front: Solution | str, to: Mapping[str, float]) -> Solution | str:
+        return front if isinstance(front, str) else solver.attempt(front.at(to))
+
+    if isinstance(found := step(start, direction), str):
+        return None
+    if abs(found.values["c"] / start.values["c"] - 1) < _SAME_BRANCH:
+        return found
+    halfway = {name: (start.values[name] + value) / 2 for name, value in direction.items()}
+    again = step(step(start, halfway), direction)
+    same = isinstance(again, Solution) and abs(again.values["c"] - found.values["c"]) < _SAME_SPEED
+    return found if same else None
+
+
 def _turned(
     solver: FrontSolver, mirror: Solution, values: Mapping[str, float], patience: Patience
 ) -> Solution | End:
@@ -150,11 +180,8 @@ def _turned(
     start = on_torus(mirror, solver.spec, values)
     start = start.on(solver.grid(start.values))
     direction = {name: values[name] for name in solver.spec.pattern.given}
-    found: Solution | End | str = solver.attempt(start.at(direction))
-    if not (
-        isinstance(found, Solution)
-        and abs(found.values["c"] / start.values["c"] - 1) < _SAME_BRANCH
-    ):
+    found: Solution | End | None = _in_one_step(solver, start, direction)
+    if found is None:
         if isinstance(first := solver.attempt(start), str):
             return End(f"does not start: {first}", False)
         found = followed(solver, first, direction, patience, _LEAST_SPEED)

@@ -66,6 +66,8 @@ class Search:
         #: The last view of a simulation at the user's values, and a front that does solve.
         self._view: Snapshot | None = None
         self.easy: Solution | None = None
+        #: After a refusal, what the simulations have shown.
+        self.seen: Observation | None = None
         self._branch_ends = False
         self._first_route = patience.share(_SHARE_OF_TIME)
 
@@ -80,6 +82,7 @@ class Search:
         if isinstance(outcome, Observation) and not self._branch_ends:
             outcome = self._finer(outcome)
         if isinstance(outcome, Observation):
+            self.seen = outcome
             raise self._refusal(outcome)
         return outcome
 

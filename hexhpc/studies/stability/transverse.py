@@ -68,8 +68,8 @@ def transverse_scan(solver: FrontSolver, solution: Solution, count: int) -> Scan
     for tau in *(tau for tau in _LONG_WAVES if tau < evenly[0]), *evenly:
         sample(tau)
     for _ in range(_REFINEMENTS):
-        if tau := decided(solver.comm, _peak(rows, worst.tau)):
-            sample(tau)
+        if top := decided(solver.comm, _peak(rows, worst.tau)):
+            sample(top)
     fuller = floquet_spectrum(solver, first.solution, count, worst.tau, fold=False)
     return Scan(rows, replace(fuller, offset=first.offset), doubts)
 

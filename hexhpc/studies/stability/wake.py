@@ -4,10 +4,11 @@ An instability of the wake is carried away from the interface, and need not show
 interval at all.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.problems.bloch import bloch_operator
 from hexhpc.problems.cell import Cell
@@ -30,15 +31,20 @@ def wake_rows(solution: Solution, tau: float, frequency: float) -> Iterator[dict
     # A supercell's zone is narrower, and its matrices larger, by its number of periods.
     shares = [0.1, 0.5, 1] if cell.problem.repeat > 1 else [0.04, *np.linspace(0.1, 1, 10)]
     sigmas = operator.sigmas(np.array([0] * bool(tau) + shares), tau)
-    for name, matrix in (operator.parities if not tau else None) or [(NO_SYMMETRY, None)]:
 
-        def rates(k: tuple[float, float], count: int, matrix: Any = matrix) -> np.ndarray:
-            at_k = matrix(k[0]) if matrix else operator(*operator.folded(*k))
-            return leading(at_k, count, operator.oscillatory)
+    def whole(sigma: float, tau: float = tau) -> NDArray:
+        return operator(*operator.folded(sigma, tau))
+
+    classes = [] if tau else operator.parities
+    for name, matrix in classes or [(NO_SYMMETRY, whole)]:
+
+        def fastest(sigma: float, matrix: Callable[[float], NDArray] = matrix) -> complex:
+            return leading(matrix(sigma), 1, operator.oscillatory)[0]
 
         # Too few modes leave the translation's eigenvalue off zero, and its neighbours with it.
-        (offset,) = shared(comm, lambda k: min(np.abs(rates(k, 6))), [(0.0, 0.0)])
-        values = np.array(shared(comm, lambda k: rates(k, 1)[0], [(s, tau) for s in sigmas]))
+        at_origin = matrix(0.0) if classes else whole(0.0, 0.0)
+        (offset,) = shared(comm, lambda part: min(np.abs(leading(part, 6))), [at_origin])
+        values = np.array(shared(comm, fastest, sigmas))
         best = np.argmax(values.real)
         if values[best].real > 2 * offset + NOISE:
             imag = values[best].imag + c * sigmas[best]

@@ -1,0 +1,94 @@
+"""From the arguments of `branch` to what is varied, how far, and from which front."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.direction import SCALARS, size_name
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.switching import Crossing
+from hexhpc.errors import InputError
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.standing import Standing
+from hexhpc.results.branch_folder import BranchFolder
+from hexhpc.results.front import Front
+from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.load import Source
+from hexhpc.studies.branches.run import Plan
+
+
+def course(
+    words: Words,
+    ky: float | None,
+    vary: str | None,
+    to: float | None,
+    back_to: float | None,
+    choice: Choice,
+    crossing: Crossing | None,
+    start: Source | None,
+) -> tuple[Words, float | None, tuple[str, float, float | None]]:
+    """The first front's words and `ky`, and `vary`, `to` and `back_to`, all checked.
+
+    The front is an oblique one if the branch turns it, or leaves a crossing that breaks its mirror.
+    A name that the model has for a parameter means that parameter.
+    """
+    parameters = choice.definition.defaults
+    size = size_name(parameters)
+    names = dict.fromkeys((*parameters, "ky", *SCALARS, size))
+    vary = inputs.choice("vary", crossing.vary if crossing and vary is None else vary, names)
+    to = inputs.number("to", to, vary in ("ky", size), math.inf)
+    back_to = inputs.optional("back_to", back_to, vary in ("ky", size))
+    if crossing and crossing.breaks_mirror:
+        words = replace(words, orientation=None, heading=replace(words.heading, oblique=True))
+        if vary == "ky":
+            vary, to, back_to = (
+                size,
+                to / crossing.ky_over_k,
+                back_to and back_to / crossing.ky_over_k,
+            )
+    if vary not in (*parameters, "ky"):
+        heading = replace(words.heading, vary=vary)
+        if words.orientation is not None and not heading.words:
+            if start is None:
+                heading, ky = heading.from_mirror(words.orientation, ky), None
+            words = replace(words, orientation=None)
+        words = replace(words, heading=heading)
+    return words, ky, (vary, to, back_to)
+
+
+def check_plan(plan: Plan, spec: FrontSpec) -> None:
+    if plan.vary not in (*spec.model.parameters, *spec.pattern.given):
+        raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
+    if plan.vary in spec.pattern.prescribed:
+        raise InputError(f"{plan.vary} is fixed for {spec.pattern}: vary another parameter")
+    if plan.stability and isinstance(spec.motion, Standing):
+        raise InputError("stability is computed for fronts that move: drop it")
+
+
+def origin(start: Source | None) -> str | None:
+    """What tells a run from this start from others; for a front, no more than a rerun repeats."""
+    if isinstance(start, Front):
+        given = {**start.parameters, "ky": start.ky}
+        if start._oblique:
+            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
+        where += f", columns = {start.columns or 0}"
+        return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
+    return None if start is None else os.path.normpath(checked_path("start", start))
+
+
+def front_in(path: PathLike, fold: bool) -> PathLike:
+    if not os.path.isdir(path):
+        return path
+    saved = BranchFolder(path).read()
+    rows = (
+        saved.folds[:1]
+        if fold and not saved.fold
+        else sorted(saved.points, key=lambda row: row["index"])[-1:]
+    )
+    if not rows:
+        raise InputError(f"the branch in {os.fspath(path)!r} has no {'fold' if fold else 'point'}")
+    return Path(path, rows[0]["file"])
