@@ -24,8 +24,8 @@ _MODULES = {
     "api.cell": "cell",
     "api.bloch": "bloch",
     "api.amplitude": "amplitude",
-    "api.strip": "simulate_strip",
-    "api.patch": "simulate_patch",
+    "api.simulations.strip": "simulate_strip",
+    "api.simulations.patch": "simulate_patch",
     "api.init": "init",
     "results.load": "load info",
     "plots.plot": "plot",
@@ -50,11 +50,11 @@ if TYPE_CHECKING:
     from hexhpc.api.compat import compat as compat
     from hexhpc.api.front import front as front
     from hexhpc.api.init import init as init
-    from hexhpc.api.patch import simulate_patch as simulate_patch
     from hexhpc.api.shape import shape as shape
+    from hexhpc.api.simulations.patch import simulate_patch as simulate_patch
+    from hexhpc.api.simulations.strip import simulate_strip as simulate_strip
     from hexhpc.api.snake import snake as snake
     from hexhpc.api.spectrum import spectrum as spectrum
-    from hexhpc.api.strip import simulate_strip as simulate_strip
     from hexhpc.api.survey import survey as survey
     from hexhpc.plots.plot import plot as plot
     from hexhpc.results.export import export as export

@@ -1,6 +1,6 @@
 """Ratios of time and memory, each from one run. Keep the machine otherwise idle.
 
-    python drivers/benchmarks [ROW ...]        about 13 minutes and 4 GB for all rows
+    python drivers/benchmarks [ROW ...]        about 14 minutes and 4 GB for all rows
 
 Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
@@ -56,6 +56,16 @@ def branch() -> None:
     """50 simulations over a branch of 50 points"""
     script = Path(__file__).with_name("branch_or_simulate.py")
     subprocess.run([sys.executable, script], check=True)
+
+
+def directions() -> None:
+    """From cold at (μ, ν) = (0.1, 1.6), over the ⟨10⟩ front"""
+    model, plain = "--mu 0.1 --nu 1.6", typical(PLAIN, "seconds")["seconds"]
+    oblique = typical(f"front {model} --along 0.32 0.64", "seconds")["seconds"]
+    ratio("an oblique front", oblique, plain, " s")
+    shapes = [typical(f"shape {model}", "seconds", ranks, 3)["seconds"] for ranks in (1, 2)]
+    ratio("shape", shapes[0], plain, " s")
+    ratio("shape on 1 rank over 2", *shapes, " s")
 
 
 def speedup() -> None:
@@ -115,7 +125,7 @@ def length() -> None:
 
 ROWS: dict[str, Callable[[], None]] = {
     row.__name__: row
-    for row in (step, cold, branch, speedup, iterations, share, size, save, length)
+    for row in (step, cold, branch, directions, speedup, iterations, share, size, save, length)
 }
 
 if unknown := sorted(set(sys.argv[1:]) - set(ROWS)):

@@ -5,6 +5,7 @@ import shutil
 from functools import cache
 from importlib import resources
 
+import numpy as np
 import pytest
 from conftest import (
     COARSE,
@@ -43,6 +44,7 @@ MORE_JOBS = {
     "model": f"front --orientation 10 --model {BRUSSELATOR}",
     "free": f"front {TEN} --mu 0.05 --ky 0.72 --columns 5 --free mu --tol 1e-3",
     "stationary": f"front {TEN} --mu 0.3 --ky 0.866 --stationary",
+    "oblique": "front --mu 0.15 --nu 2 --beta -0.5 --angle 11 --k 1.01",
     "compat": "compat --mu 0.15 --nu 1.6 --tol 1e-4",
     "snake": "snake --orientation 11 --nu 1.6 --ky 0.5 --tol 1e-3",
 }
@@ -73,7 +75,7 @@ def agree(one, other):
         # A branch's point holds one scalar, whose "error" is only the solvers' floor. That scalar
         # says where on the branch the point lies, which rounding moves on any other rank count.
         held = "index" in one and error == 1e-10
-        assert abs(one[name] - other[name]) <= (1e-7 if held else error), name
+        assert np.abs(np.subtract(one[name], other[name])).max() <= (1e-7 if held else error), name
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ CASES = [
     ("front.h5", None, {"beta": 0.02}),  # with a gradient term
     ("defects.h5", None, {}),
     ("stationary.h5", None, {"beta": 0.01}),
+    ("../../v2/oblique.h5", None, {"beta": 0.02}),
     ("model.h5", f"{release}/brusselator.py", {}),
 ]
 
@@ -26,14 +27,14 @@ for seed, (name, model, changed) in enumerate(CASES):
     )
     state = State(task.saved.core, {**task.saved.values, **task.values})
     with task.saved.problem() as problem, closing(Newton(assemble=True)) as newton:
-        newton.respond(problem, state, np.ones(2))
+        newton.respond(problem, state, np.ones(len(problem.unknowns)))
         matrix, layout = newton._matrix, newton._layout
         info = matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)
         assert matrix.getType() == ("mpiaij" if comm.size > 1 else "seqaij")
         assert (info["mallocs"], info["nz_allocated"]) == (0, info["nz_used"]), (name, info)
 
         field = np.random.default_rng([seed, comm.rank]).normal(size=state.field.shape)
-        scalars = np.random.default_rng(seed).normal(size=2)
+        scalars = np.random.default_rng(seed).normal(size=len(problem.unknowns))
         x, y = matrix.createVecs()
         # The field and the scalars apart, as the columns of the scalars are one-sided differences.
         for v, s, within in (field, 0 * scalars, 1e-7), (0 * field, scalars, 1e-4):

@@ -13,7 +13,8 @@ import hexhpc
 from hexhpc.results.result_file import save_result
 
 RELEASE = DATA / "releases" / "0.1.0"
-EVERY_KIND = [*sorted(RELEASE.glob("*.h5")), RELEASE / "branch", DATA / "v2" / "survey.h5"]
+EVERY_KIND = [*sorted(RELEASE.glob("*.h5")), RELEASE / "branch"]
+EVERY_KIND += [DATA / "v2" / f"{name}.h5" for name in ("survey", "oblique", "shape")]
 
 
 @pytest.mark.parametrize("path", EVERY_KIND, ids=lambda path: path.name)
@@ -97,6 +98,9 @@ def test_without_xarray_the_extra_is_named(monkeypatch):
         ("stationary", "kx", 0.4913),
         ("amplitude", "c", 0.4258),
         ("survey", "fold", 0.3706),
+        ("oblique", "c", 0.6783),
+        ("bifurcation", "mu", 0.0192),
+        ("shape", "k", 0.9776),
     ],
 )
 def test_format_version_2_opens(name, key, value):

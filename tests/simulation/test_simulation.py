@@ -113,7 +113,7 @@ def test_only_the_front_that_was_asked_for_has_settled(change, code, wake):
 
 def test_a_seed_that_fades_has_not_retreated(monkeypatch):
     # The seed is taken from where hexagons exist, to where they do not.
-    monkeypatch.setattr("hexhpc.api.strip.seed_cell", seed_beyond_fold)
+    monkeypatch.setattr("hexhpc.api.simulations.strip_kinds.seed_cell", seed_beyond_fold)
     strip = hexhpc.simulate_strip(orientation=10, mu=0.45, nu=1.6, ky=0.866, dt=0.4, dx=0.6)
     assert strip.stop_code == "collapsed"
 

@@ -180,14 +180,20 @@ class Step:
             for end in (low, high)
             if abs(end - root) > (high - low) / 10
         )
-        point = self._point(root).curve.settle(self._point(root), None)
+        yield root, self._described(kind, k, root, slope)
+
+    def _described(self, kind: Disturbances, k: int, root: float, slope: float) -> Point:
+        """The front at a root of g_k, to the branch's tolerance, with its notes."""
+        there = self._exponents(kind, root)
+        point, frequency = self._point(root), abs(there.values[k].imag)
+        point = point.curve.settle(point, None)
         notes = {
             **self._with_error(point, self._drift(kind, k, point) / slope),
             "type": there.types[k],
             "symmetry": kind.name,
-            "frequency": abs(there.values[k].imag) * (abs(there.values[k].imag) > there.noise),
+            "frequency": frequency if frequency > there.noise else 0.0,
         }
-        yield root, replace(point, notes=notes)
+        return replace(point, notes=notes)
 
     def _drift(self, kind: Disturbances, k: int, point: Point) -> float:
         """A bound on the exponent's real part on an exact grid, from one finer in every way."""

@@ -15,8 +15,8 @@ from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import nearest
 
-#: The least shift. A front that stands still gets a larger one, as the columns of an unstable one
-#: appear or vanish about as fast as the flat state damps them.
+#: The least shift, and that for a front that stands still. The columns of an unstable front appear
+#: or vanish at up to about the rate at which the flat state is damped, so the disc covers that too.
 _SHIFT, _SHIFT_AT_REST = 0.1, 0.25
 #: Tolerances of the eigensolver: for exponents that are reported, and for a first look.
 _PRECISE, _ROUGH = 1e-8, 3e-3
@@ -43,7 +43,9 @@ class ClassSearch:
         self, problem: FrontProblem, solution: Solution, waves: Waves, frequency: float
     ) -> None:
         self._comm, basis = problem.comm, waves.basis
-        self._shift = max(_SHIFT, frequency / 2) if frequency else _SHIFT_AT_REST
+        damping = -solution.spec.model.at(solution.values).fastest_growth
+        least = max(_SHIFT if frequency else _SHIFT_AT_REST, damping / 2)
+        self._shift = decided(self._comm, max(least, frequency / 2))
         self._edge = frequency / 2 or np.inf
         self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
         self._operator = problem.linearised(solution.state, waves)

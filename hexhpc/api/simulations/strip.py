@@ -10,7 +10,7 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
-from hexhpc.api.arguments.strips import MirroredStrips, ObliqueStrips
+from hexhpc.api.simulations.strip_kinds import MirroredStrips, ObliqueStrips
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.memory import ranks_on_node
