@@ -8,10 +8,10 @@ from hexhpc.simulation.box import Axis, Box
 
 def stepped(box, u, duration, dt=0.2):
     steps = int(np.ceil(duration / dt))
-    step, v = box.stepper(duration / steps), box.coefficients(u[None])
+    step, v = box.stepper(duration / steps), box.coefficients(u.reshape(-1, *u.shape[-2:]))
     for _ in range(steps):
         v = step(v)
-    return box.values(v)[0]
+    return box.values(v).reshape(u.shape)
 
 
 def transverse_exponents(front, periods, cycles=14, rank=4):

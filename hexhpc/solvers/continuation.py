@@ -34,6 +34,8 @@ _CHORD_ANGLE_TOLERANCE = 0.03
 _STEP_REDUCTION = 2.5
 #: But not below this share of the longest step, unless the curve allows a shorter one.
 _LEAST_SHARE_OF_STEP = 0.02
+#: The same for the step off a bifurcation, whose branch may bend at once or meet a bound.
+_LEAST_SHARE_OF_FIRST_STEP = 1e-3
 #: A corrector that needs more Newton iterations has a predictor too poor to be trusted.
 _CORRECTOR_ITERATIONS = 8
 #: A chord shorter than this is mostly the solver's error, and its direction is not checked.
@@ -70,7 +72,7 @@ class Continuation:
                     raise RejectedError("a bound lies too near the bifurcation")
                 return self._first(point)
             except (NewtonError, RejectedError):
-                if (step := step / _STEP_REDUCTION) < _LEAST_SHARE_OF_STEP * self.max_step:
+                if (step := step / _STEP_REDUCTION) < _LEAST_SHARE_OF_FIRST_STEP * self.max_step:
                     raise
 
     def between(self, point: Point, distance: float) -> Point:

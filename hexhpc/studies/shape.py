@@ -83,5 +83,5 @@ def _row(task: FrontTask) -> tuple[dict[str, Any], Solution | None]:
         "c": values["c"] * units.physical.of("c"),
         "across": pattern.described(values, units)["across"],
         "error": pattern.described_errors(units.outward(found.error)),
-        "warnings": "; ".join(found.warnings),
+        "warnings": "; ".join(found.warnings) or None,
     }, found.solution

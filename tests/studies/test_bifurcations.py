@@ -6,8 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from conftest import DATA, result
+from wide_strip import stepped
 
 import hexhpc
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.parallel.petsc import world
+from hexhpc.simulation.box import Axis, Box
 from hexhpc.studies.branches.crossings import Exponents, Step
 
 SAVED = DATA / "v2" / "bifurcation.h5"
@@ -83,6 +87,49 @@ def test_the_switched_branch_is_that_of_a_simulation(ranks, tmp_path):
     shears = [abs(q[0] + 2 * q[1]) for q in (last["across"], strip.across)]
     assert shears[0] == pytest.approx(shears[1], abs=1e-5)
     assert (last["c"], last["across"][0]) == pytest.approx((strip.c, strip.across[0]), abs=1e-5)
+
+
+#: Swift-Hohenberg's u, with its local mean square w, and a wave v that can grow only at the
+#: interface, where w is half that of the wake. v prefers the wavenumber k_y, so it breaks the glide.
+RIPPLED = """
+components = ["u", "v", "w"]
+parameters = {"mu": 0.15, "gain": 0.72}
+def linear(p):
+    return [[-1 - p.mu, -2.75, -1], [-2, -6, 10], [-1, -4, 0]]
+def nonlinear(fields, dx, dy, p):
+    u, v, w = fields
+    rate = 30 * p.gain * w * (0.37 - w) - 0.2 * u
+    return [1.6 * u**2 - u**3 + 0.2 * v**2, rate * v - v**3, u**2]
+"""
+
+
+@pytest.mark.slow
+def test_two_period_doublings_in_one_step_and_the_paired_front_that_leaves(tmp_path):
+    (model := tmp_path / "rippled.py").write_text(RIPPLED)
+    case = {"model": model, "nz": 120, "ny": 12, "nt": 12, "zmin": -30, "zmax": 25}
+    along = {"vary": "gain", "to": 0.78, "step": 0.5, "stability": True, "out": tmp_path / "plain"}
+    plain = hexhpc.branch(**case, orientation=10, ky=0.866, **along)
+    assert len(plain.points) == 2
+    assert [(row["type"], row["symmetry"]) for row in plain.bifurcations] == [
+        ("period-doubling", f"y-{parity}, glide-odd") for parity in ("odd", "even")
+    ]
+    crossing = plain.bifurcations[1]
+    start = tmp_path / "plain" / crossing["file"]
+    rows = hexhpc.branch(**case, start=start, switch=True, to=0.775, step=0.002).points
+    # c changes as the square of v, and is the plain front's at the crossing.
+    fit = np.polyfit([row["c"] - crossing["c"] for row in rows], [row["gain"] for row in rows], 2)
+    assert fit[-1] == pytest.approx(crossing["gain"], abs=2e-4)
+
+    rows = hexhpc.branch(**case, start=start, switch=True, to=0.83, out=tmp_path / "pairs").points
+    finer = case | {"ny": 16, "nt": 20, "nz": 150}
+    front = hexhpc.front(**finer, start=tmp_path / "pairs" / rows[-1]["file"])
+    system, values = Choice(world(), model, front.parameters).fresh()
+    box = Box(system.at(values), Axis(320, 110.0), Axis(16, 2 * np.pi / 0.866, False))
+    x, y = box.x.points - 70, box.y.points[:, None]
+    sizes = np.array(system.units.sizes)[:, None, None]
+    before, after = (np.array([front.u(x, y, t, k) for k in range(3)]) for t in (0, 6))
+    assert (front.paired, np.abs(after[1]).max() > 0.2) == (True, True)
+    assert np.abs(sizes * stepped(box, before / sizes, 6, 0.05) - after)[..., x > -30].max() < 2e-3
 
 
 def test_switching_in_ky_goes_on_in_the_wavenumber_of_the_hexagons():

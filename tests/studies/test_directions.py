@@ -132,9 +132,10 @@ def test_a_branch_turns_through_a_mirror_and_carries_on(mirror, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("vary", "to"), [("k", 0.96), ("along1", 0.24), ("mu", 0.11)])
 def test_every_number_of_a_direction_can_be_varied(vary, to):
-    last = hexhpc.branch(start=SAVED, vary=vary, to=to, **SMALL).points[-1]
-    again = hexhpc.front(mu=last["mu"], nu=1.6, along=last["along"], **SMALL)
-    assert (last[vary], last["c"]) == pytest.approx((to, again.c), abs=1e-5)
+    last = hexhpc.branch(start=SAVED, vary=vary, to=to).points[-1]
+    again = hexhpc.front(mu=last["mu"], nu=1.6, along=last["along"])
+    assert last[vary] == pytest.approx(to, abs=1e-12)
+    assert abs(last["c"] - again.c) < last["error"]["c"] + again.error["c"]
 
 
 @pytest.mark.slow
@@ -150,7 +151,7 @@ def test_a_model_in_other_units_with_a_parameter_named_k(tmp_path):
     (tmp_path / "model.py").write_text(
         'components = ["u"]\nparameters = {"r": 0.1, "k": 2.0}\ncontrol = "r"\n'
         "def linear(p):\n    return [-3 * (1 + p.r), -6 / p.k**2, -3 / p.k**4]\n"
-        "def nonlinear(u, p):\n    return [3 * (1.6 * u[0] ** 2 - u[0] ** 3)]\n"
+        "def nonlinear(u, dx, dy, p):\n    return [3 * (1.6 * u[0] ** 2 - u[0] ** 3)]\n"
     )
     case = {"model": tmp_path / "model.py", "k": 2 * K}
     front = hexhpc.front(**case, angle=12)

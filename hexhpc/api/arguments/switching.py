@@ -30,7 +30,7 @@ class Crossing:
 
     @classmethod
     def read(cls, start: Source) -> "Crossing":
-        """From a saved bifurcation, or a branch's first that is no fold; or `InputError`."""
+        """From a saved bifurcation, or a branch's first real one that is no fold; or `InputError`."""
         source, front = _front_in(start)
         found = (front._bookmark or {}).get("row", {})
         if "type" not in found:
@@ -79,6 +79,6 @@ def _front_in(start: Source) -> tuple[Source, Front]:
         rows = [row for row in BranchFolder(start).read().bifurcations if row["type"] != "fold"]
         if not rows:
             raise InputError(f"the branch in {named(start)} has no bifurcation to switch at")
-        start = Path(start, rows[0]["file"])
+        start = Path(start, min(rows, key=lambda row: bool(row["frequency"]))["file"])
     with hdf5.opened(start, "front") as file:
         return start, read_front(file, lambda _: slice(0))

@@ -9,6 +9,7 @@ is regular, and gives v with s = 0. A Floquet mode would not do: where the mirro
 hexagons shear and the front drifts along y, and the mode that crosses is that of the translation.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -42,14 +43,20 @@ class _Forced:
 
 
 def null_vector(solver: FrontSolver, solution: Solution) -> State:
-    """v, for the front at a crossing."""
-    z = solution.space.z
-    field = (
-        smooth_field(solution, solution.space.basis) * np.exp(-((z / _WIDTH) ** 2))[:, None, None]
-    )
-    overlap = Condition(lambda state: dot(solver.comm, field, state.field), lambda _: field)
+    """v, for the front at a crossing.
+
+    The crossing is not exact, so s is only small, and leaves a trace of b in v. A second pass with
+    v for b, as in inverse iteration, removes what of that trace has the old symmetry.
+    """
+    near = np.exp(-((solution.space.z / _WIDTH) ** 2))[:, None, None]
+    state = solution.state.with_values(**{_FORCING: 0.0})
     with solver.posed(solution) as (base, _), Newton(effort=solver.effort) as newton:
-        problem = constrained(_Forced(base, field), _FORCING, overlap)
-        state = solution.state.with_values(**{_FORCING: 0.0})
-        v = newton.respond(problem, state, np.eye(len(problem.unknowns))[-1])
+
+        def response(b: NDArray) -> State:
+            b = b / math.sqrt(dot(solver.comm, b, b))
+            overlap = Condition(lambda state: dot(solver.comm, b, state.field), lambda _: b)
+            problem = constrained(_Forced(base, b), _FORCING, overlap)
+            return newton.respond(problem, state, np.eye(len(problem.unknowns))[-1])
+
+        v = response(near * response(near * smooth_field(solution, solution.space.basis)).field)
     return replace(v, values={name: v.values[name] for name in base.unknowns})
