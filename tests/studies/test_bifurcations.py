@@ -90,7 +90,7 @@ def test_the_switched_branch_is_that_of_a_simulation(ranks, tmp_path):
 
 
 #: Swift-Hohenberg's u, with its local mean square w, and a wave v that can grow only at the
-#: interface, where w is half that of the wake. v prefers the wavenumber k_y, so it breaks the glide.
+#: interface, where w is half that of the wake. v has the wavenumber k_y, so it breaks the glide.
 RIPPLED = """
 components = ["u", "v", "w"]
 parameters = {"mu": 0.15, "gain": 0.72}

@@ -30,7 +30,7 @@ class Crossing:
 
     @classmethod
     def read(cls, start: Source) -> "Crossing":
-        """From a saved bifurcation, or a branch's first real one that is no fold; or `InputError`."""
+        """From a saved bifurcation, or the first real crossing on a branch; or `InputError`."""
         source, front = _front_in(start)
         found = (front._bookmark or {}).get("row", {})
         if "type" not in found:
