@@ -198,16 +198,30 @@ def test_a_strip_that_does_not_invade_says_so(mu, code):
     assert found.stop_code == code
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("mu", "angle"), [(0.26, 3), (0.28, 19.1), (0.265, 1)])
-def test_error_bars_hold_for_slow_fronts_near_rational_directions(mu, angle):
-    fronts = [hexhpc.front(mu=mu, nu=1.6, k=0.98, angle=angle, tol=tol) for tol in (1e-3, 1e-5)]
-    grid = fronts[1].grid
+def check_error_bars(*tolerances, **case):
+    fronts = [hexhpc.front(**case, tol=tol) for tol in tolerances]
+    grid = fronts[-1].grid
     finer = {"nz": int(1.7 * grid.nz), "zmin": 1.25 * grid.zmin, "zmax": 1.25 * grid.zmax}
-    best = hexhpc.front(start=fronts[1], nt=grid.nt + 10, **finer)
+    best = hexhpc.front(start=fronts[-1], nt=grid.nt + 10, **finer)
     for front in fronts:
         assert abs(front.c - best.c) < front.error["c"]
         assert front.across == pytest.approx(best.across, abs=front.error["across"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
+def test_error_bars_hold_in_random_directions(seed):
+    random = np.random.default_rng(seed)
+    nu, beta = random.uniform(0.8, 1.9), random.uniform(-0.4, 0.2)
+    mu = random.uniform(0.01, 0.07) * (nu + beta / 2) ** 2  # the snaking region is near 0.1 times
+    direction = {"angle": random.uniform(-100, 100), "k": random.uniform(0.93, 1.05)}
+    check_error_bars(10.0 ** random.integers(-6, -2), mu=mu, nu=nu, beta=beta, **direction)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mu", "angle"), [(0.26, 3), (0.28, 19.1), (0.265, 1)])
+def test_error_bars_hold_for_slow_fronts_near_rational_directions(mu, angle):
+    check_error_bars(1e-3, 1e-5, mu=mu, nu=1.6, k=0.98, angle=angle)
 
 
 @pytest.mark.slow
