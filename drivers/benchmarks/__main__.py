@@ -1,6 +1,6 @@
 """Ratios of time and memory, each from one run. Keep the machine otherwise idle.
 
-    python drivers/benchmarks [ROW ...]        about 14 minutes and 4 GB for all rows
+    python drivers/benchmarks [ROW ...]        about 15 minutes and 4 GB for all rows
 
 Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).

@@ -213,7 +213,8 @@ def check_error_bars(*tolerances, **case):
 def test_error_bars_hold_in_random_directions(seed):
     random = np.random.default_rng(seed)
     nu, beta = random.uniform(0.8, 1.9), random.uniform(-0.4, 0.2)
-    mu = random.uniform(0.01, 0.07) * (nu + beta / 2) ** 2  # the snaking region is near 0.1 times
+    # The snaking region begins near μ = 0.1 (ν + β/2)², so these fronts invade.
+    mu = random.uniform(0.01, 0.07) * (nu + beta / 2) ** 2
     direction = {"angle": random.uniform(-100, 100), "k": random.uniform(0.93, 1.05)}
     check_error_bars(10.0 ** random.integers(-6, -2), mu=mu, nu=nu, beta=beta, **direction)
 
