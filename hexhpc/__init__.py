@@ -19,6 +19,7 @@ _MODULES = {
     "api.branch": "branch",
     "api.spectrum": "spectrum",
     "api.shape": "shape",
+    "api.spreading": "spreading",
     "api.snake": "snake",
     "api.compat": "compat",
     "api.cell": "cell",
@@ -33,7 +34,7 @@ _MODULES = {
     "results.front": "Front",
     "results.result": "Result",
     "results.kinds.fronts": "BranchResult SpectrumResult SnakeResult CompatibilityResult "
-    "AmplitudeResult EstimateResult",
+    "AmplitudeResult EstimateResult SpreadingResult",
     "results.kinds.cells": "CellResult SelectionResult BoundariesResult BlochResult "
     "StationaryCompatibilityResult",
     "results.kinds.simulations": "StripResult PatchResult",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from hexhpc.api.simulations.strip import simulate_strip as simulate_strip
     from hexhpc.api.snake import snake as snake
     from hexhpc.api.spectrum import spectrum as spectrum
+    from hexhpc.api.spreading import spreading as spreading
     from hexhpc.api.survey import survey as survey
     from hexhpc.plots.plot import plot as plot
     from hexhpc.results.export import export as export
@@ -72,6 +74,7 @@ if TYPE_CHECKING:
     from hexhpc.results.kinds.fronts import EstimateResult as EstimateResult
     from hexhpc.results.kinds.fronts import SnakeResult as SnakeResult
     from hexhpc.results.kinds.fronts import SpectrumResult as SpectrumResult
+    from hexhpc.results.kinds.fronts import SpreadingResult as SpreadingResult
     from hexhpc.results.kinds.shape import ShapeResult as ShapeResult
     from hexhpc.results.kinds.simulations import PatchResult as PatchResult
     from hexhpc.results.kinds.simulations import StripResult as StripResult

@@ -9,6 +9,7 @@ from typing import Any, Literal, overload
 from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.api.arguments.switching import Crossing
@@ -65,6 +66,12 @@ def branch(
     angle: float | None = None,
     k: float | None = None,
     switch: bool = False,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult: ...
 
@@ -108,6 +115,12 @@ def branch(
     angle: float | None = None,
     k: float | None = None,
     switch: bool = False,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult: ...
 
@@ -151,6 +164,12 @@ def branch(
     angle: float | None = None,
     k: float | None = None,
     switch: bool = False,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> BranchResult | EstimateResult:
     """Follow a front as one parameter changes, round its folds. Collective on `comm`.
@@ -158,9 +177,11 @@ def branch(
     Args:
         pattern, orientation, ky, columns, stationary, along, angle, k: the first front, as for
             `front`.
+        kx, ahead, quench, speed, width, ripple: its kind, as for `front`.
         mu, nu, beta, model, parameters: the equation, as for `front`.
         vary: the parameter: one of the equation's, or "ky"; or of an oblique front "angle", "k",
             "along1" or "along2". A plain ⟨10⟩ or ⟨11⟩ front at `start` can be turned so too.
+            Also "kx", "ripple", "speed", "width" and "quench", the value ahead, where it has them.
         to: the value to head for; the run ends exactly on it.
         back_to: another value to end on, should the branch turn back.
         perfect: keep the hexagons regular, with `ky` solved for.
@@ -168,7 +189,7 @@ def branch(
         stability: record for each point whether it is `stable`, as `spectrum` judges it, and
             locate the `bifurcations` between them.
         step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
-        min_speed: end where c falls to this; 0.02 by default, or half the first speed if less.
+        min_speed: end where |c| falls to this; 0.02 by default, or half the first speed if less.
         max_folds: end after this many folds. Without it, a run with `columns` that meets a
             fold goes back to its first point and finds the window's other fold too.
         max_steps: stop after this many steps; a later call may raise it.
@@ -195,12 +216,12 @@ def branch(
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     ky = inputs.optional("ky", ky)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
-    heading = Heading(along, angle, k)
-    if switch and (start is None or fold or choice.given or ky or heading):
+    heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
+    if switch and (start is None or fold or choice.given or ky or heading or kind):
         raise InputError("to switch, start from a saved bifurcation and give no parameters")
     crossing = on_root(comm, lambda: Crossing.read(start)) if switch and start is not None else None
-    words = Words(pattern, orientation, columns, stationary, perfect, heading=heading)
-    words, ky, ends = branching.course(words, ky, vary, to, back_to, choice, crossing, start)
+    words = Words(pattern, orientation, columns, stationary, perfect, None, heading, kind, ky)
+    words, ends = branching.course(words, vary, to, back_to, choice, crossing, start)
     plan = Plan(
         *ends,
         step=inputs.optional("step", step, positive=True),
@@ -211,12 +232,12 @@ def branch(
     max_steps = inputs.count("max_steps", max_steps, 1)
     if perfect and vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
-    if fold and (start is None or choice.given or ky or heading.words):
+    if fold and (start is None or choice.given or ky or heading.words or kind):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
         options: dict[str, Any] = {"order": order, "dry_run": dry_run, "patience": patience}
-        task = front_task(choice, words, ky, tol, grid, start=source, **options)
+        task = front_task(choice, words, tol, grid, start=source, **options)
         branching.check_plan(plan, task.solver.spec)
         return task
 
@@ -233,7 +254,8 @@ def branch(
     identity = {
         "parameters": choice.values() if start is None else choice.given,
         **choice.identity(),
-        "ky": ky,
+        "ky": words.ky,
+        **kind.words,
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
         **vars(plan),
         "pattern": words.pattern_name if start is None else None,  # or else it is the start's
@@ -252,8 +274,8 @@ def branch(
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
             # Each point has its own values.
-            choice.given, ky = {}, None
-            words = replace(words, heading=Heading(vary=words.heading.vary))
+            choice.given = {}
+            words = replace(words, heading=Heading(vary=words.heading.vary), kind=Kind(), ky=None)
             run.resume(lambda k: task_from(store.folder.file("point", k)))
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(crossing.source)))

@@ -9,6 +9,7 @@ import numpy as np
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.errors import InputError
@@ -51,6 +52,12 @@ def front(
     along: Sequence[float] | None = None,
     angle: float | None = None,
     k: float | None = None,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> Front: ...
 
@@ -84,6 +91,12 @@ def front(
     along: Sequence[float] | None = None,
     angle: float | None = None,
     k: float | None = None,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult: ...
 
@@ -117,12 +130,21 @@ def front(
     along: Sequence[float] | None = None,
     angle: float | None = None,
     k: float | None = None,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> Front | EstimateResult:
-    """Compute the front by which a pattern invades the flat state. Collective on `comm`.
+    """Compute the front between a pattern and the state ahead of it. Collective on `comm`.
+
+    If that state is unstable, the result's `regime` says whether the front is pushed or pulled.
 
     Args:
-        pattern: "hexagons", the default, or "stripes" that are parallel to the interface.
+        pattern: "hexagons", the default, or "stripes", which are parallel to the interface
+            unless they are given a `ky`.
         orientation: of hexagons: 10 has a row of spots along the interface, 11 one across it.
         mu, nu, beta: the built-in equation's parameters; `beta` is zero by default.
         model: the Python file of another equation, which is run.
@@ -152,6 +174,13 @@ def front(
             along the interface of two basic waves, about 120° apart.
         angle, k: the same, as `along` = k (sin θ, sin(θ + 120°)) with the angle θ in degrees. 0 is
             ⟨10⟩ and 30 is ⟨11⟩. With a `model`, `k` is the critical wavenumber by default.
+        kx: the wavenumber across the interface, for a front that cannot select it: one that
+            retreats, or ⟨10⟩ hexagons with stripes `ahead`.
+        ahead: "stripes", for hexagons that meet stripes with which they share a wave; by default
+            "flat".
+        quench, speed, width: a parameter with its value ahead, such as `{"mu": 0.6}`. It steps to
+            that as (1 + tanh(z / width)) / 2, in a frame of this speed.
+        ripple: for parallel stripes, the wavenumber of the ripples of their interface.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -168,12 +197,10 @@ def front(
     """
     route = inputs.choice("solver", solver, ("tuned", "assembled", "direct"))
     storage.check_output(comm, out)
+    heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
     task = front_task(
         Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta),
-        Words(
-            pattern, orientation, columns, stationary, free=free, heading=Heading(along, angle, k)
-        ),
-        ky,
+        Words(pattern, orientation, columns, stationary, False, free, heading, kind, ky),
         tol,
         inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax),
         order=order,

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from hexhpc.api.arguments import inputs
@@ -55,7 +56,7 @@ def snake(
     """
     choice = Choice(comm, model, parameters, nu=nu, beta=beta)
     words = Words(pattern, orientation, stationary=True)
-    task = front_task(choice, words, ky, tol, {}, solve_for_control=True)
+    task = front_task(choice, replace(words, ky=ky), tol, {}, solve_for_control=True)
     spec = task.solver.spec
     control, units = spec.model.control, spec.model.units
     others = [name for name in task.values if name != control]

@@ -68,7 +68,7 @@ def spectrum(
     storage.check_output(comm, out, path)
     system, _ = Choice(comm, model, parameters).as_saved(path, front.equation, front.parameters)
     spec, _ = Words().completed(front).specified(system)
-    units, solution = system.units, storage.to_solution(comm, spec, front, path)
+    units, solution = spec.model.units, storage.to_solution(comm, spec, front, path)
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
     more: dict[str, Any] = {} if tau is None else {"tau": inputs.optional("tau", tau)}
@@ -89,15 +89,20 @@ def spectrum(
         )
     if spec.pattern.stability_caveat and not more:
         warnings.append(spec.pattern.stability_caveat)
+    if front.regime == "pulled":
+        warnings.append(
+            "a pulled front is at best marginally stable: in its weight the continuous spectrum "
+            "touches zero, and the wall moves that a little to the left"
+        )
     for warning in warnings:
         log.warning("%s", warning)
     modes = [row.pop("mode") for row in found.rows]
     facts = {
         **{
             name: front.summary()[name]
-            for name in ("pattern", "orientation", *system.parameters, "ky", "kx", "c")
+            for name in ("pattern", "orientation", *system.parameters, "ky", "kx", "c", "regime")
         },
-        **{name: front.summary()[name] for name in front._oblique or ()},
+        **{name: front.summary()[name] for name in (*(front._oblique or ()), *front._more)},
         "frequency": found.frequency * units.rate,
         "eigenvalues": units.physical.outward(found.rows),
         **verdict,

@@ -51,7 +51,7 @@ _MODEL = (
 )
 _FRONT = (
     Option(
-        "pattern", str, "what invades: hexagons (default), or stripes parallel to the interface"
+        "pattern", str, "what invades: hexagons (default), or stripes, which --ky makes oblique"
     ),
     Option("orientation", int, "of hexagons: 10 or 11"),
     *_MODEL,
@@ -61,6 +61,16 @@ _DIRECTION = (
     Option("angle", float, "hexagons in any direction, in degrees: 0 is <10> and 30 is <11>"),
     Option("k", float, "with --angle: their wavenumber (with --model, critical by default)"),
     Option("along", tuple, "instead: the two basic waves' wavenumbers along the interface"),
+)
+_KIND = (
+    Option(
+        "kx", float, "for a front that cannot select it: one that retreats, or <10> into stripes"
+    ),
+    Option("ahead", str, "what the hexagons meet: flat (default) or stripes"),
+    Option("quench", dict, "a parameter that steps to another value ahead, as NAME=VALUE"),
+    Option("speed", float, "of that step"),
+    Option("width", float, "of that step, which is (1 + tanh(z / width)) / 2"),
+    Option("ripple", float, "parallel stripes whose interface has ripples of this wavenumber"),
 )
 _COLUMNS = Option("columns", list, "a defect every so many columns; or several in turn, as 5,6")
 _PATIENCE = Option(
@@ -108,6 +118,7 @@ COMMANDS = {
         (
             *_FRONT,
             *_DIRECTION,
+            *_KIND,
             _COLUMNS,
             Option("free", str, "with --columns: move this parameter into the window"),
             _STATIONARY,
@@ -125,9 +136,12 @@ COMMANDS = {
         (
             *_FRONT,
             *_DIRECTION,
+            *_KIND,
             _COLUMNS,
             _STATIONARY,
-            Option("vary", str, "one of the equation's parameters, ky, angle, k, along1 or along2"),
+            Option(
+                "vary", str, "a parameter, or any number that says which front it is, such as ky"
+            ),
             Option("to", float, "the value to end on"),
             Option("back-to", float, "a value to end on if the branch turns back"),
             Option("perfect", bool, "keep the hexagons regular, and solve for ky"),
@@ -137,7 +151,7 @@ COMMANDS = {
             ),
             Option("stability", bool, "record whether each point is stable, and find bifurcations"),
             Option("switch", bool, "follow the other branch through the bifurcation at --from"),
-            Option("min-speed", float, "end where c falls to this (default 0.02)"),
+            Option("min-speed", float, "end where |c| falls to this (default 0.02)"),
             Option("max-folds", int, "end after this many folds"),
             Option("max-steps", int, "stop after this many steps (default 500)"),
             _MAX_TIME,
@@ -174,6 +188,11 @@ COMMANDS = {
             Option("picture", str, "draw it in this .png or .pdf file"),
             _OUT,
         ),
+    ),
+    "spreading": Command(
+        "spreading",
+        "the speed at which small waves take over an unstable flat state",
+        (*_MODEL, Option("ky", float, "their wavenumber along the interface (default 0)"), _OUT),
     ),
     "spectrum": Command(
         "spectrum",
@@ -253,6 +272,7 @@ COMMANDS = {
         (
             *_FRONT,
             *_DIRECTION,
+            *_KIND,
             _COLUMNS,
             Option("time", float, "how long to run (default: until the rates have settled)"),
             Option("window", float, "the length of wake to keep (default 160)"),

@@ -51,8 +51,7 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
     for word, path in pairwise(petsc):
         if word == "-options_file":
             read_text(path)  # refuses in one line what PETSc would in a dozen
-    if "parameters" in given:
-        given["parameters"] = dict(given["parameters"])
+    given |= {name: dict(given[name]) for name in given.keys() & {"parameters", "quench"}}
     if "config" in given:
         saved = _read_config(given.pop("config"), name)
         if "parameters" in saved:  # the command line wins name by name, under either spelling

@@ -103,6 +103,11 @@ class Basis:
         """The functions of y alone."""
         return replace(self, nt=1, glide=None)
 
+    def index(self, n: int, m: int) -> int | None:
+        """The place of the cosine with these labels, if it is kept."""
+        found = np.flatnonzero((self.n == n) & (self.wave == m))
+        return int(found[0]) if len(found) else None
+
     def along_y(self, n: NDArray, derivative: bool = False) -> NDArray:
         """The y factors of the modes n, or their derivatives, as an array (mode, point)."""
         angle = np.outer(n, self.y) - self.odd * np.pi / 2

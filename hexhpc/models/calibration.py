@@ -50,6 +50,42 @@ def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
     return Model(replace(definition, control=control), units)
 
 
+def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
+    """Units in which every wave that grows, stationary or not, has a wavenumber of one or less.
+
+    If none grows, the least damped one has that wavenumber.
+    """
+    units = Units((1.0,) * len(definition.components))
+    raw = Model(definition, units).at(values)
+    k = wavenumber_range(raw, 0.01)
+    growth = _well_posed_growth(raw, k)
+    if raw.growth_rate(np.array(peak := raw.peak(k))) > 0:
+        peak = k[growth > 0].max(initial=peak)
+    drop = float(raw.growth_rate(np.array(peak)) - raw.growth_rate(np.array(2 * peak)))
+    damping = 1.0
+    if name := definition.control:
+        with suppress(ModelError):
+            more = {**values, name: values[name] + 1e-6 * (abs(values[name]) or 1)}
+            change = raw.model.at(more).growth_rate(np.array(peak)) - raw.growth_rate(
+                np.array(peak)
+            )
+            damping = -1.0 if change > 0 else 1.0
+    return replace(
+        units, wavenumber=_rounded(peak, 3), rate=_rounded(abs(drop) / 9 or 1.0, 3), damping=damping
+    )
+
+
+def _well_posed_growth(raw: Equation, k: NDArray) -> NDArray:
+    """The growth rate over a `wavenumber_range`, unless it rises without end."""
+    growth = raw.growth_rate(k)
+    if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
+        raise raw.model.definition.failure(
+            "the linear part is ill-posed: ever shorter waves grow ever faster; check the sign of "
+            "the highest power of Δ"
+        )
+    return growth
+
+
 def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
@@ -70,12 +106,7 @@ def wavenumber_range(raw: Equation, step: float) -> NDArray:
 def _critical_wavenumber(raw: Equation) -> float:
     """Where the growth rate has its highest peak away from zero, on a wave that stands still."""
     definition, k = raw.model.definition, wavenumber_range(raw, 0.01)
-    growth = raw.growth_rate(k)
-    if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
-        raise definition.failure(
-            "the linear part is ill-posed: ever shorter waves grow ever faster; check the sign of "
-            "the highest power of Δ"
-        )
+    growth = _well_posed_growth(raw, k)
     rises = growth[1:-1] - np.minimum.accumulate(growth)[1:-1] > 1e-9 * np.abs(growth[1:-1])
     peaks = 1 + np.flatnonzero(rises & (growth[1:-1] > growth[2:]) & (growth[1:-1] >= growth[:-2]))
     rates = np.linalg.eigvals(raw.symbol(k[peaks] ** 2))

@@ -25,8 +25,12 @@ DIMENSIONS = {
     }.items()
     for name in names.split()
 }
-#: The wavenumbers of a front in any direction. Unlike the names above, parameters may have these.
-_OF_DIRECTIONS = dict.fromkeys(("k", "along1", "along2", "across", "across1", "across2"), (1, 0, 0))
+#: Those that only some kinds of front have. Unlike the names above, parameters may have these.
+_OF_SOME_FRONTS = {
+    **dict.fromkeys(("k", "along1", "along2", "across", "across1", "across2"), (1, 0, 0)),
+    **dict.fromkeys(("ripple", "decay"), (1, 0, 0)),
+    "speed": (-1, 1, 0),
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Units:
             return self.parameters[name]
         if name == "angle":  # in radians for us, so that it counts in arclength as others do
             return 180 / math.pi
-        k, rate, size = DIMENSIONS.get(name) or _OF_DIRECTIONS.get(name, (0, 0, 0))
+        k, rate, size = DIMENSIONS.get(name) or _OF_SOME_FRONTS.get(name, (0, 0, 0))
         return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size
 
     @property

@@ -70,6 +70,10 @@ class Hexagons(Pattern):
     def in_pairs(self) -> Pattern:
         return PairedHexagons(self.orientation)
 
+    @property
+    def basic_waves(self) -> tuple[tuple[int, int], ...]:
+        return (1, 1), _AXIAL_MODE[self.orientation]
+
     def basis(self, ny: int, nt: int) -> Basis:
         return Basis(ny, nt)
 

@@ -95,6 +95,10 @@ class ObliqueHexagons(Pattern):
         q = direction.k * direction.unit_waves[:, 0]
         return dict(zip(self.selected, (q if q[0] >= 0 else -q).tolist(), strict=True))
 
+    @property
+    def basic_waves(self) -> tuple[tuple[int, int], ...]:
+        return BASIC_WAVES
+
     def basis(self, ny: int, nt: int) -> Basis:
         return Torus(nt, nt)
 

@@ -67,6 +67,11 @@ class Pattern:
         """k_x and k_y where every basic wave has the critical wavenumber, one."""
         raise NotImplementedError
 
+    @property
+    def basic_waves(self) -> tuple[tuple[int, int], ...]:
+        """The labels (n, m) of their cosines in `basis`. One along an axis comes last."""
+        raise NotImplementedError
+
     def basis(self, ny: int, nt: int) -> Basis:
         """The Fourier modes on so many points that have the pattern's symmetry."""
         raise NotImplementedError
@@ -116,6 +121,25 @@ class Pattern:
     def fitted(self, grid: Grid) -> Grid:
         """The grid, with any size that follows from another."""
         return grid
+
+    def upright(self, values: Mapping[str, float]) -> tuple["Pattern", dict[str, float]]:
+        """A pattern with mirror lines whose cell has the same coefficients, and its scalars."""
+        return self, dict(values)
+
+    def spreading_along(self, values: Mapping[str, float]) -> float:
+        """The wavenumber in y of the small waves that a front of this pattern has to keep up with.
+
+        Those that are parallel to the interface spread fastest.
+        """
+        return 0.0
+
+    def flaw(self, basis: Basis, sizes: NDArray) -> str | None:
+        """Why a front is not of this pattern, from the largest size of each mode in its core."""
+        return None
+
+    def start(self, y: NDArray, values: Mapping[str, float]) -> NDArray:
+        """How far the interface is ahead of its mean place at each y, as a simulation starts."""
+        return np.zeros_like(y)
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         """The sum of the basic waves, in phase at the origin, from which a cell is relaxed."""
@@ -192,6 +216,10 @@ class Pattern:
     def lengths(self, kx: float) -> dict[str, float]:
         """Distances across the interface that results report, each inversely proportional to kx."""
         return {}
+
+    def period_in_y(self, values: Mapping[str, float]) -> float:
+        """That of a front of this pattern."""
+        return 2 * self.width(self.ky(values))
 
     def width(self, ky: float) -> float:
         """The distance between two mirror lines along x, which is all that a simulation needs."""

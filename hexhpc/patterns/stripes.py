@@ -1,16 +1,32 @@
-"""Stripes that lie parallel to the interface: one basic wave, cos ξ, and nothing varies with y."""
+"""Stripes: one basic wave, cos ξ.
+
+They lie parallel to the interface, so that nothing varies with y; or they are oblique to it; or
+they are parallel, and the interface has ripples.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
+from hexhpc.grid.circle import Circle, CircleWaves
 from hexhpc.grid.fourier import Basis
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
+from hexhpc.models.units import Units
 from hexhpc.patterns.pattern import FAINT, UNIFORM_AMPLITUDE, Pattern, uniform_state
+from hexhpc.results.front import Front
+from hexhpc.results.result import Result
+
+#: Ripples that are smaller than this are what Newton's method leaves of a straight interface.
+_LEAST_RIPPLE = 1e-5
+#: An interface starts with ripples that reach this far either way: half the distance of two stripes.
+_FIRST_RIPPLE = np.pi
+#: Stripes at a larger k_y are taken to be stretched, and not to have a still smaller k_x.
+_LEAST_LIKELY_KX = 0.15
 
 
 @dataclass(frozen=True)
@@ -36,12 +52,16 @@ class Stripes(Pattern):
     def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> Pattern:
         for word, value in ("orientation", orientation), ("columns", columns):
             if value is not None:
-                raise InputError(f"parallel stripes take no {word}: drop it")
+                raise InputError(f"stripes take no {word}: drop it")
         return cls()
 
     @property
     def critical(self) -> dict[str, float]:
         return {"kx": 1.0, "ky": 0.0}
+
+    @property
+    def basic_waves(self) -> tuple[tuple[int, int], ...]:
+        return ((0, 1),)
 
     def basis(self, ny: int, nt: int) -> Basis:
         return Basis(ny, nt, glide=None)
@@ -67,3 +87,89 @@ class Stripes(Pattern):
     def width(self, ky: float) -> float:
         """Any width will do; this one shows well in pictures."""
         return np.pi
+
+
+@dataclass(frozen=True)
+class ObliqueStripes(Stripes):
+    """The wave is cos(k_x x + k_y y). The front is steady in a frame that also slides along y."""
+
+    prescribed: ClassVar[Mapping[str, float]] = {}
+    stability_caveat = (
+        "only disturbances with the stripes' own period in y were examined: `spectrum "
+        "--transverse` examines all"
+    )
+
+    def __str__(self) -> str:
+        return "oblique stripes"
+
+    def basis(self, ny: int, nt: int) -> Basis:
+        return Circle(ny, nt)
+
+    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
+        assert isinstance(basis, Circle)
+        return CircleWaves.with_wave(basis, values["kx"], values["ky"])
+
+    def likely_kx(self, equation: Equation, ky: float) -> float:
+        return max(1 - ky * ky, _LEAST_LIKELY_KX**2) ** 0.5
+
+    def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
+        """They turn, and keep their distance."""
+        square = old["kx"] ** 2 + old["ky"] ** 2 - new["ky"] ** 2
+        return {**new} if new["kx"] != old["kx"] or square <= 0 else {**new, "kx": square**0.5}
+
+    def upright(self, values: Mapping[str, float]) -> tuple[Pattern, dict[str, float]]:
+        return Stripes(), {**values, "kx": float(np.hypot(values["kx"], values["ky"])), "ky": 0.0}
+
+    def spreading_along(self, values: Mapping[str, float]) -> float:
+        """No wave of theirs is parallel to the interface, so none is among a front's modes."""
+        return values["ky"]
+
+    def period_in_y(self, values: Mapping[str, float]) -> float:
+        return 2 * np.pi / values["ky"]
+
+
+@dataclass(frozen=True)
+class RippledStripes(Stripes):
+    """Each new stripe starts as a row of spots, which are 2π / `ripple` apart and then merge."""
+
+    exact_sizes: ClassVar[Mapping[str, int]] = {}
+    stability_caveat = None
+
+    def __str__(self) -> str:
+        return "parallel stripes with a rippled interface"
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        return ("ripple",)
+
+    def ky(self, values: Mapping[str, float]) -> float:
+        return values["ripple"]
+
+    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
+        return Waves(basis, values["kx"], values["ripple"])
+
+    def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
+        return units.outward({name: values[name] for name in ("ky", "ripple", "kx")})
+
+    def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
+        return super().read(saved, units) | units.inward({"ripple": saved.ripple})
+
+    def upright(self, values: Mapping[str, float]) -> tuple[Pattern, dict[str, float]]:
+        return Stripes(), dict(values)
+
+    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+        if np.abs(cell[:, basis.n > 0]).max(initial=0) > UNIFORM_AMPLITUDE:
+            return "a pattern that varies along the interface"
+        return super().impostor(basis, cell)
+
+    def flaw(self, basis: Basis, sizes: NDArray) -> str | None:
+        if sizes[basis.n == 1].max() > _LEAST_RIPPLE:
+            return None
+        finer = sizes[basis.n > 1].max(initial=0) > _LEAST_RIPPLE
+        return "its ripples have a shorter period" if finer else "its interface is straight"
+
+    def start(self, y: NDArray, values: Mapping[str, float]) -> NDArray:
+        return _FIRST_RIPPLE * np.cos(values["ripple"] * y)
+
+    def period_in_y(self, values: Mapping[str, float]) -> float:
+        return 2 * np.pi / values["ripple"]

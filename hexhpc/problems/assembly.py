@@ -17,7 +17,7 @@ from scipy import sparse
 
 from hexhpc.grid.pointwise import coupling
 from hexhpc.grid.stencils import half_width
-from hexhpc.problems.moving_frame import Linearised, halo_width
+from hexhpc.problems.moving_frame import Linearised, MovingFrame, halo_width
 
 #: Entries that are computed at a time: enough to hide Python's overhead, and a few MB.
 _ENTRIES_PER_PASS = 500_000
@@ -32,11 +32,12 @@ def most_entries_per_row(linear: NDArray, order: int, per_node: int, uses_gradie
 class NodeRows:
     """This rank's rows of the Jacobian, whose `pattern` of non-zeros is the same at every node.
 
-    The pattern's columns start at the first unknown of the node `width` steps behind.
+    The pattern's columns start at the first unknown of the node `width` steps behind. Each node's
+    rows are multiplied by its `scale`, if there is one.
     """
 
-    def __init__(self, operator: Linearised) -> None:
-        self._operator, frame = operator, operator.frame
+    def __init__(self, operator: Linearised, scale: NDArray | None = None) -> None:
+        self._operator, self._scale, frame = operator, scale, operator.frame
         self.nodes, self.width = operator.partition, frame.width
         self.block = frame.linear.shape[-1] * frame.basis.size
         uses_gradient = len(operator.slopes.points) > 1
@@ -44,18 +45,23 @@ class NodeRows:
         #: The blocks that are dense, counted from the first of the band.
         self._dense = np.arange(self.width - reach, self.width + reach + 1)
 
-        linear, length = self._linear_part(), (2 * self.width + 1) * self.block
+        linear, length = self._linear_part(frame), (2 * self.width + 1) * self.block
         linear_keys = linear.row.astype(np.int64) * length + linear.col
         index = np.arange(self.block)
         dense_keys = (self._dense * self.block)[:, None, None] + length * index[:, None] + index
         keys = np.union1d(linear_keys, dense_keys)
         self.pattern = np.divmod(keys, length)
-        self._constant = np.bincount(np.searchsorted(keys, linear_keys), linear.data, len(keys))
+        places = np.searchsorted(keys, linear_keys)
+        self._constant = np.bincount(places, linear.data, len(keys))
+        self._varying = [
+            (factor, np.bincount(places, self._linear_part(part).data, len(keys)))
+            for factor, part in operator.varying
+        ]
         self._places = np.searchsorted(keys, dense_keys.reshape(len(self._dense), -1))
 
-    def _linear_part(self) -> sparse.coo_matrix:
+    def _linear_part(self, frame: MovingFrame) -> sparse.coo_matrix:
         """T_o and −∂t, with an entry for every pair of components, even where it is zero."""
-        frame, basis = self._operator.frame, self._operator.frame.basis
+        basis = frame.basis
         taps = frame.taps(np.arange(basis.size))
         mode, offset, i, j = (index.ravel() for index in np.indices(taps.shape))
         own = np.arange(self.block)
@@ -83,4 +89,7 @@ class NodeRows:
                     out[:, places] += tap * by_ux
                 by_uy = coupling(frame.waves, part[2], modes, dy=True).reshape(count, -1)
                 out[:, middle] += by_uy
-            yield from out
+            nodes = slice(first, first + step)
+            for factor, entries in self._varying:
+                out += np.outer(factor[nodes], entries)
+            yield from out if self._scale is None else self._scale[nodes, None] * out

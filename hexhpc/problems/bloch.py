@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
+from hexhpc.grid.circle import Circle
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.torus import Torus, TorusWaves
 from hexhpc.problems.cell import CellProblem
@@ -161,8 +162,30 @@ class TorusBlochOperator(BlochOperator):
         return np.concatenate([_ring(_LONG_WAVE, np.pi), wavenumbers])
 
 
+class CircleBlochOperator(TorusBlochOperator):
+    """The same for oblique stripes, whose zone has no end along them."""
+
+    def folded(self, sigma: float, tau: float) -> tuple[float, float]:
+        wave, near = self._steps[:, 0], np.array([sigma, tau])
+        sigma, tau = near - wave * round(near @ wave / (wave @ wave))
+        return sigma, tau
+
+    def sigmas(self, shares: NDArray, tau: float) -> NDArray:
+        return np.union1d(-shares * bool(tau), shares) * self.kx / 2
+
+    def zone(self, points: int) -> NDArray:
+        sigma, tau = (
+            np.linspace(-0.5, 0.5, 2 * points - 1),
+            np.linspace(0, _LARGEST_TAU, 4 * points),
+        )
+        mesh = np.stack(np.meshgrid(sigma * self.kx, tau), axis=-1).reshape(-1, 2)
+        return np.concatenate([_ring(_LONG_WAVE, np.pi), mesh[mesh.any(axis=1)]])
+
+
 def bloch_operator(problem: CellProblem, state: State) -> BlochOperator:
     """For a cell with or without mirrors."""
+    if isinstance(problem.basis, Circle):
+        return CircleBlochOperator(problem, state)
     kind = TorusBlochOperator if isinstance(problem.basis, Torus) else BlochOperator
     return kind(problem, state)
 

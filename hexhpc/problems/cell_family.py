@@ -24,8 +24,8 @@ _MOST_ITERATIONS = 12
 class FixedCell:
     """In the place of a family: one shape, whatever the wavenumbers and the parameters."""
 
-    def __init__(self, problem: CellProblem, guess: NDArray, comm: Comm) -> None:
-        self._cell = guess
+    def __init__(self, cell: NDArray) -> None:
+        self._cell = cell
 
     def __call__(self, state: State) -> NDArray:
         return self._cell
@@ -41,11 +41,13 @@ class CellFamily:
     """The cells on the branch of a first one, each solved for when it is first asked for.
 
     Rank 0 alone solves for cells and looks them up, since the ranks' scalars may differ in their
-    last digit. Its solver takes PETSc options with the prefix `cell_`.
+    last digit. Its solver takes PETSc options with the prefix `cell_`. `name` is for messages.
     """
 
-    def __init__(self, problem: CellProblem, guess: NDArray, comm: Comm) -> None:
-        self.problem = problem
+    def __init__(
+        self, problem: CellProblem, guess: NDArray, comm: Comm, name: str = "cells"
+    ) -> None:
+        self.problem, self._name = problem, name
         self._comm = comm
         self._names = (*problem.pattern.selected, *problem.pattern.given, *problem.model.parameters)
         self._anchor = guess[:, problem.modes]
@@ -72,8 +74,7 @@ class CellFamily:
         key = tuple(state.values[name] for name in self._names)
         if key not in self._known:
             if (cell := self._solve(state)) is None:
-                name = self.problem.pattern.name
-                raise UndefinedError(f"the {name} behind the front cease to exist")
+                raise UndefinedError(f"the {self._name} cease to exist")
             self._known = dict([*self._known.items()][1 - _CELLS_KEPT :]) | {key: cell}
         return self._known[key]
 

@@ -1,6 +1,6 @@
 """The equation in the moving frame, G(u), and its derivative, on a front's grid."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import comb
 
@@ -117,13 +117,18 @@ class MovingFrame:
 
 @dataclass(frozen=True)
 class Linearised:
-    """The derivative of G, on the symmetry class of `frame.basis`. `detail` is the model's."""
+    """The derivative of G, on the symmetry class of `frame.basis`. `detail` is the model's.
+
+    Where the linear part changes with z, each of its `varying` parts is a factor on this rank's
+    nodes, and the operator that it multiplies.
+    """
 
     partition: Partition
     halo: Halo
     frame: MovingFrame
     slopes: Slopes
     detail: float
+    varying: Sequence[tuple[NDArray, MovingFrame]] = ()
 
     @event("FrontJacMult")
     def __call__(self, v: NDArray) -> NDArray:
@@ -132,6 +137,9 @@ class Linearised:
             self.frame(padded[wide], out[rows])
             vz = self.frame.dz(padded[wide]) if len(self.slopes.points) > 1 else None
             self.slopes.add_to(out[rows], self.frame.waves, v[rows], vz, rows.start)
+        for factor, frame in self.varying:
+            frame(padded, part := np.empty(v.shape))
+            out += factor[:, None, None] * part
         return out
 
 

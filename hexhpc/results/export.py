@@ -50,7 +50,10 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
 
 
 def _field(front: Front) -> dict[str, Any]:
-    return {"z": front.grid.z, **asdict(front.series), "equation": front.equation}
+    series = asdict(front.series)
+    ahead = series.pop("ahead")
+    series |= {} if ahead is None else {"cell_ahead": ahead}
+    return {"z": front.grid.z, **series, "equation": front.equation}
 
 
 def _table(result: Front | Result) -> list[dict[str, Any]]:

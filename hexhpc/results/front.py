@@ -18,6 +18,8 @@ from hexhpc.results.series import MirrorSum, Series, TorusSum
 _POINTS_IN_Y = 48
 #: By orientation, the basic wavenumbers across the interface and along it, over k_x and k_y.
 _BASIC_WAVES = {10: ((2, -1), (0, 1)), 11: ((1, -1), (1, 1)), None: ((1,), (1,))}
+#: What only some kinds of front have.
+_MORE = "ahead", "quench", "speed", "width", "ripple"
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,16 @@ class Front(Presentable):
         model, components, parameters: the equation's name, its fields' names, and its values.
         ky: the wavenumber along the interface; None for an oblique front, as is `kx`.
         kx: the selected one across it. With defects, π over the mean distance between columns.
-        c: the speed; zero for a stationary front.
+        c: the speed; zero for a stationary front, and negative for one that retreats.
         spacing: the mean distance between defects, if there are any.
         extent: for a stationary front, its place along its snake, in columns.
         lingering: whether the pattern behind the front is just past the fold of its cells, and
             changes far back. `u` then holds only down to `grid.zmin`.
+        regime: "bistable" if the state ahead is stable; or else "pushed" or "pulled"; "quenched".
+        ahead: "stripes" if those are ahead of the front; None for the flat state.
+        quench, speed, width: of a quenched front, the parameter's name with its value ahead, and
+            the step's speed and width; or else None.
+        ripple: the wavenumber of the ripples of an interface; None if it is straight.
         paired: whether the front lays its columns two at a time, and so has no glide symmetry.
         error: estimates of the absolute errors in `kx` or `across`, `c` and all else solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.
@@ -74,6 +81,11 @@ class Front(Presentable):
     spacing: float | None = None
     lingering: bool = False
     paired: bool = False
+    regime: str = "bistable"
+    #: Those of `ahead`, `quench`, `speed`, `width` and `ripple` that it has.
+    _more: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    #: What else it takes to solve for it again: see the group `posed` of its file.
+    _posed: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
     #: For an oblique front, its `angle`, `k`, `along` and `across`.
@@ -84,9 +96,13 @@ class Front(Presentable):
     kind = "front"
 
     def __getattr__(self, name: str) -> Any:
-        if "parameters" in self.__dict__ and name in (known := self._direction | self.parameters):
+        if "parameters" in self.__dict__ and name in (known := self._known):
             return known[name]
         raise AttributeError(f"this front has no {name!r}")
+
+    @property
+    def _known(self) -> dict[str, Any]:
+        return {**dict.fromkeys(_MORE), **self._more, **self._direction, **self.parameters}
 
     @property
     def _direction(self) -> dict[str, Any]:
@@ -99,7 +115,9 @@ class Front(Presentable):
     def _sum(self) -> MirrorSum | TorusSum:
         if self._oblique:
             return TorusSum(self.series, self._oblique["across"], self._oblique["along"])
-        return MirrorSum(self.series, self.ky)
+        if self.orientation is None and self.ky:  # oblique stripes
+            return TorusSum(self.series, [0.0, self.kx], [0.0, self.ky])
+        return MirrorSum(self.series, self._more.get("ripple", self.ky))
 
     @property
     def kt(self) -> float | Any:
@@ -109,7 +127,7 @@ class Front(Presentable):
     @property
     def period(self) -> float:
         """The time after which the front repeats itself, further on, and aside if it is oblique."""
-        return self._sum.repeat[0] / self.c if self.c else np.inf
+        return self._sum.repeat[0] / abs(self.c) if self.c else np.inf
 
     def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
         """The solution anywhere in the plane at any time. The interface is near x = c t.
@@ -152,6 +170,9 @@ class Front(Presentable):
             if far:
                 cell = total.in_x(series.cell[component], x)
                 factors += cut_off(z, series.cut, series.width)[:, None] * cell
+            if far and series.ahead is not None:
+                cell = total.in_x(series.ahead[component], x)
+                factors += cut_off(-z, series.cut, series.width)[:, None] * cell
             parts.append(factors)
         out = total.in_y(np.concatenate(parts), index, arrays[1].ravel())
         return np.reshape(out, arrays[0].shape)
@@ -173,7 +194,10 @@ class Front(Presentable):
             "pattern": self.pattern,
             "orientation": self.orientation,
             **self.parameters,
-            **{name: getattr(self, name) for name in (*names, *special, *facts.split())},
+            **{name: getattr(self, name) for name in (*names, "regime")},
+            **self._more,
+            **{name: getattr(self, name) for name in (*special, *facts.split())},
+            **self.parameters,  # which keep their names
             "grid": asdict(self.grid),
             "warnings": self.warnings,
         }
@@ -189,7 +213,12 @@ class Front(Presentable):
 
 def period_in_y(facts: Mapping[str, Any]) -> float:
     """2π / k_y; for a field that has no period in y, a wavelength, so that it can be shown."""
-    return 2 * np.pi / (facts["ky"] or facts["kx"] or np.hypot(facts["along"], facts["across"])[0])
+    ripple = facts.get("ripple") if facts.get("pattern") == "stripes" else None
+    return (
+        2
+        * np.pi
+        / (facts["ky"] or ripple or facts["kx"] or np.hypot(facts["along"], facts["across"])[0])
+    )
 
 
 def variables(front: Front) -> Labelled:
@@ -205,11 +234,17 @@ def variables(front: Front) -> Labelled:
         "cell": (("component", "mode"), series.cell),
         "core": (("z", "component", core_modes), series.core),
     }
+    if series.ahead is not None:
+        stored["cell_ahead"] = (("component", "mode"), series.ahead)
     labelled = Labelled({name: Variable(*entry, name) for name, entry in stored.items()})
     labelled.variables["component"] = Variable(("component",), np.array(front.components))
     for name in ("along", "across") if front._oblique else ():
         labelled.variables[name] = Variable(("basic_wave",), np.array(front._direction[name]))
-    labelled.add_scalars(front.summary() | {"wavenumber": series.wavenumber})
+    # In a file, `width` is that of the cut-off.
+    labelled.add_scalars(
+        {k: v for k, v in front.summary().items() if k not in front._more or k in front.parameters}
+        | {"wavenumber": series.wavenumber}
+    )
     return labelled
 
 

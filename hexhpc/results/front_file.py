@@ -14,6 +14,7 @@ from hexhpc.results.series import Series
 
 _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
+_AHEAD = "; cell_ahead is added as cell is, with chi(-z) for chi(z)"
 
 
 def header(front: Front) -> dict[str, Any]:
@@ -24,7 +25,10 @@ def header(front: Front) -> dict[str, Any]:
         **{name: getattr(series, name) for name in _SERIES},
         "kt": front.kt,
         "grid": asdict(front.grid),
-        "formula": front._sum.formula,
+        "formula": front._sum.formula + _AHEAD * (series.ahead is not None),
+        **({"invasion": front._more} if front._more else {}),
+        **({"posed": front._posed} if front._posed else {}),
+        **({} if series.ahead is None else {"cell_ahead": series.ahead}),
         **({"direction": front._oblique} if front._oblique else {}),
         "z": z,
         "chi": cut_off(z, series.cut, series.width),
@@ -45,10 +49,19 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     across = oblique["across"] if oblique else data["kx"]
     if not all(np.isfinite(a).all() for a in (core, data["cell"], across, data["c"])):
         raise ValueError("it holds numbers that are not finite")
-    series = Series(core=core, first_row=wanted.start or 0, **{k: data[k] for k in _SERIES})
+    stored = {name: data[name] for name in _SERIES}
+    series = Series(core=core, first_row=wanted.start or 0, ahead=data.get("cell_ahead"), **stored)
     if data["format_version"] == 1:
         data["pattern"] = "hexagons"
-    data = {"lingering": False, "paired": False, **data}
+    data = {"lingering": False, "paired": False, "regime": "bistable", **data}
     plain = {name: data[name] for name in _PLAIN}
     bookmark = data["branch"] if "branch" in file else None
-    return Front(grid=grid, series=series, _oblique=oblique, _bookmark=bookmark, **plain)
+    return Front(
+        grid=grid,
+        series=series,
+        _oblique=oblique,
+        _bookmark=bookmark,
+        _more=data.get("invasion", {}),
+        _posed=data.get("posed", {}),
+        **plain,
+    )

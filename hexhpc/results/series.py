@@ -14,6 +14,7 @@ class Series:
     `cell` has axes (component, mode) and `core` (z, component, mode). A run on several ranks
     gives each only its own rows of the core, from `first_row` on. The core of a stationary front
     has only the first modes, those with m = 0, and its z = 0 lies `origin` columns up its snake.
+    A state `ahead` that is not the flat one adds χ(−z) times a second cell, which has sines too.
     """
 
     n: NDArray
@@ -26,6 +27,7 @@ class Series:
     width: float
     first_row: int = 0
     origin: int = 0
+    ahead: NDArray | None = None
 
     def by_n(self, coefficients: NDArray, t: NDArray) -> NDArray:
         """The sum over m at each t, as an array (point, n) of the factors of cos(n y)."""
@@ -88,6 +90,8 @@ class TorusSum:
 
     @property
     def repeat(self) -> tuple[float, float]:
+        if not (self.across[0] or self.along[0]):  # there is one wave
+            return 2 * np.pi / self.across[1], 0.0
         first, second = 2 * np.pi * np.linalg.inv([self.across, self.along])
         x, y = max((first, second, first - second), key=lambda step: abs(step[0]))
         return float(abs(x)), float(np.sign(x) * y)

@@ -24,9 +24,9 @@ from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
-from hexhpc.simulation.oblique import ObliqueStrip
 from hexhpc.simulation.patch import Patch
 from hexhpc.simulation.strip import Strip
+from hexhpc.simulation.tracked import TrackedStrip
 
 log = logging.getLogger("hexhpc")
 
@@ -38,7 +38,7 @@ _MOST_POSITIONS = 4000
 _TIME_ROUNDING = 1e-6
 
 R = TypeVar("R", bound=Result)
-Simulation = Strip | ObliqueStrip | Patch
+Simulation = Strip | TrackedStrip | Patch
 
 
 def usual_step(model: Model) -> float:

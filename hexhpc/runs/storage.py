@@ -17,6 +17,8 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.end_states import OFFSET
+from hexhpc.problems.fronts.leading_edge import EDGES
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.front import Front, variables, whole
@@ -30,6 +32,7 @@ from hexhpc.results.result_file import save_result
 from hexhpc.results.series import Series
 from hexhpc.runs import transfer
 from hexhpc.solvers.effort import Effort
+from hexhpc.solvers.problem import is_auxiliary
 
 R = TypeVar("R", bound=Result)
 
@@ -64,6 +67,7 @@ def to_front(outcome: Outcome) -> Front:
     rest, waves = in_cell.wave > basis.wave.max(), spec.pattern.described(solution.values, units)
     cell = np.hstack([basis.adopt(solution.cell, in_cell.n, in_cell.wave), solution.cell[:, rest]])
     n, wave = np.append(basis.n, in_cell.n[rest]), np.append(basis.wave, in_cell.wave[rest])
+    offset = solution.values.get(OFFSET, 0.0)
     series = Series(
         n,
         wave,
@@ -75,12 +79,22 @@ def to_front(outcome: Outcome) -> Front:
         WIDTH * units.of("width"),
         solution.space.partition.start,
         round(values.get("origin", 0)),
+        None if solution.ahead is None else solution.waves().moved(solution.ahead, offset) * sizes,
     )
+    more = {k: waves[k] for k in waves.keys() & {"ripple"}} | spec.ahead.described(
+        solution.values, units
+    )
+    posed: dict[str, Any] = {k: v for k, v in solution.values.items() if is_auxiliary(k)}
+    posed |= {"given": list(spec.behind.given)} if spec.behind.given else {}
+    posed |= {"edge": type(spec.edge).__name__.lower(), "real": spec.edge.real} if spec.edge else {}
     front = Front(
         **spec.pattern.words,
         spacing=spec.pattern.lengths(spec.pattern.kx(values)).get("spacing"),
         lingering=solution.lingers,
         paired=spec.pattern.is_paired,
+        regime=spec.regime,
+        _more=more,
+        _posed=posed,
         parameters={name: values[name] for name in model.parameters},
         ky=waves.get("ky"),
         kx=waves.get("kx"),
@@ -90,7 +104,9 @@ def to_front(outcome: Outcome) -> Front:
         error=spec.pattern.described_errors(units.outward(outcome.error)),
         grid=units.shown(solution.grid),
         solver=outcome.route,
-        unknowns=outcome.unknowns + len(spec.unknowns),
+        unknowns=outcome.unknowns
+        + len(spec.unknowns)
+        + len(spec.edge.unknowns if spec.edge else ()),
         ranks=solution.space.partition.comm.size,
         newton_iterations=effort.newton_iterations,
         krylov_iterations=effort.krylov_iterations,
@@ -126,14 +142,21 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     values = units.inward(
         front.parameters | {name: of_motion[name] for name in spec.motion.scalars}
     )
-    values |= spec.pattern.read(front, units)
+    values |= spec.pattern.read(front, units) | spec.ahead.read(front._more, units)
+    posed = front._posed
+    values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
+    spec = replace(spec, edge=EDGES[posed["edge"]](posed["real"]) if "edge" in posed else None)
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
     cell = problem.basis.adopt(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
     grid, cut, values = decided(comm, (grid, series.cut / units.of("cut"), values))
     space = spec.space(comm, grid)
     core = space.basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
-    return Solution(spec, space, cut, core, cell, values)
+    ahead = None
+    if series.ahead is not None:
+        ahead = problem.basis.adopt(series.ahead, series.n, series.m) / sizes
+        ahead = problem.waves(values).moved(ahead, -values.get(OFFSET, 0.0))
+    return Solution(spec, space, cut, core, cell, values, ahead=ahead)
 
 
 def check_stationary_wake(path: Source, front: Front) -> None:

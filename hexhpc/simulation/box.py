@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from hexhpc.models.equation import Equation
-from hexhpc.simulation.etdrk4 import Etdrk4
+from hexhpc.simulation.etdrk4 import Etdrk4, Forcing
 
 #: Up to this many points, a matrix product is faster than a fast transform.
 _POINTS_FOR_MATRIX = 64
@@ -128,19 +128,35 @@ class Box:
     def values(self, coefficients: NDArray) -> NDArray:
         return self.y.backward(self.x.backward(coefficients, -1), -2)
 
-    def nonlinear(self, v: NDArray) -> NDArray:
+    def _jet(self, v: NDArray, with_gradient: bool) -> list[NDArray]:
         lines = self.x.backward(v, -1)
         jet = [self.y.backward(lines, -2)]
-        if self.equation.uses_gradient:
+        if with_gradient:
             jet += [
                 self.y.backward(self.x.backward(v, -1, True), -2),
                 self.y.backward(lines, -2, True),
             ]
+        return jet
+
+    def nonlinear(self, v: NDArray) -> NDArray:
+        jet = self._jet(v, self.equation.uses_gradient)
         return self.coefficients(self.equation.nonlinear([part[None] for part in jet])[0])
+
+    def forcing(self, time: float, origin: float) -> Forcing | None:
+        """What takes the place of `nonlinear` from this time on, with the left wall at `origin`."""
+        return None
+
+    def step_at(self, time: float) -> float:
+        """Where a parameter of the equation steps, if one does."""
+        return -np.inf
+
+    @cached_property
+    def _squares(self) -> NDArray:
+        return np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2)
 
     @cached_property
     def symbol(self) -> NDArray:
-        return self.equation.symbol(np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2))
+        return self.equation.symbol(self._squares)
 
     def stepper(self, dt: float) -> Etdrk4:
         return Etdrk4(self.symbol, self.nonlinear, dt)

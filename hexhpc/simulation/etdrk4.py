@@ -6,6 +6,9 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
+#: A nonlinear part that also depends on the time since the step began.
+Forcing = Callable[[NDArray, float], NDArray]
+
 
 def phi_functions(a: NDArray) -> list[NDArray]:
     """exp(a), φ₁(a), φ₂(a) and φ₃(a), for matrices on the two last axes."""
@@ -72,12 +75,14 @@ class Etdrk4:
             )
         )
 
-    def __call__(self, v: NDArray) -> NDArray:
-        drifted, at_v = self._half(v), self._nonlinear(v)
+    def __call__(self, v: NDArray, forcing: Forcing | None = None) -> NDArray:
+        """One step, with any `forcing` in the place of N."""
+        nonlinear = forcing or (lambda v, _: self._nonlinear(v))
+        drifted, at_v = self._half(v), nonlinear(v, 0.0)
         a = drifted + self._midway(at_v)
-        at_a = self._nonlinear(a)
-        at_b = self._nonlinear(drifted + self._midway(at_a))
-        at_c = self._nonlinear(self._half(a) + self._midway(2 * at_b - at_v))
+        at_a = nonlinear(a, self.dt / 2)
+        at_b = nonlinear(drifted + self._midway(at_a), self.dt / 2)
+        at_c = nonlinear(self._half(a) + self._midway(2 * at_b - at_v), self.dt)
         return self._whole(v) + self._first(at_v) + self._middle(at_a + at_b) + self._last(at_c)
 
 

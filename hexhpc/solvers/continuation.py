@@ -22,7 +22,7 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.solvers.curve import Bound, Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import Newton, NewtonError
-from hexhpc.solvers.problem import Condition, State, constrained, dot, exchanged
+from hexhpc.solvers.problem import Condition, State, constrained, dot, exchanged, is_auxiliary
 
 #: Radians between successive tangents. The step's length aims at the first, some 17 steps for a
 #: half turn, and a step that exceeds the second is rejected.
@@ -251,7 +251,8 @@ def _coincide(a: Bound, b: Bound | None) -> bool:
 
 
 def _inner(curve: Curve, a: State, b: State) -> float:
-    scalars = sum(value * b.values.get(name, 0.0) for name, value in a.values.items())
+    counted = (name for name in a.values if not is_auxiliary(name))
+    scalars = sum(a.values[name] * b.values.get(name, 0.0) for name in counted)
     return dot(curve.comm, a.field * curve.weight, b.field) + scalars
 
 

@@ -21,6 +21,14 @@ DIFFERENCE = 3e-8
 _LEAST_SCALE = 0.3
 
 
+def is_auxiliary(name: str) -> bool:
+    """Whether a scalar only serves the discretisation. Its name has a dot, as no parameter's can.
+
+    Such a scalar does not count in arclength, and is not reported.
+    """
+    return "." in name
+
+
 @dataclass(frozen=True)
 class State:
     """This rank's part of the field, and every scalar by name, unknown or held fixed."""

@@ -22,9 +22,7 @@ CASES = [
 ]
 
 for seed, (name, model, changed) in enumerate(CASES):
-    task = front_task(
-        Choice(comm, model, changed), Words(), None, 1.0, {}, start=f"{release}/{name}"
-    )
+    task = front_task(Choice(comm, model, changed), Words(), 1.0, {}, start=f"{release}/{name}")
     state = State(task.saved.core, {**task.saved.values, **task.values})
     with task.saved.problem() as problem, closing(Newton(assemble=True)) as newton:
         newton.respond(problem, state, np.ones(len(problem.unknowns)))

@@ -21,7 +21,7 @@ def exponents(rows):
 
 
 def unfolded(front, tau):
-    task = front_task(Choice(world(), None, None), Words(), None, None, {}, start=front)
+    task = front_task(Choice(world(), None, None), Words(), None, {}, start=front)
     return floquet_spectrum(task.solver, task.saved, tau=tau, fold=False)
 
 

@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments import inputs, kinds
 from hexhpc.api.arguments.direction import SCALARS, size_name
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
@@ -22,25 +22,25 @@ from hexhpc.studies.branches.run import Plan
 
 def course(
     words: Words,
-    ky: float | None,
     vary: str | None,
     to: float | None,
     back_to: float | None,
     choice: Choice,
     crossing: Crossing | None,
     start: Source | None,
-) -> tuple[Words, float | None, tuple[str, float, float | None]]:
-    """The first front's words and `ky`, and `vary`, `to` and `back_to`, all checked.
+) -> tuple[Words, tuple[str, float, float | None]]:
+    """The first front's words, and `vary`, `to` and `back_to`, all checked.
 
     The front is an oblique one if the branch turns it, or leaves a crossing that breaks its mirror.
     A name that the model has for a parameter means that parameter.
     """
     parameters = choice.definition.defaults
     size = size_name(parameters)
-    names = dict.fromkeys((*parameters, "ky", *SCALARS, size))
+    names = dict.fromkeys((*parameters, "ky", *SCALARS, size, *kinds.SCALARS))
     vary = inputs.choice("vary", crossing.vary if crossing and vary is None else vary, names)
-    to = inputs.number("to", to, vary in ("ky", size), math.inf)
-    back_to = inputs.optional("back_to", back_to, vary in ("ky", size))
+    positive = vary in {"ky", size, *kinds.SCALARS} - {"quench", *parameters}
+    to = inputs.number("to", to, positive, math.inf)
+    back_to = inputs.optional("back_to", back_to, positive)
     if crossing and crossing.breaks_mirror:
         words = replace(words, orientation=None, heading=replace(words.heading, oblique=True))
         if vary == "ky":
@@ -49,21 +49,25 @@ def course(
                 to / crossing.ky_over_k,
                 back_to and back_to / crossing.ky_over_k,
             )
-    if vary not in (*parameters, "ky"):
+    if vary not in (*parameters, "ky", *kinds.SCALARS):
         heading = replace(words.heading, vary=vary)
         if words.orientation is not None and not heading.words:
             if start is None:
-                heading, ky = heading.from_mirror(words.orientation, ky), None
+                heading = heading.from_mirror(words.orientation, words.ky)
+                words = replace(words, ky=None)
             words = replace(words, orientation=None)
         words = replace(words, heading=heading)
-    return words, ky, (vary, to, back_to)
+    return words, (vary, to, back_to)
 
 
 def check_plan(plan: Plan, spec: FrontSpec) -> None:
-    if plan.vary not in (*spec.model.parameters, *spec.pattern.given):
-        raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
     if plan.vary in spec.pattern.prescribed:
-        raise InputError(f"{plan.vary} is fixed for {spec.pattern}: vary another parameter")
+        advice = "vary another parameter, or start from oblique ones with a small ky"
+        raise InputError(f"{plan.vary} is fixed for {spec.pattern}: {advice}")
+    if plan.vary == "ky" and "ky" not in spec.given:
+        raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
+    if plan.vary not in (*spec.model.parameters, *spec.given):
+        raise InputError(f"this front is not given a {plan.vary}, so that cannot be varied")
     if plan.stability and isinstance(spec.motion, Standing):
         raise InputError("stability is computed for fronts that move: drop it")
 

@@ -11,7 +11,7 @@ import numpy as np
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.fourier import Basis
-from hexhpc.models.calibration import calibrated
+from hexhpc.models.calibration import calibrated, linear_units
 from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.models.helpers import Helper, find_helpers
@@ -97,6 +97,16 @@ class Choice:
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
         return model, values
+
+    def linear(self) -> tuple[Model, dict[str, float]]:
+        """`fresh`, for work on the linear part alone, which needs no pattern to exist."""
+        if self.built_in:
+            return self.fresh()
+        units, values = (
+            on_root(self.comm, lambda: linear_units(self.definition, self.values())),
+            self.values(),
+        )
+        return Model(self.definition, units), values
 
     def at_onset(self) -> tuple[Model, dict[str, float]]:
         """`fresh`, with the control parameter at the nearest onset, however far off that is."""

@@ -9,11 +9,12 @@ from typing import Any
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.patterns.catalogue import PATTERNS, USUAL
+from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL, PATTERNS, RIPPLED, USUAL
 from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.patterns.pattern import Pattern
@@ -33,6 +34,7 @@ from hexhpc.studies.fronts.routes import Assembled, Direct, Tuned
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.stationary import Stationary
 from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.fronts.tracked import Tracked
 from hexhpc.studies.guesses.turning import on_torus
 from hexhpc.studies.resolution import grids
 
@@ -40,7 +42,8 @@ from hexhpc.studies.resolution import grids
 #: get. A job that cannot fit even on that grid is refused before any work.
 _FAST, _SHORT_CELL = 1.0, 1.15
 
-_NOT_OBLIQUE = "orientation", "columns", "stationary", "perfect", "free"
+_ONLY_PLAIN = "columns", "stationary", "perfect", "free"
+_NOT_OBLIQUE = "orientation", *_ONLY_PLAIN
 
 #: The columns between defects: one number, or several in turn.
 Columns = int | Sequence[int] | str
@@ -57,11 +60,14 @@ class Words:
     perfect: bool = False
     free: str | None = None
     heading: Heading = field(default_factory=Heading)
+    kind: Kind = field(default_factory=Kind)
+    ky: float | None = None
 
     def completed(self, saved: Front) -> "Words":
         """With the words of a saved front, which those that were given must not contradict."""
+        kind = self.kind.completed(saved)
         if self.heading or saved._oblique:
-            return self._turning(saved)
+            return replace(self._turning(saved), kind=kind)
         for name in "pattern", "orientation", "columns":
             has, given = getattr(saved, name), getattr(self, name)
             if name == "columns":
@@ -74,7 +80,8 @@ class Words:
         if self.stationary and saved.extent is None:
             raise InputError("the saved front is not stationary")
         lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
-        return replace(self, **lattice, stationary=saved.extent is not None)
+        ky = saved.ky if self.ky is None else self.ky
+        return replace(self, **lattice, stationary=saved.extent is not None, kind=kind, ky=ky)
 
     def _turning(self, saved: Front) -> "Words":
         """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
@@ -102,10 +109,16 @@ class Words:
             if self.pattern_name != Hexagons.name:
                 raise InputError(f"angle and along are for hexagons, not for {self.pattern_name}")
             return self.heading.pattern(model)
-        return PATTERNS[self.pattern_name].from_words(
+        pattern = PATTERNS[self.pattern_name].from_words(
             None if self.orientation is None else inputs.orientation(self.orientation),
             None if self.columns is None else inputs.spacings(self.columns),
         )
+        oblique = pattern == PARALLEL and inputs.optional("ky", self.ky)
+        if self.kind.ripple is None:
+            return OBLIQUE if oblique else pattern
+        if pattern != PARALLEL or oblique:
+            raise InputError("ripple is for stripes that are parallel to the interface")
+        return RIPPLED
 
     def specified(self, model: Model) -> tuple[FrontSpec, Strategy]:
         """Each kind of front is an instance of one specification."""
@@ -114,7 +127,16 @@ class Words:
         pattern = self.lattice(model)
         spec, columns = FrontSpec(model, Periodic(pattern)), pattern.words["columns"]
         if self.heading:
-            return spec, Oblique()
+            if self.kind.ripple is not None:
+                raise InputError("ripple is for stripes that are parallel to the interface")
+            return self.kind.specified(spec), Oblique(not self.kind)
+        if self.kind or pattern == OBLIQUE:
+            named = next(iter(self.kind.words), "oblique stripes")
+            for name in (name for name in _ONLY_PLAIN if getattr(self, name) not in (None, False)):
+                raise InputError(
+                    f"{name} is for plain fronts into the flat state, and does not go with {named}"
+                )
+            return self.kind.specified(spec), Tracked()
         if self.perfect:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
@@ -126,21 +148,21 @@ class Words:
             spec = replace(spec, constraints=(DefectPhase(self.free),))
         if self.stationary:
             return replace(spec, motion=Standing()), Stationary()
-        return spec, DefectLaying(
-            tuple(inputs.spacings(columns)), self.free
-        ) if columns else Strategy()
+        if columns:
+            return spec, DefectLaying(tuple(inputs.spacings(columns)), self.free)
+        return spec, Tracked(only_beyond_onset=True)
 
-    def wavenumbers(
-        self, choice: Choice, model: Model, pattern: Pattern, ky: float | None
-    ) -> dict[str, float]:
-        """The scalars that are given along the interface, in our units."""
+    def scalars(self, choice: Choice, model: Model, pattern: Pattern) -> dict[str, float]:
+        """Those that are given, besides the parameters, in our units."""
         if isinstance(pattern, ObliqueHexagons):
-            if ky is not None:
+            if self.ky is not None:
                 raise InputError("an oblique front takes no ky: give k, or along")
-            return pattern.scalars(self.heading.direction(model))
-        if self.perfect and ky is None:
-            return {"ky": pattern.critical["ky"]}
-        return {"ky": choice.wavenumber(model, pattern, "ky", ky)}
+            along = pattern.scalars(self.heading.direction(model))
+        elif self.perfect and self.ky is None:
+            along = {"ky": pattern.critical["ky"]}
+        else:
+            along = {"ky": choice.wavenumber(model, pattern, "ky", self.ky)}
+        return along | self.kind.values(model)
 
 
 def _saved_solution(
@@ -156,7 +178,6 @@ def _saved_solution(
 def front_task(
     choice: Choice,
     words: Words,
-    ky: float | None,
     tol: float | None,
     grid: Mapping[str, Any],
     *,
@@ -175,10 +196,10 @@ def front_task(
     else:
         source = storage.read(comm, start)
         words, bookmark = words.completed(source), source._bookmark or {}
-        ky = source.ky if ky is None and not words.heading else ky
         model, values = choice.saved(start, source.equation, source.parameters)
     spec, strategy = words.specified(model)
-    values |= words.wavenumbers(choice, model, spec.pattern, ky)
+    model = spec.model
+    values |= words.scalars(choice, model, spec.pattern)
     if start is not None and not source.lingering:
         saved = _saved_solution(choice, spec, source, start, values)
     fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)
@@ -194,16 +215,24 @@ def front_task(
         if words.stationary or words.heading:
             kind = "a stationary" if words.stationary else "an oblique"
             raise InputError(f"{kind} front does not take the direct solver")
+        if isinstance(strategy, Tracked) and not decided(
+            comm, strategy.counts_columns(spec, values)
+        ):
+            raise InputError(
+                "the direct solver is for plain fronts into a stable flat state: take assembled as a second route"
+            )
         lu_package(comm.size)
         orders, way = (4,), Direct()
     elif route == "assembled":
-        terms = on_root(comm, lambda: (model.at(values).linear, model.at(values).uses_gradient))
+        terms = on_root(
+            comm, lambda: (model.at(values).linear, spec.ahead.uses_gradient(model, values))
+        )
         way = Assembled(*terms)
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
     if (fixed or words.columns is not None or route == "assembled") and not dry_run:
         short = {} if words.heading else {"kx": _SHORT_CELL * spec.pattern.critical["kx"]}
-        least = solver.grid({**values, "c": _FAST, **short})
+        least = solver.grid({**short, **values, "c": _FAST})
         if route == "assembled" and not one_solve:  # the error estimate's matrices are larger
             for direction in grids.directions(spec):
                 solver.admit(decided(comm, grids.enlarged(least, direction)))

@@ -12,6 +12,7 @@ from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import checked_path
 from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result
+from hexhpc.studies.branches.passages import PASSAGES
 from hexhpc.studies.fronts.task import FrontTask
 
 #: The classes in which plain hexagons lose their mirror, and their glide.
@@ -40,12 +41,16 @@ class Crossing:
             )
         if found["type"] == "fold":
             raise InputError("no other branch leaves a fold: drop switch to go on round it")
+        if found["type"] in PASSAGES:
+            raise InputError("a branch goes on through a change of regime by itself: drop switch")
         if found["frequency"]:
             raise InputError(
                 f"this {found['type']} bifurcation is not a real crossing: the fronts that leave "
                 "it have another frequency, and cannot be followed"
             )
-        plain = front.orientation and not (front.columns or front.paired)
+        plain = front.orientation and not (
+            front.columns or front.paired or front._posed or front._more
+        )
         own = found["type"] == "branch point" or front._oblique
         if not (own or (plain and found["symmetry"] in (_DRIFTING, _PAIRING))):
             raise InputError(

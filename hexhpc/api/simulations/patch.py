@@ -21,7 +21,6 @@ from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.box import Axis, Box
 from hexhpc.simulation.measurement import patch_rates
 from hexhpc.simulation.patch import Patch
-from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.guesses.simulated import seed_cell
 
 #: The run ends when the patch is this near the walls, whose mirror images would then speed it up.
@@ -105,7 +104,6 @@ def simulate_patch(
         recording = Recording(PatchResult, system, settings, snapshots, workers, max_time, out)
         axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
         recording.check_fits(axis.size**2, sharing)
-        check_flat_state(system, values)
         cell = seed_cell(system, {**values, "ky": TEN.critical["ky"]}, TEN)
         box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)
         envelope = cut_off(2 * x, 2 * first)

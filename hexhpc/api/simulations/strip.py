@@ -3,26 +3,23 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import fft
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
-from hexhpc.api.simulations.strip_kinds import MirroredStrips, ObliqueStrips
+from hexhpc.api.simulations.strip_kinds import CountedStrips, ObliqueStrips, TrackedStrips
 from hexhpc.errors import InputError
-from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import StripResult
 from hexhpc.runs.recording import Recording, usual_step
-from hexhpc.simulation.box import Axis
-from hexhpc.studies.guesses.flat_state import check_flat_state
-from hexhpc.studies.guesses.simulated import SLOW_SPEED
-from hexhpc.studies.resolution.grids import tail_length
+from hexhpc.studies.fronts.tracked import Tracked
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80
@@ -56,9 +53,15 @@ def simulate_strip(
     along: Sequence[float] | None = None,
     angle: float | None = None,
     k: float | None = None,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
     comm: Communicator | None = None,
 ) -> StripResult:
-    """Simulate a pattern that invades along a strip one period wide. Rank 0 does the work.
+    """Simulate a front on a strip that is one period wide. Rank 0 does the work.
 
     Args:
         pattern, orientation, mu, nu, beta, model, parameters, ky: as for `front`.
@@ -76,6 +79,7 @@ def simulate_strip(
             settled. By default any that lock will do.
         along, angle, k: an oblique front, as for `front`. Its two wavenumbers along the interface
             have to be in the ratio of small whole numbers, so that they share a period.
+        kx, ahead, quench, speed, width, ripple: the kind of front, as for `front`.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -89,16 +93,20 @@ def simulate_strip(
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     system, values = choice.carried_on(out, "strip")
     units, detail = system.units.physical, system.units.detail
-    words = Words(pattern, orientation, columns, heading=Heading(along, angle, k))
-    wanted = words.lattice(system)
-    values |= words.wavenumbers(choice, system, wanted.primitive, ky)
-    strips = ObliqueStrips if isinstance(wanted, ObliqueHexagons) else MirroredStrips
-    kind, lattice = strips(system, values, wanted), wanted.primitive
+    heading, sort = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
+    words = Words(pattern, orientation, columns, heading=heading, kind=sort, ky=ky)
+    spec, strategy = words.specified(system)
+    wanted, lattice = spec.pattern, spec.pattern.primitive
+    values |= words.scalars(choice, spec.model, lattice)
+    on_root(comm, lambda: strategy.check(spec, values))
+    counted = not isinstance(strategy, Tracked) or strategy.counts_columns(spec, values)
+    strips = CountedStrips if decided(comm, counted) else TrackedStrips
+    kind = (ObliqueStrips if isinstance(wanted, ObliqueHexagons) else strips)(spec, values)
     duration = None if time is None else inputs.measure(units, "time", time, True)
     wake = inputs.measure(units, "window", window, True, _USUAL_WAKE)
     step = inputs.measure(units, "dx", dx, True, _USUAL_STEP / detail)
     longest = inputs.measure(units, "dt", dt, True, usual_step(system))
-    exact = lattice.exact_sizes.get("ny")
+    exact = None if lattice.ky(values) else lattice.exact_sizes["ny"]
     if ny is None:
         ny = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / kind.lowest))
     points = inputs.points_in_y(ny, exact)
@@ -127,12 +135,9 @@ def simulate_strip(
 
     def work() -> StripResult:
         recording = Recording(StripResult, system, settings, *limits, max_time, out)
-        check_flat_state(system, values)
-        ahead = min(max(50, 12 * tail_length(system, values, SLOW_SPEED)), 400)
-        recording.check_fits(int((wake + ahead) / step) * points, sharing)
-        size = fft.next_fast_len(int((wake + ahead) / step), True)
-        axes = Axis(size, size * step), kind.axis(points, odd is None)
-        strip = kind.seeded(axes, ahead, longest, duration)
+        strip = kind.seeded(
+            recording, (wake, step, points, odd is None), longest, duration, sharing
+        )
         if odd:
             u = strip.box.values(strip.v)
             strip.v += strip.box.coefficients(

@@ -1,83 +1,145 @@
-"""What differs between the simulation of a front with a mirror and that of an oblique one."""
+"""What differs between a simulation that counts a front's columns and one that tracks its phases."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from scipy import fft
+
 from hexhpc.errors import InputError
-from hexhpc.models.equation import Model
 from hexhpc.patterns.oblique import ObliqueHexagons
-from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.recording import Recording
 from hexhpc.simulation.box import Axis
 from hexhpc.simulation.measurement import strip_ending, strip_rates
-from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, seeded_oblique_strip
-from hexhpc.studies.guesses.simulated import seed_cell, seeded_strip
+from hexhpc.studies.guesses.explanations import two_stages
+from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, turned_setting
+from hexhpc.studies.guesses.scenes import SEEDED_LENGTH, Setting
+from hexhpc.studies.guesses.simulated import SLOW_SPEED, seed_cell, seeded_strip
+from hexhpc.studies.resolution.grids import tail_length
 
-#: The length that the pattern fills at the start.
-_SEEDED_LENGTH = 60.0
 #: In radians: a direction that is typed to four or five digits is taken for the rational one.
 _SAME_ANGLE = 2e-5
+#: What is kept ahead: tail lengths of a stable state, or decay lengths of an unstable one. Rounding
+#: allows no more of those, and so slows a pulled front by π² / (2 · 22²), which is 1%.
+_TAILS, _DECAY_LENGTHS = 12.0, 22.0
 
 Track = list[list[float]]
 
 
-class MirroredStrips:
-    """Strips one period of the `wanted` pattern wide, whose `lowest` wavenumber in y is k_y."""
+class CountedStrips:
+    """Strips one period of the pattern wide, whose `lowest` wavenumber in y is k_y."""
 
-    def __init__(self, model: Model, values: Mapping[str, float], wanted: Pattern) -> None:
-        self.model, self.values, self.wanted, self.lowest = model, values, wanted, values["ky"]
+    def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        self.spec, self.model, self.values, self.lowest = spec, spec.model, values, values["ky"]
         #: The parameters and the wavenumbers, in the user's units.
-        self.given = model.units.outward(values)
+        self.given = spec.model.units.outward(values)
 
-    def axis(self, points: int, even: bool) -> Axis:
-        """For so many points over the period in y; between two mirrors if the field is `even`."""
-        return Axis(points // (1 + even), 2 * self.wanted.width(self.lowest) / (1 + even), even)
-
-    def seeded(self, axes: tuple[Axis, Axis], ahead: float, dt: float, time: float | None) -> Any:
-        cell = seed_cell(self.model, self.values, self.wanted.primitive)
-        return seeded_strip(cell, *axes, _SEEDED_LENGTH, ahead, dt, time)
+    def seeded(
+        self,
+        recording: Recording,
+        grid: tuple[float, float, int, bool],
+        dt: float,
+        time: float | None,
+        ranks: int,
+    ) -> Any:
+        """`grid` has the length of wake, the step in x, the points in y, and if those have a mirror."""
+        (wake, step, points, even), pattern = grid, self.spec.pattern.primitive
+        ahead = min(max(50, _TAILS * tail_length(self.model.at(self.values), SLOW_SPEED)), 400)
+        recording.check_fits(int((wake + ahead) / step) * points, ranks)
+        size = fft.next_fast_len(int((wake + ahead) / step), True)
+        y = Axis(points // (1 + even), pattern.period_in_y(self.values) / (1 + even), even)
+        cell = seed_cell(self.model, self.values, pattern)
+        return seeded_strip(cell, Axis(size, size * step), y, SEEDED_LENGTH, ahead, dt, time)
 
     def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
-        return strip_ending(strip, track, self.wanted, until_settled)
+        return strip_ending(strip, track, self.spec.pattern, until_settled)
 
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
         """What has been measured, in the user's units."""
         return self.model.units.physical.outward(strip_rates(strip, track))
 
 
-class ObliqueStrips(MirroredStrips):
+class TrackedStrips(CountedStrips):
+    """The same for every other front with one wavenumber across its interface."""
+
+    def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        self.spec, self.model, self.values = spec, spec.model, values
+        # Oblique stripes need as many harmonics as any others, whatever their k_y.
+        self.lowest = 1.0 if spec.pattern.exact_sizes else spec.pattern.ky(values)
+        self.period = spec.pattern.period_in_y(values)
+        self.given = self._described({k: v for k, v in values.items() if k not in spec.ahead.given})
+
+    def _described(self, values: Mapping[str, float]) -> dict[str, Any]:
+        units = self.model.units
+        return units.outward(values) | self.spec.ahead.described(self.values, units)
+
+    def _setting(self) -> Setting:
+        return Setting.of(self.spec, self.values)
+
+    def seeded(
+        self,
+        recording: Recording,
+        grid: tuple[float, float, int, bool],
+        dt: float,
+        time: float | None,
+        ranks: int,
+    ) -> Any:
+        (wake, step, points, even), setting = grid, self._setting()
+        scene = setting.scene(_DECAY_LENGTHS, _TAILS)
+        step = min(step, self.spec.ahead.longest_step(self.values))
+        recording.check_fits(int((wake + scene.room) / step) * points, ranks)
+        axes = setting.axes(scene, wake, step, self.period, points, even)
+        return setting.strip(scene, axes, dt, time)
+
+    def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
+        ending = strip.ending(until_settled)
+        if ending and ending[0] == "two_stages":
+            return "two_stages", two_stages(self.model, self.values, self.spec)
+        return ending
+
+    def _measured(self, strip: Any) -> dict[str, Any]:
+        of_columns = dict.fromkeys(("kx", "jump_time", "columns_laid"))
+        return strip.rates() | {"defect_columns": [], **of_columns}
+
+    def rates(self, strip: Any, track: Track) -> dict[str, Any]:
+        rates = self._measured(strip)
+        if across := rates.pop("across"):
+            drift = {"kx": rates["drift"]["across"], "c": rates["drift"]["c"]}
+            jump = self.spec.pattern.column_phase / across[0] / abs(rates["c"])
+            rates |= {"kx": across[0], "drift": drift, "jump_time": jump}
+        if rates["wake"] == self.spec.pattern.name:
+            rates["wake"] = str(self.spec.pattern)
+        return self.model.units.physical.outward(rates)
+
+
+class ObliqueStrips(TrackedStrips):
     """Strips as wide as the period that the basic waves share; `InputError` if they have none."""
 
-    def __init__(self, model: Model, values: Mapping[str, float], wanted: Pattern) -> None:
+    def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        model, wanted = spec.model, spec.pattern
         assert isinstance(wanted, ObliqueHexagons)
         asked = wanted.direction(values)
         rational = Rational.nearest(asked)
-        self.model, self.values, self.lowest = model, values, rational.lowest
-        self._direction = rational.direction
-        there = {**values, **wanted.scalars(self._direction)}
+        self.spec, self.model = spec, model
+        self.values = there = {**values, **wanted.scalars(rational.direction)}
+        self.lowest, self.period = rational.lowest, 2 * np.pi / rational.lowest
         waves = wanted.described(there | wanted.regular(there), model.units)
-        if abs(math.remainder(self._direction.angle - asked.angle, 2 * math.pi)) > _SAME_ANGLE:
+        if abs(math.remainder(rational.direction.angle - asked.angle, 2 * math.pi)) > _SAME_ANGLE:
             first, second = rational.periods
             raise InputError(
                 "a strip needs wavenumbers along the interface in the ratio of whole numbers up to "
                 f"{MOST_PERIODS}: the nearest, {first} to {second}, is at the "
                 f"angle {waves['angle']:.7g}"
             )
-        parameters = model.units.outward({name: values[name] for name in model.parameters})
+        parameters = self._described({name: values[name] for name in model.parameters})
         self.given = parameters | {"ky": None} | waves | parameters | {"across": None}
 
-    def axis(self, points: int, even: bool) -> Axis:
-        return Axis(points, 2 * math.pi / self.lowest, even=False)
-
-    def seeded(self, axes: tuple[Axis, Axis], ahead: float, dt: float, time: float | None) -> Any:
-        start = self.model, self.values, self._direction, axes, _SEEDED_LENGTH
-        return seeded_oblique_strip(*start, ahead, dt, time)
-
-    def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
-        return strip.ending(until_settled)
+    def _setting(self) -> Setting:
+        return turned_setting(self.spec, self.values)
 
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
-        units, rates = self.model.units.physical, strip.rates()
+        units, rates = self.model.units.physical, self._measured(strip)
         across = rates["across"] and [q * units.wavenumber for q in rates["across"]]
-        of_columns = dict.fromkeys(("kx", "jump_time", "columns_laid"))
-        return units.outward(rates) | {"across": across, "defect_columns": [], **of_columns}
+        return units.outward(rates) | {"across": across}

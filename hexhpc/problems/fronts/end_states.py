@@ -4,53 +4,223 @@ Each end state brings its own part of the field, its own unknown scalars, and as
 Fields are deviations from the flat state, so that one brings none of the three.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.partition import total
-from hexhpc.grid.space import Space
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.dispersion import Dispersion
+from hexhpc.models.equation import Equation, Model
+from hexhpc.models.units import Units
+from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.cell_family import CellFamily, FixedCell
-from hexhpc.problems.fronts.motion import Motion
-from hexhpc.results.grid import cut_off
+from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.solvers.problem import Condition, State
+
+if TYPE_CHECKING:
+    from hexhpc.problems.fronts.problem import FrontProblem
 
 #: The two ends, as the sign of z there.
 BEHIND, AHEAD = -1, 1
-#: Where χ is smaller, the far field is lost in rounding and is not evaluated.
-_NEGLIGIBLE_CUT_OFF = 1e-15
-#: A change of phase travels down the wake undamped, but the preconditioner damps it a little. So
-#: the preconditioner reads the phase no further from the interface than this and two periods of
-#: the cell: further off it would be lost in rounding, and the Krylov method would stagnate.
-_PHASE_READING_DISTANCE = 100.0
-#: An end that is less than this beyond that distance is as good a place to read the phase.
-_PHASE_READING_MARGIN = 30.0
+#: The scalar by which a pattern ahead is displaced in x from that behind.
+OFFSET = "ahead.offset"
+#: A change of phase decays against the stream as exp(−|c| z / D), where D is about 3. This is |c|
+#: times the length that it is given, and the most that this length may be.
+_SPEED_TIMES_INFLOW, _LONGEST_INFLOW = 12.0, 300.0
 
 
 @dataclass(frozen=True)
-class Flat:
+class Ripples:
+    """The small waves on the state ahead from which the pattern grows, as modes of a core.
+
+    Sideband j lies in the cosine `modes[j]` and its sine, or in none, with a frequency of the sign
+    `signs[j]`, and adds `shifts[j]` to the wavenumber in x. The middle one has the frequency c times
+    `across`. They are `real` if the state ahead locks their phase.
+    """
+
+    dispersion: Dispersion
+    modes: list[int | None]
+    signs: NDArray
+    shifts: NDArray
+    across: float
+    real: bool = False
+
+    def on_modes(self, amplitudes: NDArray, basis: Basis) -> NDArray:
+        """From complex amplitudes (z, sideband, component) to a field (z, component, mode)."""
+        out = np.zeros((len(amplitudes), amplitudes.shape[-1], basis.size))
+        for j, mode in enumerate(self.modes):
+            if mode is not None:
+                out[..., mode] += amplitudes[:, j].real
+                out[..., mode + 1] -= self.signs[j] * amplitudes[:, j].imag
+        return out
+
+
+@dataclass(frozen=True)
+class EndState:
+    """What the problem, the grid and the results ask of either end."""
+
+    #: Whether it adds a far field, and whether that solves the equation with the front's parameters.
+    has_field: ClassVar[bool] = False
+    is_solution: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        return "flat states ahead of the front"
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """Its scalars that users give, besides the pattern's wavenumbers along the interface."""
+        return ()
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """What the result of a branch says of it."""
+        return {}
+
+    def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
+        """What the result of one front says of it, in the user's units."""
+        return self.words
+
+    def read(self, described: Mapping[str, Any], units: Units) -> dict[str, float]:
+        """The inverse of `described`: its given scalars, in our units."""
+        return {}
+
+    def cells(self, problem: CellProblem, guess: Any, comm: Comm) -> CellFamily | FixedCell:
+        """What gives its field at each value of the scalars, if it has one."""
+        raise NotImplementedError
+
+    def conditions(self, problem: "FrontProblem", end: int, anchor: State) -> list[Condition]:
+        """One for each of its unknowns."""
+        return []
+
+    def least_length(self, values: Mapping[str, float]) -> float:
+        """From the interface to this end of a first grid."""
+        return 0.0
+
+    # The rest is asked only of the state ahead.
+
+    @property
+    def regime(self) -> str:
+        """That of a front with no leading edge."""
+        return "bistable"
+
+    def marker(self, basis: Basis) -> NDArray:
+        """The modes that it lacks, whose size shows where the interface is."""
+        return np.ones(basis.size, bool)
+
+    def longest_step(self, values: Mapping[str, float]) -> float:
+        """In z, of a first grid."""
+        return np.inf
+
+    def equation(self, model: Model, values: Mapping[str, float]) -> Equation:
+        """That which holds far ahead."""
+        return model.at(values)
+
+    def uses_gradient(self, model: Model, values: Mapping[str, float]) -> bool:
+        return model.at(values).uses_gradient
+
+    def rates(
+        self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
+    ) -> NDArray:
+        """G(u), from u with its halos."""
+        return apply_equation(problem.spec.model.at(state.values), frame, u)
+
+    def linearised(
+        self,
+        problem: "FrontProblem",
+        state: State,
+        usual: Linearised,
+        u: NDArray,
+        uz: NDArray | None,
+    ) -> Linearised:
+        """G′(u), given that of the equation behind the front."""
+        return usual
+
+    def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
+        """Those on its own `cell` that lead the front of the problem's pattern."""
+        raise NotImplementedError
+
+    def dispersion(
+        self, problem: CellProblem, values: Mapping[str, float], cell: Any
+    ) -> Dispersion:
+        """That of the small waves which such a front has to keep up with."""
+        return self.ripples(problem, values, cell).dispersion
+
+
+@dataclass(frozen=True)
+class Flat(EndState):
     """The flat state."""
 
-    unknowns: ClassVar[tuple[str, ...]] = ()
+    def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
+        """The basic wave that is most nearly parallel to the interface spreads fastest."""
+        waves, basis = problem.waves(values), problem.basis
+        modes = (basis.index(*wave) for wave in problem.pattern.basic_waves)
+        mode = min((k for k in modes if k is not None), key=lambda k: abs(waves.along[k]))
+        dispersion = Dispersion.of_flat_state(
+            self.equation(problem.model, values), waves.along[mode]
+        )
+        return Ripples(dispersion, [mode], np.ones(1), np.zeros(1), float(waves.across[mode]))
+
+    def dispersion(
+        self, problem: CellProblem, values: Mapping[str, float], cell: Any
+    ) -> Dispersion:
+        equation = self.equation(problem.model, values)
+        return Dispersion.of_flat_state(equation, problem.pattern.spreading_along(values))
 
 
 @dataclass(frozen=True)
-class Periodic:
+class Periodic(EndState):
     """A stationary pattern, whose wavenumbers across the interface the front selects."""
 
     pattern: Pattern
 
-    #: What gives the cell at each wavenumber, and whether that cell solves the equation.
-    cells: ClassVar[type[CellFamily | FixedCell]] = CellFamily
-    is_solution: ClassVar[bool] = True
+    has_field = True
+    is_solution = True
 
     @property
     def unknowns(self) -> tuple[str, ...]:
         return self.pattern.selected
+
+    @property
+    def name(self) -> str:
+        return f"{self.pattern.name} behind the front"
+
+    def cells(self, problem: CellProblem, guess: Any, comm: Comm) -> CellFamily | FixedCell:
+        return CellFamily(problem, guess, comm, self.name)
+
+    def conditions(self, problem: "FrontProblem", end: int, anchor: State) -> list[Condition]:
+        """⟨∂φ u_h, w⟩ = 0 over the last wavelength: the core shifts no phase φ of the far field."""
+        far = next(far for far in problem.far_fields if far.end == end)
+        return [far.condition(anchor, phase) for phase in range(len(self.unknowns))]
+
+
+@dataclass(frozen=True)
+class Inflowing(Periodic):
+    """A pattern that was there before the interface came, so that its wavenumber is given.
+
+    It streams in through its end of the interval, where the wall fixes its phase.
+    """
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        return self.pattern.selected
+
+    def least_length(self, values: Mapping[str, float]) -> float:
+        return min(_SPEED_TIMES_INFLOW / max(abs(values["c"]), 1e-3), _LONGEST_INFLOW)
 
 
 @dataclass(frozen=True)
@@ -61,93 +231,7 @@ class Lingering(Periodic):
     equation. A front outruns the error that this makes, as moving that end shows.
     """
 
-    cells = FixedCell
     is_solution = False
 
-
-EndState = Flat | Periodic
-
-
-class FarField:
-    """A periodic end state on a space: the term χ(z) u_h(κ z + t, y) of the front.
-
-    u_h is the cell and κ = k_x / repeat its wavenumber. The cut-off χ is one at the `end`, and
-    falls to zero at the distance `cut` from the interface, where `cut` is negative.
-    """
-
-    def __init__(
-        self,
-        end: int,
-        state: Periodic,
-        space: Space,
-        motion: Motion,
-        cell: CellProblem,
-        guess: NDArray,
-        cut: float,
-    ) -> None:
-        self.end, self.space, self.motion, self.cut = end, space, motion, cut
-        self.cell_problem, self.cells = cell, state.cells(cell, guess, space.comm)
-        self.is_solution, self._phases = state.is_solution, range(len(state.unknowns))
-
-    @property
-    def length(self) -> float:
-        """The distance from the interface to this end of the interval."""
-        return -self.space.grid.zmin if self.end == BEHIND else self.space.grid.zmax
-
-    def chi(self, z: NDArray) -> NDArray:
-        """χ, shaped to multiply a field."""
-        return cut_off(-self.end * z, self.cut)[:, None, None]
-
-    def at(self, state: State, z: NDArray, phase: int | None = None) -> NDArray:
-        """u_h(κ z + t, y) at these z, or its derivative in one `phase`. Collective."""
-        waves, cell = self.cell_problem.waves(state.values), self.cells(state)
-        cell = cell if phase is None else waves.phase_slopes(cell)[phase]
-        return self.motion.cell_on_core_modes(waves, cell, z)
-
-    def support(self, z: NDArray, width: int) -> slice:
-        """Those of some nodes with halos at which χ matters, and a stencil's length more."""
-        return self._from_end(z, np.count_nonzero(self.chi(z) > _NEGLIGIBLE_CUT_OFF) + 2 * width)
-
-    def conditions(self, anchor: State) -> list[Condition]:
-        """⟨∂φ u_h, w⟩ = 0 over the last wavelength: the core shifts no phase φ of the far field."""
-        return [self._condition(anchor, phase) for phase in self._phases]
-
-    def _condition(self, anchor: State, phase: int) -> Condition:
-        space, grid = self.space, self.space.grid
-        inner = self.end * (self.length - self._wavelength(anchor))
-        share = np.clip(self.end * (space.z - inner) / grid.dz, 0, 1)
-        rows = self._from_end(space.z, np.count_nonzero(share))
-        weight = share[rows, None, None] * space.weight
-
-        def on_rows(state: State) -> NDArray:
-            return weight * self.at(state, space.z[rows], phase) / self.cell_problem.repeat
-
-        def gradient(state: State) -> NDArray:
-            row = np.zeros_like(state.field)
-            row[rows] = on_rows(state)
-            return row
-
-        return Condition(
-            lambda state: float(total(space.comm, np.vdot(on_rows(state), state.field[rows]))),
-            gradient,
-        )
-
-    def nearer_gradients(self, state: State) -> list[NDArray | None]:
-        """For the preconditioner: each condition's gradient, moved in if the end is far off."""
-        distance = self.end * self.space.z
-        outer = _PHASE_READING_DISTANCE + 4 * np.pi / self.cell_problem.wavenumber(state.values)
-        if outer > self.length - _PHASE_READING_MARGIN:
-            return [None for _ in self._phases]
-        rows = (distance <= outer) & (distance > outer - self._wavelength(state))
-        out = np.zeros((len(self._phases), *state.field.shape))
-        for phase in self._phases:
-            out[phase, rows] = self.at(state, self.space.z[rows], phase) * self.space.weight
-        return list(out / self.cell_problem.repeat)
-
-    def _wavelength(self, state: State) -> float:
-        return 2 * np.pi / self.cell_problem.pattern.kx(state.values)
-
-    def _from_end(self, z: NDArray, count: int) -> slice:
-        """The `count` nodes nearest to this end."""
-        count = min(count, len(z))
-        return slice(0, count) if self.end == BEHIND else slice(len(z) - count, len(z))
+    def cells(self, problem: CellProblem, guess: Any, comm: Comm) -> CellFamily | FixedCell:
+        return FixedCell(guess)

@@ -25,6 +25,8 @@ _STALE_PHASE = 0.3
 _LEAST_SPEED = 1e-6
 #: From this damping of the flat state on, an interface is about one column wide.
 _DECAY_WITH_FULL_PINNING = 0.2
+#: An interface further than this from z = 0 has passed the cut-off, or is on its way to a wall.
+_FURTHEST_INTERFACE = 15.0
 
 
 class Motion:
@@ -36,6 +38,8 @@ class Motion:
     scalars: ClassVar[tuple[str, ...]]
     #: Those that are prescribed or mere labels, and so have no error estimate.
     labels: ClassVar[tuple[str, ...]] = ()
+    #: The signs that c may have.
+    directions: ClassVar[tuple[int, ...]] = (1,)
     #: What results say of it.
     words: ClassVar[Mapping[str, Any]]
 
@@ -86,6 +90,10 @@ class Motion:
         """Why a solution with these scalars does not move as it should, if it does not."""
         return None
 
+    def furthest_interface(self, values: Mapping[str, float]) -> float:
+        """How far from z = 0 the interface of a true front may lie."""
+        return _FURTHEST_INTERFACE
+
 
 @dataclass(frozen=True)
 class Travelling(Motion):
@@ -107,7 +115,7 @@ class Travelling(Motion):
         With little damping it is many columns wide, hardly feels them, and moves smoothly.
         """
         pinning = min(decay / _DECAY_WITH_FULL_PINNING, 1) ** 1.5
-        return 4.0 + min(0.5 / c, max(0.5 * pinning / c, 1.5))
+        return 4.0 + min(0.5 / abs(c), max(0.5 * pinning / abs(c), 1.5))
 
     def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
         """⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0: the interface stays where it was."""
@@ -153,3 +161,23 @@ class Travelling(Motion):
 
     def flaw(self, values: Mapping[str, float]) -> str | None:
         return "it does not advance" if values["c"] <= _LEAST_SPEED else None
+
+
+@dataclass(frozen=True)
+class Retreating(Travelling):
+    """The same with c < 0: what is ahead takes over."""
+
+    directions = (-1,)
+
+    def flaw(self, values: Mapping[str, float]) -> str | None:
+        return "it does not retreat" if values["c"] >= -_LEAST_SPEED else None
+
+
+@dataclass(frozen=True)
+class EitherWay(Travelling):
+    """The same with c of either sign."""
+
+    directions = (1, -1)
+
+    def flaw(self, values: Mapping[str, float]) -> str | None:
+        return "it does not move" if abs(values["c"]) <= _LEAST_SPEED else None

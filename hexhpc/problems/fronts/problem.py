@@ -12,10 +12,12 @@ cell, and χ cuts it off towards the interface. The core w is zero beyond the in
 G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
 The motion adds one unknown scalar and one condition. Each such end state adds one of each for
 every phase that its symmetry leaves free. Without a mirror in y there are two, and y and t above
-stand for the phases φ_j = q_j c t + l_j y: see `grid.torus`.
+stand for the phases φ_j = q_j c t + l_j y: see `grid.torus`. If the state ahead is unstable,
+w is not zero beyond the interval, and the equation is weighted: see `leading_edge`.
 """
 
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -30,31 +32,38 @@ from hexhpc.models.equation import Equation
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.phases import event
 from hexhpc.problems.assembly import NodeRows
-from hexhpc.problems.fronts.end_states import FarField
+from hexhpc.problems.fronts.end_states import AHEAD, Ripples
+from hexhpc.problems.fronts.far_field import FarField
+from hexhpc.problems.fronts.leading_edge import weight
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
-from hexhpc.solvers.problem import Condition, Jacobian, State
+from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
 
 class FrontProblem:
     """The problem above on one space. The field is w, with axes (z, component, mode).
 
-    `cells` has a guess at the cell of each periodic end state. Call `anchor` before solving, and
+    `cells` has a guess at the cell of each periodic end state, by its end. Call `anchor` before solving, and
     `close` when done.
     """
 
-    def __init__(self, spec: FrontSpec, space: Space, cells: Sequence[NDArray], cut: float) -> None:
-        self.spec, self.space, self.comm, self.unknowns = spec, space, space.comm, spec.unknowns
+    def __init__(
+        self, spec: FrontSpec, space: Space, cells: Mapping[int, NDArray | None], cut: float
+    ) -> None:
+        self.spec, self.space, self.comm = spec, space, space.comm
+        self.unknowns = (*spec.unknowns, *(spec.edge.unknowns if spec.edge else ()))
         self.cell_problem = spec.cell_problem(space.grid)
         self.far_fields = [
-            FarField(end, state, space, spec.motion, self.cell_problem, guess, cut)
-            for (end, state), guess in zip(spec.periodic_ends.items(), cells, strict=True)
+            FarField(end, state, space, spec.motion, self.cell_problem, cells[end], cut)
+            for end, state in spec.ends.items()
+            if state.has_field
         ]
         self.noise, self.difference = 0.0, self.cell_problem.difference
         #: A residual of a given size moves c by about this many times as much.
         self.sensitivity = 1.0
         self._conditions: list[Condition] = []
         self._halos: dict[int, Halo] = {}
+        self._ripples: tuple[weakref.ref[State], Ripples] | None = None
 
     def close(self) -> None:
         for far in self.far_fields:
@@ -76,11 +85,16 @@ class FrontProblem:
         self.sensitivity = max(1.0, float(total(self.comm, np.vdot(mode, mode)) + 1e-12) ** -0.5)
         self._conditions = [
             self.spec.motion.condition(self, state, mode),
-            *(condition for far in self.far_fields for condition in far.conditions(state)),
+            *(c for end, own in self.spec.ends.items() for c in own.conditions(self, end, state)),
+            *(self.spec.edge.conditions(self, state) if self.spec.edge else ()),
         ]
+        u *= weight(state.values, space.padded_z(frame.width))
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
-        # Each node has the cell's own error besides.
-        self.noise += 0.1 * self.cell_problem.noise * np.sqrt(space.grid.nz)
+        # Each node has the cell's own error besides. Far ahead, only the rounding of sums with a
+        # state that is not zero remains.
+        rounds = self.spec.ahead.has_field or self.spec.model.definition.file is not None
+        far_ahead = 0.01 * np.linalg.norm(weight(state.values, space.grid.z) - 1) * rounds
+        self.noise += self.cell_problem.noise * (0.1 * np.sqrt(space.grid.nz) + far_ahead)
         # A step in c is added to the weights of the highest derivative, and must not drown in them.
         self.difference = max(self.cell_problem.difference, 0.02 * frame.rounding**0.5)
 
@@ -95,6 +109,14 @@ class FrontProblem:
     def frame(self, state: State, waves: Waves | None = None) -> MovingFrame:
         linear = self.spec.model.at(state.values).linear
         return MovingFrame(linear, self.space.grid, waves or self.waves(state), state.values["c"])
+
+    def ripples(self, state: State) -> Ripples:
+        """The small waves on the state ahead. Collective."""
+        if self._ripples is None or self._ripples[0]() is not state:
+            cell = next((far.cells(state) for far in self.far_fields if far.end == AHEAD), None)
+            ripples = self.spec.ahead.ripples(self.cell_problem, state.values, cell)
+            self._ripples = weakref.ref(state), ripples
+        return self._ripples[1]
 
     def halo(self, width: int) -> Halo:
         if width not in self._halos:
@@ -116,6 +138,11 @@ class FrontProblem:
             chi, cell = far.chi(z[rows]), far.at(state, z[rows])
             u[rows] += chi * cell
             parts += [(rows, chi, cell)] * far.is_solution
+        if self.spec.edge:
+            beyond = z > self.space.grid.zmax + self.space.grid.dz / 2
+            u[beyond] += self.spec.edge.field(
+                self.ripples(state), state.values, self.space, z[beyond]
+            )
         return u, parts
 
     @event("FrontResidual")
@@ -125,11 +152,11 @@ class FrontProblem:
         u, parts = self._padded(state, width)
 
         def on_rows() -> NDArray:
-            out = apply_equation(equation, frame, u)
+            out = self.spec.ahead.rates(self, state, frame, u)
             for rows, chi, cell in parts:
                 error = apply_equation(equation, frame, cell)
                 out[rows.start : rows.stop - 2 * width] -= chi[width:-width] * error
-            return out
+            return out * weight(state.values, self.space.z) if self.spec.edge else out
 
         out = agreed(self.comm, on_rows)  # a model may fail on some rank's values only
         return out, self.conditions(state)
@@ -145,13 +172,35 @@ class FrontProblem:
         """G′(u), on the front's own modes or on other `waves` of its lattice."""
         equation, frame = self.equation(state), self.frame(state, waves)
         u, _ = self._padded(state, frame.width)
-        uz = frame.dz(u) if equation.uses_gradient else None
-        own = u[frame.width : -frame.width]
-        slopes = agreed(self.comm, lambda: Slopes(equation, self.waves(state), own, uz))
-        detail = self.spec.model.units.detail
-        return Linearised(self.space.partition, self.halo(frame.width), frame, slopes, detail)
+        ahead, model, own = self.spec.ahead, self.spec.model, u[frame.width : -frame.width]
+        halo = self.halo(frame.width)
+
+        def on_rows() -> Linearised:
+            uz = frame.dz(u) if ahead.uses_gradient(model, state.values) else None
+            slopes = Slopes(equation, self.waves(state), own, uz)
+            usual = Linearised(self.space.partition, halo, frame, slopes, model.units.detail)
+            return ahead.linearised(self, state, usual, own, uz)
+
+        return agreed(self.comm, on_rows)
 
     def linearise(self, state: State) -> Jacobian:
         operator = self.linearised(state)
         jacobian = self.spec.motion.jacobian(self, operator, state)
-        return replace(jacobian, entries=lambda: NodeRows(operator))
+        if not self.spec.edge:
+            return replace(jacobian, entries=lambda: NodeRows(operator))
+        scale = weight(state.values, self.space.z)
+
+        def weighted(factorise: Callable[[], Inverse]) -> Callable[[], Inverse]:
+            def made() -> Inverse:
+                inverse = factorise()
+                return replace(inverse, solve=lambda r: inverse.solve(r / scale))
+
+            return made
+
+        return replace(
+            jacobian,
+            apply=lambda v: scale * operator(v),
+            factorise=weighted(jacobian.factorise),
+            stronger=[weighted(factorise) for factorise in jacobian.stronger],
+            entries=lambda: NodeRows(operator, scale.ravel()),
+        )

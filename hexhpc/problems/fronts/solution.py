@@ -16,6 +16,7 @@ from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, OFFSET, Ripples
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
@@ -41,8 +42,9 @@ def cut_for(grid: Grid) -> float:
 class Solution:
     """A front with a pattern behind it, or a guess at one.
 
-    It is u = χ(z) · cell(κ z + t, y) + core, where χ switches at `cut`. `core` holds this rank's
-    nodes, and `values` every scalar, given or selected.
+    It is u = χ(z) · cell(κ z + t, y) + core, where χ switches at `cut`, plus χ(−z) times the
+    cell `ahead` if there is one. `core` holds this rank's nodes, and `values` every scalar, given or
+    selected.
     """
 
     spec: FrontSpec
@@ -55,6 +57,7 @@ class Solution:
     null: State | None = None
     #: What users should know of how it was found.
     caveats: tuple[str, ...] = ()
+    ahead: NDArray | None = None
 
     @property
     def grid(self) -> Grid:
@@ -86,7 +89,12 @@ class Solution:
     @property
     def lingers(self) -> bool:
         """Whether a far field is no solution, so that the front holds only near its interface."""
-        return not all(end.is_solution for end in self.spec.periodic_ends.values())
+        return not self.spec.behind.is_solution
+
+    @property
+    def ripples(self) -> Ripples:
+        """The small waves on the state ahead."""
+        return self.spec.ahead.ripples(self.cell_problem, self.values, self.ahead)
 
     @property
     def state(self) -> State:
@@ -100,7 +108,8 @@ class Solution:
     @contextmanager
     def problem(self) -> Iterator[FrontProblem]:
         """The boundary value problem on this space, anchored at this solution."""
-        with closing(FrontProblem(self.spec, self.space, [self.cell], self.cut)) as problem:
+        cells = {BEHIND: self.cell, AHEAD: self.ahead}
+        with closing(FrontProblem(self.spec, self.space, cells, self.cut)) as problem:
             try:
                 problem.anchor(State(self.core, self.values))
                 yield problem
@@ -108,8 +117,9 @@ class Solution:
                 raise NewtonError(str(error)) from None
 
     def solved(self, problem: FrontProblem, state: State) -> "Solution":
-        """With a state of the problem, and the cell that belongs to it."""
-        return replace(self.with_state(state), cell=problem.far_fields[0].cells(state))
+        """With a state of the problem, and the cells that belong to it."""
+        cells = {far.end: far.cells(state) for far in problem.far_fields}
+        return replace(self.with_state(state), cell=cells[BEHIND], ahead=cells.get(AHEAD))
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
@@ -117,13 +127,27 @@ class Solution:
         motion, space, cut = self.spec.motion, self.spec.space(self.space.comm, grid), cut_for(grid)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old.n, old.wave), self.carry(self.core, space, shift)
-        if shift or cut != self.cut:
-            change = cut_off(space.z + shift, self.cut) - cut_off(space.z, cut)
-            far = motion.cell_on_core_modes(self.waves(basis), cell, space.z)
-            core += change[:, None, None] * far
+        ahead = None if self.ahead is None else basis.adopt(self.ahead, old.n, old.wave)
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
         values = motion.relabelled(self.values, round(shift / self._column))
-        return Solution(self.spec, space, cut, core, cell, values, null, self.caveats)
+        new = Solution(self.spec, space, cut, core, cell, values, null, self.caveats, ahead)
+        if shift or cut != self.cut:
+            core += new.far_fields(shift, self.cut) - new.far_fields()
+        if (
+            edge := self.spec.edge
+        ) and edge.unknowns:  # what lay beyond the wall, or was interpolated from there
+            rows = space.z + shift > self.grid.zmax - REACH * self.grid.dz
+            beyond = edge.field(self.ripples, self.values, self.space, space.z[rows] + shift)
+            beyond = space.basis.adopt(beyond, self.space.basis.n, self.space.basis.wave)
+            core[rows] = motion.rephased(new.waves(), beyond, shift, 0)
+        return new.with_fitted_edge()
+
+    def with_fitted_edge(self) -> "Solution":
+        """With the amplitudes of its leading edge, if it has one, read from the core."""
+        if self.spec.edge is None:
+            return self
+        found = self.spec.edge.fitted(self.ripples, self.values, self.space, self.core)
+        return replace(self, values={**self.values, **decided(self.space.comm, found)})
 
     def at(self, values: Mapping[str, float]) -> "Solution":
         """A guess at the front with some other given values.
@@ -180,9 +204,17 @@ class Solution:
 
     def whole(self) -> NDArray:
         """u on this rank's nodes."""
-        z, basis = self.space.z, self.cell_problem.basis
-        far = self.spec.motion.cell_on_core_modes(self.waves(basis), self.cell, z)
-        return self.core + cut_off(z, self.cut)[:, None, None] * far
+        return self.core + self.far_fields()
+
+    def far_fields(self, shift: float = 0.0, cut: float | None = None) -> NDArray:
+        """u less the core; or the same with the cut-offs at another place, and moved by `shift`."""
+        z, waves, out = self.space.z, self.waves(self.cell_problem.basis), np.zeros(())
+        for end, cell in (BEHIND, self.cell), (AHEAD, self.ahead):
+            if cell is not None:
+                moved = z + self.values.get(OFFSET, 0.0) * (end == AHEAD)
+                chi = cut_off(-end * (z + shift), self.cut if cut is None else cut)[:, None, None]
+                out = out + chi * self.spec.motion.cell_on_core_modes(waves, cell, moved)
+        return out
 
     def passing(self, z: float) -> NDArray:
         """u at the node nearest to z, with axes (component, mode), on every rank."""
@@ -192,8 +224,11 @@ class Solution:
     def drift(self) -> float:
         """The shift that brings the interface back to z = 0, as nearly as its motion allows."""
         step = self.spec.motion.least_shift(self.grid.dz, self._column)
-        return step * round(self.interface() / step)
+        return step * round(self.interface() / step) if step < np.inf else 0.0
 
     def interface(self) -> float:
-        """The last z at which u has half the size of the cell."""
-        return float(self.grid.z[np.flatnonzero(self.sizes(self.whole()) >= 0.5).max(initial=0)])
+        """The last z at which the modes that are missing ahead have half their size in the cell."""
+        marker, basis = self.spec.ahead.marker, self.cell_problem.basis
+        share = (self.cell**2 @ (basis.weight * marker(basis))).sum() / (self.cell_square or 1.0)
+        sizes = self.sizes(self.whole() * marker(self.space.basis))
+        return float(self.grid.z[np.flatnonzero(sizes >= 0.5 * np.sqrt(share)).max(initial=0)])

@@ -9,9 +9,10 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, EndState, Flat, Periodic
+from hexhpc.problems.fronts.leading_edge import Pushed
 from hexhpc.problems.fronts.motion import Motion, Travelling
 from hexhpc.results.grid import Grid
-from hexhpc.solvers.problem import Condition
+from hexhpc.solvers.problem import Condition, is_auxiliary
 
 if TYPE_CHECKING:
     from hexhpc.problems.fronts.problem import FrontProblem
@@ -36,26 +37,37 @@ class FrontSpec:
 
     The unknown scalars are those of the end states, of the motion and of the `constraints`. The
     front is at a fold in the parameter `fold`, if one is named, which is then unknown too.
-    `exchange`, if given, is a scalar to set free and one to hold in its place.
+    `exchange`, if given, is a scalar to set free and one to hold in its place. A front into an
+    unstable state has a leading `edge`. Which one is found with the front, so only that of a
+    solution's own specification counts.
     """
 
     model: Model
-    behind: EndState
+    behind: Periodic
     ahead: EndState = field(default_factory=Flat)
     motion: Motion = field(default_factory=Travelling)
     constraints: tuple[Constraint, ...] = ()
     fold: str | None = None
     exchange: tuple[str, ...] = ()
+    edge: Pushed | None = None
 
     @property
-    def periodic_ends(self) -> dict[int, Periodic]:
-        ends = {BEHIND: self.behind, AHEAD: self.ahead}
-        return {end: state for end, state in ends.items() if isinstance(state, Periodic)}
+    def ends(self) -> dict[int, EndState]:
+        return {BEHIND: self.behind, AHEAD: self.ahead}
 
     @property
     def pattern(self) -> Pattern:
         """The pattern on whose torus the field lives."""
-        return next(iter(self.periodic_ends.values())).pattern
+        return self.behind.pattern
+
+    @property
+    def regime(self) -> str:
+        return (self.edge or self.ahead).regime
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The scalars that say which front it is, besides the model's parameters."""
+        return (*self.pattern.given, *self.behind.given, *self.ahead.given)
 
     @property
     def unknowns(self) -> tuple[str, ...]:
@@ -63,15 +75,19 @@ class FrontSpec:
         return (*self.behind.unknowns, *self.ahead.unknowns, self.motion.unknown)
 
     @property
+    def reported(self) -> tuple[str, ...]:
+        """Those of them that results give."""
+        return tuple(name for name in self.unknowns if not is_auxiliary(name))
+
+    @property
     def measured(self) -> tuple[str, ...]:
         """The scalars whose errors are estimated."""
         freed = (*(c.unknown for c in self.constraints), self.fold, *self.exchange[:1])
-        names = dict.fromkeys((*self.unknowns, *freed))
-        return tuple(name for name in names if name and name not in self.motion.labels)
+        names = dict.fromkeys((*self.reported, *freed))
+        return tuple(k for k in names if k and k not in self.motion.labels)
 
     def of_pattern(self, pattern: Pattern) -> "FrontSpec":
         """With this pattern for the one behind the front."""
-        assert isinstance(self.behind, Periodic)
         return replace(self, behind=replace(self.behind, pattern=pattern))
 
     def cell_problem(self, grid: Grid) -> CellProblem:

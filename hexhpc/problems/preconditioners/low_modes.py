@@ -131,10 +131,20 @@ class LowModes:
             flipped = replace(own, basis=own.basis.flipped)
             if flipped.basis.size:  # or else the field is uniform in y
                 terms += [(self._averaged(slopes[2], flipped, 0), flipped, "y")]
+        # A varying linear part is taken as constant under each spline.
+        length = splines.project(np.ones(len(self._z)))
+        varying = [
+            (splines.project(factor) / length, self._linear_blocks(part, 0.0).astype(dtype))
+            for factor, part in operator.varying
+        ]
         count, carriers = 2 * degree + 1, self._carriers.astype(dtype)
         step = max(1, _ENTRIES_PER_PASS // (count * block**2))
         for first in range(0, splines.rows.stop - splines.rows.start, step):
             blocks = constant
+            for factor, part in varying:
+                blocks = blocks + np.multiply.outer(
+                    factor[first : first + step].astype(dtype), part
+                )
             for averages, kind, trial in terms:
                 points = np.moveaxis(kind.basis.values(averages[first : first + step]), 2, 0)
                 term = coupling(frame.waves, points, modes, trial == "y", dtype)

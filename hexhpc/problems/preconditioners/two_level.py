@@ -101,8 +101,13 @@ class ModeByMode:
         batches = np.array_split(
             cosines, min(1 + len(cosines) * mean[..., 0].size // _BATCH, len(cosines))
         )
+        varying = [(self._slab.fetch(factor), part) for factor, part in operator.varying]
         self._batches = [
-            (modes, basis.partner[modes], _factorised(frame, mean, modes, shift, self._complex))
+            (
+                modes,
+                basis.partner[modes],
+                _factorised(frame, varying, mean, modes, shift, self._complex),
+            )
             for modes in batches
         ]
 
@@ -138,7 +143,12 @@ def _band_width(frame: MovingFrame) -> int:
 
 
 def _factorised(
-    frame: MovingFrame, mean: NDArray, modes: NDArray, shift: float, dtype: type
+    frame: MovingFrame,
+    varying: list[tuple[NDArray, MovingFrame]],
+    mean: NDArray,
+    modes: NDArray,
+    shift: float,
+    dtype: type,
 ) -> NarrowBands:
     """The bands of these modes, with `mean` (row, i, j) added to their diagonals."""
     (rows, size, _), reach = mean.shape, frame.width
@@ -146,11 +156,20 @@ def _factorised(
     taps = frame.taps(modes) + 0j
     taps[:, reach] += np.multiply.outer(1j * frame.frequency[modes] - shift, np.eye(size))
     width = _band_width(frame)
-    column = np.zeros((len(modes), 1, size, 2 * width + 1), dtype)
     offsets = np.arange(-reach, reach + 1)
-    for i, j in np.ndindex(size, size):
-        column[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]
-    diagonals = column.repeat(rows, axis=1)
+
+    def column(taps: NDArray) -> NDArray:
+        out = np.zeros((len(modes), 1, size, 2 * width + 1), dtype)
+        for i, j in np.ndindex(size, size):
+            out[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]
+        return out
+
+    diagonals = column(taps).repeat(rows, axis=1)
+    for factor, part in varying:
+        # An entry of a column takes the factor of the node whose equation it belongs to.
+        node = (np.arange(size)[:, None] + np.arange(-width, width + 1)) // size
+        factors = factor.take(np.arange(rows)[:, None, None] + node, mode="clip")
+        diagonals += factors * column(part.taps(modes))
     for i, j in np.ndindex(size, size):
         diagonals[:, :, j, width + i - j] += mean[:, i, j]
     diagonals = diagonals.reshape(len(modes), rows * size, -1)

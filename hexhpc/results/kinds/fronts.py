@@ -18,14 +18,16 @@ class BranchResult(Result):
     Attributes:
         model: the equation's name.
         pattern, orientation, columns, stationary, perfect: which front was followed.
+        ahead, quenched: only with `ahead` or `quench`; "stripes", or the parameter that steps.
         vary, to: the parameter, and the value that the run headed for.
         fold: on a curve of folds, the parameter in which they are folds.
         points: the table of fronts, in order along the curve. A row has the parameters, `ky`,
-            `kx`, `kt`, `c`, `error`, `warnings` and `index`, and in a folder its `file`.
+            `kx`, `kt`, `c`, `regime`, `error`, `warnings` and `index`, and in a folder its `file`.
             An oblique front has `angle`, `k`, `along` and `across` instead of the three k.
         folds: the table of the folds that were passed, likewise.
         bifurcations: with `stability`, the table of the places where a Floquet exponent crosses,
-            likewise, with its `type`, `symmetry` and `frequency`. Without, it is empty.
+            likewise, with its `type`, `symmetry` and `frequency`. With or without, it has any
+            passage between pushed and pulled fronts.
         stop_code, stop_reason: why the run ended, as a word and as a sentence.
     """
 
@@ -38,6 +40,8 @@ class BranchResult(Result):
     columns: int | list[int] | None
     stationary: bool
     perfect: bool
+    ahead: str
+    quenched: str
     vary: str
     to: float
     fold: str | None
@@ -183,6 +187,36 @@ class AmplitudeResult(Result):
     amplitudes: NDArray[Any]
     vary: str
     points: list[Row]
+
+
+class SpreadingResult(Result):
+    """How fast small waves take over an unstable flat state, from their pinched double root.
+
+    The leading edge is exp((−decay + i wavenumber) (x − c t) + i frequency t) cos(ky y).
+
+    Attributes:
+        model: the equation's name.
+        ky: the wavenumber along the interface.
+        c: the linear spreading speed, which is that of a pulled front.
+        kx: frequency / c, the wavenumber across the interface that a pulled front leaves behind.
+        decay, wavenumber, frequency: of the leading edge.
+        growth: the fastest growth rate of a wave with this `ky`.
+        pinched: always true, since no root is reported that fails the check.
+        error: for `c`, `kx`, `decay`, `wavenumber` and `frequency`.
+    """
+
+    _KIND = "spreading"
+
+    model: str
+    ky: float
+    c: float
+    kx: float
+    decay: float
+    wavenumber: float
+    frequency: float
+    growth: float
+    pinched: bool
+    error: dict[str, float]
 
 
 class EstimateResult(Result):

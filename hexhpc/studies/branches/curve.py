@@ -14,7 +14,8 @@ from hexhpc.parallel.phases import stage
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Curve, Point, RejectedError, Stop, StoppedError
-from hexhpc.solvers.problem import Problem, State
+from hexhpc.solvers.problem import Problem, State, is_auxiliary
+from hexhpc.studies.branches.passages import with_suitable_edge
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.resolution.accuracy import Changes
 from hexhpc.studies.resolution.remainders import symptoms
@@ -68,11 +69,20 @@ class FrontCurve(Curve):
             yield problem
 
     def settle(self, point: Point, held: str | None) -> Point:
-        slopes = {k: abs(v) for k, v in point.tangent.values.items() if not k.endswith("'")}
+        slopes = {k: abs(v) for k, v in self.signature(point.tangent).items()}
         slopes[self.parameter] *= _STEEP_SLOPE
         held = held or max(slopes, key=slopes.__getitem__)
         solver = self.solver.posing(exchange=(self.parameter, held))
         before = self._located(point.state)
+        if (edged := self._with_edge(solver, before)) is not before:
+            # Its tangent is only a heading until continuation finds it again.
+            field = before.carry(point.tangent.field, edged.space)
+            before, point = (
+                edged,
+                replace(
+                    point, state=edged.state, tangent=State(field, self.signature(point.tangent))
+                ),
+            )
         tangent = fold.split(point.tangent)[0] if self.solver.spec.fold else point.tangent
         self.check_point(before, tangent)
         solution, shift = self._centred(solver, before)
@@ -106,16 +116,22 @@ class FrontCurve(Curve):
                 for far in problem.far_fields:
                     far.cells(point.state.moved(point.tangent, 0.01))
             except UndefinedError:
-                name = self.solver.spec.pattern.name
                 reason = "reach their existence boundary, so the branch ends here"
-                return Stop("no_cell", f"the {name} behind the front {reason}")
+                return Stop("no_cell", f"the {far.name} {reason}")
         return None
 
     def say(self, state: State, name: str) -> str:
         return self.solver.model.say(state.values, name)
 
     def signature(self, state: State) -> dict[str, float]:
-        return {k: v for k, v in state.values.items() if not k.endswith("'") and k != "origin"}
+        names = (
+            k for k in state.values if not (k.endswith("'") or is_auxiliary(k) or k == "origin")
+        )
+        return {name: state.values[name] for name in names}
+
+    def _with_edge(self, solver: FrontSolver, solution: Solution) -> Solution:
+        """A fold keeps its edge, as its null vector has the edge's scalars too."""
+        return solution if solution.null else with_suitable_edge(solver, solution)
 
     def _located(self, state: State) -> Solution:
         """The solution at a solved state, with its own cell."""

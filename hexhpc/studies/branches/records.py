@@ -20,7 +20,8 @@ def record(point: Point, at_fold: bool = False) -> Record:
     rest = {
         "c": values["c"],
         **({"kt": kx * values["c"], **pattern.lengths(kx)} if kx else {}),
-        **{name: values[name] for name in (*pattern.given, *spec.unknowns)},
+        **{name: values[name] for name in (*spec.given, *spec.reported)},
+        "regime": solution.spec.regime,
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }

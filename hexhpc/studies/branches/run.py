@@ -1,7 +1,7 @@
 """One run along a branch of fronts: its first point, its bounds, and when it stops."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -24,6 +24,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.branches.crossings import Step
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
+from hexhpc.studies.branches.passages import passage
 from hexhpc.studies.branches.records import record
 from hexhpc.studies.branches.switching import null_vector
 from hexhpc.studies.fronts.task import FrontTask
@@ -140,9 +141,11 @@ class BranchRun:
         stop = last["stop"] and Stop(**last["stop"])
         return replace(point, folds=last["folds"], stop=stop, notes=notes)
 
-    def _add(self, point: Point, before: Point | None = None) -> None:
+    def _add(
+        self, point: Point, before: Point | None = None, crossings: Sequence[Point] = ()
+    ) -> None:
         """Store a point, and what lies between it and the one `before`."""
-        fold, crossings, leg = point.fold, [], {"leg": self._leg} if self._two_legs else {}
+        fold, leg = point.fold, {"leg": self._leg} if self._two_legs else {}
         if self.plan.stability:
             # On a curve of folds one exponent is zero throughout, and would seem to cross.
             ends = [before, point] if before and not solution_at(point).null else [point]
@@ -157,6 +160,25 @@ class BranchRun:
             record(_noted(fold, leg), at_fold=True) if fold else None,
             [record(_noted(crossing, leg)) for crossing in crossings],
         )
+
+    def _passed(self, point: Point) -> tuple[Point, Point] | None:
+        """If the regime has changed before a point: the first point of the new one, and the passage."""
+        curve, vary = point.curve, self.plan.vary
+        assert isinstance(curve, FrontCurve)
+        if curve.solver.spec.fold:
+            return None
+        if (found := passage(curve.solver, solution_at(point), vary, curve.tolerance)) is None:
+            return None
+        heading = {vary: float(np.sign(point.tangent.values[vary]))}
+        try:
+            start = replace(curve, solution=found.on, probes={})
+            first = self.continuation.start(start, found.on.state, heading)
+        except (NewtonError, RejectedError) as error:
+            reason = f"no branch leaves the passage from {found.notes['type']} ({error})"
+            raise StoppedError(Stop("stalled", reason)) from None
+        pushed = replace(curve, solution=found.pushed)
+        crossing = replace(first, curve=pushed, state=found.pushed.state, notes=found.notes)
+        return replace(first, folds=self.point.folds), crossing
 
     def _spectrum(self, point: Point) -> Spectrum:
         if self._examined is None or self._examined[0] is not point.state:
@@ -185,7 +207,12 @@ class BranchRun:
                     origin = self._origin()
                     before = replace(origin, tangent=origin.tangent.scaled(-1), folds=1)
                     points, self._leg = self.continuation.follow(before), 2
-                self._add(next(points), before)
+                point = next(points)
+                if turn := self._passed(point):
+                    self._add(turn[0], crossings=[turn[1]])
+                    points = self.continuation.follow(self.point)
+                else:
+                    self._add(point, before)
                 self._show(progress)
                 PETSc.garbage_cleanup(self.point.curve.comm)
                 spent = budget.spent() if budget else None
@@ -228,11 +255,12 @@ class BranchRun:
             stop = Stop("returned", f"turned back and reached {plan.vary} = {plan.back_to:g}")
             bounds.append(Bound(plan.vary, plan.back_to / unit, stop, after_folds=1))
         if "c" in solver.spec.unknowns:
-            usual = min(_USUAL_LEAST_SPEED, first["c"] / 2)
+            usual, way = min(_USUAL_LEAST_SPEED, abs(first["c"]) / 2), int(np.sign(first["c"]))
             slowest = plan.min_speed or float(f"{usual * speed:.1g}")
-            reason = f"the speed fell to {slowest:g}: the front is about to pin; see --min-speed"
-            bounds.append(Bound("c", slowest / speed, Stop("slow", reason), outside=-1))
-        for name in (k for k in solver.model.parameters if k in (plan.vary, solver.spec.fold)):
+            reason = f"the speed fell to {slowest:g}: the front is about to stop; see --min-speed"
+            bounds.append(Bound("c", way * slowest / speed, Stop("slow", reason), outside=-way))
+        varied = () if task.strategy.crosses_onset else (plan.vary, solver.spec.fold)
+        for name in (k for k in solver.model.parameters if k in varied):
             bounds += on_root(solver.comm, partial(_instabilities, solver.model, first, name))
         bounds = decided(solver.comm, bounds)
         closeness = _CLOSED_WITHIN * (curve.tolerance or 1e-5)
@@ -245,6 +273,7 @@ class BranchRun:
         spec = curve.solver.spec
         facts = {"model": spec.model.name, **spec.pattern.words, **spec.motion.words}
         facts |= {"vary": self.plan.vary, "to": self.plan.to, "perfect": False, "fold": spec.fold}
+        facts |= spec.ahead.words
         for constraint in spec.constraints:
             facts |= constraint.words
         self.store.begin(facts)
@@ -256,12 +285,13 @@ class BranchRun:
         assert isinstance(point.curve, FrontCurve)
         solver = point.curve.solver
         model, to = solver.model, plan.to / solver.model.units.of(plan.vary)
-        names = tuple(filter(None, (plan.vary, solver.spec.fold, *solver.spec.unknowns)))
+        names = tuple(filter(None, (plan.vary, solver.spec.fold, *solver.spec.reported)))
         if point.fold:
             log.info("fold: %s", model.say(point.fold.state.values, *names))
         for crossing in self._crossings:
             where = model.say(crossing.state.values, *names)
-            log.info("%s, %s: %s", crossing.notes["type"], crossing.notes["symmetry"], where)
+            kind = filter(None, (crossing.notes["type"], crossing.notes["symmetry"]))
+            log.info("%s: %s", ", ".join(kind), where)
         done = (point.state.values[plan.vary] - self._first_value) / (to - self._first_value)
         progress.show(
             done, f"point {self.store.count - 1}: {model.say(point.state.values, *names)}"

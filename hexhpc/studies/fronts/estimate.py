@@ -13,7 +13,6 @@ from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.results.kinds.fronts import EstimateResult
 from hexhpc.runs.memory import NODES_PER_RANK, Need, cell_bytes, resident_bytes
 from hexhpc.studies.fronts.task import FrontTask
-from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.resolution import grids
 
 log = logging.getLogger("hexhpc")
@@ -78,7 +77,7 @@ def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> Estim
 
 
 def _likely_values(task: FrontTask) -> dict[str, float]:
-    check_flat_state(task.solver.model, task.values)
+    task.strategy.check(task.solver.spec, task.values)
     if task.saved:
         return {**task.saved.values, **task.values}
     return task.strategy.likely_values(task.solver.spec, task.values)

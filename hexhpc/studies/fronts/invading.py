@@ -16,6 +16,7 @@ from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.guesses.observation import lay_columns
 from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
 from hexhpc.studies.resolution.accuracy import Accuracy
@@ -26,6 +27,16 @@ class Strategy:
 
     #: Whether a branch is likely to solve for a fold, which doubles the unknowns.
     expects_folds = False
+    #: Whether it goes on where the flat state turns unstable.
+    crosses_onset = False
+
+    def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        """Refuse values at which there can be no such front. On one rank."""
+        check_flat_state(spec.model, values)
+
+    def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
+        """The front near one that was saved at other values, or what went wrong."""
+        return solver.attempt(guess)
 
     def usual_patience(self) -> float:
         """The seconds of processor time after which a front is given up, or taken as it is."""

@@ -14,15 +14,18 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.patterns.oblique import Direction, ObliqueHexagons
 from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.leading_edge import Walled
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.stopping import Patience
 from hexhpc.studies.branches.homotopy import End, followed
 from hexhpc.studies.cells.relaxation import sign_warnings
-from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.tracked import Tracked
 from hexhpc.studies.guesses.advice import survey_advice
+from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.guesses.turning import on_torus
 
@@ -41,10 +44,12 @@ _SAME_SPEED = 1e-4
 _LEAST_SPEED = 0.02
 
 
-class Oblique(Strategy):
+class Oblique(Tracked):
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> tuple[Solution, FrontSolver]:
+        if not decided(solver.comm, self.counts_columns(solver.spec, values)):
+            return self._from_tracked(solver, values, patience), solver
         facts: list[str] = []
         seen: list[Behaviour] = []
         found: list[Solution] = []
@@ -72,6 +77,34 @@ class Oblique(Strategy):
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
         )
 
+    def _from_tracked(
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    ) -> Solution:
+        """A quenched or a pushed front, from that of either direction with a mirror."""
+        facts, outrun = [], False
+        for direction in _pattern(solver.spec).direction(values).mirror_directions():
+            spec, given = _with_mirror(solver.spec, values, direction)
+            plain = FrontSolver(solver.comm, spec, effort=solver.effort, fineness=solver.fineness)
+            try:
+                mirror, _ = super().first_front(plain, given, patience.share(2 * _SHARE_OF_TIME))
+            except NoSolutionError as error:
+                facts.append(str(error))
+                continue
+            found = _turned(solver, mirror, values, patience)
+            if isinstance(found, End):
+                facts.append(f"the branch from the front of {spec.pattern} {found.words}")
+            elif isinstance(checked := regimes.checked(found), Solution):
+                return checked
+            outrun |= isinstance(found, Solution) or mirror.spec.regime == "pulled"
+        if outrun:
+            raise NoSolutionError(
+                on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
+            )
+        raise NoSolutionError(
+            f"no front of {solver.spec.pattern} was found. In the nearest directions with a "
+            f"mirror: {facts[0]}"
+        )
+
     def cell_warnings(self, cell: Cell) -> list[str]:
         """Those of the front that was turned are among the caveats."""
         return []
@@ -93,7 +126,7 @@ def _with_mirror(
 ) -> tuple[FrontSpec, dict[str, float]]:
     """The ⟨10⟩ or ⟨11⟩ front that is nearest to this direction, and its given values."""
     hexagons = direction.mirrored
-    given = {name: values[name] for name in spec.model.parameters}
+    given = {name: values[name] for name in (*spec.model.parameters, *spec.ahead.given)}
     return spec.of_pattern(hexagons), given | {"ky": direction.k * hexagons.critical["ky"]}
 
 
@@ -178,6 +211,8 @@ def _turned(
 ) -> Solution | End:
     """The front at these values: first its direction is changed, and then its parameters."""
     start = on_torus(mirror, solver.spec, values)
+    if linear := regimes.LinearFront.of(start):
+        start = linear.with_edge(start, Walled(), linear.root.nu)
     start = start.on(solver.grid(start.values))
     direction = {name: values[name] for name in solver.spec.pattern.given}
     found: Solution | End | None = _in_one_step(solver, start, direction)

@@ -31,7 +31,7 @@ from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.branches.homotopy import followed
 from hexhpc.studies.fronts.solver import FINER, FrontSolver
-from hexhpc.studies.guesses.advice import front_command, survey_advice
+from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
 from hexhpc.studies.guesses.easy import easy_fronts
 from hexhpc.studies.guesses.observation import Behaviour, NoGuessError, Observation, snapshots
 from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
@@ -241,11 +241,16 @@ class Search:
         return NoSolutionError(". ".join(parts) + survey_advice(self.model, self.values))
 
     def _commands(self, seen: Observation) -> Iterator[str]:
-        """For the front with the defects that were seen, and for the easy one."""
+        """For the front with the defects that were seen, one that retreats, and the easy one."""
         recent = seen.spacings[-4:]
         if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
             free = self.model.definition.control or "ky"
             yield front_command(self.model, self.values, self.pattern, columns=columns, free=free)
+        if seen.behaviour is Behaviour.RETREATS:
+            kx = self.pattern.likely_kx(self.model.at(self.values), self.values["ky"])
+            yield front_command(
+                self.model, self.values, self.pattern, kx=typed(self.model, "kx", kx, 4)
+            )
         if self.easy:
             yield front_command(self.model, self.easy.values, self.pattern)
 

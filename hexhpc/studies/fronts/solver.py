@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
@@ -28,8 +30,6 @@ log = logging.getLogger("hexhpc")
 
 #: The error in the scalars that Newton's method leaves by default.
 _TOLERANCE = 1e-10
-#: An interface further than this from z = 0 has passed the cut-off, or is on its way to a wall.
-_FURTHEST_INTERFACE = 15
 #: A core as large as this fraction of the cell, well behind the cut-off, hides another pattern.
 _LARGEST_CORE_IN_WAKE = 0.5
 #: This far behind the interface a column is fully formed, and has not yet changed.
@@ -119,9 +119,16 @@ class FrontSolver:
                 return f"it has {seen} behind it"
         if flaw := self.spec.motion.flaw(solution.values):
             return flaw
-        if abs(solution.interface()) > _FURTHEST_INTERFACE:
+        if abs(interface := solution.interface()) > self.spec.motion.furthest_interface(
+            solution.values
+        ):
             return "its interface has drifted away"
-        wake = solution.sizes(solution.core)[grid.z < min(0.6 * grid.zmin, 1.5 * solution.cut)]
+        largest = np.abs(solution.core).max(axis=(0, 1))
+        largest = self.comm.allreduce(largest, np.maximum)
+        if flaw := pattern.flaw(solution.space.basis, largest):
+            return flaw
+        behind = min(0.6 * grid.zmin, 1.5 * solution.cut + min(interface, 0))
+        wake = solution.sizes(solution.core)[grid.z < behind]
         if wake.max(initial=0) > _LARGEST_CORE_IN_WAKE:
             return f"its wake does not settle on the {pattern.name}"
         return None
@@ -136,29 +143,25 @@ class FrontSolver:
             return f"Newton's method found another solution: {flaw}"
         solution = solution.simplest()
         grid = self.model.units.shown(solution.grid)
-        log.info("grid %s: %s", grid, self.model.say(solution.values, *self.spec.unknowns))
+        log.info("grid %s: %s", grid, self.model.say(solution.values, *self.spec.reported))
         return solution
 
     def from_view(
         self, values: Mapping[str, float], guess: Callable[[Comm, FrontSpec, Grid], Solution]
     ) -> Solution | str:
-        """`attempt`, from a simulation's guess at a front with these values, made for any grid.
+        """`attempt`, from a simulation's guess at a front with these values, made for any grid."""
+        rough, grid = self.rough(values)
+        return rough.attempt(guess(self.comm, self.spec, grid))
 
-        Sharp spots need a large grid, so the solve is on a rough one, which error control enlarges.
+    def rough(self, values: Mapping[str, float]) -> tuple["FrontSolver", Grid]:
+        """The solver and the grid for a first solve.
+
+        Sharp spots need a large grid, so this is a rough one, which error control enlarges.
         """
         units = self.model.units
         self.grid(values)  # refuses a job that cannot fit, before any work
         rough = replace(self, fineness=self.fineness * units.rough_detail / units.detail)
-        return rough.attempt(guess(self.comm, self.spec, rough.grid(values)))
-
-    def from_saved(self, saved: Solution, values: Mapping[str, float]) -> Solution | None:
-        """The front from one at nearby values, if that works."""
-        guess = saved.at(values)
-        outcome = self.attempt(guess.on(self.grid(guess.values, like=saved.grid)))
-        if isinstance(outcome, Solution):
-            return outcome
-        log.info("from the saved front %s; starting from a simulation", outcome)
-        return None
+        return rough, rough.grid(values)
 
     def accuracy(self, tolerance: float) -> Accuracy:
         return Accuracy(

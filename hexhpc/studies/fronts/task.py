@@ -15,7 +15,6 @@ from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.effort import Effort
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
-from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.resolution.accuracy import Accuracy
 from hexhpc.studies.resolution.remainders import symptoms
 
@@ -50,9 +49,13 @@ class FrontTask:
     @stage("Initial guess")
     def _any_front(self, solver: FrontSolver, patience: Patience) -> tuple[Solution, FrontSolver]:
         """The front, from the saved one if that works, and the solver that solves for it again."""
-        on_root(solver.comm, lambda: check_flat_state(solver.model, self.values))
-        if self.saved and (solution := solver.from_saved(self.saved, self.values)):
-            return solution, solver.of_pattern(solution.spec.pattern)
+        on_root(solver.comm, lambda: self.strategy.check(solver.spec, self.values))
+        if self.saved:
+            guess = self.saved.at(self.values)
+            guess = guess.on(solver.grid(guess.values, like=self.saved.grid))
+            if isinstance(found := self.strategy.from_saved(solver, guess), Solution):
+                return found, solver.of_pattern(found.spec.pattern)
+            log.info("from the saved front %s; starting from a simulation", found)
         solution, solver = self.strategy.first_front(solver, self.values, patience)
         return solution, solver.of_pattern(solution.spec.pattern)
 

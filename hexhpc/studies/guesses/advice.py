@@ -36,9 +36,13 @@ def front_command(
 ) -> str:
     """The command for the front of this pattern."""
     words = {**pattern.words, "pattern": None if pattern.name == USUAL else pattern.name}
-    if "ky" not in pattern.prescribed:
-        words["ky"] = f"{values['ky'] * model.units.of('ky'):.7g}"
+    words |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
     return command(name, model, values, **words | more)
+
+
+def typed(model: Model, name: str, value: float, digits: int = 7) -> str:
+    """A scalar as a user would type it."""
+    return f"{value * model.units.of(name):.{digits}g}"
 
 
 def survey_advice(model: Model, values: Mapping[str, float]) -> str:

@@ -7,10 +7,9 @@ import scipy
 
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.models.equation import Model
+from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.studies.guesses.advice import survey_advice
 
-#: A smaller growth rate is rounding: the flat state counts as stable exactly at onset.
-_MARGINAL_GROWTH = 1e-12
 #: The changes of a parameter at which an onset is looked for, relative to its size.
 _SEARCH = np.geomspace(1e-3, 10, 40)
 
@@ -18,13 +17,14 @@ _SEARCH = np.geomspace(1e-3, 10, 40)
 def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
     """Raise `NoSolutionError` if small waves grow on the flat state."""
     growth = model.at(values).fastest_growth
-    if growth > _MARGINAL_GROWTH:
+    if growth > MARGINAL_GROWTH:
         advice = model.damped(more=True)
         if model.definition.control and (edge := at_onset(model, values)) != values:
             advice = model.say(edge, model.control).replace("=", "≥" if model.damping > 0 else "≤")
         raise NoSolutionError(
             f"the flat state is unstable (waves grow at the rate {growth * model.units.rate:.3g}), "
-            f"so no front selects its speed in this way: try {advice}{survey_advice(model, values)}"
+            f"and this is computed only while it is stable: try {advice}, or a plain `front`, "
+            f"which may be pushed or pulled{survey_advice(model, values)}"
         )
 
 
@@ -36,9 +36,9 @@ def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> 
 
     here = values[name]
     tries = here + sign * max(abs(here), 0.1) * _SEARCH
-    stable = growth(here) <= _MARGINAL_GROWTH
+    stable = growth(here) <= MARGINAL_GROWTH
     try:
-        beyond = next(value for value in tries if (growth(value) <= _MARGINAL_GROWTH) != stable)
+        beyond = next(value for value in tries if (growth(value) <= MARGINAL_GROWTH) != stable)
     except (StopIteration, UndefinedError):
         return None
     if stable and growth(here) >= 0:
@@ -48,6 +48,6 @@ def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> 
 
 def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
     """The values with the control parameter moved to the onset of patterns, if there is one."""
-    stable = model.at(values).fastest_growth <= _MARGINAL_GROWTH
+    stable = model.at(values).fastest_growth <= MARGINAL_GROWTH
     edge = onset(model, values, model.control, -model.damping if stable else model.damping)
     return {**values} if edge is None else {**values, model.control: edge}

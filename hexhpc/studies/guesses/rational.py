@@ -5,14 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
-import numpy as np
-
-from hexhpc.models.equation import Model
+from hexhpc.grid.torus import Torus
 from hexhpc.patterns.hexagons import TEN
-from hexhpc.patterns.oblique import Direction
-from hexhpc.results.grid import cut_off
-from hexhpc.simulation.box import Axis, Box
-from hexhpc.simulation.oblique import ObliqueStrip
+from hexhpc.patterns.oblique import Direction, ObliqueHexagons
+from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.simulated import seed_cell
 
 #: No basic wave has more periods than this across the strip, whose cost grows with its width.
@@ -43,34 +41,22 @@ class Rational:
         return Direction.of(*(self.lowest * count for count in self.periods))
 
 
-def seeded_oblique_strip(
-    model: Model,
-    values: Mapping[str, float],
-    direction: Direction,
-    axes: tuple[Axis, Axis],
-    filled: float,
-    ahead: float,
-    dt: float,
-    duration: float | None,
-) -> ObliqueStrip:
-    """A strip with regular hexagons, turned to this direction, on its first `filled` units.
+def turned_setting(spec: FrontSpec, values: Mapping[str, float]) -> Setting:
+    """Regular hexagons in the direction of these values.
 
     They have the critical wavenumber across the interface, and the shape of a cell with the
     wavenumber k along it.
     """
+    pattern, model = spec.pattern, spec.model
+    assert isinstance(pattern, ObliqueHexagons)
     given = {name: values[name] for name in model.parameters}
+    direction = pattern.direction(values)
     cell = seed_cell(model, given | {"ky": direction.k * TEN.critical["ky"]}, TEN)
-    waves = direction.unit_waves * [cell.values["kx"] / TEN.critical["kx"], direction.k]
-    waves[:, 0] *= -1 if waves[0, 0] < 0 else 1
-    box, basis = Box(model.at(values), *axes), cell.problem.basis
-    first, second = (np.add.outer(l * box.y.points, q * box.x.points) for q, l in waves)  # noqa: E741
+    stretch = cell.values["kx"] / TEN.critical["kx"] / direction.k
+    values = {**values, **{name: stretch * q for name, q in pattern.regular(values).items()}}
+    old = cell.problem.basis
+    torus = Torus(old.nt, old.nt)
     # The basic waves of ⟨10⟩ hexagons have the phases 2ξ and η − ξ.
-    xi, eta = first / 2, second + first / 2
-    u = sum(
-        np.multiply.outer(
-            cell.coefficients[:, k], np.cos(basis.m[k] * xi) * np.cos(basis.n[k] * eta)
-        )
-        for k in cell.problem.modes
-    )
-    u = u * cut_off(box.x.points, filled)
-    return ObliqueStrip(box, waves, u, cell.detector(False), ahead, box.time_step(u, dt, duration))
+    waves = old.plane_waves(cell.coefficients, *(torus.phases @ [[2, 0], [-1, 1]]).T)
+    turned = Cell(CellProblem(model, pattern, torus), torus.from_plane_waves(waves), values)
+    return Setting(spec, values, turned)

@@ -69,6 +69,21 @@ def seeded_strip(
     return Strip(box, pattern, u, detector, ahead, box.time_step(u, dt, duration))
 
 
+def coarse_points(
+    model: Model, pattern: Pattern, values: Mapping[str, float], fineness: float
+) -> tuple[float, int]:
+    """The step in x, and the points over the period in y."""
+    dx = _COARSE_STEP / model.units.rough_detail / fineness
+    if not (ky := pattern.ky(values)):
+        return dx, pattern.exact_sizes["ny"]
+    # Oblique stripes have their harmonics at multiples of k_y, however small that is.
+    return dx, 2 * max(_LEAST_POINTS_IN_Y, round(3 / dx / (1.0 if pattern.exact_sizes else ky)))
+
+
+def coarse_time_step(model: Model, longest: float = 0.5) -> float:
+    return min(longest, _STEP_OF_SYSTEM) if len(model.components) > 1 else longest
+
+
 def coarse_strip(
     cell: Cell,
     wake: float = 100.0,
@@ -84,14 +99,11 @@ def coarse_strip(
     twice as much again. A `sharpness` shortens only those in space.
     """
     model, pattern = cell.problem.model, cell.problem.pattern
-    ahead = min(max(30.0, 4 * tail_length(model, cell.values, SLOW_SPEED)), 150) + lead
-    dx = _COARSE_STEP / model.units.rough_detail / fineness / sharpness
+    ahead = min(max(30.0, 4 * tail_length(model.at(cell.values), SLOW_SPEED)), 150) + lead
+    dx, ny = coarse_points(model, pattern, cell.values, fineness * sharpness)
     size = fft.next_fast_len(int((wake + ahead) / dx), True)
-    ny = pattern.exact_sizes.get("ny") or 2 * max(
-        _LEAST_POINTS_IN_Y, round(3 / dx / cell.values["ky"])
-    )
     x, y = Axis(size, size * dx), Axis(ny // 2, pattern.width(cell.values["ky"]))
-    longest, dt = dt, min(dt, _STEP_OF_SYSTEM) if len(cell.coefficients) > 1 else dt
+    longest, dt = dt, coarse_time_step(model, dt)
     strip = seeded_strip(cell, x, y, filled, ahead, dt)
     if fineness > 1:
         strip.dt /= 2 * fineness

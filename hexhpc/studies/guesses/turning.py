@@ -28,7 +28,9 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     steps = np.rint(direction.unit_waves / [critical["kx"], critical["ky"]]).astype(int)
     if wanted.unit_waves[0, 0] < 0:  # the mirror image has the same l, and a positive q₁
         steps[:, 0] *= -1
-    values = {name: mirror.values[name] for name in (*spec.model.parameters, "c")}
+    values = {
+        name: mirror.values[name] for name in (*spec.model.parameters, *spec.ahead.given, "c")
+    }
     values |= pattern.scalars(direction)
     values |= dict(zip(pattern.selected, (kx * steps[:, 0]).tolist(), strict=True))
     steps, values = decided(mirror.space.comm, (steps, values))
@@ -44,4 +46,5 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
         return torus.from_plane_waves(old.plane_waves(field, *(torus.phases @ steps).T))
 
     core, cell = moved(mirror.core), moved(mirror.cell)
-    return Solution(spec, space, mirror.cut, core, cell, values, caveats=mirror.caveats)
+    ahead = None if mirror.ahead is None else moved(mirror.ahead)
+    return Solution(spec, space, mirror.cut, core, cell, values, None, mirror.caveats, ahead)

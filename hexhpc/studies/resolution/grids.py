@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from hexhpc.grid.fourier import fast_size
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import Equation
+from hexhpc.problems.fronts.leading_edge import LENGTH
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
 from hexhpc.runs.memory import NODES_PER_RANK
@@ -29,7 +30,7 @@ _MODES_IN_Y = 6, 32
 #: wake gets a little more.
 _TAILS_AHEAD, _TAILS_BEHIND = 14, 16
 #: At onset a slow front's tail would be endless, so this many units is the most that is assumed.
-_LONGEST_TAIL = 40.0
+_LONGEST_TAIL, _USUAL_TAIL = 40.0, 6.0
 #: Behind a fast front the wavenumber relaxes by phase diffusion, over this length at least.
 _SHORTEST_WAKE = 64
 #: A wake with defects needs this length, and so many of their spacings: one has to have settled.
@@ -54,18 +55,18 @@ def points(grid: Grid) -> int:
     return grid.nz * grid.ny * grid.nt
 
 
-def tail_length(model: Model, values: Mapping[str, float], c: float) -> float:
+def tail_length(equation: Equation, c: float) -> float:
     """The distance ahead of the interface over which a wall's effect falls by a factor e.
 
     The envelope of the tail solves 4 A″ + c A′ − d A = 0, where d is the decay rate of the critical
     wave. Its two spatial rates differ by √(c² + 16 d) / 4.
     """
-    return 4 / np.sqrt(c * c + 16 * _decay(model, values) + 1e-4)
+    return 4 / np.sqrt(c * c + 16 * _decay(equation) + 1e-4)
 
 
-def _decay(model: Model, values: Mapping[str, float]) -> float:
+def _decay(equation: Equation) -> float:
     """The rate at which the critical wave decays on the flat state."""
-    return max(-float(model.at(values).growth_rate(np.array(1.0))), 0.0)
+    return max(-float(equation.growth_rate(np.array(1.0))), 0.0)
 
 
 def first_grid(
@@ -83,7 +84,8 @@ def first_grid(
     """
     detail = fineness * spec.model.units.detail
     if like is None or like.order != order:
-        options, step = _usual_options(spec, values, detail), _STEP[order] / detail
+        options = _usual_options(spec, values, detail)
+        step = min(_STEP[order] / detail, spec.ahead.longest_step(values))
     else:
         options, step = {name: getattr(like, name) for name in DIRECTIONS[1:]}, like.dz
     options |= {**fixed, **spec.pattern.exact_sizes}
@@ -94,19 +96,24 @@ def first_grid(
 
 def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) -> dict[str, Any]:
     pattern, kx = spec.pattern, spec.pattern.kx(values)
-    tail = min(tail_length(spec.model, values, values["c"]), _LONGEST_TAIL)
+    behind, ahead = spec.model.at(values), spec.ahead.equation(spec.model, values)
+    # With a far field at both ends, the damping of the flat state says little of the tails.
+    longest = _USUAL_TAIL if spec.ahead.has_field else _LONGEST_TAIL
+    tail, tail_ahead = (min(tail_length(one, values["c"]), longest) for one in (behind, ahead))
     in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(pattern.ky(values), 0.1))
     # A front that lays its columns in pairs jumps as seldom as one of half its speed.
     c = values["c"] / (1 + pattern.is_paired)
-    highest = spec.motion.highest_wavenumber(c, _decay(spec.model, values))
+    highest = spec.motion.highest_wavenumber(c, _decay(ahead))
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
+    wake = max(wake, spec.behind.least_length(values), spec.ahead.least_length(values))
+    lead = max(values.get(LENGTH, _TAILS_AHEAD * tail_ahead), spec.ahead.least_length(values))
     return {
         "ny": 2 * int(np.clip(in_y, *_MODES_IN_Y)),
         "nt": fast_size(2 * int(in_t)),
         "zmin": -float(round(wake)),
-        "zmax": float(round(_TAILS_AHEAD * tail)),
+        "zmax": float(round(lead)),
     }
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hexhpc.parallel.agreement import decided
+from hexhpc.problems.fronts.leading_edge import weight
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.moving_frame import MovingFrame
 from hexhpc.studies.resolution.grids import directions, enlarged
@@ -52,7 +53,7 @@ def remainder(solution: Solution, direction: str) -> Remainder:
         # The error is the energy of the highest mode: its square, times its damping.
         n = solution.space.basis.n
         size = solution.sizes(solution.whole() * (n == n.max())).max()
-        k = np.array(n.max() * solution.values["ky"])
+        k = np.array(solution.waves().along.max())
         damping = abs(solution.spec.model.at(solution.values).growth_rate(k))
         error = 0.3 * max(damping, 10) * size**2
     elif direction == "nt":
@@ -64,9 +65,20 @@ def remainder(solution: Solution, direction: str) -> Remainder:
         size = solution.sizes(solution.core)[grid.z < grid.zmin + _LENGTH_BEHIND].max()
         error = 0.02 * size * np.exp(c * grid.zmin / 8)
     else:
-        size = solution.sizes(solution.core)[grid.z > grid.zmax - _LENGTH_AHEAD].max()
+        size = _at_wall_ahead(solution)
         error = size**1.5
     return decided(solution.space.comm, Remainder(float(size), float(error)))
+
+
+def _at_wall_ahead(solution: Solution) -> float:
+    """What the wall holds to zero counts with the weight of the equation, as its error grows so."""
+    held = np.ones(solution.space.basis.size, bool)
+    if solution.spec.edge and solution.spec.edge.unknowns:
+        modes = np.array([mode for mode in solution.ripples.modes if mode is not None])
+        held[modes] = held[modes + 1] = False
+    scale = np.where(held, weight(solution.values, solution.space.z), 1)
+    z = solution.grid.z
+    return float(solution.sizes(scale * solution.core)[z > z[-1] - _LENGTH_AHEAD].max())
 
 
 def _highest_in_t(solution: Solution) -> float:

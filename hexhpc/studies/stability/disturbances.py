@@ -7,10 +7,12 @@ frequency. So each exponent is counted once if τ is taken near zero, and Im λ 
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.circle import CircleSidebands, CircleWaves
 from hexhpc.grid.sidebands import Sidebands, SidebandWaves, TorusSidebands, TorusSidebandWaves
 from hexhpc.grid.torus import TorusWaves
 from hexhpc.grid.waves import Waves
@@ -105,6 +107,8 @@ class TorusZone:
 
     waves: TorusWaves
 
+    sidebands: ClassVar[type[TorusSidebands]] = TorusSidebands
+
     @property
     def largest_tau(self) -> float:
         return max(map(math.hypot, self.waves.q, self.waves.l)) / math.sqrt(3)
@@ -130,7 +134,7 @@ class TorusZone:
         waves = self.waves
         if not tau:
             return [Disturbances(NO_SYMMETRY, waves, True, True, bool(self._along_x))]
-        basis = TorusSidebands(waves.basis.ny, waves.basis.nt)
+        basis = self.sidebands(waves.basis.ny, waves.basis.nt)
         sidebands = TorusSidebandWaves(basis, waves.lowest, waves.ky, waves.q, waves.l, tau)
         return [Disturbances(NO_SYMMETRY, sidebands, doubled=True)]
 
@@ -138,9 +142,29 @@ class TorusZone:
         return self.waves.phase_slopes(u) if kind.shifts_y else []
 
 
+@dataclass(frozen=True)
+class CircleZone(TorusZone):
+    """Oblique stripes. The pairs repeat only along their one wave, so that τ has no end."""
+
+    @property
+    def largest_tau(self) -> float:
+        return _LARGEST_TAU
+
+    @property
+    def strip(self) -> float:
+        return self.waves.lowest
+
+    def folded(self, tau: float) -> float:
+        return tau if abs(tau) > _LEAST_TAU else 0.0
+
+    sidebands = CircleSidebands
+
+
 Zone = MirrorZone | TorusZone
 
 
 def zone_of(waves: Waves) -> Zone:
     """For the modes of a front's core."""
+    if isinstance(waves, CircleWaves):
+        return CircleZone(waves)
     return TorusZone(waves) if isinstance(waves, TorusWaves) else MirrorZone(waves)

@@ -20,6 +20,8 @@ from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import stage
+from hexhpc.problems.fronts.end_states import Periodic
+from hexhpc.problems.fronts.leading_edge import DECAY, WEIGHT, Pushed
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import EigenError
@@ -36,6 +38,8 @@ _NEUTRAL_OVERLAP = 0.9
 #: The wall behind damps the translations at a rate like exp(−c L / 3), so c L must be this large,
 #: as long as L need not exceed the second number.
 _SPEED_TIMES_WAKE, _LONGEST_WAKE = 32, 240
+#: The length ahead of a pushed front, times the gap between its two decay rates.
+_GAPS_AHEAD = 14.0
 #: A mode that reaches this share of its peak near the interface is said to live there.
 _SHARE_AT_INTERFACE = 0.7
 #: A mode with less than this share in the complex problem belongs to its conjugate.
@@ -67,7 +71,7 @@ class Spectrum:
     @property
     def frequency(self) -> float:
         """The width of the strip of exponents; zero for a front that stands still."""
-        return self.zone.strip * self.solution.values["c"]
+        return self.zone.strip * abs(self.solution.values["c"])
 
     @property
     def noise(self) -> float:
@@ -132,7 +136,14 @@ def floquet_spectrum(
 
     _add_classes(result, result.kinds, find)
     try:
-        result.rows += wake_rows(solution, result.tau, result.frequency)
+        result.rows += wake_rows(solution, solution.cell, result.tau, result.frequency)
+        if (
+            solution.spec.ahead.is_solution
+            and solution.ahead is not None
+            and not solution.spec.edge
+        ):
+            ahead = wake_rows(solution, solution.ahead, result.tau, result.frequency)
+            result.rows += [row | {"location": "ahead"} for row in ahead]
     except NoSolutionError as error:
         result.doubts.append(f"the wake: {error}")
     result.rows.sort(key=lambda row: (-row["real"], -row["imag"]))
@@ -159,9 +170,21 @@ def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> N
     spectrum.offset = max((_size(row) for row in spectrum.rows if row["neutral"]), default=0.0)
 
 
+def _with_room_ahead(solution: Solution) -> Solution:
+    """Disturbances vanish at the wall, which damps a pushed front's translations as exp(−gap · L)."""
+    grid, values = solution.grid, solution.values
+    if type(solution.spec.edge) is not Pushed:
+        return solution
+    gap = 2 * max(values[DECAY] - values[WEIGHT], 1e-9)
+    rows = int((min(_GAPS_AHEAD / gap, _LONGEST_WAKE) - grid.zmax) / grid.dz)
+    rows = decided(solution.space.comm, max(rows, 0))
+    return solution.on(replace(grid, nz=grid.nz + rows, zmax=grid.zmax + rows * grid.dz))
+
+
 def _lengthened(solver: FrontSolver, solution: Solution) -> Solution:
     """The front on an interval whose far end hardly damps the translations."""
-    grid, c = solution.grid, solution.values["c"]
+    solution = _with_room_ahead(solution)
+    grid, c = solution.grid, abs(solution.values["c"])
     rows = int((min(_SPEED_TIMES_WAKE / c if c else np.inf, _LONGEST_WAKE) + grid.zmin) / grid.dz)
     if rows <= 0:
         return solution
@@ -229,10 +252,23 @@ def _without_conjugates(problem: FrontProblem, pairs: Pairs) -> Pairs:
 
 
 def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances) -> list[NDArray]:
-    """u_z, u_t and u_y, whichever lie in this class."""
-    u, frame = spectrum.solution.whole(), problem.frame(spectrum.solution.state)
+    """u_z, u_t and u_y, whichever lie in this class and are neutral modes.
+
+    Those of a pulled front do not decay in its weight, and a quench's step forbids u_z. A pattern
+    that streams in brings its phase with it, which leaves only the move of the interface through it.
+    """
+    solution, spec = spectrum.solution, spectrum.solution.spec
+    u, frame = solution.whole(), problem.frame(solution.state)
     in_z = [frame.dz(problem.halo(frame.width)(u))] if kind.shifts_x else []
-    return in_z + spectrum.zone.shifts(kind, u)
+    if spec.regime == "pulled":
+        return []
+    if spec.behind.given:
+        # Stripes along the interface bring no phase in y.
+        free_in_y = kind.shifts_y and not in_z and solution.values["c"] > 0
+        return spectrum.zone.shifts(kind, u) if free_in_y else [f - frame.waves.dx(u) for f in in_z]
+    if isinstance(spec.ahead, Periodic) and not in_z:  # those across it bring nothing else
+        return []
+    return in_z * (spec.regime != "quenched") + spectrum.zone.shifts(kind, u)
 
 
 def _shape(solution: Solution, basis: Basis, mode: NDArray, known: list[NDArray]) -> dict[str, Any]:

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
+from hexhpc.problems.fronts.leading_edge import weight
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import nearest
+from hexhpc.solvers.problem import Operator
 
 #: The least shift, and that for a front that stands still. The columns of an unstable front appear
 #: or vanish at up to about the rate at which the flat state is damped, so the disc covers that too.
@@ -43,13 +45,15 @@ class ClassSearch:
         self, problem: FrontProblem, solution: Solution, waves: Waves, frequency: float
     ) -> None:
         self._comm, basis = problem.comm, waves.basis
-        damping = -solution.spec.model.at(solution.values).fastest_growth
+        damping = abs(solution.spec.model.at(solution.values).fastest_growth)
         least = max(_SHIFT if frequency else _SHIFT_AT_REST, damping / 2)
         self._shift = decided(self._comm, max(least, frequency / 2))
         self._edge = frequency / 2 or np.inf
         self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
         self._operator = problem.linearised(solution.state, waves)
         self._inverse = solution.spec.motion.shifted_inverse(self._operator, self._shift)
+        # In this weight, small waves on an unstable state ahead decay.
+        self._scale = weight(solution.values, solution.space.z)
         self._start = smooth_field(solution, basis)
         #: Whether the last search has reached beyond the disc.
         self.spans = False
@@ -82,12 +86,17 @@ class ClassSearch:
             wanted[k] |= highest[k] > floor
         if not (count := decided(self._comm, int(np.flatnonzero(wanted).max(initial=-1)) + 1)):
             return []
-        start = sum(mode.real + mode.imag for _, mode in pairs[:count])
+        start = self._scale * sum(mode.real + mode.imag for _, mode in pairs[:count])
         return self._nearest(start, count, _PRECISE, _VECTORS_FROM_MODES)
 
     def _nearest(self, start: NDArray, count: int, tolerance: float, vectors: int) -> Pairs:
-        solve, shift = self._inverse.solve, self._shift
+        scale = self._scale
+
+        def weighted(act: Operator) -> Operator:
+            return act if scale.max(initial=1) == 1 else lambda v: scale * act(v / scale)
+
+        operator, solve = weighted(self._operator), weighted(self._inverse.solve)
         values, modes = nearest(
-            self._comm, self._operator, solve, start, shift, count, tolerance, vectors
+            self._comm, operator, solve, start, self._shift, count, tolerance, vectors
         )
-        return list(zip(values.tolist(), modes, strict=True))
+        return [(value, mode / scale) for value, mode in zip(values.tolist(), modes, strict=True)]

@@ -21,12 +21,14 @@ from hexhpc.studies.stability.zone import shared
 NOISE = 2e-6
 
 
-def wake_rows(solution: Solution, tau: float, frequency: float) -> Iterator[dict[str, Any]]:
-    """The fastest Bloch wave with this τ in each class, with Im λ modulo the `frequency`.
+def wake_rows(
+    solution: Solution, far_field: NDArray, tau: float, frequency: float
+) -> Iterator[dict[str, Any]]:
+    """The fastest Bloch wave of a cell with this τ in each class, with Im λ modulo the `frequency`.
 
     One that does not grow at most touches zero, at the translations, and is left out.
     """
-    cell, comm = Cell(solution.cell_problem, solution.cell, solution.values), solution.space.comm
+    cell, comm = Cell(solution.cell_problem, far_field, solution.values), solution.space.comm
     operator, c = bloch_operator(cell.problem, cell.state), solution.values["c"]
     # A supercell's zone is narrower, and its matrices larger, by its number of periods.
     shares = [0.1, 0.5, 1] if cell.problem.repeat > 1 else [0.04, *np.linspace(0.1, 1, 10)]

@@ -103,7 +103,7 @@ class FrontSurvey:
         self._model, fold = self.found.midway.problem.model, self.found.fold.cell
         self.pattern = fold.problem.pattern
         self._duration = min(_DURATION / damping_scale(self.found), _LONGEST_DURATION)
-        self._seed = max(_SEED, _SEED_TAILS * tail_length(self._model, fold.values, 0.0))
+        self._seed = max(_SEED, _SEED_TAILS * tail_length(self._model.at(fold.values), 0.0))
         strip = coarse_strip(self.found.midway, 2 * self._seed, filled=self._seed)
         self._costly = strip.v.size * self._duration / strip.dt > _COSTLY
         self._fineness = _COSTLY_FINENESS if self._costly else 1.0

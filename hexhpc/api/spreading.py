@@ -1,0 +1,78 @@
+"""The linear spreading speed, from the user's numbers to a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.errors import NoSolutionError
+from hexhpc.models import spreading as linear
+from hexhpc.models.dispersion import Dispersion
+from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Communicator
+from hexhpc.results.io.files import PathLike
+from hexhpc.results.kinds.fronts import SpreadingResult
+from hexhpc.runs import storage
+from hexhpc.studies.guesses.advice import survey_advice
+
+
+@collective
+def spreading(
+    *,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    ky: float | None = None,
+    out: PathLike | None = None,
+    comm: Communicator | None = None,
+) -> SpreadingResult:
+    """The speed at which small waves take over an unstable flat state. Collective on `comm`.
+
+    Args:
+        mu, nu, beta, model, parameters: the equation, as for `front`. Only its linear part
+            matters, so `nu` may be left out.
+        ky: the waves' wavenumber along the interface; by default zero, for which they are fastest.
+        out: the HDF5 file to write.
+        comm: a communicator of mpi4py or PETSc; the world by default.
+
+    Returns:
+        The speed, and the leading edge.
+
+    Raises:
+        NoSolutionError: no wave with this `ky` grows.
+
+    Example:
+        >>> round(hexhpc.spreading(mu=-0.25).c, 6)
+        2.101547
+    """
+    storage.check_output(comm, out)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    if choice.built_in:
+        choice.given.setdefault("nu", 0.0)
+    system, values = choice.linear()
+    units = system.units.physical
+    along = inputs.measure(units, "ky", ky, default=0.0)
+
+    def found() -> dict[str, Any]:
+        dispersion = Dispersion.of_flat_state(system.at(values), along)
+        growth = linear.fastest_wave(dispersion)[1].real
+        if (root := linear.spreading(dispersion)) is None:
+            waves = f"waves with {system.say({'ky': along}, 'ky')}" if along else "all waves"
+            raise NoSolutionError(
+                f"nothing spreads: {waves} decay on the flat state, the slowest at the rate "
+                f"{-growth * units.rate + 0.0:.3g}. Try {system.damped()}{survey_advice(system, values)}"
+            )
+        numbers = {"c": root.c, "kx": root.frequency / root.c, "decay": root.decay}
+        numbers |= {"wavenumber": abs(root.nu.imag), "frequency": root.frequency}
+        error = {name: root.error * max(1, 1 / root.c) for name in numbers}
+        return units.outward(
+            {"ky": along, **numbers, "growth": growth, "pinched": True, "error": error}
+        )
+
+    given = system.units.outward(dict(values))
+    return storage.finished(
+        comm, out, system, SpreadingResult, given | on_root(comm, found) | given
+    )

@@ -1,0 +1,224 @@
+"""The leading edge of a front that invades an unstable state.
+
+Ahead of the interface the front is a small wave exp(ν z + i c q t), where q is the wavenumber across
+the interface of the pattern's leading wave, and λ(ν) + c ν = i c q. Two roots ν decay there. A
+*pushed* front has only the steeper one. A *pulled* front has the speed and the frequency at which
+the two are a double root, and its edge is (a z + b) exp(ν z).
+
+A wall at which the core vanishes would single out the steeper root too, but only slowly as the two
+approach, and would slow a pulled front by 1/L². So beyond the wall at z = L the field is the edge
+itself, with ν, b and a among the unknowns. Their conditions are the dispersion relation, that the
+core meets the edge at the wall, and for a pulled front dλ/dν = −c.
+
+An error far ahead grows on its way to the interface. So the residual is weighted by exp(η z), with
+the η of the linear spreading, under which every wave decays.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.partition import total
+from hexhpc.grid.space import Space
+from hexhpc.problems.fronts.end_states import OFFSET, Ripples
+from hexhpc.solvers.problem import Condition, State
+
+if TYPE_CHECKING:
+    from hexhpc.problems.fronts.problem import FrontProblem
+
+#: The scalars that hold the weight's η, the edge's own, and the L of a first grid.
+WEIGHT, DECAY, LENGTH = "edge.weight", "edge.decay", "edge.length"
+_WAVENUMBER = "edge.wavenumber"
+#: The core meets the edge over this length, so that the coarse level of the preconditioner sees it.
+_MATCHED_LENGTH = 3.0
+#: Of the central difference for dv/dν.
+_STEP = 1e-4
+
+
+def weight(values: Mapping[str, float], z: NDArray) -> NDArray:
+    """exp(η max(z, 0)), shaped to multiply a field; one if the state ahead is stable."""
+    return np.exp(values.get(WEIGHT, 0.0) * np.maximum(z, 0))[:, None, None]
+
+
+@dataclass(frozen=True)
+class Pushed:
+    """The edge b v exp(ν (z − L) − η L), where v is the wave's shape.
+
+    On stripes that resonate with the wave, it is `real`: Im ν and the phase of b are then known.
+    """
+
+    real: bool = False
+
+    regime: ClassVar[str] = "pushed"
+    amplitudes: ClassVar[tuple[str, ...]] = ("edge.b",)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return (*(DECAY, _WAVENUMBER)[: len(self._units)], *self.coefficients)
+
+    @property
+    def _units(self) -> tuple[complex, ...]:
+        return (1,) if self.real else (1, 1j)
+
+    @property
+    def coefficients(self) -> list[str]:
+        """The scalars that hold the amplitudes."""
+        parts = ("real", "imag")[: len(self._units)]
+        return [f"{name}.{part}" for name in self.amplitudes for part in parts]
+
+    def amplitude(self, values: Mapping[str, float], name: str) -> complex:
+        return complex(values[f"{name}.real"], values.get(f"{name}.imag", 0.0))
+
+    def exponent(self, ripples: Ripples, values: Mapping[str, float]) -> complex:
+        """ν."""
+        return complex(-values[DECAY], ripples.across if self.real else values[_WAVENUMBER])
+
+    def scalars(self, nu: complex, rate: float) -> dict[str, float]:
+        """With this ν, this `rate` in the weight, and no amplitude yet."""
+        own = {DECAY: -nu.real, _WAVENUMBER: nu.imag}
+        return own | dict.fromkeys(self.coefficients, 0.0) | {WEIGHT: rate}
+
+    def _wave(
+        self, ripples: Ripples, values: Mapping[str, float], nu: complex
+    ) -> tuple[complex, complex, NDArray]:
+        """λ + c ν − i c q, its derivative in ν, and v."""
+        c = values["c"]
+        wanted = 1j * c * ripples.across - c * nu
+        rate, slope, shape = ripples.dispersion.wave(nu, wanted)
+        return rate - wanted, slope + c, shape
+
+    def _equations(self, mismatch: complex, slope: complex) -> list[complex]:
+        return [mismatch]
+
+    def _shapes(self, ripples: Ripples, values: Mapping[str, float], x: NDArray) -> list[NDArray]:
+        """What each amplitude multiplies, without the exponential: (x, sideband, component)."""
+        shape = self._wave(ripples, values, self.exponent(ripples, values))[2]
+        return [np.multiply.outer(np.ones_like(x), _normalised(shape))]
+
+    def fields(
+        self, ripples: Ripples, values: Mapping[str, float], space: Space, z: NDArray
+    ) -> NDArray:
+        """The edge for each real coefficient, with axes (coefficient, z, component, mode)."""
+        nu, wall, along = self.exponent(ripples, values), space.grid.zmax, z + values.get(OFFSET, 0)
+        envelope = np.exp(nu.real * (z - wall) - values[WEIGHT] * wall)
+        phase = nu.imag * (along if self.real else z - wall)[:, None] + np.outer(
+            along, ripples.shifts
+        )
+        waves = (envelope[:, None] * np.exp(1j * phase))[..., None]
+        return np.array(
+            [
+                ripples.on_modes(unit * waves * shape, space.basis)
+                for shape in self._shapes(ripples, values, z - wall)
+                for unit in self._units
+            ]
+        )
+
+    def field(
+        self, ripples: Ripples, values: Mapping[str, float], space: Space, z: NDArray
+    ) -> NDArray:
+        """The edge at these z, on the modes of the core."""
+        sizes = [values[name] for name in self.coefficients]
+        return np.tensordot(sizes, self.fields(ripples, values, space, z), 1)
+
+    def fitted(
+        self, ripples: Ripples, values: Mapping[str, float], space: Space, core: NDArray
+    ) -> dict[str, float]:
+        """The amplitudes with which the edge is nearest to this core at the wall. Collective."""
+        rows, scale = _matched(space, values)
+        fields = scale * self.fields(ripples, values, space, space.z[rows])
+        parts = np.concatenate([fields, scale * core[None, rows]]).reshape(len(fields) + 1, -1)
+        gram = total(space.comm, parts[:-1] @ parts.T)
+        sizes = np.linalg.lstsq(gram[:, :-1], gram[:, -1], rcond=None)[0]
+        return dict(zip(self.coefficients, sizes.tolist(), strict=True))
+
+    def conditions(self, problem: "FrontProblem", anchor: State) -> list[Condition]:
+        space, (rows, scale) = problem.space, _matched(problem.space, anchor.values)
+        z = space.z[rows]
+        tests = scale * self.fields(problem.ripples(anchor), anchor.values, space, z)
+        tests = tests[: len(self._units)]
+        tests *= scale / np.sqrt(total(space.comm, np.vdot(tests, tests)))
+
+        def gap(test: NDArray, state: State) -> float:
+            edge = self.field(problem.ripples(state), state.values, space, z)
+            return float(total(space.comm, np.vdot(test, state.field[rows] - edge)))
+
+        def gradient(test: NDArray, state: State) -> NDArray:
+            row = np.zeros_like(state.field)
+            row[rows] = test
+            return row
+
+        def relation(k: int, unit: complex, state: State) -> float:
+            ripples = problem.ripples(state)
+            wave = self._wave(ripples, state.values, self.exponent(ripples, state.values))
+            return float((self._equations(*wave[:2])[k] / unit).real)
+
+        relations = [(k, unit) for k in range(len(self.amplitudes)) for unit in self._units]
+        return [
+            *(Condition(partial(gap, test), partial(gradient, test)) for test in tests),
+            *(Condition(partial(relation, *which)) for which in relations),
+        ]
+
+
+@dataclass(frozen=True)
+class Walled(Pushed):
+    """A pushed front whose two roots are so far apart that a wall serves. Only the weight is left."""
+
+    amplitudes = ()
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return ()
+
+    def field(
+        self, ripples: Ripples, values: Mapping[str, float], space: Space, z: NDArray
+    ) -> NDArray:
+        return np.zeros((len(z), space.components, space.basis.size))
+
+    def fitted(self, *_: object) -> dict[str, float]:
+        return {}
+
+    def conditions(self, problem: "FrontProblem", anchor: State) -> list[Condition]:
+        return []
+
+
+@dataclass(frozen=True)
+class Pulled(Pushed):
+    """The edge has a multiple a of the derivative of v exp(ν (z − L)) in ν besides."""
+
+    regime = "pulled"
+    amplitudes = ("edge.b", "edge.a")
+
+    def _equations(self, mismatch: complex, slope: complex) -> list[complex]:
+        return [mismatch, slope]
+
+    def _shapes(self, ripples: Ripples, values: Mapping[str, float], x: NDArray) -> list[NDArray]:
+        nu = self.exponent(ripples, values)
+        (own,) = super()._shapes(ripples, values, x)
+        ahead, behind = (
+            _normalised(self._wave(ripples, values, nu + h)[2]) for h in (_STEP, -_STEP)
+        )
+        return [own, x[:, None, None] * own + (ahead - behind) / (2 * _STEP)]
+
+    def node(self, values: Mapping[str, float], wall: float) -> complex:
+        """The z at which a z + b vanishes. It passes through infinity as the front turns pushed."""
+        b, a = (self.amplitude(values, name) for name in self.amplitudes)
+        return wall - b / a
+
+
+#: By the names that files have for them.
+EDGES = {"pushed": Pushed, "walled": Walled, "pulled": Pulled}
+
+
+def _normalised(shape: NDArray) -> NDArray:
+    """Such that a fixed mix of the components is one at the origin, which is smooth in ν."""
+    return shape / (shape.sum(axis=0) @ np.pi ** -np.arange(shape.shape[1]))
+
+
+def _matched(space: Space, values: Mapping[str, float]) -> tuple[NDArray, NDArray]:
+    """This rank's nodes at which the core meets the edge, and their weight."""
+    rows = np.flatnonzero(space.z > space.grid.zmax - max(_MATCHED_LENGTH, 1.5 * space.grid.dz))
+    return rows, weight(values, space.z[rows])

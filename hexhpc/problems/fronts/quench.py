@@ -1,0 +1,160 @@
+"""A quenched front: a parameter steps at z = 0, in a frame whose speed is given.
+
+The step holds the interface, so c is no longer selected. The wavenumber still is.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.pointwise import Slopes
+from hexhpc.models.equation import Equation, Model
+from hexhpc.models.step import Step
+from hexhpc.models.units import Units
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.cell_family import FixedCell
+from hexhpc.problems.fronts.end_states import Flat
+from hexhpc.problems.fronts.motion import Travelling
+from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
+from hexhpc.solvers.problem import Condition, State
+
+if TYPE_CHECKING:
+    from hexhpc.problems.fronts.problem import FrontProblem
+
+#: Widths from the step at which the parameter is within 1e-6 of its last value.
+_WIDTHS_TO_SETTLE = 7.0
+#: A sum over nodes resolves tanh(z / W) to exp(−π² W / dz), which is 1e-6 at this dz / W.
+_STEP_OVER_WIDTH = 0.7
+#: The pattern has left the step once its interface lags by this much, and so many widths more.
+_DETACHED_LAG, _DETACHED_WIDTHS = 30.0, 2.0
+
+
+def detached_lag(width: float) -> float:
+    """How far behind the step an interface counts as free of it."""
+    return _DETACHED_LAG + _DETACHED_WIDTHS * width
+
+
+@dataclass(frozen=True)
+class Imposed(Travelling):
+    """c is the scalar `speed`, and z = 0 stays at the step."""
+
+    def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
+        return Condition(lambda state: state.values["c"] - state.values["speed"])
+
+    def least_shift(self, dz: float, column: float) -> float:
+        return np.inf
+
+    def furthest_interface(self, values: Mapping[str, float]) -> float:
+        return 1.5 * detached_lag(values["width"])
+
+
+class _OtherFlatState(FixedCell):
+    """In the place of a family of cells: the flat state ahead, less that behind."""
+
+    def __init__(self, problem: CellProblem, parameter: str) -> None:
+        self._problem, self._parameter = problem, parameter
+
+    def __call__(self, state: State) -> NDArray:
+        step = Step.of(self._problem.model, state.values, self._parameter)
+        return np.outer(step.flat(step.equations[-1]), _constant(self._problem.basis))
+
+
+@dataclass(frozen=True)
+class Quenched(Flat):
+    """The flat state at another value of the `parameter`, reached by a step of the scalar `width`.
+
+    It may differ from the flat state behind, from which fields are measured.
+    """
+
+    parameter: str
+
+    has_field = True
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        return ("quench", "speed", "width")
+
+    @property
+    def regime(self) -> str:
+        return "quenched"
+
+    @property
+    def words(self) -> dict[str, Any]:
+        return {"quenched": self.parameter}
+
+    def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
+        ahead = units.outward({self.parameter: values["quench"]})
+        return {"quench": ahead} | units.outward({k: values[k] for k in ("speed", "width")})
+
+    def read(self, described: Mapping[str, Any], units: Units) -> dict[str, float]:
+        own = described["quench"][self.parameter], described["speed"], described["width"]
+        return units.inward(dict(zip(self.given, own, strict=True)))
+
+    def cells(self, problem: CellProblem, guess: NDArray | None, comm: Any) -> FixedCell:
+        return _OtherFlatState(problem, self.parameter)
+
+    def marker(self, basis: Basis) -> NDArray:
+        return ~_constant(basis)
+
+    def equation(self, model: Model, values: Mapping[str, float]) -> Equation:
+        return Step.of(model, values, self.parameter).equations[-1]
+
+    def least_length(self, values: Mapping[str, float]) -> float:
+        return 2 * _DETACHED_LAG / 3 + _WIDTHS_TO_SETTLE * values["width"]
+
+    def longest_step(self, values: Mapping[str, float]) -> float:
+        return _STEP_OVER_WIDTH * values["width"]
+
+    def rates(
+        self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
+    ) -> NDArray:
+        """G(u) = Σ_k ℓ_k(z) G_k(u), where each G_k measures u from its own flat state."""
+        out = np.zeros_like(u[frame.width : -frame.width])
+        for weight, equation, flat in self._parts(problem, state):
+            own = MovingFrame(equation.linear, frame.grid, frame.waves, frame.c)
+            out += weight[:, None, None] * apply_equation(equation, own, u - flat)
+        return out
+
+    def linearised(
+        self,
+        problem: "FrontProblem",
+        state: State,
+        usual: Linearised,
+        u: NDArray,
+        uz: NDArray | None,
+    ) -> Linearised:
+        """A change of A₀ counts among the slopes. One of a higher A_j is a `varying` part."""
+        frame, points, varying = usual.frame, np.zeros_like(usual.slopes.points), []
+        for weight, equation, flat in self._parts(problem, state):
+            change = equation.linear - frame.linear
+            own = Slopes(equation, usual.slopes.waves, u - flat, uz).points
+            own[0] += change[0].T[:, None, :, None, None]
+            points += weight[:, None, None, None] * own
+            change[0] = 0
+            if change.any():
+                varying.append((weight, MovingFrame(change, frame.grid, frame.waves, 0.0)))
+        usual.slopes.points = points
+        return replace(usual, varying=varying)
+
+    def uses_gradient(self, model: Model, values: Mapping[str, float]) -> bool:
+        return any(part.uses_gradient for part in Step.of(model, values, self.parameter).equations)
+
+    def _parts(
+        self, problem: "FrontProblem", state: State
+    ) -> list[tuple[NDArray, Equation, NDArray]]:
+        """ℓ_k on this rank's nodes, the equation at p_k, and its flat state on the core's modes."""
+        step, space = Step.of(problem.spec.model, state.values, self.parameter), problem.space
+        weights = step.weights(space.z / state.values["width"])
+        return [
+            (weight, equation, np.outer(step.flat(equation), _constant(space.basis)))
+            for weight, equation in zip(weights, step.equations, strict=True)
+        ]
+
+
+def _constant(basis: Basis) -> NDArray:
+    """The coefficients of the function one."""
+    return (basis.n == 0) & (basis.wave == 0)

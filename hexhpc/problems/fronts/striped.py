@@ -1,0 +1,91 @@
+"""Stripes ahead of hexagons, which are made of the hexagons' axial wave and its harmonics.
+
+Ahead of ⟨11⟩ hexagons they run across the interface, with the wave (0, 2k_y). Ahead of ⟨10⟩
+hexagons they run along it, with the wave (2k_x, 0), and are displaced by an unknown distance.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
+from hexhpc.models.dispersion import Dispersion, sidebands
+from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.fronts.end_states import OFFSET, Periodic, Ripples
+from hexhpc.solvers.problem import Condition, State
+
+if TYPE_CHECKING:
+    from hexhpc.problems.fronts.problem import FrontProblem
+
+#: Room for the cut-off and for the interface's own tail.
+_LEAST_LENGTH = 48.0
+#: The two oblique waves, which the stripes lack, as (n, m).
+_OBLIQUE_WAVE = 1, 1
+
+
+@dataclass(frozen=True)
+class Striped(Periodic):
+    """Their cell lies on the modes of the hexagons, which are the `pattern`."""
+
+    @property
+    def axial(self) -> tuple[int, int]:
+        """The (n, m) of their wave."""
+        return self.pattern.basic_waves[-1]
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return (OFFSET,) if self.axial[1] else ()
+
+    @property
+    def name(self) -> str:
+        return "stripes ahead of the front"
+
+    @property
+    def words(self) -> dict[str, Any]:
+        return {"ahead": "stripes"}
+
+    def marker(self, basis: Basis) -> NDArray:
+        return basis.n % 2 == 1
+
+    def least_length(self, values: Mapping[str, float]) -> float:
+        return _LEAST_LENGTH
+
+    def conditions(self, problem: "FrontProblem", end: int, anchor: State) -> list[Condition]:
+        """With a wrong offset, the phase has a boundary layer at the end where the pattern leaves.
+
+        Which end that is depends on the sign of c, so the slopes at both ends are added.
+        """
+        if not self.unknowns:
+            return []
+        behind, ahead = (far.condition(anchor, 0) for far in problem.far_fields)
+        return [
+            Condition(
+                lambda state: behind.value(state) - ahead.value(state),
+                lambda state: behind.gradient(state) - ahead.gradient(state),
+            )
+        ]
+
+    def wave(self, values: Mapping[str, float]) -> tuple[float, float]:
+        """Their wavevector."""
+        return self.axial[1] * values["kx"], self.axial[0] * values["ky"]
+
+    def harmonics(self, basis: Basis) -> tuple[NDArray, NDArray]:
+        """The n and the m of the multiples of their wave that the basis holds."""
+        n, m = self.axial
+        j = np.arange((basis.ny if n else basis.nt) // 4 + 1)
+        kept = (j * n < basis.ny // 2) & (j * m < basis.nt // 2)
+        return j[kept] * n, j[kept] * m
+
+    def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
+        """The oblique waves, by which stripes turn into hexagons."""
+        basis, wave = problem.basis, self.wave(values)
+        modes = zip(*self.harmonics(basis), strict=True)
+        cosines = np.stack([cell[:, basis.index(n, m)] for n, m in modes], axis=1)
+        dispersion = Dispersion.of_one_wave(problem.model.at(values), cosines, wave, values["ky"])
+        j = sidebands(cosines.shape[1])
+        n, m = (own + j * step for own, step in zip(_OBLIQUE_WAVE, self.axial, strict=True))
+        modes = [basis.index(abs(one), abs(other)) for one, other in zip(n, m, strict=True)]
+        return Ripples(dispersion, modes, np.sign(m), j * wave[0], values["kx"], bool(wave[0]))

@@ -1,0 +1,60 @@
+"""What a tracked simulation knows of its front beforehand: the two states, and what to watch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Backdrop:
+    """A stationary state anywhere in the plane, from its `coefficients` (component, wave).
+
+    A wave is cos(across x) cos(along y) if the state is `mirrored`, or else cos(across x + along y).
+    """
+
+    coefficients: NDArray
+    across: NDArray
+    along: NDArray
+    mirrored: bool = True
+
+    def __call__(self, x: NDArray, y: NDArray) -> NDArray:
+        """Values with axes (component, y, x)."""
+        in_x, in_y = np.outer(self.across, x), np.outer(y, self.along)
+        out = (self.coefficients[:, None] * np.cos(in_y)) @ np.cos(in_x)
+        if not self.mirrored:
+            out -= (self.coefficients[:, None] * np.sin(in_y)) @ np.sin(in_x)
+        return out
+
+    @property
+    def is_uniform(self) -> bool:
+        return not self.coefficients[:, np.hypot(self.across, self.along) > 0].any()
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A pattern of this `name`, which is that of `detector` · u, beside the state `ahead`.
+
+    `waves` has a row (q, l) for each basic wave, where q is only a guess. The first `phases` of
+    them are measured.
+    """
+
+    name: str
+    waves: NDArray
+    phases: int
+    detector: NDArray
+    ahead: Backdrop
+    #: The least stretch of the state ahead to keep.
+    room: float
+    #: The pattern, if it was there first: it is then supplied at the wall as the box moves back.
+    behind: Backdrop | None = None
+    #: How far ahead of the front an unstable state is put back, before rounding grows on it.
+    reach: float = np.inf
+    #: Whether the pattern, and not stripes, changes under a shift by half its period in y.
+    alternates: bool = False
+    #: Whether an interface that does not vary with y would be another front.
+    rippled: bool = False
+    #: The ways in which the interface is expected to move: 1 for forward, and −1.
+    directions: tuple[int, ...] = (1,)
+    #: How far an interface may be from a step in the equation, and still be held by it.
+    slack: float = np.inf

@@ -1,0 +1,142 @@
+"""What a branch does where its fronts change their regime.
+
+Through the onset of the state ahead nothing happens to the front, and only its leading edge is
+changed. Between pushed and pulled fronts the speed is continuous. The wavenumber in general is not:
+the two are different solutions, of which the faster is seen. So the passage is solved for on the
+pushed branch, and the run starts again from there on the other.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import UndefinedError
+from hexhpc.models.spreading import double_root
+from hexhpc.parallel.agreement import on_root
+from hexhpc.problems.fronts.leading_edge import DECAY, Pulled, Pushed, Walled
+from hexhpc.problems.fronts.problem import FrontProblem
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.solvers.curve import RejectedError, Stop, StoppedError
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import Condition, State
+from hexhpc.studies.fronts import regimes
+from hexhpc.studies.fronts.regimes import LinearFront
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.explanations import two_stages
+from hexhpc.studies.resolution.remainders import symptoms
+
+#: Just past the passage a pulled edge changes sign far ahead. Nearer than so many decay lengths, as
+#: it does in the Fisher-KPP equation, that is no sign of a pushed front.
+_FAR_NODE = 2.5
+#: The types of a passage, in the table of bifurcations.
+PASSAGES = "pushed to pulled", "pulled to pushed"
+
+
+def with_suitable_edge(solver: FrontSolver, solution: Solution) -> Solution:
+    """A front of a branch with the edge and the weight that it now needs; itself if it has them."""
+    edge, linear = solution.spec.edge, LinearFront.of(solution)
+    if linear is None:
+        return solver.solve(regimes.without_edge(solution)) if edge else solution
+    if isinstance(edge, Pulled) or edge == linear.edge_for(solution):
+        guess = linear.reweighted(solution)
+        if regimes.has_room(solver, guess):
+            return guess
+    else:
+        guess = linear.pushed(solution)
+    if isinstance(found := regimes.attempted(solver, guess), str):
+        raise RejectedError(f"with the edge of a {guess.spec.regime} front {found}")
+    return found
+
+
+@dataclass(frozen=True)
+class _AtLinearSpeed:
+    """A pushed front is as fast as small waves spread. `nu` is a guess at their double root ν*.
+
+    The speeds nearly touch there, so their difference would make a poor condition. With δ = ν − ν*,
+    the dispersion relation at ν* is left with E ≈ −D δ², and Re E = (c* − c) η*. So w = δ √(−E / δ²)
+    is about linear in the parameter, and −Re w = |Im w| just where c = c* on the steep side.
+    """
+
+    unknown: str
+    nu: complex
+
+    @property
+    def words(self) -> dict[str, Any]:
+        return {}
+
+    def condition(self, problem: FrontProblem) -> Condition:
+        edge = problem.spec.edge
+        assert edge is not None
+
+        def value(state: State) -> float:
+            ripples, c = problem.ripples(state), state.values["c"]
+            if (
+                root := on_root(problem.comm, lambda: double_root(ripples.dispersion, self.nu))
+            ) is None:
+                raise UndefinedError("the double root is lost")
+            if edge.real:
+                return state.values[DECAY] - root.decay
+            delta = edge.exponent(ripples, state.values) - root.nu
+            w = delta * np.sqrt(-(root.rate + c * root.nu - 1j * c * ripples.across) / delta**2)
+            return float(-w.real - abs(w.imag))
+
+        return Condition(value)
+
+
+@dataclass(frozen=True)
+class Passage:
+    """The `pushed` front at which the regime changes, its `notes`, and the front to go `on` from."""
+
+    pushed: Solution
+    notes: dict[str, Any]
+    on: Solution
+
+
+def passage(
+    solver: FrontSolver, solution: Solution, parameter: str, tolerance: float | None
+) -> Passage | None:
+    """The passage that a branch has gone by on its way to this front, if it has."""
+    edge = solution.spec.edge
+    if edge is None or (linear := LinearFront.of(solution)) is None:
+        return None
+    was_pulled = isinstance(edge, Pulled)
+    if not was_pulled and linear.is_pushed(solution):
+        return None
+    if not linear.leads or isinstance(edge, Walled):
+        raise StoppedError(_outrun(solver, solution, parameter))
+    near = regimes.overtaking(solver, solution, _FAR_NODE) if was_pulled else solution
+    if near is None:
+        return None
+    assert type(near.spec.edge) is Pushed
+    constraints = (*solver.spec.constraints, _AtLinearSpeed(parameter, linear.root.nu))
+    locating = solver.posing(constraints=constraints)
+    try:
+        pushed = locating.solve(near)
+        notes: dict[str, Any] = {"error": None, "warnings": symptoms(pushed)}
+        if tolerance is not None:
+            accuracy = locating.accuracy(tolerance)
+            pushed = accuracy.refine(pushed, locating.solve)
+            notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
+    except NewtonError as error:
+        where = solver.model.say(solution.values, parameter)
+        reason = f"the regime changes before {where}, but the passage does not solve ({error})"
+        raise StoppedError(Stop("stalled", reason)) from None
+    notes |= {"type": PASSAGES[was_pulled], "symmetry": "", "frequency": 0.0}
+    there = LinearFront.of(pushed) or linear
+    on = pushed if was_pulled else regimes.as_pulled(solver, pushed, there)
+    if isinstance(on, str):
+        raise StoppedError(_outrun(solver, pushed, parameter))
+    return Passage(pushed, notes, replace(on, null=None))
+
+
+def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
+    """The end of a branch of pushed fronts, from which no pulled ones go on."""
+    spec, values = solution.spec, solution.values
+    where = solver.model.say(values, parameter, style=".5g")
+    if spec.ahead.has_field or spec.pattern.name != "hexagons":
+        return Stop(
+            "outrun", f"by {where} small waves ahead outrun the front, and pull no such front"
+        )
+    words = on_root(solver.comm, lambda: two_stages(solver.model, values, spec))
+    return Stop("two_stages", f"by {where} {words}")

@@ -1,0 +1,160 @@
+"""The strategy for fronts whose first guess comes from a tracked simulation.
+
+That is every front that retreats, is quenched, has stripes ahead or invades an unstable state, and
+those of oblique and rippled stripes. A failed solve is no evidence that there is no front, so a
+refusal says what the simulation has shown, and no more.
+"""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from hexhpc.errors import InputError
+from hexhpc.models.spreading import MARGINAL_GROWTH
+from hexhpc.parallel.agreement import decided
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.quench import Quenched, detached_lag
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.curve import Stop, StoppedError
+from hexhpc.solvers.problem import State
+from hexhpc.studies.fronts import regimes
+from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts.solver import FINER, FrontSolver
+from hexhpc.studies.guesses import explanations
+from hexhpc.studies.guesses.scenes import Setting
+from hexhpc.studies.guesses.views import NoViewError, View, views
+
+log = logging.getLogger("hexhpc")
+
+#: A solution is the simulation's own if their speeds, or a quench's k_x, agree to this fraction.
+#: One that two views in a row lead to is taken too, to the second.
+_SAME_FRONT, _SAME_SOLUTION = 0.04, 1e-3
+#: Over the linear speed: a simulation this fast may be of a pushed front; one faster than the
+#: second is of no pulled one, which approaches its speed from below.
+_MAY_BE_PUSHED, _IS_PUSHED = 0.93, 1.03
+#: A pushed front would have shown by the time that the interface has come so many decay lengths.
+_DECAY_LENGTHS_TO_TELL = 12.0
+#: Of the time that is left, what one simulation may take.
+_SHARE_OF_TIME = 0.45
+
+
+@dataclass(frozen=True)
+class Tracked(Strategy):
+    """If `only_beyond_onset`, a front into a stable flat state is found by counting its columns."""
+
+    only_beyond_onset: bool = False
+
+    crosses_onset = True
+
+    def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        growth = spec.ahead.equation(spec.model, values).fastest_growth
+        if growth <= MARGINAL_GROWTH or spec.ahead.has_field != isinstance(spec.ahead, Quenched):
+            return
+        rate = f"waves grow on it at the rate {growth * spec.model.units.rate:.3g}"
+        if isinstance(spec.ahead, Quenched):
+            raise InputError(f"a quench needs a stable flat state ahead of its step, but {rate}")
+        if spec.behind.given:
+            raise InputError(f"no front retreats from an unstable flat state ({rate}): drop kx")
+
+    def counts_columns(self, spec: FrontSpec, values: Mapping[str, float]) -> bool:
+        """Whether the usual strategy serves."""
+        return self.only_beyond_onset and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
+
+    def first_front(
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    ) -> tuple[Solution, FrontSolver]:
+        if decided(solver.comm, self.counts_columns(solver.spec, values)):
+            return super().first_front(solver, values, patience)
+        failures: list[str] = []
+        for fineness in 1.0, FINER:
+            finer = replace(solver, fineness=fineness * solver.fineness)
+            try:
+                return _searched(finer, values, patience.share(_SHARE_OF_TIME), failures), solver
+            except NoViewError as error:
+                seen = error
+            if seen.code not in ("moves", "undecided") or patience.exhausted(solver.comm):
+                break
+        raise explanations.refusal(solver, values, seen, failures[-1:])
+
+    def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
+        """Only a simulation can tell that no pushed front overtakes a pulled one."""
+        return regimes.as_pushed(solver, guess)
+
+    def check_point(self, solution: Solution, tangent: State) -> None:
+        spec, values = solution.spec, solution.values
+        if not isinstance(spec.ahead, Quenched):
+            return
+        growth = spec.ahead.equation(spec.model, values).fastest_growth
+        if decided(solution.space.comm, growth > MARGINAL_GROWTH):
+            reason = "the flat state ahead of the step turns unstable"
+            raise StoppedError(Stop("unstable_flat_state", reason))
+        if abs(lag := solution.interface()) > detached_lag(values["width"]):
+            way = "falls behind" if lag < 0 else "runs ahead of"
+            where = spec.model.say(values, "speed", style=".4g")
+            reason = f"the pattern detaches from the step, and {way} it, at about {where}"
+            raise StoppedError(Stop("detached", reason))
+
+    def cell_warnings(self, cell: Cell) -> list[str]:
+        has_mirrors = cell.problem.pattern.upright(cell.values)[0] == cell.problem.pattern
+        return super().cell_warnings(cell) if has_mirrors else []
+
+    def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
+        if self.counts_columns(spec, values):
+            return super().likely_values(spec, values)
+        return dict(next(views(Setting.of(spec, values), Patience(self.usual_patience()))).values)
+
+
+def _searched(
+    solver: FrontSolver, values: Mapping[str, float], patience: Patience, failures: list[str]
+) -> Solution:
+    """The front from ever later views of one simulation, or `NoViewError`."""
+
+    def shown() -> Iterator[View]:
+        yield from views(Setting.of(solver.spec, values), patience, solver.fineness)
+
+    found, telling = None, "kx" if isinstance(solver.spec.ahead, Quenched) else "c"
+    try:
+        for view in each_found_on_root(solver.comm, solver.model, shown()):
+            log.info("simulation: %s", solver.model.say(view.values, "kx", "c"))
+            if isinstance(outcome := _from_view(solver, view), str):
+                log.info("%s", outcome)
+                failures.append(f"from the simulation {outcome}")
+                continue
+            ratios = [
+                outcome.values[telling] / other.values[telling] for other in (view, found or view)
+            ]
+            alike = abs(ratios[0] - 1) < _SAME_FRONT or abs(ratios[1] - 1) < _SAME_SOLUTION
+            if alike or (outcome.spec.edge and ratios[0] > 1):  # it is approached from below
+                return outcome
+            found = outcome
+    except NoViewError as error:
+        if found is None or error.code not in ("moves", "undecided"):
+            raise
+        caveat = (
+            "this front may be unstable, as `spectrum` can tell: a simulation did not settle on it"
+        )
+        return replace(found, caveats=(caveat,))
+    raise AssertionError("the views of a simulation end in NoViewError")
+
+
+def _from_view(solver: FrontSolver, view: View) -> Solution | str:
+    solver, grid = solver.rough(view.values)
+    guess = view.guess(solver.comm, solver.spec, grid)
+    if (linear := regimes.LinearFront.of(guess)) is None:
+        return solver.attempt(guess)
+    ratio, far = view.values["c"] / linear.root.c, view.strip.distance * linear.root.decay
+    outcome: Solution | str = "it is too early to tell whether the front is pushed"
+    if ratio > _MAY_BE_PUSHED:
+        outcome = regimes.as_pushed(solver, guess)
+    may_be_pulled = ratio < _IS_PUSHED or outcome == regimes.TOO_SLOW
+    if isinstance(outcome, Solution) or not (may_be_pulled and far > _DECAY_LENGTHS_TO_TELL):
+        return outcome
+    if not linear.leads:
+        if outcome == regimes.TOO_SLOW:
+            raise NoViewError(("two_stages", "small waves ahead outrun the front"))
+        return "the front is no faster than small waves ahead of it spread"
+    pulled = regimes.as_pulled(solver, guess, linear)
+    return pulled if isinstance(pulled, str) else regimes.overtaking(solver, pulled) or pulled

@@ -1,0 +1,98 @@
+"""What to tell a user whose front a tracked simulation has not shown, and what to try instead."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.models.dispersion import Dispersion
+from hexhpc.models.equation import Model
+from hexhpc.models.spreading import spreading
+from hexhpc.parallel.agreement import on_root
+from hexhpc.patterns.catalogue import PARALLEL
+from hexhpc.patterns.hexagons import TEN
+from hexhpc.problems.fronts.end_states import Flat, Periodic
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.stopping import Patience
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
+from hexhpc.studies.guesses.scenes import Setting
+from hexhpc.studies.guesses.views import NoViewError, views
+
+#: Processor seconds for the simulation of the first of two stages.
+_SECONDS = 20.0
+#: Over the linear speed: stripes that are faster in a simulation are pushed.
+_PUSHED = 1.02
+
+
+def refusal(
+    solver: FrontSolver, values: Mapping[str, float], seen: NoViewError, failures: list[str]
+) -> NoSolutionError:
+    """Collective."""
+    spec, model = solver.spec, solver.model
+    if seen.code == "two_stages" and not spec.ahead.has_field:
+        return NoSolutionError(on_root(solver.comm, lambda: two_stages(model, values, spec)))
+    opening = f"no {_name(spec)} was found"
+    if seen.code in ("moves", "undecided"):
+        advice = "a finer grid" if solver.fixed else "a longer --patience"
+        return NoSolutionError(
+            f"{opening}, though one may well exist. Inconclusive: "
+            f"{'; '.join([str(seen), *failures])}. Try {advice}, or --from a front nearby"
+        )
+    return NoSolutionError(
+        f"{opening}. Established: {seen}. Try {_advice(spec, values, seen.code)}"
+        + survey_advice(model, values)
+    )
+
+
+def _name(spec: FrontSpec) -> str:
+    """Such as "retreating front of ⟨10⟩ hexagons"."""
+    kind = "retreating " * (spec.motion.directions == (-1,))
+    kind += "quenched " * (spec.regime == "quenched")
+    return f"{kind}front of {spec.pattern}{' into stripes' * isinstance(spec.ahead, Periodic)}"
+
+
+def _advice(spec: FrontSpec, values: Mapping[str, float], code: str) -> str:
+    model = spec.model
+    ahead: dict[str, Any] = {"ahead": "stripes"} if isinstance(spec.ahead, Periodic) else {}
+    if code in ("detached", "outran"):
+        free = front_command(model, values, spec.pattern)
+        if code == "outran":
+            return "a larger --speed, or a state ahead that damps the pattern more"
+        return f"a smaller --speed: the step cannot be much faster than the free front, `{free}`"
+    if code == "advanced":
+        return f"`{front_command(model, values, spec.pattern, **ahead)}`"
+    if code == "retreated" and not spec.behind.given:
+        kx = typed(model, "kx", spec.pattern.likely_kx(model.at(values), values["ky"]), 4)
+        retreating = front_command(model, values, spec.pattern, kx=kx, **ahead)
+        return f"`{retreating}` for the front that retreats from the cell with that kx"
+    return "other parameters"
+
+
+def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> str:
+    """That stripes come first, and the commands for both fronts. It takes one rank."""
+    given = {name: values[name] for name in model.parameters}
+    root = spreading(Dispersion.of_flat_state(model.at(values), 0.0))
+    assert root is not None
+    speed = model.say({"c": root.c}, "c", style=".5g")
+    if not root.frequency:
+        return (
+            f"no front of {spec.pattern} was found: a uniform change of the flat state spreads "
+            f"faster, at {speed}, so the invasion has two stages"
+        )
+    kx = root.frequency / root.c
+    with suppress(NoSolutionError):
+        setting = Setting.of(FrontSpec(model, Periodic(PARALLEL), Flat()), given | {"ky": 0.0})
+        shown = views(setting, Patience(_SECONDS))
+        *_, late = (next(shown).values for _ in range(4))
+        kx = late["kx"] if late["c"] > _PUSHED * root.c else kx
+    ky = values["ky"] if spec.pattern == TEN else kx * TEN.critical["ky"]
+    first = front_command(model, given, PARALLEL)
+    second = front_command(
+        model, given | {"ky": ky}, TEN, kx=typed(model, "kx", kx / 2), ahead="stripes"
+    )
+    return (
+        f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
+        f"{speed}. First stripes invade the flat state, `{first}`; then hexagons meet those "
+        f"stripes, `{second}`"
+    )

@@ -1,0 +1,168 @@
+"""Setting up the tracked simulation of a specified front, for a guess or as a second method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hexhpc.errors import NoSolutionError
+from hexhpc.grid.fourier import Basis
+from hexhpc.grid.torus import Torus
+from hexhpc.models.spreading import DoubleRoot, spreading
+from hexhpc.models.step import Step
+from hexhpc.patterns.catalogue import PARALLEL, RIPPLED
+from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.problems.fronts.end_states import Inflowing
+from hexhpc.problems.fronts.quench import Quenched, detached_lag
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.striped import Striped
+from hexhpc.results.grid import cut_off
+from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.scene import Backdrop, Scene
+from hexhpc.simulation.stepped import SteppedBox
+from hexhpc.simulation.tracked import BOX_SHIFT, WALL_ZONE, TrackedStrip
+from hexhpc.solvers.problem import State
+from hexhpc.studies.cells.existence import cell_at
+from hexhpc.studies.guesses.simulated import SLOW_SPEED, first_basis, seed_cell
+from hexhpc.studies.resolution.grids import tail_length
+
+#: The length that a pattern fills at the start, if it is to invade.
+SEEDED_LENGTH = 60.0
+#: Bounds on the stretch of a stable state that is kept ahead.
+_LEAST_ROOM, _MOST_ROOM = 50.0, 400.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The two end states of a front with about these `values`. It takes one rank."""
+
+    spec: FrontSpec
+    values: Mapping[str, float]
+    #: The pattern behind the front, on a small basis of its own kind.
+    cell: Cell
+
+    @classmethod
+    def of(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
+        """With the k_x that is given, or a likely one; `NoSolutionError` if there is no cell."""
+        model, pattern = spec.model, spec.pattern
+        if "kx" not in values and pattern.upright({"kx": 1.0, **values})[0] == pattern:
+            cell = seed_cell(model, values, pattern)
+            return cls(spec, cell.values, cell)
+        values = {"kx": pattern.likely_kx(model.at(values), values["ky"]), **values}
+        upright, there = pattern.upright(values)
+        cell = cell_at(model, there, upright, first_basis(model, upright))
+        problem = CellProblem(model, pattern, first_basis(model, pattern))
+        return cls(spec, values, replace(cell.on(problem.basis), problem=problem, values=values))
+
+    @cached_property
+    def ahead(self) -> NDArray | None:
+        """The cell of the state ahead, on the same basis, unless that is the flat state."""
+        state, problem = self.spec.ahead, self.cell.problem
+        if isinstance(state, Striped):
+            return self._stripes(state)
+        if not state.has_field:
+            return None
+        return state.cells(problem, None, problem.comm)(State(np.zeros(0), self.values))
+
+    def _stripes(self, state: Striped) -> NDArray:
+        """In phase with the hexagons' axial wave."""
+        model, basis, k = self.spec.model, self.cell.problem.basis, max(state.wave(self.values))
+        there = {**self.values, "kx": k, "ky": 0.0}
+        try:
+            found = cell_at(model, there, PARALLEL, first_basis(model, PARALLEL))
+        except NoSolutionError as error:
+            raise NoSolutionError(f"there is nothing ahead to invade, as {error}") from None
+        own, j = found.coefficients[:, found.problem.modes], np.arange(len(found.problem.modes))
+        sign = np.sign(own[:, 1] @ self.cell.coefficients[:, basis.index(*state.axial)]) or 1.0
+        return basis.adopt(own * sign**j, *np.outer(state.axial, j))
+
+    @cached_property
+    def linear_front(self) -> DoubleRoot | None:
+        """The spreading of small waves on the state ahead, if that is unstable."""
+        return spreading(self.spec.ahead.dispersion(self.cell.problem, self.values, self.ahead))
+
+    def _backdrop(self, cell: NDArray | None) -> Backdrop:
+        problem = self.cell.problem
+        waves, modes = problem.waves(self.values), problem.modes
+        coefficients = (0 * self.cell.coefficients if cell is None else cell)[:, modes]
+        return Backdrop(coefficients, waves.across[modes], waves.along[modes], self.has_mirror)
+
+    @property
+    def has_mirror(self) -> bool:
+        return not isinstance(self.cell.problem.basis, Torus)
+
+    @property
+    def _detector(self) -> NDArray:
+        """The mix of components that is two at the spot at the origin."""
+        spot = self.cell.coefficients[:, self.cell.problem.modes].sum(axis=1)
+        return 2 * spot / (spot @ spot)
+
+    def scene(self, decay_lengths: float, tails: float) -> Scene:
+        """An unstable state is kept for so many of its `decay_lengths`, a stable one for `tails`."""
+        spec, basis, root = self.spec, self.cell.problem.basis, self.linear_front
+        all_waves = self.cell.problem.waves(self.values)
+        modes = [basis.index(*wave) for wave in spec.pattern.basic_waves]
+        waves = np.array([(all_waves.across[k], all_waves.along[k]) for k in modes])
+        alternates = len(waves) > 1 and self.has_mirror
+        if alternates:  # the mirror image of the oblique wave is the third
+            waves = np.vstack([waves, waves[0] * [1, -1]])
+        tail = tail_length(spec.ahead.equation(spec.model, self.values), SLOW_SPEED)
+        reach = (
+            np.inf if root is None else float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
+        )
+        room = np.clip(tails * tail, _LEAST_ROOM, _MOST_ROOM) if root is None else reach
+        return Scene(
+            spec.pattern.name,
+            waves,
+            len(spec.pattern.selected),
+            self._detector,
+            self._backdrop(self.ahead),
+            max(float(room), spec.ahead.least_length(self.values)) + WALL_ZONE,
+            self._backdrop(self.cell.coefficients) if isinstance(spec.behind, Inflowing) else None,
+            reach,
+            alternates,
+            spec.pattern == RIPPLED,
+            spec.motion.directions,
+            detached_lag(self.values["width"]) if isinstance(spec.ahead, Quenched) else np.inf,
+        )
+
+    def axes(
+        self, scene: Scene, wake: float, step: float, period: float, ny: int, even: bool
+    ) -> tuple[Axis, Axis]:
+        """With this `step` in x, and `ny` points over the `period` in y."""
+        size = fft.next_fast_len(int((wake + _behind_step(scene) + scene.room) / step), True)
+        even = even and self.has_mirror
+        return Axis(size, size * step), Axis(ny // (1 + even), period / (1 + even), even)
+
+    def strip(
+        self, scene: Scene, axes: tuple[Axis, Axis], dt: float, duration: float | None = None
+    ) -> TrackedStrip:
+        """The pattern and the state ahead, side by side. The time step is `dt`, or less."""
+        (x, y), values, ahead = axes, self.values, self.spec.ahead
+        filled = x.length - scene.room - BOX_SHIFT / 2
+        filled = filled if scene.behind else min(SEEDED_LENGTH + _behind_step(scene), filled)
+        box = Box(self.spec.model.at(values), x, y)
+        share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
+        pattern = self._backdrop(self.cell.coefficients)
+        u = share * pattern(x.points, y.points) + (1 - share) * scene.ahead(x.points, y.points)
+        if isinstance(ahead, Quenched):
+            step = Step.of(self.spec.model, values, ahead.parameter)
+            changes = [one.linear[0] - box.equation.linear[0] for one in step.equations]
+            dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
+            dt = box.time_step(u, dt, duration)
+            box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])
+            return TrackedStrip(box, scene, u, dt)
+        return TrackedStrip(box, scene, u, box.time_step(u, dt, duration))
+
+    def on(self, basis: Basis, cell: NDArray | None) -> NDArray | None:
+        """One of the two cells on another basis."""
+        own = self.cell.problem.basis
+        return None if cell is None else basis.adopt(cell, own.n, own.wave)
+
+
+def _behind_step(scene: Scene) -> float:
+    """The length that a wake needs more, because its interface may lag behind a step."""
+    return scene.slack if scene.slack < np.inf else 0.0
