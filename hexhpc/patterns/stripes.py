@@ -23,7 +23,7 @@ from hexhpc.results.result import Result
 
 #: Ripples that are smaller than this are what Newton's method leaves of a straight interface.
 _LEAST_RIPPLE = 1e-5
-#: An interface starts with ripples that reach this far either way: half the distance of two stripes.
+#: An interface starts with ripples that reach half the distance of two stripes either way.
 _FIRST_RIPPLE = np.pi
 #: Stripes at a larger k_y are taken to be stretched, and not to have a still smaller k_x.
 _LEAST_LIKELY_KX = 0.15
@@ -40,7 +40,7 @@ class Stripes(Pattern):
     #: The fewest points in y that a basis can have. They leave the one mode n = 0.
     exact_sizes: ClassVar[Mapping[str, int]] = {"ny": 2}
     advice = "parameters nearer the onset of patterns"
-    stability_caveat = (
+    stability_caveat: ClassVar[str | None] = (
         "only disturbances that are uniform in y were examined: stripes may still break up into "
         "spots or zigzags, which `spectrum --transverse` examines"
     )
@@ -119,6 +119,9 @@ class ObliqueStripes(Stripes):
 
     def upright(self, values: Mapping[str, float]) -> tuple[Pattern, dict[str, float]]:
         return Stripes(), {**values, "kx": float(np.hypot(values["kx"], values["ky"])), "ky": 0.0}
+
+    def admits(self, values: Mapping[str, float]) -> bool:
+        return values["kx"] > 0
 
     def spreading_along(self, values: Mapping[str, float]) -> float:
         """No wave of theirs is parallel to the interface, so none is among a front's modes."""

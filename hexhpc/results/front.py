@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.results.grid import Grid, cut_off, interpolate
+from hexhpc.results.grid import Grid, cut_off, cut_off_at, interpolate
 from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.presentation import Presentable
 from hexhpc.results.result import SPREAD
@@ -172,7 +172,7 @@ class Front(Presentable):
                 factors += cut_off(z, series.cut, series.width)[:, None] * cell
             if far and series.ahead is not None:
                 cell = total.in_x(series.ahead[component], x)
-                factors += cut_off(-z, series.cut, series.width)[:, None] * cell
+                factors += cut_off_at(1, z, series.cut, series.width)[:, None] * cell
             parts.append(factors)
         out = total.in_y(np.concatenate(parts), index, arrays[1].ravel())
         return np.reshape(out, arrays[0].shape)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 WIDTH = 2.0  # of the cut-off, where the critical wavenumber is one
+USUAL_CUT = -12.0  # so near the interface, a change of k_x hardly moves the core
 REACH = 5  # interpolation uses this many rows on each side
 
 
@@ -42,6 +43,12 @@ class Grid:
 def cut_off(z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
     """χ(z): one behind `cut` and zero ahead of it, and smooth enough to interpolate."""
     return 0.5 * (1 - np.tanh((z - cut) / width))
+
+
+def cut_off_at(end: int, z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
+    """That of the state behind (−1) or ahead (1). The second mirrors the first, unless that has
+    been moved back to follow an interface."""
+    return cut_off(z, cut, width) if end < 0 else cut_off(-z, max(cut, USUAL_CUT * width / WIDTH), width)
 
 
 def interpolate(rows: NDArray, position: NDArray) -> NDArray:

@@ -118,6 +118,10 @@ class EndState:
         """The modes that it lacks, whose size shows where the interface is."""
         return np.ones(basis.size, bool)
 
+    def longer_wake(self, values: Mapping[str, float]) -> float:
+        """What a first grid needs more behind z = 0, because the interface is not there."""
+        return 0.0
+
     def longest_step(self, values: Mapping[str, float]) -> float:
         """In z, of a first grid."""
         return np.inf

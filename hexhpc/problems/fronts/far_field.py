@@ -10,7 +10,7 @@ from hexhpc.grid.space import Space
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, OFFSET, EndState
 from hexhpc.problems.fronts.motion import Motion
-from hexhpc.results.grid import cut_off
+from hexhpc.results.grid import cut_off_at
 from hexhpc.solvers.problem import Condition, State
 
 #: Where χ is smaller, the far field is lost in rounding and is not evaluated.
@@ -52,7 +52,7 @@ class FarField:
 
     def chi(self, z: NDArray) -> NDArray:
         """χ, shaped to multiply a field."""
-        return cut_off(-self.end * z, self.cut)[:, None, None]
+        return cut_off_at(self.end, z, self.cut)[:, None, None]
 
     def at(self, state: State, z: NDArray, phase: int | None = None) -> NDArray:
         """u_h(κ z + t, y) at these z, or its derivative in one `phase`. Collective."""

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 #: The scalars that hold the weight's η, the edge's own, and the L of a first grid.
 WEIGHT, DECAY, LENGTH = "edge.weight", "edge.decay", "edge.length"
+#: That which holds how far the interface of a quenched front lags behind its step.
+LAG = "step.lag"
 _WAVENUMBER = "edge.wavenumber"
 #: The core meets the edge over this length, so that the coarse level of the preconditioner sees it.
 _MATCHED_LENGTH = 3.0
@@ -40,8 +42,13 @@ _STEP = 1e-4
 
 
 def weight(values: Mapping[str, float], z: NDArray) -> NDArray:
-    """exp(η max(z, 0)), shaped to multiply a field; one if the state ahead is stable."""
-    return np.exp(values.get(WEIGHT, 0.0) * np.maximum(z, 0))[:, None, None]
+    """exp(η s), shaped to multiply a field, where s is the unstable stretch from the interface to z.
+
+    That of a quenched front ends at its step, z = 0. With no unstable state the weight is one.
+    """
+    lag = values.get(LAG)
+    stretch = np.maximum(z, 0) if lag is None else np.clip(z + lag, 0, lag)
+    return np.exp(values.get(WEIGHT, 0.0) * stretch)[:, None, None]
 
 
 @dataclass(frozen=True)

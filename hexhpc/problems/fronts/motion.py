@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
 from hexhpc.grid.waves import Waves
+from hexhpc.models.equation import Model
 from hexhpc.problems.moving_frame import Linearised
 from hexhpc.problems.preconditioners.two_level import affordable_strengths, two_level
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
@@ -90,7 +91,7 @@ class Motion:
         """Why a solution with these scalars does not move as it should, if it does not."""
         return None
 
-    def furthest_interface(self, values: Mapping[str, float]) -> float:
+    def furthest_interface(self, model: Model, values: Mapping[str, float]) -> float:
         """How far from z = 0 the interface of a true front may lie."""
         return _FURTHEST_INTERFACE
 

@@ -34,7 +34,7 @@ from hexhpc.parallel.phases import event
 from hexhpc.problems.assembly import NodeRows
 from hexhpc.problems.fronts.end_states import AHEAD, Ripples
 from hexhpc.problems.fronts.far_field import FarField
-from hexhpc.problems.fronts.leading_edge import weight
+from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
@@ -92,7 +92,7 @@ class FrontProblem:
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
         # Each node has the cell's own error besides. Far ahead, only the rounding of sums with a
         # state that is not zero remains.
-        rounds = self.spec.ahead.has_field or self.spec.model.definition.file is not None
+        rounds = self.spec.ahead.is_solution or self.spec.model.definition.file is not None
         far_ahead = 0.01 * np.linalg.norm(weight(state.values, space.grid.z) - 1) * rounds
         self.noise += self.cell_problem.noise * (0.1 * np.sqrt(space.grid.nz) + far_ahead)
         # A step in c is added to the weights of the highest derivative, and must not drown in them.
@@ -156,7 +156,7 @@ class FrontProblem:
             for rows, chi, cell in parts:
                 error = apply_equation(equation, frame, cell)
                 out[rows.start : rows.stop - 2 * width] -= chi[width:-width] * error
-            return out * weight(state.values, self.space.z) if self.spec.edge else out
+            return out * weight(state.values, self.space.z) if WEIGHT in state.values else out
 
         out = agreed(self.comm, on_rows)  # a model may fail on some rank's values only
         return out, self.conditions(state)
@@ -186,7 +186,7 @@ class FrontProblem:
     def linearise(self, state: State) -> Jacobian:
         operator = self.linearised(state)
         jacobian = self.spec.motion.jacobian(self, operator, state)
-        if not self.spec.edge:
+        if WEIGHT not in state.values:
             return replace(jacobian, entries=lambda: NodeRows(operator))
         scale = weight(state.values, self.space.z)
 

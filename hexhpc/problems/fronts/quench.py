@@ -18,6 +18,7 @@ from hexhpc.models.units import Units
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.cell_family import FixedCell
 from hexhpc.problems.fronts.end_states import Flat
+from hexhpc.problems.fronts.leading_edge import LAG
 from hexhpc.problems.fronts.motion import Travelling
 from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
 from hexhpc.solvers.problem import Condition, State
@@ -31,11 +32,16 @@ _WIDTHS_TO_SETTLE = 7.0
 _STEP_OVER_WIDTH = 0.7
 #: The pattern has left the step once its interface lags by this much, and so many widths more.
 _DETACHED_LAG, _DETACHED_WIDTHS = 30.0, 2.0
+#: On an unstable flat state the lag grows without bound as the speed nears that of a pulled front.
+#: At so many decay lengths 2% are left; at many more, rounding would place the interface.
+_DETACHED_DECAYS, _LONGEST_LAG = 17.0, 250.0
 
 
-def detached_lag(width: float) -> float:
+def detached_lag(model: Model, values: Mapping[str, float]) -> float:
     """How far behind the step an interface counts as free of it."""
-    return _DETACHED_LAG + _DETACHED_WIDTHS * width
+    decay = np.sqrt(max(model.at(values).fastest_growth, 0.0)) / 2  # as near onset
+    pulled = min(_DETACHED_DECAYS / decay, _LONGEST_LAG) if decay else 0.0
+    return float(max(_DETACHED_LAG, pulled) + _DETACHED_WIDTHS * values["width"])
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,8 @@ class Imposed(Travelling):
     def least_shift(self, dz: float, column: float) -> float:
         return np.inf
 
-    def furthest_interface(self, values: Mapping[str, float]) -> float:
-        return 1.5 * detached_lag(values["width"])
+    def furthest_interface(self, model: Model, values: Mapping[str, float]) -> float:
+        return 1.5 * detached_lag(model, values)
 
 
 class _OtherFlatState(FixedCell):
@@ -105,6 +111,9 @@ class Quenched(Flat):
 
     def least_length(self, values: Mapping[str, float]) -> float:
         return 2 * _DETACHED_LAG / 3 + _WIDTHS_TO_SETTLE * values["width"]
+
+    def longer_wake(self, values: Mapping[str, float]) -> float:
+        return values.get(LAG, 0.0)
 
     def longest_step(self, values: Mapping[str, float]) -> float:
         return _STEP_OVER_WIDTH * values["width"]

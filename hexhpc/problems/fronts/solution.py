@@ -17,15 +17,14 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, OFFSET, Ripples
+from hexhpc.problems.fronts.leading_edge import LAG
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.grid import REACH, Grid, cut_off, interpolate
+from hexhpc.results.grid import REACH, USUAL_CUT, Grid, cut_off_at, interpolate
 from hexhpc.solvers import fold
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 
-#: Where χ switches. So near the interface, a change of k_x hardly moves the core.
-_CUT = -12.0
 #: About the length of a core. In arclength, a change of one in a scalar counts as much as a change
 #: of the cell's own size over this length.
 _CORE_LENGTH = 50
@@ -33,9 +32,14 @@ _CORE_LENGTH = 50
 _LEAST_ASYMMETRY = 1e-5
 
 
-def cut_for(grid: Grid) -> float:
-    """Where χ switches on this grid, which may be too short for the usual place."""
-    return max(_CUT, grid.zmin / 2)
+def cut_for(grid: Grid, values: Mapping[str, float]) -> float:
+    """Where χ switches on this grid, which may be too short for the usual place.
+
+    That is just behind the interface, even if this lags: ahead of it, the far field's own error
+    would stir the flat state.
+    """
+    lag = values.get(LAG, 0.0)
+    return max(USUAL_CUT - lag, (grid.zmin - min(lag, -grid.zmin / 2)) / 2)
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ class Solution:
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
         grid = self.spec.pattern.fitted(grid)
-        motion, space, cut = self.spec.motion, self.spec.space(self.space.comm, grid), cut_for(grid)
+        motion, space, cut = self.spec.motion, self.spec.space(self.space.comm, grid), cut_for(grid, self.values)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old.n, old.wave), self.carry(self.core, space, shift)
         ahead = None if self.ahead is None else basis.adopt(self.ahead, old.n, old.wave)
@@ -175,7 +179,8 @@ class Solution:
         spec, own = self.spec.of_pattern(pattern), self.space.basis
         space = spec.space(self.space.comm, self.grid)
         core, cell = (space.basis.adopt(part, own.n, own.wave) for part in (self.core, self.cell))
-        return replace(self, spec=spec, space=space, core=core, cell=cell)
+        ahead = None if self.ahead is None else space.basis.adopt(self.ahead, own.n, own.wave)
+        return replace(self, spec=spec, space=space, core=core, cell=cell, ahead=ahead)
 
     def carry(self, field: NDArray, space: Space, shift: float = 0.0) -> NDArray:
         """Any field on this solution's space, interpolated to another; zero beyond the ends."""
@@ -212,7 +217,7 @@ class Solution:
         for end, cell in (BEHIND, self.cell), (AHEAD, self.ahead):
             if cell is not None:
                 moved = z + self.values.get(OFFSET, 0.0) * (end == AHEAD)
-                chi = cut_off(-end * (z + shift), self.cut if cut is None else cut)[:, None, None]
+                chi = cut_off_at(end, z + shift, self.cut if cut is None else cut)[:, None, None]
                 out = out + chi * self.spec.motion.cell_on_core_modes(waves, cell, moved)
         return out
 

@@ -82,8 +82,8 @@ class Striped(Periodic):
     def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
         """The oblique waves, by which stripes turn into hexagons."""
         basis, wave = problem.basis, self.wave(values)
-        modes = zip(*self.harmonics(basis), strict=True)
-        cosines = np.stack([cell[:, basis.index(n, m)] for n, m in modes], axis=1)
+        labels = zip(*self.harmonics(basis), strict=True)
+        cosines = np.stack([cell[:, basis.index(n, m)] for n, m in labels], axis=1)
         dispersion = Dispersion.of_one_wave(problem.model.at(values), cosines, wave, values["ky"])
         j = sidebands(cosines.shape[1])
         n, m = (own + j * step for own, step in zip(_OBLIQUE_WAVE, self.axial, strict=True))

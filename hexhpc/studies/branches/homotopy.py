@@ -102,8 +102,9 @@ def followed(
     line = tuple(_OnLine(name, first.values[name], gap / length) for name, gap in gaps.items())
     first = replace(first, values={**first.values, "way": 0.0})
     curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, patience=patience)
-    slowest = slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * first.values["c"])
-    bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, _SLOW, outside=-1)]
+    way = int(np.sign(first.values["c"]))
+    slowest = way * (slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * abs(first.values["c"])))
+    bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, _SLOW, outside=-way)]
     continuation = Continuation("way", bounds, _STEP, effort=solver.effort)
 
     def where(at: Mapping[str, float]) -> str:

@@ -22,13 +22,10 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, State
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.regimes import LinearFront
-from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.resolution.remainders import symptoms
 
-#: Just past the passage a pulled edge changes sign far ahead. Nearer than so many decay lengths, as
-#: it does in the Fisher-KPP equation, that is no sign of a pushed front.
-_FAR_NODE = 2.5
 #: The types of a passage, in the table of bifurcations.
 PASSAGES = "pushed to pulled", "pulled to pushed"
 
@@ -37,7 +34,8 @@ def with_suitable_edge(solver: FrontSolver, solution: Solution) -> Solution:
     """A front of a branch with the edge and the weight that it now needs; itself if it has them."""
     edge, linear = solution.spec.edge, LinearFront.of(solution)
     if linear is None:
-        return solver.solve(regimes.without_edge(solution)) if edge else solution
+        plain = regimes.without_edge(solution)
+        return solution if plain is solution else solver.solve(plain)
     if isinstance(edge, Pulled) or edge == linear.edge_for(solution):
         guess = linear.reweighted(solution)
         if regimes.has_room(solver, guess):
@@ -104,15 +102,16 @@ def passage(
     if not was_pulled and linear.is_pushed(solution):
         return None
     if not linear.leads or isinstance(edge, Walled):
-        raise StoppedError(_outrun(solver, solution, parameter))
-    near = regimes.overtaking(solver, solution, _FAR_NODE) if was_pulled else solution
+        raise StoppedError(outrun(solver, solution, parameter))
+    near = regimes.overtaking(solver, solution) if was_pulled else solution
     if near is None:
         return None
     assert type(near.spec.edge) is Pushed
     constraints = (*solver.spec.constraints, _AtLinearSpeed(parameter, linear.root.nu))
     locating = solver.posing(constraints=constraints)
     try:
-        pushed = locating.solve(near)
+        with full_steps():
+            pushed = locating.solve(near)
         notes: dict[str, Any] = {"error": None, "warnings": symptoms(pushed)}
         if tolerance is not None:
             accuracy = locating.accuracy(tolerance)
@@ -126,12 +125,12 @@ def passage(
     there = LinearFront.of(pushed) or linear
     on = pushed if was_pulled else regimes.as_pulled(solver, pushed, there)
     if isinstance(on, str):
-        raise StoppedError(_outrun(solver, pushed, parameter))
+        raise StoppedError(outrun(solver, pushed, parameter))
     return Passage(pushed, notes, replace(on, null=None))
 
 
-def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
-    """The end of a branch of pushed fronts, from which no pulled ones go on."""
+def outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
+    """The end of a branch whose pattern no longer keeps up with the small waves ahead of it."""
     spec, values = solution.spec, solution.values
     where = solver.model.say(values, parameter, style=".5g")
     if spec.ahead.has_field or spec.pattern.name != "hexagons":

@@ -24,7 +24,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.branches.crossings import Step
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
-from hexhpc.studies.branches.passages import passage
+from hexhpc.studies.branches.passages import outrun, passage
 from hexhpc.studies.branches.records import record
 from hexhpc.studies.branches.switching import null_vector
 from hexhpc.studies.fronts.task import FrontTask
@@ -167,6 +167,9 @@ class BranchRun:
         assert isinstance(curve, FrontCurve)
         if curve.solver.spec.fold:
             return None
+        if point.fold and solution_at(point).spec.regime == "pulled":
+            # Its speed and its leading edge go on, so it is the pattern that is left behind.
+            raise StoppedError(outrun(curve.solver, solution_at(point.fold), vary))
         if (found := passage(curve.solver, solution_at(point), vary, curve.tolerance)) is None:
             return None
         heading = {vary: float(np.sign(point.tangent.values[vary]))}

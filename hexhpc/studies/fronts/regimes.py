@@ -6,16 +6,17 @@ the front is *pulled* along at their speed, provided that they are a wave of its
 """
 
 import logging
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.problems.fronts.leading_edge import DECAY, LENGTH, WEIGHT, Pulled, Pushed, Walled
+from hexhpc.problems.fronts.end_states import Flat
+from hexhpc.problems.fronts.leading_edge import DECAY, LAG, LENGTH, WEIGHT, Pulled, Pushed, Walled
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 
 log = logging.getLogger("hexhpc")
 
@@ -27,6 +28,8 @@ _EDGE_DECAYS, _LEAST_LENGTH = 11.0, 20.0
 _GAPS, _LONGEST = 14.0, 250.0
 #: η L, beyond which the weight would magnify rounding too much.
 _MOST_WEIGHT = 15.0
+#: An interface that has moved by less than this has not left its cut-off.
+_SAME_LAG = 4.0
 #: A pulled front has the speed of the double root to this fraction, or else it has found another.
 _SAME_SPEED = 1e-6
 #: A wave whose wavenumber is within this of the stripes' resonant one is locked to them.
@@ -82,15 +85,12 @@ class LinearFront:
 
     def pulled(self, guess: Solution) -> Solution:
         """The same for a pulled front, with its speed and any wavenumber that it selects."""
-        ripples, values = guess.ripples, {**guess.values, "c": self.root.c}
-        if not ripples.real:
-            across = self.root.frequency / self.root.c / abs(ripples.across)
-            values |= {name: across * values[name] for name in guess.spec.pattern.selected}
-        return self.with_edge(replace(guess, values=values), Pulled(ripples.real), self.root.nu)
+        values = _moving(guess, self.root.c, self.root.frequency / self.root.c)
+        return self.with_edge(replace(guess, values=values), Pulled(guess.ripples.real), self.root.nu)
 
     def with_edge(self, guess: Solution, edge: Pushed, nu: complex) -> Solution:
         nu = nu if guess.ripples.across > 0 else nu.conjugate()
-        values = without_edge(guess).values | edge.scalars(nu, self.root.decay)
+        values = {**without_edge(guess).values, **edge.scalars(nu, self.root.decay)}
         guess = replace(guess, spec=replace(guess.spec, edge=edge), values=values)
         return self.reweighted(guess.with_fitted_edge())
 
@@ -110,7 +110,25 @@ class LinearFront:
         return replace(solution, values=decided(solution.space.comm, values))
 
 
+def with_lag(quenched: Solution) -> Solution:
+    """A quenched front with the cut-off behind its interface, and with the weight for any unstable
+    flat state between that and the step. It is the same object if it has both."""
+    lag = max(-quenched.interface(), 0.0)
+    if abs(lag - quenched.values.get(LAG, 0.0)) < _SAME_LAG and lag < _LEAST_LENGTH:
+        return quenched
+    values = {name: value for name, value in quenched.values.items() if name != WEIGHT} | {LAG: lag}
+    behind = partial(Flat().dispersion, quenched.cell_problem, values, None)
+    if root := on_root(quenched.space.comm, lambda: spreading(behind())):
+        values[WEIGHT] = root.decay
+    return replace(quenched, values=values).on(quenched.grid)
+
+
 def without_edge(solution: Solution) -> Solution:
+    """For a stable state ahead."""
+    if solution.spec.regime == "quenched":
+        return with_lag(solution)
+    if solution.spec.edge is None:
+        return solution
     values = {
         name: value for name, value in solution.values.items() if not name.startswith("edge.")
     }
@@ -118,7 +136,7 @@ def without_edge(solution: Solution) -> Solution:
 
 
 def has_room(solver: FrontSolver, solution: Solution) -> bool:
-    """Whether its interval is long enough for its edge, and not so long that rounding would grow."""
+    """Whether its interval is long enough for its edge, and too short for rounding to grow."""
     zmax, values = solution.grid.zmax, solution.values
     needed = solver.first_grid(values).zmax
     return decided(
@@ -133,7 +151,19 @@ def attempted(solver: FrontSolver, guess: Solution) -> Solution | str:
         nodes = round((usual.zmax - grid.zmin) / grid.dz) + 1
         solver.admit(grid := replace(grid, zmax=usual.zmax, nz=solver.fixed.get("nz", nodes)))
         guess = guess.on(grid)
-    return solver.attempt(guess)
+    return _either_way(solver, guess)
+
+
+def _either_way(solver: FrontSolver, guess: Solution) -> Solution | str:
+    """With a line search, and if that fails with full steps.
+
+    A change of ν turns the edge by an angle that grows with z. In the weight that makes a curved
+    valley of the residual, along which a line search creeps.
+    """
+    if isinstance(found := solver.attempt(guess), Solution):
+        return found
+    with full_steps():
+        return solver.attempt(guess)
 
 
 def as_pushed(solver: FrontSolver, guess: Solution) -> Solution | str:
@@ -159,32 +189,57 @@ def checked(found: Solution | str) -> Solution | str:
 def as_pulled(solver: FrontSolver, guess: Solution, linear: LinearFront) -> Solution | str:
     """The pulled front near a guess, whether or not a pushed one overtakes it."""
     found = attempted(solver, linear.pulled(guess))
-    if isinstance(found, Solution) and (there := LinearFront.of(found)):
-        if abs(found.values["c"] / there.root.c - 1) < _SAME_SPEED:
-            return found
-    return found if isinstance(found, str) else "Newton's method found another double root"
+    if isinstance(found, str):
+        return found
+    there = LinearFront.of(found)
+    same = there and abs(found.values["c"] / there.root.c - 1) < _SAME_SPEED
+    return found if same else "Newton's method found another double root"
 
 
-def overtaking(solver: FrontSolver, pulled: Solution, least: float = 0.0) -> Solution | None:
+def selected(solver: FrontSolver, front: Solution) -> Solution | None:
+    """The front that is seen, given one that was followed here in the regime of other values."""
+    if (linear := LinearFront.of(front)) is None:
+        return front
+    if not isinstance(front.spec.edge, Pulled):
+        if linear.is_pushed(front):
+            return front
+        if not linear.leads or isinstance(pulled := as_pulled(solver, front, linear), str):
+            return None
+        front = pulled
+    return overtaking(solver, front) or front
+
+
+def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     """The pushed front that is faster than a pulled one, if there is one near it.
 
-    The pulled edge (z − z₀) exp(ν z) then changes sign ahead of the interface, by `least` decay
-    lengths or more. Behind z₀ it is nearly exp((ν − 1/z₀) z), which is the guess.
+    About the interface the pulled edge (1 − z / z₀) exp(ν z) is nearly exp((ν − 1 / z₀) z). If that
+    is the steeper of the two, it is the guess, with the speed and the frequency that go with it.
     """
-    edge, linear = pulled.spec.edge, LinearFront.of(pulled)
+    edge, linear, space = pulled.spec.edge, LinearFront.of(pulled), pulled.space
     assert isinstance(edge, Pulled)
     node = decided(solver.comm, edge.node(pulled.values, pulled.grid.zmax))
-    if linear is None or node.real * linear.root.decay <= least:
+    if linear is None or node.real <= 0:
         return None
-    nu, z = edge.exponent(pulled.ripples, pulled.values), np.maximum(pulled.space.z, 0)
+    ripples, steep = pulled.ripples, Pushed(edge.real)
     change = -1 / node * min(1, abs(node) * linear.root.decay)
-    # The edge is bent down in place of its change of sign.
-    here = np.minimum(z, node.real / 2)
-    bent = np.exp(change.real * (z - here)) * abs(here - node) * np.sign(node.real - z)
-    core = pulled.core * (bent / np.maximum(abs(z - node), 1e-3))[:, None, None]
-    guess = linear.with_edge(replace(pulled, core=core), Pushed(edge.real), nu + change)
-    with suppress(np.linalg.LinAlgError):
-        if isinstance(found := checked(solver.attempt(guess)), Solution):
-            return found
-        log.debug("no pushed front: %s", found)
-    return None
+    nu = edge.exponent(ripples, pulled.values) + change
+    rate = ripples.dispersion.wave(nu, linear.root.rate - linear.root.c * change)[0]
+    values = _moving(pulled, rate.real / -nu.real, nu.imag - nu.real * rate.imag / rate.real)
+    values = {**without_edge(replace(pulled, values=values)).values, **steep.scalars(nu, values[WEIGHT])}
+    # The two edges are equal at z = 0.
+    size = -node * edge.amplitude(pulled.values, "edge.a") * np.exp(change * pulled.grid.zmax)
+    values |= dict(zip(steep.coefficients, (size.real, size.imag), strict=False))
+    z, values = np.maximum(space.z, 0), decided(solver.comm, values)
+    core = pulled.core + steep.field(ripples, values, space, z)
+    core -= edge.field(ripples, pulled.values, space, z)
+    guess = replace(pulled, spec=replace(pulled.spec, edge=steep), core=core, values=values)
+    found = checked(_either_way(solver, linear.reweighted(guess)))
+    log.debug("overtaking: %s", found if isinstance(found, str) else "a pushed front")
+    return found if isinstance(found, Solution) else None
+
+
+def _moving(front: Solution, c: float, across: float) -> dict[str, float]:
+    """Its scalars with this speed, and this wavenumber of its leading wave if it selects that."""
+    factor = 1.0 if front.ripples.real else abs(across / front.ripples.across)
+    selected = {name: factor * front.values[name] for name in front.spec.pattern.selected}
+    return {**front.values, **selected, "c": c}

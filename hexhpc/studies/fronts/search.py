@@ -17,20 +17,20 @@ front does not exist. The routes are tried in the order of their cost:
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.petsc import default_options
 from hexhpc.problems.fronts.end_states import Lingering
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.branches.homotopy import followed
-from hexhpc.studies.fronts.solver import FINER, FrontSolver
+from hexhpc.studies.fronts.solver import FINER, FrontSolver, full_steps
 from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
 from hexhpc.studies.guesses.easy import easy_fronts
 from hexhpc.studies.guesses.observation import Behaviour, NoGuessError, Observation, snapshots
@@ -128,7 +128,7 @@ class Search:
         """Newton's method from a view; if `bold`, with full steps and no line search."""
         if view.strip.columns.come_in_pairs:
             solver, bold = solver.of_pattern(self.pattern.in_pairs), True
-        with default_options("", {"snes_linesearch_type": "basic"} if bold else {}):
+        with full_steps() if bold else nullcontext():
             outcome = solver.from_view(view.values, view.travelling_guess)
         if isinstance(outcome, Solution):
             return outcome

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.mpi import Comm
+from hexhpc.parallel.petsc import default_options
 from hexhpc.parallel.phases import stage
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.problem import FrontProblem
@@ -36,6 +37,11 @@ _LARGEST_CORE_IN_WAKE = 0.5
 _JUST_BEHIND = 10.0
 #: The `fineness` of a second try.
 FINER = 1.4
+
+
+def full_steps() -> AbstractContextManager[None]:
+    """Within it, Newton's method has no line search, unless the user has asked for one."""
+    return default_options("", {"snes_linesearch_type": "basic"})
 
 
 class UnconfirmedError(NoSolutionError):
@@ -119,15 +125,13 @@ class FrontSolver:
                 return f"it has {seen} behind it"
         if flaw := self.spec.motion.flaw(solution.values):
             return flaw
-        if abs(interface := solution.interface()) > self.spec.motion.furthest_interface(
-            solution.values
-        ):
+        if abs(interface := solution.interface()) > self.spec.motion.furthest_interface(self.model, solution.values):
             return "its interface has drifted away"
         largest = np.abs(solution.core).max(axis=(0, 1))
         largest = self.comm.allreduce(largest, np.maximum)
         if flaw := pattern.flaw(solution.space.basis, largest):
             return flaw
-        behind = min(0.6 * grid.zmin, 1.5 * solution.cut + min(interface, 0))
+        behind = min(0.6 * grid.zmin, 1.5 * solution.cut, interface + solution.cut)
         wake = solution.sizes(solution.core)[grid.z < behind]
         if wake.max(initial=0) > _LARGEST_CORE_IN_WAKE:
             return f"its wake does not settle on the {pattern.name}"

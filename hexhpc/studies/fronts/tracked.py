@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from hexhpc.errors import InputError
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.parallel.agreement import decided
+from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.quench import Quenched, detached_lag
 from hexhpc.problems.fronts.solution import Solution
@@ -20,12 +21,13 @@ from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.problem import State
+from hexhpc.studies.branches.homotopy import followed
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver
 from hexhpc.studies.guesses import explanations
 from hexhpc.studies.guesses.scenes import Setting
-from hexhpc.studies.guesses.views import NoViewError, View, views
+from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, View, views
 
 log = logging.getLogger("hexhpc")
 
@@ -37,6 +39,8 @@ _SAME_FRONT, _SAME_SOLUTION = 0.04, 1e-3
 _MAY_BE_PUSHED, _IS_PUSHED = 0.93, 1.03
 #: A pushed front would have shown by the time that the interface has come so many decay lengths.
 _DECAY_LENGTHS_TO_TELL = 12.0
+#: The scalars have stopped changing along a branch if their slope in arclength is under this.
+_STILL, _LEAST_FREE_LAG = 1e-3, 3.0
 #: Of the time that is left, what one simulation may take.
 _SHARE_OF_TIME = 0.45
 
@@ -75,9 +79,29 @@ class Tracked(Strategy):
                 return _searched(finer, values, patience.share(_SHARE_OF_TIME), failures), solver
             except NoViewError as error:
                 seen = error
-            if seen.code not in ("moves", "undecided") or patience.exhausted(solver.comm):
+            if seen.code not in INCONCLUSIVE or patience.exhausted(solver.comm):
                 break
+        can_tilt = solver.spec.pattern == OBLIQUE and seen.code in (*INCONCLUSIVE, "other_pattern")
+        if can_tilt and (found := self._tilted(solver, values, patience)):
+            caveat = f"this front may be unstable, as `spectrum --transverse` can tell: {seen}"
+            return replace(found, caveats=(caveat,)), solver
         raise explanations.refusal(solver, values, seen, failures[-1:])
+
+    def _tilted(
+        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    ) -> Solution | None:
+        """The front of oblique stripes, followed in k_y from that of parallel ones."""
+        upright = {**values, "ky": 0.0}
+        if "kx" in values:
+            upright = OBLIQUE.upright(values)[1]
+        try:
+            parallel, _ = self.first_front(solver.of_pattern(PARALLEL), upright, patience)
+        except NoSolutionError:
+            return None
+        found = followed(solver, parallel.of_pattern(OBLIQUE), values, patience)
+        if not isinstance(found, Solution):
+            return None
+        return regimes.selected(solver, found)
 
     def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
         """Only a simulation can tell that no pushed front overtakes a pulled one."""
@@ -91,9 +115,12 @@ class Tracked(Strategy):
         if decided(solution.space.comm, growth > MARGINAL_GROWTH):
             reason = "the flat state ahead of the step turns unstable"
             raise StoppedError(Stop("unstable_flat_state", reason))
-        if abs(lag := solution.interface()) > detached_lag(values["width"]):
+        lag, still = solution.interface(), max(abs(tangent.values[k]) for k in spec.reported)
+        # Near the speed of a free front, only the interface moves along the branch.
+        is_free = abs(lag) > _LEAST_FREE_LAG and still < _STILL and "speed" in tangent.values
+        if decided(solution.space.comm, is_free or abs(lag) > detached_lag(spec.model, values)):
             way = "falls behind" if lag < 0 else "runs ahead of"
-            where = spec.model.say(values, "speed", style=".4g")
+            where = spec.model.say(values, "speed", style=".5g")
             reason = f"the pattern detaches from the step, and {way} it, at about {where}"
             raise StoppedError(Stop("detached", reason))
 
@@ -131,7 +158,7 @@ def _searched(
                 return outcome
             found = outcome
     except NoViewError as error:
-        if found is None or error.code not in ("moves", "undecided"):
+        if found is None or error.code not in INCONCLUSIVE:
             raise
         caveat = (
             "this front may be unstable, as `spectrum` can tell: a simulation did not settle on it"
@@ -144,7 +171,7 @@ def _from_view(solver: FrontSolver, view: View) -> Solution | str:
     solver, grid = solver.rough(view.values)
     guess = view.guess(solver.comm, solver.spec, grid)
     if (linear := regimes.LinearFront.of(guess)) is None:
-        return solver.attempt(guess)
+        return solver.attempt(regimes.without_edge(guess))
     ratio, far = view.values["c"] / linear.root.c, view.strip.distance * linear.root.decay
     outcome: Solution | str = "it is too early to tell whether the front is pushed"
     if ratio > _MAY_BE_PUSHED:

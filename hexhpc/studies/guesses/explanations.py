@@ -17,7 +17,7 @@ from hexhpc.runs.stopping import Patience
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
 from hexhpc.studies.guesses.scenes import Setting
-from hexhpc.studies.guesses.views import NoViewError, views
+from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, views
 
 #: Processor seconds for the simulation of the first of two stages.
 _SECONDS = 20.0
@@ -33,7 +33,7 @@ def refusal(
     if seen.code == "two_stages" and not spec.ahead.has_field:
         return NoSolutionError(on_root(solver.comm, lambda: two_stages(model, values, spec)))
     opening = f"no {_name(spec)} was found"
-    if seen.code in ("moves", "undecided"):
+    if seen.code in INCONCLUSIVE:
         advice = "a finer grid" if solver.fixed else "a longer --patience"
         return NoSolutionError(
             f"{opening}, though one may well exist. Inconclusive: "

@@ -126,7 +126,7 @@ class Setting:
             alternates,
             spec.pattern == RIPPLED,
             spec.motion.directions,
-            detached_lag(self.values["width"]) if isinstance(spec.ahead, Quenched) else np.inf,
+            detached_lag(spec.model, self.values) if isinstance(spec.ahead, Quenched) else np.inf,
         )
 
     def axes(

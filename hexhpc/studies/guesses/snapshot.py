@@ -43,7 +43,7 @@ class Snapshot:
 
     def travelling_guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
         """The coming period of the simulation. Each rank samples it at its own nodes."""
-        space, cut, k, c = spec.space(comm, grid), cut_for(grid), self._wavenumber, self.values["c"]
+        space, cut, k, c = spec.space(comm, grid), cut_for(grid, self.values), self._wavenumber, self.values["c"]
         basis, z, interface = space.basis, space.z, self.strip.interface
         period = _sampled_angle(basis) / k / c
         samples = agreed(
@@ -57,7 +57,7 @@ class Snapshot:
 
     def standing_guess(self, comm: Comm, spec: FrontSpec, grid: Grid, cell: NDArray) -> Solution:
         """This instant with that cell, moved by whole columns to put the interface near z = 0."""
-        space, cut, k = spec.space(comm, grid), cut_for(grid), self._wavenumber
+        space, cut, k = spec.space(comm, grid), cut_for(grid, self.values), self._wavenumber
         basis, old, z = spec.cell_problem(grid).basis, self.cell_problem.basis, space.z
         columns = round((self.strip.interface - self.centre) * k / spec.pattern.column_phase)
         shift = columns * spec.pattern.column_phase / k

@@ -15,6 +15,7 @@ from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.problems.fronts.end_states import OFFSET
+from hexhpc.problems.fronts.leading_edge import LAG
 from hexhpc.problems.fronts.solution import Solution, cut_for
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid, cut_off
@@ -38,6 +39,8 @@ _MOST_HALVINGS = 3
 _RETREAT = 16.0
 #: The time between two samples.
 _SAMPLING = 1.0
+#: The endings that say nothing against a front.
+INCONCLUSIVE = "moves", "undecided"
 
 
 class NoViewError(NoSolutionError):
@@ -76,7 +79,7 @@ class View:
             stripes = u[len(behind) : -len(space.z)]
             values[OFFSET] = decided(comm, _displacement(stripes, before, ahead, waves))
         core = u[-len(space.z) :]
-        found = Solution(spec, space, cut_for(grid), core, cell, values, ahead=ahead)
+        found = Solution(spec, space, cut_for(grid, self.values), core, cell, values, ahead=ahead)
         kept = 1 - cut_off(space.z / 2, (lag - _KEPT_WAKE) / 2)
         kept *= cut_off(space.z, strip.scene.room - WALL_ZONE)
         return replace(found, core=kept[:, None, None] * (core - found.far_fields()))
@@ -155,10 +158,9 @@ def _run(strip: TrackedStrip, distance: float, patience: Patience) -> bool:
 
 def _view(strip: TrackedStrip, setting: Setting) -> View:
     c, kx = strip.means(1 / 2, 1).tolist()
-    values = {
-        **setting.values,
-        "c": setting.values.get("speed", c) if strip.scene.slack < np.inf else c,
-    }
+    values = {**setting.values, "c": c}
+    if (step := strip.box.step_at(strip.time)) > -np.inf:
+        values |= {"c": values["speed"], LAG: max(step - strip.interfaces[0], 0.0)}
     if "kx" in setting.spec.unknowns:
         values["kx"] = kx
         with suppress(NoSolutionError):  # Newton's method may still get there from the seed
