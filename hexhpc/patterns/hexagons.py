@@ -77,6 +77,9 @@ class Hexagons(Pattern):
     def basis(self, ny: int, nt: int) -> Basis:
         return Basis(ny, nt)
 
+    def marker(self, basis: Basis) -> NDArray:
+        return basis.n % 2 == 1
+
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         n, m = _AXIAL_MODE[self.orientation]
         return 2 * np.cos(xi) * np.cos(eta) + np.cos(m * xi) * np.cos(n * eta)

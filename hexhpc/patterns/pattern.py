@@ -133,6 +133,10 @@ class Pattern:
         """
         return 0.0
 
+    def marker(self, basis: Basis) -> NDArray:
+        """The modes that tell it from stripes which share one of its waves; all if none do."""
+        return np.ones(basis.size, bool)
+
     def flaw(self, basis: Basis, sizes: NDArray) -> str | None:
         """Why a front is not of this pattern, from the largest size of each mode in its core."""
         return None

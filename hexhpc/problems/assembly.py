@@ -32,8 +32,8 @@ def most_entries_per_row(linear: NDArray, order: int, per_node: int, uses_gradie
 class NodeRows:
     """This rank's rows of the Jacobian, whose `pattern` of non-zeros is the same at every node.
 
-    The pattern's columns start at the first unknown of the node `width` steps behind. Each node's
-    rows are multiplied by its `scale`, if there is one.
+    The pattern's columns start at the first unknown of the node `width` steps behind. Each row
+    is multiplied by its entry in the field `scale`, if there is one.
     """
 
     def __init__(self, operator: Linearised, scale: NDArray | None = None) -> None:
@@ -92,4 +92,6 @@ class NodeRows:
             nodes = slice(first, first + step)
             for factor, entries in self._varying:
                 out += np.outer(factor[nodes], entries)
-            yield from out if self._scale is None else self._scale[nodes, None] * out
+            if self._scale is not None:
+                out *= self._scale[nodes].reshape(count, -1)[:, self.pattern[0]]
+            yield from out

@@ -48,7 +48,11 @@ def cut_off(z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
 def cut_off_at(end: int, z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
     """That of the state behind (−1) or ahead (1). The second mirrors the first, unless that has
     been moved back to follow an interface."""
-    return cut_off(z, cut, width) if end < 0 else cut_off(-z, max(cut, USUAL_CUT * width / WIDTH), width)
+    return (
+        cut_off(z, cut, width)
+        if end < 0
+        else cut_off(-z, max(cut, USUAL_CUT * width / WIDTH), width)
+    )
 
 
 def interpolate(rows: NDArray, position: NDArray) -> NDArray:

@@ -56,5 +56,6 @@ class Scene:
     rippled: bool = False
     #: The ways in which the interface is expected to move: 1 for forward, and −1.
     directions: tuple[int, ...] = (1,)
-    #: How far an interface may be from a step in the equation, and still be held by it.
+    #: How far the interface may be from what leads it, a step in the equation or stripes that run
+    #: ahead, and still be held by that.
     slack: float = np.inf

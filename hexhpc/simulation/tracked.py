@@ -5,6 +5,7 @@ behind it. Up to periodic terms X = c t and ψ_j = q_j c t, and averages with a 
 such terms as a high power of the time.
 """
 
+from bisect import bisect
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,7 @@ from hexhpc.patterns.pattern import FAINT
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Etdrk4
-from hexhpc.simulation.scene import Scene
+from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.strip import PINNING_TIME
 
 #: The variance of u is smoothed over this length, which leaves nothing of single spots.
@@ -49,8 +50,10 @@ _LONGEST_OVER_REACH = 40
 _AT_REST, _SHORTEST_WAKE = 1.0, 25.0
 #: An interface that has gone this far the wrong way has not merely relaxed.
 _WRONG_WAY = 20.0
-#: Stripes that lead by this much, and by half the scene's `reach`, have left the pattern behind.
-_TWO_STAGES = 50.0
+#: A given wavenumber is kept to this, or else the pattern does not lock to the state ahead.
+_SAME_WAVENUMBER = 2e-3
+#: Samples between two looks at whether a run has settled.
+_SAMPLES_PER_LOOK = 20
 #: Fewer samples than this give no average.
 _LEAST_SAMPLES = 30
 
@@ -64,6 +67,7 @@ class TrackedStrip:
     def __init__(self, box: Box, scene: Scene, u: NDArray, dt: float) -> None:
         self.box, self.scene, self.dt = box, scene, dt
         self.v, self.time, self.origin = box.coefficients(u), 0.0, 0.0
+        self._states: dict[bool, NDArray] = {}
         field = self._field()
         behind = box.x.points < WALL_ZONE
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
@@ -136,10 +140,10 @@ class TrackedStrip:
         phases = np.angle(self._amplitudes(field, place - _LAG)[: self.scene.phases])
         self._record.append([self.time, place, *phases])
 
-    def _lead(self) -> float:
+    def lead(self) -> float:
         """The furthest of the interface, any step in the equation, and any other pattern."""
         lead = max(self.interfaces[0], self.box.step_at(self.time))
-        if self.scene.alternates and self.scene.reach < np.inf and self.scene.ahead.is_uniform:
+        if lead == self.interfaces[0] and self.scene.slack < np.inf:
             return max(lead, self._edge(self._field(), _LEVEL_OF_ANY * self._sizes[1]))
         return lead
 
@@ -156,7 +160,7 @@ class TrackedStrip:
             if not self.finite:
                 return
             self._observe()
-        lead, x = self._lead(), self.box.x
+        lead, x = self.lead(), self.box.x
         spare = self.origin + x.length - self.scene.room - lead
         if spare < 0:
             self._move_box(int(min(BOX_SHIFT, (self.interfaces[0] - self.origin) / 3) / x.step))
@@ -170,19 +174,26 @@ class TrackedStrip:
         self.origin += count * box.x.step
         new = slice(box.x.size - count, None) if count >= 0 else slice(0, -count)
         state = self.scene.behind if count < 0 and self.scene.behind else self.scene.ahead
-        u[..., new] = state(self._x[new], box.y.points)
+        self._states = {}
+        u[..., new] = self._in_box(state)[..., new]
         self.v = box.coefficients(u)
+
+    def _in_box(self, state: Backdrop) -> NDArray:
+        """An end state on the points of the box, which is kept until that moves."""
+        if (key := state is self.scene.ahead) not in self._states:
+            self._states[key] = state(self._x, self.box.y.points)
+        return self._states[key]
 
     def _supply(self, lead: float) -> None:
         """Put back the states that a wall would distort, or that rounding would overgrow."""
-        scene, x, y = self.scene, self._x, self.box.y.points
+        scene, x = self.scene, self._x
         zones = [(scene.behind, cut_off(x, x[0] + WALL_ZONE))] if scene.behind else []
         if scene.reach < np.inf or not scene.ahead.is_uniform:
             zones.append((scene.ahead, 1 - cut_off(x, min(lead + scene.reach, x[-1] - WALL_ZONE))))
         if zones:
             u = self.box.values(self.v)
             for state, share in zones:
-                u += share * (state(x, y) - u)
+                u += share * (self._in_box(state) - u)
             self.v = self.box.coefficients(u)
 
     def wake(self) -> str:
@@ -232,7 +243,7 @@ class TrackedStrip:
 
     def failure(self, wait: float = PINNING_TIME) -> Ending | None:
         """What has become of the front, if it is not the one that was meant. It may rest so long."""
-        scene, place, lead = self.scene, self.interfaces[0], self._lead()
+        scene, place, lead = self.scene, self.interfaces[0], self.lead()
         if (step := self.box.step_at(self.time)) > -np.inf and abs(step - place) > scene.slack:
             if place > step:
                 return (
@@ -240,13 +251,13 @@ class TrackedStrip:
                     f"the {scene.name} invade the state ahead faster than the step moves",
                 )
             return "detached", f"the {scene.name} do not keep up with the step"
-        if step == -np.inf and lead > place + max(_TWO_STAGES, scene.reach / 2):
+        if step == -np.inf and lead > place + scene.slack:
             return "two_stages", f"stripes outrun the {scene.name}"
         if place < self.origin + _SHORTEST_WAKE:
             return "retreated", f"the {scene.name} retreat or decay, and have left the box"
         if scene.directions == (-1,) and self.distance > _WRONG_WAY:
             return "advanced", f"the {scene.name} advance, and so select their own wavenumber"
-        before = self._record[np.searchsorted([row[0] for row in self._record], self.time - wait)]
+        before = self._record[bisect(self._record, [self.time - wait])]
         if self.time > wait and abs(place - before[1]) < _AT_REST:
             wait /= self.box.equation.model.units.rate
             return "pinned", f"the interface has not moved for a time of {wait:g}: it is pinned"
@@ -256,6 +267,12 @@ class TrackedStrip:
         """The same, once the front has left its seed behind."""
         if (wake := self.wake()) != self.scene.name:
             return "other_pattern", f"the wake holds {wake}, not {self.scene.name}"
+        if (
+            self.scene.behind
+            and abs(self.means(1 / 2, 1)[1] - self.scene.waves[0, 0]) > _SAME_WAVENUMBER
+            and self.distance > _LEAST_DISTANCE
+        ):
+            return "other_pattern", f"the {wake} do not keep the wavenumber of the stripes ahead"
         if self.scene.rippled and np.ptp(self._field(), axis=0).max() < FAINT / 10:
             return "other_pattern", "the ripples die out, and the interface becomes straight"
         return None
@@ -263,7 +280,7 @@ class TrackedStrip:
     def ending(self, until_settled: bool) -> Ending | None:
         """How the run ends now, if it does."""
         failure = self.failure(PINNING_TIME if until_settled else np.inf)
-        if failure or not until_settled:
+        if failure or not until_settled or len(self._record) % _SAMPLES_PER_LOOK:
             return failure
         distance, stable = abs(self.distance), self.scene.reach == np.inf
         settled = _SETTLED if stable else _SETTLED_BEYOND_ONSET
@@ -282,4 +299,4 @@ class TrackedStrip:
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
-        self._record = saved["record"].tolist()
+        self._record, self._states = saved["record"].tolist(), {}

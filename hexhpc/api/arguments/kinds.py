@@ -40,7 +40,9 @@ class Kind:
     def words(self) -> dict[str, Any]:
         """Those that were given, checked."""
         numbers = ("kx", "speed", "width", "ripple")
-        words: dict[str, Any] = {name: inputs.optional(name, getattr(self, name), True) for name in numbers}
+        words: dict[str, Any] = {
+            name: inputs.optional(name, getattr(self, name), True) for name in numbers
+        }
         if (
             self.ahead is not None
             and inputs.choice("ahead", self.ahead, ("flat", "stripes")) != "flat"

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.equation import Equation, Model
+from hexhpc.models.spreading import DoubleRoot
 from hexhpc.models.units import Units
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
@@ -32,6 +33,8 @@ OFFSET = "ahead.offset"
 #: A change of phase decays against the stream as exp(−|c| z / D), where D is about 3. This is |c|
 #: times the length that it is given, and the most that this length may be.
 _SPEED_TIMES_INFLOW, _LONGEST_INFLOW = 12.0, 300.0
+#: Wavenumbers of small waves that are nearer than this are the same.
+_LOCKED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,17 @@ class Ripples:
     shifts: NDArray
     across: float
     real: bool = False
+
+    @property
+    def indices(self) -> list[int]:
+        """Those of all its cosines and sines."""
+        return [mode + sine for mode in self.modes if mode is not None for sine in (0, 1)]
+
+    def are_led_by(self, root: DoubleRoot, dispersion: Dispersion) -> bool:
+        """Whether the double root of some dispersion is one of these waves, and oscillates."""
+        own = np.array_equal(self.dispersion.powers, dispersion.powers)
+        locked = abs(root.nu.imag - self.across) < _LOCKED or not self.real
+        return bool(own and locked and root.frequency > _LOCKED)
 
     def on_modes(self, amplitudes: NDArray, basis: Basis) -> NDArray:
         """From complex amplitudes (z, sideband, component) to a field (z, component, mode)."""

@@ -32,13 +32,15 @@ if TYPE_CHECKING:
 
 #: The scalars that hold the weight's η, the edge's own, and the L of a first grid.
 WEIGHT, DECAY, LENGTH = "edge.weight", "edge.decay", "edge.length"
+#: That which holds where the edge starts: ahead of z = 0 if stripes run before hexagons.
+START = "edge.start"
 #: That which holds how far the interface of a quenched front lags behind its step.
 LAG = "step.lag"
 _WAVENUMBER = "edge.wavenumber"
 #: The core meets the edge over this length, so that the coarse level of the preconditioner sees it.
 _MATCHED_LENGTH = 3.0
-#: Of the central difference for dv/dν.
-_STEP = 1e-4
+#: Of the central difference for dv/dν, over η. A shorter one would bring rounding into the residual.
+_STEP = 0.01
 
 
 def weight(values: Mapping[str, float], z: NDArray) -> NDArray:
@@ -47,13 +49,13 @@ def weight(values: Mapping[str, float], z: NDArray) -> NDArray:
     That of a quenched front ends at its step, z = 0. With no unstable state the weight is one.
     """
     lag = values.get(LAG)
-    stretch = np.maximum(z, 0) if lag is None else np.clip(z + lag, 0, lag)
+    stretch = np.maximum(z - values.get(START, 0.0), 0) if lag is None else np.clip(z + lag, 0, lag)
     return np.exp(values.get(WEIGHT, 0.0) * stretch)[:, None, None]
 
 
 @dataclass(frozen=True)
 class Pushed:
-    """The edge b v exp(ν (z − L) − η L), where v is the wave's shape.
+    """The edge b v exp(ν (z − L)) over the weight at L, where v is the wave's shape.
 
     On stripes that resonate with the wave, it is `real`: Im ν and the phase of b are then known.
     """
@@ -111,7 +113,7 @@ class Pushed:
     ) -> NDArray:
         """The edge for each real coefficient, with axes (coefficient, z, component, mode)."""
         nu, wall, along = self.exponent(ripples, values), space.grid.zmax, z + values.get(OFFSET, 0)
-        envelope = np.exp(nu.real * (z - wall) - values[WEIGHT] * wall)
+        envelope = np.exp(nu.real * (z - wall)) / weight(values, np.array([wall])).item()
         phase = nu.imag * (along if self.real else z - wall)[:, None] + np.outer(
             along, ripples.shifts
         )
@@ -141,6 +143,11 @@ class Pushed:
         gram = total(space.comm, parts[:-1] @ parts.T)
         sizes = np.linalg.lstsq(gram[:, :-1], gram[:, -1], rcond=None)[0]
         return dict(zip(self.coefficients, sizes.tolist(), strict=True))
+
+    def rounding(self, ripples: Ripples, values: Mapping[str, float]) -> float:
+        """That of the weighted edge, in units of the machine's: v is an eigenvector of M."""
+        sizes = sum(abs(values[name]) for name in self.coefficients)
+        return 5 * sizes * float(np.abs(ripples.dispersion.powers[0]).max())
 
     def conditions(self, problem: "FrontProblem", anchor: State) -> list[Condition]:
         space, (rows, scale) = problem.space, _matched(problem.space, anchor.values)
@@ -204,11 +211,9 @@ class Pulled(Pushed):
 
     def _shapes(self, ripples: Ripples, values: Mapping[str, float], x: NDArray) -> list[NDArray]:
         nu = self.exponent(ripples, values)
-        (own,) = super()._shapes(ripples, values, x)
-        ahead, behind = (
-            _normalised(self._wave(ripples, values, nu + h)[2]) for h in (_STEP, -_STEP)
-        )
-        return [own, x[:, None, None] * own + (ahead - behind) / (2 * _STEP)]
+        (own,), step = super()._shapes(ripples, values, x), _STEP * values[WEIGHT]
+        ahead, behind = (_normalised(self._wave(ripples, values, nu + h)[2]) for h in (step, -step))
+        return [own, x[:, None, None] * own + (ahead - behind) / (2 * step)]
 
     def node(self, values: Mapping[str, float], wall: float) -> complex:
         """The z at which a z + b vanishes. It passes through infinity as the front turns pushed."""

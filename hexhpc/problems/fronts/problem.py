@@ -88,12 +88,16 @@ class FrontProblem:
             *(c for end, own in self.spec.ends.items() for c in own.conditions(self, end, state)),
             *(self.spec.edge.conditions(self, state) if self.spec.edge else ()),
         ]
-        u *= weight(state.values, space.padded_z(frame.width))
+        u *= self.spec.weight(state.values, space.padded_z(frame.width), space.basis)
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
+        if edge := self.spec.edge:
+            self.noise += frame.rounding * edge.rounding(self.ripples(state), state.values)
         # Each node has the cell's own error besides. Far ahead, only the rounding of sums with a
         # state that is not zero remains.
-        rounds = self.spec.ahead.is_solution or self.spec.model.definition.file is not None
-        far_ahead = 0.01 * np.linalg.norm(weight(state.values, space.grid.z) - 1) * rounds
+        share = (
+            0.01 * self.spec.ahead.is_solution if self.spec.model.definition.file is None else 0.5
+        )
+        far_ahead = share * np.linalg.norm(weight(state.values, space.grid.z) - 1)
         self.noise += self.cell_problem.noise * (0.1 * np.sqrt(space.grid.nz) + far_ahead)
         # A step in c is added to the weights of the highest derivative, and must not drown in them.
         self.difference = max(self.cell_problem.difference, 0.02 * frame.rounding**0.5)
@@ -117,6 +121,9 @@ class FrontProblem:
             ripples = self.spec.ahead.ripples(self.cell_problem, state.values, cell)
             self._ripples = weakref.ref(state), ripples
         return self._ripples[1]
+
+    def _weight(self, state: State) -> NDArray:
+        return self.spec.weight(state.values, self.space.z, self.space.basis)
 
     def halo(self, width: int) -> Halo:
         if width not in self._halos:
@@ -156,7 +163,7 @@ class FrontProblem:
             for rows, chi, cell in parts:
                 error = apply_equation(equation, frame, cell)
                 out[rows.start : rows.stop - 2 * width] -= chi[width:-width] * error
-            return out * weight(state.values, self.space.z) if WEIGHT in state.values else out
+            return out * self._weight(state) if WEIGHT in state.values else out
 
         out = agreed(self.comm, on_rows)  # a model may fail on some rank's values only
         return out, self.conditions(state)
@@ -188,7 +195,7 @@ class FrontProblem:
         jacobian = self.spec.motion.jacobian(self, operator, state)
         if WEIGHT not in state.values:
             return replace(jacobian, entries=lambda: NodeRows(operator))
-        scale = weight(state.values, self.space.z)
+        scale = self._weight(state)
 
         def weighted(factorise: Callable[[], Inverse]) -> Callable[[], Inverse]:
             def made() -> Inverse:
@@ -202,5 +209,5 @@ class FrontProblem:
             apply=lambda v: scale * operator(v),
             factorise=weighted(jacobian.factorise),
             stronger=[weighted(factorise) for factorise in jacobian.stronger],
-            entries=lambda: NodeRows(operator, scale.ravel()),
+            entries=lambda: NodeRows(operator, np.broadcast_to(scale, state.field.shape)),
         )

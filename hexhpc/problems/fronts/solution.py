@@ -128,7 +128,11 @@ class Solution:
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
         grid = self.spec.pattern.fitted(grid)
-        motion, space, cut = self.spec.motion, self.spec.space(self.space.comm, grid), cut_for(grid, self.values)
+        motion, space, cut = (
+            self.spec.motion,
+            self.spec.space(self.space.comm, grid),
+            cut_for(grid, self.values),
+        )
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old.n, old.wave), self.carry(self.core, space, shift)
         ahead = None if self.ahead is None else basis.adopt(self.ahead, old.n, old.wave)
@@ -233,7 +237,14 @@ class Solution:
 
     def interface(self) -> float:
         """The last z at which the modes that are missing ahead have half their size in the cell."""
-        marker, basis = self.spec.ahead.marker, self.cell_problem.basis
+        marker = (self.spec.pattern if self.spec.edge else self.spec.ahead).marker
+        basis = self.cell_problem.basis
         share = (self.cell**2 @ (basis.weight * marker(basis))).sum() / (self.cell_square or 1.0)
         sizes = self.sizes(self.whole() * marker(self.space.basis))
         return float(self.grid.z[np.flatnonzero(sizes >= 0.5 * np.sqrt(share)).max(initial=0)])
+
+    def edge_start(self) -> float:
+        """The last z at which the leading wave has half of its largest size."""
+        modes = np.isin(np.arange(self.space.basis.size), self.ripples.indices)
+        sizes = self.sizes(self.whole() * modes)
+        return float(self.grid.z[np.flatnonzero(sizes >= 0.5 * sizes.max()).max(initial=0)])

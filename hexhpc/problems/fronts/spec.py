@@ -1,15 +1,20 @@
 """Which front is meant: every kind is an instance of `FrontSpec`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.fourier import Basis
 from hexhpc.grid.space import Space
 from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, EndState, Flat, Periodic
-from hexhpc.problems.fronts.leading_edge import Pushed
+from hexhpc.problems.fronts.leading_edge import Pushed, weight
 from hexhpc.problems.fronts.motion import Motion, Travelling
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.problem import Condition, is_auxiliary
@@ -85,6 +90,11 @@ class FrontSpec:
         freed = (*(c.unknown for c in self.constraints), self.fold, *self.exchange[:1])
         names = dict.fromkeys((*self.reported, *freed))
         return tuple(k for k in names if k and k not in self.motion.labels)
+
+    def weight(self, values: Mapping[str, float], z: NDArray, basis: Basis) -> NDArray:
+        """That of `leading_edge`, for a field on these modes. Those of a pattern ahead have none."""
+        on_all = weight(values, z)
+        return np.where(self.ahead.marker(basis), on_all, 1) if self.ahead.is_solution else on_all
 
     def of_pattern(self, pattern: Pattern) -> "FrontSpec":
         """With this pattern for the one behind the front."""

@@ -48,7 +48,7 @@ class Striped(Periodic):
         return {"ahead": "stripes"}
 
     def marker(self, basis: Basis) -> NDArray:
-        return basis.n % 2 == 1
+        return self.pattern.marker(basis)
 
     def least_length(self, values: Mapping[str, float]) -> float:
         return _LEAST_LENGTH

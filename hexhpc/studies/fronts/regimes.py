@@ -13,8 +13,19 @@ import numpy as np
 
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.problems.fronts.end_states import Flat
-from hexhpc.problems.fronts.leading_edge import DECAY, LAG, LENGTH, WEIGHT, Pulled, Pushed, Walled
+from hexhpc.parallel.petsc import default_options
+from hexhpc.problems.fronts.end_states import Flat, Ripples
+from hexhpc.problems.fronts.leading_edge import (
+    DECAY,
+    LAG,
+    LENGTH,
+    START,
+    WEIGHT,
+    weight,
+    Pulled,
+    Pushed,
+    Walled,
+)
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 
@@ -23,17 +34,23 @@ log = logging.getLogger("hexhpc")
 #: Over the linear speed. From here on a wall singles out the steep root well enough.
 _WELL_PUSHED = 1.5
 #: Decay lengths from the interface to the wall, where an edge takes over, and the least distance.
-_EDGE_DECAYS, _LEAST_LENGTH = 11.0, 20.0
+_EDGE_DECAYS, _LEAST_LENGTH = 10.0, 20.0
 #: A plain wall leaves an error of exp(−gap · L), where the gap is that between the two roots.
-_GAPS, _LONGEST = 14.0, 250.0
+#: Rounding limits L to so many decay lengths of the weight.
+_GAPS, _WALLED_DECAYS, _LONGEST = 14.0, 12.0, 250.0
 #: η L, beyond which the weight would magnify rounding too much.
 _MOST_WEIGHT = 15.0
 #: An interface that has moved by less than this has not left its cut-off.
-_SAME_LAG = 4.0
+_SAME_PLACE = 4.0
+#: A change δ of ν speeds a front up if −Re δ > |Im δ|. The estimate of δ is given this margin.
+_STEEP_ENOUGH = 0.25
+#: With z₀ at fewer decay lengths the estimate means nothing. A pushed front would be a tenth faster
+#: or more, which a simulation has shown, or else an earlier point of a branch.
+_NEAREST_NODE = 1.7
+#: Full steps that have raised the residual so many times are not going to bring it down.
+_DIVERGED = 100
 #: A pulled front has the speed of the double root to this fraction, or else it has found another.
 _SAME_SPEED = 1e-6
-#: A wave whose wavenumber is within this of the stripes' resonant one is locked to them.
-_LOCKED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,10 +69,7 @@ class LinearFront:
             dispersion = ahead.dispersion(problem, solution.values, solution.ahead)
             if (root := spreading(dispersion)) is None:
                 return None
-            ripples = solution.ripples
-            own = np.array_equal(ripples.dispersion.powers, dispersion.powers)
-            resonant = abs(root.nu.imag - ripples.across) < _LOCKED if ripples.real else True
-            return cls(root, bool(own and resonant and root.frequency > _LOCKED))
+            return cls(root, solution.ripples.are_led_by(root, dispersion))
 
         return on_root(solution.space.comm, found)
 
@@ -72,8 +86,9 @@ class LinearFront:
 
     def edge_for(self, solution: Solution) -> Pushed:
         """That of a pushed front with about this speed."""
-        if self.leads and solution.values["c"] < _WELL_PUSHED * self.root.c:
-            return Pushed(solution.ripples.real)
+        ripples, c = solution.ripples, solution.values["c"]
+        if c < _WELL_PUSHED * self.root.c and self.leads:
+            return Pushed(ripples.real)
         return Walled()
 
     def pushed(self, guess: Solution) -> Solution:
@@ -86,7 +101,9 @@ class LinearFront:
     def pulled(self, guess: Solution) -> Solution:
         """The same for a pulled front, with its speed and any wavenumber that it selects."""
         values = _moving(guess, self.root.c, self.root.frequency / self.root.c)
-        return self.with_edge(replace(guess, values=values), Pulled(guess.ripples.real), self.root.nu)
+        return self.with_edge(
+            replace(guess, values=values), Pulled(guess.ripples.real), self.root.nu
+        )
 
     def with_edge(self, guess: Solution, edge: Pushed, nu: complex) -> Solution:
         nu = nu if guess.ripples.across > 0 else nu.conjugate()
@@ -96,17 +113,20 @@ class LinearFront:
 
     def reweighted(self, solution: Solution) -> Solution:
         """The same front, with the weight and the usual length ahead that now suit it."""
-        edge, values, weight = solution.spec.edge, dict(solution.values), self.root.decay
+        edge, rate, wall = solution.spec.edge, self.root.decay, np.array([solution.grid.zmax])
         assert edge is not None
+        start = solution.edge_start()
+        values = {**solution.values, WEIGHT: rate, START: start * (start > _SAME_PLACE)}
         if isinstance(edge, Walled):
             values[DECAY] = self.steep_decay(values["c"])
-            length = _GAPS / 2 / (values[DECAY] - weight)
+            length = min(_GAPS / 2 / (values[DECAY] - rate), _WALLED_DECAYS / rate, _LONGEST)
+            # Any weight above the weaker root serves, and a lower one magnifies rounding less.
+            values[WEIGHT] = 0.15 * rate + 0.85 * rate**2 / values[DECAY]
         else:
-            length = _EDGE_DECAYS / max(values[DECAY], weight)
-        growth = np.exp((weight - values[WEIGHT]) * solution.grid.zmax)
+            length = _EDGE_DECAYS / max(values[DECAY], rate)
+        growth = (weight(values, wall) / weight(solution.values, wall)).item()
         values |= {name: growth * values[name] for name in edge.coefficients}
-        longest = max(_LONGEST, _EDGE_DECAYS / weight * isinstance(edge, Pulled))
-        values |= {WEIGHT: weight, LENGTH: float(np.clip(length, _LEAST_LENGTH, longest))}
+        values[LENGTH] = values[START] + max(length, _LEAST_LENGTH)
         return replace(solution, values=decided(solution.space.comm, values))
 
 
@@ -114,7 +134,7 @@ def with_lag(quenched: Solution) -> Solution:
     """A quenched front with the cut-off behind its interface, and with the weight for any unstable
     flat state between that and the step. It is the same object if it has both."""
     lag = max(-quenched.interface(), 0.0)
-    if abs(lag - quenched.values.get(LAG, 0.0)) < _SAME_LAG and lag < _LEAST_LENGTH:
+    if abs(lag - quenched.values.get(LAG, 0.0)) < _SAME_PLACE and lag < _LEAST_LENGTH:
         return quenched
     values = {name: value for name, value in quenched.values.items() if name != WEIGHT} | {LAG: lag}
     behind = partial(Flat().dispersion, quenched.cell_problem, values, None)
@@ -140,7 +160,8 @@ def has_room(solver: FrontSolver, solution: Solution) -> bool:
     zmax, values = solution.grid.zmax, solution.values
     needed = solver.first_grid(values).zmax
     return decided(
-        solver.comm, 0.7 * needed < zmax < max(1.3 * needed, _MOST_WEIGHT / values[WEIGHT])
+        solver.comm,
+        0.7 * needed < zmax < max(1.3 * needed, values[START] + _MOST_WEIGHT / values[WEIGHT]),
     )
 
 
@@ -162,7 +183,7 @@ def _either_way(solver: FrontSolver, guess: Solution) -> Solution | str:
     """
     if isinstance(found := solver.attempt(guess), Solution):
         return found
-    with full_steps():
+    with full_steps(), default_options("", {"snes_divergence_tolerance": _DIVERGED}):
         return solver.attempt(guess)
 
 
@@ -212,24 +233,35 @@ def selected(solver: FrontSolver, front: Solution) -> Solution | None:
 def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     """The pushed front that is faster than a pulled one, if there is one near it.
 
-    About the interface the pulled edge (1 − z / z₀) exp(ν z) is nearly exp((ν − 1 / z₀) z). If that
+    From its start, the pulled edge (1 − z / z₀) exp(ν z) is nearly exp((ν − 1 / z₀) z). If that
     is the steeper of the two, it is the guess, with the speed and the frequency that go with it.
     """
     edge, linear, space = pulled.spec.edge, LinearFront.of(pulled), pulled.space
     assert isinstance(edge, Pulled)
-    node = decided(solver.comm, edge.node(pulled.values, pulled.grid.zmax))
-    if linear is None or node.real <= 0:
+    start = pulled.values[START]
+    node = decided(solver.comm, edge.node(pulled.values, pulled.grid.zmax) - start)
+    if linear is None or node.real <= _STEEP_ENOUGH * abs(node.imag):
+        return None
+    log.debug("the edge vanishes at %s decay lengths", f"{node * linear.root.decay:.3g}")
+    if abs(node) * linear.root.decay < _NEAREST_NODE:
         return None
     ripples, steep = pulled.ripples, Pushed(edge.real)
-    change = -1 / node * min(1, abs(node) * linear.root.decay)
+    change = -1 / node
     nu = edge.exponent(ripples, pulled.values) + change
     rate = ripples.dispersion.wave(nu, linear.root.rate - linear.root.c * change)[0]
     values = _moving(pulled, rate.real / -nu.real, nu.imag - nu.real * rate.imag / rate.real)
-    values = {**without_edge(replace(pulled, values=values)).values, **steep.scalars(nu, values[WEIGHT])}
-    # The two edges are equal at z = 0.
-    size = -node * edge.amplitude(pulled.values, "edge.a") * np.exp(change * pulled.grid.zmax)
+    values = {
+        **without_edge(replace(pulled, values=values)).values,
+        **steep.scalars(nu, values[WEIGHT]),
+    }
+    # The two edges are equal where they start.
+    size = (
+        -node
+        * edge.amplitude(pulled.values, "edge.a")
+        * np.exp(change * (pulled.grid.zmax - start))
+    )
     values |= dict(zip(steep.coefficients, (size.real, size.imag), strict=False))
-    z, values = np.maximum(space.z, 0), decided(solver.comm, values)
+    z, values = np.maximum(space.z, start), decided(solver.comm, values)
     core = pulled.core + steep.field(ripples, values, space, z)
     core -= edge.field(ripples, pulled.values, space, z)
     guess = replace(pulled, spec=replace(pulled.spec, edge=steep), core=core, values=values)

@@ -15,13 +15,14 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import default_options
 from hexhpc.parallel.phases import stage
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.fronts.leading_edge import WEIGHT
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
-from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.newton import LinearSolveError, NewtonError
 from hexhpc.solvers.problem import Problem, constrained, exchanged
 from hexhpc.studies.fronts.routes import Tuned
 from hexhpc.studies.resolution import grids
@@ -31,6 +32,8 @@ log = logging.getLogger("hexhpc")
 
 #: The error in the scalars that Newton's method leaves by default.
 _TOLERANCE = 1e-10
+#: A weighted residual with more rounding than this would pass for that of a solution too soon.
+_MOST_NOISE = 1e-4
 #: A core as large as this fraction of the cell, well behind the cut-off, hides another pattern.
 _LARGEST_CORE_IN_WAKE = 0.5
 #: This far behind the interface a column is fully formed, and has not yet changed.
@@ -107,6 +110,8 @@ class FrontSolver:
         # A fold's null vector is kept small, so a loose tolerance would not see its equation.
         tolerance = max(0 if self.spec.fold else tolerance, _TOLERANCE)
         with self.posed(guess) as (problem, plain):
+            if decided(self.comm, plain.noise > _MOST_NOISE and WEIGHT in guess.values):
+                raise LinearSolveError("rounding far ahead of the front outweighs the residual")
             tolerance /= plain.sensitivity
             state = self.route.solve(problem, plain, guess.state, tolerance, self.effort)
             return guess.solved(plain, state)
@@ -125,7 +130,9 @@ class FrontSolver:
                 return f"it has {seen} behind it"
         if flaw := self.spec.motion.flaw(solution.values):
             return flaw
-        if abs(interface := solution.interface()) > self.spec.motion.furthest_interface(self.model, solution.values):
+        if abs(interface := solution.interface()) > self.spec.motion.furthest_interface(
+            self.model, solution.values
+        ):
             return "its interface has drifted away"
         largest = np.abs(solution.core).max(axis=(0, 1))
         largest = self.comm.allreduce(largest, np.maximum)

@@ -180,8 +180,9 @@ def _from_view(solver: FrontSolver, view: View) -> Solution | str:
     if isinstance(outcome, Solution) or not (may_be_pulled and far > _DECAY_LENGTHS_TO_TELL):
         return outcome
     if not linear.leads:
-        if outcome == regimes.TOO_SLOW:
-            raise NoViewError(("two_stages", "small waves ahead outrun the front"))
+        if outcome == regimes.TOO_SLOW or far > 4 * _DECAY_LENGTHS_TO_TELL:
+            speed = solver.model.say({"c": linear.root.c}, "c", style=".5g")
+            raise NoViewError(("two_stages", f"the front is no faster than small waves, {speed}"))
         return "the front is no faster than small waves ahead of it spread"
     pulled = regimes.as_pulled(solver, guess, linear)
     return pulled if isinstance(pulled, str) else regimes.overtaking(solver, pulled) or pulled

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from hexhpc.errors import NoSolutionError
@@ -11,8 +12,11 @@ from hexhpc.models.spreading import spreading
 from hexhpc.parallel.agreement import on_root
 from hexhpc.patterns.catalogue import PARALLEL
 from hexhpc.patterns.hexagons import TEN
-from hexhpc.problems.fronts.end_states import Flat, Periodic
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.fronts.end_states import Flat, Inflowing, Periodic
+from hexhpc.problems.fronts.motion import EitherWay
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.striped import Striped
 from hexhpc.runs.stopping import Patience
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
@@ -21,6 +25,8 @@ from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, views
 
 #: Processor seconds for the simulation of the first of two stages.
 _SECONDS = 20.0
+#: The view of it that is taken, counted from the first.
+_LATE_VIEW = 4
 #: Over the linear speed: stripes that are faster in a simulation are pushed.
 _PUSHED = 1.02
 
@@ -60,6 +66,11 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], code: str) -> str:
         if code == "outran":
             return "a larger --speed, or a state ahead that damps the pattern more"
         return f"a smaller --speed: the step cannot be much faster than the free front, `{free}`"
+    if code == "two_stages":
+        return (
+            f"`{_into_stripes(model, values, spec.pattern, 'simulate strip')}`: those waves do not "
+            "lock to the stripes ahead, so that what they pull has more than one frequency"
+        )
     if code == "advanced":
         return f"`{front_command(model, values, spec.pattern, **ahead)}`"
     if code == "retreated" and not spec.behind.given:
@@ -67,6 +78,33 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], code: str) -> str:
         retreating = front_command(model, values, spec.pattern, kx=kx, **ahead)
         return f"`{retreating}` for the front that retreats from the cell with that kx"
     return "other parameters"
+
+
+def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, name: str) -> str:
+    kx = typed(model, "kx", values["kx"]) if "kx" in values else None
+    return front_command(model, values, pattern, name, kx=kx, ahead="stripes")
+
+
+def _late_values(setting: Setting) -> Mapping[str, float]:
+    """The scalars that a simulation shows once it has gone some way, or `NoSolutionError`."""
+    *_, late = islice(views(setting, Patience(_SECONDS)), _LATE_VIEW)
+    return late.values
+
+
+def _second_stage(model: Model, values: Mapping[str, float]) -> str:
+    """The command for ⟨10⟩ hexagons into stripes: a simulation, if they have no periodic front."""
+    spec, locks = FrontSpec(model, Inflowing(TEN), Striped(TEN), EitherWay()), False
+    with suppress(NoSolutionError):
+        setting = Setting.of(spec, values)
+        root, ripples = (
+            setting.linear_front,
+            spec.ahead.ripples(setting.cell.problem, values, setting.ahead),
+        )
+        if root is None or ripples.are_led_by(root, ripples.dispersion):
+            locks = True
+        else:
+            locks = _late_values(setting)["c"] > _PUSHED * root.c
+    return _into_stripes(model, values, TEN, "front" if locks else "simulate strip")
 
 
 def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> str:
@@ -83,14 +121,11 @@ def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> st
     kx = root.frequency / root.c
     with suppress(NoSolutionError):
         setting = Setting.of(FrontSpec(model, Periodic(PARALLEL), Flat()), given | {"ky": 0.0})
-        shown = views(setting, Patience(_SECONDS))
-        *_, late = (next(shown).values for _ in range(4))
+        late = _late_values(setting)
         kx = late["kx"] if late["c"] > _PUSHED * root.c else kx
     ky = values["ky"] if spec.pattern == TEN else kx * TEN.critical["ky"]
     first = front_command(model, given, PARALLEL)
-    second = front_command(
-        model, given | {"ky": ky}, TEN, kx=typed(model, "kx", kx / 2), ahead="stripes"
-    )
+    second = _second_stage(model, given | {"ky": ky, "kx": kx / 2})
     return (
         f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
         f"{speed}. First stripes invade the flat state, `{first}`; then hexagons meet those "

@@ -33,6 +33,8 @@ from hexhpc.studies.resolution.grids import tail_length
 SEEDED_LENGTH = 60.0
 #: Bounds on the stretch of a stable state that is kept ahead.
 _LEAST_ROOM, _MOST_ROOM = 50.0, 400.0
+#: Stripes that lead by this length, and by so many decay lengths, have left hexagons behind.
+_TWO_STAGES, _DECAYS_BETWEEN_STAGES = 50.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,11 @@ class Setting:
             np.inf if root is None else float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
         )
         room = np.clip(tails * tail, _LEAST_ROOM, _MOST_ROOM) if root is None else reach
+        slack = np.inf
+        if isinstance(spec.ahead, Quenched):
+            slack = detached_lag(spec.model, self.values)
+        elif alternates and root and not spec.ahead.has_field:
+            slack = max(_TWO_STAGES, min(_DECAYS_BETWEEN_STAGES / root.decay, _MOST_ROOM))
         return Scene(
             spec.pattern.name,
             waves,
@@ -126,14 +133,14 @@ class Setting:
             alternates,
             spec.pattern == RIPPLED,
             spec.motion.directions,
-            detached_lag(spec.model, self.values) if isinstance(spec.ahead, Quenched) else np.inf,
+            slack,
         )
 
     def axes(
         self, scene: Scene, wake: float, step: float, period: float, ny: int, even: bool
     ) -> tuple[Axis, Axis]:
         """With this `step` in x, and `ny` points over the `period` in y."""
-        size = fft.next_fast_len(int((wake + _behind_step(scene) + scene.room) / step), True)
+        size = fft.next_fast_len(int((wake + _lag(scene) + scene.room) / step), True)
         even = even and self.has_mirror
         return Axis(size, size * step), Axis(ny // (1 + even), period / (1 + even), even)
 
@@ -143,7 +150,7 @@ class Setting:
         """The pattern and the state ahead, side by side. The time step is `dt`, or less."""
         (x, y), values, ahead = axes, self.values, self.spec.ahead
         filled = x.length - scene.room - BOX_SHIFT / 2
-        filled = filled if scene.behind else min(SEEDED_LENGTH + _behind_step(scene), filled)
+        filled = filled if scene.behind else min(SEEDED_LENGTH + _lag(scene), filled)
         box = Box(self.spec.model.at(values), x, y)
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
         pattern = self._backdrop(self.cell.coefficients)
@@ -163,6 +170,6 @@ class Setting:
         return None if cell is None else basis.adopt(cell, own.n, own.wave)
 
 
-def _behind_step(scene: Scene) -> float:
-    """The length that a wake needs more, because its interface may lag behind a step."""
+def _lag(scene: Scene) -> float:
+    """The length that a wake needs more, because its interface may lag behind what leads it."""
     return scene.slack if scene.slack < np.inf else 0.0

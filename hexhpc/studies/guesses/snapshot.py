@@ -43,7 +43,12 @@ class Snapshot:
 
     def travelling_guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
         """The coming period of the simulation. Each rank samples it at its own nodes."""
-        space, cut, k, c = spec.space(comm, grid), cut_for(grid, self.values), self._wavenumber, self.values["c"]
+        space, cut, k, c = (
+            spec.space(comm, grid),
+            cut_for(grid, self.values),
+            self._wavenumber,
+            self.values["c"],
+        )
         basis, z, interface = space.basis, space.z, self.strip.interface
         period = _sampled_angle(basis) / k / c
         samples = agreed(

@@ -15,7 +15,7 @@ from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.problems.fronts.end_states import OFFSET
-from hexhpc.problems.fronts.leading_edge import LAG
+from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
 from hexhpc.problems.fronts.solution import Solution, cut_for
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid, cut_off
@@ -33,6 +33,8 @@ _WAKE, _DECAY_LENGTHS, _TAILS = 120.0, 12.0, 4.0
 _READ_AT = np.linspace(14, 26, 25)
 #: The core is cut off this far behind the interface, where the wake may still show the seed.
 _KEPT_WAKE = 30.0
+#: The most that is sampled of an unstable state ahead. The front's own edge then says how much.
+_FIRST_LENGTH = 60.0
 #: Times that the time step is halved before the equation itself is taken to blow up.
 _MOST_HALVINGS = 3
 #: An interface that has gone this far back is not going to invade.
@@ -81,7 +83,7 @@ class View:
         core = u[-len(space.z) :]
         found = Solution(spec, space, cut_for(grid, self.values), core, cell, values, ahead=ahead)
         kept = 1 - cut_off(space.z / 2, (lag - _KEPT_WAKE) / 2)
-        kept *= cut_off(space.z, strip.scene.room - WALL_ZONE)
+        kept *= cut_off(space.z, strip.lead() - centre + strip.scene.room - WALL_ZONE)
         return replace(found, core=kept[:, None, None] * (core - found.far_fields()))
 
     def _over_period(self, x: NDArray, basis: Basis, waves: Waves) -> NDArray:
@@ -161,6 +163,8 @@ def _view(strip: TrackedStrip, setting: Setting) -> View:
     values = {**setting.values, "c": c}
     if (step := strip.box.step_at(strip.time)) > -np.inf:
         values |= {"c": values["speed"], LAG: max(step - strip.interfaces[0], 0.0)}
+    elif strip.scene.reach < np.inf:
+        values[LENGTH] = strip.lead() - strip.interfaces[0] + min(strip.scene.reach, _FIRST_LENGTH)
     if "kx" in setting.spec.unknowns:
         values["kx"] = kx
         with suppress(NoSolutionError):  # Newton's method may still get there from the seed

@@ -266,6 +266,8 @@ class Accuracy:
         self, solution: Solution, direction: str, solve: Solve
     ) -> tuple[Solution, float]:
         """A probe that is much better than the front, and the error that it may have left."""
+        if direction == "zmax" and solution.spec.regime == "pulled":
+            return solution, 0.0  # its scalars follow from the edge, wherever the wall is
         wanted = min(_CONTRACTION[direction] * remainder(solution, direction).size, _DECAYED)
         probe, left, digits = solution, np.inf, 1.0
         self._doubtful.add(direction)

@@ -107,7 +107,11 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
-    wake = max(wake + spec.ahead.longer_wake(values), spec.behind.least_length(values), spec.ahead.least_length(values))
+    wake = max(
+        wake + spec.ahead.longer_wake(values),
+        spec.behind.least_length(values),
+        spec.ahead.least_length(values),
+    )
     lead = max(values.get(LENGTH, _TAILS_AHEAD * tail_ahead), spec.ahead.least_length(values))
     return {
         "ny": 2 * int(np.clip(in_y, *_MODES_IN_Y)),

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hexhpc.parallel.agreement import decided
-from hexhpc.problems.fronts.leading_edge import weight
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.moving_frame import MovingFrame
 from hexhpc.studies.resolution.grids import directions, enlarged
@@ -72,11 +71,11 @@ def remainder(solution: Solution, direction: str) -> Remainder:
 
 def _at_wall_ahead(solution: Solution) -> float:
     """What the wall holds to zero counts with the weight of the equation, as its error grows so."""
-    held = np.ones(solution.space.basis.size, bool)
+    space = solution.space
+    held = np.ones(space.basis.size, bool)
     if solution.spec.edge and solution.spec.edge.unknowns:
-        modes = np.array([mode for mode in solution.ripples.modes if mode is not None])
-        held[modes] = held[modes + 1] = False
-    scale = np.where(held, weight(solution.values, solution.space.z), 1)
+        held[solution.ripples.indices] = False
+    scale = np.where(held, solution.spec.weight(solution.values, space.z, space.basis), 1)
     z = solution.grid.z
     return float(solution.sizes(scale * solution.core)[z > z[-1] - _LENGTH_AHEAD].max())
 

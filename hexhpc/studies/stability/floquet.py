@@ -40,6 +40,8 @@ _NEUTRAL_OVERLAP = 0.9
 _SPEED_TIMES_WAKE, _LONGEST_WAKE = 32, 240
 #: The length ahead of a pushed front, times the gap between its two decay rates.
 _GAPS_AHEAD = 14.0
+#: This near to the wall ahead, differences of a pattern that goes on beyond it are wrong.
+_WALL = 4.0
 #: A mode that reaches this share of its peak near the interface is said to live there.
 _SHARE_AT_INTERFACE = 0.7
 #: A mode with less than this share in the complex problem belongs to its conjugate.
@@ -274,7 +276,7 @@ def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances)
 def _shape(solution: Solution, basis: Basis, mode: NDArray, known: list[NDArray]) -> dict[str, Any]:
     """A mode's overlap with the translations, away from the wall, and where it lives."""
     z, comm = solution.space.z[:, None, None], solution.space.comm
-    near = np.sqrt(basis.weight) * (z > solution.grid.zmin / 2)
+    near = np.sqrt(basis.weight) * (z > solution.grid.zmin / 2) * (z < solution.grid.zmax - _WALL)
     fields = np.array([(f * near).ravel() for f in (mode.real, mode.imag, *known)])
     gram = total(comm, fields @ fields.T)
     inside = np.trace(gram[:2, 2:] @ np.linalg.solve(gram[2:, 2:], gram[2:, :2])) if known else 0.0

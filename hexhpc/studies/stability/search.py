@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
-from hexhpc.problems.fronts.leading_edge import weight
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import nearest
@@ -53,7 +52,7 @@ class ClassSearch:
         self._operator = problem.linearised(solution.state, waves)
         self._inverse = solution.spec.motion.shifted_inverse(self._operator, self._shift)
         # In this weight, small waves on an unstable state ahead decay.
-        self._scale = weight(solution.values, solution.space.z)
+        self._scale = solution.spec.weight(solution.values, solution.space.z, basis)
         self._start = smooth_field(solution, basis)
         #: Whether the last search has reached beyond the disc.
         self.spans = False
