@@ -63,7 +63,8 @@ def spreading(
             waves = f"waves with {system.say({'ky': along}, 'ky')}" if along else "all waves"
             raise NoSolutionError(
                 f"nothing spreads: {waves} decay on the flat state, the slowest at the rate "
-                f"{-growth * units.rate + 0.0:.3g}. Try {system.damped()}{survey_advice(system, values)}"
+                f"{-growth * units.rate + 0.0:.3g}. Try {system.damped()}"
+                + survey_advice(system, values)
             )
         numbers = {"c": root.c, "kx": root.frequency / root.c, "decay": root.decay}
         numbers |= {"wavenumber": abs(root.nu.imag), "frequency": root.frequency}
@@ -72,7 +73,6 @@ def spreading(
             {"ky": along, **numbers, "growth": growth, "pinched": True, "error": error}
         )
 
-    given = system.units.outward(dict(values))
-    return storage.finished(
-        comm, out, system, SpreadingResult, given | on_root(comm, found) | given
-    )
+    facts = on_root(comm, found)
+    given = {f"parameter_{k}" if k in facts else k: value for k, value in values.items()}
+    return storage.finished(comm, out, system, SpreadingResult, given | facts)

@@ -41,6 +41,7 @@ _PHRASES = {
     "pattern": "front of {}",
     "perfect": ", kept regular,",
     "columns": " with a defect every {} columns",
+    "ahead": " into {}",
 }
 
 
@@ -58,7 +59,10 @@ def front_name(result: Any) -> str:
     words = {**result.summary(), "pattern": result.pattern}
     if isinstance(words.get("columns"), list):
         words["columns"] = " and ".join(map(str, words["columns"]))
-    return "".join(text.format(words[key]) for key, text in _PHRASES.items() if words.get(key))
+    words = {key: value for key, value in words.items() if not isinstance(value, float)}
+    regime = "quenched" if "quenched" in words else words.get("regime", "bistable")
+    name = "".join(text.format(words[key]) for key, text in _PHRASES.items() if words.get(key))
+    return name if regime == "bistable" else f"{regime} {name}"
 
 
 def caption(values: Mapping[str, float]) -> str:

@@ -51,9 +51,10 @@ def _motion(rows: Rows) -> str:
 
 
 def branch_picture(axes: Any, branch: Result) -> None:
-    """The speed along the branch; for a curve of folds, its other parameter."""
+    """The speed along the branch, or a quench's k_x; for a curve of folds, its other parameter."""
     rows = in_order(branch)
-    _along_branch(axes, branch, rows, branch.fold or _motion(rows))
+    imposed = "quenched" in branch.facts and rows and "kx" in rows[0]
+    _along_branch(axes, branch, rows, branch.fold or ("kx" if imposed else _motion(rows)))
 
 
 def _along_branch(axes: Any, branch: Result, rows: Rows, name: str) -> None:

@@ -26,7 +26,11 @@ def mesh(front: Front) -> tuple[NDArray, NDArray]:
 
 def title(front: Front) -> str:
     facts = front.summary()
-    given = canvas.caption({**front.parameters, **canvas.known(facts, "ky", "angle", "k")})
+    given = canvas.caption(
+        {**front.parameters, **canvas.known(facts, "ky", "angle", "k", "ripple")}
+    )
+    for name, value in front._more.get("quench", {}).items():
+        given += f", ahead {canvas.caption({name: value})}"
     found = canvas.caption(canvas.known(facts, "kx", "c"))
     return f"{canvas.front_name(front)} at {given}:  {found}"
 
@@ -69,7 +73,7 @@ def animate_front(front: Front, path: PathLike) -> None:
 
     def draw(frame: int) -> None:
         t = front.period * frame / frames
-        aside = front._sum.repeat[1] * frame / frames
+        aside = np.sign(front.c) * front._sum.repeat[1] * frame / frames
         image.set_data(front.u(z + front.c * t, y[:, None] + aside, t))
 
     canvas.animate(picture, draw, frames, path)

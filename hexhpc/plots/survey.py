@@ -48,6 +48,10 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
     for invades, style, label in (True, "ko", "hexagons"), (False, "kx", "something else"):
         if points := [(row["value"], row["c"] or 0) for row in rows if row["invades"] == invades]:
             axes.plot(*zip(*points, strict=True), style, ms=5, clip_on=False, label=label)
+    for row in (row for row in result.beyond_onset if row["orientation"] == index):
+        place = row["value"], row["c"] or 0
+        axes.plot(*place, "^", color=canvas.COLOURS[1], ms=5, clip_on=False)
+        axes.annotate(row["regime"], place, (5, -3), textcoords="offset points", fontsize="small")
     title = f"{canvas.orientation(index)} front" + (f", {canvas.caption({'ky': ky})}" if ky else "")
     axes.set(xlabel=canvas.symbol(result.control), ylabel="$c$, roughly", ylim=(0, None))
     axes.set_title(title, loc="left", fontsize="medium")
@@ -57,7 +61,7 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
 
 def draw_survey(result: Result) -> Figure:
     picture = canvas.figure(8.3, 10.5)
-    *panels, notes = picture.subplots(4, 1, height_ratios=[3, 2, 2, 1.2])
+    *panels, notes = picture.subplots(4, 1, height_ratios=[3, 2, 2, 1.7])
     hexagons_picture(panels[0], result)
     for axes, index in zip(panels[1:], (10, 11), strict=True):
         axes.sharex(panels[0])

@@ -14,7 +14,7 @@ from hexhpc.results.series import Series
 
 _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
-_AHEAD = "; cell_ahead is added as cell is, with (1 + tanh(z / width + max(cut / width, -6))) / 2 for chi"
+_AHEAD = "; cell_ahead likewise, with chi = (1 + tanh(z / width + max(cut / width, -6))) / 2"
 
 
 def header(front: Front) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 class Backdrop:
     """A stationary state anywhere in the plane, from its `coefficients` (component, wave).
 
-    A wave is cos(across x) cos(along y) if the state is `mirrored`, or else cos(across x + along y).
+    A wave is cos(across x) cos(along y) if it is `mirrored`, or else cos(across x + along y).
     """
 
     coefficients: NDArray

@@ -38,7 +38,7 @@ class SteppedBox(Box):
 
     @cached_property
     def _derivatives(self) -> list[NDArray | None]:
-        """For each equation, what its terms in Δ have more than those of the symbol, if anything."""
+        """For each equation, its terms in Δ less those of the symbol, if they differ."""
         changes = (one.linear[1:] - self._stiffest.linear[1:] for one in self.step.equations)
         powers = (-self._squares[..., None]) ** np.arange(1, len(self.equation.linear))
         return [np.tensordot(powers, change, 1) if change.any() else None for change in changes]

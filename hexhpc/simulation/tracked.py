@@ -1,8 +1,8 @@
 """Any front on a strip, measured without counting columns.
 
-The run records the position X of the interface, and the phase ψ_j of basic waves at a fixed distance
-behind it. Up to periodic terms X = c t and ψ_j = q_j c t, and averages with a smooth weight remove
-such terms as a high power of the time.
+The run records the position X of the interface, and the phase ψ_j of basic waves at a fixed
+distance behind it. Up to periodic terms X = c t and ψ_j = q_j c t, and averages with a smooth
+weight remove such terms as a high power of the time.
 """
 
 from bisect import bisect
@@ -242,7 +242,7 @@ class TrackedStrip:
         }
 
     def failure(self, wait: float = PINNING_TIME) -> Ending | None:
-        """What has become of the front, if it is not the one that was meant. It may rest so long."""
+        """What has become of the front, if it is not the one that was meant. It may `wait`."""
         scene, place, lead = self.scene, self.interfaces[0], self.lead()
         if (step := self.box.step_at(self.time)) > -np.inf and abs(step - place) > scene.slack:
             if place > step:

@@ -57,13 +57,10 @@ def course(
                 words = replace(words, ky=None)
             words = replace(words, orientation=None)
         words = replace(words, heading=heading)
-    return words, (vary, to, back_to)
+    return replace(words, tilts=vary == "ky"), (vary, to, back_to)
 
 
 def check_plan(plan: Plan, spec: FrontSpec) -> None:
-    if plan.vary in spec.pattern.prescribed:
-        advice = "vary another parameter, or start from oblique ones with a small ky"
-        raise InputError(f"{plan.vary} is fixed for {spec.pattern}: {advice}")
     if plan.vary == "ky" and "ky" not in spec.given:
         raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
     if plan.vary not in (*spec.model.parameters, *spec.given):

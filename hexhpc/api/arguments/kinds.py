@@ -51,7 +51,8 @@ class Kind:
         if self.quench is not None:
             if not isinstance(self.quench, Mapping) or len(self.quench) != 1:
                 raise InputError(
-                    f"quench must be one parameter with its value ahead, such as mu=0.6, not {self.quench!r}"
+                    "quench must be one parameter with its value ahead, such as mu=0.6, not "
+                    f"{self.quench!r}"
                 )
             words["quench"] = {k: inputs.optional(f"quench {k}", v) for k, v in self.quench.items()}
         return inputs.given(**words)
@@ -67,7 +68,7 @@ class Kind:
         return Kind(**own | self.words)
 
     def specified(self, spec: FrontSpec) -> FrontSpec:
-        """From the specification of the free invasion, or `InputError` if the words make no sense."""
+        """From that of the free invasion, or `InputError` if the words make no sense for it."""
         words, pattern = self.words, spec.pattern
         for name in words.keys() & spec.model.parameters:
             raise InputError(f"this kind of front has its own {name}: rename that parameter")
@@ -78,7 +79,7 @@ class Kind:
         if "kx" in words:
             if pattern.selected != ("kx",):
                 raise InputError(
-                    "an oblique front of hexagons has two wavenumbers across its interface, and takes no kx"
+                    "oblique hexagons have two wavenumbers across the interface, and take no kx"
                 )
             spec = replace(spec, behind=Inflowing(pattern), motion=Retreating())
         if "ahead" not in words:
@@ -89,7 +90,7 @@ class Kind:
             )
         if pattern == TEN and "kx" not in words:
             raise InputError(
-                "kx is required: ⟨10⟩ hexagons take it from the stripes ahead, whose wavenumber is 2 kx"
+                "kx is required: ⟨10⟩ hexagons take it from the stripes, whose wavenumber is 2 kx"
             )
         return replace(
             spec, ahead=Striped(pattern), motion=EitherWay() if pattern == TEN else spec.motion

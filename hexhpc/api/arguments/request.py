@@ -62,6 +62,8 @@ class Words:
     heading: Heading = field(default_factory=Heading)
     kind: Kind = field(default_factory=Kind)
     ky: float | None = None
+    #: Whether a branch is to vary k_y, which makes parallel stripes oblique ones.
+    tilts: bool = False
 
     def completed(self, saved: Front) -> "Words":
         """With the words of a saved front, which those that were given must not contradict."""
@@ -79,6 +81,8 @@ class Words:
                 )
         if self.stationary and saved.extent is None:
             raise InputError("the saved front is not stationary")
+        if saved.ky and self.ky == 0:
+            raise InputError(f"the saved front has ky {saved.ky:g}, and cannot start one with none")
         lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
         ky = saved.ky if self.ky is None else self.ky
         return replace(self, **lattice, stationary=saved.extent is not None, kind=kind, ky=ky)
@@ -113,7 +117,7 @@ class Words:
             None if self.orientation is None else inputs.orientation(self.orientation),
             None if self.columns is None else inputs.spacings(self.columns),
         )
-        oblique = pattern == PARALLEL and inputs.optional("ky", self.ky)
+        oblique = pattern == PARALLEL and (inputs.optional("ky", self.ky) or self.tilts)
         if self.kind.ripple is None:
             return OBLIQUE if oblique else pattern
         if pattern != PARALLEL or oblique:
@@ -158,6 +162,8 @@ class Words:
             if self.ky is not None:
                 raise InputError("an oblique front takes no ky: give k, or along")
             along = pattern.scalars(self.heading.direction(model))
+        elif pattern == OBLIQUE and not self.ky:
+            along = {"ky": 0.0}
         elif self.perfect and self.ky is None:
             along = {"ky": pattern.critical["ky"]}
         else:
@@ -219,7 +225,7 @@ def front_task(
             comm, strategy.counts_columns(spec, values)
         ):
             raise InputError(
-                "the direct solver is for plain fronts into a stable flat state: take assembled as a second route"
+                "the direct solver is for plain fronts into a stable flat state: try assembled"
             )
         lu_package(comm.size)
         orders, way = (4,), Direct()

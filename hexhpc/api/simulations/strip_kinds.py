@@ -1,4 +1,4 @@
-"""What differs between a simulation that counts a front's columns and one that tracks its phases."""
+"""What differs between a simulation that counts columns and one that tracks phases."""
 
 import math
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ class CountedStrips:
         time: float | None,
         ranks: int,
     ) -> Any:
-        """`grid` has the length of wake, the step in x, the points in y, and if those have a mirror."""
+        """`grid` has the length of wake, the step in x, the points in y, and whether u is even."""
         (wake, step, points, even), pattern = grid, self.spec.pattern.primitive
         ahead = min(max(50, _TAILS * tail_length(self.model.at(self.values), SLOW_SPEED)), 400)
         recording.check_fits(int((wake + ahead) / step) * points, ranks)

@@ -42,8 +42,8 @@ class Ripples:
     """The small waves on the state ahead from which the pattern grows, as modes of a core.
 
     Sideband j lies in the cosine `modes[j]` and its sine, or in none, with a frequency of the sign
-    `signs[j]`, and adds `shifts[j]` to the wavenumber in x. The middle one has the frequency c times
-    `across`. They are `real` if the state ahead locks their phase.
+    `signs[j]`, and adds `shifts[j]` to the wavenumber in x. The middle one has the frequency
+    c · `across`. They are `real` if the state ahead locks their phase.
     """
 
     dispersion: Dispersion
@@ -78,7 +78,7 @@ class Ripples:
 class EndState:
     """What the problem, the grid and the results ask of either end."""
 
-    #: Whether it adds a far field, and whether that solves the equation with the front's parameters.
+    #: Whether it adds a far field, and whether that solves the equation behind the front.
     has_field: ClassVar[bool] = False
     is_solution: ClassVar[bool] = False
 

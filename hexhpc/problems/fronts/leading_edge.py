@@ -1,9 +1,9 @@
 """The leading edge of a front that invades an unstable state.
 
-Ahead of the interface the front is a small wave exp(ν z + i c q t), where q is the wavenumber across
-the interface of the pattern's leading wave, and λ(ν) + c ν = i c q. Two roots ν decay there. A
-*pushed* front has only the steeper one. A *pulled* front has the speed and the frequency at which
-the two are a double root, and its edge is (a z + b) exp(ν z).
+Ahead of the interface the front is a small wave exp(ν z + i c q t), where q is the wavenumber in x
+of the pattern's leading wave, and λ(ν) + c ν = i c q. Two roots ν decay there. A *pushed*
+front has only the steeper one. A *pulled* front has the speed and the frequency at which the two
+are a double root, and its edge is (a z + b) exp(ν z).
 
 A wall at which the core vanishes would single out the steeper root too, but only slowly as the two
 approach, and would slow a pulled front by 1/L². So beyond the wall at z = L the field is the edge
@@ -39,12 +39,12 @@ LAG = "step.lag"
 _WAVENUMBER = "edge.wavenumber"
 #: The core meets the edge over this length, so that the coarse level of the preconditioner sees it.
 _MATCHED_LENGTH = 3.0
-#: Of the central difference for dv/dν, over η. A shorter one would bring rounding into the residual.
+#: Of the central difference for dv/dν, over η. A shorter one magnifies rounding.
 _STEP = 0.01
 
 
 def weight(values: Mapping[str, float], z: NDArray) -> NDArray:
-    """exp(η s), shaped to multiply a field, where s is the unstable stretch from the interface to z.
+    """exp(η s), shaped to multiply a field, where s is the unstable stretch up to z.
 
     That of a quenched front ends at its step, z = 0. With no unstable state the weight is one.
     """
@@ -179,7 +179,7 @@ class Pushed:
 
 @dataclass(frozen=True)
 class Walled(Pushed):
-    """A pushed front whose two roots are so far apart that a wall serves. Only the weight is left."""
+    """A pushed front whose roots are so far apart that a wall serves. Only the weight is left."""
 
     amplitudes = ()
 

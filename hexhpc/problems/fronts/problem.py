@@ -43,8 +43,8 @@ from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 class FrontProblem:
     """The problem above on one space. The field is w, with axes (z, component, mode).
 
-    `cells` has a guess at the cell of each periodic end state, by its end. Call `anchor` before solving, and
-    `close` when done.
+    `cells` has a guess at the cell of each periodic end state, by its end. Call `anchor` before
+    solving, and `close` when done.
     """
 
     def __init__(

@@ -47,8 +47,8 @@ class Solution:
     """A front with a pattern behind it, or a guess at one.
 
     It is u = χ(z) · cell(κ z + t, y) + core, where χ switches at `cut`, plus χ(−z) times the
-    cell `ahead` if there is one. `core` holds this rank's nodes, and `values` every scalar, given or
-    selected.
+    cell `ahead` if there is one. `core` holds this rank's nodes, and `values` every scalar, given
+    or selected.
     """
 
     spec: FrontSpec

@@ -92,7 +92,7 @@ class FrontSpec:
         return tuple(k for k in names if k and k not in self.motion.labels)
 
     def weight(self, values: Mapping[str, float], z: NDArray, basis: Basis) -> NDArray:
-        """That of `leading_edge`, for a field on these modes. Those of a pattern ahead have none."""
+        """That of `leading_edge`, on these modes. Those of a pattern ahead have none."""
         on_all = weight(values, z)
         return np.where(self.ahead.marker(basis), on_all, 1) if self.ahead.is_solution else on_all
 

@@ -57,15 +57,15 @@ class SpectrumResult(Result):
 
     Attributes:
         model: the equation's name.
-        pattern, orientation, ky, kx, c: the front's. An oblique one has `angle`, `k`, `along` and
-            `across` instead of its wavenumbers.
+        pattern, orientation, ky, kx, c, regime: the front's. An oblique one has `angle`, `k`,
+            `along` and `across` instead of its wavenumbers.
         frequency: the width of the strip, about the real axis, in which exponents are listed: 2π
             over the period of a front with a mirror. Zero if it stands still, and all are listed.
         eigenvalues: the table of exponents, largest real part first, with `real`, `imag`,
             `symmetry`, `location`, `neutral`, `overlap` and `continuous`.
         stable: the verdict; None if it cannot be told.
         growth: the leading growth rate, the translations aside.
-        instability: whether growing modes peak at the "interface" or in the "wake".
+        instability: whether growing modes peak at the "interface", in the "wake" or "ahead".
         unstable: how many exponents grow, in each symmetry class.
         tau: only with `tau` or `transverse`; the Bloch wavenumber, as given or the worst.
         scan: only with `transverse`; the table of `tau`, `growth`, `stable`, `instability`, and
@@ -75,7 +75,7 @@ class SpectrumResult(Result):
     """
 
     _KIND = "spectrum"
-    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
+    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "regime": "bistable"}
 
     model: str
     pattern: str
@@ -83,6 +83,7 @@ class SpectrumResult(Result):
     ky: float
     kx: float
     c: float
+    regime: str
     frequency: float
     eigenvalues: list[Row]
     stable: bool | None
@@ -192,7 +193,8 @@ class AmplitudeResult(Result):
 class SpreadingResult(Result):
     """How fast small waves take over an unstable flat state, from their pinched double root.
 
-    The leading edge is exp((−decay + i wavenumber) (x − c t) + i frequency t) cos(ky y).
+    The leading edge is exp((−decay + i wavenumber) (x − c t) + i frequency t) cos(ky y). A
+    parameter that has the name of one of these numbers gets the prefix `parameter_`.
 
     Attributes:
         model: the equation's name.

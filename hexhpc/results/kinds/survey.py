@@ -25,6 +25,9 @@ class SurveyResult(Result):
             with its `ky`; or None. An invading front leaves hexagons, perhaps with defects.
         simulations: a row for each look at an invading front: the `orientation`, the control
             parameter's `value`, a rough `c`, whether it `invades`, and what was `seen`.
+        beyond_onset: a row for stripes and for each front of hexagons, at two values of the control
+            parameter past onset: the `pattern`, `orientation` and `value`, the `regime` that a
+            simulation suggests, its rough `c`, and the `linear_speed`.
         commands: for the shell, to compute fronts that the simulations have shown.
         error: that of `fold`.
         warnings: what was not found.
@@ -33,6 +36,7 @@ class SurveyResult(Result):
     """
 
     _KIND = "survey"
+    _ADDED: ClassVar[Mapping[str, Any]] = {"beyond_onset": []}
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {"hexagons": ("cell", "control_and_size")}
 
     model: str
@@ -46,6 +50,7 @@ class SurveyResult(Result):
     pinned: dict[str, dict[str, float] | None]
     retreating: dict[str, dict[str, float] | None]
     simulations: list[Row]
+    beyond_onset: list[Row]
     commands: list[str]
     error: dict[str, float]
     warnings: list[str]

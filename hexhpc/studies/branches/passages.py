@@ -52,8 +52,9 @@ class _AtLinearSpeed:
     """A pushed front is as fast as small waves spread. `nu` is a guess at their double root ν*.
 
     The speeds nearly touch there, so their difference would make a poor condition. With δ = ν − ν*,
-    the dispersion relation at ν* is left with E ≈ −D δ², and Re E = (c* − c) η*. So w = δ √(−E / δ²)
-    is about linear in the parameter, and −Re w = |Im w| just where c = c* on the steep side.
+    the dispersion relation at ν* is left with E ≈ −D δ², and Re E = (c* − c) η*. So
+    w = δ √(−E / δ²) is about linear in the parameter, and −Re w = |Im w| just where c = c* on the
+    steep side.
     """
 
     unknown: str
@@ -84,7 +85,7 @@ class _AtLinearSpeed:
 
 @dataclass(frozen=True)
 class Passage:
-    """The `pushed` front at which the regime changes, its `notes`, and the front to go `on` from."""
+    """The `pushed` front at which the regime changes, its `notes`, and the one to go `on` from."""
 
     pushed: Solution
     notes: dict[str, Any]

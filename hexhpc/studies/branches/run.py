@@ -162,7 +162,7 @@ class BranchRun:
         )
 
     def _passed(self, point: Point) -> tuple[Point, Point] | None:
-        """If the regime has changed before a point: the first point of the new one, and the passage."""
+        """If the regime has changed before a point: the new one's first point, and the passage."""
         curve, vary = point.curve, self.plan.vary
         assert isinstance(curve, FrontCurve)
         if curve.solver.spec.fold:

@@ -14,17 +14,17 @@ import numpy as np
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.petsc import default_options
-from hexhpc.problems.fronts.end_states import Flat, Ripples
+from hexhpc.problems.fronts.end_states import Flat
 from hexhpc.problems.fronts.leading_edge import (
     DECAY,
     LAG,
     LENGTH,
     START,
     WEIGHT,
-    weight,
     Pulled,
     Pushed,
     Walled,
+    weight,
 )
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps

@@ -9,7 +9,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from hexhpc.errors import InputError
+from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL
@@ -55,7 +55,7 @@ class Tracked(Strategy):
 
     def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         growth = spec.ahead.equation(spec.model, values).fastest_growth
-        if growth <= MARGINAL_GROWTH or spec.ahead.has_field != isinstance(spec.ahead, Quenched):
+        if growth <= MARGINAL_GROWTH or spec.ahead.is_solution:
             return
         rate = f"waves grow on it at the rate {growth * spec.model.units.rate:.3g}"
         if isinstance(spec.ahead, Quenched):
@@ -72,6 +72,9 @@ class Tracked(Strategy):
     ) -> tuple[Solution, FrontSolver]:
         if decided(solver.comm, self.counts_columns(solver.spec, values)):
             return super().first_front(solver, values, patience)
+        if solver.spec.pattern == OBLIQUE and not values["ky"]:  # they are yet to be tilted
+            parallel, _ = self.first_front(solver.of_pattern(PARALLEL), values, patience)
+            return parallel.of_pattern(OBLIQUE), solver
         failures: list[str] = []
         for fineness in 1.0, FINER:
             finer = replace(solver, fineness=fineness * solver.fineness)
@@ -91,14 +94,12 @@ class Tracked(Strategy):
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> Solution | None:
         """The front of oblique stripes, followed in k_y from that of parallel ones."""
-        upright = {**values, "ky": 0.0}
-        if "kx" in values:
-            upright = OBLIQUE.upright(values)[1]
+        upright = OBLIQUE.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
         try:
-            parallel, _ = self.first_front(solver.of_pattern(PARALLEL), upright, patience)
+            first, _ = self.first_front(solver, upright, patience)
         except NoSolutionError:
             return None
-        found = followed(solver, parallel.of_pattern(OBLIQUE), values, patience)
+        found = followed(solver, first, values, patience)
         if not isinstance(found, Solution):
             return None
         return regimes.selected(solver, found)

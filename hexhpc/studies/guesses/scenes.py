@@ -103,7 +103,7 @@ class Setting:
         return 2 * spot / (spot @ spot)
 
     def scene(self, decay_lengths: float, tails: float) -> Scene:
-        """An unstable state is kept for so many of its `decay_lengths`, a stable one for `tails`."""
+        """An unstable state is kept for so many `decay_lengths`, and a stable one for `tails`."""
         spec, basis, root = self.spec, self.cell.problem.basis, self.linear_front
         all_waves = self.cell.problem.waves(self.values)
         modes = [basis.index(*wave) for wave in spec.pattern.basic_waves]

@@ -173,7 +173,7 @@ def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> N
 
 
 def _with_room_ahead(solution: Solution) -> Solution:
-    """Disturbances vanish at the wall, which damps a pushed front's translations as exp(−gap · L)."""
+    """Disturbances vanish at the wall, which damps a pushed front's shifts as exp(−gap · L)."""
     grid, values = solution.grid, solution.values
     if type(solution.spec.edge) is not Pushed:
         return solution
@@ -257,7 +257,7 @@ def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances)
     """u_z, u_t and u_y, whichever lie in this class and are neutral modes.
 
     Those of a pulled front do not decay in its weight, and a quench's step forbids u_z. A pattern
-    that streams in brings its phase with it, which leaves only the move of the interface through it.
+    that streams in brings its phase with it, and leaves only the interface free to move.
     """
     solution, spec = spectrum.solution, spectrum.solution.spec
     u, frame = solution.whole(), problem.frame(solution.state)

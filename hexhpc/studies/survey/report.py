@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import Comm
+from hexhpc.patterns.catalogue import PARALLEL
 from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.studies.cells.curve import FINE, ROUGH, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
-from hexhpc.studies.guesses.advice import command, front_command, round_number
+from hexhpc.studies.guesses.advice import command, front_command, round_number, typed
 from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.stability.zone import shared
+from hexhpc.studies.survey.beyond import beyond_onset
 from hexhpc.studies.survey.cells import hexagon_branch
 from hexhpc.studies.survey.fronts import FrontSurvey
 
@@ -35,14 +38,14 @@ def surveyed(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The facts and the arrays of a survey. `values` are those at onset. Collective.
 
-    The cells and the two fronts are dealt out among the ranks.
+    The cells and the fronts are dealt out among the ranks.
     """
     name, units = model.control, model.units
     parameters = units.outward(dict(values))
     facts: dict[str, Any] = {"control": name, "onset": parameters.pop(name)}
     facts = {"parameters": parameters, **facts, "k": units.wavenumber, "fold": None, "stable": None}
     facts |= {behaviour: {"10": None, "11": None} for behaviour in _BEHAVIOURS}
-    facts |= {"simulations": [], "commands": [], "error": {}, "warnings": []}
+    facts |= {"simulations": [], "beyond_onset": [], "commands": [], "error": {}, "warnings": []}
     log.info("onset: %s, with k = %.7g", model.say(values, name), units.wavenumber)
 
     def part(work: Callable[[Bistability], dict[str, Any]], pattern: Pattern) -> dict[str, Any]:
@@ -57,7 +60,9 @@ def surveyed(
             "range is known in which they and the flat state are both stable"
         )
     arrays = {"hexagons": cells.pop("hexagons", np.zeros((0, 2)))}
-    for found in *fronts, cells:
+    width = abs(cells["fold"] / units.of(name) - values[name]) if cells else np.inf
+    beyond = shared(comm, partial(beyond_onset, model, values, width), [PARALLEL, TEN, ELEVEN])
+    for found in *fronts, cells, *beyond:
         for key, value in found.items():
             old = facts[key]
             facts[key] = old + value if isinstance(old, list) else old | value if old else value
@@ -102,7 +107,10 @@ def _front_facts(found: Bistability) -> dict[str, Any]:
             f"the interface of {pattern} advances near onset, but it is not known what it leaves "
             f"behind: in a simulation {survey.looks[0].seen.words}"
         )
-    return facts | {"simulations": _rows(survey), "commands": list(_commands(survey))}
+    return facts | {
+        "simulations": _rows(survey),
+        "commands": [*_commands(survey), *_retreat(survey)],
+    }
 
 
 def _fold(found: Bistability) -> dict[str, Any]:
@@ -174,3 +182,12 @@ def _commands(survey: FrontSurvey) -> Iterator[str]:
     if end != values:
         to = f"{end[model.control] * model.units.of(model.control):.10g}"
         yield front_command(model, values, pattern, "branch", vary=model.control, to=to)
+
+
+def _retreat(survey: FrontSurvey) -> Iterator[str]:
+    """The command for a front that retreats from the regular pattern."""
+    if survey.retreating:
+        (low, high), model = survey.retreating, survey.found.midway.problem.model
+        values = _rounded(survey.found, survey.at((low + high) / 2), high - low)
+        kx = typed(model, "kx", survey.pattern.critical["kx"], 4)
+        yield front_command(model, values, survey.pattern, kx=kx)

@@ -1,0 +1,73 @@
+"""What invades beyond onset, from short coarse simulations beside the linear spreading speed."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from hexhpc.errors import HexhpcError
+from hexhpc.models.equation import Model
+from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.fronts.end_states import Periodic
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.runs.stopping import Patience
+from hexhpc.studies.guesses.advice import command, front_command, round_number
+from hexhpc.studies.guesses.scenes import Setting
+from hexhpc.studies.guesses.views import NoViewError, views
+
+log = logging.getLogger("hexhpc")
+
+#: How far past onset the looks are, in bistable ranges; and in our units, the least range that is
+#: assumed, and the most. Nearer to onset a pulled front takes too long to show.
+_PAST_ONSET, _RANGES = (0.15, 1.0), (0.08, 0.4)
+#: Processor seconds for one look.
+_SECONDS = 4.0
+#: Over the linear speed. A faster front is pushed. A pulled one approaches that speed from below,
+#: and is taken for one if it is still slower after so many decay lengths.
+_PUSHED, _DECAY_LENGTHS = 1.02, 25.0
+
+
+def beyond_onset(
+    model: Model, onset: Mapping[str, float], width: float, pattern: Pattern
+) -> dict[str, Any]:
+    """The rows of `beyond_onset` for one pattern, and commands. `width` is the bistable range."""
+    name, unit, k = model.control, model.units.of(model.control), model.units.wavenumber
+    ky, rows = round_number(pattern.critical["ky"] * k, 1e-4 * k) / k, []
+    commands: list[str] = []
+    for share in _PAST_ONSET:
+        distance = share * min(max(width, _RANGES[0]), _RANGES[1]) * unit
+        value = round_number(onset[name] * unit - model.damping * distance, 0.1 * distance)
+        values = {**onset, name: value / unit, "ky": ky}
+        with suppress(HexhpcError):  # the model, or the pattern, may not exist there
+            if (row := _look(Setting.of(FrontSpec(model, Periodic(pattern)), values))) is None:
+                continue
+            log.info("%s at %s = %g: %s", pattern, name, value, row["regime"])
+            rows.append({**pattern.lattice_words, "value": value, **row})
+            if not commands and not ky:
+                commands.append(command("spreading", model, values))
+            if row["regime"] == "pushed" or (row["regime"] == "pulled" and not ky):
+                commands.append(front_command(model, values, pattern))
+    return {"beyond_onset": rows, "commands": commands[: 2 if not ky else 1]}
+
+
+def _look(setting: Setting) -> dict[str, Any] | None:
+    if (root := setting.linear_front) is None:
+        return None
+    regime, c = "undecided", None
+    try:
+        for view in views(setting, Patience(_SECONDS)):
+            c = view.values["c"]
+            if c > _PUSHED * root.c:
+                regime = "pushed"
+                break
+            if view.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
+                ripples = setting.spec.ahead.ripples(setting.cell.problem, setting.values, None)
+                fastest = setting.spec.ahead.dispersion(setting.cell.problem, setting.values, None)
+                regime = "pulled" if ripples.are_led_by(root, fastest) else "two stages"
+                break
+    except NoViewError as error:
+        regime = {"two_stages": "two stages", "other_pattern": "other pattern"}.get(
+            error.code, regime
+        )
+    unit = setting.spec.model.units.of("c")
+    return {"regime": regime, "c": c and float(f"{c * unit:.3g}"), "linear_speed": root.c * unit}
