@@ -74,10 +74,10 @@ def oblique_stripes(rng):
 
 
 def rippled(rng):
-    parameters = {"mu": rng.uniform(0.185, 0.215), "nu": rng.uniform(1.24, 1.27)}
+    parameters = {"mu": rng.uniform(0.2, 0.215), "nu": rng.uniform(1.24, 1.26)}
     return {
         "pattern": "stripes",
-        "ripple": rng.uniform(0.9, 1.05),
+        "ripple": rng.uniform(0.97, 1.05),
         "model": CUBIC_QUINTIC,
         "parameters": parameters,
     }

@@ -48,7 +48,7 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
     for invades, style, label in (True, "ko", "hexagons"), (False, "kx", "something else"):
         if points := [(row["value"], row["c"] or 0) for row in rows if row["invades"] == invades]:
             axes.plot(*zip(*points, strict=True), style, ms=5, clip_on=False, label=label)
-    for row in (row for row in result.beyond_onset if row["orientation"] == index):
+    for row in (row for row in result.beyond_onset if row["front"] == str(index)):
         place = row["value"], row["c"] or 0
         axes.plot(*place, "^", color=canvas.COLOURS[1], ms=5, clip_on=False)
         axes.annotate(row["regime"], place, (5, -3), textcoords="offset points", fontsize="small")

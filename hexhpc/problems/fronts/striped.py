@@ -54,19 +54,9 @@ class Striped(Periodic):
         return _LEAST_LENGTH
 
     def conditions(self, problem: "FrontProblem", end: int, anchor: State) -> list[Condition]:
-        """With a wrong offset, the phase has a boundary layer at the end where the pattern leaves.
-
-        Which end that is depends on the sign of c, so the slopes at both ends are added.
-        """
-        if not self.unknowns:
-            return []
-        behind, ahead = (far.condition(anchor, 0) for far in problem.far_fields)
-        return [
-            Condition(
-                lambda state: behind.value(state) - ahead.value(state),
-                lambda state: behind.gradient(state) - ahead.gradient(state),
-            )
-        ]
+        """With a wrong offset, the phase has a boundary layer at the wall where it leaves."""
+        outflow = problem.far_fields[0 if anchor.values["c"] > 0 else 1]
+        return [outflow.condition(anchor, 0) for _ in self.unknowns]
 
     def wave(self, values: Mapping[str, float]) -> tuple[float, float]:
         """Their wavevector."""

@@ -26,8 +26,8 @@ class SurveyResult(Result):
         simulations: a row for each look at an invading front: the `orientation`, the control
             parameter's `value`, a rough `c`, whether it `invades`, and what was `seen`.
         beyond_onset: a row for stripes and for each front of hexagons, at two values of the control
-            parameter past onset: the `pattern`, `orientation` and `value`, the `regime` that a
-            simulation suggests, its rough `c`, and the `linear_speed`.
+            parameter past onset: the `front` ("stripes", "10" or "11"), the `value`, the `regime`
+            that a simulation suggests, its rough `c`, and the `linear_speed`.
         commands: for the shell, to compute fronts that the simulations have shown.
         error: that of `fold`.
         warnings: what was not found.

@@ -7,6 +7,7 @@ refusal says what the simulation has shown, and no more.
 
 import logging
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from hexhpc.errors import InputError, NoSolutionError
@@ -42,7 +43,9 @@ _DECAY_LENGTHS_TO_TELL = 12.0
 #: The scalars have stopped changing along a branch if their slope in arclength is under this.
 _STILL, _LEAST_FREE_LAG = 1e-3, 3.0
 #: Of the time that is left, what one simulation may take.
-_SHARE_OF_TIME = 0.45
+_SHARE_OF_TIME = 0.35
+#: Over the speed of a quench: those from which its front may be followed.
+_OTHER_SPEEDS = 1.7, 0.6
 
 
 @dataclass(frozen=True)
@@ -72,37 +75,20 @@ class Tracked(Strategy):
     ) -> tuple[Solution, FrontSolver]:
         if decided(solver.comm, self.counts_columns(solver.spec, values)):
             return super().first_front(solver, values, patience)
-        if solver.spec.pattern == OBLIQUE and not values["ky"]:  # they are yet to be tilted
-            parallel, _ = self.first_front(solver.of_pattern(PARALLEL), values, patience)
-            return parallel.of_pattern(OBLIQUE), solver
         failures: list[str] = []
-        for fineness in 1.0, FINER:
-            finer = replace(solver, fineness=fineness * solver.fineness)
-            try:
-                return _searched(finer, values, patience.share(_SHARE_OF_TIME), failures), solver
-            except NoViewError as error:
-                seen = error
-            if seen.code not in INCONCLUSIVE or patience.exhausted(solver.comm):
-                break
-        can_tilt = solver.spec.pattern == OBLIQUE and seen.code in (*INCONCLUSIVE, "other_pattern")
-        if can_tilt and (found := self._tilted(solver, values, patience)):
-            caveat = f"this front may be unstable, as `spectrum --transverse` can tell: {seen}"
-            return replace(found, caveats=(caveat,)), solver
-        raise explanations.refusal(solver, values, seen, failures[-1:])
-
-    def _tilted(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
-    ) -> Solution | None:
-        """The front of oblique stripes, followed in k_y from that of parallel ones."""
-        upright = OBLIQUE.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
         try:
-            first, _ = self.first_front(solver, upright, patience)
-        except NoSolutionError:
-            return None
-        found = followed(solver, first, values, patience)
-        if not isinstance(found, Solution):
-            return None
-        return regimes.selected(solver, found)
+            return _searched(solver, values, patience.share(_SHARE_OF_TIME), failures), solver
+        except NoViewError as error:
+            seen = error
+        if seen.code in (*INCONCLUSIVE, "other_pattern"):
+            if found := _from_easier(solver, values, patience):
+                caveat = f"this front may be unstable, as `spectrum` can tell: {seen}"
+                return replace(found, caveats=(caveat,)), solver
+            if seen.code in INCONCLUSIVE and not patience.exhausted(solver.comm):
+                finer = replace(solver, fineness=FINER * solver.fineness)
+                with suppress(NoViewError):
+                    return _searched(finer, values, patience, failures), solver
+        raise explanations.refusal(solver, values, seen, failures[-1:])
 
     def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
         """Only a simulation can tell that no pushed front overtakes a pulled one."""
@@ -139,6 +125,10 @@ def _searched(
     solver: FrontSolver, values: Mapping[str, float], patience: Patience, failures: list[str]
 ) -> Solution:
     """The front from ever later views of one simulation, or `NoViewError`."""
+    if solver.spec.pattern == OBLIQUE and not values["ky"]:  # they are yet to be tilted
+        return _searched(solver.of_pattern(PARALLEL), values, patience, failures).of_pattern(
+            OBLIQUE
+        )
 
     def shown() -> Iterator[View]:
         yield from views(Setting.of(solver.spec, values), patience, solver.fineness)
@@ -166,6 +156,32 @@ def _searched(
         )
         return replace(found, caveats=(caveat,))
     raise AssertionError("the views of a simulation end in NoViewError")
+
+
+def _easier(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, float]]:
+    """Values at which a simulation is likelier to settle on the front.
+
+    Parallel stripes cannot break up as oblique ones do. A slow step stretches its pattern, so that
+    a faster one is tried first.
+    """
+    if spec.pattern == OBLIQUE and values["ky"]:
+        yield OBLIQUE.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
+    if isinstance(spec.ahead, Quenched):
+        yield from ({**values, "speed": factor * values["speed"]} for factor in _OTHER_SPEEDS)
+
+
+def _from_easier(
+    solver: FrontSolver, values: Mapping[str, float], patience: Patience
+) -> Solution | None:
+    """The front by continuation from one that a simulation does settle on."""
+    for there in _easier(solver.spec, values):
+        if patience.exhausted(solver.comm):
+            break
+        with suppress(NoSolutionError):
+            first = _searched(solver, there, patience.share(_SHARE_OF_TIME), [])
+            found = followed(solver, first, values, patience)
+            return regimes.selected(solver, found) if isinstance(found, Solution) else None
+    return None
 
 
 def _from_view(solver: FrontSolver, view: View) -> Solution | str:

@@ -136,7 +136,7 @@ def views(setting: Setting, patience: Patience, fineness: float = 1.0) -> Iterat
                 continue
             yield _view(strip, setting)
         else:
-            raise NoViewError(("moves", f"the interface of {setting.spec.pattern} moves as asked"))
+            raise NoViewError(("moves", f"the {setting.spec.pattern} did not settle on a front"))
     raise NoViewError(("undecided", "the field blows up: the pattern may not saturate"))
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.catalogue import PARALLEL
 from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.studies.cells.curve import FINE, ROUGH, rough_basis
@@ -18,7 +17,7 @@ from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import command, front_command, round_number, typed
 from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.stability.zone import shared
-from hexhpc.studies.survey.beyond import beyond_onset
+from hexhpc.studies.survey.beyond import FRONTS, beyond_onset
 from hexhpc.studies.survey.cells import hexagon_branch
 from hexhpc.studies.survey.fronts import FrontSurvey
 
@@ -61,7 +60,7 @@ def surveyed(
         )
     arrays = {"hexagons": cells.pop("hexagons", np.zeros((0, 2)))}
     width = abs(cells["fold"] / units.of(name) - values[name]) if cells else np.inf
-    beyond = shared(comm, partial(beyond_onset, model, values, width), [PARALLEL, TEN, ELEVEN])
+    beyond = shared(comm, partial(beyond_onset, model, values, width), list(FRONTS))
     for found in *fronts, cells, *beyond:
         for key, value in found.items():
             old = facts[key]
