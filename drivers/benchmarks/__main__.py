@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from measuring import PLAIN, Run, defect_front, measure, paper_grid
+from measuring import KINDS, PLAIN, Run, defect_front, measure, paper_grid
 
 
 def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
@@ -66,6 +66,13 @@ def directions() -> None:
     shapes = [typical(f"shape {model}", "seconds", ranks, 3)["seconds"] for ranks in (1, 2)]
     ratio("shape", shapes[0], plain, " s")
     ratio("shape on 1 rank over 2", *shapes, " s")
+
+
+def kinds() -> None:
+    """Each kind of front from cold, over the plain ⟨10⟩ front"""
+    plain = typical(PLAIN, "seconds")["seconds"]
+    for kind, words in KINDS.items():
+        ratio(kind, typical(f"front {words}", "seconds", runs=3)["seconds"], plain, " s")
 
 
 def speedup() -> None:
@@ -125,7 +132,19 @@ def length() -> None:
 
 ROWS: dict[str, Callable[[], None]] = {
     row.__name__: row
-    for row in (step, cold, branch, directions, speedup, iterations, share, size, save, length)
+    for row in (
+        step,
+        cold,
+        branch,
+        directions,
+        kinds,
+        speedup,
+        iterations,
+        share,
+        size,
+        save,
+        length,
+    )
 }
 
 if unknown := sorted(set(sys.argv[1:]) - set(ROWS)):

@@ -6,11 +6,24 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 Run = dict[str, Any]
 
 PLAIN = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75"
+_TEN, _ELEVEN = "--orientation 10 --ky 0.866", "--orientation 11 --ky 0.5"
+_QUINTIC = f"--pattern stripes --model {Path(__file__).parent.parent}/published/cubic_quintic.py"
+KINDS = {
+    "retreating": f"{_TEN} --mu 0.36 --nu 1.6 --kx 0.5",
+    "pushed": f"{_TEN} --mu -0.03 --nu 1.6",
+    "pulled": "--pattern stripes --mu -0.25 --nu 0",
+    "quenched": f"{_TEN} --mu 0.1 --nu 1.6 --quench mu=0.6 --speed 0.4 --width 1",
+    "⟨11⟩ into stripes": f"{_ELEVEN} --mu -0.18 --nu 0.6 --ahead stripes",
+    "⟨10⟩ into stripes": f"{_TEN} --mu -0.18 --nu 0.6 --kx 0.5 --ahead stripes",
+    "oblique stripes": f"{_QUINTIC} --set mu=0.1 --ky 0.6",
+    "rippled stripes": f"{_QUINTIC} --ripple 1",
+}
 WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
 # What each rank runs: the command, or with none just the start-up. Then it tells its peak memory,
 # and the time that it took to save a front.

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
@@ -56,7 +58,7 @@ def spreading(
     units = system.units.physical
     along = inputs.measure(units, "ky", ky, default=0.0)
 
-    def found() -> dict[str, Any]:
+    def found() -> tuple[dict[str, Any], dict[str, Any]]:
         dispersion = Dispersion.of_flat_state(system.at(values), along)
         growth = linear.fastest_wave(dispersion)[1].real
         if (root := linear.spreading(dispersion)) is None:
@@ -69,10 +71,13 @@ def spreading(
         numbers = {"c": root.c, "kx": root.frequency / root.c, "decay": root.decay}
         numbers |= {"wavenumber": abs(root.nu.imag), "frequency": root.frequency}
         error = {name: root.error * max(1, 1 / root.c) for name in numbers}
-        return units.outward(
+        decays = root.decay * np.geomspace(1 / 4, 3, 60)
+        speeds = np.array([linear.fastest_wave(dispersion, eta)[1].real / eta for eta in decays])
+        curve = {"decays": decays * units.of("decay"), "speeds": speeds * units.of("c")}
+        return curve, units.outward(
             {"ky": along, **numbers, "growth": growth, "pinched": True, "error": error}
         )
 
-    facts = on_root(comm, found)
+    curve, facts = on_root(comm, found)
     given = {f"parameter_{k}" if k in facts else k: value for k, value in values.items()}
-    return storage.finished(comm, out, system, SpreadingResult, given | facts)
+    return storage.finished(comm, out, system, SpreadingResult, given | facts, **curve)

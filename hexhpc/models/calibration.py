@@ -18,7 +18,7 @@ _UNIT_NONLINEARITY = 2.6
 
 def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
     """The model with the units that it has at these values, which are in the user's units."""
-    model = Model(definition, Units((1.0,) * len(definition.components)))
+    model = Model(definition, _own_units(definition))
     raw = model.at(values)
     k = _critical_wavenumber(raw)
     # The unit of rate makes the growth fall off as −4 (k − 1)²: a second difference, over 8.
@@ -50,12 +50,18 @@ def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
     return Model(replace(definition, control=control), units)
 
 
+def _own_units(definition: Definition) -> Units:
+    """The user's. A parameter has its own unit, even if a wavenumber or a speed has its name."""
+    ones = dict.fromkeys(definition.defaults, 1.0)
+    return Units((1.0,) * len(definition.components), parameters=ones)
+
+
 def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
     """Units in which every wave that grows, stationary or not, has a wavenumber of one or less.
 
     If none grows, the least damped one has that wavenumber.
     """
-    units = Units((1.0,) * len(definition.components))
+    units = _own_units(definition)
     raw = Model(definition, units).at(values)
     k = wavenumber_range(raw, 0.01)
     growth = _well_posed_growth(raw, k)

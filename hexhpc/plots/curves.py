@@ -1,4 +1,4 @@
-"""Pictures of branches and compatibility diagrams."""
+"""Pictures of branches, compatibility diagrams and spreading speeds."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
@@ -79,6 +79,21 @@ def draw_branch(branch: Result) -> Figure:
     moving |= {"angle", "k"} if branch.vary in ("along1", "along2") else set()
     fixed = canvas.caption({name: first[name] for name in parameters if name not in moving})
     picture.suptitle(f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}")
+    return picture
+
+
+def spreading_picture(axes: Any, result: Result) -> None:
+    """The speed of an envelope against its rate of decay, and the double root."""
+    axes.plot(result.decays, result.speeds, color=canvas.COLOURS[0], label="fastest envelope")
+    axes.plot(result.decay, result.c, "o", color=canvas.COLOURS[1], label="pinched double root")
+    axes.set(xlabel=r"decay $\eta$", ylabel="$c$", ylim=(0, 2.5 * result.c))
+    axes.legend()
+
+
+def draw_spreading(result: Result) -> Figure:
+    picture = canvas.figure(5.5, 4)
+    spreading_picture(picture.subplots(), result)
+    picture.suptitle(canvas.caption(canvas.leading_numbers(result.facts, "c")), fontsize="medium")
     return picture
 
 

@@ -28,7 +28,8 @@ class Front(Presentable):
 
     The model's parameters, such as `mu`, are attributes too. So are `along` and `across`, the lists
     of the basic waves' wavenumbers along the interface and across it, and for an oblique front
-    `angle` and `k`.
+    `angle` and `k`. So are `ahead`, `quench`, `speed`, `width` and `ripple`, as `front` takes them;
+    each is None for a front of another kind.
 
     Attributes:
         pattern, orientation, columns: which front it is; None for what does not apply.
@@ -41,10 +42,6 @@ class Front(Presentable):
         lingering: whether the pattern behind the front is just past the fold of its cells, and
             changes far back. `u` then holds only down to `grid.zmin`.
         regime: "bistable" if the state ahead is stable; or else "pushed" or "pulled"; "quenched".
-        ahead: "stripes" if those are ahead of the front; None for the flat state.
-        quench, speed, width: of a quenched front, the parameter's name with its value ahead, and
-            the step's speed and width; or else None.
-        ripple: the wavenumber of the ripples of an interface; None if it is straight.
         paired: whether the front lays its columns two at a time, and so has no glide symmetry.
         error: estimates of the absolute errors in `kx` or `across`, `c` and all else solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.

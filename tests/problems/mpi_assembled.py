@@ -19,6 +19,10 @@ CASES = [
     ("stationary.h5", None, {"beta": 0.01}),
     ("../../v2/oblique.h5", None, {"beta": 0.02}),
     ("model.h5", f"{release}/brusselator.py", {}),
+    ("../../v2/pulled.h5", None, {}),
+    ("../../v2/pushed.h5", None, {"beta": 0.02}),  # of oblique stripes
+    ("../../v2/into-stripes.h5", None, {}),
+    ("../../v2/quenched.h5", f"{release}/brusselator.py", {}),
 ]
 
 for seed, (name, model, changed) in enumerate(CASES):

@@ -19,7 +19,7 @@ TEN_COLUMNS += " --nz 330 --ny 12 --nt 140 --zmin -100 --zmax 40"
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_the_matrix_is_exactly_preallocated_and_matches_finite_differences(ranks):
     done = execute(python(Path(__file__).with_name("mpi_assembled.py"), RELEASE, ranks=ranks))
-    assert (done.returncode, done.stdout) == (0, "6\n"), done.stderr
+    assert (done.returncode, done.stdout) == (0, "10\n"), done.stderr
 
 
 @pytest.mark.parametrize("line", [f"{FRONT} {COARSE}", FOUR_COLUMNS, STATIONARY])

@@ -9,7 +9,7 @@ from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.patterns.hexagons import ELEVEN, TEN, recognised
 from hexhpc.problems.fronts.collocation import CollocationProblem
-from hexhpc.problems.fronts.end_states import Flat, Periodic
+from hexhpc.problems.fronts.end_states import AHEAD, Flat, Periodic
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners import two_level
@@ -63,7 +63,10 @@ def test_the_end_states_can_change_places(guess):
     space = spec.space(world(), replace(front.grid, zmin=-25, zmax=45))
     core = front.core[::-1] * np.where(space.basis.wave < 0, -1, 1)
     values = {**front.values, "c": -1.02 * front.values["c"], "kx": front.values["kx"] + 1e-3}
-    with closing(FrontProblem(spec, space, [front.cell], front.cut)) as problem, Newton() as newton:
+    with (
+        closing(FrontProblem(spec, space, {AHEAD: front.cell}, front.cut)) as problem,
+        Newton() as newton,
+    ):
         problem.anchor(state := State(core, values))
         check_jacobian(problem, state)
         found = newton.solve(problem, state).values

@@ -14,7 +14,8 @@ from hexhpc.results.result_file import save_result
 
 RELEASE = DATA / "releases" / "0.1.0"
 EVERY_KIND = [*sorted(RELEASE.glob("*.h5")), RELEASE / "branch"]
-EVERY_KIND += [DATA / "v2" / f"{name}.h5" for name in ("survey", "oblique", "shape")]
+EVERY_KIND += [DATA / "v2" / f"{name}.h5" for name in ("survey", "oblique", "shape", "spreading")]
+EVERY_KIND += [DATA / "v2" / f"{name}.h5" for name in ("pushed", "quenched", "rippled")]
 
 
 @pytest.mark.parametrize("path", EVERY_KIND, ids=lambda path: path.name)
@@ -101,6 +102,12 @@ def test_without_xarray_the_extra_is_named(monkeypatch):
         ("oblique", "c", 0.6783),
         ("bifurcation", "mu", 0.0192),
         ("shape", "k", 0.9776),
+        ("spreading", "c", 2.1015),
+        ("pulled", "kx", 1.0268),
+        ("pushed", "c", 1.2756),
+        ("quenched", "kx", 0.6509),
+        ("into-stripes", "c", 0.1542),
+        ("rippled", "c", 0.1862),
     ],
 )
 def test_format_version_2_opens(name, key, value):

@@ -96,9 +96,11 @@ def test_perfect_hexagons_stay_perfect():
     assert front.kx == pytest.approx(branch.points[-1]["kx"], abs=1e-5)
 
 
-def test_a_branch_ends_where_the_flat_state_turns_unstable():
-    branch = hexhpc.branch(orientation=11, mu=0.01, nu=1.6, ky=0.5, vary="mu", to=-0.1, tol=1e-3)
-    assert (branch.stop_code, branch.points[-1]["mu"]) == ("unstable_flat_state", 0)
+def test_a_branch_runs_through_onset():
+    branch = hexhpc.branch(orientation=11, mu=0.01, nu=1.6, ky=0.5, vary="mu", to=-0.03, tol=1e-3)
+    assert all(p["regime"] == ("pushed" if p["mu"] < 0 else "bistable") for p in branch.points)
+    assert (branch.stop_code, branch.points[-1]["mu"]) == ("reached", -0.03)
+    assert branch.points[-1]["c"] == pytest.approx(1.131149, abs=1e-3)  # from a simulation
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, OFFSET, EndState
 from hexhpc.problems.fronts.motion import Motion
 from hexhpc.results.grid import cut_off_at
-from hexhpc.solvers.problem import Condition, State
+from hexhpc.solvers.problem import Condition, State, is_auxiliary
 
 #: Where χ is smaller, the far field is lost in rounding and is not evaluated.
 _NEGLIGIBLE_CUT_OFF = 1e-15
@@ -43,7 +43,7 @@ class FarField:
         self.end, self.space, self.motion, self.cut = end, space, motion, cut
         self.cell_problem, self.cells = cell, state.cells(cell, guess, space.comm)
         self.is_solution, self.name = state.is_solution, state.name
-        self._phases = range(len(state.unknowns) if end == BEHIND else 0)
+        self._phases = range(sum(not is_auxiliary(name) for name in state.unknowns))
 
     @property
     def length(self) -> float:

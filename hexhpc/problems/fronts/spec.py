@@ -48,7 +48,7 @@ class FrontSpec:
     """
 
     model: Model
-    behind: Periodic
+    behind: EndState
     ahead: EndState = field(default_factory=Flat)
     motion: Motion = field(default_factory=Travelling)
     constraints: tuple[Constraint, ...] = ()
@@ -63,7 +63,7 @@ class FrontSpec:
     @property
     def pattern(self) -> Pattern:
         """The pattern on whose torus the field lives."""
-        return self.behind.pattern
+        return next(end for end in self.ends.values() if isinstance(end, Periodic)).pattern
 
     @property
     def regime(self) -> str:
@@ -98,6 +98,7 @@ class FrontSpec:
 
     def of_pattern(self, pattern: Pattern) -> "FrontSpec":
         """With this pattern for the one behind the front."""
+        assert isinstance(self.behind, Periodic)
         return replace(self, behind=replace(self.behind, pattern=pattern))
 
     def cell_problem(self, grid: Grid) -> CellProblem:

@@ -15,13 +15,15 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.models.dispersion import Dispersion, sidebands
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import OFFSET, Periodic, Ripples
+from hexhpc.problems.fronts.leading_edge import LENGTH
 from hexhpc.solvers.problem import Condition, State
 
 if TYPE_CHECKING:
     from hexhpc.problems.fronts.problem import FrontProblem
 
 #: Room for the cut-off and for the interface's own tail.
-_LEAST_LENGTH = 48.0
+#: A leading edge has its own rule, and rounding would grow over a longer stretch.
+_LEAST_LENGTH, _LEAST_WITH_EDGE = 48.0, 24.0
 #: The two oblique waves, which the stripes lack, as (n, m).
 _OBLIQUE_WAVE = 1, 1
 
@@ -51,7 +53,7 @@ class Striped(Periodic):
         return self.pattern.marker(basis)
 
     def least_length(self, values: Mapping[str, float]) -> float:
-        return _LEAST_LENGTH
+        return _LEAST_WITH_EDGE if LENGTH in values else _LEAST_LENGTH
 
     def conditions(self, problem: "FrontProblem", end: int, anchor: State) -> list[Condition]:
         """With a wrong offset, the phase has a boundary layer at the wall where it leaves."""

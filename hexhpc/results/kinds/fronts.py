@@ -205,9 +205,11 @@ class SpreadingResult(Result):
         growth: the fastest growth rate of a wave with this `ky`.
         pinched: always true, since no root is reported that fails the check.
         error: for `c`, `kx`, `decay`, `wavenumber` and `frequency`.
+        decays, speeds: the speed of the fastest envelope that decays at each of these rates.
     """
 
     _KIND = "spreading"
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {"decays": ("edge",), "speeds": ("edge",)}
 
     model: str
     ky: float
@@ -219,6 +221,8 @@ class SpreadingResult(Result):
     growth: float
     pinched: bool
     error: dict[str, float]
+    decays: NDArray[Any]
+    speeds: NDArray[Any]
 
 
 class EstimateResult(Result):
