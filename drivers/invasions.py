@@ -32,7 +32,7 @@ FIRST, SECOND, *_ = canvas.COLOURS
 x, y = np.linspace(-45, 30, 450), np.linspace(-11, 11, 132)
 for kind, case in KINDS.items():
     front, picture = hexhpc.front(**case), canvas.figure(3.75, 1.1)
-    axes = picture.add_axes((0, 0, 1, 1))
+    axes = picture.subplots()
     axes.imshow(front.u(x, y[:, None]), origin="lower", cmap="viridis")
     axes.set_axis_off()
     save(picture, f"kind-{kind}")

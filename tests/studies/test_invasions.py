@@ -18,8 +18,8 @@ TEN, ELEVEN, STRIPES = (
     "--orientation 11 --ky 0.5",
     "--pattern stripes",
 )
-#: From time simulations of a strip with no mirror, fitted to u(x + L, y + s, t + T) = u(x, y, t). The
-#: pulled front is from its closed form. The rippled one is from Lloyd's code, to three digits.
+#: From time simulations of a strip with no mirror, fitted to u(x + L, y + s, t + T) = u(x, y, t).
+#: The pulled front is from its closed form. The rippled one is from Lloyd's code, to three digits.
 KNOWN = {
     "pushed stripes": (f"{STRIPES} --mu -0.03 --nu 1.6", {"kx": 0.992647, "c": 1.134862}, 2e-5),
     "pulled stripes": (f"{STRIPES} --mu -0.25 --nu 0", {"kx": 1.0267632, "c": 2.1015475}, 1e-7),
@@ -109,7 +109,8 @@ def test_known_fronts_on_several_ranks(ranks, solver, names):
     program = """
         import json, sys, hexhpc
         from mpi4py import MPI
-        found = [hexhpc.front(**case, solver=sys.argv[2]).summary() for case in json.loads(sys.argv[1])]
+        cases = json.loads(sys.argv[1])
+        found = [hexhpc.front(**case, solver=sys.argv[2]).summary() for case in cases]
         if MPI.COMM_WORLD.rank == 0:
             print(json.dumps(found))
     """
@@ -258,7 +259,8 @@ SYSTEMS = {
     "pushed": f"--orientation 11 --set b=2.035 --model {BRUSSELATOR}",
     "pulled": f"{STRIPES} --set b=2.1 --model {BRUSSELATOR}",
     "quenched": f"{STRIPES} --set b=2.1 --quench a=3.6 --speed 0.3 --width 2 --model {BRUSSELATOR}",
-    "into_stripes": f"--orientation 11 --ahead stripes --set mu=-0.12 quadratic=0.55 nu=-1 quintic=0 --model {COUPLED}",
+    "into_stripes": f"--orientation 11 --ahead stripes --model {COUPLED} "
+    "--set mu=-0.12 quadratic=0.55 nu=-1 quintic=0",
     "oblique_stripes": f"{STRIPES} --ky 0.5 --set mu=0.15 --model {COUPLED}",
     "rippled": f"{STRIPES} --ripple 1 --model {COUPLED}",
 }
