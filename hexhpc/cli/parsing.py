@@ -9,7 +9,8 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NoReturn
 
-from hexhpc.cli.commands import COMMANDS, COMMON, Option
+from hexhpc.cli.commands import COMMANDS
+from hexhpc.cli.options import COMMON, Option
 from hexhpc.errors import InputError
 from hexhpc.results.io.text import read_text
 from hexhpc.version import __version__

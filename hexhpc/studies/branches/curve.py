@@ -15,7 +15,7 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.problem import Problem, State, is_auxiliary
-from hexhpc.studies.branches.passages import with_suitable_edge
+from hexhpc.studies.fronts.regimes import with_suitable_edge
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.resolution.accuracy import Changes
 from hexhpc.studies.resolution.remainders import symptoms

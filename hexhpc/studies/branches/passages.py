@@ -1,9 +1,8 @@
-"""What a branch does where its fronts change their regime.
+"""What a branch does where its fronts change between pushed and pulled.
 
-Through the onset of the state ahead nothing happens to the front, and only its leading edge is
-changed. Between pushed and pulled fronts the speed is continuous. The wavenumber in general is not:
-the two are different solutions, of which the faster is seen. So the passage is solved for on the
-pushed branch, and the run starts again from there on the other.
+Between pushed and pulled fronts the speed is continuous. The wavenumber in general is not: the two
+are different solutions, of which the faster is seen. So the passage is solved for on the pushed
+branch, and the run starts again from there on the other.
 """
 
 from dataclasses import dataclass, replace
@@ -17,9 +16,11 @@ from hexhpc.parallel.agreement import on_root
 from hexhpc.problems.fronts.leading_edge import DECAY, Pulled, Pushed, Walled
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.solvers.curve import RejectedError, Stop, StoppedError
+from hexhpc.solvers.continuation import Continuation
+from hexhpc.solvers.curve import Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, State
+from hexhpc.studies.branches.curve import FrontCurve, solution_at
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.regimes import LinearFront
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps
@@ -28,23 +29,6 @@ from hexhpc.studies.resolution.remainders import symptoms
 
 #: The types of a passage, in the table of bifurcations.
 PASSAGES = "pushed to pulled", "pulled to pushed"
-
-
-def with_suitable_edge(solver: FrontSolver, solution: Solution) -> Solution:
-    """A front of a branch with the edge and the weight that it now needs; itself if it has them."""
-    edge, linear = solution.spec.edge, LinearFront.of(solution)
-    if linear is None:
-        plain = regimes.without_edge(solution)
-        return solution if plain is solution else solver.solve(plain)
-    if isinstance(edge, Pulled) or edge == linear.edge_for(solution):
-        guess = linear.reweighted(solution)
-        if regimes.has_room(solver, guess):
-            return guess
-    else:
-        guess = linear.pushed(solution)
-    if isinstance(found := regimes.attempted(solver, guess), str):
-        raise RejectedError(f"with the edge of a {guess.spec.regime} front {found}")
-    return found
 
 
 @dataclass(frozen=True)
@@ -84,7 +68,7 @@ class _AtLinearSpeed:
 
 
 @dataclass(frozen=True)
-class Passage:
+class _Passage:
     """The `pushed` front at which the regime changes, its `notes`, and the one to go `on` from."""
 
     pushed: Solution
@@ -92,9 +76,32 @@ class Passage:
     on: Solution
 
 
-def passage(
+def passed(continuation: Continuation, point: Point) -> tuple[Point, Point] | None:
+    """If the regime has changed before a point: the new one's first point, and the passage."""
+    curve, vary, solution = point.curve, continuation.parameter, solution_at(point)
+    assert isinstance(curve, FrontCurve)
+    if curve.solver.spec.fold:
+        return None
+    if point.fold and solution.spec.regime == "pulled":
+        # Its speed and its leading edge go on, so it is the pattern that is left behind.
+        raise StoppedError(_outrun(curve.solver, solution_at(point.fold), vary))
+    if (found := _passage(curve.solver, solution, vary, curve.tolerance)) is None:
+        return None
+    heading = {vary: float(np.sign(point.tangent.values[vary]))}
+    try:
+        start = replace(curve, solution=found.on, probes={})
+        first = continuation.start(start, found.on.state, heading)
+    except (NewtonError, RejectedError) as error:
+        reason = f"no branch leaves the passage from {found.notes['type']} ({error})"
+        raise StoppedError(Stop("stalled", reason)) from None
+    pushed = replace(curve, solution=found.pushed)
+    crossing = replace(first, curve=pushed, state=found.pushed.state, notes=found.notes)
+    return replace(first, folds=point.folds), crossing
+
+
+def _passage(
     solver: FrontSolver, solution: Solution, parameter: str, tolerance: float | None
-) -> Passage | None:
+) -> _Passage | None:
     """The passage that a branch has gone by on its way to this front, if it has."""
     edge = solution.spec.edge
     if edge is None or (linear := LinearFront.of(solution)) is None:
@@ -103,7 +110,7 @@ def passage(
     if not was_pulled and linear.is_pushed(solution):
         return None
     if not linear.leads or isinstance(edge, Walled):
-        raise StoppedError(outrun(solver, solution, parameter))
+        raise StoppedError(_outrun(solver, solution, parameter))
     near = regimes.overtaking(solver, solution) if was_pulled else solution
     if near is None:
         return None
@@ -126,11 +133,11 @@ def passage(
     there = LinearFront.of(pushed) or linear
     on = pushed if was_pulled else regimes.as_pulled(solver, pushed, there)
     if isinstance(on, str):
-        raise StoppedError(outrun(solver, pushed, parameter))
-    return Passage(pushed, notes, replace(on, null=None))
+        raise StoppedError(_outrun(solver, pushed, parameter))
+    return _Passage(pushed, notes, replace(on, null=None))
 
 
-def outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
+def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
     """The end of a branch whose pattern no longer keeps up with the small waves ahead of it."""
     spec, values = solution.spec, solution.values
     where = solver.model.say(values, parameter, style=".5g")

@@ -24,7 +24,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.branches.crossings import Step
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
-from hexhpc.studies.branches.passages import outrun, passage
+from hexhpc.studies.branches.passages import passed
 from hexhpc.studies.branches.records import record
 from hexhpc.studies.branches.switching import null_vector
 from hexhpc.studies.fronts.task import FrontTask
@@ -161,28 +161,6 @@ class BranchRun:
             [record(_noted(crossing, leg)) for crossing in crossings],
         )
 
-    def _passed(self, point: Point) -> tuple[Point, Point] | None:
-        """If the regime has changed before a point: the new one's first point, and the passage."""
-        curve, vary = point.curve, self.plan.vary
-        assert isinstance(curve, FrontCurve)
-        if curve.solver.spec.fold:
-            return None
-        if point.fold and solution_at(point).spec.regime == "pulled":
-            # Its speed and its leading edge go on, so it is the pattern that is left behind.
-            raise StoppedError(outrun(curve.solver, solution_at(point.fold), vary))
-        if (found := passage(curve.solver, solution_at(point), vary, curve.tolerance)) is None:
-            return None
-        heading = {vary: float(np.sign(point.tangent.values[vary]))}
-        try:
-            start = replace(curve, solution=found.on, probes={})
-            first = self.continuation.start(start, found.on.state, heading)
-        except (NewtonError, RejectedError) as error:
-            reason = f"no branch leaves the passage from {found.notes['type']} ({error})"
-            raise StoppedError(Stop("stalled", reason)) from None
-        pushed = replace(curve, solution=found.pushed)
-        crossing = replace(first, curve=pushed, state=found.pushed.state, notes=found.notes)
-        return replace(first, folds=self.point.folds), crossing
-
     def _spectrum(self, point: Point) -> Spectrum:
         if self._examined is None or self._examined[0] is not point.state:
             assert isinstance(point.curve, FrontCurve)
@@ -211,7 +189,7 @@ class BranchRun:
                     before = replace(origin, tangent=origin.tangent.scaled(-1), folds=1)
                     points, self._leg = self.continuation.follow(before), 2
                 point = next(points)
-                if turn := self._passed(point):
+                if turn := passed(self.continuation, point):
                     self._add(turn[0], crossings=[turn[1]])
                     points = self.continuation.follow(self.point)
                 else:

@@ -27,6 +27,7 @@ from hexhpc.problems.fronts.leading_edge import (
     weight,
 )
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.solvers.curve import RejectedError
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 
 log = logging.getLogger("hexhpc")
@@ -275,3 +276,20 @@ def _moving(front: Solution, c: float, across: float) -> dict[str, float]:
     factor = 1.0 if front.ripples.real else abs(across / front.ripples.across)
     selected = {name: factor * front.values[name] for name in front.spec.pattern.selected}
     return {**front.values, **selected, "c": c}
+
+
+def with_suitable_edge(solver: FrontSolver, solution: Solution) -> Solution:
+    """A front of a branch with the edge and the weight that it now needs; itself if it has them."""
+    edge, linear = solution.spec.edge, LinearFront.of(solution)
+    if linear is None:
+        plain = without_edge(solution)
+        return solution if plain is solution else solver.solve(plain)
+    if isinstance(edge, Pulled) or edge == linear.edge_for(solution):
+        guess = linear.reweighted(solution)
+        if has_room(solver, guess):
+            return guess
+    else:
+        guess = linear.pushed(solution)
+    if isinstance(found := attempted(solver, guess), str):
+        raise RejectedError(f"with the edge of a {guess.spec.regime} front {found}")
+    return found
