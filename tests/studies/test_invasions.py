@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import DATA, ROOT, refusal, script, suggested
+from conftest import DATA, PUBLISHED, ROOT, refusal, script, suggested
 from invasions import CUBIC_QUINTIC, KINDS, error_over_bar, random_case
 
 import hexhpc
@@ -325,3 +325,11 @@ def test_each_kind_is_stable_and_has_the_neutral_modes_of_its_symmetries(name, n
         nu = complex(-0.22006416, 1.0701798)
         distance = np.pi * np.sqrt((2 + 6 * nu**2).real / found.growth)
         assert distance == pytest.approx(known(name).grid.zmax, abs=8)
+
+
+@slow
+def test_a_wake_that_only_its_gradients_saturate():
+    case = {"model": PUBLISHED / "damped_ks.py", "parameters": {"a": 0.15}}
+    front, root = hexhpc.front(pattern="stripes", **case), hexhpc.spreading(**case)
+    assert (front.regime, front.c) == ("pulled", pytest.approx(root.c, abs=1e-8))
+    assert front.krylov_iterations < 20 * front.newton_iterations

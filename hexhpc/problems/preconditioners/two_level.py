@@ -27,7 +27,7 @@ _STRENGTHS = 1.2, 1.7, 2.4
 _SPARE_BYTES, _SPARE_BYTES_PER_UNKNOWN = 1e9, 300
 #: If none is so small, the least of them may take this share of all the memory that the job has.
 _SHARE_OF_MEMORY = 0.25
-#: A system's single modes are damped by this multiple of their spurious growth. For the Rietkerk
+#: Single modes are damped by this multiple of their spurious growth. For the Rietkerk
 #: model 2 is too little to converge, and 50 doubles the iterations.
 _DAMPING_OVER_GROWTH = 5.0
 #: Single precision serves while its rounding of the largest weight of the differences stays under
@@ -87,9 +87,10 @@ class ModeByMode:
         skipped = part.start - self._slab.start
         self._own = slice(skipped, skipped + part.stop - part.start)
         mean = self._slab.fetch(operator.slopes.points[0].mean(axis=(-2, -1)).transpose(1, 2, 0))
-        if len(mean[0]) > 1:
-            growth = _mean_growth(frame.linear, mean, operator.detail)
-            shift += _DAMPING_OVER_GROWTH * part.comm.allreduce(growth, MPI.MAX)
+        # For one equation, growth near the interface is true, and only that in the wake spurious.
+        judged = mean if len(mean[0]) > 1 else mean[: 1 * (part.start == 0)]
+        growth = _mean_growth(frame.linear, judged, operator.detail)
+        shift += _DAMPING_OVER_GROWTH * part.comm.allreduce(growth, MPI.MAX)
         cosines = np.flatnonzero(basis.sign >= 0)
         largest = np.abs(frame.taps(cosines[:1])[0]).max(axis=(0, 2)).min()
         rounding = np.finfo(np.float32).eps * largest
@@ -128,13 +129,13 @@ class ModeByMode:
 def _mean_growth(linear: NDArray, mean: NDArray, detail: float) -> float:
     """The fastest growth of any wave under the `mean` slopes (row, i, j), or zero.
 
-    A system's pattern is stable through the correlation of its fields, which the mean loses. Modes
-    that it leaves growing would be amplified by their solves, so they are damped.
+    A pattern may be stable through the correlation of its fields or of their gradients, which the
+    mean loses. Modes that it leaves growing would be amplified by their solves, so they are damped.
     """
     powers = (-np.square(np.linspace(0, 3 * detail, 13)))[:, None] ** np.arange(len(linear))
     symbols = np.tensordot(powers, linear, 1)
-    growth = np.linalg.eigvals(symbols + mean[::3, None]).real.max()
-    return max(float(growth), 0.0)
+    growth = np.linalg.eigvals(symbols + mean[::3, None]).real.max(initial=0.0)
+    return float(growth)
 
 
 def _band_width(frame: MovingFrame) -> int:
