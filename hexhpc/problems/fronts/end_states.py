@@ -35,6 +35,8 @@ OFFSET = "ahead.offset"
 _SPEED_TIMES_INFLOW, _LONGEST_INFLOW = 12.0, 300.0
 #: Wavenumbers of small waves that are nearer than this are the same.
 _LOCKED = 1e-6
+#: Those that differ by more than this belong to another peak of the growth rate.
+OTHER_WAVE = 0.5
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Ripples:
         """Whether the double root of some dispersion is one of these waves, and oscillates."""
         own = np.array_equal(self.dispersion.powers, dispersion.powers)
         locked = abs(root.nu.imag - self.across) < _LOCKED or not self.real
+        own &= abs(root.frequency / root.c - abs(self.across)) < OTHER_WAVE
         return bool(own and locked and root.frequency > _LOCKED)
 
     def on_modes(self, amplitudes: NDArray, basis: Basis) -> NDArray:

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.parallel.agreement import decided
@@ -40,6 +42,9 @@ _SAME_FRONT, _SAME_SOLUTION = 0.04, 1e-3
 _MAY_BE_PUSHED, _IS_PUSHED = 0.93, 1.03
 #: A pushed front would have shown by the time that the interface has come so many decay lengths.
 _DECAY_LENGTHS_TO_TELL = 12.0
+#: A front that lacks this share of the linear speed, and gains less than that share of its lack,
+#: will not catch up. It has to have come so far for its seed to be forgotten.
+_FAR_SLOWER, _LEAST_DISTANCE = 0.2, 200.0
 #: The scalars have stopped changing along a branch if their slope in arclength is under this.
 _STILL, _LEAST_FREE_LAG = 1e-3, 3.0
 #: Of the time that is left, what one simulation may take.
@@ -190,16 +195,33 @@ def _from_view(solver: FrontSolver, view: View) -> Solution | str:
     if (linear := regimes.LinearFront.of(guess)) is None:
         return solver.attempt(regimes.without_edge(guess))
     ratio, far = view.values["c"] / linear.root.c, view.strip.distance * linear.root.decay
-    outcome: Solution | str = "it is too early to tell whether the front is pushed"
+    outcome: Solution | str = "the front is not yet faster than small waves"
     if ratio > _MAY_BE_PUSHED:
         outcome = regimes.as_pushed(solver, guess)
-    may_be_pulled = ratio < _IS_PUSHED or outcome == regimes.TOO_SLOW
-    if isinstance(outcome, Solution) or not (may_be_pulled and far > _DECAY_LENGTHS_TO_TELL):
+    if isinstance(outcome, Solution) or (ratio > _IS_PUSHED and outcome != regimes.TOO_SLOW):
         return outcome
-    if not linear.leads:
-        if outcome == regimes.TOO_SLOW or far > 4 * _DECAY_LENGTHS_TO_TELL:
-            speed = solver.model.say({"c": linear.root.c}, "c", style=".5g")
-            raise NoViewError(("two_stages", f"the front is no faster than small waves, {speed}"))
-        return "the front is no faster than small waves ahead of it spread"
-    pulled = regimes.as_pulled(solver, guess, linear)
-    return pulled if isinstance(pulled, str) else regimes.overtaking(solver, pulled) or pulled
+    if far > _DECAY_LENGTHS_TO_TELL and linear.leads:
+        outcome = regimes.as_pulled(solver, guess, linear)
+        if isinstance(outcome, Solution):
+            return regimes.overtaking(solver, outcome) or outcome
+    if decided(solver.comm, _is_left_behind(view, linear, outcome == regimes.TOO_SLOW)):
+        speed = solver.model.say({"c": linear.root.c}, "c", style=".5g")
+        raise NoViewError(("two_stages", f"the front is no faster than small waves, {speed}"))
+    return outcome
+
+
+def _is_left_behind(view: View, linear: regimes.LinearFront, too_slow: bool) -> bool:
+    """Whether a simulation shows a front that is neither pushed nor pulled by its own wave."""
+    strip, root, c = view.strip, linear.root, view.values["c"]
+    far = strip.distance * root.decay
+    if not linear.leads and (too_slow or far > 4 * _DECAY_LENGTHS_TO_TELL):
+        return True
+    if strip.scene.slack == np.inf or strip.distance < _LEAST_DISTANCE:
+        return False
+    # A pulled front makes up half of what it lacks of its speed as the time doubles.
+    gain, lack = c - strip.means(1 / 4, 1 / 2)[0], root.c - c
+    if lack > _FAR_SLOWER * root.c and gain < _FAR_SLOWER * lack:
+        return True
+    # Hexagons that were locked to the stripes before them would share their wave.
+    unlocked = abs(2 * view.values["kx"] * root.c / root.frequency - 1) > _SAME_FRONT / 2
+    return bool(linear.leads and far > 4 * _DECAY_LENGTHS_TO_TELL and unlocked)

@@ -13,13 +13,13 @@ from hexhpc.parallel.agreement import on_root
 from hexhpc.patterns.catalogue import PARALLEL
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.fronts.end_states import Flat, Inflowing, Periodic
+from hexhpc.problems.fronts.end_states import OTHER_WAVE, Flat, Inflowing, Periodic
 from hexhpc.problems.fronts.motion import EitherWay
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.fronts.striped import Striped
 from hexhpc.runs.stopping import Patience
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
+from hexhpc.studies.guesses.advice import command, front_command, survey_advice, typed
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, views
 
@@ -113,12 +113,12 @@ def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> st
     root = spreading(Dispersion.of_flat_state(model.at(values), 0.0))
     assert root is not None
     speed = model.say({"c": root.c}, "c", style=".5g")
-    if not root.frequency:
+    if abs((kx := root.frequency / root.c) - 1) > OTHER_WAVE:
+        other = model.say({"kx": kx}, "kx", style=".4g")
         return (
-            f"no front of {spec.pattern} was found: a uniform change of the flat state spreads "
-            f"faster, at {speed}, so the invasion has two stages"
+            f"the invasion has two stages, as waves with {other} "
+            f"outrun the {spec.pattern}: see `{command('spreading', model, values)}`"
         )
-    kx = root.frequency / root.c
     with suppress(NoSolutionError):
         setting = Setting.of(FrontSpec(model, Periodic(PARALLEL), Flat()), given | {"ky": 0.0})
         late = _late_values(setting)
