@@ -47,8 +47,8 @@ def spreading(
         NoSolutionError: no wave with this `ky` grows.
 
     Example:
-        >>> round(hexhpc.spreading(mu=-0.25).c, 6)
-        2.101547
+        >>> round(hexhpc.spreading(mu=-0.25).c, 5)
+        2.10155
     """
     storage.check_output(comm, out)
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)

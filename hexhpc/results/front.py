@@ -112,7 +112,7 @@ class Front(Presentable):
     def _sum(self) -> MirrorSum | TorusSum:
         if self._oblique:
             return TorusSum(self.series, self._oblique["across"], self._oblique["along"])
-        if self.orientation is None and self.ky:  # oblique stripes
+        if self.pattern == "stripes" and self.ky:  # oblique ones
             return TorusSum(self.series, [0.0, self.kx], [0.0, self.ky])
         return MirrorSum(self.series, self._more.get("ripple", self.ky))
 

@@ -26,7 +26,7 @@ CONFIG = '# μ and ν\norientation = 11\nmu = 0.1\nout = "é.h5"\n[front]\nnu = 
         ("--order 5", "order must be"),
         ("--solver direct --order 8", "order must be"),
         ("--solver fast", "solver must be"),
-        ("--speed 3", "--speed"),
+        ("--sped 3", "--sped"),
         ("-mu 3", "-mu"),
         ("--nz 1.5", "--nz"),
         ("--nz 100000000", "32-bit"),
@@ -51,7 +51,7 @@ def test_bad_input_gets_one_line(extra, words, capsys):
 @pytest.mark.parametrize(
     ("extra", "ranks", "code", "words"),
     [
-        ("--speed 3", 2, 2, "--speed"),
+        ("--sped 3", 2, 2, "--sped"),
         ("--nz 20", 3, 2, "too small for 3"),
         ("--out /no/such/folder/front.h5", 3, 2, "cannot write"),
         ("-ksp_type nonsense", 2, 2, "PETSc"),

@@ -210,7 +210,9 @@ def test_progress_that_cannot_be_shown_does_not_cost_the_result(redirection):
     ("line", "ranks", "words"),
     [
         (f"{FRONT} --out old.h5", 3, "the front has kx = 0.50339"),
-        (f"spectrum {SAVED} --count 1 --out old.h5", 2, "old.h5"),
+        pytest.param(
+            f"spectrum {SAVED} --count 1 --out old.h5", 2, "old.h5", marks=pytest.mark.slow
+        ),
         (f"{BRANCH} --out run", 2, "point-00000"),
         (f"{STRIP} --time 9 --out new.h5", 2, "new.h5"),
         (f"plot {SAVED} --out a.pdf", 1, "a.pdf"),

@@ -118,7 +118,7 @@ def refused(*commands):
         (f"{FRONT} --mu 0.11", "mu is 0.1 on rank 0 and 0.11 on rank 2"),
         (f"{FRONT} --tol 1e-3", "tol is not given on rank 0"),
         (f"{FRONT} -ksp_rtol 1e-2", "-ksp_rtol"),
-        (f"{FRONT} --speed 3", "--speed"),
+        (f"{FRONT} --sped 3", "--sped"),
         (f"{FRONT} --help", "the command is 'front' on rank 0"),
         ("cell --mu 0.1", "the command is 'front' on rank 0 and 'cell'"),
         ("export a.h5", "the command is 'front' on rank 0 and 'export'"),

@@ -141,6 +141,7 @@ def test_damage_to_a_file_without_checksums_never_hangs_or_crashes_a_reader(tmp_
     assert int(script(text, cwd=tmp_path, timeout=120)) > 50
 
 
+@pytest.mark.slow
 def test_only_the_first_rank_touches_files(tmp_path):
     # NFS promises nothing if two clients have one file open and either writes. The strictest way to
     # impose that is a folder which only rank 0 can see.

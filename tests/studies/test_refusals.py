@@ -25,7 +25,8 @@ def refused(**case):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"mu": -0.01}, "unstable"),
+        ({"mu": -0.01, "stationary": True}, "unstable"),
+        pytest.param({"mu": -0.01}, "past the fold", marks=slow),
         ({"mu": 0.3, "ky": 0.866}, "inside the snaking region"),
         ({"mu": 0.36, "ky": 0.866}, "beyond the snaking region"),
         ({"mu": 0.5}, "no ⟨10⟩ hexagons"),

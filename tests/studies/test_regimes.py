@@ -103,3 +103,31 @@ def test_a_branch_ends_on_the_front_that_is_found_from_cold(case, vary, to):
 def test_only_what_is_given_can_be_varied():
     with pytest.raises(hexhpc.InputError, match="not given a speed"):
         hexhpc.branch(**STRIPES, nu=0, vary="speed", to=1)
+
+
+def test_a_quench_ends_where_the_state_ahead_of_it_turns_unstable():
+    step = {"quench": {"mu": 0.02}, "speed": 0.3, "width": 1}
+    branch = hexhpc.branch(**STRIPES, nu=0, **step, vary="quench", to=-0.1, tol=1e-3)
+    assert branch.stop_code == "unstable_flat_state"
+    assert 0 <= branch.points[-1]["quench"] < 0.02
+
+
+@slow
+def test_hexagons_into_stripes_are_outrun_by_waves_that_do_not_lock():
+    case = {"orientation": 10, "ky": 0.866, "kx": 0.5, "nu": 0.6, "ahead": "stripes"}
+    branch = hexhpc.branch(**case, mu=-0.14, vary="mu", to=-0.03, tol=1e-2)
+    assert (branch.stop_code, branch.points[-1]["regime"]) == ("outrun", "pushed")
+    with pytest.raises(hexhpc.NoSolutionError, match="more than one frequency"):
+        hexhpc.front(**case, mu=-0.07)
+
+
+@pytest.mark.parametrize(
+    ("kind", "code"),
+    [
+        ({"kx": 1}, "advanced"),
+        ({"quench": {"mu": 0.12}, "speed": 0.1, "width": 1}, "outran"),
+        ({"quench": {"mu": 0.6}, "speed": 1, "width": 1}, "detached"),
+    ],
+)
+def test_a_simulation_says_when_its_front_is_of_another_kind(kind, code):
+    assert hexhpc.simulate_strip(pattern="stripes", mu=0.1, nu=1.6, **kind).stop_code == code

@@ -118,11 +118,11 @@ def test_the_front_pins_where_the_stationary_one_snakes():
     [
         ("front", {"orientation": 10}, "no orientation"),
         ("front", {"columns": 4}, "no columns"),
-        ("front", {"ky": 0.3}, "drop ky"),
+        ("front", {"ky": -0.3}, "ky must be positive"),
         ("front", {"pattern": "zigzags"}, "hexagons, stripes"),
         ("front", {"pattern": ["stripes"]}, "hexagons, stripes"),
         ("front", {"start": DATA / "front-v1.h5"}, "has pattern hexagons"),
-        ("branch", {"vary": "ky", "to": 0.2}, "ky is fixed"),
+        ("branch", {"vary": "ky", "to": 0.2, "ripple": 1}, "ripple is for"),
         ("branch", {"vary": "mu", "to": 0.2, "perfect": True}, "drop perfect"),
         ("simulate_strip", {"time": 1e-7}, "time must be over"),
         ("simulate_strip", {"odd": 0.1}, "drop odd"),

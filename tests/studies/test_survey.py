@@ -46,10 +46,20 @@ def test_the_landmarks_of_swift_hohenberg(surveyed):
 
 def test_its_commands_work(surveyed):
     commands = [line.removeprefix("hexhpc ") for line in surveyed[0]["commands"]]
-    assert {line.split()[0] for line in commands} == {"front", "branch", "cell"}
+    assert {line.split()[0] for line in commands} == {"front", "branch", "cell", "spreading"}
+    kinds = set()
     for line in commands:
-        found = result(line + " --tol 1e-2" * (not line.startswith("cell")))
+        found = result(line + " --tol 1e-2" * line.startswith(("front", "branch")))
         assert found.get("stop_code", "reached") == "reached"
+        kinds |= {(found["regime"], found["c"] > 0)} if "regime" in found else set()
+    assert kinds == {("bistable", True), ("bistable", False), ("pushed", True)}
+
+
+def test_what_invades_beyond_onset(surveyed):
+    # The passage of stripes from pushed to pulled is at μ = −0.21.
+    seen = {(row["front"], row["value"]): row["regime"] for row in surveyed[0]["beyond_onset"]}
+    assert [seen[front, -0.06] for front in ("stripes", "10", "11")] == ["pushed"] * 3
+    assert (seen["stripes", -0.4], seen["10", -0.4]) == ("pulled", "two stages")
 
 
 def test_its_file_and_its_picture(surveyed, tmp_path):
@@ -68,7 +78,8 @@ def test_its_file_and_its_picture(surveyed, tmp_path):
 
 def test_without_bistability_it_says_so(tmp_path):
     found = hexhpc.survey(nu=0, beta=0, picture=tmp_path / "none.png", out=tmp_path / "none.h5")
-    assert (found.fold, found.invading, found.commands) == (None, {"10": None, "11": None}, [])
+    assert (found.fold, found.invading) == (None, {"10": None, "11": None})
+    assert {row["regime"] for row in found.beyond_onset if row["front"] == "stripes"} == {"pulled"}
     assert "fold" in found.warnings[0]
     assert hexhpc.load(tmp_path / "none.h5") == found
 

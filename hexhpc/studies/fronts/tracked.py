@@ -16,6 +16,7 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL
+from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.quench import Quenched, detached_lag
 from hexhpc.problems.fronts.solution import Solution
@@ -24,13 +25,13 @@ from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.problem import State
-from hexhpc.studies.branches.homotopy import followed
+from hexhpc.studies.branches.homotopy import End, followed
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver
 from hexhpc.studies.guesses import explanations
 from hexhpc.studies.guesses.scenes import Setting
-from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, View, views
+from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, View, unsettled, views
 
 log = logging.getLogger("hexhpc")
 
@@ -47,6 +48,8 @@ _DECAY_LENGTHS_TO_TELL = 12.0
 _FAR_SLOWER, _LEAST_DISTANCE = 0.2, 200.0
 #: The scalars have stopped changing along a branch if their slope in arclength is under this.
 _STILL, _LEAST_FREE_LAG = 1e-3, 3.0
+#: After so many views of a settled kind have failed, a later one will too.
+_MOST_FAILURES = 4
 #: Of the time that is left, what one simulation may take.
 _SHARE_OF_TIME = 0.35
 #: Over the speed of a quench: those from which its front may be followed.
@@ -86,7 +89,10 @@ class Tracked(Strategy):
         except NoViewError as error:
             seen = error
         if seen.code in (*INCONCLUSIVE, "other_pattern"):
-            if found := _from_easier(solver, values, patience):
+            found = _from_easier(solver, values, patience)
+            if isinstance(found, End) and found.certain:
+                seen = NoViewError(("ends", f"{seen.words}; {found.words}"))
+            if isinstance(found, Solution):
                 caveat = f"this front may be unstable, as `spectrum` can tell: {seen}"
                 return replace(found, caveats=(caveat,)), solver
             if seen.code in INCONCLUSIVE and not patience.exhausted(solver.comm):
@@ -138,13 +144,18 @@ def _searched(
     def shown() -> Iterator[View]:
         yield from views(Setting.of(solver.spec, values), patience, solver.fineness)
 
-    found, telling = None, "kx" if isinstance(solver.spec.ahead, Quenched) else "c"
+    found, failed = None, 0
+    telling = "kx" if isinstance(solver.spec.ahead, Quenched) else "c"
     try:
         for view in each_found_on_root(solver.comm, solver.model, shown()):
             log.info("simulation: %s", solver.model.say(view.values, "kx", "c"))
             if isinstance(outcome := _from_view(solver, view), str):
                 log.info("%s", outcome)
                 failures.append(f"from the simulation {outcome}")
+                root = view.setting.linear_front  # a slower front may yet turn out to be pulled
+                failed += root is None or view.values["c"] > _IS_PUSHED * root.c
+                if failed == _MOST_FAILURES:
+                    raise NoViewError(unsettled(solver.spec))
                 continue
             ratios = [
                 outcome.values[telling] / other.values[telling] for other in (view, found or view)
@@ -167,25 +178,32 @@ def _easier(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, 
     """Values at which a simulation is likelier to settle on the front.
 
     Parallel stripes cannot break up as oblique ones do. A slow step stretches its pattern, so that
-    a faster one is tried first.
+    a faster one is tried first. Hexagons that are squeezed along the interface lay defects.
     """
     if spec.pattern == OBLIQUE and values["ky"]:
         yield OBLIQUE.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
     if isinstance(spec.ahead, Quenched):
         yield from ({**values, "speed": factor * values["speed"]} for factor in _OTHER_SPEEDS)
+    elif spec.pattern in (TEN, ELEVEN) and abs(spec.pattern.critical["ky"] - values["ky"]) > 0.01:
+        yield {**values, "ky": spec.pattern.critical["ky"]}
 
 
 def _from_easier(
     solver: FrontSolver, values: Mapping[str, float], patience: Patience
-) -> Solution | None:
-    """The front by continuation from one that a simulation does settle on."""
+) -> Solution | End | None:
+    """The front by continuation from one that a simulation does settle on, or how that ends."""
     for there in _easier(solver.spec, values):
         if patience.exhausted(solver.comm):
             break
         with suppress(NoSolutionError):
             first = _searched(solver, there, patience.share(_SHARE_OF_TIME), [])
             found = followed(solver, first, values, patience)
-            return regimes.selected(solver, found) if isinstance(found, Solution) else None
+            if isinstance(found, Solution):
+                return regimes.selected(solver, found)
+            origin = solver.model.say(
+                there, *(k for k in there if there[k] != values[k]), style=".4g"
+            )
+            return found._replace(words=f"its branch from {origin} {found.words}")
     return None
 
 

@@ -136,8 +136,13 @@ def views(setting: Setting, patience: Patience, fineness: float = 1.0) -> Iterat
                 continue
             yield _view(strip, setting)
         else:
-            raise NoViewError(("moves", f"the {setting.spec.pattern} did not settle on a front"))
+            raise NoViewError(unsettled(setting.spec))
     raise NoViewError(("undecided", "the field blows up: the pattern may not saturate"))
+
+
+def unsettled(spec: FrontSpec) -> Ending:
+    """The ending of a simulation whose interface moves, though no view has led to a front."""
+    return "moves", f"the {spec.pattern} did not settle on a front"
 
 
 def _run(strip: TrackedStrip, distance: float, patience: Patience) -> bool:
