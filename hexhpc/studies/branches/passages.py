@@ -27,6 +27,9 @@ from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.resolution.remainders import symptoms
 
+#: Over the speed of waves that do not lock to the stripes ahead. Nearer to it the two roots of a
+#: pushed front's edge are too close for a wall to part them.
+_UNLOCKED_MARGIN = 1.02
 #: The types of a passage, in the table of bifurcations.
 PASSAGES = "pushed to pulled", "pulled to pushed"
 
@@ -107,7 +110,12 @@ def _passage(
     if edge is None or (linear := LinearFront.of(solution)) is None:
         return None
     was_pulled = isinstance(edge, Pulled)
-    if not was_pulled and linear.is_pushed(solution):
+    margin = _UNLOCKED_MARGIN if solution.ripples.real and not linear.leads else 1.0
+    if (
+        not was_pulled
+        and linear.is_pushed(solution)
+        and solution.values["c"] > margin * linear.root.c
+    ):
         return None
     if not linear.leads or isinstance(edge, Walled):
         raise StoppedError(_outrun(solver, solution, parameter))
@@ -142,8 +150,6 @@ def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
     spec, values = solution.spec, solution.values
     where = solver.model.say(values, parameter, style=".5g")
     if spec.ahead.has_field or spec.pattern.name != "hexagons":
-        return Stop(
-            "outrun", f"by {where} small waves ahead outrun the front, and pull no such front"
-        )
+        return Stop("outrun", f"by {where} small waves catch up with the front, and cannot pull it")
     words = on_root(solver.comm, lambda: two_stages(solver.model, values, spec))
     return Stop("two_stages", f"by {where} {words}")

@@ -86,11 +86,15 @@ class LinearFront:
         return self.root.decay * (ratio + np.sqrt(ratio**2 - 1))
 
     def edge_for(self, solution: Solution) -> Pushed:
-        """That of a pushed front with about this speed."""
+        """That of a pushed front with about this speed. Collective."""
         ripples, c = solution.ripples, solution.values["c"]
-        if c < _WELL_PUSHED * self.root.c and self.leads:
-            return Pushed(ripples.real)
-        return Walled()
+        near = self.leads and c < _WELL_PUSHED * self.root.c
+        if near and ripples.real:
+            # On stripes the steep root may have met another, and left the real axis with it.
+            decays = self.root.decay * np.linspace(1, 3, 41)
+            rates = ripples.dispersion.fastest(-decays + 1j * ripples.across)
+            near = ((rates.real > c * decays) & (np.abs(rates.imag) < 1e-9)).any()
+        return decided(solution.space.comm, Pushed(ripples.real) if near else Walled())
 
     def pushed(self, guess: Solution) -> Solution:
         """The guess, with the edge of a pushed front."""

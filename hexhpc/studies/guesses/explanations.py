@@ -37,7 +37,10 @@ def refusal(
     """Collective."""
     spec, model = solver.spec, solver.model
     if seen.code == "two_stages" and not spec.ahead.has_field:
-        return NoSolutionError(on_root(solver.comm, lambda: two_stages(model, values, spec)))
+        return NoSolutionError(
+            on_root(solver.comm, lambda: two_stages(model, values, spec))
+            + survey_advice(model, values)
+        )
     opening = f"no {_name(spec)} was found"
     if seen.code in INCONCLUSIVE:
         advice = "a finer grid" if solver.fixed else "a longer --patience"
