@@ -13,6 +13,14 @@ from scipy import fft
 from hexhpc.grid.sidebands import TorusSidebands
 from hexhpc.grid.torus import Torus, TorusWaves
 
+#: Beyond this wavenumber every wave is damped.
+_LARGEST_WAVENUMBER = 1.3
+
+
+def largest_tau(kx: float, ky: float) -> float:
+    """Every wave that may grow is a sideband of one with |σ| ≤ k_x / 2 and a τ no larger."""
+    return _LARGEST_WAVENUMBER * float(np.hypot(kx, ky)) / kx + ky / 2
+
 
 @dataclass(frozen=True)
 class Circle(Torus):

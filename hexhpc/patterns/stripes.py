@@ -95,8 +95,8 @@ class ObliqueStripes(Stripes):
 
     prescribed: ClassVar[Mapping[str, float]] = {}
     stability_caveat = (
-        "only disturbances with the stripes' own period in y were examined: `spectrum "
-        "--transverse` examines all"
+        "only disturbances that are made of the stripes' own waves were examined: they may still "
+        "break up into spots or zigzags, which `spectrum --transverse` examines"
     )
 
     def __str__(self) -> str:

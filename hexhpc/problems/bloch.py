@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
-from hexhpc.grid.circle import Circle
+from hexhpc.grid.circle import Circle, largest_tau
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.torus import Torus, TorusWaves
 from hexhpc.problems.cell import CellProblem
@@ -176,7 +176,7 @@ class CircleBlochOperator(TorusBlochOperator):
     def zone(self, points: int) -> NDArray:
         sigma, tau = (
             np.linspace(-0.5, 0.5, 2 * points - 1),
-            np.linspace(0, _LARGEST_TAU, 4 * points),
+            np.linspace(0, largest_tau(self.kx, self.ky), 4 * points),
         )
         mesh = np.stack(np.meshgrid(sigma * self.kx, tau), axis=-1).reshape(-1, 2)
         return np.concatenate([_ring(_LONG_WAVE, np.pi), mesh[mesh.any(axis=1)]])

@@ -333,3 +333,21 @@ def test_a_wake_that_only_its_gradients_saturate():
     front, root = hexhpc.front(pattern="stripes", **case), hexhpc.spreading(**case)
     assert (front.regime, front.c) == ("pulled", pytest.approx(root.c, abs=1e-8))
     assert front.krylov_iterations < 20 * front.newton_iterations
+
+
+def test_oblique_stripes_have_the_sidebands_of_their_wave():
+    step = {"mu": -0.25, "nu": 0, "quench": {"mu": 0.25}, "speed": 1, "width": 1, "tol": 1e-4}
+    front = hexhpc.front(pattern="stripes", ky=0.4, **step)
+    # A long wave on the phase is a front with a nearby k_y, which has its own frequency c k_x.
+    low, high = (hexhpc.front(start=front, ky=ky, tol=1e-6).kx for ky in (0.39, 0.41))
+    rates = [
+        row
+        for row in hexhpc.spectrum(front, tau=0.01, count=1).eigenvalues
+        if not row["continuous"]
+    ]
+    assert rates[0]["imag"] == pytest.approx((high - low) / 2, rel=1e-3)
+    # A zigzag grows at −d τ² − τ⁴, where d = 2 (k² − 1) at small amplitude.
+    k, tau = np.hypot(front.kx, front.ky), 0.1
+    along = {"sigma": -tau * front.ky / k, "tau": tau * front.kx / k}
+    zigzag = hexhpc.bloch(start=front, **along, count=1).eigenvalues[0]["real"]
+    assert zigzag == pytest.approx(2 * (1 - k * k) * tau**2 - tau**4, abs=1e-5)

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.circle import CircleSidebands, CircleWaves
+from hexhpc.grid.circle import CircleSidebands, CircleWaves, largest_tau
 from hexhpc.grid.sidebands import Sidebands, SidebandWaves, TorusSidebands, TorusSidebandWaves
 from hexhpc.grid.torus import TorusWaves
 from hexhpc.grid.waves import Waves
@@ -148,7 +148,7 @@ class CircleZone(TorusZone):
 
     @property
     def largest_tau(self) -> float:
-        return _LARGEST_TAU
+        return largest_tau(self.waves.lowest, self.waves.ky)
 
     @property
     def strip(self) -> float:
