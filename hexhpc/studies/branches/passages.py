@@ -117,7 +117,7 @@ def _passage(
         and solution.values["c"] > margin * linear.root.c
     ):
         return None
-    if not linear.leads or isinstance(edge, Walled):
+    if not (linear.pulls(solution) if was_pulled else linear.leads) or isinstance(edge, Walled):
         raise StoppedError(_outrun(solver, solution, parameter))
     near = regimes.overtaking(solver, solution) if was_pulled else solution
     if near is None:

@@ -80,6 +80,11 @@ class LinearFront:
         steep = isinstance(edge, Walled) or values[DECAY] > self.root.decay
         return decided(solution.space.comm, bool(values["c"] > self.root.c and steep))
 
+    def pulls(self, solution: Solution) -> bool:
+        """Whether a front that was solved for as a pulled one has this root, and not another."""
+        same = abs(solution.values["c"] / self.root.c - 1) < _SAME_SPEED
+        return decided(solution.space.comm, bool(self.leads and same))
+
     def steep_decay(self, c: float) -> float:
         """About that of a pushed front of this speed: near onset η² − 2 η* η c / c* + η*² = 0."""
         ratio = max(c / self.root.c, 1.01)
@@ -218,8 +223,7 @@ def as_pulled(solver: FrontSolver, guess: Solution, linear: LinearFront) -> Solu
     if isinstance(found, str):
         return found
     there = LinearFront.of(found)
-    same = there and abs(found.values["c"] / there.root.c - 1) < _SAME_SPEED
-    return found if same else "Newton's method found another double root"
+    return found if there and there.pulls(found) else "Newton's method found another double root"
 
 
 def selected(solver: FrontSolver, front: Solution) -> Solution | None:
@@ -232,6 +236,8 @@ def selected(solver: FrontSolver, front: Solution) -> Solution | None:
         if not linear.leads or isinstance(pulled := as_pulled(solver, front, linear), str):
             return None
         front = pulled
+    elif not linear.pulls(front):
+        return None
     return overtaking(solver, front) or front
 
 
