@@ -351,3 +351,12 @@ def test_oblique_stripes_have_the_sidebands_of_their_wave():
     along = {"sigma": -tau * front.ky / k, "tau": tau * front.kx / k}
     zigzag = hexhpc.bloch(start=front, **along, count=1).eigenvalues[0]["real"]
     assert zigzag == pytest.approx(2 * (1 - k * k) * tau**2 - tau**4, abs=1e-5)
+
+
+@slow
+def test_hexagons_are_pulled_only_if_one_of_their_waves_is_parallel_to_the_interface():
+    case = {"k": 1, "mu": -0.03, "nu": 0.92, "tol": 1e-3}
+    front, root = hexhpc.front(angle=0, **case), hexhpc.spreading(mu=-0.03)
+    assert (front.regime, front.across[0]) == ("pulled", pytest.approx(root.kx, abs=1e-7))
+    with pytest.raises(hexhpc.NoSolutionError, match="two stages"):
+        hexhpc.front(angle=10, **case | {"nu": 0.6})

@@ -80,7 +80,7 @@ class Oblique(Tracked):
     def _from_tracked(
         self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
     ) -> Solution:
-        """A quenched or a pushed front, from that of either direction with a mirror."""
+        """A quenched front or one beyond onset, from that of either direction with a mirror."""
         facts, outrun = [], False
         for direction in _pattern(solver.spec).direction(values).mirror_directions():
             spec, given = _with_mirror(solver.spec, values, direction)
@@ -90,6 +90,8 @@ class Oblique(Tracked):
             except NoSolutionError as error:
                 facts.append(str(error))
                 continue
+            if pulled := _pulled(solver, mirror, values):
+                return pulled
             found = _turned(solver, mirror, values, patience)
             if isinstance(found, End):
                 facts.append(f"the branch from the front of {spec.pattern} {found.words}")
@@ -204,6 +206,20 @@ def _in_one_step(
     again = step(step(start, halfway), direction)
     same = isinstance(again, Solution) and abs(again.values["c"] - found.values["c"]) < _SAME_SPEED
     return found if same else None
+
+
+def _pulled(solver: FrontSolver, mirror: Solution, values: Mapping[str, float]) -> Solution | None:
+    """A pulled front cannot be turned, as its wave has to be parallel to the interface."""
+    if mirror.spec.regime != "pulled":
+        return None
+    guess = on_torus(mirror, solver.spec, values).at(values)
+    if (linear := regimes.LinearFront.of(guess)) is None or not linear.leads:
+        return None
+    if isinstance(found := regimes.as_pulled(solver, guess, linear), str):
+        raise NoSolutionError(
+            f"the front of {mirror.spec.pattern} is pulled, but without its mirror {found}"
+        )
+    return found
 
 
 def _turned(
