@@ -19,7 +19,7 @@ ROOMS = [
     {"simulation"},
     {"patterns"},
     {"solvers"},
-    {"grid", "models"},
+    {"grid", "models", "calculus"},
     {"parallel"},
     {"plots", "results"},
     {"errors", "version"},

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from measuring import KINDS, PLAIN, Run, defect_front, measure, paper_grid
+from measuring import EXAMPLES, KINDS, PLAIN, WITH_RATES, Run, defect_front, measure, paper_grid
 
 
 def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
@@ -73,6 +73,27 @@ def kinds() -> None:
     plain = typical(PLAIN, "seconds")["seconds"]
     for kind, words in KINDS.items():
         ratio(kind, typical(f"front {words}", "seconds", runs=3)["seconds"], plain, " s")
+
+
+def rates() -> None:
+    """The plain front of Swift-Hohenberg written with `rates`, over the built-in one"""
+    pairs = [(measure(f"{PLAIN} {WITH_RATES}"), measure(PLAIN)) for _ in range(9)]
+    for what, key in ("Newton's time", "newton_seconds"), ("the whole command", "seconds"):
+        times = sorted(((own[key], usual[key]) for own, usual in pairs), key=lambda t: t[0] / t[1])
+        ratio(what, *times[4], " s")
+    own, usual = pairs[0]
+    print(
+        f"  differences: {', '.join(f'{abs(own[k] - usual[k]):.1e} in {k}' for k in ('kx', 'c'))}"
+    )
+
+
+def examples() -> None:
+    """Time for an unknown and a Newton step: each example's front from cold, over the plain one"""
+    plain = typical(PLAIN, "step")
+    for name, words in EXAMPLES.items():
+        run = typical(f"front {words}", "step", runs=3)
+        what = f"{name}, {run['seconds']:.1f} s in all"
+        ratio(what, *(1e6 * one["step"] / one["unknowns"] for one in (run, plain)), " µs")
 
 
 def speedup() -> None:
@@ -138,6 +159,8 @@ ROWS: dict[str, Callable[[], None]] = {
         branch,
         directions,
         kinds,
+        rates,
+        examples,
         speedup,
         iterations,
         share,

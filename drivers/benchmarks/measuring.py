@@ -24,6 +24,12 @@ KINDS = {
     "oblique stripes": f"{_QUINTIC} --set mu=0.1 --ky 0.6",
     "rippled stripes": f"{_QUINTIC} --ripple 1",
 }
+MODELS = Path(__file__).parent.parent / "models"
+EXAMPLES = {
+    name: f"--model {MODELS / name}.py --orientation 10{' --pattern squares' * (name == 'squares')}"
+    for name in "crystal chemotaxis neural_field cavity gray_scott dryland squares".split()  # noqa: SIM905
+}
+WITH_RATES = f"--model {MODELS.parent}/published/swift_hohenberg.py"
 WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
 # What each rank runs: the command, or with none just the start-up. Then it tells its peak memory,
 # and the time that it took to save a front.

@@ -143,9 +143,10 @@ def front(
     If that state is unstable, the result's `regime` says whether the front is pushed or pulled.
 
     Args:
-        pattern: "hexagons", the default, or "stripes", which are parallel to the interface
-            unless they are given a `ky`.
-        orientation: of hexagons: 10 has a row of spots along the interface, 11 one across it.
+        pattern: "hexagons", the default; "squares"; or "stripes", which are parallel to the
+            interface unless they are given a `ky`.
+        orientation: 10 has a row of spots along the interface. 11 has a row of hexagons across
+            it, or a diagonal of squares along it.
         mu, nu, beta: the built-in equation's parameters; `beta` is zero by default.
         model: the Python file of another equation, which is run.
         parameters: values for the model's parameters, by name.

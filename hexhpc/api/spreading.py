@@ -76,7 +76,7 @@ def spreading(
         curve = {"decays": decays * units.of("decay"), "speeds": speeds * units.of("c")}
         return curve, units.outward(
             {"ky": along, **numbers, "growth": growth, "pinched": True, "error": error}
-        )
+        ) | {"flat": system.at(values).flat.tolist()}
 
     curve, facts = on_root(comm, found)
     given = {f"parameter_{k}" if k in facts else k: value for k, value in values.items()}

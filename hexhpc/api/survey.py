@@ -1,12 +1,13 @@
-"""A first look at a model: where its hexagons exist, and where their fronts invade."""
+"""A first look at a model: where its pattern exists, and where its fronts invade."""
 
 import logging
 from collections.abc import Mapping
 
-from hexhpc.api.arguments import pictures
+from hexhpc.api.arguments import inputs, pictures
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.parallel.mpi import Communicator
+from hexhpc.patterns.catalogue import PATTERNS
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.survey import SurveyResult
 from hexhpc.runs import storage
@@ -14,10 +15,13 @@ from hexhpc.studies.survey.report import surveyed
 
 log = logging.getLogger("hexhpc")
 
+_SURVEYED = "hexagons", "squares"
+
 
 @collective
 def survey(
     *,
+    pattern: str | None = None,
     mu: float | None = None,
     nu: float | None = None,
     beta: float | None = None,
@@ -27,11 +31,13 @@ def survey(
     out: PathLike | None = None,
     comm: Communicator | None = None,
 ) -> SurveyResult:
-    """Find the onset, the hexagons and what their fronts do, along the control parameter.
+    """Find the onset, the pattern and what its fronts do, along the control parameter.
 
     It takes from some seconds to a minute or two. Up to three ranks share the work.
 
     Args:
+        pattern: "hexagons" or "squares". By default it is hexagons, unless squares bear more
+            damping and are stable where hexagons are not.
         mu, nu, beta, model, parameters: the equation, as for `front`. The control parameter may
             have any value, however far from onset, and `mu` may be left out.
         picture: a .png, .pdf, .svg, .eps or .jpg file for the survey on one page.
@@ -48,8 +54,9 @@ def survey(
     """
     storage.check_output(comm, out)
     pictures.check(comm, picture)
+    kind = None if pattern is None else PATTERNS[inputs.choice("pattern", pattern, _SURVEYED)]
     system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).at_onset()
-    facts, arrays = surveyed(comm, system, values)
+    facts, arrays = surveyed(comm, system, values, kind)
     for warning in facts["warnings"]:
         log.warning("%s", warning)
     result = storage.finished(comm, out, system, SurveyResult, facts, **arrays)

@@ -19,8 +19,9 @@ class Command:
 COMMANDS = {
     "survey": Command(
         "survey",
-        "start here: the onset, the hexagons, and where each front invades",
+        "start here: the onset, the pattern, and where each front invades",
         (
+            Option("pattern", str, "hexagons or squares (default: the likelier)"),
             *options.MODEL,
             Option("picture", str, "draw it on one page, in this .png or .pdf file"),
             options.OUT,

@@ -41,9 +41,9 @@ MODEL = (
 )
 FRONT = (
     Option(
-        "pattern", str, "what invades: hexagons (default), or stripes, which --ky makes oblique"
+        "pattern", str, "what invades: hexagons (default), squares, or stripes, which --ky tilts"
     ),
-    Option("orientation", int, "of hexagons: 10 or 11"),
+    Option("orientation", int, "of hexagons or squares: 10 or 11"),
     *MODEL,
     Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
 )

@@ -38,17 +38,25 @@ class GeneralBasis(Basis):
         out /= len(self.y) * len(self.t) * self.weight
         return out.reshape(*values.shape[:-2], self.size)
 
-    def product_matrix(
-        self, factor: NDArray, modes: NDArray, dy: bool = False, dtype: type = float
-    ) -> NDArray:
-        return _projected(self, factor, modes, self.values(_alone(self, modes), dy), dtype)
-
 
 @dataclass(frozen=True, eq=False)
 class GeneralWaves(Waves):
-    def dy_product(self, factor: NDArray, modes: NDArray, dtype: type = float) -> NDArray:
-        trial = self.dy_values(_alone(self.basis, modes))
-        return _projected(self.basis, factor, modes, trial, dtype)
+    def product(
+        self,
+        factor: NDArray,
+        modes: NDArray,
+        dy_outside: bool,
+        dy_inside: bool,
+        dtype: type = float,
+    ) -> NDArray:
+        """The real `factor` times each trial function, projected on each test function."""
+        basis = self.basis
+        alone = (modes[:, None] == np.arange(basis.size)).astype(float)
+        trial = self.dy_values(alone) if dy_inside else basis.values(alone)
+        test = -self.dy_values(alone) if dy_outside else basis.values(alone)  # by parts
+        test /= len(basis.y) * len(basis.t) * basis.weight[modes, None, None]
+        out = _as_real_rows(factor[..., None, :, :] * test) @ _as_real_rows(trial).T
+        return out.astype(dtype).reshape(*factor.shape[:-2], len(modes), len(modes))
 
 
 @lru_cache(maxsize=16)
@@ -60,18 +68,3 @@ def _functions(basis: GeneralBasis) -> NDArray:
 def _as_real_rows(values: NDArray) -> NDArray:
     """A row for each field on the points, with any imaginary parts beside the real ones."""
     return np.ascontiguousarray(values).reshape(-1, values.shape[-2] * values.shape[-1]).view(float)
-
-
-def _alone(basis: Basis, modes: NDArray) -> NDArray:
-    """The coefficients of each of these modes by itself."""
-    return (modes[:, None] == np.arange(basis.size)).astype(float)
-
-
-def _projected(
-    basis: Basis, factor: NDArray, modes: NDArray, trial: NDArray, dtype: type
-) -> NDArray:
-    """The matrix of the real `factor` times each `trial` function, projected on the modes."""
-    test = basis.values(_alone(basis, modes))
-    test /= len(basis.y) * len(basis.t) * basis.weight[modes, None, None]
-    out = _as_real_rows(factor[..., None, :, :] * test) @ _as_real_rows(trial).T
-    return out.astype(dtype).reshape(*factor.shape[:-2], len(modes), len(modes))

@@ -1,69 +1,85 @@
-"""The nonlinearity on a Fourier basis: transform, evaluate at the points, transform back."""
+"""The nonlinear terms on the modes of a lattice: as they act on a field, and as matrices."""
+
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.waves import Waves
-from hexhpc.models.equation import Equation
-
-#: Numbers in one pass, so that the temporaries of a model's f stay in cache.
-_NUMBERS_PER_PASS = 24_000
+from hexhpc.models.terms.network import Domain, X, Y
+from hexhpc.models.terms.paths import Link, Path
 
 
-def chunks(field: NDArray) -> list[slice]:
-    """Runs of rows that fit in cache."""
-    rows = max(4, _NUMBERS_PER_PASS // max(field[:1].size, 1))
-    return [slice(start, start + rows) for start in range(0, len(field), rows)]
+class OnWaves(Domain):
+    """Stationary fields, with the mode as their last axis."""
+
+    def __init__(self, waves: Waves) -> None:
+        super().__init__(waves.squares)
+        self.waves = waves
+
+    def dx(self, fields: NDArray) -> NDArray:
+        return self.waves.dx(fields)
+
+    def values(self, fields: NDArray, direction: int) -> NDArray:
+        if direction == Y:
+            return self.waves.dy_values(fields)
+        return self.waves.basis.values(self.dx(fields) if direction == X else fields)
+
+    def coefficients(self, values: NDArray) -> NDArray:
+        return self.waves.basis.coefficients(values)
+
+    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
+        return self.dx(self.coefficients(x)) + self.waves.dy_coefficients(y)
 
 
-def jet(waves: Waves, u: NDArray, ux: NDArray | None, rows: slice) -> list[NDArray]:
-    """Point values of u on some rows, and of its gradient if the x derivative is given."""
-    values = waves.basis.values
-    if ux is None:
-        return [values(u[rows])]
-    return [values(u[rows]), values(ux[rows]), waves.dy_values(u[rows])]
+class Pairs:
+    """Some `modes`, with the sine of each cosine among them.
 
-
-def reaction(equation: Equation, waves: Waves, u: NDArray, ux: NDArray | None) -> NDArray:
-    """The coefficients of f(u, ∇u); fields have axes (row, component, mode)."""
-    out = np.empty_like(u)
-    for rows in chunks(u):
-        out[rows] = waves.basis.coefficients(equation.nonlinear(jet(waves, u, ux, rows)))
-    return out
-
-
-class Slopes:
-    """The linearised nonlinearity about a field, which acts on fields of any symmetry class.
-
-    `points` has axes (part of the jet, column, row of the field, component, y, t).
+    An operator that commutes with translations multiplies the two by one complex number μ, in the
+    sense (M v)[k] = Re μ[k] v[k] + Im μ[k] v[partner of k]. So ∂x is μ = i · `Waves.across`.
     """
 
-    def __init__(self, equation: Equation, waves: Waves, u: NDArray, ux: NDArray | None) -> None:
-        self.waves, basis = waves, waves.basis
-        shape = (*u.shape[:2], len(basis.y), len(basis.t))
-        self.points = np.empty((1 if ux is None else 3, equation.components, *shape))
-        for rows in chunks(u):
-            self.points[:, :, rows] = equation.slopes(jet(waves, u, ux, rows))
+    def __init__(self, waves: Waves, modes: NDArray) -> None:
+        self.waves, self.modes = waves, modes
+        self.partner = np.arange(len(modes)) + waves.basis.sign[modes]
 
-    def add_to(
-        self, out: NDArray, waves: Waves, v: NDArray, vx: NDArray | None, first: int = 0
-    ) -> NDArray:
-        """Add the action on v to `out`; both start at row `first`."""
-        points = self.points[:, :, first : first + len(v)]
-        for rows in chunks(v):
-            terms = (
-                slope[rows] * part[:, j, None]
-                for slopes, part in zip(points, jet(waves, v, vx, rows), strict=True)
-                for j, slope in enumerate(slopes)
-            )
-            out[rows] += waves.basis.coefficients(sum(terms, next(terms)))
+    def left(self, mu: NDArray, matrices: NDArray) -> NDArray:
+        """M times each matrix, which has the two last axes."""
+        if (mu == 1).all():
+            return matrices
+        out = matrices * mu.real.astype(matrices.dtype)[:, None]
+        if mu.imag.any():
+            out += matrices.take(self.partner, axis=-2) * mu.imag.astype(matrices.dtype)[:, None]
         return out
 
+    def right(self, matrices: NDArray, mu: NDArray) -> NDArray:
+        if (mu == 1).all():
+            return matrices
+        out = matrices * mu.real.astype(matrices.dtype)
+        if mu.imag.any():
+            out -= matrices.take(self.partner, axis=-1) * mu.imag.astype(matrices.dtype)
+        return out
 
-def coupling(
-    waves: Waves, slopes: NDArray, modes: NDArray, dy: bool = False, dtype: type = float
-) -> NDArray:
-    """Slopes (column, …, component, y, t) as matrices (…, component, mode, column, mode)."""
-    if dy:
-        return np.moveaxis(waves.dy_product(slopes, modes, dtype), 0, -2)
-    return np.moveaxis(waves.basis.product_matrix(slopes, modes, dtype=dtype), 0, -2)
+    def product(self, link: Link, dtype: type = float) -> NDArray:
+        """The matrix of a link's slope, with any ∂y on either side of it, but no ∂x."""
+        return self.waves.product(link.slope, self.modes, link.outer == Y, link.inner == Y, dtype)
+
+    def symbol(self, path: Path, place: int) -> NDArray:
+        """μ of one of a path's operators on stationary waves, with any ∂x beside it."""
+        before, after = path.links[max(place - 1, 0) : place], path.links[place : place + 1]
+        count = sum(link.inner == X for link in before) + sum(link.outer == X for link in after)
+        own = path.operators[place].symbol(self.waves.squares[self.modes])
+        return own * (1j * self.waves.across[self.modes]) ** count if count else own
+
+
+def path_matrix(waves: Waves, path: Path, modes: NDArray) -> NDArray:
+    """On stationary fields, among some modes. Inside the path, any other may take part."""
+    first, *others = path.links
+    leaves = others or X in (first.outer, first.inner)
+    pairs = Pairs(waves, np.arange(waves.basis.size) if leaves else modes)
+    factors = (
+        pairs.right(pairs.product(link), pairs.symbol(path, place))
+        for place, link in enumerate(path.links, 1)
+    )
+    out = pairs.left(pairs.symbol(path, 0), reduce(np.matmul, factors))
+    return out[np.ix_(modes, modes)] if leaves else out

@@ -81,6 +81,9 @@ class SidebandWaves(GeneralWaves):
     def dy_values(self, coefficients: NDArray) -> NDArray:
         return 1j * self.basis.values(self.along * coefficients)
 
+    def dy_coefficients(self, values: NDArray) -> NDArray:
+        return self.along * self.basis.coefficients(1j * values)
+
 
 @dataclass(frozen=True)
 class TorusSidebands(Torus):

@@ -13,16 +13,19 @@ from hexhpc.results.grid import Grid
 class Splines:
     """The B-splines of a degree that lie wholly between the walls, one step beyond each end.
 
-    Splines are split over ranks in groups of `degree`, each of which overlaps only the groups
-    next to it. Sums over the grid stand for integrals.
+    Splines are split over ranks in groups of `band`, at least their degree, each of which is
+    coupled only to the groups next to it. Sums over the grid stand for integrals.
     """
 
-    def __init__(self, partition: Partition, grid: Grid, spacing: float, degree: int) -> None:
+    def __init__(
+        self, partition: Partition, grid: Grid, spacing: float, degree: int, band: int
+    ) -> None:
         length = (grid.nz + 1) * grid.dz
-        groups = max(1, int(length / max(spacing, 1.5 * grid.dz) / degree) - 1)
-        self.degree, self.spacing = degree, length / ((groups + 1) * degree)
+        groups = max(1, (int(length / max(spacing, 1.5 * grid.dz)) - degree) // band)
+        self.degree, self.band, self.spacing = degree, band, length / (groups * band + degree)
+        self.nodes = grid.nz
         self.groups = Partition(partition.comm, partition.edges * groups // grid.nz)
-        self.rows = Partition(partition.comm, self.groups.edges * degree)
+        self.rows = Partition(partition.comm, self.groups.edges * band)
         self._dz = grid.dz
         position = (np.arange(grid.nz) + 1) * grid.dz / self.spacing
         knot = position.astype(int)
@@ -54,10 +57,10 @@ class Splines:
         """∫ B_i field dz for this rank's splines."""
         return self._integrate(self._transposed, field)
 
-    def products(self, field: NDArray, derivative: int) -> NDArray:
-        """∫ B_i B_{i+d}^(derivative) field dz, with axes (i, degree + d, …)."""
+    def products(self, field: NDArray, first: int, second: int) -> NDArray:
+        """∫ B_i^(first) B_{i+d}^(second) field dz, with axes (i, degree + d, …)."""
         weights = [
-            self._weighted(self._at(0, 0) * self._at(d, derivative)).T
+            self._weighted(self._at(0, first) * self._at(d, second)).T
             for d in range(-self.degree, self.degree + 1)
         ]
         return np.stack([self._integrate(weight, field) for weight in weights], axis=1)

@@ -152,5 +152,8 @@ class TorusWaves(GeneralWaves):
     def dy_values(self, coefficients: NDArray) -> NDArray:
         return self.basis.values(coefficients.take(self.basis.partner, axis=-1) * self.along)
 
+    def dy_coefficients(self, values: NDArray) -> NDArray:
+        return self.basis.coefficients(values).take(self.basis.partner, axis=-1) * self.along
+
     def at_origin(self) -> NDArray:
         return np.where(self.basis.sign < 0, 1j, 1)

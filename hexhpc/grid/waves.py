@@ -1,6 +1,6 @@
 """The modes of a basis as waves in the plane, once the lattice's wavenumbers are known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from numpy.typing import NDArray
@@ -29,6 +29,11 @@ class Waves:
         """Each mode's wavenumber in y."""
         return self.ky * self.basis.n
 
+    @cached_property
+    def squares(self) -> NDArray:
+        """Each mode's k²."""
+        return self.across**2 + self.along**2
+
     def dx(self, coefficients: NDArray) -> NDArray:
         """∂x of a cell, or ∂t / c of a core."""
         return coefficients.take(self.basis.partner, axis=-1) * self.across
@@ -45,9 +50,26 @@ class Waves:
         """Point values of ∂y of a field."""
         return self.basis.values(self.ky * coefficients, dy=True)
 
-    def dy_product(self, factor: NDArray, modes: NDArray, dtype: type = float) -> NDArray:
-        """The matrix of v → factor · ∂y v among some modes, as in `Basis.product_matrix`."""
-        return self.basis.product_matrix(self.ky * factor, modes, True, dtype)
+    def dy_coefficients(self, values: NDArray) -> NDArray:
+        """The coefficients of ∂y g, where g has the symmetry of a derivative in y."""
+        return self.ky * self.basis.dy_coefficients(values)
+
+    def product(
+        self,
+        factor: NDArray,
+        modes: NDArray,
+        dy_outside: bool,
+        dy_inside: bool,
+        dtype: type = float,
+    ) -> NDArray:
+        """The matrix of v → ∂y (factor · ∂y v) among some modes, with either ∂y or none."""
+        count = dy_outside + dy_inside
+        factor = self.ky**count * factor if count else factor
+        return self.basis.product_matrix(factor, modes, dy_inside, dtype, dy_outside)
+
+    def of_class(self, odd: bool) -> "Waves":
+        """These waves, or those of the class that their y derivatives fall in."""
+        return replace(self, basis=self.basis.flipped) if odd else self
 
     def at_origin(self) -> NDArray:
         """Where x = 0, mode k is Re(a_k exp(i along_k y)). These are the a_k."""

@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 from hexhpc.errors import ModelError
 from hexhpc.models.definition import Definition
 from hexhpc.models.equation import Equation, Model
+from hexhpc.models.terms.samples import nonlinear_rates
+from hexhpc.models.terms.splitting import check_pointwise
 from hexhpc.models.units import Units
 
 #: |f(u)/u| at the unit size. It is Swift-Hohenberg's at ν = 1.6, so that its rules for grids serve.
 _UNIT_NONLINEARITY = 2.6
+#: On one wavelength: enough for the harmonics of a cubic term.
+_POINTS = 8
+#: The wavenumbers, in any units, among which a kernel's transform is taken to change.
+_ANY_WAVENUMBER = np.geomspace(1e-9, 1e9, 181)
 
 
 def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
@@ -26,7 +32,7 @@ def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
     rate = _rounded((2 * at - below - above) / 8e-6, 3)
     model = Model(definition, replace(model.units, wavenumber=k, rate=rate))
     model = Model(definition, replace(model.units, sizes=_sizes(model.at(values))))
-    _check_nonlinearity(model.at(values))
+    _check_terms(model.at(values))
     slopes = {name: _sensitivity(model, values, name) for name in values}
     control = definition.control or next(
         (name for name, s in slopes.items() if abs(s[0]) > 0), None
@@ -66,7 +72,9 @@ def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
     k = wavenumber_range(raw, 0.01)
     growth = _well_posed_growth(raw, k)
     if raw.growth_rate(np.array(peak := raw.peak(k))) > 0:
-        peak = k[growth > 0].max(initial=peak)
+        # With convolutions alone the shortest waves may grow too: then it is the faster half.
+        least = (growth.max() + growth[-1]) / 2 if growth[-1] > 0 else 0.0
+        peak = k[growth > least].max(initial=peak)
     drop = float(raw.growth_rate(np.array(peak)) - raw.growth_rate(np.array(2 * peak)))
     damping = 1.0
     if name := definition.control:
@@ -85,6 +93,11 @@ def _well_posed_growth(raw: Equation, k: NDArray) -> NDArray:
     """The growth rate over a `wavenumber_range`, unless it rises without end."""
     growth = raw.growth_rate(k)
     if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
+        if place := raw.expansion.places.get((False, 2 * (len(raw.linear) - 1))):
+            raise raw.model.definition.failure(
+                "makes the equation ill-posed: ever shorter waves grow ever faster; check its sign",
+                place,
+            )
         raise raw.model.definition.failure(
             "the linear part is ill-posed: ever shorter waves grow ever faster; check the sign of "
             "the highest power of Δ"
@@ -105,6 +118,9 @@ def wavenumber_range(raw: Equation, step: float) -> NDArray:
         for i, a in entries
         for j, b in entries[i + 1 :]
     ]
+    for kernel in raw.kernels:
+        changes = np.abs(np.diff(kernel.transform(_ANY_WAVENUMBER)))
+        balances.append(np.log(_ANY_WAVENUMBER[1:][changes > 0.05 * changes.max()]))
     logs = np.concatenate([*balances, [] if any(map(len, balances)) else [0.0]])
     return np.exp(np.arange(logs.min() - 4, logs.max() + 4, step))
 
@@ -126,11 +142,10 @@ def _critical_wavenumber(raw: Equation) -> float:
             "there is no pattern-forming wavenumber: at these parameters the growth rate of "
             f"stationary waves has no peak at any k > 0{unstable}"
         )
-    uniform = raw.linear[0] / np.maximum(np.abs(raw.linear[0]).max(axis=1, keepdims=True), 1e-300)
-    if np.abs(np.linalg.eigvals(uniform)).min() < 1e-12:
+    if raw.expansion.undamped.shape != raw.conserved.shape:
         raise definition.failure(
-            "a uniform change of the flat state is not damped, as under a conservation law, so "
-            "the state behind a front is not determined"
+            "a uniform change of the flat state is not damped, and no conservation law holds it, "
+            "so the state behind a front is not determined"
         )
     best = max(peaks, key=growth.__getitem__)
     found = raw.peak(k[best - 1 : best + 2])
@@ -140,105 +155,81 @@ def _critical_wavenumber(raw: Equation) -> float:
     return _rounded(found, 8)
 
 
-def _wave(equation: Equation, size: float) -> list[NDArray]:
-    """The jet of a critical wave at a few points."""
-    phase, mode = np.linspace(0, np.pi, 5)[:, None], size * equation.critical_mode
-    return [np.cos(phase) * mode, -np.sin(phase) * mode, 0 * phase * mode]
+def _on_wave(
+    equation: Equation, sizes: NDArray | float, mode: NDArray | None = None, driving: bool = False
+) -> NDArray:
+    """The nonlinear terms on critical waves of these sizes: (…, point, component).
+
+    If they are `driving`, each wave comes with the response of the damped modes to those terms.
+    """
+    mode = equation.critical_mode if mode is None else mode
+    wave = np.multiply.outer(sizes, np.cos(np.arange(_POINTS) * 2 * np.pi / _POINTS))
+    u = np.multiply.outer(mode, wave)[..., None, :]
+    rates = nonlinear_rates(equation.terms, u)
+    if driving:
+        with np.errstate(all="ignore"):
+            rates = nonlinear_rates(equation.terms, u - np.tensordot(_response(equation), rates, 1))
+    return np.moveaxis(rates[..., 0, :], 0, -1)
+
+
+def _response(equation: Equation) -> NDArray:
+    """The inverse of the linear part on the first harmonic of hexagons."""
+    return np.linalg.pinv(equation.symbol(np.array(3.0)))
 
 
 def _sizes(equation: Equation) -> tuple[float, ...]:
     """The critical wave that is large enough for the nonlinearity to dominate, by component."""
     adjoint, mode = equation.critical_adjoint, equation.critical_mode
-    least = max(1e-6 * np.abs(equation.flat * mode).max(), 1e-12)
-    for size in least * 1.1 ** np.arange(600):
-        jet = _wave(equation, size)
-        _check_terms(equation, jet)
-        f = equation.nonlinear(jet)
-        if not np.abs(f @ adjoint).max() < _UNIT_NONLINEARITY * size:
-            break
-    else:
-        # A nonlinearity that saturates is as strong as it gets where it stops being quadratic.
-        sizes = least * 1.1 ** np.arange(600)
-        shares = [np.abs(equation.nonlinear(_wave(equation, s)) @ adjoint).max() / s for s in sizes]
-        if max(shares) < 1e-6:
+    sizes = max(1e-6 * np.abs(equation.flat * mode).max(), 1e-12) * 1.1 ** np.arange(600)
+    shares = np.abs(_on_wave(equation, sizes) @ adjoint).max(axis=1) / sizes
+    strong = ~(shares < _UNIT_NONLINEARITY)
+    if not strong.any():
+        if shares.max() < 1e-6:
             raise equation.model.definition.failure(
                 "the equation is linear, so no pattern saturates"
             )
-        size = sizes[np.argmax(np.array(shares) > max(shares) / 2)]
-    if equation.components > 1 and _symmetric(equation, size):
+        # A nonlinearity that saturates is as strong as it gets where it stops being quadratic.
+        strong = shares > shares.max() / 2
+    size = sizes[np.argmax(strong)]
+    # The terms may act on the wave mainly by way of the harmonics that they drive.
+    indirect = np.abs(_on_wave(equation, sizes, driving=True) @ adjoint).max(axis=1) / sizes
+    if (early := ~(indirect < _UNIT_NONLINEARITY) & (sizes < size / 3)).any():
+        size = sizes[np.argmax(early)]
+    if equation.components > 1 and equation.is_symmetric(size, 1e-13):
         return (_rounded(size, 2),) * equation.components  # or the energy would lose its form
     # A component that the wave leaves alone is driven by the nonlinearity.
-    f = np.nan_to_num(equation.nonlinear(_wave(equation, size / 2)))
-    driven = np.abs(np.linalg.lstsq(equation.symbol(np.array(3.0)), f.T, rcond=None)[0]).max(axis=1)
+    f = np.nan_to_num(_on_wave(equation, size / 2))
+    driven = np.abs(_response(equation) @ f.T).max(axis=1)
     return tuple(_rounded(s, 2) or 1.0 for s in np.maximum(size * np.abs(mode), driven))
 
 
-def _symmetric(equation: Equation, size: float) -> bool:
-    sample = size * np.linspace(0.01, 0.3, 3 * equation.components).reshape(3, -1)
-    matrices = np.concatenate([equation.linear, equation.slopes([sample])[0].swapaxes(0, 1)])
-    return np.allclose(matrices, matrices.swapaxes(1, 2), 1e-10, 1e-13)
-
-
-def _check_terms(equation: Equation, jet: list[NDArray]) -> None:
+def _check_terms(equation: Equation) -> None:
     definition = equation.model.definition
-    try:
-        terms = [np.asarray(t) for t in equation.terms([list(part.T) for part in jet])]
-    except (TypeError, ValueError) as error:
-        if isinstance(error, ModelError):
-            raise
-        terms = [np.array(None)]
-    if any(t.shape not in ((), jet[0].shape[:1]) or t.dtype.kind not in "fi" for t in terms):
-        raise definition.failure(
-            "nonlinear has the wrong shape: each term must be real, like a field"
-        )
-
-
-def _check_nonlinearity(equation: Equation) -> None:
-    """It has to be pointwise, differentiable by us, and the same in every direction."""
-    definition, rng = equation.model.definition, np.random.default_rng(0)
-    jet, change = 0.1 * rng.uniform(-1, 1, (2, 3, 7, equation.components))
-    f = equation.nonlinear(list(jet))
-    if not np.isfinite(f).all():
-        raise definition.failure("nonlinear is not finite near the flat state")
-    slack = 1e-7 * np.abs(f).max() + 1e3 * _rounding(equation)
-    alone = np.concatenate([equation.nonlinear(list(jet[:, k : k + 1])) for k in range(7)])
-    ahead, behind = (equation.nonlinear(list(jet + h * change)) for h in (1e-3, -1e-3))
-    exact = np.einsum("kjpi,kpj->pi", equation.slopes(list(jet)), change)
-    if (
-        np.abs(alone - f).max() > slack
-        or np.abs((ahead - behind) / 2e-3 - exact).max() > 1e3 * slack
-    ):
-        raise definition.failure(
-            "nonlinear must be a smooth function of the fields at each point alone"
-        )
-    u, ux, uy = jet
-    for turned in [u, ux, -uy], [u, 0.6 * ux + 0.8 * uy, 0.6 * uy - 0.8 * ux]:
-        if np.abs(equation.nonlinear(turned) - f).max() > slack:
-            raise definition.failure(
-                "nonlinear is not isotropic: gradients may enter only through their dot products"
-            )
+    equation.check_kernels()
+    if "rates" not in definition.functions:
+        check_pointwise(definition, equation.terms, _rounding(equation))
 
 
 def _rounding(equation: Equation) -> float:
     """The rounding error of the right-hand side, seen in high differences over tiny steps."""
-    mode = equation.critical_mode
-    u = (0.1 + 1e-7 * np.arange(24))[:, None] * mode
-    scatter = np.abs(np.diff(equation.nonlinear([u]), 3, axis=0)).max() / 4
+    rates = _on_wave(equation, 0.1 + 1e-7 * np.arange(24))[:, 0]
+    scatter = np.abs(np.diff(rates, 3, axis=0)).max() / 4
     return float(scatter + 1e-16 * np.abs(equation.linear).max())
 
 
 def _sensitivity(model: Model, values: Mapping[str, float], name: str) -> tuple[float, float]:
     """The derivative in a parameter of the critical wave's growth, and the size of its others."""
     here = model.at(values)
-    jet, adjoint = _wave(here, 0.5), here.critical_adjoint
+    adjoint, mode = here.critical_adjoint, here.critical_mode
 
     def probe(equation: Equation) -> NDArray:
         growth = equation.growth_rate(np.array([1.0, 0.8, 1.2]))
-        return np.append(growth, equation.nonlinear(jet) @ adjoint)
+        return np.append(growth, _on_wave(equation, 0.5, mode) @ adjoint)
 
     before, floor = probe(here), 1e4 * (_rounding(here) + 1e-15)
     # The value may be zero, or far under the parameter's scale, so the step grows until it shows.
-    for step in (abs(values[name]) * 1e-5 or 1e-16) * 10.0 ** np.arange(25):
+    steps = abs(values[name]) * np.logspace(-5, 19, 25) if values[name] else np.logspace(-16, 8, 9)
+    for step in steps:
         for signed in step, -step:
             with suppress(ModelError):
                 change = np.nan_to_num(

@@ -4,9 +4,7 @@ import ast
 import hashlib
 import inspect
 import keyword
-import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -18,8 +16,9 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, ModelError
 from hexhpc.models import swift_hohenberg
-from hexhpc.models.dual import Dual
+from hexhpc.models.code import ModelCode
 from hexhpc.models.helpers import Helper, Helpers, last_on_path
+from hexhpc.models.terms.dual import Dual
 from hexhpc.models.units import DIMENSIONS
 
 # Parameters stand beside these in results and in tables.
@@ -30,34 +29,38 @@ _RESERVED = (DIMENSIONS.keys() - {"sigma", "tau", "real", "imag", "width", "cut"
 )
 #: The preconditioner's blocks grow as the square of the components, and the differences' rounding
 #: as dz to the power of twice that of Δ.
-_MOST_COMPONENTS, _HIGHEST_POWER = 8, 4
+_MOST_COMPONENTS, HIGHEST_POWER = 8, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """u_t = Σ_j A_j Δ^j u + f(u, u_x, u_y). `file` is None for the built-in equation."""
+    """u_t is given by the function `rates`, or as Σ_j A_j Δ^j u + f(u, u_x, u_y) by two others."""
 
     name: str
     components: tuple[str, ...]
     defaults: Mapping[str, float | None]
     control: str | None
     functions: Mapping[str, Callable[..., Any]]
-    source: str
-    file: str | None
-    helpers: Helpers
+    code: ModelCode
+
+    @property
+    def file(self) -> str | None:
+        """None for the built-in equation."""
+        return self.code.file
 
     @property
     def fingerprint(self) -> str:
         """The same for two files that differ only in comments and layout."""
-        return fingerprint(self.source)
+        return fingerprint(self.code.source)
 
-    def failure(self, text: str) -> ModelError:
-        return ModelError(f"{self.file or self.name!r}: {text}")
+    def failure(self, text: str, place: str | None = None) -> ModelError:
+        """With a `place` in the file, the text follows the term that stands there."""
+        return ModelError(f"{self.file or self.name!r}{f', {place}' if place else ':'} {text}")
 
     def matrices(self, p: SimpleNamespace) -> NDArray:
         """The A_j, as an array (power of Δ, row, column), with no zero matrix at its end."""
         size = len(self.components)
-        with _running(self.file, self.helpers, "linear"):
+        with self.code.running("linear"):
             given = self.functions["linear"](p)
         if not _is_list(given):
             raise self.failure("linear must return a list: the coefficients of 1, Δ, Δ², …")
@@ -71,22 +74,22 @@ class Definition:
             raise self.failure(
                 "the linear part has no Δ, so there is no pattern-forming wavenumber"
             )
-        if len(out) > _HIGHEST_POWER + 1:
-            raise self.failure(f"the linear part may go up to Δ^{_HIGHEST_POWER}")
+        if len(out) > HIGHEST_POWER + 1:
+            raise self.failure(f"the linear part may go up to Δ^{HIGHEST_POWER}")
         return np.array(out)
 
     def flat(self, p: SimpleNamespace) -> NDArray:
         size = len(self.components)
         if "flat" not in self.functions:
             return np.zeros(size)
-        with _running(self.file, self.helpers, "flat"):
+        with self.code.running("flat"):
             given = self.functions["flat"](p)
         return self._numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(size)
 
     def nonlinear(self, jet: Sequence[Sequence[Any]], p: SimpleNamespace) -> Sequence[Any]:
         """f, from the fields and perhaps their two derivatives, each a list of components."""
         size = len(self.components)
-        with _running(self.file, self.helpers, "nonlinear"):
+        with self.code.running("nonlinear"):
             out = self.functions["nonlinear"](*jet, *[[0.0] * size] * (3 - len(jet)), p)
         if size == 1 and (isinstance(out, Dual) or _shape(out) == (_shape(jet[0][0]) or ())):
             return [out]
@@ -131,43 +134,26 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-@contextmanager
-def _running(file: str | None, helpers: Helpers, what: str) -> Iterator[None]:
-    """Whatever goes wrong in the user's code becomes one line, with its line number."""
-    try:
-        with np.errstate(all="ignore"), helpers.importable():
-            yield
-    except MemoryError:
-        raise
-    except (Exception, SystemExit) as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        text = str(error).replace("'types.SimpleNamespace' object has no attribute", "no parameter")
-        if isinstance(error, SyntaxError) and error.filename == file:
-            lines, text = [error.lineno], error.msg
-        if "Dual" in text:
-            text += " (use NumPy's functions on the fields, and no `if`)"
-        where = f", line {lines[-1]}" if lines and lines[-1] else ""
-        raise ModelError(f"{file!r}{where}: {what} fails: {type(error).__name__}: {text}") from None
-
-
 def define(source: str, file: str, beside: Mapping[str, Helper]) -> Definition:
     """Run a model file's text, with the modules `beside` it, and check what it defines."""
     names: dict[str, Any] = {"__name__": "model", "__file__": file}
-    helpers = Helpers(beside)
-    with _running(file, helpers, "loading it"), last_on_path(file):
+    code = ModelCode(source, file, Helpers(beside))
+    with code.running("loading it"), last_on_path(file):
         exec(compile(source, file, "exec"), names)
-    return _from_names(names, source, file, helpers)
+    return _from_names(names, code)
 
 
-def _from_names(
-    names: Mapping[str, Any], source: str, file: str | None, helpers: Helpers
-) -> Definition:
+def _from_names(names: Mapping[str, Any], code: ModelCode) -> Definition:
     def refuse(text: str) -> InputError:
-        return InputError(f"{file!r}: {text}")
+        return InputError(f"{code.file!r}: {text}")
 
-    for required in "components", "parameters", "linear", "nonlinear":
+    # A file in two parts may have a `rates` of its own, which its `nonlinear` calls.
+    in_two_parts = "rates" not in names or {"linear", "nonlinear"} <= names.keys()
+    equation = ("linear", "nonlinear") if in_two_parts else ("rates",)
+    for required in "components", "parameters", *equation:
         if required not in names:
-            raise refuse(f"a model must define `{required}`")
+            other = ", or `rates` for the whole equation" * (required in equation)
+            raise refuse(f"a model must define `{required}`{other}")
     components, defaults, control = names["components"], names["parameters"], names.get("control")
     if not (
         isinstance(components, list | tuple)
@@ -187,21 +173,21 @@ def _from_names(
             raise refuse(f"the default of {name} must be a finite number or None, not {value!r}")
     if control is not None and control not in list(defaults):
         raise refuse(f"control is the unknown parameter {control!r}")
-    functions = {key: names[key] for key in ("linear", "nonlinear", "flat") if key in names}
+    functions = {key: names[key] for key in (*equation, "flat") if key in names}
     for key, function in functions.items():
         if not callable(function):
             raise refuse(f"`{key}` must be a function")
-    title = str(names.get("name") or Path(file or "").stem)
+    title = str(names.get("name") or Path(code.file or "").stem)
     return Definition(
         "".join(c if c.isprintable() else " " for c in title),
         tuple(components),
         {name: None if value is None else float(value) for name, value in defaults.items()},
         control,
         functions,
-        source,
-        file,
-        helpers,
+        code,
     )
 
 
-BUILT_IN = _from_names(vars(swift_hohenberg), inspect.getsource(swift_hohenberg), None, Helpers({}))
+BUILT_IN = _from_names(
+    vars(swift_hohenberg), ModelCode(inspect.getsource(swift_hohenberg), None, Helpers({}))
+)

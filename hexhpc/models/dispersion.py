@@ -1,37 +1,49 @@
 """The growth rates λ(ν) of small waves exp(λ t + ν x) on the state ahead of a front, for complex ν.
 
-On the flat state they are the eigenvalues of Σ_j A_j (ν² − l²)^j, where l is the wavenumber in y.
-On stripes with the wavevector K a wave has the sidebands exp(i j K·x), which the slopes of the
-nonlinearity couple. Either way λ is an eigenvalue of a matrix M(ν) that is a polynomial in ν.
+On the flat state they are the eigenvalues of the linear part's symbol at k² = l² − ν², where l is
+the wavenumber in y. On stripes with the wavevector K a wave has the sidebands exp(i j K·x), which
+the slopes of the nonlinearity couple. Either way λ is an eigenvalue of a matrix M(ν) that is
+analytic in ν.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 from scipy.linalg import eig
 
 from hexhpc.models.equation import Equation
+from hexhpc.models.terms.kernels import NEGLIGIBLE
+from hexhpc.models.terms.paths import Link, PlaneWaveMatrix, merged, paths_of
+from hexhpc.models.terms.samples import Periodic
 
+#: dM/dν is Cauchy's integral over these points of a circle. That is exact up to Δ⁴, and for a
+#: kernel wrong by the eighth power of the radius over the distance to a pole of its transform.
+_CIRCLE = 0.01 * np.exp(2j * np.pi * np.arange(8) / 8)
 #: No wave beyond this wavenumber grows, in units in which the critical one is one.
 _HIGHEST_WAVENUMBER = 3.0
 
 
 @dataclass(frozen=True)
 class Dispersion:
-    """M(ν) = Σ_p powers[p] ν^p, on vectors with the axes (sideband, component).
+    """`matrix` is M, with its two axes appended to those of ν. They are (sideband, component).
 
-    Every wave has an equivalent one with Im ν from zero to `reach`.
+    Every wave has an equivalent one with Im ν from zero to `reach`. A convolution has no meaning on
+    a wave that decays faster than its kernel, which is at the `steepest` rate.
     """
 
-    powers: NDArray
+    matrix: Callable[[NDArray], NDArray]
     components: int
     reach: float = _HIGHEST_WAVENUMBER
+    steepest: float = np.inf
 
     @classmethod
     def of_flat_state(cls, equation: Equation, along: float) -> "Dispersion":
-        return cls(_linear_part(equation, 0.0, along), equation.components)
+        def matrix(nu: NDArray) -> NDArray:
+            return equation.symbol(along**2 - nu**2 + 0j)
+
+        return cls(matrix, equation.components, steepest=_steepest(equation))
 
     @classmethod
     def of_one_wave(
@@ -39,24 +51,24 @@ class Dispersion:
     ) -> "Dispersion":
         """About Σ_j cosines[component, j] cos(j K·x), where K is `wave`. See `sidebands`."""
         size, j = equation.components, sidebands(cosines.shape[1])
-        harmonics = np.arange(cosines.shape[1])
-        angle = np.outer(np.arange(2 * len(j)) * np.pi / len(j), harmonics)
-        u, slope = np.cos(angle) @ cosines.T, -np.sin(angle) * harmonics @ cosines.T
-        slopes = equation.slopes([u, wave[0] * slope, wave[1] * slope])
-        # Axes (part of the jet, sideband, component, sideband of the column, its component).
-        coupling = np.fft.fft(slopes, axis=2, norm="forward")[:, :, j[:, None] - j]
-        by_u, by_x, by_y = coupling.transpose(0, 2, 4, 3, 1)
-        kx, ky = j * wave[0], along + j * wave[1]
-        out = np.zeros((2 * len(equation.linear) - 1, *by_u.shape), complex)
-        out[0], out[1] = by_u + 1j * (by_x * kx[:, None] + by_y * ky[:, None]), by_x
-        for k in range(len(j)):
-            out[:, k, :, k] += _linear_part(equation, kx[k], ky[k])
-        reach = abs(wave[0]) / 2 or _HIGHEST_WAVENUMBER
-        return cls(out.reshape(len(out), size * len(j), -1), size, reach)
+        line = Periodic((1, 2 * len(j)), np.array([(0, 0), wave]))
+        angle = np.outer(np.arange(cosines.shape[1]), np.arange(2 * len(j)) * np.pi / len(j))
+        slopes = equation.terms.slopes(line, line.coefficients((cosines @ np.cos(angle))[:, None]))
 
-    def matrix(self, nu: NDArray | complex) -> NDArray:
-        """M, with its two axes appended to those of ν."""
-        return np.tensordot(np.power.outer(nu, np.arange(len(self.powers))), self.powers, 1)
+        def product(link: Link) -> NDArray:
+            return line.coefficients(link.slope)[0, j[:, None] - j]
+
+        coupling = PlaneWaveMatrix(merged(paths_of(equation.terms, slopes)), product)
+        index = np.arange(len(j))
+
+        def matrix(nu: NDArray) -> NDArray:
+            p, q = j * wave[0] - 1j * np.expand_dims(nu, -1), along + j * wave[1]
+            out = np.zeros((*np.shape(nu), len(j), size, len(j), size), complex)
+            out[..., index, :, index, :] = np.moveaxis(equation.symbol(p * p + q * q), -3, 0)
+            coupling.add_to(out.swapaxes(-4, -3).swapaxes(-2, -1), p, q + 0 * p)
+            return out.reshape(*np.shape(nu), size * len(j), -1)
+
+        return cls(matrix, size, abs(wave[0]) / 2 or _HIGHEST_WAVENUMBER, _steepest(equation))
 
     def fastest(self, nu: NDArray) -> NDArray:
         """At each ν, the λ of largest real part."""
@@ -66,22 +78,21 @@ class Dispersion:
 
     def wave(self, nu: complex, near: complex) -> tuple[complex, complex, NDArray]:
         """The λ that is nearest to a guess, dλ/dν, and the wave's (sideband, component)."""
-        rates, left, right = eig(self.matrix(nu), left=True, check_finite=False)
+        matrices = self.matrix(np.append(nu, nu + _CIRCLE))
+        rates, left, right = eig(matrices[0], left=True, check_finite=False)
         k = np.argmin(np.abs(rates - near))
-        slope = polynomial.polyval(nu, polynomial.polyder(self.powers))
+        slope = np.tensordot(1 / _CIRCLE, matrices[1:], 1) / len(_CIRCLE)
         row, column = left[:, k].conj(), right[:, k]
         return rates[k], row @ slope @ column / (row @ column), column.reshape(-1, self.components)
+
+
+def _steepest(equation: Equation) -> float:
+    """The rate at which its kernels fall off, over their last six digits."""
+    equation.check_kernels()
+    length = equation.reach(NEGLIGIBLE) - equation.reach(1e6 * NEGLIGIBLE)
+    return float(np.log(1e6) / length) if length else np.inf
 
 
 def sidebands(harmonics: int) -> NDArray:
     """The j that are kept. They lie evenly about −1/2, as a wave with half of K resonates."""
     return np.arange(-harmonics, harmonics)
-
-
-def _linear_part(equation: Equation, kx: float, ky: float) -> NDArray:
-    """The coefficients of Σ_j A_j ((ν + i k_x)² − k_y²)^j in powers of ν."""
-    laplacian = [-kx * kx - ky * ky, 2j * kx, 1]
-    out = np.zeros((2 * len(equation.linear) - 1, *equation.linear.shape[1:]), complex)
-    for j, matrix in enumerate(equation.linear):
-        out[: 2 * j + 1] += np.multiply.outer(polynomial.polypow(laplacian, j), matrix)
-    return out

@@ -1,8 +1,8 @@
 """A model in our units, and the equation that it becomes once its parameters have values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,11 +11,18 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.models.definition import BUILT_IN, Definition
-from hexhpc.models.dual import Dual
+from hexhpc.models.terms.expansion import polished
+from hexhpc.models.terms.kernels import reach, unserved
+from hexhpc.models.terms.operators import Kernel, Operator
+from hexhpc.models.terms.samples import rates_of_jet, slopes_of_jet
+from hexhpc.models.terms.splitting import split
+from hexhpc.models.terms.tracing import traced
 from hexhpc.models.units import Units
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
+#: Short enough for its rate to stand well above rounding.
+_LONG_WAVE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +72,10 @@ class Model:
     def description(self) -> dict[str, Any]:
         """What a result file says of its model."""
         definition = self.definition
-        helpers = {name: helper.source for name, helper in definition.helpers.files.items()}
+        helpers = {name: helper.source for name, helper in definition.code.helpers.files.items()}
         return {
             "file": definition.file,
-            "source": definition.source,
+            "source": definition.code.source,
             **({"helpers": helpers} if helpers else {}),
             "components": list(definition.components),
             "control": definition.control,
@@ -85,122 +92,95 @@ SWIFT_HOHENBERG = Model(BUILT_IN, Units((1.0,)))
 
 
 class Equation:
-    """A model at fixed parameters, for the deviation from its flat state.
+    """A model at fixed parameters, for the deviation u from its flat state:
 
-    The linear part takes in the slope of f at the flat state, so what is left of f is quadratic.
-    Fields are arrays whose axis 1 is the component. A *jet* is the list [u], or [u, u_x, u_y]
-    when the nonlinearity depends on the gradient.
+        u_t = Σ_j A_j Δ^j u + convolutions(u) + terms(u).
+
+    The first two are the linear part, so the nonlinear `terms` are at least quadratic.
     """
 
     def __init__(self, model: Model, parameters: dict[str, float]) -> None:
         definition, units = model.definition, model.units
-        self.model, self.components = model, len(model.components)
-        self._p = SimpleNamespace(**{k: float(v * units.of(k)) for k, v in parameters.items()})
-        matrices, sizes = definition.matrices(self._p), np.array(units.sizes)
-        #: In the user's units.
-        self.flat = definition.flat(self._p)
-        if definition.file is not None:  # the built-in equation is in this form as it stands
-            self._settle(matrices[0])
-            matrices[0] += self._slope
-        scales = units.wavenumber ** (2 * np.arange(len(matrices))) / units.rate
-        #: The matrices A_j, as an array (power of Δ, row, column).
-        self.linear = matrices * scales[:, None, None] * sizes / sizes[:, None]
-
-    def _settle(self, constant: NDArray) -> None:
-        """Find f and its slope at the flat state, polishing one that is given to a few digits."""
-        definition, given = self.model.definition, self.flat
-        for _ in range(4):
-            seeded = [Dual(np.full(2, value), {j: 1.0}) for j, value in enumerate(self.flat)]
-            terms = [
-                t if isinstance(t, Dual) else Dual(t, {})
-                for t in definition.nonlinear([seeded], self._p)
-            ]
-            if any(np.asarray(term.value).dtype.kind not in "fi" for term in terms):
-                raise definition.failure(
-                    "nonlinear has the wrong shape: each term must be real, like a field"
-                )
-            self._offset = np.array([np.ravel(term.value)[0] for term in terms], float)
-            self._slope = np.array(
-                [[np.ravel(t.slopes.get(j, 0))[0] for j in range(len(terms))] for t in terms], float
+        self.model, self.components, self._parameters = model, len(model.components), parameters
+        p = SimpleNamespace(**{k: float(v * units.of(k)) for k, v in parameters.items()})
+        about = partial(traced if "rates" in definition.functions else split, definition, p, units)
+        #: The flat state as the model gives it, which may be a rough guess.
+        self.guess = definition.flat(p)
+        if (expansion := polished(about, first := about(self.guess))) is None:
+            rate = first.rate * units.rate * first.sizes
+            worst = int(np.argmax(np.abs(rate)))
+            raise definition.failure(
+                f"the flat state {np.round(self.guess, 8).tolist()} is not a solution, and "
+                f"Newton's method finds none near it: there {definition.components[worst]} changes "
+                f"at the rate {rate[worst]:.3g}"
             )
-            rate, jacobian = constant @ self.flat + self._offset, constant + self._slope
-            if not np.isfinite(rate + jacobian).all():
-                raise definition.failure(
-                    "nonlinear or its derivative is not finite at the flat state"
-                )
-            terms_size = (np.abs(constant) + np.abs(self._slope)) @ np.abs(self.flat)
-            if (np.abs(rate) <= 4e-16 * terms_size).all():
-                return
-            if np.abs(rate).max() > 1e-6 * terms_size.max() + 1e-14:
-                worst = int(np.argmax(np.abs(rate)))
-                raise definition.failure(
-                    f"the flat state {np.round(given, 8).tolist()} is not a solution: there "
-                    f"{definition.components[worst]} changes at the rate {rate[worst]:.3g}"
-                )
-            self.flat = self.flat - np.linalg.lstsq(jacobian, rate, rcond=None)[0]
-        self.flat = self.flat + np.linalg.lstsq(jacobian, rate, rcond=None)[0]
+        self.expansion, self.terms, self.symbol = expansion, expansion.terms, expansion.symbol
+        #: In the user's units.
+        self.flat = expansion.flat
+        #: The matrices A_j, as an array (power of Δ, row, column).
+        self.linear, self.convolutions = expansion.matrices, expansion.convolutions
 
-    def nonlinear(self, jet: Sequence[NDArray]) -> NDArray:
-        """f at every point."""
-        out = np.empty_like(jet[0])
-        for i, value in enumerate(self.terms([list(part.swapaxes(0, 1)) for part in jet])):
-            out[:, i] = value
-        return out
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its terms hold the user's functions, so another rank makes its own."""
+        return Model.at, (self.model, self._parameters)
 
-    def slopes(self, jet: Sequence[NDArray]) -> NDArray:
-        """∂f/∂jet, with axes (part of the jet, column of the Jacobian, *axes of a field)."""
-        size = self.components
-        seeded = [
-            [Dual(part[:, j], {(k, j): 1.0}) for j in range(size)] for k, part in enumerate(jet)
-        ]
-        out = np.zeros((len(jet), size, *jet[0].shape))
-        for i, value in enumerate(self.terms(seeded)):
-            for (k, j), slope in value.slopes.items() if isinstance(value, Dual) else ():
-                out[k, j, :, i] = slope
-        return out
-
-    def terms(self, jet: list[list[Any]]) -> Sequence[Any]:
-        """f by component, from a jet of lists of arrays or of dual numbers."""
-        definition, units = self.model.definition, self.model.units
-        if definition.file is None:
-            return definition.nonlinear(jet, self._p)
-        u = [size * part for size, part in zip(units.sizes, jet[0], strict=True)]
-        gradient = [
-            [units.wavenumber * size * part for size, part in zip(units.sizes, d, strict=True)]
-            for d in jet[1:]
-        ]
-        fields = [part + float(value) for part, value in zip(u, self.flat, strict=True)]
-        out = []
-        for i, term in enumerate(definition.nonlinear([fields, *gradient], self._p)):
-            linear = (float(a) * part for a, part in zip(self._slope[i], u, strict=True) if a)
-            out.append((term - sum(linear, float(self._offset[i]))) / (units.rate * units.sizes[i]))
-        return out
+    @property
+    def conserved(self) -> NDArray:
+        """Orthonormal columns w, such that the mean of w·u never changes."""
+        return self.expansion.conserved
 
     @cached_property
-    def uses_gradient(self) -> bool:
-        sample = np.linspace(0.01, 0.1, 9 * self.components).reshape(3, 3, -1)
-        return bool(self.slopes(list(sample))[1:].any())
+    def diffusivity(self) -> float:
+        """The largest D at which a long wave of a conserved quantity decays as exp(−D k² t)."""
+        if not (count := self.conserved.shape[1]):
+            return 0.0
+        rates = np.linalg.eigvals(self.symbol(np.array(_LONG_WAVE**2)))
+        return float(-rates[np.argsort(np.abs(rates))[:count]].real.min() / _LONG_WAVE**2)
+
+    @cached_property
+    def kernels(self) -> list[Kernel]:
+        linear = (k for form in self.convolutions for _, op in form for k in op.kernels)
+        return list(dict.fromkeys([*linear, *self.terms.kernels]))
+
+    def reach(self, tolerance: float) -> float:
+        """The distance at which all its kernels have fallen to this share of their size."""
+        return max((reach(Operator.convolution(k), tolerance) for k in self.kernels), default=0.0)
+
+    def check_kernels(self) -> None:
+        """Raise `ModelError` for one that cannot be served. The units have to be calibrated."""
+        for kernel in self.kernels:
+            if trouble := unserved(kernel, self.model.units.of("dx")):
+                raise self.model.definition.failure(trouble, kernel.place)
+
+    @cached_property
+    def is_function_of_jet(self) -> bool:
+        """Whether all but Σ_j A_j Δ^j u depends only on the fields and their gradients."""
+        return self.terms.is_function_of_jet and not self.kernels
+
+    def is_symmetric(self, size: float, noise: float) -> bool:
+        """Whether all but the A_j is pointwise, with symmetric Jacobians up to this size of u."""
+        if not self.is_function_of_jet:
+            return False
+        jet = np.zeros((self.components, 3, 3))
+        jet[:, 0] = size * np.linspace(0.01, 0.3, 3 * self.components).reshape(3, -1).T
+        matrices = np.concatenate([self.linear, slopes_of_jet(self.terms, jet)[0].T])
+        return np.allclose(matrices, matrices.swapaxes(1, 2), 1e-10, noise)
 
     @cached_property
     def variational(self) -> bool:
-        """Whether the equation is the gradient flow of an energy."""
-        sample = np.linspace(0.01, 0.3, 3 * self.components).reshape(3, -1)
-        matrices = np.concatenate([self.linear, self.slopes([sample])[0].swapaxes(0, 1)])
-        symmetric = np.allclose(matrices, matrices.swapaxes(1, 2), 1e-10, self.model.units.noise)
-        return symmetric and not self.uses_gradient and len(set(self.model.units.sizes)) == 1
+        """Whether the equation is u_t = −δE/δu, with E the mean of −u·Lu/2 − F(u)."""
+        units = self.model.units
+        alike = len(set(units.sizes)) == 1
+        return alike and not self.terms.uses_gradient and self.is_symmetric(1.0, units.noise)
 
     def potential(self, u: NDArray) -> NDArray:
         """F(u), the integral of f from the flat state, by Gauss's rule along the straight way."""
         nodes, weights = np.polynomial.legendre.leggauss(8)
         terms = (
-            w / 2 * self.nonlinear([(s + 1) / 2 * u]) for s, w in zip(nodes, weights, strict=True)
+            w / 2 * rates_of_jet(self.terms, (s + 1) / 2 * u[:, None])
+            for s, w in zip(nodes, weights, strict=True)
         )
-        return (sum(terms) * u).sum(axis=1)
-
-    def symbol(self, k2: NDArray) -> NDArray:
-        """The linear part at squared wavenumbers k2, with two matrix axes appended."""
-        powers = (-np.asarray(k2, float))[..., None] ** np.arange(len(self.linear))
-        return np.tensordot(powers, self.linear, 1)
+        return (sum(terms) * u).sum(axis=0)
 
     def growth_rate(self, k: NDArray) -> NDArray:
         """The largest growth rate of a small wave of wavenumber k on the flat state."""
@@ -210,7 +190,13 @@ class Equation:
         return np.linalg.eigvals(symbol).real.max(axis=-1)
 
     def peak(self, k: NDArray) -> float:
-        """The wavenumber of fastest growth, searched for about the best of these."""
+        """The wavenumber of fastest growth, searched for about the best of these.
+
+        The longest waves of a conserved quantity are all but neutral, and do not count.
+        """
+        if self.conserved.size:
+            rising = np.flatnonzero(np.diff(self.growth_rate(k)) > 0)
+            k = k[rising[0] if len(rising) else len(k) // 2 :]
         for _ in range(5):
             best = int(np.argmax(self.growth_rate(k)))
             found, around = k[best], k[[max(best - 1, 0), min(best + 1, len(k) - 1)]]

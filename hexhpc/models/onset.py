@@ -5,6 +5,7 @@ Far from onset the growth rate may have no peak, so the model has no units of ou
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -43,7 +44,7 @@ def nearest_onset(definition: Definition, values: Mapping[str, float], name: str
     here = values[name]
     steps = (abs(here) or 1.0) * _CHANGES
     tries = np.unique(np.concatenate([here - steps, [here], here + steps, here * _FACTORS]))
-    for value in sorted(_roots(growth, tries), key=lambda value: abs(value - here)):
+    for value in _roots(cache(growth), tries, here):
         with suppress(ModelError):
             there = {**values, name: float(f"{value:.12g}") + 0.0}
             found = calibrated(definition, there)
@@ -52,10 +53,10 @@ def nearest_onset(definition: Definition, values: Mapping[str, float], name: str
     return None
 
 
-def _roots(function: Callable[[float], float], tries: NDArray) -> Iterator[float]:
-    """Those between the tries, of a function that is NaN where it is undefined."""
-    samples = [(float(x), function(x)) for x in tries]
-    for (a, at_a), (b, at_b) in pairwise(samples):
+def _roots(function: Callable[[float], float], tries: NDArray, here: float) -> Iterator[float]:
+    """Those between the tries, from `here` outwards, of a function that is NaN where undefined."""
+    for a, b in sorted(pairwise(tries.tolist()), key=lambda ends: abs(sum(ends) / 2 - here)):
+        at_a, at_b = function(a), function(b)
         if np.isnan(at_a) != np.isnan(at_b):
             (a, at_a), undefined = ((b, at_b), a) if np.isnan(at_a) else ((a, at_a), b)
             b, at_b = a, at_a

@@ -73,7 +73,7 @@ def spreading(dispersion: Dispersion) -> DoubleRoot | None:
         return None
     roots: list[DoubleRoot] = []
     for nu in _starts(dispersion, k, rate.real):
-        if (root := double_root(dispersion, nu)) is None:
+        if (root := double_root(dispersion, nu)) is None or root.decay >= dispersion.steepest:
             continue
         # No wave with this η outgrows the frame. So no root can cross the line Re ν = −η as the
         # rate is raised, the two that meet here leave it on either side, and no speed is larger.
@@ -92,7 +92,7 @@ def spreading(dispersion: Dispersion) -> DoubleRoot | None:
 def _starts(dispersion: Dispersion, fastest: float, growth: float) -> Iterator[complex]:
     """The crests of Re λ / η along lines of constant η, from the line whose highest is lowest."""
     k = np.union1d(np.linspace(0, dispersion.reach, _SAMPLES // 2), [fastest])
-    decays = _DECAYS * np.sqrt(growth) / 2
+    decays = _DECAYS * min(np.sqrt(growth) / 2, 0.9 * dispersion.steepest / _DECAYS[-1])
     speeds = dispersion.fastest(-decays[:, None] + 1j * k).real / decays[:, None]
     padded = np.pad(speeds, ((0, 0), (1, 1)), constant_values=-np.inf)
     crests = (speeds > 0) & (speeds >= padded[:, :-2]) & (speeds >= padded[:, 2:])

@@ -16,8 +16,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import ModelError
+from hexhpc.errors import InputError, ModelError
 from hexhpc.models.equation import Equation, Model
+from hexhpc.models.terms.samples import Periodic, nonlinear_rates
 
 #: The numbers of points that are tried.
 _COUNTS = 2, 3, 5, 8, 12, 17, 25
@@ -49,17 +50,37 @@ class Step:
         pairs = zip(self.points, others, strict=True)
         return np.array([np.prod((share - rest) / (own - rest), axis=0) for own, rest in pairs])
 
+    @property
+    def changes_derivatives(self) -> bool:
+        """Whether it may matter that the step stands outside every derivative and convolution."""
+        first, last = self.equations[0], self.equations[-1]
+        if "rates" not in first.model.definition.functions:  # it has no other place for it
+            return False
+        # If it does not matter, the step changes the rate at a point as it does in a uniform state.
+        u = self._samples(first.components)
+        uniform = u.reshape(len(u), -1, 1, 1)
+        change, pointwise = (self._rates(last, v) - self._rates(first, v) for v in (u, uniform))
+        size = np.abs(self._rates(first, u)).max()
+        return bool(np.abs(change - pointwise.reshape(u.shape)).max() > 100 * _EXACT * size)
+
     def flat(self, equation: Equation) -> NDArray:
         """An equation's flat state, as a deviation from that at p₀."""
         return (equation.flat - self.equations[0].flat) / equation.model.units.sizes
 
+    def _samples(self, components: int) -> NDArray:
+        """A few periodic fields between the two flat states: (component, field, y, x)."""
+        u = 0.3 * np.sin(np.arange(30.0 * components)).reshape(-1, 6, 1, 5)
+        return u + np.outer(self.flat(self.equations[-1]), np.linspace(0, 1, 6))[..., None, None]
+
+    def _rates(self, equation: Equation, u: NDArray) -> NDArray:
+        """F on such fields."""
+        u, square = u - self.flat(equation)[:, None, None, None], Periodic(u.shape[-2:])
+        symbol = equation.symbol(square.squares)
+        linear = square.values(np.einsum("yxij,jfyx->ifyx", symbol, square.coefficients(u)))
+        return linear + nonlinear_rates(equation.terms, u)
+
     def _terms(self, equation: Equation) -> NDArray:
-        """F on a few fields between the two flat states, and the matrices of its derivatives."""
-        jet = 0.3 * np.sin(np.arange(18.0 * equation.components)).reshape(3, 6, -1)
-        between = np.outer(np.linspace(0, 1, 6), self.flat(self.equations[-1]))
-        jet[0] += between - self.flat(equation)
-        rates = jet[0] @ equation.linear[0].T + equation.nonlinear(list(jet))
-        return np.append(rates, equation.linear[1:])
+        return self._rates(equation, self._samples(equation.components)).ravel()
 
 
 @lru_cache(maxsize=16)
@@ -69,6 +90,11 @@ def _interpolated(model: Model, own: tuple[float, ...], parameter: str, ahead: f
     def at(share: float) -> Equation:
         return model.at({**values, parameter: (1 - share) * values[parameter] + share * ahead})
 
+    if at(0.0).conserved.size or at(1.0).conserved.size:
+        raise InputError(
+            "a quench of an equation with a conserved quantity is not computed: its step would "
+            "multiply whole terms, and so break the conservation law"
+        )
     for count in _COUNTS:
         points = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
         step = Step([at(share) for share in points], points)

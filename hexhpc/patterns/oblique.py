@@ -162,7 +162,7 @@ class ObliqueHexagons(Pattern):
             return "a uniform state"
         if max(basic) < sizes.max():
             return "a pattern on another lattice"
-        return other_than_hexagons(basic, STRIPE_RATIO)
+        return with_fewer_waves(basic, STRIPE_RATIO)
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ class HexagonsAtAngle(ObliqueHexagons):
         return dict(zip(self.given, direction, strict=True))
 
 
-def other_than_hexagons(basic: list[float], least: float) -> str | None:
-    """What three basic waves of these sizes make, if any is under the `least` share of another."""
+def with_fewer_waves(basic: list[float], least: float) -> str | None:
+    """What basic waves of these sizes make, if any is under the `least` share of another."""
     present = sum(size >= least * max(basic) for size in basic)
-    return {1: "stripes", 2: "rhombs"}.get(present)
+    return None if present == len(basic) else {1: "stripes", 2: "rhombs"}.get(present)

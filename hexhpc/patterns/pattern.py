@@ -58,6 +58,11 @@ class Pattern:
         return {"pattern": self.name, "orientation": None, "columns": None}
 
     @property
+    def label(self) -> str:
+        """Of its front in a survey: the orientation, or the name if it has none."""
+        return str(self.words["orientation"] or self.name)
+
+    @property
     def lattice_words(self) -> dict[str, Any]:
         """`words`, for results that never have a supercell."""
         return {name: self.words[name] for name in ("pattern", "orientation")}

@@ -54,7 +54,7 @@ _PANELS: dict[str, Callable[[Any, Any], None]] = {
     "selection": stationary.selection_picture,
     "stationary compatibility": stationary.compatibility,
     "amplitude": amplitude_picture,
-    "survey": survey.hexagons_picture,
+    "survey": survey.cells_picture,
     "shape": shape.polar_picture,
     "strip": snapshot_picture,
     "patch": snapshot_picture,

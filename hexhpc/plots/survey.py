@@ -15,16 +15,16 @@ _SHADES = {"invading": "#8fcf9f", "pinned": "#f2d479", "retreating": "#e5a3a3"}
 _LINE = 112
 
 
-def hexagons_picture(axes: Any, result: Result) -> None:
-    """The size of the regular hexagons against the control parameter, solid where stable."""
-    control, size = result.hexagons.T
-    axes.plot(control, size, "--", color=canvas.COLOURS[0], label="hexagons")
+def cells_picture(axes: Any, result: Result) -> None:
+    """The size of the regular pattern against the control parameter, solid where stable."""
+    control, size = result.arrays[result.pattern].T
+    axes.plot(control, size, "--", color=canvas.COLOURS[0], label=result.pattern)
     if result.stable:
         upper = slice(np.argmin(np.abs(control - result.fold)), None)
         order = np.argsort(control[upper])
         x = np.linspace(result.stable["from"], result.stable["to"], 200)
         y = np.interp(x, control[upper][order], size[upper][order])
-        axes.plot(x, y, color=canvas.COLOURS[0], lw=2.5, label="stable hexagons")
+        axes.plot(x, y, color=canvas.COLOURS[0], lw=2.5, label=f"stable {result.pattern}")
     axes.plot(result.onset, 0, "o", color="black", clip_on=False, label="onset")
     axes.set(xlabel=canvas.symbol(result.control), ylabel="root mean square", ylim=(0, None))
     axes.legend()
@@ -45,13 +45,17 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
             axes.axvspan(interval["from"], interval["to"], color=shade, lw=0, label=behaviour)
             ky = interval["ky"]
     rows = _by_orientation(result)[index]
-    for invades, style, label in (True, "ko", "hexagons"), (False, "kx", "something else"):
+    for invades, style, label in (True, "ko", result.pattern), (False, "kx", "something else"):
         if points := [(row["value"], row["c"] or 0) for row in rows if row["invades"] == invades]:
             axes.plot(*zip(*points, strict=True), style, ms=5, clip_on=False, label=label)
     for row in (row for row in result.beyond_onset if row["front"] == str(index)):
-        place = row["value"], row["c"] or 0
-        axes.plot(*place, "^", color=canvas.COLOURS[1], ms=5, clip_on=False)
-        axes.annotate(row["regime"], place, (5, -3), textcoords="offset points", fontsize="small")
+        if row["c"] is None:  # its place is marked, and no speed
+            axes.axvline(row["value"], color=canvas.COLOURS[1], lw=0.8)
+            place, frame = (row["value"], 0.5), ("data", "axes fraction")
+        else:
+            place, frame = (row["value"], row["c"]), ("data", "data")
+            axes.plot(*place, "^", color=canvas.COLOURS[1], ms=5, clip_on=False)
+        axes.annotate(row["regime"], place, (5, -3), frame, "offset points", fontsize="small")
     title = f"{canvas.orientation(index)} front" + (f", {canvas.caption({'ky': ky})}" if ky else "")
     axes.set(xlabel=canvas.symbol(result.control), ylabel="$c$, roughly", ylim=(0, None))
     axes.set_title(title, loc="left", fontsize="medium")
@@ -62,7 +66,7 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
 def draw_survey(result: Result) -> Figure:
     picture = canvas.figure(8.3, 10.5)
     *panels, notes = picture.subplots(4, 1, height_ratios=[3, 2, 2, 1.7])
-    hexagons_picture(panels[0], result)
+    cells_picture(panels[0], result)
     for axes, index in zip(panels[1:], (10, 11), strict=True):
         axes.sharex(panels[0])
         _front_picture(axes, result, index)

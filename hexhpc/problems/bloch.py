@@ -11,10 +11,11 @@ from scipy.linalg import lu_factor, lu_solve
 from hexhpc.grid.circle import Circle, largest_tau
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.torus import Torus, TorusWaves
+from hexhpc.models.terms.paths import Link, PlaneWaveMatrix
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import State
 
-#: Of the central differences in σ and τ. The matrix is a polynomial in them, so a step this long
+#: Of the central differences in σ and τ. The matrix is smooth in them, so a step this long
 #: loses little to truncation, and keeps rounding out of the second difference.
 _STEP = 2e-3
 #: The wavenumber at which long waves are sampled: small, with rates still well above rounding.
@@ -39,14 +40,15 @@ class BlochOperator:
         #: Whether eigenvalues far from the real axis are to be expected.
         self.oscillatory = self._equation.components > 1
         self._cell = basis.plane_waves(problem.expand(state.field), m, n).real
-        slopes = problem.slopes(state).points[:, :, 0]
         dm, dn = np.subtract.outer(m, m), np.subtract.outer(n, n)
-        self._couplings = [
-            (kind.plane_waves(kind.coefficients(part), dm, dn) * factor).real.transpose(1, 2, 0, 3)
-            for part, kind, factor in zip(
-                slopes, (basis, basis, basis.flipped), (1, 1j, 1j), strict=False
-            )
-        ]
+
+        def product(link: Link) -> NDArray:
+            kind = basis.flipped if link.is_odd else basis
+            if not kind.size:  # the cell is uniform in y
+                return np.zeros(dm.shape)
+            return kind.plane_waves(kind.coefficients(link.slope), dm, dn)
+
+        self._coupling = PlaneWaveMatrix(problem.paths(state), product)
 
     def _lattice(self) -> tuple[NDArray, NDArray, NDArray]:
         """The m and the n that are kept, and the matrix that takes (m, n) to a wavevector."""
@@ -59,10 +61,9 @@ class BlochOperator:
 
     def __call__(self, sigma: float, tau: float) -> NDArray:
         p, q = sigma + self._wavevectors[0], tau + self._wavevectors[1]
-        out = sum(part * factor for part, factor in zip(self._couplings, (1.0, p, q), strict=False))
-        index = np.arange(len(p))
-        out[:, index, :, index] += self._equation.symbol(p * p + q * q)
-        return out.reshape(self._cell.size, -1)
+        out, index = np.zeros(self._cell.shape * 2), np.arange(len(p))
+        out[:, index, :, index] = self._equation.symbol(p * p + q * q)
+        return self._coupling.add_to(out, p, q).reshape(self._cell.size, -1)
 
     def folded(self, sigma: float, tau: float) -> tuple[float, float]:
         """The equivalent wavenumber near the origin, about which the modes are centred."""
@@ -108,25 +109,55 @@ class BlochOperator:
         With L(r) = L₀ + r L₁ + r² L₂ and the translation v, second-order perturbation theory
         gives the multiplier of v in the solution of L₀ v₂ − λ₂ v = −L₁ v₁ − L₂ v, where
         L₀ v₁ = −L₁ v. The reflections keep the two translations apart along the axes.
+
+        Each conserved quantity adds a neutral mode, the change of its mean, which couples with the
+        wave that compresses the cell. That one then gets the largest of their rates.
         """
         shifts = np.stack([(self._cell * k).ravel() for k in (self.m, self.n)], axis=1)
-        centre, size = self(0.0, 0.0), len(shifts)
-        factors = lu_factor(np.block([[centre, -shifts], [shifts.T, np.zeros((2, 2))]]))
-        out: dict[str, float] = {}
-        for axis, step in zip("xy", _STEP * np.eye(2), strict=True):
-            ahead, behind = self(*step), self(*-step)
-            first, second = (
-                (ahead - behind) / (2 * _STEP),
-                (ahead + behind - 2 * centre) / (2 * _STEP**2),
+        uniform = (self.m == 0) & (self.n == 0)
+        neutral = np.hstack([shifts, np.kron(self._equation.conserved, uniform[:, None])])
+        centre, (size, count) = self(0.0, 0.0), neutral.shape
+
+        def bordered(columns: NDArray) -> Callable[[NDArray], NDArray]:
+            zeros = np.zeros((count, count))
+            return partial(lu_solve, lu_factor(np.block([[centre, -columns], [neutral.T, zeros]])))
+
+        modes = shifts
+        if count > 2:  # the cell changes shape with its mean
+            modes = np.hstack(
+                [shifts, bordered(neutral)(np.eye(size + count)[:, size + 2 :])[:size]]
             )
-            v1 = lu_solve(factors, np.pad(-first @ shifts, ((0, 2), (0, 0))))[:size]
-            rates = lu_solve(factors, np.pad(-first @ v1 - second @ shifts, ((0, 2), (0, 0))))[
-                size:
-            ]
-            out |= {
-                f"{shift} shift along {axis}": float(rates[k, k]) for k, shift in enumerate("xy")
-            }
+        solve = bordered(modes)
+        out: dict[str, float] = {}
+        for axis, name in enumerate("xy"):
+            step = _STEP * np.eye(2)[axis]
+            ahead, behind = self(*step), self(*-step)
+            first = (ahead - behind) / (2 * _STEP)
+            second = (ahead + behind - 2 * centre) / (2 * _STEP**2)
+            v1 = solve(np.pad(-first @ modes, ((0, count), (0, 0))))[:size]
+            rates = np.diag(
+                solve(np.pad(-first @ v1 - second @ modes, ((0, count), (0, 0))))[size:]
+            )
+            out |= {f"{shift} shift along {name}": float(rates[k]) for k, shift in enumerate("xy")}
+            if count > 2:
+                out[f"{name} shift along {name}"] = self._compression(axis, modes, neutral)
         return out
+
+    def _compression(self, axis: int, modes: NDArray, rows: NDArray) -> float:
+        """λ / r² of the least damped long wave of compression and of conserved quantities.
+
+        L(r) is reduced to a small matrix E(r) on the neutral `modes`, by solving
+        L x = modes · E for the x that has given values of the `rows`.
+        """
+
+        def reduced(r: float) -> NDArray:
+            zeros = np.zeros((rows.shape[1],) * 2)
+            matrix = np.block([[self(*r * np.eye(2)[axis]), -modes], [rows.T, zeros]])
+            return np.linalg.solve(matrix, np.vstack([0 * modes, rows.T @ modes]))[len(modes) :]
+
+        kept = [axis, *range(2, rows.shape[1])]
+        change = (reduced(_STEP) - reduced(0.0))[np.ix_(kept, kept)]
+        return float(np.linalg.eigvals(change).real.max() / _STEP**2)
 
 
 class TorusBlochOperator(BlochOperator):

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
 from hexhpc.grid.fourier import Basis
-from hexhpc.grid.pointwise import Slopes, coupling, reaction
+from hexhpc.grid.pointwise import OnWaves, path_matrix
 from hexhpc.grid.waves import Waves
-from hexhpc.models.equation import Equation, Model
+from hexhpc.models.equation import Model
+from hexhpc.models.terms.paths import Path, merged, paths_of
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, State
@@ -22,11 +23,15 @@ _SHIFT = 1e-6
 
 @dataclass(frozen=True)
 class CellProblem:
-    """Σ_j A_j (κ² ∂ξ² + k_y² ∂η²)^j u + f(u, ∇u) = 0, with κ = k_x / repeat.
+    """F(u) = 0, with Δ = κ² ∂ξ² + k_y² ∂η² and κ = k_x / repeat.
 
     The cell is even in ξ and η, which leaves it no translations; on a `Torus` it is even in both
     together. ξ takes the place of t in `basis`. The field holds the cosine coefficients, with axes
     (component, mode). It is small, and each rank that needs it solves for it alone.
+
+    If w·u is conserved, the mean of w·F is zero for any u, and leaves the mean of w·u free. A
+    moving front leaves it as it is in the flat state. So −w (w·mean of u) is added to F: that
+    vanishes at a solution, and turns the neutral change of the mean into one that decays.
     """
 
     model: Model
@@ -71,47 +76,42 @@ class CellProblem:
     ) -> NDArray:
         """The linear part on each mode; the cell's own modes unless others are given."""
         waves, modes = self.waves(state.values, basis), self.modes if modes is None else modes
-        return self.model.at(state.values).symbol((waves.across**2 + waves.along**2)[modes])
-
-    def _with_dx(self, equation: Equation, state: State) -> tuple[Waves, NDArray, NDArray | None]:
-        """The waves, the field as one row on all of them, and its x derivative if it is needed."""
-        waves, u = self.waves(state.values), self.expand(state.field)[None]
-        return waves, u, waves.dx(u) if equation.uses_gradient else None
-
-    def slopes(self, state: State) -> Slopes:
         equation = self.model.at(state.values)
-        return Slopes(equation, *self._with_dx(equation, state))
+        out = equation.symbol(waves.squares[modes])
+        if (laws := equation.conserved).size:
+            out[(waves.basis.n[modes] == 0) & (waves.basis.wave[modes] == 0)] -= laws @ laws.T
+        return out
+
+    def paths(self, state: State) -> list[Path]:
+        """The linearised nonlinear terms."""
+        terms, domain = self.model.at(state.values).terms, OnWaves(self.waves(state.values))
+        return merged(paths_of(terms, terms.slopes(domain, self.expand(state.field))))
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        equation = self.model.at(state.values)
-        nonlinear = reaction(equation, *self._with_dx(equation, state))[0][:, self.modes]
+        terms, u = self.model.at(state.values).terms, self.expand(state.field)
+        nonlinear = terms.add_to(np.zeros_like(u), OnWaves(self.waves(state.values)), u)
         linear = np.einsum("kij,jk->ik", self.symbol(state), state.field)
-        return linear + nonlinear, np.zeros(0)
+        return linear + nonlinear[:, self.modes], np.zeros(0)
 
     def matrix(
         self, state: State, basis: Basis | None = None, modes: NDArray | None = None
     ) -> NDArray:
         """The Jacobian, dense; or the linearisation on some modes of another symmetry class."""
-        equation = self.model.at(state.values)
         waves, modes = self.waves(state.values, basis), self.modes if modes is None else modes
-        slopes = self.slopes(state).points[:, :, 0]
-        out = coupling(waves, slopes[0], modes)
-        if equation.uses_gradient:
-            whole = coupling(waves, slopes[1], np.arange(waves.basis.size))
-            out = out - waves.dx(whole[:, modes])[..., modes]
-            out += coupling(waves, slopes[2], modes, dy=True)
-        diagonal = np.arange(len(modes))
-        out[:, diagonal, :, diagonal] += self.symbol(state, basis, modes)
+        out, diagonal = np.zeros((len(state.field), len(modes)) * 2), np.arange(len(modes))
+        out[:, diagonal, :, diagonal] = self.symbol(state, basis, modes)
+        for path in self.paths(state):
+            out[path.row, :, path.column] += path_matrix(waves, path, modes)
         return out.reshape(len(state.field) * len(modes), -1)
 
     def linearise(self, state: State) -> Jacobian:
-        equation, slopes = self.model.at(state.values), self.slopes(state)
-        symbol = self.symbol(state)
+        terms, domain = self.model.at(state.values).terms, OnWaves(self.waves(state.values))
+        slopes, symbol = terms.slopes(domain, self.expand(state.field)), self.symbol(state)
 
         def apply(field: NDArray) -> NDArray:
-            waves, v, vx = self._with_dx(equation, State(field, state.values))
-            nonlinear = slopes.add_to(np.zeros_like(v), waves, v, vx)[0][:, self.modes]
-            return np.einsum("kij,jk->ik", symbol, field) + nonlinear
+            v = self.expand(field)
+            nonlinear = terms.add_linearised(np.zeros_like(v), domain, slopes, v)
+            return np.einsum("kij,jk->ik", symbol, field) + nonlinear[:, self.modes]
 
         def factorise() -> Inverse:
             matrix = self.matrix(state) - _SHIFT * np.eye(state.field.size)

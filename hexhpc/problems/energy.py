@@ -13,7 +13,7 @@ def energy(problem: CellProblem) -> Condition:
 
     def value(state: State) -> float:
         equation = problem.model.at(state.values)
-        u = problem.basis.values(problem.expand(state.field)[None])
+        u = problem.basis.values(problem.expand(state.field))
         quadratic = np.vdot(weight * state.field, _times(problem.symbol(state), state.field))
         return float(-quadratic / 2 - equation.potential(u).mean())
 

@@ -1,30 +1,31 @@
-"""The equation in the moving frame, G(u), and its derivative, on a front's grid."""
+"""The linear operators of the moving frame, as differences on a front's grid."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cached_property
 from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.halo import Halo
-from hexhpc.grid.partition import Partition
-from hexhpc.grid.pointwise import Slopes, reaction
+from hexhpc.grid.fourier import Basis
 from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.grid.waves import Waves
-from hexhpc.models.equation import Equation
-from hexhpc.parallel.phases import event
+from hexhpc.models.terms.kernels import reach_in_nodes, weights_in_z
+from hexhpc.models.terms.operators import Operator
 from hexhpc.results.grid import Grid
 
-#: Numbers in one pass over z, so that the pass and its temporaries stay in the level 2 cache.
-_NUMBERS_PER_PASS = 40_000
 #: With more wavenumbers in y than this, as on a torus, a stencil for each is the slower way.
 _MOST_STENCILS = 40
 
 
-def halo_width(linear: NDArray, order: int) -> int:
-    """How many rows on each side the linear part reaches."""
-    return half_width(2 * (len(linear) - 1), order)
+def linear_reach(linear: NDArray, order: int) -> int:
+    """How many rows on each side c ∂z + Σ_j A_j Δ^j reaches."""
+    return half_width(max(2 * (len(linear) - 1), 1), order)
+
+
+def operator_reach(operator: Operator, dz: float, order: int) -> int:
+    own = reach_in_nodes(operator.convolved, dz, order) if operator.convolved else 0
+    return max(half_width(operator.order, order), own)
 
 
 def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
@@ -41,38 +42,33 @@ def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
 class MovingFrame:
     """The linear part c ∂z − ∂t + Σ_j A_j (∂z² + ∂y²)^j, on the modes of `waves`.
 
-    It acts on fields (row, component, mode) that carry `width` extra rows at each end.
+    It acts on fields (row, component, mode) that carry `width` extra rows at each end, of which
+    it needs the first `reach`.
     """
 
-    def __init__(self, linear: NDArray, grid: Grid, waves: Waves, c: float) -> None:
+    def __init__(
+        self, linear: NDArray, grid: Grid, waves: Waves, c: float, width: int | None = None
+    ) -> None:
         self.linear, self.grid, self.waves, self.basis, self.c = linear, grid, waves, waves.basis, c
         #: Of each mode, signed as `Waves.across` is.
         self.frequency = c * waves.across
-        self.width = width = halo_width(linear, grid.order)
+        self.reach = reach = linear_reach(linear, grid.order)
+        self.width = reach if width is None else width
         self.expansion = z_expansion(linear, waves.along)
-        self.first_taps = weights(1, grid.order, width) / grid.dz
+        self.first_taps = weights(1, grid.order, reach) / grid.dz
         self.even_taps = np.array(
-            [weights(2 * i, grid.order, width) / grid.dz ** (2 * i) for i in range(len(linear))]
+            [weights(2 * i, grid.order, reach) / grid.dz ** (2 * i) for i in range(len(linear))]
         )
-        self.dz = Stencil.scalar(self.first_taps, linear.shape[-1])
+        self._stencils: dict[Operator, Callable[[NDArray, NDArray], None]] = {}
+
+    @cached_property
+    def _in_z(self) -> Callable[[NDArray, NDArray], None]:
+        """All but ∂t."""
         few = sum(count for count, _ in self.basis.runs) <= _MOST_STENCILS
-        self._in_z = self._by_runs() if few else self._by_powers()
-
-    def _by_runs(self) -> Callable[[NDArray, NDArray], None]:
-        """All but ∂t, with a stencil for each run of modes that share a wavenumber in y."""
-        stencils, start = [], 0
-        for count, length in self.basis.runs:
-            modes = slice(start, start := start + count * length)
-            stencils.append((modes, Stencil(self.taps(np.r_[modes][::length]))))
-
-        def apply(padded: NDArray, out: NDArray) -> None:
-            for modes, stencil in stencils:
-                stencil(padded[..., modes], out[..., modes])
-
-        return apply
+        return _by_runs(self.basis, self.taps) if few else self._by_powers()
 
     def _by_powers(self) -> Callable[[NDArray, NDArray], None]:
-        """The same as Σ_r (∂y²)^r B_r by Horner's rule, with one stencil B_r for all modes."""
+        """Σ_r (∂y²)^r B_r by Horner's rule, with one stencil B_r for all modes."""
         count, factor = len(self.linear), -np.square(self.waves.along)
         taps = [
             sum(
@@ -109,54 +105,68 @@ class MovingFrame:
 
     def __call__(self, padded: NDArray, out: NDArray) -> None:
         """Put the operator, applied to the field, in `out`."""
-        self._in_z(padded, out)
+        self._in_z(_middle(padded, len(out) + 2 * self.reach), out)
         turned = padded[self.width : -self.width].take(self.basis.partner, axis=-1)
         turned *= self.frequency
         out -= turned
 
+    def dz(self, padded: NDArray) -> NDArray:
+        """∂z of a field with its halos."""
+        own = _middle(padded, len(padded) - 2 * (self.width - self.reach))
+        return Stencil.scalar(self.first_taps, padded.shape[1])(own)
 
-@dataclass(frozen=True)
-class Linearised:
-    """The derivative of G, on the symmetry class of `frame.basis`. `detail` is the model's.
+    @cached_property
+    def _first(self) -> Stencil:
+        order = self.grid.order
+        return Stencil.scalar(weights(1, order, half_width(1, order)) / self.grid.dz, 1)
 
-    Where the linear part changes with z, each of its `varying` parts is a factor on this rank's
-    nodes, and the operator that it multiplies.
-    """
+    def first_difference(self, field: NDArray) -> NDArray:
+        """∂z of one scalar (row, mode), at the rows that have all their neighbours."""
+        return self._first(field[:, None])[:, 0]
 
-    partition: Partition
-    halo: Halo
-    frame: MovingFrame
-    slopes: Slopes
-    detail: float
-    varying: Sequence[tuple[NDArray, MovingFrame]] = ()
+    def applied(self, operator: Operator, field: NDArray, rows: int) -> NDArray:
+        """Any operator on one scalar (row, mode), at so many rows in its middle."""
+        if (number := operator.number) is not None:
+            return _middle(field, rows) if number == 1 else number * _middle(field, rows)
+        reach = operator_reach(operator, self.grid.dz, self.grid.order)
+        if operator not in self._stencils:
+            polynomial = MovingFrame(operator.powers[:, None, None], self.grid, self.waves, 0.0)
+            self._stencils[operator] = (
+                _by_runs(self.basis, lambda k: self.taps_of(operator, k, reach)[..., None, None])
+                if operator.convolved
+                else polynomial._in_z
+            )
+        out = np.empty((rows, 1, field.shape[-1]))
+        self._stencils[operator](_middle(field, rows + 2 * reach)[:, None], out)
+        return out[:, 0]
 
-    @event("FrontJacMult")
-    def __call__(self, v: NDArray) -> NDArray:
-        padded, out = self.halo(v), np.empty(v.shape)
-        for rows, wide in _passes(v, self.frame.width):
-            self.frame(padded[wide], out[rows])
-            vz = self.frame.dz(padded[wide]) if len(self.slopes.points) > 1 else None
-            self.slopes.add_to(out[rows], self.frame.waves, v[rows], vz, rows.start)
-        for factor, frame in self.varying:
-            frame(padded, part := np.empty(v.shape))
-            out += factor[:, None, None] * part
+    def taps_of(self, operator: Operator, modes: NDArray, reach: int, dz: int = 0) -> NDArray:
+        """The weights (mode, offset) of an operator, times ∂z^dz if it has no kernel."""
+        grid, along = self.grid, self.waves.along[modes]
+        out = np.zeros((len(modes), 2 * reach + 1))
+        for i, factors in enumerate(z_expansion(operator.powers[:, None, None], along)):
+            out += factors[:, 0] * weights(2 * i + dz, grid.order, reach) / grid.dz ** (2 * i + dz)
+        if operator.convolved:
+            half = weights_in_z(operator.convolved, along, grid.dz, grid.order)
+            out += half[:, np.abs(np.arange(-reach, reach + 1))]
         return out
 
 
-def _passes(field: NDArray, width: int) -> Iterator[tuple[slice, slice]]:
-    """Runs of a field's rows that fit in cache, and the same with halos in the padded field."""
-    step = 16 * max(1, _NUMBERS_PER_PASS // (16 * field.shape[1] * field.shape[2]))
-    for start in range(0, len(field), step):
-        yield slice(start, start + step), slice(start, start + step + 2 * width)
+def _by_runs(
+    basis: Basis, taps: Callable[[NDArray], NDArray]
+) -> Callable[[NDArray, NDArray], None]:
+    """With a stencil for each run of modes that share a wavenumber in y, from their `taps`."""
+    stencils, start = [], 0
+    for count, length in basis.runs:
+        modes = slice(start, start := start + count * length)
+        stencils.append((modes, Stencil(taps(np.r_[modes][::length]))))
+
+    def apply(padded: NDArray, out: NDArray) -> None:
+        for modes, stencil in stencils:
+            stencil(padded[..., modes], out[..., modes])
+
+    return apply
 
 
-def apply_equation(equation: Equation, frame: MovingFrame, padded: NDArray) -> NDArray:
-    """G(u)."""
-    padded = np.ascontiguousarray(padded)
-    u = padded[frame.width : -frame.width]
-    out = np.empty(u.shape)
-    for rows, wide in _passes(u, frame.width):
-        frame(padded[wide], out[rows])
-        uz = frame.dz(padded[wide]) if equation.uses_gradient else None
-        out[rows] += reaction(equation, frame.waves, u[rows], uz)
-    return out
+def _middle(field: NDArray, rows: int) -> NDArray:
+    return field[(len(field) - rows) // 2 :][:rows]

@@ -16,8 +16,14 @@ from hexhpc.results.series import MirrorSum, Series, TorusSum
 
 #: Over one period, in a dataset's field: enough for 23 harmonics.
 _POINTS_IN_Y = 48
-#: By orientation, the basic wavenumbers across the interface and along it, over k_x and k_y.
-_BASIC_WAVES = {10: ((2, -1), (0, 1)), 11: ((1, -1), (1, 1)), None: ((1,), (1,))}
+#: The basic wavenumbers across the interface and along it, over k_x and k_y.
+_BASIC_WAVES = {
+    ("hexagons", 10): ((2, -1), (0, 1)),
+    ("hexagons", 11): ((1, -1), (1, 1)),
+    ("squares", 10): ((1, 0), (0, 1)),
+    ("squares", 11): ((1, -1), (1, 1)),
+    ("stripes", None): ((1,), (1,)),
+}
 #: What only some kinds of front have.
 _MORE = "ahead", "quench", "speed", "width", "ripple"
 
@@ -105,7 +111,7 @@ class Front(Presentable):
     def _direction(self) -> dict[str, Any]:
         if self._oblique:
             return dict(self._oblique)
-        across, along = _BASIC_WAVES[self.orientation]
+        across, along = _BASIC_WAVES[self.pattern, self.orientation]
         return {"along": [n * self.ky for n in along], "across": [m * self.kx for m in across]}
 
     @property
@@ -120,6 +126,11 @@ class Front(Presentable):
     def kt(self) -> float | Any:
         """The frequency in the moving frame, c · k_x; None for an oblique front, which has two."""
         return self.kx and self.c * self.kx
+
+    @property
+    def flat(self) -> list[float]:
+        """The flat state, as it was found from the model's `flat`: a value for each component."""
+        return self.series.flat.tolist()
 
     @property
     def period(self) -> float:
@@ -194,6 +205,7 @@ class Front(Presentable):
             **{name: getattr(self, name) for name in (*names, "regime")},
             **self._more,
             **{name: getattr(self, name) for name in (*special, *facts.split())},
+            **({"flat": self.flat} if self.equation["file"] else {}),
             **self.parameters,  # which keep their names
             "grid": asdict(self.grid),
             "warnings": self.warnings,

@@ -200,7 +200,11 @@ class Recording(Generic[R]):
         }
         elapsed = float(f"{simulation.time * self._time:.9g}")
         ending = {"time": elapsed, "stop_code": stop[0], "stop_reason": stop[1]}
-        result = storage.described(self.model, self.kind, facts | ending, arrays)
+        flat = box.equation.flat
+        mean = flat + box.values(simulation.v).mean(axis=(1, 2)) * self.model.units.sizes
+        # A parameter keeps its name.
+        state = {k: v.tolist() for k, v in {"flat": flat, "mean": mean}.items() if k not in facts}
+        result = storage.described(self.model, self.kind, facts | state | ending, arrays)
         if self.out is not None:
             save_result(self.out, result)
         return result

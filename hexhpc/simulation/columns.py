@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.simulation.box import parabolic
+from hexhpc.simulation.axis import parabolic
 
 #: Over the usual distance between columns. A column that is missed leaves a gap of two.
 _WIDEST_GAP = 1.75

@@ -37,25 +37,30 @@ class SteppedBox(Box):
         return self._stiffest.symbol(self._squares)
 
     @cached_property
-    def _derivatives(self) -> list[NDArray | None]:
-        """For each equation, its terms in Δ less those of the symbol, if they differ."""
-        changes = (one.linear[1:] - self._stiffest.linear[1:] for one in self.step.equations)
-        powers = (-self._squares[..., None]) ** np.arange(1, len(self.equation.linear))
-        return [np.tensordot(powers, change, 1) if change.any() else None for change in changes]
+    def _changes(self) -> list[tuple[NDArray, NDArray]]:
+        """For each equation: its symbol less the stiffest, and its linear rate where u = 0."""
+        out = []
+        for one in self.step.equations:
+            at_zero = -one.symbol(np.zeros(())) @ self.step.flat(one)
+            out.append((one.symbol(self._squares) - self.symbol, at_zero[:, None, None]))
+        return out
+
+    @cached_property
+    def _flat_states(self) -> list[NDArray]:
+        one = np.ones(self._squares.shape)
+        flats = (self.step.flat(equation) for equation in self.step.equations)
+        return [self.coefficients(np.multiply.outer(flat, one)) for flat in flats]
 
     def forcing(self, time: float, origin: float) -> Forcing:
         def at(v: NDArray, elapsed: float) -> NDArray:
             z = origin + self.x.points - self.step_at(time + elapsed)
-            u, *gradient = self._jet(v, any(one.uses_gradient for one in self.step.equations))
-            out = -np.tensordot(self._stiffest.linear[0], u, 1)
-            parts = self.step.weights(z / self.width), self.step.equations, self._derivatives
-            for weight, equation, derivatives in zip(*parts, strict=True):
-                own = u - self.step.flat(equation)[:, None, None]
-                rate = equation.nonlinear([part[None] for part in (own, *gradient)])[0]
-                rate += np.tensordot(equation.linear[0], own, 1)
-                if derivatives is not None:
-                    rate += self.values(np.einsum("yxij,jyx->iyx", derivatives, v))
-                out += weight * rate
+            out = np.zeros(v.shape)
+            weights, equations = self.step.weights(z / self.width), self.step.equations
+            parts = zip(weights, equations, self._flat_states, self._changes, strict=True)
+            for weight, equation, flat, (change, at_zero) in parts:
+                rate = np.einsum("yxij,jyx->iyx", change, v)
+                equation.terms.add_to(rate, self.domain, v - flat)
+                out += weight * (self.values(rate) + at_zero)
             return self.coefficients(out)
 
         return at

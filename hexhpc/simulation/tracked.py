@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from hexhpc.patterns.hexagons import STRIPE_RATIO_IN_WAKE
-from hexhpc.patterns.oblique import other_than_hexagons
+from hexhpc.patterns.oblique import with_fewer_waves
 from hexhpc.patterns.pattern import FAINT
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
@@ -206,7 +206,7 @@ class TrackedStrip:
                 return "a uniform state"
             if 2 * sizes @ sizes < _LEAST_SHARE_IN_WAVES * variance:
                 return "a pattern on another lattice"
-            if len(sizes) > 1 and (other := other_than_hexagons(list(sizes), STRIPE_RATIO_IN_WAKE)):
+            if other := with_fewer_waves(list(sizes), STRIPE_RATIO_IN_WAKE):
                 return other
         return self.scene.name
 

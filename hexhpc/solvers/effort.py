@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hexhpc.parallel.petsc import PETSc
+
 #: Unknowns from which Krylov vectors are most of the memory. GMRES keeps half as many as FGMRES,
 #: for one more use of the preconditioner.
 _GMRES_FROM = 500_000
-#: Unknowns from which the restart is shortened too.
-_SHORT_RESTART_FROM = 3_500_000
+#: The usual restart, and the unknowns from which it is shortened too.
+_RESTART, _SHORT_RESTART_FROM = 60, 3_500_000
 #: New factors that need more Krylov iterations than this are replaced by stronger ones.
 SLOW_LINEAR_SOLVE = 90
 #: They are replaced at once if each so many iterations leave more than this share of the residual,
@@ -32,7 +34,7 @@ class Effort:
 def restart_length(unknowns: int, effort: Effort) -> int:
     """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
     quick = effort.krylov_iterations < 20 * effort.newton_iterations
-    return 20 if unknowns > _SHORT_RESTART_FROM and quick else 60
+    return 20 if unknowns > _SHORT_RESTART_FROM and quick else _RESTART
 
 
 def usual_options(unknowns: int, effort: Effort) -> dict[str, Any]:
@@ -45,6 +47,21 @@ def usual_options(unknowns: int, effort: Effort) -> dict[str, Any]:
         "ksp_gmres_restart": restart_length(unknowns, effort),
         "ksp_max_it": 180,
     }
+
+
+def made_flexible(ksp: Any) -> bool:
+    """Turn GMRES that has broken down into FGMRES, unless users chose it or the system is huge.
+
+    GMRES needs a preconditioner that is linear. Ours is so only up to single precision, and a very
+    slow front magnifies that rounding until the residual at a restart is not the one predicted.
+    """
+    broken = ksp.getType() == "gmres" and ksp.reason == ksp.ConvergedReason.DIVERGED_BREAKDOWN
+    chosen = PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_type")
+    if not broken or chosen or ksp.getOperators()[0].getSize()[0] > _SHORT_RESTART_FROM:
+        return False
+    ksp.setType("fgmres")
+    ksp.setGMRESRestart(_RESTART)
+    return True
 
 
 def stagnates(norms: Sequence[float]) -> bool:

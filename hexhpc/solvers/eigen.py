@@ -15,10 +15,16 @@ from hexhpc.solvers.problem import Operator
 
 #: Up to this size all eigenvalues are computed. A Krylov method may miss one of a multiple pair.
 _SIZE_FOR_LAPACK = 400
+#: Of one linear solve, which usually takes a tenth as many.
+_MOST_ITERATIONS = 300
 
 
 class EigenError(SolverError):
     """The eigensolver did not converge. Raised on every rank."""
+
+
+class StalledSolveError(EigenError):
+    """A linear solve inside it did not. That may be the preconditioner's fault."""
 
 
 def nearest(
@@ -45,6 +51,12 @@ def nearest(
 
         return Shell(guard, act)
 
+    def watched(r: NDArray) -> NDArray:
+        # If the KSP itself gave up, SLEPc would be left in a state that cannot be destroyed.
+        if ksp.getIterationNumber() > _MOST_ITERATIONS:
+            raise StalledSolveError("a linear solve inside the eigensolver failed")
+        return inverse(r)
+
     eps = SLEPc.EPS().create(comm)
     matrix = PETSc.Mat().createPython((sizes, sizes), shell(operator), comm=comm)
     matrix.setUp()
@@ -58,9 +70,9 @@ def nearest(
         transform.setType("sinvert")
         transform.setMatMode(SLEPc.ST.MatMode.SHELL)
         ksp.setType("fgmres")
-        ksp.setTolerances(rtol=tolerance / 100, max_it=300)
+        ksp.setTolerances(rtol=tolerance / 100, max_it=2 * _MOST_ITERATIONS)
         ksp.pc.setType("python")
-        ksp.pc.setPythonContext(shell(inverse))
+        ksp.pc.setPythonContext(shell(watched))
         eps.setTarget(shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
         eps.setDimensions(count, max(3 * count, vectors))

@@ -25,7 +25,7 @@ from hexhpc.solvers.callbacks import (
     on_every_rank,
     reason,
 )
-from hexhpc.solvers.effort import Effort, stagnates, stalls, usual_options
+from hexhpc.solvers.effort import Effort, made_flexible, stagnates, stalls, usual_options
 from hexhpc.solvers.factors import Factors
 from hexhpc.solvers.problem import BandRows, Jacobian, Problem, State, scalar_columns
 
@@ -142,7 +142,7 @@ class Newton:
                 with suppress(_StalledError):
                     if (converged := solve()) or self._snes.ksp.getConvergedReason() >= 0:
                         return converged
-                if not self._factors.strengthen():
+                if not (self._factors.strengthen() or made_flexible(self._snes.ksp)):
                     return False
         finally:
             if not converged:

@@ -52,8 +52,8 @@ def test_transforms_derivatives_and_products(waves):
     assert np.allclose(basis.coefficients(values), a, atol=1e-12)
     factor, modes = random.normal(size=mode.shape[:2]), np.arange(basis.size)
     for matrix, trial in (
-        (basis.product_matrix(factor, modes), values),
-        (waves.dy_product(factor, modes), waves.dy_values(a)),
+        (waves.product(factor, modes, False, False), values),
+        (waves.product(factor, modes, False, True), waves.dy_values(a)),
     ):
         assert np.allclose(a @ matrix.T, basis.coefficients(factor * trial), atol=1e-10)
 

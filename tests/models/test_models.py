@@ -188,7 +188,7 @@ def test_a_saved_front_is_not_taken_for_one_of_a_changed_model(spots, tmp_path):
         ("-u * u * v]", "-u * u * v + 0j]", "real"),
         ("p.a + u", "p.alpha + u", r"line 24.*no parameter 'alpha'"),
         ("[1, p.d]]", "[-1, p.d]]", "ill-posed"),
-        ("p.b / p.a]", "p.b]", "flat state .* is not a solution"),
+        ("[[-p.b - 1, 0]", "[[-p.b, 0]", "flat state .* is not a solution"),
         ("[1, p.d]]", "[1, 1]]", "no pattern-forming wavenumber"),
         (", [1, p.d]]", "]", "no pattern-forming wavenumber"),
         ("p.a + u", "p.a + dx[0] + u", "not isotropic"),

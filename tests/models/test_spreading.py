@@ -13,7 +13,7 @@ BRUSSELATOR = ROOT / "drivers" / "models" / "brusselator.py"
 
 def scalar(*powers):
     """λ = Σ powers[p] ν^p."""
-    return Dispersion(np.array(powers, complex)[:, None, None], 1)
+    return Dispersion(lambda nu: np.polyval(powers[::-1], nu + 0j)[..., None, None], 1)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -78,3 +78,15 @@ def test_what_does_not_spread_is_refused():
     assert "all waves decay" in refusal("spreading --mu 0.1", code=3)
     with pytest.raises(hexhpc.NoSolutionError, match=r"waves with ky = 1\.5 decay"):
         hexhpc.spreading(mu=-0.1, ky=1.5)
+
+
+@pytest.mark.parametrize("growth", [0.1, 2.0, 30.0])
+def test_a_kernel_with_an_exponential_tail_bounds_the_decay(growth, tmp_path):
+    (tmp_path / "m.py").write_text(
+        "from hexhpc.calculus import convolve\ncomponents = ['u']\nparameters = {'g': 1.0}\n"
+        "def rates(fields, p):\n    (u,) = fields\n"
+        "    return [convolve(u, lambda k: 1 / (1 + k**2)) - u + p.g * u - u**2]\n"
+    )
+    eta = np.linspace(1e-3, 0.999, 400_000)
+    found = hexhpc.spreading(model=tmp_path / "m.py", parameters={"g": growth})
+    assert found.c == pytest.approx(((1 / (1 - eta**2) - 1 + growth) / eta).min(), rel=1e-8)

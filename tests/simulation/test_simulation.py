@@ -7,7 +7,8 @@ from scipy.linalg import expm
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
-from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import phi_functions
 from hexhpc.studies.guesses.simulated import seed_cell
 

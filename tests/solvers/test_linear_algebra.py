@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from conftest import ROOT, execute, python
 
+from hexhpc.parallel.petsc import PETSc
 from hexhpc.solvers.bands.narrow import NarrowBands
-from hexhpc.solvers.effort import Effort, restart_length
+from hexhpc.solvers.effort import Effort, made_flexible, restart_length
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -30,3 +31,26 @@ def test_gmres_restarts_early_only_on_huge_systems_whose_solves_have_been_short(
     unknown, quick, slow = Effort(), Effort(21, 364), Effort(7, 299)
     assert [restart_length(5_000_000, effort) for effort in (unknown, quick, slow)] == [60, 20, 60]
     assert restart_length(500_000, quick) == 60
+
+
+def test_gmres_that_an_inexact_preconditioner_breaks_is_made_flexible():
+    rng, entries = np.random.default_rng(3), np.linspace(1, 50, 200)
+
+    class Inexact:
+        def apply(self, pc, x, y):
+            y.array_w[:] = x.array_r * rng.uniform(0.5, 1.5, len(entries))
+
+    matrix = PETSc.Mat().createDense(len(entries), array=np.diag(entries), comm=PETSc.COMM_SELF)
+    ksp, (x, b) = PETSc.KSP().create(PETSc.COMM_SELF), matrix.createVecs()
+    ksp.setOperators(matrix)
+    ksp.setType("gmres")
+    ksp.setPCSide(PETSc.PC.Side.RIGHT)
+    ksp.setTolerances(rtol=1e-10)
+    ksp.pc.setType("python")
+    ksp.pc.setPythonContext(Inexact())
+    b.set(1)
+    ksp.solve(b, x)
+    assert made_flexible(ksp)
+    ksp.solve(b, x)
+    assert x.array == pytest.approx(1 / entries, rel=1e-7)
+    assert not made_flexible(ksp)

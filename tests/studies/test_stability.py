@@ -8,7 +8,8 @@ from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.results.branch_folder import tabulated
-from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.box import Box
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.stability import floquet
 from hexhpc.studies.stability.disturbances import MirrorZone

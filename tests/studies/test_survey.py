@@ -14,6 +14,10 @@ MODELS = [
     *sorted(SHIPPED.glob("*.py")),
     *(path for path in sorted(PUBLISHED.glob("*.py")) if path.stem != "cavity"),
 ]
+OUT_OF_REACH = {
+    "rietkerk": "Newton's method does not reach its fronts that are slower than c = 0.015",
+    "cavity": "Newton's method does not reach ⟨10⟩ fronts over pump = 0.993: the wake is unstable",
+}
 NO_CONTROL = """
 components = ["u"]
 parameters = {"s": 1.6}
@@ -104,8 +108,7 @@ def test_a_refusal_far_beyond_onset_leads_to_a_survey_that_works():
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS, ids=lambda path: path.stem)
 def test_fronts_converge_throughout_each_interval(model, request):
-    if model.stem == "rietkerk":
-        reason = "Newton's method does not reach its fronts that are slower than c = 0.015"
+    if reason := OUT_OF_REACH.get(model.stem):
         request.applymarker(
             pytest.mark.xfail(raises=hexhpc.NoSolutionError, reason=reason, strict=True)
         )
@@ -114,7 +117,8 @@ def test_fronts_converge_throughout_each_interval(model, request):
     for orientation, interval in found.invading.items():
         for share in (0.1, 0.5, 0.9) if interval else ():
             value = interval["from"] + share * (interval["to"] - interval["from"])
-            case = {"orientation": int(orientation), "ky": interval["ky"], "tol": 1e-2}
+            case = {"pattern": found.pattern, "orientation": int(orientation), "ky": interval["ky"]}
+            case["tol"] = 1e-2
             try:
                 assert hexhpc.front(model=model, parameters={found.control: value}, **case).c > 0
             except hexhpc.NoSolutionError as error:

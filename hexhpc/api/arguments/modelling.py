@@ -1,6 +1,7 @@
 """From the arguments that name an equation to a model, and its parameters in our units."""
 
 import json
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -26,8 +27,12 @@ from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.text import read_text
 from hexhpc.results.load import Source, named
 from hexhpc.studies.cells.relaxation import upper_cell
-from hexhpc.studies.guesses.flat_state import at_onset
+from hexhpc.studies.guesses.flat_state import at_onset, near_onset
 
+log = logging.getLogger("hexhpc")
+
+#: A flat state that is given to this share of its size is no guess.
+_SAME_FLAT_STATE = 1e-8
 #: Bytes. A model's text is sent to every rank and stored in every result.
 _LARGEST_FILE = 1_000_000
 #: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
@@ -73,7 +78,7 @@ class Choice:
 
     def identity(self) -> dict[str, Any]:
         """What tells a run with this model from one with another."""
-        helpers = [helper.source for helper in self.definition.helpers.files.values()]
+        helpers = [helper.source for helper in self.definition.code.helpers.files.values()]
         model = {"model": None if self.built_in else self.definition.fingerprint}
         return model | ({"helpers": fingerprint(*helpers)} if helpers else {})
 
@@ -96,6 +101,8 @@ class Choice:
         values = model.units.inward(values)
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
+        if words := on_root(self.comm, lambda: _polishing(model, values)):
+            log.info("%s", words)
         return model, values
 
     def linear(self) -> tuple[Model, dict[str, float]]:
@@ -210,12 +217,21 @@ def _read(comm: Comm, path: PathLike) -> Definition:
     return agreed(comm, lambda: define(*first))
 
 
+def _polishing(model: Model, values: Mapping[str, float]) -> str | None:
+    """What a rough guess at the flat state has become, if it was one."""
+    flat, guess = model.at(values).flat, model.at(values).guess
+    if np.abs(flat - guess).max() <= _SAME_FLAT_STATE * np.abs(flat).max():
+        return None
+    found = (f"{name} = {value:.8g}" for name, value in zip(model.components, flat, strict=True))
+    return f"the flat state is {', '.join(found)}, polished from {np.round(guess, 8).tolist()}"
+
+
 def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
     """The control parameter, and the units with the `detail` of the critical hexagons."""
     model = calibrated(definition, values)
     here = model.units.inward(values)
     # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.
-    places = [here, at_onset(model, here)] if model.definition.control else [here]
+    places = [here, near_onset(model, here)] if model.definition.control else [here]
     detail = max(_detail(model, place) for k, place in enumerate(places) if not k or place != here)
     return model.definition.control, replace(model.units, detail=detail)
 

@@ -13,7 +13,7 @@ from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL, PATTERNS, RIPPLED, USUAL
 from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.patterns.oblique import ObliqueHexagons
@@ -89,7 +89,9 @@ class Words:
 
     def _turning(self, saved: Front) -> "Words":
         """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
-        plain = saved.orientation and not (saved.columns or saved.paired or saved.extent)
+        plain = saved.pattern == Hexagons.name and not (
+            saved.columns or saved.paired or saved.extent
+        )
         if not (plain or saved._oblique):
             raise InputError("only a moving front of hexagons with no defects can be turned")
         return replace(self, heading=self.heading.completed(saved))
@@ -227,13 +229,15 @@ def front_task(
             raise InputError(
                 "the direct solver is for plain fronts into a stable flat state: try assembled"
             )
+        if not agreed(comm, lambda: model.at(values).is_function_of_jet):
+            raise InputError(
+                "the direct solver is for nonlinear terms in the fields and their gradients alone: "
+                "try assembled"
+            )
         lu_package(comm.size)
         orders, way = (4,), Direct()
     elif route == "assembled":
-        terms = on_root(
-            comm, lambda: (model.at(values).linear, spec.ahead.uses_gradient(model, values))
-        )
-        way = Assembled(*terms)
+        way = Assembled(agreed(comm, lambda: spec.ahead.equations(model, values)))
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
     if (fixed or words.columns is not None or route == "assembled") and not dry_run:

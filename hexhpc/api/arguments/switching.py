@@ -48,7 +48,7 @@ class Crossing:
                 f"this {found['type']} bifurcation is not a real crossing: the fronts that leave "
                 "it have another frequency, and cannot be followed"
             )
-        plain = front.orientation and not (
+        plain = front.pattern == Hexagons.name and not (
             front.columns or front.paired or front._posed or front._more
         )
         own = found["type"] == "branch point" or front._oblique

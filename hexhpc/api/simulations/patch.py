@@ -18,7 +18,8 @@ from hexhpc.results.grid import cut_off
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.runs.recording import Recording, usual_step
-from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.box import Box
 from hexhpc.simulation.measurement import patch_rates
 from hexhpc.simulation.patch import Patch
 from hexhpc.studies.guesses.simulated import seed_cell
@@ -106,8 +107,9 @@ def simulate_patch(
         recording.check_fits(axis.size**2, sharing)
         cell = seed_cell(system, {**values, "ky": TEN.critical["ky"]}, TEN)
         box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)
-        envelope = cut_off(2 * x, 2 * first)
-        u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * np.outer(envelope, envelope)
+        share = np.outer(*[cut_off(2 * x, 2 * first)] * 2)
+        u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * share
+        u = box.without_excess(u, share)
         patch = Patch(box, u, cell.detector(False), box.time_step(u, longest, duration))
 
         def ending() -> tuple[str, str] | None:

@@ -11,7 +11,7 @@ from hexhpc.errors import InputError
 from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.recording import Recording
-from hexhpc.simulation.box import Axis
+from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.measurement import strip_ending, strip_rates
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, turned_setting

@@ -8,10 +8,11 @@ from scipy import sparse
 
 from hexhpc.errors import InputError
 from hexhpc.grid.stencils import weights
+from hexhpc.models.terms.samples import rates_of_jet, slopes_of_jet
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.moving_frame import halo_width
+from hexhpc.problems.moving_frame import linear_reach
 from hexhpc.solvers.problem import Inverse, Jacobian, State
 
 
@@ -69,7 +70,7 @@ class CollocationProblem:
         Each maps the unknowns of the nodes within reach to (component, y, t) at that node.
         """
         grid, equation = self.reduced.space.grid, self.reduced.spec.model.at(state.values)
-        width, eye = halo_width(equation.linear, grid.order), np.eye(equation.components)
+        width, eye = linear_reach(equation.linear, grid.order), np.eye(equation.components)
         c, ky = state.values["c"], state.values["ky"]
 
         def term(in_z: int, mix: NDArray, in_y: int = 0, in_t: int = 0) -> sparse.csr_matrix:
@@ -87,12 +88,12 @@ class CollocationProblem:
             for i in range(j + 1):
                 linear += comb(j, i) * term(2 * i, matrix, in_y=2 * (j - i))
         jet = [term(0, eye), term(1, eye), term(0, eye, in_y=1)]
-        return linear, jet if equation.uses_gradient else jet[:1]
+        return linear, jet if equation.terms.uses_gradient else jet[:1]
 
     def _padded(self, state: State) -> tuple[NDArray, list[tuple[NDArray, NDArray]]]:
         """u with halos; and for each far field, χ without halos and u_h with them."""
         reduced = self.reduced
-        width = halo_width(reduced.spec.model.at(state.values).linear, reduced.space.grid.order)
+        width = linear_reach(reduced.spec.model.at(state.values).linear, reduced.space.grid.order)
         u, z, parts = reduced.halo(width)(state.field), reduced.space.padded_z(width), []
         for far in reduced.far_fields:
             chi, cell = far.chi(z)[..., None], self.to_points(far.at(state, z))
@@ -106,7 +107,7 @@ class CollocationProblem:
 
         def g(field: NDArray) -> NDArray:
             first, *rest = _apply([linear, *jet], field)
-            return first + equation.nonlinear(rest)
+            return first + rates_of_jet(equation.terms, _jet(rest)).swapaxes(0, 1)
 
         out = agreed(self.comm, lambda: g(u) - sum(chi * g(cell) for chi, cell in parts))
         return out, self.reduced.conditions(State(self.to_modes(state.field), state.values))
@@ -143,14 +144,14 @@ class CollocationProblem:
         part, size = self.reduced.space.partition, equation.components
         block, points = linear.shape[0], linear.shape[0] // size
         u = self._padded(state)[0]
-        slopes = agreed(self.comm, lambda: equation.slopes(_apply(jet, u)))
+        slopes = agreed(self.comm, lambda: slopes_of_jet(equation.terms, _jet(_apply(jet, u))))
         # The slope of every equation in component j multiplies the rows of the jet for j.
         terms = [
             (
                 slope.reshape(len(slope), -1),
                 sparse.vstack([rows[j * points :][:points]] * size).tocoo(),
             )
-            for rows, part_slopes in zip(jet, slopes, strict=True)
+            for rows, part_slopes in zip(jet, slopes.swapaxes(2, 3), strict=True)
             for j, slope in enumerate(part_slopes)
         ]
         entries = [linear.tocoo(), *(rows for _, rows in terms)]
@@ -181,6 +182,11 @@ class CollocationProblem:
         self._objects = [matrix, ksp, *matrix.createVecs()]
         set_from_options(ksp, "-direct_")
         return self._objects
+
+
+def _jet(parts: list[NDArray]) -> NDArray:
+    """With axes (component, part, z, y, t)."""
+    return np.moveaxis(np.array(parts), 2, 0)
 
 
 def _apply(stencils: list[sparse.csr_matrix], padded: NDArray) -> list[NDArray]:

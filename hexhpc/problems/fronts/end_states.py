@@ -20,7 +20,8 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.cell_family import CellFamily, FixedCell
-from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.problems.slabs import LinearisedTerms, apply_equation
 from hexhpc.solvers.problem import Condition, State
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ class Ripples:
 
     def are_led_by(self, root: DoubleRoot, dispersion: Dispersion) -> bool:
         """Whether the double root of some dispersion is one of these waves, and oscillates."""
-        own = np.array_equal(self.dispersion.powers, dispersion.powers)
+        own = np.array_equal(self.dispersion.matrix(root.nu), dispersion.matrix(root.nu))
         locked = abs(root.nu.imag - self.across) < _LOCKED or not self.real
         own &= abs(root.frequency / root.c - abs(self.across)) < OTHER_WAVE
         return bool(own and locked and root.frequency > _LOCKED)
@@ -135,6 +136,10 @@ class EndState:
         """The modes that it lacks, whose size shows where the interface is."""
         return np.ones(basis.size, bool)
 
+    def warnings(self, model: Model, values: Mapping[str, float]) -> list[str]:
+        """What users should know of how it is posed."""
+        return []
+
     def longer_wake(self, values: Mapping[str, float]) -> float:
         """What a first grid needs more behind z = 0, because the interface is not there."""
         return 0.0
@@ -143,12 +148,13 @@ class EndState:
         """In z, of a first grid."""
         return np.inf
 
+    def equations(self, model: Model, values: Mapping[str, float]) -> list[Equation]:
+        """All that hold somewhere, from that behind the front to that far ahead."""
+        return [model.at(values)]
+
     def equation(self, model: Model, values: Mapping[str, float]) -> Equation:
         """That which holds far ahead."""
-        return model.at(values)
-
-    def uses_gradient(self, model: Model, values: Mapping[str, float]) -> bool:
-        return model.at(values).uses_gradient
+        return self.equations(model, values)[-1]
 
     def rates(
         self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
@@ -157,15 +163,17 @@ class EndState:
         return apply_equation(problem.spec.model.at(state.values), frame, u)
 
     def linearised(
-        self,
-        problem: "FrontProblem",
-        state: State,
-        usual: Linearised,
-        u: NDArray,
-        uz: NDArray | None,
-    ) -> Linearised:
-        """G′(u), given that of the equation behind the front."""
-        return usual
+        self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
+    ) -> list[LinearisedTerms]:
+        """G′(u), but for the A_j."""
+        equation = problem.spec.model.at(state.values)
+        return [LinearisedTerms(equation.terms, equation.convolutions, frame, u)]
+
+    def varying(
+        self, problem: "FrontProblem", state: State, frame: MovingFrame
+    ) -> list[tuple[NDArray, MovingFrame]]:
+        """What the A_j add to those of the frame: see `Linearised`."""
+        return []
 
     def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
         """Those on its own `cell` that lead the front of the problem's pattern."""

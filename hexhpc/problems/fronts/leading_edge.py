@@ -147,7 +147,7 @@ class Pushed:
     def rounding(self, ripples: Ripples, values: Mapping[str, float]) -> float:
         """That of the weighted edge, in units of the machine's: v is an eigenvector of M."""
         sizes = sum(abs(values[name]) for name in self.coefficients)
-        return 5 * sizes * float(np.abs(ripples.dispersion.powers[0]).max())
+        return 5 * sizes * float(np.abs(ripples.dispersion.matrix(0.0)).max())
 
     def conditions(self, problem: "FrontProblem", anchor: State) -> list[Condition]:
         space, (rows, scale) = problem.space, _matched(problem.space, anchor.values)

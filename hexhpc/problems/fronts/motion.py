@@ -1,6 +1,6 @@
 """How a front moves, which decides the modes of its core and the scalar that its interface has."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,7 +12,7 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.grid.partition import total
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Model
-from hexhpc.problems.moving_frame import Linearised
+from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.preconditioners.two_level import affordable_strengths, two_level
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
@@ -67,8 +67,8 @@ class Motion:
         """The operator and the conditions' gradients, with the preconditioner that suits them."""
         raise NotImplementedError
 
-    def shifted_inverse(self, operator: Linearised, shift: float) -> Inverse:
-        """A preconditioner for the operator less `shift`, on any class of modes."""
+    def shifted_inverses(self, operator: Linearised, shift: float) -> list[Callable[[], Inverse]]:
+        """Ever stronger preconditioners for the operator less `shift`, on any class of modes."""
         raise NotImplementedError
 
     def bytes_per_unknown(self, per_node: int) -> float:
@@ -147,8 +147,9 @@ class Travelling(Motion):
             stronger=[partial(factorise, s) for s in affordable_strengths(operator)],
         )
 
-    def shifted_inverse(self, operator: Linearised, shift: float) -> Inverse:
-        return two_level(operator, shift)
+    def shifted_inverses(self, operator: Linearised, shift: float) -> list[Callable[[], Inverse]]:
+        strengths = 1.0, *affordable_strengths(operator)
+        return [partial(two_level, operator, shift, strength) for strength in strengths]
 
     def bytes_per_unknown(self, per_node: int) -> float:
         """Mostly Krylov vectors, and the low modes' factors."""

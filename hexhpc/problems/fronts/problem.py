@@ -2,7 +2,7 @@
 
 In the frame z = x − c t, with y and t scaled to period 2π, a front solves
 
-    G(u) := c u_z − k_t u_t + Σ_j A_j (∂z² + k_y² ∂y²)^j u + f(u, ∇u) = 0,   k_t = c κ.
+    G(u) := c u_z − k_t u_t + F(u) = 0,   k_t = c κ,   with Δ = ∂z² + k_y² ∂y² in F.
 
 Write u = Σ χ(z) u_h(κ z + t, y) + w, with a term for each end state that is not flat: u_h is its
 cell, and χ cuts it off towards the interface. The core w is zero beyond the interval and solves
@@ -25,18 +25,19 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import total
-from hexhpc.grid.pointwise import Slopes
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.phases import event
-from hexhpc.problems.assembly import NodeRows
+from hexhpc.problems.assembly import node_rows
 from hexhpc.problems.fronts.end_states import AHEAD, Ripples
 from hexhpc.problems.fronts.far_field import FarField
 from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
+from hexhpc.problems.linearised import Linearised
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.problems.slabs import apply_equation, halo_width
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
 
@@ -108,11 +109,22 @@ class FrontProblem:
 
     def equation(self, state: State) -> Equation:
         """Collective, as the model may refuse these parameters."""
-        return agreed(self.comm, lambda: self.spec.model.at(state.values))
+
+        def checked() -> Equation:
+            for equation in self.spec.ahead.equations(self.spec.model, state.values):
+                equation.check_kernels()
+            return self.spec.model.at(state.values)
+
+        return agreed(self.comm, checked)
 
     def frame(self, state: State, waves: Waves | None = None) -> MovingFrame:
-        linear = self.spec.model.at(state.values).linear
-        return MovingFrame(linear, self.space.grid, waves or self.waves(state), state.values["c"])
+        """Collective, as the ranks may differ by a node in the reach of a kernel."""
+        equations, grid = self.spec.ahead.equations(self.spec.model, state.values), self.space.grid
+        width = max(halo_width(equation, grid) for equation in equations)
+        if any(equation.kernels for equation in equations):
+            width = self.comm.allreduce(width, max)
+        waves = waves or self.waves(state)
+        return MovingFrame(equations[0].linear, grid, waves, state.values["c"], width)
 
     def ripples(self, state: State) -> Ripples:
         """The small waves on the state ahead. Collective."""
@@ -177,16 +189,18 @@ class FrontProblem:
     @event("FrontLinearise")
     def linearised(self, state: State, waves: Waves | None = None) -> Linearised:
         """G′(u), on the front's own modes or on other `waves` of its lattice."""
-        equation, frame = self.equation(state), self.frame(state, waves)
-        u, _ = self._padded(state, frame.width)
-        ahead, model, own = self.spec.ahead, self.spec.model, u[frame.width : -frame.width]
-        halo = self.halo(frame.width)
+        self.equation(state)
+        own = self.frame(state)
+        frame = own if waves is None else self.frame(state, waves)
+        u, _ = self._padded(state, own.width)
+        ahead, detail, halo = self.spec.ahead, self.spec.model.units.detail, self.halo(own.width)
 
         def on_rows() -> Linearised:
-            uz = frame.dz(u) if ahead.uses_gradient(model, state.values) else None
-            slopes = Slopes(equation, self.waves(state), own, uz)
-            usual = Linearised(self.space.partition, halo, frame, slopes, model.units.detail)
-            return ahead.linearised(self, state, usual, own, uz)
+            terms, varying = (
+                ahead.linearised(self, state, own, u),
+                ahead.varying(self, state, frame),
+            )
+            return Linearised(self.space.partition, halo, frame, terms, detail, varying)
 
         return agreed(self.comm, on_rows)
 
@@ -194,7 +208,7 @@ class FrontProblem:
         operator = self.linearised(state)
         jacobian = self.spec.motion.jacobian(self, operator, state)
         if WEIGHT not in state.values:
-            return replace(jacobian, entries=lambda: NodeRows(operator))
+            return replace(jacobian, entries=lambda: node_rows(operator))
         scale = self._weight(state)
 
         def weighted(factorise: Callable[[], Inverse]) -> Callable[[], Inverse]:
@@ -209,5 +223,5 @@ class FrontProblem:
             apply=lambda v: scale * operator(v),
             factorise=weighted(jacobian.factorise),
             stronger=[weighted(factorise) for factorise in jacobian.stronger],
-            entries=lambda: NodeRows(operator, np.broadcast_to(scale, state.field.shape)),
+            entries=lambda: node_rows(operator, np.broadcast_to(scale, state.field.shape)),
         )

@@ -4,23 +4,24 @@ The step holds the interface, so c is no longer selected. The wavenumber still i
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
-from hexhpc.grid.pointwise import Slopes
 from hexhpc.models.equation import Equation, Model
 from hexhpc.models.step import Step
+from hexhpc.models.terms.operators import IDENTITY, form_of
 from hexhpc.models.units import Units
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.cell_family import FixedCell
 from hexhpc.problems.fronts.end_states import Flat
 from hexhpc.problems.fronts.leading_edge import LAG
 from hexhpc.problems.fronts.motion import Travelling
-from hexhpc.problems.moving_frame import Linearised, MovingFrame, apply_equation
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.problems.slabs import LinearisedTerms, apply_equation
 from hexhpc.solvers.problem import Condition, State
 
 if TYPE_CHECKING:
@@ -106,11 +107,19 @@ class Quenched(Flat):
     def marker(self, basis: Basis) -> NDArray:
         return ~_constant(basis)
 
-    def equation(self, model: Model, values: Mapping[str, float]) -> Equation:
-        return Step.of(model, values, self.parameter).equations[-1]
+    def equations(self, model: Model, values: Mapping[str, float]) -> list[Equation]:
+        return Step.of(model, values, self.parameter).equations
 
     def least_length(self, values: Mapping[str, float]) -> float:
         return 2 * _DETACHED_LAG / 3 + _WIDTHS_TO_SETTLE * values["width"]
+
+    def warnings(self, model: Model, values: Mapping[str, float]) -> list[str]:
+        name = self.parameter
+        words = (
+            f"the step in {name} stands outside every derivative and convolution, wherever the "
+            f"model has {name}: div({name} * flux) is taken as {name}(z) div(flux)"
+        )
+        return [words] * Step.of(model, values, name).changes_derivatives
 
     def longer_wake(self, values: Mapping[str, float]) -> float:
         return values.get(LAG, 0.0)
@@ -124,33 +133,34 @@ class Quenched(Flat):
         """G(u) = Σ_k ℓ_k(z) G_k(u), where each G_k measures u from its own flat state."""
         out = np.zeros_like(u[frame.width : -frame.width])
         for weight, equation, flat in self._parts(problem, state):
-            own = MovingFrame(equation.linear, frame.grid, frame.waves, frame.c)
+            own = MovingFrame(equation.linear, frame.grid, frame.waves, frame.c, frame.width)
             out += weight[:, None, None] * apply_equation(equation, own, u - flat)
         return out
 
     def linearised(
-        self,
-        problem: "FrontProblem",
-        state: State,
-        usual: Linearised,
-        u: NDArray,
-        uz: NDArray | None,
-    ) -> Linearised:
-        """A change of A₀ counts among the slopes. One of a higher A_j is a `varying` part."""
-        frame, points, varying = usual.frame, np.zeros_like(usual.slopes.points), []
+        self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
+    ) -> list[LinearisedTerms]:
+        """A change of A₀ counts among the terms."""
+        out = []
         for weight, equation, flat in self._parts(problem, state):
+            changes = zip(equation.convolutions, equation.linear[0] - frame.linear[0], strict=True)
+            linear = [
+                form_of([*form, *((j, IDENTITY * change) for j, change in enumerate(row))])
+                for form, row in changes
+            ]
+            out.append(LinearisedTerms(equation.terms, linear, frame, u - flat, weight))
+        return out
+
+    def varying(
+        self, problem: "FrontProblem", state: State, frame: MovingFrame
+    ) -> list[tuple[NDArray, MovingFrame]]:
+        out = []
+        for weight, equation, _ in self._parts(problem, state):
             change = equation.linear - frame.linear
-            own = Slopes(equation, usual.slopes.waves, u - flat, uz).points
-            own[0] += change[0].T[:, None, :, None, None]
-            points += weight[:, None, None, None] * own
             change[0] = 0
             if change.any():
-                varying.append((weight, MovingFrame(change, frame.grid, frame.waves, 0.0)))
-        usual.slopes.points = points
-        return replace(usual, varying=varying)
-
-    def uses_gradient(self, model: Model, values: Mapping[str, float]) -> bool:
-        return any(part.uses_gradient for part in Step.of(model, values, self.parameter).equations)
+                out.append((weight, MovingFrame(change, frame.grid, frame.waves, 0.0, frame.width)))
+        return out
 
     def _parts(
         self, problem: "FrontProblem", state: State

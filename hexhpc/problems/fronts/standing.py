@@ -7,10 +7,11 @@ which μ and k_x both turn back, so it takes the place that c has on a branch of
 The scalar `origin` counts the columns by which z = 0 has been moved up the snake.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
@@ -18,7 +19,7 @@ from hexhpc.grid.partition import total
 from hexhpc.grid.waves import Waves
 from hexhpc.problems.fronts.motion import Motion
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.moving_frame import Linearised
+from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.preconditioners.whole_band import whole_band
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
@@ -55,8 +56,8 @@ class Standing(Motion):
     def jacobian(self, problem: FrontProblem, operator: Linearised, state: State) -> Jacobian:
         return Jacobian(operator, problem.condition_rows(state), lambda: whole_band(operator))
 
-    def shifted_inverse(self, operator: Linearised, shift: float) -> Inverse:
-        return whole_band(operator, shift)
+    def shifted_inverses(self, operator: Linearised, shift: float) -> list[Callable[[], Inverse]]:
+        return [lambda: whole_band(operator, shift)]
 
     def bytes_per_unknown(self, per_node: int) -> float:
         """The factors couple all unknowns of the nodes within a stencil."""
@@ -66,8 +67,8 @@ class Standing(Motion):
         return column
 
     def rephased(self, waves: Waves, field: NDArray, shift: float, columns: int) -> NDArray:
-        """Each column is the one before, moved by half a period in y."""
-        return field * (-1.0) ** (waves.basis.n * columns)
+        """A column that lies half a period after another is also half a period aside in y."""
+        return field * (-1.0) ** (waves.basis.n * round(shift * waves.lowest / np.pi))
 
     def relabelled(self, values: Mapping[str, float], columns: int) -> dict[str, float]:
         return {**values, "origin": values["origin"] + columns}

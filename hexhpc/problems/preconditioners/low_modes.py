@@ -1,26 +1,30 @@
 """The coarse level of the front's preconditioner: an assembled Galerkin matrix."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.pointwise import coupling
+from hexhpc.grid.pointwise import Pairs
 from hexhpc.grid.splines import Splines
 from hexhpc.grid.waves import Waves
+from hexhpc.models.terms.kernels import reach
+from hexhpc.models.terms.network import Use
+from hexhpc.models.terms.paths import Path
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.phases import event
-from hexhpc.problems.moving_frame import Linearised, MovingFrame
+from hexhpc.problems.linearised import Linearised
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.problems.preconditioners.galerkin import CoarseFunctions, PathBlocks
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.bands.ksp import LARGE_GROUP, BandKsp, BandMatrix
 
-#: The largest wavenumber in z that is divided out of any mode. More would make the part of the
-#: mode that does not oscillate, near the interface, too rough for the splines.
-_MOST_DEMODULATED = 0.9
 #: Matrix entries that are computed at a time.
 _ENTRIES_PER_PASS = 300_000
+#: The band reaches as far as a kernel has this share of its weight at one node, but over no more
+#: than so many further splines: the factors cost the square of that.
+_KERNEL_TAIL, _WIDEST_SPREAD = 3e-3, 8
 
 
 class _Resolution(NamedTuple):
@@ -32,39 +36,85 @@ class _Resolution(NamedTuple):
     #: every temporal harmonic. All harmonics below this frequency are therefore kept too.
     frequency: float
     knot_spacing: float
+    #: The largest wavenumber in z that is divided out of any mode. More would make the part of the
+    #: mode that does not oscillate, near the interface, too rough for the splines.
+    demodulated: float = 0.9
+    #: Whether even the first factors are in double precision.
+    precise: bool = False
 
 
 _USUAL = _Resolution(2.2, 0.25, 1.1)
 #: A long cell has so many modes that a leaner space pays, at half as many iterations again.
 _LEAN, _LEAN_BELOW_CARRIER = _Resolution(1.8, 0.1, 1.4), 0.26
+#: Where short waves oscillate faster than they decay, as ω = k², some wave in z resonates with each
+#: harmonic. It runs either way, whatever the harmonic's own wavenumber, and far enough for an error
+#: in its phase to tell. So all harmonics are kept, on close knots, with nothing divided out. A
+#: sweep through the wake can amplify rounding more than single precision bears.
+_DISPERSIVE = _Resolution(2.2, np.inf, 0.7, 0.0, True)
+#: With convolutions alone no wave is damped faster than at about the rate one, so the harmonics
+#: up to that frequency stay coupled.
+_NO_DERIVATIVES = _Resolution(2.2, 1.0, 1.1)
+
+
+def _resolution(waves: Waves, linear: NDArray) -> _Resolution:
+    if waves.lowest < _LEAN_BELOW_CARRIER:
+        return _LEAN
+    if len(linear) == 1:
+        return _NO_DERIVATIVES
+    shortest = np.linalg.eigvals(linear[-1])
+    return _DISPERSIVE if (np.abs(shortest.imag) > np.abs(shortest.real)).any() else _USUAL
+
+
+def _is_precise(waves: Waves, linear: NDArray, strength: float) -> bool:
+    return strength > 1 or _resolution(waves, linear).precise
 
 
 def coarse_space(
-    waves: Waves, c: float, detail: float, strength: float = 1.0
+    waves: Waves, linear: NDArray, c: float, detail: float, strength: float = 1.0
 ) -> tuple[NDArray, float, float]:
     """The low modes, the share of their wavenumbers that is divided out, and the knot spacing."""
-    radius, frequency, spacing = _LEAN if waves.lowest < _LEAN_BELOW_CARRIER else _USUAL
+    radius, frequency, spacing, most, _ = _resolution(waves, linear)
     detail, frequency, across = strength * detail, strength**2 * frequency, np.abs(waves.across)
     kx = np.maximum(across - frequency / max(abs(c), 1e-3), 0)
     modes = np.flatnonzero(np.hypot(kx, waves.along) <= radius * detail)
-    return modes, _MOST_DEMODULATED / max(across[modes].max(), _MOST_DEMODULATED), spacing / detail
+    return modes, most / max(across[modes].max(), most, 1e-9), spacing / detail
 
 
 def factor_bytes(
-    waves: Waves, grid: Grid, linear: NDArray, c: float, detail: float, strength: float = 1.0
+    waves: Waves,
+    grid: Grid,
+    linear: NDArray,
+    uses: list[Use],
+    c: float,
+    detail: float,
+    strength: float = 1.0,
 ) -> float:
-    """The memory of the coarse level, for an equation with the matrices `linear`."""
-    modes, _, spacing = coarse_space(waves, c, detail, strength)
-    degree = _spline_degree(linear)
-    rows = degree * linear.shape[-1] * len(modes)
-    groups = (grid.zmax - grid.zmin) / max(spacing, 1.5 * grid.dz) / degree
+    """The coarse level's memory, for an equation with the matrices `linear` and these `uses`."""
+    modes, _, spacing = coarse_space(waves, linear, c, detail, strength)
+    _, band, _ = _spline_shape(linear, uses, spacing)
+    rows = band * linear.shape[-1] * len(modes)
+    groups = (grid.zmax - grid.zmin) / max(spacing, 1.5 * grid.dz) / band
     # For each entry: the factors in place, or else PETSc's matrix and factors twice its size.
-    return 3 * groups * rows**2 * (30 if rows <= LARGE_GROUP else 8 if strength > 1 else 4)
+    return (
+        3
+        * groups
+        * rows**2
+        * (30 if rows <= LARGE_GROUP else 8 if _is_precise(waves, linear, strength) else 4)
+    )
 
 
-def _spline_degree(linear: NDArray) -> int:
-    """The Galerkin form of Δ^j needs j derivatives of each spline."""
-    return max(2, len(linear) - 1)
+def _spline_shape(linear: NDArray, uses: list[Use], spacing: float) -> tuple[int, int, int]:
+    """The degree of the splines, how many on each side one is coupled to, and a spread's reach.
+
+    The Galerkin form of Δ^j needs j derivatives of each spline. Those that meet a slope are summed
+    over the nodes, so they have to be continuous too. A product of two bands is twice as wide, but
+    its outermost blocks are negligible.
+    """
+    degree = max(2, len(linear) - 1, *(op.order + derivative + 1 for op, derivative, _ in uses))
+    lengths = (reach(op.convolved, _KERNEL_TAIL) for op, _, _ in uses if op.convolved)
+    chained = any(use.between for use in uses)
+    spread = int(np.clip(np.ceil(max(lengths, default=0.0) / spacing), 2 * chained, _WIDEST_SPREAD))
+    return degree, degree + spread + chained * (degree - 1), spread
 
 
 class LowModes:
@@ -81,27 +131,33 @@ class LowModes:
     """
 
     @event("LowModesSetUp")
-    def __init__(self, operator: Linearised, shift: float, strength: float) -> None:
+    def __init__(
+        self, operator: Linearised, paths: list[Path], shift: float, strength: float
+    ) -> None:
         frame, part = operator.frame, operator.partition
         self._size = frame.linear.shape[-1]
         self._modes, self._share, spacing = decided(
-            part.comm, coarse_space(frame.waves, frame.c, operator.detail, strength)
+            part.comm, coarse_space(frame.waves, frame.linear, frame.c, operator.detail, strength)
         )
         self._z = frame.grid.z[part.rows]
-        self._splines = Splines(part, frame.grid, spacing, _spline_degree(frame.linear))
+        *shape, spread = decided(part.comm, _spline_shape(frame.linear, operator.uses, spacing))
+        self._splines = Splines(part, frame.grid, spacing, *shape)
         self._sign = frame.basis.sign[self._modes]
-        self._partner = np.arange(len(self._modes)) + self._sign
+        pairs = Pairs(frame.waves, self._modes)
+        self._partner = pairs.partner
         self._carriers = self._share * frame.waves.across[self._modes]
         angle = np.multiply.outer(self._z, self._carriers)[:, None]
         self._cos, self._sin = np.cos(angle), np.sin(angle)
 
+        functions = CoarseFunctions(self._splines, pairs, self._share, self._z, spread)
+        blocks = [(path, PathBlocks(path, functions, operator.own_waves)) for path in paths]
         matrix = BandMatrix(
             self._splines.groups,
-            self._splines.degree,
+            self._splines.band,
             self._size * len(self._modes),
-            lambda dtype: self._bands(operator, shift, dtype),
+            lambda dtype: self._bands(operator, blocks, shift, dtype),
         )
-        self._solver = BandKsp(matrix, "low_", precise=strength > 1)
+        self._solver = BandKsp(matrix, "low_", _is_precise(frame.waves, frame.linear, strength))
 
     def close(self) -> None:
         self._solver.close()
@@ -115,50 +171,27 @@ class LowModes:
         out[..., self._modes] = low * self._cos + low.take(self._partner, axis=-1) * self._sin
         return out
 
-    def _bands(self, operator: Linearised, shift: float, dtype: type) -> Iterator[NDArray]:
-        """This rank's block rows in turn, with axes (i, degree + offset of the block, j)."""
-        frame, splines, modes = operator.frame, self._splines, self._modes
-        degree, block = splines.degree, self._size * len(modes)
-        constant = self._linear_blocks(frame, shift).astype(dtype)
-        # (slopes averaged against a pair of splines, class of the slopes, what acts on the trial)
-        slopes, own = operator.slopes.points, operator.slopes.waves
-        terms = [(self._averaged(slopes[0], own, 0), own, "u")]
-        if len(slopes) > 1:
-            terms += [
-                (self._averaged(slopes[1], own, 1), own, "u"),
-                (self._averaged(slopes[1], own, 0), own, "t"),
-            ]
-            flipped = replace(own, basis=own.basis.flipped)
-            if flipped.basis.size:  # or else the field is uniform in y
-                terms += [(self._averaged(slopes[2], flipped, 0), flipped, "y")]
+    def _bands(
+        self, operator: Linearised, paths: list[tuple[Path, PathBlocks]], shift: float, dtype: type
+    ) -> Iterator[NDArray]:
+        """This rank's block rows in turn, with axes (i, band + offset of the block, j)."""
+        splines, block = self._splines, self._size * len(self._modes)
+        constant = self._linear_blocks(operator.frame, shift).astype(dtype)
         # A varying linear part is taken as constant under each spline.
         length = splines.project(np.ones(len(self._z)))
         varying = [
             (splines.project(factor) / length, self._linear_blocks(part, 0.0).astype(dtype))
             for factor, part in operator.varying
         ]
-        count, carriers = 2 * degree + 1, self._carriers.astype(dtype)
-        step = max(1, _ENTRIES_PER_PASS // (count * block**2))
-        for first in range(0, splines.rows.stop - splines.rows.start, step):
-            blocks = constant
+        count, rows = 2 * splines.band + 1, splines.rows.stop - splines.rows.start
+        step = max(1, _ENTRIES_PER_PASS // (count * block**2), 2 * (splines.band - splines.degree))
+        for first in range(0, rows, step):
+            blocks = constant[None].repeat(min(step, rows - first), axis=0)
             for factor, part in varying:
-                blocks = blocks + np.multiply.outer(
-                    factor[first : first + step].astype(dtype), part
-                )
-            for averages, kind, trial in terms:
-                points = np.moveaxis(kind.basis.values(averages[first : first + step]), 2, 0)
-                term = coupling(frame.waves, points, modes, trial == "y", dtype)
-                blocks = blocks + (
-                    -term.take(self._partner, axis=-1) * carriers if trial == "t" else term
-                )
+                blocks += np.multiply.outer(factor[first : first + step].astype(dtype), part)
+            for path, own in paths:
+                own.add_to(blocks[:, :, path.row, :, path.column], first)
             yield from blocks.reshape(-1, count, block, block).swapaxes(1, 2)
-
-    def _averaged(self, slopes: NDArray, kind: Waves, derivative: int) -> NDArray:
-        """∫ B_i B_{i+d}^(derivative) slope dz, demodulated: (i, d, column, component, mode)."""
-        coefficients = np.moveaxis(kind.basis.coefficients(slopes), 0, 1)
-        flat = coefficients.reshape(len(coefficients), -1, kind.basis.size)
-        turned = kind.moved(flat, -self._share * self._z).reshape(coefficients.shape)
-        return self._splines.products(turned, derivative)
 
     def _linear_blocks(self, frame: MovingFrame, shift: float) -> NDArray:
         """The Galerkin blocks of the linear part: (d, component, mode, column, mode).
@@ -180,4 +213,5 @@ class LowModes:
         index = np.arange(len(modes))
         out[:, :, index, :, self._partner] = -(symbol.imag * sign[:, None, None]).swapaxes(0, 1)
         out[:, :, index, :, index] = symbol.real.swapaxes(0, 1)
-        return out
+        spare = self._splines.band - self._splines.degree
+        return np.pad(out, [(spare, spare), *[(0, 0)] * 4])

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.partition import Partition
 from hexhpc.parallel.phases import event
-from hexhpc.problems.assembly import NodeRows
-from hexhpc.problems.moving_frame import Linearised
+from hexhpc.problems.assembly import node_rows
+from hexhpc.problems.linearised import Linearised
 from hexhpc.solvers.bands.ksp import BandKsp, BandMatrix
 from hexhpc.solvers.problem import Inverse
 
@@ -21,7 +21,7 @@ def whole_band(operator: Linearised, shift: float = _SHIFT) -> Inverse:
     Nodes are grouped by the reach of the stencil, so that a group is coupled only to the next.
     Options: those of a KSP, with the prefix `low_`.
     """
-    rows, nodes = NodeRows(operator), operator.partition
+    rows, nodes = node_rows(operator), operator.partition
     reach, block = rows.width, rows.block
     groups = Partition(nodes.comm, -(-nodes.edges // reach))
     grouped = nodes.gather(groups.edges[:-1] * reach, groups.edges[1:] * reach)

@@ -205,11 +205,13 @@ class SpreadingResult(Result):
         growth: the fastest growth rate of a wave with this `ky`.
         pinched: always true, since no root is reported that fails the check.
         error: for `c`, `kx`, `decay`, `wavenumber` and `frequency`.
+        flat: the flat state, by component.
         decays, speeds: the speed of the fastest envelope that decays at each of these rates.
     """
 
     _KIND = "spreading"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {"decays": ("edge",), "speeds": ("edge",)}
+    _ADDED: ClassVar[Mapping[str, Any]] = {"flat": None}
 
     model: str
     ky: float
@@ -221,6 +223,7 @@ class SpreadingResult(Result):
     growth: float
     pinched: bool
     error: dict[str, float]
+    flat: list[float] | None
     decays: NDArray[Any]
     speeds: NDArray[Any]
 

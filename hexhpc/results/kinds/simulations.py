@@ -16,6 +16,7 @@ _AXES = {
     "u": ("t", "component", "y", "x"),
     "interface": ("sample", "time_and_position"),
 }
+_STATE = {"flat": None, "mean": None}
 
 
 class StripResult(Result):
@@ -29,6 +30,7 @@ class StripResult(Result):
         drift: the change in `c` and `kx` between the last two quarters.
         columns_laid, defect_columns: how many in all, and between successive defects.
         wake: what the front leaves behind it, in words; None in files of format version 1.
+        flat, mean: for each component, the flat state, and the mean over the box at the end.
         time, stop_code, stop_reason: when and why the run ended.
         t, u: the times of the snapshots, and those with axes (t, component, y, x).
         x, y, origin: their points, where x counts from the `origin` that the box had at each time.
@@ -38,7 +40,7 @@ class StripResult(Result):
 
     _KIND = "strip"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
-    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "wake": None}
+    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "wake": None, **_STATE}
 
     model: str
     components: list[str]
@@ -52,6 +54,8 @@ class StripResult(Result):
     columns_laid: int
     defect_columns: list[int]
     wake: str | None
+    flat: list[float] | None
+    mean: list[float] | None
     time: float
     stop_code: str
     stop_reason: str
@@ -71,6 +75,7 @@ class PatchResult(Result):
         model, components: the names of the equation and of its fields.
         cx, cy, jump_time_x, jump_time_y: the speeds and the times between jumps along the axes.
         kx, ky: the wavenumbers inside the patch.
+        flat, mean: for each component, the flat state, and the mean over the box at the end.
         time, stop_code, stop_reason: when and why the run ended.
         t, u, x, y: the times of the snapshots, those with axes (t, component, y, x), their points.
         mirrored: whether they cover a quarter of the plane, between mirror lines.
@@ -79,6 +84,7 @@ class PatchResult(Result):
 
     _KIND = "patch"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
+    _ADDED: ClassVar[Mapping[str, Any]] = _STATE
 
     model: str
     components: list[str]
@@ -88,6 +94,8 @@ class PatchResult(Result):
     jump_time_y: float | None
     kx: float | None
     ky: float | None
+    flat: list[float] | None
+    mean: list[float] | None
     time: float
     stop_code: str
     stop_reason: str

@@ -5,45 +5,52 @@ from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
+from hexhpc.results.kinds.fronts import ALWAYS_HEXAGONS
 from hexhpc.results.result import Result, Row
 
 
 class SurveyResult(Result):
-    """Where a model's regular hexagons exist, and what their fronts do.
+    """Where a model's regular hexagons or squares exist, and what their fronts do.
 
     An interval has the ends `from` < `to` in the control parameter. Those of fronts come from
     coarse simulations, and are good to about 2% of the distance from onset to the fold.
 
     Attributes:
+        pattern: "hexagons" or "squares".
         model, parameters: the equation's name, and its values but for the control parameter.
         control: the name of the parameter that drives patterns.
         onset, k: its value where the flat state loses stability, and the critical wavenumber.
-        fold: its value where regular hexagons of that wavenumber end; None if none was found.
+        flat: the flat state there.
+        fold: its value where regular cells of that wavenumber end; None if none was found.
         stable: the interval in which they are stable to disturbances of their own period and to
             long waves, as far as half the bistable range past onset; or None.
         invading, pinned, retreating: for "10" and "11", the interval in which the front does that,
-            with its `ky`; or None. An invading front leaves hexagons, perhaps with defects.
+            with its `ky`; or None. An invading front leaves the pattern, perhaps with defects.
         simulations: a row for each look at an invading front: the `orientation`, the control
             parameter's `value`, a rough `c`, whether it `invades`, and what was `seen`.
-        beyond_onset: a row for stripes and for each front of hexagons, at two values of the control
+        beyond_onset: a row for stripes and for each of those fronts, at two values of the control
             parameter past onset: the `front` ("stripes", "10" or "11"), the `value`, the `regime`
             that a simulation suggests, its rough `c`, and the `linear_speed`.
         commands: for the shell, to compute fronts that the simulations have shown.
         error: that of `fold`.
         warnings: what was not found.
-        hexagons: rows of the control parameter and the root mean square of the first component's
-            deviation from the flat state, along their branch.
+        hexagons, squares: only that of the `pattern`: rows of the control parameter and the root
+            mean square of the first component's deviation from the flat state, along its branch.
     """
 
     _KIND = "survey"
-    _ADDED: ClassVar[Mapping[str, Any]] = {"beyond_onset": []}
-    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {"hexagons": ("cell", "control_and_size")}
+    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "beyond_onset": [], "flat": None}
+    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
+        ("hexagons", "squares"), ("cell", "control_and_size")
+    )
 
+    pattern: str
     model: str
     parameters: dict[str, float]
     control: str
     onset: float
     k: float
+    flat: list[float] | None
     fold: float | None
     stable: dict[str, float] | None
     invading: dict[str, dict[str, float] | None]
@@ -55,3 +62,4 @@ class SurveyResult(Result):
     error: dict[str, float]
     warnings: list[str]
     hexagons: NDArray[Any]
+    squares: NDArray[Any]

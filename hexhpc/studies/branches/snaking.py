@@ -8,9 +8,9 @@ from itertools import islice
 
 import numpy as np
 
-from hexhpc.errors import NoSolutionError
+from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
@@ -122,6 +122,11 @@ class Snake:
     @classmethod
     def followed(cls, solver: FrontSolver, values: Mapping[str, float], settled: float) -> "Snake":
         """Follow the branch until each fold value is within `settled` of one a column lower."""
+        if on_root(solver.comm, lambda: solver.model.at(values).conserved.size):
+            raise InputError(
+                "stationary fronts of an equation with a conserved quantity are not computed: "
+                "their two sides differ in its mean, which only a moving front leaves alike"
+            )
         name, solution = solver.model.control, _any_front(solver, values)
         continuation = Continuation(name, max_step=_STEP, effort=solver.effort)
         try:

@@ -9,7 +9,8 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
-from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.box import Box
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
 
@@ -18,6 +19,8 @@ from hexhpc.solvers.problem import State
 _SEED_SIZES = np.array([0.6, 2.0, 0.2, 0.1, 0.05, -0.6, -2.0, -0.1])
 #: A short run lets the seed's size settle, so that the time step of the long one can be longer.
 _DURATIONS, _MOST_STEPS = (1.0, 12.0), 400
+#: A seed that has grown to this size is blowing up, and no time step would follow it.
+_BLOWN_UP = 1e12
 #: A growing mode that overlaps the cell by more than this changes its size, not its shape.
 _SIZE_MODE_OVERLAP = 0.7
 #: Quadratic terms that are this small beside the cubic ones, on a small seed, are rounding.
@@ -54,15 +57,15 @@ class Seed:
         part = self.sign * self.box.equation.critical_adjoint @ cell.coefficients
         return not self.problem.pattern.is_inverse(self.problem.basis, part)
 
-    def relaxed(self, size: float) -> NDArray:
-        """After a run in time from this multiple of the waves."""
+    def relaxed(self, size: float) -> NDArray | None:
+        """After a run in time from this multiple of the waves, unless it blows up."""
         box, v = self.box, (self.sign or 1) * size * self.shape
         for duration in _DURATIONS:
             step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
             for _ in range(min(int(duration / step.dt) + 1, _MOST_STEPS)):
                 v = step(v)
-            if not np.isfinite(v).all():
-                break
+            if not np.abs(v).max() < _BLOWN_UP:
+                return None
         return v
 
 
@@ -83,7 +86,7 @@ def upper_cell(
     seed = Seed(problem, values)
     with Newton("cell_") as newton, np.errstate(all="ignore"):
         for size in _SEED_SIZES[either_sign | (_SEED_SIZES > 0)]:
-            if not np.isfinite(v := seed.relaxed(size)).all():
+            if (v := seed.relaxed(size)) is None:
                 continue
             try:
                 found = problem.expand(newton.solve(problem, seed.state(v, values), 0).field)

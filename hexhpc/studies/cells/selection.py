@@ -30,8 +30,8 @@ _SHAPES = {3**0.5: "hexagons", 1.0: "squares", 3**-0.5: "hexagons"}
 def check_hamiltonian(model: Model, values: Mapping[str, float]) -> None:
     if not model.at(values).variational:
         raise InputError(
-            "this equation has no Hamiltonian: `snake` and `front --stationary` select kx "
-            "without one"
+            "no Hamiltonian is known for this equation, which is no gradient flow with a pointwise "
+            "nonlinearity: `snake` and `front --stationary` select kx without one"
         )
 
 

@@ -11,6 +11,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.low_modes import factor_bytes
+from hexhpc.problems.slabs import uses_in
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.relaxation import sign_warnings
@@ -95,7 +96,8 @@ class Strategy:
         grid, model = space.grid, spec.model
         most = min(2 * round(256 * spec.pattern.repeat), 8192)
         cell = spec.cell_problem(replace(grid, ny=min(grid.ny, 128), nt=min(grid.nt, most)))
-        linear, detail = model.at(values).linear, model.units.detail
-        factors = factor_bytes(cell.waves(values), grid, linear, values["c"], detail)
+        equation, detail = model.at(values), model.units.detail
+        shape = equation.linear, uses_in(equation.terms, equation.convolutions)
+        factors = factor_bytes(cell.waves(values), grid, *shape, values["c"], detail)
         # Of all the growth, only that of the interval reaches the low modes.
         return vectors * growth * space.unknowns + growth**0.4 * factors

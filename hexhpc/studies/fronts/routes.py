@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from numpy.typing import NDArray
-
 from hexhpc.grid.space import Space
+from hexhpc.models.equation import Equation
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.problems.assembly import most_entries_per_row
@@ -70,11 +69,10 @@ class Tuned:
 class Assembled(Tuned):
     """The same equations and preconditioner, with the whole Jacobian as an AIJ matrix.
 
-    Its entries depend on the equation's matrices A_j, `linear`, and on whether f `uses_gradient`.
+    The number of its entries depends on the terms of the `equations`.
     """
 
-    linear: NDArray
-    uses_gradient: bool
+    equations: list[Equation]
 
     name: ClassVar[str] = "assembled"
     #: Arrays with a number for each entry of one node, that assembly holds at a time.
@@ -104,10 +102,8 @@ class Assembled(Tuned):
         return tuned + self._matrix_bytes(space) * growth ** (5 / 3)
 
     def _entries(self, space: Space) -> int:
-        row = most_entries_per_row(
-            self.linear, space.grid.order, space.per_node, self.uses_gradient
-        )
-        return space.unknowns * row
+        rows = (most_entries_per_row(one, space.grid, space.per_node) for one in self.equations)
+        return space.unknowns * decided(space.comm, max(rows))
 
     def _matrix_bytes(self, space: Space) -> float:
         return (8.0 + PETSc.IntType().itemsize) * self._entries(space)

@@ -122,15 +122,17 @@ def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> st
             f"the invasion has two stages, as waves with {other} "
             f"outrun the {spec.pattern}: see `{command('spreading', model, values)}`"
         )
+    first = front_command(model, given, PARALLEL)
+    stripes = (
+        f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
+        f"{speed}. First stripes invade the flat state, `{first}`"
+    )
+    if spec.pattern.name != TEN.name:  # only hexagons are computed with stripes ahead
+        return stripes
     with suppress(NoSolutionError):
         setting = Setting.of(FrontSpec(model, Periodic(PARALLEL), Flat()), given | {"ky": 0.0})
         late = _late_values(setting)
         kx = late["kx"] if late["c"] > _PUSHED * root.c else kx
     ky = values["ky"] if spec.pattern == TEN else kx * TEN.critical["ky"]
-    first = front_command(model, given, PARALLEL)
     second = _second_stage(model, given | {"ky": ky, "kx": kx / 2})
-    return (
-        f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
-        f"{speed}. First stripes invade the flat state, `{first}`; then hexagons meet those "
-        f"stripes, `{second}`"
-    )
+    return f"{stripes}; then hexagons meet those stripes, `{second}`"

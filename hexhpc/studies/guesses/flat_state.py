@@ -1,6 +1,7 @@
 """The stability of the flat state, and the onset of patterns."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import scipy
@@ -11,7 +12,9 @@ from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.studies.guesses.advice import survey_advice
 
 #: The changes of a parameter at which an onset is looked for, relative to its size.
-_SEARCH = np.geomspace(1e-3, 10, 40)
+_SEARCH = np.append(np.geomspace(1e-3, 0.1, 8, endpoint=False), np.geomspace(0.1, 10, 20))
+#: A rough onset has a smaller growth rate than the first, after no more steps than the second.
+_NEARLY_NEUTRAL, _SECANT_STEPS = 1e-4, 4
 
 
 def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
@@ -44,6 +47,20 @@ def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> 
     if stable and growth(here) >= 0:
         return here
     return round(scipy.optimize.brentq(growth, here, beyond), 11) + 0.0  # never −0.0
+
+
+def near_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+    """`at_onset` roughly, which a few secant steps give where growth is nearly linear."""
+    name, slope = model.control, -model.damping  # about so, in the control parameter's unit
+    value, growth = values[name], model.at(values).fastest_growth
+    with suppress(UndefinedError, ZeroDivisionError):
+        for _ in range(_SECANT_STEPS):
+            if abs(growth) < _NEARLY_NEUTRAL:
+                return {**values, name: value}
+            step, before = -growth / slope, growth
+            growth = model.at({**values, name: (value := value + step)}).fastest_growth
+            slope = (growth - before) / step
+    return at_onset(model, values)
 
 
 def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:

@@ -157,10 +157,10 @@ def _stalled(strip: Strip, retreats: bool, wait: float) -> NoGuessError:
             Behaviour.RETREATS, f"the {name} retreat, as they do beyond the snaking region"
         )
     slowest = 2 * np.pi / wait * strip.box.equation.model.units.of("c")
-    return _ended(
-        Behaviour.PINNED,
-        f"the front is pinned, as inside the snaking region, or slower than c = {slowest:.1g}",
-    )
+    how = "is pinned, as inside the snaking region, or slower than"
+    if strip.box.equation.conserved.size:
+        how = "has to wait for the conserved quantity to diffuse, or is pinned: it falls under"
+    return _ended(Behaviour.PINNED, f"the front {how} c = {slowest:.1g}")
 
 
 def observed(strip: Strip) -> Observation:

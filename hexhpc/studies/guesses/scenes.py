@@ -20,7 +20,8 @@ from hexhpc.problems.fronts.quench import Quenched, detached_lag
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.fronts.striped import Striped
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.box import Box
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.stepped import SteppedBox
 from hexhpc.simulation.tracked import BOX_SHIFT, WALL_ZONE, TrackedStrip
@@ -108,8 +109,8 @@ class Setting:
         all_waves = self.cell.problem.waves(self.values)
         modes = [basis.index(*wave) for wave in spec.pattern.basic_waves]
         waves = np.array([(all_waves.across[k], all_waves.along[k]) for k in modes])
-        alternates = len(waves) > 1 and self.has_mirror
-        if alternates:  # the mirror image of the oblique wave is the third
+        alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
+        if alternates and waves[0].all():  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[0] * [1, -1]])
         tail = tail_length(spec.ahead.equation(spec.model, self.values), SLOW_SPEED)
         reach = (
@@ -155,9 +156,11 @@ class Setting:
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
         pattern = self._backdrop(self.cell.coefficients)
         u = share * pattern(x.points, y.points) + (1 - share) * scene.ahead(x.points, y.points)
+        u = box.without_excess(u, share)
         if isinstance(ahead, Quenched):
             step = Step.of(self.spec.model, values, ahead.parameter)
-            changes = [one.linear[0] - box.equation.linear[0] for one in step.equations]
+            k2 = np.array([0.0, 1.0] if box.equation.kernels else [0.0])
+            changes = [one.symbol(k2) - box.equation.symbol(k2) for one in step.equations]
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
             dt = box.time_step(u, dt, duration)
             box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])

@@ -10,7 +10,8 @@ from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.box import Axis, Box
+from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.box import Box
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
@@ -64,7 +65,8 @@ def seeded_strip(
     """
     values, pattern = cell.values, cell.problem.pattern
     box = Box(cell.problem.model.at(values), x, y)
-    u = cell.at(values["kx"] * x.points, values["ky"] * y.points) * cut_off(x.points, filled)
+    share = cut_off(x.points, filled)
+    u = box.without_excess(cell.at(values["kx"] * x.points, values["ky"] * y.points) * share, share)
     detector = cell.detector(pattern.solid_columns)
     return Strip(box, pattern, u, detector, ahead, box.time_step(u, dt, duration))
 

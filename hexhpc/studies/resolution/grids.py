@@ -60,8 +60,13 @@ def tail_length(equation: Equation, c: float) -> float:
 
     The envelope of the tail solves 4 A″ + c A′ − d A = 0, where d is the decay rate of the critical
     wave. Its two spatial rates differ by √(c² + 16 d) / 4.
+
+    What a moving front lacks of a conserved quantity, or has to spare, diffuses ahead of it as
+    exp(−c z / D). A kernel has a tail of its own.
     """
-    return 4 / np.sqrt(c * c + 16 * _decay(equation) + 1e-4)
+    of_pattern = 4 / np.sqrt(c * c + 16 * _decay(equation) + 1e-4)
+    conserved = equation.diffusivity / abs(c) if c else 0.0
+    return max(of_pattern, conserved, equation.reach(np.exp(-_TAILS_AHEAD)) / _TAILS_AHEAD)
 
 
 def _decay(equation: Equation) -> float:

@@ -29,7 +29,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.stability.disturbances import Disturbances, Zone, zone_of
 from hexhpc.studies.stability.search import ClassSearch, Pairs
-from hexhpc.studies.stability.wake import NOISE, wake_rows
+from hexhpc.studies.stability.wake import NOISE, is_made_by_wall, wake_rows
 
 log = logging.getLogger("hexhpc")
 
@@ -226,7 +226,8 @@ def _class_rows(
             "mode": (kind.waves, mode),
         }
         for value, mode in (_without_conjugates(problem, pairs) if kind.doubled else pairs)
-        if not kt or -0.499 * kt < value.imag <= 0.501 * kt
+        if (not kt or -0.499 * kt < value.imag <= 0.501 * kt)
+        and not is_made_by_wall(solution, value.real, mode, spectrum.tau)
     ]
     alike = [row for row in rows if row["overlap"] > _NEUTRAL_OVERLAP]
     for row in sorted(alike, key=_size)[: len(known)]:

@@ -13,7 +13,7 @@ from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.solvers.eigen import nearest
+from hexhpc.solvers.eigen import StalledSolveError, nearest
 from hexhpc.solvers.problem import Operator
 
 #: The least shift, and that for a front that stands still. The columns of an unstable front appear
@@ -50,7 +50,8 @@ class ClassSearch:
         self._edge = frequency / 2 or np.inf
         self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
         self._operator = problem.linearised(solution.state, waves)
-        self._inverse = solution.spec.motion.shifted_inverse(self._operator, self._shift)
+        self._ways = solution.spec.motion.shifted_inverses(self._operator, self._shift)
+        self._inverse = self._ways.pop(0)()
         # In this weight, small waves on an unstable state ahead decay.
         self._scale = solution.spec.weight(solution.values, solution.space.z, basis)
         self._start = smooth_field(solution, basis)
@@ -95,7 +96,14 @@ class ClassSearch:
             return act if scale.max(initial=1) == 1 else lambda v: scale * act(v / scale)
 
         operator, solve = weighted(self._operator), weighted(self._inverse.solve)
-        values, modes = nearest(
-            self._comm, operator, solve, start, self._shift, count, tolerance, vectors
-        )
+        try:
+            values, modes = nearest(
+                self._comm, operator, solve, start, self._shift, count, tolerance, vectors
+            )
+        except StalledSolveError:
+            if not self._ways:
+                raise
+            old, self._inverse = self._inverse, self._ways.pop(0)()
+            old.close()
+            return self._nearest(start, count, tolerance, vectors)
         return [(value, mode / scale) for value, mode in zip(values.tolist(), modes, strict=True)]

@@ -5,11 +5,14 @@ interval at all.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.errors import NoSolutionError
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.bloch import bloch_operator
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
@@ -19,6 +22,28 @@ from hexhpc.studies.stability.zone import shared
 
 #: The least growth rate that is believed, given the tolerances of the front and the eigensolver.
 NOISE = 2e-6
+#: A mode sits on the wall behind if it stays under this share of its peak in the nearer half of the
+#: wake, and beyond.
+_SHARE_AWAY_FROM_WALL = 0.05
+
+
+def is_made_by_wall(solution: Solution, growth: float, mode: NDArray, tau: float) -> bool:
+    """Whether a growing mode belongs to the place where the interval cuts the pattern off.
+
+    Disturbances vanish there, which can upset the spot beside it. The wake's own modes also pile up
+    on that wall, but none of them outgrows its fastest Bloch wave. Collective.
+    """
+    comm = solution.space.comm
+    if decided(comm, growth <= NOISE):
+        return False
+    size, away = np.abs(mode).max(axis=(1, 2)), solution.space.z > solution.grid.zmin / 2
+    sizes = (comm.allreduce(float(part.max(initial=0)), max) for part in (size[away], size))
+    if next(sizes) > _SHARE_AWAY_FROM_WALL * next(sizes):
+        return False
+    with suppress(NoSolutionError):
+        rows = wake_rows(solution, solution.cell, tau, 1.0)
+        return not [row for row in rows if row["real"] > growth / 2]
+    return False
 
 
 def wake_rows(

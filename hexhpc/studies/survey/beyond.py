@@ -7,8 +7,6 @@ from typing import Any
 
 from hexhpc.errors import HexhpcError
 from hexhpc.models.equation import Model
-from hexhpc.patterns.catalogue import PARALLEL
-from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -27,8 +25,6 @@ _SECONDS = 4.0
 #: Over the linear speed. A faster front is pushed. A pulled one approaches that speed from below,
 #: and is taken for one if it is still slower after so many decay lengths.
 _PUSHED, _DECAY_LENGTHS = 1.02, 25.0
-#: The fronts that are looked at, with their keys in the result.
-FRONTS: dict[Pattern, str] = {PARALLEL: PARALLEL.name, TEN: "10", ELEVEN: "11"}
 
 
 def beyond_onset(
@@ -46,7 +42,7 @@ def beyond_onset(
             if (row := _look(Setting.of(FrontSpec(model, Periodic(pattern)), values))) is None:
                 continue
             log.info("%s at %s = %g: %s", pattern, name, value, row["regime"])
-            rows.append({"front": FRONTS[pattern], "value": value, **row})
+            rows.append({"front": pattern.label, "value": value, **row})
             if not commands and not ky:
                 commands.append(command("spreading", model, values))
             if row["regime"] == "pushed" or (row["regime"] == "pulled" and not ky):

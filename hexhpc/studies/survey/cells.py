@@ -1,4 +1,4 @@
-"""The branch of regular hexagons, and where it is stable."""
+"""The branch of the regular pattern, and where it is stable."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -21,7 +21,7 @@ _SAMPLES, _BISECTIONS = 9, 5
 
 
 @dataclass(frozen=True)
-class HexagonBranch:
+class RegularBranch:
     """From onset round the fold: the control parameter, and the first component's root mean square.
 
     `stable` has the ends of the longest stable stretch, if there is one.
@@ -32,21 +32,21 @@ class HexagonBranch:
     stable: tuple[float, float] | None
 
 
-def hexagon_branch(found: Bistability) -> HexagonBranch:
+def regular_branch(found: Bistability) -> RegularBranch:
     fold, name = found.fold.cell, found.midway.problem.model.control
     lower = found.fold.side(False, found.at(0.02), _MOST_STEPS)
     upper = found.fold.side(True, found.at(-_PAST_ONSET), _MOST_STEPS)
     cells, weight = [*lower[::-1], fold, *upper], fold.problem.basis.weight
-    return HexagonBranch(
+    return RegularBranch(
         np.array([cell.values[name] for cell in cells]),
         np.sqrt([cell.coefficients[0] ** 2 @ weight for cell in cells]),
         _stable_range(fold, upper, name) if upper else None,
     )
 
 
-def _is_stable(cell: Cell) -> bool:
+def is_stable(cell: Cell) -> bool:
     """To disturbances with its own period, and to long waves along both axes."""
-    heartbeat.beat("the stability of the hexagons")
+    heartbeat.beat("the stability of the %s", cell.problem.pattern.name)
     if max(coperiodic_rates(cell.problem, cell.state).values()) > 0:
         return False
     return max(BlochOperator(cell.problem, cell.state).phase_diffusion().values()) < 0
@@ -55,7 +55,7 @@ def _is_stable(cell: Cell) -> bool:
 def _stable_range(fold: Cell, upper: list[Cell], name: str) -> tuple[float, float] | None:
     picks = np.unique(np.linspace(0, len(upper) - 1, _SAMPLES).round().astype(int))
     # The fold is neutral, so it is no stable cell but it may be the end of them.
-    samples = [(fold, False), *((upper[k], _is_stable(upper[k])) for k in picks)]
+    samples = [(fold, False), *((upper[k], is_stable(upper[k])) for k in picks)]
     runs = [
         list(run) for stable, run in groupby(range(len(samples)), lambda k: samples[k][1]) if stable
     ]
@@ -77,5 +77,5 @@ def _boundary(stable: Cell, unstable: Cell, name: str) -> float:
             middle = stable.at_state(curve.solve(guess))
         except NewtonError:
             break
-        stable, unstable = (middle, unstable) if _is_stable(middle) else (stable, middle)
+        stable, unstable = (middle, unstable) if is_stable(middle) else (stable, middle)
     return (stable.values[name] + unstable.values[name]) / 2

@@ -6,10 +6,11 @@ simulations show whether what invades is the pattern.
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
+from typing import ClassVar
 
 import numpy as np
 
@@ -59,9 +60,10 @@ _SEED, _SEED_TAILS = 32.0, 10.0
 _COLUMNS, _COLUMNS_NEAR_FAILURE = 8, 14
 #: A look judges a wake of this length at least.
 _LOOK_WAKE = 80.0
+#: As a fraction. A wider bracket on the edge of invasion is worth a warning.
+_USUAL_UNCERTAINTY = 0.04
 _DRIFTS = {
     Behaviour.INVADES: "the interface advances",
-    Behaviour.PINNED: "the interface is pinned",
     Behaviour.RETREATS: "the interface retreats",
 }
 #: The fold of the regular pattern.
@@ -98,6 +100,7 @@ class FrontSurvey:
     #: The widest bracket on the edge of invasion that the time has allowed.
     uncertainty: float = 0.0
     _drifts: dict[float, Behaviour] = field(default_factory=dict)
+    _stalling: ClassVar[str] = "the interface is pinned"
 
     def __post_init__(self) -> None:
         self._model, fold = self.found.midway.problem.model, self.found.fold.cell
@@ -117,21 +120,33 @@ class FrontSurvey:
             self._look_along(advances)
         patience = Patience(0 if self._costly else _SECONDS)
         advances, stalls = self._edge({Behaviour.INVADES}, _INVASION_EDGE, patience)
-        stays, retreats = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, patience)
-        self.uncertainty = stalls - advances
-        (last, first), (stays, retreats) = _closed(advances, stalls), _closed(stays, retreats)
+        self.uncertainty, (last, first) = stalls - advances, _closed(advances, stalls)
+        self._find_pinning(first, patience)
+        self.invading = self._longest_invasion(last)
+        self.looks.sort(key=lambda look: look.fraction)
+
+    def warnings(self) -> Iterator[str]:
+        if self.uncertainty > _USUAL_UNCERTAINTY:
+            yield (
+                "simulations of this model are slow, so the edge at which the interface of "
+                f"{self.pattern} stops is known only to {self.uncertainty:.0%} of the bistable "
+                "range"
+            )
+        if {look.seen.behaviour for look in self.looks} == {Behaviour.UNDECIDED}:
+            yield (
+                f"the interface of {self.pattern} advances near onset, but it is not known what it "
+                f"leaves behind: in a simulation {self.looks[0].seen.words}"
+            )
+
+    def _find_pinning(self, first: float, patience: Patience) -> None:
+        """And retreat, from the `first` fraction at which the front does not invade."""
+        edge = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, patience)
+        stays, retreats = _closed(*edge)
         if stays > first:
             self.pinned = first, stays
         if Behaviour.RETREATS in self._drifts.values():
             least = min(f for f, drift in self._drifts.items() if drift is Behaviour.RETREATS)
             self.retreating = retreats if least - retreats < _RETREAT_EDGE else least, _FURTHEST
-        self.invading = self._longest_invasion(last)
-        self.looks.sort(key=lambda look: look.fraction)
-
-    @property
-    def undecided(self) -> bool:
-        """Whether the interface advances, and no look has told what it leaves behind."""
-        return {look.seen.behaviour for look in self.looks} == {Behaviour.UNDECIDED}
 
     def _look_along(self, edge: float) -> None:
         """Slow fronts are costly, so no more are looked at once the pattern has failed twice."""
@@ -160,7 +175,8 @@ class FrontSurvey:
             )
             middle = low + share * (high - low)
             self._drifts[middle] = drift = self._drift(middle)
-            self._tell(middle, _DRIFTS.get(drift, "no front forms"))
+            words = _DRIFTS | {Behaviour.PINNED: self._stalling}
+            self._tell(middle, words.get(drift, "no front forms"))
 
     def _strip(self, fraction: float, wake: float) -> Strip:
         cell = seed_from(self.found, self.at(fraction))
@@ -172,16 +188,23 @@ class FrontSurvey:
             strip = self._strip(fraction, 2 * self._seed)
         except NoSolutionError:
             return Behaviour.NO_SEED
+        return self._motion(strip)
+
+    def _advance(self, strip: Strip) -> Behaviour | None:
+        """By a fortieth of the duration. Returns how the run has ended, if it has."""
+        stop_if_interrupted()
+        heartbeat.beat("simulating %s", self.pattern)
+        strip.advance_safely(self._duration / 40)
+        if not strip.finite:
+            return Behaviour.UNDECIDED
+        return Behaviour.OTHER_PATTERN if strip.overtaken_by or has_collapsed(strip) else None
+
+    def _motion(self, strip: Strip) -> Behaviour:
         counts = [_columns_present(strip)]
         for quarter in range(1, 5):
             while strip.time < self._duration * quarter / 4:
-                stop_if_interrupted()
-                heartbeat.beat("simulating %s", self.pattern)
-                strip.advance_safely(self._duration / 40)
-                if not strip.finite:
-                    return Behaviour.UNDECIDED
-                if strip.overtaken_by or has_collapsed(strip):
-                    return Behaviour.OTHER_PATTERN
+                if ending := self._advance(strip):
+                    return ending
                 change = _columns_present(strip) / counts[0] - 1
                 if abs(change) > _CLEAR_DRIFT or strip.origin:
                     return Behaviour.INVADES if change > 0 or strip.origin else Behaviour.RETREATS

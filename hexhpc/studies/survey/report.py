@@ -2,23 +2,28 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
+from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.hexagons import ELEVEN, TEN
+from hexhpc.patterns.catalogue import PARALLEL
+from hexhpc.patterns.hexagons import TEN, Hexagons
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.patterns.squares import Squares
 from hexhpc.studies.cells.curve import FINE, ROUGH, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import command, front_command, round_number, typed
 from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.stability.zone import shared
-from hexhpc.studies.survey.beyond import FRONTS, beyond_onset
-from hexhpc.studies.survey.cells import hexagon_branch
+from hexhpc.studies.survey.beyond import beyond_onset
+from hexhpc.studies.survey.cells import is_stable, regular_branch
+from hexhpc.studies.survey.conserved import ConservedSurvey
 from hexhpc.studies.survey.fronts import FrontSurvey
 
 log = logging.getLogger("hexhpc")
@@ -26,61 +31,76 @@ log = logging.getLogger("hexhpc")
 _BEHAVIOURS = "invading", "pinned", "retreating"
 #: The ends of an interval are given to this fraction of the bistable range, a tenth of their error.
 _DIGITS = 1e-3
-#: As a fraction of that range. A wider bracket is worth a warning.
-_USUAL_UNCERTAINTY = 0.04
 #: A suggested front lies near this share of its interval, and a suggested branch ends at the next.
 _FRONT_AT, _BRANCH_TO = 0.45, 0.15
 
 
 def surveyed(
-    comm: Comm, model: Model, values: Mapping[str, float]
+    comm: Comm, model: Model, values: Mapping[str, float], kind: type[Pattern] | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The facts and the arrays of a survey. `values` are those at onset. Collective.
 
-    The cells and the fronts are dealt out among the ranks.
+    The cells and the fronts are dealt out among the ranks. `kind` is that of the pattern.
     """
     name, units = model.control, model.units
     parameters = units.outward(dict(values))
     facts: dict[str, Any] = {"control": name, "onset": parameters.pop(name)}
-    facts = {"parameters": parameters, **facts, "k": units.wavenumber, "fold": None, "stable": None}
+    facts = {"parameters": parameters, **facts, "k": units.wavenumber}
+    facts |= {"flat": model.at(values).flat.tolist(), "fold": None, "stable": None}
     facts |= {behaviour: {"10": None, "11": None} for behaviour in _BEHAVIOURS}
     facts |= {"simulations": [], "beyond_onset": [], "commands": [], "error": {}, "warnings": []}
     log.info("onset: %s, with k = %.7g", model.say(values, name), units.wavenumber)
 
-    def part(work: Callable[[Bistability], dict[str, Any]], pattern: Pattern) -> dict[str, Any]:
-        found = bistability(model, values, pattern, rough_basis(model, pattern, pattern.critical))
-        return work(found) if found else {}
+    @cache
+    def branch(pattern: Pattern) -> Bistability | None:
+        return bistability(model, values, pattern, rough_basis(model, pattern, pattern.critical))
 
-    jobs = [(_front_facts, TEN), (_front_facts, ELEVEN), (_cell_facts, TEN)]
+    def part(work: Callable[[Bistability], dict[str, Any]], pattern: Pattern) -> dict[str, Any]:
+        return work(found) if (found := branch(pattern)) else {}
+
+    kind = kind or on_root(comm, lambda: _likeliest(branch))
+    ten, eleven = (kind.from_words(orientation, None) for orientation in (10, 11))
+    facts = {"pattern": kind.name, **facts}
+    jobs = [(_front_facts, ten), (_front_facts, eleven), (_cell_facts, ten)]
     *fronts, cells = shared(comm, lambda job: part(*job), jobs)
     if not cells:
         facts["warnings"].append(
-            "the hexagons that branch off at onset were not found to turn back at a fold, so no "
-            "range is known in which they and the flat state are both stable"
+            f"the {kind.name} that branch off at onset were not found to turn back at a fold, so "
+            "no range is known in which they and the flat state are both stable"
         )
-    arrays = {"hexagons": cells.pop("hexagons", np.zeros((0, 2)))}
+    arrays = {kind.name: cells.pop("cells", np.zeros((0, 2)))}
     width = abs(cells["fold"] / units.of(name) - values[name]) if cells else np.inf
-    beyond = shared(comm, partial(beyond_onset, model, values, width), list(FRONTS))
+    beyond = shared(comm, partial(beyond_onset, model, values, width), [PARALLEL, ten, eleven])
     for found in *fronts, cells, *beyond:
         for key, value in found.items():
             old = facts[key]
             facts[key] = old + value if isinstance(old, list) else old | value if old else value
-    return facts, arrays
+    return facts | {"warnings": list(dict.fromkeys(facts["warnings"]))}, arrays
+
+
+def _likeliest(branch: Callable[[Pattern], Bistability | None]) -> type[Pattern]:
+    """Hexagons, unless squares bear more damping and are stable where hexagons are not."""
+    hexagons = branch(TEN)
+    if (hexagons and is_stable(hexagons.midway)) or not (squares := branch(Squares())):
+        return Hexagons
+    ranges = [abs(found.at(1) - found.onset) if found else 0.0 for found in (hexagons, squares)]
+    return Squares if ranges[1] > ranges[0] and is_stable(squares.midway) else Hexagons
 
 
 def _cell_facts(found: Bistability) -> dict[str, Any]:
-    model, branch = found.midway.problem.model, hexagon_branch(found)
+    pattern = found.midway.problem.pattern
+    model, branch = found.midway.problem.model, regular_branch(found)
     units, facts = model.units, {"warnings": [], **_fold(found)}
     if branch.stable:
         facts["stable"] = _interval(found, *branch.stable)
     else:
-        facts["warnings"].append("the regular hexagons are unstable wherever they were examined")
+        facts["warnings"].append(
+            f"the regular {pattern.name} are unstable wherever they were examined"
+        )
     k = {key: f"{value * units.wavenumber:.8g}" for key, value in TEN.critical.items()}
     curve = branch.control * units.of(model.control), branch.amplitude * units.sizes[0]
-    return facts | {
-        "commands": [command("cell", model, _rounded(found, found.midway.values), **k)],
-        "hexagons": np.stack(curve, axis=1),
-    }
+    cell = command("cell", model, _rounded(found, found.midway.values), **k)
+    return facts | {"commands": [cell] * (pattern == TEN), "cells": np.stack(curve, axis=1)}
 
 
 def _front_facts(found: Bistability) -> dict[str, Any]:
@@ -88,25 +108,15 @@ def _front_facts(found: Bistability) -> dict[str, Any]:
     pattern, k = cell.problem.pattern, cell.problem.model.units.wavenumber
     ky = round_number(pattern.critical["ky"] * k, 1e-4 * k)
     values = {name: cell.values[name] for name in cell.problem.model.parameters}
-    (survey := FrontSurvey(found, values | {"ky": ky / k})).run()
-    key = str(pattern.words["orientation"])
+    kind = ConservedSurvey if cell.problem.model.at(values).conserved.size else FrontSurvey
+    (survey := kind(found, values | {"ky": ky / k})).run()
     facts: dict[str, Any] = {
-        behaviour: {key: {"ky": ky, **_interval(found, *map(found.at, ends))}}
+        behaviour: {pattern.label: {"ky": ky, **_interval(found, *map(found.at, ends))}}
         for behaviour in _BEHAVIOURS
         if (ends := getattr(survey, behaviour))
     }
-    facts["warnings"] = []
-    if survey.uncertainty > _USUAL_UNCERTAINTY:
-        facts["warnings"].append(
-            f"simulations of this model are slow, so the edge at which the interface of {pattern} "
-            f"stops is known only to {survey.uncertainty:.0%} of the bistable range"
-        )
-    if survey.undecided:
-        facts["warnings"].append(
-            f"the interface of {pattern} advances near onset, but it is not known what it leaves "
-            f"behind: in a simulation {survey.looks[0].seen.words}"
-        )
     return facts | {
+        "warnings": list(survey.warnings()),
         "simulations": _rows(survey),
         "commands": [*_commands(survey), *_retreat(survey)],
     }
@@ -184,9 +194,11 @@ def _commands(survey: FrontSurvey) -> Iterator[str]:
 
 
 def _retreat(survey: FrontSurvey) -> Iterator[str]:
-    """The command for a front that retreats from the regular pattern."""
+    """The command for a front that retreats from the regular pattern, if that is stable there."""
     if survey.retreating:
         (low, high), model = survey.retreating, survey.found.midway.problem.model
         values = _rounded(survey.found, survey.at((low + high) / 2), high - low)
         kx = typed(model, "kx", survey.pattern.critical["kx"], 4)
-        yield front_command(model, values, survey.pattern, kx=kx)
+        with suppress(NoSolutionError):
+            if is_stable(survey.found.cell(values | survey.pattern.critical)):
+                yield front_command(model, values, survey.pattern, kx=kx)

@@ -17,6 +17,7 @@ _RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
         lambda a, b, f: f * np.log(a),
     ),
     np.hypot: (lambda a, b, f: a / f, lambda a, b, f: b / f),
+    np.logaddexp: (lambda a, b, f: np.exp(a - f), lambda a, b, f: np.exp(b - f)),
     np.maximum: (lambda a, b, f: 1.0 * (a >= b), lambda a, b, f: 1.0 * (a < b)),
     np.minimum: (lambda a, b, f: 1.0 * (a <= b), lambda a, b, f: 1.0 * (a > b)),
     np.negative: (lambda a, f: -1.0,),
@@ -27,21 +28,31 @@ _RULES: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.sqrt: (lambda a, f: 0.5 / f,),
     np.cbrt: (lambda a, f: f / (3 * a),),
     np.exp: (lambda a, f: f,),
+    np.exp2: (lambda a, f: f * np.log(2),),
     np.expm1: (lambda a, f: f + 1,),
     np.log: (lambda a, f: 1 / a,),
+    np.log2: (lambda a, f: 1 / (a * np.log(2)),),
     np.log10: (lambda a, f: 1 / (a * np.log(10)),),
     np.log1p: (lambda a, f: 1 / (1 + a),),
     np.sin: (lambda a, f: np.cos(a),),
     np.cos: (lambda a, f: -np.sin(a),),
     np.tan: (lambda a, f: 1 + f * f,),
+    np.arcsin: (lambda a, f: 1 / np.sqrt(1 - a * a),),
+    np.arccos: (lambda a, f: -1 / np.sqrt(1 - a * a),),
     np.arctan: (lambda a, f: 1 / (1 + a * a),),
     np.sinh: (lambda a, f: np.cosh(a),),
     np.cosh: (lambda a, f: np.sinh(a),),
     np.tanh: (lambda a, f: 1 - f * f,),
     np.arcsinh: (lambda a, f: 1 / np.sqrt(1 + a * a),),
+    np.arctanh: (lambda a, f: 1 / (1 - a * a),),
+    special.erfc: (lambda a, f: -2 / np.sqrt(np.pi) * np.exp(-a * a),),
     special.erf: (lambda a, f: 2 / np.sqrt(np.pi) * np.exp(-a * a),),
     special.expit: (lambda a, f: f * (1 - f),),
 }
+
+
+def is_differentiable(function: Any) -> bool:
+    return function in _RULES
 
 
 class Dual(np.lib.mixins.NDArrayOperatorsMixin):

@@ -1,0 +1,88 @@
+"""Running the code of a model file, and saying where in it something is or has gone wrong."""
+
+import ast
+import inspect
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+from types import CodeType
+
+import numpy as np
+
+from hexhpc.errors import ModelError
+from hexhpc.models.helpers import Helpers
+from hexhpc.models.terms.fields import TermError
+
+#: Characters of a term that a message quotes.
+_LONGEST_QUOTE = 70
+
+
+@dataclass(frozen=True, eq=False)
+class ModelCode:
+    """`file` is None for the built-in equation. A *place* reads "line 12: `u * grad(v)`"."""
+
+    source: str
+    file: str | None
+    helpers: Helpers
+
+    @contextmanager
+    def running(self, what: str, place: str | None = None) -> Iterator[None]:
+        """Whatever goes wrong in the user's code becomes one line, with its line number."""
+        try:
+            with np.errstate(all="ignore"), self.helpers.importable():
+                yield
+        except (MemoryError, ModelError):
+            raise
+        except (Exception, SystemExit) as error:
+            raise ModelError(f"{self.file!r}{self._explained(error, what, place)}") from None
+
+    def _explained(self, error: BaseException, what: str, place: str | None) -> str:
+        calls, step = [], error.__traceback__
+        while step:
+            calls += [step] * (step.tb_frame.f_code.co_filename == self.file)
+            step = step.tb_next
+        if isinstance(error, TermError) and calls:
+            return f", {_place(self.source, calls[-1].tb_frame.f_code, calls[-1].tb_lasti)} {error}"
+        text = str(error).replace("'types.SimpleNamespace' object has no attribute", "no parameter")
+        line = calls[-1].tb_lineno if calls else None
+        if isinstance(error, SyntaxError) and error.filename == self.file:
+            line, text = error.lineno, error.msg
+        if "Dual" in text:
+            text += " (use NumPy's functions on the fields, and no `if`)"
+        where = f", {place}" if place else f", line {line}" if line else ""
+        return f"{where}: {what} fails: {type(error).__name__}: {text}"
+
+    def place(self) -> str:
+        """That of the term which the file's code is evaluating now."""
+        for frame, _ in traceback.walk_stack(inspect.currentframe()):
+            if frame.f_code.co_filename == self.file:
+                return _place(self.source, frame.f_code, frame.f_lasti)
+        return ""
+
+    def returned(self, function: str, item: int | None = None) -> str:
+        """The place of what a function returns last, or of one item in that list."""
+        nodes = (n for n in ast.parse(self.source).body if getattr(n, "name", None) == function)
+        returns = [r.value for n in nodes for r in ast.walk(n) if isinstance(r, ast.Return)]
+        if not returns or (node := returns[-1]) is None:
+            return ""
+        if item is not None and isinstance(node, ast.List | ast.Tuple) and item < len(node.elts):
+            node = node.elts[item]
+        return _quoted(node.lineno, ast.get_source_segment(self.source, node) or "")
+
+
+@lru_cache(maxsize=1024)
+def _place(source: str, code: CodeType, instruction: int) -> str:
+    first, last, start, end = next(islice(code.co_positions(), instruction // 2, None))
+    if first is None or start is None:  # Python was told to keep no positions
+        return _quoted(first or code.co_firstlineno, "the term")
+    span = ast.Pass(lineno=first, end_lineno=last, col_offset=start, end_col_offset=end)
+    # The position of a condition is that of its whole statement.
+    return _quoted(first, (ast.get_source_segment(source, span) or "").partition(":\n")[0])
+
+
+def _quoted(line: int, text: str) -> str:
+    text = "".join(c if c.isprintable() else " " for c in " ".join(text.split()))
+    return f"line {line}: `{text[:_LONGEST_QUOTE]}{'…' * (len(text) > _LONGEST_QUOTE)}`"

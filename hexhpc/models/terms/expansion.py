@@ -1,0 +1,145 @@
+"""An equation expanded about a uniform state, and the search for one that is at rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.models.terms.network import Terms
+from hexhpc.models.terms.operators import Form
+from hexhpc.models.terms.samples import Uniform, nonlinear_rates
+
+#: Singular values under this share of the largest are rounding.
+_SINGULAR = 1e-11
+#: The same for the means of nonlinear terms, from which a constant has been subtracted.
+_CANCELLED = 1e-8
+#: Of Newton's method, and of one of its steps.
+_MOST_STEPS, _MOST_HALVINGS = 30, 8
+#: After a step of this relative size Newton's method leaves only rounding.
+_LAST_STEP = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """For the deviation u from the state `flat`, which alone is in the user's units:
+
+        u_t = rate + Σ_j matrices[j] Δ^j u + convolutions(u) + terms(u).
+
+    `convolutions` has a form for each component. `places` says where the model has its
+    derivatives of each order, by whether they are in a nonlinear term, if that is known.
+    """
+
+    flat: NDArray
+    sizes: NDArray
+    rate: NDArray
+    matrices: NDArray
+    convolutions: tuple[Form, ...]
+    terms: Terms
+    places: dict[tuple[bool, int], str] = field(default_factory=dict)
+
+    def symbol(self, k2: NDArray) -> NDArray:
+        """The linear part at squared wavenumbers k2, with two matrix axes appended."""
+        k2 = np.asarray(k2, np.result_type(k2, float))
+        out = np.tensordot((-k2)[..., None] ** np.arange(len(self.matrices)), self.matrices, 1)
+        for row, form in enumerate(self.convolutions):
+            for column, operator in form:
+                out[..., row, column] += operator.symbol(k2)
+        return out
+
+    @cached_property
+    def jacobian(self) -> NDArray:
+        """That of the rate of a uniform state."""
+        return self.symbol(np.zeros(()))
+
+    def of_uniform_state(self, u: NDArray) -> tuple[NDArray, NDArray]:
+        """Its rate, and the Jacobian of that."""
+        terms, domain, copies = self.terms, Uniform(), np.outer(u, np.ones(len(u)))
+        with np.errstate(all="ignore"):
+            rate = terms.add_to(self.rate[:, None] + self.jacobian @ copies, domain, copies)[:, 0]
+            slopes = terms.slopes(domain, copies)
+            return rate, terms.add_linearised(self.jacobian.copy(), domain, slopes, np.eye(len(u)))
+
+    @cached_property
+    def undamped(self) -> NDArray:
+        """Orthonormal columns w, such that to first order w·u is at rest in any uniform state."""
+        return _annihilators(self.jacobian, _SINGULAR)
+
+    @cached_property
+    def conserved(self) -> NDArray:
+        """Orthonormal columns w, such that w·u_t is a divergence: the mean of w·u never changes.
+
+        They are those of `undamped` for which the nonlinear terms have no mean either, on a few
+        arbitrary fields. So a law is found however it is written, also where reactions cancel.
+        """
+        if not self.undamped.size:
+            return self.undamped
+        count, rng = len(self.flat), np.random.default_rng(0)
+        size = 0.02 * np.where(self.flat, np.abs(self.flat) / self.sizes, 1.0)
+        u = size[:, None, None, None] * rng.uniform(-1, 1, (count, 2 * count + 2, 1, 5))
+        rates = np.nan_to_num(nonlinear_rates(self.terms, u))
+        scale = np.abs(rates).max(axis=(1, 2, 3))[:, None]
+        means = rates.mean(axis=(2, 3))
+        means *= np.abs(means) > _CANCELLED * scale
+        return _annihilators(np.hstack([self.jacobian * size, means]), _CANCELLED)
+
+
+def _annihilators(matrix: NDArray, tolerance: float) -> NDArray:
+    """Orthonormal columns w with wᵀ matrix = 0, whatever the units of its rows and columns."""
+    rows = np.abs(matrix).max(axis=1, keepdims=True)
+    rows[rows == 0] = 1
+    matrix = matrix / rows
+    left, values, _ = np.linalg.svd(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-4))
+    null = left[:, values <= tolerance * values[0]] / rows
+    return np.linalg.qr(null)[0] if null.size else null
+
+
+def polished(about: Callable[[NDArray], Expansion], first: Expansion) -> Expansion | None:
+    """About the uniform state at rest that is near the `first`; None if none is found.
+
+    An expansion far from that state has lost digits, so the search is repeated from a new one.
+    """
+    here = first
+    for _ in range(2):
+        sizes = np.abs(here.jacobian) @ np.abs(here.flat / here.sizes)
+        if (np.abs(here.rate) <= 4e-16 * sizes).all():
+            break
+        if (u := _at_rest(here)) is None:
+            # A state of zero gives no scale to the rounding of terms that cancel.
+            return (
+                here if (np.abs(here.rate) <= 1e-14 * np.abs(here.jacobian).max()).all() else None
+            )
+        here = about(here.flat + here.sizes * u)
+    return here
+
+
+def _at_rest(about: Expansion) -> NDArray | None:
+    """Newton's method for a uniform u, which leaves conserved quantities as they are.
+
+    A step is halved until the next one, with the same Jacobian, is shorter.
+    """
+    flat, u = about.flat / about.sizes, np.zeros(len(about.flat))
+    rate, jacobian, scale = about.rate, about.jacobian, np.abs(flat)
+    for _ in range(_MOST_STEPS):
+        rows = np.abs(jacobian).max(axis=1)
+        rows[rows == 0] = np.inf
+        matrix = np.vstack([jacobian / rows[:, None], about.conserved.T])
+        inverse = np.linalg.pinv(matrix)[:, : len(u)] / rows
+        step = inverse @ rate
+        rounding = 1e-13 * np.abs(jacobian) @ scale
+        if (np.abs(jacobian @ step - rate) > 1e-6 * np.abs(rate).max() + rounding).any():
+            return None
+        # A component that is zero at rest has only rounding for its own scale.
+        scale = np.maximum(scale, np.abs(flat + u - step))
+        scale = np.maximum(scale, 1e-5 * scale.max() + 1e-300)
+        if (length := np.abs(step / scale).max()) < _LAST_STEP:
+            return u - step
+        for halvings in range(_MOST_HALVINGS):
+            rate, jacobian = about.of_uniform_state(there := u - step / 2**halvings)
+            if np.abs(inverse @ rate / scale).max() < length and np.isfinite(jacobian).all():
+                break
+        else:
+            return None
+        u = there
+    return None

@@ -1,0 +1,277 @@
+"""What a model's `rates` is called with: fields that record what is done to them.
+
+A field is kept as a sum of three parts: a number, a linear form in the sources, and nonlinear
+nodes of the `Graph`. Sums and multiples only add up coefficients, so a linear term is known as one
+wherever it is written, and is never evaluated on a grid. A derivative or a convolution of nodes
+first *closes* them: their expansion about the flat state joins the first two parts, and the rest
+becomes a new source.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from hexhpc.models.terms.dual import is_differentiable
+from hexhpc.models.terms.graph import Graph, Node, Sum, added
+from hexhpc.models.terms.network import SCALAR, X, Y
+from hexhpc.models.terms.operators import IDENTITY, Form, Kernel, Operator, form_of
+
+#: Whole powers up to this one are products, which NumPy computes many times faster.
+_HIGHEST_PRODUCT = 16
+_BRANCHING = {np.greater, np.greater_equal, np.less, np.less_equal, np.equal, np.not_equal}
+_BRANCHING |= {np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.where, np.piecewise, np.select}
+#: These have a kink where their argument is zero, or their two arguments are equal.
+_KINKED = {np.absolute, np.maximum, np.minimum}
+_BRANCHES = "branches on a field's value: write a smooth function, such as np.tanh"
+_NOT_ISOTROPIC = "is not isotropic: the parts of a vector may be combined only by dot and div"
+MIXES = "mixes vectors and scalars"
+
+
+class TermError(Exception):
+    """Why a term cannot be served, in words that follow the term itself."""
+
+
+@dataclass
+class Trace:
+    """One call of `rates`, in units in which the user's `wavenumber` is one.
+
+    `place` says where in the model's file the call has got to, and `kernel` makes one of a user's
+    function.
+    """
+
+    graph: Graph
+    wavenumber: float
+    place: Callable[[], str]
+    kernel: Callable[[Any], Kernel]
+    #: Where each order of derivative was last reached, by whether that was in a nonlinear term.
+    orders: dict[tuple[bool, int], str] = field(default_factory=dict)
+
+
+class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        # `out` is dropped, which turns `a += b` into `a = a + b`.
+        if method != "__call__":
+            raise TermError("is not a function of the fields at each point")
+        arguments = [operand(one) for one in inputs]
+        if function in _BRANCHING:
+            raise TermError(_BRANCHES)
+        if any(isinstance(one, Vector) for one in arguments):
+            return _of_vectors(function, *arguments)
+        return _of_scalars(function, *arguments)
+
+    def __array_function__(self, function: Any, *_: Any) -> NoReturn:
+        raise TermError(
+            _BRANCHES
+            if function in _BRANCHING or function is np.clip
+            else f"uses np.{function.__name__}, which is no elementary function of the fields: "
+            "see hexhpc.calculus for derivatives and convolutions"
+        )
+
+    def __bool__(self) -> NoReturn:
+        raise TermError(_BRANCHES)
+
+    def __float__(self) -> NoReturn:
+        raise TermError("takes a field for a number: use NumPy's functions, not those of math")
+
+
+class Field(_Traced):
+    """constant + D (form) + Σ c · node. D is 1, unless this is one part of a vector."""
+
+    def __init__(
+        self,
+        trace: Trace,
+        constant: float = 0.0,
+        form: Form = (),
+        nodes: Sum | None = None,
+        direction: int = SCALAR,
+    ) -> None:
+        self.trace, self.constant, self.form = trace, constant, form
+        self.nodes, self.direction = nodes or {}, direction
+
+    @property
+    def is_constant(self) -> bool:
+        return not (self.form or self.nodes)
+
+    def scaled(self, factor: float) -> "Field":
+        form = tuple((source, operator * factor) for source, operator in self.form if factor)
+        nodes = added((node, factor * c) for node, c in self.nodes.items())
+        return Field(self.trace, factor * self.constant, form, nodes, self.direction)
+
+    def plus(self, other: "Field | float") -> "Field":
+        other = other if isinstance(other, Field) else Field(self.trace, other)
+        form, nodes = form_of(self.form + other.form), [*self.nodes.items(), *other.nodes.items()]
+        direction = self.direction or other.direction
+        return Field(self.trace, self.constant + other.constant, form, added(nodes), direction)
+
+    def closed(self) -> "Field":
+        """The same scalar with no nodes."""
+        if not self.nodes:
+            return self
+        value, slopes, (source, factor) = self.trace.graph.closed(self.nodes)
+        parts = *self.form, *linear_parts(slopes, SCALAR), (source, IDENTITY * factor)
+        return Field(self.trace, self.constant + value, form_of(parts))
+
+    def under(self, operator: Operator) -> "Field":
+        """The operator applied to it. The part of a vector may have no nodes."""
+        closed = self.closed()
+        form = form_of((source, own * operator) for source, own in closed.form)
+        constant = closed.constant * float(operator.symbol(np.zeros(1))[0])
+        return noted(Field(self.trace, constant, form, None, self.direction))
+
+    def at_points(self) -> tuple[float, Node]:
+        """As a multiple of one node."""
+        graph, parts = self.trace.graph, dict(self.nodes)
+        # Components are at the points anyway. Any other form is best taken there as a whole.
+        plain = all(op.number is not None and j < graph.components for j, op in self.form)
+        forms: list[Form] = [(part,) for part in self.form] if plain else [self.form]
+        for form in forms:
+            lead = form[0][1].lead
+            parts[graph.input(self.direction, tuple((j, op / lead) for j, op in form))] = lead
+        if len(parts) == 1 and not self.constant:
+            ((node, factor),) = parts.items()
+            return factor, node
+        return 1.0, graph.summed(parts, self.constant)
+
+
+class Vector(_Traced):
+    def __init__(self, x: Field, y: Field) -> None:
+        self.x, self.y, self.trace = x, y, x.trace
+
+    def __getitem__(self, _: Any) -> NoReturn:
+        raise TermError(_NOT_ISOTROPIC)
+
+    def __iter__(self) -> NoReturn:
+        raise TermError(_NOT_ISOTROPIC)
+
+
+def linear_parts(slopes: Sum, direction: int) -> Iterable[tuple[int, Operator]]:
+    """Σ slope · input, over the inputs in one direction. By isotropy no other has a slope."""
+    for node, slope in slopes.items():
+        assert node.input is not None
+        if node.input.direction == direction:
+            yield from ((source, operator * slope) for source, operator in node.input.form)
+
+
+def noted(field: Field) -> Field:
+    """The field, once it is recorded where its highest derivatives arose."""
+    graph = field.trace.graph
+    for source, operator in field.form:
+        key = source >= graph.components, graph.order(((source, operator),))
+        field.trace.orders[key] = field.trace.place()
+    return field
+
+
+def gradient(field: Field) -> Vector:
+    form = field.closed().scaled(field.trace.wavenumber).form
+    return Vector(*(Field(field.trace, 0.0, form, None, direction) for direction in (X, Y)))
+
+
+def operand(given: Any) -> Field | Vector | float:
+    """What may be combined with a field."""
+    if isinstance(given, Field | Vector):
+        return given
+    given = given.item() if isinstance(given, np.ndarray | np.generic) and not given.ndim else given
+    if isinstance(given, Real):
+        if not math.isfinite(number := float(given)):
+            raise TermError("is not finite at these parameters")
+        return number
+    if isinstance(given, complex):
+        raise TermError("is complex: write the real and imaginary parts as two components")
+    if isinstance(given, np.ndarray | list | tuple):
+        raise TermError(
+            "is not isotropic: an array stands beside a field, where only a number, a field or "
+            "the grad of one may"
+        )
+    raise TermError(f"combines a field with a {type(given).__name__}")
+
+
+def _of_vectors(function: Any, *arguments: Any) -> Vector:
+    """Only sums of vectors, and their products with scalars, are the same in every direction."""
+    kinds = [isinstance(one, Vector) for one in arguments]
+    if function in (np.add, np.subtract):
+        allowed = all(isinstance(one, Vector) or number_in(one) == 0 for one in arguments)
+    elif function is np.multiply:
+        allowed = not all(kinds)
+    else:
+        allowed = function in (np.negative, np.positive, np.true_divide) and not any(kinds[1:])
+    if not allowed:
+        raise TermError(
+            f"{MIXES}: vectors can be added, and multiplied by scalars; dot and div make scalars"
+        )
+    parts = ([getattr(one, axis, one) for one in arguments] for axis in "xy")
+    return Vector(*(_of_scalars(function, *part) for part in parts))
+
+
+def number_in(given: Field | float) -> float | None:
+    """The number that a scalar is, if it does not vary."""
+    if isinstance(given, Field):
+        return given.constant if given.is_constant else None
+    return given
+
+
+def _of_scalars(function: Any, *arguments: Any) -> Field:
+    trace = next(one.trace for one in arguments if isinstance(one, Field))
+    fields = [one if isinstance(one, Field) else Field(trace, one) for one in arguments]
+    a, b = fields[0], fields[-1]
+    if all(one.is_constant for one in fields):
+        return Field(trace, _finite(function(*(one.constant for one in fields))))
+    if function in (np.add, np.subtract):
+        return a.plus(b if function is np.add else b.scaled(-1.0))
+    if function in (np.negative, np.positive):
+        return a.scaled(float(function(1.0)))
+    if function is np.multiply and (a.is_constant or b.is_constant):
+        return b.scaled(a.constant) if a.is_constant else a.scaled(b.constant)
+    if function is np.true_divide and b.is_constant:
+        return a.scaled(_finite(np.true_divide(1.0, b.constant)))
+    if function is np.square:
+        return a * a
+    function = np.power if function is np.float_power else function
+    if function is np.power and number_in(b) in range(-_HIGHEST_PRODUCT, _HIGHEST_PRODUCT + 1):
+        return _whole_power(a, int(b.constant))
+    if not is_differentiable(function):
+        raise TermError(f"uses {function.__name__}, whose derivative is not known")
+    return _nonlinear(function, fields)
+
+
+def _whole_power(base: Field, exponent: int) -> Field:
+    if exponent <= 1:
+        one = Field(base.trace, 1.0)
+        return base if exponent == 1 else one / _whole_power(base, -exponent) if exponent else one
+    half = _whole_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _nonlinear(function: Any, fields: list[Field]) -> Field:
+    trace = fields[0].trace
+    graph, factor = trace.graph, 1.0
+    arguments: list[Node | float] = []
+    for one in fields:
+        if one.is_constant:
+            arguments.append(one.constant)
+        elif function is np.multiply:  # its factors are gathered, to be applied once
+            own, node = one.at_points()
+            factor, arguments = factor * own, [*arguments, node]
+        else:
+            own, node = one.at_points()
+            arguments.append(graph.summed({node: own}))
+    node = graph.node(function, *arguments)
+    if not all(map(math.isfinite, (node.at_flat.value, *node.at_flat.slopes.values()))):
+        raise TermError("or its derivative is not finite at the flat state")
+    if function in _KINKED and not np.diff([0.0, *map(_flat_value, arguments)])[-1]:
+        raise TermError("has a kink at the flat state, so small waves have no growth rate")
+    trace.orders.setdefault((True, node.order), trace.place())
+    return Field(trace, nodes=added([(node, factor)]))
+
+
+def _flat_value(argument: Node | float) -> float:
+    return float(argument.at_flat.value) if isinstance(argument, Node) else argument
+
+
+def _finite(number: Any) -> float:
+    if not np.isfinite(number):
+        raise TermError("is not finite at these parameters")
+    return float(number)

@@ -1,0 +1,115 @@
+"""The linearised nonlinear terms as a sum of products, from which matrices are built.
+
+By the chain rule, each way through the stages from a component to a rate gives one *path*
+
+    O₀ D s₁ D O₁ D s₂ D O₂ …
+
+of isotropic operators O and of slopes s, which multiply at each point. Each D is 1, ∂x or ∂y.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.models.terms.network import SCALAR, Slopes, Terms, Y
+from hexhpc.models.terms.operators import IDENTITY, Operator
+
+
+class Link(NamedTuple):
+    """A slope at the points, with the directions of the derivatives outside and inside it."""
+
+    slope: NDArray
+    outer: int = SCALAR
+    inner: int = SCALAR
+
+    @property
+    def is_odd(self) -> bool:
+        """Whether a mirror in y turns the slope's sign."""
+        return (self.outer == Y) != (self.inner == Y)
+
+
+class Path(NamedTuple):
+    """From the component `column` to the rate of `row`. The outermost operator comes first."""
+
+    row: int
+    column: int
+    operators: tuple[Operator, ...]
+    links: tuple[Link, ...]
+
+
+def paths_of(terms: Terms, slopes: Slopes) -> Iterator[Path]:
+    def into(source: int) -> Iterator[tuple[int, tuple[Operator, ...], tuple[Link, ...]]]:
+        if source < len(terms.rates):
+            yield source, (), ()
+        for stage, own in zip(terms.stages, slopes, strict=True):
+            for (result, k), slope in own.items():
+                output, (inner, form) = stage.outputs[result], terms.inputs[stage.inputs[k]]
+                for earlier, operator in form if output.source == source else ():
+                    link = Link(slope, output.direction, inner)
+                    for column, operators, links in into(earlier):
+                        yield column, (operator, *operators), (link, *links)
+
+    for row, form in enumerate(terms.rates):
+        for source, outermost in form:
+            for column, operators, links in into(source):
+                yield Path(row, column, (outermost, *operators), links)
+
+
+def linear_path(row: int, column: int, operator: Operator, shape: tuple[int, ...]) -> Path:
+    """A linear term, whose slope is one at so many points."""
+    return Path(row, column, (operator, IDENTITY), (Link(np.broadcast_to(1.0, shape)),))
+
+
+def merged(paths: Iterable[Path]) -> list[Path]:
+    """With operators whose first coefficient is one, and like paths of one link added up."""
+    found: dict[Any, Path] = {}
+    for number, path in enumerate(paths):
+        first, *others = path.links
+        factor = np.prod([operator.lead for operator in path.operators])
+        slope = first.slope if factor == 1 else factor * first.slope
+        shapes = tuple(operator.shape for operator in path.operators)
+        key = number if others else (path.row, path.column, shapes, first.outer, first.inner)
+        if key in found:
+            slope = slope + found[key].links[0].slope
+        operators = tuple(operator / operator.lead for operator in path.operators)
+        found[key] = path._replace(
+            operators=operators, links=(first._replace(slope=slope), *others)
+        )
+    return list(found.values())
+
+
+class PlaneWaveMatrix:
+    """Paths as a matrix among the waves exp(i (p x + q y)), whose wavenumbers may be shifted.
+
+    `product` gives the matrix that multiplies by a link's slope. The pattern is even, so a slope
+    has real coefficients, or imaginary ones if it goes with one derivative: with the i of each
+    derivative taken in, all these matrices are real.
+    """
+
+    def __init__(self, paths: Iterable[Path], product: Callable[[Link], NDArray]) -> None:
+        self._paths = [
+            (path, [(product(one) * 1j ** _derivatives(one)).real for one in path.links])
+            for path in paths
+        ]
+
+    def add_to(self, out: NDArray, p: NDArray, q: NDArray) -> NDArray:
+        """`out` has axes (…, component, wave, component, wave), and p and q (…, wave)."""
+        k2 = p * p + q * q
+        factors = np.ones_like(k2), p, q
+        for path, products in self._paths:
+            # The diagonal matrices before, between and after the products.
+            diagonals = [operator.symbol(k2) for operator in path.operators]
+            for k, link in enumerate(path.links):
+                diagonals[k] = diagonals[k] * factors[link.outer]
+                diagonals[k + 1] = diagonals[k + 1] * factors[link.inner]
+            pairs = zip(products, diagonals[1:], strict=True)
+            total = reduce(np.matmul, (matrix * right[..., None, :] for matrix, right in pairs))
+            out[..., path.row, :, path.column, :] += diagonals[0][..., None] * total
+        return out
+
+
+def _derivatives(link: Link) -> int:
+    return bool(link.outer) + bool(link.inner)

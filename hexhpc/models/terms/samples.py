@@ -1,0 +1,72 @@
+"""Small domains, on which an equation is examined before any grid is chosen."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hexhpc.models.terms.network import Domain, Terms
+from hexhpc.models.terms.paths import paths_of
+
+
+class Periodic(Domain):
+    """Functions of two angles, on so many points. Each angle has a wavevector, a row of `waves`."""
+
+    def __init__(self, shape: tuple[int, int], waves: NDArray | None = None) -> None:
+        labels = np.array(np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in shape), indexing="ij"))
+        kx, ky = np.tensordot(np.eye(2)[::-1] if waves is None else waves, labels, (0, 0))
+        super().__init__(kx * kx + ky * ky)
+        self._factors = 1.0, 1j * kx, 1j * ky
+
+    def values(self, fields: NDArray, direction: int = 0) -> NDArray:
+        return fft.ifft2(fields * self._factors[direction], norm="forward").real
+
+    def coefficients(self, values: NDArray) -> NDArray:
+        return fft.fft2(values, norm="forward")
+
+    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
+        return self._factors[1] * self.coefficients(x) + self._factors[2] * self.coefficients(y)
+
+
+def nonlinear_rates(terms: Terms, u: NDArray) -> NDArray:
+    """On the points of the square of side 2π, for a field with axes (component, …, y, x)."""
+    square = Periodic(u.shape[-2:])
+    with np.errstate(all="ignore"):
+        return square.values(
+            terms.add_to(np.zeros(u.shape, complex), square, square.coefficients(u))
+        )
+
+
+class Uniform(Domain):
+    """Fields that do not vary: one number each, or a list of cases."""
+
+    def __init__(self) -> None:
+        super().__init__(np.zeros(()))
+
+    def values(self, fields: NDArray, direction: int) -> NDArray:
+        return 0 * fields if direction else fields
+
+    def coefficients(self, values: NDArray) -> NDArray:
+        return values
+
+    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
+        return 0 * x
+
+
+class _Jets(Uniform):
+    """Each field is its *jet* (u, u_x, u_y), or only (u,), along its first axis."""
+
+    def values(self, fields: NDArray, direction: int) -> NDArray:
+        return fields[:, direction]
+
+
+def rates_of_jet(terms: Terms, jet: NDArray) -> NDArray:
+    """For terms that are a function of the jet, which has axes (component, part, …)."""
+    return terms.add_to(np.zeros_like(jet[:, 0]), _Jets(), jet)
+
+
+def slopes_of_jet(terms: Terms, jet: NDArray) -> NDArray:
+    """Their derivatives, with axes (part of the jet, column, row, …)."""
+    out = np.zeros((jet.shape[1], len(jet), *jet[:, 0].shape))
+    for row, column, (outer, inner), (link,) in paths_of(terms, terms.slopes(_Jets(), jet)):
+        out[link.inner, column, row] += outer.lead * inner.lead * link.slope
+    return out

@@ -1,0 +1,57 @@
+"""G′(u), the derivative of the equation in the moving frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.halo import Halo
+from hexhpc.grid.partition import Partition
+from hexhpc.grid.waves import Waves
+from hexhpc.models.terms.network import Use
+from hexhpc.models.terms.paths import Path, merged
+from hexhpc.parallel.phases import event
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.problems.slabs import LinearisedTerms, uses_in
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """`frame` plus all the `terms`, on the symmetry class of `frame.basis`.
+
+    `detail` is the model's. Where the A_j change with z, each of the `varying` parts is a factor on
+    this rank's nodes, and the operator that it multiplies.
+    """
+
+    partition: Partition
+    halo: Halo
+    frame: MovingFrame
+    terms: Sequence[LinearisedTerms]
+    detail: float
+    varying: Sequence[tuple[NDArray, MovingFrame]] = ()
+
+    @event("FrontJacMult")
+    def __call__(self, v: NDArray) -> NDArray:
+        padded, out, frame = self.halo(v), np.empty(v.shape), self.frame
+        for rows in self.terms[0].passes(frame, padded):
+            wide = padded[rows.start : rows.stop + 2 * frame.width]
+            frame(wide, out[rows])
+            for terms in self.terms:
+                terms.add_to(out[rows], frame, wide, rows)
+        for factor, change in self.varying:
+            change(padded, part := np.empty(v.shape))
+            out += factor[:, None, None] * part
+        return out
+
+    @property
+    def own_waves(self) -> Waves:
+        """Those of the front, and so of the slopes."""
+        return self.terms[0].waves
+
+    def paths(self) -> list[Path]:
+        return merged(path for terms in self.terms for path in terms.paths())
+
+    @property
+    def uses(self) -> list[Use]:
+        return [use for part in self.terms for use in uses_in(part.terms, part.linear)]

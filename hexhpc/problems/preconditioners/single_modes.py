@@ -1,0 +1,207 @@
+"""The fine level of the front's preconditioner: each mode alone, along z."""
+
+from functools import reduce
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.models.terms.network import X, Y
+from hexhpc.models.terms.operators import IDENTITY, Operator
+from hexhpc.models.terms.paths import Path
+from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.petsc import MPI
+from hexhpc.parallel.phases import event
+from hexhpc.problems.linearised import Linearised
+from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.solvers.bands.narrow import WIDEST_SINGLE, NarrowBands
+
+#: In z. With the other modes taken away, a disturbance of one has decayed over this distance, so
+#: the iterations hardly grow with the ranks.
+_OVERLAP = 12.0
+#: Complex unknowns that are factorised together, and then stay in cache.
+_BATCH = 30_000
+#: Single modes are damped by this multiple of their spurious growth. For the Rietkerk
+#: model 2 is too little to converge, and 50 doubles the iterations.
+_DAMPING_OVER_GROWTH = 5.0
+#: Single precision serves while its rounding of the largest weight of the differences stays under
+#: this rate. High powers of Δ and fine grids exceed it.
+_ROUNDING_RATE = 0.03
+#: The coarse level has the waves up to about this wavenumber, times the model's detail.
+_FIRST_FINE_WAVE = 2.2
+
+
+class _Frozen(NamedTuple):
+    """A path as one operator with so many ∂x and ∂y, beside the `mean` of its slopes at each node.
+
+    The mean stands inside the operator if the slopes do, so that a conservation law still holds.
+    """
+
+    row: int
+    column: int
+    operator: Operator
+    in_x: int
+    in_y: int
+    mean: NDArray
+    inside: bool
+
+    @classmethod
+    def of(cls, path: Path) -> "_Frozen | None":
+        """None for a path of odd order in x or y, whose slopes have next to no mean."""
+        ways = [way for link in path.links for way in (link.outer, link.inner)]
+        if ways.count(X) % 2 or ways.count(Y) % 2:
+            return None
+        operator = reduce(mul, path.operators)
+        mean = reduce(mul, (link.slope for link in path.links)).mean(axis=(-2, -1))
+        inside = path.operators[-1] == IDENTITY and not path.links[-1].inner
+        return cls(path.row, path.column, operator, ways.count(X), ways.count(Y), mean, inside)
+
+    def kernels(self, along: NDArray, k2: NDArray, detail: float) -> NDArray:
+        """Its convolutions as numbers: their symbol on the longest waves that are left to us.
+
+        A number acts on longer waves in z too, and could make them grow. So if the symbol is
+        smaller on those, that is taken.
+        """
+        fine, long = (
+            self.operator.convolved.symbol(own) * (along**2 - own) ** (self.in_x // 2)
+            for own in (np.maximum(k2, (_FIRST_FINE_WAVE * detail) ** 2), along**2)
+        )
+        return np.where(np.abs(long) < np.abs(fine), long, fine)
+
+    def taps(self, frame: MovingFrame, modes: NDArray, detail: float) -> NDArray:
+        """With axes (mode, offset)."""
+        along, local = frame.waves.along[modes], self.operator.local
+        out = np.zeros((len(modes), 2 * frame.reach + 1))
+        if local:
+            out += frame.taps_of(local, modes, frame.reach, self.in_x)
+        out[:, frame.reach] += self.kernels(along, frame.waves.squares[modes], detail)
+        return out * (-np.square(along))[:, None] ** (self.in_y // 2)
+
+
+class ModeByMode:
+    """J with the nonlinearity's slope averaged over (y, t): one narrow band for each (n, m).
+
+    The pair a cos ωt + b sin ωt is the complex unknown a + i b, on which ∂t is −i ω. Each
+    rank solves on its rows and an overlap, and keeps the result on its rows.
+    """
+
+    @event("ModeByModeSetUp")
+    def __init__(self, operator: Linearised, paths: list[Path], shift: float) -> None:
+        frame, part = operator.frame, operator.partition
+        basis = frame.basis
+        overlap = int(_OVERLAP / frame.grid.dz)
+        starts, stops = part.edges[:-1] - overlap, part.edges[1:] + overlap
+        self._slab = part.gather(np.maximum(starts, 0), np.minimum(stops, part.size))
+        skipped = part.start - self._slab.start
+        self._own = slice(skipped, skipped + part.stop - part.start)
+        frozen = [
+            one._replace(mean=self._slab.fetch(one.mean)) for one in map(_Frozen.of, paths) if one
+        ]
+        size, rows = frame.linear.shape[-1], min(part.stop + overlap, part.size) - self._slab.start
+        # For one equation, growth near the interface is true, and only that in the wake spurious.
+        judged = np.arange(0, rows, 3) if size > 1 else np.arange(1 * (part.start == 0))
+        growth = _mean_growth(frame.linear, frozen, judged, operator.detail)
+        shift += _DAMPING_OVER_GROWTH * part.comm.allreduce(growth, MPI.MAX)
+        cosines = np.flatnonzero(basis.sign >= 0)
+        largest = np.abs(frame.taps(cosines[:1])[0]).max(axis=(0, 2)).min()
+        rounding = np.finfo(np.float32).eps * largest
+        single = rounding < _ROUNDING_RATE and _band_width(frame) <= WIDEST_SINGLE
+        self._real, self._complex = decided(
+            part.comm, (np.float32, np.complex64) if single else (np.float64, np.complex128)
+        )
+        # A few modes at a time stay in cache, and need little memory to be factorised.
+        batches = np.array_split(
+            cosines, min(1 + len(cosines) * rows * size // _BATCH, len(cosines))
+        )
+        varying = [(self._slab.fetch(factor), part) for factor, part in operator.varying]
+
+        def factorised(modes: NDArray) -> NarrowBands:
+            diagonals = _linear_diagonals(frame, varying, rows, modes, shift, self._complex)
+            for one in frozen:
+                _add_frozen(diagonals, one, one.taps(frame, modes, operator.detail))
+            return _chained(diagonals)
+
+        self._batches = [(modes, basis.partner[modes], factorised(modes)) for modes in batches]
+
+    @event("ModeByModeSolve")
+    def add_to(self, out: NDArray, r: NDArray) -> None:
+        r = self._slab.fetch(r.astype(self._real))
+        for cosines, sines, bands in self._batches:
+            modes = slice(cosines[0], sines[-1] + 1)
+            by_mode = r[..., modes].reshape(-1, modes.stop - modes.start).T.copy()
+            pairs = np.empty((len(cosines), by_mode.shape[1]), self._complex)
+            pairs.real, pairs.imag = by_mode[cosines - modes.start], by_mode[sines - modes.start]
+            pairs.imag[cosines == sines] = 0
+            pairs = bands.solve(pairs)
+            by_mode[sines - modes.start], by_mode[cosines - modes.start] = pairs.imag, pairs.real
+            out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[self._own]
+
+
+def _mean_growth(linear: NDArray, frozen: list[_Frozen], nodes: NDArray, detail: float) -> float:
+    """The fastest growth of any wave in x under the mean slopes at some nodes, or zero.
+
+    A pattern may be stable through the correlation of its fields or of their gradients, which the
+    mean loses. Modes that it leaves growing would be amplified by their solves, so they are damped.
+    """
+    k2 = np.square(np.linspace(0, 3 * detail, 13))
+    symbols = np.tensordot((-k2[:, None]) ** np.arange(len(linear)), linear, 1)
+    symbols = symbols[None].repeat(len(nodes), axis=0)
+    for one in (one for one in frozen if not one.in_y):
+        own = one.operator.local.symbol(k2) * (-k2) ** (one.in_x // 2)
+        own += one.kernels(np.zeros(1), k2, detail)
+        symbols[..., one.row, one.column] += np.outer(one.mean[nodes], own)
+    return float(np.linalg.eigvals(symbols).real.max(initial=0.0))
+
+
+def _band_width(frame: MovingFrame) -> int:
+    """The diagonals on each side of the main one, with the components of a node side by side."""
+    return (frame.reach + 1) * frame.linear.shape[-1] - 1
+
+
+def _linear_diagonals(
+    frame: MovingFrame,
+    varying: list[tuple[NDArray, MovingFrame]],
+    rows: int,
+    modes: NDArray,
+    shift: float,
+    dtype: type,
+) -> NDArray:
+    """The bands of the linear part for these modes: (mode, node, column's component, diagonal)."""
+    size, reach = frame.linear.shape[-1], frame.reach
+    # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
+    taps = frame.taps(modes) + 0j
+    taps[:, reach] += np.multiply.outer(1j * frame.frequency[modes] - shift, np.eye(size))
+    width = _band_width(frame)
+    offsets = np.arange(-reach, reach + 1)
+
+    def column(taps: NDArray) -> NDArray:
+        out = np.zeros((len(modes), 1, size, 2 * width + 1), dtype)
+        for i, j in np.ndindex(size, size):
+            out[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]
+        return out
+
+    diagonals = column(taps).repeat(rows, axis=1)
+    for factor, part in varying:
+        # An entry of a column takes the factor of the node whose equation it belongs to.
+        node = (np.arange(size)[:, None] + np.arange(-width, width + 1)) // size
+        factors = factor.take(np.arange(rows)[:, None, None] + node, mode="clip")
+        diagonals += factors * column(part.taps(modes))
+    return diagonals
+
+
+def _add_frozen(diagonals: NDArray, frozen: _Frozen, taps: NDArray) -> None:
+    (_, rows, size, count), reach = diagonals.shape, taps.shape[1] // 2
+    for offset in np.flatnonzero(taps.any(axis=0)) - reach:
+        # The entry in the column of a node belongs to the equation `offset` nodes before it.
+        mean = frozen.mean.take(np.arange(rows) - offset * (not frozen.inside), mode="clip")
+        diagonal = count // 2 + frozen.row - frozen.column - offset * size
+        diagonals[:, :, frozen.column, diagonal] += np.outer(taps[:, reach + offset], mean)
+
+
+def _chained(diagonals: NDArray) -> NarrowBands:
+    width = diagonals.shape[-1] // 2
+    diagonals = diagonals.reshape(len(diagonals), -1, 2 * width + 1)
+    for k in range(width):  # what lies outside each matrix
+        diagonals[:, k, : width - k] = diagonals[:, -1 - k, width + k + 1 :] = 0
+    return NarrowBands(diagonals)

@@ -1,0 +1,124 @@
+"""One side of a rectangle, and its real transforms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+#: Up to this many points, a matrix product is faster than a fast transform.
+_POINTS_FOR_MATRIX = 64
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`size` points on a length that is one period, or, if `even`, lies between two mirrors.
+
+    Coefficients are those of orthonormal real transforms: cosines if even, else Hartley's
+    cos + sin, on which even derivatives are diagonal just the same.
+    """
+
+    size: int
+    length: float
+    even: bool = True
+
+    @property
+    def step(self) -> float:
+        return self.length / self.size
+
+    @cached_property
+    def points(self) -> NDArray:
+        return (np.arange(self.size) + 0.5 * self.even) * self.step
+
+    @cached_property
+    def wavenumbers(self) -> NDArray:
+        if self.even:
+            return np.arange(self.size) * np.pi / self.length
+        return 2 * np.pi * fft.fftfreq(self.size, self.step)
+
+    def functions(self, x: NDArray, derivative: bool = False) -> NDArray:
+        """The basis functions at any x, with axes (x, mode)."""
+        k = self.wavenumbers
+        angle = np.multiply.outer(x, k) + (np.pi / 2 if derivative else 0)
+        scale = (k if derivative else 1) / np.sqrt(self.size)
+        if self.even:
+            return np.cos(angle) * np.where(k > 0, np.sqrt(2), 1) * scale
+        return (np.cos(angle) + np.sin(angle)) * scale
+
+    @cached_property
+    def _matrices(self) -> tuple[NDArray, NDArray]:
+        slopes = self.functions(self.points, True)
+        if not self.even and self.size % 2 == 0:
+            slopes[:, self.size // 2] = 0
+        return self.functions(self.points), slopes
+
+    def forward(self, values: NDArray, axis: int) -> NDArray:
+        if self.size <= _POINTS_FOR_MATRIX:
+            return _along(self._matrices[0].T, values, axis)
+        if self.even:
+            return fft.dct(values, axis=axis, norm="ortho")
+        half = np.moveaxis(fft.rfft(values, axis=axis, norm="ortho"), axis, -1)
+        rest = half[..., (self.size - 1) // 2 : 0 : -1]
+        both = np.concatenate([half.real - half.imag, rest.real + rest.imag], axis=-1)
+        return np.moveaxis(both, -1, axis)
+
+    def forward_derivative(self, values: NDArray, axis: int) -> NDArray:
+        """The coefficients of the derivative of a flux, which vanishes at a mirror.
+
+        By parts, that is minus the transpose of `backward` with a derivative.
+        """
+        if self.size <= _POINTS_FOR_MATRIX:
+            return -_along(self._matrices[1].T, values, axis)
+        if self.even:  # the last sine, which is moved to k = 0, has no cosine
+            turned = np.roll(fft.dst(values, axis=axis, norm="ortho", orthogonalize=False), 1, axis)
+            return turned * self._factors(axis)
+        return -np.roll(np.flip(self.forward(values, axis), axis), 1, axis) * self._factors(axis)
+
+    def _factors(self, axis: int) -> NDArray:
+        """The wavenumbers along an axis of an array. The shortest periodic wave has no slope."""
+        k = self.wavenumbers * (2 * np.arange(self.size) != self.size * (not self.even))
+        return k.reshape(-1, *[1] * (-1 - axis))
+
+    def backward(self, coefficients: NDArray, axis: int, derivative: bool = False) -> NDArray:
+        if self.size <= _POINTS_FOR_MATRIX:
+            return _along(self._matrices[derivative], coefficients, axis)
+        if derivative:
+            coefficients = coefficients * self._factors(axis)
+            if self.even:
+                return -_sine_series(coefficients, axis)
+            coefficients = np.roll(np.flip(coefficients, axis), 1, axis)
+        if self.even:
+            return fft.idct(coefficients, axis=axis, norm="ortho")
+        return self.forward(coefficients, axis)
+
+    def interpolate(self, coefficients: NDArray, x: NDArray) -> NDArray:
+        """A cosine series (the last axis) at any x, to about four digits; zero outside."""
+        fine = 2 * fft.idct(coefficients, n=4 * self.size, norm="ortho")
+        position = np.clip(4 * x / self.step - 0.5, 1, 4 * self.size - 2)
+        return parabolic(fine, position) * ((x >= 0) & (x <= self.length))
+
+    def translated(self, coefficients: NDArray, distance: float) -> NDArray:
+        """A cosine series' values at the points plus `distance`, exactly; zero past the end."""
+        turn = self.wavenumbers * distance
+        sines = _sine_series(coefficients * np.sin(turn), -1)
+        values = fft.idct(coefficients * np.cos(turn), norm="ortho") - sines
+        return values * (self.points + distance < self.length)
+
+
+def _sine_series(coefficients: NDArray, axis: int) -> NDArray:
+    """The values of a cosine series with sines for its cosines. The first coefficient is zero."""
+    # Older SciPy rescales the wrong end when it orthogonalises; the right end is zero here.
+    rolled = coefficients.take(np.arange(1, coefficients.shape[axis] + 1), axis, mode="wrap")
+    return fft.idst(rolled, axis=axis, norm="ortho", orthogonalize=False, overwrite_x=True)
+
+
+def parabolic(samples: NDArray, position: NDArray) -> NDArray:
+    """Samples along the last axis at fractional indices, from the three nearest."""
+    k = np.rint(position).astype(int)
+    s, (left, middle, right) = position - k, (samples[..., k + j] for j in (-1, 0, 1))
+    return middle + s * (right - left) / 2 + s * s * (right - 2 * middle + left) / 2
+
+
+def _along(matrix: NDArray, array: NDArray, axis: int) -> NDArray:
+    return array @ matrix.T if axis == -1 else matrix @ array
