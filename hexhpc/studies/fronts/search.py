@@ -24,6 +24,7 @@ from functools import partial
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.end_states import Lingering
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.sharing import each_found_on_root
@@ -182,8 +183,10 @@ class Search:
             if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:
                 continue
             self.easy = self.easy or first
-            # A branch towards pinning is costly, and would end as the simulations have.
-            if seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED:
+            # A branch towards pinning is costly, and would end as the simulations have. With a
+            # conserved quantity it ends sooner, at a fold, and a slow transient proves nothing.
+            pinning = seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED
+            if pinning and not decided(comm, self.model.at(self.values).conserved.size):
                 break
             end = followed(self.solver, first, self.values, self.patience)
             if isinstance(end, Solution):

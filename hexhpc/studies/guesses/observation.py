@@ -36,6 +36,9 @@ _SLOW_RETREAT = 3.0
 _MOST_STEPS_OF_WAITING = 15_000
 #: The length of wake that has to hold the pattern. Further back there may still be the seed.
 _JUDGED_WAKE = 50.0
+#: An interface that waits for a conserved quantity to diffuse goes as √t, so its speed falls as one
+#: over the columns laid: to under half from one guess to the next. A steady front keeps this share.
+_KEPT_SPEED = 0.6
 #: The time between two looks at a simulation.
 _TIME_BETWEEN_LOOKS = 3.0
 
@@ -201,6 +204,10 @@ def _is_changing(columns: Columns) -> bool:
     return max(abs(newer / older - 1), slow * abs(later / earlier - 1)) > _TRANSIENT_CHANGE
 
 
+def _is_slowing(speeds: list[float]) -> bool:
+    return len(speeds) > 1 and speeds[-1] < _KEPT_SPEED * speeds[-2]
+
+
 def _oldest_in_reach(strip: Strip) -> float:
     """The column about which a guess takes its cell: one with a spot at y = 0, as far back as the
     wake is the front's own. The further back it is, the less of the core is cut off."""
@@ -213,6 +220,7 @@ def _oldest_in_reach(strip: Strip) -> float:
 
 def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> Iterator[Snapshot]:
     """Ever better settled views of the front without defects. Always ends in `NoGuessError`."""
+    speeds: list[float] = []
     for count in _COLUMNS_BEFORE_GUESSES:
         lay_columns(strip, count, patience)
         seen, columns = observed(strip), strip.columns
@@ -223,9 +231,17 @@ def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> 
         # The rates would be wrong if they were measured across a defect.
         if seen.behaviour is Behaviour.OTHER_PATTERN or (columns.defects > count - 4).any():
             continue
+        if (snapshot := snapshot_of(strip, values)) is None:
+            continue
+        speeds.append(snapshot.values["c"])
+        if strip.box.equation.conserved.size and _is_slowing(speeds):
+            # The tail D / c of so slow a guess would make its grid very long, and all in vain.
+            if _is_slowing(speeds[:-1]):
+                words = "the front slows down more and more, as it waits for diffusion"
+                raise _ended(Behaviour.PINNED, words)
+            continue
         # While the wake still changes, more columns cost less than a solve from a poor guess.
         if count < TRANSIENT_COLUMNS and _is_changing(columns):
             continue
-        if snapshot := snapshot_of(strip, values):
-            yield snapshot
+        yield snapshot
     raise NoGuessError(seen)
