@@ -26,6 +26,7 @@ from hexhpc.models.terms.fields import (
     number_in,
     operand,
 )
+from hexhpc.models.terms.kernels import transform_at
 from hexhpc.models.terms.network import X
 from hexhpc.models.terms.operators import IDENTITY, LAPLACIAN, Operator, form_of
 
@@ -50,10 +51,10 @@ def div(vector: Any) -> Any:
     """The divergence of a vector: a scalar field."""
     if _is_zero(vector):
         return 0.0
-    trace, x = _vector(vector, "div").trace, vector.x
+    trace, (x, y) = _vector(vector, "div").trace, vector.parts
     parts = [(source, operator * LAPLACIAN) for source, operator in x.form]
     if x.nodes:
-        _, slopes, (source, factor) = trace.graph.closed(x.nodes, vector.y.nodes)
+        _, slopes, (source, factor) = trace.graph.closed(x.nodes, y.nodes)
         parts += [(j, operator * LAPLACIAN) for j, operator in linear_parts(slopes, X)]
         parts.append((source, IDENTITY * factor))
     return noted(Field(trace, form=form_of(parts)).scaled(trace.wavenumber))
@@ -63,8 +64,8 @@ def dot(a: Any, b: Any) -> Any:
     """The scalar product of two vectors."""
     if _is_zero(a) or _is_zero(b):
         return 0.0
-    a, b = _vector(a, "dot"), _vector(b, "dot")
-    return a.x * b.x + a.y * b.y
+    (ax, ay), (bx, by) = _vector(a, "dot").parts, _vector(b, "dot").parts
+    return ax * bx + ay * by
 
 
 def convolve(field: Any, kernel: Callable[[Any], Any]) -> Any:
@@ -72,24 +73,24 @@ def convolve(field: Any, kernel: Callable[[Any], Any]) -> Any:
 
     Args:
         field: what is convolved.
-        kernel: the Fourier transform of K in the plane, as a function of an array of |k|. That of
-            a Gaussian of width s and integral one is `lambda k: np.exp(-(s * k) ** 2 / 2)`.
+        kernel: the Fourier transform of K in the plane, as a function of |k|. That of a
+            Gaussian of width s and integral one is `lambda k: np.exp(-(s * k) ** 2 / 2)`.
     """
     if not callable(kernel):
         raise TermError("needs a function of |k| as its kernel")
     if isinstance(field := operand(field), float):
-        return field * operand(np.ravel(kernel(np.zeros(1)))[0])
+        return field * operand(np.real_if_close(transform_at(kernel, np.zeros(()))))
     return _under(field, Operator.convolution(field.trace.kernel(kernel)))
 
 
 def _under(field: Field | Vector, operator: Operator) -> Field | Vector:
     if isinstance(field, Field):
         return field.under(operator)
-    if field.x.nodes:
+    if field.parts[0].nodes:
         raise TermError(
             "takes a vector that is not a gradient, which only div and dot can: apply it after div"
         )
-    return Vector(field.x.under(operator), field.y.under(operator))
+    return Vector(*(part.under(operator) for part in field.parts))
 
 
 def _is_zero(given: Any) -> bool:

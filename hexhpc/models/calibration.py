@@ -142,11 +142,6 @@ def _critical_wavenumber(raw: Equation) -> float:
             "there is no pattern-forming wavenumber: at these parameters the growth rate of "
             f"stationary waves has no peak at any k > 0{unstable}"
         )
-    if raw.expansion.undamped.shape != raw.conserved.shape:
-        raise definition.failure(
-            "a uniform change of the flat state is not damped, and no conservation law holds it, "
-            "so the state behind a front is not determined"
-        )
     best = max(peaks, key=growth.__getitem__)
     found = raw.peak(k[best - 1 : best + 2])
     for _ in range(2):  # a peak's values place it only to the square root of their rounding
@@ -205,6 +200,11 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
 
 def _check_terms(equation: Equation) -> None:
     definition = equation.model.definition
+    if equation.expansion.undamped.shape != equation.conserved.shape:
+        raise definition.failure(
+            "a uniform change of the flat state is not damped, and no conservation law holds it, "
+            "so the state behind a front is not determined"
+        )
     equation.check_kernels()
     if "rates" not in definition.functions:
         check_pointwise(definition, equation.terms, _rounding(equation))

@@ -58,7 +58,11 @@ class Box:
         return _OnAxes(self.x, self.y, self._squares)
 
     def nonlinear(self, v: NDArray) -> NDArray:
-        return self.equation.terms.add_to(np.zeros(v.shape), self.domain, v)
+        out = self.equation.terms.add_to(np.zeros(v.shape), self.domain, v)
+        # A flux that is not written as a divergence has a small mean on a grid, by aliasing.
+        if (laws := self.equation.conserved).size:
+            out[:, 0, 0] -= laws @ (laws.T @ out[:, 0, 0])
+        return out
 
     def without_excess(self, u: NDArray, share: NDArray) -> NDArray:
         """A seed with no more of any conserved quantity than the flat state has.

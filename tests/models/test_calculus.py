@@ -15,7 +15,7 @@ from hexhpc.simulation.box import Box
 
 MODELS = ROOT / "drivers" / "models"
 SEEDS = range(24)
-HEAD = """import numpy as np
+HEAD = """import math, numpy as np
 from hexhpc.calculus import convolve, div, dot, grad, laplacian
 components = {}
 parameters = dict(mu=0.1)
@@ -127,6 +127,35 @@ def test_no_more_transforms_than_by_hand(rates, by_hand):
 
 
 @pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ("np.polyval([2, -1, 0], u) + np.zeros_like(u)", "2 * u**2 - u"),
+        ("u**2 * np.ones_like(u) * np.full_like(u, 3)", "3 * u**2"),
+        ("u * np.exp(np.array([u, 2 * u])).sum()", "u * (np.exp(u) + np.exp(2 * u))"),
+        ("np.arctan2(u, 2 + u)", "np.arctan(u / (2 + u))"),
+        ("convolve(u**2, lambda k: math.cos(k) if k else 1)", "convolve(u**2, np.cos)"),
+        (
+            "sum(convolve(u**s, lambda k: np.cos(k / s)) for s in (1, 2, 3))",
+            "convolve(u, np.cos) + convolve(u**2, lambda k: np.cos(k / 2))"
+            " + convolve(u**3, lambda k: np.cos(k / 3))",
+        ),
+        (
+            "(s := 2) * convolve(u, K := lambda k: np.cos(k / s))"
+            " + (s := 3) * convolve(u**2, lambda k: K(k)) + (s := 1) * convolve(u**3, K)",
+            "2 * convolve(u, lambda k: np.cos(k / 2))"
+            " + 3 * convolve(u**2, lambda k: np.cos(k / 3)) + convolve(u**3, np.cos)",
+        ),
+        ("u**2 * convolve(3, lambda k: np.sin(k) / k)", "3 * u**2"),
+    ],
+)
+def test_two_ways_to_write_a_term_are_one_equation(written, plain):
+    axes = Axis(16, 9.0), Axis(12, 11.0)
+    one, other = (Box(equation_of(f"usual + {term}"), *axes) for term in (written, plain))
+    v = smooth(np.random.default_rng(0), one, 1, 0.2)
+    assert rates_in(one, v) == pytest.approx(rates_in(other, v), abs=1e-12)
+
+
+@pytest.mark.parametrize(
     ("rates", "laws"),
     [
         (["usual"], []),
@@ -134,6 +163,10 @@ def test_no_more_transforms_than_by_hand(rates, by_hand):
         (["usual + u * (1 + p.mu)"], []),
         (["laplacian(u) + dot(grad(u), grad(u))"], []),
         (["laplacian(u) + u * laplacian(u) + dot(grad(u), grad(u))"], [[1]]),
+        (["laplacian(u) + u**2 * laplacian(u) + 2 * u * dot(grad(u), grad(u))"], [[1]]),
+        (["np.exp(u) * (laplacian(u) + dot(grad(u), grad(u)))"], [[1]]),
+        (["laplacian(u) + dot(grad(u), grad(u)) * laplacian(u)"], []),  # a divergence on a line
+        (["laplacian(u) + u**4"], []),
         (["convolve(u + u**2, lambda k: np.exp(-k * k)) - u - u**2"], [[1]]),
         (["laplacian(u) - div(u * grad(v))", "laplacian(v) + u - v"], [[1, 0]]),
         (["laplacian(u) + u * u * v - u", "laplacian(v) + 2 * u - 2 * v * u**2"], [[2, 1]]),
@@ -184,6 +217,9 @@ def test_swift_hohenberg_with_rates_is_the_built_in_one(beta):
     ("line", "words"),
     [
         ("t = grad(u)[0] ** 2", r"`grad\(u\)\[0\]` is not isotropic"),
+        ("t = grad(u).x ** 2", r"`grad\(u\).x` is not isotropic"),
+        ("t = u * u[0]", "singles out some points"),
+        ("t = u * u.mean()", "uses mean"),
         ("t, _ = grad(u)", "is not isotropic"),
         ("t = dot(np.array([1, 0]), grad(u))", "is not isotropic"),
         ("t = convolve(u, lambda k: 1 / (1 + 1j * k))", "`convolve.*` is not isotropic"),
@@ -195,8 +231,8 @@ def test_swift_hohenberg_with_rates_is_the_built_in_one(beta):
         ("t = u**2 if u else 0", "branches on a field's value"),
         ("t = max(u, 0)", r"`max\(u, 0\)` branches"),
         ("t = np.clip(u, -1, 1)", "branches"),
-        ("t = abs(u)", r"`abs\(u\)` has a kink at the flat state"),
-        ("t = np.maximum(u, 0)", "has a kink at the flat state"),
+        ("t = abs(u)", r"`abs\(u\)` branches"),
+        ("t = np.maximum(u - 0.5, 0)", "branches"),
         ("t = u + grad(u)", r"`u \+ grad\(u\)` mixes vectors and scalars"),
         ("t = grad(u) ** 2", "mixes vectors and scalars"),
         ("t = grad(u) * grad(u)", "mixes vectors and scalars"),
@@ -208,7 +244,7 @@ def test_swift_hohenberg_with_rates_is_the_built_in_one(beta):
         ("t = np.sqrt(dot(grad(u), grad(u)))", "not finite at the flat state"),
         ("t = 1j * u", "is complex"),
         ("t = float(u)", "takes a field for a number"),
-        ("t = np.roll(u, 1)", "np.roll"),
+        ("t = np.roll(u, 1)", "uses roll"),
         ("t = p.nu * u", "no parameter 'nu'"),
         ("t = convolve(u, 3)", "needs a function"),
         ("t = convolve(u, lambda kx, ky: kx)", "a kernel fails"),
@@ -216,6 +252,10 @@ def test_swift_hohenberg_with_rates_is_the_built_in_one(beta):
         ("t = u * convolve(u * u, lambda k: np.exp(-k))", "reaches too far"),
         ("t = u * convolve(u * u, lambda k: k**2)", "grows with k"),
         ("t = u * convolve(u * u, lambda k: 1 / k**2)", "kernel"),
+        ("t = u * convolve(u * u, lambda k: (1 - np.exp(-k * k)) / k**2)", "jumps at k = 0"),
+        ("s = [1]; t = convolve(u, lambda k: np.cos(s[0] * k)); s[0] = 2", "is changed later"),
+        ("t = 0.2 * convolve(u, lambda k: np.exp(-abs(k) ** 2 / 9))", "not analytic"),
+        ("t = 0.2 * convolve(u, lambda k: math.exp(-k * k / 9))", "not analytic"),
     ],
 )
 def test_what_cannot_be_served_is_named_with_its_line(line, words, tmp_path):

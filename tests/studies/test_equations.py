@@ -72,6 +72,25 @@ def test_a_crystal_simulation_conserves_its_mean():
         assert np.abs(run.u[-1] - run.u[0]).max() > 0.1
 
 
+def test_a_crystal_whose_flux_is_multiplied_out_is_the_same_crystal(tmp_path):
+    cubic = ") + 3 * psi**2 * laplacian(psi) + 6 * psi * dot(grad(psi), grad(psi))]"
+    text = CRYSTAL.read_text(encoding="utf-8").replace(" + psi**3)]", cubic)
+    (model := tmp_path / "m.py").write_text(
+        text.replace("import l", "import dot, grad, l"), "utf-8"
+    )
+    *right, tolerance = KNOWN[f"{CRYSTAL}"]
+    front = hexhpc.front(model=model, orientation=10, ky=0.85, tol=1e-4)
+    assert [front.kx, front.c] == pytest.approx(right, abs=tolerance)
+    patch = hexhpc.simulate_patch(model=model, size=50, points=128, time=10)
+    assert patch.mean == pytest.approx([-0.295], abs=1e-14)
+
+
+@slow
+def test_a_crystal_that_waits_for_diffusion_is_past_the_fold_of_its_fronts():
+    told = refusal("front --orientation 10 --set r=-0.238 --model", CRYSTAL, code=3)
+    assert re.search(r"waits for diffusion.* turns back at r = -0\.239", told)
+
+
 @pytest.mark.parametrize("r", [-0.24, -0.21])
 def test_a_crystal_has_a_third_neutral_mode_which_mixes_with_compression(r):
     model, values = Choice(world(), CRYSTAL, {"r": r}).fresh()

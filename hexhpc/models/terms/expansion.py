@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hexhpc.models.terms.network import Terms
 from hexhpc.models.terms.operators import Form
-from hexhpc.models.terms.samples import Uniform, nonlinear_rates
+from hexhpc.models.terms.samples import Uniform, nonlinear_rates, smooth_fields
 
 #: Singular values under this share of the largest are rounding.
 _SINGULAR = 1e-11
@@ -71,13 +71,14 @@ class Expansion:
         """Orthonormal columns w, such that w·u_t is a divergence: the mean of w·u never changes.
 
         They are those of `undamped` for which the nonlinear terms have no mean either, on a few
-        arbitrary fields. So a law is found however it is written, also where reactions cancel.
+        arbitrary fields. So a law is found however it is written: also where reactions cancel, or
+        where the product rule has been applied to a flux.
         """
         if not self.undamped.size:
             return self.undamped
-        count, rng = len(self.flat), np.random.default_rng(0)
+        count = len(self.flat)
         size = 0.02 * np.where(self.flat, np.abs(self.flat) / self.sizes, 1.0)
-        u = size[:, None, None, None] * rng.uniform(-1, 1, (count, 2 * count + 2, 1, 5))
+        u = size[:, None, None, None] * smooth_fields(count, 2 * count + 2)
         rates = np.nan_to_num(nonlinear_rates(self.terms, u))
         scale = np.abs(rates).max(axis=(1, 2, 3))[:, None]
         means = rates.mean(axis=(2, 3))

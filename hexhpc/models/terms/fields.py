@@ -10,6 +10,7 @@ becomes a new source.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial, reduce
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -24,10 +25,18 @@ from hexhpc.models.terms.operators import IDENTITY, Form, Kernel, Operator, form
 _HIGHEST_PRODUCT = 16
 _BRANCHING = {np.greater, np.greater_equal, np.less, np.less_equal, np.equal, np.not_equal}
 _BRANCHING |= {np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.where, np.piecewise, np.select}
-#: These have a kink where their argument is zero, or their two arguments are equal.
-_KINKED = {np.absolute, np.maximum, np.minimum}
+# Across a kink Fourier series converge too slowly for an error to be estimated from them.
+_BRANCHING |= {np.absolute, np.fabs, np.maximum, np.minimum, np.fmax, np.fmin, np.clip}
+#: Those of NumPy's functions that are no ufuncs, and yet need only arithmetic.
+_ARITHMETIC: dict[Any, Callable[..., Any]] = {
+    np.zeros_like: lambda field: 0 * field,
+    np.ones_like: lambda field: 0 * field + 1,
+    np.full_like: lambda field, number: 0 * field + number,
+    np.polyval: lambda powers, field: reduce(lambda total, c: total * field + c, powers, 0.0),
+}
 _BRANCHES = "branches on a field's value: write a smooth function, such as np.tanh"
 _NOT_ISOTROPIC = "is not isotropic: the parts of a vector may be combined only by dot and div"
+_ONE_PLACE = "singles out some points of a field, so the equation is not the same everywhere"
 MIXES = "mixes vectors and scalars"
 
 
@@ -63,13 +72,21 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return _of_vectors(function, *arguments)
         return _of_scalars(function, *arguments)
 
-    def __array_function__(self, function: Any, *_: Any) -> NoReturn:
-        raise TermError(
-            _BRANCHES
-            if function in _BRANCHING or function is np.clip
-            else f"uses np.{function.__name__}, which is no elementary function of the fields: "
-            "see hexhpc.calculus for derivatives and convolutions"
-        )
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        if function in _ARITHMETIC and not options:
+            return _ARITHMETIC[function](*arguments)
+        raise TermError(_BRANCHES if function in _BRANCHING else _unknown(function.__name__))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        # On an array of fields, np.exp calls the method `exp` of each.
+        if isinstance(function := getattr(np, name, None), np.ufunc):
+            return partial(function, self)
+        raise TermError(_NOT_ISOTROPIC if isinstance(self, Vector) else _unknown(name))
+
+    def __getitem__(self, _: Any) -> NoReturn:
+        raise TermError(_NOT_ISOTROPIC if isinstance(self, Vector) else _ONE_PLACE)
 
     def __bool__(self) -> NoReturn:
         raise TermError(_BRANCHES)
@@ -138,14 +155,17 @@ class Field(_Traced):
 
 
 class Vector(_Traced):
+    """Its `parts` have no names such as x and y, by which a model could single one out."""
+
     def __init__(self, x: Field, y: Field) -> None:
-        self.x, self.y, self.trace = x, y, x.trace
+        self.parts, self.trace = (x, y), x.trace
 
-    def __getitem__(self, _: Any) -> NoReturn:
-        raise TermError(_NOT_ISOTROPIC)
 
-    def __iter__(self) -> NoReturn:
-        raise TermError(_NOT_ISOTROPIC)
+def _unknown(name: str) -> str:
+    return (
+        f"uses {name}, which is no elementary function of a field: hexhpc.calculus has laplacian, "
+        "grad, div, dot and convolve"
+    )
 
 
 def linear_parts(slopes: Sum, direction: int) -> Iterable[tuple[int, Operator]]:
@@ -202,8 +222,8 @@ def _of_vectors(function: Any, *arguments: Any) -> Vector:
         raise TermError(
             f"{MIXES}: vectors can be added, and multiplied by scalars; dot and div make scalars"
         )
-    parts = ([getattr(one, axis, one) for one in arguments] for axis in "xy")
-    return Vector(*(_of_scalars(function, *part) for part in parts))
+    pairs = (one.parts if isinstance(one, Vector) else (one, one) for one in arguments)
+    return Vector(*(_of_scalars(function, *part) for part in zip(*pairs, strict=True)))
 
 
 def number_in(given: Field | float) -> float | None:
@@ -261,14 +281,8 @@ def _nonlinear(function: Any, fields: list[Field]) -> Field:
     node = graph.node(function, *arguments)
     if not all(map(math.isfinite, (node.at_flat.value, *node.at_flat.slopes.values()))):
         raise TermError("or its derivative is not finite at the flat state")
-    if function in _KINKED and not np.diff([0.0, *map(_flat_value, arguments)])[-1]:
-        raise TermError("has a kink at the flat state, so small waves have no growth rate")
     trace.orders.setdefault((True, node.order), trace.place())
     return Field(trace, nodes=added([(node, factor)]))
-
-
-def _flat_value(argument: Node | float) -> float:
-    return float(argument.at_flat.value) if isinstance(argument, Node) else argument
 
 
 def _finite(number: Any) -> float:

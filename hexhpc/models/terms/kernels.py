@@ -6,8 +6,10 @@ and periodic in k, so the weights decay as fast as the kernel does; sampled or t
 would ring. The error is that of the differences, and is estimated with theirs.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import factorial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +26,20 @@ _LONGEST_REACH = 2 * np.pi * MOST_WAVELENGTHS
 _USUAL_STEP, _USUAL_ORDER = 0.25, 8
 #: A transform has to be bounded: at this wavenumber, by ten times its size on the usual grid.
 _SHORT_WAVE = 1e3
+#: It has to be continuous too: at this wavenumber, within a hundredth of that size of its origin's.
+_LONG_WAVE = 1e-6
+#: Stands for k = 0, where a transform such as sin(k) / k is not defined.
+_ORIGIN = 1e-30
+
+
+def transform_at(function: Callable[[Any], Any], k: NDArray) -> NDArray:
+    """A user's kernel, as complex numbers. It may be written for one k at a time."""
+    flat = np.ravel(k + _ORIGIN)
+    try:
+        values = function(flat)
+    except (TypeError, ValueError):  # it has an `if`, or a function of `math`
+        values = [function(one) for one in flat.tolist()]
+    return np.broadcast_to(np.asarray(values, complex), flat.shape).reshape(np.shape(k))
 
 
 def weights_in_z(operator: Operator, along: NDArray, dz: float, order: int) -> NDArray:
@@ -52,6 +68,11 @@ def unserved(kernel: Kernel, unit: float) -> str | None:
     usual = np.abs(kernel.transform(np.linspace(0, np.pi / _USUAL_STEP, 50))).max()
     if abs(kernel.transform(np.array(_SHORT_WAVE))) > 10 * usual:
         return "has a kernel whose transform grows with k: write its derivatives with laplacian"
+    if abs(np.subtract(*kernel.transform(np.array([0, _LONG_WAVE])))) > usual / 100:
+        return (
+            "has a kernel whose transform jumps at k = 0, so it does not decay: if it is 0/0 "
+            "there, write it so that no digits cancel, as np.expm1 does"
+        )
     if usual and reach(Operator.convolution(kernel), NEGLIGIBLE) > _LONGEST_REACH:
         return (
             f"has a kernel that reaches too far: it has to fall to {NEGLIGIBLE:g} of its size "

@@ -7,6 +7,12 @@ from scipy import fft
 from hexhpc.models.terms.network import Domain, Terms
 from hexhpc.models.terms.paths import paths_of
 
+#: The longest waves on a square. They form triads, so that a cubic term has a mean too, and they
+#: have several directions: on a line |∇u|² Δu is a divergence, and in the plane it is not.
+_LONGEST_WAVES = np.array([(0, 0), (1, 0), (0, 1), (1, 1), (1, -1)])
+#: On each side. No product of fewer of those waves is aliased to the mean.
+_POINTS = 15
+
 
 class Periodic(Domain):
     """Functions of two angles, on so many points. Each angle has a wavevector, a row of `waves`."""
@@ -25,6 +31,14 @@ class Periodic(Domain):
 
     def divergence(self, x: NDArray, y: NDArray) -> NDArray:
         return self._factors[1] * self.coefficients(x) + self._factors[2] * self.coefficients(y)
+
+
+def smooth_fields(*shape: int) -> NDArray:
+    """Arbitrary ones, always the same and at most one in size, with the axes (*shape, y, x)."""
+    rng, count = np.random.default_rng(0), len(_LONGEST_WAVES)
+    sizes, phases = rng.uniform(-1, 1, (2, *shape, count, 1, 1))
+    angles = np.tensordot(_LONGEST_WAVES, np.indices((_POINTS, _POINTS)) * 2 * np.pi / _POINTS, 1)
+    return (sizes * np.cos(angles + np.pi * phases)).mean(axis=-3)
 
 
 def nonlinear_rates(terms: Terms, u: NDArray) -> NDArray:

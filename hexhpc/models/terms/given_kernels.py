@@ -1,0 +1,99 @@
+"""The functions that a model gives to `convolve`, and the checks on what they return."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from types import CellType, FunctionType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.models.definition import Definition
+from hexhpc.models.terms.kernels import transform_at
+from hexhpc.models.terms.operators import Kernel
+
+Function = Callable[[Any], Any]
+
+#: A function that keeps its values at these wavenumbers has not changed. They reach far down, as
+#: the model's units may not be known yet.
+_TELLING_WAVENUMBERS = np.geomspace(1e-9, 10, 31)
+#: A kernel is continued to complex k only if a complex step and a real one give the same slopes.
+_SAMPLED_WAVENUMBERS, _REAL_STEP, _SAME_SLOPE = np.array([0.3, 0.9, 1.7]), 1e-5, 1e-6
+
+
+class GivenKernels:
+    """Those of one call of `rates`. `unit` is our wavenumber one in the user's units.
+
+    They are evaluated long after that call, but have to mean what they meant at their `convolve`.
+    """
+
+    def __init__(self, definition: Definition, unit: float) -> None:
+        self._definition, self._unit = definition, unit
+        self._kernels: dict[tuple[int, bytes], Kernel] = {}
+        self._functions: list[Function] = []  # kept, so that no other takes the `id` of one
+
+    def add(self, function: Function) -> Kernel:
+        """The same one again for the same function, unless its variables have changed."""
+        place = self._definition.code.place()
+        transform = partial(self._transform, _as_it_is_now(function, {}), place)
+        self._functions.append(function)
+        key = id(function), transform(_TELLING_WAVENUMBERS).tobytes()
+        return self._kernels.setdefault(key, Kernel(transform, len(self._kernels), place))
+
+    def check_unchanged(self) -> None:
+        """A list or an object that a kernel reads is not copied, and may have been altered."""
+        for (_, values), kernel in self._kernels.items():
+            if kernel.transform(_TELLING_WAVENUMBERS).tobytes() != values:
+                raise self._definition.failure(
+                    "has a kernel that reads something which is changed later: give it plain "
+                    "numbers",
+                    kernel.place,
+                )
+
+    def _transform(self, function: Function, place: str, k: NDArray) -> NDArray:
+        definition = self._definition
+        with definition.code.running("a kernel", place):
+            if np.iscomplexobj(k) and not _is_analytic(function, self._unit):
+                raise definition.failure(
+                    "has a kernel that is not analytic in k, as an unstable flat state needs: use "
+                    "no abs, and only functions that take complex k, such as scipy.special.jv",
+                    place,
+                )
+            values = transform_at(function, self._unit * k)
+        if np.iscomplexobj(k):
+            return values
+        if values.imag.any():
+            raise definition.failure("is not isotropic: its kernel's transform is not real", place)
+        if not np.isfinite(values).all():
+            where = self._unit * np.asarray(k)[~np.isfinite(values)].min()
+            raise definition.failure(f"has a kernel that is not finite at k = {where:.3g}", place)
+        return values.real
+
+
+def _as_it_is_now(thing: Any, copies: dict[int, FunctionType]) -> Any:
+    """A function with its own copy of the variables about it; anything else as it is.
+
+    Python looks those up late, so every `lambda` of a loop would have the loop's last values.
+    """
+    if not isinstance(thing, FunctionType) or not thing.__closure__:
+        return thing
+    if id(thing) not in copies:
+        cells = tuple(CellType() for _ in thing.__closure__)
+        copy = FunctionType(thing.__code__, thing.__globals__, None, thing.__defaults__, cells)
+        copy.__kwdefaults__, copies[id(thing)] = thing.__kwdefaults__, copy
+        for own, shared in zip(cells, thing.__closure__, strict=True):
+            with suppress(ValueError):  # the variable has no value yet
+                own.cell_contents = _as_it_is_now(shared.cell_contents, copies)
+    return copies[id(thing)]
+
+
+def _is_analytic(function: Function, unit: float) -> bool:
+    k, step = unit * _SAMPLED_WAVENUMBERS, unit * _REAL_STEP
+    ahead, behind = (transform_at(function, k + h) for h in (step, -step))
+    try:
+        turned = transform_at(function, k + 1j * step).imag
+    except (TypeError, ValueError):  # it takes no complex numbers
+        return False
+    miss = np.abs((ahead - behind) / 2 - turned).max()
+    return bool(miss <= _SAME_SLOPE * _REAL_STEP * np.abs(ahead).max())
