@@ -91,6 +91,12 @@ def _equation(model: Model, values: tuple[float, ...]) -> "Equation":
 SWIFT_HOHENBERG = Model(BUILT_IN, Units((1.0,)))
 
 
+def disperses(linear: NDArray) -> bool:
+    """Whether short waves oscillate faster than they decay, for these matrices A_j."""
+    shortest = np.linalg.eigvals(linear[-1])
+    return len(linear) > 1 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
+
+
 class Equation:
     """A model at fixed parameters, for the deviation u from its flat state:
 

@@ -1,11 +1,12 @@
 """Fronts of equations with derivatives and kernels in their nonlinear terms, and the examples."""
 
+import json
 import re
 import shlex
 
 import numpy as np
 import pytest
-from conftest import DATA, PUBLISHED, ROOT, refusal, result
+from conftest import DATA, PUBLISHED, ROOT, refusal, result, run
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
@@ -66,10 +67,10 @@ def test_a_crystals_wake_has_the_mean_of_the_liquid_and_a_tail_diffuses_ahead():
 def test_a_crystal_simulation_conserves_its_mean():
     patch = hexhpc.simulate_patch(model=CRYSTAL, size=50, points=128, time=30)
     strip = hexhpc.simulate_strip(model=CRYSTAL, orientation=10, time=30)
-    for run in patch, strip:
-        assert run.mean == pytest.approx([-0.295], abs=1e-14)
-        assert run.u.mean(axis=(1, 2, 3), dtype=float) == pytest.approx(-0.295, abs=1e-7)
-        assert np.abs(run.u[-1] - run.u[0]).max() > 0.1
+    for one in patch, strip:
+        assert one.mean == pytest.approx([-0.295], abs=1e-14)
+        assert one.u.mean(axis=(1, 2, 3), dtype=float) == pytest.approx(-0.295, abs=1e-7)
+        assert np.abs(one.u[-1] - one.u[0]).max() > 0.1
 
 
 def test_a_crystal_whose_flux_is_multiplied_out_is_the_same_crystal(tmp_path):
@@ -204,6 +205,18 @@ def test_the_cavity_converges_at_once_and_its_wall_does_not_make_it_unstable(tmp
     assert front["krylov_iterations"] < 25 * front["newton_iterations"]
     found = result("spectrum --count 1", tmp_path / "a.h5", "--model", model, ranks=2, timeout=900)
     assert found["stable"] is True
+
+
+@slow
+@pytest.mark.parametrize("intensity", [0.94, 0.98])
+def test_the_cavity_converges_from_its_first_simulation_near_pinning_and_on_an_unstable_wake(
+    intensity,
+):
+    words = f"--model {PUBLISHED / 'cavity.py'} --set I={intensity} --orientation 10"
+    done = run(f"front {words} --tol 1e-3 --json")
+    assert "failed" not in done.stderr
+    front, strip = json.loads(done.stdout), result(f"simulate strip {words} --time 1500")
+    assert (strip["kx"], strip["c"]) == pytest.approx((front["kx"], front["c"]), rel=1e-3)
 
 
 @slow

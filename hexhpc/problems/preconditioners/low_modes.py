@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.pointwise import Pairs
 from hexhpc.grid.splines import Splines
 from hexhpc.grid.waves import Waves
+from hexhpc.models.equation import disperses
 from hexhpc.models.terms.kernels import reach
 from hexhpc.models.terms.network import Use
 from hexhpc.models.terms.paths import Path
@@ -61,8 +62,7 @@ def _resolution(waves: Waves, linear: NDArray) -> _Resolution:
         return _LEAN
     if len(linear) == 1:
         return _NO_DERIVATIVES
-    shortest = np.linalg.eigvals(linear[-1])
-    return _DISPERSIVE if (np.abs(shortest.imag) > np.abs(shortest.real)).any() else _USUAL
+    return _DISPERSIVE if disperses(linear) else _USUAL
 
 
 def _is_precise(waves: Waves, linear: NDArray, strength: float) -> bool:

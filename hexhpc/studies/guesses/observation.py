@@ -7,6 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.models.equation import disperses
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.hexagons import defects_in_words
@@ -212,6 +213,8 @@ def _oldest_in_reach(strip: Strip) -> float:
     """The column about which a guess takes its cell: one with a spot at y = 0, as far back as the
     wake is the front's own. The further back it is, the less of the core is cut off."""
     columns = strip.columns
+    if disperses(strip.box.equation.linear):  # older ones still ring, or have grown unstable
+        return columns.last_on_axis
     first = max(min(2, len(columns) - 2), columns.defects.max(initial=-2) + 2)
     least = max(strip.origin + 20, strip.interface - _JUDGED_WAKE)
     pairs = zip(columns.x[first:], columns.side[first:], strict=True)
@@ -220,7 +223,7 @@ def _oldest_in_reach(strip: Strip) -> float:
 
 def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> Iterator[Snapshot]:
     """Ever better settled views of the front without defects. Always ends in `NoGuessError`."""
-    speeds: list[float] = []
+    equation, speeds = strip.box.equation, list[float]()
     for count in _COLUMNS_BEFORE_GUESSES:
         lay_columns(strip, count, patience)
         seen, columns = observed(strip), strip.columns
@@ -234,14 +237,14 @@ def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> 
         if (snapshot := snapshot_of(strip, values)) is None:
             continue
         speeds.append(snapshot.values["c"])
-        if strip.box.equation.conserved.size and _is_slowing(speeds):
+        if equation.conserved.size and _is_slowing(speeds):
             # The tail D / c of so slow a guess would make its grid very long, and all in vain.
             if _is_slowing(speeds[:-1]):
                 words = "the front slows down more and more, as it waits for diffusion"
                 raise _ended(Behaviour.PINNED, words)
             continue
         # While the wake still changes, more columns cost less than a solve from a poor guess.
-        if count < TRANSIENT_COLUMNS and _is_changing(columns):
+        if count < TRANSIENT_COLUMNS and (disperses(equation.linear) or _is_changing(columns)):
             continue
         yield snapshot
     raise NoGuessError(seen)

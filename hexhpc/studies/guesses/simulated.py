@@ -6,7 +6,7 @@ from scipy import fft
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.fourier import Basis
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import Model, disperses
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
@@ -109,6 +109,9 @@ def coarse_strip(
     strip = seeded_strip(cell, x, y, filled, ahead, dt)
     if fineness > 1:
         strip.dt /= 2 * fineness
+    elif disperses(strip.box.equation.linear):
+        # Short waves that turn by about π in a step resonate with it, and nothing damps them.
+        strip.dt /= 2
     elif len(cell.coefficients) > 1 or _is_faint(strip, dt):
         strip.dt = strip.box.trial_step(strip.box.values(strip.v), strip.dt, 5 * longest)
     return strip
