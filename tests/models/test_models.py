@@ -26,10 +26,10 @@ def spots(tmp_path_factory):
     return hexhpc.front(model=BRUSSELATOR, orientation=10, out=path), path
 
 
-@pytest.mark.parametrize("orientation", [10, pytest.param(11, marks=slow)])
+@slow
+@pytest.mark.parametrize("orientation", [10, 11])
 @pytest.mark.parametrize(
-    ("name", "options"),
-    [("brusselator", ["--dt", 0.4, "--time", 1500]), pytest.param("vegetation", [], marks=slow)],
+    ("name", "options"), [("brusselator", ["--dt", 0.4, "--time", 1500]), ("vegetation", [])]
 )
 def test_the_examples_agree_with_simulations(name, options, orientation):
     line = f"--orientation {orientation} --model", MODELS / f"{name}.py"
@@ -136,6 +136,7 @@ def test_the_brusselators_patch_takes_the_compatible_cell():
     assert (patch.cx, patch.cy) == pytest.approx((point.c10, point.c11), rel=0.15)
 
 
+@pytest.mark.slow
 def test_an_optical_cavity_has_its_large_hexagons_on_the_upper_branch():
     upper, lower = (hexhpc.cell(model=DATA / "cavity.py", branch=b) for b in ("upper", "lower"))
     assert (upper.stable, lower.stable) == (True, False)

@@ -82,7 +82,7 @@ def agree(one, other):
     ("job", "kinds"),
     [
         *(
-            pytest.param(job, kinds, marks=SLOW if job in ("spectrum", "branch") else ())
+            pytest.param(job, kinds, marks=SLOW if job in ("spectrum", "branch", "defects") else ())
             for job in JOBS
             for kinds in ("usual rounding", "rounding usual decisions")
         ),

@@ -22,7 +22,9 @@ def test_the_matrix_is_exactly_preallocated_and_matches_finite_differences(ranks
     assert (done.returncode, done.stdout) == (0, "10\n"), done.stderr
 
 
-@pytest.mark.parametrize("line", [f"{FRONT} {COARSE}", FOUR_COLUMNS, STATIONARY])
+@pytest.mark.parametrize(
+    "line", [f"{FRONT} {COARSE}", pytest.param(FOUR_COLUMNS, marks=pytest.mark.slow), STATIONARY]
+)
 def test_the_assembled_route_agrees_with_the_default(line):
     tuned = result(line)
     for ranks in 1, 2, 3:
@@ -79,7 +81,9 @@ def test_a_matrix_that_cannot_fit_is_refused_with_the_figure(ranks):
     assert re.search(r"5.4e\+07 entries in its assembled Jacobian, needs about [\d.]+ GB", message)
 
 
-@pytest.mark.parametrize("line", [f"{FRONT} {COARSE}", STATIONARY, TEN_COLUMNS])
+@pytest.mark.parametrize(
+    "line", [f"{FRONT} {COARSE}", STATIONARY, pytest.param(TEN_COLUMNS, marks=pytest.mark.slow)]
+)
 def test_every_coarse_level_is_a_ksp_that_takes_another_solver(line):
     ours = run(f"{line} -low_ksp_view --json", ranks=2)
     assert "KSP Object: (low_) 2 MPI processes" in ours.stderr

@@ -219,6 +219,7 @@ def test_a_result_on_several_ranks_is_exported_drawn_and_evaluated_whole(tmp_pat
     assert (tmp_path / "front.png").exists()
 
 
+@pytest.mark.slow
 def test_a_result_too_large_for_one_rank_refuses_but_still_serves_the_solvers(tmp_path):
     text = f"""
         import logging, pytest, hexhpc

@@ -62,7 +62,10 @@ def test_the_stepper_has_fourth_order():
     "case",
     [
         {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75},
-        {"orientation": 11, "mu": 0.15, "nu": 2, "beta": -0.5, "ky": 0.5041},
+        pytest.param(
+            {"orientation": 11, "mu": 0.15, "nu": 2, "beta": -0.5, "ky": 0.5041},
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_strip_agrees_with_the_front(case):
@@ -72,6 +75,7 @@ def test_a_strip_agrees_with_the_front(case):
     assert strip.origin[-1] > 50  # the window has moved
 
 
+@pytest.mark.slow
 def test_a_strip_counts_columns_between_defects():
     found = result("simulate strip --orientation 10 --mu 0.05 --nu 1.6 --ky 0.7", ranks=2)
     assert set(found["defect_columns"][1:]) == {4}

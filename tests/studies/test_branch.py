@@ -61,6 +61,7 @@ def test_a_point_is_the_front_at_its_parameters(folded):
     assert hexhpc.load(folded[1] / point["file"]).c == point["c"]
 
 
+@pytest.mark.slow
 def test_errors_that_are_carried_over_short_steps_are_honest(tmp_path):
     case = {"orientation": 11, "mu": 0.25, "nu": 1.6, "ky": 0.5, "vary": "mu", "to": 1}
     branch = hexhpc.branch(**case, step=0.012, max_steps=12, out=tmp_path / "run")
@@ -70,6 +71,7 @@ def test_errors_that_are_carried_over_short_steps_are_honest(tmp_path):
         assert abs(point["kx"] - fine.kx) < point["error"]["kx"]
 
 
+@pytest.mark.slow
 def test_a_fold_is_followed_in_two_parameters(folded):
     end = hexhpc.branch(start=folded[1], fold=True, vary="ky", to=0.725).points[-1]
     (again,) = hexhpc.branch(
@@ -225,7 +227,8 @@ def test_a_format_version_1_branch_opens_and_carries_on(short, tmp_path):
 
 # The compatible cells as printed in Lloyd's paper.
 @pytest.mark.parametrize(
-    ("nu", "beta", "kx", "ky"), [(1.6, 0, 0.4857, 0.8433), (2, -0.5, 0.5041, 0.876)]
+    ("nu", "beta", "kx", "ky"),
+    [(1.6, 0, 0.4857, 0.8433), pytest.param(2, -0.5, 0.5041, 0.876, marks=pytest.mark.slow)],
 )
 def test_compatibility_points(nu, beta, kx, ky, tmp_path):
     out = tmp_path / "compat.h5"

@@ -27,7 +27,13 @@ def test_folds(nu, mu):
     [
         # The hexagons of the other sign fold at P = 1.7635953.
         ("gilad", {}, "P", 1.843552),
-        ("schnakenberg", {"parameters": {"b": 4.2}} | SCHNAKENBERG, "b", 4.131894),
+        pytest.param(
+            "schnakenberg",
+            {"parameters": {"b": 4.2}} | SCHNAKENBERG,
+            "b",
+            4.131894,
+            marks=pytest.mark.slow,
+        ),
         ("schnakenberg", {"parameters": {"b": 4.0}} | SCHNAKENBERG, "b", 4.131894),
         ("gierer_meinhardt", {}, "d", 35.2993),
     ],

@@ -43,14 +43,13 @@ def test_reference_defect_fronts(mu, ky, columns, spacing, c, tolerance, tmp_pat
     assert set(np.diff(repeats)) == {columns}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "columns", "options"),
     [
         ({"orientation": 11, "mu": 0.1, "nu": 1.6, "ky": 0.64}, "3", {}),
         # This one locks slowly, and has an unstable twin that is 5e-4 faster.
-        pytest.param(
-            CASE | {"mu": 0.045}, "5,6", {"time": 4000, "dt": 0.25}, marks=pytest.mark.slow
-        ),
+        (CASE | {"mu": 0.045}, "5,6", {"time": 4000, "dt": 0.25}),
     ],
 )
 def test_other_defects_agree_with_simulations(case, columns, options, tmp_path):

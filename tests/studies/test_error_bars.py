@@ -55,6 +55,7 @@ def test_the_bars_of_a_fold_and_of_the_points_beside_it(tol, tmp_path):
     assert_within(last, last["error"], hexhpc.front(start=start, tol=1e-7))
 
 
+@pytest.mark.slow
 def test_the_bar_of_an_equation_of_eighth_order():
     model = PUBLISHED / "lifshitz_petrich.py"
     rough = hexhpc.front(model=model, orientation=10, tol=1e-2)

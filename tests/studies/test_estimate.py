@@ -23,7 +23,7 @@ def measured(line):
     "options",
     [
         "--mu 0.1 --ky 0.75 --nz 800 --ny 28 --nt 60 --zmin -90 --zmax 40",
-        "--mu 0.1 --ky 0.66 --columns 5",
+        pytest.param("--mu 0.1 --ky 0.66 --columns 5", marks=pytest.mark.slow),
         pytest.param("--mu 0.0595 --ky 0.72 --columns 9", marks=pytest.mark.slow),
     ],
 )

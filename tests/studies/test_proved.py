@@ -13,6 +13,7 @@ def test_the_energy_of_regular_hexagons():
     assert cell.energy == pytest.approx(-0.05930490577, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_the_height_of_a_localised_patch():
     """From the repository matthieucadiot/LocalizedPatternSH.jl on GitHub."""
     patch = hexhpc.simulate_patch(mu=0.32, nu=1.6, radius=8, size=70, points=384, time=500, dt=0.25)

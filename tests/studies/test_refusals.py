@@ -73,6 +73,7 @@ def test_a_long_search_shows_its_progress(caplog, monkeypatch):
     assert "residual" in caplog.text
 
 
+@pytest.mark.slow
 def test_without_hexagons_the_advice_is_where_they_begin():
     model = PUBLISHED / "gierer_meinhardt.py"
     message = refused(model=model, orientation=10, parameters={"d": 30}, ky=0.367)
@@ -94,10 +95,3 @@ def test_spots_that_merge_into_stripes_are_not_taken_for_defects():
     assert "--columns" not in message
     strip = hexhpc.simulate_strip(**case, dt=0.2)
     assert (strip.stop_code, "stripes" in strip.wake) == ("other_pattern", True)
-
-
-@slow
-def test_a_wake_that_oscillates_is_left_open():
-    message = refused(model=PUBLISHED / "cavity.py", orientation=10, parameters={"I": 0.98})
-    assert "may well exist" in message
-    assert "not ⟨10⟩ hexagons" not in message

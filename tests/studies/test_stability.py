@@ -68,6 +68,7 @@ def test_an_eigenvalue_within_the_noise_gives_no_verdict():
     assert [verdict(rate) for rate in (-1e-3, -5e-5, 5e-5, 1e-3)] == [True, None, None, False]
 
 
+@pytest.mark.slow
 def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     case = {"orientation": 10, "mu": 0.08, "nu": 1.6, "ky": 0.72, "vary": "mu", "to": 0}
     branch = hexhpc.branch(**case, **GRID, back_to=0.072, out=tmp_path / "run")

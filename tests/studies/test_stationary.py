@@ -38,6 +38,7 @@ def test_a_stationary_front_selects_the_hamiltonians_wavenumber(orientation, ky,
     hexhpc.plot(tmp_path / "f.h5", tmp_path / "f.png")
 
 
+@pytest.mark.slow
 def test_without_a_hamiltonian_the_front_is_what_a_simulation_settles_on():
     case = {"orientation": 10, "mu": 0.36, "nu": 2, "beta": -0.5, "ky": 0.87}
     strip = hexhpc.simulate_strip(**case, time=4000, dt=0.4, window=80, snapshots=1)

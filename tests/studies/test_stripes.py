@@ -104,6 +104,7 @@ def test_a_model_in_other_units_has_the_same_front(tmp_path):
     assert (2 * front.kx, 1.5 * front.c) == pytest.approx((0.985256, 0.514028), abs=3e-5)
 
 
+@pytest.mark.slow
 def test_the_front_pins_where_the_stationary_one_snakes():
     region = hexhpc.snake(pattern="stripes", nu=1.6, tol=1e-4)
     assert hexhpc.front(**CASE | {"mu": region.mu_left - 2e-3}, tol=1e-3).c < 0.06

@@ -48,6 +48,7 @@ def test_the_landmarks_of_swift_hohenberg(surveyed):
         assert found["retreating"][orientation]["from"] == pinned["to"]
 
 
+@pytest.mark.slow
 def test_its_commands_work(surveyed):
     commands = [line.removeprefix("hexhpc ") for line in surveyed[0]["commands"]]
     assert {line.split()[0] for line in commands} == {"front", "branch", "cell", "spreading"}

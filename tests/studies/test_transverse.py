@@ -35,7 +35,8 @@ def test_at_the_fronts_own_wavenumber_the_neutral_modes_reappear():
     assert np.sort(np.abs(exponents(rows)))[2] < 5e-4
 
 
-@pytest.mark.parametrize("beta", [pytest.param(0, marks=pytest.mark.slow), -0.1])
+@pytest.mark.slow
+@pytest.mark.parametrize("beta", [0, -0.1])
 def test_the_torus_and_the_mirror_have_the_same_sidebands(beta):
     mirror = hexhpc.front(**SMALL | {"ny": 10, "nt": 16, "zmin": -25, "zmax": 15}, beta=beta)
     grid = {name: getattr(mirror.grid, name) for name in ("nz", "zmin", "zmax")}
