@@ -88,8 +88,8 @@ def test_a_crystal_whose_flux_is_multiplied_out_is_the_same_crystal(tmp_path):
 
 @slow
 def test_a_crystal_that_waits_for_diffusion_is_past_the_fold_of_its_fronts():
-    told = refusal("front --orientation 10 --set r=-0.238 --model", CRYSTAL, code=3)
-    assert re.search(r"waits for diffusion.* turns back at r = -0\.239", told)
+    told = refusal("front --orientation 10 --set r=-0.25 --model", DATA / "alloy.py", code=3)
+    assert re.search(r"waits for diffusion.* turns back at r = -0\.259", told)
 
 
 @pytest.mark.parametrize("r", [-0.24, -0.21])
@@ -228,6 +228,7 @@ def test_the_cavity_converges_from_its_first_simulation_near_pinning_and_on_an_u
         f"{ALL_TERMS} mu=-0.25 nu=0 --pattern stripes --quench mu=0.25 --speed 1 --width 1",
         f"--model {CRYSTAL} --set r=-0.273 --orientation 10",
         f"--model {DATA / 'exchange.py'} --orientation 10",
+        f"--model {DATA / 'alloy.py'} --orientation 10",
         f"--model {SQUARES} --pattern squares --orientation 11",
     ],
 )
