@@ -208,14 +208,13 @@ def test_the_cavity_converges_at_once_and_its_wall_does_not_make_it_unstable(tmp
 
 
 @slow
-@pytest.mark.parametrize("intensity", [0.94, 0.98])
-def test_the_cavity_converges_from_its_first_simulation_near_pinning_and_on_an_unstable_wake(
-    intensity,
-):
+@pytest.mark.parametrize(("intensity", "end"), [(0.94, ""), (0.98, "--time 1500")])
+def test_the_cavity_converges_from_its_first_simulation(intensity, end):
+    """The first is slow. The second has an unstable wake, so its simulation never settles."""
     words = f"--model {PUBLISHED / 'cavity.py'} --set I={intensity} --orientation 10"
     done = run(f"front {words} --tol 1e-3 --json")
     assert "failed" not in done.stderr
-    front, strip = json.loads(done.stdout), result(f"simulate strip {words} --time 1500")
+    front, strip = json.loads(done.stdout), result(f"simulate strip {words} {end}")
     assert (strip["kx"], strip["c"]) == pytest.approx((front["kx"], front["c"]), rel=1e-3)
 
 
