@@ -7,10 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fftpack
 
+from hexhpc.kernels import library
+from hexhpc.kernels.transforms import Transform
+
 #: Up to this many modes, one dense product is faster than the two separable ones.
 _MODES_FOR_ONE_MATRIX = 160
 #: Up to this many points in t, a matrix product is faster than a fast transform.
 _POINTS_FOR_MATRIX = 100
+#: The compiled transforms take several fields at once, and pay from so many on.
+_FIELDS_FOR_KERNEL = 4
 
 
 @dataclass(frozen=True)
@@ -118,9 +123,16 @@ class Basis:
         angle = np.outer(np.abs(wave), self.t if t is None else t)
         return np.where(wave[:, None] < 0, np.sin(angle), np.cos(angle))
 
+    def kernel(self, dy: bool = False) -> Transform | None:
+        """The compiled transforms, if there are any for this basis."""
+        fits = min(self.size, len(self.y) * len(self.t)) >= library.MOST_LANES and self.nt > 2
+        return _kernel(self, dy) if fits and library.available() else None
+
     def values(self, coefficients: NDArray, dy: bool = False) -> NDArray:
         """Point values of a field, or of its y derivative."""
         lead, ny, nt = coefficients.shape[:-1], len(self.y), len(self.t)
+        if coefficients.size >= _FIELDS_FOR_KERNEL * self.size and (kernel := self.kernel(dy)):
+            return kernel.values(coefficients)
         flat = coefficients.reshape(-1, self.size)
         if self.size <= _MODES_FOR_ONE_MATRIX:
             return (flat @ _synthesis(self, dy)).reshape(*lead, ny, nt)
@@ -139,6 +151,8 @@ class Basis:
     def coefficients(self, values: NDArray) -> NDArray:
         """The projection of point values on the basis."""
         lead, ny, nt = values.shape[:-2], len(self.y), len(self.t)
+        if values.size >= _FIELDS_FOR_KERNEL * ny * nt and (kernel := self.kernel()):
+            return kernel.coefficients(values)
         if self.size <= _MODES_FOR_ONE_MATRIX:
             out = values.reshape(-1, ny * nt) @ _synthesis(self, False).T
         elif self.nt > _POINTS_FOR_MATRIX:
@@ -275,6 +289,13 @@ def _packing(basis: Basis, dy: bool) -> tuple[NDArray, NDArray, NDArray, NDArray
         signs = np.array([1, (-1) ** abs(waves[0])])[:halves, None] / halves
         in_y[: len(n)] += signs * basis.along_y(n, dy)[:, None]
     return in_y.reshape(-1, len(basis.y)), source, scale, place
+
+
+@lru_cache(maxsize=32)
+def _kernel(basis: Basis, dy: bool) -> Transform:
+    in_y, _, _, place = _packing(basis, dy)
+    halves = basis.nt // len(basis.t)
+    return Transform(basis.nt, halves, place // basis.nt, basis.wave, basis.weight, in_y)
 
 
 @lru_cache(maxsize=32)

@@ -23,6 +23,9 @@ class GeneralBasis(Basis):
     def _from_points(self, values: NDArray) -> NDArray:
         raise NotImplementedError
 
+    def kernel(self, dy: bool = False) -> None:
+        """It has no compiled transforms."""
+
     def values(self, coefficients: NDArray, dy: bool = False) -> NDArray:
         assert not dy, "here ∂y depends on the wavenumbers: ask the waves"
         if self.size > _MODES_FOR_MATRIX:

@@ -23,28 +23,32 @@ class Halo:
         self._row_types: dict[int, Any] = {}
         if rows.comm.size > 1:
             wanted = np.r_[rows.start - width : rows.start, rows.stop : rows.stop + width]
-            wanted = wanted[(wanted >= 0) & (wanted < rows.size)]
+            leaves = np.flatnonzero((wanted >= 0) & (wanted < rows.size)).astype(PETSc.IntType)
+            wanted = wanted[leaves]
             owners = np.searchsorted(rows.edges, wanted, "right") - 1
             roots = np.column_stack([owners, wanted - rows.edges[owners]]).astype(PETSc.IntType)
-            leaves = (wanted - (rows.start - width)).astype(PETSc.IntType)
             self._forest = PETSc.SF().create(rows.comm)
             self._forest.setGraph(rows.stop - rows.start, leaves, roots)
             self._forest.setUp()
 
     def __call__(self, local: NDArray) -> NDArray:
         """This rank's rows with the halo on each side; rows past the ends are zero."""
-        padded = np.zeros((len(local) + 2 * self.width, *local.shape[1:]))
-        padded[self.width : -self.width] = local
+        before, after = self.sides(local)
+        return np.concatenate([before, local, after])
+
+    def sides(self, local: NDArray) -> NDArray:
+        """The halo alone: the rows before this rank's, and those after them."""
+        sides = np.zeros((2, self.width, *local.shape[1:]))
         if self._forest is not None:
-            self._exchange(np.ascontiguousarray(local, float), padded)
-        return padded
+            self._exchange(np.ascontiguousarray(local, float), sides)
+        return sides
 
     @event("FrontHalo")
-    def _exchange(self, local: NDArray, padded: NDArray) -> None:
-        size = padded[0].size
+    def _exchange(self, local: NDArray, sides: NDArray) -> None:
+        size = sides[0, 0].size
         if size not in self._row_types:
             self._row_types[size] = MPI.DOUBLE.Create_contiguous(size).Commit()
-        message = self._row_types[size], local, padded, MPI.REPLACE
+        message = self._row_types[size], local, sides, MPI.REPLACE
         self._forest.bcastBegin(*message)
         self._forest.bcastEnd(*message)
 

@@ -31,10 +31,13 @@ class Splines:
         knot = position.astype(int)
         # The splines that touch each rank's rows, counting those that would cross a wall.
         first, last = knot[partition.edges[:-1]], knot[partition.edges[1:] - 1]
-        self._near = self.rows.gather(first - degree, last + 1)
-        self._knot = knot[partition.rows] - self._near.start
+        self.near = self.rows.gather(first - degree, last + 1)
+        #: At each of this rank's nodes, the last of the `near` splines that is not zero.
+        self.last = knot[partition.rows] - self.near.start
         self._fraction = (position - knot)[partition.rows]
-        self._values = self._weighted(self._at(0, 0))
+        #: The values of that one, and of those before it.
+        self.at_nodes = self._at(0, 0)
+        self._values = self._weighted(self.at_nodes)
         self._transposed = self._values.T.tocsr()
 
     def _at(self, offset: int, derivative: int) -> NDArray:
@@ -43,14 +46,14 @@ class Splines:
         return _cardinal(self.degree, x, derivative) / self.spacing**derivative
 
     def _weighted(self, values: NDArray) -> sparse.csr_matrix:
-        columns = self._knot[:, None] - np.arange(self.degree + 1)
+        columns = self.last[:, None] - np.arange(self.degree + 1)
         pointers = np.arange(len(values) + 1) * (self.degree + 1)
-        shape = len(values), self._knot[-1] + 1
+        shape = len(values), self.last[-1] + 1
         return sparse.csr_matrix((values.ravel(), columns.ravel(), pointers), shape)
 
     def evaluate(self, coefficients: NDArray) -> NDArray:
         """Σ_i coefficients[i] B_i on this rank's rows."""
-        near = self._near.fetch(coefficients)
+        near = self.near.fetch(coefficients)
         return (self._values @ near.reshape(len(near), -1)).reshape(-1, *near.shape[1:])
 
     def project(self, field: NDArray) -> NDArray:
@@ -67,7 +70,7 @@ class Splines:
 
     def _integrate(self, weights: sparse.spmatrix, field: NDArray) -> NDArray:
         parts = self._dz * (weights @ field.reshape(len(field), -1))
-        return self._near.collect(parts.reshape(-1, *field.shape[1:]))
+        return self.near.collect(parts.reshape(-1, *field.shape[1:]))
 
     def gram(self, power: int, theta: NDArray) -> NDArray:
         """∫ B_i (∂z + θ)^power B_{i+d} dz, with axes (degree + d, θ).

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.waves import Waves
+from hexhpc.kernels.jacobian import FusedJacobian
 from hexhpc.models.terms.network import Use
 from hexhpc.models.terms.paths import Path, merged
 from hexhpc.parallel.phases import event
@@ -33,6 +35,33 @@ class Linearised:
 
     @event("FrontJacMult")
     def __call__(self, v: NDArray) -> NDArray:
+        if not self._fused:
+            return self._in_passes(v)
+        before, after = self.halo.sides(v)
+        self._fused(before, v, after, out := np.empty(v.shape))
+        return out
+
+    @event("FrontJacMult")
+    def remainder(self, r: NDArray, v: NDArray, shift: float) -> NDArray:
+        """r − (G′(u) − shift) v."""
+        if not self._fused:
+            out = self._in_passes(v)
+            return np.subtract(r + shift * v if shift else r, out, out=out)
+        before, after = self.halo.sides(v)
+        self._fused(before, v, after, out := np.empty(v.shape), shift, r)
+        return out
+
+    @cached_property
+    def _fused(self) -> FusedJacobian | None:
+        """The compiled operator, for terms that have no derivative or convolution."""
+        differences, transform = self.frame.kernel, self.frame.basis.kernel()
+        local = all(use.operator.number is not None and not any(use[1:]) for use in self.uses)
+        if not (differences and transform and local) or self.varying:
+            return None
+        slopes = {(path.row, path.column): path.links[0].slope for path in self.paths()}
+        return FusedJacobian(differences, transform, slopes)
+
+    def _in_passes(self, v: NDArray) -> NDArray:
         padded, out, frame = self.halo(v), np.empty(v.shape), self.frame
         for rows in self.terms[0].passes(frame, padded):
             wide = padded[rows.start : rows.stop + 2 * frame.width]

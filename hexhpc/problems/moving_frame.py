@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.grid.waves import Waves
+from hexhpc.kernels import library
+from hexhpc.kernels.jacobian import Differences, FusedJacobian
 from hexhpc.models.terms.kernels import reach_in_nodes, weights_in_z
 from hexhpc.models.terms.operators import Operator
 from hexhpc.results.grid import Grid
@@ -62,6 +64,13 @@ class MovingFrame:
         self._stencils: dict[Operator, Callable[[NDArray, NDArray], None]] = {}
 
     @cached_property
+    def kernel(self) -> Differences | None:
+        """The compiled operator, if there is one. It needs a vector's worth of modes."""
+        if not library.available() or self.basis.size < library.MOST_LANES:
+            return None
+        return Differences(self.taps(np.arange(self.basis.size)), self.frequency, self.basis.sign)
+
+    @cached_property
     def _in_z(self) -> Callable[[NDArray, NDArray], None]:
         """All but ∂t."""
         few = sum(count for count, _ in self.basis.runs) <= _MOST_STENCILS
@@ -105,6 +114,10 @@ class MovingFrame:
 
     def __call__(self, padded: NDArray, out: NDArray) -> None:
         """Put the operator, applied to the field, in `out`."""
+        if self.kernel and out.flags.c_contiguous:
+            width = self.width
+            FusedJacobian(self.kernel)(padded[:width], padded[width:-width], padded[-width:], out)
+            return
         self._in_z(_middle(padded, len(out) + 2 * self.reach), out)
         turned = padded[self.width : -self.width].take(self.basis.partner, axis=-1)
         turned *= self.frequency

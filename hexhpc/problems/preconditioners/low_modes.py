@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from hexhpc.grid.pointwise import Pairs
 from hexhpc.grid.splines import Splines
 from hexhpc.grid.waves import Waves
+from hexhpc.kernels import library
+from hexhpc.kernels.preconditioner import CoarseSpace
 from hexhpc.models.equation import disperses
 from hexhpc.models.terms.kernels import reach
 from hexhpc.models.terms.network import Use
@@ -148,6 +150,13 @@ class LowModes:
         self._carriers = self._share * frame.waves.across[self._modes]
         angle = np.multiply.outer(self._z, self._carriers)[:, None]
         self._cos, self._sin = np.cos(angle), np.sin(angle)
+        self._dz, self._kernel = frame.grid.dz, None
+        if library.available():
+            self._kernel = CoarseSpace(
+                (len(self._z), self._size, frame.basis.size),
+                *(self._modes, self._partner, self._splines.last, self._splines.at_nodes),
+                *(self._cos, self._sin),
+            )
 
         functions = CoarseFunctions(self._splines, pairs, self._share, self._z, spread)
         blocks = [(path, PathBlocks(path, functions, operator.own_waves)) for path in paths]
@@ -164,6 +173,10 @@ class LowModes:
 
     @event("LowModesSolve")
     def __call__(self, r: NDArray) -> NDArray:
+        if self._kernel:
+            near = self._splines.near
+            low = self._solver.solve(near.collect(self._dz * self._kernel.restricted(r)))
+            return self._kernel.prolonged(near.fetch(low))
         low = r.take(self._modes, axis=-1)
         low = low * self._cos - low.take(self._partner, axis=-1) * self._sin
         low = self._splines.evaluate(self._solver.solve(self._splines.project(low)))

@@ -1,5 +1,6 @@
 """The fine level of the front's preconditioner: each mode alone, along z."""
 
+from collections.abc import Iterator
 from functools import reduce
 from operator import mul
 from typing import NamedTuple
@@ -7,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.kernels import library
+from hexhpc.kernels.preconditioner import Entry, ModeBands
 from hexhpc.models.terms.network import X, Y
 from hexhpc.models.terms.operators import IDENTITY, Operator
 from hexhpc.models.terms.paths import Path
@@ -78,6 +81,14 @@ class _Frozen(NamedTuple):
         out[:, frame.reach] += self.kernels(along, frame.waves.squares[modes], detail)
         return out * (-np.square(along))[:, None] ** (self.in_y // 2)
 
+    def entries(self, frame: MovingFrame, modes: NDArray, detail: float) -> Iterator[Entry]:
+        """Those that it adds to the band of each mode."""
+        taps, size, nodes = self.taps(frame, modes, detail), frame.linear.shape[-1], len(self.mean)
+        for offset in np.flatnonzero(taps.any(axis=0)) - frame.reach:
+            mean = self.mean.take(np.arange(nodes) + offset * self.inside, mode="clip")
+            diagonal = _band_width(frame) + offset * size + self.column - self.row
+            yield Entry(self.row, diagonal, taps[:, frame.reach + offset], mean)
+
 
 class ModeByMode:
     """J with the nonlinearity's slope averaged over (y, t): one narrow band for each (n, m).
@@ -90,15 +101,13 @@ class ModeByMode:
     def __init__(self, operator: Linearised, paths: list[Path], shift: float) -> None:
         frame, part = operator.frame, operator.partition
         basis = frame.basis
-        overlap = int(_OVERLAP / frame.grid.dz)
-        starts, stops = part.edges[:-1] - overlap, part.edges[1:] + overlap
-        self._slab = part.gather(np.maximum(starts, 0), np.minimum(stops, part.size))
-        skipped = part.start - self._slab.start
-        self._own = slice(skipped, skipped + part.stop - part.start)
+        overlap, edges = int(_OVERLAP / frame.grid.dz), part.edges
+        self._before = part.gather(np.maximum(edges[:-1] - overlap, 0), edges[:-1])
+        self._after = part.gather(edges[1:], np.minimum(edges[1:] + overlap, part.size))
         frozen = [
-            one._replace(mean=self._slab.fetch(one.mean)) for one in map(_Frozen.of, paths) if one
+            one._replace(mean=self._widened(one.mean)) for one in map(_Frozen.of, paths) if one
         ]
-        size, rows = frame.linear.shape[-1], min(part.stop + overlap, part.size) - self._slab.start
+        size, rows = frame.linear.shape[-1], min(part.stop + overlap, part.size) - self._before.start
         # For one equation, growth near the interface is true, and only that in the wake spurious.
         judged = np.arange(0, rows, 3) if size > 1 else np.arange(1 * (part.start == 0))
         growth = _mean_growth(frame.linear, frozen, judged, operator.detail)
@@ -110,23 +119,39 @@ class ModeByMode:
         self._real, self._complex = decided(
             part.comm, (np.float32, np.complex64) if single else (np.float64, np.complex128)
         )
+        varying = [(self._widened(factor), part) for factor, part in operator.varying]
+        constant = _by_diagonals(frame, frame.taps(cosines))
+        constant[:, _band_width(frame)] -= shift
+        entries = [
+            *(e for factor, part in varying for e in _varying_entries(part, cosines, factor)),
+            *(e for one in frozen for e in one.entries(frame, cosines, operator.detail)),
+        ]
+        pairs, frequency = (cosines, basis.partner[cosines]), frame.frequency[cosines]
+        self._kernel = None
+        if library.available():
+            kernel = ModeBands(*pairs, constant, frequency, entries, self._real)
+            self._kernel = kernel if kernel.needs_no_pivoting(rows) else None
         # A few modes at a time stay in cache, and need little memory to be factorised.
-        batches = np.array_split(
-            cosines, min(1 + len(cosines) * rows * size // _BATCH, len(cosines))
-        )
-        varying = [(self._slab.fetch(factor), part) for factor, part in operator.varying]
+        count = min(1 + len(cosines) * rows * size // _BATCH, len(cosines))
+        self._batches = [
+            (
+                *(part[some] for part in pairs),
+                _factorised(constant, frequency, entries, some, rows, self._complex),
+            )
+            for some in (() if self._kernel else np.array_split(np.arange(len(cosines)), count))
+        ]
 
-        def factorised(modes: NDArray) -> NarrowBands:
-            diagonals = _linear_diagonals(frame, varying, rows, modes, shift, self._complex)
-            for one in frozen:
-                _add_frozen(diagonals, one, one.taps(frame, modes, operator.detail))
-            return _chained(diagonals)
-
-        self._batches = [(modes, basis.partner[modes], factorised(modes)) for modes in batches]
+    def _widened(self, field: NDArray) -> NDArray:
+        return np.concatenate([self._before.fetch(field), field, self._after.fetch(field)])
 
     @event("ModeByModeSolve")
     def add_to(self, out: NDArray, r: NDArray) -> None:
-        r = self._slab.fetch(r.astype(self._real))
+        before, after = self._before.fetch(r), self._after.fetch(r)
+        if self._kernel:
+            self._kernel.add_solution(out, before, r, after)
+            return
+        own = slice(len(before), len(before) + len(r))
+        r = np.concatenate([before, r, after], dtype=self._real)
         for cosines, sines, bands in self._batches:
             modes = slice(cosines[0], sines[-1] + 1)
             by_mode = r[..., modes].reshape(-1, modes.stop - modes.start).T.copy()
@@ -135,7 +160,7 @@ class ModeByMode:
             pairs.imag[cosines == sines] = 0
             pairs = bands.solve(pairs)
             by_mode[sines - modes.start], by_mode[cosines - modes.start] = pairs.imag, pairs.real
-            out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[self._own]
+            out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[own]
 
 
 def _mean_growth(linear: NDArray, frozen: list[_Frozen], nodes: NDArray, detail: float) -> float:
@@ -159,49 +184,38 @@ def _band_width(frame: MovingFrame) -> int:
     return (frame.reach + 1) * frame.linear.shape[-1] - 1
 
 
-def _linear_diagonals(
-    frame: MovingFrame,
-    varying: list[tuple[NDArray, MovingFrame]],
-    rows: int,
-    modes: NDArray,
-    shift: float,
+def _by_diagonals(frame: MovingFrame, taps: NDArray) -> NDArray:
+    """From taps (mode, offset, i, j) to the entries (i, diagonal, mode) of a node's rows."""
+    size, width = frame.linear.shape[-1], _band_width(frame)
+    out, offsets = np.zeros((size, 2 * width + 1, len(taps))), np.arange(-frame.reach, frame.reach + 1)
+    for i, j in np.ndindex(size, size):
+        out[i, width + offsets * size + j - i] = taps[..., i, j].T
+    return out
+
+
+def _varying_entries(part: MovingFrame, modes: NDArray, factor: NDArray) -> Iterator[Entry]:
+    weights = _by_diagonals(part, part.taps(modes))
+    for i, diagonal in np.argwhere(weights.any(axis=-1)):
+        yield Entry(i, diagonal, weights[i, diagonal], factor)
+
+
+def _factorised(
+    constant: NDArray,
+    frequency: NDArray,
+    entries: list[Entry],
+    some: NDArray,
+    nodes: int,
     dtype: type,
-) -> NDArray:
-    """The bands of the linear part for these modes: (mode, node, column's component, diagonal)."""
-    size, reach = frame.linear.shape[-1], frame.reach
-    # taps[mode, offset, i, j] multiplies component j, `offset` rows ahead, in equation i.
-    taps = frame.taps(modes) + 0j
-    taps[:, reach] += np.multiply.outer(1j * frame.frequency[modes] - shift, np.eye(size))
-    width = _band_width(frame)
-    offsets = np.arange(-reach, reach + 1)
-
-    def column(taps: NDArray) -> NDArray:
-        out = np.zeros((len(modes), 1, size, 2 * width + 1), dtype)
-        for i, j in np.ndindex(size, size):
-            out[:, 0, j, width + i - j - offsets * size] = taps[..., i, j]
-        return out
-
-    diagonals = column(taps).repeat(rows, axis=1)
-    for factor, part in varying:
-        # An entry of a column takes the factor of the node whose equation it belongs to.
-        node = (np.arange(size)[:, None] + np.arange(-width, width + 1)) // size
-        factors = factor.take(np.arange(rows)[:, None, None] + node, mode="clip")
-        diagonals += factors * column(part.taps(modes))
-    return diagonals
-
-
-def _add_frozen(diagonals: NDArray, frozen: _Frozen, taps: NDArray) -> None:
-    (_, rows, size, count), reach = diagonals.shape, taps.shape[1] // 2
-    for offset in np.flatnonzero(taps.any(axis=0)) - reach:
-        # The entry in the column of a node belongs to the equation `offset` nodes before it.
-        mean = frozen.mean.take(np.arange(rows) - offset * (not frozen.inside), mode="clip")
-        diagonal = count // 2 + frozen.row - frozen.column - offset * size
-        diagonals[:, :, frozen.column, diagonal] += np.outer(taps[:, reach + offset], mean)
-
-
-def _chained(diagonals: NDArray) -> NarrowBands:
-    width = diagonals.shape[-1] // 2
-    diagonals = diagonals.reshape(len(diagonals), -1, 2 * width + 1)
-    for k in range(width):  # what lies outside each matrix
-        diagonals[:, k, : width - k] = diagonals[:, -1 - k, width + k + 1 :] = 0
-    return NarrowBands(diagonals)
+) -> NarrowBands:
+    """The matrices of `some` pairs, which are given as `ModeBands` takes them."""
+    width = constant.shape[1] // 2
+    by_rows = np.moveaxis(constant[..., some], -1, 0)[:, None].astype(dtype).repeat(nodes, axis=1)
+    by_rows[..., width] += 1j * frequency[some, None, None]
+    for i, diagonal, weights, factors in entries:
+        by_rows[:, :, i, diagonal] += np.outer(weights[some], factors)
+    by_rows = by_rows.reshape(len(some), -1, 2 * width + 1)
+    by_columns, rows = np.zeros_like(by_rows), by_rows.shape[1]
+    for k in range(-width, width + 1):  # the entry in row i and column i + k
+        first, last = max(-k, 0), rows - max(k, 0)
+        by_columns[:, first + k : last + k, width - k] = by_rows[:, first:last, width + k]
+    return NarrowBands(by_columns)

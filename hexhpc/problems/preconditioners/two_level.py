@@ -50,9 +50,7 @@ def two_level(operator: Linearised, shift: float = 0.0, strength: float = 1.0) -
 
     def solve(r: NDArray) -> NDArray:
         x = low(r)
-        rest = operator(x)
-        np.subtract(r + shift * x if shift else r, rest, out=rest)
-        alone.add_to(x, rest)
+        alone.add_to(x, operator.remainder(r, x, shift))
         return x
 
     return Inverse(solve, low.close)

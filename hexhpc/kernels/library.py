@@ -1,0 +1,114 @@
+"""Finding the compiled library, and calling it.
+
+Nothing is compiled here: `python -m hexhpc.kernels` does that, once, for each family of processors.
+A file's name has a checksum of the source, so one that is out of date is never loaded.
+"""
+
+import ctypes
+import os
+import platform
+import zlib
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+SOURCE, BUILT = (Path(__file__).with_name(name) for name in ("source", "built"))
+#: The builds for x86 processors, best first, with the instructions that each needs.
+_X86 = {
+    "avx512": ("avx2", "fma", "avx512f", "avx512dq", "avx512vl", "avx512bw"),
+    "avx2": ("avx2", "fma"),
+}
+#: The bytes and the doubles in the widest vector of any build.
+VECTOR_BYTES, MOST_LANES = 64, 8
+
+_scratch = np.empty(0, np.uint8)
+
+
+def builds() -> dict[str, tuple[str, ...]]:
+    """Those for this kind of machine. A cluster's nodes may each need another."""
+    return {**(_X86 if platform.machine() == "x86_64" else {}), "plain": ()}
+
+
+def path_of(build: str) -> Path:
+    checksum = zlib.crc32(b"".join(path.read_bytes() for path in sorted(SOURCE.glob("*.?pp"))))
+    return BUILT / f"{platform.system()}-{platform.machine()}-{build}-{checksum:08x}.so".lower()
+
+
+def _instructions() -> set[str]:
+    """Those of this processor, as far as the system tells."""
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
+            return set(next((line for line in lines if line.startswith("flags")), "").split())
+    except OSError:
+        return set()
+
+
+@cache
+def loaded() -> tuple[str, Any]:
+    """The best build that runs here, and its name; or "numpy" and None.
+
+    HEXHPC_KERNELS may name the best that is to be used.
+    """
+    names, own = [*builds(), "numpy"], _instructions()
+    wanted = os.environ.get("HEXHPC_KERNELS", "")
+    for name in names[names.index(wanted) if wanted in names else 0 : -1]:
+        if own.issuperset(builds()[name]):
+            try:
+                # This kind of library keeps the interpreter's lock, which guards the scratch.
+                return name, ctypes.PyDLL(str(path_of(name)))
+            except OSError:
+                continue
+    return "numpy", None
+
+
+def available() -> bool:
+    return loaded()[1] is not None
+
+
+class Record:
+    """A C struct of integers and pointers, in order. It keeps the arrays that it points to."""
+
+    def __init__(self, *fields: int | NDArray) -> None:
+        self._arrays = [np.ascontiguousarray(f) if isinstance(f, np.ndarray) else f for f in fields]
+        words = [f.ctypes.data if isinstance(f, np.ndarray) else f for f in self._arrays]
+        self.words = (ctypes.c_long * len(words))(*words)
+
+
+def call(name: str, *arguments: Record | NDArray | int | float | None) -> int:
+    """Arrays have to be contiguous, and of the type that the function takes. None is null."""
+    return int(getattr(loaded()[1], name)(*map(_converted, arguments)))
+
+
+def _converted(argument: Record | NDArray | int | float | None) -> Any:
+    if isinstance(argument, np.ndarray):
+        assert argument.flags.c_contiguous
+        return ctypes.c_void_p(argument.ctypes.data)
+    if isinstance(argument, Record):
+        return argument.words
+    return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument or 0)
+
+
+def doubles(array: NDArray) -> NDArray:
+    """The array as the kernels read it; usually itself."""
+    return np.ascontiguousarray(array, np.float64)
+
+
+def integers(array: Sequence[Any] | NDArray) -> NDArray:
+    return np.ascontiguousarray(array, np.int64)
+
+
+def end_of(rows: NDArray) -> int:
+    """The address just past a contiguous array."""
+    return int(rows.ctypes.data + rows.nbytes)
+
+
+def scratch(vectors: int) -> int:
+    """The address of room for so many aligned vectors. The next call may reuse it."""
+    global _scratch
+    if _scratch.nbytes < (vectors + 1) * VECTOR_BYTES:
+        _scratch = np.empty((vectors + 1) * VECTOR_BYTES, np.uint8)
+    return int(-(-_scratch.ctypes.data // VECTOR_BYTES) * VECTOR_BYTES)

@@ -1,0 +1,5 @@
+// All the compiled kernels, as one library. Each has a NumPy route that does the same.
+
+#include "jacobian.hpp"
+#include "low_modes.hpp"
+#include "single_modes.hpp"
