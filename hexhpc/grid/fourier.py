@@ -188,6 +188,11 @@ class Basis:
     def shifted(self, coefficients: NDArray, angle: NDArray | float) -> NDArray:
         """u(y, t + angle). An array of angles runs along axis 0 of (z, component, mode)."""
         phase = np.multiply.outer(angle, np.arange(self.nt // 2 + 1))[..., None, :]
+        if coefficients.ndim == 2 and not coefficients[:, self.sign < 0].any():  # as a cell is
+            both = np.concatenate([np.cos(phase), -np.sin(phase)], axis=-1)
+            places = self.m + phase.shape[-1] * (self.sign < 0)
+            cosines = np.minimum(self.partner, np.arange(self.size))
+            return both.take(places, axis=-1) * coefficients.take(cosines, axis=-1)
         cos, sin = np.cos(phase).take(self.m, axis=-1), np.sin(phase).take(self.m, axis=-1)
         turned = coefficients.take(self.partner, axis=-1) * self.sign
         return coefficients * cos + turned * sin
@@ -251,7 +256,7 @@ def _products_in_y(basis: Basis, key: bytes, dy: bool, dy_outside: bool) -> NDAr
     return (test[:, None] * basis.along_y(n, dy)).reshape(-1, len(basis.y))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _product_rule(basis: Basis, key: bytes) -> tuple[NDArray, NDArray, NDArray]:
     """The product of two waves in t is a sum of two others, at m − m′ and at m + m′.
 

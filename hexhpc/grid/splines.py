@@ -1,5 +1,6 @@
 """Uniform B-splines in z: a coarse space inside a front's grid."""
 
+from dataclasses import dataclass
 from math import comb, factorial
 
 import numpy as np
@@ -10,24 +11,40 @@ from hexhpc.grid.partition import Partition
 from hexhpc.results.grid import Grid
 
 
-class Splines:
-    """The B-splines of a degree that lie wholly between the walls, one step beyond each end.
+@dataclass(frozen=True)
+class Knots:
+    """Those of B-splines of a `degree`, `spacing` apart from `start` on.
 
-    Splines are split over ranks in groups of `band`, at least their degree, each of which is
-    coupled only to the groups next to it. Sums over the grid stand for integrals.
+    Splines are split over ranks in `groups` of `band`, at least their degree, each of which is
+    coupled only to the groups next to it.
     """
 
-    def __init__(
-        self, partition: Partition, grid: Grid, spacing: float, degree: int, band: int
-    ) -> None:
+    start: float
+    spacing: float
+    degree: int
+    band: int
+    groups: Partition
+
+    @classmethod
+    def between_walls(
+        cls, partition: Partition, grid: Grid, spacing: float, degree: int, band: int
+    ) -> "Knots":
+        """About so far apart. The walls are one step beyond each end of the grid."""
         length = (grid.nz + 1) * grid.dz
-        groups = max(1, (int(length / max(spacing, 1.5 * grid.dz)) - degree) // band)
-        self.degree, self.band, self.spacing = degree, band, length / (groups * band + degree)
-        self.nodes = grid.nz
-        self.groups = Partition(partition.comm, partition.edges * groups // grid.nz)
+        count = max(1, (int(length / max(spacing, 1.5 * grid.dz)) - degree) // band)
+        groups = Partition(partition.comm, partition.edges * count // grid.nz)
+        return cls(grid.zmin - grid.dz, length / (count * band + degree), degree, band, groups)
+
+
+class Splines:
+    """The B-splines on some knots, at the nodes of a grid. Sums over those stand for integrals."""
+
+    def __init__(self, partition: Partition, grid: Grid, knots: Knots) -> None:
+        degree, band = knots.degree, knots.band
+        self.degree, self.band, self.spacing = degree, band, knots.spacing
+        self.groups, self._dz = knots.groups, grid.dz
         self.rows = Partition(partition.comm, self.groups.edges * band)
-        self._dz = grid.dz
-        position = (np.arange(grid.nz) + 1) * grid.dz / self.spacing
+        position = (grid.zmin - knots.start + np.arange(grid.nz) * grid.dz) / self.spacing
         knot = position.astype(int)
         # The splines that touch each rank's rows, counting those that would cross a wall.
         first, last = knot[partition.edges[:-1]], knot[partition.edges[1:] - 1]

@@ -20,6 +20,7 @@ def compiled(build: str) -> str | None:
     partial = target.with_suffix(f".{os.getpid()}.part")
     command = [*shlex.split(os.environ.get("CXX") or "c++"), *_FLAGS.split()]
     command += [f"-m{name}" for name in builds()[build]]
+    command += ["-mprefer-vector-width=512"] * (build == "avx512")
     try:
         BUILT.mkdir(exist_ok=True)
         done = subprocess.run(

@@ -107,3 +107,31 @@ class CoarseSpace:
     def prolonged(self, coefficients: NDArray) -> NDArray:
         call("prolong_from_low", self._record, doubles(coefficients), out := np.empty(self._shape))
         return out
+
+
+class CompiledSweeps:
+    """`Sweeps`, with each row of a block perhaps `rounded` to integers of 16 bits."""
+
+    def __init__(self, count: int, size: int, dtype: type, rounded: bool) -> None:
+        self._dtype, self._size, self._rounded = dtype, size, rounded and dtype == np.float32
+        padded = -(-size // _PAIRS_PER_VECTOR) * _PAIRS_PER_VECTOR
+        self._blocks = np.zeros((count, 3, size, padded), np.int16 if self._rounded else dtype)
+        self._scales = np.empty((count, 3, size), np.float32)
+        self._record = Record(count, size, padded, self._blocks.itemsize, self._blocks, self._scales)
+
+    def store(self, row: int, *blocks: NDArray) -> None:
+        for block, out, scales in zip(blocks, self._blocks[row], self._scales[row], strict=True):
+            if self._rounded:
+                call("round_block", np.ascontiguousarray(block, np.float32), *out.shape, out, scales)
+            else:
+                out[:, : self._size] = block
+
+    def forward(self, r: NDArray, before: NDArray) -> NDArray:
+        return self._swept(True, np.array(r, self._dtype, order="C"), before)
+
+    def backward(self, y: NDArray, after: NDArray) -> NDArray:
+        return self._swept(False, y, after)
+
+    def _swept(self, forwards: bool, y: NDArray, known: NDArray) -> NDArray:
+        call("sweep_blocks", self._record, forwards, np.ascontiguousarray(known, self._dtype), y)
+        return y

@@ -1,7 +1,9 @@
 """The memory that a job may use."""
 
 import math
+import ctypes
 import os
+from contextlib import suppress
 import re
 from functools import cache
 from pathlib import Path
@@ -60,3 +62,9 @@ def _machine_memory() -> int:
                 if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
                     limits.append(int(text))
     return min(limits)
+
+
+def give_back_free_memory() -> None:
+    """Have GNU's C library return the holes in its heap, which a large new array cannot fill."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

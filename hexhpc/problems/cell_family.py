@@ -1,8 +1,9 @@
 """A cell as a function of its wavenumbers and the parameters."""
 
 import weakref
+from contextlib import suppress
 
-from numpy import linalg
+from numpy import errstate, inf, linalg
 from numpy.typing import NDArray
 
 from hexhpc.errors import UndefinedError
@@ -19,6 +20,8 @@ _BRANCH_JUMP = 0.25
 _CELLS_KEPT = 6
 #: From so near a guess Newton's method takes about four, unless the cell has ceased to exist.
 _MOST_ITERATIONS = 12
+#: The chord method is given up for Newton's if a step leaves more than this share of the residual.
+_CHORD_CONTRACTION = 0.1
 
 
 class FixedCell:
@@ -82,10 +85,26 @@ class CellFamily:
     def _solve(self, state: State) -> NDArray | None:
         if not self.problem.pattern.admits(state.values):
             return None
-        guess = State(self._anchor, state.values)
-        try:
-            cell = self._newton.solve(self.problem, guess, 0, _MOST_ITERATIONS).field
-        except NewtonError:
-            return None
+        if (cell := self._by_chords(state)) is None:
+            guess = State(self._anchor, state.values)
+            try:
+                cell = self._newton.solve(self.problem, guess, 0, _MOST_ITERATIONS).field
+            except NewtonError:
+                return None
         change = linalg.norm(cell - self._anchor) / linalg.norm(self._anchor)
         return cell if change < _BRANCH_JUMP else None
+
+    def _by_chords(self, state: State) -> NDArray | None:
+        """From the latest cell, with the factors that Newton's method has left, if they serve."""
+        if not self._known or (inverse := self._newton.latest_inverse) is None:
+            return None
+        cell, last = next(reversed(self._known.values())), inf
+        with suppress(UndefinedError), errstate(all="ignore"):
+            while True:
+                residual, _ = self.problem.residual(State(cell, state.values))
+                if (size := linalg.norm(residual)) < self.problem.noise:
+                    return cell
+                if not size < _CHORD_CONTRACTION * last:
+                    break
+                cell, last = cell - inverse.solve(residual).reshape(cell.shape), size
+        return None

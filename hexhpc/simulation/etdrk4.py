@@ -47,6 +47,14 @@ def _of_matrices(a: NDArray) -> list[NDArray]:
     return out
 
 
+def step_factors(symbol: NDArray, dt: float) -> list[NDArray]:
+    """The six matrices of `Etdrk4`: the two exponentials, that of a stage, and those of the sum."""
+    whole, phi1, phi2, phi3 = phi_functions(dt * symbol)
+    half, half_phi1, _, _ = phi_functions(dt / 2 * symbol)
+    sums = phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2
+    return [whole, half, dt / 2 * half_phi1, *(dt * part for part in sums)]
+
+
 class Etdrk4:
     """Steps v' = symbol · v + nonlinear(v), where v has axes (component, *wavenumbers).
 
@@ -61,18 +69,8 @@ class Etdrk4:
 
     def __init__(self, symbol: NDArray, nonlinear: Callable[[NDArray], NDArray], dt: float) -> None:
         self.dt, self._nonlinear = dt, nonlinear
-        whole, phi1, phi2, phi3 = phi_functions(dt * symbol)
-        half, half_phi1, _, _ = phi_functions(dt / 2 * symbol)
-        self._whole, self._half, self._midway, self._first, self._middle, self._last = (
-            _multiplier(matrix)
-            for matrix in (
-                whole,
-                half,
-                dt / 2 * half_phi1,
-                dt * (phi1 - 3 * phi2 + 4 * phi3),
-                dt * (2 * phi2 - 4 * phi3),
-                dt * (4 * phi3 - phi2),
-            )
+        self._whole, self._half, self._midway, self._first, self._middle, self._last = map(
+            _multiplier, step_factors(symbol, dt)
         )
 
     def __call__(self, v: NDArray, forcing: Forcing | None = None) -> NDArray:

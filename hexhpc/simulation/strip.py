@@ -134,7 +134,7 @@ class Strip:
         return self.origin + (index + 0.5) * self.box.x.step
 
     def _signal(self) -> NDArray:
-        return self.box.x.backward(self._rows @ np.tensordot(self.detector, self.v, 1), -1)
+        return self.box.x.backward(np.einsum("j,jlx->lx", self.detector, self._rows @ self.v), -1)
 
     def advance(self, duration: float) -> None:
         """Step on by at least `duration`, recording columns, or until the field blows up."""

@@ -49,7 +49,7 @@ def fill(matrix: Any, rows: BandRows, system: Bordered) -> None:
     field = _indices(np.arange(nodes.start * block, nodes.stop * block))
     scalars = _indices(size + np.arange(len(system.d)))
     matrix.setValues(field, scalars, np.ascontiguousarray(system.b.T))
-    matrix.setValues(scalars, field, system.c)
+    matrix.setValues(scalars, field, system.c.dense())
     if nodes.comm.rank == nodes.comm.size - 1:
         matrix.setValues(scalars, scalars, system.d)
     matrix.assemble()

@@ -8,12 +8,13 @@ translation symmetry, so either way serves as a preconditioner, under a Krylov m
 whole system that mends what elimination loses.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import blas
 
 from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import on_root
@@ -25,6 +26,36 @@ from hexhpc.solvers.problem import Operator
 BorderedOperator = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
 
 
+class TrimmedRows:
+    """Rows of this `length`, without the zeros at their ends: a condition looks at few nodes."""
+
+    def __init__(self, rows: Sequence[NDArray], length: int) -> None:
+        self._length, self._parts = length, []
+        for row in rows:
+            used = row.ravel() != 0
+            span = slice(used.argmax(), length - used[::-1].argmax()) if used.any() else slice(0)
+            part = row.ravel()[span]
+            # A view would keep the whole row in memory.
+            self._parts.append((span, part.copy() if 4 * len(part) < length else part))
+
+    def __matmul__(self, x: NDArray) -> NDArray:
+        products = [part @ x[span] for span, part in self._parts]
+        return np.reshape(products, (len(products), *x.shape[1:]))
+
+    def dense(self) -> NDArray:
+        out = np.zeros((len(self._parts), self._length))
+        for row, (span, part) in zip(out, self._parts, strict=True):
+            row[span] = part
+        return out
+
+
+def _added(x: NDArray, weights: NDArray, rows: NDArray) -> NDArray:
+    """x + weights @ rows, in the place of x and in one pass."""
+    if not rows.size:
+        return x
+    return blas.dgemv(1.0, rows.T, weights, 1.0, x, overwrite_y=True)
+
+
 @dataclass(frozen=True)
 class Bordered:
     """The four blocks. B is held transposed, so that B and C both have a row for each scalar."""
@@ -32,13 +63,11 @@ class Bordered:
     comm: Comm
     j: Operator
     b: NDArray
-    c: NDArray
+    c: TrimmedRows
     d: NDArray
 
     def apply(self, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-        out = self.j(x)
-        out += y @ self.b
-        return out, total(self.comm, self.c @ x) + self.d @ y
+        return _added(self.j(x), y, self.b), total(self.comm, self.c @ x) + self.d @ y
 
 
 @dataclass(frozen=True)
@@ -80,7 +109,7 @@ def schur(system: Bordered, inverse: Operator) -> BorderedOperator:
     def solve(f: NDArray, g: NDArray) -> tuple[NDArray, NDArray]:
         x = inverse(f)
         y = small @ (g - total(system.comm, system.c @ x))
-        return x - y @ responses, y
+        return _added(x, -y, responses), y
 
     return solve
 
@@ -93,7 +122,7 @@ def householder(system: Bordered, inverse: Operator) -> BorderedOperator:
     U = (B W₁ + J W₂) T, which the Woodbury formula solves.
     """
     comm, count = system.comm, len(system.d)
-    r, tail = system.d.T.copy(), system.c.copy()
+    r, tail = system.d.T.copy(), system.c.dense()
     w1, w2, t = np.zeros((count, count)), np.zeros_like(tail), np.zeros((count, count))
     for k in range(count):
         w1[k:, k], w2[k] = r[k:, k], tail[k]

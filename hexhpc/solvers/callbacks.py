@@ -102,8 +102,9 @@ def destroy(*objects: Any) -> None:
     A shell preconditioner has to be among them, before the solver that owns it.
     """
     for item in objects:
-        if isinstance(item, PETSc.PC | PETSc.Mat) and item.getType() == "python":
-            item.setType("none" if isinstance(item, PETSc.PC) else "shell")
+        for kind, plain in (PETSc.PC, "none"), (PETSc.KSP, "preonly"), (PETSc.Mat, "shell"):
+            if isinstance(item, kind) and item.getType() == "python":
+                item.setType(plain)
         item.destroy()
 
 

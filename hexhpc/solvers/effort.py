@@ -6,11 +6,12 @@ from typing import Any
 
 from hexhpc.parallel.petsc import PETSc
 
-#: Unknowns from which Krylov vectors are most of the memory. GMRES keeps half as many as FGMRES,
-#: for one more use of the preconditioner.
-_GMRES_FROM = 500_000
-#: The usual restart, and the unknowns from which it is shortened too.
-_RESTART, _SHORT_RESTART_FROM = 60, 3_500_000
+#: Unknowns from which Krylov vectors are most of the memory. `CompactGmres` needs a quarter as much
+#: as FGMRES, for one more use of the preconditioner.
+_COMPACT_FROM = 500_000
+#: The unknowns from which FGMRES is no way out of a breakdown, for lack of memory.
+_NO_FGMRES_FROM = 3_500_000
+RESTART = 60
 #: New factors that need more Krylov iterations than this are replaced by stronger ones.
 SLOW_LINEAR_SOLVE = 90
 #: They are replaced at once if each so many iterations leave more than this share of the residual,
@@ -31,36 +32,29 @@ class Effort:
     strength: int = 0
 
 
-def restart_length(unknowns: int, effort: Effort) -> int:
-    """A short one saves memory on a huge system, but stagnates if solves take many iterations."""
-    quick = effort.krylov_iterations < 20 * effort.newton_iterations
-    return 20 if unknowns > _SHORT_RESTART_FROM and quick else _RESTART
-
-
-def usual_options(unknowns: int, effort: Effort) -> dict[str, Any]:
-    """Those of SNES and its KSP, for a system of this size."""
+def usual_options(unknowns: int) -> dict[str, Any]:
+    """Those of SNES and its KSP, for a system of this size. The type python is `CompactGmres`."""
     return {
         "snes_linesearch_type": "bt",
         "snes_linesearch_minlambda": 1e-3,
-        "ksp_type": "gmres" if unknowns > _GMRES_FROM else "fgmres",
+        "ksp_type": "python" if unknowns > _COMPACT_FROM else "fgmres",
         "ksp_pc_side": "right",
-        "ksp_gmres_restart": restart_length(unknowns, effort),
+        "ksp_gmres_restart": RESTART,
         "ksp_max_it": 180,
     }
 
 
 def made_flexible(ksp: Any) -> bool:
-    """Turn GMRES that has broken down into FGMRES, unless users chose it or the system is huge.
+    """Turn our GMRES into FGMRES if it has broken down, unless the system is huge.
 
     GMRES needs a preconditioner that is linear. Ours is so only up to single precision, and a very
     slow front magnifies that rounding until the residual at a restart is not the one predicted.
     """
-    broken = ksp.getType() == "gmres" and ksp.reason == ksp.ConvergedReason.DIVERGED_BREAKDOWN
-    chosen = PETSc.Options(ksp.getOptionsPrefix()).hasName("ksp_type")
-    if not broken or chosen or ksp.getOperators()[0].getSize()[0] > _SHORT_RESTART_FROM:
+    broken = ksp.getType() == "python" and ksp.reason == ksp.ConvergedReason.DIVERGED_BREAKDOWN
+    if not broken or ksp.getOperators()[0].getSize()[0] > _NO_FGMRES_FROM:
         return False
     ksp.setType("fgmres")
-    ksp.setGMRESRestart(_RESTART)
+    ksp.setGMRESRestart(RESTART)
     return True
 
 

@@ -14,7 +14,6 @@ class Factors:
     def __init__(self, effort: Effort) -> None:
         self._effort = effort
         self._inverse: Inverse | None = None
-        self._fresh_rate: float | None = None
         self._strongest = 0
 
     def inverse(self, jacobian: Jacobian, state: State) -> Inverse:
@@ -26,20 +25,35 @@ class Factors:
             self._inverse = ways[min(self._effort.strength, self._strongest)]()
         return self._inverse
 
+    @property
+    def latest(self) -> Inverse | None:
+        return self._inverse
+
     def forget(self) -> None:
+        """Drop the factors for good."""
+        if self._inverse is not None:
+            self._inverse.wear.is_worn_out = True
+        self.close()
+
+    def close(self) -> None:
+        """Let go of them. The problem may offer them to a later solve."""
         if self._inverse is not None:
             self._inverse.close()
-        self._inverse = self._fresh_rate = None
+        self._inverse = None
+
+    @property
+    def _are_inherited(self) -> bool:
+        return self._inverse is not None and self._inverse.is_inherited
 
     @property
     def can_be_stronger(self) -> bool:
-        return self._effort.strength < self._strongest
+        return self._are_inherited or self._effort.strength < self._strongest
 
     def strengthen(self) -> bool:
-        """Move on to the next stronger way to factorise, if there is one."""
+        """Move on to new factors if these were inherited, or else to any stronger ones."""
         if not self.can_be_stronger:
             return False
-        self._effort.strength += 1
+        self._effort.strength += not self._are_inherited
         self.forget()
         return True
 
@@ -49,9 +63,11 @@ class Factors:
         The `rate` is in iterations for each digit. New factors cost about as much as a solve, so
         they pay once it has risen by 30%, and by more than its own scatter.
         """
-        if self._fresh_rate is None:
-            self._fresh_rate = rate
+        if self._inverse is None:
+            return
+        if (wear := self._inverse.wear).fresh_rate is None:
+            wear.fresh_rate = rate
             if iterations > SLOW_LINEAR_SOLVE:
                 self.strengthen()
-        elif rate > 1.3 * self._fresh_rate + 0.5:
+        elif rate > 1.3 * wear.fresh_rate + 0.5:
             self.forget()

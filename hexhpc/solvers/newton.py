@@ -15,7 +15,7 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc, default_options, default_tolerances, set_from_options
 from hexhpc.solvers import assembled
-from hexhpc.solvers.bordered import Bordered, BorderedPreconditioner, Layout, householder, schur
+from hexhpc.solvers.bordered import Bordered, BorderedPreconditioner, Layout, TrimmedRows, householder, schur
 from hexhpc.solvers.callbacks import (
     NEEDS_ENTRIES,
     Guard,
@@ -25,9 +25,10 @@ from hexhpc.solvers.callbacks import (
     on_every_rank,
     reason,
 )
+from hexhpc.solvers.compact_gmres import CompactGmres
 from hexhpc.solvers.effort import Effort, made_flexible, stagnates, stalls, usual_options
 from hexhpc.solvers.factors import Factors
-from hexhpc.solvers.problem import BandRows, Jacobian, Problem, State, scalar_columns
+from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, scalar_columns
 
 #: Stands for the residual where it is undefined, and so sends the line search back.
 _BARRIER = 1e6
@@ -84,7 +85,7 @@ class Newton:
     def close(self) -> None:
         objects, self._objects, self._last = self._objects, [], None
         destroy(*objects)
-        self._factors.forget()
+        self._factors.close()
         self._drop_operators()
 
     def _drop_operators(self) -> None:
@@ -148,9 +149,16 @@ class Newton:
             if not converged:
                 self.effort.strength = strength
 
-    def respond(self, problem: Problem, state: State, conditions: NDArray) -> State:
+    @property
+    def latest_inverse(self) -> Inverse | None:
+        """That of the last step, while it is kept."""
+        return self._factors.latest
+
+    def respond(
+        self, problem: Problem, state: State, conditions: NDArray, gain: float = 1e-7
+    ) -> State:
         """The first-order change of a solution when its conditions' values are to change so."""
-        return self._linear_solve(problem, state, np.zeros_like(state.field), conditions, 1e-7)
+        return self._linear_solve(problem, state, np.zeros_like(state.field), conditions, gain)
 
     def polished(self, problem: Problem, state: State) -> State:
         """After one more full step, for a solution whose residual is lost in rounding.
@@ -178,6 +186,7 @@ class Newton:
             return bool(ksp.getConvergedReason() > 0)
 
         if not self._converges(solve):
+            self._factors.forget()
             raise NewtonError(reason(ksp))
         change = self._state(self._x)
         return State(change.field, {name: change.values[name] for name in problem.unknowns})
@@ -202,17 +211,20 @@ class Newton:
         else:
             self._matrix = assembled.preallocated(entries, layout.scalars)
         self._snes = snes = PETSc.SNES().create(comm)
-        self._objects = [snes.ksp.pc, snes, self._matrix, self._f, self._x]
+        self._objects = [snes.ksp.pc, snes.ksp, snes, self._matrix, self._f, self._x]
         snes.setOptionsPrefix(self._prefix or None)
         snes.setFunction(self._evaluate, self._f)
         snes.setJacobian(self._update, self._matrix)
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(self._preconditioner)
-        defaults = usual_options(self._x.getSize(), self.effort)
+        defaults = usual_options(self._x.getSize())
         if PETSc.Options(self._prefix or None).hasName("ksp_type"):
             del defaults["ksp_pc_side"]
         with default_options(self._prefix, defaults):
             set_from_options(snes, f"-{self._prefix}snes_ or -{self._prefix}ksp_")
+            if snes.ksp.getType() == "python":
+                restart = PETSc.Options(self._prefix or None).getInt("ksp_gmres_restart")
+                snes.ksp.setPythonContext(CompactGmres(comm, max(restart, 1)))
         # Refused before it is tried: once Jacobi's set-up has failed, PETSc 3.26 cannot destroy it.
         if entries is None and snes.ksp.pc.getType() == "jacobi":
             raise InputError(NEEDS_ENTRIES)
@@ -228,14 +240,13 @@ class Newton:
             f.set(0.0)  # on which SNES returns
 
     def _residual(self, x: Any, f: Any) -> None:
-        state = self._state(x)
+        self._last, state = None, self._state(x)
         try:
             with np.errstate(all="ignore"):
                 equation, conditions = self._problem.residual(state)
             self._last = state, equation, conditions
             self._layout.write(f, equation, conditions)
         except UndefinedError:
-            self._last = None
             f.set(_BARRIER)
 
     def _update(self, snes: Any, x: Any, *_: Any) -> None:
@@ -249,7 +260,8 @@ class Newton:
                 raise NewtonError("the residual stagnates")
             if snes.getIterationNumber() > 0:
                 self._review(snes.ksp)
-            self._iterate = self._state(x)
+            # SNES linearises where it last evaluated.
+            self._iterate = self._last[0] if self._last else self._state(x)
             self._linearise(self._iterate)
 
         self._guard.call(update)
@@ -263,7 +275,6 @@ class Newton:
         problem, shape = self._problem, state.field.shape
         self._drop_operators()  # frees the old borders
         try:
-            # SNES linearises where it last evaluated.
             _, equation, conditions = self._last or (state, *problem.residual(state))
             jacobian = problem.linearise(state)
             b, d = scalar_columns(problem, state, equation, conditions)
@@ -273,7 +284,9 @@ class Newton:
         self._norm = np.sqrt(
             total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions
         )
-        c = np.array([row.ravel() for row in jacobian.rows]).reshape(b.shape)
+        self._last = None
+        del equation
+        c = TrimmedRows(jacobian.rows, state.field.size)
         d = decided(problem.comm, d)  # differences magnify each rank's own rounding
         apply = jacobian.apply
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
@@ -282,8 +295,8 @@ class Newton:
         if self._assemble:
             assembled.fill(self._matrix, _entries(jacobian), system)
         if jacobian.stand_ins:
-            rows = [jacobian.stand_ins.get(k, row).ravel() for k, row in enumerate(c)]
-            system = replace(system, c=np.array(rows))
+            rows = [jacobian.stand_ins.get(k, row) for k, row in enumerate(jacobian.rows)]
+            system = replace(system, c=TrimmedRows(rows, state.field.size))
         try:
             solve = border(system, lambda x: inverse(x.reshape(shape)).ravel())
         except np.linalg.LinAlgError:

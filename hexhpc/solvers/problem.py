@@ -48,6 +48,15 @@ class State:
         return State(factor * self.field, {k: factor * v for k, v in self.values.items()})
 
 
+@dataclass
+class Wear:
+    """How well some factors have served, in all the solves that have used them."""
+
+    #: The Krylov iterations for each digit when they were new.
+    fresh_rate: float | None = None
+    is_worn_out: bool = False
+
+
 @dataclass(frozen=True)
 class Inverse:
     """A solver for the field's block, and how to free what it holds. Both are collective."""
@@ -56,6 +65,9 @@ class Inverse:
     close: Callable[[], None] = lambda: None
     #: Whether it is sure to be of little use at these values of the scalars.
     outdated: Callable[[Mapping[str, float]], bool] = lambda values: False
+    wear: Wear = field(default_factory=Wear)
+    #: Whether its factors were made for an earlier solve.
+    is_inherited: bool = False
 
 
 class BandRows(Protocol):

@@ -12,7 +12,7 @@ from hexhpc.grid.halo import Halo
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.pointwise import OnWaves, Pairs, path_matrix
 from hexhpc.grid.sidebands import Sidebands, SidebandWaves, TorusSidebands, TorusSidebandWaves
-from hexhpc.grid.splines import Splines
+from hexhpc.grid.splines import Knots, Splines
 from hexhpc.grid.torus import Torus, TorusWaves
 from hexhpc.grid.waves import Waves
 from hexhpc.models.terms.paths import merged, paths_of
@@ -148,7 +148,9 @@ def test_the_coarse_levels_blocks_are_the_galerkin_matrix(term, error):
     envelope = np.exp(-((grid.z / 6) ** 2))[:, None, None]
     u = 5 * envelope * waves.moved(long_waves(rng, waves, 1), grid.z)
     operator, modes = linearised(equation, grid, waves, u), np.flatnonzero(waves.squares < 9)
-    splines = Splines(operator.partition, grid, 0.9, 4, 10)
+    splines = Splines(
+        operator.partition, grid, Knots.between_walls(operator.partition, grid, 0.9, 4, 10)
+    )
     blocks = np.zeros((splines.rows.size, 21, len(modes), len(modes)))
     for path in operator.paths():
         functions = CoarseFunctions(splines, Pairs(waves, modes), 0.4, grid.z, 6)

@@ -9,7 +9,7 @@ from hexhpc.grid.partition import Partition
 from hexhpc.parallel.petsc import world
 from hexhpc.solvers.bands.cyclic import CyclicReduction
 from hexhpc.solvers.bands.dissection import Dissection
-from hexhpc.solvers.bordered import Bordered, householder, schur
+from hexhpc.solvers.bordered import Bordered, TrimmedRows, householder, schur
 
 comm, rng = world(), np.random.default_rng(5)
 for rows in 1, 2, 3, 8, 13:
@@ -26,7 +26,7 @@ for rows in 1, 2, 3, 8, 13:
     expected = np.linalg.solve(dense, r.ravel()).reshape(r.shape)
     np.testing.assert_allclose(factors.solve(r[part.rows]), expected[part.rows], atol=1e-12)
     if rows >= 2 * comm.size:
-        found = Dissection(part, blocks[part.rows].copy()).solve(r[part.rows])
+        found = Dissection(part, blocks[part.rows].__getitem__).solve(r[part.rows])
         np.testing.assert_allclose(found, expected[part.rows], atol=1e-12)
 
     padded = np.pad(r, ((6, 6), (0, 0)))[part.start : part.stop + 12]
@@ -45,7 +45,8 @@ for rows in 1, 2, 3, 8, 13:
         return factors.solve(x.reshape(-1, 4)).ravel()
 
     for border in schur, householder:
-        x, y = border(Bordered(comm, multiply, b[:, own], c[:, own], d), inverse)(r.ravel()[own], g)
+        below = TrimmedRows(c[:, own], own.stop - own.start)
+        x, y = border(Bordered(comm, multiply, b[:, own], below, d), inverse)(r.ravel()[own], g)
         np.testing.assert_allclose(
             np.append(x, y), np.append(expected[own], expected[-3:]), atol=1e-9
         )

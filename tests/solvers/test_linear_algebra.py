@@ -27,10 +27,34 @@ def test_narrow_bands(diagonal):
     assert np.einsum("kij,kj->ki", dense, x) == pytest.approx(r, abs=1e-4)
 
 
-def test_gmres_restarts_early_only_on_huge_systems_whose_solves_have_been_short():
-    unknown, quick, slow = Effort(), Effort(21, 364), Effort(7, 299)
-    assert [restart_length(5_000_000, effort) for effort in (unknown, quick, slow)] == [60, 20, 60]
-    assert restart_length(500_000, quick) == 60
+def compact_gmres(dense, restart, rtol, preconditioner=None):
+    matrix = PETSc.Mat().createDense(len(dense), array=dense, comm=PETSc.COMM_SELF)
+    ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+    ksp.setOperators(matrix)
+    ksp.setType("python")
+    ksp.setPythonContext(CompactGmres(MPI.COMM_SELF, restart))
+    ksp.setPCSide(PETSc.PC.Side.RIGHT)
+    ksp.setTolerances(rtol=rtol)
+    ksp.pc.setType("python" if preconditioner else "none")
+    if preconditioner:
+        ksp.pc.setPythonContext(preconditioner)
+    return ksp, *matrix.createVecs()
+
+
+@pytest.mark.parametrize(("restart", "rtol"), [(60, 1e-4), (60, 1e-11), (5, 1e-8)])
+def test_vectors_in_single_precision_cost_gmres_no_accuracy_and_few_iterations(restart, rtol):
+    rng = np.random.default_rng(restart)
+    dense = np.eye(300) + 0.035 * rng.normal(size=(300, 300))
+    ours, x, b = compact_gmres(dense, restart, rtol)
+    b.array[:] = rng.normal(size=300)
+    ours.solve(b, x)
+    assert np.linalg.norm(dense @ x.array - b.array) < 1.05 * rtol * b.norm()
+    count = ours.getIterationNumber()
+    ours.setType("gmres")
+    ours.setGMRESRestart(restart)
+    ours.solve(b, x)
+    assert 10 < ours.getIterationNumber() <= count <= ours.getIterationNumber() + 3
+    destroy(ours)
 
 
 def test_gmres_that_an_inexact_preconditioner_breaks_is_made_flexible():
@@ -40,14 +64,7 @@ def test_gmres_that_an_inexact_preconditioner_breaks_is_made_flexible():
         def apply(self, pc, x, y):
             y.array_w[:] = x.array_r * rng.uniform(0.5, 1.5, len(entries))
 
-    matrix = PETSc.Mat().createDense(len(entries), array=np.diag(entries), comm=PETSc.COMM_SELF)
-    ksp, (x, b) = PETSc.KSP().create(PETSc.COMM_SELF), matrix.createVecs()
-    ksp.setOperators(matrix)
-    ksp.setType("gmres")
-    ksp.setPCSide(PETSc.PC.Side.RIGHT)
-    ksp.setTolerances(rtol=1e-10)
-    ksp.pc.setType("python")
-    ksp.pc.setPythonContext(Inexact())
+    ksp, x, b = compact_gmres(np.diag(entries), 30, 1e-10, Inexact())
     b.set(1)
     ksp.solve(b, x)
     assert made_flexible(ksp)

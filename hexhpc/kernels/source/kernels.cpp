@@ -3,3 +3,4 @@
 #include "jacobian.hpp"
 #include "low_modes.hpp"
 #include "single_modes.hpp"
+#include "strip.hpp"

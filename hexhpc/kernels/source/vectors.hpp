@@ -6,6 +6,7 @@
 #pragma once
 
 #include <cstring>
+#include <initializer_list>
 #include <utility>
 
 #if defined(__AVX512F__)
@@ -42,6 +43,30 @@ INLINE V load(const void *from) {
 template <class V>
 INLINE void store(void *to, V value) {
     std::memcpy(to, &value, sizeof value);
+}
+
+template <class V>
+INLINE auto sum_of_lanes(V v) {
+    if constexpr (sizeof v == 2 * sizeof v[0]) {
+        return v[0] + v[1];
+    } else {
+        Vector<decltype(+v[0]), sizeof v / 2> halves[2];
+        std::memcpy(halves, &v, sizeof v);
+        return sum_of_lanes(halves[0] + halves[1]);
+    }
+}
+
+// Lane k is lane places[k] of a, followed by b.
+template <class V, class Places>
+INLINE V picked(V a, V b, Places places) {
+#if defined(__clang__)
+    constexpr long COUNT = sizeof a / sizeof a[0];
+    V out;
+    for (long k = 0; k < COUNT; k++) out[k] = places[k] < COUNT ? a[places[k]] : b[places[k] - COUNT];
+    return out;
+#else
+    return __builtin_shuffle(a, b, places);
+#endif
 }
 
 // The lanes of one half of a and of b, in turn.

@@ -41,21 +41,25 @@ class Path(NamedTuple):
 
 
 def paths_of(terms: Terms, slopes: Slopes) -> Iterator[Path]:
-    def into(source: int) -> Iterator[tuple[int, tuple[Operator, ...], tuple[Link, ...]]]:
-        if source < len(terms.rates):
-            yield source, (), ()
-        for stage, own in zip(terms.stages, slopes, strict=True):
-            for (result, k), slope in own.items():
-                output, (inner, form) = stage.outputs[result], terms.inputs[stage.inputs[k]]
-                for earlier, operator in form if output.source == source else ():
-                    link = Link(slope, output.direction, inner)
-                    for column, operators, links in into(earlier):
-                        yield column, (operator, *operators), (link, *links)
-
     for row, form in enumerate(terms.rates):
         for source, outermost in form:
-            for column, operators, links in into(source):
+            for column, operators, links in _ways_into(terms, slopes, source):
                 yield Path(row, column, (outermost, *operators), links)
+
+
+def _ways_into(
+    terms: Terms, slopes: Slopes, source: int
+) -> Iterator[tuple[int, tuple[Operator, ...], tuple[Link, ...]]]:
+    """From each component to a source: the component, the operators and the links."""
+    if source < len(terms.rates):
+        yield source, (), ()
+    for stage, own in zip(terms.stages, slopes, strict=True):
+        for (result, k), slope in own.items():
+            output, (inner, form) = stage.outputs[result], terms.inputs[stage.inputs[k]]
+            for earlier, operator in form if output.source == source else ():
+                link = Link(slope, output.direction, inner)
+                for column, operators, links in _ways_into(terms, slopes, earlier):
+                    yield column, (operator, *operators), (link, *links)
 
 
 def linear_path(row: int, column: int, operator: Operator, shape: tuple[int, ...]) -> Path:

@@ -13,15 +13,13 @@ from hexhpc.grid.partition import total
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Model
 from hexhpc.problems.linearised import Linearised
+from hexhpc.problems.preconditioners.kept import STALE_PHASE, Occasion
 from hexhpc.problems.preconditioners.two_level import affordable_strengths, two_level
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
 if TYPE_CHECKING:
     from hexhpc.problems.fronts.problem import FrontProblem
 
-#: The factors of the preconditioner are stale once a change of k_x has moved the far end of the
-#: wake by this many radians.
-_STALE_PHASE = 0.3
 #: A smaller speed is what Newton's method leaves of a front that stands still.
 _LEAST_SPEED = 1e-6
 #: From this damping of the flat state on, an interface is about one column wide.
@@ -134,10 +132,11 @@ class Travelling(Motion):
         old = {name: state.values[name] for name in problem.spec.pattern.selected}
 
         def outdated(values: Mapping[str, float]) -> bool:
-            return any(abs(values[name] - k) * length > _STALE_PHASE for name, k in old.items())
+            return any(abs(values[name] - k) * length > STALE_PHASE for name, k in old.items())
 
         def factorise(strength: float = 1.0) -> Inverse:
-            return replace(two_level(operator, strength=strength), outdated=outdated)
+            occasion = Occasion(problem.kept, state, tuple(old))
+            return replace(two_level(operator, 0.0, strength, occasion), outdated=outdated)
 
         return Jacobian(
             operator,

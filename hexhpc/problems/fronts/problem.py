@@ -37,6 +37,7 @@ from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.moving_frame import MovingFrame
+from hexhpc.problems.preconditioners.kept import KeptFactors
 from hexhpc.problems.slabs import apply_equation, halo_width
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
 
@@ -62,6 +63,8 @@ class FrontProblem:
         self.noise, self.difference = 0.0, self.cell_problem.difference
         #: A residual of a given size moves c by about this many times as much.
         self.sensitivity = 1.0
+        #: Factors of the preconditioner, which a solver may share among its problems.
+        self.kept = KeptFactors()
         self._conditions: list[Condition] = []
         self._halos: dict[int, Halo] = {}
         self._ripples: tuple[weakref.ref[State], Ripples] | None = None
@@ -72,6 +75,7 @@ class FrontProblem:
         for halo in self._halos.values():
             halo.close()
         self._conditions = []  # they refer to this problem, and would keep its fields alive
+        self.kept = KeptFactors()
 
     def anchor(self, state: State) -> None:
         """Take this state as the `old` one of the conditions."""

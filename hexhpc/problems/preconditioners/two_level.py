@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.memory import memory_per_rank
 from hexhpc.problems.linearised import Linearised
-from hexhpc.problems.preconditioners.low_modes import LowModes, factor_bytes
+from hexhpc.problems.preconditioners.coarse_space import factor_bytes
+from hexhpc.problems.preconditioners.kept import Occasion
+from hexhpc.problems.preconditioners.low_modes import LowModes
 from hexhpc.problems.preconditioners.single_modes import ModeByMode
-from hexhpc.solvers.problem import Inverse
+from hexhpc.solvers.problem import Inverse, Wear
 
 #: Sharp spots couple higher modes too tightly for them to be solved for one by one. The
 #: stronger coarse levels resolve so many times finer detail.
@@ -36,15 +38,22 @@ def affordable_strengths(operator: Linearised) -> list[float]:
     return [_STRENGTHS[0]] if fits else []
 
 
-def two_level(operator: Linearised, shift: float = 0.0, strength: float = 1.0) -> Inverse:
+def two_level(
+    operator: Linearised, shift: float = 0.0, strength: float = 1.0, occasion: Occasion | None = None
+) -> Inverse:
     """An approximate inverse of J − shift: x = C r, then x += S (r − (J − shift) x).
 
     C solves for the modes near or inside the critical circle, coupled through the linearised
-    nonlinearity, exactly across all ranks. S solves for each mode alone.
+    nonlinearity, exactly across all ranks. S solves for each mode alone. Given an `occasion`, C may
+    be that of an earlier solve.
     """
     paths = operator.paths()
     with ExitStack() as on_failure:
-        low = on_failure.enter_context(closing(LowModes(operator, paths, shift, strength)))
+        inherited = occasion.inherited(operator, strength) if occasion else None
+        low, wear = inherited or (LowModes.of(operator, paths, shift, strength), Wear())
+        on_failure.enter_context(closing(low))
+        if occasion and not inherited:
+            occasion.keep(operator, strength, low, wear)
         alone = ModeByMode(operator, paths, shift)
         on_failure.pop_all()
 
@@ -53,4 +62,4 @@ def two_level(operator: Linearised, shift: float = 0.0, strength: float = 1.0) -
         alone.add_to(x, operator.remainder(r, x, shift))
         return x
 
-    return Inverse(solve, low.close)
+    return Inverse(solve, low.close, wear=wear, is_inherited=bool(inherited))

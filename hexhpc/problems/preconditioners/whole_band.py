@@ -32,7 +32,9 @@ def whole_band(operator: Linearised, shift: float = _SHIFT) -> Inverse:
     # The nodes that fill up the last group get the equation −x = 0.
     real = grouped.start + np.arange(len(bands)) < nodes.size
     bands[:, :, reach] -= np.where(real, shift, 1)[:, None, None] * np.eye(block)
-    solver = BandKsp(BandMatrix(groups, reach, block, lambda _: iter(bands)), "low_", precise=True)
+    by_blocks = bands.swapaxes(1, 2)
+    matrix = BandMatrix(groups, reach, block, lambda first, count, _: by_blocks[first:][:count])
+    solver = BandKsp(matrix, "low_", precise=True)
 
     @event("LowModesSolve")
     def solve(r: NDArray) -> NDArray:

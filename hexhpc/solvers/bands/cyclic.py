@@ -1,7 +1,5 @@
 """An exact solver for block band matrices whose rows are split over ranks."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
@@ -87,27 +85,3 @@ def invert(blocks: NDArray) -> NDArray:
         lu, pivots, _ = getrf(block.T)
         out[k] = getri(lu, pivots, lwork=64 * len(block), overwrite_lu=True)[0].T
     return out
-
-
-class BandPreconditioner:
-    """A PETSc shell preconditioner: cyclic reduction of an assembled block band matrix.
-
-    `partition` splits the matrix's rows in groups of `size`, each coupled only to the groups
-    next to it. The factors have the precision `dtype`. It has no options.
-    """
-
-    def __init__(self, partition: Partition, size: int, dtype: type) -> None:
-        self._partition, self._size, self._dtype = partition, size, dtype
-
-    def setUp(self, pc: Any) -> None:
-        matrix, part, size = pc.getOperators()[1], self._partition, self._size
-        blocks = np.zeros((part.stop - part.start, 3, size, size), self._dtype)
-        for row, band in enumerate(blocks, part.start):
-            first, last = max(row - 1, 0), min(row + 2, part.size)
-            rows = np.arange(row * size, (row + 1) * size, dtype=np.int32)
-            values = matrix.getValues(rows, np.arange(first * size, last * size, dtype=np.int32))
-            band[first - row + 1 : last - row + 1] = values.reshape(size, -1, size).swapaxes(0, 1)
-        self._factors = CyclicReduction(part, blocks)
-
-    def apply(self, _: Any, x: Any, y: Any) -> None:
-        y.array_w[:] = self._factors.solve(x.array_r.reshape(-1, self._size)).ravel()

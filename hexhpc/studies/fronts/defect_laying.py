@@ -45,6 +45,8 @@ _OTHER_WINDOW, _NEARLY_LOCKED = 0.4, 0.05
 _TUNED_GUESSES = 3
 #: Steps in the phase, in a branch's arclength. A window is about three of them wide.
 _PHASE_STEP, _MOST_PHASE_STEPS = 0.015, 8
+#: The reduction of the residual in a solve for a slope, which is only a predictor and a sign.
+_SLOPE_GAIN = 1e-5
 #: A tangent with less than this share of its size at the interface moves only the wake.
 _LEAST_SHARE_AT_INTERFACE = 0.05
 
@@ -287,7 +289,7 @@ def _in_mid_window(
 def _slope(solver: FrontSolver, solution: Solution) -> State:
     """The front's derivative with respect to the phase that the solver holds."""
     with solver.posed(solution) as (problem, _), solver.route.newton(solver.effort) as newton:
-        return newton.respond(problem, solution.state, np.eye(len(problem.unknowns))[-1])
+        return newton.respond(problem, solution.state, np.eye(len(problem.unknowns))[-1], _SLOPE_GAIN)
 
 
 def _steepness(solver: FrontSolver, free: str, slope: State) -> float:

@@ -10,7 +10,7 @@ from hexhpc.grid.space import Space
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.preconditioners.low_modes import factor_bytes
+from hexhpc.problems.preconditioners.coarse_space import factor_bytes
 from hexhpc.problems.slabs import uses_in
 from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.problem import State

@@ -19,6 +19,7 @@ from hexhpc.problems.fronts.leading_edge import WEIGHT
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.preconditioners.kept import KeptFactors
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
@@ -56,7 +57,8 @@ class FrontSolver:
     """Newton's method for one specification. `fixed` holds the user's grid options.
 
     `order` is that of the differences in z. First grids are finer than their rules by the factor
-    `fineness`. Copies share the running total `effort`. Every method is collective on `comm`.
+    `fineness`. Copies share the running total `effort`, and the factors that are `kept`. Every
+    method is collective on `comm`.
     """
 
     comm: Comm
@@ -66,6 +68,7 @@ class FrontSolver:
     route: Tuned = field(default_factory=Tuned)
     effort: Effort = field(default_factory=Effort)
     fineness: float = 1.0
+    kept: KeptFactors = field(default_factory=KeptFactors)
 
     @property
     def model(self) -> Model:
@@ -99,6 +102,7 @@ class FrontSolver:
         spec = self.spec
         with near.problem() as plain:
             problem: Problem = plain
+            plain.kept = self.kept
             for constraint in spec.constraints:
                 problem = constrained(problem, constraint.unknown, constraint.condition(plain))
             if spec.fold:

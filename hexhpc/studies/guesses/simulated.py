@@ -12,6 +12,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
+from hexhpc.simulation.rough import RoughBox
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
@@ -94,19 +95,25 @@ def coarse_strip(
     filled: float = 44.0,
     fineness: float = 1.0,
     sharpness: float = 1.0,
+    rough: bool = False,
 ) -> Strip:
     """A strip just fine enough for first guesses, with room for `lead` more ahead.
 
     With a `fineness` over one, the steps in space are so many times shorter, and those in time
-    twice as much again. A `sharpness` shortens only those in space.
+    twice as much again. A `sharpness` shortens only those in space. A long run may be `rough`,
+    in single precision.
     """
     model, pattern = cell.problem.model, cell.problem.pattern
     ahead = min(max(30.0, 4 * tail_length(model.at(cell.values), SLOW_SPEED)), 150) + lead
     dx, ny = coarse_points(model, pattern, cell.values, fineness * sharpness)
     size = fft.next_fast_len(int((wake + ahead) / dx), True)
+    while rough and size % 2:
+        size = fft.next_fast_len(size + 1, True)
     x, y = Axis(size, size * dx), Axis(ny // 2, pattern.width(cell.values["ky"]))
     longest, dt = dt, coarse_time_step(model, dt)
     strip = seeded_strip(cell, x, y, filled, ahead, dt)
+    if rough:
+        strip.box = RoughBox(strip.box.equation, x, y)
     if fineness > 1:
         strip.dt /= 2 * fineness
     elif disperses(strip.box.equation.linear):

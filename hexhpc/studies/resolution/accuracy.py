@@ -251,7 +251,8 @@ class Accuracy:
         """Run the probes that are due, and return the one that changed most."""
         self._look_at(solution)
         best: dict[str, Solution] = {}
-        for direction in self.directions:
+        # A longer wake comes last, as all other probes can share the front's factors.
+        for direction in sorted(self.directions, key=lambda name: name == "zmin"):
             if direction not in self.changes:
                 probe, left = self._good_probe(solution, direction, solve)
                 change = self._change(solution.values, probe.values)
