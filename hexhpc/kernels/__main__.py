@@ -39,7 +39,9 @@ def main() -> int:
     with ThreadPoolExecutor() as pool:
         failures = [failure for failure in pool.map(compiled, builds()) if failure]
     if failures and loaded()[1] is None:
-        print(f"hexhpc: cannot compile the kernels, so NumPy serves: {failures[0]}", file=sys.stderr)
+        print(
+            f"hexhpc: cannot compile the kernels, so NumPy serves: {failures[0]}", file=sys.stderr
+        )
         return 2
     print(f"kernels: {loaded()[0]}")
     return 0

@@ -10,21 +10,17 @@ from hexhpc.kernels.transforms import Transform
 
 
 class Differences:
-    """Stencils along z, with `taps` (mode, offset, i, j), less each mode's frequency times its
-    partner. A cosine has the `sign` 1, and its sine −1. See `source/jacobian.hpp`."""
+    """Stencils along z, less each mode's frequency times its partner: `source/jacobian.hpp`.
+
+    `taps` has axes (offset, i, j, mode). A cosine has the `sign` 1, and its sine −1.
+    """
 
     def __init__(self, taps: NDArray, frequency: NDArray, sign: NDArray) -> None:
-        modes, count, components, _ = taps.shape
+        count, components, _, modes = taps.shape
         offsets = np.abs(np.arange(count) - count // 2)[:, None, None]
-        reaches = np.where(taps.any(axis=0), offsets, -1).max(axis=0)
-        self.record = Record(
-            components,
-            modes,
-            count // 2,
-            doubles(np.moveaxis(taps, 0, -1)),
-            integers(reaches),
-            *(doubles(frequency * (sign == side)) for side in (1, -1)),
-        )
+        reaches = np.where(taps.any(axis=-1), offsets, -1).max(axis=0)
+        turns = frequency * (sign > 0), frequency * (sign < 0)
+        self.record = Record(components, modes, count // 2, taps, integers(reaches), *turns)
 
 
 class FusedJacobian:

@@ -8,8 +8,9 @@ import ctypes
 import os
 import platform
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ _X86 = {
 #: The bytes and the doubles in the widest vector of any build.
 VECTOR_BYTES, MOST_LANES = 64, 8
 
-_scratch = np.empty(0, np.uint8)
+_scratch, _scratch_start = np.empty(0, np.uint8), 0
 
 
 def builds() -> dict[str, tuple[str, ...]]:
@@ -80,16 +81,26 @@ class Record:
 
 def call(name: str, *arguments: Record | NDArray | int | float | None) -> int:
     """Arrays have to be contiguous, and of the type that the function takes. None is null."""
-    return int(getattr(loaded()[1], name)(*map(_converted, arguments)))
+    return int(getattr(loaded()[1], name)(*[_FOR_C.get(type(a), _integer)(a) for a in arguments]))
 
 
-def _converted(argument: Record | NDArray | int | float | None) -> Any:
-    if isinstance(argument, np.ndarray):
-        assert argument.flags.c_contiguous
-        return ctypes.c_void_p(argument.ctypes.data)
-    if isinstance(argument, Record):
-        return argument.words
-    return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_long(argument or 0)
+def _address(array: NDArray) -> Any:
+    try:  # several times as quick as asking NumPy
+        return ctypes.byref(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is empty, or may only be read
+        assert array.flags.c_contiguous
+        return ctypes.c_void_p(array.ctypes.data)
+
+
+def _integer(value: int | None) -> Any:
+    return ctypes.c_long(value or 0)
+
+
+_FOR_C: dict[type, Callable[[Any], Any]] = {
+    np.ndarray: _address,
+    Record: attrgetter("words"),
+    float: ctypes.c_double,
+}
 
 
 def doubles(array: NDArray) -> NDArray:
@@ -108,7 +119,8 @@ def end_of(rows: NDArray) -> int:
 
 def scratch(vectors: int) -> int:
     """The address of room for so many aligned vectors. The next call may reuse it."""
-    global _scratch
+    global _scratch, _scratch_start
     if _scratch.nbytes < (vectors + 1) * VECTOR_BYTES:
         _scratch = np.empty((vectors + 1) * VECTOR_BYTES, np.uint8)
-    return int(-(-_scratch.ctypes.data // VECTOR_BYTES) * VECTOR_BYTES)
+        _scratch_start = -(-_scratch.ctypes.data // VECTOR_BYTES) * VECTOR_BYTES
+    return _scratch_start

@@ -117,12 +117,16 @@ class CompiledSweeps:
         padded = -(-size // _PAIRS_PER_VECTOR) * _PAIRS_PER_VECTOR
         self._blocks = np.zeros((count, 3, size, padded), np.int16 if self._rounded else dtype)
         self._scales = np.empty((count, 3, size), np.float32)
-        self._record = Record(count, size, padded, self._blocks.itemsize, self._blocks, self._scales)
+        self._record = Record(
+            count, size, padded, self._blocks.itemsize, self._blocks, self._scales
+        )
 
     def store(self, row: int, *blocks: NDArray) -> None:
         for block, out, scales in zip(blocks, self._blocks[row], self._scales[row], strict=True):
             if self._rounded:
-                call("round_block", np.ascontiguousarray(block, np.float32), *out.shape, out, scales)
+                call(
+                    "round_block", np.ascontiguousarray(block, np.float32), *out.shape, out, scales
+                )
             else:
                 out[:, : self._size] = block
 

@@ -29,7 +29,11 @@ class PolynomialStep:
             return np.pad(array, [(0, 0), (0, height - ny)]).astype(np.float32)
 
         k = np.arange(nx // 2 + 1)
-        turns = np.exp(-0.5j * np.pi * k / nx), np.exp(-2j * np.pi * k / nx), roots_of_unity(nx // 2)
+        turns = (
+            np.exp(-0.5j * np.pi * k / nx),
+            np.exp(-2j * np.pi * k / nx),
+            roots_of_unity(nx // 2),
+        )
         self._record = Record(
             *(nx, ny, height, len(polynomial) - 1, polynomial.astype(np.float32)),
             *(padded(in_y.T), padded(in_y), np.array([padded(factor.T) for factor in factors])),

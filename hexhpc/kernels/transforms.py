@@ -36,7 +36,10 @@ class Transform:
         return scratch(self._work + fields * self.points)
 
     def values(self, coefficients: NDArray) -> NDArray:
-        out, rows = np.empty((*coefficients.shape[:-1], *self.shape)), coefficients.size // self.modes
+        out, rows = (
+            np.empty((*coefficients.shape[:-1], *self.shape)),
+            coefficients.size // self.modes,
+        )
         call("to_values", self.record, doubles(coefficients), rows, out, self.room(1))
         return out
 

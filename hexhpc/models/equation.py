@@ -154,9 +154,13 @@ class Equation:
 
     def check_kernels(self) -> None:
         """Raise `ModelError` for one that cannot be served. The units have to be calibrated."""
-        for kernel in self.kernels:
-            if trouble := unserved(kernel, self.model.units.of("dx")):
-                raise self.model.definition.failure(trouble, kernel.place)
+        for trouble, place in self._unserved_kernels:
+            raise self.model.definition.failure(trouble, place)
+
+    @cached_property
+    def _unserved_kernels(self) -> list[tuple[str, str]]:
+        troubles = ((unserved(k, self.model.units.of("dx")), k.place) for k in self.kernels)
+        return [(trouble, place) for trouble, place in troubles if trouble]
 
     @cached_property
     def is_function_of_jet(self) -> bool:

@@ -8,7 +8,12 @@ import re
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from hexhpc.parallel.mpi import MPI, Comm
+
+#: More than the temporary arrays of a small front.
+_KEPT_BYTES = 16_000_000
 
 
 def memory_per_rank(comm: Comm) -> float:
@@ -62,6 +67,14 @@ def _machine_memory() -> int:
                 if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
                     limits.append(int(text))
     return min(limits)
+
+
+def keep_free_memory() -> None:
+    """Stop GNU's C library from returning small arrays to the system, only to fault them in again.
+
+    It keeps twice as much as the largest block that has been freed, so one is: never touched.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 def give_back_free_memory() -> None:

@@ -15,7 +15,7 @@ from hexhpc.models.equation import Model
 from hexhpc.models.terms.paths import Path, merged, paths_of
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, State
+from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, Operator, State
 
 #: Keeps the factorisation regular at folds; the Krylov method takes it out again.
 _SHIFT = 1e-6
@@ -87,11 +87,20 @@ class CellProblem:
         terms, domain = self.model.at(state.values).terms, OnWaves(self.waves(state.values))
         return merged(paths_of(terms, terms.slopes(domain, self.expand(state.field))))
 
+    def rates(self, values: Mapping[str, float]) -> Operator:
+        """F at these scalars, as a function of the field."""
+        terms, domain = self.model.at(values).terms, OnWaves(self.waves(values))
+        symbol = self.symbol(State(np.zeros(0), values))
+
+        def of(field: NDArray) -> NDArray:
+            u = self.expand(field)
+            nonlinear = terms.add_to(np.zeros(u.shape), domain, u)
+            return np.einsum("kij,jk->ik", symbol, field) + nonlinear[:, self.modes]
+
+        return of
+
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        terms, u = self.model.at(state.values).terms, self.expand(state.field)
-        nonlinear = terms.add_to(np.zeros_like(u), OnWaves(self.waves(state.values)), u)
-        linear = np.einsum("kij,jk->ik", self.symbol(state), state.field)
-        return linear + nonlinear[:, self.modes], np.zeros(0)
+        return self.rates(state.values)(state.field), np.zeros(0)
 
     def matrix(
         self, state: State, basis: Basis | None = None, modes: NDArray | None = None

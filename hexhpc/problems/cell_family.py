@@ -100,8 +100,9 @@ class CellFamily:
             return None
         cell, last = next(reversed(self._known.values())), inf
         with suppress(UndefinedError), errstate(all="ignore"):
+            rates = self.problem.rates(state.values)
             while True:
-                residual, _ = self.problem.residual(State(cell, state.values))
+                residual = rates(cell)
                 if (size := linalg.norm(residual)) < self.problem.noise:
                     return cell
                 if not size < _CHORD_CONTRACTION * last:

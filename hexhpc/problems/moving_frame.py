@@ -32,13 +32,13 @@ def operator_reach(operator: Operator, dz: float, order: int) -> int:
 
 def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
     """The matrices that multiply ∂z⁰, ∂z², … at these y wavenumbers: (power, mode, i, j)."""
-    count, minus_k2 = len(linear), -np.square(transverse)[:, None, None]
-    return np.array(
-        [
-            sum(comb(j, i) * minus_k2 ** (j - i) * linear[j] for j in range(i, count))
-            for i in range(count)
-        ]
-    )
+    count, size = linear.shape[:2]
+    factors = np.zeros((count, count, size * size))  # of ∂z^2i (∂y²)^r
+    for i, r in np.ndindex(count, count):
+        if i + r < count:
+            factors[i, r] = comb(i + r, i) * linear[i + r].ravel()
+    powers = np.vander(-np.square(transverse), count, increasing=True)
+    return (powers @ factors).reshape(count, -1, size, size)
 
 
 class MovingFrame:
@@ -68,7 +68,18 @@ class MovingFrame:
         """The compiled operator, if there is one. It needs a vector's worth of modes."""
         if not library.available() or self.basis.size < library.MOST_LANES:
             return None
-        return Differences(self.taps(np.arange(self.basis.size)), self.frequency, self.basis.sign)
+        size = self.linear.shape[-1]
+        taps = self.even_taps.T @ self.expansion.transpose(0, 2, 3, 1).reshape(len(self.linear), -1)
+        taps[:, np.eye(size, dtype=bool).ravel().repeat(self.basis.size)] += (
+            self.c * self.first_taps[:, None]
+        )
+        return Differences(
+            taps.reshape(-1, size, size, self.basis.size), self.frequency, self.basis.sign
+        )
+
+    @cached_property
+    def _compiled(self) -> FusedJacobian | None:
+        return self.kernel and FusedJacobian(self.kernel)
 
     @cached_property
     def _in_z(self) -> Callable[[NDArray, NDArray], None]:
@@ -114,9 +125,9 @@ class MovingFrame:
 
     def __call__(self, padded: NDArray, out: NDArray) -> None:
         """Put the operator, applied to the field, in `out`."""
-        if self.kernel and out.flags.c_contiguous:
+        if self._compiled and out.flags.c_contiguous:
             width = self.width
-            FusedJacobian(self.kernel)(padded[:width], padded[width:-width], padded[-width:], out)
+            self._compiled(padded[:width], padded[width:-width], padded[-width:], out)
             return
         self._in_z(_middle(padded, len(out) + 2 * self.reach), out)
         turned = padded[self.width : -self.width].take(self.basis.partner, axis=-1)

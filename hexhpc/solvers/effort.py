@@ -17,6 +17,8 @@ SLOW_LINEAR_SOLVE = 90
 #: They are replaced at once if each so many iterations leave more than this share of the residual,
 #: at which rate the solve would fail. A coarse level that misses a neutral mode gains nothing.
 _STALLED_ITERATIONS, _STALLED_SHARE = 25, 0.2
+#: The rest of the tolerance is for the linear solve, and for a forecast that is off.
+_SAFE_SHARE = 0.25
 #: Newton's method has stagnated if so many iterations leave more than this share of the residual.
 #: The line search is then creeping towards a minimum that is no solution.
 _STAGNANT_ITERATIONS, _STAGNANT_SHARE = 4, 0.68
@@ -62,6 +64,14 @@ def stagnates(norms: Sequence[float]) -> bool:
     """Whether Newton's method, with these residuals so far, is getting nowhere."""
     earlier = norms[:-_STAGNANT_ITERATIONS]
     return bool(earlier) and norms[-1] > _STAGNANT_SHARE * earlier[-1]
+
+
+def old_jacobian_serves(norms: Sequence[float], tolerance: float) -> bool:
+    """Whether a step with the last Jacobian will reach the tolerance, given the residuals so far.
+
+    Such a step leaves twice the share of the residual that the last true Newton step has left.
+    """
+    return len(norms) > 1 and 2 * norms[-1] ** 2 < _SAFE_SHARE * tolerance * norms[-2]
 
 
 def stalls(ksp: Any, right_side: Any) -> bool:

@@ -15,7 +15,14 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc, default_options, default_tolerances, set_from_options
 from hexhpc.solvers import assembled
-from hexhpc.solvers.bordered import Bordered, BorderedPreconditioner, Layout, TrimmedRows, householder, schur
+from hexhpc.solvers.bordered import (
+    Bordered,
+    BorderedPreconditioner,
+    Layout,
+    TrimmedRows,
+    householder,
+    schur,
+)
 from hexhpc.solvers.callbacks import (
     NEEDS_ENTRIES,
     Guard,
@@ -26,7 +33,14 @@ from hexhpc.solvers.callbacks import (
     reason,
 )
 from hexhpc.solvers.compact_gmres import CompactGmres
-from hexhpc.solvers.effort import Effort, made_flexible, stagnates, stalls, usual_options
+from hexhpc.solvers.effort import (
+    Effort,
+    made_flexible,
+    old_jacobian_serves,
+    stagnates,
+    stalls,
+    usual_options,
+)
 from hexhpc.solvers.factors import Factors
 from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, scalar_columns
 
@@ -73,6 +87,7 @@ class Newton:
         self._factors = Factors(self.effort)
         self._last: tuple[State, NDArray, NDArray] | None = None
         self._norms: list[float] = []
+        self._may_lag = False
 
     def __enter__(self) -> "Newton":
         return self
@@ -262,7 +277,12 @@ class Newton:
                 self._review(snes.ksp)
             # SNES linearises where it last evaluated.
             self._iterate = self._last[0] if self._last else self._state(x)
-            self._linearise(self._iterate)
+            # Factors that have just been dropped, and exact ones, are made for a new Jacobian.
+            may_lag, self._may_lag = self._may_lag and self._factors.latest is not None, False
+            if may_lag and old_jacobian_serves(self._norms, snes.atol):
+                self._norm, self._last = norm, None
+            else:
+                self._linearise(self._iterate)
 
         self._guard.call(update)
 
@@ -284,7 +304,7 @@ class Newton:
         self._norm = np.sqrt(
             total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions
         )
-        self._last = None
+        self._last, self._may_lag = None, not jacobian.exact
         del equation
         c = TrimmedRows(jacobian.rows, state.field.size)
         d = decided(problem.comm, d)  # differences magnify each rank's own rounding

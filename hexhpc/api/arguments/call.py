@@ -19,6 +19,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.parallel import heartbeat, launch, phases, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
+from hexhpc.parallel.memory import keep_free_memory
 from hexhpc.parallel.mpi import MPI, Comm, communicator
 from hexhpc.parallel.petsc import PETSc, start_petsc
 from hexhpc.results.front import Front
@@ -57,6 +58,7 @@ def collective(function: Callable[P, T]) -> Callable[P, T]:
             if not _THREAD_COUNTS & os.environ.keys():
                 stack.enter_context(threadpool_limits(1))
             heartbeat.restart()
+            keep_free_memory()
             result = function(**given, comm=comm)  # type: ignore[arg-type, call-arg]
             if getattr(result, "stop_code", None) == "interrupted":
                 signals.forget(warnings)

@@ -22,23 +22,24 @@ inline void frame_tile(const Frame &frame, const Rows &v, long first, double shi
     const long count = least(TILE, v.count - first);
     const double *rows[TILE + 2 * reach];
     for (long r = 0; r < TILE + 2 * reach; r++) rows[r] = v[first + least(r, count - 1 + 2 * reach) - reach];
+    Vector<long> lanes;
+    for (long k = 0; k < LANES; k++) lanes[k] = k;
     Doubles near[n][TILE + 2 * reach];
     for (long done = 0; done < modes; done += LANES) {
         const long k = least(done, modes - LANES);
         for (long j = 0; j < n; j++)
             for (long r = 0; r < TILE + 2 * reach; r++) near[j][r] = load<Doubles>(rows[r] + j * modes + k);
         const auto cosines = load<Doubles>(frame.of_cosines + k), sines = load<Doubles>(frame.of_sines + k);
+        // The first mode is no sine and the last no cosine, so any number may stand beyond them.
+        const long before = k > 0 ? k - 1 : k, after = least(k + LANES, modes - 1);
         for (long i = 0; i < n; i++) {
             Doubles sums[TILE];
             UNROLLED for (int r = 0; r < TILE; r++) {
-                // The first mode is no sine and the last no cosine: do not read past the row there.
-                const double *own = rows[r + reach] + i * modes + k;
-                Doubles next = {}, previous = {};
-                if (k + LANES < modes) next = load<Doubles>(own + 1);
-                else for (int lane = 0; lane < LANES - 1; lane++) next[lane] = own[lane + 1];
-                if (k > 0) previous = load<Doubles>(own - 1);
-                else for (int lane = 1; lane < LANES; lane++) previous[lane] = own[lane - 1];
-                sums[r] = -shift * near[i][r + reach] - cosines * next - sines * previous;
+                const double *row = rows[r + reach] + i * modes;
+                const Doubles own = near[i][r + reach];
+                const Doubles next = picked(own, row[after] - Doubles{}, lanes + 1);
+                const Doubles previous = picked(row[before] - Doubles{}, own, lanes + (LANES - 1));
+                sums[r] = -shift * own - cosines * next - sines * previous;
             }
             for (long j = 0; j < n; j++)
                 for (long o = reach - frame.reaches[i * n + j]; o <= reach + frame.reaches[i * n + j]; o++) {

@@ -96,31 +96,31 @@ INLINE void transpose(Doubles *square) {
 // columns are no fewer than the lanes. Lanes without a row repeat the last one.
 template <class Act>
 INLINE void read_columns(const double *from, long stride, long rows, long columns, Act act) {
-    for (long done = 0; done < columns; done += LANES) {
-        const long first = least(done, columns - LANES);
+    const auto read = [&](long first, long skipped) __attribute__((always_inline)) {
         Doubles square[LANES];
-        UNROLLED for (int r = 0; r < LANES; r++)
-            square[r] = load<Doubles>(from + least(r, rows - 1) * stride + first);
+        UNROLLED for (int r = 0; r < LANES; r++) square[r] = load<Doubles>(from + least(r, rows - 1) * stride + first);
         transpose(square);
         UNROLLED for (int k = 0; k < LANES; k++)
-            if (first + k >= done) act(first + k, square[k]);
-    }
+            if (k >= skipped) act(first + k, square[k]);
+    };
+    for (long first = 0; first + LANES <= columns; first += LANES) read(first, 0);
+    if (columns % LANES) read(columns - LANES, LANES - columns % LANES);
 }
 
 // The reverse: puts column(k) into the rows, or adds it to them.
 template <bool ADD, class Column>
 INLINE void write_columns(double *to, long stride, long rows, long columns, Column column) {
-    for (long done = 0; done < columns; done += LANES) {
-        const long first = least(done, columns - LANES);
+    const auto write = [&](long first, long skipped) __attribute__((always_inline)) {
         Doubles square[LANES];
-        UNROLLED for (int k = 0; k < LANES; k++)
-            square[k] = ADD && first + k < done ? Doubles{} : column(first + k);
+        UNROLLED for (int k = 0; k < LANES; k++) square[k] = ADD && k < skipped ? Doubles{} : column(first + k);
         transpose(square);
         UNROLLED for (int r = 0; r < LANES; r++) {
             double *place = to + r * stride + first;
             if (r < rows) store(place, ADD ? square[r] + load<Doubles>(place) : square[r]);
         }
-    }
+    };
+    for (long first = 0; first + LANES <= columns; first += LANES) write(first, 0);
+    if (columns % LANES) write(columns - LANES, LANES - columns % LANES);
 }
 
 // A rank's `count` rows of a field, each of `length` numbers, and those of its neighbours.

@@ -42,7 +42,9 @@ class Expansion:
     def symbol(self, k2: NDArray) -> NDArray:
         """The linear part at squared wavenumbers k2, with two matrix axes appended."""
         k2 = np.asarray(k2, np.result_type(k2, float))
-        out = np.tensordot((-k2)[..., None] ** np.arange(len(self.matrices)), self.matrices, 1)
+        powers = np.vander(-k2.ravel(), len(self.matrices), increasing=True)
+        out = powers @ self.matrices.reshape(len(self.matrices), -1)
+        out = out.reshape(*k2.shape, *self.matrices.shape[1:])
         for row, form in enumerate(self.convolutions):
             for column, operator in form:
                 out[..., row, column] += operator.symbol(k2)

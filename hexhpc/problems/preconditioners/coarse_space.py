@@ -136,7 +136,9 @@ class CoarseLayout:
         modes, share, spacing = decided(
             part.comm, coarse_space(frame.waves, frame.linear, frame.c, operator.detail, strength)
         )
-        degree, band, spread = decided(part.comm, _spline_shape(frame.linear, operator.uses, spacing))
+        degree, band, spread = decided(
+            part.comm, _spline_shape(frame.linear, operator.uses, spacing)
+        )
         knots = Knots.between_walls(part, frame.grid, spacing, degree, band)
         return cls(frame.waves, modes, share, knots, spread)
 

@@ -80,7 +80,11 @@ class Occasion:
     def keep(self, operator: Linearised, strength: float, low: LowModes, wear: Wear) -> None:
         """Collective."""
         if factors := low.solver.factors:
-            front = operator.frame.grid, self.state.values, low.functions.restricted(self.state.field)
+            front = (
+                operator.frame.grid,
+                self.state.values,
+                low.functions.restricted(self.state.field),
+            )
             self.kept.items.append(_Kept(factors, low.functions.layout, strength, wear, *front))
 
     def _is_near(self, item: _Kept, operator: Linearised) -> bool:

@@ -7,7 +7,12 @@ from hexhpc.models.terms.paths import Path
 from hexhpc.parallel.phases import event
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.moving_frame import MovingFrame
-from hexhpc.problems.preconditioners.coarse_space import CoarseLayout, CoarseMap, is_precise, is_rounded
+from hexhpc.problems.preconditioners.coarse_space import (
+    CoarseLayout,
+    CoarseMap,
+    is_precise,
+    is_rounded,
+)
 from hexhpc.problems.preconditioners.galerkin import CoarseFunctions, PathBlocks
 from hexhpc.solvers.bands.ksp import BandKsp, BandMatrix
 
@@ -23,13 +28,17 @@ class LowModes:
 
     @classmethod
     @event("LowModesSetUp")
-    def of(cls, operator: Linearised, paths: list[Path], shift: float, strength: float) -> "LowModes":
+    def of(
+        cls, operator: Linearised, paths: list[Path], shift: float, strength: float
+    ) -> "LowModes":
         """A `strength` over one resolves so many times finer detail, and factorises in double
         precision, which a slow front of a system with fast diffusion needs."""
         frame, functions = operator.frame, CoarseMap(operator, CoarseLayout.of(operator, strength))
         matrix = _galerkin_matrix(operator, paths, functions, shift)
         precise = is_precise(frame.waves, frame.linear, strength)
-        return cls(functions, BandKsp(matrix, "low_", precise, is_rounded(frame.waves, frame.linear)))
+        return cls(
+            functions, BandKsp(matrix, "low_", precise, is_rounded(frame.waves, frame.linear))
+        )
 
     def close(self) -> None:
         self.solver.close()

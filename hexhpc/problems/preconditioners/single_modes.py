@@ -107,7 +107,10 @@ class ModeByMode:
         frozen = [
             one._replace(mean=self._widened(one.mean)) for one in map(_Frozen.of, paths) if one
         ]
-        size, rows = frame.linear.shape[-1], min(part.stop + overlap, part.size) - self._before.start
+        size, rows = (
+            frame.linear.shape[-1],
+            min(part.stop + overlap, part.size) - self._before.start,
+        )
         # For one equation, growth near the interface is true, and only that in the wake spurious.
         judged = np.arange(0, rows, 3) if size > 1 else np.arange(1 * (part.start == 0))
         growth = _mean_growth(frame.linear, frozen, judged, operator.detail)
@@ -187,7 +190,10 @@ def _band_width(frame: MovingFrame) -> int:
 def _by_diagonals(frame: MovingFrame, taps: NDArray) -> NDArray:
     """From taps (mode, offset, i, j) to the entries (i, diagonal, mode) of a node's rows."""
     size, width = frame.linear.shape[-1], _band_width(frame)
-    out, offsets = np.zeros((size, 2 * width + 1, len(taps))), np.arange(-frame.reach, frame.reach + 1)
+    out, offsets = (
+        np.zeros((size, 2 * width + 1, len(taps))),
+        np.arange(-frame.reach, frame.reach + 1),
+    )
     for i, j in np.ndindex(size, size):
         out[i, width + offsets * size + j - i] = taps[..., i, j].T
     return out

@@ -39,7 +39,10 @@ def affordable_strengths(operator: Linearised) -> list[float]:
 
 
 def two_level(
-    operator: Linearised, shift: float = 0.0, strength: float = 1.0, occasion: Occasion | None = None
+    operator: Linearised,
+    shift: float = 0.0,
+    strength: float = 1.0,
+    occasion: Occasion | None = None,
 ) -> Inverse:
     """An approximate inverse of J − shift: x = C r, then x += S (r − (J − shift) x).
 

@@ -101,7 +101,13 @@ class BandKsp:
     more than `ksp_view`. So it has for the `factors` of an earlier solver.
     """
 
-    def __init__(self, band: BandMatrix | Dissection, prefix: str, precise: bool = False, rounded: bool = False) -> None:
+    def __init__(
+        self,
+        band: BandMatrix | Dissection,
+        prefix: str,
+        precise: bool = False,
+        rounded: bool = False,
+    ) -> None:
         chosen = PETSc.Options(prefix).getAll().keys() - {"ksp_view"}
         context: BandPreconditioner | InPlaceFactors
         if isinstance(band, BandMatrix) and band.reach * band.block > LARGE_GROUP and not chosen:

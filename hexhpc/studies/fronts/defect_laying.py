@@ -289,7 +289,9 @@ def _in_mid_window(
 def _slope(solver: FrontSolver, solution: Solution) -> State:
     """The front's derivative with respect to the phase that the solver holds."""
     with solver.posed(solution) as (problem, _), solver.route.newton(solver.effort) as newton:
-        return newton.respond(problem, solution.state, np.eye(len(problem.unknowns))[-1], _SLOPE_GAIN)
+        return newton.respond(
+            problem, solution.state, np.eye(len(problem.unknowns))[-1], _SLOPE_GAIN
+        )
 
 
 def _steepness(solver: FrontSolver, free: str, slope: State) -> float:

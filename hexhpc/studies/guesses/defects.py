@@ -45,7 +45,9 @@ class _Simulation:
         self.period, self.count = sum(wanted), len(wanted)
         length = _COLUMN_LENGTH * self.period
         cell = seed_cell(spec.model, values, spec.pattern.primitive)
-        self.strip = coarse_strip(cell, wake=100 + 2.2 * length, lead=length + 20, dt=0.3, rough=True)
+        self.strip = coarse_strip(
+            cell, wake=100 + 2.2 * length, lead=length + 20, dt=0.3, rough=True
+        )
 
     @property
     def periods(self) -> NDArray:

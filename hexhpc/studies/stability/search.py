@@ -72,6 +72,16 @@ class ClassSearch:
             count = 2 * len(pairs)
         return pairs
 
+    def finds_none(self, count: int) -> bool:
+        """Whether a first look shows the `count` nearest exponents to lie well outside the strip."""
+        if self._edge == np.inf:
+            return False
+        rough = np.array([value for value, _ in self.spanning(count, _ROUGH)])
+        distance = np.abs(rough - self._shift)
+        reach = (1 + _ROUGH_MARGIN) * max(self._radius, distance[count - 1])
+        outside = np.abs(rough.imag) - _ROUGH_MARGIN * distance > self._edge
+        return decided(self._comm, self.spans and bool(outside[distance < reach].all()))
+
     def leading(self, count: int, floor: float) -> Pairs:
         """Those that may grow, and any of the `count` rightmost that may lie over `floor`.
 
