@@ -16,7 +16,7 @@ from hexhpc.parallel.agreement import abandon
 from hexhpc.parallel.petsc import world
 from hexhpc.parallel.signals import listen
 from hexhpc.plots import canvas
-from hexhpc.results.branch_folder import in_order
+from hexhpc.results.folders.branch import in_order
 
 OUT = Path(os.environ.get("HEXHPC_OUT", "out"))
 listen()  # so that a warning between two calls stops the next

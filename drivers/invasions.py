@@ -12,7 +12,7 @@ from common import branch, cached, save, say
 import hexhpc
 from hexhpc.plots import canvas
 from hexhpc.plots.curves import curve
-from hexhpc.results.branch_folder import in_order
+from hexhpc.results.folders.branch import in_order
 
 TEN, ELEVEN = {"orientation": 10, "ky": 0.866}, {"orientation": 11, "ky": 0.5}
 STRIPES, STEP = {"pattern": "stripes"}, {"quench": {"mu": 0.6}, "width": 1}

@@ -22,8 +22,8 @@ _MODULES = {
     "api.spreading": "spreading",
     "api.snake": "snake",
     "api.compat": "compat",
-    "api.cell": "cell",
-    "api.bloch": "bloch",
+    "api.cells.cell": "cell",
+    "api.cells.bloch": "bloch",
     "api.amplitude": "amplitude",
     "api.simulations.strip": "simulate_strip",
     "api.simulations.patch": "simulate_patch",
@@ -34,7 +34,7 @@ _MODULES = {
     "results.front": "Front",
     "results.result": "Result",
     "results.kinds.fronts": "BranchResult SpectrumResult SnakeResult CompatibilityResult "
-    "AmplitudeResult EstimateResult SpreadingResult",
+    "AmplitudeResult EstimateResult SpreadingResult CheckpointResult",
     "results.kinds.cells": "CellResult SelectionResult BoundariesResult BlochResult "
     "StationaryCompatibilityResult",
     "results.kinds.simulations": "StripResult PatchResult",
@@ -45,9 +45,9 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 if TYPE_CHECKING:
     from hexhpc.api.amplitude import amplitude as amplitude
-    from hexhpc.api.bloch import bloch as bloch
     from hexhpc.api.branch import branch as branch
-    from hexhpc.api.cell import cell as cell
+    from hexhpc.api.cells.bloch import bloch as bloch
+    from hexhpc.api.cells.cell import cell as cell
     from hexhpc.api.compat import compat as compat
     from hexhpc.api.front import front as front
     from hexhpc.api.init import init as init
@@ -70,6 +70,7 @@ if TYPE_CHECKING:
     )
     from hexhpc.results.kinds.fronts import AmplitudeResult as AmplitudeResult
     from hexhpc.results.kinds.fronts import BranchResult as BranchResult
+    from hexhpc.results.kinds.fronts import CheckpointResult as CheckpointResult
     from hexhpc.results.kinds.fronts import CompatibilityResult as CompatibilityResult
     from hexhpc.results.kinds.fronts import EstimateResult as EstimateResult
     from hexhpc.results.kinds.fronts import SnakeResult as SnakeResult

@@ -1,24 +1,29 @@
 """One front, from the user's numbers to a result."""
 
 import logging
+import time
 from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
 from typing import Literal, overload
 
 import numpy as np
 
-from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task
-from hexhpc.errors import InputError
-from hexhpc.parallel.mpi import Communicator
+from hexhpc.api.arguments.request import Words, front_task, identity
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.mpi import Comm, Communicator
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
-from hexhpc.results.kinds.fronts import EstimateResult
+from hexhpc.results.kinds.fronts import CheckpointResult, EstimateResult
 from hexhpc.runs import storage
+from hexhpc.runs.checkpoints import Checkpoints, PausedError
 from hexhpc.studies.fronts.estimate import estimate
+from hexhpc.studies.fronts.task import FrontTask
 
 log = logging.getLogger("hexhpc")
 
@@ -58,6 +63,7 @@ def front(
     speed: float | None = None,
     width: float | None = None,
     ripple: float | None = None,
+    max_time: None = None,
     comm: Communicator | None = None,
 ) -> Front: ...
 
@@ -86,7 +92,7 @@ def front(
     solver: str = "tuned",
     start: PathLike | Front | None = None,
     out: PathLike | None = None,
-    dry_run: bool,
+    dry_run: bool = False,
     patience: float | None = None,
     along: Sequence[float] | None = None,
     angle: float | None = None,
@@ -97,8 +103,9 @@ def front(
     speed: float | None = None,
     width: float | None = None,
     ripple: float | None = None,
+    max_time: float | None = None,
     comm: Communicator | None = None,
-) -> Front | EstimateResult: ...
+) -> Front | EstimateResult | CheckpointResult: ...
 
 
 @collective
@@ -136,8 +143,9 @@ def front(
     speed: float | None = None,
     width: float | None = None,
     ripple: float | None = None,
+    max_time: float | None = None,
     comm: Communicator | None = None,
-) -> Front | EstimateResult:
+) -> Front | EstimateResult | CheckpointResult:
     """Compute the front between a pattern and the state ahead of it. Collective on `comm`.
 
     If that state is unstable, the result's `regime` says whether the front is pushed or pulled.
@@ -182,10 +190,12 @@ def front(
         quench, speed, width: a parameter with its value ahead, such as `{"mu": 0.6}`. It steps to
             that as (1 + tanh(z / width)) / 2, in a frame of this speed.
         ripple: for parallel stripes, the wavenumber of the ripples of their interface.
+        max_time: stop cleanly within about this many seconds, as SIGUSR1 also does, but not before
+            one more step of Newton's method. It needs `out`. The same call then carries on.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        The front; with `dry_run`, the estimate.
+        The front; with `dry_run`, the estimate; after a stop, a `CheckpointResult`.
 
     Raises:
         InputError: an argument or a file is not usable.
@@ -197,13 +207,20 @@ def front(
         (0.5611, True)
     """
     route = inputs.choice("solver", solver, ("tuned", "assembled", "direct"))
+    max_time = inputs.optional("max_time", max_time, positive=True)
+    if max_time and out is None and not dry_run:
+        raise InputError("max_time needs out, beside which the checkpoints are kept")
+    started = time.monotonic()
     storage.check_output(comm, out)
     heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    words = Words(pattern, orientation, columns, stationary, False, free, heading, kind, ky)
+    grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
     task = front_task(
-        Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta),
-        Words(pattern, orientation, columns, stationary, False, free, heading, kind, ky),
+        choice,
+        words,
         tol,
-        inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax),
+        grid,
         order=order,
         route=route,
         start=start,
@@ -212,17 +229,39 @@ def front(
     )
     if dry_run:
         return estimate(task)
+    if out is None:
+        return storage.with_all_rows(comm, _solved(task))
+    request = identity(choice, words, tol, grid, order) | {
+        "solver": route,
+        "from": branching.origin(start),
+    }
+    with closing(Checkpoints(comm, out, request, max_time and started + max_time)) as checkpoints:
+        try:
+            result = _solved(replace(task, solver=replace(task.solver, checkpoints=checkpoints)))
+        except PausedError:
+            return checkpoints.result
+        except NoSolutionError:
+            checkpoints.remove()
+            raise
+        _save(comm, out, result)
+        checkpoints.remove()
+    return storage.with_all_rows(comm, result)
+
+
+def _solved(task: FrontTask) -> Front:
     result = storage.to_front(task.solve())
     for warning in result.warnings:
         log.warning("%s", warning)
-    if out is not None:
-        try:
-            storage.save_front(comm, out, result)
-        except InputError as failure:  # the field is lost, but the answer need not be
-            found = [
-                f"{name} = {' '.join(f'{part:.9g}' for part in np.ravel(result.summary()[name]))}"
-                + (f" ± {result.error[name]:.1e}" if result.error else "")
-                for name in result.error or ("across" if result._oblique else "kx", "c")
-            ]
-            raise InputError(f"{failure}; the front has {', '.join(found)}") from None
-    return storage.with_all_rows(comm, result)
+    return result
+
+
+def _save(comm: Comm, out: PathLike, result: Front) -> None:
+    try:
+        storage.save_front(comm, out, result)
+    except InputError as failure:  # the field is lost, but the answer need not be
+        found = [
+            f"{name} = {' '.join(f'{part:.9g}' for part in np.ravel(result.summary()[name]))}"
+            + (f" ± {result.error[name]:.1e}" if result.error else "")
+            for name in result.error or ("across" if result._oblique else "kx", "c")
+        ]
+        raise InputError(f"{failure}; the front has {', '.join(found)}") from None

@@ -41,6 +41,7 @@ COMMANDS = {
             Option("solver", str, "tuned (default), assembled or direct"),
             options.FROM,
             options.PATIENCE,
+            options.MAX_TIME,
             options.OUT,
             options.DRY_RUN,
         ),

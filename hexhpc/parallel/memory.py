@@ -1,10 +1,10 @@
 """The memory that a job may use."""
 
-import math
 import ctypes
+import math
 import os
-from contextlib import suppress
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
 from hexhpc.plots.stability import boundaries
-from hexhpc.results.branch_folder import in_order
+from hexhpc.results.folders.branch import in_order
 from hexhpc.results.result import Result
 
 Rows = Sequence[Mapping[str, Any]]

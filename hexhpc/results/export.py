@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import savemat
 
 from hexhpc.errors import InputError
-from hexhpc.results.branch_folder import in_order
+from hexhpc.results.folders.branch import in_order
 from hexhpc.results.front import Front
 from hexhpc.results.io import tables
 from hexhpc.results.io.files import PathLike, checked_path, replacing

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.results.branch_folder import BranchFolder
+from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front, whole
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5

@@ -12,7 +12,7 @@ from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.results.branch_folder import RUN, UNFINISHED, BranchFolder, tabulated
+from hexhpc.results.folders.branch import RUN, UNFINISHED, BranchFolder, tabulated
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.fronts import BranchResult

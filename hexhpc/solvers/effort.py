@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hexhpc.parallel.petsc import PETSc
-
 #: Unknowns from which Krylov vectors are most of the memory. `CompactGmres` needs a quarter as much
 #: as FGMRES, for one more use of the preconditioner.
 _COMPACT_FROM = 500_000
 #: The unknowns from which FGMRES is no way out of a breakdown, for lack of memory.
 _NO_FGMRES_FROM = 3_500_000
-RESTART = 60
+#: A long supercell has dozens of nearly neutral modes, which a restart would have to find again.
+_RESTART, _COMPACT_RESTART = 60, 100
 #: New factors that need more Krylov iterations than this are replaced by stronger ones.
 SLOW_LINEAR_SOLVE = 90
 #: They are replaced at once if each so many iterations leave more than this share of the residual,
@@ -41,7 +40,7 @@ def usual_options(unknowns: int) -> dict[str, Any]:
         "snes_linesearch_minlambda": 1e-3,
         "ksp_type": "python" if unknowns > _COMPACT_FROM else "fgmres",
         "ksp_pc_side": "right",
-        "ksp_gmres_restart": RESTART,
+        "ksp_gmres_restart": _COMPACT_RESTART if unknowns > _COMPACT_FROM else _RESTART,
         "ksp_max_it": 180,
     }
 
@@ -56,7 +55,7 @@ def made_flexible(ksp: Any) -> bool:
     if not broken or ksp.getOperators()[0].getSize()[0] > _NO_FGMRES_FROM:
         return False
     ksp.setType("fgmres")
-    ksp.setGMRESRestart(RESTART)
+    ksp.setGMRESRestart(_RESTART)
     return True
 
 

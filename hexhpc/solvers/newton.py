@@ -48,6 +48,8 @@ from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, 
 _BARRIER = 1e6
 #: Each linear solve gains four digits: any more are lost to the nonlinearity until the last step.
 _FORCING = 1e-4
+#: Of one solve, by default.
+MOST_STEPS = 20
 
 
 class NewtonError(SolverError):
@@ -109,7 +111,11 @@ class Newton:
             shell.act = _unset
 
     def solve(
-        self, problem: Problem, guess: State, tolerance: float = 1e-10, max_iterations: int = 20
+        self,
+        problem: Problem,
+        guess: State,
+        tolerance: float = 1e-10,
+        max_iterations: int = MOST_STEPS,
     ) -> State:
         """The solution near the guess, to `tolerance` in the residual's norm, or `NewtonError`."""
         started = time.perf_counter()

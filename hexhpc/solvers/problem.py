@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.partition import Partition
+from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
 
 Operator = Callable[[NDArray], NDArray]
@@ -150,6 +151,20 @@ class Posed:
         return replace(
             inner, rows=inner.rows + [extra.gradient(state) for extra in self.conditions]
         )
+
+
+class Watched(Posed):
+    """A problem that tells of each new state at which it is linearised: each of Newton's steps."""
+
+    def __init__(self, base: Problem, start: State, tell: Callable[[State], None]) -> None:
+        super().__init__(base, base.unknowns)
+        self._values, self._tell = start.values, tell
+
+    def linearise(self, state: State) -> Jacobian:
+        if decided(self.comm, state.values != self._values):
+            self._values = state.values
+            self._tell(state)
+        return super().linearise(state)
 
 
 def constrained(base: Problem, unknown: str, condition: Condition) -> Problem:

@@ -4,7 +4,7 @@ from conftest import ROOT, execute, python
 
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.solvers.bands.narrow import NarrowBands
-from hexhpc.solvers.effort import Effort, made_flexible, restart_length
+from hexhpc.solvers.effort import made_flexible
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])

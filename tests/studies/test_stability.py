@@ -7,7 +7,7 @@ from hexhpc.grid.fourier import Basis
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.patterns.hexagons import TEN
-from hexhpc.results.branch_folder import tabulated
+from hexhpc.results.folders.branch import tabulated
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.strip import Strip

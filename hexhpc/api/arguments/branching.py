@@ -13,7 +13,7 @@ from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.fronts.standing import Standing
-from hexhpc.results.branch_folder import BranchFolder
+from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
 from hexhpc.results.load import Source

@@ -3,6 +3,7 @@
 This is the one place where `orientation`, `columns`, `stationary` and their like are read.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -171,6 +172,27 @@ class Words:
         else:
             along = {"ky": choice.wavenumber(model, pattern, "ky", self.ky)}
         return along | self.kind.values(model)
+
+
+def identity(
+    choice: Choice, words: Words, tol: float | None, grid: Mapping[str, Any], order: int | None
+) -> dict[str, Any]:
+    """What tells a run with these arguments from another, as plain data."""
+    numbers = {"ky": words.ky, "orientation": words.orientation, "tol": tol, "order": order, **grid}
+    return {
+        "parameters": choice.given,
+        **choice.identity(),
+        **{
+            name: inputs.number(name, x, largest=math.inf)
+            for name, x in inputs.given(**numbers).items()
+        },
+        "pattern": words.pattern,
+        "columns": words.spacings,
+        "stationary": words.stationary,
+        "free": words.free,
+        **words.heading.words,
+        **words.kind.words,
+    }
 
 
 def _saved_solution(

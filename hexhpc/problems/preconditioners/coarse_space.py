@@ -39,11 +39,14 @@ class _Resolution(NamedTuple):
     demodulated: float = 0.9
     #: Whether even the first factors are in double precision.
     precise: bool = False
+    #: The rate at which the coarse level damps a shift of the pattern, for lack of its harmonics.
+    #: It is taken out again: down a long wake it would leave nothing of such a shift.
+    damping: float = 0.0
 
 
 _USUAL = _Resolution(2.2, 0.25, 1.1)
 #: A long cell has so many modes that a leaner space pays, at half as many iterations again.
-_LEAN, _LEAN_BELOW_CARRIER = _Resolution(1.8, 0.1, 1.4), 0.26
+_LEAN, _LEAN_BELOW_CARRIER = _Resolution(1.8, 0.1, 1.4, 1.1, damping=0.012), 0.26
 #: Where short waves oscillate faster than they decay, as ω = k², some wave in z resonates with each
 #: harmonic. It runs either way, whatever the harmonic's own wavenumber, and far enough for an error
 #: in its phase to tell. So all harmonics are kept, on close knots, with nothing divided out. A
@@ -74,11 +77,16 @@ def is_rounded(waves: Waves, linear: NDArray) -> bool:
     return library.available() and _resolution(waves, linear) is _LEAN and linear.shape[-1] == 1
 
 
+def spurious_damping(waves: Waves, linear: NDArray, strength: float) -> float:
+    """As measured for one equation; a stronger level has next to none."""
+    return _resolution(waves, linear).damping * (strength == 1 and linear.shape[-1] == 1)
+
+
 def coarse_space(
     waves: Waves, linear: NDArray, c: float, detail: float, strength: float = 1.0
 ) -> tuple[NDArray, float, float]:
     """The low modes, the share of their wavenumbers that is divided out, and the knot spacing."""
-    radius, frequency, spacing, most, _ = _resolution(waves, linear)
+    radius, frequency, spacing, most, *_ = _resolution(waves, linear)
     detail, frequency, across = strength * detail, strength**2 * frequency, np.abs(waves.across)
     kx = np.maximum(across - frequency / max(abs(c), 1e-3), 0)
     modes = np.flatnonzero(np.hypot(kx, waves.along) <= radius * detail)

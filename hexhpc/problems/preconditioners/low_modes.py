@@ -12,6 +12,7 @@ from hexhpc.problems.preconditioners.coarse_space import (
     CoarseMap,
     is_precise,
     is_rounded,
+    spurious_damping,
 )
 from hexhpc.problems.preconditioners.galerkin import CoarseFunctions, PathBlocks
 from hexhpc.solvers.bands.ksp import BandKsp, BandMatrix
@@ -34,6 +35,7 @@ class LowModes:
         """A `strength` over one resolves so many times finer detail, and factorises in double
         precision, which a slow front of a system with fast diffusion needs."""
         frame, functions = operator.frame, CoarseMap(operator, CoarseLayout.of(operator, strength))
+        shift -= spurious_damping(frame.waves, frame.linear, strength)
         matrix = _galerkin_matrix(operator, paths, functions, shift)
         precise = is_precise(frame.waves, frame.linear, strength)
         return cls(

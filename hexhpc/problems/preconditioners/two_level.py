@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack, closing
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.parallel.agreement import decided

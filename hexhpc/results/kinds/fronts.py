@@ -249,3 +249,20 @@ class EstimateResult(Result):
     suggested_ranks: int
     by_ranks: list[Row]
     warnings: list[str]
+
+
+class CheckpointResult(Result):
+    """What `front` returns in the place of a front if it has stopped early. It has no numbers of one.
+
+    Attributes:
+        solves, newton_iterations: how many have been done.
+        checkpoints: the folder from which the same call carries on.
+        stop_code, stop_reason: "interrupted", and why.
+    """
+
+    _KIND = "checkpoint"
+    solves: int
+    newton_iterations: int
+    checkpoints: str
+    stop_code: str
+    stop_reason: str

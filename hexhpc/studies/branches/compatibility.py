@@ -23,7 +23,7 @@ from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.branch_folder import in_order
+from hexhpc.results.folders.branch import in_order
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.newton import NewtonError

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.results.branch_folder import in_order
+from hexhpc.results.folders.branch import in_order
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Point

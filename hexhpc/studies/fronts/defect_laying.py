@@ -45,8 +45,6 @@ _OTHER_WINDOW, _NEARLY_LOCKED = 0.4, 0.05
 _TUNED_GUESSES = 3
 #: Steps in the phase, in a branch's arclength. A window is about three of them wide.
 _PHASE_STEP, _MOST_PHASE_STEPS = 0.015, 8
-#: The reduction of the residual in a solve for a slope, which is only a predictor and a sign.
-_SLOPE_GAIN = 1e-5
 #: A tangent with less than this share of its size at the interface moves only the wake.
 _LEAST_SHARE_AT_INTERFACE = 0.05
 
@@ -188,7 +186,7 @@ def _is_stable(solver: FrontSolver, solution: Solution) -> bool:
     is that of rounding, and the speed has to tell: on the stable side more damping slows the front.
     """
     free = _usually_free(solver)
-    slope = _slope(_at_phase(solver, free, 0.0), solution)
+    slope = _at_phase(solver, free, 0.0).slope(solution)
     steepness = _steepness(solver, free, slope)
     if solver.other_wake(solution):
         return free == "ky" or steepness * slope.values["c"] > 0
@@ -223,7 +221,7 @@ def _from_wavenumber(solver: FrontSolver, simulation: SharedSimulation) -> Solut
         return None
     with suppress(NewtonError):
         for _ in range(_MOST_PHASE_STEPS):
-            slope = _slope(_at_phase(solver, free, 0.0), solution)
+            slope = _at_phase(solver, free, 0.0).slope(solution)
             change = (wanted - solution.values[free]) / slope.values[free]
             longest = _PHASE_STEP / _length(solution, slope)
             if _steepness(solver, free, slope) <= 0:
@@ -258,7 +256,7 @@ def _in_mid_window(
     """From the front of phase zero to where the free parameter is steepest, with its solver."""
     phase, at_zero = 0.0, _at_phase(solver, free, 0.0)
     try:
-        slope = _slope(at_zero, solution)
+        slope = at_zero.slope(solution)
     except NewtonError:
         caveat = "this front could not be moved to the middle of its window, and may be unstable"
         return replace(solution, caveats=(caveat,)), at_zero
@@ -271,7 +269,7 @@ def _in_mid_window(
                 there = moved.attempt(solution.with_state(solution.state.moved(slope, change)))
                 if isinstance(there, str):
                     break
-                ahead = _slope(moved, there)
+                ahead = moved.slope(there)
             except NewtonError:
                 break
             # With many columns phase zero is far past the lower fold, where the slope is erratic.
@@ -284,14 +282,6 @@ def _in_mid_window(
     if _steepness(solver, free, slope) <= 0:
         solution = replace(solution, caveats=(_UNSTABLE,))
     return solution, _at_phase(solver, free, phase)
-
-
-def _slope(solver: FrontSolver, solution: Solution) -> State:
-    """The front's derivative with respect to the phase that the solver holds."""
-    with solver.posed(solution) as (problem, _), solver.route.newton(solver.effort) as newton:
-        return newton.respond(
-            problem, solution.state, np.eye(len(problem.unknowns))[-1], _SLOPE_GAIN
-        )
 
 
 def _steepness(solver: FrontSolver, free: str, slope: State) -> float:

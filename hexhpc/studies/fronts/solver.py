@@ -21,10 +21,11 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.kept import KeptFactors
 from hexhpc.results.grid import Grid
+from hexhpc.runs.checkpoints import NoCheckpoints
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import LinearSolveError, NewtonError
-from hexhpc.solvers.problem import Problem, constrained, exchanged
+from hexhpc.solvers.problem import Problem, State, Watched, constrained, exchanged
 from hexhpc.studies.fronts.routes import Tuned
 from hexhpc.studies.resolution import grids
 from hexhpc.studies.resolution.accuracy import Accuracy
@@ -39,6 +40,8 @@ _MOST_NOISE = 1e-4
 _LARGEST_CORE_IN_WAKE = 0.5
 #: This far behind the interface a column is fully formed, and has not yet changed.
 _JUST_BEHIND = 10.0
+#: The reduction of the residual in a solve for a slope, which is only a predictor and a sign.
+_SLOPE_GAIN = 1e-4
 #: The `fineness` of a second try.
 FINER = 1.4
 
@@ -69,6 +72,7 @@ class FrontSolver:
     effort: Effort = field(default_factory=Effort)
     fineness: float = 1.0
     kept: KeptFactors = field(default_factory=KeptFactors)
+    checkpoints: NoCheckpoints = field(default_factory=NoCheckpoints)
 
     @property
     def model(self) -> Model:
@@ -117,8 +121,26 @@ class FrontSolver:
             if decided(self.comm, plain.noise > _MOST_NOISE and WEIGHT in guess.values):
                 raise LinearSolveError("rounding far ahead of the front outweighs the residual")
             tolerance /= plain.sensitivity
-            state = self.route.solve(problem, plain, guess.state, tolerance, self.effort)
-            return guess.solved(plain, state)
+
+            def work(start: State, tell: Callable[[State], None]) -> State:
+                watched = Watched(problem, start, tell)
+                return self.route.solve(watched, plain, start, tolerance, self.effort)
+
+            what = f"{self.route.name}, for {' '.join(problem.unknowns)}"
+            return guess.solved(plain, self.checkpoints.solved(what, guess, self.effort, work))
+
+    def slope(self, solution: Solution) -> State:
+        """The derivative of a front in the value of its last constraint, to a few digits."""
+
+        def work(*_: object) -> State:
+            with (
+                self.posed(solution) as (problem, _plain),
+                self.route.newton(self.effort) as newton,
+            ):
+                change = np.eye(len(problem.unknowns))[-1]
+                return newton.respond(problem, solution.state, change, _SLOPE_GAIN)
+
+        return self.checkpoints.solved("slope", solution, self.effort, work)
 
     def other_wake(self, solution: Solution) -> str | None:
         """What the far field holds instead of the pattern, if anything."""

@@ -11,7 +11,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
-from hexhpc.api.cell import nearest_hexagons, with_wavenumbers
+from hexhpc.api.cells.cell import nearest_hexagons, with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator

@@ -1,0 +1,1 @@
+"""Results that are folders, in which every file is complete from the moment it appears."""

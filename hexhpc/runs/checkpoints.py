@@ -1,0 +1,265 @@
+"""The checkpoints of a single front: how far each of its solves has come.
+
+A front takes a search, an error estimate and refinements, with a dozen solves or so. To carry on,
+all that is run again, and each solve starts where its checkpoint has it. One that had ended then
+takes no step. Newton's method still judges every residual, so a checkpoint can only save time.
+
+They lie in the folder FILE.checkpoints, one file for each solve, until the front has been saved.
+"""
+
+import json
+import logging
+import os
+import shutil
+import time
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hexhpc.errors import HexhpcError, InputError
+from hexhpc.grid.partition import Partition
+from hexhpc.parallel import signals
+from hexhpc.parallel.agreement import dealt, decided, on_root
+from hexhpc.parallel.mpi import Comm
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike, writing
+from hexhpc.results.io.lock import Lock
+from hexhpc.results.kinds.fronts import CheckpointResult
+from hexhpc.results.result_file import read_as, save_result
+from hexhpc.runs import storage, transfer
+from hexhpc.runs.identity import check_same_run
+from hexhpc.solvers.effort import Effort
+from hexhpc.solvers.newton import MOST_STEPS, LinearSolveError, NewtonError
+from hexhpc.solvers.problem import State
+
+log = logging.getLogger("hexhpc")
+
+#: With no time limit, only a solve that has taken so many seconds is worth keeping.
+_SECONDS_WORTH_KEEPING = 10.0
+#: A guess is that of a checkpoint if their scalars agree so closely. Rank counts round differently.
+_SAME_GUESS = 1e-6
+_KIND, _RUN = "solve", "run.h5"
+
+#: Solves from a state, and tells of the state after each step of Newton's method.
+Work = Callable[[State, Callable[[State], None]], State]
+
+
+class PausedError(HexhpcError):
+    """The time has run out, and the checkpoints hold all that was done. Raised on every rank."""
+
+    exit_code = 75
+
+
+class NoCheckpoints:
+    """For a run that keeps none."""
+
+    def solved(self, what: str, guess: Solution, effort: Effort, work: Work) -> State:
+        """The result of some work, which `what` tells from other work on the same guess."""
+        return work(guess.state, lambda _: None)
+
+
+@dataclass(frozen=True)
+class _Progress:
+    """A solve after so many `steps`. `ending` is "converged", the name of an error, or empty."""
+
+    state: State
+    steps: int = 0
+    ending: str = ""
+    message: str = ""
+
+
+class Checkpoints(NoCheckpoints):
+    """For the run that `request` describes, which is to write `out`. Every method is collective.
+
+    `deadline` is a time of `time.monotonic`.
+    A run stops only after it has come further than the last, so that any time limit leads to an end.
+    """
+
+    def __init__(
+        self, comm: Comm, out: PathLike, request: Mapping[str, Any], deadline: float | None
+    ) -> None:
+        self._comm, self._out, self._request = comm, Path(out), json.dumps(request)
+        self._folder = Path(f"{os.fspath(out)}.checkpoints")
+        self._is_limited, self._lock = deadline is not None, None
+        self._asked = self._kept_at = time.monotonic()
+        self._end = deadline or np.inf
+        self._count = 0
+        #: What the run has come to, once there is a checkpoint.
+        self.result: CheckpointResult
+        try:
+            #: The numbers of the solves that have a file.
+            self._saved: set[int] = on_root(comm, self._found)
+        except BaseException:
+            self.close()
+            raise
+        if self._saved:
+            log.info("carrying on from %r", str(self._folder))
+
+    def _found(self) -> set[int]:
+        if not os.path.isfile(self._folder / _RUN):
+            return set()
+        self._claim()
+        with hdf5.opened(self._folder / _RUN, CheckpointResult._KIND) as file:
+            old = read_as(CheckpointResult, file)
+        try:
+            check_same_run(self._folder, old.arrays["request"], self._request)
+        except InputError:
+            if old.stop_code == "interrupted":
+                raise
+            self._drop(0)  # of a run that was killed or failed, and that this one replaces
+        return set(self._files())
+
+    def _claim(self) -> None:
+        if self._lock is None:
+            with writing(self._folder):
+                self._folder.mkdir(exist_ok=True)
+            self._lock = Lock(self._folder / ".lock")  # type: ignore[assignment]
+
+    def _file(self, number: int) -> Path:
+        return self._folder / f"solve-{number:05d}.h5"
+
+    def _files(self) -> dict[int, Path]:
+        return {int(path.stem[6:]): path for path in self._folder.glob(f"solve-{'[0-9]' * 5}.h5")}
+
+    def _drop(self, first: int) -> None:
+        with writing(self._folder):
+            later = (path for number, path in self._files().items() if number >= first)
+            for path in *later, *self._folder.glob(".*.part"):
+                path.unlink()
+
+    def solved(self, what: str, guess: Solution, effort: Effort, work: Work) -> State:
+        number, self._count = self._count, self._count + 1
+        labels = {"what": what, "grid": asdict(guess.grid), "guess": dict(guess.values)}
+        begun = now = self._restored(number, labels, guess, effort) or _Progress(guess.state)
+        if now.ending in _ERRORS:
+            raise _ERRORS[now.ending](now.message)
+        if now.ending and what == "slope":  # a linear solve has no use for a guess
+            return now.state
+        before, self._kept_at = replace(effort), time.monotonic()
+
+        def stepped(state: State) -> None:
+            nonlocal now
+            if (now := _Progress(state, now.steps + 1)).steps >= MOST_STEPS:
+                raise NewtonError("diverged max it")
+            # Newton's method adds its steps to the effort only when it ends.
+            steps = before.newton_iterations + now.steps - begun.steps
+            self._reached(number, labels, now, replace(effort, newton_iterations=steps))
+
+        try:
+            state = work(now.state, stepped)
+        except NewtonError as error:
+            ending = "LinearSolveError" if isinstance(error, LinearSolveError) else "NewtonError"
+            self._reached(number, labels, _Progress(guess.state, 0, ending, str(error)), effort)
+            raise
+        if not begun.ending:
+            self._reached(number, labels, _Progress(state, now.steps, "converged"), effort)
+        return state
+
+    def _reached(self, number: int, labels: dict[str, Any], now: _Progress, effort: Effort) -> None:
+        """Keep the progress if that is due, and stop if time is up."""
+        before, self._asked = self._asked, time.monotonic()
+        own = bool(signals.arrived(signals.WARNINGS)) * 1j + (2 * self._asked - before > self._end)
+        flags = self._comm.allreduce(own * (number >= max(self._saved, default=0)))
+        is_due = self._is_limited or self._asked > self._kept_at + _SECONDS_WORTH_KEEPING
+        if not (flags or decided(self._comm, is_due) or (now.ending and number in self._saved)):
+            return
+        reason = "the run is still going or was killed"
+        if flags:
+            reason = "SIGUSR1 arrived" if flags.imag else "the time ran out"
+        facts = {
+            "solves": number + bool(now.ending),
+            "newton_iterations": effort.newton_iterations,
+            "checkpoints": str(self._folder),
+            "stop_code": "interrupted" if flags else "unfinished",
+            "stop_reason": f"{reason}; the same command carries on",
+        }
+        self.result = decided(
+            self._comm,
+            CheckpointResult._of(facts, {"request": self._request}, storage.provenance()),
+        )
+        on_root(self._comm, self._claim)
+        if flags or not self._saved:
+            on_root(self._comm, lambda: self._announce(bool(flags)))
+        progress = {name: getattr(now, name) for name in ("steps", "ending", "message")}
+        data = {**labels, **progress, "values": dict(now.state.values), "effort": asdict(effort)}
+        transfer.save(self._comm, self._file(number), _KIND, data, {"field": now.state.field})
+        self._saved.add(number)
+        self._kept_at = time.monotonic()
+        if flags:
+            raise PausedError(facts["stop_reason"])
+
+    def _announce(self, at_out: bool) -> None:
+        """In the folder, and perhaps at `out` too; but an earlier result there is not replaced."""
+        save_result(self._folder / _RUN, self.result)
+        if at_out and (not os.path.lexists(self._out) or self._holds_checkpoint()):
+            save_result(self._out, self.result)
+
+    def _holds_checkpoint(self) -> bool:
+        with suppress(InputError), hdf5.opened(self._out, CheckpointResult._KIND):
+            return True
+        return False
+
+    def _restored(
+        self, number: int, labels: dict[str, Any], guess: Solution, effort: Effort
+    ) -> _Progress | None:
+        """If the run has taken another turn than before, all later checkpoints are dropped."""
+        if number not in self._saved:
+            return None
+
+        def parts() -> Generator[dict[str, Any] | None, None, None]:
+            with hdf5.opened(self._file(number), _KIND) as file:
+                data = hdf5.get(file, skip=("field",))
+                fits = _is_same(data, labels) and file["field"].shape[1:] == guess.core.shape[1:]
+                edges = Partition.even(self._comm, len(file["field"])).edges.tolist()
+                for first, last in reversed(list(pairwise(edges))):
+                    yield data | {"field": file["field"][first:last]} if fits else None
+
+        with closing(parts()) as reader:
+            data = dealt(self._comm, reader)
+        if data is None:
+            on_root(self._comm, lambda: self._drop(number))
+            self._saved = {earlier for earlier in self._saved if earlier < number}
+            return None
+        vars(effort).update(data["effort"])
+        values = {name: data["values"][name] for name in guess.values if name in data["values"]}
+        return _Progress(
+            State(data["field"], values), data["steps"], data["ending"], data["message"]
+        )
+
+    def remove(self) -> None:
+        """Once the run has its answer, whichever that is."""
+
+        def tidy() -> None:
+            if self._lock is not None:
+                self.close()
+                shutil.rmtree(self._folder, ignore_errors=True)
+                if self._holds_checkpoint():
+                    with writing(self._out):
+                        self._out.unlink()
+
+        on_root(self._comm, tidy)
+
+    def close(self) -> None:
+        """Not collective."""
+        lock, self._lock = self._lock, None
+        if lock is not None:
+            lock.release()
+
+
+_ERRORS = {error.__name__: error for error in (NewtonError, LinearSolveError)}
+
+
+def _is_same(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Whether a checkpoint is of the solve that has these labels."""
+    numbers, theirs = ({**labels["grid"], **labels["guess"]} for labels in (new, old))
+    return (
+        old["what"] == new["what"]
+        and numbers.keys() == theirs.keys()
+        and all(abs(x - theirs[k]) <= _SAME_GUESS * max(abs(x), 1) for k, x in numbers.items())
+    )
