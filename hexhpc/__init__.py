@@ -17,6 +17,7 @@ _MODULES = {
     "api.front": "front",
     "api.survey": "survey",
     "api.branch": "branch",
+    "api.sweep": "sweep",
     "api.spectrum": "spectrum",
     "api.shape": "shape",
     "api.spreading": "spreading",
@@ -40,6 +41,7 @@ _MODULES = {
     "results.kinds.simulations": "StripResult PatchResult",
     "results.kinds.shape": "ShapeResult",
     "results.kinds.survey": "SurveyResult",
+    "results.kinds.sweep": "SweepResult",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from hexhpc.api.spectrum import spectrum as spectrum
     from hexhpc.api.spreading import spreading as spreading
     from hexhpc.api.survey import survey as survey
+    from hexhpc.api.sweep import sweep as sweep
     from hexhpc.plots.plot import plot as plot
     from hexhpc.results.export import export as export
     from hexhpc.results.front import Front as Front
@@ -80,6 +83,7 @@ if TYPE_CHECKING:
     from hexhpc.results.kinds.simulations import PatchResult as PatchResult
     from hexhpc.results.kinds.simulations import StripResult as StripResult
     from hexhpc.results.kinds.survey import SurveyResult as SurveyResult
+    from hexhpc.results.kinds.sweep import SweepResult as SweepResult
     from hexhpc.results.load import info as info
     from hexhpc.results.load import load as load
     from hexhpc.results.result import Result as Result

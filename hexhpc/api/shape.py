@@ -19,7 +19,7 @@ from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.results.load import load, named
 from hexhpc.results.outline import DIRECTIONS, Outline, all_speeds
 from hexhpc.runs import storage
-from hexhpc.simulation.growth import limiting_speeds, radii
+from hexhpc.simulation.patches.growth import limiting_speeds, radii
 from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.shape import compatible_wavenumber, speeds
 

@@ -78,6 +78,23 @@ COMMANDS = {
             options.DRY_RUN,
         ),
     ),
+    "sweep": Command(
+        "sweep",
+        "compute a front at each point of a grid; the same command carries on after a stop",
+        (
+            Option("over", set, "a number to vary, as NAME=FROM:TO:COUNT; once for each"),
+            *options.FRONT,
+            *options.DIRECTION,
+            *options.KIND,
+            options.COLUMNS,
+            options.STATIONARY,
+            *options.GRID,
+            options.PATIENCE,
+            Option("group", int, "the ranks that solve one front together (default 1)"),
+            options.MAX_TIME,
+            Option("out", str, "the folder that takes every point"),
+        ),
+    ),
     "compat": Command(
         "compat",
         "find the cell that the <10> and <11> fronts both select",

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 class Option:
     """`--name`, or a positional argument if the name is in capitals.
 
-    It is passed on under `keyword`, which is the name unless one is given.
+    It is passed on under `keyword`, which is the name unless one is given. One of the `kind`
+    set may be repeated, and is passed on as a list of texts.
     """
 
     name: str

@@ -22,6 +22,7 @@ _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
 _KINDS = {
     dict: "a table of numbers",
     list: "a whole number, or a list of them",
+    set: "a list of texts NAME=FROM:TO:COUNT",
     tuple: "a list of two numbers",
     float: "a number",
     int: "a whole number",
@@ -94,6 +95,8 @@ def _parser() -> argparse.ArgumentParser:
             how: dict[str, Any] = {"help": option.help, "default": None}
             if option.kind is bool:
                 how["action"] = "store_true"
+            elif option.kind is set:
+                how |= {"action": "append", "metavar": "NAME=FROM:TO:COUNT"}
             elif option.kind is dict:
                 how |= {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"}
             else:
@@ -155,8 +158,8 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         has_value = bool(rest) and not rest[0].startswith("--") and not _PETSC.fullmatch(rest[0])
         if _PETSC.fullmatch(word):
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
-        elif ours and ours[-1].startswith("--set=") and _ASSIGNMENT.match(word):
-            ours.append(f"--set={word}")
+        elif ours and ours[-1].startswith(("--set=", "--over=")) and _ASSIGNMENT.match(word):
+            ours.append(f"{ours[-1].partition('=')[0]}={word}")
         elif ours and re.fullmatch("--along=[^ ]+", ours[-1]) and not word.startswith("--"):
             ours[-1] += f" {word}"
         else:
@@ -193,6 +196,8 @@ def _read_config(path: str, command: str) -> dict[str, Any]:
 
 
 def _converted(path: str, option: Option, value: Any) -> Any:
+    if option.kind is set and isinstance(value, dict | list | str):
+        return value  # the function checks it
     if option.kind is dict and isinstance(value, dict):
         return {k: _converted(path, Option(k, float, ""), v) for k, v in value.items()}
     if option.kind is dict and isinstance(value, list | str):

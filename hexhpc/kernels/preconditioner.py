@@ -80,7 +80,7 @@ class ModeBands:
 
 
 class CoarseSpace:
-    """Some `low` modes of fields of this `shape`, turned and put on splines: `source/low_modes.hpp`.
+    """The `low` modes of fields of this `shape`, turned and on splines: `source/low_modes.hpp`.
 
     At each node, the splines from the `last` one backwards have the `values`.
     """

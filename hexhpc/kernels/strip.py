@@ -21,7 +21,10 @@ class PolynomialStep:
     with its highest power.
     """
 
-    def __init__(self, factors: Sequence[NDArray], in_y: NDArray, polynomial: NDArray) -> None:
+    def __init__(
+        self, dt: float, factors: Sequence[NDArray], in_y: NDArray, polynomial: NDArray
+    ) -> None:
+        self.dt = dt
         ny, nx = factors[0].shape
         height = -(-ny // _LANES) * _LANES
 
@@ -42,7 +45,8 @@ class PolynomialStep:
         self._scale = np.sqrt(np.where(np.arange(nx) > 0, 2, 1) / nx)
         self._vectors = _WORK_ARRAYS * nx * height // _LANES
 
-    def __call__(self, v: NDArray) -> NDArray:
+    def __call__(self, v: NDArray, forcing: object = None) -> NDArray:
+        assert forcing is None
         out = np.empty(v.shape)
         call("step_strip", self._record, doubles(v), self._scale, out, scratch(self._vectors))
         return out

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
-from hexhpc.errors import InputError, ending
+from hexhpc.errors import HexhpcError, InputError, ending
 from hexhpc.parallel import signals
 from hexhpc.parallel.mpi import MPI, Comm
 
@@ -77,6 +77,31 @@ def dealt(comm: Comm, parts: Iterator[T]) -> T:
     return agreed(comm, deal if comm.rank == 0 else lambda: unlimited(comm).recv(source=0))
 
 
+def in_groups(comm: Comm, group: Comm, work: Callable[[], T]) -> list[T]:
+    """Do work that is collective on each `group` of ranks, and return the results of all groups."""
+    try:
+        with signals.in_step(group.size > 1):
+            result = work()
+    except BaseException as error:
+        is_shared = isinstance(error, HexhpcError) or getattr(error, "overdue", None) is False
+        meet(comm, error, stranded=group.size > 1 and not is_shared)
+        raise
+    meet(comm, None)
+    return [own[0] for own in comm.allgather([result] * (group.rank == 0)) if own]
+
+
+def wait_for(request: Any, seconds: float = float("inf")) -> bool:
+    """Whether a request ends in time. Meanwhile the core is left to others."""
+    started = time.monotonic()
+    while not request.Test():
+        if (waited := time.monotonic() - started) > _SPIN:
+            if waited > seconds:
+                return False
+            signals.arrived(())  # passes on any signal
+            time.sleep(_NAP)
+    return True
+
+
 def meet(comm: Comm, failure: BaseException | None, stranded: bool = False) -> None:
     """Wait for all ranks, then raise the first one's failure on all, or else an interrupt.
 
@@ -84,14 +109,10 @@ def meet(comm: Comm, failure: BaseException | None, stranded: bool = False) -> N
     ends the job if they do not come.
     """
     own = array("i", [comm.size - comm.rank if failure else 0, signals.arrived(signals.INTERRUPTS)])
-    highest, started = array("i", [0, 0]), time.monotonic()
-    request = comm.Iallreduce(own, highest, MPI.MAX)
-    while not request.Test():
-        if (waited := time.monotonic() - started) > _SPIN:
-            if failure and stranded and waited > PATIENCE:
-                abandon(comm, failure)
-            signals.arrived(())  # passes on any signal
-            time.sleep(_NAP)
+    highest = array("i", [0, 0])
+    patience = PATIENCE if failure and stranded else float("inf")
+    if not wait_for(comm.Iallreduce(own, highest, MPI.MAX), patience) and failure:
+        abandon(comm, failure)
     if highest[0]:
         first = comm.size - highest[0]
         theirs = comm.bcast(_portable(failure, first) if comm.rank == first else None, first)

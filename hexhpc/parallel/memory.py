@@ -4,7 +4,8 @@ import ctypes
 import math
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -15,11 +16,24 @@ from hexhpc.parallel.mpi import MPI, Comm
 #: More than the temporary arrays of a small front.
 _KEPT_BYTES = 16_000_000
 
+_busy_ranks = 1
+
 
 def memory_per_rank(comm: Comm) -> float:
     """The least memory that a rank can count on. Collective."""
-    sharing = ranks_on_node(comm)
+    sharing = max(ranks_on_node(comm), _busy_ranks)
     return comm.allreduce(node_memory(sharing) / sharing, MPI.MIN)
+
+
+@contextmanager
+def all_at_work(comm: Comm) -> Iterator[None]:
+    """Within it, a part of these ranks can count only on its own share of a node's memory."""
+    global _busy_ranks
+    before, _busy_ranks = _busy_ranks, ranks_on_node(comm)
+    try:
+        yield
+    finally:
+        _busy_ranks = before
 
 
 def ranks_on_node(comm: Comm) -> int:

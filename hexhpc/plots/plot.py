@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hexhpc.errors import InputError
-from hexhpc.plots import canvas, curves, shape, stability, stationary, survey
+from hexhpc.plots import canvas, curves, shape, stability, stationary, survey, sweep
 from hexhpc.plots.amplitude import amplitude_picture, draw_amplitude
 from hexhpc.plots.front import animate_front, draw_front, field_picture
 from hexhpc.plots.simulation import animate_simulation, draw_simulation, snapshot_picture
@@ -32,6 +32,7 @@ _STILLS: dict[str, Callable[[Any], Figure]] = {
     "amplitude": draw_amplitude,
     "survey": survey.draw_survey,
     "shape": shape.draw_shape,
+    "sweep": sweep.draw_sweep,
     "strip": draw_simulation,
     "patch": draw_simulation,
 }
@@ -56,6 +57,7 @@ _PANELS: dict[str, Callable[[Any, Any], None]] = {
     "amplitude": amplitude_picture,
     "survey": survey.cells_picture,
     "shape": shape.polar_picture,
+    "sweep": sweep.map_picture,
     "strip": snapshot_picture,
     "patch": snapshot_picture,
 }

@@ -79,7 +79,7 @@ class MovingFrame:
 
     @cached_property
     def _compiled(self) -> FusedJacobian | None:
-        return self.kernel and FusedJacobian(self.kernel)
+        return FusedJacobian(self.kernel) if self.kernel else None
 
     @cached_property
     def _in_z(self) -> Callable[[NDArray, NDArray], None]:

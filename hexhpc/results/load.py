@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hexhpc.errors import InputError
-from hexhpc.results.folders.branch import BranchFolder
+from hexhpc.results.folders.branch import RUN, BranchFolder
+from hexhpc.results.folders.sweep import SweepFolder
 from hexhpc.results.front import Front, whole
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5
@@ -20,7 +21,7 @@ def load(path: Source) -> Front | Result:
     """Open a result of any release. It needs neither PETSc nor MPI.
 
     Args:
-        path: a result's file, or a branch's folder, even while its job is running.
+        path: a result's file, or the folder of a branch or a sweep, even while its job is running.
 
     Returns:
         A `Front`, or the subclass of `Result` that the file holds.
@@ -64,10 +65,23 @@ def _open(source: Source, fields: bool) -> Front | Result:
     if isinstance(source, Front | Result):
         return source
     if os.path.isdir(path := checked_path("path", source)):
-        return BranchFolder(path).read()
+        return _of_folder(Path(path))
     with hdf5.opened(path) as file:
+        if file.attrs["kind"] in ("solve", "refusal"):
+            raise InputError(f"{named(path)} is only a part of a run: open its folder")
         if file.attrs["kind"] == "front":
             return read_front(file, slice if fields else lambda _: slice(0))
-        if file.attrs["kind"] != "branch":
+        if file.attrs["kind"] not in ("branch", "sweep"):
             return read_result(file, fields)
-    return BranchFolder(Path(path).parent).read()
+    return _of_folder(Path(path).parent)
+
+
+def _of_folder(path: Path) -> Result:
+    """That of a branch, of a sweep, or of a front's checkpoints."""
+    if os.path.exists(path / RUN):
+        with hdf5.opened(path / RUN) as file:
+            if (kind := file.attrs["kind"]) == "checkpoint":
+                return read_result(file)
+        if kind == "sweep":
+            return SweepFolder(path).read()
+    return BranchFolder(path).read()

@@ -47,8 +47,8 @@ def _lines(value: Any) -> Iterator[str]:
     elif isinstance(value, list) and isinstance(value[0], Mapping):
         names = [
             name
-            for name, item in value[0].items()
-            if not isinstance(item, Mapping | list)
+            for name, item in {k: v for row in value for k, v in row.items()}.items()
+            if not isinstance(value[0].get(name, item), Mapping | list)
             and any(row.get(name) not in (None, "") for row in value)
         ]
         rows = [names, *([_text(row.get(name)) for name in names] for row in value)]

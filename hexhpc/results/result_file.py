@@ -12,6 +12,7 @@ from hexhpc.results.kinds import (  # noqa: F401  (the kinds)
     shape,
     simulations,
     survey,
+    sweep,
 )
 from hexhpc.results.result import Result
 

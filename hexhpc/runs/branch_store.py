@@ -78,7 +78,7 @@ class FolderStore(MemoryStore):
         with writing(path):
             self._created = not path.exists()
             path.mkdir(exist_ok=True)
-            self._lock = Lock(path / ".lock", pause=_pause)  # type: ignore[assignment]
+            self._lock = Lock(path / ".lock", pause=pause)  # type: ignore[assignment]
             run = self._check()  # again, now that nobody else can be writing
             for scratch in path.glob(".*.part"):
                 scratch.unlink()
@@ -144,7 +144,8 @@ class FolderStore(MemoryStore):
                     self.folder.path.rmdir()
 
 
-def _pause(seconds: float) -> None:
+def pause(seconds: float) -> None:
+    """While waiting for a lock."""
     stop_if_interrupted()
     time.sleep(seconds)
 

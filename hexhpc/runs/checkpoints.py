@@ -77,8 +77,8 @@ class _Progress:
 class Checkpoints(NoCheckpoints):
     """For the run that `request` describes, which is to write `out`. Every method is collective.
 
-    `deadline` is a time of `time.monotonic`.
-    A run stops only after it has come further than the last, so that any time limit leads to an end.
+    `deadline` is a time of `time.monotonic`. A run stops only after it has come further than the
+    last, so that any time limit leads to an end.
     """
 
     def __init__(

@@ -24,7 +24,7 @@ from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import Budget
-from hexhpc.simulation.patch import Patch
+from hexhpc.simulation.patches.patch import Patch
 from hexhpc.simulation.strip import Strip
 from hexhpc.simulation.tracked import TrackedStrip
 

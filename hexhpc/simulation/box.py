@@ -12,7 +12,7 @@ from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import SCALAR, Domain, Slopes, X, Y
 from hexhpc.models.terms.paths import merged, paths_of
 from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.etdrk4 import Etdrk4, Forcing
+from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
 
 #: A longer time step is tried for so many steps, lengthened by the margin, and has to match a run
 #: with shorter ones to this fraction of the change. An instability would grow past that.
@@ -58,8 +58,10 @@ class Box:
         return _OnAxes(self.x, self.y, self._squares)
 
     def nonlinear(self, v: NDArray) -> NDArray:
-        out = self.equation.terms.add_to(np.zeros(v.shape), self.domain, v)
-        # A flux that is not written as a divergence has a small mean on a grid, by aliasing.
+        return self.conserving(self.equation.terms.add_to(np.zeros(v.shape), self.domain, v))
+
+    def conserving(self, out: NDArray) -> NDArray:
+        """A flux that is not written as a divergence has a small mean on a grid, by aliasing."""
         if (laws := self.equation.conserved).size:
             out[:, 0, 0] -= laws @ (laws.T @ out[:, 0, 0])
         return out
@@ -88,7 +90,7 @@ class Box:
     def symbol(self) -> NDArray:
         return self.equation.symbol(self._squares)
 
-    def stepper(self, dt: float) -> Etdrk4:
+    def stepper(self, dt: float) -> Stepper:
         return Etdrk4(self.symbol, self.nonlinear, dt)
 
     def time_step(self, u: NDArray, longest: float, duration: float | None = None) -> float:

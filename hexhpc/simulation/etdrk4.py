@@ -2,12 +2,20 @@
 
 from collections.abc import Callable
 from math import factorial
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 #: A nonlinear part that also depends on the time since the step began.
 Forcing = Callable[[NDArray, float], NDArray]
+
+
+class Stepper(Protocol):
+    dt: float
+
+    def __call__(self, v: NDArray, forcing: Forcing | None = None) -> NDArray:
+        """One step."""
 
 
 def phi_functions(a: NDArray) -> list[NDArray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.columns import Columns
-from hexhpc.simulation.patch import Patch
+from hexhpc.simulation.patches.patch import Patch
 from hexhpc.simulation.strip import PINNING_TIME, Strip
 
 #: The rates of the last two quarters of a run agree to this once it has settled.

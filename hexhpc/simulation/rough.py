@@ -1,6 +1,5 @@
 """A box that is stepped quickly and in single precision, for first guesses alone."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +10,7 @@ from hexhpc.kernels import library
 from hexhpc.kernels.strip import PolynomialStep
 from hexhpc.models.terms.samples import rates_of_jet
 from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import step_factors
+from hexhpc.simulation.etdrk4 import Stepper, step_factors
 
 #: A nonlinear term is taken for a polynomial of up to this degree if one fits it so closely, over
 #: this range of the field. In our units a pattern's size is about one.
@@ -22,12 +21,12 @@ _HIGHEST_DEGREE, _MISFIT, _RANGE = 7, 1e-9, 4.0
 class RoughBox(Box):
     """The compiled step serves one field between mirrors, with a polynomial as nonlinear term."""
 
-    def stepper(self, dt: float) -> Callable[[NDArray], NDArray]:
+    def stepper(self, dt: float) -> Stepper:
         fits = self.x.even and self.y.even and self.x.size % 2 == 0
         if not (fits and library.available()) or self._polynomial is None:
             return super().stepper(dt)
         factors = [matrix[..., 0, 0] for matrix in step_factors(self.symbol, dt)]
-        return PolynomialStep(factors, self.y.functions(self.y.points), self._polynomial)
+        return PolynomialStep(dt, factors, self.y.functions(self.y.points), self._polynomial)
 
     @cached_property
     def _polynomial(self) -> NDArray | None:

@@ -12,7 +12,7 @@ from hexhpc.parallel import heartbeat
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
-from hexhpc.simulation.etdrk4 import Etdrk4
+from hexhpc.simulation.etdrk4 import Stepper
 
 #: A front that adds no column for this long counts as pinned: its speed is under 0.004.
 PINNING_TIME = 1500.0
@@ -66,7 +66,7 @@ class Strip:
         self._start = self.interface
 
     @cached_property
-    def _step(self) -> Etdrk4:
+    def _step(self) -> Stepper:
         return self.box.stepper(self.dt)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from hexhpc.patterns.oblique import with_fewer_waves
 from hexhpc.patterns.pattern import FAINT
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import Etdrk4
+from hexhpc.simulation.etdrk4 import Stepper
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.strip import PINNING_TIME
 
@@ -76,7 +76,7 @@ class TrackedStrip:
         self._observe()
 
     @cached_property
-    def _step(self) -> Etdrk4:
+    def _step(self) -> Stepper:
         return self.box.stepper(self.dt)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -147,7 +147,7 @@ class TrackedStrip:
             return max(lead, self._edge(self._field(), _LEVEL_OF_ANY * self._sizes[1]))
         return lead
 
-    def stepped(self, v: NDArray, time: float, step: Etdrk4) -> NDArray:
+    def stepped(self, v: NDArray, time: float, step: Stepper) -> NDArray:
         return step(v, self.box.forcing(time, self.origin))
 
     def advance(self, duration: float) -> None:

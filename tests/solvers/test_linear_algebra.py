@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from conftest import ROOT, execute, python
 
-from hexhpc.parallel.petsc import PETSc
+from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.solvers.bands.narrow import NarrowBands
+from hexhpc.solvers.callbacks import destroy
+from hexhpc.solvers.compact_gmres import CompactGmres
 from hexhpc.solvers.effort import made_flexible
 
 

@@ -6,7 +6,7 @@ from conftest import DATA, result
 
 import hexhpc
 from hexhpc.results.outline import DIRECTIONS, Outline, all_speeds
-from hexhpc.simulation.growth import limiting_speeds, radii
+from hexhpc.simulation.patches.growth import limiting_speeds, radii
 
 THETA = np.radians(DIRECTIONS)
 

@@ -51,7 +51,7 @@ def collective(function: Callable[P, T]) -> Callable[P, T]:
         with ExitStack() as stack:
             stack.enter_context(signals.noting([signal.SIGINT] * usual + warnings))
             comm = stack.enter_context(on_duplicate(communicator(keywords.get("comm"))))
-            stack.enter_context(_petsc(comm))
+            stack.enter_context(petsc_on(comm))
             given = agreed(comm, lambda: _checked(signature.bind(*arguments, **keywords)))
             _compare(comm, function.__name__, given)
             stack.enter_context(_sole_writer(given["out"]))
@@ -68,7 +68,7 @@ def collective(function: Callable[P, T]) -> Callable[P, T]:
 
 
 @contextmanager
-def _petsc(comm: Comm) -> Iterator[None]:
+def petsc_on(comm: Comm) -> Iterator[None]:
     """PETSc, ready for work on `comm`, and with nothing of ours left in it afterwards.
 
     PETSc duplicates a communicator for its first object and frees it with its last. Ranks can

@@ -10,7 +10,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
-from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.agreement import agreed, decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.patterns.hexagons import TEN
@@ -21,7 +21,8 @@ from hexhpc.runs.recording import Recording, usual_step
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.measurement import patch_rates
-from hexhpc.simulation.patch import Patch
+from hexhpc.simulation.patches.crew import LEAST_ROWS, Crew
+from hexhpc.simulation.patches.patch import Patch
 from hexhpc.studies.guesses.simulated import seed_cell
 
 #: The run ends when the patch is this near the walls, whose mirror images would then speed it up.
@@ -48,7 +49,7 @@ def simulate_patch(
     out: PathLike | None = None,
     comm: Communicator | None = None,
 ) -> PatchResult:
-    """Simulate a square patch of hexagons in the box [−size, size]². Rank 0 does the work.
+    """Simulate a square patch of hexagons in the box [−size, size]². Ranks share each step.
 
     The defaults below are those of the built-in equation, and scale with a `model`.
 
@@ -60,7 +61,7 @@ def simulate_patch(
         radius: half the side of the first patch; 4π by default.
         full: step the whole box, and not only the quarter that the patch's symmetry leaves.
         dt, snapshots, max_time, out: as for `simulate_strip`.
-        threads: for the transforms; by default one for each core.
+        threads: for the transforms; by default one for each core, or one if there are several ranks.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
@@ -71,6 +72,7 @@ def simulate_patch(
         >>> patch.stop_code, patch.u.shape[1:]
         ('reached', (1, 64, 64))
     """
+    assert comm is not None
     choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
     system, values = choice.carried_on(out, "patch")
     units = system.units.physical
@@ -99,26 +101,51 @@ def simulate_patch(
     max_time = inputs.optional("max_time", max_time, positive=True)
     sharing = ranks_on_node(comm)
 
-    def work() -> PatchResult:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
-        workers = cores if threads is None else threads
-        recording = Recording(PatchResult, system, settings, snapshots, workers, max_time, out)
-        axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
-        recording.check_fits(axis.size**2, sharing)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+    workers = threads or (cores if comm.size == 1 else 1)
+    axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
+    recordings = []
+
+    def prepare() -> None:
+        recordings.append(
+            Recording(PatchResult, system, settings, snapshots, workers, max_time, out)
+        )
+        recordings[0].check_fits(axis.size**2, sharing)
+
+    on_root(comm, prepare)
+    box = agreed(comm, lambda: Box(system.at(values), axis, axis))
+
+    def lead(crew: Crew) -> PatchResult:
         cell = seed_cell(system, {**values, "ky": TEN.critical["ky"]}, TEN)
-        box, x = Box(system.at(values), axis, axis), np.minimum(axis.points, 2 * half - axis.points)
+        x = np.minimum(axis.points, 2 * half - axis.points)
         share = np.outer(*[cut_off(2 * x, 2 * first)] * 2)
         u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * share
         u = box.without_excess(u, share)
-        patch = Patch(box, u, cell.detector(False), box.time_step(u, longest, duration))
+        patch = Patch(box, u, cell.detector(False), box.time_step(u, longest, duration), crew)
 
         def ending() -> tuple[str, str] | None:
             if max(patch.interfaces) > half - _MARGIN:
                 return "wall", "the patch has come near the walls; raise --size to go on for longer"
             return None
 
-        return recording.run(
+        return recordings[0].run(
             patch, duration, ending, lambda: facts | units.outward(patch_rates(patch))
         )
 
-    return on_root(comm, work)
+    def work() -> PatchResult | None:
+        crew = Crew(ranks, box)
+        if ranks.rank:
+            with fft.set_workers(workers):
+                crew.serve()
+            return None
+        with crew.leading():
+            return lead(crew)
+
+    is_needed = comm.rank < axis.size // LEAST_ROWS
+    ranks = comm.Split(int(is_needed))
+    try:
+        result = decided(comm, agreed(comm, lambda: work() if is_needed else None))
+    finally:
+        ranks.Free()
+    assert result is not None
+    return result

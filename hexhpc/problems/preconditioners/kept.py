@@ -53,7 +53,7 @@ class KeptFactors:
 
 @dataclass(frozen=True)
 class Occasion:
-    """A `state` that needs factors. The wake's phase drifts with the scalars that are `selected`."""
+    """A `state` that needs factors. The wake's phase drifts with the `selected` scalars."""
 
     kept: KeptFactors
     state: State

@@ -252,7 +252,7 @@ class EstimateResult(Result):
 
 
 class CheckpointResult(Result):
-    """What `front` returns in the place of a front if it has stopped early. It has no numbers of one.
+    """What `front` returns if it has stopped early. It has none of a front's numbers.
 
     Attributes:
         solves, newton_iterations: how many have been done.

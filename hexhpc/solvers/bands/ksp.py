@@ -97,8 +97,8 @@ class BandKsp:
     matrix. `-PREFIX_pc_type lu -PREFIX_pc_factor_mat_solver_type mumps` is one of the others.
 
     Large groups are factorised as they are made: in single precision unless the solves must be
-    `precise`, and perhaps kept `rounded` to 16 bits. PETSc then has a shell for the matrix, until an option asks for
-    more than `ksp_view`. So it has for the `factors` of an earlier solver.
+    `precise`, and perhaps kept `rounded` to 16 bits. PETSc then has a shell for the matrix, until
+    an option asks for more than `ksp_view`. So it has for the `factors` of an earlier solver.
     """
 
     def __init__(

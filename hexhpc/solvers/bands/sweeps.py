@@ -8,7 +8,7 @@ from hexhpc.kernels.preconditioner import CompiledSweeps
 
 
 class Sweeps:
-    """Holds L, D⁻¹ and D⁻¹U for each of `count` rows, where D has had the earlier rows eliminated."""
+    """Holds L, D⁻¹ and D⁻¹U for each of `count` rows, with the earlier rows eliminated from D."""
 
     def __init__(self, count: int, size: int, dtype: type) -> None:
         self._rows = np.empty((count, 3, size, size), dtype)

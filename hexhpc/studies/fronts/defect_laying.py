@@ -153,6 +153,12 @@ class DefectLaying(Strategy):
             _at_own_phase(solver, self.free, solution), solution, tolerance, patience
         )
 
+    def is_the_one_seen(self, solver: FrontSolver, solution: Solution) -> bool:
+        """In a window it has an unstable twin nearby."""
+        with suppress(NewtonError):
+            return _is_stable(solver, solution)
+        return False
+
     def longest_step(self, spec: FrontSpec) -> float:
         """Moving the defects changes the core far more than it changes the scalars."""
         return 0.15

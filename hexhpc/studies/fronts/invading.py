@@ -39,6 +39,10 @@ class Strategy:
         """The front near one that was saved at other values, or what went wrong."""
         return solver.attempt(guess)
 
+    def is_the_one_seen(self, solver: FrontSolver, solution: Solution) -> bool:
+        """Whether a front from a nearby one is that which a search gives, as far as can be told."""
+        return True
+
     def usual_patience(self) -> float:
         """The seconds of processor time after which a front is given up, or taken as it is."""
         return 90.0

@@ -20,6 +20,11 @@ from hexhpc.studies.resolution.remainders import symptoms
 
 log = logging.getLogger("hexhpc")
 
+#: A front whose speed differs from its neighbour's by more than this share may be another kind.
+_LARGEST_CHANGE = 0.3
+#: How far its interface may lie from z = 0, for it to have the errors of one that lies there.
+_FURTHEST_DRIFT = 1.0
+
 
 @dataclass(frozen=True)
 class FrontTask:
@@ -36,6 +41,9 @@ class FrontTask:
     patience: float | None = None
     #: Whether the tolerance is to be met however long that takes, once the front has been found.
     insists: bool = True
+    #: Whether the saved front is only one of many that might have been taken. The result then has
+    #: the grid that a search would give it, and there is no search if that start fails.
+    from_neighbour: bool = False
 
     def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
         """`_any_front`, to be followed in a parameter, for which its wake has to be a cell."""
@@ -50,6 +58,9 @@ class FrontTask:
     def _any_front(self, solver: FrontSolver, patience: Patience) -> tuple[Solution, FrontSolver]:
         """The front, from the saved one if that works, and the solver that solves for it again."""
         on_root(solver.comm, lambda: self.strategy.check(solver.spec, self.values))
+        if self.saved and self.from_neighbour:
+            found = self._next_to(solver, self.saved)
+            return found, solver.of_pattern(found.spec.pattern)
         if self.saved:
             guess = self.saved.at(self.values)
             guess = guess.on(solver.grid(guess.values, like=self.saved.grid))
@@ -58,6 +69,23 @@ class FrontTask:
             log.info("from the saved front %s; starting from a simulation", found)
         solution, solver = self.strategy.first_front(solver, self.values, patience)
         return solution, solver.of_pattern(solution.spec.pattern)
+
+    def _next_to(self, solver: FrontSolver, neighbour: Solution) -> Solution:
+        """The front that continues a neighbour, on its own usual grid, or `NoSolutionError`."""
+        found = replace(neighbour.at(self.values), caveats=())
+        for is_solved in False, True:  # the grid depends on the speed, which the first solve tells
+            grid, shift = solver.grid(found.values), found.drift()
+            if is_solved and grid == found.grid and abs(shift) < _FURTHEST_DRIFT:
+                break
+            if isinstance(outcome := self.strategy.from_saved(solver, found.on(grid, shift)), str):
+                raise NoSolutionError(outcome)
+            found = outcome
+        before, now = neighbour.values["c"], found.values["c"]
+        if abs(now - before) > _LARGEST_CHANGE * abs(before) or not self.strategy.is_the_one_seen(
+            solver, found
+        ):
+            raise NoSolutionError("Newton's method may have jumped to another front")
+        return found
 
     def _patience(self, cost: float = 1.0) -> Patience:
         """The user's, or else the usual one for work that is `cost` times as slow."""
@@ -103,7 +131,7 @@ class FrontTask:
             first, solver = self._any_front(solver, patience)
             return self.strategy.refined(solver, first, tolerance, for_refining)
         except UnconfirmedError as error:
-            if solver.fixed or patience.exhausted(solver.comm):
+            if solver.fixed or self.from_neighbour or patience.exhausted(solver.comm):
                 raise
             log.info("%s; starting again on a finer grid", error)
         first, solver = replace(self, saved=None)._any_front(

@@ -132,7 +132,7 @@ def floquet_spectrum(
 
     def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
         if count:
-            # A class that has no shifts of the front in it often has only images of other exponents.
+            # A class without shifts of the front often has only images of other exponents.
             if not (neutral or tau) and search.finds_none(count * copies):
                 return []
             return search.spanning(neutral + count * copies)

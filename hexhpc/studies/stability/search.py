@@ -73,7 +73,7 @@ class ClassSearch:
         return pairs
 
     def finds_none(self, count: int) -> bool:
-        """Whether a first look shows the `count` nearest exponents to lie well outside the strip."""
+        """Whether a first look shows the `count` nearest exponents to lie outside the strip."""
         if self._edge == np.inf:
             return False
         rough = np.array([value for value, _ in self.spanning(count, _ROUGH)])

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Lines
+from hexhpc.simulation.patches.crew import Crew
 
 
 class Patch:
@@ -13,15 +14,10 @@ class Patch:
 
     origin = 0.0
 
-    def __init__(self, box: Box, u: NDArray, detector: NDArray, dt: float) -> None:
+    def __init__(self, box: Box, u: NDArray, detector: NDArray, dt: float, crew: Crew) -> None:
         self.box, self.detector, self.v, self.time = box, detector, box.coefficients(u), 0.0
-        self._step = box.stepper(dt)
-        self._on_axis = box.x.functions(np.zeros(1))[0]
+        self.dt, self._crew = dt, crew
         self.axes = [Lines(signal) for signal in self._signals()]
-
-    @property
-    def dt(self) -> float:
-        return self._step.dt
 
     @property
     def finite(self) -> bool:
@@ -35,21 +31,24 @@ class Patch:
     def _position(self, index: float) -> float:
         return float(self.box.x.points[0] + index * self.box.x.step)
 
-    def _signals(self) -> list[NDArray]:
-        v, axis = np.tensordot(self.detector, self.v, 1), self.box.x
+    def _signals(self, lines: NDArray | None = None) -> NDArray:
+        """From the coefficients along the two axes, which are the present ones by default."""
+        axis = self.box.x
+        if lines is None:
+            on_axis = axis.functions(np.zeros(1))[0]
+            lines = np.array([on_axis @ self.v, self.v @ on_axis])
         count = axis.size if axis.even else axis.size // 2
-        return [
-            axis.backward(line[None], -1)[:, :count]
-            for line in (self._on_axis @ v, v @ self._on_axis)
-        ]
+        return axis.backward(self.detector @ lines, -1)[:, None, :count]
 
     def advance(self, duration: float) -> None:
-        end = self.time + duration - 1e-9
+        steps = int(np.ceil((duration - 1e-9) / self.dt))
+        self.v, lines = self._crew.advanced(self.v, self.dt, steps)
         with np.errstate(all="ignore"):
-            while self.time < end and self.finite:
-                self.v = self._step(self.v)
+            for step in lines:
+                if not self.finite:
+                    return
                 self.time += self.dt
-                for axis, signal in zip(self.axes, self._signals(), strict=True):
+                for axis, signal in zip(self.axes, self._signals(step), strict=True):
                     axis.update(signal, self.time, self.dt)
 
     def spots(self, axis: int) -> tuple[NDArray, NDArray]:

@@ -1,0 +1,90 @@
+"""From `over` to the points of a sweep, and from a point to the words for its front."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hexhpc.api.arguments import direction, inputs, kinds
+from hexhpc.api.arguments.request import Words
+from hexhpc.errors import InputError
+
+#: The numbers in the files' names have five digits.
+MOST_POINTS = 100_000
+#: Keys of a row, which no parameter can have.
+_TAKEN = {"index", "file", "refusal", "across"}
+
+#: By name: from, to and count; or the same as text, "NAME=FROM:TO:COUNT".
+Over = Mapping[str, Sequence[float] | str] | Sequence[str] | str
+
+
+def ranges(over: Over | None, parameters: Collection[str]) -> dict[str, dict[str, Any]]:
+    """The `from`, `to` and `count` of each number, checked."""
+    for name in sorted(_TAKEN & set(parameters)):
+        raise InputError(f"a sweep's table has its own {name}: rename that parameter")
+    size = direction.size_name(parameters)
+    known = dict.fromkeys((*parameters, "ky", *direction.SCALARS, size, *kinds.SCALARS, "columns"))
+    out: dict[str, dict[str, Any]] = {}
+    for name, given in _items(over):
+        if inputs.choice("the name in over", name, known) in out:
+            raise InputError(f"over has {name} twice")
+        try:
+            first, last, count = map(float, given.split(":")) if isinstance(given, str) else given
+        except (TypeError, ValueError):
+            raise InputError(
+                f"over needs {name}=FROM:TO:COUNT, such as 0.1:0.2:11, not {given!r}"
+            ) from None
+        ends = [inputs.number(f"an end of {name}", end, largest=math.inf) for end in (first, last)]
+        count = inputs.count(f"the count of {name}", count, 1)
+        if (count == 1) != (ends[0] == ends[1]):
+            raise InputError(f"{name} from {ends[0]:g} to {ends[1]:g} cannot have {count} value(s)")
+        out[name] = {"from": ends[0], "to": ends[1], "count": count}
+    if math.prod(one["count"] for one in out.values()) > MOST_POINTS:
+        raise InputError(f"a sweep can have at most {MOST_POINTS} points: lower a count")
+    return out
+
+
+def _items(over: Over | None) -> list[tuple[Any, Any]]:
+    texts = over.split() if isinstance(over, str) else over
+    if isinstance(texts, Mapping) and texts:
+        return list(texts.items())
+    if not texts:
+        raise InputError("over is required: say what to vary, as in mu=0.1:0.2:11")
+    if not isinstance(texts, list | tuple) or not all(
+        isinstance(t, str) and "=" in t for t in texts
+    ):
+        raise InputError(f"over must be NAME=FROM:TO:COUNT, such as mu=0.1:0.2:11, not {over!r}")
+    return [(name.strip(), rest) for name, _, rest in (text.partition("=") for text in texts)]
+
+
+def spaced(limits: Mapping[str, Any]) -> list[float]:
+    """Evenly, and without the stray last digits that binary arithmetic leaves."""
+    ends = limits["from"], limits["to"]
+    digits = 13 - math.floor(math.log10(max(map(abs, ends)) or 1))
+    values = [round(value, digits) + 0.0 for value in np.linspace(*ends, limits["count"]).tolist()]
+    return [ends[0], *values[1:-1], ends[1]][: len(values)]
+
+
+def with_values(words: Words, values: Mapping[str, float]) -> Words:
+    """With some numbers changed, none of which is a parameter of the model."""
+    heading, kind = words.heading, words.kind
+    if values.keys() & {"along1", "along2"}:
+        old = heading.words.get("along", [None, None])
+        along = [values.get(f"along{j + 1}", old[j]) for j in (0, 1)]
+        if None in along:
+            raise InputError("to vary one of along1 and along2, give both in along")
+        heading = replace(heading, along=along)
+    for name, value in values.items():
+        if name == "quench":
+            if "quench" not in kind.words:
+                raise InputError("to vary quench, give its parameter too, as in --quench mu=0.6")
+            kind = replace(kind, quench=dict.fromkeys(kind.words["quench"], value))
+        elif name in kinds.SCALARS:
+            kind = replace(kind, **{name: value})  # type: ignore[arg-type]
+        elif name in ("angle", "k", "wavenumber"):
+            heading = replace(heading, **{"angle" if name == "angle" else "k": value})  # type: ignore[arg-type]
+        elif name in ("ky", "columns"):
+            words = replace(words, **{name: value})  # type: ignore[arg-type]
+    return replace(words, heading=heading, kind=kind)

@@ -1,0 +1,208 @@
+"""A grid of fronts, shared out among groups of ranks."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from hexhpc.api.arguments import inputs, ranges
+from hexhpc.api.arguments.call import collective, petsc_on
+from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.kinds import Kind
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.request import Words, front_task, identity
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.agreement import in_groups, on_root
+from hexhpc.parallel.memory import all_at_work, ranks_on_node
+from hexhpc.parallel.mpi import Comm, Communicator
+from hexhpc.results.folders.sweep import REFUSAL
+from hexhpc.results.io.files import PathLike, writing
+from hexhpc.results.kinds.sweep import SweepResult
+from hexhpc.results.load import Source
+from hexhpc.results.result import Row
+from hexhpc.runs.stopping import Budget
+from hexhpc.runs.sweep_store import SweepStore
+from hexhpc.solvers.curve import Stop
+from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.sweep import Group, Points, second_chances
+
+log = logging.getLogger("hexhpc")
+
+
+@collective
+def sweep(
+    *,
+    over: ranges.Over | None = None,
+    pattern: str | None = None,
+    orientation: int | None = None,
+    mu: float | None = None,
+    nu: float | None = None,
+    beta: float | None = None,
+    model: PathLike | None = None,
+    parameters: Mapping[str, float] | None = None,
+    ky: float | None = None,
+    columns: int | Sequence[int] | str | None = None,
+    stationary: bool = False,
+    along: Sequence[float] | None = None,
+    angle: float | None = None,
+    k: float | None = None,
+    kx: float | None = None,
+    ahead: str | None = None,
+    quench: Mapping[str, float] | None = None,
+    speed: float | None = None,
+    width: float | None = None,
+    ripple: float | None = None,
+    tol: float | None = None,
+    nz: int | None = None,
+    ny: int | None = None,
+    nt: int | None = None,
+    zmin: float | None = None,
+    zmax: float | None = None,
+    order: int | None = None,
+    patience: float | None = None,
+    group: int = 1,
+    max_time: float | None = None,
+    out: PathLike | None = None,
+    comm: Communicator | None = None,
+) -> SweepResult:
+    """Compute a front at each point of a grid of parameters. Collective on `comm`.
+
+    Args:
+        over: for each number that is to vary, (from, to, count), or the text "NAME=FROM:TO:COUNT".
+            The names are those that `branch` can vary, and "columns". Any value that is given for
+            such a number elsewhere is not used.
+        pattern, orientation, ky, columns, stationary, along, angle, k: the front, as for `front`.
+        kx, ahead, quench, speed, width, ripple: its kind, as for `front`.
+        mu, nu, beta, model, parameters: the equation, as for `front`.
+        tol, nz, ny, nt, zmin, zmax, order, patience: for each front, as for `front`.
+        group: the ranks that solve one front together. It has to divide their number.
+        max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
+        out: the folder that takes every point, and that all ranks can reach. The same call carries
+            on from what is there. Without it only the table is kept.
+        comm: a communicator of mpi4py or PETSc; the world by default.
+
+    Returns:
+        The table of all points. One that has no front has a `refusal`.
+
+    Example:
+        >>> found = hexhpc.sweep(orientation=10, nu=1.6, ky=0.75, over={"mu": (0.1, 0.11, 2)})
+        >>> [(point["mu"], round(point["c"], 2)) for point in found.points]
+        [(0.1, 0.56), (0.11, 0.53)]
+    """
+    assert comm is not None
+    max_time = inputs.optional("max_time", max_time, positive=True)
+    if comm.size % (size := inputs.count("group", group, 1)):
+        raise InputError(
+            f"group must divide the number of ranks, {comm.size}, which {size} does not"
+        )
+    if max_time and out is None:
+        raise InputError("max_time needs out, from which the same call carries on")
+    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    limits = ranges.ranges(over, known := choice.definition.defaults)
+    points = Points({name: ranges.spaced(own) for name, own in limits.items()})
+    heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
+    words = Words(pattern, orientation, columns, stationary, False, None, heading, kind, ky)
+    grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
+
+    def at(values: Mapping[str, float], ranks: Comm) -> tuple[Choice, Words]:
+        own = copy(choice)
+        own.comm, own.given = ranks, choice.given | {k: v for k, v in values.items() if k in known}
+        return own, ranges.with_values(words, {k: v for k, v in values.items() if k not in known})
+
+    def given(values: Mapping[str, float]) -> Row:
+        own, there = at(values, comm)
+        return {**(equation := own.values()), **inputs.given(ky=there.ky), **values, **equation}
+
+    with ExitStack() as stack:
+        ranks = comm.Split(comm.rank // size)
+        stack.callback(ranks.Free)
+        stack.enter_context(petsc_on(ranks))
+        stack.enter_context(all_at_work(comm))
+        budget = Budget(max_time, ranks)
+
+        def task(values: Mapping[str, float], start: Source | None) -> FrontTask:
+            return front_task(
+                *at(values, ranks), tol, grid, order=order, start=start, patience=patience
+            )
+
+        in_groups(comm, ranks, lambda: _check(points, task) if comm.rank < size else None)
+        first, there = at(points.at(0), comm)
+        request = {
+            **identity(first, there, tol, grid, order),
+            "over": limits,
+            "order of over": list(limits),
+        }
+        facts: dict[str, Any] = {
+            "model": choice.definition.name,
+            "pattern": there.pattern_name,
+            "orientation": orientation and inputs.orientation(orientation),
+        }
+        facts |= {"columns": None if "columns" in limits else words.spacings, "over": limits}
+        path = stack.enter_context(_scratch_folder(comm)) if out is None else out
+        store = stack.enter_context(closing(SweepStore(comm, path, request, facts)))
+        result = store.finish(_filled(Group(ranks, points, store, task, given, budget)))
+    if warned := sum(bool(row.get("warnings")) for row in result.points):
+        log.warning("%d point(s) have warnings, which are in their rows", warned)
+    if out is None:
+        rows = [{k: v for k, v in row.items() if k != "file"} for row in result.points]
+        result = replace(result, facts={**result.facts, "points": rows})
+    return result
+
+
+def _check(points: Points, task: Callable[[Mapping[str, float], None], FrontTask]) -> None:
+    """Arguments that are refused at both ends of the grid, and in its middle, are bad input."""
+    errors = []
+    for index in sorted({0, len(points) // 2, len(points) - 1}):
+        try:
+            with suppress(NoSolutionError):
+                task(points.at(index), None)
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _filled(group: Group) -> Stop:
+    """Do all points that the store lacks, and then give refusals their second chances."""
+    store, points, comm = group.store, group.points, group.store.comm
+    starts: dict[int, list[int] | None] = {
+        k: None for k in range(len(points)) if k not in store.rows
+    }
+    if store.rows and starts:
+        log.info("carrying on, with %d of %d points done", len(store.rows), len(points))
+    tried: set[int] = set()
+    spent = None
+    while True:
+        if not starts:
+            starts = second_chances(points, store.rows, tried)
+            tried = {k for k, row in store.rows.items() if REFUSAL not in row}
+        if not starts:
+            return Stop("done", f"all {len(points)} points are done")
+        if spent:
+            return Stop("interrupted", spent)
+        store.free_all()
+        # The groups set out evenly spaced.
+        home = list(starts)[(comm.rank - group.comm.rank) * len(starts) // comm.size]
+        for rows, reason in in_groups(comm, group.comm, partial(group.fill, starts, home)):
+            store.rows |= rows
+            spent = spent or reason
+        starts = {k: own for k, own in starts.items() if k not in store.rows}
+        if spent and tried:  # some second chances may not have been taken
+            return Stop("interrupted", spent)
+
+
+@contextmanager
+def _scratch_folder(comm: Comm) -> Iterator[str]:
+    """Ranks on several nodes share the working directory, but not the temporary one."""
+    parent = None if ranks_on_node(comm) == comm.size else "."
+    with ExitStack() as stack:
+
+        def made() -> str:
+            with writing(parent or tempfile.gettempdir()):
+                return stack.enter_context(tempfile.TemporaryDirectory("", ".sweep-", parent, True))
+
+        yield on_root(comm, made)

@@ -1,0 +1,127 @@
+"""Where a sweep's points go, and how groups of ranks share them out.
+
+A group claims a point by making a folder of its name, which only one can do, on NFS too. So no rank
+has to wait for requests, and no group for another that is deep in a solve.
+"""
+
+import json
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from hexhpc.errors import InputError
+from hexhpc.parallel.agreement import on_root
+from hexhpc.parallel.mpi import Comm
+from hexhpc.results.folders.branch import RUN, UNFINISHED
+from hexhpc.results.folders.sweep import POINT, REFUSAL, SweepFolder, tabulated
+from hexhpc.results.front import Front
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike, writing
+from hexhpc.results.io.lock import Lock
+from hexhpc.results.kinds.sweep import SweepResult
+from hexhpc.results.result import Row
+from hexhpc.results.result_file import save_result
+from hexhpc.runs import storage
+from hexhpc.runs.branch_store import pause
+from hexhpc.runs.identity import check_same_run
+from hexhpc.solvers.curve import Stop
+
+_HALT = "halt"
+
+
+class SweepStore:
+    """`rows` has the points that are done. Rank 0 of `comm` holds the lock; `close` it."""
+
+    def __init__(
+        self, comm: Comm, path: PathLike, request: Mapping[str, Any], facts: Mapping[str, Any]
+    ) -> None:
+        self.comm, self.folder, self._facts = comm, SweepFolder(path), facts
+        self._claims, self._request = self.folder.path / ".claims", json.dumps(request)
+        self._lock: Lock | None = None
+        try:
+            self.rows = on_root(comm, self._open)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self) -> dict[int, Row]:
+        path = self.folder.path
+        with writing(path):
+            self._check()
+            path.mkdir(exist_ok=True)
+            self._lock = Lock(path / ".lock", pause=pause)
+            self._check()  # again, now that nobody else can be writing
+            for scratch in path.glob(".*.part"):
+                scratch.unlink()
+        rows = self.folder.rows()
+        self._write({}, **UNFINISHED)
+        return rows
+
+    def _check(self) -> None:
+        path, name = self.folder.path, repr(str(self.folder.path))
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{name} is a file, and a sweep needs a folder: choose another --out")
+        if (path / RUN).exists():
+            check_same_run(path, self.folder.run().arrays["request"], self._request)
+        elif any(not item.name.startswith(".") for item in path.glob("*")):
+            raise InputError(f"{name} holds other files: choose another --out")
+
+    def _write(self, rows: Mapping[int, Row], **stop: str) -> SweepResult:
+        facts, provenance = {**self._facts, **tabulated(rows), **stop}, storage.provenance()
+        save_result(
+            self.folder.path / RUN, SweepResult._of(facts, {"request": self._request}, provenance)
+        )
+        return SweepResult._of(facts, {}, provenance)
+
+    def free_all(self) -> None:
+        """Begin a round in which each point can be claimed once. Collective."""
+
+        def emptied() -> None:
+            with writing(self._claims):
+                shutil.rmtree(self._claims, ignore_errors=True)
+                self._claims.mkdir()
+
+        on_root(self.comm, emptied)
+
+    def claim(self, index: int) -> bool:
+        """Whether the point is this rank's to do."""
+        with writing(self._claims):
+            try:
+                (self._claims / str(index)).mkdir()
+            except FileExistsError:
+                return False
+        return True
+
+    def halt(self) -> None:
+        """Tell the other groups to take no more points."""
+        with suppress(OSError):
+            (self._claims / _HALT).touch()
+
+    @property
+    def is_halted(self) -> bool:
+        return (self._claims / _HALT).exists()
+
+    def add(self, group: Comm, row: Row, front: Front | None) -> Row:
+        """Save a point, and return its row. Collective on the `group`."""
+        refusal = self.folder.file(REFUSAL, row["index"])
+        if front is None:
+            on_root(group, lambda: hdf5.save(refusal, REFUSAL, {"sweep": row}))
+            return row
+        path = self.folder.file(POINT, row["index"])
+        storage.save_front(group, path, front, sweep=(row := row | {"file": path.name}))
+        if group.rank == 0:
+            with suppress(OSError):
+                refusal.unlink()
+        return row
+
+    def finish(self, stop: Stop) -> SweepResult:
+        """Collective."""
+        return on_root(
+            self.comm, lambda: self._write(self.rows, stop_code=stop.code, stop_reason=stop.reason)
+        )
+
+    def close(self) -> None:
+        if self._lock is not None:
+            shutil.rmtree(self._claims, ignore_errors=True)
+            self._lock.release()

@@ -1,0 +1,1 @@
+"""Patches that grow in the plane."""
