@@ -4,6 +4,7 @@
 #
 #   PYTHON=...         the interpreter to try first
 #   PETSC_FROM=pypi    go straight to PyPI
+#   CXX=...            the C++ compiler for the kernels
 #   VENV=...           another place for the environment: new, empty, or made by this script
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -143,6 +144,16 @@ use_pip() {
         pip install -q mpi4py petsc4py slepc4py
 }
 
+# For the kernels. A cluster has a compiler, or else its users cannot install one.
+need_compiler() {
+    [ -z "${CXX:-}" ] && ! command -v c++ >/dev/null && command -v apt-get >/dev/null || return 0
+    local sudo=()
+    [ "$(id -u)" = 0 ] || sudo=(sudo -n)
+    say "installing with ${sudo[*]:+sudo }apt-get: g++"
+    "${sudo[@]}" apt-get update -qq && "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends g++ >/dev/null
+}
+
 site_packages() { "$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))'; }
 
 [ -z "${PYTHON:-}" ] || need_python "$PYTHON"
@@ -170,6 +181,8 @@ if [ ! "$venv/installed" -nt setup.cfg ]; then
         --config-settings editable_mode=compat
     touch "$venv/installed"
 fi
+need_compiler || true
+"$venv/bin/python" -m hexhpc.kernels || say "hexhpc works without its kernels, at half the speed"
 # An editable install compiles nothing, and ranks may be unable to write the bytecode themselves.
 "$venv/bin/python" -m compileall -q hexhpc
 say "ready: $venv/bin/hexhpc"

@@ -20,7 +20,7 @@ ROOMS = [
     {"patterns"},
     {"solvers"},
     {"grid", "models", "calculus"},
-    {"parallel"},
+    {"parallel", "kernels"},
     {"plots", "results"},
     {"errors", "version"},
 ]

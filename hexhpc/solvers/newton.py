@@ -303,7 +303,8 @@ class Newton:
         try:
             _, equation, conditions = self._last or (state, *problem.residual(state))
             jacobian = problem.linearise(state)
-            b, d = scalar_columns(problem, state, equation, conditions)
+            b, d = scalar_columns(problem, state, equation, conditions, jacobian.columns)
+            jacobian = replace(jacobian, columns={})
             inverse = self._factors.inverse(jacobian, state).solve
         except UndefinedError as error:
             raise NewtonError(str(error)) from None

@@ -87,7 +87,7 @@ class BandRows(Protocol):
 
 @dataclass(frozen=True)
 class Jacobian:
-    """Derivatives with respect to the field. Those in the scalars are Newton's business."""
+    """Derivatives with respect to the field. Those in the scalars are mostly Newton's business."""
 
     #: The derivative of the field equation, applied to a field.
     apply: Operator
@@ -103,6 +103,8 @@ class Jacobian:
     entries: Callable[[], BandRows] | None = None
     #: Ever costlier and better inverses than the usual one, for when the Krylov method stalls.
     stronger: Sequence[Callable[[], Inverse]] = ()
+    #: For some scalars, the derivatives of the equation and of the conditions.
+    columns: Mapping[str, tuple[NDArray, NDArray]] = field(default_factory=dict)
 
 
 class Problem(Protocol):
@@ -148,9 +150,13 @@ class Posed:
 
     def linearise(self, state: State) -> Jacobian:
         inner = self.base.linearise(state)
-        return replace(
-            inner, rows=inner.rows + [extra.gradient(state) for extra in self.conditions]
-        )
+        columns = {}
+        for name, (equation, conditions) in inner.columns.items():
+            step, moved = _nudged(self, state, name)
+            more = [(extra.value(moved) - extra.value(state)) / step for extra in self.conditions]
+            columns[name] = equation, np.append(conditions, more)
+        rows = inner.rows + [extra.gradient(state) for extra in self.conditions]
+        return replace(inner, rows=rows, columns=columns)
 
 
 class Watched(Posed):
@@ -182,14 +188,29 @@ def dot(comm: Comm, a: NDArray, b: NDArray) -> float:
     return float(comm.allreduce(np.vdot(a, b)))
 
 
+def _nudged(problem: Problem, state: State, name: str) -> tuple[float, State]:
+    step = problem.difference * max(abs(state.values[name]), _LEAST_SCALE)
+    return step, state.with_values(**{name: state.values[name] + step})
+
+
 def scalar_columns(
-    problem: Problem, state: State, equation: NDArray, conditions: NDArray
+    problem: Problem,
+    state: State,
+    equation: NDArray,
+    conditions: NDArray,
+    known: Mapping[str, tuple[NDArray, NDArray]] | None = None,
 ) -> tuple[NDArray, NDArray]:
-    """The derivatives of this residual's two parts in each unknown scalar, by differences."""
+    """The derivatives of this residual's two parts in each unknown scalar: those that are `known`,
+    and the others by differences."""
     count = len(problem.unknowns)
     b, d = np.empty((count, state.field.size)), np.empty((count, count))
     for k, name in enumerate(problem.unknowns):
-        step = problem.difference * max(abs(state.values[name]), _LEAST_SCALE)
-        moved = problem.residual(state.with_values(**{name: state.values[name] + step}))
-        b[k], d[:, k] = (moved[0] - equation).ravel() / step, (moved[1] - conditions) / step
+        if known and name in known:
+            b[k], d[:, k] = known[name][0].ravel(), known[name][1]
+            continue
+        step, there = _nudged(problem, state, name)
+        moved = problem.residual(there)
+        np.subtract(moved[0].ravel(), equation.ravel(), out=b[k])
+        b[k] /= step
+        d[:, k] = (moved[1] - conditions) / step
     return b, d

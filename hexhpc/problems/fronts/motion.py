@@ -39,6 +39,8 @@ class Motion:
     labels: ClassVar[tuple[str, ...]] = ()
     #: The signs that c may have.
     directions: ClassVar[tuple[int, ...]] = (1,)
+    #: Whether c is solved for, and no condition depends on it.
+    is_free: ClassVar[bool] = False
     #: What results say of it.
     words: ClassVar[Mapping[str, Any]]
 
@@ -100,6 +102,7 @@ class Travelling(Motion):
 
     unknown = "c"
     scalars = ("c",)
+    is_free: ClassVar[bool] = True
     words: ClassVar[Mapping[str, Any]] = {"stationary": False}
 
     def core_basis(self, cell_basis: Basis) -> Basis:

@@ -190,14 +190,20 @@ class FrontProblem:
     def condition_rows(self, state: State) -> list[NDArray]:
         return [condition.gradient(state) for condition in self._conditions]
 
-    @event("FrontLinearise")
     def linearised(self, state: State, waves: Waves | None = None) -> Linearised:
         """G′(u), on the front's own modes or on other `waves` of its lattice."""
+        return self._linearised(state, waves, False)[0]
+
+    @event("FrontLinearise")
+    def _linearised(
+        self, state: State, waves: Waves | None, with_speed: bool
+    ) -> tuple[Linearised, dict[str, tuple[NDArray, NDArray]]]:
+        """And perhaps the residual's derivative in c, on which no condition depends."""
         self.equation(state)
         own = self.frame(state)
-        frame = own if waves is None else self.frame(state, waves)
-        u, _ = self._padded(state, own.width)
-        ahead, detail, halo = self.spec.ahead, self.spec.model.units.detail, self.halo(own.width)
+        frame, width = own if waves is None else self.frame(state, waves), own.width
+        u, parts = self._padded(state, width)
+        ahead, detail, halo = self.spec.ahead, self.spec.model.units.detail, self.halo(width)
 
         def on_rows() -> Linearised:
             terms, varying = (
@@ -206,13 +212,23 @@ class FrontProblem:
             )
             return Linearised(self.space.partition, halo, frame, terms, detail, varying)
 
-        return agreed(self.comm, on_rows)
+        columns = {}
+        if with_speed:
+            transport = MovingFrame(0 * own.linear, own.grid, own.waves, 1.0, width)
+            transport(u, in_speed := np.empty(state.field.shape))
+            for rows, chi, cell in parts:
+                transport(cell, error := np.empty(cell[width:-width].shape))
+                in_speed[rows.start : rows.stop - 2 * width] -= chi[width:-width] * error
+            columns["c"] = in_speed, np.zeros(len(self._conditions))
+        return agreed(self.comm, on_rows), columns
 
     def linearise(self, state: State) -> Jacobian:
-        operator = self.linearised(state)
+        # A leading edge changes with c, and a speed that is imposed has a condition on it.
+        is_free = WEIGHT not in state.values and self.spec.motion.is_free and not self.spec.edge
+        operator, columns = self._linearised(state, None, is_free)
         jacobian = self.spec.motion.jacobian(self, operator, state)
         if WEIGHT not in state.values:
-            return replace(jacobian, entries=lambda: node_rows(operator))
+            return replace(jacobian, entries=lambda: node_rows(operator), columns=columns)
         scale = self._weight(state)
 
         def weighted(factorise: Callable[[], Inverse]) -> Callable[[], Inverse]:

@@ -49,6 +49,8 @@ def detached_lag(model: Model, values: Mapping[str, float]) -> float:
 class Imposed(Travelling):
     """c is the scalar `speed`, and z = 0 stays at the step."""
 
+    is_free = False
+
     def condition(self, problem: "FrontProblem", anchor: State, mode: NDArray) -> Condition:
         return Condition(lambda state: state.values["c"] - state.values["speed"])
 

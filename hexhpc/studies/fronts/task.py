@@ -59,8 +59,8 @@ class FrontTask:
         """The front, from the saved one if that works, and the solver that solves for it again."""
         on_root(solver.comm, lambda: self.strategy.check(solver.spec, self.values))
         if self.saved and self.from_neighbour:
-            found = self._next_to(solver, self.saved)
-            return found, solver.of_pattern(found.spec.pattern)
+            near = self._next_to(solver, self.saved)
+            return near, solver.of_pattern(near.spec.pattern)
         if self.saved:
             guess = self.saved.at(self.values)
             guess = guess.on(solver.grid(guess.values, like=self.saved.grid))
