@@ -84,7 +84,9 @@ def test_errors_keep_their_classes_and_exit_codes():
 def test_there_is_a_file_of_every_kind_that_has_a_picture():
     from hexhpc.plots.plot import _STILLS
 
-    since = {hexhpc.load(path).kind for path in (DATA / "v2").glob("*.h5")}
+    since = {
+        hexhpc.load(path).kind for path in [*(DATA / "v2").glob("*.h5"), DATA / "v2" / "sweep"]
+    }
     assert {row["values"]["summary/kind"] for row in STORED} | since == set(_STILLS)
 
 

@@ -165,6 +165,29 @@ def test_a_branch_requeues_itself_at_its_time_limit(cluster, tmp_path):
     assert hexhpc.load(tmp_path / "run").stop_code == "reached"
 
 
+@pytest.mark.parametrize(
+    ("template", "words", "kind"),
+    [
+        ("large_front.sbatch", ["--mu", 0.1, "--tol", 1e-3], "front"),
+        ("sweep.sbatch", ["--over", "mu=0.1:0.12:5", *COARSE.split()], "sweep"),
+    ],
+)
+def test_a_front_and_a_sweep_requeue_themselves(cluster, template, words, kind, tmp_path):
+    limits = "--nodes=1", "--ntasks=2", "--ntasks-per-node=2", "--time=600"
+    model = gated(tmp_path)[:2]
+    job = cluster.submit(tmp_path, *limits, ROOT / "jobs" / template, *model, *words, "--out=run")
+    reached(tmp_path, "waiting", 2)
+    cluster.ask("scancel", "--batch", "--signal=USR1", job, check=True)
+    reached(tmp_path, "warned", 2)
+    (tmp_path / "go").touch()
+    account, logs = cluster.finish(tmp_path, job)
+    assert ("Restarts=1" in account, "SIGUSR1 arrived" in logs, "carrying on" in logs) == (
+        True,
+    ) * 3
+    found = hexhpc.load(tmp_path / "run").summary()
+    assert (found["kind"], found.get("stop_code", "done")) == (kind, "done")
+
+
 def test_the_last_task_of_an_array_requeues_only_itself(cluster, tmp_path):
     template = ROOT / "jobs" / "ky_array.sbatch"
     job = cluster.submit(tmp_path, "--array=0-1", "--time=600", template, *gated(tmp_path))

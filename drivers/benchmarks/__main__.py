@@ -1,6 +1,6 @@
 """Ratios of time and memory, each from one run. Keep the machine otherwise idle.
 
-    python drivers/benchmarks [ROW ...]        about 15 minutes and 4 GB for all rows
+    python drivers/benchmarks [ROW ...]        about 20 minutes and 4 GB for all but `largest`
 
 Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
@@ -9,11 +9,24 @@ the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) =
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from measuring import EXAMPLES, KINDS, PLAIN, WITH_RATES, Run, defect_front, measure, paper_grid
+from measuring import (
+    EXAMPLES,
+    KINDS,
+    LARGEST,
+    PATCH,
+    PLAIN,
+    SWEEP,
+    WITH_RATES,
+    Run,
+    defect_front,
+    measure,
+    paper_grid,
+)
 
 
 def typical(line: str, key: str, ranks: int = 1, runs: int = 5) -> Run:
@@ -96,17 +109,85 @@ def examples() -> None:
         ratio(what, *(1e6 * one["step"] / one["unknowns"] for one in (run, plain)), " µs")
 
 
+def on_one_and_two(line: str, pairs: int) -> tuple[Run, Run]:
+    """The pair of runs whose ratio of times is the median."""
+    runs = [(measure(line, 1), measure(line, 2)) for _ in range(pairs)]
+    return sorted(runs, key=lambda pair: pair[0]["seconds"] / pair[1]["seconds"])[pairs // 2]
+
+
+def limits() -> None:
+    """A Newton step in residuals, and a residual in its bare transforms"""
+    subprocess.run([sys.executable, Path(__file__).with_name("limits.py")], check=True)
+
+
+def spectrum() -> None:
+    """That of the plain front, over the front"""
+    with tempfile.TemporaryDirectory() as folder:
+        front = typical(f"{PLAIN} --out {folder}/a.h5", "seconds")["seconds"]
+        ratio("time", typical(f"spectrum {folder}/a.h5", "seconds")["seconds"], front, " s")
+
+
 def speedup() -> None:
-    """10 columns, 1 rank over 2"""
-    pairs = [[measure(defect_front(10), ranks) for ranks in (1, 2)] for _ in range(5)]
+    """16 columns, 1 rank over 2"""
+    pair = on_one_and_two(defect_front(16), 3)
     for what, key in ("Newton's time", "newton_seconds"), ("the whole command", "seconds"):
-        times = sorted(((one[key], two[key]) for one, two in pairs), key=lambda t: t[0] / t[1])
-        ratio(what, *times[2], " s")
+        ratio(what, *(run[key] for run in pair), " s")
+    for run in pair:
+        ratio(f"bytes on {run['ranks']} rank(s) over unknowns", sum(run["peaks"]), run["unknowns"])
+
+
+def patch() -> None:
+    """The usual patch, 1 rank with one thread over 2 ranks"""
+    ratio("time", *(run["seconds"] for run in on_one_and_two(f"{PATCH} --threads 1", 1)), " s")
+
+
+def sweep() -> None:
+    """20 × 20 fronts in (μ, k_y)"""
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        one, two = (measure(f"{SWEEP} --out {folder}/{ranks}", ranks) for ranks in (1, 2))
+        # The kill comes once a third of the points are there.
+        words = [
+            sys.executable,
+            "-m",
+            "hexhpc",
+            *SWEEP.split(),
+            "--quiet",
+            f"--out={folder}/killed",
+        ]
+        with subprocess.Popen(words) as job:
+            while job.poll() is None and len(list(Path(folder).glob("killed/point-*"))) < 133:
+                time.sleep(0.1)
+            job.kill()
+        killed = measure(f"{SWEEP} --out {folder}/killed", 2)
+    sample = one["points"][::21]  # a diagonal
+    cold = [measure(f"{PLAIN} --mu {row['mu']} --ky {row['ky']}") for row in sample]
+    every = sum(run["seconds"] for run in cold) * len(one["points"]) / len(cold)
+    ratio(
+        f"400 cold commands, from {len(cold)} of them, over the sweep", every, one["seconds"], " s"
+    )
+    ratio("1 rank over 2", one["seconds"], two["seconds"], " s")
+    for what, ours, theirs in (
+        ("cold commands", sample, cold),
+        ("2 ranks", one["points"], two["points"]),
+        ("a kill", one["points"], killed["points"]),
+    ):
+        gap = max(abs(a[k] - b[k]) for a, b in zip(ours, theirs, strict=True) for k in ("kx", "c"))
+        print(f"  largest difference in kx or c from {what}: {gap:.1e}")
 
 
 def iterations() -> None:
-    """10 columns, 8 ranks over 1"""
-    ratio("Krylov iterations", *(defects(10, ranks)["krylov_iterations"] for ranks in (8, 1)))
+    """16 columns, 16 ranks over 1"""
+    ratio("Krylov iterations", *(defects(16, ranks)["krylov_iterations"] for ranks in (16, 1)))
+
+
+def largest() -> None:
+    """64 columns on 2 ranks, with μ free. Only if it is named: it takes ten minutes and 8 GB"""
+    run = measure(LARGEST, 2)
+    print(" ", *(f"{k} = {run[k]:.8f} ± {run['error'][k]:.0e}," for k in ("mu", "kx", "c")), end="")
+    print(
+        f" {run['unknowns']} unknowns, {run['krylov_iterations']} iterations, {run['seconds']:.0f} s"
+    )
+    ratio("bytes on all ranks over unknowns", sum(run["peaks"]), run["unknowns"])
 
 
 def share() -> None:
@@ -155,23 +236,28 @@ ROWS: dict[str, Callable[[], None]] = {
     row.__name__: row
     for row in (
         step,
+        limits,
         cold,
+        spectrum,
         branch,
         directions,
         kinds,
         rates,
         examples,
         speedup,
+        patch,
+        sweep,
         iterations,
         share,
         size,
         save,
         length,
+        largest,
     )
 }
 
 if unknown := sorted(set(sys.argv[1:]) - set(ROWS)):
     sys.exit(f"there is no row {unknown[0]!r}: choose among {', '.join(ROWS)}")
-for name in sys.argv[1:] or ROWS:
+for name in sys.argv[1:] or [name for name in ROWS if name != "largest"]:
     print(f"{name}: {ROWS[name].__doc__}", flush=True)
     ROWS[name]()

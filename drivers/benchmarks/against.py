@@ -13,7 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measuring import PLAIN, defect_front, measure, paper_grid
+from measuring import PATCH, PLAIN, defect_front, measure, paper_grid
 
 CASE = "--orientation 10 --nu 1.6 --ky 0.866 --mu 0.1"
 #: For each row: what is run, its command, its ranks, the key of its time, and how many pairs.
@@ -33,12 +33,14 @@ ROWS = {
         ),
         ("a simulation", f"simulate strip {CASE}", 1, "seconds", 3),
     ],
-    "speedup": [(f"10 columns on {n}", defect_front(10), n, "seconds", 3) for n in (1, 2)],
+    "spectrum": [("of the plain front", "spectrum FOLDER/plain.h5", 1, "seconds", 5)],
+    "speedup": [(f"16 columns on {n}", defect_front(16), n, "seconds", 3) for n in (1, 2)],
+    "patch": [(f"on {n}", PATCH, n, "seconds", 1) for n in (1, 2)],
     "iterations": [("10 columns on 8", defect_front(10), 8, "seconds", 1)],
     "share": [(f"16 columns on {n}", defect_front(16), n, "seconds", 1) for n in (1, 4)],
     "size": [
         (f"{columns} columns on 2", defect_front(columns), 2, "seconds", pairs)
-        for columns, pairs in ((4, 9), (16, 3), (32, 3))
+        for columns, pairs in ((4, 9), (16, 3), (32, 1))
     ],
     "save": [("16 columns on 2", f"{defect_front(16)} --out FOLDER/a.h5", 2, "seconds", 3)],
     "length": [("ten times as long", paper_grid(10), 1, "seconds", 5)],
@@ -54,7 +56,10 @@ for row in wanted or ROWS:
     for what, line, ranks, key, count in ROWS[row]:
         with tempfile.TemporaryDirectory(dir=".") as folder:
             line = line.replace("FOLDER", Path(folder).name)
+            if row == "spectrum":  # of a file that both versions read
+                measure(f"{PLAIN} --out {folder}/plain.h5", 1, sources[1])
             pairs = [[measure(line, ranks, source) for source in sources] for _ in range(count)]
         time = statistics.median(ours[key] / theirs[key] for ours, theirs in pairs)
         memory = statistics.median(max(a["peaks"]) / max(b["peaks"]) for a, b in pairs)
-        print(f"{row}, {what}: time {time:.2f} of {pairs[0][1][key]:.3g} s, memory {memory:.2f}")
+        theirs = statistics.median(pair[1][key] for pair in pairs)
+        print(f"{row}, {what}: time {time:.2f} of {theirs:.3g} s, memory {memory:.2f}", flush=True)

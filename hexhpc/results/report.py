@@ -4,6 +4,9 @@ import html
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+#: Characters to which a column of a table is padded, at most.
+_WIDEST = 40
+
 
 def readable(summary: Mapping[str, Any]) -> str:
     """One line for each entry; a value's error stands beside it, and a list becomes a table."""
@@ -52,7 +55,11 @@ def _lines(value: Any) -> Iterator[str]:
             and any(row.get(name) not in (None, "") for row in value)
         ]
         rows = [names, *([_text(row.get(name)) for name in names] for row in value)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        # A long text, such as a refusal, is not to widen all other rows.
+        widths = [
+            max(n for n in map(len, column) if n <= _WIDEST or n == len(column[0]))
+            for column in zip(*rows, strict=True)
+        ]
         if len(rows) > 25:
             rows[8:-8] = [["…"] * len(names)]
         yield from ("  ".join(map(str.rjust, row, widths)) for row in rows)

@@ -5,6 +5,7 @@ all that is run again, and each solve starts where its checkpoint has it. One th
 takes no step. Newton's method still judges every residual, so a checkpoint can only save time.
 
 They lie in the folder FILE.checkpoints, one file for each solve, until the front has been saved.
+FILE itself is not touched before that, so a script may take it for the sign that the run is done.
 """
 
 import json
@@ -13,7 +14,7 @@ import os
 import shutil
 import time
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -84,7 +85,7 @@ class Checkpoints(NoCheckpoints):
     def __init__(
         self, comm: Comm, out: PathLike, request: Mapping[str, Any], deadline: float | None
     ) -> None:
-        self._comm, self._out, self._request = comm, Path(out), json.dumps(request)
+        self._comm, self._request = comm, json.dumps(request)
         self._folder = Path(f"{os.fspath(out)}.checkpoints")
         self._is_limited, self._lock = deadline is not None, None
         self._asked = self._kept_at = time.monotonic()
@@ -185,7 +186,7 @@ class Checkpoints(NoCheckpoints):
         )
         on_root(self._comm, self._claim)
         if flags or not self._saved:
-            on_root(self._comm, lambda: self._announce(bool(flags)))
+            on_root(self._comm, lambda: save_result(self._folder / _RUN, self.result))
         progress = {name: getattr(now, name) for name in ("steps", "ending", "message")}
         data = {**labels, **progress, "values": dict(now.state.values), "effort": asdict(effort)}
         transfer.save(self._comm, self._file(number), _KIND, data, {"field": now.state.field})
@@ -193,17 +194,6 @@ class Checkpoints(NoCheckpoints):
         self._kept_at = time.monotonic()
         if flags:
             raise PausedError(facts["stop_reason"])
-
-    def _announce(self, at_out: bool) -> None:
-        """In the folder, and perhaps at `out` too; but an earlier result there is not replaced."""
-        save_result(self._folder / _RUN, self.result)
-        if at_out and (not os.path.lexists(self._out) or self._holds_checkpoint()):
-            save_result(self._out, self.result)
-
-    def _holds_checkpoint(self) -> bool:
-        with suppress(InputError), hdf5.opened(self._out, CheckpointResult._KIND):
-            return True
-        return False
 
     def _restored(
         self, number: int, labels: dict[str, Any], guess: Solution, effort: Effort
@@ -239,9 +229,6 @@ class Checkpoints(NoCheckpoints):
             if self._lock is not None:
                 self.close()
                 shutil.rmtree(self._folder, ignore_errors=True)
-                if self._holds_checkpoint():
-                    with writing(self._out):
-                        self._out.unlink()
 
         on_root(self._comm, tidy)
 

@@ -16,6 +16,7 @@ RELEASE = DATA / "releases" / "0.1.0"
 EVERY_KIND = [*sorted(RELEASE.glob("*.h5")), RELEASE / "branch"]
 EVERY_KIND += [DATA / "v2" / f"{name}.h5" for name in ("survey", "oblique", "shape", "spreading")]
 EVERY_KIND += [DATA / "v2" / f"{name}.h5" for name in ("pushed", "quenched", "rippled")]
+EVERY_KIND += [DATA / "v2" / "sweep"]
 
 
 @pytest.mark.parametrize("path", EVERY_KIND, ids=lambda path: path.name)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import PUBLISHED, refusal, result
+from conftest import PUBLISHED, ROOT, refusal, result, run
 from scipy.linalg import expm
 
 import hexhpc
@@ -162,6 +162,39 @@ def test_a_simulation_carries_on_from_its_checkpoint(simulate, options, tmp_path
     for name in "run.png", "run.gif":
         hexhpc.plot(out, tmp_path / name)
     hexhpc.export(out, tmp_path / "run.mat")
+
+
+@pytest.mark.parametrize(
+    ("words", "ranks"),
+    [
+        ("--mu 0.15 --nu 2 --beta -0.5 --points 134", 3),
+        ("--mu 0.15 --nu 1.6 --points 100 --full", 2),
+        pytest.param(f"--model {ROOT}/drivers/models/crystal.py", 2, marks=pytest.mark.slow),
+        pytest.param("--mu 0.15 --nu 1.6 --points 100", 7, marks=pytest.mark.slow),  # one is idle
+    ],
+)
+def test_ranks_share_a_patch_and_carry_on_from_each_other(words, ranks, tmp_path):
+    line = f"simulate patch {words} --size 50 --time 3 --dt 0.25 --out"
+    result(line, tmp_path / "alone.h5")
+    assert run(line, tmp_path / "shared.h5", "--max-time", 1e-9).returncode == 75
+    result(line, tmp_path / "shared.h5", ranks=ranks)
+    alone, shared = (hexhpc.load(tmp_path / name).arrays for name in ("alone.h5", "shared.h5"))
+    assert shared["checkpoint"]["v"] == pytest.approx(alone["checkpoint"]["v"], abs=1e-11)
+    assert shared["interface"] == pytest.approx(alone["interface"], abs=1e-9)
+
+
+def test_a_model_that_fails_on_one_rank_of_a_patch_is_one_line(tmp_path):
+    (tmp_path / "a.py").write_text(
+        "from hexhpc.models.swift_hohenberg import components, linear, parameters\n"
+        "from mpi4py import MPI\n"
+        "def nonlinear(fields, dx, dy, p):\n"
+        "    (u,) = fields\n"
+        "    if MPI.COMM_WORLD.rank == 1 and getattr(u, 'shape', ()) == (50, 25):\n"
+        "        raise ValueError('only here')\n"
+        "    return [u * u * (p.nu - u)]\n"
+    )
+    line = "simulate patch --model a.py --mu 0.15 --nu 1.6 --size 50 --points 100 --time 2"
+    assert "only here" in refusal(line, ranks=2, cwd=tmp_path)
 
 
 def test_a_quarter_of_a_patch_is_the_whole():

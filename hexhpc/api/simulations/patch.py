@@ -49,7 +49,7 @@ def simulate_patch(
     out: PathLike | None = None,
     comm: Communicator | None = None,
 ) -> PatchResult:
-    """Simulate a square patch of hexagons in the box [−size, size]². All ranks share it.
+    """Simulate a square patch of hexagons in the box [−size, size]², on all ranks.
 
     The defaults below are those of the built-in equation, and scale with a `model`.
 

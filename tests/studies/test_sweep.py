@@ -1,0 +1,166 @@
+"""Sweeps: their answers against single fronts, and their order, stops and kills against each other."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+from conftest import COARSE, DATA, ENVIRONMENT, PUBLISHED, command, refusal, result, run, wait_for
+
+import hexhpc
+
+CASE = {"orientation": 10, "nu": 1.6}
+SWEEP = "sweep --orientation 10 --nu 1.6 --over mu=0.1:0.13:3 --over ky=0.8:0.86:3 --tol 1e-4"
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep") / "map"
+    return result(f"{SWEEP} --out", folder), folder
+
+
+def same(found, wanted):
+    """Far more closely than their error bars ask."""
+    for ours, theirs in zip(found["points"], wanted["points"], strict=True):
+        assert ours.keys() == theirs.keys()
+        for name in "index", "mu", "ky", "kx", "c":
+            assert ours[name] == pytest.approx(theirs[name], abs=5e-7)
+
+
+def test_each_point_is_the_front_that_a_cold_start_finds(whole):
+    found, folder = whole
+    places = [(mu, ky) for mu in (0.1, 0.115, 0.13) for ky in (0.8, 0.83, 0.86)]
+    assert [(row["mu"], row["ky"]) for row in found["points"]] == places
+    for row in found["points"][2::3]:
+        cold = hexhpc.front(**CASE, mu=row["mu"], ky=row["ky"], tol=1e-6)
+        for name in "kx", "c":
+            assert (
+                abs(row[name] - getattr(cold, name)) < row["error"][name] + cold.error[name] < 1e-4
+            )
+        assert hexhpc.load(folder / row["file"]).c == row["c"]
+    assert hexhpc.load(folder).summary() == found
+    assert result("info", folder, laptop=True)["points"] == found["points"]
+
+
+@pytest.mark.parametrize(("ranks", "group"), [(3, 1), (2, 2)])
+def test_groups_of_ranks_find_the_same(ranks, group, whole, tmp_path):
+    same(result(f"{SWEEP} --group {group} --out", tmp_path / "map", ranks=ranks), whole[0])
+    assert hexhpc.load(tmp_path / "map" / "point-00004.h5").ranks == group
+
+
+def test_a_sweep_carries_on_after_a_stop_and_after_a_kill(whole, tmp_path):
+    folder = tmp_path / "map"
+    stopped = run(f"{SWEEP} --json --max-time 1e-3 --out", folder, ranks=2)
+    assert (stopped.returncode, len(json.loads(stopped.stdout)["points"])) in ((75, 1), (75, 2))
+    first = (folder / "point-00000.h5").read_bytes()
+    with subprocess.Popen(command(f"{SWEEP} --quiet --out", folder), env=ENVIRONMENT) as job:
+        wait_for(lambda: len(list(folder.glob("point-*"))) > 2, pause=0.002)
+        job.send_signal(signal.SIGKILL)
+    assert len(hexhpc.load(folder).points) > 2
+    same(result(f"{SWEEP} --out", folder), whole[0])
+    assert (folder / "point-00000.h5").read_bytes() == first
+    assert "over_mu_count = 3 and not 4" in refusal(
+        f"{SWEEP.replace('13:3', '13:4')} --out", folder
+    )
+
+
+def test_a_refusal_is_a_row_and_is_drawn_and_exported(tmp_path):
+    found = hexhpc.sweep(**CASE, ky=0.866, over="mu=0.5:0.1:2", tol=1e-3, out=tmp_path / "map")
+    refused, front = found.points
+    assert ("no front" in refused["refusal"], "c" in refused, found.refusals) == (True, False, 1)
+    assert ("refusal" in front, front["c"]) == (False, pytest.approx(0.6876, abs=1e-3))
+    assert hexhpc.load(tmp_path / "map") == found
+    assert run("plot map --out map.png", cwd=tmp_path, laptop=True).returncode == 0
+    hexhpc.export(tmp_path / "map", tmp_path / "map.csv")
+    assert len((tmp_path / "map.csv").read_text().splitlines()) == 3
+
+
+def test_a_refusal_is_tried_again_from_the_front_next_to_it(whole, tmp_path):
+    from hexhpc.results.io import hdf5
+
+    folder = shutil.copytree(whole[1], tmp_path / "map")
+    (folder / "point-00004.h5").unlink()
+    row = {"index": 4, "mu": 0.115, "ky": 0.83, "refusal": "a search failed"}
+    hdf5.save(folder / "refusal-00004.h5", "refusal", {"sweep": row})
+    same(result(f"{SWEEP} --out", folder), whole[0])
+    assert not list(folder.glob("refusal-*"))
+
+
+def test_the_sample_of_format_version_2_opens():
+    found = hexhpc.load(DATA / "v2" / "sweep")
+    assert [("c" in row, "refusal" in row) for row in found.points].count((False, True)) == 2
+    assert hexhpc.load(DATA / "v2" / "sweep" / found.points[0]["file"]).c == found.points[0]["c"]
+
+
+QUENCH = {**CASE, "mu": 0.1, "ky": 0.866, "quench": {"mu": 0.6}, "speed": 0.4, "width": 1.0}
+QUINTIC = {"model": PUBLISHED / "cubic_quintic.py", "pattern": "stripes"}
+
+
+@pytest.mark.parametrize(
+    ("words", "over", "last"),
+    [
+        (QUENCH, "speed=0.4:0.42:2", {"speed": 0.42}),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [
+                (QUENCH, "width=1:1.5:2 quench=0.6:0.7:2", {"width": 1.5, "quench": {"mu": 0.7}}),
+                ({"mu": 0.1, "nu": 1.6}, "angle=5:10:2 k=0.98:0.97:2", {"angle": 10, "k": 0.97}),
+                (
+                    {"mu": 0.1, "nu": 1.6, "along": [0.3, 0.64]},
+                    "along1=0.3:0.32:2",
+                    {"along": [0.32, 0.64]},
+                ),
+                ({**CASE, "mu": 0.36, "ky": 0.866}, "kx=0.5:0.49:2", {"kx": 0.49}),
+                ({**CASE, "ky": 0.866}, "mu=0.02:-0.04:4", {"mu": -0.04}),
+                ({"pattern": "stripes", "nu": 0}, "mu=-0.25:-0.2:2", {"mu": -0.2}),
+                ({**QUINTIC, "parameters": {"mu": 0.1}}, "ky=0:0.2:3", {"ky": 0.2}),
+                (QUINTIC, "ripple=1:0.98:2", {"ripple": 0.98}),
+                ({**CASE, "ky": 0.72, "columns": 4}, "mu=0.018:0.022:3", {"mu": 0.022}),
+                ({**CASE, "ky": 0.72, "mu": 0.02}, "columns=5:4:2", {"columns": 4}),
+                ({**CASE, "ky": 0.866, "stationary": True}, "mu=0.28:0.29:2", {"mu": 0.29}),
+            ]
+        ),
+    ],
+    ids=lambda part: part if isinstance(part, str) else "",
+)
+def test_every_number_of_a_front_can_be_varied(words, over, last):
+    row = hexhpc.sweep(**words, over=over, tol=1e-4).points[-1]
+    cold = hexhpc.front(**words | last, tol=1e-4)
+    assert (row["c"], row["regime"]) == (pytest.approx(cold.c, abs=2e-4), cold.regime)
+    assert row["across"] == pytest.approx(cold.across, abs=4e-4)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ({}, "over is required"),
+        ({"over": "mu=0.1:0.2"}, "FROM:TO:COUNT"),
+        ({"over": "mu"}, "NAME=FROM:TO:COUNT"),
+        ({"over": {"mu": 0.1}}, "FROM:TO:COUNT"),
+        ({"over": "mu=0.1:nan:3"}, "finite"),
+        ({"over": "mu=0.1:0.2:2.5"}, "whole number"),
+        ({"over": "mu=0.1:0.2:0"}, "at least 1"),
+        ({"over": "mu=0.1:0.2:1"}, "cannot have 1 value"),
+        ({"over": "mu=0.1:0.2:3 mu=0:1:2"}, "twice"),
+        ({"over": "nonsense=0.1:0.2:3"}, "nonsense"),
+        ({"over": "mu=0.1:0.2:1e6 nu=1:2:1e9"}, "at most 100000 points"),
+        ({"over": "speed=0.1:0.2:3", "mu": 0.1}, "give quench too"),
+        ({"over": "nu=1:2:3"}, "mu is required"),
+        ({"over": "mu=0.1:0.2:3", "group": 2}, "must divide"),
+        ({"over": "mu=0.1:0.2:3", "out": DATA}, "holds other files"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(words, cause, tmp_path):
+    with pytest.raises(hexhpc.InputError, match=cause):
+        hexhpc.sweep(**{**CASE, "ky": 0.8, "out": tmp_path / "map", **words})
+    assert not os.listdir(tmp_path)
+
+
+def test_over_in_a_config_file(tmp_path):
+    text = 'orientation = 10\nnu = 1.6\n[sweep.over]\nmu = [0.1, 0.11, 2]\nky = "0.75:0.75:1"\n'
+    (tmp_path / "a.toml").write_text(text)
+    found = result(f"sweep --config a.toml {COARSE}", cwd=tmp_path)
+    assert [(row["mu"], row["ky"]) for row in found["points"]] == [(0.1, 0.75), (0.11, 0.75)]
+    assert os.listdir(tmp_path) == ["a.toml"]
