@@ -184,9 +184,7 @@ def largest() -> None:
     """64 columns on 2 ranks, with μ free. Only if it is named: it takes ten minutes and 8 GB"""
     run = measure(LARGEST, 2)
     print(" ", *(f"{k} = {run[k]:.8f} ± {run['error'][k]:.0e}," for k in ("mu", "kx", "c")), end="")
-    print(
-        f" {run['unknowns']} unknowns, {run['krylov_iterations']} iterations, {run['seconds']:.0f} s"
-    )
+    print(f" {run['unknowns']} unknowns, {run['krylov_iterations']} its, {run['seconds']:.0f} s")
     ratio("bytes on all ranks over unknowns", sum(run["peaks"]), run["unknowns"])
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 #: Unknowns from which Krylov vectors are most of the memory. `CompactGmres` needs a quarter as much
 #: as FGMRES, for one more use of the preconditioner.
-_COMPACT_FROM = 500_000
+COMPACT_FROM = 500_000
 #: The unknowns from which FGMRES is no way out of a breakdown, for lack of memory.
 _NO_FGMRES_FROM = 3_500_000
 #: A long supercell has dozens of nearly neutral modes, which a restart would have to find again.
@@ -18,6 +18,8 @@ SLOW_LINEAR_SOLVE = 90
 _STALLED_ITERATIONS, _STALLED_SHARE = 25, 0.2
 #: The rest of the tolerance is for the linear solve, and for a forecast that is off.
 _SAFE_SHARE = 0.25
+#: Krylov iterations that take about three times as long as a new Jacobian.
+_FEW_ITERATIONS = 12
 #: Newton's method has stagnated if so many iterations leave more than this share of the residual.
 #: The line search is then creeping towards a minimum that is no solution.
 _STAGNANT_ITERATIONS, _STAGNANT_SHARE = 4, 0.68
@@ -38,9 +40,9 @@ def usual_options(unknowns: int) -> dict[str, Any]:
     return {
         "snes_linesearch_type": "bt",
         "snes_linesearch_minlambda": 1e-3,
-        "ksp_type": "python" if unknowns > _COMPACT_FROM else "fgmres",
+        "ksp_type": "python" if unknowns > COMPACT_FROM else "fgmres",
         "ksp_pc_side": "right",
-        "ksp_gmres_restart": _COMPACT_RESTART if unknowns > _COMPACT_FROM else _RESTART,
+        "ksp_gmres_restart": _COMPACT_RESTART if unknowns > COMPACT_FROM else _RESTART,
         "ksp_max_it": 180,
     }
 
@@ -65,12 +67,14 @@ def stagnates(norms: Sequence[float]) -> bool:
     return bool(earlier) and norms[-1] > _STAGNANT_SHARE * earlier[-1]
 
 
-def old_jacobian_serves(norms: Sequence[float], tolerance: float) -> bool:
+def old_jacobian_serves(norms: Sequence[float], tolerance: float, iterations: int) -> bool:
     """Whether a step with the last Jacobian will reach the tolerance, given the residuals so far.
 
-    Such a step leaves twice the share of the residual that the last true Newton step has left.
+    Such a step leaves twice the share of the residual that the last true Newton step has left. If
+    that took many `iterations`, a new Jacobian costs little beside a forecast that fails.
     """
-    return len(norms) > 1 and 2 * norms[-1] ** 2 < _SAFE_SHARE * tolerance * norms[-2]
+    is_cheap = len(norms) > 1 and iterations <= _FEW_ITERATIONS
+    return is_cheap and 2 * norms[-1] ** 2 < _SAFE_SHARE * tolerance * norms[-2]
 
 
 def stalls(ksp: Any, right_side: Any) -> bool:

@@ -285,7 +285,9 @@ class Newton:
             self._iterate = self._last[0] if self._last else self._state(x)
             # Factors that have just been dropped, and exact ones, are made for a new Jacobian.
             may_lag, self._may_lag = self._may_lag and self._factors.latest is not None, False
-            if may_lag and old_jacobian_serves(self._norms, snes.atol):
+            if may_lag and old_jacobian_serves(
+                self._norms, snes.atol, snes.ksp.getIterationNumber()
+            ):
                 self._norm, self._last = norm, None
             else:
                 self._linearise(self._iterate)

@@ -1,4 +1,4 @@
-"""Sweeps: their answers against single fronts, and their order, stops and kills against each other."""
+"""Sweeps against single fronts, and against each other in another order or after a kill."""
 
 import json
 import os

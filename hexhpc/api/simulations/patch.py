@@ -61,7 +61,7 @@ def simulate_patch(
         radius: half the side of the first patch; 4π by default.
         full: step the whole box, and not only the quarter that the patch's symmetry leaves.
         dt, snapshots, max_time, out: as for `simulate_strip`.
-        threads: for the transforms; by default one for each core, or one if there are several ranks.
+        threads: for the transforms; by default one for each core, or one on several ranks.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:

@@ -12,6 +12,7 @@ from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.results.kinds.fronts import EstimateResult
 from hexhpc.runs.memory import NODES_PER_RANK, Need, cell_bytes, resident_bytes
+from hexhpc.solvers.effort import COMPACT_FROM
 from hexhpc.studies.fronts.task import FrontTask
 from hexhpc.studies.resolution import grids
 
@@ -28,7 +29,9 @@ _PROBE_GROWTH = 1.33
 #: The same, of the final grid for each digit more in the tolerance.
 _GROWTH_PER_DIGIT = 1.5
 #: Bytes for each unknown, most of them in Krylov vectors; and for a branch's tangents besides.
-_VECTOR_BYTES, _BRANCH_BYTES = 470, 150
+_VECTOR_BYTES, _BRANCH_BYTES = 430, 150
+#: The same, where those vectors are in single precision.
+_COMPACT_BYTES = 270
 #: What PETSc and the first simulation add to an idle process.
 _START_UP_BYTES = 1e7
 
@@ -45,7 +48,8 @@ def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> Estim
 
     # At a fold the null vector is an unknown too.
     folds = fold or (branch and task.strategy.expects_folds)
-    vectors = (_VECTOR_BYTES + _BRANCH_BYTES * branch) * (1 + folds)
+    own = _COMPACT_BYTES if size * (1 + folds) > COMPACT_FROM else _VECTOR_BYTES
+    vectors = (own + _BRANCH_BYTES * branch) * (1 + folds)
     tuned = task.strategy.likely_bytes(spec, space, values, growth, vectors)
     cell = growth ** (2 / 3) * space.components * spec.cell_problem(grid).basis.size
     each = resident_bytes() + _START_UP_BYTES + cell_bytes(cell)
