@@ -3,8 +3,6 @@
 import logging
 import sys
 
-from tqdm import tqdm
-
 from hexhpc.parallel import heartbeat
 
 log = logging.getLogger("hexhpc")
@@ -12,9 +10,12 @@ log = logging.getLogger("hexhpc")
 
 class Progress:
     def __init__(self) -> None:
-        shown = log.isEnabledFor(logging.INFO) and sys.stderr.isatty()
-        layout = "{percentage:3.0f}%|{bar:15}| {elapsed} {desc}"
-        self._bar = tqdm(total=1.0, bar_format=layout, leave=False) if shown else None
+        self._bar = None
+        if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
+            from tqdm import tqdm  # loading it would slow every short command by a twentieth
+
+            layout = "{percentage:3.0f}%|{bar:15}| {elapsed} {desc}"
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False)
 
     def show(self, fraction: float, text: str) -> None:
         heartbeat.restart()

@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from hexhpc.patterns.hexagons import STRIPE_RATIO_IN_WAKE
 from hexhpc.patterns.oblique import with_fewer_waves
@@ -113,7 +113,8 @@ class TrackedStrip:
 
     def _variance(self, field: NDArray) -> NDArray:
         means = [(field**2).mean(axis=0), field.mean(axis=0)]
-        square, mean = gaussian_filter1d(means, _SMOOTHING / self.box.x.step, truncate=6)
+        width = _SMOOTHING / self.box.x.step
+        square, mean = scipy.ndimage.gaussian_filter1d(means, width, truncate=6)
         return square - mean**2
 
     def _edge(self, field: NDArray, level: float) -> float:

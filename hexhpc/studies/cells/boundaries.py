@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from contourpy import contour_generator
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from hexhpc.errors import InputError, UndefinedError
 from hexhpc.models.equation import Model
@@ -220,7 +220,7 @@ def _crossing(
     ):
         try:
             if worst(r + step) > 0:
-                state = at(brentq(worst, r, r + step, xtol=1e-9))
+                state = at(scipy.optimize.brentq(worst, r, r + step, xtol=1e-9))
                 rates = growth_rates(cells, state, long_waves)
                 yield max(rates, key=rates.__getitem__), state
                 return
