@@ -123,6 +123,13 @@ class Basis:
         angle = np.outer(np.abs(wave), self.t if t is None else t)
         return np.where(wave[:, None] < 0, np.sin(angle), np.cos(angle))
 
+    def profiles_in_t(self, coefficients: NDArray, points: int) -> NDArray:
+        """What multiplies each y factor, at so many points in t, nt or more: (point, n)."""
+        kept, columns = np.unique(self.n, return_inverse=True)
+        spectrum = np.zeros((points, len(kept)), complex)
+        np.add.at(spectrum, (self.m, columns), coefficients * np.where(self.wave < 0, 1j, 1))
+        return np.fft.fft(spectrum, axis=0).real
+
     def kernel(self, dy: bool = False) -> Transform | None:
         """The compiled transforms, if there are any for this basis."""
         fits = min(self.size, len(self.y) * len(self.t)) >= library.MOST_LANES and self.nt > 2
@@ -187,15 +194,16 @@ class Basis:
 
     def shifted(self, coefficients: NDArray, angle: NDArray | float) -> NDArray:
         """u(y, t + angle). An array of angles runs along axis 0 of (z, component, mode)."""
-        phase = np.multiply.outer(angle, np.arange(self.nt // 2 + 1))[..., None, :]
+        # The powers of exp(−i angle) are as accurate as the sines of m angle, and far cheaper.
+        turn = np.exp(-1j * np.asarray(angle))[..., None, None].repeat(self.nt // 2 + 1, axis=-1)
+        turn[..., 0] = 1
+        np.cumprod(turn, axis=-1, out=turn)
         if coefficients.ndim == 2 and not coefficients[:, self.sign < 0].any():  # as a cell is
-            both = np.concatenate([np.cos(phase), -np.sin(phase)], axis=-1)
-            places = self.m + phase.shape[-1] * (self.sign < 0)
-            cosines = np.minimum(self.partner, np.arange(self.size))
-            return both.take(places, axis=-1) * coefficients.take(cosines, axis=-1)
-        cos, sin = np.cos(phase).take(self.m, axis=-1), np.sin(phase).take(self.m, axis=-1)
+            factors = turn.view(float).take(2 * self.m + (self.sign < 0), axis=-1)
+            cosines = coefficients.take(np.minimum(self.partner, np.arange(self.size)), axis=-1)
+            return np.multiply(factors, cosines, out=factors if len(cosines) == 1 else None)
         turned = coefficients.take(self.partner, axis=-1) * self.sign
-        return coefficients * cos + turned * sin
+        return coefficients * turn.real.take(self.m, -1) - turned * turn.imag.take(self.m, -1)
 
     def adopt(self, coefficients: NDArray, n: NDArray, wave: NDArray) -> NDArray:
         """Coefficients of the modes (n, wave), cut or padded to this basis."""

@@ -236,9 +236,8 @@ class DefectHexagons(Hexagons):
 
     def _rows(self, basis: Basis, cell: NDArray, least_side: float) -> NDArray:
         """For each column, the row that holds its spots, ±1; or zero if it is all but a stripe."""
-        xi = np.linspace(0, 2 * np.pi, 8 * basis.nt, endpoint=False)
         main = cell[np.argmax(np.abs(cell).max(axis=1))]
-        by_n = (basis.along_t(basis.wave, xi).T * main) @ (basis.n[:, None] == np.unique(basis.n))
+        by_n = basis.profiles_in_t(main, 8 * basis.nt)
         lines = by_n @ np.array([1, -1]) ** np.arange(by_n.shape[1])[:, None]
         # Spots, not gaps, mark the columns.
         sign = np.sign(np.sum((lines - lines.mean()) ** 3))

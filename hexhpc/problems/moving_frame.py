@@ -34,8 +34,8 @@ def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
     """The matrices that multiply ∂z⁰, ∂z², … at these y wavenumbers: (power, mode, i, j)."""
     count, size = linear.shape[:2]
     factors = np.zeros((count, count, size * size))  # of ∂z^2i (∂y²)^r
-    for i, r in np.ndindex(count, count):
-        if i + r < count:
+    for i in range(count):
+        for r in range(count - i):
             factors[i, r] = comb(i + r, i) * linear[i + r].ravel()
     powers = np.vander(-np.square(transverse), count, increasing=True)
     return (powers @ factors).reshape(count, -1, size, size)

@@ -45,6 +45,24 @@ def test_transforms_derivatives_and_shifts(basis):
     assert basis.values(basis.shifted(a, 0.7)) == pytest.approx(exact(0, 0.7), abs=1e-11)
 
 
+@pytest.mark.parametrize("basis", BASES, ids=str)
+@pytest.mark.parametrize("components", [1, 2])
+def test_a_cell_is_shifted_by_many_angles_at_once(basis, components):
+    rng = np.random.default_rng(3)
+    cell = rng.normal(size=(components, basis.size)) * (basis.wave >= 0)
+    angles = rng.uniform(-30, 30, 5)
+    exact = [by_definition(basis, cell, basis.y, basis.t + angle) for angle in angles]
+    assert basis.values(basis.shifted(cell, angles)) == pytest.approx(np.array(exact), abs=1e-10)
+
+
+@pytest.mark.parametrize("basis", BASES, ids=str)
+def test_profiles_in_t_make_up_the_field(basis):
+    a, points = np.random.default_rng(4).normal(size=basis.size), 3 * basis.nt
+    field = basis.profiles_in_t(a, points) @ basis.along_y(np.unique(basis.n))
+    exact = by_definition(basis, a, basis.y, 2 * np.pi * np.arange(points) / points)
+    assert field == pytest.approx(exact.T, abs=1e-11)
+
+
 @pytest.mark.parametrize("basis", BASES[:18], ids=str)
 def test_product_matrix_multiplies(basis):
     rng = np.random.default_rng(2)
