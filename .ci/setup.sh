@@ -88,8 +88,9 @@ use_present() {
     local python
     for python in ${PYTHON:-} python3 python; do
         if recent "$python" && has_stack "$python"; then
+            python=$(command -v "$python") # its bare name may soon be the new environment's
             need_petsc_of "$python"
-            say "using the petsc4py and slepc4py of $(command -v "$python")"
+            say "using the petsc4py and slepc4py of $python"
             new_environment "$python" --system-site-packages || return 1
             # Record where they are, so that the program runs with nothing exported.
             "$python" -c 'import pathlib, mpi4py, numpy, petsc4py, slepc4py
