@@ -225,62 +225,10 @@ class Basis:
         inside = (np.abs(m) < self.nt // 2) & (np.abs(n) < self.ny // 2)
         return np.moveaxis(table, (0, 1), (-2, -1))[..., m % self.nt, n % self.ny] * inside
 
-    def product_matrix(
-        self,
-        factor: NDArray,
-        modes: NDArray,
-        dy: bool = False,
-        dtype: type = float,
-        dy_outside: bool = False,
-    ) -> NDArray:
-        """The matrix of v → factor · v (or factor · v_y), or of its ∂y, among some of the modes.
-
-        `factor` holds point values; its two last axes become the row and the column.
-        """
-        lead, ny, nt = factor.shape[:-2], len(self.y), len(self.t)
-        key = modes.astype(int).tobytes()
-        in_t, difference, total = _product_rule(self, key)
-        in_y = _products_in_y(self, key, dy, dy_outside)
-        lines = in_y @ factor.reshape(-1, ny, nt)
-        table = (lines.reshape(-1, nt) @ in_t).reshape(len(lines), -1)
-        table = np.concatenate([table, -table], axis=1).astype(dtype, copy=False)
-        out = table.take(difference, axis=1)
-        out += table.take(total, axis=1)
-        out[:, self.m[modes] == 0] /= 2
-        return out.reshape(*lead, len(modes), len(modes))
-
 
 def fast_size(nt: int) -> int:
     """The least even number of points in t, from this one on, at which transforms are fast."""
     return nt if not _POINTS_FOR_MATRIX < nt < 10**6 else 2 * fftpack.next_fast_len(nt // 2)
-
-
-@lru_cache(maxsize=16)
-def _products_in_y(basis: Basis, key: bytes, dy: bool, dy_outside: bool) -> NDArray:
-    """For each pair of the modes' n, test times trial function. An outer ∂y is moved by parts."""
-    n = np.unique(basis.n[np.frombuffer(key, int)])
-    scale = (-1) ** dy_outside * np.where(n == 0, 1, 2) / (len(basis.y) * len(basis.t))
-    test = basis.along_y(n, dy_outside) * scale[:, None]
-    return (test[:, None] * basis.along_y(n, dy)).reshape(-1, len(basis.y))
-
-
-@lru_cache(maxsize=2)
-def _product_rule(basis: Basis, key: bytes) -> tuple[NDArray, NDArray, NDArray]:
-    """The product of two waves in t is a sum of two others, at m − m′ and at m + m′.
-
-    So a factor is projected on each pair of n, and (by the matrix) on each cos and sin of t. In
-    that table, followed by its negative, the two indices find each entry's terms.
-    """
-    modes = np.frombuffer(key, int)
-    n, label = np.unique(basis.n[modes], return_inverse=True)
-    m, sine = basis.m[modes], basis.wave[modes] < 0
-    angle = np.outer(basis.t, np.arange(count := 2 * m.max() + 1))
-    mixed, gap = sine[:, None] != sine, m[:, None] - m
-    start = (2 * (label[:, None] * len(n) + label) + mixed) * count
-    negative = 2 * len(n) ** 2 * count
-    difference = start + np.abs(gap) + negative * (mixed & ((gap < 0) != sine))
-    total = start + m[:, None] + m + negative * (sine[:, None] & sine)
-    return np.hstack([np.cos(angle), np.sin(angle)]), difference, total
 
 
 @lru_cache(maxsize=32)

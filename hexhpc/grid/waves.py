@@ -1,8 +1,9 @@
 """The modes of a basis as waves in the plane, once the lattice's wavenumbers are known."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
@@ -65,7 +66,7 @@ class Waves:
         """The matrix of v → ∂y (factor · ∂y v) among some modes, with either ∂y or none."""
         count = dy_outside + dy_inside
         factor = self.ky**count * factor if count else factor
-        return self.basis.product_matrix(factor, modes, dy_inside, dtype, dy_outside)
+        return product_matrix(self.basis, factor, modes, dy_inside, dtype, dy_outside)
 
     def of_class(self, odd: bool) -> "Waves":
         """These waves, or those of the class that their y derivatives fall in."""
@@ -74,3 +75,56 @@ class Waves:
     def at_origin(self) -> NDArray:
         """Where x = 0, mode k is Re(a_k exp(i along_k y)). These are the a_k."""
         return (self.basis.wave >= 0) * (-1j if self.basis.odd else 1)
+
+
+def product_matrix(
+    basis: Basis,
+    factor: NDArray,
+    modes: NDArray,
+    dy: bool = False,
+    dtype: type = float,
+    dy_outside: bool = False,
+) -> NDArray:
+    """The matrix of v → factor · v (or factor · v_y), or of its ∂y, among some of the modes.
+
+    `factor` holds point values; its two last axes become the row and the column.
+    """
+    lead, ny, nt = factor.shape[:-2], len(basis.y), len(basis.t)
+    key = modes.astype(int).tobytes()
+    in_t, difference, total = _product_rule(basis, key)
+    in_y = _products_in_y(basis, key, dy, dy_outside)
+    lines = in_y @ factor.reshape(-1, ny, nt)
+    table = (lines.reshape(-1, nt) @ in_t).reshape(len(lines), -1)
+    table = np.concatenate([table, -table], axis=1).astype(dtype, copy=False)
+    out = table.take(difference, axis=1)
+    out += table.take(total, axis=1)
+    out[:, basis.m[modes] == 0] /= 2
+    return out.reshape(*lead, len(modes), len(modes))
+
+
+@lru_cache(maxsize=16)
+def _products_in_y(basis: Basis, key: bytes, dy: bool, dy_outside: bool) -> NDArray:
+    """For each pair of the modes' n, test times trial function. An outer ∂y is moved by parts."""
+    n = np.unique(basis.n[np.frombuffer(key, int)])
+    scale = (-1) ** dy_outside * np.where(n == 0, 1, 2) / (len(basis.y) * len(basis.t))
+    test = basis.along_y(n, dy_outside) * scale[:, None]
+    return (test[:, None] * basis.along_y(n, dy)).reshape(-1, len(basis.y))
+
+
+@lru_cache(maxsize=2)
+def _product_rule(basis: Basis, key: bytes) -> tuple[NDArray, NDArray, NDArray]:
+    """The product of two waves in t is a sum of two others, at m − m′ and at m + m′.
+
+    So a factor is projected on each pair of n, and (by the matrix) on each cos and sin of t. In
+    that table, followed by its negative, the two indices find each entry's terms.
+    """
+    modes = np.frombuffer(key, int)
+    n, label = np.unique(basis.n[modes], return_inverse=True)
+    m, sine = basis.m[modes], basis.wave[modes] < 0
+    angle = np.outer(basis.t, np.arange(count := 2 * m.max() + 1))
+    mixed, gap = sine[:, None] != sine, m[:, None] - m
+    start = (2 * (label[:, None] * len(n) + label) + mixed) * count
+    negative = 2 * len(n) ** 2 * count
+    difference = start + np.abs(gap) + negative * (mixed & ((gap < 0) != sine))
+    total = start + m[:, None] + m + negative * (sine[:, None] & sine)
+    return np.hstack([np.cos(angle), np.sin(angle)]), difference, total

@@ -4,13 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-#: Unknowns from which Krylov vectors are most of the memory. `CompactGmres` needs a quarter as much
-#: as FGMRES, for one more use of the preconditioner.
-COMPACT_FROM = 500_000
-#: The unknowns from which FGMRES is no way out of a breakdown, for lack of memory.
-_NO_FGMRES_FROM = 3_500_000
-#: A long supercell has dozens of nearly neutral modes, which a restart would have to find again.
-_RESTART, _COMPACT_RESTART = 60, 100
 #: New factors that need more Krylov iterations than this are replaced by stronger ones.
 SLOW_LINEAR_SOLVE = 90
 #: They are replaced at once if each so many iterations leave more than this share of the residual,
@@ -33,32 +26,6 @@ class Effort:
     krylov_iterations: int = 0
     newton_seconds: float = 0.0
     strength: int = 0
-
-
-def usual_options(unknowns: int) -> dict[str, Any]:
-    """Those of SNES and its KSP, for a system of this size. The type python is `CompactGmres`."""
-    return {
-        "snes_linesearch_type": "bt",
-        "snes_linesearch_minlambda": 1e-3,
-        "ksp_type": "python" if unknowns > COMPACT_FROM else "fgmres",
-        "ksp_pc_side": "right",
-        "ksp_gmres_restart": _COMPACT_RESTART if unknowns > COMPACT_FROM else _RESTART,
-        "ksp_max_it": 180,
-    }
-
-
-def made_flexible(ksp: Any) -> bool:
-    """Turn our GMRES into FGMRES if it has broken down, unless the system is huge.
-
-    GMRES needs a preconditioner that is linear. Ours is so only up to single precision, and a very
-    slow front magnifies that rounding until the residual at a restart is not the one predicted.
-    """
-    broken = ksp.getType() == "python" and ksp.reason == ksp.ConvergedReason.DIVERGED_BREAKDOWN
-    if not broken or ksp.getOperators()[0].getSize()[0] > _NO_FGMRES_FROM:
-        return False
-    ksp.setType("fgmres")
-    ksp.setGMRESRestart(_RESTART)
-    return True
 
 
 def stagnates(norms: Sequence[float]) -> bool:

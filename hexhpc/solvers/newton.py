@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import InputError, UndefinedError
+from hexhpc.errors import UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
-from hexhpc.parallel.petsc import PETSc, default_options, default_tolerances, set_from_options
-from hexhpc.solvers import assembled
-from hexhpc.solvers.bordered import (
+from hexhpc.parallel.petsc import PETSc, default_tolerances
+from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank, reason
+from hexhpc.solvers.effort import Effort, old_jacobian_serves, stagnates, stalls
+from hexhpc.solvers.factors import Factors
+from hexhpc.solvers.linear import assembled, krylov
+from hexhpc.solvers.linear.bordered import (
     Bordered,
     BorderedPreconditioner,
     Layout,
@@ -23,25 +26,6 @@ from hexhpc.solvers.bordered import (
     householder,
     schur,
 )
-from hexhpc.solvers.callbacks import (
-    NEEDS_ENTRIES,
-    Guard,
-    Shell,
-    SolverError,
-    destroy,
-    on_every_rank,
-    reason,
-)
-from hexhpc.solvers.compact_gmres import CompactGmres
-from hexhpc.solvers.effort import (
-    Effort,
-    made_flexible,
-    old_jacobian_serves,
-    stagnates,
-    stalls,
-    usual_options,
-)
-from hexhpc.solvers.factors import Factors
 from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, scalar_columns
 
 #: Stands for the residual where it is undefined, and so sends the line search back.
@@ -164,7 +148,7 @@ class Newton:
                 with suppress(_StalledError):
                     if (converged := solve()) or self._snes.ksp.getConvergedReason() >= 0:
                         return converged
-                if not (self._factors.strengthen() or made_flexible(self._snes.ksp)):
+                if not (self._factors.strengthen() or krylov.made_flexible(self._snes.ksp)):
                     return False
         finally:
             if not converged:
@@ -238,17 +222,7 @@ class Newton:
         snes.setJacobian(self._update, self._matrix)
         snes.ksp.pc.setType("python")
         snes.ksp.pc.setPythonContext(self._preconditioner)
-        defaults = usual_options(self._x.getSize())
-        if PETSc.Options(self._prefix or None).hasName("ksp_type"):
-            del defaults["ksp_pc_side"]
-        with default_options(self._prefix, defaults):
-            set_from_options(snes, f"-{self._prefix}snes_ or -{self._prefix}ksp_")
-            if snes.ksp.getType() == "python":
-                restart = PETSc.Options(self._prefix or None).getInt("ksp_gmres_restart")
-                snes.ksp.setPythonContext(CompactGmres(comm, max(restart, 1)))
-        # Refused before it is tried: once Jacobi's set-up has failed, PETSc 3.26 cannot destroy it.
-        if entries is None and snes.ksp.pc.getType() == "jacobi":
-            raise InputError(NEEDS_ENTRIES)
+        krylov.configure(snes, comm, self._prefix, self._x.getSize(), self._assemble)
 
     def _state(self, vector: Any) -> State:
         field, scalars = self._layout.read(vector)

@@ -5,6 +5,7 @@ import pytest
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.grid.stencils import Stencil, half_width, weights
+from hexhpc.grid.waves import product_matrix
 from hexhpc.results.grid import interpolate
 
 BASES = [
@@ -68,7 +69,7 @@ def test_product_matrix_multiplies(basis):
     rng = np.random.default_rng(2)
     factor, a = rng.normal(size=(len(basis.y), len(basis.t))), rng.normal(size=basis.size)
     for dy in False, True:
-        matrix = basis.product_matrix(factor, np.arange(basis.size), dy)
+        matrix = product_matrix(basis, factor, np.arange(basis.size), dy)
         assert matrix @ a == pytest.approx(
             basis.coefficients(factor * basis.values(a, dy)), abs=1e-11
         )

@@ -9,7 +9,7 @@ from hexhpc.grid.partition import Partition
 from hexhpc.parallel.petsc import world
 from hexhpc.solvers.bands.cyclic import CyclicReduction
 from hexhpc.solvers.bands.dissection import Dissection
-from hexhpc.solvers.bordered import Bordered, TrimmedRows, householder, schur
+from hexhpc.solvers.linear.bordered import Bordered, TrimmedRows, householder, schur
 
 comm, rng = world(), np.random.default_rng(5)
 for rows in 1, 2, 3, 8, 13:

@@ -5,8 +5,8 @@ from conftest import ROOT, execute, python
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.solvers.bands.narrow import NarrowBands
 from hexhpc.solvers.callbacks import destroy
-from hexhpc.solvers.compact_gmres import CompactGmres
-from hexhpc.solvers.effort import made_flexible
+from hexhpc.solvers.linear.compact_gmres import CompactGmres
+from hexhpc.solvers.linear.krylov import made_flexible
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])

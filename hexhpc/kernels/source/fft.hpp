@@ -65,7 +65,8 @@ void pass(long m, long s, const Complex<T> *roots, Series<V> from, Series<V> to)
     for (long p = 0; p < m; p++)
         for (long q = 0; q < s; q++) {
             Complex<V> a[R];
-            UNROLLED for (int k = 0; k < R; k++) a[k] = from[q + s * (p + k * m)];
+            UNROLLED for (int k = 0; k < R; k++)
+                a[k] = from[q + s * (p + k * m)];
             butterfly<R, T>(a);
             UNROLLED for (int j = 0; j < R; j++)
                 to.set(q + s * (R * p + j), j && p ? a[j] * roots[p * j * s] : a[j]);
@@ -95,7 +96,9 @@ void odd_pass(long r, long s, const Complex<T> *roots, Series<V> from, Series<V>
     }
 }
 
-inline long radix_of(long n) { return n % 4 == 0 ? 4 : n % 2 == 0 ? 2 : n % 3 == 0 ? 3 : n % 5 == 0 ? 5 : n; }
+inline long radix_of(long n) {
+    return n % 4 == 0 ? 4 : n % 2 == 0 ? 2 : n % 3 == 0 ? 3 : n % 5 == 0 ? 5 : n;
+}
 
 // Whether a transform of this length ends in its spare series.
 inline bool ends_in_spare(long n) { return n > 1 && !ends_in_spare(n / radix_of(n)); }

@@ -4,7 +4,8 @@
 
 #include "transforms.hpp"
 
-// (L v)[z, i, k] = Σ_oj taps[o, i, j, k] v[z + o − reach, j, k] − frequency[k] v[z, i, partner of k]
+// (L v)[z, i, k] = Σ_oj taps[o, i, j, k] v[z + o − reach, j, k]
+//                  − frequency[k] v[z, i, partner of k]
 struct Frame {
     long components, modes, reach;
     const double *taps;
@@ -21,15 +22,18 @@ inline void frame_tile(const Frame &frame, const Rows &v, long first, double shi
     const long n = frame.components, modes = frame.modes, reach = frame.reach;
     const long count = least(TILE, v.count - first);
     const double *rows[TILE + 2 * reach];
-    for (long r = 0; r < TILE + 2 * reach; r++) rows[r] = v[first + least(r, count - 1 + 2 * reach) - reach];
+    for (long r = 0; r < TILE + 2 * reach; r++)
+        rows[r] = v[first + least(r, count - 1 + 2 * reach) - reach];
     Vector<long> lanes;
     for (long k = 0; k < LANES; k++) lanes[k] = k;
     Doubles near[n][TILE + 2 * reach];
     for (long done = 0; done < modes; done += LANES) {
         const long k = least(done, modes - LANES);
         for (long j = 0; j < n; j++)
-            for (long r = 0; r < TILE + 2 * reach; r++) near[j][r] = load<Doubles>(rows[r] + j * modes + k);
-        const auto cosines = load<Doubles>(frame.of_cosines + k), sines = load<Doubles>(frame.of_sines + k);
+            for (long r = 0; r < TILE + 2 * reach; r++)
+                near[j][r] = load<Doubles>(rows[r] + j * modes + k);
+        const auto cosines = load<Doubles>(frame.of_cosines + k),
+                   sines = load<Doubles>(frame.of_sines + k);
         // The first mode is no sine and the last no cosine, so any number may stand beyond them.
         const long before = k > 0 ? k - 1 : k, after = least(k + LANES, modes - 1);
         for (long i = 0; i < n; i++) {
@@ -42,14 +46,17 @@ inline void frame_tile(const Frame &frame, const Rows &v, long first, double shi
                 sums[r] = -shift * own - cosines * next - sines * previous;
             }
             for (long j = 0; j < n; j++)
-                for (long o = reach - frame.reaches[i * n + j]; o <= reach + frame.reaches[i * n + j]; o++) {
+                for (long o = reach - frame.reaches[i * n + j];
+                     o <= reach + frame.reaches[i * n + j]; o++) {
                     const auto tap = load<Doubles>(frame.taps + ((o * n + i) * n + j) * modes + k);
-                    UNROLLED for (int r = 0; r < TILE; r++) sums[r] += tap * near[j][r + o];
+                    UNROLLED for (int r = 0; r < TILE; r++)
+                        sums[r] += tap * near[j][r + o];
                 }
             UNROLLED for (int r = 0; r < TILE; r++) {
                 const long place = (first + r) * v.length + i * modes + k;
                 if (r < count)
-                    store(out + place, sign * sums[r] + (base ? load<Doubles>(base + place) : Doubles{}));
+                    store(out + place,
+                          sign * sums[r] + (base ? load<Doubles>(base + place) : Doubles{}));
             }
         }
     }
@@ -62,10 +69,10 @@ struct Slope {
 };
 
 // out = base + sign · (L + Σ slopes − shift) v. Each tile goes to the points and back in cache.
-extern "C" void apply_jacobian(const Frame *frame, const Transform *plan, const Slope *slopes, long count,
-                               const double *before, const double *own, const double *after, long rows,
-                               double shift, double sign, const double *base, double *out,
-                               Doubles *memory) {
+extern "C" void apply_jacobian(const Frame *frame, const Transform *plan, const Slope *slopes,
+                               long count, const double *before, const double *own,
+                               const double *after, long rows, double shift, double sign,
+                               const double *base, double *out, Doubles *memory) {
     const long n = frame->components, modes = frame->modes;
     const Rows v = {before, own, after, rows, n * modes};
     for (long first = 0; first < rows; first += TILE) {
@@ -75,15 +82,18 @@ extern "C" void apply_jacobian(const Frame *frame, const Transform *plan, const 
             const long points = plan->points();
             // One component is multiplied in place.
             Doubles *fields = bench.rest, *rate = n > 1 ? fields + n * points : fields;
-            for (long j = 0; j < n; j++) bench.values(v[row] + j * modes, v.length, rows - row, fields + j * points);
+            for (long j = 0; j < n; j++)
+                bench.values(v[row] + j * modes, v.length, rows - row, fields + j * points);
             for (const Slope *slope = slopes; slope < slopes + count; slope++) {  // sorted by row
                 const bool starts = slope == slopes || slope[-1].row != slope->row;
                 const Doubles *field = fields + slope->column * points;
-                read_columns(slope->values + row * points, points, rows - row, points, [&](long p, Doubles s) {
-                    rate[p] = starts ? s * field[p] : rate[p] + s * field[p];
-                });
+                read_columns(slope->values + row * points, points, rows - row, points,
+                             [&](long p, Doubles s) {
+                                 rate[p] = starts ? s * field[p] : rate[p] + s * field[p];
+                             });
                 if (slope + 1 == slopes + count || slope[1].row != slope->row)
-                    bench.coefficients<true>(rate, sign, out + row * v.length + slope->row * modes, v.length, rows - row);
+                    bench.coefficients<true>(rate, sign, out + row * v.length + slope->row * modes,
+                                             v.length, rows - row);
             }
         }
     }

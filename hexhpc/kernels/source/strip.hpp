@@ -30,7 +30,8 @@ inline void along_y(const StripBox &box, const float *matrix, const Line *from, 
             Line sums[2] = {};
             for (long y = 0; y < box.ny; y++) {
                 const Line row = load<Line>(matrix + y * box.height + v * LINE_LANES);
-                const float *own = reinterpret_cast<const float *>(from + y / LINE_LANES * n + x) + y % LINE_LANES;
+                const float *own =
+                    reinterpret_cast<const float *>(from + y / LINE_LANES * n + x) + y % LINE_LANES;
                 sums[0] += own[0] * row, sums[1] += own[LINE_LANES] * row;
             }
             to[v * n + x] = sums[0], to[v * n + x + 1] = sums[1];
@@ -48,11 +49,13 @@ inline void nonlinear_term(const StripBox &box, const Line *v, Line *out, Line *
         const Line *a = v + start;
         // The spectrum of the reordered points is V_k = e^(iπk/2n) (a_k − i a_(n−k)) / 2.
         const auto spectrum = [&](long k) {
-            return k ? Z{a[k], -a[n - k]} * box.quarter[k].conjugate().scaled(0.5f) : Z{a[0], Line{}};
+            return k ? Z{a[k], -a[n - k]} * box.quarter[k].conjugate().scaled(0.5f)
+                     : Z{a[0], Line{}};
         };
         for (long k = 0; 2 * k <= h; k++) {
             const Z low = spectrum(k), high = spectrum(h - k).conjugate();
-            const Z even = low + high, odd = ((low - high) * box.whole[k].conjugate()).times_minus_i();
+            const Z even = low + high,
+                    odd = ((low - high) * box.whole[k].conjugate()).times_minus_i();
             z.set(k ? h - k : 0, even - odd);  // reversed, as the FFT runs forwards
             if (k) z.set(k, (even + odd).conjugate());
         }
@@ -61,16 +64,19 @@ inline void nonlinear_term(const StripBox &box, const Line *v, Line *out, Line *
     along_y(box, box.to_points, other, points);
     for (long k = 0; k < size; k++) {
         Line value = {};
-        for (long power = 0; power <= box.degree; power++) value = value * points[k] + box.polynomial[power];
+        for (long power = 0; power <= box.degree; power++)
+            value = value * points[k] + box.polynomial[power];
         points[k] = value;
     }
     along_y(box, box.to_modes, points, other);
     for (long start = 0; start < size; start += n) {
-        const auto z = fft<float, Line>(h, box.roots, {other + start, other + start + h}, {points, points + h});
+        const auto z = fft<float, Line>(h, box.roots, {other + start, other + start + h},
+                                        {points, points + h});
         Line *a = out + start;
         for (long k = 0; k <= h; k++) {
             const Z low = z[k < h ? k : 0], high = z[k ? h - k : 0].conjugate();
-            const Z own = (low + high + ((low - high) * box.whole[k]).times_minus_i()) * box.quarter[k];
+            const Z own =
+                (low + high + ((low - high) * box.whole[k]).times_minus_i()) * box.quarter[k];
             if (k) a[n - k] = -own.im * (1.0f / n);
             a[k] = own.re * ((k ? 1.0f : 0.5f) / n);
         }
@@ -78,11 +84,13 @@ inline void nonlinear_term(const StripBox &box, const Line *v, Line *out, Line *
 }
 
 // `field` has axes (y, x), and is multiplied by `scale` in x on its way in.
-extern "C" void step_strip(const StripBox *plan, const double *field, const double *scale, double *out, Line *memory) {
+extern "C" void step_strip(const StripBox *plan, const double *field, const double *scale,
+                           double *out, Line *memory) {
     const NoSubnormals mode;
     const StripBox &box = *plan;
     const long n = box.nx, size = box.height / LINE_LANES * n;
-    Line *v = memory, *a = v + size, *b = a + size, *at_v = b + size, *at_a = at_v + size, *at_b = at_a + size;
+    Line *v = memory, *a = v + size, *b = a + size, *at_v = b + size, *at_a = at_v + size,
+         *at_b = at_a + size;
     Line *work = at_b + size;
     const auto factor = [&](long which, long k) {
         const long vector = size == n ? 0 : k / n, x = k - vector * n;
@@ -102,7 +110,8 @@ extern "C" void step_strip(const StripBox *plan, const double *field, const doub
     nonlinear_term(box, b, at_b, work);
     for (long k = 0; k < size; k++) {
         b[k] = factor(HALF, k) * a[k] + factor(MIDWAY, k) * (2 * at_b[k] - at_v[k]);
-        v[k] = factor(WHOLE, k) * v[k] + factor(FIRST, k) * at_v[k] + factor(MIDDLE, k) * (at_a[k] + at_b[k]);
+        v[k] = factor(WHOLE, k) * v[k] + factor(FIRST, k) * at_v[k] +
+               factor(MIDDLE, k) * (at_a[k] + at_b[k]);
     }
     nonlinear_term(box, b, at_b, work);
     for (long k = 0; k < size; k++) v[k] += factor(LAST, k) * at_b[k];

@@ -18,12 +18,12 @@ inline void combine(const double *matrix, long outs, long ins, long length, cons
             UNROLLED for (int k = 0; k < BLOCK; k++)
                 rows[k] = least(i + k, outs - 1), places[k] = least(t + k, length - 1);
             Doubles sums[BLOCK][BLOCK] = {};
-            for (long l = 0; l < ins; l++)
-                UNROLLED for (int a = 0; a < BLOCK; a++)
-                    UNROLLED for (int b = 0; b < BLOCK; b++)
+            for (long l = 0; l < ins; l++) UNROLLED
+                for (int a = 0; a < BLOCK; a++) UNROLLED
+                    for (int b = 0; b < BLOCK; b++)
                         sums[a][b] += matrix[rows[a] * ins + l] * in[l * length + places[b]];
-            UNROLLED for (int a = 0; a < BLOCK; a++)
-                UNROLLED for (int b = 0; b < BLOCK; b++) out[rows[a] * length + places[b]] = sums[a][b];
+            UNROLLED for (int a = 0; a < BLOCK; a++) UNROLLED
+                for (int b = 0; b < BLOCK; b++) out[rows[a] * length + places[b]] = sums[a][b];
         }
 }
 
@@ -44,8 +44,11 @@ struct Workbench {
     Doubles *modes, *lines, *spare, *rest;
 
     Workbench(const Transform &plan, Doubles *memory)
-        : plan(plan), modes(memory), lines(modes + plan.modes + 2),
-          spare(lines + plan.series * plan.nt), rest(spare + 2 * plan.nt) {}
+        : plan(plan),
+          modes(memory),
+          lines(modes + plan.modes + 2),
+          spare(lines + plan.series * plan.nt),
+          rest(spare + 2 * plan.nt) {}
 
     // For the series x = a cos mt + b sin mt and x′ likewise, 2 (x + i x′) has the amplitudes
     // (a ± b′) + i (a′ ∓ b) at exp(±i m t). They are swapped, as the FFT has exp(−i m t).
@@ -57,7 +60,8 @@ struct Workbench {
             Series<Doubles> z = {lines + s * nt, lines + (s + 1) * nt}, other = {spare, spare + nt};
             if (ends_in_spare(nt)) std::swap(z, other);
             const long *first = plan.cosines + s * half, *second = first + half;
-            z.set(0, {2 * modes[first[0]], 2 * modes[second[0]]}), z.set(half, {Doubles{}, Doubles{}});
+            z.set(0, {2 * modes[first[0]], 2 * modes[second[0]]}),
+                z.set(half, {Doubles{}, Doubles{}});
             for (long m = 1; m < half; m++) {
                 const Doubles *x = modes + first[m], *y = modes + second[m];
                 z.set(m, {x[0] - y[1], y[0] + x[1]}), z.set(nt - m, {x[0] + y[1], y[0] - x[1]});
@@ -69,12 +73,13 @@ struct Workbench {
 
     // Puts the coefficients of the points, times a factor, into the rows, or adds them.
     template <bool ADD>
-    void coefficients(const Doubles *points, double factor, double *to, long stride, long rows) const {
+    void coefficients(const Doubles *points, double factor, double *to, long stride,
+                      long rows) const {
         const long nt = plan.nt, half = nt / 2;
         combine(plan.to_lines, plan.lines(), plan.in_y, plan.in_t, points, lines);
         for (long s = 0; s < plan.series; s += 2) {
-            const auto z = fft<double, Doubles>(nt, plan.roots, {lines + s * nt, lines + (s + 1) * nt},
-                                                {spare, spare + nt});
+            const auto z = fft<double, Doubles>(
+                nt, plan.roots, {lines + s * nt, lines + (s + 1) * nt}, {spare, spare + nt});
             const long *first = plan.cosines + s * half, *second = first + half;
             modes[first[0]] = 2 * z.re[0], modes[second[0]] = 2 * z.im[0];
             for (long m = 1; m < half; m++) {
@@ -99,13 +104,14 @@ extern "C" void to_values(const Transform *plan, const double *modes, long rows,
     }
 }
 
-extern "C" void to_coefficients(const Transform *plan, const double *values, long rows, double *modes,
-                                Doubles *memory) {
+extern "C" void to_coefficients(const Transform *plan, const double *values, long rows,
+                                double *modes, Doubles *memory) {
     const Workbench bench(*plan, memory);
     const long points = plan->points();
     for (long row = 0; row < rows; row += LANES) {
         read_columns(values + row * points, points, rows - row, points,
                      [&](long k, Doubles value) { bench.rest[k] = value; });
-        bench.coefficients<false>(bench.rest, 1.0, modes + row * plan->modes, plan->modes, rows - row);
+        bench.coefficients<false>(bench.rest, 1.0, modes + row * plan->modes, plan->modes,
+                                  rows - row);
     }
 }

@@ -62,7 +62,8 @@ INLINE V picked(V a, V b, Places places) {
 #if defined(__clang__)
     constexpr long COUNT = sizeof a / sizeof a[0];
     V out;
-    for (long k = 0; k < COUNT; k++) out[k] = places[k] < COUNT ? a[places[k]] : b[places[k] - COUNT];
+    for (long k = 0; k < COUNT; k++)
+        out[k] = places[k] < COUNT ? a[places[k]] : b[places[k] - COUNT];
     return out;
 #else
     return __builtin_shuffle(a, b, places);
@@ -88,7 +89,8 @@ INLINE void transpose(Doubles *square) {
             next[2 * k] = zipped<0>(square[k], square[k + LANES / 2], lanes);
             next[2 * k + 1] = zipped<1>(square[k], square[k + LANES / 2], lanes);
         }
-        UNROLLED for (int k = 0; k < LANES; k++) square[k] = next[k];
+        UNROLLED for (int k = 0; k < LANES; k++)
+            square[k] = next[k];
     }
 }
 
@@ -98,7 +100,8 @@ template <class Act>
 INLINE void read_columns(const double *from, long stride, long rows, long columns, Act act) {
     const auto read = [&](long first, long skipped) __attribute__((always_inline)) {
         Doubles square[LANES];
-        UNROLLED for (int r = 0; r < LANES; r++) square[r] = load<Doubles>(from + least(r, rows - 1) * stride + first);
+        UNROLLED for (int r = 0; r < LANES; r++)
+            square[r] = load<Doubles>(from + least(r, rows - 1) * stride + first);
         transpose(square);
         UNROLLED for (int k = 0; k < LANES; k++)
             if (k >= skipped) act(first + k, square[k]);
@@ -112,7 +115,8 @@ template <bool ADD, class Column>
 INLINE void write_columns(double *to, long stride, long rows, long columns, Column column) {
     const auto write = [&](long first, long skipped) __attribute__((always_inline)) {
         Doubles square[LANES];
-        UNROLLED for (int k = 0; k < LANES; k++) square[k] = ADD && k < skipped ? Doubles{} : column(first + k);
+        UNROLLED for (int k = 0; k < LANES; k++)
+            square[k] = ADD && k < skipped ? Doubles{} : column(first + k);
         transpose(square);
         UNROLLED for (int r = 0; r < LANES; r++) {
             double *place = to + r * stride + first;

@@ -12,7 +12,7 @@ from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.results.kinds.fronts import EstimateResult
 from hexhpc.runs.memory import NODES_PER_RANK, Need, cell_bytes, resident_bytes
-from hexhpc.solvers.effort import COMPACT_FROM
+from hexhpc.solvers.linear.krylov import COMPACT_FROM
 from hexhpc.studies.fronts.task import FrontTask
 from hexhpc.studies.resolution import grids
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import event
-from hexhpc.solvers.bordered import Bordered
+from hexhpc.solvers.linear.bordered import Bordered
 from hexhpc.solvers.problem import BandRows
 
 
