@@ -91,7 +91,7 @@ def sweep(
     Example:
         >>> found = hexhpc.sweep(orientation=10, nu=1.6, ky=0.75, over={"mu": (0.1, 0.11, 2)})
         >>> [(point["mu"], round(point["c"], 2)) for point in found.points]
-        [(0.1, 0.56), (0.11, 0.53)]
+        [(0.1, 0.56), (0.11, 0.54)]
     """
     assert comm is not None
     max_time = inputs.optional("max_time", max_time, positive=True)

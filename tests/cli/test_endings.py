@@ -70,7 +70,7 @@ def complaints(done):
         (FRONT, "problems.fronts.problem:FrontProblem:residual", 2, 2, 1),
         (FRONT, "problems.cell:CellProblem:matrix", 5, 2, 0),
         (FRONT, "simulation.strip:Strip:advance", 2, 2, 0),
-        (FRONT, "solvers.bands.cyclic:BandPreconditioner:apply", 4, 1, 0),
+        (FRONT, "solvers.bands.ksp:BandPreconditioner:apply", 4, 1, 0),
         (f"spectrum {SAVED}", PRECONDITIONER, 30, 1, 0),
         (f"spectrum {SAVED}", PRECONDITIONER, 30, 2, 1),
         (f"{BRANCH} --stability", PRECONDITIONER, 200, 1, 0),
