@@ -6,6 +6,7 @@ Run it without mpiexec: every measurement is a process, or a set of ranks, of it
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 from measuring import (
     EXAMPLES,
@@ -118,6 +120,14 @@ def on_one_and_two(line: str, pairs: int) -> tuple[Run, Run]:
 def limits() -> None:
     """A Newton step in residuals, and a residual in its bare transforms"""
     subprocess.run([sys.executable, Path(__file__).with_name("limits.py")], check=True)
+
+
+def kernels() -> None:
+    """16 columns on 2 ranks: NumPy's routes over the compiled kernels"""
+    with mock.patch.dict(os.environ, HEXHPC_KERNELS="numpy"):
+        plain = measure(defect_front(16), 2)
+    ratio("time", plain["seconds"], defects(16, 2)["seconds"], " s")
+    print(f"  difference in c: {abs(plain['c'] - defects(16, 2)['c']):.1e}")
 
 
 def spectrum() -> None:
@@ -235,6 +245,7 @@ ROWS: dict[str, Callable[[], None]] = {
     for row in (
         step,
         limits,
+        kernels,
         cold,
         spectrum,
         branch,

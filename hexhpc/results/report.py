@@ -54,15 +54,16 @@ def _lines(value: Any) -> Iterator[str]:
             if not isinstance(value[0].get(name, item), Mapping | list)
             and any(row.get(name) not in (None, "") for row in value)
         ]
-        rows = [names, *([_text(row.get(name)) for name in names] for row in value)]
-        # A long text, such as a refusal, is not to widen all other rows.
+        # A long text, such as a refusal, is not to move or widen the other columns.
+        names.sort(key=lambda name: name == "refusal")
+        rows = [names, *([_text(row.get(name, "")) for name in names] for row in value)]
         widths = [
             max(n for n in map(len, column) if n <= _WIDEST or n == len(column[0]))
             for column in zip(*rows, strict=True)
         ]
         if len(rows) > 25:
             rows[8:-8] = [["…"] * len(names)]
-        yield from ("  ".join(map(str.rjust, row, widths)) for row in rows)
+        yield from ("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
     elif isinstance(value, list) and isinstance(value[0], str):
         yield from map(_text, value)
     else:

@@ -10,6 +10,7 @@ import pytest
 from conftest import COARSE, DATA, ENVIRONMENT, PUBLISHED, command, refusal, result, run, wait_for
 
 import hexhpc
+from hexhpc.results.report import readable
 
 CASE = {"orientation": 10, "nu": 1.6}
 SWEEP = "sweep --orientation 10 --nu 1.6 --over mu=0.1:0.13:3 --over ky=0.8:0.86:3 --tol 1e-4"
@@ -72,6 +73,9 @@ def test_a_refusal_is_a_row_and_is_drawn_and_exported(tmp_path):
     assert ("no front" in refused["refusal"], "c" in refused, found.refusals) == (True, False, 1)
     assert ("refusal" in front, front["c"]) == (False, pytest.approx(0.6876, abs=1e-3))
     assert hexhpc.load(tmp_path / "map") == found
+    table = [line.split() for line in readable(found.summary()).splitlines()]
+    names = next(line for line in table if line[0] == "points")
+    assert (names[-1], table[table.index(names) + 2][-1]) == ("refusal", front["file"])
     assert run("plot map --out map.png", cwd=tmp_path, laptop=True).returncode == 0
     hexhpc.export(tmp_path / "map", tmp_path / "map.csv")
     assert len((tmp_path / "map.csv").read_text().splitlines()) == 3

@@ -42,7 +42,7 @@ def count(name: str, value: Any, least: int, even: bool = False) -> int:
     if isinstance(value, bool) or not whole:
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least or (even and int(value) % 2):
-        raise InputError(f"{name} must be {'even and ' * even}at least {least}, not {value}")
+        raise InputError(f"{name} must be {'even and ' * even}at least {least}, not {int(value)}")
     return int(value)
 
 
