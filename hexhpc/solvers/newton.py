@@ -44,6 +44,10 @@ class LinearSolveError(NewtonError):
     """A step of Newton's method could not be computed. That may be the preconditioner's fault."""
 
 
+class StagnationError(NewtonError):
+    """The residual falls too slowly. `Newton.iterate` is where the solve has got to."""
+
+
 class _StalledError(NewtonError):
     """The Krylov method makes no progress, and a stronger preconditioner is to be had."""
 
@@ -109,12 +113,12 @@ class Newton:
         limits = {"atol": tolerance, "rtol": 0.0, "stol": 0.0, "max_it": max_iterations}
         default_tolerances(snes, f"{self._prefix}snes_", **limits)
         default_tolerances(snes.ksp, f"{self._prefix}ksp_", atol=tolerance / 2, rtol=_FORCING)
-        self.iterations, self._iterate = 0, guess
+        self.iterations, self.iterate = 0, guess
 
         def iterate() -> bool:
             self._norms = []
             # After a stall SNES has taken a meaningless step, so it starts from the one before.
-            state = self._iterate
+            state = self.iterate
             self._layout.write(
                 x, state.field, np.array([state.values[k] for k in problem.unknowns])
             )
@@ -148,7 +152,9 @@ class Newton:
                 with suppress(_StalledError):
                     if (converged := solve()) or self._snes.ksp.getConvergedReason() >= 0:
                         return converged
-                if not (self._factors.strengthen() or krylov.made_flexible(self._snes.ksp)):
+                    if krylov.made_flexible(self._snes.ksp):
+                        continue
+                if not (self._factors.strengthen() or krylov.made_double(self._snes.ksp)):
                     return False
         finally:
             if not converged:
@@ -252,11 +258,11 @@ class Newton:
             else:
                 heartbeat.beat("Newton's method: residual %.1e", norm)
             if stagnates(self._norms):
-                raise NewtonError("the residual stagnates")
+                raise StagnationError("the residual stagnates")
             if snes.getIterationNumber() > 0:
                 self._review(snes.ksp)
             # SNES linearises where it last evaluated.
-            self._iterate = self._last[0] if self._last else self._state(x)
+            self.iterate = self._last[0] if self._last else self._state(x)
             # Factors that have just been dropped, and exact ones, are made for a new Jacobian.
             may_lag, self._may_lag = self._may_lag and self._factors.latest is not None, False
             if may_lag and old_jacobian_serves(
@@ -264,7 +270,7 @@ class Newton:
             ):
                 self._norm, self._last = norm, None
             else:
-                self._linearise(self._iterate)
+                self._linearise(self.iterate)
 
         self._guard.call(update)
 

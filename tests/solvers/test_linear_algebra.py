@@ -6,7 +6,7 @@ from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.solvers.bands.narrow import NarrowBands
 from hexhpc.solvers.callbacks import destroy
 from hexhpc.solvers.linear.compact_gmres import CompactGmres
-from hexhpc.solvers.linear.krylov import made_flexible
+from hexhpc.solvers.linear.krylov import made_double, made_flexible
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3])
@@ -59,17 +59,32 @@ def test_vectors_in_single_precision_cost_gmres_no_accuracy_and_few_iterations(r
     destroy(ours)
 
 
-def test_gmres_that_an_inexact_preconditioner_breaks_is_made_flexible():
+@pytest.mark.parametrize("noise", [0.1, 0.5])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-10])
+def test_a_preconditioner_that_is_not_linear_does_not_deceive_gmres(noise, rtol):
     rng, entries = np.random.default_rng(3), np.linspace(1, 50, 200)
 
     class Inexact:
         def apply(self, pc, x, y):
-            y.array_w[:] = x.array_r * rng.uniform(0.5, 1.5, len(entries))
+            y.array_w[:] = x.array_r + noise * x.norm() * rng.normal(size=200) / 200**0.5
 
-    ksp, x, b = compact_gmres(np.diag(entries), 30, 1e-10, Inexact())
+    ksp, x, b = compact_gmres(np.diag(entries), 200, rtol, Inexact())
     b.set(1)
     ksp.solve(b, x)
     assert made_flexible(ksp)
     ksp.solve(b, x)
+    assert (ksp.reason > 0, made_flexible(ksp)) == (True, False)
+    assert np.linalg.norm(entries * x.array - 1) < 1.05 * rtol * b.norm()
+    destroy(ksp.pc, ksp)
+
+
+def test_gmres_that_has_broken_down_is_replaced_once():
+    entries = np.linspace(1, 50, 200)
+    ksp, x, b = compact_gmres(np.diag(entries), 30, 1e-30)  # which rounding does not allow
+    b.set(1)
+    ksp.solve(b, x)
+    assert made_double(ksp)
+    ksp.setTolerances(rtol=1e-10)
+    ksp.solve(b, x)
     assert x.array == pytest.approx(1 / entries, rel=1e-7)
-    assert not made_flexible(ksp)
+    assert not made_double(ksp)

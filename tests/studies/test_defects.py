@@ -28,6 +28,14 @@ CASE = {"orientation": 10, "nu": 1.6, "ky": 0.72}
 COARSE = {"nz": 200, "ny": 10, "nt": 36, "zmin": -70, "zmax": 40}
 
 
+@pytest.mark.slow
+def test_a_window_so_narrow_that_its_phase_is_all_but_neutral():
+    line = "front --orientation 10 --nu 1.6 --mu 0.0667945 --ky 0.72 --columns 32"
+    found = result(line, ranks=2, timeout=1800)
+    assert found["error"]["c"] <= 1e-5
+    assert found["c"] == pytest.approx(0.533922, abs=1e-5)  # by release 0.1.0
+
+
 @pytest.mark.parametrize(("mu", "ky", "columns", "spacing", "c", "tolerance"), REFERENCE)
 def test_reference_defect_fronts(mu, ky, columns, spacing, c, tolerance, tmp_path):
     line = f"front --orientation 10 --nu 1.6 --mu {mu} --ky {ky} --columns {columns} --out"

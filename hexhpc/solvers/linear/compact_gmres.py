@@ -5,6 +5,11 @@ four digits. All else is in double precision, and a restart begins from the true
 
 The vectors V are orthogonal only to 1e-7, which classical Gram-Schmidt would soon magnify. So a new
 one, w, is projected with their measured Gram matrix: w ← w − V (VᵀV)⁻¹ Vᵀ w.
+
+GMRES takes its solution as P⁻¹ V y, which needs a linear preconditioner P⁻¹. Ours is so only up to
+rounding, and a nearly neutral mode can magnify that until the residual is not the one predicted. So
+the true one is always measured. If they differ the solve breaks down, and can be repeated with
+`is_flexible`: the images Z = P⁻¹ V are then kept too, and the solution is Z y.
 """
 
 from typing import Any
@@ -20,6 +25,9 @@ from hexhpc.parallel.mpi import Comm
 
 #: A cycle ends once it has reduced the residual so much; further gains would be rounding's.
 _GAIN_OF_CYCLE = 3e-6
+#: A cycle is believed if its true residual is within this factor of the one that it predicts, or
+#: under this share of the one that it began with.
+_MOST_MISMATCH, _USEFUL_GAIN = 10.0, 0.05
 #: Entries of each vector that are taken at a time: they stay in cache, and their sum is accurate.
 _BLOCK = 8192
 
@@ -28,7 +36,7 @@ class CompactGmres:
     """Preconditioned on the right, from a zero guess. Options: those of any KSP."""
 
     def __init__(self, comm: Comm, restart: int) -> None:
-        self._comm, self._restart = comm, restart
+        self._comm, self._restart, self.is_flexible = comm, restart, False
 
     def solve(self, ksp: Any, b: Any, x: Any) -> None:
         give_back_free_memory()
@@ -38,15 +46,15 @@ class CompactGmres:
             count, reason = 0, _checked(ksp, 0, size := w.norm())
             while not reason:
                 count, reason = self._cycle(ksp, u, w, size, count)
-                ksp.pc.apply(w, u)
                 x.axpy(1.0, u)
-                if not reason:
-                    matrix.mult(x, w)
-                    w.aypx(-1.0, b)
-                    before, size = size, w.norm()
+                if reason < 0:
+                    break
+                before, size = size, _residual(matrix, b, x, w)
+                believed = size < max(_MOST_MISMATCH * ksp.getResidualNorm(), _USEFUL_GAIN * before)
+                if not (believed and reason):
                     reason = _checked(ksp, count, size)
-                    if not (reason or size < before):  # the preconditioner is too far from linear
-                        reason = ksp.ConvergedReason.DIVERGED_BREAKDOWN
+                if not (reason or (size < before and (believed or self.is_flexible))):
+                    reason = ksp.ConvergedReason.DIVERGED_BREAKDOWN
             ksp.setConvergedReason(reason)
         finally:
             u.destroy()
@@ -54,17 +62,21 @@ class CompactGmres:
             give_back_free_memory()
 
     def _cycle(self, ksp: Any, u: Any, w: Any, size: float, count: int) -> tuple[int, int]:
-        """From the residual w, of this `size`, to the combination of vectors that reduces it most.
+        """From the residual w, of this `size`, to the correction u that reduces it most.
 
         Returns the iterations so far, and PETSc's reason to stop, or zero.
         """
         # Rows that are never reached take no memory.
         vectors = np.empty((self._restart + 1, w.getLocalSize()), np.float32)
+        images = np.empty((self._restart * self.is_flexible, vectors.shape[1]), np.float32)
         hessenberg, gram = np.zeros((2, self._restart + 1, self._restart + 1))
         np.multiply(w.array_r, 1 / size, out=vectors[0], casting="same_kind")
         for k in range(1, self._restart + 1):
             w.array_w[:] = vectors[k - 1]
             ksp.pc.apply(w, u)
+            if self.is_flexible:  # the matrix has to act on the image as it is kept
+                images[k - 1] = u.array_r
+                u.array_w[:] = images[k - 1]
             ksp.getOperators()[0].mult(u, w)
             old, new = vectors[:k], vectors[k]
             new[:] = w.array_r
@@ -79,8 +91,21 @@ class CompactGmres:
             best, left = decided(self._comm, _least_squares(hessenberg[: k + 1, :k], size))
             if (reason := _checked(ksp, count + k, left)) or left < _GAIN_OF_CYCLE * size:
                 break
-        w.array_w[:] = best.astype(np.float32) @ old
+        if self.is_flexible:
+            for start in range(0, images.shape[1], _BLOCK):
+                u.array_w[start : start + _BLOCK] = best @ images[:k, start : start + _BLOCK]
+        else:
+            w.array_w[:] = best.astype(np.float32) @ old
+            del vectors, old, new
+            ksp.pc.apply(w, u)
         return count + k, reason
+
+
+def _residual(matrix: Any, b: Any, x: Any, w: Any) -> float:
+    """Put b − A x in w, and return its norm."""
+    matrix.mult(x, w)
+    w.aypx(-1.0, b)
+    return float(w.norm())
 
 
 def _products(old: NDArray, new: NDArray) -> NDArray:

@@ -43,14 +43,21 @@ def configure(snes: Any, comm: Comm, prefix: str, unknowns: int, is_assembled: b
 
 
 def made_flexible(ksp: Any) -> bool:
-    """Turn our GMRES into FGMRES if it has broken down, unless the system is huge.
+    """Have our GMRES keep the preconditioned vectors too, if it has broken down without them."""
+    if not _is_broken(ksp) or ksp.getPythonContext().is_flexible:
+        return False
+    ksp.getPythonContext().is_flexible = True
+    return True
 
-    GMRES needs a preconditioner that is linear. Ours is so only up to single precision, and a very
-    slow front magnifies that rounding until the residual at a restart is not the one predicted.
-    """
-    broken = ksp.getType() == "python" and ksp.reason == ksp.ConvergedReason.DIVERGED_BREAKDOWN
-    if not broken or ksp.getOperators()[0].getSize()[0] > _NO_FGMRES_FROM:
+
+def made_double(ksp: Any) -> bool:
+    """Replace our GMRES by PETSc's FGMRES if it has broken down, unless the system is huge."""
+    if not _is_broken(ksp) or ksp.getOperators()[0].getSize()[0] > _NO_FGMRES_FROM:
         return False
     ksp.setType("fgmres")
     ksp.setGMRESRestart(_RESTART)
     return True
+
+
+def _is_broken(ksp: Any) -> bool:
+    return bool(ksp.getType() == "python" and ksp.reason == ksp.ConvergedReason.DIVERGED_BREAKDOWN)

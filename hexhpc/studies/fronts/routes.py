@@ -12,6 +12,7 @@ from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.memory import Need, cell_bytes, check_fits
+from hexhpc.solvers import undamped
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import Problem, State
@@ -40,7 +41,7 @@ class Tuned:
     ) -> State:
         """Solve the `posed` problem, which is the `plain` one with constraints or a fold."""
         with self.newton(effort) as newton:
-            state = newton.solve(posed, guess, tolerance)
+            state = undamped.solve(newton, posed, guess, tolerance)
             hidden = decided(posed.comm, plain.noise > _NOISE_OVER_TOLERANCE * tolerance)
             return newton.polished(posed, state) if hidden else state
 
