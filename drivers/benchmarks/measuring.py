@@ -43,9 +43,9 @@ from hexhpc.cli.main import main
 saving = [0.0]
 if "--out" in sys.argv and find_spec("hexhpc.runs"):
     from hexhpc.runs import storage
-    def timed(*arguments, save=storage.save_front):
+    def timed(*arguments, save=storage.save_front, **more):
         started = time.perf_counter()
-        save(*arguments)
+        save(*arguments, **more)
         saving.append(time.perf_counter() - started)
     storage.save_front = timed
 status = main() if sys.argv[1:] else 0
