@@ -12,7 +12,7 @@ class Progress:
     def __init__(self) -> None:
         self._bar = None
         if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
-            from tqdm import tqdm  # loading it would slow every short command by a twentieth
+            from tqdm import tqdm  # only here, so that a command with no bar starts sooner
 
             layout = "{percentage:3.0f}%|{bar:15}| {elapsed} {desc}"
             self._bar = tqdm(total=1.0, bar_format=layout, leave=False)

@@ -76,6 +76,10 @@ class Guard:
             raise failure
 
 
+def _unset(x: Any, y: Any) -> None:
+    raise RuntimeError("the Jacobian is used before it has been computed")
+
+
 @dataclass
 class Shell:
     """The context of a shell matrix or preconditioner; `act(x, y)` puts its image of x in y.
@@ -84,7 +88,11 @@ class Shell:
     """
 
     guard: Guard
-    act: Callable[[Any, Any], None]
+    act: Callable[[Any, Any], None] = _unset
+
+    def forget(self) -> None:
+        """Let go of the operator, and of the fields that it holds."""
+        self.act = _unset
 
     def mult(self, _: Any, x: Any, y: Any) -> None:
         if not self.guard.call(lambda: self.act(x, y)):

@@ -17,16 +17,9 @@ from hexhpc.parallel.petsc import PETSc, default_tolerances
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank, reason
 from hexhpc.solvers.effort import Effort, old_jacobian_serves, stagnates, stalls
 from hexhpc.solvers.factors import Factors
-from hexhpc.solvers.linear import assembled, krylov
-from hexhpc.solvers.linear.bordered import (
-    Bordered,
-    BorderedPreconditioner,
-    Layout,
-    TrimmedRows,
-    householder,
-    schur,
-)
-from hexhpc.solvers.problem import BandRows, Inverse, Jacobian, Problem, State, scalar_columns
+from hexhpc.solvers.linear import assembled, bordered, krylov
+from hexhpc.solvers.linear.bordered import Bordered, BorderedPreconditioner, Layout, TrimmedRows
+from hexhpc.solvers.problem import Inverse, Problem, State, residual_norm, scalar_columns
 
 #: Stands for the residual where it is undefined, and so sends the line search back.
 _BARRIER = 1e6
@@ -96,7 +89,7 @@ class Newton:
     def _drop_operators(self) -> None:
         """PETSc's callbacks tie this object in a cycle; the fields must not wait for that to go."""
         for shell in self._shells:
-            shell.act = _unset
+            shell.forget()
 
     def solve(
         self,
@@ -210,11 +203,11 @@ class Newton:
         self.close()
         self._layout: Layout = layout
         comm, sizes = problem.comm, (layout.size + layout.held, PETSc.DECIDE)
-        entries = _entries(problem.linearise(state)) if self._assemble else None
+        entries = assembled.entries(problem.linearise(state)) if self._assemble else None
         self._x = PETSc.Vec().createMPI(sizes, comm=comm)
         self._f = self._x.duplicate()
         self._guard = Guard(comm)
-        self._shells = [Shell(self._guard, _unset), BorderedPreconditioner(self._guard, _unset)]
+        self._shells = [Shell(self._guard), BorderedPreconditioner(self._guard)]
         self._jacobian, self._preconditioner = self._shells
         if entries is None:
             self._matrix = PETSc.Mat().createPython((sizes, sizes), self._jacobian, comm=comm)
@@ -290,24 +283,18 @@ class Newton:
             inverse = self._factors.inverse(jacobian, state).solve
         except UndefinedError as error:
             raise NewtonError(str(error)) from None
-        self._norm = np.sqrt(
-            total(problem.comm, np.vdot(equation, equation)) + conditions @ conditions
-        )
+        self._norm = residual_norm(problem.comm, equation, conditions)
         self._last, self._may_lag = None, not jacobian.exact
         del equation
         c = TrimmedRows(jacobian.rows, state.field.size)
         d = decided(problem.comm, d)  # differences magnify each rank's own rounding
         apply = jacobian.apply
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
-        border = householder if jacobian.exact and problem.unknowns else schur
         self._jacobian.act = self._layout.on_vectors(system.apply)
         if self._assemble:
-            assembled.fill(self._matrix, _entries(jacobian), system)
-        if jacobian.stand_ins:
-            rows = [jacobian.stand_ins.get(k, row) for k, row in enumerate(jacobian.rows)]
-            system = replace(system, c=TrimmedRows(rows, state.field.size))
+            assembled.fill(self._matrix, assembled.entries(jacobian), system)
         try:
-            solve = border(system, lambda x: inverse(x.reshape(shape)).ravel())
+            solve = bordered.solver(system, jacobian, lambda x: inverse(x.reshape(shape)).ravel())
         except np.linalg.LinAlgError:
             raise NewtonError("the bordered system is singular") from None
         precondition = self._layout.on_vectors(solve)
@@ -319,12 +306,3 @@ class Newton:
             precondition(x, y)
 
         self._preconditioner.act = watched
-
-
-def _entries(jacobian: Jacobian) -> BandRows:
-    assert jacobian.entries is not None, "this problem's Jacobian cannot be assembled"
-    return jacobian.entries()
-
-
-def _unset(x: Any, y: Any) -> None:
-    raise RuntimeError("the Jacobian is used before it has been computed")

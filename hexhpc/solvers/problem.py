@@ -188,6 +188,11 @@ def dot(comm: Comm, a: NDArray, b: NDArray) -> float:
     return float(comm.allreduce(np.vdot(a, b)))
 
 
+def residual_norm(comm: Comm, equation: NDArray, conditions: NDArray) -> float:
+    """That of the distributed equation and the conditions together, as SNES measures it."""
+    return float(np.sqrt(dot(comm, equation, equation) + conditions @ conditions))
+
+
 def _nudged(problem: Problem, state: State, name: str) -> tuple[float, State]:
     step = problem.difference * max(abs(state.values[name]), _LEAST_SCALE)
     return step, state.with_values(**{name: state.values[name] + step})

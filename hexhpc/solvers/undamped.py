@@ -13,7 +13,7 @@ import numpy as np
 from hexhpc.errors import UndefinedError
 from hexhpc.parallel.agreement import decided
 from hexhpc.solvers.newton import Newton, NewtonError, StagnationError
-from hexhpc.solvers.problem import Problem, State, dot
+from hexhpc.solvers.problem import Problem, State, residual_norm
 
 #: Under this residual the floor of such a valley may have been reached.
 _SMALL_RESIDUAL = 1e-3
@@ -55,6 +55,4 @@ def _after_full_steps(newton: Newton, problem: Problem, tolerance: float) -> Sta
 
 
 def _residual_norm(problem: Problem, state: State) -> float:
-    equation, conditions = problem.residual(state)
-    square = dot(problem.comm, equation, equation) + conditions @ conditions
-    return decided(problem.comm, float(np.sqrt(square)))
+    return decided(problem.comm, residual_norm(problem.comm, *problem.residual(state)))

@@ -12,7 +12,12 @@ from numpy.typing import NDArray
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import event
 from hexhpc.solvers.linear.bordered import Bordered
-from hexhpc.solvers.problem import BandRows
+from hexhpc.solvers.problem import BandRows, Jacobian
+
+
+def entries(jacobian: Jacobian) -> BandRows:
+    assert jacobian.entries is not None, "this problem's Jacobian cannot be assembled"
+    return jacobian.entries()
 
 
 def preallocated(rows: BandRows, scalars: int) -> Any:

@@ -9,7 +9,7 @@ whole system that mends what elimination loses.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from hexhpc.grid.partition import total
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.solvers.callbacks import Shell
-from hexhpc.solvers.problem import Operator
+from hexhpc.solvers.problem import Jacobian, Operator
 
 #: (x, y) → (x, y), with x this rank's part of a flattened field and y the scalars.
 BorderedOperator = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]
@@ -98,6 +98,14 @@ class Layout:
 
 class BorderedPreconditioner(Shell):
     """The shell preconditioner of every Newton solve, under the name that `-snes_view` shows."""
+
+
+def solver(system: Bordered, jacobian: Jacobian, inverse: Operator) -> BorderedOperator:
+    """The paper's bordering if the inverse of J is exact, or else the cheaper elimination."""
+    if jacobian.stand_ins:
+        rows = [jacobian.stand_ins.get(k, row) for k, row in enumerate(jacobian.rows)]
+        system = replace(system, c=TrimmedRows(rows, rows[0].size))
+    return (householder if jacobian.exact and len(system.d) else schur)(system, inverse)
 
 
 def schur(system: Bordered, inverse: Operator) -> BorderedOperator:

@@ -51,9 +51,11 @@ class CompactGmres:
                     break
                 before, size = size, _residual(matrix, b, x, w)
                 believed = size < max(_MOST_MISMATCH * ksp.getResidualNorm(), _USEFUL_GAIN * before)
-                if not (believed and reason):
-                    reason = _checked(ksp, count, size)
-                if not (reason or (size < before and (believed or self.is_flexible))):
+                if believed and reason:  # the cycle has converged, as it says
+                    break
+                reason = _checked(ksp, count, size)
+                worth_a_restart = size < before and (believed or self.is_flexible)
+                if not reason and not worth_a_restart:
                     reason = ksp.ConvergedReason.DIVERGED_BREAKDOWN
             ksp.setConvergedReason(reason)
         finally:
