@@ -4,6 +4,7 @@ from conftest import PUBLISHED, result, suggested
 from scipy.signal import find_peaks
 
 import hexhpc
+from hexhpc.studies.defects import windows
 from hexhpc.studies.fronts.solver import FrontSolver
 
 # From time simulations of a y-even strip at nu = 1.6: mu, ky, columns, spacing, c, tolerance
@@ -164,6 +165,27 @@ def test_a_free_mu_follows_its_window_when_a_finer_grid_moves_it(monkeypatch):
     front = hexhpc.front(**CASE, mu=0.04, columns=5, free="mu", tol=1e-3)
     assert front.parameters["mu"] == pytest.approx(0.04, abs=1e-4)
     assert front.error["mu"] < 1e-3
+
+
+# The edges are the folds of each window's branch.
+@pytest.mark.parametrize(
+    ("columns", "mu", "low", "high"),
+    [
+        (5, 0.03823, 0.038220, 0.041032),
+        (5, 0.04102, 0.038220, 0.041032),
+        pytest.param(4, 0.05, 0.016538, 0.022306, marks=pytest.mark.slow),
+        pytest.param(12, 0.06299, 0.062982, 0.063172, marks=pytest.mark.slow),
+        pytest.param(12, 0.06317, 0.062982, 0.063172, marks=pytest.mark.slow),
+    ],
+)
+def test_the_way_into_narrow_windows_ends_clear_of_both_edges(columns, mu, low, high, monkeypatch):
+    monkeypatch.setattr(windows, "_NARROW_BEYOND", 0)
+    front = hexhpc.front(**CASE, mu=mu, columns=columns, free="mu", tol=1e-4)
+    assert front.warnings == []
+    assert 0.05 < (front.mu - low) / (high - low) < 0.95
+    monkeypatch.undo()
+    held = hexhpc.front(**CASE, mu=front.mu, columns=columns, tol=1e-4)  # not its unstable twin
+    assert (front.c, front.kx) == pytest.approx((held.c, held.kx), abs=2e-4)
 
 
 @pytest.mark.slow

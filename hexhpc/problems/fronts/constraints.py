@@ -10,6 +10,10 @@ from hexhpc.problems.cell import undistorted
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.solvers.problem import Condition, State, dot
 
+#: The length of the gradient of `BirthPhase`. The slope in this phase is then some hundreds long,
+#: so that a linear solve of four digits gives the sign of even a narrow window's tiny slope.
+_BIRTH_GRADIENT = 1e-2
+
 
 @dataclass(frozen=True)
 class Undistorted:
@@ -54,3 +58,34 @@ class DefectPhase:
         return Condition(
             lambda state: dot(problem.comm, gradient(state), state.field) - self.phase, gradient
         )
+
+
+@dataclass(frozen=True)
+class BirthPhase:
+    """For a supercell: each defect is born at the same moment of the period as in the guess.
+
+    Let τ be the time in which a column is laid. Then u(y + half a period, t ± τ) has the same
+    lattice as u, and only its defects are born a column sooner or later. The difference m of these
+    two is the mode that moves the birth, and the condition is ⟨m, w − w_old⟩ = 0 at the interface.
+
+    `DefectPhase` takes the mode from the far field, and so measures any guess alike. But with many
+    columns it hardly changes near the window's lower edge, where holding it is nearly singular.
+    """
+
+    unknown: str
+
+    @property
+    def words(self) -> dict[str, Any]:
+        return {}
+
+    def condition(self, problem: FrontProblem) -> Condition:
+        (far,), space, old = problem.far_fields, problem.space, problem.old
+        assert old is not None, "the problem has not been anchored"
+        column = problem.spec.pattern.column_phase / old.values["kx"]
+        angle, u = column * problem.cell_problem.wavenumber(old.values), problem.whole(old)
+        mode = space.basis.shifted(u, angle) - space.basis.shifted(u, -angle)
+        near = (np.abs(space.z) < -2 * far.cut)[:, None, None]
+        mode *= near * space.weight * (-1.0) ** space.basis.n
+        mode *= _BIRTH_GRADIENT / np.sqrt(dot(problem.comm, mode, mode))
+        start = dot(problem.comm, mode, old.field)
+        return Condition(lambda state: dot(problem.comm, mode, state.field) - start, lambda _: mode)

@@ -65,6 +65,8 @@ class FrontProblem:
         self.sensitivity = 1.0
         #: Factors of the preconditioner, which a solver may share among its problems.
         self.kept = KeptFactors()
+        #: The state at which the conditions are anchored.
+        self.old: State | None = None
         self._conditions: list[Condition] = []
         self._halos: dict[int, Halo] = {}
         self._ripples: tuple[weakref.ref[State], Ripples] | None = None
@@ -75,11 +77,11 @@ class FrontProblem:
         for halo in self._halos.values():
             halo.close()
         self._conditions = []  # they refer to this problem, and would keep its fields alive
-        self.kept = KeptFactors()
+        self.kept, self.old = KeptFactors(), None
 
     def anchor(self, state: State) -> None:
         """Take this state as the `old` one of the conditions."""
-        space = self.space
+        space, self.old = self.space, state
         for far in self.far_fields:
             far.cells.anchor(state)
         frame = self.frame(state)
