@@ -6,7 +6,7 @@ of many columns are too narrow to draw, and get one front each.
 
     mpiexec -n 2 python drivers/staircase.py [--windows-only] [N ...] [--long N ...]
 
-N is 4 to 12 by default. `--long 16 32 64` takes a quarter of an hour, and 8 GB.
+N is 4 to 12 by default. `--long 16 32 64` takes 40 minutes on one rank, and 11 GB.
 """
 
 import argparse
@@ -64,7 +64,8 @@ for axes in close_up:
         for n in sorted(asked.long)
     ]
     for front in fronts:
-        found = (f"{k} = {getattr(front, k):.8f} ± {front.error[k]:.0e}" for k in ("mu", "c"))
+        bars = {"mu": 0.0} | front.error  # a μ that lies in the window is kept, and exact
+        found = (f"{k} = {getattr(front, k):.8f} ± {bars[k]:.1e}" for k in ("mu", "c"))
         say(
             f"N = {front.columns}:",
             *found,

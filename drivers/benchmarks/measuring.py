@@ -31,7 +31,7 @@ EXAMPLES = {
 }
 WITH_RATES = f"--model {MODELS.parent}/published/swift_hohenberg.py"
 WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
-LARGEST = "front --orientation 10 --mu 0.067253 --nu 1.6 --ky 0.72 --columns 64 --free mu"
+LARGEST = "front --orientation 10 --mu 0.067254 --nu 1.6 --ky 0.72 --columns 64 --free mu"
 PATCH = "simulate patch --mu 0.15 --nu 1.6"
 SWEEP = "sweep --orientation 10 --nu 1.6 --over mu=0.1:0.2:20 --over ky=0.76:0.9:20"
 # What each rank runs: the command, or with none just the start-up. Then it tells its peak memory,
