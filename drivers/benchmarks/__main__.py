@@ -1,6 +1,6 @@
 """Ratios of time and memory, each from one run. Keep the machine otherwise idle.
 
-    python drivers/benchmarks [ROW ...]        about 20 minutes and 4 GB for all but `largest`
+    python drivers/benchmarks [ROW ...]        half an hour and 4 GB for all but `largest`
 
 Run it without mpiexec: every measurement is a process, or a set of ranks, of its own. Memory is
 the peak that the system reports. The plain front is ⟨10⟩ at (μ, ν, k_y) = (0.1, 1.6, 0.75).

@@ -1,7 +1,7 @@
 """This version's time and memory over another's, for the commands behind each row of the benchmark.
 
     git archive COMMIT --prefix=other/ | tar -x
-    python drivers/benchmarks/against.py other [ROW ...]        about 35 minutes for all rows
+    python drivers/benchmarks/against.py other [ROW ...]        about 40 minutes for all rows
 
 The two versions take turns, so that a change in the machine's speed reaches both. Each figure is
 the median of the ratios of such pairs.
@@ -20,7 +20,7 @@ CASE = "--orientation 10 --nu 1.6 --ky 0.866 --mu 0.1"
 ROWS = {
     "step": [
         ("tuned", paper_grid(), 1, "step", 9),
-        ("direct", f"{paper_grid()} --solver direct", 1, "step", 1),
+        ("direct", f"{paper_grid()} --solver direct", 1, "step", 3),
     ],
     "cold": [("the plain front", PLAIN, 1, "seconds", 9)],
     "branch": [
