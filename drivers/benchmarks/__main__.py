@@ -191,7 +191,7 @@ def iterations() -> None:
 
 
 def largest() -> None:
-    """64 columns on 2 ranks, with μ free. Only if it is named: it takes 20 minutes and 11 GB"""
+    """64 columns on 2 ranks, with μ free. Only if it is named: it takes 10 minutes and 12 GB"""
     run = measure(LARGEST, 2)
     print(" ", *(f"{k} = {run[k]:.8f} ± {run['error'][k]:.0e}," for k in ("mu", "kx", "c")), end="")
     print(f" {run['unknowns']} unknowns, {run['krylov_iterations']} its, {run['seconds']:.0f} s")
