@@ -61,7 +61,8 @@ def map_picture(axes: Any, result: Result, quantity: str = "c") -> None:
         )
         axes.set(xlabel=canvas.symbol(first), ylabel=canvas.symbol(second[0]))
     if refused:
-        axes.legend(fontsize="small")
+        # Above the map: on it, the legend's cross would read as a refusal.
+        axes.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def draw_sweep(result: Result) -> Figure:
