@@ -245,7 +245,9 @@ class Job:
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 command(line, ranks=ranks),
-                env=ENVIRONMENT,
+                # Open MPI's own delay before a kill. Without one, Ctrl-C while the ranks start MPI
+                # can deadlock its mpiexec, whatever program they run.
+                env=ENVIRONMENT | {"OMPI_MCA_odls_base_sigkill_timeout": "1"},
                 cwd=folder,
                 stdout=subprocess.DEVNULL,
                 stderr=log,
@@ -291,7 +293,8 @@ def test_a_hundred_signals_at_random_moments(tmp_path):
     lines = {
         "front": f"{FRONT} --tol 1e-7 --out front.h5",
         "spectrum": f"spectrum {DATA / 'front-v1.h5'} --out spectrum.h5",
-        "branch": f"branch {CASE} --vary mu --to 0.2 --step 0.003 --tol 1e-3 --out run",
+        # Some 400 points: the branch has to outlast its 25 signals, as a finished one exits with 0.
+        "branch": f"branch {CASE} --vary mu --to 0.2 --step 0.0008 --tol 1e-3 --out run",
         "simulate": f"{STRIP} --time 60000 --snapshots 2 --out strip.h5",
     }
     rng, seconds = np.random.default_rng(2), {}
