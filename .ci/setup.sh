@@ -131,7 +131,14 @@ use_pip() {
         local version
         version=$(version_in "$PETSC_DIR/include/petscversion.h")
         say "building petsc4py and slepc4py $version from PyPI against $PETSC_DIR"
-        pip install -q --no-binary mpi4py mpi4py "petsc4py==$version.*" "slepc4py==$version.*"
+        # Before 3.23 they do not compile with Cython 3.1. pip builds each in an environment of its
+        # own, which a constraint reaches only through these variables.
+        [ "${version#3.}" -ge 23 ] || echo 'Cython<3.1' >"$venv/constraints.txt"
+        touch "$venv/constraints.txt"
+        local constraints="file://$(cd "$venv" && pwd | sed 's/%/%25/g; s/ /%20/g')/constraints.txt"
+        PIP_CONSTRAINT="${PIP_CONSTRAINT:-} $constraints" \
+            PIP_BUILD_CONSTRAINT="${PIP_BUILD_CONSTRAINT:-} $constraints" \
+            pip install -q --no-binary mpi4py mpi4py "petsc4py==$version.*" "slepc4py==$version.*"
         return
     fi
     # Without an mpicc in sight PyPI's PETSc would build itself serial, and say nothing.

@@ -213,7 +213,7 @@ def branch(
         ('reached', 0.105)
     """
     budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    choice = Choice(comm, model, parameters, start, mu=mu, nu=nu, beta=beta)
     ky = inputs.optional("ky", ky)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
     heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
@@ -224,7 +224,7 @@ def branch(
     words, ends = branching.course(words, vary, to, back_to, choice, crossing, start)
     plan = Plan(
         *ends,
-        step=inputs.optional("step", step, positive=True),
+        step=None if step is None else inputs.step("step", step),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
         stability=stability,

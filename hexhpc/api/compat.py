@@ -65,7 +65,8 @@ def compat(
     storage.check_output(comm, out)
     system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).fresh()
     units = system.units
-    tolerance, guess = inputs.tolerance(units, tol), inputs.measure(units, "ky", ky, True, 0.0)
+    tolerance = inputs.tolerance(units, tol)
+    guess = 0.0 if ky is None else inputs.wavenumber(units, "ky", ky)
     span = (
         _USUAL_SPAN * (out is not None)
         if span is None

@@ -158,7 +158,7 @@ def front(
         mu, nu, beta: the built-in equation's parameters; `beta` is zero by default.
         model: the Python file of another equation, which is run.
         parameters: values for the model's parameters, by name.
-        ky: the wavenumber along the interface; with a `model`, its critical value by default.
+        ky: the wavenumber along the interface; its critical value by default.
         columns: compute the front that lays a defect every so many columns; with several
             numbers, such as `(5, 6)`, after each of those in turn.
         free: with `columns`, a parameter such as "mu" that may move into the window in which
@@ -182,7 +182,7 @@ def front(
         along: instead of `orientation` and `ky`, for hexagons in any direction: the wavenumbers
             along the interface of two basic waves, about 120° apart.
         angle, k: the same, as `along` = k (sin θ, sin(θ + 120°)) with the angle θ in degrees. 0 is
-            ⟨10⟩ and 30 is ⟨11⟩. With a `model`, `k` is the critical wavenumber by default.
+            ⟨10⟩ and 30 is ⟨11⟩. `k` is the critical wavenumber by default.
         kx: the wavenumber across the interface, for a front that cannot select it: one that
             retreats, or ⟨10⟩ hexagons with stripes `ahead`.
         ahead: "stripes", for hexagons that meet stripes with which they share a wave; by default
@@ -213,7 +213,7 @@ def front(
     started = time.monotonic()
     storage.check_output(comm, out)
     heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    choice = Choice(comm, model, parameters, start, mu=mu, nu=nu, beta=beta)
     words = Words(pattern, orientation, columns, stationary, False, free, heading, kind, ky)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
     task = front_task(

@@ -77,7 +77,7 @@ def shape(
     Heading(oblique=True).pattern(system)  # refuses a model that has taken a front's names
     units, given = system.units, system.units.outward(values)
     tolerance = decided(comm, inputs.tolerance(units, tol))
-    size = decided(comm, inputs.measure(units.physical, "k", k, True, 0.0))
+    size = decided(comm, 0.0 if k is None else inputs.wavenumber(units.physical, "k", k))
     if patch is not None:
         on_root(comm, lambda: _check_patch(patch, system.name, given))
     on_root(comm, lambda: check_flat_state(system, values))

@@ -66,7 +66,9 @@ def spectrum(
         raise InputError("give either tau or transverse, which examines every tau")
     front = storage.read(comm, path)
     storage.check_output(comm, out, path)
-    system, _ = Choice(comm, model, parameters).as_saved(path, front.equation, front.parameters)
+    system, _ = Choice(comm, model, parameters, path).as_saved(
+        path, front.equation, front.parameters
+    )
     spec, _ = Words().completed(front).specified(system)
     units, solution = spec.model.units, storage.to_solution(comm, spec, front, path)
     solver = FrontSolver(comm, spec, order=front.grid.order)

@@ -46,11 +46,11 @@ FRONT = (
     ),
     Option("orientation", int, "of hexagons or squares: 10 or 11"),
     *MODEL,
-    Option("ky", float, "the wavenumber along the interface (with --model, critical by default)"),
+    Option("ky", float, "the wavenumber along the interface (critical by default)"),
 )
 DIRECTION = (
     Option("angle", float, "hexagons in any direction, in degrees: 0 is <10> and 30 is <11>"),
-    Option("k", float, "with --angle: their wavenumber (with --model, critical by default)"),
+    Option("k", float, "with --angle: their wavenumber (critical by default)"),
     Option("along", tuple, "instead: the two basic waves' wavenumbers along the interface"),
 )
 KIND = (

@@ -5,6 +5,7 @@ A file's name has a checksum of the source, so one that is out of date is never 
 """
 
 import ctypes
+import logging
 import os
 import platform
 import zlib
@@ -16,6 +17,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+log = logging.getLogger("hexhpc")
 
 SOURCE, BUILT = (Path(__file__).with_name(name) for name in ("source", "built"))
 #: The builds for x86 processors, best first, with the instructions that each needs.
@@ -61,8 +64,13 @@ def loaded() -> tuple[str, Any]:
             try:
                 # This kind of library keeps the interpreter's lock, which guards the scratch.
                 return name, ctypes.PyDLL(str(path_of(name)))
-            except OSError:
-                continue
+            except OSError as error:
+                if path_of(name).exists():
+                    log.warning(
+                        "the compiled kernels do not load (%s), so slower code runs: "
+                        "`python -m hexhpc.kernels` rebuilds them",
+                        error,
+                    )
     return "numpy", None
 
 

@@ -14,7 +14,7 @@ from hexhpc.models.definition import BUILT_IN, Definition
 from hexhpc.models.terms.expansion import polished
 from hexhpc.models.terms.kernels import reach, unserved
 from hexhpc.models.terms.operators import Kernel, Operator
-from hexhpc.models.terms.samples import rates_of_jet, slopes_of_jet
+from hexhpc.models.terms.samples import nonlinear_rates, rates_of_jet, slopes_of_jet, smooth_fields
 from hexhpc.models.terms.splitting import split
 from hexhpc.models.terms.tracing import traced
 from hexhpc.models.units import Units
@@ -23,6 +23,8 @@ from hexhpc.models.units import Units
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
 #: Short enough for its rate to stand well above rounding.
 _LONG_WAVE = 1e-3
+#: A field whose square is lost beside a number of size one, and even beside the field itself.
+_TINY = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +163,16 @@ class Equation:
     def _unserved_kernels(self) -> list[tuple[str, str]]:
         troubles = ((unserved(k, self.model.units.of("dx")), k.place) for k in self.kernels)
         return [(trouble, place) for trouble, place in troubles if trouble]
+
+    @cached_property
+    def is_exact_near_flat_state(self) -> bool:
+        """Whether the nonlinear terms of a tiny field are free of the rounding of larger sums.
+
+        They are, if halving such a field divides them by four or more, and leaves something.
+        """
+        u = _TINY * smooth_fields(self.components)
+        whole, half = (np.abs(nonlinear_rates(self.terms, v)).max() for v in (u, u / 2))
+        return bool(0 < 3.9 * half < whole < 1e3 * _TINY**2)
 
     @cached_property
     def is_function_of_jet(self) -> bool:

@@ -27,7 +27,8 @@ _DECAYS = np.geomspace(1 / 8, 8, 13)
 _SAMPLES = 61
 #: Of the difference for λ″, which only steers Newton's method.
 _STEP = 1e-5
-_MOST_ITERATIONS = 30
+#: Where two double roots meet, Newton's method gains only a third of the distance in each step.
+_MOST_ITERATIONS = 60
 #: Steps in which the two roots are followed apart.
 _PINCHING_STEPS = 60
 
@@ -112,8 +113,11 @@ def double_root(dispersion: Dispersion, nu: complex) -> DoubleRoot | None:
         step = complex(*np.linalg.lstsq(jacobian, residual, rcond=None)[0])
         # λ is known to the rounding of M, and near onset c and η are as sensitive as 1/η.
         rounding = 1e-15 * np.abs(dispersion.matrix(nu)).max() / eta
-        if abs(step) < 1e-13 + rounding:
-            error = float(10 * (1 + abs(bend)) * (abs(step) + rounding))
+        # Where two double roots meet, λ″ vanishes: the residual is lost in rounding before the
+        # steps become small, and ν is known only to the cube root of that rounding.
+        if abs(step) < 1e-13 + rounding or np.abs(residual).max() < 10 * rounding * eta:
+            blur = min(rounding / np.clip(abs(bend), rounding, 1), np.cbrt(rounding))
+            error = float(10 * (1 + abs(bend)) * (abs(step) + blur))
             return DoubleRoot(nu, rate, float(-slope.real), error) if slope.real < 0 else None
         step *= min(1, eta / 2 / abs(step))
         nu, rate = nu - step, rate - slope * step

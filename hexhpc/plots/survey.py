@@ -46,7 +46,8 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
             ky = interval["ky"]
     rows = _by_orientation(result)[index]
     for invades, style, label in (True, "ko", result.pattern), (False, "kx", "something else"):
-        if points := [(row["value"], row["c"] or 0) for row in rows if row["invades"] == invades]:
+        alike = (row for row in rows if row["invades"] == invades)
+        if points := [(row["value"], row["c"]) for row in alike if row["c"] is not None]:
             axes.plot(*zip(*points, strict=True), style, ms=5, clip_on=False, label=label)
     for row in (row for row in result.beyond_onset if row["front"] == str(index)):
         if row["c"] is None:  # its place is marked, and no speed

@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,10 @@ from hexhpc.results.load import load, load_whole
 from hexhpc.results.result import Result
 
 _FORMATS = (".csv", ".mat")
+#: The most bytes in one variable of a .mat file, less some for its header.
+_LARGEST_VARIABLE = 2**31 - 2**10
+#: The text that opens a .mat file. SciPy's has the date, so that no two exports would be the same.
+_MAT_TITLE = b"MATLAB 5.0 MAT-file, written by hexhpc".ljust(116)
 
 
 def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
@@ -39,8 +42,11 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
             arrays = result.arrays if isinstance(result, Result) else _field(result)
             summary = result.summary()  # in which a parameter may have the name of an array
             arrays = {f"{k}_array" if k in summary else k: v for k, v in arrays.items()}
+            _check_sizes(arrays)
             with scratch.open("wb") as stream:
                 savemat(stream, _for_matlab(arrays | summary), long_field_names=True)
+                stream.seek(0)
+                stream.write(_MAT_TITLE)
         else:
             rows = [tables.flattened(row) for row in _table(result)]
             names = list(dict.fromkeys(name for row in rows for name in row)) or ["kind"]
@@ -49,8 +55,24 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
                 csv.writer(text).writerows(map(_cell, line) for line in lines)
 
 
+def _check_sizes(arrays: Mapping[str, Any]) -> None:
+    for name, value in arrays.items():
+        if (size := _bytes_in_matlab(value)) > _LARGEST_VARIABLE:
+            raise InputError(
+                f"{name} would take {size / 2**30:.3g} GiB, and a variable of a .mat file holds "
+                "only 2 GiB: read the result's own file with Matlab's h5read"
+            )
+
+
+def _bytes_in_matlab(value: Any) -> int:
+    """Those of its arrays, which become doubles."""
+    if isinstance(value, Mapping):
+        return sum(map(_bytes_in_matlab, value.values()))
+    return value.size * max(value.itemsize, 8) if isinstance(value, np.ndarray) else 0
+
+
 def _field(front: Front) -> dict[str, Any]:
-    series = asdict(front.series)
+    series = dict(vars(front.series))
     ahead = series.pop("ahead")
     series |= {} if ahead is None else {"cell_ahead": ahead}
     return {"z": front.grid.z, **series, "equation": front.equation}
@@ -67,7 +89,7 @@ def _table(result: Front | Result) -> list[dict[str, Any]]:
 def _cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula is marked as text."""
     if isinstance(value, list):
-        value = "; ".join(map(str, value))
+        value = value[0] if len(value) == 1 else "; ".join(map(str, value))
     risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
     return f"'{value}" if risky else value
 

@@ -205,7 +205,7 @@ class Front(Presentable):
             **{name: getattr(self, name) for name in (*names, "regime")},
             **self._more,
             **{name: getattr(self, name) for name in (*special, *facts.split())},
-            **({"flat": self.flat} if self.equation["file"] else {}),
+            "flat": self.flat,
             **self.parameters,  # which keep their names
             "grid": asdict(self.grid),
             "warnings": self.warnings,

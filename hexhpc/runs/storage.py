@@ -11,6 +11,7 @@ import numpy as np
 
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
+from hexhpc.kernels import library
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import agreed, dealt, decided, on_root
 from hexhpc.parallel.mpi import Comm
@@ -41,6 +42,7 @@ def provenance() -> dict[str, str]:
     return hdf5.provenance(
         petsc=".".join(map(str, PETSc.Sys.getVersion())),
         mpi=" ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split()),
+        kernels=library.loaded()[0],
     )
 
 

@@ -81,12 +81,12 @@ class Heading:
         return HexagonsAtAngle(size_name(model.parameters))
 
     def direction(self, model: Model) -> Direction:
-        """In our units. For a user's model, k is the critical wavenumber by default."""
+        """In our units. k is the critical wavenumber by default."""
         words, units = self.words, model.units.physical
         if "along" in words:
+            inputs.wavenumber(units, "along1", max(map(abs, words["along"])))
             return Direction.of(*(inputs.measure(units, "along1", part) for part in words["along"]))
-        usual = None if model is SWIFT_HOHENBERG else 1.0
         return Direction(
             math.radians(inputs.number("angle", self.angle)),
-            inputs.measure(units, "k", self.k, True, usual),
+            1.0 if self.k is None else inputs.wavenumber(units, "k", self.k),
         )

@@ -12,6 +12,8 @@ from hexhpc.models.units import Units
 
 #: In our units. Anything larger is a slip, and its fourth power would be lost in rounding.
 LARGEST = 1e6
+#: Likewise for a wavenumber or a step, which would make a period or a run endless.
+SMALLEST = 1e-7
 #: More spacings of defects than this make a supercell that no machine holds.
 _MOST_SPACINGS = 64
 
@@ -35,6 +37,21 @@ def measure(
     if value is None and default is not None:
         return default
     return number(name, value, positive, LARGEST * units.of(name)) / units.of(name)
+
+
+def wavenumber(units: Units, name: str, value: Any) -> float:
+    """One of a pattern, in our units."""
+    found = measure(units, name, value, positive=True)
+    if found < SMALLEST:
+        raise InputError(f"{name} must be at least {SMALLEST * units.of(name):.3g}, not {value:g}")
+    return found
+
+
+def step(name: str, value: Any, unit: float = 1.0) -> float:
+    """A step in arclength or in time, over its `unit`."""
+    if (size := number(name, value, True, math.inf) / unit) < SMALLEST:
+        raise InputError(f"{name} must be at least {SMALLEST * unit:.3g}, not {value:g}")
+    return size
 
 
 def count(name: str, value: Any, least: int, even: bool = False) -> int:

@@ -114,9 +114,7 @@ class Kind:
     def values(self, model: Model) -> dict[str, float]:
         """The scalars that these words give, in our units."""
         words, units = self.words, model.units
-        values = {
-            k: inputs.measure(units, k, words[k], True) for k in words.keys() & {"kx", "ripple"}
-        }
+        values = {k: inputs.wavenumber(units, k, words[k]) for k in words.keys() & {"kx", "ripple"}}
         for name, value in words.get("quench", {}).items():
             values["quench"] = inputs.measure(units, name, value)
             values |= {

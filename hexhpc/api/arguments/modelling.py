@@ -22,10 +22,11 @@ from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.text import read_text
-from hexhpc.results.load import Source, named
+from hexhpc.results.load import Source, load, named
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.guesses.flat_state import at_onset, near_onset
 
@@ -41,13 +42,17 @@ _SMALL_WAVE, _USUAL_REACH = 2e-4, 4.4
 
 
 class Choice:
-    """The equation that the user has chosen, and the parameters given for it, in their units."""
+    """The equation that the user has chosen, and the parameters given for it, in their units.
+
+    `start` is any saved result that the call starts from.
+    """
 
     def __init__(
         self,
         comm: Comm,
         model: PathLike | None,
         parameters: Mapping[str, float] | None,
+        start: Source | None = None,
         **named: Any,
     ) -> None:
         self.comm = comm
@@ -60,6 +65,8 @@ class Choice:
                 raise InputError(f"{name} is given twice, as {self.given[name]} and {value}")
         for name in self.given:
             if name not in self.definition.defaults:
+                if self.built_in and start is not None:
+                    on_root(comm, lambda: _check_built_in(start))
                 known = ", ".join(self.definition.defaults) or "none"
                 raise InputError(f"unknown parameter {name!r}: the model has {known}")
         self.given = self._checked(self.given)
@@ -160,10 +167,7 @@ class Choice:
         """The model in the units of a saved result, which supplies the parameters not given."""
         definition, name = self.definition, named(path)
         if self.built_in and description["file"] is not None:
-            raise InputError(
-                f"{name} was computed with the model {description['file']!r}, and code in a result "
-                "is never run: give that file with --model"
-            )
+            raise _needs_model(path, description["file"])
         theirs = len(description["components"]), set(parameters)
         if theirs != (len(definition.components), set(definition.defaults)):
             raise InputError(f"{name} is of another model, with other components or parameters")
@@ -184,15 +188,30 @@ class Choice:
         return model, values
 
     def wavenumber(self, model: Model, pattern: Pattern, name: str, value: Any) -> float:
-        """A wavenumber in our units. For a user's model it defaults to its critical value."""
+        """A wavenumber in our units. It defaults to its critical value."""
         if name in pattern.prescribed:
             own = pattern.prescribed[name]
             if inputs.measure(model.units, name, value, default=own) != own:
                 raise InputError(f"{pattern} have {model.say({name: own}, name)}: drop {name}")
             return own
-        if value is None and not self.built_in:
+        if value is None:
             return pattern.critical[name]
-        return inputs.measure(model.units, name, value, positive=True)
+        return inputs.wavenumber(model.units, name, value)
+
+
+def _needs_model(source: Source, file: str) -> InputError:
+    return InputError(
+        f"{named(source)} was computed with the model {file!r}, and code in a result is never "
+        "run: give that file with --model"
+    )
+
+
+def _check_built_in(source: Source) -> None:
+    """Refuse a result, or the folder of a branch, that was computed with a model of the user's."""
+    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+        source = BranchFolder(source).file("point", 0)
+    if file := getattr(load(source), "equation", {}).get("file"):
+        raise _needs_model(source, file)
 
 
 def _read(comm: Comm, path: PathLike) -> Definition:

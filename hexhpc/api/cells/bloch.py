@@ -97,7 +97,7 @@ def bloch(
     if path is not None:
         wavenumbers = _along(path, points)
     storage.check_output(comm, out, start)
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    choice = Choice(comm, model, parameters, start, mu=mu, nu=nu, beta=beta)
     if map:
         if start is not None or kx or ky or lower:
             raise InputError(

@@ -52,7 +52,7 @@ def cell(
 
     Args:
         mu, nu, beta, model, parameters: the equation, as for `front`.
-        kx, ky: the wavenumbers; with a `model`, their critical values by default.
+        kx, ky: the wavenumbers; their critical values by default.
         branch: "upper", or "lower" for the small hexagons past the fold.
         orientation: 10 or 11; by default 10 if kx < ky.
         select: solve for the `kx` at which the Hamiltonian vanishes.

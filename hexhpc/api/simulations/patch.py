@@ -79,7 +79,7 @@ def simulate_patch(
     half = inputs.measure(units, "size", size, True, 60 * np.pi)
     first = inputs.measure(units, "radius", radius, True, 4 * np.pi)
     duration = inputs.measure(units, "time", time, True, 200.0)
-    longest = inputs.measure(units, "dt", dt, True, usual_step(system))
+    longest = usual_step(system) if dt is None else inputs.step("dt", dt, units.of("dt"))
     if points is None:
         points = 2 * fft.next_fast_len(round(512 * units.detail * half / (60 * np.pi)), True)
     points = inputs.count("points", points, 16, even=True)

@@ -105,7 +105,7 @@ def simulate_strip(
     duration = None if time is None else inputs.measure(units, "time", time, True)
     wake = inputs.measure(units, "window", window, True, _USUAL_WAKE)
     step = inputs.measure(units, "dx", dx, True, _USUAL_STEP / detail)
-    longest = inputs.measure(units, "dt", dt, True, usual_step(system))
+    longest = usual_step(system) if dt is None else inputs.step("dt", dt, units.of("dt"))
     exact = None if lattice.ky(values) else lattice.exact_sizes["ny"]
     if ny is None:
         ny = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / kind.lowest))

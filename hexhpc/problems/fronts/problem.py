@@ -101,9 +101,8 @@ class FrontProblem:
             self.noise += frame.rounding * edge.rounding(self.ripples(state), state.values)
         # Each node has the cell's own error besides. Far ahead, only the rounding of sums with a
         # state that is not zero remains.
-        share = (
-            0.01 * self.spec.ahead.is_solution if self.spec.model.definition.file is None else 0.5
-        )
+        is_exact = self.spec.model.at(state.values).is_exact_near_flat_state
+        share = 0.01 * self.spec.ahead.is_solution if is_exact else 0.5
         far_ahead = share * np.linalg.norm(weight(state.values, space.grid.z) - 1)
         self.noise += self.cell_problem.noise * (0.1 * np.sqrt(space.grid.nz) + far_ahead)
         # A step in c is added to the weights of the highest derivative, and must not drown in them.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.errors import NoSolutionError
+from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.petsc import PETSc
@@ -89,6 +89,7 @@ class BranchRun:
             raise NoSolutionError(f"the branch cannot leave its first front: {error}") from None
         if at_fold and not follow_fold:
             point = replace(point, notes={**point.notes, "at_fold": True})
+        self._check_speed(point, solver.model)
         for caveat in solution.caveats:
             log.warning("%s", caveat)
         self._describe(curve)
@@ -107,6 +108,7 @@ class BranchRun:
             point = self.continuation.branch_off(curve, state, null_vector(solver, solution))
         except (NewtonError, RejectedError, StoppedError) as error:
             raise NoSolutionError(f"the branch cannot leave this bifurcation: {error}") from None
+        self._check_speed(point, solver.model)
         to = self.plan.to / solver.model.units.of(vary)
         if point.tangent.values[vary] * (to - state.values[vary]) < 0:
             log.warning("the branch leaves the other way in %s, and has to turn back first", vary)
@@ -225,6 +227,16 @@ class BranchRun:
         solution = solver.solve(solution.with_state(fold.join(solution.state, null, fold_in)))
         return replace(curve, solver=solver, solution=solution), solution.state
 
+    def _check_speed(self, first: Point, model: Model) -> None:
+        """A branch that starts under the least speed may only speed up."""
+        c, least = first.state.values["c"], self.plan.min_speed or 0.0
+        speed, slows = abs(c) * model.units.of("c"), c * first.tangent.values.get("c", 0.0) < 0
+        if decided(first.curve.comm, slows and speed < least):
+            raise InputError(
+                f"min_speed is {least:g}, but the first front is already slower, with "
+                f"|c| = {speed:.6g}, and slows down from there: give a smaller one"
+            )
+
     def _set_up(self, task: FrontTask, curve: FrontCurve, first: Mapping[str, float]) -> None:
         plan, solver = self.plan, curve.solver
         unit, speed = (solver.model.units.of(name) for name in (plan.vary, "c"))
@@ -238,7 +250,7 @@ class BranchRun:
         if "c" in solver.spec.unknowns:
             usual, way = min(_USUAL_LEAST_SPEED, abs(first["c"]) / 2), int(np.sign(first["c"]))
             slowest = plan.min_speed or float(f"{usual * speed:.1g}")
-            reason = f"the speed fell to {slowest:g}: the front is about to stop; see --min-speed"
+            reason = f"the speed is {slowest:g} or less, and falling; see --min-speed"
             bounds.append(Bound("c", way * slowest / speed, Stop("slow", reason), outside=-way))
         varied = () if task.strategy.crosses_onset else (plan.vary, solver.spec.fold)
         for name in (k for k in solver.model.parameters if k in varied):

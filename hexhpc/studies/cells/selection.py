@@ -25,6 +25,9 @@ from hexhpc.studies.guesses.flat_state import at_onset, onset
 
 #: The lattice that has each ratio k_y / k_x.
 _SHAPES = {3**0.5: "hexagons", 1.0: "squares", 3**-0.5: "hexagons"}
+#: The step of a search along a branch, over the size of its cells. The Maxwell point is near the
+#: fold, and a step that suits large hexagons would pass both at once on faint ones.
+_STEP_OVER_SIZE = 0.03
 
 
 def check_hamiltonian(model: Model, values: Mapping[str, float]) -> None:
@@ -96,15 +99,17 @@ def _first_selected(
 def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Model) -> State:
     """Follow a curve in the control parameter to where a quantity that damping raises is zero."""
     name, sign = model.control, -np.sign(condition.value(state)) or 1.0
-    continuation = Continuation(name, max_step=0.03, prefix="cell_")
-    for point in islice(
-        continuation.follow(continuation.start(curve, state, {name: sign * model.damping})), 500
-    ):
-        if sign * condition.value(point.state) > 0:
+    step = _STEP_OVER_SIZE * min(float(np.linalg.norm(state.field)), 1.0)
+    continuation = Continuation(name, max_step=step, prefix="cell_")
+    first = continuation.start(curve, state, {name: sign * model.damping})
+    for point in islice(continuation.follow(first), 500):
+        before, after = condition.value(state), condition.value(point.state)
+        if sign * after > 0:
             zero = CellCurve(
                 curve.problem, lambda cell: constrained(curve.pose(cell), name, condition)
             )
-            return zero.solve(point.state)
+            return zero.solve(state.moved(point.state.moved(state, -1), before / (before - after)))
+        state = point.state
     raise NewtonError("it does not change sign")
 
 

@@ -21,7 +21,7 @@ from hexhpc.studies.fronts.solver import FrontSolver
 
 #: A window's width falls as 1/N³. Beyond so many columns it is about as small as the grid's error
 #: in its place, so that at a simulation's value of the parameter there may be no front on the grid.
-_NARROW_BEYOND = 48
+NARROW_BEYOND = 48
 #: Steps in the phase, in a branch's arclength. A window is about three of them wide.
 _PHASE_STEP, _MOST_PHASE_STEPS = 0.015, 8
 
@@ -35,7 +35,7 @@ def usually_free(solver: FrontSolver) -> str:
 
 def is_narrow(solver: FrontSolver) -> bool:
     pattern = solver.spec.pattern
-    return isinstance(pattern, DefectHexagons) and sum(pattern.spacings) > _NARROW_BEYOND
+    return isinstance(pattern, DefectHexagons) and sum(pattern.spacings) > NARROW_BEYOND
 
 
 def is_stable(solver: FrontSolver, solution: Solution) -> bool:

@@ -5,6 +5,7 @@ guess. Otherwise, if a parameter is free, it is tuned until the mean spacing is 
 for together with the front, in the middle of the window.
 """
 
+from typing import Any
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
@@ -173,5 +174,17 @@ class DefectLaying(Strategy):
 
     @property
     def likely_growth(self) -> float:
-        """Fitted to measured runs: in a narrow window c is sensitive to every error."""
-        return max(super().likely_growth, 0.72 * sum(self.spacings) ** 0.25)
+        """Fitted to measured runs: at given parameters, c is sensitive to every error.
+
+        The narrowest windows are solved at a given phase of the defects, where it is not.
+        """
+        usual = max(super().likely_growth, 0.72 * sum(self.spacings) ** 0.25)
+        return 1.0 if self._is_narrow else usual
+
+    def likely_bytes(self, *arguments: Any) -> float:
+        """Measured for 64 columns: the narrowest windows take twice the usual memory."""
+        return super().likely_bytes(*arguments) * (2 if self._is_narrow else 1)
+
+    @property
+    def _is_narrow(self) -> bool:
+        return sum(self.spacings) > windows.NARROW_BEYOND
