@@ -11,8 +11,8 @@ from cases import equation_of
 
 from hexhpc.api.arguments.request import Words
 from hexhpc.errors import NoSolutionError
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.measurement import wake_of
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import bistability
 from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_cell
 
@@ -40,8 +40,8 @@ def from_stretched_seed(case: dict, time: float, seconds: float, columns: int) -
     strip = coarse_strip(
         replace(regular, values={**regular.values, **values, **wavenumbers}), dt=0.25
     )
-    patience = Patience(seconds)
-    while patience.left and len(strip.columns) < columns:
+    budget = Budget(seconds)
+    while budget.left and len(strip.columns) < columns:
         strip.advance_safely(INTERVAL)
         if not strip.finite or strip.interface < strip.origin + SHORTEST_WAKE:
             return "no columns", 0

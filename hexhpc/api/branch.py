@@ -21,7 +21,7 @@ from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import BranchResult, EstimateResult
 from hexhpc.results.load import Source, named
 from hexhpc.runs.branch_store import FolderStore, open_store
-from hexhpc.runs.stopping import Budget
+from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.fronts.estimate import estimate
 from hexhpc.studies.fronts.task import FrontTask
@@ -187,7 +187,7 @@ def branch(
         perfect: keep the hexagons regular, with `ky` solved for.
         fold: follow the fold at `start` in two parameters, its own and `vary`.
         stability: record for each point whether it is `stable`, as `spectrum` judges it, and
-            locate the `bifurcations` between them.
+            locate the `bifurcations` between them that keep the front's period.
         step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
         min_speed: end where |c| falls to this; 0.02 by default, or half the first speed if less.
         max_folds: end after this many folds. Without it, a run with `columns` that meets a
@@ -212,7 +212,7 @@ def branch(
         >>> branch.stop_code, branch.points[-1]["mu"]
         ('reached', 0.105)
     """
-    budget = Budget(inputs.optional("max_time", max_time, positive=True), comm)
+    limit = TimeLimit(inputs.optional("max_time", max_time, positive=True), comm)
     choice = Choice(comm, model, parameters, start, mu=mu, nu=nu, beta=beta)
     ky = inputs.optional("ky", ky)
     grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
@@ -276,7 +276,7 @@ def branch(
             # Each point has its own values.
             choice.given = {}
             words = replace(words, heading=Heading(vary=words.heading.vary), kind=Kind(), ky=None)
-            run.resume(lambda k: task_from(store.folder.file("point", k)))
+            run.resume(lambda k: task_from(store.folder.file("point", k)), store.rows)
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(crossing.source)))
         else:
@@ -290,4 +290,4 @@ def branch(
                     else f"{named(source or '')} is not a fold of a branch"
                 )
             run.begin(first, fold_in, fold)
-        return store.finish(run.follow(max_steps, budget))
+        return store.finish(run.follow(max_steps, limit))

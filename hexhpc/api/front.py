@@ -175,10 +175,10 @@ def front(
             the pattern and the parameters.
         out: the HDF5 file to write.
         dry_run: solve and write nothing, and estimate the job's size instead.
-        patience: the seconds of processor time after which the search is given up, or the front
-            is returned with the error that it has by then, and a warning. By default it is 90, or
-            more for many `columns` or very sharp spots, and does not limit refining if `tol` or a
-            grid is given.
+        patience: the budget after which the search is given up. It is counted in time steps and
+            Newton steps, and one unit is about a second on one core. By default it is 90, or more
+            for many `columns` or very sharp spots. It also ends the refining, with a warning, once
+            the front has an error bar; but not by default if `tol` or a grid is given.
         along: instead of `orientation` and `ky`, for hexagons in any direction: the wavenumbers
             along the interface of two basic waves, about 120° apart.
         angle, k: the same, as `along` = k (sin θ, sin(θ + 120°)) with the angle θ in degrees. 0 is

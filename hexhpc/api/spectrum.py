@@ -1,6 +1,7 @@
 """The spectrum of a saved front."""
 
 import logging
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,12 +15,14 @@ from hexhpc.api.arguments.request import Words
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Communicator
+from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import SpectrumResult
 from hexhpc.runs import storage, transfer
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.transverse import spectrum_at, transverse_scan
+from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
+from hexhpc.studies.stability.transverse import Scan, spectrum_at, transverse_scan
 
 log = logging.getLogger("hexhpc")
 
@@ -39,7 +42,7 @@ def spectrum(
     transverse: bool = False,
     comm: Communicator | None = None,
 ) -> SpectrumResult:
-    """The leading Floquet exponents of a front. Collective on `comm`.
+    """Whether a front is stable in the plane, and its Floquet exponents. Collective on `comm`.
 
     Args:
         path: a front, or its file.
@@ -48,15 +51,16 @@ def spectrum(
         count: the least number of eigenvalues to look for in each symmetry class.
         out: the HDF5 file for the result and the leading modes.
         tau: the Bloch wavenumber along the interface of the disturbances, in the units of `ky`.
-            By default it is zero, for those that have the front's own period.
-        transverse: instead, examine all `tau`, and give the exponents at the worst.
+            Zero asks for those that have the front's own period. By default all are examined,
+            and the exponents are listed at zero, and at the worst `tau` too if they grow there.
+        transverse: examine all `tau`, and list only the exponents at the worst.
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The exponents, and the verdict `stable`: None if it cannot be told, with `warnings`.
 
     Example:
-        >>> spectrum = hexhpc.spectrum("front.h5", count=1)
+        >>> spectrum = hexhpc.spectrum("front.h5", count=1, tau=0)
         >>> sum(row["neutral"] for row in spectrum.eigenvalues)
         3
     """
@@ -73,24 +77,23 @@ def spectrum(
     units, solution = spec.model.units, storage.to_solution(comm, spec, front, path)
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
-    more: dict[str, Any] = {} if tau is None else {"tau": inputs.optional("tau", tau)}
-    if transverse:
-        scan = transverse_scan(solver, solution, count)
-        found, doubts = scan.worst, scan.doubts
-        more = units.physical.outward({"tau": found.tau, "stable": scan.stable, "scan": scan.rows})
+    if tau is None:
+        spectra, scan = _at_all_tau(solver, solution, count, transverse)
+        verdict, doubts = units.physical.outward(scan.verdict | {"scan": scan.rows}), scan.doubts
     else:
-        wavenumber = inputs.measure(units.physical, "tau", tau, default=0.0)
-        found = spectrum_at(solver, solution, count, wavenumber)
-        doubts = found.doubts
-    verdict = units.outward(found.verdict) | more
+        spectra = [spectrum_at(solver, solution, count, inputs.measure(units.physical, "tau", tau))]
+        verdict = units.outward(spectra[0].verdict) | {"tau": inputs.optional("tau", tau)}
+        doubts = spectra[0].doubts
+    found, counts = spectra[-1], [one.verdict["unstable"] for one in spectra]
+    verdict["unstable"] = None if None in counts else dict(ChainMap(*reversed(counts)))
+    rows = [row | {"tau": one.tau} for one in spectra for row in one.rows]
+    rows.sort(key=lambda row: (-row["real"], -row["imag"]))
     warnings = [*doubts, *(f"of the front: {w}" for w in front.warnings)]
     if verdict["stable"] is None and not doubts:
         warnings.append(
             f"an eigenvalue is within the error, {found.noise * units.rate:.1e}, of the imaginary "
             "axis"
         )
-    if spec.pattern.stability_caveat and not more:
-        warnings.append(spec.pattern.stability_caveat)
     if front.regime == "pulled":
         warnings.append(
             "a pulled front is at best marginally stable: in its weight the continuous spectrum "
@@ -98,7 +101,7 @@ def spectrum(
         )
     for warning in warnings:
         log.warning("%s", warning)
-    modes = [row.pop("mode") for row in found.rows]
+    modes = [row.pop("mode") for row in rows]
     facts = {
         **{
             name: front.summary()[name]
@@ -106,7 +109,7 @@ def spectrum(
         },
         **{name: front.summary()[name] for name in (*(front._oblique or ()), *front._more)},
         "frequency": found.frequency * units.rate,
-        "eigenvalues": units.physical.outward(found.rows),
+        "eigenvalues": units.physical.outward(rows),
         **verdict,
         "warnings": warnings,
     }
@@ -126,3 +129,16 @@ def spectrum(
     if (whole := transfer.copied(comm, large)) is None:
         return replace(result, _spread=True)
     return replace(result, arrays={**result.arrays, **whole})
+
+
+def _at_all_tau(
+    solver: FrontSolver, solution: Solution, count: int, only_worst: bool
+) -> tuple[list[Spectrum], Scan]:
+    """The spectra that are listed, with `count` exponents in each class, and the scan."""
+    first = floquet_spectrum(solver, solution, 0 if only_worst else count)
+    scan = transverse_scan(solver, first)
+    spectra, tau = [] if only_worst else [first], scan.verdict["tau"]
+    if only_worst or (tau and scan.stable is False):
+        worst = floquet_spectrum(solver, first.solution, count, tau, fold=False)
+        spectra.append(replace(worst, offset=first.offset))
+    return spectra, scan

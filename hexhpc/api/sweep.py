@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from copy import copy
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from hexhpc.api.arguments import inputs, ranges
@@ -19,16 +18,14 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import in_groups, on_root
 from hexhpc.parallel.memory import all_at_work, ranks_on_node
 from hexhpc.parallel.mpi import Comm, Communicator
-from hexhpc.results.folders.sweep import REFUSAL
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.kinds.sweep import SweepResult
-from hexhpc.results.load import Source
 from hexhpc.results.result import Row
-from hexhpc.runs.stopping import Budget
+from hexhpc.runs.stopping import TimeLimit
 from hexhpc.runs.sweep_store import SweepStore
 from hexhpc.solvers.curve import Stop
 from hexhpc.studies.fronts.task import FrontTask
-from hexhpc.studies.sweep import Group, Points, second_chances
+from hexhpc.studies.sweep import Group, Points
 
 log = logging.getLogger("hexhpc")
 
@@ -122,12 +119,10 @@ def sweep(
         stack.callback(ranks.Free)
         stack.enter_context(petsc_on(ranks))
         stack.enter_context(all_at_work(comm))
-        budget = Budget(max_time, ranks)
+        limit = TimeLimit(max_time, ranks)
 
-        def task(values: Mapping[str, float], start: Source | None) -> FrontTask:
-            return front_task(
-                *at(values, ranks), tol, grid, order=order, start=start, patience=patience
-            )
+        def task(values: Mapping[str, float]) -> FrontTask:
+            return front_task(*at(values, ranks), tol, grid, order=order, patience=patience)
 
         in_groups(comm, ranks, lambda: _check(points, task) if comm.rank < size else None)
         first, there = at(points.at(0), comm)
@@ -144,7 +139,7 @@ def sweep(
         facts |= {"columns": None if "columns" in limits else words.spacings, "over": limits}
         path = stack.enter_context(_scratch_folder(comm)) if out is None else out
         store = stack.enter_context(closing(SweepStore(comm, path, request, facts)))
-        result = store.finish(_filled(Group(ranks, points, store, task, given, budget)))
+        result = store.finish(_filled(Group(ranks, points, store, task, given, limit)))
     if warned := sum(bool(row.get("warnings")) for row in result.points):
         log.warning("%d point(s) have warnings, which are in their rows", warned)
     if out is None:
@@ -153,13 +148,13 @@ def sweep(
     return result
 
 
-def _check(points: Points, task: Callable[[Mapping[str, float], None], FrontTask]) -> None:
+def _check(points: Points, task: Callable[[Mapping[str, float]], FrontTask]) -> None:
     """Arguments that are refused at both ends of the grid, and in its middle, are bad input."""
     errors = []
     for index in sorted({0, len(points) // 2, len(points) - 1}):
         try:
             with suppress(NoSolutionError):
-                task(points.at(index), None)
+                task(points.at(index))
             return
         except InputError as error:
             errors.append(error)
@@ -167,32 +162,17 @@ def _check(points: Points, task: Callable[[Mapping[str, float], None], FrontTask
 
 
 def _filled(group: Group) -> Stop:
-    """Do all points that the store lacks, and then give refusals their second chances."""
-    store, points, comm = group.store, group.points, group.store.comm
-    starts: dict[int, list[int] | None] = {
-        k: None for k in range(len(points)) if k not in store.rows
-    }
-    if store.rows and starts:
-        log.info("carrying on, with %d of %d points done", len(store.rows), len(points))
-    tried: set[int] = set()
-    spent = None
-    while True:
-        if not starts:
-            starts = second_chances(points, store.rows, tried)
-            tried = {k for k, row in store.rows.items() if REFUSAL not in row}
-        if not starts:
-            return Stop("done", f"all {len(points)} points are done")
-        if spent:
-            return Stop("interrupted", spent)
-        store.free_all()
-        # The groups set out evenly spaced.
-        home = list(starts)[(comm.rank - group.comm.rank) * len(starts) // comm.size]
-        for rows, reason in in_groups(comm, group.comm, partial(group.fill, starts, home)):
-            store.rows |= rows
-            spent = spent or reason
-        starts = {k: own for k, own in starts.items() if k not in store.rows}
-        if spent and tried:  # some second chances may not have been taken
-            return Stop("interrupted", spent)
+    """Do all points that the store lacks."""
+    store, count = group.store, len(group.points)
+    if 0 < len(store.rows) < count:
+        log.info("carrying on, with %d of %d points done", len(store.rows), count)
+    reasons = []
+    for rows, reason in in_groups(store.comm, group.comm, group.fill):
+        store.rows |= rows
+        reasons.append(reason)
+    if len(store.rows) == count:
+        return Stop("done", f"all {count} points are done")
+    return Stop("interrupted", next(filter(None, reasons)))
 
 
 @contextmanager

@@ -133,13 +133,15 @@ COMMANDS = {
     ),
     "spectrum": Command(
         "spectrum",
-        "the leading Floquet exponents of a saved front, and whether it is stable",
+        "whether a saved front is stable in the plane, and its leading Floquet exponents",
         (
             options.PATH,
             *options.OWN_MODEL,
             Option("count", int, "eigenvalues to look for in each symmetry class (default 4)"),
-            Option("tau", float, "for disturbances with this Bloch wavenumber along the interface"),
-            Option("transverse", bool, "for all such wavenumbers"),
+            Option(
+                "tau", float, "only disturbances with this Bloch wavenumber along the interface"
+            ),
+            Option("transverse", bool, "list only the exponents at the worst such wavenumber"),
             options.OUT,
         ),
     ),
@@ -171,7 +173,7 @@ COMMANDS = {
             Option("sigma", float, "the Bloch wavenumber in x"),
             Option("tau", float, "the Bloch wavenumber in y"),
             Option("path", str, 'corners of a path, such as "0,0 0.5,0 0.5,0.4"'),
-            Option("zone", bool, "scan the whole Brillouin zone"),
+            Option("zone", bool, "decide stability over the whole Brillouin zone"),
             Option("map", bool, "find the cells in (kx, ky) that are stable over their whole zone"),
             Option("points", int, "on each stretch of the path, or each side of the zone or map"),
             Option("count", int, "eigenvalues at each wavenumber (default 6)"),

@@ -65,7 +65,7 @@ KIND = (
 )
 COLUMNS = Option("columns", list, "a defect every so many columns; or several in turn, as 5,6")
 PATIENCE = Option(
-    "patience", float, "processor seconds for finding and refining a front (default 90)"
+    "patience", float, "the work that a search may do, in units of about a second (default 90)"
 )
 STATIONARY = Option("stationary", bool, "a front that stands still, inside the snaking region")
 CELL = (

@@ -21,6 +21,8 @@ from hexhpc.models.units import Units
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
+#: A pattern on a scale that is so much finer than the critical one would fit no grid of ours.
+_FURTHEST_PEAK = 6.0
 #: Short enough for its rate to stand well above rounding.
 _LONG_WAVE = 1e-3
 #: A field whose square is lost beside a number of size one, and even beside the field itself.
@@ -229,6 +231,13 @@ class Equation:
     def fastest_growth(self) -> float:
         """The flat state is stable if this is not positive."""
         return float(self.growth_rate(np.array(self.peak(_WAVENUMBERS))))
+
+    @cached_property
+    def outermost_peak(self) -> float:
+        """The largest wavenumber at which the growth rate has a peak; usually one."""
+        k = _WAVENUMBERS[_WAVENUMBERS < _FURTHEST_PEAK]
+        rises = np.diff(self.growth_rate(k)) > self.model.units.noise
+        return float(k[1:-1][rises[:-1] & ~rises[1:]].max(initial=1.0))
 
     @cached_property
     def critical_mode(self) -> NDArray:

@@ -28,6 +28,10 @@ WARNINGS = _existing("SIGUSR1")
 #: raised wherever the program is.
 GRACE = 15.0
 
+#: Stands for the deadline where a signal's number is expected. Any signal outranks it.
+_TIME_IS_UP = -1
+
+_deadline = float("inf")
 _arrived: dict[int, float] = {}  # when each signal came
 _relay: "Relay | None" = None
 _in_step = False
@@ -42,6 +46,19 @@ class Interrupted(KeyboardInterrupt):
 
     def __str__(self) -> str:
         return f"by {signal.Signals(self.number).name}"
+
+
+class TimeIsUp(Interrupted):
+    """The deadline has passed. Raised on every rank, wherever an interrupt could be."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__(_TIME_IS_UP)
+
+
+def set_deadline(moment: float) -> None:
+    """The solvers raise `TimeIsUp` once `time.monotonic` has passed this moment."""
+    global _deadline
+    _deadline = moment
 
 
 def note(number: int, _: object = None) -> None:
@@ -106,6 +123,8 @@ def forget(numbers: Iterable[int]) -> None:
 
 def interrupt(number: int) -> Interrupted:
     """The exception by which a noted signal is acted on."""
+    if number == _TIME_IS_UP:
+        return TimeIsUp()
     forget(INTERRUPTS)
     return Interrupted(number)
 
@@ -115,14 +134,15 @@ def stop_if_interrupted(comm: "Comm | None" = None) -> None:
 
     Work that a rank does by itself stops only where the others expect that it may fail.
     """
+    number, is_late = arrived(INTERRUPTS), time.monotonic() > _deadline
     if comm is not None and comm.size > 1:
         from hexhpc.parallel.mpi import MPI
 
-        comm.Allreduce(array("i", [arrived(INTERRUPTS)]), highest := array("i", [0]), MPI.MAX)
-        number = highest[0]
-    else:
-        number = 0 if _in_step else arrived(INTERRUPTS)
-    if number:
+        comm.Allreduce(array("i", [number, is_late]), highest := array("i", [0, 0]), MPI.MAX)
+        number, is_late = highest[0], bool(highest[1])
+    elif _in_step:
+        return
+    if number := number or _TIME_IS_UP * is_late:
         raise interrupt(number)
 
 

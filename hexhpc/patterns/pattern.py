@@ -44,8 +44,6 @@ class Pattern:
     selected: ClassVar[tuple[str, ...]] = ("kx",)
     #: What to try when a simulation shows something else than this pattern.
     advice: ClassVar[str] = "other parameters"
-    #: The disturbances that a front's spectrum leaves out, where users could expect them in it.
-    stability_caveat: ClassVar[str | None] = None
 
     @classmethod
     def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> "Pattern":

@@ -40,10 +40,6 @@ class Stripes(Pattern):
     #: The fewest points in y that a basis can have. They leave the one mode n = 0.
     exact_sizes: ClassVar[Mapping[str, int]] = {"ny": 2}
     advice = "parameters nearer the onset of patterns"
-    stability_caveat: ClassVar[str | None] = (
-        "only disturbances that are uniform in y were examined: stripes may still break up into "
-        "spots or zigzags, which `spectrum --transverse` examines"
-    )
 
     def __str__(self) -> str:
         return "parallel stripes"
@@ -94,10 +90,6 @@ class ObliqueStripes(Stripes):
     """The wave is cos(k_x x + k_y y). The front is steady in a frame that also slides along y."""
 
     prescribed: ClassVar[Mapping[str, float]] = {}
-    stability_caveat = (
-        "only disturbances that are made of the stripes' own waves were examined: they may still "
-        "break up into spots or zigzags, which `spectrum --transverse` examines"
-    )
 
     def __str__(self) -> str:
         return "oblique stripes"
@@ -136,7 +128,6 @@ class RippledStripes(Stripes):
     """Each new stripe starts as a row of spots, which are 2π / `ripple` apart and then merge."""
 
     exact_sizes: ClassVar[Mapping[str, int]] = {}
-    stability_caveat = None
 
     def __str__(self) -> str:
         return "parallel stripes with a rippled interface"

@@ -78,6 +78,7 @@ def draw_sweep(result: Result) -> Figure:
         if rows
         else []
     )
-    fixed = {k: v for k, v in head if isinstance(v, float) and k not in names}
+    shared = ((k, v) for k, v in head if all(row.get(k, v) == v for row in rows))
+    fixed = {k: v for k, v in shared if isinstance(v, float) and k not in names}
     picture.suptitle(canvas.front_name(result) + f" at {canvas.caption(fixed)}" * bool(fixed))
     return picture

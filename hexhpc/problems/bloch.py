@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import lu_factor, lu_solve, orth
 
 from hexhpc.grid.circle import Circle, largest_tau
 from hexhpc.grid.fourier import Basis
@@ -20,7 +20,8 @@ from hexhpc.solvers.problem import State
 _STEP = 2e-3
 #: The wavenumber at which long waves are sampled: small, with rates still well above rounding.
 _LONG_WAVE = 0.02
-#: A cell that is uniform in y has a zone with no end in τ. Beyond this every wave is damped.
+#: A cell that is uniform in y has a zone with no end in τ. Every wave is damped that is so many
+#: times shorter than any that the flat state favours.
 _LARGEST_TAU = 2.0
 
 
@@ -71,17 +72,45 @@ class BlochOperator:
         m = 2 * round((sigma / self.kx - n) / 2) + n if self.glide else round(sigma / self.kx)
         return sigma - m * self.kx, tau - n * self.ky
 
-    def sigmas(self, shares: NDArray, tau: float) -> NDArray:
-        """Such shares of the range of σ that, at this τ, symmetry does not repeat."""
-        return shares * self.kx / (2 - self.glide)
+    def wavenumbers(self, sigma: float, tau: float) -> NDArray:
+        """Those of the plane waves that the rows of the matrix stand for."""
+        sizes = np.hypot(sigma + self._wavevectors[0], tau + self._wavevectors[1])
+        return np.tile(sizes, len(self._cell))
+
+    def neutral_modes(self) -> tuple[NDArray, NDArray]:
+        """Orthonormal columns: the translations, and the rows that give each conserved mean."""
+        return orth(self._shifts, 1e-6), self._means
+
+    @property
+    def _shifts(self) -> NDArray:
+        return np.stack([(self._cell * k).ravel() for k in (self.m, self.n)], axis=1)
+
+    @property
+    def _means(self) -> NDArray:
+        return np.kron(self._equation.conserved, ((self.m == 0) & (self.n == 0))[:, None])
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """Ranges of σ and τ that hold every wave, or its image under a symmetry."""
+        largest = _LARGEST_TAU * self._equation.outermost_peak
+        return (0.0, self.kx / (2 - self.glide)), (0.0, self.ky / 2 or largest)
+
+    @property
+    def radius(self) -> float:
+        """Within the `bounds`, waves beyond this wavenumber only repeat others."""
+        return np.inf
+
+    def sigmas(self, tau: float) -> tuple[float, float]:
+        """The range of σ that, at this τ, symmetry does not repeat."""
+        return self.bounds[0]
 
     def zone(self, points: int) -> NDArray:
         """A ring of long waves, then a mesh over the part of the zone that is not repeated.
 
         The origin, whose eigenvalues are zero at best, is left to the ring.
         """
-        sigma = self.sigmas(np.linspace(0, 1, points), 0.0)
-        tau = np.linspace(0, self.ky / 2 or _LARGEST_TAU, points if self.ky else 4 * points)
+        sigma = np.linspace(*self.bounds[0], points)
+        tau = np.linspace(*self.bounds[1], points if self.ky else 4 * points)
         mesh = np.stack(np.meshgrid(sigma, tau), axis=-1).reshape(-1, 2)
         return np.concatenate([_ring(min(_LONG_WAVE, sigma[-1] / 4), np.pi / 2), mesh[1:]])
 
@@ -113,9 +142,8 @@ class BlochOperator:
         Each conserved quantity adds a neutral mode, the change of its mean, which couples with the
         wave that compresses the cell. That one then gets the largest of their rates.
         """
-        shifts = np.stack([(self._cell * k).ravel() for k in (self.m, self.n)], axis=1)
-        uniform = (self.m == 0) & (self.n == 0)
-        neutral = np.hstack([shifts, np.kron(self._equation.conserved, uniform[:, None])])
+        shifts = self._shifts
+        neutral = np.hstack([shifts, self._means])
         centre, (size, count) = self(0.0, 0.0), neutral.shape
 
         def bordered(columns: NDArray) -> Callable[[NDArray], NDArray]:
@@ -180,9 +208,20 @@ class TorusBlochOperator(BlochOperator):
     def parities(self) -> list[tuple[str, Callable[[float], NDArray]]]:
         return []
 
-    def sigmas(self, shares: NDArray, tau: float) -> NDArray:
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """Only (σ, τ) and (−σ, −τ) are alike."""
-        return np.union1d(-shares * bool(tau), shares)[not tau :] * np.hypot(*self._steps).max()
+        return (-self.radius, self.radius), (0.0, self.radius)
+
+    @property
+    def radius(self) -> float:
+        """That of the zone's corners, and so of the circle round a triangle of the lattice."""
+        sides = np.hypot(*np.column_stack([self._steps, self._steps.sum(axis=1)]))
+        return float(sides.prod() / (2 * abs(np.linalg.det(self._steps))))
+
+    def sigmas(self, tau: float) -> tuple[float, float]:
+        longest = float(np.hypot(*self._steps).max())
+        return -longest * bool(tau), longest
 
     def zone(self, points: int) -> NDArray:
         """A ring of long waves, then a mesh over the half of the zone with τ ≥ 0."""
@@ -201,15 +240,23 @@ class CircleBlochOperator(TorusBlochOperator):
         sigma, tau = near - wave * round(near @ wave / (wave @ wave))
         return sigma, tau
 
-    def sigmas(self, shares: NDArray, tau: float) -> NDArray:
-        return np.union1d(-shares * bool(tau), shares) * self.kx / 2
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        largest = largest_tau(self.kx, self.ky) * self._equation.outermost_peak
+        return (-self.kx / 2, self.kx / 2), (0.0, largest)
+
+    @property
+    def radius(self) -> float:
+        return np.inf
+
+    def sigmas(self, tau: float) -> tuple[float, float]:
+        return -self.kx / 2 * bool(tau), self.kx / 2
 
     def zone(self, points: int) -> NDArray:
-        sigma, tau = (
-            np.linspace(-0.5, 0.5, 2 * points - 1),
-            np.linspace(0, largest_tau(self.kx, self.ky), 4 * points),
-        )
-        mesh = np.stack(np.meshgrid(sigma * self.kx, tau), axis=-1).reshape(-1, 2)
+        sigma = np.linspace(-0.5, 0.5, 2 * points - 1) * self.kx
+        mesh = np.stack(
+            np.meshgrid(sigma, np.linspace(*self.bounds[1], 4 * points)), axis=-1
+        ).reshape(-1, 2)
         return np.concatenate([_ring(_LONG_WAVE, np.pi), mesh[mesh.any(axis=1)]])
 
 

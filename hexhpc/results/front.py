@@ -48,6 +48,8 @@ class Front(Presentable):
         lingering: whether the pattern behind the front is just past the fold of its cells, and
             changes far back. `u` then holds only down to `grid.zmin`.
         regime: "bistable" if the state ahead is stable; or else "pushed" or "pulled"; "quenched".
+        wake_stable: whether the pattern behind the front is stable to all Bloch waves; None if it
+            is on the edge of stability, and in files of format versions 1 and 2.
         paired: whether the front lays its columns two at a time, and so has no glide symmetry.
         error: estimates of the absolute errors in `kx` or `across`, `c` and all else solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.
@@ -85,6 +87,7 @@ class Front(Presentable):
     lingering: bool = False
     paired: bool = False
     regime: str = "bistable"
+    wake_stable: bool | None = None
     #: Those of `ahead`, `quench`, `speed`, `width` and `ripple` that it has.
     _more: Mapping[str, Any] = field(default_factory=dict, repr=False)
     #: What else it takes to solve for it again: see the group `posed` of its file.
@@ -202,7 +205,7 @@ class Front(Presentable):
             "pattern": self.pattern,
             "orientation": self.orientation,
             **self.parameters,
-            **{name: getattr(self, name) for name in (*names, "regime")},
+            **{name: getattr(self, name) for name in (*names, "regime", "wake_stable")},
             **self._more,
             **{name: getattr(self, name) for name in (*special, *facts.split())},
             "flat": self.flat,

@@ -14,6 +14,8 @@ from hexhpc.results.series import Series
 
 _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
+#: Truth values, which the top of a file holds as numbers.
+_SWITCHES = "lingering", "paired", "wake_stable"
 _AHEAD = "; cell_ahead likewise, with chi = (1 + tanh(z / width + max(cut / width, -6))) / 2"
 
 
@@ -54,6 +56,7 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     if data["format_version"] == 1:
         data["pattern"] = "hexagons"
     data = {"lingering": False, "paired": False, "regime": "bistable", **data}
+    data |= {k: None if data.get(k) is None else bool(data[k]) for k in _SWITCHES}
     plain = {name: data[name] for name in _PLAIN}
     bookmark = data["branch"] if "branch" in file else None
     return Front(

@@ -13,10 +13,11 @@ from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.results.folders.branch import RUN, UNFINISHED, BranchFolder, tabulated
+from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.fronts import BranchResult
-from hexhpc.results.result import Result
+from hexhpc.results.result import Result, Row
 from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
 from hexhpc.solvers.curve import Stop
@@ -50,6 +51,14 @@ class MemoryStore:
         self._tables["points"].append(point.row | {"index": self.count})
         self.count += 1
 
+    def unfinished_scan(self, index: int) -> list[Row]:
+        """The spectra that an earlier run has kept towards the verdict of a point."""
+        return []
+
+    def amend(self, index: int, keys: Row, scan: list[Row]) -> None:
+        """Change some keys in the row of a point, and keep the rows of an unfinished `scan`."""
+        self._tables["points"][index] |= keys
+
     def finish(self, stop: Stop) -> BranchResult:
         ending = {"stop_code": stop.code, "stop_reason": stop.reason}
         facts = self.facts | tabulated(**self._tables) | ending
@@ -66,13 +75,14 @@ class FolderStore(MemoryStore):
         self._created = False
         self.run: Any
         try:
-            self.run, self.count = on_root(comm, self._claim)
+            self.run, self.rows = on_root(comm, self._claim)
         except BaseException:
             self.close()
             raise
+        self.count = len(self.rows)
         self.facts = dict(self.run.facts) if self.run else {}
 
-    def _claim(self) -> tuple[Result | None, int]:
+    def _claim(self) -> tuple[Result | None, list[Row]]:
         path = self.folder.path
         self._check()
         with writing(path):
@@ -82,9 +92,7 @@ class FolderStore(MemoryStore):
             run = self._check()  # again, now that nobody else can be writing
             for scratch in path.glob(".*.part"):
                 scratch.unlink()
-        if run is not None:
-            self.folder.read()  # a damaged point is better found now than at the end
-        return run, self.folder.count()
+        return run, [] if run is None else self.folder.read().points
 
     def _check(self) -> Result | None:
         """The run that the folder holds, if any, which has to be the one asked for."""
@@ -115,6 +123,19 @@ class FolderStore(MemoryStore):
             self._save("bifurcation", crossing, part)
         self._save("point", point)
         self.count += 1
+
+    def unfinished_scan(self, index: int) -> list[Row]:
+        def read() -> list[Row]:
+            with hdf5.opened(self.folder.file("point", index), "front") as file:
+                return json.loads(file["branch"].attrs.get("scan", "[]"))
+
+        return on_root(self.comm, read)
+
+    def amend(self, index: int, keys: Row, scan: list[Row]) -> None:
+        front = storage.read(self.comm, path := self.folder.file("point", index))
+        old = front._bookmark or {}
+        branch = {**old, "row": old["row"] | keys, "scan": json.dumps(scan)}
+        storage.save_front(self.comm, path, front, branch=branch)
 
     def _clear_step(self) -> None:
         """Remove what an earlier attempt at this step may have left."""

@@ -38,6 +38,7 @@ from hexhpc.runs.identity import check_same_run
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import MOST_STEPS, LinearSolveError, NewtonError
 from hexhpc.solvers.problem import State
+from hexhpc.solvers.work import count_newton_steps
 
 log = logging.getLogger("hexhpc")
 
@@ -88,7 +89,7 @@ class Checkpoints(NoCheckpoints):
         self._comm, self._request = comm, json.dumps(request)
         self._folder = Path(f"{os.fspath(out)}.checkpoints")
         self._is_limited, self._lock = deadline is not None, None
-        self._asked = self._kept_at = time.monotonic()
+        self._kept_at = time.monotonic()
         self._end = deadline or np.inf
         self._count = 0
         #: What the run has come to, once there is a checkpoint.
@@ -164,10 +165,10 @@ class Checkpoints(NoCheckpoints):
 
     def _reached(self, number: int, labels: dict[str, Any], now: _Progress, effort: Effort) -> None:
         """Keep the progress if that is due, and stop if time is up."""
-        before, self._asked = self._asked, time.monotonic()
-        own = bool(signals.arrived(signals.WARNINGS)) * 1j + (2 * self._asked - before > self._end)
+        clock = time.monotonic()
+        own = bool(signals.arrived(signals.WARNINGS)) * 1j + (clock > self._end)
         flags = self._comm.allreduce(own * (number >= max(self._saved, default=0)))
-        is_due = self._is_limited or self._asked > self._kept_at + _SECONDS_WORTH_KEEPING
+        is_due = self._is_limited or clock > self._kept_at + _SECONDS_WORTH_KEEPING
         if not (flags or decided(self._comm, is_due) or (now.ending and number in self._saved)):
             return
         reason = "the run is still going or was killed"
@@ -217,6 +218,8 @@ class Checkpoints(NoCheckpoints):
             self._saved = {earlier for earlier in self._saved if earlier < number}
             return None
         vars(effort).update(data["effort"])
+        # The budget goes on as if there had been no stop.
+        count_newton_steps(data["steps"], guess.space.unknowns, guess.space.components)
         values = {name: data["values"][name] for name in guess.values if name in data["values"]}
         return _Progress(
             State(data["field"], values), data["steps"], data["ending"], data["message"]

@@ -23,7 +23,7 @@ from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage
 from hexhpc.runs.identity import check_same_run
 from hexhpc.runs.progress import Progress
-from hexhpc.runs.stopping import Budget
+from hexhpc.runs.stopping import TimeLimit
 from hexhpc.simulation.patches.patch import Patch
 from hexhpc.simulation.strip import Strip
 from hexhpc.simulation.tracked import TrackedStrip
@@ -36,6 +36,8 @@ _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 _MOST_POSITIONS = 4000
 #: What the sum of a run's time steps may lack of its duration.
 _TIME_ROUNDING = 1e-6
+#: A run is sampled, and can stop, after each unit of time or after so many steps.
+_MOST_STEPS_AT_ONCE = 200
 
 R = TypeVar("R", bound=Result)
 Simulation = Strip | TrackedStrip | Patch
@@ -77,7 +79,7 @@ class Recording(Generic[R]):
     ) -> None:
         self.kind, self.model, self.out = kind, model, out
         self._length, self._time = model.units.physical.of("dx"), model.units.physical.of("dt")
-        self.threads, self.budget = threads, Budget(max_time)
+        self.threads, self.limit = threads, TimeLimit(max_time)
         self.frames, self.track = Samples(2 * snapshots), Samples(_MOST_POSITIONS)
         self.request = json.dumps(
             {**settings, "snapshots": snapshots, "units": asdict(model.units)}
@@ -114,7 +116,8 @@ class Recording(Generic[R]):
             raise InputError(f"time must be over {_TIME_ROUNDING * self._time:.2g}")
         if self.saved is not None and self.saved.stop_code not in ("interrupted", "unfinished"):
             return self.saved
-        tick, steps = self._restore(simulation), max(1, round(1 / simulation.dt))
+        tick = self._restore(simulation)
+        steps = min(max(1, round(1 / simulation.dt)), _MOST_STEPS_AT_ONCE)
         progress, saved_at, shown_at = Progress(), time.monotonic(), time.monotonic()
         with fft.set_workers(self.threads):
             while not (stop := self._ending(simulation, duration, ending)):
@@ -137,7 +140,7 @@ class Recording(Generic[R]):
                     stop = "interrupted", f"stopped {interrupt}; the same command carries on"
                     self._result(simulation, tick, measure(), stop)
                     raise interrupt
-                if reason := self.budget.spent():
+                if reason := self.limit.spent():
                     stop = "interrupted", reason
                     break
                 if (

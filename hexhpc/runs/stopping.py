@@ -1,72 +1,47 @@
-"""Stopping cleanly between steps, on SIGUSR1 or when time runs out."""
+"""Stopping cleanly, on SIGUSR1 or when the time that the user has allowed runs out."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hexhpc.parallel import signals
-from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
 
 
-class Budget:
-    """Asked after each step. It stops early if another step as long would overrun."""
+class TimeLimit:
+    """So many `seconds` from now, or no limit. This is the only clock that can end a run.
 
-    def __init__(self, seconds: float | None, comm: Comm | None = None) -> None:
-        self._comm, self._asked = comm, time.monotonic()
-        self._end = self._asked + (float("inf") if seconds is None else seconds)
-
-    def spent(self) -> str | None:
-        """Why to stop now, if there is a reason. Collective."""
-        before, self._asked = self._asked, time.monotonic()
-        warned = bool(signals.arrived(signals.WARNINGS))
-        flags = 1j * warned + (2 * self._asked - before > self._end)
-        if self._comm is not None:
-            flags = self._comm.allreduce(flags)
-        if not flags:
-            return None
-        cause = "SIGUSR1 arrived" if flags.imag else "the time ran out"
-        return f"{cause}; the same command carries on"
-
-
-class Patience:
-    """The processor time that a search may take before it gives up.
-
-    It is not the time on the clock, so that a busy machine refuses nothing that an idle one finds.
+    It is not enforced before the run has made some progress, so that any limit leads to an end.
     """
 
-    def __init__(self, seconds: float = float("inf")) -> None:
-        self._end = time.process_time() + seconds
+    def __init__(self, seconds: float | None, comm: Comm | None = None) -> None:
+        self._comm = comm
+        self._end = time.monotonic() + (float("inf") if seconds is None else seconds)
+        #: Why the run has stopped, once it has.
+        self.reason = "the time ran out; the same command carries on"
 
-    @property
-    def left(self) -> float:
-        """In seconds, on this rank."""
-        return max(self._end - time.process_time(), 0.0)
+    def spent(self) -> str | None:
+        """Between two steps: why to stop now, if there is a reason. Collective."""
+        flags = 1j * bool(signals.arrived(signals.WARNINGS)) + (time.monotonic() > self._end)
+        if self._comm is not None:
+            flags = self._comm.allreduce(flags)
+        if flags.imag:
+            self.reason = "SIGUSR1 arrived; the same command carries on"
+        return self.reason if flags else None
 
-    def share(self, fraction: float) -> "Patience":
-        """For one way of searching: a part of what is left, so that there is time for others."""
-        return Patience(fraction * self.left)
+    def check(self) -> None:
+        """Raise `TimeIsUp` if the time is `spent`. Collective."""
+        if self.spent():
+            raise signals.TimeIsUp
 
-    def exhausted(self, comm: Comm) -> bool:
-        """By rank 0's clock. Collective."""
-        return decided(comm, not self.left)
-
-
-class Pace:
-    """Foresees the processor time of a solve from that of the last one."""
-
-    #: A solve takes longer as this power of its size.
-    _EXPONENT = 1.5
-
-    def __init__(self) -> None:
-        self._seconds, self._size = 0.0, 1
+    def note_progress(self) -> None:
+        """From now on a step that is under way ends in `TimeIsUp` when the time runs out."""
+        signals.set_deadline(self._end)
 
     @contextmanager
-    def timing(self, size: int) -> Iterator[None]:
-        started = time.process_time()
-        yield
-        self._seconds, self._size = time.process_time() - started, size
-
-    def forecast(self, size: int) -> float:
-        """Zero before the first."""
-        return float(self._seconds * (size / self._size) ** self._EXPONENT)
+    def enforced(self) -> Iterator[None]:
+        """The part of a run in which it may `note_progress`."""
+        try:
+            yield
+        finally:
+            signals.set_deadline(float("inf"))

@@ -57,6 +57,7 @@ class Outcome:
     route: str
     #: Those of the field, as the route counts them.
     unknowns: int
+    wake_stable: bool | None
 
 
 def to_front(outcome: Outcome) -> Front:
@@ -95,6 +96,7 @@ def to_front(outcome: Outcome) -> Front:
         lingering=solution.lingers,
         paired=spec.pattern.is_paired,
         regime=spec.regime,
+        wake_stable=outcome.wake_stable,
         _more=more,
         _posed=posed,
         parameters={name: values[name] for name in model.parameters},

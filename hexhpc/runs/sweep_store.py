@@ -54,6 +54,8 @@ class SweepStore:
             self._check()  # again, now that nobody else can be writing
             for scratch in path.glob(".*.part"):
                 scratch.unlink()
+            shutil.rmtree(self._claims, ignore_errors=True)
+            self._claims.mkdir()
         rows = self.folder.rows()
         self._write({}, **UNFINISHED)
         return rows
@@ -73,16 +75,6 @@ class SweepStore:
             self.folder.path / RUN, SweepResult._of(facts, {"request": self._request}, provenance)
         )
         return SweepResult._of(facts, {}, provenance)
-
-    def free_all(self) -> None:
-        """Begin a round in which each point can be claimed once. Collective."""
-
-        def emptied() -> None:
-            with writing(self._claims):
-                shutil.rmtree(self._claims, ignore_errors=True)
-                self._claims.mkdir()
-
-        on_root(self.comm, emptied)
 
     def claim(self, index: int) -> bool:
         """Whether the point is this rank's to do."""
@@ -104,15 +96,12 @@ class SweepStore:
 
     def add(self, group: Comm, row: Row, front: Front | None) -> Row:
         """Save a point, and return its row. Collective on the `group`."""
-        refusal = self.folder.file(REFUSAL, row["index"])
         if front is None:
+            refusal = self.folder.file(REFUSAL, row["index"])
             on_root(group, lambda: hdf5.save(refusal, REFUSAL, {"sweep": row}))
             return row
         path = self.folder.file(POINT, row["index"])
         storage.save_front(group, path, front, sweep=(row := row | {"file": path.name}))
-        if group.rank == 0:
-            with suppress(OSError):
-                refusal.unlink()
         return row
 
     def finish(self, stop: Stop) -> SweepResult:

@@ -13,6 +13,7 @@ from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.etdrk4 import Stepper
+from hexhpc.solvers.work import count_time_steps
 
 #: A front that adds no column for this long counts as pinned: its speed is under 0.004.
 PINNING_TIME = 1500.0
@@ -144,6 +145,7 @@ class Strip:
             while self.time < end and self.finite:
                 self.v = self._step(self.v)
                 self.time += self.dt
+                count_time_steps(1, self.v.size, len(self.v))
                 risen = self.lines.update(self._signal(), self.time, self.dt)
                 if risen and (
                     len(self.columns) == 0

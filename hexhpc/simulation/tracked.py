@@ -21,6 +21,7 @@ from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Stepper
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.strip import PINNING_TIME
+from hexhpc.solvers.work import count_time_steps
 
 #: The variance of u is smoothed over this length, which leaves nothing of single spots.
 _SMOOTHING = 5.0
@@ -158,6 +159,7 @@ class TrackedStrip:
             while self.time < end:
                 self.v = self.stepped(self.v, self.time, self._step)
                 self.time += self.dt
+                count_time_steps(1, self.v.size, len(self.v))
             if not self.finite:
                 return
             self._observe()

@@ -14,6 +14,7 @@ from hexhpc.grid.partition import total
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import PETSc, default_tolerances
+from hexhpc.solvers import work
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank, reason
 from hexhpc.solvers.effort import Effort, old_jacobian_serves, stagnates, stalls
 from hexhpc.solvers.factors import Factors
@@ -131,6 +132,8 @@ class Newton:
             raise
         finally:
             self.effort.newton_iterations += self.iterations
+            # The field of a front or a cell has its components just before its modes.
+            work.count_newton_steps(self.iterations, x.getSize(), guess.field.shape[-2])
             self.effort.newton_seconds += time.perf_counter() - started
         return self._state(x)
 

@@ -14,9 +14,9 @@ from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners import two_level
 from hexhpc.results.grid import Grid
-from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import State
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.observation import snapshots
@@ -29,7 +29,7 @@ SPEC = FrontSpec(SWIFT_HOHENBERG, Periodic(TEN))
 @pytest.fixture(scope="module")
 def guess():
     strip = coarse_strip(seed_cell(SWIFT_HOHENBERG, VALUES, TEN))
-    snapshot = next(snapshots(strip, VALUES, Patience()))
+    snapshot = next(snapshots(strip, VALUES, Budget()))
     return snapshot.travelling_guess(world(), SPEC, Grid(70, 8, 10, -25, 15, 4))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
-from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.equation import Model
 from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.patterns.oblique import Direction, HexagonsAtAngle, ObliqueHexagons
 from hexhpc.results.front import Front

@@ -31,7 +31,8 @@ from hexhpc.solvers.eigen import leading
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for
 from hexhpc.studies.cells.folds import distorted_cell
-from hexhpc.studies.stability.zone import NEUTRAL_RATE, shared, stability_map
+from hexhpc.studies.stability.bloch_waves import BlochWaves
+from hexhpc.studies.stability.zone import shared, stability_map
 
 #: The largest wavenumber kept of a supercell, whose matrix is large. Its front knows no more.
 _SUPERCELL_REACH = 5.5
@@ -66,7 +67,8 @@ def bloch(
         start: instead, a cell, or a front for its far field, which may be a supercell; or its file.
         sigma, tau: one Bloch wavenumber, in the same units as `kx`; zero by default.
         path: instead, the corners of a path, as pairs or as text like "0,0 0.5,0".
-        zone: instead, scan the Brillouin zone, and say whether the cell is `stable`.
+        zone: instead, a mesh over the Brillouin zone, and its fastest wave if that grows. The
+            verdict `stable` is for all waves, whatever the mesh.
         map: instead of one cell, the table `map` of the cells that are stable over their zones.
         points: on each stretch of a path (21), each side of the zone (12), or across the map (41).
         count: how many eigenvalues at each wavenumber.
@@ -121,7 +123,9 @@ def bloch(
     system, units = cell.problem.model, cell.problem.model.units
     operator = bloch_operator(cell.problem, cell.state)
     if zone:
-        wavenumbers = operator.zone(points) * units.wavenumber
+        worst = on_root(comm, lambda: BlochWaves(operator).fastest())
+        peak = [[worst.sigma, worst.tau]] * (worst.stable is False)
+        wavenumbers = np.vstack([operator.zone(points), *peak]) * units.wavenumber
 
     def rates(k: NDArray) -> NDArray:
         matrix = operator(*operator.folded(*k / units.wavenumber))
@@ -138,7 +142,7 @@ def bloch(
     facts |= {"kx": None, "ky": None} | {k: v for k, v in waves.items() if k not in facts}
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if zone:
-        facts["stable"] = facts["eigenvalues"][0]["real"] <= NEUTRAL_RATE * units.rate
+        facts["stable"] = worst.stable
     scan = "zone" if zone else "point" if path is None else "path"
     arrays = {"scan": scan, "wavenumbers": wavenumbers, "rates": np.array(spectra)}
     return storage.finished(comm, out, system, BlochResult, facts, **arrays)

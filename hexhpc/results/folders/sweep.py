@@ -64,6 +64,6 @@ def tabulated(rows: Mapping[int, Row]) -> dict[str, Any]:
     for _, row in sorted(rows.items()):
         own = {name: value for name, value in row.items() if value not in (None, {})}
         if REFUSAL not in own:
-            own |= {"error": own.get("error"), "warnings": own.get("warnings")}
+            own |= {name: own.get(name) for name in ("wake_stable", "error", "warnings")}
         points.append(own)
     return {"points": points, "refusals": sum(REFUSAL in row for row in points)}

@@ -180,7 +180,7 @@ class FrontCurve(Curve):
                 usual = solver.grid(solution.values)
             except InputError:
                 usual = solution.grid
-            if (leaner := accuracy.budget.leaner(solution.grid, usual)) != solution.grid:
+            if (leaner := accuracy.shares.leaner(solution.grid, usual)) != solution.grid:
                 solution = accuracy.refine(solver.solve(solution.on(leaner)), solver.solve)
             met, accuracy.tolerance = accuracy.met, self.tolerance
             notes = {"error": accuracy.error, "warnings": accuracy.warnings()}

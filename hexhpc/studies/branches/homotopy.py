@@ -11,11 +11,11 @@ import numpy as np
 from hexhpc.parallel import heartbeat
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Problem, State
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.resolution.accuracy import Changes
@@ -52,14 +52,14 @@ class _OnLine:
 class _RoughCurve(FrontCurve):
     """On the first grid of each front, with no error estimate. Folds are only bracketed."""
 
-    patience: Patience = field(default_factory=Patience)
+    budget: Budget = field(default_factory=Budget)
 
     fold_precision = 0.02
     shortest = 1e-3
 
     @contextmanager
     def anchored(self, state: State) -> Iterator[Problem]:
-        if self.patience.exhausted(self.comm):
+        if self.budget.exhausted(self.comm):
             raise StoppedError(Stop("interrupted", ""))
         with super().anchored(state) as problem:
             yield problem
@@ -87,7 +87,7 @@ def followed(
     solver: FrontSolver,
     first: Solution,
     values: Mapping[str, float],
-    patience: Patience,
+    budget: Budget,
     slowest: float | None = None,
 ) -> Solution | End:
     """The front at these values, or how the branch from the first one ends before.
@@ -101,7 +101,7 @@ def followed(
     length = float(np.linalg.norm(list(gaps.values())))
     line = tuple(_OnLine(name, first.values[name], gap / length) for name, gap in gaps.items())
     first = replace(first, values={**first.values, "way": 0.0})
-    curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, patience=patience)
+    curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, budget=budget)
     way = int(np.sign(first.values["c"]))
     slowest = way * (slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * abs(first.values["c"])))
     bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, _SLOW, outside=-way)]
@@ -129,7 +129,7 @@ def followed(
         if error.stop == _SLOW:
             return End(f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}")
         if error.stop.code == "interrupted":
-            return End(f"had reached {where(last)} when the time for the search ran out", False)
+            return End(f"had reached {where(last)} when the budget of the search ran out", False)
         if error.stop.code == "no_cell":
             name = solver.spec.pattern.name
             return End(f"ends at {where(last)}, where the {name} behind it cease to exist")

@@ -6,6 +6,7 @@ from hexhpc.runs.branch_store import Record
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.curve import Point
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
+from hexhpc.studies.stability.wake import is_wake_stable
 
 
 def record(point: Point, at_fold: bool = False) -> Record:
@@ -22,6 +23,7 @@ def record(point: Point, at_fold: bool = False) -> Record:
         **({"kt": kx * values["c"], **pattern.lengths(kx)} if kx else {}),
         **{name: values[name] for name in (*spec.given, *spec.reported)},
         "regime": solution.spec.regime,
+        "wake_stable": (wake_stable := is_wake_stable(solution)),
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }
@@ -39,5 +41,7 @@ def record(point: Point, at_fold: bool = False) -> Record:
         "fold_in": spec.fold or (curve.parameter if at_fold else None),
     }
     route, size = solver.route.name, solver.route.unknowns(solution.space)
-    outcome = Outcome(solution, notes["error"], notes["warnings"], solver.effort, route, size)
+    outcome = Outcome(
+        solution, notes["error"], notes["warnings"], solver.effort, route, size, wake_stable
+    )
     return Record(outcome, row, bookmark)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,10 +14,12 @@ from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import stage
+from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.results.result import Row
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.progress import Progress
-from hexhpc.runs.stopping import Budget
+from hexhpc.runs.stopping import TimeLimit
 from hexhpc.solvers import fold
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, RejectedError, Stop, StoppedError
@@ -27,6 +30,8 @@ from hexhpc.studies.branches.curve import FrontCurve, solution_at
 from hexhpc.studies.branches.passages import passed
 from hexhpc.studies.branches.records import record
 from hexhpc.studies.branches.switching import null_vector
+from hexhpc.studies.branches.verdicts import judge, provisional
+from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.task import FrontTask
 from hexhpc.studies.guesses.flat_state import onset
 from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
@@ -64,6 +69,9 @@ class BranchRun:
         self.plan, self.store, self._leg, self._two_legs = plan, store, 1, False
         #: The last point whose spectrum is known, and that spectrum.
         self._examined: tuple[State, Spectrum] | None = None
+        #: For each stored point that has no verdict yet, what gives its spectrum at its own period.
+        self._unjudged: dict[int, Callable[[], tuple[FrontSolver, Spectrum]]] = {}
+        self._is_resumed = False
 
     def begin(self, task: FrontTask, fold_in: str | None = None, follow_fold: bool = False) -> None:
         """Find and store the first point. `fold_in` says that the saved front is a fold."""
@@ -115,8 +123,18 @@ class BranchRun:
         self._describe(curve)
         self._add(point)
 
-    def resume(self, saved: Callable[[int], FrontTask]) -> None:
-        """Go on from the last point; `saved` reads a point by its index."""
+    def resume(self, saved: Callable[[int], FrontTask], rows: Sequence[Row]) -> None:
+        """Go on from the last of the points that have these `rows`; `saved` reads one by index."""
+
+        def examined(index: int) -> tuple[FrontSolver, Spectrum]:
+            task = saved(index)
+            assert task.saved is not None
+            return task.solver, floquet_spectrum(task.solver, task.saved)
+
+        self._is_resumed = True
+        if self.plan.stability:
+            lacking = (row["index"] for row in rows if row.get("tau") is None)
+            self._unjudged = {index: partial(examined, index) for index in lacking}
         first = saved(0).bookmark
         self.point = self._restored(saved(self.store.count - 1), first)
         self._origin = lambda: self._restored(saved(0), first)
@@ -155,7 +173,10 @@ class BranchRun:
             if before and len(ends) > 1:
                 crossings = Step(self.continuation, before, point, spectra).bifurcations()
             own = {"type": "fold", "symmetry": spectra[-1].kinds[0].name, "frequency": 0.0}
-            point, fold = _noted(point, spectra[-1].verdict), fold and _noted(fold, own)
+            point, fold = _noted(point, provisional(spectra[-1])), fold and _noted(fold, own)
+            assert isinstance(point.curve, FrontCurve)
+            examined = point.curve.solver, spectra[-1]
+            self._unjudged[self.store.count] = lambda: examined
         self.point, self._crossings = replace(_noted(point, leg), fold=fold), crossings
         self.store.add(
             record(self.point),
@@ -172,39 +193,50 @@ class BranchRun:
         return self._examined[1]
 
     @stage("Continuation")
-    def follow(self, max_steps: int, budget: Budget | None = None) -> Stop:
-        plan, progress = self.plan, Progress()
-        points, spent = self.continuation.follow(self.point), None
+    def follow(self, max_steps: int, limit: TimeLimit | None = None) -> Stop:
+        limit, progress = limit or TimeLimit(None), Progress()
         try:
-            while self.point.stop is None:
-                if plan.max_folds and self.point.folds >= plan.max_folds:
-                    return Stop("max_folds", f"passed {plan.max_folds} fold(s), as asked")
-                if self._two_legs and self.point.folds == 2:
-                    return Stop("window", "passed the folds at both edges of the window")
-                if self.store.count > max_steps:
-                    return Stop("max_steps", f"took {max_steps} steps; raise --max-steps to go on")
-                if spent:
-                    return Stop("interrupted", spent)
-                before = self.point
-                if self._two_legs and (self._leg, self.point.folds) == (1, 1):
-                    origin = self._origin()
-                    before = replace(origin, tangent=origin.tangent.scaled(-1), folds=1)
-                    points, self._leg = self.continuation.follow(before), 2
-                point = next(points)
-                if turn := passed(self.continuation, point):
-                    self._add(turn[0], crossings=[turn[1]])
-                    points = self.continuation.follow(self.point)
-                else:
-                    self._add(point, before)
-                self._show(progress)
-                PETSc.garbage_cleanup(self.point.curve.comm)
-                spent = budget.spent() if budget else None
-            return self.point.stop
+            with limit.enforced(), closing(progress):
+                return self._followed(max_steps, limit, progress)
         except StoppedError as error:
             log.warning("%s", error)
             return error.stop
-        finally:
-            progress.close()
+        except TimeIsUp:
+            return Stop("interrupted", limit.reason)
+
+    def _followed(self, max_steps: int, limit: TimeLimit, progress: Progress) -> Stop:
+        plan, points = self.plan, self.continuation.follow(self.point)
+        has_progressed = not self._is_resumed
+        while True:
+            if has_progressed:
+                limit.note_progress()
+            for index in sorted(self._unjudged):
+                judge(self.store, index, *self._unjudged.pop(index)(), limit)
+                has_progressed = True
+            if self.point.stop:
+                return self.point.stop
+            if plan.max_folds and self.point.folds >= plan.max_folds:
+                return Stop("max_folds", f"passed {plan.max_folds} fold(s), as asked")
+            if self._two_legs and self.point.folds == 2:
+                return Stop("window", "passed the folds at both edges of the window")
+            if self.store.count > max_steps:
+                return Stop("max_steps", f"took {max_steps} steps; raise --max-steps to go on")
+            if has_progressed:
+                limit.check()
+            before = self.point
+            if self._two_legs and (self._leg, self.point.folds) == (1, 1):
+                origin = self._origin()
+                before = replace(origin, tangent=origin.tangent.scaled(-1), folds=1)
+                points, self._leg = self.continuation.follow(before), 2
+            point = next(points)
+            if turn := passed(self.continuation, point):
+                self._add(turn[0], crossings=[turn[1]])
+                points = self.continuation.follow(self.point)
+            else:
+                self._add(point, before)
+            self._show(progress)
+            PETSc.garbage_cleanup(self.point.curve.comm)
+            has_progressed = True
 
     def _curve(
         self, task: FrontTask, solution: Solution, fold_in: str | None
@@ -270,8 +302,6 @@ class BranchRun:
         for constraint in spec.constraints:
             facts |= constraint.words
         self.store.begin(facts)
-        if self.plan.stability and spec.pattern.stability_caveat:
-            log.warning("%s", spec.pattern.stability_caveat)
 
     def _show(self, progress: Progress) -> None:
         point, plan = self.point, self.plan

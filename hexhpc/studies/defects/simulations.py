@@ -14,7 +14,7 @@ from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import found_on_root
-from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.flat_state import at_onset, check_flat_state
 from hexhpc.studies.guesses.observation import lay_columns
@@ -72,12 +72,12 @@ class _Simulation:
         before, latest = np.diff(births)
         return abs(latest / before - 1) * self.period < _LOCKED
 
-    def advance(self, periods: int, patience: Patience) -> None:
+    def advance(self, periods: int, budget: Budget) -> None:
         """Go on until there are so many periods, the spacing has locked, or no defects come."""
         while len((columns := self.strip.columns).defects) < periods * self.count:
             if len(columns) > columns.defects.max(initial=0) + 3 * self.period + 20:
                 return
-            lay_columns(self.strip, len(columns) + 1, patience)
+            lay_columns(self.strip, len(columns) + 1, budget)
             if self.locked:
                 return
 
@@ -142,9 +142,9 @@ class SharedSimulation:
         solver: FrontSolver,
         values: Mapping[str, float],
         wanted: Sequence[int],
-        patience: Patience,
+        budget: Budget,
     ) -> None:
-        self._comm, self._patience, self.is_mixed = solver.comm, patience, len(wanted) > 1
+        self._comm, self._budget, self.is_mixed = solver.comm, budget, len(wanted) > 1
         self.values = decided(solver.comm, values)
         self._simulation: Any = agreed(
             solver.comm,
@@ -155,7 +155,7 @@ class SharedSimulation:
         """Go on, and then set the `mean` and `last` spacing, the `spacings`, and what is `seen`."""
 
         def shown() -> tuple[float, float, bool, list[int], str]:
-            (simulation := self._simulation).advance(periods, self._patience)
+            (simulation := self._simulation).advance(periods, self._budget)
             last = simulation.periods[-1] / simulation.count if len(simulation.periods) else np.inf
             return simulation.mean, last, simulation.locked, simulation.spacings, simulation.seen()
 
@@ -179,7 +179,7 @@ def tuned_simulations(
     values: Mapping[str, float],
     spacings: Sequence[int],
     name: str,
-    patience: Patience,
+    budget: Budget,
 ) -> Iterator[SharedSimulation]:
     """Simulations whose mean spacing is ever nearer to that of the `spacings`, as `name` changes.
 
@@ -195,7 +195,7 @@ def tuned_simulations(
     for _ in range(_MOST_TRIALS):
         there = {**values, name: zero + sign * value}
         try:
-            simulation = SharedSimulation(solver, there, spacings, patience)
+            simulation = SharedSimulation(solver, there, spacings, budget)
             simulation.run(5)
             if abs(simulation.mean - wanted) < 0.6:
                 simulation.run(12)

@@ -5,12 +5,11 @@ guess. Otherwise, if a parameter is free, it is tuned until the mean spacing is 
 for together with the front, in the middle of the window.
 """
 
-from typing import Any
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -18,10 +17,9 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.patterns.hexagons import defects_in_words
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.curve import Stop, StoppedError
-from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.defects import windows
 from hexhpc.studies.defects.simulations import SharedSimulation, tuned_simulations
 from hexhpc.studies.fronts.invading import Strategy
@@ -59,27 +57,27 @@ class DefectLaying(Strategy):
 
     expects_folds = True
 
-    def usual_patience(self) -> float:
+    def usual_budget(self) -> float:
         """The simulations and the solves both grow with the square of the supercell."""
-        return super().usual_patience() * max(sum(self.spacings) / _SMALL_SUPERCELL, 1) ** 2
+        return super().usual_budget() * max(sum(self.spacings) / _SMALL_SUPERCELL, 1) ** 2
 
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         """The solver that is returned has the parameter free only if it had to be moved."""
         try:
             if self.free is None:
                 held = solver.posing(constraints=())
-                return self._at_given_values(held, values, patience), held
-            return self._in_window(solver, values, self.free, patience)
+                return self._at_given_values(held, values, budget), held
+            return self._in_window(solver, values, self.free, budget)
         except NoSolutionError as error:
-            slow = "; a longer --patience may help" * patience.exhausted(solver.comm)
+            slow = "; a larger --patience may help" * budget.exhausted(solver.comm)
             raise NoSolutionError(f"{error}{slow}{survey_advice(solver.model, values)}") from None
 
     def _in_window(
-        self, solver: FrontSolver, values: Mapping[str, float], free: str, patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], free: str, budget: Budget
     ) -> tuple[Solution, FrontSolver]:
-        simulations = tuned_simulations(solver, values, self.spacings, free, patience)
+        simulations = tuned_simulations(solver, values, self.spacings, free, budget)
         locked = None
         try:
             for simulation in islice(simulations, _TUNED_GUESSES):
@@ -103,9 +101,9 @@ class DefectLaying(Strategy):
         )
 
     def _at_given_values(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> Solution:
-        simulation, model = SharedSimulation(solver, values, self.spacings, patience), solver.model
+        simulation, model = SharedSimulation(solver, values, self.spacings, budget), solver.model
         wanted, words = np.mean(self.spacings), defects_in_words(self.spacings)
         for periods in _PERIODS_BEFORE_GUESSES:
             simulation.run(periods)
@@ -138,23 +136,17 @@ class DefectLaying(Strategy):
         )
 
     def refined(
-        self, solver: FrontSolver, solution: Solution, tolerance: float, patience: Patience
+        self, solver: FrontSolver, solution: Solution, tolerance: float, budget: Budget
     ) -> tuple[Solution, Accuracy, FrontSolver]:
         try:
-            return super().refined(solver, solution, tolerance, patience)
+            return super().refined(solver, solution, tolerance, budget)
         except NoSolutionError:
             if self.free is None or solver.spec.constraints:
                 raise
         # A finer grid has moved the window off the value that was given.
         return super().refined(
-            windows.at_own_phase(solver, self.free, solution), solution, tolerance, patience
+            windows.at_own_phase(solver, self.free, solution), solution, tolerance, budget
         )
-
-    def is_the_one_seen(self, solver: FrontSolver, solution: Solution) -> bool:
-        """In a window it has an unstable twin nearby."""
-        with suppress(NewtonError):
-            return windows.is_stable(solver, solution)
-        return False
 
     def longest_step(self, spec: FrontSpec) -> float:
         """Moving the defects changes the core far more than it changes the scalars."""

@@ -12,8 +12,8 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.coarse_space import factor_bytes
 from hexhpc.problems.slabs import uses_in
-from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.problem import State
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
@@ -39,25 +39,21 @@ class Strategy:
         """The front near one that was saved at other values, or what went wrong."""
         return solver.attempt(guess)
 
-    def is_the_one_seen(self, solver: FrontSolver, solution: Solution) -> bool:
-        """Whether a front from a nearby one is that which a search gives, as far as can be told."""
-        return True
-
-    def usual_patience(self) -> float:
-        """The seconds of processor time after which a front is given up, or taken as it is."""
+    def usual_budget(self) -> float:
+        """The units of work after which a front is given up, or taken as it is."""
         return 90.0
 
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         """The front at these values, and the solver that solves for it again on other grids."""
-        return Search(solver, values, patience).run(), solver
+        return Search(solver, values, budget).run(), solver
 
     def refined(
-        self, solver: FrontSolver, solution: Solution, tolerance: float, patience: Patience
+        self, solver: FrontSolver, solution: Solution, tolerance: float, budget: Budget
     ) -> tuple[Solution, Accuracy, FrontSolver]:
         """The front to the tolerance, its errors, and the solver that got it there."""
-        accuracy = replace(solver.accuracy(tolerance), patience=patience)
+        accuracy = replace(solver.accuracy(tolerance), budget=budget)
         return solver.refined(solution, accuracy), accuracy, solver
 
     def longest_step(self, spec: FrontSpec) -> float:
@@ -78,7 +74,7 @@ class Strategy:
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
         strip = coarse_strip(seed_cell(spec.model, values, spec.pattern.primitive))
-        lay_columns(strip, 6, Patience(self.usual_patience()))
+        lay_columns(strip, 6, Budget(self.usual_budget()))
         kx, c = strip.columns.rates(-5, -1)
         return {**values, "kx": kx, "c": c}
 

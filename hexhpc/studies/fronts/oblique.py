@@ -17,7 +17,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import Walled
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import End, followed
 from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts import regimes
@@ -31,8 +31,8 @@ from hexhpc.studies.guesses.turning import on_torus
 
 log = logging.getLogger("hexhpc")
 
-#: Of the time that is left, what the search for one front with a mirror may take.
-_SHARE_OF_TIME = 0.3
+#: Of the budget that is left, what the search for one front with a mirror may take.
+_SHARE_OF_BUDGET = 0.3
 #: A front that is turned in one step is taken if its speed has changed by less than this fraction.
 #: After a larger change it may be the unstable twin, and two half steps have to find it too.
 _SAME_BRANCH = 0.15
@@ -46,20 +46,20 @@ _LEAST_SPEED = 0.02
 
 class Oblique(Tracked):
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         if not decided(solver.comm, self.counts_columns(solver.spec, values)):
-            return self._from_tracked(solver, values, patience), solver
+            return self._from_tracked(solver, values, budget), solver
         facts: list[str] = []
         seen: list[Behaviour] = []
         found: list[Solution] = []
-        for mirror in _mirror_fronts(solver, values, patience, facts, seen):
+        for mirror in _mirror_fronts(solver, values, budget, facts, seen):
             origin = f"the front of {mirror.spec.pattern}"
             if moved := [k for k in solver.model.parameters if mirror.values[k] != values[k]]:
                 origin += f" at {solver.model.say(mirror.values, *moved)}"
             log.info("turning %s", origin)
             try:
-                outcome = _turned(solver, mirror, values, patience)
+                outcome = _turned(solver, mirror, values, budget)
             except InputError as error:
                 outcome = End(f"cannot be resolved, as {error}", False)
             if isinstance(outcome, End):
@@ -71,14 +71,14 @@ class Oblique(Tracked):
         if found:
             return _fastest(found), solver
         doubt = "could be resolved, though one may well exist"
-        advice = "a longer --patience" if patience.exhausted(solver.comm) else "other parameters"
+        advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
         raise NoSolutionError(
             f"no front of {solver.spec.pattern} {'was found' if _is_hopeless(seen) else doubt}. "
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
         )
 
     def _from_tracked(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> Solution:
         """A quenched front or one beyond onset, from that of either direction with a mirror."""
         facts, outrun = [], False
@@ -86,13 +86,13 @@ class Oblique(Tracked):
             spec, given = _with_mirror(solver.spec, values, direction)
             plain = FrontSolver(solver.comm, spec, effort=solver.effort, fineness=solver.fineness)
             try:
-                mirror, _ = super().first_front(plain, given, patience.share(2 * _SHARE_OF_TIME))
+                mirror, _ = super().first_front(plain, given, budget.share(2 * _SHARE_OF_BUDGET))
             except NoSolutionError as error:
                 facts.append(str(error))
                 continue
             if pulled := _pulled(solver, mirror, values):
                 return pulled
-            found = _turned(solver, mirror, values, patience)
+            found = _turned(solver, mirror, values, budget)
             if isinstance(found, End):
                 facts.append(f"the branch from the front of {spec.pattern} {found.words}")
             elif isinstance(checked := regimes.checked(found), Solution):
@@ -140,7 +140,7 @@ def _is_hopeless(seen: list[Behaviour]) -> bool:
 def _mirror_fronts(
     solver: FrontSolver,
     values: Mapping[str, float],
-    patience: Patience,
+    budget: Budget,
     facts: list[str],
     seen: list[Behaviour],
 ) -> Iterator[Solution]:
@@ -149,7 +149,7 @@ def _mirror_fronts(
     for direction in _pattern(solver.spec).direction(values).mirror_directions():
         spec, given = _with_mirror(solver.spec, values, direction)
         plain = FrontSolver(comm, spec, {}, effort=solver.effort, fineness=solver.fineness)
-        search = Search(plain, given, patience.share(_SHARE_OF_TIME))
+        search = Search(plain, given, budget.share(_SHARE_OF_BUDGET))
         try:
             found = search.run()
         except NoSolutionError:
@@ -163,7 +163,7 @@ def _mirror_fronts(
             yield replace(found, caveats=(*found.caveats, *signs))
         else:
             facts.append(f"the front of {spec.pattern} has another period, or no stationary wake")
-    if not (_is_hopeless(seen) or patience.exhausted(comm)):
+    if not (_is_hopeless(seen) or budget.exhausted(comm)):
         yield from easier[:1]
 
 
@@ -223,7 +223,7 @@ def _pulled(solver: FrontSolver, mirror: Solution, values: Mapping[str, float]) 
 
 
 def _turned(
-    solver: FrontSolver, mirror: Solution, values: Mapping[str, float], patience: Patience
+    solver: FrontSolver, mirror: Solution, values: Mapping[str, float], budget: Budget
 ) -> Solution | End:
     """The front at these values: first its direction is changed, and then its parameters."""
     start = on_torus(mirror, solver.spec, values)
@@ -235,7 +235,7 @@ def _turned(
     if found is None:
         if isinstance(first := solver.attempt(start), str):
             return End(f"does not start: {first}", False)
-        found = followed(solver, first, direction, patience, _LEAST_SPEED)
+        found = followed(solver, first, direction, budget, _LEAST_SPEED)
     if isinstance(found, Solution):
-        return followed(solver, found, values, patience, _LEAST_SPEED)
+        return followed(solver, found, values, budget, _LEAST_SPEED)
     return found

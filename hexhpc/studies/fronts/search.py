@@ -28,8 +28,8 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.end_states import Lingering
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.sharing import each_found_on_root
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.strip import Strip
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import followed
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, full_steps
 from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
@@ -45,8 +45,8 @@ log = logging.getLogger("hexhpc")
 _SAME_SPEED = 0.04
 #: Two views whose speeds agree to this fraction are the same guess.
 _SAME_VIEW = 3e-3
-#: Of the time that is left, what one simulation may take.
-_SHARE_OF_TIME = 0.35
+#: Of the budget that is left, what one simulation may take.
+_SHARE_OF_BUDGET = 0.35
 #: After so many routes have failed for no known reason, another will too.
 _MOST_FAILURES = 2
 #: Defects that are rarer than this are too large a job to be suggested.
@@ -56,10 +56,8 @@ _MOST_SUGGESTED_COLUMNS = 24
 class Search:
     """The search for the front at `values`. `run` is collective."""
 
-    def __init__(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
-    ) -> None:
-        self.solver, self.values, self.patience = solver, values, patience
+    def __init__(self, solver: FrontSolver, values: Mapping[str, float], budget: Budget) -> None:
+        self.solver, self.values, self.budget = solver, values, budget
         self.model, self.pattern = solver.model, solver.spec.pattern
         #: What has been established, and what has merely failed, in words.
         self._facts: list[str] = []
@@ -70,7 +68,7 @@ class Search:
         #: After a refusal, what the simulations have shown.
         self.seen: Observation | None = None
         self._branch_ends = False
-        self._first_route = patience.share(_SHARE_OF_TIME)
+        self._first_route = budget.share(_SHARE_OF_BUDGET)
 
     def run(self) -> Solution:
         """The front, or `NoSolutionError`."""
@@ -101,10 +99,10 @@ class Search:
 
     def _simulated(self, solver: FrontSolver, strip: Callable[[], Strip]) -> Solution | Observation:
         """The front from views of a simulation, which rank 0 makes and runs, or what that shows."""
-        patience, found, tried = self.patience.share(_SHARE_OF_TIME), None, np.inf
+        budget, found, tried = self.budget.share(_SHARE_OF_BUDGET), None, np.inf
 
         def views() -> Iterator[Snapshot]:
-            yield from snapshots(strip(), self.values, patience)
+            yield from snapshots(strip(), self.values, budget)
 
         try:
             for view in each_found_on_root(solver.comm, self.model, views()):
@@ -164,9 +162,7 @@ class Search:
     def _from_easy_fronts(self, seen: Observation) -> Solution | Observation:
         """The second and the fourth route. They also find the front that a refusal suggests."""
         stalled, comm = seen.behaviour.is_stalled, self.solver.comm
-        candidates = easy_fronts(
-            self.model, self.values, self.pattern, seen.behaviour, self.patience
-        )
+        candidates = easy_fronts(self.model, self.values, self.pattern, seen.behaviour, self.budget)
         for easy in each_found_on_root(comm, self.model, candidates):
             origin = self.model.say(easy.values, *self._differences(easy))
             if stalled and easy.values["ky"] == self.values["ky"]:
@@ -180,7 +176,7 @@ class Search:
                 self._facts.append(f"if a front arrives moving from {origin}, {result}")
                 seen, stalled = arrived, False
             log.info("trying the front at %s", origin)
-            if self._out_of_time() or (first := self._attempt(self.solver, easy)) is None:
+            if self._budget_is_spent() or (first := self._attempt(self.solver, easy)) is None:
                 continue
             self.easy = self.easy or first
             # A branch towards pinning is costly, and would end as the simulations have. With a
@@ -188,7 +184,7 @@ class Search:
             pinning = seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED
             if pinning and not decided(comm, self.model.at(self.values).conserved.size):
                 break
-            end = followed(self.solver, first, self.values, self.patience)
+            end = followed(self.solver, first, self.values, self.budget)
             if isinstance(end, Solution):
                 return _with_caveat(end, seen)
             (self._facts if end.certain else self._failures).append(
@@ -204,7 +200,7 @@ class Search:
 
     def _finer(self, seen: Observation) -> Solution | Observation:
         """The fifth route."""
-        if not seen.behaviour.may_invade or self._out_of_time():
+        if not seen.behaviour.may_invade or self._budget_is_spent():
             return seen
         log.info("trying a finer simulation and grid")
         finer = replace(self.solver, fineness=FINER * self.solver.fineness)
@@ -216,8 +212,8 @@ class Search:
     def _differences(self, easy: Snapshot) -> list[str]:
         return [name for name, value in self.values.items() if easy.values[name] != value]
 
-    def _out_of_time(self) -> bool:
-        return self.patience.exhausted(self.solver.comm)
+    def _budget_is_spent(self) -> bool:
+        return self.budget.exhausted(self.solver.comm)
 
     def _note(self, seen: Observation) -> None:
         if seen.behaviour is Behaviour.NO_SEED:
@@ -238,8 +234,10 @@ class Search:
         advice = [f"`{command}`" for command in self._commands(seen)]
         if seen.behaviour is Behaviour.INVADES and self.solver.fixed:
             advice.insert(0, "a finer grid")
-        if not self._branch_ends and (seen.behaviour is Behaviour.UNDECIDED or self._out_of_time()):
-            advice.insert(0, "a longer --patience")
+        if not self._branch_ends and (
+            seen.behaviour is Behaviour.UNDECIDED or self._budget_is_spent()
+        ):
+            advice.insert(0, "a larger --patience")
         parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
         return NoSolutionError(". ".join(parts) + survey_advice(self.model, self.values))
 

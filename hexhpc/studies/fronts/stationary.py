@@ -8,7 +8,7 @@ from hexhpc.grid.space import Space
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import solution_at
 from hexhpc.studies.branches.snaking import Snake
 from hexhpc.studies.fronts.invading import Strategy
@@ -21,7 +21,7 @@ _SETTLED = 1e-4
 
 class Stationary(Strategy):
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         """The front on a stable stretch of the snake, along which less damping adds to it."""
         model, name = solver.model, solver.model.control

@@ -10,20 +10,16 @@ from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.runs.stopping import Patience
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.effort import Effort
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
 from hexhpc.studies.resolution.accuracy import Accuracy
 from hexhpc.studies.resolution.remainders import symptoms
+from hexhpc.studies.stability.wake import is_wake_stable
 
 log = logging.getLogger("hexhpc")
-
-#: A front whose speed differs from its neighbour's by more than this share may be another kind.
-_LARGEST_CHANGE = 0.3
-#: How far its interface may lie from z = 0, for it to have the errors of one that lies there.
-_FURTHEST_DRIFT = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,13 +33,10 @@ class FrontTask:
     saved: Solution | None = None
     #: If the saved front is a point of a branch, the group `branch` of its file.
     bookmark: Mapping[str, Any] = field(default_factory=dict)
-    #: In seconds of processor time; the strategy's own by default.
-    patience: float | None = None
+    #: In units of work; the strategy's own by default.
+    budget: float | None = None
     #: Whether the tolerance is to be met however long that takes, once the front has been found.
     insists: bool = True
-    #: Whether the saved front is only one of many that might have been taken. The result then has
-    #: the grid that a search would give it, and there is no search if that start fails.
-    from_neighbour: bool = False
 
     def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
         """`_any_front`, to be followed in a parameter, for which its wake has to be a cell."""
@@ -55,45 +48,25 @@ class FrontTask:
         return solution, solver
 
     @stage("Initial guess")
-    def _any_front(self, solver: FrontSolver, patience: Patience) -> tuple[Solution, FrontSolver]:
+    def _any_front(self, solver: FrontSolver, budget: Budget) -> tuple[Solution, FrontSolver]:
         """The front, from the saved one if that works, and the solver that solves for it again."""
         on_root(solver.comm, lambda: self.strategy.check(solver.spec, self.values))
-        if self.saved and self.from_neighbour:
-            near = self._next_to(solver, self.saved)
-            return near, solver.of_pattern(near.spec.pattern)
         if self.saved:
             guess = self.saved.at(self.values)
             guess = guess.on(solver.grid(guess.values, like=self.saved.grid))
             if isinstance(found := self.strategy.from_saved(solver, guess), Solution):
                 return found, solver.of_pattern(found.spec.pattern)
             log.info("from the saved front %s; starting from a simulation", found)
-        solution, solver = self.strategy.first_front(solver, self.values, patience)
+        solution, solver = self.strategy.first_front(solver, self.values, budget)
         return solution, solver.of_pattern(solution.spec.pattern)
 
-    def _next_to(self, solver: FrontSolver, neighbour: Solution) -> Solution:
-        """The front that continues a neighbour, on its own usual grid, or `NoSolutionError`."""
-        found = replace(neighbour.at(self.values), caveats=())
-        for is_solved in False, True:  # the grid depends on the speed, which the first solve tells
-            grid, shift = solver.grid(found.values), found.drift()
-            if is_solved and grid == found.grid and abs(shift) < _FURTHEST_DRIFT:
-                break
-            if isinstance(outcome := self.strategy.from_saved(solver, found.on(grid, shift)), str):
-                raise NoSolutionError(outcome)
-            found = outcome
-        before, now = neighbour.values["c"], found.values["c"]
-        if abs(now - before) > _LARGEST_CHANGE * abs(before) or not self.strategy.is_the_one_seen(
-            solver, found
-        ):
-            raise NoSolutionError("Newton's method may have jumped to another front")
-        return found
-
-    def _patience(self, cost: float = 1.0) -> Patience:
+    def _budget(self, cost: float = 1.0) -> Budget:
         """The user's, or else the usual one for work that is `cost` times as slow."""
-        return Patience(self.patience or cost * self.strategy.usual_patience())
+        return Budget(self.budget or cost * self.strategy.usual_budget())
 
-    def _for_search(self) -> Patience:
+    def _for_search(self) -> Budget:
         """Simulations of sharp spots have more points in both x and y."""
-        return self._patience(self.solver.model.units.sharpness**2)
+        return self._budget(self.solver.model.units.sharpness**2)
 
     def solve(self) -> Outcome:
         route = self.solver.route
@@ -120,22 +93,24 @@ class FrontTask:
             cell = Cell(solution.cell_problem, solution.cell, solution.values)
             warnings += on_root(solver.comm, lambda: self.strategy.cell_warnings(cell))
         unknowns = route.unknowns(solution.space)
-        return Outcome(solution, error, warnings, solver.effort, route.name, unknowns)
+        return Outcome(
+            solution, error, warnings, solver.effort, route.name, unknowns, is_wake_stable(solution)
+        )
 
     def _refined(self, tolerance: float) -> tuple[Solution, Accuracy, FrontSolver]:
         """A first grid may be too coarse to show that a front is not quite the one it seems."""
         solver = replace(self.solver, route=self.solver.route.for_error_control)
-        patience = self._for_search()
-        for_refining = Patience() if self.insists else self._patience()
+        budget = self._for_search()
+        for_refining = Budget() if self.insists else self._budget()
         try:
-            first, solver = self._any_front(solver, patience)
+            first, solver = self._any_front(solver, budget)
             return self.strategy.refined(solver, first, tolerance, for_refining)
         except UnconfirmedError as error:
-            if solver.fixed or self.from_neighbour or patience.exhausted(solver.comm):
+            if solver.fixed or budget.exhausted(solver.comm):
                 raise
             log.info("%s; starting again on a finer grid", error)
         first, solver = replace(self, saved=None)._any_front(
-            replace(solver.of_pattern(self.solver.spec.pattern), fineness=FINER), patience
+            replace(solver.of_pattern(self.solver.spec.pattern), fineness=FINER), budget
         )
         return self.strategy.refined(solver, first, tolerance, for_refining)
 

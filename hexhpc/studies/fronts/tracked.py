@@ -22,9 +22,9 @@ from hexhpc.problems.fronts.quench import Quenched, detached_lag
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
-from hexhpc.runs.stopping import Patience
 from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.problem import State
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import End, followed
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.invading import Strategy
@@ -50,8 +50,8 @@ _FAR_SLOWER, _LEAST_DISTANCE = 0.2, 200.0
 _STILL, _LEAST_FREE_LAG = 1e-3, 3.0
 #: After so many views of a settled kind have failed, a later one will too.
 _MOST_FAILURES = 4
-#: Of the time that is left, what one simulation may take.
-_SHARE_OF_TIME = 0.35
+#: Of the budget that is left, what one simulation may take.
+_SHARE_OF_BUDGET = 0.35
 #: Over the speed of a quench: those from which its front may be followed.
 _OTHER_SPEEDS = 1.7, 0.6
 
@@ -79,26 +79,26 @@ class Tracked(Strategy):
         return self.only_beyond_onset and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
 
     def first_front(
-        self, solver: FrontSolver, values: Mapping[str, float], patience: Patience
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         if decided(solver.comm, self.counts_columns(solver.spec, values)):
-            return super().first_front(solver, values, patience)
+            return super().first_front(solver, values, budget)
         failures: list[str] = []
         try:
-            return _searched(solver, values, patience.share(_SHARE_OF_TIME), failures), solver
+            return _searched(solver, values, budget.share(_SHARE_OF_BUDGET), failures), solver
         except NoViewError as error:
             seen = error
         if seen.code in (*INCONCLUSIVE, "other_pattern"):
-            found = _from_easier(solver, values, patience)
+            found = _from_easier(solver, values, budget)
             if isinstance(found, End) and found.certain:
                 seen = NoViewError(("ends", f"{seen.words}; {found.words}"))
             if isinstance(found, Solution):
                 caveat = f"this front may be unstable, as `spectrum` can tell: {seen}"
                 return replace(found, caveats=(caveat,)), solver
-            if seen.code in INCONCLUSIVE and not patience.exhausted(solver.comm):
+            if seen.code in INCONCLUSIVE and not budget.exhausted(solver.comm):
                 finer = replace(solver, fineness=FINER * solver.fineness)
                 with suppress(NoViewError):
-                    return _searched(finer, values, patience, failures), solver
+                    return _searched(finer, values, budget, failures), solver
         raise explanations.refusal(solver, values, seen, failures[-1:])
 
     def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
@@ -129,20 +129,18 @@ class Tracked(Strategy):
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         if self.counts_columns(spec, values):
             return super().likely_values(spec, values)
-        return dict(next(views(Setting.of(spec, values), Patience(self.usual_patience()))).values)
+        return dict(next(views(Setting.of(spec, values), Budget(self.usual_budget()))).values)
 
 
 def _searched(
-    solver: FrontSolver, values: Mapping[str, float], patience: Patience, failures: list[str]
+    solver: FrontSolver, values: Mapping[str, float], budget: Budget, failures: list[str]
 ) -> Solution:
     """The front from ever later views of one simulation, or `NoViewError`."""
     if solver.spec.pattern == OBLIQUE and not values["ky"]:  # they are yet to be tilted
-        return _searched(solver.of_pattern(PARALLEL), values, patience, failures).of_pattern(
-            OBLIQUE
-        )
+        return _searched(solver.of_pattern(PARALLEL), values, budget, failures).of_pattern(OBLIQUE)
 
     def shown() -> Iterator[View]:
-        yield from views(Setting.of(solver.spec, values), patience, solver.fineness)
+        yield from views(Setting.of(solver.spec, values), budget, solver.fineness)
 
     found, failed = None, 0
     telling = "kx" if isinstance(solver.spec.ahead, Quenched) else "c"
@@ -189,15 +187,15 @@ def _easier(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, 
 
 
 def _from_easier(
-    solver: FrontSolver, values: Mapping[str, float], patience: Patience
+    solver: FrontSolver, values: Mapping[str, float], budget: Budget
 ) -> Solution | End | None:
     """The front by continuation from one that a simulation does settle on, or how that ends."""
     for there in _easier(solver.spec, values):
-        if patience.exhausted(solver.comm):
+        if budget.exhausted(solver.comm):
             break
         with suppress(NoSolutionError):
-            first = _searched(solver, there, patience.share(_SHARE_OF_TIME), [])
-            found = followed(solver, first, values, patience)
+            first = _searched(solver, there, budget.share(_SHARE_OF_BUDGET), [])
+            found = followed(solver, first, values, budget)
             if isinstance(found, Solution):
                 return regimes.selected(solver, found)
             origin = solver.model.say(

@@ -8,9 +8,9 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.strip import Strip
 from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.curve import CellCurve, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import round_number
@@ -46,13 +46,13 @@ def glance(
     seeded: Callable[[], Strip],
     values: Mapping[str, float],
     count: int,
-    patience: Patience,
+    budget: Budget,
     wait: float,
 ) -> tuple[Observation, Snapshot | None]:
     """What a short simulation shows, and a view of it if it has laid `count` columns."""
     try:
         strip = seeded()
-        lay_columns(strip, count, patience, wait)
+        lay_columns(strip, count, budget, wait)
     except NoGuessError as error:
         return error.observation, None
     except NoSolutionError as error:
@@ -84,7 +84,7 @@ def _has_cell(view: Snapshot) -> bool:
 
 
 def easy_fronts(
-    model: Model, values: Mapping[str, float], pattern: Pattern, seen: Behaviour, patience: Patience
+    model: Model, values: Mapping[str, float], pattern: Pattern, seen: Behaviour, budget: Budget
 ) -> Iterator[Snapshot]:
     """Those that bisection finds at the user's k_y, and then at the critical one.
 
@@ -110,12 +110,12 @@ def easy_fronts(
             brackets[regular] = 0.0, _FURTHEST
     for ky, (low, high) in brackets.items():
         for _ in range(_BISECTIONS):
-            if not patience.left:
+            if not budget.left:
                 return
             middle = (low + high) / 2
             value = round_number(found.at(middle) * unit, 0.1 * (high - low) * abs(width) * unit)
             there = {**values, "ky": ky, name: value / unit}
-            shown, view = glance(partial(_seeded, found, there), there, _COLUMNS, patience, wait)
+            shown, view = glance(partial(_seeded, found, there), there, _COLUMNS, budget, wait)
             if view and shown.behaviour is Behaviour.INVADES:
                 yield view
             low, high = (low, middle) if shown.behaviour.is_stalled else (middle, high)

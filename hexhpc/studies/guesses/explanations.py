@@ -17,14 +17,14 @@ from hexhpc.problems.fronts.end_states import OTHER_WAVE, Flat, Inflowing, Perio
 from hexhpc.problems.fronts.motion import EitherWay
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.fronts.striped import Striped
-from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.advice import command, front_command, survey_advice, typed
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, views
 
-#: Processor seconds for the simulation of the first of two stages.
-_SECONDS = 20.0
+#: Units of work for the simulation of the first of two stages.
+_BUDGET = 20.0
 #: The view of it that is taken, counted from the first.
 _LATE_VIEW = 4
 #: Over the linear speed: stripes that are faster in a simulation are pushed.
@@ -43,7 +43,7 @@ def refusal(
         )
     opening = f"no {_name(spec)} was found"
     if seen.code in INCONCLUSIVE:
-        advice = "a finer grid" if solver.fixed else "a longer --patience"
+        advice = "a finer grid" if solver.fixed else "a larger --patience"
         return NoSolutionError(
             f"{opening}, though one may well exist. Inconclusive: "
             f"{'; '.join([str(seen), *failures])}. Try {advice}, or --from a front nearby"
@@ -90,7 +90,7 @@ def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, n
 
 def _late_values(setting: Setting) -> Mapping[str, float]:
     """The scalars that a simulation shows once it has gone some way, or `NoSolutionError`."""
-    *_, late = islice(views(setting, Patience(_SECONDS)), _LATE_VIEW)
+    *_, late = islice(views(setting, Budget(_BUDGET)), _LATE_VIEW)
     return late.values
 
 

@@ -12,10 +12,10 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.hexagons import defects_in_words
 from hexhpc.problems.cell import CellProblem
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.measurement import has_collapsed
 from hexhpc.simulation.strip import PINNING_TIME, Strip
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.simulated import first_basis
 from hexhpc.studies.guesses.snapshot import Snapshot
 
@@ -57,7 +57,7 @@ class Behaviour(Enum):
     COLLAPSES = auto()
     #: There is no cell to seed it with, and so no simulation.
     NO_SEED = auto()
-    #: It has blown up, or the time has run out.
+    #: It has blown up, or the budget has run out.
     UNDECIDED = auto()
 
     @property
@@ -97,7 +97,7 @@ class NoGuessError(NoSolutionError):
 
 
 def lay_columns(
-    strip: Strip, count: int, patience: Patience | None = None, wait: float = PINNING_TIME
+    strip: Strip, count: int, budget: Budget | None = None, wait: float = PINNING_TIME
 ) -> None:
     """Run until `count` columns are recorded, or raise `NoGuessError`.
 
@@ -128,8 +128,8 @@ def lay_columns(
             raise _stalled(strip, here < max(furthest - _RETREAT, midway - _SLOW_RETREAT), wait)
         if furthest > recorded_at + _ADVANCE_WITHOUT_COLUMNS:
             raise _without_columns(strip)
-        if patience and not patience.left:
-            words = f"only {len(strip.columns)} columns are laid in the time for the search"
+        if budget and not budget.left:
+            words = f"only {len(strip.columns)} columns are laid within the budget of the search"
             raise _ended(Behaviour.UNDECIDED, words)
 
 
@@ -221,11 +221,11 @@ def _oldest_in_reach(strip: Strip) -> float:
     return next((x for x, side in pairs if x > least and side.real > 0), columns.last_on_axis)
 
 
-def snapshots(strip: Strip, values: Mapping[str, float], patience: Patience) -> Iterator[Snapshot]:
+def snapshots(strip: Strip, values: Mapping[str, float], budget: Budget) -> Iterator[Snapshot]:
     """Ever better settled views of the front without defects. Always ends in `NoGuessError`."""
     equation, speeds = strip.box.equation, list[float]()
     for count in _COLUMNS_BEFORE_GUESSES:
-        lay_columns(strip, count, patience)
+        lay_columns(strip, count, budget)
         seen, columns = observed(strip), strip.columns
         if len(seen.spacings) > 1 or (
             seen.behaviour is Behaviour.OTHER_PATTERN and count > TRANSIENT_COLUMNS

@@ -19,8 +19,8 @@ from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
 from hexhpc.problems.fronts.solution import Solution, cut_for
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid, cut_off
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.tracked import WALL_ZONE, Ending, TrackedStrip
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.simulated import coarse_points, coarse_time_step
 
@@ -123,12 +123,12 @@ def coarse_tracked_strip(
     return strip
 
 
-def views(setting: Setting, patience: Patience, fineness: float = 1.0) -> Iterator[View]:
+def views(setting: Setting, budget: Budget, fineness: float = 1.0) -> Iterator[View]:
     """Ever better settled views of the front. Always ends in `NoViewError`."""
     for halvings in range(_MOST_HALVINGS + 1):
         strip = coarse_tracked_strip(setting, fineness, 2**halvings)
         for distance in _DISTANCES:
-            if not _run(strip, distance, patience):
+            if not _run(strip, distance, budget):
                 break
             if other := strip.other_pattern():
                 if distance > _WAKE:
@@ -145,7 +145,7 @@ def unsettled(spec: FrontSpec) -> Ending:
     return "moves", f"the {spec.pattern} did not settle on a front"
 
 
-def _run(strip: TrackedStrip, distance: float, patience: Patience) -> bool:
+def _run(strip: TrackedStrip, distance: float, budget: Budget) -> bool:
     """Until the interface has come so far; False if the field blows up before."""
     directions, units = strip.scene.directions, strip.box.equation.model.units
     while max(way * strip.distance for way in directions) < distance:
@@ -158,8 +158,8 @@ def _run(strip: TrackedStrip, distance: float, patience: Patience) -> bool:
             raise NoViewError(failure)
         if directions == (1,) and strip.distance < -_RETREAT and strip.scene.slack == np.inf:
             raise NoViewError(("retreated", f"the {strip.scene.name} retreat or decay"))
-        if not patience.left:
-            raise NoViewError(("undecided", "the time for the search ran out"))
+        if not budget.left:
+            raise NoViewError(("undecided", "the budget of the search ran out"))
     return True
 
 

@@ -19,10 +19,10 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
-from hexhpc.runs.stopping import Pace, Patience
 from hexhpc.solvers.newton import LinearSolveError, NewtonError
-from hexhpc.studies.resolution.grids import DIRECTIONS, enlarged, points
-from hexhpc.studies.resolution.refinement import FAIR_SHARE, Budget
+from hexhpc.solvers.work import Budget
+from hexhpc.studies.resolution.grids import DIRECTIONS, enlarged
+from hexhpc.studies.resolution.refinement import FAIR_SHARE, ErrorShares
 from hexhpc.studies.resolution.remainders import TROUBLE, remainder, rounding
 
 log = logging.getLogger("hexhpc")
@@ -56,7 +56,7 @@ _CARRIED_SHARES = 0.01, 0.3
 _ROUNDING_SHARE = 0.02
 #: Errors add up independently while they are small. After a larger change all probes are repeated.
 _INDEPENDENT_BELOW = 1e-3
-_OUT_OF_TIME = "the time ran out; give --tol to go on until it is met, or more --patience"
+_BUDGET_SPENT = "the budget ran out; give --tol to go on until it is met, or more --patience"
 _UNSOLVED = "Newton's method does not converge on the finer grid that it needs"
 
 #: Solves from a guess, to a residual of at most the given size.
@@ -82,8 +82,8 @@ class Accuracy:
     #: If the solves set a parameter free: its name, and each scalar's slope in it. The errors are
     #: then those at the front's own value of the parameter, Δx − (dx/dp) Δp.
     at_value_of: tuple[str, Mapping[str, float]] | None = None
-    #: When it runs out, the last front that has an error bar is kept, or else one without.
-    patience: Patience = field(default_factory=Patience)
+    #: When it runs out, the refining ends with the first front that has an error bar.
+    budget: Budget = field(default_factory=Budget)
     changes: Changes = field(default_factory=dict)
     #: The directions whose probes could not be made good enough to be believed.
     _doubtful: set[str] = field(default_factory=set)
@@ -95,7 +95,6 @@ class Accuracy:
     _kept: tuple[Solution, Changes] | None = None
     #: A front whose probe is being enlarged again, if the last one has left its speed nearly alone.
     _borne_out: Solution | None = None
-    _pace: Pace = field(default_factory=Pace)
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -133,8 +132,8 @@ class Accuracy:
         return max(share, 1.0) if direction in self._doubtful else share
 
     @property
-    def budget(self) -> Budget:
-        return Budget(self._aim, {d: self.share(d) for d in self.directions}, self.fixed)
+    def shares(self) -> ErrorShares:
+        return ErrorShares(self._aim, {d: self.share(d) for d in self.directions}, self.fixed)
 
     def carried(self, solution: Solution, changes: Changes, growth: float) -> Changes:
         """Those probes of a nearby front that still do not matter if they have grown so much.
@@ -167,24 +166,23 @@ class Accuracy:
         earlier: Changes = {}
         for refinement in range(_MOST_REFINEMENTS + 1):
             probes = self._probe(solution, solve)
-            if self._cut_short:
-                return self._back_to_kept() or solution
             for direction, old in earlier.items():
                 failures[direction] = (
                     0 if self._contracts(direction, old) else failures[direction] + 1
                 )
             stuck = {d for d, count in failures.items() if count >= _MOST_FAILURES_TO_CONTRACT}
-            finer = (solution.grid, []) if self._is_done() else self.budget.finer(solution, stuck)
+            finer = (solution.grid, []) if self._is_done() else self.shares.finer(solution, stuck)
             grid, moved = decided(comm, finer)
             if not moved or refinement == _MOST_REFINEMENTS or not self._affordable(solution, grid):
                 break
             if self.error is not None:
                 self._kept = solution, self.changes
-            if not self._has_time(solution, grid):
-                break
+                if self.budget.exhausted(comm):
+                    self._cut_short = _BUDGET_SPENT
+                    break
             start = probes.get(max(moved, key=self.share), solution)
             del probes
-            before, solution = solution.values, self._timed(solve, start.on(grid), 0.0)
+            before, solution = solution.values, solve(start.on(grid), 0.0)
             log.debug("grid %s: %s", grid, solution.spec.model.say(solution.values, *self.names))
             shift = max(abs(solution.values[name] - before[name]) for name in self.names)
             stale = self.directions if shift > _INDEPENDENT_BELOW or self.fixed else moved
@@ -233,16 +231,6 @@ class Accuracy:
             return False
         return True
 
-    def _timed(self, solve: Solve, guess: Solution, tolerance: float) -> Solution:
-        with self._pace.timing(points(guess.grid)):
-            return solve(guess, tolerance)
-
-    def _has_time(self, solution: Solution, grid: Grid) -> bool:
-        """Whether a solve on this grid is likely to end in time. If not, no other is begun."""
-        if decided(solution.space.comm, self._pace.forecast(points(grid)) >= self.patience.left):
-            self._cut_short = _OUT_OF_TIME
-        return not self._cut_short
-
     def _look_at(self, solution: Solution) -> None:
         self._speed = abs(solution.values["c"]) or np.inf
         self._rounding = rounding(solution)
@@ -276,9 +264,7 @@ class Accuracy:
             grid = decided(solution.space.comm, enlarged(probe.grid, direction, digits))
             if attempt and not self._affordable(solution, probe.grid):
                 break
-            if not self._has_time(solution, grid):
-                break
-            probe = self._timed(solve, probe.on(grid), min(self._aim, 1e-5) / 1000)
+            probe = solve(probe.on(grid), min(self._aim, 1e-5) / 1000)
             size, left = remainder(probe, direction)
             if size <= wanted or 0 < left < _HARMLESS_SHARE * self._aim:
                 self._doubtful.remove(direction)

@@ -50,11 +50,6 @@ def directions(spec: FrontSpec) -> tuple[str, ...]:
     return tuple(name for name in DIRECTIONS if name not in spec.pattern.set_sizes)
 
 
-def points(grid: Grid) -> int:
-    """What the time of a solve is roughly proportional to."""
-    return grid.nz * grid.ny * grid.nt
-
-
 def tail_length(equation: Equation, c: float) -> float:
     """The distance ahead of the interface over which a wall's effect falls by a factor e.
 

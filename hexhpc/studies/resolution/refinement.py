@@ -20,7 +20,7 @@ _SPARE_SHARE = 2e-3
 
 
 @dataclass(frozen=True)
-class Budget:
+class ErrorShares:
     """The `shares` of the error `aim` that the directions use. The user has `fixed` some."""
 
     aim: float

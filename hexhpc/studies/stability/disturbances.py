@@ -19,7 +19,7 @@ from hexhpc.grid.waves import Waves
 from hexhpc.problems.bloch import symmetry_name
 
 #: A smaller τ moves the neutral exponents by less than their own error, and is taken as zero.
-_LEAST_TAU = 1e-4
+LEAST_TAU = 1e-4
 #: Stripes have no period in y, so their τ has no end. Beyond this every wave is damped.
 _LARGEST_TAU = 1.5
 #: The name of the one class of a front that has no symmetry left.
@@ -63,7 +63,7 @@ class MirrorZone:
     def folded(self, tau: float) -> float:
         """The equivalent τ that is nearest to zero."""
         tau = math.remainder(tau, self.waves.ky) if self.waves.ky else tau
-        return tau if abs(tau) > _LEAST_TAU else 0.0
+        return tau if abs(tau) > LEAST_TAU else 0.0
 
     def classes(self, tau: float) -> list[Disturbances]:
         """For a `folded` τ."""
@@ -122,13 +122,13 @@ class TorusZone:
     def _along_x(self) -> list[float]:
         """The wavenumbers of any of the twelve shortest waves that lie along x: ⟨10⟩ or ⟨11⟩."""
         waves = self.waves
-        along_x = (np.abs(waves.along) < _LEAST_TAU) & (waves.basis.m > 0) & (waves.basis.m < 2)
+        along_x = (np.abs(waves.along) < LEAST_TAU) & (waves.basis.m > 0) & (waves.basis.m < 2)
         return np.abs(waves.across[along_x]).tolist()
 
     def folded(self, tau: float) -> float:
         waves = self.waves
         tau -= float(waves.along[np.argmin(np.hypot(waves.across, waves.along - tau))])
-        return tau if abs(tau) > _LEAST_TAU else 0.0
+        return tau if abs(tau) > LEAST_TAU else 0.0
 
     def classes(self, tau: float) -> list[Disturbances]:
         waves = self.waves
@@ -155,7 +155,7 @@ class CircleZone(TorusZone):
         return self.waves.lowest
 
     def folded(self, tau: float) -> float:
-        return tau if abs(tau) > _LEAST_TAU else 0.0
+        return tau if abs(tau) > LEAST_TAU else 0.0
 
     sidebands = CircleSidebands
 

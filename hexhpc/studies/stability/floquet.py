@@ -29,7 +29,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.stability.disturbances import Disturbances, Zone, zone_of
 from hexhpc.studies.stability.search import ClassSearch, Pairs
-from hexhpc.studies.stability.wake import NOISE, is_made_by_wall, wake_rows
+from hexhpc.studies.stability.wake import NOISE, is_made_by_wall, periodic_ends, wake_rows
 
 log = logging.getLogger("hexhpc")
 
@@ -85,8 +85,9 @@ class Spectrum:
 
     @property
     def growing(self) -> list[dict[str, Any]]:
-        noise = {False: self.noise, True: NOISE}
-        return [r for r in self.rows if not r["neutral"] and r["real"] > noise[r["continuous"]]]
+        """Bloch waves are listed only if they grow."""
+        rows = (row for row in self.rows if not row["neutral"])
+        return [row for row in rows if row["continuous"] or row["real"] > self.noise]
 
     @property
     def verdict(self) -> dict[str, Any]:
@@ -141,14 +142,9 @@ def floquet_spectrum(
 
     _add_classes(result, result.kinds, find)
     try:
-        result.rows += wake_rows(solution, solution.cell, result.tau, result.frequency)
-        if (
-            solution.spec.ahead.is_solution
-            and solution.ahead is not None
-            and not solution.spec.edge
-        ):
-            ahead = wake_rows(solution, solution.ahead, result.tau, result.frequency)
-            result.rows += [row | {"location": "ahead"} for row in ahead]
+        for location, cell in periodic_ends(solution).items():
+            rows = wake_rows(solution, cell, result.tau, result.frequency)
+            result.rows += [row | {"location": location} for row in rows]
     except NoSolutionError as error:
         result.doubts.append(f"the wake: {error}")
     result.rows.sort(key=lambda row: (-row["real"], -row["imag"]))

@@ -1,25 +1,35 @@
-"""The stability of a front to disturbances of every Bloch wavenumber τ along its interface."""
+"""The stability of a front to disturbances of every Bloch wavenumber τ along its interface.
 
-import logging
+Long waves are decided by the curvature at τ = 0 of the exponents that start from the translations.
+The rest of the range is searched as `Maximum` does it, and so is the zone of each far field.
+"""
+
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.results.result import Row
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.stability.disturbances import LEAST_TAU
 from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
+from hexhpc.studies.stability.maximum import Maximum, Point
+from hexhpc.studies.stability.wake import fastest_wave, periodic_ends
 
-log = logging.getLogger("hexhpc")
-
-#: Growth of the form d τ² shows here: well above the exponents' error, and before τ⁴ outweighs it.
-_LONG_WAVES = (0.025, 0.05)
-#: The spacing of the other samples. Bands of growth about the critical circle are wider.
-_SPACING = 0.055
-#: Samples that are added at the top of a parabola through the worst and its two neighbours.
-_REFINEMENTS = 2
+#: The curvature is taken from a τ between these, and from twice that. It has to be long, and yet
+#: to move the exponents by so many times their error.
+_LONG_WAVES, _CLEAR_OF_ERROR = (0.0125, 0.025), 50
+#: The spacing of the first samples, and how many more the search may take.
+_SPACING, _MOST_SAMPLES = 0.11, 40
+#: Of a peak's τ, as a share of the spacing of the samples about it.
+_PRECISION = 0.06
+#: Stands for the leading rate where the eigensolver has met no exponent at all.
+_FAR_LEFT = -0.1
 #: A leading exponent that is further than this from the axis is beyond any doubt of its sign.
 _CLEAR_RATE = 5e-3
 
@@ -34,66 +44,94 @@ def spectrum_at(solver: FrontSolver, solution: Solution, count: int, tau: float)
 
 @dataclass(frozen=True)
 class Scan:
-    """A row for each τ, in order, and the spectrum at the `worst`."""
+    """A row for each τ that was examined, in order, and the verdict for all."""
 
-    rows: list[dict[str, Any]]
-    worst: Spectrum
+    rows: list[Row]
+    stable: bool | None
     doubts: list[str]
 
     @property
-    def stable(self) -> bool | None:
-        verdicts = {row["stable"] for row in self.rows}
-        return False if False in verdicts else None if None in verdicts else True
+    def verdict(self) -> dict[str, Any]:
+        """With the `tau`, the `growth` and the `instability` of the worst row."""
+        worst = max(self.rows, key=lambda row: (row["stable"] is False, _rate(row["growth"])))
+        return {"stable": self.stable} | {k: worst[k] for k in ("tau", "growth", "instability")}
 
 
-def transverse_scan(solver: FrontSolver, solution: Solution, count: int) -> Scan:
-    """The leading growth rate from τ = 0 to the edge of the zone; `count` is for the worst."""
-    worst = first = floquet_spectrum(solver, solution)
-    largest = first.zone.largest_tau
-    steps = math.ceil(largest / _SPACING)
-    evenly = [largest * k / steps for k in range(2, steps + 1)]
-    rows, doubts = [_row(first)], list(first.doubts)
+def transverse_scan(
+    solver: FrontSolver,
+    first: Spectrum,
+    known: Sequence[Row] = (),
+    tell: Callable[[Row], None] = lambda _: None,
+) -> Scan:
+    """From the `first` spectrum, at τ = 0, to the edge of the zone. Collective.
 
-    def sample(tau: float) -> None:
-        nonlocal worst
-        found = floquet_spectrum(solver, first.solution, tau=tau, fold=False)
-        found = replace(found, offset=first.offset)
-        rows.append(_row(found))
-        rows.sort(key=lambda row: row["tau"])
-        where = solver.model.units.physical.of("tau") * tau
-        doubts.extend(f"at tau = {where:.4g}, {doubt}" for doubt in found.doubts)
-        log.info("tau = %.4g: growth %.3g", where, _growth(found) * solver.model.units.rate)
-        worst = max(worst, found, key=_growth)
+    Each new row is given to `tell`, and a scan that was stopped goes on from those `known`.
+    """
+    solution, units = first.solution, solver.model.units.physical
+    rows = {row["tau"]: dict(row) for row in known} | {0.0: _row(first)}
 
-    for tau in *(tau for tau in _LONG_WAVES if tau < evenly[0]), *evenly:
-        sample(tau)
-    for _ in range(_REFINEMENTS):
-        if top := decided(solver.comm, _peak(rows, worst.tau)):
-            sample(top)
-    fuller = floquet_spectrum(solver, first.solution, count, worst.tau, fold=False)
-    return Scan(rows, replace(fuller, offset=first.offset), doubts)
+    def rate(point: Point) -> float:
+        if (tau := decided(solver.comm, point[0])) not in rows:
+            found = floquet_spectrum(solver, solution, tau=tau, fold=False)
+            rows[tau] = row = _row(replace(found, offset=first.offset))
+            growth = _rate(row["growth"]) * units.rate
+            heartbeat.beat("tau = %.4g: growth %.3g", tau * units.wavenumber, growth)
+            tell(row)
+        return _rate(rows[tau]["real"])
+
+    waves = [fastest_wave(solution, cell) for cell in periodic_ends(solution).values()]
+    peaks = [0.0, *(wave.tau for wave in waves if wave.stable is False and wave.tau > LEAST_TAU)]
+    for peak in peaks:
+        rate((peak,))
+    floor = max(_rate(rows[peak]["growth"]) for peak in peaks)
+    long = float(np.clip(np.sqrt(_CLEAR_OF_ERROR * first.noise), *_LONG_WAVES))
+    long, largest = decided(solver.comm, (long, _largest_tau(first)))
+    search = Maximum(rate)
+    mesh = np.linspace(2 * long, largest, math.ceil(largest / _SPACING) + 1)
+    search.at((long,))
+    search.explore([mesh], _MOST_SAMPLES, floor)
+    verdicts = [wave.stable for wave in waves]
+    if any(row["neutral"] for row in first.rows):
+        verdicts.append(_long_waves_decay(search, long, first.noise))
+    search.at((0.0,))
+    if search.value > max(floor, first.noise):
+        search.locate(_PRECISION)
+    ordered = [rows[tau] for tau in sorted(rows)]
+    doubts = [
+        f"at tau = {row['tau'] * units.wavenumber:.4g}, {doubt}"
+        for row in ordered
+        if (doubt := row.pop("doubts"))
+    ]
+    if any(wave.stable is None for wave in waves):
+        doubts.append("the pattern is within its error of the edge of stability")
+    verdicts += [row["stable"] for row in ordered]
+    stable = False if False in verdicts else None if None in verdicts else True
+    return decided(solver.comm, Scan(ordered, stable, doubts))
 
 
-def _growth(spectrum: Spectrum) -> float:
-    growth = spectrum.verdict["growth"]
-    return -math.inf if growth is None else growth
+def _largest_tau(spectrum: Spectrum) -> float:
+    """Stripes have no period along themselves, so their range ends where all waves are damped."""
+    zone, solution = spectrum.zone, spectrum.solution
+    further = solution.spec.model.at(solution.values).outermost_peak
+    return zone.largest_tau * (further if solution.spec.pattern.exact_sizes else 1)
 
 
-def _row(spectrum: Spectrum) -> dict[str, Any]:
+def _long_waves_decay(search: Maximum, tau: float, noise: float) -> bool | None:
+    """By the sign of d in λ = d τ² + e τ⁴, from τ and 2 τ. Any band under τ is sampled."""
+    near, far = (search.at((t,)) / t**2 for t in (tau, 2 * tau))
+    curvature, error = (4 * near - far) / 3, 1.5 * noise / tau**2
+    if near < 0 < curvature:
+        search.at((tau * math.sqrt(curvature / (curvature - near) / 2),))
+    return None if abs(curvature) <= error else curvature < 0
+
+
+def _rate(growth: float | None) -> float:
+    return _FAR_LEFT if growth is None else growth
+
+
+def _row(spectrum: Spectrum) -> Row:
     """`real` leaves out the wake's Bloch waves, which `growth` takes in where they grow."""
     verdict = spectrum.verdict
     own = [row["real"] for row in spectrum.isolated[:1]] or [None]
     judged = {name: verdict[name] for name in ("growth", "stable", "instability")}
-    return {"tau": spectrum.tau, "real": own[0], **judged}
-
-
-def _peak(rows: list[dict[str, Any]], worst: float) -> float | None:
-    """The top of the parabola about the worst τ, if that is a smooth maximum between samples."""
-    taus = [row["tau"] for row in rows]
-    place = taus.index(worst)
-    rates = [row["growth"] for row in rows[max(place - 1, 0) : place + 2]]
-    if len(rates) < 3 or None in rates or (place == 1 and rates[1] < 0):
-        return None
-    a, b, _ = np.polyfit(taus[place - 1 : place + 2], rates, 2)
-    top = float(-b / (2 * a)) if a < 0 else worst
-    return top if abs(top - worst) > _SPACING / 50 else None
+    return {"tau": spectrum.tau, "real": own[0], **judged, "doubts": "; ".join(spectrum.doubts)}

@@ -4,7 +4,6 @@ An instability of the wake is carried away from the interface, and need not show
 interval at all.
 """
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -12,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.memory import node_memory
 from hexhpc.problems.bloch import bloch_operator
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import leading
+from hexhpc.studies.stability.bloch_waves import BlochWaves, Wave
 from hexhpc.studies.stability.disturbances import NO_SYMMETRY
 from hexhpc.studies.stability.zone import shared
 
@@ -25,6 +26,8 @@ NOISE = 2e-6
 #: A mode sits on the wall behind if it stays under this share of its peak in the nearer half of the
 #: wake, and beyond.
 _SHARE_AWAY_FROM_WALL = 0.05
+#: The memory for the Bloch waves of a cell, over the square of its unknowns.
+_BYTES_PER_ENTRY = 120
 
 
 def is_made_by_wall(solution: Solution, growth: float, mode: NDArray, tau: float) -> bool:
@@ -48,36 +51,27 @@ def is_made_by_wall(solution: Solution, growth: float, mode: NDArray, tau: float
 
 def wake_rows(
     solution: Solution, far_field: NDArray, tau: float, frequency: float
-) -> Iterator[dict[str, Any]]:
-    """The fastest Bloch wave of a cell with this τ in each class, with Im λ modulo the `frequency`.
+) -> list[dict[str, Any]]:
+    """The fastest Bloch wave of a cell with this τ, with Im λ modulo the `frequency`. Collective.
 
-    One that does not grow at most touches zero, at the translations, and is left out.
+    It has a row for each class in which it grows. One that does not grow at most touches zero, at
+    the translations, and is left out.
     """
-    cell, comm = Cell(solution.cell_problem, far_field, solution.values), solution.space.comm
-    operator, c = bloch_operator(cell.problem, cell.state), solution.values["c"]
-    # A supercell's zone is narrower, and its matrices larger, by its number of periods.
-    shares = [0.1, 0.5, 1] if cell.problem.repeat > 1 else [0.04, *np.linspace(0.1, 1, 10)]
-    sigmas = operator.sigmas(np.array([0] * bool(tau) + shares), tau)
+    c = solution.values["c"]
 
-    def whole(sigma: float, tau: float = tau) -> NDArray:
-        return operator(*operator.folded(sigma, tau))
-
-    classes = [] if tau else operator.parities
-    for name, matrix in classes or [(NO_SYMMETRY, whole)]:
-
-        def fastest(sigma: float, matrix: Callable[[float], NDArray] = matrix) -> complex:
-            return leading(matrix(sigma), 1, operator.oscillatory)[0]
-
-        # Too few modes leave the translation's eigenvalue off zero, and its neighbours with it.
-        at_origin = matrix(0.0) if classes else whole(0.0, 0.0)
-        (offset,) = shared(comm, lambda part: min(np.abs(leading(part, 6))), [at_origin])
-        values = np.array(shared(comm, fastest, sigmas))
-        best = np.argmax(values.real)
-        if values[best].real > 2 * offset + NOISE:
-            imag = values[best].imag + c * sigmas[best]
-            yield {
-                "real": float(values[best].real),
-                "imag": float((imag + frequency / 2) % frequency - frequency / 2 if c else imag),
+    def rows() -> list[dict[str, Any]]:
+        waves = _waves_on(solution, far_field)
+        if (sigma := waves.fastest_at(tau)) is None:
+            return []
+        operator = waves.operator
+        matrices = {name: matrix(sigma) for name, matrix in ([] if tau else operator.parities)}
+        matrices = matrices or {NO_SYMMETRY: operator(*operator.folded(sigma, tau))}
+        rates = {k: leading(matrix, 1, operator.oscillatory)[0] for k, matrix in matrices.items()}
+        fastest = max(rates, key=lambda name: rates[name].real)
+        return [
+            {
+                "real": max(float(rate.real), waves.growth((sigma, tau)) * (name == fastest)),
+                "imag": _in_strip(float(rate.imag + c * sigma), frequency * bool(c)),
                 "symmetry": name,
                 "neutral": False,
                 "continuous": True,
@@ -85,3 +79,51 @@ def wake_rows(
                 "location": "wake",
                 "mode": None,
             }
+            for name, rate in rates.items()
+            if name == fastest or rate.real > waves.noise
+        ]
+
+    (found,) = shared(solution.space.comm, lambda _: rows(), [None])
+    return found
+
+
+def _in_strip(imag: float, frequency: float) -> float:
+    return (imag + frequency / 2) % frequency - frequency / 2 if frequency else imag
+
+
+def _waves_on(solution: Solution, far_field: NDArray) -> BlochWaves:
+    cell = Cell(solution.cell_problem, far_field, solution.values)
+    return BlochWaves(bloch_operator(cell.problem, cell.state))
+
+
+def periodic_ends(solution: Solution) -> dict[str, NDArray]:
+    """The cells whose Bloch waves count in the front's verdict, by their `location`.
+
+    An unstable state ahead does not count, as it is what the front invades.
+    """
+    spec, cells = solution.spec, {"wake": solution.cell}
+    if spec.ahead.is_solution and solution.ahead is not None and not spec.edge:
+        cells["ahead"] = solution.ahead
+    return cells
+
+
+def fastest_wave(solution: Solution, far_field: NDArray) -> Wave:
+    """Over the whole zone of one of a front's cells. Collective."""
+    return on_root(solution.space.comm, lambda: _waves_on(solution, far_field).fastest())
+
+
+def is_wake_stable(solution: Solution) -> bool | None:
+    """Whether the pattern behind a front is stable to all Bloch waves. Collective.
+
+    None if it is on the edge of stability, or if its matrices do not fit in memory: a front that
+    has been computed is not to be lost for that.
+    """
+    if solution.lingers:
+        return False
+
+    def verdict() -> bool | None:
+        if _BYTES_PER_ENTRY * solution.cell.size**2 > node_memory(1):
+            return None
+        return _waves_on(solution, solution.cell).fastest(locate=False).stable
+
+    return on_root(solution.space.comm, verdict)

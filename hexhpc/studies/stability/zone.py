@@ -16,13 +16,12 @@ from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.cell_family import CellFamily
 from hexhpc.runs.sharing import found_on_root
-from hexhpc.solvers.eigen import EigenError, leading
+from hexhpc.solvers.eigen import EigenError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.boundaries import WAVENUMBER_RANGE, centre_cell
+from hexhpc.studies.stability.bloch_waves import BlochWaves
 
 T = TypeVar("T")
-#: A smaller growth rate is the error of a neutral one.
-NEUTRAL_RATE = 1e-7
 
 
 def shared(comm: Comm, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
@@ -83,20 +82,7 @@ def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[st
             cell = Cell(near.problem, cells(State(np.zeros(0), values)), values)
         except UndefinedError:
             return None
-    operator = BlochOperator(cell.problem, cell.state)
-    growing = (
-        p
-        for p in operator.zone(7)
-        if leading(operator(*p), 1, operator.oscillatory)[0].real > NEUTRAL_RATE
-    )
-    sigma, tau = (
-        (float(k) for k in wave) if (wave := next(growing, None)) is not None else (None, None)
-    )
-    row = {
-        "kx": values["kx"],
-        "ky": values["ky"],
-        "stable": wave is None,
-        "sigma": sigma,
-        "tau": tau,
-    }
-    return cell.coefficients, row
+    wave = BlochWaves(BlochOperator(cell.problem, cell.state)).fastest(locate=False)
+    sigma, tau = (wave.sigma, wave.tau) if wave.stable is False else (None, None)
+    row = {"kx": values["kx"], "ky": values["ky"], "stable": wave.stable}
+    return cell.coefficients, row | {"sigma": sigma, "tau": tau}

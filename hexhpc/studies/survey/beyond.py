@@ -10,7 +10,7 @@ from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.runs.stopping import Patience
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, front_command, round_number
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.views import NoViewError, views
@@ -20,8 +20,8 @@ log = logging.getLogger("hexhpc")
 #: How far past onset the looks are, in bistable ranges; and in our units, the least range that is
 #: assumed, and the most. Nearer to onset a pulled front takes too long to show.
 _PAST_ONSET, _RANGES = (0.15, 1.0), (0.08, 0.4)
-#: Processor seconds for one look.
-_SECONDS = 4.0
+#: Units of work for one look.
+_BUDGET = 4.0
 #: Over the linear speed. A faster front is pushed. A pulled one approaches that speed from below,
 #: and is taken for one if it is still slower after so many decay lengths.
 _PUSHED, _DECAY_LENGTHS = 1.02, 25.0
@@ -55,7 +55,7 @@ def _look(setting: Setting) -> dict[str, Any] | None:
         return None
     regime, c = "undecided", None
     try:
-        for view in views(setting, Patience(_SECONDS)):
+        for view in views(setting, Budget(_BUDGET)):
             c = view.values["c"]
             if c > _PUSHED * root.c:
                 regime = "pushed"

@@ -10,8 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.strip import Strip
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.survey.fronts import FrontSurvey
 
@@ -34,7 +34,7 @@ class ConservedSurvey(FrontSurvey):
             "where it keeps its speed, and nothing is said of pinning or retreat"
         )
 
-    def _find_pinning(self, first: float, patience: Patience) -> None:
+    def _find_pinning(self, first: float, budget: Budget) -> None:
         pass
 
     def _motion(self, strip: Strip) -> Behaviour:

@@ -17,9 +17,9 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.runs.stopping import Patience
 from hexhpc.simulation.measurement import has_collapsed
 from hexhpc.simulation.strip import Strip
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import Bistability
 from hexhpc.studies.guesses.easy import damping_scale, glance
 from hexhpc.studies.guesses.observation import Behaviour, Observation
@@ -42,10 +42,10 @@ _FULL_HEIGHT = 0.85
 _ROUGH_EDGE, _INVASION_EDGE, _RETREAT_EDGE = 0.26, 0.02, 0.04
 #: A front that is pinned this near to onset is taken never to invade.
 _NEAREST = 0.01
-#: Seconds of processor time for narrowing those brackets, and for a look.
-_SECONDS = 12.0
+#: Units of work for narrowing those brackets, and for a look.
+_BUDGET = 12.0
 #: The first look is at the fastest front, and without it nothing can be said of an invasion.
-_FIRST_SECONDS = 120.0
+_FIRST_BUDGET = 120.0
 #: The shares of the way to pinning at which the wake is looked at.
 _LOOKS = 0.02, 0.15, 0.35, 0.6, 0.85
 #: If one drift takes this many points times steps, there are fewer and shorter looks, and all
@@ -97,7 +97,7 @@ class FrontSurvey:
     pinned: tuple[float, float] | None = None
     retreating: tuple[float, float] | None = None
     looks: list[Look] = field(default_factory=list)
-    #: The widest bracket on the edge of invasion that the time has allowed.
+    #: The widest bracket on the edge of invasion that the budget has allowed.
     uncertainty: float = 0.0
     _drifts: dict[float, Behaviour] = field(default_factory=dict)
     _stalling: ClassVar[str] = "the interface is pinned"
@@ -115,13 +115,13 @@ class FrontSurvey:
         return {**self.values, self._model.control: self.found.at(fraction)}
 
     def run(self) -> None:
-        advances, _ = self._edge({Behaviour.INVADES}, _ROUGH_EDGE, Patience())
+        advances, _ = self._edge({Behaviour.INVADES}, _ROUGH_EDGE, Budget())
         if advances:
             self._look_along(advances)
-        patience = Patience(0 if self._costly else _SECONDS)
-        advances, stalls = self._edge({Behaviour.INVADES}, _INVASION_EDGE, patience)
+        budget = Budget(0 if self._costly else _BUDGET)
+        advances, stalls = self._edge({Behaviour.INVADES}, _INVASION_EDGE, budget)
         self.uncertainty, (last, first) = stalls - advances, _closed(advances, stalls)
-        self._find_pinning(first, patience)
+        self._find_pinning(first, budget)
         self.invading = self._longest_invasion(last)
         self.looks.sort(key=lambda look: look.fraction)
 
@@ -138,9 +138,9 @@ class FrontSurvey:
                 f"leaves behind: in a simulation {self.looks[0].seen.words}"
             )
 
-    def _find_pinning(self, first: float, patience: Patience) -> None:
+    def _find_pinning(self, first: float, budget: Budget) -> None:
         """And retreat, from the `first` fraction at which the front does not invade."""
-        edge = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, patience)
+        edge = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, budget)
         stays, retreats = _closed(*edge)
         if stays > first:
             self.pinned = first, stays
@@ -155,15 +155,13 @@ class FrontSurvey:
             if [look.invades for look in self.looks[-3:]] == [True, False, False]:
                 break
 
-    def _edge(
-        self, inside: set[Behaviour], width: float, patience: Patience
-    ) -> tuple[float, float]:
+    def _edge(self, inside: set[Behaviour], width: float, budget: Budget) -> tuple[float, float]:
         """The bracket in which the drift stops being one of those `inside`."""
         while True:
             outside = (f for f, drift in self._drifts.items() if drift not in inside)
             high = min(outside, default=_FURTHEST)
             low = max((f for f in self._drifts if f < high), default=0.0)
-            if high - low < width * high or high < _NEAREST or not patience.left:
+            if high - low < width * high or high < _NEAREST or not budget.left:
                 return low, high
             # Most edges lie well past the middle. One that does not may be very near to onset.
             share = (
@@ -218,14 +216,14 @@ class FrontSurvey:
 
     def _look(self, fraction: float, count: int) -> Look:
         strip = partial(self._strip, fraction, max(_LOOK_WAKE, 2 * self._seed))
-        patience = Patience(_SECONDS * max(count / _COLUMNS, 1) if self.looks else _FIRST_SECONDS)
-        seen, view = glance(strip, self.at(fraction), count, patience, self._duration)
+        budget = Budget(_BUDGET * max(count / _COLUMNS, 1) if self.looks else _FIRST_BUDGET)
+        seen, view = glance(strip, self.at(fraction), count, budget, self._duration)
         self._tell(fraction, seen.words)
         return Look(fraction, seen, view.values["c"] if view else None)
 
     def _longest_invasion(self, edge: float) -> tuple[float, float] | None:
         """The longest run of looks that show the pattern, with its ends bracketed."""
-        # A look that ran out of time says nothing.
+        # A look that ran out of its budget says nothing.
         looks = [look for look in self.looks if look.seen.behaviour is not Behaviour.UNDECIDED]
         runs = [list(run) for good, run in groupby(looks, lambda look: look.invades) if good]
         if not runs:

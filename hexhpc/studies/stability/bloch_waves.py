@@ -1,0 +1,174 @@
+"""The fastest Bloch wave on a cell, and whether any wave grows.
+
+Long waves grow as D(θ) |k|², where θ is their direction, so they are decided by the largest
+curvature D. All shorter waves are searched as `Maximum` does it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from hexhpc.parallel import heartbeat
+from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.problems.bloch import BlochOperator
+from hexhpc.studies.stability.maximum import CURVATURE, Box, Maximum, Point
+
+#: The wavenumbers between which D is taken: small, with rates that stay well above rounding.
+_LONG_WAVES = 1e-4, 2e-3
+#: A smaller D is within the error that a front's usual tolerance leaves in its wavenumber.
+_LEAST_CURVATURE = 1e-4
+#: The rounding in a growth rate.
+_ROUNDING = 1e-10
+#: The first mesh has this spacing in the wavenumber, and in the angle of long waves.
+_SPACING, _ANGLE = 0.25, np.pi / 8
+#: Samples that a search may add. So many are needed only where a whole line of waves is neutral.
+_MOST_SAMPLES = 400
+#: Plane waves beyond this wavenumber are slaved to the others, if the slow rates allow it.
+_FIRST_REACH = 2.2
+#: The share of a mode by which slaving may be wrong, for its rate to count.
+_LARGEST_LAG = 0.3
+#: Slaving cannot tell the sign of a rate that turns so many times faster than it decays.
+_MOST_TURNS = 20
+#: Of a peak's place, as a share of the spacing of the samples about it.
+_PRECISION = 1e-3
+
+
+@dataclass(frozen=True)
+class Wave:
+    """The wave that grows fastest, or the least damped that was met, and the cell's verdict."""
+
+    sigma: float
+    tau: float
+    growth: float
+    #: None if the cell is within its own error of the edge of stability.
+    stable: bool | None
+
+
+class BlochWaves:
+    """The growth rates on one cell. All work is done by the rank that calls."""
+
+    def __init__(self, operator: BlochOperator) -> None:
+        self.operator = operator
+        centre, shifts, means = operator(0.0, 0.0), *operator.neutral_modes()
+        # A finite basis leaves the neutral rates a little off zero, which would swamp those of
+        # long waves. So the least change that makes them exact is taken off every matrix.
+        residual = centre @ shifts
+        offset = shifts.T @ residual
+        self._correction = (
+            np.hstack([residual, shifts, means]),
+            np.vstack([shifts.T, residual.T - offset.T @ shifts.T, means.T @ centre]),
+        )
+        #: A smaller growth rate is not believed.
+        self.noise = 2 * float(np.abs(offset).max(initial=0.0)) + _ROUNDING
+        self._is_symmetric = bool(np.allclose(centre, centre.T, rtol=0, atol=1e-12))
+        self._neutral = neutral = shifts.shape[1] + means.shape[1]
+        self._reach = _FIRST_REACH
+        while not np.allclose(
+            (rates := self._rates((0.0, 0.0), self._reach))[: neutral + 2].real,
+            self._rates((0.0, 0.0), 1.4 * self._reach)[: neutral + 2].real,
+            rtol=0.1,
+            atol=self.noise,
+        ):
+            self._reach *= 1.4
+        #: The leading rate at the origin, the neutral ones aside.
+        self._at_origin = float(np.delete(rates, np.argsort(np.abs(rates))[:neutral]).real.max())
+        #: Within this wavenumber the long waves have not yet met any other branch.
+        self._long = float(np.sqrt(abs(self._at_origin) / (2 * CURVATURE)))
+        self._longest = float(np.clip(self._long / 4, *_LONG_WAVES))
+
+    def _rates(self, point: Point, reach: float) -> NDArray:
+        """All slow rates, largest real part first, with the waves beyond `reach` slaved.
+
+        With x = (1, −A_hh⁻¹ A_hl) y on the low and the high waves, the rates solve a small problem
+        for y. They are exact where they vanish, and wrong as λ² nearby.
+        """
+        stop_if_interrupted()
+        heartbeat.beat("examining Bloch waves")
+        point = self.operator.folded(*point)
+        matrix = self.operator(*point)
+        matrix -= np.matmul(*self._correction)
+        low = self.operator.wavenumbers(*point) <= reach
+        if low.all():
+            rates = (np.linalg.eigvalsh if self._is_symmetric else np.linalg.eigvals)(matrix)
+            return rates[np.argsort(-rates.real)]
+        solve = partial(linalg.lu_solve, linalg.lu_factor(matrix[np.ix_(~low, ~low)], True))
+        rows, slaved = matrix[np.ix_(low, ~low)], solve(matrix[np.ix_(~low, low)])
+        small, unit = matrix[np.ix_(low, low)] - rows @ slaved, np.eye(low.sum())
+        if self._is_symmetric:
+            return linalg.eigvalsh(small, unit + slaved.T @ slaved)[::-1]
+        lag = solve(slaved)
+        rates, modes = np.linalg.eig(np.linalg.solve(unit + rows @ lag, small))
+        # The high waves cannot follow a fast mode, whose rate may then come out with any sign.
+        rates = rates[np.abs(rates) * np.linalg.norm(lag @ modes, axis=0) < _LARGEST_LAG]
+        turns = (np.abs(rates.imag) > _MOST_TURNS * np.abs(rates.real) + self.noise).any()
+        if turns or len(rates) < self._neutral + 2:
+            return self._rates(point, np.inf)
+        return rates[np.argsort(-rates.real)]
+
+    def growth(self, point: Point) -> float:
+        """The leading rate at (σ, τ), as exactly as its sign needs."""
+        return float(self._rates(point, self._reach)[0].real) if any(point) else self._at_origin
+
+    def fastest(self, locate: bool = True) -> Wave:
+        """Over the whole zone. Unless it is to `locate` that wave, any that grows will do."""
+        bounds, enough = self.operator.bounds, np.inf if locate else self.noise
+        search, radius = Maximum(self.growth), self._longest
+        search.at((0.0, 0.0))
+
+        def curvature(angle: Point) -> float:
+            return search.at((radius * np.cos(angle[0]), radius * np.sin(angle[0]))) / radius**2
+
+        def matters(box: Box) -> bool:
+            furthest = max(np.hypot(*corner) for corner in product(*box))
+            nearest = np.hypot(*(np.clip(0.0, *interval) for interval in box))
+            return bool(furthest > max(self._long, radius) and nearest < self.operator.radius)
+
+        long_waves, least = Maximum(curvature), _LEAST_CURVATURE + 5 * self.noise
+        if search.value <= enough:
+            arc = np.pi if bounds[0][0] else np.pi / 2
+            long_waves.explore([_mesh(0, arc, _ANGLE)], _MOST_SAMPLES // 4, enough=least)
+        if locate or long_waves.value <= least:
+            mesh = [_mesh(*interval, _SPACING) for interval in bounds]
+            search.explore(mesh, _MOST_SAMPLES, enough=enough, matters=matters)
+        grows = search.value > self.noise or long_waves.value > least
+        is_marginal = max(search.value, long_waves.value + least, self._at_origin + self.noise) > 0
+        if grows and locate:
+            search = self._located(search, lambda point: point)
+        sigma, tau = self.operator.folded(*search.place)
+        sigma, tau = (-sigma, -tau) if tau < 0 else (sigma, tau)
+        stable = False if grows else None if is_marginal else True
+        return Wave(float(sigma), float(tau), search.value, stable)
+
+    def fastest_at(self, tau: float) -> float | None:
+        """The σ of the fastest wave with this τ, if any grows."""
+        low, high = self.operator.sigmas(tau)
+        search = Maximum(lambda sigma: self.growth((sigma[0], tau)))
+        search.at((0.0,))
+        search.explore([_mesh(low if tau else self._longest, high, _SPACING)], _MOST_SAMPLES // 4)
+        (sigma,) = search.place
+        least = (_LEAST_CURVATURE + 5 * self.noise) * (sigma**2 + tau**2)
+        if search.value <= min(self.noise, least or np.inf):
+            return None
+        return self._located(search, lambda sigma: (sigma[0], tau)).place[0]
+
+    def _located(self, rough: Maximum, wavenumbers: Callable[[Point], Point]) -> Maximum:
+        """The peak of the exact rate, from the best sample of a rough search."""
+
+        def rate(point: Point) -> float:
+            return float(self._rates(wavenumbers(point), 2 * self._reach)[0].real)
+
+        exact = Maximum(rate)
+        exact.samples = dict.fromkeys(rough.samples, -np.inf)  # they give the spacing
+        exact.samples[rough.place] = rate(rough.place)
+        exact.locate(_PRECISION)
+        return exact
+
+
+def _mesh(low: float, high: float, spacing: float) -> NDArray:
+    """An even number of intervals, so that a range about zero has a node there."""
+    return np.linspace(low, high, 2 * int(np.ceil((high - low) / spacing / 2)) + 1)
