@@ -21,6 +21,7 @@ from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import BranchResult, EstimateResult
 from hexhpc.results.load import Source, named
 from hexhpc.runs.branch_store import FolderStore, open_store
+from hexhpc.runs.identity import Identity
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.fronts.estimate import estimate
@@ -242,18 +243,21 @@ def branch(
         return task
 
     def first_source() -> Source | None:
+        """On one rank."""
         if crossing:
             return crossing.source
         if isinstance(start, str | os.PathLike):
-            return on_root(comm, lambda: branching.front_in(start, fold))
+            return branching.front_in(start, fold)
         return start
 
+    def shared_source() -> Source | None:
+        return start if isinstance(start, Front | None) else on_root(comm, first_source)
+
     if dry_run:
-        return estimate(task_from(first_source()), branch=True, fold=fold)
+        return estimate(task_from(shared_source()), branch=True, fold=fold)
     # Whatever makes this run a different one. A rerun does not need the front it started from.
-    identity = {
+    settings = {
         "parameters": choice.values() if start is None else choice.given,
-        **choice.identity(),
         "ky": words.ky,
         **kind.words,
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
@@ -266,11 +270,11 @@ def branch(
         "stationary": stationary,
         "perfect": perfect,
         "fold": fold,
-        "from": branching.origin(start),
+        **on_root(comm, lambda: branching.origin(start, first_source)),
         **words.heading.words,
         **({"switch": True} if switch else {}),
     }
-    with open_store(comm, out, identity) as store:
+    with open_store(comm, out, Identity(settings, choice.definition)) as store:
         run = BranchRun(plan, store)
         if isinstance(store, FolderStore) and store.count:
             # Each point has its own values.
@@ -280,7 +284,7 @@ def branch(
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(crossing.source)))
         else:
-            source = first_source()
+            source = shared_source()
             first = task_from(source)
             fold_in = first.bookmark.get("fold_in")
             if fold and fold_in in (None, plan.vary):

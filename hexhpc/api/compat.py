@@ -64,7 +64,7 @@ def compat(
     """
     storage.check_output(comm, out)
     system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).fresh()
-    units = system.units
+    units, given = system.units, system.units.outward(values)
     tolerance = inputs.tolerance(units, tol)
     guess = 0.0 if ky is None else inputs.wavenumber(units, "ky", ky)
     span = (
@@ -77,15 +77,13 @@ def compat(
         tables = on_root(comm, lambda: compatible_cells(system, values))
         if boundaries:
             tables["boundaries"] = on_root(comm, lambda: boundary_rows(system, values, "existence"))
-        return storage.finished(
-            comm, out, system, StationaryCompatibilityResult, units.outward({**values, **tables})
-        )
+        kind = StationaryCompatibilityResult
+        return storage.finished(comm, out, system, kind, units.outward(tables), given)
     on_root(comm, lambda: check_flat_state(system, values))
     tolerance, guess, span = decided(comm, (tolerance, guess, span))
     sides, error = compatible_fronts(comm, system, values, guess, tolerance)
     first, second = (side.solution.values for side in sides)
     point = {
-        **values,
         "kx": first["kx"],
         "ky": first["ky"],
         "c10": first["c"],
@@ -104,4 +102,4 @@ def compat(
         log.warning(
             "the estimated error, %.1e, is over the tolerance", max(facts["error"].values())
         )
-    return storage.finished(comm, out, system, CompatibilityResult, facts)
+    return storage.finished(comm, out, system, CompatibilityResult, facts, given)

@@ -14,14 +14,16 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task, identity
+from hexhpc.api.arguments.request import Words, front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm, Communicator
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import CheckpointResult, EstimateResult
 from hexhpc.runs import storage
 from hexhpc.runs.checkpoints import Checkpoints, PausedError
+from hexhpc.runs.identity import Identity
 from hexhpc.studies.fronts.estimate import estimate
 from hexhpc.studies.fronts.task import FrontTask
 
@@ -173,7 +175,7 @@ def front(
             paper's method.
         start: a front, or its file, to start from, on any grid. It supplies what is not given of
             the pattern and the parameters.
-        out: the HDF5 file to write.
+        out: the HDF5 file to write. Another result that is there is kept, under a numbered name.
         dry_run: solve and write nothing, and estimate the job's size instead.
         patience: the budget after which the search is given up. It is counted in time steps and
             Newton steps, and one unit is about a second on one core. By default it is 90, or more
@@ -231,11 +233,12 @@ def front(
         return estimate(task)
     if out is None:
         return storage.with_all_rows(comm, _solved(task))
-    request = identity(choice, words, tol, grid, order) | {
-        "solver": route,
-        "from": branching.origin(start),
-    }
-    with closing(Checkpoints(comm, out, request, max_time and started + max_time)) as checkpoints:
+    request = settings(choice, words, tol, grid, order) | {"solver": route}
+    request |= on_root(comm, lambda: branching.origin(start, lambda: start))
+    system = task.solver.model
+    point = system.units.outward({name: task.values[name] for name in system.parameters})
+    identity = Identity(request, choice.definition, [point])
+    with closing(Checkpoints(comm, out, identity, max_time and started + max_time)) as checkpoints:
         try:
             result = _solved(replace(task, solver=replace(task.solver, checkpoints=checkpoints)))
         except PausedError:
@@ -257,7 +260,7 @@ def _solved(task: FrontTask) -> Front:
 
 def _save(comm: Comm, out: PathLike, result: Front) -> None:
     try:
-        storage.save_front(comm, out, result)
+        storage.save_front(comm, out, result, keep_old=True)
     except InputError as failure:  # the field is lost, but the answer need not be
         found = [
             f"{name} = {' '.join(f'{part:.9g}' for part in np.ravel(result.summary()[name]))}"

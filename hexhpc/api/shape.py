@@ -142,8 +142,8 @@ def _check_patch(source: PathLike | PatchResult, model: str, given: Mapping[str,
     if patch.model != model:
         raise InputError(f"{named(source)} is a patch of the model {patch.model}, not of {model}")
     for name, value in given.items():
-        if patch.facts.get(name) != value:
-            raise InputError(f"{named(source)} has {name} = {patch.facts.get(name)}, not {value}")
+        if (own := patch.facts.get("parameters", patch.facts).get(name)) != value:
+            raise InputError(f"{named(source)} has {name} = {own}, not {value}")
 
 
 def _compared(facts: dict[str, Any], patch: Any, flat: float, outline: Outline) -> dict[str, Any]:

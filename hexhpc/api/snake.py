@@ -68,9 +68,11 @@ def snake(
         plan = Plan(inputs.choice("vary", vary, free), inputs.number("to", to, vary == "ky"))
     storage.check_output(comm, out)
     found, left, right = snaking_region(task, plan)
+    held = units.outward({name: task.values[name] for name in others})
+    given = {name: value for name, value in held.items() if name in spec.model.parameters}
     facts: dict[str, Any] = {
         **spec.pattern.lattice_words,
-        **units.outward({name: task.values[name] for name in others}),
+        **{name: value for name, value in held.items() if name not in given},
         "control": control,
     }
     edges, warnings = {"left": left, "right": right}, left.warnings + right.warnings
@@ -91,7 +93,7 @@ def snake(
         ]
     points = units.outward([_row(point, control) for point in found.points])
     facts |= {"warnings": warnings, "points": points}
-    return storage.finished(comm, out, spec.model, SnakeResult, facts)
+    return storage.finished(comm, out, spec.model, SnakeResult, facts, given)
 
 
 def _row(point: Point, control: str) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.results.folders.replacing import is_same_result
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import SpectrumResult
@@ -103,11 +104,9 @@ def spectrum(
         log.warning("%s", warning)
     modes = [row.pop("mode") for row in rows]
     facts = {
-        **{
-            name: front.summary()[name]
-            for name in ("pattern", "orientation", *system.parameters, "ky", "kx", "c", "regime")
-        },
-        **{name: front.summary()[name] for name in (*(front._oblique or ()), *front._more)},
+        **{k: getattr(front, k) for k in ("pattern", "orientation", "ky", "kx", "c", "regime")},
+        **(front._oblique or {}),
+        **front._more,
         "frequency": found.frequency * units.rate,
         "eigenvalues": units.physical.outward(rows),
         **verdict,
@@ -121,11 +120,13 @@ def spectrum(
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
         )
-    result = decided(comm, storage.described(system, SpectrumResult, facts, small))
+    result = decided(
+        comm, storage.described(system, SpectrumResult, facts, small, front.parameters)
+    )
     if out is not None:
         placed = {f"arrays/{name}": array for name, array in large.items()}
         labelled = replace(result, arrays={**result.arrays, **large})._labelled()
-        transfer.save(comm, out, result.kind, result.layout(), placed, labelled)
+        transfer.save(comm, out, result.kind, result.layout(), placed, labelled, is_same_result)
     if (whole := transfer.copied(comm, large)) is None:
         return replace(result, _spread=True)
     return replace(result, arrays={**result.arrays, **whole})

@@ -79,5 +79,4 @@ def spreading(
         ) | {"flat": system.at(values).flat.tolist()}
 
     curve, facts = on_root(comm, found)
-    given = {f"parameter_{k}" if k in facts else k: value for k, value in values.items()}
-    return storage.finished(comm, out, system, SpreadingResult, given | facts, **curve)
+    return storage.finished(comm, out, system, SpreadingResult, facts, values, **curve)

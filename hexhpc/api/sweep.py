@@ -13,7 +13,7 @@ from hexhpc.api.arguments.call import collective, petsc_on
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task, identity
+from hexhpc.api.arguments.request import Words, front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import in_groups, on_root
 from hexhpc.parallel.memory import all_at_work, ranks_on_node
@@ -21,6 +21,7 @@ from hexhpc.parallel.mpi import Comm, Communicator
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.kinds.sweep import SweepResult
 from hexhpc.results.result import Row
+from hexhpc.runs.identity import Identity
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.runs.sweep_store import SweepStore
 from hexhpc.solvers.curve import Stop
@@ -110,9 +111,10 @@ def sweep(
         own.comm, own.given = ranks, choice.given | {k: v for k, v in values.items() if k in known}
         return own, ranges.with_values(words, {k: v for k, v in values.items() if k not in known})
 
-    def given(values: Mapping[str, float]) -> Row:
+    def given(values: Mapping[str, float]) -> tuple[Row, Row]:
         own, there = at(values, comm)
-        return {**(equation := own.values()), **inputs.given(ky=there.ky), **values, **equation}
+        others = {name: value for name, value in values.items() if name not in known}
+        return own.values(), inputs.given(ky=there.ky) | others
 
     with ExitStack() as stack:
         ranks = comm.Split(comm.rank // size)
@@ -127,10 +129,12 @@ def sweep(
         in_groups(comm, ranks, lambda: _check(points, task) if comm.rank < size else None)
         first, there = at(points.at(0), comm)
         request = {
-            **identity(first, there, tol, grid, order),
+            **settings(first, there, tol, grid, order),
             "over": limits,
             "order of over": list(limits),
         }
+        ends = [at(points.at(index), comm)[0].values() for index in points.spread]
+        identity = Identity(request, choice.definition, ends)
         facts: dict[str, Any] = {
             "model": choice.definition.name,
             "pattern": there.pattern_name,
@@ -138,7 +142,7 @@ def sweep(
         }
         facts |= {"columns": None if "columns" in limits else words.spacings, "over": limits}
         path = stack.enter_context(_scratch_folder(comm)) if out is None else out
-        store = stack.enter_context(closing(SweepStore(comm, path, request, facts)))
+        store = stack.enter_context(closing(SweepStore(comm, path, identity, facts, patience)))
         result = store.finish(_filled(Group(ranks, points, store, task, given, limit)))
     if warned := sum(bool(row.get("warnings")) for row in result.points):
         log.warning("%d point(s) have warnings, which are in their rows", warned)
@@ -151,7 +155,7 @@ def sweep(
 def _check(points: Points, task: Callable[[Mapping[str, float]], FrontTask]) -> None:
     """Arguments that are refused at both ends of the grid, and in its middle, are bad input."""
     errors = []
-    for index in sorted({0, len(points) // 2, len(points) - 1}):
+    for index in points.spread:
         try:
             with suppress(NoSolutionError):
                 task(points.at(index))

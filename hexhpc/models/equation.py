@@ -25,6 +25,8 @@ _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 6
 _FURTHEST_PEAK = 6.0
 #: Short enough for its rate to stand well above rounding.
 _LONG_WAVE = 1e-3
+#: At which two equations are compared: from faint fields to ones that are larger than any pattern.
+_SAMPLE_SIZES, _SAMPLE_WAVENUMBERS = (0.1, 1.0, 4.0, 16.0), (0.0, 0.3, 1.0, 2.0, 5.0)
 #: A field whose square is lost beside a number of size one, and even beside the field itself.
 _TINY = 1e-20
 
@@ -196,6 +198,16 @@ class Equation:
         units = self.model.units
         alike = len(set(units.sizes)) == 1
         return alike and not self.terms.uses_gradient and self.is_symmetric(1.0, units.noise)
+
+    def samples(self) -> list[NDArray]:
+        """Numbers that tell it from other equations, in groups that are each of one scale."""
+        fields = smooth_fields(self.components, 2)
+        nonlinear = (nonlinear_rates(self.terms, size * fields) for size in _SAMPLE_SIZES)
+        return [
+            self.flat / self.model.units.sizes,
+            *self.symbol(np.square(_SAMPLE_WAVENUMBERS)),
+            *(rates[..., ::7, ::7] for rates in nonlinear),
+        ]
 
     def potential(self, u: NDArray) -> NDArray:
         """F(u), the integral of f from the flat state, by Gauss's rule along the straight way."""

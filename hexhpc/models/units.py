@@ -49,6 +49,11 @@ class Units:
     #: The rounding error in the equation's right-hand side, with a margin.
     noise: float = 1e-13
 
+    @classmethod
+    def read(cls, stored: Mapping[str, Any]) -> "Units":
+        """From their fields, as a file has them."""
+        return cls(**{**stored, "sizes": tuple(stored["sizes"])})
+
     def of(self, name: str) -> float:
         """The unit of a parameter or a quantity; 1 for any other name."""
         if name in self.parameters:

@@ -1,17 +1,25 @@
 """What all pictures share. Figures are made without pyplot, so no screen is needed."""
 
 import io
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.results.io.files import PathLike, check_writable, checked_path, replacing
+from hexhpc.results.io.files import (
+    PathLike,
+    check_writable,
+    checked_path,
+    has_same_bytes,
+    replacing,
+)
 
 STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 #: Okabe and Ito's colours, which stay apart under colour blindness.
@@ -43,6 +51,8 @@ _PHRASES = {
     "columns": " with a defect every {} columns",
     "ahead": " into {}",
 }
+#: The key under which a format records when a picture was made.
+_DATES = {"pdf": "CreationDate", "svg": "Date"}
 
 
 def symbol(name: str) -> str:
@@ -115,16 +125,23 @@ def check_picture(path: PathLike | None, animated: bool) -> bool:
 
 def save(picture: Figure, path: PathLike, dpi: int = 130) -> None:
     drawn = io.BytesIO()  # Matplotlib's PDF writer does not recover from a full disk
-    picture.savefig(drawn, format=Path(path).suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
-    with replacing(path) as scratch:
-        scratch.write_bytes(drawn.getvalue())
+    kind = Path(path).suffix[1:].lower()
+    # With no date and no random names in it, the same picture has the same bytes.
+    undated = {"metadata": {_DATES[kind]: None}} if kind in _DATES else {}
+    with rc_context({"svg.hashsalt": "hexhpc"}):
+        picture.savefig(drawn, format=kind, dpi=dpi, bbox_inches="tight", **undated)
+    content = drawn.getvalue()
+    if kind == "eps":
+        content = re.sub(rb"%%CreationDate: .*\n", b"", content, count=1)
+    with replacing(path, has_same_bytes) as scratch:
+        scratch.write_bytes(content)
 
 
 def animate(picture: Figure, draw: Callable[[int], None], frames: int, path: PathLike) -> None:
     picture.draw_without_rendering()
     picture.set_layout_engine("none")  # or the panels would shake from frame to frame
-    with replacing(path) as scratch:
-        named = scratch.with_suffix(".gif")  # Pillow goes by the name
+    with replacing(path, has_same_bytes) as scratch:
+        named = scratch.with_suffix(".part.gif")  # Pillow goes by the name
         try:
             FuncAnimation(picture, draw, frames).save(named, PillowWriter(fps=12), dpi=80)
             named.replace(scratch)

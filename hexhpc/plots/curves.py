@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from hexhpc.plots import canvas
 from hexhpc.plots.stability import boundaries
 from hexhpc.results.folders.branch import in_order
-from hexhpc.results.result import Result
+from hexhpc.results.result import Result, number_in
 
 Rows = Sequence[Mapping[str, Any]]
 #: The two fronts of a compatibility diagram, and which of their wavenumbers lies along each axis.
@@ -30,8 +30,8 @@ def curve(axes: Any, rows: Rows, x: str, y: str, colour: str, label: str | None 
         return "-" if not judged or verdicts == {True} else "--" if False in verdicts else ":"
 
     axes.plot(
-        [row[x] for row in rows[:1]],
-        [row[y] for row in rows[:1]],
+        [number_in(row, x) for row in rows[:1]],
+        [number_in(row, y) for row in rows[:1]],
         color=colour,
         label=label,
         marker="." if len(rows) == 1 else None,
@@ -39,9 +39,20 @@ def curve(axes: Any, rows: Rows, x: str, y: str, colour: str, label: str | None 
     for line, pairs in groupby(pairwise(rows), style):
         first, *rest = pairs
         run = [*first, *(after for _, after in rest)]
-        axes.plot([row[x] for row in run], [row[y] for row in run], line, color=colour)
+        axes.plot(
+            [number_in(row, x) for row in run],
+            [number_in(row, y) for row in run],
+            line,
+            color=colour,
+        )
     folds = [row for row in rows if row.get("kind") == "fold"]
-    axes.plot([row[x] for row in folds], [row[y] for row in folds], "o", color=colour, ms=4)
+    axes.plot(
+        [number_in(row, x) for row in folds],
+        [number_in(row, y) for row in folds],
+        "o",
+        color=colour,
+        ms=4,
+    )
     axes.set(xlabel=canvas.symbol(x), ylabel=canvas.symbol(y))
 
 
@@ -61,7 +72,9 @@ def _along_branch(axes: Any, branch: Result, rows: Rows, name: str) -> None:
     """One column of the rows, with a diamond on each bifurcation that is no fold."""
     curve(axes, rows, branch.vary, name, canvas.COLOURS[0])
     for row in (row for row in branch.bifurcations if row["type"] != "fold"):
-        axes.plot(row[branch.vary], row[name], "D", color=canvas.COLOURS[1], ms=5)
+        axes.plot(
+            number_in(row, branch.vary), number_in(row, name), "D", color=canvas.COLOURS[1], ms=5
+        )
 
 
 def draw_branch(branch: Result) -> Figure:
@@ -77,7 +90,9 @@ def draw_branch(branch: Result) -> Figure:
     parameters = list(first)[: list(first).index("along" if oblique else "kx")] if first else []
     moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
     moving |= {"angle", "k"} if branch.vary in ("along1", "along2") else set()
-    fixed = canvas.caption({name: first[name] for name in parameters if name not in moving})
+    fixed = canvas.caption(
+        {k: first[k] for k in parameters if k.removeprefix("parameter_") not in moving}
+    )
     picture.suptitle(f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}")
     return picture
 

@@ -8,13 +8,17 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
-from hexhpc.results.result import Result, Row
+from hexhpc.results.result import Result, Row, number_in
 
 
 def _shown(result: Result) -> tuple[list[str], list[Row]]:
     """The first two numbers that vary, and the points at the first value of any others."""
     names = sorted(result.over, key=lambda name: result.over[name]["count"] == 1)
-    rows = [r for r in result.points if all(r[k] == result.over[k]["from"] for k in names[2:])]
+    rows = [
+        r
+        for r in result.points
+        if all(number_in(r, k) == result.over[k]["from"] for k in names[2:])
+    ]
     return [
         name for k, name in enumerate(names[:2]) if not k or result.over[name]["count"] > 1
     ], rows
@@ -38,26 +42,36 @@ def map_picture(axes: Any, result: Result, quantity: str = "c") -> None:
     if not second:
         # A refusal breaks the line, as its value is not a number.
         values = [np.nan if "refusal" in row else _value(row, quantity) for row in rows]
-        axes.plot([row[first] for row in rows], values, "o-", color=canvas.COLOURS[0], ms=3)
+        axes.plot(
+            [number_in(row, first) for row in rows], values, "o-", color=canvas.COLOURS[0], ms=3
+        )
         low = axes.get_xaxis_transform()
         axes.plot(
-            [row[first] for row in refused], [0.03] * len(refused), "x", transform=low, **crosses
+            [number_in(row, first) for row in refused],
+            [0.03] * len(refused),
+            "x",
+            transform=low,
+            **crosses,
         )
         axes.set(xlabel=canvas.symbol(first), ylabel=canvas.symbol(quantity))
     else:
         x, y = _axis(result, first), _axis(result, second[0])
         table = np.full((len(y), len(x)), np.nan)
         for row in found:
-            table[np.abs(y - row[second[0]]).argmin(), np.abs(x - row[first]).argmin()] = _value(
-                row, quantity
-            )
+            table[
+                np.abs(y - number_in(row, second[0])).argmin(),
+                np.abs(x - number_in(row, first)).argmin(),
+            ] = _value(row, quantity)
         mesh = axes.pcolormesh(
             x, y, np.ma.masked_invalid(table), shading="nearest", rasterized=True
         )
         if found:
             axes.figure.colorbar(mesh, ax=axes, label=canvas.symbol(quantity))
         axes.plot(
-            [row[first] for row in refused], [row[second[0]] for row in refused], "x", **crosses
+            [number_in(row, first) for row in refused],
+            [number_in(row, second[0]) for row in refused],
+            "x",
+            **crosses,
         )
         axes.set(xlabel=canvas.symbol(first), ylabel=canvas.symbol(second[0]))
     if refused:
@@ -79,6 +93,10 @@ def draw_sweep(result: Result) -> Figure:
         else []
     )
     shared = ((k, v) for k, v in head if all(row.get(k, v) == v for row in rows))
-    fixed = {k: v for k, v in shared if isinstance(v, float) and k not in names}
+    fixed = {
+        k: v
+        for k, v in shared
+        if isinstance(v, float) and k.removeprefix("parameter_") not in names
+    }
     picture.suptitle(canvas.front_name(result) + f" at {canvas.caption(fixed)}" * bool(fixed))
     return picture

@@ -12,9 +12,10 @@ from hexhpc.errors import InputError
 from hexhpc.results.folders.branch import in_order
 from hexhpc.results.front import Front
 from hexhpc.results.io import tables
-from hexhpc.results.io.files import PathLike, checked_path, replacing
+from hexhpc.results.io.files import PathLike, checked_path, has_same_bytes, replacing
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import load, load_whole
+from hexhpc.results.report import without_repeats
 from hexhpc.results.result import Result
 
 _FORMATS = (".csv", ".mat")
@@ -37,7 +38,7 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
     if out is None or (suffix := Path(checked_path("out", out)).suffix.lower()) not in _FORMATS:
         raise InputError("out must name a .csv or a .mat file")
     result = load_whole(path) if suffix == ".mat" else load(path)
-    with replacing(out) as scratch:
+    with replacing(out, has_same_bytes) as scratch:
         if suffix == ".mat":
             arrays = result.arrays if isinstance(result, Result) else _field(result)
             summary = result.summary()  # in which a parameter may have the name of an array
@@ -48,7 +49,7 @@ def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None
                 stream.seek(0)
                 stream.write(_MAT_TITLE)
         else:
-            rows = [tables.flattened(row) for row in _table(result)]
+            rows = [tables.flattened(without_repeats(row)) for row in _table(result)]
             names = list(dict.fromkeys(name for row in rows for name in row)) or ["kind"]
             with scratch.open("w", newline="", encoding="utf-8") as text:
                 lines: list[list] = [names, *([row.get(name) for name in names] for row in rows)]

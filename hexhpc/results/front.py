@@ -11,7 +11,8 @@ from hexhpc.errors import InputError
 from hexhpc.results.grid import Grid, cut_off, cut_off_at, interpolate
 from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.presentation import Presentable
-from hexhpc.results.result import SPREAD
+from hexhpc.results.report import without_repeats
+from hexhpc.results.result import SPREAD, with_parameters
 from hexhpc.results.series import MirrorSum, Series, TorusSum
 
 #: Over one period, in a dataset's field: enough for 23 harmonics.
@@ -102,13 +103,17 @@ class Front(Presentable):
     kind = "front"
 
     def __getattr__(self, name: str) -> Any:
-        if "parameters" in self.__dict__ and name in (known := self._known):
+        if (
+            "series" in self.__dict__
+            and not name.startswith("_")
+            and name in (known := self._known)
+        ):
             return known[name]
         raise AttributeError(f"this front has no {name!r}")
 
     @property
     def _known(self) -> dict[str, Any]:
-        return {**dict.fromkeys(_MORE), **self._more, **self._direction, **self.parameters}
+        return dict.fromkeys(_MORE) | self.summary()
 
     @property
     def _direction(self) -> dict[str, Any]:
@@ -196,23 +201,14 @@ class Front(Presentable):
             'hexagons'
         """
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
-        names = ("ky", "kx", "kt", *self._direction, "c")
         special = [k for k in ("columns", "spacing", "extent") if getattr(self, k) is not None]
         special += [name for name in ("lingering", "paired") if getattr(self, name)]
-        return {
-            "kind": self.kind,
-            "model": self.model,
-            "pattern": self.pattern,
-            "orientation": self.orientation,
-            **self.parameters,
-            **{name: getattr(self, name) for name in (*names, "regime", "wake_stable")},
-            **self._more,
-            **{name: getattr(self, name) for name in (*special, *facts.split())},
-            "flat": self.flat,
-            **self.parameters,  # which keep their names
-            "grid": asdict(self.grid),
-            "warnings": self.warnings,
-        }
+        own = {name: getattr(self, name) for name in ("kind", "model", "pattern", "orientation")}
+        own |= {"ky": self.ky, "kx": self.kx, "kt": self.kt, **self._direction, "c": self.c}
+        own |= {"regime": self.regime, "wake_stable": self.wake_stable, **self._more}
+        own |= {name: getattr(self, name) for name in (*special, *facts.split(), "flat")}
+        own |= {"grid": asdict(self.grid), "warnings": self.warnings}
+        return with_parameters(self.parameters, own)
 
     def _labelled(self) -> Labelled:
         front, y = whole(self), np.linspace(0, period_in_y(self.summary()), _POINTS_IN_Y + 1)[:-1]
@@ -254,7 +250,7 @@ def variables(front: Front) -> Labelled:
         labelled.variables[name] = Variable(("basic_wave",), np.array(front._direction[name]))
     # In a file, `width` is that of the cut-off.
     labelled.add_scalars(
-        {k: v for k, v in front.summary().items() if k not in front._more or k in front.parameters}
+        {k: v for k, v in without_repeats(front.summary()).items() if k not in front._more}
         | {"wavenumber": series.wavenumber}
     )
     return labelled

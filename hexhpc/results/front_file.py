@@ -16,6 +16,7 @@ _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
 #: Truth values, which the top of a file holds as numbers.
 _SWITCHES = "lingering", "paired", "wake_stable"
+_OPTIONAL = "direction", "invasion", "posed", "cell_ahead"
 _AHEAD = "; cell_ahead likewise, with chi = (1 + tanh(z / width + max(cut / width, -6))) / 2"
 
 
@@ -40,6 +41,8 @@ def header(front: Front) -> dict[str, Any]:
 def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     """The front in an open file, with those rows of the core that `rows(nz)` picks."""
     data = hdf5.get(file, skip=("core",))
+    # A parameter, which is an attribute too, may have the name of a part that this front lacks.
+    data = {name: value for name, value in data.items() if name in file or name not in _OPTIONAL}
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
     # The core has all modes, or only those of y.
     modes = len(data["n"]) if file["core"].shape[-1] != grid.ny // 2 else grid.ny // 2

@@ -4,6 +4,8 @@ import html
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from hexhpc.results.io.tables import is_table
+
 #: Characters to which a column of a table is padded, at most.
 _WIDEST = 40
 
@@ -30,10 +32,18 @@ def as_html(summary: Mapping[str, Any]) -> str:
     return f"<table>{caption}{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
 
+def without_repeats(facts: Mapping[str, Any]) -> dict[str, Any]:
+    """Without `parameters`, here and in the rows of tables, if each has a key of its own too."""
+    out = {k: [*map(without_repeats, v)] if is_table(v) else v for k, v in facts.items()}
+    if all(name in facts or f"parameter_{name}" in facts for name in facts.get("parameters", ())):
+        out.pop("parameters", None)
+    return out
+
+
 def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     """Each name that has a value, and the lines of that."""
     errors = summary.get("error") or {}
-    for name, value in summary.items():
+    for name, value in without_repeats(summary).items():
         if name not in ("error", "kind") and value is not None and value not in ([], {}):
             lines = list(_lines(value))
             if name in errors:

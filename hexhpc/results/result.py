@@ -1,6 +1,6 @@
 """The base of every result other than a single front."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -10,10 +10,34 @@ from hexhpc.errors import InputError
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.presentation import Presentable
+from hexhpc.results.report import without_repeats
 
 SPREAD = "this result is so large that it is spread over ranks: save it with out=, then load it"
 #: One row of a table: the model's parameters are among its keys, so these vary.
 Row = dict[str, Any]
+#: The keys that stand before the parameters.
+_HEAD = "kind", "model", "pattern", "orientation"
+
+
+def with_parameters(
+    parameters: Mapping[str, float], facts: Mapping[str, Any], taken: Collection[str] = ()
+) -> Row:
+    """The facts, with each parameter under its own name and all of them under `parameters`.
+
+    One that has the name of a fact, or one that is `taken`, gets the prefix `parameter_`. Only `k`
+    stays the parameter, and the size of the pattern's waves is then `wavenumber`.
+    """
+    if "k" in parameters:
+        facts = {"wavenumber" if name == "k" else name: value for name, value in facts.items()}
+    names = {*facts, *taken, "parameters"}
+    own = {f"parameter_{k}" if k in names else k: value for k, value in parameters.items()}
+    head = {name: facts[name] for name in _HEAD if name in facts}
+    return {**head, **own, **facts, "parameters": dict(parameters)}
+
+
+def number_in(row: Mapping[str, Any], name: str) -> Any:
+    """The parameter of this name, or else the row's own number."""
+    return {**row, **(row.get("parameters") or {})}[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +112,9 @@ class Result(Presentable):
         labelled = Labelled()
         for name, array in self.arrays.items():
             if axes := self._axes(name):
-                labelled.variables[name] = Variable(axes, array, f"arrays/{name}")
+                labelled.variables[name] = Variable(axes, array, f"arrays/{name}").without_complex()
         if "components" in self.arrays:
             labelled.variables["component"] = Variable(("component",), np.array(self.components))
-        labelled.add_scalars(self.summary())
-        labelled.add_tables(self.facts, set(self.layout()))
+        labelled.add_scalars(without_repeats(self.summary()))
+        labelled.add_tables(without_repeats(self.facts), set(self.layout()))
         return labelled

@@ -5,7 +5,7 @@ from typing import TypeVar
 import h5py
 
 from hexhpc.results.io import hdf5
-from hexhpc.results.io.files import PathLike
+from hexhpc.results.io.files import IsSame, PathLike
 from hexhpc.results.kinds import (  # noqa: F401  (the kinds)
     cells,
     fronts,
@@ -20,8 +20,8 @@ R = TypeVar("R", bound=Result)
 KINDS: dict[str, type[Result]] = {kind._KIND: kind for kind in Result.__subclasses__()}
 
 
-def save_result(path: PathLike, result: Result) -> None:
-    hdf5.save(path, result.kind, result.layout(), labelled=result._labelled())
+def save_result(path: PathLike, result: Result, is_same: IsSame | None = None) -> None:
+    hdf5.save(path, result.kind, result.layout(), None, result._labelled(), is_same)
 
 
 def read_result(file: h5py.File, arrays: bool = True) -> Result:

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hexhpc.errors import InputError
@@ -19,7 +19,7 @@ from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.result import Result, Row
 from hexhpc.runs import storage
-from hexhpc.runs.identity import check_same_run
+from hexhpc.runs.identity import Identity
 from hexhpc.solvers.curve import Stop
 
 
@@ -40,7 +40,8 @@ class MemoryStore:
         self.facts: dict[str, Any] = {}
         self._tables: dict[str, list] = {"points": [], "folds": [], "crossings": []}
 
-    def begin(self, facts: Mapping[str, Any]) -> None:
+    def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
+        """`ends` has the parameters at the first point, and where the branch is heading."""
         self.facts = dict(facts)
 
     def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
@@ -68,10 +69,10 @@ class MemoryStore:
 class FolderStore(MemoryStore):
     """Every method is collective; rank 0 alone holds the lock and touches the files."""
 
-    def __init__(self, comm: Comm, path: PathLike, request: Mapping[str, Any]) -> None:
+    def __init__(self, comm: Comm, path: PathLike, identity: Identity) -> None:
         super().__init__()
         self.comm, self.folder = comm, BranchFolder(path)
-        self._request, self._lock = json.dumps(request), None
+        self._identity, self._lock = identity, None
         self._created = False
         self.run: Any
         try:
@@ -107,12 +108,13 @@ class FolderStore(MemoryStore):
                     raise InputError(f"{name} holds other files: choose another --out")
                 return None
         run = self.folder.run()
-        check_same_run(path, run.request, self._request)
+        self._identity.check(path, run.request)
         return run
 
-    def begin(self, facts: Mapping[str, Any]) -> None:
-        run = BranchResult._of({**facts, "request": self._request}, {}, storage.provenance())
-        self.run = self.run or run
+    def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
+        if self.run is None:
+            request = on_root(self.comm, lambda: replace(self._identity, points=ends).text)
+            self.run = BranchResult._of({**facts, "request": request}, {}, storage.provenance())
         on_root(self.comm, lambda: self.folder.write_run(self.run, **UNFINISHED))
 
     def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
@@ -172,13 +174,11 @@ def pause(seconds: float) -> None:
 
 
 @contextmanager
-def open_store(
-    comm: Comm, path: PathLike | None, request: Mapping[str, Any]
-) -> Iterator[MemoryStore]:
+def open_store(comm: Comm, path: PathLike | None, identity: Identity) -> Iterator[MemoryStore]:
     if path is None:
         yield MemoryStore()
         return
-    store = FolderStore(comm, path, request)
+    store = FolderStore(comm, path, identity)
     try:
         yield store
     finally:

@@ -8,13 +8,11 @@ They lie in the folder FILE.checkpoints, one file for each solve, until the fron
 FILE itself is not touched before that, so a script may take it for the sign that the run is done.
 """
 
-import json
 import logging
 import os
-import shutil
 import time
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -34,7 +32,7 @@ from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.fronts import CheckpointResult
 from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage, transfer
-from hexhpc.runs.identity import check_same_run
+from hexhpc.runs.identity import Identity
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import MOST_STEPS, LinearSolveError, NewtonError
 from hexhpc.solvers.problem import State
@@ -77,16 +75,16 @@ class _Progress:
 
 
 class Checkpoints(NoCheckpoints):
-    """For the run that `request` describes, which is to write `out`. Every method is collective.
+    """For the run with this `identity`, which is to write `out`. Every method is collective.
 
     `deadline` is a time of `time.monotonic`. A run stops only after it has come further than the
     last, so that any time limit leads to an end.
     """
 
     def __init__(
-        self, comm: Comm, out: PathLike, request: Mapping[str, Any], deadline: float | None
+        self, comm: Comm, out: PathLike, identity: Identity, deadline: float | None
     ) -> None:
-        self._comm, self._request = comm, json.dumps(request)
+        self._comm, self._identity = comm, identity
         self._folder = Path(f"{os.fspath(out)}.checkpoints")
         self._is_limited, self._lock = deadline is not None, None
         self._kept_at = time.monotonic()
@@ -110,7 +108,7 @@ class Checkpoints(NoCheckpoints):
         with hdf5.opened(self._folder / _RUN, CheckpointResult._KIND) as file:
             old = read_as(CheckpointResult, file)
         try:
-            check_same_run(self._folder, old.arrays["request"], self._request)
+            self._identity.check(self._folder, old.arrays["request"])
         except InputError:
             if old.stop_code == "interrupted":
                 raise
@@ -181,9 +179,11 @@ class Checkpoints(NoCheckpoints):
             "stop_code": "interrupted" if flags else "unfinished",
             "stop_reason": f"{reason}; the same command carries on",
         }
-        self.result = decided(
+        self.result = on_root(
             self._comm,
-            CheckpointResult._of(facts, {"request": self._request}, storage.provenance()),
+            lambda: CheckpointResult._of(
+                facts, {"request": self._identity.text}, storage.provenance()
+            ),
         )
         on_root(self._comm, self._claim)
         if flags or not self._saved:
@@ -230,8 +230,12 @@ class Checkpoints(NoCheckpoints):
 
         def tidy() -> None:
             if self._lock is not None:
-                self.close()
-                shutil.rmtree(self._folder, ignore_errors=True)
+                with suppress(InputError, OSError):  # anything else in the folder is the user's
+                    self._drop(0)
+                    (self._folder / _RUN).unlink(missing_ok=True)
+                    self.close()
+                    (self._folder / ".lock").unlink()
+                    self._folder.rmdir()
 
         on_root(self._comm, tidy)
 

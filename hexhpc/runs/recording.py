@@ -1,6 +1,5 @@
 """Running a time simulation: its snapshots, its checkpoints, and carrying on from them."""
 
-import json
 import logging
 import time
 from collections.abc import Callable, Mapping
@@ -16,12 +15,13 @@ from hexhpc.models.equation import Model
 from hexhpc.parallel import signals
 from hexhpc.parallel.memory import node_memory, whose_memory
 from hexhpc.parallel.phases import stage
+from hexhpc.results.folders.replacing import check_replaceable, is_same_result
 from hexhpc.results.io import hdf5
-from hexhpc.results.io.files import PathLike, check_writable
+from hexhpc.results.io.files import PathLike
 from hexhpc.results.result import Result
 from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage
-from hexhpc.runs.identity import check_same_run
+from hexhpc.runs.identity import Identity
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.simulation.patches.patch import Patch
@@ -81,16 +81,18 @@ class Recording(Generic[R]):
         self._length, self._time = model.units.physical.of("dx"), model.units.physical.of("dt")
         self.threads, self.limit = threads, TimeLimit(max_time)
         self.frames, self.track = Samples(2 * snapshots), Samples(_MOST_POSITIONS)
-        self.request = json.dumps(
-            {**settings, "snapshots": snapshots, "units": asdict(model.units)}
-        )
+        self._parameters = {name: settings["parameters"][name] for name in model.parameters}
+        settings = {**settings, "snapshots": snapshots, "units": asdict(model.units)}
+        self.identity = Identity(settings, model.definition, [self._parameters])
         self.saved: R | None = None
         if out is not None:
-            check_writable(out)
+            check_replaceable(out)
             if Path(out).exists() and Path(out).stat().st_size:
-                with hdf5.opened(out, kind._KIND) as file:
-                    self.saved = read_as(kind, file)
-                check_same_run(out, self.saved.arrays["request"], self.request)
+                with hdf5.opened(out) as file:
+                    self.saved = read_as(kind, file) if file.attrs["kind"] == kind._KIND else None
+            if self.saved is not None:
+                self.identity.check(out, self.saved.arrays["request"])
+        self._owns_file = self.saved is not None
 
     def check_fits(self, points: int, ranks: int) -> None:
         """Each of the node's `ranks` ends with a copy of the snapshots."""
@@ -190,7 +192,7 @@ class Recording(Generic[R]):
         t, origin, u = (np.array(part) for part in zip(*frames, strict=True))
         counters = np.array([tick, self.frames.stride, self.track.stride])
         arrays = {
-            "request": self.request,
+            "request": self.identity.text,
             "components": list(box.equation.model.components),
             "x": box.x.points * self._length,
             "y": box.y.points * self._length,
@@ -205,9 +207,9 @@ class Recording(Generic[R]):
         ending = {"time": elapsed, "stop_code": stop[0], "stop_reason": stop[1]}
         flat = box.equation.flat
         mean = flat + box.values(simulation.v).mean(axis=(1, 2)) * self.model.units.sizes
-        # A parameter keeps its name.
-        state = {k: v.tolist() for k, v in {"flat": flat, "mean": mean}.items() if k not in facts}
-        result = storage.described(self.model, self.kind, facts | state | ending, arrays)
+        facts = facts | {"flat": flat.tolist(), "mean": mean.tolist()} | ending
+        result = storage.described(self.model, self.kind, facts, arrays, self._parameters)
         if self.out is not None:
-            save_result(self.out, result)
+            save_result(self.out, result, None if self._owns_file else is_same_result)
+            self._owns_file = True
         return result

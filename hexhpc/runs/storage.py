@@ -22,13 +22,14 @@ from hexhpc.problems.fronts.end_states import OFFSET
 from hexhpc.problems.fronts.leading_edge import EDGES
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.folders.replacing import check_replaceable, is_same_result
 from hexhpc.results.front import Front, variables, whole
 from hexhpc.results.front_file import header, read_front
 from hexhpc.results.grid import WIDTH, Grid
 from hexhpc.results.io import hdf5
-from hexhpc.results.io.files import PathLike, check_writable, checked_path
+from hexhpc.results.io.files import PathLike, checked_path
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result
+from hexhpc.results.result import Result, with_parameters
 from hexhpc.results.result_file import save_result
 from hexhpc.results.series import Series
 from hexhpc.runs import transfer
@@ -78,8 +79,8 @@ def to_front(outcome: Outcome) -> Front:
         solution.core * sizes,
         model.at(solution.values).flat,
         solution.cell_problem.wavenumber(values),
-        solution.cut * units.of("cut"),
-        WIDTH * units.of("width"),
+        solution.cut * units.physical.of("cut"),
+        WIDTH * units.physical.of("width"),
         solution.space.partition.start,
         round(values.get("origin", 0)),
         None if solution.ahead is None else solution.waves().moved(solution.ahead, offset) * sizes,
@@ -153,7 +154,7 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
     cell = problem.basis.adopt(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
-    grid, cut, values = decided(comm, (grid, series.cut / units.of("cut"), values))
+    grid, cut, values = decided(comm, (grid, series.cut / units.physical.of("cut"), values))
     space = spec.space(comm, grid)
     core = space.basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
     ahead = None
@@ -206,32 +207,40 @@ def _own_rows(comm: Comm, front: Front) -> Front:
 
 
 @stage("Saving")
-def save_front(comm: Comm, path: PathLike, front: Front, **more: Any) -> None:
-    transfer.save(
-        comm, path, "front", header(front) | more, {"core": front.series.core}, variables(front)
-    )
+def save_front(
+    comm: Comm, path: PathLike, front: Front, keep_old: bool = False, **more: Any
+) -> None:
+    """`more` has further groups. With `keep_old`, another result that is there is kept."""
+    core, is_same = {"core": front.series.core}, is_same_result if keep_old else None
+    transfer.save(comm, path, "front", header(front) | more, core, variables(front), is_same)
 
 
 def check_output(comm: Comm, path: PathLike | None, source: Source | None = None) -> None:
-    """Refuse an output that cannot be written, or that is the `source` being read."""
+    """Refuse an output that cannot be written, that is no result, or that is the `source`."""
 
     def check(path: PathLike) -> None:
         if isinstance(source, str | os.PathLike) and os.path.realpath(path) == os.path.realpath(
             source
         ):
             raise InputError(f"out would replace {named(source)}, which is the input")
-        check_writable(path)
+        check_replaceable(path)
 
     if path is not None:
         on_root(comm, lambda: check(path))
 
 
 def described(
-    model: Model | None, kind: type[R], facts: Mapping[str, Any], arrays: Mapping[str, Any]
+    model: Model | None,
+    kind: type[R],
+    facts: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    parameters: Mapping[str, float] | None = None,
 ) -> R:
     """A result that names and describes its model. Its numbers are in the user's units already."""
     if model is not None:
         facts, arrays = {"model": model.name, **facts}, {**arrays, "equation": model.description()}
+    if parameters is not None:
+        facts = with_parameters(parameters, facts)
     return kind._of(facts, arrays, provenance())
 
 
@@ -241,10 +250,12 @@ def finished(
     model: Model | None,
     kind: type[R],
     facts: Mapping[str, Any],
+    parameters: Mapping[str, float] | None = None,
+    /,
     **arrays: Any,
 ) -> R:
     """A small result, saved if there is a path for it."""
-    result = decided(comm, described(model, kind, facts, arrays))
+    result = decided(comm, described(model, kind, facts, arrays, parameters))
     if path is not None:
-        on_root(comm, lambda: save_result(path, result))
+        on_root(comm, lambda: save_result(path, result, is_same_result))
     return result

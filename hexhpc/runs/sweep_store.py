@@ -4,7 +4,6 @@ A group claims a point by making a folder of its name, which only one can do, on
 has to wait for requests, and no group for another that is deep in a solve.
 """
 
-import json
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
@@ -24,7 +23,7 @@ from hexhpc.results.result import Row
 from hexhpc.results.result_file import save_result
 from hexhpc.runs import storage
 from hexhpc.runs.branch_store import pause
-from hexhpc.runs.identity import check_same_run
+from hexhpc.runs.identity import Identity
 from hexhpc.solvers.curve import Stop
 
 _HALT = "halt"
@@ -34,10 +33,16 @@ class SweepStore:
     """`rows` has the points that are done. Rank 0 of `comm` holds the lock; `close` it."""
 
     def __init__(
-        self, comm: Comm, path: PathLike, request: Mapping[str, Any], facts: Mapping[str, Any]
+        self,
+        comm: Comm,
+        path: PathLike,
+        identity: Identity,
+        facts: Mapping[str, Any],
+        patience: float | None,
     ) -> None:
         self.comm, self.folder, self._facts = comm, SweepFolder(path), facts
-        self._claims, self._request = self.folder.path / ".claims", json.dumps(request)
+        self._claims, self._identity = self.folder.path / ".claims", identity
+        self._patience = patience
         self._lock: Lock | None = None
         try:
             self.rows = on_root(comm, self._open)
@@ -56,6 +61,10 @@ class SweepStore:
                 scratch.unlink()
             shutil.rmtree(self._claims, ignore_errors=True)
             self._claims.mkdir()
+            if (path / RUN).exists() and self.folder.run().arrays.get("patience") != self._patience:
+                for index, kind in self.folder.kinds().items():
+                    if kind == REFUSAL:  # a search with this budget may end otherwise
+                        self.folder.file(REFUSAL, index).unlink()
         rows = self.folder.rows()
         self._write({}, **UNFINISHED)
         return rows
@@ -65,15 +74,14 @@ class SweepStore:
         if path.exists() and not path.is_dir():
             raise InputError(f"{name} is a file, and a sweep needs a folder: choose another --out")
         if (path / RUN).exists():
-            check_same_run(path, self.folder.run().arrays["request"], self._request)
+            self._identity.check(path, self.folder.run().arrays["request"])
         elif any(not item.name.startswith(".") for item in path.glob("*")):
             raise InputError(f"{name} holds other files: choose another --out")
 
     def _write(self, rows: Mapping[int, Row], **stop: str) -> SweepResult:
         facts, provenance = {**self._facts, **tabulated(rows), **stop}, storage.provenance()
-        save_result(
-            self.folder.path / RUN, SweepResult._of(facts, {"request": self._request}, provenance)
-        )
+        arrays = {"request": self._identity.text, "patience": self._patience}
+        save_result(self.folder.path / RUN, SweepResult._of(facts, arrays, provenance))
         return SweepResult._of(facts, {}, provenance)
 
     def claim(self, index: int) -> bool:

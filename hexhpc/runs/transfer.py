@@ -15,7 +15,7 @@ from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io import checksums, hdf5
 from hexhpc.results.io.dimensions import Labelled
-from hexhpc.results.io.files import PathLike
+from hexhpc.results.io.files import IsSame, PathLike
 
 #: Numbers in one message, 1 MiB: all that the writer holds of other ranks' rows.
 PIECE = 2**17
@@ -30,6 +30,7 @@ def save(
     data: Mapping[str, Any],
     spread: Mapping[str, NDArray],
     labelled: Labelled | None = None,
+    is_same: IsSame | None = None,
 ) -> None:
     """Write a file from rank 0. Each array in `spread` holds this rank's rows. Collective."""
     own = {name: np.ascontiguousarray(rows, "<f8") for name, rows in spread.items()}
@@ -38,7 +39,7 @@ def save(
     def write() -> None:
         try:
             if comm.rank == 0:
-                hdf5.save(path, kind, data, large, labelled)
+                hdf5.save(path, kind, data, large, labelled, is_same)
         finally:  # after a failure too, as the other ranks go on sending
             for array in large.values():
                 deque(array.pieces, 0)

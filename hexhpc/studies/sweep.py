@@ -21,7 +21,7 @@ from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.results.folders.sweep import REFUSAL
 from hexhpc.results.front import Front
-from hexhpc.results.result import Row
+from hexhpc.results.result import Row, with_parameters
 from hexhpc.runs import storage
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import TimeLimit
@@ -32,6 +32,8 @@ log = logging.getLogger("hexhpc")
 
 #: What a row takes from its front, if that has it.
 _FOUND = "kx", "across", "c", "spacing", "extent", "regime"
+#: Keys that only some rows have. A parameter stands under the same key in all.
+_TAKEN = *_FOUND, "wake_stable", REFUSAL
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Points:
     def _places(self) -> NDArray:
         return np.indices([len(axis) for axis in self.axes.values()]).reshape(len(self.axes), -1).T
 
+    @property
+    def spread(self) -> list[int]:
+        """The first, the middle and the last."""
+        return sorted({0, len(self) // 2, len(self) - 1})
+
     def at(self, index: int) -> dict[str, float]:
         return {
             k: axis[j] for (k, axis), j in zip(self.axes.items(), self._places[index], strict=True)
@@ -58,14 +65,14 @@ class Group:
     """Some ranks that solve together. Every method is collective on them.
 
     `task` gives that for some values, in the user's units.
-    `given` gives the numbers at the head of a row.
+    `given` gives the parameters there, and the other numbers at the head of a row.
     """
 
     comm: Comm
     points: Points
     store: SweepStore
     task: Callable[[Mapping[str, float]], FrontTask]
-    given: Callable[[Mapping[str, float]], Row]
+    given: Callable[[Mapping[str, float]], tuple[Row, Row]]
     limit: TimeLimit
 
     def fill(self) -> tuple[dict[int, Row], str | None]:
@@ -103,21 +110,23 @@ class Group:
 
     def _solved(self, index: int) -> tuple[Row, Front | None]:
         values = self.points.at(index)
-        row: Row = {"index": index, **self.given(values)}
+        (parameters, row), front = self.given(values), None
         try:
-            return _completed(row, storage.to_front(self.task(values).solve()))
+            front = storage.to_front(self.task(values).solve())
+            row = _completed(row, front)
         except (NoSolutionError, InputError) as error:
-            return row | {REFUSAL: decided(self.comm, str(error))}, None
+            row[REFUSAL] = decided(self.comm, str(error))
+        return {"index": index} | with_parameters(parameters, row, _TAKEN), front
 
 
-def _completed(row: Row, front: Front) -> tuple[Row, Front]:
+def _completed(row: Row, front: Front) -> Row:
     found = {name: getattr(front, name) for name in ("ky", *_FOUND) if name not in row}
     notes = {
         "wake_stable": front.wake_stable,
         "error": front.error,
         "warnings": "; ".join(front.warnings) or None,
     }
-    return row | {name: value for name, value in found.items() if value is not None} | notes, front
+    return row | {name: value for name, value in found.items() if value is not None} | notes
 
 
 @contextmanager

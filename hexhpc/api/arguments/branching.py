@@ -2,8 +2,11 @@
 
 import math
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hexhpc.api.arguments import inputs, kinds
 from hexhpc.api.arguments.direction import SCALARS, size_name
@@ -16,7 +19,7 @@ from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
-from hexhpc.results.load import Source
+from hexhpc.results.load import Source, info
 from hexhpc.studies.branches.run import Plan
 
 
@@ -69,8 +72,23 @@ def check_plan(plan: Plan, spec: FrontSpec) -> None:
         raise InputError("stability is computed for fronts that move: drop it")
 
 
-def origin(start: Source | None) -> str | None:
-    """What tells a run from this start from others; for a front, no more than a rerun repeats."""
+def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str, Any]:
+    """What tells a run from this start from others. `first` gives the front that it stands for.
+
+    That front may have been deleted since, but not replaced.
+    """
+    found: dict[str, Any] = {"from": _name(start)}
+    with suppress(InputError):
+        if (source := first()) is not None and (front := info(source))["kind"] == "front":
+            given = ("pattern", "orientation", "columns", "parameters", "quench", "speed", "width")
+            found["start"] = {name: front.get(name) for name in given}
+            found["start"] |= {"along": front["along"], "ripple": front.get("ripple")}
+            found["start"]["solved"] = {"c": front["c"], "kx": front["across"][0]}
+    return found
+
+
+def _name(start: Source | None) -> str | None:
+    """For a front, no more than a rerun repeats."""
     if isinstance(start, Front):
         given = {**start.parameters, "ky": start.ky}
         if start._oblique:

@@ -83,11 +83,10 @@ class Choice:
         """Every parameter, in the user's units: as given, as in `others`, or by default."""
         return self._checked({**self.definition.defaults, **others, **self.given})
 
-    def identity(self) -> dict[str, Any]:
-        """What tells a run with this model from one with another."""
-        helpers = [helper.source for helper in self.definition.code.helpers.files.values()]
-        model = {"model": None if self.built_in else self.definition.fingerprint}
-        return model | ({"helpers": fingerprint(*helpers)} if helpers else {})
+    @property
+    def defaults(self) -> dict[str, float | None]:
+        """Those of the parameters that are not given."""
+        return {k: v for k, v in self.definition.defaults.items() if k not in self.given}
 
     def fresh(self, solve_for_control: bool = False) -> tuple[Model, dict[str, float]]:
         """The model, with units that suit its parameters, and those parameters in them.
@@ -110,6 +109,7 @@ class Choice:
             values = on_root(self.comm, lambda: at_onset(model, values))
         if words := on_root(self.comm, lambda: _polishing(model, values)):
             log.info("%s", words)
+        _check_alike(self.comm, model, values)
         return model, values
 
     def linear(self) -> tuple[Model, dict[str, float]]:
@@ -143,7 +143,7 @@ class Choice:
         return Model(replace(definition, control=control), units), units.inward(there)
 
     def carried_on(self, out: PathLike | None, kind: str) -> tuple[Model, dict[str, float]]:
-        """`fresh`, but in the units of the simulation at `out`, if that has the same equation.
+        """`fresh`, but in the units of the simulation at `out`, if that has the same parameters.
 
         Units are measured, so another processor may find others, in which a checkpoint is useless.
         """
@@ -151,9 +151,11 @@ class Choice:
         def saved_units() -> dict[str, Any] | None:
             if self.built_in or out is None or not (os.path.isfile(out) and os.path.getsize(out)):
                 return None
-            with hdf5.opened(out, kind) as file:
+            with hdf5.opened(out) as file:
+                if file.attrs["kind"] != kind:
+                    return None
                 old, equation = json.loads(file["arrays"].attrs["request"]), file["arrays/equation"]
-                same = self.identity()["model"] == old["model"]
+                same = len(equation.attrs["components"]) == len(self.definition.components)
                 same = same and self.values().items() <= old["parameters"].items()
                 return hdf5.get(equation) if same else None
 
@@ -173,7 +175,7 @@ class Choice:
             raise InputError(f"{name} is of another model, with other components or parameters")
         model = SWIFT_HOHENBERG
         if not self.built_in:
-            units = Units(**{**description["units"], "sizes": tuple(description["units"]["sizes"])})
+            units = Units.read(description["units"])
             model = Model(replace(definition, control=description["control"]), units)
         return model, model.units.inward(self.values(**parameters))
 
@@ -234,6 +236,15 @@ def _read(comm: Comm, path: PathLike) -> Definition:
     marks = {repr(h.file): f"version {fingerprint(h.source)}" for h in helpers.values()}
     same_everywhere(comm, {repr(file): f"version {fingerprint(source)}", **marks}, "model sources")
     return agreed(comm, lambda: define(*first))
+
+
+def _check_alike(comm: Comm, model: Model, values: Mapping[str, float]) -> None:
+    """Ranks that run the same source may still read different constants."""
+    if comm.size == 1:
+        return
+    own = agreed(comm, lambda: np.concatenate([p.ravel() for p in model.at(values).samples()]))
+    if not comm.allreduce(np.allclose(own, decided(comm, own), 1e-6, 1e-9, equal_nan=True), min):
+        raise model.definition.failure("the ranks get different rates from it: check what it reads")
 
 
 def _polishing(model: Model, values: Mapping[str, float]) -> str | None:

@@ -13,8 +13,6 @@ from hexhpc.errors import InputError
 
 #: The numbers in the files' names have five digits.
 MOST_POINTS = 100_000
-#: Keys of a row, which no parameter can have.
-_TAKEN = {"index", "file", "refusal", "across"}
 
 #: By name: from, to and count; or the same as text, "NAME=FROM:TO:COUNT".
 Over = Mapping[str, Sequence[float] | str] | Sequence[str] | str
@@ -22,8 +20,6 @@ Over = Mapping[str, Sequence[float] | str] | Sequence[str] | str
 
 def ranges(over: Over | None, parameters: Collection[str]) -> dict[str, dict[str, Any]]:
     """The `from`, `to` and `count` of each number, checked."""
-    for name in sorted(_TAKEN & set(parameters)):
-        raise InputError(f"a sweep's table has its own {name}: rename that parameter")
     size = direction.size_name(parameters)
     known = dict.fromkeys((*parameters, "ky", *direction.SCALARS, size, *kinds.SCALARS, "columns"))
     out: dict[str, dict[str, Any]] = {}

@@ -174,14 +174,14 @@ class Words:
         return along | self.kind.values(model)
 
 
-def identity(
+def settings(
     choice: Choice, words: Words, tol: float | None, grid: Mapping[str, Any], order: int | None
 ) -> dict[str, Any]:
     """What tells a run with these arguments from another, as plain data."""
     numbers = {"ky": words.ky, "orientation": words.orientation, "tol": tol, "order": order, **grid}
     return {
         "parameters": choice.given,
-        **choice.identity(),
+        "defaults": choice.defaults,
         **{
             name: inputs.number(name, x, largest=math.inf)
             for name, x in inputs.given(**numbers).items()

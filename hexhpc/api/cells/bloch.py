@@ -23,7 +23,7 @@ from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, checked_path
 from hexhpc.results.kinds.cells import BlochResult, BoundariesResult
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result
+from hexhpc.results.result import Result, number_in
 from hexhpc.results.result_file import read_result
 from hexhpc.runs import storage
 from hexhpc.runs.sharing import found_on_root
@@ -107,8 +107,8 @@ def bloch(
             )
         system, values = choice.fresh()
         table = system.units.physical.outward(stability_map(comm, system, values, points))
-        facts = {**system.units.outward(values), "map": table}
-        return storage.finished(comm, out, system, BoundariesResult, facts)
+        given = system.units.outward(values)
+        return storage.finished(comm, out, system, BoundariesResult, {"map": table}, given)
     if start is None:
         system, values = choice.fresh()
         values = with_wavenumbers(choice, system, values, None, kx=kx, ky=ky)
@@ -137,15 +137,15 @@ def bloch(
         for (s, t), spectrum in zip(wavenumbers.tolist(), spectra, strict=True)
         for value in spectrum.tolist()
     ]
-    facts = units.outward({name: cell.values[name] for name in system.parameters})
-    waves = cell.problem.pattern.described(cell.values, units)
-    facts |= {"kx": None, "ky": None} | {k: v for k, v in waves.items() if k not in facts}
+    given = units.outward({name: cell.values[name] for name in system.parameters})
+    facts: dict[str, Any] = {"kx": None, "ky": None}
+    facts |= cell.problem.pattern.described(cell.values, units)
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if zone:
         facts["stable"] = worst.stable
     scan = "zone" if zone else "point" if path is None else "path"
     arrays = {"scan": scan, "wavenumbers": wavenumbers, "rates": np.array(spectra)}
-    return storage.finished(comm, out, system, BlochResult, facts, **arrays)
+    return storage.finished(comm, out, system, BlochResult, facts, given, **arrays)
 
 
 def _along(path: Any, points: int) -> NDArray:
@@ -182,7 +182,7 @@ def _read(source: Source) -> dict[str, Any]:
         **cell.arrays,
         "source": cell,
         "words": Words(orientation=cell.orientation),
-        "parameters": {name: cell.facts[name] for name in cell.arrays["parameters"]},
+        "parameters": {name: number_in(cell.facts, name) for name in cell.arrays["parameters"]},
         "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
     }
 

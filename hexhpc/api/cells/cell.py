@@ -18,6 +18,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionResult
 from hexhpc.runs import storage
+from hexhpc.runs.storage import R
 from hexhpc.studies.cells.boundaries import KINDS, boundary_rows
 from hexhpc.studies.cells.description import described
 from hexhpc.studies.cells.folds import distorted_cell, fold_of
@@ -88,39 +89,42 @@ def cell(
     hexagons, outward = given or nearest_hexagons(values), system.units.outward
     if select or maxwell:
         check_hamiltonian(system, values)
+
+    def finished(
+        kind: type[R], facts: Mapping[str, Any], at: Mapping[str, float], **arrays: Any
+    ) -> R:
+        given = outward({name: at[name] for name in system.parameters if name in at})
+        return storage.finished(comm, out, system, kind, outward(facts), given, **arrays)
+
     if curve:
         rows = on_root(comm, lambda: selection_rows(system, values, hexagons, perfect))
         held = {name: value for name, value in values.items() if name != system.control}
-        facts = {
-            "orientation": hexagons.orientation,
-            **held,
-            "control": system.control,
-            "points": rows,
-        }
-        return storage.finished(comm, out, system, SelectionResult, outward(facts))
+        facts: dict[str, Any] = {"orientation": hexagons.orientation}
+        facts |= {name: held[name] for name in ("kx", "ky") if name in held}
+        facts |= {"control": system.control, "points": rows}
+        return finished(SelectionResult, facts, held)
     if boundary:
         kind = inputs.choice("boundary", boundary, (*KINDS, "all"))
         rows = on_root(comm, lambda: boundary_rows(system, values, kind))
-        facts = {**values, "boundaries": rows}
-        return storage.finished(comm, out, system, BoundariesResult, outward(facts))
+        return finished(BoundariesResult, {"boundaries": rows}, values)
 
     def find(reach: float) -> Cell:
         if select or maxwell:
             return selected_cell(system, values, hexagons, reach, perfect or maxwell, maxwell)
         return distorted_cell(system, values, hexagons, reach, lower)
 
-    def work() -> tuple[dict[str, Any], list[str], dict[str, Any]]:
+    def work() -> tuple[dict[str, Any], dict[str, float], dict[str, Any]]:
         unknowns = (*solved, system.control) if fold or maxwell else solved
         found, facts = described(
             fold_of(system, values, hexagons).on if fold else find, unknowns, fold
         )
-        return {"orientation": hexagons.orientation, **facts}, sign_warnings(found), _series(found)
+        facts = {"orientation": hexagons.orientation, **facts, "warnings": sign_warnings(found)}
+        return facts, dict(found.values), _series(found)
 
-    facts, warnings, arrays = on_root(comm, work)
-    facts["warnings"] = warnings
-    for warning in warnings:
+    facts, values, arrays = on_root(comm, work)
+    for warning in facts["warnings"]:
         log.warning("%s", warning)
-    return storage.finished(comm, out, system, CellResult, outward(facts), **arrays)
+    return finished(CellResult, facts, values, **arrays)
 
 
 def _series(found: Cell) -> dict[str, Any]:

@@ -86,7 +86,6 @@ def simulate_patch(
     facts = system.units.outward(values)
     settings = {
         "parameters": facts,
-        **choice.identity(),
         **units.outward({"time": duration, "size": half, "radius": first, "dt": longest}),
         "points": points,
         "full": full,
@@ -128,9 +127,7 @@ def simulate_patch(
                 return "wall", "the patch has come near the walls; raise --size to go on for longer"
             return None
 
-        return recordings[0].run(
-            patch, duration, ending, lambda: facts | units.outward(patch_rates(patch))
-        )
+        return recordings[0].run(patch, duration, ending, lambda: units.outward(patch_rates(patch)))
 
     def work() -> PatchResult | None:
         crew = Crew(ranks, box)

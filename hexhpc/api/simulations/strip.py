@@ -121,8 +121,7 @@ def simulate_strip(
     facts = {**lattice.lattice_words, **kind.given}
     settings = {
         "pattern": lattice.name,
-        "parameters": {"orientation": facts["orientation"], **kind.given},
-        **choice.identity(),
+        "parameters": {"orientation": facts["orientation"], **kind.given, **kind.parameters},
         **units.outward({"time": duration, "window": wake, "dx": step, "dt": longest}),
         "ny": points,
         "odd": inputs.optional("odd", odd),

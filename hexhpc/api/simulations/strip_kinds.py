@@ -33,8 +33,18 @@ class CountedStrips:
 
     def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         self.spec, self.model, self.values, self.lowest = spec, spec.model, values, values["ky"]
-        #: The parameters and the wavenumbers, in the user's units.
-        self.given = spec.model.units.outward(values)
+        #: The scalars other than the parameters, in the user's units.
+        self.given = self._described(values)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """In the user's units."""
+        return self.model.units.outward({k: self.values[k] for k in self.model.parameters})
+
+    def _described(self, values: Mapping[str, float]) -> dict[str, Any]:
+        units, ahead = self.model.units, self.spec.ahead
+        own = {k: v for k, v in values.items() if k not in (*self.model.parameters, *ahead.given)}
+        return units.outward(own) | ahead.described(self.values, units)
 
     def seeded(
         self,
@@ -69,11 +79,7 @@ class TrackedStrips(CountedStrips):
         # Oblique stripes need as many harmonics as any others, whatever their k_y.
         self.lowest = 1.0 if spec.pattern.exact_sizes else spec.pattern.ky(values)
         self.period = spec.pattern.period_in_y(values)
-        self.given = self._described({k: v for k, v in values.items() if k not in spec.ahead.given})
-
-    def _described(self, values: Mapping[str, float]) -> dict[str, Any]:
-        units = self.model.units
-        return units.outward(values) | self.spec.ahead.described(self.values, units)
+        self.given = self._described(values)
 
     def _setting(self) -> Setting:
         return Setting.of(self.spec, self.values)
@@ -133,8 +139,7 @@ class ObliqueStrips(TrackedStrips):
                 f"{MOST_PERIODS}: the nearest, {first} to {second}, is at the "
                 f"angle {waves['angle']:.7g}"
             )
-        parameters = self._described({name: values[name] for name in model.parameters})
-        self.given = parameters | {"ky": None} | waves | parameters | {"across": None}
+        self.given = self._described({}) | {"ky": None} | waves | {"across": None}
 
     def _setting(self) -> Setting:
         return turned_setting(self.spec, self.values)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.results.io import tables
@@ -16,6 +17,13 @@ class Variable:
     dimensions: tuple[str, ...]
     values: NDArray
     path: str | None = None
+
+    def without_complex(self) -> "Variable":
+        """netCDF has no complex numbers, so their two parts go on a last axis, `real_imag`."""
+        if not np.iscomplexobj(self.values):
+            return self
+        parts = np.stack([self.values.real, self.values.imag], axis=-1)
+        return Variable((*self.dimensions, "real_imag"), parts)
 
 
 @dataclass

@@ -1,16 +1,25 @@
 """Files that appear whole or not at all."""
 
 import errno
+import filecmp
+import glob
+import itertools
+import logging
 import os
 import secrets
 import time
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hexhpc.errors import InputError
 
+log = logging.getLogger("hexhpc")
+
 PathLike = str | os.PathLike[str]
+#: Whether an old file holds nothing that a new one lacks.
+IsSame = Callable[[Path, Path], bool]
 #: A tenth of a second apart, which gives a reader five seconds to close the file.
 _RENAME_TRIES = 50
 
@@ -35,7 +44,33 @@ def writing(path: PathLike) -> Iterator[None]:
 def scratch_name(path: PathLike) -> Path:
     """A new hidden name beside the file, through any symbolic link."""
     target = Path(path).resolve()
-    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    return target.with_name(f"{_scratch_stem(target)}.{secrets.token_hex(4)}.part")
+
+
+def _scratch_stem(target: Path) -> str:
+    """A long name is cut short, and stays unlike others by its checksum."""
+    name = target.name
+    return f".{name}" if len(name) <= 40 else f".{name[:32]}{zlib.crc32(os.fsencode(name)):08x}"
+
+
+def _remove_leftovers(target: Path, scratch: Path) -> None:
+    """Those of saves that were killed. A live one has written since `scratch` was made."""
+    pattern, now = f"{glob.escape(_scratch_stem(target))}.{'[0-9a-f]' * 8}.part*", scratch.stat()
+    for other in target.parent.glob(pattern):
+        with suppress(OSError):
+            if other != scratch and other.stat().st_mtime_ns <= now.st_mtime_ns:
+                other.unlink()
+
+
+def has_same_bytes(old: Path, new: Path) -> bool:
+    return filecmp.cmp(old, new, shallow=False)
+
+
+def _move_aside(target: Path) -> None:
+    names = (f"{target.stem}.backup-{k}{target.suffix}" for k in itertools.count(1))
+    backup = next(path for path in map(target.with_name, names) if not os.path.lexists(path))
+    _rename(target, backup)
+    log.warning("the old %r is kept as %r", target.name, str(backup))
 
 
 def check_writable(path: PathLike) -> None:
@@ -53,25 +88,32 @@ def check_writable(path: PathLike) -> None:
             scratch.unlink(missing_ok=True)
 
 
-def publish(scratch: Path, path: PathLike) -> None:
+def publish(scratch: Path, path: PathLike, is_same: IsSame | None = None) -> None:
     """Give a finished file its name, in a way that survives a crash."""
     target = Path(path).resolve()
     with writing(path):
         _sync(scratch, os.O_RDWR)  # Windows syncs only what is open for writing
+        if is_same and target.exists() and target.stat().st_size and not is_same(target, scratch):
+            _move_aside(target)
         _rename(scratch, target)
     with suppress(OSError):  # not every file system can sync a folder
         _sync(target.parent, os.O_RDONLY)
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A scratch name to write to; it replaces `path` only if the block succeeds."""
+def replacing(path: PathLike, is_same: IsSame | None = None) -> Iterator[Path]:
+    """A scratch name to write to; it replaces `path` only if the block succeeds.
+
+    With `is_same`, an old file that differs from the new one is kept under a numbered name.
+    """
     check_writable(path)
     scratch = scratch_name(path)
     try:
         with writing(path):
+            scratch.touch()
+            _remove_leftovers(Path(path).resolve(), scratch)
             yield scratch
-        publish(scratch, path)
+        publish(scratch, path, is_same)
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -17,11 +17,11 @@ import numpy as np
 from hexhpc.errors import InputError
 from hexhpc.results.io import checksums, tables
 from hexhpc.results.io.dimensions import Labelled
-from hexhpc.results.io.files import PathLike, replacing
+from hexhpc.results.io.files import IsSame, PathLike, replacing
 from hexhpc.version import __version__
 
-#: Version 2 has all that version 1 has, in the same places, so one reader serves both.
-FORMAT_VERSION = 2
+#: Each version has all that the one before has, in the same places, so one reader serves all.
+FORMAT_VERSION = 3
 _TABLE = "is a table"
 
 
@@ -96,7 +96,9 @@ def image(
     buffer = _Sparse()
     # From version 1.8 on, HDF5's own structures have checksums too.
     with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
-        put(file, {"format": "hexhpc", "format_version": FORMAT_VERSION, "kind": kind, **data})
+        top = {"format": "hexhpc", "format_version": FORMAT_VERSION, "kind": kind, **data}
+        # netCDF has no truth values.
+        put(file, {name: int(v) if isinstance(v, bool) else v for name, v in top.items()})
         datasets = {name: file.create_dataset(name, shape, "<f8") for name, shape in large.items()}
         for name, value in (sums or {}).items():
             datasets[name].attrs[checksums.ATTRIBUTE] = np.uint32(value)
@@ -147,14 +149,15 @@ def save(
     data: Mapping[str, Any],
     large: Mapping[str, Streamed] | None = None,
     labelled: Labelled | None = None,
+    is_same: IsSame | None = None,
 ) -> None:
-    """Write a file from one process."""
+    """Write a file from one process. With `is_same`, another that is there is kept."""
     large = large or {}
     shapes, sums = (
         {k: getattr(a, what) for k, a in large.items()} for what in ("shape", "checksum")
     )
     head, offsets = image(kind, data, shapes, sums, labelled)
-    with replacing(path) as scratch, scratch.open("w+b") as stream:
+    with replacing(path, is_same) as scratch, scratch.open("w+b") as stream:
         stream.write(head)
         for name, array in large.items():
             stream.seek(offsets[name])

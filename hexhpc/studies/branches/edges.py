@@ -6,6 +6,7 @@ from typing import Any
 
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.folders.branch import in_order
+from hexhpc.results.result import number_in
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Point
@@ -77,4 +78,6 @@ def _followed(task: FrontTask, first: Solution, plan: Plan) -> tuple[list[dict[s
     run.begin(replace(task, values=values, saved=first), name, follow_fold=True)
     result = store.finish(run.follow(_MOST_STEPS))
     wanted = plan.vary, name, "kx", "error"
-    return [{key: row[key] for key in wanted} for row in in_order(result)], result.stop_reason
+    return [
+        {key: number_in(row, key) for key in wanted} for row in in_order(result)
+    ], result.stop_reason

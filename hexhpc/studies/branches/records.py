@@ -2,11 +2,15 @@
 
 from dataclasses import asdict
 
+from hexhpc.results.result import with_parameters
 from hexhpc.runs.branch_store import Record
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.curve import Point
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
 from hexhpc.studies.stability.wake import is_wake_stable
+
+#: A parameter stands under the same key in all rows, of points, folds and bifurcations.
+_KEYS_OF_SOME_ROWS = "type", "symmetry", "crossed"
 
 
 def record(point: Point, at_fold: bool = False) -> Record:
@@ -21,15 +25,15 @@ def record(point: Point, at_fold: bool = False) -> Record:
     rest = {
         "c": values["c"],
         **({"kt": kx * values["c"], **pattern.lengths(kx)} if kx else {}),
-        **{name: values[name] for name in (*spec.given, *spec.reported)},
+        **{name: values[name] for name in (*spec.given, *spec.reported) if name not in parameters},
         "regime": solution.spec.regime,
         "wake_stable": (wake_stable := is_wake_stable(solution)),
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }
-    # A parameter keeps its name, should the front have a number of the same.
-    row = parameters | pattern.described(values, model.units) | model.units.outward(rest)
-    row |= parameters | {"error": pattern.described_errors(row["error"])}
+    row = pattern.described(values, model.units) | model.units.outward(rest)
+    row["error"] = pattern.described_errors(row["error"])
+    row = with_parameters(parameters, row, _KEYS_OF_SOME_ROWS)
     bookmark = {
         "tangent": curve.signature(point.tangent),
         "step": point.step,

@@ -16,7 +16,7 @@ from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import stage
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.results.result import Row
+from hexhpc.results.result import Row, number_in
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import TimeLimit
@@ -150,7 +150,7 @@ class BranchRun:
             curve, state = self._curve(task, task.saved, follows_fold)
             curve = replace(curve, probes=last["probes"], held=last["held"])
             names = curve.signature(state)
-            start = task.solver.model.units.inward({name: first["row"][name] for name in names})
+            start = task.solver.model.units.inward({k: number_in(first["row"], k) for k in names})
             start = decided(curve.comm, start)
             self._set_up(task, curve, start)
             self.continuation.first = start, np.sign(first["tangent"][self.plan.vary])
@@ -301,7 +301,10 @@ class BranchRun:
         facts |= spec.ahead.words
         for constraint in spec.constraints:
             facts |= constraint.words
-        self.store.begin(facts)
+        model, plan = spec.model, self.plan
+        first = model.units.outward({k: curve.solution.values[k] for k in model.parameters})
+        ends = [to for to in (plan.to, plan.back_to) if to is not None and plan.vary in first]
+        self.store.begin(facts, [first, *(first | {plan.vary: to} for to in ends)])
 
     def _show(self, progress: Progress) -> None:
         point, plan = self.point, self.plan

@@ -22,12 +22,12 @@ def described(
     `find` solves for it with the modes up to a given wavenumber; `solved` names its unknowns.
     """
     coarse, fine = find(FINE), find(1.3 * FINE)
-    before, facts = _facts(coarse), _facts(fine)
-    computed = {*solved, "hamiltonian", "energy", "growth"}
+    facts = _facts(fine)
+    before, after = {**coarse.values, **_facts(coarse)}, {**fine.values, **facts}
     error = {
         name: abs(value - before[name]) + _ERROR_FLOOR
-        for name, value in facts.items()
-        if value is not None and name in computed
+        for name, value in after.items()
+        if value is not None and name in (*solved, "hamiltonian", "energy", "growth")
     }
     undecided = at_fold or abs(facts["growth"]) < error.get("growth", 0) + _NEUTRAL_RATE
     return fine, {**facts, "stable": None if undecided else facts["growth"] < 0, "error": error}
@@ -35,7 +35,7 @@ def described(
 
 def _facts(cell: Cell) -> dict[str, Any]:
     problem, state = cell.problem, cell.state
-    facts: dict[str, Any] = {k: cell.values[k] for k in (*problem.model.parameters, "kx", "ky")}
+    facts: dict[str, Any] = {k: cell.values[k] for k in ("kx", "ky")}
     facts |= {"hamiltonian": None, "energy": None}
     if problem.model.at(cell.values).variational:
         facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
