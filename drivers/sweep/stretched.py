@@ -11,7 +11,7 @@ from cases import equation_of
 
 from hexhpc.api.arguments.request import Words
 from hexhpc.errors import NoSolutionError
-from hexhpc.simulation.measurement import wake_of
+from hexhpc.simulation.rates.counted import wake_of
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import bistability
 from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_cell

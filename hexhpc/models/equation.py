@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.models.definition import BUILT_IN, Definition
-from hexhpc.models.terms.expansion import polished
+from hexhpc.models.terms.expansion import polished, states_near
 from hexhpc.models.terms.kernels import reach, unserved
 from hexhpc.models.terms.operators import Kernel, Operator
 from hexhpc.models.terms.samples import nonlinear_rates, rates_of_jet, slopes_of_jet, smooth_fields
@@ -23,6 +23,8 @@ from hexhpc.models.units import Units
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
 #: A pattern on a scale that is so much finer than the critical one would fit no grid of ours.
 _FURTHEST_PEAK = 6.0
+#: A flat state that is given to this share of its size is no guess.
+ROUGH = 1e-6
 #: Short enough for its rate to stand well above rounding.
 _LONG_WAVE = 1e-3
 #: At which two equations are compared: from faint fields to ones that are larger than any pattern.
@@ -126,11 +128,29 @@ class Equation:
                 f"Newton's method finds none near it: there {definition.components[worst]} changes "
                 f"at the rate {rate[worst]:.3g}"
             )
+        if np.abs(expansion.flat - self.guess).max() > ROUGH * np.abs(expansion.flat).max():
+            nearest = self._nearest(states_near(first, expansion.flat))
+            if nearest is not expansion.flat:
+                expansion = polished(about, about(nearest)) or expansion
         self.expansion, self.terms, self.symbol = expansion, expansion.terms, expansion.symbol
         #: In the user's units.
         self.flat = expansion.flat
         #: The matrices A_j, as an array (power of Δ, row, column).
         self.linear, self.convolutions = expansion.matrices, expansion.convolutions
+
+    def _nearest(self, states: list[NDArray]) -> NDArray:
+        """To the guess, both in the user's units and relative to each component's size."""
+        gaps = np.abs(np.array(states) - self.guess)
+        scales = np.abs([*states, self.guess]).max(axis=0)
+        distances = np.linalg.norm([gaps, gaps / np.where(scales, scales, 1)], axis=2)
+        best = int(distances[0].argmin())
+        if (distances <= (1 + ROUGH) * distances[:, [best]]).sum() > 2:
+            listed = " and ".join(str(np.round(state, 8).tolist()) for state in states)
+            raise self.model.definition.failure(
+                f"the flat state {np.round(self.guess, 8).tolist()} is not a solution, and it is "
+                f"not clear which of the uniform states {listed} is meant: give a closer one"
+            )
+        return states[best]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Its terms hold the user's functions, so another rank makes its own."""

@@ -6,12 +6,16 @@ as plain numbers, and may depend on them in any smooth way. So the right-hand si
     F(u; p(z)) = Σ_k ℓ_k(p(z)) F(u; p_k),
 
 through as many Chebyshev points p_k as make that exact to rounding. Two do, if F is linear in p.
-A coefficient of a derivative stands outside it: a step in d gives d(z) Δv.
+
+That puts the step outside every derivative, which is wrong for a term such as div(d grad v). Such a
+model is traced with the parameter as one more field, whose values are given.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +38,9 @@ class Step:
 
     equations: list[Equation]
     points: NDArray
+    #: If the parameter stands under a derivative or a convolution, the equation that has its share
+    #: of the way as a last component.
+    with_field: Equation | None = None
 
     @classmethod
     def of(cls, model: Model, values: Mapping[str, float], parameter: str) -> "Step":
@@ -43,25 +50,58 @@ class Step:
 
     def weights(self, z_over_width: NDArray) -> NDArray:
         """ℓ_k, with axes (k, z)."""
-        return self._lagrange((1 + np.tanh(z_over_width)) / 2)
+        return self._lagrange(share_of_way(z_over_width))
 
     def _lagrange(self, share: NDArray) -> NDArray:
         others = (np.delete(self.points, k)[:, None] for k in range(len(self.points)))
         pairs = zip(self.points, others, strict=True)
         return np.array([np.prod((share - rest) / (own - rest), axis=0) for own, rest in pairs])
 
-    @property
-    def changes_derivatives(self) -> bool:
+    def _changes_derivatives(self) -> bool:
         """Whether it may matter that the step stands outside every derivative and convolution."""
         first, last = self.equations[0], self.equations[-1]
-        if "rates" not in first.model.definition.functions:  # it has no other place for it
-            return False
         # If it does not matter, the step changes the rate at a point as it does in a uniform state.
         u = self._samples(first.components)
         uniform = u.reshape(len(u), -1, 1, 1)
         change, pointwise = (self._rates(last, v) - self._rates(first, v) for v in (u, uniform))
         size = np.abs(self._rates(first, u)).max()
         return bool(np.abs(change - pointwise.reshape(u.shape)).max() > 100 * _EXACT * size)
+
+    def _is_same_outside(self, with_field: Equation) -> bool:
+        """Whether a parameter that varies in space gives the rates that the interpolation does."""
+        u = self._samples(with_field.components - 1)
+        share = np.broadcast_to(np.linspace(0.1, 0.9, u.shape[-1]), u.shape[1:])
+        weights = self._lagrange(share[0, 0])
+        outside = sum(
+            w * self._rates(one, u) for w, one in zip(weights, self.equations, strict=True)
+        )
+        typed = _rates_on_square(with_field, np.concatenate([u, share[None]]))[:-1]
+        slack = 100 * _EXACT * np.abs(typed).max() + 100 * with_field.model.units.noise
+        return bool(np.abs(typed - outside).max() < slack)
+
+    def _changes_only_kernels(self) -> bool:
+        """A kernel that depends on the parameter has the value of the place where it acts."""
+        first, last, k = self.equations[0], self.equations[-1], np.linspace(0, 2, 5)
+        pairs = zip(first.kernels, last.kernels, strict=False)
+        differ = any(not np.array_equal(a.transform(k), b.transform(k)) for a, b in pairs)
+        return differ and np.array_equal(first.linear[1:], last.linear[1:])
+
+    def as_typed(self, values: Mapping[str, float], parameter: str, ahead: float) -> "Step":
+        """This step, `with_field` if the model needs that."""
+        model = self.equations[0].model
+        # An equation in two parts has no place for a parameter under a derivative.
+        if "rates" not in model.definition.functions or not self._changes_derivatives():
+            return self
+        try:
+            equation = _with_field(self.equations[0], values, parameter, ahead)
+        except ModelError as error:
+            if self._changes_only_kernels():
+                return self
+            raise ModelError(
+                f"a quench makes {parameter} vary in space, so it has to be usable as a field is, "
+                f"with NumPy's functions and no `if`: {error}"
+            ) from None
+        return self if self._is_same_outside(equation) else replace(self, with_field=equation)
 
     def flat(self, equation: Equation) -> NDArray:
         """An equation's flat state, as a deviation from that at p₀."""
@@ -74,13 +114,38 @@ class Step:
 
     def _rates(self, equation: Equation, u: NDArray) -> NDArray:
         """F on such fields."""
-        u, square = u - self.flat(equation)[:, None, None, None], Periodic(u.shape[-2:])
-        symbol = equation.symbol(square.squares)
-        linear = square.values(np.einsum("yxij,jfyx->ifyx", symbol, square.coefficients(u)))
-        return linear + nonlinear_rates(equation.terms, u)
+        return _rates_on_square(equation, u - self.flat(equation)[:, None, None, None])
 
     def _terms(self, equation: Equation) -> NDArray:
         return self._rates(equation, self._samples(equation.components)).ravel()
+
+
+def share_of_way(z_over_width: NDArray) -> NDArray:
+    """From p₀ to p₁."""
+    return (1 + np.tanh(z_over_width)) / 2
+
+
+def _rates_on_square(equation: Equation, u: NDArray) -> NDArray:
+    square = Periodic(u.shape[-2:])
+    symbol = equation.symbol(square.squares)
+    linear = square.values(np.einsum("yxij,jfyx->ifyx", symbol, square.coefficients(u)))
+    return linear + nonlinear_rates(equation.terms, u)
+
+
+def _with_field(
+    behind: Equation, values: Mapping[str, float], parameter: str, ahead: float
+) -> Equation:
+    definition, units = behind.model.definition, behind.model.units
+    gap = (ahead - values[parameter]) * units.of(parameter)
+
+    def rates(fields: list[Any], p: SimpleNamespace) -> list[Any]:
+        varying = SimpleNamespace(**vars(p) | {parameter: vars(p)[parameter] + gap * fields[-1]})
+        own = definition.functions["rates"](fields[:-1], varying)
+        return [*(own if isinstance(own, list | tuple | np.ndarray) else [own]), 0.0]
+
+    functions: dict[str, Any] = {"rates": rates, "flat": lambda _: [*behind.flat, 0.0]}
+    wider = replace(definition, components=(*definition.components, parameter), functions=functions)
+    return Model(wider, replace(units, sizes=(*units.sizes, 1.0))).at(values)
 
 
 @lru_cache(maxsize=16)
@@ -92,8 +157,8 @@ def _interpolated(model: Model, own: tuple[float, ...], parameter: str, ahead: f
 
     if at(0.0).conserved.size or at(1.0).conserved.size:
         raise InputError(
-            "a quench of an equation with a conserved quantity is not computed: its step would "
-            "multiply whole terms, and so break the conservation law"
+            "a quench of an equation with a conserved quantity is not computed: its two sides "
+            "differ in the mean of that quantity"
         )
     for count in _COUNTS:
         points = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
@@ -104,7 +169,7 @@ def _interpolated(model: Model, own: tuple[float, ...], parameter: str, ahead: f
         exact = np.array([step._terms(at(share)) for share in _CHECKED_SHARES])
         error = np.abs(step._lagrange(_CHECKED_SHARES).T @ known - exact).max()
         if error < _EXACT * np.abs(exact).max() + 10 * model.units.noise:
-            return step
+            return step.as_typed(values, parameter, ahead)
     raise ModelError(
         f"the equation does not depend smoothly on {parameter} between its two values, so it "
         "cannot be quenched so far"

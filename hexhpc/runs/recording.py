@@ -25,6 +25,7 @@ from hexhpc.runs.identity import Identity
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.simulation.patches.patch import Patch
+from hexhpc.simulation.rates.errors import Refinements, advance
 from hexhpc.simulation.strip import Strip
 from hexhpc.simulation.tracked import TrackedStrip
 
@@ -46,6 +47,11 @@ Simulation = Strip | TrackedStrip | Patch
 def usual_step(model: Model) -> float:
     """The default time step. A system has fast components, which cost the scheme some order."""
     return 0.1 if len(model.components) == 1 else 0.05
+
+
+def sampling_interval(dt: float) -> float:
+    """The time between two samples of a run, which is a whole number of its steps."""
+    return dt * min(max(1, round(1 / dt)), _MOST_STEPS_AT_ONCE)
 
 
 class Samples:
@@ -96,8 +102,9 @@ class Recording(Generic[R]):
 
     def check_fits(self, points: int, ranks: int) -> None:
         """Each of the node's `ranks` ends with a copy of the snapshots."""
-        # The stepper holds some 40 arrays of doubles; a snapshot is in single precision.
-        per_point = 8 * 40 + (8 + 4 * ranks) * self.frames.most
+        # The stepper holds some 40 arrays of doubles, and those of the refined runs three times as
+        # many at most; a snapshot is in single precision.
+        per_point = 8 * 160 + (8 + 4 * ranks) * self.frames.most
         need, have = points * len(self.model.components) * per_point, node_memory(ranks)
         if need > have:
             raise InputError(
@@ -109,29 +116,39 @@ class Recording(Generic[R]):
     def run(
         self,
         simulation: Simulation,
+        refinements: Refinements,
         duration: float | None,
         ending: Callable[[], tuple[str, str] | None],
         measure: Callable[[], dict[str, Any]],
     ) -> R:
-        """Step until `duration`, or until `ending` gives a code and a reason."""
+        """Step until `duration`, or until `ending` gives a code and a reason.
+
+        `measure` gives the result's facts. Their `error` is that of the transient, in
+        nondimensional units, and the `refinements` add the rest.
+        """
         if duration is not None and duration <= _TIME_ROUNDING:
             raise InputError(f"time must be over {_TIME_ROUNDING * self._time:.2g}")
-        if self.saved is not None and self.saved.stop_code not in ("interrupted", "unfinished"):
+        is_done = self.saved and self.saved.stop_code not in ("interrupted", "unfinished")
+        if self.saved is not None and is_done and "error" in self.saved.facts:
             return self.saved
+        self._refinements, interval = refinements, sampling_interval(simulation.dt)
         tick = self._restore(simulation)
-        steps = min(max(1, round(1 / simulation.dt)), _MOST_STEPS_AT_ONCE)
         progress, saved_at, shown_at = Progress(), time.monotonic(), time.monotonic()
         with fft.set_workers(self.threads):
-            while not (stop := self._ending(simulation, duration, ending)):
-                self._sample(simulation, tick)
-                left = np.inf if duration is None else duration - simulation.time
-                simulation.advance(min(steps * simulation.dt, left))
-                tick += 1
+            while True:
+                if not refinements.lag_behind(simulation.time):
+                    if stop := self._ending(simulation, duration, ending):
+                        break
+                    self._sample(simulation, tick)
+                    left = np.inf if duration is None else duration - simulation.time
+                    advance(simulation, min(interval, left))
+                    tick += 1
                 if not simulation.finite:
                     raise NoSolutionError(
                         f"the simulation blew up at t = {simulation.time * self._time:.4g}: try a "
                         "smaller --dt"
                     )
+                refinements.follow(simulation, interval)
                 if time.monotonic() > shown_at + 3:
                     shown_at, where = time.monotonic(), simulation.interfaces[0] * self._length
                     text = f"t = {simulation.time * self._time:.5g}, interface at {where:.5g}"
@@ -179,6 +196,7 @@ class Recording(Generic[R]):
             return 0
         arrays = self.saved.arrays
         simulation.restore(arrays["checkpoint"])
+        self._refinements.restore(arrays["checkpoint"].get("refinements", {}))
         tick, self.frames.stride, self.track.stride = arrays["checkpoint"]["counters"].tolist()
         self.frames.items = list(zip(arrays["t"], arrays["origin"], arrays["u"], strict=True))[:-1]
         self.track.items = (arrays["interface"] / self._track_units(simulation)).tolist()
@@ -201,13 +219,18 @@ class Recording(Generic[R]):
             "origin": origin,
             "u": u,
             "interface": np.array(self.track.items) * self._track_units(simulation),
-            "checkpoint": {**simulation.checkpoint(), "counters": counters},
+            "checkpoint": {
+                **simulation.checkpoint(),
+                "counters": counters,
+                "refinements": self._refinements.checkpoint(simulation),
+            },
         }
         elapsed = float(f"{simulation.time * self._time:.9g}")
         ending = {"time": elapsed, "stop_code": stop[0], "stop_reason": stop[1]}
         flat = box.equation.flat
         mean = flat + box.values(simulation.v).mean(axis=(1, 2)) * self.model.units.sizes
-        facts = facts | {"flat": flat.tolist(), "mean": mean.tolist()} | ending
+        error = self.model.units.physical.outward(self._refinements.added_to(facts["error"]))
+        facts = facts | {"error": error, "flat": flat.tolist(), "mean": mean.tolist()} | ending
         result = storage.described(self.model, self.kind, facts, arrays, self._parameters)
         if self.out is not None:
             save_result(self.out, result, None if self._owns_file else is_same_result)

@@ -17,6 +17,8 @@ from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
 #: A longer time step is tried for so many steps, lengthened by the margin, and has to match a run
 #: with shorter ones to this fraction of the change. An instability would grow past that.
 _TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.03
+#: A Gaussian of this width has none of the pattern's waves in it.
+_NEAR_WALL = 16.0
 
 
 class _OnAxes(Domain):
@@ -73,6 +75,18 @@ class Box:
         """
         laws, share = self.equation.conserved, np.broadcast_to(share, u.shape[1:])
         return u - np.multiply.outer(laws @ laws.T @ u.mean(axis=(1, 2)), share / share.mean())
+
+    def with_flat_mean(self, v: NDArray) -> NDArray:
+        """The coefficients of a field that has the flat state's mean of each conserved quantity.
+
+        A box that moves drops wake and gains flat state. Any difference between the two is put
+        back at the left wall, which is as far from the front as can be.
+        """
+        if not self.equation.conserved.size:
+            return v
+        laws, near_wall = self.equation.conserved, np.exp(-((self.x.points / _NEAR_WALL) ** 2))
+        shape = self.coefficients(np.broadcast_to(near_wall, v.shape[1:]))
+        return v - np.multiply.outer(laws @ laws.T @ v[:, 0, 0], shape / shape[0, 0])
 
     def forcing(self, time: float, origin: float) -> Forcing | None:
         """What takes the place of `nonlinear` from this time on, with the left wall at `origin`."""

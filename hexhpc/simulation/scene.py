@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.models.spreading import DoubleRoot
+
 
 @dataclass(frozen=True)
 class Backdrop:
@@ -59,3 +61,5 @@ class Scene:
     #: How far the interface may be from what leads it, a step in the equation or stripes that run
     #: ahead, and still be held by that.
     slack: float = np.inf
+    #: How small waves spread on the state ahead, if that is unstable.
+    root: DoubleRoot | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
-from hexhpc.models.step import Step
+from hexhpc.models.step import Step, share_of_way
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Forcing
 
@@ -51,9 +51,24 @@ class SteppedBox(Box):
         flats = (self.step.flat(equation) for equation in self.step.equations)
         return [self.coefficients(np.multiply.outer(flat, one)) for flat in flats]
 
+    @cached_property
+    def _symbol_with_field(self) -> NDArray:
+        """That of the equation which has the step as a last component, less the stiffest."""
+        assert self.step.with_field
+        symbol = self.step.with_field.symbol(self._squares)
+        symbol[..., :-1, :-1] -= self.symbol
+        return symbol
+
+    def _as_typed(self, equation: Equation, v: NDArray, share: NDArray) -> NDArray:
+        v = np.concatenate([v, self.coefficients(np.broadcast_to(share, (1, *v.shape[1:])))])
+        rate = np.einsum("yxij,jyx->iyx", self._symbol_with_field, v)
+        return equation.terms.add_to(rate, self.domain, v)[:-1]
+
     def forcing(self, time: float, origin: float) -> Forcing:
         def at(v: NDArray, elapsed: float) -> NDArray:
             z = origin + self.x.points - self.step_at(time + elapsed)
+            if self.step.with_field:
+                return self._as_typed(self.step.with_field, v, share_of_way(z / self.width))
             out = np.zeros(v.shape)
             weights, equations = self.step.weights(z / self.width), self.step.equations
             parts = zip(weights, equations, self._flat_states, self._changes, strict=True)

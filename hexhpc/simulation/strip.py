@@ -19,10 +19,8 @@ from hexhpc.solvers.work import count_time_steps
 PINNING_TIME = 1500.0
 #: A column is recorded once it is this far behind the interface, where it has stopped moving.
 _RECORDING_LAG = 18.0
-#: About how far the box moves at a time: seldom, as each move costs some accuracy in birth times.
+#: About how far the box moves at a time.
 _BOX_SHIFT = 32.0
-#: A spot younger than this is too narrow for its time of birth to survive a move of the box.
-_LEAST_SPOT_AGE = 1.5
 #: The wake is judged in stretches of this length, two periods of ⟨10⟩ hexagons, that end so far
 #: behind the interface.
 _STRETCH, _WAKE_LAG = 26.0, 22.0
@@ -54,6 +52,9 @@ class Strip:
         self.gain = 1.0
         self.v = box.coefficients(u)
         self.time = self.origin = 0.0
+        #: The signal is watched at points that stay where they are as the box moves, so that no
+        #: time of arrival has to be interpolated. They lie this far from those of `_line`.
+        self._offset, self._line = 0.0, box.x
         self.columns = Columns(pattern.column_phase)
         self.dt = dt
         y, period = box.y, box.y.length * (1 + box.y.even)
@@ -65,6 +66,11 @@ class Strip:
         self.lines = Lines(self._signal())
         #: Columns are recorded beyond this position, as those before it were not seen being born.
         self._start = self.interface
+
+    def watch_closely(self, times: int) -> None:
+        """Watch so many times more points than the box has. A sharp spot covers few of those."""
+        self._line = replace(self.box.x, size=times * self.box.x.size)
+        self.lines = Lines(self._signal())
 
     @cached_property
     def _step(self) -> Stepper:
@@ -132,15 +138,18 @@ class Strip:
         return np.vstack([field, field[::-1]]) if self.box.y.even else field
 
     def _position(self, index: Any) -> Any:
-        return self.origin + (index + 0.5) * self.box.x.step
+        return self.origin + self._offset + (index + 0.5) * self._line.step
 
     def _signal(self) -> NDArray:
-        return self.box.x.backward(np.einsum("j,jlx->lx", self.detector, self._rows @ self.v), -1)
+        x, own = self._line, np.einsum("j,jlx->lx", self.detector, self._rows @ self.v)
+        lines = np.zeros((len(own), x.size))
+        lines[:, : own.shape[1]] = own * (x.size / own.shape[1]) ** 0.5
+        return x.translated(lines, self._offset) if self._offset else x.backward(lines, -1)
 
     def advance(self, duration: float) -> None:
         """Step on by at least `duration`, recording columns, or until the field blows up."""
         end = self.time + duration - 1e-9
-        far = int((self.box.x.length - self.ahead) / self.box.x.step)
+        far = int((self.box.x.length - self.ahead) / self._line.step)
         with np.errstate(all="ignore"):
             while self.time < end and self.finite:
                 self.v = self._step(self.v)
@@ -152,7 +161,7 @@ class Strip:
                     or self.interface > self.columns.x[-1] + _RECORDING_LAG + 2
                 ):
                     self._record()
-                if (self.lines.arrival[:, far:] < self.time - _LEAST_SPOT_AGE).any():
+                if risen and np.isfinite(self.lines.arrival[:, far:]).any():
                     self._move_box()
             if self.finite:
                 self._adjust_gain()
@@ -174,7 +183,7 @@ class Strip:
 
         Times of birth depend on the threshold, so the record of columns starts again.
         """
-        line, x = self.lines.signal.max(axis=0), self.box.x.points
+        line, x = self.lines.signal.max(axis=0), self._line.points
         reach = x[line > 0.5].max(initial=0)
         near, far = (
             line[(reach - lag - 15 < x) & (x < reach - lag)].max(initial=0) for lag in (15, 30)
@@ -194,7 +203,7 @@ class Strip:
         index, time = np.array([self.lines.measure(*spot) for spot in spots]).T
         sides = self.box.x.backward(self._side_mode @ np.tensordot(self.detector, self.v, 1), -1)
         x = self._position(index)
-        side = sides[np.rint(index).astype(int)]
+        side = sides[np.minimum((x - self.origin) // self.box.x.step, len(sides) - 1).astype(int)]
         return Columns(self.pattern.column_phase, x.tolist(), time.tolist(), side.tolist())
 
     def _record(self) -> None:
@@ -216,12 +225,14 @@ class Strip:
         if len(wake):
             strength = np.abs(wake.side) / np.abs(wake.side).max()
             wall = wake.x[np.argmin(np.abs(np.array(wake.x) - wall) + 100 * (1 - strength))]
-        shift, index = (wall - self.origin) / box.x.step, np.arange(box.x.size)
         self.v = box.x.forward(box.x.translated(self.v, wall - self.origin), -1)
-        arrival = [self.lines.arrivals(line, index + shift) for line in range(len(self._rows))]
+        shift = round((wall - self.origin - self._offset) / self._line.step)
+        self._offset += self.origin + shift * self._line.step - wall
+        arrival = np.pad(
+            self.lines.arrival[:, shift:], ((0, 0), (0, shift)), constant_values=np.nan
+        )
         self.origin, self.lines = wall, Lines(self._signal())
-        # Points at the rim of a spot have been given a neighbour's time, and are yet to arrive.
-        self.lines.arrival = np.where(self.lines.signal > 1, arrival, np.nan)
+        self.lines.arrival = arrival
 
     def checkpoint(self) -> dict[str, NDArray]:
         return {
@@ -229,6 +240,7 @@ class Strip:
             "time": np.array([self.time, self.origin]),
             "arrival": self.lines.arrival,
             "gain": np.array([self.gain, self._start]),
+            "offset": np.array([self._offset]),
             **{f"column_{name}": np.array(getattr(self.columns, name)) for name in _COLUMN_FIELDS},
         }
 
@@ -236,9 +248,10 @@ class Strip:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
         if "gain" in saved:  # format version 1 lacks it
             self.gain, self._start = saved["gain"].tolist()
+        (self._offset,) = saved["offset"].tolist() if "offset" in saved else [0.0]  # and 2 this
         lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
         self.columns = Columns(self.pattern.column_phase, *lists)
-        self.lines = Lines(self._signal())
+        self.watch_closely(saved["arrival"].shape[1] // self.box.x.size)
         self.lines.arrival = saved["arrival"]
 
     def cosines(self, x: NDArray, v: NDArray | None = None) -> NDArray:

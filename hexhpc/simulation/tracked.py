@@ -19,6 +19,7 @@ from hexhpc.patterns.pattern import FAINT
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Stepper
+from hexhpc.simulation.leading_edge import LeadingEdge
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.strip import PINNING_TIME
 from hexhpc.solvers.work import count_time_steps
@@ -39,13 +40,11 @@ _LEAST_SHARE_IN_WAVES = 0.3
 BOX_SHIFT = 32.0
 #: A state that streams in is put back within this distance of its wall.
 WALL_ZONE = 16.0
-#: The rates of the last two thirds of a run agree to this once it has settled. Against an unstable
-#: state they relax as a power of the time, and the second figure holds.
-_SETTLED, _SETTLED_BEYOND_ONSET = 1e-6, 1e-5
-#: How far the front has to go before it can count as settled, and at most.
-_LEAST_DISTANCE, _LONGEST_DISTANCE = 200.0, 1500.0
-#: The latter is at least so many times the scene's `reach`.
-_LONGEST_OVER_REACH = 40
+#: How far a front has to go before it has forgotten its seed.
+LEAST_DISTANCE = 200.0
+#: The share of the scene's `reach` at which a `LeadingEdge` takes over. The equation is linear
+#: there to six digits, and the field is still far above rounding.
+_HANDOVER = 0.64
 #: An interface that moves less than this in the `PINNING_TIME` is at rest; one that is nearer than
 #: the second to the wall has retreated.
 _AT_REST, _SHORTEST_WAKE = 1.0, 25.0
@@ -53,10 +52,6 @@ _AT_REST, _SHORTEST_WAKE = 1.0, 25.0
 _WRONG_WAY = 20.0
 #: A given wavenumber is kept to this, or else the pattern does not lock to the state ahead.
 _SAME_WAVENUMBER = 2e-3
-#: Samples between two looks at whether a run has settled.
-_SAMPLES_PER_LOOK = 20
-#: Fewer samples than this give no average.
-_LEAST_SAMPLES = 30
 
 #: A code for scripts, and a reason.
 Ending = tuple[str, str]
@@ -73,8 +68,16 @@ class TrackedStrip:
         behind = box.x.points < WALL_ZONE
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
         #: Rows of the time, X, and each ψ_j.
-        self._record: list[list[float]] = []
+        self.record: list[list[float]] = []
         self._observe()
+        self.edge: LeadingEdge | None = None
+
+    def resolve_edge(self) -> None:
+        """From now on, keep what lies beyond the scene's `reach`, if the state there is flat."""
+        if (root := self.scene.root) is not None and self.scene.ahead.is_uniform:
+            edge = LeadingEdge(self.box, root, _HANDOVER * self.scene.reach)
+            own = np.isclose(np.abs(self.box.y.wavenumbers), abs(self.scene.waves[0, 1]))
+            self.edge = edge if edge.held[own].all() else None
 
     @cached_property
     def _step(self) -> Stepper:
@@ -86,12 +89,12 @@ class TrackedStrip:
 
     @property
     def interfaces(self) -> list[float]:
-        return [self._record[-1][1]]
+        return [self.record[-1][1]]
 
     @property
     def distance(self) -> float:
         """How far the interface has come."""
-        return self.interfaces[0] - self._record[0][1]
+        return self.interfaces[0] - self.record[0][1]
 
     @property
     def finite(self) -> bool:
@@ -140,7 +143,7 @@ class TrackedStrip:
         field = self._field()
         place = self._edge(self._own(field), _LEVEL * self._sizes[0])
         phases = np.angle(self._amplitudes(field, place - _LAG)[: self.scene.phases])
-        self._record.append([self.time, place, *phases])
+        self.record.append([self.time, place, *phases])
 
     def lead(self) -> float:
         """The furthest of the interface, any step in the equation, and any other pattern."""
@@ -191,7 +194,9 @@ class TrackedStrip:
         """Put back the states that a wall would distort, or that rounding would overgrow."""
         scene, x = self.scene, self._x
         zones = [(scene.behind, cut_off(x, x[0] + WALL_ZONE))] if scene.behind else []
-        if scene.reach < np.inf or not scene.ahead.is_uniform:
+        if self.edge:
+            self.v = self.edge.joined(self.v, self.time, self.origin, lead)
+        elif scene.reach < np.inf or not scene.ahead.is_uniform:
             zones.append((scene.ahead, 1 - cut_off(x, min(lead + scene.reach, x[-1] - WALL_ZONE))))
         if zones:
             u = self.box.values(self.v)
@@ -213,36 +218,22 @@ class TrackedStrip:
                 return other
         return self.scene.name
 
-    def means(self, first: float, last: float) -> NDArray:
-        """c and each q_j, between two shares of the run."""
-        count = len(self._record)
-        steps = np.diff(self._record[int(first * count) : int(last * count)], axis=0)
+    def changes(self, first: float, last: float) -> tuple[NDArray, NDArray]:
+        """Between two shares of the run: the middle of each step in time, and the step in a row of
+        the record. The steps are weighted, so that they add up to mean rates.
+        """
+        count = len(self.record)
+        record = np.array(self.record[int(first * count) : int(last * count)])
+        steps = np.diff(record, axis=0)
         expected = np.outer(steps[:, 1], self.scene.waves[: self.scene.phases, 0])
         steps[:, 2:] = expected + np.angle(np.exp(1j * (steps[:, 2:] - expected)))
-        time, distance, *phases = np.blackman(len(steps) + 2)[1:-1] ** 2 @ steps
-        return np.array([distance / time, *np.divide(phases, distance or np.inf)])
+        steps *= np.blackman(len(steps) + 2)[1:-1, None] ** 2
+        return (record[1:, 0] + record[:-1, 0]) / 2, steps / steps[:, 0].sum()
 
-    def _drift(self) -> NDArray:
-        return np.abs(self.means(1 / 3, 2 / 3) - self.means(2 / 3, 1))
-
-    def rates(self) -> dict[str, Any]:
-        """Over the second half of the run. A front that has not passed a spot has no `across`."""
-        (start, was, *_), wake = self._record[len(self._record) // 2], self.wake()
-        distance = self.interfaces[0] - was
-        if (
-            len(self._record) < _LEAST_SAMPLES
-            or abs(distance) < 2 * np.pi
-            or wake != self.scene.name
-        ):
-            speed = distance / (self.time - start) if self.time > start else 0.0
-            return {"c": speed, "across": None, "drift": None, "wake": wake}
-        (c, *across), drift = self.means(1 / 2, 1).tolist(), self._drift().tolist()
-        return {
-            "c": c,
-            "across": across,
-            "drift": {"across": max(drift[1:]), "c": drift[0]},
-            "wake": wake,
-        }
+    def means(self, first: float, last: float) -> NDArray:
+        """c and each q_j, between two shares of the run."""
+        _, c, *phases = self.changes(first, last)[1].sum(axis=0)
+        return np.array([c, *np.divide(phases, c or np.inf)])
 
     def failure(self, wait: float = PINNING_TIME) -> Ending | None:
         """What has become of the front, if it is not the one that was meant. It may `wait`."""
@@ -260,7 +251,7 @@ class TrackedStrip:
             return "retreated", f"the {scene.name} retreat or decay, and have left the box"
         if scene.directions == (-1,) and self.distance > _WRONG_WAY:
             return "advanced", f"the {scene.name} advance, and so select their own wavenumber"
-        before = self._record[bisect(self._record, [self.time - wait])]
+        before = self.record[bisect(self.record, [self.time - wait])]
         if self.time > wait and abs(place - before[1]) < _AT_REST:
             wait /= self.box.equation.model.units.rate
             return "pinned", f"the interface has not moved for a time of {wait:g}: it is pinned"
@@ -273,33 +264,21 @@ class TrackedStrip:
         if (
             self.scene.behind
             and abs(self.means(1 / 2, 1)[1] - self.scene.waves[0, 0]) > _SAME_WAVENUMBER
-            and self.distance > _LEAST_DISTANCE
+            and self.distance > LEAST_DISTANCE
         ):
             return "other_pattern", f"the {wake} do not keep the wavenumber of the stripes ahead"
         if self.scene.rippled and np.ptp(self._field(), axis=0).max() < FAINT / 10:
             return "other_pattern", "the ripples die out, and the interface becomes straight"
         return None
 
-    def ending(self, until_settled: bool) -> Ending | None:
-        """How the run ends now, if it does."""
-        failure = self.failure(PINNING_TIME if until_settled else np.inf)
-        if failure or not until_settled or len(self._record) % _SAMPLES_PER_LOOK:
-            return failure
-        distance, stable = abs(self.distance), self.scene.reach == np.inf
-        settled = _SETTLED if stable else _SETTLED_BEYOND_ONSET
-        steady = distance > _LEAST_DISTANCE and self._drift().max() < settled
-        longest = max(_LONGEST_DISTANCE, 0 if stable else _LONGEST_OVER_REACH * self.scene.reach)
-        if not steady and distance < longest and self.time < 40 * PINNING_TIME:
-            return None
-        if steady:
-            return self.other_pattern() or ("settled", "the speed and the wavenumbers have settled")
-        reason = "the rates still drift, or the front lays defects; see --time"
-        return self.other_pattern() or ("unsettled", reason)
-
     def checkpoint(self) -> dict[str, NDArray]:
         times = np.array([self.time, self.origin])
-        return {"v": self.v, "time": times, "record": np.array(self._record)}
+        return {"v": self.v, "time": times, "record": np.array(self.record)} | (
+            self.edge.checkpoint() if self.edge else {}
+        )
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
-        self._record, self._states = saved["record"].tolist(), {}
+        self.record, self._states = saved["record"].tolist(), {}
+        if self.edge:
+            self.edge.restore(saved)

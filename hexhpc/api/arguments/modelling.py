@@ -14,7 +14,7 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.calibration import calibrated, linear_units
 from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
-from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, Model
 from hexhpc.models.helpers import Helper, find_helpers
 from hexhpc.models.onset import nearest_onset
 from hexhpc.models.units import Units
@@ -32,8 +32,6 @@ from hexhpc.studies.guesses.flat_state import at_onset, near_onset
 
 log = logging.getLogger("hexhpc")
 
-#: A flat state that is given to this share of its size is no guess.
-_SAME_FLAT_STATE = 1e-8
 #: Bytes. A model's text is sent to every rank and stored in every result.
 _LARGEST_FILE = 1_000_000
 #: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
@@ -250,7 +248,7 @@ def _check_alike(comm: Comm, model: Model, values: Mapping[str, float]) -> None:
 def _polishing(model: Model, values: Mapping[str, float]) -> str | None:
     """What a rough guess at the flat state has become, if it was one."""
     flat, guess = model.at(values).flat, model.at(values).guess
-    if np.abs(flat - guess).max() <= _SAME_FLAT_STATE * np.abs(flat).max():
+    if np.abs(flat - guess).max() <= ROUGH * np.abs(flat).max():
         return None
     found = (f"{name} = {value:.8g}" for name, value in zip(model.components, flat, strict=True))
     return f"the flat state is {', '.join(found)}, polished from {np.round(guess, 8).tolist()}"

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -10,23 +11,29 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
+from hexhpc.models.dispersion import Dispersion
+from hexhpc.models.spreading import spreading
 from hexhpc.parallel.agreement import agreed, decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
-from hexhpc.parallel.mpi import Communicator
+from hexhpc.parallel.mpi import MPI, Communicator
 from hexhpc.patterns.hexagons import TEN
+from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import PatchResult
-from hexhpc.runs.recording import Recording, usual_step
+from hexhpc.runs.recording import Recording, sampling_interval, usual_step
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
-from hexhpc.simulation.measurement import patch_rates
 from hexhpc.simulation.patches.crew import LEAST_ROWS, Crew
 from hexhpc.simulation.patches.patch import Patch
+from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
+from hexhpc.simulation.rates.patch import compared_rates, patch_rates, patch_transients
 from hexhpc.studies.guesses.simulated import seed_cell
 
 #: The run ends when the patch is this near the walls, whose mirror images would then speed it up.
 _MARGIN = 25.0
+#: How far the small patches grow, from which the errors of the steps are measured: three spots.
+_TRIAL_GROWTH = 40.0
 
 
 @collective
@@ -65,7 +72,7 @@ def simulate_patch(
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        The speeds along the axes, the wavenumbers inside the patch, and snapshots.
+        The speeds along the axes, the wavenumbers inside the patch, their `error`, and snapshots.
 
     Example:
         >>> patch = hexhpc.simulate_patch(mu=0.15, nu=1.6, size=60, points=128, time=20, dt=0.5)
@@ -116,18 +123,18 @@ def simulate_patch(
 
     def lead(crew: Crew) -> PatchResult:
         cell = seed_cell(system, {**values, "ky": TEN.critical["ky"]}, TEN)
-        x = np.minimum(axis.points, 2 * half - axis.points)
-        share = np.outer(*[cut_off(2 * x, 2 * first)] * 2)
-        u = cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * share
-        u = box.without_excess(u, share)
-        patch = Patch(box, u, cell.detector(False), box.time_step(u, longest, duration), crew)
+        patch = _seeded(box, crew, cell, first, longest, duration)
 
         def ending() -> tuple[str, str] | None:
             if max(patch.interfaces) > half - _MARGIN:
                 return "wall", "the patch has come near the walls; raise --size to go on for longer"
             return None
 
-        return recordings[0].run(patch, duration, ending, lambda: units.outward(patch_rates(patch)))
+        def measure() -> dict[str, Any]:
+            return units.outward(patch_rates(patch)) | {"error": patch_transients(patch)}
+
+        refinements = _refinements(patch, cell, first, half)
+        return recordings[0].run(patch, refinements, duration, ending, measure)
 
     def work() -> PatchResult | None:
         crew = Crew(ranks, box)
@@ -146,3 +153,28 @@ def simulate_patch(
         ranks.Free()
     assert result is not None
     return result
+
+
+def _seeded(box: Box, crew: Crew, cell: Cell, radius: float, dt: float, time: float) -> Patch:
+    """A square of this cell's hexagons. The time step is `dt` or less, and divides the `time`."""
+    x = box.x.points if box.x.even else np.minimum(box.x.points, box.x.length - box.x.points)
+    share = np.outer(*[cut_off(2 * x, 2 * radius)] * 2)
+    u = box.without_excess(cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * share, share)
+    root = spreading(Dispersion.of_flat_state(box.equation, 0.0))
+    return Patch(
+        box, u, cell.detector(False), box.time_step(u, dt, time), crew, root.decay if root else None
+    )
+
+
+def _refinements(patch: Patch, cell: Cell, radius: float, half: float) -> Refinements:
+    """Small patches in a quarter of the plane serve, as the steps' errors are the same."""
+    half, interval = min(half, radius + _TRIAL_GROWTH + _MARGIN), sampling_interval(patch.dt)
+
+    def small(in_space: float, in_time: float) -> Patch:
+        step = patch.box.x.step / in_space
+        size = fft.next_fast_len(round(in_space * half / step), True)
+        box = Box(patch.box.equation, *[Axis(size, size * step)] * 2)
+        return _seeded(box, Crew(MPI.COMM_SELF, box), cell, radius, patch.dt / in_time, interval)
+
+    runs = [small(1, 1), small(1, FINER_IN_TIME), small(FINER_IN_SPACE, 1)]
+    return Refinements(runs, compared_rates, lambda own: max(own.interfaces) > half - _MARGIN)

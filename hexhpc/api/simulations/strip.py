@@ -1,6 +1,8 @@
 """A time simulation of a front on a strip."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
-from hexhpc.api.simulations.strip_kinds import CountedStrips, ObliqueStrips, TrackedStrips
+from hexhpc.api.simulations.strip_kinds import CountedStrips, Layout, ObliqueStrips, TrackedStrips
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
@@ -18,7 +20,8 @@ from hexhpc.parallel.mpi import Communicator
 from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import StripResult
-from hexhpc.runs.recording import Recording, usual_step
+from hexhpc.runs.recording import Recording, sampling_interval, usual_step
+from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
 from hexhpc.studies.fronts.tracked import Tracked
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
@@ -83,7 +86,8 @@ def simulate_strip(
         comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
-        The speed and the wavenumber, measured over the second half of the run, and snapshots.
+        The speed and the wavenumber, measured over the second half of the run, their `error`, and
+        snapshots.
 
     Example:
         >>> strip = hexhpc.simulate_strip(orientation=10, mu=0.1, nu=1.6, ky=0.75, time=150, dt=0.5)
@@ -134,16 +138,26 @@ def simulate_strip(
 
     def work() -> StripResult:
         recording = Recording(StripResult, system, settings, *limits, max_time, out)
-        strip = kind.seeded(
-            recording, (wake, step, points, odd is None), longest, duration, sharing
-        )
-        if odd:
-            u = strip.box.values(strip.v)
-            strip.v += strip.box.coefficients(
-                odd * np.random.default_rng(seed).normal(size=u.shape) * np.abs(u)
-            )
+        layout = Layout(wake, step, points, odd is None, lambda n: recording.check_fits(n, sharing))
+
+        def seeded(layout: Layout, dt: float, time: float | None) -> Any:
+            strip = kind.seeded(layout, dt, time)
+            if odd:
+                u = strip.box.values(strip.v)
+                strip.v += strip.box.coefficients(
+                    odd * np.random.default_rng(seed).normal(size=u.shape) * np.abs(u)
+                )
+            return strip
+
+        strip = seeded(layout, longest, duration)
+        interval, layout = sampling_interval(strip.dt), replace(layout, admit=lambda _: None)
+        in_time = seeded(layout, strip.dt / FINER_IN_TIME, interval)
+        in_space = seeded(layout.finer(FINER_IN_SPACE), strip.dt, interval)
         return recording.run(
             strip,
+            Refinements(
+                [strip, in_time, in_space], kind.compared, lambda own: kind.has_moved(own, wake)
+            ),
             duration,
             lambda: kind.ending(strip, recording.track.items, duration is None),
             lambda: facts | kind.rates(strip, recording.track.items),

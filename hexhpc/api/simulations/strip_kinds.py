@@ -1,7 +1,8 @@
 """What differs between a simulation that counts columns and one that tracks phases."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from scipy import fft
 from hexhpc.errors import InputError
 from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.runs.recording import Recording
 from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.measurement import strip_ending, strip_rates
+from hexhpc.simulation.rates.counted import column_rates, strip_ending, strip_rates
+from hexhpc.simulation.rates.tracked import plain_rates, tracked_ending, tracked_rates
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, turned_setting
 from hexhpc.studies.guesses.scenes import SEEDED_LENGTH, Setting
@@ -21,11 +22,33 @@ from hexhpc.studies.resolution.grids import tail_length
 
 #: In radians: a direction that is typed to four or five digits is taken for the rational one.
 _SAME_ANGLE = 2e-5
-#: What is kept ahead: tail lengths of a stable state, or decay lengths of an unstable one. Rounding
-#: allows no more of those, and so slows a pulled front by π² / (2 · 22²), which is 1%.
+#: What the box keeps ahead: tail lengths of a stable state, or decay lengths of an unstable one.
+#: Rounding allows no more of those.
 _TAILS, _DECAY_LENGTHS = 12.0, 22.0
+#: Spots are timed at so many points for each step in x.
+_POINTS_PER_STEP = 4
 
 Track = list[list[float]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A strip's length of `wake`, its `step` in x, its `points` in y, and whether u is `even`.
+
+    The room ahead is `stretch` times the usual. `admit` refuses a number of points that cannot fit.
+    """
+
+    wake: float
+    step: float
+    points: int
+    even: bool
+    admit: Callable[[int], None]
+    stretch: float = 1.0
+
+    def finer(self, factor: float) -> "Layout":
+        """With a longer box too. A field that has two points in y is uniform in y."""
+        points = 2 * math.ceil(factor * self.points / 2) if self.points > 2 else 2
+        return Layout(factor * self.wake, self.step / factor, points, self.even, self.admit, factor)
 
 
 class CountedStrips:
@@ -46,33 +69,44 @@ class CountedStrips:
         own = {k: v for k, v in values.items() if k not in (*self.model.parameters, *ahead.given)}
         return units.outward(own) | ahead.described(self.values, units)
 
-    def seeded(
-        self,
-        recording: Recording,
-        grid: tuple[float, float, int, bool],
-        dt: float,
-        time: float | None,
-        ranks: int,
-    ) -> Any:
-        """`grid` has the length of wake, the step in x, the points in y, and whether u is even."""
-        (wake, step, points, even), pattern = grid, self.spec.pattern.primitive
-        ahead = min(max(50, _TAILS * tail_length(self.model.at(self.values), SLOW_SPEED)), 400)
-        recording.check_fits(int((wake + ahead) / step) * points, ranks)
+    def seeded(self, layout: Layout, dt: float, time: float | None) -> Any:
+        """Its time step is `dt` or less, and divides the `time`."""
+        wake, step, points, even = layout.wake, layout.step, layout.points, layout.even
+        pattern, tail = (
+            self.spec.pattern.primitive,
+            tail_length(self.model.at(self.values), SLOW_SPEED),
+        )
+        ahead = layout.stretch * min(max(50, _TAILS * tail), 400)
+        layout.admit(int((wake + ahead) / step) * points)
         size = fft.next_fast_len(int((wake + ahead) / step), True)
         y = Axis(points // (1 + even), pattern.period_in_y(self.values) / (1 + even), even)
         cell = seed_cell(self.model, self.values, pattern)
-        return seeded_strip(cell, Axis(size, size * step), y, SEEDED_LENGTH, ahead, dt, time)
+        strip = seeded_strip(cell, Axis(size, size * step), y, SEEDED_LENGTH, ahead, dt, time)
+        strip.watch_closely(_POINTS_PER_STEP)
+        return strip
 
     def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
         return strip_ending(strip, track, self.spec.pattern, until_settled)
 
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
-        """What has been measured, in the user's units."""
-        return self.model.units.physical.outward(strip_rates(strip, track))
+        """What has been measured, in the user's units, but for the `error` of the transient."""
+        rates = strip_rates(strip, track)
+        return self.model.units.physical.outward(rates) | {"error": rates["error"]}
+
+    def compared(self, strip: Any) -> dict[str, Any]:
+        """The numbers by which runs with different steps are compared."""
+        return column_rates(strip)
+
+    def has_moved(self, strip: Any, distance: float) -> bool:
+        """Whether its front has come so far, and can be measured."""
+        return strip.interface > SEEDED_LENGTH + distance and bool(self.compared(strip)["c"])
 
 
 class TrackedStrips(CountedStrips):
     """The same for every other front with one wavenumber across its interface."""
+
+    #: The name of that wavenumber.
+    _across = "kx"
 
     def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         self.spec, self.model, self.values = spec, spec.model, values
@@ -84,30 +118,35 @@ class TrackedStrips(CountedStrips):
     def _setting(self) -> Setting:
         return Setting.of(self.spec, self.values)
 
-    def seeded(
-        self,
-        recording: Recording,
-        grid: tuple[float, float, int, bool],
-        dt: float,
-        time: float | None,
-        ranks: int,
-    ) -> Any:
-        (wake, step, points, even), setting = grid, self._setting()
+    def seeded(self, layout: Layout, dt: float, time: float | None) -> Any:
+        setting, stretch = self._setting(), layout.stretch
         scene = setting.scene(_DECAY_LENGTHS, _TAILS)
-        step = min(step, self.spec.ahead.longest_step(self.values))
-        recording.check_fits(int((wake + scene.room) / step) * points, ranks)
-        axes = setting.axes(scene, wake, step, self.period, points, even)
-        return setting.strip(scene, axes, dt, time)
+        scene = replace(scene, room=stretch * scene.room)
+        step = min(layout.step, self.spec.ahead.longest_step(self.values) / stretch)
+        layout.admit(int((layout.wake + scene.room) / step) * layout.points)
+        axes = setting.axes(scene, layout.wake, step, self.period, layout.points, layout.even)
+        strip = setting.strip(scene, axes, dt, time)
+        strip.resolve_edge()
+        return strip
+
+    def compared(self, strip: Any) -> dict[str, Any]:
+        rates = plain_rates(strip)
+        return {"c": rates["c"], self._across: rates["across"]}
+
+    def has_moved(self, strip: Any, distance: float) -> bool:
+        return bool(abs(strip.distance) > max(distance, strip.scene.room))
 
     def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
-        ending = strip.ending(until_settled)
+        ending = tracked_ending(strip, until_settled)
         if ending and ending[0] == "two_stages":
             return "two_stages", two_stages(self.model, self.values, self.spec)
         return ending
 
     def _measured(self, strip: Any) -> dict[str, Any]:
         of_columns = dict.fromkeys(("kx", "jump_time", "columns_laid"))
-        return strip.rates() | {"defect_columns": [], **of_columns}
+        rates = tracked_rates(strip) | {"defect_columns": [], **of_columns}
+        names = {"c": "c", "across": self._across}
+        return rates | {"error": {names[name]: bar for name, bar in rates["error"].items()}}
 
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
         rates = self._measured(strip)
@@ -117,11 +156,13 @@ class TrackedStrips(CountedStrips):
             rates |= {"kx": across[0], "drift": drift, "jump_time": jump}
         if rates["wake"] == self.spec.pattern.name:
             rates["wake"] = str(self.spec.pattern)
-        return self.model.units.physical.outward(rates)
+        return self.model.units.physical.outward(rates) | {"error": rates["error"]}
 
 
 class ObliqueStrips(TrackedStrips):
     """Strips as wide as the period that the basic waves share; `InputError` if they have none."""
+
+    _across = "across"
 
     def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         model, wanted = spec.model, spec.pattern
@@ -147,4 +188,4 @@ class ObliqueStrips(TrackedStrips):
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
         units, rates = self.model.units.physical, self._measured(strip)
         across = rates["across"] and [q * units.wavenumber for q in rates["across"]]
-        return units.outward(rates) | {"across": across}
+        return units.outward(rates) | {"across": across, "error": rates["error"]}

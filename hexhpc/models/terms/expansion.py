@@ -19,6 +19,10 @@ _CANCELLED = 1e-8
 _MOST_STEPS, _MOST_HALVINGS = 30, 8
 #: After a step of this relative size Newton's method leaves only rounding.
 _LAST_STEP = 1e-9
+#: Where other states are looked for from, over the distance from a guess to the first one.
+_SHARES_OF_GAP = np.array([-1, -1 / 2, -1 / 4, -1 / 16, 1 / 16, 1 / 4, 1 / 2, 1])
+#: Two states are one if they differ by this share of that distance.
+_SAME_STATE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +102,27 @@ def _annihilators(matrix: NDArray, tolerance: float) -> NDArray:
     return np.linalg.qr(null)[0] if null.size else null
 
 
+def states_near(first: Expansion, found: NDArray) -> list[NDArray]:
+    """The uniform states that Newton's method finds round a guess, besides one that it has `found`.
+
+    It starts on all sides of the guess, as far away as that state is.
+    """
+    gap, states = (found - first.flat) / first.sizes, [found]
+    sides = np.vstack([gap, np.diag(np.full(len(gap), np.abs(gap).max()))])
+    sides -= sides @ first.conserved @ first.conserved.T
+    for start in np.unique(np.multiply.outer(_SHARES_OF_GAP, sides).reshape(-1, len(gap)), axis=0):
+        if (u := _at_rest(first, start)) is not None:
+            state = first.flat + first.sizes * u
+            if not any(
+                np.abs((state - s) / first.sizes).max() < _SAME_STATE * np.abs(gap).max()
+                for s in states
+            ):
+                states.append(state)
+    return states
+
+
 def polished(about: Callable[[NDArray], Expansion], first: Expansion) -> Expansion | None:
-    """About the uniform state at rest that is near the `first`; None if none is found.
+    """About a uniform state at rest that is near the `first`; None if none is found.
 
     An expansion far from that state has lost digits, so the search is repeated from a new one.
     """
@@ -117,13 +140,17 @@ def polished(about: Callable[[NDArray], Expansion], first: Expansion) -> Expansi
     return here
 
 
-def _at_rest(about: Expansion) -> NDArray | None:
+def _at_rest(about: Expansion, start: NDArray | None = None) -> NDArray | None:
     """Newton's method for a uniform u, which leaves conserved quantities as they are.
 
     A step is halved until the next one, with the same Jacobian, is shorter.
     """
     flat, u = about.flat / about.sizes, np.zeros(len(about.flat))
     rate, jacobian, scale = about.rate, about.jacobian, np.abs(flat)
+    if start is not None:
+        rate, jacobian = about.of_uniform_state(u := start)
+        if not np.isfinite(jacobian + rate).all():
+            return None
     for _ in range(_MOST_STEPS):
         rows = np.abs(jacobian).max(axis=1)
         rows[rows == 0] = np.inf

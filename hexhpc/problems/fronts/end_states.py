@@ -136,10 +136,6 @@ class EndState:
         """The modes that it lacks, whose size shows where the interface is."""
         return np.ones(basis.size, bool)
 
-    def warnings(self, model: Model, values: Mapping[str, float]) -> list[str]:
-        """What users should know of how it is posed."""
-        return []
-
     def longer_wake(self, values: Mapping[str, float]) -> float:
         """What a first grid needs more behind z = 0, because the interface is not there."""
         return 0.0

@@ -3,7 +3,7 @@
 The step holds the interface, so c is no longer selected. The wavenumber still is.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import Equation, Model
-from hexhpc.models.step import Step
+from hexhpc.models.step import Step, share_of_way
 from hexhpc.models.terms.operators import IDENTITY, form_of
+from hexhpc.models.terms.paths import Path
 from hexhpc.models.units import Units
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.cell_family import FixedCell
@@ -72,6 +73,22 @@ class _OtherFlatState(FixedCell):
         return np.outer(step.flat(step.equations[-1]), _constant(self._problem.basis))
 
 
+class _WithGivenField(LinearisedTerms):
+    """For an equation whose last component is given, and so is never disturbed."""
+
+    def __init__(self, equation: Equation, frame: MovingFrame, padded: NDArray) -> None:
+        self._given = equation.components - 1
+        super().__init__(equation.terms, equation.convolutions, frame, padded)
+
+    def add_to(self, out: NDArray, frame: MovingFrame, v: NDArray, rows: slice) -> None:
+        wider = np.zeros((len(out), self._given + 1, out.shape[-1]))
+        super().add_to(wider, frame, np.pad(v, ((0, 0), (0, 1), (0, 0))), rows)
+        out += wider[:, :-1]
+
+    def paths(self) -> Iterator[Path]:
+        return (path for path in super().paths() if path.column != self._given)
+
+
 @dataclass(frozen=True)
 class Quenched(Flat):
     """The flat state at another value of the `parameter`, reached by a step of the scalar `width`.
@@ -110,18 +127,11 @@ class Quenched(Flat):
         return ~_constant(basis)
 
     def equations(self, model: Model, values: Mapping[str, float]) -> list[Equation]:
-        return Step.of(model, values, self.parameter).equations
+        step = Step.of(model, values, self.parameter)
+        return [*step.equations, *filter(None, [step.with_field])]
 
     def least_length(self, values: Mapping[str, float]) -> float:
         return 2 * _DETACHED_LAG / 3 + _WIDTHS_TO_SETTLE * values["width"]
-
-    def warnings(self, model: Model, values: Mapping[str, float]) -> list[str]:
-        name = self.parameter
-        words = (
-            f"the step in {name} stands outside every derivative and convolution, wherever the "
-            f"model has {name}: div({name} * flux) is taken as {name}(z) div(flux)"
-        )
-        return [words] * Step.of(model, values, name).changes_derivatives
 
     def longer_wake(self, values: Mapping[str, float]) -> float:
         return values.get(LAG, 0.0)
@@ -133,6 +143,9 @@ class Quenched(Flat):
         self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
     ) -> NDArray:
         """G(u) = Σ_k ℓ_k(z) G_k(u), where each G_k measures u from its own flat state."""
+        if equation := self._with_field(problem, state):
+            own = MovingFrame(equation.linear, frame.grid, frame.waves, frame.c, frame.width)
+            return apply_equation(equation, own, self._widened(problem, state, frame, u))[:, :-1]
         out = np.zeros_like(u[frame.width : -frame.width])
         for weight, equation, flat in self._parts(problem, state):
             own = MovingFrame(equation.linear, frame.grid, frame.waves, frame.c, frame.width)
@@ -143,6 +156,8 @@ class Quenched(Flat):
         self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
     ) -> list[LinearisedTerms]:
         """A change of A₀ counts among the terms."""
+        if equation := self._with_field(problem, state):
+            return [_WithGivenField(equation, frame, self._widened(problem, state, frame, u))]
         out = []
         for weight, equation, flat in self._parts(problem, state):
             changes = zip(equation.convolutions, equation.linear[0] - frame.linear[0], strict=True)
@@ -156,13 +171,25 @@ class Quenched(Flat):
     def varying(
         self, problem: "FrontProblem", state: State, frame: MovingFrame
     ) -> list[tuple[NDArray, MovingFrame]]:
-        out = []
+        out: list[tuple[NDArray, MovingFrame]] = []
+        if self._with_field(problem, state):  # all that varies is among its terms
+            return out
         for weight, equation, _ in self._parts(problem, state):
             change = equation.linear - frame.linear
             change[0] = 0
             if change.any():
                 out.append((weight, MovingFrame(change, frame.grid, frame.waves, 0.0, frame.width)))
         return out
+
+    def _with_field(self, problem: "FrontProblem", state: State) -> Equation | None:
+        return Step.of(problem.spec.model, state.values, self.parameter).with_field
+
+    def _widened(
+        self, problem: "FrontProblem", state: State, frame: MovingFrame, u: NDArray
+    ) -> NDArray:
+        """The field with its halos, and the step as a last component."""
+        share = share_of_way(problem.space.padded_z(frame.width) / state.values["width"])
+        return np.hstack([u, share[:, None, None] * _constant(problem.space.basis)])
 
     def _parts(
         self, problem: "FrontProblem", state: State

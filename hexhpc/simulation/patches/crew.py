@@ -34,6 +34,7 @@ class _InSlabs(Domain):
         self._axis, self._comm, own, size = box.x, rows.comm, rows.stop - rows.start, rows.size
         self._shapes = (own, size), (size, own)
         spans = list(pairwise(rows.edges.tolist()))
+        spans = spans if rows.comm.size > 1 else []
         # The block for each other rank, as it lies among the rows and among the columns.
         self._blocks = [
             [

@@ -3,20 +3,32 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Lines
 from hexhpc.simulation.patches.crew import Crew
 
+#: A signal of this size, where a spot has two, belongs to the patch.
+_GROWN = 0.2
+#: An unstable flat state is put back so many decay lengths from the patch. Rounding grows by only
+#: half as many factors e before the patch arrives.
+_DECAY_LENGTHS = 22.0
+
 
 class Patch:
     """The box is a quarter of the plane between mirrors, or periodic with the patch about its
-    first point. A spot is a peak above one of `detector` · u."""
+    first point. A spot is a peak above one of `detector` · u.
+
+    If the flat state is unstable, the edge of the patch falls off at the rate `decay`.
+    """
 
     origin = 0.0
 
-    def __init__(self, box: Box, u: NDArray, detector: NDArray, dt: float, crew: Crew) -> None:
+    def __init__(
+        self, box: Box, u: NDArray, detector: NDArray, dt: float, crew: Crew, decay: float | None
+    ) -> None:
         self.box, self.detector, self.v, self.time = box, detector, box.coefficients(u), 0.0
-        self.dt, self._crew = dt, crew
+        self.dt, self._crew, self.decay = dt, crew, decay
         self.axes = [Lines(signal) for signal in self._signals()]
 
     @property
@@ -50,6 +62,16 @@ class Patch:
                 self.time += self.dt
                 for axis, signal in zip(self.axes, self._signals(step), strict=True):
                     axis.update(signal, self.time, self.dt)
+        if self.decay and self.finite:
+            self._clear_far_field(_DECAY_LENGTHS / self.decay)
+
+    def _clear_far_field(self, reach: float) -> None:
+        """This far beyond a circle about all that has grown, whether that is hexagons or not."""
+        axis, u = self.box.x, self.box.values(self.v)
+        x = axis.points if axis.even else np.minimum(axis.points, axis.length - axis.points)
+        radius = np.hypot.outer(x, x)
+        edge = radius[np.abs(np.tensordot(self.detector, u, 1)) > _GROWN].max(initial=0)
+        self.v = self.box.coefficients(u * cut_off(radius, edge + reach))
 
     def spots(self, axis: int) -> tuple[NDArray, NDArray]:
         """The positions and birth times of the spots on an axis, the central one aside."""

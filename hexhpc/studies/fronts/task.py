@@ -85,8 +85,7 @@ class FrontTask:
             kx = solver.spec.pattern.kx(solution.values)
             lengths = solver.spec.pattern.lengths(kx)
             error |= {name: error["kx"] * length / kx for name, length in lengths.items()}
-        posed = on_root(solver.comm, lambda: solver.spec.ahead.warnings(solver.model, self.values))
-        warnings = [*solution.caveats, *posed, *warnings]
+        warnings = [*solution.caveats, *warnings]
         if other := solver.other_wake(solution):
             warnings.append(f"the defects are laid as asked, but further back they become {other}")
         else:

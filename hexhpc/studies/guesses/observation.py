@@ -13,7 +13,7 @@ from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.hexagons import defects_in_words
 from hexhpc.problems.cell import CellProblem
 from hexhpc.simulation.columns import Columns
-from hexhpc.simulation.measurement import has_collapsed
+from hexhpc.simulation.rates.counted import has_collapsed
 from hexhpc.simulation.strip import PINNING_TIME, Strip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.simulated import first_basis

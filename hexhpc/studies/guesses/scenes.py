@@ -135,6 +135,7 @@ class Setting:
             spec.pattern == RIPPLED,
             spec.motion.directions,
             slack,
+            root,
         )
 
     def axes(

@@ -17,7 +17,7 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.simulation.measurement import has_collapsed
+from hexhpc.simulation.rates.counted import has_collapsed
 from hexhpc.simulation.strip import Strip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import Bistability

@@ -1,13 +1,14 @@
-"""Speeds and wavenumbers from the columns and spots of a simulation, and when to stop it."""
+"""Speeds and wavenumbers from the columns that a strip has counted, and when to stop it."""
 
 from bisect import bisect
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.columns import Columns
-from hexhpc.simulation.patches.patch import Patch
+from hexhpc.simulation.rates.errors import BAND, transient
 from hexhpc.simulation.strip import PINNING_TIME, Strip
 
 #: The rates of the last two quarters of a run agree to this once it has settled.
@@ -16,6 +17,10 @@ _SETTLED = 1e-5
 _LEAST_COLUMNS, _MOST_COLUMNS = 48, 200
 #: With fewer columns, the second half of a run has no two whole cycles.
 _COLUMNS_FOR_CYCLES = 8
+#: The second half is cut into so many pieces, whose rates show the transient.
+_MOST_PIECES = 4
+#: No column is this long.
+_LONGEST_JUMP = 8.0
 #: An interface nearer than this to the wall behind it has too few columns left to be a front.
 _SHORTEST_WAKE = 20
 #: An interface that has moved less than this, either way, in the `PINNING_TIME` is at rest. One
@@ -48,8 +53,8 @@ def strip_ending(
         wait = PINNING_TIME / strip.box.equation.model.units.rate
         return "pinned", f"no column has come or gone for a time of {wait:g}: the front is pinned"
     steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
-    # What invades may have no columns, so the distance counts too; no column is 8 long.
-    progress = max(len(columns), (strip.interface - 100) / 8) / _MOST_COLUMNS
+    # What invades may have no columns, so the distance counts too.
+    progress = max(len(columns), (strip.interface - 100) / _LONGEST_JUMP) / _MOST_COLUMNS
     progress = max(progress, strip.time / _LONGEST_TIME)
     if not steady and progress < _PATIENCE_WITH_OTHERS:
         return None
@@ -97,8 +102,27 @@ def wake_of(strip: Strip) -> str:
     return _other_pattern(strip) or f"{strip.pattern}{' with defects' * strip.lays_defects}"
 
 
+def _has_cycles(strip: Strip) -> bool:
+    """Whether the columns give the rates. Those that have stopped coming give no speed."""
+    columns = strip.columns
+    enough = len(columns) >= _COLUMNS_FOR_CYCLES and columns.are_even(len(columns) // 2)
+    return enough and columns.time[-1] > strip.time / 2 and columns.advance(*_marks(columns)[::2])
+
+
+def column_rates(strip: Strip) -> dict[str, float | None]:
+    """c and k_x over whole cycles in the second half of a run; None if it has had too few."""
+    if not _has_cycles(strip):
+        return {"c": None, "kx": None}
+    first, _, last = _marks(strip.columns)
+    kx, c = strip.columns.rates(first, last)
+    return {"c": c, "kx": kx}
+
+
 def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
-    """c and k_x over whole cycles in the second half of a run. `track` has times and positions."""
+    """`column_rates` or rougher ones, with the `error` that the transient leaves in them.
+
+    `track` has times and positions.
+    """
     columns, wake = strip.columns, wake_of(strip)
     counted = len(columns) < _COLUMNS_FOR_CYCLES or columns.are_even(len(columns) // 2)
     seen = {
@@ -106,12 +130,10 @@ def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
         "defect_columns": np.diff(columns.defects).tolist() if counted else [],
         "wake": wake,
     }
-    # Columns that have stopped coming say nothing of the speed.
-    if counted and len(columns) >= _COLUMNS_FOR_CYCLES and columns.time[-1] > strip.time / 2:
-        first, _, last = _marks(columns)
-        kx, c = columns.rates(first, last)
-        jump = columns.phase / kx / c
-        return {"c": c, "kx": kx, "drift": _drift(columns), "jump_time": jump, **seen}
+    if _has_cycles(strip):
+        kx, c = columns.rates(*_marks(columns)[::2])
+        measured = {"c": c, "kx": kx, "drift": _drift(columns), "jump_time": columns.phase / kx / c}
+        return {**measured, **seen, "error": _transient(columns)}
     # Or else the mean speed, and the wavenumber of what is there.
     first = len(track) // 2
     if _is_pinned(strip, track):  # before that, the seed was still relaxing
@@ -120,15 +142,36 @@ def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
     lattice = len(present) > 2 and present.are_even(0) and wake.startswith(str(strip.pattern))
     mean_kx = columns.phase / np.diff(present.x).mean() if lattice else None
     speed = (strip.interface - was) / (strip.time - start)
-    return {"c": speed, "kx": mean_kx, "drift": None, "jump_time": None, **seen}
+    # The interface moves in jumps, and may be about to make one or two.
+    error = {"c": abs(speed) + 2 * _LONGEST_JUMP / (strip.time - start)}
+    error |= {} if mean_kx is None else {"kx": BAND * mean_kx}
+    return {"c": speed, "kx": mean_kx, "drift": None, "jump_time": None, **seen, "error": error}
+
+
+def _cycles(columns: Columns, first: int, last: int) -> NDArray:
+    """Columns from about the first to the last that are at the same point of the front's cycle."""
+    marks = columns.defects[(first <= columns.defects) & (columns.defects <= last)]
+    return marks if len(marks) > 2 else np.arange(last, max(first - 2, -1), -2)[::-1]
+
+
+def _transient(columns: Columns) -> dict[str, float]:
+    first, _, last = _marks(columns)
+    marks = _cycles(columns, len(columns) // 2, len(columns) - 1)
+    pieces = np.array_split(np.arange(len(marks) - 1), min(len(marks) - 1, _MOST_PIECES))
+    ends = [(marks[piece[0]], marks[piece[-1] + 1]) for piece in pieces]
+    # As long as one piece, and just before them if there is room.
+    start = max(first - (length := ends[0][1] - ends[0][0]), 0)
+    ends.append((start, start + length))
+    if not all(columns.advance(*pair) for pair in ends):  # the front is disordered
+        return dict(zip(("kx", "c"), columns.rates(first, last), strict=True))
+    *rates, earlier = (columns.rates(*pair) for pair in ends)
+    kx, c = transient(columns.rates(first, last), rates, earlier).tolist()
+    return {"c": c, "kx": kx}
 
 
 def _marks(columns: Columns) -> list[int]:
     """Three columns that cut the second half of the run in two, at the same point of its cycle."""
-    count, defects = len(columns), columns.defects
-    marks = defects[defects >= count // 2]
-    if len(marks) < 3:
-        marks = np.arange(count - 1, count // 2 - 2, -2)[::-1]
+    marks = _cycles(columns, len(columns) // 2, len(columns) - 1)
     half = (len(marks) - 1) // 2
     return [int(marks[k]) for k in (-1 - 2 * half, -1 - half, -1)]
 
@@ -137,23 +180,3 @@ def _drift(columns: Columns) -> dict[str, float]:
     first, middle, last = _marks(columns)
     change = np.abs(np.subtract(columns.rates(first, middle), columns.rates(middle, last)))
     return {"kx": float(change[0]), "c": float(change[1])}
-
-
-def patch_rates(patch: Patch) -> dict[str, float | None]:
-    """Speeds from the spots born after a quarter of the run; wavenumbers from the inner ones."""
-    facts: dict[str, float | None] = dict.fromkeys(
-        ("cx", "cy", "kx", "ky", "jump_time_x", "jump_time_y")
-    )
-    for axis, name in enumerate("xy"):
-        position, birth = patch.spots(axis)
-        late = birth > patch.time / 4
-        if late.sum() > 1:
-            facts[f"c{name}"] = float(np.polyfit(birth[late], position[late], 1)[0])
-            facts[f"jump_time_{name}"] = float(np.diff(birth[late]).mean())
-        elif len(position) and not late.any():
-            facts[f"c{name}"] = 0.0
-        if len(position):
-            # There is a spot at the origin, and the outermost has not settled.
-            inner = np.append(0, position[: max(len(position) - 1, 1)])
-            facts[f"k{name}"] = float(2 * np.pi / np.polyfit(np.arange(len(inner)), inner, 1)[0])
-    return facts
