@@ -15,7 +15,7 @@ setup:
 
 demo: setup
 	mkdir -p out
-	mpiexec -n 2 $(BIN)/hexhpc front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.75 --out out/front.h5
+	mpiexec -n 2 $(BIN)/hexhpc front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.85 --out out/front.h5
 	$(BIN)/hexhpc plot out/front.h5 --out out/front.png
 
 lint: setup

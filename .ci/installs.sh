@@ -41,7 +41,7 @@ done
 job_from_init() (
     rm -rf project stand-in
     mkdir stand-in
-    printf '#!/usr/bin/env bash\nSLURM_JOB_ID=1 exec bash "$@"\n' >stand-in/sbatch
+    printf '#!/usr/bin/env bash\nshift\nSLURM_JOB_ID=1 exec bash "$@"\n' >stand-in/sbatch
     chmod +x stand-in/sbatch
     hexhpc init project >/dev/null
     echo 'LAUNCHER=(mpiexec -n 2)' >>project/jobs/site.sh

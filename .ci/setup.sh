@@ -133,8 +133,7 @@ use_pip() {
         say "building petsc4py and slepc4py $version from PyPI against $PETSC_DIR"
         # Before 3.23 they do not compile with Cython 3.1. pip builds each in an environment of its
         # own, which a constraint reaches only through these variables.
-        [ "${version#3.}" -ge 23 ] || echo 'Cython<3.1' >"$venv/constraints.txt"
-        touch "$venv/constraints.txt"
+        { [ "${version#3.}" -ge 23 ] || echo 'Cython<3.1'; } >"$venv/constraints.txt"
         local constraints="file://$(cd "$venv" && pwd | sed 's/%/%25/g; s/ /%20/g')/constraints.txt"
         PIP_CONSTRAINT="${PIP_CONSTRAINT:-} $constraints" \
             PIP_BUILD_CONSTRAINT="${PIP_BUILD_CONSTRAINT:-} $constraints" \

@@ -50,10 +50,10 @@ def cached(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def spectrum(front: Path) -> Any:
-    """The spectrum of a saved front, computed unless it is in OUT."""
+    """The spectrum of a saved front at its own period, computed unless it is in OUT."""
     path = OUT / f"spectrum-{'-'.join(front.relative_to(OUT).parts)}"
     if not world().bcast(path.exists()):
-        hexhpc.spectrum(front, out=path)
+        hexhpc.spectrum(front, tau=0, out=path)
     return hexhpc.load(path)
 
 

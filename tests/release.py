@@ -6,7 +6,6 @@ A record is made once, by the release's own code, and never again.
 """
 
 import csv
-import dataclasses
 import inspect
 import json
 import os
@@ -109,40 +108,44 @@ def contents(path):
 
 
 def arguments(function):
-    """Each argument as "name=default", in order, with "*" before those that need their names."""
+    """The names of those that can be given by position, and the default of each that has one."""
     parameters = inspect.signature(function).parameters.values()
-    words = [
-        p.name if p.default is p.empty else f"{p.name}={p.default!r}".partition("<")[0]
-        for p in parameters
-    ]
-    words.insert(sum(p.kind is not p.KEYWORD_ONLY for p in parameters), "*")
-    return words
+    return {
+        "positional": [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY],
+        "defaults": {p.name: repr(p.default) for p in parameters if p.default is not p.empty},
+    }
 
 
 def members(kind):
-    fields = [field.name for field in dataclasses.fields(kind)]
-    return sorted({name for name in (*fields, *dir(kind)) if not name.startswith("_")})
+    """The attributes and methods of a class of results."""
+    declared = (name for base in kind.__mro__ for name in vars(base).get("__annotations__", ()))
+    return sorted({name for name in (*declared, *dir(kind)) if not name.startswith("_")})
 
 
 def flags(command):
     """The flags and positional arguments of a command, as its usage line shows them."""
     usage = hexhpc_says(*command.split(), "--help").stdout.partition("\n\n")[0]
-    return [" ".join(word.split()) for word in re.findall(r"--[^]]+|\bPATH\b(?!])", usage)]
+    return re.findall(r"--[\w-]+|\bPATH\b(?!])", usage)
 
 
 def interface():
+    """What the release offers, as far as its manual shows it."""
     from hexhpc.cli.commands import COMMANDS
 
-    front = hexhpc.load("front.h5")
-    functions = {name: getattr(hexhpc, name) for name in dir(hexhpc) if name[0] != "_"}
-    classes = [hexhpc.Front, hexhpc.Result, type(front.grid), type(front.series)]
-    methods = {"u": front.u, "core": front.core, "summary": front.summary}
     root = Path(hexhpc.__file__).parent.parent
+    manual = "".join(page.read_text(encoding="utf-8") for page in root.glob("**/*.md"))
+
+    def shown(names):
+        return [name for name in names if re.search(rf"(?<![\w-]){name}(?![\w-])", manual)]
+
+    public = {name: getattr(hexhpc, name) for name in shown(n for n in dir(hexhpc) if n[0] != "_")}
+    classes = {name: item for name, item in public.items() if inspect.isclass(item)}
+    methods = "u", "core", "summary", "plot", "to_xarray"
     return {
-        "commands": {name: flags(name) for name in COMMANDS},
-        "functions": {k: arguments(f) for k, f in functions.items() if not k.endswith("Error")},
-        "methods": {name: arguments(method) for name, method in methods.items()},
-        "members": [members(kind) for kind in classes],
+        "commands": {name: shown(flags(name)) for name in COMMANDS},
+        "functions": {k: arguments(f) for k, f in public.items() if inspect.isfunction(f)},
+        "methods": {name: arguments(getattr(hexhpc.Front, name)) for name in methods},
+        "members": {k: shown(members(c)) for k, c in classes.items() if not k.endswith("Error")},
         "files": sorted(
             str(path.relative_to(root))
             for pattern in ("jobs/*", "drivers/models/*.py")

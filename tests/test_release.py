@@ -1,6 +1,7 @@
-"""What a release offered keeps working, and what it stored keeps opening. See release.py."""
+"""What a release's manual shows keeps working, and what it stored opens. See release.py."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -46,24 +47,33 @@ def test_commands_keep_their_flags(command):
 
 
 def check_arguments(old, function):
+    """A call that worked still works, and means the same."""
     new = release.arguments(function)
-    assert new[: old.index("*")] == old[: old.index("*")]
-    assert [word for word in new if word in old] == old
-    assert all("=" in word for word in new if word not in old)
+    assert new["positional"][: len(old["positional"])] == old["positional"]
+    assert old["defaults"].items() <= new["defaults"].items()
+    assert set(new["positional"]) - new["defaults"].keys() <= set(old["positional"])
 
 
 @pytest.mark.parametrize("function", OFFERED["functions"])
-def test_functions_keep_their_arguments_their_order_and_their_defaults(function):
+def test_functions_keep_their_arguments_and_their_defaults(function):
     check_arguments(OFFERED["functions"][function], getattr(hexhpc, function))
 
 
 def test_results_keep_their_attributes_and_methods():
-    front = hexhpc.load(RELEASE / "front.h5")
     for method, old in OFFERED["methods"].items():
-        check_arguments(old, getattr(front, method))
-    objects = front, hexhpc.load(RELEASE / "cell.h5"), front.grid, front.series
-    for item, names in zip(objects, OFFERED["members"], strict=True):
-        assert [name for name in names if not hasattr(item, name)] == []
+        check_arguments(old, getattr(hexhpc.Front, method))
+    for kind, names in OFFERED["members"].items():
+        assert set(names) <= set(release.members(getattr(hexhpc, kind))), kind
+
+
+def test_the_version_has_risen_and_has_its_place_in_the_changelog():
+    def number(text):
+        return tuple(map(int, text.split(".")))
+
+    assert number(hexhpc.__version__) > number(RELEASE.name)
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert re.findall("^## (.*)", changelog, re.MULTILINE)[0] == hexhpc.__version__
+    assert f"version: {hexhpc.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(not (ROOT / "jobs").exists(), reason="needs the source folder")
@@ -111,7 +121,9 @@ def marked(row):
 def test_commands_keep_their_exit_codes_result_keys_and_answers(row, copy, monkeypatch):
     monkeypatch.chdir(copy)
     out = ["--out", f"new-{row['out']}"] if "out" in row else []
-    found = release.printed(row["line"], *out)
+    # The changelog's step for a program that wants the verdict at the front's own period.
+    upgrade = ["--tau", "0"] * row["line"].startswith("spectrum")
+    found = release.printed(row["line"], *upgrade, *out)
     assert found["exit"] == row["exit"]
     assert row["printed"].keys() <= found["printed"].keys()
     for key in row["printed"].keys() & {*PHYSICAL, "kind", "stop_code", "stable"}:

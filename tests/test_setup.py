@@ -101,3 +101,27 @@ def test_an_unfit_petsc_dir_is_named_before_the_build(
         (tmp_path / name).write_text(f"{text}\n")
     done = set_up(PETSC_DIR=str(tmp_path), SLEPC_DIR=str(tmp_path), PETSC_ARCH=arch)
     assert words in refused(done, tmp_path)
+
+
+#: A Python whose environment has a pip that shows the constraints on its builds, and then stops.
+WITH_PIP = """#!/usr/bin/env bash
+case "$*" in
+    *version_info*) ;;
+    "-m venv"*)
+        mkdir -p "$3/bin"
+        echo 'for url in $PIP_CONSTRAINT $PIP_BUILD_CONSTRAINT; do cat "${url#file://}"; done
+              exit 9' >"$3/bin/pip"
+        chmod +x "$3/bin/pip" ;;
+    *) exit 1 ;;
+esac
+"""
+
+
+@pytest.mark.parametrize(("minor", "is_held_back"), [(20, True), (22, True), (23, False)])
+def test_an_older_petsc_is_built_with_an_older_cython(set_up, minor, is_held_back, tmp_path):
+    (tmp_path / "python3").write_text(WITH_PIP)
+    (tmp_path / "include").mkdir()
+    version = f"#define PETSC_VERSION_MAJOR 3\n#define PETSC_VERSION_MINOR {minor}\n"
+    (tmp_path / "include" / "petscversion.h").write_text(version)
+    done = set_up(PETSC_DIR=str(tmp_path))
+    assert (done.returncode, done.stdout.count("Cython<3.1")) == (9, 2 * is_held_back)

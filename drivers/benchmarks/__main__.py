@@ -134,7 +134,9 @@ def spectrum() -> None:
     """That of the plain front, over the front"""
     with tempfile.TemporaryDirectory() as folder:
         front = typical(f"{PLAIN} --out {folder}/a.h5", "seconds")["seconds"]
-        ratio("time", typical(f"spectrum {folder}/a.h5", "seconds")["seconds"], front, " s")
+        line = f"spectrum {folder}/a.h5"
+        ratio("at its own period", typical(f"{line} --tau 0", "seconds")["seconds"], front, " s")
+        ratio("for all disturbances", measure(line)["seconds"], front, " s")
 
 
 def speedup() -> None:

@@ -22,10 +22,10 @@ INTERVAL = 50.0
 SHORTEST_WAKE = 10.0
 
 
-def from_stretched_seed(case: dict, time: float, seconds: float, columns: int) -> tuple[str, int]:
+def from_stretched_seed(case: dict, time: float, work: float, columns: int) -> tuple[str, int]:
     """What the wake holds, and the columns that were laid.
 
-    The run ends at so many `columns`, or after a `time` with no new one.
+    The run ends at so many `columns`, after a `time` with no new one, or after so much `work`.
     """
     model, values = equation_of(case)
     pattern = Words(None, case["orientation"], None).lattice()
@@ -40,7 +40,7 @@ def from_stretched_seed(case: dict, time: float, seconds: float, columns: int) -
     strip = coarse_strip(
         replace(regular, values={**regular.values, **values, **wavenumbers}), dt=0.25
     )
-    budget = Budget(seconds)
+    budget = Budget(work)
     while budget.left and len(strip.columns) < columns:
         strip.advance_safely(INTERVAL)
         if not strip.finite or strip.interface < strip.origin + SHORTEST_WAKE:

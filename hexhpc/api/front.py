@@ -1,7 +1,6 @@
 """One front, from the user's numbers to a result."""
 
 import logging
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -18,12 +17,14 @@ from hexhpc.api.arguments.request import Words, front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm, Communicator
+from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import CheckpointResult, EstimateResult
 from hexhpc.runs import storage
-from hexhpc.runs.checkpoints import Checkpoints, PausedError
+from hexhpc.runs.checkpoints import Checkpoints
 from hexhpc.runs.identity import Identity
+from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.fronts.estimate import estimate
 from hexhpc.studies.fronts.task import FrontTask
 
@@ -212,7 +213,7 @@ def front(
     max_time = inputs.optional("max_time", max_time, positive=True)
     if max_time and out is None and not dry_run:
         raise InputError("max_time needs out, beside which the checkpoints are kept")
-    started = time.monotonic()
+    limit = TimeLimit(max_time, comm)
     storage.check_output(comm, out)
     heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
     choice = Choice(comm, model, parameters, start, mu=mu, nu=nu, beta=beta)
@@ -238,11 +239,14 @@ def front(
     system = task.solver.model
     point = system.units.outward({name: task.values[name] for name in system.parameters})
     identity = Identity(request, choice.definition, [point])
-    with closing(Checkpoints(comm, out, identity, max_time and started + max_time)) as checkpoints:
+    with closing(Checkpoints(comm, out, identity, limit)) as checkpoints:
         try:
-            result = _solved(replace(task, solver=replace(task.solver, checkpoints=checkpoints)))
-        except PausedError:
-            return checkpoints.result
+            with limit.enforced():
+                result = _solved(
+                    replace(task, solver=replace(task.solver, checkpoints=checkpoints))
+                )
+        except TimeIsUp:
+            return checkpoints.stopped()
         except NoSolutionError:
             checkpoints.remove()
             raise

@@ -150,7 +150,7 @@ def strip_picture(plane: Any, result: Result) -> None:
 
 
 def _tau(result: Result) -> float | None:
-    """The Bloch wavenumber, which follows the verdict; a parameter of that name precedes it."""
+    """The Bloch wavenumber. In old files a parameter of that name may precede the verdict."""
     names = list(result.facts)
     return result.tau if "tau" in names[names.index("stable") :] else None
 

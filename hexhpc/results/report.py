@@ -35,7 +35,7 @@ def as_html(summary: Mapping[str, Any]) -> str:
 def without_repeats(facts: Mapping[str, Any]) -> dict[str, Any]:
     """Without `parameters`, here and in the rows of tables, if each has a key of its own too."""
     out = {k: [*map(without_repeats, v)] if is_table(v) else v for k, v in facts.items()}
-    if all(name in facts or f"parameter_{name}" in facts for name in facts.get("parameters", ())):
+    if all(name in facts or f"parameter_{name}" in facts for name in facts.get("parameters") or ()):
         out.pop("parameters", None)
     return out
 

@@ -44,8 +44,9 @@ def number_in(row: Mapping[str, Any], name: str) -> Any:
 class Result(Presentable):
     """What a command found. Each kind is a subclass, whose attributes are typed.
 
-    Every key of the JSON result is an attribute, the model's parameters included, and so is every
-    array. One that is marked *only with* an argument is missing otherwise.
+    Every key of the JSON result is an attribute, and so is every array. The model's parameters are
+    among the keys, and all are in the mapping `parameters` too. One that is marked *only with* an
+    argument is missing otherwise.
 
     Attributes:
         kind: the name of the kind of result, as in files.
@@ -65,7 +66,7 @@ class Result(Presentable):
     _KIND: ClassVar[str]
     #: The names of the axes of its arrays.
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    #: Its facts that files of format version 1 lack.
+    #: Its facts that files of earlier format versions lack.
     _ADDED: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod

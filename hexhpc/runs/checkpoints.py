@@ -18,14 +18,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from hexhpc.errors import HexhpcError, InputError
+from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
-from hexhpc.parallel import signals
 from hexhpc.parallel.agreement import dealt, decided, on_root
 from hexhpc.parallel.mpi import Comm
+from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.results.folders.branch import UNFINISHED
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.io.lock import Lock
@@ -33,6 +32,7 @@ from hexhpc.results.kinds.fronts import CheckpointResult
 from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage, transfer
 from hexhpc.runs.identity import Identity
+from hexhpc.runs.stopping import TimeLimit
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import MOST_STEPS, LinearSolveError, NewtonError
 from hexhpc.solvers.problem import State
@@ -48,12 +48,6 @@ _KIND, _RUN = "solve", "run.h5"
 
 #: Solves from a state, and tells of the state after each step of Newton's method.
 Work = Callable[[State, Callable[[State], None]], State]
-
-
-class PausedError(HexhpcError):
-    """The time has run out, and the checkpoints hold all that was done. Raised on every rank."""
-
-    exit_code = 75
 
 
 class NoCheckpoints:
@@ -77,21 +71,17 @@ class _Progress:
 class Checkpoints(NoCheckpoints):
     """For the run with this `identity`, which is to write `out`. Every method is collective.
 
-    `deadline` is a time of `time.monotonic`. A run stops only after it has come further than the
-    last, so that any time limit leads to an end.
+    When the `limit` is reached, the work ends in `TimeIsUp`, and `stopped` gives the result.
     """
 
-    def __init__(
-        self, comm: Comm, out: PathLike, identity: Identity, deadline: float | None
-    ) -> None:
+    def __init__(self, comm: Comm, out: PathLike, identity: Identity, limit: TimeLimit) -> None:
         self._comm, self._identity = comm, identity
         self._folder = Path(f"{os.fspath(out)}.checkpoints")
-        self._is_limited, self._lock = deadline is not None, None
+        self._limit, self._lock = limit, None
         self._kept_at = time.monotonic()
-        self._end = deadline or np.inf
         self._count = 0
         #: What the run has come to, once there is a checkpoint.
-        self.result: CheckpointResult
+        self._counts: dict[str, int] = {}
         try:
             #: The numbers of the solves that have a file.
             self._saved: set[int] = on_root(comm, self._found)
@@ -163,38 +153,41 @@ class Checkpoints(NoCheckpoints):
 
     def _reached(self, number: int, labels: dict[str, Any], now: _Progress, effort: Effort) -> None:
         """Keep the progress if that is due, and stop if time is up."""
-        clock = time.monotonic()
-        own = bool(signals.arrived(signals.WARNINGS)) * 1j + (clock > self._end)
-        flags = self._comm.allreduce(own * (number >= max(self._saved, default=0)))
-        is_due = self._is_limited or clock > self._kept_at + _SECONDS_WORTH_KEEPING
-        if not (flags or decided(self._comm, is_due) or (now.ending and number in self._saved)):
+        is_new = number >= max(self._saved, default=0)
+        must_stop = is_new and bool(self._limit.spent())
+        is_due = self._limit.is_set or time.monotonic() > self._kept_at + _SECONDS_WORTH_KEEPING
+        if not (must_stop or decided(self._comm, is_due) or (now.ending and number in self._saved)):
             return
-        reason = "the run is still going or was killed"
-        if flags:
-            reason = "SIGUSR1 arrived" if flags.imag else "the time ran out"
-        facts = {
+        self._counts = {
             "solves": number + bool(now.ending),
             "newton_iterations": effort.newton_iterations,
-            "checkpoints": str(self._folder),
-            "stop_code": "interrupted" if flags else "unfinished",
-            "stop_reason": f"{reason}; the same command carries on",
         }
-        self.result = on_root(
-            self._comm,
-            lambda: CheckpointResult._of(
-                facts, {"request": self._identity.text}, storage.provenance()
-            ),
-        )
         on_root(self._comm, self._claim)
-        if flags or not self._saved:
-            on_root(self._comm, lambda: save_result(self._folder / _RUN, self.result))
+        if not self._saved:
+            self._described(**UNFINISHED)
         progress = {name: getattr(now, name) for name in ("steps", "ending", "message")}
         data = {**labels, **progress, "values": dict(now.state.values), "effort": asdict(effort)}
         transfer.save(self._comm, self._file(number), _KIND, data, {"field": now.state.field})
         self._saved.add(number)
         self._kept_at = time.monotonic()
-        if flags:
-            raise PausedError(facts["stop_reason"])
+        if must_stop:
+            raise TimeIsUp
+        if is_new:
+            self._limit.note_progress()
+
+    def stopped(self) -> CheckpointResult:
+        """Record that the run has stopped cleanly."""
+        return self._described(stop_code="interrupted", stop_reason=self._limit.reason)
+
+    def _described(self, **stop: str) -> CheckpointResult:
+        def saved() -> CheckpointResult:
+            facts = {**self._counts, "checkpoints": str(self._folder), **stop}
+            arrays = {"request": self._identity.text}
+            result = CheckpointResult._of(facts, arrays, storage.provenance())
+            save_result(self._folder / _RUN, result)
+            return result
+
+        return on_root(self._comm, saved)
 
     def _restored(
         self, number: int, labels: dict[str, Any], guess: Solution, effort: Effort

@@ -15,7 +15,7 @@ class TimeLimit:
     """
 
     def __init__(self, seconds: float | None, comm: Comm | None = None) -> None:
-        self._comm = comm
+        self._comm, self.is_set = comm, seconds is not None
         self._end = time.monotonic() + (float("inf") if seconds is None else seconds)
         #: Why the run has stopped, once it has.
         self.reason = "the time ran out; the same command carries on"

@@ -156,3 +156,32 @@ def test_a_library_of_other_source_is_not_loaded_and_no_compiler_is_one_line(tmp
     done = execute(python("-m", "hexhpc.kernels"), cwd=tmp_path, env={"CXX": "no-such-compiler"})
     (message,) = done.stderr.splitlines()
     assert (done.returncode, "NumPy serves: no-such-compiler" in message) == (2, True)
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="there is no compiler")
+def test_a_library_is_rebuilt_if_it_does_not_load_or_the_compiler_is_another(tmp_path):
+    shutil.copytree(ROOT / "hexhpc" / "kernels", tmp_path / "hexhpc" / "kernels")
+    (tmp_path / "hexhpc" / "__init__.py").touch()
+    # A quick stand-in for the compiler, which notes that it has run.
+    (compiler := tmp_path / "cxx").write_text(
+        '#!/usr/bin/env bash\necho >>runs\nc++ -shared -x c++ /dev/null -o "${@: -1}"\n'
+    )
+    compiler.chmod(0o755)
+
+    def builds_made():
+        (tmp_path / "runs").write_text("")
+        done = execute(python("-m", "hexhpc.kernels"), cwd=tmp_path, env={"CXX": str(compiler)})
+        assert (done.stdout, done.stderr) == (f"kernels: {BUILDS[0]}\n", "")
+        return len((tmp_path / "runs").read_text())
+
+    assert [builds_made(), builds_made()] == [len(library.builds()), 0]
+    (tmp_path / "hexhpc" / "kernels" / "built" / library.path_of(BUILDS[0]).name).write_text("")
+    assert builds_made() == 1
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_result_records_which_kernels_ran(ranks, tmp_path):
+    for wanted in "numpy", library.loaded()[0]:
+        path = tmp_path / f"{wanted}.h5"
+        result("spreading --mu -0.25 --out", path, ranks=ranks, env={"HEXHPC_KERNELS": wanted})
+        assert result("info", path)["provenance"]["kernels"] == wanted

@@ -90,3 +90,10 @@ def test_a_kernel_with_an_exponential_tail_bounds_the_decay(growth, tmp_path):
     eta = np.linspace(1e-3, 0.999, 400_000)
     found = hexhpc.spreading(model=tmp_path / "m.py", parameters={"g": growth})
     assert found.c == pytest.approx(((1 / (1 - eta**2) - 1 + growth) / eta).min(), rel=1e-8)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_two_double_roots_may_meet(ranks):
+    found = result("spreading --mu -0.25 --ky 1.19708508548566", ranks=ranks)
+    assert found["c"] == pytest.approx(0.438691, abs=5e-7)
+    assert found["wavenumber"] < found["error"]["wavenumber"] < 1e-3

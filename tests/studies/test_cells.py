@@ -43,6 +43,18 @@ def test_a_fold_is_that_of_the_hexagons_from_onset(model, options, name, fold):
     assert found.facts[name] == pytest.approx(fold, rel=2e-6)
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_maxwell_point_of_faint_hexagons(ranks):
+    assert result("cell --nu 0.9 --maxwell", ranks=ranks)["mu"] == pytest.approx(
+        0.0713126, abs=1e-7
+    )
+
+
+@pytest.mark.parametrize("nu", [0.5, -0.1, 0.01])
+def test_it_tends_to_that_of_the_amplitude_equations(nu):
+    assert hexhpc.cell(nu=nu, maxwell=True).mu == pytest.approx(8 * nu**2 / 135, rel=0.7 * nu**2)
+
+
 def test_maxwell_point():
     assert result("cell --nu 1.6 --maxwell", ranks=2)["mu"] == pytest.approx(0.3223827, abs=1e-6)
 

@@ -52,3 +52,11 @@ def test_a_branch_is_estimated_without_its_folder_being_made(tmp_path):
 
 def test_a_job_that_would_find_no_front_says_so():
     assert "pinned" in refusal(f"{FRONT} --mu 0.3 --ky 0.866 --dry-run", code=3)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_estimate_for_64_columns_is_what_they_were_measured_to_take(ranks):
+    line = f"{FRONT} --mu 0.0672517 --ky 0.72 --columns 64 --free mu --dry-run"
+    estimate = result(line, ranks=ranks)
+    assert estimate["unknowns"] == pytest.approx(8.54e6, rel=0.05)
+    assert ranks * estimate["memory_per_rank_mb"] == pytest.approx(11_500, rel=0.15)

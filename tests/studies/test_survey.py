@@ -1,13 +1,16 @@
 """`survey`, against folds and edges that other commands find, and against `front`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray
-from conftest import PUBLISHED, ROOT, refusal, result, suggested
+from conftest import DATA, PUBLISHED, ROOT, refusal, result, suggested
 from PIL import Image
 from scipy.io import loadmat
 
 import hexhpc
+from hexhpc.plots.survey import draw_survey
 
 SHIPPED = ROOT / "drivers" / "models"
 MODELS = [
@@ -125,3 +128,14 @@ def test_fronts_converge_throughout_each_interval(model, request):
             except hexhpc.NoSolutionError as error:
                 if "the front lays a defect" not in str(error):
                     raise
+
+
+def test_a_speed_that_is_not_known_is_not_drawn():
+    found = hexhpc.load(DATA / "v2" / "survey.h5")
+    look = {"orientation": 10, "value": 0.123, "invades": False, "seen": "something else"}
+    for c, points in (None, []), (0.5, [[0.123, 0.5]]):
+        changed = replace(found, facts={**found.facts, "simulations": [look | {"c": c}]})
+        lines = draw_survey(changed).axes[1].lines
+        assert [
+            xy for one in lines if one.get_marker() == "x" for xy in one.get_xydata().tolist()
+        ] == points

@@ -2,14 +2,25 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 
 import pytest
-from conftest import COARSE, DATA, ENVIRONMENT, PUBLISHED, command, refusal, result, run, wait_for
+from conftest import (
+    COARSE,
+    DATA,
+    ENVIRONMENT,
+    PUBLISHED,
+    ROOT,
+    command,
+    refusal,
+    result,
+    run,
+    wait_for,
+)
 
 import hexhpc
+from hexhpc.plots.sweep import draw_sweep
 from hexhpc.results.report import readable
 
 CASE = {"orientation": 10, "nu": 1.6}
@@ -81,15 +92,37 @@ def test_a_refusal_is_a_row_and_is_drawn_and_exported(tmp_path):
     assert len((tmp_path / "map.csv").read_text().splitlines()) == 3
 
 
-def test_a_refusal_is_tried_again_from_the_front_next_to_it(whole, tmp_path):
-    from hexhpc.results.io import hdf5
+def test_a_refusal_is_searched_for_again_with_another_budget(whole, tmp_path):
+    line = f"{SWEEP.replace(':3', ':2')} --out"
+    assert result(line, tmp_path / "map", "--patience", 1e-6)["refusals"] == 4
+    speeds = [row["c"] for row in result(line, tmp_path / "map")["points"]]
+    assert speeds == pytest.approx([whole[0]["points"][k]["c"] for k in (0, 2, 6, 8)], abs=1e-12)
 
-    folder = shutil.copytree(whole[1], tmp_path / "map")
-    (folder / "point-00004.h5").unlink()
-    row = {"index": 4, "mu": 0.115, "ky": 0.83, "refusal": "a search failed"}
-    hdf5.save(folder / "refusal-00004.h5", "refusal", {"sweep": row})
-    same(result(f"{SWEEP} --out", folder), whole[0])
-    assert not list(folder.glob("refusal-*"))
+
+@pytest.mark.parametrize(
+    ("over", "ranks"),
+    [("-0.30:-0.28:3", 1), pytest.param("-0.28:-0.30:5", 2, marks=pytest.mark.slow)],
+)
+def test_each_point_has_its_own_default_wavenumber(over, ranks, tmp_path):
+    model = ROOT / "drivers" / "models" / "crystal.py"
+    line = f"sweep --model {model} --orientation 10 --over density={over} --out"
+    (row,) = (
+        r for r in result(line, tmp_path / "a", ranks=ranks)["points"] if r["density"] == -0.29
+    )
+    front = hexhpc.front(model=model, orientation=10, parameters={"density": -0.29})
+    assert (row["ky"], row["c"]) == pytest.approx((front.ky, front.c), abs=1e-12)
+    assert row["c"] == pytest.approx(0.376388, abs=1e-6)
+    title = draw_sweep(hexhpc.load(tmp_path / "a"))._suptitle.get_text()
+    assert ("r = " in title, "k_y" in title) == (True, False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("over", ["angle=-2:2:5", "angle=2:-2:5"])
+def test_where_two_fronts_coexist_a_sweep_gives_that_of_front(over):
+    """Past the pitchfork of ⟨10⟩, the sheared fronts of either sign go on through 0°."""
+    case = {"mu": 0.017, "nu": 0.9, "k": 0.8776, "tol": 1e-4}
+    for row in hexhpc.sweep(**case, over=over).points[::4]:
+        assert row["c"] == pytest.approx(hexhpc.front(**case, angle=row["angle"]).c, abs=1e-12)
 
 
 def test_the_sample_of_format_version_2_opens():

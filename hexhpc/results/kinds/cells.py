@@ -89,7 +89,7 @@ class BlochResult(Result):
         model: the equation's name.
         kx, ky: the cell's wavenumbers.
         eigenvalues: the table of `real`, `imag`, `sigma` and `tau`, largest real part first.
-        stable: only with `zone`; the verdict.
+        stable: only with `zone`; the verdict for all waves, or None on the edge of stability.
         scan: "point", "path" or "zone".
         wavenumbers, rates: (σ, τ) in the order of the scan, and the complex eigenvalues at each.
     """
@@ -100,7 +100,7 @@ class BlochResult(Result):
     kx: float
     ky: float
     eigenvalues: list[Row]
-    stable: bool
+    stable: bool | None
     scan: str
     wavenumbers: NDArray[Any]
     rates: NDArray[Any]

@@ -22,7 +22,8 @@ class BranchResult(Result):
         vary, to: the parameter, and the value that the run headed for.
         fold: on a curve of folds, the parameter in which they are folds.
         points: the table of fronts, in order along the curve. A row has the parameters, `ky`,
-            `kx`, `kt`, `c`, `regime`, `error`, `warnings` and `index`, and in a folder its `file`.
+            `kx`, `kt`, `c`, `regime`, `wake_stable`, `error`, `warnings` and `index`, and in a
+            folder its `file`.
             An oblique front has `angle`, `k`, `along` and `across` instead of the three k.
         folds: the table of the folds that were passed, likewise.
         bifurcations: with `stability`, the table of the places where a Floquet exponent crosses,
@@ -61,21 +62,22 @@ class SpectrumResult(Result):
             `along` and `across` instead of its wavenumbers.
         frequency: the width of the strip, about the real axis, in which exponents are listed: 2π
             over the period of a front with a mirror. Zero if it stands still, and all are listed.
-        eigenvalues: the table of exponents, largest real part first, with `real`, `imag`,
+        eigenvalues: the table of exponents, largest real part first, with `real`, `imag`, `tau`,
             `symmetry`, `location`, `neutral`, `overlap` and `continuous`.
-        stable: the verdict; None if it cannot be told.
-        growth: the leading growth rate, the translations aside.
+        stable: the verdict for all disturbances, or for those with the `tau` that was given; None
+            if it cannot be told.
+        growth: the leading growth rate at `tau`, the translations aside.
         instability: whether growing modes peak at the "interface", in the "wake" or "ahead".
         unstable: how many exponents grow, in each symmetry class.
-        tau: only with `tau` or `transverse`; the Bloch wavenumber, as given or the worst.
-        scan: only with `transverse`; the table of `tau`, `growth`, `stable`, `instability`, and
-            `real`, the leading rate without the wake's Bloch waves. `stable` above is then to all.
+        tau: the Bloch wavenumber along the interface, as given or else the worst.
+        scan: only with all `tau` examined; the table of `tau`, `growth`, `stable`, `instability`,
+            and `real`, the leading rate without the wake's Bloch waves.
         warnings: what limits the verdict.
         z: the nodes of the leading modes, which are the arrays `mode0`, `mode1`, …
     """
 
     _KIND = "spectrum"
-    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "regime": "bistable"}
+    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "regime": "bistable", "tau": 0.0}
 
     model: str
     pattern: str

@@ -16,7 +16,7 @@ _AXES = {
     "u": ("t", "component", "y", "x"),
     "interface": ("sample", "time_and_position"),
 }
-_STATE = {"flat": None, "mean": None}
+_STATE = {"flat": None, "mean": None, "error": None}
 
 
 class StripResult(Result):
@@ -26,7 +26,9 @@ class StripResult(Result):
         model, components: the names of the equation and of its fields.
         pattern, orientation, ky: which front was seeded. An oblique one has `angle`, `k`, `along`
             and `across`, and None for the wavenumbers, times and counts of columns.
-        c, kx, jump_time: over whole cycles in the second half of the run; None if it was too short.
+        c, kx, jump_time: over whole cycles in the second half of the run, or extrapolated if the
+            front is pulled; None if it was too short.
+        error: a bound for `c`, and for `kx` or `across`; None in files of format versions 1 and 2.
         drift: the change in `c` and `kx` between the last two quarters.
         columns_laid, defect_columns: how many in all, and between successive defects.
         wake: what the front leaves behind it, in words; None in files of format version 1.
@@ -50,6 +52,7 @@ class StripResult(Result):
     c: float
     kx: float | None
     jump_time: float | None
+    error: dict[str, float] | None
     drift: dict[str, float] | None
     columns_laid: int
     defect_columns: list[int]
@@ -75,6 +78,8 @@ class PatchResult(Result):
         model, components: the names of the equation and of its fields.
         cx, cy, jump_time_x, jump_time_y: the speeds and the times between jumps along the axes.
         kx, ky: the wavenumbers inside the patch.
+        error: for each speed and wavenumber, a bound on how far it is from that of a patch that has
+            grown for ever; None in files of format versions 1 and 2.
         flat, mean: for each component, the flat state, and the mean over the box at the end.
         time, stop_code, stop_reason: when and why the run ended.
         t, u, x, y: the times of the snapshots, those with axes (t, component, y, x), their points.
@@ -94,6 +99,7 @@ class PatchResult(Result):
     jump_time_y: float | None
     kx: float | None
     ky: float | None
+    error: dict[str, float] | None
     flat: list[float] | None
     mean: list[float] | None
     time: float

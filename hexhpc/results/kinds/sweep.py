@@ -11,7 +11,8 @@ class SweepResult(Result):
         over: for each number that is varied, its `from`, `to` and `count`.
         points: the table of those that are done, with the last number of `over` changing fastest.
             Each has its `index` in that order and its parameters, and then either `kx` (or
-            `across`), `c`, `error`, `regime`, `warnings` and its `file`, or else a `refusal`.
+            `across`), `c`, `error`, `regime`, `wake_stable`, `warnings` and its `file`, or else a
+            `refusal`.
         refusals: how many have one.
         stop_code, stop_reason: "done"; "interrupted" or "unfinished" if the same call carries on.
     """
