@@ -126,7 +126,11 @@ def test_commands_keep_their_exit_codes_result_keys_and_answers(row, copy, monke
     found = release.printed(row["line"], *upgrade, *out)
     assert found["exit"] == row["exit"]
     assert row["printed"].keys() <= found["printed"].keys()
-    for key in row["printed"].keys() & {*PHYSICAL, "kind", "stop_code", "stable"}:
+    # After its first step a simulation has no speed to speak of, and its bar says so.
+    measured = [
+        key for key in PHYSICAL if row["exit"] == 0 or f"error/{key}" not in found["printed"]
+    ]
+    for key in row["printed"].keys() & {*measured, "kind", "stop_code", "stable"}:
         assert found["printed"][key] == pytest.approx(row["printed"][key], abs=1e-3), key
     if out:
         assert row["values"].keys() <= release.contents(Path(out[1]))["values"].keys()

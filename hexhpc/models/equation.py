@@ -226,7 +226,7 @@ class Equation:
         return [
             self.flat / self.model.units.sizes,
             *self.symbol(np.square(_SAMPLE_WAVENUMBERS)),
-            *(rates[..., ::7, ::7] for rates in nonlinear),
+            *(rates[..., ::8, ::8] for rates in nonlinear),
         ]
 
     def potential(self, u: NDArray) -> NDArray:

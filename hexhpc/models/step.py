@@ -38,6 +38,8 @@ class Step:
 
     equations: list[Equation]
     points: NDArray
+    #: The arguments of `_interpolated` that give it.
+    _source: tuple[Any, ...]
     #: If the parameter stands under a derivative or a convolution, the equation that has its share
     #: of the way as a last component.
     with_field: Equation | None = None
@@ -47,6 +49,10 @@ class Step:
         """p₁ is the scalar `quench`."""
         own = tuple(values[name] for name in model.parameters)
         return _interpolated(model, own, parameter, values["quench"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its equations hold the user's functions, so another rank makes its own."""
+        return _interpolated, self._source
 
     def weights(self, z_over_width: NDArray) -> NDArray:
         """ℓ_k, with axes (k, z)."""
@@ -162,7 +168,7 @@ def _interpolated(model: Model, own: tuple[float, ...], parameter: str, ahead: f
         )
     for count in _COUNTS:
         points = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-        step = Step([at(share) for share in points], points)
+        step = Step([at(share) for share in points], points, (model, own, parameter, ahead))
         if len({equation.linear.shape for equation in step.equations}) > 1:
             break
         known = np.array([step._terms(equation) for equation in step.equations])

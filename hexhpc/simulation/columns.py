@@ -104,6 +104,14 @@ class Lines:
         self.arrival[new] = time - dt * (signal[new] - 1) / (signal[new] - before[new])
         return bool(new.any())
 
+    def take_arrivals(self, arrival: NDArray) -> None:
+        """From a checkpoint. Format versions 1 and 2 have them at fewer points."""
+        self.arrival, size = arrival, self.signal.shape[1]
+        if arrival.shape[1] != size:
+            index = np.maximum((np.arange(size) + 0.5) * arrival.shape[1] / size - 0.5, 0)
+            times = [self.arrivals(line, index) for line in range(len(arrival))]
+            self.arrival = np.where(self.signal > 1, times, np.nan)
+
     def edge(self) -> float:
         """The far edge of the leading spot, as a fractional index; zero if there is none."""
         line = self.signal.max(axis=0)

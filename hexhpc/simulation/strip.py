@@ -251,8 +251,8 @@ class Strip:
         (self._offset,) = saved["offset"].tolist() if "offset" in saved else [0.0]  # and 2 this
         lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
         self.columns = Columns(self.pattern.column_phase, *lists)
-        self.watch_closely(saved["arrival"].shape[1] // self.box.x.size)
-        self.lines.arrival = saved["arrival"]
+        self.lines = Lines(self._signal())
+        self.lines.take_arrivals(saved["arrival"])
 
     def cosines(self, x: NDArray, v: NDArray | None = None) -> NDArray:
         """The coefficients of cos(n y) at any x in the box, with axes (x, component, n)."""

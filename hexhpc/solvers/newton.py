@@ -132,8 +132,8 @@ class Newton:
             raise
         finally:
             self.effort.newton_iterations += self.iterations
-            # The field of a front or a cell has its components just before its modes.
-            work.count_newton_steps(self.iterations, x.getSize(), guess.field.shape[-2])
+            components = np.atleast_2d(guess.field).shape[-2]  # they stand just before the modes
+            work.count_newton_steps(self.iterations, x.getSize(), components)
             self.effort.newton_seconds += time.perf_counter() - started
         return self._state(x)
 

@@ -105,7 +105,8 @@ def test_no_rank_outside_the_communicator_is_involved():
         pair = world.Split(0 if world.rank < 2 else MPI.UNDEFINED)
         if pair:
             front = hexhpc.front(**{SMALL}, comm=pair)
-            assert front.ranks == 2 and hexhpc.spectrum(front, count=1, comm=pair).eigenvalues
+            spectrum = hexhpc.spectrum(front, count=1, tau=0, comm=pair)
+            assert front.ranks == 2 and spectrum.eigenvalues
             speeds.append(front.c)
             pair.Free()
         world.Barrier()
@@ -151,7 +152,7 @@ def test_a_front_is_accepted_wherever_its_file_is(small, tmp_path):
     for function, options in (
         (lambda source: hexhpc.front(start=source, **SMALL | {"mu": 0.11}), "c"),
         (lambda source: hexhpc.front(start=source, dry_run=True), "unknowns"),
-        (lambda source: hexhpc.spectrum(source, count=1), "eigenvalues"),
+        (lambda source: hexhpc.spectrum(source, count=1, tau=0), "eigenvalues"),
         (lambda source: hexhpc.bloch(start=source, sigma=0.1), "eigenvalues"),
         (lambda source: hexhpc.branch(start=source, **SMALL, vary="mu", to=0.101), "points"),
     ):
@@ -245,6 +246,6 @@ def test_a_model_imports_the_modules_beside_it_and_no_others(tmp_path, monkeypat
 def test_a_run_does_not_carry_on_with_a_changed_helper(tmp_path):
     case = {"model": model_with_helper(tmp_path, 2.0), "orientation": 10, "out": tmp_path / "s.h5"}
     hexhpc.simulate_strip(**case, max_time=1e-6)
-    (tmp_path / "late.py").write_text("ONE = 2.0\n")
-    with pytest.raises(hexhpc.InputError, match="different run, with helpers"):
+    model_with_helper(tmp_path, 2.001)
+    with pytest.raises(hexhpc.InputError, match=r"different run, with b = 2\.0 and"):
         hexhpc.simulate_strip(**case)

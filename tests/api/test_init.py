@@ -31,7 +31,7 @@ def test_nothing_is_overwritten(tmp_path):
 
 def test_a_job_runs_from_the_folder_in_this_environment(tmp_path):
     hexhpc.init(home := tmp_path / "a $(folder)")
-    (tmp_path / "sbatch").write_text('#!/usr/bin/env bash\nSLURM_JOB_ID=7 exec bash "$@"\n')
+    (tmp_path / "sbatch").write_text('#!/usr/bin/env bash\nshift\nSLURM_JOB_ID=7 exec bash "$@"\n')
     (tmp_path / "sbatch").chmod(0o755)
     with (home / "jobs" / "site.sh").open("a") as site:
         site.write("LAUNCHER=(mpiexec -n 2)\n")

@@ -71,8 +71,10 @@ def test_a_patch_of_a_model(renamed):
 def test_the_spectrum_of_a_model(renamed, saved_front, tmp_path):
     model = {"model": renamed, "parameters": {"a": 0.1, "s": 1.6}}
     hexhpc.front(**model, orientation=10, ky=0.75, out=tmp_path / "front.h5")
-    own = result("spectrum --count 1 --set s=1.6 --model", renamed, tmp_path / "front.h5")
-    assert own["growth"] == pytest.approx(hexhpc.spectrum(saved_front[1], count=1).growth, abs=2e-3)
+    own = result("spectrum --count 1 --tau 0 --set s=1.6 --model", renamed, tmp_path / "front.h5")
+    assert own["growth"] == pytest.approx(
+        hexhpc.spectrum(saved_front[1], count=1, tau=0).growth, abs=2e-3
+    )
 
 
 @slow

@@ -38,7 +38,7 @@ def test_so_is_the_hdf5_file_of_another_program():
 @ranks
 def test_another_result_is_kept_and_the_same_is_rewritten(ranks):
     first = hexhpc.front(**SMALL, out="front.h5")
-    assert run(f"{FRONT} {COARSE} --quiet --out front.h5", ranks=ranks).stderr == ""
+    result(f"{FRONT} {COARSE} --out front.h5", ranks=ranks)
     assert os.listdir() == ["front.h5"]
     said = run(f"{FRONT} {COARSE} --mu 0.11 --quiet --out front.h5", ranks=ranks).stderr
     assert "front.backup-1.h5" in said

@@ -81,4 +81,4 @@ def test_the_built_in_equation_and_its_copy_in_a_file_give_the_same(tmp_path):
     )
     assert built_in.keys() == copy.keys()
     for key in built_in.keys() - {"newton_seconds"}:
-        assert copy[key] == pytest.approx(built_in[key], rel=1e-6), key
+        assert copy[key] == pytest.approx(built_in[key]), key

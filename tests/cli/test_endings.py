@@ -211,7 +211,7 @@ def test_progress_that_cannot_be_shown_does_not_cost_the_result(redirection):
     [
         (f"{FRONT} --out old.h5", 3, "the front has kx = 0.50339"),
         pytest.param(
-            f"spectrum {SAVED} --count 1 --out old.h5", 2, "old.h5", marks=pytest.mark.slow
+            f"spectrum {SAVED} --count 1 --tau 0 --out old.h5", 2, "old.h5", marks=pytest.mark.slow
         ),
         (f"{BRANCH} --out run", 2, "point-00000"),
         (f"{STRIP} --time 9 --out new.h5", 2, "new.h5"),
@@ -292,7 +292,7 @@ class Job:
 def test_a_hundred_signals_at_random_moments(tmp_path):
     lines = {
         "front": f"{FRONT} --tol 1e-7 --out front.h5",
-        "spectrum": f"spectrum {DATA / 'front-v1.h5'} --out spectrum.h5",
+        "spectrum": f"spectrum {DATA / 'front-v1.h5'} --tau 0 --out spectrum.h5",
         # Some 400 points: the branch has to outlast its 25 signals, as a finished one exits with 0.
         "branch": f"branch {CASE} --vary mu --to 0.2 --step 0.0008 --tol 1e-3 --out run",
         "simulate": f"{STRIP} --time 60000 --snapshots 2 --out strip.h5",

@@ -123,8 +123,8 @@ def test_a_rescaled_snake_defect_front_and_spectrum(tmp_path):
     assert (front.spacing * 100, front.c * 3e4) == pytest.approx((25.2838, 0.651819), rel=1e-4)
     hexhpc.front(**model, orientation=10, ky=75, out=tmp_path / "ours.h5")
     hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75, out=tmp_path / "plain.h5")
-    ours = hexhpc.spectrum(tmp_path / "ours.h5", model=RESCALED, count=1)
-    plain = hexhpc.spectrum(tmp_path / "plain.h5", count=1)
+    ours = hexhpc.spectrum(tmp_path / "ours.h5", model=RESCALED, count=1, tau=0)
+    plain = hexhpc.spectrum(tmp_path / "plain.h5", count=1, tau=0)
     assert (ours.stable, ours.growth * 300) == (True, pytest.approx(plain.growth, rel=1e-2))
 
 

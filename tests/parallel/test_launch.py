@@ -154,7 +154,7 @@ def test_a_template_passes_on_the_warning_and_requeues_its_own_task(
         f"trap 'exit {code}' USR1; while kill -USR1 $PPID; do sleep 0.2 & wait $!; done",
     )
     program(tmp_path / "scontrol", 'echo "$@" > asked')
-    program(tmp_path / "sbatch", 'exec bash "$@"')
+    program(tmp_path / "sbatch", 'shift; exec bash "$@"')
     (tmp_path / "site.sh").write_text(
         f': "$NOT_SET"\nload_modules() {{ : "$NOT_SET"; }}\nLAUNCHER=(launcher)\nBIN={tmp_path}\n'
     )

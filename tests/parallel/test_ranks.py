@@ -36,7 +36,7 @@ JOBS = {
     "front": FRONT,
     "defects": f"front {TEN} --mu 0.05 --ky 0.7 --columns 4 --tol 1e-3",
     "branch": f"branch {TEN} --mu 0.072 --ky 0.72 --vary mu --to 0 --max-folds 1 --tol 1e-3",
-    "spectrum": "spectrum --count 1 FRONT",
+    "spectrum": "spectrum --count 1 --tau 0 FRONT",
 }
 MORE_JOBS = {
     "eleven": "front --orientation 11 --mu 0.15 --nu 2 --beta -0.5 --ky 0.5041",

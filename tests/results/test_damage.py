@@ -32,7 +32,9 @@ def spoil_core(path):
 def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("written")
     result(f"{FRONT} {COARSE} --out", folder / "front.h5", ranks=3)
-    result("spectrum --count 1", folder / "front.h5", "--out", folder / "spectrum.h5", ranks=2)
+    result(
+        "spectrum --count 1 --tau 0", folder / "front.h5", "--out", folder / "spectrum.h5", ranks=2
+    )
     hexhpc.cell(nu=1.6, mu=0.01, boundary="discriminant", out=folder / "table.h5")
     hexhpc.simulate_patch(mu=0.15, nu=1.6, size=45, points=96, time=1, out=folder / "patch.h5")
     hexhpc.branch(**SMALL, vary="mu", to=0.11, out=folder / "run")
@@ -160,7 +162,7 @@ def test_only_the_first_rank_touches_files(tmp_path):
                 touched.append(event)
         sys.addaudithook(watch)
         hexhpc.front(**{SMALL}, out="front.h5")
-        hexhpc.spectrum("front.h5", count=1, out="spectrum.h5")
+        hexhpc.spectrum("front.h5", count=1, tau=0, out="spectrum.h5")
         for steps in 1, 2:
             hexhpc.branch(**{SMALL}, start="front.h5", vary="mu", to=1, max_steps=steps, out="run")
         assert bool(touched) == (rank == 0), touched
@@ -202,7 +204,7 @@ def test_a_result_on_several_ranks_is_exported_drawn_and_evaluated_whole(tmp_pat
         logging.disable()
         rank = MPI.COMM_WORLD.rank
         front = hexhpc.front(**{SMALL}, out="front.h5")
-        spectrum = hexhpc.spectrum(front, count=1, out="spectrum.h5")
+        spectrum = hexhpc.spectrum(front, count=1, tau=0, out="spectrum.h5")
         saved, x = hexhpc.load("front.h5"), np.linspace(-40, 20, 50)
         assert (len(front.series.core), front.series.first_row) == (45, 45 * rank)
         hexhpc.export(front, "together.mat")
@@ -227,7 +229,7 @@ def test_a_result_too_large_for_one_rank_refuses_but_still_serves_the_solvers(tm
         logging.disable()
         transfer.MOST_COPIED = 1000
         front = hexhpc.front(**{SMALL})
-        spectrum = hexhpc.spectrum(front, count=1)
+        spectrum = hexhpc.spectrum(front, count=1, tau=0)
         for use in (
             lambda: front.u(0, 0),
             lambda: hexhpc.export(front, "a.mat"),

@@ -112,3 +112,13 @@ def test_the_animation_moves(tmp_path):
 def test_a_picture_cannot_replace_a_result(saved_front):
     with pytest.raises(hexhpc.InputError, match="must end in"):
         hexhpc.plot(saved_front[1], saved_front[1])
+
+
+def test_the_samples_of_format_version_3_open_and_carry_on(tmp_path):
+    front = hexhpc.load(DATA / "v3" / "front.h5")
+    assert (front.c, front.wake_stable) == (pytest.approx(0.6823, abs=front.error["c"]), True)
+    case = {"pattern": "stripes", "mu": -0.9, "nu": 0, "time": 40, "snapshots": 1}
+    case |= {"dt": 0.5, "dx": 0.9, "window": 80}
+    stopped = shutil.copy(DATA / "v3" / "stopped-strip.h5", tmp_path)
+    carried, fresh = (hexhpc.simulate_strip(**case, out=out) for out in (stopped, None))
+    assert (carried.c, carried.error) == (pytest.approx(fresh.c), pytest.approx(fresh.error))

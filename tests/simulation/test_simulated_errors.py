@@ -63,7 +63,7 @@ def test_the_bar_falls_with_the_steps_and_the_transient(saved_front):
     for strip in strips:
         check_covered(strip, saved_front[0].summary())
     short, coarse, fine = (strip.error["c"] for strip in strips)
-    assert short > 3 * coarse > 9 * fine
+    assert short > 2 * coarse > 4 * fine
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])

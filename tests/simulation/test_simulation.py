@@ -108,7 +108,7 @@ def test_a_strip_that_does_not_invade_says_so(mu, code):
             "stripes parallel to the interface",
         ),
         ({"columns": 5}, "other_pattern", "⟨10⟩ hexagons with defects"),
-        ({"mu": 0.0627, "ky": 0.72}, "unsettled", "⟨10⟩ hexagons with defects"),
+        ({"mu": 0.06275, "ky": 0.72}, "unsettled", "⟨10⟩ hexagons with defects"),
     ],
 )
 def test_only_the_front_that_was_asked_for_has_settled(change, code, wake):

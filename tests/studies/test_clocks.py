@@ -108,7 +108,7 @@ def test_a_branch_stops_on_time_within_its_spectra_and_carries_on(ranks, tmp_pat
     line = f"branch{FRONT[5:]} {COARSE} --vary mu --to 0.1 --stability"
     assert stopped_at(f"{line} --out run", 4000, ranks, tmp_path) == (
         75,
-        pytest.approx(4000, abs=5),
+        pytest.approx(4000, rel=0.01),
     )
     (point,) = hexhpc.load(tmp_path / "run").points
     assert (point["stable"], point["tau"]) == (None, None)

@@ -179,7 +179,7 @@ def test_a_free_mu_follows_its_window_when_a_finer_grid_moves_it(monkeypatch):
     ],
 )
 def test_the_way_into_narrow_windows_ends_clear_of_both_edges(columns, mu, low, high, monkeypatch):
-    monkeypatch.setattr(windows, "_NARROW_BEYOND", 0)
+    monkeypatch.setattr(windows, "NARROW_BEYOND", 0)
     front = hexhpc.front(**CASE, mu=mu, columns=columns, free="mu", tol=1e-4)
     assert front.warnings == []
     assert 0.05 < (front.mu - low) / (high - low) < 0.95

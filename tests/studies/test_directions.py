@@ -236,13 +236,12 @@ def test_a_direction_next_to_a_pinned_one_is_not_said_to_have_no_front():
 def test_past_a_pitchfork_the_front_that_invades_is_found():
     # The ⟨10⟩ front is unstable here, and so is the one that comes of turning it a little.
     front = hexhpc.front(mu=0.017, nu=0.9, angle=0.2, k=0.8775724, tol=1e-4)
-    assert hexhpc.spectrum(front, count=1).unstable == {"none": 0}
+    assert hexhpc.spectrum(front, count=1, tau=0).unstable == {"none": 0}
 
 
 @pytest.mark.parametrize(
     ("function", "words", "message"),
     [
-        (hexhpc.front, {"angle": 5}, "k is required"),
         (hexhpc.front, {"k": 1.0}, "angle is required"),
         (hexhpc.front, {"angle": np.nan, "k": 1}, "angle must be a finite number"),
         (hexhpc.front, {"angle": 5, "k": -1}, "k must be positive"),

@@ -118,16 +118,9 @@ def test_what_is_not_computed_says_so(more, words):
     assert re.search(words, refusal(f"front --orientation 10 {more} --model", CRYSTAL))
 
 
-def test_a_quench_warns_only_if_its_parameter_meets_a_derivative():
-    case = {"model": MIXED, "pattern": "stripes", "speed": 0.3, "width": 2, "tol": 1e-3}
-    case["parameters"] = {"mu": 0.05, "flux": 0.1}
-    assert hexhpc.front(**case, quench={"mu": 0.5}).warnings == []
-    assert "outside every derivative" in hexhpc.front(**case, quench={"flux": 3.0}).warnings[0]
-
-
 def test_an_eigensolver_whose_linear_solves_stall_leaves_the_verdict_open(monkeypatch):
     monkeypatch.setattr(eigen, "_MOST_ITERATIONS", 2)
-    found = hexhpc.spectrum(DATA / "v2" / "stripes.h5", count=1)
+    found = hexhpc.spectrum(DATA / "v2" / "stripes.h5", count=1, tau=0)
     assert found.stable is None
     assert any("linear solve" in warning for warning in found.warnings)
 
@@ -179,7 +172,7 @@ def test_an_example_from_its_survey_to_its_spectrum(name, tmp_path):
     assert strip["stop_code"] == "settled"
     assert (strip["kx"], strip["c"]) == pytest.approx((front["kx"], front["c"]), rel=1e-3)
     spectrum = result(
-        "spectrum --count 1", tmp_path / "front.h5", "--model", model, ranks=2, timeout=900
+        "spectrum --count 1 --tau 0", tmp_path / "front.h5", "--model", model, ranks=2, timeout=900
     )
     assert sum(row["neutral"] for row in spectrum["eigenvalues"]) == 3
     assert spectrum["stable"] is not None
@@ -203,7 +196,9 @@ def test_the_cavity_converges_at_once_and_its_wall_does_not_make_it_unstable(tmp
     model = PUBLISHED / "cavity.py"
     front = result("front --orientation 10 --model", model, "--out", tmp_path / "a.h5", ranks=2)
     assert front["krylov_iterations"] < 25 * front["newton_iterations"]
-    found = result("spectrum --count 1", tmp_path / "a.h5", "--model", model, ranks=2, timeout=900)
+    found = result(
+        "spectrum --count 1 --tau 0", tmp_path / "a.h5", "--model", model, ranks=2, timeout=900
+    )
     assert found["stable"] is True
 
 

@@ -315,8 +315,10 @@ def test_a_simulation_of_two_stages_says_so():
         ),
     ],
 )
-def test_each_kind_is_stable_and_has_the_neutral_modes_of_its_symmetries(name, neutral, known):
-    found = hexhpc.spectrum(known(name), count=1)
+def test_at_its_own_period_each_kind_is_stable_with_the_neutral_modes_of_its_symmetries(
+    name, neutral, known
+):
+    found = hexhpc.spectrum(known(name), count=1, tau=0)
     shifts = [abs(complex(row["real"], row["imag"])) for row in found.eigenvalues if row["neutral"]]
     assert (found.stable, len(shifts)) == (True, neutral)
     assert max(shifts, default=0) < 2e-5

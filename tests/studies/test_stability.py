@@ -28,9 +28,9 @@ def box_for(front, x, even):
     return Box(SWIFT_HOHENBERG.at(front.parameters), x, y)
 
 
-def test_a_stable_front_has_three_neutral_modes_on_any_ranks(saved_front, tmp_path):
-    one = hexhpc.spectrum(saved_front[1], count=2).summary()
-    two = result("spectrum --count 2", saved_front[1], "--out", tmp_path / "s.h5", ranks=2)
+def test_at_its_own_period_a_front_has_three_neutral_modes_on_any_ranks(saved_front, tmp_path):
+    one = hexhpc.spectrum(saved_front[1], count=2, tau=0).summary()
+    two = result("spectrum --count 2 --tau 0", saved_front[1], "--out", tmp_path / "s.h5", ranks=2)
     for found in one, two:
         assert found["stable"] is True
         assert len(neutral(found)) == 3
@@ -46,7 +46,7 @@ def test_a_stable_front_has_three_neutral_modes_on_any_ranks(saved_front, tmp_pa
 
 
 def test_without_convergence_stability_is_unknown(saved_front):
-    found = result("spectrum -eps_max_it 1 -eps_ncv 12 -eps_tol 1e-14", saved_front[1])
+    found = result("spectrum --tau 0 -eps_max_it 1 -eps_ncv 12 -eps_tol 1e-14", saved_front[1])
     assert (found["stable"], found["unstable"]) == (None, None)
     assert "eigensolver" in found["warnings"][0]
 
@@ -73,7 +73,7 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     case = {"orientation": 10, "mu": 0.08, "nu": 1.6, "ky": 0.72, "vary": "mu", "to": 0}
     branch = hexhpc.branch(**case, **GRID, back_to=0.072, out=tmp_path / "run")
     path = tmp_path / "run" / branch.points[-1]["file"]
-    spectrum, front = hexhpc.spectrum(path, count=1), hexhpc.load(path)
+    spectrum, front = hexhpc.spectrum(path, count=1, tau=0), hexhpc.load(path)
     assert (spectrum.stable, spectrum.instability) == (False, "interface")
     assert spectrum.unstable["y_even_glide_even"] == 1
     growth = next(row["real"] for row in spectrum.eigenvalues if row["symmetry"][:6] == "y-even")
@@ -104,7 +104,7 @@ def test_the_shear_of_a_supercell_grows_as_in_a_simulation(tmp_path):
         u = box.values(v)
         sizes.append(np.abs(u - np.roll(u[:, ::-1], 1, axis=1)).max())
     rate = np.log(sizes[-1] / sizes[-3]) / 10
-    spectrum = hexhpc.spectrum(tmp_path / "f.h5", count=1)
+    spectrum = hexhpc.spectrum(tmp_path / "f.h5", count=1, tau=0)
     first = spectrum.eigenvalues[0]
     assert (spectrum.stable, first["location"], first["symmetry"][:5]) == (False, "wake", "y-odd")
     assert first["real"] == pytest.approx(rate, rel=0.05)
@@ -115,9 +115,9 @@ def test_the_shear_of_a_supercell_grows_as_in_a_simulation(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("orientation", "ky"), [(10, 0.86), (11, 0.5)])
-def test_the_papers_two_fronts_are_stable(orientation, ky, tmp_path):
+def test_the_papers_two_fronts_are_stable_at_their_own_period(orientation, ky, tmp_path):
     hexhpc.front(orientation=orientation, mu=0.04, nu=0.9, ky=ky, out=tmp_path / "f.h5")
-    one, two = (result("spectrum", tmp_path / "f.h5", ranks=ranks) for ranks in (1, 2))
+    one, two = (result("spectrum --tau 0", tmp_path / "f.h5", ranks=ranks) for ranks in (1, 2))
     assert one["stable"] is two["stable"] is True
     assert len(neutral(one)) == 3
     assert max(neutral(one)) < 1e-4
@@ -139,7 +139,7 @@ def test_one_localised_mode_crosses_at_the_fold(tmp_path):
 @pytest.mark.slow
 def test_before_that_fold_a_mode_that_is_odd_in_y_grows_as_in_a_simulation(tmp_path):
     front = hexhpc.front(orientation=10, mu=0.017, nu=0.9, ky=0.76, out=tmp_path / "f.h5")
-    first = hexhpc.spectrum(tmp_path / "f.h5", count=1).eigenvalues[0]
+    first = hexhpc.spectrum(tmp_path / "f.h5", count=1, tau=0).eigenvalues[0]
     assert (first["symmetry"][:5], first["location"]) == ("y-odd", "interface")
     box = box_for(front, Axis(1280, 576.0), False)
     u = front.u(box.x.points - 100, box.y.points[:, None])[None]

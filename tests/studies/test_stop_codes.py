@@ -29,9 +29,9 @@ def test_a_branch_ends_exactly_on_its_least_speed():
 
 def test_a_branch_that_starts_too_slow_may_speed_up_but_not_slow_down():
     options = SMALL | {"mu": 0.15, "vary": "mu", "min_speed": 0.6}
-    slowing, quickening = (hexhpc.branch(**options, to=to) for to in (0.2, 0.14))
-    assert (slowing.stop_code, len(slowing.points)) == ("slow", 1)
-    assert quickening.stop_code == "reached"
+    assert hexhpc.branch(**options, to=0.14).stop_code == "reached"
+    with pytest.raises(hexhpc.InputError, match="already slower"):
+        hexhpc.branch(**options, to=0.2)
 
 
 def test_a_branch_ends_with_its_cell():

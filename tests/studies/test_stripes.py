@@ -69,11 +69,10 @@ def test_a_branch_stops_carries_on_and_ends_on_the_front_there(saved, tmp_path):
     assert (tmp_path / "run.png").stat().st_size > 1000
 
 
-def test_the_spectrum_has_two_translations_and_says_what_it_leaves_out(saved, tmp_path):
-    spectrum = hexhpc.spectrum(saved[1], out=tmp_path / "spectrum.h5")
+def test_the_spectrum_of_disturbances_that_are_uniform_in_y_has_two_translations(saved, tmp_path):
+    spectrum = hexhpc.spectrum(saved[1], tau=0, out=tmp_path / "spectrum.h5")
     neutral = [abs(row["real"]) for row in spectrum.eigenvalues if row["neutral"]]
     assert (len(neutral), max(neutral) < 1e-4, spectrum.stable) == (2, True, True)
-    assert "uniform in y" in spectrum.warnings[0]
     # The wake's stripes are wider than those of least energy, so long waves along them grow.
     zigzag = [hexhpc.bloch(start=saved[1], tau=tau).eigenvalues[0]["real"] for tau in (0.01, 0.02)]
     assert zigzag[1] == pytest.approx(4 * zigzag[0], rel=0.02)

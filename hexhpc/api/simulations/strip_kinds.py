@@ -12,7 +12,12 @@ from hexhpc.errors import InputError
 from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.rates.counted import column_rates, strip_ending, strip_rates
+from hexhpc.simulation.rates.counted import (
+    column_rates,
+    has_whole_cycles,
+    strip_ending,
+    strip_rates,
+)
 from hexhpc.simulation.rates.tracked import plain_rates, tracked_ending, tracked_rates
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, turned_setting
@@ -99,7 +104,7 @@ class CountedStrips:
 
     def has_moved(self, strip: Any, distance: float) -> bool:
         """Whether its front has come so far, and can be measured."""
-        return strip.interface > SEEDED_LENGTH + distance and bool(self.compared(strip)["c"])
+        return strip.interface > SEEDED_LENGTH + distance and has_whole_cycles(strip)
 
 
 class TrackedStrips(CountedStrips):

@@ -53,6 +53,9 @@ def strip_ending(
         wait = PINNING_TIME / strip.box.equation.model.units.rate
         return "pinned", f"no column has come or gone for a time of {wait:g}: the front is pinned"
     steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
+    # A pattern that does not last shows that at the wall, so the wake has to be at its longest.
+    room = strip.origin + strip.box.x.length - strip.ahead - strip.interface
+    steady = steady and room < _LONGEST_JUMP
     # What invades may have no columns, so the distance counts too.
     progress = max(len(columns), (strip.interface - 100) / _LONGEST_JUMP) / _MOST_COLUMNS
     progress = max(progress, strip.time / _LONGEST_TIME)
@@ -102,16 +105,22 @@ def wake_of(strip: Strip) -> str:
     return _other_pattern(strip) or f"{strip.pattern}{' with defects' * strip.lays_defects}"
 
 
-def _has_cycles(strip: Strip) -> bool:
+def _is_counted(strip: Strip) -> bool:
     """Whether the columns give the rates. Those that have stopped coming give no speed."""
     columns = strip.columns
     enough = len(columns) >= _COLUMNS_FOR_CYCLES and columns.are_even(len(columns) // 2)
     return enough and columns.time[-1] > strip.time / 2 and columns.advance(*_marks(columns)[::2])
 
 
+def has_whole_cycles(strip: Strip) -> bool:
+    """Whether the second half of the run has several; with defects, from one to the next."""
+    enough = not strip.lays_defects or len(_recent_spacings(strip.columns)) > 2
+    return enough and _is_counted(strip)
+
+
 def column_rates(strip: Strip) -> dict[str, float | None]:
     """c and k_x over whole cycles in the second half of a run; None if it has had too few."""
-    if not _has_cycles(strip):
+    if not _is_counted(strip):
         return {"c": None, "kx": None}
     first, _, last = _marks(strip.columns)
     kx, c = strip.columns.rates(first, last)
@@ -130,7 +139,7 @@ def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
         "defect_columns": np.diff(columns.defects).tolist() if counted else [],
         "wake": wake,
     }
-    if _has_cycles(strip):
+    if _is_counted(strip):
         kx, c = columns.rates(*_marks(columns)[::2])
         measured = {"c": c, "kx": kx, "drift": _drift(columns), "jump_time": columns.phase / kx / c}
         return {**measured, **seen, "error": _transient(columns)}
@@ -151,7 +160,12 @@ def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
 def _cycles(columns: Columns, first: int, last: int) -> NDArray:
     """Columns from about the first to the last that are at the same point of the front's cycle."""
     marks = columns.defects[(first <= columns.defects) & (columns.defects <= last)]
-    return marks if len(marks) > 2 else np.arange(last, max(first - 2, -1), -2)[::-1]
+    if len(marks) < 3:
+        return np.arange(last, max(first - 2, -1), -2)[::-1]
+    # Several spacings in turn make one cycle.
+    gaps = np.diff(marks)
+    turns = (k for k in range(1, len(gaps) // 2 + 1) if np.array_equal(gaps[k:], gaps[:-k]))
+    return marks[:: -next(turns, 1)][::-1]
 
 
 def _transient(columns: Columns) -> dict[str, float]:
