@@ -33,6 +33,9 @@ COARSE = "--nz 90 --ny 8 --nt 12 --zmin -30 --zmax 20"
 #: The same front on the same grid, as the arguments of `hexhpc.front`.
 SMALL = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
 SMALL |= {"nz": 90, "ny": 8, "nt": 12, "zmin": -30, "zmax": 20}
+on_one_and_two_ranks = pytest.mark.parametrize(
+    "ranks", [1, pytest.param(2, marks=pytest.mark.slow)]
+)
 NO_SOLVER = (
     "import sys; sys.modules.update(dict.fromkeys(['petsc4py', 'slepc4py', 'mpi4py']));"
     "from hexhpc.cli.main import main; sys.exit(main())"

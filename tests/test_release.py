@@ -21,7 +21,7 @@ def rows(name):
 OFFERED = {name: value for row in rows("interface") for name, value in row.items()}
 RUNS = rows("runs")
 STORED = [row for row in RUNS if "out" in row]
-SLOW = ("compat", "snake", "--free", "--map")
+SLOW = ("compat", "snake", "--free", "--map", "--stability")
 #: The answers that are compared. Iteration counts, grids and error bars may change.
 PHYSICAL = ("c", "kx", "ky", "mu", "c10", "c11", "cx", "cy", "spacing", "mu_left", "mu_right")
 

@@ -64,7 +64,7 @@ class Identity:
             old |= self._sources()
         ignored = {key for key in _OPTIONAL if key not in old or key not in new}
         old, new = (flattened({k: s[k] for k in s.keys() - ignored}) for s in (old, new))
-        for key in sorted(old | new, key=lambda key: (key.startswith("start_solved"), key)):
+        for key in sorted(old | new, key=_order_of_mention):
             was, now = (_DEFAULTS.get(key) if s.get(key) is None else s[key] for s in (old, new))
             if not _is_same(key, was, now):
                 whose = "that started from a front " * key.startswith("start_")
@@ -121,3 +121,8 @@ def _is_same(key: str, was: Any, now: Any) -> bool:
         share = _SAME_FRONT if key.startswith("start_solved") else 100 * _SAME_RATES
         return np.shape(was) == np.shape(now) and np.allclose(was, now, rtol=share, atol=0)
     return bool(was == now)
+
+
+def _order_of_mention(key: str) -> tuple[bool, bool, str]:
+    """A parameter comes first, as other settings and what was solved for follow from it."""
+    return "parameters_" not in key, key.startswith("start_solved"), key

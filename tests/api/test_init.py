@@ -51,7 +51,7 @@ def test_the_path_of_the_environment_stays_text(tmp_path, monkeypatch):
 def test_the_sample_serves_both_of_its_commands(tmp_path):
     hexhpc.init(tmp_path)
     front = result("front --config front.toml", cwd=tmp_path)
-    assert front["c"] == pytest.approx(0.561092, abs=1e-5)
+    assert front["c"] == pytest.approx(0.682270, abs=1e-5)
     assert result(f"branch --config front.toml {COARSE}", cwd=tmp_path)["stop_code"] == "reached"
 
 

@@ -5,13 +5,13 @@ import shutil
 
 import h5py
 import pytest
-from conftest import COARSE, DATA, FRONT, SMALL, refusal, result, run
+from conftest import COARSE, DATA, FRONT, SMALL, on_one_and_two_ranks, refusal, result, run, script
 
 import hexhpc
+from hexhpc.results.io.files import scratch_name
 
 CELL = "cell --mu 0.1 --nu 1.6 --kx 0.5 --ky 0.866"
 STRIP = "simulate strip --orientation 10 --ky 0.85 --time 20 --dt 0.5 --dx 0.7 --ny 8 --window 80"
-ranks = pytest.mark.parametrize("ranks", [1, 2])
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +20,7 @@ def in_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@ranks
+@on_one_and_two_ranks
 @pytest.mark.parametrize("line", [FRONT, CELL, f"{STRIP} --mu 0.1 --nu 1.6"])
 def test_a_file_that_is_no_result_is_left_alone(line, ranks, tmp_path):
     (tmp_path / "notes.txt").write_text("precious")
@@ -35,7 +35,7 @@ def test_so_is_the_hdf5_file_of_another_program():
         hexhpc.spreading(mu=-0.25, out="data.h5")
 
 
-@ranks
+@on_one_and_two_ranks
 def test_another_result_is_kept_and_the_same_is_rewritten(ranks):
     first = hexhpc.front(**SMALL, out="front.h5")
     result(f"{FRONT} {COARSE} --out front.h5", ranks=ranks)
@@ -73,12 +73,21 @@ def test_tables_and_pictures_keep_what_differs(suffix, tmp_path):
     assert (tmp_path / f"a.backup-1.{suffix}").read_text() == "precious"
 
 
-@ranks
+@on_one_and_two_ranks
 def test_what_a_killed_save_has_left_is_removed_by_the_next(ranks, tmp_path):
-    for name in ".front.h5.0123abcd.part", ".other.h5.0123abcd.part":
-        (tmp_path / name).write_text("half a file")
+    killed = """
+        import os
+        from hexhpc.results.io.files import replacing
+        with replacing("other.h5"), replacing("front.h5"):
+            os._exit(0)
+    """
+    script(killed)
+    (tmp_path / ".front.h5.0123abcd.part").write_text("of an earlier release")
+    (live := scratch_name("front.h5")).touch()
+    assert len(os.listdir()) == 4
     result(f"{FRONT} {COARSE} --out front.h5", ranks=ranks)
-    assert sorted(os.listdir()) == [".other.h5.0123abcd.part", "front.h5"]
+    own, other, front = sorted(os.listdir())
+    assert (own, other[:10], front) == (live.name, ".other.h5.", "front.h5")
 
 
 MODEL = """
@@ -103,7 +112,7 @@ RUNS = {
 }
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+@on_one_and_two_ranks
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_knows_its_model_by_what_that_evaluates_to(name, ranks, tmp_path):
     (tmp_path / "constants").mkdir()  # with no __init__.py
@@ -121,7 +130,7 @@ def test_a_run_knows_its_model_by_what_that_evaluates_to(name, ranks, tmp_path):
     assert "carrying on" in run(line, ranks=ranks).stderr
 
 
-@ranks
+@on_one_and_two_ranks
 def test_a_branch_is_refused_once_its_first_front_has_been_replaced(ranks):
     line = f"branch --from f.h5 --vary mu --to 0.101 {COARSE} --out run"
     hexhpc.front(**SMALL, out="f.h5")
@@ -132,13 +141,13 @@ def test_a_branch_is_refused_once_its_first_front_has_been_replaced(ranks):
     assert result(line) == first
 
 
-@ranks
+@on_one_and_two_ranks
 def test_a_parameter_of_a_saved_model_asks_for_that_model(ranks):
     saved = DATA / "releases" / "0.1.0" / "model.h5"
     assert "give that file with --model" in refusal("front --set b=2.01 --from", saved, ranks=ranks)
 
 
-@ranks
+@on_one_and_two_ranks
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -162,6 +171,7 @@ def test_a_number_that_leads_nowhere_is_refused(line, cause, ranks):
         {"orientation": None, "ky": None, "along": [1e-20, 1e-20]},
         {"orientation": None, "pattern": "stripes", "ky": None, "ripple": 1e-20},
         {"kx": 1e-20},
+        {"ky": 1e-4},
     ],
 )
 def test_so_is_every_other_tiny_wavenumber(change):

@@ -213,7 +213,7 @@ def test_progress_that_cannot_be_shown_does_not_cost_the_result(redirection):
         pytest.param(
             f"spectrum {SAVED} --count 1 --tau 0 --out old.h5", 2, "old.h5", marks=pytest.mark.slow
         ),
-        (f"{BRANCH} --out run", 2, "point-00000"),
+        (f"{BRANCH} --out run", 2, "'run/"),
         (f"{STRIP} --time 9 --out new.h5", 2, "new.h5"),
         (f"plot {SAVED} --out a.pdf", 1, "a.pdf"),
         (f"export {DATA / 'front-v1.h5'} --out a.mat", 1, "a.mat"),

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from conftest import refusal, result
+from conftest import on_one_and_two_ranks, refusal, result
 from scipy import fft
 
 import hexhpc
 
-ranks = pytest.mark.parametrize("ranks", [1, 2])
 FLUX = """
 import math
 from hexhpc.calculus import div, grad, laplacian
@@ -27,7 +26,7 @@ TERMS = {
 }
 
 
-@ranks
+@on_one_and_two_ranks
 @pytest.mark.parametrize("term", TERMS)
 def test_a_quenched_front_solves_the_equation_as_it_is_typed(term, ranks, tmp_path):
     (tmp_path / "m.py").write_text(FLUX.format(term))
@@ -51,6 +50,7 @@ def test_a_quenched_front_solves_the_equation_as_it_is_typed(term, ranks, tmp_pa
     assert residuals.pop(term) < 0.05 * min(residuals.values())
 
 
+@pytest.mark.slow
 def test_so_does_its_simulation(tmp_path):
     (tmp_path / "m.py").write_text(FLUX.format("div(p.d * grad(u))"))
     front = result(f"front {QUENCH}", cwd=tmp_path)
@@ -87,7 +87,7 @@ def test_a_rough_flat_state_becomes_the_nearest(tmp_path):
         assert found.flat == pytest.approx([states[np.abs(states - guess).argmin()]], abs=1e-12)
 
 
-@ranks
+@on_one_and_two_ranks
 def test_one_that_is_as_near_to_two_is_refused_with_both(ranks, tmp_path):
     (tmp_path / "m.py").write_text(STATES)
     assert result("spreading --model m.py --set guess=2.1", cwd=tmp_path, ranks=ranks)["flat"] == [

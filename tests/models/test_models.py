@@ -104,6 +104,7 @@ def test_a_rescaled_branch_stops_carries_on_and_folds(tmp_path):
 
 def test_a_rescaled_simulation_carries_on(tmp_path):
     options = {"model": RESCALED, "orientation": 10, "ky": 0.75 / 7, "time": 30, "snapshots": 2}
+    options |= {"dt": 0.03, "dx": 3.5, "ny": 12, "window": 600}
     hexhpc.simulate_strip(**options, out=tmp_path / "s.h5", max_time=0.01)
     again, whole = (
         hexhpc.simulate_strip(**options, out=tmp_path / "s.h5"),

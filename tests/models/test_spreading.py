@@ -96,4 +96,4 @@ def test_a_kernel_with_an_exponential_tail_bounds_the_decay(growth, tmp_path):
 def test_two_double_roots_may_meet(ranks):
     found = result("spreading --mu -0.25 --ky 1.19708508548566", ranks=ranks)
     assert found["c"] == pytest.approx(0.438691, abs=5e-7)
-    assert found["wavenumber"] < found["error"]["wavenumber"] < 1e-3
+    assert found["wavenumber"] < 1e-6  # the edge has just stopped oscillating

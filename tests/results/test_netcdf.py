@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray
-from conftest import COARSE, DATA, FRONT, ROOT, result
+from conftest import COARSE, DATA, FRONT, ROOT, on_one_and_two_ranks, result
 
 import hexhpc
 from hexhpc.parallel.petsc import world
@@ -44,7 +44,7 @@ def test_so_does_a_front_from_two_ranks_with_its_truth_values(tmp_path):
     assert (attributes["lingering"], attributes["wake_stable"]) == (0, found["wake_stable"])
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@on_one_and_two_ranks
 def test_a_negative_flat_state_is_a_number_in_a_table(ranks, tmp_path):
     line = f"--orientation 10 --model {ROOT}/drivers/models/crystal.py --tol 1e-2 --out"
     result(f"front {line} a.h5", ranks=ranks, cwd=tmp_path)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import DATA, ROOT, result
+from conftest import DATA, ROOT, on_one_and_two_ranks, result
 from invasions import KINDS, hexagons
 
 import hexhpc
@@ -66,7 +66,7 @@ def test_the_bar_falls_with_the_steps_and_the_transient(saved_front):
     assert short > 2 * coarse > 4 * fine
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+@on_one_and_two_ranks
 def test_a_pulled_front_has_the_linear_spreading_speed(ranks):
     found = result("simulate strip --pattern stripes --mu -0.25 --nu 0", ranks=ranks)
     s = (1 + 6 * 0.25) ** 0.5
@@ -83,7 +83,7 @@ def test_a_pulled_front_carries_on_with_its_edge_and_its_bar(tmp_path):
     assert (carried.c, carried.error) == (pytest.approx(whole.c), pytest.approx(whole.error))
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+@on_one_and_two_ranks
 def test_beyond_onset_only_the_patch_grows(ranks, tmp_path):
     """Rounding would be as large as the pattern by t = 37."""
     line = "simulate patch --mu -1 --nu 0.5 --size 256 --points 600 --time 42 --dt 0.25 --out"
@@ -105,7 +105,7 @@ def test_the_bars_of_a_patch_cover_the_compatible_cell(mu, nu, time):
     check_covered(patch, {"cx": cell.c10, "cy": cell.c11, "kx": cell.kx, "ky": cell.ky})
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+@on_one_and_two_ranks
 def test_a_box_that_moves_keeps_a_conserved_mean(ranks, tmp_path):
     line = f"simulate strip --model {MODELS}/crystal.py --orientation 10 --time 300 --window 81"
     found = result(f"{line} --dx 0.7 --ny 8 --dt 0.5 --out", tmp_path / "a.h5", ranks=ranks)

@@ -82,6 +82,7 @@ def test_a_strip_counts_columns_between_defects():
     assert (found["c"], 4 * np.pi / found["kx"]) == pytest.approx((0.651819, 25.2838), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_odd_noise_shears_the_defects_away():
     def repeats(odd):
         strip = hexhpc.simulate_strip(**STRIP, odd=odd, time=300, window=300, dt=0.25, dx=0.5)
@@ -108,7 +109,18 @@ def test_a_strip_that_does_not_invade_says_so(mu, code):
             "stripes parallel to the interface",
         ),
         ({"columns": 5}, "other_pattern", "⟨10⟩ hexagons with defects"),
-        ({"mu": 0.06275, "ky": 0.72}, "unsettled", "⟨10⟩ hexagons with defects"),
+        pytest.param(
+            {"mu": 0.06275, "ky": 0.72},
+            "unsettled",
+            "⟨10⟩ hexagons with defects",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            {"mu": 0.0627, "ky": 0.72, "columns": (11, 12)},
+            "settled",
+            "⟨10⟩ hexagons with defects",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_only_the_front_that_was_asked_for_has_settled(change, code, wake):
@@ -197,6 +209,7 @@ def test_a_model_that_fails_on_one_rank_of_a_patch_is_one_line(tmp_path):
     assert "only here" in refusal(line, ranks=2, cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_quarter_of_a_patch_is_the_whole():
     options = {"mu": 0.15, "nu": 2, "beta": -0.5, "time": 60, "size": 80, "points": 320, "dt": 0.25}
     quarter, whole = (hexhpc.simulate_patch(**options, full=full) for full in (False, True))

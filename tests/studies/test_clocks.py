@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 import pytest
-from conftest import COARSE, FRONT, PUBLISHED, ROOT, execute, python, result
+from conftest import COARSE, FRONT, PUBLISHED, ROOT, execute, on_one_and_two_ranks, python, result
 
 import hexhpc
 
@@ -96,14 +96,14 @@ def stopped_at(line, limit, ranks, folder):
     return done.returncode, int(done.stderr.split()[0])
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@on_one_and_two_ranks
 def test_a_simulation_with_tiny_steps_stops_on_time(ranks, tmp_path):
     line = f"simulate strip{FRONT[5:]} --dt 1e-6 --dx 0.9 --ny 6 --window 80 --out a.h5"
     assert stopped_at(line, 2, ranks, tmp_path)[0] == 75
     assert 0 < hexhpc.load(tmp_path / "a.h5").time < 1e-3
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+@on_one_and_two_ranks
 def test_a_branch_stops_on_time_within_its_spectra_and_carries_on(ranks, tmp_path):
     line = f"branch{FRONT[5:]} {COARSE} --vary mu --to 0.1 --stability"
     assert stopped_at(f"{line} --out run", 4000, ranks, tmp_path) == (

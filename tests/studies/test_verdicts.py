@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import COARSE, FRONT, ROOT, result
+from conftest import COARSE, FRONT, ROOT, on_one_and_two_ranks, result
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
@@ -14,7 +14,6 @@ from hexhpc.studies.stability.bloch_waves import BlochWaves
 from hexhpc.studies.stability.maximum import Maximum
 
 slow = pytest.mark.slow
-ranks = pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -73,7 +72,7 @@ def test_the_map_of_stable_cells_agrees_with_each_zone():
 
 
 @slow
-@pytest.mark.parametrize("ranks", [1, 2])
+@on_one_and_two_ranks
 def test_a_front_that_buckles_is_unstable(ranks, saved_front):
     found = result("spectrum --count 1", saved_front[1], ranks=ranks)
     assert (found["stable"], found["scan"][0]["stable"]) == (False, True)
@@ -81,7 +80,7 @@ def test_a_front_that_buckles_is_unstable(ranks, saved_front):
     assert found["eigenvalues"][0]["real"] == pytest.approx(found["growth"], abs=1e-7)
 
 
-@ranks
+@on_one_and_two_ranks
 def test_stripes_that_break_up_are_unstable_and_say_so_of_their_wake(ranks, tmp_path):
     line = "front --pattern stripes --mu 0.1 --nu 1.6 --tol 1e-3 --out a.h5"
     assert result(line, cwd=tmp_path, ranks=ranks)["wake_stable"] is False

@@ -14,6 +14,8 @@ from hexhpc.models.units import Units
 LARGEST = 1e6
 #: Likewise for a wavenumber or a step, which would make a period or a run endless.
 SMALLEST = 1e-7
+#: The least wavenumber whose period a grid has to resolve: a cell's matrices are dense.
+LEAST_WAVENUMBER = 0.1
 #: More spacings of defects than this make a supercell that no machine holds.
 _MOST_SPACINGS = 64
 
@@ -39,11 +41,11 @@ def measure(
     return number(name, value, positive, LARGEST * units.of(name)) / units.of(name)
 
 
-def wavenumber(units: Units, name: str, value: Any) -> float:
+def wavenumber(units: Units, name: str, value: Any, least: float = LEAST_WAVENUMBER) -> float:
     """One of a pattern, in our units."""
     found = measure(units, name, value, positive=True)
-    if found < SMALLEST:
-        raise InputError(f"{name} must be at least {SMALLEST * units.of(name):.3g}, not {value:g}")
+    if found < least:
+        raise InputError(f"{name} must be at least {least * units.of(name):.3g}, not {value:g}")
     return found
 
 

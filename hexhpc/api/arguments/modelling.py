@@ -196,7 +196,9 @@ class Choice:
             return own
         if value is None:
             return pattern.critical[name]
-        return inputs.wavenumber(model.units, name, value)
+        # Oblique stripes have as few harmonics at any angle.
+        least = inputs.SMALLEST if pattern.exact_sizes else inputs.LEAST_WAVENUMBER
+        return inputs.wavenumber(model.units, name, value, least)
 
 
 def _needs_model(source: Source, file: str) -> InputError:

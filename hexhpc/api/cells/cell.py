@@ -158,8 +158,6 @@ def with_wavenumbers(
     for name, value in given.items():
         if name not in solved:
             out[name] = choice.wavenumber(model, pattern, name, value)
-            if out[name] < 0.1:  # a cell's matrices are dense, which limits how long it can be
-                raise InputError(f"{name} must be at least a tenth of the critical wavenumber")
         elif value is not None:
             raise InputError(f"{name} is solved for here, and cannot be given")
     return out

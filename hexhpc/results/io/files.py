@@ -2,11 +2,12 @@
 
 import errno
 import filecmp
-import glob
 import itertools
 import logging
 import os
+import re
 import secrets
+import socket
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,6 +23,8 @@ PathLike = str | os.PathLike[str]
 IsSame = Callable[[Path, Path], bool]
 #: A tenth of a second apart, which gives a reader five seconds to close the file.
 _RENAME_TRIES = 50
+#: Seconds. A save on another host that has written nothing for so long has been killed.
+_LONGEST_SAVE = 60.0
 
 
 def checked_path(name: str, value: object) -> PathLike:
@@ -42,9 +45,13 @@ def writing(path: PathLike) -> Iterator[None]:
 
 
 def scratch_name(path: PathLike) -> Path:
-    """A new hidden name beside the file, through any symbolic link."""
-    target = Path(path).resolve()
-    return target.with_name(f"{_scratch_stem(target)}.{secrets.token_hex(4)}.part")
+    """A new hidden name beside the file, through any symbolic link. It says who writes it."""
+    target, owner = Path(path).resolve(), f"{_host()}-{os.getpid()}"
+    return target.with_name(f"{_scratch_stem(target)}.{owner}-{secrets.token_hex(4)}.part")
+
+
+def _host() -> str:
+    return f"{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
 
 
 def _scratch_stem(target: Path) -> str:
@@ -54,12 +61,27 @@ def _scratch_stem(target: Path) -> str:
 
 
 def _remove_leftovers(target: Path, scratch: Path) -> None:
-    """Those of saves that were killed. A live one has written since `scratch` was made."""
-    pattern, now = f"{glob.escape(_scratch_stem(target))}.{'[0-9a-f]' * 8}.part*", scratch.stat()
-    for other in target.parent.glob(pattern):
-        with suppress(OSError):
-            if other != scratch and other.stat().st_mtime_ns <= now.st_mtime_ns:
-                other.unlink()
+    """Those of saves that were killed. Others may be saving under the same name just now."""
+    pattern = re.compile(rf"{re.escape(_scratch_stem(target))}\.(?:(\w+)-(\d+)-)?\w+\.part(\.gif)?")
+    with suppress(OSError):
+        for found in filter(None, map(pattern.fullmatch, os.listdir(target.parent))):
+            other, host = target.with_name(found[0]), found[1]
+            with suppress(OSError):
+                if host == _host() and os.name == "posix":
+                    is_dead = not _is_running(int(found[2]))
+                else:  # of another host, or with no owner, as release 0.1.0 has left them
+                    idle = scratch.stat().st_mtime - other.stat().st_mtime
+                    is_dead = host is None or idle > _LONGEST_SAVE
+                if is_dead:
+                    other.unlink()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # which sends nothing
+    except ProcessLookupError:
+        return False
+    return True
 
 
 def has_same_bytes(old: Path, new: Path) -> bool:
@@ -69,8 +91,9 @@ def has_same_bytes(old: Path, new: Path) -> bool:
 def _move_aside(target: Path) -> None:
     names = (f"{target.stem}.backup-{k}{target.suffix}" for k in itertools.count(1))
     backup = next(path for path in map(target.with_name, names) if not os.path.lexists(path))
-    _rename(target, backup)
-    log.warning("the old %r is kept as %r", target.name, str(backup))
+    with suppress(FileNotFoundError):  # another process has just done the same
+        _rename(target, backup)
+        log.warning("the old %r is kept as %r", target.name, str(backup))
 
 
 def check_writable(path: PathLike) -> None:

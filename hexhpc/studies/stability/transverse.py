@@ -94,7 +94,7 @@ def transverse_scan(
     if any(row["neutral"] for row in first.rows):
         verdicts.append(_long_waves_decay(search, long, first.noise))
     search.at((0.0,))
-    if search.value > max(floor, first.noise):
+    if search.value > max(floor, first.noise):  # so it is not at τ = 0, about which rates are even
         search.locate(_PRECISION)
     ordered = [rows[tau] for tau in sorted(rows)]
     doubts = [
