@@ -114,8 +114,8 @@ class Kind:
     def values(self, model: Model) -> dict[str, float]:
         """The scalars that these words give, in our units."""
         words, units = self.words, model.units
-        least = {"kx": inputs.SMALLEST, "ripple": inputs.LEAST_WAVENUMBER}
-        values = {k: inputs.wavenumber(units, k, words[k], least[k]) for k in words.keys() & least}
+        bounds = {"kx": inputs.SMALLEST, "ripple": inputs.LEAST_WAVENUMBER}
+        values = {k: inputs.wavenumber(units, k, words[k], bounds[k]) for k in bounds if k in words}
         for name, value in words.get("quench", {}).items():
             values["quench"] = inputs.measure(units, name, value)
             values |= {

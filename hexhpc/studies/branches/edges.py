@@ -2,14 +2,16 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.result import number_in
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.solvers import fold
-from hexhpc.solvers.curve import Point
+from hexhpc.solvers.curve import Point, Stop
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import solution_at
 from hexhpc.studies.branches.run import BranchRun, Plan
@@ -22,8 +24,10 @@ log = logging.getLogger("hexhpc")
 
 #: The folds of a snake on its first grid repeat to no better than this.
 _SETTLED = 1e-5
-#: A fold lies further out than another if it does by so many times that, or the tolerance.
-_FURTHER = 2
+#: Two folds are not the same if they are so many times that apart, or the tolerance.
+_APART = 2
+#: The points of an edge from one look at the snake to the next.
+_POINTS_PER_CHECK = 3
 #: Along each edge: as many as a branch takes by default.
 _MOST_STEPS = 500
 
@@ -78,45 +82,54 @@ def _followed(
 ) -> tuple[list[dict[str, Any]], str]:
     """The edge on this side (±1) from its first fold on, and why it ends.
 
-    A snake can have several folds on a side, and which is the outermost can change. So the snake is
-    followed at each point, and the edge goes on from any fold that lies further out.
+    A fold may cease to be the edge: another on its side passes it, or it no longer repeats up the
+    snake. So the snake is followed every few points, and the edge goes on from its outermost fold.
     """
     name, rows = task.solver.model.control, list[dict[str, Any]]()
-    wanted, fold_here = (plan.vary, name, "kx", "error"), first
-    while True:
-        store, values = MemoryStore(), {key: fold_here.values[key] for key in task.values}
-        run = BranchRun(plan, store)
-        saved = replace(fold_here, spec=task.solver.spec, null=None)
+    edge: Solution | str = first
+    while isinstance(edge, Solution):
+        store, values = MemoryStore(), {key: edge.values[key] for key in task.values}
+        run, saved = BranchRun(plan, store), replace(edge, spec=task.solver.spec, null=None)
         run.begin(replace(task, values=values, saved=saved), name, follow_fold=True)
-        further, stop = None, run.follow(0)
-        while stop.code == "max_steps" and len(rows) + store.count <= _MOST_STEPS and not further:
-            count, stop = store.count, run.follow(store.count)
-            try:
-                further = _further_out(task, run.point, side) if store.count > count else None
-            except NoSolutionError as error:
-                reason = f"the next fold is not known to be the outermost, as {error}"
-                return rows + _rows(store.finish(stop).points[:-1], wanted), reason
-        points = store.finish(stop).points
-        rows += _rows(points[:-1] if further else points, wanted)
-        if not further:
-            return rows, stop.reason
-        log.info("at %s another fold is the edge", task.solver.model.say(further.values, plan.vary))
-        fold_here = further
+        count, edge = _while_edge(task, run, side, _MOST_STEPS - len(rows))
+        points = store.finish(Stop("", "")).points[:count]
+        wanted = plan.vary, name, "kx", "error"
+        rows += [{key: number_in(point, key) for key in wanted} for point in points]
+    return rows, edge
 
 
-def _rows(points: list[dict[str, Any]], keys: tuple[str, ...]) -> list[dict[str, Any]]:
-    return [{key: number_in(point, key) for key in keys} for point in points]
+def _while_edge(
+    task: FrontTask, run: BranchRun, side: int, most: int
+) -> tuple[int, Solution | str]:
+    """How many points of a curve of folds are the edge; and the edge after them, or why it ends."""
+    unchecked: list[Point] = []
+    while True:
+        count = run.store.count
+        stop = run.follow(min(count, most))
+        unchecked += [run.point] * (run.store.count > count)
+        has_ended = stop.code != "max_steps" or run.store.count > most
+        if unchecked and (has_ended or len(unchecked) == _POINTS_PER_CHECK):
+            # Back from the last point, for as long as the points are not the edge.
+            others = list(takewhile(bool, (_other_edge(task, p, side) for p in unchecked[::-1])))
+            if others and (first_other := others[-1]):
+                return run.store.count - len(others), first_other
+            unchecked = []
+        if has_ended:
+            return run.store.count, stop.reason
 
 
-def _further_out(task: FrontTask, point: Point, side: int) -> Solution | None:
-    """The outermost fold of the snake through this one, unless that is the same."""
+def _other_edge(task: FrontTask, point: Point, side: int) -> Solution | str | None:
+    """The edge of the snake at a fold's parameters, or why it is unknown; None for that fold."""
     assert task.tolerance
-    solver, name, here = task.solver, task.solver.model.control, solution_at(point)
-    settled = max(task.tolerance, _SETTLED)
-    turn = Snake.through(solver, replace(here, spec=solver.spec, null=None), settled, True).turn
-    outermost = max(turn, key=lambda one: side * one.state.values[name])
-    if side * (outermost.state.values[name] - here.values[name]) < _FURTHER * settled:
+    solver, name, here = task.solver, task.solver.model.control, point.state.values
+    values, settled = {key: here[key] for key in task.values}, max(task.tolerance, _SETTLED)
+    unknown = "the next fold is not known to be the edge, as "
+    try:
+        turn = Snake.followed(solver, decided(solver.comm, values), settled).turn
+        outermost = max(turn, key=lambda one: side * one.state.values[name])
+        found, _ = _refined(solver, outermost, task.tolerance)
+    except (NoSolutionError, NewtonError) as error:
+        return f"{unknown}{error}"
+    if decided(solver.comm, abs(found.values[name] - here[name]) < _APART * settled):
         return None
-    found, _ = _refined(solver, outermost, task.tolerance)
-    is_further = side * (found.values[name] - here.values[name]) > _FURTHER * settled
-    return found if is_further and found.null else None
+    return found if found.null else f"{unknown}the folds of the snake there die out"

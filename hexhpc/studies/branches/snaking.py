@@ -127,14 +127,7 @@ class Snake:
                 "stationary fronts of an equation with a conserved quantity are not computed: "
                 "their two sides differ in its mean, which only a moving front leaves alike"
             )
-        return cls.through(solver, _any_front(solver, values), settled)
-
-    @classmethod
-    def through(
-        cls, solver: FrontSolver, solution: Solution, settled: float, at_fold: bool = False
-    ) -> "Snake":
-        """The same from one of its fronts, which may be `at_fold`."""
-        name = solver.model.control
+        name, solution = solver.model.control, _any_front(solver, values)
         continuation = Continuation(name, max_step=_STEP, effort=solver.effort)
         try:
             points = [
@@ -142,15 +135,10 @@ class Snake:
                     _SnakeCurve(solver, solution, name, None), solution.state, {"extent": 1.0}
                 )
             ]
-            points[0] = replace(points[0], notes={**points[0].notes, "at_fold": at_fold})
             for point in islice(continuation.follow(points[0]), _MOST_POINTS):
                 if point.fold:
                     points.append(replace(point.fold, notes={"at_fold": True}))
-                    log.log(
-                        logging.DEBUG if at_fold else logging.INFO,
-                        "fold: %s",
-                        solver.model.say(point.fold.state.values, name),
-                    )
+                    log.info("fold: %s", solver.model.say(point.fold.state.values, name))
                 points.append(point)
                 if turn := _last_turn(points, name, settled):
                     return cls(points, turn)
