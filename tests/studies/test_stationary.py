@@ -65,7 +65,7 @@ def test_the_edges_followed_in_nu_are_those_of_the_snake_there(tmp_path):
 def test_a_fold_is_followed_only_while_it_is_the_edge(ranks):
     """The left fold can be followed to mu = 0.659 at nu = 2.4, where the edge is at 0.747."""
     case = "snake --orientation 10 --ky 0.866 --tol 1e-4"
-    followed = result(f"{case} --nu 2.04 --vary nu --to 2.4", ranks=ranks, timeout=900)
+    followed = result(f"{case} --nu 2.02 --vary nu --to 2.4", ranks=ranks, timeout=900)
     *_, last = (row for row in followed["edges"] if row["edge"] == "left")
     assert last["nu"] > 2.06
     assert last["mu"] == pytest.approx(result(f"{case} --nu {last['nu']}")["mu_left"], abs=2e-4)
