@@ -44,7 +44,7 @@ COUNTED = """
     time.monotonic = lambda: now[0]
     from hexhpc.cli.main import main
     code = main(sys.argv[1:])
-    print(now[0], file=sys.stderr)
+    sys.stderr.write(f"{now[0]} ")
     sys.exit(code)
 """
 
@@ -91,9 +91,10 @@ def test_a_budget_that_runs_out_leaves_a_front_its_error_bar():
 
 
 def stopped_at(line, limit, ranks, folder):
+    """The exit code, and the time by the clock of rank 0, which alone counts time steps too."""
     words = "-c", textwrap.dedent(COUNTED), *line.split(), "--max-time", limit, "--quiet"
     done = execute(python(*words, ranks=ranks), cwd=folder)
-    return done.returncode, int(done.stderr.split()[0])
+    return done.returncode, max(map(int, done.stderr.split()[:ranks]))
 
 
 @on_one_and_two_ranks
