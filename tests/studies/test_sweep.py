@@ -117,11 +117,12 @@ def test_each_point_has_its_own_default_wavenumber(over, ranks, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("over", ["angle=-2:2:5", "angle=2:-2:5"])
-def test_where_two_fronts_coexist_a_sweep_gives_that_of_front(over):
+@pytest.mark.parametrize(("over", "ranks"), [("angle=-2:2:5", 1), ("angle=2:-2:5", 2)])
+def test_where_two_fronts_coexist_a_sweep_gives_that_of_front(over, ranks):
     """Past the pitchfork of ⟨10⟩, the sheared fronts of either sign go on through 0°."""
     case = {"mu": 0.017, "nu": 0.9, "k": 0.8776, "tol": 1e-4}
-    for row in hexhpc.sweep(**case, over=over).points[::4]:
+    line = f"sweep --mu 0.017 --nu 0.9 --k 0.8776 --tol 1e-4 --over {over}"
+    for row in result(line, ranks=ranks, timeout=1800)["points"][::4]:
         assert row["c"] == pytest.approx(hexhpc.front(**case, angle=row["angle"]).c, abs=1e-12)
 
 
