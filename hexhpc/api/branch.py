@@ -47,6 +47,7 @@ def branch(
     perfect: bool = False,
     fold: bool = False,
     stability: bool = False,
+    bifurcations: bool = False,
     step: float | None = None,
     min_speed: float | None = None,
     max_folds: int | None = None,
@@ -96,6 +97,7 @@ def branch(
     perfect: bool = False,
     fold: bool = False,
     stability: bool = False,
+    bifurcations: bool = False,
     step: float | None = None,
     min_speed: float | None = None,
     max_folds: int | None = None,
@@ -145,6 +147,7 @@ def branch(
     perfect: bool = False,
     fold: bool = False,
     stability: bool = False,
+    bifurcations: bool = False,
     step: float | None = None,
     min_speed: float | None = None,
     max_folds: int | None = None,
@@ -189,6 +192,8 @@ def branch(
         fold: follow the fold at `start` in two parameters, its own and `vary`.
         stability: record for each point whether it is `stable`, as `spectrum` judges it, and
             locate the `bifurcations` between them that keep the front's period.
+        bifurcations: only locate those, which is much quicker. `stable` is then False
+            where a disturbance with the front's period grows, and None elsewhere.
         step: the longest step in arclength; 0.05 by default, or 0.15 with `columns`.
         min_speed: end where |c| falls to this; 0.02 by default, or half the first speed if less.
         max_folds: end after this many folds. Without it, a run with `columns` that meets a
@@ -228,7 +233,8 @@ def branch(
         step=None if step is None else inputs.step("step", step),
         min_speed=inputs.optional("min_speed", min_speed, positive=True),
         max_folds=None if max_folds is None else inputs.count("max_folds", max_folds, 1),
-        stability=stability,
+        stability=stability or bifurcations,
+        verdicts=stability,
     )
     max_steps = inputs.count("max_steps", max_steps, 1)
     if perfect and vary == "ky":
@@ -261,7 +267,7 @@ def branch(
         "ky": words.ky,
         **kind.words,
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
-        **vars(plan),
+        **{k: v for k, v in vars(plan).items() if k != "verdicts"},  # a rerun may add those
         "pattern": words.pattern_name if start is None else None,  # or else it is the start's
         "orientation": None if orientation is None else inputs.orientation(orientation),
         "tol": inputs.optional("tol", tol, positive=True),

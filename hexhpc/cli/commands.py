@@ -66,6 +66,7 @@ COMMANDS = {
                 "step", float, "the longest step in arclength (default 0.05; 0.15 with --columns)"
             ),
             Option("stability", bool, "record whether each point is stable, and find bifurcations"),
+            Option("bifurcations", bool, "find bifurcations alone, which is much quicker"),
             Option("switch", bool, "follow the other branch through the bifurcation at --from"),
             Option("min-speed", float, "end where |c| falls to this (default 0.02)"),
             Option("max-folds", int, "end after this many folds"),

@@ -60,7 +60,7 @@ def test_every_crossing_within_a_step_is_found(exponents, wanted):
 
 @pytest.mark.slow
 def test_the_odd_mode_crosses_before_the_fold_and_a_sheared_front_leaves(tmp_path):
-    run = {**CASE, "to": 0, "max_folds": 1, "stability": True, "out": tmp_path / "run"}
+    run = {**CASE, "to": 0, "max_folds": 1, "bifurcations": True, "out": tmp_path / "run"}
     assert hexhpc.branch(**run, max_steps=1).bifurcations == []
     branch = hexhpc.branch(**run)
     first, fold = branch.bifurcations
@@ -108,7 +108,13 @@ def nonlinear(fields, dx, dy, p):
 def test_two_period_doublings_in_one_step_and_the_paired_front_that_leaves(tmp_path):
     (model := tmp_path / "rippled.py").write_text(RIPPLED)
     case = {"model": model, "nz": 120, "ny": 12, "nt": 12, "zmin": -30, "zmax": 25}
-    along = {"vary": "gain", "to": 0.78, "step": 0.5, "stability": True, "out": tmp_path / "plain"}
+    along = {
+        "vary": "gain",
+        "to": 0.78,
+        "step": 0.5,
+        "bifurcations": True,
+        "out": tmp_path / "plain",
+    }
     plain = hexhpc.branch(**case, orientation=10, ky=0.866, **along)
     assert len(plain.points) == 2
     assert [(row["type"], row["symmetry"]) for row in plain.bifurcations] == [

@@ -127,13 +127,13 @@ def test_the_papers_two_fronts_are_stable_at_their_own_period(orientation, ky, t
 @pytest.mark.slow
 def test_one_localised_mode_crosses_at_the_fold(tmp_path):
     case = {"orientation": 10, "mu": 0.0165, "nu": 0.9, "ky": 0.76, "vary": "mu", "to": 0}
-    branch = hexhpc.branch(**case, back_to=0.0165, stability=True, tol=1e-4, out=tmp_path / "run")
+    branch = hexhpc.branch(**case, back_to=0.0165, bifurcations=True, tol=1e-4, out=tmp_path)
     turn, count = branch.folds[0]["index"], len(branch.points)
     counts = [point["unstable"]["y_even_glide_even"] for point in branch.points]
     assert counts == [0] * turn + [1] * (count - turn)
     assert sum(point["crossed"] or 0 for point in branch.points) == 1
     assert {(p["stable"], p["instability"]) for p in branch.points[turn:]} == {(False, "interface")}
-    hexhpc.plot(tmp_path / "run", tmp_path / "run.png")
+    hexhpc.plot(tmp_path, tmp_path / "run.png")
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import COARSE, FRONT, ROOT, on_one_and_two_ranks, result
+from conftest import COARSE, FRONT, ROOT, SMALL, on_one_and_two_ranks, result
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
@@ -100,3 +100,12 @@ def test_every_point_of_a_branch_and_a_sweep_says_whether_its_wake_is_stable():
     words = f"{FRONT[5:]} {COARSE}"
     for line in f"branch{words} --vary mu --to 0.101", f"sweep{words} --over mu=0.1:0.11:2":
         assert {row["wake_stable"] for row in result(line)["points"]} == {True}
+
+
+@pytest.mark.slow
+def test_bifurcations_alone_never_call_a_point_stable_and_verdicts_can_be_added(tmp_path):
+    case = SMALL | {"vary": "mu", "to": 0.1, "out": tmp_path}
+    (point,) = hexhpc.branch(**case, bifurcations=True).points
+    assert (point["stable"], sum(point["unstable"].values())) == (None, 0)
+    (point,) = hexhpc.branch(**case, stability=True).points
+    assert (point["stable"], point["growth"]) == (False, pytest.approx(0.0195, abs=3e-3))

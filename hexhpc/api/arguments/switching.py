@@ -37,7 +37,7 @@ class Crossing:
         if "type" not in found:
             raise InputError(
                 f"{named(source)} is not a bifurcation: give a file that the table `bifurcations` "
-                "of `branch --stability` names"
+                "of `branch --bifurcations` names"
             )
         if found["type"] == "fold":
             raise InputError("no other branch leaves a fold: drop switch to go on round it")

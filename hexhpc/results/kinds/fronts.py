@@ -26,7 +26,7 @@ class BranchResult(Result):
             folder its `file`.
             An oblique front has `angle`, `k`, `along` and `across` instead of the three k.
         folds: the table of the folds that were passed, likewise.
-        bifurcations: with `stability`, the table of the places where a Floquet exponent crosses,
+        bifurcations: if they were asked for, the table of places where a Floquet exponent crosses,
             likewise, with its `type`, `symmetry` and `frequency`. With or without, it has any
             passage between pushed and pulled fronts.
         stop_code, stop_reason: why the run ended, as a word and as a sentence.

@@ -54,7 +54,10 @@ class Plan:
     step: float | None = None
     min_speed: float | None = None
     max_folds: int | None = None
+    #: Whether each point gets a spectrum at its own period, from which bifurcations are located.
     stability: bool = False
+    #: Whether it then gets a verdict for all disturbances in the plane too.
+    verdicts: bool = False
 
 
 class BranchRun:
@@ -132,7 +135,7 @@ class BranchRun:
             return task.solver, floquet_spectrum(task.solver, task.saved)
 
         self._is_resumed = True
-        if self.plan.stability:
+        if self.plan.verdicts:
             lacking = (row["index"] for row in rows if row.get("tau") is None)
             self._unjudged = {index: partial(examined, index) for index in lacking}
         first = saved(0).bookmark
@@ -176,7 +179,8 @@ class BranchRun:
             point, fold = _noted(point, provisional(spectra[-1])), fold and _noted(fold, own)
             assert isinstance(point.curve, FrontCurve)
             examined = point.curve.solver, spectra[-1]
-            self._unjudged[self.store.count] = lambda: examined
+            if self.plan.verdicts:
+                self._unjudged[self.store.count] = lambda: examined
         self.point, self._crossings = replace(_noted(point, leg), fold=fold), crossings
         self.store.add(
             record(self.point),
