@@ -275,11 +275,7 @@ def test_three_fronts_of_each_kind_agree_with_simulations(kind, number):
     case.pop("tol", None)
     strip = hexhpc.simulate_strip(**case, dt=0.15, snapshots=1)
     assert strip.stop_code == "settled"
-    if front.regime == "pulled":  # the flat state is put back 22 decay lengths ahead
-        assert strip.c / front.c == pytest.approx(1 - np.pi**2 / 2 / 22**2, abs=4e-3)
-        assert strip.kx == pytest.approx(front.kx, rel=5e-3)
-    else:
-        assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), abs=1e-4)
+    assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), rel=1e-4, abs=1e-4)
 
 
 @slow
