@@ -112,7 +112,9 @@ def test_a_tolerance_below_rounding_gets_a_larger_bar_and_no_refusal():
     case = {"model": PUBLISHED / "lifshitz_petrich.py", "parameters": {"eps": -0.03533173}}
     front = hexhpc.front(**case, orientation=11, ky=0.5803, tol=1e-7)
     assert "limit of rounding" in front.warnings[0]
-    assert front.error["c"] < 2e-5
+    # The bar is made of rounding, and scatters from 2e-5 to 5e-5 as k_y changes in its last digit.
+    assert front.error["c"] < 6e-5
+    assert abs(front.c - 0.0908152) < front.error["c"]
     rough = hexhpc.front(**case, start=front, nz=round(0.6 * front.grid.nz), tol=1e-3)
     assert_within(rough.summary(), rough.error, front)
 
