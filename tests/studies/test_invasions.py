@@ -275,7 +275,8 @@ def test_three_fronts_of_each_kind_agree_with_simulations(kind, number):
     case.pop("tol", None)
     strip = hexhpc.simulate_strip(**case, dt=0.15, snapshots=1)
     assert strip.stop_code == "settled"
-    assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), rel=1e-4, abs=1e-4)
+    share = 1e-4 if front.regime == "pulled" else 0  # the rates of a pulled one are extrapolated
+    assert (strip.c, strip.kx) == pytest.approx((front.c, front.kx), rel=share, abs=1e-4)
 
 
 @slow

@@ -177,9 +177,9 @@ class BranchRun:
                 crossings = Step(self.continuation, before, point, spectra).bifurcations()
             own = {"type": "fold", "symmetry": spectra[-1].kinds[0].name, "frequency": 0.0}
             point, fold = _noted(point, provisional(spectra[-1])), fold and _noted(fold, own)
-            assert isinstance(point.curve, FrontCurve)
-            examined = point.curve.solver, spectra[-1]
             if self.plan.verdicts:
+                assert isinstance(point.curve, FrontCurve)
+                examined = point.curve.solver, spectra[-1]
                 self._unjudged[self.store.count] = lambda: examined
         self.point, self._crossings = replace(_noted(point, leg), fold=fold), crossings
         self.store.add(
