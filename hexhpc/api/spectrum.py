@@ -7,12 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
 from hexhpc.errors import InputError
+from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Communicator
 from hexhpc.problems.fronts.solution import Solution
@@ -115,8 +117,7 @@ def spectrum(
     small: dict[str, Any] = {"z": found.solution.grid.z / units.wavenumber}
     large = {}
     for k, (waves, mode) in ((k, mode) for k, mode in enumerate(modes[:_SAVED_MODES]) if mode):
-        small |= {f"n{k}": waves.basis.n, f"m{k}": waves.basis.wave}
-        small |= {f"along{k}": waves.along * units.wavenumber, f"phase{k}": waves.at_origin() + 0j}
+        small |= {f"{name}{k}": array for name, array in _labels(waves, units.wavenumber).items()}
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
         )
@@ -130,6 +131,15 @@ def spectrum(
     if (whole := transfer.copied(comm, large)) is None:
         return replace(result, _spread=True)
     return replace(result, arrays={**result.arrays, **whole})
+
+
+def _labels(waves: Waves, unit: float) -> dict[str, NDArray]:
+    """At t = 0, mode k is Re(phase_k exp(i along_k y))."""
+    basis, along, is_sine = waves.basis, waves.wavevectors[1] * unit, waves.basis.sign < 0
+    n, m = basis.stored_labels.T.copy()
+    if basis.has_mirror:  # the sines are those of t
+        return {"n": n, "m": m, "along": along, "phase": basis.unit * ~is_sine}
+    return {"n": n, "m": m, "along": np.where(is_sine, -along, along), "phase": basis.unit.conj()}
 
 
 def _at_all_tau(

@@ -14,7 +14,7 @@ class OnWaves(Domain):
     """Stationary fields, with the mode as their last axis."""
 
     def __init__(self, waves: Waves) -> None:
-        super().__init__(waves.squares)
+        super().__init__(*waves.wavevectors)
         self.waves = waves
 
     def dx(self, fields: NDArray) -> NDArray:
@@ -68,7 +68,7 @@ class Pairs:
         """μ of one of a path's operators on stationary waves, with any ∂x beside it."""
         before, after = path.links[max(place - 1, 0) : place], path.links[place : place + 1]
         count = sum(link.inner == X for link in before) + sum(link.outer == X for link in after)
-        own = path.operators[place].symbol(self.waves.squares[self.modes])
+        own = path.operators[place].symbol(*self.waves.wavevectors[:, self.modes])
         return own * (1j * self.waves.across[self.modes]) ** count if count else own
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.grid import Grid
@@ -22,7 +22,7 @@ class Space:
 
     comm: Comm
     grid: Grid
-    basis: Basis
+    basis: Modes
     components: int
 
     @property

@@ -1,130 +1,95 @@
-"""The modes of a basis as waves in the plane, once the lattice's wavenumbers are known."""
+"""Fourier modes as waves in space, once the wavevector of each phase is known."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """A basis whose angles are t = κ x and k_y y, where κ is the `lowest` wavenumber in x.
+    """The modes of a `basis` whose phases are φ_j = k_j·x, where k_j is row j of `basic`.
 
-    In a front's core, c t takes the place of x, so a mode's frequency is c times its `across`.
+    A wavevector's first entry is its part q across the interface, and the others, one or two, are
+    its part l along it. In a front's core c t takes the place of x, so a mode has the frequency
+    c m·q. Disturbances may have a Bloch wavenumber `tau` in y besides.
     """
 
-    basis: Basis
-    lowest: float
-    ky: float
+    basis: Modes
+    basic: NDArray
+    tau: float = 0.0
+
+    @cached_property
+    def wavevectors(self) -> NDArray:
+        """That of each mode's representative wave, with axes (direction, mode)."""
+        out = self.basic.T @ self.basis.labels.T
+        out[1] += self.tau
+        return out
 
     @cached_property
     def across(self) -> NDArray:
         """Each mode's wavenumber in x. A sine has that of its cosine, with the other sign."""
-        return self.lowest * self.basis.wave
+        return self.basis.sign * self.wavevectors[0]
 
     @cached_property
     def along(self) -> NDArray:
-        """Each mode's wavenumber in y."""
-        return self.ky * self.basis.n
+        """The length of each mode's wavevector along the interface."""
+        return np.sqrt((self.wavevectors[1:] ** 2).sum(axis=0))
 
     @cached_property
     def squares(self) -> NDArray:
-        """Each mode's k²."""
-        return self.across**2 + self.along**2
+        """Each mode's |k|²."""
+        return (self.wavevectors**2).sum(axis=0)
 
     def dx(self, coefficients: NDArray) -> NDArray:
         """∂x of a cell, or ∂t / c of a core."""
         return coefficients.take(self.basis.partner, axis=-1) * self.across
 
+    def dy(self, coefficients: NDArray) -> NDArray:
+        """∂y of a field, on the modes of the `flipped` class."""
+        return self.basis.flipped.adopt(coefficients * self.wavevectors[1], self.basis, 1j)
+
     def moved(self, coefficients: NDArray, distance: NDArray | float) -> NDArray:
         """u(x + distance, y). An array of distances runs along axis 0 of (z, component, mode)."""
-        return self.basis.shifted(coefficients, self.lowest * distance)
+        return self.basis.shifted(coefficients, self.basic[:, 0], distance)
 
-    def phase_slopes(self, coefficients: NDArray) -> list[NDArray]:
-        """The derivative in each phase of the pattern that the symmetry leaves free."""
-        return [self.basis.dt(coefficients)]
+    @cached_property
+    def flipped(self) -> "Waves":
+        """The waves of the class that derivatives in y fall in."""
+        return replace(self, basis=self.basis.flipped)
 
     def dy_values(self, coefficients: NDArray) -> NDArray:
-        """Point values of ∂y of a field."""
-        return self.basis.values(self.ky * coefficients, dy=True)
+        """∂y of a field at the points."""
+        return self.basis.flipped.values(self.dy(coefficients))
 
     def dy_coefficients(self, values: NDArray) -> NDArray:
         """The coefficients of ∂y g, where g has the symmetry of a derivative in y."""
-        return self.ky * self.basis.dy_coefficients(values)
+        return self.flipped.dy(self.basis.flipped.coefficients(values))
 
     def product(
         self,
         factor: NDArray,
-        modes: NDArray,
+        among: NDArray,
         dy_outside: bool,
         dy_inside: bool,
         dtype: type = float,
     ) -> NDArray:
-        """The matrix of v → ∂y (factor · ∂y v) among some modes, with either ∂y or none."""
-        count = dy_outside + dy_inside
-        factor = self.ky**count * factor if count else factor
-        return product_matrix(self.basis, factor, modes, dy_inside, dtype, dy_outside)
+        """The matrix of v → ∂y (factor · ∂y v) among some modes, with either ∂y or none.
 
-    def of_class(self, odd: bool) -> "Waves":
-        """These waves, or those of the class that their y derivatives fall in."""
-        return replace(self, basis=self.basis.flipped) if odd else self
-
-    def at_origin(self) -> NDArray:
-        """Where x = 0, mode k is Re(a_k exp(i along_k y)). These are the a_k."""
-        return (self.basis.wave >= 0) * (-1j if self.basis.odd else 1)
-
-
-def product_matrix(
-    basis: Basis,
-    factor: NDArray,
-    modes: NDArray,
-    dy: bool = False,
-    dtype: type = float,
-    dy_outside: bool = False,
-) -> NDArray:
-    """The matrix of v → factor · v (or factor · v_y), or of its ∂y, among some of the modes.
-
-    `factor` holds point values; its two last axes become the row and the column.
-    """
-    lead, ny, nt = factor.shape[:-2], len(basis.y), len(basis.t)
-    key = modes.astype(int).tobytes()
-    in_t, difference, total = _product_rule(basis, key)
-    in_y = _products_in_y(basis, key, dy, dy_outside)
-    lines = in_y @ factor.reshape(-1, ny, nt)
-    table = (lines.reshape(-1, nt) @ in_t).reshape(len(lines), -1)
-    table = np.concatenate([table, -table], axis=1).astype(dtype, copy=False)
-    out = table.take(difference, axis=1)
-    out += table.take(total, axis=1)
-    out[:, basis.m[modes] == 0] /= 2
-    return out.reshape(*lead, len(modes), len(modes))
-
-
-@lru_cache(maxsize=16)
-def _products_in_y(basis: Basis, key: bytes, dy: bool, dy_outside: bool) -> NDArray:
-    """For each pair of the modes' n, test times trial function. An outer ∂y is moved by parts."""
-    n = np.unique(basis.n[np.frombuffer(key, int)])
-    scale = (-1) ** dy_outside * np.where(n == 0, 1, 2) / (len(basis.y) * len(basis.t))
-    test = basis.along_y(n, dy_outside) * scale[:, None]
-    return (test[:, None] * basis.along_y(n, dy)).reshape(-1, len(basis.y))
-
-
-@lru_cache(maxsize=2)
-def _product_rule(basis: Basis, key: bytes) -> tuple[NDArray, NDArray, NDArray]:
-    """The product of two waves in t is a sum of two others, at m − m′ and at m + m′.
-
-    So a factor is projected on each pair of n, and (by the matrix) on each cos and sin of t. In
-    that table, followed by its negative, the two indices find each entry's terms.
-    """
-    modes = np.frombuffer(key, int)
-    n, label = np.unique(basis.n[modes], return_inverse=True)
-    m, sine = basis.m[modes], basis.wave[modes] < 0
-    angle = np.outer(basis.t, np.arange(count := 2 * m.max() + 1))
-    mixed, gap = sine[:, None] != sine, m[:, None] - m
-    start = (2 * (label[:, None] * len(n) + label) + mixed) * count
-    negative = 2 * len(n) ** 2 * count
-    difference = start + np.abs(gap) + negative * (mixed & ((gap < 0) != sine))
-    total = start + m[:, None] + m + negative * (sine[:, None] & sine)
-    return np.hstack([np.cos(angle), np.sin(angle)]), difference, total
+        The factor is real. Its last axis, that of the points, becomes the row and the column.
+        """
+        basis = self.basis
+        if series := basis.cosine_series:
+            count = dy_outside + dy_inside
+            factor = self.basic[0, 1] ** count * factor if count else factor
+            return series.product(factor, among, dy_outside, dy_inside, dtype)
+        alone = (among[:, None] == np.arange(basis.size)).astype(float)
+        trial = self.dy_values(alone) if dy_inside else basis.values(alone)
+        test = -self.dy_values(alone) if dy_outside else basis.values(alone)  # by parts
+        test /= basis.points.count * basis.weight[among, None]
+        tests = (factor[..., None, :] * test).reshape(-1, basis.points.count)
+        out = np.ascontiguousarray(tests).view(float) @ trial.view(float).T
+        return out.astype(dtype).reshape(*factor.shape[:-1], len(among), len(among))

@@ -20,15 +20,15 @@ class Transform:
     def __init__(
         self, nt: int, halves: int, series: NDArray, waves: NDArray, weight: NDArray, in_y: NDArray
     ) -> None:
-        self.modes, self.shape = len(waves), (in_y.shape[1], nt // halves)
-        self.points = self.shape[0] * self.shape[1]
+        shape = in_y.shape[1], nt // halves
+        self.modes, self.points = len(waves), shape[0] * shape[1]
         count = -(-len(in_y) // (2 * halves)) * 2  # two series make one complex transform
-        lines = np.zeros((count * halves, self.shape[0]))
+        lines = np.zeros((count * halves, shape[0]))
         lines[: len(in_y)] = in_y / 2
         cosines, own = np.full((count, nt // 2), self.modes), np.flatnonzero(waves >= 0)
         cosines[series[own], waves[own]] = own
         tables = integers(cosines), lines.T, lines, 1 / (self.points * weight), roots_of_unity(nt)
-        self.record = Record(self.modes, nt, count, *self.shape, *tables)
+        self.record = Record(self.modes, nt, count, *shape, *tables)
         self._work = self.modes + 2 + (count + 2) * nt
 
     def room(self, fields: int) -> int:
@@ -36,14 +36,12 @@ class Transform:
         return scratch(self._work + fields * self.points)
 
     def values(self, coefficients: NDArray) -> NDArray:
-        out, rows = (
-            np.empty((*coefficients.shape[:-1], *self.shape)),
-            coefficients.size // self.modes,
-        )
+        out = np.empty((*coefficients.shape[:-1], self.points))
+        rows = coefficients.size // self.modes
         call("to_values", self.record, doubles(coefficients), rows, out, self.room(1))
         return out
 
     def coefficients(self, values: NDArray) -> NDArray:
-        out, rows = np.empty((*values.shape[:-2], self.modes)), values.size // self.points
+        out, rows = np.empty((*values.shape[:-1], self.modes)), values.size // self.points
         call("to_coefficients", self.record, doubles(values), rows, out, self.room(1))
         return out

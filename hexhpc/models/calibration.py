@@ -131,7 +131,7 @@ def _critical_wavenumber(raw: Equation) -> float:
     growth = _well_posed_growth(raw, k)
     rises = growth[1:-1] - np.minimum.accumulate(growth)[1:-1] > 1e-9 * np.abs(growth[1:-1])
     peaks = 1 + np.flatnonzero(rises & (growth[1:-1] > growth[2:]) & (growth[1:-1] >= growth[:-2]))
-    rates = np.linalg.eigvals(raw.symbol(k[peaks] ** 2))
+    rates = np.linalg.eigvals(raw.symbol(k[peaks]))
     still = np.take_along_axis(rates, rates.real.argmax(axis=-1)[:, None], -1)[:, 0].imag == 0
     peaks = [
         p for p in peaks[still] if growth[p] - growth[p + 1 : p + 50].min() > 1e-6 * abs(growth[p])
@@ -169,7 +169,7 @@ def _on_wave(
 
 def _response(equation: Equation) -> NDArray:
     """The inverse of the linear part on the first harmonic of hexagons."""
-    return np.linalg.pinv(equation.symbol(np.array(3.0)))
+    return np.linalg.pinv(equation.symbol(3**0.5))
 
 
 def _sizes(equation: Equation) -> tuple[float, ...]:

@@ -41,7 +41,7 @@ class Dispersion:
     @classmethod
     def of_flat_state(cls, equation: Equation, along: float) -> "Dispersion":
         def matrix(nu: NDArray) -> NDArray:
-            return equation.symbol(along**2 - nu**2 + 0j)
+            return equation.symbol(-1j * nu, along)
 
         return cls(matrix, equation.components, steepest=_steepest(equation))
 
@@ -64,7 +64,7 @@ class Dispersion:
         def matrix(nu: NDArray) -> NDArray:
             p, q = j * wave[0] - 1j * np.expand_dims(nu, -1), along + j * wave[1]
             out = np.zeros((*np.shape(nu), len(j), size, len(j), size), complex)
-            out[..., index, :, index, :] = np.moveaxis(equation.symbol(p * p + q * q), -3, 0)
+            out[..., index, :, index, :] = np.moveaxis(equation.symbol(p, q), -3, 0)
             coupling.add_to(out.swapaxes(-4, -3).swapaxes(-2, -1), p, q + 0 * p)
             return out.reshape(*np.shape(nu), size * len(j), -1)
 

@@ -166,7 +166,7 @@ class Equation:
         """The largest D at which a long wave of a conserved quantity decays as exp(−D k² t)."""
         if not (count := self.conserved.shape[1]):
             return 0.0
-        rates = np.linalg.eigvals(self.symbol(np.array(_LONG_WAVE**2)))
+        rates = np.linalg.eigvals(self.symbol(_LONG_WAVE))
         return float(-rates[np.argsort(np.abs(rates))[:count]].real.min() / _LONG_WAVE**2)
 
     @cached_property
@@ -225,7 +225,7 @@ class Equation:
         nonlinear = (nonlinear_rates(self.terms, size * fields) for size in _SAMPLE_SIZES)
         return [
             self.flat / self.model.units.sizes,
-            *self.symbol(np.square(_SAMPLE_WAVENUMBERS)),
+            *self.symbol(_SAMPLE_WAVENUMBERS),
             *(rates[..., ::8, ::8] for rates in nonlinear),
         ]
 
@@ -240,7 +240,7 @@ class Equation:
 
     def growth_rate(self, k: NDArray) -> NDArray:
         """The largest growth rate of a small wave of wavenumber k on the flat state."""
-        symbol = self.symbol(np.square(k))
+        symbol = self.symbol(k)
         if self.components == 1:
             return symbol[..., 0, 0]
         return np.linalg.eigvals(symbol).real.max(axis=-1)
@@ -274,13 +274,13 @@ class Equation:
     @cached_property
     def critical_mode(self) -> NDArray:
         """The mix of components in the least damped wave of wavenumber one; its largest is 1."""
-        rates, vectors = np.linalg.eig(self.symbol(np.array(1.0)))
+        rates, vectors = np.linalg.eig(self.symbol(1.0))
         mode = vectors[:, np.argmax(rates.real)].real
         return mode / mode[np.argmax(np.abs(mode) > 0.999 * np.abs(mode).max())]
 
     @cached_property
     def critical_adjoint(self) -> NDArray:
         """The row that takes the critical mode's share out of a mix of components."""
-        rates, vectors = np.linalg.eig(self.symbol(np.array(1.0)).T)
+        rates, vectors = np.linalg.eig(self.symbol(1.0).T)
         row = vectors[:, np.argmax(rates.real)].real
         return row / (row @ self.critical_mode)

@@ -133,7 +133,7 @@ def share_of_way(z_over_width: NDArray) -> NDArray:
 
 def _rates_on_square(equation: Equation, u: NDArray) -> NDArray:
     square = Periodic(u.shape[-2:])
-    symbol = equation.symbol(square.squares)
+    symbol = equation.symbol(*square.wavevectors)
     linear = square.values(np.einsum("yxij,jfyx->ifyx", symbol, square.coefficients(u)))
     return linear + nonlinear_rates(equation.terms, u)
 

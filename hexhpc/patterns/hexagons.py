@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.symmetry import GLIDE, MIRROR, Symmetry
 from hexhpc.models.equation import Equation
 from hexhpc.patterns.pattern import FAINT, UNIFORM_AMPLITUDE, Pattern, uniform_state
 
@@ -74,20 +75,20 @@ class Hexagons(Pattern):
     def basic_waves(self) -> tuple[tuple[int, int], ...]:
         return (1, 1), _AXIAL_MODE[self.orientation]
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt)
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return MIRROR, GLIDE
 
-    def marker(self, basis: Basis) -> NDArray:
-        return basis.n % 2 == 1
+    def marker(self, basis: Modes) -> NDArray:
+        return basis.labels[:, 0] % 2 == 1
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         n, m = _AXIAL_MODE[self.orientation]
         return 2 * np.cos(xi) * np.cos(eta) + np.cos(m * xi) * np.cos(n * eta)
 
-    def is_inverse(self, basis: Basis, critical_part: NDArray) -> bool:
+    def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
         """The sign of the product of the three waves, which no translation changes."""
-        n, m = _AXIAL_MODE[self.orientation]
-        return bool(critical_part[(basis.n == n) & (basis.wave == m)].sum() < 0)
+        return bool(critical_part[basis.index(_AXIAL_MODE[self.orientation])] < 0)
 
     def likely_kx(self, equation: Equation, ky: float) -> float:
         """The k_x at which the three waves together decay least."""
@@ -95,11 +96,11 @@ class Hexagons(Pattern):
         axial = equation.growth_rate(2 * kx) if self.orientation == 10 else 0
         return float(kx[np.argmax(axial + 2 * equation.growth_rate(np.hypot(kx, ky)))])
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         seen = recognised(basis, cell)
         return None if seen == self else str(seen)
 
-    def holds(self, basis: Basis, cell: NDArray) -> bool:
+    def holds(self, basis: Modes, cell: NDArray) -> bool:
         return isinstance(recognised(basis, cell), Hexagons)
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
@@ -136,11 +137,12 @@ class PairedHexagons(Hexagons):
     def primitive(self) -> Pattern:
         return Hexagons(self.orientation)
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt, None)
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return (MIRROR,)
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
-        if np.abs(cell[:, (basis.n + basis.m) % 2 == 1]).max() > UNIFORM_AMPLITUDE:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+        if np.abs(cell[:, basis.labels.sum(axis=1) % 2 == 1]).max() > UNIFORM_AMPLITUDE:
             return _UNEQUAL_ROWS
         return self.primitive.impostor(basis, cell)
 
@@ -202,13 +204,14 @@ class DefectHexagons(Hexagons):
     def in_pairs(self) -> Pattern:
         return self
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt, 0 if self._has_glide else None)
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return (MIRROR, GLIDE) if self._has_glide else (MIRROR,)
 
     def lengths(self, kx: float) -> dict[str, float]:
         return {"spacing": np.pi * sum(self.spacings) / len(self.spacings) / kx}
 
-    def is_inverse(self, basis: Basis, critical_part: NDArray) -> bool:
+    def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
         """A supercell has no three waves to tell by. It has the sign of the seed that laid it."""
         return False
 
@@ -217,7 +220,7 @@ class DefectHexagons(Hexagons):
         repeats = list(spacings[count:]) == list(spacings[:-count])
         return repeats and tuple(spacings[:count]) in _rotations(self.spacings)
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         rows = self._rows(basis, cell, STRIPE_RATIO)
         if self._has_its_defects(rows):
             return None
@@ -225,7 +228,7 @@ class DefectHexagons(Hexagons):
             f"{_count_defects(rows)} defect(s) in {len(rows)} columns" if rows.any() else "stripes"
         )
 
-    def is_laid_by(self, basis: Basis, passing: NDArray) -> bool:
+    def is_laid_by(self, basis: Modes, passing: NDArray) -> bool:
         """A defect is nearly a stripe, and where stripes are the more stable it spreads as one."""
         return self._has_its_defects(self._rows(basis, passing, 0.0))
 
@@ -234,10 +237,13 @@ class DefectHexagons(Hexagons):
         wanted = periods * sum(self.spacings), periods * len(self.spacings)
         return (len(rows), _count_defects(rows)) == wanted
 
-    def _rows(self, basis: Basis, cell: NDArray, least_side: float) -> NDArray:
+    def _rows(self, basis: Modes, cell: NDArray, least_side: float) -> NDArray:
         """For each column, the row that holds its spots, ±1; or zero if it is all but a stripe."""
         main = cell[np.argmax(np.abs(cell).max(axis=1))]
-        by_n = basis.profiles_in_t(main, 8 * basis.nt)
+        n, m = basis.labels.T
+        spectrum = np.zeros((8 * basis.shape[1], n.max() + 1), complex)
+        np.add.at(spectrum, (m, n), main * basis.unit.conj())
+        by_n = np.fft.fft(spectrum, axis=0).real  # what multiplies each cos(n η), along ξ
         lines = by_n @ np.array([1, -1]) ** np.arange(by_n.shape[1])[:, None]
         # Spots, not gaps, mark the columns.
         sign = np.sign(np.sum((lines - lines.mean()) ** 3))
@@ -270,13 +276,12 @@ def defects_in_words(spacings: Sequence[int]) -> str:
 TEN, ELEVEN = Hexagons(10), Hexagons(11)
 
 
-def recognised(basis: Basis, cell: NDArray) -> Hexagons | str:
+def recognised(basis: Modes, cell: NDArray) -> Hexagons | str:
     """The hexagons that a cell on their lattice holds, or words for what it holds instead."""
 
     def amplitude(n: int, m: int) -> float:
         """Of one plane wave exp(i (m ξ + n η))."""
-        wave = cell[:, (basis.n == n) & (basis.wave == m)]
-        return float(np.linalg.norm(wave)) / (4 if n and m else 2)
+        return float(np.linalg.norm(basis.plane_waves(cell, np.array([n, m])).real))
 
     oblique, across, along = amplitude(1, 1), *(amplitude(*mode) for mode in _AXIAL_MODE.values())
     largest = max(oblique, across, along)

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
-from hexhpc.grid.torus import Torus, TorusWaves
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.waves import Waves
 from hexhpc.models.units import Units
 from hexhpc.patterns.hexagons import ELEVEN, STRIPE_RATIO, TEN, Hexagons
@@ -27,6 +26,9 @@ from hexhpc.results.result import Result
 SECTOR = math.pi / 6
 #: The (n, m) of the three basic waves on the torus.
 BASIC_WAVES = (1, 0), (0, 1), (1, 1)
+#: The mode (n, m) has about the wavenumber √(n² − n m + m²). The disc of radius nt / 2 in that is
+#: the largest in which no two modes are aliases, and it has all the symmetries of the lattice.
+_METRIC = (1.0, -0.5), (-0.5, 1.0)
 
 
 class Direction(NamedTuple):
@@ -99,8 +101,8 @@ class ObliqueHexagons(Pattern):
     def basic_waves(self) -> tuple[tuple[int, int], ...]:
         return BASIC_WAVES
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Torus(nt, nt)
+    def basis(self, ny: int, nt: int) -> Modes:
+        return Modes((nt, nt), metric=_METRIC)
 
     def kx(self, values: Mapping[str, float]) -> float:
         """The modes fill a disc, whose radius counts in wavenumbers of a basic wave: about one."""
@@ -111,8 +113,8 @@ class ObliqueHexagons(Pattern):
     def admits(self, values: Mapping[str, float]) -> bool:
         return True
 
-    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
-        return TorusWaves.of(basis, (values["across1"], values["across2"]), self.along(values))
+    def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
+        return Waves(basis, np.transpose([[values[q] for q in self.selected], self.along(values)]))
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """The lattice turns, and keeps its stretch a and shear s: q_j = a cos θ_j + s sin θ_j."""
@@ -155,9 +157,9 @@ class ObliqueHexagons(Pattern):
     def fitted(self, grid: Grid) -> Grid:
         return replace(grid, ny=grid.nt)
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         sizes = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
-        basic = [sizes[(basis.n == n) & (basis.wave == m)].sum() for n, m in BASIC_WAVES]
+        basic = [sizes[basis.index(wave)] for wave in BASIC_WAVES]
         if sizes.max() < UNIFORM_AMPLITUDE:
             return "a uniform state"
         if max(basic) < sizes.max():

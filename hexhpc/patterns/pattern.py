@@ -12,7 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.symmetry import MIRROR, Symmetry
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.models.units import Units
@@ -75,9 +76,14 @@ class Pattern:
         """The labels (n, m) of their cosines in `basis`. One along an axis comes last."""
         raise NotImplementedError
 
-    def basis(self, ny: int, nt: int) -> Basis:
+    def basis(self, ny: int, nt: int) -> Modes:
         """The Fourier modes on so many points that have the pattern's symmetry."""
-        raise NotImplementedError
+        return Modes((ny, nt), self.symmetries)
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        """Those of its fronts."""
+        return (MIRROR,)
 
     @property
     def given(self) -> tuple[str, ...]:
@@ -96,9 +102,9 @@ class Pattern:
         """Whether these scalars describe a lattice."""
         return values["kx"] > 0 and values["ky"] >= 0
 
-    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
+    def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
         """The modes of a basis on this lattice."""
-        return Waves(basis, values["kx"] / self.repeat, values["ky"])
+        return Waves(basis, np.array([(0, self.ky(values)), (values["kx"] / self.repeat, 0)]))
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """The `new` scalars, with a better guess at the selected ones than their `old` values."""
@@ -136,11 +142,11 @@ class Pattern:
         """
         return 0.0
 
-    def marker(self, basis: Basis) -> NDArray:
+    def marker(self, basis: Modes) -> NDArray:
         """The modes that tell it from stripes which share one of its waves; all if none do."""
         return np.ones(basis.size, bool)
 
-    def flaw(self, basis: Basis, sizes: NDArray) -> str | None:
+    def flaw(self, basis: Modes, sizes: NDArray) -> str | None:
         """Why a front is not of this pattern, from the largest size of each mode in its core."""
         return None
 
@@ -152,7 +158,7 @@ class Pattern:
         """The sum of the basic waves, in phase at the origin, from which a cell is relaxed."""
         raise NotImplementedError
 
-    def is_inverse(self, basis: Basis, critical_part: NDArray) -> bool:
+    def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
         """Whether these coefficients, of one component, hold the pattern with the opposite sign."""
         return False
 
@@ -160,11 +166,11 @@ class Pattern:
         """A first guess at the k_x that a front selects."""
         raise NotImplementedError
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         """What the coefficients (component, mode) hold instead of this pattern, if anything."""
         raise NotImplementedError
 
-    def holds(self, basis: Basis, cell: NDArray) -> bool:
+    def holds(self, basis: Modes, cell: NDArray) -> bool:
         """Whether the coefficients hold this pattern, or the same in another orientation."""
         return self.impostor(basis, cell) is None
 
@@ -176,7 +182,7 @@ class Pattern:
         """
         raise NotImplementedError
 
-    def is_laid_by(self, basis: Basis, passing: NDArray) -> bool:
+    def is_laid_by(self, basis: Modes, passing: NDArray) -> bool:
         """Whether a front counts as one of this pattern though its far field holds another.
 
         `passing` has the coefficients, in y and t, of the field just behind the interface.

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.symmetry import GLIDE, MIRROR, Symmetry
 from hexhpc.models.equation import Equation
 from hexhpc.patterns.hexagons import STRIPE_RATIO, STRIPE_RATIO_IN_WAKE
 from hexhpc.patterns.pattern import FAINT, UNIFORM_AMPLITUDE, Pattern, uniform_state
@@ -58,11 +59,8 @@ class Squares(Pattern):
     def basic_waves(self) -> tuple[tuple[int, int], ...]:
         return (0, 1), (1, 0)
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt, None)
-
-    def marker(self, basis: Basis) -> NDArray:
-        return basis.n % 2 == 1
+    def marker(self, basis: Modes) -> NDArray:
+        return basis.labels[:, 0] % 2 == 1
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         """As high at a spot as the three waves of hexagons are."""
@@ -71,10 +69,10 @@ class Squares(Pattern):
     def likely_kx(self, equation: Equation, ky: float) -> float:
         return self.critical["kx"]
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         """The basic waves have to be there, and one of them has to be the largest of all."""
-        waves = np.linalg.norm(cell, axis=0) * basis.weight * (basis.n + basis.m > 0)
-        own = [waves[basis.index(*wave)] for wave in self.basic_waves]
+        waves = np.linalg.norm(cell, axis=0) * basis.weight * ~basis.is_constant
+        own = [waves[basis.index(wave)] for wave in self.basic_waves]
         if waves.max() < UNIFORM_AMPLITUDE:
             return "a uniform state"
         if min(own) < STRIPE_RATIO * waves.max():
@@ -120,8 +118,9 @@ class DiagonalSquares(Squares):
     def basic_waves(self) -> tuple[tuple[int, int], ...]:
         return ((1, 1),)
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt)
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return MIRROR, GLIDE
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         return 3 * np.cos(xi) * np.cos(eta)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.grid.circle import Circle, CircleWaves
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.symmetry import Symmetry
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.models.units import Units
@@ -59,9 +59,6 @@ class Stripes(Pattern):
     def basic_waves(self) -> tuple[tuple[int, int], ...]:
         return ((0, 1),)
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Basis(ny, nt, glide=None)
-
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
         """Twice the wave, since one has to saturate the cubic terms as the three of hexagons do."""
         return 2 * np.cos(xi) * np.ones_like(eta)
@@ -69,12 +66,12 @@ class Stripes(Pattern):
     def likely_kx(self, equation: Equation, ky: float) -> float:
         return self.critical["kx"]
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         """The basic wave has to be the largest, or the cell would hold two stripes or more."""
-        waves = np.linalg.norm(cell, axis=0) * (basis.wave > 0)
+        waves = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
         if waves.max() < UNIFORM_AMPLITUDE:
             return "a uniform state"
-        largest = basis.wave[np.argmax(waves)]
+        largest = basis.labels[np.argmax(waves), -1]
         return None if largest == 1 else f"stripes of {largest} times the wavenumber"
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
@@ -94,12 +91,12 @@ class ObliqueStripes(Stripes):
     def __str__(self) -> str:
         return "oblique stripes"
 
-    def basis(self, ny: int, nt: int) -> Basis:
-        return Circle(ny, nt)
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return ()
 
-    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
-        assert isinstance(basis, Circle)
-        return CircleWaves.with_wave(basis, values["kx"], values["ky"])
+    def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
+        return Waves(basis, np.array([(0, 0), (values["kx"], values["ky"])]))
 
     def likely_kx(self, equation: Equation, ky: float) -> float:
         return max(1 - ky * ky, _LEAST_LIKELY_KX**2) ** 0.5
@@ -139,9 +136,6 @@ class RippledStripes(Stripes):
     def ky(self, values: Mapping[str, float]) -> float:
         return values["ripple"]
 
-    def waves(self, basis: Basis, values: Mapping[str, float]) -> Waves:
-        return Waves(basis, values["kx"], values["ripple"])
-
     def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
         return units.outward({name: values[name] for name in ("ky", "ripple", "kx")})
 
@@ -151,15 +145,15 @@ class RippledStripes(Stripes):
     def upright(self, values: Mapping[str, float]) -> tuple[Pattern, dict[str, float]]:
         return Stripes(), dict(values)
 
-    def impostor(self, basis: Basis, cell: NDArray) -> str | None:
-        if np.abs(cell[:, basis.n > 0]).max(initial=0) > UNIFORM_AMPLITUDE:
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+        if np.abs(cell[:, basis.labels[:, 0] > 0]).max(initial=0) > UNIFORM_AMPLITUDE:
             return "a pattern that varies along the interface"
         return super().impostor(basis, cell)
 
-    def flaw(self, basis: Basis, sizes: NDArray) -> str | None:
-        if sizes[basis.n == 1].max() > _LEAST_RIPPLE:
+    def flaw(self, basis: Modes, sizes: NDArray) -> str | None:
+        if sizes[basis.labels[:, 0] == 1].max() > _LEAST_RIPPLE:
             return None
-        finer = sizes[basis.n > 1].max(initial=0) > _LEAST_RIPPLE
+        finer = sizes[basis.labels[:, 0] > 1].max(initial=0) > _LEAST_RIPPLE
         return "its ripples have a shorter period" if finer else "its interface is straight"
 
     def start(self, y: NDArray, values: Mapping[str, float]) -> NDArray:

@@ -1,16 +1,14 @@
 """The linearisation about a cell, on Bloch waves exp(i (σ x + τ y)) v(x, y) with periodic v."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve, orth
 
-from hexhpc.grid.circle import Circle, largest_tau
-from hexhpc.grid.fourier import Basis
-from hexhpc.grid.torus import Torus, TorusWaves
+from hexhpc.grid.zone import Zone
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import State
@@ -26,51 +24,40 @@ _LARGEST_TAU = 2.0
 
 
 class BlochOperator:
-    """A dense matrix on the plane waves exp(i (m ξ + n η)) of the cell's primitive lattice.
+    """A dense matrix on the plane waves exp(i m·φ) of the cell's primitive lattice.
 
-    The cell is even in ξ and in η, so the slopes of the nonlinearity have real coefficients, and
-    those that multiply a gradient imaginary ones. The matrix is then real for every (σ, τ).
+    The cell is even, so the slopes of the nonlinearity have real coefficients, and those that
+    multiply a gradient imaginary ones. The matrix is then real for every (σ, τ).
     """
 
     def __init__(self, problem: CellProblem, state: State) -> None:
-        basis, self._equation = problem.basis, problem.model.at(state.values)
-        self._waves = problem.waves(state.values)
-        self.kx, self.ky, self.glide = self._waves.lowest, self._waves.ky, basis.glide is not None
-        self.m, self.n, self._steps = m, n, steps = self._lattice()
-        self._wavevectors = steps @ [m, n]
+        self._basis = basis = problem.basis
+        self._equation = problem.model.at(state.values)
+        # The corners of a box of modes are left out: they add little but cost.
+        labels = basis.plane_wave_labels
+        reach = 2 * basis.distances(labels) / basis.shape
+        self.labels = labels = labels[np.linalg.norm(reach, np.inf if basis.metric else 2, 1) <= 1]
+        self._wavevectors = problem.waves(state.values).basic.T @ labels.T
+        self.zone = Zone.of(self._wavevectors.T, _LARGEST_TAU * self._equation.outermost_peak)
         #: Whether eigenvalues far from the real axis are to be expected.
         self.oscillatory = self._equation.components > 1
-        self._cell = basis.plane_waves(problem.expand(state.field), m, n).real
-        dm, dn = np.subtract.outer(m, m), np.subtract.outer(n, n)
+        self._cell = basis.plane_waves(problem.expand(state.field), labels).real
 
-        def product(link: Link) -> NDArray:
+        def multiplication(link: Link) -> NDArray:
             kind = basis.flipped if link.is_odd else basis
-            if not kind.size:  # the cell is uniform in y
-                return np.zeros(dm.shape)
-            return kind.plane_waves(kind.coefficients(link.slope), dm, dn)
+            return kind.plane_waves(kind.coefficients(link.slope), labels[:, None] - labels)
 
-        self._coupling = PlaneWaveMatrix(problem.paths(state), product)
-
-    def _lattice(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The m and the n that are kept, and the matrix that takes (m, n) to a wavevector."""
-        basis = self._waves.basis
-        m, n = np.meshgrid(*(np.arange(1 - size // 2, size // 2) for size in (basis.nt, basis.ny)))
-        kept = np.hypot(2 * m / basis.nt, 2 * n / basis.ny) <= 1
-        if self.glide:
-            kept &= (m + n) % 2 == 0
-        return m[kept], n[kept], np.diag([self.kx, self.ky])
+        self._coupling = PlaneWaveMatrix(problem.paths(state), multiplication)
 
     def __call__(self, sigma: float, tau: float) -> NDArray:
         p, q = sigma + self._wavevectors[0], tau + self._wavevectors[1]
         out, index = np.zeros(self._cell.shape * 2), np.arange(len(p))
-        out[:, index, :, index] = self._equation.symbol(p * p + q * q)
+        out[:, index, :, index] = self._equation.symbol(p, q)
         return self._coupling.add_to(out, p, q).reshape(self._cell.size, -1)
 
     def folded(self, sigma: float, tau: float) -> tuple[float, float]:
         """The equivalent wavenumber near the origin, about which the modes are centred."""
-        n = round(tau / self.ky) if self.ky else 0
-        m = 2 * round((sigma / self.kx - n) / 2) + n if self.glide else round(sigma / self.kx)
-        return sigma - m * self.kx, tau - n * self.ky
+        return self.zone.folded(sigma, tau)
 
     def wavenumbers(self, sigma: float, tau: float) -> NDArray:
         """Those of the plane waves that the rows of the matrix stand for."""
@@ -83,50 +70,50 @@ class BlochOperator:
 
     @property
     def _shifts(self) -> NDArray:
-        return np.stack([(self._cell * k).ravel() for k in (self.m, self.n)], axis=1)
+        return np.stack([(self._cell * k).ravel() for k in self._wavevectors], axis=1)
 
     @property
     def _means(self) -> NDArray:
-        return np.kron(self._equation.conserved, ((self.m == 0) & (self.n == 0))[:, None])
+        return np.kron(self._equation.conserved, ~self.labels.any(axis=1, keepdims=True))
 
     @property
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """Ranges of σ and τ that hold every wave, or its image under a symmetry."""
-        largest = _LARGEST_TAU * self._equation.outermost_peak
-        return (0.0, self.kx / (2 - self.glide)), (0.0, self.ky / 2 or largest)
-
-    @property
-    def radius(self) -> float:
-        """Within the `bounds`, waves beyond this wavenumber only repeat others."""
-        return np.inf
+        half = self.zone.width / 2
+        return (0.0 if self._basis.has_mirror else -half, half), (0.0, self.zone.height)
 
     def sigmas(self, tau: float) -> tuple[float, float]:
         """The range of σ that, at this τ, symmetry does not repeat."""
-        return self.bounds[0]
+        half = self.zone.width / (2 if self.zone.radius == np.inf else 1)
+        return -half * bool(tau and not self._basis.has_mirror), half
 
-    def zone(self, points: int) -> NDArray:
+    def mesh(self, points: int) -> NDArray:
         """A ring of long waves, then a mesh over the part of the zone that is not repeated.
 
         The origin, whose eigenvalues are zero at best, is left to the ring.
         """
-        sigma = np.linspace(*self.bounds[0], points)
-        tau = np.linspace(*self.bounds[1], points if self.ky else 4 * points)
+        sigmas, taus = self.bounds
+        sigma = np.linspace(*sigmas, 2 * points - 1 if sigmas[0] else points).round(15)
+        tau = np.linspace(*taus, points if self.zone.is_bounded else 4 * points)
         mesh = np.stack(np.meshgrid(sigma, tau), axis=-1).reshape(-1, 2)
-        return np.concatenate([_ring(min(_LONG_WAVE, sigma[-1] / 4), np.pi / 2), mesh[1:]])
+        mesh = mesh[mesh.any(axis=1) & (np.hypot(*mesh.T) <= self.zone.radius)]
+        ring = _ring(min(_LONG_WAVE, sigma[-1] / 4), np.pi if sigmas[0] else np.pi / 2)
+        return np.concatenate([ring, mesh])
 
     @property
     def parities(self) -> list[tuple[str, Callable[[float], NDArray]]]:
         """The classes into which a mirror splits the waves at τ = 0, and each one's matrix at σ."""
-        odds = (False, True) if self.n.any() else (False,)
+        odds = (False, True)[: 1 + self._wavevectors[1].any()] if self._basis.has_mirror else ()
         return [(f"y-{'odd' if odd else 'even'}", partial(self.along_x, odd=odd)) for odd in odds]
 
     def along_x(self, sigma: float, odd: bool) -> NDArray:
         """The matrix at τ = 0 on the waves that are even in y, or odd."""
         size, count = self._cell.shape
-        half = np.flatnonzero(self.n >= odd)
-        mirror = np.lexsort((self.m, -self.n))[half]
+        p, q = self._wavevectors
+        half = np.flatnonzero(q > 0 if odd else q >= 0)
+        mirror = np.lexsort((-q, p))[half]  # the waves themselves are in the order of p, then q
         matrix = self(sigma, 0.0).reshape(size, count, size, count)[:, half]
-        scale = np.where(self.n[half] == 0, 0.5**0.5, 1.0)
+        scale = np.where(q[half] == 0, 0.5**0.5, 1.0)
         matrix = (
             (matrix[..., half] + (-1) ** odd * matrix[..., mirror]) * scale * scale[:, None, None]
         )
@@ -188,86 +175,6 @@ class BlochOperator:
         return float(np.linalg.eigvals(change).real.max() / _STEP**2)
 
 
-class TorusBlochOperator(BlochOperator):
-    """The same for a cell with no mirror. It is still even, so the matrix is still real."""
-
-    def _lattice(self) -> tuple[NDArray, NDArray, NDArray]:
-        waves, basis = self._waves, self._waves.basis
-        assert isinstance(waves, TorusWaves)
-        assert isinstance(basis, Torus)
-        return basis.disc[:, 1], basis.disc[:, 0], np.array([waves.q, waves.l])[:, ::-1]
-
-    def folded(self, sigma: float, tau: float) -> tuple[float, float]:
-        near = np.array([sigma, tau])
-        near -= self._steps @ np.rint(np.linalg.solve(self._steps, near))
-        offsets = near[:, None] - self._wavevectors
-        sigma, tau = offsets[:, np.argmin(np.hypot(*offsets))]
-        return sigma, tau
-
-    @property
-    def parities(self) -> list[tuple[str, Callable[[float], NDArray]]]:
-        return []
-
-    @property
-    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """Only (σ, τ) and (−σ, −τ) are alike."""
-        return (-self.radius, self.radius), (0.0, self.radius)
-
-    @property
-    def radius(self) -> float:
-        """That of the zone's corners, and so of the circle round a triangle of the lattice."""
-        sides = np.hypot(*np.column_stack([self._steps, self._steps.sum(axis=1)]))
-        return float(sides.prod() / (2 * abs(np.linalg.det(self._steps))))
-
-    def sigmas(self, tau: float) -> tuple[float, float]:
-        longest = float(np.hypot(*self._steps).max())
-        return -longest * bool(tau), longest
-
-    def zone(self, points: int) -> NDArray:
-        """A ring of long waves, then a mesh over the half of the zone with τ ≥ 0."""
-        mesh = np.meshgrid(np.linspace(-0.5, 0.5, 2 * points - 1), np.linspace(0, 0.5, points))
-        shares = np.stack(mesh, axis=-1).reshape(-1, 2)
-        wavenumbers = np.array([self.folded(*self._steps @ pair) for pair in shares if pair.any()])
-        wavenumbers[wavenumbers[:, 1] < 0] *= -1
-        return np.concatenate([_ring(_LONG_WAVE, np.pi), wavenumbers])
-
-
-class CircleBlochOperator(TorusBlochOperator):
-    """The same for oblique stripes, whose zone has no end along them."""
-
-    def folded(self, sigma: float, tau: float) -> tuple[float, float]:
-        wave, near = self._steps[:, 0], np.array([sigma, tau])
-        sigma, tau = near - wave * round(near @ wave / (wave @ wave))
-        return sigma, tau
-
-    @property
-    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        largest = largest_tau(self.kx, self.ky) * self._equation.outermost_peak
-        return (-self.kx / 2, self.kx / 2), (0.0, largest)
-
-    @property
-    def radius(self) -> float:
-        return np.inf
-
-    def sigmas(self, tau: float) -> tuple[float, float]:
-        return -self.kx / 2 * bool(tau), self.kx / 2
-
-    def zone(self, points: int) -> NDArray:
-        sigma = np.linspace(-0.5, 0.5, 2 * points - 1) * self.kx
-        mesh = np.stack(
-            np.meshgrid(sigma, np.linspace(*self.bounds[1], 4 * points)), axis=-1
-        ).reshape(-1, 2)
-        return np.concatenate([_ring(_LONG_WAVE, np.pi), mesh[mesh.any(axis=1)]])
-
-
-def bloch_operator(problem: CellProblem, state: State) -> BlochOperator:
-    """For a cell with or without mirrors."""
-    if isinstance(problem.basis, Circle):
-        return CircleBlochOperator(problem, state)
-    kind = TorusBlochOperator if isinstance(problem.basis, Torus) else BlochOperator
-    return kind(problem, state)
-
-
 def _ring(radius: float, arc: float) -> NDArray:
     """Wavenumbers on an arc from the σ axis, 7.5° apart."""
     angle = np.linspace(0, arc, round(24 * arc / np.pi) + 1)
@@ -279,24 +186,16 @@ def coperiodic_rates(problem: CellProblem, state: State, only: str = "") -> dict
 
     The two translations are moved out of the way, which leaves all other eigenvalues in place.
     """
-    own, cell, out = problem.basis, problem.expand(state.field), {}
-    for glide in (None,) if own.glide is None else (0, 1):
-        for odd in False, True:
-            basis = replace(own, glide=glide, odd=odd)
-            for sine in False, True:
-                name = f"{'odd' if sine else 'even'} in x, {symmetry_name(basis)}"
-                if only not in ("", name):
-                    continue
-                modes = np.flatnonzero((basis.wave < 0) == sine)
-                matrix = problem.matrix(state, basis, modes)
-                if not glide and odd != sine:
-                    shift = basis.adopt(cell * own.n if odd else own.dt(cell), own.n, own.wave)
-                    shift = shift[:, modes].ravel()
-                    matrix -= 10 * np.outer(shift, shift) / (shift @ shift)
-                out[name] = float(np.linalg.eigvals(matrix).real.max())
+    waves, cell, out = problem.waves(state.values), problem.expand(state.field), {}
+    shifts = {(waves.basis, True): waves.dx(cell), (waves.basis.flipped, False): waves.dy(cell)}
+    for basis, sine in product(waves.basis.classes(), (False, True)):
+        name = f"{'odd' if sine else 'even'} in x, {basis.class_name}"
+        if only not in ("", name):
+            continue
+        modes = np.flatnonzero((basis.sign < 0) == sine)
+        matrix = problem.matrix(state, basis, modes)
+        if (basis, sine) in shifts:
+            shift = shifts[basis, sine][:, modes].ravel()
+            matrix -= 10 * np.outer(shift, shift) / (shift @ shift)
+        out[name] = float(np.linalg.eigvals(matrix).real.max())
     return out
-
-
-def symmetry_name(basis: Basis) -> str:
-    glide = "" if basis.glide is None else f", glide-{'odd' if basis.glide else 'even'}"
-    return f"y-{'odd' if basis.odd else 'even'}{glide}"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.pointwise import OnWaves, path_matrix
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Model
@@ -25,9 +25,9 @@ _SHIFT = 1e-6
 class CellProblem:
     """F(u) = 0, with Δ = κ² ∂ξ² + k_y² ∂η² and κ = k_x / repeat.
 
-    The cell is even in ξ and η, which leaves it no translations; on a `Torus` it is even in both
-    together. ξ takes the place of t in `basis`. The field holds the cosine coefficients, with axes
-    (component, mode). It is small, and each rank that needs it solves for it alone.
+    The cell is even in ξ and η, which leaves it no translations; with no mirror it is even in
+    both together. ξ takes the place of t in `basis`. The field holds the cosine coefficients,
+    with axes (component, mode). It is small, and each rank that needs it solves for it alone.
 
     If w·u is conserved, the mean of w·F is zero for any u, and leaves the mean of w·u free. A
     moving front leaves it as it is in the flat state. So −w (w·mean of u) is added to F: that
@@ -36,7 +36,7 @@ class CellProblem:
 
     model: Model
     pattern: Pattern
-    basis: Basis
+    basis: Modes
 
     comm = ONE_RANK
     unknowns = ()
@@ -49,7 +49,7 @@ class CellProblem:
         """κ, the lowest wavenumber in x."""
         return self.pattern.kx(values) / self.repeat
 
-    def waves(self, values: Mapping[str, float], basis: Basis | None = None) -> Waves:
+    def waves(self, values: Mapping[str, float], basis: Modes | None = None) -> Waves:
         """The cell's modes at these wavenumbers, or those of another basis on its lattice."""
         return self.pattern.waves(basis or self.basis, values)
 
@@ -72,14 +72,14 @@ class CellProblem:
         return out
 
     def symbol(
-        self, state: State, basis: Basis | None = None, modes: NDArray | None = None
+        self, state: State, basis: Modes | None = None, modes: NDArray | None = None
     ) -> NDArray:
         """The linear part on each mode; the cell's own modes unless others are given."""
         waves, modes = self.waves(state.values, basis), self.modes if modes is None else modes
         equation = self.model.at(state.values)
-        out = equation.symbol(waves.squares[modes])
+        out = equation.symbol(*waves.wavevectors[:, modes])
         if (laws := equation.conserved).size:
-            out[(waves.basis.n[modes] == 0) & (waves.basis.wave[modes] == 0)] -= laws @ laws.T
+            out[waves.basis.is_constant[modes]] -= laws @ laws.T
         return out
 
     def paths(self, state: State) -> list[Path]:
@@ -103,7 +103,7 @@ class CellProblem:
         return self.rates(state.values)(state.field), np.zeros(0)
 
     def matrix(
-        self, state: State, basis: Basis | None = None, modes: NDArray | None = None
+        self, state: State, basis: Modes | None = None, modes: NDArray | None = None
     ) -> NDArray:
         """The Jacobian, dense; or the linearisation on some modes of another symmetry class."""
         waves, modes = self.waves(state.values, basis), self.modes if modes is None else modes
@@ -156,23 +156,20 @@ class Cell:
     def at_state(self, state: State) -> "Cell":
         return Cell(self.problem, self.problem.expand(state.field), state.values)
 
-    def on(self, basis: Basis) -> "Cell":
+    def on(self, basis: Modes) -> "Cell":
         """The same coefficients on another basis, not solved for there."""
-        old = self.problem.basis
-        coefficients = basis.adopt(self.coefficients, old.n, old.wave)
+        coefficients = basis.adopt(self.coefficients, self.problem.basis)
         return Cell(replace(self.problem, basis=basis), coefficients, self.values)
 
     def detector(self, mean_over_y: bool) -> NDArray:
         """The mix of components that is two at a spot, or in the mean over y through a column."""
-        n = self.problem.basis.n
+        n = self.problem.basis.labels[:, 0]
         spot = self.coefficients @ (n == 0 if mean_over_y else n >= 0)
         return 2 * spot / (spot @ spot)
 
     def at(self, xi: NDArray, eta: NDArray) -> NDArray:
         """Values with axes (component, η, ξ)."""
-        basis = self.problem.basis
-        in_y = np.cos(np.outer(eta, basis.n)) * self.coefficients[:, None, :]
-        return in_y @ np.cos(np.outer(basis.m, xi))
+        return self.problem.basis.values_at(self.coefficients, (eta, xi))
 
 
 def undistorted(pattern: Pattern) -> Condition:

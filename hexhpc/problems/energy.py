@@ -29,11 +29,7 @@ def hamiltonian(problem: CellProblem, along: str = "kx") -> Condition:
 
     def stretch(state: State) -> NDArray:
         """k_x ∂L/∂k_x applied to the cell, weighted; the symbol is a polynomial in k²."""
-        kx, ky = problem.wavenumber(state.values), state.values["ky"]
-        p2, q2 = (
-            (k * index[problem.modes]) ** 2
-            for k, index in ((kx, problem.basis.m), (ky, problem.basis.n))
-        )
+        p2, q2 = problem.waves(state.values).wavevectors[:, problem.modes] ** 2
         linear = problem.model.at(state.values).linear
         slope = sum(
             -j * (-(p2 + q2))[:, None, None] ** (j - 1) * linear[j] for j in range(1, len(linear))

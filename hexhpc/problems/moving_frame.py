@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import groupby
 from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
 from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.grid.waves import Waves
 from hexhpc.kernels import library
@@ -84,8 +84,8 @@ class MovingFrame:
     @cached_property
     def _in_z(self) -> Callable[[NDArray, NDArray], None]:
         """All but ∂t."""
-        few = sum(count for count, _ in self.basis.runs) <= _MOST_STENCILS
-        return _by_runs(self.basis, self.taps) if few else self._by_powers()
+        few = np.count_nonzero(np.diff(self.waves.along)) < _MOST_STENCILS
+        return _by_runs(self.waves, self.taps) if few else self._by_powers()
 
     def _by_powers(self) -> Callable[[NDArray, NDArray], None]:
         """Σ_r (∂y²)^r B_r by Horner's rule, with one stencil B_r for all modes."""
@@ -156,7 +156,7 @@ class MovingFrame:
         if operator not in self._stencils:
             polynomial = MovingFrame(operator.powers[:, None, None], self.grid, self.waves, 0.0)
             self._stencils[operator] = (
-                _by_runs(self.basis, lambda k: self.taps_of(operator, k, reach)[..., None, None])
+                _by_runs(self.waves, lambda k: self.taps_of(operator, k, reach)[..., None, None])
                 if operator.convolved
                 else polynomial._in_z
             )
@@ -177,12 +177,13 @@ class MovingFrame:
 
 
 def _by_runs(
-    basis: Basis, taps: Callable[[NDArray], NDArray]
+    waves: Waves, taps: Callable[[NDArray], NDArray]
 ) -> Callable[[NDArray, NDArray], None]:
     """With a stencil for each run of modes that share a wavenumber in y, from their `taps`."""
     stencils, start = [], 0
-    for count, length in basis.runs:
-        modes = slice(start, start := start + count * length)
+    lengths = (len(list(run)) for _, run in groupby(waves.along))
+    for length, equally_long in groupby(lengths):
+        modes = slice(start, start := start + length * len(list(equally_long)))
         stencils.append((modes, Stencil(taps(np.r_[modes][::length]))))
 
     def apply(padded: NDArray, out: NDArray) -> None:

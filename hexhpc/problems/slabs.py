@@ -162,7 +162,7 @@ class LinearisedTerms:
             {key: slope[margin : margin + self._count] for key, slope in stage.items()}
             for stage, margin in zip(self._slopes, self._margins, strict=False)
         ]
-        shape = self._count, len(self.waves.basis.y), len(self.waves.basis.t)
+        shape = self._count, self.waves.basis.points.count
         linear = (
             linear_path(row, column, operator, shape)
             for row, form in enumerate(self.linear)
@@ -171,7 +171,7 @@ class LinearisedTerms:
         for path in *paths_of(self.terms, slopes), *linear:
             first, *others = path.links
             if self._weight is not None:
-                first = first._replace(slope=self._weight[:, None, None] * first.slope)
+                first = first._replace(slope=self._weight[:, None] * first.slope)
             yield path._replace(links=(first, *others))
 
 

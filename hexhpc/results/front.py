@@ -13,7 +13,7 @@ from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.presentation import Presentable
 from hexhpc.results.report import without_repeats
 from hexhpc.results.result import SPREAD, with_parameters
-from hexhpc.results.series import MirrorSum, Series, TorusSum
+from hexhpc.results.series import Series, WaveSum
 
 #: Over one period, in a dataset's field: enough for 23 harmonics.
 _POINTS_IN_Y = 48
@@ -123,12 +123,14 @@ class Front(Presentable):
         return {"along": [n * self.ky for n in along], "across": [m * self.kx for m in across]}
 
     @property
-    def _sum(self) -> MirrorSum | TorusSum:
+    def _sum(self) -> WaveSum:
         if self._oblique:
-            return TorusSum(self.series, self._oblique["across"], self._oblique["along"])
+            basic = np.transpose([self._oblique["across"], self._oblique["along"]])
+            return WaveSum(self.series, basic, False)
         if self.pattern == "stripes" and self.ky:  # oblique ones
-            return TorusSum(self.series, [0.0, self.kx], [0.0, self.ky])
-        return MirrorSum(self.series, self._more.get("ripple", self.ky))
+            return WaveSum(self.series, np.array([(0, 0), (self.kx, self.ky)]), False)
+        basic = np.array([(0, self._more.get("ripple", self.ky)), (self.series.wavenumber, 0)])
+        return WaveSum(self.series, basic, True)
 
     @property
     def kt(self) -> float | Any:

@@ -1,9 +1,11 @@
 """A front's field as a sum of Fourier modes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -29,57 +31,30 @@ class Series:
     origin: int = 0
     ahead: NDArray | None = None
 
-    def by_n(self, coefficients: NDArray, t: NDArray) -> NDArray:
-        """The sum over m at each t, as an array (point, n) of the factors of cos(n y)."""
-        n, m = self.n[: coefficients.shape[-1]], self.m[: coefficients.shape[-1]]
-        waves = np.cos(np.outer(t, np.abs(m)) - (m < 0) * np.pi / 2)
-        return (coefficients * waves) @ (n[:, None] == np.arange(self.n.max() + 1))
-
 
 @dataclass(frozen=True)
-class MirrorSum:
-    """Sums a series that is even in y, in two steps, as many points of a mesh share their x."""
+class WaveSum:
+    """Sums a series in two steps, as many points of a mesh share their x.
 
-    series: Series
-    ky: float
-
-    @property
-    def formula(self) -> str:
-        return (
-            "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
-            "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), "
-            "where z = x - c t, chi(z) = (1 - tanh((z - cut) / width)) / 2, and W_k(s) is "
-            "cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
-        )
-
-    @property
-    def repeat(self) -> tuple[float, float]:
-        """A step (x, y) in the direction of travel, under which the cell is the same."""
-        return 2 * np.pi / self.series.wavenumber, 0.0
-
-    def in_x(self, coefficients: NDArray, x: NDArray) -> NDArray:
-        """The factors, with axes (x, wave), of the waves in y."""
-        return self.series.by_n(coefficients, self.series.wavenumber * x)
-
-    def in_y(self, factors: NDArray, index: NDArray, y: NDArray) -> NDArray:
-        """The field at points with these y, each of which has the row `index` of the factors."""
-        return sum(factor[index] * np.cos(n * self.ky * y) for n, factor in enumerate(factors.T))
-
-
-@dataclass(frozen=True)
-class TorusSum:
-    """The same for a front with no mirror, given the wavenumbers of its two basic waves.
-
-    With φ_j = across[j] x + along[j] y, the first mode is one. Each cos(n φ₁ + m φ₂) is followed by
-    its sine, which has the labels −n and −m.
+    The labels n and m count two phases, whose wavevectors are the rows of `basic`. A mode is the
+    cosine of its phase, or the sine of minus that if its last label that is not zero is negative.
+    If the series is `mirrored`, the mean is taken with its image in y = 0.
     """
 
     series: Series
-    across: list[float]
-    along: list[float]
+    basic: NDArray
+    mirrored: bool
 
     @property
     def formula(self) -> str:
+        """For a reader of the file."""
+        if self.mirrored:
+            return (
+                "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
+                "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), "
+                "where z = x - c t, chi(z) = (1 - tanh((z - cut) / width)) / 2, and W_k(s) is "
+                "cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
+            )
         return (
             "u[i](x, y, t) = flat[i] + sum over k of "
             "chi(z) cell[i, k] W_k(x, y) + core[z, i, k] W_k(c t, y), where z = x - c t, "
@@ -90,22 +65,32 @@ class TorusSum:
 
     @property
     def repeat(self) -> tuple[float, float]:
-        if not (self.across[0] or self.along[0]):  # there is one wave
-            return 2 * np.pi / self.across[1], 0.0
-        first, second = 2 * np.pi * np.linalg.inv([self.across, self.along])
+        """A step (x, y) in the direction of travel, under which the cell is the same."""
+        if not self.basic[0].any():  # there is one wave
+            return 2 * np.pi / self.basic[1, 0], 0.0
+        first, second = 2 * np.pi * np.linalg.inv(self.basic.T)
         x, y = max((first, second, first - second), key=lambda step: abs(step[0]))
         return float(abs(x)), float(np.sign(x) * y)
 
-    def _wavenumbers(self, basic: list[float]) -> NDArray:
-        """Those of the constant and of each cosine."""
-        return np.append(0, (basic[0] * self.series.n + basic[1] * self.series.m)[1::2])
+    @cached_property
+    def _waves(self) -> tuple[NDArray, NDArray, NDArray, sparse.csr_matrix]:
+        """Each mode's k_x and its lag in phase; the distinct k_y, and which one each mode has."""
+        n, m = self.series.n, self.series.m
+        is_sine = np.where(m, m, n) < 0
+        across, along = self.basic.T @ [n, m] * np.where(is_sine, -1, 1)
+        distinct, place = np.unique(np.abs(along) if self.mirrored else along, return_inverse=True)
+        which = sparse.csr_matrix((np.ones(len(n)), place, np.arange(len(n) + 1)))
+        return across, is_sine * np.pi / 2, distinct, which
 
     def in_x(self, coefficients: NDArray, x: NDArray) -> NDArray:
-        pairs = coefficients[..., 1::2] - 1j * coefficients[..., 2::2]
-        amplitudes = np.concatenate([coefficients[..., :1], pairs], axis=-1)
-        return amplitudes * np.exp(1j * np.outer(x, self._wavenumbers(self.across)))
+        """The factors, with axes (x, wave), of the waves in y. A core may lack the last modes."""
+        (across, lag, _, which), own = self._waves, slice(coefficients.shape[-1])
+        phases = np.outer(x, across[own]) - lag[own]
+        waves = np.cos(phases) if self.mirrored else np.exp(1j * phases)
+        return (coefficients * waves) @ which[own]
 
     def in_y(self, factors: NDArray, index: NDArray, y: NDArray) -> NDArray:
+        """The field at points with these y, each of which has the row `index` of the factors."""
         lines, line = np.unique(y, return_inverse=True)
-        waves = zip(factors.T, self._wavenumbers(self.along), strict=True)
+        waves = zip(factors.T, self._waves[2], strict=True)
         return sum((factor[index] * np.exp(1j * k * lines)[line]).real for factor, k in waves)

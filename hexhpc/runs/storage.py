@@ -68,9 +68,10 @@ def to_front(outcome: Outcome) -> Front:
     model, units = spec.model, spec.model.units
     values, sizes = units.outward(solution.values), np.array(units.sizes)[:, None]
     # The core's modes come first, and then any that only the cell has.
-    rest, waves = in_cell.wave > basis.wave.max(), spec.pattern.described(solution.values, units)
-    cell = np.hstack([basis.adopt(solution.cell, in_cell.n, in_cell.wave), solution.cell[:, rest]])
-    n, wave = np.append(basis.n, in_cell.n[rest]), np.append(basis.wave, in_cell.wave[rest])
+    waves, own = spec.pattern.described(solution.values, units), basis.stored_labels
+    rest = in_cell.labels[:, -1] * (in_cell.sign > 0) > own[:, -1].max()
+    cell = np.hstack([basis.adopt(solution.cell, in_cell), solution.cell[:, rest]])
+    n, wave = np.vstack([own, in_cell.stored_labels[rest]]).T.copy()
     offset = solution.values.get(OFFSET, 0.0)
     series = Series(
         n,
@@ -152,14 +153,14 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
     spec = replace(spec, edge=EDGES[posed["edge"]](posed["real"]) if "edge" in posed else None)
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
-    cell = problem.basis.adopt(series.cell, series.n, series.m) / sizes
+    cell = problem.basis.adopt_stored(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
     grid, cut, values = decided(comm, (grid, series.cut / units.physical.of("cut"), values))
     space = spec.space(comm, grid)
-    core = space.basis.adopt(series.core, series.n[:count], series.m[:count]) / sizes
+    core = space.basis.adopt_stored(series.core, series.n[:count], series.m[:count]) / sizes
     ahead = None
     if series.ahead is not None:
-        ahead = problem.basis.adopt(series.ahead, series.n, series.m) / sizes
+        ahead = problem.basis.adopt_stored(series.ahead, series.n, series.m) / sizes
         ahead = problem.waves(values).moved(ahead, -values.get(OFFSET, 0.0))
     return Solution(spec, space, cut, core, cell, values, ahead=ahead)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import SCALAR, Domain, Slopes, X, Y
+from hexhpc.models.terms.operators import squared_length
 from hexhpc.models.terms.paths import merged, paths_of
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
@@ -22,8 +23,8 @@ _NEAR_WALL = 16.0
 
 
 class _OnAxes(Domain):
-    def __init__(self, x: Axis, y: Axis, squares: NDArray) -> None:
-        super().__init__(squares)
+    def __init__(self, x: Axis, y: Axis) -> None:
+        super().__init__(x.wavenumbers, y.wavenumbers[:, None])
         self.x, self.y = x, y
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
@@ -57,7 +58,7 @@ class Box:
 
     @cached_property
     def domain(self) -> Domain:
-        return _OnAxes(self.x, self.y, self._squares)
+        return _OnAxes(self.x, self.y)
 
     def nonlinear(self, v: NDArray) -> NDArray:
         return self.conserving(self.equation.terms.add_to(np.zeros(v.shape), self.domain, v))
@@ -97,12 +98,8 @@ class Box:
         return -np.inf
 
     @cached_property
-    def _squares(self) -> NDArray:
-        return np.add.outer(self.y.wavenumbers**2, self.x.wavenumbers**2)
-
-    @cached_property
     def symbol(self) -> NDArray:
-        return self.equation.symbol(self._squares)
+        return self.equation.symbol(*self.domain.wavevectors)
 
     def stepper(self, dt: float) -> Stepper:
         return Etdrk4(self.symbol, self.nonlinear, dt)
@@ -116,11 +113,10 @@ class Box:
         slopes = terms.slopes(self.domain, self.coefficients(u))
         for path in merged(paths_of(terms, slopes)):
             derivatives = sum(bool(link.outer) + bool(link.inner) for link in path.links)
-            symbol = reduce(mul, path.operators).symbol(self._squares)
+            symbol = reduce(mul, path.operators).symbol(*self.domain.wavevectors)
             # One derivative alone only moves waves along, and those that it moves fast are damped.
-            largest = np.abs(symbol * self._squares ** (derivatives // 2)).max() * (
-                derivatives != 1
-            )
+            symbol = symbol * squared_length(*self.domain.wavevectors) ** (derivatives // 2)
+            largest = np.abs(symbol).max() * (derivatives != 1)
             rates[path.row] += largest * np.abs(reduce(mul, (link.slope for link in path.links)))
         rate = rates.max()
         dt = min(longest, 2.0 / max(rate, 1e-9))

@@ -34,20 +34,20 @@ class SteppedBox(Box):
 
     @cached_property
     def symbol(self) -> NDArray:
-        return self._stiffest.symbol(self._squares)
+        return self._stiffest.symbol(*self.domain.wavevectors)
 
     @cached_property
     def _changes(self) -> list[tuple[NDArray, NDArray]]:
         """For each equation: its symbol less the stiffest, and its linear rate where u = 0."""
         out = []
         for one in self.step.equations:
-            at_zero = -one.symbol(np.zeros(())) @ self.step.flat(one)
-            out.append((one.symbol(self._squares) - self.symbol, at_zero[:, None, None]))
+            at_zero = -one.symbol(0.0) @ self.step.flat(one)
+            out.append((one.symbol(*self.domain.wavevectors) - self.symbol, at_zero[:, None, None]))
         return out
 
     @cached_property
     def _flat_states(self) -> list[NDArray]:
-        one = np.ones(self._squares.shape)
+        one = np.ones((self.y.size, self.x.size))
         flats = (self.step.flat(equation) for equation in self.step.equations)
         return [self.coefficients(np.multiply.outer(flat, one)) for flat in flats]
 
@@ -55,7 +55,7 @@ class SteppedBox(Box):
     def _symbol_with_field(self) -> NDArray:
         """That of the equation which has the step as a last component, less the stiffest."""
         assert self.step.with_field
-        symbol = self.step.with_field.symbol(self._squares)
+        symbol = self.step.with_field.symbol(*self.domain.wavevectors)
         symbol[..., :-1, :-1] -= self.symbol
         return symbol
 

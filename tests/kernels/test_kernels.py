@@ -11,8 +11,9 @@ from conftest import COARSE, DATA, FRONT, PUBLISHED, ROOT, execute, python, resu
 
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
+from hexhpc.grid.symmetry import GLIDE, MIRROR
 from hexhpc.kernels import library
 from hexhpc.kernels.preconditioner import ModeBands
 from hexhpc.models.equation import SWIFT_HOHENBERG
@@ -52,15 +53,16 @@ def test_transforms_of_random_bases(numpy_route):
     rng, compiled = np.random.default_rng(0), 0
     for _ in range(150):  # every radix of the FFT, primes beyond them, and rows that fill no vector
         ny, nt = 2 * int(rng.integers(1, 14)), 2 * int(rng.integers(2, 80))
-        basis = Basis(ny, nt, [0, 1, None][rng.integers(3)], bool(rng.integers(2)))
+        classes = Modes((ny, nt), (MIRROR, GLIDE)[: rng.integers(1, 3)]).classes()
+        basis = classes[rng.integers(len(classes))]
         if basis.kernel() is None:
             continue
         compiled += 1
         modes = rng.normal(size=(int(rng.integers(4, 20)), basis.size))
-        points = rng.normal(size=(len(modes), len(basis.y), len(basis.t)))
-        found = basis.values(modes), basis.values(modes, dy=True), basis.coefficients(points)
+        points = rng.normal(size=(len(modes), basis.points.count))
+        found = basis.values(modes), basis.coefficients(points)
         with numpy_route():
-            wanted = basis.values(modes), basis.values(modes, dy=True), basis.coefficients(points)
+            wanted = basis.values(modes), basis.coefficients(points)
         for ours, theirs in zip(found, wanted, strict=True):
             close(ours, theirs, 1e-12)
     assert compiled > 120

@@ -87,7 +87,7 @@ def test_the_linear_part_of_a_random_equation_is_the_dispersion_of_small_waves(s
             for h in (1e-5, -1e-5)
         )
         growth = ((ahead - behind) * wave).mean(axis=(1, 2)) / 1e-5
-        assert equation.symbol(np.array(kx**2 + ky**2))[:, j] == pytest.approx(growth, abs=1e-6)
+        assert equation.symbol(kx, ky)[:, j] == pytest.approx(growth, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:8])

@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.patterns.hexagons import ELEVEN, TEN, recognised
@@ -44,7 +43,7 @@ def check_jacobian(problem, state):
 
 
 def test_cell_jacobians():
-    cell = upper_cell(SWIFT_HOHENBERG, {**VALUES, "kx": 0.5}, TEN, Basis(16, 16))
+    cell = upper_cell(SWIFT_HOHENBERG, {**VALUES, "kx": 0.5}, TEN, TEN.basis(16, 16))
     state = State(cell.coefficients[:, cell.problem.modes], cell.values)
     jacobian, v = check_jacobian(cell.problem, state)
     assert cell.problem.matrix(state) @ v.ravel() == pytest.approx(jacobian.apply(v).ravel())
@@ -61,7 +60,7 @@ def test_the_end_states_can_change_places(guess):
     front = FrontSolver(world(), SPEC).solve(guess.on(Grid(200, 10, 14, -45, 25, 8)))
     spec = FrontSpec(SWIFT_HOHENBERG, behind=Flat(), ahead=Periodic(TEN))
     space = spec.space(world(), replace(front.grid, zmin=-25, zmax=45))
-    core = front.core[::-1] * np.where(space.basis.wave < 0, -1, 1)
+    core = front.core[::-1] * np.where(space.basis.sign < 0, -1, 1)
     values = {**front.values, "c": -1.02 * front.values["c"], "kx": front.values["kx"] + 1e-3}
     with (
         closing(FrontProblem(spec, space, {AHEAD: front.cell}, front.cut)) as problem,
@@ -102,7 +101,7 @@ def test_other_solutions_are_not_taken_for_the_front(guess):
     basis, solver = guess.space.basis, FrontSolver(world(), SPEC)
     assert solver.flaw(guess) is None
     assert "⟨10⟩" in solver.posing(behind=Periodic(ELEVEN)).flaw(guess)
-    assert recognised(basis, guess.cell * (basis.n == 0)) == "stripes"
+    assert recognised(basis, guess.cell * (basis.labels[:, 0] == 0)) == "stripes"
     assert "uniform" in solver.flaw(replace(guess, cell=0 * guess.cell))
     assert "advance" in solver.flaw(replace(guess, values={**guess.values, "c": -0.1}))
     assert solver.flaw(replace(guess, core=guess.core - guess.whole())) is not None

@@ -7,13 +7,11 @@ import numpy as np
 import pytest
 from expressions import direct_rates, model_of, random_source
 
-from hexhpc.grid.fourier import Basis
 from hexhpc.grid.halo import Halo
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.pointwise import OnWaves, Pairs, path_matrix
-from hexhpc.grid.sidebands import Sidebands, SidebandWaves, TorusSidebands, TorusSidebandWaves
 from hexhpc.grid.splines import Knots, Splines
-from hexhpc.grid.torus import Torus, TorusWaves
 from hexhpc.grid.waves import Waves
 from hexhpc.models.terms.paths import merged, paths_of
 from hexhpc.parallel.petsc import world
@@ -29,15 +27,15 @@ from hexhpc.results.grid import Grid
 from hexhpc.solvers.problem import State
 
 SEEDS, VALUES = range(16), {"a": 0.7, "kx": 0.5, "ky": 0.8}
-MIRROR = Waves(Basis(8, 8), 0.5, 0.8)
-TORUS = TorusWaves.of(Torus(6, 6), (0.9, -0.6), (0.2, 0.7))
+HEXAGONAL = (1.0, -0.5), (-0.5, 1.0)
+EVEN = TEN.waves(TEN.basis(8, 8), VALUES)
+TORUS = Waves(Modes((6, 6), metric=HEXAGONAL), np.array([(0.9, 0.2), (-0.6, 0.7)]))
 #: The modes of a pattern, and those of one class of its disturbances.
 CLASSES = [
-    (MIRROR, MIRROR),
-    (MIRROR, replace(MIRROR, basis=Basis(8, 8, 1, True))),
-    (MIRROR, SidebandWaves(Sidebands(8, 8), 0.5, 0.8, 0.2)),
+    (EVEN, EVEN),
+    (EVEN, replace(EVEN, basis=EVEN.basis.classes()[-1])),
     (TORUS, TORUS),
-    (TORUS, TorusSidebandWaves(TorusSidebands(6, 6), 1.0, 1.0, TORUS.q, TORUS.l, 0.2)),
+    *((own, Waves(replace(own.basis, is_real=False), own.basic, 0.2)) for own in (EVEN, TORUS)),
 ]
 
 
@@ -70,22 +68,21 @@ def test_the_matrices_of_the_paths_are_the_linearised_terms_in_every_class(seed)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_bloch_waves_on_a_cell_against_differences_in_a_larger_box(seed):
     source, rng = random_source(seed), np.random.default_rng(seed)
-    problem = CellProblem(model_of(source), TEN, Basis(20, 28))
+    problem = CellProblem(model_of(source), TEN, TEN.basis(20, 28))
     equation = problem.model.at(VALUES)
     field = 0.3 * long_waves(rng, problem.waves(VALUES), equation.components)[:, problem.modes]
     operator = BlochOperator(problem, State(field, VALUES))
     # Three periods each way hold the Bloch wavenumber (kx, ky) / 3.
     y, x = np.meshgrid(*[np.arange(72) * 6 * np.pi / 72] * 2, indexing="ij")
-    n, m = (labels[problem.modes, None, None] for labels in (problem.basis.n, problem.basis.m))
+    n, m = problem.basis.labels.T[:, problem.modes, None, None]
     u = equation.flat[:, None, None] + np.tensordot(field, np.cos(n * y) * np.cos(m * x), 1)
     wave = np.eye(len(u))[0][:, None, None] * np.cos((x + y) * (1 + 1 / 3))
     sides = 6 * np.pi / np.array([0.8, 0.5])
     ahead, behind = (direct_rates(source, u + h * wave, sides) for h in (1e-5, -1e-5))
-    low = np.hypot(operator.m, operator.n) < 4
-    expected = np.fft.fft2(ahead - behind, norm="forward")[
-        :, 3 * operator.n + 1, 3 * operator.m + 1
-    ]
-    (column,) = np.flatnonzero((operator.m == 1) & (operator.n == 1))
+    n, m = operator.labels.T
+    low = np.hypot(m, n) < 4
+    expected = np.fft.fft2(ahead - behind, norm="forward")[:, 3 * n + 1, 3 * m + 1]
+    (column,) = np.flatnonzero((m == 1) & (n == 1))
     found = operator(0.5 / 3, 0.8 / 3)[:, column].reshape(len(u), -1)
     assert found[:, low] == pytest.approx(expected[:, low] / 1e-5, abs=2e-6)
 
@@ -93,11 +90,12 @@ def test_bloch_waves_on_a_cell_against_differences_in_a_larger_box(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_on_a_stationary_pattern_a_fronts_differences_converge_at_their_order(seed):
     equation, rng = model_of(random_source(seed)).at(VALUES), np.random.default_rng(seed)
-    waves = (replace(MIRROR, basis=Basis(16, 24)), replace(TORUS, basis=Torus(16, 16)))[
-        seed // 2 % 2
-    ]
+    waves = (
+        replace(EVEN, basis=TEN.basis(16, 24)),
+        replace(TORUS, basis=Modes((16, 16), metric=HEXAGONAL)),
+    )[seed // 2 % 2]
     cell, errors = long_waves(rng, waves, equation.components), []
-    exact = np.einsum("kij,jk->ik", equation.symbol(waves.squares), cell)
+    exact = np.einsum("kij,jk->ik", equation.symbol(*waves.wavevectors), cell)
     equation.terms.add_to(exact, OnWaves(waves), cell)
     for nodes in 40, 80:
         grid = Grid(nodes + 1, 16, 24, -4.0, 4.0, 4)
@@ -111,7 +109,10 @@ def test_on_a_stationary_pattern_a_fronts_differences_converge_at_their_order(se
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_fronts_jacobian_against_differences_and_its_entries_against_its_action(seed):
     equation, rng = model_of(random_source(seed)).at(VALUES), np.random.default_rng(seed)
-    waves, grid = (Waves(Basis(4, 4), 0.5, 0.8), TORUS)[seed % 4 == 2], Grid(40, 4, 4, -12, 12, 4)
+    waves, grid = (
+        (TEN.waves(TEN.basis(4, 4), VALUES), TORUS)[seed % 4 == 2],
+        Grid(40, 4, 4, -12, 12, 4),
+    )
     u, v = (long_waves(rng, waves, grid.nz, equation.components) for _ in "uv")
     operator = linearised(equation, grid, waves, u)
     with closing(operator.halo) as halo:
@@ -144,7 +145,7 @@ def test_the_coarse_levels_blocks_are_the_galerkin_matrix(term, error):
     source += "def gaussian(k): return np.exp(-k * k)\n"
     source += f"def rates(fields, p):\n (u,) = fields\n return [laplacian(u) + {term}]"
     equation, rng = model_of(source).at({}), np.random.default_rng(1)
-    grid, waves = Grid(400, 12, 20, -20, 20, 8), replace(MIRROR, basis=Basis(12, 20))
+    grid, waves = Grid(400, 12, 20, -20, 20, 8), replace(EVEN, basis=TEN.basis(12, 20))
     envelope = np.exp(-((grid.z / 6) ** 2))[:, None, None]
     u = 5 * envelope * waves.moved(long_waves(rng, waves, 1), grid.z)
     operator, modes = linearised(equation, grid, waves, u), np.flatnonzero(waves.squares < 9)

@@ -3,7 +3,6 @@ import pytest
 from conftest import PUBLISHED, result
 
 import hexhpc
-from hexhpc.grid.fourier import Basis
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
@@ -113,13 +112,15 @@ def test_refusals():
 def test_the_hamiltonian_is_the_papers_integral_and_the_gradients_are_right():
     mu, nu, kx, ky = 0.2, 1.6, 0.52, 0.8
     cell = upper_cell(
-        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, TEN, Basis(28, 40)
+        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, TEN, TEN.basis(28, 40)
     )
     basis, y = cell.problem.basis, np.arange(64) * np.pi / 32
 
     def d(i, j):
-        in_x = (basis.m * kx) ** i * np.cos(basis.m * 0.7 + i * np.pi / 2)
-        in_y = (basis.n * ky) ** j * np.cos(np.outer(y, basis.n) + j * np.pi / 2)
+        in_x = (basis.labels[:, 1] * kx) ** i * np.cos(basis.labels[:, 1] * 0.7 + i * np.pi / 2)
+        in_y = (basis.labels[:, 0] * ky) ** j * np.cos(
+            np.outer(y, basis.labels[:, 0]) + j * np.pi / 2
+        )
         return in_y @ (in_x * cell.coefficients[0])
 
     u = d(0, 0)
@@ -138,7 +139,7 @@ def test_the_hamiltonian_is_the_papers_integral_and_the_gradients_are_right():
 
 def test_plane_waves_and_real_classes_agree_with_a_gradient_term():
     values = {"mu": 0.15, "nu": 2, "beta": -0.5, "kx": 0.52, "ky": 0.8}
-    cell = upper_cell(SWIFT_HOHENBERG, values, TEN, Basis(24, 36))
+    cell = upper_cell(SWIFT_HOHENBERG, values, TEN, TEN.basis(24, 36))
     operator = BlochOperator(cell.problem, cell.state)
     at_origin, at_corner = leading(operator(0, 0), 3), leading(operator(0.52, 0), 1)
     assert at_origin[:2] == pytest.approx([0, 0], abs=1e-7)

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from conftest import result
 
 import hexhpc
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.symmetry import MIRROR
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.patterns.hexagons import TEN
@@ -12,7 +15,6 @@ from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.stability import floquet
-from hexhpc.studies.stability.disturbances import MirrorZone
 
 GRID = {"nz": 230, "ny": 12, "nt": 20, "zmin": -60, "zmax": 40}
 
@@ -58,12 +60,14 @@ def test_two_crossings_in_one_step_are_both_counted():
 
 
 def test_an_eigenvalue_within_the_noise_gives_no_verdict():
-    zone = MirrorZone(Waves(Basis(4, 4, None), 0.5, 0.8))
+    front = SimpleNamespace(
+        waves=lambda: Waves(Modes((4, 4), (MIRROR,)), np.diag([0.8, 0.5])[:, ::-1])
+    )
 
     def verdict(rate):
         row = {"imag": 0.0, "symmetry": "y-even", "continuous": False, "location": "interface"}
         rows = [row | {"real": 1e-4, "neutral": True}, row | {"real": rate, "neutral": False}]
-        return floquet.Spectrum(None, zone, offset=1e-4, rows=rows).verdict["stable"]
+        return floquet.Spectrum(front, offset=1e-4, rows=rows).verdict["stable"]
 
     assert [verdict(rate) for rate in (-1e-3, -5e-5, 5e-5, 1e-3)] == [True, None, None, False]
 

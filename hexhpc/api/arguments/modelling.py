@@ -11,7 +11,6 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.grid.fourier import Basis
 from hexhpc.models.calibration import calibrated, linear_units
 from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
 from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, Model
@@ -267,9 +266,9 @@ def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str 
 
 
 def _detail(model: Model, values: Mapping[str, float]) -> float:
-    basis, critical = Basis(28, 48), TEN.critical
+    basis, critical = TEN.basis(28, 48), TEN.critical
     if (cell := upper_cell(model, {**values, **critical}, TEN, basis)) is None:
         return 1.0
     waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
-    k = np.hypot(critical["kx"] * basis.m, critical["ky"] * basis.n)
+    k = np.sqrt(TEN.waves(basis, critical).squares)
     return round(float(np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / _USUAL_REACH, 1, 3)), 1)

@@ -15,7 +15,7 @@ from hexhpc.api.cells.cell import nearest_hexagons, with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Communicator
-from hexhpc.problems.bloch import bloch_operator
+from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
@@ -121,11 +121,11 @@ def bloch(
     else:
         cell = _saved(choice, start)
     system, units = cell.problem.model, cell.problem.model.units
-    operator = bloch_operator(cell.problem, cell.state)
+    operator = BlochOperator(cell.problem, cell.state)
     if zone:
         worst = on_root(comm, lambda: BlochWaves(operator).fastest())
         peak = [[worst.sigma, worst.tau]] * (worst.stable is False)
-        wavenumbers = np.vstack([operator.zone(points), *peak]) * units.wavenumber
+        wavenumbers = np.vstack([operator.mesh(points), *peak]) * units.wavenumber
 
     def rates(k: NDArray) -> NDArray:
         matrix = operator(*operator.folded(*k / units.wavenumber))
@@ -194,7 +194,9 @@ def _saved(choice: Choice, path: Source) -> Cell:
     values |= pattern.read(saved["source"], model.units)
     problem = CellProblem(model, pattern, pattern.basis(*saved["size"]))
     cell = Cell(
-        problem, problem.basis.adopt(saved["cell"], saved["n"], saved["m"]) / sizes[:, None], values
+        problem,
+        problem.basis.adopt_stored(saved["cell"], saved["n"], saved["m"]) / sizes[:, None],
+        values,
     )
 
     def solved() -> Cell:

@@ -128,12 +128,12 @@ def cell(
 
 
 def _series(found: Cell) -> dict[str, Any]:
-    model, basis = found.problem.model, found.problem.basis
+    model, (n, m) = found.problem.model, found.problem.basis.stored_labels.T.copy()
     return {
         "components": list(model.components),
         "parameters": list(model.parameters),
-        "n": basis.n,
-        "m": basis.wave,
+        "n": n,
+        "m": m,
         "cell": found.coefficients * np.array(model.units.sizes)[:, None],
         "flat": model.at(found.values).flat,
     }

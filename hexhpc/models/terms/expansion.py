@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.models.terms.network import Terms
-from hexhpc.models.terms.operators import Form
+from hexhpc.models.terms.operators import Form, squared_length
 from hexhpc.models.terms.samples import Uniform, nonlinear_rates, smooth_fields
 
 #: Singular values under this share of the largest are rounding.
@@ -43,21 +43,24 @@ class Expansion:
     terms: Terms
     places: dict[tuple[bool, int], str] = field(default_factory=dict)
 
-    def symbol(self, k2: NDArray) -> NDArray:
-        """The linear part at squared wavenumbers k2, with two matrix axes appended."""
-        k2 = np.asarray(k2, np.result_type(k2, float))
+    def symbol(self, *k: ArrayLike) -> NDArray:
+        """The linear part on the waves exp(i k·x), given the entries of k: x first.
+
+        Two matrix axes are appended to those of k.
+        """
+        k2 = squared_length(*k)
         powers = np.vander(-k2.ravel(), len(self.matrices), increasing=True)
         out = powers @ self.matrices.reshape(len(self.matrices), -1)
         out = out.reshape(*k2.shape, *self.matrices.shape[1:])
         for row, form in enumerate(self.convolutions):
             for column, operator in form:
-                out[..., row, column] += operator.symbol(k2)
+                out[..., row, column] += operator.symbol(*k)
         return out
 
     @cached_property
     def jacobian(self) -> NDArray:
         """That of the rate of a uniform state."""
-        return self.symbol(np.zeros(()))
+        return self.symbol(0.0)
 
     def of_uniform_state(self, u: NDArray) -> tuple[NDArray, NDArray]:
         """Its rate, and the Jacobian of that."""

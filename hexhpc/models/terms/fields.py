@@ -136,7 +136,7 @@ class Field(_Traced):
         """The operator applied to it. The part of a vector may have no nodes."""
         closed = self.closed()
         form = form_of((source, own * operator) for source, own in closed.form)
-        constant = closed.constant * float(operator.symbol(np.zeros(1))[0])
+        constant = closed.constant * operator.symbol(np.zeros(1)).item()
         return noted(Field(self.trace, constant, form, None, self.direction))
 
     def at_points(self) -> tuple[float, Node]:

@@ -48,7 +48,7 @@ def weights_in_z(operator: Operator, along: NDArray, dz: float, order: int) -> N
     # k² = 4 arcsin²(s) / dz² at s = sin(k dz / 2), and −δ² is the start of that series.
     s2, n = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2, range(1, order // 2 + 1)
     k2 = sum(2 * factorial(j - 1) ** 2 / factorial(2 * j) * (4 * s2) ** j for j in n) / dz**2
-    return fft.dct(operator.symbol(np.add.outer(along**2, k2)), 1) / (2 * count)
+    return fft.dct(operator.symbol(np.sqrt(k2), along[:, None]), 1) / (2 * count)
 
 
 @lru_cache(maxsize=64)

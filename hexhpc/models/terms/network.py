@@ -66,10 +66,10 @@ class Stage(NamedTuple):
 
 
 class Domain:
-    """Fields on modes that have the squared wavenumbers `squares`, along their last axes."""
+    """Fields on modes that have these `wavevectors`, entry by entry, along their last axes."""
 
-    def __init__(self, squares: NDArray) -> None:
-        self.squares = squares
+    def __init__(self, *wavevectors: NDArray) -> None:
+        self.wavevectors = wavevectors
         self._symbols: dict[Operator, NDArray] = {}
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
@@ -88,7 +88,7 @@ class Domain:
         if (number := operator.number) is not None:
             return field if number == 1 else number * field
         if operator not in self._symbols:
-            self._symbols[operator] = operator.symbol(self.squares)
+            self._symbols[operator] = operator.symbol(*self.wavevectors)
         return self._symbols[operator] * field
 
     def narrowed(self, values: NDArray, stage: int) -> NDArray:

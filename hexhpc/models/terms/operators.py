@@ -1,7 +1,8 @@
 """Linear operators that are the same in every direction: sums of c · Δ^p K₁ K₂ ….
 
-Each K is a convolution. An operator multiplies a wave by its *symbol*, a function of k² alone, so
-any two commute. A *form* is a sum of operators, each applied to one of several fields.
+Each K is a convolution. An operator multiplies a wave by its *symbol*, a function of its
+wavevector, so any two commute. A *form* is a sum of operators, each applied to one of
+several fields.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,9 @@ class Operator:
     def kernels(self) -> list[Kernel]:
         return [kernel for (_, kernels), _ in self.terms for kernel in kernels]
 
-    def symbol(self, k2: NDArray) -> NDArray:
+    def symbol(self, *k: ArrayLike) -> NDArray:
+        """What it multiplies the waves exp(i k·x) by, given the entries of k: x first."""
+        k2 = squared_length(*k)
         out = np.zeros_like(k2, np.result_type(k2, float))
         for (power, kernels), c in self.terms:
             term = c * (-k2) ** power
@@ -117,6 +120,11 @@ class Operator:
                 term = term * kernel.transform(np.sqrt(k2))
             out = out + term
         return out
+
+
+def squared_length(*k: ArrayLike) -> NDArray:
+    """k·k, from entries that broadcast together. They are complex for a wave that decays."""
+    return np.asarray(sum(map(np.square, k), 0.0))
 
 
 IDENTITY, LAPLACIAN = Operator((((0, ()), 1.0),)), Operator((((1, ()), 1.0),))

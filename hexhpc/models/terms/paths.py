@@ -101,11 +101,10 @@ class PlaneWaveMatrix:
 
     def add_to(self, out: NDArray, p: NDArray, q: NDArray) -> NDArray:
         """`out` has axes (…, component, wave, component, wave), and p and q (…, wave)."""
-        k2 = p * p + q * q
-        factors = np.ones_like(k2), p, q
+        factors = np.ones_like(p * q), p, q
         for path, products in self._paths:
             # The diagonal matrices before, between and after the products.
-            diagonals = [operator.symbol(k2) for operator in path.operators]
+            diagonals = [operator.symbol(p, q) for operator in path.operators]
             for k, link in enumerate(path.links):
                 diagonals[k] = diagonals[k] * factors[link.outer]
                 diagonals[k + 1] = diagonals[k + 1] * factors[link.inner]

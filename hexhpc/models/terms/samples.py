@@ -20,7 +20,7 @@ class Periodic(Domain):
     def __init__(self, shape: tuple[int, int], waves: NDArray | None = None) -> None:
         labels = np.array(np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in shape), indexing="ij"))
         kx, ky = np.tensordot(np.eye(2)[::-1] if waves is None else waves, labels, (0, 0))
-        super().__init__(kx * kx + ky * ky)
+        super().__init__(kx, ky)
         self._factors = 1.0, 1j * kx, 1j * ky
 
     def values(self, fields: NDArray, direction: int = 0) -> NDArray:

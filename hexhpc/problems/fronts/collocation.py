@@ -46,10 +46,7 @@ class CollocationProblem:
         self.noise, self.difference = 100 * reduced.noise, reduced.difference
         grid, basis = reduced.space.grid, reduced.space.basis
         y, t = (np.arange(count) * 2 * np.pi / count for count in (grid.ny, grid.nt))
-        in_y = np.cos(np.outer(basis.n, y))
-        self._synthesis = (in_y[:, :, None] * basis.along_t(basis.wave, t)[:, None]).reshape(
-            basis.size, -1
-        )
+        self._synthesis = basis.values_at(np.eye(basis.size), (y, t)).reshape(basis.size, -1)
         self._analysis = self._synthesis.T / (basis.weight * grid.ny * grid.nt)
         self._objects: list = []
 
@@ -83,7 +80,9 @@ class CollocationProblem:
                 out = sparse.kron(out, sparse.csr_matrix(factor), "csr")
             return out
 
-        linear = c * term(1, eye) - c * self.reduced.waves(state).lowest * term(0, eye, in_t=1)
+        linear = c * term(1, eye) - c * self.reduced.waves(state).basic[-1, 0] * term(
+            0, eye, in_t=1
+        )
         for j, matrix in enumerate(equation.linear):
             for i in range(j + 1):
                 linear += comb(j, i) * term(2 * i, matrix, in_y=2 * (j - i))

@@ -53,7 +53,7 @@ class DefectPhase:
         def gradient(state: State) -> NDArray:
             column = problem.spec.pattern.column_phase / state.values["kx"]
             moved = far.at(state, space.z + column) - far.at(state, space.z - column)
-            return weight * moved * (-1.0) ** space.basis.n
+            return weight * moved * (-1.0) ** space.basis.labels[:, 0]
 
         return Condition(
             lambda state: dot(problem.comm, gradient(state), state.field) - self.phase, gradient
@@ -82,10 +82,10 @@ class BirthPhase:
         (far,), space, old = problem.far_fields, problem.space, problem.old
         assert old is not None, "the problem has not been anchored"
         column = problem.spec.pattern.column_phase / old.values["kx"]
-        angle, u = column * problem.cell_problem.wavenumber(old.values), problem.whole(old)
-        mode = space.basis.shifted(u, angle) - space.basis.shifted(u, -angle)
+        waves, u = problem.waves(old), problem.whole(old)
+        mode = waves.moved(u, column) - waves.moved(u, -column)
         near = (np.abs(space.z) < -2 * far.cut)[:, None, None]
-        mode *= near * space.weight * (-1.0) ** space.basis.n
+        mode *= near * space.weight * (-1.0) ** space.basis.labels[:, 0]
         mode *= _BIRTH_GRADIENT / np.sqrt(dot(problem.comm, mode, mode))
         start = dot(problem.comm, mode, old.field)
         return Condition(lambda state: dot(problem.comm, mode, state.field) - start, lambda _: mode)

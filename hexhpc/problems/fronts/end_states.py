@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.equation import Equation, Model
 from hexhpc.models.spreading import DoubleRoot
@@ -68,7 +68,7 @@ class Ripples:
         own &= abs(root.frequency / root.c - abs(self.across)) < OTHER_WAVE
         return bool(own and locked and root.frequency > _LOCKED)
 
-    def on_modes(self, amplitudes: NDArray, basis: Basis) -> NDArray:
+    def on_modes(self, amplitudes: NDArray, basis: Modes) -> NDArray:
         """From complex amplitudes (z, sideband, component) to a field (z, component, mode)."""
         out = np.zeros((len(amplitudes), amplitudes.shape[-1], basis.size))
         for j, mode in enumerate(self.modes):
@@ -132,7 +132,7 @@ class EndState:
         """That of a front with no leading edge."""
         return "bistable"
 
-    def marker(self, basis: Basis) -> NDArray:
+    def marker(self, basis: Modes) -> NDArray:
         """The modes that it lacks, whose size shows where the interface is."""
         return np.ones(basis.size, bool)
 
@@ -189,7 +189,7 @@ class Flat(EndState):
     def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
         """The basic wave that is most nearly parallel to the interface spreads fastest."""
         waves, basis = problem.waves(values), problem.basis
-        modes = (basis.index(*wave) for wave in problem.pattern.basic_waves)
+        modes = (basis.index(wave) for wave in problem.pattern.basic_waves)
         mode = min((k for k in modes if k is not None), key=lambda k: abs(waves.along[k]))
         dispersion = Dispersion.of_flat_state(
             self.equation(problem.model, values), waves.along[mode]

@@ -57,7 +57,7 @@ class FarField:
     def at(self, state: State, z: NDArray, phase: int | None = None) -> NDArray:
         """u_h(κ z + t, y) at these z, or its derivative in one `phase`. Collective."""
         waves, cell = self.cell_problem.waves(state.values), self.cells(state)
-        cell = cell if phase is None else waves.phase_slopes(cell)[phase]
+        cell = cell if phase is None else waves.basis.phase_slopes(cell)[phase]
         offset = state.values.get(OFFSET, 0.0) * (self.end == AHEAD)
         return self.motion.cell_on_core_modes(waves, cell, z + offset)
 

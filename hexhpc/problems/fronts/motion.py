@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Model
@@ -44,7 +44,7 @@ class Motion:
     #: What results say of it.
     words: ClassVar[Mapping[str, Any]]
 
-    def core_basis(self, cell_basis: Basis) -> Basis:
+    def core_basis(self, cell_basis: Modes) -> Modes:
         """The modes of the core."""
         raise NotImplementedError
 
@@ -105,7 +105,7 @@ class Travelling(Motion):
     is_free: ClassVar[bool] = True
     words: ClassVar[Mapping[str, Any]] = {"stationary": False}
 
-    def core_basis(self, cell_basis: Basis) -> Basis:
+    def core_basis(self, cell_basis: Modes) -> Modes:
         return cell_basis
 
     def cell_on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:

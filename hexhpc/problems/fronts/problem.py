@@ -12,7 +12,7 @@ cell, and χ cuts it off towards the interface. The core w is zero beyond the in
 G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
 The motion adds one unknown scalar and one condition. Each such end state adds one of each for
 every phase that its symmetry leaves free. Without a mirror in y there are two, and y and t above
-stand for the phases φ_j = q_j c t + l_j y: see `grid.torus`. If the state ahead is unstable,
+stand for the phases φ_j = q_j c t + l_j y: see `grid.waves`. If the state ahead is unstable,
 w is not zero beyond the interval, and the equation is weighted: see `leading_edge`.
 """
 

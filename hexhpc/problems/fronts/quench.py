@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import Equation, Model
 from hexhpc.models.step import Step, share_of_way
 from hexhpc.models.terms.operators import IDENTITY, form_of
@@ -70,7 +70,7 @@ class _OtherFlatState(FixedCell):
 
     def __call__(self, state: State) -> NDArray:
         step = Step.of(self._problem.model, state.values, self._parameter)
-        return np.outer(step.flat(step.equations[-1]), _constant(self._problem.basis))
+        return np.outer(step.flat(step.equations[-1]), self._problem.basis.is_constant)
 
 
 class _WithGivenField(LinearisedTerms):
@@ -123,8 +123,8 @@ class Quenched(Flat):
     def cells(self, problem: CellProblem, guess: NDArray | None, comm: Any) -> FixedCell:
         return _OtherFlatState(problem, self.parameter)
 
-    def marker(self, basis: Basis) -> NDArray:
-        return ~_constant(basis)
+    def marker(self, basis: Modes) -> NDArray:
+        return ~basis.is_constant
 
     def equations(self, model: Model, values: Mapping[str, float]) -> list[Equation]:
         step = Step.of(model, values, self.parameter)
@@ -189,7 +189,7 @@ class Quenched(Flat):
     ) -> NDArray:
         """The field with its halos, and the step as a last component."""
         share = share_of_way(problem.space.padded_z(frame.width) / state.values["width"])
-        return np.hstack([u, share[:, None, None] * _constant(problem.space.basis)])
+        return np.hstack([u, share[:, None, None] * problem.space.basis.is_constant])
 
     def _parts(
         self, problem: "FrontProblem", state: State
@@ -198,11 +198,6 @@ class Quenched(Flat):
         step, space = Step.of(problem.spec.model, state.values, self.parameter), problem.space
         weights = step.weights(space.z / state.values["width"])
         return [
-            (weight, equation, np.outer(step.flat(equation), _constant(space.basis)))
+            (weight, equation, np.outer(step.flat(equation), space.basis.is_constant))
             for weight, equation in zip(weights, step.equations, strict=True)
         ]
-
-
-def _constant(basis: Basis) -> NDArray:
-    """The coefficients of the function one."""
-    return (basis.n == 0) & (basis.wave == 0)

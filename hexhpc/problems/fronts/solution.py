@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import UndefinedError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
@@ -76,7 +76,7 @@ class Solution:
         """κ."""
         return self.cell_problem.wavenumber(self.values)
 
-    def waves(self, basis: Basis | None = None) -> Waves:
+    def waves(self, basis: Modes | None = None) -> Waves:
         """The modes of the core, or of another basis on its lattice."""
         return self.cell_problem.waves(self.values, basis or self.space.basis)
 
@@ -134,8 +134,8 @@ class Solution:
             cut_for(grid, self.values),
         )
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
-        cell, core = basis.adopt(self.cell, old.n, old.wave), self.carry(self.core, space, shift)
-        ahead = None if self.ahead is None else basis.adopt(self.ahead, old.n, old.wave)
+        cell, core = basis.adopt(self.cell, old), self.carry(self.core, space, shift)
+        ahead = None if self.ahead is None else basis.adopt(self.ahead, old)
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
         values = motion.relabelled(self.values, round(shift / self._column))
         new = Solution(self.spec, space, cut, core, cell, values, null, self.caveats, ahead)
@@ -146,7 +146,7 @@ class Solution:
         ) and edge.unknowns:  # what lay beyond the wall, or was interpolated from there
             rows = space.z + shift > self.grid.zmax - REACH * self.grid.dz
             beyond = edge.field(self.ripples, self.values, self.space, space.z[rows] + shift)
-            beyond = space.basis.adopt(beyond, self.space.basis.n, self.space.basis.wave)
+            beyond = space.basis.adopt(beyond, self.space.basis)
             core[rows] = motion.rephased(new.waves(), beyond, shift, 0)
         return new.with_fitted_edge()
 
@@ -182,8 +182,8 @@ class Solution:
         """Cut or padded to the modes of the same lattice with another symmetry."""
         spec, own = self.spec.of_pattern(pattern), self.space.basis
         space = spec.space(self.space.comm, self.grid)
-        core, cell = (space.basis.adopt(part, own.n, own.wave) for part in (self.core, self.cell))
-        ahead = None if self.ahead is None else space.basis.adopt(self.ahead, own.n, own.wave)
+        core, cell = (space.basis.adopt(part, own) for part in (self.core, self.cell))
+        ahead = None if self.ahead is None else space.basis.adopt(self.ahead, own)
         return replace(self, spec=spec, space=space, core=core, cell=cell, ahead=ahead)
 
     def carry(self, field: NDArray, space: Space, shift: float = 0.0) -> NDArray:
@@ -194,7 +194,7 @@ class Solution:
         starts, stops = row[edges[:-1]] - REACH, row[edges[1:] - 1] + REACH + 2
         near = self.space.partition.gather(starts, stops).fetch(field)
         out = interpolate(near, position[space.partition.rows] - starts[space.comm.rank])
-        out = space.basis.adopt(out, old.n, old.wave)
+        out = space.basis.adopt(out, old)
         if not shift:
             return out
         columns = round(shift / self._column)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.space import Space
 from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import Comm
@@ -91,7 +91,7 @@ class FrontSpec:
         names = dict.fromkeys((*self.reported, *freed))
         return tuple(k for k in names if k and k not in self.motion.labels)
 
-    def weight(self, values: Mapping[str, float], z: NDArray, basis: Basis) -> NDArray:
+    def weight(self, values: Mapping[str, float], z: NDArray, basis: Modes) -> NDArray:
         """That of `leading_edge`, on these modes. Those of a pattern ahead have none."""
         on_all = weight(values, z)
         return np.where(self.ahead.marker(basis), on_all, 1) if self.ahead.is_solution else on_all

@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
 from hexhpc.grid.waves import Waves
 from hexhpc.problems.fronts.motion import Motion
@@ -33,12 +33,12 @@ class Standing(Motion):
     labels = scalars
     words: ClassVar[Mapping[str, Any]] = {"stationary": True}
 
-    def core_basis(self, cell_basis: Basis) -> Basis:
-        return cell_basis.only_y
+    def core_basis(self, cell_basis: Modes) -> Modes:
+        return cell_basis.at_rest
 
     def cell_on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:
         basis = waves.basis
-        cosines = (basis.n[:, None] == basis.only_y.n) & (basis.wave[:, None] >= 0)
+        cosines = (basis.labels[:, :1] == basis.at_rest.labels[:, 0]) & (basis.sign[:, None] >= 0)
         return waves.moved(cell, z) @ cosines
 
     def highest_wavenumber(self, c: float, decay: float) -> float:
@@ -68,7 +68,9 @@ class Standing(Motion):
 
     def rephased(self, waves: Waves, field: NDArray, shift: float, columns: int) -> NDArray:
         """A column that lies half a period after another is also half a period aside in y."""
-        return field * (-1.0) ** (waves.basis.n * round(shift * waves.lowest / np.pi))
+        return field * (-1.0) ** (
+            waves.basis.labels[:, 0] * round(shift * waves.basic[-1, 0] / np.pi)
+        )
 
     def relabelled(self, values: Mapping[str, float], columns: int) -> dict[str, float]:
         return {**values, "origin": values["origin"] + columns}

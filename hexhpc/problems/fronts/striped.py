@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.models.dispersion import Dispersion, sidebands
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.end_states import OFFSET, Periodic, Ripples
@@ -49,7 +49,7 @@ class Striped(Periodic):
     def words(self) -> dict[str, Any]:
         return {"ahead": "stripes"}
 
-    def marker(self, basis: Basis) -> NDArray:
+    def marker(self, basis: Modes) -> NDArray:
         return self.pattern.marker(basis)
 
     def least_length(self, values: Mapping[str, float]) -> float:
@@ -64,20 +64,20 @@ class Striped(Periodic):
         """Their wavevector."""
         return self.axial[1] * values["kx"], self.axial[0] * values["ky"]
 
-    def harmonics(self, basis: Basis) -> tuple[NDArray, NDArray]:
+    def harmonics(self, basis: Modes) -> tuple[NDArray, NDArray]:
         """The n and the m of the multiples of their wave that the basis holds."""
         n, m = self.axial
-        j = np.arange((basis.ny if n else basis.nt) // 4 + 1)
-        kept = (j * n < basis.ny // 2) & (j * m < basis.nt // 2)
+        j = np.arange(max(basis.shape))
+        kept = (2 * np.outer(j, self.axial) < basis.shape).all(axis=1)
         return j[kept] * n, j[kept] * m
 
     def ripples(self, problem: CellProblem, values: Mapping[str, float], cell: Any) -> Ripples:
         """The oblique waves, by which stripes turn into hexagons."""
         basis, wave = problem.basis, self.wave(values)
         labels = zip(*self.harmonics(basis), strict=True)
-        cosines = np.stack([cell[:, basis.index(n, m)] for n, m in labels], axis=1)
+        cosines = np.stack([cell[:, basis.index(one)] for one in labels], axis=1)
         dispersion = Dispersion.of_one_wave(problem.model.at(values), cosines, wave, values["ky"])
         j = sidebands(cosines.shape[1])
         n, m = (own + j * step for own, step in zip(_OBLIQUE_WAVE, self.axial, strict=True))
-        modes = [basis.index(abs(one), abs(other)) for one, other in zip(n, m, strict=True)]
+        modes = [basis.index(labels) for labels in zip(n, m, strict=True)]
         return Ripples(dispersion, modes, np.sign(m), j * wave[0], values["kx"], bool(wave[0]))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.pointwise import Pairs
 from hexhpc.grid.splines import Knots, Splines
 from hexhpc.grid.waves import Waves
@@ -58,7 +58,7 @@ _NO_DERIVATIVES = _Resolution(2.2, 1.0, 1.1)
 
 
 def _resolution(waves: Waves, linear: NDArray) -> _Resolution:
-    if waves.lowest < _LEAN_BELOW_CARRIER:
+    if np.linalg.norm(waves.basic[-1]) < _LEAN_BELOW_CARRIER:
         return _LEAN
     if len(linear) == 1:
         return _NO_DERIVATIVES
@@ -150,14 +150,14 @@ class CoarseLayout:
         knots = Knots.between_walls(part, frame.grid, spacing, degree, band)
         return cls(frame.waves, modes, share, knots, spread)
 
-    def on(self, basis: Basis) -> "CoarseLayout | None":
+    def on(self, basis: Modes) -> "CoarseLayout | None":
         """With the same modes, and their wavenumbers, in another basis that has them in order."""
         old = self.waves.basis
-        if type(basis) is not type(old):
+        if basis.symmetries != old.symmetries:
             return None
         labels = np.zeros(old.size)
         labels[self.modes] = 1 + np.arange(len(self.modes))
-        labels = basis.adopt(labels, old.n, old.wave)
+        labels = basis.adopt(labels, old)
         modes = np.flatnonzero(labels)
         if not np.array_equal(labels[modes], 1 + np.arange(len(self.modes))):
             return None

@@ -89,9 +89,9 @@ class CoarseFunctions:
         turns = _FREQUENCIES[:, None] + _ALIASES
         power = np.sinc(turns) ** (2 * splines.degree + 2)
         gram = power.sum(axis=1)
-        k2 = (2 * np.pi / splines.spacing * turns[..., None] + self._carriers) ** 2 + along**2
-        symbol = np.einsum("fa,fam->mf", power, operator.symbol(k2)) / gram
-        own = k2[:, len(_ALIASES) // 2].T
+        across = 2 * np.pi / splines.spacing * turns[..., None] + self._carriers
+        symbol = np.einsum("fa,fam->mf", power, operator.symbol(across, along)) / gram
+        own = (across[:, len(_ALIASES) // 2] ** 2 + along**2).T
         care = 1 / (_LEAST_DAMPING + np.minimum(np.minimum(own, (own - 1) ** 2), 1))
         if projected:  # the bands on both sides make little of rough sums of splines
             symbol, care = symbol / (splines.spacing * gram), care * gram**2
@@ -108,7 +108,8 @@ class PathBlocks:
 
     def __init__(self, path: Path, functions: CoarseFunctions, own: Waves, beyond: int = 0) -> None:
         splines, (link, *others) = functions.splines, path.links
-        self._functions, self._link, self._waves = functions, link, own.of_class(link.is_odd)
+        self._functions, self._link = functions, link
+        self._waves = own.flipped if link.is_odd else own
         self._outer = list(functions.factors(path.operators[0], link.outer == X, beyond > 0))
         inner = IDENTITY if others else path.operators[1]
         self._inner = list(functions.factors(inner, link.inner == X, False))

@@ -56,19 +56,20 @@ class _Frozen(NamedTuple):
         if ways.count(X) % 2 or ways.count(Y) % 2:
             return None
         operator = reduce(mul, path.operators)
-        mean = reduce(mul, (link.slope for link in path.links)).mean(axis=(-2, -1))
+        mean = reduce(mul, (link.slope for link in path.links)).mean(axis=-1)
         inside = path.operators[-1] == IDENTITY and not path.links[-1].inner
         return cls(path.row, path.column, operator, ways.count(X), ways.count(Y), mean, inside)
 
-    def kernels(self, along: NDArray, k2: NDArray, detail: float) -> NDArray:
+    def kernels(self, across: NDArray, along: NDArray, detail: float) -> NDArray:
         """Its convolutions as numbers: their symbol on the longest waves that are left to us.
 
         A number acts on longer waves in z too, and could make them grow. So if the symbol is
         smaller on those, that is taken.
         """
+        least = np.sqrt(np.maximum(across**2, (_FIRST_FINE_WAVE * detail) ** 2 - along**2))
         fine, long = (
-            self.operator.convolved.symbol(own) * (along**2 - own) ** (self.in_x // 2)
-            for own in (np.maximum(k2, (_FIRST_FINE_WAVE * detail) ** 2), along**2)
+            self.operator.convolved.symbol(k, along) * (-k * k) ** (self.in_x // 2)
+            for k in (least, 0 * along)
         )
         return np.where(np.abs(long) < np.abs(fine), long, fine)
 
@@ -78,7 +79,7 @@ class _Frozen(NamedTuple):
         out = np.zeros((len(modes), 2 * frame.reach + 1))
         if local:
             out += frame.taps_of(local, modes, frame.reach, self.in_x)
-        out[:, frame.reach] += self.kernels(along, frame.waves.squares[modes], detail)
+        out[:, frame.reach] += self.kernels(frame.waves.across[modes], along, detail)
         return out * (-np.square(along))[:, None] ** (self.in_y // 2)
 
     def entries(self, frame: MovingFrame, modes: NDArray, detail: float) -> Iterator[Entry]:
@@ -172,12 +173,12 @@ def _mean_growth(linear: NDArray, frozen: list[_Frozen], nodes: NDArray, detail:
     A pattern may be stable through the correlation of its fields or of their gradients, which the
     mean loses. Modes that it leaves growing would be amplified by their solves, so they are damped.
     """
-    k2 = np.square(np.linspace(0, 3 * detail, 13))
-    symbols = np.tensordot((-k2[:, None]) ** np.arange(len(linear)), linear, 1)
+    k = np.linspace(0, 3 * detail, 13)
+    symbols = np.tensordot((-k * k)[:, None] ** np.arange(len(linear)), linear, 1)
     symbols = symbols[None].repeat(len(nodes), axis=0)
     for one in (one for one in frozen if not one.in_y):
-        own = one.operator.local.symbol(k2) * (-k2) ** (one.in_x // 2)
-        own += one.kernels(np.zeros(1), k2, detail)
+        own = one.operator.local.symbol(k) * (-k * k) ** (one.in_x // 2)
+        own += one.kernels(k, np.zeros(1), detail)
         symbols[..., one.row, one.column] += np.outer(one.mean[nodes], own)
     return float(np.linalg.eigvals(symbols).real.max(initial=0.0))
 

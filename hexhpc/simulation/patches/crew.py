@@ -30,7 +30,7 @@ class _InSlabs(Domain):
     """Every method is collective."""
 
     def __init__(self, box: Box, rows: Partition) -> None:
-        super().__init__(np.add.outer(box.y.wavenumbers[rows.rows] ** 2, box.x.wavenumbers**2))
+        super().__init__(box.x.wavenumbers, box.y.wavenumbers[rows.rows, None])
         self._axis, self._comm, own, size = box.x, rows.comm, rows.stop - rows.start, rows.size
         self._shapes = (own, size), (size, own)
         spans = list(pairwise(rows.edges.tolist()))
@@ -123,13 +123,13 @@ class Crew:
         counts = (np.diff(rows.edges) * rows.size).tolist()
         own, out = (
             np.empty((size, n, rows.size))
-            for n in (len(self._domain.squares), rows.size * (not comm.rank))
+            for n in (rows.stop - rows.start, rows.size * (not comm.rank))
         )
         lines = np.zeros((steps, 2, size, rows.size))
         try:
             if self._stepper is None or self._stepper.dt != dt:
                 self._stepper = Etdrk4(
-                    self._box.equation.symbol(self._domain.squares), self._nonlinear, dt
+                    self._box.equation.symbol(*self._domain.wavevectors), self._nonlinear, dt
                 )
             for j in range(size):
                 comm.Scatterv(None if comm.rank else [np.ascontiguousarray(v[j]), counts], own[j])

@@ -82,7 +82,7 @@ def _type(spectrum: Spectrum, kind: Disturbances, value: complex, noise: float) 
         return "period-doubling"
     if abs(value.imag) > noise:
         return "torus"
-    if kind.waves.basis.glide:
+    if kind.doubles_period:
         return "period-doubling"
     return "pitchfork" if kind.breaks_mirror else "branch point"
 

@@ -104,7 +104,7 @@ class _FoldCurve(CellCurve):
 
     def settle(self, point: Point, held: str | None) -> Point:
         basis, modes = self.problem.basis, self.problem.modes
-        oblique = (basis.n[modes] == 1) & (basis.m[modes] == 1)
+        oblique = (basis.labels[modes] == 1).all(axis=1)
         here, change = (state.field[0][:, oblique] for state in (point.state, point.tangent))
         if np.vdot(here, here - point.step * change) < 0:
             raise RejectedError("the hexagons become stripes")

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from hexhpc.errors import NoSolutionError, UndefinedError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
@@ -100,7 +100,7 @@ class Bistability:
 
 
 def bistability(
-    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
+    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes
 ) -> Bistability | None:
     """Where the regular pattern coexists with a stable flat state, if it is found to."""
     if model.definition.control is None:
@@ -171,7 +171,7 @@ def beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
     raise NewtonError("the branch does not come back")
 
 
-def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
+def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes) -> Cell:
     """The upper cell at these parameters and wavenumbers, or `NoSolutionError`."""
     if cell := upper_cell(model, values, pattern, basis, either_sign=False):
         return cell
@@ -183,7 +183,7 @@ def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: 
         raise
 
 
-def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis) -> Cell:
+def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes) -> Cell:
     """The same by continuation: first in the wavenumbers, then in the control parameter."""
     return _at_control(at_some_damping(model, values, pattern, basis), values)
 
@@ -221,7 +221,7 @@ def _free_wavenumbers(pattern: Pattern) -> list[str]:
 
 
 def at_some_damping(
-    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Basis
+    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes
 ) -> Cell:
     """The cell with these wavenumbers, at the given control parameter or at an easier one."""
     found = bistability(model, values, pattern, basis)

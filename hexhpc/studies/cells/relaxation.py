@@ -1,11 +1,12 @@
 """Finding a pattern's cell with no guess."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
@@ -49,7 +50,7 @@ class Seed:
         box, problem = self.box, self.problem
         scale = np.outer(box.y.functions(np.zeros(1)), box.x.functions(np.zeros(1)))
         modes = np.indices(scale.shape).reshape(2, -1)
-        field = problem.basis.adopt((v * scale).reshape(len(v), -1), *modes)
+        field = problem.basis.adopt_stored((v * scale).reshape(len(v), -1), *modes)
         return State(field[:, problem.modes], values)
 
     def favours(self, cell: Cell) -> bool:
@@ -73,7 +74,7 @@ def upper_cell(
     model: Model,
     values: Mapping[str, float],
     pattern: Pattern,
-    basis: Basis,
+    basis: Modes,
     either_sign: bool = True,
 ) -> Cell | None:
     """The pattern of large amplitude, with a spot (or gap) at the origin, if relaxation finds it.
@@ -125,4 +126,6 @@ def centred(cell: Cell) -> Cell:
     ends = np.abs(cell.at(np.array([0, np.pi]), np.zeros(1))[:, 0]).max(axis=0)
     if ends[0] >= ends[1]:
         return cell
-    return Cell(cell.problem, cell.coefficients * (-1.0) ** cell.problem.basis.m, cell.values)
+    return replace(
+        cell, coefficients=cell.coefficients * (-1.0) ** cell.problem.basis.labels[:, -1]
+    )

@@ -120,7 +120,7 @@ class _UntilStripes(CellCurve):
 
     def settle(self, point: Point, held: str | None) -> Point:
         basis, modes = self.problem.basis, self.problem.modes
-        oblique = (basis.n[modes] == 1) & (basis.m[modes] == 1)
+        oblique = (basis.labels[modes] == 1).all(axis=1)
         here, change = point.state.field[:, oblique], point.tangent.field[:, oblique]
         if np.vdot(here, here - point.step * change) < 0 or np.abs(here).max() < 2e-3:
             raise RejectedError("the hexagons become stripes")

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
-from hexhpc.grid.torus import Torus
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.oblique import Direction, ObliqueHexagons
 from hexhpc.problems.cell import Cell, CellProblem
@@ -55,8 +54,8 @@ def turned_setting(spec: FrontSpec, values: Mapping[str, float]) -> Setting:
     stretch = cell.values["kx"] / TEN.critical["kx"] / direction.k
     values = {**values, **{name: stretch * q for name, q in pattern.regular(values).items()}}
     old = cell.problem.basis
-    torus = Torus(old.nt, old.nt)
+    torus = pattern.basis(*old.shape)
     # The basic waves of ⟨10⟩ hexagons have the phases 2ξ and η − ξ.
-    waves = old.plane_waves(cell.coefficients, *(torus.phases @ [[2, 0], [-1, 1]]).T)
+    waves = old.plane_waves(cell.coefficients, torus.labels @ [[0, 2], [1, -1]])
     turned = Cell(CellProblem(model, pattern, torus), torus.from_plane_waves(waves), values)
     return Setting(spec, values, turned)

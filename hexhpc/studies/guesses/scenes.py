@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.grid.fourier import Basis
-from hexhpc.grid.torus import Torus
+from hexhpc.grid.modes import Modes
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.models.step import Step
 from hexhpc.patterns.catalogue import PARALLEL, RIPPLED
@@ -79,8 +78,8 @@ class Setting:
         except NoSolutionError as error:
             raise NoSolutionError(f"there is nothing ahead to invade, as {error}") from None
         own, j = found.coefficients[:, found.problem.modes], np.arange(len(found.problem.modes))
-        sign = np.sign(own[:, 1] @ self.cell.coefficients[:, basis.index(*state.axial)]) or 1.0
-        return basis.adopt(own * sign**j, *np.outer(state.axial, j))
+        sign = np.sign(own[:, 1] @ self.cell.coefficients[:, basis.index(state.axial)]) or 1.0
+        return basis.adopt_stored(own * sign**j, *np.outer(state.axial, j))
 
     @cached_property
     def linear_front(self) -> DoubleRoot | None:
@@ -91,11 +90,12 @@ class Setting:
         problem = self.cell.problem
         waves, modes = problem.waves(self.values), problem.modes
         coefficients = (0 * self.cell.coefficients if cell is None else cell)[:, modes]
-        return Backdrop(coefficients, waves.across[modes], waves.along[modes], self.has_mirror)
+        across, along = waves.wavevectors[:, modes]
+        return Backdrop(coefficients, across, along, self.has_mirror)
 
     @property
     def has_mirror(self) -> bool:
-        return not isinstance(self.cell.problem.basis, Torus)
+        return self.cell.problem.basis.has_mirror
 
     @property
     def _detector(self) -> NDArray:
@@ -107,8 +107,8 @@ class Setting:
         """An unstable state is kept for so many `decay_lengths`, and a stable one for `tails`."""
         spec, basis, root = self.spec, self.cell.problem.basis, self.linear_front
         all_waves = self.cell.problem.waves(self.values)
-        modes = [basis.index(*wave) for wave in spec.pattern.basic_waves]
-        waves = np.array([(all_waves.across[k], all_waves.along[k]) for k in modes])
+        modes = [basis.index(wave) for wave in spec.pattern.basic_waves]
+        waves = all_waves.wavevectors.T[modes]
         alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
         if alternates and waves[0].all():  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[0] * [1, -1]])
@@ -160,18 +160,18 @@ class Setting:
         u = box.without_excess(u, share)
         if isinstance(ahead, Quenched):
             step = Step.of(self.spec.model, values, ahead.parameter)
-            k2 = np.array([0.0, 1.0] if box.equation.kernels else [0.0])
-            changes = [one.symbol(k2) - box.equation.symbol(k2) for one in step.equations]
+            k = np.array([0.0, 1.0] if box.equation.kernels else [0.0])
+            changes = [one.symbol(k) - box.equation.symbol(k) for one in step.equations]
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
             dt = box.time_step(u, dt, duration)
             box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])
             return TrackedStrip(box, scene, u, dt)
         return TrackedStrip(box, scene, u, box.time_step(u, dt, duration))
 
-    def on(self, basis: Basis, cell: NDArray | None) -> NDArray | None:
+    def on(self, basis: Modes, cell: NDArray | None) -> NDArray | None:
         """One of the two cells on another basis."""
         own = self.cell.problem.basis
-        return None if cell is None else basis.adopt(cell, own.n, own.wave)
+        return None if cell is None else basis.adopt(cell, own)
 
 
 def _lag(scene: Scene) -> float:

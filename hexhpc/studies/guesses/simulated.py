@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from scipy import fft
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import Model, disperses
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
@@ -26,7 +26,7 @@ _STEP_OF_SYSTEM = 0.2
 SLOW_SPEED = 0.2
 
 
-def first_basis(model: Model, pattern: Pattern) -> Basis:
+def first_basis(model: Model, pattern: Pattern) -> Modes:
     """Enough modes for a cell that is only a guess."""
     size = 2 * round(8 * model.units.rough_detail)
     return pattern.basis(pattern.exact_sizes.get("ny", size), size)

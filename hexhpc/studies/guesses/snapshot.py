@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.problems.cell import CellProblem
@@ -32,14 +32,14 @@ class Snapshot:
     def _wavenumber(self) -> float:
         return self.cell_problem.wavenumber(self.values)
 
-    def cell(self, basis: Basis) -> NDArray:
+    def cell(self, basis: Modes) -> NDArray:
         """The wake about `centre`, mirrored and repeated."""
-        xi, span = basis.t, _sampled_angle(basis)
+        xi, span = basis.points.angles[-1], _sampled_angle(basis)
         behind = xi > span / 2
         samples = self.strip.cosines(self.centre + (xi - span * behind) / self._wavenumber)
-        if basis.glide is not None:
+        if basis.points.halved:
             samples[behind] *= (-1.0) ** np.arange(samples.shape[-1])
-        return _coefficients(np.moveaxis(samples, 0, -1), basis) * (basis.wave >= 0)
+        return _coefficients(np.moveaxis(samples, 0, -1), basis) * (basis.sign >= 0)
 
     def travelling_guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
         """The coming period of the simulation. Each rank samples it at its own nodes."""
@@ -52,11 +52,13 @@ class Snapshot:
         basis, z, interface = space.basis, space.z, self.strip.interface
         period = _sampled_angle(basis) / k / c
         samples = agreed(
-            comm, lambda: self.strip.over_period(z, interface, c, period, len(basis.t))
+            comm,
+            lambda: self.strip.over_period(z, interface, c, period, len(basis.points.angles[-1])),
         )
-        u = basis.shifted(_coefficients(samples, basis), k * (self.centre - interface))
+        waves = spec.pattern.waves(basis, self.values)
+        u = waves.moved(_coefficients(samples, basis), self.centre - interface)
         cell = decided(comm, self.cell(basis))
-        core = u - cut_off(z, cut)[:, None, None] * basis.shifted(cell, k * z)
+        core = u - cut_off(z, cut)[:, None, None] * waves.moved(cell, z)
         core *= 1 - cut_off(z / 2, (self.centre - interface) / 2)[:, None, None]
         return Solution(spec, space, cut, core, cell, self.values)
 
@@ -68,7 +70,7 @@ class Snapshot:
         shift = columns * spec.pattern.column_phase / k
         u = self.strip.cosines(z + self.centre + shift)
         n = np.arange(u.shape[-1])
-        cell, u = basis.adopt(cell, old.n, old.wave), space.basis.adopt(u, n, 0 * n)
+        cell, u = basis.adopt(cell, old), space.basis.adopt_stored(u, n, 0 * n)
         u = spec.motion.rephased(spec.pattern.waves(space.basis, self.values), u, shift, columns)
         far = spec.motion.cell_on_core_modes(spec.pattern.waves(basis, self.values), cell, z)
         core = u - cut_off(z, cut)[:, None, None] * far
@@ -77,19 +79,13 @@ class Snapshot:
         return Solution(spec, space, cut, core, cell, values)
 
 
-def _sampled_angle(basis: Basis) -> float:
+def _sampled_angle(basis: Modes) -> float:
     """A glide gives the second half of a period from the first."""
-    return 2 * np.pi if basis.glide is None else np.pi
+    return np.pi if basis.points.halved else 2 * np.pi
 
 
-def _coefficients(samples: NDArray, basis: Basis) -> NDArray:
+def _coefficients(samples: NDArray, basis: Modes) -> NDArray:
     """From samples (…, n, t) at the basis's own points in t."""
-    n = np.arange(samples.shape[-2])[:, None]
-    if basis.glide is not None:
-        samples = np.concatenate([samples, samples * (-1.0) ** n], axis=-1)
-    spectrum = np.fft.rfft(samples)[..., :-1] * (2 / samples.shape[-1])
-    spectrum[..., 0] /= 2
-    m = np.arange(spectrum.shape[-1])
-    both = np.concatenate([spectrum.real, -spectrum.imag[..., 1:]], axis=-1)
-    n, wave = np.broadcast_arrays(n, np.concatenate([m, -m[1:]]))
-    return basis.adopt(both.reshape(*both.shape[:-2], -1), n.ravel(), wave.ravel())
+    samples = samples[..., : basis.shape[0] // 2, :]
+    values = np.cos(np.outer(basis.points.angles[0], np.arange(samples.shape[-2]))) @ samples
+    return basis.coefficients(values.reshape(*values.shape[:-2], -1))

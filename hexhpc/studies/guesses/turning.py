@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.torus import Torus
 from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.oblique import Direction, ObliqueHexagons
 from hexhpc.problems.fronts.solution import Solution
@@ -36,14 +35,13 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     steps, values = decided(mirror.space.comm, (steps, values))
 
     # The disc takes in all that the mirror's modes reach, in x or in y.
-    reach = max(old.m.max() * critical["kx"], old.n.max() * critical["ky"])
+    reach = (old.labels * [critical["ky"], critical["kx"]]).max()
     grid = pattern.fitted(replace(mirror.grid, nt=2 * int(reach + 1)))
     space = spec.space(mirror.space.comm, grid)
     torus = space.basis
-    assert isinstance(torus, Torus)
 
     def moved(field: NDArray) -> NDArray:
-        return torus.from_plane_waves(old.plane_waves(field, *(torus.phases @ steps).T))
+        return torus.from_plane_waves(old.plane_waves(field, torus.labels @ steps[:, ::-1]))
 
     core, cell = moved(mirror.core), moved(mirror.cell)
     ahead = None if mirror.ahead is None else moved(mirror.ahead)

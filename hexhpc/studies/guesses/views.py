@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import agreed, decided
@@ -86,26 +86,28 @@ class View:
         kept *= cut_off(space.z, strip.lead() - centre + strip.scene.room - WALL_ZONE)
         return replace(found, core=kept[:, None, None] * (core - found.far_fields()))
 
-    def _over_period(self, x: NDArray, basis: Basis, waves: Waves) -> NDArray:
+    def _over_period(self, x: NDArray, basis: Modes, waves: Waves) -> NDArray:
         """The field at x + c t over the coming period, as coefficients (x, component, mode)."""
         strip, box, c = self.strip, self.strip.box, self.values["c"]
-        pause = basis.t[1] / waves.lowest / abs(c)
+        y, t = basis.points.angles
+        pause = t[1] / waves.basic[-1, 0] / abs(c)
         substeps = int(np.ceil(pause / strip.dt))
         step, v, frames = box.stepper(pause / substeps), strip.v, []
-        in_y = box.y.functions(basis.y / (waves.ky or np.inf))
-        for frame in range(len(basis.t)):
-            heartbeat.beat("simulating one period: frame %d of %d", frame, len(basis.t))
+        in_y = box.y.functions(y / (waves.basic[0, 1] or np.inf))
+        for frame in range(len(t)):
+            heartbeat.beat("simulating one period: frame %d of %d", frame, len(t))
             frames.append(in_y @ box.x.interpolate(v, x - strip.origin + c * pause * frame))
             for substep in range(substeps):
                 v = strip.stepped(v, strip.time + pause * (frame + substep / substeps), step)
         # The angle t falls with time if c is negative. Its origin is set afterwards.
-        return basis.coefficients(np.stack(frames[:: int(np.sign(c))], -1).transpose(2, 0, 1, 3))
+        values = np.stack(frames[:: int(np.sign(c))], -1).transpose(2, 0, 1, 3)
+        return basis.coefficients(values.reshape(*values.shape[:2], -1))
 
 
 def _displacement(u: NDArray, z: NDArray, cell: NDArray, waves: Waves) -> float:
     """The d, within one period, for which the cell at z + d is nearest to the field at z."""
     mean = waves.moved(u, -z).mean(axis=0) * waves.basis.weight
-    tries = np.linspace(-np.pi, np.pi, 721) / waves.lowest
+    tries = np.linspace(-np.pi, np.pi, 721) / waves.basic[-1, 0]
     return float(tries[np.argmax(np.tensordot(waves.moved(cell, tries), mean, 2))])
 
 

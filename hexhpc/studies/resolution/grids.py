@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import fftpack
 
-from hexhpc.grid.fourier import fast_size
 from hexhpc.models.equation import Equation
 from hexhpc.problems.fronts.leading_edge import LENGTH
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -43,6 +43,11 @@ _MODES_PER_ADDED_PAIR, _LEAST_ADDED_PAIRS = {"ny": 10, "nt": 7}, 2
 _ADDED_FRACTION, _LEAST_ADDED_LENGTH = 0.45, 12
 #: A direction that is larger than needed shrinks by this factor at a time.
 _CUT_BACK = 1.25
+
+
+def fast_size(nt: int) -> int:
+    """The least even number of points in t, from this one on, at which long transforms are fast."""
+    return 2 * fftpack.next_fast_len(nt // 2) if 100 < nt < 10**6 else nt
 
 
 def directions(spec: FrontSpec) -> tuple[str, ...]:

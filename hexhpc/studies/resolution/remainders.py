@@ -50,7 +50,7 @@ def remainder(solution: Solution, direction: str) -> Remainder:
         size, error = (0.55 * grid.dz * solution.spec.model.units.detail) ** grid.order, 0.0
     elif direction == "ny":
         # The error is the energy of the highest mode: its square, times its damping.
-        n = solution.space.basis.n
+        n = solution.space.basis.labels[:, 0]
         size = solution.sizes(solution.whole() * (n == n.max())).max()
         k = np.array(solution.waves().along.max())
         damping = abs(solution.spec.model.at(solution.values).growth_rate(k))
@@ -83,9 +83,10 @@ def _at_wall_ahead(solution: Solution) -> float:
 def _highest_in_t(solution: Solution) -> float:
     """In the core or the cell. The modes span a critical wavenumber, as the spectrum has peaks."""
     own, in_cell = solution.space.basis, solution.cell_problem.basis
-    lowest = in_cell.m.max() + 1 - max(2, round(1 / solution.wavenumber))
-    cell = (solution.cell * (in_cell.m >= lowest)) ** 2 @ in_cell.weight
-    core = solution.sizes(solution.whole() * (own.m >= lowest)).max()
+    of_core, of_cell = (basis.distances(basis.labels)[:, -1] for basis in (own, in_cell))
+    lowest = of_cell.max() + 1 - max(2, round(1 / solution.wavenumber))
+    cell = (solution.cell * (of_cell >= lowest)) ** 2 @ in_cell.weight
+    core = solution.sizes(solution.whole() * (of_core >= lowest)).max()
     return float(max(core, np.sqrt(cell.sum() / solution.cell_square)))
 
 

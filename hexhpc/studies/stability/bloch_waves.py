@@ -126,7 +126,7 @@ class BlochWaves:
         def matters(box: Box) -> bool:
             furthest = max(np.hypot(*corner) for corner in product(*box))
             nearest = np.hypot(*(np.clip(0.0, *interval) for interval in box))
-            return bool(furthest > max(self._long, radius) and nearest < self.operator.radius)
+            return bool(furthest > max(self._long, radius) and nearest < self.operator.zone.radius)
 
         long_waves, least = Maximum(curvature), _LEAST_CURVATURE + 5 * self.noise
         if search.value <= enough:
@@ -139,8 +139,7 @@ class BlochWaves:
         is_marginal = max(search.value, long_waves.value + least, self._at_origin + self.noise) > 0
         if grows and locate:
             search = self._located(search, lambda point: point)
-        sigma, tau = self.operator.folded(*search.place)
-        sigma, tau = (-sigma, -tau) if tau < 0 else (sigma, tau)
+        sigma, tau = search.place
         stable = False if grows else None if is_marginal else True
         return Wave(float(sigma), float(tau), search.value, stable)
 

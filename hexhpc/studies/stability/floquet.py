@@ -9,14 +9,16 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
+from hexhpc.grid.zone import Zone
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import stage
@@ -27,7 +29,7 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import EigenError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.disturbances import Disturbances, Zone, zone_of
+from hexhpc.studies.stability.disturbances import Disturbances, classes, folded, zone_of
 from hexhpc.studies.stability.search import ClassSearch, Pairs
 from hexhpc.studies.stability.wake import NOISE, is_made_by_wall, periodic_ends, wake_rows
 
@@ -58,7 +60,6 @@ class Spectrum:
     """`rows` describe the eigenvalues, largest real part first, each with its `mode`."""
 
     solution: Solution
-    zone: Zone
     #: The Bloch wavenumber along the interface, taken near zero.
     tau: float = 0.0
     #: The largest of the neutral eigenvalues, which would be zero if all were exact.
@@ -66,14 +67,18 @@ class Spectrum:
     rows: list[dict[str, Any]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
+    @cached_property
+    def zone(self) -> Zone:
+        return zone_of(self.solution.waves(self.solution.cell_problem.basis))
+
     @property
     def kinds(self) -> list[Disturbances]:
-        return self.zone.classes(self.tau)
+        return classes(self.solution.waves(), self.tau)
 
     @property
     def frequency(self) -> float:
         """The width of the strip of exponents; zero for a front that stands still."""
-        return self.zone.strip * abs(self.solution.values["c"])
+        return self.zone.width * abs(self.solution.values["c"])
 
     @property
     def noise(self) -> float:
@@ -128,8 +133,8 @@ def floquet_spectrum(
     `tau` is taken near zero if it is to `fold`.
     """
     solution = _lengthened(solver, solution)
-    zone = zone_of(solution.waves())
-    result = Spectrum(solution, zone, decided(solver.comm, zone.folded(tau)) if fold else tau)
+    result = Spectrum(solution)
+    result.tau = decided(solver.comm, folded(result.zone, tau)) if fold else tau
 
     def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
         if count:
@@ -155,7 +160,7 @@ def floquet_spectrum(
 def class_spectrum(solver: FrontSolver, solution: Solution, name: str, count: int) -> Spectrum:
     """In one class at τ = 0: the `count` rightmost exponents, and any more that may grow."""
     solution = _lengthened(solver, solution)
-    result = Spectrum(solution, zone_of(solution.waves()))
+    result = Spectrum(solution)
     kinds = [kind for kind in result.kinds if kind.name == name]
     _add_classes(result, kinds, lambda search, neutral, _: search.leading(neutral + count, -np.inf))
     return result
@@ -267,13 +272,13 @@ def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances)
     if spec.behind.given:
         # Stripes along the interface bring no phase in y.
         free_in_y = kind.shifts_y and not in_z and solution.values["c"] > 0
-        return spectrum.zone.shifts(kind, u) if free_in_y else [f - frame.waves.dx(u) for f in in_z]
+        return kind.shifts(u) if free_in_y else [f - frame.waves.dx(u) for f in in_z]
     if isinstance(spec.ahead, Periodic) and not in_z:  # those across it bring nothing else
         return []
-    return in_z * (spec.regime != "quenched") + spectrum.zone.shifts(kind, u)
+    return in_z * (spec.regime != "quenched") + kind.shifts(u)
 
 
-def _shape(solution: Solution, basis: Basis, mode: NDArray, known: list[NDArray]) -> dict[str, Any]:
+def _shape(solution: Solution, basis: Modes, mode: NDArray, known: list[NDArray]) -> dict[str, Any]:
     """A mode's overlap with the translations, away from the wall, and where it lives."""
     z, comm = solution.space.z[:, None, None], solution.space.comm
     near = np.sqrt(basis.weight) * (z > solution.grid.zmin / 2) * (z < solution.grid.zmax - _WALL)

@@ -8,7 +8,7 @@ the disc covers the strip of exponents from Re λ = 0 to twice the shift.
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.fourier import Basis
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.problem import FrontProblem
@@ -31,10 +31,11 @@ _MOST_SEARCHES = 4
 Pairs = list[tuple[complex, NDArray]]
 
 
-def smooth_field(solution: Solution, basis: Basis) -> NDArray:
+def smooth_field(solution: Solution, basis: Modes) -> NDArray:
     """A field with something of every smooth mode in it, and the same on any number of ranks."""
     phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (solution.core.shape[1], basis.size))
-    return np.cos(np.multiply.outer(solution.space.z, 1 + phases / 9) + phases) / (1 + basis.n**2)
+    waves = np.cos(np.multiply.outer(solution.space.z, 1 + phases / 9) + phases)
+    return waves / (1 + basis.labels[:, 0] ** 2)
 
 
 class ClassSearch:

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from hexhpc.grid.zone import LEAST_TAU
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.result import Row
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.disturbances import LEAST_TAU
 from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
 from hexhpc.studies.stability.maximum import Maximum, Point
 from hexhpc.studies.stability.wake import fastest_wave, periodic_ends
@@ -113,7 +113,7 @@ def _largest_tau(spectrum: Spectrum) -> float:
     """Stripes have no period along themselves, so their range ends where all waves are damped."""
     zone, solution = spectrum.zone, spectrum.solution
     further = solution.spec.model.at(solution.values).outermost_peak
-    return zone.largest_tau * (further if solution.spec.pattern.exact_sizes else 1)
+    return replace(zone, reach=further * zone.reach).height
 
 
 def _long_waves_decay(search: Maximum, tau: float, noise: float) -> bool | None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.memory import node_memory
-from hexhpc.problems.bloch import bloch_operator
+from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import leading
@@ -93,7 +93,7 @@ def _in_strip(imag: float, frequency: float) -> float:
 
 def _waves_on(solution: Solution, far_field: NDArray) -> BlochWaves:
     cell = Cell(solution.cell_problem, far_field, solution.values)
-    return BlochWaves(bloch_operator(cell.problem, cell.state))
+    return BlochWaves(BlochOperator(cell.problem, cell.state))
 
 
 def periodic_ends(solution: Solution) -> dict[str, NDArray]:
