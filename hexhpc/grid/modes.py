@@ -139,6 +139,12 @@ class Modes:
         kept = tuple(one for one in self.symmetries if not one.shift[-1])
         return replace(self, shape=(*self.shape[:-1], 1), symmetries=kept)
 
+    @cached_property
+    def at_time_zero(self) -> NDArray:
+        """The matrix that takes a field to its value at the last phase zero, on `at_rest`."""
+        same = (self.labels[:, None, :-1] == self.at_rest.labels[:, :-1]).all(axis=-1)
+        return same & (self.sign[:, None] >= 0)
+
     # Values at points.
 
     @cached_property

@@ -47,7 +47,7 @@ class Dispersion:
 
     @classmethod
     def of_one_wave(
-        cls, equation: Equation, cosines: NDArray, wave: tuple[float, float], along: float
+        cls, equation: Equation, cosines: NDArray, wave: NDArray, along: float
     ) -> "Dispersion":
         """About Σ_j cosines[component, j] cos(j K·x), where K is `wave`. See `sidebands`."""
         size, j = equation.components, sidebands(cosines.shape[1])

@@ -1,7 +1,7 @@
 """A model in our units, and the equation that it becomes once its parameters have values."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
 from typing import Any
@@ -35,10 +35,14 @@ _TINY = 1e-20
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A definition, and the units in which all parameters, fields and wavenumbers are given."""
+    """A definition, and the units in which all parameters, fields and wavenumbers are given.
+
+    The parameter `quenched`, if there is one, steps to another value ahead: see `models.step`.
+    """
 
     definition: Definition
     units: Units
+    quenched: str | None = None
 
     @property
     def name(self) -> str:
@@ -66,6 +70,29 @@ class Model:
     def at(self, values: Mapping[str, float]) -> "Equation":
         """The equation at these parameter values; other names in `values` are ignored."""
         return _equation(self, tuple(values[name] for name in self.definition.defaults))
+
+    def with_quench(self, parameter: str) -> "Model":
+        """The scalar `quench` is the value ahead, and so has the parameter's unit."""
+        units = {**self.units.parameters, "quench": self.units.of(parameter)}
+        same = self.units.of(parameter) == self.units.of("quench")
+        return Model(
+            self.definition,
+            self.units if same else replace(self.units, parameters=units),
+            parameter,
+        )
+
+    @property
+    def step_scalars(self) -> tuple[str, ...]:
+        """The scalars that describe a quench, besides the parameters."""
+        return ("quench", "speed", "width") if self.quenched else ()
+
+    def values_ahead(self, values: Mapping[str, float]) -> Mapping[str, float]:
+        """The parameter values far ahead of any quench."""
+        return {**values, self.quenched: values["quench"]} if self.quenched else values
+
+    def ahead(self, values: Mapping[str, float]) -> "Equation":
+        """The equation that holds far ahead."""
+        return self.at(self.values_ahead(values))
 
     def say(self, values: Mapping[str, float], *names: str, style: str = ".7g") -> str:
         """Some values as the user knows them."""

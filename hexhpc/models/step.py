@@ -15,7 +15,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,10 +45,10 @@ class Step:
     with_field: Equation | None = None
 
     @classmethod
-    def of(cls, model: Model, values: Mapping[str, float], parameter: str) -> "Step":
-        """p₁ is the scalar `quench`."""
+    def of(cls, model: Model, values: Mapping[str, float]) -> "Step":
+        """That of a quenched model. p₁ is the scalar `quench`."""
         own = tuple(values[name] for name in model.parameters)
-        return _interpolated(model, own, parameter, values["quench"])
+        return _interpolated(model, own, model.quenched, values["quench"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Its equations hold the user's functions, so another rank makes its own."""
@@ -124,6 +124,47 @@ class Step:
 
     def _terms(self, equation: Equation) -> NDArray:
         return self._rates(equation, self._samples(equation.components)).ravel()
+
+
+class Part(NamedTuple):
+    """One term of the right-hand side at some places: `weight` times an `equation`'s own.
+
+    That equation measures fields from its own `flat` state, and may have a `given_field` as its
+    last component. None stands for a weight of one, no change of the flat state, and no field.
+    """
+
+    equation: Equation
+    weight: NDArray | None = None
+    flat: NDArray | None = None
+    given_field: NDArray | None = None
+
+    def field(self, u: NDArray, one: NDArray) -> NDArray:
+        """The equation's own, from a u with axes (place, component, mode or point)."""
+        if self.given_field is not None:
+            return np.hstack([u, self.given_field[:, None, None] * one])
+        return u if self.flat is None else u - np.outer(self.flat, one)
+
+
+def parts(model: Model, values: Mapping[str, float], z: NDArray) -> list[Part]:
+    """The right-hand side at these z as a sum, which has one term if there is no quench."""
+    if not model.quenched:
+        return [Part(model.at(values))]
+    step, scaled = Step.of(model, values), z / values["width"]
+    if step.with_field:
+        return [Part(step.with_field, given_field=share_of_way(scaled))]
+    pairs = zip(step.equations, step.weights(scaled), strict=True)
+    return [Part(equation, weight, step.flat(equation)) for equation, weight in pairs]
+
+
+def equations(model: Model, values: Mapping[str, float]) -> list[Equation]:
+    """All that hold somewhere, and those of the `parts`. The one behind any quench is the first."""
+    own = (part.equation for part in parts(model, values, np.zeros(0)))
+    return list(dict.fromkeys([model.at(values), *own, model.ahead(values)]))
+
+
+def flat_ahead(model: Model, values: Mapping[str, float]) -> NDArray:
+    """The flat state far ahead, as a deviation from that behind."""
+    return (model.ahead(values).flat - model.at(values).flat) / model.units.sizes
 
 
 def share_of_way(z_over_width: NDArray) -> NDArray:

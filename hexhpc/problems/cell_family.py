@@ -24,22 +24,6 @@ _MOST_ITERATIONS = 12
 _CHORD_CONTRACTION = 0.1
 
 
-class FixedCell:
-    """In the place of a family: one shape, whatever the wavenumbers and the parameters."""
-
-    def __init__(self, cell: NDArray) -> None:
-        self._cell = cell
-
-    def __call__(self, state: State) -> NDArray:
-        return self._cell
-
-    def anchor(self, state: State) -> None:
-        """Nothing is solved for."""
-
-    def close(self) -> None:
-        """Nothing is held."""
-
-
 class CellFamily:
     """The cells on the branch of a first one, each solved for when it is first asked for.
 

@@ -12,6 +12,7 @@ from hexhpc.grid.stencils import Stencil, half_width, weights
 from hexhpc.grid.waves import Waves
 from hexhpc.kernels import library
 from hexhpc.kernels.jacobian import Differences, FusedJacobian
+from hexhpc.models.equation import Equation
 from hexhpc.models.terms.kernels import reach_in_nodes, weights_in_z
 from hexhpc.models.terms.operators import Operator
 from hexhpc.results.grid import Grid
@@ -41,6 +42,19 @@ def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
     return (powers @ factors).reshape(count, -1, size, size)
 
 
+def operator_taps(
+    operator: Operator, along: NDArray, grid: Grid, reach: int, dz: int = 0
+) -> NDArray:
+    """Its weights (wave, offset) at these wavenumbers in y; times ∂z^dz if it has no kernel."""
+    out = np.zeros((len(along), 2 * reach + 1))
+    for i, factors in enumerate(z_expansion(operator.powers[:, None, None], along)):
+        out += factors[:, 0] * weights(2 * i + dz, grid.order, reach) / grid.dz ** (2 * i + dz)
+    if operator.convolved:
+        half = weights_in_z(operator.convolved, along, grid.dz, grid.order)
+        out += half[:, np.abs(np.arange(-reach, reach + 1))]
+    return out
+
+
 class MovingFrame:
     """The linear part c ∂z − ∂t + Σ_j A_j (∂z² + ∂y²)^j, on the modes of `waves`.
 
@@ -62,6 +76,12 @@ class MovingFrame:
             [weights(2 * i, grid.order, reach) / grid.dz ** (2 * i) for i in range(len(linear))]
         )
         self._stencils: dict[Operator, Callable[[NDArray, NDArray], None]] = {}
+
+    def of(self, equation: Equation) -> "MovingFrame":
+        """The same frame, with the linear part of this equation."""
+        if equation.linear is self.linear:
+            return self
+        return MovingFrame(equation.linear, self.grid, self.waves, self.c, self.width)
 
     @cached_property
     def kernel(self) -> Differences | None:
@@ -165,15 +185,8 @@ class MovingFrame:
         return out[:, 0]
 
     def taps_of(self, operator: Operator, modes: NDArray, reach: int, dz: int = 0) -> NDArray:
-        """The weights (mode, offset) of an operator, times ∂z^dz if it has no kernel."""
-        grid, along = self.grid, self.waves.along[modes]
-        out = np.zeros((len(modes), 2 * reach + 1))
-        for i, factors in enumerate(z_expansion(operator.powers[:, None, None], along)):
-            out += factors[:, 0] * weights(2 * i + dz, grid.order, reach) / grid.dz ** (2 * i + dz)
-        if operator.convolved:
-            half = weights_in_z(operator.convolved, along, grid.dz, grid.order)
-            out += half[:, np.abs(np.arange(-reach, reach + 1))]
-        return out
+        """`operator_taps` for some of the frame's modes."""
+        return operator_taps(operator, self.waves.along[modes], self.grid, reach, dz)
 
 
 def _by_runs(

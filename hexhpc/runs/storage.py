@@ -18,8 +18,7 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.cell import Cell
-from hexhpc.problems.fronts.end_states import OFFSET
-from hexhpc.problems.fronts.leading_edge import EDGES
+from hexhpc.problems.fronts.leading_edge import EDGES, OFFSET
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.folders.replacing import check_replaceable, is_same_result
@@ -86,11 +85,10 @@ def to_front(outcome: Outcome) -> Front:
         round(values.get("origin", 0)),
         None if solution.ahead is None else solution.waves().moved(solution.ahead, offset) * sizes,
     )
-    more = {k: waves[k] for k in waves.keys() & {"ripple"}} | spec.ahead.described(
-        solution.values, units
-    )
+    more = {k: waves[k] for k in waves.keys() & {"ripple"}} | spec.described(solution.values)
     posed: dict[str, Any] = {k: v for k, v in solution.values.items() if is_auxiliary(k)}
-    posed |= {"given": list(spec.behind.given)} if spec.behind.given else {}
+    posed |= {"given": sorted(given)} if (given := spec.given - {"c"}) else {}
+    posed |= {"selects_speed": True} if "speed" in spec.unknowns else {}
     posed |= {"edge": type(spec.edge).__name__.lower(), "real": spec.edge.real} if spec.edge else {}
     front = Front(
         **spec.pattern.words,
@@ -144,11 +142,9 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
         spec = spec.of_pattern(spec.pattern.in_pairs)
     series, units = front.series, spec.model.units
     grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
-    of_motion = {"c": front.c, "extent": front.extent, "origin": series.origin}
-    values = units.inward(
-        front.parameters | {name: of_motion[name] for name in spec.motion.scalars}
-    )
-    values |= spec.pattern.read(front, units) | spec.ahead.read(front._more, units)
+    at_rest = {"extent": front.extent, "origin": series.origin} if spec.is_at_rest else {}
+    values = units.inward(front.parameters | {"c": front.c, **at_rest})
+    values |= spec.pattern.read(front, units) | spec.read(front._more)
     posed = front._posed
     values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
     spec = replace(spec, edge=EDGES[posed["edge"]](posed["real"]) if "edge" in posed else None)

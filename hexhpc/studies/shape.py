@@ -16,7 +16,6 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
 from hexhpc.patterns.oblique import SECTOR, Direction, ObliqueHexagons
-from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.studies.branches.compatibility import compatible_fronts
@@ -58,7 +57,7 @@ def speeds(
     pattern = ObliqueHexagons()
 
     def run_of(angles: np.ndarray) -> list[dict[str, Any]]:
-        solver = FrontSolver(MPI.COMM_SELF, FrontSpec(model, Periodic(pattern)))
+        solver = FrontSolver(MPI.COMM_SELF, FrontSpec.invading(model, pattern))
         rows, last = [], None
         for angle in angles[::-1].tolist():
             there = {**values, **pattern.scalars(Direction(angle, k))}

@@ -8,9 +8,8 @@ from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.patterns.hexagons import ELEVEN, TEN, recognised
 from hexhpc.problems.fronts.collocation import CollocationProblem
-from hexhpc.problems.fronts.end_states import AHEAD, Flat, Periodic
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, FLAT, EndState, FrontSpec
 from hexhpc.problems.preconditioners import two_level
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.newton import Newton
@@ -22,7 +21,7 @@ from hexhpc.studies.guesses.observation import snapshots
 from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
-SPEC = FrontSpec(SWIFT_HOHENBERG, Periodic(TEN))
+SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(TEN))
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +57,7 @@ def test_front_jacobians_on_both_routes(guess):
 def test_the_end_states_can_change_places(guess):
     # The mirror image of a front, z → −z and t → −t, has the pattern ahead and the speed −c.
     front = FrontSolver(world(), SPEC).solve(guess.on(Grid(200, 10, 14, -45, 25, 8)))
-    spec = FrontSpec(SWIFT_HOHENBERG, behind=Flat(), ahead=Periodic(TEN))
+    spec = FrontSpec(SWIFT_HOHENBERG, behind=FLAT, ahead=EndState(TEN))
     space = spec.space(world(), replace(front.grid, zmin=-25, zmax=45))
     core = front.core[::-1] * np.where(space.basis.sign < 0, -1, 1)
     values = {**front.values, "c": -1.02 * front.values["c"], "kx": front.values["kx"] + 1e-3}
@@ -100,7 +99,7 @@ def test_a_shift_along_z_moves_the_interface_and_keeps_the_front(guess):
 def test_other_solutions_are_not_taken_for_the_front(guess):
     basis, solver = guess.space.basis, FrontSolver(world(), SPEC)
     assert solver.flaw(guess) is None
-    assert "⟨10⟩" in solver.posing(behind=Periodic(ELEVEN)).flaw(guess)
+    assert "⟨10⟩" in solver.posing(behind=EndState(ELEVEN)).flaw(guess)
     assert recognised(basis, guess.cell * (basis.labels[:, 0] == 0)) == "stripes"
     assert "uniform" in solver.flaw(replace(guess, cell=0 * guess.cell))
     assert "advance" in solver.flaw(replace(guess, values={**guess.values, "c": -0.1}))

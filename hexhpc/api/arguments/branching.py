@@ -15,7 +15,6 @@ from hexhpc.api.arguments.request import Words
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
@@ -64,11 +63,11 @@ def course(
 
 
 def check_plan(plan: Plan, spec: FrontSpec) -> None:
-    if plan.vary == "ky" and "ky" not in spec.given:
+    if plan.vary == "ky" and "ky" not in spec.inputs:
         raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
-    if plan.vary not in (*spec.model.parameters, *spec.given):
+    if plan.vary not in (*spec.model.parameters, *spec.inputs):
         raise InputError(f"this front is not given a {plan.vary}, so that cannot be varied")
-    if plan.stability and isinstance(spec.motion, Standing):
+    if plan.stability and spec.is_at_rest:
         raise InputError("stability is computed for fronts that move: drop it")
 
 

@@ -8,11 +8,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
 from hexhpc.patterns.hexagons import ELEVEN, TEN
-from hexhpc.problems.fronts.end_states import Inflowing
-from hexhpc.problems.fronts.motion import EitherWay, Retreating
-from hexhpc.problems.fronts.quench import Imposed, Quenched
-from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.fronts.striped import Striped
+from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.results.front import Front
 
 #: What a branch can vary of them, if the front has it.
@@ -81,7 +77,7 @@ class Kind:
                 raise InputError(
                     "oblique hexagons have two wavenumbers across the interface, and take no kx"
                 )
-            spec = replace(spec, behind=Inflowing(pattern), motion=Retreating())
+            spec = replace(spec, given=frozenset(pattern.selected))
         if "ahead" not in words:
             return spec
         if pattern not in (TEN, ELEVEN):
@@ -92,9 +88,7 @@ class Kind:
             raise InputError(
                 "kx is required: ⟨10⟩ hexagons take it from the stripes, whose wavenumber is 2 kx"
             )
-        return replace(
-            spec, ahead=Striped(pattern), motion=EitherWay() if pattern == TEN else spec.motion
-        )
+        return replace(spec, ahead=EndState(pattern, pattern.basic_waves[-1]))
 
     def _quenched(self, spec: FrontSpec) -> FrontSpec:
         if self.kx is not None:
@@ -103,13 +97,7 @@ class Kind:
             raise InputError("a quenched front has the flat state ahead of its step: drop ahead")
         (name,) = self.words["quench"]
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
-        model = spec.model
-        if (unit := model.units.of(name)) != model.units.of(
-            "quench"
-        ):  # its value ahead has that too
-            units = replace(model.units, parameters={**model.units.parameters, "quench": unit})
-            model = replace(model, units=units)
-        return replace(spec, model=model, ahead=Quenched(name), motion=Imposed())
+        return replace(spec, model=spec.model.with_quench(name), given=frozenset({"c"}))
 
     def values(self, model: Model) -> dict[str, float]:
         """The scalars that these words give, in our units."""

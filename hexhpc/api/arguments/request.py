@@ -14,6 +14,7 @@ from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.models.step import equations
 from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL, PATTERNS, RIPPLED, USUAL
 from hexhpc.patterns.hexagons import Hexagons
@@ -21,10 +22,8 @@ from hexhpc.patterns.oblique import ObliqueHexagons
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.collocation import lu_package
 from hexhpc.problems.fronts.constraints import DefectPhase, Undistorted
-from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.fronts.standing import Standing
 from hexhpc.results.front import Front
 from hexhpc.results.load import Source
 from hexhpc.runs import storage
@@ -132,7 +131,7 @@ class Words:
         if self.stationary and (self.perfect or self.columns is not None):
             raise InputError("a stationary front takes neither columns nor perfect")
         pattern = self.lattice(model)
-        spec, columns = FrontSpec(model, Periodic(pattern)), pattern.words["columns"]
+        spec, columns = FrontSpec.invading(model, pattern), pattern.words["columns"]
         if self.heading:
             if self.kind.ripple is not None:
                 raise InputError("ripple is for stripes that are parallel to the interface")
@@ -154,7 +153,7 @@ class Words:
                 raise InputError("a parameter can be freed only together with columns")
             spec = replace(spec, constraints=(DefectPhase(self.free),))
         if self.stationary:
-            return replace(spec, motion=Standing()), Stationary()
+            return replace(spec, given=frozenset({"c"})), Stationary()
         if columns:
             return spec, DefectLaying(tuple(inputs.spacings(columns)), self.free)
         return spec, Tracked(only_beyond_onset=True)
@@ -242,24 +241,10 @@ def front_task(
     way: Tuned = Tuned()
     orders: tuple[int, ...] = 8, 4, 6  # the default first
     if route == "direct":
-        if words.stationary or words.heading:
-            kind = "a stationary" if words.stationary else "an oblique"
-            raise InputError(f"{kind} front does not take the direct solver")
-        if isinstance(strategy, Tracked) and not decided(
-            comm, strategy.counts_columns(spec, values)
-        ):
-            raise InputError(
-                "the direct solver is for plain fronts into a stable flat state: try assembled"
-            )
-        if not agreed(comm, lambda: model.at(values).is_function_of_jet):
-            raise InputError(
-                "the direct solver is for nonlinear terms in the fields and their gradients alone: "
-                "try assembled"
-            )
         lu_package(comm.size)
         orders, way = (4,), Direct()
     elif route == "assembled":
-        way = Assembled(agreed(comm, lambda: spec.ahead.equations(model, values)))
+        way = Assembled(agreed(comm, lambda: equations(model, values)))
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
     if (fixed or words.columns is not None or route == "assembled") and not dry_run:

@@ -23,7 +23,7 @@ from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, turned_setting
 from hexhpc.studies.guesses.scenes import SEEDED_LENGTH, Setting
 from hexhpc.studies.guesses.simulated import SLOW_SPEED, seed_cell, seeded_strip
-from hexhpc.studies.resolution.grids import tail_length
+from hexhpc.studies.resolution.grids import longest_step, tail_length
 
 #: In radians: a direction that is typed to four or five digits is taken for the rational one.
 _SAME_ANGLE = 2e-5
@@ -70,9 +70,9 @@ class CountedStrips:
         return self.model.units.outward({k: self.values[k] for k in self.model.parameters})
 
     def _described(self, values: Mapping[str, float]) -> dict[str, Any]:
-        units, ahead = self.model.units, self.spec.ahead
-        own = {k: v for k, v in values.items() if k not in (*self.model.parameters, *ahead.given)}
-        return units.outward(own) | ahead.described(self.values, units)
+        others = *self.model.parameters, *self.model.step_scalars
+        own = {name: value for name, value in values.items() if name not in others}
+        return self.model.units.outward(own) | self.spec.described(self.values)
 
     def seeded(self, layout: Layout, dt: float, time: float | None) -> Any:
         """Its time step is `dt` or less, and divides the `time`."""
@@ -127,7 +127,7 @@ class TrackedStrips(CountedStrips):
         setting, stretch = self._setting(), layout.stretch
         scene = setting.scene(_DECAY_LENGTHS, _TAILS)
         scene = replace(scene, room=stretch * scene.room)
-        step = min(layout.step, self.spec.ahead.longest_step(self.values) / stretch)
+        step = min(layout.step, longest_step(self.model, self.values) / stretch)
         layout.admit(int((layout.wake + scene.room) / step) * layout.points)
         axes = setting.axes(scene, layout.wake, step, self.period, layout.points, layout.even)
         strip = setting.strip(scene, axes, dt, time)

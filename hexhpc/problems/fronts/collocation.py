@@ -1,19 +1,19 @@
 """The paper's discretisation: every point of the (z, y, t) grid, and a sparse LU."""
 
-from math import comb
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from hexhpc.errors import InputError
-from hexhpc.grid.stencils import weights
-from hexhpc.models.terms.samples import rates_of_jet, slopes_of_jet
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
+from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.moving_frame import linear_reach
-from hexhpc.solvers.problem import Inverse, Jacobian, State
+from hexhpc.problems.on_points import OnPoints, whole_torus
+from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
 
 
 def lu_package(ranks: int) -> str:
@@ -26,103 +26,98 @@ def lu_package(ranks: int) -> str:
     return "petsc"
 
 
-def _fourier(size: int, derivative: int) -> NDArray:
-    """The pseudo-spectral differentiation matrix on a period of 2π."""
-    symbol = (1j * np.fft.fftfreq(size, 1 / size)[:, None]) ** derivative
-    return np.fft.ifft(symbol * np.fft.fft(np.eye(size), axis=0), axis=0).real
-
-
 class CollocationProblem:
     """The front problem by collocation, with no symmetry used and the whole Jacobian assembled.
 
-    The field is w with axes (z, component, y, t). Only the cell and the two conditions come from
-    the reduced problem, so each is a check on the other. The LU takes PETSc options with the
-    prefix `direct_`; MUMPS orders whole z nodes by approximate minimum fill, the fastest
-    of its orderings here, unless told otherwise.
+    The field is w with axes (z, component, point). Only the far fields and the conditions come from
+    the `reduced` problem, or from the one that is `posed` on it, so each is a check on the other.
+    The LU takes PETSc options with the prefix `direct_`; MUMPS orders whole z nodes by approximate
+    minimum fill, the fastest of its orderings here, unless told otherwise.
     """
 
-    def __init__(self, reduced: FrontProblem) -> None:
-        self.reduced, self.comm, self.unknowns = reduced, reduced.comm, reduced.unknowns
+    def __init__(self, reduced: FrontProblem, posed: Problem | None = None) -> None:
+        self.reduced, self._posed, self.comm = reduced, posed or reduced, reduced.comm
+        self.unknowns = self._posed.unknowns
         self.noise, self.difference = 100 * reduced.noise, reduced.difference
-        grid, basis = reduced.space.grid, reduced.space.basis
-        y, t = (np.arange(count) * 2 * np.pi / count for count in (grid.ny, grid.nt))
-        self._synthesis = basis.values_at(np.eye(basis.size), (y, t)).reshape(basis.size, -1)
-        self._analysis = self._synthesis.T / (basis.weight * grid.ny * grid.nt)
-        self._objects: list = []
+        basis = reduced.space.basis
+        self._points = points = whole_torus(basis)
+        self._synthesis = basis.values_at(np.eye(basis.size), points.angles).reshape(basis.size, -1)
+        self._analysis = self._synthesis.T / (basis.weight * points.count)
+        self._domain: tuple[list[float], OnPoints] | None = None
+        self._objects: list[Any] = []
 
     def close(self) -> None:
         while self._objects:
             self._objects.pop().destroy()
 
     def to_points(self, coefficients: NDArray) -> NDArray:
-        grid = self.reduced.space.grid
-        return (coefficients @ self._synthesis).reshape(*coefficients.shape[:2], grid.ny, grid.nt)
+        return coefficients @ self._synthesis
 
     def to_modes(self, points: NDArray) -> NDArray:
-        return points.reshape(*points.shape[:2], -1) @ self._analysis
+        return points @ self._analysis
 
-    def _stencils(self, state: State) -> tuple[sparse.csr_matrix, list[sparse.csr_matrix]]:
-        """The linear part, and the parts of the jet, for one z node.
-
-        Each maps the unknowns of the nodes within reach to (component, y, t) at that node.
-        """
-        grid, equation = self.reduced.space.grid, self.reduced.spec.model.at(state.values)
-        width, eye = linear_reach(equation.linear, grid.order), np.eye(equation.components)
-        c, ky = state.values["c"], state.values["ky"]
-
-        def term(in_z: int, mix: NDArray, in_y: int = 0, in_t: int = 0) -> sparse.csr_matrix:
-            out = sparse.csr_matrix(weights(in_z, grid.order, width) / grid.dz**in_z)
-            for factor in (
-                mix,
-                ky**in_y * _fourier(grid.ny, in_y) if in_y else np.eye(grid.ny),
-                _fourier(grid.nt, in_t) if in_t else np.eye(grid.nt),
-            ):
-                out = sparse.kron(out, sparse.csr_matrix(factor), "csr")
-            return out
-
-        linear = c * term(1, eye) - c * self.reduced.waves(state).basic[-1, 0] * term(
-            0, eye, in_t=1
-        )
-        for j, matrix in enumerate(equation.linear):
-            for i in range(j + 1):
-                linear += comb(j, i) * term(2 * i, matrix, in_y=2 * (j - i))
-        jet = [term(0, eye), term(1, eye), term(0, eye, in_y=1)]
-        return linear, jet if equation.terms.uses_gradient else jet[:1]
-
-    def _padded(self, state: State) -> tuple[NDArray, list[tuple[NDArray, NDArray]]]:
-        """u with halos; and for each far field, χ without halos and u_h with them."""
-        reduced = self.reduced
-        width = linear_reach(reduced.spec.model.at(state.values).linear, reduced.space.grid.order)
-        u, z, parts = reduced.halo(width)(state.field), reduced.space.padded_z(width), []
-        for far in reduced.far_fields:
-            chi, cell = far.chi(z)[..., None], self.to_points(far.at(state, z))
-            u += chi * cell
-            parts.append((chi[width:-width], cell))
-        return u, parts
+    def _setting(self, state: State) -> tuple[OnPoints, sparse.csr_matrix, NDArray, list[Any]]:
+        """The domain, c ∂z − ∂t, u with its halos, and the far fields that solve the equation."""
+        reduced, space = self.reduced, self.reduced.space
+        reduced.equation(state)
+        frame = reduced.frame(state)
+        width, (across, along) = frame.width, frame.waves.basic.T
+        if self._domain is None or self._domain[0] != [*along, width]:
+            nodes = len(space.z) + 2 * width
+            self._domain = [*along, width], OnPoints(space.grid, space.basis, along, nodes, width)
+        zero = np.zeros((*state.field.shape[:2], space.basis.size))
+        beside_core, wakes = reduced.padded(State(zero, state.values), width)
+        u = reduced.halo(width)(state.field) + self.to_points(beside_core)
+        return self._domain[1], self._domain[1].transport(state.values["c"], across), u, wakes
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        equation, (linear, jet) = self.reduced.equation(state), self._stencils(state)
-        u, parts = self._padded(state)
+        domain, transport, u, wakes = self._setting(state)
+        width, size = domain.width, u.shape[1]
 
-        def g(field: NDArray) -> NDArray:
-            first, *rest = _apply([linear, *jet], field)
-            return first + rates_of_jet(equation.terms, _jet(rest)).swapaxes(0, 1)
+        def g(equation: Any, field: NDArray) -> NDArray:
+            flat = _by_component(field)
+            out = domain.rates(equation, flat) + (transport @ flat.T).T
+            return out.reshape(len(out), len(field), -1).swapaxes(0, 1)[width:-width, :size]
 
-        out = agreed(self.comm, lambda: g(u) - sum(chi * g(cell) for chi, cell in parts))
-        return out, self.reduced.conditions(State(self.to_modes(state.field), state.values))
+        def on_rows() -> NDArray:
+            out = np.zeros(state.field.shape)
+            for part in self.reduced.parts(state, width):
+                share = 1.0 if part.weight is None else part.weight[width:-width, None, None]
+                out += share * g(part.equation, part.field(u, np.ones(u.shape[-1])))
+            for equation, cell, rows, chi in wakes:
+                padding = (rows.start, len(u) - rows.start - len(cell)), (0, 0), (0, 0)
+                out[rows] -= chi * g(equation, np.pad(self.to_points(cell), padding))[rows]
+            return self._weighted(state, out)
+
+        return agreed(self.comm, on_rows), self._posed.residual(self._on_modes(state))[1]
+
+    def _on_modes(self, state: State) -> State:
+        return State(self.to_modes(state.field), state.values)
+
+    def _weighted(self, state: State, field: NDArray, power: int = 1) -> NDArray:
+        """With the weight of a leading edge, which the modes of a pattern ahead do not have."""
+        if WEIGHT not in state.values:
+            return field
+        spec, space = self.reduced.spec, self.reduced.space
+        own = self.to_points(self.to_modes(field) * spec.marker(space.basis))
+        own = own if spec.ahead.pattern else field
+        return field + (weight(state.values, space.z) ** power - 1) * own
 
     def linearise(self, state: State) -> Jacobian:
-        matrix, ksp, x, y = self._assemble(state)
+        matrix, ksp, x, y = self._assembled(state)
 
-        def through(action: object, v: NDArray) -> NDArray:
+        def through(action: Callable[[Any, Any], None], v: NDArray) -> NDArray:
             x.array_w[:] = v.ravel()
-            action(x, y)  # type: ignore[operator]
+            action(x, y)
             return y.array_r.reshape(v.shape).copy()
 
         def solve(r: NDArray) -> NDArray:
-            out = through(ksp.solve, r)
+            out = through(ksp.solve, self._weighted(state, r, -1))
+            if not self.reduced.space.basis.has_mirror:
+                return out
             # Translation in y is all but neutral, and would amplify the rounding errors.
-            return (out + np.roll(out[:, :, ::-1], 1, axis=2)) / 2
+            mesh = out.reshape(*out.shape[:2], *self._points.shape)
+            return (out + np.roll(mesh[:, :, ::-1], 1, axis=2).reshape(out.shape)) / 2
 
         def factorise() -> Inverse:
             # Approximate minimum fill, 30% of room to spare, and one block for each node.
@@ -134,45 +129,55 @@ class CollocationProblem:
                 raise InputError("the sparse LU failed, most likely for lack of memory")
             return Inverse(solve)
 
-        modal = State(self.to_modes(state.field), state.values)
-        rows = [row @ self._analysis.T for row in self.reduced.condition_rows(modal)]
-        return Jacobian(lambda v: through(matrix.mult, v), rows, factorise, exact=True)
+        def apply(v: NDArray) -> NDArray:
+            return self._weighted(state, through(matrix.mult, v))
 
-    def _assemble(self, state: State) -> list:
-        equation, (linear, jet) = self.reduced.equation(state), self._stencils(state)
-        part, size = self.reduced.space.partition, equation.components
-        block, points = linear.shape[0], linear.shape[0] // size
-        u = self._padded(state)[0]
-        slopes = agreed(self.comm, lambda: slopes_of_jet(equation.terms, _jet(_apply(jet, u))))
-        # The slope of every equation in component j multiplies the rows of the jet for j.
-        terms = [
-            (
-                slope.reshape(len(slope), -1),
-                sparse.vstack([rows[j * points :][:points]] * size).tocoo(),
-            )
-            for rows, part_slopes in zip(jet, slopes.swapaxes(2, 3), strict=True)
-            for j, slope in enumerate(part_slopes)
-        ]
-        entries = [linear.tocoo(), *(rows for _, rows in terms)]
-        keys = [e.row.astype(np.int64) * linear.shape[1] + e.col for e in entries]
-        pattern = np.unique(np.concatenate(keys))
-        values = np.zeros((part.stop - part.start, len(pattern)))
-        values[:, np.searchsorted(pattern, keys[0])] = entries[0].data
-        for (slope, rows), key in zip(terms, keys[1:], strict=True):
-            values[:, np.searchsorted(pattern, key)] += slope[:, rows.row] * rows.data
-        row, column = np.divmod(pattern, linear.shape[1])
-        first = np.arange(part.start, part.stop) * block - (linear.shape[1] - block) // 2
-        columns = (first[:, None] + column).astype(PETSc.IntType)
-        inside = (columns >= 0) & (columns < part.size * block)
-        counts = np.add.reduceat(inside, np.searchsorted(row, np.arange(block)), axis=1, dtype=int)
-        pointers = np.append(0, np.cumsum(counts)).astype(PETSc.IntType)
-        csr = pointers, columns[inside], values[inside]
+        rows = [row @ self._analysis.T for row in self._posed.linearise(self._on_modes(state)).rows]
+        return Jacobian(apply, rows, factorise, exact=True)
+
+    def _own_rows(self, state: State) -> sparse.csr_matrix:
+        """This rank's rows of the Jacobian, with the columns of all ranks."""
+        domain, transport, u, _ = self._setting(state)
+        (nodes, size, count), width = u.shape, domain.width
+        blocks = [[transport * (i == j) for j in range(size)] for i in range(size)]
+
+        def add_parts() -> None:
+            for part in self.reduced.parts(state, width):
+                field = _by_component(part.field(u, np.ones(count)))
+                for i, j, term in domain.jacobian(part.equation, field):
+                    if part.weight is not None:
+                        term = sparse.diags(part.weight.repeat(count)) @ term
+                    if max(i, j) < size:  # a field that is given is never disturbed
+                        blocks[i][j] += term
+
+        agreed(self.comm, add_parts)
+        # The blocks are ordered by component, and the unknowns by node.
+        places = np.arange(u.size).reshape(size, nodes, count).swapaxes(0, 1)
+        rows = sparse.bmat(blocks, "csr")[places[width:-width].ravel()]
+        partition = self.reduced.space.partition
+        first, total = (partition.start - width) * size * count, partition.size * size * count
+        columns = (first + np.argsort(places, axis=None))[rows.indices]
+        inside = (columns >= 0) & (columns < total)
+        pointers = np.append(0, np.cumsum(inside))[rows.indptr]
+        out = sparse.csr_matrix(
+            (rows.data[inside], columns[inside], pointers), (rows.shape[0], total)
+        )
+        out.sort_indices()
+        return out
+
+    def _assembled(self, state: State) -> list[Any]:
+        """The matrix, its KSP and two vectors."""
+        rows = self._own_rows(state)
+        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
         if self._objects:
-            # The pattern is the same, so the LU keeps its ordering and symbolic factors.
+            # While the pattern is the same, the LU keeps its ordering and symbolic factors.
+            self._objects[0].zeroEntries()
             self._objects[0].setValuesCSR(*csr)
             self._objects[0].assemble()
             return self._objects
-        matrix = PETSc.Mat().createAIJ(((counts.size, None),) * 2, csr=csr, comm=self.comm)
+        matrix = PETSc.Mat().createAIJ(((rows.shape[0], None),) * 2, csr=csr, comm=self.comm)
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         ksp = PETSc.KSP().create(self.comm)
         ksp.setOptionsPrefix("direct_")
         ksp.setType("preonly")
@@ -183,13 +188,6 @@ class CollocationProblem:
         return self._objects
 
 
-def _jet(parts: list[NDArray]) -> NDArray:
-    """With axes (component, part, z, y, t)."""
-    return np.moveaxis(np.array(parts), 2, 0)
-
-
-def _apply(stencils: list[sparse.csr_matrix], padded: NDArray) -> list[NDArray]:
-    """Each one-node stencil at every node that has all its neighbours."""
-    block, reach = stencils[0].shape
-    bands = np.lib.stride_tricks.sliding_window_view(padded.ravel(), reach)[::block].T.copy()
-    return [(stencil @ bands).T.reshape(-1, *padded.shape[1:]) for stencil in stencils]
+def _by_component(field: NDArray) -> NDArray:
+    """From axes (node, component, point) to (component, node and point)."""
+    return field.swapaxes(0, 1).reshape(field.shape[1], -1)

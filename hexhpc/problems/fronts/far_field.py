@@ -1,17 +1,19 @@
 """The part of a front's field that an end state brings."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
+from hexhpc.models.equation import Equation
+from hexhpc.models.step import flat_ahead
 from hexhpc.problems.cell import CellProblem
-from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, OFFSET, EndState
-from hexhpc.problems.fronts.motion import Motion
+from hexhpc.problems.cell_family import CellFamily
+from hexhpc.problems.fronts.leading_edge import OFFSET
+from hexhpc.problems.fronts.spec import AHEAD, BEHIND, FrontSpec
 from hexhpc.results.grid import cut_off_at
-from hexhpc.solvers.problem import Condition, State, is_auxiliary
+from hexhpc.solvers.problem import Condition, State
 
 #: Where χ is smaller, the far field is lost in rounding and is not evaluated.
 _NEGLIGIBLE_CUT_OFF = 1e-15
@@ -33,17 +35,50 @@ class FarField:
     def __init__(
         self,
         end: int,
-        state: EndState,
+        spec: FrontSpec,
         space: Space,
-        motion: Motion,
-        cell: CellProblem,
-        guess: Any,
+        cell_problem: CellProblem,
+        guess: NDArray | None,
         cut: float,
     ) -> None:
-        self.end, self.space, self.motion, self.cut = end, space, motion, cut
-        self.cell_problem, self.cells = cell, state.cells(cell, guess, space.comm)
-        self.is_solution, self.name = state.is_solution, state.name
-        self._phases = range(sum(not is_auxiliary(name) for name in state.unknowns))
+        self.end, self.spec, self.space, self.cut = end, spec, space, cut
+        self.cell_problem, self.state = cell_problem, spec.ends[end]
+        self.name = f"{self.state} {'behind' if end == BEHIND else 'ahead of'} the front"
+        self._phases = range(spec.free_phases(end))
+        self._guess = guess
+        self._family: CellFamily | None = None
+
+    def anchor(self, state: State) -> None:
+        """Start later solves for the cell from the one at this state. Collective."""
+        if self.state.is_periodic and self._family is None:
+            guess = self._guess - self.flat(state)
+            self._family = CellFamily(self.cell_problem, guess, self.space.comm, self.name)
+        if self._family:
+            self._family.anchor(self._at_end(state))
+
+    def close(self) -> None:
+        if self._family:
+            self._family.close()
+
+    def _at_end(self, state: State) -> State:
+        """With the parameter values that hold at this end."""
+        model = self.spec.model
+        is_quenched = self.end == AHEAD and model.quenched
+        return State(state.field, model.values_ahead(state.values)) if is_quenched else state
+
+    def equation(self, state: State) -> Equation:
+        return self.spec.model.at(self._at_end(state).values)
+
+    def flat(self, state: State, basis: Modes | None = None) -> NDArray:
+        """The flat state at this end, from which its equation measures fields, as coefficients."""
+        own = flat_ahead(self.spec.model, state.values) * (self.end == AHEAD)
+        return np.outer(own, (basis or self.cell_problem.basis).is_constant)
+
+    def cell(self, state: State) -> NDArray:
+        """The coefficients (component, mode) of u_h at the state's scalars. Collective."""
+        if self._guess is not None and self.state.lingers:
+            return self._guess
+        return self.flat(state) + (self._family(self._at_end(state)) if self._family else 0.0)
 
     @property
     def length(self) -> float:
@@ -56,10 +91,10 @@ class FarField:
 
     def at(self, state: State, z: NDArray, phase: int | None = None) -> NDArray:
         """u_h(κ z + t, y) at these z, or its derivative in one `phase`. Collective."""
-        waves, cell = self.cell_problem.waves(state.values), self.cells(state)
+        waves, cell = self.cell_problem.waves(state.values), self.cell(state)
         cell = cell if phase is None else waves.basis.phase_slopes(cell)[phase]
         offset = state.values.get(OFFSET, 0.0) * (self.end == AHEAD)
-        return self.motion.cell_on_core_modes(waves, cell, z + offset)
+        return self.spec.on_core_modes(waves, cell, z + offset)
 
     def support(self, z: NDArray, width: int) -> slice:
         """Those of some nodes with halos at which χ matters, and a stencil's length more."""
@@ -90,7 +125,7 @@ class FarField:
         """For the preconditioner: each condition's gradient, moved in if the end is far off."""
         distance = self.end * self.space.z
         outer = _PHASE_READING_DISTANCE + 4 * np.pi / self.cell_problem.wavenumber(state.values)
-        if outer > self.length - _PHASE_READING_MARGIN:
+        if self.spec.is_at_rest or outer > self.length - _PHASE_READING_MARGIN:
             return [None for _ in self._phases]
         rows = (distance <= outer) & (distance > outer - self._wavelength(state))
         out = np.zeros((len(self._phases), *state.field.shape))

@@ -14,22 +14,21 @@ An error far ahead grows on its way to the interface. So the residual is weighte
 the η of the linear spreading, under which every wave decays.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
-from hexhpc.problems.fronts.end_states import OFFSET, Ripples
+from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.solvers.problem import Condition, State
 
-if TYPE_CHECKING:
-    from hexhpc.problems.fronts.problem import FrontProblem
-
+#: The scalar by which stripes ahead are displaced in x from the pattern behind.
+OFFSET = "ahead.offset"
 #: The scalars that hold the weight's η, the edge's own, and the L of a first grid.
 WEIGHT, DECAY, LENGTH = "edge.weight", "edge.decay", "edge.length"
 #: That which holds where the edge starts: ahead of z = 0 if stripes run before hexagons.
@@ -82,9 +81,9 @@ class Pushed:
     def amplitude(self, values: Mapping[str, float], name: str) -> complex:
         return complex(values[f"{name}.real"], values.get(f"{name}.imag", 0.0))
 
-    def exponent(self, ripples: Ripples, values: Mapping[str, float]) -> complex:
+    def exponent(self, leading: LeadingWaves, values: Mapping[str, float]) -> complex:
         """ν."""
-        return complex(-values[DECAY], ripples.across if self.real else values[_WAVENUMBER])
+        return complex(-values[DECAY], leading.across if self.real else values[_WAVENUMBER])
 
     def scalars(self, nu: complex, rate: float) -> dict[str, float]:
         """With this ν, this `rate` in the weight, and no amplitude yet."""
@@ -92,72 +91,76 @@ class Pushed:
         return own | dict.fromkeys(self.coefficients, 0.0) | {WEIGHT: rate}
 
     def _wave(
-        self, ripples: Ripples, values: Mapping[str, float], nu: complex
+        self, leading: LeadingWaves, values: Mapping[str, float], nu: complex
     ) -> tuple[complex, complex, NDArray]:
         """λ + c ν − i c q, its derivative in ν, and v."""
         c = values["c"]
-        wanted = 1j * c * ripples.across - c * nu
-        rate, slope, shape = ripples.dispersion.wave(nu, wanted)
+        wanted = 1j * c * leading.across - c * nu
+        rate, slope, shape = leading.dispersion.wave(nu, wanted)
         return rate - wanted, slope + c, shape
 
     def _equations(self, mismatch: complex, slope: complex) -> list[complex]:
         return [mismatch]
 
-    def _shapes(self, ripples: Ripples, values: Mapping[str, float], x: NDArray) -> list[NDArray]:
+    def _shapes(
+        self, leading: LeadingWaves, values: Mapping[str, float], x: NDArray
+    ) -> list[NDArray]:
         """What each amplitude multiplies, without the exponential: (x, sideband, component)."""
-        shape = self._wave(ripples, values, self.exponent(ripples, values))[2]
+        shape = self._wave(leading, values, self.exponent(leading, values))[2]
         return [np.multiply.outer(np.ones_like(x), _normalised(shape))]
 
     def fields(
-        self, ripples: Ripples, values: Mapping[str, float], space: Space, z: NDArray
+        self, leading: LeadingWaves, values: Mapping[str, float], space: Space, z: NDArray
     ) -> NDArray:
         """The edge for each real coefficient, with axes (coefficient, z, component, mode)."""
-        nu, wall, along = self.exponent(ripples, values), space.grid.zmax, z + values.get(OFFSET, 0)
+        nu, wall, along = self.exponent(leading, values), space.grid.zmax, z + values.get(OFFSET, 0)
         envelope = np.exp(nu.real * (z - wall)) / weight(values, np.array([wall])).item()
         phase = nu.imag * (along if self.real else z - wall)[:, None] + np.outer(
-            along, ripples.shifts
+            along, leading.shifts
         )
         waves = (envelope[:, None] * np.exp(1j * phase))[..., None]
         return np.array(
             [
-                ripples.on_modes(unit * waves * shape, space.basis)
-                for shape in self._shapes(ripples, values, z - wall)
+                leading.on_modes(unit * waves * shape, space.basis)
+                for shape in self._shapes(leading, values, z - wall)
                 for unit in self._units
             ]
         )
 
     def field(
-        self, ripples: Ripples, values: Mapping[str, float], space: Space, z: NDArray
+        self, leading: LeadingWaves, values: Mapping[str, float], space: Space, z: NDArray
     ) -> NDArray:
         """The edge at these z, on the modes of the core."""
         sizes = [values[name] for name in self.coefficients]
-        return np.tensordot(sizes, self.fields(ripples, values, space, z), 1)
+        return np.tensordot(sizes, self.fields(leading, values, space, z), 1)
 
     def fitted(
-        self, ripples: Ripples, values: Mapping[str, float], space: Space, core: NDArray
+        self, leading: LeadingWaves, values: Mapping[str, float], space: Space, core: NDArray
     ) -> dict[str, float]:
         """The amplitudes with which the edge is nearest to this core at the wall. Collective."""
         rows, scale = _matched(space, values)
-        fields = scale * self.fields(ripples, values, space, space.z[rows])
+        fields = scale * self.fields(leading, values, space, space.z[rows])
         parts = np.concatenate([fields, scale * core[None, rows]]).reshape(len(fields) + 1, -1)
         gram = total(space.comm, parts[:-1] @ parts.T)
         sizes = np.linalg.lstsq(gram[:, :-1], gram[:, -1], rcond=None)[0]
         return dict(zip(self.coefficients, sizes.tolist(), strict=True))
 
-    def rounding(self, ripples: Ripples, values: Mapping[str, float]) -> float:
+    def rounding(self, leading: LeadingWaves, values: Mapping[str, float]) -> float:
         """That of the weighted edge, in units of the machine's: v is an eigenvector of M."""
         sizes = sum(abs(values[name]) for name in self.coefficients)
-        return 5 * sizes * float(np.abs(ripples.dispersion.matrix(0.0)).max())
+        return 5 * sizes * float(np.abs(leading.dispersion.matrix(0.0)).max())
 
-    def conditions(self, problem: "FrontProblem", anchor: State) -> list[Condition]:
-        space, (rows, scale) = problem.space, _matched(problem.space, anchor.values)
+    def conditions(
+        self, space: Space, waves_at: Callable[[State], LeadingWaves], anchor: State
+    ) -> list[Condition]:
+        rows, scale = _matched(space, anchor.values)
         z = space.z[rows]
-        tests = scale * self.fields(problem.ripples(anchor), anchor.values, space, z)
+        tests = scale * self.fields(waves_at(anchor), anchor.values, space, z)
         tests = tests[: len(self._units)]
         tests *= scale / np.sqrt(total(space.comm, np.vdot(tests, tests)))
 
         def gap(test: NDArray, state: State) -> float:
-            edge = self.field(problem.ripples(state), state.values, space, z)
+            edge = self.field(waves_at(state), state.values, space, z)
             return float(total(space.comm, np.vdot(test, state.field[rows] - edge)))
 
         def gradient(test: NDArray, state: State) -> NDArray:
@@ -166,8 +169,8 @@ class Pushed:
             return row
 
         def relation(k: int, unit: complex, state: State) -> float:
-            ripples = problem.ripples(state)
-            wave = self._wave(ripples, state.values, self.exponent(ripples, state.values))
+            leading = waves_at(state)
+            wave = self._wave(leading, state.values, self.exponent(leading, state.values))
             return float((self._equations(*wave[:2])[k] / unit).real)
 
         relations = [(k, unit) for k in range(len(self.amplitudes)) for unit in self._units]
@@ -188,14 +191,14 @@ class Walled(Pushed):
         return ()
 
     def field(
-        self, ripples: Ripples, values: Mapping[str, float], space: Space, z: NDArray
+        self, leading: LeadingWaves, values: Mapping[str, float], space: Space, z: NDArray
     ) -> NDArray:
         return np.zeros((len(z), space.components, space.basis.size))
 
     def fitted(self, *_: object) -> dict[str, float]:
         return {}
 
-    def conditions(self, problem: "FrontProblem", anchor: State) -> list[Condition]:
+    def conditions(self, *_: object) -> list[Condition]:
         return []
 
 
@@ -209,10 +212,12 @@ class Pulled(Pushed):
     def _equations(self, mismatch: complex, slope: complex) -> list[complex]:
         return [mismatch, slope]
 
-    def _shapes(self, ripples: Ripples, values: Mapping[str, float], x: NDArray) -> list[NDArray]:
-        nu = self.exponent(ripples, values)
-        (own,), step = super()._shapes(ripples, values, x), _STEP * values[WEIGHT]
-        ahead, behind = (_normalised(self._wave(ripples, values, nu + h)[2]) for h in (step, -step))
+    def _shapes(
+        self, leading: LeadingWaves, values: Mapping[str, float], x: NDArray
+    ) -> list[NDArray]:
+        nu = self.exponent(leading, values)
+        (own,), step = super()._shapes(leading, values, x), _STEP * values[WEIGHT]
+        ahead, behind = (_normalised(self._wave(leading, values, nu + h)[2]) for h in (step, -step))
         return [own, x[:, None, None] * own + (ahead - behind) / (2 * step)]
 
     def node(self, values: Mapping[str, float], wall: float) -> complex:

@@ -10,15 +10,17 @@ cell, and χ cuts it off towards the interface. The core w is zero beyond the in
     G(Σ χ u_h + w) − Σ χ G(u_h) = 0.
 
 G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
-The motion adds one unknown scalar and one condition. Each such end state adds one of each for
-every phase that its symmetry leaves free. Without a mirror in y there are two, and y and t above
+The interface has one condition, and so has each free phase: see `spec` for the scalars that they
+determine. Without a mirror in y there are two, and y and t above
 stand for the phases φ_j = q_j c t + l_j y: see `grid.waves`. If the state ahead is unstable,
 w is not zero beyond the interval, and the equation is weighted: see `leading_edge`.
 """
 
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,18 +30,31 @@ from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
+from hexhpc.models.step import Part, equations, parts
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.phases import event
 from hexhpc.problems.assembly import node_rows
-from hexhpc.problems.fronts.end_states import AHEAD, Ripples
+from hexhpc.problems.fronts.extent import extent_condition
 from hexhpc.problems.fronts.far_field import FarField
 from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
-from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.leading_waves import LeadingWaves
+from hexhpc.problems.fronts.rates import linearised_terms, rates, varying_derivatives
+from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.moving_frame import MovingFrame
-from hexhpc.problems.preconditioners.kept import KeptFactors
+from hexhpc.problems.preconditioners.choice import inverses
+from hexhpc.problems.preconditioners.kept import STALE_PHASE, KeptFactors, Occasion
 from hexhpc.problems.slabs import apply_equation, halo_width
 from hexhpc.solvers.problem import Condition, Inverse, Jacobian, State
+
+
+class Wake(NamedTuple):
+    """A `cell` that solves an `equation`, on some `rows` and their halos, and χ on those rows."""
+
+    equation: Equation
+    cell: NDArray
+    rows: slice
+    chi: NDArray
 
 
 class FrontProblem:
@@ -56,9 +71,9 @@ class FrontProblem:
         self.unknowns = (*spec.unknowns, *(spec.edge.unknowns if spec.edge else ()))
         self.cell_problem = spec.cell_problem(space.grid)
         self.far_fields = [
-            FarField(end, state, space, spec.motion, self.cell_problem, cells[end], cut)
-            for end, state in spec.ends.items()
-            if state.has_field
+            FarField(end, spec, space, self.cell_problem, cells.get(end), cut)
+            for end in spec.ends
+            if spec.has_far_field(end)
         ]
         self.noise, self.difference = 0.0, self.cell_problem.difference
         #: A residual of a given size moves c by about this many times as much.
@@ -69,11 +84,11 @@ class FrontProblem:
         self.old: State | None = None
         self._conditions: list[Condition] = []
         self._halos: dict[int, Halo] = {}
-        self._ripples: tuple[weakref.ref[State], Ripples] | None = None
+        self._leading: tuple[weakref.ref[State], LeadingWaves] | None = None
 
     def close(self) -> None:
         for far in self.far_fields:
-            far.cells.close()
+            far.close()
         for halo in self._halos.values():
             halo.close()
         self._conditions = []  # they refer to this problem, and would keep its fields alive
@@ -83,30 +98,54 @@ class FrontProblem:
         """Take this state as the `old` one of the conditions."""
         space, self.old = self.space, state
         for far in self.far_fields:
-            far.cells.anchor(state)
+            far.anchor(state)
         frame = self.frame(state)
-        u, _ = self._padded(state, frame.width)
+        u, _ = self.padded(state, frame.width)
         mode = frame.dz(u) - frame.waves.dx(u[frame.width : -frame.width])
         for far in self.far_fields:  # their share of the mode is only the differences' error
             mode *= (-far.end * space.z > 2 * far.cut)[:, None, None]
         self.sensitivity = max(1.0, float(total(self.comm, np.vdot(mode, mode)) + 1e-12) ** -0.5)
-        self._conditions = [
-            self.spec.motion.condition(self, state, mode),
-            *(c for end, own in self.spec.ends.items() for c in own.conditions(self, end, state)),
-            *(self.spec.edge.conditions(self, state) if self.spec.edge else ()),
-        ]
+        self._conditions = [self._at_interface(state, mode), *self._on_phases(state)]
+        if self.spec.edge:
+            self._conditions += self.spec.edge.conditions(space, self.leading_waves, state)
         u *= self.spec.weight(state.values, space.padded_z(frame.width), space.basis)
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
         if edge := self.spec.edge:
-            self.noise += frame.rounding * edge.rounding(self.ripples(state), state.values)
+            self.noise += frame.rounding * edge.rounding(self.leading_waves(state), state.values)
         # Each node has the cell's own error besides. Far ahead, only the rounding of sums with a
         # state that is not zero remains.
         is_exact = self.spec.model.at(state.values).is_exact_near_flat_state
-        share = 0.01 * self.spec.ahead.is_solution if is_exact else 0.5
+        share = 0.01 * self.spec.ahead.is_periodic if is_exact else 0.5
         far_ahead = share * np.linalg.norm(weight(state.values, space.grid.z) - 1)
         self.noise += self.cell_problem.noise * (0.1 * np.sqrt(space.grid.nz) + far_ahead)
         # A step in c is added to the weights of the highest derivative, and must not drown in them.
         self.difference = max(self.cell_problem.difference, 0.02 * frame.rounding**0.5)
+
+    def _at_interface(self, anchor: State, mode: NDArray) -> Condition:
+        """The condition that places the interface, given the `mode` that translates it.
+
+        A step holds it at z = 0, and gives it its speed. If it is free and moves, it stays where it
+        was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0.
+        """
+        if self.spec.model.quenched:
+            return Condition(lambda state: state.values["c"] - state.values["speed"])
+        if self.spec.is_at_rest:
+            return extent_condition(self.far_fields[0])
+        row = mode * self.space.weight
+
+        def overlap(state: State) -> float:
+            return float(total(self.comm, np.vdot(row, state.field)))
+
+        old = overlap(anchor)
+        return Condition(lambda state: overlap(state) - old, lambda _: row)
+
+    def _on_phases(self, anchor: State) -> Iterator[Condition]:
+        """Over the last wavelength, the core shifts no phase of a far field that streams out."""
+        for far in self.far_fields:
+            yield from (far.condition(anchor, k) for k in range(self.spec.free_phases(far.end)))
+        if self.spec.ahead.has_offset:
+            # With a wrong offset, the phase has a boundary layer at the end where it leaves.
+            yield self.far_fields[0 if anchor.values["c"] > 0 else 1].condition(anchor, 0)
 
     def waves(self, state: State) -> Waves:
         """The modes of the core."""
@@ -116,7 +155,7 @@ class FrontProblem:
         """Collective, as the model may refuse these parameters."""
 
         def checked() -> Equation:
-            for equation in self.spec.ahead.equations(self.spec.model, state.values):
+            for equation in equations(self.spec.model, state.values):
                 equation.check_kernels()
             return self.spec.model.at(state.values)
 
@@ -124,22 +163,26 @@ class FrontProblem:
 
     def frame(self, state: State, waves: Waves | None = None) -> MovingFrame:
         """Collective, as the ranks may differ by a node in the reach of a kernel."""
-        equations, grid = self.spec.ahead.equations(self.spec.model, state.values), self.space.grid
-        width = max(halo_width(equation, grid) for equation in equations)
-        if any(equation.kernels for equation in equations):
+        everywhere, grid = equations(self.spec.model, state.values), self.space.grid
+        width = max(halo_width(equation, grid) for equation in everywhere)
+        if any(equation.kernels for equation in everywhere):
             width = self.comm.allreduce(width, max)
         waves = waves or self.waves(state)
-        return MovingFrame(equations[0].linear, grid, waves, state.values["c"], width)
+        return MovingFrame(everywhere[0].linear, grid, waves, state.values["c"], width)
 
-    def ripples(self, state: State) -> Ripples:
+    def parts(self, state: State, width: int) -> list[Part]:
+        """Those of the equation, on this rank's nodes with halos."""
+        return parts(self.spec.model, state.values, self.space.padded_z(width))
+
+    def leading_waves(self, state: State) -> LeadingWaves:
         """The small waves on the state ahead. Collective."""
-        if self._ripples is None or self._ripples[0]() is not state:
-            cell = next((far.cells(state) for far in self.far_fields if far.end == AHEAD), None)
-            ripples = self.spec.ahead.ripples(self.cell_problem, state.values, cell)
-            self._ripples = weakref.ref(state), ripples
-        return self._ripples[1]
+        if self._leading is None or self._leading[0]() is not state:
+            cell = next((far.cell(state) for far in self.far_fields if far.end == AHEAD), None)
+            found = self.spec.leading_waves(self.cell_problem, state.values, cell)
+            self._leading = weakref.ref(state), found
+        return self._leading[1]
 
-    def _weight(self, state: State) -> NDArray:
+    def weight(self, state: State) -> NDArray:
         return self.spec.weight(state.values, self.space.z, self.space.basis)
 
     def halo(self, width: int) -> Halo:
@@ -152,35 +195,36 @@ class FrontProblem:
         z = self.space.z
         return sum((far.chi(z) * far.at(state, z) for far in self.far_fields), state.field)
 
-    def _padded(
-        self, state: State, width: int
-    ) -> tuple[NDArray, list[tuple[slice, NDArray, NDArray]]]:
-        """u with halos; and for each far field that is a solution, its rows with χ and u_h."""
-        u, z, parts = self.halo(width)(state.field), self.space.padded_z(width), []
+    def padded(self, state: State, width: int) -> tuple[NDArray, list[Wake]]:
+        """u with halos, and the far fields in it that solve the equation."""
+        u, z, wakes = self.halo(width)(state.field), self.space.padded_z(width), []
         for far in self.far_fields:
             rows = far.support(z, width)
             chi, cell = far.chi(z[rows]), far.at(state, z[rows])
             u[rows] += chi * cell
-            parts += [(rows, chi, cell)] * far.is_solution
+            if far.state.is_periodic:
+                if (flat := far.flat(state, self.space.basis)).any():
+                    cell = cell - flat
+                inner = slice(rows.start, rows.stop - 2 * width)
+                wakes.append(Wake(far.equation(state), cell, inner, chi[width:-width]))
         if self.spec.edge:
             beyond = z > self.space.grid.zmax + self.space.grid.dz / 2
             u[beyond] += self.spec.edge.field(
-                self.ripples(state), state.values, self.space, z[beyond]
+                self.leading_waves(state), state.values, self.space, z[beyond]
             )
-        return u, parts
+        return u, wakes
 
     @event("FrontResidual")
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
-        equation, frame = self.equation(state), self.frame(state)
-        width = frame.width
-        u, parts = self._padded(state, width)
+        self.equation(state)
+        frame = self.frame(state)
+        u, wakes = self.padded(state, frame.width)
 
         def on_rows() -> NDArray:
-            out = self.spec.ahead.rates(self, state, frame, u)
-            for rows, chi, cell in parts:
-                error = apply_equation(equation, frame, cell)
-                out[rows.start : rows.stop - 2 * width] -= chi[width:-width] * error
-            return out * self._weight(state) if WEIGHT in state.values else out
+            out = rates(self.parts(state, frame.width), frame, u)
+            for equation, cell, rows, chi in wakes:
+                out[rows] -= chi * apply_equation(equation, frame.of(equation), cell)
+            return out * self.weight(state) if WEIGHT in state.values else out
 
         out = agreed(self.comm, on_rows)  # a model may fail on some rank's values only
         return out, self.conditions(state)
@@ -203,46 +247,57 @@ class FrontProblem:
         self.equation(state)
         own = self.frame(state)
         frame, width = own if waves is None else self.frame(state, waves), own.width
-        u, parts = self._padded(state, width)
-        ahead, detail, halo = self.spec.ahead, self.spec.model.units.detail, self.halo(width)
+        u, wakes = self.padded(state, width)
+        detail, halo = self.spec.model.units.detail, self.halo(width)
 
         def on_rows() -> Linearised:
+            equation = self.parts(state, width)
             terms, varying = (
-                ahead.linearised(self, state, own, u),
-                ahead.varying(self, state, frame),
+                linearised_terms(equation, own, u),
+                varying_derivatives(equation, frame),
             )
-            return Linearised(self.space.partition, halo, frame, terms, detail, varying)
+            return Linearised(self.space.partition, halo, frame, terms, detail, list(varying))
 
         columns = {}
         if with_speed:
             transport = MovingFrame(0 * own.linear, own.grid, own.waves, 1.0, width)
             transport(u, in_speed := np.empty(state.field.shape))
-            for rows, chi, cell in parts:
+            for _, cell, rows, chi in wakes:
                 transport(cell, error := np.empty(cell[width:-width].shape))
-                in_speed[rows.start : rows.stop - 2 * width] -= chi[width:-width] * error
+                in_speed[rows] -= chi * error
             columns["c"] = in_speed, np.zeros(len(self._conditions))
         return agreed(self.comm, on_rows), columns
 
     def linearise(self, state: State) -> Jacobian:
-        # A leading edge changes with c, and a speed that is imposed has a condition on it.
-        is_free = WEIGHT not in state.values and self.spec.motion.is_free and not self.spec.edge
+        spec, scale = self.spec, self.weight(state) if WEIGHT in state.values else None
+        # A leading edge changes with c, and a step has a condition on it.
+        is_free = scale is None and not (spec.is_at_rest or spec.model.quenched or spec.edge)
         operator, columns = self._linearised(state, None, is_free)
-        jacobian = self.spec.motion.jacobian(self, operator, state)
-        if WEIGHT not in state.values:
-            return replace(jacobian, entries=lambda: node_rows(operator), columns=columns)
-        scale = self._weight(state)
+        length = max(far.length for far in self.far_fields)
+        old = {name: state.values[name] for name in spec.pattern.selected}
 
-        def weighted(factorise: Callable[[], Inverse]) -> Callable[[], Inverse]:
-            def made() -> Inverse:
-                inverse = factorise()
-                return replace(inverse, solve=lambda r: inverse.solve(r / scale))
+        def outdated(values: Mapping[str, float]) -> bool:
+            return any(abs(values[name] - k) * length > STALE_PHASE for name, k in old.items())
 
-            return made
+        def weighted(factorise: Callable[[], Inverse]) -> Inverse:
+            inverse = replace(factorise(), outdated=outdated)
+            return (
+                inverse
+                if scale is None
+                else replace(inverse, solve=lambda r: inverse.solve(r / scale))
+            )
 
-        return replace(
-            jacobian,
-            apply=lambda v: scale * operator(v),
-            factorise=weighted(jacobian.factorise),
-            stronger=[weighted(factorise) for factorise in jacobian.stronger],
-            entries=lambda: node_rows(operator, np.broadcast_to(scale, state.field.shape)),
+        ways = inverses(operator, occasion=Occasion(self.kept, state, tuple(old)))
+        usual, *stronger = (partial(weighted, factorise) for factorise in ways)
+        nearer = (row for far in self.far_fields for row in far.nearer_gradients(state))
+        return Jacobian(
+            operator if scale is None else lambda v: scale * operator(v),
+            self.condition_rows(state),
+            usual,
+            stand_ins={k: row for k, row in enumerate(nearer, 1) if row is not None},
+            entries=lambda: node_rows(
+                operator, None if scale is None else np.broadcast_to(scale, state.field.shape)
+            ),
+            stronger=stronger,
+            columns=columns,
         )

@@ -16,10 +16,10 @@ from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
-from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, OFFSET, Ripples
-from hexhpc.problems.fronts.leading_edge import LAG
+from hexhpc.problems.fronts.leading_edge import LAG, OFFSET
+from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, BEHIND, FrontSpec
 from hexhpc.results.grid import REACH, USUAL_CUT, Grid, cut_off_at, interpolate
 from hexhpc.solvers import fold
 from hexhpc.solvers.newton import NewtonError
@@ -93,12 +93,12 @@ class Solution:
     @property
     def lingers(self) -> bool:
         """Whether a far field is no solution, so that the front holds only near its interface."""
-        return not self.spec.behind.is_solution
+        return self.spec.behind.lingers
 
     @property
-    def ripples(self) -> Ripples:
+    def leading_waves(self) -> LeadingWaves:
         """The small waves on the state ahead."""
-        return self.spec.ahead.ripples(self.cell_problem, self.values, self.ahead)
+        return self.spec.leading_waves(self.cell_problem, self.values, self.ahead)
 
     @property
     def state(self) -> State:
@@ -122,22 +122,20 @@ class Solution:
 
     def solved(self, problem: FrontProblem, state: State) -> "Solution":
         """With a state of the problem, and the cells that belong to it."""
-        cells = {far.end: far.cells(state) for far in problem.far_fields}
+        cells = {far.end: far.cell(state) for far in problem.far_fields}
         return replace(self.with_state(state), cell=cells[BEHIND], ahead=cells.get(AHEAD))
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
         grid = self.spec.pattern.fitted(grid)
-        motion, space, cut = (
-            self.spec.motion,
-            self.spec.space(self.space.comm, grid),
-            cut_for(grid, self.values),
-        )
+        space, cut = self.spec.space(self.space.comm, grid), cut_for(grid, self.values)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old), self.carry(self.core, space, shift)
         ahead = None if self.ahead is None else basis.adopt(self.ahead, old)
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
-        values = motion.relabelled(self.values, round(shift / self._column))
+        values = dict(self.values)
+        if self.spec.is_at_rest:
+            values["origin"] += round(shift / self._column)
         new = Solution(self.spec, space, cut, core, cell, values, null, self.caveats, ahead)
         if shift or cut != self.cut:
             core += new.far_fields(shift, self.cut) - new.far_fields()
@@ -145,16 +143,16 @@ class Solution:
             edge := self.spec.edge
         ) and edge.unknowns:  # what lay beyond the wall, or was interpolated from there
             rows = space.z + shift > self.grid.zmax - REACH * self.grid.dz
-            beyond = edge.field(self.ripples, self.values, self.space, space.z[rows] + shift)
+            beyond = edge.field(self.leading_waves, self.values, self.space, space.z[rows] + shift)
             beyond = space.basis.adopt(beyond, self.space.basis)
-            core[rows] = motion.rephased(new.waves(), beyond, shift, 0)
+            core[rows] = self.rephased(beyond, space.basis, shift)
         return new.with_fitted_edge()
 
     def with_fitted_edge(self) -> "Solution":
         """With the amplitudes of its leading edge, if it has one, read from the core."""
         if self.spec.edge is None:
             return self
-        found = self.spec.edge.fitted(self.ripples, self.values, self.space, self.core)
+        found = self.spec.edge.fitted(self.leading_waves, self.values, self.space, self.core)
         return replace(self, values={**self.values, **decided(self.space.comm, found)})
 
     def at(self, values: Mapping[str, float]) -> "Solution":
@@ -164,7 +162,8 @@ class Solution:
         wake that the core holds is turned with the far field: mode m by the angle (m · Δq) z.
         """
         pattern, z = self.spec.pattern, self.space.z
-        new = pattern.predicted(self.values, {**self.values, **values})
+        wanted = {**self.values, **values}
+        new = pattern.predicted(self.values, wanted) | {k: wanted[k] for k in self.spec.given}
         change = {name: new[name] - self.values[name] for name in pattern.selected}
         behind = -np.logaddexp(0, -z)  # min(z, 0), smoothed
         core = pattern.waves(self.space.basis, {**new, **change}).moved(self.core, behind)
@@ -195,10 +194,17 @@ class Solution:
         near = self.space.partition.gather(starts, stops).fetch(field)
         out = interpolate(near, position[space.partition.rows] - starts[space.comm.rank])
         out = space.basis.adopt(out, old)
-        if not shift:
-            return out
-        columns = round(shift / self._column)
-        return self.spec.motion.rephased(self.waves(space.basis), out, shift, columns)
+        return self.rephased(out, space.basis, shift) if shift else out
+
+    def rephased(self, field: NDArray, basis: Modes, shift: float) -> NDArray:
+        """A field that was moved along z by `shift`, in phase with the cell again.
+
+        A moving front is shifted in time. One at rest can be moved only by whole columns, and a
+        column that lies half a period after another is also half a period aside in y.
+        """
+        if not self.spec.is_at_rest:
+            return self.waves(basis).moved(field, -shift)
+        return field * (-1.0) ** (basis.labels[:, 0] * round(shift * self.wavenumber / np.pi))
 
     @property
     def _column(self) -> float:
@@ -222,7 +228,7 @@ class Solution:
             if cell is not None:
                 moved = z + self.values.get(OFFSET, 0.0) * (end == AHEAD)
                 chi = cut_off_at(end, z + shift, self.cut if cut is None else cut)[:, None, None]
-                out = out + chi * self.spec.motion.cell_on_core_modes(waves, cell, moved)
+                out = out + chi * self.spec.on_core_modes(waves, cell, moved)
         return out
 
     def passing(self, z: float) -> NDArray:
@@ -232,12 +238,14 @@ class Solution:
 
     def drift(self) -> float:
         """The shift that brings the interface back to z = 0, as nearly as its motion allows."""
-        step = self.spec.motion.least_shift(self.grid.dz, self._column)
-        return step * round(self.interface() / step) if step < np.inf else 0.0
+        if self.spec.model.quenched:  # the step stays at z = 0
+            return 0.0
+        step = self._column if self.spec.is_at_rest else self.grid.dz
+        return step * round(self.interface() / step)
 
     def interface(self) -> float:
         """The last z at which the modes that are missing ahead have half their size in the cell."""
-        marker = (self.spec.pattern if self.spec.edge else self.spec.ahead).marker
+        marker = (self.spec.pattern if self.spec.edge else self.spec).marker
         basis = self.cell_problem.basis
         share = (self.cell**2 @ (basis.weight * marker(basis))).sum() / (self.cell_square or 1.0)
         sizes = self.sizes(self.whole() * marker(self.space.basis))
@@ -245,6 +253,6 @@ class Solution:
 
     def edge_start(self) -> float:
         """The last z at which the leading wave has half of its largest size."""
-        modes = np.isin(np.arange(self.space.basis.size), self.ripples.indices)
+        modes = np.isin(np.arange(self.space.basis.size), self.leading_waves.indices)
         sizes = self.sizes(self.whole() * modes)
         return float(self.grid.z[np.flatnonzero(sizes >= 0.5 * sizes.max()).max(initial=0)])

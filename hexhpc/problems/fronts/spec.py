@@ -1,26 +1,74 @@
-"""Which front is meant: every kind is an instance of `FrontSpec`."""
+"""Which front is meant: an equation, two end states, and the set of scalars that are given.
+
+A front has a speed c, and a wavenumber across its interface for each phase of its pattern. The
+position of the interface is fixed by one condition. So is each phase of a pattern that streams away
+from the interface. A pattern that streams into it brings its phase along, and needs no condition.
+Whichever scalars are not given are solved for:
+
+    the front               is given            and selects
+    invades                                     the wavenumbers and c
+    retreats                the wavenumbers     c < 0
+    is at rest              c = 0               the wavenumbers, and has an `extent`
+    follows a quench        c                   the wavenumbers
+    follows a quench        the wavenumber      c
+    is erased by a quench   both                nothing
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.space import Space
+from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Model
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
-from hexhpc.problems.fronts.end_states import AHEAD, BEHIND, EndState, Flat, Periodic
-from hexhpc.problems.fronts.leading_edge import Pushed, weight
-from hexhpc.problems.fronts.motion import Motion, Travelling
+from hexhpc.problems.fronts.leading_edge import OFFSET, Pushed, weight
+from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.problem import Condition, is_auxiliary
 
-if TYPE_CHECKING:
-    from hexhpc.problems.fronts.problem import FrontProblem
+#: The two ends, as the sign of z there.
+BEHIND, AHEAD = -1, 1
+
+
+@dataclass(frozen=True)
+class EndState:
+    """What a front tends to at one end: a stationary `pattern`, or with none the flat state.
+
+    With a `wave`, it is the stripes that consist of that one wave of the pattern and its harmonics.
+
+    A pattern that `lingers` is just past the fold of its cells, and changes so slowly that it seems
+    to stay. Its cell is then a fixed shape that only sets the field at the far end, and the core
+    solves the whole equation. A front outruns the error that this makes, as moving that end shows.
+    """
+
+    pattern: Pattern | None = None
+    wave: tuple[int, ...] | None = None
+    lingers: bool = False
+
+    def __str__(self) -> str:
+        if self.pattern is None:
+            return "flat"
+        return "stripes" if self.wave else self.pattern.name
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether it has a cell that solves the equation."""
+        return self.pattern is not None and not self.lingers
+
+    @property
+    def has_offset(self) -> bool:
+        """Whether it is stripes that can be displaced in x from the pattern at the other end."""
+        return bool(self.wave and self.wave[-1])
+
+
+FLAT = EndState()
 
 
 class Constraint(Protocol):
@@ -33,28 +81,33 @@ class Constraint(Protocol):
     def words(self) -> dict[str, Any]:
         """What the result of a branch says of it."""
 
-    def condition(self, problem: "FrontProblem") -> Condition: ...
+    def condition(self, problem: Any) -> Condition:
+        """For a `FrontProblem` that has been anchored."""
 
 
 @dataclass(frozen=True)
 class FrontSpec:
-    """An equation, two end states, a motion, and which scalars are given.
+    """An equation, two end states, and which of c and the wavenumbers across are `given`.
 
-    The unknown scalars are those of the end states, of the motion and of the `constraints`. The
-    front is at a fold in the parameter `fold`, if one is named, which is then unknown too.
-    `exchange`, if given, is a scalar to set free and one to hold in its place. A front into an
-    unstable state has a leading `edge`. Which one is found with the front, so only that of a
-    solution's own specification counts.
+    A quench is part of the `model`. Each of the `constraints` frees one more scalar. The front is
+    at a fold in the parameter `fold`, if one is named, which is then unknown too. `exchange`, if
+    given, is a scalar to set free and one to hold in its place. A front into an unstable state has
+    a leading `edge`. That is found with the front, so only a solution's own specification has it.
     """
 
     model: Model
     behind: EndState
-    ahead: EndState = field(default_factory=Flat)
-    motion: Motion = field(default_factory=Travelling)
+    ahead: EndState = FLAT
+    given: frozenset[str] = frozenset()
     constraints: tuple[Constraint, ...] = ()
     fold: str | None = None
     exchange: tuple[str, ...] = ()
     edge: Pushed | None = None
+
+    @classmethod
+    def invading(cls, model: Model, pattern: Pattern) -> "FrontSpec":
+        """The front by which a pattern invades the flat state."""
+        return cls(model, EndState(pattern))
 
     @property
     def ends(self) -> dict[int, EndState]:
@@ -63,47 +116,137 @@ class FrontSpec:
     @property
     def pattern(self) -> Pattern:
         """The pattern on whose torus the field lives."""
-        return next(end for end in self.ends.values() if isinstance(end, Periodic)).pattern
+        return next(end.pattern for end in self.ends.values() if end.pattern)
+
+    def of_pattern(self, pattern: Pattern) -> "FrontSpec":
+        """With this pattern behind the front, and its wavenumbers given if the others were."""
+        own = frozenset(self.pattern.selected)
+        given = self.given - own | frozenset(pattern.selected if own <= self.given else ())
+        return replace(self, behind=replace(self.behind, pattern=pattern), given=given)
+
+    def has_far_field(self, end: int) -> bool:
+        """Fields are measured from the flat state behind, which a quench changes ahead."""
+        return bool(self.ends[end].pattern or (end == AHEAD and self.model.quenched))
+
+    # What follows from the set of given scalars.
 
     @property
-    def regime(self) -> str:
-        return (self.edge or self.ahead).regime
+    def is_at_rest(self) -> bool:
+        return "c" in self.given and not self.model.quenched
 
     @property
-    def given(self) -> tuple[str, ...]:
-        """The scalars that say which front it is, besides the model's parameters."""
-        return (*self.pattern.given, *self.behind.given, *self.ahead.given)
+    def streams_in(self) -> bool:
+        """Whether the pattern was there before the interface came, and so has its wavenumbers."""
+        selects_speed = bool(self.model.quenched) and "c" not in self.given
+        return self.given >= set(self.pattern.selected) and not selects_speed
+
+    def free_phases(self, end: int) -> int:
+        """How many phases of the state at this end need a condition."""
+        state = self.ends[end]
+        return (
+            0 if self.streams_in or state.wave or not state.pattern else len(self.pattern.selected)
+        )
+
+    @property
+    def directions(self) -> tuple[int, ...]:
+        """The signs that c may have. Stripes ahead that lend their wavenumber allow either."""
+        if self.ahead.has_offset:
+            return 1, -1
+        return (-1,) if self.streams_in else (1,)
+
+    @property
+    def interface_scalar(self) -> str:
+        """What the condition at the interface determines. It is monotone through any fold."""
+        return "extent" if self.is_at_rest else "c"
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        """The scalars that the front itself selects, with no constraint, fold or exchange."""
-        return (*self.behind.unknowns, *self.ahead.unknowns, self.motion.unknown)
+        """Those of the front itself, with no constraint, fold or exchange.
+
+        Behind a quench c is among them, and is set equal to the scalar `speed` of the step.
+        """
+        wavenumbers = (name for name in self.pattern.selected if name not in self.given)
+        speed = ("speed",) if self.model.quenched and "c" not in self.given else ()
+        return (*wavenumbers, *speed, *[OFFSET] * self.ahead.has_offset, self.interface_scalar)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The scalars that say which front it is, besides the model's parameters."""
+        names = *self.pattern.given, *self.pattern.selected, *self.model.step_scalars
+        return tuple(name for name in names if name not in self.unknowns)
 
     @property
     def reported(self) -> tuple[str, ...]:
-        """Those of them that results give."""
+        """The `unknowns` that results give."""
         return tuple(name for name in self.unknowns if not is_auxiliary(name))
 
     @property
     def measured(self) -> tuple[str, ...]:
-        """The scalars whose errors are estimated."""
+        """The scalars whose errors are estimated. An `extent` is only a label."""
         freed = (*(c.unknown for c in self.constraints), self.fold, *self.exchange[:1])
-        names = dict.fromkeys((*self.reported, *freed))
-        return tuple(k for k in names if k and k not in self.motion.labels)
+        return tuple(k for k in dict.fromkeys((*self.reported, *freed)) if k and k != "extent")
 
-    def weight(self, values: Mapping[str, float], z: NDArray, basis: Modes) -> NDArray:
-        """That of `leading_edge`, on these modes. Those of a pattern ahead have none."""
-        on_all = weight(values, z)
-        return np.where(self.ahead.marker(basis), on_all, 1) if self.ahead.is_solution else on_all
+    @property
+    def regime(self) -> str:
+        if self.edge:
+            return self.edge.regime
+        return "quenched" if self.model.quenched else "bistable"
 
-    def of_pattern(self, pattern: Pattern) -> "FrontSpec":
-        """With this pattern for the one behind the front."""
-        assert isinstance(self.behind, Periodic)
-        return replace(self, behind=replace(self.behind, pattern=pattern))
+    # What results say of the state ahead and of a quench.
+
+    @property
+    def words(self) -> dict[str, Any]:
+        """For a branch, along which the scalars change."""
+        ahead = {"ahead": str(self.ahead)} if self.ahead.pattern else {}
+        return ahead | ({"quenched": self.model.quenched} if self.model.quenched else {})
+
+    def described(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """For one front, in the user's units."""
+        words, units = self.words, self.model.units
+        if parameter := words.pop("quenched", None):
+            words["quench"] = units.outward({parameter: values["quench"]})
+            words |= units.outward({name: values[name] for name in ("speed", "width")})
+        return words
+
+    def read(self, described: Mapping[str, Any]) -> dict[str, float]:
+        """The inverse of `described`: the scalars of a quench, in nondimensional units."""
+        if not self.model.quenched:
+            return {}
+        own = {**described, "quench": described["quench"][self.model.quenched]}
+        return self.model.units.inward({name: own[name] for name in self.model.step_scalars})
+
+    # The modes of the cell and of the core.
 
     def cell_problem(self, grid: Grid) -> CellProblem:
         return CellProblem(self.model, self.pattern, self.pattern.basis(grid.ny, grid.nt))
 
     def space(self, comm: Comm, grid: Grid) -> Space:
-        basis = self.motion.core_basis(self.pattern.basis(grid.ny, grid.nt))
-        return Space(comm, grid, basis, len(self.model.components))
+        """The core has all the modes of the cell, unless it does not depend on time."""
+        basis = self.pattern.basis(grid.ny, grid.nt)
+        return Space(
+            comm, grid, basis.at_rest if self.is_at_rest else basis, len(self.model.components)
+        )
+
+    def on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:
+        """u_h(q z + φ) for each z, as a field (z, component, mode of the core)."""
+        moved = waves.moved(cell, z)
+        return moved @ waves.basis.at_time_zero if self.is_at_rest else moved
+
+    def leading_waves(
+        self, problem: CellProblem, values: Mapping[str, float], ahead: NDArray | None
+    ) -> LeadingWaves:
+        """The small waves on the state ahead, whose cell is `ahead` if it has one."""
+        if self.ahead.wave and ahead is not None:
+            return LeadingWaves.on_stripes(problem, values, self.ahead.wave, ahead)
+        return LeadingWaves.on_flat_state(problem, values)
+
+    def marker(self, basis: Modes) -> NDArray:
+        """The modes that the state ahead lacks, whose size shows where the interface is."""
+        if self.ahead.pattern:
+            return self.pattern.marker(basis)
+        return ~basis.is_constant if self.model.quenched else np.ones(basis.size, bool)
+
+    def weight(self, values: Mapping[str, float], z: NDArray, basis: Modes) -> NDArray:
+        """The exponential weight of `leading_edge`. The modes of a pattern ahead have none."""
+        on_all = weight(values, z)
+        return np.where(self.marker(basis), on_all, 1) if self.ahead.pattern else on_all

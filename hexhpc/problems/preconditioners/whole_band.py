@@ -15,7 +15,7 @@ _SHIFT = 1e-7
 
 
 @event("LowModesSetUp")
-def whole_band(operator: Linearised, shift: float = _SHIFT) -> Inverse:
+def whole_band(operator: Linearised, shift: float) -> Inverse:
     """(J − shift)⁻¹ on the grid itself: a coarse level that has every mode.
 
     Nodes are grouped by the reach of the stencil, so that a group is coupled only to the next.
@@ -31,7 +31,7 @@ def whole_band(operator: Linearised, shift: float = _SHIFT) -> Inverse:
     bands = bands.reshape(len(values), block, 2 * reach + 1, block)
     # The nodes that fill up the last group get the equation −x = 0.
     real = grouped.start + np.arange(len(bands)) < nodes.size
-    bands[:, :, reach] -= np.where(real, shift, 1)[:, None, None] * np.eye(block)
+    bands[:, :, reach] -= np.where(real, shift or _SHIFT, 1)[:, None, None] * np.eye(block)
     by_blocks = bands.swapaxes(1, 2)
     matrix = BandMatrix(groups, reach, block, lambda first, count, _: by_blocks[first:][:count])
     solver = BandKsp(matrix, "low_", precise=True)

@@ -20,7 +20,6 @@ from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.hexagons import ELEVEN, TEN
-from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.folders.branch import in_order
@@ -48,7 +47,7 @@ def compatible_fronts(
     comm: Comm, model: Model, values: Mapping[str, float], guess: float | None, tolerance: float
 ) -> tuple[list["Side"], dict[str, float]]:
     """The ⟨10⟩ and the ⟨11⟩ front at the point, from a `guess` at the first's k_y, and errors."""
-    ten, eleven = (FrontSolver(comm, FrontSpec(model, Periodic(p))) for p in (TEN, ELEVEN))
+    ten, eleven = (FrontSolver(comm, FrontSpec.invading(model, p)) for p in (TEN, ELEVEN))
     tries = [guess] if guess else [TEN.critical["ky"] * factor for factor in _FIRST_GUESSES]
     first = Side.found(ten, values, tries)
     second = Side.found(eleven, values, [first.solution.values["kx"], ELEVEN.critical["ky"]])

@@ -114,7 +114,7 @@ class FrontCurve(Curve):
         with self.solution.with_state(point.state).problem() as problem:
             try:
                 for far in problem.far_fields:
-                    far.cells(point.state.moved(point.tangent, 0.01))
+                    far.cell(point.state.moved(point.tangent, 0.01))
             except UndefinedError:
                 reason = "reach their existence boundary, so the branch ends here"
                 return Stop("no_cell", f"the {far.name} {reason}")

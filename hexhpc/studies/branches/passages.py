@@ -56,7 +56,7 @@ class _AtLinearSpeed:
         assert edge is not None
 
         def value(state: State) -> float:
-            ripples, c = problem.ripples(state), state.values["c"]
+            ripples, c = problem.leading_waves(state), state.values["c"]
             if (
                 root := on_root(problem.comm, lambda: double_root(ripples.dispersion, self.nu))
             ) is None:
@@ -110,7 +110,7 @@ def _passage(
     if edge is None or (linear := LinearFront.of(solution)) is None:
         return None
     was_pulled = isinstance(edge, Pulled)
-    margin = _UNLOCKED_MARGIN if solution.ripples.real and not linear.leads else 1.0
+    margin = _UNLOCKED_MARGIN if solution.leading_waves.real and not linear.leads else 1.0
     if (
         not was_pulled
         and linear.is_pushed(solution)
@@ -149,7 +149,7 @@ def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
     """The end of a branch whose pattern no longer keeps up with the small waves ahead of it."""
     spec, values = solution.spec, solution.values
     where = solver.model.say(values, parameter, style=".5g")
-    if spec.ahead.has_field or spec.pattern.name != "hexagons":
+    if spec.ahead.pattern or spec.pattern.name != "hexagons":
         return Stop("outrun", f"by {where} small waves catch up with the front, and cannot pull it")
     words = on_root(solver.comm, lambda: two_stages(solver.model, values, spec))
     return Stop("two_stages", f"by {where} {words}")

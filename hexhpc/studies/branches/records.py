@@ -25,7 +25,7 @@ def record(point: Point, at_fold: bool = False) -> Record:
     rest = {
         "c": values["c"],
         **({"kt": kx * values["c"], **pattern.lengths(kx)} if kx else {}),
-        **{name: values[name] for name in (*spec.given, *spec.reported) if name not in parameters},
+        **{name: values[name] for name in (*spec.inputs, *spec.reported) if name not in parameters},
         "regime": solution.spec.regime,
         "wake_stable": (wake_stable := is_wake_stable(solution)),
         **notes,

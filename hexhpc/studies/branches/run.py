@@ -79,7 +79,7 @@ class BranchRun:
     def begin(self, task: FrontTask, fold_in: str | None = None, follow_fold: bool = False) -> None:
         """Find and store the first point. `fold_in` says that the saved front is a fold."""
         plan, solver, saved = self.plan, task.solver, task.saved
-        coordinate = solver.spec.motion.unknown
+        coordinate = solver.spec.interface_scalar
         first, to = task.values[plan.vary], plan.to / solver.model.units.of(plan.vary)
         heading = {plan.vary: 1.0 if to >= first else -1.0}
         at_fold = bool(saved and fold_in and task.values.items() <= saved.values.items())
@@ -256,7 +256,7 @@ class BranchRun:
             return curve, solution.state
         null = (
             Continuation(fold_in)
-            .resume(curve, solution.state, {task.solver.spec.motion.unknown: 1.0}, 0)
+            .resume(curve, solution.state, {task.solver.spec.interface_scalar: 1.0}, 0)
             .tangent
         )
         solver = task.solver.posing(fold=fold_in)
@@ -300,9 +300,9 @@ class BranchRun:
 
     def _describe(self, curve: FrontCurve) -> None:
         spec = curve.solver.spec
-        facts = {"model": spec.model.name, **spec.pattern.words, **spec.motion.words}
+        facts = {"model": spec.model.name, **spec.pattern.words, "stationary": spec.is_at_rest}
         facts |= {"vary": self.plan.vary, "to": self.plan.to, "perfect": False, "fold": spec.fold}
-        facts |= spec.ahead.words
+        facts |= spec.words
         for constraint in spec.constraints:
             facts |= constraint.words
         model, plan = spec.model, self.plan

@@ -14,8 +14,8 @@ from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.extent import extent
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.fronts.standing import extent
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Point, RejectedError, StoppedError
@@ -91,7 +91,7 @@ def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
         grid = solver.grid({**cell.values, "c": 0.0})
         guess = snapshot.standing_guess(solver.comm, solver.spec, grid, cell.coefficients)
         with suppress(NewtonError), guess.problem() as problem:
-            columns = decided(solver.comm, extent(problem, guess.state))
+            columns = decided(solver.comm, extent(problem.far_fields[0], guess.state))
             guess = replace(guess, values={**guess.values, "extent": columns})
         found = solver.posing(exchange=(name, "extent")).attempt(guess)
         if isinstance(found, Solution):

@@ -128,7 +128,7 @@ def _with_mirror(
 ) -> tuple[FrontSpec, dict[str, float]]:
     """The ⟨10⟩ or ⟨11⟩ front that is nearest to this direction, and its given values."""
     hexagons = direction.mirrored
-    given = {name: values[name] for name in (*spec.model.parameters, *spec.ahead.given)}
+    given = {name: values[name] for name in (*spec.model.parameters, *spec.model.step_scalars)}
     return spec.of_pattern(hexagons), given | {"ky": direction.k * hexagons.critical["ky"]}
 
 

@@ -7,14 +7,13 @@ the front is *pulled* along at their speed, provided that they are a wave of its
 
 import logging
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
+from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.petsc import default_options
-from hexhpc.problems.fronts.end_states import Flat
 from hexhpc.problems.fronts.leading_edge import (
     DECAY,
     LAG,
@@ -66,11 +65,10 @@ class LinearFront:
         """None if the state ahead is stable. Collective."""
 
         def found() -> LinearFront | None:
-            ahead, problem = solution.spec.ahead, solution.cell_problem
-            dispersion = ahead.dispersion(problem, solution.values, solution.ahead)
-            if (root := spreading(dispersion)) is None:
+            leading = solution.leading_waves
+            if (root := spreading(leading.fastest)) is None:
                 return None
-            return cls(root, solution.ripples.are_led_by(root, dispersion))
+            return cls(root, leading.have_root(root))
 
         return on_root(solution.space.comm, found)
 
@@ -92,14 +90,14 @@ class LinearFront:
 
     def edge_for(self, solution: Solution) -> Pushed:
         """That of a pushed front with about this speed. Collective."""
-        ripples, c = solution.ripples, solution.values["c"]
+        leading, c = solution.leading_waves, solution.values["c"]
         near = self.leads and c < _WELL_PUSHED * self.root.c
-        if near and ripples.real:
+        if near and leading.real:
             # On stripes the steep root may have met another, and left the real axis with it.
             decays = self.root.decay * np.linspace(1, 3, 41)
-            rates = ripples.dispersion.fastest(-decays + 1j * ripples.across)
+            rates = leading.dispersion.fastest(-decays + 1j * leading.across)
             near = ((rates.real > c * decays) & (np.abs(rates.imag) < 1e-9)).any()
-        return decided(solution.space.comm, Pushed(ripples.real) if near else Walled())
+        return decided(solution.space.comm, Pushed(leading.real) if near else Walled())
 
     def pushed(self, guess: Solution) -> Solution:
         """The guess, with the edge of a pushed front."""
@@ -112,11 +110,11 @@ class LinearFront:
         """The same for a pulled front, with its speed and any wavenumber that it selects."""
         values = _moving(guess, self.root.c, self.root.frequency / self.root.c)
         return self.with_edge(
-            replace(guess, values=values), Pulled(guess.ripples.real), self.root.nu
+            replace(guess, values=values), Pulled(guess.leading_waves.real), self.root.nu
         )
 
     def with_edge(self, guess: Solution, edge: Pushed, nu: complex) -> Solution:
-        nu = nu if guess.ripples.across > 0 else nu.conjugate()
+        nu = nu if guess.leading_waves.across > 0 else nu.conjugate()
         values = {**without_edge(guess).values, **edge.scalars(nu, self.root.decay)}
         guess = replace(guess, spec=replace(guess.spec, edge=edge), values=values)
         return self.reweighted(guess.with_fitted_edge())
@@ -147,8 +145,10 @@ def with_lag(quenched: Solution) -> Solution:
     if abs(lag - quenched.values.get(LAG, 0.0)) < _SAME_PLACE and lag < _LEAST_LENGTH:
         return quenched
     values = {name: value for name, value in quenched.values.items() if name != WEIGHT} | {LAG: lag}
-    behind = partial(Flat().dispersion, quenched.cell_problem, values, None)
-    if root := on_root(quenched.space.comm, lambda: spreading(behind())):
+    equation, along = quenched.spec.model.at(values), quenched.spec.pattern.spreading_along(values)
+    if root := on_root(
+        quenched.space.comm, lambda: spreading(Dispersion.of_flat_state(equation, along))
+    ):
         values[WEIGHT] = root.decay
     return replace(quenched, values=values).on(quenched.grid)
 
@@ -256,10 +256,10 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     log.debug("the edge vanishes at %s decay lengths", f"{node * linear.root.decay:.3g}")
     if abs(node) * linear.root.decay < _NEAREST_NODE:
         return None
-    ripples, steep = pulled.ripples, Pushed(edge.real)
+    leading, steep = pulled.leading_waves, Pushed(edge.real)
     change = -1 / node
-    nu = edge.exponent(ripples, pulled.values) + change
-    rate = ripples.dispersion.wave(nu, linear.root.rate - linear.root.c * change)[0]
+    nu = edge.exponent(leading, pulled.values) + change
+    rate = leading.dispersion.wave(nu, linear.root.rate - linear.root.c * change)[0]
     values = _moving(pulled, rate.real / -nu.real, nu.imag - nu.real * rate.imag / rate.real)
     values = {
         **without_edge(replace(pulled, values=values)).values,
@@ -273,8 +273,8 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     )
     values |= dict(zip(steep.coefficients, (size.real, size.imag), strict=False))
     z, values = np.maximum(space.z, start), decided(solver.comm, values)
-    core = pulled.core + steep.field(ripples, values, space, z)
-    core -= edge.field(ripples, pulled.values, space, z)
+    core = pulled.core + steep.field(leading, values, space, z)
+    core -= edge.field(leading, pulled.values, space, z)
     guess = replace(pulled, spec=replace(pulled.spec, edge=steep), core=core, values=values)
     found = checked(_either_way(solver, linear.reweighted(guess)))
     log.debug("overtaking: %s", found if isinstance(found, str) else "a pushed front")
@@ -283,7 +283,7 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
 
 def _moving(front: Solution, c: float, across: float) -> dict[str, float]:
     """Its scalars with this speed, and this wavenumber of its leading wave if it selects that."""
-    factor = 1.0 if front.ripples.real else abs(across / front.ripples.across)
+    factor = 1.0 if front.leading_waves.real else abs(across / front.leading_waves.across)
     selected = {name: factor * front.values[name] for name in front.spec.pattern.selected}
     return {**front.values, **selected, "c": c}
 

@@ -11,6 +11,8 @@ from hexhpc.problems.assembly import most_entries_per_row
 from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.on_points import whole_torus
+from hexhpc.problems.preconditioners.choice import solve_bytes
 from hexhpc.runs.memory import Need, cell_bytes, check_fits
 from hexhpc.solvers import undamped
 from hexhpc.solvers.effort import Effort
@@ -56,7 +58,7 @@ class Tuned:
         """A bound on what a solve on this space takes."""
         cell = space.components * spec.cell_problem(space.grid).basis.size
         return Need(
-            shared=spec.motion.bytes_per_unknown(space.per_node) * space.unknowns,
+            shared=solve_bytes(space),
             each=_IDLE_BYTES + 16 * space.grid.nt**2 + cell_bytes(cell),
             largest_index=space.unknowns,
         )
@@ -128,7 +130,7 @@ class Direct(Tuned):
     def solve(
         self, posed: Problem, plain: FrontProblem, guess: State, tolerance: float, effort: Effort
     ) -> State:
-        problem = CollocationProblem(plain)
+        problem = CollocationProblem(plain, posed)
         with self.newton(effort) as newton:
             try:
                 at_points = State(problem.to_points(guess.field), guess.values)
@@ -139,7 +141,7 @@ class Direct(Tuned):
         return State(problem.to_modes(state.field), state.values)
 
     def unknowns(self, space: Space) -> int:
-        return space.grid.nz * space.components * space.grid.ny * space.grid.nt
+        return space.grid.nz * space.components * whole_torus(space.basis).count
 
     def need(self, spec: FrontSpec, space: Space) -> Need:
         # A row has a line in y at five nodes, a line in t, and two more nodes.

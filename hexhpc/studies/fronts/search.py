@@ -25,8 +25,8 @@ import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import decided
-from hexhpc.problems.fronts.end_states import Lingering
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import EndState
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.simulation.strip import Strip
 from hexhpc.solvers.work import Budget
@@ -147,7 +147,9 @@ class Search:
         if found and abs(found.values["c"] / view.values["c"] - 1) < _SAME_SPEED:
             return found
         log.info("trying a far field of fixed shape")
-        found = self._attempt(self.solver.posing(behind=Lingering(self.pattern)), replace(view))
+        found = self._attempt(
+            self.solver.posing(behind=EndState(self.pattern, lingers=True)), replace(view)
+        )
         if found is None or abs(found.values["c"] / view.values["c"] - 1) > _SAME_SPEED:
             return seen
         spec = self.solver.spec.of_pattern(found.spec.pattern)

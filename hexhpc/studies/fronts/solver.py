@@ -42,6 +42,11 @@ _LARGEST_CORE_IN_WAKE = 0.5
 _JUST_BEHIND = 10.0
 #: The reduction of the residual in a solve for a slope, which is only a predictor and a sign.
 _SLOPE_GAIN = 1e-4
+#: A smaller speed is what Newton's method leaves of a front that stands still.
+_LEAST_SPEED = 1e-6
+#: An interface further than this from z = 0 has passed the cut-off, or is on its way to a wall.
+_FURTHEST_INTERFACE = 15.0
+_MOVING = {(1,): "advance", (-1,): "retreat", (1, -1): "move"}
 #: The `fineness` of a second try.
 FINER = 1.4
 
@@ -154,11 +159,11 @@ class FrontSolver:
             passing = solution.passing(solution.interface() - _JUST_BEHIND)
             if not decided(self.comm, pattern.is_laid_by(solution.space.basis, passing)):
                 return f"it has {seen} behind it"
-        if flaw := self.spec.motion.flaw(solution.values):
-            return flaw
-        if abs(interface := solution.interface()) > self.spec.motion.furthest_interface(
-            self.model, solution.values
-        ):
+        c, directions = solution.values["c"], self.spec.directions
+        if not self.spec.is_at_rest and max(way * c for way in directions) <= _LEAST_SPEED:
+            return f"it does not {_MOVING[directions]}"
+        lag = grids.detached_lag(self.model, solution.values) if self.model.quenched else 0.0
+        if abs(interface := solution.interface()) > max(_FURTHEST_INTERFACE, 1.5 * lag):
             return "its interface has drifted away"
         largest = np.abs(solution.core).max(axis=(0, 1))
         largest = self.comm.allreduce(largest, np.maximum)

@@ -18,7 +18,6 @@ from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL
 from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.problems.cell import Cell
-from hexhpc.problems.fronts.quench import Quenched, detached_lag
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
@@ -32,6 +31,7 @@ from hexhpc.studies.fronts.solver import FINER, FrontSolver
 from hexhpc.studies.guesses import explanations
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, View, unsettled, views
+from hexhpc.studies.resolution.grids import detached_lag
 
 log = logging.getLogger("hexhpc")
 
@@ -65,13 +65,13 @@ class Tracked(Strategy):
     crosses_onset = True
 
     def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
-        growth = spec.ahead.equation(spec.model, values).fastest_growth
-        if growth <= MARGINAL_GROWTH or spec.ahead.is_solution:
+        growth = spec.model.ahead(values).fastest_growth
+        if growth <= MARGINAL_GROWTH or spec.ahead.pattern:
             return
         rate = f"waves grow on it at the rate {growth * spec.model.units.rate:.3g}"
-        if isinstance(spec.ahead, Quenched):
+        if spec.model.quenched:
             raise InputError(f"a quench needs a stable flat state ahead of its step, but {rate}")
-        if spec.behind.given:
+        if spec.streams_in:
             raise InputError(f"no front retreats from an unstable flat state ({rate}): drop kx")
 
     def counts_columns(self, spec: FrontSpec, values: Mapping[str, float]) -> bool:
@@ -107,9 +107,9 @@ class Tracked(Strategy):
 
     def check_point(self, solution: Solution, tangent: State) -> None:
         spec, values = solution.spec, solution.values
-        if not isinstance(spec.ahead, Quenched):
+        if not spec.model.quenched:
             return
-        growth = spec.ahead.equation(spec.model, values).fastest_growth
+        growth = spec.model.ahead(values).fastest_growth
         if decided(solution.space.comm, growth > MARGINAL_GROWTH):
             reason = "the flat state ahead of the step turns unstable"
             raise StoppedError(Stop("unstable_flat_state", reason))
@@ -143,7 +143,7 @@ def _searched(
         yield from views(Setting.of(solver.spec, values), budget, solver.fineness)
 
     found, failed = None, 0
-    telling = "kx" if isinstance(solver.spec.ahead, Quenched) else "c"
+    telling = "kx" if solver.spec.model.quenched else "c"
     try:
         for view in each_found_on_root(solver.comm, solver.model, shown()):
             log.info("simulation: %s", solver.model.say(view.values, "kx", "c"))
@@ -180,7 +180,7 @@ def _easier(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, 
     """
     if spec.pattern == OBLIQUE and values["ky"]:
         yield OBLIQUE.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
-    if isinstance(spec.ahead, Quenched):
+    if spec.model.quenched:
         yield from ({**values, "speed": factor * values["speed"]} for factor in _OTHER_SPEEDS)
     elif spec.pattern in (TEN, ELEVEN) and abs(spec.pattern.critical["ky"] - values["ky"]) > 0.01:
         yield {**values, "ky": spec.pattern.critical["ky"]}

@@ -13,10 +13,8 @@ from hexhpc.parallel.agreement import on_root
 from hexhpc.patterns.catalogue import PARALLEL
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.fronts.end_states import OTHER_WAVE, Flat, Inflowing, Periodic
-from hexhpc.problems.fronts.motion import EitherWay
-from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.fronts.striped import Striped
+from hexhpc.problems.fronts.leading_waves import OTHER_WAVE
+from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.advice import command, front_command, survey_advice, typed
@@ -36,7 +34,7 @@ def refusal(
 ) -> NoSolutionError:
     """Collective."""
     spec, model = solver.spec, solver.model
-    if seen.code == "two_stages" and not spec.ahead.has_field:
+    if seen.code == "two_stages" and not spec.ahead.pattern:
         return NoSolutionError(
             on_root(solver.comm, lambda: two_stages(model, values, spec))
             + survey_advice(model, values)
@@ -56,14 +54,14 @@ def refusal(
 
 def _name(spec: FrontSpec) -> str:
     """Such as "retreating front of ⟨10⟩ hexagons"."""
-    kind = "retreating " * (spec.motion.directions == (-1,))
+    kind = "retreating " * (spec.directions == (-1,))
     kind += "quenched " * (spec.regime == "quenched")
-    return f"{kind}front of {spec.pattern}{' into stripes' * isinstance(spec.ahead, Periodic)}"
+    return f"{kind}front of {spec.pattern}{' into stripes' * spec.ahead.is_periodic}"
 
 
 def _advice(spec: FrontSpec, values: Mapping[str, float], code: str) -> str:
     model = spec.model
-    ahead: dict[str, Any] = {"ahead": "stripes"} if isinstance(spec.ahead, Periodic) else {}
+    ahead: dict[str, Any] = {"ahead": "stripes"} if spec.ahead.pattern else {}
     if code in ("detached", "outran"):
         free = front_command(model, values, spec.pattern)
         if code == "outran":
@@ -76,7 +74,7 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], code: str) -> str:
         )
     if code == "advanced":
         return f"`{front_command(model, values, spec.pattern, **ahead)}`"
-    if code == "retreated" and not spec.behind.given:
+    if code == "retreated" and not spec.streams_in:
         kx = typed(model, "kx", spec.pattern.likely_kx(model.at(values), values["ky"]), 4)
         retreating = front_command(model, values, spec.pattern, kx=kx, **ahead)
         return f"`{retreating}` for the front that retreats from the cell with that kx"
@@ -96,14 +94,10 @@ def _late_values(setting: Setting) -> Mapping[str, float]:
 
 def _second_stage(model: Model, values: Mapping[str, float]) -> str:
     """The command for ⟨10⟩ hexagons into stripes: a simulation, if they have no periodic front."""
-    spec, locks = FrontSpec(model, Inflowing(TEN), Striped(TEN), EitherWay()), False
+    ends, locks = (EndState(TEN), EndState(TEN, TEN.basic_waves[-1])), False
     with suppress(NoSolutionError):
-        setting = Setting.of(spec, values)
-        root, ripples = (
-            setting.linear_front,
-            spec.ahead.ripples(setting.cell.problem, values, setting.ahead),
-        )
-        if root is None or ripples.are_led_by(root, ripples.dispersion):
+        setting = Setting.of(FrontSpec(model, *ends, frozenset(TEN.selected)), values)
+        if (root := setting.linear_front) is None or setting.leading_waves.have_root(root):
             locks = True
         else:
             locks = _late_values(setting)["c"] > _PUSHED * root.c
@@ -130,7 +124,7 @@ def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> st
     if spec.pattern.name != TEN.name:  # only hexagons are computed with stripes ahead
         return stripes
     with suppress(NoSolutionError):
-        setting = Setting.of(FrontSpec(model, Periodic(PARALLEL), Flat()), given | {"ky": 0.0})
+        setting = Setting.of(FrontSpec.invading(model, PARALLEL), given | {"ky": 0.0})
         late = _late_values(setting)
         kx = late["kx"] if late["c"] > _PUSHED * root.c else kx
     ky = values["ky"] if spec.pattern == TEN else kx * TEN.critical["ky"]

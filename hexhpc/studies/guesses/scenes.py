@@ -11,23 +11,20 @@ from scipy import fft
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.models.spreading import DoubleRoot, spreading
-from hexhpc.models.step import Step
+from hexhpc.models.step import Step, flat_ahead
 from hexhpc.patterns.catalogue import PARALLEL, RIPPLED
 from hexhpc.problems.cell import Cell, CellProblem
-from hexhpc.problems.fronts.end_states import Inflowing
-from hexhpc.problems.fronts.quench import Quenched, detached_lag
-from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.problems.fronts.striped import Striped
+from hexhpc.problems.fronts.leading_waves import LeadingWaves
+from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.stepped import SteppedBox
 from hexhpc.simulation.tracked import BOX_SHIFT, WALL_ZONE, TrackedStrip
-from hexhpc.solvers.problem import State
 from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.guesses.simulated import SLOW_SPEED, first_basis, seed_cell
-from hexhpc.studies.resolution.grids import tail_length
+from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_length
 
 #: The length that a pattern fills at the start, if it is to invade.
 SEEDED_LENGTH = 60.0
@@ -62,29 +59,33 @@ class Setting:
     @cached_property
     def ahead(self) -> NDArray | None:
         """The cell of the state ahead, on the same basis, unless that is the flat state."""
-        state, problem = self.spec.ahead, self.cell.problem
-        if isinstance(state, Striped):
-            return self._stripes(state)
-        if not state.has_field:
+        spec, basis = self.spec, self.cell.problem.basis
+        if not spec.has_far_field(AHEAD):
             return None
-        return state.cells(problem, None, problem.comm)(State(np.zeros(0), self.values))
+        flat = np.outer(flat_ahead(spec.model, self.values), basis.is_constant)
+        return flat + self._stripes(spec.ahead.wave) if spec.ahead.wave else flat
 
-    def _stripes(self, state: Striped) -> NDArray:
-        """In phase with the hexagons' axial wave."""
-        model, basis, k = self.spec.model, self.cell.problem.basis, max(state.wave(self.values))
-        there = {**self.values, "kx": k, "ky": 0.0}
+    def _stripes(self, wave: tuple[int, ...]) -> NDArray:
+        """Those of this wave of the pattern, in phase with it."""
+        model, basis = self.spec.model, self.cell.problem.basis
+        k = float(np.linalg.norm(wave @ self.cell.problem.waves(self.values).basic))
+        there = {**model.values_ahead(self.values), "kx": k, "ky": 0.0}
         try:
             found = cell_at(model, there, PARALLEL, first_basis(model, PARALLEL))
         except NoSolutionError as error:
             raise NoSolutionError(f"there is nothing ahead to invade, as {error}") from None
         own, j = found.coefficients[:, found.problem.modes], np.arange(len(found.problem.modes))
-        sign = np.sign(own[:, 1] @ self.cell.coefficients[:, basis.index(state.axial)]) or 1.0
-        return basis.adopt_stored(own * sign**j, *np.outer(state.axial, j))
+        sign = np.sign(own[:, 1] @ self.cell.coefficients[:, basis.index(wave)]) or 1.0
+        return basis.adopt_stored(own * sign**j, *np.outer(wave, j))
+
+    @cached_property
+    def leading_waves(self) -> LeadingWaves:
+        return self.spec.leading_waves(self.cell.problem, self.values, self.ahead)
 
     @cached_property
     def linear_front(self) -> DoubleRoot | None:
         """The spreading of small waves on the state ahead, if that is unstable."""
-        return spreading(self.spec.ahead.dispersion(self.cell.problem, self.values, self.ahead))
+        return spreading(self.leading_waves.fastest)
 
     def _backdrop(self, cell: NDArray | None) -> Backdrop:
         problem = self.cell.problem
@@ -112,15 +113,15 @@ class Setting:
         alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
         if alternates and waves[0].all():  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[0] * [1, -1]])
-        tail = tail_length(spec.ahead.equation(spec.model, self.values), SLOW_SPEED)
+        tail = tail_length(spec.model.ahead(self.values), SLOW_SPEED)
         reach = (
             np.inf if root is None else float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
         )
         room = np.clip(tails * tail, _LEAST_ROOM, _MOST_ROOM) if root is None else reach
         slack = np.inf
-        if isinstance(spec.ahead, Quenched):
+        if spec.model.quenched:
             slack = detached_lag(spec.model, self.values)
-        elif alternates and root and not spec.ahead.has_field:
+        elif alternates and root and not spec.ahead.pattern:
             slack = max(_TWO_STAGES, min(_DECAYS_BETWEEN_STAGES / root.decay, _MOST_ROOM))
         return Scene(
             spec.pattern.name,
@@ -128,12 +129,12 @@ class Setting:
             len(spec.pattern.selected),
             self._detector,
             self._backdrop(self.ahead),
-            max(float(room), spec.ahead.least_length(self.values)) + WALL_ZONE,
-            self._backdrop(self.cell.coefficients) if isinstance(spec.behind, Inflowing) else None,
+            max(float(room), least_length(spec, self.values)) + WALL_ZONE,
+            self._backdrop(self.cell.coefficients) if spec.streams_in else None,
             reach,
             alternates,
             spec.pattern == RIPPLED,
-            spec.motion.directions,
+            spec.directions,
             slack,
             root,
         )
@@ -150,7 +151,7 @@ class Setting:
         self, scene: Scene, axes: tuple[Axis, Axis], dt: float, duration: float | None = None
     ) -> TrackedStrip:
         """The pattern and the state ahead, side by side. The time step is `dt`, or less."""
-        (x, y), values, ahead = axes, self.values, self.spec.ahead
+        (x, y), values = axes, self.values
         filled = x.length - scene.room - BOX_SHIFT / 2
         filled = filled if scene.behind else min(SEEDED_LENGTH + _lag(scene), filled)
         box = Box(self.spec.model.at(values), x, y)
@@ -158,8 +159,8 @@ class Setting:
         pattern = self._backdrop(self.cell.coefficients)
         u = share * pattern(x.points, y.points) + (1 - share) * scene.ahead(x.points, y.points)
         u = box.without_excess(u, share)
-        if isinstance(ahead, Quenched):
-            step = Step.of(self.spec.model, values, ahead.parameter)
+        if self.spec.model.quenched:
+            step = Step.of(self.spec.model, values)
             k = np.array([0.0, 1.0] if box.equation.kernels else [0.0])
             changes = [one.symbol(k) - box.equation.symbol(k) for one in step.equations]
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))

@@ -1,7 +1,7 @@
 """A front as a time simulation shows it, turned into a guess for Newton's method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,12 +71,10 @@ class Snapshot:
         u = self.strip.cosines(z + self.centre + shift)
         n = np.arange(u.shape[-1])
         cell, u = basis.adopt(cell, old), space.basis.adopt_stored(u, n, 0 * n)
-        u = spec.motion.rephased(spec.pattern.waves(space.basis, self.values), u, shift, columns)
-        far = spec.motion.cell_on_core_modes(spec.pattern.waves(basis, self.values), cell, z)
-        core = u - cut_off(z, cut)[:, None, None] * far
-        core *= 1 - cut_off(z / 2, -shift / 2)[:, None, None]
         values = {**self.values, "c": 0.0, "origin": 0.0, "extent": 0.0}
-        return Solution(spec, space, cut, core, cell, values)
+        guess = Solution(spec, space, cut, u, cell, values)
+        core = guess.rephased(u, space.basis, shift) - guess.far_fields()
+        return replace(guess, core=core * (1 - cut_off(z / 2, -shift / 2)[:, None, None]))
 
 
 def _sampled_angle(basis: Modes) -> float:

@@ -28,7 +28,8 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     if wanted.unit_waves[0, 0] < 0:  # the mirror image has the same l, and a positive q₁
         steps[:, 0] *= -1
     values = {
-        name: mirror.values[name] for name in (*spec.model.parameters, *spec.ahead.given, "c")
+        name: mirror.values[name]
+        for name in (*spec.model.parameters, *spec.model.step_scalars, "c")
     }
     values |= pattern.scalars(direction)
     values |= dict(zip(pattern.selected, (kx * steps[:, 0]).tolist(), strict=True))

@@ -14,8 +14,7 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.problems.fronts.end_states import OFFSET
-from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
+from hexhpc.problems.fronts.leading_edge import LAG, LENGTH, OFFSET
 from hexhpc.problems.fronts.solution import Solution, cut_for
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.grid import Grid, cut_off
@@ -23,6 +22,7 @@ from hexhpc.simulation.tracked import WALL_ZONE, Ending, TrackedStrip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.simulated import coarse_points, coarse_time_step
+from hexhpc.studies.resolution.grids import longest_step
 
 #: The distances that the interface has come at each view.
 _DISTANCES = 30, 60, 120, 250, 500, 1000
@@ -118,7 +118,7 @@ def coarse_tracked_strip(
     model, pattern = setting.spec.model, setting.spec.pattern
     scene = setting.scene(_DECAY_LENGTHS, _TAILS)
     dx, ny = coarse_points(model, pattern, setting.values, fineness * model.units.sharpness)
-    dx = min(dx, 2 * setting.spec.ahead.longest_step(setting.values))
+    dx = min(dx, 2 * longest_step(model, setting.values))
     axes = setting.axes(scene, _WAKE, dx, pattern.period_in_y(setting.values), ny, True)
     strip = setting.strip(scene, axes, coarse_time_step(model))
     strip.dt /= slower * (2 * fineness if fineness > 1 else 1)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import fftpack
 
-from hexhpc.models.equation import Equation
-from hexhpc.problems.fronts.leading_edge import LENGTH
-from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.models.equation import Equation, Model
+from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
+from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import Grid
 from hexhpc.runs.memory import NODES_PER_RANK
 
@@ -35,6 +35,24 @@ _LONGEST_TAIL, _USUAL_TAIL = 40.0, 6.0
 _SHORTEST_WAKE = 64
 #: A wake with defects needs this length, and so many of their spacings: one has to have settled.
 _DEFECT_WAKE, _DEFECT_SPACINGS = 40, 1.5
+
+#: From this damping of the flat state on, an interface is about one column wide.
+_DECAY_WITH_FULL_PINNING = 0.2
+#: A change of phase decays against the stream as exp(−|c| z / D), where D is about 3. This is |c|
+#: times the length that a pattern which streams in is given, and the most that this length may be.
+_SPEED_TIMES_INFLOW, _LONGEST_INFLOW = 12.0, 300.0
+#: A pattern ahead needs room for its cut-off and for the interface's own tail. A leading edge has
+#: its own rule, and rounding would grow over a longer stretch.
+_PATTERN_AHEAD, _PATTERN_AHEAD_OF_EDGE = 48.0, 24.0
+#: Widths from a quench's step at which the parameter is within 1e-6 of its last value.
+_WIDTHS_TO_SETTLE = 7.0
+#: A sum over nodes resolves tanh(z / W) to exp(−π² W / dz), which is 1e-6 at this dz / W.
+_STEP_OVER_WIDTH = 0.7
+#: A pattern has left a step once its interface lags by this much, and so many widths more.
+_DETACHED_LAG, _DETACHED_WIDTHS = 30.0, 2.0
+#: On an unstable flat state the lag grows without bound as the speed nears that of a pulled front.
+#: At so many decay lengths 2% are left; at many more, rounding would place the interface.
+_DETACHED_DECAYS, _LONGEST_LAG = 17.0, 250.0
 
 #: To gain a digit, the modes in y grow by a fifth and those in t by two sevenths, which decay
 #: more slowly. At least two pairs are added, as the glide leaves every other mode out.
@@ -74,6 +92,41 @@ def _decay(equation: Equation) -> float:
     return max(-float(equation.growth_rate(np.array(1.0))), 0.0)
 
 
+def detached_lag(model: Model, values: Mapping[str, float]) -> float:
+    """How far behind the step of a quench an interface counts as free of it."""
+    decay = np.sqrt(max(model.at(values).fastest_growth, 0.0)) / 2  # as near onset
+    pulled = min(_DETACHED_DECAYS / decay, _LONGEST_LAG) if decay else 0.0
+    return float(max(_DETACHED_LAG, pulled) + _DETACHED_WIDTHS * values["width"])
+
+
+def longest_step(model: Model, values: Mapping[str, float]) -> float:
+    """The longest step in z that resolves a quench."""
+    return _STEP_OVER_WIDTH * values["width"] if model.quenched else np.inf
+
+
+def least_length(spec: FrontSpec, values: Mapping[str, float]) -> float:
+    """What a quench or a pattern ahead needs on each side of the interface."""
+    lengths = [0.0]
+    if spec.ahead.pattern:
+        lengths.append(_PATTERN_AHEAD_OF_EDGE if LENGTH in values else _PATTERN_AHEAD)
+    if spec.model.quenched:
+        lengths.append(2 * _DETACHED_LAG / 3 + _WIDTHS_TO_SETTLE * values["width"])
+    return max(lengths)
+
+
+def _highest_wavenumber(c: float, decay: float) -> float:
+    """In x: what the modes in t must reach for errors near 1e-5.
+
+    Near depinning the interface moves in jumps, whose harmonics grow in number as 1/c. If the
+    critical wave's `decay` on the flat state is slow, the interface is many columns wide, hardly
+    feels them, and moves smoothly. At rest only the cell has such modes, which cost little.
+    """
+    if not c:
+        return 6.0
+    pinning = min(decay / _DECAY_WITH_FULL_PINNING, 1) ** 1.5
+    return 4.0 + min(0.5 / abs(c), max(0.5 * pinning / abs(c), 1.5))
+
+
 def first_grid(
     spec: FrontSpec,
     values: Mapping[str, float],
@@ -90,7 +143,7 @@ def first_grid(
     detail = fineness * spec.model.units.detail
     if like is None or like.order != order:
         options = _usual_options(spec, values, detail)
-        step = min(_STEP[order] / detail, spec.ahead.longest_step(values))
+        step = min(_STEP[order] / detail, longest_step(spec.model, values))
     else:
         options, step = {name: getattr(like, name) for name in DIRECTIONS[1:]}, like.dz
     options |= {**fixed, **spec.pattern.exact_sizes}
@@ -101,23 +154,21 @@ def first_grid(
 
 def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) -> dict[str, Any]:
     pattern, kx = spec.pattern, spec.pattern.kx(values)
-    behind, ahead = spec.model.at(values), spec.ahead.equation(spec.model, values)
+    behind, ahead = spec.model.at(values), spec.model.ahead(values)
     # With a far field at both ends, the damping of the flat state says little of the tails.
-    longest = _USUAL_TAIL if spec.ahead.has_field else _LONGEST_TAIL
+    longest = _USUAL_TAIL if spec.has_far_field(AHEAD) else _LONGEST_TAIL
     tail, tail_ahead = (min(tail_length(one, values["c"]), longest) for one in (behind, ahead))
     in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(pattern.ky(values), 0.1))
     # A front that lays its columns in pairs jumps as seldom as one of half its speed.
     c = values["c"] / (1 + pattern.is_paired)
-    highest = spec.motion.highest_wavenumber(c, _decay(ahead))
+    highest = _highest_wavenumber(0.0 if spec.is_at_rest else c, _decay(ahead))
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
-    wake = max(
-        wake + spec.ahead.longer_wake(values),
-        spec.behind.least_length(values),
-        spec.ahead.least_length(values),
-    )
-    lead = max(values.get(LENGTH, _TAILS_AHEAD * tail_ahead), spec.ahead.least_length(values))
+    inflow = min(_SPEED_TIMES_INFLOW / max(abs(values["c"]), 1e-3), _LONGEST_INFLOW)
+    least = least_length(spec, values)
+    wake = max(wake + values.get(LAG, 0.0), inflow * spec.streams_in, least)
+    lead = max(values.get(LENGTH, _TAILS_AHEAD * tail_ahead), least)
     return {
         "ny": 2 * int(np.clip(in_y, *_MODES_IN_Y)),
         "nt": fast_size(2 * int(in_t)),

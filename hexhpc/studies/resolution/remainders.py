@@ -74,7 +74,7 @@ def _at_wall_ahead(solution: Solution) -> float:
     space = solution.space
     held = np.ones(space.basis.size, bool)
     if solution.spec.edge and solution.spec.edge.unknowns:
-        held[solution.ripples.indices] = False
+        held[solution.leading_waves.indices] = False
     scale = np.where(held, solution.spec.weight(solution.values, space.z, space.basis), 1)
     z = solution.grid.z
     return float(solution.sizes(scale * solution.core)[z > z[-1] - _LENGTH_AHEAD].max())

@@ -22,7 +22,6 @@ from hexhpc.grid.zone import Zone
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import stage
-from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.leading_edge import DECAY, WEIGHT, Pushed
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
@@ -269,11 +268,12 @@ def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances)
     in_z = [frame.dz(problem.halo(frame.width)(u))] if kind.shifts_x else []
     if spec.regime == "pulled":
         return []
-    if spec.behind.given:
+    if spec.streams_in:
         # Stripes along the interface bring no phase in y.
         free_in_y = kind.shifts_y and not in_z and solution.values["c"] > 0
-        return kind.shifts(u) if free_in_y else [f - frame.waves.dx(u) for f in in_z]
-    if isinstance(spec.ahead, Periodic) and not in_z:  # those across it bring nothing else
+        of_interface = [] if spec.model.quenched else [f - frame.waves.dx(u) for f in in_z]
+        return kind.shifts(u) if free_in_y else of_interface
+    if spec.ahead.pattern and not in_z:  # those across it bring nothing else
         return []
     return in_z * (spec.regime != "quenched") + kind.shifts(u)
 

@@ -13,6 +13,7 @@ from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.preconditioners.choice import inverses
 from hexhpc.solvers.eigen import StalledSolveError, nearest
 from hexhpc.solvers.problem import Operator
 
@@ -51,7 +52,7 @@ class ClassSearch:
         self._edge = frequency / 2 or np.inf
         self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
         self._operator = problem.linearised(solution.state, waves)
-        self._ways = solution.spec.motion.shifted_inverses(self._operator, self._shift)
+        self._ways = inverses(self._operator, self._shift)
         self._inverse = self._ways.pop(0)()
         # In this weight, small waves on an unstable state ahead decay.
         self._scale = solution.spec.weight(solution.values, solution.space.z, basis)

@@ -102,7 +102,7 @@ def periodic_ends(solution: Solution) -> dict[str, NDArray]:
     An unstable state ahead does not count, as it is what the front invades.
     """
     spec, cells = solution.spec, {"wake": solution.cell}
-    if spec.ahead.is_solution and solution.ahead is not None and not spec.edge:
+    if spec.ahead.is_periodic and solution.ahead is not None and not spec.edge:
         cells["ahead"] = solution.ahead
     return cells
 

@@ -8,7 +8,6 @@ from typing import Any
 from hexhpc.errors import HexhpcError
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.fronts.end_states import Periodic
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, front_command, round_number
@@ -39,7 +38,7 @@ def beyond_onset(
         value = round_number(onset[name] * unit - model.damping * distance, 0.1 * distance)
         values = {**onset, name: value / unit, "ky": ky}
         with suppress(HexhpcError):  # the model, or the pattern, may not exist there
-            if (row := _look(Setting.of(FrontSpec(model, Periodic(pattern)), values))) is None:
+            if (row := _look(Setting.of(FrontSpec.invading(model, pattern), values))) is None:
                 continue
             log.info("%s at %s = %g: %s", pattern, name, value, row["regime"])
             rows.append({"front": pattern.label, "value": value, **row})
@@ -61,9 +60,7 @@ def _look(setting: Setting) -> dict[str, Any] | None:
                 regime = "pushed"
                 break
             if view.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
-                ripples = setting.spec.ahead.ripples(setting.cell.problem, setting.values, None)
-                fastest = setting.spec.ahead.dispersion(setting.cell.problem, setting.values, None)
-                regime = "pulled" if ripples.are_led_by(root, fastest) else "two stages"
+                regime = "pulled" if setting.leading_waves.have_root(root) else "two stages"
                 break
     except NoViewError as error:
         regime = {"two_stages": "two stages", "other_pattern": "other pattern"}.get(

@@ -1,0 +1,42 @@
+"""The place of a stationary front along its snake.
+
+The cell is pinned with a spot at z = 0, so the interface is free to move, and the condition over
+the last wavelength alone selects k_x. No Hamiltonian is used. The second unknown, `extent`, is the
+number of columns that would hold the front's ∫u² dz. It rises through the folds of a snake, at
+which μ and k_x both turn back, so it takes the place that c has on a branch of invasion fronts.
+The scalar `origin` counts the columns by which z = 0 has been moved up the snake.
+"""
+
+from numpy.typing import NDArray
+
+from hexhpc.grid.partition import total
+from hexhpc.problems.fronts.far_field import FarField
+from hexhpc.solvers.problem import Condition, State
+
+
+def extent(far: FarField, state: State) -> float:
+    """origin + (∫ (u² − χ u_h²) dz + cut · ⟨u_h²⟩) / (⟨u_h²⟩ · the length of a column)."""
+    space = far.space
+    chi, cell = far.chi(space.z), far.at(state, space.z)
+    excess = (state.field + chi * cell) ** 2 - chi * cell**2
+    integral = total(space.comm, (excess * space.weight).sum()) + far.cut * _square(far, state)
+    return state.values["origin"] + _columns_per_square(far, state) * float(integral)
+
+
+def extent_condition(far: FarField) -> Condition:
+    """The scalar `extent` is what its definition gives."""
+
+    def gradient(state: State) -> NDArray:
+        u = state.field + far.chi(far.space.z) * far.at(state, far.space.z)
+        return 2 * _columns_per_square(far, state) * far.space.weight * u
+
+    return Condition(lambda state: extent(far, state) - state.values["extent"], gradient)
+
+
+def _square(far: FarField, state: State) -> float:
+    """⟨u_h²⟩."""
+    return float((far.cell(state) ** 2 @ far.cell_problem.basis.weight).sum())
+
+
+def _columns_per_square(far: FarField, state: State) -> float:
+    return state.values["kx"] / far.cell_problem.pattern.column_phase / _square(far, state)

@@ -1,0 +1,129 @@
+"""The equation on every point of a front's grid, with its operators as sparse matrices.
+
+Derivatives are differences in z, and pseudo-spectral in the phases. No symmetry is used.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, reduce
+from itertools import product
+from operator import matmul
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, sparse
+
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.stencils import weights
+from hexhpc.grid.transforms import Points
+from hexhpc.models.equation import Equation
+from hexhpc.models.terms.network import Domain, X
+from hexhpc.models.terms.operators import Operator
+from hexhpc.models.terms.paths import paths_of
+from hexhpc.problems.moving_frame import operator_taps
+from hexhpc.results.grid import Grid
+
+#: Entries of a matrix in the phases that are this small beside its largest are rounding.
+_ROUNDING = 1e-14
+
+
+def whole_torus(basis: Modes) -> Points:
+    """All the points of a basis's mesh."""
+    return Points.of(basis.shape, ())
+
+
+class OnPoints(Domain):
+    """Scalar fields on so many `nodes` times the points of a torus, along one axis.
+
+    The phases have the wavenumbers `along` in y. An operator reaches `width` nodes at most, and is
+    wrong within that of either end.
+    """
+
+    def __init__(self, grid: Grid, basis: Modes, along: NDArray, nodes: int, width: int) -> None:
+        self.grid, self.nodes, self.width = grid, nodes, width
+        self._shape = shape = whole_torus(basis).shape
+        # Each wave on the mesh stands for the shortest of its aliases.
+        labels = np.array(list(np.ndindex(shape)))
+        aliases = labels - (np.array(list(product((0, 1), repeat=len(shape)))) * shape)[:, None]
+        lengths = [np.linalg.norm(basis.distances(one), axis=1) for one in aliases]
+        self._labels = aliases[np.argmin(lengths, axis=0), np.arange(len(labels))]
+        self._along = self._labels @ along
+        self._matrices: dict[Operator, sparse.csr_matrix] = {}
+
+    def _matrix(self, taps: NDArray) -> sparse.csr_matrix:
+        """From the factors (wave, offset in z) by which an operator multiplies each wave."""
+        size, axes = len(taps), tuple(range(1, 1 + len(self._shape)))
+        kernel = fft.ifftn(taps.T.reshape(-1, *self._shape), axes=axes).real
+        largest = np.abs(kernel).max(axis=axes, keepdims=True)
+        offset, *lag = used = np.nonzero(np.abs(kernel) > _ROUNDING * largest)
+        places = np.indices(self._shape).reshape(-1, size, 1) - np.array(lag)[:, None]
+        in_node = (offset - self.width) * size + np.ravel_multi_index(places, self._shape, "wrap")
+        order = np.argsort(in_node, axis=1)
+        columns = size * np.arange(self.nodes)[:, None, None] + np.sort(in_node, axis=1)
+        inside = (columns >= 0) & (columns < self.nodes * size)
+        entries = np.broadcast_to(kernel[used][order], columns.shape)[inside]
+        pointers = np.append(0, np.cumsum(inside.sum(axis=2)))
+        return sparse.csr_matrix((entries, columns[inside], pointers), (self.nodes * size,) * 2)
+
+    def matrix(self, operator: Operator) -> sparse.csr_matrix:
+        if operator not in self._matrices:
+            taps = operator_taps(operator, np.abs(self._along), self.grid, self.width)
+            self._matrices[operator] = self._matrix(taps)
+        return self._matrices[operator]
+
+    @cached_property
+    def _first_taps(self) -> tuple[NDArray, NDArray]:
+        """Those of ∂z, and of one."""
+        order, ones = self.grid.order, np.ones((len(self._along), 1))
+        return ones * weights(1, order, self.width) / self.grid.dz, weights(0, order, self.width)
+
+    @cached_property
+    def _derivatives(self) -> list[sparse.csr_matrix]:
+        """∂z and ∂y."""
+        dz, one = self._first_taps
+        return [self._matrix(dz), self._matrix(np.outer(1j * self._along, one))]
+
+    def transport(self, c: float, across: NDArray) -> sparse.csr_matrix:
+        """c ∂z − ∂t, where the phases have these wavenumbers in x."""
+        dz, one = self._first_taps
+        return self._matrix(c * (dz - np.outer(1j * self._labels @ across, one)))
+
+    def values(self, fields: NDArray, direction: int) -> NDArray:
+        return (self._derivatives[direction - X] @ fields.T).T if direction else fields
+
+    def coefficients(self, values: NDArray) -> NDArray:
+        return values
+
+    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
+        return self._derivatives[0] @ x + self._derivatives[1] @ y
+
+    def applied(self, operator: Operator, field: NDArray, stage: int, direction: int) -> NDArray:
+        number = operator.number
+        return self.matrix(operator) @ field if number is None else number * field
+
+    def _linear(self, equation: Equation) -> Iterator[tuple[int, int, Operator]]:
+        """The row, the column and the operator of each linear term."""
+        for row, form in enumerate(equation.convolutions):
+            yield from ((row, column, operator) for column, operator in form)
+            for column, factors in enumerate(equation.linear[:, row].T):
+                if polynomial := Operator.summed(((j, ()), a) for j, a in enumerate(factors)):
+                    yield row, column, polynomial
+
+    def rates(self, equation: Equation, u: NDArray) -> NDArray:
+        """F(u), for a field with axes (component, node and point)."""
+        out = np.zeros(u.shape)
+        for row, column, operator in self._linear(equation):
+            out[row] += self.applied(operator, u[column], -1, 0)
+        return equation.terms.add_to(out, self, u)
+
+    def jacobian(
+        self, equation: Equation, u: NDArray
+    ) -> Iterator[tuple[int, int, sparse.spmatrix]]:
+        """Terms that add up to F′(u), each with its row and its column among the components."""
+        for row, column, operator in self._linear(equation):
+            yield row, column, self.matrix(operator)
+        for path in paths_of(equation.terms, equation.terms.slopes(self, u)):
+            factors = [self.matrix(path.operators[0])]
+            for link, operator in zip(path.links, path.operators[1:], strict=True):
+                outer, inner = ([self._derivatives[way - X]] if way else [] for way in link[1:])
+                factors += [*outer, sparse.diags(link.slope), *inner, self.matrix(operator)]
+            yield path.row, path.column, reduce(matmul, factors)
