@@ -41,13 +41,17 @@ def entries(text: str) -> dict[tuple[str, ...], str]:
 
 def type_name(annotation: Any) -> str:
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
-    text = re.sub(r"\b([a-z_]\w*\.)+", "", text).replace("str | PathLike[str]", "path")
+    text = re.sub(r"\b([a-z_]\w*\.)+", "", text)
+    text = re.sub(r"(str \| )?PathLike(\[str\])?", "path", text).removesuffix(" | Any")
     return "array" if "array" in text.lower() else text
 
 
-def table(heading: str, text: str, types: dict[str, Any]) -> Iterator[str]:
+def table(heading: str, text: str, types: dict[str, Any], known: dict) -> Iterator[str]:
     yield f"| {heading} | meaning |\n| --- | --- |"
-    for names, meaning in entries(text).items():
+    rows = entries(text)
+    if shared := [names for names in rows if rows[names] == known.get(names)]:
+        yield f"| {', '.join(f'`{name}`' for (name,) in shared)} | as for `front`. |"
+    for names, meaning in (row for row in rows.items() if row[0] not in shared):
         # The type of `comm` cannot be imported without starting MPI.
         typed = (f"`{n}`" if n == "comm" else f"`{n}: {type_name(types[n])}`" for n in names)
         yield (
@@ -62,9 +66,10 @@ def described(title: str, item: Any) -> Iterator[str]:
     yield from (title, parts[""])
     if "Args" in parts:
         types = {k: p.annotation for k, p in inspect.signature(item).parameters.items()}
-        yield "\n".join(table("argument", parts["Args"], types))
+        known = {} if item is hexhpc.front else entries(sections(hexhpc.front)["Args"])
+        yield "\n".join(table("argument", parts["Args"], types, known))
     if "Attributes" in parts:
-        yield "\n".join(table("attribute", parts["Attributes"], item.__annotations__))
+        yield "\n".join(table("attribute", parts["Attributes"], item.__annotations__, {}))
     if "Returns" in parts:
         kind = type_name(inspect.signature(item).return_annotation)
         yield f"Returns `{kind}`. {parts['Returns']}"

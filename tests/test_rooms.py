@@ -13,6 +13,7 @@ PACKAGE = Path(hexhpc.__file__).parent
 ROOMS = [
     {"cli"},
     {"api"},
+    {"options"},
     {"studies"},
     {"runs"},
     {"problems"},

@@ -11,8 +11,9 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.options.fronts import ShapeOptions
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.parallel.mpi import Communicator
+from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.shape import ShapeResult
 from hexhpc.results.kinds.simulations import PatchResult
@@ -20,7 +21,6 @@ from hexhpc.results.load import load, named
 from hexhpc.results.outline import DIRECTIONS, Outline, all_speeds
 from hexhpc.runs import storage
 from hexhpc.simulation.patches.growth import limiting_speeds, radii
-from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.shape import compatible_wavenumber, speeds
 
 log = logging.getLogger("hexhpc")
@@ -31,34 +31,9 @@ _MOST_POINTS = 61
 _BEARINGS = np.linspace(0, 90, 13)
 
 
-@collective
-def shape(
-    *,
-    mu: float | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    k: float | None = None,
-    points: int = 11,
-    tol: float | None = None,
-    patience: float | None = None,
-    patch: PathLike | PatchResult | None = None,
-    picture: PathLike | None = None,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> ShapeResult:
+@collective(ShapeOptions)
+def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
     """Compute c(θ), and the outline that a patch approaches. The ranks share the directions.
-
-    Args:
-        mu, nu, beta, model, parameters: the equation, as for `front`.
-        k: the hexagons' wavenumber, as for `front`; by default that of the compatible cell.
-        points: how many directions, evenly spaced from 0° to 30°. Symmetry gives all others.
-        tol, patience: for each front, as for `front`.
-        patch: a result of `simulate_patch` for the same equation, or its file, to compare with.
-        picture: a .png, .pdf, .svg, .eps or .jpg file for the polar plot and the outline.
-        out: the HDF5 file to write.
-        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The speeds, the outline, and the directions that survive in it.
@@ -68,35 +43,39 @@ def shape(
         >>> [round(row["c"], 3) for row in found.points], found.corners
         ([0.681, 0.676, 0.671], [])
     """
-    if (points := inputs.count("points", points, 3)) > _MOST_POINTS:
+    if (points := inputs.count("points", options.points, 3)) > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
-    patience = inputs.optional("patience", patience, positive=True)
-    storage.check_output(comm, out, patch)
-    pictures.check(comm, picture)
-    system, values = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta).fresh()
+    patience = inputs.optional("patience", options.patience, positive=True)
+    storage.check_output(comm, options.out, options.patch)
+    pictures.check(comm, options.picture)
+    system, values = Choice.of(comm, options).fresh()
     Heading(oblique=True).pattern(system)  # refuses a model that has taken a front's names
     units, given = system.units, system.units.outward(values)
-    tolerance = decided(comm, inputs.tolerance(units, tol))
-    size = decided(comm, 0.0 if k is None else inputs.wavenumber(units.physical, "k", k))
-    if patch is not None:
+    tolerance = decided(comm, inputs.tolerance(units, options.tol))
+    size = decided(
+        comm, 0.0 if options.k is None else inputs.wavenumber(units.physical, "k", options.k)
+    )
+    if (patch := options.patch) is not None:
         on_root(comm, lambda: _check_patch(patch, system.name, given))
-    on_root(comm, lambda: check_flat_state(system, values))
     size = size or compatible_wavenumber(comm, system, values)
     rows = speeds(comm, system, values, size, points, tolerance, patience)
 
     def completed() -> tuple[dict[str, Any], dict[str, Any]]:
-        facts = {"parameters": given, "k": size * units.wavenumber if k is None else float(k)}
+        facts = {
+            "parameters": given,
+            "k": size * units.wavenumber if options.k is None else float(options.k),
+        }
         found, arrays, outline = _outline(rows)
         facts |= found
-        if patch is not None:
-            arrays |= _compared(facts, load(patch), system.at(values).flat[0], outline)
+        if options.patch is not None:
+            arrays |= _compared(facts, load(options.patch), system.at(values).flat[0], outline)
         return facts, arrays
 
     facts, arrays = on_root(comm, completed)
     for warning in facts["warnings"]:
         log.warning("%s", warning)
-    result = storage.finished(comm, out, system, ShapeResult, facts, **arrays)
-    pictures.draw(comm, result, picture)
+    result = storage.finished(comm, options.out, system, ShapeResult, facts, **arrays)
+    pictures.draw(comm, result, options.picture)
     return result
 
 

@@ -1,7 +1,6 @@
 """The snaking region of a stationary front, and its edges in a second parameter."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +9,8 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words, front_task
 from hexhpc.errors import InputError
-from hexhpc.parallel.mpi import Communicator
-from hexhpc.results.io.files import PathLike
+from hexhpc.options.fronts import SnakeOptions
+from hexhpc.parallel.mpi import Comm
 from hexhpc.results.kinds.fronts import SnakeResult
 from hexhpc.runs import storage
 from hexhpc.solvers.curve import Point
@@ -21,30 +20,9 @@ from hexhpc.studies.branches.run import Plan
 log = logging.getLogger("hexhpc")
 
 
-@collective
-def snake(
-    *,
-    pattern: str | None = None,
-    orientation: int | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    ky: float | None = None,
-    vary: str | None = None,
-    to: float | None = None,
-    tol: float | None = None,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> SnakeResult:
+@collective(SnakeOptions)
+def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
     """Follow a stationary front up its snake until the folds repeat. Collective on `comm`.
-
-    Args:
-        pattern, orientation, nu, beta, model, parameters, ky: as for `front`.
-        vary, to: also follow both edges of the region in this parameter, up to this value.
-        tol: the error to stay under in the edges and their `kx`; 1e-5 by default.
-        out: the HDF5 file to write.
-        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The edges of the region, with their errors, and the snake itself.
@@ -54,19 +32,24 @@ def snake(
         >>> round(region.mu_left, 2), round(region.mu_right, 2)
         (0.3, 0.34)
     """
-    choice = Choice(comm, model, parameters, nu=nu, beta=beta)
-    words = Words(pattern, orientation, stationary=True)
-    task = front_task(choice, replace(words, ky=ky), tol, {}, solve_for_control=True)
+    choice = Choice.of(comm, options)
+    words = Words(options.pattern, options.orientation, stationary=True)
+    task = front_task(
+        choice, replace(words, ky=options.ky), options.tol, {}, solve_for_control=True
+    )
     spec = task.solver.spec
     control, units = spec.model.control, spec.model.units
     others = [name for name in task.values if name != control]
-    if (vary is None) != (to is None):
+    if (options.vary is None) != (options.to is None):
         raise InputError("give vary and to together")
     plan = None
-    if vary is not None:
+    if options.vary is not None:
         free = [name for name in others if name not in spec.pattern.prescribed]
-        plan = Plan(inputs.choice("vary", vary, free), inputs.number("to", to, vary == "ky"))
-    storage.check_output(comm, out)
+        plan = Plan(
+            inputs.choice("vary", options.vary, free),
+            inputs.number("to", options.to, options.vary == "ky"),
+        )
+    storage.check_output(comm, options.out)
     found, left, right = snaking_region(task, plan)
     held = units.outward({name: task.values[name] for name in others})
     given = {name: value for name, value in held.items() if name in spec.model.parameters}
@@ -93,7 +76,7 @@ def snake(
         ]
     points = units.outward([_row(point, control) for point in found.points])
     facts |= {"warnings": warnings, "points": points}
-    return storage.finished(comm, out, spec.model, SnakeResult, facts, given)
+    return storage.finished(comm, options.out, spec.model, SnakeResult, facts, given)
 
 
 def _row(point: Point, control: str) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import logging
 from collections import ChainMap
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +14,11 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
 from hexhpc.errors import InputError
 from hexhpc.grid.waves import Waves
+from hexhpc.options.fronts import SpectrumOptions
 from hexhpc.parallel.agreement import decided
-from hexhpc.parallel.mpi import Communicator
+from hexhpc.parallel.mpi import Comm
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.folders.replacing import is_same_result
-from hexhpc.results.front import Front
-from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import SpectrumResult
 from hexhpc.runs import storage, transfer
 from hexhpc.studies.fronts.solver import FrontSolver
@@ -33,31 +31,9 @@ log = logging.getLogger("hexhpc")
 _SAVED_MODES = 8
 
 
-@collective
-def spectrum(
-    path: PathLike | Front,
-    *,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    count: int = 4,
-    out: PathLike | None = None,
-    tau: float | None = None,
-    transverse: bool = False,
-    comm: Communicator | None = None,
-) -> SpectrumResult:
+@collective(SpectrumOptions)
+def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     """Whether a front is stable in the plane, and its Floquet exponents. Collective on `comm`.
-
-    Args:
-        path: a front, or its file.
-        model: the file of the user's equation that the front was computed with.
-        parameters: values that the saved front must have.
-        count: the least number of eigenvalues to look for in each symmetry class.
-        out: the HDF5 file for the result and the leading modes.
-        tau: the Bloch wavenumber along the interface of the disturbances, in the units of `ky`.
-            Zero asks for those that have the front's own period. By default all are examined,
-            and the exponents are listed at zero, and at the worst `tau` too if they grow there.
-        transverse: examine all `tau`, and list only the exponents at the worst.
-        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The exponents, and the verdict `stable`: None if it cannot be told, with `warnings`.
@@ -67,25 +43,27 @@ def spectrum(
         >>> sum(row["neutral"] for row in spectrum.eigenvalues)
         3
     """
-    if (count := inputs.count("count", count, 1)) > 100:
+    if (count := inputs.count("count", options.count, 1)) > 100:
         raise InputError(f"count must be at most 100, not {count}")
-    if transverse and tau is not None:
+    if options.transverse and options.tau is not None:
         raise InputError("give either tau or transverse, which examines every tau")
-    front = storage.read(comm, path)
-    storage.check_output(comm, out, path)
-    system, _ = Choice(comm, model, parameters, path).as_saved(
-        path, front.equation, front.parameters
+    front = storage.read(comm, options.path)
+    storage.check_output(comm, options.out, options.path)
+    system, _ = Choice.of(comm, options, options.path).as_saved(
+        options.path, front.equation, front.parameters
     )
     spec, _ = Words().completed(front).specified(system)
-    units, solution = spec.model.units, storage.to_solution(comm, spec, front, path)
+    units, solution = spec.model.units, storage.to_solution(comm, spec, front, options.path)
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
-    if tau is None:
-        spectra, scan = _at_all_tau(solver, solution, count, transverse)
+    if options.tau is None:
+        spectra, scan = _at_all_tau(solver, solution, count, options.transverse)
         verdict, doubts = units.physical.outward(scan.verdict | {"scan": scan.rows}), scan.doubts
     else:
-        spectra = [spectrum_at(solver, solution, count, inputs.measure(units.physical, "tau", tau))]
-        verdict = units.outward(spectra[0].verdict) | {"tau": inputs.optional("tau", tau)}
+        spectra = [
+            spectrum_at(solver, solution, count, inputs.measure(units.physical, "tau", options.tau))
+        ]
+        verdict = units.outward(spectra[0].verdict) | {"tau": inputs.optional("tau", options.tau)}
         doubts = spectra[0].doubts
     found, counts = spectra[-1], [one.verdict["unstable"] for one in spectra]
     verdict["unstable"] = None if None in counts else dict(ChainMap(*reversed(counts)))
@@ -124,10 +102,12 @@ def spectrum(
     result = decided(
         comm, storage.described(system, SpectrumResult, facts, small, front.parameters)
     )
-    if out is not None:
+    if options.out is not None:
         placed = {f"arrays/{name}": array for name, array in large.items()}
         labelled = replace(result, arrays={**result.arrays, **large})._labelled()
-        transfer.save(comm, out, result.kind, result.layout(), placed, labelled, is_same_result)
+        transfer.save(
+            comm, options.out, result.kind, result.layout(), placed, labelled, is_same_result
+        )
     if (whole := transfer.copied(comm, large)) is None:
         return replace(result, _spread=True)
     return replace(result, arrays={**result.arrays, **whole})

@@ -1,6 +1,5 @@
 """The linear spreading speed, from the user's numbers to a result."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,34 +10,19 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import NoSolutionError
 from hexhpc.models import spreading as linear
 from hexhpc.models.dispersion import Dispersion
+from hexhpc.options.fronts import SpreadingOptions
 from hexhpc.parallel.agreement import on_root
-from hexhpc.parallel.mpi import Communicator
-from hexhpc.results.io.files import PathLike
+from hexhpc.parallel.mpi import Comm
 from hexhpc.results.kinds.fronts import SpreadingResult
 from hexhpc.runs import storage
 from hexhpc.studies.guesses.advice import survey_advice
 
 
-@collective
-def spreading(
-    *,
-    mu: float | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    ky: float | None = None,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> SpreadingResult:
+@collective(SpreadingOptions)
+def spreading(options: SpreadingOptions, comm: Comm) -> SpreadingResult:
     """The speed at which small waves take over an unstable flat state. Collective on `comm`.
 
-    Args:
-        mu, nu, beta, model, parameters: the equation, as for `front`. Only its linear part
-            matters, so `nu` may be left out.
-        ky: the waves' wavenumber along the interface; by default zero, for which they are fastest.
-        out: the HDF5 file to write.
-        comm: a communicator of mpi4py or PETSc; the world by default.
+    Only the linear part of the equation matters, so `nu` may be left out.
 
     Returns:
         The speed, and the leading edge.
@@ -50,13 +34,13 @@ def spreading(
         >>> round(hexhpc.spreading(mu=-0.25).c, 5)
         2.10155
     """
-    storage.check_output(comm, out)
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
+    storage.check_output(comm, options.out)
+    choice = Choice.of(comm, options)
     if choice.built_in:
         choice.given.setdefault("nu", 0.0)
     system, values = choice.linear()
     units = system.units.physical
-    along = inputs.measure(units, "ky", ky, default=0.0)
+    along = inputs.measure(units, "ky", options.ky, default=0.0)
 
     def found() -> tuple[dict[str, Any], dict[str, Any]]:
         dispersion = Dispersion.of_flat_state(system.at(values), along)
@@ -79,4 +63,4 @@ def spreading(
         ) | {"flat": system.at(values).flat.tolist()}
 
     curve, facts = on_root(comm, found)
-    return storage.finished(comm, out, system, SpreadingResult, facts, values, **curve)
+    return storage.finished(comm, options.out, system, SpreadingResult, facts, values, **curve)

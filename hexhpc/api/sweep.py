@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from copy import copy
 from dataclasses import replace
@@ -10,15 +10,14 @@ from typing import Any
 
 from hexhpc.api.arguments import inputs, ranges
 from hexhpc.api.arguments.call import collective, petsc_on
-from hexhpc.api.arguments.direction import Heading
-from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task, settings
+from hexhpc.api.arguments.request import Words, front_task, given_grid, settings
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.options.fronts import SweepOptions
 from hexhpc.parallel.agreement import in_groups, on_root
 from hexhpc.parallel.memory import all_at_work, ranks_on_node
-from hexhpc.parallel.mpi import Comm, Communicator
-from hexhpc.results.io.files import PathLike, writing
+from hexhpc.parallel.mpi import Comm
+from hexhpc.results.io.files import writing
 from hexhpc.results.kinds.sweep import SweepResult
 from hexhpc.results.result import Row
 from hexhpc.runs.identity import Identity
@@ -31,57 +30,9 @@ from hexhpc.studies.sweep import Group, Points
 log = logging.getLogger("hexhpc")
 
 
-@collective
-def sweep(
-    *,
-    over: ranges.Over | None = None,
-    pattern: str | None = None,
-    orientation: int | None = None,
-    mu: float | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    ky: float | None = None,
-    columns: int | Sequence[int] | str | None = None,
-    stationary: bool = False,
-    along: Sequence[float] | None = None,
-    angle: float | None = None,
-    k: float | None = None,
-    kx: float | None = None,
-    ahead: str | None = None,
-    quench: Mapping[str, float] | None = None,
-    speed: float | None = None,
-    width: float | None = None,
-    ripple: float | None = None,
-    tol: float | None = None,
-    nz: int | None = None,
-    ny: int | None = None,
-    nt: int | None = None,
-    zmin: float | None = None,
-    zmax: float | None = None,
-    order: int | None = None,
-    patience: float | None = None,
-    group: int = 1,
-    max_time: float | None = None,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> SweepResult:
+@collective(SweepOptions)
+def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
     """Compute a front at each point of a grid of parameters. Collective on `comm`.
-
-    Args:
-        over: for each number that is to vary, (from, to, count), or the text "NAME=FROM:TO:COUNT".
-            The names are those that `branch` can vary, and "columns". Any value that is given for
-            such a number elsewhere is not used.
-        pattern, orientation, ky, columns, stationary, along, angle, k: the front, as for `front`.
-        kx, ahead, quench, speed, width, ripple: its kind, as for `front`.
-        mu, nu, beta, model, parameters: the equation, as for `front`.
-        tol, nz, ny, nt, zmin, zmax, order, patience: for each front, as for `front`.
-        group: the ranks that solve one front together. It has to divide their number.
-        max_time: stop cleanly within about this many seconds, as SIGUSR1 also does.
-        out: the folder that takes every point, and that all ranks can reach. The same call carries
-            on from what is there. Without it only the table is kept.
-        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The table of all points. One that has no front has a `refusal`.
@@ -91,20 +42,18 @@ def sweep(
         >>> [(point["mu"], round(point["c"], 2)) for point in found.points]
         [(0.1, 0.56), (0.11, 0.54)]
     """
-    assert comm is not None
-    max_time = inputs.optional("max_time", max_time, positive=True)
-    if comm.size % (size := inputs.count("group", group, 1)):
+    max_time = inputs.optional("max_time", options.max_time, positive=True)
+    if comm.size % (size := inputs.count("group", options.group, 1)):
         raise InputError(
             f"group must divide the number of ranks, {comm.size}, which {size} does not"
         )
-    if max_time and out is None:
+    if max_time and options.out is None:
         raise InputError("max_time needs out, from which the same call carries on")
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
-    limits = ranges.ranges(over, known := choice.definition.defaults)
+    choice = Choice.of(comm, options)
+    limits = ranges.ranges(options.over, known := choice.definition.defaults)
     points = Points({name: ranges.spaced(own) for name, own in limits.items()})
-    heading, kind = Heading(along, angle, k), Kind(kx, ahead, quench, speed, width, ripple)
-    words = Words(pattern, orientation, columns, stationary, False, None, heading, kind, ky)
-    grid = inputs.given(nz=nz, ny=ny, nt=nt, zmin=zmin, zmax=zmax)
+    words = replace(Words.of(options), stationary=options.stationary)
+    grid = given_grid(options)
 
     def at(values: Mapping[str, float], ranks: Comm) -> tuple[Choice, Words]:
         own = copy(choice)
@@ -124,12 +73,18 @@ def sweep(
         limit = TimeLimit(max_time, ranks)
 
         def task(values: Mapping[str, float]) -> FrontTask:
-            return front_task(*at(values, ranks), tol, grid, order=order, patience=patience)
+            return front_task(
+                *at(values, ranks),
+                options.tol,
+                grid,
+                order=options.order,
+                patience=options.patience,
+            )
 
         in_groups(comm, ranks, lambda: _check(points, task) if comm.rank < size else None)
         first, there = at(points.at(0), comm)
         request = {
-            **settings(first, there, tol, grid, order),
+            **settings(first, there, options.tol, grid, options.order),
             "over": limits,
             "order of over": list(limits),
         }
@@ -138,15 +93,17 @@ def sweep(
         facts: dict[str, Any] = {
             "model": choice.definition.name,
             "pattern": there.pattern_name,
-            "orientation": orientation and inputs.orientation(orientation),
+            "orientation": options.orientation and inputs.orientation(options.orientation),
         }
         facts |= {"columns": None if "columns" in limits else words.spacings, "over": limits}
-        path = stack.enter_context(_scratch_folder(comm)) if out is None else out
-        store = stack.enter_context(closing(SweepStore(comm, path, identity, facts, patience)))
+        path = stack.enter_context(_scratch_folder(comm)) if options.out is None else options.out
+        store = stack.enter_context(
+            closing(SweepStore(comm, path, identity, facts, options.patience))
+        )
         result = store.finish(_filled(Group(ranks, points, store, task, given, limit)))
     if warned := sum(bool(row.get("warnings")) for row in result.points):
         log.warning("%d point(s) have warnings, which are in their rows", warned)
-    if out is None:
+    if options.out is None:
         rows = [{k: v for k, v in row.items() if k != "file"} for row in result.points]
         result = replace(result, facts={**result.facts, "points": rows})
     return result

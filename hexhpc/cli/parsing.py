@@ -5,13 +5,12 @@ import difflib
 import re
 import tomllib
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NoReturn
 
-from hexhpc.cli.commands import COMMANDS
-from hexhpc.cli.options import COMMON, Option
+from hexhpc.cli.commands import COMMANDS, COMMON
 from hexhpc.errors import InputError
+from hexhpc.options.records import Option, Typed
 from hexhpc.results.io.text import read_text
 from hexhpc.version import __version__
 
@@ -19,16 +18,6 @@ _PETSC = re.compile(
     r"-(snes|ksp|pc|mat|vec|eps|st|bv|log|options|malloc|memory|on_error|low|cell|direct|bloch)_\w+|-info"
 )
 _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
-_KINDS = {
-    dict: "a table of numbers",
-    list: "a whole number, or a list of them",
-    set: "a list of texts NAME=FROM:TO:COUNT",
-    tuple: "a list of two numbers",
-    float: "a number",
-    int: "a whole number",
-    str: "text in quotes",
-    bool: "true or false",
-}
 
 
 class HelpRequestedError(Exception):
@@ -56,7 +45,9 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
     given |= {name: dict(given[name]) for name in given.keys() & {"parameters", "quench"}}
     if "config" in given:
         saved = _read_config(given.pop("config"), name)
-        if "parameters" in saved:  # the command line wins name by name, under either spelling
+        if isinstance(
+            saved.get("parameters"), dict
+        ):  # the command line wins name by name, under either spelling
             kept = {
                 k: v
                 for k, v in saved["parameters"].items()
@@ -92,47 +83,40 @@ def _parser() -> argparse.ArgumentParser:
         )
         sub.set_defaults(command=name)
         for option in (*command.options, *COMMON):
-            how: dict[str, Any] = {"help": option.help, "default": None}
-            if option.kind is bool:
-                how["action"] = "store_true"
-            elif option.kind is set:
-                how |= {"action": "append", "metavar": "NAME=FROM:TO:COUNT"}
-            elif option.kind is dict:
-                how |= {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"}
-            else:
-                convert = {int: _whole_number, list: _whole_numbers, tuple: _pair}
-                metavar = "L1 L2" if option.kind is tuple else option.name.upper()
-                how |= {"type": convert.get(option.kind, option.kind), "metavar": metavar}
-            if option.positional:
-                sub.add_argument(option.keyword, **how)
-            else:
-                sub.add_argument(f"--{option.name}", dest=option.keyword, **how)
+            _add(sub, option, {other.name: f"--{other.flag}" for other in command.options})
     return parser
 
 
-def _whole_number(text: str | float) -> int:
-    """200, but also 200.0 and 2e2, as scripts write them."""
-    with suppress(ValueError):
-        return int(str(text))
-    with suppress(ValueError):
-        if float(text).is_integer():
-            return int(float(text))
-    raise argparse.ArgumentTypeError(f"expected a whole number, not {text!r}")
+def _add(parser: argparse.ArgumentParser, option: Option, flags: dict[str, str]) -> None:
+    """Its help names other options by their `flags`. The function checks the values."""
+    metavar = option.flag.upper()
+    how: dict[Typed, dict[str, Any]] = {
+        Typed.NUMBER: {"type": _number, "metavar": metavar},
+        Typed.TEXT: {"metavar": metavar},
+        Typed.SWITCH: {"action": "store_true", "default": None},
+        Typed.PAIR: {"type": _pair, "metavar": "FIRST SECOND"},
+        Typed.ASSIGNMENTS: {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"},
+        Typed.RANGES: {"action": "append", "metavar": "NAME=FROM:TO:COUNT"},
+    }
+    help = re.sub(r"`(\w+)`", lambda name: flags[name[1]], option.help)
+    if option.is_positional:
+        parser.add_argument(option.name, help=help, **how[option.typed])
+    else:
+        parser.add_argument(f"--{option.flag}", dest=option.name, help=help, **how[option.typed])
 
 
-def _whole_numbers(text: str | float | list) -> list[int]:
-    """One, or several with commas between them."""
-    words = text if isinstance(text, list) else str(text).split(",")
-    return [_whole_number(str(word)) for word in words]
+def _number(text: str) -> float:
+    try:
+        return int(text) if text.lstrip("+-").isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number, not {text!r}") from None
 
 
-def _pair(text: Any) -> list[float]:
+def _pair(text: str) -> list[float]:
     """Two numbers, with a space or a comma between them."""
-    words = text if isinstance(text, list) else str(text).replace(",", " ").split()
-    with suppress(ValueError):
-        if len(words) == 2:
-            return [float(str(word)) for word in words]
-    raise argparse.ArgumentTypeError(f"expected two numbers, not {text!r}")
+    if len(words := text.replace(",", " ").split()) != 2:
+        raise argparse.ArgumentTypeError(f"expected two numbers, not {text!r}")
+    return [float(_number(word)) for word in words]
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -146,10 +130,10 @@ def _assignment(text: str) -> tuple[str, float]:
 def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """Ours and PETSc's. Our values are joined on, or argparse would take -1e2 for an option."""
     valued = {
-        f"--{option.name}"
+        f"--{option.flag}"
         for command in COMMANDS.values()
         for option in command.options
-        if option.kind is not bool
+        if option.typed is not Typed.SWITCH
     }
     ours: list[str] = []
     petsc, rest = [], list(arguments)
@@ -160,7 +144,9 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
         elif ours and ours[-1].startswith(("--set=", "--over=")) and _ASSIGNMENT.match(word):
             ours.append(f"{ours[-1].partition('=')[0]}={word}")
-        elif ours and re.fullmatch("--along=[^ ]+", ours[-1]) and not word.startswith("--"):
+        elif (
+            ours and re.fullmatch("--(along|across)=[^ ,]+", ours[-1]) and not word.startswith("--")
+        ):
             ours[-1] += f" {word}"
         else:
             ours.append(f"{word}={rest.pop(0)}" if word in valued and has_value else word)
@@ -180,9 +166,9 @@ def _read_config(path: str, command: str) -> dict[str, Any]:
     words = {word for name in COMMANDS for word in name.split()}
     table = {k: v for k, v in (table | own).items() if k not in words or not isinstance(v, dict)}
     known = {
-        option.name: option
+        option.flag: option
         for option in (*COMMANDS[command].options, *COMMON)
-        if not option.positional and option.name != "config"
+        if not option.is_positional and option.name != "config"
     }
     options = {}
     for key, value in table.items():
@@ -191,24 +177,7 @@ def _read_config(path: str, command: str) -> dict[str, Any]:
             close = difflib.get_close_matches(key.lower(), known, 1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise InputError(f"{path!r} has an unknown key {key!r} for `{command}`{hint}")
-        options[option.keyword] = _converted(path, option, value)
+        if option in COMMON and not isinstance(value, bool):  # no function checks these
+            raise InputError(f"{path!r}: {key} must be true or false, not {value!r}")
+        options[option.name] = value
     return options
-
-
-def _converted(path: str, option: Option, value: Any) -> Any:
-    if option.kind is set and isinstance(value, dict | list | str):
-        return value  # the function checks it
-    if option.kind is dict and isinstance(value, dict):
-        return {k: _converted(path, Option(k, float, ""), v) for k, v in value.items()}
-    if option.kind is dict and isinstance(value, list | str):
-        with suppress(argparse.ArgumentTypeError, AttributeError):
-            return dict(map(_assignment, value.split() if isinstance(value, str) else value))
-    if option.kind in (list, tuple):
-        with suppress(argparse.ArgumentTypeError):
-            return _whole_numbers(value) if option.kind is list else _pair(value)
-    elif type(value) is option.kind:
-        return value
-    if option.kind in (int, float) and type(value) in (str, int, float):
-        with suppress(ValueError, OverflowError, argparse.ArgumentTypeError):
-            return _whole_number(value) if option.kind is int else float(value)
-    raise InputError(f"{path!r}: {option.name} must be {_KINDS[option.kind]}, not {value!r}")

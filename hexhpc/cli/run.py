@@ -50,11 +50,11 @@ def run(words: Sequence[str], console: Console) -> int:
             console.keep_for_result()
         start_mpi(_QUICK_START)
         with _failing_in_one_line():
-            result = _imported(command.function)(**options)
+            result = _imported(name.replace(" ", "_"))(**options)
     elif comm is not None and comm.rank > 0:
         return 0
     else:
-        function = _imported(command.function)
+        function = _imported(name.replace(" ", "_"))
         with _stopping_at_once():
             result = function(**options)
     if result is None:

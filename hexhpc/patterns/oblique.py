@@ -97,6 +97,14 @@ class ObliqueHexagons(Pattern):
         q = direction.k * direction.unit_waves[:, 0]
         return dict(zip(self.selected, (q if q[0] >= 0 else -q).tolist(), strict=True))
 
+    def stretch(self, values: Mapping[str, float]) -> float:
+        """The factor by which `regular` hexagons come nearest to the selected scalars.
+
+        It is negative for their mirror image.
+        """
+        regular = np.array(list(self.regular(values).values()))
+        return float(regular @ [values[name] for name in self.selected] / (regular @ regular))
+
     @property
     def basic_waves(self) -> tuple[tuple[int, int], ...]:
         return BASIC_WAVES
@@ -145,8 +153,8 @@ class ObliqueHexagons(Pattern):
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
         """One bound serves both wavenumbers."""
-        if error is None:
-            return None
+        if error is None or error.keys().isdisjoint(self.selected):
+            return error
         others = {name: size for name, size in error.items() if name not in self.selected}
         return {"across": max(error[name] for name in self.selected), **others}
 

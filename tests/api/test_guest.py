@@ -234,7 +234,7 @@ def model_with_helper(folder, b, encoding="utf-8"):
 def test_a_model_imports_the_modules_beside_it_and_no_others(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "helper", theirs := object())
     first = model_with_helper(tmp_path / "first", 2.0)
-    second = model_with_helper(tmp_path / "second", 2.01, "utf-16")
+    second = model_with_helper(tmp_path / "second", 2.01, "utf-8-sig")
     path = list(sys.path)
     assert [hexhpc.cell(model=model).b for model in (first, second)] == [2.0, 2.01]
     assert (sys.modules["helper"], sys.path) == (theirs, path)

@@ -1,10 +1,10 @@
 import json
+import re
 import shutil
 
 import pytest
 from conftest import refusal, result, run
 
-from hexhpc import InputError
 from hexhpc.cli.main import main
 from hexhpc.cli.parsing import parse
 
@@ -28,7 +28,8 @@ CONFIG = '# μ and ν\norientation = 11\nmu = 0.1\nout = "é.h5"\n[front]\nnu = 
         ("--solver fast", "solver must be"),
         ("--sped 3", "--sped"),
         ("-mu 3", "-mu"),
-        ("--nz 1.5", "--nz"),
+        ("--nz 1.5", "nz must be a whole number"),
+        ("--nz many", "--nz"),
         ("--nz 100000000", "32-bit"),
         ("--ny 1000000000000", "32-bit"),
         ("--nz 50000 --ny 100 --nt 1000", "GB of memory"),
@@ -90,7 +91,7 @@ def test_a_laptop_reads_and_plots_but_says_how_to_solve(saved_front, tmp_path):
     assert "[solver]" in refusal(LINE, laptop=True)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_config_files_as_people_save_them(tmp_path, encoding, newline):
     path = tmp_path / "run.toml"
@@ -103,14 +104,18 @@ def test_config_files_as_people_save_them(tmp_path, encoding, newline):
     ("text", "words"),
     [
         (b"muu = 1", "unknown key 'muu'.*'mu'"),
-        (b"mu = true", "mu must be a number"),
+        (b"beta = true", "beta must be a finite number"),
+        (b"beta = '0.1'", "beta must be a finite number"),
         (b"nz = 1.5", "nz must be a whole number"),
-        (b"out = 3", "out must be text"),
+        (b"out = 3", "out must be the path"),
+        (b"set = 3", "parameters must be a dictionary"),
+        (b"json = 'no'", "json must be true or false"),
         (b"mu = 0,1", "line 1"),
         (b"\nout = '\xe9'", "line 2.*UTF-8"),
+        ("mu = 0.1".encode("utf-16"), "save it as UTF-8"),
     ],
 )
-def test_bad_config_files(tmp_path, text, words):
+def test_bad_config_files(tmp_path, text, words, capsys):
     (tmp_path / "run.toml").write_bytes(text)
-    with pytest.raises(InputError, match=words):
-        parse(["front", "--config", str(tmp_path / "run.toml")])
+    assert main([*LINE.split(), "--config", str(tmp_path / "run.toml")]) == 2
+    assert re.search(words, capsys.readouterr().err)

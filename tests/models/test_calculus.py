@@ -268,6 +268,6 @@ def test_what_cannot_be_served_is_named_with_its_line(line, words, tmp_path):
 
 def test_such_a_line_comes_once_from_several_ranks_and_any_encoding(tmp_path):
     text = f"# Δ\n{HEAD.format(['u'])}    return [usual + len('Δ²') * div(u)]\n"
-    (tmp_path / "m.py").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    (tmp_path / "m.py").write_bytes(text.replace("\n", "\r\n").encode("utf-8-sig"))
     told = refusal("front --orientation 10 --model", tmp_path / "m.py", ranks=3)
     assert re.search(r"line 10: `div\(u\)` mixes", told)

@@ -40,7 +40,7 @@ def course(
     size = size_name(parameters)
     names = dict.fromkeys((*parameters, "ky", *SCALARS, size, *kinds.SCALARS))
     vary = inputs.choice("vary", crossing.vary if crossing and vary is None else vary, names)
-    positive = vary in {"ky", size, *kinds.SCALARS} - {"quench", *parameters}
+    positive = vary in {"ky", size, "kx", "ripple", "width"} - set(parameters)
     to = inputs.number("to", to, positive, math.inf)
     back_to = inputs.optional("back_to", back_to, positive)
     if crossing and crossing.breaks_mirror:

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import signal
+import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import wraps
@@ -16,6 +17,7 @@ import scipy.linalg  # noqa: F401  (loads its BLAS, so that the thread limit rea
 from threadpoolctl import threadpool_limits
 
 from hexhpc.api.arguments import inputs
+from hexhpc.options.records import Option, Typed, options_of
 from hexhpc.parallel import heartbeat, launch, phases, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
@@ -28,6 +30,7 @@ from hexhpc.results.io.lock import Lock
 from hexhpc.results.result import Result
 
 P = ParamSpec("P")
+R = TypeVar("R")
 T = TypeVar("T")
 
 _THREAD_COUNTS = {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"}
@@ -35,36 +38,55 @@ _THREAD_COUNTS = {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"}
 _SHARED_OPTIONS = re.compile(r"(snes|ksp|pc|eps|st|ds|bv|low|direct)_")
 
 
-def collective(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a function on a duplicate of its `comm`, once the ranks have compared their arguments.
+def collective(record: Callable[P, R]) -> Callable[[Callable[[R, Comm], T]], Callable[P, T]]:
+    """Make a public function, whose arguments are the fields of this `record` of options.
 
-    While it runs, BLAS has one thread and signals are put off to where all ranks can stop. A
-    function with a `max_time` can carry on later, so it stops on SIGUSR1 too.
+    The function that is decorated gets the record, and a duplicate of its `comm`, once the ranks
+    have compared their arguments. While it runs, BLAS has one thread and signals are put off to
+    where all ranks can stop. One with a `max_time` can carry on later, so it stops on SIGUSR1 too.
     """
-    signature = inspect.signature(function)
+    declared = options_of(record)
+    signature = inspect.signature(record)
     warnings = signals.WARNINGS if "max_time" in signature.parameters else []
 
-    @wraps(function)
-    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        # A script that has its own use for Ctrl-C, or ignores it, keeps that.
-        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        with ExitStack() as stack:
-            stack.enter_context(signals.noting([signal.SIGINT] * usual + warnings))
-            comm = stack.enter_context(on_duplicate(communicator(keywords.get("comm"))))
-            stack.enter_context(petsc_on(comm))
-            given = agreed(comm, lambda: _checked(signature.bind(*arguments, **keywords)))
-            _compare(comm, function.__name__, given)
-            stack.enter_context(_sole_writer(given["out"]))
-            if not _THREAD_COUNTS & os.environ.keys():
-                stack.enter_context(threadpool_limits(1))
-            heartbeat.restart()
-            keep_free_memory()
-            result = function(**given, comm=comm)  # type: ignore[arg-type, call-arg]
-            if getattr(result, "stop_code", None) == "interrupted":
-                signals.forget(warnings)
-            return result
+    def decorate(function: Callable[[R, Comm], T]) -> Callable[P, T]:
+        @wraps(function, assigned=("__module__", "__name__", "__qualname__"))
+        def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+            # A script that has its own use for Ctrl-C, or ignores it, keeps that.
+            usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+            with ExitStack() as stack:
+                stack.enter_context(signals.noting([signal.SIGINT] * usual + warnings))
+                comm = stack.enter_context(on_duplicate(communicator(keywords.get("comm"))))
+                stack.enter_context(petsc_on(comm))
+                given = agreed(
+                    comm, lambda: _checked(signature.bind(*arguments, **keywords), declared)
+                )
+                _compare(comm, function.__name__, given)
+                stack.enter_context(_sole_writer(given["out"]))
+                if not _THREAD_COUNTS & os.environ.keys():
+                    stack.enter_context(threadpool_limits(1))
+                heartbeat.restart()
+                keep_free_memory()
+                result = function(record(**given), comm)  # type: ignore[call-arg]
+                if getattr(result, "stop_code", None) == "interrupted":
+                    signals.forget(warnings)
+                return result
 
-    return call
+        returned = function.__annotations__["return"]
+        call.__signature__ = signature.replace(return_annotation=returned)  # type: ignore[attr-defined]
+        call.__doc__ = _with_arguments(function.__doc__ or "", declared)
+        return call
+
+    return decorate
+
+
+def _with_arguments(docstring: str, declared: list[Option]) -> str:
+    lines = (f"{option.name}: {option.help}." for option in declared)
+    wrapped = (
+        textwrap.fill(line, 96, initial_indent=" " * 8, subsequent_indent=" " * 12)
+        for line in lines
+    )
+    return docstring.replace("    Returns:", "\n".join(["    Args:", *wrapped, "", "    Returns:"]))
 
 
 @contextmanager
@@ -84,13 +106,13 @@ def petsc_on(comm: Comm) -> Iterator[None]:
         keeper.destroy()
 
 
-def _checked(bound: inspect.BoundArguments) -> dict[str, Any]:
+def _checked(bound: inspect.BoundArguments, declared: list[Option]) -> dict[str, Any]:
     """The arguments but `comm`, after the checks that all functions share."""
     bound.apply_defaults()
     given = {name: value for name, value in bound.arguments.items() if name != "comm"}
     if given["out"] is not None:
         checked_path("out", given["out"])
-    switches = [name for name in given if bound.signature.parameters[name].annotation is bool]
+    switches = [option.name for option in declared if option.typed is Typed.SWITCH]
     return {**given, **{name: inputs.switch(name, given[name]) for name in switches}}
 
 

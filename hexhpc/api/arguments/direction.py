@@ -5,8 +5,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
@@ -48,13 +46,7 @@ class Heading:
             return inputs.given(angle=angle, k=inputs.optional("k", self.k, positive=True))
         if self.angle is not None or self.k is not None:
             raise InputError("give either along, or angle and k")
-        listed = isinstance(self.along, list | tuple) or np.ndim(self.along) == 1
-        if not listed or len(self.along) != 2:
-            raise InputError(f"along must be two numbers, such as 0.32 0.64, not {self.along!r}")
-        along = [inputs.number("along", value, largest=math.inf) for value in self.along]
-        if not any(along):
-            raise InputError("along must not be zero for both waves")
-        return {"along": along}
+        return {"along": inputs.pair("along", self.along)}
 
     def completed(self, saved: Front) -> "Heading":
         """With the angle and the k of a saved front of hexagons, where they were not given."""

@@ -65,6 +65,16 @@ def count(name: str, value: Any, least: int, even: bool = False) -> int:
     return int(value)
 
 
+def pair(name: str, value: Any) -> list[float]:
+    """The wavenumbers of two waves, of which one may be zero."""
+    if not (isinstance(value, list | tuple) or np.ndim(value) == 1) or len(value) != 2:
+        raise InputError(f"{name} must be two numbers, such as 0.32 0.64, not {value!r}")
+    numbers = [number(name, part, largest=math.inf) for part in value]
+    if not any(numbers):
+        raise InputError(f"{name} must not be zero for both waves")
+    return numbers
+
+
 def spacings(value: Any) -> list[int]:
     """`columns`: one number, or several as a sequence or as text such as "5,6"."""
     items = value

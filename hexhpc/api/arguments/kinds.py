@@ -1,6 +1,6 @@
-"""From the words `kx`, `ahead`, `quench` and `ripple` to a front's end states and its motion."""
+"""From the options `kx`, `ahead`, `quench` and their like to a front's equation and end states."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.results.front import Front
 
 #: What a branch can vary of them, if the front has it.
-SCALARS = ("kx", "ripple", "speed", "width", "quench")
+SCALARS = ("kx", "across1", "across2", "ripple", "speed", "width", "quench")
 #: In our units. A narrower step needs nodes so close that rounding takes over; a wider one, or a
 #: slower one, an interval or a number of modes beyond any use.
 _WIDTHS, _LEAST_SPEED = (0.1, 200.0), 1e-3
@@ -23,6 +23,7 @@ class Kind:
     """The words that make a front another than a free invasion of the flat state."""
 
     kx: float | None = None
+    across: Sequence[float] | None = None
     ahead: str | None = None
     quench: Mapping[str, float] | None = None
     speed: float | None = None
@@ -35,10 +36,11 @@ class Kind:
     @property
     def words(self) -> dict[str, Any]:
         """Those that were given, checked."""
-        numbers = ("kx", "speed", "width", "ripple")
         words: dict[str, Any] = {
-            name: inputs.optional(name, getattr(self, name), True) for name in numbers
+            name: inputs.optional(name, getattr(self, name), positive=name != "speed")
+            for name in ("kx", "speed", "width", "ripple")
         }
+        words["across"] = None if self.across is None else inputs.pair("across", self.across)
         if (
             self.ahead is not None
             and inputs.choice("ahead", self.ahead, ("flat", "stripes")) != "flat"
@@ -55,7 +57,11 @@ class Kind:
 
     def completed(self, saved: Front) -> "Kind":
         """With those of a saved front, which has to be of the same kind."""
-        own = {**saved._more, **({"kx": saved.kx} if "given" in saved._posed else {})}
+        own = dict(saved._more)
+        if "given" in saved._posed:
+            own |= {"across": saved.across} if saved._oblique else {"kx": saved.kx}
+        if "selects_speed" in saved._posed:
+            del own["speed"]
         for name, value in self.words.items():
             if name not in own or (name == "quench" and value.keys() != own[name].keys()):
                 raise InputError(
@@ -68,52 +74,73 @@ class Kind:
         words, pattern = self.words, spec.pattern
         for name in words.keys() & spec.model.parameters:
             raise InputError(f"this kind of front has its own {name}: rename that parameter")
+        if wavenumbers := words.keys() & {"kx", "across"}:
+            own, other = ("kx", "across") if pattern.selected == ("kx",) else ("across", "kx")
+            if other in wavenumbers:
+                count = "one wavenumber" if own == "kx" else "two wavenumbers"
+                raise InputError(
+                    f"{pattern} have {count} across the interface, and take no {other}: give {own}"
+                )
+            spec = replace(spec, given=frozenset(pattern.selected))
+        if "ahead" in words:
+            spec = self._into_stripes(spec)
         if "quench" in words:
             return self._quenched(spec)
         for name in sorted(words.keys() & {"speed", "width"}):
             raise InputError(f"{name} is that of a quench's step: give quench too, or drop it")
-        if "kx" in words:
-            if pattern.selected != ("kx",):
-                raise InputError(
-                    "oblique hexagons have two wavenumbers across the interface, and take no kx"
-                )
-            spec = replace(spec, given=frozenset(pattern.selected))
-        if "ahead" not in words:
-            return spec
-        if pattern not in (TEN, ELEVEN):
+        return spec
+
+    def _into_stripes(self, spec: FrontSpec) -> FrontSpec:
+        if (pattern := spec.pattern) not in (TEN, ELEVEN):
             raise InputError(
                 f"stripes ahead have to share a wave with ⟨10⟩ or ⟨11⟩ hexagons, not with {pattern}"
             )
-        if pattern == TEN and "kx" not in words:
+        spec = replace(spec, ahead=EndState(pattern, pattern.basic_waves[-1]))
+        if spec.ahead.has_offset and not spec.given:
             raise InputError(
                 "kx is required: ⟨10⟩ hexagons take it from the stripes, whose wavenumber is 2 kx"
             )
-        return replace(spec, ahead=EndState(pattern, pattern.basic_waves[-1]))
+        return spec
 
     def _quenched(self, spec: FrontSpec) -> FrontSpec:
-        if self.kx is not None:
-            raise InputError("a quenched front selects its own kx: drop it")
-        if "ahead" in self.words:
-            raise InputError("a quenched front has the flat state ahead of its step: drop ahead")
+        """A step that lays a pattern ties one wavenumber to its speed. One that erases it, none."""
         (name,) = self.words["quench"]
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
-        return replace(spec, model=spec.model.with_quench(name), given=frozenset({"c"}))
+        spec, speed = replace(spec, model=spec.model.with_quench(name)), self.words.get("speed")
+        if speed is None and len(spec.given) == 1 and not spec.ahead.has_offset:
+            return spec
+        if speed is None:
+            raise InputError("speed is required")
+        if speed < 0 and not spec.given:
+            raise InputError(
+                "speed must be positive, unless the pattern is given its wavenumbers: a step that "
+                "moves into a pattern does not select them"
+            )
+        if speed > 0 and spec.given and not spec.ahead.has_offset:
+            raise InputError(
+                "a step that lays a pattern selects its wavenumbers by its speed: drop either, or "
+                "make the speed negative for a step that erases the pattern"
+            )
+        return replace(spec, given=spec.given | {"c"})
 
     def values(self, model: Model) -> dict[str, float]:
         """The scalars that these words give, in our units."""
         words, units = self.words, model.units
         bounds = {"kx": inputs.SMALLEST, "ripple": inputs.LEAST_WAVENUMBER}
         values = {k: inputs.wavenumber(units, k, words[k], bounds[k]) for k in bounds if k in words}
+        for name, q in zip(("across1", "across2"), words.get("across", ()), strict=False):
+            values[name] = inputs.measure(units.physical, name, q)
         for name, value in words.get("quench", {}).items():
             values["quench"] = inputs.measure(units, name, value)
-            values |= {
-                k: inputs.measure(units, k, getattr(self, k), True) for k in ("speed", "width")
-            }
+            values["width"] = inputs.measure(units, "width", self.width)
             if not _WIDTHS[0] <= values["width"] <= _WIDTHS[1]:
                 least, most = (width * units.of("width") for width in _WIDTHS)
                 raise InputError(
                     f"width must be from {least:.3g} to {most:.3g}, not {self.width:g}"
                 )
-            if values["speed"] < _LEAST_SPEED:
-                raise InputError(f"speed must be at least {_LEAST_SPEED * units.of('speed'):.3g}")
+        if "speed" in words:
+            values["speed"] = inputs.measure(units, "speed", self.speed)
+            if abs(values["speed"]) < _LEAST_SPEED:
+                least = _LEAST_SPEED * units.of("speed")
+                raise InputError(f"speed must be at least {least:.3g} in size")
         return dict(sorted(values.items()))

@@ -17,6 +17,7 @@ from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, Model
 from hexhpc.models.helpers import Helper, find_helpers
 from hexhpc.models.onset import nearest_onset
 from hexhpc.models.units import Units
+from hexhpc.options.shared import ModelFile
 from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.hexagons import TEN
@@ -67,6 +68,12 @@ class Choice:
                 known = ", ".join(self.definition.defaults) or "none"
                 raise InputError(f"unknown parameter {name!r}: the model has {known}")
         self.given = self._checked(self.given)
+
+    @classmethod
+    def of(cls, comm: Comm, options: ModelFile, start: Source | None = None) -> "Choice":
+        """From a command's options, which may name some parameters by themselves."""
+        named = {name: getattr(options, name, None) for name in BUILT_IN.defaults}
+        return cls(comm, options.model, options.parameters, start, **named)
 
     @property
     def built_in(self) -> bool:

@@ -66,21 +66,32 @@ def spaced(limits: Mapping[str, Any]) -> list[float]:
 def with_values(words: Words, values: Mapping[str, float]) -> Words:
     """With some numbers changed, none of which is a parameter of the model."""
     heading, kind = words.heading, words.kind
-    if values.keys() & {"along1", "along2"}:
-        old = heading.words.get("along", [None, None])
-        along = [values.get(f"along{j + 1}", old[j]) for j in (0, 1)]
-        if None in along:
-            raise InputError("to vary one of along1 and along2, give both in along")
+    if along := _pair("along", heading.words, values):
         heading = replace(heading, along=along)
+    if across := _pair("across", kind.words, values):
+        kind = replace(kind, across=across)
     for name, value in values.items():
         if name == "quench":
             if "quench" not in kind.words:
                 raise InputError("to vary quench, give its parameter too, as in --quench mu=0.6")
             kind = replace(kind, quench=dict.fromkeys(kind.words["quench"], value))
-        elif name in kinds.SCALARS:
+        elif name in kinds.SCALARS and not name.startswith("across"):
             kind = replace(kind, **{name: value})  # type: ignore[arg-type]
         elif name in ("angle", "k", "wavenumber"):
             heading = replace(heading, **{"angle" if name == "angle" else "k": value})  # type: ignore[arg-type]
         elif name in ("ky", "columns"):
             words = replace(words, **{name: value})  # type: ignore[arg-type]
     return replace(words, heading=heading, kind=kind)
+
+
+def _pair(name: str, given: Mapping[str, Any], values: Mapping[str, float]) -> list[float] | None:
+    """Two wavenumbers that are `given` under this name, if the `values` change either."""
+    names = f"{name}1", f"{name}2"
+    if values.keys().isdisjoint(names):
+        return None
+    pair = [
+        values.get(one, old) for one, old in zip(names, given.get(name, [None] * 2), strict=True)
+    ]
+    if None in pair:
+        raise InputError(f"to vary one of {' and '.join(names)}, give both in {name}")
+    return pair

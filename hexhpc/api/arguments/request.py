@@ -5,7 +5,7 @@ This is the one place where `orientation`, `columns`, `stationary` and their lik
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from hexhpc.api.arguments import inputs
@@ -15,6 +15,7 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.models.step import equations
+from hexhpc.options.shared import SolvedFront, WhichFront
 from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL, PATTERNS, RIPPLED, USUAL
 from hexhpc.patterns.hexagons import Hexagons
@@ -64,6 +65,13 @@ class Words:
     ky: float | None = None
     #: Whether a branch is to vary k_y, which makes parallel stripes oblique ones.
     tilts: bool = False
+
+    @classmethod
+    def of(cls, options: WhichFront) -> "Words":
+        heading = Heading(options.along, options.angle, options.k)
+        kind = Kind(**{one.name: getattr(options, one.name) for one in fields(Kind)})
+        lattice = options.pattern, options.orientation, options.columns
+        return cls(*lattice, heading=heading, kind=kind, ky=inputs.optional("ky", options.ky))
 
     def completed(self, saved: Front) -> "Words":
         """With the words of a saved front, which those that were given must not contradict."""
@@ -171,6 +179,11 @@ class Words:
         else:
             along = {"ky": choice.wavenumber(model, pattern, "ky", self.ky)}
         return along | self.kind.values(model)
+
+
+def given_grid(options: SolvedFront) -> dict[str, Any]:
+    """Those sizes of the grid that the user has fixed."""
+    return inputs.given(**{name: getattr(options, name) for name in grids.DIRECTIONS})
 
 
 def settings(

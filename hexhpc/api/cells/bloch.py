@@ -1,6 +1,5 @@
 """Bloch eigenvalues of a cell or of a front's far field."""
 
-from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,14 +12,15 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
 from hexhpc.api.cells.cell import nearest_hexagons, with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.options.cells import BlochOptions
 from hexhpc.parallel.agreement import on_root
-from hexhpc.parallel.mpi import Communicator
+from hexhpc.parallel.mpi import Comm
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5
-from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.io.files import checked_path
 from hexhpc.results.kinds.cells import BlochResult, BoundariesResult
 from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result, number_in
@@ -38,42 +38,9 @@ from hexhpc.studies.stability.zone import shared, stability_map
 _SUPERCELL_REACH = 5.5
 
 
-@collective
-def bloch(
-    *,
-    mu: float | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    kx: float | None = None,
-    ky: float | None = None,
-    branch: str = "upper",
-    start: PathLike | Front | Result | None = None,
-    sigma: float | None = None,
-    tau: float | None = None,
-    path: str | Sequence[tuple[float, float]] | None = None,
-    zone: bool = False,
-    map: bool = False,
-    points: int | None = None,
-    count: int = 6,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> BlochResult | BoundariesResult:
+@collective(BlochOptions)
+def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
     """Growth rates of waves exp(i (σ x + τ y)) on a cell's primitive lattice. Collective.
-
-    Args:
-        mu, nu, beta, model, parameters, kx, ky, branch: the cell, as for `cell`.
-        start: instead, a cell, or a front for its far field, which may be a supercell; or its file.
-        sigma, tau: one Bloch wavenumber, in the same units as `kx`; zero by default.
-        path: instead, the corners of a path, as pairs or as text like "0,0 0.5,0".
-        zone: instead, a mesh over the Brillouin zone, and its fastest wave if that grows. The
-            verdict `stable` is for all waves, whatever the mesh.
-        map: instead of one cell, the table `map` of the cells that are stable over their zones.
-        points: on each stretch of a path (21), each side of the zone (12), or across the map (41).
-        count: how many eigenvalues at each wavenumber.
-        out: the HDF5 file to write.
-        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The eigenvalues; with `map`, the map.
@@ -83,46 +50,55 @@ def bloch(
         >>> waves.eigenvalues[0]["real"] < 0
         True
     """
-    one = sigma is not None or tau is not None
-    if one + (path is not None) + zone + map > 1:
+    one = options.sigma is not None or options.tau is not None
+    if one + (options.path is not None) + options.zone + options.map > 1:
         raise InputError("give only one of sigma and tau, path, zone and map")
-    count = inputs.count("count", count, 1)
+    count = inputs.count("count", options.count, 1)
     points = inputs.count(
-        "points", (41 if map else 12 if zone else 21) if points is None else points, 2
+        "points",
+        (41 if options.map else 12 if options.zone else 21)
+        if options.points is None
+        else options.points,
+        2,
     )
     if points > 1000:
         raise InputError(f"points must be at most 1000, not {points}")
-    lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
+    lower = inputs.choice("branch", options.branch, ("upper", "lower")) == "lower"
     wavenumbers = np.array(
-        [[inputs.optional("sigma", sigma) or 0.0, inputs.optional("tau", tau) or 0.0]]
+        [
+            [
+                inputs.optional("sigma", options.sigma) or 0.0,
+                inputs.optional("tau", options.tau) or 0.0,
+            ]
+        ]
     )
-    if path is not None:
-        wavenumbers = _along(path, points)
-    storage.check_output(comm, out, start)
-    choice = Choice(comm, model, parameters, start, mu=mu, nu=nu, beta=beta)
-    if map:
-        if start is not None or kx or ky or lower:
+    if options.path is not None:
+        wavenumbers = _along(options.path, points)
+    storage.check_output(comm, options.out, options.start)
+    choice = Choice.of(comm, options, options.start)
+    if options.map:
+        if options.start is not None or options.kx or options.ky or lower:
             raise InputError(
                 "a map covers the upper cells at all kx and ky: give only the parameters"
             )
         system, values = choice.fresh()
         table = system.units.physical.outward(stability_map(comm, system, values, points))
         given = system.units.outward(values)
-        return storage.finished(comm, out, system, BoundariesResult, {"map": table}, given)
-    if start is None:
+        return storage.finished(comm, options.out, system, BoundariesResult, {"map": table}, given)
+    if options.start is None:
         system, values = choice.fresh()
-        values = with_wavenumbers(choice, system, values, None, kx=kx, ky=ky)
+        values = with_wavenumbers(choice, system, values, None, kx=options.kx, ky=options.ky)
         hexagons = nearest_hexagons(values)
         cell = found_on_root(
             comm, system, lambda: distorted_cell(system, values, hexagons, FINE, lower)
         )
-    elif kx or ky:
+    elif options.kx or options.ky:
         raise InputError("the saved cell has its own wavenumbers: give none")
     else:
-        cell = _saved(choice, start)
+        cell = _saved(choice, options.start)
     system, units = cell.problem.model, cell.problem.model.units
     operator = BlochOperator(cell.problem, cell.state)
-    if zone:
+    if options.zone:
         worst = on_root(comm, lambda: BlochWaves(operator).fastest())
         peak = [[worst.sigma, worst.tau]] * (worst.stable is False)
         wavenumbers = np.vstack([operator.mesh(points), *peak]) * units.wavenumber
@@ -141,11 +117,11 @@ def bloch(
     facts: dict[str, Any] = {"kx": None, "ky": None}
     facts |= cell.problem.pattern.described(cell.values, units)
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
-    if zone:
+    if options.zone:
         facts["stable"] = worst.stable
-    scan = "zone" if zone else "point" if path is None else "path"
+    scan = "zone" if options.zone else "point" if options.path is None else "path"
     arrays = {"scan": scan, "wavenumbers": wavenumbers, "rates": np.array(spectra)}
-    return storage.finished(comm, out, system, BlochResult, facts, given, **arrays)
+    return storage.finished(comm, options.out, system, BlochResult, facts, given, **arrays)
 
 
 def _along(path: Any, points: int) -> NDArray:

@@ -11,11 +11,11 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
+from hexhpc.options.cells import CellOptions
 from hexhpc.parallel.agreement import on_root
-from hexhpc.parallel.mpi import Communicator
+from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.hexagons import ELEVEN, TEN, Hexagons
 from hexhpc.problems.cell import Cell
-from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionResult
 from hexhpc.runs import storage
 from hexhpc.runs.storage import R
@@ -28,43 +28,9 @@ from hexhpc.studies.cells.selection import check_hamiltonian, selected_cell, sel
 log = logging.getLogger("hexhpc")
 
 
-@collective
-def cell(
-    *,
-    mu: float | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    kx: float | None = None,
-    ky: float | None = None,
-    branch: str = "upper",
-    orientation: int | None = None,
-    select: bool = False,
-    perfect: bool = False,
-    curve: bool = False,
-    fold: bool = False,
-    maxwell: bool = False,
-    boundary: str | None = None,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> CellResult | SelectionResult | BoundariesResult:
+@collective(CellOptions)
+def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | BoundariesResult:
     """Solve for stationary hexagons on the rectangle 2π/kx × 2π/ky. Rank 0 does the work.
-
-    Args:
-        mu, nu, beta, model, parameters: the equation, as for `front`.
-        kx, ky: the wavenumbers; their critical values by default.
-        branch: "upper", or "lower" for the small hexagons past the fold.
-        orientation: 10 or 11; by default 10 if kx < ky.
-        select: solve for the `kx` at which the Hamiltonian vanishes.
-        perfect: with `select`, keep the hexagons regular, and solve for `ky` too.
-        curve: with `select`, give the table `points` of that cell at all `mu`, on both branches.
-        fold: solve for the largest `mu` at which the cell exists.
-        maxwell: solve for the `mu` at which perfect hexagons have no energy and no Hamiltonian.
-        boundary: instead of one cell, give the table `boundaries` of curves in (kx, ky):
-            "existence", "coperiodic", "eckhaus", "discriminant" or "all".
-        out: the HDF5 file to write.
-        comm: a communicator of mpi4py or PETSc; the world by default.
 
     Returns:
         The cell; with `curve`, the selected cells; with `boundary`, the boundaries.
@@ -73,50 +39,62 @@ def cell(
         >>> hexhpc.cell(mu=0.15, nu=1.6, kx=0.5, ky=0.866).stable
         True
     """
-    asked = sum(map(bool, (select, fold, maxwell, boundary)))
-    lower = inputs.choice("branch", branch, ("upper", "lower")) == "lower"
-    if asked + lower > 1 or ((perfect or curve) and not select):
+    asked = sum(map(bool, (options.select, options.fold, options.maxwell, options.boundary)))
+    lower = inputs.choice("branch", options.branch, ("upper", "lower")) == "lower"
+    if asked + lower > 1 or ((options.perfect or options.curve) and not options.select):
         raise InputError(
             "give only one of select (which alone takes perfect and curve), fold, maxwell, "
             "boundary and branch"
         )
-    storage.check_output(comm, out)
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
-    system, values = choice.fresh(solve_for_control=fold or maxwell or curve)
-    given = None if orientation is None else Hexagons(inputs.orientation(orientation))
-    solved = ("kx", "ky") if maxwell or perfect or boundary else ("kx",) if select else ()
-    values = with_wavenumbers(choice, system, values, given, solved, kx=kx, ky=ky)
+    storage.check_output(comm, options.out)
+    choice = Choice.of(comm, options)
+    system, values = choice.fresh(
+        solve_for_control=options.fold or options.maxwell or options.curve
+    )
+    given = (
+        None if options.orientation is None else Hexagons(inputs.orientation(options.orientation))
+    )
+    solved = (
+        ("kx", "ky")
+        if options.maxwell or options.perfect or options.boundary
+        else ("kx",)
+        if options.select
+        else ()
+    )
+    values = with_wavenumbers(choice, system, values, given, solved, kx=options.kx, ky=options.ky)
     hexagons, outward = given or nearest_hexagons(values), system.units.outward
-    if select or maxwell:
+    if options.select or options.maxwell:
         check_hamiltonian(system, values)
 
     def finished(
         kind: type[R], facts: Mapping[str, Any], at: Mapping[str, float], **arrays: Any
     ) -> R:
         given = outward({name: at[name] for name in system.parameters if name in at})
-        return storage.finished(comm, out, system, kind, outward(facts), given, **arrays)
+        return storage.finished(comm, options.out, system, kind, outward(facts), given, **arrays)
 
-    if curve:
-        rows = on_root(comm, lambda: selection_rows(system, values, hexagons, perfect))
+    if options.curve:
+        rows = on_root(comm, lambda: selection_rows(system, values, hexagons, options.perfect))
         held = {name: value for name, value in values.items() if name != system.control}
         facts: dict[str, Any] = {"orientation": hexagons.orientation}
         facts |= {name: held[name] for name in ("kx", "ky") if name in held}
         facts |= {"control": system.control, "points": rows}
         return finished(SelectionResult, facts, held)
-    if boundary:
-        kind = inputs.choice("boundary", boundary, (*KINDS, "all"))
+    if options.boundary:
+        kind = inputs.choice("boundary", options.boundary, (*KINDS, "all"))
         rows = on_root(comm, lambda: boundary_rows(system, values, kind))
         return finished(BoundariesResult, {"boundaries": rows}, values)
 
     def find(reach: float) -> Cell:
-        if select or maxwell:
-            return selected_cell(system, values, hexagons, reach, perfect or maxwell, maxwell)
+        if options.select or options.maxwell:
+            return selected_cell(
+                system, values, hexagons, reach, options.perfect or options.maxwell, options.maxwell
+            )
         return distorted_cell(system, values, hexagons, reach, lower)
 
     def work() -> tuple[dict[str, Any], dict[str, float], dict[str, Any]]:
-        unknowns = (*solved, system.control) if fold or maxwell else solved
+        unknowns = (*solved, system.control) if options.fold or options.maxwell else solved
         found, facts = described(
-            fold_of(system, values, hexagons).on if fold else find, unknowns, fold
+            fold_of(system, values, hexagons).on if options.fold else find, unknowns, options.fold
         )
         facts = {"orientation": hexagons.orientation, **facts, "warnings": sign_warnings(found)}
         return facts, dict(found.values), _series(found)

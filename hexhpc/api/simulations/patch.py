@@ -1,7 +1,6 @@
 """A time simulation of a patch of hexagons in the plane."""
 
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.spreading import spreading
+from hexhpc.options.simulations import PatchOptions
 from hexhpc.parallel.agreement import agreed, decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
-from hexhpc.parallel.mpi import MPI, Communicator
+from hexhpc.parallel.mpi import MPI, Comm
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
-from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.runs.recording import Recording, sampling_interval, usual_step
 from hexhpc.simulation.axis import Axis
@@ -36,40 +35,11 @@ _MARGIN = 25.0
 _TRIAL_GROWTH = 40.0
 
 
-@collective
-def simulate_patch(
-    *,
-    mu: float | None = None,
-    nu: float | None = None,
-    beta: float | None = None,
-    model: PathLike | None = None,
-    parameters: Mapping[str, float] | None = None,
-    time: float | None = None,
-    size: float | None = None,
-    points: int | None = None,
-    radius: float | None = None,
-    full: bool = False,
-    dt: float | None = None,
-    snapshots: int = 24,
-    threads: int | None = None,
-    max_time: float | None = None,
-    out: PathLike | None = None,
-    comm: Communicator | None = None,
-) -> PatchResult:
+@collective(PatchOptions)
+def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
     """Simulate a square patch of hexagons in the box [−size, size]², on all ranks.
 
-    The defaults below are those of the built-in equation, and scale with a `model`.
-
-    Args:
-        mu, nu, beta, model, parameters: the equation, as for `front`.
-        time: how long to run; 200 by default. The run ends sooner if the patch nears the walls.
-        size: half the side of the box; 60π by default.
-        points: along the whole side; by default 1024 for every 120π.
-        radius: half the side of the first patch; 4π by default.
-        full: step the whole box, and not only the quarter that the patch's symmetry leaves.
-        dt, snapshots, max_time, out: as for `simulate_strip`.
-        threads: for the transforms; by default one for each core, or one on several ranks.
-        comm: a communicator of mpi4py or PETSc; the world by default.
+    The defaults are those of the built-in equation, and scale with a `model`.
 
     Returns:
         The speeds along the axes, the wavenumbers inside the patch, their `error`, and snapshots.
@@ -79,42 +49,42 @@ def simulate_patch(
         >>> patch.stop_code, patch.u.shape[1:]
         ('reached', (1, 64, 64))
     """
-    assert comm is not None
-    choice = Choice(comm, model, parameters, mu=mu, nu=nu, beta=beta)
-    system, values = choice.carried_on(out, "patch")
+    choice = Choice.of(comm, options)
+    system, values = choice.carried_on(options.out, "patch")
     units = system.units.physical
-    half = inputs.measure(units, "size", size, True, 60 * np.pi)
-    first = inputs.measure(units, "radius", radius, True, 4 * np.pi)
-    duration = inputs.measure(units, "time", time, True, 200.0)
-    longest = usual_step(system) if dt is None else inputs.step("dt", dt, units.of("dt"))
-    if points is None:
-        points = 2 * fft.next_fast_len(round(512 * units.detail * half / (60 * np.pi)), True)
-    points = inputs.count("points", points, 16, even=True)
+    half = inputs.measure(units, "size", options.size, True, 60 * np.pi)
+    first = inputs.measure(units, "radius", options.radius, True, 4 * np.pi)
+    duration = inputs.measure(units, "time", options.time, True, 200.0)
+    longest = (
+        usual_step(system) if options.dt is None else inputs.step("dt", options.dt, units.of("dt"))
+    )
+    usual = 2 * fft.next_fast_len(round(512 * units.detail * half / (60 * np.pi)), True)
+    points = inputs.count("points", usual if options.points is None else options.points, 16, True)
     facts = system.units.outward(values)
     settings = {
         "parameters": facts,
         **units.outward({"time": duration, "size": half, "radius": first, "dt": longest}),
         "points": points,
-        "full": full,
+        "full": options.full,
     }
     if half < first + _MARGIN + 5 or 2 * half / points > 1:
         raise InputError(
             f"size must exceed radius by {(_MARGIN + 5) * units.of('size'):.4g}, and points be at "
             f"least {2 * half:.0f}"
         )
-    snapshots = inputs.count("snapshots", snapshots, 1)
-    threads = None if threads is None else inputs.count("threads", threads, 1)
-    max_time = inputs.optional("max_time", max_time, positive=True)
+    snapshots = inputs.count("snapshots", options.snapshots, 1)
+    threads = None if options.threads is None else inputs.count("threads", options.threads, 1)
+    max_time = inputs.optional("max_time", options.max_time, positive=True)
     sharing = ranks_on_node(comm)
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
     workers = threads or (cores if comm.size == 1 else 1)
-    axis = Axis(points, 2 * half, False) if full else Axis(points // 2, half)
+    axis = Axis(points, 2 * half, False) if options.full else Axis(points // 2, half)
     recordings = []
 
     def prepare() -> None:
         recordings.append(
-            Recording(PatchResult, system, settings, snapshots, workers, max_time, out)
+            Recording(PatchResult, system, settings, snapshots, workers, max_time, options.out)
         )
         recordings[0].check_fits(axis.size**2, sharing)
 

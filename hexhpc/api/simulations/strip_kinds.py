@@ -177,7 +177,7 @@ class ObliqueStrips(TrackedStrips):
         self.spec, self.model = spec, model
         self.values = there = {**values, **wanted.scalars(rational.direction)}
         self.lowest, self.period = rational.lowest, 2 * np.pi / rational.lowest
-        waves = wanted.described(there | wanted.regular(there), model.units)
+        waves = wanted.described(wanted.regular(there) | there, model.units)
         if abs(math.remainder(rational.direction.angle - asked.angle, 2 * math.pi)) > _SAME_ANGLE:
             first, second = rational.periods
             raise InputError(
@@ -185,7 +185,12 @@ class ObliqueStrips(TrackedStrips):
                 f"{MOST_PERIODS}: the nearest, {first} to {second}, is at the "
                 f"angle {waves['angle']:.7g}"
             )
-        self.given = self._described({}) | {"ky": None} | waves | {"across": None}
+        self.given = (
+            self._described({})
+            | {"ky": None}
+            | waves
+            | ({} if spec.streams_in else {"across": None})
+        )
 
     def _setting(self) -> Setting:
         return turned_setting(self.spec, self.values)

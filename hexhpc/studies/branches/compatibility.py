@@ -29,9 +29,10 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.branches.run import BranchRun, Plan
-from hexhpc.studies.fronts.invading import Strategy
+from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.task import FrontTask
+from hexhpc.studies.fronts.tracked import Tracked
 
 log = logging.getLogger("hexhpc")
 
@@ -79,7 +80,9 @@ class Side:
         failures = []
         for ky in tries:
             try:
-                task = FrontTask(solver, Strategy(), {**values, "ky": ky}, None)
+                task = FrontTask(
+                    solver, Tracked(only_beyond_onset=True), {**values, "ky": ky}, None
+                )
                 return cls.at(solver, task.first_front(solver)[0])
             except (NoSolutionError, NewtonError) as error:
                 where = solver.model.say({"ky": ky}, "ky", style=".4g")
@@ -88,7 +91,9 @@ class Side:
 
     def moved(self, change: float) -> "Side":
         guess = self.solution.with_state(self.solution.state.moved(self.slope, change))
-        return self.at(self.solver, self.solver.solve(guess))
+        if (found := regimes.selected(self.solver, self.solver.solve(guess))) is None:
+            raise NewtonError("small waves ahead of it outrun it")
+        return self.at(self.solver, found)
 
     def curve(self, span: float, tolerance: float) -> list[dict[str, Any]]:
         """The front's branch in k_y on both sides of this point, in order."""
@@ -97,7 +102,11 @@ class Side:
             store = MemoryStore()
             end = max(values["ky"] + sign * span, 0.01) * self.solver.model.units.of("ky")
             run = BranchRun(Plan("ky", end, step=min(0.05, span / 2), max_folds=1), store)
-            run.begin(FrontTask(self.solver, Strategy(), values, tolerance, self.solution))
+            run.begin(
+                FrontTask(
+                    self.solver, Tracked(only_beyond_onset=True), values, tolerance, self.solution
+                )
+            )
             result = store.finish(run.follow(200))
             log.info("front of %s: %s", self.solver.spec.pattern, result.stop_reason)
             halves.append(in_order(result)[: -1 if result.folds else None])

@@ -24,7 +24,7 @@ from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.tracked import Tracked
-from hexhpc.studies.guesses.advice import survey_advice
+from hexhpc.studies.guesses.advice import command, survey_advice
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.guesses.turning import on_torus
@@ -72,6 +72,8 @@ class Oblique(Tracked):
             return _fastest(found), solver
         doubt = "could be resolved, though one may well exist"
         advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
+        if seen and all(one is Behaviour.RETREATS for one in seen):
+            advice = f"`{_retreating(solver.spec, values)}` for the front that retreats"
         raise NoSolutionError(
             f"no front of {solver.spec.pattern} {'was found' if _is_hopeless(seen) else doubt}. "
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
@@ -115,7 +117,7 @@ class Oblique(Tracked):
         """The speed is about that of the nearest front with a mirror."""
         pattern = _pattern(spec)
         nearest = _with_mirror(spec, values, pattern.direction(values))
-        return {**values, **pattern.regular(values), "c": super().likely_values(*nearest)["c"]}
+        return {**pattern.regular(values), **values, "c": super().likely_values(*nearest)["c"]}
 
 
 def _pattern(spec: FrontSpec) -> ObliqueHexagons:
@@ -129,7 +131,18 @@ def _with_mirror(
     """The ⟨10⟩ or ⟨11⟩ front that is nearest to this direction, and its given values."""
     hexagons = direction.mirrored
     given = {name: values[name] for name in (*spec.model.parameters, *spec.model.step_scalars)}
-    return spec.of_pattern(hexagons), given | {"ky": direction.k * hexagons.critical["ky"]}
+    given["ky"] = direction.k * hexagons.critical["ky"]
+    if spec.streams_in:
+        given["kx"] = abs(_pattern(spec).stretch(values)) * direction.k * hexagons.critical["kx"]
+    return spec.of_pattern(hexagons), given
+
+
+def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
+    """The command for the front that erases regular hexagons."""
+    pattern, model = _pattern(spec), spec.model
+    waves = pattern.described({**values, **pattern.regular(values)}, model.units)
+    along, across = ([f"{k:.7g}" for k in waves[name]] for name in ("along", "across"))
+    return command("front", model, values, along=along, across=across)
 
 
 def _is_hopeless(seen: list[Behaviour]) -> bool:
@@ -230,7 +243,10 @@ def _turned(
     if linear := regimes.LinearFront.of(start):
         start = linear.with_edge(start, Walled(), linear.root.nu)
     start = start.on(solver.grid(start.values))
-    direction = {name: values[name] for name in solver.spec.pattern.given}
+    pattern = solver.spec.pattern
+    direction = {
+        k: values[k] for k in solver.spec.inputs if k in (*pattern.given, *pattern.selected)
+    }
     found: Solution | End | None = _in_one_step(solver, start, direction)
     if found is None:
         if isinstance(first := solver.attempt(start), str):

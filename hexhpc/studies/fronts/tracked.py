@@ -14,7 +14,7 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.spreading import MARGINAL_GROWTH
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL
 from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.problems.cell import Cell
@@ -54,6 +54,8 @@ _MOST_FAILURES = 4
 _SHARE_OF_BUDGET = 0.35
 #: Over the speed of a quench: those from which its front may be followed.
 _OTHER_SPEEDS = 1.7, 0.6
+#: Over the speed of the free front: those from which a quench is followed to a given wavenumber.
+_SHARES_OF_FREE_SPEED = 0.5, 0.85, 0.2
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class Tracked(Strategy):
     ) -> tuple[Solution, FrontSolver]:
         if decided(solver.comm, self.counts_columns(solver.spec, values)):
             return super().first_front(solver, values, budget)
+        if "speed" in solver.spec.unknowns:
+            return self._with_selected_speed(solver, values, budget), solver
         failures: list[str] = []
         try:
             return _searched(solver, values, budget.share(_SHARE_OF_BUDGET), failures), solver
@@ -100,6 +104,28 @@ class Tracked(Strategy):
                 with suppress(NoViewError):
                     return _searched(finer, values, budget, failures), solver
         raise explanations.refusal(solver, values, seen, failures[-1:])
+
+    def _with_selected_speed(
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
+    ) -> Solution:
+        """A quenched front with a given k_x, followed from one at a share of the free speed."""
+        model, at_speed = solver.model, solver.posing(given=frozenset({"c"}))
+        others = {name: value for name, value in values.items() if name != "kx"}
+        free, ends = on_root(solver.comm, lambda: _free_speed(solver.spec, values)), []
+        for share in _SHARES_OF_FREE_SPEED:
+            with suppress(NoSolutionError):
+                there = others | {"speed": share * free}
+                first, _ = self.first_front(at_speed, there, budget.share(_SHARE_OF_BUDGET))
+                first = replace(first, spec=replace(first.spec, given=solver.spec.given))
+                if isinstance(found := followed(solver, first, values, budget), Solution):
+                    return found
+                start = model.say(first.values, "speed", "kx", style=".4g")
+                ends.append(f"the branch from {start} {found.words}")
+        raise NoSolutionError(
+            f"no speed was found at which this quench selects {model.say(values, 'kx')}: "
+            f"{'; '.join(ends) or 'no front was found at any speed that was tried'}. A `branch` "
+            "in speed shows the wavenumbers that it does select"
+        )
 
     def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
         """Only a simulation can tell that no pushed front overtakes a pulled one."""
@@ -129,7 +155,17 @@ class Tracked(Strategy):
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         if self.counts_columns(spec, values):
             return super().likely_values(spec, values)
+        if "speed" in spec.unknowns:
+            speed = _SHARES_OF_FREE_SPEED[0] * _free_speed(spec, values)
+            return {**values, "speed": speed, "c": speed}
         return dict(next(views(Setting.of(spec, values), Budget(self.usual_budget()))).values)
+
+
+def _free_speed(spec: FrontSpec, values: Mapping[str, float]) -> float:
+    """Roughly, that at which the pattern invades the state behind a quench. It takes one rank."""
+    free = replace(spec, model=replace(spec.model, quenched=None), given=frozenset())
+    others = {name: value for name, value in values.items() if name != "kx"}
+    return next(views(Setting.of(free, others), Budget(Tracked().usual_budget()))).values["c"]
 
 
 def _searched(

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
+from hexhpc.errors import NoSolutionError
 from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.oblique import Direction, ObliqueHexagons
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.guesses.scenes import Setting
 from hexhpc.studies.guesses.simulated import seed_cell
 
@@ -41,10 +44,10 @@ class Rational:
 
 
 def turned_setting(spec: FrontSpec, values: Mapping[str, float]) -> Setting:
-    """Regular hexagons in the direction of these values.
+    """Hexagons in the direction of these values.
 
-    They have the critical wavenumber across the interface, and the shape of a cell with the
-    wavenumber k along it.
+    Unless they are given another, they have the critical wavenumber across the interface, and the
+    shape of a cell with the wavenumber k along it.
     """
     pattern, model = spec.pattern, spec.model
     assert isinstance(pattern, ObliqueHexagons)
@@ -52,10 +55,17 @@ def turned_setting(spec: FrontSpec, values: Mapping[str, float]) -> Setting:
     direction = pattern.direction(values)
     cell = seed_cell(model, given | {"ky": direction.k * TEN.critical["ky"]}, TEN)
     stretch = cell.values["kx"] / TEN.critical["kx"] / direction.k
-    values = {**values, **{name: stretch * q for name, q in pattern.regular(values).items()}}
+    values = {**{name: stretch * q for name, q in pattern.regular(values).items()}, **values}
     old = cell.problem.basis
     torus = pattern.basis(*old.shape)
     # The basic waves of ⟨10⟩ hexagons have the phases 2ξ and η − ξ.
     waves = old.plane_waves(cell.coefficients, torus.labels @ [[0, 2], [1, -1]])
     turned = Cell(CellProblem(model, pattern, torus), torus.from_plane_waves(waves), values)
+    if spec.streams_in:  # the pattern is then supplied at a wall, and has to be a solution
+        try:
+            turned = turned.at_state(CellCurve(turned.problem).solve(turned.state))
+        except NewtonError:
+            turned = replace(turned, coefficients=0 * turned.coefficients)
+        if not turned.holds_pattern:
+            raise NoSolutionError(f"no {pattern} were found with these wavenumbers")
     return Setting(spec, values, turned)

@@ -25,7 +25,8 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     angle = next(d.angle for d in wanted.mirror_directions() if d.mirrored == hexagons)
     direction = Direction(angle, ky / critical["ky"])
     steps = np.rint(direction.unit_waves / [critical["kx"], critical["ky"]]).astype(int)
-    if wanted.unit_waves[0, 0] < 0:  # the mirror image has the same l, and a positive q₁
+    # The mirror image has the same l. A front that selects its q is the one with a positive q₁.
+    if (wanted.unit_waves[0, 0] < 0) != (spec.streams_in and pattern.stretch(towards) < 0):
         steps[:, 0] *= -1
     values = {
         name: mirror.values[name]

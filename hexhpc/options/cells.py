@@ -1,0 +1,53 @@
+"""The options of the commands that examine one cell of a pattern."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from hexhpc.options import shared
+from hexhpc.options.records import number, record, switch, text
+
+if TYPE_CHECKING:
+    from hexhpc.results.front import Front
+    from hexhpc.results.io.files import PathLike
+    from hexhpc.results.result import Result
+
+
+@record
+class CellOptions(shared.Job, shared.WhichCell):
+    orientation: int | None = number("10 or 11; by default 10 if kx < ky")
+    select: bool = switch("solve for the `kx` at which the Hamiltonian vanishes")
+    perfect: bool = switch("with `select`, keep the hexagons regular, and solve for `ky` too")
+    curve: bool = switch("with `select`, give a table of that cell at all `mu`, on both branches")
+    fold: bool = switch("solve for the largest `mu` at which the cell exists")
+    maxwell: bool = switch(
+        "solve for the `mu` at which perfect hexagons have no energy and no Hamiltonian"
+    )
+    boundary: str | None = text(
+        "instead of one cell, give a table of curves in (kx, ky): existence, coperiodic, eckhaus, "
+        "discriminant or all"
+    )
+
+
+@record
+class BlochOptions(shared.Job, shared.WhichCell):
+    start: PathLike | Front | Result | None = text(
+        "instead of the wavenumbers: a cell, or a front for its far field, which may be a "
+        "supercell; or its file",
+        flag="from",
+    )
+    sigma: float | None = number("the Bloch wavenumber in x; zero by default")
+    tau: float | None = number("the Bloch wavenumber in y; zero by default")
+    path: str | Sequence[tuple[float, float]] | None = text(
+        'instead, the corners of a path, as pairs or as text like "0,0 0.5,0"'
+    )
+    zone: bool = switch(
+        "instead, a mesh over the Brillouin zone, and its fastest wave if that grows. The verdict "
+        "on stability is for all waves, whatever the mesh"
+    )
+    map: bool = switch("instead of one cell, a table of the cells that are stable over their zones")
+    points: int | None = number(
+        "on each stretch of a path (21), each side of the zone (12), or across the map (41)"
+    )
+    count: int = number("how many eigenvalues at each wavenumber", 6)
