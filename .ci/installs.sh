@@ -61,6 +61,7 @@ for origin in "${origins[@]}"; do
     pip uninstall -q -y hexhpc
     PETSC_CONFIGURE_OPTIONS=--with-fc=0 pip install -q "hexhpc[solver,dev] @ $origin"
     job_from_init
+    hexhpc info project/sample.h5 --json | grep -qE '"kernels": "(avx|plain)'
 done
 pip list 2>/dev/null | grep -iE 'petsc|slepc|mpi|numpy|scipy'
 cd source

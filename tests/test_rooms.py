@@ -1,6 +1,7 @@
 """The package keeps its shape: imports point one way, and the kind of a front is not a flag."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -22,7 +23,8 @@ ROOMS = [
     {"solvers"},
     {"grid", "models", "calculus"},
     {"parallel", "kernels"},
-    {"plots", "results"},
+    {"plots"},
+    {"results"},
     {"errors", "version"},
 ]
 LEVEL = {room: level for level, rooms in enumerate(ROOMS) for room in rooms}
@@ -56,6 +58,20 @@ def test_imports_point_down_the_list_of_rooms():
     ]
     assert len(SOURCES) > 100
     assert upward == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports within functions, and those for type checkers, count too."""
+    modules = {
+        ".".join(["hexhpc", *path.with_suffix("").parts]): tree for path, tree in SOURCES.items()
+    }
+    needs = {
+        module: {own for name in imported(tree) for own in (name, name.rpartition(".")[0])}
+        & modules.keys()
+        for module, tree in modules.items()
+    }
+    order = list(graphlib.TopologicalSorter(needs).static_order())
+    assert order.index("hexhpc.grid.modes") < order.index("hexhpc.api.front")
 
 
 def test_no_room_has_more_than_a_dozen_files():

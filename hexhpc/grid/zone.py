@@ -46,14 +46,10 @@ class Zone:
         return np.array(list(product(range(-2, 3), repeat=len(self.steps)))) @ self.steps
 
     @cached_property
-    def _area(self) -> float:
-        return float(abs(np.linalg.det(self.steps)))
-
-    @cached_property
     def _corner(self) -> float:
         """The distance of the zone's corners, which are the centres of triangles of waves."""
         sides = np.hypot(*np.vstack([self.steps, self.steps.sum(axis=0)]).T)
-        return float(sides.prod() / (2 * self._area))
+        return float(sides.prod() / (2 * abs(np.linalg.det(self.steps))))
 
     @cached_property
     def period_in_sigma(self) -> float | None:
@@ -74,7 +70,8 @@ class Zone:
         if not self.is_bounded:
             across, along = np.abs(self.steps[0])
             return float(self.reach * np.hypot(across, along) / across + along / 2)
-        return self._area / (2 * self.width) if self.period_in_sigma else self._corner
+        along = np.abs(self._short_waves[:, 1])
+        return float(along[along > LEAST_TAU].min() / 2) if self.period_in_sigma else self._corner
 
     @property
     def radius(self) -> float:

@@ -1,45 +1,24 @@
-"""Finding the compiled library, and calling it.
-
-Nothing is compiled here: `python -m hexhpc.kernels` does that, once, for each family of processors.
-A file's name has a checksum of the source, so one that is out of date is never loaded.
-"""
+"""Finding the compiled library, and calling it. Nothing is compiled here: see `build`."""
 
 import ctypes
 import logging
 import os
-import platform
-import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
 from operator import attrgetter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.kernels.build import builds, path_of
+
 log = logging.getLogger("hexhpc")
 
-SOURCE, BUILT = (Path(__file__).with_name(name) for name in ("source", "built"))
-#: The builds for x86 processors, best first, with the instructions that each needs.
-_X86 = {
-    "avx512": ("avx2", "fma", "avx512f", "avx512dq", "avx512vl", "avx512bw"),
-    "avx2": ("avx2", "fma"),
-}
 #: The bytes and the doubles in the widest vector of any build.
 VECTOR_BYTES, MOST_LANES = 64, 8
 
 _scratch, _scratch_start = np.empty(0, np.uint8), 0
-
-
-def builds() -> dict[str, tuple[str, ...]]:
-    """Those for this kind of machine. A cluster's nodes may each need another."""
-    return {**(_X86 if platform.machine() == "x86_64" else {}), "plain": ()}
-
-
-def path_of(build: str) -> Path:
-    checksum = zlib.crc32(b"".join(path.read_bytes() for path in sorted(SOURCE.glob("*.?pp"))))
-    return BUILT / f"{platform.system()}-{platform.machine()}-{build}-{checksum:08x}.so".lower()
 
 
 def _instructions() -> set[str]:

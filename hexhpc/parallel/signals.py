@@ -12,10 +12,7 @@ import time
 from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from hexhpc.parallel.mpi import Comm
+from typing import Any
 
 
 def _existing(*names: str) -> list[int]:
@@ -129,17 +126,15 @@ def interrupt(number: int) -> Interrupted:
     return Interrupted(number)
 
 
-def stop_if_interrupted(comm: "Comm | None" = None) -> None:
+def stop_if_interrupted(comm: Any = None) -> None:
     """Raise `Interrupted` on all ranks of `comm` if a signal has reached any. Collective.
 
     Work that a rank does by itself stops only where the others expect that it may fail.
     """
     number, is_late = arrived(INTERRUPTS), time.monotonic() > _deadline
     if comm is not None and comm.size > 1:
-        from hexhpc.parallel.mpi import MPI
-
-        comm.Allreduce(array("i", [number, is_late]), highest := array("i", [0, 0]), MPI.MAX)
-        number, is_late = highest[0], bool(highest[1])
+        comm.Allgather(array("i", [number, is_late]), of_all := array("i", [0, 0] * comm.size))
+        number, is_late = max(of_all[::2]), any(of_all[1::2])
     elif _in_step:
         return
     if number := number or _TIME_IS_UP * is_late:
@@ -164,7 +159,7 @@ class Relay:
     So none is left in flight. `comm` must carry no other point-to-point messages.
     """
 
-    def __init__(self, comm: "Comm") -> None:
+    def __init__(self, comm: Any) -> None:
         global _relay
         self._comm, self._outer = comm, _relay
         self._news = {number: array("i", [0]) for number in (*INTERRUPTS, *WARNINGS)}

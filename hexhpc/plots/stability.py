@@ -112,13 +112,10 @@ def draw_bloch(result: Result) -> Figure:
 def mode_picture(axes: Any, result: Result, k: int) -> None:
     """The real part of the mode of eigenvalue k, at t = 0."""
     row, z = result.eigenvalues[k], result.arrays["z"]
-    n, m, mode = (result.arrays[f"{name}{k}"] for name in ("n", "m", "mode"))
+    along, phase, mode = (result.arrays[f"{name}{k}"] for name in ("along", "phase", "mode"))
     period = period_in_y(result.facts)
     periods = max(2, round(np.ptp(z) / (10 * period)), 3 * bool(_tau(result)))
     y = np.linspace(-1, 1, 32 * periods + 1) * periods * period / 2
-    # Files of format version 1 have only the modes of a front with a mirror, at τ = 0.
-    along = result.arrays[f"along{k}"] if f"along{k}" in result.arrays else result.ky * n
-    phase = result.arrays.get(f"phase{k}", (m >= 0) * (-1j if "y-odd" in row["symmetry"] else 1))
     v = (np.exp(1j * np.outer(y, along)) * phase).real @ mode[:, 0, 0].T
     canvas.plane(axes, z, y, v / np.abs(v).max(), "", signed=True)
     value = f"{row['real']:.2g}" + (f" {row['imag']:+.2g}i" if row["imag"] else "")

@@ -11,6 +11,7 @@ from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.results.io import hdf5
 from hexhpc.results.series import Series
+from hexhpc.results.upgrade import upgrade
 
 _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
@@ -40,7 +41,7 @@ def header(front: Front) -> dict[str, Any]:
 
 def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     """The front in an open file, with those rows of the core that `rows(nz)` picks."""
-    data = hdf5.get(file, skip=("core",))
+    data = upgrade("front", file.attrs["format_version"], hdf5.get(file, skip=("core",)))
     # A parameter, which is an attribute too, may have the name of a part that this front lacks.
     data = {name: value for name, value in data.items() if name in file or name not in _OPTIONAL}
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
@@ -56,10 +57,7 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
         raise ValueError("it holds numbers that are not finite")
     stored = {name: data[name] for name in _SERIES}
     series = Series(core=core, first_row=wanted.start or 0, ahead=data.get("cell_ahead"), **stored)
-    if data["format_version"] == 1:
-        data["pattern"] = "hexagons"
-    data = {"lingering": False, "paired": False, "regime": "bistable", **data}
-    data |= {k: None if data.get(k) is None else bool(data[k]) for k in _SWITCHES}
+    data |= {k: None if data[k] is None else bool(data[k]) for k in _SWITCHES}
     plain = {name: data[name] for name in _PLAIN}
     bookmark = data["branch"] if "branch" in file else None
     return Front(

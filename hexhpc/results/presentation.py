@@ -1,5 +1,6 @@
 """What every result can do in a notebook: show itself, draw itself, and become a dataset."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hexhpc.errors import InputError
@@ -9,6 +10,9 @@ from hexhpc.results.report import as_html
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from xarray import Dataset
+
+#: It is built on the results, and loads Matplotlib, so it is looked up only when it is needed.
+_PLOTTING_BACK_END = "hexhpc.plots.plot"
 
 
 class Presentable:
@@ -36,9 +40,7 @@ class Presentable:
             >>> hexhpc.load("front.h5").plot(left).get_xlabel()
             '$x$'
         """
-        from hexhpc.plots.plot import draw_on
-
-        return draw_on(ax, self)
+        return import_module(_PLOTTING_BACK_END).draw_on(ax, self)
 
     def to_xarray(self) -> "Dataset":
         """The result as an xarray dataset. It needs the extra `xarray`.

@@ -66,8 +66,6 @@ class Result(Presentable):
     _KIND: ClassVar[str]
     #: The names of the axes of its arrays.
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    #: Its facts that files of earlier format versions lack.
-    _ADDED: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod
     def _of(
@@ -80,7 +78,7 @@ class Result(Presentable):
         return cls(cls._KIND, facts, arrays or {}, provenance or hdf5.provenance())
 
     def __getattr__(self, name: str) -> Any:
-        for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}), self._ADDED:
+        for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}):
             if name in source:
                 return source[name]
         raise AttributeError(f"this result has no {name!r}" + f": {SPREAD}" * self._spread)

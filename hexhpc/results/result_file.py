@@ -15,6 +15,7 @@ from hexhpc.results.kinds import (  # noqa: F401  (the kinds)
     sweep,
 )
 from hexhpc.results.result import Result
+from hexhpc.results.upgrade import upgrade
 
 R = TypeVar("R", bound=Result)
 KINDS: dict[str, type[Result]] = {kind._KIND: kind for kind in Result.__subclasses__()}
@@ -30,5 +31,10 @@ def read_result(file: h5py.File, arrays: bool = True) -> Result:
 
 
 def read_as(kind: type[R], file: h5py.File, arrays: bool = True) -> R:
-    facts, provenance = hdf5.get(file["result"]), hdf5.get(file["provenance"])
-    return kind(file.attrs["kind"], facts, hdf5.get(file["arrays"]) if arrays else {}, provenance)
+    name, version = file.attrs["kind"], file.attrs["format_version"]
+    data = {
+        "result": hdf5.get(file["result"]),
+        "arrays": hdf5.get(file["arrays"]) if arrays else {},
+    }
+    data = upgrade(name, version, data)
+    return kind(name, data["result"], data["arrays"], hdf5.get(file["provenance"]))

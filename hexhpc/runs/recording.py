@@ -196,7 +196,7 @@ class Recording(Generic[R]):
             return 0
         arrays = self.saved.arrays
         simulation.restore(arrays["checkpoint"])
-        self._refinements.restore(arrays["checkpoint"].get("refinements", {}))
+        self._refinements.restore(arrays["checkpoint"]["refinements"])
         tick, self.frames.stride, self.track.stride = arrays["checkpoint"]["counters"].tolist()
         self.frames.items = list(zip(arrays["t"], arrays["origin"], arrays["u"], strict=True))[:-1]
         self.track.items = (arrays["interface"] / self._track_units(simulation)).tolist()

@@ -105,7 +105,7 @@ class Lines:
         return bool(new.any())
 
     def take_arrivals(self, arrival: NDArray) -> None:
-        """From a checkpoint. Format versions 1 and 2 have them at fewer points."""
+        """From a checkpoint, which may have them at other points."""
         self.arrival, size = arrival, self.signal.shape[1]
         if arrival.shape[1] != size:
             index = np.maximum((np.arange(size) + 0.5) * arrival.shape[1] / size - 0.5, 0)

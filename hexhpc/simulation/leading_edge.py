@@ -78,6 +78,4 @@ class LeadingEdge:
         return {"edge": self._w, "edge_place": np.array([self._time, self._origin, self._lead])}
 
     def restore(self, saved: dict[str, NDArray]) -> None:
-        """Format versions 1 and 2 have no edge, which then grows anew from the box."""
-        self._w = saved.get("edge", self._w)
-        self._time, self._origin, self._lead = saved.get("edge_place", saved["time"][[0, 1, 1]])
+        self._w[:], (self._time, self._origin, self._lead) = saved["edge"], saved["edge_place"]

@@ -246,9 +246,7 @@ class Strip:
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
-        if "gain" in saved:  # format version 1 lacks it
-            self.gain, self._start = saved["gain"].tolist()
-        (self._offset,) = saved["offset"].tolist() if "offset" in saved else [0.0]  # and 2 this
+        (self.gain, self._start), (self._offset,) = saved["gain"].tolist(), saved["offset"].tolist()
         lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
         self.columns = Columns(self.pattern.column_phase, *lists)
         self.lines = Lines(self._signal())

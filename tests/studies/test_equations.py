@@ -109,7 +109,6 @@ def test_a_crystal_has_a_third_neutral_mode_which_mixes_with_compression(r):
     [
         ("--stationary", "stationary fronts .* conserved quantity are not computed"),
         ("--quench r=-0.1 --speed 0.1 --width 1", "conserved quantity is not computed"),
-        ("--solver direct", "try assembled"),
         ("--pattern squares --columns 4", "squares take none"),
     ],
 )

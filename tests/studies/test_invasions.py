@@ -173,15 +173,15 @@ QUENCH = "--mu 0.1 --nu 1.6 --quench mu=0.6 --speed 0.4 --width 1"
 @pytest.mark.parametrize(
     ("words", "reason"),
     [
-        (f"{TEN} {QUENCH} --kx 0.5", "selects its own kx"),
-        (f"{TEN} {QUENCH} --ahead stripes", "flat state ahead of its step"),
+        (f"{TEN} {QUENCH} --kx 0.5", "selects its wavenumbers by its speed"),
+        (f"{TEN} {QUENCH} --ahead stripes", "kx is required"),
         (f"{TEN} {QUENCH} --stationary", "does not go with"),
         (f"{TEN} {QUENCH} --columns 4", "does not go with"),
         (f"{TEN} {QUENCH} --quench nu=1", "one parameter"),
         (f"{TEN} {QUENCH} --width 0.01", "width must be from 0.1"),
         (f"{TEN} {QUENCH} --speed -1", "speed must be positive"),
         (f"{TEN} {QUENCH.replace('0.6', '-0.1')}", "stable flat state ahead"),
-        (f"{TEN} {QUENCH} --solver direct", "direct solver"),
+        (f"{TEN} --mu 0.36 --nu 1.6 --across 1 -0.5", "take no across: give kx"),
         (f"{TEN} --mu 0.1 --nu 1.6 --quench b=1 --speed 1 --width 1", "one of mu, nu, beta"),
         (f"{TEN} --mu 0.1 --nu 1.6 --quench mu=1 --width 1", "speed is required"),
         (f"{TEN} --mu 0.1 --nu 1.6 --speed 1", "give quench too"),

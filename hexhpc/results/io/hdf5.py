@@ -20,7 +20,7 @@ from hexhpc.results.io.dimensions import Labelled
 from hexhpc.results.io.files import IsSame, PathLike, replacing
 from hexhpc.version import __version__
 
-#: Each version has all that the one before has, in the same places, so one reader serves all.
+#: `results.upgrade` reads the earlier ones.
 FORMAT_VERSION = 3
 _TABLE = "is a table"
 

@@ -22,7 +22,6 @@ class CellResult(Result):
     """
 
     _KIND = "cell"
-    _ADDED: ClassVar[Mapping[str, Any]] = {"warnings": []}
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "n": ("mode",),
         "m": ("mode",),

@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 
 from hexhpc.results.result import Result, Row
 
-#: What results of format version 1 leave unsaid.
-ALWAYS_HEXAGONS = {"pattern": "hexagons"}
-
 
 class BranchResult(Result):
     """A branch of fronts, or of their folds.
@@ -33,7 +30,6 @@ class BranchResult(Result):
     """
 
     _KIND = "branch"
-    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
 
     model: str
     pattern: str
@@ -77,7 +73,6 @@ class SpectrumResult(Result):
     """
 
     _KIND = "spectrum"
-    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "regime": "bistable", "tau": 0.0}
 
     model: str
     pattern: str
@@ -146,7 +141,6 @@ class SnakeResult(Result):
     """
 
     _KIND = "snake"
-    _ADDED: ClassVar[Mapping[str, Any]] = ALWAYS_HEXAGONS
 
     model: str
     pattern: str
@@ -213,7 +207,6 @@ class SpreadingResult(Result):
 
     _KIND = "spreading"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {"decays": ("edge",), "speeds": ("edge",)}
-    _ADDED: ClassVar[Mapping[str, Any]] = {"flat": None}
 
     model: str
     ky: float

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
-from hexhpc.results.kinds.fronts import ALWAYS_HEXAGONS
 from hexhpc.results.result import Result
 
 _AXES = {
@@ -16,7 +15,6 @@ _AXES = {
     "u": ("t", "component", "y", "x"),
     "interface": ("sample", "time_and_position"),
 }
-_STATE = {"flat": None, "mean": None, "error": None}
 
 
 class StripResult(Result):
@@ -42,7 +40,6 @@ class StripResult(Result):
 
     _KIND = "strip"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
-    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "wake": None, **_STATE}
 
     model: str
     components: list[str]
@@ -89,7 +86,6 @@ class PatchResult(Result):
 
     _KIND = "patch"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = _AXES
-    _ADDED: ClassVar[Mapping[str, Any]] = _STATE
 
     model: str
     components: list[str]

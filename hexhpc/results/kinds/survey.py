@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
-from hexhpc.results.kinds.fronts import ALWAYS_HEXAGONS
 from hexhpc.results.result import Result, Row
 
 
@@ -39,7 +38,6 @@ class SurveyResult(Result):
     """
 
     _KIND = "survey"
-    _ADDED: ClassVar[Mapping[str, Any]] = {**ALWAYS_HEXAGONS, "beyond_onset": [], "flat": None}
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("hexagons", "squares"), ("cell", "control_and_size")
     )

@@ -116,7 +116,7 @@ class Refinements:
         return {"time": self._time, **own}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """With nothing saved, as in format versions 1 and 2, the runs catch up from their seeds."""
+        """Runs that have not been saved catch up from their seeds."""
         self._final, self._time = saved.get("errors"), saved.get("time", 0.0)
         for k, run in enumerate(self._runs):
             if f"run{k}" in saved:

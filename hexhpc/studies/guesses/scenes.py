@@ -78,7 +78,7 @@ class Setting:
         sign = np.sign(own[:, 1] @ self.cell.coefficients[:, basis.index(wave)]) or 1.0
         return basis.adopt_stored(own * sign**j, *np.outer(wave, j))
 
-    @cached_property
+    @property
     def leading_waves(self) -> LeadingWaves:
         return self.spec.leading_waves(self.cell.problem, self.values, self.ahead)
 

@@ -93,7 +93,7 @@ class BlochWaves:
         matrix = self.operator(*point)
         matrix -= np.matmul(*self._correction)
         low = self.operator.wavenumbers(*point) <= reach
-        if low.all():
+        if low.all() or not low.any():
             rates = (np.linalg.eigvalsh if self._is_symmetric else np.linalg.eigvals)(matrix)
             return rates[np.argsort(-rates.real)]
         solve = partial(linalg.lu_solve, linalg.lu_factor(matrix[np.ix_(~low, ~low)], True))

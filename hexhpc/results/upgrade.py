@@ -1,0 +1,70 @@
+"""All that is known of earlier format versions. Every reader passes a file's contents through here.
+
+Each version has all that the one before has, in the same places. So an upgrade only fills in what
+the old file leaves unsaid.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hexhpc.results.io.hdf5 import FORMAT_VERSION
+
+_HEXAGONS = {"pattern": "hexagons"}
+_OF_SIMULATIONS = {"flat": None, "mean": None, "error": None}
+#: By the kind of result: the keys that an earlier version may lack.
+_ADDED_FACTS: dict[str, dict[str, Any]] = {
+    "branch": _HEXAGONS,
+    "cell": {"warnings": []},
+    "patch": _OF_SIMULATIONS,
+    "snake": _HEXAGONS,
+    "spectrum": {**_HEXAGONS, "regime": "bistable", "tau": 0.0},
+    "spreading": {"flat": None},
+    "strip": {**_HEXAGONS, "wake": None, **_OF_SIMULATIONS},
+    "survey": {**_HEXAGONS, "beyond_onset": [], "flat": None},
+}
+_ADDED_TO_FRONTS = {"lingering": False, "paired": False, "regime": "bistable", "wake_stable": None}
+
+
+def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
+    """The contents of a file, as today's version would have them.
+
+    A front has its own keys. Any other result has the groups `result` and `arrays`.
+    """
+    if version == FORMAT_VERSION:
+        return data
+    if kind == "front":
+        # In version 1, a key "pattern" can only be a parameter of the model.
+        return _ADDED_TO_FRONTS | data | (_HEXAGONS if version == 1 else {})
+    facts, arrays = data["result"], data["arrays"]
+    facts |= {
+        name: value for name, value in _ADDED_FACTS.get(kind, {}).items() if name not in facts
+    }
+    if kind == "spectrum" and version == 1:
+        arrays |= _waves_of_modes(facts, arrays)
+    if "checkpoint" in arrays:
+        arrays["checkpoint"] = _usual_checkpoint(arrays["checkpoint"]) | arrays["checkpoint"]
+    return data
+
+
+def _waves_of_modes(facts: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 has only the modes of a front with a mirror, at τ = 0."""
+    found = {}
+    for k, row in enumerate(facts["eigenvalues"]):
+        if f"mode{k}" in arrays:
+            unit = -1j if "y-odd" in row["symmetry"] else 1 + 0j
+            found[f"along{k}"] = facts["ky"] * arrays[f"n{k}"]
+            found[f"phase{k}"] = unit * (arrays[f"m{k}"] >= 0)
+    return found
+
+
+def _usual_checkpoint(saved: dict[str, Any]) -> dict[str, Any]:
+    """For a stopped simulation: its refined copies catch up, and any leading edge grows anew."""
+    time, origin = saved["time"][[0, -1]]
+    return {
+        "gain": np.array([1.0, -np.inf]),
+        "offset": np.zeros(1),
+        "edge": np.zeros(1),
+        "edge_place": np.array([time, origin, origin]),
+        "refinements": {"time": 0.0},
+    }

@@ -1,0 +1,144 @@
+"""Fronts that combine the given scalars, a quench and the state ahead, on every solver."""
+
+import numpy as np
+import pytest
+from conftest import DATA, PUBLISHED, refusal, result, suggested
+
+import hexhpc
+from hexhpc.cli.parsing import parse
+
+slow = pytest.mark.slow
+RELEASE = DATA / "releases" / "0.1.0"
+TEN = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.866}
+STEP = {"quench": {"mu": 0.6}, "width": 1}
+OBLIQUE = {"mu": 0.36, "nu": 1.6, "along": [0.32, 0.64], "across": [0.92, -0.74]}
+INTO_STRIPES = {"orientation": 11, "mu": -0.18, "nu": 0.6, "ky": 0.5, "ahead": "stripes"}
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+def test_hexagons_with_no_mirror_retreat_as_those_with_one(ranks):
+    # From a time simulation of ⟨10⟩ hexagons with kx = 0.5 and ky = 0.866.
+    found = result("front --mu 0.36 --nu 1.6 --along 0 0.866 --across 1 -0.5", ranks=ranks)
+    assert found["c"] == pytest.approx(-0.232575, abs=5e-5)
+    assert (found["across"], list(found["error"])) == ([1, -0.5], ["c"])
+
+
+def test_a_retreating_front_has_the_speed_of_its_mirror_image(tmp_path):
+    front = hexhpc.front(**OBLIQUE, tol=1e-4, out=tmp_path / "front.h5")
+    image = hexhpc.front(**OBLIQUE | {"across": [-0.92, 0.74]}, tol=1e-4)
+    assert image.c == pytest.approx(front.c, abs=front.error["c"] + image.error["c"])
+    again = hexhpc.front(start=tmp_path / "front.h5", across=[0.925, -0.74], tol=1e-4)
+    assert (again.across, again.c) == ([0.925, -0.74], pytest.approx(front.c, abs=0.01))
+
+
+@slow
+def test_the_refusal_of_an_oblique_front_gives_the_command_for_its_retreat():
+    told = refusal("front --mu 0.36 --nu 1.6 --angle 12", code=3)
+    assert hexhpc.front(**parse(suggested(told)[0].split())[1]).c < 0
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+def test_a_quench_with_a_given_kx_selects_its_speed(ranks, tmp_path):
+    # A time simulation at the speed 0.4 leaves kx = 0.468185, to 2e-5; and dkx/dc is 0.07.
+    line = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.866 --quench mu=0.6 --width 1"
+    found = result(f"{line} --kx 0.468185 --out", tmp_path / "front.h5", ranks=ranks)
+    assert found["speed"] == pytest.approx(0.4, abs=3e-4)
+    assert (found["kx"], found["error"]["speed"] < 1e-5) == (0.468185, True)
+    other = hexhpc.front(start=tmp_path / "front.h5", kx=0.469, tol=1e-4)
+    assert hexhpc.front(**TEN, **STEP, speed=other.speed).kx == pytest.approx(0.469, abs=2e-5)
+
+
+@slow
+def test_a_wavenumber_that_no_speed_selects_is_refused():
+    with pytest.raises(hexhpc.NoSolutionError, match="no speed was found"):
+        hexhpc.front(**TEN, **STEP, kx=0.6)
+
+
+def test_a_step_that_erases_a_pattern_has_the_profile_of_a_simulation():
+    case = TEN | STEP | {"kx": 0.49, "speed": -0.3}
+    front = hexhpc.front(**case)
+    strip = hexhpc.simulate_strip(**case, time=160, dt=0.25, window=80, snapshots=1)
+    assert (front.c, front.kx, front.regime) == (pytest.approx(-0.3), 0.49, "quenched")
+    # The last snapshot is the front at the moment when its step is at the same place.
+    x, (u,), interface = strip.origin[-1] + strip.x, strip.u[-1], strip.interface[-1, 1]
+    near, times = np.abs(x - interface) < 15, (interface + np.linspace(-6, 6, 241)) / front.c
+    gaps = [np.abs(front.u(x[near], strip.y[:, None], t) - u[:, near]).max() for t in times]
+    assert min(gaps) < 0.005 * np.abs(u).max()
+
+
+@slow
+@pytest.mark.parametrize(
+    ("case", "name", "time"),
+    [
+        (OBLIQUE, "c", 400),
+        (INTO_STRIPES | {"quench": {"nu": 0.2}, "speed": 0.1, "width": 1}, "kx", 1500),
+    ],
+    ids=["oblique retreat", "quench into stripes"],
+)
+def test_against_a_simulation(case, name, time):
+    front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, time=time, dt=0.25)
+    assert abs(getattr(front, name) - getattr(strip, name)) < strip.error[name] < 1e-3
+
+
+@slow
+def test_the_shape_beyond_onset_has_the_speeds_of_simulations():
+    # Those of the pushed ⟨10⟩ front at ky = 0.866 and of the ⟨11⟩ one at ky = 0.5.
+    found = hexhpc.shape(mu=-0.03, nu=1.6, k=1, points=3)
+    ends = [found.points[k]["c"] for k in (0, -1)]
+    assert ends == pytest.approx([1.098627, 1.131149], abs=3e-5)
+    assert 0.97 < hexhpc.shape(mu=-0.03, nu=1.6, points=3, tol=1e-3).k < 1
+
+
+def stored(name, model=None, within=1e-5, marks=slow, **sizes):
+    return pytest.param(DATA / "v2" / f"{name}.h5", model, sizes, within, marks=marks, id=name)
+
+
+@pytest.mark.parametrize(
+    ("path", "model", "sizes", "within"),
+    [
+        stored("stationary", marks=(), ny=12, nt=16),
+        stored("pushed", marks=(), nt=14),
+        stored("pulled", nt=14),
+        stored("quenched", RELEASE / "brusselator.py", marks=(), nt=14),
+        stored("oblique", marks=(), nt=8),
+        stored("into-stripes", within=1e-4, ny=14, nt=20),
+        stored("rippled", PUBLISHED / "cubic_quintic.py", ny=12, nt=16),
+    ],
+)
+def test_every_solver_takes_every_kind(path, model, sizes, within):
+    """The direct solver also has the highest modes of the mesh, which the others leave out."""
+    old = hexhpc.load(path).grid
+    grid = {"ny": 8, **sizes, "zmin": old.zmin, "zmax": old.zmax, "order": 4}
+    grid["nz"] = round((old.zmax - old.zmin) / 0.3)
+    tuned, assembled, direct = (
+        hexhpc.front(start=path, model=model, solver=solver, **grid)
+        for solver in ("tuned", "assembled", "direct")
+    )
+    wanted = [tuned.c, *tuned.across]
+    assert [assembled.c, *assembled.across] == pytest.approx(wanted, abs=1e-8)
+    assert [direct.c, *direct.across] == pytest.approx(wanted, abs=within)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "0.1 * laplacian(u * u) + 0.1 * div(u * grad(u))",
+        pytest.param("0.1 * u * convolve(u * u, lambda k: np.exp(-k * k))", marks=slow),
+    ],
+)
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+def test_the_direct_solver_takes_derivatives_and_convolutions_of_nonlinear_terms(
+    term, ranks, tmp_path
+):
+    (tmp_path / "m.py").write_text(
+        "import numpy as np\nfrom hexhpc.calculus import *\n"
+        "components, parameters = ['u'], {'mu': 0.05}\n"
+        "def rates(fields, p):\n    (u,) = fields\n    w = u + laplacian(u)\n"
+        f"    return [-w - laplacian(w) - p.mu * u + 1.6 * u**2 - u**3 + {term}]\n"
+    )
+    line = "front --pattern stripes --nz 240 --nt 20 --zmin -40 --zmax 30 --order 4 --solver"
+    tuned, direct = (
+        result(f"{line} {solver} --model", tmp_path / "m.py", ranks=ranks)
+        for solver in ("tuned", "direct")
+    )
+    assert [direct["c"], direct["kx"]] == pytest.approx([tuned["c"], tuned["kx"]], abs=1e-6)
