@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import ModelError
 from hexhpc.models.definition import Definition
-from hexhpc.models.equation import Equation, Model
+from hexhpc.models.equation import Equation, Model, participation
 from hexhpc.models.terms.samples import nonlinear_rates
-from hexhpc.models.terms.splitting import check_pointwise
+from hexhpc.models.two_parts import NOT_ISOTROPIC, is_isotropic
 from hexhpc.models.units import Units
 
 #: |f(u)/u| at the unit size. It is Swift-Hohenberg's at ν = 1.6, so that its rules for grids serve.
 _UNIT_NONLINEARITY = 2.6
+#: A component with less than this share in the critical wave takes no part in it.
+_PASSIVE = 1e-3
 #: On one wavelength: enough for the harmonics of a cubic term.
 _POINTS = 8
 #: The wavenumbers, in any units, among which a kernel's transform is taken to change.
@@ -25,6 +27,8 @@ _ANY_WAVENUMBER = np.geomspace(1e-9, 1e9, 181)
 def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
     """The model with the units that it has at these values, which are in the user's units."""
     model = Model(definition, _own_units(definition))
+    _check_short_waves(model.at(values))
+    model = Model(definition, replace(model.units, passive=_passive_components(model.at(values))))
     raw = model.at(values)
     k = _critical_wavenumber(raw)
     # The unit of rate makes the growth fall off as −4 (k − 1)²: a second difference, over 8.
@@ -91,7 +95,7 @@ def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
 
 def _well_posed_growth(raw: Equation, k: NDArray) -> NDArray:
     """The growth rate over a `wavenumber_range`, unless it rises without end."""
-    growth = raw.growth_rate(k)
+    growth = raw.growth_rate(k, of_all=True)
     if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
         if place := raw.expansion.places.get((False, 2 * (len(raw.linear) - 1))):
             raise raw.model.definition.failure(
@@ -125,17 +129,61 @@ def wavenumber_range(raw: Equation, step: float) -> NDArray:
     return np.exp(np.arange(logs.min() - 4, logs.max() + 4, step))
 
 
+def _check_short_waves(raw: Equation) -> None:
+    """Without diffusion, a component has to damp the shortest waves by its own reactions."""
+    still = np.flatnonzero(~raw.linear[1:].any(axis=(0, 2)))
+    if 0 < len(still) < raw.components:
+        k = wavenumber_range(raw, 1.0)[-1]
+        if np.linalg.eigvals(raw.symbol(k)[np.ix_(still, still)]).real.max() >= 0:
+            names = ", ".join(raw.model.components[j] for j in still)
+            raise raw.model.definition.failure(
+                f"{names} does not diffuse, and its own reactions do not damp it. So however short "
+                "a wave is, it is not damped, and the patterns have jumps: add a little diffusion"
+            )
+
+
+def _peaks(growth: NDArray, rates: NDArray) -> list[int]:
+    """The places of the peaks in a growth rate at which the complex `rates` are real."""
+    rises = growth[1:-1] - np.minimum.accumulate(growth)[1:-1] > 1e-9 * np.abs(growth[1:-1])
+    peaks = 1 + np.flatnonzero(rises & (growth[1:-1] > growth[2:]) & (growth[1:-1] >= growth[:-2]))
+    drops = (growth[p] - growth[p + 1 : p + 50].min() for p in peaks)
+    return [
+        p
+        for p, drop in zip(peaks, drops, strict=True)
+        if drop > 1e-6 * abs(growth[p]) and not rates[p].imag
+    ]
+
+
+def _passive_components(raw: Equation) -> tuple[int, ...]:
+    """Those that have no share in the highest peak of any branch of growth rates.
+
+    A branch is followed by its rank, which gives it a false peak wherever it meets the one above.
+    """
+    if raw.components == 1:
+        return ()
+    k = wavenumber_range(raw, 0.01)
+    rates = np.linalg.eigvals(raw.symbol(k))
+    rates = np.take_along_axis(rates, np.argsort(-rates.real), -1)
+    growth, found = rates.real.T, []
+    for rank, own in enumerate(growth):
+        gaps = growth[rank - 1] - own if rank else np.full(len(k), np.inf)
+        for p in _peaks(own, rates[:, rank]):
+            if gaps[p] > np.abs(np.diff(growth[max(rank - 1, 0) : rank + 1, p - 1 : p + 2])).sum():
+                found.append((own[p], p))
+    if not found:
+        return ()
+    highest, place = max(found)
+    there, shares = participation(raw.symbol(k[place]))
+    return tuple(np.flatnonzero(shares[:, np.argmin(np.abs(there - highest))] < _PASSIVE).tolist())
+
+
 def _critical_wavenumber(raw: Equation) -> float:
     """Where the growth rate has its highest peak away from zero, on a wave that stands still."""
     definition, k = raw.model.definition, wavenumber_range(raw, 0.01)
-    growth = _well_posed_growth(raw, k)
-    rises = growth[1:-1] - np.minimum.accumulate(growth)[1:-1] > 1e-9 * np.abs(growth[1:-1])
-    peaks = 1 + np.flatnonzero(rises & (growth[1:-1] > growth[2:]) & (growth[1:-1] >= growth[:-2]))
-    rates = np.linalg.eigvals(raw.symbol(k[peaks]))
-    still = np.take_along_axis(rates, rates.real.argmax(axis=-1)[:, None], -1)[:, 0].imag == 0
-    peaks = [
-        p for p in peaks[still] if growth[p] - growth[p + 1 : p + 50].min() > 1e-6 * abs(growth[p])
-    ]
+    _well_posed_growth(raw, k)
+    rates = raw.wave_rates(k)
+    leading = np.take_along_axis(rates, rates.real.argmax(axis=-1)[:, None], -1)[:, 0]
+    peaks = _peaks(growth := leading.real, leading)
     if not peaks:
         unstable = " (and the flat state is unstable)" * bool(growth.max() > 0)
         raise definition.failure(
@@ -206,8 +254,8 @@ def _check_terms(equation: Equation) -> None:
             "so the state behind a front is not determined"
         )
     equation.check_kernels()
-    if "rates" not in definition.functions:
-        check_pointwise(definition, equation.terms, _rounding(equation))
+    if definition.in_two_parts and not is_isotropic(equation.terms, _rounding(equation)):
+        raise definition.failure(NOT_ISOTROPIC)
 
 
 def _rounding(equation: Equation) -> float:

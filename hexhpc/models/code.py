@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from types import CodeType
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.errors import ModelError
 from hexhpc.models.helpers import Helpers
@@ -27,6 +29,25 @@ class ModelCode:
     source: str
     file: str | None
     helpers: Helpers
+
+    def failure(self, text: str, place: str | None = None) -> ModelError:
+        """With a `place` in the file, the text follows the term that stands there."""
+        name = repr(self.file) if self.file else "the built-in equation"
+        return ModelError(f"{name}{f', {place}' if place else ':'} {text}")
+
+    def numbers(self, given: Any, what: str, *shapes: tuple[int, ...]) -> NDArray:
+        """What a function has returned, if it is real and finite and has one of these shapes."""
+        try:
+            array = np.array(given, complex)
+        except (ValueError, TypeError):
+            array = np.zeros((0, 0, 0))
+        if array.shape not in shapes:
+            words = {0: "a number", 1: "a list of {0}", 2: "a {0} × {1} matrix"}
+            allowed = " or ".join(words[len(shape)].format(*shape) for shape in shapes)
+            raise self.failure(f"{what} has the wrong shape: it must be {allowed}")
+        if array.imag.any() or not np.isfinite(array).all():
+            raise self.failure(f"{what} is not real and finite at these parameters")
+        return array.real
 
     @contextmanager
     def running(self, what: str, place: str | None = None) -> Iterator[None]:
@@ -50,8 +71,6 @@ class ModelCode:
         line = calls[-1].tb_lineno if calls else None
         if isinstance(error, SyntaxError) and error.filename == self.file:
             line, text = error.lineno, error.msg
-        if "Dual" in text:
-            text += " (use NumPy's functions on the fields, and no `if`)"
         where = f", {place}" if place else f", line {line}" if line else ""
         return f"{where}: {what} fails: {type(error).__name__}: {text}"
 
@@ -71,6 +90,10 @@ class ModelCode:
         if item is not None and isinstance(node, ast.List | ast.Tuple) and item < len(node.elts):
             node = node.elts[item]
         return _quoted(node.lineno, ast.get_source_segment(self.source, node) or "")
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 @lru_cache(maxsize=1024)

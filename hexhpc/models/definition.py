@@ -4,7 +4,7 @@ import ast
 import hashlib
 import inspect
 import keyword
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -18,7 +18,7 @@ from hexhpc.errors import InputError, ModelError
 from hexhpc.models import swift_hohenberg
 from hexhpc.models.code import ModelCode
 from hexhpc.models.helpers import Helper, Helpers, last_on_path
-from hexhpc.models.terms.dual import Dual
+from hexhpc.models.two_parts import as_rates
 from hexhpc.models.units import DIMENSIONS
 
 # Parameters stand beside these in results and in tables.
@@ -34,7 +34,7 @@ _MOST_COMPONENTS, HIGHEST_POWER = 8, 4
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """u_t is given by the function `rates`, or as Σ_j A_j Δ^j u + f(u, u_x, u_y) by two others."""
+    """u_t is given by the function `rates`, which may have been read from one `in_two_parts`."""
 
     name: str
     components: tuple[str, ...]
@@ -42,6 +42,7 @@ class Definition:
     control: str | None
     functions: Mapping[str, Callable[..., Any]]
     code: ModelCode
+    in_two_parts: bool = False
 
     @property
     def file(self) -> str | None:
@@ -54,29 +55,7 @@ class Definition:
         return fingerprint(self.code.source)
 
     def failure(self, text: str, place: str | None = None) -> ModelError:
-        """With a `place` in the file, the text follows the term that stands there."""
-        return ModelError(f"{self.file or self.name!r}{f', {place}' if place else ':'} {text}")
-
-    def matrices(self, p: SimpleNamespace) -> NDArray:
-        """The A_j, as an array (power of Δ, row, column), with no zero matrix at its end."""
-        size = len(self.components)
-        with self.code.running("linear"):
-            given = self.functions["linear"](p)
-        if not _is_list(given):
-            raise self.failure("linear must return a list: the coefficients of 1, Δ, Δ², …")
-        out = []
-        for power, term in enumerate(given):
-            a = self._numbers(term, f"the coefficient of Δ^{power}", (), (size,), (size, size))
-            out.append(a if a.ndim == 2 else a * np.eye(size))
-        while out and not out[-1].any():
-            out.pop()
-        if len(out) < 2:
-            raise self.failure(
-                "the linear part has no Δ, so there is no pattern-forming wavenumber"
-            )
-        if len(out) > HIGHEST_POWER + 1:
-            raise self.failure(f"the linear part may go up to Δ^{HIGHEST_POWER}")
-        return np.array(out)
+        return self.code.failure(text, place)
 
     def flat(self, p: SimpleNamespace) -> NDArray:
         size = len(self.components)
@@ -84,34 +63,9 @@ class Definition:
             return np.zeros(size)
         with self.code.running("flat"):
             given = self.functions["flat"](p)
-        return self._numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(size)
-
-    def nonlinear(self, jet: Sequence[Sequence[Any]], p: SimpleNamespace) -> Sequence[Any]:
-        """f, from the fields and perhaps their two derivatives, each a list of components."""
-        size = len(self.components)
-        with self.code.running("nonlinear"):
-            out = self.functions["nonlinear"](*jet, *[[0.0] * size] * (3 - len(jet)), p)
-        if size == 1 and (isinstance(out, Dual) or _shape(out) == (_shape(jet[0][0]) or ())):
-            return [out]
-        if not _is_list(out) or len(out) != size:
-            raise self.failure(
-                f"nonlinear has the wrong shape: it must return a list of {size} term(s), one for "
-                f"each of {', '.join(self.components)}"
-            )
-        return out
-
-    def _numbers(self, given: Any, what: str, *shapes: tuple[int, ...]) -> NDArray:
-        try:
-            array = np.array(given, complex)
-        except (ValueError, TypeError):
-            array = np.zeros((0, 0, 0))
-        if array.shape not in shapes:
-            words = {0: "a number", 1: "a list of {0}", 2: "a {0} × {1} matrix"}
-            allowed = " or ".join(words[len(shape)].format(*shape) for shape in shapes)
-            raise self.failure(f"{what} has the wrong shape: it must be {allowed}")
-        if array.imag.any() or not np.isfinite(array).all():
-            raise self.failure(f"{what} is not real and finite at these parameters")
-        return array.real
+        return self.code.numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(
+            size
+        )
 
 
 def fingerprint(*sources: str) -> str:
@@ -124,14 +78,6 @@ def fingerprint(*sources: str) -> str:
             return source
 
     return hashlib.sha256("\0".join(map(plain, sources)).encode()).hexdigest()[:12]
-
-
-def _shape(value: Any) -> tuple[int, ...] | None:
-    return value.shape if isinstance(value, np.ndarray) else None
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def define(source: str, file: str, beside: Mapping[str, Helper]) -> Definition:
@@ -177,6 +123,8 @@ def _from_names(names: Mapping[str, Any], code: ModelCode) -> Definition:
     for key, function in functions.items():
         if not callable(function):
             raise refuse(f"`{key}` must be a function")
+    if in_two_parts:
+        functions["rates"] = as_rates(functions.pop("linear"), functions.pop("nonlinear"), code)
     title = str(names.get("name") or Path(code.file or "").stem)
     return Definition(
         "".join(c if c.isprintable() else " " for c in title),
@@ -185,6 +133,7 @@ def _from_names(names: Mapping[str, Any], code: ModelCode) -> Definition:
         control,
         functions,
         code,
+        in_two_parts,
     )
 
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.models.definition import BUILT_IN, Definition
@@ -15,7 +15,6 @@ from hexhpc.models.terms.expansion import polished, states_near
 from hexhpc.models.terms.kernels import reach, unserved
 from hexhpc.models.terms.operators import Kernel, Operator
 from hexhpc.models.terms.samples import nonlinear_rates, rates_of_jet, slopes_of_jet, smooth_fields
-from hexhpc.models.terms.splitting import split
 from hexhpc.models.terms.tracing import traced
 from hexhpc.models.units import Units
 
@@ -23,6 +22,8 @@ from hexhpc.models.units import Units
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
 #: A pattern on a scale that is so much finer than the critical one would fit no grid of ours.
 _FURTHEST_PEAK = 6.0
+#: Nor would one with a smaller wavenumber than this.
+_LONGEST_PATTERN = 0.3
 #: A flat state that is given to this share of its size is no guess.
 ROUGH = 1e-6
 #: Short enough for its rate to stand well above rounding.
@@ -114,7 +115,9 @@ class Model:
             **({"helpers": helpers} if helpers else {}),
             "components": list(definition.components),
             "control": definition.control,
-            "units": asdict(self.units) | {"sizes": list(self.units.sizes)},
+            "units": {
+                k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self.units).items()
+            },
         }
 
 
@@ -132,6 +135,16 @@ def disperses(linear: NDArray) -> bool:
     return len(linear) > 1 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
 
 
+def participation(matrices: NDArray) -> tuple[NDArray, NDArray]:
+    """Their eigenvalues, and the share (component, eigenvalue) that each component has in each.
+
+    That is the product of its entries in the left and the right eigenvector, which has no units.
+    """
+    rates, right = np.linalg.eig(matrices)
+    shares = np.abs(right * np.linalg.pinv(right).swapaxes(-1, -2))
+    return rates, shares / shares.sum(axis=-2, keepdims=True)
+
+
 class Equation:
     """A model at fixed parameters, for the deviation u from its flat state:
 
@@ -144,7 +157,7 @@ class Equation:
         definition, units = model.definition, model.units
         self.model, self.components, self._parameters = model, len(model.components), parameters
         p = SimpleNamespace(**{k: float(v * units.of(k)) for k, v in parameters.items()})
-        about = partial(traced if "rates" in definition.functions else split, definition, p, units)
+        about = partial(traced, definition, p, units)
         #: The flat state as the model gives it, which may be a rough guess.
         self.guess = definition.flat(p)
         if (expansion := polished(about, first := about(self.guess))) is None:
@@ -265,23 +278,33 @@ class Equation:
         )
         return (sum(terms) * u).sum(axis=0)
 
-    def growth_rate(self, k: NDArray) -> NDArray:
-        """The largest growth rate of a small wave of wavenumber k on the flat state."""
-        symbol = self.symbol(k)
-        if self.components == 1:
-            return symbol[..., 0, 0]
-        return np.linalg.eigvals(symbol).real.max(axis=-1)
+    def wave_rates(self, k: ArrayLike, of_all: bool = False) -> NDArray:
+        """The complex growth rates of waves of wavenumber k on the flat state, on a last axis.
 
-    def peak(self, k: NDArray) -> float:
+        Unless they are wanted `of_all`, those of passive components are replaced by −∞.
+        """
+        symbol, passive = self.symbol(k), list(self.model.units.passive)
+        if self.components == 1:
+            return symbol[..., 0]
+        if of_all or not passive:
+            return np.linalg.eigvals(symbol)
+        rates, shares = participation(symbol)
+        return np.where(shares[..., passive, :].sum(axis=-2) > 0.5, -np.inf, rates)
+
+    def growth_rate(self, k: ArrayLike, of_all: bool = False) -> NDArray:
+        """The largest real part of the `wave_rates`."""
+        return self.wave_rates(k, of_all).real.max(axis=-1)
+
+    def peak(self, k: NDArray, of_all: bool = False) -> float:
         """The wavenumber of fastest growth, searched for about the best of these.
 
         The longest waves of a conserved quantity are all but neutral, and do not count.
         """
         if self.conserved.size:
-            rising = np.flatnonzero(np.diff(self.growth_rate(k)) > 0)
+            rising = np.flatnonzero(np.diff(self.growth_rate(k, of_all)) > 0)
             k = k[rising[0] if len(rising) else len(k) // 2 :]
         for _ in range(5):
-            best = int(np.argmax(self.growth_rate(k)))
+            best = int(np.argmax(self.growth_rate(k, of_all)))
             found, around = k[best], k[[max(best - 1, 0), min(best + 1, len(k) - 1)]]
             k = np.unique(np.append(np.linspace(*around, 40), found))
         return float(found)
@@ -289,7 +312,12 @@ class Equation:
     @cached_property
     def fastest_growth(self) -> float:
         """The flat state is stable if this is not positive."""
-        return float(self.growth_rate(np.array(self.peak(_WAVENUMBERS))))
+        return float(self.growth_rate(self.peak(_WAVENUMBERS, True), True))
+
+    @cached_property
+    def critical_wavenumber(self) -> float:
+        """That of the pattern's least damped wave: one, at the values where units were measured."""
+        return self.peak(_WAVENUMBERS[_WAVENUMBERS > _LONGEST_PATTERN])
 
     @cached_property
     def outermost_peak(self) -> float:
@@ -301,13 +329,15 @@ class Equation:
     @cached_property
     def critical_mode(self) -> NDArray:
         """The mix of components in the least damped wave of wavenumber one; its largest is 1."""
-        rates, vectors = np.linalg.eig(self.symbol(1.0))
-        mode = vectors[:, np.argmax(rates.real)].real
+        mode = self._critical_vector(self.symbol(1.0))
         return mode / mode[np.argmax(np.abs(mode) > 0.999 * np.abs(mode).max())]
 
     @cached_property
     def critical_adjoint(self) -> NDArray:
         """The row that takes the critical mode's share out of a mix of components."""
-        rates, vectors = np.linalg.eig(self.symbol(1.0).T)
-        row = vectors[:, np.argmax(rates.real)].real
+        row = self._critical_vector(self.symbol(1.0).T)
         return row / (row @ self.critical_mode)
+
+    def _critical_vector(self, matrix: NDArray) -> NDArray:
+        own, (rates, vectors) = self.wave_rates(1.0), np.linalg.eig(matrix)
+        return vectors[:, np.argmin(np.abs(rates - own[np.argmax(own.real)]))].real

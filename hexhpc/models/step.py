@@ -96,7 +96,7 @@ class Step:
         """This step, `with_field` if the model needs that."""
         model = self.equations[0].model
         # An equation in two parts has no place for a parameter under a derivative.
-        if "rates" not in model.definition.functions or not self._changes_derivatives():
+        if model.definition.in_two_parts or not self._changes_derivatives():
             return self
         try:
             equation = _with_field(self.equations[0], values, parameter, ahead)

@@ -2,18 +2,15 @@
 
 from typing import Any
 
+from hexhpc.calculus import dot, grad, laplacian
+
 name = "Swift-Hohenberg"
 components = ["u"]
 parameters = {"mu": None, "nu": None, "beta": 0.0}
 control = "mu"
 
 
-def linear(p: Any) -> list[float]:
-    """The coefficients of 1, Δ and Δ²."""
-    return [-1 - p.mu, -2, -1]
-
-
-def nonlinear(fields: Any, dx: Any, dy: Any, p: Any) -> list[Any]:
-    (u,), (ux,), (uy,) = fields, dx, dy
-    reaction = u * u * (p.nu - u)
-    return [reaction + p.beta * (ux * ux + uy * uy) if p.beta else reaction]
+def rates(fields: Any, p: Any) -> list[Any]:
+    (u,) = fields
+    w = u + laplacian(u)
+    return [-w - laplacian(w) - p.mu * u + u * u * (p.nu - u) + p.beta * dot(grad(u), grad(u))]

@@ -48,11 +48,15 @@ class Units:
     detail: float = 1.0
     #: The rounding error in the equation's right-hand side, with a margin.
     noise: float = 1e-13
+    #: The components that take no part in the critical wave. They may decay more slowly than it.
+    passive: tuple[int, ...] = ()
 
     @classmethod
     def read(cls, stored: Mapping[str, Any]) -> "Units":
         """From their fields, as a file has them."""
-        return cls(**{**stored, "sizes": tuple(stored["sizes"])})
+        return cls(
+            **{**stored, **{k: tuple(stored[k]) for k in ("sizes", "passive") if k in stored}}
+        )
 
     def of(self, name: str) -> float:
         """The unit of a parameter or a quantity; 1 for any other name."""

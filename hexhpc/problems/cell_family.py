@@ -61,7 +61,7 @@ class CellFamily:
         key = tuple(state.values[name] for name in self._names)
         if key not in self._known:
             if (cell := self._solve(state)) is None:
-                raise UndefinedError(f"the {self._name} cease to exist")
+                raise UndefinedError(f"no {self._name} were found near the last ones")
             self._known = dict([*self._known.items()][1 - _CELLS_KEPT :]) | {key: cell}
         return self._known[key]
 
@@ -75,8 +75,11 @@ class CellFamily:
                 cell = self._newton.solve(self.problem, guess, 0, _MOST_ITERATIONS).field
             except NewtonError:
                 return None
-        change = linalg.norm(cell - self._anchor) / linalg.norm(self._anchor)
-        return cell if change < _BRANCH_JUMP else None
+        # Only the critical waves tell the branch: a slow component may be anywhere in a guess.
+        adjoint = self.problem.model.at(state.values).critical_adjoint
+        varies = ~self.problem.basis.is_constant[self.problem.modes]
+        old, new = (adjoint @ field[:, varies] for field in (self._anchor, cell))
+        return cell if linalg.norm(new - old) < _BRANCH_JUMP * linalg.norm(old) else None
 
     def _by_chords(self, state: State) -> NDArray | None:
         """From the latest cell, with the factors that Newton's method has left, if they serve."""

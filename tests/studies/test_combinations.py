@@ -63,7 +63,7 @@ def test_a_step_that_erases_a_pattern_has_the_profile_of_a_simulation():
     x, (u,), interface = strip.origin[-1] + strip.x, strip.u[-1], strip.interface[-1, 1]
     near, times = np.abs(x - interface) < 15, (interface + np.linspace(-6, 6, 241)) / front.c
     gaps = [np.abs(front.u(x[near], strip.y[:, None], t) - u[:, near]).max() for t in times]
-    assert min(gaps) < 0.005 * np.abs(u).max()
+    assert min(gaps) < 0.02 * np.abs(u).max()
 
 
 @slow

@@ -281,6 +281,11 @@ def _nonlinear(function: Any, fields: list[Field]) -> Field:
     node = graph.node(function, *arguments)
     if not all(map(math.isfinite, (node.at_flat.value, *node.at_flat.slopes.values()))):
         raise TermError("or its derivative is not finite at the flat state")
+    if np.isnan(node.beside_flat).any():
+        raise TermError(
+            "is undefined on one side of the flat state, as a fractional power of a negative "
+            "number is; and a pattern varies both ways"
+        )
     trace.orders.setdefault((True, node.order), trace.place())
     return Field(trace, nodes=added([(node, factor)]))
 

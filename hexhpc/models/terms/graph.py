@@ -6,22 +6,28 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.models.terms.dual import Dual
 from hexhpc.models.terms.network import SCALAR, Input, Output, Stage, Terms, X, Y
 from hexhpc.models.terms.operators import Form, Operator, form_of, ratio
+
+#: Far under the rounding of any flat state but zero, in any units.
+_HAIR = np.array([1e-40, -1e-40])
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
     """A NumPy function of earlier nodes and of numbers, or else an `input`.
 
-    `at_flat` is its value at the flat state, with its slopes in the nodes that are inputs. `level`
-    counts the stages that have to come before, and `order` is that of its highest derivative.
+    `at_flat` is its value at the flat state, with its slopes in the nodes that are inputs.
+    `beside_flat` has its values where all inputs are a hair above zero, and below. `level` counts
+    the stages that have to come before, and `order` is that of its highest derivative.
     """
 
     number: int
     at_flat: Dual
+    beside_flat: NDArray
     level: int
     order: int
     function: Any = None
@@ -47,7 +53,9 @@ class Graph:
         if (key := Input(direction, form)) not in self._nodes:
             level = max((1 + node.level for s, _ in form for node in self._of(s)), default=0)
             order = self.order(form) + bool(direction)
-            node = Node(next(self._numbers), Dual(np.float64(0), {}), level, order, input=key)
+            node = Node(
+                next(self._numbers), Dual(np.float64(0), {}), _HAIR, level, order, input=key
+            )
             node.at_flat.slopes[node] = 1.0
             self._nodes[key] = node
         return self._nodes[key]
@@ -56,8 +64,11 @@ class Graph:
         if (key := (function, *arguments)) not in self._nodes:
             nodes = [a for a in arguments if isinstance(a, Node)]
             at_flat = function(*(a.at_flat if isinstance(a, Node) else a for a in arguments))
+            beside = function(*(a.beside_flat if isinstance(a, Node) else a for a in arguments))
             level, order = max(n.level for n in nodes), max(n.order for n in nodes)
-            self._nodes[key] = Node(next(self._numbers), at_flat, level, order, function, arguments)
+            self._nodes[key] = Node(
+                next(self._numbers), at_flat, beside, level, order, function, arguments
+            )
         return self._nodes[key]
 
     def summed(self, parts: Sum, constant: float = 0.0) -> Node:

@@ -105,9 +105,12 @@ def bistability(
     """Where the regular pattern coexists with a stable flat state, if it is found to."""
     if model.definition.control is None:
         return None
-    name, start = model.control, at_onset(model, values) | pattern.critical
+    name, start = model.control, at_onset(model, values)
+    # The units may have been measured far from onset, where another wave is the critical one.
+    k = round(model.at(start).critical_wavenumber, 1)
+    start |= {wavenumber: k * value for wavenumber, value in pattern.critical.items()}
     with suppress(NewtonError, StoppedError, UndefinedError):
-        small = _small_cell(CellProblem(model, pattern, basis), start)
+        small = _small_cell(CellProblem(model, pattern, basis), start, k)
         curve = CellCurve(small.problem)
         heading = {name: model.damping}
         continuation = Continuation(name, [], STEP, prefix="cell_")
@@ -122,8 +125,8 @@ def bistability(
     return None
 
 
-def _small_cell(problem: CellProblem, values: Mapping[str, float]) -> Cell:
-    """The regular pattern just after it has left the flat state, on the damped side of onset."""
+def _small_cell(problem: CellProblem, values: Mapping[str, float], k: float) -> Cell:
+    """The regular pattern of wavenumber k, just after it has left the flat state at onset."""
     model, seed = problem.model, Seed(problem, values)
     name, guess = (
         model.control,
@@ -131,9 +134,8 @@ def _small_cell(problem: CellProblem, values: Mapping[str, float]) -> Cell:
     )
 
     def growth(value: float) -> float:
-        return float(model.at({**values, name: value}).growth_rate(np.array(1.0)))
+        return float(model.at({**values, name: value}).growth_rate(k))
 
-    # The units may have been measured away from onset, where another wave is the critical one.
     neutral = scipy.optimize.newton(growth, values[name], tol=1e-9, disp=False)
     row = guess.field / np.vdot(guess.field, guess.field)
     size = Condition(lambda state: float(np.vdot(row, state.field)) - 1, lambda _: row)
