@@ -4,6 +4,7 @@ import logging
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.options.fronts import CompatOptions
 from hexhpc.parallel.agreement import decided, on_root
@@ -48,13 +49,15 @@ def compat(
     )
     if options.stationary:
         check_hamiltonian(system, values)
-        tables = on_root(comm, lambda: compatible_cells(system, values))
+        tables = on_root(comm, lambda: compatible_cells(system, values, HEXAGONS))
         if options.boundaries:
-            tables["boundaries"] = on_root(comm, lambda: boundary_rows(system, values, "existence"))
+            tables["boundaries"] = on_root(
+                comm, lambda: boundary_rows(system, values, HEXAGONS, "existence")
+            )
         kind = StationaryCompatibilityResult
         return storage.finished(comm, options.out, system, kind, units.outward(tables), given)
     tolerance, guess, span = decided(comm, (tolerance, guess, span))
-    sides, error = compatible_fronts(comm, system, values, guess, tolerance)
+    sides, error = compatible_fronts(comm, system, values, HEXAGONS, guess, tolerance)
     first, second = (side.solution.values for side in sides)
     point = {
         "kx": first["kx"],
@@ -68,9 +71,9 @@ def compat(
     facts["diagram"] = [row for side in sides if span for row in side.curve(span, tolerance)]
     if options.boundaries:
         facts["boundaries"] = units.outward(
-            on_root(comm, lambda: boundary_rows(system, values, "all"))
+            on_root(comm, lambda: boundary_rows(system, values, HEXAGONS, "all"))
         )
-        facts["map"] = units.physical.outward(stability_map(comm, system, values))
+        facts["map"] = units.physical.outward(stability_map(comm, system, values, HEXAGONS))
     if max(error.values()) > tolerance:
         log.warning(
             "the estimated error, %.1e, is over the tolerance", max(facts["error"].values())

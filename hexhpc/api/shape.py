@@ -9,6 +9,7 @@ import numpy as np
 from hexhpc.api.arguments import inputs, pictures
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import ShapeOptions
@@ -49,7 +50,7 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
     storage.check_output(comm, options.out, options.patch)
     pictures.check(comm, options.picture)
     system, values = Choice.of(comm, options).fresh()
-    Heading(oblique=True).pattern(system)  # refuses a model that has taken a front's names
+    pattern = Heading(vary="along1").pattern(HEXAGONS.name, system)
     units, given = system.units, system.units.outward(values)
     tolerance = decided(comm, inputs.tolerance(units, options.tol))
     size = decided(
@@ -57,8 +58,8 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
     )
     if (patch := options.patch) is not None:
         on_root(comm, lambda: _check_patch(patch, system.name, given))
-    size = size or compatible_wavenumber(comm, system, values)
-    rows = speeds(comm, system, values, size, points, tolerance, patience)
+    size = size or compatible_wavenumber(comm, system, values, HEXAGONS)
+    rows = speeds(comm, system, values, pattern, size, points, tolerance, patience)
 
     def completed() -> tuple[dict[str, Any], dict[str, Any]]:
         facts = {

@@ -2,19 +2,24 @@
 
 import logging
 
-from hexhpc.api.arguments import inputs, pictures
+from hexhpc import presets
+from hexhpc.api.arguments import inputs, lattices, pictures
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.options.fronts import SurveyOptions
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.catalogue import PATTERNS
 from hexhpc.results.kinds.survey import SurveyResult
 from hexhpc.runs import storage
 from hexhpc.studies.survey.report import surveyed
 
 log = logging.getLogger("hexhpc")
 
-_SURVEYED = "hexagons", "squares"
+#: A survey counts columns, in both orientations.
+_SURVEYED = tuple(
+    name
+    for name in presets.NAMES
+    if len(known := lattices.orientations(name)) == 2 and known[10].has_equal_spots
+)
 
 
 @collective(SurveyOptions)
@@ -34,13 +39,11 @@ def survey(options: SurveyOptions, comm: Comm) -> SurveyResult:
     """
     storage.check_output(comm, options.out)
     pictures.check(comm, options.picture)
-    kind = (
-        None
-        if options.pattern is None
-        else PATTERNS[inputs.choice("pattern", options.pattern, _SURVEYED)]
-    )
+    names = _SURVEYED
+    if options.pattern is not None:
+        names = (inputs.choice("pattern", options.pattern, names),)
     system, values = Choice.of(comm, options).at_onset()
-    facts, arrays = surveyed(comm, system, values, kind)
+    facts, arrays = surveyed(comm, system, values, [*map(lattices.both_orientations, names)])
     for warning in facts["warnings"]:
         log.warning("%s", warning)
     result = storage.finished(comm, options.out, system, SurveyResult, facts, **arrays)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from hexhpc import presets
 from hexhpc.options.records import assignments, number, pair, python_only, record, switch, text
 
 if TYPE_CHECKING:
@@ -52,8 +53,8 @@ class ModelChoice(ModelWithoutMu):
 @record
 class Lattice:
     pattern: str | None = text(
-        "hexagons, the default; squares; or stripes, which are parallel to the interface unless "
-        "they are given a `ky`"
+        f"one of {', '.join(presets.NAMES)}; {presets.DEFAULT} by default. Stripes are parallel to "
+        "the interface unless they are given a `ky`"
     )
     orientation: int | None = number(
         "10 has a row of spots along the interface. 11 has a row of hexagons across it, or a "
@@ -65,13 +66,13 @@ class Lattice:
 @record
 class WhichFront(ModelChoice, Lattice):
     angle: float | None = number(
-        "instead of `orientation` and `ky`, for hexagons in any direction: its angle in degrees, "
+        "instead of `orientation` and `ky`, for a lattice in any direction: its angle in degrees, "
         "where 0 is the orientation 10 and 30 is 11"
     )
-    k: float | None = number("with `angle`, the hexagons' wavenumber; the critical one by default")
+    k: float | None = number("with `angle`, the lattice's wavenumber; the critical one by default")
     along: Sequence[float] | None = pair(
         "instead of `angle` and `k`: the wavenumbers along the interface of two basic waves, "
-        "k sin(angle) and k sin(angle + 120 degrees)"
+        "for hexagons k sin(angle) and k sin(angle + 120 degrees)"
     )
     columns: int | Sequence[int] | str | None = text(
         "the front lays a defect every so many columns; with several numbers, such as 5,6, after "
@@ -82,7 +83,7 @@ class WhichFront(ModelChoice, Lattice):
         "retreats, hexagons of orientation 10 with stripes `ahead`, or a `quench`"
     )
     across: Sequence[float] | None = pair(
-        "in the place of `kx` for hexagons in any direction: the wavenumbers across the interface "
+        "in the place of `kx` for a lattice in any direction: the wavenumbers across the interface "
         "of their two basic waves"
     )
     ahead: str | None = text(

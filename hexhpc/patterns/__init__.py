@@ -1,1 +1,1 @@
-"""Patterns: their lattices, symmetries and seeds, and how each is recognised."""
+"""Periodic patterns: their modes, symmetries and seeds, and how each is recognised."""

@@ -1,120 +1,159 @@
-"""Hexagons behind an interface of any direction, with no mirror symmetry.
+"""A lattice behind an interface of any direction, with no mirror symmetry.
 
-The two basic waves have the wavenumbers l = K (sin θ, sin(θ + 120°)) along the interface, which
-are given, and q ≈ K (cos θ, cos(θ + 120°)) across it, which the front selects. Any l can be
-written so. At θ = 0 the hexagons are ⟨10⟩, at 30° ⟨11⟩, and so on in turn.
+Two basic waves generate the lattice. They have the same length K, and the angle α between them:
+120° for hexagons, and 90° for squares. Along the interface their wavenumbers are given,
+l = K (sin θ, sin(θ + α)), and any l can be written so. Across it they are
+q ≈ K (cos θ, cos(θ + α)), which the front selects. At θ = 0 the lattice has the orientation ⟨10⟩,
+at 90° − α/2 it has ⟨11⟩, and so on in turn.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.errors import InputError
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.waves import Waves
 from hexhpc.models.units import Units
-from hexhpc.patterns.hexagons import ELEVEN, STRIPE_RATIO, TEN, Hexagons
-from hexhpc.patterns.pattern import UNIFORM_AMPLITUDE, Pattern
+from hexhpc.patterns.lattice import Lattice
+from hexhpc.patterns.pattern import (
+    LEAST_SHARE,
+    OTHER_LATTICE,
+    UNIFORM,
+    UNIFORM_AMPLITUDE,
+    Pattern,
+    Wave,
+)
 from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid
 from hexhpc.results.result import Result
 
-#: The angle from one direction with a mirror symmetry to the next.
-SECTOR = math.pi / 6
-#: The (n, m) of the three basic waves on the torus.
-BASIC_WAVES = (1, 0), (0, 1), (1, 1)
-#: The mode (n, m) has about the wavenumber √(n² − n m + m²). The disc of radius nt / 2 in that is
-#: the largest in which no two modes are aliases, and it has all the symmetries of the lattice.
-_METRIC = (1.0, -0.5), (-0.5, 1.0)
-
 
 class Direction(NamedTuple):
-    """θ, in radians, and K."""
+    """The angle θ, in radians, and the size k of the lattice: one for the regular pattern."""
 
     angle: float
     k: float
 
-    @classmethod
-    def of(cls, along1: float, along2: float) -> "Direction":
-        cosine = (along1 + 2 * along2) / math.sqrt(3)  # K cos θ
-        return cls(math.atan2(along1, cosine), math.hypot(along1, cosine))
-
-    @property
-    def along(self) -> tuple[float, float]:
-        first, second = self.k * self.unit_waves[:, 1]
-        return float(first), float(second)
-
-    @property
-    def unit_waves(self) -> NDArray:
-        """The basic waves of regular hexagons with K = 1, as rows (q, l)."""
-        angles = self.angle + np.array([0, 4 * SECTOR])
-        return np.column_stack([np.cos(angles), np.sin(angles)]).round(16) + 0.0
-
-    def mirror_directions(self) -> list["Direction"]:
-        """Those on either side in which the hexagons are ⟨10⟩ or ⟨11⟩, the nearer first."""
-        place = self.angle / SECTOR
-        nearest = round(place)
-        other = nearest + (1 if place >= nearest else -1)
-        return [Direction(count * SECTOR, self.k) for count in (nearest, other)]
-
-    @property
-    def mirrored(self) -> Hexagons:
-        """The hexagons of the nearest such direction."""
-        return ELEVEN if round(self.angle / SECTOR) % 2 else TEN
-
 
 @dataclass(frozen=True)
-class ObliqueHexagons(Pattern):
-    """The scalars `along1` and `along2` are l, and `across1` and `across2` are q."""
+class ObliqueLattice(Pattern):
+    """The lattice that is `ten` or `eleven` in the directions with a mirror.
 
-    name = Hexagons.name
-    column_phase = np.pi
+    The scalars `along1` and `along2` are l, and `across1` and `across2` are q.
+    """
+
+    ten: Lattice
+    eleven: Lattice
+
     selected = ("across1", "across2")
 
+    def __post_init__(self) -> None:
+        for attribute in "name", "is_default":
+            object.__setattr__(self, attribute, getattr(self.ten, attribute))
+        if np.ptp(np.linalg.norm(self._wavevectors, axis=1)) > 1e-9:
+            raise InputError(f"{self.name} cannot be turned, as their basic waves are not alike")
+
     def __str__(self) -> str:
-        return "oblique hexagons"
+        return f"oblique {self.name}"
+
+    # The geometry.
+
+    @property
+    def _wavevectors(self) -> NDArray:
+        """Rows (q, l) of the two generators of the regular ⟨10⟩ lattice."""
+        return self.ten.generators * self.ten.wavenumbers
+
+    @cached_property
+    def _length(self) -> float:
+        return round(math.hypot(*self._wavevectors[0]), 15)
+
+    @cached_property
+    def _opening(self) -> float:
+        """The angle α."""
+        return math.atan2(*self._wavevectors[1, ::-1])
+
+    @property
+    def sector(self) -> float:
+        """The angle from one direction with a mirror symmetry to the next."""
+        return (math.pi - self._opening) / 2
+
+    def regular_waves(self, direction: Direction) -> NDArray:
+        """Rows (q, l) of the two generators of the undistorted lattice in this direction."""
+        angles = direction.angle + np.array([0, self._opening])
+        unit = np.column_stack([np.cos(angles), np.sin(angles)]).round(15) + 0.0
+        return direction.k * self._length * unit
+
+    def direction_of(self, along1: float, along2: float) -> Direction:
+        """The direction in which the generators have these wavenumbers along the interface."""
+        cosine = (along2 - along1 * math.cos(self._opening)) / math.sin(self._opening)  # K cos θ
+        return Direction(math.atan2(along1, cosine), math.hypot(along1, cosine) / self._length)
+
+    def mirror_directions(self, direction: Direction) -> list[tuple[Direction, Lattice]]:
+        """The directions with a mirror on either side, the nearer first, each with its lattice."""
+        place = direction.angle / self.sector
+        nearest = round(place)
+        return [
+            (Direction(count * self.sector, direction.k), self.eleven if count % 2 else self.ten)
+            for count in (nearest, nearest + (1 if place >= nearest else -1))
+        ]
+
+    @cached_property
+    def basic_waves(self) -> tuple[Wave, ...]:
+        labels = np.rint(self.ten.plane_waves @ np.linalg.inv(self.ten.generators)).astype(int)
+        waves = [max((n, m), (-n, -m)) for n, m in labels.tolist()]
+        return tuple(sorted(waves, key=lambda wave: (np.abs(wave).sum(), -wave[0])))
+
+    @property
+    def detail(self) -> float:
+        return self.ten.detail
+
+    @property
+    def facing(self) -> Pattern:
+        return self.ten
+
+    # The scalars.
 
     @property
     def given(self) -> tuple[str, ...]:
         return ("along1", "along2")
 
     def direction(self, values: Mapping[str, float]) -> Direction:
-        return Direction.of(*self.along(values))
+        return self.direction_of(*self.along(values))
 
-    def along(self, values: Mapping[str, float]) -> tuple[float, float]:
-        return values["along1"], values["along2"]
+    def along(self, values: Mapping[str, float]) -> list[float]:
+        return [values["along1"], values["along2"]]
 
     def scalars(self, direction: Direction) -> dict[str, float]:
         """The `given` scalars of this direction."""
-        return dict(zip(self.given, direction.along, strict=True))
+        return dict(zip(self.given, self.regular_waves(direction)[:, 1].tolist(), strict=True))
 
     def regular(self, values: Mapping[str, float]) -> dict[str, float]:
-        """The selected scalars if the hexagons were regular, the first being positive."""
-        direction = self.direction(values)
-        q = direction.k * direction.unit_waves[:, 0]
+        """The selected scalars if the lattice were regular, the first being positive."""
+        q = self.regular_waves(self.direction(values))[:, 0]
         return dict(zip(self.selected, (q if q[0] >= 0 else -q).tolist(), strict=True))
 
     def stretch(self, values: Mapping[str, float]) -> float:
-        """The factor by which `regular` hexagons come nearest to the selected scalars.
+        """The factor by which the `regular` lattice comes nearest to the selected scalars.
 
-        It is negative for their mirror image.
+        It is negative for its mirror image.
         """
         regular = np.array(list(self.regular(values).values()))
         return float(regular @ [values[name] for name in self.selected] / (regular @ regular))
 
-    @property
-    def basic_waves(self) -> tuple[tuple[int, int], ...]:
-        return BASIC_WAVES
-
     def basis(self, ny: int, nt: int) -> Modes:
-        return Modes((nt, nt), metric=_METRIC)
+        """The modes whose wavevectors fill a disc, which has all the symmetries of the lattice."""
+        cosine = round(math.cos(self._opening), 12) + 0.0
+        return Modes((nt, nt), metric=((1.0, cosine), (cosine, 1.0)))
 
     def kx(self, values: Mapping[str, float]) -> float:
-        """The modes fill a disc, whose radius counts in wavenumbers of a basic wave: about one."""
-        return 1.0
+        """The radius of that disc counts in lengths of a generator."""
+        return self._length
 
     ky = kx
 
@@ -126,7 +165,9 @@ class ObliqueHexagons(Pattern):
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """The lattice turns, and keeps its stretch a and shear s: q_j = a cos θ_j + s sin θ_j."""
-        before, after = (self.direction(values).unit_waves for values in (old, new))
+        before, after = (
+            self.regular_waves(self.direction(values)._replace(k=1.0)) for values in (old, new)
+        )
         q = after @ np.linalg.solve(before, [old[name] for name in self.selected])
         return {**new, **dict(zip(self.selected, q.tolist(), strict=True))}
 
@@ -167,19 +208,17 @@ class ObliqueHexagons(Pattern):
 
     def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         sizes = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
-        basic = [sizes[basis.index(wave)] for wave in BASIC_WAVES]
+        basic = [sizes[basis.index(wave)] for wave in self.basic_waves]
         if sizes.max() < UNIFORM_AMPLITUDE:
-            return "a uniform state"
-        if max(basic) < sizes.max():
-            return "a pattern on another lattice"
-        return with_fewer_waves(basic, STRIPE_RATIO)
+            return UNIFORM
+        return OTHER_LATTICE if max(basic) < sizes.max() else with_fewer_waves(basic, LEAST_SHARE)
 
 
 @dataclass(frozen=True)
-class HexagonsAtAngle(ObliqueHexagons):
-    """The same with θ and K as the scalars, so that a branch can vary either."""
+class LatticeAtAngle(ObliqueLattice):
+    """An oblique lattice with θ and k as its given scalars, so that a branch can vary either."""
 
-    #: The name of K: another than "k" where a model has a parameter of that name.
+    #: The name of k: another than "k" where a model has a parameter of that name.
     size: str = "k"
 
     @property
@@ -189,8 +228,8 @@ class HexagonsAtAngle(ObliqueHexagons):
     def direction(self, values: Mapping[str, float]) -> Direction:
         return Direction(values["angle"], values[self.size])
 
-    def along(self, values: Mapping[str, float]) -> tuple[float, float]:
-        return self.direction(values).along
+    def along(self, values: Mapping[str, float]) -> list[float]:
+        return self.regular_waves(self.direction(values))[:, 1].tolist()
 
     def scalars(self, direction: Direction) -> dict[str, float]:
         return dict(zip(self.given, direction, strict=True))
@@ -199,4 +238,6 @@ class HexagonsAtAngle(ObliqueHexagons):
 def with_fewer_waves(basic: list[float], least: float) -> str | None:
     """What basic waves of these sizes make, if any is under the `least` share of another."""
     present = sum(size >= least * max(basic) for size in basic)
-    return None if present == len(basic) else {1: "stripes", 2: "rhombs"}.get(present)
+    if present == len(basic):
+        return None
+    return {1: "stripes", 2: "rhombs"}.get(present, OTHER_LATTICE)

@@ -6,14 +6,14 @@ pattern with no such mirror lines says what its scalars and its waves are instea
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
-from hexhpc.grid.symmetry import MIRROR, Symmetry
+from hexhpc.grid.symmetry import GLIDE, MIRROR, Symmetry
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.models.units import Units
@@ -25,40 +25,40 @@ from hexhpc.results.result import Result
 UNIFORM_AMPLITUDE = 1e-6
 #: In a simulation, what varies by less than this, where a spot is two high, is no pattern.
 FAINT = 0.05
+#: A basic wave that is under this fraction of the largest wave of a cell counts as absent.
+LEAST_SHARE = 0.02
+#: The same in a simulation, whose wake is still relaxing.
+LEAST_SHARE_IN_WAKE = 0.1
+UNIFORM, OTHER_LATTICE = "a uniform state", "a pattern on another lattice"
+
+#: The labels (n, m) of a wave: its multiples of the two basic phases.
+Wave = tuple[int, int]
 
 
-@dataclass(frozen=True)
 class Pattern:
     """The base of every pattern. `str` gives its name for messages, such as "⟨10⟩ hexagons"."""
 
     #: What users give as `--pattern`.
-    name: ClassVar[str]
-    #: k_x times the distance from one column to the next.
-    column_phase: ClassVar[float]
-    #: The n of the wave cos(n η) whose sign tells a column from the one before, if any does.
-    side_mode: ClassVar[int]
+    name: str
+    #: Whether it is the one that is meant if users name none.
+    is_default: bool = False
+    #: The numbers of columns between successive defects, if it has any.
+    spacings: tuple[int, ...] = ()
     #: Wavenumbers that the lattice prescribes, so that users can neither choose nor vary them.
-    prescribed: ClassVar[Mapping[str, float]] = {}
+    prescribed: Mapping[str, float] = MappingProxyType({})
     #: Sizes of the grid, such as "ny", at which the pattern is represented exactly.
-    exact_sizes: ClassVar[Mapping[str, int]] = {}
+    exact_sizes: Mapping[str, int] = MappingProxyType({})
     #: The scalars that a front selects: its wavenumbers across the interface.
-    selected: ClassVar[tuple[str, ...]] = ("kx",)
-    #: What to try when a simulation shows something else than this pattern.
-    advice: ClassVar[str] = "other parameters"
-
-    @classmethod
-    def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> "Pattern":
-        """The pattern that a user's words describe, or `InputError` if they do not suit it."""
-        raise NotImplementedError
+    selected: tuple[str, ...] = ("kx",)
 
     @property
     def words(self) -> dict[str, Any]:
-        """The inverse of `from_words`, with the name: what results say of their pattern."""
+        """What results say of their pattern, under the names of the options."""
         return {"pattern": self.name, "orientation": None, "columns": None}
 
     @property
     def label(self) -> str:
-        """Of its front in a survey: the orientation, or the name if it has none."""
+        """What a survey calls its front: the orientation, or the name if it has none."""
         return str(self.words["orientation"] or self.name)
 
     @property
@@ -68,13 +68,48 @@ class Pattern:
 
     @property
     def critical(self) -> dict[str, float]:
-        """k_x and k_y where every basic wave has the critical wavenumber, one."""
+        """k_x and k_y of the regular pattern, whose shortest basic waves are the critical ones."""
         raise NotImplementedError
 
     @property
-    def basic_waves(self) -> tuple[tuple[int, int], ...]:
-        """The labels (n, m) of their cosines in `basis`. One along an axis comes last."""
+    def basic_waves(self) -> tuple[Wave, ...]:
+        """The labels of their cosines in `basis`. The first have the `selected` wavenumbers."""
         raise NotImplementedError
+
+    @property
+    def generators(self) -> NDArray:
+        """Rows (m, n) of one or two basic waves, with the wavevectors (m k_x, n k_y)."""
+        raise NotImplementedError
+
+    @property
+    def detail(self) -> float:
+        """How many times more modes a rough cell needs than one with a single spot."""
+        return 1.0
+
+    @property
+    def column_phase(self) -> float:
+        """k_x times the distance from one column to the next."""
+        return np.pi if GLIDE in self.primitive.symmetries else 2 * np.pi
+
+    @property
+    def has_equal_spots(self) -> bool:
+        """Whether it consists of columns of equal spots, which a simulation can count."""
+        return False
+
+    @property
+    def stripes_wave(self) -> Wave | None:
+        """The basic wave whose stripes it can invade, as they are unstable to its other two."""
+        return None
+
+    @property
+    def transposed(self) -> "Pattern":
+        """The same pattern with x and y exchanged."""
+        return self
+
+    @property
+    def facing(self) -> "Pattern":
+        """The lattice without defects, turned if need be so that a wave is along the interface."""
+        return self.primitive if self.solid_columns else self.primitive.transposed
 
     def basis(self, ny: int, nt: int) -> Modes:
         """The Fourier modes on so many points that have the pattern's symmetry."""
@@ -82,7 +117,7 @@ class Pattern:
 
     @property
     def symmetries(self) -> tuple[Symmetry, ...]:
-        """Those of its fronts."""
+        """The symmetries of its fronts."""
         return (MIRROR,)
 
     @property
@@ -95,7 +130,7 @@ class Pattern:
         return values["kx"]
 
     def ky(self, values: Mapping[str, float]) -> float:
-        """The same along it."""
+        """The wavenumber by which lengths along the interface are measured."""
         return values["ky"]
 
     def admits(self, values: Mapping[str, float]) -> bool:
@@ -231,14 +266,14 @@ class Pattern:
         return {}
 
     def period_in_y(self, values: Mapping[str, float]) -> float:
-        """That of a front of this pattern."""
+        """The period of a front of this pattern along its interface."""
         return 2 * self.width(self.ky(values))
 
     def width(self, ky: float) -> float:
-        """The distance between two mirror lines along x, which is all that a simulation needs."""
-        return np.pi / ky
+        """The distance between two mirror lines. Any will do for a field that is uniform in y."""
+        return np.pi / (ky or 1.0)
 
 
 def uniform_state(stretch: NDArray) -> str:
     """Words for a stretch of a simulation that has no pattern."""
-    return "the flat state" if abs(stretch.mean()) < FAINT else "a uniform state"
+    return "the flat state" if abs(stretch.mean()) < FAINT else UNIFORM

@@ -4,20 +4,21 @@ They lie parallel to the interface, so that nothing varies with y; or they are o
 they are parallel, and the interface has ripples.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import InputError
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.symmetry import Symmetry
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.models.units import Units
-from hexhpc.patterns.pattern import FAINT, UNIFORM_AMPLITUDE, Pattern, uniform_state
+from hexhpc.patterns.lattice import Lattice
+from hexhpc.patterns.pattern import FAINT, UNIFORM, UNIFORM_AMPLITUDE, Pattern, Wave, uniform_state
 from hexhpc.results.front import Front
 from hexhpc.results.result import Result
 
@@ -30,63 +31,41 @@ _LEAST_LIKELY_KX = 0.15
 
 
 @dataclass(frozen=True)
-class Stripes(Pattern):
-    """Each stripe is a column, and all are alike, so k_x is 2π over their distance."""
+class Stripes(Lattice):
+    """The lattice of one wave, which is parallel to the interface."""
 
-    name = "stripes"
-    column_phase = 2 * np.pi
-    side_mode = 0
-    prescribed: ClassVar[Mapping[str, float]] = {"ky": 0.0}
+    name: str = "stripes"
+    orientation: int | None = None
+    wavenumbers: tuple[float, float] = (1.0, 0.0)
+    cosines: tuple[Wave, ...] = ((0, 1),)
+
+    prescribed = MappingProxyType({"ky": 0.0})
     #: The fewest points in y that a basis can have. They leave the one mode n = 0.
-    exact_sizes: ClassVar[Mapping[str, int]] = {"ny": 2}
-    advice = "parameters nearer the onset of patterns"
+    exact_sizes = MappingProxyType({"ny": 2})
 
     def __str__(self) -> str:
         return "parallel stripes"
-
-    @classmethod
-    def from_words(cls, orientation: int | None, columns: Sequence[int] | None) -> Pattern:
-        for word, value in ("orientation", orientation), ("columns", columns):
-            if value is not None:
-                raise InputError(f"stripes take no {word}: drop it")
-        return cls()
-
-    @property
-    def critical(self) -> dict[str, float]:
-        return {"kx": 1.0, "ky": 0.0}
-
-    @property
-    def basic_waves(self) -> tuple[tuple[int, int], ...]:
-        return ((0, 1),)
-
-    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
-        """Twice the wave, since one has to saturate the cubic terms as the three of hexagons do."""
-        return 2 * np.cos(xi) * np.ones_like(eta)
-
-    def likely_kx(self, equation: Equation, ky: float) -> float:
-        return self.critical["kx"]
 
     def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         """The basic wave has to be the largest, or the cell would hold two stripes or more."""
         waves = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
         if waves.max() < UNIFORM_AMPLITUDE:
-            return "a uniform state"
+            return UNIFORM
         largest = basis.labels[np.argmax(waves), -1]
         return None if largest == 1 else f"stripes of {largest} times the wavenumber"
 
+    def holds(self, basis: Modes, cell: NDArray) -> bool:
+        return self.impostor(basis, cell) is None
+
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
         return str(self) if stretch.std() > FAINT else uniform_state(stretch)
-
-    def width(self, ky: float) -> float:
-        """Any width will do; this one shows well in pictures."""
-        return np.pi
 
 
 @dataclass(frozen=True)
 class ObliqueStripes(Stripes):
     """The wave is cos(k_x x + k_y y). The front is steady in a frame that also slides along y."""
 
-    prescribed: ClassVar[Mapping[str, float]] = {}
+    prescribed = MappingProxyType({})
 
     def __str__(self) -> str:
         return "oblique stripes"
@@ -94,6 +73,14 @@ class ObliqueStripes(Stripes):
     @property
     def symmetries(self) -> tuple[Symmetry, ...]:
         return ()
+
+    @property
+    def generators(self) -> NDArray:
+        return np.array([[1, 1]])
+
+    @property
+    def has_equal_spots(self) -> bool:
+        return False
 
     def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
         return Waves(basis, np.array([(0, 0), (values["kx"], values["ky"])]))
@@ -116,15 +103,12 @@ class ObliqueStripes(Stripes):
         """No wave of theirs is parallel to the interface, so none is among a front's modes."""
         return values["ky"]
 
-    def period_in_y(self, values: Mapping[str, float]) -> float:
-        return 2 * np.pi / values["ky"]
-
 
 @dataclass(frozen=True)
 class RippledStripes(Stripes):
     """Each new stripe starts as a row of spots, which are 2π / `ripple` apart and then merge."""
 
-    exact_sizes: ClassVar[Mapping[str, int]] = {}
+    exact_sizes = MappingProxyType({})
 
     def __str__(self) -> str:
         return "parallel stripes with a rippled interface"
@@ -132,6 +116,10 @@ class RippledStripes(Stripes):
     @property
     def given(self) -> tuple[str, ...]:
         return ("ripple",)
+
+    @property
+    def has_equal_spots(self) -> bool:
+        return False
 
     def ky(self, values: Mapping[str, float]) -> float:
         return values["ripple"]
@@ -158,6 +146,3 @@ class RippledStripes(Stripes):
 
     def start(self, y: NDArray, values: Mapping[str, float]) -> NDArray:
         return _FIRST_RIPPLE * np.cos(values["ripple"] * y)
-
-    def period_in_y(self, values: Mapping[str, float]) -> float:
-        return 2 * np.pi / values["ripple"]

@@ -17,14 +17,6 @@ from hexhpc.results.series import Series, WaveSum
 
 #: Over one period, in a dataset's field: enough for 23 harmonics.
 _POINTS_IN_Y = 48
-#: The basic wavenumbers across the interface and along it, over k_x and k_y.
-_BASIC_WAVES = {
-    ("hexagons", 10): ((2, -1), (0, 1)),
-    ("hexagons", 11): ((1, -1), (1, 1)),
-    ("squares", 10): ((1, 0), (0, 1)),
-    ("squares", 11): ((1, -1), (1, 1)),
-    ("stripes", None): ((1,), (1,)),
-}
 #: What only some kinds of front have.
 _MORE = "ahead", "quench", "speed", "width", "ripple"
 
@@ -62,6 +54,7 @@ class Front(Presentable):
         series: the coefficients of the field.
     """
 
+    pattern: str
     orientation: int | None
     columns: int | list[int] | None
     parameters: dict[str, float]
@@ -83,7 +76,6 @@ class Front(Presentable):
     equation: dict[str, Any] = field(repr=False, compare=False)
     provenance: dict[str, str] = field(repr=False, compare=False)
     series: Series = field(repr=False, compare=False)
-    pattern: str = "hexagons"
     spacing: float | None = None
     lingering: bool = False
     paired: bool = False
@@ -95,6 +87,8 @@ class Front(Presentable):
     _posed: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
+    #: Unless the front is oblique, the lists `across` and `along` in multiples of k_x and k_y.
+    _lattice: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     #: For an oblique front, its `angle`, `k`, `along` and `across`.
     _oblique: Mapping[str, Any] | None = field(default=None, repr=False)
     #: For a point of a branch, the group `branch` of its file.
@@ -119,7 +113,7 @@ class Front(Presentable):
     def _direction(self) -> dict[str, Any]:
         if self._oblique:
             return dict(self._oblique)
-        across, along = _BASIC_WAVES[self.pattern, self.orientation]
+        across, along = self._lattice["across"], self._lattice["along"]
         return {"along": [n * self.ky for n in along], "across": [m * self.kx for m in across]}
 
     @property
@@ -127,7 +121,7 @@ class Front(Presentable):
         if self._oblique:
             basic = np.transpose([self._oblique["across"], self._oblique["along"]])
             return WaveSum(self.series, basic, False)
-        if self.pattern == "stripes" and self.ky:  # oblique ones
+        if len(self._lattice["along"]) == 1 and self.ky:  # one wave, at an angle to the interface
             return WaveSum(self.series, np.array([(0, 0), (self.kx, self.ky)]), False)
         basic = np.array([(0, self._more.get("ripple", self.ky)), (self.series.wavenumber, 0)])
         return WaveSum(self.series, basic, True)
@@ -223,12 +217,8 @@ class Front(Presentable):
 
 def period_in_y(facts: Mapping[str, Any]) -> float:
     """2π / k_y; for a field that has no period in y, a wavelength, so that it can be shown."""
-    ripple = facts.get("ripple") if facts.get("pattern") == "stripes" else None
-    return (
-        2
-        * np.pi
-        / (facts["ky"] or ripple or facts["kx"] or np.hypot(facts["along"], facts["across"])[0])
-    )
+    k = facts["ky"] or (facts.get("ripple") if facts["kx"] else None) or facts["kx"]
+    return 2 * np.pi / (k or np.hypot(facts["along"], facts["across"])[0])
 
 
 def variables(front: Front) -> Labelled:

@@ -17,7 +17,7 @@ _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
 #: Truth values, which the top of a file holds as numbers.
 _SWITCHES = "lingering", "paired", "wake_stable"
-_OPTIONAL = "direction", "invasion", "posed", "cell_ahead"
+_OPTIONAL = "lattice", "direction", "invasion", "posed", "cell_ahead"
 _AHEAD = "; cell_ahead likewise, with chi = (1 + tanh(z / width + max(cut / width, -6))) / 2"
 
 
@@ -33,7 +33,7 @@ def header(front: Front) -> dict[str, Any]:
         **({"invasion": front._more} if front._more else {}),
         **({"posed": front._posed} if front._posed else {}),
         **({} if series.ahead is None else {"cell_ahead": series.ahead}),
-        **({"direction": front._oblique} if front._oblique else {}),
+        **({"direction": front._oblique} if front._oblique else {"lattice": front._lattice}),
         "z": z,
         "chi": cut_off(z, series.cut, series.width),
     }
@@ -41,9 +41,10 @@ def header(front: Front) -> dict[str, Any]:
 
 def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     """The front in an open file, with those rows of the core that `rows(nz)` picks."""
-    data = upgrade("front", file.attrs["format_version"], hdf5.get(file, skip=("core",)))
+    data = hdf5.get(file, skip=("core",))
     # A parameter, which is an attribute too, may have the name of a part that this front lacks.
     data = {name: value for name, value in data.items() if name in file or name not in _OPTIONAL}
+    data = upgrade("front", file.attrs["format_version"], data)
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
     # The core has all modes, or only those of y.
     modes = len(data["n"]) if file["core"].shape[-1] != grid.ny // 2 else grid.ny // 2
@@ -64,6 +65,7 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
         grid=grid,
         series=series,
         _oblique=oblique,
+        _lattice={} if oblique else data["lattice"],
         _bookmark=bookmark,
         _more=data.get("invasion", {}),
         _posed=data.get("posed", {}),

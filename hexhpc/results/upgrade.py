@@ -24,6 +24,16 @@ _ADDED_FACTS: dict[str, dict[str, Any]] = {
     "survey": {**_HEXAGONS, "beyond_onset": [], "flat": None},
 }
 _ADDED_TO_FRONTS = {"lingering": False, "paired": False, "regime": "bistable", "wake_stable": None}
+#: The group `lattice` of a front, for each pattern and orientation that earlier versions knew.
+_LATTICES: dict[tuple[Any, Any], dict[str, list[int]]] = {
+    ("hexagons", 10): {"across": [2, -1], "along": [0, 1]},
+    ("hexagons", 11): {"across": [1, -1], "along": [1, 1]},
+    ("squares", 10): {"across": [1, 0], "along": [0, 1]},
+    ("squares", 11): {"across": [1, -1], "along": [1, 1]},
+    ("stripes", None): {"across": [1], "along": [1]},
+}
+#: The settings of a stopped run that are the same whether they are left out or have these values.
+IMPLIED_SETTINGS = _HEXAGONS
 
 
 def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
@@ -35,7 +45,8 @@ def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
         return data
     if kind == "front":
         # In version 1, a key "pattern" can only be a parameter of the model.
-        return _ADDED_TO_FRONTS | data | (_HEXAGONS if version == 1 else {})
+        data = _ADDED_TO_FRONTS | data | (_HEXAGONS if version == 1 else {})
+        return {"lattice": _LATTICES.get((data["pattern"], data["orientation"]))} | data
     facts, arrays = data["result"], data["arrays"]
     facts |= {
         name: value for name, value in _ADDED_FACTS.get(kind, {}).items() if name not in facts

@@ -21,9 +21,8 @@ from hexhpc.models.equation import Model
 from hexhpc.models.units import Units
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.tables import flattened
+from hexhpc.results.upgrade import IMPLIED_SETTINGS
 
-#: Settings that are the same whether they are left out or have these values.
-_DEFAULTS = {"pattern": "hexagons"}
 #: Settings that are compared only if both runs have them. Format versions 1 and 2 lack them, and a
 #: run carries on without the front that it started from.
 _OPTIONAL = "defaults", "start", "helpers"
@@ -65,7 +64,9 @@ class Identity:
         ignored = {key for key in _OPTIONAL if key not in old or key not in new}
         old, new = (flattened({k: s[k] for k in s.keys() - ignored}) for s in (old, new))
         for key in sorted(old | new, key=_order_of_mention):
-            was, now = (_DEFAULTS.get(key) if s.get(key) is None else s[key] for s in (old, new))
+            was, now = (
+                IMPLIED_SETTINGS.get(key) if s.get(key) is None else s[key] for s in (old, new)
+            )
             if not _is_same(key, was, now):
                 whose = "that started from a front " * key.startswith("start_")
                 for prefix in "start_", "solved_", "parameters_", "defaults_":

@@ -17,6 +17,7 @@ from hexhpc.parallel.agreement import agreed, dealt, decided, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.parallel.phases import stage
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import EDGES, OFFSET
 from hexhpc.problems.fronts.solution import Solution
@@ -103,6 +104,7 @@ def to_front(outcome: Outcome) -> Front:
         ky=waves.get("ky"),
         kx=waves.get("kx"),
         _oblique=waves if "along" in waves else None,
+        _lattice={} if "along" in waves else _lattice(spec.pattern),
         c=values["c"],
         extent=values.get("extent"),
         error=spec.pattern.described_errors(units.outward(outcome.error)),
@@ -127,6 +129,10 @@ def to_front(outcome: Outcome) -> Front:
     return replace(
         front, series=replace(front.series, core=series.core, first_row=series.first_row)
     )
+
+
+def _lattice(pattern: Pattern) -> dict[str, list[int]]:
+    return dict(zip(("across", "along"), pattern.generators.T.tolist(), strict=True))
 
 
 def with_all_rows(comm: Comm, front: Front) -> Front:

@@ -61,7 +61,7 @@ class Strip:
         at_points = y.functions(y.points)
         rows = y.functions(np.array([0.0, period / 2]))
         self._rows = at_points.mean(axis=0, keepdims=True) if pattern.solid_columns else rows
-        wave = np.exp(2j * np.pi * pattern.side_mode * y.points / period)
+        wave = np.exp(2j * np.pi * int(pattern.aspect is not None) * y.points / period)
         self._side_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
         self.lines = Lines(self._signal())
         #: Columns are recorded beyond this position, as those before it were not seen being born.

@@ -13,9 +13,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from hexhpc.patterns.hexagons import STRIPE_RATIO_IN_WAKE
 from hexhpc.patterns.oblique import with_fewer_waves
-from hexhpc.patterns.pattern import FAINT
+from hexhpc.patterns.pattern import FAINT, LEAST_SHARE_IN_WAKE, OTHER_LATTICE, UNIFORM
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Stepper
@@ -211,10 +210,10 @@ class TrackedStrip:
             window, sizes = self._window(place), np.abs(self._amplitudes(field, place))
             variance = (field**2).mean(axis=0) @ window - (field.mean(axis=0) @ window) ** 2
             if variance < FAINT**2:
-                return "a uniform state"
+                return UNIFORM
             if 2 * sizes @ sizes < _LEAST_SHARE_IN_WAVES * variance:
-                return "a pattern on another lattice"
-            if other := with_fewer_waves(list(sizes), STRIPE_RATIO_IN_WAKE):
+                return OTHER_LATTICE
+            if other := with_fewer_waves(list(sizes), LEAST_SHARE_IN_WAKE):
                 return other
         return self.scene.name
 

@@ -15,7 +15,8 @@ from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
-from hexhpc.patterns.oblique import SECTOR, Direction, ObliqueHexagons
+from hexhpc.patterns.oblique import Direction, ObliqueLattice
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.studies.branches.compatibility import compatible_fronts
@@ -30,10 +31,12 @@ log = logging.getLogger("hexhpc")
 _COMPATIBLE_TOLERANCE = 1e-4
 
 
-def compatible_wavenumber(comm: Comm, model: Model, values: Mapping[str, float]) -> float:
+def compatible_wavenumber(
+    comm: Comm, model: Model, values: Mapping[str, float], pattern: Pattern
+) -> float:
     """The mean wavenumber of the compatible cell's three basic waves, which are not quite alike."""
     try:
-        (ten, _), _ = compatible_fronts(comm, model, values, None, _COMPATIBLE_TOLERANCE)
+        (ten, _), _ = compatible_fronts(comm, model, values, pattern, None, _COMPATIBLE_TOLERANCE)
     except NoSolutionError as error:
         raise NoSolutionError(f"the compatible cell was not found, so give --k: {error}") from None
     kx, ky = ten.solution.values["kx"], ten.solution.values["ky"]
@@ -44,6 +47,7 @@ def speeds(
     comm: Comm,
     model: Model,
     values: Mapping[str, float],
+    pattern: ObliqueLattice,
     k: float,
     count: int,
     tolerance: float,
@@ -54,7 +58,6 @@ def speeds(
     Each rank takes a run of neighbouring angles by itself, and turns each front into the next. It
     starts from the side of ⟨11⟩, as ⟨10⟩ fronts are the first to pin and to shear.
     """
-    pattern = ObliqueHexagons()
 
     def run_of(angles: np.ndarray) -> list[dict[str, Any]]:
         solver = FrontSolver(MPI.COMM_SELF, FrontSpec.invading(model, pattern))
@@ -67,7 +70,7 @@ def speeds(
             log.info("angle = %.4g: c = %s", rows[-1]["angle"], row["c"] and f"{row['c']:.7g}")
         return rows[::-1]
 
-    runs = np.array_split(np.linspace(0, SECTOR, count), comm.size)
+    runs = np.array_split(np.linspace(0, pattern.sector, count), comm.size)
     return [row for rows in shared(comm, run_of, runs) for row in rows]
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
-from hexhpc.patterns.hexagons import ELEVEN, TEN, recognised
 from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.spec import AHEAD, FLAT, EndState, FrontSpec
@@ -21,12 +21,12 @@ from hexhpc.studies.guesses.observation import snapshots
 from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
-SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(TEN))
+SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(HEXAGONS))
 
 
 @pytest.fixture(scope="module")
 def guess():
-    strip = coarse_strip(seed_cell(SWIFT_HOHENBERG, VALUES, TEN))
+    strip = coarse_strip(seed_cell(SWIFT_HOHENBERG, VALUES, HEXAGONS))
     snapshot = next(snapshots(strip, VALUES, Budget()))
     return snapshot.travelling_guess(world(), SPEC, Grid(70, 8, 10, -25, 15, 4))
 
@@ -42,7 +42,7 @@ def check_jacobian(problem, state):
 
 
 def test_cell_jacobians():
-    cell = upper_cell(SWIFT_HOHENBERG, {**VALUES, "kx": 0.5}, TEN, TEN.basis(16, 16))
+    cell = upper_cell(SWIFT_HOHENBERG, {**VALUES, "kx": 0.5}, HEXAGONS, HEXAGONS.basis(16, 16))
     state = State(cell.coefficients[:, cell.problem.modes], cell.values)
     jacobian, v = check_jacobian(cell.problem, state)
     assert cell.problem.matrix(state) @ v.ravel() == pytest.approx(jacobian.apply(v).ravel())
@@ -57,7 +57,7 @@ def test_front_jacobians_on_both_routes(guess):
 def test_the_end_states_can_change_places(guess):
     # The mirror image of a front, z → −z and t → −t, has the pattern ahead and the speed −c.
     front = FrontSolver(world(), SPEC).solve(guess.on(Grid(200, 10, 14, -45, 25, 8)))
-    spec = FrontSpec(SWIFT_HOHENBERG, behind=FLAT, ahead=EndState(TEN))
+    spec = FrontSpec(SWIFT_HOHENBERG, behind=FLAT, ahead=EndState(HEXAGONS))
     space = spec.space(world(), replace(front.grid, zmin=-25, zmax=45))
     core = front.core[::-1] * np.where(space.basis.sign < 0, -1, 1)
     values = {**front.values, "c": -1.02 * front.values["c"], "kx": front.values["kx"] + 1e-3}
@@ -99,8 +99,8 @@ def test_a_shift_along_z_moves_the_interface_and_keeps_the_front(guess):
 def test_other_solutions_are_not_taken_for_the_front(guess):
     basis, solver = guess.space.basis, FrontSolver(world(), SPEC)
     assert solver.flaw(guess) is None
-    assert "⟨10⟩" in solver.posing(behind=EndState(ELEVEN)).flaw(guess)
-    assert recognised(basis, guess.cell * (basis.labels[:, 0] == 0)) == "stripes"
+    assert "⟨10⟩" in solver.posing(behind=EndState(HEXAGONS.transposed)).flaw(guess)
+    assert HEXAGONS.recognised(basis, guess.cell * (basis.labels[:, 0] == 0)) == "stripes"
     assert "uniform" in solver.flaw(replace(guess, cell=0 * guess.cell))
     assert "advance" in solver.flaw(replace(guess, values={**guess.values, "c": -0.1}))
     assert solver.flaw(replace(guess, core=guess.core - guess.whole())) is not None

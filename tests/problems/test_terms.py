@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from expressions import direct_rates, model_of, random_source
 
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.grid.halo import Halo
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
@@ -15,7 +16,6 @@ from hexhpc.grid.splines import Knots, Splines
 from hexhpc.grid.waves import Waves
 from hexhpc.models.terms.paths import merged, paths_of
 from hexhpc.parallel.petsc import world
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.assembly import node_rows
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import CellProblem
@@ -28,7 +28,7 @@ from hexhpc.solvers.problem import State
 
 SEEDS, VALUES = range(16), {"a": 0.7, "kx": 0.5, "ky": 0.8}
 HEXAGONAL = (1.0, -0.5), (-0.5, 1.0)
-EVEN = TEN.waves(TEN.basis(8, 8), VALUES)
+EVEN = HEXAGONS.waves(HEXAGONS.basis(8, 8), VALUES)
 TORUS = Waves(Modes((6, 6), metric=HEXAGONAL), np.array([(0.9, 0.2), (-0.6, 0.7)]))
 #: The modes of a pattern, and those of one class of its disturbances.
 CLASSES = [
@@ -68,7 +68,7 @@ def test_the_matrices_of_the_paths_are_the_linearised_terms_in_every_class(seed)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_bloch_waves_on_a_cell_against_differences_in_a_larger_box(seed):
     source, rng = random_source(seed), np.random.default_rng(seed)
-    problem = CellProblem(model_of(source), TEN, TEN.basis(20, 28))
+    problem = CellProblem(model_of(source), HEXAGONS, HEXAGONS.basis(20, 28))
     equation = problem.model.at(VALUES)
     field = 0.3 * long_waves(rng, problem.waves(VALUES), equation.components)[:, problem.modes]
     operator = BlochOperator(problem, State(field, VALUES))
@@ -91,7 +91,7 @@ def test_bloch_waves_on_a_cell_against_differences_in_a_larger_box(seed):
 def test_on_a_stationary_pattern_a_fronts_differences_converge_at_their_order(seed):
     equation, rng = model_of(random_source(seed)).at(VALUES), np.random.default_rng(seed)
     waves = (
-        replace(EVEN, basis=TEN.basis(16, 24)),
+        replace(EVEN, basis=HEXAGONS.basis(16, 24)),
         replace(TORUS, basis=Modes((16, 16), metric=HEXAGONAL)),
     )[seed // 2 % 2]
     cell, errors = long_waves(rng, waves, equation.components), []
@@ -110,7 +110,7 @@ def test_on_a_stationary_pattern_a_fronts_differences_converge_at_their_order(se
 def test_a_fronts_jacobian_against_differences_and_its_entries_against_its_action(seed):
     equation, rng = model_of(random_source(seed)).at(VALUES), np.random.default_rng(seed)
     waves, grid = (
-        (TEN.waves(TEN.basis(4, 4), VALUES), TORUS)[seed % 4 == 2],
+        (HEXAGONS.waves(HEXAGONS.basis(4, 4), VALUES), TORUS)[seed % 4 == 2],
         Grid(40, 4, 4, -12, 12, 4),
     )
     u, v = (long_waves(rng, waves, grid.nz, equation.components) for _ in "uv")
@@ -145,7 +145,7 @@ def test_the_coarse_levels_blocks_are_the_galerkin_matrix(term, error):
     source += "def gaussian(k): return np.exp(-k * k)\n"
     source += f"def rates(fields, p):\n (u,) = fields\n return [laplacian(u) + {term}]"
     equation, rng = model_of(source).at({}), np.random.default_rng(1)
-    grid, waves = Grid(400, 12, 20, -20, 20, 8), replace(EVEN, basis=TEN.basis(12, 20))
+    grid, waves = Grid(400, 12, 20, -20, 20, 8), replace(EVEN, basis=HEXAGONS.basis(12, 20))
     envelope = np.exp(-((grid.z / 6) ** 2))[:, None, None]
     u = 5 * envelope * waves.moved(long_waves(rng, waves, 1), grid.z)
     operator, modes = linearised(equation, grid, waves, u), np.flatnonzero(waves.squares < 9)

@@ -3,8 +3,8 @@ import pytest
 from conftest import PUBLISHED, result
 
 import hexhpc
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
 from hexhpc.problems.energy import energy, hamiltonian
 from hexhpc.solvers.eigen import leading
@@ -112,7 +112,10 @@ def test_refusals():
 def test_the_hamiltonian_is_the_papers_integral_and_the_gradients_are_right():
     mu, nu, kx, ky = 0.2, 1.6, 0.52, 0.8
     cell = upper_cell(
-        SWIFT_HOHENBERG, {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky}, TEN, TEN.basis(28, 40)
+        SWIFT_HOHENBERG,
+        {"mu": mu, "nu": nu, "beta": 0, "kx": kx, "ky": ky},
+        HEXAGONS,
+        HEXAGONS.basis(28, 40),
     )
     basis, y = cell.problem.basis, np.arange(64) * np.pi / 32
 
@@ -139,7 +142,7 @@ def test_the_hamiltonian_is_the_papers_integral_and_the_gradients_are_right():
 
 def test_plane_waves_and_real_classes_agree_with_a_gradient_term():
     values = {"mu": 0.15, "nu": 2, "beta": -0.5, "kx": 0.52, "ky": 0.8}
-    cell = upper_cell(SWIFT_HOHENBERG, values, TEN, TEN.basis(24, 36))
+    cell = upper_cell(SWIFT_HOHENBERG, values, HEXAGONS, HEXAGONS.basis(24, 36))
     operator = BlochOperator(cell.problem, cell.state)
     at_origin, at_corner = leading(operator(0, 0), 3), leading(operator(0.52, 0), 1)
     assert at_origin[:2] == pytest.approx([0, 0], abs=1e-7)

@@ -9,9 +9,9 @@ import pytest
 from conftest import DATA, PUBLISHED, ROOT, refusal, result, run
 
 import hexhpc
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.parallel.petsc import world
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.solvers import eigen
 from hexhpc.studies.cells.existence import cell_at
@@ -94,7 +94,7 @@ def test_a_crystal_that_waits_for_diffusion_is_past_the_fold_of_its_fronts():
 @pytest.mark.parametrize("r", [-0.24, -0.21])
 def test_a_crystal_has_a_third_neutral_mode_which_mixes_with_compression(r):
     model, values = Choice(world(), CRYSTAL, {"r": r}).fresh()
-    cell = cell_at(model, values | TEN.critical, TEN, TEN.basis(20, 32))
+    cell = cell_at(model, values | HEXAGONS.critical, HEXAGONS, HEXAGONS.basis(20, 32))
     operator = BlochOperator(cell.problem, cell.state)
     assert np.count_nonzero(np.abs(np.linalg.eigvals(operator(0.0, 0.0))) < 1e-8) == 3
     rates = operator.phase_diffusion()

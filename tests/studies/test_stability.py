@@ -5,11 +5,11 @@ import pytest
 from conftest import result
 
 import hexhpc
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.symmetry import MIRROR
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import SWIFT_HOHENBERG
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.results.folders.branch import tabulated
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
@@ -84,7 +84,9 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     box, births = box_for(front, Axis(640, 256.0), True), []
     u = front.u(box.x.points - 100, box.y.points[:, None])[None]
     for factor in 1, 1 + 1e-6:
-        strip = Strip(box, TEN, u * np.where(box.x.points > 90, factor, 1), np.array([3.0]), 0, 0.1)
+        strip = Strip(
+            box, HEXAGONS, u * np.where(box.x.points > 90, factor, 1), np.array([3.0]), 0, 0.1
+        )
         strip.advance(130)
         births.append(np.array(strip.wake(110, strip.interface - 5).time))
     # A shift in time is neutral, and drops out of the differences between columns.

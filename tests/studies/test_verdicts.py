@@ -6,7 +6,7 @@ from conftest import COARSE, FRONT, ROOT, SMALL, on_one_and_two_ranks, result
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
-from hexhpc.patterns.catalogue import PARALLEL
+from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.stability import transverse
@@ -55,7 +55,7 @@ def test_stripes_are_stable_between_their_zigzag_and_eckhaus_wavenumbers():
 
     def verdict(kx):
         values = {"mu": -0.1, "nu": 0.0, "beta": 0.0, "kx": kx, "ky": 0.0}
-        cell = cell_at(SWIFT_HOHENBERG, values, PARALLEL, PARALLEL.basis(2, 24))
+        cell = cell_at(SWIFT_HOHENBERG, values, Stripes(), Stripes().basis(2, 24))
         return BlochWaves(BlochOperator(cell.problem, cell.state)).fastest().stable
 
     found = [verdict(kx) for kx in (0.9999, 0.99999, 1.0001, 1.0894, 1.0898)]

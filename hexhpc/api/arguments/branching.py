@@ -55,7 +55,7 @@ def course(
         heading = replace(words.heading, vary=vary)
         if words.orientation is not None and not heading.words:
             if start is None:
-                heading = heading.from_mirror(words.orientation, words.ky)
+                heading = heading.from_mirror(words.pattern_name, words.orientation, words.ky)
                 words = replace(words, ky=None)
             words = replace(words, orientation=None)
         words = replace(words, heading=heading)

@@ -5,21 +5,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments import inputs, lattices
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
-from hexhpc.patterns.hexagons import Hexagons
-from hexhpc.patterns.oblique import Direction, HexagonsAtAngle, ObliqueHexagons
+from hexhpc.patterns.oblique import Direction, LatticeAtAngle, ObliqueLattice
 from hexhpc.results.front import Front
 
 #: What a branch can vary of a direction.
 SCALARS = ("angle", "k", "along1", "along2")
-#: By orientation, in degrees.
-_MIRROR_ANGLES = {10: 0.0, 11: 30.0}
 
 
 def size_name(parameters: Collection[str]) -> str:
-    """What a branch calls the k of its hexagons, given the names that the model has taken."""
+    """What a branch calls the k of its lattice, given the names that the model has taken."""
     return "wavenumber" if "k" in parameters else "k"
 
 
@@ -49,35 +46,38 @@ class Heading:
         return {"along": inputs.pair("along", self.along)}
 
     def completed(self, saved: Front) -> "Heading":
-        """With the angle and the k of a saved front of hexagons, where they were not given."""
+        """With the angle and the k of a saved front, where they were not given."""
         if self.along is not None:
             return self
         if not saved._oblique:
-            return self.from_mirror(saved.orientation, saved.ky)
+            return self.from_mirror(saved.pattern, saved.orientation, saved.ky)
         own = {name: saved._oblique[name] for name in ("angle", "k")}
         return Heading(vary=self.vary, **own | self.words)
 
-    def from_mirror(self, orientation: int | None, ky: float | None) -> "Heading":
-        """The same, with those of a ⟨10⟩ or a ⟨11⟩ front."""
-        critical = Hexagons(inputs.orientation(orientation)).critical["ky"]
-        own = {"angle": _MIRROR_ANGLES[inputs.orientation(orientation)], "k": ky and ky / critical}
+    def from_mirror(self, name: str, orientation: int | None, ky: float | None) -> "Heading":
+        """With the angle and the k of a ⟨10⟩ or a ⟨11⟩ front, where they were not given."""
+        oblique = ObliqueLattice(*lattices.both_orientations(name))
+        lattice = lattices.named(name, inputs.orientation(orientation))
+        angle = 0.0 if lattice == oblique.ten else round(math.degrees(oblique.sector), 12)
+        own = {"angle": angle, "k": ky and ky / lattice.critical["ky"]}
         return Heading(vary=self.vary, **own | self.words)
 
-    def pattern(self, model: Model) -> ObliqueHexagons:
-        """With those scalars that are to be varied, or else with those that were given."""
-        for name in "angle", "along1", "along2", "across1", "across2":
-            if name in model.parameters:
-                raise InputError(f"an oblique front has its own {name}: rename that parameter")
+    def pattern(self, name: str, model: Model) -> ObliqueLattice:
+        """The named lattice, with the scalars that are to be varied, or else that were given."""
+        for own in "angle", "along1", "along2", "across1", "across2":
+            if own in model.parameters:
+                raise InputError(f"an oblique front has its own {own}: rename that parameter")
         if self.vary in SCALARS[2:] or (self.vary is None and self.along is not None):
-            return ObliqueHexagons()
-        return HexagonsAtAngle(size_name(model.parameters))
+            return ObliqueLattice(*lattices.both_orientations(name))
+        return LatticeAtAngle(*lattices.both_orientations(name), size_name(model.parameters))
 
-    def direction(self, model: Model) -> Direction:
-        """In our units. k is the critical wavenumber by default."""
+    def direction(self, pattern: ObliqueLattice, model: Model) -> Direction:
+        """In nondimensional units. k is the critical wavenumber by default."""
         words, units = self.words, model.units.physical
         if "along" in words:
             inputs.wavenumber(units, "along1", max(map(abs, words["along"])))
-            return Direction.of(*(inputs.measure(units, "along1", part) for part in words["along"]))
+            along = (inputs.measure(units, "along1", part) for part in words["along"])
+            return pattern.direction_of(*along)
         return Direction(
             math.radians(inputs.number("angle", self.angle)),
             1.0 if self.k is None else inputs.wavenumber(units, "k", self.k),

@@ -7,7 +7,6 @@ from typing import Any
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
-from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.results.front import Front
 
@@ -91,11 +90,11 @@ class Kind:
         return spec
 
     def _into_stripes(self, spec: FrontSpec) -> FrontSpec:
-        if (pattern := spec.pattern) not in (TEN, ELEVEN):
+        if (wave := (pattern := spec.pattern).stripes_wave) is None:
             raise InputError(
                 f"stripes ahead have to share a wave with ⟨10⟩ or ⟨11⟩ hexagons, not with {pattern}"
             )
-        spec = replace(spec, ahead=EndState(pattern, pattern.basic_waves[-1]))
+        spec = replace(spec, ahead=EndState(pattern, wave))
         if spec.ahead.has_offset and not spec.given:
             raise InputError(
                 "kx is required: ⟨10⟩ hexagons take it from the stripes, whose wavenumber is 2 kx"

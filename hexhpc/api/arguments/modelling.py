@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.calibration import calibrated, linear_units
 from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
@@ -20,7 +21,6 @@ from hexhpc.models.units import Units
 from hexhpc.options.shared import ModelFile
 from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.io import hdf5
@@ -273,9 +273,9 @@ def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str 
 
 
 def _detail(model: Model, values: Mapping[str, float]) -> float:
-    basis, critical = TEN.basis(28, 48), TEN.critical
-    if (cell := upper_cell(model, {**values, **critical}, TEN, basis)) is None:
+    basis, critical = HEXAGONS.basis(28, 48), HEXAGONS.critical
+    if (cell := upper_cell(model, {**values, **critical}, HEXAGONS, basis)) is None:
         return 1.0
     waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
-    k = np.sqrt(TEN.waves(basis, critical).squares)
+    k = np.sqrt(HEXAGONS.waves(basis, critical).squares)
     return round(float(np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / _USUAL_REACH, 1, 3)), 1)

@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from hexhpc.api.arguments import inputs
+from hexhpc import presets
+from hexhpc.api.arguments import inputs, lattices
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
@@ -17,10 +18,10 @@ from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.models.step import equations
 from hexhpc.options.shared import SolvedFront, WhichFront
 from hexhpc.parallel.agreement import agreed, decided
-from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL, PATTERNS, RIPPLED, USUAL
-from hexhpc.patterns.hexagons import Hexagons
-from hexhpc.patterns.oblique import ObliqueHexagons
+from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.patterns.stripes import ObliqueStripes, RippledStripes, Stripes
+from hexhpc.patterns.supercell import Supercell, as_option, shortest_period
 from hexhpc.problems.fronts.collocation import lu_package
 from hexhpc.problems.fronts.constraints import DefectPhase, Undistorted
 from hexhpc.problems.fronts.solution import Solution
@@ -97,42 +98,40 @@ class Words:
 
     def _turning(self, saved: Front) -> "Words":
         """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
-        plain = saved.pattern == Hexagons.name and not (
-            saved.columns or saved.paired or saved.extent
-        )
-        if not (plain or saved._oblique):
-            raise InputError("only a moving front of hexagons with no defects can be turned")
-        return replace(self, heading=self.heading.completed(saved))
+        if saved.columns or saved.paired or saved.extent:
+            raise InputError("only a moving front with no defects can be turned")
+        if self.pattern not in (None, saved.pattern):
+            raise InputError(f"the saved front has pattern {saved.pattern}, not {self.pattern}")
+        return replace(self, pattern=saved.pattern, heading=self.heading.completed(saved))
 
     @property
     def pattern_name(self) -> str:
-        return inputs.choice("pattern", USUAL if self.pattern is None else self.pattern, PATTERNS)
+        name = presets.DEFAULT if self.pattern is None else self.pattern
+        return inputs.choice("pattern", name, presets.NAMES)
 
     @property
     def spacings(self) -> int | list[int] | None:
         """`columns`, as results give it."""
         if self.columns is None:
             return None
-        return Hexagons.from_words(10, inputs.spacings(self.columns)).words["columns"]
+        return as_option(shortest_period(inputs.spacings(self.columns)))
 
     def lattice(self, model: Model = SWIFT_HOHENBERG) -> Pattern:
         if self.heading:
             others = {name: getattr(self, name) for name in _NOT_OBLIQUE}
             for name in (name for name, value in others.items() if value not in (None, False)):
                 raise InputError(f"an oblique front, given by angle or along, takes no {name}")
-            if self.pattern_name != Hexagons.name:
-                raise InputError(f"angle and along are for hexagons, not for {self.pattern_name}")
-            return self.heading.pattern(model)
-        pattern = PATTERNS[self.pattern_name].from_words(
-            None if self.orientation is None else inputs.orientation(self.orientation),
-            None if self.columns is None else inputs.spacings(self.columns),
-        )
-        oblique = pattern == PARALLEL and (inputs.optional("ky", self.ky) or self.tilts)
+            return self.heading.pattern(self.pattern_name, model)
+        orientation = None if self.orientation is None else inputs.orientation(self.orientation)
+        pattern = lattices.named(self.pattern_name, orientation)
+        if self.columns is not None:
+            pattern = Supercell.of(pattern, inputs.spacings(self.columns))
+        oblique = pattern == Stripes() and (inputs.optional("ky", self.ky) or self.tilts)
         if self.kind.ripple is None:
-            return OBLIQUE if oblique else pattern
-        if pattern != PARALLEL or oblique:
+            return ObliqueStripes() if oblique else pattern
+        if pattern != Stripes() or oblique:
             raise InputError("ripple is for stripes that are parallel to the interface")
-        return RIPPLED
+        return RippledStripes()
 
     def specified(self, model: Model) -> tuple[FrontSpec, Strategy]:
         """Each kind of front is an instance of one specification."""
@@ -144,7 +143,7 @@ class Words:
             if self.kind.ripple is not None:
                 raise InputError("ripple is for stripes that are parallel to the interface")
             return self.kind.specified(spec), Oblique(not self.kind)
-        if self.kind or pattern == OBLIQUE:
+        if self.kind or pattern == ObliqueStripes():
             named = next(iter(self.kind.words), "oblique stripes")
             for name in (name for name in _ONLY_PLAIN if getattr(self, name) not in (None, False)):
                 raise InputError(
@@ -168,11 +167,11 @@ class Words:
 
     def scalars(self, choice: Choice, model: Model, pattern: Pattern) -> dict[str, float]:
         """Those that are given, besides the parameters, in our units."""
-        if isinstance(pattern, ObliqueHexagons):
+        if isinstance(pattern, ObliqueLattice):
             if self.ky is not None:
                 raise InputError("an oblique front takes no ky: give k, or along")
-            along = pattern.scalars(self.heading.direction(model))
-        elif pattern == OBLIQUE and not self.ky:
+            along = pattern.scalars(self.heading.direction(pattern, model))
+        elif pattern == ObliqueStripes() and not self.ky:
             along = {"ky": 0.0}
         elif self.perfect and self.ky is None:
             along = {"ky": pattern.critical["ky"]}
@@ -211,7 +210,7 @@ def _saved_solution(
     choice: Choice, spec: FrontSpec, source: Front, path: Source, values: Mapping[str, float]
 ) -> Solution:
     """The saved front on the modes of `spec`, which may have no mirror where it has one."""
-    if source._oblique or not isinstance(spec.pattern, ObliqueHexagons):
+    if source._oblique or not isinstance(spec.pattern, ObliqueLattice):
         return storage.to_solution(choice.comm, spec, source, path)
     own, _ = Words().completed(source).specified(spec.model)
     return on_torus(storage.to_solution(choice.comm, own, source, path), spec, values)

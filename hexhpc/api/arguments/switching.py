@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from hexhpc.api.arguments import lattices
 from hexhpc.errors import InputError
-from hexhpc.patterns.hexagons import Hexagons
 from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
@@ -15,7 +15,7 @@ from hexhpc.results.result import Result
 from hexhpc.studies.branches.passages import PASSAGES
 from hexhpc.studies.fronts.task import FrontTask
 
-#: The classes in which plain hexagons lose their mirror, and their glide.
+#: The classes in which a plain lattice loses its mirror, and its glide.
 _DRIFTING, _PAIRING = "y-odd, glide-even", "y-even, glide-odd"
 
 
@@ -26,7 +26,7 @@ class Crossing:
     source: Source
     vary: str
     symmetry: str
-    #: For a front with a mirror, its k_y over the k of its hexagons.
+    #: For a front with a mirror, its k_y over the k of its lattice.
     ky_over_k: float
 
     @classmethod
@@ -48,7 +48,7 @@ class Crossing:
                 f"this {found['type']} bifurcation is not a real crossing: the fronts that leave "
                 "it have another frequency, and cannot be followed"
             )
-        plain = front.pattern == Hexagons.name and not (
+        plain = front.orientation and not (
             front.columns or front.paired or front._posed or front._more
         )
         own = found["type"] == "branch point" or front._oblique
@@ -57,7 +57,8 @@ class Crossing:
                 f"the branch that leaves this front in the class {found['symmetry']} cannot be "
                 "followed: hexhpc has no modes for the symmetry that remains"
             )
-        ratio = Hexagons(front.orientation).critical["ky"] if front.orientation else 1.0
+        lattice = front.orientation and lattices.named(front.pattern, front.orientation)
+        ratio = lattice.critical["ky"] if lattice else 1.0
         return cls(source, (front._bookmark or {})["vary"], found["symmetry"], ratio)
 
     @property

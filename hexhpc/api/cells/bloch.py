@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
 from hexhpc.api.cells.cell import nearest_hexagons, with_wavenumbers
@@ -82,7 +83,7 @@ def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
                 "a map covers the upper cells at all kx and ky: give only the parameters"
             )
         system, values = choice.fresh()
-        table = system.units.physical.outward(stability_map(comm, system, values, points))
+        table = system.units.physical.outward(stability_map(comm, system, values, HEXAGONS, points))
         given = system.units.outward(values)
         return storage.finished(comm, options.out, system, BoundariesResult, {"map": table}, given)
     if options.start is None:

@@ -8,13 +8,14 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.lattices import HEXAGONS, named
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.equation import Model
 from hexhpc.options.cells import CellOptions
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.hexagons import ELEVEN, TEN, Hexagons
+from hexhpc.patterns.lattice import Lattice
 from hexhpc.problems.cell import Cell
 from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionResult
 from hexhpc.runs import storage
@@ -51,9 +52,9 @@ def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | Bou
     system, values = choice.fresh(
         solve_for_control=options.fold or options.maxwell or options.curve
     )
-    given = (
-        None if options.orientation is None else Hexagons(inputs.orientation(options.orientation))
-    )
+    given = None
+    if options.orientation is not None:
+        given = named(HEXAGONS.name, inputs.orientation(options.orientation))
     solved = (
         ("kx", "ky")
         if options.maxwell or options.perfect or options.boundary
@@ -81,7 +82,7 @@ def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | Bou
         return finished(SelectionResult, facts, held)
     if options.boundary:
         kind = inputs.choice("boundary", options.boundary, (*KINDS, "all"))
-        rows = on_root(comm, lambda: boundary_rows(system, values, kind))
+        rows = on_root(comm, lambda: boundary_rows(system, values, HEXAGONS, kind))
         return finished(BoundariesResult, {"boundaries": rows}, values)
 
     def find(reach: float) -> Cell:
@@ -117,16 +118,16 @@ def _series(found: Cell) -> dict[str, Any]:
     }
 
 
-def nearest_hexagons(values: Mapping[str, float]) -> Hexagons:
+def nearest_hexagons(values: Mapping[str, float]) -> Lattice:
     """Those nearest to the given wavenumbers. A missing one lies midway between 1/2 and √3/2."""
-    return TEN if values.get("ky", 0.68) >= values.get("kx", 0.68) else ELEVEN
+    return HEXAGONS if values.get("ky", 0.68) >= values.get("kx", 0.68) else HEXAGONS.transposed
 
 
 def with_wavenumbers(
     choice: Choice,
     model: Model,
     values: Mapping[str, float],
-    pattern: Hexagons | None,
+    pattern: Lattice | None,
     solved: tuple[str, ...] = (),
     **given: float | None,
 ) -> dict[str, float]:

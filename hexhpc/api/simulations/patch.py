@@ -8,6 +8,7 @@ from scipy import fft
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
 from hexhpc.models.dispersion import Dispersion
@@ -16,7 +17,6 @@ from hexhpc.options.simulations import PatchOptions
 from hexhpc.parallel.agreement import agreed, decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import MPI, Comm
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
 from hexhpc.results.kinds.simulations import PatchResult
@@ -92,7 +92,7 @@ def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
     box = agreed(comm, lambda: Box(system.at(values), axis, axis))
 
     def lead(crew: Crew) -> PatchResult:
-        cell = seed_cell(system, {**values, "ky": TEN.critical["ky"]}, TEN)
+        cell = seed_cell(system, {**values, "ky": HEXAGONS.critical["ky"]}, HEXAGONS)
         patch = _seeded(box, crew, cell, first, longest, duration)
 
         def ending() -> tuple[str, str] | None:

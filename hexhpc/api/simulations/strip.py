@@ -15,7 +15,7 @@ from hexhpc.options.simulations import StripOptions
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.oblique import ObliqueHexagons
+from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.results.kinds.simulations import StripResult
 from hexhpc.runs.recording import Recording, sampling_interval, usual_step
 from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
@@ -55,7 +55,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     on_root(comm, lambda: strategy.check(spec, values))
     counted = not isinstance(strategy, Tracked) or strategy.counts_columns(spec, values)
     strips = CountedStrips if decided(comm, counted) else TrackedStrips
-    kind = (ObliqueStrips if isinstance(wanted, ObliqueHexagons) else strips)(spec, values)
+    kind = (ObliqueStrips if isinstance(wanted, ObliqueLattice) else strips)(spec, values)
     duration = None if options.time is None else inputs.measure(units, "time", options.time, True)
     wake = inputs.measure(units, "window", options.window, True, _USUAL_WAKE)
     step = inputs.measure(units, "dx", options.dx, True, _USUAL_STEP / detail)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError
-from hexhpc.patterns.oblique import ObliqueHexagons
+from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.rates.counted import (
@@ -171,9 +171,9 @@ class ObliqueStrips(TrackedStrips):
 
     def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         model, wanted = spec.model, spec.pattern
-        assert isinstance(wanted, ObliqueHexagons)
+        assert isinstance(wanted, ObliqueLattice)
         asked = wanted.direction(values)
-        rational = Rational.nearest(asked)
+        rational = Rational.nearest(wanted, asked)
         self.spec, self.model = spec, model
         self.values = there = {**values, **wanted.scalars(rational.direction)}
         self.lowest, self.period = rational.lowest, 2 * np.pi / rational.lowest

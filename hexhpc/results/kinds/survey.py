@@ -1,7 +1,6 @@
 """The result of a survey."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -38,9 +37,6 @@ class SurveyResult(Result):
     """
 
     _KIND = "survey"
-    _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
-        ("hexagons", "squares"), ("cell", "control_and_size")
-    )
 
     pattern: str
     model: str
@@ -61,3 +57,6 @@ class SurveyResult(Result):
     warnings: list[str]
     hexagons: NDArray[Any]
     squares: NDArray[Any]
+
+    def _axes(self, name: str) -> tuple[str, ...] | None:
+        return ("cell", "control_and_size") if name == self.pattern else None

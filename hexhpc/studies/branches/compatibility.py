@@ -19,7 +19,7 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.hexagons import ELEVEN, TEN
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.folders.branch import in_order
@@ -45,13 +45,19 @@ _LONGEST_CHANGE = 0.02
 
 
 def compatible_fronts(
-    comm: Comm, model: Model, values: Mapping[str, float], guess: float | None, tolerance: float
+    comm: Comm,
+    model: Model,
+    values: Mapping[str, float],
+    pattern: Pattern,
+    guess: float | None,
+    tolerance: float,
 ) -> tuple[list["Side"], dict[str, float]]:
     """The ⟨10⟩ and the ⟨11⟩ front at the point, from a `guess` at the first's k_y, and errors."""
-    ten, eleven = (FrontSolver(comm, FrontSpec.invading(model, p)) for p in (TEN, ELEVEN))
-    tries = [guess] if guess else [TEN.critical["ky"] * factor for factor in _FIRST_GUESSES]
+    both = pattern, pattern.transposed
+    ten, eleven = (FrontSolver(comm, FrontSpec.invading(model, one)) for one in both)
+    tries = [guess] if guess else [pattern.critical["ky"] * factor for factor in _FIRST_GUESSES]
     first = Side.found(ten, values, tries)
-    second = Side.found(eleven, values, [first.solution.values["kx"], ELEVEN.critical["ky"]])
+    second = Side.found(eleven, values, [first.solution.values["kx"], pattern.critical["kx"]])
     try:
         return _solve([first, second], tolerance)
     except NewtonError as failure:

@@ -98,9 +98,10 @@ def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
             return found
         outcome = found
         log.info("from a simulation at %s %s", solver.model.say(cell.values, name), outcome)
-    raise NoSolutionError(
-        f"no stationary front was found: {outcome}; try {solver.spec.pattern.advice}"
-    )
+    advice = "ky nearer its critical value"
+    if "ky" in solver.spec.pattern.prescribed:
+        advice = "parameters nearer the onset of patterns"
+    raise NoSolutionError(f"no stationary front was found: {outcome}; try {advice}")
 
 
 class _SnakeCurve(FrontCurve):

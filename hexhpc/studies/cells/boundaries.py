@@ -16,7 +16,7 @@ from hexhpc.models.equation import Model
 from hexhpc.models.small_amplitude import discriminant
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.parallel.petsc import MPI
-from hexhpc.patterns.hexagons import TEN
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.cell_family import CellFamily
@@ -42,13 +42,17 @@ _SAME_CURVE = 0.012
 Piece = tuple[str, list[Mapping[str, float]]]
 
 
-def centre_cell(model: Model, values: Mapping[str, float], least_ky: float = 0.55) -> Cell:
+def centre_cell(
+    model: Model, values: Mapping[str, float], pattern: Pattern, least_ky: float = 0.55
+) -> Cell:
     """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
-    basis = basis_for(model, TEN, min(0.4, least_ky), least_ky, ROUGH)
-    return cell_at(model, {**values, **TEN.critical}, TEN, basis)
+    basis = basis_for(model, pattern, min(0.4, least_ky), least_ky, ROUGH)
+    return cell_at(model, {**values, **pattern.critical}, pattern, basis)
 
 
-def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[dict[str, Any]]:
+def boundary_rows(
+    model: Model, values: Mapping[str, float], pattern: Pattern, kind: str
+) -> list[dict[str, Any]]:
     """The points of all curves of a kind, about the ⟨10⟩ cells. Swap k_x and k_y for the ⟨11⟩."""
     rows: list[dict[str, Any]] = []
     count = 0
@@ -60,7 +64,7 @@ def boundary_rows(model: Model, values: Mapping[str, float], kind: str) -> list[
                 )
             pieces = _discriminant(values)
         else:
-            centre = centre_cell(model, values, 0.55 if name == "eckhaus" else 0.33)
+            centre = centre_cell(model, values, pattern, 0.55 if name == "eckhaus" else 0.33)
             pieces = _existence(centre) if name == "existence" else _stability(centre, name)
         for mode, points in pieces:
             log.info("%s boundary (%s): %d points", name, mode, len(points))

@@ -36,7 +36,7 @@ class Seed:
 
     def __init__(self, problem: CellProblem, values: Mapping[str, float]) -> None:
         self.problem, pattern, equation = problem, problem.pattern, problem.model.at(values)
-        points = round(10 * problem.model.units.rough_detail)
+        points = round(10 * problem.model.units.rough_detail * pattern.detail)
         y = Axis(pattern.exact_sizes.get("ny", 2 * points) // 2, pattern.width(values["ky"]))
         self.box = box = Box(equation, Axis(points, np.pi / values["kx"]), y)
         waves = pattern.seed(box.x.points * values["kx"], box.y.points[:, None] * values["ky"])

@@ -9,7 +9,6 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell, CellProblem, undistorted
@@ -146,7 +145,9 @@ def selection_rows(
     return list(_rows(cell.problem, points, name, "kx", "ky"))
 
 
-def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, list[dict[str, Any]]]:
+def compatible_cells(
+    model: Model, values: Mapping[str, float], ten: Pattern
+) -> dict[str, list[dict[str, Any]]]:
     """The `diagram` of cells that fronts along x select, and its `intersections` with its mirror.
 
     The mirror image holds the cells that fronts along y select. On a sheet of cells the two cross
@@ -154,7 +155,7 @@ def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, lis
     """
     diagram: list[dict[str, Any]] = []
     crossings: list[dict[str, Any]] = []
-    for pattern in TEN, ELEVEN:
+    for pattern in ten, ten.transposed:
         try:
             cell = selected_cell(model, {**values, "ky": pattern.critical["ky"]}, pattern, ROUGH)
         except NoSolutionError:
@@ -169,7 +170,7 @@ def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, lis
             curve = _UntilStripes(cell.problem, _posing(pattern, False))
             points = both_ways(curve, curve.solve(cell.state), {"ky": 1.0}, 0.012)
             diagram += [
-                {"curve": pattern.orientation, **row}
+                {"curve": pattern.words["orientation"], **row}
                 for row in _rows(cell.problem, points, "kx", "ky")
             ]
             across = hamiltonian(cell.problem, "ky")
@@ -179,7 +180,7 @@ def compatible_cells(model: Model, values: Mapping[str, float]) -> dict[str, lis
                     crossings.append(_crossing(cell.at_state(guess)))
     if not diagram:
         raise NoSolutionError(
-            f"no hexagons have a zero Hamiltonian here: try {model.control} nearer the snaking "
+            f"no {ten.name} have a zero Hamiltonian here: try {model.control} nearer the snaking "
             "region"
         )
     return {"intersections": crossings, "diagram": diagram}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import agreed, decided, on_root
-from hexhpc.patterns.hexagons import defects_in_words
+from hexhpc.patterns.supercell import defects_in_words
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hexhpc.patterns.hexagons import DefectHexagons
 from hexhpc.problems.fronts.constraints import BirthPhase, DefectPhase
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.newton import NewtonError
@@ -34,8 +33,7 @@ def usually_free(solver: FrontSolver) -> str:
 
 
 def is_narrow(solver: FrontSolver) -> bool:
-    pattern = solver.spec.pattern
-    return isinstance(pattern, DefectHexagons) and sum(pattern.spacings) > NARROW_BEYOND
+    return sum(solver.spec.pattern.spacings) > NARROW_BEYOND
 
 
 def is_stable(solver: FrontSolver, solution: Solution) -> bool:

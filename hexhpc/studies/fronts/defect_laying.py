@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.patterns.hexagons import defects_in_words
+from hexhpc.patterns.supercell import defects_in_words
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.solvers.curve import Stop, StoppedError

@@ -12,7 +12,7 @@ from functools import partial
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.patterns.oblique import Direction, ObliqueHexagons
+from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import Walled
 from hexhpc.problems.fronts.solution import Solution
@@ -84,8 +84,7 @@ class Oblique(Tracked):
     ) -> Solution:
         """A quenched front or one beyond onset, from that of either direction with a mirror."""
         facts, outrun = [], False
-        for direction in _pattern(solver.spec).direction(values).mirror_directions():
-            spec, given = _with_mirror(solver.spec, values, direction)
+        for spec, given in _with_mirror(solver.spec, values):
             plain = FrontSolver(solver.comm, spec, effort=solver.effort, fineness=solver.fineness)
             try:
                 mirror, _ = super().first_front(plain, given, budget.share(2 * _SHARE_OF_BUDGET))
@@ -116,25 +115,26 @@ class Oblique(Tracked):
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """The speed is about that of the nearest front with a mirror."""
         pattern = _pattern(spec)
-        nearest = _with_mirror(spec, values, pattern.direction(values))
+        nearest = next(_with_mirror(spec, values))
         return {**pattern.regular(values), **values, "c": super().likely_values(*nearest)["c"]}
 
 
-def _pattern(spec: FrontSpec) -> ObliqueHexagons:
-    assert isinstance(spec.pattern, ObliqueHexagons)
+def _pattern(spec: FrontSpec) -> ObliqueLattice:
+    assert isinstance(spec.pattern, ObliqueLattice)
     return spec.pattern
 
 
 def _with_mirror(
-    spec: FrontSpec, values: Mapping[str, float], direction: Direction
-) -> tuple[FrontSpec, dict[str, float]]:
-    """The ⟨10⟩ or ⟨11⟩ front that is nearest to this direction, and its given values."""
-    hexagons = direction.mirrored
-    given = {name: values[name] for name in (*spec.model.parameters, *spec.model.step_scalars)}
-    given["ky"] = direction.k * hexagons.critical["ky"]
-    if spec.streams_in:
-        given["kx"] = abs(_pattern(spec).stretch(values)) * direction.k * hexagons.critical["kx"]
-    return spec.of_pattern(hexagons), given
+    spec: FrontSpec, values: Mapping[str, float]
+) -> Iterator[tuple[FrontSpec, dict[str, float]]]:
+    """The ⟨10⟩ and the ⟨11⟩ front, the nearer to this direction first, with their given values."""
+    pattern = _pattern(spec)
+    for direction, lattice in pattern.mirror_directions(pattern.direction(values)):
+        given = {name: values[name] for name in (*spec.model.parameters, *spec.model.step_scalars)}
+        given["ky"] = direction.k * lattice.critical["ky"]
+        if spec.streams_in:
+            given["kx"] = abs(pattern.stretch(values)) * direction.k * lattice.critical["kx"]
+        yield spec.of_pattern(lattice), given
 
 
 def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
@@ -159,8 +159,7 @@ def _mirror_fronts(
 ) -> Iterator[Solution]:
     """Those at the user's parameters, then an easier one. A failure adds to `facts` and `seen`."""
     comm, easier = solver.comm, []
-    for direction in _pattern(solver.spec).direction(values).mirror_directions():
-        spec, given = _with_mirror(solver.spec, values, direction)
+    for spec, given in _with_mirror(solver.spec, values):
         plain = FrontSolver(comm, spec, {}, effort=solver.effort, fineness=solver.fineness)
         search = Search(plain, given, budget.share(_SHARE_OF_BUDGET))
         try:

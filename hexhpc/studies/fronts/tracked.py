@@ -15,8 +15,6 @@ import numpy as np
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.patterns.catalogue import OBLIQUE, PARALLEL
-from hexhpc.patterns.hexagons import ELEVEN, TEN
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -78,7 +76,12 @@ class Tracked(Strategy):
 
     def counts_columns(self, spec: FrontSpec, values: Mapping[str, float]) -> bool:
         """Whether the usual strategy serves."""
-        return self.only_beyond_onset and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
+        countable = spec.pattern.facing.has_equal_spots
+        return (
+            self.only_beyond_onset
+            and countable
+            and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
+        )
 
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
@@ -172,8 +175,6 @@ def _searched(
     solver: FrontSolver, values: Mapping[str, float], budget: Budget, failures: list[str]
 ) -> Solution:
     """The front from ever later views of one simulation, or `NoViewError`."""
-    if solver.spec.pattern == OBLIQUE and not values["ky"]:  # they are yet to be tilted
-        return _searched(solver.of_pattern(PARALLEL), values, budget, failures).of_pattern(OBLIQUE)
 
     def shown() -> Iterator[View]:
         yield from views(Setting.of(solver.spec, values), budget, solver.fineness)
@@ -214,12 +215,13 @@ def _easier(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, 
     Parallel stripes cannot break up as oblique ones do. A slow step stretches its pattern, so that
     a faster one is tried first. Hexagons that are squeezed along the interface lay defects.
     """
-    if spec.pattern == OBLIQUE and values["ky"]:
-        yield OBLIQUE.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
+    pattern = spec.pattern
+    if pattern.spreading_along(values):
+        yield pattern.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
     if spec.model.quenched:
         yield from ({**values, "speed": factor * values["speed"]} for factor in _OTHER_SPEEDS)
-    elif spec.pattern in (TEN, ELEVEN) and abs(spec.pattern.critical["ky"] - values["ky"]) > 0.01:
-        yield {**values, "ky": spec.pattern.critical["ky"]}
+    elif pattern.aspect and abs(pattern.critical["ky"] - values["ky"]) > 0.01:
+        yield {**values, "ky": pattern.critical["ky"]}
 
 
 def _from_easier(

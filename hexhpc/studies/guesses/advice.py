@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hexhpc.models.equation import Model
-from hexhpc.patterns.catalogue import USUAL
 from hexhpc.patterns.pattern import Pattern
 
 
@@ -35,7 +34,7 @@ def front_command(
     model: Model, values: Mapping[str, float], pattern: Pattern, name: str = "front", **more: Any
 ) -> str:
     """The command for the front of this pattern."""
-    words = {**pattern.words, "pattern": None if pattern.name == USUAL else pattern.name}
+    words = {**pattern.words, "pattern": None if pattern.is_default else pattern.name}
     words |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
     return command(name, model, values, **words | more)
 

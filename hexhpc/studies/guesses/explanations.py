@@ -10,9 +10,8 @@ from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.equation import Model
 from hexhpc.models.spreading import spreading
 from hexhpc.parallel.agreement import on_root
-from hexhpc.patterns.catalogue import PARALLEL
-from hexhpc.patterns.hexagons import TEN
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.fronts.leading_waves import OTHER_WAVE
 from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.solvers.work import Budget
@@ -92,16 +91,16 @@ def _late_values(setting: Setting) -> Mapping[str, float]:
     return late.values
 
 
-def _second_stage(model: Model, values: Mapping[str, float]) -> str:
+def _second_stage(model: Model, values: Mapping[str, float], ten: Pattern) -> str:
     """The command for ⟨10⟩ hexagons into stripes: a simulation, if they have no periodic front."""
-    ends, locks = (EndState(TEN), EndState(TEN, TEN.basic_waves[-1])), False
+    ends, locks = (EndState(ten), EndState(ten, ten.stripes_wave)), False
     with suppress(NoSolutionError):
-        setting = Setting.of(FrontSpec(model, *ends, frozenset(TEN.selected)), values)
+        setting = Setting.of(FrontSpec(model, *ends, frozenset(ten.selected)), values)
         if (root := setting.linear_front) is None or setting.leading_waves.have_root(root):
             locks = True
         else:
             locks = _late_values(setting)["c"] > _PUSHED * root.c
-    return _into_stripes(model, values, TEN, "front" if locks else "simulate strip")
+    return _into_stripes(model, values, ten, "front" if locks else "simulate strip")
 
 
 def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> str:
@@ -116,17 +115,17 @@ def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> st
             f"the invasion has two stages, as waves with {other} "
             f"outrun the {spec.pattern}: see `{command('spreading', model, values)}`"
         )
-    first = front_command(model, given, PARALLEL)
+    first = front_command(model, given, Stripes())
     stripes = (
         f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
         f"{speed}. First stripes invade the flat state, `{first}`"
     )
-    if spec.pattern.name != TEN.name:  # only hexagons are computed with stripes ahead
+    if not (ten := spec.pattern.facing).stripes_wave:
         return stripes
     with suppress(NoSolutionError):
-        setting = Setting.of(FrontSpec.invading(model, PARALLEL), given | {"ky": 0.0})
+        setting = Setting.of(FrontSpec.invading(model, Stripes()), given | {"ky": 0.0})
         late = _late_values(setting)
         kx = late["kx"] if late["c"] > _PUSHED * root.c else kx
-    ky = values["ky"] if spec.pattern == TEN else kx * TEN.critical["ky"]
-    second = _second_stage(model, given | {"ky": ky, "kx": kx / 2})
-    return f"{stripes}; then hexagons meet those stripes, `{second}`"
+    ky = values["ky"] if spec.pattern == ten else kx * ten.critical["ky"]
+    second = _second_stage(model, given | {"ky": ky, "kx": kx / 2}, ten)
+    return f"{stripes}; then {ten.name} meet those stripes, `{second}`"

@@ -10,7 +10,7 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import disperses
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.patterns.hexagons import defects_in_words
+from hexhpc.patterns.supercell import defects_in_words
 from hexhpc.problems.cell import CellProblem
 from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.rates.counted import has_collapsed

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
+import numpy as np
+
 from hexhpc.errors import NoSolutionError
-from hexhpc.patterns.hexagons import TEN
-from hexhpc.patterns.oblique import Direction, ObliqueHexagons
+from hexhpc.patterns.oblique import Direction, ObliqueLattice
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.solvers.newton import NewtonError
@@ -25,41 +26,38 @@ class Rational:
 
     periods: tuple[int, int]
     lowest: float
+    direction: Direction
 
     @classmethod
-    def nearest(cls, direction: Direction) -> "Rational":
+    def nearest(cls, pattern: ObliqueLattice, direction: Direction) -> "Rational":
         """The one with the same k and the nearest angle."""
         counts = range(-MOST_PERIODS, MOST_PERIODS + 1)
-        pairs = [
-            pair
+        units = {
+            pair: pattern.direction_of(*pair)
             for pair in product(counts, counts)
-            if math.gcd(*pair) == 1 and abs(sum(pair)) <= MOST_PERIODS
-        ]
-        best = max(pairs, key=lambda pair: math.cos(Direction.of(*pair).angle - direction.angle))
-        return cls(best, direction.k / Direction.of(*best).k)
-
-    @property
-    def direction(self) -> Direction:
-        return Direction.of(*(self.lowest * count for count in self.periods))
+            if math.gcd(*pair) == 1
+            and np.abs(np.dot(pattern.basic_waves, pair)).max() <= MOST_PERIODS
+        }
+        best = max(units, key=lambda pair: math.cos(units[pair].angle - direction.angle))
+        return cls(best, direction.k / units[best].k, Direction(units[best].angle, direction.k))
 
 
 def turned_setting(spec: FrontSpec, values: Mapping[str, float]) -> Setting:
-    """Hexagons in the direction of these values.
+    """The lattice in the direction of these values.
 
-    Unless they are given another, they have the critical wavenumber across the interface, and the
-    shape of a cell with the wavenumber k along it.
+    Unless it is given another, it has the critical wavenumber across the interface, and the shape
+    of a cell with the wavenumber k along it.
     """
     pattern, model = spec.pattern, spec.model
-    assert isinstance(pattern, ObliqueHexagons)
+    assert isinstance(pattern, ObliqueLattice)
     given = {name: values[name] for name in model.parameters}
     direction = pattern.direction(values)
-    cell = seed_cell(model, given | {"ky": direction.k * TEN.critical["ky"]}, TEN)
-    stretch = cell.values["kx"] / TEN.critical["kx"] / direction.k
+    cell = seed_cell(model, given | {"ky": direction.k * pattern.ten.critical["ky"]}, pattern.ten)
+    stretch = cell.values["kx"] / pattern.ten.critical["kx"] / direction.k
     values = {**{name: stretch * q for name, q in pattern.regular(values).items()}, **values}
     old = cell.problem.basis
     torus = pattern.basis(*old.shape)
-    # The basic waves of ⟨10⟩ hexagons have the phases 2ξ and η − ξ.
-    waves = old.plane_waves(cell.coefficients, torus.labels @ [[0, 2], [1, -1]])
+    waves = old.plane_waves(cell.coefficients, torus.labels @ pattern.ten.generators[:, ::-1])
     turned = Cell(CellProblem(model, pattern, torus), torus.from_plane_waves(waves), values)
     if spec.streams_in:  # the pattern is then supplied at a wall, and has to be a solution
         try:

@@ -12,7 +12,7 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.models.step import Step, flat_ahead
-from hexhpc.patterns.catalogue import PARALLEL, RIPPLED
+from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
@@ -71,7 +71,7 @@ class Setting:
         k = float(np.linalg.norm(wave @ self.cell.problem.waves(self.values).basic))
         there = {**model.values_ahead(self.values), "kx": k, "ky": 0.0}
         try:
-            found = cell_at(model, there, PARALLEL, first_basis(model, PARALLEL))
+            found = cell_at(model, there, Stripes(), first_basis(model, Stripes()))
         except NoSolutionError as error:
             raise NoSolutionError(f"there is nothing ahead to invade, as {error}") from None
         own, j = found.coefficients[:, found.problem.modes], np.arange(len(found.problem.modes))
@@ -111,8 +111,8 @@ class Setting:
         modes = [basis.index(wave) for wave in spec.pattern.basic_waves]
         waves = all_waves.wavevectors.T[modes]
         alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
-        if alternates and waves[0].all():  # the mirror image of an oblique wave is another
-            waves = np.vstack([waves, waves[0] * [1, -1]])
+        if self.has_mirror:  # the mirror image of an oblique wave is another
+            waves = np.vstack([waves, waves[waves.all(axis=1)] * [1, -1]])
         tail = tail_length(spec.model.ahead(self.values), SLOW_SPEED)
         reach = (
             np.inf if root is None else float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
@@ -133,7 +133,7 @@ class Setting:
             self._backdrop(self.cell.coefficients) if spec.streams_in else None,
             reach,
             alternates,
-            spec.pattern == RIPPLED,
+            self.has_mirror and bool(spec.pattern.ky(self.values)),
             spec.directions,
             slack,
             root,

@@ -28,7 +28,7 @@ SLOW_SPEED = 0.2
 
 def first_basis(model: Model, pattern: Pattern) -> Modes:
     """Enough modes for a cell that is only a guess."""
-    size = 2 * round(8 * model.units.rough_detail)
+    size = 2 * round(8 * model.units.rough_detail * pattern.detail)
     return pattern.basis(pattern.exact_sizes.get("ny", size), size)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.parallel.agreement import decided
-from hexhpc.patterns.oblique import Direction, ObliqueHexagons
+from hexhpc.patterns.oblique import Direction, ObliqueLattice
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 
@@ -18,15 +18,18 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     The torus's basic waves are plane waves exp(i (M_j t + N_j y)) of the mirror's basis, so its
     mode (n, m) is their wave n (M₁, N₁) + m (M₂, N₂).
     """
-    pattern, hexagons, old = spec.pattern, mirror.spec.pattern, mirror.space.basis
-    assert isinstance(pattern, ObliqueHexagons)
-    critical, kx, ky = hexagons.critical, mirror.values["kx"], mirror.values["ky"]
+    pattern, lattice, old = spec.pattern, mirror.spec.pattern, mirror.space.basis
+    assert isinstance(pattern, ObliqueLattice)
+    critical, kx, ky = lattice.critical, mirror.values["kx"], mirror.values["ky"]
     wanted = pattern.direction(towards)
-    angle = next(d.angle for d in wanted.mirror_directions() if d.mirrored == hexagons)
+    angle = next(near.angle for near, own in pattern.mirror_directions(wanted) if own == lattice)
     direction = Direction(angle, ky / critical["ky"])
-    steps = np.rint(direction.unit_waves / [critical["kx"], critical["ky"]]).astype(int)
+    regular = pattern.regular_waves(Direction(angle, 1.0))
+    steps = np.rint(regular / [critical["kx"], critical["ky"]]).astype(int)
     # The mirror image has the same l. A front that selects its q is the one with a positive q₁.
-    if (wanted.unit_waves[0, 0] < 0) != (spec.streams_in and pattern.stretch(towards) < 0):
+    if (pattern.regular_waves(wanted)[0, 0] < 0) != (
+        spec.streams_in and pattern.stretch(towards) < 0
+    ):
         steps[:, 0] *= -1
     values = {
         name: mirror.values[name]
@@ -37,7 +40,7 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     steps, values = decided(mirror.space.comm, (steps, values))
 
     # The disc takes in all that the mirror's modes reach, in x or in y.
-    reach = (old.labels * [critical["ky"], critical["kx"]]).max()
+    reach = (old.labels * [critical["ky"], critical["kx"]]).max() / pattern.kx(values)
     grid = pattern.fitted(replace(mirror.grid, nt=2 * int(reach + 1)))
     space = spec.space(mirror.space.comm, grid)
     torus = space.basis

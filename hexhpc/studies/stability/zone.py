@@ -12,6 +12,7 @@ from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import agreed, unlimited
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.cell_family import CellFamily
@@ -39,14 +40,14 @@ def shared(comm: Comm, work: Callable[[Any], T], items: Sequence[Any]) -> list[T
 
 
 def stability_map(
-    comm: Comm, model: Model, values: Mapping[str, float], points: int = 41
+    comm: Comm, model: Model, values: Mapping[str, float], pattern: Pattern, points: int = 41
 ) -> list[dict[str, Any]]:
     """Stability to all Bloch waves on a mesh in (k_x, k_y), out to the first unstable cells.
 
     The mesh has `points` across the box of the boundaries; it is searched outwards from the
     critical cell, and the ranks share each ring of cells.
     """
-    centre = found_on_root(comm, model, lambda: centre_cell(model, values))
+    centre = found_on_root(comm, model, lambda: centre_cell(model, values, pattern))
     spacing, rows = (WAVENUMBER_RANGE[1] - WAVENUMBER_RANGE[0]) / (points - 1), []
     ring: dict[tuple[int, int], Cell] = {(0, 0): centre}
     seen = set(ring)

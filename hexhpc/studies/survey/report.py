@@ -1,7 +1,7 @@
 """The whole survey of a model, in the user's units, with the commands that it suggests."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any
@@ -12,10 +12,8 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.catalogue import PARALLEL
-from hexhpc.patterns.hexagons import TEN, Hexagons
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.patterns.squares import Squares
+from hexhpc.patterns.stripes import Stripes
 from hexhpc.studies.cells.curve import FINE, ROUGH, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import command, front_command, round_number, typed
@@ -35,12 +33,16 @@ _DIGITS = 1e-3
 _FRONT_AT, _BRANCH_TO = 0.45, 0.15
 
 
+#: A lattice in its orientations ⟨10⟩ and ⟨11⟩.
+Orientations = tuple[Pattern, Pattern]
+
+
 def surveyed(
-    comm: Comm, model: Model, values: Mapping[str, float], kind: type[Pattern] | None
+    comm: Comm, model: Model, values: Mapping[str, float], lattices: Sequence[Orientations]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The facts and the arrays of a survey. `values` are those at onset. Collective.
 
-    The cells and the fronts are dealt out among the ranks. `kind` is that of the pattern.
+    The likeliest of the `lattices` is taken. Its cells and fronts are dealt out among the ranks.
     """
     name, units = model.control, model.units
     parameters = units.outward(dict(values))
@@ -58,19 +60,18 @@ def surveyed(
     def part(work: Callable[[Bistability], dict[str, Any]], pattern: Pattern) -> dict[str, Any]:
         return work(found) if (found := branch(pattern)) else {}
 
-    kind = kind or on_root(comm, lambda: _likeliest(branch))
-    ten, eleven = (kind.from_words(orientation, None) for orientation in (10, 11))
-    facts = {"pattern": kind.name, **facts}
+    ten, eleven = on_root(comm, lambda: _likeliest(lattices, branch))
+    facts = {"pattern": ten.name, **facts}
     jobs = [(_front_facts, ten), (_front_facts, eleven), (_cell_facts, ten)]
     *fronts, cells = shared(comm, lambda job: part(*job), jobs)
     if not cells:
         facts["warnings"].append(
-            f"the {kind.name} that branch off at onset were not found to turn back at a fold, so "
+            f"the {ten.name} that branch off at onset were not found to turn back at a fold, so "
             "no range is known in which they and the flat state are both stable"
         )
-    arrays = {kind.name: cells.pop("cells", np.zeros((0, 2)))}
+    arrays = {ten.name: cells.pop("cells", np.zeros((0, 2)))}
     width = abs(cells["fold"] / units.of(name) - values[name]) if cells else np.inf
-    beyond = shared(comm, partial(beyond_onset, model, values, width), [PARALLEL, ten, eleven])
+    beyond = shared(comm, partial(beyond_onset, model, values, width), [Stripes(), ten, eleven])
     for found in *fronts, cells, *beyond:
         for key, value in found.items():
             old = facts[key]
@@ -78,13 +79,22 @@ def surveyed(
     return facts | {"warnings": list(dict.fromkeys(facts["warnings"]))}, arrays
 
 
-def _likeliest(branch: Callable[[Pattern], Bistability | None]) -> type[Pattern]:
-    """Hexagons, unless squares bear more damping and are stable where hexagons are not."""
-    hexagons = branch(TEN)
-    if (hexagons and is_stable(hexagons.midway)) or not (squares := branch(Squares())):
-        return Hexagons
-    ranges = [abs(found.at(1) - found.onset) if found else 0.0 for found in (hexagons, squares)]
-    return Squares if ranges[1] > ranges[0] and is_stable(squares.midway) else Hexagons
+def _likeliest(
+    lattices: Sequence[Orientations], branch: Callable[[Pattern], Bistability | None]
+) -> Orientations:
+    """The first lattice, unless another bears more damping and is stable where the first is not."""
+    first, *others = lattices
+    found = branch(first[0]) if others else None
+    if found and is_stable(found.midway):
+        return first
+
+    def width(found: Bistability | None) -> float:
+        return abs(found.at(1) - found.onset) if found else 0.0
+
+    for other in others:
+        if (rival := branch(other[0])) and width(rival) > width(found) and is_stable(rival.midway):
+            return other
+    return first
 
 
 def _cell_facts(found: Bistability) -> dict[str, Any]:
@@ -97,10 +107,10 @@ def _cell_facts(found: Bistability) -> dict[str, Any]:
         facts["warnings"].append(
             f"the regular {pattern.name} are unstable wherever they were examined"
         )
-    k = {key: f"{value * units.wavenumber:.8g}" for key, value in TEN.critical.items()}
+    k = {key: f"{value * units.wavenumber:.8g}" for key, value in pattern.critical.items()}
     curve = branch.control * units.of(model.control), branch.amplitude * units.sizes[0]
     cell = command("cell", model, _rounded(found, found.midway.values), **k)
-    return facts | {"commands": [cell] * (pattern == TEN), "cells": np.stack(curve, axis=1)}
+    return facts | {"commands": [cell] * pattern.is_default, "cells": np.stack(curve, axis=1)}
 
 
 def _front_facts(found: Bistability) -> dict[str, Any]:

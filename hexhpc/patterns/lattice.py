@@ -1,0 +1,242 @@
+"""A pattern that is even in x and in y on a rectangular cell, given by its basic waves.
+
+The basic wave (n, m) is cos(n η) cos(m ξ). If n + m is even for all of them, the pattern is
+unchanged by the glide (ξ, η) → (ξ + π, η + π), which halves its modes. Successive columns are then
+half a period apart in y, and k_x is π over their distance. Otherwise it is 2π over it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.grid.modes import Modes
+from hexhpc.grid.symmetry import GLIDE, MIRROR, Symmetry
+from hexhpc.models.equation import Equation
+from hexhpc.patterns.pattern import (
+    FAINT,
+    LEAST_SHARE,
+    LEAST_SHARE_IN_WAKE,
+    OTHER_LATTICE,
+    UNIFORM,
+    UNIFORM_AMPLITUDE,
+    Pattern,
+    Wave,
+    uniform_state,
+)
+
+#: The k_x among which a first guess is chosen, over that of the regular pattern.
+_STRETCHES = np.linspace(0.6, 1.4, 161)
+#: The waves that make the usual rivals of a pattern on its cell: stripes, rectangles and hexagons.
+_LOW_WAVES = (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)
+#: A seed is this high at the origin, unless one of its waves would then be over the second figure.
+_SEED_HEIGHT, _LARGEST_SEED_WAVE = 3.0, 2.0
+UNEQUAL_ROWS = "unequal rows of spots"
+
+
+@dataclass(frozen=True)
+class Lattice(Pattern):
+    """The pattern whose basic waves are these `cosines`, regular at the `wavenumbers` k_x, k_y."""
+
+    name: str
+    orientation: int | None
+    wavenumbers: tuple[float, float]
+    cosines: tuple[Wave, ...]
+    is_default: bool = False
+
+    def __str__(self) -> str:
+        return f"⟨{self.orientation}⟩ {self.name}"
+
+    @property
+    def words(self) -> dict[str, Any]:
+        return super().words | {"orientation": self.orientation}
+
+    # The geometry.
+
+    @property
+    def critical(self) -> dict[str, float]:
+        return dict(zip(("kx", "ky"), self.wavenumbers, strict=True))
+
+    @property
+    def aspect(self) -> float | None:
+        kx, ky = self.wavenumbers
+        return ky / kx or None
+
+    @property
+    def basic_waves(self) -> tuple[Wave, ...]:
+        return tuple(sorted(self.cosines, key=lambda wave: (wave[1] != 1, wave)))
+
+    @cached_property
+    def plane_waves(self) -> NDArray:
+        """Rows (m, n): the basic waves as cos(m ξ + n η). An oblique cosine is two of these."""
+        mirrored = [(-m, n) for n, m in self.cosines if n and m]
+        waves = [(m, n) for n, m in self.cosines] + mirrored
+        return np.array(sorted(waves, key=lambda wave: (wave[1], abs(wave[0]), -wave[0])))
+
+    @property
+    def generators(self) -> NDArray:
+        first, *others = self.plane_waves
+        # The second leans the other way, if any does.
+        second = [wave for wave in others if wave[1] and wave[0] <= 0] or others
+        return np.array([first, *second[:1]])
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return (MIRROR,) if any(sum(wave) % 2 for wave in self.cosines) else (MIRROR, GLIDE)
+
+    @property
+    def detail(self) -> float:
+        return max(1.0, np.max(self.cosines) / 2)
+
+    @property
+    def has_equal_spots(self) -> bool:
+        """That is so if all basic waves have the same length."""
+        return bool(np.ptp(np.linalg.norm(self.plane_waves * self.wavenumbers, axis=1)) < 1e-9)
+
+    @property
+    def solid_columns(self) -> bool:
+        return any(n == 0 for n, _ in self.cosines)
+
+    @property
+    def stripes_wave(self) -> Wave | None:
+        return self.basic_waves[-1] if len(self.plane_waves) == 3 and self._has_triads else None
+
+    @cached_property
+    def _has_triads(self) -> bool:
+        """Whether three basic waves add up to zero, so that spots and gaps differ."""
+        waves = {tuple(sign * wave) for wave in self.plane_waves for sign in (1, -1)}
+        return any(tuple(np.add(one, other)) in waves for one in waves for other in waves)
+
+    @cached_property
+    def transposed(self) -> "Lattice":
+        cosines = tuple((m, n) for n, m in self.cosines)
+        if self.orientation is None or set(cosines) == set(self.cosines):
+            return self
+        other = 11 if self.orientation == 10 else 10
+        return Lattice(self.name, other, self.wavenumbers[::-1], cosines, self.is_default)
+
+    def marker(self, basis: Modes) -> NDArray:
+        odd = basis.labels[:, 0] % 2 == 1
+        return odd if any(n % 2 for n, _ in self.cosines) else super().marker(basis)
+
+    @property
+    def primitive(self) -> "Lattice":
+        return self
+
+    @property
+    def in_pairs(self) -> Pattern:
+        return Paired(**self.geometry) if GLIDE in self.symmetries else self
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        """The arguments from which this lattice, or a variant of it, is made."""
+        names = "name", "orientation", "wavenumbers", "cosines", "is_default"
+        return {name: getattr(self, name) for name in names}
+
+    # First guesses.
+
+    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
+        size = min(_SEED_HEIGHT / len(self.plane_waves), _LARGEST_SEED_WAVE)
+        return size * sum(np.cos(m * xi) * np.cos(n * eta) for m, n in self.plane_waves)
+
+    def likely_kx(self, equation: Equation, ky: float) -> float:
+        """The k_x at which the basic waves together decay least."""
+        kx, (m, n) = self.wavenumbers[0] * _STRETCHES, self.plane_waves.T
+        rates = equation.growth_rate(np.hypot(np.outer(kx, m), n * ky))
+        return float(kx[np.argmax(rates.sum(axis=1))])
+
+    # Recognising the pattern.
+
+    def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
+        """The sign of the mean cube of the basic waves tells, and no translation changes that."""
+        is_basic = np.isin(np.arange(basis.size), [basis.index(wave) for wave in self.cosines])
+        return self._has_triads and bool((basis.values(critical_part * is_basic) ** 3).sum() < 0)
+
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+        seen = self.recognised(basis, cell)
+        return None if seen == self.primitive else str(seen)
+
+    def holds(self, basis: Modes, cell: NDArray) -> bool:
+        return isinstance(self.recognised(basis, cell), Lattice)
+
+    def recognised(self, basis: Modes, cell: NDArray) -> "Lattice | str":
+        """This lattice or its transpose if a cell holds that, or else words for what it holds."""
+        sizes = np.linalg.norm(cell, axis=0) * basis.weight * ~basis.is_constant
+        if sizes.max() < UNIFORM_AMPLITUDE:
+            return UNIFORM
+
+        def size(wave: Wave) -> float:
+            return 0.0 if (mode := basis.index(wave)) is None else sizes[mode]
+
+        return self._named(size, sizes.max(), LEAST_SHARE)
+
+    def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
+        if stretch.std() < FAINT:
+            return uniform_state(stretch)
+        lines = np.fft.rfft(stretch, axis=0) / len(stretch)
+
+        def size(wave: Wave) -> float:
+            """A stretch is too short to tell wavenumbers in x apart, except for zero."""
+            n, m = wave
+            return lines[n].std() / 2**0.5 if m else abs(lines[n].mean())
+
+        largest = max(map(size, (*_LOW_WAVES, *self.cosines)))
+        # Only a wave that breaks the glide can make one row stronger than the other.
+        has_rows = GLIDE in self.symmetries and size((1, 1)) >= LEAST_SHARE_IN_WAKE * largest
+        if has_rows and size((1, 0)) > size((1, 1)) / 2**0.5:
+            return UNEQUAL_ROWS
+        if isinstance(seen := self._named(size, largest, LEAST_SHARE_IN_WAKE), str):
+            return seen
+        if self._has_triads and ((stretch - stretch.mean()) ** 3).mean() < 0:
+            return f"inverse {self.name} (spots for gaps)"
+        # Defects that are a few columns apart leave no orientation to tell.
+        return str(self.primitive if with_defects else seen)
+
+    def _named(
+        self, size: Callable[[Wave], float], largest: float, least: float
+    ) -> "Lattice | str":
+        """What a field is whose plane waves have these sizes.
+
+        The waves that tell a lattice from stripes need the `least` share of the `largest`.
+        """
+        both = self.primitive, self.primitive.transposed
+        lattice = max(both, key=lambda one: sum(map(size, one.cosines)))
+        own = {wave: size(wave) for wave in lattice.cosines}
+        complete = all(
+            a >= (least if n % 2 else LEAST_SHARE) * largest for (n, _), a in own.items()
+        )
+        if complete and max(own.values()) >= max(map(size, _LOW_WAVES)):
+            return lattice
+        present = [wave for wave in {*_LOW_WAVES, *own} if size(wave) >= least * largest]
+        for axis, way in enumerate(("parallel", "perpendicular")):
+            if present and not any(wave[axis] for wave in present):
+                return f"stripes {way} to the interface"
+        return "rectangles" if present == [(1, 1)] else OTHER_LATTICE
+
+
+@dataclass(frozen=True)
+class Paired(Lattice):
+    """A lattice behind a front that adds a column to both rows at once, and then waits.
+
+    Such a front has doubled its period and lost the glide, though its cell still has it.
+    """
+
+    @property
+    def is_paired(self) -> bool:
+        return True
+
+    @property
+    def primitive(self) -> Lattice:
+        return Lattice(**self.geometry)
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return (MIRROR,)
+
+    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+        if np.abs(cell[:, basis.labels.sum(axis=1) % 2 == 1]).max() > UNIFORM_AMPLITUDE:
+            return UNEQUAL_ROWS
+        return super().impostor(basis, cell)
