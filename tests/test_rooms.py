@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import hexhpc
+from hexhpc.presets import NAMES
 
 PACKAGE = Path(hexhpc.__file__).parent
 #: A room may import from itself, from those beside it, and from those below it.
@@ -25,7 +26,7 @@ ROOMS = [
     {"parallel", "kernels"},
     {"plots"},
     {"results"},
-    {"errors", "version"},
+    {"errors", "version", "presets"},
 ]
 LEVEL = {room: level for level, rooms in enumerate(ROOMS) for room in rooms}
 SOURCES = {
@@ -126,6 +127,47 @@ def test_only_the_api_and_the_patterns_branch_on_the_kind_of_front():
     assert found == []
 
 
-def test_only_the_catalogue_knows_of_stripes():
-    users = [str(p) for p, tree in SOURCES.items() if any("stripes" in n for n in imported(tree))]
-    assert users == [str(Path("patterns/catalogue.py"))]
+def knowledge_of_presets(tree):
+    """Imports of the presets, and conditions or tables that have the name of one."""
+    yield from (name for name in imported(tree) if re.search(r"\.(presets|lattices)\b", name))
+    for node in ast.walk(tree):
+        parts = []
+        if isinstance(node, ast.Compare):
+            parts = [node.left, *node.comparators]
+        elif isinstance(node, ast.Dict):
+            parts = [key for key in node.keys if key]
+        elif isinstance(node, ast.MatchValue):
+            parts = [node.value]
+        leaves = (leaf for part in parts for leaf in ast.walk(part))
+        if any(isinstance(leaf, ast.Constant) and leaf.value in NAMES for leaf in leaves):
+            yield ast.unparse(node)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from hexhpc import presets",
+        "from hexhpc.api.arguments.lattices import HEXAGONS",
+        "a = spec.pattern.name != 'hexagons'",
+        "a = front.pattern in ('squares', 'stripes')",
+        "table = {('superlattice', 10): 1}",
+    ],
+)
+def test_knowledge_of_a_preset_is_recognised(line):
+    assert list(knowledge_of_presets(ast.parse(line)))
+
+
+def test_only_the_options_and_the_api_know_a_preset():
+    """`upgrade` has to know those that old files name."""
+    found = [
+        (str(path), text)
+        for path, tree in SOURCES.items()
+        if room(path) not in ("api", "options") and path.name != "upgrade.py"
+        for text in knowledge_of_presets(tree)
+    ]
+    assert found == []
+
+
+def test_the_superlattice_is_its_preset_and_nothing_else():
+    named = [str(path) for path in SOURCES if "superlattice" in (PACKAGE / path).read_text("utf-8")]
+    assert named == ["presets.py"]

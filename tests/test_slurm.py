@@ -47,7 +47,7 @@ PartitionName=ours Nodes={host} State=UP
 #: The built-in equation, which in a job's first run waits to be warned, and then to be let go.
 GATED = """
 import os, pathlib, signal, time
-from hexhpc.models.swift_hohenberg import components, control, linear, nonlinear, parameters
+from hexhpc.models.swift_hohenberg import components, control, parameters, rates
 
 name = os.environ.get("SLURM_ARRAY_TASK_ID", "job")
 if name != "0" and not os.environ.get("SLURM_RESTART_COUNT"):

@@ -14,7 +14,9 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.simulation.rates.counted import wake_of
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import bistability
-from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_cell
+from hexhpc.studies.guesses.coarse import counted_strip
+from hexhpc.studies.guesses.seeds import first_basis, seed_cell
+from hexhpc.studies.guesses.setting import Setting
 
 #: Between two looks at the strip, in the units of the built-in equation.
 INTERVAL = 50.0
@@ -37,9 +39,8 @@ def from_stretched_seed(case: dict, time: float, work: float, columns: int) -> t
             raise
         regular = found.midway
     wavenumbers = {"kx": pattern.likely_kx(model.at(values), ky), "ky": ky}
-    strip = coarse_strip(
-        replace(regular, values={**regular.values, **values, **wavenumbers}), dt=0.25
-    )
+    seed = replace(regular, values={**regular.values, **values, **wavenumbers})
+    strip = counted_strip(Setting.invading(seed), dt=0.25)
     budget = Budget(work)
     while budget.left and len(strip.columns) < columns:
         strip.advance_safely(INTERVAL)

@@ -11,7 +11,7 @@ from hexhpc.errors import ModelError
 from hexhpc.models.definition import Definition
 from hexhpc.models.equation import Equation, Model, participation
 from hexhpc.models.terms.samples import nonlinear_rates
-from hexhpc.models.two_parts import NOT_ISOTROPIC, is_isotropic
+from hexhpc.models.terms.two_parts import NOT_ISOTROPIC, is_isotropic
 from hexhpc.models.units import Units
 
 #: |f(u)/u| at the unit size. It is Swift-Hohenberg's at ν = 1.6, so that its rules for grids serve.

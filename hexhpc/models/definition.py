@@ -18,7 +18,7 @@ from hexhpc.errors import InputError, ModelError
 from hexhpc.models import swift_hohenberg
 from hexhpc.models.code import ModelCode
 from hexhpc.models.helpers import Helper, Helpers, last_on_path
-from hexhpc.models.two_parts import as_rates
+from hexhpc.models.terms.two_parts import as_rates
 from hexhpc.models.units import DIMENSIONS
 
 # Parameters stand beside these in results and in tables.

@@ -163,8 +163,10 @@ class Cell:
 
     def detector(self, mean_over_y: bool) -> NDArray:
         """The mix of components that is two at a spot, or in the mean over y through a column."""
-        n = self.problem.basis.labels[:, 0]
-        spot = self.coefficients @ (n == 0 if mean_over_y else n >= 0)
+        basis = self.problem.basis
+        spot = self.coefficients @ (
+            (basis.sign >= 0) & ((basis.labels[:, 0] == 0) | (not mean_over_y))
+        )
         return 2 * spot / (spot @ spot)
 
     def at(self, xi: NDArray, eta: NDArray) -> NDArray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hexhpc.results.io.hdf5 import FORMAT_VERSION
 
-_HEXAGONS = {"pattern": "hexagons"}
+_HEXAGONS: dict[str, Any] = {"pattern": "hexagons"}
 _OF_SIMULATIONS = {"flat": None, "mean": None, "error": None}
 #: By the kind of result: the keys that an earlier version may lack.
 _ADDED_FACTS: dict[str, dict[str, Any]] = {
@@ -33,7 +33,7 @@ _LATTICES: dict[tuple[Any, Any], dict[str, list[int]]] = {
     ("stripes", None): {"across": [1], "along": [1]},
 }
 #: The settings of a stopped run that are the same whether they are left out or have these values.
-IMPLIED_SETTINGS = _HEXAGONS
+IMPLIED_SETTINGS = _HEXAGONS | {"units_passive": []}
 
 
 def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:

@@ -27,7 +27,6 @@ from hexhpc.runs.stopping import TimeLimit
 from hexhpc.simulation.patches.patch import Patch
 from hexhpc.simulation.rates.errors import Refinements, advance
 from hexhpc.simulation.strip import Strip
-from hexhpc.simulation.tracked import TrackedStrip
 
 log = logging.getLogger("hexhpc")
 
@@ -41,7 +40,7 @@ _TIME_ROUNDING = 1e-6
 _MOST_STEPS_AT_ONCE = 200
 
 R = TypeVar("R", bound=Result)
-Simulation = Strip | TrackedStrip | Patch
+Simulation = Strip | Patch
 
 
 def usual_step(model: Model) -> float:

@@ -1,4 +1,4 @@
-"""What a tracked simulation knows of its front beforehand: the two states, and what to watch."""
+"""What a simulation knows of its front beforehand: the two states, and what to watch."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.spreading import DoubleRoot
+from hexhpc.patterns.pattern import Pattern
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,13 @@ class Backdrop:
 
 @dataclass(frozen=True)
 class Scene:
-    """A pattern of this `name`, which is that of `detector` · u, beside the state `ahead`.
+    """A `pattern`, which is seen in `detector` · u, beside the state `ahead`.
 
-    `waves` has a row (q, l) for each basic wave, where q is only a guess. The first `phases` of
-    them are measured.
+    `waves` has a row (q, l) for each basic wave, where q is only a guess.
     """
 
-    name: str
+    pattern: Pattern
     waves: NDArray
-    phases: int
     detector: NDArray
     ahead: Backdrop
     #: The least stretch of the state ahead to keep.
@@ -55,7 +54,7 @@ class Scene:
     #: Whether the pattern, and not stripes, changes under a shift by half its period in y.
     alternates: bool = False
     #: Whether an interface that does not vary with y would be another front.
-    rippled: bool = False
+    varies_in_y: bool = False
     #: The ways in which the interface is expected to move: 1 for forward, and −1.
     directions: tuple[int, ...] = (1,)
     #: How far the interface may be from what leads it, a step in the equation or stripes that run

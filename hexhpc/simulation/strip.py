@@ -1,272 +1,183 @@
-"""A front on a strip, in a box that moves with it, and the columns that it lays."""
+"""A front on a strip, in a box that moves with it.
 
-from dataclasses import replace
+This is the time stepping. A subclass says where the interface is, and measures its motion.
+"""
+
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.models.equation import Equation
 from hexhpc.parallel import heartbeat
-from hexhpc.patterns.pattern import Pattern
+from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
-from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.etdrk4 import Stepper
+from hexhpc.simulation.evidence import Behaviour, Observation
+from hexhpc.simulation.leading_edge import LeadingEdge
+from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.solvers.work import count_time_steps
 
 #: A front that adds no column for this long counts as pinned: its speed is under 0.004.
 PINNING_TIME = 1500.0
-#: A column is recorded once it is this far behind the interface, where it has stopped moving.
-_RECORDING_LAG = 18.0
-#: About how far the box moves at a time.
-_BOX_SHIFT = 32.0
-#: The wake is judged in stretches of this length, two periods of ⟨10⟩ hexagons, that end so far
-#: behind the interface.
-_STRETCH, _WAKE_LAG = 26.0, 22.0
-#: A column should be two high. The detector is scaled anew for a wake whose columns are level,
-#: to within a tenth, outside these heights; but in all by no more than the last factor.
-_COLUMN_HEIGHTS, _LEVEL, _MOST_GAIN = (1.45, 3.2), 0.1, 4.0
-#: So many columns still show the seed.
-_SEED_COLUMNS = 4
-#: A signal above this has blown up, though it may still be finite.
-_BLOWN_UP = 100.0
-#: If a step so many times halved still blows up, the equation does.
-_MOST_HALVINGS = 3
-#: What a checkpoint keeps of each column.
-_COLUMN_FIELDS = ("x", "time", "side")
+#: The box moves by about this much at a time.
+BOX_SHIFT = 32.0
+#: A state that streams in is put back within this distance of its end of the box.
+WALL_ZONE = 16.0
+#: If a time step that has been halved so many times still blows up, the equation does.
+MOST_HALVINGS = 3
 
 
-class Strip:
-    """Steps a front along a box whose left wall is moved up, to a column, when it nears the right.
+class Strip(ABC):
+    """Steps a field between the two end states of a `scene`. The box starts at x = `origin`."""
 
-    Columns are the peaks above one of `detector` · u: of its mean over y if they are solid,
-    else along the two rows of spots. The front may select a pattern of another height than its
-    seed's, which `gain` makes up for. `ahead` is the least flat stretch to keep.
-    """
-
-    def __init__(
-        self, box: Box, pattern: Pattern, u: NDArray, detector: NDArray, ahead: float, dt: float
-    ) -> None:
-        self.box, self.pattern, self._detector, self.ahead = box, pattern, detector, ahead
-        self.gain = 1.0
-        self.v = box.coefficients(u)
-        self.time = self.origin = 0.0
-        #: The signal is watched at points that stay where they are as the box moves, so that no
-        #: time of arrival has to be interpolated. They lie this far from those of `_line`.
-        self._offset, self._line = 0.0, box.x
-        self.columns = Columns(pattern.column_phase)
-        self.dt = dt
-        y, period = box.y, box.y.length * (1 + box.y.even)
-        at_points = y.functions(y.points)
-        rows = y.functions(np.array([0.0, period / 2]))
-        self._rows = at_points.mean(axis=0, keepdims=True) if pattern.solid_columns else rows
-        wave = np.exp(2j * np.pi * int(pattern.aspect is not None) * y.points / period)
-        self._side_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
-        self.lines = Lines(self._signal())
-        #: Columns are recorded beyond this position, as those before it were not seen being born.
-        self._start = self.interface
-
-    def watch_closely(self, times: int) -> None:
-        """Watch so many times more points than the box has. A sharp spot covers few of those."""
-        self._line = replace(self.box.x, size=times * self.box.x.size)
-        self.lines = Lines(self._signal())
-
-    @cached_property
-    def _step(self) -> Stepper:
-        return self.box.stepper(self.dt)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """What is sent to other ranks, which make their own stepper if they need one."""
-        return {name: value for name, value in vars(self).items() if name != "_step"}
-
-    def continued(self, equation: Equation) -> "Strip":
-        """A new run from this field, under another equation."""
-        box, u = replace(self.box, equation=equation), self.box.values(self.v)
-        return Strip(box, self.pattern, u, self.detector, self.ahead, self.dt)
+    def __init__(self, box: Box, scene: Scene, u: NDArray, dt: float) -> None:
+        self.box, self.scene, self.pattern, self.dt = box, scene, scene.pattern, dt
+        self.v, self.time, self.origin = box.coefficients(u), 0.0, 0.0
+        #: The far edge of a front into an unstable state, if that is kept.
+        self.edge: LeadingEdge | None = None
+        self._end_states: dict[bool, NDArray] = {}
 
     @property
-    def detector(self) -> NDArray:
-        return self.gain * self._detector
-
-    @property
+    @abstractmethod
     def interface(self) -> float:
-        """The right edge of the leading spot, or the left wall if none is left."""
-        return self._position(self.lines.edge())
+        """The position of the interface."""
+
+    @property
+    @abstractmethod
+    def distance(self) -> float:
+        """How far the interface has come."""
+
+    @abstractmethod
+    def refine_measurement(self) -> None:
+        """Measure as accurately as a result needs, and not only as a first guess does."""
 
     @property
     def interfaces(self) -> list[float]:
+        """As a recording wants them: a patch has several."""
         return [self.interface]
 
     @property
     def finite(self) -> bool:
-        return bool((np.abs(self.lines.signal) < _BLOWN_UP).all())
+        return bool(np.isfinite(self.v).all())
 
     @property
-    def overtaken_by(self) -> str | None:
-        """Words for any other pattern that stands well ahead of the leading column."""
-        field, x = self.detected(), self.origin + self.box.x.points
-        strong = x[np.abs(field).max(axis=0) > 0.5]
-        if strong.max(initial=-np.inf) < self.interface + _WAKE_LAG:
+    def step_position(self) -> float:
+        """Where the step of a quench is now; −∞ if there is none."""
+        return self.box.step_at(self.time)
+
+    def lead(self) -> float:
+        """The position ahead of which there is only the state ahead."""
+        return max(self.interface, self.step_position)
+
+    def off_step(self) -> Observation | None:
+        """How the interface has left the step of a quench, if it has."""
+        lag, name = self.step_position - self.interface, self.pattern.name
+        if not self.scene.slack < abs(lag) < np.inf:
             return None
-        start = self.interface + 6
-        seen = self.pattern.seen_in(field[:, (start < x) & (x < min(strong[-1], start + _STRETCH))])
-        return None if seen == str(self.pattern) else seen  # which is then only fading
+        if lag > 0:
+            return Observation(Behaviour.DETACHES, f"the {name} do not keep up with the step")
+        words = f"the {name} invade the state ahead faster than the step moves"
+        return Observation(Behaviour.OUTRUNS, words)
 
-    @property
-    def lays_defects(self) -> bool:
-        """Whether any defect is among the later columns. The first few may come of the seed."""
-        return bool((self.columns.defects >= max(len(self.columns) // 2, _SEED_COLUMNS)).any())
+    # Time stepping.
 
-    def seen(self, length: float = np.inf) -> str:
-        """What this length of the wake holds: the pattern only if all of it does."""
-        field, x = self.detected(), self.box.x.points
-        span = self.interface - self.origin
-        end = max(span - _WAKE_LAG, _STRETCH / 2)
-        starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1].tolist()
-        if starts and length > span:  # a pattern that does not last shows it first at the wall
-            starts.insert(0, 0.0)
-        names = [
-            self.pattern.seen_in(field[:, (start < x) & (x < start + _STRETCH)], self.lays_defects)
-            for start in starts or [end - _STRETCH]
-        ]
-        return next((name for name in names if name != str(self.pattern)), str(self.pattern))
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return self.box.stepper(self.dt)
 
-    def detected(self) -> NDArray:
-        """`detector` · u over a whole period in y."""
-        field = np.tensordot(self.detector, self.box.values(self.v), 1)
-        return np.vstack([field, field[::-1]]) if self.box.y.even else field
-
-    def _position(self, index: Any) -> Any:
-        return self.origin + self._offset + (index + 0.5) * self._line.step
-
-    def _signal(self) -> NDArray:
-        x, own = self._line, np.einsum("j,jlx->lx", self.detector, self._rows @ self.v)
-        lines = np.zeros((len(own), x.size))
-        lines[:, : own.shape[1]] = own * (x.size / own.shape[1]) ** 0.5
-        return x.translated(lines, self._offset) if self._offset else x.backward(lines, -1)
+    def __getstate__(self) -> dict[str, Any]:
+        """What is sent to other ranks, which make their own stepper if they need one."""
+        return {name: value for name, value in vars(self).items() if name != "_stepper"}
 
     def advance(self, duration: float) -> None:
-        """Step on by at least `duration`, recording columns, or until the field blows up."""
+        """Step on by at least `duration`, or until the field blows up."""
         end = self.time + duration - 1e-9
-        far = int((self.box.x.length - self.ahead) / self._line.step)
         with np.errstate(all="ignore"):
             while self.time < end and self.finite:
-                self.v = self._step(self.v)
+                self.v = self._stepper(self.v, self.box.forcing(self.time, self.origin))
                 self.time += self.dt
                 count_time_steps(1, self.v.size, len(self.v))
-                risen = self.lines.update(self._signal(), self.time, self.dt)
-                if risen and (
-                    len(self.columns) == 0
-                    or self.interface > self.columns.x[-1] + _RECORDING_LAG + 2
-                ):
-                    self._record()
-                if risen and np.isfinite(self.lines.arrival[:, far:]).any():
-                    self._move_box()
+                self._after_step()
             if self.finite:
-                self._adjust_gain()
+                self._after_advance()
+                lead = self.lead()
+                self._follow(lead)
+                self._supply(lead)
 
-    def advance_safely(self, duration: float) -> None:
-        """`advance`, with a shorter time step from here on if the pattern has outgrown its own."""
-        for _ in range(_MOST_HALVINGS):
-            before = {name: np.copy(part) for name, part in self.checkpoint().items()}
-            self.advance(duration)
-            if self.finite:
-                return
-            self.restore(before)
-            self.dt /= 2
-            del self._step
-        self.advance(duration)
+    def _after_step(self) -> None:  # noqa: B027
+        """Measure whatever has to be seen at every time step."""
 
-    def _adjust_gain(self) -> None:
-        """Keep the columns well above the threshold, or some would be missed.
+    @abstractmethod
+    def _after_advance(self) -> None:
+        """Measure whatever has to be seen less often."""
 
-        Times of birth depend on the threshold, so the record of columns starts again.
-        """
-        line, x = self.lines.signal.max(axis=0), self._line.points
-        reach = x[line > 0.5].max(initial=0)
-        near, far = (
-            line[(reach - lag - 15 < x) & (x < reach - lag)].max(initial=0) for lag in (15, 30)
-        )
-        if abs(near - far) < _LEVEL * near and not _COLUMN_HEIGHTS[0] < near < _COLUMN_HEIGHTS[1]:
-            gain = self.gain * 2 / near
-            if 1 / _MOST_GAIN < gain < _MOST_GAIN:
-                self.gain, self.columns = gain, Columns(self.pattern.column_phase)
-                self.lines = Lines(self._signal())
-                self._start = self.interface
+    def over_period(self, x: NDArray, y: NDArray, c: float, pause: float, count: int) -> NDArray:
+        """u(x + c t, y) at `count` coming times, with the axes (x, component, y, time)."""
+        box, substeps = self.box, int(np.ceil(pause / self.dt))
+        stepper, in_y, v, frames = box.stepper(pause / substeps), box.y.functions(y), self.v, []
+        for frame in range(count):
+            heartbeat.beat("simulating one period: frame %d of %d", frame, count)
+            frames.append(in_y @ box.x.interpolate(v, x - self.origin + c * pause * frame))
+            for substep in range(substeps):
+                time = self.time + pause * (frame + substep / substeps)
+                v = stepper(v, box.forcing(time, self.origin))
+        return np.stack(frames, -1).transpose(2, 0, 1, 3)
 
-    def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:
-        """The columns that are in the box now, between two positions."""
-        spots = [spot for spot in self.lines.spots() if after < self._position(spot[0]) < before]
-        if not spots:
-            return Columns(self.pattern.column_phase)
-        index, time = np.array([self.lines.measure(*spot) for spot in spots]).T
-        sides = self.box.x.backward(self._side_mode @ np.tensordot(self.detector, self.v, 1), -1)
-        x = self._position(index)
-        side = sides[np.minimum((x - self.origin) // self.box.x.step, len(sides) - 1).astype(int)]
-        return Columns(self.pattern.column_phase, x.tolist(), time.tolist(), side.tolist())
+    # The moving box.
 
-    def _record(self) -> None:
-        columns = self.columns
-        new = self.wake(
-            columns.x[-1] + 2 if len(columns) else self._start, self.interface - _RECORDING_LAG
-        )
-        for x, time, side in zip(new.x, new.time, new.side, strict=True):
-            if np.isfinite(time):
-                columns.x.append(x)
-                columns.time.append(time)
-                columns.side.append(side)
+    @property
+    def x(self) -> NDArray:
+        """The positions of the points of the box."""
+        return self.origin + self.box.x.points
 
-    def _move_box(self) -> None:
-        """Put the left wall on a column away from defects, about which the wake is a mirror."""
-        box, span = self.box, self.interface - self.origin
-        wake = self.wake(self.origin + 2, self.origin + span / 2)
-        wall = self.origin + min(_BOX_SHIFT, span / 3)
-        if len(wake):
-            strength = np.abs(wake.side) / np.abs(wake.side).max()
-            wall = wake.x[np.argmin(np.abs(np.array(wake.x) - wall) + 100 * (1 - strength))]
-        self.v = box.x.forward(box.x.translated(self.v, wall - self.origin), -1)
-        shift = round((wall - self.origin - self._offset) / self._line.step)
-        self._offset += self.origin + shift * self._line.step - wall
-        arrival = np.pad(
-            self.lines.arrival[:, shift:], ((0, 0), (0, shift)), constant_values=np.nan
-        )
-        self.origin, self.lines = wall, Lines(self._signal())
-        self.lines.arrival = arrival
+    def _follow(self, lead: float) -> None:
+        """Move the box if it has too little of the state ahead, or far too much."""
+        spare, step = self.origin + self.box.x.length - self.scene.room - lead, self.box.x.step
+        if spare < 0:
+            self._move_box(self._forward_shift(min(BOX_SHIFT, (self.interface - self.origin) / 3)))
+        elif self.scene.behind and spare > 1.5 * BOX_SHIFT:
+            self._move_box(-int(BOX_SHIFT / step) * step)
+
+    def _forward_shift(self, wanted: float) -> float:
+        """By whole steps. The wake is no mirror image about the new boundary, but mends itself."""
+        return int(wanted / self.box.x.step) * self.box.x.step
+
+    def _move_box(self, shift: float) -> None:
+        box, scene = self.box, self.scene
+        u, old = box.y.backward(box.x.translated(self.v, shift), -2), box.x.points + shift
+        self.origin, self._end_states = self.origin + shift, {}
+        is_new, state = (old < 0) | (old >= box.x.length), scene.behind if shift < 0 else None
+        u[..., is_new] = self._in_box(state or scene.ahead)[..., is_new]
+        self.v = box.coefficients(u)
+
+    def _in_box(self, state: Backdrop) -> NDArray:
+        """An end state on the points of the box, which is kept until that moves."""
+        if (key := state is self.scene.ahead) not in self._end_states:
+            self._end_states[key] = state(self.x, self.box.y.points)
+        return self._end_states[key]
+
+    def _supply(self, lead: float) -> None:
+        """Put back the states that a boundary would distort, or that rounding would overgrow."""
+        scene, x = self.scene, self.x
+        zones = [(scene.behind, cut_off(x, x[0] + WALL_ZONE))] if scene.behind else []
+        if self.edge:
+            self.v = self.edge.joined(self.v, self.time, self.origin, lead)
+        elif scene.reach < np.inf or not scene.ahead.is_uniform:
+            zones.append((scene.ahead, 1 - cut_off(x, min(lead + scene.reach, x[-1] - WALL_ZONE))))
+        if zones:
+            u = self.box.values(self.v)
+            for state, share in zones:
+                u += share * (self._in_box(state) - u)
+            self.v = self.box.coefficients(u)
 
     def checkpoint(self) -> dict[str, NDArray]:
-        return {
-            "v": self.v,
-            "time": np.array([self.time, self.origin]),
-            "arrival": self.lines.arrival,
-            "gain": np.array([self.gain, self._start]),
-            "offset": np.array([self._offset]),
-            **{f"column_{name}": np.array(getattr(self.columns, name)) for name in _COLUMN_FIELDS},
-        }
+        own = {"v": self.v, "time": np.array([self.time, self.origin])}
+        return own | (self.edge.checkpoint() if self.edge else {})
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         self.v, (self.time, self.origin) = saved["v"], saved["time"].tolist()
-        (self.gain, self._start), (self._offset,) = saved["gain"].tolist(), saved["offset"].tolist()
-        lists = (saved[f"column_{name}"].tolist() for name in _COLUMN_FIELDS)
-        self.columns = Columns(self.pattern.column_phase, *lists)
-        self.lines = Lines(self._signal())
-        self.lines.take_arrivals(saved["arrival"])
-
-    def cosines(self, x: NDArray, v: NDArray | None = None) -> NDArray:
-        """The coefficients of cos(n y) at any x in the box, with axes (x, component, n)."""
-        box, v = self.box, self.v if v is None else v
-        scale = box.y.functions(np.zeros(1))[0]
-        return (box.x.interpolate(v, x - self.origin) * scale[:, None]).transpose(2, 0, 1)
-
-    def over_period(
-        self, z: NDArray, centre: float, c: float, period: float, frames: int
-    ) -> NDArray:
-        """`cosines` at x = centre + z + c t over the coming period, with time as a last axis."""
-        substeps = int(np.ceil(period / frames / self.dt))
-        step, v, out = self.box.stepper(period / frames / substeps), self.v, []
-        for frame in range(frames):
-            heartbeat.beat("simulating one period: frame %d of %d", frame, frames)
-            out.append(self.cosines(centre + z + c * period * frame / frames, v))
-            for _ in range(substeps):
-                v = step(v)
-        return np.stack(out, axis=-1)
+        self._end_states = {}
+        if self.edge:
+            self.edge.restore(saved)

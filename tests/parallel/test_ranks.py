@@ -3,12 +3,12 @@
 import json
 import shutil
 from functools import cache
-from importlib import resources
 
 import numpy as np
 import pytest
 from conftest import (
     COARSE,
+    DATA,
     FRONT,
     ROOT,
     SMALL,
@@ -186,7 +186,7 @@ def test_a_script_whose_ranks_differ_gets_the_error_on_each_and_can_go_on():
 
 def test_a_model_that_fails_on_one_ranks_rows_is_refused_by_all(tmp_path):
     # Only the last rank, ahead of the interface, sees values that are all so small.
-    source = (resources.files("hexhpc.models") / "swift_hohenberg.py").read_text()
+    source = (DATA / "two_parts.py").read_text()
     check = "    if getattr(fields[0], 'ndim', 0) == 3 and len(fields[0]) > 9:\n"
     check += "        assert abs(fields[0]).max() > 0.5, 'off the table'\n    (u,), (ux,)"
     (tmp_path / "m.py").write_text(source.replace("    (u,), (ux,)", check))

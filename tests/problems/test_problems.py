@@ -17,8 +17,9 @@ from hexhpc.solvers.problem import State
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.observation import snapshots
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.guesses.coarse import counted_strip
+from hexhpc.studies.guesses.counting import snapshots
+from hexhpc.studies.guesses.setting import Setting
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
 SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(HEXAGONS))
@@ -26,9 +27,9 @@ SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(HEXAGONS))
 
 @pytest.fixture(scope="module")
 def guess():
-    strip = coarse_strip(seed_cell(SWIFT_HOHENBERG, VALUES, HEXAGONS))
+    strip = counted_strip(Setting.of(SPEC, VALUES))
     snapshot = next(snapshots(strip, VALUES, Budget()))
-    return snapshot.travelling_guess(world(), SPEC, Grid(70, 8, 10, -25, 15, 4))
+    return snapshot.guess(world(), SPEC, Grid(70, 8, 10, -25, 15, 4))
 
 
 def check_jacobian(problem, state):

@@ -66,7 +66,7 @@ def test_a_branch_is_a_dataset_of_its_points_and_folds():
 )
 def test_a_parameter_may_have_the_name_of_anything_in_a_file(name, tmp_path):
     (tmp_path / "model.py").write_text(
-        "from hexhpc.models.swift_hohenberg import components, control, linear, nonlinear\n"
+        "from hexhpc.models.swift_hohenberg import components, control, rates\n"
         f"parameters = {{'mu': 0.1, 'nu': 1.6, 'beta': 0.0, {name!r}: 2.5}}"
     )
     options = SMALL | {"model": tmp_path / "model.py"}

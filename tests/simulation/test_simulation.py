@@ -10,7 +10,7 @@ from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import phi_functions
-from hexhpc.studies.guesses.simulated import seed_cell
+from hexhpc.studies.guesses.seeds import seed_cell
 
 STRIP = {"orientation": 10, "mu": 0.05, "nu": 1.6, "ky": 0.7}
 
@@ -197,7 +197,8 @@ def test_ranks_share_a_patch_and_carry_on_from_each_other(words, ranks, tmp_path
 
 def test_a_model_that_fails_on_one_rank_of_a_patch_is_one_line(tmp_path):
     (tmp_path / "a.py").write_text(
-        "from hexhpc.models.swift_hohenberg import components, linear, parameters\n"
+        "from hexhpc.models.swift_hohenberg import components, parameters\n"
+        "linear = lambda p: [-1 - p.mu, -2, -1]\n"
         "from mpi4py import MPI\n"
         "def nonlinear(fields, dx, dy, p):\n"
         "    (u,) = fields\n"

@@ -56,7 +56,7 @@ def test_sigusr1_stops_it_and_leaves_an_earlier_result_alone(saved_front, tmp_pa
     out, gate = shutil.copy(saved_front[1], tmp_path / "a.h5"), tmp_path / "waiting"
     (tmp_path / "gated.py").write_text(
         "import os, time\n"
-        "from hexhpc.models.swift_hohenberg import components, linear, nonlinear, parameters\n"
+        "from hexhpc.models.swift_hohenberg import components, parameters, rates\n"
         f"open({str(gate)!r}, 'w').close()\n"
         f"while os.path.exists({str(gate)!r}):\n    time.sleep(0.01)\n"
     )

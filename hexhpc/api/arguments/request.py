@@ -30,13 +30,12 @@ from hexhpc.results.front import Front
 from hexhpc.results.load import Source
 from hexhpc.runs import storage
 from hexhpc.studies.fronts.defect_laying import DefectLaying
-from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.oblique import Oblique
 from hexhpc.studies.fronts.routes import Assembled, Direct, Tuned
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.stationary import Stationary
+from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.fronts.task import FrontTask
-from hexhpc.studies.fronts.tracked import Tracked
 from hexhpc.studies.guesses.turning import on_torus
 from hexhpc.studies.resolution import grids
 
@@ -44,8 +43,7 @@ from hexhpc.studies.resolution import grids
 #: get. A job that cannot fit even on that grid is refused before any work.
 _FAST, _SHORT_CELL = 1.0, 1.15
 
-_ONLY_PLAIN = "columns", "stationary", "perfect", "free"
-_NOT_OBLIQUE = "orientation", *_ONLY_PLAIN
+_NOT_OBLIQUE = "orientation", "columns", "stationary", "perfect", "free"
 
 #: The columns between defects: one number, or several in turn.
 Columns = int | Sequence[int] | str
@@ -142,14 +140,18 @@ class Words:
         if self.heading:
             if self.kind.ripple is not None:
                 raise InputError("ripple is for stripes that are parallel to the interface")
-            return self.kind.specified(spec), Oblique(not self.kind)
-        if self.kind or pattern == ObliqueStripes():
+            return self.kind.specified(spec), Oblique()
+        if self.stationary and (self.kind or pattern == ObliqueStripes()):
             named = next(iter(self.kind.words), "oblique stripes")
-            for name in (name for name in _ONLY_PLAIN if getattr(self, name) not in (None, False)):
-                raise InputError(
-                    f"{name} is for plain fronts into the flat state, and does not go with {named}"
-                )
-            return self.kind.specified(spec), Tracked()
+            raise InputError(
+                f"stationary is for fronts beside the flat state, and takes no {named}"
+            )
+        for name in sorted(self.kind.words.keys() & {"kx", "ahead"}) if columns else ():
+            raise InputError(
+                "columns is for defects that a front lays as it invades the flat state, and does "
+                f"not go with {name}"
+            )
+        spec = self.kind.specified(spec)
         if self.perfect:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
@@ -163,7 +165,7 @@ class Words:
             return replace(spec, given=frozenset({"c"})), Stationary()
         if columns:
             return spec, DefectLaying(tuple(inputs.spacings(columns)), self.free)
-        return spec, Tracked(only_beyond_onset=True)
+        return spec, Strategy()
 
     def scalars(self, choice: Choice, model: Model, pattern: Pattern) -> dict[str, float]:
         """Those that are given, besides the parameters, in our units."""

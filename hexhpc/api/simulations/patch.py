@@ -27,7 +27,7 @@ from hexhpc.simulation.patches.crew import LEAST_ROWS, Crew
 from hexhpc.simulation.patches.patch import Patch
 from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
 from hexhpc.simulation.rates.patch import compared_rates, patch_rates, patch_transients
-from hexhpc.studies.guesses.simulated import seed_cell
+from hexhpc.studies.guesses.seeds import seed_cell
 
 #: The run ends when the patch is this near the walls, whose mirror images would then speed it up.
 _MARGIN = 25.0

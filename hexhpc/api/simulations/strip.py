@@ -1,6 +1,6 @@
 """A time simulation of a front on a strip."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import Words
-from hexhpc.api.simulations.strip_kinds import CountedStrips, Layout, ObliqueStrips, TrackedStrips
+from hexhpc.api.simulations.strip_kinds import CountedStrips, ObliqueStrips, TrackedStrips
 from hexhpc.errors import InputError
 from hexhpc.options.simulations import StripOptions
 from hexhpc.parallel.agreement import decided, on_root
@@ -19,7 +19,7 @@ from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.results.kinds.simulations import StripResult
 from hexhpc.runs.recording import Recording, sampling_interval, usual_step
 from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
-from hexhpc.studies.fronts.tracked import Tracked
+from hexhpc.studies.guesses.setting import Layout, counts_columns
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80
@@ -53,8 +53,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     wanted, lattice = spec.pattern, spec.pattern.primitive
     values |= words.scalars(choice, spec.model, lattice)
     on_root(comm, lambda: strategy.check(spec, values))
-    counted = not isinstance(strategy, Tracked) or strategy.counts_columns(spec, values)
-    strips = CountedStrips if decided(comm, counted) else TrackedStrips
+    strips = CountedStrips if decided(comm, counts_columns(spec, values)) else TrackedStrips
     kind = (ObliqueStrips if isinstance(wanted, ObliqueLattice) else strips)(spec, values)
     duration = None if options.time is None else inputs.measure(units, "time", options.time, True)
     wake = inputs.measure(units, "window", options.window, True, _USUAL_WAKE)
@@ -92,12 +91,12 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
 
     def work() -> StripResult:
         recording = Recording(StripResult, system, settings, *limits, max_time, options.out)
-        layout = Layout(
-            wake, step, points, options.odd is None, lambda n: recording.check_fits(n, sharing)
-        )
+        layout = Layout(wake, step, kind.period, points, options.odd is None)
 
-        def seeded(layout: Layout, dt: float, time: float | None) -> Any:
-            strip = kind.seeded(layout, dt, time)
+        def seeded(dt: float, time: float | None, finer: float = 1.0) -> Any:
+            strip = kind.seeded(
+                layout, dt, time, finer, partial(recording.check_fits, ranks=sharing)
+            )
             if options.odd:
                 u = strip.box.values(strip.v)
                 strip.v += strip.box.coefficients(
@@ -105,10 +104,10 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
                 )
             return strip
 
-        strip = seeded(layout, longest, duration)
-        interval, layout = sampling_interval(strip.dt), replace(layout, admit=lambda _: None)
-        in_time = seeded(layout, strip.dt / FINER_IN_TIME, interval)
-        in_space = seeded(layout.finer(FINER_IN_SPACE), strip.dt, interval)
+        strip = seeded(longest, duration)
+        interval = sampling_interval(strip.dt)
+        in_time = seeded(strip.dt / FINER_IN_TIME, interval)
+        in_space = seeded(strip.dt, interval, FINER_IN_SPACE)
         return recording.run(
             strip,
             Refinements(

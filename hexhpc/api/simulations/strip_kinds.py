@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from hexhpc.errors import InputError
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.rates.counted import (
     column_rates,
     has_whole_cycles,
@@ -19,48 +18,32 @@ from hexhpc.simulation.rates.counted import (
     strip_rates,
 )
 from hexhpc.simulation.rates.tracked import plain_rates, tracked_ending, tracked_rates
+from hexhpc.simulation.strip import Strip
+from hexhpc.simulation.tracked import TrackedStrip
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.rational import MOST_PERIODS, Rational, turned_setting
-from hexhpc.studies.guesses.scenes import SEEDED_LENGTH, Setting
-from hexhpc.studies.guesses.simulated import SLOW_SPEED, seed_cell, seeded_strip
-from hexhpc.studies.resolution.grids import longest_step, tail_length
+from hexhpc.studies.guesses.setting import SEEDED_LENGTH, Layout, Setting
+from hexhpc.studies.resolution.grids import longest_step
 
 #: In radians: a direction that is typed to four or five digits is taken for the rational one.
 _SAME_ANGLE = 2e-5
 #: What the box keeps ahead: tail lengths of a stable state, or decay lengths of an unstable one.
 #: Rounding allows no more of those.
 _TAILS, _DECAY_LENGTHS = 12.0, 22.0
-#: Spots are timed at so many points for each step in x.
-_POINTS_PER_STEP = 4
 
 Track = list[list[float]]
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A strip's length of `wake`, its `step` in x, its `points` in y, and whether u is `even`.
-
-    The room ahead is `stretch` times the usual. `admit` refuses a number of points that cannot fit.
-    """
-
-    wake: float
-    step: float
-    points: int
-    even: bool
-    admit: Callable[[int], None]
-    stretch: float = 1.0
-
-    def finer(self, factor: float) -> "Layout":
-        """With a longer box too. A field that has two points in y is uniform in y."""
-        points = 2 * math.ceil(factor * self.points / 2) if self.points > 2 else 2
-        return Layout(factor * self.wake, self.step / factor, points, self.even, self.admit, factor)
-
-
 class CountedStrips:
-    """Strips one period of the pattern wide, whose `lowest` wavenumber in y is k_y."""
+    """Strips that are one `period` of the pattern wide, with this `lowest` wavenumber in y."""
+
+    _class: type[Strip] = CountedStrip
 
     def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
-        self.spec, self.model, self.values, self.lowest = spec, spec.model, values, values["ky"]
+        self.spec, self.model, self.values = spec, spec.model, values
+        # Oblique stripes need as many harmonics as any others, whatever their k_y.
+        self.lowest = 1.0 if spec.pattern.exact_sizes else spec.pattern.ky(values)
+        self.period = spec.pattern.period_in_y(values)
         #: The scalars other than the parameters, in the user's units.
         self.given = self._described(values)
 
@@ -74,20 +57,32 @@ class CountedStrips:
         own = {name: value for name, value in values.items() if name not in others}
         return self.model.units.outward(own) | self.spec.described(self.values)
 
-    def seeded(self, layout: Layout, dt: float, time: float | None) -> Any:
-        """Its time step is `dt` or less, and divides the `time`."""
-        wake, step, points, even = layout.wake, layout.step, layout.points, layout.even
-        pattern, tail = (
-            self.spec.pattern.primitive,
-            tail_length(self.model.at(self.values), SLOW_SPEED),
+    def _setting(self) -> Setting:
+        return Setting.of(self.spec.of_pattern(self.spec.pattern.primitive), self.values)
+
+    def seeded(
+        self,
+        layout: Layout,
+        dt: float,
+        time: float | None,
+        finer: float,
+        admit: Callable[[int], None],
+    ) -> Strip:
+        """A strip that is so many times `finer` and longer than the layout.
+
+        Its time step is `dt` or less, and divides the `time`. `admit` refuses a layout whose number
+        of points cannot fit.
+        """
+        setting, step = self._setting(), min(layout.step, longest_step(self.model, self.values))
+        scene = setting.scene(_DECAY_LENGTHS, _TAILS, counted=self._class is CountedStrip)
+        admit(int((layout.wake + scene.room) / step) * layout.points)
+        # A field that has two points in y is uniform in y.
+        points = 2 * math.ceil(finer * layout.points / 2) if layout.points > 2 else 2
+        layout = replace(layout, wake=finer * layout.wake, step=step / finer, points=points)
+        strip = setting.strip(
+            self._class, replace(scene, room=finer * scene.room), layout, dt, time
         )
-        ahead = layout.stretch * min(max(50, _TAILS * tail), 400)
-        layout.admit(int((wake + ahead) / step) * points)
-        size = fft.next_fast_len(int((wake + ahead) / step), True)
-        y = Axis(points // (1 + even), pattern.period_in_y(self.values) / (1 + even), even)
-        cell = seed_cell(self.model, self.values, pattern)
-        strip = seeded_strip(cell, Axis(size, size * step), y, SEEDED_LENGTH, ahead, dt, time)
-        strip.watch_closely(_POINTS_PER_STEP)
+        strip.refine_measurement()
         return strip
 
     def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
@@ -112,27 +107,7 @@ class TrackedStrips(CountedStrips):
 
     #: The name of that wavenumber.
     _across = "kx"
-
-    def __init__(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
-        self.spec, self.model, self.values = spec, spec.model, values
-        # Oblique stripes need as many harmonics as any others, whatever their k_y.
-        self.lowest = 1.0 if spec.pattern.exact_sizes else spec.pattern.ky(values)
-        self.period = spec.pattern.period_in_y(values)
-        self.given = self._described(values)
-
-    def _setting(self) -> Setting:
-        return Setting.of(self.spec, self.values)
-
-    def seeded(self, layout: Layout, dt: float, time: float | None) -> Any:
-        setting, stretch = self._setting(), layout.stretch
-        scene = setting.scene(_DECAY_LENGTHS, _TAILS)
-        scene = replace(scene, room=stretch * scene.room)
-        step = min(layout.step, longest_step(self.model, self.values) / stretch)
-        layout.admit(int((layout.wake + scene.room) / step) * layout.points)
-        axes = setting.axes(scene, layout.wake, step, self.period, layout.points, layout.even)
-        strip = setting.strip(scene, axes, dt, time)
-        strip.resolve_edge()
-        return strip
+    _class = TrackedStrip
 
     def compared(self, strip: Any) -> dict[str, Any]:
         rates = plain_rates(strip)

@@ -46,7 +46,7 @@ class DefectPhase:
         return {}
 
     def condition(self, problem: FrontProblem) -> Condition:
-        (far,), space = problem.far_fields, problem.space
+        far, space = problem.far_fields[0], problem.space
         centre = 2 * far.cut
         weight = np.exp(-(((space.z - centre) / (centre / 3)) ** 2))[:, None, None] * space.weight
 
@@ -79,7 +79,7 @@ class BirthPhase:
         return {}
 
     def condition(self, problem: FrontProblem) -> Condition:
-        (far,), space, old = problem.far_fields, problem.space, problem.old
+        far, space, old = problem.far_fields[0], problem.space, problem.old
         assert old is not None, "the problem has not been anchored"
         column = problem.spec.pattern.column_phase / old.values["kx"]
         waves, u = problem.waves(old), problem.whole(old)

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.columns import Columns
+from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.rates.errors import BAND, transient
-from hexhpc.simulation.strip import PINNING_TIME, Strip
+from hexhpc.simulation.strip import PINNING_TIME
 
 #: The rates of the last two quarters of a run agree to this once it has settled.
 _SETTLED = 1e-5
@@ -35,10 +36,12 @@ _INTACT_HEIGHT = 1.3
 
 
 def strip_ending(
-    strip: Strip, track: list[list[float]], wanted: Pattern, until_settled: bool
+    strip: CountedStrip, track: list[list[float]], wanted: Pattern, until_settled: bool
 ) -> tuple[str, str] | None:
     """The code and the reason with which a strip's run ends now, if it does."""
     name, columns = wanted.name, strip.columns
+    if off_step := strip.off_step():
+        return off_step.ending
     if strip.interface < strip.origin + _SHORTEST_WAKE:
         if other := strip.overtaken_by:
             return "other_pattern", f"the {name} give way to {other}"
@@ -54,7 +57,7 @@ def strip_ending(
         return "pinned", f"no column has come or gone for a time of {wait:g}: the front is pinned"
     steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
     # A pattern that does not last shows that at the wall, so the wake has to be at its longest.
-    room = strip.origin + strip.box.x.length - strip.ahead - strip.interface
+    room = strip.origin + strip.box.x.length - strip.scene.room - strip.lead()
     steady = steady and room < _LONGEST_JUMP
     # What invades may have no columns, so the distance counts too.
     progress = max(len(columns), (strip.interface - 100) / _LONGEST_JUMP) / _MOST_COLUMNS
@@ -74,7 +77,7 @@ def strip_ending(
     return None
 
 
-def _is_pinned(strip: Strip, track: list[list[float]]) -> bool:
+def _is_pinned(strip: CountedStrip, track: list[list[float]]) -> bool:
     """Whether the interface is where it was long ago. `track` has times and positions."""
     for wait, distance in (PINNING_TIME, _AT_REST), (3 * PINNING_TIME, _WAVERING):
         before = bisect(track, [strip.time - wait])
@@ -83,13 +86,13 @@ def _is_pinned(strip: Strip, track: list[list[float]]) -> bool:
     return False
 
 
-def has_collapsed(strip: Strip) -> bool:
+def has_collapsed(strip: CountedStrip) -> bool:
     """Whether the seed has faded as a whole. A retreat leaves what remains of it intact."""
     intact = strip.lines.signal.max() > _INTACT_HEIGHT and strip.gain < 2
     return not (intact and strip.interface > strip.origin + 2)
 
 
-def _other_pattern(strip: Strip) -> str | None:
+def _other_pattern(strip: CountedStrip) -> str | None:
     """What the box holds besides the pattern that was seeded, if anything."""
     seen = strip.overtaken_by or strip.seen()
     return None if seen == str(strip.pattern) else seen
@@ -100,25 +103,25 @@ def _recent_spacings(columns: Columns) -> list[int]:
     return np.diff(columns.defects[columns.defects >= len(columns) // 2]).tolist()
 
 
-def wake_of(strip: Strip) -> str:
+def wake_of(strip: CountedStrip) -> str:
     """What the front leaves behind it, in words."""
     return _other_pattern(strip) or f"{strip.pattern}{' with defects' * strip.lays_defects}"
 
 
-def _is_counted(strip: Strip) -> bool:
+def _is_counted(strip: CountedStrip) -> bool:
     """Whether the columns give the rates. Those that have stopped coming give no speed."""
     columns = strip.columns
     enough = len(columns) >= _COLUMNS_FOR_CYCLES and columns.are_even(len(columns) // 2)
     return enough and columns.time[-1] > strip.time / 2 and columns.advance(*_marks(columns)[::2])
 
 
-def has_whole_cycles(strip: Strip) -> bool:
+def has_whole_cycles(strip: CountedStrip) -> bool:
     """Whether the second half of the run has several; with defects, from one to the next."""
     enough = not strip.lays_defects or len(_recent_spacings(strip.columns)) > 2
     return enough and _is_counted(strip)
 
 
-def column_rates(strip: Strip) -> dict[str, float | None]:
+def column_rates(strip: CountedStrip) -> dict[str, float | None]:
     """c and k_x over whole cycles in the second half of a run; None if it has had too few."""
     if not _is_counted(strip):
         return {"c": None, "kx": None}
@@ -127,7 +130,7 @@ def column_rates(strip: Strip) -> dict[str, float | None]:
     return {"c": c, "kx": kx}
 
 
-def strip_rates(strip: Strip, track: list[list[float]]) -> dict[str, Any]:
+def strip_rates(strip: CountedStrip, track: list[list[float]]) -> dict[str, Any]:
     """`column_rates` or rougher ones, with the `error` that the transient leaves in them.
 
     `track` has times and positions.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hexhpc.simulation import leading_edge
 from hexhpc.simulation.rates.errors import BAND, transient
 from hexhpc.simulation.strip import PINNING_TIME
-from hexhpc.simulation.tracked import LEAST_DISTANCE, Ending, TrackedStrip
+from hexhpc.simulation.tracked import LEAST_DISTANCE, TrackedStrip
 
 #: The rates of the last two thirds of a run agree to this once it has settled. Against an unstable
 #: state the second figure holds; for a pulled front the third, as a share of its speed.
@@ -33,9 +33,9 @@ _MOST_LAGS = 3.0
 def plain_rates(strip: TrackedStrip) -> dict[str, Any]:
     """Over the second half of the run. A front that has not passed a spot has no `across`."""
     start, was, *_ = strip.record[len(strip.record) // 2]
-    distance = strip.interfaces[0] - was
+    distance = strip.interface - was
     is_short = len(strip.record) < _LEAST_SAMPLES or abs(distance) < 2 * np.pi
-    if is_short or strip.wake() != strip.scene.name:
+    if is_short or strip.wake() != strip.pattern.name:
         return {"c": distance / (strip.time - start) if strip.time > start else 0.0, "across": None}
     c, *across = strip.means(1 / 2, 1).tolist()
     return {"c": c, "across": across}
@@ -112,19 +112,21 @@ def _extrapolated(strip: TrackedStrip, share: float) -> NDArray:
     return np.array([c, *(np.linalg.solve(means[:, :3], phase / speeds)[0] for phase in phases)])
 
 
-def tracked_ending(strip: TrackedStrip, until_settled: bool) -> Ending | None:
-    """How the run ends now, if it does."""
-    failure = strip.failure(PINNING_TIME if until_settled else np.inf)
-    if failure or not until_settled or len(strip.record) % _SAMPLES_PER_LOOK:
-        return failure
-    distance, reach = abs(strip.distance), strip.scene.reach
-    if distance > LEAST_DISTANCE and _has_settled(strip):
-        return strip.other_pattern() or ("settled", "the speed and the wavenumbers have settled")
-    longest = max(_LONGEST_DISTANCE, 0 if reach == np.inf else _LONGEST_OVER_REACH * reach)
-    if distance < longest and strip.time < 40 * PINNING_TIME:
+def tracked_ending(strip: TrackedStrip, until_settled: bool) -> tuple[str, str] | None:
+    """The code and the reason with which the run ends now, if it does."""
+    if failure := strip.failure(PINNING_TIME if until_settled else np.inf):
+        return failure.ending
+    if not until_settled or len(strip.record) % _SAMPLES_PER_LOOK:
         return None
-    reason = "the rates still drift, or the front lays defects; see --time"
-    return strip.other_pattern() or ("unsettled", reason)
+    distance, reach = abs(strip.distance), strip.scene.reach
+    longest = max(_LONGEST_DISTANCE, 0 if reach == np.inf else _LONGEST_OVER_REACH * reach)
+    if distance > LEAST_DISTANCE and _has_settled(strip):
+        ending = "settled", "the speed and the wavenumbers have settled"
+    elif distance < longest and strip.time < 40 * PINNING_TIME:
+        return None
+    else:
+        ending = "unsettled", "the rates still drift, or the front lays defects; see --time"
+    return other.ending if (other := strip.other_pattern()) else ending
 
 
 def _has_settled(strip: TrackedStrip) -> bool:

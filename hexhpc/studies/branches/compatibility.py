@@ -31,8 +31,8 @@ from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.fronts.task import FrontTask
-from hexhpc.studies.fronts.tracked import Tracked
 
 log = logging.getLogger("hexhpc")
 
@@ -86,9 +86,7 @@ class Side:
         failures = []
         for ky in tries:
             try:
-                task = FrontTask(
-                    solver, Tracked(only_beyond_onset=True), {**values, "ky": ky}, None
-                )
+                task = FrontTask(solver, Strategy(), {**values, "ky": ky}, None)
                 return cls.at(solver, task.first_front(solver)[0])
             except (NoSolutionError, NewtonError) as error:
                 where = solver.model.say({"ky": ky}, "ky", style=".4g")
@@ -108,11 +106,7 @@ class Side:
             store = MemoryStore()
             end = max(values["ky"] + sign * span, 0.01) * self.solver.model.units.of("ky")
             run = BranchRun(Plan("ky", end, step=min(0.05, span / 2), max_folds=1), store)
-            run.begin(
-                FrontTask(
-                    self.solver, Tracked(only_beyond_onset=True), values, tolerance, self.solution
-                )
-            )
+            run.begin(FrontTask(self.solver, Strategy(), values, tolerance, self.solution))
             result = store.finish(run.follow(200))
             log.info("front of %s: %s", self.solver.spec.pattern, result.stop_reason)
             halves.append(in_order(result)[: -1 if result.folds else None])

@@ -23,8 +23,10 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.flat_state import at_onset
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.guesses.seeds import seed_cell
+from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
 
 log = logging.getLogger("hexhpc")
@@ -66,7 +68,7 @@ def _near_balance(
         invades = False
         with suppress(NoSolutionError):
             cell = seed_cell(model, {**values, name: value}, pattern)
-            strip, masses = coarse_strip(cell, filled=60.0), []
+            strip, masses = counted_strip(Setting.invading(cell), filled=60.0), []
             for _ in range(2):
                 stop_if_interrupted()
                 strip.advance(duration)
@@ -75,7 +77,7 @@ def _near_balance(
             if strip.finite and len(wake := strip.wake(strip.origin + 2, strip.interface - 18)) > 2:
                 kx = 2 * pattern.column_phase / (wake.x[-1] - wake.x[-3])
                 yield (
-                    Snapshot(strip, cell.problem, {**cell.values, "kx": kx}, wake.last_on_axis),
+                    Snapshot(strip, {**cell.values, "kx": kx}, None, wake.last_on_axis),
                     cell,
                 )
         low, high = (value, high) if invades else (low, value)
@@ -89,7 +91,7 @@ def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
     simulations = _near_balance(solver.model, values, solver.spec.pattern)
     for snapshot, cell in each_found_on_root(solver.comm, solver.model, simulations):
         grid = solver.grid({**cell.values, "c": 0.0})
-        guess = snapshot.standing_guess(solver.comm, solver.spec, grid, cell.coefficients)
+        guess = snapshot.standing_guess(solver.comm, solver.spec, grid, cell)
         with suppress(NewtonError), guess.problem() as problem:
             columns = decided(solver.comm, extent(problem.far_fields[0], guess.state))
             guess = replace(guess, values={**guess.values, "extent": columns})

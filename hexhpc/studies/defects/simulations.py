@@ -10,16 +10,17 @@ from numpy.typing import NDArray
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import agreed, decided, on_root
 from hexhpc.patterns.supercell import defects_in_words
-from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import found_on_root
 from hexhpc.solvers.work import Budget
+from hexhpc.studies.fronts.guessed import solved_from
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.flat_state import at_onset, check_flat_state
-from hexhpc.studies.guesses.observation import lay_columns
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
-from hexhpc.studies.guesses.snapshot import Snapshot
+from hexhpc.studies.guesses.coarse import counted_strip
+from hexhpc.studies.guesses.counting import lay_columns
+from hexhpc.studies.guesses.flat_state import at_onset
+from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
 
 log = logging.getLogger("hexhpc")
 
@@ -39,15 +40,12 @@ class _Simulation:
     """A simulation with room for two periods of the `wanted` spacings, on one rank."""
 
     def __init__(self, spec: FrontSpec, values: Mapping[str, float], wanted: Sequence[int]) -> None:
-        check_flat_state(spec.model, values)
         self.spec, self.values = spec, values
         #: The columns and the defects in one period.
         self.period, self.count = sum(wanted), len(wanted)
         length = _COLUMN_LENGTH * self.period
-        cell = seed_cell(spec.model, values, spec.pattern.primitive)
-        self.strip = coarse_strip(
-            cell, wake=100 + 2.2 * length, lead=length + 20, dt=0.3, rough=True
-        )
+        setting = Setting.of(spec.of_pattern(spec.pattern.primitive), values)
+        self.strip = counted_strip(setting, 100 + 2.2 * length, length + 20, dt=0.3, rough=True)
 
     @property
     def periods(self) -> NDArray:
@@ -103,8 +101,7 @@ class _Simulation:
         kx, c = columns.rates(first, last)
         if (centre := self._mirror_line(self.period * np.pi / kx / 2)) is None:
             return None
-        problem = CellProblem(self.spec.model, self.spec.pattern, self.spec.pattern.basis(2, 2))
-        return Snapshot(self.strip, problem, {**self.values, "kx": kx, "c": c}, centre)
+        return Snapshot(self.strip, scalars_of(self.strip, self.values, kx=kx, c=c), None, centre)
 
     def _mirror_line(self, half: float) -> float | None:
         """The oldest place about which the wake is as symmetric as any, over `half` a period.
@@ -163,10 +160,10 @@ class SharedSimulation:
 
     def attempt(self, solver: FrontSolver) -> Solution | None:
         """The front; or None, and then `failure` says why."""
-        view = found_on_root(solver.comm, solver.model, lambda: self._simulation.snapshot())
+        snapshot = found_on_root(solver.comm, solver.model, lambda: self._simulation.snapshot())
         outcome: Solution | str = "the wake is too short for a guess"
-        if view is not None:
-            outcome = solver.from_view(view.values, view.travelling_guess)
+        if snapshot is not None:
+            outcome = solved_from(solver, snapshot)
         if isinstance(outcome, Solution):
             return outcome
         log.info("%s", outcome)
@@ -256,4 +253,4 @@ def _next_value(
         if np.isfinite(guess)
         else np.sign(excess) * reach
     )
-    return max(last + step, 0.0) if is_control and last > 0 else last + step
+    return last + step

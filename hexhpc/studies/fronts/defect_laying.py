@@ -22,9 +22,9 @@ from hexhpc.solvers.problem import State
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.defects import windows
 from hexhpc.studies.defects.simulations import SharedSimulation, tuned_simulations
-from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver
-from hexhpc.studies.guesses.advice import front_command, survey_advice
+from hexhpc.studies.fronts.strategy import Strategy
+from hexhpc.studies.guesses.advice import command_for, survey_advice
 from hexhpc.studies.resolution.accuracy import Accuracy
 
 log = logging.getLogger("hexhpc")
@@ -119,15 +119,14 @@ class DefectLaying(Strategy):
             )
         ):
             return solution
-        pattern, free = solver.spec.pattern, windows.usually_free(solver)
-        freed = f"`{front_command(model, values, pattern, free=free)}`"
+        freed = f"`{command_for(solver.spec, values, free=windows.usually_free(solver))}`"
         if simulation.locked:
             raise NoSolutionError(
                 f"the front with {words} was not found, though it may well exist: a simulation "
                 f"locks on it, but from there {simulation.failure}. Try {freed}"
             )
         if max(simulation.spacings, default=0) < 2:
-            advice = f"{model.damped()}, or `{front_command(model, values, pattern.primitive)}`"
+            advice = f"{model.damped()}, or `{command_for(solver.spec, values, columns=None)}`"
         else:
             advice = f"{model.damped(more=simulation.mean <= wanted)}, or {freed}"
         raise NoSolutionError(
@@ -159,6 +158,7 @@ class DefectLaying(Strategy):
         return stable
 
     def check_point(self, solution: Solution, tangent: State) -> None:
+        super().check_point(solution, tangent)
         sizes = solution.sizes(tangent.field)
         at_interface = sizes[solution.grid.z > solution.cut / 2].max()
         if at_interface < _LEAST_SHARE_AT_INTERFACE * sizes.max():

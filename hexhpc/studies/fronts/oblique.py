@@ -17,16 +17,17 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import Walled
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.simulation.evidence import Behaviour
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import End, followed
 from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.fronts.tracked import Tracked
+from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.guesses.advice import command, survey_advice
 from hexhpc.studies.guesses.explanations import two_stages
-from hexhpc.studies.guesses.observation import Behaviour
+from hexhpc.studies.guesses.setting import counts_columns
 from hexhpc.studies.guesses.turning import on_torus
 
 log = logging.getLogger("hexhpc")
@@ -44,16 +45,17 @@ _SAME_SPEED = 1e-4
 _LEAST_SPEED = 0.02
 
 
-class Oblique(Tracked):
+class Oblique(Strategy):
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
-        if not decided(solver.comm, self.counts_columns(solver.spec, values)):
-            return self._from_tracked(solver, values, budget), solver
         facts: list[str] = []
         seen: list[Behaviour] = []
         found: list[Solution] = []
+        outrun = False
         for mirror in _mirror_fronts(solver, values, budget, facts, seen):
+            if pulled := _pulled(solver, mirror, values):
+                return pulled, solver
             origin = f"the front of {mirror.spec.pattern}"
             if moved := [k for k in solver.model.parameters if mirror.values[k] != values[k]]:
                 origin += f" at {solver.model.say(mirror.values, *moved)}"
@@ -64,48 +66,26 @@ class Oblique(Tracked):
                 outcome = End(f"cannot be resolved, as {error}", False)
             if isinstance(outcome, End):
                 facts.append(f"the branch from {origin} {outcome.words}")
-                continue
-            found.append(outcome)
-            if len(found) > 1 or not _has_sheared(on_torus(mirror, solver.spec, values), outcome):
-                break
+                outrun |= mirror.spec.regime == "pulled"
+            elif isinstance(front := regimes.checked(outcome), str):
+                outrun = True
+            else:
+                found.append(front)
+                if len(found) > 1 or not _has_sheared(on_torus(mirror, solver.spec, values), front):
+                    break
         if found:
             return _fastest(found), solver
+        if outrun or seen == [Behaviour.TWO_STAGES] * 2:
+            raise NoSolutionError(
+                on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
+            )
         doubt = "could be resolved, though one may well exist"
         advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
-        if seen and all(one is Behaviour.RETREATS for one in seen):
+        if seen and all(one is Behaviour.RETREATS for one in seen) and not solver.spec.given:
             advice = f"`{_retreating(solver.spec, values)}` for the front that retreats"
         raise NoSolutionError(
             f"no front of {solver.spec.pattern} {'was found' if _is_hopeless(seen) else doubt}. "
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
-        )
-
-    def _from_tracked(
-        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
-    ) -> Solution:
-        """A quenched front or one beyond onset, from that of either direction with a mirror."""
-        facts, outrun = [], False
-        for spec, given in _with_mirror(solver.spec, values):
-            plain = FrontSolver(solver.comm, spec, effort=solver.effort, fineness=solver.fineness)
-            try:
-                mirror, _ = super().first_front(plain, given, budget.share(2 * _SHARE_OF_BUDGET))
-            except NoSolutionError as error:
-                facts.append(str(error))
-                continue
-            if pulled := _pulled(solver, mirror, values):
-                return pulled
-            found = _turned(solver, mirror, values, budget)
-            if isinstance(found, End):
-                facts.append(f"the branch from the front of {spec.pattern} {found.words}")
-            elif isinstance(checked := regimes.checked(found), Solution):
-                return checked
-            outrun |= isinstance(found, Solution) or mirror.spec.regime == "pulled"
-        if outrun:
-            raise NoSolutionError(
-                on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
-            )
-        raise NoSolutionError(
-            f"no front of {solver.spec.pattern} was found. In the nearest directions with a "
-            f"mirror: {facts[0]}"
         )
 
     def cell_warnings(self, cell: Cell) -> list[str]:
@@ -138,11 +118,12 @@ def _with_mirror(
 
 
 def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
-    """The command for the front that erases regular hexagons."""
+    """The command for the front that erases the regular lattice."""
     pattern, model = _pattern(spec), spec.model
     waves = pattern.described({**values, **pattern.regular(values)}, model.units)
     along, across = ([f"{k:.7g}" for k in waves[name]] for name in ("along", "across"))
-    return command("front", model, values, along=along, across=across)
+    name = None if pattern.is_default else pattern.name
+    return command("front", model, values, pattern=name, along=along, across=across)
 
 
 def _is_hopeless(seen: list[Behaviour]) -> bool:
@@ -161,15 +142,19 @@ def _mirror_fronts(
     comm, easier = solver.comm, []
     for spec, given in _with_mirror(solver.spec, values):
         plain = FrontSolver(comm, spec, {}, effort=solver.effort, fineness=solver.fineness)
-        search = Search(plain, given, budget.share(_SHARE_OF_BUDGET))
+        # Phases take about twice as long to settle as columns do.
+        share = _SHARE_OF_BUDGET * (1 if decided(comm, counts_columns(spec, given)) else 2)
+        search = Search(plain, given, budget.share(share))
         try:
             found = search.run()
         except NoSolutionError:
-            facts.append(f"for {spec.pattern}, {search.findings}")
-            seen += [search.seen.behaviour] if search.seen else []
-            easier += [search.easy] if search.easy and search.easy.spec == spec else []
+            facts.append(f"for {spec.pattern}, {search.findings.first}")
+            seen += [search.findings.seen.behaviour] if search.findings.seen else []
+            easier += (
+                [search.easy] if search.easy and search.easy.spec.behind == spec.behind else []
+            )
             continue
-        if found.spec == spec:
+        if found.spec.behind == spec.behind:
             cell = Cell(found.cell_problem, found.cell, found.values)
             signs = on_root(comm, partial(sign_warnings, cell))
             yield replace(found, caveats=(*found.caveats, *signs))
@@ -185,6 +170,8 @@ def _has_sheared(start: Solution, turned: Solution) -> bool:
     The front with a mirror is then near a pitchfork, perhaps past it. If so it is unstable, like
     the fronts that come of turning it, and the one that invades comes from the other side.
     """
+    if turned.spec.streams_in:
+        return False
     pattern, old, new = start.spec.pattern, start.values, turned.values
     foreseen = pattern.predicted(old, new)
     turn, shear = (sum(abs(foreseen[q] - of[q]) for q in pattern.selected) for of in (old, new))

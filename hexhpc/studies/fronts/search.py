@@ -1,56 +1,61 @@
-"""Finding an invading front with no guess, and saying truly what is known if none is found.
+"""Finding a moving front with no guess, and saying truly what is known if none is found.
 
 One simulation that shows something else, or one Newton solve that fails, is no evidence that the
-front does not exist. The routes are tried in the order of their cost:
+front does not exist. The stages of the search are tried in the order of their cost:
 
-1. A coarse simulation from a seed, and Newton's method from ever later views of it.
-2. If it does not advance, a simulation that is under way with less damping when the parameters
-   change to the user's. It arrives with the wavenumber that fronts select, which a seed may lack.
-3. If it does invade, the same solve with full steps: a wake that relaxes slowly makes a curved
+1. A coarse simulation from a seed, and Newton's method from ever later snapshots of it.
+2. If it does invade, the same solve with full steps: a wake that relaxes slowly makes a curved
    valley of the residual, along which a line search creeps. Then with a far field of fixed shape:
    near a fold of the cells they change ever faster with k_x, and past it there are none, though the
    pattern lingers.
-4. Continuation from parameters at which the front is easy. This also finds an unstable front, and
-   otherwise the fold or the boundary at which the branch ends.
-5. A finer simulation and a finer grid.
+3. Continuation from parameters at which the front is easy. This also finds an unstable front, and
+   otherwise the fold or the boundary at which the branch ends. If the seed did not advance, a
+   simulation of that easy front is first switched to the user's parameters. It arrives with the
+   wavenumber that fronts select, which a seed may lack.
+4. A finer simulation and a finer grid.
+5. If no columns have been counted so far, a simulation that does so, and may show defects.
 """
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import EndState
 from hexhpc.runs.sharing import each_found_on_root
-from hexhpc.simulation.strip import Strip
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import followed
+from hexhpc.studies.fronts import regimes
+from hexhpc.studies.fronts.guessed import solved_from
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, full_steps
-from hexhpc.studies.guesses.advice import front_command, survey_advice, typed
+from hexhpc.studies.guesses import counting, tracking
+from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.easy import easy_fronts
-from hexhpc.studies.guesses.observation import Behaviour, NoGuessError, Observation, snapshots
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_cell
+from hexhpc.studies.guesses.explanations import Findings, refusal
+from hexhpc.studies.guesses.setting import Setting, counts_columns
 from hexhpc.studies.guesses.snapshot import Snapshot
 
 log = logging.getLogger("hexhpc")
 
 #: Near a fold Newton's method may find the unstable twin of the simulation's front. A solution is
-#: taken for the simulation's own once their speeds agree to this fraction.
-_SAME_SPEED = 0.04
-#: Two views whose speeds agree to this fraction are the same guess.
-_SAME_VIEW = 3e-3
+#: taken for the simulation's own once their speeds, or a quench's k_x, agree to this fraction.
+_SAME_FRONT = 0.04
+#: Two snapshots that agree to this fraction are the same guess, and two solutions the same front.
+_SAME_GUESS = 3e-3
 #: Of the budget that is left, what one simulation may take.
-_SHARE_OF_BUDGET = 0.35
-#: After so many routes have failed for no known reason, another will too.
+SHARE_OF_BUDGET = 0.35
+#: After so many stages have failed for no known reason, another will too.
 _MOST_FAILURES = 2
-#: Defects that are rarer than this are too large a job to be suggested.
-_MOST_SUGGESTED_COLUMNS = 24
+
+Outcome = Solution | Observation
 
 
 class Search:
@@ -58,209 +63,199 @@ class Search:
 
     def __init__(self, solver: FrontSolver, values: Mapping[str, float], budget: Budget) -> None:
         self.solver, self.values, self.budget = solver, values, budget
-        self.model, self.pattern = solver.model, solver.spec.pattern
-        #: What has been established, and what has merely failed, in words.
-        self._facts: list[str] = []
-        self._failures: list[str] = []
-        #: The last view of a simulation at the user's values, and a front that does solve.
-        self._view: Snapshot | None = None
+        self.spec, self.model, self.comm = solver.spec, solver.model, solver.comm
+        self.findings = Findings(on_given_grid=bool(solver.fixed))
+        #: A front at easier values that does solve.
         self.easy: Solution | None = None
-        #: After a refusal, what the simulations have shown.
-        self.seen: Observation | None = None
-        self._branch_ends = False
-        self._first_route = budget.share(_SHARE_OF_BUDGET)
+        self._counts = decided(self.comm, counts_columns(self.spec, values))
+        #: The scalar by which two fronts are told apart.
+        self._telling = "kx" if self.model.quenched else "c"
+        #: The last snapshot of a simulation at the user's values.
+        self._snapshot: Snapshot | None = None
+        self._first_stage = budget.share(SHARE_OF_BUDGET)
 
     def run(self) -> Solution:
         """The front, or `NoSolutionError`."""
-        outcome = self._simulated(self.solver, self._seeded)
-        if isinstance(outcome, Observation):
-            self._note(outcome)
-            outcome = self._by_other_solves(outcome)
-        if isinstance(outcome, Observation):
-            outcome = self._from_easy_fronts(outcome)
-        if isinstance(outcome, Observation) and not self._branch_ends:
-            outcome = self._finer(outcome)
-        if isinstance(outcome, Observation):
-            self.seen = outcome
-            raise self._refusal(outcome)
-        return outcome
+        if isinstance(outcome := self._simulated(self.solver, self._seeded), Solution):
+            return outcome
+        self.findings.note(outcome)
+        for stage in self._by_other_solves, self._from_easy_fronts, self._finer, self._with_defects:
+            if isinstance(outcome := stage(outcome), Solution):
+                return outcome
+        self.findings.seen, self.findings.out_of_budget = outcome, self._budget_is_spent()
+        self.findings.easier = self.easy.values if self.easy else None
+        raise NoSolutionError(
+            on_root(self.comm, lambda: refusal(self.spec, self.values, self.findings))
+        )
 
-    @property
-    def findings(self) -> str:
-        """After a refusal: the first thing that was established, or else that failed."""
-        return [*self._facts, *self._failures][0]
+    # Simulations, which rank 0 runs.
 
-    def _seeded(self, fineness: float = 1.0) -> Strip:
+    def _seeded(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
+        if self._counts:
+            yield from self._counted(budget, fineness)
+        else:
+            yield from tracking.snapshots(self._setting(), budget, fineness)
+
+    def _setting(self) -> Setting:
         try:
-            cell = seed_cell(self.model, self.values, self.pattern)
+            return Setting.of(self.spec, self.values)
         except NoSolutionError as error:
-            raise NoGuessError(Observation(Behaviour.NO_SEED, str(error))) from None
-        return coarse_strip(cell, fineness=fineness, sharpness=self.model.units.sharpness)
+            raise NoGuessError.of(Behaviour.NO_SEED, str(error)) from None
 
-    def _simulated(self, solver: FrontSolver, strip: Callable[[], Strip]) -> Solution | Observation:
-        """The front from views of a simulation, which rank 0 makes and runs, or what that shows."""
-        budget, found, tried = self.budget.share(_SHARE_OF_BUDGET), None, np.inf
+    def _counted(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
+        sharpness = self.model.units.sharpness
+        strip = counted_strip(self._setting(), fineness=fineness, sharpness=sharpness)
+        yield from counting.snapshots(strip, self.values, budget)
 
-        def views() -> Iterator[Snapshot]:
-            yield from snapshots(strip(), self.values, budget)
+    def _arriving(self, easy: Snapshot, budget: Budget) -> Iterator[Snapshot]:
+        assert isinstance(easy.strip, CountedStrip)
+        strip = easy.strip.continued(self.model.at(self.values))
+        yield from counting.snapshots(strip, self.values, budget)
 
+    # The stages.
+
+    def _simulated(
+        self, solver: FrontSolver, snapshots: Callable[[Budget], Iterator[Snapshot]]
+    ) -> Outcome:
+        """The front from the snapshots of a simulation, or what that shows."""
+        budget, found, tried = self.budget.share(SHARE_OF_BUDGET), None, np.inf
         try:
-            for view in each_found_on_root(solver.comm, self.model, views()):
-                log.info("simulation: %s", self.model.say(view.values, "kx", "c"))
-                self._view, c = view, view.values["c"]
-                if found and abs(found.values["c"] / c - 1) < _SAME_SPEED:
+            for snapshot in each_found_on_root(self.comm, self.model, snapshots(budget)):
+                log.info("simulation: %s", self.model.say(snapshot.values, "kx", "c"))
+                self._snapshot, shown = snapshot, snapshot.values[self._telling]
+                if found and self._agree(found, snapshot):
                     return found
-                if abs(tried / c - 1) < _SAME_VIEW:
+                # Whether a front is pulled shows only with the distance that it has come.
+                if abs(tried / shown - 1) < _SAME_GUESS and not snapshot.strip.scene.root:
                     continue
-                before, found, tried = found, self._attempt(solver, view) or found, c
-                # One that a later view leads to again is the simulation's, whose steps are coarse.
-                if found and (
-                    abs(found.values["c"] / c - 1) < _SAME_SPEED
-                    or (before and abs(found.values["c"] / before.values["c"] - 1) < _SAME_VIEW)
-                ):
+                before, found, tried = found, self._attempt(solver, snapshot) or found, shown
+                if found and self._agree(found, snapshot):
+                    return found
+                # A front that two snapshots lead to is the simulation's, whose steps are coarse.
+                if found and before and self._agree(found, before, _SAME_GUESS):
                     return found
         except NoGuessError as error:
             return _with_caveat(found, error.observation) if found else error.observation
-        raise AssertionError("the views of a simulation end in NoGuessError")
+        raise AssertionError("the snapshots of a simulation end in NoGuessError")
 
-    def _attempt(self, solver: FrontSolver, view: Snapshot, bold: bool = False) -> Solution | None:
-        """Newton's method from a view; if `bold`, with full steps and no line search."""
-        if view.strip.columns.come_in_pairs:
-            solver, bold = solver.of_pattern(self.pattern.in_pairs), True
+    def _agree(
+        self, front: Solution, other: Solution | Snapshot, share: float = _SAME_FRONT
+    ) -> bool:
+        ratio = front.values[self._telling] / other.values[self._telling]
+        # A front into an unstable state approaches its speed from below.
+        return abs(ratio - 1) < share or (front.spec.edge is not None and ratio > 1)
+
+    def _attempt(
+        self, solver: FrontSolver, snapshot: Snapshot, bold: bool = False
+    ) -> Solution | None:
+        """Newton's method from a snapshot; if `bold`, with full steps and no line search."""
+        if snapshot.in_pairs:
+            solver, bold = solver.of_pattern(self.spec.pattern.in_pairs), True
         with full_steps() if bold else nullcontext():
-            outcome = solver.from_view(view.values, view.travelling_guess)
+            outcome = solved_from(solver, snapshot)
         if isinstance(outcome, Solution):
             return outcome
         log.info("%s", outcome)
-        if view is self._view:
-            self._failures[:] = [f"from the simulation {outcome}"]
+        if snapshot is self._snapshot:
+            self.findings.failures[:] = [f"from the simulation {outcome}"]
         return None
 
-    def _by_other_solves(self, seen: Observation) -> Solution | Observation:
-        """The third route."""
-        if seen.behaviour is not Behaviour.INVADES or (view := self._view) is None:
+    def _by_other_solves(self, seen: Observation) -> Outcome:
+        """Solve from the last snapshot with full steps, then with a far field of fixed shape."""
+        if seen.behaviour is not Behaviour.INVADES or (snapshot := self._snapshot) is None:
             return seen
-        if self._first_route.exhausted(self.solver.comm):  # continuation has the better chance
+        if self._first_stage.exhausted(self.comm):  # continuation has the better chance
             return seen
         log.info("trying Newton's method with full steps")
-        found = self._attempt(self.solver, replace(view), bold=True)
-        if found and abs(found.values["c"] / view.values["c"] - 1) < _SAME_SPEED:
+        found = self._attempt(self.solver, replace(snapshot), bold=True)
+        if found and self._agree(found, snapshot):
             return found
         log.info("trying a far field of fixed shape")
-        found = self._attempt(
-            self.solver.posing(behind=EndState(self.pattern, lingers=True)), replace(view)
-        )
-        if found is None or abs(found.values["c"] / view.values["c"] - 1) > _SAME_SPEED:
+        lingering = self.solver.posing(behind=EndState(self.spec.pattern, lingers=True))
+        found = self._attempt(lingering, replace(snapshot))
+        if found is None or not self._agree(found, snapshot):
             return seen
-        spec = self.solver.spec.of_pattern(found.spec.pattern)
+        spec = self.spec.of_pattern(found.spec.pattern)
         if isinstance(exact := self.solver.attempt(replace(found, spec=spec)), Solution):
             return exact
         caveat = (
-            f"no stationary {self.pattern.name} were found at the selected wavenumber: they appear "
+            f"no stationary {spec.pattern.name} were found at the selected wavenumber: they appear "
             "to be just past a fold, where they linger behind the front and change far back"
         )
         return replace(found, caveats=(caveat,))
 
-    def _from_easy_fronts(self, seen: Observation) -> Solution | Observation:
-        """The second and the fourth route. They also find the front that a refusal suggests."""
-        stalled, comm = seen.behaviour.is_stalled, self.solver.comm
-        candidates = easy_fronts(self.model, self.values, self.pattern, seen.behaviour, self.budget)
-        for easy in each_found_on_root(comm, self.model, candidates):
-            origin = self.model.say(easy.values, *self._differences(easy))
+    def _from_easy_fronts(self, seen: Observation) -> Outcome:
+        """Follow a front from easier values. This also finds the one that a refusal suggests."""
+        stalled, findings = seen.behaviour.is_stalled, self.findings
+        candidates = easy_fronts(self.spec, self.values, seen.behaviour, self.budget)
+        for easy in each_found_on_root(self.comm, self.model, candidates):
+            changed = (name for name, value in self.values.items() if easy.values[name] != value)
+            origin = self.model.say(easy.values, *changed)
             if stalled and easy.values["ky"] == self.values["ky"]:
                 log.info("trying a front that arrives from %s", origin)
-                arrived = self._simulated(self.solver, partial(self._moved_here, easy))
+                arrived = self._simulated(self.solver, partial(self._arriving, easy))
                 if isinstance(arrived, Solution):
                     return arrived
-                result = (
-                    "the same happens" if arrived.behaviour is seen.behaviour else arrived.words
-                )
-                self._facts.append(f"if a front arrives moving from {origin}, {result}")
+                same = arrived.behaviour is seen.behaviour
+                result = "the same happens" if same else arrived.words
+                findings.facts.append(f"if a front arrives moving from {origin}, {result}")
                 seen, stalled = arrived, False
             log.info("trying the front at %s", origin)
-            if self._budget_is_spent() or (first := self._attempt(self.solver, easy)) is None:
+            first = None
+            with suppress(NoGuessError):
+                first = None if self._budget_is_spent() else self._attempt(self.solver, easy)
+            if first is None:
                 continue
             self.easy = self.easy or first
             # A branch towards pinning is costly, and would end as the simulations have. With a
             # conserved quantity it ends sooner, at a fold, and a slow transient proves nothing.
             pinning = seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED
-            if pinning and not decided(comm, self.model.at(self.values).conserved.size):
+            if pinning and not decided(self.comm, self.model.at(self.values).conserved.size):
                 break
             end = followed(self.solver, first, self.values, self.budget)
             if isinstance(end, Solution):
-                return _with_caveat(end, seen)
-            (self._facts if end.certain else self._failures).append(
-                f"its branch from {origin} {end.words}"
-            )
-            self._branch_ends = end.certain
-            if end.certain or len(self._failures) > _MOST_FAILURES:
+                if selected := regimes.selected(self.solver, end):
+                    return _with_caveat(selected, seen)
+                break
+            words = f"its branch from {origin} {end.words}"
+            (findings.facts if end.certain else findings.failures).append(words)
+            findings.branch_ends = end.certain
+            if end.certain or len(findings.failures) > _MOST_FAILURES:
                 break
         return seen
 
-    def _moved_here(self, easy: Snapshot) -> Strip:
-        return easy.strip.continued(self.model.at(self.values))
-
-    def _finer(self, seen: Observation) -> Solution | Observation:
-        """The fifth route."""
-        if not seen.behaviour.may_invade or self._budget_is_spent():
+    def _finer(self, seen: Observation) -> Outcome:
+        """Start again with a finer simulation and a finer grid."""
+        if not seen.behaviour.may_invade or self.findings.branch_ends or self._budget_is_spent():
             return seen
         log.info("trying a finer simulation and grid")
         finer = replace(self.solver, fineness=FINER * self.solver.fineness)
-        again = self._simulated(finer, partial(self._seeded, FINER))
+        again = self._simulated(finer, partial(self._seeded, fineness=FINER))
         if isinstance(again, Observation) and not again.behaviour.may_invade:
-            self._facts.append(f"in a finer simulation {again.words}")
+            self.findings.facts.append(f"in a finer simulation {again.words}")
         return again
 
-    def _differences(self, easy: Snapshot) -> list[str]:
-        return [name for name, value in self.values.items() if easy.values[name] != value]
+    def _with_defects(self, seen: Observation) -> Observation:
+        """See whether a front that phases could not measure lays defects."""
+        is_unclear = seen.behaviour.may_invade or seen.behaviour is Behaviour.OTHER_PATTERN
+        lays_spots = self.spec.pattern.has_equal_spots and not self.spec.streams_in
+        if self._counts or self.spec.ahead.pattern or not (is_unclear and lays_spots):
+            return seen
+        try:
+            on_root(self.comm, lambda: all(self._counted(self.budget.share(SHARE_OF_BUDGET))))
+        except NoGuessError as error:
+            if error.observation.behaviour is Behaviour.LAYS_DEFECTS:
+                self.findings.facts.append(str(error))
+                return error.observation
+        return seen
 
     def _budget_is_spent(self) -> bool:
-        return self.budget.exhausted(self.solver.comm)
-
-    def _note(self, seen: Observation) -> None:
-        if seen.behaviour is Behaviour.NO_SEED:
-            self._facts.append(seen.words)
-        elif seen.behaviour is Behaviour.UNDECIDED:
-            self._failures.append(f"in a simulation {seen.words}")
-        else:
-            self._facts.append(f"in a simulation {seen.words}")
-
-    def _refusal(self, seen: Observation) -> NoSolutionError:
-        parts = [f"no front of {self.pattern} was found"]
-        if seen.behaviour.may_invade and not self._branch_ends:
-            parts[0] += ", though one may well exist"
-        if self._facts:
-            parts.append(f"Established: {'; '.join(self._facts)}")
-        if self._failures and not self._branch_ends:
-            parts.append(f"Inconclusive: {'; '.join(self._failures)}")
-        advice = [f"`{command}`" for command in self._commands(seen)]
-        if seen.behaviour is Behaviour.INVADES and self.solver.fixed:
-            advice.insert(0, "a finer grid")
-        if not self._branch_ends and (
-            seen.behaviour is Behaviour.UNDECIDED or self._budget_is_spent()
-        ):
-            advice.insert(0, "a larger --patience")
-        parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
-        return NoSolutionError(". ".join(parts) + survey_advice(self.model, self.values))
-
-    def _commands(self, seen: Observation) -> Iterator[str]:
-        """For the front with the defects that were seen, one that retreats, and the easy one."""
-        recent = seen.spacings[-4:]
-        if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
-            free = self.model.definition.control or "ky"
-            yield front_command(self.model, self.values, self.pattern, columns=columns, free=free)
-        if seen.behaviour is Behaviour.RETREATS:
-            kx = self.pattern.likely_kx(self.model.at(self.values), self.values["ky"])
-            yield front_command(
-                self.model, self.values, self.pattern, kx=typed(self.model, "kx", kx, 4)
-            )
-        if self.easy:
-            yield front_command(self.model, self.easy.values, self.pattern)
+        return self.budget.exhausted(self.comm)
 
 
 def _with_caveat(found: Solution, seen: Observation) -> Solution:
-    """With a warning if a simulation has not settled on this front."""
-    if seen.behaviour.may_invade or seen.behaviour is Behaviour.NO_SEED:
+    """The front, with a warning if a simulation has not settled on it."""
+    if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED, Behaviour.NO_SEED):
         return found
     caveat = f"this front may be unstable, as `spectrum` can tell: in a simulation {seen.words}"
     return replace(found, caveats=(caveat,))

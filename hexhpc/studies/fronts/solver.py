@@ -188,13 +188,6 @@ class FrontSolver:
         log.info("grid %s: %s", grid, self.model.say(solution.values, *self.spec.reported))
         return solution
 
-    def from_view(
-        self, values: Mapping[str, float], guess: Callable[[Comm, FrontSpec, Grid], Solution]
-    ) -> Solution | str:
-        """`attempt`, from a simulation's guess at a front with these values, made for any grid."""
-        rough, grid = self.rough(values)
-        return rough.attempt(guess(self.comm, self.spec, grid))
-
     def rough(self, values: Mapping[str, float]) -> tuple["FrontSolver", Grid]:
         """The solver and the grid for a first solve.
 

@@ -11,15 +11,21 @@ from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import solution_at
 from hexhpc.studies.branches.snaking import Snake
-from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.simulated import seed_cell
+from hexhpc.studies.fronts.strategy import Strategy
+from hexhpc.studies.guesses.flat_state import check_flat_state
+from hexhpc.studies.guesses.seeds import seed_cell
 
 #: How closely the folds must repeat. The snake only gives the guess, so this can be loose.
 _SETTLED = 1e-4
 
 
 class Stationary(Strategy):
+    crosses_onset = False
+
+    def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        check_flat_state(spec.model, values)
+
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:

@@ -13,8 +13,8 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.work import Budget
-from hexhpc.studies.fronts.invading import Strategy
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
+from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.resolution.accuracy import Accuracy
 from hexhpc.studies.resolution.remainders import symptoms
 from hexhpc.studies.stability.wake import is_wake_stable

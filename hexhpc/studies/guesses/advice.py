@@ -6,6 +6,7 @@ from typing import Any
 
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.problems.fronts.spec import FrontSpec
 
 
 def command(
@@ -37,6 +38,18 @@ def front_command(
     words = {**pattern.words, "pattern": None if pattern.is_default else pattern.name}
     words |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
     return command(name, model, values, **words | more)
+
+
+def command_for(spec: FrontSpec, values: Mapping[str, float], **more: Any) -> str:
+    """The command for this front, with its quench, its state ahead and any given k_x."""
+    model, options = spec.model, {}
+    for name, value in spec.described(values).items():
+        if isinstance(value, Mapping):
+            value = next(f"{key}={number:.10g}" for key, number in value.items())
+        options[name] = value if isinstance(value, str) else f"{value:.10g}"
+    if "kx" in spec.given:
+        options["kx"] = typed(model, "kx", values["kx"])
+    return front_command(model, values, spec.pattern, **options | more)
 
 
 def typed(model: Model, name: str, value: float, digits: int = 7) -> str:

@@ -1,29 +1,25 @@
 """Parameters near the user's at which a simulation shows the front without any doubt."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from contextlib import suppress
 from functools import partial
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
-from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.cell import Cell
-from hexhpc.simulation.strip import Strip
+from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.curve import CellCurve, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import round_number
-from hexhpc.studies.guesses.observation import (
-    Behaviour,
-    NoGuessError,
-    Observation,
-    lay_columns,
-    observed,
-    snapshot_of,
-)
-from hexhpc.studies.guesses.simulated import coarse_strip, first_basis, seed_from
+from hexhpc.studies.guesses.coarse import counted_strip
+from hexhpc.studies.guesses.counting import lay_columns, observed, snapshot_of
+from hexhpc.studies.guesses.seeds import first_basis, seed_from
+from hexhpc.studies.guesses.setting import Setting, counts_columns
 from hexhpc.studies.guesses.snapshot import Snapshot
+from hexhpc.studies.guesses.tracking import settled_snapshot
 
 #: Columns without a defect that make a front easy.
 _COLUMNS = 14
@@ -34,6 +30,8 @@ _WAIT, _USUAL_DAMPING = 120.0, 0.37
 _FURTHEST = 0.9
 #: Simulations at each k_y.
 _BISECTIONS = 3
+#: Over the speed of a quench: those from which its front may be followed.
+_OTHER_SPEEDS = 1.7, 0.6
 
 
 def damping_scale(found: Bistability) -> float:
@@ -43,13 +41,13 @@ def damping_scale(found: Bistability) -> float:
 
 
 def glance(
-    seeded: Callable[[], Strip],
+    seeded: Callable[[], CountedStrip],
     values: Mapping[str, float],
     count: int,
     budget: Budget,
     wait: float,
 ) -> tuple[Observation, Snapshot | None]:
-    """What a short simulation shows, and a view of it if it has laid `count` columns."""
+    """What a short simulation shows, and a snapshot of it if it has laid `count` columns."""
     try:
         strip = seeded()
         lay_columns(strip, count, budget, wait)
@@ -57,26 +55,30 @@ def glance(
         return error.observation, None
     except NoSolutionError as error:
         return Observation(Behaviour.NO_SEED, str(error)), None
-    seen, view = observed(strip), snapshot_of(strip, values)
+    seen, snapshot = observed(strip), snapshot_of(strip, values)
     if seen.behaviour is not Behaviour.INVADES:
-        return seen, view
-    if view is None:
+        return seen, snapshot
+    if snapshot is None:
         return Observation(Behaviour.OTHER_PATTERN, "the columns are not laid in order"), None
-    if not _has_cell(view):
+    if not _has_cell(snapshot):
         words = f"the {strip.pattern.name} that the front lays do not last"
-        return Observation(Behaviour.OTHER_PATTERN, words), view
-    return seen, view
+        return Observation(Behaviour.OTHER_PATTERN, words), snapshot
+    return seen, snapshot
 
 
-def _seeded(found: Bistability, values: Mapping[str, float]) -> Strip:
-    return coarse_strip(seed_from(found, values))
+def _seeded(found: Bistability, values: Mapping[str, float]) -> CountedStrip:
+    return counted_strip(Setting.invading(seed_from(found, values)))
 
 
-def _has_cell(view: Snapshot) -> bool:
+def _has_cell(snapshot: Snapshot) -> bool:
     """Whether the wake is near a stationary cell. If not, it changes later than a glance sees."""
-    problem, values = view.cell_problem, view.values
-    basis = rough_basis(problem.model, problem.pattern, values)
-    guess = Cell(replace(problem, basis=basis), view.cell(basis), values)
+    model, pattern, values = (
+        snapshot.strip.box.equation.model,
+        snapshot.strip.pattern,
+        snapshot.values,
+    )
+    problem = CellProblem(model, pattern, rough_basis(model, pattern, values))
+    guess = Cell(problem, snapshot.wake_cell(problem.waves(values)), values)
     try:
         return guess.at_state(CellCurve(guess.problem).solve(guess.state)).holds_pattern
     except NewtonError:
@@ -84,13 +86,41 @@ def _has_cell(view: Snapshot) -> bool:
 
 
 def easy_fronts(
-    model: Model, values: Mapping[str, float], pattern: Pattern, seen: Behaviour, budget: Budget
+    spec: FrontSpec, values: Mapping[str, float], seen: Behaviour, budget: Budget
 ) -> Iterator[Snapshot]:
-    """Those that bisection finds at the user's k_y, and then at the critical one.
+    """Snapshots of fronts from which the one at these values may be followed."""
+    if counts_columns(spec, values):
+        yield from _by_bisection(spec, values, seen, budget)
+    elif seen.may_invade or seen is Behaviour.OTHER_PATTERN:
+        for there in _simpler_values(spec, values):
+            with suppress(NoSolutionError):
+                yield settled_snapshot(Setting.of(spec, there), budget)
+
+
+def _simpler_values(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, float]]:
+    """Values at which a simulation is likelier to settle on the front.
+
+    Parallel stripes cannot break up as oblique ones do. A slow step stretches its pattern, so that
+    a faster one is tried first. A lattice that is squeezed along the interface lays defects.
+    """
+    pattern = spec.pattern
+    if pattern.spreading_along(values):
+        yield pattern.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
+    if spec.model.quenched:
+        yield from ({**values, "speed": factor * values["speed"]} for factor in _OTHER_SPEEDS)
+    elif pattern.aspect and abs(pattern.critical["ky"] - values["ky"]) > 0.01:
+        yield {**values, "ky": pattern.critical["ky"]}
+
+
+def _by_bisection(
+    spec: FrontSpec, values: Mapping[str, float], seen: Behaviour, budget: Budget
+) -> Iterator[Snapshot]:
+    """Fronts in the bistable range of the control: at the user's k_y, and then at the critical one.
 
     A front that has been `seen` to stall, or to be slow, needs less damping. Defects and other
     patterns go away with more, and so does whatever makes the caller ask for another front.
     """
+    model, pattern = spec.model, spec.pattern
     found = bistability(model, values, pattern, first_basis(model, pattern))
     if found is None:
         return
@@ -115,7 +145,7 @@ def easy_fronts(
             middle = (low + high) / 2
             value = round_number(found.at(middle) * unit, 0.1 * (high - low) * abs(width) * unit)
             there = {**values, "ky": ky, name: value / unit}
-            shown, view = glance(partial(_seeded, found, there), there, _COLUMNS, budget, wait)
-            if view and shown.behaviour is Behaviour.INVADES:
-                yield view
+            shown, snapshot = glance(partial(_seeded, found, there), there, _COLUMNS, budget, wait)
+            if snapshot and shown.behaviour is Behaviour.INVADES:
+                yield snapshot
             low, high = (low, middle) if shown.behaviour.is_stalled else (middle, high)

@@ -1,54 +1,87 @@
-"""What to tell a user whose front a tracked simulation has not shown, and what to try instead."""
+"""What to tell a user whose front has not been found, and what to try instead."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
-from typing import Any
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.equation import Model
 from hexhpc.models.spreading import spreading
-from hexhpc.parallel.agreement import on_root
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.fronts.leading_waves import OTHER_WAVE
 from hexhpc.problems.fronts.spec import EndState, FrontSpec
+from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.solvers.work import Budget
-from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.advice import command, front_command, survey_advice, typed
-from hexhpc.studies.guesses.scenes import Setting
-from hexhpc.studies.guesses.views import INCONCLUSIVE, NoViewError, views
+from hexhpc.studies.guesses.advice import command, command_for, front_command, survey_advice, typed
+from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.tracking import settled_snapshot
 
 #: Units of work for the simulation of the first of two stages.
 _BUDGET = 20.0
-#: The view of it that is taken, counted from the first.
-_LATE_VIEW = 4
 #: Over the linear speed: stripes that are faster in a simulation are pushed.
 _PUSHED = 1.02
+#: Defects that are rarer than this are too large a job to be suggested.
+_MOST_SUGGESTED_COLUMNS = 24
 
 
-def refusal(
-    solver: FrontSolver, values: Mapping[str, float], seen: NoViewError, failures: list[str]
-) -> NoSolutionError:
-    """Collective."""
-    spec, model = solver.spec, solver.model
-    if seen.code == "two_stages" and not spec.ahead.pattern:
-        return NoSolutionError(
-            on_root(solver.comm, lambda: two_stages(model, values, spec))
-            + survey_advice(model, values)
-        )
-    opening = f"no {_name(spec)} was found"
-    if seen.code in INCONCLUSIVE:
-        advice = "a finer grid" if solver.fixed else "a larger --patience"
-        return NoSolutionError(
-            f"{opening}, though one may well exist. Inconclusive: "
-            f"{'; '.join([str(seen), *failures])}. Try {advice}, or --from a front nearby"
-        )
-    return NoSolutionError(
-        f"{opening}. Established: {seen}. Try {_advice(spec, values, seen.code)}"
-        + survey_advice(model, values)
-    )
+@dataclass
+class Findings:
+    """What a search has learnt."""
+
+    #: What the simulations at the user's values show.
+    seen: Observation | None = None
+    #: What has been established, and what has merely failed.
+    facts: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    #: Whether the branch from an easier front is known to end before it gets here.
+    branch_ends: bool = False
+    #: The scalars of an easier front that does solve.
+    easier: Mapping[str, float] | None = None
+    #: Whether the budget has run out, and whether the user has fixed part of the grid.
+    out_of_budget: bool = False
+    on_given_grid: bool = False
+
+    def note(self, seen: Observation) -> None:
+        """Take down what the first simulation shows."""
+        self.seen = seen
+        if seen.behaviour is Behaviour.NO_SEED:
+            self.facts.append(seen.words)
+        else:
+            is_fact = seen.behaviour is Behaviour.INVADES or not seen.behaviour.may_invade
+            (self.facts if is_fact else self.failures).append(f"in a simulation {seen.words}")
+
+    @property
+    def first(self) -> str:
+        """The first thing that was established, or else that failed."""
+        return [*self.facts, *self.failures][0]
+
+
+def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) -> str:
+    """The message for a front that was not found. It takes one rank."""
+    assert findings.seen
+    behaviour, ending = findings.seen.behaviour, survey_advice(spec.model, values)
+    if behaviour is Behaviour.TWO_STAGES and not spec.ahead.pattern:
+        return two_stages(spec.model, values, spec) + ending
+    parts, is_open = [f"no {_name(spec)} was found"], not findings.branch_ends
+    if behaviour.may_invade and is_open:
+        parts[0] += ", though one may well exist"
+    if findings.facts:
+        parts.append(f"Established: {'; '.join(findings.facts)}")
+    if findings.failures and is_open:
+        parts.append(f"Inconclusive: {'; '.join(findings.failures)}")
+    advice = list(_advice(spec, values, findings.seen))
+    if findings.easier:
+        advice.append(f"`{command_for(spec, findings.easier)}`")
+    if behaviour in (Behaviour.INVADES, Behaviour.UNSETTLED) and findings.on_given_grid:
+        advice.insert(0, "a finer grid")
+    if is_open and (behaviour is Behaviour.UNDECIDED or findings.out_of_budget):
+        advice.insert(0, "a larger --patience")
+    parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
+    return ". ".join(parts) + ending
 
 
 def _name(spec: FrontSpec) -> str:
@@ -58,26 +91,30 @@ def _name(spec: FrontSpec) -> str:
     return f"{kind}front of {spec.pattern}{' into stripes' * spec.ahead.is_periodic}"
 
 
-def _advice(spec: FrontSpec, values: Mapping[str, float], code: str) -> str:
-    model = spec.model
-    ahead: dict[str, Any] = {"ahead": "stripes"} if spec.ahead.pattern else {}
-    if code in ("detached", "outran"):
-        free = front_command(model, values, spec.pattern)
-        if code == "outran":
-            return "a larger --speed, or a state ahead that damps the pattern more"
-        return f"a smaller --speed: the step cannot be much faster than the free front, `{free}`"
-    if code == "two_stages":
-        return (
-            f"`{_into_stripes(model, values, spec.pattern, 'simulate strip')}`: those waves do not "
-            "lock to the stripes ahead, so that what they pull has more than one frequency"
-        )
-    if code == "advanced":
-        return f"`{front_command(model, values, spec.pattern, **ahead)}`"
-    if code == "retreated" and not spec.streams_in:
-        kx = typed(model, "kx", spec.pattern.likely_kx(model.at(values), values["ky"]), 4)
-        retreating = front_command(model, values, spec.pattern, kx=kx, **ahead)
-        return f"`{retreating}` for the front that retreats from the cell with that kx"
-    return "other parameters"
+def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> Iterator[str]:
+    """How to compute what the simulation has shown instead."""
+    model, recent = spec.model, seen.spacings[-4:]
+    if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
+        free = model.definition.control or "ky"
+        yield f"`{command_for(spec, values, columns=columns, free=free)}`"
+    match seen.behaviour:
+        case Behaviour.OUTRUNS:
+            yield "a larger --speed, or a state ahead that damps the pattern more"
+        case Behaviour.DETACHES:
+            free = front_command(model, values, spec.pattern)
+            yield f"a smaller --speed: the step cannot be much faster than the free front, `{free}`"
+        case Behaviour.TWO_STAGES:
+            yield (
+                f"`{_into_stripes(model, values, spec.pattern, 'simulate strip')}`: those waves do "
+                "not lock to the stripes ahead, so that what they pull has more than one frequency"
+            )
+        case Behaviour.ADVANCES:
+            yield f"`{command_for(replace(spec, given=spec.given - {'kx'}), values)}`"
+        case Behaviour.RETREATS if not (spec.streams_in or model.quenched):
+            with suppress(NoSolutionError):
+                kx = typed(model, "kx", Setting.of(spec, values).values["kx"], 4)
+                retreating = command_for(spec, values, kx=kx)
+                yield f"`{retreating}` for the front that retreats from the cell with that kx"
 
 
 def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, name: str) -> str:
@@ -87,8 +124,7 @@ def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, n
 
 def _late_values(setting: Setting) -> Mapping[str, float]:
     """The scalars that a simulation shows once it has gone some way, or `NoSolutionError`."""
-    *_, late = islice(views(setting, Budget(_BUDGET)), _LATE_VIEW)
-    return late.values
+    return settled_snapshot(setting, Budget(_BUDGET)).values
 
 
 def _second_stage(model: Model, values: Mapping[str, float], ten: Pattern) -> str:

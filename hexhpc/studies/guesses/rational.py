@@ -13,8 +13,8 @@ from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.cells.curve import CellCurve
-from hexhpc.studies.guesses.scenes import Setting
-from hexhpc.studies.guesses.simulated import seed_cell
+from hexhpc.studies.guesses.seeds import seed_cell
+from hexhpc.studies.guesses.setting import Setting
 
 #: No basic wave has more periods than this across the strip, whose cost grows with its width.
 MOST_PERIODS = 12

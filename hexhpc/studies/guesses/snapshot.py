@@ -6,84 +6,114 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.modes import Modes
+from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.parallel.mpi import Comm
-from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.leading_edge import LAG, LENGTH, OFFSET
 from hexhpc.problems.fronts.solution import Solution, cut_for
-from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import Grid, cut_off
-from hexhpc.simulation.strip import Strip
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.strip import WALL_ZONE, Strip
+from hexhpc.studies.guesses.setting import Setting
+
+#: The distances from the interface at which the phases of the two end states are read.
+_READ_AT = np.linspace(14, 26, 25)
+#: The core is cut off this far behind the interface, where the wake may still show the seed.
+_KEPT_WAKE = 30.0
+#: The most that is sampled of an unstable state ahead. The front's own edge then says how much.
+_FIRST_LENGTH = 60.0
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A simulation at one instant. `centre` is a mirror line of the wake: the cell's origin.
+    """A simulation at one instant, and the scalars that it has shown.
 
-    Behind that line the simulation still shows its initial state, so the core is cut off there.
+    The cell behind the front is the wake itself, if a `mirror_line` of that is known. Behind this
+    line the simulation may still show its seed. Otherwise the cell is that of the `setting`.
     """
 
     strip: Strip
-    cell_problem: CellProblem
     values: Mapping[str, float]
-    centre: float
+    setting: Setting | None = None
+    mirror_line: float = np.nan
+    #: Whether the front lays its columns two at a time.
+    in_pairs: bool = False
 
-    @property
-    def _wavenumber(self) -> float:
-        return self.cell_problem.wavenumber(self.values)
-
-    def cell(self, basis: Modes) -> NDArray:
-        """The wake about `centre`, mirrored and repeated."""
-        xi, span = basis.points.angles[-1], _sampled_angle(basis)
-        behind = xi > span / 2
-        samples = self.strip.cosines(self.centre + (xi - span * behind) / self._wavenumber)
-        if basis.points.halved:
-            samples[behind] *= (-1.0) ** np.arange(samples.shape[-1])
-        return _coefficients(np.moveaxis(samples, 0, -1), basis) * (basis.sign >= 0)
-
-    def travelling_guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
+    def guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
         """The coming period of the simulation. Each rank samples it at its own nodes."""
-        space, cut, k, c = (
-            spec.space(comm, grid),
-            cut_for(grid, self.values),
-            self._wavenumber,
-            self.values["c"],
-        )
-        basis, z, interface = space.basis, space.z, self.strip.interface
-        period = _sampled_angle(basis) / k / c
-        samples = agreed(
-            comm,
-            lambda: self.strip.over_period(z, interface, c, period, len(basis.points.angles[-1])),
-        )
-        waves = spec.pattern.waves(basis, self.values)
-        u = waves.moved(_coefficients(samples, basis), self.centre - interface)
-        cell = decided(comm, self.cell(basis))
-        core = u - cut_off(z, cut)[:, None, None] * waves.moved(cell, z)
-        core *= 1 - cut_off(z / 2, (self.centre - interface) / 2)[:, None, None]
-        return Solution(spec, space, cut, core, cell, self.values)
+        strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
+        waves, z = spec.pattern.waves(space.basis, values), space.z
+        zero = strip.step_position if spec.model.quenched else strip.interface
+        behind, before = strip.interface - zero - _READ_AT, strip.interface - zero + _READ_AT
+        u = agreed(comm, lambda: self._over_period(zero + np.hstack([behind, before, z]), waves))
+        if self.setting:
+            cell, ahead = self.setting.cells_on(space.basis)
+            phase = -decided(comm, _displacement(u[: len(behind)], behind, cell, waves))
+            kept_from = strip.interface - zero - _KEPT_WAKE
+        else:
+            cell, phase = decided(comm, self.wake_cell(waves)), self.mirror_line - zero
+            flat = np.outer(strip.scene.ahead.coefficients.sum(axis=1), space.basis.is_constant)
+            ahead, kept_from = flat if spec.has_far_field(AHEAD) else None, phase
+        _, stripes, u = np.split(waves.moved(u, phase), [len(behind), 2 * len(behind)])
+        if ahead is not None and OFFSET in spec.unknowns:
+            values[OFFSET] = decided(comm, _displacement(stripes, before, ahead, waves))
+        found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
+        kept = 1 - cut_off(z / 2, kept_from / 2)
+        if ahead is not None or strip.scene.root:
+            kept *= cut_off(z, strip.lead() - zero + strip.scene.room - WALL_ZONE)
+        return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
 
-    def standing_guess(self, comm: Comm, spec: FrontSpec, grid: Grid, cell: NDArray) -> Solution:
+    def _over_period(self, x: NDArray, waves: Waves) -> NDArray:
+        """The field at x + c t over the coming period, as coefficients (x, component, mode)."""
+        (y, t), c = waves.basis.points.angles, self.values["c"]
+        pause, y = t[1] / waves.basic[-1, 0] / abs(c), y / (waves.basic[0, 1] or np.inf)
+        # The angle t falls with time if c is negative. Its origin is set afterwards.
+        u = self.strip.over_period(x, y, c, pause, len(t))[..., :: int(np.sign(c))]
+        return waves.basis.coefficients(u.reshape(*u.shape[:2], -1))
+
+    def wake_cell(self, waves: Waves) -> NDArray:
+        """The wake about the `mirror_line`, mirrored and repeated."""
+        assert isinstance(self.strip, CountedStrip)
+        basis = waves.basis
+        # A glide gives the second half of a period from the first.
+        (eta, xi), span = basis.points.angles, np.pi if basis.points.halved else 2 * np.pi
+        behind = xi > span / 2
+        samples = self.strip.cosines(self.mirror_line + (xi - span * behind) / waves.basic[-1, 0])
+        n = np.arange(min(samples.shape[-1], basis.shape[0] // 2))
+        samples = (
+            samples[..., n] * np.where(behind[:, None, None] & basis.points.halved, -1.0, 1) ** n
+        )
+        u = np.cos(np.outer(eta, n)) @ np.moveaxis(samples, 0, -1)
+        return basis.coefficients(u.reshape(len(u), -1)) * (basis.sign >= 0)
+
+    def standing_guess(self, comm: Comm, spec: FrontSpec, grid: Grid, cell: Cell) -> Solution:
         """This instant with that cell, moved by whole columns to put the interface near z = 0."""
-        space, cut, k = spec.space(comm, grid), cut_for(grid, self.values), self._wavenumber
-        basis, old, z = spec.cell_problem(grid).basis, self.cell_problem.basis, space.z
-        columns = round((self.strip.interface - self.centre) * k / spec.pattern.column_phase)
-        shift = columns * spec.pattern.column_phase / k
-        u = self.strip.cosines(z + self.centre + shift)
+        assert isinstance(self.strip, CountedStrip)
+        space, column = spec.space(comm, grid), spec.pattern.column_phase / self.values["kx"]
+        shift = column * round((self.strip.interface - self.mirror_line) / column)
+        u = self.strip.cosines(space.z + self.mirror_line + shift)
         n = np.arange(u.shape[-1])
-        cell, u = basis.adopt(cell, old), space.basis.adopt_stored(u, n, 0 * n)
+        u, far = space.basis.adopt_stored(u, n, 0 * n), cell.on(spec.cell_problem(grid).basis)
         values = {**self.values, "c": 0.0, "origin": 0.0, "extent": 0.0}
-        guess = Solution(spec, space, cut, u, cell, values)
+        guess = Solution(spec, space, cut_for(grid, self.values), u, far.coefficients, values)
         core = guess.rephased(u, space.basis, shift) - guess.far_fields()
-        return replace(guess, core=core * (1 - cut_off(z / 2, -shift / 2)[:, None, None]))
+        return replace(guess, core=core * (1 - cut_off(space.z / 2, -shift / 2)[:, None, None]))
 
 
-def _sampled_angle(basis: Modes) -> float:
-    """A glide gives the second half of a period from the first."""
-    return np.pi if basis.points.halved else 2 * np.pi
+def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dict[str, float]:
+    """The given values with measured `rates`, and the lengths that the front's grid depends on."""
+    scalars = {**values, **rates}
+    if strip.step_position > -np.inf:
+        scalars |= {"c": values["speed"], LAG: max(strip.step_position - strip.interface, 0.0)}
+    elif strip.scene.reach < np.inf:
+        scalars[LENGTH] = strip.lead() - strip.interface + min(strip.scene.reach, _FIRST_LENGTH)
+    return scalars
 
 
-def _coefficients(samples: NDArray, basis: Modes) -> NDArray:
-    """From samples (…, n, t) at the basis's own points in t."""
-    samples = samples[..., : basis.shape[0] // 2, :]
-    values = np.cos(np.outer(basis.points.angles[0], np.arange(samples.shape[-2]))) @ samples
-    return basis.coefficients(values.reshape(*values.shape[:-2], -1))
+def _displacement(u: NDArray, z: NDArray, cell: NDArray, waves: Waves) -> float:
+    """The d, within one period, for which the cell at z + d is nearest to the field at z."""
+    mean = waves.moved(u, -z).mean(axis=0) * waves.basis.weight
+    tries = np.linspace(-np.pi, np.pi, 721) / waves.basic[-1, 0]
+    return float(tries[np.argmax(np.tensordot(waves.moved(cell, tries), mean, 2))])

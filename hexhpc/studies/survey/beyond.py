@@ -9,10 +9,11 @@ from hexhpc.errors import HexhpcError
 from hexhpc.models.equation import Model
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, front_command, round_number
-from hexhpc.studies.guesses.scenes import Setting
-from hexhpc.studies.guesses.views import NoViewError, views
+from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.tracking import snapshots
 
 log = logging.getLogger("hexhpc")
 
@@ -54,17 +55,16 @@ def _look(setting: Setting) -> dict[str, Any] | None:
         return None
     regime, c = "undecided", None
     try:
-        for view in views(setting, Budget(_BUDGET)):
-            c = view.values["c"]
+        for snapshot in snapshots(setting, Budget(_BUDGET)):
+            c = snapshot.values["c"]
             if c > _PUSHED * root.c:
                 regime = "pushed"
                 break
-            if view.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
+            if snapshot.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
                 regime = "pulled" if setting.leading_waves.have_root(root) else "two stages"
                 break
-    except NoViewError as error:
-        regime = {"two_stages": "two stages", "other_pattern": "other pattern"}.get(
-            error.code, regime
-        )
+    except NoGuessError as error:
+        names = {Behaviour.TWO_STAGES: "two stages", Behaviour.OTHER_PATTERN: "other pattern"}
+        regime = names.get(error.observation.behaviour, regime)
     unit = setting.spec.model.units.of("c")
     return {"regime": regime, "c": c and float(f"{c * unit:.3g}"), "linear_speed": root.c * unit}

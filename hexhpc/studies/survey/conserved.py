@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from hexhpc.simulation.strip import Strip
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.evidence import Behaviour
 from hexhpc.solvers.work import Budget
-from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.survey.fronts import FrontSurvey
 
 #: A run has three equal spells. A steady front keeps this share of its speed from the second to the
@@ -37,7 +37,7 @@ class ConservedSurvey(FrontSurvey):
     def _find_pinning(self, first: float, budget: Budget) -> None:
         pass
 
-    def _motion(self, strip: Strip) -> Behaviour:
+    def _motion(self, strip: CountedStrip) -> Behaviour:
         start = strip.interface
         while strip.time < self._duration or strip.interface < start + _LEAST_ADVANCE:
             if ending := self._advance(strip):
@@ -53,7 +53,7 @@ class ConservedSurvey(FrontSurvey):
         return Behaviour.INVADES if later > _STEADY * earlier > 0 else Behaviour.PINNED
 
 
-def _speed(strip: Strip, start: float, end: float) -> float:
+def _speed(strip: CountedStrip, start: float, end: float) -> float:
     """By the columns that were born between two times; zero if there are too few."""
     time = np.array(strip.columns.time)
     born = np.flatnonzero((start < time) & (time <= end))

@@ -17,13 +17,15 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.rates.counted import has_collapsed
-from hexhpc.simulation.strip import Strip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import Bistability
+from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.easy import damping_scale, glance
-from hexhpc.studies.guesses.observation import Behaviour, Observation
-from hexhpc.studies.guesses.simulated import coarse_strip, seed_from
+from hexhpc.studies.guesses.seeds import seed_from
+from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.resolution.grids import tail_length
 
 log = logging.getLogger("hexhpc")
@@ -107,7 +109,9 @@ class FrontSurvey:
         self.pattern = fold.problem.pattern
         self._duration = min(_DURATION / damping_scale(self.found), _LONGEST_DURATION)
         self._seed = max(_SEED, _SEED_TAILS * tail_length(self._model.at(fold.values), 0.0))
-        strip = coarse_strip(self.found.midway, 2 * self._seed, filled=self._seed)
+        strip = counted_strip(
+            Setting.invading(self.found.midway), 2 * self._seed, filled=self._seed
+        )
         self._costly = strip.v.size * self._duration / strip.dt > _COSTLY
         self._fineness = _COSTLY_FINENESS if self._costly else 1.0
 
@@ -176,9 +180,11 @@ class FrontSurvey:
             words = _DRIFTS | {Behaviour.PINNED: self._stalling}
             self._tell(middle, words.get(drift, "no front forms"))
 
-    def _strip(self, fraction: float, wake: float) -> Strip:
+    def _strip(self, fraction: float, wake: float) -> CountedStrip:
         cell = seed_from(self.found, self.at(fraction))
-        return coarse_strip(cell, wake, filled=self._seed, fineness=self._fineness)
+        return counted_strip(
+            Setting.invading(cell), wake, filled=self._seed, fineness=self._fineness
+        )
 
     def _drift(self, fraction: float) -> Behaviour:
         """How the interface moves, whatever it leaves behind."""
@@ -188,7 +194,7 @@ class FrontSurvey:
             return Behaviour.NO_SEED
         return self._motion(strip)
 
-    def _advance(self, strip: Strip) -> Behaviour | None:
+    def _advance(self, strip: CountedStrip) -> Behaviour | None:
         """By a fortieth of the duration. Returns how the run has ended, if it has."""
         stop_if_interrupted()
         heartbeat.beat("simulating %s", self.pattern)
@@ -197,7 +203,7 @@ class FrontSurvey:
             return Behaviour.UNDECIDED
         return Behaviour.OTHER_PATTERN if strip.overtaken_by or has_collapsed(strip) else None
 
-    def _motion(self, strip: Strip) -> Behaviour:
+    def _motion(self, strip: CountedStrip) -> Behaviour:
         counts = [_columns_present(strip)]
         for quarter in range(1, 5):
             while strip.time < self._duration * quarter / 4:
@@ -251,7 +257,7 @@ def _closed(low: float, high: float) -> tuple[float, float]:
     return (low, high) if high - low > _RETREAT_EDGE * high else ((low + high) / 2,) * 2
 
 
-def _columns_present(strip: Strip) -> float:
+def _columns_present(strip: CountedStrip) -> float:
     """Their number, with those of the interface counted by the square of their height.
 
     So a wide interface drifts smoothly, and a pattern that only stretches does not drift at all.

@@ -14,10 +14,10 @@ from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
+from hexhpc.simulation.evidence import Behaviour
 from hexhpc.studies.cells.curve import FINE, ROUGH, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import command, front_command, round_number, typed
-from hexhpc.studies.guesses.observation import Behaviour
 from hexhpc.studies.stability.zone import shared
 from hexhpc.studies.survey.beyond import beyond_onset
 from hexhpc.studies.survey.cells import is_stable, regular_branch

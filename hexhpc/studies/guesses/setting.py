@@ -1,8 +1,9 @@
-"""Setting up the tracked simulation of a specified front, for a guess or as a second method."""
+"""Setting up the simulation of a specified front, for a guess or as a second method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from scipy import fft
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
-from hexhpc.models.spreading import DoubleRoot, spreading
+from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot, spreading
 from hexhpc.models.step import Step, flat_ahead
 from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.cell import Cell, CellProblem
@@ -21,9 +22,9 @@ from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.stepped import SteppedBox
-from hexhpc.simulation.tracked import BOX_SHIFT, WALL_ZONE, TrackedStrip
+from hexhpc.simulation.strip import BOX_SHIFT, WALL_ZONE, Strip
 from hexhpc.studies.cells.existence import cell_at
-from hexhpc.studies.guesses.simulated import SLOW_SPEED, first_basis, seed_cell
+from hexhpc.studies.guesses.seeds import first_basis, seed_cell
 from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_length
 
 #: The length that a pattern fills at the start, if it is to invade.
@@ -32,6 +33,40 @@ SEEDED_LENGTH = 60.0
 _LEAST_ROOM, _MOST_ROOM = 50.0, 400.0
 #: Stripes that lead by this length, and by so many decay lengths, have left hexagons behind.
 _TWO_STAGES, _DECAYS_BETWEEN_STAGES = 50.0, 8.0
+#: The speed that is assumed for the length of the tail, before any has been measured.
+_SLOW_SPEED = 0.2
+
+S = TypeVar("S", bound=Strip)
+
+
+def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
+    """Whether a simulation of this front counts columns of spots, and does not track phases.
+
+    Only counting shows defects, and it gives the rates soonest. But it needs a front that lays
+    equal spots, and no other pattern ahead of them.
+    """
+    if spec.pattern.spacings:
+        return True
+    is_free = not (spec.given or spec.has_far_field(AHEAD))
+    return (
+        is_free
+        and spec.pattern.has_equal_spots
+        and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A strip's length of `wake`, its `step` in x, and its `points` over the `period` in y.
+
+    If it may be `even` in y and the pattern has a mirror, half of that period is simulated.
+    """
+
+    wake: float
+    step: float
+    period: float
+    points: int
+    even: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,6 +90,11 @@ class Setting:
         cell = cell_at(model, there, upright, first_basis(model, upright))
         problem = CellProblem(model, pattern, first_basis(model, pattern))
         return cls(spec, values, replace(cell.on(problem.basis), problem=problem, values=values))
+
+    @classmethod
+    def invading(cls, cell: Cell) -> "Setting":
+        """This cell beside the flat state."""
+        return cls(FrontSpec.invading(cell.problem.model, cell.problem.pattern), cell.values, cell)
 
     @cached_property
     def ahead(self) -> NDArray | None:
@@ -85,6 +125,9 @@ class Setting:
     @cached_property
     def linear_front(self) -> DoubleRoot | None:
         """The spreading of small waves on the state ahead, if that is unstable."""
+        is_stable = self.spec.model.ahead(self.values).fastest_growth <= MARGINAL_GROWTH
+        if is_stable and not self.spec.ahead.pattern:
+            return None
         return spreading(self.leading_waves.fastest)
 
     def _backdrop(self, cell: NDArray | None) -> Backdrop:
@@ -98,38 +141,42 @@ class Setting:
     def has_mirror(self) -> bool:
         return self.cell.problem.basis.has_mirror
 
-    @property
-    def _detector(self) -> NDArray:
-        """The mix of components that is two at the spot at the origin."""
-        spot = self.cell.coefficients[:, self.cell.problem.modes].sum(axis=1)
-        return 2 * spot / (spot @ spot)
+    def scene(
+        self,
+        decay_lengths: float,
+        tails: float,
+        counted: bool = False,
+        rooms: tuple[float, float] = (_LEAST_ROOM, _MOST_ROOM),
+        more: float = 0.0,
+    ) -> Scene:
+        """The end states, and what a strip is to watch.
 
-    def scene(self, decay_lengths: float, tails: float) -> Scene:
-        """An unstable state is kept for so many `decay_lengths`, and a stable one for `tails`."""
+        An unstable state ahead is kept for so many `decay_lengths`. A stable one is kept for so
+        many `tails`, within the bounds `rooms`. Either has `more` length added.
+        """
         spec, basis, root = self.spec, self.cell.problem.basis, self.linear_front
-        all_waves = self.cell.problem.waves(self.values)
         modes = [basis.index(wave) for wave in spec.pattern.basic_waves]
-        waves = all_waves.wavevectors.T[modes]
-        alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
+        waves = self.cell.problem.waves(self.values).wavevectors.T[modes]
         if self.has_mirror:  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[waves.all(axis=1)] * [1, -1]])
-        tail = tail_length(spec.model.ahead(self.values), SLOW_SPEED)
-        reach = (
-            np.inf if root is None else float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
-        )
-        room = np.clip(tails * tail, _LEAST_ROOM, _MOST_ROOM) if root is None else reach
-        slack = np.inf
+        alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
+        reach = slack = np.inf
+        if root is None:
+            room = np.clip(tails * tail_length(spec.model.ahead(self.values), _SLOW_SPEED), *rooms)
+        else:
+            room = reach = float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
+        if root or spec.has_far_field(AHEAD) or not counted:
+            room = max(room, least_length(spec, self.values)) + WALL_ZONE
         if spec.model.quenched:
             slack = detached_lag(spec.model, self.values)
-        elif alternates and root and not spec.ahead.pattern:
+        elif alternates and root and not (spec.ahead.pattern or counted):
             slack = max(_TWO_STAGES, min(_DECAYS_BETWEEN_STAGES / root.decay, _MOST_ROOM))
         return Scene(
-            spec.pattern.name,
+            spec.pattern,
             waves,
-            len(spec.pattern.selected),
-            self._detector,
+            self.cell.detector(counted and spec.pattern.solid_columns),
             self._backdrop(self.ahead),
-            max(float(room), least_length(spec, self.values)) + WALL_ZONE,
+            float(room + more),
             self._backdrop(self.cell.coefficients) if spec.streams_in else None,
             reach,
             alternates,
@@ -139,21 +186,26 @@ class Setting:
             root,
         )
 
-    def axes(
-        self, scene: Scene, wake: float, step: float, period: float, ny: int, even: bool
-    ) -> tuple[Axis, Axis]:
-        """With this `step` in x, and `ny` points over the `period` in y."""
-        size = fft.next_fast_len(int((wake + _lag(scene) + scene.room) / step), True)
-        even = even and self.has_mirror
-        return Axis(size, size * step), Axis(ny // (1 + even), period / (1 + even), even)
-
     def strip(
-        self, scene: Scene, axes: tuple[Axis, Axis], dt: float, duration: float | None = None
-    ) -> TrackedStrip:
-        """The pattern and the state ahead, side by side. The time step is `dt`, or less."""
-        (x, y), values = axes, self.values
-        filled = x.length - scene.room - BOX_SHIFT / 2
-        filled = filled if scene.behind else min(SEEDED_LENGTH + _lag(scene), filled)
+        self,
+        kind: type[S],
+        scene: Scene,
+        layout: Layout,
+        dt: float,
+        duration: float | None = None,
+        filled: float = SEEDED_LENGTH,
+        even_size: bool = False,
+    ) -> S:
+        """The pattern on a `filled` length, or on the whole wake if it streams in, and the state
+        ahead. The time step is `dt` or less, and divides the `duration`."""
+        size = fft.next_fast_len(int((layout.wake + _lag(scene) + scene.room) / layout.step), True)
+        while even_size and size % 2:
+            size = fft.next_fast_len(size + 1, True)
+        even, values = layout.even and self.has_mirror, self.values
+        x = Axis(size, size * layout.step)
+        y = Axis(layout.points // (1 + even), layout.period / (1 + even), even)
+        most = x.length - scene.room - BOX_SHIFT / 2
+        filled = most if scene.behind else min(filled + _lag(scene), most)
         box = Box(self.spec.model.at(values), x, y)
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
         pattern = self._backdrop(self.cell.coefficients)
@@ -166,13 +218,13 @@ class Setting:
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
             dt = box.time_step(u, dt, duration)
             box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])
-            return TrackedStrip(box, scene, u, dt)
-        return TrackedStrip(box, scene, u, box.time_step(u, dt, duration))
+            return kind(box, scene, u, dt)
+        return kind(box, scene, u, box.time_step(u, dt, duration))
 
-    def on(self, basis: Modes, cell: NDArray | None) -> NDArray | None:
-        """One of the two cells on another basis."""
-        own = self.cell.problem.basis
-        return None if cell is None else basis.adopt(cell, own)
+    def cells_on(self, basis: Modes) -> tuple[NDArray, NDArray | None]:
+        """The cells behind and ahead on another basis."""
+        ahead = None if self.ahead is None else basis.adopt(self.ahead, self.cell.problem.basis)
+        return self.cell.on(basis).coefficients, ahead
 
 
 def _lag(scene: Scene) -> float:

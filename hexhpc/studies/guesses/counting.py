@@ -1,23 +1,20 @@
-"""Watching a coarse time simulation: views of its front, or what it shows instead of one."""
+"""Watching a coarse counted simulation: snapshots of its front, or what it shows instead."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from enum import Enum, auto
 
 import numpy as np
 
-from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import disperses
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.patterns.supercell import defects_in_words
-from hexhpc.problems.cell import CellProblem
 from hexhpc.simulation.columns import Columns
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.simulation.rates.counted import has_collapsed
-from hexhpc.simulation.strip import PINNING_TIME, Strip
+from hexhpc.simulation.strip import PINNING_TIME
 from hexhpc.solvers.work import Budget
-from hexhpc.studies.guesses.simulated import first_basis
-from hexhpc.studies.guesses.snapshot import Snapshot
+from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
 
 #: Columns that are laid before each guess. Near a fold the rates are slow to settle.
 _COLUMNS_BEFORE_GUESSES = (3, 8, 20, 45, 100)
@@ -44,60 +41,8 @@ _KEPT_SPEED = 0.6
 _TIME_BETWEEN_LOOKS = 3.0
 
 
-class Behaviour(Enum):
-    """What a simulation does."""
-
-    INVADES = auto()
-    LAYS_DEFECTS = auto()
-    #: Something invades, or stays, that is not the pattern.
-    OTHER_PATTERN = auto()
-    PINNED = auto()
-    RETREATS = auto()
-    #: The seed decays as a whole.
-    COLLAPSES = auto()
-    #: There is no cell to seed it with, and so no simulation.
-    NO_SEED = auto()
-    #: It has blown up, or the budget has run out.
-    UNDECIDED = auto()
-
-    @property
-    def may_invade(self) -> bool:
-        """Whether nothing speaks against the front."""
-        return self in (Behaviour.INVADES, Behaviour.UNDECIDED)
-
-    @property
-    def is_stalled(self) -> bool:
-        """Whether less damping is called for."""
-        return self in (
-            Behaviour.PINNED,
-            Behaviour.RETREATS,
-            Behaviour.COLLAPSES,
-            Behaviour.NO_SEED,
-        )
-
-
-@dataclass(frozen=True)
-class Observation:
-    """A `behaviour`, in words that follow "in a simulation", and the spacings of any defects."""
-
-    behaviour: Behaviour
-    words: str
-    spacings: tuple[int, ...] = ()
-
-
-class NoGuessError(NoSolutionError):
-    """A simulation has no front of the pattern to show, or no better view of it."""
-
-    def __init__(self, observation: Observation) -> None:
-        super().__init__(observation)
-        self.observation = observation
-
-    def __str__(self) -> str:
-        return f"in a simulation {self.observation.words}"
-
-
 def lay_columns(
-    strip: Strip, count: int, budget: Budget | None = None, wait: float = PINNING_TIME
+    strip: CountedStrip, count: int, budget: Budget | None = None, wait: float = PINNING_TIME
 ) -> None:
     """Run until `count` columns are recorded, or raise `NoGuessError`.
 
@@ -111,7 +56,11 @@ def lay_columns(
         stop_if_interrupted()
         strip.advance_safely(max(_TIME_BETWEEN_LOOKS, 6 * strip.dt))
         if not strip.finite:
-            raise _ended(Behaviour.UNDECIDED, "the field blows up: the pattern may not saturate")
+            raise NoGuessError.of(
+                Behaviour.UNDECIDED, "the field blows up: the pattern may not saturate"
+            )
+        if off_step := strip.off_step():
+            raise NoGuessError(off_step)
         here, time = strip.interface, strip.time
         heartbeat.beat(
             "simulating: t = %.4g, %d columns laid", time * units.of("time"), len(strip.columns)
@@ -130,44 +79,44 @@ def lay_columns(
             raise _without_columns(strip)
         if budget and not budget.left:
             words = f"only {len(strip.columns)} columns are laid within the budget of the search"
-            raise _ended(Behaviour.UNDECIDED, words)
+            raise NoGuessError.of(Behaviour.UNDECIDED, words)
 
 
-def _ended(behaviour: Behaviour, words: str) -> NoGuessError:
-    return NoGuessError(Observation(behaviour, words))
-
-
-def _without_columns(strip: Strip) -> NoGuessError:
+def _without_columns(strip: CountedStrip) -> NoGuessError:
     """Why an interface advances and no columns are recorded."""
     if (seen := strip.seen()) == str(strip.pattern):
-        return _ended(Behaviour.UNDECIDED, f"{seen} invade, but their columns cannot be counted")
+        return NoGuessError.of(
+            Behaviour.UNDECIDED, f"{seen} invade, but their columns cannot be counted"
+        )
     return NoGuessError(_other_wake(strip, seen))
 
 
-def _other_wake(strip: Strip, seen: str) -> Observation:
+def _other_wake(strip: CountedStrip, seen: str) -> Observation:
     words = f"the {strip.pattern} give way to another pattern: the front leaves {seen} behind it"
     return Observation(Behaviour.OTHER_PATTERN, words)
 
 
-def _stalled(strip: Strip, retreats: bool, wait: float) -> NoGuessError:
+def _stalled(strip: CountedStrip, retreats: bool, wait: float) -> NoGuessError:
     """Why a front adds no more columns."""
     name = strip.pattern.name
     if other := strip.overtaken_by:
-        return _ended(Behaviour.OTHER_PATTERN, f"the {name} give way to another pattern, {other}")
+        return NoGuessError.of(
+            Behaviour.OTHER_PATTERN, f"the {name} give way to another pattern, {other}"
+        )
     if retreats and has_collapsed(strip):
-        return _ended(Behaviour.COLLAPSES, f"the {name} of the seed decay as a whole")
+        return NoGuessError.of(Behaviour.COLLAPSES, f"the {name} of the seed decay as a whole")
     if retreats:
-        return _ended(
+        return NoGuessError.of(
             Behaviour.RETREATS, f"the {name} retreat, as they do beyond the snaking region"
         )
     slowest = 2 * np.pi / wait * strip.box.equation.model.units.of("c")
     how = "is pinned, as inside the snaking region, or slower than"
     if strip.box.equation.conserved.size:
         how = "has to wait for the conserved quantity to diffuse, or is pinned: it falls under"
-    return _ended(Behaviour.PINNED, f"the front {how} c = {slowest:.1g}")
+    return NoGuessError.of(Behaviour.PINNED, f"the front {how} c = {slowest:.1g}")
 
 
-def observed(strip: Strip) -> Observation:
+def observed(strip: CountedStrip) -> Observation:
     """What a simulation that has laid some columns does."""
     columns, seen = strip.columns, strip.seen(_JUDGED_WAKE)
     even = columns.are_even(len(columns) // 2)
@@ -188,14 +137,13 @@ def observed(strip: Strip) -> Observation:
     return Observation(Behaviour.INVADES, words)
 
 
-def snapshot_of(strip: Strip, values: Mapping[str, float]) -> Snapshot | None:
+def snapshot_of(strip: CountedStrip, values: Mapping[str, float]) -> Snapshot | None:
     """The front as it is now, with the rates of its last two columns, if they give a speed."""
-    model, columns = strip.box.equation.model, strip.columns
-    if not columns.advance(-3, -1):
+    if not (columns := strip.columns).advance(-3, -1):
         return None
     kx, c = columns.rates(-3, -1)
-    problem = CellProblem(model, strip.pattern, first_basis(model, strip.pattern))
-    return Snapshot(strip, problem, {**values, "kx": kx, "c": c}, _oldest_in_reach(strip))
+    scalars = scalars_of(strip, values, kx=kx, c=c)
+    return Snapshot(strip, scalars, None, _oldest_in_reach(strip), columns.come_in_pairs)
 
 
 def _is_changing(columns: Columns) -> bool:
@@ -209,7 +157,7 @@ def _is_slowing(speeds: list[float]) -> bool:
     return len(speeds) > 1 and speeds[-1] < _KEPT_SPEED * speeds[-2]
 
 
-def _oldest_in_reach(strip: Strip) -> float:
+def _oldest_in_reach(strip: CountedStrip) -> float:
     """The column about which a guess takes its cell: one with a spot at y = 0, as far back as the
     wake is the front's own. The further back it is, the less of the core is cut off."""
     columns = strip.columns
@@ -221,8 +169,10 @@ def _oldest_in_reach(strip: Strip) -> float:
     return next((x for x, side in pairs if x > least and side.real > 0), columns.last_on_axis)
 
 
-def snapshots(strip: Strip, values: Mapping[str, float], budget: Budget) -> Iterator[Snapshot]:
-    """Ever better settled views of the front without defects. Always ends in `NoGuessError`."""
+def snapshots(
+    strip: CountedStrip, values: Mapping[str, float], budget: Budget
+) -> Iterator[Snapshot]:
+    """Ever better settled snapshots of the front without defects. Always ends in `NoGuessError`."""
     equation, speeds = strip.box.equation, list[float]()
     for count in _COLUMNS_BEFORE_GUESSES:
         lay_columns(strip, count, budget)
@@ -241,7 +191,7 @@ def snapshots(strip: Strip, values: Mapping[str, float], budget: Budget) -> Iter
             # The tail D / c of so slow a guess would make its grid very long, and all in vain.
             if _is_slowing(speeds[:-1]):
                 words = "the front slows down more and more, as it waits for diffusion"
-                raise _ended(Behaviour.PINNED, words)
+                raise NoGuessError.of(Behaviour.PINNED, words)
             continue
         # While the wake still changes, more columns cost less than a solve from a poor guess.
         if count < TRANSIENT_COLUMNS and (disperses(equation.linear) or _is_changing(columns)):

@@ -1,0 +1,63 @@
+"""Solving for a front from a snapshot of a simulation, in the regime that this shows."""
+
+import numpy as np
+
+from hexhpc.parallel.agreement import decided
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.simulation.evidence import Behaviour, NoGuessError
+from hexhpc.simulation.tracked import LEAST_DISTANCE, TrackedStrip
+from hexhpc.studies.fronts import regimes
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses.snapshot import Snapshot
+
+#: Over the linear speed: a simulation this fast may be of a pushed front; one faster than the
+#: second is of no pulled one, which approaches its speed from below.
+_MAY_BE_PUSHED, _IS_PUSHED = 0.93, 1.03
+#: A pushed front would have shown by the time that the interface has come so many decay lengths.
+_DECAY_LENGTHS_TO_TELL = 12.0
+#: A front that lacks this share of the linear speed, and gains less than that share of its lack,
+#: will not catch up.
+_FAR_SLOWER = 0.2
+#: A pattern whose leading wave differs by this share from the stripes before it is not locked.
+_UNLOCKED = 0.02
+
+
+def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
+    """The front, or what went wrong. Raises `NoGuessError` if small waves leave it behind."""
+    solver, grid = solver.rough(snapshot.values)
+    guess = snapshot.guess(solver.comm, solver.spec, grid)
+    if not snapshot.strip.scene.root or (linear := regimes.LinearFront.of(guess)) is None:
+        return solver.attempt(regimes.without_edge(guess))
+    ratio, far = snapshot.values["c"] / linear.root.c, snapshot.strip.distance * linear.root.decay
+    outcome: Solution | str = "the front is not yet faster than small waves"
+    if ratio > _MAY_BE_PUSHED:
+        outcome = regimes.as_pushed(solver, guess)
+    if isinstance(outcome, Solution) or (ratio > _IS_PUSHED and outcome != regimes.TOO_SLOW):
+        return outcome
+    if far > _DECAY_LENGTHS_TO_TELL and linear.leads:
+        outcome = regimes.as_pulled(solver, guess, linear)
+        if isinstance(outcome, Solution):
+            return regimes.overtaking(solver, outcome) or outcome
+    if decided(solver.comm, _is_left_behind(snapshot, linear, outcome == regimes.TOO_SLOW)):
+        speed = solver.model.say({"c": linear.root.c}, "c", style=".5g")
+        words = f"the front is no faster than small waves, {speed}"
+        raise NoGuessError.of(Behaviour.TWO_STAGES, words)
+    return outcome
+
+
+def _is_left_behind(snapshot: Snapshot, linear: regimes.LinearFront, too_slow: bool) -> bool:
+    """Whether a simulation shows a front that is neither pushed nor pulled by its own wave."""
+    strip, root, c = snapshot.strip, linear.root, snapshot.values["c"]
+    is_far = strip.distance * root.decay > 4 * _DECAY_LENGTHS_TO_TELL
+    if not linear.leads and (too_slow or is_far):
+        return True
+    is_young = strip.distance < LEAST_DISTANCE
+    if not isinstance(strip, TrackedStrip) or strip.scene.slack == np.inf or is_young:
+        return False
+    # A pulled front makes up half of what it lacks of its speed as the time doubles.
+    gain, lack = c - strip.means(1 / 4, 1 / 2)[0], root.c - c
+    if lack > _FAR_SLOWER * root.c and gain < _FAR_SLOWER * lack:
+        return True
+    # A lattice that is locked to the stripes before it shares their wave.
+    own = strip.pattern.generators[0, 0] * snapshot.values["kx"]
+    return bool(linear.leads and is_far and abs(own * root.c / root.frequency - 1) > _UNLOCKED)

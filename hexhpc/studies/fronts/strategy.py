@@ -1,0 +1,180 @@
+"""How a moving front is found with no guess, and what its branches are like.
+
+This is the usual *strategy*. A front that needs another overrides part of it.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.grid.space import Space
+from hexhpc.models.spreading import MARGINAL_GROWTH
+from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.problems.cell import Cell
+from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.preconditioners.coarse_space import factor_bytes
+from hexhpc.problems.slabs import uses_in
+from hexhpc.solvers.curve import Stop, StoppedError
+from hexhpc.solvers.problem import State
+from hexhpc.solvers.work import Budget
+from hexhpc.studies.branches.homotopy import followed
+from hexhpc.studies.cells.relaxation import sign_warnings
+from hexhpc.studies.fronts import regimes
+from hexhpc.studies.fronts.search import SHARE_OF_BUDGET, Search
+from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.guesses import tracking
+from hexhpc.studies.guesses.coarse import counted_strip
+from hexhpc.studies.guesses.counting import lay_columns
+from hexhpc.studies.guesses.setting import Setting, counts_columns
+from hexhpc.studies.guesses.snapshot import scalars_of
+from hexhpc.studies.resolution.accuracy import Accuracy
+from hexhpc.studies.resolution.grids import detached_lag
+
+#: The scalars have stopped changing along a branch if their slope in arclength is under the first
+#: figure, and the interface lags behind its step by more than the second.
+_STILL, _LEAST_FREE_LAG = 1e-3, 3.0
+#: Over the speed of the free front: those from which a quench is followed to a given wavenumber.
+_SHARES_OF_FREE_SPEED = 0.5, 0.85, 0.2
+
+
+class Strategy:
+    """The first guess is one period of a coarse time simulation."""
+
+    #: Whether a branch is likely to solve for a fold, which doubles the unknowns.
+    expects_folds = False
+    #: Whether a branch goes on where the flat state turns unstable.
+    crosses_onset = True
+
+    def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        """Refuse values at which there can be no such front. On one rank."""
+        growth = spec.model.ahead(values).fastest_growth
+        if growth <= MARGINAL_GROWTH or spec.ahead.pattern:
+            return
+        rate = f"waves grow on it at the rate {growth * spec.model.units.rate:.3g}"
+        if spec.model.quenched:
+            raise InputError(f"a quench needs a stable flat state ahead of its step, but {rate}")
+        if spec.streams_in:
+            raise InputError(f"no front retreats from an unstable flat state ({rate}): drop kx")
+
+    def from_saved(self, solver: FrontSolver, guess: Solution) -> Solution | str:
+        """The front near one that was saved at other values, or what went wrong.
+
+        It is never a pulled one, as only a simulation can tell that no pushed front overtakes that.
+        """
+        return regimes.as_pushed(solver, guess)
+
+    def usual_budget(self) -> float:
+        """The units of work after which a front is given up, or taken as it is."""
+        return 90.0
+
+    def first_front(
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
+    ) -> tuple[Solution, FrontSolver]:
+        """The front at these values, and the solver that solves for it again on other grids."""
+        if "speed" in solver.spec.unknowns:
+            return self._with_selected_speed(solver, values, budget), solver
+        return Search(solver, values, budget).run(), solver
+
+    def _with_selected_speed(
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
+    ) -> Solution:
+        """A quenched front with a given k_x, followed from one at a share of the free speed."""
+        model, at_speed = solver.model, solver.posing(given=frozenset({"c"}))
+        others = {name: value for name, value in values.items() if name != "kx"}
+        free, ends = on_root(solver.comm, lambda: self._free_speed(solver.spec, values)), []
+        for share in _SHARES_OF_FREE_SPEED:
+            with suppress(NoSolutionError):
+                there = others | {"speed": share * free}
+                first, _ = self.first_front(at_speed, there, budget.share(SHARE_OF_BUDGET))
+                first = replace(first, spec=replace(first.spec, given=solver.spec.given))
+                if isinstance(found := followed(solver, first, values, budget), Solution):
+                    return found
+                start = model.say(first.values, "speed", "kx", style=".4g")
+                ends.append(f"the branch from {start} {found.words}")
+        raise NoSolutionError(
+            f"no speed was found at which this quench selects {model.say(values, 'kx')}: "
+            f"{'; '.join(ends) or 'no front was found at any speed that was tried'}. A `branch` "
+            "in speed shows the wavenumbers that it does select"
+        )
+
+    def _free_speed(self, spec: FrontSpec, values: Mapping[str, float]) -> float:
+        """Roughly the speed at which the pattern invades the state behind a quench. On one rank."""
+        free = replace(spec, model=replace(spec.model, quenched=None), given=frozenset())
+        return self.likely_values(free, {k: v for k, v in values.items() if k != "kx"})["c"]
+
+    def refined(
+        self, solver: FrontSolver, solution: Solution, tolerance: float, budget: Budget
+    ) -> tuple[Solution, Accuracy, FrontSolver]:
+        """The front to the tolerance, its errors, and the solver that got it there."""
+        accuracy = replace(solver.accuracy(tolerance), budget=budget)
+        return solver.refined(solution, accuracy), accuracy, solver
+
+    def longest_step(self, spec: FrontSpec) -> float:
+        """In a branch's arclength. The scalars count in it, so none changes by more."""
+        return 0.05
+
+    def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
+        """Whether a branch from this front should go to one fold, return, and go to another."""
+        return False
+
+    def check_point(self, solution: Solution, tangent: State) -> None:
+        """Raise `StoppedError` if a branch of this kind of front ends at this point."""
+        spec, values = solution.spec, solution.values
+        if not spec.model.quenched:
+            return
+        growth = spec.model.ahead(values).fastest_growth
+        if decided(solution.space.comm, growth > MARGINAL_GROWTH):
+            reason = "the flat state ahead of the step turns unstable"
+            raise StoppedError(Stop("unstable_flat_state", reason))
+        lag, still = solution.interface(), max(abs(tangent.values[k]) for k in spec.reported)
+        # Near the speed of a free front, only the interface moves along the branch.
+        is_free = abs(lag) > _LEAST_FREE_LAG and still < _STILL and "speed" in tangent.values
+        if decided(solution.space.comm, is_free or abs(lag) > detached_lag(spec.model, values)):
+            way = "falls behind" if lag < 0 else "runs ahead of"
+            where = spec.model.say(values, "speed", style=".5g")
+            reason = f"the pattern detaches from the step, and {way} it, at about {where}"
+            raise StoppedError(Stop("detached", reason))
+
+    def cell_warnings(self, cell: Cell) -> list[str]:
+        """What users should know of the pattern behind the front. On one rank."""
+        has_mirrors = cell.problem.pattern.upright(cell.values)[0] == cell.problem.pattern
+        return sign_warnings(cell) if has_mirrors else []
+
+    def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
+        """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
+        if "speed" in spec.unknowns:
+            speed = _SHARES_OF_FREE_SPEED[0] * self._free_speed(spec, values)
+            return {**values, "speed": speed, "c": speed}
+        setting = Setting.of(spec.of_pattern(spec.pattern.primitive), values)
+        budget = Budget(self.usual_budget())
+        if not counts_columns(spec, values):
+            return dict(next(tracking.snapshots(setting, budget)).values)
+        lay_columns(strip := counted_strip(setting), 6, budget)
+        kx, c = strip.columns.rates(-5, -1)
+        return scalars_of(strip, values, kx=kx, c=c)
+
+    @property
+    def likely_growth(self) -> float:
+        """The unknowns of the final grid over those of the first, at a tolerance of 1e-5."""
+        return 1.1
+
+    def likely_bytes(
+        self,
+        spec: FrontSpec,
+        space: Space,
+        values: Mapping[str, float],
+        growth: float,
+        vectors: float,
+    ) -> float:
+        """What the ranks share on the tuned route, with `vectors` bytes for each unknown."""
+        # No low mode lies beyond these counts, and the grid may be absurdly large.
+        grid, model = space.grid, spec.model
+        most = min(2 * round(256 * spec.pattern.repeat), 8192)
+        cell = spec.cell_problem(replace(grid, ny=min(grid.ny, 128), nt=min(grid.nt, most)))
+        equation, detail = model.at(values), model.units.detail
+        shape = equation.linear, uses_in(equation.terms, equation.convolutions)
+        factors = factor_bytes(cell.waves(values), grid, *shape, values["c"], detail)
+        # Of all the growth, only that of the interval reaches the low modes.
+        return vectors * growth * space.unknowns + growth**0.4 * factors

@@ -1,0 +1,81 @@
+"""Strips that are just fine enough to give first guesses."""
+
+from hexhpc.models.equation import disperses
+from hexhpc.simulation.counted import CountedStrip
+from hexhpc.simulation.rough import RoughBox
+from hexhpc.simulation.strip import Strip
+from hexhpc.simulation.tracked import TrackedStrip
+from hexhpc.studies.guesses.setting import Layout, Setting
+from hexhpc.studies.resolution.grids import longest_step
+
+#: The step in x, and the fewest points between two mirrors in y.
+_COARSE_STEP, _LEAST_POINTS_IN_Y = 0.5, 6
+#: The longest time step of a system, whose fast components cost the scheme some of its order.
+_STEP_OF_SYSTEM = 0.2
+#: What is kept ahead: decay lengths of an unstable state, or tail lengths of a stable one.
+_DECAY_LENGTHS, _TAILS = 12.0, 4.0
+#: The length of wake behind a tracked interface.
+TRACKED_WAKE = 120.0
+
+
+def counted_strip(
+    setting: Setting,
+    wake: float = 100.0,
+    lead: float = 0.0,
+    dt: float = 0.5,
+    filled: float = 44.0,
+    fineness: float = 1.0,
+    sharpness: float = 1.0,
+    rough: bool = False,
+) -> CountedStrip:
+    """A strip with the pattern on its first `filled` units, and room for `lead` more ahead.
+
+    With a `fineness` over one, the steps in space are so many times shorter, and those in time
+    twice as much again. A `sharpness` shortens only those in space. A long run may be `rough`,
+    in single precision.
+    """
+    rough = rough and not (setting.spec.model.quenched or setting.linear_front)
+    scene = setting.scene(_DECAY_LENGTHS, _TAILS, counted=True, rooms=(30.0, 150.0), more=lead)
+    layout, usual = _layout(setting, wake, fineness * sharpness), _time_step(setting, dt)
+    strip = setting.strip(CountedStrip, scene, layout, usual, filled=filled, even_size=rough)
+    box = strip.box
+    if rough:
+        strip.box = box = RoughBox(box.equation, box.x, box.y)
+    if fineness > 1:
+        strip.dt /= 2 * fineness
+    elif disperses(box.equation.linear):
+        # Short waves that turn by about π in a step resonate with it, and nothing damps them.
+        strip.dt /= 2
+    elif not setting.spec.model.quenched and (len(strip.v) > 1 or _is_faint(strip, usual)):
+        strip.dt = box.trial_step(box.values(strip.v), strip.dt, 5 * dt)
+    return strip
+
+
+def tracked_strip(setting: Setting, fineness: float = 1.0, slower: float = 1.0) -> TrackedStrip:
+    """A strip for any front, with so many times `slower` steps in time than usual."""
+    layout = _layout(setting, TRACKED_WAKE, fineness * setting.spec.model.units.sharpness)
+    scene = setting.scene(_DECAY_LENGTHS, _TAILS)
+    strip = setting.strip(TrackedStrip, scene, layout, _time_step(setting, 0.5))
+    strip.dt /= slower * (2 * fineness if fineness > 1 else 1)
+    return strip
+
+
+def _layout(setting: Setting, wake: float, fineness: float) -> Layout:
+    model, pattern, values = setting.spec.model, setting.spec.pattern, setting.values
+    step = _COARSE_STEP / model.units.rough_detail / fineness
+    if ky := pattern.ky(values):
+        # Oblique stripes have their harmonics at multiples of k_y, however small that is.
+        points = 2 * max(_LEAST_POINTS_IN_Y, round(3 / step / (1.0 if pattern.exact_sizes else ky)))
+    else:
+        points = pattern.exact_sizes["ny"]
+    step = min(step, 2 * longest_step(model, values))
+    return Layout(wake, step, pattern.period_in_y(values), points)
+
+
+def _time_step(setting: Setting, longest: float) -> float:
+    return min(longest, _STEP_OF_SYSTEM) if len(setting.spec.model.components) > 1 else longest
+
+
+def _is_faint(strip: Strip, dt: float) -> bool:
+    """Whether stability would allow a far longer step than this."""
+    return strip.box.time_step(strip.box.values(strip.v), 4 * dt) == 4 * dt
