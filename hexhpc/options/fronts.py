@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 @record
 class FrontOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
     free: str | None = text(
-        "with `columns`, a parameter such as mu that may move into the window in which that front "
-        "exists"
+        "with `columns`, a number that may move into the window in which that front exists: ky, or "
+        "the control parameter, whose place a quench's speed takes"
     )
     solver: str = text(
         "tuned, the default, which is matrix-free; assembled, with the Jacobian as a PETSc matrix; "

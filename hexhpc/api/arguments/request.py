@@ -157,7 +157,7 @@ class Words:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
             spec = replace(spec, constraints=(Undistorted(),))
         if self.free is not None:
-            inputs.choice("free", self.free, (model.control, "ky"))
+            inputs.choice("free", self.free, spec.tuning_scalars)
             if columns is None:
                 raise InputError("a parameter can be freed only together with columns")
             spec = replace(spec, constraints=(DefectPhase(self.free),))

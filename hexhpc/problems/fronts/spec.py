@@ -187,6 +187,18 @@ class FrontSpec:
         return tuple(k for k in dict.fromkeys((*self.reported, *freed)) if k and k != "extent")
 
     @property
+    def tuning_scalars(self) -> dict[str, float]:
+        """The scalars that set how often defects come, with the sign of a change to rarer ones.
+
+        Behind a quench the interface settles where it has the speed of the step, so that this speed
+        takes the place of the control parameter.
+        """
+        model = self.model
+        if model.quenched:
+            return {"speed": -1.0, "ky": 1.0}
+        return ({model.control: model.damping} if model.definition.control else {}) | {"ky": 1.0}
+
+    @property
     def regime(self) -> str:
         if self.edge:
             return self.edge.regime

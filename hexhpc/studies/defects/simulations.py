@@ -183,10 +183,11 @@ def tuned_simulations(
     Near the plain front's fold 1/N² is linear in the parameter, so the secant method works on it.
     Five periods place a simulation roughly, and one that is near N runs on to twelve.
     """
-    # `value` is ky, or how far the control parameter lies on the damped side of onset.
+    # `value` grows as defects become rarer. That of the control parameter counts from onset.
     model, is_control, wanted = solver.model, name != "ky", float(np.mean(spacings))
-    zero = on_root(solver.comm, lambda: at_onset(model, values)[name]) if is_control else 0.0
-    sign = model.damping if is_control else 1.0
+    zero, sign = 0.0, solver.spec.tuning_scalars[name]
+    if name in model.parameters:
+        zero = on_root(solver.comm, lambda: at_onset(model, values)[name])
     value, ending, nudges = sign * (values[name] - zero), "", 0
     trials: dict[float, float] = {}
     for _ in range(_MOST_TRIALS):

@@ -29,7 +29,7 @@ _NOT_MOVED = "this front could not be moved to the middle of its window, and may
 
 
 def usually_free(solver: FrontSolver) -> str:
-    return solver.model.definition.control or "ky"
+    return next(iter(solver.spec.tuning_scalars))
 
 
 def is_narrow(solver: FrontSolver) -> bool:
@@ -48,7 +48,7 @@ def is_stable(solver: FrontSolver, solution: Solution) -> bool:
     slope = solver.posing(constraints=(phase,)).slope(solution)
     steepness = _steepness(solver, free, slope)
     if solver.other_wake(solution):
-        return free == "ky" or steepness * slope.values["c"] > 0
+        return free not in solver.model.parameters or steepness * slope.values["c"] > 0
     return steepness > 0
 
 
@@ -197,5 +197,5 @@ def in_mid_window(
 
 
 def _steepness(solver: FrontSolver, free: str, slope: State) -> float:
-    """Positive on the stable side. Defects are rarer with more damping, and at larger k_y."""
-    return -slope.values[free] * (1.0 if free == "ky" else solver.model.damping)
+    """Positive on the stable side."""
+    return -slope.values[free] * solver.spec.tuning_scalars[free]

@@ -125,10 +125,13 @@ class DefectLaying(Strategy):
                 f"the front with {words} was not found, though it may well exist: a simulation "
                 f"locks on it, but from there {simulation.failure}. Try {freed}"
             )
-        if max(simulation.spacings, default=0) < 2:
-            advice = f"{model.damped()}, or `{command_for(solver.spec, values, columns=None)}`"
-        else:
-            advice = f"{model.damped(more=simulation.mean <= wanted)}, or {freed}"
+        has_defects = max(simulation.spacings, default=0) >= 2
+        rarer = has_defects and simulation.mean <= wanted
+        change = model.damped(more=rarer)
+        if model.quenched:
+            change = f"a {'smaller' if rarer else 'larger'} speed"
+        plain = f"`{command_for(solver.spec, values, columns=None)}`"
+        advice = f"{change}, or {freed if has_defects else plain}"
         raise NoSolutionError(
             f"this appears to be outside the window of the front with {words}: a simulation "
             f"shows {simulation.seen}, and does not lock on it. Try {advice}"

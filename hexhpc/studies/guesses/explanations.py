@@ -95,7 +95,7 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
     """How to compute what the simulation has shown instead."""
     model, recent = spec.model, seen.spacings[-4:]
     if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
-        free = model.definition.control or "ky"
+        free = next(iter(spec.tuning_scalars))
         yield f"`{command_for(spec, values, columns=columns, free=free)}`"
     match seen.behaviour:
         case Behaviour.OUTRUNS:
