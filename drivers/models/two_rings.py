@@ -9,7 +9,7 @@ from hexhpc.calculus import laplacian
 
 name = "two rings"
 components = ["u"]
-parameters = {"mu": 0.03, "nu": 0.7, "gap": 0.03}
+parameters = {"mu": 0.01, "nu": 0.45, "gap": 0.005}
 control = "mu"
 
 

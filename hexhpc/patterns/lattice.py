@@ -139,8 +139,11 @@ class Lattice(Pattern):
     # First guesses.
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
-        size = min(_SEED_HEIGHT / len(self.plane_waves), _LARGEST_SEED_WAVE)
-        return size * sum(np.cos(m * xi) * np.cos(n * eta) for m, n in self.plane_waves)
+        """Shorter waves are weaker, as they are in any pattern of round spots."""
+        sizes = 1 / np.square(self.plane_waves * self.wavenumbers).sum(axis=1)
+        sizes *= min(_SEED_HEIGHT / sizes.sum(), _LARGEST_SEED_WAVE / sizes.max())
+        waves = [np.cos(m * xi) * np.cos(n * eta) for m, n in self.plane_waves]
+        return np.tensordot(sizes, waves, 1)
 
     def likely_kx(self, equation: Equation, ky: float) -> float:
         """The k_x at which the basic waves together decay least."""

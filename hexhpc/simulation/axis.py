@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, special
+
+from hexhpc.results.grid import REACH, interpolate
 
 #: Up to this many points, a matrix product is faster than a fast transform.
 _POINTS_FOR_MATRIX = 64
+#: A field fades over this length, half a wavelength, which makes no short waves.
+_FADING = 3.0
 
 
 @dataclass(frozen=True)
@@ -93,10 +97,17 @@ class Axis:
         return self.forward(coefficients, axis)
 
     def interpolate(self, coefficients: NDArray, x: NDArray) -> NDArray:
-        """A cosine series (the last axis) at any x, to about four digits; zero outside."""
+        """A cosine series (the last axis) at any x. It fades smoothly beyond the right end.
+
+        An equation with high derivatives would magnify any kink, or a rougher interpolation.
+        """
         fine = 2 * fft.idct(coefficients, n=4 * self.size, norm="ortho")
-        position = np.clip(4 * x / self.step - 0.5, 1, 4 * self.size - 2)
-        return parabolic(fine, position) * ((x >= 0) & (x <= self.length))
+        fine = np.pad(
+            np.moveaxis(fine, -1, 0), [(REACH, REACH), *[(0, 0)] * (fine.ndim - 1)], "symmetric"
+        )
+        mirrored = np.abs((x + self.length) % (2 * self.length) - self.length)
+        values = interpolate(fine, 4 * mirrored / self.step - 0.5 + REACH)
+        return np.moveaxis(values, 0, -1) * special.erfc((x - self.length) / _FADING) / 2
 
     def translated(self, coefficients: NDArray, distance: float) -> NDArray:
         """A cosine series' values at the points plus `distance`, exactly; zero past the end."""
@@ -111,13 +122,6 @@ def _sine_series(coefficients: NDArray, axis: int) -> NDArray:
     # Older SciPy rescales the wrong end when it orthogonalises; the right end is zero here.
     rolled = coefficients.take(np.arange(1, coefficients.shape[axis] + 1), axis, mode="wrap")
     return fft.idst(rolled, axis=axis, norm="ortho", orthogonalize=False, overwrite_x=True)
-
-
-def parabolic(samples: NDArray, position: NDArray) -> NDArray:
-    """Samples along the last axis at fractional indices, from the three nearest."""
-    k = np.rint(position).astype(int)
-    s, (left, middle, right) = position - k, (samples[..., k + j] for j in (-1, 0, 1))
-    return middle + s * (right - left) / 2 + s * s * (right - 2 * middle + left) / 2
 
 
 def _along(matrix: NDArray, array: NDArray, axis: int) -> NDArray:

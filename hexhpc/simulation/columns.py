@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.simulation.axis import parabolic
-
 #: Over the usual distance between columns. A column that is missed leaves a gap of two.
 _WIDEST_GAP = 1.75
 #: Two columns that are so many times closer than others are the two ends of one long spot.
@@ -79,6 +77,13 @@ class Columns:
         return self.phase * count / distance, distance / (self.time[last] - self.time[first])
 
 
+def _parabolic(samples: NDArray, position: NDArray) -> NDArray:
+    """Samples along the last axis at fractional indices, from the three nearest."""
+    k = np.rint(position).astype(int)
+    s, (left, middle, right) = position - k, (samples[..., k + j] for j in (-1, 0, 1))
+    return middle + s * (right - left) / 2 + s * s * (right - 2 * middle + left) / 2
+
+
 def peak(samples: NDArray) -> float:
     """Where the quartic through five samples peaks, in steps from the middle one."""
     slope, offset = np.polyder(np.polyfit(np.arange(-2, 3), samples, 4)), 0.0
@@ -135,5 +140,5 @@ class Lines:
     def arrivals(self, line: int, index: NDArray) -> NDArray:
         """Times of arrival at fractional indices; at the rim of a spot, that of a neighbour."""
         times = np.append(self.arrival[line], np.full(int(index.max()) + 3, np.nan))
-        smooth, k = parabolic(times, index), index.astype(int)
+        smooth, k = _parabolic(times, index), index.astype(int)
         return np.where(np.isnan(smooth), np.fmax(times[k], times[k + 1]), smooth)

@@ -139,11 +139,33 @@ class TrackedStrip(Strip):
         """
         count = len(self.record)
         record = np.array(self.record[int(first * count) : int(last * count)])
+        steps = self._steps(record)
+        steps *= np.blackman(len(steps) + 2)[1:-1, None] ** 2
+        return (record[1:, 0] + record[:-1, 0]) / 2, steps / steps[:, 0].sum()
+
+    def _steps(self, record: NDArray) -> NDArray:
+        """The differences between its rows. A phase turns about as the interface moves."""
         steps = np.diff(record, axis=0)
         expected = np.outer(steps[:, 1], self.scene.waves[: len(self.pattern.selected), 0])
         steps[:, 2:] = expected + np.angle(np.exp(1j * (steps[:, 2:] - expected)))
-        steps *= np.blackman(len(steps) + 2)[1:-1, None] ** 2
-        return (record[1:, 0] + record[:-1, 0]) / 2, steps / steps[:, 0].sum()
+        return steps
+
+    def cycle_rates(self) -> NDArray:
+        """c and k_x over the last whole cycles of a periodic front, about half the run.
+
+        One cycle gives both exactly, however the interface jumps. Cycles are timed in mid-jump.
+        """
+        time, place, phase = np.cumsum(self._steps(np.array(self.record)), axis=0).T
+        phase, cycle = np.maximum.accumulate(np.sign(phase[-1]) * phase), self.pattern.column_phase
+        jump = np.argmax(np.diff(phase) * (phase[1:] > phase[-1] - cycle))
+        end = phase[jump : jump + 2].mean()
+        turn = cycle * max((end - phase[len(phase) // 2]) // cycle, 1)
+        if end - turn < phase[0] + cycle / 2:  # the seed was still relaxing
+            return self.means(1 / 2, 1)
+        duration, distance = (
+            np.diff(np.interp([end - turn, end], phase, y)) for y in (time, place)
+        )
+        return np.hstack([distance / duration, turn / np.abs(distance)])
 
     def means(self, first: float, last: float) -> NDArray:
         """c and each q_j, between two shares of the run."""

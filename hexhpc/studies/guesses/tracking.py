@@ -69,7 +69,7 @@ def _run(strip: TrackedStrip, distance: float, budget: Budget) -> bool:
 
 
 def _snapshot_of(strip: TrackedStrip, setting: Setting) -> Snapshot:
-    c, kx = strip.means(1 / 2, 1).tolist()
+    c, kx = strip.cycle_rates().tolist()
     values = scalars_of(strip, setting.values, c=c)
     if "kx" in setting.spec.unknowns:
         values["kx"] = kx
