@@ -243,6 +243,10 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
     # A component that the wave leaves alone is driven by the nonlinearity.
     f = np.nan_to_num(_on_wave(equation, size / 2))
     driven = np.abs(_response(equation) @ f.T).max(axis=1)
+    # A passive one may decay so slowly that its mean is far larger than its waves.
+    passive = list(equation.model.units.passive)
+    means = np.abs(np.linalg.pinv(equation.symbol(0.0)) @ f.mean(axis=0))
+    driven[passive] = np.maximum(driven, means)[passive]
     return tuple(_rounded(s, 2) or 1.0 for s in np.maximum(size * np.abs(mode), driven))
 
 

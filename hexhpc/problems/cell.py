@@ -167,6 +167,7 @@ class Cell:
         spot = self.coefficients @ (
             (basis.sign >= 0) & ((basis.labels[:, 0] == 0) | (not mean_over_y))
         )
+        spot[list(self.problem.model.units.passive)] = 0
         return 2 * spot / (spot @ spot)
 
     def at(self, xi: NDArray, eta: NDArray) -> NDArray:

@@ -26,6 +26,9 @@ from hexhpc.solvers.problem import Inverse, Problem, State, residual_norm, scala
 _BARRIER = 1e6
 #: Each linear solve gains four digits: any more are lost to the nonlinearity until the last step.
 _FORCING = 1e-4
+#: A step that is this small beside the solution changes only its rounding. Derivatives may magnify
+#: that in the residual, so that this stays above the problem's own estimate of its noise.
+_LEAST_STEP = 1e-13
 #: Of one solve, by default.
 MOST_STEPS = 20
 
@@ -104,7 +107,7 @@ class Newton:
         tolerance, values = decided(problem.comm, (max(tolerance, problem.noise), guess.values))
         self._attach(problem, guess := State(guess.field, values))
         snes, x = self._snes, self._x
-        limits = {"atol": tolerance, "rtol": 0.0, "stol": 0.0, "max_it": max_iterations}
+        limits = {"atol": tolerance, "rtol": 0.0, "stol": _LEAST_STEP, "max_it": max_iterations}
         default_tolerances(snes, f"{self._prefix}snes_", **limits)
         default_tolerances(snes.ksp, f"{self._prefix}ksp_", atol=tolerance / 2, rtol=_FORCING)
         self.iterations, self.iterate = 0, guess

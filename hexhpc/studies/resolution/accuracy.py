@@ -41,6 +41,8 @@ _CONTRACTION = {"nz": 0.2, "ny": 0.5, "nt": 0.5, "zmin": 0.3, "zmax": 0.4}
 _DECAYED = 5e-3
 #: Neither is asked of a probe whose remainder can cause no more than this share of the tolerance.
 _HARMLESS_SHARE = 0.01
+#: The digits by which a probe shortens a wake, as the inverse of enlarging it.
+_SHORTER_WAKE = -0.7
 #: Times that a probe is enlarged, at most.
 _MOST_ENLARGEMENTS = 5
 #: Errors add up only while they are small beside the speed, which near pinning they easily are
@@ -257,6 +259,10 @@ class Accuracy:
         """A probe that is much better than the front, and the error that it may have left."""
         if direction == "zmax" and solution.spec.regime == "pulled":
             return solution, 0.0  # its scalars follow from the edge, wherever the wall is
+        if direction == "zmin" and solution.lingers:
+            # Further back the pattern turns into another. A shorter wake has the larger error.
+            grid = decided(solution.space.comm, enlarged(solution.grid, direction, _SHORTER_WAKE))
+            return solve(solution.on(grid), min(self._aim, 1e-5) / 1000), 0.0
         wanted = min(_CONTRACTION[direction] * remainder(solution, direction).size, _DECAYED)
         probe, left, digits = solution, np.inf, 1.0
         self._doubtful.add(direction)
