@@ -121,6 +121,12 @@ class Model:
         }
 
 
+@lru_cache(maxsize=8)
+def _confirmed_starts(definition: Definition) -> set[str]:
+    """The rough flat states from which Newton's method is known to find the nearest exact one."""
+    return set()
+
+
 @lru_cache(maxsize=64)
 def _equation(model: Model, values: tuple[float, ...]) -> "Equation":
     return Equation(model, dict(zip(model.parameters, values, strict=True)))
@@ -169,9 +175,15 @@ class Equation:
                 f"at the rate {rate[worst]:.3g}"
             )
         if np.abs(expansion.flat - self.guess).max() > ROUGH * np.abs(expansion.flat).max():
-            nearest = self._nearest(states_near(first, expansion.flat))
-            if nearest is not expansion.flat:
-                expansion = polished(about, about(nearest)) or expansion
+            # The search is slow, so one from nearly the same place is not repeated.
+            parts = first.flat, first.rate, first.jacobian, expansion.flat
+            start = " ".join(f"{number:.3g}" for part in parts for number in part.ravel())
+            if start not in (confirmed := _confirmed_starts(definition)):
+                nearest = self._nearest(states_near(first, expansion.flat))
+                if nearest is expansion.flat:
+                    confirmed.add(start)
+                else:
+                    expansion = polished(about, about(nearest)) or expansion
         self.expansion, self.terms, self.symbol = expansion, expansion.terms, expansion.symbol
         #: In the user's units.
         self.flat = expansion.flat

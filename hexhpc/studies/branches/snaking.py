@@ -22,6 +22,7 @@ from hexhpc.solvers.curve import Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve
+from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.flat_state import at_onset
@@ -76,10 +77,8 @@ def _near_balance(
             invades = masses[1] > masses[0]
             if strip.finite and len(wake := strip.wake(strip.origin + 2, strip.interface - 18)) > 2:
                 kx = 2 * pattern.column_phase / (wake.x[-1] - wake.x[-3])
-                yield (
-                    Snapshot(strip, {**cell.values, "kx": kx}, None, wake.last_on_axis),
-                    cell,
-                )
+                cell = cell_at(model, {**cell.values, "kx": kx}, pattern, cell.problem.basis)
+                yield Snapshot(strip, cell.values, None, wake.last_on_axis), cell
         low, high = (value, high) if invades else (low, value)
         value += float(np.clip((low + high) / 2 - value, -reach, reach))
         reach *= 1.5

@@ -16,8 +16,9 @@ from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
 
 #: The sizes of the seed, likeliest first. Positive ones have the sign that the quadratic terms
-#: favour. A seed that is too small decays, and one that is too large may blow up.
-_SEED_SIZES = np.array([0.6, 2.0, 0.2, 0.1, 0.05, -0.6, -2.0, -0.1])
+#: favour. A seed that is too small decays, and one that is too large may blow up. One of the
+#: other sign may still end with the favoured one.
+_SEED_SIZES = 0.6, 2.0, 0.2, 0.1, 0.05, -0.6, -2.0, -0.1
 #: A short run lets the seed's size settle, so that the time step of the long one can be longer.
 _DURATIONS, _MOST_STEPS = (1.0, 12.0), 400
 #: A seed that has grown to this size is blowing up, and no time step would follow it.
@@ -86,7 +87,7 @@ def upper_cell(
     problem, other = CellProblem(model, pattern, basis), None
     seed = Seed(problem, values)
     with Newton("cell_") as newton, np.errstate(all="ignore"):
-        for size in _SEED_SIZES[either_sign | (_SEED_SIZES > 0)]:
+        for size in _SEED_SIZES:
             if (v := seed.relaxed(size)) is None:
                 continue
             try:
