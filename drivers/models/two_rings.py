@@ -2,7 +2,9 @@
 
 u_t = −mu u + nu u² − u³ − 2 (1 + Δ)² ((1/3 + Δ)² + gap) u
 
-Its hexagons gain a √3 × √3 superlattice: try `--pattern superlattice`.
+Its hexagons gain a √3 × √3 superlattice. This gives kx = 0.27992 and c = 0.08572:
+
+    hexhpc front --model drivers/models/two_rings.py --pattern superlattice --orientation 10
 """
 
 from hexhpc.calculus import laplacian

@@ -188,8 +188,9 @@ class Lattice(Pattern):
 
         largest = max(map(size, (*_LOW_WAVES, *self.cosines)))
         # Only a wave that breaks the glide can make one row stronger than the other.
-        has_rows = GLIDE in self.symmetries and size((1, 1)) >= LEAST_SHARE_IN_WAKE * largest
-        if has_rows and size((1, 0)) > size((1, 1)) / 2**0.5:
+        least = LEAST_SHARE_IN_WAKE * largest
+        has_rows = GLIDE in self.symmetries and max(size((0, 1)), size((1, 1))) >= least
+        if has_rows and size((1, 0)) > max(size((1, 1)) / 2**0.5, least / 2**0.5):
             return UNEQUAL_ROWS
         if isinstance(seen := self._named(size, largest, LEAST_SHARE_IN_WAKE), str):
             return seen

@@ -57,13 +57,13 @@ def test_a_wavenumber_that_no_speed_selects_is_refused():
 def test_a_step_that_erases_a_pattern_has_the_profile_of_a_simulation():
     case = TEN | STEP | {"kx": 0.49, "speed": -0.3}
     front = hexhpc.front(**case)
-    strip = hexhpc.simulate_strip(**case, time=160, dt=0.25, window=80, snapshots=1)
+    strip = hexhpc.simulate_strip(**case, time=260, dt=0.25, window=140, snapshots=1)
     assert (front.c, front.kx, front.regime) == (pytest.approx(-0.3), 0.49, "quenched")
     # The last snapshot is the front at the moment when its step is at the same place.
     x, (u,), interface = strip.origin[-1] + strip.x, strip.u[-1], strip.interface[-1, 1]
-    near, times = np.abs(x - interface) < 15, (interface + np.linspace(-6, 6, 241)) / front.c
+    near, times = np.abs(x - interface) < 15, (interface + np.linspace(-6, 6, 601)) / front.c
     gaps = [np.abs(front.u(x[near], strip.y[:, None], t) - u[:, near]).max() for t in times]
-    assert min(gaps) < 0.02 * np.abs(u).max()
+    assert min(gaps) < 0.005 * np.abs(u).max()
 
 
 @slow
@@ -142,3 +142,36 @@ def test_the_direct_solver_takes_derivatives_and_convolutions_of_nonlinear_terms
         for solver in ("tuned", "direct")
     )
     assert [direct["c"], direct["kx"]] == pytest.approx([tuned["c"], tuned["kx"]], abs=1e-6)
+
+
+BEYOND_ONSET = {"orientation": 10, "mu": -0.01838, "nu": 1.6, "ky": 0.76, "columns": 5}
+QUENCHED = {"orientation": 10, "mu": 0.0, "nu": 1.6, "ky": 0.7, "columns": 5, "speed": 0.75, **STEP}
+
+
+def test_a_quench_lays_defects():
+    # A time simulation leaves kx = 0.496927, to 5e-5.
+    front = hexhpc.front(**QUENCHED, tol=1e-4)
+    assert (front.kx, front.warnings) == (pytest.approx(0.496927, abs=5e-5), [])
+
+
+@slow
+@pytest.mark.parametrize(
+    ("case", "regime"), [(BEYOND_ONSET, "pushed"), (QUENCHED, "quenched")], ids=["pushed", "quench"]
+)
+def test_defects_beyond_onset_and_behind_a_quench_are_those_of_a_simulation(case, regime):
+    front = hexhpc.front(**case)
+    strip = hexhpc.simulate_strip(**case, time=900, dt=0.25, window=100)
+    assert (front.regime, front.warnings, set(strip.defect_columns[2:])) == (regime, [], {5})
+    for name in "kx", "c":
+        assert abs(getattr(front, name) - getattr(strip, name)) < strip.error[name] < 3e-4
+
+
+@slow
+@pytest.mark.parametrize(
+    "line",
+    ["--mu -0.02 --ky 0.76", "--mu 0 --ky 0.7 --quench mu=0.6 --speed 0.75 --width 1"],
+    ids=["pushed", "quench"],
+)
+def test_the_refusal_of_a_plain_front_gives_the_command_for_its_defects(line):
+    told = refusal(f"front --orientation 10 --nu 1.6 {line}", code=3)
+    assert hexhpc.front(**parse(suggested(told)[0].split())[1], tol=1e-4).columns == 5
