@@ -7,7 +7,7 @@ import hexhpc
 from hexhpc.cli.parsing import parse
 from hexhpc.parallel.mpi import MPI
 
-#: The advice of every so many cases is followed; that of the survey, which takes longer, less often.
+#: The advice of every so many cases is followed, and that of a survey, which is slow, less often.
 ADVISED_EVERY, SURVEYED_EVERY = 4, 40
 #: A suggested branch counts as working once it has taken so many steps.
 BRANCH_STEPS = 2

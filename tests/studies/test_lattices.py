@@ -91,7 +91,7 @@ def test_against_a_simulation(case, time):
 
 @slow
 def test_a_new_lattice_is_one_preset(monkeypatch):
-    """Rhombs of 80°, with the waves of ⟨11⟩ squares, give the front of squares that are stretched."""
+    """Rhombs of 80° have the waves of ⟨11⟩ squares, and so the front of stretched squares."""
     kx, ky = np.cos(np.radians(40)), np.sin(np.radians(40))
     rhombs = presets.Preset("rhombs", 11, (kx, ky), ((1, 1),))
     monkeypatch.setattr(presets, "PRESETS", (*presets.PRESETS, rhombs))
