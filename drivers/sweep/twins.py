@@ -46,7 +46,7 @@ def speed_in_model(case: dict, kind: str, rng: np.random.Generator) -> tuple[flo
     own = {"drive": rng.uniform(0.5, 2), "loss": 10 ** rng.uniform(-2, 0)}
     if kind == "other units":
         length, time, height = 10 ** rng.uniform(-2, 2, 3)
-        own = {"length": length, "time": time, "height": rng.choice([-1, 1]) * height}
+        own = {"length": length, "duration": time, "height": rng.choice([-1, 1]) * height}
     parameters = {name: case[name] for name in ("mu", "nu", "beta")} | own
     twin = {"model": MODEL, "parameters": parameters, "orientation": case["orientation"]}
     found = speed(twin | {"ky": case["ky"] / length})

@@ -97,6 +97,11 @@ class Pattern:
         return False
 
     @property
+    def may_have_defects(self) -> bool:
+        """Whether its columns alternate between two rows of equal spots. A defect does not."""
+        return self.has_equal_spots and GLIDE in self.symmetries
+
+    @property
     def stripes_wave(self) -> Wave | None:
         """The basic wave whose stripes it can invade, as they are unstable to its other two."""
         return None

@@ -30,10 +30,10 @@ class Supercell(Lattice):
     @classmethod
     def of(cls, lattice: Lattice, spacings: Sequence[int]) -> "Supercell":
         """The lattice with these defects, or `InputError` if it can have none."""
-        if GLIDE not in lattice.symmetries or not lattice.has_equal_spots:
+        if not lattice.may_have_defects:
             raise InputError(
-                "columns is for the defects of a lattice whose columns alternate between two rows "
-                f"of equal spots, and {lattice} take none: drop it"
+                f"{lattice} take no columns: a defect needs a lattice whose columns alternate "
+                "between two rows of equal spots"
             )
         return cls(**lattice.geometry, spacings=shortest_period(spacings))
 

@@ -1,25 +1,21 @@
 """Where a branch's points go: a folder that survives a kill, or a list in memory."""
 
 import json
-import os
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
-from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.results.folders.branch import RUN, UNFINISHED, BranchFolder, tabulated
+from hexhpc.results.folders.branch import UNFINISHED, BranchFolder, tabulated
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
-from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.result import Result, Row
 from hexhpc.runs import storage
 from hexhpc.runs.identity import Identity
+from hexhpc.runs.run_folder import RunFolder
 from hexhpc.solvers.curve import Stop
 
 
@@ -72,8 +68,7 @@ class FolderStore(MemoryStore):
     def __init__(self, comm: Comm, path: PathLike, identity: Identity) -> None:
         super().__init__()
         self.comm, self.folder = comm, BranchFolder(path)
-        self._identity, self._lock = identity, None
-        self._created = False
+        self._identity, self._held = identity, RunFolder(self.folder.path)
         self.run: Any
         try:
             self.run, self.rows = on_root(comm, self._claim)
@@ -84,32 +79,9 @@ class FolderStore(MemoryStore):
         self.facts = dict(self.run.facts) if self.run else {}
 
     def _claim(self) -> tuple[Result | None, list[Row]]:
-        path = self.folder.path
-        self._check()
-        with writing(path):
-            self._created = not path.exists()
-            path.mkdir(exist_ok=True)
-            self._lock = Lock(path / ".lock", pause=pause)  # type: ignore[assignment]
-            run = self._check()  # again, now that nobody else can be writing
-            for scratch in path.glob(".*.part"):
-                scratch.unlink()
-        return run, [] if run is None else self.folder.read().points
-
-    def _check(self) -> Result | None:
-        """The run that the folder holds, if any, which has to be the one asked for."""
-        path, name = self.folder.path, repr(str(self.folder.path))
-        with writing(path):
-            if path.exists() and not path.is_dir():
-                raise InputError(
-                    f"{name} is a file, and a branch needs a folder: choose another --out"
-                )
-            if not (path / RUN).exists():
-                if any(not item.name.startswith(".") for item in path.glob("*")):
-                    raise InputError(f"{name} holds other files: choose another --out")
-                return None
-        run = self.folder.run()
-        self._identity.check(path, run.request)
-        return run
+        folder, identity = self.folder, self._identity
+        self._held.claim_for("branch", lambda: identity.check(folder.path, folder.run().request))
+        return (folder.run(), folder.read().points) if self._held.has_run else (None, [])
 
     def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
         if self.run is None:
@@ -159,18 +131,7 @@ class FolderStore(MemoryStore):
         return on_root(self.comm, conclude)
 
     def close(self) -> None:
-        if self._lock is not None:
-            unused = self._created and not os.path.exists(self.folder.path / RUN)
-            self._lock.release(remove=unused)
-            if unused:
-                with suppress(OSError):
-                    self.folder.path.rmdir()
-
-
-def pause(seconds: float) -> None:
-    """While waiting for a lock."""
-    stop_if_interrupted()
-    time.sleep(seconds)
+        self._held.release()
 
 
 @contextmanager

@@ -24,14 +24,14 @@ from hexhpc.parallel.agreement import dealt, decided, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.results.folders.branch import UNFINISHED
+from hexhpc.results.folders.branch import RUN, UNFINISHED
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
-from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.fronts import CheckpointResult
 from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage, transfer
 from hexhpc.runs.identity import Identity
+from hexhpc.runs.run_folder import RunFolder
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import MOST_STEPS, LinearSolveError, NewtonError
@@ -44,7 +44,7 @@ log = logging.getLogger("hexhpc")
 _SECONDS_WORTH_KEEPING = 10.0
 #: A guess is that of a checkpoint if their scalars agree so closely. Rank counts round differently.
 _SAME_GUESS = 1e-6
-_KIND, _RUN = "solve", "run.h5"
+_KIND = "solve"
 
 #: Solves from a state, and tells of the state after each step of Newton's method.
 Work = Callable[[State, Callable[[State], None]], State]
@@ -77,7 +77,7 @@ class Checkpoints(NoCheckpoints):
     def __init__(self, comm: Comm, out: PathLike, identity: Identity, limit: TimeLimit) -> None:
         self._comm, self._identity = comm, identity
         self._folder = Path(f"{os.fspath(out)}.checkpoints")
-        self._limit, self._lock = limit, None
+        self._limit, self._held = limit, RunFolder(self._folder)
         self._kept_at = time.monotonic()
         self._count = 0
         #: What the run has come to, once there is a checkpoint.
@@ -92,10 +92,10 @@ class Checkpoints(NoCheckpoints):
             log.info("carrying on from %r", str(self._folder))
 
     def _found(self) -> set[int]:
-        if not os.path.isfile(self._folder / _RUN):
+        if not os.path.isfile(self._folder / RUN):
             return set()
-        self._claim()
-        with hdf5.opened(self._folder / _RUN, CheckpointResult._KIND) as file:
+        self._held.claim()
+        with hdf5.opened(self._folder / RUN, CheckpointResult._KIND) as file:
             old = read_as(CheckpointResult, file)
         try:
             self._identity.check(self._folder, old.arrays["request"])
@@ -105,12 +105,6 @@ class Checkpoints(NoCheckpoints):
             self._drop(0)  # of a run that was killed or failed, and that this one replaces
         return set(self._files())
 
-    def _claim(self) -> None:
-        if self._lock is None:
-            with writing(self._folder):
-                self._folder.mkdir(exist_ok=True)
-            self._lock = Lock(self._folder / ".lock")  # type: ignore[assignment]
-
     def _file(self, number: int) -> Path:
         return self._folder / f"solve-{number:05d}.h5"
 
@@ -119,9 +113,9 @@ class Checkpoints(NoCheckpoints):
 
     def _drop(self, first: int) -> None:
         with writing(self._folder):
-            later = (path for number, path in self._files().items() if number >= first)
-            for path in *later, *self._folder.glob(".*.part"):
-                path.unlink()
+            for number, path in self._files().items():
+                if number >= first:
+                    path.unlink()
 
     def solved(self, what: str, guess: Solution, effort: Effort, work: Work) -> State:
         number, self._count = self._count, self._count + 1
@@ -162,7 +156,7 @@ class Checkpoints(NoCheckpoints):
             "solves": number + bool(now.ending),
             "newton_iterations": effort.newton_iterations,
         }
-        on_root(self._comm, self._claim)
+        on_root(self._comm, self._held.claim)
         if not self._saved:
             self._described(**UNFINISHED)
         progress = {name: getattr(now, name) for name in ("steps", "ending", "message")}
@@ -184,7 +178,7 @@ class Checkpoints(NoCheckpoints):
             facts = {**self._counts, "checkpoints": str(self._folder), **stop}
             arrays = {"request": self._identity.text}
             result = CheckpointResult._of(facts, arrays, storage.provenance())
-            save_result(self._folder / _RUN, result)
+            save_result(self._folder / RUN, result)
             return result
 
         return on_root(self._comm, saved)
@@ -222,21 +216,17 @@ class Checkpoints(NoCheckpoints):
         """Once the run has its answer, whichever that is."""
 
         def tidy() -> None:
-            if self._lock is not None:
+            if self._held.is_claimed:
                 with suppress(InputError, OSError):  # anything else in the folder is the user's
                     self._drop(0)
-                    (self._folder / _RUN).unlink(missing_ok=True)
-                    self.close()
-                    (self._folder / ".lock").unlink()
-                    self._folder.rmdir()
+                    (self._folder / RUN).unlink(missing_ok=True)
+                    self._held.release(remove=True)
 
         on_root(self._comm, tidy)
 
     def close(self) -> None:
         """Not collective."""
-        lock, self._lock = self._lock, None
-        if lock is not None:
-            lock.release()
+        self._held.release()
 
 
 _ERRORS = {error.__name__: error for error in (NewtonError, LinearSolveError)}

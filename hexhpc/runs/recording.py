@@ -128,7 +128,7 @@ class Recording(Generic[R]):
         if duration is not None and duration <= _TIME_ROUNDING:
             raise InputError(f"time must be over {_TIME_ROUNDING * self._time:.2g}")
         is_done = self.saved and self.saved.stop_code not in ("interrupted", "unfinished")
-        if self.saved is not None and is_done and "error" in self.saved.facts:
+        if self.saved is not None and is_done and self.saved.facts["error"] is not None:
             return self.saved
         self._refinements, interval = refinements, sampling_interval(simulation.dt)
         tick = self._restore(simulation)

@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.folders.branch import RUN, UNFINISHED
@@ -17,13 +16,12 @@ from hexhpc.results.folders.sweep import POINT, REFUSAL, SweepFolder, tabulated
 from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
-from hexhpc.results.io.lock import Lock
 from hexhpc.results.kinds.sweep import SweepResult
 from hexhpc.results.result import Row
 from hexhpc.results.result_file import save_result
 from hexhpc.runs import storage
-from hexhpc.runs.branch_store import pause
 from hexhpc.runs.identity import Identity
+from hexhpc.runs.run_folder import RunFolder
 from hexhpc.solvers.curve import Stop
 
 _HALT = "halt"
@@ -43,7 +41,7 @@ class SweepStore:
         self.comm, self.folder, self._facts = comm, SweepFolder(path), facts
         self._claims, self._identity = self.folder.path / ".claims", identity
         self._patience = patience
-        self._lock: Lock | None = None
+        self._held = RunFolder(self.folder.path)
         try:
             self.rows = on_root(comm, self._open)
         except BaseException:
@@ -52,31 +50,19 @@ class SweepStore:
 
     def _open(self) -> dict[int, Row]:
         path = self.folder.path
+        self._held.claim_for(
+            "sweep", lambda: self._identity.check(path, self.folder.run().arrays["request"])
+        )
         with writing(path):
-            self._check()
-            path.mkdir(exist_ok=True)
-            self._lock = Lock(path / ".lock", pause=pause)
-            self._check()  # again, now that nobody else can be writing
-            for scratch in path.glob(".*.part"):
-                scratch.unlink()
             shutil.rmtree(self._claims, ignore_errors=True)
             self._claims.mkdir()
-            if (path / RUN).exists() and self.folder.run().arrays.get("patience") != self._patience:
+            if self._held.has_run and self.folder.run().arrays.get("patience") != self._patience:
                 for index, kind in self.folder.kinds().items():
                     if kind == REFUSAL:  # a search with this budget may end otherwise
                         self.folder.file(REFUSAL, index).unlink()
         rows = self.folder.rows()
         self._write({}, **UNFINISHED)
         return rows
-
-    def _check(self) -> None:
-        path, name = self.folder.path, repr(str(self.folder.path))
-        if path.exists() and not path.is_dir():
-            raise InputError(f"{name} is a file, and a sweep needs a folder: choose another --out")
-        if (path / RUN).exists():
-            self._identity.check(path, self.folder.run().arrays["request"])
-        elif any(not item.name.startswith(".") for item in path.glob("*")):
-            raise InputError(f"{name} holds other files: choose another --out")
 
     def _write(self, rows: Mapping[int, Row], **stop: str) -> SweepResult:
         facts, provenance = {**self._facts, **tabulated(rows), **stop}, storage.provenance()
@@ -119,6 +105,6 @@ class SweepStore:
         )
 
     def close(self) -> None:
-        if self._lock is not None:
+        if self._held.is_claimed:
             shutil.rmtree(self._claims, ignore_errors=True)
-            self._lock.release()
+            self._held.release()

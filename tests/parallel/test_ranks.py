@@ -184,16 +184,14 @@ def test_a_script_whose_ranks_differ_gets_the_error_on_each_and_can_go_on():
     script(text, ranks=2, timeout=120)
 
 
-def test_a_model_that_fails_on_one_ranks_rows_is_refused_by_all(tmp_path):
-    # Only the last rank, ahead of the interface, sees values that are all so small.
-    source = (DATA / "two_parts.py").read_text()
-    check = "    if getattr(fields[0], 'ndim', 0) == 3 and len(fields[0]) > 9:\n"
-    check += "        assert abs(fields[0]).max() > 0.5, 'off the table'\n    (u,), (ux,)"
+def test_a_model_that_fails_on_one_rank_is_refused_by_all(tmp_path):
+    source = "from mpi4py import MPI\n" + (DATA / "two_parts.py").read_text()
+    check = "    assert MPI.COMM_WORLD.rank < 2, 'off the table'\n    (u,), (ux,)"
     (tmp_path / "m.py").write_text(source.replace("    (u,), (ux,)", check))
     done = run(f"{FRONT} {COARSE} --zmax 60 --quiet --model", tmp_path / "m.py", ranks=3)
     assert done.returncode in (2, 3)
     (message,) = done.stderr.splitlines()
-    assert "hexhpc: on rank" not in message
+    assert "off the table" in message and "hexhpc: on rank" not in message
 
 
 def test_a_simulation_carries_on_where_its_units_would_be_measured_otherwise(tmp_path, monkeypatch):

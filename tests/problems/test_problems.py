@@ -101,7 +101,7 @@ def test_other_solutions_are_not_taken_for_the_front(guess):
     basis, solver = guess.space.basis, FrontSolver(world(), SPEC)
     assert solver.flaw(guess) is None
     assert "⟨10⟩" in solver.posing(behind=EndState(HEXAGONS.transposed)).flaw(guess)
-    assert HEXAGONS.recognised(basis, guess.cell * (basis.labels[:, 0] == 0)) == "stripes"
+    assert "stripes parallel" in HEXAGONS.recognised(basis, guess.cell * (basis.labels[:, 0] == 0))
     assert "uniform" in solver.flaw(replace(guess, cell=0 * guess.cell))
     assert "advance" in solver.flaw(replace(guess, values={**guess.values, "c": -0.1}))
     assert solver.flaw(replace(guess, core=guess.core - guess.whole())) is not None

@@ -130,7 +130,7 @@ def test_only_the_front_that_was_asked_for_has_settled(change, code, wake):
 
 def test_a_seed_that_fades_has_not_retreated(monkeypatch):
     # The seed is taken from where hexagons exist, to where they do not.
-    monkeypatch.setattr("hexhpc.api.simulations.strip_kinds.seed_cell", seed_beyond_fold)
+    monkeypatch.setattr("hexhpc.studies.guesses.setting.seed_cell", seed_beyond_fold)
     strip = hexhpc.simulate_strip(orientation=10, mu=0.45, nu=1.6, ky=0.866, dt=0.4, dx=0.6)
     assert strip.stop_code == "collapsed"
 
@@ -202,7 +202,7 @@ def test_a_model_that_fails_on_one_rank_of_a_patch_is_one_line(tmp_path):
         "from mpi4py import MPI\n"
         "def nonlinear(fields, dx, dy, p):\n"
         "    (u,) = fields\n"
-        "    if MPI.COMM_WORLD.rank == 1 and getattr(u, 'shape', ()) == (50, 25):\n"
+        "    if MPI.COMM_WORLD.rank == 1:\n"
         "        raise ValueError('only here')\n"
         "    return [u * u * (p.nu - u)]\n"
     )

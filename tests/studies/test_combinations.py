@@ -54,6 +54,7 @@ def test_a_wavenumber_that_no_speed_selects_is_refused():
         hexhpc.front(**TEN, **STEP, kx=0.6)
 
 
+@slow
 def test_a_step_that_erases_a_pattern_has_the_profile_of_a_simulation():
     case = TEN | STEP | {"kx": 0.49, "speed": -0.3}
     front = hexhpc.front(**case)

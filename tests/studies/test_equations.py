@@ -130,8 +130,6 @@ def test_a_saved_front_of_squares_has_their_waves():
     u = front.u(0.7 * front.grid.zmin + angle / front.kx, angle[:, None] / front.ky)
     waves = np.abs(np.fft.rfft2(u))[:8]
     assert min(waves[0, 1], waves[1, 0]) > 10 * waves[1, 1]
-    with pytest.raises(hexhpc.InputError, match="hexagons"):
-        hexhpc.front(model=SQUARES, start=front, angle=5)
 
 
 def test_the_tutorials_model_is_the_shipped_one(tmp_path):

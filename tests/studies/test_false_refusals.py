@@ -1,7 +1,7 @@
 """Fronts that exist in models with a slow component or strong rounding, and true causes."""
 
 import pytest
-from conftest import ROOT, refusal, result
+from conftest import DATA, ROOT, refusal, result
 
 import hexhpc
 
@@ -87,3 +87,18 @@ def test_a_model_that_has_no_smooth_pattern_is_told_why(components, rates, cause
         f"    return {rates}\n",
     )
     assert cause in refusal("front --pattern stripes --model", model)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "np.stack([u * u * (p.nu - u)])",
+        "np.array([u * u * (p.nu - u)])",
+        "[np.polyval([-1, p.nu, 0, 0], u)]",
+    ],
+)
+def test_the_terms_of_a_model_in_two_parts_may_be_put_together_by_numpy(terms, tmp_path):
+    text = (DATA / "two_parts.py").read_text().rpartition("return")[0] + f"return {terms}"
+    case = {"parameters": {"mu": 0.1, "nu": 1.6}, "kx": 0.5, "ky": 0.866}
+    own = hexhpc.cell(model=written(tmp_path, f"import numpy as np\n{text}"), **case)
+    assert own.energy == pytest.approx(hexhpc.cell(**case).energy, abs=1e-8)

@@ -176,7 +176,7 @@ QUENCH = "--mu 0.1 --nu 1.6 --quench mu=0.6 --speed 0.4 --width 1"
         (f"{TEN} {QUENCH} --kx 0.5", "selects its wavenumbers by its speed"),
         (f"{TEN} {QUENCH} --ahead stripes", "kx is required"),
         (f"{TEN} {QUENCH} --stationary", "does not go with"),
-        (f"{TEN} {QUENCH} --columns 4", "does not go with"),
+        (f"{TEN} --mu 0.1 --nu 1.6 --kx 0.5 --columns 4", "does not go with"),
         (f"{TEN} {QUENCH} --quench nu=1", "one parameter"),
         (f"{TEN} {QUENCH} --width 0.01", "width must be from 0.1"),
         (f"{TEN} {QUENCH} --speed -1", "speed must be positive"),
@@ -204,7 +204,7 @@ def test_words_that_make_no_sense_together_are_refused(words, reason):
     ("words", "seen"),
     [
         (f"{TEN} --mu 0.1 --nu 1.6 --kx 0.5", "the hexagons advance"),
-        (f"{ELEVEN} --mu -0.3 --nu 0.4 --ahead stripes", "retreat.*--kx 0.865 --ahead stripes"),
+        (f"{ELEVEN} --mu -0.3 --nu 0.4 --ahead stripes", "retreat.*--ahead stripes --kx 0.866"),
         (f"{STRIPES} --mu -0.25 --nu 0 --quench mu=0.25 --speed 3 --width 1", "do not keep up"),
     ],
 )

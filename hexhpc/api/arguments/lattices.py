@@ -30,7 +30,9 @@ def named(name: str, orientation: int | None) -> Lattice:
 def both_orientations(name: str) -> tuple[Lattice, Lattice]:
     """The ⟨10⟩ and the ⟨11⟩ lattice with this name, or `InputError`."""
     if len(known := orientations(name)) < 2:
-        raise InputError(f"angle and along are for a lattice with two orientations, not for {name}")
+        raise InputError(
+            f"{name} take no angle or along: only a lattice with two orientations can be turned"
+        )
     return known[10], known[11]
 
 

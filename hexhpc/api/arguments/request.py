@@ -144,7 +144,7 @@ class Words:
         if self.stationary and (self.kind or pattern == ObliqueStripes()):
             named = next(iter(self.kind.words), "oblique stripes")
             raise InputError(
-                f"stationary is for fronts beside the flat state, and takes no {named}"
+                f"stationary is for fronts beside the flat state, and does not go with {named}"
             )
         for name in sorted(self.kind.words.keys() & {"kx", "ahead"}) if columns else ():
             raise InputError(

@@ -29,6 +29,7 @@ _BRANCHING |= {np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.where, np.p
 _BRANCHING |= {np.absolute, np.fabs, np.maximum, np.minimum, np.fmax, np.fmin, np.clip}
 #: Those of NumPy's functions that are no ufuncs, and yet need only arithmetic.
 _ARITHMETIC: dict[Any, Callable[..., Any]] = {
+    np.stack: lambda fields: np.array(list(fields), object),
     np.zeros_like: lambda field: 0 * field,
     np.ones_like: lambda field: 0 * field + 1,
     np.full_like: lambda field, number: 0 * field + number,

@@ -173,21 +173,29 @@ def beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
     raise NewtonError("the branch does not come back")
 
 
-def cell_at(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes) -> Cell:
-    """The upper cell at these parameters and wavenumbers, or `NoSolutionError`."""
+def cell_at(
+    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes, as_seed: bool = False
+) -> Cell:
+    """The upper cell at these parameters and wavenumbers, or `NoSolutionError`.
+
+    If relaxation does not find it, it is followed first in the wavenumbers, and then in the control
+    parameter. For use `as_seed`, one that exists only with more damping serves too.
+    """
     if cell := upper_cell(model, values, pattern, basis, either_sign=False):
         return cell
+    near = None
     try:
-        return followed_to(model, values, pattern, basis)
+        return _at_control(near := at_some_damping(model, values, pattern, basis), values)
     except NoSolutionError:
         if cell := upper_cell(model, values, pattern, basis):
             return cell
+        if (
+            as_seed
+            and near
+            and model.damping * (near.values[model.control] - values[model.control]) > 0
+        ):
+            return replace(near, values=values)
         raise
-
-
-def followed_to(model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes) -> Cell:
-    """The same by continuation: first in the wavenumbers, then in the control parameter."""
-    return _at_control(at_some_damping(model, values, pattern, basis), values)
 
 
 def _at_control(cell: Cell, values: Mapping[str, float]) -> Cell:

@@ -118,7 +118,8 @@ class Search:
         self, solver: FrontSolver, snapshots: Callable[[Budget], Iterator[Snapshot]]
     ) -> Outcome:
         """The front from the snapshots of a simulation, or what that shows."""
-        budget, found, tried = self.budget.share(SHARE_OF_BUDGET), None, np.inf
+        budget, tried = self.budget.share(SHARE_OF_BUDGET), np.inf
+        found: Solution | None = None
         try:
             for snapshot in each_found_on_root(self.comm, self.model, snapshots(budget)):
                 log.info("simulation: %s", self.model.say(snapshot.values, "kx", "c"))
@@ -128,11 +129,12 @@ class Search:
                 # Whether a front is pulled shows only with the distance that it has come.
                 if abs(tried / shown - 1) < _SAME_GUESS and not snapshot.strip.scene.root:
                     continue
-                before, found, tried = found, self._attempt(solver, snapshot) or found, shown
-                if found and self._agree(found, snapshot):
-                    return found
+                before, latest, tried = found, self._attempt(solver, snapshot), shown
+                if latest is None:
+                    continue
                 # A front that two snapshots lead to is the simulation's, whose steps are coarse.
-                if found and before and self._agree(found, before, _SAME_GUESS):
+                is_repeated = before and self._agree(latest, before, _SAME_GUESS)
+                if self._agree(found := latest, snapshot) or is_repeated:
                     return found
         except NoGuessError as error:
             return _with_caveat(found, error.observation) if found else error.observation
@@ -238,8 +240,8 @@ class Search:
     def _with_defects(self, seen: Observation) -> Observation:
         """See whether a front that phases could not measure lays defects."""
         is_unclear = seen.behaviour.may_invade or seen.behaviour is Behaviour.OTHER_PATTERN
-        lays_spots = self.spec.pattern.has_equal_spots and not self.spec.streams_in
-        if self._counts or self.spec.ahead.pattern or not (is_unclear and lays_spots):
+        is_laid = not (self.spec.streams_in or self.spec.ahead.pattern)
+        if self._counts or not (is_unclear and is_laid and self.spec.pattern.may_have_defects):
             return seen
         try:
             on_root(self.comm, lambda: all(self._counted(self.budget.share(SHARE_OF_BUDGET))))

@@ -21,7 +21,7 @@ def seed_cell(model: Model, values: Mapping[str, float], pattern: Pattern) -> Ce
     """The pattern at this k_y and some likely k_x, or `NoSolutionError`."""
     kx, basis = pattern.likely_kx(model.at(values), values["ky"]), first_basis(model, pattern)
     try:
-        return cell_at(model, {**values, "kx": kx}, pattern, basis)
+        return cell_at(model, {**values, "kx": kx}, pattern, basis, as_seed=True)
     except NoSolutionError:
         for factor in 0.95, 1.05:
             if cell := upper_cell(model, {**values, "kx": kx * factor}, pattern, basis, False):
