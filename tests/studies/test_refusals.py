@@ -36,7 +36,6 @@ def refused(**case):
         pytest.param({"orientation": 11, "ky": 0.866}, "⟨11⟩ hexagons", marks=slow),
         ({"mu": 0.138, "nu": 2.14, "beta": 0.39, "ky": 0.883}, "spots for gaps"),
         pytest.param({"mu": 0.05, "ky": 0.72}, "past the fold", marks=slow),
-        pytest.param(SHORT_LIVED, "further back they become stripes", marks=slow),
         pytest.param(DISORDERED_NEARBY, "inside the snaking region", marks=slow),
     ],
 )
@@ -45,6 +44,18 @@ def test_where_there_is_no_front_the_cause_is_named(change, words):
     assert words in message
     assert "hexhpc survey" in message
     assert "may well exist" not in message
+
+
+@slow
+def test_hexagons_that_soon_become_stripes_are_a_front_with_a_warning():
+    front = hexhpc.front(**CASE | SHORT_LIVED)
+    strip = hexhpc.simulate_strip(**CASE | SHORT_LIVED, time=300, dt=0.2, window=80)
+    assert (front.lingering, front.wake_stable, "linger" in front.warnings[0]) == (
+        True,
+        False,
+        True,
+    )
+    assert abs(front.c - strip.c) < strip.error["c"] < 0.01
 
 
 @slow
