@@ -102,3 +102,10 @@ def test_the_terms_of_a_model_in_two_parts_may_be_put_together_by_numpy(terms, t
     case = {"parameters": {"mu": 0.1, "nu": 1.6}, "kx": 0.5, "ky": 0.866}
     own = hexhpc.cell(model=written(tmp_path, f"import numpy as np\n{text}"), **case)
     assert own.energy == pytest.approx(hexhpc.cell(**case).energy, abs=1e-8)
+
+
+def test_oblique_stripes_that_break_up_are_reached_from_parallel_ones():
+    case = {"pattern": "stripes", "mu": 0.1, "nu": 1.6, "tol": 1e-4}
+    tilted = hexhpc.front(**case, ky=0.3)
+    last = hexhpc.branch(**case, vary="ky", to=0.3).points[-1]
+    assert tilted.c == pytest.approx(last["c"], abs=tilted.error["c"] + last["error"]["c"])

@@ -59,7 +59,7 @@ def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
 class Layout:
     """A strip's length of `wake`, its `step` in x, and its `points` over the `period` in y.
 
-    If it may be `even` in y and the pattern has a mirror, half of that period is simulated.
+    If it may be `even` in y and the pattern is, half of that period is simulated.
     """
 
     wake: float
@@ -201,7 +201,8 @@ class Setting:
         size = fft.next_fast_len(int((layout.wake + _lag(scene) + scene.room) / layout.step), True)
         while even_size and size % 2:
             size = fft.next_fast_len(size + 1, True)
-        even, values = layout.even and self.has_mirror, self.values
+        values = self.values
+        even = layout.even and (self.has_mirror or not self.spec.pattern.ky(values))
         x = Axis(size, size * layout.step)
         y = Axis(layout.points // (1 + even), layout.period / (1 + even), even)
         most = x.length - scene.room - BOX_SHIFT / 2
