@@ -143,6 +143,6 @@ def test_stopped_runs_carry_on(out, copy, monkeypatch):
     assert "carrying on" in run(line, "--out", out).stderr
     carried, fresh = release.leaves(hexhpc.load(out).summary()), release.printed(line)["printed"]
     for key in {"stop_code", "c", "cx", "points/last/c"} & fresh.keys():
-        # The first guess of a branch places its interface among the nodes, which its error feels.
-        within = hexhpc.load(out).points[-1]["error"]["c"] / 10 if "points" in key else 1e-8
+        # On a fixed grid, c depends a little on where the first guess has put the interface.
+        within = 1e-7 if "points" in key else 1e-8
         assert carried[key] == pytest.approx(fresh[key], abs=within)

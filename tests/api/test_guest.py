@@ -52,7 +52,7 @@ def test_importing_and_reading_docstrings_starts_and_changes_nothing():
     """)
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_call_restores_what_it_changes_however_it_ends(ranks):
     text = f"""
         import hexhpc, mpi4py, pytest  # importing mpi4py may add a finder of its own
@@ -94,6 +94,7 @@ def test_a_script_can_launch_ranks_after_a_call():
     assert json.loads(guest(text))["c"] == pytest.approx(0.4258263, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_no_rank_outside_the_communicator_is_involved():
     text = f"""
         from mpi4py import MPI

@@ -93,7 +93,9 @@ def test_odd_noise_shears_the_defects_away():
     assert repeats(1e-2) < 0.9 < 0.999 < repeats(0.0)
 
 
-@pytest.mark.parametrize(("mu", "code"), [(0.3, "pinned"), (0.36, "retreated")])
+@pytest.mark.parametrize(
+    ("mu", "code"), [pytest.param(0.3, "pinned", marks=pytest.mark.slow), (0.36, "retreated")]
+)
 def test_a_strip_that_does_not_invade_says_so(mu, code):
     strip = hexhpc.simulate_strip(orientation=10, mu=mu, nu=1.6, ky=0.866, dt=0.4, dx=0.6)
     assert (strip.stop_code, strip.c < 1e-4) == (code, True)
@@ -103,10 +105,11 @@ def test_a_strip_that_does_not_invade_says_so(mu, code):
     ("change", "code", "wake"),
     [
         ({"mu": 0.1, "ky": 0.5}, "other_pattern", "⟨11⟩ hexagons"),
-        (
+        pytest.param(
             {"mu": 0.05308, "nu": 1.895, "beta": 0.4183, "ky": 0.7254},
             "other_pattern",
             "stripes parallel to the interface",
+            marks=pytest.mark.slow,
         ),
         ({"columns": 5}, "other_pattern", "⟨10⟩ hexagons with defects"),
         pytest.param(
@@ -161,6 +164,7 @@ def test_a_patch_stops_near_the_walls():
         (hexhpc.simulate_patch, {"mu": 0.1, "nu": 1.6, "time": 20, "size": 60, "points": 180}),
     ],
 )
+@pytest.mark.slow
 def test_a_simulation_carries_on_from_its_checkpoint(simulate, options, tmp_path):
     out, options = tmp_path / "run.h5", options | {"snapshots": 2}
     whole = simulate(**options)

@@ -140,6 +140,7 @@ def survives_kills(line, expected, out, kills, seed):
         assert curve(found[table]) == pytest.approx(curve(expected[table]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_kills_lose_and_repeat_nothing(short, tmp_path):
     survives_kills(LINE, short[0].facts, tmp_path / "run", 3, 9)
 

@@ -39,6 +39,7 @@ def test_a_front_stopped_after_every_step_is_that_of_one_run(saved_front, tmp_pa
     assert os.listdir(tmp_path) == ["a.h5"]
 
 
+@pytest.mark.slow
 def test_it_carries_on_under_other_rank_counts(saved_front, tmp_path):
     out, steps = tmp_path / "a.h5", []
     for ranks in 2, 1, 3:

@@ -105,6 +105,7 @@ def test_a_simulation_with_tiny_steps_stops_on_time(ranks, tmp_path):
 
 
 @on_one_and_two_ranks
+@pytest.mark.slow
 def test_a_branch_stops_on_time_within_its_spectra_and_carries_on(ranks, tmp_path):
     line = f"branch{FRONT[5:]} {COARSE} --vary mu --to 0.1 --stability"
     assert stopped_at(f"{line} --out run", 4000, ranks, tmp_path) == (

@@ -23,6 +23,7 @@ def test_hexagons_with_no_mirror_retreat_as_those_with_one(ranks):
     assert (found["across"], list(found["error"])) == ([1, -0.5], ["c"])
 
 
+@pytest.mark.slow
 def test_a_retreating_front_has_the_speed_of_its_mirror_image(tmp_path):
     front = hexhpc.front(**OBLIQUE, tol=1e-4, out=tmp_path / "front.h5")
     image = hexhpc.front(**OBLIQUE | {"across": [-0.92, 0.74]}, tol=1e-4)
@@ -38,6 +39,7 @@ def test_the_refusal_of_an_oblique_front_gives_the_command_for_its_retreat():
 
 
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+@pytest.mark.slow
 def test_a_quench_with_a_given_kx_selects_its_speed(ranks, tmp_path):
     # A time simulation at the speed 0.4 leaves kx = 0.468185, to 2e-5; and dkx/dc is 0.07.
     line = "front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.866 --quench mu=0.6 --width 1"
@@ -98,9 +100,9 @@ def stored(name, model=None, within=1e-5, marks=slow, **sizes):
     ("path", "model", "sizes", "within"),
     [
         stored("stationary", marks=(), ny=12, nt=16),
-        stored("pushed", marks=(), nt=14),
+        stored("pushed", nt=14),
         stored("pulled", nt=14),
-        stored("quenched", RELEASE / "brusselator.py", marks=(), nt=14),
+        stored("quenched", RELEASE / "brusselator.py", nt=14),
         stored("oblique", marks=(), nt=8),
         stored("into-stripes", within=1e-4, ny=14, nt=20),
         stored("rippled", PUBLISHED / "cubic_quintic.py", ny=12, nt=16),

@@ -109,7 +109,7 @@ def test_a_crystal_has_a_third_neutral_mode_which_mixes_with_compression(r):
     [
         ("--stationary", "stationary fronts .* conserved quantity are not computed"),
         ("--quench r=-0.1 --speed 0.1 --width 1", "conserved quantity is not computed"),
-        ("--pattern squares --columns 4", "squares take none"),
+        ("--pattern squares --columns 4", "squares take no columns"),
     ],
 )
 def test_what_is_not_computed_says_so(more, words):

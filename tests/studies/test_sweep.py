@@ -56,7 +56,7 @@ def test_each_point_is_the_front_that_a_cold_start_finds(whole):
     assert result("info", folder, laptop=True)["points"] == found["points"]
 
 
-@pytest.mark.parametrize(("ranks", "group"), [(3, 1), (2, 2)])
+@pytest.mark.parametrize(("ranks", "group"), [(3, 1), pytest.param(2, 2, marks=pytest.mark.slow)])
 def test_groups_of_ranks_find_the_same(ranks, group, whole, tmp_path):
     same(result(f"{SWEEP} --group {group} --out", tmp_path / "map", ranks=ranks), whole[0])
     assert hexhpc.load(tmp_path / "map" / "point-00004.h5").ranks == group
@@ -103,6 +103,7 @@ def test_a_refusal_is_searched_for_again_with_another_budget(whole, tmp_path):
     ("over", "ranks"),
     [("-0.30:-0.28:3", 1), pytest.param("-0.28:-0.30:5", 2, marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_each_point_has_its_own_default_wavenumber(over, ranks, tmp_path):
     model = ROOT / "drivers" / "models" / "crystal.py"
     line = f"sweep --model {model} --orientation 10 --over density={over} --out"

@@ -34,7 +34,7 @@ def test_a_band_of_very_long_waves_is_found_by_its_curvature(d, stable):
     assert stable is not False or search.value == pytest.approx(d * d / 8000)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(k, marks=[slow] * (k > 1)) for k in range(12)])
+@pytest.mark.parametrize("seed", [pytest.param(k, marks=[slow] * (k > 0)) for k in range(12)])
 def test_the_verdict_over_a_zone_is_that_of_a_fine_mesh(seed):
     rng = np.random.default_rng([28, seed])
     cell = {"mu": rng.uniform(-0.5, 0.2), "nu": 1.6, "beta": rng.choice([0, 0.3]), "count": 1}
@@ -81,6 +81,7 @@ def test_a_front_that_buckles_is_unstable(ranks, saved_front):
 
 
 @on_one_and_two_ranks
+@pytest.mark.slow
 def test_stripes_that_break_up_are_unstable_and_say_so_of_their_wake(ranks, tmp_path):
     line = "front --pattern stripes --mu 0.1 --nu 1.6 --tol 1e-3 --out a.h5"
     assert result(line, cwd=tmp_path, ranks=ranks)["wake_stable"] is False
