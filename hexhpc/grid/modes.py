@@ -34,8 +34,8 @@ class Modes:
     """Functions of the phases φ, each of period 2π, on a mesh of this `shape` over the torus.
 
     A plane wave exp(i m·φ) is kept if every |m_j| is under half the points in its phase. With a
-    `metric` G, those in the ball √(mᵀ G m) < shape / 2 are kept instead. The modes are the sums of
-    these waves that have the `symmetries`: see `grid.symmetry`.
+    `metric` G, those in the ball √(mᵀ G m) < shape / 2 are kept instead, on a mesh that fits
+    the ball. The modes are the sums of these waves with the `symmetries`: see `grid.symmetry`.
 
     Coefficients are real, and lie along the last axis of an array. So do the values at the
     `points`, which are complex if the fields are the periodic factors of Bloch waves.
@@ -252,7 +252,10 @@ def _transform(modes: Modes) -> FourierTransform:
     waves = np.stack(np.meshgrid(*ranges), -1).reshape(-1, len(half))
     waves = waves[(modes.distances(waves) < half).all(axis=1)]
     listed = orbits(waves, modes.symmetries, modes.is_real)
-    return FourierTransform(listed, Points.of(modes.shape, modes.symmetries), modes.is_real)
+    if modes.metric is None:
+        return FourierTransform(listed, Points.of(modes.shape, modes.symmetries), modes.is_real)
+    mesh = Points.for_ball(np.array(modes.metric), max(modes.shape))
+    return FourierTransform(listed, mesh, modes.is_real)
 
 
 @lru_cache(maxsize=64)

@@ -22,11 +22,14 @@ class Points:
 
     The first phases, of which so many are `mirrored`, run to π with no point on a mirror. If the
     mesh is `halved`, the last phase runs to π too. Values lie along one last axis, in C order.
+
+    With a `skew`, the mesh runs along other phases, in which the wave m has the labels `skew` m.
     """
 
     shape: tuple[int, ...]
     mirrored: int
     halved: bool
+    skew: tuple[tuple[int, ...], ...] | None = None
 
     @classmethod
     def of(cls, shape: tuple[int, ...], symmetries: Sequence[Symmetry]) -> "Points":
@@ -38,6 +41,29 @@ class Points:
         halved = any(one.is_translation and one.shift[-1] for one in symmetries)
         # A phase that has only the label zero needs one point.
         return cls(tuple(size if size > 2 else 1 for size in shape), mirrored, halved)
+
+    @classmethod
+    def for_ball(cls, metric: NDArray, diameter: int) -> "Points":
+        """A mesh with few points that tells apart all waves m with √(mᵀ G m) < diameter / 2.
+
+        A long and thin ball fills little of a mesh along the given phases. So the mesh runs along
+        the shortest waves that generate all others, which Gauss's reduction finds.
+        """
+        generators = np.eye(len(metric), dtype=int)
+        while True:
+            gram = generators @ metric @ generators.T
+            overlaps = gram / np.diag(gram) - np.eye(len(gram))
+            long, short = np.unravel_index(np.abs(overlaps).argmax(), gram.shape)
+            if abs(overlaps[long, short]) <= 0.5:
+                break
+            generators[long] -= round(overlaps[long, short]) * generators[short]
+        shape = 2 * np.ceil(diameter / 2 / np.sqrt(np.diag(gram))).astype(int)
+        skew = np.rint(np.linalg.inv(generators.T)).astype(int)
+        return cls(tuple(shape.tolist()), 0, False, tuple(map(tuple, skew.tolist())))
+
+    def labels(self, waves: NDArray) -> NDArray:
+        """The labels that waves, with axes (wave, phase), have in the phases of the mesh."""
+        return waves if self.skew is None else waves @ np.transpose(self.skew)
 
     @cached_property
     def angles(self) -> list[NDArray]:
@@ -98,7 +124,7 @@ class FourierTransform:
     @cached_property
     def _table(self) -> tuple[NDArray, NDArray]:
         """The mode and the factor that give the real and the imaginary part of each entry."""
-        places = self.modes.plane_waves % self.points.shape
+        places = self.points.labels(self.modes.plane_waves) % self.points.shape
         held = places[:, -1] < self._table_shape[-1]
         source, factor = (np.zeros((*self._table_shape, 2), kind) for kind in (int, float))
         source[*places[held].T] = self.modes.source[held]

@@ -6,7 +6,7 @@ growth rate falls off as −4 (k − 1)² about it, and patterns are of size 1.
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hexhpc.results.grid import Grid
@@ -99,7 +99,7 @@ class Units:
 
     def shown(self, grid: Grid) -> Grid:
         """The grid in the user's units."""
-        return Grid(**self.outward(asdict(grid)))
+        return Grid(**self.outward(grid.to_dict()))
 
     def _converted(self, data: Any, power: int, name: str = "") -> Any:
         if isinstance(data, Mapping):

@@ -146,13 +146,21 @@ class ObliqueLattice(Pattern):
         regular = np.array(list(self.regular(values).values()))
         return float(regular @ [values[name] for name in self.selected] / (regular @ regular))
 
-    def basis(self, ny: int, nt: int) -> Modes:
-        """The modes whose wavevectors fill a disc, which has all the symmetries of the lattice."""
+    def basis(self, ny: int, nt: int, angle: float | None = None) -> Modes:
+        """The modes whose wavevectors fill an ellipse, with the diameter `nt` across the interface.
+
+        A slow front moves in jumps, and so needs far shorter waves across its interface than along
+        it. A fast one has a circle, which has all the symmetries of the lattice.
+        """
         cosine = round(math.cos(self._opening), 12) + 0.0
-        return Modes((nt, nt), metric=((1.0, cosine), (cosine, 1.0)))
+        metric = np.array([[1.0, cosine], [cosine, 1.0]])
+        if angle is not None:
+            along = self.regular_waves(Direction(angle, 1 / self._length))[:, 1]
+            metric += ((nt / ny) ** 2 - 1) * np.outer(along, along)
+        return Modes((nt, nt), metric=tuple(map(tuple, metric.tolist())))
 
     def kx(self, values: Mapping[str, float]) -> float:
-        """The radius of that disc counts in lengths of a generator."""
+        """The diameters of that ellipse count in lengths of a generator."""
         return self._length
 
     ky = kx
@@ -203,8 +211,8 @@ class ObliqueLattice(Pattern):
     def set_sizes(self) -> set[str]:
         return {"ny"}
 
-    def fitted(self, grid: Grid) -> Grid:
-        return replace(grid, ny=grid.nt)
+    def fitted(self, grid: Grid, values: Mapping[str, float]) -> Grid:
+        return replace(grid, ny=min(grid.ny, grid.nt), angle=self.direction(values).angle)
 
     def impostor(self, basis: Modes, cell: NDArray) -> str | None:
         sizes = np.linalg.norm(cell, axis=0) * (basis.sign > 0)

@@ -116,8 +116,8 @@ class Pattern:
         """The lattice without defects, turned if need be so that a wave is along the interface."""
         return self.primitive if self.solid_columns else self.primitive.transposed
 
-    def basis(self, ny: int, nt: int) -> Modes:
-        """The Fourier modes on so many points that have the pattern's symmetry."""
+    def basis(self, ny: int, nt: int, angle: float | None = None) -> Modes:
+        """The Fourier modes with the pattern's symmetry, on a `Grid` with these sizes."""
         return Modes((ny, nt), self.symmetries)
 
     @property
@@ -167,8 +167,8 @@ class Pattern:
         """The sizes of a grid that are not chosen by their own error."""
         return set(self.exact_sizes)
 
-    def fitted(self, grid: Grid) -> Grid:
-        """The grid, with any size that follows from another."""
+    def fitted(self, grid: Grid, values: Mapping[str, float]) -> Grid:
+        """The grid, turned to suit the front with these scalars."""
         return grid
 
     def upright(self, values: Mapping[str, float]) -> tuple["Pattern", dict[str, float]]:

@@ -1,7 +1,7 @@
 """A computed front."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -203,7 +203,7 @@ class Front(Presentable):
         own |= {"ky": self.ky, "kx": self.kx, "kt": self.kt, **self._direction, "c": self.c}
         own |= {"regime": self.regime, "wake_stable": self.wake_stable, **self._more}
         own |= {name: getattr(self, name) for name in (*special, *facts.split(), "flat")}
-        own |= {"grid": asdict(self.grid), "warnings": self.warnings}
+        own |= {"grid": self.grid.to_dict(), "warnings": self.warnings}
         return with_parameters(self.parameters, own)
 
     def _labelled(self) -> Labelled:

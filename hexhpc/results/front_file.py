@@ -1,7 +1,7 @@
 """A front's HDF5 layout."""
 
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 import h5py
@@ -28,7 +28,7 @@ def header(front: Front) -> dict[str, Any]:
         **{name: getattr(front, name) for name in _PLAIN},
         **{name: getattr(series, name) for name in _SERIES},
         "kt": front.kt,
-        "grid": asdict(front.grid),
+        "grid": front.grid.to_dict(),
         "formula": front._sum.formula + _AHEAD * (series.ahead is not None),
         **({"invasion": front._more} if front._more else {}),
         **({"posed": front._posed} if front._posed else {}),

@@ -1,6 +1,7 @@
 """The discretisation of a front."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,8 @@ REACH = 5  # interpolation uses this many rows on each side
 class Grid:
     """`nz` nodes from `zmin` to `zmax`, and `ny` × `nt` points over the whole periods in y and t.
 
-    `order` is that of the differences in z.
+    `order` is that of the differences in z. The modes of an oblique front fill an ellipse, with the
+    diameter `ny` along the interface and `nt` across it when the front has this `angle`.
     """
 
     nz: int
@@ -24,6 +26,14 @@ class Grid:
     zmin: float
     zmax: float
     order: int
+    angle: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, as results give them. A circle has no angle."""
+        fields = asdict(self)
+        if self.angle is None or self.ny == self.nt:
+            del fields["angle"]
+        return fields
 
     @property
     def dz(self) -> float:

@@ -119,7 +119,7 @@ class Checkpoints(NoCheckpoints):
 
     def solved(self, what: str, guess: Solution, effort: Effort, work: Work) -> State:
         number, self._count = self._count, self._count + 1
-        labels = {"what": what, "grid": asdict(guess.grid), "guess": dict(guess.values)}
+        labels = {"what": what, "grid": guess.grid.to_dict(), "guess": dict(guess.values)}
         begun = now = self._restored(number, labels, guess, effort) or _Progress(guess.state)
         if now.ending in _ERRORS:
             raise _ERRORS[now.ending](now.message)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -147,13 +147,14 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     if front.paired:
         spec = spec.of_pattern(spec.pattern.in_pairs)
     series, units = front.series, spec.model.units
-    grid, sizes = Grid(**units.inward(asdict(front.grid))), np.array(units.sizes)[:, None]
+    grid, sizes = Grid(**units.inward(front.grid.to_dict())), np.array(units.sizes)[:, None]
     at_rest = {"extent": front.extent, "origin": series.origin} if spec.is_at_rest else {}
     values = units.inward(front.parameters | {"c": front.c, **at_rest})
     values |= spec.pattern.read(front, units) | spec.read(front._more)
     posed = front._posed
     values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
     spec = replace(spec, edge=EDGES[posed["edge"]](posed["real"]) if "edge" in posed else None)
+    grid = grid if grid.angle is not None else spec.pattern.fitted(grid, values)
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
     cell = problem.basis.adopt_stored(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))

@@ -46,7 +46,7 @@ class StagnationError(NewtonError):
 
 
 class _StalledError(NewtonError):
-    """The Krylov method makes no progress, and a stronger preconditioner is to be had."""
+    """The Krylov method makes too little progress with this preconditioner."""
 
 
 class Newton:
@@ -128,8 +128,7 @@ class Newton:
 
         try:
             if not self._converges(iterate):
-                linear = snes.ksp.getConvergedReason() < 0
-                raise (LinearSolveError if linear else NewtonError)(reason(snes))
+                raise NewtonError(reason(snes))
         except NewtonError:
             self._factors.forget()
             raise
@@ -143,7 +142,8 @@ class Newton:
     def _converges(self, solve: Callable[[], bool]) -> bool:
         """Run a solver, and again with a stronger preconditioner if its linear solve fails.
 
-        That strength is kept only if it helps: a poor guess defeats any preconditioner.
+        That strength is kept only if it helps: a poor guess defeats any preconditioner. If the
+        strongest one fails too, this raises `LinearSolveError`.
         """
         strength, converged = self.effort.strength, False
         try:
@@ -154,7 +154,8 @@ class Newton:
                     if krylov.made_flexible(self._snes.ksp):
                         continue
                 if not (self._factors.strengthen() or krylov.made_double(self._snes.ksp)):
-                    return False
+                    self._factors.forget()
+                    raise LinearSolveError("diverged linear solve")
         finally:
             if not converged:
                 self.effort.strength = strength
@@ -195,9 +196,7 @@ class Newton:
             self.effort.krylov_iterations += ksp.getIterationNumber()
             return bool(ksp.getConvergedReason() > 0)
 
-        if not self._converges(solve):
-            self._factors.forget()
-            raise NewtonError(reason(ksp))
+        self._converges(solve)
         change = self._state(self._x)
         return State(change.field, {name: change.values[name] for name in problem.unknowns})
 
@@ -307,7 +306,7 @@ class Newton:
 
         def watched(x: Any, y: Any) -> None:
             # The KSP is not kept here: it would outlive its SNES, and leak.
-            if self._factors.can_be_stronger and stalls(self._snes.ksp, self._f):
+            if stalls(self._snes.ksp, self._f, self._factors.can_be_stronger):
                 raise _StalledError("the linear solve stalls")
             precondition(x, y)
 

@@ -127,7 +127,7 @@ class Solution:
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
-        grid = self.spec.pattern.fitted(grid)
+        grid = decided(self.space.comm, self.spec.pattern.fitted(grid, self.values))
         space, cut = self.spec.space(self.space.comm, grid), cut_for(grid, self.values)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old), self.carry(self.core, space, shift)

@@ -230,11 +230,12 @@ class FrontSpec:
     # The modes of the cell and of the core.
 
     def cell_problem(self, grid: Grid) -> CellProblem:
-        return CellProblem(self.model, self.pattern, self.pattern.basis(grid.ny, grid.nt))
+        basis = self.pattern.basis(grid.ny, grid.nt, grid.angle)
+        return CellProblem(self.model, self.pattern, basis)
 
     def space(self, comm: Comm, grid: Grid) -> Space:
         """The core has all the modes of the cell, unless it does not depend on time."""
-        basis = self.pattern.basis(grid.ny, grid.nt)
+        basis = self.cell_problem(grid).basis
         return Space(
             comm, grid, basis.at_rest if self.is_at_rest else basis, len(self.model.components)
         )

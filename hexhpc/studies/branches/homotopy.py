@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hexhpc.parallel import heartbeat
+from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.continuation import Continuation
@@ -71,7 +72,9 @@ class _RoughCurve(FrontCurve):
         self, solver: FrontSolver, solution: Solution, *_: Any
     ) -> tuple[Solution, dict, Changes]:
         old, new = solution.grid, solver.grid(solution.values)
-        if max(new.nt / old.nt, new.zmax / old.zmax) > _REGRID:
+        # A thin ellipse of modes is soon turned by more than its width.
+        turn = abs((new.angle or 0.0) - (old.angle or 0.0)) * (old.nt / old.ny - 1)
+        if decided(self.comm, max(new.nt / old.nt, new.zmax / old.zmax, 1 + turn) > _REGRID):
             solution = solver.solve(solution.on(new))
         return super().refined(solver, solution)
 
@@ -81,6 +84,7 @@ class End(NamedTuple):
 
     words: str
     certain: bool = True
+    is_pinned: bool = False
 
 
 def followed(
@@ -127,7 +131,9 @@ def followed(
                 return replace(solution_at(point), values=arrived)
     except StoppedError as error:
         if error.stop == _SLOW:
-            return End(f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}")
+            return End(
+                f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}", is_pinned=True
+            )
         if error.stop.code == "interrupted":
             return End(f"had reached {where(last)} when the budget of the search ran out", False)
         if error.stop.code == "no_cell":

@@ -6,7 +6,6 @@ unknown takes, are fitted to measured runs; the preconditioner's matrix is count
 
 import logging
 import math
-from dataclasses import asdict
 
 from hexhpc.errors import InputError
 from hexhpc.parallel.agreement import decided, on_root
@@ -67,7 +66,7 @@ def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> Estim
         log.warning("%s", warnings[0])
     facts = {
         "unknowns": round(size),
-        "first_grid": asdict(solver.model.units.shown(grid)),
+        "first_grid": solver.model.units.shown(grid).to_dict(),
         "ranks": comm.size,
         "memory_per_rank_mb": round(need.per_rank(comm.size) / 1e6),
         "suggested_ranks": sensible,

@@ -6,6 +6,7 @@ and then followed to the user's parameters: a direction between two pinned ones 
 """
 
 import logging
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -18,6 +19,7 @@ from hexhpc.problems.fronts.leading_edge import Walled
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.evidence import Behaviour
+from hexhpc.simulation.strip import PINNING_TIME
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import End, followed
 from hexhpc.studies.cells.relaxation import sign_warnings
@@ -41,8 +43,8 @@ _SAME_BRANCH = 0.15
 _LARGEST_SHEAR, _NO_TURN = 0.3, 1e-6
 #: Fronts on first grids whose speeds differ by less than this are one and the same.
 _SAME_SPEED = 1e-4
-#: A front is not followed below this speed, as the modes on the torus grow in number as 1/c².
-_LEAST_SPEED = 0.02
+#: A slower front counts as pinned, as it does in a simulation.
+_LEAST_SPEED = 2 * math.pi / PINNING_TIME
 
 
 class Oblique(Strategy):
@@ -52,7 +54,7 @@ class Oblique(Strategy):
         facts: list[str] = []
         seen: list[Behaviour] = []
         found: list[Solution] = []
-        outrun = False
+        outrun = pinned = False
         for mirror in _mirror_fronts(solver, values, budget, facts, seen):
             if pulled := _pulled(solver, mirror, values):
                 return pulled, solver
@@ -67,6 +69,8 @@ class Oblique(Strategy):
             if isinstance(outcome, End):
                 facts.append(f"the branch from {origin} {outcome.words}")
                 outrun |= mirror.spec.regime == "pulled"
+                if pinned := outcome.is_pinned:
+                    facts.append("so this direction is pinned, or slower than that")
             elif isinstance(front := regimes.checked(outcome), str):
                 outrun = True
             else:
@@ -80,11 +84,12 @@ class Oblique(Strategy):
                 on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
             )
         doubt = "could be resolved, though one may well exist"
+        verdict = "was found" if pinned or _is_hopeless(seen) else doubt
         advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
         if seen and all(one is Behaviour.RETREATS for one in seen) and not solver.spec.given:
             advice = f"`{_retreating(solver.spec, values)}` for the front that retreats"
         raise NoSolutionError(
-            f"no front of {solver.spec.pattern} {'was found' if _is_hopeless(seen) else doubt}. "
+            f"no front of {solver.spec.pattern} {verdict}. "
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
         )
 
@@ -240,4 +245,4 @@ def _turned(
         found = followed(solver, first, direction, budget, _LEAST_SPEED)
     if isinstance(found, Solution):
         return followed(solver, found, values, budget, _LEAST_SPEED)
-    return found
+    return found._replace(is_pinned=False)  # beyond a pinned direction, others may advance

@@ -41,7 +41,8 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
 
     # The disc takes in all that the mirror's modes reach, in x or in y.
     reach = (old.labels * [critical["ky"], critical["kx"]]).max() / pattern.kx(values)
-    grid = pattern.fitted(replace(mirror.grid, nt=2 * int(reach + 1)))
+    size = 2 * int(reach + 1)
+    grid = pattern.fitted(replace(mirror.grid, ny=size, nt=size), values)
     space = spec.space(mirror.space.comm, grid)
     torus = space.basis
 

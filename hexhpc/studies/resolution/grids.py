@@ -146,10 +146,18 @@ def first_grid(
         step = min(_STEP[order] / detail, longest_step(spec.model, values))
     else:
         options, step = {name: getattr(like, name) for name in DIRECTIONS[1:]}, like.dz
+    chosen_nt = options["nt"]
     options |= {**fixed, **spec.pattern.exact_sizes}
     nodes = round((options["zmax"] - options["zmin"]) / step) + 1
     options.setdefault("nz", max(nodes, NODES_PER_RANK * ranks))
-    return spec.pattern.fitted(Grid(order=order, **options))
+    grid = spec.pattern.fitted(Grid(order=order, **options | {"nt": chosen_nt}), values)
+    return _with_points_in_t(grid, options["nt"])
+
+
+def _with_points_in_t(grid: Grid, nt: int) -> Grid:
+    """The grid with this `nt`. An oblique front's ellipse of modes keeps its shape."""
+    ny = grid.ny if grid.angle is None else 2 * int(np.ceil(grid.ny * nt / grid.nt / 2))
+    return replace(grid, ny=ny, nt=nt)
 
 
 def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) -> dict[str, Any]:
@@ -185,7 +193,9 @@ def enlarged(grid: Grid, direction: str, digits: float = 1.0) -> Grid:
     if direction in _MODES_PER_ADDED_PAIR:
         pairs = max(_LEAST_ADDED_PAIRS, round(digits * old / _MODES_PER_ADDED_PAIR[direction]))
         new = old + 2 * pairs
-        return replace(grid, **{direction: fast_size(new) if direction == "nt" else new})
+        if direction == "nt":
+            return _with_points_in_t(grid, fast_size(new))
+        return replace(grid, ny=new)
     # Whole steps are added, so that the nodes stay where they are.
     nodes = int(np.ceil(digits * max(_ADDED_FRACTION * abs(old), _LEAST_ADDED_LENGTH) / grid.dz))
     return replace(grid, nz=grid.nz + nodes, **{direction: old + np.sign(old) * nodes * grid.dz})
