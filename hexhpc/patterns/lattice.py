@@ -6,7 +6,7 @@ half a period apart in y, and k_x is π over their distance. Otherwise it is 2π
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,7 @@ class Lattice(Pattern):
     wavenumbers: tuple[float, float]
     cosines: tuple[Wave, ...]
     is_default: bool = False
+    rivals: tuple[Pattern, ...] = field(default=(), compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"⟨{self.orientation}⟩ {self.name}"
@@ -102,7 +103,12 @@ class Lattice(Pattern):
 
     @property
     def stripes_wave(self) -> Wave | None:
-        return self.basic_waves[-1] if len(self.plane_waves) == 3 and self._has_triads else None
+        """It is along x or y, and nearest to the critical wavenumber. Its label n is even."""
+        if not any(n % 2 for n, _ in self.cosines):
+            return None
+        straight = [(n, m) for n, m in self.cosines if n % 2 == 0 and not n * m]
+        lengths = {wave: np.dot(wave[::-1], self.wavenumbers) for wave in straight}
+        return min(straight, key=lambda wave: abs(lengths[wave] - 1), default=None)
 
     @cached_property
     def _has_triads(self) -> bool:
@@ -133,7 +139,7 @@ class Lattice(Pattern):
     @property
     def geometry(self) -> dict[str, Any]:
         """The arguments from which this lattice, or a variant of it, is made."""
-        names = "name", "orientation", "wavenumbers", "cosines", "is_default"
+        names = "name", "orientation", "wavenumbers", "cosines", "is_default", "rivals"
         return {name: getattr(self, name) for name in names}
 
     # First guesses.

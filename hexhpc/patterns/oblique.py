@@ -94,8 +94,15 @@ class ObliqueLattice(Pattern):
         cosine = (along2 - along1 * math.cos(self._opening)) / math.sin(self._opening)  # K cos θ
         return Direction(math.atan2(along1, cosine), math.hypot(along1, cosine) / self._length)
 
-    def mirror_directions(self, direction: Direction) -> list[tuple[Direction, Lattice]]:
-        """The directions with a mirror on either side, the nearer first, each with its lattice."""
+    def mirror_directions(
+        self, direction: Direction, with_stripes: bool = False
+    ) -> list[tuple[Direction, Lattice]]:
+        """The directions with a mirror on either side, the nearer first, each with its lattice.
+
+        A front `with_stripes` ahead is reached only from where those are parallel to the interface.
+        """
+        if with_stripes:
+            return [(Direction(math.pi * round(direction.angle / math.pi), direction.k), self.ten)]
         place = direction.angle / self.sector
         nearest = round(place)
         return [
@@ -112,6 +119,17 @@ class ObliqueLattice(Pattern):
     @property
     def detail(self) -> float:
         return self.ten.detail
+
+    @property
+    def stripes_wave(self) -> Wave | None:
+        """The first generator, so that θ is the angle between the stripes and the interface."""
+        return (1, 0) if self.ten.stripes_wave == (0, self.ten.generators[0, 0]) else None
+
+    def varies_across(self, wave: tuple[int, ...]) -> bool:
+        return True
+
+    def marker(self, basis: Modes) -> NDArray:
+        return basis.labels[:, 1] != 0
 
     @property
     def facing(self) -> Pattern:

@@ -48,6 +48,8 @@ class Pattern:
     prescribed: Mapping[str, float] = MappingProxyType({})
     #: Sizes of the grid, such as "ny", at which the pattern is represented exactly.
     exact_sizes: Mapping[str, int] = MappingProxyType({})
+    #: Other patterns that users can ask for, and that a front may turn out to lay instead.
+    rivals: tuple["Pattern", ...] = ()
     #: The scalars that a front selects: its wavenumbers across the interface.
     selected: tuple[str, ...] = ("kx",)
 
@@ -103,8 +105,12 @@ class Pattern:
 
     @property
     def stripes_wave(self) -> Wave | None:
-        """The basic wave whose stripes it can invade, as they are unstable to its other two."""
+        """The basic wave of which stripes ahead consist, if any keeps the front's symmetries."""
         return None
+
+    def varies_across(self, wave: tuple[int, ...]) -> bool:
+        """Whether the wave with these labels has a wavenumber across the interface."""
+        return bool(wave[-1])
 
     @property
     def transposed(self) -> "Pattern":
@@ -141,6 +147,10 @@ class Pattern:
     def admits(self, values: Mapping[str, float]) -> bool:
         """Whether these scalars describe a lattice."""
         return values["kx"] > 0 and values["ky"] >= 0
+
+    def regular(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The `selected` scalars at which the lattice is not distorted."""
+        return {"kx": values["ky"] / self.aspect if self.aspect else self.critical["kx"]}
 
     def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
         """The modes of a basis on this lattice."""

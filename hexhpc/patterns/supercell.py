@@ -52,7 +52,19 @@ class Supercell(Lattice):
 
     @property
     def stripes_wave(self) -> Wave | None:
-        return self.basic_waves[-1] if self.primitive.stripes_wave else None
+        wave = self.primitive.stripes_wave
+        return wave and (wave[0], round(wave[1] * self.repeat))
+
+    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
+        """The lattice, with each wave that tells the two rows apart losing its half periods."""
+        (n, m), labels = self.primitive.plane_waves.T[::-1], dict(self.basic_waves)
+        across = [
+            labels[row] / self.repeat if row % 2 else column
+            for row, column in zip(n, m, strict=True)
+        ]
+        return np.sum(
+            [np.cos(k * xi) * np.cos(row * eta) for k, row in zip(across, n, strict=True)], axis=0
+        )
 
     @property
     def aspect(self) -> None:

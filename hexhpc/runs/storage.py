@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
@@ -69,14 +70,19 @@ def to_front(outcome: Outcome) -> Front:
     values, sizes = units.outward(solution.values), np.array(units.sizes)[:, None]
     # The core's modes come first, and then any that only the cell has.
     waves, own = spec.pattern.described(solution.values, units), basis.stored_labels
-    rest = in_cell.labels[:, -1] * (in_cell.sign > 0) > own[:, -1].max()
-    cell = np.hstack([basis.adopt(solution.cell, in_cell), solution.cell[:, rest]])
+    rest = (in_cell.labels[:, -1] > own[:, -1].max()) & ((in_cell.sign > 0) | spec.ahead.has_offset)
     n, wave = np.vstack([own, in_cell.stored_labels[rest]]).T.copy()
-    offset = solution.values.get(OFFSET, 0.0)
+
+    def listed(cell: NDArray) -> NDArray:
+        return np.hstack([basis.adopt(cell, in_cell), cell[:, rest]]) * sizes
+
+    ahead = solution.ahead
+    if ahead is not None:
+        ahead = solution.waves(in_cell).moved(ahead, solution.values.get(OFFSET, 0.0))
     series = Series(
         n,
         wave,
-        cell * sizes,
+        listed(solution.cell),
         solution.core * sizes,
         model.at(solution.values).flat,
         solution.cell_problem.wavenumber(values),
@@ -84,7 +90,7 @@ def to_front(outcome: Outcome) -> Front:
         WIDTH * units.physical.of("width"),
         solution.space.partition.start,
         round(values.get("origin", 0)),
-        None if solution.ahead is None else solution.waves().moved(solution.ahead, offset) * sizes,
+        None if ahead is None else listed(ahead),
     )
     more = {k: waves[k] for k in waves.keys() & {"ripple"}} | spec.described(solution.values)
     posed: dict[str, Any] = {k: v for k, v in solution.values.items() if is_auxiliary(k)}

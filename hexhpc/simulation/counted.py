@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
+from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.scene import Scene
@@ -98,19 +99,20 @@ class CountedStrip(Strip):
         """Whether any defect is among the later columns. The first few may come of the seed."""
         return bool((self.columns.defects >= max(len(self.columns) // 2, _SEED_COLUMNS)).any())
 
-    def seen(self, length: float = np.inf) -> str:
-        """What this length of the wake holds: the pattern only if all of it does."""
+    def seen(self, length: float = np.inf, rival: Pattern | None = None) -> str:
+        """What this length of the wake holds: the pattern or a `rival`, if all of it does."""
         field, x = self.detected(), self.box.x.points
+        pattern, with_defects = rival or self.pattern, self.lays_defects and not rival
         span = self.interface - self.origin
         end = max(span - _WAKE_LAG, _STRETCH / 2)
         starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1].tolist()
         if starts and length > span:  # a pattern that does not last shows it first at the wall
             starts.insert(0, 0.0)
         names = [
-            self.pattern.seen_in(field[:, (start < x) & (x < start + _STRETCH)], self.lays_defects)
+            pattern.seen_in(field[:, (start < x) & (x < start + _STRETCH)], with_defects)
             for start in starts or [end - _STRETCH]
         ]
-        return next((name for name in names if name != str(self.pattern)), str(self.pattern))
+        return next((name for name in names if name != str(pattern)), str(pattern))
 
     def detected(self) -> NDArray:
         """`detector` · u over a whole period in y."""

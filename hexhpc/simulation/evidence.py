@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.patterns.pattern import Pattern
 
 
 class Behaviour(Enum):
@@ -55,6 +56,8 @@ class Observation:
     behaviour: Behaviour
     words: str
     spacings: tuple[int, ...] = ()
+    #: The pattern that the front lays instead, if users can ask for that one.
+    rival: Pattern | None = None
 
     @property
     def ending(self) -> tuple[str, str]:

@@ -51,8 +51,8 @@ class Scene:
     behind: Backdrop | None = None
     #: How far ahead of the front an unstable state is put back, before rounding grows on it.
     reach: float = np.inf
-    #: Whether the pattern, and not stripes, changes under a shift by half its period in y.
-    alternates: bool = False
+    #: A shift (x, y) that leaves stripes as they are, and turns the sign of the other basic waves.
+    half_step: tuple[float, float] | None = None
     #: Whether an interface that does not vary with y would be another front.
     varies_in_y: bool = False
     #: The ways in which the interface is expected to move: 1 for forward, and −1.

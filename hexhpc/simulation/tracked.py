@@ -77,11 +77,17 @@ class TrackedStrip(Strip):
 
     def _own(self, field: NDArray) -> NDArray:
         """The part of a field that no stripes have, if the pattern has such a part."""
-        if not self.scene.alternates:
+        if self.scene.half_step is None:
             return field
-        return (
-            field - (field[::-1] if self.box.y.even else np.roll(field, len(field) // 2, 0))
-        ) / 2
+        if self.box.y.even:
+            return (field - field[::-1]) / 2
+        x, y = (
+            round(s / axis.step)
+            for s, axis in zip(self.scene.half_step, (self.box.x, self.box.y), strict=True)
+        )
+        own = (field - np.roll(field, (y, x), (0, 1))) / 2
+        own[:, len(self.x) - abs(x) :] = 0  # or the wake would come round to the far end
+        return own
 
     def _variance(self, field: NDArray) -> NDArray:
         means = [(field**2).mean(axis=0), field.mean(axis=0)]
@@ -132,6 +138,12 @@ class TrackedStrip(Strip):
             if other := with_fewer_waves(list(sizes), LEAST_SHARE_IN_WAKE):
                 return other
         return self.pattern.name
+
+    def wavenumber_behind(self) -> float:
+        """That of the first basic wave across the interface, in the wake as it is now."""
+        field, guess = self._field(), self.scene.waves[0, 0]
+        near, far = (self._amplitudes(field, self.interface - k * _LAG)[0] for k in (1, 2))
+        return float(guess + np.angle(near / far * np.exp(-1j * guess * _LAG)) / _LAG)
 
     def changes(self, first: float, last: float) -> tuple[NDArray, NDArray]:
         """Between two shares of the run: the middle of each step in time, and the step in a row of

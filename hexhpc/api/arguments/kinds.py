@@ -6,7 +6,6 @@ from typing import Any
 
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
-from hexhpc.models.equation import Model
 from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.results.front import Front
 
@@ -80,7 +79,11 @@ class Kind:
                 raise InputError(
                     f"{pattern} have {count} across the interface, and take no {other}: give {own}"
                 )
-            spec = replace(spec, given=frozenset(pattern.selected))
+            if spec.is_at_rest and "quench" not in words:
+                raise InputError(
+                    "a stationary front selects its kx, unless it has a quench: drop kx"
+                )
+            spec = replace(spec, given=spec.given | set(pattern.selected))
         if "ahead" in words:
             spec = self._into_stripes(spec)
         if "quench" in words:
@@ -92,12 +95,16 @@ class Kind:
     def _into_stripes(self, spec: FrontSpec) -> FrontSpec:
         if (wave := (pattern := spec.pattern).stripes_wave) is None:
             raise InputError(
-                f"stripes ahead have to share a wave with ⟨10⟩ or ⟨11⟩ hexagons, not with {pattern}"
+                f"stripes ahead have to share a wave with the lattice behind, and {pattern} have "
+                "none that is along the interface or across it, besides others: "
+                + ("give their angle" if pattern.aspect else "drop ahead")
             )
         spec = replace(spec, ahead=EndState(pattern, wave))
-        if spec.ahead.has_offset and not spec.given:
+        if spec.directions == (1, -1) and not (spec.given or spec.is_at_rest):
+            multiple = f"{wave[-1] / pattern.repeat:g} kx".removeprefix("1 ")
             raise InputError(
-                "kx is required: ⟨10⟩ hexagons take it from the stripes, whose wavenumber is 2 kx"
+                f"kx is required: {pattern} take it from the stripes, whose wavenumber is "
+                f"{multiple}"
             )
         return spec
 
@@ -106,6 +113,12 @@ class Kind:
         (name,) = self.words["quench"]
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
         spec, speed = replace(spec, model=spec.model.with_quench(name)), self.words.get("speed")
+        if spec.is_at_rest:
+            if speed or "kx" not in spec.given:
+                raise InputError(
+                    "a step at rest has no speed, and selects no kx: give kx, and drop speed"
+                )
+            return spec
         if speed is None and len(spec.given) == 1 and not spec.ahead.has_offset:
             return spec
         if speed is None:
@@ -122,9 +135,9 @@ class Kind:
             )
         return replace(spec, given=spec.given | {"c"})
 
-    def values(self, model: Model) -> dict[str, float]:
-        """The scalars that these words give, in our units."""
-        words, units = self.words, model.units
+    def values(self, spec: FrontSpec) -> dict[str, float]:
+        """The scalars that these options give, in nondimensional units."""
+        words, units = self.words, spec.model.units
         bounds = {"kx": inputs.SMALLEST, "ripple": inputs.LEAST_WAVENUMBER}
         values = {k: inputs.wavenumber(units, k, words[k], bounds[k]) for k in bounds if k in words}
         for name, q in zip(("across1", "across2"), words.get("across", ()), strict=False):
@@ -137,9 +150,11 @@ class Kind:
                 raise InputError(
                     f"width must be from {least:.3g} to {most:.3g}, not {self.width:g}"
                 )
-        if "speed" in words:
+        if spec.is_at_rest and "quench" in words:
+            values["speed"] = 0.0
+        elif "speed" in words:
             values["speed"] = inputs.measure(units, "speed", self.speed)
             if abs(values["speed"]) < _LEAST_SPEED:
                 least = _LEAST_SPEED * units.of("speed")
-                raise InputError(f"speed must be at least {least:.3g} in size")
+                raise InputError(f"speed must be at least {least:.3g} in size; or give stationary")
         return dict(sorted(values.items()))

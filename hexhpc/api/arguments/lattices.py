@@ -1,5 +1,7 @@
 """From the options `pattern` and `orientation` to a lattice."""
 
+from dataclasses import replace
+
 from hexhpc import presets
 from hexhpc.errors import InputError
 from hexhpc.patterns.lattice import Lattice
@@ -19,7 +21,9 @@ def orientations(name: str) -> dict[int | None, Lattice]:
 def named(name: str, orientation: int | None) -> Lattice:
     """The lattice with this name and orientation, or `InputError`."""
     if orientation in (known := orientations(name)):
-        return known[orientation]
+        others = (one for other in presets.NAMES for one in orientations(other).values())
+        rivals = (one for one in others if one.aspect and one != known[orientation])
+        return replace(known[orientation], rivals=tuple(rivals))
     if orientation is None:
         raise InputError("orientation is required")
     if None in known:

@@ -43,7 +43,14 @@ from hexhpc.studies.resolution import grids
 #: get. A job that cannot fit even on that grid is refused before any work.
 _FAST, _SHORT_CELL = 1.0, 1.15
 
-_NOT_OBLIQUE = "orientation", "columns", "stationary", "perfect", "free"
+#: The options that an oblique front does not take, and why.
+_NOT_OBLIQUE = {
+    "orientation": "the angle says that",
+    "columns": "its spots do not lie in columns along the interface",
+    "free": "that is for columns",
+    "perfect": "a change of k cannot undo both the stretch and the shear of its lattice",
+    "stationary": "it is pinned only in rational directions, and those are not computed",
+}
 
 #: The columns between defects: one number, or several in turn.
 Columns = int | Sequence[int] | str
@@ -116,9 +123,11 @@ class Words:
 
     def lattice(self, model: Model = SWIFT_HOHENBERG) -> Pattern:
         if self.heading:
-            others = {name: getattr(self, name) for name in _NOT_OBLIQUE}
-            for name in (name for name, value in others.items() if value not in (None, False)):
-                raise InputError(f"an oblique front, given by angle or along, takes no {name}")
+            for name, reason in _NOT_OBLIQUE.items():
+                if getattr(self, name) not in (None, False):
+                    raise InputError(
+                        f"an oblique front, given by angle or along, takes no {name}: {reason}"
+                    )
             return self.heading.pattern(self.pattern_name, model)
         orientation = None if self.orientation is None else inputs.orientation(self.orientation)
         pattern = lattices.named(self.pattern_name, orientation)
@@ -133,42 +142,35 @@ class Words:
 
     def specified(self, model: Model) -> tuple[FrontSpec, Strategy]:
         """Each kind of front is an instance of one specification."""
-        if self.stationary and (self.perfect or self.columns is not None):
-            raise InputError("a stationary front takes neither columns nor perfect")
         pattern = self.lattice(model)
-        spec, columns = FrontSpec.invading(model, pattern), pattern.words["columns"]
-        if self.heading:
-            if self.kind.ripple is not None:
-                raise InputError("ripple is for stripes that are parallel to the interface")
-            return self.kind.specified(spec), Oblique()
-        if self.stationary and (self.kind or pattern == ObliqueStripes()):
-            named = next(iter(self.kind.words), "oblique stripes")
-            raise InputError(
-                f"stationary is for fronts beside the flat state, and does not go with {named}"
-            )
-        for name in sorted(self.kind.words.keys() & {"kx", "ahead"}) if columns else ():
-            raise InputError(
-                "columns is for defects that a front lays as it invades the flat state, and does "
-                f"not go with {name}"
-            )
+        spec = FrontSpec.invading(model, pattern)
+        if self.heading and self.kind.ripple is not None:
+            raise InputError("ripple is for stripes that are parallel to the interface")
+        if self.stationary:
+            spec = _at_rest(spec)
         spec = self.kind.specified(spec)
         if self.perfect:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
             spec = replace(spec, constraints=(Undistorted(),))
+        lays_defects = bool(pattern.spacings) and not (spec.streams_in or spec.ahead.pattern)
         if self.free is not None:
             inputs.choice("free", self.free, spec.tuning_scalars)
-            if columns is None:
-                raise InputError("a parameter can be freed only together with columns")
+            if not lays_defects:
+                raise InputError(
+                    "a parameter can be freed only together with columns, for defects that are "
+                    "laid as the pattern invades a flat state"
+                )
             spec = replace(spec, constraints=(DefectPhase(self.free),))
+        if self.heading:
+            return spec, Oblique()
         if self.stationary:
-            return replace(spec, given=frozenset({"c"})), Stationary()
-        if columns:
-            return spec, DefectLaying(tuple(inputs.spacings(columns)), self.free)
-        return spec, Strategy()
+            return spec, Stationary()
+        return spec, DefectLaying(pattern.spacings, self.free) if lays_defects else Strategy()
 
-    def scalars(self, choice: Choice, model: Model, pattern: Pattern) -> dict[str, float]:
-        """Those that are given, besides the parameters, in our units."""
+    def scalars(self, choice: Choice, spec: FrontSpec) -> dict[str, float]:
+        """Those that are given, besides the parameters, in nondimensional units."""
+        model, pattern = spec.model, spec.pattern.primitive
         if isinstance(pattern, ObliqueLattice):
             if self.ky is not None:
                 raise InputError("an oblique front takes no ky: give k, or along")
@@ -179,7 +181,19 @@ class Words:
             along = {"ky": pattern.critical["ky"]}
         else:
             along = {"ky": choice.wavenumber(model, pattern, "ky", self.ky)}
-        return along | self.kind.values(model)
+        return along | self.kind.values(spec)
+
+
+def _at_rest(spec: FrontSpec) -> FrontSpec:
+    """The stationary front between the same two states."""
+    if spec.pattern.spacings:
+        raise InputError("a stationary front lays no defects, and so takes no columns")
+    if spec.pattern == ObliqueStripes():
+        raise InputError(
+            "oblique stripes have no stationary front, but at single values of a parameter: they "
+            "can slide along their interface, so nothing pins it"
+        )
+    return replace(spec, given=frozenset({"c"}), is_at_rest=True)
 
 
 def given_grid(options: SolvedFront) -> dict[str, Any]:
@@ -242,7 +256,7 @@ def front_task(
         model, values = choice.saved(start, source.equation, source.parameters)
     spec, strategy = words.specified(model)
     model = spec.model
-    values |= words.scalars(choice, model, spec.pattern)
+    values |= words.scalars(choice, spec)
     if start is not None and not source.lingering:
         saved = _saved_solution(choice, spec, source, start, values)
     fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)

@@ -51,7 +51,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     if "speed" in spec.unknowns:
         raise InputError("a simulation needs the speed of its step: give that, and drop kx")
     wanted, lattice = spec.pattern, spec.pattern.primitive
-    values |= words.scalars(choice, spec.model, lattice)
+    values |= words.scalars(choice, spec)
     on_root(comm, lambda: strategy.check(spec, values))
     strips = CountedStrips if decided(comm, counts_columns(spec, values)) else TrackedStrips
     kind = (ObliqueStrips if isinstance(wanted, ObliqueLattice) else strips)(spec, values)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,13 @@ class CountedStrips:
         own = {name: value for name, value in values.items() if name not in others}
         return self.model.units.outward(own) | self.spec.described(self.values)
 
+    @cached_property
     def _setting(self) -> Setting:
-        return Setting.of(self.spec.of_pattern(self.spec.pattern.primitive), self.values)
+        """A front that is to lay defects starts without them."""
+        spec, is_counted = self.spec, self._class is CountedStrip
+        return Setting.of(
+            spec.of_pattern(spec.pattern.primitive) if is_counted else spec, self.values
+        )
 
     def seeded(
         self,
@@ -73,7 +79,7 @@ class CountedStrips:
         Its time step is `dt` or less, and divides the `time`. `admit` refuses a layout whose number
         of points cannot fit.
         """
-        setting, step = self._setting(), min(layout.step, longest_step(self.model, self.values))
+        setting, step = self._setting, min(layout.step, longest_step(self.model, self.values))
         scene = setting.scene(_DECAY_LENGTHS, _TAILS, counted=self._class is CountedStrip)
         admit(int((layout.wake + scene.room) / step) * layout.points)
         # A field that has two points in y is uniform in y.
@@ -131,6 +137,7 @@ class TrackedStrips(CountedStrips):
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
         rates = self._measured(strip)
         if across := rates.pop("across"):
+            across[0] *= self._setting.values["kx"] / strip.scene.waves[0, 0]
             drift = {"kx": rates["drift"]["across"], "c": rates["drift"]["c"]}
             jump = self.spec.pattern.column_phase / across[0] / abs(rates["c"])
             rates |= {"kx": across[0], "drift": drift, "jump_time": jump}
@@ -167,6 +174,7 @@ class ObliqueStrips(TrackedStrips):
             | ({} if spec.streams_in else {"across": None})
         )
 
+    @cached_property
     def _setting(self) -> Setting:
         return turned_setting(self.spec, self.values)
 

@@ -5,6 +5,7 @@ the last wavelength alone selects k_x. No Hamiltonian is used. The second unknow
 number of columns that would hold the front's ∫u² dz. It rises through the folds of a snake, at
 which μ and k_x both turn back, so it takes the place that c has on a branch of invasion fronts.
 The scalar `origin` counts the columns by which z = 0 has been moved up the snake.
+If there are stripes ahead, only those modes of u count that they lack.
 """
 
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ def extent(far: FarField, state: State) -> float:
     space = far.space
     chi, cell = far.chi(space.z), far.at(state, space.z)
     excess = (state.field + chi * cell) ** 2 - chi * cell**2
-    integral = total(space.comm, (excess * space.weight).sum()) + far.cut * _square(far, state)
+    integral = total(space.comm, (excess * _weight(far)).sum()) + far.cut * _square(far, state)
     return state.values["origin"] + _columns_per_square(far, state) * float(integral)
 
 
@@ -28,14 +29,19 @@ def extent_condition(far: FarField) -> Condition:
 
     def gradient(state: State) -> NDArray:
         u = state.field + far.chi(far.space.z) * far.at(state, far.space.z)
-        return 2 * _columns_per_square(far, state) * far.space.weight * u
+        return 2 * _columns_per_square(far, state) * _weight(far) * u
 
     return Condition(lambda state: extent(far, state) - state.values["extent"], gradient)
 
 
 def _square(far: FarField, state: State) -> float:
     """⟨u_h²⟩."""
-    return float((far.cell(state) ** 2 @ far.cell_problem.basis.weight).sum())
+    basis = far.cell_problem.basis
+    return float((far.cell(state) ** 2 @ (basis.weight * far.spec.marker(basis))).sum())
+
+
+def _weight(far: FarField) -> NDArray:
+    return far.space.weight * far.spec.marker(far.space.basis)
 
 
 def _columns_per_square(far: FarField, state: State) -> float:

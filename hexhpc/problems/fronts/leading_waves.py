@@ -62,7 +62,7 @@ class LeadingWaves:
         j = sidebands(cosines.shape[1])
         labels = other + np.outer(j, wave)
         modes, signs = [basis.index(row) for row in labels], np.sign(labels[:, -1])
-        shifts, is_locked = j * of_stripes[0], bool(of_stripes[0])
+        shifts, is_locked = j * of_stripes[0], bool(of_stripes[0]) and basis.has_mirror
         return cls(dispersion, dispersion, modes, signs, shifts, float(across), is_locked)
 
     @property

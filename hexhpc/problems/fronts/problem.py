@@ -105,7 +105,7 @@ class FrontProblem:
         for far in self.far_fields:  # their share of the mode is only the differences' error
             mode *= (-far.end * space.z > 2 * far.cut)[:, None, None]
         self.sensitivity = max(1.0, float(total(self.comm, np.vdot(mode, mode)) + 1e-12) ** -0.5)
-        self._conditions = [self._at_interface(state, mode), *self._on_phases(state)]
+        self._conditions = [*self._at_interface(state, mode), *self._on_phases(state)]
         if self.spec.edge:
             self._conditions += self.spec.edge.conditions(space, self.leading_waves, state)
         u *= self.spec.weight(state.values, space.padded_z(frame.width), space.basis)
@@ -121,31 +121,37 @@ class FrontProblem:
         # A step in c is added to the weights of the highest derivative, and must not drown in them.
         self.difference = max(self.cell_problem.difference, 0.02 * frame.rounding**0.5)
 
-    def _at_interface(self, anchor: State, mode: NDArray) -> Condition:
+    def _at_interface(self, anchor: State, mode: NDArray) -> list[Condition]:
         """The condition that places the interface, given the `mode` that translates it.
 
-        A step holds it at z = 0, and gives it its speed. If it is free and moves, it stays where it
-        was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0.
+        A step holds it, and gives it its speed if it has one. If it is free and moves, it stays
+        where it was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0.
         """
-        if self.spec.model.quenched:
-            return Condition(lambda state: state.values["c"] - state.values["speed"])
         if self.spec.is_at_rest:
-            return extent_condition(self.far_fields[0])
+            return [] if self.spec.model.quenched else [extent_condition(self.far_fields[0])]
+        if self.spec.model.quenched:
+            return [Condition(lambda state: state.values["c"] - state.values["speed"])]
         row = mode * self.space.weight
 
         def overlap(state: State) -> float:
             return float(total(self.comm, np.vdot(row, state.field)))
 
         old = overlap(anchor)
-        return Condition(lambda state: overlap(state) - old, lambda _: row)
+        return [Condition(lambda state: overlap(state) - old, lambda _: row)]
 
     def _on_phases(self, anchor: State) -> Iterator[Condition]:
         """Over the last wavelength, the core shifts no phase of a far field that streams out."""
+        spec = self.spec
         for far in self.far_fields:
-            yield from (far.condition(anchor, k) for k in range(self.spec.free_phases(far.end)))
-        if self.spec.ahead.has_offset:
+            yield from (far.condition(anchor, k) for k in range(spec.free_phases(far.end)))
+        if not spec.ahead.has_offset:
+            return
+        if spec.streams_in or spec.is_at_rest:
             # With a wrong offset, the phase has a boundary layer at the end where it leaves.
             yield self.far_fields[0 if anchor.values["c"] > 0 else 1].condition(anchor, 0)
+        else:  # the phase that the stripes share has its condition already, and they are given
+            first = spec.pattern.selected[0]
+            yield Condition(lambda s: s.values[first] - spec.pattern.regular(s.values)[first])
 
     def waves(self, state: State) -> Waves:
         """The modes of the core."""
@@ -172,7 +178,8 @@ class FrontProblem:
 
     def parts(self, state: State, width: int) -> list[Part]:
         """Those of the equation, on this rank's nodes with halos."""
-        return parts(self.spec.model, state.values, self.space.padded_z(width))
+        from_step = self.space.padded_z(width) - self.spec.step_position(state.values)
+        return parts(self.spec.model, state.values, from_step)
 
     def leading_waves(self, state: State) -> LeadingWaves:
         """The small waves on the state ahead. Collective."""

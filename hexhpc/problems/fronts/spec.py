@@ -12,6 +12,7 @@ Whichever scalars are not given are solved for:
     follows a quench        c                   the wavenumbers
     follows a quench        the wavenumber      c
     is erased by a quench   both                nothing
+    rests against a step    both, with c = 0    the place of the step among its columns
 """
 
 from collections.abc import Mapping
@@ -65,7 +66,7 @@ class EndState:
     @property
     def has_offset(self) -> bool:
         """Whether it is stripes that can be displaced in x from the pattern at the other end."""
-        return bool(self.wave and self.wave[-1])
+        return bool(self.pattern and self.wave and self.pattern.varies_across(self.wave))
 
 
 FLAT = EndState()
@@ -103,6 +104,8 @@ class FrontSpec:
     fold: str | None = None
     exchange: tuple[str, ...] = ()
     edge: Pushed | None = None
+    #: Whether the given c is zero, so that the field does not depend on time.
+    is_at_rest: bool = False
 
     @classmethod
     def invading(cls, model: Model, pattern: Pattern) -> "FrontSpec":
@@ -122,7 +125,8 @@ class FrontSpec:
         """With this pattern behind the front, and its wavenumbers given if the others were."""
         own = frozenset(self.pattern.selected)
         given = self.given - own | frozenset(pattern.selected if own <= self.given else ())
-        return replace(self, behind=replace(self.behind, pattern=pattern), given=given)
+        ahead = EndState(pattern, pattern.stripes_wave) if self.ahead.wave else self.ahead
+        return replace(self, behind=replace(self.behind, pattern=pattern), ahead=ahead, given=given)
 
     def has_far_field(self, end: int) -> bool:
         """Fields are measured from the flat state behind, which a quench changes ahead."""
@@ -131,14 +135,10 @@ class FrontSpec:
     # What follows from the set of given scalars.
 
     @property
-    def is_at_rest(self) -> bool:
-        return "c" in self.given and not self.model.quenched
-
-    @property
     def streams_in(self) -> bool:
         """Whether the pattern was there before the interface came, and so has its wavenumbers."""
         selects_speed = bool(self.model.quenched) and "c" not in self.given
-        return self.given >= set(self.pattern.selected) and not selects_speed
+        return self.given >= set(self.pattern.selected) and not (selects_speed or self.is_at_rest)
 
     def free_phases(self, end: int) -> int:
         """How many phases of the state at this end need a condition."""
@@ -149,8 +149,8 @@ class FrontSpec:
 
     @property
     def directions(self) -> tuple[int, ...]:
-        """The signs that c may have. Stripes ahead that lend their wavenumber allow either."""
-        if self.ahead.has_offset:
+        """The signs that c may have. Stripes ahead that lend the only wavenumber allow either."""
+        if self.ahead.has_offset and len(self.pattern.selected) == 1:
             return 1, -1
         return (-1,) if self.streams_in else (1,)
 
@@ -182,9 +182,16 @@ class FrontSpec:
 
     @property
     def measured(self) -> tuple[str, ...]:
-        """The scalars whose errors are estimated. An `extent` is only a label."""
+        """The scalars whose errors are estimated. With no step, an `extent` is only a label."""
         freed = (*(c.unknown for c in self.constraints), self.fold, *self.exchange[:1])
-        return tuple(k for k in dict.fromkeys((*self.reported, *freed)) if k and k != "extent")
+        label = None if self.model.quenched else "extent"
+        return tuple(k for k in dict.fromkeys((*self.reported, *freed)) if k and k != label)
+
+    def step_position(self, values: Mapping[str, float]) -> float:
+        """The z of a quench's step. At rest it is `extent` columns ahead of the cell's origin."""
+        if not (self.is_at_rest and self.model.quenched):
+            return 0.0
+        return values["extent"] * self.pattern.column_phase / values["kx"]
 
     @property
     def tuning_scalars(self) -> dict[str, float]:
@@ -197,6 +204,11 @@ class FrontSpec:
         if model.quenched:
             return {"speed": -1.0, "ky": 1.0}
         return ({model.control: model.damping} if model.definition.control else {}) | {"ky": 1.0}
+
+    @property
+    def usually_free(self) -> str:
+        """The one of those that is moved into a window of defects by default."""
+        return next(iter(self.tuning_scalars))
 
     @property
     def regime(self) -> str:

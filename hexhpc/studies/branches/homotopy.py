@@ -108,7 +108,9 @@ def followed(
     curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, budget=budget)
     way = int(np.sign(first.values["c"]))
     slowest = way * (slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * abs(first.values["c"])))
-    bounds = [Bound("way", length, Stop("reached", "")), Bound("c", slowest, _SLOW, outside=-way)]
+    bounds = [Bound("way", length, Stop("reached", ""))]
+    if way:
+        bounds.append(Bound("c", slowest, _SLOW, outside=-way))
     continuation = Continuation("way", bounds, _STEP, effort=solver.effort)
 
     def where(at: Mapping[str, float]) -> str:

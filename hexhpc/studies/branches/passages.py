@@ -149,7 +149,7 @@ def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
     """The end of a branch whose pattern no longer keeps up with the small waves ahead of it."""
     spec, values = solution.spec, solution.values
     where = solver.model.say(values, parameter, style=".5g")
-    if spec.ahead.pattern or not spec.pattern.facing.stripes_wave:
+    if spec.ahead.pattern or not spec.pattern.facing.may_have_defects:
         return Stop("outrun", f"by {where} small waves catch up with the front, and cannot pull it")
     words = on_root(solver.comm, lambda: two_stages(solver.model, values, spec))
     return Stop("two_stages", f"by {where} {words}")

@@ -9,26 +9,22 @@ from itertools import islice
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import decided, on_root
-from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.extent import extent
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve
-from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.coarse import counted_strip
+from hexhpc.studies.guesses.coarse import tracked_strip
 from hexhpc.studies.guesses.flat_state import at_onset
-from hexhpc.studies.guesses.seeds import seed_cell
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
+from hexhpc.studies.guesses.tracking import resting_snapshot, run_for
 
 log = logging.getLogger("hexhpc")
 
@@ -40,27 +36,24 @@ _MOST_POINTS = 400
 _BISECTIONS = 8
 
 
-def bistable_range(
-    model: Model, values: Mapping[str, float], pattern: Pattern
-) -> tuple[float, float]:
+def _bistable_range(spec: FrontSpec, values: Mapping[str, float]) -> tuple[float, float]:
     """The control parameter at the onset of patterns, and at the fold of the pattern."""
-    name, cell = model.control, seed_cell(model, at_onset(model, values), pattern)
+    model = spec.model
+    name, cell = model.control, Setting.of(spec, at_onset(model, values)).cell
     first = cell.values[name]
     past = CellCurve(cell.problem).to_fold(
         cell.state, name, model.damping, first + 100 * model.damping
     )
     if past is None or past.fold is None:
         raise NoSolutionError(
-            f"these {pattern.name} end without a fold, so no front of them can snake"
+            f"these {spec.pattern.name} end without a fold, so no front of them can snake"
         )
     return first, past.fold.state.values[name]
 
 
-def _near_balance(
-    model: Model, values: Mapping[str, float], pattern: Pattern
-) -> Iterator[tuple[Snapshot, Cell]]:
+def _near_balance(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[Snapshot]:
     """Simulations in which the interface moves ever less, by bisection in the control parameter."""
-    name, (low, high) = model.control, bistable_range(model, values, pattern)
+    name, (low, high) = spec.model.control, _bistable_range(spec, values)
     # Speeds scale with the width of the bistable range.
     duration = float(np.clip(12 / abs(high - low), 40, 1500))
     # At small amplitude the Maxwell point lies at 8/9 of the way.
@@ -68,37 +61,39 @@ def _near_balance(
     for _ in range(_BISECTIONS):
         invades = False
         with suppress(NoSolutionError):
-            cell = seed_cell(model, {**values, name: value}, pattern)
-            strip, masses = counted_strip(Setting.invading(cell), filled=60.0), []
+            setting = Setting.of(spec, {**values, name: value})
+            strip, masses = tracked_strip(setting), []
             for _ in range(2):
-                stop_if_interrupted()
-                strip.advance(duration)
+                run_for(strip, duration)
                 masses.append(np.vdot(strip.v, strip.v) + strip.origin)
             invades = masses[1] > masses[0]
-            if strip.finite and len(wake := strip.wake(strip.origin + 2, strip.interface - 18)) > 2:
-                kx = 2 * pattern.column_phase / (wake.x[-1] - wake.x[-3])
-                cell = cell_at(model, {**cell.values, "kx": kx}, pattern, cell.problem.basis)
-                yield Snapshot(strip, cell.values, None, wake.last_on_axis), cell
+            if strip.finite and not (strip.failure(np.inf) or strip.other_pattern()):
+                yield resting_snapshot(strip, setting)
         low, high = (value, high) if invades else (low, value)
         value += float(np.clip((low + high) / 2 - value, -reach, reach))
         reach *= 1.5
 
 
-def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
-    """Any front on the snake, with the control parameter solved for."""
-    name, outcome = solver.model.control, f"no simulation keeps its {solver.spec.pattern.name}"
-    simulations = _near_balance(solver.model, values, solver.spec.pattern)
-    for snapshot, cell in each_found_on_root(solver.comm, solver.model, simulations):
-        grid = solver.grid({**cell.values, "c": 0.0})
-        guess = snapshot.standing_guess(solver.comm, solver.spec, grid, cell)
+def standing_guess(solver: FrontSolver, snapshot: Snapshot) -> Solution:
+    """The guess from a snapshot of an interface at rest, with the `extent` that it has."""
+    guess = snapshot.guess(solver.comm, solver.spec, solver.grid(snapshot.values))
+    if not solver.model.quenched:
         with suppress(NewtonError), guess.problem() as problem:
             columns = decided(solver.comm, extent(problem.far_fields[0], guess.state))
-            guess = replace(guess, values={**guess.values, "extent": columns})
-        found = solver.posing(exchange=(name, "extent")).attempt(guess)
+            return replace(guess, values={**guess.values, "extent": columns})
+    return guess
+
+
+def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
+    """Any front on the snake, with the control parameter solved for."""
+    name, outcome = solver.model.control, f"no simulation keeps its {solver.spec.pattern}"
+    simulations = _near_balance(solver.spec, values)
+    for snapshot in each_found_on_root(solver.comm, solver.model, simulations):
+        found = solver.posing(exchange=(name, "extent")).attempt(standing_guess(solver, snapshot))
         if isinstance(found, Solution):
             return found
         outcome = found
-        log.info("from a simulation at %s %s", solver.model.say(cell.values, name), outcome)
+        log.info("from a simulation at %s %s", solver.model.say(snapshot.values, name), outcome)
     advice = "ky nearer its critical value"
     if "ky" in solver.spec.pattern.prescribed:
         advice = "parameters nearer the onset of patterns"

@@ -28,10 +28,6 @@ _UNSTABLE = "this front lies past a fold of its window, where it is unstable"
 _NOT_MOVED = "this front could not be moved to the middle of its window, and may be unstable"
 
 
-def usually_free(solver: FrontSolver) -> str:
-    return next(iter(solver.spec.tuning_scalars))
-
-
 def is_narrow(solver: FrontSolver) -> bool:
     return sum(solver.spec.pattern.spacings) > NARROW_BEYOND
 
@@ -43,7 +39,7 @@ def is_stable(solver: FrontSolver, solution: Solution) -> bool:
     sign is that of rounding, and the speed has to tell: on the stable side more damping slows the
     front.
     """
-    free = usually_free(solver)
+    free = solver.spec.usually_free
     phase = BirthPhase(free) if is_narrow(solver) else DefectPhase(free)
     slope = solver.posing(constraints=(phase,)).slope(solution)
     steepness = _steepness(solver, free, slope)
@@ -128,7 +124,7 @@ def _from_wavenumber(solver: FrontSolver, simulation: SharedSimulation) -> Solut
     The first solve holds the simulation's k_x and frees a parameter. Steps in the phase then bring
     that back to its value, and on the unstable side go the other way, round the fold.
     """
-    free = usually_free(solver)
+    free = solver.spec.usually_free
     at_kx, wanted = solver.posing(exchange=(free, "kx")), simulation.values[free]
     if (solution := simulation.attempt(at_kx)) is None:
         return None

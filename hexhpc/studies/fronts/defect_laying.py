@@ -65,6 +65,8 @@ class DefectLaying(Strategy):
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         """The solver that is returned has the parameter free only if it had to be moved."""
+        if "speed" in solver.spec.unknowns:  # the window of speeds has to be found first
+            return replace(self, free="speed")._with_selected_speed(solver, values, budget), solver
         try:
             if self.free is None:
                 held = solver.posing(constraints=())
@@ -119,7 +121,7 @@ class DefectLaying(Strategy):
             )
         ):
             return solution
-        freed = f"`{command_for(solver.spec, values, free=windows.usually_free(solver))}`"
+        freed = f"`{command_for(solver.spec, values, free=solver.spec.usually_free)}`"
         if simulation.locked:
             raise NoSolutionError(
                 f"the front with {words} was not found, though it may well exist: a simulation "

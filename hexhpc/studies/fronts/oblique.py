@@ -114,12 +114,15 @@ def _with_mirror(
 ) -> Iterator[tuple[FrontSpec, dict[str, float]]]:
     """The ⟨10⟩ and the ⟨11⟩ front, the nearer to this direction first, with their given values."""
     pattern = _pattern(spec)
-    for direction, lattice in pattern.mirror_directions(pattern.direction(values)):
+    directions = pattern.mirror_directions(pattern.direction(values), bool(spec.ahead.wave))
+    for direction, lattice in directions:
         given = {name: values[name] for name in (*spec.model.parameters, *spec.model.step_scalars)}
-        given["ky"] = direction.k * lattice.critical["ky"]
-        if spec.streams_in:
-            given["kx"] = abs(pattern.stretch(values)) * direction.k * lattice.critical["kx"]
-        yield spec.of_pattern(lattice), given
+        given["ky"], own = direction.k * lattice.critical["ky"], spec.of_pattern(lattice)
+        if spec.streams_in or spec.ahead.has_offset:
+            stretch = abs(pattern.stretch(values)) if spec.streams_in else 1.0
+            given["kx"] = stretch * lattice.regular(given)["kx"]
+            own = replace(own, given=own.given | {"kx"})
+        yield own, given
 
 
 def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
@@ -128,7 +131,7 @@ def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
     waves = pattern.described({**values, **pattern.regular(values)}, model.units)
     along, across = ([f"{k:.7g}" for k in waves[name]] for name in ("along", "across"))
     name = None if pattern.is_default else pattern.name
-    return command("front", model, values, pattern=name, along=along, across=across)
+    return command("front", model, values, pattern=name, along=along, across=across, **spec.words)
 
 
 def _is_hopeless(seen: list[Behaviour]) -> bool:

@@ -20,7 +20,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -94,17 +94,15 @@ class Search:
         if self._counts:
             yield from self._counted(budget, fineness)
         else:
-            yield from tracking.snapshots(self._setting(), budget, fineness)
+            yield from tracking.snapshots(self._setting, budget, fineness)
 
+    @cached_property
     def _setting(self) -> Setting:
-        try:
-            return Setting.of(self.spec, self.values)
-        except NoSolutionError as error:
-            raise NoGuessError.of(Behaviour.NO_SEED, str(error)) from None
+        return Setting.seeding(self.spec, self.values)
 
     def _counted(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
         sharpness = self.model.units.sharpness
-        strip = counted_strip(self._setting(), fineness=fineness, sharpness=sharpness)
+        strip = counted_strip(self._setting, fineness=fineness, sharpness=sharpness)
         yield from counting.snapshots(strip, self.values, budget)
 
     def _arriving(self, easy: Snapshot, budget: Budget) -> Iterator[Snapshot]:

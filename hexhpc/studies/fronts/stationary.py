@@ -1,4 +1,8 @@
-"""The strategy for a stationary front: find any front on its snake, and follow that."""
+"""The strategy for a stationary front: find any front on its snake, and follow that.
+
+With a quench or stripes ahead, no bistable range says where the snake is. The guess then comes from
+a simulation at the user's own parameters.
+"""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -7,14 +11,18 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.grid.space import Space
 from hexhpc.parallel.agreement import decided
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
+from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import solution_at
-from hexhpc.studies.branches.snaking import Snake
+from hexhpc.studies.branches.homotopy import End, followed
+from hexhpc.studies.branches.snaking import Snake, standing_guess
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.guesses.flat_state import check_flat_state
-from hexhpc.studies.guesses.seeds import seed_cell
+from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.tracking import resting_snapshots
 
 #: How closely the folds must repeat. The snake only gives the guess, so this can be loose.
 _SETTLED = 1e-4
@@ -24,12 +32,17 @@ class Stationary(Strategy):
     crosses_onset = False
 
     def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
-        check_flat_state(spec.model, values)
+        if spec.has_far_field(AHEAD):
+            super().check(spec, values)
+        else:
+            check_flat_state(spec.model, values)
 
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
         """The front on a stable stretch of the snake, along which less damping adds to it."""
+        if solver.spec.has_far_field(AHEAD):
+            return _from_simulation(solver, values, budget), solver
         model, name = solver.model, solver.model.control
         turn = Snake.followed(solver, values, _SETTLED).turn
         gaps = [model.damping * (point.state.values[name] - values[name]) for point in turn]
@@ -56,7 +69,7 @@ class Stationary(Strategy):
         return super().longest_step(spec) if spec.fold else 0.15
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
-        return {**seed_cell(spec.model, values, spec.pattern).values, "c": 0.0}
+        return {**Setting.of(spec, values).values, "c": 0.0}
 
     def likely_bytes(
         self,
@@ -68,3 +81,29 @@ class Stationary(Strategy):
     ) -> float:
         """Fitted to measured runs: the factors, which couple all modes, outweigh the vectors."""
         return growth * space.unknowns * (400 + 700 * growth * space.per_node)
+
+
+def _from_simulation(solver: FrontSolver, values: Mapping[str, float], budget: Budget) -> Solution:
+    """The front at which a simulation comes to rest. One at a step is followed to the given k_x."""
+    spec, model, failures = solver.spec, solver.model, []
+    first = solver.posing(exchange=("kx", "extent")) if model.quenched else solver
+    try:
+        for snapshot in each_found_on_root(solver.comm, model, resting_snapshots(spec, values)):
+            found: Solution | str | End = first.attempt(standing_guess(solver, snapshot))
+            if isinstance(found, Solution):
+                origin = model.say(found.values, "kx", style=".5g")
+                found = followed(solver, found, values, budget)
+            if isinstance(found, Solution):
+                return found
+            if isinstance(found, End):
+                raise NoSolutionError(
+                    f"no front rests against this step with {model.say(values, 'kx')}: the branch "
+                    f"from the one with {origin} {found.words}"
+                )
+            failures = [f", and from there {found}"]
+    except NoGuessError as error:
+        doubt = ", though one may well exist" * (error.observation.behaviour is Behaviour.PINNED)
+        raise NoSolutionError(
+            f"no stationary front of {spec.pattern} was found{doubt}: {error}{''.join(failures)}"
+        ) from None
+    raise AssertionError("the snapshots of a simulation end in NoGuessError")

@@ -81,7 +81,7 @@ class FrontTask:
                 solution, error = _solved_again(solver, solution, error)
                 if error and not warnings and max(error.values()) > self.tolerance:
                     warnings = [f"the {route.name} route's error is over the tolerance"]
-        if error:
+        if error and "kx" in error:
             kx = solver.spec.pattern.kx(solution.values)
             lengths = solver.spec.pattern.lengths(kx)
             error |= {name: error["kx"] * length / kx for name, length in lengths.items()}

@@ -92,8 +92,13 @@ def _without_columns(strip: CountedStrip) -> NoGuessError:
 
 
 def _other_wake(strip: CountedStrip, seen: str) -> Observation:
-    words = f"the {strip.pattern} give way to another pattern: the front leaves {seen} behind it"
-    return Observation(Behaviour.OTHER_PATTERN, words)
+    laid = (one for one in strip.pattern.rivals if strip.seen(_JUDGED_WAKE, one) == str(one))
+    rival = next((one for one in laid if one.has_equal_spots), None)
+    words = (
+        f"the {strip.pattern} give way to another pattern: the front leaves {rival or seen} "
+        "behind it"
+    )
+    return Observation(Behaviour.OTHER_PATTERN, words, rival=rival)
 
 
 def _stalled(strip: CountedStrip, retreats: bool, wait: float) -> NoGuessError:

@@ -95,8 +95,9 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
     """How to compute what the simulation has shown instead."""
     model, recent = spec.model, seen.spacings[-4:]
     if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
-        free = next(iter(spec.tuning_scalars))
-        yield f"`{command_for(spec, values, columns=columns, free=free)}`"
+        yield f"`{command_for(spec, values, columns=columns, free=spec.usually_free)}`"
+    if seen.rival:
+        yield f"`{command_for(spec.of_pattern(seen.rival), values)}`"
     match seen.behaviour:
         case Behaviour.OUTRUNS:
             yield "a larger --speed, or a state ahead that damps the pattern more"
@@ -156,7 +157,7 @@ def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> st
         f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
         f"{speed}. First stripes invade the flat state, `{first}`"
     )
-    if not (ten := spec.pattern.facing).stripes_wave:
+    if not (ten := spec.pattern.facing).may_have_defects:
         return stripes
     with suppress(NoSolutionError):
         setting = Setting.of(FrontSpec.invading(model, Stripes()), given | {"ky": 0.0})

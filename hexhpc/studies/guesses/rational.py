@@ -54,6 +54,7 @@ def turned_setting(spec: FrontSpec, values: Mapping[str, float]) -> Setting:
     direction = pattern.direction(values)
     cell = seed_cell(model, given | {"ky": direction.k * pattern.ten.critical["ky"]}, pattern.ten)
     stretch = cell.values["kx"] / pattern.ten.critical["kx"] / direction.k
+    stretch = 1.0 if spec.ahead.pattern else stretch
     values = {**{name: stretch * q for name, q in pattern.regular(values).items()}, **values}
     old = cell.problem.basis
     torus = pattern.basis(*old.shape)

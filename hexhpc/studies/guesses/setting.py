@@ -20,6 +20,7 @@ from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
+from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.stepped import SteppedBox
 from hexhpc.simulation.strip import BOX_SHIFT, WALL_ZONE, Strip
@@ -45,6 +46,8 @@ def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
     Only counting shows defects, and it gives the rates soonest. But it needs a front that lays
     equal spots, and no other pattern ahead of them.
     """
+    if spec.streams_in or spec.ahead.pattern:
+        return False
     if spec.pattern.spacings:
         return True
     is_free = not (spec.given or spec.has_far_field(AHEAD))
@@ -90,6 +93,14 @@ class Setting:
         cell = cell_at(model, there, upright, first_basis(model, upright))
         problem = CellProblem(model, pattern, first_basis(model, pattern))
         return cls(spec, values, replace(cell.on(problem.basis), problem=problem, values=values))
+
+    @classmethod
+    def seeding(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
+        """The same for a search, to which a missing cell is one more `NoGuessError`."""
+        try:
+            return cls.of(spec, values)
+        except NoSolutionError as error:
+            raise NoGuessError.of(Behaviour.NO_SEED, str(error)) from None
 
     @classmethod
     def invading(cls, cell: Cell) -> "Setting":
@@ -160,6 +171,9 @@ class Setting:
         if self.has_mirror:  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[waves.all(axis=1)] * [1, -1]])
         alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
+        half_step = (0.0, spec.pattern.period_in_y(self.values) / 2) if alternates else None
+        if spec.ahead.pattern and not self.has_mirror:
+            half_step = tuple(np.linalg.solve(waves[:2], [0, np.pi]))
         reach = slack = np.inf
         if root is None:
             room = np.clip(tails * tail_length(spec.model.ahead(self.values), _SLOW_SPEED), *rooms)
@@ -179,7 +193,7 @@ class Setting:
             float(room + more),
             self._backdrop(self.cell.coefficients) if spec.streams_in else None,
             reach,
-            alternates,
+            half_step,
             self.has_mirror and bool(spec.pattern.ky(self.values)),
             spec.directions,
             slack,

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import agreed, decided
 from hexhpc.parallel.mpi import Comm
-from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import LAG, LENGTH, OFFSET
 from hexhpc.problems.fronts.solution import Solution, cut_for
-from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, BEHIND, FrontSpec
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.strip import WALL_ZONE, Strip
@@ -44,33 +43,52 @@ class Snapshot:
     def guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
         """The coming period of the simulation. Each rank samples it at its own nodes."""
         strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
-        waves, z = spec.pattern.waves(space.basis, values), space.z
+        waves, basis = spec.pattern.waves(space.basis, values), spec.cell_problem(grid).basis
         zero = strip.step_position if spec.model.quenched else strip.interface
-        behind, before = strip.interface - zero - _READ_AT, strip.interface - zero + _READ_AT
-        u = agreed(comm, lambda: self._over_period(zero + np.hstack([behind, before, z]), waves))
         if self.setting:
-            cell, ahead = self.setting.cells_on(space.basis)
-            phase = -decided(comm, _displacement(u[: len(behind)], behind, cell, waves))
-            kept_from = strip.interface - zero - _KEPT_WAKE
+            cell, ahead = self.setting.cells_on(basis)
+            origin = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
+            kept_from = strip.interface - _KEPT_WAKE
         else:
-            cell, phase = decided(comm, self.wake_cell(waves)), self.mirror_line - zero
-            flat = np.outer(strip.scene.ahead.coefficients.sum(axis=1), space.basis.is_constant)
-            ahead, kept_from = flat if spec.has_far_field(AHEAD) else None, phase
-        _, stripes, u = np.split(waves.moved(u, phase), [len(behind), 2 * len(behind)])
+            cell, origin = decided(comm, self.wake_cell(waves)), self.mirror_line
+            flat = np.outer(strip.scene.ahead.coefficients.sum(axis=1), basis.is_constant)
+            ahead, kept_from = flat if spec.has_far_field(AHEAD) else None, origin
         if ahead is not None and OFFSET in spec.unknowns:
-            values[OFFSET] = decided(comm, _displacement(stripes, before, ahead, waves))
+            values[OFFSET] = origin - self._origin_of(comm, spec, ahead, grid, AHEAD, origin)
+        if spec.is_at_rest:  # no shift in time can bring it into phase with the cell
+            columns = (zero - origin) * values["kx"] / spec.pattern.column_phase
+            values |= {"extent": columns, "origin": 0.0}
+            zero = origin
+        x = zero + space.z
+        u = waves.moved(agreed(comm, lambda: self._over_period(x, waves)), origin - zero)
         found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
-        kept = 1 - cut_off(z / 2, kept_from / 2)
+        kept = 1 - cut_off(x / 2, kept_from / 2)
         if ahead is not None or strip.scene.root:
-            kept *= cut_off(z, strip.lead() - zero + strip.scene.room - WALL_ZONE)
+            kept *= cut_off(x, strip.lead() + strip.scene.room - WALL_ZONE)
         return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
+
+    def _origin_of(
+        self, comm: Comm, spec: FrontSpec, cell: NDArray, grid: Grid, end: int, near: float
+    ) -> float:
+        """The x, within half a period of `near`, about which the state at an end is this cell."""
+        waves = spec.cell_problem(grid).waves(self.values)
+        own = replace(waves, basis=spec.space(comm, grid).basis)
+        x = self.strip.interface + end * _READ_AT
+        u = agreed(comm, lambda: self._over_period(x, own)) * own.basis.weight
+        if spec.is_at_rest:
+            u = u @ waves.basis.at_time_zero.T
+        mean = waves.moved(u, near - x).mean(axis=0)
+        tries = np.linspace(-np.pi, np.pi, 721) / waves.basic[-1, 0]
+        best = tries[np.argmax(np.tensordot(waves.moved(cell, tries), mean, 2))]
+        return decided(comm, near - float(best))
 
     def _over_period(self, x: NDArray, waves: Waves) -> NDArray:
         """The field at x + c t over the coming period, as coefficients (x, component, mode)."""
         (y, t), c = waves.basis.points.angles, self.values["c"]
-        pause, y = t[1] / waves.basic[-1, 0] / abs(c), y / (waves.basic[0, 1] or np.inf)
+        pause = t[1] / waves.basic[-1, 0] / abs(c) if c else self.strip.dt
+        u = self.strip.over_period(x, y / (waves.basic[0, 1] or np.inf), c, pause, len(t))
         # The angle t falls with time if c is negative. Its origin is set afterwards.
-        u = self.strip.over_period(x, y, c, pause, len(t))[..., :: int(np.sign(c))]
+        u = u[..., ::-1] if c < 0 else u
         return waves.basis.coefficients(u.reshape(*u.shape[:2], -1))
 
     def wake_cell(self, waves: Waves) -> NDArray:
@@ -88,19 +106,6 @@ class Snapshot:
         u = np.cos(np.outer(eta, n)) @ np.moveaxis(samples, 0, -1)
         return basis.coefficients(u.reshape(len(u), -1)) * (basis.sign >= 0)
 
-    def standing_guess(self, comm: Comm, spec: FrontSpec, grid: Grid, cell: Cell) -> Solution:
-        """This instant with that cell, moved by whole columns to put the interface near z = 0."""
-        assert isinstance(self.strip, CountedStrip)
-        space, column = spec.space(comm, grid), spec.pattern.column_phase / self.values["kx"]
-        shift = column * round((self.strip.interface - self.mirror_line) / column)
-        u = self.strip.cosines(space.z + self.mirror_line + shift)
-        n = np.arange(u.shape[-1])
-        u, far = space.basis.adopt_stored(u, n, 0 * n), cell.on(spec.cell_problem(grid).basis)
-        values = {**self.values, "c": 0.0, "origin": 0.0, "extent": 0.0}
-        guess = Solution(spec, space, cut_for(grid, self.values), u, far.coefficients, values)
-        core = guess.rephased(u, space.basis, shift) - guess.far_fields()
-        return replace(guess, core=core * (1 - cut_off(space.z / 2, -shift / 2)[:, None, None]))
-
 
 def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dict[str, float]:
     """The given values with measured `rates`, and the lengths that the front's grid depends on."""
@@ -110,10 +115,3 @@ def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dic
     elif strip.scene.reach < np.inf:
         scalars[LENGTH] = strip.lead() - strip.interface + min(strip.scene.reach, _FIRST_LENGTH)
     return scalars
-
-
-def _displacement(u: NDArray, z: NDArray, cell: NDArray, waves: Waves) -> float:
-    """The d, within one period, for which the cell at z + d is nearest to the field at z."""
-    mean = waves.moved(u, -z).mean(axis=0) * waves.basis.weight
-    tries = np.linspace(-np.pi, np.pi, 721) / waves.basic[-1, 0]
-    return float(tries[np.argmax(np.tensordot(waves.moved(cell, tries), mean, 2))])

@@ -1,6 +1,6 @@
 """Watching a coarse tracked simulation: snapshots of its front, or what it shows instead."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
-from hexhpc.simulation.strip import MOST_HALVINGS
+from hexhpc.simulation.strip import MOST_HALVINGS, PINNING_TIME
 from hexhpc.simulation.tracked import TrackedStrip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.coarse import TRACKED_WAKE, tracked_strip
@@ -20,8 +21,10 @@ from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
 _DISTANCES = 30, 60, 120, 250, 500, 1000
 #: An interface that has gone this far back is not going to invade.
 _RETREAT = 16.0
-#: The time between two samples.
-_SAMPLING = 1.0
+#: The time between two samples, of an interface that moves and of one that hardly does.
+_SAMPLING, _SAMPLING_AT_REST = 1.0, 5.0
+#: The times of the snapshots of an interface at rest.
+_SHARES_OF_PINNING_TIME = 0.1, 0.3, 1.0
 
 
 def snapshots(setting: Setting, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
@@ -39,7 +42,7 @@ def snapshots(setting: Setting, budget: Budget, fineness: float = 1.0) -> Iterat
         else:
             words = f"the {setting.spec.pattern} did not settle on a front"
             raise NoGuessError.of(Behaviour.UNSETTLED, words)
-    raise NoGuessError.of(Behaviour.UNDECIDED, "the field blows up: the pattern may not saturate")
+    raise _blown_up()
 
 
 def settled_snapshot(setting: Setting, budget: Budget) -> Snapshot:
@@ -72,7 +75,50 @@ def _snapshot_of(strip: TrackedStrip, setting: Setting) -> Snapshot:
     c, kx = strip.cycle_rates().tolist()
     values = scalars_of(strip, setting.values, c=c)
     if "kx" in setting.spec.unknowns:
-        values["kx"] = kx
+        values["kx"] = kx * _kx_over_first_wave(strip, setting)
         with suppress(NoSolutionError):  # Newton's method may still get there from the seed
             setting = Setting.of(setting.spec, values)
     return Snapshot(strip, values, setting)
+
+
+def _kx_over_first_wave(strip: TrackedStrip, setting: Setting) -> float:
+    """One, unless there are defects, at which that wave loses half a period."""
+    return setting.values["kx"] / strip.scene.waves[0, 0]
+
+
+def resting_snapshot(strip: TrackedStrip, setting: Setting) -> Snapshot:
+    """The interface as it stands, before the cell with the wavenumber that its wake now has."""
+    kx = strip.wavenumber_behind() * _kx_over_first_wave(strip, setting)
+    values = scalars_of(strip, setting.values, c=0.0, kx=kx)
+    return Snapshot(strip, values, Setting.of(setting.spec, values))
+
+
+def run_for(strip: TrackedStrip, duration: float) -> None:
+    """Step on for this time, unless the field blows up."""
+    end = strip.time + duration
+    while strip.time < end and strip.finite:
+        stop_if_interrupted()
+        strip.advance(_SAMPLING_AT_REST)
+
+
+def resting_snapshots(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[Snapshot]:
+    """Ever later snapshots of an interface that stays in place. Always ends in `NoGuessError`."""
+    setting = Setting.seeding(spec, values)
+    strip, name = tracked_strip(setting), spec.pattern.name
+    for share in _SHARES_OF_PINNING_TIME:
+        run_for(strip, share * PINNING_TIME - strip.time)
+        if not strip.finite:
+            raise _blown_up()
+        if seen := strip.off_step() or strip.other_pattern():
+            raise NoGuessError(seen)
+        if abs(strip.distance) > _RETREAT and not spec.model.quenched:
+            if strip.distance > 0:
+                raise NoGuessError.of(Behaviour.ADVANCES, f"the {name} advance")
+            raise NoGuessError.of(Behaviour.RETREATS, f"the {name} retreat")
+        with suppress(NoSolutionError):
+            yield resting_snapshot(strip, setting)
+    raise NoGuessError.of(Behaviour.PINNED, "the interface is pinned")
+
+
+def _blown_up() -> NoGuessError:
+    return NoGuessError.of(Behaviour.UNDECIDED, "the field blows up: the pattern may not saturate")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.parallel.agreement import decided
 from hexhpc.patterns.oblique import Direction, ObliqueLattice
+from hexhpc.problems.fronts.leading_edge import OFFSET
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 
@@ -22,7 +23,8 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     assert isinstance(pattern, ObliqueLattice)
     critical, kx, ky = lattice.critical, mirror.values["kx"], mirror.values["ky"]
     wanted = pattern.direction(towards)
-    angle = next(near.angle for near, own in pattern.mirror_directions(wanted) if own == lattice)
+    nearby = pattern.mirror_directions(wanted, with_stripes=bool(spec.ahead.wave))
+    angle = next(near.angle for near, own in nearby if own == lattice)
     direction = Direction(angle, ky / critical["ky"])
     regular = pattern.regular_waves(Direction(angle, 1.0))
     steps = np.rint(regular / [critical["kx"], critical["ky"]]).astype(int)
@@ -36,6 +38,8 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
         for name in (*spec.model.parameters, *spec.model.step_scalars, "c")
     }
     values |= pattern.scalars(direction)
+    if spec.ahead.has_offset:
+        values[OFFSET] = mirror.values[OFFSET]
     values |= dict(zip(pattern.selected, (kx * steps[:, 0]).tolist(), strict=True))
     steps, values = decided(mirror.space.comm, (steps, values))
 
