@@ -168,9 +168,6 @@ class Lattice(Pattern):
         seen = self.recognised(basis, cell)
         return None if seen == self.primitive else str(seen)
 
-    def holds(self, basis: Modes, cell: NDArray) -> bool:
-        return isinstance(self.recognised(basis, cell), Lattice)
-
     def recognised(self, basis: Modes, cell: NDArray) -> "Lattice | str":
         """This lattice or its transpose if a cell holds that, or else words for what it holds."""
         sizes = np.linalg.norm(cell, axis=0) * basis.weight * ~basis.is_constant

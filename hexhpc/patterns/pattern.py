@@ -222,7 +222,7 @@ class Pattern:
 
     def holds(self, basis: Modes, cell: NDArray) -> bool:
         """Whether the coefficients hold this pattern, or the same in another orientation."""
-        return self.impostor(basis, cell) is None
+        return self.impostor(basis, cell) in (None, str(self.transposed))
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
         """What a stretch of a simulation holds: `str` of the `primitive` pattern, or other words.

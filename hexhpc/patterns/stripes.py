@@ -54,9 +54,6 @@ class Stripes(Lattice):
         largest = basis.labels[np.argmax(waves), -1]
         return None if largest == 1 else f"stripes of {largest} times the wavenumber"
 
-    def holds(self, basis: Modes, cell: NDArray) -> bool:
-        return self.impostor(basis, cell) is None
-
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
         return str(self) if stretch.std() > FAINT else uniform_state(stretch)
 

@@ -51,22 +51,6 @@ class Supercell(Lattice):
         return tuple((n, round((m - n % 2 * lost) * self.repeat)) for n, m in super().basic_waves)
 
     @property
-    def stripes_wave(self) -> Wave | None:
-        wave = self.primitive.stripes_wave
-        return wave and (wave[0], round(wave[1] * self.repeat))
-
-    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
-        """The lattice, with each wave that tells the two rows apart losing its half periods."""
-        (n, m), labels = self.primitive.plane_waves.T[::-1], dict(self.basic_waves)
-        across = [
-            labels[row] / self.repeat if row % 2 else column
-            for row, column in zip(n, m, strict=True)
-        ]
-        return np.sum(
-            [np.cos(k * xi) * np.cos(row * eta) for k, row in zip(across, n, strict=True)], axis=0
-        )
-
-    @property
     def aspect(self) -> None:
         return None
 
@@ -109,9 +93,6 @@ class Supercell(Lattice):
         return (
             f"{_count_defects(rows)} defect(s) in {len(rows)} columns" if rows.any() else "stripes"
         )
-
-    def holds(self, basis: Modes, cell: NDArray) -> bool:
-        return self.impostor(basis, cell) is None
 
     def is_laid_by(self, basis: Modes, passing: NDArray) -> bool:
         """A defect is nearly a stripe, and where stripes are the more stable it spreads as one."""

@@ -1,7 +1,7 @@
 """All that is known of earlier format versions. Every reader passes a file's contents through here.
 
-Each version has all that the one before has, in the same places. So an upgrade only fills in what
-the old file leaves unsaid.
+Each version has all that the one before has, and mostly in the same places. So an upgrade
+fills in what the old file leaves unsaid.
 """
 
 from typing import Any
@@ -41,6 +41,8 @@ def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
 
     A front has its own keys. Any other result has the groups `result` and `arrays`.
     """
+    if kind == "branch" and "request" in data["result"]:  # where other runs have it
+        data["arrays"]["request"] = data["result"].pop("request")
     if version == FORMAT_VERSION:
         return data
     if kind == "front":

@@ -68,26 +68,31 @@ class FolderStore(MemoryStore):
     def __init__(self, comm: Comm, path: PathLike, identity: Identity) -> None:
         super().__init__()
         self.comm, self.folder = comm, BranchFolder(path)
-        self._identity, self._held = identity, RunFolder(self.folder.path)
-        self.run: Any
+        self._held = RunFolder(path, BranchResult, identity)
         try:
-            self.run, self.rows = on_root(comm, self._claim)
+            saved, self.rows = on_root(comm, self._claim)
         except BaseException:
             self.close()
             raise
         self.count = len(self.rows)
-        self.facts = dict(self.run.facts) if self.run else {}
+        self.facts = dict(saved.facts) if saved else {}
+        #: The identity that the first job of the run has stored.
+        self._request = saved.arrays["request"] if saved else None
 
     def _claim(self) -> tuple[Result | None, list[Row]]:
-        folder, identity = self.folder, self._identity
-        self._held.claim_for("branch", lambda: identity.check(folder.path, folder.run().request))
-        return (folder.run(), folder.read().points) if self._held.has_run else (None, [])
+        saved = self._held.claim_if_free()
+        return saved, self.folder.read().points if saved else []
 
     def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
-        if self.run is None:
-            request = on_root(self.comm, lambda: replace(self._identity, points=ends).text)
-            self.run = BranchResult._of({**facts, "request": request}, {}, storage.provenance())
-        on_root(self.comm, lambda: self.folder.write_run(self.run, **UNFINISHED))
+        if self._request is None:
+            self.facts = dict(facts)
+            self._request = on_root(
+                self.comm, lambda: replace(self._held.identity, points=ends).text
+            )
+        on_root(self.comm, lambda: self._describe(**UNFINISHED))
+
+    def _describe(self, **stop: str) -> None:
+        self._held.describe(self.facts | stop, request=self._request)
 
     def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
         on_root(self.comm, self._clear_step)
@@ -125,7 +130,7 @@ class FolderStore(MemoryStore):
 
     def finish(self, stop: Stop) -> BranchResult:
         def conclude() -> BranchResult:
-            self.folder.write_run(self.run, stop_code=stop.code, stop_reason=stop.reason)
+            self._describe(stop_code=stop.code, stop_reason=stop.reason)
             return self.folder.read()
 
         return on_root(self.comm, conclude)

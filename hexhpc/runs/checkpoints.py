@@ -28,8 +28,7 @@ from hexhpc.results.folders.branch import RUN, UNFINISHED
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.kinds.fronts import CheckpointResult
-from hexhpc.results.result_file import read_as, save_result
-from hexhpc.runs import storage, transfer
+from hexhpc.runs import transfer
 from hexhpc.runs.identity import Identity
 from hexhpc.runs.run_folder import RunFolder
 from hexhpc.runs.stopping import TimeLimit
@@ -75,9 +74,8 @@ class Checkpoints(NoCheckpoints):
     """
 
     def __init__(self, comm: Comm, out: PathLike, identity: Identity, limit: TimeLimit) -> None:
-        self._comm, self._identity = comm, identity
-        self._folder = Path(f"{os.fspath(out)}.checkpoints")
-        self._limit, self._held = limit, RunFolder(self._folder)
+        self._comm, self._folder = comm, Path(f"{os.fspath(out)}.checkpoints")
+        self._limit, self._held = limit, RunFolder(self._folder, CheckpointResult, identity)
         self._kept_at = time.monotonic()
         self._count = 0
         #: What the run has come to, once there is a checkpoint.
@@ -92,13 +90,11 @@ class Checkpoints(NoCheckpoints):
             log.info("carrying on from %r", str(self._folder))
 
     def _found(self) -> set[int]:
-        if not os.path.isfile(self._folder / RUN):
+        if (old := self._held.saved()) is None:
             return set()
         self._held.claim()
-        with hdf5.opened(self._folder / RUN, CheckpointResult._KIND) as file:
-            old = read_as(CheckpointResult, file)
         try:
-            self._identity.check(self._folder, old.arrays["request"])
+            self._held.check_same_run(old)
         except InputError:
             if old.stop_code == "interrupted":
                 raise
@@ -174,14 +170,8 @@ class Checkpoints(NoCheckpoints):
         return self._described(stop_code="interrupted", stop_reason=self._limit.reason)
 
     def _described(self, **stop: str) -> CheckpointResult:
-        def saved() -> CheckpointResult:
-            facts = {**self._counts, "checkpoints": str(self._folder), **stop}
-            arrays = {"request": self._identity.text}
-            result = CheckpointResult._of(facts, arrays, storage.provenance())
-            save_result(self._folder / RUN, result)
-            return result
-
-        return on_root(self._comm, saved)
+        facts = {**self._counts, "checkpoints": str(self._folder), **stop}
+        return on_root(self._comm, lambda: self._held.describe(facts))
 
     def _restored(
         self, number: int, labels: dict[str, Any], guess: Solution, effort: Effort

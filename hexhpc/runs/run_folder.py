@@ -1,22 +1,33 @@
-"""The folder of a run that can be carried on, which one job at a time may write to."""
+"""The folder of a run that can be carried on: a branch, a sweep, or the checkpoints of a front."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 from hexhpc.errors import InputError
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.results.folders.branch import RUN
-from hexhpc.results.io.files import writing
+from hexhpc.results.io import hdf5
+from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.io.lock import Lock
+from hexhpc.results.result import Result
+from hexhpc.results.result_file import read_as, save_result
+from hexhpc.runs import storage
+from hexhpc.runs.identity import Identity
+
+R = TypeVar("R", bound=Result)
 
 
-class RunFolder:
-    """The file `RUN` in it says which run it holds. It is used by one rank."""
+class RunFolder(Generic[R]):
+    """The file `RUN` in it is a result of this `kind`, with the `identity` of the run.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    One job at a time may write to the folder, and only from one rank.
+    """
+
+    def __init__(self, path: PathLike, kind: type[R], identity: Identity) -> None:
+        self.path, self.identity, self._kind = Path(path), identity, kind
         self._lock: Lock | None = None
         self._is_new = False
 
@@ -24,9 +35,23 @@ class RunFolder:
     def is_claimed(self) -> bool:
         return self._lock is not None
 
-    @property
-    def has_run(self) -> bool:
-        return (self.path / RUN).exists()
+    def saved(self) -> R | None:
+        """What an earlier job has written to `RUN`, if anything."""
+        if not (self.path / RUN).is_file():
+            return None
+        with hdf5.opened(self.path / RUN, self._kind._KIND) as file:
+            return read_as(self._kind, file)
+
+    def check_same_run(self, saved: R) -> None:
+        """Raise `InputError` unless the saved run is the one that is asked for now."""
+        self.identity.check(self.path, saved.arrays["request"])
+
+    def describe(self, facts: Mapping[str, Any], **settings: Any) -> R:
+        """Write the facts of the run to `RUN`, with `settings` that a later job may change."""
+        provenance = storage.provenance()
+        stored = self._kind._of(facts, {"request": self.identity.text, **settings}, provenance)
+        save_result(self.path / RUN, stored)
+        return self._kind._of(facts, {}, provenance)
 
     def claim(self, check: Callable[[], None] = lambda: None) -> None:
         """Make the folder and lock it, and remove what a killed job has left half written.
@@ -44,27 +69,28 @@ class RunFolder:
             for scratch in self.path.glob(".*.part"):
                 scratch.unlink()
 
-    def claim_for(self, noun: str, check_run: Callable[[], None]) -> None:
-        """`claim`, unless it holds other files. `check_run` may refuse the run that it holds."""
+    def claim_if_free(self) -> R | None:
+        """`claim`, unless the folder holds other files or another run. Returns what is `saved`."""
 
         def check() -> None:
-            name = repr(str(self.path))
+            name, noun = repr(str(self.path)), self._kind._KIND
             if self.path.exists() and not self.path.is_dir():
                 raise InputError(
                     f"{name} is a file, and a {noun} needs a folder: choose another --out"
                 )
-            if self.has_run:
-                check_run()
+            if (saved := self.saved()) is not None:
+                self.check_same_run(saved)
             elif any(not item.name.startswith(".") for item in self.path.glob("*")):
                 raise InputError(f"{name} holds other files: choose another --out")
 
         self.claim(check)
+        return self.saved()
 
     def release(self, remove: bool = False) -> None:
         """Unlock it. It is removed, if it is empty, on request or if this job made it in vain."""
         lock, self._lock = self._lock, None
         if lock is not None:
-            lock.release(remove := remove or (self._is_new and not self.has_run))
+            lock.release(remove := remove or (self._is_new and not (self.path / RUN).exists()))
             if remove:
                 with suppress(OSError):
                     self.path.rmdir()

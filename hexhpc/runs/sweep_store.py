@@ -11,14 +11,13 @@ from typing import Any
 
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
-from hexhpc.results.folders.branch import RUN, UNFINISHED
+from hexhpc.results.folders.branch import UNFINISHED
 from hexhpc.results.folders.sweep import POINT, REFUSAL, SweepFolder, tabulated
 from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.kinds.sweep import SweepResult
 from hexhpc.results.result import Row
-from hexhpc.results.result_file import save_result
 from hexhpc.runs import storage
 from hexhpc.runs.identity import Identity
 from hexhpc.runs.run_folder import RunFolder
@@ -39,9 +38,8 @@ class SweepStore:
         patience: float | None,
     ) -> None:
         self.comm, self.folder, self._facts = comm, SweepFolder(path), facts
-        self._claims, self._identity = self.folder.path / ".claims", identity
-        self._patience = patience
-        self._held = RunFolder(self.folder.path)
+        self._claims, self._patience = self.folder.path / ".claims", patience
+        self._held = RunFolder(path, SweepResult, identity)
         try:
             self.rows = on_root(comm, self._open)
         except BaseException:
@@ -49,14 +47,11 @@ class SweepStore:
             raise
 
     def _open(self) -> dict[int, Row]:
-        path = self.folder.path
-        self._held.claim_for(
-            "sweep", lambda: self._identity.check(path, self.folder.run().arrays["request"])
-        )
-        with writing(path):
+        saved = self._held.claim_if_free()
+        with writing(self.folder.path):
             shutil.rmtree(self._claims, ignore_errors=True)
             self._claims.mkdir()
-            if self._held.has_run and self.folder.run().arrays.get("patience") != self._patience:
+            if saved is not None and saved.arrays.get("patience") != self._patience:
                 for index, kind in self.folder.kinds().items():
                     if kind == REFUSAL:  # a search with this budget may end otherwise
                         self.folder.file(REFUSAL, index).unlink()
@@ -65,10 +60,8 @@ class SweepStore:
         return rows
 
     def _write(self, rows: Mapping[int, Row], **stop: str) -> SweepResult:
-        facts, provenance = {**self._facts, **tabulated(rows), **stop}, storage.provenance()
-        arrays = {"request": self._identity.text, "patience": self._patience}
-        save_result(self.folder.path / RUN, SweepResult._of(facts, arrays, provenance))
-        return SweepResult._of(facts, {}, provenance)
+        facts = {**self._facts, **tabulated(rows), **stop}
+        return self._held.describe(facts, patience=self._patience)
 
     def claim(self, index: int) -> bool:
         """Whether the point is this rank's to do."""

@@ -9,8 +9,6 @@ SLOW_LINEAR_SOLVE = 90
 #: They are replaced at once if each so many iterations leave more than this share of the residual,
 #: at which rate the solve would fail. A coarse level that misses a neutral mode gains nothing.
 _STALLED_ITERATIONS, _STALLED_SHARE = 25, 0.2
-#: With no stronger factors to be had, a solve goes on while each so many leave no more than that.
-_PATIENT_ITERATIONS = 90
 #: The rest of the tolerance is for the linear solve, and for a forecast that is off.
 _SAFE_SHARE = 0.25
 #: Krylov iterations that take about three times as long as a new Jacobian.
@@ -46,10 +44,9 @@ def old_jacobian_serves(norms: Sequence[float], tolerance: float, iterations: in
     return is_cheap and 2 * norms[-1] ** 2 < _SAFE_SHARE * tolerance * norms[-2]
 
 
-def stalls(ksp: Any, right_side: Any, can_be_stronger: bool) -> bool:
+def stalls(ksp: Any, right_side: Any) -> bool:
     """Whether a linear solve that is under way is getting nowhere. Collective."""
-    length = _STALLED_ITERATIONS if can_be_stronger else _PATIENT_ITERATIONS
-    rounds, rest = divmod(ksp.getIterationNumber(), length)
-    if rest or rounds < (1 if can_be_stronger else 2):
+    rounds, rest = divmod(ksp.getIterationNumber(), _STALLED_ITERATIONS)
+    if rest or not rounds:
         return False
     return bool(ksp.getResidualNorm() > _STALLED_SHARE**rounds * right_side.norm())

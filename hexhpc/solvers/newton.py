@@ -46,7 +46,7 @@ class StagnationError(NewtonError):
 
 
 class _StalledError(NewtonError):
-    """The Krylov method makes too little progress with this preconditioner."""
+    """The Krylov method makes no progress, and a stronger preconditioner is to be had."""
 
 
 class Newton:
@@ -128,7 +128,8 @@ class Newton:
 
         try:
             if not self._converges(iterate):
-                raise NewtonError(reason(snes))
+                linear = snes.ksp.getConvergedReason() < 0
+                raise (LinearSolveError if linear else NewtonError)(reason(snes))
         except NewtonError:
             self._factors.forget()
             raise
@@ -142,8 +143,7 @@ class Newton:
     def _converges(self, solve: Callable[[], bool]) -> bool:
         """Run a solver, and again with a stronger preconditioner if its linear solve fails.
 
-        That strength is kept only if it helps: a poor guess defeats any preconditioner. If the
-        strongest one fails too, this raises `LinearSolveError`.
+        That strength is kept only if it helps: a poor guess defeats any preconditioner.
         """
         strength, converged = self.effort.strength, False
         try:
@@ -154,8 +154,7 @@ class Newton:
                     if krylov.made_flexible(self._snes.ksp):
                         continue
                 if not (self._factors.strengthen() or krylov.made_double(self._snes.ksp)):
-                    self._factors.forget()
-                    raise LinearSolveError("diverged linear solve")
+                    return False
         finally:
             if not converged:
                 self.effort.strength = strength
@@ -196,7 +195,9 @@ class Newton:
             self.effort.krylov_iterations += ksp.getIterationNumber()
             return bool(ksp.getConvergedReason() > 0)
 
-        self._converges(solve)
+        if not self._converges(solve):
+            self._factors.forget()
+            raise NewtonError(reason(ksp))
         change = self._state(self._x)
         return State(change.field, {name: change.values[name] for name in problem.unknowns})
 
@@ -306,7 +307,7 @@ class Newton:
 
         def watched(x: Any, y: Any) -> None:
             # The KSP is not kept here: it would outlive its SNES, and leak.
-            if stalls(self._snes.ksp, self._f, self._factors.can_be_stronger):
+            if self._factors.can_be_stronger and stalls(self._snes.ksp, self._f):
                 raise _StalledError("the linear solve stalls")
             precondition(x, y)
 

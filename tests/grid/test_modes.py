@@ -215,3 +215,17 @@ def test_both_ways_to_apply_the_differences_agree(monkeypatch):
         found.append(np.empty_like(padded[: grid.nz]))
         frame(padded, found[-1])
     assert np.allclose(*found, rtol=1e-10, atol=1e-8)
+
+
+@pytest.mark.parametrize("angle", [0.03, 0.4, 0.9, 2.0])
+def test_a_thin_ellipse_of_modes_has_a_small_mesh_that_keeps_them_apart(angle):
+    along = np.sin(angle + np.array([0, 2 * np.pi / 3]))
+    metric = np.array(HEXAGONAL) + 24 * np.outer(along, along)
+    basis = Modes((60, 60), metric=tuple(map(tuple, metric)))
+    assert basis.size <= basis.points.count < 2 * basis.size < 60**2 / 2
+    field = np.random.default_rng(3).normal(size=basis.size)
+    assert basis.coefficients(basis.values(field)) == pytest.approx(field, abs=1e-12)
+    # 2 cos² = 1 + cos 2φ, for the first phase.
+    cosine, square = (np.eye(basis.size)[basis.index((n, 0))] for n in (1, 2))
+    found = basis.coefficients(2 * basis.values(cosine) ** 2)
+    assert found == pytest.approx(square + basis.is_constant, abs=1e-12)

@@ -12,6 +12,8 @@ RELEASE = DATA / "releases" / "0.1.0"
 TEN = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.866}
 STEP = {"quench": {"mu": 0.6}, "width": 1}
 OBLIQUE = {"mu": 0.36, "nu": 1.6, "along": [0.32, 0.64], "across": [0.92, -0.74]}
+# Wave 1 has one period across a strip at this angle, and wave 2 has two.
+TURNED_STRIPES = {"mu": -0.18, "nu": 0.6, "angle": 19.106605, "ahead": "stripes"}
 INTO_STRIPES = {"orientation": 11, "mu": -0.18, "nu": 0.6, "ky": 0.5, "ahead": "stripes"}
 
 
@@ -75,12 +77,32 @@ def test_a_step_that_erases_a_pattern_has_the_profile_of_a_simulation():
     [
         (OBLIQUE, "c", 400),
         (INTO_STRIPES | {"quench": {"nu": 0.2}, "speed": 0.1, "width": 1}, "kx", 1500),
+        (TURNED_STRIPES, "c", 600),
     ],
-    ids=["oblique retreat", "quench into stripes"],
+    ids=["oblique retreat", "quench into stripes", "oblique stripes ahead"],
 )
 def test_against_a_simulation(case, name, time):
     front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, time=time, dt=0.25)
     assert abs(getattr(front, name) - getattr(strip, name)) < strip.error[name] < 1e-3
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=slow)])
+def test_hexagons_invade_stripes_at_an_angle(ranks, tmp_path):
+    # A time simulation gives c = 0.153399 ± 1.6e-4, and −0.75172 ± 4e-4 for the second wave.
+    line = "front --mu -0.18 --nu 0.6 --angle 19.106605 --ahead stripes --tol 1e-4 --out"
+    result(line, tmp_path / "front.h5", ranks=ranks)
+    front, angle = hexhpc.load(tmp_path / "front.h5"), np.radians(19.106605)
+    assert [front.c, *front.across] == pytest.approx([0.153399, np.cos(angle), -0.75172], abs=1e-4)
+    along_a_stripe = np.outer([-np.sin(angle), np.cos(angle)], np.arange(8.0))
+    behind, ahead = (np.ptp(front.u(*(along_a_stripe + [[x], [0]]))) for x in (-90, 90))
+    assert (behind > 0.1, ahead < 1e-6) == (True, True)
+
+
+@slow
+def test_the_refusal_at_an_angle_gives_the_command_for_the_stripes_that_win():
+    told = refusal("front --mu -0.3 --nu 0.6 --angle 12 --ahead stripes", code=3)
+    assert "may well exist" not in told
+    assert hexhpc.front(**parse(suggested(told)[0].split())[1], tol=1e-4).c < 0
 
 
 @slow
@@ -110,16 +132,36 @@ def stored(name, model=None, within=1e-5, marks=slow, **sizes):
 )
 def test_every_solver_takes_every_kind(path, model, sizes, within):
     """The direct solver also has the highest modes of the mesh, which the others leave out."""
-    old = hexhpc.load(path).grid
-    grid = {"ny": 8, **sizes, "zmin": old.zmin, "zmax": old.zmax, "order": 4}
-    grid["nz"] = round((old.zmax - old.zmin) / 0.3)
-    tuned, assembled, direct = (
-        hexhpc.front(start=path, model=model, solver=solver, **grid)
+    check_solvers_agree(hexhpc.load(path), model, sizes, within)
+
+
+def check_solvers_agree(start, model, sizes, within):
+    grid = {"ny": 8, "zmin": start.grid.zmin, "zmax": start.grid.zmax, "order": 4, **sizes}
+    grid["nz"] = round((grid["zmax"] - grid["zmin"]) / 0.3)
+    fronts = (
+        hexhpc.front(start=start, model=model, solver=solver, **grid)
         for solver in ("tuned", "assembled", "direct")
     )
-    wanted = [tuned.c, *tuned.across]
-    assert [assembled.c, *assembled.across] == pytest.approx(wanted, abs=1e-8)
-    assert [direct.c, *direct.across] == pytest.approx(wanted, abs=within)
+    tuned, assembled, direct = ([one.c, *one.across, one.extent or 0] for one in fronts)
+    assert assembled == pytest.approx(tuned, abs=1e-8)
+    assert direct == pytest.approx(tuned, abs=within)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("case", "sizes", "within"),
+    [
+        (TEN | STEP | {"stationary": True, "kx": 0.5}, {"ny": 16, "nt": 24}, 1e-4),
+        (INTO_STRIPES | {"stationary": True, "mu": -0.245}, {"ny": 20, "nt": 14}, 1e-4),
+        (TURNED_STRIPES, {"nt": 8, "zmin": -50, "zmax": 50}, 1e-3),
+        (OBLIQUE, {"nt": 10, "zmin": -50}, 1e-3),
+        (TEN | STEP | {"kx": 0.468185}, {"ny": 10, "nt": 20, "zmin": -40}, 1e-3),
+        (TEN | {"mu": -0.01838, "ky": 0.76, "columns": 5}, {"nt": 36, "zmin": -60}, 1e-2),
+    ],
+    ids=["step", "beside stripes", "turned stripes", "retreat", "given kx", "defects"],
+)
+def test_every_solver_takes_combined_options(case, sizes, within):
+    check_solvers_agree(hexhpc.front(**case, tol=1e-3), None, sizes, within)
 
 
 @pytest.mark.parametrize(
@@ -155,6 +197,15 @@ def test_a_quench_lays_defects():
     # A time simulation leaves kx = 0.496927, to 5e-5.
     front = hexhpc.front(**QUENCHED, tol=1e-4)
     assert (front.kx, front.warnings) == (pytest.approx(0.496927, abs=5e-5), [])
+
+
+@slow
+def test_a_quench_that_lays_defects_selects_its_speed_if_kx_is_given():
+    front = hexhpc.front(**QUENCHED | {"speed": None, "kx": 0.4973}, tol=1e-4)
+    strip = hexhpc.simulate_strip(
+        **QUENCHED | {"speed": front.speed}, time=900, dt=0.25, window=100
+    )
+    assert strip.kx == pytest.approx(0.4973, abs=strip.error["kx"] + 2e-5)
 
 
 @slow

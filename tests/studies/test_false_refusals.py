@@ -1,7 +1,7 @@
 """Fronts that exist in models with a slow component or strong rounding, and true causes."""
 
 import pytest
-from conftest import DATA, ROOT, refusal, result
+from conftest import DATA, PUBLISHED, ROOT, refusal, result, suggested
 
 import hexhpc
 
@@ -109,3 +109,34 @@ def test_oblique_stripes_that_break_up_are_reached_from_parallel_ones():
     tilted = hexhpc.front(**case, ky=0.3)
     last = hexhpc.branch(**case, vary="ky", to=0.3).points[-1]
     assert tilted.c == pytest.approx(last["c"], abs=tilted.error["c"] + last["error"]["c"])
+
+
+@slow
+def test_a_slow_oblique_front_has_the_speed_of_a_simulation():
+    # Next to the pinned ⟨10⟩ direction. Its waves have 1, 8 and 9 periods across a strip.
+    case = {"mu": 0.282, "nu": 1.6, "angle": 5.817525}
+    front = hexhpc.front(**case)
+    strip = hexhpc.simulate_strip(**case, time=3000, dt=0.5, window=80, dx=0.5, ny=96, snapshots=1)
+    assert (front.c < 0.02, front.error["c"] < 1e-5) == (True, True)
+    assert abs(front.c - strip.c) < strip.error["c"] < 0.1 * front.c
+
+
+@slow
+def test_an_oblique_front_is_shown_to_be_pinned():
+    told = refusal("front --mu 0.33 --nu 1.6 --angle 12", code=3, timeout=900)
+    assert "this direction is pinned" in told and "may well exist" not in told
+
+
+@slow
+def test_a_front_that_lays_another_lattice_names_it():
+    line = "front --set chi=3 --orientation 10 --ky 0.47 --model"
+    told = refusal(line, ROOT / "drivers" / "models" / "chemotaxis.py", code=3)
+    assert "--pattern squares --orientation 10 --ky 0.47" in suggested(told)[0]
+
+
+@slow
+def test_a_wake_that_oscillates_is_given_as_the_reason():
+    line = "front --set I=0.995 --orientation 10 --patience 20 --model"
+    told = refusal(line, PUBLISHED / "cavity.py", code=3, timeout=900)
+    assert "does not settle on a stationary pattern" in told
+    assert "simulate strip" in suggested(told)[0]

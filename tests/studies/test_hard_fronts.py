@@ -43,7 +43,7 @@ def test_an_equation_of_eighth_order():
 def test_costly_fronts_come_with_an_error_bar_or_a_warning(model, parameters, c, tolerance):
     front = hexhpc.front(model=PUBLISHED / f"{model}.py", orientation=10, parameters=parameters)
     assert front.c == pytest.approx(c, abs=tolerance)
-    assert front.error is not None or "no error bar" in front.warnings[-1]
+    assert front.error is not None or (model == "rietkerk" and "no error bar" in front.warnings[-1])
 
 
 @slow

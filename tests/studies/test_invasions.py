@@ -175,8 +175,10 @@ QUENCH = "--mu 0.1 --nu 1.6 --quench mu=0.6 --speed 0.4 --width 1"
     [
         (f"{TEN} {QUENCH} --kx 0.5", "selects its wavenumbers by its speed"),
         (f"{TEN} {QUENCH} --ahead stripes", "kx is required"),
-        (f"{TEN} {QUENCH} --stationary", "does not go with"),
-        (f"{TEN} --mu 0.1 --nu 1.6 --kx 0.5 --columns 4", "does not go with"),
+        (f"{TEN} {QUENCH} --stationary", "give kx, and drop speed"),
+        (f"{TEN} --mu 0.3 --nu 1.6 --stationary --kx 0.5", "selects its kx"),
+        (f"{STRIPES} --mu 0.3 --nu 1.6 --stationary --ky 0.3", "nothing pins it"),
+        (f"{TEN} --mu 0.1 --nu 1.6 --kx 0.5 --columns 4", "lays no defects"),
         (f"{TEN} {QUENCH} --quench nu=1", "one parameter"),
         (f"{TEN} {QUENCH} --width 0.01", "width must be from 0.1"),
         (f"{TEN} {QUENCH} --speed -1", "speed must be positive"),
@@ -192,7 +194,7 @@ QUENCH = "--mu 0.1 --nu 1.6 --quench mu=0.6 --speed 0.4 --width 1"
         (f"{STRIPES} --mu 0.1 --nu 1.6 --ky 0.3 --ripple 1", "ripple is for stripes"),
         (f"{STRIPES} --mu -0.1 --nu 0.6 --ahead stripes", "share a wave"),
         ("--angle 10 --k 1 --mu 0.36 --nu 1.6 --kx 0.5", "take no kx"),
-        ("--angle 10 --k 1 --mu -0.2 --nu 0.6 --ahead stripes", "share a wave"),
+        ("--angle 90 --k 1 --mu -0.2 --nu 0.6 --ahead stripes", "give an orientation"),
     ],
 )
 def test_words_that_make_no_sense_together_are_refused(words, reason):

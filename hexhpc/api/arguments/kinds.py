@@ -93,7 +93,12 @@ class Kind:
         return spec
 
     def _into_stripes(self, spec: FrontSpec) -> FrontSpec:
-        if (wave := (pattern := spec.pattern).stripes_wave) is None:
+        if (pattern := spec.pattern).spacings:
+            raise InputError(
+                "defects that are laid on stripes are not computed, though `simulate strip` shows "
+                "them: drop columns or ahead"
+            )
+        if (wave := pattern.stripes_wave) is None:
             raise InputError(
                 f"stripes ahead have to share a wave with the lattice behind, and {pattern} have "
                 "none that is along the interface or across it, besides others: "
@@ -101,7 +106,7 @@ class Kind:
             )
         spec = replace(spec, ahead=EndState(pattern, wave))
         if spec.directions == (1, -1) and not (spec.given or spec.is_at_rest):
-            multiple = f"{wave[-1] / pattern.repeat:g} kx".removeprefix("1 ")
+            multiple = f"{wave[-1]} kx".removeprefix("1 ")
             raise InputError(
                 f"kx is required: {pattern} take it from the stripes, whose wavenumber is "
                 f"{multiple}"

@@ -153,20 +153,18 @@ class Words:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
             spec = replace(spec, constraints=(Undistorted(),))
-        lays_defects = bool(pattern.spacings) and not (spec.streams_in or spec.ahead.pattern)
+        if pattern.spacings and (spec.streams_in or spec.is_at_rest):
+            raise InputError("a front that retreats or stands still lays no defects: drop columns")
         if self.free is not None:
             inputs.choice("free", self.free, spec.tuning_scalars)
-            if not lays_defects:
-                raise InputError(
-                    "a parameter can be freed only together with columns, for defects that are "
-                    "laid as the pattern invades a flat state"
-                )
+            if not pattern.spacings:
+                raise InputError("a parameter can be freed only together with columns")
             spec = replace(spec, constraints=(DefectPhase(self.free),))
         if self.heading:
             return spec, Oblique()
         if self.stationary:
             return spec, Stationary()
-        return spec, DefectLaying(pattern.spacings, self.free) if lays_defects else Strategy()
+        return spec, DefectLaying(pattern.spacings, self.free) if pattern.spacings else Strategy()
 
     def scalars(self, choice: Choice, spec: FrontSpec) -> dict[str, float]:
         """Those that are given, besides the parameters, in nondimensional units."""
@@ -186,8 +184,6 @@ class Words:
 
 def _at_rest(spec: FrontSpec) -> FrontSpec:
     """The stationary front between the same two states."""
-    if spec.pattern.spacings:
-        raise InputError("a stationary front lays no defects, and so takes no columns")
     if spec.pattern == ObliqueStripes():
         raise InputError(
             "oblique stripes have no stationary front, but at single values of a parameter: they "

@@ -61,10 +61,7 @@ class CountedStrips:
     @cached_property
     def _setting(self) -> Setting:
         """A front that is to lay defects starts without them."""
-        spec, is_counted = self.spec, self._class is CountedStrip
-        return Setting.of(
-            spec.of_pattern(spec.pattern.primitive) if is_counted else spec, self.values
-        )
+        return Setting.of(self.spec.of_pattern(self.spec.pattern.primitive), self.values)
 
     def seeded(
         self,
@@ -137,7 +134,6 @@ class TrackedStrips(CountedStrips):
     def rates(self, strip: Any, track: Track) -> dict[str, Any]:
         rates = self._measured(strip)
         if across := rates.pop("across"):
-            across[0] *= self._setting.values["kx"] / strip.scene.waves[0, 0]
             drift = {"kx": rates["drift"]["across"], "c": rates["drift"]["c"]}
             jump = self.spec.pattern.column_phase / across[0] / abs(rates["c"])
             rates |= {"kx": across[0], "drift": drift, "jump_time": jump}

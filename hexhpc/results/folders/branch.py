@@ -16,7 +16,7 @@ from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.result import Result, Row
-from hexhpc.results.result_file import read_as, save_result
+from hexhpc.results.result_file import read_as
 
 RUN = "run.h5"
 UNFINISHED = {
@@ -56,9 +56,6 @@ class BranchFolder:
         with hdf5.opened(self.path / RUN, "branch") as file:
             return read_as(BranchResult, file)
 
-    def write_run(self, run: Result, **stop: str) -> None:
-        save_result(self.path / RUN, BranchResult._of({**run.facts, **stop}, {}, run.provenance))
-
     def row(self, path: Path, index: int) -> dict[str, Any]:
         with hdf5.opened(path, "front") as file:
             return {**hdf5.get(file["branch/row"]), "index": index, "file": path.name}
@@ -71,9 +68,7 @@ class BranchFolder:
         points = [self.row(self.file("point", k), k) for k in indices]
         folds = [self.row(path, k) for k in indices if (path := self.file("fold", k)).exists()]
         crossings = [self.row(path, k) for k in indices for path in self.crossings(k)]
-        facts = {
-            name: value for name, value in run.facts.items() if name not in ("request", *UNFINISHED)
-        }
+        facts = {name: value for name, value in run.facts.items() if name not in UNFINISHED}
         stop = {name: run.facts[name] for name in UNFINISHED}
         return BranchResult._of(
             facts | tabulated(points, folds, crossings) | stop, {}, run.provenance

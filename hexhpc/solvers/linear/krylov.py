@@ -15,8 +15,6 @@ COMPACT_FROM = 500_000
 _NO_FGMRES_FROM = 3_500_000
 #: A long supercell has dozens of nearly neutral modes, which a restart would have to find again.
 _RESTART, _COMPACT_RESTART = 60, 100
-#: Enough for any solve that does not stall, as `effort.stalls` judges that.
-_MOST_ITERATIONS = 540
 
 
 def configure(snes: Any, comm: Comm, prefix: str, unknowns: int, is_assembled: bool) -> None:
@@ -30,7 +28,7 @@ def configure(snes: Any, comm: Comm, prefix: str, unknowns: int, is_assembled: b
         "snes_linesearch_minlambda": 1e-3,
         "ksp_type": "python" if is_large else "fgmres",
         "ksp_gmres_restart": _COMPACT_RESTART if is_large else _RESTART,
-        "ksp_max_it": _MOST_ITERATIONS,
+        "ksp_max_it": 180,
     }
     if not options.hasName("ksp_type"):
         defaults["ksp_pc_side"] = "right"

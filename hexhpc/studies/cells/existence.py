@@ -24,7 +24,7 @@ from hexhpc.solvers.curve import Bound, Point, StoppedError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, State, constrained
 from hexhpc.studies.cells.curve import REACHED, CellCurve, basis_for
-from hexhpc.studies.cells.relaxation import Seed, centred, upper_cell
+from hexhpc.studies.cells.relaxation import Seed, centred, has_favoured_sign, upper_cell
 from hexhpc.studies.guesses.flat_state import at_onset
 
 #: The amplitude at which the branch is picked up: small, but well over the solver's error.
@@ -181,14 +181,14 @@ def cell_at(
     If relaxation does not find it, it is followed first in the wavenumbers, and then in the control
     parameter. For use `as_seed`, one that exists only with more damping serves too.
     """
-    if cell := upper_cell(model, values, pattern, basis, either_sign=False):
-        return cell
-    near = None
+    relaxed, near = upper_cell(model, values, pattern, basis), None
+    if relaxed and has_favoured_sign(relaxed):
+        return relaxed
     try:
         return _at_control(near := at_some_damping(model, values, pattern, basis), values)
     except NoSolutionError:
-        if cell := upper_cell(model, values, pattern, basis):
-            return cell
+        if relaxed:
+            return relaxed
         if (
             as_seed
             and near

@@ -39,8 +39,7 @@ class Seed:
         self.problem, pattern, equation = problem, problem.pattern, problem.model.at(values)
         points = round(10 * problem.model.units.rough_detail * pattern.detail)
         y = Axis(pattern.exact_sizes.get("ny", 2 * points) // 2, pattern.width(values["ky"]))
-        x = Axis(round(points * pattern.repeat), np.pi / problem.wavenumber(values))
-        self.box = box = Box(equation, x, y)
+        self.box = box = Box(equation, Axis(points, np.pi / values["kx"]), y)
         waves = pattern.seed(box.x.points * values["kx"], box.y.points[:, None] * values["ky"])
         self.shape = box.coefficients(equation.critical_mode[:, None, None] * waves)
         test = box.coefficients(equation.critical_adjoint[:, None, None] * waves)
@@ -103,9 +102,14 @@ def upper_cell(
     return other if either_sign else None
 
 
+def has_favoured_sign(cell: Cell) -> bool:
+    """Whether the cell has the spots, or the gaps, that the quadratic terms favour."""
+    return Seed(cell.problem, cell.values).favours(cell)
+
+
 def sign_warnings(cell: Cell) -> list[str]:
     """A warning if the cell is not of the sign that users would take it for."""
-    if Seed(cell.problem, cell.values).favours(cell):
+    if has_favoured_sign(cell):
         return []
     return [
         f"these {cell.problem.pattern.name} are the inverse of those that branch off at onset, "

@@ -56,6 +56,7 @@ class DefectLaying(Strategy):
     free: str | None = None
 
     expects_folds = True
+    shares_of_free_speed = (0.85,)  # a slow step lays no defects
 
     def usual_budget(self) -> float:
         """The simulations and the solves both grow with the square of the supercell."""

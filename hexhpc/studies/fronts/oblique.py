@@ -11,6 +11,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import decided, on_root
 from hexhpc.patterns.oblique import ObliqueLattice
@@ -48,6 +50,14 @@ _LEAST_SPEED = 2 * math.pi / PINNING_TIME
 
 
 class Oblique(Strategy):
+    def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
+        super().check(spec, values)
+        if spec.ahead.wave and abs(math.cos(_pattern(spec).direction(values).angle)) < _NO_TURN:
+            raise InputError(
+                "stripes at right angles to the interface keep its mirror: give an orientation and "
+                "ky in place of the angle"
+            )
+
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
@@ -84,7 +94,7 @@ class Oblique(Strategy):
                 on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
             )
         doubt = "could be resolved, though one may well exist"
-        verdict = "was found" if pinned or _is_hopeless(seen) else doubt
+        verdict = "was found" if pinned or _is_hopeless(solver.spec, seen) else doubt
         advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
         if seen and all(one is Behaviour.RETREATS for one in seen) and not solver.spec.given:
             advice = f"`{_retreating(solver.spec, values)}` for the front that retreats"
@@ -134,9 +144,10 @@ def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
     return command("front", model, values, pattern=name, along=along, across=across, **spec.words)
 
 
-def _is_hopeless(seen: list[Behaviour]) -> bool:
-    """Whether both fronts with a mirror are beyond their snaking regions, or have no hexagons."""
-    return len(seen) > 1 and all(one.is_stalled and one is not Behaviour.PINNED for one in seen)
+def _is_hopeless(spec: FrontSpec, seen: list[Behaviour]) -> bool:
+    """Whether all fronts that could be turned are beyond their snaking regions, or have no cell."""
+    count = 1 if spec.ahead.wave else 2
+    return sum(one.is_stalled and one is not Behaviour.PINNED for one in seen) == count
 
 
 def _mirror_fronts(
@@ -158,17 +169,20 @@ def _mirror_fronts(
         except NoSolutionError:
             facts.append(f"for {spec.pattern}, {search.findings.first}")
             seen += [search.findings.seen.behaviour] if search.findings.seen else []
-            easier += (
-                [search.easy] if search.easy and search.easy.spec.behind == spec.behind else []
-            )
+            easy = search.findings.easier
+            easier += [easy] if easy and easy.spec.behind == spec.behind else []
             continue
-        if found.spec.behind == spec.behind:
+        if np.sign(found.values["c"]) not in solver.spec.directions:
+            retreats = found.values["c"] < 0
+            facts.append(f"{spec.pattern} {'retreat' if retreats else 'advance'}")
+            seen.append(Behaviour.RETREATS if retreats else Behaviour.ADVANCES)
+        elif found.spec.behind == spec.behind:
             cell = Cell(found.cell_problem, found.cell, found.values)
             signs = on_root(comm, partial(sign_warnings, cell))
             yield replace(found, caveats=(*found.caveats, *signs))
         else:
             facts.append(f"the front of {spec.pattern} has another period, or no stationary wake")
-    if not (_is_hopeless(seen) or budget.exhausted(comm)):
+    if not (_is_hopeless(solver.spec, seen) or budget.exhausted(comm)):
         yield from easier[:1]
 
 

@@ -65,13 +65,9 @@ class Search:
         self.solver, self.values, self.budget = solver, values, budget
         self.spec, self.model, self.comm = solver.spec, solver.model, solver.comm
         self.findings = Findings(on_given_grid=bool(solver.fixed))
-        #: A front at easier values that does solve.
-        self.easy: Solution | None = None
         self._counts = decided(self.comm, counts_columns(self.spec, values))
         #: The scalar by which two fronts are told apart.
         self._telling = "kx" if self.model.quenched else "c"
-        #: The last snapshot of a simulation at the user's values.
-        self._snapshot: Snapshot | None = None
         self._first_stage = budget.share(SHARE_OF_BUDGET)
 
     def run(self) -> Solution:
@@ -83,7 +79,6 @@ class Search:
             if isinstance(outcome := stage(outcome), Solution):
                 return outcome
         self.findings.seen, self.findings.out_of_budget = outcome, self._budget_is_spent()
-        self.findings.easier = self.easy.values if self.easy else None
         raise NoSolutionError(
             on_root(self.comm, lambda: refusal(self.spec, self.values, self.findings))
         )
@@ -98,7 +93,9 @@ class Search:
 
     @cached_property
     def _setting(self) -> Setting:
-        return Setting.seeding(self.spec, self.values)
+        setting = Setting.seeding(self.spec, self.values)
+        self.findings.seed_kx = setting.values["kx"]
+        return setting
 
     def _counted(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
         sharpness = self.model.units.sharpness
@@ -121,7 +118,7 @@ class Search:
         try:
             for snapshot in each_found_on_root(self.comm, self.model, snapshots(budget)):
                 log.info("simulation: %s", self.model.say(snapshot.values, "kx", "c"))
-                self._snapshot, shown = snapshot, snapshot.values[self._telling]
+                self.findings.snapshot, shown = snapshot, snapshot.values[self._telling]
                 if found and self._agree(found, snapshot):
                     return found
                 # Whether a front is pulled shows only with the distance that it has come.
@@ -156,13 +153,13 @@ class Search:
         if isinstance(outcome, Solution):
             return outcome
         log.info("%s", outcome)
-        if snapshot is self._snapshot:
+        if snapshot is self.findings.snapshot:
             self.findings.failures[:] = [f"from the simulation {outcome}"]
         return None
 
     def _by_other_solves(self, seen: Observation) -> Outcome:
         """Solve from the last snapshot with full steps, then with a far field of fixed shape."""
-        if seen.behaviour is not Behaviour.INVADES or (snapshot := self._snapshot) is None:
+        if seen.behaviour is not Behaviour.INVADES or (snapshot := self.findings.snapshot) is None:
             return seen
         if self._first_stage.exhausted(self.comm):  # continuation has the better chance
             return seen
@@ -206,7 +203,7 @@ class Search:
                 first = None if self._budget_is_spent() else self._attempt(self.solver, easy)
             if first is None:
                 continue
-            self.easy = self.easy or first
+            findings.easier = findings.easier or first
             # A branch towards pinning is costly, and would end as the simulations have. With a
             # conserved quantity it ends sooner, at a fold, and a slow transient proves nothing.
             pinning = seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED

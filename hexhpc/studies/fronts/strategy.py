@@ -6,6 +6,7 @@ This is the usual *strategy*. A front that needs another overrides part of it.
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import ClassVar
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.space import Space
@@ -35,8 +36,6 @@ from hexhpc.studies.resolution.grids import detached_lag
 #: The scalars have stopped changing along a branch if their slope in arclength is under the first
 #: figure, and the interface lags behind its step by more than the second.
 _STILL, _LEAST_FREE_LAG = 1e-3, 3.0
-#: Over the speed of the free front: those from which a quench is followed to a given wavenumber.
-_SHARES_OF_FREE_SPEED = 0.5, 0.85, 0.2
 
 
 class Strategy:
@@ -46,6 +45,8 @@ class Strategy:
     expects_folds = False
     #: Whether a branch goes on where the flat state turns unstable.
     crosses_onset = True
+    #: Over the speed of the free front: those from which a quench is followed to a given k_x.
+    shares_of_free_speed: ClassVar[tuple[float, ...]] = 0.5, 0.85, 0.2
 
     def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         """Refuse values at which there can be no such front. On one rank."""
@@ -84,7 +85,7 @@ class Strategy:
         model, at_speed = solver.model, solver.posing(given=frozenset({"c"}))
         others = {name: value for name, value in values.items() if name != "kx"}
         free, ends = on_root(solver.comm, lambda: self._free_speed(solver.spec, values)), []
-        for share in _SHARES_OF_FREE_SPEED:
+        for share in self.shares_of_free_speed:
             with suppress(NoSolutionError):
                 there = others | {"speed": share * free}
                 first, _ = self.first_front(at_speed, there, budget.share(SHARE_OF_BUDGET))
@@ -145,7 +146,7 @@ class Strategy:
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
         if "speed" in spec.unknowns:
-            speed = _SHARES_OF_FREE_SPEED[0] * self._free_speed(spec, values)
+            speed = self.shares_of_free_speed[0] * self._free_speed(spec, values)
             return {**values, "speed": speed, "c": speed}
         setting = Setting.of(spec.of_pattern(spec.pattern.primitive), values)
         budget = Budget(self.usual_budget())

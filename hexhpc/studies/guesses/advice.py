@@ -40,16 +40,18 @@ def front_command(
     return command(name, model, values, **words | more)
 
 
-def command_for(spec: FrontSpec, values: Mapping[str, float], **more: Any) -> str:
+def command_for(
+    spec: FrontSpec, values: Mapping[str, float], name: str = "front", **more: Any
+) -> str:
     """The command for this front, with its quench, its state ahead and any given k_x."""
     model, options = spec.model, {}
-    for name, value in spec.described(values).items():
+    for option, value in spec.described(values).items():
         if isinstance(value, Mapping):
             value = next(f"{key}={number:.10g}" for key, number in value.items())
-        options[name] = value if isinstance(value, str) else f"{value:.10g}"
+        options[option] = value if isinstance(value, str) else f"{value:.10g}"
     if "kx" in spec.given:
         options["kx"] = typed(model, "kx", values["kx"])
-    return front_command(model, values, spec.pattern, **options | more)
+    return front_command(model, values, spec.pattern, name, **options | more)
 
 
 def typed(model: Model, name: str, value: float, digits: int = 7) -> str:

@@ -12,13 +12,17 @@ from hexhpc.models.equation import Model
 from hexhpc.models.spreading import spreading
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
+from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.fronts.leading_waves import OTHER_WAVE
+from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, command_for, front_command, survey_advice, typed
 from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.snapshot import Snapshot
 from hexhpc.studies.guesses.tracking import settled_snapshot
+from hexhpc.studies.stability.bloch_waves import BlochWaves
 
 #: Units of work for the simulation of the first of two stages.
 _BUDGET = 20.0
@@ -39,8 +43,12 @@ class Findings:
     failures: list[str] = field(default_factory=list)
     #: Whether the branch from an easier front is known to end before it gets here.
     branch_ends: bool = False
-    #: The scalars of an easier front that does solve.
-    easier: Mapping[str, float] | None = None
+    #: A front at easier values that does solve.
+    easier: Solution | None = None
+    #: The k_x of the cell with which they were seeded.
+    seed_kx: float | None = None
+    #: The last snapshot of a simulation at the user's values.
+    snapshot: Snapshot | None = None
     #: Whether the budget has run out, and whether the user has fixed part of the grid.
     out_of_budget: bool = False
     on_given_grid: bool = False
@@ -67,21 +75,43 @@ def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) ->
     if behaviour is Behaviour.TWO_STAGES and not spec.ahead.pattern:
         return two_stages(spec.model, values, spec) + ending
     parts, is_open = [f"no {_name(spec)} was found"], not findings.branch_ends
-    if behaviour.may_invade and is_open:
+    unsteady = behaviour is Behaviour.INVADES and _unstable_wake(spec, findings.snapshot)
+    if unsteady:
+        findings.facts[1:1] = [unsteady]
+    elif behaviour.may_invade and is_open:
         parts[0] += ", though one may well exist"
     if findings.facts:
         parts.append(f"Established: {'; '.join(findings.facts)}")
     if findings.failures and is_open:
         parts.append(f"Inconclusive: {'; '.join(findings.failures)}")
-    advice = list(_advice(spec, values, findings.seen))
+    advice = list(_advice(spec, values, findings.seen, findings.seed_kx))
+    if unsteady:
+        advice.insert(0, f"`{command_for(spec, values, 'simulate strip')}`, which measures it")
     if findings.easier:
-        advice.append(f"`{command_for(spec, findings.easier)}`")
+        advice.append(f"`{command_for(spec, findings.easier.values)}`")
     if behaviour in (Behaviour.INVADES, Behaviour.UNSETTLED) and findings.on_given_grid:
         advice.insert(0, "a finer grid")
     if is_open and (behaviour is Behaviour.UNDECIDED or findings.out_of_budget):
         advice.insert(0, "a larger --patience")
     parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
     return ". ".join(parts) + ending
+
+
+def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
+    """Words for a simulated front whose wake is unstable, and so does not tend to a cell."""
+    if snapshot is None:
+        return None
+    with suppress(NoSolutionError):
+        cell = Setting.of(spec, snapshot.values).cell
+        waves = BlochWaves(BlochOperator(cell.problem, cell.state))
+        if (fastest := waves.fastest()).stable is False:
+            rates = spec.model.say(snapshot.values, "c", "kx", style=".3g")
+            return (
+                f"they do so with about {rates}, but with that kx they are unstable, at the rate "
+                f"{fastest.growth * spec.model.units.rate:.2g}, so that the wake does not settle "
+                "on a stationary pattern"
+            )
+    return None
 
 
 def _name(spec: FrontSpec) -> str:
@@ -91,7 +121,9 @@ def _name(spec: FrontSpec) -> str:
     return f"{kind}front of {spec.pattern}{' into stripes' * spec.ahead.is_periodic}"
 
 
-def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> Iterator[str]:
+def _advice(
+    spec: FrontSpec, values: Mapping[str, float], seen: Observation, seed_kx: float | None
+) -> Iterator[str]:
     """How to compute what the simulation has shown instead."""
     model, recent = spec.model, seen.spacings[-4:]
     if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
@@ -111,11 +143,9 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
             )
         case Behaviour.ADVANCES:
             yield f"`{command_for(replace(spec, given=spec.given - {'kx'}), values)}`"
-        case Behaviour.RETREATS if not (spec.streams_in or model.quenched):
-            with suppress(NoSolutionError):
-                kx = typed(model, "kx", Setting.of(spec, values).values["kx"], 4)
-                retreating = command_for(spec, values, kx=kx)
-                yield f"`{retreating}` for the front that retreats from the cell with that kx"
+        case Behaviour.RETREATS if seed_kx and not (spec.streams_in or model.quenched):
+            retreating = command_for(spec, values, kx=typed(model, "kx", seed_kx, 4))
+            yield f"`{retreating}` for the front that retreats from the cell with that kx"
 
 
 def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, name: str) -> str:

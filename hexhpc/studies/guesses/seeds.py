@@ -14,7 +14,7 @@ from hexhpc.studies.cells.relaxation import upper_cell
 def first_basis(model: Model, pattern: Pattern) -> Modes:
     """Enough modes for a cell that is only a guess."""
     size = 2 * round(8 * model.units.rough_detail * pattern.detail)
-    return pattern.basis(pattern.exact_sizes.get("ny", size), 2 * round(size * pattern.repeat / 2))
+    return pattern.basis(pattern.exact_sizes.get("ny", size), size)
 
 
 def seed_cell(model: Model, values: Mapping[str, float], pattern: Pattern) -> Cell:

@@ -46,8 +46,6 @@ def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
     Only counting shows defects, and it gives the rates soonest. But it needs a front that lays
     equal spots, and no other pattern ahead of them.
     """
-    if spec.streams_in or spec.ahead.pattern:
-        return False
     if spec.pattern.spacings:
         return True
     is_free = not (spec.given or spec.has_far_field(AHEAD))

@@ -75,21 +75,15 @@ def _snapshot_of(strip: TrackedStrip, setting: Setting) -> Snapshot:
     c, kx = strip.cycle_rates().tolist()
     values = scalars_of(strip, setting.values, c=c)
     if "kx" in setting.spec.unknowns:
-        values["kx"] = kx * _kx_over_first_wave(strip, setting)
+        values["kx"] = kx
         with suppress(NoSolutionError):  # Newton's method may still get there from the seed
             setting = Setting.of(setting.spec, values)
     return Snapshot(strip, values, setting)
 
 
-def _kx_over_first_wave(strip: TrackedStrip, setting: Setting) -> float:
-    """One, unless there are defects, at which that wave loses half a period."""
-    return setting.values["kx"] / strip.scene.waves[0, 0]
-
-
 def resting_snapshot(strip: TrackedStrip, setting: Setting) -> Snapshot:
     """The interface as it stands, before the cell with the wavenumber that its wake now has."""
-    kx = strip.wavenumber_behind() * _kx_over_first_wave(strip, setting)
-    values = scalars_of(strip, setting.values, c=0.0, kx=kx)
+    values = scalars_of(strip, setting.values, c=0.0, kx=strip.wavenumber_behind())
     return Snapshot(strip, values, Setting.of(setting.spec, values))
 
 
