@@ -66,9 +66,9 @@ def test_a_step_at_rest_allows_only_a_band_of_wavenumbers():
 
 
 @slow
-def test_a_rippled_interface_rests_inside_the_snaking_region_of_a_straight_one():
+def test_a_rippled_interface_selects_the_stripes_of_a_straight_one():
     case = {"model": PUBLISHED / "cubic_quintic.py", "pattern": "stripes"}
-    given = {"parameters": {"mu": 0.262}, "stationary": True}
+    given = {"parameters": {"mu": 0.2637}, "stationary": True}
     rippled, straight = (hexhpc.front(**case, **given, ripple=ripple) for ripple in (1, None))
     # Both select the stripes that have no Hamiltonian.
     assert rippled.kx == pytest.approx(straight.kx, abs=rippled.error["kx"] + straight.error["kx"])

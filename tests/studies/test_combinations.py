@@ -93,8 +93,8 @@ def test_hexagons_invade_stripes_at_an_angle(ranks, tmp_path):
     result(line, tmp_path / "front.h5", ranks=ranks)
     front, angle = hexhpc.load(tmp_path / "front.h5"), np.radians(19.106605)
     assert [front.c, *front.across] == pytest.approx([0.153399, np.cos(angle), -0.75172], abs=1e-4)
-    along_a_stripe = np.outer([-np.sin(angle), np.cos(angle)], np.arange(8.0))
-    behind, ahead = (np.ptp(front.u(*(along_a_stripe + [[x], [0]]))) for x in (-90, 90))
+    x, y = np.outer([-np.sin(angle), np.cos(angle)], np.arange(8.0))  # along a stripe
+    behind, ahead = (np.ptp(front.u(x + far, y)) for far in (-90, 90))
     assert (behind > 0.1, ahead < 1e-6) == (True, True)
 
 

@@ -17,6 +17,18 @@ def rates(fields, p):
 """
 
 
+SATURATING_CHEMOTAXIS = """
+from hexhpc.calculus import div, grad, laplacian
+components, parameters, control = ["u", "v"], {"chi": 3.0}, "chi"
+flat = lambda p: [1, 10]
+def rates(fields, p):
+    cells, signal = fields
+    flux = p.chi * cells / (1 + cells**2) * grad(signal)
+    growth = cells - cells**2
+    return [laplacian(cells) - div(flux) + growth, laplacian(signal) + cells - signal / 10]
+"""
+
+
 def written(folder, text):
     (folder / "model.py").write_text(text)
     return folder / "model.py"
@@ -128,9 +140,9 @@ def test_an_oblique_front_is_shown_to_be_pinned():
 
 
 @slow
-def test_a_front_that_lays_another_lattice_names_it():
-    line = "front --set chi=3 --orientation 10 --ky 0.47 --model"
-    told = refusal(line, ROOT / "drivers" / "models" / "chemotaxis.py", code=3)
+def test_a_front_that_lays_another_lattice_names_it(tmp_path):
+    line = "front --orientation 10 --ky 0.47 --model"
+    told = refusal(line, written(tmp_path, SATURATING_CHEMOTAXIS), code=3, timeout=600)
     assert "--pattern squares --orientation 10 --ky 0.47" in suggested(told)[0]
 
 

@@ -91,6 +91,17 @@ def test_against_a_simulation(case, time):
 
 
 @slow
+def test_every_solver_takes_the_superlattice():
+    start = hexhpc.front(model=TWO_RINGS, pattern="superlattice", orientation=10, tol=1e-3)
+    grid = {"nz": 260, "ny": 14, "nt": 24, "zmin": -50, "zmax": 40, "order": 4}
+    tuned, assembled, direct = (
+        hexhpc.front(start=start, model=TWO_RINGS, solver=solver, **grid).c
+        for solver in ("tuned", "assembled", "direct")
+    )
+    assert (assembled, direct) == (pytest.approx(tuned, abs=1e-7), pytest.approx(tuned, rel=0.02))
+
+
+@slow
 def test_a_new_lattice_is_one_preset(monkeypatch):
     """Rhombs of 80° have the waves of ⟨11⟩ squares, and so the front of stretched squares."""
     kx, ky = np.cos(np.radians(40)), np.sin(np.radians(40))
