@@ -1,4 +1,4 @@
-"""A picture of every kind of front, the speed on both sides of the snaking region, a passage from
+"""A picture of every kind of front, the speed on both sides of the snaking region, a change from
 pushed to pulled, and the wavenumbers that a quench selects.
 
     mpiexec -n 2 python drivers/invasions.py        about 3 minutes

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task
+from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.kernels.library import loaded
 from hexhpc.parallel.petsc import world
 
@@ -34,7 +34,7 @@ def median(work: Any) -> float:
 def measure(name: str, path: Path) -> None:
     front = hexhpc.front(orientation=10, nu=1.6, **CASES[name], out=path)
     step = front.newton_seconds / front.newton_iterations
-    solution = front_task(Choice(world(), None, None), Words(), None, {}, start=path).saved
+    solution = front_task(Choice(world(), None, None), FrontRequest(), None, {}, start=path).saved
     assert solution is not None
     basis, state = solution.space.basis, solution.state
     slabs = [state.field[first : first + 24] for first in range(0, len(state.field), 24)]

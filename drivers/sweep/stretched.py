@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from cases import equation_of
 
-from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import NoSolutionError
 from hexhpc.simulation.rates.counted import wake_of
 from hexhpc.solvers.work import Budget
@@ -30,7 +30,7 @@ def from_stretched_seed(case: dict, time: float, work: float, columns: int) -> t
     The run ends at so many `columns`, after a `time` with no new one, or after so much `work`.
     """
     model, values = equation_of(case)
-    pattern = Words(None, case["orientation"], None).lattice()
+    pattern = FrontRequest(None, case["orientation"], None).lattice()
     ky = case["ky"] / model.units.of("ky")
     try:
         regular = seed_cell(model, values | {"ky": pattern.critical["ky"]}, pattern)

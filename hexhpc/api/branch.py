@@ -10,7 +10,7 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Heading
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task, given_grid
+from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.options.fronts import BranchOptions
@@ -42,8 +42,10 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
     start = options.start
     limit = TimeLimit(inputs.optional("max_time", options.max_time, positive=True), comm)
     choice = Choice.of(comm, options, start)
-    words = replace(Words.of(options), stationary=options.stationary, perfect=options.perfect)
-    heading, kind, ky = words.heading, words.kind, words.ky
+    wanted = replace(
+        FrontRequest.of(options), stationary=options.stationary, perfect=options.perfect
+    )
+    heading, kind, ky = wanted.heading, wanted.kind, wanted.ky
     grid = given_grid(options)
     if options.switch and (start is None or options.fold or choice.given or ky or heading or kind):
         raise InputError("to switch, start from a saved bifurcation and give no parameters")
@@ -52,8 +54,8 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
         if options.switch and start is not None
         else None
     )
-    words, ends = branching.course(
-        words, options.vary, options.to, options.back_to, choice, crossing, start
+    wanted, ends = branching.course(
+        wanted, options.vary, options.to, options.back_to, choice, crossing, start
     )
     plan = Plan(
         *ends,
@@ -68,7 +70,7 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
     max_steps = inputs.count("max_steps", options.max_steps, 1)
     if options.perfect and options.vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
-    if options.fold and (start is None or choice.given or ky or heading.words or kind):
+    if options.fold and (start is None or choice.given or ky or heading.options or kind):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
@@ -77,7 +79,7 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
             "dry_run": options.dry_run,
             "patience": options.patience,
         }
-        task = front_task(choice, words, options.tol, grid, start=source, **more)
+        task = front_task(choice, wanted, options.tol, grid, start=source, **more)
         branching.check_plan(plan, task.solver.spec)
         return task
 
@@ -97,22 +99,22 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
     # Whatever makes this run a different one. A rerun does not need the front it started from.
     settings = {
         "parameters": choice.values() if start is None else choice.given,
-        "ky": words.ky,
-        **kind.words,
+        "ky": wanted.ky,
+        **kind.options,
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
         **{k: v for k, v in vars(plan).items() if k != "verdicts"},  # a rerun may add those
-        "pattern": words.pattern_name if start is None else None,  # or else it is the start's
+        "pattern": wanted.pattern_name if start is None else None,  # or else it is the start's
         "orientation": None
         if options.orientation is None
         else inputs.orientation(options.orientation),
         "tol": inputs.optional("tol", options.tol, positive=True),
         "order": inputs.choice("order", 8 if options.order is None else options.order, (4, 6, 8)),
-        "columns": words.spacings,
+        "columns": wanted.spacings,
         "stationary": options.stationary,
         "perfect": options.perfect,
         "fold": options.fold,
         **on_root(comm, lambda: branching.origin(start, first_source)),
-        **words.heading.words,
+        **wanted.heading.options,
         **({"switch": True} if options.switch else {}),
     }
     with open_store(comm, options.out, Identity(settings, choice.definition)) as store:
@@ -120,7 +122,9 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
         if isinstance(store, FolderStore) and store.count:
             # Each point has its own values.
             choice.given = {}
-            words = replace(words, heading=Heading(vary=words.heading.vary), kind=Kind(), ky=None)
+            wanted = replace(
+                wanted, heading=Heading(vary=wanted.heading.vary), kind=Kind(), ky=None
+            )
             run.resume(lambda k: task_from(store.folder.file("point", k)), store.rows)
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(crossing.source)))

@@ -7,7 +7,7 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.options.fronts import CompatOptions
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.kinds.cells import StationaryCompatibilityResult
 from hexhpc.results.kinds.fronts import CompatibilityResult
@@ -56,7 +56,7 @@ def compat(
             )
         kind = StationaryCompatibilityResult
         return storage.finished(comm, options.out, system, kind, units.outward(tables), given)
-    tolerance, guess, span = decided(comm, (tolerance, guess, span))
+    tolerance, guess, span = broadcast(comm, (tolerance, guess, span))
     sides, error = compatible_fronts(comm, system, values, HEXAGONS, guess, tolerance)
     first, second = (side.solution.values for side in sides)
     point = {

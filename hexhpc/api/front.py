@@ -10,7 +10,7 @@ import numpy as np
 from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task, given_grid, settings
+from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import FrontOptions
 from hexhpc.parallel.agreement import on_root
@@ -46,22 +46,22 @@ def front(options: FrontOptions, comm: Comm) -> Front | Any:
         >>> round(front.c, 4), front.error["c"] < 1e-5
         (0.5611, True)
     """
-    route = inputs.choice("solver", options.solver, ("tuned", "assembled", "direct"))
+    method = inputs.choice("solver", options.solver, ("tuned", "assembled", "direct"))
     max_time = inputs.optional("max_time", options.max_time, positive=True)
     if max_time and options.out is None and not options.dry_run:
         raise InputError("max_time needs out, beside which the checkpoints are kept")
     limit = TimeLimit(max_time, comm)
     storage.check_output(comm, options.out)
     choice = Choice.of(comm, options, options.start)
-    words = replace(Words.of(options), stationary=options.stationary, free=options.free)
+    wanted = replace(FrontRequest.of(options), stationary=options.stationary, free=options.free)
     grid = given_grid(options)
     task = front_task(
         choice,
-        words,
+        wanted,
         options.tol,
         grid,
         order=options.order,
-        route=route,
+        method=method,
         start=options.start,
         dry_run=options.dry_run,
         patience=options.patience,
@@ -70,11 +70,11 @@ def front(options: FrontOptions, comm: Comm) -> Front | Any:
         return estimate(task)
     if options.out is None:
         return storage.with_all_rows(comm, _solved(task))
-    request = settings(choice, words, options.tol, grid, options.order) | {"solver": route}
-    request |= on_root(comm, lambda: branching.origin(options.start, lambda: options.start))
+    stored = settings(choice, wanted, options.tol, grid, options.order) | {"solver": method}
+    stored |= on_root(comm, lambda: branching.origin(options.start, lambda: options.start))
     system = task.solver.model
     point = system.units.outward({name: task.values[name] for name in system.parameters})
-    identity = Identity(request, choice.definition, [point])
+    identity = Identity(stored, choice.definition, [point])
     with closing(Checkpoints(comm, options.out, identity, limit)) as checkpoints:
         try:
             with limit.enforced():

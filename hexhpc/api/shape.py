@@ -13,7 +13,7 @@ from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import ShapeOptions
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.kinds.shape import ShapeResult
@@ -52,8 +52,8 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
     system, values = Choice.of(comm, options).fresh()
     pattern = Heading(vary="along1").pattern(HEXAGONS.name, system)
     units, given = system.units, system.units.outward(values)
-    tolerance = decided(comm, inputs.tolerance(units, options.tol))
-    size = decided(
+    tolerance = broadcast(comm, inputs.tolerance(units, options.tol))
+    size = broadcast(
         comm, 0.0 if options.k is None else inputs.wavenumber(units.physical, "k", options.k)
     )
     if (patch := options.patch) is not None:

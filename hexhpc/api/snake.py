@@ -7,7 +7,7 @@ from typing import Any
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task
+from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.errors import InputError
 from hexhpc.options.fronts import SnakeOptions
 from hexhpc.parallel.mpi import Comm
@@ -33,9 +33,9 @@ def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
         (0.3, 0.34)
     """
     choice = Choice.of(comm, options)
-    words = Words(options.pattern, options.orientation, stationary=True)
+    wanted = FrontRequest(options.pattern, options.orientation, stationary=True)
     task = front_task(
-        choice, replace(words, ky=options.ky), options.tol, {}, solve_for_control=True
+        choice, replace(wanted, ky=options.ky), options.tol, {}, solve_for_control=True
     )
     spec = task.solver.spec
     control, units = spec.model.control, spec.model.units
@@ -54,7 +54,7 @@ def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
     held = units.outward({name: task.values[name] for name in others})
     given = {name: value for name, value in held.items() if name in spec.model.parameters}
     facts: dict[str, Any] = {
-        **spec.pattern.lattice_words,
+        **spec.pattern.lattice_options,
         **{name: value for name, value in held.items() if name not in given},
         "control": control,
     }

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import InputError
 from hexhpc.grid.waves import Waves
 from hexhpc.options.fronts import SpectrumOptions
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.folders.replacing import is_same_result
@@ -52,7 +52,7 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     system, _ = Choice.of(comm, options, options.path).as_saved(
         options.path, front.equation, front.parameters
     )
-    spec, _ = Words().completed(front).specified(system)
+    spec, _ = FrontRequest().completed(front).specified(system)
     units, solution = spec.model.units, storage.to_solution(comm, spec, front, options.path)
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
@@ -99,7 +99,7 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
         )
-    result = decided(
+    result = broadcast(
         comm, storage.described(system, SpectrumResult, facts, small, front.parameters)
     )
     if options.out is not None:

@@ -11,7 +11,7 @@ from typing import Any
 from hexhpc.api.arguments import inputs, ranges
 from hexhpc.api.arguments.call import collective, petsc_on
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task, given_grid, settings
+from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import SweepOptions
 from hexhpc.parallel.agreement import in_groups, on_root
@@ -52,13 +52,13 @@ def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
     choice = Choice.of(comm, options)
     limits = ranges.ranges(options.over, known := choice.definition.defaults)
     points = Points({name: ranges.spaced(own) for name, own in limits.items()})
-    words = replace(Words.of(options), stationary=options.stationary)
+    wanted = replace(FrontRequest.of(options), stationary=options.stationary)
     grid = given_grid(options)
 
-    def at(values: Mapping[str, float], ranks: Comm) -> tuple[Choice, Words]:
+    def at(values: Mapping[str, float], ranks: Comm) -> tuple[Choice, FrontRequest]:
         own = copy(choice)
         own.comm, own.given = ranks, choice.given | {k: v for k, v in values.items() if k in known}
-        return own, ranges.with_values(words, {k: v for k, v in values.items() if k not in known})
+        return own, ranges.with_values(wanted, {k: v for k, v in values.items() if k not in known})
 
     def given(values: Mapping[str, float]) -> tuple[Row, Row]:
         own, there = at(values, comm)
@@ -95,7 +95,7 @@ def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
             "pattern": there.pattern_name,
             "orientation": options.orientation and inputs.orientation(options.orientation),
         }
-        facts |= {"columns": None if "columns" in limits else words.spacings, "over": limits}
+        facts |= {"columns": None if "columns" in limits else wanted.spacings, "over": limits}
         path = stack.enter_context(_scratch_folder(comm)) if options.out is None else options.out
         store = stack.enter_context(
             closing(SweepStore(comm, path, identity, facts, options.patience))

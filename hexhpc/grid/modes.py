@@ -108,7 +108,7 @@ class Modes:
 
     @cached_property
     def free_phases(self) -> list[int]:
-        """Those in which a field can be shifted, and keeps its symmetries."""
+        """The phases in which a field can be shifted, and keeps its symmetries."""
         reflected = reflected_phases(self.symmetries, len(self.shape))
         return np.flatnonzero(~reflected & (np.array(self.shape) > 2)).tolist()
 
@@ -229,7 +229,7 @@ class Modes:
 
     @cached_property
     def stored_labels(self) -> NDArray:
-        """As files have them: a sine has those of its cosine, with the `free_phases` negated."""
+        """The labels in files: a sine has its cosine's, with the `free_phases` negated."""
         labels = self.labels.copy()
         labels[np.ix_(self.sign < 0, self.free_phases)] *= -1
         return labels
@@ -268,7 +268,7 @@ def _cosine_series(modes: Modes) -> CosineSeries | None:
 
 @lru_cache(maxsize=64)
 def _matching(ours: Modes, other: Modes, factor: complex) -> tuple[NDArray, NDArray, NDArray]:
-    """Those of our modes that the other list has, their places in it, and the factor for each."""
+    """The modes that both lists have: their places in each, and the factor between them."""
     places, is_kept = other._orbits.find(ours.labels)
     parts = factor * np.array([1, 1j]) * other._orbits.factor[places] * is_kept[:, None]
     ratios = ours.from_plane_waves(parts.T).T

@@ -32,7 +32,7 @@ class Space:
 
     @property
     def unknowns(self) -> int:
-        """Those of all ranks together."""
+        """The number of unknowns on all ranks together."""
         return self.grid.nz * self.per_node
 
     @cached_property

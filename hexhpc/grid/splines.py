@@ -13,7 +13,7 @@ from hexhpc.results.grid import Grid
 
 @dataclass(frozen=True)
 class Knots:
-    """Those of B-splines of a `degree`, `spacing` apart from `start` on.
+    """The knots of B-splines of a `degree`, `spacing` apart from `start` on.
 
     Splines are split over ranks in `groups` of `band`, at least their degree, each of which is
     coupled only to the groups next to it.

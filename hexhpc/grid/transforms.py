@@ -33,7 +33,7 @@ class Points:
 
     @classmethod
     def of(cls, shape: tuple[int, ...], symmetries: Sequence[Symmetry]) -> "Points":
-        """They do not depend on the symmetries' signs, so fields of any class can be multiplied."""
+        """The mesh for these symmetries, whatever their signs, so that all classes share it."""
         matrices = [one.matrix for one in symmetries if not any(one.shift)]
         mirrors = (np.diag(1 - 2 * axis) for axis in np.eye(len(shape))[:-1])
         found = (any(np.array_equal(mirror, own) for own in matrices) for mirror in mirrors)
@@ -82,7 +82,7 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class FourierTransform:
-    """For any rank and symmetry. The values are complex unless the modes are real."""
+    """Fast transforms for any rank and symmetry. Values are complex unless the modes are real."""
 
     modes: Orbits
     points: Points
@@ -117,7 +117,7 @@ class FourierTransform:
 
     @cached_property
     def _table_shape(self) -> tuple[int, ...]:
-        """That of the table of amplitudes. Real fields need only half of it."""
+        """The shape of the table of amplitudes. Real fields need only half of it."""
         *others, last = self.points.shape
         return (*others, last // 2 + 1 if self.is_real else last)
 

@@ -24,7 +24,7 @@ class Waves:
 
     @cached_property
     def wavevectors(self) -> NDArray:
-        """That of each mode's representative wave, with axes (direction, mode)."""
+        """The wavevector of each mode's representative wave, with axes (direction, mode)."""
         out = self.basic.T @ self.basis.labels.T
         out[1] += self.tau
         return out

@@ -1,1 +1,1 @@
-"""Compiled kernels for the inner loops. Each is optional: its caller also has a NumPy route."""
+"""Compiled kernels for the inner loops. Each is optional: its caller also has it in NumPy."""

@@ -25,7 +25,7 @@ _FLAGS = "-std=c++17 -O3 -ffp-contract=fast -fno-exceptions -fno-rtti -fPIC -sha
 
 
 def builds() -> dict[str, tuple[str, ...]]:
-    """Those for this kind of machine. A cluster's nodes may each need another."""
+    """The builds for this kind of machine. A cluster's nodes may each need another."""
     return {**(_X86 if platform.machine() == "x86_64" else {}), "plain": ()}
 
 

@@ -22,7 +22,7 @@ _scratch, _scratch_start = np.empty(0, np.uint8), 0
 
 
 def _instructions() -> set[str]:
-    """Those of this processor, as far as the system tells."""
+    """The instruction sets of this processor, as far as the system tells."""
     try:
         with open("/proc/cpuinfo", encoding="ascii", errors="replace") as lines:
             return set(next((line for line in lines if line.startswith("flags")), "").split())

@@ -155,7 +155,7 @@ def _peaks(growth: NDArray, rates: NDArray) -> list[int]:
 
 
 def _passive_components(raw: Equation) -> tuple[int, ...]:
-    """Those that have no share in the highest peak of any branch of growth rates.
+    """The components that have no share in the highest peak of any branch of growth rates.
 
     A branch is followed by its rank, which gives it a false peak wherever it meets the one above.
     """

@@ -75,7 +75,7 @@ class ModelCode:
         return f"{where}: {what} fails: {type(error).__name__}: {text}"
 
     def place(self) -> str:
-        """That of the term which the file's code is evaluating now."""
+        """The place in the file of the term that is being evaluated."""
         for frame, _ in traceback.walk_stack(inspect.currentframe()):
             if frame.f_code.co_filename == self.file:
                 return _place(self.source, frame.f_code, frame.f_lasti)

@@ -1,4 +1,4 @@
-"""A model in our units, and the equation that it becomes once its parameters have values."""
+"""A nondimensional model, and the equation that it becomes once its parameters have values."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -328,7 +328,7 @@ class Equation:
 
     @cached_property
     def critical_wavenumber(self) -> float:
-        """That of the pattern's least damped wave: one, at the values where units were measured."""
+        """The wavenumber of the least damped wave. It is one where the units were measured."""
         return self.peak(_WAVENUMBERS[_WAVENUMBERS > _LONGEST_PATTERN])
 
     @cached_property

@@ -25,7 +25,7 @@ _CHANGES, _FACTORS = np.geomspace(1e-4, 1e3, 90), np.geomspace(0.9, 1e-4, 50)
 _BISECTIONS = 40
 #: A root that is this small beside the values that were tried is zero, but for rounding.
 _ZERO = 1e-13
-#: In our units: the critical wave has to be the one that is neutral, to this rate.
+#: In nondimensional units: the critical wave has to be the one that is neutral, to this rate.
 _NEUTRAL = 1e-6
 
 
@@ -54,7 +54,7 @@ def nearest_onset(definition: Definition, values: Mapping[str, float], name: str
 
 
 def _roots(function: Callable[[float], float], tries: NDArray, here: float) -> Iterator[float]:
-    """Those between the tries, from `here` outwards, of a function that is NaN where undefined."""
+    """The roots between the tries, from `here` outwards. The function is NaN where undefined."""
     for a, b in sorted(pairwise(tries.tolist()), key=lambda ends: abs(sum(ends) / 2 - here)):
         at_a, at_b = function(a), function(b)
         if np.isnan(at_a) != np.isnan(at_b):

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 def discriminant(
     mu: NDArray | float, nu: float, dx: NDArray, dy: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """That of the cubic for A, whose zeros are folds; and 9 B² at the double root.
+    """The discriminant of the cubic for A, whose zeros are folds; and 9 B² at the double root.
 
     The cell is stretched so that k_x² = (1 + dx)/4 and k_y² = 3 (1 + dy)/4.
     """

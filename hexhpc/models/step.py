@@ -46,7 +46,7 @@ class Step:
 
     @classmethod
     def of(cls, model: Model, values: Mapping[str, float]) -> "Step":
-        """That of a quenched model. p₁ is the scalar `quench`."""
+        """The step of a quenched model. p₁ is the scalar `quench`."""
         own = tuple(values[name] for name in model.parameters)
         return _interpolated(model, own, model.quenched, values["quench"])
 

@@ -35,7 +35,7 @@ _OF_SOME_FRONTS = {
 
 @dataclass(frozen=True)
 class Units:
-    """Each is one of our units, measured in the user's."""
+    """Each is one of nondimensional units, measured in the user's."""
 
     sizes: tuple[float, ...]
     wavenumber: float = 1.0

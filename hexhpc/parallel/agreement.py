@@ -2,7 +2,7 @@
 
 Processors round differently. Sums over ranks come out the same on all of them, and so do +, −, ×, ÷
 and √ of single numbers; anything from BLAS, LAPACK or an elementary function may not. Such a value
-goes through `decided` or `on_root` before it steers a collective call.
+goes through `broadcast` or `on_root` before it steers a collective call.
 """
 
 import pickle
@@ -33,7 +33,7 @@ def unlimited(comm: Comm) -> Any:
     return pkl5.Intracomm(comm)
 
 
-def decided(comm: Comm, value: T) -> T:
+def broadcast(comm: Comm, value: T) -> T:
     """Rank 0's value, of any size, on every rank."""
     if comm.size == 1:
         return value
@@ -57,7 +57,7 @@ def agreed(comm: Comm, work: Callable[[], T]) -> T:
 
 def on_root(comm: Comm, work: Callable[[], T]) -> T:
     """Do work on rank 0 alone, and share its result or its failure."""
-    return decided(comm, agreed(comm, lambda: work() if comm.rank == 0 else None))  # type: ignore[return-value]
+    return broadcast(comm, agreed(comm, lambda: work() if comm.rank == 0 else None))  # type: ignore[return-value]
 
 
 def dealt(comm: Comm, parts: Iterator[T]) -> T:
@@ -143,7 +143,7 @@ def abandon(comm: Comm, failure: BaseException) -> NoReturn:
 
 def same_everywhere(comm: Comm, given: Mapping[str, str], what: str) -> None:
     """Refuse, on every rank, unless all were given the same text under each name."""
-    first = decided(comm, given)
+    first = broadcast(comm, given)
 
     def compare() -> None:
         for name in {**first, **given}:

@@ -52,8 +52,8 @@ class Lattice(Pattern):
         return f"⟨{self.orientation}⟩ {self.name}"
 
     @property
-    def words(self) -> dict[str, Any]:
-        return super().words | {"orientation": self.orientation}
+    def options(self) -> dict[str, Any]:
+        return super().options | {"orientation": self.orientation}
 
     # The geometry.
 
@@ -94,7 +94,7 @@ class Lattice(Pattern):
 
     @property
     def has_equal_spots(self) -> bool:
-        """That is so if all basic waves have the same length."""
+        """Whether all spots are equal, as they are if all basic waves have the same length."""
         return bool(np.ptp(np.linalg.norm(self.plane_waves * self.wavenumbers, axis=1)) < 1e-9)
 
     @property
@@ -103,7 +103,7 @@ class Lattice(Pattern):
 
     @property
     def stripes_wave(self) -> Wave | None:
-        """It is along x or y, and nearest to the critical wavenumber. Its label n is even."""
+        """Of the basic waves along x or y with an even n, the nearest to the critical one."""
         if not any(n % 2 for n, _ in self.cosines):
             return None
         straight = [(n, m) for n, m in self.cosines if n % 2 == 0 and not n * m]
@@ -164,7 +164,7 @@ class Lattice(Pattern):
         is_basic = np.isin(np.arange(basis.size), [basis.index(wave) for wave in self.cosines])
         return self._has_triads and bool((basis.values(critical_part * is_basic) ** 3).sum() < 0)
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         seen = self.recognised(basis, cell)
         return None if seen == self.primitive else str(seen)
 
@@ -243,7 +243,7 @@ class Paired(Lattice):
     def symmetries(self) -> tuple[Symmetry, ...]:
         return (MIRROR,)
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         if np.abs(cell[:, basis.labels.sum(axis=1) % 2 == 1]).max() > UNIFORM_AMPLITUDE:
             return UNEQUAL_ROWS
-        return super().impostor(basis, cell)
+        return super().mismatch(basis, cell)

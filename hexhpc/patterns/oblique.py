@@ -232,7 +232,7 @@ class ObliqueLattice(Pattern):
     def fitted(self, grid: Grid, values: Mapping[str, float]) -> Grid:
         return replace(grid, ny=min(grid.ny, grid.nt), angle=self.direction(values).angle)
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         sizes = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
         basic = [sizes[basis.index(wave)] for wave in self.basic_waves]
         if sizes.max() < UNIFORM_AMPLITUDE:

@@ -54,19 +54,19 @@ class Pattern:
     selected: tuple[str, ...] = ("kx",)
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         """What results say of their pattern, under the names of the options."""
         return {"pattern": self.name, "orientation": None, "columns": None}
 
     @property
     def label(self) -> str:
         """What a survey calls its front: the orientation, or the name if it has none."""
-        return str(self.words["orientation"] or self.name)
+        return str(self.options["orientation"] or self.name)
 
     @property
-    def lattice_words(self) -> dict[str, Any]:
-        """`words`, for results that never have a supercell."""
-        return {name: self.words[name] for name in ("pattern", "orientation")}
+    def lattice_options(self) -> dict[str, Any]:
+        """`options`, for results that never have a supercell."""
+        return {name: self.options[name] for name in ("pattern", "orientation")}
 
     @property
     def critical(self) -> dict[str, float]:
@@ -165,7 +165,7 @@ class Pattern:
         return units.outward({name: values[name] for name in ("ky", "kx")})
 
     def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
-        """The inverse of `described`: a saved front's or cell's scalars, in our units."""
+        """The inverse of `described`: the nondimensional scalars of a saved front or cell."""
         return units.inward({"ky": saved.ky, "kx": saved.kx})
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
@@ -216,13 +216,13 @@ class Pattern:
         """A first guess at the k_x that a front selects."""
         raise NotImplementedError
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         """What the coefficients (component, mode) hold instead of this pattern, if anything."""
         raise NotImplementedError
 
     def holds(self, basis: Modes, cell: NDArray) -> bool:
         """Whether the coefficients hold this pattern, or the same in another orientation."""
-        return self.impostor(basis, cell) in (None, str(self.transposed))
+        return self.mismatch(basis, cell) in (None, str(self.transposed))
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
         """What a stretch of a simulation holds: `str` of the `primitive` pattern, or other words.
@@ -268,7 +268,7 @@ class Pattern:
 
     @property
     def in_pairs(self) -> "Pattern":
-        """The same for a front that lays its columns two at a time, if that needs other modes."""
+        """The pattern of a front that lays its columns two at a time, if that needs other modes."""
         return self
 
     @property

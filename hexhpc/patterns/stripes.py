@@ -46,7 +46,7 @@ class Stripes(Lattice):
     def __str__(self) -> str:
         return "parallel stripes"
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         """The basic wave has to be the largest, or the cell would hold two stripes or more."""
         waves = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
         if waves.max() < UNIFORM_AMPLITUDE:
@@ -86,7 +86,7 @@ class ObliqueStripes(Stripes):
         return max(1 - ky * ky, _LEAST_LIKELY_KX**2) ** 0.5
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
-        """They turn, and keep their distance."""
+        """Guess k_x at a new k_y: the stripes turn, and keep their distance."""
         square = old["kx"] ** 2 + old["ky"] ** 2 - new["ky"] ** 2
         return {**new} if new["kx"] != old["kx"] or square <= 0 else {**new, "kx": square**0.5}
 
@@ -130,10 +130,10 @@ class RippledStripes(Stripes):
     def upright(self, values: Mapping[str, float]) -> tuple[Pattern, dict[str, float]]:
         return Stripes(), dict(values)
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         if np.abs(cell[:, basis.labels[:, 0] > 0]).max(initial=0) > UNIFORM_AMPLITUDE:
             return "a pattern that varies along the interface"
-        return super().impostor(basis, cell)
+        return super().mismatch(basis, cell)
 
     def flaw(self, basis: Modes, sizes: NDArray) -> str | None:
         if sizes[basis.labels[:, 0] == 1].max() > _LEAST_RIPPLE:

@@ -41,8 +41,8 @@ class Supercell(Lattice):
         return f"{self.name} with {defects_in_words(self.spacings)}"
 
     @property
-    def words(self) -> dict[str, Any]:
-        return super().words | {"columns": as_option(self.spacings)}
+    def options(self) -> dict[str, Any]:
+        return super().options | {"columns": as_option(self.spacings)}
 
     @property
     def basic_waves(self) -> tuple[Wave, ...]:
@@ -86,7 +86,7 @@ class Supercell(Lattice):
         repeats = list(spacings[count:]) == list(spacings[:-count])
         return repeats and tuple(spacings[:count]) in _rotations(self.spacings)
 
-    def impostor(self, basis: Modes, cell: NDArray) -> str | None:
+    def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         rows = self._rows(basis, cell, LEAST_SHARE)
         if self._has_its_defects(rows):
             return None

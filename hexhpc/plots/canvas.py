@@ -80,7 +80,7 @@ def caption(values: Mapping[str, float]) -> str:
 
 
 def known(facts: Mapping[str, Any], *names: str) -> dict[str, float]:
-    """Those of some numbers that a result has."""
+    """The named numbers that a result has a value for."""
     return {name: facts[name] for name in names if facts.get(name) is not None}
 
 

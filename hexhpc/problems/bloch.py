@@ -60,7 +60,7 @@ class BlochOperator:
         return self.zone.folded(sigma, tau)
 
     def wavenumbers(self, sigma: float, tau: float) -> NDArray:
-        """Those of the plane waves that the rows of the matrix stand for."""
+        """The wavenumbers of the plane waves that the rows of the matrix stand for."""
         sizes = np.hypot(sigma + self._wavevectors[0], tau + self._wavevectors[1])
         return np.tile(sizes, len(self._cell))
 

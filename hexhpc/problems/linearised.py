@@ -75,7 +75,7 @@ class Linearised:
 
     @property
     def own_waves(self) -> Waves:
-        """Those of the front, and so of the slopes."""
+        """The waves of the front, which are also those of the slopes."""
         return self.terms[0].waves
 
     def paths(self) -> list[Path]:

@@ -45,7 +45,7 @@ def z_expansion(linear: NDArray, transverse: NDArray) -> NDArray:
 def operator_taps(
     operator: Operator, along: NDArray, grid: Grid, reach: int, dz: int = 0
 ) -> NDArray:
-    """Its weights (wave, offset) at these wavenumbers in y; times ∂z^dz if it has no kernel."""
+    """An operator's weights (wave, offset) at these k_y; times ∂z^dz if it has no kernel."""
     out = np.zeros((len(along), 2 * reach + 1))
     for i, factors in enumerate(z_expansion(operator.powers[:, None, None], along)):
         out += factors[:, 0] * weights(2 * i + dz, grid.order, reach) / grid.dz ** (2 * i + dz)

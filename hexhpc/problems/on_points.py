@@ -72,7 +72,7 @@ class OnPoints(Domain):
 
     @cached_property
     def _first_taps(self) -> tuple[NDArray, NDArray]:
-        """Those of ∂z, and of one."""
+        """The stencil weights of ∂z, and of the identity."""
         order, ones = self.grid.order, np.ones((len(self._along), 1))
         return ones * weights(1, order, self.width) / self.grid.dz, weights(0, order, self.width)
 

@@ -28,7 +28,7 @@ _LEAST_ROWS, _ROWS_PER_MARGIN = 8, 16
 
 @lru_cache(maxsize=32)
 def _margins(terms: Terms, dz: float, order: int) -> tuple[list[int], int]:
-    """That of each stage, then none for the rates; and what the components need."""
+    """The margin of each stage, then none for the rates; and what the components need."""
     needed: dict[int, int] = defaultdict(int)
     first, margins = half_width(1, order), [0]
 
@@ -176,5 +176,5 @@ class LinearisedTerms:
 
 
 def uses_in(terms: Terms, linear: Sequence[Form]) -> list[Use]:
-    """Those of the operators in some terms and linear forms."""
+    """How some terms and linear forms use their operators."""
     return [*terms.uses(), *(Use(operator) for form in linear for _, operator in form)]

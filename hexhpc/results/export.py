@@ -66,7 +66,7 @@ def _check_sizes(arrays: Mapping[str, Any]) -> None:
 
 
 def _bytes_in_matlab(value: Any) -> int:
-    """Those of its arrays, which become doubles."""
+    """The bytes that the arrays take in MATLAB, where they become doubles."""
     if isinstance(value, Mapping):
         return sum(map(_bytes_in_matlab, value.values()))
     return value.size * max(value.itemsize, 8) if isinstance(value, np.ndarray) else 0

@@ -37,7 +37,7 @@ class Front(Presentable):
         kx: the selected one across it. With defects, π over the mean distance between columns.
         c: the speed; zero for a stationary front, and negative for one that retreats.
         spacing: the mean distance between defects, if there are any.
-        extent: for a stationary front, its place along its snake, in columns.
+        extent: for a stationary front, its place along its snake, or that of its step, in columns.
         lingering: whether the pattern behind the front is just past the fold of its cells, and
             changes far back. `u` then holds only down to `grid.zmin`.
         regime: "bistable" if the state ahead is stable; or else "pushed" or "pulled"; "quenched".

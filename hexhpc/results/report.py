@@ -21,7 +21,7 @@ def readable(summary: Mapping[str, Any]) -> str:
 
 
 def as_html(summary: Mapping[str, Any]) -> str:
-    """The same for a notebook. Whatever came from a user or a file stays text."""
+    """The report as HTML, for a notebook. Whatever came from a user or a file stays text."""
     cell = '<{0} style="text-align: left; vertical-align: top">{1}</{0}>'.format
     rows = [
         cell("th", html.escape(name)) + cell("td", f"<pre>{html.escape(text)}</pre>")

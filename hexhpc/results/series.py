@@ -47,7 +47,7 @@ class WaveSum:
 
     @property
     def formula(self) -> str:
-        """For a reader of the file."""
+        """The formula for the field, in words that a reader of the file can follow."""
         if self.mirrored:
             return (
                 "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "

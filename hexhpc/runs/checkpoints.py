@@ -20,7 +20,7 @@ from typing import Any
 
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
-from hexhpc.parallel.agreement import dealt, decided, on_root
+from hexhpc.parallel.agreement import broadcast, dealt, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
@@ -50,7 +50,7 @@ Work = Callable[[State, Callable[[State], None]], State]
 
 
 class NoCheckpoints:
-    """For a run that keeps none."""
+    """Stands in for `Checkpoints` in a run that keeps none."""
 
     def solved(self, what: str, guess: Solution, effort: Effort, work: Work) -> State:
         """The result of some work, which `what` tells from other work on the same guess."""
@@ -146,7 +146,9 @@ class Checkpoints(NoCheckpoints):
         is_new = number >= max(self._saved, default=0)
         must_stop = is_new and bool(self._limit.spent())
         is_due = self._limit.is_set or time.monotonic() > self._kept_at + _SECONDS_WORTH_KEEPING
-        if not (must_stop or decided(self._comm, is_due) or (now.ending and number in self._saved)):
+        if not (
+            must_stop or broadcast(self._comm, is_due) or (now.ending and number in self._saved)
+        ):
             return
         self._counts = {
             "solves": number + bool(now.ending),

@@ -83,7 +83,7 @@ class Identity:
         return model | ({"helpers": fingerprint(*helpers)} if helpers else {})
 
     def _equation(self) -> dict[str, Any] | None:
-        """Its rates, in the units of the first point at which it has any."""
+        """The model's rates, in the units of the first point at which it has any."""
         for point in self.points:
             with suppress(ModelError):
                 units = calibrated(self.definition, point).units

@@ -32,7 +32,7 @@ class Need:
 
 
 def cell_bytes(unknowns: float) -> float:
-    """For the dense matrix of a cell: half its unknowns are cosines, and LU needs three copies."""
+    """The memory for a cell's dense LU: three copies of the matrix on its cosines."""
     return 6 * unknowns**2
 
 

@@ -14,7 +14,7 @@ from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
 from hexhpc.kernels import library
 from hexhpc.models.equation import Model
-from hexhpc.parallel.agreement import agreed, dealt, decided, on_root
+from hexhpc.parallel.agreement import agreed, broadcast, dealt, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.parallel.phases import stage
@@ -50,14 +50,14 @@ def provenance() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solved front in our units, with its errors, and the `route` and the work that it took."""
+    """A solved front in nondimensional units, with its errors and the work that it took."""
 
     solution: Solution
     error: dict[str, float] | None
     warnings: list[str]
     effort: Effort
-    route: str
-    #: Those of the field, as the route counts them.
+    method: str
+    #: Those of the field, as the method counts them.
     unknowns: int
     wake_stable: bool | None
 
@@ -98,7 +98,7 @@ def to_front(outcome: Outcome) -> Front:
     posed |= {"selects_speed": True} if "speed" in spec.unknowns else {}
     posed |= {"edge": type(spec.edge).__name__.lower(), "real": spec.edge.real} if spec.edge else {}
     front = Front(
-        **spec.pattern.words,
+        **spec.pattern.options,
         spacing=spec.pattern.lengths(spec.pattern.kx(values)).get("spacing"),
         lingering=solution.lingers,
         paired=spec.pattern.is_paired,
@@ -115,7 +115,7 @@ def to_front(outcome: Outcome) -> Front:
         extent=values.get("extent"),
         error=spec.pattern.described_errors(units.outward(outcome.error)),
         grid=units.shown(solution.grid),
-        solver=outcome.route,
+        solver=outcome.method,
         unknowns=outcome.unknowns
         + len(spec.unknowns)
         + len(spec.edge.unknowns if spec.edge else ()),
@@ -131,7 +131,7 @@ def to_front(outcome: Outcome) -> Front:
         series=replace(series, core=series.core[:0]),
     )
     # A script may go on to decide something from these numbers, so all ranks get the same.
-    front = decided(solution.space.partition.comm, front)
+    front = broadcast(solution.space.partition.comm, front)
     return replace(
         front, series=replace(front.series, core=series.core, first_row=series.first_row)
     )
@@ -164,7 +164,7 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
     cell = problem.basis.adopt_stored(series.cell, series.n, series.m) / sizes
     on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
-    grid, cut, values = decided(comm, (grid, series.cut / units.physical.of("cut"), values))
+    grid, cut, values = broadcast(comm, (grid, series.cut / units.physical.of("cut"), values))
     space = spec.space(comm, grid)
     core = space.basis.adopt_stored(series.core, series.n[:count], series.m[:count]) / sizes
     ahead = None
@@ -265,7 +265,7 @@ def finished(
     **arrays: Any,
 ) -> R:
     """A small result, saved if there is a path for it."""
-    result = decided(comm, described(model, kind, facts, arrays, parameters))
+    result = broadcast(comm, described(model, kind, facts, arrays, parameters))
     if path is not None:
         on_root(comm, lambda: save_result(path, result, is_same_result))
     return result

@@ -10,7 +10,7 @@ from hexhpc.models.equation import Equation
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
-from hexhpc.simulation.scene import Scene
+from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.strip import MOST_HALVINGS, Strip
 
 #: A column is recorded once it is this far behind the interface, where it has stopped moving.
@@ -38,8 +38,8 @@ class CountedStrip(Strip):
     front may select a pattern of another height than its seed's, which `gain` makes up for.
     """
 
-    def __init__(self, box: Box, scene: Scene, u: NDArray, dt: float) -> None:
-        super().__init__(box, scene, u, dt)
+    def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
+        super().__init__(box, ends, u, dt)
         pattern, self.gain = self.pattern, 1.0
         #: The signal is watched at points that stay where they are as the box moves, so that no
         #: time of arrival has to be interpolated. They lie this far from those of `_line`.
@@ -64,11 +64,11 @@ class CountedStrip(Strip):
     def continued(self, equation: Equation) -> "CountedStrip":
         """A new run from this field, under another equation."""
         box, u = replace(self.box, equation=equation), self.box.values(self.v)
-        return CountedStrip(box, replace(self.scene, detector=self.detector), u, self.dt)
+        return CountedStrip(box, replace(self.ends, detector=self.detector), u, self.dt)
 
     @property
     def detector(self) -> NDArray:
-        return self.gain * self.scene.detector
+        return self.gain * self.ends.detector
 
     @property
     def interface(self) -> float:

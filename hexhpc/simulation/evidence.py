@@ -54,7 +54,7 @@ class Observation:
     """A `behaviour`, in words that follow "in a simulation", and the spacings of any defects."""
 
     behaviour: Behaviour
-    words: str
+    description: str
     spacings: tuple[int, ...] = ()
     #: The pattern that the front lays instead, if users can ask for that one.
     rival: Pattern | None = None
@@ -62,7 +62,7 @@ class Observation:
     @property
     def ending(self) -> tuple[str, str]:
         """The `stop_code` and the `stop_reason` of a run."""
-        return self.behaviour.value, self.words
+        return self.behaviour.value, self.description
 
 
 class NoGuessError(NoSolutionError):
@@ -73,8 +73,8 @@ class NoGuessError(NoSolutionError):
         self.observation = observation
 
     @classmethod
-    def of(cls, behaviour: Behaviour, words: str) -> "NoGuessError":
-        return cls(Observation(behaviour, words))
+    def of(cls, behaviour: Behaviour, description: str) -> "NoGuessError":
+        return cls(Observation(behaviour, description))
 
     def __str__(self) -> str:
-        return f"in a simulation {self.observation.words}"
+        return f"in a simulation {self.observation.description}"

@@ -13,7 +13,7 @@ from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Stepper, step_factors
 
 #: A nonlinear term is taken for a polynomial of up to this degree if one fits it so closely, over
-#: this range of the field. In our units a pattern's size is about one.
+#: this range of the field. In nondimensional units a pattern's size is about one.
 _HIGHEST_DEGREE, _MISFIT, _RANGE = 7, 1e-9, 4.0
 
 

@@ -53,7 +53,7 @@ class SteppedBox(Box):
 
     @cached_property
     def _symbol_with_field(self) -> NDArray:
-        """That of the equation which has the step as a last component, less the stiffest."""
+        """The symbol of the equation with the step as a last component, less the stiffest one."""
         assert self.step.with_field
         symbol = self.step.with_field.symbol(*self.domain.wavevectors)
         symbol[..., :-1, :-1] -= self.symbol

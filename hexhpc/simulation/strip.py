@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from hexhpc.parallel import heartbeat
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
+from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.etdrk4 import Stepper
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
-from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.solvers.work import count_time_steps
 
 #: A front that adds no column for this long counts as pinned: its speed is under 0.004.
@@ -30,10 +30,10 @@ MOST_HALVINGS = 3
 
 
 class Strip(ABC):
-    """Steps a field between the two end states of a `scene`. The box starts at x = `origin`."""
+    """Steps a field between its two `ends`. The box starts at x = `origin`."""
 
-    def __init__(self, box: Box, scene: Scene, u: NDArray, dt: float) -> None:
-        self.box, self.scene, self.pattern, self.dt = box, scene, scene.pattern, dt
+    def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
+        self.box, self.ends, self.pattern, self.dt = box, ends, ends.pattern, dt
         self.v, self.time, self.origin = box.coefficients(u), 0.0, 0.0
         #: The far edge of a front into an unstable state, if that is kept.
         self.edge: LeadingEdge | None = None
@@ -55,7 +55,7 @@ class Strip(ABC):
 
     @property
     def interfaces(self) -> list[float]:
-        """As a recording wants them: a patch has several."""
+        """The position of the interface as a list, since a patch has several."""
         return [self.interface]
 
     @property
@@ -74,7 +74,7 @@ class Strip(ABC):
     def off_step(self) -> Observation | None:
         """How the interface has left the step of a quench, if it has."""
         lag, name = self.step_position - self.interface, self.pattern.name
-        if not self.scene.slack < abs(lag) < np.inf:
+        if not self.ends.slack < abs(lag) < np.inf:
             return None
         if lag > 0:
             return Observation(Behaviour.DETACHES, f"the {name} do not keep up with the step")
@@ -134,10 +134,10 @@ class Strip(ABC):
 
     def _follow(self, lead: float) -> None:
         """Move the box if it has too little of the state ahead, or far too much."""
-        spare, step = self.origin + self.box.x.length - self.scene.room - lead, self.box.x.step
+        spare, step = self.origin + self.box.x.length - self.ends.room - lead, self.box.x.step
         if spare < 0:
             self._move_box(self._forward_shift(min(BOX_SHIFT, (self.interface - self.origin) / 3)))
-        elif self.scene.behind and spare > 1.5 * BOX_SHIFT:
+        elif self.ends.behind and spare > 1.5 * BOX_SHIFT:
             self._move_box(-int(BOX_SHIFT / step) * step)
 
     def _forward_shift(self, wanted: float) -> float:
@@ -145,27 +145,27 @@ class Strip(ABC):
         return int(wanted / self.box.x.step) * self.box.x.step
 
     def _move_box(self, shift: float) -> None:
-        box, scene = self.box, self.scene
+        box, ends = self.box, self.ends
         u, old = box.y.backward(box.x.translated(self.v, shift), -2), box.x.points + shift
         self.origin, self._end_states = self.origin + shift, {}
-        is_new, state = (old < 0) | (old >= box.x.length), scene.behind if shift < 0 else None
-        u[..., is_new] = self._in_box(state or scene.ahead)[..., is_new]
+        is_new, state = (old < 0) | (old >= box.x.length), ends.behind if shift < 0 else None
+        u[..., is_new] = self._in_box(state or ends.ahead)[..., is_new]
         self.v = box.coefficients(u)
 
-    def _in_box(self, state: Backdrop) -> NDArray:
+    def _in_box(self, state: StationaryField) -> NDArray:
         """An end state on the points of the box, which is kept until that moves."""
-        if (key := state is self.scene.ahead) not in self._end_states:
+        if (key := state is self.ends.ahead) not in self._end_states:
             self._end_states[key] = state(self.x, self.box.y.points)
         return self._end_states[key]
 
     def _supply(self, lead: float) -> None:
         """Put back the states that a boundary would distort, or that rounding would overgrow."""
-        scene, x = self.scene, self.x
-        zones = [(scene.behind, cut_off(x, x[0] + WALL_ZONE))] if scene.behind else []
+        ends, x = self.ends, self.x
+        zones = [(ends.behind, cut_off(x, x[0] + WALL_ZONE))] if ends.behind else []
         if self.edge:
             self.v = self.edge.joined(self.v, self.time, self.origin, lead)
-        elif scene.reach < np.inf or not scene.ahead.is_uniform:
-            zones.append((scene.ahead, 1 - cut_off(x, min(lead + scene.reach, x[-1] - WALL_ZONE))))
+        elif ends.reach < np.inf or not ends.ahead.is_uniform:
+            zones.append((ends.ahead, 1 - cut_off(x, min(lead + ends.reach, x[-1] - WALL_ZONE))))
         if zones:
             u = self.box.values(self.v)
             for state, share in zones:

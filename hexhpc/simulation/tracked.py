@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from hexhpc.patterns.oblique import with_fewer_waves
 from hexhpc.patterns.pattern import FAINT, LEAST_SHARE_IN_WAKE, OTHER_LATTICE, UNIFORM
 from hexhpc.simulation.box import Box
+from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
-from hexhpc.simulation.scene import Scene
 from hexhpc.simulation.strip import PINNING_TIME, WALL_ZONE, Strip
 
 #: The variance of u is smoothed over this length, which leaves nothing of single spots.
@@ -33,7 +33,7 @@ _JUDGED_LAGS = (25.0, 50.0)
 _LEAST_SHARE_IN_WAVES = 0.3
 #: How far a front has to go before it has forgotten its seed.
 LEAST_DISTANCE = 200.0
-#: The share of the scene's `reach` at which a `LeadingEdge` takes over. The equation is linear
+#: The share of the end states' `reach` at which a `LeadingEdge` takes over. The equation is linear
 #: there to six digits, and the field is still far above rounding.
 _HANDOVER = 0.64
 #: An interface that moves less than this in the `PINNING_TIME` is at rest; one that is nearer than
@@ -48,8 +48,8 @@ _SAME_WAVENUMBER = 2e-3
 class TrackedStrip(Strip):
     """Each call of `advance` adds one row to the `record`."""
 
-    def __init__(self, box: Box, scene: Scene, u: NDArray, dt: float) -> None:
-        super().__init__(box, scene, u, dt)
+    def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
+        super().__init__(box, ends, u, dt)
         field = self._field()
         behind = box.x.points < WALL_ZONE
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
@@ -58,10 +58,10 @@ class TrackedStrip(Strip):
         self._after_advance()
 
     def refine_measurement(self) -> None:
-        """From now on, keep what lies beyond the scene's `reach`, if the state there is flat."""
-        if (root := self.scene.root) is not None and self.scene.ahead.is_uniform:
-            edge = LeadingEdge(self.box, root, _HANDOVER * self.scene.reach)
-            own = np.isclose(np.abs(self.box.y.wavenumbers), abs(self.scene.waves[0, 1]))
+        """From now on, keep what lies beyond `ends.reach`, if the state there is flat."""
+        if (root := self.ends.root) is not None and self.ends.ahead.is_uniform:
+            edge = LeadingEdge(self.box, root, _HANDOVER * self.ends.reach)
+            own = np.isclose(np.abs(self.box.y.wavenumbers), abs(self.ends.waves[0, 1]))
             self.edge = edge if edge.held[own].all() else None
 
     @property
@@ -73,17 +73,17 @@ class TrackedStrip(Strip):
         return self.interface - self.record[0][1]
 
     def _field(self) -> NDArray:
-        return np.tensordot(self.scene.detector, self.box.values(self.v), 1)
+        return np.tensordot(self.ends.detector, self.box.values(self.v), 1)
 
     def _own(self, field: NDArray) -> NDArray:
         """The part of a field that no stripes have, if the pattern has such a part."""
-        if self.scene.half_step is None:
+        if self.ends.half_step is None:
             return field
         if self.box.y.even:
             return (field - field[::-1]) / 2
         x, y = (
             round(s / axis.step)
-            for s, axis in zip(self.scene.half_step, (self.box.x, self.box.y), strict=True)
+            for s, axis in zip(self.ends.half_step, (self.box.x, self.box.y), strict=True)
         )
         own = (field - np.roll(field, (y, x), (0, 1))) / 2
         own[:, len(self.x) - abs(x) :] = 0  # or the wake would come round to the far end
@@ -107,8 +107,8 @@ class TrackedStrip(Strip):
         return weight / max(weight.sum(), 1e-300)
 
     def _amplitudes(self, field: NDArray, place: float) -> NDArray:
-        """Of the basic waves, with the phases that they have at this place."""
-        (across, along), y = self.scene.waves.T, self.box.y
+        """The complex amplitudes of the basic waves, with their phases at this place."""
+        (across, along), y = self.ends.waves.T, self.box.y
         in_y = np.exp(-1j * np.outer(along, y.points))
         lines = (in_y.real if y.even else in_y) @ field / y.size
         return (lines * np.exp(-1j * np.outer(across, self.x - place))) @ self._window(place)
@@ -121,7 +121,7 @@ class TrackedStrip(Strip):
 
     def lead(self) -> float:
         """Another pattern may run ahead of the interface."""
-        if (lead := super().lead()) == self.interface and self.scene.slack < np.inf:
+        if (lead := super().lead()) == self.interface and self.ends.slack < np.inf:
             return max(lead, self._edge(self._field(), _LEVEL_OF_ANY * self._sizes[1]))
         return lead
 
@@ -140,8 +140,8 @@ class TrackedStrip(Strip):
         return self.pattern.name
 
     def wavenumber_behind(self) -> float:
-        """That of the first basic wave across the interface, in the wake as it is now."""
-        field, guess = self._field(), self.scene.waves[0, 0]
+        """The wavenumber in x of the first basic wave, in the wake as it is now."""
+        field, guess = self._field(), self.ends.waves[0, 0]
         near, far = (self._amplitudes(field, self.interface - k * _LAG)[0] for k in (1, 2))
         return float(guess + np.angle(near / far * np.exp(-1j * guess * _LAG)) / _LAG)
 
@@ -158,7 +158,7 @@ class TrackedStrip(Strip):
     def _steps(self, record: NDArray) -> NDArray:
         """The differences between its rows. A phase turns about as the interface moves."""
         steps = np.diff(record, axis=0)
-        expected = np.outer(steps[:, 1], self.scene.waves[: len(self.pattern.selected), 0])
+        expected = np.outer(steps[:, 1], self.ends.waves[: len(self.pattern.selected), 0])
         steps[:, 2:] = expected + np.angle(np.exp(1j * (steps[:, 2:] - expected)))
         return steps
 
@@ -186,15 +186,15 @@ class TrackedStrip(Strip):
 
     def failure(self, wait: float = PINNING_TIME) -> Observation | None:
         """What has become of the front, if it is not the one that was meant. It may `wait`."""
-        scene, place, name = self.scene, self.interface, self.pattern.name
+        ends, place, name = self.ends, self.interface, self.pattern.name
         if off_step := self.off_step():
             return off_step
-        if self.step_position == -np.inf and self.lead() > place + scene.slack:
+        if self.step_position == -np.inf and self.lead() > place + ends.slack:
             return Observation(Behaviour.TWO_STAGES, f"stripes outrun the {name}")
         if place < self.origin + _SHORTEST_WAKE:
             words = f"the {name} retreat or decay, and have left the box"
             return Observation(Behaviour.RETREATS, words)
-        if scene.directions == (-1,) and self.distance > _WRONG_WAY:
+        if ends.directions == (-1,) and self.distance > _WRONG_WAY:
             words = f"the {name} advance, and so select their own wavenumber"
             return Observation(Behaviour.ADVANCES, words)
         before = self.record[bisect(self.record, [self.time - wait])]
@@ -209,12 +209,12 @@ class TrackedStrip(Strip):
         if (wake := self.wake()) != self.pattern.name:
             words = f"the wake holds {wake}, not {self.pattern.name}"
         elif (
-            self.scene.behind
-            and abs(self.means(1 / 2, 1)[1] - self.scene.waves[0, 0]) > _SAME_WAVENUMBER
+            self.ends.behind
+            and abs(self.means(1 / 2, 1)[1] - self.ends.waves[0, 0]) > _SAME_WAVENUMBER
             and self.distance > LEAST_DISTANCE
         ):
             words = f"the {wake} do not keep the wavenumber of the stripes ahead"
-        elif self.scene.varies_in_y and np.ptp(self._field(), axis=0).max() < FAINT / 10:
+        elif self.ends.varies_in_y and np.ptp(self._field(), axis=0).max() < FAINT / 10:
             words = "the ripples die out, and the interface becomes straight"
         else:
             return None

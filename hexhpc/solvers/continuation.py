@@ -18,7 +18,7 @@ from itertools import islice
 import numpy as np
 import scipy
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.solvers.curve import Bound, Curve, Point, RejectedError, Stop, StoppedError
 from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.newton import Newton, NewtonError
@@ -148,7 +148,7 @@ class Continuation:
             raise RejectedError("the point is too near a fold to tell on which side it lies")
         # In fixed increments, so that rounding errors in the angle do not reach the next point.
         growth = 2 ** (np.clip(np.round(3 * np.log2(_TARGET_ANGLE / max(turn, 1e-3))), -3, 2) / 3)
-        step = point.step if bound else min(step * decided(new.curve.comm, growth), self.max_step)
+        step = point.step if bound else min(step * broadcast(new.curve.comm, growth), self.max_step)
         fold = new.fold and new.curve.settle_fold(new.fold)
         stop = (bound.stop or self._closed(settled)) if bound else None
         taken = _inner(point.curve, new.state.moved(point.state, -1), point.tangent)
@@ -175,7 +175,7 @@ class Continuation:
         """The angle through which the tangent turned, if the step stayed on the curve."""
         curve = before.curve
         cosine = np.clip(_inner(curve, before.tangent, after.tangent), -1, 1)
-        turn, least = decided(curve.comm, (np.arccos(cosine), np.cos(_CHORD_ANGLE_TOLERANCE)))
+        turn, least = broadcast(curve.comm, (np.arccos(cosine), np.cos(_CHORD_ANGLE_TOLERANCE)))
         chord, mean = after.state.moved(before.state, -1), before.tangent.moved(after.tangent, 1)
         length = np.sqrt(_inner(curve, chord, chord))
         along = _inner(curve, chord, mean) / np.sqrt(_inner(curve, mean, mean))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc, SLEPc, set_from_options
 from hexhpc.parallel.signals import stop_if_interrupted
@@ -84,7 +84,7 @@ def nearest(
         for k in range(eps.getConverged()):
             values.append(complex(eps.getEigenpair(k, real, imaginary)))
             fields.append((real.array_r + 1j * imaginary.array_r).reshape(start.shape))
-        return decided(comm, np.array(values)), fields
+        return broadcast(comm, np.array(values)), fields
     finally:
         destroy(ksp.pc, ksp, transform, eps, matrix, real, imaginary)
 

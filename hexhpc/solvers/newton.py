@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import UndefinedError
 from hexhpc.grid.partition import total
 from hexhpc.parallel import heartbeat
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.petsc import PETSc, default_tolerances
 from hexhpc.solvers import work
 from hexhpc.solvers.callbacks import Guard, Shell, SolverError, destroy, on_every_rank, reason
@@ -104,7 +104,7 @@ class Newton:
     ) -> State:
         """The solution near the guess, to `tolerance` in the residual's norm, or `NewtonError`."""
         started = time.perf_counter()
-        tolerance, values = decided(problem.comm, (max(tolerance, problem.noise), guess.values))
+        tolerance, values = broadcast(problem.comm, (max(tolerance, problem.noise), guess.values))
         self._attach(problem, guess := State(guess.field, values))
         snes, x = self._snes, self._x
         limits = {"atol": tolerance, "rtol": 0.0, "stol": _LEAST_STEP, "max_it": max_iterations}
@@ -161,7 +161,7 @@ class Newton:
 
     @property
     def latest_inverse(self) -> Inverse | None:
-        """That of the last step, while it is kept."""
+        """The preconditioner of the last step, while it is kept."""
         return self._factors.latest
 
     def respond(
@@ -276,7 +276,9 @@ class Newton:
     def _review(self, ksp: Any) -> None:
         iterations, left = ksp.getIterationNumber(), ksp.getResidualNorm()
         digits = np.log10(self._norm / max(left, 1e-300))
-        self._factors.review(iterations, decided(self._layout.comm, iterations / max(digits, 1.0)))
+        self._factors.review(
+            iterations, broadcast(self._layout.comm, iterations / max(digits, 1.0))
+        )
 
     def _linearise(self, state: State) -> None:
         problem, shape = self._problem, state.field.shape
@@ -293,7 +295,7 @@ class Newton:
         self._last, self._may_lag = None, not jacobian.exact
         del equation
         c = TrimmedRows(jacobian.rows, state.field.size)
-        d = decided(problem.comm, d)  # differences magnify each rank's own rounding
+        d = broadcast(problem.comm, d)  # differences magnify each rank's own rounding
         apply = jacobian.apply
         system = Bordered(problem.comm, lambda x: apply(x.reshape(shape)).ravel(), b, c, d)
         self._jacobian.act = self._layout.on_vectors(system.apply)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.partition import Partition
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 
 Operator = Callable[[NDArray], NDArray]
@@ -167,7 +167,7 @@ class Watched(Posed):
         self._values, self._tell = start.values, tell
 
     def linearise(self, state: State) -> Jacobian:
-        if decided(self.comm, state.values != self._values):
+        if broadcast(self.comm, state.values != self._values):
             self._values = state.values
             self._tell(state)
         return super().linearise(state)
@@ -189,7 +189,7 @@ def dot(comm: Comm, a: NDArray, b: NDArray) -> float:
 
 
 def residual_norm(comm: Comm, equation: NDArray, conditions: NDArray) -> float:
-    """That of the distributed equation and the conditions together, as SNES measures it."""
+    """The norm of the distributed equation and the conditions together, as SNES measures it."""
     return float(np.sqrt(dot(comm, equation, equation) + conditions @ conditions))
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from hexhpc.errors import UndefinedError
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.solvers.newton import Newton, NewtonError, StagnationError
 from hexhpc.solvers.problem import Problem, State, residual_norm
 
@@ -46,7 +46,7 @@ def _after_full_steps(newton: Newton, problem: Problem, tolerance: float) -> Sta
             state = newton.polished(problem, state)
             newton.effort.newton_iterations += 1
             size = _residual_norm(problem, state)
-            if decided(problem.comm, size < tolerance):
+            if broadcast(problem.comm, size < tolerance):
                 return state
             if not size < bound:
                 break
@@ -55,4 +55,4 @@ def _after_full_steps(newton: Newton, problem: Problem, tolerance: float) -> Sta
 
 
 def _residual_norm(problem: Problem, state: State) -> float:
-    return decided(problem.comm, residual_norm(problem.comm, *problem.residual(state)))
+    return broadcast(problem.comm, residual_norm(problem.comm, *problem.residual(state)))

@@ -5,7 +5,7 @@ same place on any machine and under any load. Krylov iterations are left out, as
 changes with the ranks. One unit is about what one core does in a second.
 """
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 
 #: The count is a whole number, so that its differences are exact. This many make one unit.
@@ -43,9 +43,9 @@ class Budget:
         return max(self._units - (_done - self._start) / _UNIT, 0.0)
 
     def share(self, fraction: float) -> "Budget":
-        """For one way of searching: a part of what is left, so that others get their turn."""
+        """A part of what is left, for one stage of a search, so that others get their turn."""
         return Budget(fraction * self.left)
 
     def exhausted(self, comm: Comm) -> bool:
         """By the count of rank 0, which runs the simulations. Collective."""
-        return decided(comm, not self.left)
+        return broadcast(comm, not self.left)

@@ -1,1 +1,1 @@
-"""The numerical strategies, in our units, with no arguments to check and no files."""
+"""The numerical strategies, in nondimensional units, with no arguments to check and no files."""

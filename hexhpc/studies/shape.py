@@ -12,7 +12,7 @@ import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
 from hexhpc.patterns.oblique import Direction, ObliqueLattice
@@ -40,7 +40,7 @@ def compatible_wavenumber(
     except NoSolutionError as error:
         raise NoSolutionError(f"the compatible cell was not found, so give --k: {error}") from None
     kx, ky = ten.solution.values["kx"], ten.solution.values["ky"]
-    return decided(comm, (2 * kx + 2 * math.hypot(kx, ky)) / 3)
+    return broadcast(comm, (2 * kx + 2 * math.hypot(kx, ky)) / 3)
 
 
 def speeds(

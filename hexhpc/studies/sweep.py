@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.signals import TimeIsUp
@@ -115,7 +115,7 @@ class Group:
             front = storage.to_front(self.task(values).solve())
             row = _completed(row, front)
         except (NoSolutionError, InputError) as error:
-            row[REFUSAL] = decided(self.comm, str(error))
+            row[REFUSAL] = broadcast(self.comm, str(error))
         return {"index": index} | with_parameters(parameters, row, _TAKEN), front
 
 

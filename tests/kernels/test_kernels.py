@@ -10,7 +10,7 @@ import pytest
 from conftest import COARSE, DATA, FRONT, PUBLISHED, ROOT, execute, python, result
 
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task
+from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.symmetry import GLIDE, MIRROR
@@ -81,7 +81,7 @@ def test_transforms_of_random_bases(numpy_route):
     ids=["plain", "gradient", "defects", "system", "quenched", "oblique"],
 )
 def test_the_residual_the_jacobian_and_the_preconditioner(path, model, changed, numpy_route):
-    task = front_task(Choice(world(), model, changed), Words(), 1.0, {}, start=path)
+    task = front_task(Choice(world(), model, changed), FrontRequest(), 1.0, {}, start=path)
     rng = np.random.default_rng(1)
     v, r = rng.normal(size=(2, *task.saved.core.shape))
     state = replace(task.saved.state.with_values(**task.values), field=task.saved.core + 1e-3 * v)

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task
+from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.parallel.petsc import PETSc, world
 from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import State
@@ -26,7 +26,9 @@ CASES = [
 ]
 
 for seed, (name, model, changed) in enumerate(CASES):
-    task = front_task(Choice(comm, model, changed), Words(), 1.0, {}, start=f"{release}/{name}")
+    task = front_task(
+        Choice(comm, model, changed), FrontRequest(), 1.0, {}, start=f"{release}/{name}"
+    )
     state = State(task.saved.core, {**task.saved.values, **task.values})
     with task.saved.problem() as problem, closing(Newton(assemble=True)) as newton:
         newton.respond(problem, state, np.ones(len(problem.unknowns)))

@@ -134,7 +134,7 @@ def test_a_pulled_front_has_the_edge_of_its_double_root():
 
 
 @pytest.mark.parametrize(("nu", "regime"), [(1.27, "pulled"), (1.3, "pushed")])
-def test_the_regime_is_right_on_either_side_of_the_passage(nu, regime):
+def test_the_regime_is_right_on_either_side_of_the_transition(nu, regime):
     front, root = hexhpc.front(pattern="stripes", mu=-0.1, nu=nu), hexhpc.spreading(mu=-0.1)
     assert front.regime == regime
     assert (front.c - root.c > 1e-3) if regime == "pushed" else abs(front.c - root.c) < 1e-8

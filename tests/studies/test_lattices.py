@@ -32,9 +32,9 @@ def test_the_shortest_waves_of_a_preset_are_critical(lattice):
 def test_a_lattice_knows_its_own_seed_and_misses_any_wave(lattice):
     basis = lattice.basis(12, 12)
     cell = seed_on(basis, lattice)
-    assert lattice.impostor(basis, cell) is None
+    assert lattice.mismatch(basis, cell) is None
     for wave in lattice.cosines:
-        assert lattice.impostor(basis, cell * (np.arange(basis.size) != basis.index(wave)))
+        assert lattice.mismatch(basis, cell * (np.arange(basis.size) != basis.index(wave)))
     xi, eta = np.linspace(0, 8 * np.pi, 120, False), np.linspace(0, 2 * np.pi, 16, False)[:, None]
     if lattice.has_equal_spots:  # only these are recognised so, as their columns are counted
         assert lattice.seen_in(lattice.seed(xi, eta)) == str(lattice)

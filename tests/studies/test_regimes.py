@@ -10,23 +10,26 @@ slow = pytest.mark.slow
 STRIPES = {"pattern": "stripes", "mu": -0.1}
 
 
-def check_passage(branch, kind):
-    (passage,) = branch.bifurcations
-    assert (passage["type"], branch.stop_code) == (kind, "reached")
+def check_transition(branch, kind):
+    (transition,) = branch.bifurcations
+    assert (transition["type"], branch.stop_code) == (kind, "reached")
     first, last = kind.split(" to ")
     regimes = [point["regime"] for point in branch.points if point["regime"] != "bistable"]
     change = regimes.index(last)
     assert regimes == [first] * change + [last] * (len(regimes) - change)
-    linear = hexhpc.spreading(mu=passage["mu"])
-    assert passage["c"] == pytest.approx(linear.c, abs=1e-7)
-    assert branch.points[passage["index"]]["c"] == pytest.approx(linear.c, abs=1e-5)
-    return passage
+    linear = hexhpc.spreading(mu=transition["mu"])
+    assert transition["c"] == pytest.approx(linear.c, abs=1e-7)
+    assert branch.points[transition["index"]]["c"] == pytest.approx(linear.c, abs=1e-5)
+    return transition
 
 
 def test_the_passage_is_the_same_from_either_side():
     down = hexhpc.branch(**STRIPES, nu=1.3, vary="nu", to=1.28, tol=1e-4)
     up = hexhpc.branch(**STRIPES, nu=1.28, vary="nu", to=1.3, tol=1e-4)
-    one, other = check_passage(down, "pushed to pulled"), check_passage(up, "pulled to pushed")
+    one, other = (
+        check_transition(down, "pushed to pulled"),
+        check_transition(up, "pulled to pushed"),
+    )
     assert abs(one["nu"] - other["nu"]) < one["error"]["nu"] + other["error"]["nu"]
     assert up.points[-1]["c"] == pytest.approx(down.points[0]["c"], abs=2e-4)
 
@@ -38,15 +41,15 @@ def test_stripes_run_from_bistable_to_pulled_and_carry_on_after_a_stop(tmp_path)
         assert result(line, "--max-steps", steps, ranks=ranks)["stop_code"] == "max_steps"
     result(line)
     branch = hexhpc.load(tmp_path / "run")
-    passage = check_passage(branch, "pushed to pulled")
+    transition = check_transition(branch, "pushed to pulled")
     mu, c = (np.array([point[name] for point in branch.points]) for name in ("mu", "c"))
     assert (np.diff(mu) < 0).all()
     assert np.abs(np.diff(c)).max() < 0.051
     assert np.interp(0.03, -mu, c) == pytest.approx(1.134862, abs=1e-4)  # from a simulation
-    # Simulations are faster than small waves before the passage, and slower after it.
+    # Simulations are faster than small waves before the transition, and slower after it.
     for shift, is_faster in (0.03, True), (-0.03, False):
-        strip = hexhpc.simulate_strip(pattern="stripes", mu=passage["mu"] + shift, nu=1.6)
-        assert (strip.c > hexhpc.spreading(mu=passage["mu"] + shift).c) == is_faster
+        strip = hexhpc.simulate_strip(pattern="stripes", mu=transition["mu"] + shift, nu=1.6)
+        assert (strip.c > hexhpc.spreading(mu=transition["mu"] + shift).c) == is_faster
     hexhpc.plot(branch, tmp_path / "branch.png")
     done = execute(command(f"branch --from {tmp_path}/run --switch --to 0"))
     assert (done.returncode, "change of regime" in done.stderr) == (2, True)

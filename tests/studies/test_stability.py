@@ -14,7 +14,7 @@ from hexhpc.results.folders.branch import tabulated
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.counted import CountedStrip
-from hexhpc.simulation.scene import Backdrop, Scene
+from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.studies.stability import floquet
 
 GRID = {"nz": 230, "ny": 12, "nt": 20, "zmin": -60, "zmax": 40}
@@ -84,10 +84,10 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     growth = next(row["real"] for row in spectrum.eigenvalues if row["symmetry"][:6] == "y-even")
     box, births = box_for(front, Axis(640, 256.0), True), []
     u = front.u(box.x.points - 100, box.y.points[:, None])[None]
-    flat = Backdrop(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
-    scene = Scene(HEXAGONS, np.zeros((0, 2)), np.array([3.0]), flat, 0)
+    flat = StationaryField(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
+    ends = EndStates(HEXAGONS, np.zeros((0, 2)), np.array([3.0]), flat, 0)
     for factor in 1, 1 + 1e-6:
-        strip = CountedStrip(box, scene, u * np.where(box.x.points > 90, factor, 1), 0.1)
+        strip = CountedStrip(box, ends, u * np.where(box.x.points > 90, factor, 1), 0.1)
         strip.advance(130)
         births.append(np.array(strip.wake(110, strip.interface - 5).time))
     # A shift in time is neutral, and drops out of the differences between columns.

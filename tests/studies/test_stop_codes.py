@@ -8,7 +8,7 @@ from conftest import ROOT, SMALL
 import hexhpc
 from hexhpc.parallel import memory
 from hexhpc.studies.branches import curve
-from hexhpc.studies.fronts.routes import Tuned
+from hexhpc.studies.fronts.methods import MatrixFree
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.75}
 #: Swift-Hohenberg, but for a jump in its damping at a = 0.12.
@@ -52,13 +52,13 @@ def test_a_branch_stalls_where_the_equation_jumps(tmp_path):
 
 def test_a_branch_ends_where_the_memory_does(monkeypatch):
     """The front needs ever more modes in t as it slows, and there is room for only so many."""
-    admit = Tuned.admit
+    admit = MatrixFree.admit
 
-    def limited(route, spec, space):
+    def limited(method, spec, space):
         monkeypatch.setattr(memory, "node_memory", lambda _: 1e12 if space.grid.nt < 50 else 1e6)
-        admit(route, spec, space)
+        admit(method, spec, space)
 
-    monkeypatch.setattr(Tuned, "admit", limited)
+    monkeypatch.setattr(MatrixFree, "admit", limited)
     branch = hexhpc.branch(**CASE | {"mu": 0.21, "ky": 0.866}, vary="mu", to=0.3)
     assert (branch.stop_code, len(branch.points) > 1) == ("unresolved", True)
     assert all(max(point["error"].values()) <= 1e-5 for point in branch.points)

@@ -64,7 +64,7 @@ def test_its_commands_work(surveyed):
 
 
 def test_what_invades_beyond_onset(surveyed):
-    # The passage of stripes from pushed to pulled is at μ = −0.21.
+    # The transition of stripes from pushed to pulled is at μ = −0.21.
     seen = {(row["front"], row["value"]): row["regime"] for row in surveyed[0]["beyond_onset"]}
     assert [seen[front, -0.06] for front in ("stripes", "10", "11")] == ["pushed"] * 3
     assert (seen["stripes", -0.4], seen["10", -0.4]) == ("pulled", "two stages")

@@ -7,7 +7,7 @@ from wide_strip import stepped, transverse_exponents
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words, front_task
+from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.simulation.axis import Axis
@@ -22,7 +22,7 @@ def exponents(rows):
 
 
 def unfolded(front, tau):
-    task = front_task(Choice(world(), None, None), Words(), None, {}, start=front)
+    task = front_task(Choice(world(), None, None), FrontRequest(), None, {}, start=front)
     return floquet_spectrum(task.solver, task.saved, tau=tau, fold=False)
 
 

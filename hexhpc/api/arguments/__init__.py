@@ -1,1 +1,1 @@
-"""From what users pass in to a model, a front's specification, and numbers in our units."""
+"""From what users pass in to a model, a front's specification, and nondimensional numbers."""

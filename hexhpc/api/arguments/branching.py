@@ -11,7 +11,7 @@ from typing import Any
 from hexhpc.api.arguments import inputs, kinds
 from hexhpc.api.arguments.direction import SCALARS, size_name
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -23,15 +23,15 @@ from hexhpc.studies.branches.run import Plan
 
 
 def course(
-    words: Words,
+    wanted: FrontRequest,
     vary: str | None,
     to: float | None,
     back_to: float | None,
     choice: Choice,
     crossing: Crossing | None,
     start: Source | None,
-) -> tuple[Words, tuple[str, float, float | None]]:
-    """The first front's words, and `vary`, `to` and `back_to`, all checked.
+) -> tuple[FrontRequest, tuple[str, float, float | None]]:
+    """The first front's options, and `vary`, `to` and `back_to`, all checked.
 
     The front is an oblique one if the branch turns it, or leaves a crossing that breaks its mirror.
     A name that the model has for a parameter means that parameter.
@@ -44,7 +44,7 @@ def course(
     to = inputs.number("to", to, positive, math.inf)
     back_to = inputs.optional("back_to", back_to, positive)
     if crossing and crossing.breaks_mirror:
-        words = replace(words, orientation=None, heading=replace(words.heading, oblique=True))
+        wanted = replace(wanted, orientation=None, heading=replace(wanted.heading, oblique=True))
         if vary == "ky":
             vary, to, back_to = (
                 size,
@@ -52,14 +52,14 @@ def course(
                 back_to and back_to / crossing.ky_over_k,
             )
     if vary not in (*parameters, "ky", *kinds.SCALARS):
-        heading = replace(words.heading, vary=vary)
-        if words.orientation is not None and not heading.words:
+        heading = replace(wanted.heading, vary=vary)
+        if wanted.orientation is not None and not heading.options:
             if start is None:
-                heading = heading.from_mirror(words.pattern_name, words.orientation, words.ky)
-                words = replace(words, ky=None)
-            words = replace(words, orientation=None)
-        words = replace(words, heading=heading)
-    return replace(words, tilts=vary == "ky"), (vary, to, back_to)
+                heading = heading.from_mirror(wanted.pattern_name, wanted.orientation, wanted.ky)
+                wanted = replace(wanted, ky=None)
+            wanted = replace(wanted, orientation=None)
+        wanted = replace(wanted, heading=heading)
+    return replace(wanted, tilts=vary == "ky"), (vary, to, back_to)
 
 
 def check_plan(plan: Plan, spec: FrontSpec) -> None:
@@ -87,7 +87,7 @@ def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str
 
 
 def _name(start: Source | None) -> str | None:
-    """For a front, no more than a rerun repeats."""
+    """A name for the first front, from only those numbers that a rerun repeats."""
     if isinstance(start, Front):
         given = {**start.parameters, "ky": start.ky}
         if start._oblique:

@@ -1,4 +1,4 @@
-"""From the words `along`, `angle` and `k` to the pattern and the scalars of an oblique front."""
+"""From the options `along`, `angle` and `k` to the pattern and the scalars of an oblique front."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -33,11 +33,11 @@ class Heading:
 
     def __bool__(self) -> bool:
         """Whether the front is to be an oblique one."""
-        return self.oblique or self.vary is not None or bool(self.words)
+        return self.oblique or self.vary is not None or bool(self.options)
 
     @property
-    def words(self) -> dict[str, Any]:
-        """Those that were given, checked."""
+    def options(self) -> dict[str, Any]:
+        """The options for the direction that the user has given, checked."""
         if self.along is None:
             angle = None if self.angle is None else inputs.number("angle", self.angle)
             return inputs.given(angle=angle, k=inputs.optional("k", self.k, positive=True))
@@ -52,7 +52,7 @@ class Heading:
         if not saved._oblique:
             return self.from_mirror(saved.pattern, saved.orientation, saved.ky)
         own = {name: saved._oblique[name] for name in ("angle", "k")}
-        return Heading(vary=self.vary, **own | self.words)
+        return Heading(vary=self.vary, **own | self.options)
 
     def from_mirror(self, name: str, orientation: int | None, ky: float | None) -> "Heading":
         """With the angle and the k of a ⟨10⟩ or a ⟨11⟩ front, where they were not given."""
@@ -60,7 +60,7 @@ class Heading:
         lattice = lattices.named(name, inputs.orientation(orientation))
         angle = 0.0 if lattice == oblique.ten else round(math.degrees(oblique.sector), 12)
         own = {"angle": angle, "k": ky and ky / lattice.critical["ky"]}
-        return Heading(vary=self.vary, **own | self.words)
+        return Heading(vary=self.vary, **own | self.options)
 
     def pattern(self, name: str, model: Model) -> ObliqueLattice:
         """The named lattice, with the scalars that are to be varied, or else that were given."""
@@ -73,10 +73,10 @@ class Heading:
 
     def direction(self, pattern: ObliqueLattice, model: Model) -> Direction:
         """In nondimensional units. k is the critical wavenumber by default."""
-        words, units = self.words, model.units.physical
-        if "along" in words:
-            inputs.wavenumber(units, "along1", max(map(abs, words["along"])))
-            along = (inputs.measure(units, "along1", part) for part in words["along"])
+        options, units = self.options, model.units.physical
+        if "along" in options:
+            inputs.wavenumber(units, "along1", max(map(abs, options["along"])))
+            along = (inputs.measure(units, "along1", part) for part in options["along"])
             return pattern.direction_of(*along)
         return Direction(
             math.radians(inputs.number("angle", self.angle)),

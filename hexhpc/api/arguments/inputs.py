@@ -10,7 +10,7 @@ import numpy as np
 from hexhpc.errors import InputError
 from hexhpc.models.units import Units
 
-#: In our units. Anything larger is a slip, and its fourth power would be lost in rounding.
+#: A larger nondimensional number is a slip, and its fourth power would be lost in rounding.
 LARGEST = 1e6
 #: Likewise for a wavenumber or a step, which would make a period or a run endless.
 SMALLEST = 1e-7
@@ -42,7 +42,7 @@ def measure(
 
 
 def wavenumber(units: Units, name: str, value: Any, least: float = LEAST_WAVENUMBER) -> float:
-    """One of a pattern, in our units."""
+    """One of a pattern, in nondimensional units."""
     found = measure(units, name, value, positive=True)
     if found < least:
         raise InputError(f"{name} must be at least {least * units.of(name):.3g}, not {value:g}")
@@ -106,7 +106,7 @@ def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
 
 
 def tolerance(units: Units, value: Any) -> float:
-    """In our units. The default is 1e-5 in the user's or in ours, whichever is less."""
+    """In nondimensional units. The default is 1e-5 in the user's or in ours, whichever is less."""
     unit = units.of_tolerance
     if value is None:
         return min(max(1e-5 / unit, 1e-7), 1e-5)
@@ -135,7 +135,7 @@ def points_in_y(value: Any, exact: int | None) -> int:
 def grid_options(
     units: Units, options: Mapping[str, Any], exact: Mapping[str, int]
 ) -> dict[str, Any]:
-    """Those of nz, ny, nt, zmin and zmax that are given, in our units, but for the `exact` ones."""
+    """The given sizes of the grid, in nondimensional units, without the `exact` ones."""
     fixed = given(**options)
     for name, value in fixed.items():
         if name == "ny":

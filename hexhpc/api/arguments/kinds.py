@@ -11,14 +11,14 @@ from hexhpc.results.front import Front
 
 #: What a branch can vary of them, if the front has it.
 SCALARS = ("kx", "across1", "across2", "ripple", "speed", "width", "quench")
-#: In our units. A narrower step needs nodes so close that rounding takes over; a wider one, or a
-#: slower one, an interval or a number of modes beyond any use.
+#: In nondimensional units. A narrower step needs nodes so close that rounding takes over; a wider
+#: one, or a slower one, an interval or a number of modes beyond any use.
 _WIDTHS, _LEAST_SPEED = (0.1, 200.0), 1e-3
 
 
 @dataclass(frozen=True)
 class Kind:
-    """The words that make a front another than a free invasion of the flat state."""
+    """The options that make a front another than a free invasion of the flat state."""
 
     kx: float | None = None
     across: Sequence[float] | None = None
@@ -29,29 +29,31 @@ class Kind:
     ripple: float | None = None
 
     def __bool__(self) -> bool:
-        return bool(self.words)
+        return bool(self.options)
 
     @property
-    def words(self) -> dict[str, Any]:
-        """Those that were given, checked."""
-        words: dict[str, Any] = {
+    def options(self) -> dict[str, Any]:
+        """The options that the user has given, checked."""
+        options: dict[str, Any] = {
             name: inputs.optional(name, getattr(self, name), positive=name != "speed")
             for name in ("kx", "speed", "width", "ripple")
         }
-        words["across"] = None if self.across is None else inputs.pair("across", self.across)
+        options["across"] = None if self.across is None else inputs.pair("across", self.across)
         if (
             self.ahead is not None
             and inputs.choice("ahead", self.ahead, ("flat", "stripes")) != "flat"
         ):
-            words["ahead"] = self.ahead
+            options["ahead"] = self.ahead
         if self.quench is not None:
             if not isinstance(self.quench, Mapping) or len(self.quench) != 1:
                 raise InputError(
                     "quench must be one parameter with its value ahead, such as mu=0.6, not "
                     f"{self.quench!r}"
                 )
-            words["quench"] = {k: inputs.optional(f"quench {k}", v) for k, v in self.quench.items()}
-        return inputs.given(**words)
+            options["quench"] = {
+                k: inputs.optional(f"quench {k}", v) for k, v in self.quench.items()
+            }
+        return inputs.given(**options)
 
     def completed(self, saved: Front) -> "Kind":
         """With those of a saved front, which has to be of the same kind."""
@@ -60,35 +62,35 @@ class Kind:
             own |= {"across": saved.across} if saved._oblique else {"kx": saved.kx}
         if "selects_speed" in saved._posed:
             del own["speed"]
-        for name, value in self.words.items():
+        for name, value in self.options.items():
             if name not in own or (name == "quench" and value.keys() != own[name].keys()):
                 raise InputError(
                     f"the saved front is of another kind, with no such {name}: start without it"
                 )
-        return Kind(**own | self.words)
+        return Kind(**own | self.options)
 
     def specified(self, spec: FrontSpec) -> FrontSpec:
-        """From that of the free invasion, or `InputError` if the words make no sense for it."""
-        words, pattern = self.words, spec.pattern
-        for name in words.keys() & spec.model.parameters:
+        """Apply these options to the front that invades a flat state, or raise `InputError`."""
+        options, pattern = self.options, spec.pattern
+        for name in options.keys() & spec.model.parameters:
             raise InputError(f"this kind of front has its own {name}: rename that parameter")
-        if wavenumbers := words.keys() & {"kx", "across"}:
+        if wavenumbers := options.keys() & {"kx", "across"}:
             own, other = ("kx", "across") if pattern.selected == ("kx",) else ("across", "kx")
             if other in wavenumbers:
                 count = "one wavenumber" if own == "kx" else "two wavenumbers"
                 raise InputError(
                     f"{pattern} have {count} across the interface, and take no {other}: give {own}"
                 )
-            if spec.is_at_rest and "quench" not in words:
+            if spec.is_at_rest and "quench" not in options:
                 raise InputError(
                     "a stationary front selects its kx, unless it has a quench: drop kx"
                 )
             spec = replace(spec, given=spec.given | set(pattern.selected))
-        if "ahead" in words:
+        if "ahead" in options:
             spec = self._into_stripes(spec)
-        if "quench" in words:
+        if "quench" in options:
             return self._quenched(spec)
-        for name in sorted(words.keys() & {"speed", "width"}):
+        for name in sorted(options.keys() & {"speed", "width"}):
             raise InputError(f"{name} is that of a quench's step: give quench too, or drop it")
         return spec
 
@@ -115,9 +117,9 @@ class Kind:
 
     def _quenched(self, spec: FrontSpec) -> FrontSpec:
         """A step that lays a pattern ties one wavenumber to its speed. One that erases it, none."""
-        (name,) = self.words["quench"]
+        (name,) = self.options["quench"]
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
-        spec, speed = replace(spec, model=spec.model.with_quench(name)), self.words.get("speed")
+        spec, speed = replace(spec, model=spec.model.with_quench(name)), self.options.get("speed")
         if spec.is_at_rest:
             if speed or "kx" not in spec.given:
                 raise InputError(
@@ -142,12 +144,14 @@ class Kind:
 
     def values(self, spec: FrontSpec) -> dict[str, float]:
         """The scalars that these options give, in nondimensional units."""
-        words, units = self.words, spec.model.units
+        options, units = self.options, spec.model.units
         bounds = {"kx": inputs.SMALLEST, "ripple": inputs.LEAST_WAVENUMBER}
-        values = {k: inputs.wavenumber(units, k, words[k], bounds[k]) for k in bounds if k in words}
-        for name, q in zip(("across1", "across2"), words.get("across", ()), strict=False):
+        values = {
+            k: inputs.wavenumber(units, k, options[k], bounds[k]) for k in bounds if k in options
+        }
+        for name, q in zip(("across1", "across2"), options.get("across", ()), strict=False):
             values[name] = inputs.measure(units.physical, name, q)
-        for name, value in words.get("quench", {}).items():
+        for name, value in options.get("quench", {}).items():
             values["quench"] = inputs.measure(units, name, value)
             values["width"] = inputs.measure(units, "width", self.width)
             if not _WIDTHS[0] <= values["width"] <= _WIDTHS[1]:
@@ -155,9 +159,9 @@ class Kind:
                 raise InputError(
                     f"width must be from {least:.3g} to {most:.3g}, not {self.width:g}"
                 )
-        if spec.is_at_rest and "quench" in words:
+        if spec.is_at_rest and "quench" in options:
             values["speed"] = 0.0
-        elif "speed" in words:
+        elif "speed" in options:
             values["speed"] = inputs.measure(units, "speed", self.speed)
             if abs(values["speed"]) < _LEAST_SPEED:
                 least = _LEAST_SPEED * units.of("speed")

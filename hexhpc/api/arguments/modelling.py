@@ -1,4 +1,4 @@
-"""From the arguments that name an equation to a model, and its parameters in our units."""
+"""From the arguments that name an equation to a model, and its nondimensional parameters."""
 
 import json
 import logging
@@ -19,7 +19,7 @@ from hexhpc.models.helpers import Helper, find_helpers
 from hexhpc.models.onset import nearest_onset
 from hexhpc.models.units import Units
 from hexhpc.options.shared import ModelFile
-from hexhpc.parallel.agreement import agreed, decided, on_root, same_everywhere
+from hexhpc.parallel.agreement import agreed, broadcast, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.results.folders.branch import BranchFolder
@@ -89,7 +89,7 @@ class Choice:
 
     @property
     def defaults(self) -> dict[str, float | None]:
-        """Those of the parameters that are not given."""
+        """The default values of the parameters that are not given."""
         return {k: v for k, v in self.definition.defaults.items() if k not in self.given}
 
     def fresh(self, solve_for_control: bool = False) -> tuple[Model, dict[str, float]]:
@@ -194,7 +194,7 @@ class Choice:
         return model, values
 
     def wavenumber(self, model: Model, pattern: Pattern, name: str, value: Any) -> float:
-        """A wavenumber in our units. It defaults to its critical value."""
+        """A wavenumber in nondimensional units. It defaults to its critical value."""
         if name in pattern.prescribed:
             own = pattern.prescribed[name]
             if inputs.measure(model.units, name, value, default=own) != own:
@@ -236,7 +236,7 @@ def _read(comm: Comm, path: PathLike) -> Definition:
         return source, file, find_helpers(source, os.fspath(path))
 
     own = agreed(comm, texts)
-    first = decided(comm, own)
+    first = broadcast(comm, own)
     assert first is not None
     source, file, helpers = own or first
     marks = {repr(h.file): f"version {fingerprint(h.source)}" for h in helpers.values()}
@@ -249,7 +249,7 @@ def _check_alike(comm: Comm, model: Model, values: Mapping[str, float]) -> None:
     if comm.size == 1:
         return
     own = agreed(comm, lambda: np.concatenate([p.ravel() for p in model.at(values).samples()]))
-    if not comm.allreduce(np.allclose(own, decided(comm, own), 1e-6, 1e-9, equal_nan=True), min):
+    if not comm.allreduce(np.allclose(own, broadcast(comm, own), 1e-6, 1e-9, equal_nan=True), min):
         raise model.definition.failure("the ranks get different rates from it: check what it reads")
 
 

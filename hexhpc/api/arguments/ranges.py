@@ -1,4 +1,4 @@
-"""From `over` to the points of a sweep, and from a point to the words for its front."""
+"""From `over` to the points of a sweep, and from a point to the options for its front."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.api.arguments import direction, inputs, kinds
-from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import InputError
 
 #: The numbers in the files' names have five digits.
@@ -63,25 +63,25 @@ def spaced(limits: Mapping[str, Any]) -> list[float]:
     return [ends[0], *values[1:-1], ends[1]][: len(values)]
 
 
-def with_values(words: Words, values: Mapping[str, float]) -> Words:
+def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontRequest:
     """With some numbers changed, none of which is a parameter of the model."""
-    heading, kind = words.heading, words.kind
-    if along := _pair("along", heading.words, values):
+    heading, kind = wanted.heading, wanted.kind
+    if along := _pair("along", heading.options, values):
         heading = replace(heading, along=along)
-    if across := _pair("across", kind.words, values):
+    if across := _pair("across", kind.options, values):
         kind = replace(kind, across=across)
     for name, value in values.items():
         if name == "quench":
-            if "quench" not in kind.words:
+            if "quench" not in kind.options:
                 raise InputError("to vary quench, give its parameter too, as in --quench mu=0.6")
-            kind = replace(kind, quench=dict.fromkeys(kind.words["quench"], value))
+            kind = replace(kind, quench=dict.fromkeys(kind.options["quench"], value))
         elif name in kinds.SCALARS and not name.startswith("across"):
             kind = replace(kind, **{name: value})  # type: ignore[arg-type]
         elif name in ("angle", "k", "wavenumber"):
             heading = replace(heading, **{"angle" if name == "angle" else "k": value})  # type: ignore[arg-type]
         elif name in ("ky", "columns"):
-            words = replace(words, **{name: value})  # type: ignore[arg-type]
-    return replace(words, heading=heading, kind=kind)
+            wanted = replace(wanted, **{name: value})  # type: ignore[arg-type]
+    return replace(wanted, heading=heading, kind=kind)
 
 
 def _pair(name: str, given: Mapping[str, Any], values: Mapping[str, float]) -> list[float] | None:

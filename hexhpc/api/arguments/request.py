@@ -1,4 +1,4 @@
-"""From the words that say which front is wanted to its specification and its strategy.
+"""From the options that say which front is wanted to its specification and its strategy.
 
 This is the one place where `orientation`, `columns`, `stationary` and their like are read.
 """
@@ -17,7 +17,7 @@ from hexhpc.errors import InputError
 from hexhpc.models.equation import SWIFT_HOHENBERG, Model
 from hexhpc.models.step import equations
 from hexhpc.options.shared import SolvedFront, WhichFront
-from hexhpc.parallel.agreement import agreed, decided
+from hexhpc.parallel.agreement import agreed, broadcast
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import ObliqueStripes, RippledStripes, Stripes
@@ -30,8 +30,8 @@ from hexhpc.results.front import Front
 from hexhpc.results.load import Source
 from hexhpc.runs import storage
 from hexhpc.studies.fronts.defect_laying import DefectLaying
+from hexhpc.studies.fronts.methods import Assembled, Direct, MatrixFree
 from hexhpc.studies.fronts.oblique import Oblique
-from hexhpc.studies.fronts.routes import Assembled, Direct, Tuned
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.stationary import Stationary
 from hexhpc.studies.fronts.strategy import Strategy
@@ -57,7 +57,7 @@ Columns = int | Sequence[int] | str
 
 
 @dataclass(frozen=True)
-class Words:
+class FrontRequest:
     """Which front is wanted, as users say it. What they leave out is None or False."""
 
     pattern: str | None = None
@@ -73,14 +73,14 @@ class Words:
     tilts: bool = False
 
     @classmethod
-    def of(cls, options: WhichFront) -> "Words":
+    def of(cls, options: WhichFront) -> "FrontRequest":
         heading = Heading(options.along, options.angle, options.k)
         kind = Kind(**{one.name: getattr(options, one.name) for one in fields(Kind)})
         lattice = options.pattern, options.orientation, options.columns
         return cls(*lattice, heading=heading, kind=kind, ky=inputs.optional("ky", options.ky))
 
-    def completed(self, saved: Front) -> "Words":
-        """With the words of a saved front, which those that were given must not contradict."""
+    def completed(self, saved: Front) -> "FrontRequest":
+        """With the options of a saved front, which those that were given must not contradict."""
         kind = self.kind.completed(saved)
         if self.heading or saved._oblique:
             return replace(self._turning(saved), kind=kind)
@@ -101,7 +101,7 @@ class Words:
         ky = saved.ky if self.ky is None else self.ky
         return replace(self, **lattice, stationary=saved.extent is not None, kind=kind, ky=ky)
 
-    def _turning(self, saved: Front) -> "Words":
+    def _turning(self, saved: Front) -> "FrontRequest":
         """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
         if saved.columns or saved.paired or saved.extent:
             raise InputError("only a moving front with no defects can be turned")
@@ -167,7 +167,7 @@ class Words:
         return spec, DefectLaying(pattern.spacings, self.free) if pattern.spacings else Strategy()
 
     def scalars(self, choice: Choice, spec: FrontSpec) -> dict[str, float]:
-        """Those that are given, besides the parameters, in nondimensional units."""
+        """The given scalars other than the model's parameters, in nondimensional units."""
         model, pattern = spec.model, spec.pattern.primitive
         if isinstance(pattern, ObliqueLattice):
             if self.ky is not None:
@@ -193,15 +193,25 @@ def _at_rest(spec: FrontSpec) -> FrontSpec:
 
 
 def given_grid(options: SolvedFront) -> dict[str, Any]:
-    """Those sizes of the grid that the user has fixed."""
+    """The sizes of the grid that the user has fixed."""
     return inputs.given(**{name: getattr(options, name) for name in grids.DIRECTIONS})
 
 
 def settings(
-    choice: Choice, words: Words, tol: float | None, grid: Mapping[str, Any], order: int | None
+    choice: Choice,
+    wanted: FrontRequest,
+    tol: float | None,
+    grid: Mapping[str, Any],
+    order: int | None,
 ) -> dict[str, Any]:
     """What tells a run with these arguments from another, as plain data."""
-    numbers = {"ky": words.ky, "orientation": words.orientation, "tol": tol, "order": order, **grid}
+    numbers = {
+        "ky": wanted.ky,
+        "orientation": wanted.orientation,
+        "tol": tol,
+        "order": order,
+        **grid,
+    }
     return {
         "parameters": choice.given,
         "defaults": choice.defaults,
@@ -209,12 +219,12 @@ def settings(
             name: inputs.number(name, x, largest=math.inf)
             for name, x in inputs.given(**numbers).items()
         },
-        "pattern": words.pattern,
-        "columns": words.spacings,
-        "stationary": words.stationary,
-        "free": words.free,
-        **words.heading.words,
-        **words.kind.words,
+        "pattern": wanted.pattern,
+        "columns": wanted.spacings,
+        "stationary": wanted.stationary,
+        "free": wanted.free,
+        **wanted.heading.options,
+        **wanted.kind.options,
     }
 
 
@@ -224,18 +234,18 @@ def _saved_solution(
     """The saved front on the modes of `spec`, which may have no mirror where it has one."""
     if source._oblique or not isinstance(spec.pattern, ObliqueLattice):
         return storage.to_solution(choice.comm, spec, source, path)
-    own, _ = Words().completed(source).specified(spec.model)
+    own, _ = FrontRequest().completed(source).specified(spec.model)
     return on_torus(storage.to_solution(choice.comm, own, source, path), spec, values)
 
 
 def front_task(
     choice: Choice,
-    words: Words,
+    wanted: FrontRequest,
     tol: float | None,
     grid: Mapping[str, Any],
     *,
     order: int | None = None,
-    route: str = "tuned",
+    method: str = "tuned",
     start: Source | None = None,
     solve_for_control: bool = False,
     dry_run: bool = False,
@@ -248,35 +258,35 @@ def front_task(
         bookmark: Mapping[str, Any] = {}
     else:
         source = storage.read(comm, start)
-        words, bookmark = words.completed(source), source._bookmark or {}
+        wanted, bookmark = wanted.completed(source), source._bookmark or {}
         model, values = choice.saved(start, source.equation, source.parameters)
-    spec, strategy = words.specified(model)
+    spec, strategy = wanted.specified(model)
     model = spec.model
-    values |= words.scalars(choice, spec)
+    values |= wanted.scalars(choice, spec)
     if start is not None and not source.lingering:
         saved = _saved_solution(choice, spec, source, start, values)
     fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)
-    if words.heading and "ny" in fixed:  # both angles of the torus have nt points
+    if wanted.heading and "ny" in fixed:  # both angles of the torus have nt points
         fixed["nt"] = max(fixed.pop("ny"), fixed.get("nt", 0))
     one_solve = tol is None and len(fixed) == len(grids.directions(spec))
     tolerance = None if one_solve else inputs.tolerance(model.units, tol)
-    values, fixed, tolerance = decided(comm, (values, fixed, tolerance))
+    values, fixed, tolerance = broadcast(comm, (values, fixed, tolerance))
 
-    way: Tuned = Tuned()
+    way: MatrixFree = MatrixFree()
     orders: tuple[int, ...] = 8, 4, 6  # the default first
-    if route == "direct":
+    if method == "direct":
         lu_package(comm.size)
         orders, way = (4,), Direct()
-    elif route == "assembled":
+    elif method == "assembled":
         way = Assembled(agreed(comm, lambda: equations(model, values)))
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
-    if (fixed or words.columns is not None or route == "assembled") and not dry_run:
-        short = {} if words.heading else {"kx": _SHORT_CELL * spec.pattern.critical["kx"]}
+    if (fixed or wanted.columns is not None or method == "assembled") and not dry_run:
+        short = {} if wanted.heading else {"kx": _SHORT_CELL * spec.pattern.critical["kx"]}
         least = solver.grid({**short, **values, "c": _FAST})
-        if route == "assembled" and not one_solve:  # the error estimate's matrices are larger
+        if method == "assembled" and not one_solve:  # the error estimate's matrices are larger
             for direction in grids.directions(spec):
-                solver.admit(decided(comm, grids.enlarged(least, direction)))
+                solver.admit(broadcast(comm, grids.enlarged(least, direction)))
     patience = inputs.optional("patience", patience, positive=True)
     insists = patience is None and (tol is not None or bool(fixed))
     return FrontTask(solver, strategy, values, tolerance, saved, bookmark, patience, insists)

@@ -12,7 +12,7 @@ from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import checked_path
 from hexhpc.results.load import Source, named
 from hexhpc.results.result import Result
-from hexhpc.studies.branches.passages import PASSAGES
+from hexhpc.studies.branches.transitions import TRANSITIONS
 from hexhpc.studies.fronts.task import FrontTask
 
 #: The classes in which a plain lattice loses its mirror, and its glide.
@@ -41,7 +41,7 @@ class Crossing:
             )
         if found["type"] == "fold":
             raise InputError("no other branch leaves a fold: drop switch to go on round it")
-        if found["type"] in PASSAGES:
+        if found["type"] in TRANSITIONS:
             raise InputError("a branch goes on through a change of regime by itself: drop switch")
         if found["frequency"]:
             raise InputError(

@@ -10,7 +10,7 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.cells.cell import nearest_hexagons, with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.cells import BlochOptions
@@ -149,7 +149,7 @@ def _read(source: Source) -> dict[str, Any]:
         storage.check_stationary_wake(source, found)
         series = {name: getattr(found.series, name) for name in ("n", "m", "cell")}
         plain = {k: getattr(found, k) for k in ("equation", "parameters")}
-        plain["words"] = Words().completed(found)
+        plain["wanted"] = FrontRequest().completed(found)
         return series | plain | {"size": (found.grid.ny, found.grid.nt), "source": found}
     if found.kind != "cell":
         raise InputError(f"{named(found)} is neither a front nor a cell")
@@ -158,7 +158,7 @@ def _read(source: Source) -> dict[str, Any]:
     return {
         **cell.arrays,
         "source": cell,
-        "words": Words(orientation=cell.orientation),
+        "wanted": FrontRequest(orientation=cell.orientation),
         "parameters": {name: number_in(cell.facts, name) for name in cell.arrays["parameters"]},
         "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
     }
@@ -167,7 +167,7 @@ def _read(source: Source) -> dict[str, Any]:
 def _saved(choice: Choice, path: Source) -> Cell:
     saved = on_root(choice.comm, lambda: _read(path))
     model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
-    pattern, sizes = saved["words"].lattice(model), np.array(model.units.sizes)
+    pattern, sizes = saved["wanted"].lattice(model), np.array(model.units.sizes)
     values |= pattern.read(saved["source"], model.units)
     problem = CellProblem(model, pattern, pattern.basis(*saved["size"]))
     cell = Cell(

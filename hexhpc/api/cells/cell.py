@@ -119,7 +119,7 @@ def _series(found: Cell) -> dict[str, Any]:
 
 
 def nearest_hexagons(values: Mapping[str, float]) -> Lattice:
-    """Those nearest to the given wavenumbers. A missing one lies midway between 1/2 and √3/2."""
+    """The lattice nearest to these wavenumbers. A missing one lies midway from 1/2 to √3/2."""
     return HEXAGONS if values.get("ky", 0.68) >= values.get("kx", 0.68) else HEXAGONS.transposed
 
 

@@ -14,7 +14,7 @@ from hexhpc.errors import InputError
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.spreading import spreading
 from hexhpc.options.simulations import PatchOptions
-from hexhpc.parallel.agreement import agreed, decided, on_root
+from hexhpc.parallel.agreement import agreed, broadcast, on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import MPI, Comm
 from hexhpc.problems.cell import Cell
@@ -118,7 +118,7 @@ def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
     is_needed = comm.rank < axis.size // LEAST_ROWS
     ranks = comm.Split(int(is_needed))
     try:
-        result = decided(comm, agreed(comm, lambda: work() if is_needed else None))
+        result = broadcast(comm, agreed(comm, lambda: work() if is_needed else None))
     finally:
         ranks.Free()
     assert result is not None

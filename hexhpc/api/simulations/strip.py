@@ -8,11 +8,11 @@ import numpy as np
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import Words
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.simulations.strip_kinds import CountedStrips, ObliqueStrips, TrackedStrips
 from hexhpc.errors import InputError
 from hexhpc.options.simulations import StripOptions
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.oblique import ObliqueLattice
@@ -46,14 +46,14 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     choice = Choice.of(comm, options)
     system, values = choice.carried_on(options.out, "strip")
     units, detail = system.units.physical, system.units.detail
-    words = Words.of(options)
-    spec, strategy = words.specified(system)
+    request = FrontRequest.of(options)
+    spec, strategy = request.specified(system)
     if "speed" in spec.unknowns:
         raise InputError("a simulation needs the speed of its step: give that, and drop kx")
     wanted, lattice = spec.pattern, spec.pattern.primitive
-    values |= words.scalars(choice, spec)
+    values |= request.scalars(choice, spec)
     on_root(comm, lambda: strategy.check(spec, values))
-    strips = CountedStrips if decided(comm, counts_columns(spec, values)) else TrackedStrips
+    strips = CountedStrips if broadcast(comm, counts_columns(spec, values)) else TrackedStrips
     kind = (ObliqueStrips if isinstance(wanted, ObliqueLattice) else strips)(spec, values)
     duration = None if options.time is None else inputs.measure(units, "time", options.time, True)
     wake = inputs.measure(units, "window", options.window, True, _USUAL_WAKE)
@@ -72,7 +72,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
             f"window must be at least {_SHORTEST_WAKE * length:.4g} long, "
             f"and dx at most {length:.4g}"
         )
-    facts = {**lattice.lattice_words, **kind.given}
+    facts = {**lattice.lattice_options, **kind.given}
     settings = {
         "pattern": lattice.name,
         "parameters": {"orientation": facts["orientation"], **kind.given, **kind.parameters},
@@ -80,7 +80,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
         "ny": points,
         "odd": inputs.optional("odd", options.odd),
         "seed": (seed := inputs.count("seed", options.seed, 0)),
-        **inputs.given(columns=wanted.words["columns"]),
+        **inputs.given(columns=wanted.options["columns"]),
     }
     limits = (
         inputs.count("snapshots", options.snapshots, 1),

@@ -77,14 +77,12 @@ class CountedStrips:
         of points cannot fit.
         """
         setting, step = self._setting, min(layout.step, longest_step(self.model, self.values))
-        scene = setting.scene(_DECAY_LENGTHS, _TAILS, counted=self._class is CountedStrip)
-        admit(int((layout.wake + scene.room) / step) * layout.points)
+        ends = setting.ends(_DECAY_LENGTHS, _TAILS, counted=self._class is CountedStrip)
+        admit(int((layout.wake + ends.room) / step) * layout.points)
         # A field that has two points in y is uniform in y.
         points = 2 * math.ceil(finer * layout.points / 2) if layout.points > 2 else 2
         layout = replace(layout, wake=finer * layout.wake, step=step / finer, points=points)
-        strip = setting.strip(
-            self._class, replace(scene, room=finer * scene.room), layout, dt, time
-        )
+        strip = setting.strip(self._class, replace(ends, room=finer * ends.room), layout, dt, time)
         strip.refine_measurement()
         return strip
 
@@ -106,7 +104,7 @@ class CountedStrips:
 
 
 class TrackedStrips(CountedStrips):
-    """The same for every other front with one wavenumber across its interface."""
+    """Strips that are measured by phases, for fronts with one wavenumber across the interface."""
 
     #: The name of that wavenumber.
     _across = "kx"
@@ -117,7 +115,7 @@ class TrackedStrips(CountedStrips):
         return {"c": rates["c"], self._across: rates["across"]}
 
     def has_moved(self, strip: Any, distance: float) -> bool:
-        return bool(abs(strip.distance) > max(distance, strip.scene.room))
+        return bool(abs(strip.distance) > max(distance, strip.ends.room))
 
     def ending(self, strip: Any, track: Track, until_settled: bool) -> tuple[str, str] | None:
         ending = tracked_ending(strip, until_settled)

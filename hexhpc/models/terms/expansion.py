@@ -59,11 +59,11 @@ class Expansion:
 
     @cached_property
     def jacobian(self) -> NDArray:
-        """That of the rate of a uniform state."""
+        """The Jacobian of the rate of a uniform state."""
         return self.symbol(0.0)
 
     def of_uniform_state(self, u: NDArray) -> tuple[NDArray, NDArray]:
-        """Its rate, and the Jacobian of that."""
+        """The rate of a uniform state, and its Jacobian."""
         terms, domain, copies = self.terms, Uniform(), np.outer(u, np.ones(len(u)))
         with np.errstate(all="ignore"):
             rate = terms.add_to(self.rate[:, None] + self.jacobian @ copies, domain, copies)[:, 0]

@@ -23,7 +23,7 @@ _SAMPLED_WAVENUMBERS, _REAL_STEP, _SAME_SLOPE = np.array([0.3, 0.9, 1.7]), 1e-5,
 
 
 class GivenKernels:
-    """Those of one call of `rates`. `unit` is our wavenumber one in the user's units.
+    """The kernels of one call of `rates`. `unit` is the critical wavenumber in the user's units.
 
     They are evaluated long after that call, but have to mean what they meant at their `convolve`.
     """

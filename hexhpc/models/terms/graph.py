@@ -103,7 +103,7 @@ class Graph:
         return *expansions[0], (source, lead / first_lead)
 
     def order(self, form: Form) -> int:
-        """That of its highest derivative of a component that no kernel smooths."""
+        """The order of the highest derivative of a component that no kernel smooths."""
         return max((op.order + self._order(source) for source, op in form if op.local), default=0)
 
     def _order(self, source: int) -> int:

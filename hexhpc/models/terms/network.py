@@ -115,7 +115,7 @@ class Terms:
         return out
 
     def slopes(self, domain: Domain, u: NDArray) -> Slopes:
-        """Those about a field, exact to rounding."""
+        """The slopes of the terms about a field, exact to rounding."""
         out: Slopes = []
 
         def pointwise(number: int, values: list[NDArray]) -> list[NDArray]:
@@ -193,7 +193,7 @@ class Terms:
         return len(self.inputs) + sum(len(stage.outputs) for stage in self.stages)
 
     def uses(self) -> Iterator[Use]:
-        """Those of all its operators."""
+        """How the terms use each of their operators."""
         vectors = {source for stage in self.stages for way, source in stage.outputs if way}
         for form in self.rates:
             yield from (Use(operator, source in vectors) for source, operator in form)

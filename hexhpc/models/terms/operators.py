@@ -75,7 +75,7 @@ class Operator:
 
     @property
     def lead(self) -> float:
-        """Its first coefficient."""
+        """The operator's first coefficient."""
         return self.terms[0][1]
 
     @cached_property
@@ -85,7 +85,7 @@ class Operator:
 
     @cached_property
     def local(self) -> "Operator":
-        """Its polynomial in Δ."""
+        """The part of the operator that is a polynomial in Δ."""
         return Operator(tuple(term for term in self.terms if not term[0][1]))
 
     @cached_property
@@ -103,7 +103,7 @@ class Operator:
 
     @property
     def order(self) -> int:
-        """That of the highest derivative that no kernel smooths."""
+        """The order of the highest derivative that no kernel smooths."""
         return 2 * (len(self.powers) - 1)
 
     @property

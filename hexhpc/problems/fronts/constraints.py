@@ -22,7 +22,7 @@ class Undistorted:
     unknown: str = "ky"
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {"perfect": True}
 
     def condition(self, problem: FrontProblem) -> Condition:
@@ -42,7 +42,7 @@ class DefectPhase:
     phase: float = 0.0
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {}
 
     def condition(self, problem: FrontProblem) -> Condition:
@@ -75,7 +75,7 @@ class BirthPhase:
     unknown: str
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {}
 
     def condition(self, problem: FrontProblem) -> Condition:

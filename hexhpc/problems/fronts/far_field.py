@@ -97,7 +97,7 @@ class FarField:
         return self.spec.on_core_modes(waves, cell, z + offset)
 
     def support(self, z: NDArray, width: int) -> slice:
-        """Those of some nodes with halos at which χ matters, and a stencil's length more."""
+        """The nodes at which χ matters, and a stencil's length more."""
         return self._from_end(z, np.count_nonzero(self.chi(z) > _NEGLIGIBLE_CUT_OFF) + 2 * width)
 
     def condition(self, anchor: State, phase: int) -> Condition:

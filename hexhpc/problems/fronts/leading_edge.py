@@ -146,7 +146,7 @@ class Pushed:
         return dict(zip(self.coefficients, sizes.tolist(), strict=True))
 
     def rounding(self, leading: LeadingWaves, values: Mapping[str, float]) -> float:
-        """That of the weighted edge, in units of the machine's: v is an eigenvector of M."""
+        """The rounding error of the weighted edge, in units of the machine's precision."""
         sizes = sum(abs(values[name]) for name in self.coefficients)
         return 5 * sizes * float(np.abs(leading.dispersion.matrix(0.0)).max())
 

@@ -67,7 +67,7 @@ class LeadingWaves:
 
     @property
     def indices(self) -> list[int]:
-        """Those of all its cosines and sines."""
+        """The indices of the cosines and sines of all sidebands among the core's modes."""
         return [mode + sine for mode in self.modes if mode is not None for sine in (0, 1)]
 
     def have_root(self, root: DoubleRoot) -> bool:

@@ -177,7 +177,7 @@ class FrontProblem:
         return MovingFrame(everywhere[0].linear, grid, waves, state.values["c"], width)
 
     def parts(self, state: State, width: int) -> list[Part]:
-        """Those of the equation, on this rank's nodes with halos."""
+        """The parts of the equation, on this rank's nodes with halos."""
         from_step = self.space.padded_z(width) - self.spec.step_position(state.values)
         return parts(self.spec.model, state.values, from_step)
 

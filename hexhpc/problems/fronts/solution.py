@@ -13,7 +13,7 @@ from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.leading_edge import LAG, OFFSET
@@ -127,7 +127,7 @@ class Solution:
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
         """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
-        grid = decided(self.space.comm, self.spec.pattern.fitted(grid, self.values))
+        grid = broadcast(self.space.comm, self.spec.pattern.fitted(grid, self.values))
         space, cut = self.spec.space(self.space.comm, grid), cut_for(grid, self.values)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
         cell, core = basis.adopt(self.cell, old), self.carry(self.core, space, shift)
@@ -153,7 +153,7 @@ class Solution:
         if self.spec.edge is None:
             return self
         found = self.spec.edge.fitted(self.leading_waves, self.values, self.space, self.core)
-        return replace(self, values={**self.values, **decided(self.space.comm, found)})
+        return replace(self, values={**self.values, **broadcast(self.space.comm, found)})
 
     def at(self, values: Mapping[str, float]) -> "Solution":
         """A guess at the front with some other given values.
@@ -167,7 +167,7 @@ class Solution:
         change = {name: new[name] - self.values[name] for name in pattern.selected}
         behind = -np.logaddexp(0, -z)  # min(z, 0), smoothed
         core = pattern.waves(self.space.basis, {**new, **change}).moved(self.core, behind)
-        return replace(self, core=core, values=decided(self.space.comm, new))
+        return replace(self, core=core, values=broadcast(self.space.comm, new))
 
     def simplest(self) -> "Solution":
         """A front that was allowed to lay its columns in pairs, as a plain one if it does not."""

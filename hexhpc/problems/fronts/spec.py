@@ -79,11 +79,11 @@ class Constraint(Protocol):
     def unknown(self) -> str: ...
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         """What the result of a branch says of it."""
 
     def condition(self, problem: Any) -> Condition:
-        """For a `FrontProblem` that has been anchored."""
+        """The condition, for a `FrontProblem` that has been anchored."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ class FrontSpec:
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        """Those of the front itself, with no constraint, fold or exchange.
+        """The unknown scalars of the front itself, with no constraint, fold or exchange.
 
         Behind a quench c is among them, and is set equal to the scalar `speed` of the step.
         """
@@ -219,18 +219,18 @@ class FrontSpec:
     # What results say of the state ahead and of a quench.
 
     @property
-    def words(self) -> dict[str, Any]:
-        """For a branch, along which the scalars change."""
+    def options(self) -> dict[str, Any]:
+        """The options for the state ahead and the quench that do not change along a branch."""
         ahead = {"ahead": str(self.ahead)} if self.ahead.pattern else {}
         return ahead | ({"quenched": self.model.quenched} if self.model.quenched else {})
 
     def described(self, values: Mapping[str, float]) -> dict[str, Any]:
-        """For one front, in the user's units."""
-        words, units = self.words, self.model.units
-        if parameter := words.pop("quenched", None):
-            words["quench"] = units.outward({parameter: values["quench"]})
-            words |= units.outward({name: values[name] for name in ("speed", "width")})
-        return words
+        """The options for the state ahead and the quench of one front, in the user's units."""
+        options, units = self.options, self.model.units
+        if parameter := options.pop("quenched", None):
+            options["quench"] = units.outward({parameter: values["quench"]})
+            options |= units.outward({name: values[name] for name in ("speed", "width")})
+        return options
 
     def read(self, described: Mapping[str, Any]) -> dict[str, float]:
         """The inverse of `described`: the scalars of a quench, in nondimensional units."""

@@ -15,7 +15,7 @@ from hexhpc.kernels.preconditioner import CoarseSpace
 from hexhpc.models.equation import disperses
 from hexhpc.models.terms.kernels import reach
 from hexhpc.models.terms.network import Use
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.linearised import Linearised
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.bands.ksp import LARGE_GROUP
@@ -78,7 +78,7 @@ def is_rounded(waves: Waves, linear: NDArray) -> bool:
 
 
 def spurious_damping(waves: Waves, linear: NDArray, strength: float) -> float:
-    """As measured for one equation; a stronger level has next to none."""
+    """The rate at which the coarse level damps a shift of the pattern, as measured."""
     return _resolution(waves, linear).damping * (strength == 1 and linear.shape[-1] == 1)
 
 
@@ -141,10 +141,10 @@ class CoarseLayout:
     def of(cls, operator: Linearised, strength: float) -> "CoarseLayout":
         """Collective."""
         frame, part = operator.frame, operator.partition
-        modes, share, spacing = decided(
+        modes, share, spacing = broadcast(
             part.comm, coarse_space(frame.waves, frame.linear, frame.c, operator.detail, strength)
         )
-        degree, band, spread = decided(
+        degree, band, spread = broadcast(
             part.comm, _spline_shape(frame.linear, operator.uses, spacing)
         )
         knots = Knots.between_walls(part, frame.grid, spacing, degree, band)

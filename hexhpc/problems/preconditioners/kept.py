@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.preconditioners.coarse_space import CoarseLayout, CoarseMap
 from hexhpc.problems.preconditioners.low_modes import LowModes
@@ -46,7 +46,7 @@ class _Kept:
 
 @dataclass(eq=False)
 class KeptFactors:
-    """Those of one kind of front, latest last. All ranks hold the same, and nothing of PETSc's."""
+    """The factors of one kind of front, latest last. They hold no PETSc object."""
 
     items: list[_Kept] = field(default_factory=list)
 
@@ -64,7 +64,7 @@ class Occasion:
         comm, items = operator.partition.comm, self.kept.items
         items[:] = [item for item in items if not item.wear.is_worn_out]
         for item in reversed(items):
-            if not decided(comm, item.strength == strength and self._is_near(item, operator)):
+            if not broadcast(comm, item.strength == strength and self._is_near(item, operator)):
                 continue
             if (layout := item.layout.on(operator.frame.basis)) is None:
                 continue

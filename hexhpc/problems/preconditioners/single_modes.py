@@ -13,7 +13,7 @@ from hexhpc.kernels.preconditioner import Entry, ModeBands
 from hexhpc.models.terms.network import X, Y
 from hexhpc.models.terms.operators import IDENTITY, Operator
 from hexhpc.models.terms.paths import Path
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import event
 from hexhpc.problems.linearised import Linearised
@@ -83,7 +83,7 @@ class _Frozen(NamedTuple):
         return out * (-np.square(along))[:, None] ** (self.in_y // 2)
 
     def entries(self, frame: MovingFrame, modes: NDArray, detail: float) -> Iterator[Entry]:
-        """Those that it adds to the band of each mode."""
+        """The entries that this path adds to the band of each mode."""
         taps, size, nodes = self.taps(frame, modes, detail), frame.linear.shape[-1], len(self.mean)
         for offset in np.flatnonzero(taps.any(axis=0)) - frame.reach:
             mean = self.mean.take(np.arange(nodes) + offset * self.inside, mode="clip")
@@ -120,7 +120,7 @@ class ModeByMode:
         largest = np.abs(frame.taps(cosines[:1])[0]).max(axis=(0, 2)).min()
         rounding = np.finfo(np.float32).eps * largest
         single = rounding < _ROUNDING_RATE and _band_width(frame) <= WIDEST_SINGLE
-        self._real, self._complex = decided(
+        self._real, self._complex = broadcast(
             part.comm, (np.float32, np.complex64) if single else (np.float64, np.complex128)
         )
         varying = [(self._widened(factor), part) for factor, part in operator.varying]

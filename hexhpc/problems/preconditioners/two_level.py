@@ -4,7 +4,7 @@ from contextlib import ExitStack, closing
 
 from numpy.typing import NDArray
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.memory import memory_per_rank
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.preconditioners.coarse_space import factor_bytes
@@ -24,13 +24,13 @@ _SHARE_OF_MEMORY = 0.25
 
 
 def affordable_strengths(operator: Linearised) -> list[float]:
-    """Those of the stronger coarse levels that memory allows."""
+    """The strengths of the stronger coarse levels that memory allows."""
     frame = operator.frame
     unknowns = frame.grid.nz * frame.basis.size * frame.linear.shape[-1]
     space = frame.waves, frame.grid, frame.linear, operator.uses, frame.c, operator.detail
     spare = _SPARE_BYTES + _SPARE_BYTES_PER_UNKNOWN * unknowns
     comm = operator.partition.comm
-    sizes = decided(comm, {strength: factor_bytes(*space, strength) for strength in _STRENGTHS})
+    sizes = broadcast(comm, {strength: factor_bytes(*space, strength) for strength in _STRENGTHS})
     if modest := [strength for strength, size in sizes.items() if size < spare]:
         return modest
     fits = sizes[_STRENGTHS[0]] < _SHARE_OF_MEMORY * comm.size * memory_per_rank(comm)

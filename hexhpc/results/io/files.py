@@ -61,7 +61,7 @@ def _scratch_stem(target: Path) -> str:
 
 
 def _remove_leftovers(target: Path, scratch: Path) -> None:
-    """Those of saves that were killed. Others may be saving under the same name just now."""
+    """Remove the scratch files of killed saves, but none that another job is writing."""
     pattern = re.compile(rf"{re.escape(_scratch_stem(target))}\.(?:(\w+)-(\d+)-)?\w+\.part(\.gif)?")
     with suppress(OSError):
         for found in filter(None, map(pattern.fullmatch, os.listdir(target.parent))):

@@ -25,7 +25,7 @@ class BranchResult(Result):
         folds: the table of the folds that were passed, likewise.
         bifurcations: if they were asked for, the table of places where a Floquet exponent crosses,
             likewise, with its `type`, `symmetry` and `frequency`. With or without, it has any
-            passage between pushed and pulled fronts.
+            transition between pushed and pulled fronts.
         stop_code, stop_reason: why the run ended, as a word and as a sentence.
     """
 

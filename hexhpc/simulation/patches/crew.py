@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import HexhpcError
 from hexhpc.grid.partition import Partition
 from hexhpc.models.terms.network import Domain, X, Y
-from hexhpc.parallel.agreement import abandon, decided, wait_for
+from hexhpc.parallel.agreement import abandon, broadcast, wait_for
 from hexhpc.parallel.mpi import MPI, Comm
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Etdrk4
@@ -116,7 +116,7 @@ class Crew:
     def _order(self, order: tuple[float, int] | None) -> tuple[float, int] | None:
         """The others sleep while rank 0 is busy. It looks for signals by itself."""
         wait_for(self._comm.Ibarrier())
-        return decided(self._comm, order)
+        return broadcast(self._comm, order)
 
     def _run(self, v: Any, dt: float, steps: int) -> tuple[NDArray, NDArray, Exception | None]:
         comm, rows, size = self._comm, self._rows, self._box.equation.components

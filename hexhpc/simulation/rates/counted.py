@@ -57,7 +57,7 @@ def strip_ending(
         return "pinned", f"no column has come or gone for a time of {wait:g}: the front is pinned"
     steady = len(columns) >= _LEAST_COLUMNS and max(_drift(columns).values()) < _SETTLED
     # A pattern that does not last shows that at the wall, so the wake has to be at its longest.
-    room = strip.origin + strip.box.x.length - strip.scene.room - strip.lead()
+    room = strip.origin + strip.box.x.length - strip.ends.room - strip.lead()
     steady = steady and room < _LONGEST_JUMP
     # What invades may have no columns, so the distance counts too.
     progress = max(len(columns), (strip.interface - 100) / _LONGEST_JUMP) / _MOST_COLUMNS

@@ -18,7 +18,7 @@ from hexhpc.simulation.tracked import LEAST_DISTANCE, TrackedStrip
 #: The rates of the last two thirds of a run agree to this once it has settled. Against an unstable
 #: state the second figure holds; for a pulled front the third, as a share of its speed.
 _SETTLED, _SETTLED_BEYOND_ONSET, _SETTLED_IF_PULLED = 1e-6, 1e-5, 2e-4
-#: How far a front goes at most: this length, or so many times the scene's `reach`.
+#: How far a front goes at most: this length, or so many times the end states' `reach`.
 _LONGEST_DISTANCE, _LONGEST_OVER_REACH = 1500.0, 40
 #: Samples between two looks at whether a run has settled.
 _SAMPLES_PER_LOOK = 20
@@ -72,15 +72,15 @@ def _drift(strip: TrackedStrip) -> NDArray:
 def _lags(strip: TrackedStrip) -> tuple[float, float]:
     """What a pulled front lacks of its speed in the second half of the run: by its approach, and in
     the end, as its edge is cut off."""
-    root = strip.scene.root
+    root = strip.ends.root
     assert root is not None
-    length = leading_edge.LENGTH if strip.edge else strip.scene.reach * root.decay
+    length = leading_edge.LENGTH if strip.edge else strip.ends.reach * root.decay
     return 3 / (2 * root.decay * 0.75 * strip.time), root.c * np.pi**2 / (2 * length**2)
 
 
 def _is_pulled(strip: TrackedStrip) -> bool:
     """Whether the front is slower than small waves, and by no more than a pulled one would be."""
-    root = strip.scene.root
+    root = strip.ends.root
     return root is not None and 0 < root.c - strip.means(1 / 2, 1)[0] < _MOST_LAGS * max(
         _lags(strip)
     )
@@ -100,14 +100,14 @@ def _pulled_limit(strip: TrackedStrip) -> tuple[NDArray, NDArray]:
 
 def _extrapolated(strip: TrackedStrip, share: float) -> NDArray:
     """From this first share of the run. The term in 1 / t is known for c, and fitted for q_j."""
-    assert strip.scene.root is not None
+    assert strip.ends.root is not None
     powers, rates = [], []
     for first, last in share * _STRETCHES:
         times, steps = strip.changes(first, last)
         powers.append(steps[:, 0] @ (times[:, None] / strip.time) ** [0, -1, -1.5, -2])
         rates.append(steps[:, 1:].sum(axis=0))
     means, (speeds, *phases) = np.array(powers), np.transpose(rates)
-    lag = 3 / (2 * strip.scene.root.decay * strip.time) * means[:, 1]
+    lag = 3 / (2 * strip.ends.root.decay * strip.time) * means[:, 1]
     c = np.linalg.solve(means[:, [0, 2, 3]], speeds + lag)[0]
     return np.array([c, *(np.linalg.solve(means[:, :3], phase / speeds)[0] for phase in phases)])
 
@@ -118,7 +118,7 @@ def tracked_ending(strip: TrackedStrip, until_settled: bool) -> tuple[str, str] 
         return failure.ending
     if not until_settled or len(strip.record) % _SAMPLES_PER_LOOK:
         return None
-    distance, reach = abs(strip.distance), strip.scene.reach
+    distance, reach = abs(strip.distance), strip.ends.reach
     longest = max(_LONGEST_DISTANCE, 0 if reach == np.inf else _LONGEST_OVER_REACH * reach)
     if distance > LEAST_DISTANCE and _has_settled(strip):
         ending = "settled", "the speed and the wavenumbers have settled"
@@ -133,4 +133,4 @@ def _has_settled(strip: TrackedStrip) -> bool:
     if strip.edge and _is_pulled(strip):
         limit, error = _pulled_limit(strip)
         return bool(error.max() < _SETTLED_IF_PULLED * max(limit[0], 1))
-    return bool(_drift(strip).max() < (_SETTLED_BEYOND_ONSET if strip.scene.root else _SETTLED))
+    return bool(_drift(strip).max() < (_SETTLED_BEYOND_ONSET if strip.ends.root else _SETTLED))

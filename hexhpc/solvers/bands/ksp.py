@@ -54,7 +54,7 @@ class BandMatrix:
         return self.bands(first, min(self._per_pass, rows.stop - rows.start - first), dtype)
 
     def assembled(self) -> Any:
-        """As a preallocated BAIJ matrix."""
+        """The matrix in PETSc's BAIJ format, preallocated."""
         rows, reach = self.rows, self.reach
         own = np.arange(rows.start, rows.stop)
         inside = np.minimum(own + reach + 1, rows.stop) - np.maximum(own - reach, rows.start)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas
 
 from hexhpc.grid.partition import total
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.memory import give_back_free_memory
 from hexhpc.parallel.mpi import Comm
 
@@ -90,7 +90,7 @@ class CompactGmres:
             blas.sgemv(-1.0, old.T, weights, 1.0, new, overwrite_y=True)
             hessenberg[k, k - 1] = length = np.sqrt(total(self._comm, new @ new))
             new *= 1 / length if length else 0
-            best, left = decided(self._comm, _least_squares(hessenberg[: k + 1, :k], size))
+            best, left = broadcast(self._comm, _least_squares(hessenberg[: k + 1, :k], size))
             if (reason := _checked(ksp, count + k, left)) or left < _GAIN_OF_CYCLE * size:
                 break
         if self.is_flexible:

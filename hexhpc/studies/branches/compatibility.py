@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.solution import Solution
@@ -111,7 +111,7 @@ class Side:
             log.info("front of %s: %s", self.solver.spec.pattern, result.stop_reason)
             halves.append(in_order(result)[: -1 if result.folds else None])
         return [
-            {"orientation": self.solver.spec.pattern.words["orientation"]}
+            {"orientation": self.solver.spec.pattern.options["orientation"]}
             | {name: row[name] for name in ("kind", "ky", "kx", "c", "error")}
             for row in halves[0][:0:-1] + halves[1]
         ]
@@ -130,7 +130,7 @@ def _solve(sides: list[Side], tolerance: float) -> tuple[list[Side], dict[str, f
         sides = _match(sides, tolerance / 100)
         inverse, mismatch = _linearised(sides)
         in_ky = np.abs(inverse) @ ([a.bounds()["kx"] for a in accuracies] + np.abs(mismatch))
-        in_ky = decided(sides[0].solver.comm, in_ky)
+        in_ky = broadcast(sides[0].solver.comm, in_ky)
         in_c = [
             accuracy.bounds()["c"] + abs(side.slope.values["c"]) * shift
             for side, accuracy, shift in zip(sides, accuracies, in_ky, strict=True)
@@ -156,7 +156,7 @@ def _match(sides: list[Side], closeness: float) -> list[Side]:
         log.info("%s: mismatch %.1e", where, np.abs(mismatch).max())
         if np.abs(mismatch).max() < closeness:
             return sides
-        change = decided(sides[0].solver.comm, -inverse @ mismatch)
+        change = broadcast(sides[0].solver.comm, -inverse @ mismatch)
         # A change that would take a third off a front's speed is too long to trust.
         slowing = max(
             abs(s.slope.values["c"] * d / s.solution.values["c"])

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from hexhpc.errors import InputError
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Point, RejectedError, StoppedError
@@ -68,7 +68,7 @@ class Exponents:
         values.sort(key=lambda value: -value.real)
         noise = NOISE + min(map(abs, neutral), default=0.0)
         types = [_type(spectrum, kind, value, noise) for value in values]
-        return decided(spectrum.solution.space.comm, cls(values, types, noise))
+        return broadcast(spectrum.solution.space.comm, cls(values, types, noise))
 
     @property
     def growing(self) -> Counter[str]:
@@ -202,7 +202,7 @@ class Step:
             return np.inf
         grid = solution.grid
         for direction in grids.directions(solver.spec):
-            grid = decided(solver.comm, grids.enlarged(grid, direction))
+            grid = broadcast(solver.comm, grids.enlarged(grid, direction))
         try:
             solver.admit(grid)
             finer = self._of_front(kind, solver.solve(solution.on(grid)), k + 1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, UndefinedError
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.fronts.solution import Solution
@@ -18,7 +18,7 @@ from hexhpc.solvers.problem import Problem, State, is_auxiliary
 from hexhpc.studies.fronts.regimes import with_suitable_edge
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.resolution.accuracy import Changes
-from hexhpc.studies.resolution.remainders import symptoms
+from hexhpc.studies.resolution.truncation import symptoms
 
 #: Where a scalar changes this many times as fast as the parameter, as near a fold, other grids
 #: are solved on with that scalar held: at a fixed parameter they may have no front at all.
@@ -39,7 +39,7 @@ _TENFOLD_STEP, _TENFOLD_SLOWING = 0.05, 0.1
 class FrontCurve(Curve):
     """`solution` carries the grid and a nearby cell. With no `tolerance` the grid is fixed.
 
-    `probes` are the changes that gave the error at `solution`, with the scalar `held` fixed.
+    `checks` are the changes that gave the error at `solution`, with the scalar `held` fixed.
     `check_point` is the strategy's.
     """
 
@@ -47,7 +47,7 @@ class FrontCurve(Curve):
     solution: Solution
     parameter: str
     tolerance: float | None
-    probes: Changes = field(default_factory=dict)
+    checks: Changes = field(default_factory=dict)
     held: str = ""
     check_point: Callable[[Solution, State], None] = lambda *_: None
 
@@ -87,9 +87,9 @@ class FrontCurve(Curve):
         self.check_point(before, tangent)
         solution, shift = self._centred(solver, before)
         growth = self._growth(point) if solution is before and held == self.held else np.inf
-        solution, notes, probes = self.refined(solver, solution, growth, tangent)
+        solution, notes, checks = self.refined(solver, solution, growth, tangent)
         bare = replace(solution, core=solution.core[:0], null=None)
-        curve = replace(self, solution=bare, probes=probes, held=held)
+        curve = replace(self, solution=bare, checks=checks, held=held)
         if solution is before:
             return replace(point, curve=curve, notes=notes)
         carried = before.carry(tangent.field, solution.space, shift)
@@ -150,7 +150,7 @@ class FrontCurve(Curve):
         before, now = self.solution.values["c"], point.state.values["c"]
         slowing = abs(now / before - 1) if now != before else 0.0
         digits = max(point.step / _TENFOLD_STEP, slowing / _TENFOLD_SLOWING)
-        return decided(self.comm, 10 ** min(digits, 9))
+        return broadcast(self.comm, 10 ** min(digits, 9))
 
     @stage("Error estimate")
     def refined(
@@ -160,8 +160,8 @@ class FrontCurve(Curve):
         growth: float = np.inf,
         tangent: State | None = None,
     ) -> tuple[Solution, dict, Changes]:
-        """The front to the tolerance, its notes, and its probes. A fold has no `tangent`."""
-        probes: Changes = {}
+        """The front to the tolerance, its notes, and its checks. A fold has no `tangent`."""
+        checks: Changes = {}
         if self.tolerance is None:
             notes: dict = {"error": None, "warnings": symptoms(solution)}
         else:
@@ -174,7 +174,7 @@ class FrontCurve(Curve):
                 steepest = max(map(abs, slopes.values()))
                 accuracy.at_value_of = self.parameter, slopes
                 accuracy.tolerance *= max(steepest / _STEEPEST_SLOPE, 1)
-            carried = accuracy.carried(solution, self.probes, growth)
+            carried = accuracy.carried(solution, self.checks, growth)
             solution = accuracy.refine(solution, solver.solve, carried)
             try:
                 usual = solver.grid(solution.values)
@@ -184,7 +184,7 @@ class FrontCurve(Curve):
                 solution = accuracy.refine(solver.solve(solution.on(leaner)), solver.solve)
             met, accuracy.tolerance = accuracy.met, self.tolerance
             notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
-            probes = accuracy.changes
+            checks = accuracy.changes
             if met and notes["warnings"]:
                 notes["warnings"] = ["so near a fold, the error is over the tolerance"]
             if not met and not solver.fixed:
@@ -194,7 +194,7 @@ class FrontCurve(Curve):
                 raise StoppedError(_DETACHED)
         if flaw := solver.flaw(solution):
             raise RejectedError(f"the solution is no longer this front, as {flaw}")
-        return solution, notes, probes
+        return solution, notes, checks
 
 
 def solution_at(point: Point) -> Solution:

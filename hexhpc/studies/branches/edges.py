@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.result import number_in
 from hexhpc.runs.branch_store import MemoryStore
@@ -125,11 +125,11 @@ def _other_edge(task: FrontTask, point: Point, side: int) -> Solution | str | No
     values, settled = {key: here[key] for key in task.values}, max(task.tolerance, _SETTLED)
     unknown = "the next fold is not known to be the edge, as "
     try:
-        turn = Snake.followed(solver, decided(solver.comm, values), settled).turn
+        turn = Snake.followed(solver, broadcast(solver.comm, values), settled).turn
         outermost = max(turn, key=lambda one: side * one.state.values[name])
         found, _ = _refined(solver, outermost, task.tolerance)
     except (NoSolutionError, NewtonError) as error:
         return f"{unknown}{error}"
-    if decided(solver.comm, abs(found.values[name] - here[name]) < _APART * settled):
+    if broadcast(solver.comm, abs(found.values[name] - here[name]) < _APART * settled):
         return None
     return found if found.null else f"{unknown}the folds of the snake there die out"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hexhpc.parallel import heartbeat
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.continuation import Continuation
@@ -40,7 +40,7 @@ class _OnLine:
     slope: float
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {}
 
     def condition(self, problem: FrontProblem) -> Condition:
@@ -74,7 +74,7 @@ class _RoughCurve(FrontCurve):
         old, new = solution.grid, solver.grid(solution.values)
         # A thin ellipse of modes is soon turned by more than its width.
         turn = abs((new.angle or 0.0) - (old.angle or 0.0)) * (old.nt / old.ny - 1)
-        if decided(self.comm, max(new.nt / old.nt, new.zmax / old.zmax, 1 + turn) > _REGRID):
+        if broadcast(self.comm, max(new.nt / old.nt, new.zmax / old.zmax, 1 + turn) > _REGRID):
             solution = solver.solve(solution.on(new))
         return super().refined(solver, solution)
 
@@ -82,7 +82,7 @@ class _RoughCurve(FrontCurve):
 class End(NamedTuple):
     """How a branch ends, in words, and whether that is `certain` or the solver has only failed."""
 
-    words: str
+    description: str
     certain: bool = True
     is_pinned: bool = False
 

@@ -37,15 +37,15 @@ def record(point: Point, at_fold: bool = False) -> Record:
     bookmark = {
         "tangent": curve.signature(point.tangent),
         "step": point.step,
-        "probes": curve.probes,
+        "probes": curve.checks,
         "held": curve.held,
         "vary": curve.parameter,
         "folds": point.folds,
         "stop": point.stop and asdict(point.stop),
         "fold_in": spec.fold or (curve.parameter if at_fold else None),
     }
-    route, size = solver.route.name, solver.route.unknowns(solution.space)
+    method, size = solver.method.name, solver.method.unknowns(solution.space)
     outcome = Outcome(
-        solution, notes["error"], notes["warnings"], solver.effort, route, size, wake_stable
+        solution, notes["error"], notes["warnings"], solver.effort, method, size, wake_stable
     )
     return Record(outcome, row, bookmark)

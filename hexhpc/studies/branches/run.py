@@ -11,7 +11,7 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import stage
 from hexhpc.parallel.signals import TimeIsUp
@@ -27,9 +27,9 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State
 from hexhpc.studies.branches.crossings import Step
 from hexhpc.studies.branches.curve import FrontCurve, solution_at
-from hexhpc.studies.branches.passages import passed
 from hexhpc.studies.branches.records import record
 from hexhpc.studies.branches.switching import null_vector
+from hexhpc.studies.branches.transitions import passed
 from hexhpc.studies.branches.verdicts import judge, provisional
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.task import FrontTask
@@ -151,10 +151,10 @@ class BranchRun:
         follows_fold = self.store.facts["fold"]
         try:
             curve, state = self._curve(task, task.saved, follows_fold)
-            curve = replace(curve, probes=last["probes"], held=last["held"])
+            curve = replace(curve, checks=last["probes"], held=last["held"])
             names = curve.signature(state)
             start = task.solver.model.units.inward({k: number_in(first["row"], k) for k in names})
-            start = decided(curve.comm, start)
+            start = broadcast(curve.comm, start)
             self._set_up(task, curve, start)
             self.continuation.first = start, np.sign(first["tangent"][self.plan.vary])
             point = self.continuation.resume(curve, state, last["tangent"], last["step"])
@@ -267,7 +267,7 @@ class BranchRun:
         """A branch that starts under the least speed may only speed up."""
         c, least = first.state.values["c"], self.plan.min_speed or 0.0
         speed, slows = abs(c) * model.units.of("c"), c * first.tangent.values.get("c", 0.0) < 0
-        if decided(first.curve.comm, slows and speed < least):
+        if broadcast(first.curve.comm, slows and speed < least):
             raise InputError(
                 f"min_speed is {least:g}, but the first front is already slower, with "
                 f"|c| = {speed:.6g}, and slows down from there: give a smaller one"
@@ -291,7 +291,7 @@ class BranchRun:
         varied = () if task.strategy.crosses_onset else (plan.vary, solver.spec.fold)
         for name in (k for k in solver.model.parameters if k in varied):
             bounds += on_root(solver.comm, partial(_instabilities, solver.model, first, name))
-        bounds = decided(solver.comm, bounds)
+        bounds = broadcast(solver.comm, bounds)
         closeness = _CLOSED_WITHIN * (curve.tolerance or 1e-5)
         step = plan.step or task.strategy.longest_step(solver.spec)
         self.continuation = Continuation(
@@ -300,11 +300,11 @@ class BranchRun:
 
     def _describe(self, curve: FrontCurve) -> None:
         spec = curve.solver.spec
-        facts = {"model": spec.model.name, **spec.pattern.words, "stationary": spec.is_at_rest}
+        facts = {"model": spec.model.name, **spec.pattern.options, "stationary": spec.is_at_rest}
         facts |= {"vary": self.plan.vary, "to": self.plan.to, "perfect": False, "fold": spec.fold}
-        facts |= spec.words
+        facts |= spec.options
         for constraint in spec.constraints:
-            facts |= constraint.words
+            facts |= constraint.options
         model, plan = spec.model, self.plan
         first = model.units.outward({k: curve.solution.values[k] for k in model.parameters})
         ends = [to for to in (plan.to, plan.back_to) if to is not None and plan.vary in first]

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.fronts.extent import extent
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -79,7 +79,7 @@ def standing_guess(solver: FrontSolver, snapshot: Snapshot) -> Solution:
     guess = snapshot.guess(solver.comm, solver.spec, solver.grid(snapshot.values))
     if not solver.model.quenched:
         with suppress(NewtonError), guess.problem() as problem:
-            columns = decided(solver.comm, extent(problem.far_fields[0], guess.state))
+            columns = broadcast(solver.comm, extent(problem.far_fields[0], guess.state))
             return replace(guess, values={**guess.values, "extent": columns})
     return guess
 

@@ -32,7 +32,7 @@ def basis_for(model: Model, pattern: Pattern, kx: float, ky: float, reach: float
 
 
 def rough_basis(model: Model, pattern: Pattern, values: Mapping[str, float]) -> Modes:
-    """For following a cell with these wavenumbers, before it is solved for with more modes."""
+    """Enough modes to follow a cell with these wavenumbers, before it is solved for on more."""
     reach = ROUGH * model.units.rough_detail / model.units.detail
     return basis_for(model, pattern, values["kx"], values["ky"], reach)
 

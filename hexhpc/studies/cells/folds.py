@@ -22,7 +22,7 @@ from hexhpc.studies.cells.existence import (
 )
 from hexhpc.studies.cells.relaxation import upper_cell
 
-#: In our units. A control parameter that has moved this far is not coming back.
+#: In nondimensional units. A control parameter that has moved this far is not coming back.
 _FAR = 1000.0
 
 

@@ -95,7 +95,7 @@ def upper_cell(
             except NewtonError:
                 continue
             cell = Cell(problem, found, values)
-            if pattern.impostor(basis, found) is None and not _is_lower(cell):
+            if pattern.mismatch(basis, found) is None and not _is_lower(cell):
                 if seed.favours(cell):
                     return centred(cell)
                 other = other or centred(cell)

@@ -170,7 +170,7 @@ def compatible_cells(
             curve = _UntilStripes(cell.problem, _posing(pattern, False))
             points = both_ways(curve, curve.solve(cell.state), {"ky": 1.0}, 0.012)
             diagram += [
-                {"curve": pattern.words["orientation"], **row}
+                {"curve": pattern.options["orientation"], **row}
                 for row in _rows(cell.problem, points, "kx", "ky")
             ]
             across = hamiltonian(cell.problem, "ky")

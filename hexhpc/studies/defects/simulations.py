@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.agreement import agreed, decided, on_root
+from hexhpc.parallel.agreement import agreed, broadcast, on_root
 from hexhpc.patterns.supercell import defects_in_words
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -142,7 +142,7 @@ class SharedSimulation:
         budget: Budget,
     ) -> None:
         self._comm, self._budget, self.is_mixed = solver.comm, budget, len(wanted) > 1
-        self.values = decided(solver.comm, values)
+        self.values = broadcast(solver.comm, values)
         self._simulation: Any = agreed(
             solver.comm,
             lambda: None if solver.comm.rank else _Simulation(solver.spec, values, wanted),

@@ -8,7 +8,7 @@ import logging
 import math
 
 from hexhpc.errors import InputError
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.results.kinds.fronts import EstimateResult
 from hexhpc.runs.memory import NODES_PER_RANK, Need, cell_bytes, resident_bytes
 from hexhpc.solvers.linear.krylov import COMPACT_FROM
@@ -24,7 +24,7 @@ _UNKNOWNS_PER_RANK = 100_000
 #: With fewer nodes in z, the preconditioner's overlaps outweigh a rank's own nodes.
 _USEFUL_NODES_PER_RANK = 64
 #: The unknowns of the largest grid of the error estimate, over those of the final grid.
-_PROBE_GROWTH = 1.33
+_CHECK_GROWTH = 1.33
 #: The same, of the final grid for each digit more in the tolerance.
 _GROWTH_PER_DIGIT = 1.5
 #: Bytes for each unknown, most of them in Krylov vectors; and for a branch's tangents besides.
@@ -41,18 +41,18 @@ def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> Estim
     values = on_root(comm, lambda: _likely_values(task))
     grid = solver.first_grid(values, task.saved.grid if task.saved else None)
     space, growth = spec.space(comm, grid), _growth(task)
-    size = growth * solver.route.unknowns(space)
-    if task.tolerance is not None and solver.route.for_error_control is solver.route:
-        growth *= _PROBE_GROWTH
+    size = growth * solver.method.unknowns(space)
+    if task.tolerance is not None and solver.method.for_error_control is solver.method:
+        growth *= _CHECK_GROWTH
 
     # At a fold the null vector is an unknown too.
     folds = fold or (branch and task.strategy.expects_folds)
     own = _COMPACT_BYTES if size * (1 + folds) > COMPACT_FROM else _VECTOR_BYTES
     vectors = (own + _BRANCH_BYTES * branch) * (1 + folds)
-    tuned = task.strategy.likely_bytes(spec, space, values, growth, vectors)
+    matrix_free = task.strategy.likely_bytes(spec, space, values, growth, vectors)
     cell = growth ** (2 / 3) * space.components * spec.cell_problem(grid).basis.size
     each = resident_bytes() + _START_UP_BYTES + cell_bytes(cell)
-    need = Need(solver.route.likely_bytes(space, growth, tuned), each)
+    need = Need(solver.method.likely_bytes(space, growth, matrix_free), each)
 
     most = max(grid.nz // NODES_PER_RANK, 1)
     useful = min(int(size // _UNKNOWNS_PER_RANK), grid.nz // _USEFUL_NODES_PER_RANK)
@@ -76,7 +76,7 @@ def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> Estim
         ],
         "warnings": warnings,
     }
-    return decided(comm, EstimateResult._of(facts))
+    return broadcast(comm, EstimateResult._of(facts))
 
 
 def _likely_values(task: FrontTask) -> dict[str, float]:

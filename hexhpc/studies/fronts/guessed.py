@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.tracked import LEAST_DISTANCE, TrackedStrip
@@ -26,7 +26,7 @@ def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
     """The front, or what went wrong. Raises `NoGuessError` if small waves leave it behind."""
     solver, grid = solver.rough(snapshot.values)
     guess = snapshot.guess(solver.comm, solver.spec, grid)
-    if not snapshot.strip.scene.root or (linear := regimes.LinearFront.of(guess)) is None:
+    if not snapshot.strip.ends.root or (linear := regimes.LinearFront.of(guess)) is None:
         return solver.attempt(regimes.without_edge(guess))
     ratio, far = snapshot.values["c"] / linear.root.c, snapshot.strip.distance * linear.root.decay
     outcome: Solution | str = "the front is not yet faster than small waves"
@@ -38,7 +38,7 @@ def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
         outcome = regimes.as_pulled(solver, guess, linear)
         if isinstance(outcome, Solution):
             return regimes.overtaking(solver, outcome) or outcome
-    if decided(solver.comm, _is_left_behind(snapshot, linear, outcome == regimes.TOO_SLOW)):
+    if broadcast(solver.comm, _is_left_behind(snapshot, linear, outcome == regimes.TOO_SLOW)):
         speed = solver.model.say({"c": linear.root.c}, "c", style=".5g")
         words = f"the front is no faster than small waves, {speed}"
         raise NoGuessError.of(Behaviour.TWO_STAGES, words)
@@ -52,7 +52,7 @@ def _is_left_behind(snapshot: Snapshot, linear: regimes.LinearFront, too_slow: b
     if not linear.leads and (too_slow or is_far):
         return True
     is_young = strip.distance < LEAST_DISTANCE
-    if not isinstance(strip, TrackedStrip) or strip.scene.slack == np.inf or is_young:
+    if not isinstance(strip, TrackedStrip) or strip.ends.slack == np.inf or is_young:
         return False
     # A pulled front makes up half of what it lacks of its speed as the time doubles.
     gain, lack = c - strip.means(1 / 4, 1 / 2)[0], root.c - c

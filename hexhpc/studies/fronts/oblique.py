@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import Walled
@@ -77,7 +77,7 @@ class Oblique(Strategy):
             except InputError as error:
                 outcome = End(f"cannot be resolved, as {error}", False)
             if isinstance(outcome, End):
-                facts.append(f"the branch from {origin} {outcome.words}")
+                facts.append(f"the branch from {origin} {outcome.description}")
                 outrun |= mirror.spec.regime == "pulled"
                 if pinned := outcome.is_pinned:
                     facts.append("so this direction is pinned, or slower than that")
@@ -104,7 +104,7 @@ class Oblique(Strategy):
         )
 
     def cell_warnings(self, cell: Cell) -> list[str]:
-        """Those of the front that was turned are among the caveats."""
+        """None: the warnings of the front that was turned are among the caveats."""
         return []
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
@@ -141,7 +141,7 @@ def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
     waves = pattern.described({**values, **pattern.regular(values)}, model.units)
     along, across = ([f"{k:.7g}" for k in waves[name]] for name in ("along", "across"))
     name = None if pattern.is_default else pattern.name
-    return command("front", model, values, pattern=name, along=along, across=across, **spec.words)
+    return command("front", model, values, pattern=name, along=along, across=across, **spec.options)
 
 
 def _is_hopeless(spec: FrontSpec, seen: list[Behaviour]) -> bool:
@@ -157,12 +157,12 @@ def _mirror_fronts(
     facts: list[str],
     seen: list[Behaviour],
 ) -> Iterator[Solution]:
-    """Those at the user's parameters, then an easier one. A failure adds to `facts` and `seen`."""
+    """The fronts with a mirror at the user's parameters, and then one at easier ones."""
     comm, easier = solver.comm, []
     for spec, given in _with_mirror(solver.spec, values):
         plain = FrontSolver(comm, spec, {}, effort=solver.effort, fineness=solver.fineness)
         # Phases take about twice as long to settle as columns do.
-        share = _SHARE_OF_BUDGET * (1 if decided(comm, counts_columns(spec, given)) else 2)
+        share = _SHARE_OF_BUDGET * (1 if broadcast(comm, counts_columns(spec, given)) else 2)
         search = Search(plain, given, budget.share(share))
         try:
             found = search.run()
@@ -197,7 +197,7 @@ def _has_sheared(start: Solution, turned: Solution) -> bool:
     pattern, old, new = start.spec.pattern, start.values, turned.values
     foreseen = pattern.predicted(old, new)
     turn, shear = (sum(abs(foreseen[q] - of[q]) for q in pattern.selected) for of in (old, new))
-    return decided(start.space.comm, turn > _NO_TURN and shear > _LARGEST_SHEAR * turn)
+    return broadcast(start.space.comm, turn > _NO_TURN and shear > _LARGEST_SHEAR * turn)
 
 
 def _fastest(found: list[Solution]) -> Solution:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.spreading import DoubleRoot, spreading
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.petsc import default_options
 from hexhpc.problems.fronts.leading_edge import (
     DECAY,
@@ -76,20 +76,20 @@ class LinearFront:
         """Whether a front that was solved for as a pushed one is fast and steep enough to be."""
         edge, values = solution.spec.edge, solution.values
         steep = isinstance(edge, Walled) or values[DECAY] > self.root.decay
-        return decided(solution.space.comm, bool(values["c"] > self.root.c and steep))
+        return broadcast(solution.space.comm, bool(values["c"] > self.root.c and steep))
 
     def pulls(self, solution: Solution) -> bool:
         """Whether a front that was solved for as a pulled one has this root, and not another."""
         same = abs(solution.values["c"] / self.root.c - 1) < _SAME_SPEED
-        return decided(solution.space.comm, bool(self.leads and same))
+        return broadcast(solution.space.comm, bool(self.leads and same))
 
     def steep_decay(self, c: float) -> float:
-        """About that of a pushed front of this speed: near onset η² − 2 η* η c / c* + η*² = 0."""
+        """Estimate a pushed front's decay rate η: near onset η² − 2 η* η c / c* + η*² = 0."""
         ratio = max(c / self.root.c, 1.01)
         return self.root.decay * (ratio + np.sqrt(ratio**2 - 1))
 
     def edge_for(self, solution: Solution) -> Pushed:
-        """That of a pushed front with about this speed. Collective."""
+        """The leading edge of a pushed front with about this speed. Collective."""
         leading, c = solution.leading_waves, solution.values["c"]
         near = self.leads and c < _WELL_PUSHED * self.root.c
         if near and leading.real:
@@ -97,7 +97,7 @@ class LinearFront:
             decays = self.root.decay * np.linspace(1, 3, 41)
             rates = leading.dispersion.fastest(-decays + 1j * leading.across)
             near = ((rates.real > c * decays) & (np.abs(rates.imag) < 1e-9)).any()
-        return decided(solution.space.comm, Pushed(leading.real) if near else Walled())
+        return broadcast(solution.space.comm, Pushed(leading.real) if near else Walled())
 
     def pushed(self, guess: Solution) -> Solution:
         """The guess, with the edge of a pushed front."""
@@ -107,7 +107,7 @@ class LinearFront:
         return self.with_edge(guess, edge, complex(-decay, self.root.nu.imag))
 
     def pulled(self, guess: Solution) -> Solution:
-        """The same for a pulled front, with its speed and any wavenumber that it selects."""
+        """The guess with the edge, the speed and the wavenumber of a pulled front."""
         values = _moving(guess, self.root.c, self.root.frequency / self.root.c)
         return self.with_edge(
             replace(guess, values=values), Pulled(guess.leading_waves.real), self.root.nu
@@ -135,7 +135,7 @@ class LinearFront:
         growth = (weight(values, wall) / weight(solution.values, wall)).item()
         values |= {name: growth * values[name] for name in edge.coefficients}
         values[LENGTH] = values[START] + max(length, _LEAST_LENGTH)
-        return replace(solution, values=decided(solution.space.comm, values))
+        return replace(solution, values=broadcast(solution.space.comm, values))
 
 
 def with_lag(quenched: Solution) -> Solution:
@@ -154,7 +154,7 @@ def with_lag(quenched: Solution) -> Solution:
 
 
 def without_edge(solution: Solution) -> Solution:
-    """For a stable state ahead."""
+    """The same front with no leading edge, as it is posed for a stable state ahead."""
     if solution.spec.regime == "quenched":
         return with_lag(solution)
     if solution.spec.edge is None:
@@ -169,7 +169,7 @@ def has_room(solver: FrontSolver, solution: Solution) -> bool:
     """Whether its interval is long enough for its edge, and too short for rounding to grow."""
     zmax, values = solution.grid.zmax, solution.values
     needed = solver.first_grid(values).zmax
-    return decided(
+    return broadcast(
         solver.comm,
         0.7 * needed < zmax < max(1.3 * needed, values[START] + _MOST_WEIGHT / values[WEIGHT]),
     )
@@ -250,7 +250,7 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     edge, linear, space = pulled.spec.edge, LinearFront.of(pulled), pulled.space
     assert isinstance(edge, Pulled)
     start = pulled.values[START]
-    node = decided(solver.comm, edge.node(pulled.values, pulled.grid.zmax) - start)
+    node = broadcast(solver.comm, edge.node(pulled.values, pulled.grid.zmax) - start)
     if linear is None or node.real <= _STEEP_ENOUGH * abs(node.imag):
         return None
     log.debug("the edge vanishes at %s decay lengths", f"{node * linear.root.decay:.3g}")
@@ -272,7 +272,7 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
         * np.exp(change * (pulled.grid.zmax - start))
     )
     values |= dict(zip(steep.coefficients, (size.real, size.imag), strict=False))
-    z, values = np.maximum(space.z, start), decided(solver.comm, values)
+    z, values = np.maximum(space.z, start), broadcast(solver.comm, values)
     core = pulled.core + steep.field(leading, values, space, z)
     core -= edge.field(leading, pulled.values, space, z)
     guess = replace(pulled, spec=replace(pulled.spec, edge=steep), core=core, values=values)
@@ -282,7 +282,7 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
 
 
 def _moving(front: Solution, c: float, across: float) -> dict[str, float]:
-    """Its scalars with this speed, and this wavenumber of its leading wave if it selects that."""
+    """The front's scalars with this speed, and this k of its leading wave if it selects that."""
     factor = 1.0 if front.leading_waves.real else abs(across / front.leading_waves.across)
     selected = {name: factor * front.values[name] for name in front.spec.pattern.selected}
     return {**front.values, **selected, "c": c}

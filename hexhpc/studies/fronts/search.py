@@ -25,7 +25,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import EndState
 from hexhpc.runs.sharing import each_found_on_root
@@ -65,7 +65,7 @@ class Search:
         self.solver, self.values, self.budget = solver, values, budget
         self.spec, self.model, self.comm = solver.spec, solver.model, solver.comm
         self.findings = Findings(on_given_grid=bool(solver.fixed))
-        self._counts = decided(self.comm, counts_columns(self.spec, values))
+        self._counts = broadcast(self.comm, counts_columns(self.spec, values))
         #: The scalar by which two fronts are told apart.
         self._telling = "kx" if self.model.quenched else "c"
         self._first_stage = budget.share(SHARE_OF_BUDGET)
@@ -122,7 +122,7 @@ class Search:
                 if found and self._agree(found, snapshot):
                     return found
                 # Whether a front is pulled shows only with the distance that it has come.
-                if abs(tried / shown - 1) < _SAME_GUESS and not snapshot.strip.scene.root:
+                if abs(tried / shown - 1) < _SAME_GUESS and not snapshot.strip.ends.root:
                     continue
                 before, latest, tried = found, self._attempt(solver, snapshot), shown
                 if latest is None:
@@ -194,7 +194,7 @@ class Search:
                 if isinstance(arrived, Solution):
                     return arrived
                 same = arrived.behaviour is seen.behaviour
-                result = "the same happens" if same else arrived.words
+                result = "the same happens" if same else arrived.description
                 findings.facts.append(f"if a front arrives moving from {origin}, {result}")
                 seen, stalled = arrived, False
             log.info("trying the front at %s", origin)
@@ -207,14 +207,14 @@ class Search:
             # A branch towards pinning is costly, and would end as the simulations have. With a
             # conserved quantity it ends sooner, at a fold, and a slow transient proves nothing.
             pinning = seen.behaviour.is_stalled and seen.behaviour is not Behaviour.NO_SEED
-            if pinning and not decided(self.comm, self.model.at(self.values).conserved.size):
+            if pinning and not broadcast(self.comm, self.model.at(self.values).conserved.size):
                 break
             end = followed(self.solver, first, self.values, self.budget)
             if isinstance(end, Solution):
                 if selected := regimes.selected(self.solver, end):
                     return _with_caveat(selected, seen)
                 break
-            words = f"its branch from {origin} {end.words}"
+            words = f"its branch from {origin} {end.description}"
             (findings.facts if end.certain else findings.failures).append(words)
             findings.branch_ends = end.certain
             if end.certain or len(findings.failures) > _MOST_FAILURES:
@@ -229,7 +229,7 @@ class Search:
         finer = replace(self.solver, fineness=FINER * self.solver.fineness)
         again = self._simulated(finer, partial(self._seeded, fineness=FINER))
         if isinstance(again, Observation) and not again.behaviour.may_invade:
-            self.findings.facts.append(f"in a finer simulation {again.words}")
+            self.findings.facts.append(f"in a finer simulation {again.description}")
         return again
 
     def _with_defects(self, seen: Observation) -> Observation:
@@ -254,5 +254,7 @@ def _with_caveat(found: Solution, seen: Observation) -> Solution:
     """The front, with a warning if a simulation has not settled on it."""
     if seen.behaviour in (Behaviour.INVADES, Behaviour.UNDECIDED, Behaviour.NO_SEED):
         return found
-    caveat = f"this front may be unstable, as `spectrum` can tell: in a simulation {seen.words}"
+    caveat = (
+        f"this front may be unstable, as `spectrum` can tell: in a simulation {seen.description}"
+    )
     return replace(found, caveats=(caveat,))

@@ -10,7 +10,7 @@ import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import Model
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import default_options
 from hexhpc.parallel.phases import stage
@@ -26,7 +26,7 @@ from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.fold import FoldProblem
 from hexhpc.solvers.newton import LinearSolveError, NewtonError
 from hexhpc.solvers.problem import Problem, State, Watched, constrained, exchanged
-from hexhpc.studies.fronts.routes import Tuned
+from hexhpc.studies.fronts.methods import MatrixFree
 from hexhpc.studies.resolution import grids
 from hexhpc.studies.resolution.accuracy import Accuracy
 
@@ -73,7 +73,7 @@ class FrontSolver:
     spec: FrontSpec
     fixed: Mapping[str, Any] = field(default_factory=dict)
     order: int = 8
-    route: Tuned = field(default_factory=Tuned)
+    method: MatrixFree = field(default_factory=MatrixFree)
     effort: Effort = field(default_factory=Effort)
     fineness: float = 1.0
     kept: KeptFactors = field(default_factory=KeptFactors)
@@ -103,7 +103,7 @@ class FrontSolver:
 
     def admit(self, grid: Grid) -> None:
         """Raise `InputError` for a grid that the machine cannot hold."""
-        self.route.admit(self.spec, self.spec.space(self.comm, grid))
+        self.method.admit(self.spec, self.spec.space(self.comm, grid))
 
     @contextmanager
     def posed(self, near: Solution) -> Iterator[tuple[Problem, FrontProblem]]:
@@ -123,15 +123,15 @@ class FrontSolver:
         # A fold's null vector is kept small, so a loose tolerance would not see its equation.
         tolerance = max(0 if self.spec.fold else tolerance, _TOLERANCE)
         with self.posed(guess) as (problem, plain):
-            if decided(self.comm, plain.noise > _MOST_NOISE and WEIGHT in guess.values):
+            if broadcast(self.comm, plain.noise > _MOST_NOISE and WEIGHT in guess.values):
                 raise LinearSolveError("rounding far ahead of the front outweighs the residual")
             tolerance /= plain.sensitivity
 
             def work(start: State, tell: Callable[[State], None]) -> State:
                 watched = Watched(problem, start, tell)
-                return self.route.solve(watched, plain, start, tolerance, self.effort)
+                return self.method.solve(watched, plain, start, tolerance, self.effort)
 
-            what = f"{self.route.name}, for {' '.join(problem.unknowns)}"
+            what = f"{self.method.name}, for {' '.join(problem.unknowns)}"
             return guess.solved(plain, self.checkpoints.solved(what, guess, self.effort, work))
 
     def slope(self, solution: Solution) -> State:
@@ -140,7 +140,7 @@ class FrontSolver:
         def work(*_: object) -> State:
             with (
                 self.posed(solution) as (problem, _plain),
-                self.route.newton(self.effort) as newton,
+                self.method.newton(self.effort) as newton,
             ):
                 change = np.eye(len(problem.unknowns))[-1]
                 return newton.respond(problem, solution.state, change, _SLOPE_GAIN)
@@ -150,14 +150,14 @@ class FrontSolver:
     def other_wake(self, solution: Solution) -> str | None:
         """What the far field holds instead of the pattern, if anything."""
         basis = solution.cell_problem.basis
-        return decided(self.comm, self.spec.pattern.impostor(basis, solution.cell))
+        return broadcast(self.comm, self.spec.pattern.mismatch(basis, solution.cell))
 
     def flaw(self, solution: Solution) -> str | None:
         """Why a converged solution is not the front that was asked for, if it is not."""
         pattern, grid = self.spec.pattern, solution.grid
         if seen := self.other_wake(solution):
             passing = solution.passing(solution.interface() - _JUST_BEHIND)
-            if not decided(self.comm, pattern.is_laid_by(solution.space.basis, passing)):
+            if not broadcast(self.comm, pattern.is_laid_by(solution.space.basis, passing)):
                 return f"it has {seen} behind it"
         c, directions = solution.values["c"], self.spec.directions
         if not self.spec.is_at_rest and max(way * c for way in directions) <= _LEAST_SPEED:

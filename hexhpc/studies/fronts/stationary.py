@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.space import Space
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
@@ -53,7 +53,7 @@ class Stationary(Strategy):
                 fraction = fraction**0.5 if before.notes.get("at_fold") else fraction
                 fraction = 1 - (1 - fraction) ** 0.5 if after.notes.get("at_fold") else fraction
                 rise = after.state.values["extent"] - before.state.values["extent"]
-                step = decided(solver.comm, fraction) * rise / before.tangent.values["extent"]
+                step = broadcast(solver.comm, fraction) * rise / before.tangent.values["extent"]
                 guess = before.state.moved(before.tangent, step).with_values(**{name: values[name]})
                 found = solver.attempt(solution_at(before).with_state(guess))
                 if isinstance(found, Solution):
@@ -98,7 +98,7 @@ def _from_simulation(solver: FrontSolver, values: Mapping[str, float], budget: B
             if isinstance(found, End):
                 raise NoSolutionError(
                     f"no front rests against this step with {model.say(values, 'kx')}: the branch "
-                    f"from the one with {origin} {found.words}"
+                    f"from the one with {origin} {found.description}"
                 )
             failures = [f", and from there {found}"]
     except NoGuessError as error:

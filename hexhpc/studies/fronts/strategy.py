@@ -11,7 +11,7 @@ from typing import ClassVar
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.space import Space
 from hexhpc.models.spreading import MARGINAL_GROWTH
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -93,7 +93,7 @@ class Strategy:
                 if isinstance(found := followed(solver, first, values, budget), Solution):
                     return found
                 start = model.say(first.values, "speed", "kx", style=".4g")
-                ends.append(f"the branch from {start} {found.words}")
+                ends.append(f"the branch from {start} {found.description}")
         raise NoSolutionError(
             f"no speed was found at which this quench selects {model.say(values, 'kx')}: "
             f"{'; '.join(ends) or 'no front was found at any speed that was tried'}. A `branch` "
@@ -126,13 +126,13 @@ class Strategy:
         if not spec.model.quenched:
             return
         growth = spec.model.ahead(values).fastest_growth
-        if decided(solution.space.comm, growth > MARGINAL_GROWTH):
+        if broadcast(solution.space.comm, growth > MARGINAL_GROWTH):
             reason = "the flat state ahead of the step turns unstable"
             raise StoppedError(Stop("unstable_flat_state", reason))
         lag, still = solution.interface(), max(abs(tangent.values[k]) for k in spec.reported)
         # Near the speed of a free front, only the interface moves along the branch.
         is_free = abs(lag) > _LEAST_FREE_LAG and still < _STILL and "speed" in tangent.values
-        if decided(solution.space.comm, is_free or abs(lag) > detached_lag(spec.model, values)):
+        if broadcast(solution.space.comm, is_free or abs(lag) > detached_lag(spec.model, values)):
             way = "falls behind" if lag < 0 else "runs ahead of"
             where = spec.model.say(values, "speed", style=".5g")
             reason = f"the pattern detaches from the step, and {way} it, at about {where}"
@@ -169,7 +169,7 @@ class Strategy:
         growth: float,
         vectors: float,
     ) -> float:
-        """What the ranks share on the tuned route, with `vectors` bytes for each unknown."""
+        """What the ranks share on the matrix-free method, with `vectors` bytes for each unknown."""
         # No low mode lies beyond these counts, and the grid may be absurdly large.
         grid, model = space.grid, spec.model
         most = min(2 * round(256 * spec.pattern.repeat), 8192)

@@ -16,7 +16,7 @@ from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
 from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.resolution.accuracy import Accuracy
-from hexhpc.studies.resolution.remainders import symptoms
+from hexhpc.studies.resolution.truncation import symptoms
 from hexhpc.studies.stability.wake import is_wake_stable
 
 log = logging.getLogger("hexhpc")
@@ -69,18 +69,18 @@ class FrontTask:
         return self._budget(self.solver.model.units.sharpness**2)
 
     def solve(self) -> Outcome:
-        route = self.solver.route
+        method = self.solver.method
         if self.tolerance is None:
             solution, solver = self._any_front(self.solver, self._for_search())
             error, warnings = None, symptoms(solution)
         else:
             solution, accuracy, solver = self._refined(self.tolerance)
             error, warnings = accuracy.error, accuracy.warnings()
-            if solver.route is not route:
-                solver = replace(solver, route=route, effort=Effort())
+            if solver.method is not method:
+                solver = replace(solver, method=method, effort=Effort())
                 solution, error = _solved_again(solver, solution, error)
                 if error and not warnings and max(error.values()) > self.tolerance:
-                    warnings = [f"the {route.name} route's error is over the tolerance"]
+                    warnings = [f"the {method.name} solver's error is over the tolerance"]
         if error and "kx" in error:
             kx = solver.spec.pattern.kx(solution.values)
             lengths = solver.spec.pattern.lengths(kx)
@@ -91,14 +91,20 @@ class FrontTask:
         else:
             cell = Cell(solution.cell_problem, solution.cell, solution.values)
             warnings += on_root(solver.comm, lambda: self.strategy.cell_warnings(cell))
-        unknowns = route.unknowns(solution.space)
+        unknowns = method.unknowns(solution.space)
         return Outcome(
-            solution, error, warnings, solver.effort, route.name, unknowns, is_wake_stable(solution)
+            solution,
+            error,
+            warnings,
+            solver.effort,
+            method.name,
+            unknowns,
+            is_wake_stable(solution),
         )
 
     def _refined(self, tolerance: float) -> tuple[Solution, Accuracy, FrontSolver]:
         """A first grid may be too coarse to show that a front is not quite the one it seems."""
-        solver = replace(self.solver, route=self.solver.route.for_error_control)
+        solver = replace(self.solver, method=self.solver.method.for_error_control)
         budget = self._for_search()
         for_refining = Budget() if self.insists else self._budget()
         try:
@@ -117,11 +123,11 @@ class FrontTask:
 def _solved_again(
     solver: FrontSolver, first: Solution, error: dict[str, float] | None
 ) -> tuple[Solution, dict[str, float] | None]:
-    """By another route on the same grid. The difference between the two adds to the error."""
+    """By another method on the same grid. The difference between the two adds to the error."""
     solver.admit(first.grid)
     second = solver.attempt(first)
     if isinstance(second, str):
-        raise NoSolutionError(f"on the {solver.route.name} route {second}: try the tuned one")
+        raise NoSolutionError(f"with --solver {solver.method.name} {second}: try the tuned one")
     return second, error and {
         k: e + abs(second.values[k] - first.values[k]) for k, e in error.items()
     }

@@ -12,7 +12,7 @@ from hexhpc.problems.fronts.spec import FrontSpec
 def command(
     name: str, model: Model, values: Mapping[str, float], leave_out: Iterable[str] = (), **more: Any
 ) -> str:
-    """A command for the model at these values, which are in our units, with `more` options."""
+    """A command for the model at these nondimensional values, with `more` options."""
     definition, given = model.definition, model.units.outward(dict(values))
     changed = {
         key: f"{given[key]:.10g}"
@@ -35,7 +35,7 @@ def front_command(
     model: Model, values: Mapping[str, float], pattern: Pattern, name: str = "front", **more: Any
 ) -> str:
     """The command for the front of this pattern."""
-    words = {**pattern.words, "pattern": None if pattern.is_default else pattern.name}
+    words = {**pattern.options, "pattern": None if pattern.is_default else pattern.name}
     words |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
     return command(name, model, values, **words | more)
 

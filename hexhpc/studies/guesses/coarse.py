@@ -35,9 +35,9 @@ def counted_strip(
     in single precision.
     """
     rough = rough and not (setting.spec.model.quenched or setting.linear_front)
-    scene = setting.scene(_DECAY_LENGTHS, _TAILS, counted=True, rooms=(30.0, 150.0), more=lead)
+    ends = setting.ends(_DECAY_LENGTHS, _TAILS, counted=True, rooms=(30.0, 150.0), more=lead)
     layout, usual = _layout(setting, wake, fineness * sharpness), _time_step(setting, dt)
-    strip = setting.strip(CountedStrip, scene, layout, usual, filled=filled, even_size=rough)
+    strip = setting.strip(CountedStrip, ends, layout, usual, filled=filled, even_size=rough)
     box = strip.box
     if rough:
         strip.box = box = RoughBox(box.equation, box.x, box.y)
@@ -54,8 +54,8 @@ def counted_strip(
 def tracked_strip(setting: Setting, fineness: float = 1.0, slower: float = 1.0) -> TrackedStrip:
     """A strip for any front, with so many times `slower` steps in time than usual."""
     layout = _layout(setting, TRACKED_WAKE, fineness * setting.spec.model.units.sharpness)
-    scene = setting.scene(_DECAY_LENGTHS, _TAILS)
-    strip = setting.strip(TrackedStrip, scene, layout, _time_step(setting, 0.5))
+    ends = setting.ends(_DECAY_LENGTHS, _TAILS)
+    strip = setting.strip(TrackedStrip, ends, layout, _time_step(setting, 0.5))
     strip.dt /= slower * (2 * fineness if fineness > 1 else 1)
     return strip
 

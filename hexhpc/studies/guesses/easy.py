@@ -40,7 +40,7 @@ def damping_scale(found: Bistability) -> float:
     return float((-cell.problem.model.at(cell.values).fastest_growth / _USUAL_DAMPING) ** 0.5)
 
 
-def glance(
+def short_simulation(
     seeded: Callable[[], CountedStrip],
     values: Mapping[str, float],
     count: int,
@@ -71,7 +71,7 @@ def _seeded(found: Bistability, values: Mapping[str, float]) -> CountedStrip:
 
 
 def _has_cell(snapshot: Snapshot) -> bool:
-    """Whether the wake is near a stationary cell. If not, it changes later than a glance sees."""
+    """Whether the wake is near a stationary cell. If not, it changes after a short run."""
     model, pattern, values = (
         snapshot.strip.box.equation.model,
         snapshot.strip.pattern,
@@ -145,7 +145,9 @@ def _by_bisection(
             middle = (low + high) / 2
             value = round_number(found.at(middle) * unit, 0.1 * (high - low) * abs(width) * unit)
             there = {**values, "ky": ky, name: value / unit}
-            shown, snapshot = glance(partial(_seeded, found, there), there, _COLUMNS, budget, wait)
+            shown, snapshot = short_simulation(
+                partial(_seeded, found, there), there, _COLUMNS, budget, wait
+            )
             if snapshot and shown.behaviour is Behaviour.INVADES:
                 yield snapshot
             low, high = (low, middle) if shown.behaviour.is_stalled else (middle, high)

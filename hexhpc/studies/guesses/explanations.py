@@ -57,10 +57,10 @@ class Findings:
         """Take down what the first simulation shows."""
         self.seen = seen
         if seen.behaviour is Behaviour.NO_SEED:
-            self.facts.append(seen.words)
+            self.facts.append(seen.description)
         else:
             is_fact = seen.behaviour is Behaviour.INVADES or not seen.behaviour.may_invade
-            (self.facts if is_fact else self.failures).append(f"in a simulation {seen.words}")
+            (self.facts if is_fact else self.failures).append(f"in a simulation {seen.description}")
 
     @property
     def first(self) -> str:
@@ -78,6 +78,7 @@ def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) ->
     unsteady = behaviour is Behaviour.INVADES and _unstable_wake(spec, findings.snapshot)
     if unsteady:
         findings.facts[1:1] = [unsteady]
+        parts[0] += ", though an unstable one may exist" * is_open
     elif behaviour.may_invade and is_open:
         parts[0] += ", though one may well exist"
     if findings.facts:
@@ -86,7 +87,7 @@ def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) ->
         parts.append(f"Inconclusive: {'; '.join(findings.failures)}")
     advice = list(_advice(spec, values, findings.seen, findings.seed_kx))
     if unsteady:
-        advice.insert(0, f"`{command_for(spec, values, 'simulate strip')}`, which measures it")
+        advice.insert(0, f"`{command_for(spec, values, 'simulate strip')}` for the speed")
     if findings.easier:
         advice.append(f"`{command_for(spec, findings.easier.values)}`")
     if behaviour in (Behaviour.INVADES, Behaviour.UNSETTLED) and findings.on_given_grid:
@@ -171,7 +172,7 @@ def _second_stage(model: Model, values: Mapping[str, float], ten: Pattern) -> st
 
 
 def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> str:
-    """That stripes come first, and the commands for both fronts. It takes one rank."""
+    """The message that stripes come first, with the commands for both fronts. On one rank."""
     given = {name: values[name] for name in model.parameters}
     root = spreading(Dispersion.of_flat_state(model.at(values), 0.0))
     assert root is not None

@@ -30,7 +30,7 @@ def seed_cell(model: Model, values: Mapping[str, float], pattern: Pattern) -> Ce
 
 
 def seed_from(found: Bistability, values: Mapping[str, float]) -> Cell:
-    """The same from the pattern's branch, which is quicker where that is known."""
+    """A seed from the pattern's branch, which is quicker than `seed_cell` where that is known."""
     problem = found.midway.problem
     kx = problem.pattern.likely_kx(problem.model.at(values), values["ky"])
     return found.cell({**values, "kx": kx})

@@ -20,8 +20,8 @@ from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
+from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
-from hexhpc.simulation.scene import Backdrop, Scene
 from hexhpc.simulation.stepped import SteppedBox
 from hexhpc.simulation.strip import BOX_SHIFT, WALL_ZONE, Strip
 from hexhpc.studies.cells.existence import cell_at
@@ -94,7 +94,7 @@ class Setting:
 
     @classmethod
     def seeding(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
-        """The same for a search, to which a missing cell is one more `NoGuessError`."""
+        """The end states for a search, which reports a missing cell as a `NoGuessError`."""
         try:
             return cls.of(spec, values)
         except NoSolutionError as error:
@@ -115,7 +115,7 @@ class Setting:
         return flat + self._stripes(spec.ahead.wave) if spec.ahead.wave else flat
 
     def _stripes(self, wave: tuple[int, ...]) -> NDArray:
-        """Those of this wave of the pattern, in phase with it."""
+        """The stripes that consist of this wave of the pattern, in phase with it."""
         model, basis = self.spec.model, self.cell.problem.basis
         k = float(np.linalg.norm(wave @ self.cell.problem.waves(self.values).basic))
         there = {**model.values_ahead(self.values), "kx": k, "ky": 0.0}
@@ -139,25 +139,25 @@ class Setting:
             return None
         return spreading(self.leading_waves.fastest)
 
-    def _backdrop(self, cell: NDArray | None) -> Backdrop:
+    def _as_field(self, cell: NDArray | None) -> StationaryField:
         problem = self.cell.problem
         waves, modes = problem.waves(self.values), problem.modes
         coefficients = (0 * self.cell.coefficients if cell is None else cell)[:, modes]
         across, along = waves.wavevectors[:, modes]
-        return Backdrop(coefficients, across, along, self.has_mirror)
+        return StationaryField(coefficients, across, along, self.has_mirror)
 
     @property
     def has_mirror(self) -> bool:
         return self.cell.problem.basis.has_mirror
 
-    def scene(
+    def ends(
         self,
         decay_lengths: float,
         tails: float,
         counted: bool = False,
         rooms: tuple[float, float] = (_LEAST_ROOM, _MOST_ROOM),
         more: float = 0.0,
-    ) -> Scene:
+    ) -> EndStates:
         """The end states, and what a strip is to watch.
 
         An unstable state ahead is kept for so many `decay_lengths`. A stable one is kept for so
@@ -183,13 +183,13 @@ class Setting:
             slack = detached_lag(spec.model, self.values)
         elif alternates and root and not (spec.ahead.pattern or counted):
             slack = max(_TWO_STAGES, min(_DECAYS_BETWEEN_STAGES / root.decay, _MOST_ROOM))
-        return Scene(
+        return EndStates(
             spec.pattern,
             waves,
             self.cell.detector(counted and spec.pattern.solid_columns),
-            self._backdrop(self.ahead),
+            self._as_field(self.ahead),
             float(room + more),
-            self._backdrop(self.cell.coefficients) if spec.streams_in else None,
+            self._as_field(self.cell.coefficients) if spec.streams_in else None,
             reach,
             half_step,
             self.has_mirror and bool(spec.pattern.ky(self.values)),
@@ -201,7 +201,7 @@ class Setting:
     def strip(
         self,
         kind: type[S],
-        scene: Scene,
+        ends: EndStates,
         layout: Layout,
         dt: float,
         duration: float | None = None,
@@ -210,19 +210,19 @@ class Setting:
     ) -> S:
         """The pattern on a `filled` length, or on the whole wake if it streams in, and the state
         ahead. The time step is `dt` or less, and divides the `duration`."""
-        size = fft.next_fast_len(int((layout.wake + _lag(scene) + scene.room) / layout.step), True)
+        size = fft.next_fast_len(int((layout.wake + _lag(ends) + ends.room) / layout.step), True)
         while even_size and size % 2:
             size = fft.next_fast_len(size + 1, True)
         values = self.values
         even = layout.even and (self.has_mirror or not self.spec.pattern.ky(values))
         x = Axis(size, size * layout.step)
         y = Axis(layout.points // (1 + even), layout.period / (1 + even), even)
-        most = x.length - scene.room - BOX_SHIFT / 2
-        filled = most if scene.behind else min(filled + _lag(scene), most)
+        most = x.length - ends.room - BOX_SHIFT / 2
+        filled = most if ends.behind else min(filled + _lag(ends), most)
         box = Box(self.spec.model.at(values), x, y)
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
-        pattern = self._backdrop(self.cell.coefficients)
-        u = share * pattern(x.points, y.points) + (1 - share) * scene.ahead(x.points, y.points)
+        pattern = self._as_field(self.cell.coefficients)
+        u = share * pattern(x.points, y.points) + (1 - share) * ends.ahead(x.points, y.points)
         u = box.without_excess(u, share)
         if self.spec.model.quenched:
             step = Step.of(self.spec.model, values)
@@ -231,8 +231,8 @@ class Setting:
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
             dt = box.time_step(u, dt, duration)
             box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])
-            return kind(box, scene, u, dt)
-        return kind(box, scene, u, box.time_step(u, dt, duration))
+            return kind(box, ends, u, dt)
+        return kind(box, ends, u, box.time_step(u, dt, duration))
 
     def cells_on(self, basis: Modes) -> tuple[NDArray, NDArray | None]:
         """The cells behind and ahead on another basis."""
@@ -240,6 +240,6 @@ class Setting:
         return self.cell.on(basis).coefficients, ahead
 
 
-def _lag(scene: Scene) -> float:
+def _lag(ends: EndStates) -> float:
     """The length that a wake needs more, because its interface may lag behind what leads it."""
-    return scene.slack if scene.slack < np.inf else 0.0
+    return ends.slack if ends.slack < np.inf else 0.0

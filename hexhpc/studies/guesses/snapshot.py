@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.waves import Waves
-from hexhpc.parallel.agreement import agreed, decided
+from hexhpc.parallel.agreement import agreed, broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.problems.fronts.leading_edge import LAG, LENGTH, OFFSET
 from hexhpc.problems.fronts.solution import Solution, cut_for
@@ -50,8 +50,8 @@ class Snapshot:
             origin = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
             kept_from = strip.interface - _KEPT_WAKE
         else:
-            cell, origin = decided(comm, self.wake_cell(waves)), self.mirror_line
-            flat = np.outer(strip.scene.ahead.coefficients.sum(axis=1), basis.is_constant)
+            cell, origin = broadcast(comm, self.wake_cell(waves)), self.mirror_line
+            flat = np.outer(strip.ends.ahead.coefficients.sum(axis=1), basis.is_constant)
             ahead, kept_from = flat if spec.has_far_field(AHEAD) else None, origin
         if ahead is not None and OFFSET in spec.unknowns:
             values[OFFSET] = origin - self._origin_of(comm, spec, ahead, grid, AHEAD, origin)
@@ -63,8 +63,8 @@ class Snapshot:
         u = waves.moved(agreed(comm, lambda: self._over_period(x, waves)), origin - zero)
         found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
         kept = 1 - cut_off(x / 2, kept_from / 2)
-        if ahead is not None or strip.scene.root:
-            kept *= cut_off(x, strip.lead() + strip.scene.room - WALL_ZONE)
+        if ahead is not None or strip.ends.root:
+            kept *= cut_off(x, strip.lead() + strip.ends.room - WALL_ZONE)
         return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
 
     def _origin_of(
@@ -80,7 +80,7 @@ class Snapshot:
         mean = waves.moved(u, near - x).mean(axis=0)
         tries = np.linspace(-np.pi, np.pi, 721) / waves.basic[-1, 0]
         best = tries[np.argmax(np.tensordot(waves.moved(cell, tries), mean, 2))]
-        return decided(comm, near - float(best))
+        return broadcast(comm, near - float(best))
 
     def _over_period(self, x: NDArray, waves: Waves) -> NDArray:
         """The field at x + c t over the coming period, as coefficients (x, component, mode)."""
@@ -112,6 +112,6 @@ def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dic
     scalars = {**values, **rates}
     if strip.step_position > -np.inf:
         scalars |= {"c": values["speed"], LAG: max(strip.step_position - strip.interface, 0.0)}
-    elif strip.scene.reach < np.inf:
-        scalars[LENGTH] = strip.lead() - strip.interface + min(strip.scene.reach, _FIRST_LENGTH)
+    elif strip.ends.reach < np.inf:
+        scalars[LENGTH] = strip.lead() - strip.interface + min(strip.ends.reach, _FIRST_LENGTH)
     return scalars

@@ -55,7 +55,7 @@ def settled_snapshot(setting: Setting, budget: Budget) -> Snapshot:
 
 def _run(strip: TrackedStrip, distance: float, budget: Budget) -> bool:
     """Step until the interface has come so far. Returns False if the field blows up before."""
-    directions, units = strip.scene.directions, strip.box.equation.model.units
+    directions, units = strip.ends.directions, strip.box.equation.model.units
     while max(way * strip.distance for way in directions) < distance:
         stop_if_interrupted()
         heartbeat.beat("simulating: t = %.4g", strip.time * units.of("time"))
@@ -64,7 +64,7 @@ def _run(strip: TrackedStrip, distance: float, budget: Budget) -> bool:
             return False
         if failure := strip.failure():
             raise NoGuessError(failure)
-        if directions == (1,) and strip.distance < -_RETREAT and strip.scene.slack == np.inf:
+        if directions == (1,) and strip.distance < -_RETREAT and strip.ends.slack == np.inf:
             raise NoGuessError.of(Behaviour.RETREATS, f"the {strip.pattern.name} retreat or decay")
         if not budget.left:
             raise NoGuessError.of(Behaviour.UNDECIDED, "the budget of the search ran out")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.patterns.oblique import Direction, ObliqueLattice
 from hexhpc.problems.fronts.leading_edge import OFFSET
 from hexhpc.problems.fronts.solution import Solution
@@ -41,7 +41,7 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     if spec.ahead.has_offset:
         values[OFFSET] = mirror.values[OFFSET]
     values |= dict(zip(pattern.selected, (kx * steps[:, 0]).tolist(), strict=True))
-    steps, values = decided(mirror.space.comm, (steps, values))
+    steps, values = broadcast(mirror.space.comm, (steps, values))
 
     # The disc takes in all that the mirror's modes reach, in x or in y.
     reach = (old.labels * [critical["ky"], critical["kx"]]).max() / pattern.kx(values)

@@ -69,7 +69,7 @@ def fast_size(nt: int) -> int:
 
 
 def directions(spec: FrontSpec) -> tuple[str, ...]:
-    """Those in which this front's grid has an error."""
+    """The directions in which this front's grid has an error."""
     return tuple(name for name in DIRECTIONS if name not in spec.pattern.set_sizes)
 
 

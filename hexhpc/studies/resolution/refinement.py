@@ -8,7 +8,7 @@ import numpy as np
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.grid import Grid
 from hexhpc.studies.resolution.grids import cut_back, enlarged
-from hexhpc.studies.resolution.remainders import digits_above_rounding, rounding
+from hexhpc.studies.resolution.truncation import digits_above_rounding, rounding
 
 #: A direction is enlarged if it has more than its fifth of the tolerance. The aim is well below
 #: that, so that one refinement is usually enough.

@@ -72,7 +72,7 @@ def classes(own: Waves, tau: float) -> list[Disturbances]:
 
 
 def zone_of(cell_waves: Waves) -> Zone:
-    """That of the pairs (Im λ / c, τ), in all classes together."""
+    """The Brillouin zone of the pairs (Im λ / c, τ), in all classes together."""
     labels = replace(cell_waves.basis, symmetries=()).plane_wave_labels
     return Zone.of(labels @ cell_waves.basic, _LARGEST_TAU)
 

@@ -19,7 +19,7 @@ from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
 from hexhpc.grid.zone import Zone
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import stage
 from hexhpc.problems.fronts.leading_edge import DECAY, WEIGHT, Pushed
@@ -133,7 +133,7 @@ def floquet_spectrum(
     """
     solution = _lengthened(solver, solution)
     result = Spectrum(solution)
-    result.tau = decided(solver.comm, folded(result.zone, tau)) if fold else tau
+    result.tau = broadcast(solver.comm, folded(result.zone, tau)) if fold else tau
 
     def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
         if count:
@@ -182,7 +182,7 @@ def _with_room_ahead(solution: Solution) -> Solution:
         return solution
     gap = 2 * max(values[DECAY] - values[WEIGHT], 1e-9)
     rows = int((min(_GAPS_AHEAD / gap, _LONGEST_WAKE) - grid.zmax) / grid.dz)
-    rows = decided(solution.space.comm, max(rows, 0))
+    rows = broadcast(solution.space.comm, max(rows, 0))
     return solution.on(replace(grid, nz=grid.nz + rows, zmax=grid.zmax + rows * grid.dz))
 
 
@@ -213,7 +213,7 @@ def _class_rows(
 ) -> list[dict[str, Any]]:
     """The exponents of one class. Any doubt about them is added to the spectrum's."""
     solution, comm, basis = spectrum.solution, problem.comm, kind.waves.basis
-    kt, known = decided(comm, spectrum.frequency), _translations(problem, spectrum, kind)
+    kt, known = broadcast(comm, spectrum.frequency), _translations(problem, spectrum, kind)
     with closing(ClassSearch(problem, solution, kind.waves, kt)) as search:
         pairs = find(search, len(known), 1 + kind.doubled)
     if not search.spans:
@@ -252,7 +252,7 @@ def _without_conjugates(problem: FrontProblem, pairs: Pairs) -> Pairs:
         parts = mode[..., ::2] - 1j * mode[..., 1::2], mode
         own, whole = total(problem.comm, [np.vdot(part, part).real for part in parts])
         seen = any(abs(value - other) < _SAME_EXPONENT for other, _ in kept)
-        if decided(problem.comm, own > _LEAST_SHARE_OF_MODE * whole and not seen):
+        if broadcast(problem.comm, own > _LEAST_SHARE_OF_MODE * whole and not seen):
             kept.append((value, mode))
     return kept
 
@@ -291,6 +291,6 @@ def _shape(solution: Solution, basis: Modes, mode: NDArray, known: list[NDArray]
     ahead, peak = (comm.allreduce(float(value), MPI.MAX) for value in (ahead, size.max()))
     overlap = float(np.sqrt(inside / max(np.trace(gram[:2, :2]), 1e-300)))
     return {
-        "overlap": decided(comm, overlap),
+        "overlap": broadcast(comm, overlap),
         "location": "interface" if ahead > _SHARE_AT_INTERFACE * peak else "wake",
     }

@@ -36,7 +36,7 @@ class Maximum:
 
     @property
     def place(self) -> Point:
-        """That of the largest sample."""
+        """The place of the largest sample."""
         return max(self.samples, key=self.samples.__getitem__)
 
     @property

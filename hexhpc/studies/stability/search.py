@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.waves import Waves
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.problem import FrontProblem
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.preconditioners.choice import inverses
@@ -48,7 +48,7 @@ class ClassSearch:
         self._comm, basis = problem.comm, waves.basis
         damping = abs(solution.spec.model.at(solution.values).fastest_growth)
         least = max(_SHIFT if frequency else _SHIFT_AT_REST, damping / 2)
-        self._shift = decided(self._comm, max(least, frequency / 2))
+        self._shift = broadcast(self._comm, max(least, frequency / 2))
         self._edge = frequency / 2 or np.inf
         self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
         self._operator = problem.linearised(solution.state, waves)
@@ -68,7 +68,7 @@ class ClassSearch:
         beyond = self._radius * (1 + _ROUGH_MARGIN * (tolerance == _ROUGH))
         for _ in range(_MOST_SEARCHES):
             pairs = self._nearest(self._start, count, tolerance, _VECTORS)
-            self.spans = decided(self._comm, bool(abs(pairs[-1][0] - self._shift) > beyond))
+            self.spans = broadcast(self._comm, bool(abs(pairs[-1][0] - self._shift) > beyond))
             if self.spans:
                 break
             count = 2 * len(pairs)
@@ -82,7 +82,7 @@ class ClassSearch:
         distance = np.abs(rough - self._shift)
         reach = (1 + _ROUGH_MARGIN) * max(self._radius, distance[count - 1])
         outside = np.abs(rough.imag) - _ROUGH_MARGIN * distance > self._edge
-        return decided(self._comm, self.spans and bool(outside[distance < reach].all()))
+        return broadcast(self._comm, self.spans and bool(outside[distance < reach].all()))
 
     def leading(self, count: int, floor: float) -> Pairs:
         """Those that may grow, and any of the `count` rightmost that may lie over `floor`.
@@ -96,7 +96,7 @@ class ClassSearch:
         wanted = highest > 0
         for k in np.argsort(-highest)[:count]:
             wanted[k] |= highest[k] > floor
-        if not (count := decided(self._comm, int(np.flatnonzero(wanted).max(initial=-1)) + 1)):
+        if not (count := broadcast(self._comm, int(np.flatnonzero(wanted).max(initial=-1)) + 1)):
             return []
         start = self._scale * sum(mode.real + mode.imag for _, mode in pairs[:count])
         return self._nearest(start, count, _PRECISE, _VECTORS_FROM_MODES)

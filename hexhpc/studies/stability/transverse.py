@@ -13,7 +13,7 @@ import numpy as np
 
 from hexhpc.grid.zone import LEAST_TAU
 from hexhpc.parallel import heartbeat
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.results.result import Row
 from hexhpc.studies.fronts.solver import FrontSolver
@@ -71,7 +71,7 @@ def transverse_scan(
     rows = {row["tau"]: dict(row) for row in known} | {0.0: _row(first)}
 
     def rate(point: Point) -> float:
-        if (tau := decided(solver.comm, point[0])) not in rows:
+        if (tau := broadcast(solver.comm, point[0])) not in rows:
             found = floquet_spectrum(solver, solution, tau=tau, fold=False)
             rows[tau] = row = _row(replace(found, offset=first.offset))
             growth = _rate(row["growth"]) * units.rate
@@ -85,7 +85,7 @@ def transverse_scan(
         rate((peak,))
     floor = max(_rate(rows[peak]["growth"]) for peak in peaks)
     long = float(np.clip(np.sqrt(_CLEAR_OF_ERROR * first.noise), *_LONG_WAVES))
-    long, largest = decided(solver.comm, (long, _largest_tau(first)))
+    long, largest = broadcast(solver.comm, (long, _largest_tau(first)))
     search = Maximum(rate)
     mesh = np.linspace(2 * long, largest, math.ceil(largest / _SPACING) + 1)
     search.at((long,))
@@ -106,7 +106,7 @@ def transverse_scan(
         doubts.append("the pattern is within its error of the edge of stability")
     verdicts += [row["stable"] for row in ordered]
     stable = False if False in verdicts else None if None in verdicts else True
-    return decided(solver.comm, Scan(ordered, stable, doubts))
+    return broadcast(solver.comm, Scan(ordered, stable, doubts))
 
 
 def _largest_tau(spectrum: Spectrum) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.parallel.agreement import decided, on_root
+from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.memory import node_memory
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell
@@ -37,7 +37,7 @@ def is_made_by_wall(solution: Solution, growth: float, mode: NDArray, tau: float
     on that wall, but none of them outgrows its fastest Bloch wave. Collective.
     """
     comm = solution.space.comm
-    if decided(comm, growth <= NOISE):
+    if broadcast(comm, growth <= NOISE):
         return False
     size, away = np.abs(mode).max(axis=(1, 2)), solution.space.z > solution.grid.zmin / 2
     sizes = (comm.allreduce(float(part.max(initial=0)), max) for part in (size[away], size))

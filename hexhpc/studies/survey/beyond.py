@@ -17,8 +17,8 @@ from hexhpc.studies.guesses.tracking import snapshots
 
 log = logging.getLogger("hexhpc")
 
-#: How far past onset the looks are, in bistable ranges; and in our units, the least range that is
-#: assumed, and the most. Nearer to onset a pulled front takes too long to show.
+#: How far past onset the simulations are, in bistable ranges; and the least and the largest range
+#: that is assumed. Nearer to onset a pulled front takes too long to show.
 _PAST_ONSET, _RANGES = (0.15, 1.0), (0.08, 0.4)
 #: Units of work for one look.
 _BUDGET = 4.0

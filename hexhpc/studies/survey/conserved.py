@@ -23,7 +23,7 @@ _LONGEST_SPELL, _LEAST_ADVANCE = 4, 45.0
 
 
 class ConservedSurvey(FrontSurvey):
-    """It finds no intervals of pinning or retreat."""
+    """The survey of a model with a conserved quantity, which finds no pinning or retreat."""
 
     _stalling: ClassVar[str] = "the interface slows down or retreats"
 

@@ -23,7 +23,7 @@ from hexhpc.simulation.rates.counted import has_collapsed
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import Bistability
 from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.easy import damping_scale, glance
+from hexhpc.studies.guesses.easy import damping_scale, short_simulation
 from hexhpc.studies.guesses.seeds import seed_from
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.resolution.grids import tail_length
@@ -139,7 +139,7 @@ class FrontSurvey:
         if {look.seen.behaviour for look in self.looks} == {Behaviour.UNDECIDED}:
             yield (
                 f"the interface of {self.pattern} advances near onset, but it is not known what it "
-                f"leaves behind: in a simulation {self.looks[0].seen.words}"
+                f"leaves behind: in a simulation {self.looks[0].seen.description}"
             )
 
     def _find_pinning(self, first: float, budget: Budget) -> None:
@@ -223,8 +223,8 @@ class FrontSurvey:
     def _look(self, fraction: float, count: int) -> Look:
         strip = partial(self._strip, fraction, max(_LOOK_WAKE, 2 * self._seed))
         budget = Budget(_BUDGET * max(count / _COLUMNS, 1) if self.looks else _FIRST_BUDGET)
-        seen, view = glance(strip, self.at(fraction), count, budget, self._duration)
-        self._tell(fraction, seen.words)
+        seen, view = short_simulation(strip, self.at(fraction), count, budget, self._duration)
+        self._tell(fraction, seen.description)
         return Look(fraction, seen, view.values["c"] if view else None)
 
     def _longest_invasion(self, edge: float) -> tuple[float, float] | None:
@@ -258,7 +258,7 @@ def _closed(low: float, high: float) -> tuple[float, float]:
 
 
 def _columns_present(strip: CountedStrip) -> float:
-    """Their number, with those of the interface counted by the square of their height.
+    """The number of columns. One at the interface counts by the square of its height.
 
     So a wide interface drifts smoothly, and a pattern that only stretches does not drift at all.
     """

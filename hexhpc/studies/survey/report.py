@@ -170,11 +170,11 @@ def _rows(survey: FrontSurvey) -> list[dict[str, Any]]:
     model = survey.found.midway.problem.model
     return [
         {
-            "orientation": survey.pattern.words["orientation"],
+            "orientation": survey.pattern.options["orientation"],
             "value": float(f"{survey.found.at(look.fraction) * model.units.of(model.control):.6g}"),
             "c": look.c and float(f"{look.c * model.units.of('c'):.3g}"),
             "invades": look.invades,
-            "seen": look.seen.words,
+            "seen": look.seen.description,
         }
         for look in survey.looks
     ]

@@ -1,7 +1,7 @@
 """What a branch does where its fronts change between pushed and pulled.
 
 Between pushed and pulled fronts the speed is continuous. The wavenumber in general is not: the two
-are different solutions, of which the faster is seen. So the passage is solved for on the pushed
+are different solutions, of which the faster is seen. So the transition is solved for on the pushed
 branch, and the run starts again from there on the other.
 """
 
@@ -25,13 +25,13 @@ from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.regimes import LinearFront
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 from hexhpc.studies.guesses.explanations import two_stages
-from hexhpc.studies.resolution.remainders import symptoms
+from hexhpc.studies.resolution.truncation import symptoms
 
 #: Over the speed of waves that do not lock to the stripes ahead. Nearer to it the two roots of a
 #: pushed front's edge are too close for a wall to part them.
 _UNLOCKED_MARGIN = 1.02
-#: The types of a passage, in the table of bifurcations.
-PASSAGES = "pushed to pulled", "pulled to pushed"
+#: The types of a transition, in the table of bifurcations.
+TRANSITIONS = "pushed to pulled", "pulled to pushed"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class _AtLinearSpeed:
     nu: complex
 
     @property
-    def words(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return {}
 
     def condition(self, problem: FrontProblem) -> Condition:
@@ -71,7 +71,7 @@ class _AtLinearSpeed:
 
 
 @dataclass(frozen=True)
-class _Passage:
+class _Transition:
     """The `pushed` front at which the regime changes, its `notes`, and the one to go `on` from."""
 
     pushed: Solution
@@ -80,7 +80,7 @@ class _Passage:
 
 
 def passed(continuation: Continuation, point: Point) -> tuple[Point, Point] | None:
-    """If the regime has changed before a point: the new one's first point, and the passage."""
+    """If the regime has changed before a point: the new one's first point, and the transition."""
     curve, vary, solution = point.curve, continuation.parameter, solution_at(point)
     assert isinstance(curve, FrontCurve)
     if curve.solver.spec.fold:
@@ -88,24 +88,24 @@ def passed(continuation: Continuation, point: Point) -> tuple[Point, Point] | No
     if point.fold and solution.spec.regime == "pulled":
         # Its speed and its leading edge go on, so it is the pattern that is left behind.
         raise StoppedError(_outrun(curve.solver, solution_at(point.fold), vary))
-    if (found := _passage(curve.solver, solution, vary, curve.tolerance)) is None:
+    if (found := _transition(curve.solver, solution, vary, curve.tolerance)) is None:
         return None
     heading = {vary: float(np.sign(point.tangent.values[vary]))}
     try:
-        start = replace(curve, solution=found.on, probes={})
+        start = replace(curve, solution=found.on, checks={})
         first = continuation.start(start, found.on.state, heading)
     except (NewtonError, RejectedError) as error:
-        reason = f"no branch leaves the passage from {found.notes['type']} ({error})"
+        reason = f"no branch leaves the transition from {found.notes['type']} ({error})"
         raise StoppedError(Stop("stalled", reason)) from None
     pushed = replace(curve, solution=found.pushed)
     crossing = replace(first, curve=pushed, state=found.pushed.state, notes=found.notes)
     return replace(first, folds=point.folds), crossing
 
 
-def _passage(
+def _transition(
     solver: FrontSolver, solution: Solution, parameter: str, tolerance: float | None
-) -> _Passage | None:
-    """The passage that a branch has gone by on its way to this front, if it has."""
+) -> _Transition | None:
+    """The transition that a branch has gone by on its way to this front, if it has."""
     edge = solution.spec.edge
     if edge is None or (linear := LinearFront.of(solution)) is None:
         return None
@@ -135,14 +135,14 @@ def _passage(
             notes = {"error": accuracy.error, "warnings": accuracy.warnings()}
     except NewtonError as error:
         where = solver.model.say(solution.values, parameter)
-        reason = f"the regime changes before {where}, but the passage does not solve ({error})"
+        reason = f"the regime changes before {where}, but the transition does not solve ({error})"
         raise StoppedError(Stop("stalled", reason)) from None
-    notes |= {"type": PASSAGES[was_pulled], "symmetry": "", "frequency": 0.0}
+    notes |= {"type": TRANSITIONS[was_pulled], "symmetry": "", "frequency": 0.0}
     there = LinearFront.of(pushed) or linear
     on = pushed if was_pulled else regimes.as_pulled(solver, pushed, there)
     if isinstance(on, str):
         raise StoppedError(_outrun(solver, pushed, parameter))
-    return _Passage(pushed, notes, replace(on, null=None))
+    return _Transition(pushed, notes, replace(on, null=None))
 
 
 def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:

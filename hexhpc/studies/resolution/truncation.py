@@ -1,22 +1,23 @@
 """What a grid leaves out of a front, as the front itself shows it.
 
-A *remainder* is the size of the field at the edge of what the grid holds, over the size of the
-cell: in the highest modes, or next to a wall. It falls with the error but, unlike a change in k_x
-or c, never vanishes by chance. So it tells whether an estimate is in the asymptotic range.
+A *truncation error* is the size of the field at the edge of what the grid holds, over the size of
+the cell: in the highest modes, or next to a boundary. It falls with the error of k_x and c but,
+unlike a change in those, never vanishes by chance. So it tells whether an estimate is in the
+asymptotic range.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.moving_frame import MovingFrame
 from hexhpc.studies.resolution.grids import directions, enlarged
 
 #: The wall forces the core to zero, so its size is read over this length behind and ahead.
 _LENGTH_BEHIND, _LENGTH_AHEAD = 12.0, 6.0
-#: Without an estimate, a remainder over its divisor must be this large to be worth a warning.
+#: Without an estimate, a truncation error over its divisor has to be this large for a warning.
 _VISIBLE_ERROR = 1e-3
 _DIVISORS = {"nz": 1, "ny": 10, "nt": 20, "zmin": 10, "zmax": 5}
 #: The bound on rounding has a margin, which a front slower than this uses up.
@@ -32,18 +33,18 @@ TROUBLE = {
 }
 
 
-class Remainder(NamedTuple):
-    """Its `size`, and the `error` in k_x and c that such a size can cause."""
+class Truncation(NamedTuple):
+    """The `size` of what a grid cuts off, and the `error` in k_x and c that this can cause."""
 
     size: float
     error: float
 
 
-def remainder(solution: Solution, direction: str) -> Remainder:
+def truncation(solution: Solution, direction: str) -> Truncation:
     """In one direction of the grid. Collective.
 
     The laws for the error are upper envelopes of random Swift-Hohenberg fronts. They only guard
-    against a probe that changes nothing by chance; the error itself is always measured.
+    against a check that changes nothing by chance; the error itself is always measured.
     """
     grid, c = solution.grid, abs(solution.values["c"])
     if direction == "nz":  # the differences converge at their order, so no guard is needed
@@ -66,7 +67,7 @@ def remainder(solution: Solution, direction: str) -> Remainder:
     else:
         size = _at_wall_ahead(solution)
         error = size**1.5
-    return decided(solution.space.comm, Remainder(float(size), float(error)))
+    return broadcast(solution.space.comm, Truncation(float(size), float(error)))
 
 
 def _at_wall_ahead(solution: Solution) -> float:
@@ -97,7 +98,9 @@ def rounding(solution: Solution) -> float:
     """
     linear, c = solution.spec.model.at(solution.values).linear, abs(solution.values["c"])
     frame = MovingFrame(linear, solution.grid, solution.waves(), 0.0)
-    return decided(solution.space.comm, frame.rounding * max(1.0, _SENSITIVE_BELOW / c if c else 0))
+    return broadcast(
+        solution.space.comm, frame.rounding * max(1.0, _SENSITIVE_BELOW / c if c else 0)
+    )
 
 
 def digits_above_rounding(solution: Solution, error: float) -> float:
@@ -105,20 +108,20 @@ def digits_above_rounding(solution: Solution, error: float) -> float:
 
     With the step shortened by r, the error falls by r^order and rounding grows by r^q, where q is
     the order of the equation. The two meet where r^(order + q) is their present ratio. The rounding
-    that counts is the probe's, whose step is shorter still. Collective.
+    that counts is the check's, whose step is shorter still. Collective.
     """
     grid, q = solution.grid, 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
-    in_probe = _USUAL_ROUNDING * rounding(solution) * (grid.dz / enlarged(grid, "nz").dz) ** q
-    return float(np.log10(max(error / in_probe, 1.0)) / (1 + q / grid.order))
+    in_check = _USUAL_ROUNDING * rounding(solution) * (grid.dz / enlarged(grid, "nz").dz) ** q
+    return float(np.log10(max(error / in_check, 1.0)) / (1 + q / grid.order))
 
 
 def symptoms(solution: Solution) -> list[str]:
-    """Warnings from the remainders alone, with no estimate.
+    """Warnings from the truncation errors alone, with no estimate.
 
     A size overstates the error that it causes in k_x and c, for which each divisor allows.
     """
     return [
         TROUBLE[name]
         for name in directions(solution.spec)
-        if remainder(solution, name).size / _DIVISORS[name] > _VISIBLE_ERROR
+        if truncation(solution, name).size / _DIVISORS[name] > _VISIBLE_ERROR
     ]

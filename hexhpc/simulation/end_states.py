@@ -10,7 +10,7 @@ from hexhpc.patterns.pattern import Pattern
 
 
 @dataclass(frozen=True)
-class Backdrop:
+class StationaryField:
     """A stationary state anywhere in the plane, from its `coefficients` (component, wave).
 
     A wave is cos(across x) cos(along y) if it is `mirrored`, or else cos(across x + along y).
@@ -35,7 +35,7 @@ class Backdrop:
 
 
 @dataclass(frozen=True)
-class Scene:
+class EndStates:
     """A `pattern`, which is seen in `detector` · u, beside the state `ahead`.
 
     `waves` has a row (q, l) for each basic wave, where q is only a guess.
@@ -44,11 +44,11 @@ class Scene:
     pattern: Pattern
     waves: NDArray
     detector: NDArray
-    ahead: Backdrop
+    ahead: StationaryField
     #: The least stretch of the state ahead to keep.
     room: float
     #: The pattern, if it was there first: it is then supplied at the wall as the box moves back.
-    behind: Backdrop | None = None
+    behind: StationaryField | None = None
     #: How far ahead of the front an unstable state is put back, before rounding grows on it.
     reach: float = np.inf
     #: A shift (x, y) that leaves stripes as they are, and turns the sign of the other basic waves.

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from hexhpc.grid.space import Space
 from hexhpc.models.equation import Equation
-from hexhpc.parallel.agreement import decided
+from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.problems.assembly import most_entries_per_row
 from hexhpc.problems.fronts.collocation import CollocationProblem
@@ -25,14 +25,14 @@ _IDLE_BYTES = 1.2e8
 _NOISE_OVER_TOLERANCE = 10.0
 
 
-class Tuned:
+class MatrixFree:
     """The Jacobian is a shell matrix on the modes that the front's symmetry leaves."""
 
     name: ClassVar[str] = "tuned"
 
     @property
-    def for_error_control(self) -> "Tuned":
-        """The route that chooses the grid and estimates the error."""
+    def for_error_control(self) -> "MatrixFree":
+        """The method that chooses the grid and estimates the error."""
         return self
 
     def newton(self, effort: Effort) -> Newton:
@@ -44,7 +44,7 @@ class Tuned:
         """Solve the `posed` problem, which is the `plain` one with constraints or a fold."""
         with self.newton(effort) as newton:
             state = undamped.solve(newton, posed, guess, tolerance)
-            hidden = decided(posed.comm, plain.noise > _NOISE_OVER_TOLERANCE * tolerance)
+            hidden = broadcast(posed.comm, plain.noise > _NOISE_OVER_TOLERANCE * tolerance)
             return newton.polished(posed, state) if hidden else state
 
     def unknowns(self, space: Space) -> int:
@@ -63,13 +63,13 @@ class Tuned:
             largest_index=space.unknowns,
         )
 
-    def likely_bytes(self, space: Space, growth: float, tuned: float) -> float:
-        """What the ranks share once the unknowns have grown so, given the tuned route's figure."""
-        return tuned
+    def likely_bytes(self, space: Space, growth: float, matrix_free: float) -> float:
+        """The memory that the ranks share after this `growth`, given the matrix-free figure."""
+        return matrix_free
 
 
 @dataclass(frozen=True, eq=False)
-class Assembled(Tuned):
+class Assembled(MatrixFree):
     """The same equations and preconditioner, with the whole Jacobian as an AIJ matrix.
 
     The number of its entries depends on the terms of the `equations`.
@@ -100,19 +100,19 @@ class Assembled(Tuned):
             cause=f", with {entries:.3g} entries in its assembled Jacobian,",
         )
 
-    def likely_bytes(self, space: Space, growth: float, tuned: float) -> float:
+    def likely_bytes(self, space: Space, growth: float, matrix_free: float) -> float:
         """The modes take about two thirds of the growth, and a row grows with them."""
-        return tuned + self._matrix_bytes(space) * growth ** (5 / 3)
+        return matrix_free + self._matrix_bytes(space) * growth ** (5 / 3)
 
     def _entries(self, space: Space) -> int:
         rows = (most_entries_per_row(one, space.grid, space.per_node) for one in self.equations)
-        return space.unknowns * decided(space.comm, max(rows))
+        return space.unknowns * broadcast(space.comm, max(rows))
 
     def _matrix_bytes(self, space: Space) -> float:
         return (8.0 + PETSc.IntType().itemsize) * self._entries(space)
 
 
-class Direct(Tuned):
+class Direct(MatrixFree):
     """The paper's method: collocation on every point of the grid, and a sparse LU."""
 
     name: ClassVar[str] = "direct"
@@ -123,9 +123,9 @@ class Direct(Tuned):
     _TOLERANCE = 1e-8
 
     @property
-    def for_error_control(self) -> Tuned:
-        """The two routes share their differences, so the fast one can choose the other's grid."""
-        return Tuned()
+    def for_error_control(self) -> MatrixFree:
+        """The two methods share their differences, so the fast one can choose the other's grid."""
+        return MatrixFree()
 
     def solve(
         self, posed: Problem, plain: FrontProblem, guess: State, tolerance: float, effort: Effort
@@ -153,7 +153,7 @@ class Direct(Tuned):
             largest_index=max(size, size * row // space.comm.size),
         )
 
-    def likely_bytes(self, space: Space, growth: float, tuned: float) -> float:
+    def likely_bytes(self, space: Space, growth: float, matrix_free: float) -> float:
         return self._FILL_MEASURED * growth * self._block_entries(space)
 
     def _block_entries(self, space: Space) -> int:
