@@ -87,7 +87,7 @@ class WhichFront(ModelChoice, Lattice):
         "of their two basic waves"
     )
     ahead: str | None = text(
-        "flat, the default; or stripes, for a lattice that meets stripes with which it shares a wave"
+        "flat, the default; or stripes, if the lattice meets stripes with which it shares a wave"
     )
     quench: Mapping[str, float] | None = assignments(
         "one parameter with its value ahead, to which it steps as (1 + tanh(z / width)) / 2"
