@@ -34,7 +34,7 @@ _STRETCHES = np.linspace(0.6, 1.4, 161)
 _LOW_WAVES = (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)
 #: A seed is this high at the origin, unless one of its waves would then be over the second figure.
 _SEED_HEIGHT, _LARGEST_SEED_WAVE = 3.0, 2.0
-UNEQUAL_ROWS = "unequal rows of spots"
+UNEQUAL_ROWS, RECTANGLES = "unequal rows of spots", "rectangles"
 
 
 @dataclass(frozen=True)
@@ -221,7 +221,7 @@ class Lattice(Pattern):
         for axis, way in enumerate(("parallel", "perpendicular")):
             if present and not any(wave[axis] for wave in present):
                 return f"stripes {way} to the interface"
-        return "rectangles" if present == [(1, 1)] else OTHER_LATTICE
+        return RECTANGLES if present == [(1, 1)] else OTHER_LATTICE
 
 
 @dataclass(frozen=True)

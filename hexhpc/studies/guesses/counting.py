@@ -7,6 +7,8 @@ import numpy as np
 from hexhpc.models.equation import disperses
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.patterns.lattice import RECTANGLES, UNEQUAL_ROWS
+from hexhpc.patterns.pattern import OTHER_LATTICE
 from hexhpc.patterns.supercell import defects_in_words
 from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.counted import CountedStrip
@@ -92,8 +94,10 @@ def _without_columns(strip: CountedStrip) -> NoGuessError:
 
 
 def _other_wake(strip: CountedStrip, seen: str) -> Observation:
-    laid = (one for one in strip.pattern.rivals if strip.seen(_JUDGED_WAKE, one) == str(one))
-    rival = next((one for one in laid if one.has_equal_spots), None)
+    """That the wake holds what is `seen`, or a rival of the pattern if that describes it better."""
+    is_lattice = seen in (UNEQUAL_ROWS, RECTANGLES, OTHER_LATTICE, str(strip.pattern.transposed))
+    rivals = (one for one in strip.pattern.rivals if is_lattice and one.has_equal_spots)
+    rival = next((one for one in rivals if strip.seen(_JUDGED_WAKE, one) == str(one)), None)
     words = (
         f"the {strip.pattern} give way to another pattern: the front leaves {rival or seen} "
         "behind it"
