@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import scipy.io
-from conftest import DATA, ROOT, refusal, result, run
+from conftest import DATA, ROOT, result, run
 from wide_strip import stepped
 
 import hexhpc
@@ -227,9 +227,11 @@ def test_error_bars_hold_for_slow_fronts_near_rational_directions(mu, angle):
 
 
 @pytest.mark.slow
-def test_a_direction_next_to_a_pinned_one_is_not_said_to_have_no_front():
-    line = refusal("front --mu 0.27 --nu 1.6 --k 0.98 --angle 2 --patience 25", code=3)
-    assert "could be resolved, though one may well exist" in line
+def test_a_direction_next_to_a_pinned_one_advances_by_kinks():
+    """Their number along the interface, and so the speed, goes as the sine of the angle."""
+    near, far = (hexhpc.front(mu=0.27, nu=1.6, angle=angle, tol=1e-4) for angle in (2, 3))
+    assert near.c / far.c == pytest.approx(2 / 3, rel=0.1)
+    assert near.c < 0.02 and near.grid.nt > 4 * near.grid.ny
 
 
 @pytest.mark.slow

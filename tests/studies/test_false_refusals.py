@@ -126,7 +126,7 @@ def test_oblique_stripes_that_break_up_are_reached_from_parallel_ones():
 @slow
 def test_a_slow_oblique_front_has_the_speed_of_a_simulation():
     # Next to the pinned ⟨10⟩ direction. Its waves have 1, 8 and 9 periods across a strip.
-    case = {"mu": 0.282, "nu": 1.6, "angle": 5.817525}
+    case = {"mu": 0.288, "nu": 1.6, "angle": 5.817525}
     front = hexhpc.front(**case)
     strip = hexhpc.simulate_strip(**case, time=3000, dt=0.5, window=80, dx=0.5, ny=96, snapshots=1)
     assert (front.c < 0.02, front.error["c"] < 1e-5) == (True, True)
@@ -148,7 +148,7 @@ def test_a_front_that_lays_another_lattice_names_it(tmp_path):
 
 @slow
 def test_a_wake_that_oscillates_is_given_as_the_reason():
-    line = "front --set I=0.995 --orientation 10 --patience 20 --model"
+    line = "front --set I=0.995 --orientation 10 --patience 50 --model"
     told = refusal(line, PUBLISHED / "cavity.py", code=3, timeout=900)
     assert "does not settle on a stationary pattern" in told
     assert "simulate strip" in suggested(told)[0]
