@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import PUBLISHED, refusal, result
+from conftest import PUBLISHED, ROOT, refusal, result
 
 import hexhpc
 
@@ -38,6 +38,8 @@ def test_hexagons_rest_beside_stripes(orientation, ky, tmp_path):
     x = np.linspace(0, 7, 15)
     behind, ahead = (np.abs(front.u(x + at, 0) - front.u(x + at, np.pi / ky)) for at in (-80, 80))
     assert (behind.max() > 0.5, ahead.max() < 1e-4, np.ptp(front.u(x + 80, x)) > 0.5) == (True,) * 3
+    spectrum = hexhpc.spectrum(front, tau=0, count=2)  # a simulation has come to rest on it
+    assert spectrum.growth < 0 and "not recognised" not in str(spectrum.warnings)
     again = hexhpc.front(start=front, tol=1e-4)
     assert again.kx == pytest.approx(front.kx, abs=again.error["kx"])
 
@@ -81,3 +83,9 @@ def test_a_stationary_front_with_regular_hexagons_selects_the_cell_with_no_hamil
     last = hexhpc.branch(**case, stationary=True, vary="mu", to=0.31).points[-1]
     cell = hexhpc.cell(mu=0.31, nu=1.6, select=True, perfect=True)
     assert [last["kx"], last["ky"]] == pytest.approx([cell.kx, cell.ky], abs=1e-5)
+
+
+def test_a_conserved_quantity_is_refused_beside_stripes_too():
+    model = ROOT / "drivers" / "models" / "crystal.py"
+    with pytest.raises(hexhpc.InputError, match="conserved quantity"):
+        hexhpc.front(model=model, orientation=11, ahead="stripes", stationary=True)

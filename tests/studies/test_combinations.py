@@ -99,6 +99,13 @@ def test_hexagons_invade_stripes_at_an_angle(ranks, tmp_path):
 
 
 @slow
+def test_stripes_at_an_angle_leave_the_interface_and_one_phase_free():
+    front = hexhpc.front(**TURNED_STRIPES, nz=280, nt=8, zmin=-60, zmax=45)
+    found = hexhpc.spectrum(front, tau=0, count=2)
+    assert (found.stable, sum(row["neutral"] for row in found.eigenvalues)) == (True, 2)
+
+
+@slow
 def test_the_refusal_at_an_angle_gives_the_command_for_the_stripes_that_win():
     told = refusal("front --mu -0.3 --nu 0.6 --angle 12 --ahead stripes", code=3)
     assert "may well exist" not in told

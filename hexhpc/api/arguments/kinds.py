@@ -130,17 +130,18 @@ class Kind:
             return spec
         if speed is None:
             raise InputError("speed is required")
-        if speed < 0 and not spec.given:
+        spec = replace(spec, given=spec.given | {"c"})
+        if speed < 0 and not spec.streams_in:
             raise InputError(
                 "speed must be positive, unless the pattern is given its wavenumbers: a step that "
                 "moves into a pattern does not select them"
             )
-        if speed > 0 and spec.given and not spec.ahead.has_offset:
+        if speed > 0 and spec.directions == (-1,):
             raise InputError(
                 "a step that lays a pattern selects its wavenumbers by its speed: drop either, or "
                 "make the speed negative for a step that erases the pattern"
             )
-        return replace(spec, given=spec.given | {"c"})
+        return spec
 
     def values(self, spec: FrontSpec) -> dict[str, float]:
         """The scalars that these options give, in nondimensional units."""

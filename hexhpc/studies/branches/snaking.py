@@ -36,6 +36,15 @@ _MOST_POINTS = 400
 _BISECTIONS = 8
 
 
+def check_nothing_conserved(spec: FrontSpec, values: Mapping[str, float]) -> None:
+    """Refuse a stationary front whose two sides would need means of their own."""
+    if spec.model.at(values).conserved.size:
+        raise InputError(
+            "stationary fronts of an equation with a conserved quantity are not computed: "
+            "their two sides differ in its mean, which only a moving front leaves alike"
+        )
+
+
 def _bistable_range(spec: FrontSpec, values: Mapping[str, float]) -> tuple[float, float]:
     """The control parameter at the onset of patterns, and at the fold of the pattern."""
     model = spec.model
@@ -119,11 +128,7 @@ class Snake:
     @classmethod
     def followed(cls, solver: FrontSolver, values: Mapping[str, float], settled: float) -> "Snake":
         """Follow the branch until each fold value is within `settled` of one a column lower."""
-        if on_root(solver.comm, lambda: solver.model.at(values).conserved.size):
-            raise InputError(
-                "stationary fronts of an equation with a conserved quantity are not computed: "
-                "their two sides differ in its mean, which only a moving front leaves alike"
-            )
+        on_root(solver.comm, lambda: check_nothing_conserved(solver.spec, values))
         name, solution = solver.model.control, _any_front(solver, values)
         continuation = Continuation(name, max_step=_STEP, effort=solver.effort)
         try:

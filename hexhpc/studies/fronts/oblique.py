@@ -82,6 +82,7 @@ class Oblique(Strategy):
                 if pinned := outcome.is_pinned:
                     facts.append("so this direction is pinned, or slower than that")
             elif isinstance(front := regimes.checked(outcome), str):
+                facts.append(f"the branch from {origin} leads to a front that small waves outrun")
                 outrun = True
             else:
                 found.append(front)
@@ -89,7 +90,7 @@ class Oblique(Strategy):
                     break
         if found:
             return _fastest(found), solver
-        if outrun or seen == [Behaviour.TWO_STAGES] * 2:
+        if (outrun or seen == [Behaviour.TWO_STAGES] * 2) and not solver.spec.ahead.wave:
             raise NoSolutionError(
                 on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
             )

@@ -16,8 +16,8 @@ from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import solution_at
-from hexhpc.studies.branches.homotopy import End, followed
-from hexhpc.studies.branches.snaking import Snake, standing_guess
+from hexhpc.studies.branches.homotopy import followed
+from hexhpc.studies.branches.snaking import Snake, check_nothing_conserved, standing_guess
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.guesses.flat_state import check_flat_state
@@ -33,6 +33,7 @@ class Stationary(Strategy):
 
     def check(self, spec: FrontSpec, values: Mapping[str, float]) -> None:
         if spec.has_far_field(AHEAD):
+            check_nothing_conserved(spec, values)
             super().check(spec, values)
         else:
             check_flat_state(spec.model, values)
@@ -84,26 +85,31 @@ class Stationary(Strategy):
 
 
 def _from_simulation(solver: FrontSolver, values: Mapping[str, float], budget: Budget) -> Solution:
-    """The front at which a simulation comes to rest. One at a step is followed to the given k_x."""
-    spec, model, failures = solver.spec, solver.model, []
+    """The front at which a simulation comes to rest."""
+    spec, model, failure = solver.spec, solver.model, ""
     first = solver.posing(exchange=("kx", "extent")) if model.quenched else solver
     try:
         for snapshot in each_found_on_root(solver.comm, model, resting_snapshots(spec, values)):
-            found: Solution | str | End = first.attempt(standing_guess(solver, snapshot))
+            found = first.attempt(standing_guess(solver, snapshot))
             if isinstance(found, Solution):
-                origin = model.say(found.values, "kx", style=".5g")
-                found = followed(solver, found, values, budget)
-            if isinstance(found, Solution):
-                return found
-            if isinstance(found, End):
-                raise NoSolutionError(
-                    f"no front rests against this step with {model.say(values, 'kx')}: the branch "
-                    f"from the one with {origin} {found.description}"
+                return (
+                    _at_given_kx(solver, found, values["kx"], budget) if model.quenched else found
                 )
-            failures = [f", and from there {found}"]
+            failure = f", and from there {found}"
     except NoGuessError as error:
         doubt = ", though one may well exist" * (error.observation.behaviour is Behaviour.PINNED)
         raise NoSolutionError(
-            f"no stationary front of {spec.pattern} was found{doubt}: {error}{''.join(failures)}"
+            f"no stationary front of {spec.pattern} was found{doubt}: {error}{failure}"
         ) from None
     raise AssertionError("the snapshots of a simulation end in NoGuessError")
+
+
+def _at_given_kx(solver: FrontSolver, first: Solution, kx: float, budget: Budget) -> Solution:
+    """Follow a front that rests against a step to this wavenumber."""
+    if isinstance(found := followed(solver, first, {"kx": kx}, budget), Solution):
+        return found
+    wanted, origin = (solver.model.say(at, "kx", style=".5g") for at in ({"kx": kx}, first.values))
+    raise NoSolutionError(
+        f"no front was found to rest against this step with {wanted}: the branch from the one "
+        f"with {origin} {found.description}"
+    )

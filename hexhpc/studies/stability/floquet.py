@@ -268,12 +268,15 @@ def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances)
     in_z = [frame.dz(problem.halo(frame.width)(u))] if kind.shifts_x else []
     if spec.regime == "pulled":
         return []
+    is_held = spec.model.quenched or spec.is_at_rest
+    of_interface = [] if is_held else [f - frame.waves.dx(u) for f in in_z]
     if spec.streams_in:
         # Stripes along the interface bring no phase in y.
         free_in_y = kind.shifts_y and not in_z and solution.values["c"] > 0
-        of_interface = [] if spec.model.quenched else [f - frame.waves.dx(u) for f in in_z]
         return kind.shifts(u) if free_in_y else of_interface
-    if spec.ahead.pattern and not in_z:  # those across it bring nothing else
+    if spec.ahead.has_offset:  # the stripes hold the phase that the pattern shares with them
+        return of_interface + kind.shifts(u)[1:] if in_z else kind.shifts(u)
+    if spec.ahead.pattern and not in_z:  # stripes across the interface hold the phase in y
         return []
     return in_z * (spec.regime != "quenched") + kind.shifts(u)
 
