@@ -9,6 +9,7 @@ from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
+from hexhpc.simulation.strip import PINNING_TIME
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.curve import CellCurve, rough_basis
@@ -64,6 +65,14 @@ def short_simulation(
         words = f"the {strip.pattern.name} that the front lays do not last"
         return Observation(Behaviour.OTHER_PATTERN, words), snapshot
     return seen, snapshot
+
+
+def is_easy(spec: FrontSpec, values: Mapping[str, float], budget: Budget) -> bool:
+    """Whether a short simulation from this pattern's own seed shows its front without any doubt."""
+    seen, _ = short_simulation(
+        lambda: counted_strip(Setting.of(spec, values)), values, _COLUMNS, budget, PINNING_TIME
+    )
+    return seen.behaviour is Behaviour.INVADES
 
 
 def _seeded(found: Bistability, values: Mapping[str, float]) -> CountedStrip:

@@ -19,12 +19,13 @@ from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, command_for, front_command, survey_advice, typed
+from hexhpc.studies.guesses.easy import is_easy
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
 from hexhpc.studies.guesses.tracking import settled_snapshot
 from hexhpc.studies.stability.bloch_waves import BlochWaves
 
-#: Units of work for the simulation of the first of two stages.
+#: Units of work for a simulation that only checks some advice.
 _BUDGET = 20.0
 #: Over the linear speed: stripes that are faster in a simulation are pushed.
 _PUSHED = 1.02
@@ -129,8 +130,8 @@ def _advice(
     model, recent = spec.model, seen.spacings[-4:]
     if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
         yield f"`{command_for(spec, values, columns=columns, free=spec.usually_free)}`"
-    if seen.rival:
-        yield f"`{command_for(spec.of_pattern(seen.rival), values)}`"
+    if seen.rival and is_easy(rival := spec.of_pattern(seen.rival), values, Budget(_BUDGET)):
+        yield f"`{command_for(rival, values)}`"
     match seen.behaviour:
         case Behaviour.OUTRUNS:
             yield "a larger --speed, or a state ahead that damps the pattern more"
