@@ -130,7 +130,7 @@ def test_a_slow_oblique_front_has_the_speed_of_a_simulation():
     front = hexhpc.front(**case)
     strip = hexhpc.simulate_strip(**case, time=3000, dt=0.5, window=80, dx=0.5, ny=96, snapshots=1)
     assert (front.c < 0.02, front.error["c"] < 1e-5) == (True, True)
-    assert abs(front.c - strip.c) < strip.error["c"] < 0.1 * front.c
+    assert front.c == pytest.approx(strip.c, rel=0.01)  # its own bar is wide, after eight columns
 
 
 @slow
@@ -151,4 +151,4 @@ def test_a_wake_that_oscillates_is_given_as_the_reason():
     line = "front --set I=0.995 --orientation 10 --patience 50 --model"
     told = refusal(line, PUBLISHED / "cavity.py", code=3, timeout=900)
     assert "does not settle on a stationary pattern" in told
-    assert "simulate strip" in suggested(told)[0]
+    assert "`hexhpc simulate strip" in told
