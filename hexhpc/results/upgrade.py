@@ -43,12 +43,12 @@ def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
     """
     if kind == "branch" and "request" in data["result"]:  # where other runs have it
         data["arrays"]["request"] = data["result"].pop("request")
-    if version == FORMAT_VERSION:
-        return data
     if kind == "front":
         # In version 1, a key "pattern" can only be a parameter of the model.
         data = _ADDED_TO_FRONTS | data | (_HEXAGONS if version == 1 else {})
         return {"lattice": _LATTICES.get((data["pattern"], data["orientation"]))} | data
+    if version == FORMAT_VERSION:
+        return data
     facts, arrays = data["result"], data["arrays"]
     facts |= {
         name: value for name, value in _ADDED_FACTS.get(kind, {}).items() if name not in facts

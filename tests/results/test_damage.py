@@ -243,3 +243,10 @@ def test_a_result_too_large_for_one_rank_refuses_but_still_serves_the_solvers(tm
     """
     script(text, ranks=2, cwd=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
+def test_a_front_of_the_current_format_opens_without_its_lattice(written, tmp_path):
+    path = shutil.copy(written / "front.h5", tmp_path / "front.h5")
+    with h5py.File(path, "r+") as file:
+        del file["lattice"]
+    assert hexhpc.load(path).across == hexhpc.load(written / "front.h5").across
