@@ -11,7 +11,6 @@ from cases import equation_of
 
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import NoSolutionError
-from hexhpc.simulation.rates.counted import wake_of
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import bistability
 from hexhpc.studies.guesses.coarse import counted_strip
@@ -48,4 +47,4 @@ def from_stretched_seed(case: dict, time: float, work: float, columns: int) -> t
             return "no columns", 0
         if strip.time > time + max(strip.columns.time, default=0):
             break
-    return wake_of(strip), len(strip.columns)
+    return strip.wake_with_defects(), len(strip.columns)

@@ -45,6 +45,8 @@ class Modes:
     symmetries: tuple[Symmetry, ...] = ()
     metric: tuple[tuple[float, ...], ...] | None = None
     is_real: bool = True
+    #: Whether these are the modes of a front `at_rest`.
+    is_steady: bool = False
 
     @cached_property
     def _orbits(self) -> Orbits:
@@ -133,17 +135,25 @@ class Modes:
         turned = (replace(s, sign=-s.sign) if s.reverses_y else s for s in self.symmetries)
         return replace(self, symmetries=tuple(turned))
 
-    @cached_property
-    def at_rest(self) -> "Modes":
-        """The functions that do not depend on the last phase, which advances in time."""
-        kept = tuple(one for one in self.symmetries if not one.shift[-1])
-        return replace(self, shape=(*self.shape[:-1], 1), symmetries=kept)
+    def at_rest(self, periods: tuple[int, ...]) -> "Modes":
+        """The functions of y alone, if each phase has so many `periods` in a period of y.
 
-    @cached_property
-    def at_time_zero(self) -> NDArray:
-        """The matrix that takes a field to its value at the last phase zero, on `at_rest`."""
-        same = (self.labels[:, None, :-1] == self.at_rest.labels[:, :-1]).all(axis=-1)
-        return same & (self.sign[:, None] >= 0)
+        There is one plane wave for each number m·periods. On a mesh, the last phase has none.
+        """
+        kept = tuple(one for one in self.symmetries if not one.shift[-1])
+        if self.metric is None:
+            return replace(self, shape=(*self.shape[:-1], 1), symmetries=kept, is_steady=True)
+        # The ball shrinks to the multiples of a wave (a, b) with one period, and reaches as far.
+        most = range(-max(map(abs, periods)), max(map(abs, periods)) + 1)
+        waves = (wave for wave in product(most, most) if np.dot(wave, periods) == 1)
+        a, b = min(waves, key=lambda wave: np.abs(wave).sum())
+        metric = np.outer(periods, periods) / (periods @ np.linalg.solve(self.metric, periods))
+        metric += max(self.shape) ** 2 * np.outer((-b, a), (-b, a))
+        return replace(self, metric=tuple(map(tuple, metric.tolist())), is_steady=True)
+
+    def at_time_zero(self, periods: tuple[int, ...]) -> NDArray:
+        """The matrix that takes a field to its values along the interface, on `at_rest`."""
+        return _at_time_zero(self, periods)
 
     # Values at points.
 
@@ -264,6 +274,15 @@ def _cosine_series(modes: Modes) -> CosineSeries | None:
     if not (modes.is_real and modes.size and even in ([MIRROR], [MIRROR, GLIDE])):
         return None
     return CosineSeries(modes._orbits, modes.points, modes.symmetries[0].sign < 0)
+
+
+@lru_cache(maxsize=64)
+def _at_time_zero(modes: Modes, periods: tuple[int, ...]) -> NDArray:
+    steady = modes.at_rest(periods)
+    ours, theirs = (modes.labels @ periods)[:, None], steady.labels @ periods
+    is_sine = modes.sign[:, None] < 0
+    same = (np.abs(ours) == np.abs(theirs)) & (is_sine == (steady.sign < 0))
+    return same * np.where(is_sine, np.sign(ours * theirs), 1.0)
 
 
 @lru_cache(maxsize=64)

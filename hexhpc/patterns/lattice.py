@@ -102,9 +102,13 @@ class Lattice(Pattern):
         return any(n == 0 for n, _ in self.cosines)
 
     @property
+    def has_two_rows(self) -> bool:
+        return any(n % 2 for n, _ in self.cosines)
+
+    @property
     def stripes_wave(self) -> Wave | None:
         """Of the basic waves along x or y with an even n, the nearest to the critical one."""
-        if not any(n % 2 for n, _ in self.cosines):
+        if not self.has_two_rows:
             return None
         straight = [(n, m) for n, m in self.cosines if n % 2 == 0 and not n * m]
         lengths = {wave: np.dot(wave[::-1], self.wavenumbers) for wave in straight}
@@ -126,7 +130,7 @@ class Lattice(Pattern):
 
     def marker(self, basis: Modes) -> NDArray:
         odd = basis.labels[:, 0] % 2 == 1
-        return odd if any(n % 2 for n, _ in self.cosines) else super().marker(basis)
+        return odd if self.has_two_rows else super().marker(basis)
 
     @property
     def primitive(self) -> "Lattice":

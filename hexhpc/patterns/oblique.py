@@ -11,7 +11,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,11 @@ from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid
 from hexhpc.results.result import Result
 
+#: No basic wave has more periods than this in a rational direction, whose cost grows with them.
+_MOST_PERIODS = 12
+#: In radians: a direction that is typed to four or five digits is taken for the rational one.
+_SAME_ANGLE = 2e-5
+
 
 class Direction(NamedTuple):
     """The angle θ, in radians, and the size k of the lattice: one for the regular pattern."""
@@ -50,6 +56,7 @@ class ObliqueLattice(Pattern):
 
     ten: Lattice
     eleven: Lattice
+    periods: tuple[int, int] | None = None
 
     selected = ("across1", "across2")
 
@@ -109,6 +116,42 @@ class ObliqueLattice(Pattern):
             (Direction(count * self.sector, direction.k), self.eleven if count % 2 else self.ten)
             for count in (nearest, nearest + (1 if place >= nearest else -1))
         ]
+
+    def rational(self, direction: Direction, purpose: str) -> Self:
+        """The lattice with the `periods` of this direction, or `InputError` if it has none."""
+        counts = range(-_MOST_PERIODS, _MOST_PERIODS + 1)
+        angles = {
+            pair: self.direction_of(*pair).angle
+            for pair in product(counts, counts)
+            if math.gcd(*pair) == 1
+            and np.abs(np.dot(self.basic_waves, pair)).max() <= _MOST_PERIODS
+        }
+        best = max(angles, key=lambda pair: math.cos(angles[pair] - direction.angle))
+        if abs(math.remainder(angles[best] - direction.angle, 2 * math.pi)) > _SAME_ANGLE:
+            raise InputError(
+                f"{purpose} needs wavenumbers along the interface in the ratio of whole numbers up "
+                f"to {_MOST_PERIODS}: the nearest, {best[0]} to {best[1]}, is at the angle "
+                f"{math.degrees(angles[best]):.7g}"
+            )
+        return replace(self, periods=best)
+
+    def exact(self, direction: Direction) -> Direction:
+        """The direction, with the angle of the lattice's `periods` if it has any."""
+        return (
+            Direction(self.direction_of(*self.periods).angle, direction.k)
+            if self.periods
+            else direction
+        )
+
+    def period_in_y(self, values: Mapping[str, float]) -> float:
+        assert self.periods
+        return 2 * math.pi * math.hypot(*self.periods) / math.hypot(*self.along(values))
+
+    def column_length(self, values: Mapping[str, float]) -> float:
+        """The wavelength of the longest wave that is uniform along the interface."""
+        assert self.periods
+        (first, second), (q1, q2) = self.periods, (values[name] for name in self.selected)
+        return 2 * math.pi / abs(second * q1 - first * q2)
 
     @cached_property
     def basic_waves(self) -> tuple[Wave, ...]:

@@ -52,6 +52,8 @@ class Pattern:
     rivals: tuple["Pattern", ...] = ()
     #: The scalars that a front selects: its wavenumbers across the interface.
     selected: tuple[str, ...] = ("kx",)
+    #: How many periods each phase has in one period of the front along its interface, if known.
+    periods: tuple[int, int] | None = (1, 0)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -93,6 +95,10 @@ class Pattern:
         """k_x times the distance from one column to the next."""
         return np.pi if GLIDE in self.primitive.symmetries else 2 * np.pi
 
+    def column_length(self, values: Mapping[str, float]) -> float:
+        """The distance from one column to the next."""
+        return self.column_phase / values["kx"]
+
     @property
     def has_equal_spots(self) -> bool:
         """Whether it consists of columns of equal spots, which a simulation can count."""
@@ -102,6 +108,11 @@ class Pattern:
     def may_have_defects(self) -> bool:
         """Whether its columns alternate between two rows of equal spots. A defect does not."""
         return self.has_equal_spots and GLIDE in self.symmetries
+
+    @property
+    def has_two_rows(self) -> bool:
+        """Whether half a period in y turns the sign of some basic waves, and so moves the spots."""
+        return False
 
     @property
     def stripes_wave(self) -> Wave | None:

@@ -51,6 +51,11 @@ class Supercell(Lattice):
         return tuple((n, round((m - n % 2 * lost) * self.repeat)) for n, m in super().basic_waves)
 
     @property
+    def stripes_wave(self) -> Wave | None:
+        wave = self.primitive.stripes_wave
+        return wave and (wave[0], round(wave[1] * self.repeat))
+
+    @property
     def aspect(self) -> None:
         return None
 

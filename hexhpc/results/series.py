@@ -15,7 +15,7 @@ class Series:
     Mode k is cos(n[k] y) times cos(m[k] t), or times sin(−m[k] t) where m[k] is negative.
     `cell` has axes (component, mode) and `core` (z, component, mode). A run on several ranks
     gives each only its own rows of the core, from `first_row` on. The core of a stationary front
-    has only the first modes, those with m = 0, and its z = 0 lies `origin` columns up its snake.
+    has only the first modes, one for each wave in y. Its z = 0 lies `origin` columns up its snake.
     A state `ahead` that is not the flat one adds χ(−z) times a second cell, which has sines too.
     """
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.grid.partition import Partition
+from hexhpc.grid.symmetry import sort_key
 from hexhpc.kernels import library
 from hexhpc.models.equation import Model
 from hexhpc.parallel.agreement import agreed, broadcast, dealt, on_root
@@ -70,7 +71,8 @@ def to_front(outcome: Outcome) -> Front:
     values, sizes = units.outward(solution.values), np.array(units.sizes)[:, None]
     # The core's modes come first, and then any that only the cell has.
     waves, own = spec.pattern.described(solution.values, units), basis.stored_labels
-    rest = (in_cell.labels[:, -1] > own[:, -1].max()) & ((in_cell.sign > 0) | spec.ahead.has_offset)
+    rest = ~np.isin(sort_key(in_cell.stored_labels), sort_key(own))
+    rest &= (in_cell.sign > 0) | spec.ahead.has_offset | (not in_cell.has_mirror)
     n, wave = np.vstack([own, in_cell.stored_labels[rest]]).T.copy()
 
     def listed(cell: NDArray) -> NDArray:

@@ -5,12 +5,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.simulation.rates.record import Record
+
 #: Over the usual distance between columns. A column that is missed leaves a gap of two.
 _WIDEST_GAP = 1.75
 #: Two columns that are so many times closer than others are the two ends of one long spot.
 _WIDEST_OVER_LEAST = 3.0
 #: Successive times between columns that differ by this share of their mean are not alike.
 _LEAST_SWING = 0.03
+#: Successive columns whose distances differ by this fraction are still in a transient. Below the
+#: speed, a guess needs the times of the jumps to be as exact.
+_TRANSIENT_CHANGE, _SLOW_SPEED = 0.025, 0.06
+#: So many columns still show the seed. The second figure gives the later half two cycles.
+_SEED_COLUMNS, _COLUMNS_FOR_CYCLES = 4, 8
 #: The signal under which a spot is gone.
 _FADED = 0.2
 
@@ -19,7 +26,7 @@ _FADED = 0.2
 class Columns:
     """Each column's position, its time of birth, and its side.
 
-    The side is the column's coefficient of the pattern's `side_mode` in y. For hexagons its sign
+    The side is the column's coefficient of the longest wave in y. For hexagons its sign
     says which of the two rows holds the spots, and it is near zero in a column that is almost a
     stripe. `phase` is k_x times the distance between columns.
     """
@@ -44,9 +51,49 @@ class Columns:
         size, after = np.abs(self.side), self.defects
         return after - size[after] / (size[after] + size[after - 1])
 
-    def are_even(self, first: int) -> bool:
-        """Whether those from this one on are about evenly spaced, with none missed or merged."""
-        gaps = np.diff(self.x[first:])
+    @property
+    def have_late_defects(self) -> bool:
+        """Whether any defect is among the later columns. The first few may come of the seed."""
+        return bool((self.defects >= max(len(self) // 2, _SEED_COLUMNS)).any())
+
+    @property
+    def late_spacings(self) -> list[int]:
+        """The numbers of columns between the defects of the later half."""
+        return np.diff(self.defects[self.defects >= len(self) // 2]).tolist()
+
+    @property
+    def spacings(self) -> list[int]:
+        """The numbers of columns between all defects; none if columns have been missed."""
+        is_counted = len(self) < _COLUMNS_FOR_CYCLES or self.are_even()
+        return np.diff(self.defects).tolist() if is_counted else []
+
+    def record(self) -> Record | None:
+        """The columns that are born at the same point of the front's cycle, if there are enough."""
+        if len(self) < _COLUMNS_FOR_CYCLES or not self.are_even():
+            return None
+        marks, half, gaps = np.arange(len(self))[::-2][::-1], len(self) // 2 - 1, self.late_spacings
+        if len(gaps) > 1:  # several spacings in turn make one cycle
+            turns = (k for k in range(1, len(gaps) // 2 + 1) if gaps[k:] == gaps[:-k])
+            marks, half = self.defects[:: -next(turns, 1)][::-1], half + 1
+        cycles = (np.count_nonzero(marks >= half) - 1) // 2 * 2
+        if not self.advance(marks[-1 - cycles], marks[-1]):
+            return None
+        times, places = np.array([self.time, self.x])[:, marks]
+        return Record(np.column_stack([times, places, self.phase * marks]), cycles)
+
+    @property
+    def are_changing(self) -> bool:
+        """Whether the last two were laid unlike each other."""
+        if len(self) < 3:
+            return False
+        (older, newer), (earlier, later) = np.diff(self.x[-3:]), np.diff(self.time[-3:])
+        slow = newer < _SLOW_SPEED * later
+        return max(abs(newer / older - 1), slow * abs(later / earlier - 1)) > _TRANSIENT_CHANGE
+
+    def are_even(self, first: int | None = None) -> bool:
+        """Whether those from this one on, or the later half, are about evenly spaced, with none
+        missed or merged."""
+        gaps = np.diff(self.x[len(self) // 2 if first is None else first :])
         if not len(gaps):
             return False
         return bool(

@@ -1,17 +1,22 @@
-"""A strip whose front is measured by the columns of spots that it lays."""
+"""A strip that detects its front by the columns of spots that it lays, and so shows defects."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
-from hexhpc.models.equation import Equation
-from hexhpc.patterns.pattern import Pattern
+from hexhpc.models.equation import disperses
+from hexhpc.patterns.lattice import RECTANGLES, UNEQUAL_ROWS
+from hexhpc.patterns.pattern import OTHER_LATTICE, Pattern
+from hexhpc.patterns.supercell import defects_in_words
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.end_states import EndStates
-from hexhpc.simulation.strip import MOST_HALVINGS, Strip
+from hexhpc.simulation.evidence import Behaviour, Observation
+from hexhpc.simulation.rates.record import Record
+from hexhpc.simulation.strip import BLOWN_UP, LONGEST_JUMP, Strip
 
 #: A column is recorded once it is this far behind the interface, where it has stopped moving.
 _RECORDING_LAG = 18.0
@@ -21,10 +26,14 @@ _STRETCH, _WAKE_LAG = 26.0, 22.0
 #: A column should be two high. The detector is scaled anew for a wake whose columns are level,
 #: to within a tenth, outside these heights; but in all by no more than the last factor.
 _COLUMN_HEIGHTS, _LEVEL, _MOST_GAIN = (1.45, 3.2), 0.1, 4.0
-#: So many columns still show the seed.
-_SEED_COLUMNS = 4
-#: A signal above this has blown up, though it may still be finite.
-_BLOWN_UP = 100.0
+#: Columns start out two high. Lower ones, at the boundary, have faded where no interface has been.
+_INTACT_HEIGHT = 1.3
+#: The length of wake that has to hold the pattern in a search. Further back may still be the seed.
+_JUDGED_WAKE = 50.0
+#: An interface that gains so much without a column is laying something else.
+_ADVANCE_WITHOUT_COLUMNS = 50
+#: Beside stripes, columns count where their sides, over this length, have about this size or more.
+_SMOOTHING, _FAINT_SIDE = 5.0, 0.4
 #: For accurate rates, spots are timed at so many points for each step in x.
 _POINTS_PER_STEP = 4
 #: What a checkpoint keeps of each column.
@@ -38,13 +47,15 @@ class CountedStrip(Strip):
     front may select a pattern of another height than its seed's, which `gain` makes up for.
     """
 
+    creep = 6.0  # the leading spot moves as the pattern behind it stretches
+    transient_columns = 8
+
     def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
         super().__init__(box, ends, u, dt)
         pattern, self.gain = self.pattern, 1.0
         #: The signal is watched at points that stay where they are as the box moves, so that no
         #: time of arrival has to be interpolated. They lie this far from those of `_line`.
         self._offset, self._line = 0.0, box.x
-        self.columns = Columns(pattern.column_phase)
         y, period = box.y, box.y.length * (1 + box.y.even)
         at_points = y.functions(y.points)
         rows = y.functions(np.array([0.0, period / 2]))
@@ -52,6 +63,8 @@ class CountedStrip(Strip):
         # The sign of the longest wave in y tells a column from the one before, if any does.
         wave = np.exp(2j * np.pi * ("ky" not in pattern.prescribed) * y.points / period)
         self._side_mode = (wave.real if y.even else wave) @ at_points * 2 / y.size
+        if not ends.ahead.is_uniform:
+            self._rows = np.vstack([self._rows, self._side_mode.real])
         self.lines = Lines(self._signal())
         #: Columns are recorded beyond this position, as those before it were not seen being born.
         self._start = self._first_interface = self.interface
@@ -60,11 +73,6 @@ class CountedStrip(Strip):
         """Watch more points than the box has. A sharp spot covers few of those."""
         self._line = replace(self.box.x, size=_POINTS_PER_STEP * self.box.x.size)
         self.lines = Lines(self._signal())
-
-    def continued(self, equation: Equation) -> "CountedStrip":
-        """A new run from this field, under another equation."""
-        box, u = replace(self.box, equation=equation), self.box.values(self.v)
-        return CountedStrip(box, replace(self.ends, detector=self.detector), u, self.dt)
 
     @property
     def detector(self) -> NDArray:
@@ -76,16 +84,27 @@ class CountedStrip(Strip):
         return self._position(self.lines.edge())
 
     @property
-    def distance(self) -> float:
-        return self.interface - self._first_interface
+    def progress(self) -> float:
+        return len(self.columns)
 
     @property
     def finite(self) -> bool:
-        return bool((np.abs(self.lines.signal) < _BLOWN_UP).all())
+        return bool((np.abs(self.lines.signal) < BLOWN_UP).all())
+
+    @property
+    def sampling_time(self) -> float:
+        """Columns are timed at every step, so this is only the time between two checks."""
+        return max(3.0, 6 * self.dt)
+
+    @property
+    def has_collapsed(self) -> bool:
+        intact = self.lines.signal.max() > _INTACT_HEIGHT and self.gain < 2
+        return not (intact and self.interface > self.origin + 2)
 
     @property
     def overtaken_by(self) -> str | None:
-        """Words for any other pattern that stands well ahead of the leading column."""
+        if not self.ends.ahead.is_uniform:
+            return None
         field, x = self.detected(), self.x
         strong = x[np.abs(field).max(axis=0) > 0.5]
         if strong.max(initial=-np.inf) < self.interface + _WAKE_LAG:
@@ -94,15 +113,76 @@ class CountedStrip(Strip):
         seen = self.pattern.seen_in(field[:, (start < x) & (x < min(strong[-1], start + _STRETCH))])
         return None if seen == str(self.pattern) else seen  # which is then only fading
 
-    @property
-    def lays_defects(self) -> bool:
-        """Whether any defect is among the later columns. The first few may come of the seed."""
-        return bool((self.columns.defects >= max(len(self.columns) // 2, _SEED_COLUMNS)).any())
+    def record(self) -> Record | None:
+        """Columns that have stopped coming give no speed."""
+        return self.columns.record() if max(self.columns.time, default=0) > self.time / 2 else None
+
+    def latest_rates(self) -> list[float]:
+        return [*self.columns.rates(-3, -1)[::-1]] if self.columns.advance(-3, -1) else []
+
+    def wavenumbers_behind(self) -> list[float]:
+        present = self.columns_in_box(before=self.interface - 12)
+        is_lattice = len(present) > 2 and present.are_even(0)
+        return [present.phase / np.diff(present.x).mean()] if is_lattice else []
+
+    def wake(self) -> str:
+        return self.overtaken_by or self.seen()
+
+    def uncounted(self) -> Observation | None:
+        last = self.columns.x[-1] + _RECORDING_LAG if len(self.columns) else self._start
+        if self.interface < last + LONGEST_JUMP + _ADVANCE_WITHOUT_COLUMNS:
+            return None
+        if (seen := self.seen()) != str(self.pattern):
+            return self._other_wake(seen)
+        return Observation(
+            Behaviour.UNDECIDED, f"{seen} invade, but their columns cannot be counted"
+        )
+
+    def observed(self) -> Observation:
+        pattern, columns, seen = self.pattern, self.columns, self.seen(_JUDGED_WAKE)
+        even, has_defects = columns.are_even(), columns.have_late_defects
+        spacings = tuple(np.diff(columns.defects[columns.defects > 3]).tolist()[-8:])
+        # Defects may spread into stripes, but only after they have been laid among spots.
+        among_spots = seen == str(pattern) or (pattern.solid_columns and len(spacings) > 1)
+        if has_defects and even and max(spacings, default=2) > 1 and among_spots:
+            laid = defects_in_words(spacings) if spacings else f"a defect in {len(columns)} columns"
+            return Observation(Behaviour.LAYS_DEFECTS, f"the front lays {laid}", spacings)
+        if seen != str(pattern):
+            return self._other_wake(seen)
+        if has_defects or not even:
+            return Observation(Behaviour.OTHER_PATTERN, "the spots are not laid in even columns")
+        description = f"{pattern} invade"
+        seed_has_left = self.origin > columns.x[0]
+        if seed_has_left and (further_back := self.seen()) != seen:
+            description += f", but further back they become {further_back}"
+        return Observation(Behaviour.INVADES, description)
+
+    def _other_wake(self, seen: str) -> Observation:
+        """That the wake holds what is `seen`, or a rival of the pattern if that fits it better."""
+        pattern = self.pattern
+        is_lattice = seen in (UNEQUAL_ROWS, RECTANGLES, OTHER_LATTICE, str(pattern.transposed))
+        rivals = (one for one in pattern.rivals if is_lattice and one.has_equal_spots)
+        rival = next((one for one in rivals if self.seen(_JUDGED_WAKE, one) == str(one)), None)
+        description = (
+            f"the {pattern} give way to another pattern: the front leaves {rival or seen} behind it"
+        )
+        return Observation(Behaviour.OTHER_PATTERN, description, rival=rival)
+
+    def mirror_line(self) -> float:
+        """The column about which a guess takes its cell: one with a spot at y = 0, as far back as
+        the wake is the front's own. The further back it is, the less of the core is cut off."""
+        columns = self.columns
+        if disperses(self.box.equation.linear):  # older ones still ring, or have grown unstable
+            return columns.last_on_axis
+        first = max(min(2, len(columns) - 2), columns.defects.max(initial=-2) + 2)
+        least = max(self.origin + 20, self.interface - _JUDGED_WAKE)
+        pairs = zip(columns.x[first:], columns.side[first:], strict=True)
+        return next((x for x, side in pairs if x > least and side.real > 0), columns.last_on_axis)
 
     def seen(self, length: float = np.inf, rival: Pattern | None = None) -> str:
         """What this length of the wake holds: the pattern or a `rival`, if all of it does."""
         field, x = self.detected(), self.box.x.points
-        pattern, with_defects = rival or self.pattern, self.lays_defects and not rival
+        pattern, with_defects = rival or self.pattern, self.columns.have_late_defects and not rival
         span = self.interface - self.origin
         end = max(span - _WAKE_LAG, _STRETCH / 2)
         starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1].tolist()
@@ -126,25 +206,18 @@ class CountedStrip(Strip):
         x, own = self._line, np.einsum("j,jlx->lx", self.detector, self._rows @ self.v)
         lines = np.zeros((len(own), x.size))
         lines[:, : own.shape[1]] = own * (x.size / own.shape[1]) ** 0.5
-        return x.translated(lines, self._offset) if self._offset else x.backward(lines, -1)
+        lines = x.translated(lines, self._offset) if self._offset else x.backward(lines, -1)
+        if self.ends.ahead.is_uniform:
+            return lines
+        # Stripes ahead have crests too, but no difference between the two rows of spots.
+        power = scipy.ndimage.gaussian_filter1d(lines[-1] ** 2, _SMOOTHING / x.step)
+        return lines[:-1] * np.tanh(power / _FAINT_SIDE**2)
 
     def _after_step(self) -> None:
         if self.lines.update(self._signal(), self.time, self.dt):
             if len(self.columns) == 0 or self.interface > self.columns.x[-1] + _RECORDING_LAG + 2:
-                self._record()
+                self._add_columns()
             self._follow(self.lead())
-
-    def advance_safely(self, duration: float) -> None:
-        """`advance`, with a shorter time step from here on if the pattern has outgrown its own."""
-        for _ in range(MOST_HALVINGS):
-            before = {name: np.copy(part) for name, part in self.checkpoint().items()}
-            self.advance(duration)
-            if self.finite:
-                return
-            self.restore(before)
-            self.dt /= 2
-            del self._stepper
-        self.advance(duration)
 
     def _after_advance(self) -> None:
         """Keep the columns well above the threshold, or some would be missed.
@@ -163,7 +236,7 @@ class CountedStrip(Strip):
                 self.lines = Lines(self._signal())
                 self._start = self.interface
 
-    def wake(self, after: float = -np.inf, before: float = np.inf) -> Columns:
+    def columns_in_box(self, after: float = -np.inf, before: float = np.inf) -> Columns:
         """The columns that are in the box now, between two positions."""
         spots = [spot for spot in self.lines.spots() if after < self._position(spot[0]) < before]
         if not spots:
@@ -174,9 +247,9 @@ class CountedStrip(Strip):
         side = sides[np.minimum((x - self.origin) // self.box.x.step, len(sides) - 1).astype(int)]
         return Columns(self.pattern.column_phase, x.tolist(), time.tolist(), side.tolist())
 
-    def _record(self) -> None:
+    def _add_columns(self) -> None:
         columns = self.columns
-        new = self.wake(
+        new = self.columns_in_box(
             columns.x[-1] + 2 if len(columns) else self._start, self.interface - _RECORDING_LAG
         )
         for x, time, side in zip(new.x, new.time, new.side, strict=True):
@@ -187,7 +260,7 @@ class CountedStrip(Strip):
 
     def _forward_shift(self, wanted: float) -> float:
         """To a column away from defects, about which the wake is a mirror image."""
-        wake = self.wake(self.origin + 2, (self.origin + self.interface) / 2)
+        wake = self.columns_in_box(self.origin + 2, (self.origin + self.interface) / 2)
         if not len(wake):
             return wanted
         shifts, strength = (

@@ -55,7 +55,7 @@ class EndStates:
     half_step: tuple[float, float] | None = None
     #: Whether an interface that does not vary with y would be another front.
     varies_in_y: bool = False
-    #: The ways in which the interface is expected to move: 1 for forward, and −1.
+    #: The ways in which the interface is expected to move: 1 for forward, −1, or none at rest.
     directions: tuple[int, ...] = (1,)
     #: How far the interface may be from what leads it, a step in the equation or stripes that run
     #: ahead, and still be held by that.

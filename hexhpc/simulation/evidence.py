@@ -12,6 +12,8 @@ class Behaviour(Enum):
 
     #: The pattern is laid column by column, with no defects.
     INVADES = "invades"
+    #: The front's rates have settled.
+    SETTLES = "settled"
     #: The interface moves the right way, but its rates have not settled.
     UNSETTLED = "unsettled"
     LAYS_DEFECTS = "defects"

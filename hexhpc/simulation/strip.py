@@ -1,22 +1,27 @@
 """A front on a strip, in a box that moves with it.
 
-This is the time stepping. A subclass says where the interface is, and measures its motion.
+This is the time stepping, and what can become of any front. A subclass detects the interface and
+the waves behind it, and gives the `Record` from which `rates` measures the front.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.models.equation import Equation
 from hexhpc.parallel import heartbeat
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
+from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.etdrk4 import Stepper
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
+from hexhpc.simulation.rates.record import Record
 from hexhpc.solvers.work import count_time_steps
 
 #: A front that adds no column for this long counts as pinned: its speed is under 0.004.
@@ -26,18 +31,47 @@ BOX_SHIFT = 32.0
 #: A state that streams in is put back within this distance of its end of the box.
 WALL_ZONE = 16.0
 #: If a time step that has been halved so many times still blows up, the equation does.
-MOST_HALVINGS = 3
+_MOST_HALVINGS = 3
+#: A field above this, where spots are two high, has blown up, though it may still be finite.
+BLOWN_UP = 100.0
+#: No column is this long.
+LONGEST_JUMP = 8.0
+#: An interface that has gone this far the wrong way, by several columns, has not merely relaxed.
+WRONG_WAY = 16.0
+#: An interface nearer than this to the boundary behind it has too few columns left to be a front.
+_SHORTEST_WAKE = 20.0
 
 
 class Strip(ABC):
     """Steps a field between its two `ends`. The box starts at x = `origin`."""
 
+    #: How far the detected interface may creep while the front is pinned.
+    creep: ClassVar[float]
+    #: For so many columns, the wake may still show the initial condition.
+    transient_columns: ClassVar[int]
+    #: Where the interface was at the start.
+    _first_interface: float
+
     def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
         self.box, self.ends, self.pattern, self.dt = box, ends, ends.pattern, dt
         self.v, self.time, self.origin = box.coefficients(u), 0.0, 0.0
+        #: The columns that have been laid, if they are counted.
+        self.columns = Columns(self.pattern.column_phase)
         #: The far edge of a front into an unstable state, if that is kept.
         self.edge: LeadingEdge | None = None
         self._end_states: dict[bool, NDArray] = {}
+
+    def continued(self, equation: Equation) -> Self:
+        """A new run from this field, under another equation."""
+        box, u = replace(self.box, equation=equation), self.box.values(self.v)
+        return type(self)(box, replace(self.ends, detector=self.detector), u, self.dt)
+
+    # What a subclass detects.
+
+    @property
+    def detector(self) -> NDArray:
+        """The mix of components in which the pattern is seen."""
+        return self.ends.detector
 
     @property
     @abstractmethod
@@ -46,12 +80,59 @@ class Strip(ABC):
 
     @property
     @abstractmethod
-    def distance(self) -> float:
-        """How far the interface has come."""
+    def progress(self) -> float:
+        """About how many columns the front has laid or erased, and left well behind."""
+
+    @property
+    @abstractmethod
+    def finite(self) -> bool:
+        """Whether the field has not blown up."""
+
+    @property
+    @abstractmethod
+    def sampling_time(self) -> float:
+        """The longest duration for one call of `advance`."""
+
+    @property
+    @abstractmethod
+    def has_collapsed(self) -> bool:
+        """Whether the seed has faded as a whole. A retreat leaves what remains of it intact."""
+
+    @property
+    def overtaken_by(self) -> str | None:
+        """The name of any other pattern that stands well ahead of the interface."""
+        return None
+
+    def uncounted(self) -> Observation | None:
+        """Why the interface advances and yet makes no `progress`, if it does so."""
+        return None
 
     @abstractmethod
     def refine_measurement(self) -> None:
         """Measure as accurately as a result needs, and not only as a first guess does."""
+
+    @abstractmethod
+    def record(self) -> Record | None:
+        """The motion of the front, once it has gone far enough to have mean rates."""
+
+    @abstractmethod
+    def latest_rates(self) -> list[float]:
+        """c and k_x over the last few cycles; empty if they give no speed."""
+
+    @abstractmethod
+    def wavenumbers_behind(self) -> list[float]:
+        """The selected wavenumbers in the wake as it stands; empty if it is too short."""
+
+    @abstractmethod
+    def wake(self) -> str:
+        """What the front leaves behind it: `str` of its pattern, or the name of another."""
+
+    # What has become of the front.
+
+    @property
+    def distance(self) -> float:
+        """How far the interface has come."""
+        return self.interface - self._first_interface
 
     @property
     def interfaces(self) -> list[float]:
@@ -59,27 +140,68 @@ class Strip(ABC):
         return [self.interface]
 
     @property
-    def finite(self) -> bool:
-        return bool(np.isfinite(self.v).all())
-
-    @property
     def step_position(self) -> float:
         """Where the step of a quench is now; −∞ if there is none."""
         return self.box.step_at(self.time)
+
+    @property
+    def is_quenched(self) -> bool:
+        return self.step_position > -np.inf
 
     def lead(self) -> float:
         """The position ahead of which there is only the state ahead."""
         return max(self.interface, self.step_position)
 
-    def off_step(self) -> Observation | None:
-        """How the interface has left the step of a quench, if it has."""
-        lag, name = self.step_position - self.interface, self.pattern.name
-        if not self.ends.slack < abs(lag) < np.inf:
-            return None
-        if lag > 0:
+    def wake_with_defects(self) -> str:
+        """The `wake`, and whether it has defects."""
+        wake = self.wake()
+        return wake + " with defects" * (
+            wake == str(self.pattern) and self.columns.have_late_defects
+        )
+
+    def failure(self) -> Observation | None:
+        """What has become of the front, if it is plainly not the one that was meant."""
+        ends, name, lag = self.ends, self.pattern.name, self.lead() - self.interface
+        if lag > ends.slack and self.is_quenched:
             return Observation(Behaviour.DETACHES, f"the {name} do not keep up with the step")
-        words = f"the {name} invade the state ahead faster than the step moves"
-        return Observation(Behaviour.OUTRUNS, words)
+        if lag > ends.slack:
+            return Observation(Behaviour.TWO_STAGES, f"stripes outrun the {name}")
+        if self.is_quenched and self.interface > self.step_position + ends.slack:
+            reason = f"the {name} invade the state ahead faster than the step moves"
+            return Observation(Behaviour.OUTRUNS, reason)
+        if self.interface < self.origin + _SHORTEST_WAKE:
+            return self.retreat()
+        if 1 not in ends.directions and self.distance > WRONG_WAY and not self.is_quenched:
+            selects = ", and so select their own wavenumber" * bool(ends.behind)
+            return Observation(Behaviour.ADVANCES, f"the {name} advance{selects}")
+        return None
+
+    def giving_way(self) -> Observation | None:
+        """That another pattern has overtaken the interface, if one has."""
+        if (other := self.overtaken_by) is None:
+            return None
+        reason = f"the {self.pattern.name} give way to another pattern, {other}"
+        return Observation(Behaviour.OTHER_PATTERN, reason)
+
+    def retreat(self) -> Observation:
+        """Why the interface has gone back."""
+        name, is_bistable = self.pattern.name, self.ends.ahead.is_uniform and not self.ends.root
+        if overtaken := self.giving_way():
+            return overtaken
+        if self.has_collapsed:
+            return Observation(Behaviour.COLLAPSES, f"the {name} of the seed decay as a whole")
+        where = ", as they do beyond the snaking region" * (is_bistable and not self.is_quenched)
+        return Observation(Behaviour.RETREATS, f"the {name} retreat{where}")
+
+    def other_pattern(self) -> Observation | None:
+        """What the front lays instead of its pattern, if anything."""
+        if (wake := self.wake()) == str(self.pattern):
+            return None
+        return Observation(Behaviour.OTHER_PATTERN, f"the wake holds {wake}, not {self.pattern}")
+
+    @abstractmethod
+    def observed(self) -> Observation:
+        """What a search learns from the run so far, if that has met no `failure`."""
 
     # Time stepping.
 
@@ -105,6 +227,18 @@ class Strip(ABC):
                 lead = self.lead()
                 self._follow(lead)
                 self._supply(lead)
+
+    def advance_safely(self, duration: float) -> None:
+        """`advance`, with a shorter time step from here on if the pattern has outgrown its own."""
+        for _ in range(_MOST_HALVINGS):
+            before = {name: np.copy(part) for name, part in self.checkpoint().items()}
+            self.advance(duration)
+            if self.finite:
+                return
+            self.restore(before)
+            self.dt /= 2
+            del self._stepper
+        self.advance(duration)
 
     def _after_step(self) -> None:  # noqa: B027
         """Measure whatever has to be seen at every time step."""
@@ -132,9 +266,14 @@ class Strip(ABC):
         """The positions of the points of the box."""
         return self.origin + self.box.x.points
 
+    def spare_room(self, lead: float | None = None) -> float:
+        """How much further the front can go before the box has to move."""
+        end = self.origin + self.box.x.length - self.ends.room
+        return end - (self.lead() if lead is None else lead)
+
     def _follow(self, lead: float) -> None:
         """Move the box if it has too little of the state ahead, or far too much."""
-        spare, step = self.origin + self.box.x.length - self.ends.room - lead, self.box.x.step
+        spare, step = self.spare_room(lead), self.box.x.step
         if spare < 0:
             self._move_box(self._forward_shift(min(BOX_SHIFT, (self.interface - self.origin) / 3)))
         elif self.ends.behind and spare > 1.5 * BOX_SHIFT:

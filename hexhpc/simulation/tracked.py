@@ -1,11 +1,4 @@
-"""Any front on a strip, measured without counting columns.
-
-The run records the position X of the interface, and the phase ψ_j of basic waves at a fixed
-distance behind it. Up to periodic terms X = c t and ψ_j = q_j c t, and averages with a smooth
-weight remove such terms as a high power of the time.
-"""
-
-from bisect import bisect
+"""A strip that detects any front, by the envelope of its pattern and the phases of its waves."""
 
 import numpy as np
 import scipy
@@ -17,7 +10,8 @@ from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
-from hexhpc.simulation.strip import PINNING_TIME, WALL_ZONE, Strip
+from hexhpc.simulation.rates.record import Record
+from hexhpc.simulation.strip import BLOWN_UP, WALL_ZONE, Strip
 
 #: The variance of u is smoothed over this length, which leaves nothing of single spots.
 _SMOOTHING = 5.0
@@ -36,26 +30,30 @@ LEAST_DISTANCE = 200.0
 #: The share of the end states' `reach` at which a `LeadingEdge` takes over. The equation is linear
 #: there to six digits, and the field is still far above rounding.
 _HANDOVER = 0.64
-#: An interface that moves less than this in the `PINNING_TIME` is at rest; one that is nearer than
-#: the second to the wall has retreated.
-_AT_REST, _SHORTEST_WAKE = 1.0, 25.0
-#: An interface that has gone this far the wrong way has not merely relaxed.
-_WRONG_WAY = 20.0
+#: Fewer samples than this give no average.
+_LEAST_SAMPLES = 30
+#: The usual distance between columns, and how many of them have not yet been left behind.
+_COLUMN_LENGTH, _COLUMNS_IN_INTERFACE = 6.0, 2
 #: A given wavenumber is kept to this, or else the pattern does not lock to the state ahead.
 _SAME_WAVENUMBER = 2e-3
 
 
 class TrackedStrip(Strip):
-    """Each call of `advance` adds one row to the `record`."""
+    """Each call of `advance` samples the interface, and the phases some way behind it."""
+
+    creep = 1.0
+    transient_columns = 20
 
     def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
         super().__init__(box, ends, u, dt)
         field = self._field()
         behind = box.x.points < WALL_ZONE
+        self._largest_square = BLOWN_UP * u.size * np.abs(u).max() ** 2
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
-        #: Rows of the time, X, and each ψ_j.
-        self.record: list[list[float]] = []
+        #: Rows of the time, the position of the interface, and each phase up to whole turns.
+        self._samples = np.zeros((0, 2 + len(self.pattern.selected)))
         self._after_advance()
+        self._first_interface = self.interface
 
     def refine_measurement(self) -> None:
         """From now on, keep what lies beyond `ends.reach`, if the state there is flat."""
@@ -66,11 +64,24 @@ class TrackedStrip(Strip):
 
     @property
     def interface(self) -> float:
-        return self.record[-1][1]
+        return float(self._samples[-1, 1])
 
     @property
-    def distance(self) -> float:
-        return self.interface - self.record[0][1]
+    def progress(self) -> float:
+        return abs(self.distance) / _COLUMN_LENGTH - _COLUMNS_IN_INTERFACE
+
+    @property
+    def finite(self) -> bool:
+        """The transforms are orthonormal, so the coefficients have the norm of the field."""
+        return bool(np.vdot(self.v, self.v) < self._largest_square)
+
+    @property
+    def sampling_time(self) -> float:
+        return 1.0 if self.ends.directions else 5.0
+
+    @property
+    def has_collapsed(self) -> bool:
+        return self._variance(self._own(self._field())).max() < _LEVEL * self._sizes[0]
 
     def _field(self) -> NDArray:
         return np.tensordot(self.ends.detector, self.box.values(self.v), 1)
@@ -117,7 +128,7 @@ class TrackedStrip(Strip):
         field = self._field()
         place = self._edge(self._own(field), _LEVEL * self._sizes[0])
         phases = np.angle(self._amplitudes(field, place - _LAG)[: len(self.pattern.selected)])
-        self.record.append([self.time, place, *phases])
+        self._samples = np.vstack([self._samples, [self.time, place, *phases]])
 
     def lead(self) -> float:
         """Another pattern may run ahead of the interface."""
@@ -126,7 +137,6 @@ class TrackedStrip(Strip):
         return lead
 
     def wake(self) -> str:
-        """What the front leaves behind it, in words."""
         field, interface = self._field(), self.interface
         for place in (max(interface - lag, self.origin + _LAG) for lag in _JUDGED_LAGS):
             window, sizes = self._window(place), np.abs(self._amplitudes(field, place))
@@ -137,92 +147,56 @@ class TrackedStrip(Strip):
                 return OTHER_LATTICE
             if other := with_fewer_waves(list(sizes), LEAST_SHARE_IN_WAKE):
                 return other
-        return self.pattern.name
+        return str(self.pattern)
 
-    def wavenumber_behind(self) -> float:
-        """The wavenumber in x of the first basic wave, in the wake as it is now."""
-        field, guess = self._field(), self.ends.waves[0, 0]
-        near, far = (self._amplitudes(field, self.interface - k * _LAG)[0] for k in (1, 2))
-        return float(guess + np.angle(near / far * np.exp(-1j * guess * _LAG)) / _LAG)
+    def wavenumbers_behind(self) -> list[float]:
+        if self.interface < self.origin + 2 * _LAG:
+            return []
+        field, guess = self._field(), self.ends.waves[:, 0]
+        near, far = (self._amplitudes(field, self.interface - k * _LAG) for k in (1, 2))
+        turn = np.angle(near * far.conj() * np.exp(-1j * guess * _LAG))
+        return (guess + turn / _LAG)[: len(self.pattern.selected)].tolist()
 
-    def changes(self, first: float, last: float) -> tuple[NDArray, NDArray]:
-        """Between two shares of the run: the middle of each step in time, and the step in a row of
-        the record. The steps are weighted, so that they add up to mean rates.
-        """
-        count = len(self.record)
-        record = np.array(self.record[int(first * count) : int(last * count)])
-        steps = self._steps(record)
-        steps *= np.blackman(len(steps) + 2)[1:-1, None] ** 2
-        return (record[1:, 0] + record[:-1, 0]) / 2, steps / steps[:, 0].sum()
-
-    def _steps(self, record: NDArray) -> NDArray:
-        """The differences between its rows. A phase turns about as the interface moves."""
-        steps = np.diff(record, axis=0)
+    def _motion(self) -> Record:
+        """All samples, with the whole turns of the phases. Those turn as the interface moves."""
+        steps = np.diff(self._samples, axis=0)
         expected = np.outer(steps[:, 1], self.ends.waves[: len(self.pattern.selected), 0])
         steps[:, 2:] = expected + np.angle(np.exp(1j * (steps[:, 2:] - expected)))
-        return steps
+        return Record(np.vstack([self._samples[0], steps]).cumsum(axis=0))
 
-    def cycle_rates(self) -> NDArray:
-        """c and k_x over the last whole cycles of a periodic front, about half the run.
+    def record(self) -> Record | None:
+        """The phases mean nothing unless the interface has passed a spot of its own pattern."""
+        count = len(self._samples)
+        has_moved = abs(self.interface - self._samples[count // 2, 1]) > 2 * np.pi
+        is_measured = count >= _LEAST_SAMPLES and has_moved and self.wake() == str(self.pattern)
+        return self._motion() if is_measured else None
 
-        One cycle gives both exactly, however the interface jumps. Cycles are timed in mid-jump.
-        """
-        time, place, phase = np.cumsum(self._steps(np.array(self.record)), axis=0).T
-        phase, cycle = np.maximum.accumulate(np.sign(phase[-1]) * phase), self.pattern.column_phase
-        jump = np.argmax(np.diff(phase) * (phase[1:] > phase[-1] - cycle))
-        end = phase[jump : jump + 2].mean()
-        turn = cycle * max((end - phase[len(phase) // 2]) // cycle, 1)
-        if end - turn < phase[0] + cycle / 2:  # the seed was still relaxing
-            return self.means(1 / 2, 1)
-        duration, distance = (
-            np.diff(np.interp([end - turn, end], phase, y)) for y in (time, place)
-        )
-        return np.hstack([distance / duration, turn / np.abs(distance)])
+    def latest_rates(self) -> list[float]:
+        return self._motion().over_cycles(self.pattern.column_phase).tolist()
 
-    def means(self, first: float, last: float) -> NDArray:
-        """c and each q_j, between two shares of the run."""
-        _, c, *phases = self.changes(first, last)[1].sum(axis=0)
-        return np.array([c, *np.divide(phases, c or np.inf)])
-
-    def failure(self, wait: float = PINNING_TIME) -> Observation | None:
-        """What has become of the front, if it is not the one that was meant. It may `wait`."""
-        ends, place, name = self.ends, self.interface, self.pattern.name
-        if off_step := self.off_step():
-            return off_step
-        if self.step_position == -np.inf and self.lead() > place + ends.slack:
-            return Observation(Behaviour.TWO_STAGES, f"stripes outrun the {name}")
-        if place < self.origin + _SHORTEST_WAKE:
-            words = f"the {name} retreat or decay, and have left the box"
-            return Observation(Behaviour.RETREATS, words)
-        if ends.directions == (-1,) and self.distance > _WRONG_WAY:
-            words = f"the {name} advance, and so select their own wavenumber"
-            return Observation(Behaviour.ADVANCES, words)
-        before = self.record[bisect(self.record, [self.time - wait])]
-        if self.time > wait and abs(place - before[1]) < _AT_REST:
-            wait /= self.box.equation.model.units.rate
-            words = f"the interface has not moved for a time of {wait:g}: it is pinned"
-            return Observation(Behaviour.PINNED, words)
-        return None
+    def observed(self) -> Observation:
+        if other := self.other_pattern():
+            return other
+        if not self.ends.directions:
+            return Observation(Behaviour.PINNED, "the interface is pinned")
+        return Observation(Behaviour.UNSETTLED, f"the {self.pattern} did not settle on a front")
 
     def other_pattern(self) -> Observation | None:
-        """What the front lays instead of its pattern, once it has left its seed behind."""
-        if (wake := self.wake()) != self.pattern.name:
-            words = f"the wake holds {wake}, not {self.pattern.name}"
-        elif (
-            self.ends.behind
-            and abs(self.means(1 / 2, 1)[1] - self.ends.waves[0, 0]) > _SAME_WAVENUMBER
-            and self.distance > LEAST_DISTANCE
-        ):
-            words = f"the {wake} do not keep the wavenumber of the stripes ahead"
-        elif self.ends.varies_in_y and np.ptp(self._field(), axis=0).max() < FAINT / 10:
-            words = "the ripples die out, and the interface becomes straight"
+        ends = self.ends
+        if other := super().other_pattern():
+            return other
+        is_laid = ends.behind and self.distance > LEAST_DISTANCE
+        if is_laid and abs(self._motion().means()[1] - ends.waves[0, 0]) > _SAME_WAVENUMBER:
+            reason = f"the {self.pattern.name} do not keep the wavenumber of the stripes ahead"
+        elif ends.varies_in_y and np.ptp(self._field(), axis=0).max() < FAINT / 10:
+            reason = "the ripples die out, and the interface becomes straight"
         else:
             return None
-        return Observation(Behaviour.OTHER_PATTERN, words)
+        return Observation(Behaviour.OTHER_PATTERN, reason)
 
     def checkpoint(self) -> dict[str, NDArray]:
-        return super().checkpoint() | {"record": np.array(self.record)}
+        return super().checkpoint() | {"record": self._samples}
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         super().restore(saved)
-        self.record = saved["record"].tolist()
+        self._samples = saved["record"]

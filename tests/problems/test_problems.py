@@ -18,8 +18,8 @@ from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.counting import snapshots
 from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.watching import snapshots
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
 SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(HEXAGONS))

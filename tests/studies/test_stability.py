@@ -89,7 +89,7 @@ def test_the_growth_rate_past_the_fold_is_that_of_a_simulation(tmp_path):
     for factor in 1, 1 + 1e-6:
         strip = CountedStrip(box, ends, u * np.where(box.x.points > 90, factor, 1), 0.1)
         strip.advance(130)
-        births.append(np.array(strip.wake(110, strip.interface - 5).time))
+        births.append(np.array(strip.columns_in_box(110, strip.interface - 5).time))
     # A shift in time is neutral, and drops out of the differences between columns.
     rate = np.polyfit(births[0][-5:], np.log(np.abs(np.diff(births[1] - births[0])[-5:])), 1)[0]
     assert rate == pytest.approx(growth, rel=0.05)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hexhpc.api.arguments import inputs, kinds
-from hexhpc.api.arguments.direction import SCALARS, size_name
+from hexhpc.api.arguments.direction import SCALARS, TURNING_SCALARS, size_name
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
@@ -65,6 +65,10 @@ def course(
 def check_plan(plan: Plan, spec: FrontSpec) -> None:
     if plan.vary == "ky" and "ky" not in spec.inputs:
         raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
+    if spec.is_at_rest and plan.vary in spec.pattern.given and plan.vary in TURNING_SCALARS:
+        raise InputError(
+            f"a front is at rest only in a rational direction, so {plan.vary} cannot be varied"
+        )
     if plan.vary not in (*spec.model.parameters, *spec.inputs):
         raise InputError(f"this front is not given a {plan.vary}, so that cannot be varied")
     if plan.stability and spec.is_at_rest:

@@ -13,6 +13,8 @@ from hexhpc.results.front import Front
 
 #: What a branch can vary of a direction.
 SCALARS = ("angle", "k", "along1", "along2")
+#: Those of them that turn the lattice.
+TURNING_SCALARS = ("angle", "along1", "along2")
 
 
 def size_name(parameters: Collection[str]) -> str:
@@ -69,7 +71,7 @@ class Heading:
                 raise InputError(f"an oblique front has its own {own}: rename that parameter")
         if self.vary in SCALARS[2:] or (self.vary is None and self.along is not None):
             return ObliqueLattice(*lattices.both_orientations(name))
-        return LatticeAtAngle(*lattices.both_orientations(name), size_name(model.parameters))
+        return LatticeAtAngle(*lattices.both_orientations(name), size=size_name(model.parameters))
 
     def direction(self, pattern: ObliqueLattice, model: Model) -> Direction:
         """In nondimensional units. k is the critical wavenumber by default."""

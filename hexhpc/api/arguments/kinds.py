@@ -95,11 +95,7 @@ class Kind:
         return spec
 
     def _into_stripes(self, spec: FrontSpec) -> FrontSpec:
-        if (pattern := spec.pattern).spacings:
-            raise InputError(
-                "defects that are laid on stripes are not computed, though `simulate strip` shows "
-                "them: drop columns or ahead"
-            )
+        pattern = spec.pattern
         if (wave := pattern.stripes_wave) is None:
             raise InputError(
                 f"stripes ahead have to share a wave with the lattice behind, and {pattern} have "
@@ -107,8 +103,8 @@ class Kind:
                 + ("give their angle" if pattern.aspect else "drop ahead")
             )
         spec = replace(spec, ahead=EndState(pattern, wave))
-        if spec.directions == (1, -1) and not (spec.given or spec.is_at_rest):
-            multiple = f"{wave[-1]} kx".removeprefix("1 ")
+        if spec.directions == (1, -1) and not spec.given:
+            multiple = f"{round(wave[-1] / pattern.repeat)} kx".removeprefix("1 ")
             raise InputError(
                 f"kx is required: {pattern} take it from the stripes, whose wavenumber is "
                 f"{multiple}"
@@ -121,6 +117,11 @@ class Kind:
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
         spec, speed = replace(spec, model=spec.model.with_quench(name)), self.options.get("speed")
         if spec.is_at_rest:
+            if len(spec.pattern.selected) > 1:
+                raise InputError(
+                    "against a step at rest, an oblique lattice selects one of its two wavenumbers "
+                    "across the interface, and across gives both: give an orientation and ky"
+                )
             if speed or "kx" not in spec.given:
                 raise InputError(
                     "a step at rest has no speed, and selects no kx: give kx, and drop speed"

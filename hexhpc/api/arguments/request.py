@@ -49,7 +49,6 @@ _NOT_OBLIQUE = {
     "columns": "its spots do not lie in columns along the interface",
     "free": "that is for columns",
     "perfect": "a change of k cannot undo both the stretch and the shear of its lattice",
-    "stationary": "it is pinned only in rational directions, and those are not computed",
 }
 
 #: The columns between defects: one number, or several in turn.
@@ -71,6 +70,8 @@ class FrontRequest:
     ky: float | None = None
     #: Whether a branch is to vary k_y, which makes parallel stripes oblique ones.
     tilts: bool = False
+    #: What needs the front to be periodic along its interface, such as "a strip".
+    needs_period: str = ""
 
     @classmethod
     def of(cls, options: WhichFront) -> "FrontRequest":
@@ -82,8 +83,10 @@ class FrontRequest:
     def completed(self, saved: Front) -> "FrontRequest":
         """With the options of a saved front, which those that were given must not contradict."""
         kind = self.kind.completed(saved)
+        if self.stationary and saved.extent is None:
+            raise InputError("the saved front is not stationary")
         if self.heading or saved._oblique:
-            return replace(self._turning(saved), kind=kind)
+            return replace(self._turning(saved), stationary=saved.extent is not None, kind=kind)
         for name in "pattern", "orientation", "columns":
             has, given = getattr(saved, name), getattr(self, name)
             if name == "columns":
@@ -93,8 +96,6 @@ class FrontRequest:
                     f"the saved front has {f'no {name}' if has is None else f'{name} {has}'}, "
                     f"not {given}"
                 )
-        if self.stationary and saved.extent is None:
-            raise InputError("the saved front is not stationary")
         if saved.ky and self.ky == 0:
             raise InputError(f"the saved front has ky {saved.ky:g}, and cannot start one with none")
         lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
@@ -103,7 +104,7 @@ class FrontRequest:
 
     def _turning(self, saved: Front) -> "FrontRequest":
         """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
-        if saved.columns or saved.paired or saved.extent:
+        if saved.columns or saved.paired or (saved.extent is not None and not saved._oblique):
             raise InputError("only a moving front with no defects can be turned")
         if self.pattern not in (None, saved.pattern):
             raise InputError(f"the saved front has pattern {saved.pattern}, not {self.pattern}")
@@ -128,15 +129,18 @@ class FrontRequest:
                     raise InputError(
                         f"an oblique front, given by angle or along, takes no {name}: {reason}"
                     )
-            return self.heading.pattern(self.pattern_name, model)
+            oblique = self.heading.pattern(self.pattern_name, model)
+            if purpose := self.needs_period or "a stationary front" * self.stationary:
+                return oblique.rational(self.heading.direction(oblique, model), purpose)
+            return oblique
         orientation = None if self.orientation is None else inputs.orientation(self.orientation)
         pattern = lattices.named(self.pattern_name, orientation)
         if self.columns is not None:
             pattern = Supercell.of(pattern, inputs.spacings(self.columns))
-        oblique = pattern == Stripes() and (inputs.optional("ky", self.ky) or self.tilts)
+        is_tilted = pattern == Stripes() and (inputs.optional("ky", self.ky) or self.tilts)
         if self.kind.ripple is None:
-            return ObliqueStripes() if oblique else pattern
-        if pattern != Stripes() or oblique:
+            return ObliqueStripes() if is_tilted else pattern
+        if pattern != Stripes() or is_tilted:
             raise InputError("ripple is for stripes that are parallel to the interface")
         return RippledStripes()
 
@@ -153,17 +157,17 @@ class FrontRequest:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
             spec = replace(spec, constraints=(Undistorted(),))
-        if pattern.spacings and (spec.streams_in or spec.is_at_rest):
+        if pattern.spacings and 1 not in spec.directions:
             raise InputError("a front that retreats or stands still lays no defects: drop columns")
         if self.free is not None:
             inputs.choice("free", self.free, spec.tuning_scalars)
             if not pattern.spacings:
                 raise InputError("a parameter can be freed only together with columns")
             spec = replace(spec, constraints=(DefectPhase(self.free),))
-        if self.heading:
-            return spec, Oblique()
         if self.stationary:
             return spec, Stationary()
+        if self.heading:
+            return spec, Oblique()
         return spec, DefectLaying(pattern.spacings, self.free) if pattern.spacings else Strategy()
 
     def scalars(self, choice: Choice, spec: FrontSpec) -> dict[str, float]:
@@ -172,7 +176,7 @@ class FrontRequest:
         if isinstance(pattern, ObliqueLattice):
             if self.ky is not None:
                 raise InputError("an oblique front takes no ky: give k, or along")
-            along = pattern.scalars(self.heading.direction(pattern, model))
+            along = pattern.scalars(pattern.exact(self.heading.direction(pattern, model)))
         elif pattern == ObliqueStripes() and not self.ky:
             along = {"ky": 0.0}
         elif self.perfect and self.ky is None:

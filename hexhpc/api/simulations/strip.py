@@ -1,5 +1,6 @@
 """A time simulation of a front on a strip."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,17 +10,16 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest
-from hexhpc.api.simulations.strip_kinds import CountedStrips, ObliqueStrips, TrackedStrips
+from hexhpc.api.simulations.strips import Strips
 from hexhpc.errors import InputError
 from hexhpc.options.simulations import StripOptions
-from hexhpc.parallel.agreement import broadcast, on_root
+from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.memory import ranks_on_node
 from hexhpc.parallel.mpi import Comm
-from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.results.kinds.simulations import StripResult
 from hexhpc.runs.recording import Recording, sampling_interval, usual_step
 from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
-from hexhpc.studies.guesses.setting import Layout, counts_columns
+from hexhpc.studies.guesses.setting import Layout
 
 #: The length of wake that is kept by default, and at least: the box moves a third of it at a time.
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80
@@ -46,15 +46,14 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     choice = Choice.of(comm, options)
     system, values = choice.carried_on(options.out, "strip")
     units, detail = system.units.physical, system.units.detail
-    request = FrontRequest.of(options)
+    request = replace(FrontRequest.of(options), needs_period="a strip")
     spec, strategy = request.specified(system)
     if "speed" in spec.unknowns:
         raise InputError("a simulation needs the speed of its step: give that, and drop kx")
     wanted, lattice = spec.pattern, spec.pattern.primitive
     values |= request.scalars(choice, spec)
     on_root(comm, lambda: strategy.check(spec, values))
-    strips = CountedStrips if broadcast(comm, counts_columns(spec, values)) else TrackedStrips
-    kind = (ObliqueStrips if isinstance(wanted, ObliqueLattice) else strips)(spec, values)
+    strips = Strips(spec, values)
     duration = None if options.time is None else inputs.measure(units, "time", options.time, True)
     wake = inputs.measure(units, "window", options.window, True, _USUAL_WAKE)
     step = inputs.measure(units, "dx", options.dx, True, _USUAL_STEP / detail)
@@ -62,7 +61,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
         usual_step(system) if options.dt is None else inputs.step("dt", options.dt, units.of("dt"))
     )
     exact = None if lattice.ky(values) else lattice.exact_sizes["ny"]
-    usual = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / kind.lowest))
+    usual = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / strips.lowest))
     points = inputs.points_in_y(usual if options.ny is None else options.ny, exact)
     if exact and options.odd is not None:
         raise InputError(f"{lattice} are simulated as uniform in y: drop odd")
@@ -72,10 +71,10 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
             f"window must be at least {_SHORTEST_WAKE * length:.4g} long, "
             f"and dx at most {length:.4g}"
         )
-    facts = {**lattice.lattice_options, **kind.given}
+    facts = {**lattice.lattice_options, **strips.given}
     settings = {
         "pattern": lattice.name,
-        "parameters": {"orientation": facts["orientation"], **kind.given, **kind.parameters},
+        "parameters": {"orientation": facts["orientation"], **strips.given, **strips.parameters},
         **units.outward({"time": duration, "window": wake, "dx": step, "dt": longest}),
         "ny": points,
         "odd": inputs.optional("odd", options.odd),
@@ -91,10 +90,10 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
 
     def work() -> StripResult:
         recording = Recording(StripResult, system, settings, *limits, max_time, options.out)
-        layout = Layout(wake, step, kind.period, points, options.odd is None)
+        layout = Layout(wake, step, strips.period, points, options.odd is None)
 
         def seeded(dt: float, time: float | None, finer: float = 1.0) -> Any:
-            strip = kind.seeded(
+            strip = strips.seeded(
                 layout, dt, time, finer, partial(recording.check_fits, ranks=sharing)
             )
             if options.odd:
@@ -111,11 +110,11 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
         return recording.run(
             strip,
             Refinements(
-                [strip, in_time, in_space], kind.compared, lambda own: kind.has_moved(own, wake)
+                [strip, in_time, in_space], strips.compared, lambda own: strips.has_moved(own, wake)
             ),
             duration,
-            lambda: kind.ending(strip, recording.track.items, duration is None),
-            lambda: facts | kind.rates(strip, recording.track.items),
+            lambda: strips.ending(strip, recording.track.items, duration is None),
+            lambda: facts | strips.rates(strip, recording.track.items),
         )
 
     return on_root(comm, work)

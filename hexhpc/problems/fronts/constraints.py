@@ -51,7 +51,7 @@ class DefectPhase:
         weight = np.exp(-(((space.z - centre) / (centre / 3)) ** 2))[:, None, None] * space.weight
 
         def gradient(state: State) -> NDArray:
-            column = problem.spec.pattern.column_phase / state.values["kx"]
+            column = problem.spec.pattern.column_length(state.values)
             moved = far.at(state, space.z + column) - far.at(state, space.z - column)
             return weight * moved * (-1.0) ** space.basis.labels[:, 0]
 
@@ -81,7 +81,7 @@ class BirthPhase:
     def condition(self, problem: FrontProblem) -> Condition:
         far, space, old = problem.far_fields[0], problem.space, problem.old
         assert old is not None, "the problem has not been anchored"
-        column = problem.spec.pattern.column_phase / old.values["kx"]
+        column = problem.spec.pattern.column_length(old.values)
         waves, u = problem.waves(old), problem.whole(old)
         mode = waves.moved(u, column) - waves.moved(u, -column)
         near = (np.abs(space.z) < -2 * far.cut)[:, None, None]

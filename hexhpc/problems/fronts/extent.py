@@ -45,4 +45,4 @@ def _weight(far: FarField) -> NDArray:
 
 
 def _columns_per_square(far: FarField, state: State) -> float:
-    return state.values["kx"] / far.cell_problem.pattern.column_phase / _square(far, state)
+    return 1 / (far.spec.pattern.column_length(state.values) * _square(far, state))

@@ -199,17 +199,17 @@ class Solution:
     def rephased(self, field: NDArray, basis: Modes, shift: float) -> NDArray:
         """A field that was moved along z by `shift`, in phase with the cell again.
 
-        A moving front is shifted in time. One at rest can be moved only by whole columns, and a
-        column that lies half a period after another is also half a period aside in y.
+        A moving front is shifted in time. One at rest can be moved only by whole columns, and is
+        shifted in y. Between mirrors, that is by half a period for each half period in x.
         """
-        if not self.spec.is_at_rest:
+        if basis.free_phases:
             return self.waves(basis).moved(field, -shift)
         return field * (-1.0) ** (basis.labels[:, 0] * round(shift * self.wavenumber / np.pi))
 
     @property
     def _column(self) -> float:
         """The distance from one column to the next."""
-        return self.spec.pattern.column_phase / self.spec.pattern.kx(self.values)
+        return self.spec.pattern.column_length(self.values)
 
     def sizes(self, field: NDArray) -> NDArray:
         """The root mean square of a field at each z, over the cell's, on every rank."""

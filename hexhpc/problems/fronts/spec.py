@@ -150,6 +150,8 @@ class FrontSpec:
     @property
     def directions(self) -> tuple[int, ...]:
         """The signs that c may have. Stripes ahead that lend the only wavenumber allow either."""
+        if self.is_at_rest:
+            return ()
         if self.ahead.has_offset and len(self.pattern.selected) == 1:
             return 1, -1
         return (-1,) if self.streams_in else (1,)
@@ -191,7 +193,7 @@ class FrontSpec:
         """The z of a quench's step. At rest it is `extent` columns ahead of the cell's origin."""
         if not (self.is_at_rest and self.model.quenched):
             return 0.0
-        return values["extent"] * self.pattern.column_phase / values["kx"]
+        return values["extent"] * self.pattern.column_length(values)
 
     @property
     def tuning_scalars(self) -> dict[str, float]:
@@ -248,14 +250,19 @@ class FrontSpec:
     def space(self, comm: Comm, grid: Grid) -> Space:
         """The core has all the modes of the cell, unless it does not depend on time."""
         basis = self.cell_problem(grid).basis
-        return Space(
-            comm, grid, basis.at_rest if self.is_at_rest else basis, len(self.model.components)
-        )
+        basis = basis.at_rest(self.periods) if self.is_at_rest else basis
+        return Space(comm, grid, basis, len(self.model.components))
+
+    @property
+    def periods(self) -> tuple[int, int]:
+        """The periods of the pattern's phases along an interface at rest."""
+        assert self.pattern.periods
+        return self.pattern.periods
 
     def on_core_modes(self, waves: Waves, cell: NDArray, z: NDArray) -> NDArray:
         """u_h(q z + φ) for each z, as a field (z, component, mode of the core)."""
         moved = waves.moved(cell, z)
-        return moved @ waves.basis.at_time_zero if self.is_at_rest else moved
+        return moved @ waves.basis.at_time_zero(self.periods) if self.is_at_rest else moved
 
     def leading_waves(
         self, problem: CellProblem, values: Mapping[str, float], ahead: NDArray | None

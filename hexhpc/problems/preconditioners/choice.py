@@ -15,7 +15,7 @@ def inverses(
     operator: Linearised, shift: float = 0.0, occasion: Occasion | None = None
 ) -> list[Callable[[], Inverse]]:
     """Ever stronger preconditioners for the operator less `shift`, on any class of modes."""
-    if not operator.frame.basis.free_phases:
+    if operator.frame.basis.is_steady:
         return [partial(whole_band, operator, shift)]
     strengths = 1.0, *affordable_strengths(operator)
     return [partial(two_level, operator, shift, strength, occasion) for strength in strengths]
@@ -27,4 +27,4 @@ def solve_bytes(space: Space) -> float:
     That is mostly Krylov vectors and the low modes' factors; but exact factors couple all unknowns
     of the nodes within a stencil.
     """
-    return space.unknowns * (900.0 if space.basis.free_phases else 400.0 + 900.0 * space.per_node)
+    return space.unknowns * (400.0 + 900.0 * space.per_node if space.basis.is_steady else 900.0)

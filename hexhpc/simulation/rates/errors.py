@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 #: How many times shorter the time step of one further run is. Another has so many times more
 #: points for each length, and a box that is so many times longer.
@@ -19,22 +19,11 @@ _SAFETY = 4.0
 #: One number's error may pass through zero between two runs, so this share of the largest change is
 #: added to each.
 _SHARED_CHANGE = 0.1
-#: Over the second half of a run, a rate that relaxes as 1 / √t is off by 2.9 times its range.
-_RANGES_LEFT = 5.0
 #: The pattern exists over a band of wavenumbers that is about this share of them wide.
 BAND = 0.25
 
 #: Numbers by name. None stands for one that a run has been too short to measure.
 Rates = Mapping[str, Any]
-
-
-def transient(mean: ArrayLike, pieces: Sequence[ArrayLike], earlier: ArrayLike) -> NDArray:
-    """A bound on what a `mean` over the second half of a run lacks of its limit.
-
-    `pieces` are the means over equal parts of that half, and `earlier` is that just before it.
-    """
-    whole_range = np.ptp(pieces, axis=0) * len(pieces) / (len(pieces) - 1)
-    return _RANGES_LEFT * whole_range + np.abs(np.subtract(mean, earlier))
 
 
 class Run(Protocol):

@@ -14,17 +14,19 @@ from hexhpc.problems.fronts.extent import extent
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
+from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses.coarse import tracked_strip
+from hexhpc.studies.guesses.coarse import coarse_strip
 from hexhpc.studies.guesses.flat_state import at_onset
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
-from hexhpc.studies.guesses.tracking import resting_snapshot, run_for
+from hexhpc.studies.guesses.watching import run_to_time, snapshot_of
 
 log = logging.getLogger("hexhpc")
 
@@ -68,16 +70,21 @@ def _near_balance(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[Snap
     # At small amplitude the Maxwell point lies at 8/9 of the way.
     value, reach = low + 0.86 * (high - low), 0.08 * abs(high - low)
     for _ in range(_BISECTIONS):
-        invades = False
-        with suppress(NoSolutionError):
+        try:
             setting = Setting.of(spec, {**values, name: value})
-            strip, masses = tracked_strip(setting), []
-            for _ in range(2):
-                run_for(strip, duration)
+            strip, masses = coarse_strip(setting), []
+            for time in duration, 2 * duration:
+                run_to_time(strip, time, Budget())
                 masses.append(np.vdot(strip.v, strip.v) + strip.origin)
             invades = masses[1] > masses[0]
-            if strip.finite and not (strip.failure(np.inf) or strip.other_pattern()):
-                yield resting_snapshot(strip, setting)
+            snapshot = (
+                None if strip.other_pattern() else snapshot_of(strip, setting.values, setting)
+            )
+        except NoSolutionError as error:
+            seen = error.observation.behaviour if isinstance(error, NoGuessError) else None
+            invades, snapshot = seen is Behaviour.ADVANCES, None
+        if snapshot:
+            yield snapshot
         low, high = (value, high) if invades else (low, value)
         value += float(np.clip((low + high) / 2 - value, -reach, reach))
         reach *= 1.5

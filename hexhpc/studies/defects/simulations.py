@@ -17,10 +17,10 @@ from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.guessed import solved_from
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.counting import lay_columns
 from hexhpc.studies.guesses.flat_state import at_onset
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
+from hexhpc.studies.guesses.watching import lay_columns
 
 log = logging.getLogger("hexhpc")
 
@@ -99,6 +99,7 @@ class _Simulation:
         if not columns.advance(first := max(last - self.period, 0), last):
             return None
         kx, c = columns.rates(first, last)
+        kx = self.values["kx"] if self.spec.streams_in else kx
         if (centre := self._mirror_line(self.period * np.pi / kx / 2)) is None:
             return None
         return Snapshot(self.strip, scalars_of(self.strip, self.values, kx=kx, c=c), None, centre)

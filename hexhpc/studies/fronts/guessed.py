@@ -5,7 +5,7 @@ import numpy as np
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
-from hexhpc.simulation.tracked import LEAST_DISTANCE, TrackedStrip
+from hexhpc.simulation.tracked import LEAST_DISTANCE
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.snapshot import Snapshot
@@ -52,10 +52,10 @@ def _is_left_behind(snapshot: Snapshot, linear: regimes.LinearFront, too_slow: b
     if not linear.leads and (too_slow or is_far):
         return True
     is_young = strip.distance < LEAST_DISTANCE
-    if not isinstance(strip, TrackedStrip) or strip.ends.slack == np.inf or is_young:
+    if strip.ends.slack == np.inf or is_young or (record := strip.record()) is None:
         return False
     # A pulled front makes up half of what it lacks of its speed as the time doubles.
-    gain, lack = c - strip.means(1 / 4, 1 / 2)[0], root.c - c
+    gain, lack = c - record.means(1 / 4, 1 / 2)[0], root.c - c
     if lack > _FAR_SLOWER * root.c and gain < _FAR_SLOWER * lack:
         return True
     # A lattice that is locked to the stripes before it shares their wave.

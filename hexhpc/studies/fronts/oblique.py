@@ -104,10 +104,6 @@ class Oblique(Strategy):
             f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
         )
 
-    def cell_warnings(self, cell: Cell) -> list[str]:
-        """None: the warnings of the front that was turned are among the caveats."""
-        return []
-
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """The speed is about that of the nearest front with a mirror."""
         pattern = _pattern(spec)

@@ -29,19 +29,18 @@ from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import EndState
 from hexhpc.runs.sharing import each_found_on_root
-from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import followed
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.guessed import solved_from
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, full_steps
-from hexhpc.studies.guesses import counting, tracking
 from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.easy import easy_fronts
 from hexhpc.studies.guesses.explanations import Findings, refusal
 from hexhpc.studies.guesses.setting import Setting, counts_columns
 from hexhpc.studies.guesses.snapshot import Snapshot
+from hexhpc.studies.guesses.watching import seeded_snapshots, snapshots
 
 log = logging.getLogger("hexhpc")
 
@@ -86,37 +85,31 @@ class Search:
     # Simulations, which rank 0 runs.
 
     def _seeded(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
-        if self._counts:
-            yield from self._counted(budget, fineness)
-        else:
-            yield from tracking.snapshots(self._setting, budget, fineness)
+        yield from seeded_snapshots(self._setting, budget, fineness)
 
     @cached_property
     def _setting(self) -> Setting:
-        setting = Setting.seeding(self.spec, self.values)
-        self.findings.seed_kx = setting.values["kx"]
-        return setting
-
-    def _counted(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
-        sharpness = self.model.units.sharpness
-        strip = counted_strip(self._setting, fineness=fineness, sharpness=sharpness)
-        yield from counting.snapshots(strip, self.values, budget)
+        return Setting.seeding(self.spec, self.values)
 
     def _arriving(self, easy: Snapshot, budget: Budget) -> Iterator[Snapshot]:
-        assert isinstance(easy.strip, CountedStrip)
-        strip = easy.strip.continued(self.model.at(self.values))
-        yield from counting.snapshots(strip, self.values, budget)
+        yield from snapshots(easy.strip.continued(self.model.at(self.values)), self.values, budget)
+
+    def _count_columns(self) -> None:
+        """Always ends in `NoGuessError`, which says what the columns show."""
+        strip = counted_strip(self._setting, sharpness=self.model.units.sharpness)
+        for _ in snapshots(strip, self.values, self.budget.share(SHARE_OF_BUDGET)):
+            pass
 
     # The stages.
 
     def _simulated(
-        self, solver: FrontSolver, snapshots: Callable[[Budget], Iterator[Snapshot]]
+        self, solver: FrontSolver, simulate: Callable[[Budget], Iterator[Snapshot]]
     ) -> Outcome:
         """The front from the snapshots of a simulation, or what that shows."""
         budget, tried = self.budget.share(SHARE_OF_BUDGET), np.inf
         found: Solution | None = None
         try:
-            for snapshot in each_found_on_root(self.comm, self.model, snapshots(budget)):
+            for snapshot in each_found_on_root(self.comm, self.model, simulate(budget)):
                 log.info("simulation: %s", self.model.say(snapshot.values, "kx", "c"))
                 self.findings.snapshot, shown = snapshot, snapshot.values[self._telling]
                 if found and self._agree(found, snapshot):
@@ -239,7 +232,7 @@ class Search:
         if self._counts or not (is_unclear and is_laid and self.spec.pattern.may_have_defects):
             return seen
         try:
-            on_root(self.comm, lambda: all(self._counted(self.budget.share(SHARE_OF_BUDGET))))
+            on_root(self.comm, self._count_columns)
         except NoGuessError as error:
             if error.observation.behaviour is Behaviour.LAYS_DEFECTS:
                 self.findings.facts.append(str(error))

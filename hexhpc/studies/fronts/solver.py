@@ -160,7 +160,7 @@ class FrontSolver:
             if not broadcast(self.comm, pattern.is_laid_by(solution.space.basis, passing)):
                 return f"it has {seen} behind it"
         c, directions = solution.values["c"], self.spec.directions
-        if not self.spec.is_at_rest and max(way * c for way in directions) <= _LEAST_SPEED:
+        if directions and max(way * c for way in directions) <= _LEAST_SPEED:
             return f"it does not {_MOVING[directions]}"
         lag = grids.detached_lag(self.model, solution.values) if self.model.quenched else 0.0
         if abs(interface := solution.interface()) > max(_FURTHEST_INTERFACE, 1.5 * lag):

@@ -4,7 +4,7 @@ With a quench or stripes ahead, no bistable range says where the snake is. The g
 a simulation at the user's own parameters.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from hexhpc.errors import NoSolutionError
@@ -22,7 +22,8 @@ from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.guesses.flat_state import check_flat_state
 from hexhpc.studies.guesses.setting import Setting
-from hexhpc.studies.guesses.tracking import resting_snapshots
+from hexhpc.studies.guesses.snapshot import Snapshot
+from hexhpc.studies.guesses.watching import seeded_snapshots
 
 #: How closely the folds must repeat. The snake only gives the guess, so this can be loose.
 _SETTLED = 1e-4
@@ -88,8 +89,12 @@ def _from_simulation(solver: FrontSolver, values: Mapping[str, float], budget: B
     """The front at which a simulation comes to rest."""
     spec, model, failure = solver.spec, solver.model, ""
     first = solver.posing(exchange=("kx", "extent")) if model.quenched else solver
+
+    def simulated() -> Iterator[Snapshot]:
+        yield from seeded_snapshots(Setting.seeding(spec, values), Budget())
+
     try:
-        for snapshot in each_found_on_root(solver.comm, model, resting_snapshots(spec, values)):
+        for snapshot in each_found_on_root(solver.comm, model, simulated()):
             found = first.attempt(standing_guess(solver, snapshot))
             if isinstance(found, Solution):
                 return (

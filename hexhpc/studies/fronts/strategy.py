@@ -17,6 +17,7 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.problems.preconditioners.coarse_space import factor_bytes
 from hexhpc.problems.slabs import uses_in
+from hexhpc.simulation.evidence import NoGuessError
 from hexhpc.solvers.curve import Stop, StoppedError
 from hexhpc.solvers.problem import State
 from hexhpc.solvers.work import Budget
@@ -25,17 +26,17 @@ from hexhpc.studies.cells.relaxation import sign_warnings
 from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.search import SHARE_OF_BUDGET, Search
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.guesses import tracking
-from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.counting import lay_columns
-from hexhpc.studies.guesses.setting import Setting, counts_columns
-from hexhpc.studies.guesses.snapshot import scalars_of
+from hexhpc.studies.guesses.coarse import coarse_strip
+from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.watching import lay_columns, snapshot_of
 from hexhpc.studies.resolution.accuracy import Accuracy
 from hexhpc.studies.resolution.grids import detached_lag
 
 #: The scalars have stopped changing along a branch if their slope in arclength is under the first
 #: figure, and the interface lags behind its step by more than the second.
 _STILL, _LEAST_FREE_LAG = 1e-3, 3.0
+#: The columns that a simulation lays for a dry run.
+_COLUMNS_FOR_ESTIMATE = 6
 
 
 class Strategy:
@@ -140,8 +141,9 @@ class Strategy:
 
     def cell_warnings(self, cell: Cell) -> list[str]:
         """What users should know of the pattern behind the front. On one rank."""
-        has_mirrors = cell.problem.pattern.upright(cell.values)[0] == cell.problem.pattern
-        return sign_warnings(cell) if has_mirrors else []
+        pattern = cell.problem.pattern
+        is_upright = cell.problem.basis.has_mirror and pattern.upright(cell.values)[0] == pattern
+        return sign_warnings(cell) if is_upright else []
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
@@ -149,12 +151,12 @@ class Strategy:
             speed = self.shares_of_free_speed[0] * self._free_speed(spec, values)
             return {**values, "speed": speed, "c": speed}
         setting = Setting.of(spec.of_pattern(spec.pattern.primitive), values)
-        budget = Budget(self.usual_budget())
-        if not counts_columns(spec, values):
-            return dict(next(tracking.snapshots(setting, budget)).values)
-        lay_columns(strip := counted_strip(setting), 6, budget)
-        kx, c = strip.columns.rates(-5, -1)
-        return scalars_of(strip, values, kx=kx, c=c)
+        lay_columns(
+            strip := coarse_strip(setting), _COLUMNS_FOR_ESTIMATE, Budget(self.usual_budget())
+        )
+        if (snapshot := snapshot_of(strip, setting.values, setting)) is None:
+            raise NoGuessError(strip.observed())
+        return dict(snapshot.values)
 
     @property
     def likely_growth(self) -> float:

@@ -1,11 +1,13 @@
 """Strips that are just fine enough to give first guesses."""
 
+import numpy as np
+
 from hexhpc.models.equation import disperses
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.rough import RoughBox
 from hexhpc.simulation.strip import Strip
 from hexhpc.simulation.tracked import TrackedStrip
-from hexhpc.studies.guesses.setting import Layout, Setting
+from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns
 from hexhpc.studies.resolution.grids import longest_step
 
 #: The step in x, and the fewest points between two mirrors in y.
@@ -51,25 +53,30 @@ def counted_strip(
     return strip
 
 
-def tracked_strip(setting: Setting, fineness: float = 1.0, slower: float = 1.0) -> TrackedStrip:
-    """A strip for any front, with so many times `slower` steps in time than usual."""
-    layout = _layout(setting, TRACKED_WAKE, fineness * setting.spec.model.units.sharpness)
+def coarse_strip(setting: Setting, fineness: float = 1.0) -> Strip:
+    """A strip for any front. With a `fineness` over one it has shorter steps, as a counted one."""
+    sharpness = setting.spec.model.units.sharpness
+    if counts_columns(setting.spec, setting.values):
+        return counted_strip(setting, fineness=fineness, sharpness=sharpness)
+    layout = _layout(setting, TRACKED_WAKE, fineness * sharpness)
     ends = setting.ends(_DECAY_LENGTHS, _TAILS)
     strip = setting.strip(TrackedStrip, ends, layout, _time_step(setting, 0.5))
-    strip.dt /= slower * (2 * fineness if fineness > 1 else 1)
+    strip.dt /= 2 * fineness if fineness > 1 else 1
     return strip
 
 
 def _layout(setting: Setting, wake: float, fineness: float) -> Layout:
     model, pattern, values = setting.spec.model, setting.spec.pattern, setting.values
     step = _COARSE_STEP / model.units.rough_detail / fineness
-    if ky := pattern.ky(values):
+    period = pattern.period_in_y(values)
+    if pattern.ky(values):
         # Oblique stripes have their harmonics at multiples of k_y, however small that is.
-        points = 2 * max(_LEAST_POINTS_IN_Y, round(3 / step / (1.0 if pattern.exact_sizes else ky)))
+        lowest = 1.0 if pattern.exact_sizes else 2 * np.pi / period
+        points = 2 * max(_LEAST_POINTS_IN_Y, round(3 / step / lowest))
     else:
         points = pattern.exact_sizes["ny"]
     step = min(step, 2 * longest_step(model, values))
-    return Layout(wake, step, pattern.period_in_y(values), points)
+    return Layout(wake, step, period, points)
 
 
 def _time_step(setting: Setting, longest: float) -> float:

@@ -16,11 +16,10 @@ from hexhpc.studies.cells.curve import CellCurve, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import round_number
 from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.counting import lay_columns, observed, snapshot_of
 from hexhpc.studies.guesses.seeds import first_basis, seed_from
 from hexhpc.studies.guesses.setting import Setting, counts_columns
 from hexhpc.studies.guesses.snapshot import Snapshot
-from hexhpc.studies.guesses.tracking import settled_snapshot
+from hexhpc.studies.guesses.watching import lay_columns, settled_snapshot, snapshot_of
 
 #: Columns without a defect that make a front easy.
 _COLUMNS = 14
@@ -56,7 +55,7 @@ def short_simulation(
         return error.observation, None
     except NoSolutionError as error:
         return Observation(Behaviour.NO_SEED, str(error)), None
-    seen, snapshot = observed(strip), snapshot_of(strip, values)
+    seen, snapshot = strip.observed(), snapshot_of(strip, values)
     if seen.behaviour is not Behaviour.INVADES:
         return seen, snapshot
     if snapshot is None:

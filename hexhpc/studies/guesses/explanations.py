@@ -22,7 +22,7 @@ from hexhpc.studies.guesses.advice import command, command_for, front_command, s
 from hexhpc.studies.guesses.easy import is_easy
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
-from hexhpc.studies.guesses.tracking import settled_snapshot
+from hexhpc.studies.guesses.watching import settled_snapshot
 from hexhpc.studies.stability.bloch_waves import BlochWaves
 
 #: Units of work for a simulation that only checks some advice.
@@ -46,8 +46,6 @@ class Findings:
     branch_ends: bool = False
     #: A front at easier values that does solve.
     easier: Solution | None = None
-    #: The k_x of the cell with which they were seeded.
-    seed_kx: float | None = None
     #: The last snapshot of a simulation at the user's values.
     snapshot: Snapshot | None = None
     #: Whether the budget has run out, and whether the user has fixed part of the grid.
@@ -86,7 +84,7 @@ def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) ->
         parts.append(f"Established: {'; '.join(findings.facts)}")
     if findings.failures and is_open:
         parts.append(f"Inconclusive: {'; '.join(findings.failures)}")
-    advice = list(_advice(spec, values, findings.seen, findings.seed_kx))
+    advice = list(_advice(spec, values, findings.seen))
     if unsteady:
         advice.insert(0, f"`{command_for(spec, values, 'simulate strip')}` for the speed")
     if findings.easier:
@@ -123,9 +121,7 @@ def _name(spec: FrontSpec) -> str:
     return f"{kind}front of {spec.pattern}{' into stripes' * spec.ahead.is_periodic}"
 
 
-def _advice(
-    spec: FrontSpec, values: Mapping[str, float], seen: Observation, seed_kx: float | None
-) -> Iterator[str]:
+def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> Iterator[str]:
     """How to compute what the simulation has shown instead."""
     model, recent = spec.model, seen.spacings[-4:]
     if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
@@ -145,9 +141,11 @@ def _advice(
             )
         case Behaviour.ADVANCES:
             yield f"`{command_for(replace(spec, given=spec.given - {'kx'}), values)}`"
-        case Behaviour.RETREATS if seed_kx and not (spec.streams_in or model.quenched):
-            retreating = command_for(spec, values, kx=typed(model, "kx", seed_kx, 4))
-            yield f"`{retreating}` for the front that retreats from the cell with that kx"
+        case Behaviour.RETREATS if not (spec.streams_in or model.quenched):
+            with suppress(NoSolutionError):
+                kx = typed(model, "kx", Setting.of(spec, values).values["kx"], 4)
+                retreating = command_for(spec, values, kx=kx)
+                yield f"`{retreating}` for the front that retreats from the cell with that kx"
 
 
 def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, name: str) -> str:

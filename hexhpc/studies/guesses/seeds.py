@@ -1,12 +1,16 @@
 """The rough cells with which simulations are seeded."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import Model
+from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.cell import Cell
+from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
 
@@ -34,3 +38,28 @@ def seed_from(found: Bistability, values: Mapping[str, float]) -> Cell:
     problem = found.midway.problem
     kx = problem.pattern.likely_kx(problem.model.at(values), values["ky"])
     return found.cell({**values, "kx": kx})
+
+
+def turned_cell(
+    model: Model, values: Mapping[str, float], pattern: ObliqueLattice, is_regular: bool
+) -> Cell:
+    """The lattice in the direction of these values, from its ⟨10⟩ cell; or `NoSolutionError`.
+
+    Unless it is given wavenumbers across the interface, or `is_regular`, it is stretched to the
+    critical one in that direction.
+    """
+    parameters, k = {name: values[name] for name in model.parameters}, pattern.direction(values).k
+    ten = seed_cell(model, parameters | {"ky": k * pattern.ten.critical["ky"]}, pattern.ten)
+    stretch = 1.0 if is_regular else ten.values["kx"] / pattern.ten.critical["kx"] / k
+    across = {name: stretch * q for name, q in pattern.regular(values).items()}
+    old = ten.problem.basis
+    torus = pattern.basis(*old.shape)
+    waves = old.plane_waves(ten.coefficients, torus.labels @ pattern.ten.generators[:, ::-1])
+    problem = CellProblem(model, pattern, torus)
+    rough = Cell(problem, torus.from_plane_waves(waves), {**across, **values})
+    with suppress(NewtonError):
+        if (solved := rough.at_state(CellCurve(problem).solve(rough.state))).holds_pattern:
+            return solved
+    if across.keys() & values.keys():
+        raise NoSolutionError(f"no {pattern} were found with these wavenumbers")
+    return rough

@@ -13,6 +13,7 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot, spreading
 from hexhpc.models.step import Step, flat_ahead
+from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
@@ -25,7 +26,7 @@ from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.stepped import SteppedBox
 from hexhpc.simulation.strip import BOX_SHIFT, WALL_ZONE, Strip
 from hexhpc.studies.cells.existence import cell_at
-from hexhpc.studies.guesses.seeds import first_basis, seed_cell
+from hexhpc.studies.guesses.seeds import first_basis, seed_cell, turned_cell
 from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_length
 
 #: The length that a pattern fills at the start, if it is to invade.
@@ -44,7 +45,7 @@ def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
     """Whether a simulation of this front counts columns of spots, and does not track phases.
 
     Only counting shows defects, and it gives the rates soonest. But it needs a front that lays
-    equal spots, and no other pattern ahead of them.
+    equal spots.
     """
     if spec.pattern.spacings:
         return True
@@ -83,6 +84,9 @@ class Setting:
     def of(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
         """With the k_x that is given, or a likely one; `NoSolutionError` if there is no cell."""
         model, pattern = spec.model, spec.pattern
+        if isinstance(pattern, ObliqueLattice):
+            cell = turned_cell(model, values, pattern, bool(spec.ahead.pattern))
+            return cls(spec, cell.values, cell)
         if "kx" not in values and pattern.upright({"kx": 1.0, **values})[0] == pattern:
             cell = seed_cell(model, values, pattern)
             return cls(spec, cell.values, cell)
@@ -168,7 +172,7 @@ class Setting:
         waves = self.cell.problem.waves(self.values).wavevectors.T[modes]
         if self.has_mirror:  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[waves.all(axis=1)] * [1, -1]])
-        alternates = self.has_mirror and any(n % 2 for n, _ in spec.pattern.basic_waves)
+        alternates = spec.pattern.has_two_rows
         half_step = (0.0, spec.pattern.period_in_y(self.values) / 2) if alternates else None
         if spec.ahead.pattern and not self.has_mirror:
             half_step = tuple(np.linalg.solve(waves[:2], [0, np.pi]))
@@ -189,11 +193,11 @@ class Setting:
             self.cell.detector(counted and spec.pattern.solid_columns),
             self._as_field(self.ahead),
             float(room + more),
-            self._as_field(self.cell.coefficients) if spec.streams_in else None,
+            self._as_field(self.cell.coefficients) if spec.streams_in and not counted else None,
             reach,
             half_step,
             self.has_mirror and bool(spec.pattern.ky(self.values)),
-            spec.directions,
+            (1,) if counted else spec.directions,
             slack,
             root,
         )

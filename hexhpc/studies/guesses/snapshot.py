@@ -19,6 +19,8 @@ from hexhpc.studies.guesses.setting import Setting
 
 #: The distances from the interface at which the phases of the two end states are read.
 _READ_AT = np.linspace(14, 26, 25)
+#: The shifts among which the origin of a cell is sought, as shares of a period.
+_SHARES_OF_PERIOD = np.linspace(-0.5, 0.5, 721)
 #: The core is cut off this far behind the interface, where the wake may still show the seed.
 _KEPT_WAKE = 30.0
 #: The most that is sampled of an unstable state ahead. The front's own edge then says how much.
@@ -45,22 +47,29 @@ class Snapshot:
         strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
         waves, basis = spec.pattern.waves(space.basis, values), spec.cell_problem(grid).basis
         zero = strip.step_position if spec.model.quenched else strip.interface
+        aside = 0.0
         if self.setting:
             cell, ahead = self.setting.cells_on(basis)
-            origin = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
+            origin, aside = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
             kept_from = strip.interface - _KEPT_WAKE
         else:
             cell, origin = broadcast(comm, self.wake_cell(waves)), self.mirror_line
-            flat = np.outer(strip.ends.ahead.coefficients.sum(axis=1), basis.is_constant)
-            ahead, kept_from = flat if spec.has_far_field(AHEAD) else None, origin
+            ahead, kept_from = (
+                self._cell_ahead(waves) if spec.has_far_field(AHEAD) else None,
+                origin,
+            )
         if ahead is not None and OFFSET in spec.unknowns:
-            values[OFFSET] = origin - self._origin_of(comm, spec, ahead, grid, AHEAD, origin)
+            values[OFFSET] = (
+                origin - self._origin_of(comm, spec, ahead, grid, AHEAD, origin, aside)[0]
+            )
         if spec.is_at_rest:  # no shift in time can bring it into phase with the cell
-            columns = (zero - origin) * values["kx"] / spec.pattern.column_phase
-            values |= {"extent": columns, "origin": 0.0}
+            values |= {
+                "extent": (zero - origin) / spec.pattern.column_length(values),
+                "origin": 0.0,
+            }
             zero = origin
         x = zero + space.z
-        u = waves.moved(agreed(comm, lambda: self._over_period(x, waves)), origin - zero)
+        u = waves.moved(agreed(comm, lambda: self._sampled(x, waves, aside)), origin - zero)
         found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
         kept = 1 - cut_off(x / 2, kept_from / 2)
         if ahead is not None or strip.ends.root:
@@ -68,24 +77,56 @@ class Snapshot:
         return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
 
     def _origin_of(
-        self, comm: Comm, spec: FrontSpec, cell: NDArray, grid: Grid, end: int, near: float
-    ) -> float:
-        """The x, within half a period of `near`, about which the state at an end is this cell."""
-        waves = spec.cell_problem(grid).waves(self.values)
+        self,
+        comm: Comm,
+        spec: FrontSpec,
+        cell: NDArray,
+        grid: Grid,
+        end: int,
+        near: float,
+        aside: float | None = None,
+    ) -> tuple[float, float]:
+        """The x, within half a period of `near`, and the y about which an end state is this cell.
+
+        The y is sought only if it is not known to lie `aside`, or on a mirror.
+        """
+        waves, pattern = spec.cell_problem(grid).waves(self.values), spec.pattern
         own = replace(waves, basis=spec.space(comm, grid).basis)
         x = self.strip.interface + end * _READ_AT
-        u = agreed(comm, lambda: self._over_period(x, own)) * own.basis.weight
+        u = agreed(comm, lambda: self._sampled(x, own, 0.0)) * own.basis.weight
         if spec.is_at_rest:
-            u = u @ waves.basis.at_time_zero.T
+            u = u @ waves.basis.at_time_zero(spec.periods).T
         mean = waves.moved(u, near - x).mean(axis=0)
-        tries = np.linspace(-np.pi, np.pi, 721) / waves.basic[-1, 0]
-        best = tries[np.argmax(np.tensordot(waves.moved(cell, tries), mean, 2))]
-        return broadcast(comm, near - float(best))
+        in_x = 2 * np.pi * _SHARES_OF_PERIOD / next(q for q in waves.basic[:, 0] if q)
+        in_y = np.array([-(aside or 0.0)])
+        if len(pattern.selected) > 1 and aside is None:
+            in_x = _SHARES_OF_PERIOD[::10] * pattern.column_length(self.values)
+            in_y = _SHARES_OF_PERIOD * pattern.period_in_y(self.values)
+        means = waves.basis.shifted(mean, waves.basic[:, 1], -in_y)
+        overlaps = np.tensordot(waves.moved(cell, in_x), means, ((1, 2), (1, 2)))
+        best_x, best_y = np.unravel_index(overlaps.argmax(), overlaps.shape)
+        return broadcast(comm, (near - float(in_x[best_x]), -float(in_y[best_y])))
 
-    def _over_period(self, x: NDArray, waves: Waves) -> NDArray:
-        """The field at x + c t over the coming period, as coefficients (x, component, mode)."""
+    def _cell_ahead(self, waves: Waves) -> NDArray:
+        """The simulation's state ahead, on the modes of a cell with mirrors."""
+        eta, xi = waves.basis.points.angles
+        u = self.strip.ends.ahead(xi / waves.basic[-1, 0], eta / (waves.basic[0, 1] or np.inf))
+        return waves.basis.coefficients(u.reshape(len(u), -1))
+
+    def _sampled(self, x: NDArray, waves: Waves, aside: float) -> NDArray:
+        """The field at x + c t over the coming period, as coefficients (x, component, mode).
+
+        A field at rest is sampled about the line y = `aside`.
+        """
+        if waves.basis.is_steady:
+            y, along = self.strip.box.y, waves.wavevectors[1]
+            u = self.strip.over_period(x, y.points, 0.0, self.strip.dt, 1)[..., 0]
+            plane_waves = np.exp(-1j * np.outer(y.points - aside, along))
+            is_resolved = np.abs(along) <= np.abs(y.wavenumbers).max()
+            amplitudes = u @ (plane_waves.real if y.even else plane_waves) / y.size
+            return waves.basis.from_plane_waves(amplitudes * is_resolved)
         (y, t), c = waves.basis.points.angles, self.values["c"]
-        pause = t[1] / waves.basic[-1, 0] / abs(c) if c else self.strip.dt
+        pause = t[1] / waves.basic[-1, 0] / abs(c)
         u = self.strip.over_period(x, y / (waves.basic[0, 1] or np.inf), c, pause, len(t))
         # The angle t falls with time if c is negative. Its origin is set afterwards.
         u = u[..., ::-1] if c < 0 else u
@@ -110,7 +151,7 @@ class Snapshot:
 def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dict[str, float]:
     """The given values with measured `rates`, and the lengths that the front's grid depends on."""
     scalars = {**values, **rates}
-    if strip.step_position > -np.inf:
+    if strip.is_quenched:
         scalars |= {"c": values["speed"], LAG: max(strip.step_position - strip.interface, 0.0)}
     elif strip.ends.reach < np.inf:
         scalars[LENGTH] = strip.lead() - strip.interface + min(strip.ends.reach, _FIRST_LENGTH)

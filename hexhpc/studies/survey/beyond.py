@@ -13,7 +13,7 @@ from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, front_command, round_number
 from hexhpc.studies.guesses.setting import Setting
-from hexhpc.studies.guesses.tracking import snapshots
+from hexhpc.studies.guesses.watching import seeded_snapshots
 
 log = logging.getLogger("hexhpc")
 
@@ -55,7 +55,7 @@ def _look(setting: Setting) -> dict[str, Any] | None:
         return None
     regime, c = "undecided", None
     try:
-        for snapshot in snapshots(setting, Budget(_BUDGET)):
+        for snapshot in seeded_snapshots(setting, Budget(_BUDGET)):
             c = snapshot.values["c"]
             if c > _PUSHED * root.c:
                 regime = "pushed"

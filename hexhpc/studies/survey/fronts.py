@@ -19,7 +19,6 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour, Observation
-from hexhpc.simulation.rates.counted import has_collapsed
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.cells.existence import Bistability
 from hexhpc.studies.guesses.coarse import counted_strip
@@ -201,7 +200,7 @@ class FrontSurvey:
         strip.advance_safely(self._duration / 40)
         if not strip.finite:
             return Behaviour.UNDECIDED
-        return Behaviour.OTHER_PATTERN if strip.overtaken_by or has_collapsed(strip) else None
+        return Behaviour.OTHER_PATTERN if strip.overtaken_by or strip.has_collapsed else None
 
     def _motion(self, strip: CountedStrip) -> Behaviour:
         counts = [_columns_present(strip)]
