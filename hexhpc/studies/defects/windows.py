@@ -17,6 +17,8 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State, dot
 from hexhpc.studies.defects.simulations import SharedSimulation
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.stability.disturbances import classes
+from hexhpc.studies.stability.floquet import class_spectrum
 
 #: A window's width falls as 1/N³. Beyond so many columns it is about as small as the grid's error
 #: in its place, so that at a simulation's value of the parameter there may be no front on the grid.
@@ -38,7 +40,12 @@ def is_stable(solver: FrontSolver, solution: Solution) -> bool:
     `DefectPhase` is measured against the far field's defects. Where they have become stripes its
     sign is that of rounding, and the speed has to tell: on the stable side more damping slows the
     front.
+
+    On stripes, either change of a parameter may make defects rarer, so the spectrum has to tell.
     """
+    if solver.spec.ahead.pattern:
+        own_class = classes(solution.waves(), 0.0)[0].name
+        return not class_spectrum(solver, solution, own_class, 1).growing
     free = solver.spec.usually_free
     phase = BirthPhase(free) if is_narrow(solver) else DefectPhase(free)
     slope = solver.posing(constraints=(phase,)).slope(solution)
@@ -83,7 +90,9 @@ def _clear_of_edges(solver: FrontSolver, free: str, solution: Solution) -> Solut
     """
     slope = solver.slope(solution)
     # k_x is least near the middle, which tells the way to try first.
-    change = -np.copysign(_PHASE_STEP / _length(solution, slope), slope.values["kx"])
+    change = -np.copysign(
+        _PHASE_STEP / _length(solution, slope), slope.values[solver.spec.reported[0]]
+    )
     for count in range(_MOST_PHASE_STEPS):
         there = solver.attempt(solution.with_state(solution.state.moved(slope, change)))
         if isinstance(there, str):
@@ -98,7 +107,15 @@ def _clear_of_edges(solver: FrontSolver, free: str, solution: Solution) -> Solut
             change = -change
         else:  # neither neighbour is steeper, or this front is inside by more than half a step
             break
-    stable = _steepness(solver, free, slope) > 0
+    return _judged(solver, free, solution, slope)
+
+
+def _judged(solver: FrontSolver, free: str, solution: Solution, slope: State) -> Solution:
+    """The front that has this slope in its phase, with a warning if it is unstable."""
+    if solver.spec.ahead.pattern:
+        stable = is_stable(solver, solution)
+    else:
+        stable = _steepness(solver, free, slope) > 0
     return solution if stable else replace(solution, caveats=(_UNSTABLE,))
 
 
@@ -121,11 +138,12 @@ def stable_front(solver: FrontSolver, simulation: SharedSimulation) -> Solution 
 def _from_wavenumber(solver: FrontSolver, simulation: SharedSimulation) -> Solution | None:
     """The stable front that the simulation is drifting to.
 
-    The first solve holds the simulation's k_x and frees a parameter. Steps in the phase then bring
-    that back to its value, and on the unstable side go the other way, round the fold.
+    The first solve holds the simulation's k_x, or its c if k_x is given, and frees a parameter.
+    Steps in the phase then bring that back to its value, and on the unstable side go the other way,
+    round the fold.
     """
     free = solver.spec.usually_free
-    at_kx, wanted = solver.posing(exchange=(free, "kx")), simulation.values[free]
+    at_kx, wanted = solver.posing(exchange=(free, solver.spec.reported[0])), simulation.values[free]
     if (solution := simulation.attempt(at_kx)) is None:
         return None
     with suppress(NewtonError):
@@ -187,9 +205,8 @@ def in_mid_window(
             phase, solution, slope = phase + change, there, ahead
         if solution is not first:
             break
-    if _steepness(solver, free, slope) <= 0:
-        solution = replace(solution, caveats=(_UNSTABLE,))
-    return solution, at_phase(solver, free, phase)
+    solver = at_phase(solver, free, phase)
+    return _judged(solver, free, solution, slope), solver
 
 
 def _steepness(solver: FrontSolver, free: str, slope: State) -> float:
