@@ -78,7 +78,7 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     if front.regime == "pulled":
         warnings.append(
             "a pulled front is at best marginally stable: in its weight the continuous spectrum "
-            "touches zero, and the wall moves that a little to the left"
+            "touches zero, and the boundary moves that a little to the left"
         )
     for warning in warnings:
         log.warning("%s", warning)

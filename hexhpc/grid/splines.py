@@ -26,10 +26,10 @@ class Knots:
     groups: Partition
 
     @classmethod
-    def between_walls(
+    def between_boundaries(
         cls, partition: Partition, grid: Grid, spacing: float, degree: int, band: int
     ) -> "Knots":
-        """About so far apart. The walls are one step beyond each end of the grid."""
+        """About so far apart. The boundaries are one step beyond each end of the grid."""
         length = (grid.nz + 1) * grid.dz
         count = max(1, (int(length / max(spacing, 1.5 * grid.dz)) - degree) // band)
         groups = Partition(partition.comm, partition.edges * count // grid.nz)
@@ -46,7 +46,7 @@ class Splines:
         self.rows = Partition(partition.comm, self.groups.edges * band)
         position = (grid.zmin - knots.start + np.arange(grid.nz) * grid.dz) / self.spacing
         knot = position.astype(int)
-        # The splines that touch each rank's rows, counting those that would cross a wall.
+        # The splines that touch each rank's rows, counting those that would cross a boundary.
         first, last = knot[partition.edges[:-1]], knot[partition.edges[1:] - 1]
         self.near = self.rows.gather(first - degree, last + 1)
         #: At each of this rank's nodes, the last of the `near` splines that is not zero.

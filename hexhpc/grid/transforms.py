@@ -54,7 +54,7 @@ class Points:
             gram = generators @ metric @ generators.T
             overlaps = gram / np.diag(gram) - np.eye(len(gram))
             long, short = np.unravel_index(np.abs(overlaps).argmax(), gram.shape)
-            if abs(overlaps[long, short]) <= 0.5:
+            if abs(overlaps[long, short]) < 0.5 + 1e-9:  # at a tie, either choice is as short
                 break
             generators[long] -= round(overlaps[long, short]) * generators[short]
         shape = 2 * np.ceil(diameter / 2 / np.sqrt(np.diag(gram))).astype(int)

@@ -35,7 +35,7 @@ _OF_SOME_FRONTS = {
 
 @dataclass(frozen=True)
 class Units:
-    """Each is one of nondimensional units, measured in the user's."""
+    """The units of the nondimensional equation, measured in the user's units."""
 
     sizes: tuple[float, ...]
     wavenumber: float = 1.0

@@ -21,7 +21,7 @@ class StripOptions(shared.Simulation, shared.WhichFront):
 @record
 class PatchOptions(shared.Simulation, shared.ModelChoice):
     time: float | None = number(
-        "how long to run; 200 by default. The run ends sooner if the patch nears the walls"
+        "how long to run; 200 by default. The run ends sooner if the patch nears the boundaries"
     )
     size: float | None = number("half the side of the box; 60 pi by default")
     points: int | None = number("along the whole side; by default 1024 for every 120 pi")

@@ -23,7 +23,7 @@ T = TypeVar("T")
 #: Seconds for which a rank that may have failed by itself waits for the others.
 PATIENCE = 20.0
 _SPIN = 0.02  # seconds of waiting before a rank starts to sleep, and leaves its core to others
-_NAP = 0.002  # seconds between looks after that
+_NAP = 0.002  # seconds between checks after that
 
 
 def unlimited(comm: Comm) -> Any:

@@ -173,7 +173,7 @@ class Lattice(Pattern):
         return None if seen == self.primitive else str(seen)
 
     def recognised(self, basis: Modes, cell: NDArray) -> "Lattice | str":
-        """This lattice or its transpose if a cell holds that, or else words for what it holds."""
+        """This lattice or its transpose if a cell holds that, or else the name of what it holds."""
         sizes = np.linalg.norm(cell, axis=0) * basis.weight * ~basis.is_constant
         if sizes.max() < UNIFORM_AMPLITUDE:
             return UNIFORM

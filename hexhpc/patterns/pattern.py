@@ -236,7 +236,7 @@ class Pattern:
         return self.mismatch(basis, cell) in (None, str(self.transposed))
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
-        """What a stretch of a simulation holds: `str` of the `primitive` pattern, or other words.
+        """What a stretch of a simulation holds: `str` of the `primitive` pattern, or another name.
 
         It has axes (y, x), and covers one period in y and a few in x. The pattern's spots would
         be positive, and about two high.
@@ -301,5 +301,5 @@ class Pattern:
 
 
 def uniform_state(stretch: NDArray) -> str:
-    """Words for a stretch of a simulation that has no pattern."""
+    """The name of the state in a stretch of a simulation that has no pattern."""
     return "the flat state" if abs(stretch.mean()) < FAINT else UNIFORM

@@ -38,7 +38,7 @@ class Supercell(Lattice):
         return cls(**lattice.geometry, spacings=shortest_period(spacings))
 
     def __str__(self) -> str:
-        return f"{self.name} with {defects_in_words(self.spacings)}"
+        return f"{self.name} with {describe_defects(self.spacings)}"
 
     @property
     def options(self) -> dict[str, Any]:
@@ -157,7 +157,7 @@ def _listed(spacings: Sequence[int]) -> str:
     return ", ".join(map(str, spacings))
 
 
-def defects_in_words(spacings: Sequence[int]) -> str:
+def describe_defects(spacings: Sequence[int]) -> str:
     """Such as "a defect every 5 columns", from the columns between successive defects."""
     if len(set(spacings)) == 1:
         return f"a defect every {spacings[0]} columns"

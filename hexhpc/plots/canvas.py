@@ -43,7 +43,7 @@ _SYMBOLS = {
     "t": "$t$",
     "u": "$u$",
 }
-#: What each of a result's words adds to the name of its front.
+#: What each of a result's options adds to the name of its front.
 _PHRASES = {
     "orientation": r"$\langle{}\rangle$ ",
     "pattern": "front of {}",
@@ -65,13 +65,13 @@ def orientation(index: int) -> str:
 
 
 def front_name(result: Any) -> str:
-    """Such as "⟨10⟩ front with a defect every 4 columns", from the words that a result has."""
-    words = {**result.summary(), "pattern": result.pattern}
-    if isinstance(words.get("columns"), list):
-        words["columns"] = " and ".join(map(str, words["columns"]))
-    words = {key: value for key, value in words.items() if not isinstance(value, float)}
-    regime = "quenched" if "quenched" in words else words.get("regime", "bistable")
-    name = "".join(text.format(words[key]) for key, text in _PHRASES.items() if words.get(key))
+    """Such as "⟨10⟩ front with a defect every 4 columns", from the options that a result has."""
+    options = {**result.summary(), "pattern": result.pattern}
+    if isinstance(options.get("columns"), list):
+        options["columns"] = " and ".join(map(str, options["columns"]))
+    options = {key: value for key, value in options.items() if not isinstance(value, float)}
+    regime = "quenched" if "quenched" in options else options.get("regime", "bistable")
+    name = "".join(text.format(options[key]) for key, text in _PHRASES.items() if options.get(key))
     return name if regime == "bistable" else f"{regime} {name}"
 
 

@@ -46,10 +46,14 @@ class RunFolder(Generic[R]):
         """Raise `InputError` unless the saved run is the one that is asked for now."""
         self.identity.check(self.path, saved.arrays["request"])
 
-    def describe(self, facts: Mapping[str, Any], **settings: Any) -> R:
-        """Write the facts of the run to `RUN`, with `settings` that a later job may change."""
+    def describe(self, facts: Mapping[str, Any], request: str | None = None, **settings: Any) -> R:
+        """Write the facts of the run to `RUN`, with `settings` that a later job may change.
+
+        The `request` is the text of the run's identity, if that is known already.
+        """
         provenance = storage.provenance()
-        stored = self._kind._of(facts, {"request": self.identity.text, **settings}, provenance)
+        arrays = {"request": request or self.identity.text, **settings}
+        stored = self._kind._of(facts, arrays, provenance)
         save_result(self.path / RUN, stored)
         return self._kind._of(facts, {}, provenance)
 
@@ -72,7 +76,10 @@ class RunFolder(Generic[R]):
     def claim_if_free(self) -> R | None:
         """`claim`, unless the folder holds other files or another run. Returns what is `saved`."""
 
+        saved: R | None = None
+
         def check() -> None:
+            nonlocal saved
             name, noun = repr(str(self.path)), self._kind._KIND
             if self.path.exists() and not self.path.is_dir():
                 raise InputError(
@@ -84,7 +91,7 @@ class RunFolder(Generic[R]):
                 raise InputError(f"{name} holds other files: choose another --out")
 
         self.claim(check)
-        return self.saved()
+        return saved
 
     def release(self, remove: bool = False) -> None:
         """Unlock it. It is removed, if it is empty, on request or if this job made it in vain."""

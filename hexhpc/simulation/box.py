@@ -19,7 +19,7 @@ from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
 #: with shorter ones to this fraction of the change. An instability would grow past that.
 _TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.03
 #: A Gaussian of this width has none of the pattern's waves in it.
-_NEAR_WALL = 16.0
+_NEAR_BOUNDARY = 16.0
 
 
 class _OnAxes(Domain):
@@ -81,16 +81,19 @@ class Box:
         """The coefficients of a field that has the flat state's mean of each conserved quantity.
 
         A box that moves drops wake and gains flat state. Any difference between the two is put
-        back at the left wall, which is as far from the front as can be.
+        back at the left boundary, which is as far from the front as can be.
         """
         if not self.equation.conserved.size:
             return v
-        laws, near_wall = self.equation.conserved, np.exp(-((self.x.points / _NEAR_WALL) ** 2))
-        shape = self.coefficients(np.broadcast_to(near_wall, v.shape[1:]))
+        laws, near_boundary = (
+            self.equation.conserved,
+            np.exp(-((self.x.points / _NEAR_BOUNDARY) ** 2)),
+        )
+        shape = self.coefficients(np.broadcast_to(near_boundary, v.shape[1:]))
         return v - np.multiply.outer(laws @ laws.T @ v[:, 0, 0], shape / shape[0, 0])
 
     def forcing(self, time: float, origin: float) -> Forcing | None:
-        """What takes the place of `nonlinear` from this time on, with the left wall at `origin`."""
+        """What takes the place of `nonlinear` from this time on, in a box at this `origin`."""
         return None
 
     def step_at(self, time: float) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hexhpc.models.equation import disperses
 from hexhpc.patterns.lattice import RECTANGLES, UNEQUAL_ROWS
 from hexhpc.patterns.pattern import OTHER_LATTICE, Pattern
-from hexhpc.patterns.supercell import defects_in_words
+from hexhpc.patterns.supercell import describe_defects
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.end_states import EndStates
@@ -80,7 +80,7 @@ class CountedStrip(Strip):
 
     @property
     def interface(self) -> float:
-        """The right edge of the leading spot, or the left wall if none is left."""
+        """The right edge of the leading spot, or the left boundary if none is left."""
         return self._position(self.lines.edge())
 
     @property
@@ -145,7 +145,7 @@ class CountedStrip(Strip):
         # Defects may spread into stripes, but only after they have been laid among spots.
         among_spots = seen == str(pattern) or (pattern.solid_columns and len(spacings) > 1)
         if has_defects and even and max(spacings, default=2) > 1 and among_spots:
-            laid = defects_in_words(spacings) if spacings else f"a defect in {len(columns)} columns"
+            laid = describe_defects(spacings) if spacings else f"a defect in {len(columns)} columns"
             return Observation(Behaviour.LAYS_DEFECTS, f"the front lays {laid}", spacings)
         if seen != str(pattern):
             return self._other_wake(seen)
@@ -186,7 +186,7 @@ class CountedStrip(Strip):
         span = self.interface - self.origin
         end = max(span - _WAKE_LAG, _STRETCH / 2)
         starts = np.arange(end - _STRETCH, max(span - length, 0), -_STRETCH)[::-1].tolist()
-        if starts and length > span:  # a pattern that does not last shows it first at the wall
+        if starts and length > span:  # a pattern that does not last shows it first at the boundary
             starts.insert(0, 0.0)
         names = [
             pattern.seen_in(field[:, (start < x) & (x < start + _STRETCH)], with_defects)

@@ -47,7 +47,7 @@ class EndStates:
     ahead: StationaryField
     #: The least stretch of the state ahead to keep.
     room: float
-    #: The pattern, if it was there first: it is then supplied at the wall as the box moves back.
+    #: The pattern, if it was there first: it is supplied at the boundary as the box moves back.
     behind: StationaryField | None = None
     #: How far ahead of the front an unstable state is put back, before rounding grows on it.
     reach: float = np.inf

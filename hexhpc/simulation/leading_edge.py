@@ -51,7 +51,7 @@ class LeadingEdge:
     def joined(self, v: NDArray, time: float, origin: float, lead: float) -> NDArray:
         """Step on to this time, and exchange with a box that has the coefficients v.
 
-        Its left wall is now at `origin`, and its front at `lead`. Returns its new coefficients.
+        Its left boundary is now at `origin`, and its front at `lead`. Returns its new coefficients.
         """
         box, count = self._box, self._box.x.size
         w = self._stepped(time - self._time) * np.exp(self._decay * (self._lead - lead))

@@ -29,7 +29,7 @@ PINNING_TIME = 1500.0
 #: The box moves by about this much at a time.
 BOX_SHIFT = 32.0
 #: A state that streams in is put back within this distance of its end of the box.
-WALL_ZONE = 16.0
+BOUNDARY_ZONE = 16.0
 #: If a time step that has been halved so many times still blows up, the equation does.
 _MOST_HALVINGS = 3
 #: A field above this, where spots are two high, has blown up, though it may still be finite.
@@ -300,11 +300,13 @@ class Strip(ABC):
     def _supply(self, lead: float) -> None:
         """Put back the states that a boundary would distort, or that rounding would overgrow."""
         ends, x = self.ends, self.x
-        zones = [(ends.behind, cut_off(x, x[0] + WALL_ZONE))] if ends.behind else []
+        zones = [(ends.behind, cut_off(x, x[0] + BOUNDARY_ZONE))] if ends.behind else []
         if self.edge:
             self.v = self.edge.joined(self.v, self.time, self.origin, lead)
         elif ends.reach < np.inf or not ends.ahead.is_uniform:
-            zones.append((ends.ahead, 1 - cut_off(x, min(lead + ends.reach, x[-1] - WALL_ZONE))))
+            zones.append(
+                (ends.ahead, 1 - cut_off(x, min(lead + ends.reach, x[-1] - BOUNDARY_ZONE)))
+            )
         if zones:
             u = self.box.values(self.v)
             for state, share in zones:

@@ -11,7 +11,7 @@ from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
 from hexhpc.simulation.rates.record import Record
-from hexhpc.simulation.strip import BLOWN_UP, WALL_ZONE, Strip
+from hexhpc.simulation.strip import BLOWN_UP, BOUNDARY_ZONE, Strip
 
 #: The variance of u is smoothed over this length, which leaves nothing of single spots.
 _SMOOTHING = 5.0
@@ -21,7 +21,7 @@ _LEVEL, _LEVEL_OF_ANY = 0.4, 0.05
 #: Phases are read in a Gaussian of this width, so far behind the interface. The width parts two
 #: waves that share their wavenumber along y.
 _WIDTH, _LAG = 5.0, 18.0
-#: The wake is judged there and further back, where it should be free of the wall's mirror image.
+#: The wake is judged there and further back, but clear of the boundary's mirror image.
 _JUDGED_LAGS = (25.0, 50.0)
 #: A pattern has most of its variance in its basic waves, however sharp its spots are.
 _LEAST_SHARE_IN_WAVES = 0.3
@@ -47,7 +47,7 @@ class TrackedStrip(Strip):
     def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
         super().__init__(box, ends, u, dt)
         field = self._field()
-        behind = box.x.points < WALL_ZONE
+        behind = box.x.points < BOUNDARY_ZONE
         self._largest_square = BLOWN_UP * u.size * np.abs(u).max() ** 2
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
         #: Rows of the time, the position of the interface, and each phase up to whole turns.

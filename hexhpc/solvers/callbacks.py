@@ -99,7 +99,7 @@ class Shell:
             x.copy(y)
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        # One look for signals in each Krylov iteration is enough.
+        # One check for signals in each Krylov iteration is enough.
         if not self.guard.call(lambda: self.act(x, y), interruptible=False):
             x.copy(y)
 

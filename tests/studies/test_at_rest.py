@@ -1,26 +1,28 @@
-"""Stationary fronts beside stripes or a step, with ripples, and with a regular lattice."""
+"""Stationary fronts beside stripes or a step, with ripples, and in rational directions."""
 
 import numpy as np
 import pytest
 from conftest import PUBLISHED, ROOT, refusal, result
 
 import hexhpc
+from hexhpc.grid.modes import Modes
 
 slow = pytest.mark.slow
 ON_STRIPES = {"mu": -0.245, "nu": 0.6, "ahead": "stripes", "stationary": True}
 AT_STEP = "--orientation 10 --mu 0.1 --nu 1.6 --ky 0.866 --quench mu=0.6 --width 1 --stationary"
 
 
-def rate_of_change(front, mu, nu):
+def rate_of_change(front, mu, nu, ky=None, points=32):
     """The largest u_t of Swift-Hohenberg near the interface, by Fourier transforms of `front.u`.
 
-    A smooth window makes the field periodic in x. `mu` is a function of x.
+    A smooth window makes the field periodic in x. `mu` is a function of x. The period in y is
+    2π / `ky`.
     """
-    ky = front.ripple or front.ky
-    x, y = np.arange(-60, 60, 0.125), np.arange(32)[:, None] * 2 * np.pi / ky / 32
+    ky = ky or front.ripple or front.ky
+    x, y = np.arange(-60, 60, 0.125), np.arange(points)[:, None] * 2 * np.pi / ky / points
     u = front.u(x, y)
     squares = (2 * np.pi * np.fft.fftfreq(len(x), 0.125)) ** 2
-    squares = squares + (ky * np.fft.fftfreq(32, 1 / 32)[:, None]) ** 2
+    squares = squares + (ky * np.fft.fftfreq(points, 1 / points)[:, None]) ** 2
     kept = squares < 100  # shorter waves hold only the interpolation's error
     windowed = np.fft.fft2(u * np.exp(-((x / 45) ** 24)))
     linear = np.fft.ifft2(-((1 - squares) ** 2) * kept * windowed).real
@@ -89,3 +91,46 @@ def test_a_conserved_quantity_is_refused_beside_stripes_too():
     model = ROOT / "drivers" / "models" / "crystal.py"
     with pytest.raises(hexhpc.InputError, match="conserved quantity"):
         hexhpc.front(model=model, orientation=11, ahead="stripes", stationary=True)
+
+
+@pytest.mark.parametrize("periods", [(0, 1), (1, 2), (2, -1), (3, 5), (-4, 1)])
+def test_a_cell_has_the_same_values_along_an_interface_on_the_modes_at_rest(periods):
+    cell = Modes((10, 10), metric=((1, -0.5), (-0.5, 1)))
+    steady, y = cell.at_rest(periods), np.linspace(0, 2 * np.pi, 7)
+    coefficients = np.random.default_rng(5).normal(size=cell.size)
+
+    def along(modes, field):
+        return [modes.values_at(field, np.outer(periods, [place])).item() for place in y]
+
+    projected = coefficients @ cell.at_time_zero(periods)
+    assert along(steady, projected) == pytest.approx(along(cell, coefficients))
+    assert steady.coefficients(steady.values(projected)) == pytest.approx(projected)
+
+
+@slow
+def test_a_stationary_front_without_its_mirror_is_the_one_with_it():
+    case = {"mu": 0.3, "nu": 1.6, "stationary": True}
+    turned, plain = (
+        hexhpc.front(**case, angle=0),
+        hexhpc.front(**case, orientation=10, ky=0.75**0.5),
+    )
+    assert turned.across == pytest.approx(plain.across, abs=turned.error["across"] + 1e-5)
+
+
+@slow
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_hexagons_rest_in_a_rational_direction(ranks, tmp_path):
+    line = "front --stationary --along 0.32733 0.65466 --mu 0.306 --nu 1.6 --tol 1e-6 --out"
+    result(line, tmp_path / "a.h5", ranks=ranks)
+    front = hexhpc.load(tmp_path / "a.h5")
+    assert rate_of_change(front, lambda x: 0.306, 1.6, ky=0.32733, points=96) < 5e-3
+    # It is the stable one, so a simulation is pinned too.
+    strip = hexhpc.simulate_strip(along=front.along, mu=0.306, nu=1.6, dt=0.5, dx=0.6, window=80)
+    assert (strip.stop_code, strip.across) == ("pinned", pytest.approx(front.across, abs=2e-3))
+    spectrum = hexhpc.spectrum(front, tau=0, count=2)
+    assert spectrum.growth < 0 and "not recognised" not in str(spectrum.warnings)
+    last = hexhpc.branch(start=front, vary="mu", to=0.31).points[-1]
+    again = hexhpc.front(start=front, mu=0.31)
+    assert last["across"] == pytest.approx(again.across, abs=2e-5)
+    with pytest.raises(hexhpc.InputError, match="only in a rational direction"):
+        hexhpc.branch(start=front, vary="angle", to=20)

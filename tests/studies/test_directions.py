@@ -252,7 +252,7 @@ def test_past_a_pitchfork_the_front_that_invades_is_found():
         (hexhpc.front, {"along": [0.3, 0.6], "angle": 5}, "either along, or angle and k"),
         (hexhpc.front, {"along": [0.3, 0.6], "ky": 0.8}, "takes no ky"),
         (hexhpc.front, {"along": [0.3, 0.6], "orientation": 10}, "takes no orientation"),
-        (hexhpc.front, {"along": [0.3, 0.6], "stationary": True}, "takes no stationary"),
+        (hexhpc.front, {"angle": 10, "stationary": True}, "the nearest, 2 to 9, is at the angle"),
         (hexhpc.front, {"along": [0.3, 0.6], "pattern": "stripes"}, "can be turned"),
         (hexhpc.front, {"along": [0.3, 0.6], "across": [1.0]}, "across must be two numbers"),
         (hexhpc.front, {"along": [0.3, 0.6], "nt": 10**6}, "too large"),

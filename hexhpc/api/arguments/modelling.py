@@ -111,8 +111,8 @@ class Choice:
         values = model.units.inward(values)
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
-        if words := on_root(self.comm, lambda: _polishing(model, values)):
-            log.info("%s", words)
+        if message := on_root(self.comm, lambda: _polishing(model, values)):
+            log.info("%s", message)
         _check_alike(self.comm, model, values)
         return model, values
 

@@ -29,7 +29,7 @@ from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refine
 from hexhpc.simulation.rates.patch import compared_rates, patch_rates, patch_transients
 from hexhpc.studies.guesses.seeds import seed_cell
 
-#: The run ends when the patch is this near the walls, whose mirror images would then speed it up.
+#: The run ends when the patch is this near the boundaries, whose mirror images would speed it up.
 _MARGIN = 25.0
 #: How far the small patches grow, from which the errors of the steps are measured: three spots.
 _TRIAL_GROWTH = 40.0
@@ -97,7 +97,10 @@ def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
 
         def ending() -> tuple[str, str] | None:
             if max(patch.interfaces) > half - _MARGIN:
-                return "wall", "the patch has come near the walls; raise --size to go on for longer"
+                return (
+                    "wall",
+                    "the patch has come near the boundaries; raise --size to go on for longer",
+                )
             return None
 
         def measure() -> dict[str, Any]:

@@ -5,10 +5,10 @@ of the pattern's leading wave, and λ(ν) + c ν = i c q. Two roots ν decay the
 front has only the steeper one. A *pulled* front has the speed and the frequency at which the two
 are a double root, and its edge is (a z + b) exp(ν z).
 
-A wall at which the core vanishes would single out the steeper root too, but only slowly as the two
-approach, and would slow a pulled front by 1/L². So beyond the wall at z = L the field is the edge
-itself, with ν, b and a among the unknowns. Their conditions are the dispersion relation, that the
-core meets the edge at the wall, and for a pulled front dλ/dν = −c.
+A boundary at which the core vanishes would single out the steeper root too, but only slowly as the
+two approach, and would slow a pulled front by 1/L². So beyond the boundary at z = L the field is
+the edge itself, with ν, b and a among the unknowns. Their conditions are the dispersion relation,
+that the core meets the edge at the boundary, and for a pulled front dλ/dν = −c.
 
 An error far ahead grows on its way to the interface. So the residual is weighted by exp(η z), with
 the η of the linear spreading, under which every wave decays.
@@ -113,16 +113,20 @@ class Pushed:
         self, leading: LeadingWaves, values: Mapping[str, float], space: Space, z: NDArray
     ) -> NDArray:
         """The edge for each real coefficient, with axes (coefficient, z, component, mode)."""
-        nu, wall, along = self.exponent(leading, values), space.grid.zmax, z + values.get(OFFSET, 0)
-        envelope = np.exp(nu.real * (z - wall)) / weight(values, np.array([wall])).item()
-        phase = nu.imag * (along if self.real else z - wall)[:, None] + np.outer(
+        nu, boundary, along = (
+            self.exponent(leading, values),
+            space.grid.zmax,
+            z + values.get(OFFSET, 0),
+        )
+        envelope = np.exp(nu.real * (z - boundary)) / weight(values, np.array([boundary])).item()
+        phase = nu.imag * (along if self.real else z - boundary)[:, None] + np.outer(
             along, leading.shifts
         )
         waves = (envelope[:, None] * np.exp(1j * phase))[..., None]
         return np.array(
             [
                 leading.on_modes(unit * waves * shape, space.basis)
-                for shape in self._shapes(leading, values, z - wall)
+                for shape in self._shapes(leading, values, z - boundary)
                 for unit in self._units
             ]
         )
@@ -137,7 +141,7 @@ class Pushed:
     def fitted(
         self, leading: LeadingWaves, values: Mapping[str, float], space: Space, core: NDArray
     ) -> dict[str, float]:
-        """The amplitudes with which the edge is nearest to this core at the wall. Collective."""
+        """The amplitudes that fit the edge best to this core at the boundary. Collective."""
         rows, scale = _matched(space, values)
         fields = scale * self.fields(leading, values, space, space.z[rows])
         parts = np.concatenate([fields, scale * core[None, rows]]).reshape(len(fields) + 1, -1)
@@ -182,7 +186,7 @@ class Pushed:
 
 @dataclass(frozen=True)
 class Walled(Pushed):
-    """A pushed front whose roots are so far apart that a wall serves. Only the weight is left."""
+    """A pushed front whose roots are so far apart that it needs only the weight, and no edge."""
 
     amplitudes = ()
 
@@ -220,10 +224,10 @@ class Pulled(Pushed):
         ahead, behind = (_normalised(self._wave(leading, values, nu + h)[2]) for h in (step, -step))
         return [own, x[:, None, None] * own + (ahead - behind) / (2 * step)]
 
-    def node(self, values: Mapping[str, float], wall: float) -> complex:
+    def node(self, values: Mapping[str, float], boundary: float) -> complex:
         """The z at which a z + b vanishes. It passes through infinity as the front turns pushed."""
         b, a = (self.amplitude(values, name) for name in self.amplitudes)
-        return wall - b / a
+        return boundary - b / a
 
 
 #: By the names that files have for them.

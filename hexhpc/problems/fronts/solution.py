@@ -141,7 +141,7 @@ class Solution:
             core += new.far_fields(shift, self.cut) - new.far_fields()
         if (
             edge := self.spec.edge
-        ) and edge.unknowns:  # what lay beyond the wall, or was interpolated from there
+        ) and edge.unknowns:  # what lay beyond the boundary, or was interpolated from there
             rows = space.z + shift > self.grid.zmax - REACH * self.grid.dz
             beyond = edge.field(self.leading_waves, self.values, self.space, space.z[rows] + shift)
             beyond = space.basis.adopt(beyond, self.space.basis)

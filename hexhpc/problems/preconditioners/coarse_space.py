@@ -147,7 +147,7 @@ class CoarseLayout:
         degree, band, spread = broadcast(
             part.comm, _spline_shape(frame.linear, operator.uses, spacing)
         )
-        knots = Knots.between_walls(part, frame.grid, spacing, degree, band)
+        knots = Knots.between_boundaries(part, frame.grid, spacing, degree, band)
         return cls(frame.waves, modes, share, knots, spread)
 
     def on(self, basis: Modes) -> "CoarseLayout | None":

@@ -2,7 +2,7 @@
 
 A front is solved for many times over: on the grids of its error estimate, for its tangent, and at
 the next point of a branch. The coarse functions do not depend on the step in z or on the number of
-modes. Nor need they reach a wall that has been moved further ahead, where no modes are coupled.
+modes. Nor need they reach a boundary that has been moved further ahead, where no modes are coupled.
 """
 
 from collections.abc import Mapping
@@ -25,8 +25,8 @@ STALE_PHASE = 0.3
 #: They are not tried for a front whose core differs by more than this share of its largest value,
 #: or any of whose scalars differs by more than the next share of itself, or of the last number.
 _CORE_CHANGE, _SCALAR_CHANGE, _LEAST_SCALE = 0.1, 0.02, 0.3
-#: A wall ahead may have been moved out by this factor.
-_FURTHEST_WALL = 2.5
+#: A boundary ahead may have been moved out by this factor.
+_FURTHEST_BOUNDARY = 2.5
 #: So many sets of factors are kept beside a new one, if each has no more entries than this.
 _MOST_KEPT, _ENTRIES_TO_SPARE = 2, 1e6
 
@@ -96,7 +96,7 @@ class Occasion:
         return (
             new.zmin == old.zmin
             and new.dz < 1.01 * old.dz
-            and old.zmax <= new.zmax < _FURTHEST_WALL * old.zmax
+            and old.zmax <= new.zmax < _FURTHEST_BOUNDARY * old.zmax
             and all(change[name] * -new.zmin < STALE_PHASE for name in self.selected)
             and all(change[k] < _SCALAR_CHANGE * max(abs(values[k]), _LEAST_SCALE) for k in names)
         )

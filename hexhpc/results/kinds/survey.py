@@ -24,7 +24,7 @@ class SurveyResult(Result):
             long waves, as far as half the bistable range past onset; or None.
         invading, pinned, retreating: for "10" and "11", the interval in which the front does that,
             with its `ky`; or None. An invading front leaves the pattern, perhaps with defects.
-        simulations: a row for each look at an invading front: the `orientation`, the control
+        simulations: a row for each simulation of an invading front: the `orientation`, the control
             parameter's `value`, a rough `c`, whether it `invades`, and what was `seen`.
         beyond_onset: a row for stripes and for each of those fronts, at two values of the control
             parameter past onset: the `front` ("stripes", "10" or "11"), the `value`, the `regime`

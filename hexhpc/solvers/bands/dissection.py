@@ -18,7 +18,7 @@ class Dissection:
 
     The last row of every rank but the last is a separator. Each rank eliminates its other rows in
     one sweep, which ends next to a separator, and the separators' Schur complement is solved by
-    cyclic reduction. The first and the last rank sweep inwards from a wall, so two ranks do no
+    cyclic reduction. The first and the last rank sweep inwards from a boundary, so two ranks do no
     more arithmetic than one. A rank between them has a separator behind it too, and sweeps twice.
 
     `row(k)` gives [L, D, U] of this rank's row k, and is asked for the last row first. Every rank

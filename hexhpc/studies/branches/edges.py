@@ -26,7 +26,7 @@ log = logging.getLogger("hexhpc")
 _SETTLED = 1e-5
 #: Two folds are not the same if they are so many times that apart, or the tolerance.
 _APART = 2
-#: The points of an edge from one look at the snake to the next.
+#: The points of an edge from one check on the whole snake to the next.
 _POINTS_PER_CHECK = 3
 #: Along each edge: as many as a branch takes by default.
 _MOST_STEPS = 500

@@ -28,7 +28,7 @@ from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.resolution.truncation import symptoms
 
 #: Over the speed of waves that do not lock to the stripes ahead. Nearer to it the two roots of a
-#: pushed front's edge are too close for a wall to part them.
+#: pushed front's edge are too close for a boundary to part them.
 _UNLOCKED_MARGIN = 1.02
 #: The types of a transition, in the table of bifurcations.
 TRANSITIONS = "pushed to pulled", "pulled to pushed"
@@ -151,5 +151,5 @@ def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
     where = solver.model.say(values, parameter, style=".5g")
     if spec.ahead.pattern or not spec.pattern.facing.may_have_defects:
         return Stop("outrun", f"by {where} small waves catch up with the front, and cannot pull it")
-    words = on_root(solver.comm, lambda: two_stages(solver.model, values, spec))
-    return Stop("two_stages", f"by {where} {words}")
+    message = on_root(solver.comm, lambda: two_stages(solver.model, values, spec))
+    return Stop("two_stages", f"by {where} {message}")

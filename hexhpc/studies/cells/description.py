@@ -1,6 +1,6 @@
 """What is reported of one cell: its energy, its Hamiltonian, its stability, and their errors."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,31 +12,40 @@ from hexhpc.studies.cells.curve import FINE
 
 #: What Newton's method leaves in a cell's scalars, and the least growth rate that is believed.
 _ERROR_FLOOR, _NEUTRAL_RATE = 1e-11, 1e-9
+#: What is measured of a cell, besides its scalars.
+_MEASURES = "hamiltonian", "energy", "growth"
+
+
+def on_two_bases(
+    find: Callable[[float], Cell], measure: Callable[[Cell], Mapping[str, float | None]]
+) -> tuple[Cell, dict[str, Any], dict[str, float]]:
+    """A cell on the finer of two bases, what is measured of it, and the errors of those numbers.
+
+    `find` solves for the cell with the modes up to a given wavenumber.
+    """
+    before, after = measure(find(FINE)), dict(measure(fine := find(1.3 * FINE)))
+    error = {
+        name: abs(value - other) + _ERROR_FLOOR
+        for name, value in after.items()
+        if value is not None and (other := before[name]) is not None
+    }
+    return fine, after, error
 
 
 def described(
     find: Callable[[float], Cell], solved: Collection[str], at_fold: bool
 ) -> tuple[Cell, dict[str, Any]]:
-    """The cell on the finer of two bases, and its facts, whose errors are the two's differences.
-
-    `find` solves for it with the modes up to a given wavenumber; `solved` names its unknowns.
-    """
-    coarse, fine = find(FINE), find(1.3 * FINE)
-    facts = _facts(fine)
-    before, after = {**coarse.values, **_facts(coarse)}, {**fine.values, **facts}
-    error = {
-        name: abs(value - before[name]) + _ERROR_FLOOR
-        for name, value in after.items()
-        if value is not None and name in (*solved, "hamiltonian", "energy", "growth")
-    }
+    """The cell of `on_two_bases`, and its facts with their errors. `solved` names its unknowns."""
+    fine, measured, errors = on_two_bases(find, lambda cell: {**cell.values, **_facts(cell)})
+    facts = {name: measured[name] for name in ("kx", "ky", *_MEASURES)}
+    error = {name: size for name, size in errors.items() if name in (*solved, *_MEASURES)}
     undecided = at_fold or abs(facts["growth"]) < error.get("growth", 0) + _NEUTRAL_RATE
     return fine, {**facts, "stable": None if undecided else facts["growth"] < 0, "error": error}
 
 
 def _facts(cell: Cell) -> dict[str, Any]:
     problem, state = cell.problem, cell.state
-    facts: dict[str, Any] = {k: cell.values[k] for k in ("kx", "ky")}
-    facts |= {"hamiltonian": None, "energy": None}
+    facts: dict[str, Any] = dict.fromkeys(_MEASURES)
     if problem.model.at(cell.values).variational:
         facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
         facts["energy"] = energy(problem).value(state)

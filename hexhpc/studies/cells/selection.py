@@ -19,6 +19,7 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, Problem, State, constrained
 from hexhpc.studies.cells.boundaries import BOUNDS, both_ways
 from hexhpc.studies.cells.curve import FINE, REACHED, ROUGH, CellCurve, basis_for
+from hexhpc.studies.cells.description import on_two_bases
 from hexhpc.studies.cells.folds import distorted_cell
 from hexhpc.studies.guesses.flat_state import at_onset, onset
 
@@ -187,33 +188,25 @@ def compatible_cells(
 
 
 def _crossing(guess: Cell) -> dict[str, Any]:
-    """A cell with no Hamiltonian either way, on two bases whose difference is its error."""
-    cells = [guess]
-    for reach in FINE, 1.3 * FINE:
-        cell = cells[-1].on(
-            basis_for(
-                guess.problem.model,
-                guess.problem.pattern,
-                guess.values["kx"],
-                guess.values["ky"],
-                reach,
-            )
-        )
+    """The cell near the guess that has no Hamiltonian either way, with its errors."""
+    model, pattern, wavenumbers = guess.problem.model, guess.problem.pattern, ("kx", "ky")
+
+    def find(reach: float) -> Cell:
+        cell = guess.on(basis_for(model, pattern, guess.values["kx"], guess.values["ky"], reach))
         curve = CellCurve(
-            cell.problem, lambda p: Posed(p, ("kx", "ky"), hamiltonian(p), hamiltonian(p, "ky"))
+            cell.problem, lambda p: Posed(p, wavenumbers, hamiltonian(p), hamiltonian(p, "ky"))
         )
         try:
-            cells.append(cell.at_state(curve.solve(cell.state)))
+            return cell.at_state(curve.solve(cell.state))
         except NewtonError as error:
             raise NoSolutionError(
                 f"an intersection does not solve ({error}): the curves touch"
             ) from None
-    coarse, fine = (cell.values for cell in cells[1:])
-    ratio, cell = fine["ky"] / fine["kx"], cells[-1]
-    return {
-        "kx": fine["kx"],
-        "ky": fine["ky"],
+
+    cell, found, error = on_two_bases(find, lambda one: {k: one.values[k] for k in wavenumbers})
+    ratio = found["ky"] / found["kx"]
+    return found | {
         "pattern": next((name for r, name in _SHAPES.items() if abs(ratio - r) < 1e-6), "rhombs"),
         "stable": max(coperiodic_rates(cell.problem, cell.state).values()) < 0,
-        "error": {name: abs(fine[name] - coarse[name]) + 1e-11 for name in ("kx", "ky")},
+        "error": error,
     }

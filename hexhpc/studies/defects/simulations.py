@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import agreed, broadcast, on_root
-from hexhpc.patterns.supercell import defects_in_words
+from hexhpc.patterns.supercell import describe_defects
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import found_on_root
@@ -88,7 +88,7 @@ class _Simulation:
         """What the simulation shows, in words."""
         if max(self.spacings, default=0) < 2:
             return f"no regular defects in {len(self.strip.columns)} columns of {self.strip.seen()}"
-        return defects_in_words(self.spacings)
+        return describe_defects(self.spacings)
 
     def snapshot(self) -> Snapshot | None:
         """The front, with the cell about a mirror line of its wake."""
@@ -218,7 +218,7 @@ def tuned_simulations(
     )
     tried = [(zero + sign * value) * model.units.of(name) for value in trials]
     raise NoSolutionError(
-        f"no window was found for {defects_in_words(spacings)}: simulations with {name} from "
+        f"no window was found for {describe_defects(spacings)}: simulations with {name} from "
         f"{min(tried):.6g} to {max(tried):.6g} show "
         f"{f'spacings from {least} to {most}' if least != most else least}{ending}"
     )

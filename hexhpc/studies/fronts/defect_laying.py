@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.patterns.supercell import defects_in_words
+from hexhpc.patterns.supercell import describe_defects
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.solvers.curve import Stop, StoppedError
@@ -98,7 +98,7 @@ class DefectLaying(Strategy):
                 raise
         simulation = locked or simulation
         raise NoSolutionError(
-            f"the front with {defects_in_words(self.spacings)} was not found, though it may well "
+            f"the front with {describe_defects(self.spacings)} was not found, though it may well "
             f"exist: at {solver.model.say(simulation.values, free)} a simulation shows "
             f"{simulation.seen}, but from there {simulation.failure}"
         )
@@ -107,7 +107,7 @@ class DefectLaying(Strategy):
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> Solution:
         simulation, model = SharedSimulation(solver, values, self.spacings, budget), solver.model
-        wanted, words = np.mean(self.spacings), defects_in_words(self.spacings)
+        wanted, defects = np.mean(self.spacings), describe_defects(self.spacings)
         for periods in _PERIODS_BEFORE_GUESSES:
             simulation.run(periods)
             log.info("simulation: %s", simulation.seen)
@@ -125,7 +125,7 @@ class DefectLaying(Strategy):
         freed = f"`{command_for(solver.spec, values, free=solver.spec.usually_free)}`"
         if simulation.locked:
             raise NoSolutionError(
-                f"the front with {words} was not found, though it may well exist: a simulation "
+                f"the front with {defects} was not found, though it may well exist: a simulation "
                 f"locks on it, but from there {simulation.failure}. Try {freed}"
             )
         has_defects = max(simulation.spacings, default=0) >= 2
@@ -136,7 +136,7 @@ class DefectLaying(Strategy):
         plain = f"`{command_for(solver.spec, values, columns=None)}`"
         advice = f"{change}, or {freed if has_defects else plain}"
         raise NoSolutionError(
-            f"this appears to be outside the window of the front with {words}: a simulation "
+            f"this appears to be outside the window of the front with {defects}: a simulation "
             f"shows {simulation.seen}, and does not lock on it. Try {advice}"
         )
 

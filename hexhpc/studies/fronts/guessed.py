@@ -40,8 +40,8 @@ def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
             return regimes.overtaking(solver, outcome) or outcome
     if broadcast(solver.comm, _is_left_behind(snapshot, linear, outcome == regimes.TOO_SLOW)):
         speed = solver.model.say({"c": linear.root.c}, "c", style=".5g")
-        words = f"the front is no faster than small waves, {speed}"
-        raise NoGuessError.of(Behaviour.TWO_STAGES, words)
+        reason = f"the front is no faster than small waves, {speed}"
+        raise NoGuessError.of(Behaviour.TWO_STAGES, reason)
     return outcome
 
 

@@ -95,7 +95,7 @@ class Oblique(Strategy):
                 on_root(solver.comm, lambda: two_stages(solver.model, values, solver.spec))
             )
         doubt = "could be resolved, though one may well exist"
-        verdict = "was found" if pinned or _is_hopeless(solver.spec, seen) else doubt
+        verdict = "was found" if pinned or _is_hopeless(solver.spec, values, seen) else doubt
         advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
         if seen and all(one is Behaviour.RETREATS for one in seen) and not solver.spec.given:
             advice = f"`{_retreating(solver.spec, values)}` for the front that retreats"
@@ -141,9 +141,9 @@ def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
     return command("front", model, values, pattern=name, along=along, across=across, **spec.options)
 
 
-def _is_hopeless(spec: FrontSpec, seen: list[Behaviour]) -> bool:
+def _is_hopeless(spec: FrontSpec, values: Mapping[str, float], seen: list[Behaviour]) -> bool:
     """Whether all fronts that could be turned are beyond their snaking regions, or have no cell."""
-    count = 1 if spec.ahead.wave else 2
+    count = len(list(_with_mirror(spec, values)))
     return sum(one.is_stalled and one is not Behaviour.PINNED for one in seen) == count
 
 
@@ -179,7 +179,7 @@ def _mirror_fronts(
             yield replace(found, caveats=(*found.caveats, *signs))
         else:
             facts.append(f"the front of {spec.pattern} has another period, or no stationary wake")
-    if not (_is_hopeless(solver.spec, seen) or budget.exhausted(comm)):
+    if not (_is_hopeless(solver.spec, values, seen) or budget.exhausted(comm)):
         yield from easier[:1]
 
 

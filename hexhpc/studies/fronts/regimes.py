@@ -31,11 +31,11 @@ from hexhpc.studies.fronts.solver import FrontSolver, full_steps
 
 log = logging.getLogger("hexhpc")
 
-#: Over the linear speed. From here on a wall singles out the steep root well enough.
+#: Over the linear speed. From here on a boundary singles out the steep root well enough.
 _WELL_PUSHED = 1.5
-#: Decay lengths from the interface to the wall, where an edge takes over, and the least distance.
+#: Decay lengths from the interface to the boundary, where an edge takes over; the least distance.
 _EDGE_DECAYS, _LEAST_LENGTH = 10.0, 20.0
-#: A plain wall leaves an error of exp(−gap · L), where the gap is that between the two roots.
+#: A plain boundary leaves an error of exp(−gap · L), where the gap is that between the two roots.
 #: Rounding limits L to so many decay lengths of the weight.
 _GAPS, _WALLED_DECAYS, _LONGEST = 14.0, 12.0, 250.0
 #: η L, beyond which the weight would magnify rounding too much.
@@ -121,7 +121,7 @@ class LinearFront:
 
     def reweighted(self, solution: Solution) -> Solution:
         """The same front, with the weight and the usual length ahead that now suit it."""
-        edge, rate, wall = solution.spec.edge, self.root.decay, np.array([solution.grid.zmax])
+        edge, rate, boundary = solution.spec.edge, self.root.decay, np.array([solution.grid.zmax])
         assert edge is not None
         start = solution.edge_start()
         values = {**solution.values, WEIGHT: rate, START: start * (start > _SAME_PLACE)}
@@ -132,7 +132,7 @@ class LinearFront:
             values[WEIGHT] = 0.15 * rate + 0.85 * rate**2 / values[DECAY]
         else:
             length = _EDGE_DECAYS / max(values[DECAY], rate)
-        growth = (weight(values, wall) / weight(solution.values, wall)).item()
+        growth = (weight(values, boundary) / weight(solution.values, boundary)).item()
         values |= {name: growth * values[name] for name in edge.coefficients}
         values[LENGTH] = values[START] + max(length, _LEAST_LENGTH)
         return replace(solution, values=broadcast(solution.space.comm, values))

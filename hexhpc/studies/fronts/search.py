@@ -207,8 +207,8 @@ class Search:
                 if selected := regimes.selected(self.solver, end):
                     return _with_caveat(selected, seen)
                 break
-            words = f"its branch from {origin} {end.description}"
-            (findings.facts if end.certain else findings.failures).append(words)
+            message = f"its branch from {origin} {end.description}"
+            (findings.facts if end.certain else findings.failures).append(message)
             findings.branch_ends = end.certain
             if end.certain or len(findings.failures) > _MOST_FAILURES:
                 break

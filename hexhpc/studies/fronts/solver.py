@@ -44,7 +44,7 @@ _JUST_BEHIND = 10.0
 _SLOPE_GAIN = 1e-4
 #: A smaller speed is what Newton's method leaves of a front that stands still.
 _LEAST_SPEED = 1e-6
-#: An interface further than this from z = 0 has passed the cut-off, or is on its way to a wall.
+#: An interface further than this from z = 0 has passed the cut-off, or is on its way to a boundary.
 _FURTHEST_INTERFACE = 15.0
 _MOVING = {(1,): "advance", (-1,): "retreat", (1, -1): "move"}
 #: The `fineness` of a second try.

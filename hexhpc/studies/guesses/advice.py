@@ -35,9 +35,9 @@ def front_command(
     model: Model, values: Mapping[str, float], pattern: Pattern, name: str = "front", **more: Any
 ) -> str:
     """The command for the front of this pattern."""
-    words = {**pattern.options, "pattern": None if pattern.is_default else pattern.name}
-    words |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
-    return command(name, model, values, **words | more)
+    options = {**pattern.options, "pattern": None if pattern.is_default else pattern.name}
+    options |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
+    return command(name, model, values, **options | more)
 
 
 def command_for(

@@ -61,8 +61,8 @@ def short_simulation(
     if snapshot is None:
         return Observation(Behaviour.OTHER_PATTERN, "the columns are not laid in order"), None
     if not _has_cell(snapshot):
-        words = f"the {strip.pattern.name} that the front lays do not last"
-        return Observation(Behaviour.OTHER_PATTERN, words), snapshot
+        reason = f"the {strip.pattern.name} that the front lays do not last"
+        return Observation(Behaviour.OTHER_PATTERN, reason), snapshot
     return seen, snapshot
 
 

@@ -98,7 +98,7 @@ def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) ->
 
 
 def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
-    """Words for a simulated front whose wake is unstable, and so does not tend to a cell."""
+    """The finding that a simulated front's wake is unstable, if it is. It then tends to no cell."""
     if snapshot is None:
         return None
     with suppress(NoSolutionError):

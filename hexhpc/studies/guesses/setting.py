@@ -24,7 +24,7 @@ from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.stepped import SteppedBox
-from hexhpc.simulation.strip import BOX_SHIFT, WALL_ZONE, Strip
+from hexhpc.simulation.strip import BOUNDARY_ZONE, BOX_SHIFT, Strip
 from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.guesses.seeds import first_basis, seed_cell, turned_cell
 from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_length
@@ -182,7 +182,7 @@ class Setting:
         else:
             room = reach = float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
         if root or spec.has_far_field(AHEAD) or not counted:
-            room = max(room, least_length(spec, self.values)) + WALL_ZONE
+            room = max(room, least_length(spec, self.values)) + BOUNDARY_ZONE
         if spec.model.quenched:
             slack = detached_lag(spec.model, self.values)
         elif alternates and root and not (spec.ahead.pattern or counted):

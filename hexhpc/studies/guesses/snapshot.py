@@ -14,7 +14,7 @@ from hexhpc.problems.fronts.solution import Solution, cut_for
 from hexhpc.problems.fronts.spec import AHEAD, BEHIND, FrontSpec
 from hexhpc.results.grid import Grid, cut_off
 from hexhpc.simulation.counted import CountedStrip
-from hexhpc.simulation.strip import WALL_ZONE, Strip
+from hexhpc.simulation.strip import BOUNDARY_ZONE, Strip
 from hexhpc.studies.guesses.setting import Setting
 
 #: The distances from the interface at which the phases of the two end states are read.
@@ -73,7 +73,7 @@ class Snapshot:
         found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
         kept = 1 - cut_off(x / 2, kept_from / 2)
         if ahead is not None or strip.ends.root:
-            kept *= cut_off(x, strip.lead() + strip.ends.room - WALL_ZONE)
+            kept *= cut_off(x, strip.lead() + strip.ends.room - BOUNDARY_ZONE)
         return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
 
     def _origin_of(

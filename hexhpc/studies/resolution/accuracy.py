@@ -142,7 +142,7 @@ class Accuracy:
 
         None is carried that this front's own truncation error speaks against.
         """
-        self._look_at(solution)
+        self._take_scales(solution)
         least, most = (share * self._aim / _SAFETY for share in _CARRIED_SHARES)
         grown = {
             direction: {name: growth * max(change[name], least) for name in self.names}
@@ -209,7 +209,7 @@ class Accuracy:
         if self._kept is None:
             return None
         (solution, self.changes), self._doubtful = self._kept, set()
-        self._look_at(solution)
+        self._take_scales(solution)
         return solution
 
     def _is_done(self) -> bool:
@@ -233,13 +233,13 @@ class Accuracy:
             return False
         return True
 
-    def _look_at(self, solution: Solution) -> None:
+    def _take_scales(self, solution: Solution) -> None:
         self._speed = abs(solution.values["c"]) or np.inf
         self._rounding = rounding(solution)
 
     def _run_checks(self, solution: Solution, solve: Solve) -> dict[str, Solution]:
         """Run the checks that are due, and return the one that changed most."""
-        self._look_at(solution)
+        self._take_scales(solution)
         best: dict[str, Solution] = {}
         # A longer wake comes last, as all other checks can share the front's factors.
         for direction in sorted(self.directions, key=lambda name: name == "zmin"):
@@ -258,7 +258,7 @@ class Accuracy:
     ) -> tuple[Solution, float]:
         """A check that is much better than the front, and the error that it may have left."""
         if direction == "zmax" and solution.spec.regime == "pulled":
-            return solution, 0.0  # its scalars follow from the edge, wherever the wall is
+            return solution, 0.0  # its scalars follow from the edge, wherever the boundary is
         if direction == "zmin" and solution.lingers:
             # Further back the pattern turns into another. A shorter wake has the larger error.
             grid = broadcast(solution.space.comm, enlarged(solution.grid, direction, _SHORTER_WAKE))

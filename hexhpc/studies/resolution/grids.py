@@ -26,8 +26,8 @@ _STEP = {4: 0.13, 6: 0.27, 8: 0.36}
 _HIGHEST_WAVENUMBER_IN_Y = 5.0
 #: Bounds on those modes, for a k_y so far from critical that a front is unlikely.
 _MODES_IN_Y = 6, 32
-#: Tail lengths from the interface to each wall. 14 leaves an error of e⁻¹⁴ ≈ 1e-6 ahead, and the
-#: wake gets a little more.
+#: Tail lengths from the interface to each boundary. 14 leaves an error of e⁻¹⁴ ≈ 1e-6 ahead, and
+#: the wake gets a little more.
 _TAILS_AHEAD, _TAILS_BEHIND = 14, 16
 #: At onset a slow front's tail would be endless, so this many units is the most that is assumed.
 _LONGEST_TAIL, _USUAL_TAIL = 40.0, 6.0
@@ -74,7 +74,7 @@ def directions(spec: FrontSpec) -> tuple[str, ...]:
 
 
 def tail_length(equation: Equation, c: float) -> float:
-    """The distance ahead of the interface over which a wall's effect falls by a factor e.
+    """The distance ahead of the interface over which a boundary's effect falls by a factor e.
 
     The envelope of the tail solves 4 A″ + c A′ − d A = 0, where d is the decay rate of the critical
     wave. Its two spatial rates differ by √(c² + 16 d) / 4.

@@ -15,7 +15,7 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.moving_frame import MovingFrame
 from hexhpc.studies.resolution.grids import directions, enlarged
 
-#: The wall forces the core to zero, so its size is read over this length behind and ahead.
+#: The boundary forces the core to zero, so its size is read over this length behind and ahead.
 _LENGTH_BEHIND, _LENGTH_AHEAD = 12.0, 6.0
 #: Without an estimate, a truncation error over its divisor has to be this large for a warning.
 _VISIBLE_ERROR = 1e-3
@@ -65,13 +65,13 @@ def truncation(solution: Solution, direction: str) -> Truncation:
         size = solution.sizes(solution.core)[grid.z < grid.zmin + _LENGTH_BEHIND].max()
         error = 0.02 * size * np.exp(c * grid.zmin / 8)
     else:
-        size = _at_wall_ahead(solution)
+        size = _at_boundary_ahead(solution)
         error = size**1.5
     return broadcast(solution.space.comm, Truncation(float(size), float(error)))
 
 
-def _at_wall_ahead(solution: Solution) -> float:
-    """What the wall holds to zero counts with the weight of the equation, as its error grows so."""
+def _at_boundary_ahead(solution: Solution) -> float:
+    """The size of the core there, with the weight of the equation, by which its error grows."""
     space = solution.space
     held = np.ones(space.basis.size, bool)
     if solution.spec.edge and solution.spec.edge.unknowns:

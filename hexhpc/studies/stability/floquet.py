@@ -30,19 +30,19 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.stability.disturbances import Disturbances, classes, folded, zone_of
 from hexhpc.studies.stability.search import ClassSearch, Pairs
-from hexhpc.studies.stability.wake import NOISE, is_made_by_wall, periodic_ends, wake_rows
+from hexhpc.studies.stability.wake import NOISE, is_made_by_boundary, periodic_ends, wake_rows
 
 log = logging.getLogger("hexhpc")
 
 #: A mode that overlaps the translations by more than this may be one of them.
 _NEUTRAL_OVERLAP = 0.9
-#: The wall behind damps the translations at a rate like exp(−c L / 3), so c L must be this large,
-#: as long as L need not exceed the second number.
+#: The boundary behind damps the translations at a rate like exp(−c L / 3), so c L must be this
+#: large, as long as L need not exceed the second number.
 _SPEED_TIMES_WAKE, _LONGEST_WAKE = 32, 240
 #: The length ahead of a pushed front, times the gap between its two decay rates.
 _GAPS_AHEAD = 14.0
-#: This near to the wall ahead, differences of a pattern that goes on beyond it are wrong.
-_WALL = 4.0
+#: This near to the boundary ahead, differences of a pattern that goes on beyond it are wrong.
+_BOUNDARY_LAYER = 4.0
 #: A mode that reaches this share of its peak near the interface is said to live there.
 _SHARE_AT_INTERFACE = 0.7
 #: A mode with less than this share in the complex problem belongs to its conjugate.
@@ -176,7 +176,7 @@ def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> N
 
 
 def _with_room_ahead(solution: Solution) -> Solution:
-    """Disturbances vanish at the wall, which damps a pushed front's shifts as exp(−gap · L)."""
+    """Disturbances vanish at the boundary, which damps a pushed front's shifts as exp(−gap · L)."""
     grid, values = solution.grid, solution.values
     if type(solution.spec.edge) is not Pushed:
         return solution
@@ -230,7 +230,7 @@ def _class_rows(
         }
         for value, mode in (_without_conjugates(problem, pairs) if kind.doubled else pairs)
         if (not kt or -0.499 * kt < value.imag <= 0.501 * kt)
-        and not is_made_by_wall(solution, value.real, mode, spectrum.tau)
+        and not is_made_by_boundary(solution, value.real, mode, spectrum.tau)
     ]
     alike = [row for row in rows if row["overlap"] > _NEUTRAL_OVERLAP]
     for row in sorted(alike, key=_size)[: len(known)]:
@@ -282,9 +282,13 @@ def _translations(problem: FrontProblem, spectrum: Spectrum, kind: Disturbances)
 
 
 def _shape(solution: Solution, basis: Modes, mode: NDArray, known: list[NDArray]) -> dict[str, Any]:
-    """A mode's overlap with the translations, away from the wall, and where it lives."""
+    """A mode's overlap with the translations, away from the boundary, and where it lives."""
     z, comm = solution.space.z[:, None, None], solution.space.comm
-    near = np.sqrt(basis.weight) * (z > solution.grid.zmin / 2) * (z < solution.grid.zmax - _WALL)
+    near = (
+        np.sqrt(basis.weight)
+        * (z > solution.grid.zmin / 2)
+        * (z < solution.grid.zmax - _BOUNDARY_LAYER)
+    )
     fields = np.array([(f * near).ravel() for f in (mode.real, mode.imag, *known)])
     gram = total(comm, fields @ fields.T)
     inside = np.trace(gram[:2, 2:] @ np.linalg.solve(gram[2:, 2:], gram[2:, :2])) if known else 0.0

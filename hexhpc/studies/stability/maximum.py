@@ -15,7 +15,7 @@ import scipy
 #: C, in nondimensional units: twice the curvature of the flat state's growth rate at its peak.
 CURVATURE = 16.0
 #: Once a rate is positive, only a box that may hold one so many times larger is looked into.
-_WORTH_A_LOOK = 1.25
+_WORTH_REFINING = 1.25
 
 Point = tuple[float, ...]
 #: An interval on each axis.
@@ -69,7 +69,7 @@ class Maximum:
         most += len(self.samples)
         while queue and len(self.samples) < most and self.value <= enough:
             negative_bound, box = heapq.heappop(queue)
-            if -negative_bound <= _WORTH_A_LOOK * max(self.value, floor, 0.0):
+            if -negative_bound <= _WORTH_REFINING * max(self.value, floor, 0.0):
                 return
             axis = int(np.argmax([high - low for low, high in box]))
             low, high = box[axis]

@@ -20,11 +20,11 @@ from hexhpc.solvers.problem import Operator
 #: The least shift, and that for a front that stands still. The columns of an unstable front appear
 #: or vanish at up to about the rate at which the flat state is damped, so the disc covers that too.
 _SHIFT, _SHIFT_AT_REST = 0.1, 0.25
-#: Tolerances of the eigensolver: for exponents that are reported, and for a first look.
+#: Tolerances of the eigensolver: for exponents that are reported, and for a rough search.
 _PRECISE, _ROUGH = 1e-8, 3e-3
-#: The share of its distance from the shift by which a first look may misplace an exponent.
+#: The share of its distance from the shift by which a rough search may misplace an exponent.
 _ROUGH_MARGIN = 0.03
-#: The least size of the Krylov space: from an arbitrary start, and from the modes of a first look.
+#: The least size of the Krylov space: from an arbitrary start, and after a rough search.
 _VECTORS, _VECTORS_FROM_MODES = 40, 20
 #: Searches, each for twice as many exponents as the last has found.
 _MOST_SEARCHES = 4
@@ -75,7 +75,7 @@ class ClassSearch:
         return pairs
 
     def finds_none(self, count: int) -> bool:
-        """Whether a first look shows the `count` nearest exponents to lie outside the strip."""
+        """Whether a rough search shows the `count` nearest exponents to lie outside the strip."""
         if self._edge == np.inf:
             return False
         rough = np.array([value for value, _ in self.spanning(count, _ROUGH)])

@@ -23,25 +23,25 @@ from hexhpc.studies.stability.zone import shared
 
 #: The least growth rate that is believed, given the tolerances of the front and the eigensolver.
 NOISE = 2e-6
-#: A mode sits on the wall behind if it stays under this share of its peak in the nearer half of the
-#: wake, and beyond.
-_SHARE_AWAY_FROM_WALL = 0.05
+#: A mode sits on the boundary behind if it stays under this share of its peak in the nearer half
+#: of the wake, and beyond.
+_SHARE_AWAY_FROM_BOUNDARY = 0.05
 #: The memory for the Bloch waves of a cell, over the square of its unknowns.
 _BYTES_PER_ENTRY = 120
 
 
-def is_made_by_wall(solution: Solution, growth: float, mode: NDArray, tau: float) -> bool:
+def is_made_by_boundary(solution: Solution, growth: float, mode: NDArray, tau: float) -> bool:
     """Whether a growing mode belongs to the place where the interval cuts the pattern off.
 
     Disturbances vanish there, which can upset the spot beside it. The wake's own modes also pile up
-    on that wall, but none of them outgrows its fastest Bloch wave. Collective.
+    on that boundary, but none of them outgrows its fastest Bloch wave. Collective.
     """
     comm = solution.space.comm
     if broadcast(comm, growth <= NOISE):
         return False
     size, away = np.abs(mode).max(axis=(1, 2)), solution.space.z > solution.grid.zmin / 2
     sizes = (comm.allreduce(float(part.max(initial=0)), max) for part in (size[away], size))
-    if next(sizes) > _SHARE_AWAY_FROM_WALL * next(sizes):
+    if next(sizes) > _SHARE_AWAY_FROM_BOUNDARY * next(sizes):
         return False
     with suppress(NoSolutionError):
         rows = wake_rows(solution, solution.cell, tau, 1.0)

@@ -20,7 +20,7 @@ log = logging.getLogger("hexhpc")
 #: How far past onset the simulations are, in bistable ranges; and the least and the largest range
 #: that is assumed. Nearer to onset a pulled front takes too long to show.
 _PAST_ONSET, _RANGES = (0.15, 1.0), (0.08, 0.4)
-#: Units of work for one look.
+#: Units of work for one trial.
 _BUDGET = 4.0
 #: Over the linear speed. A faster front is pushed. A pulled one approaches that speed from below,
 #: and is taken for one if it is still slower after so many decay lengths.
@@ -39,7 +39,7 @@ def beyond_onset(
         value = round_number(onset[name] * unit - model.damping * distance, 0.1 * distance)
         values = {**onset, name: value / unit, "ky": ky}
         with suppress(HexhpcError):  # the model, or the pattern, may not exist there
-            if (row := _look(Setting.of(FrontSpec.invading(model, pattern), values))) is None:
+            if (row := _trial(Setting.of(FrontSpec.invading(model, pattern), values))) is None:
                 continue
             log.info("%s at %s = %g: %s", pattern, name, value, row["regime"])
             rows.append({"front": pattern.label, "value": value, **row})
@@ -50,7 +50,7 @@ def beyond_onset(
     return {"beyond_onset": rows, "commands": commands[: 2 if not ky else 1]}
 
 
-def _look(setting: Setting) -> dict[str, Any] | None:
+def _trial(setting: Setting) -> dict[str, Any] | None:
     if (root := setting.linear_front) is None:
         return None
     regime, c = "undecided", None

@@ -37,30 +37,30 @@ _DURATION, _LONGEST_DURATION = 240.0, 2400.0
 _LEAST_DRIFT, _AT_REST = 0.15, 0.01
 #: Nor need one that has gained or lost this share of the seed's columns.
 _CLEAR_DRIFT = 0.3
-#: A column counts in full from this height on, over that of the column nearest to the wall.
+#: A column counts in full from this height on, over that of the column nearest to the boundary.
 _FULL_HEIGHT = 0.85
 #: The edges of pinning are bracketed to these shares of their fractions, at first roughly.
 _ROUGH_EDGE, _INVASION_EDGE, _RETREAT_EDGE = 0.26, 0.02, 0.04
 #: A front that is pinned this near to onset is taken never to invade.
 _NEAREST = 0.01
-#: Units of work for narrowing those brackets, and for a look.
+#: Units of work for narrowing those brackets, and for a trial.
 _BUDGET = 12.0
-#: The first look is at the fastest front, and without it nothing can be said of an invasion.
+#: The first trial is at the fastest front, and without it nothing can be said of an invasion.
 _FIRST_BUDGET = 120.0
 #: The shares of the way to pinning at which the wake is looked at.
-_LOOKS = 0.02, 0.15, 0.35, 0.6, 0.85
-#: If one drift takes this many points times steps, there are fewer and shorter looks, and all
+_TRIALS = 0.02, 0.15, 0.35, 0.6, 0.85
+#: If one drift takes this many points times steps, there are fewer and shorter trials, and all
 #: simulations are coarser.
-_COSTLY, _FEW_LOOKS, _COSTLY_FINENESS = 1.5e7, (0.1, 0.6), 0.72
-#: Bisections between a look that shows the pattern and one that does not.
+_COSTLY, _FEW_TRIALS, _COSTLY_FINENESS = 1.5e7, (0.1, 0.6), 0.72
+#: Bisections between a trial that shows the pattern and one that does not.
 _PATTERN_BISECTIONS = 3
 #: The seed is this long, or as many tail lengths, and the wake twice that: just enough for an
 #: interface to be on its own.
 _SEED, _SEED_TAILS = 32.0, 10.0
-#: Columns in a look, and in one that is near where the pattern fails, which it may do late.
+#: Columns in a trial, and in one that is near where the pattern fails, which it may do late.
 _COLUMNS, _COLUMNS_NEAR_FAILURE = 8, 14
-#: A look judges a wake of this length at least.
-_LOOK_WAKE = 80.0
+#: A trial judges a wake of this length at least.
+_TRIAL_WAKE = 80.0
 #: As a fraction. A wider bracket on the edge of invasion is worth a warning.
 _USUAL_UNCERTAINTY = 0.04
 _DRIFTS = {
@@ -72,7 +72,7 @@ _FURTHEST = 1.0
 
 
 @dataclass(frozen=True)
-class Look:
+class Trial:
     """What a simulation at a fraction shows, and its speed if it has laid its columns."""
 
     fraction: float
@@ -97,7 +97,7 @@ class FrontSurvey:
     invading: tuple[float, float] | None = None
     pinned: tuple[float, float] | None = None
     retreating: tuple[float, float] | None = None
-    looks: list[Look] = field(default_factory=list)
+    trials: list[Trial] = field(default_factory=list)
     #: The widest bracket on the edge of invasion that the budget has allowed.
     uncertainty: float = 0.0
     _drifts: dict[float, Behaviour] = field(default_factory=dict)
@@ -120,13 +120,13 @@ class FrontSurvey:
     def run(self) -> None:
         advances, _ = self._edge({Behaviour.INVADES}, _ROUGH_EDGE, Budget())
         if advances:
-            self._look_along(advances)
+            self._run_trials(advances)
         budget = Budget(0 if self._costly else _BUDGET)
         advances, stalls = self._edge({Behaviour.INVADES}, _INVASION_EDGE, budget)
         self.uncertainty, (last, first) = stalls - advances, _closed(advances, stalls)
         self._find_pinning(first, budget)
         self.invading = self._longest_invasion(last)
-        self.looks.sort(key=lambda look: look.fraction)
+        self.trials.sort(key=lambda trial: trial.fraction)
 
     def warnings(self) -> Iterator[str]:
         if self.uncertainty > _USUAL_UNCERTAINTY:
@@ -135,10 +135,10 @@ class FrontSurvey:
                 f"{self.pattern} stops is known only to {self.uncertainty:.0%} of the bistable "
                 "range"
             )
-        if {look.seen.behaviour for look in self.looks} == {Behaviour.UNDECIDED}:
+        if {trial.seen.behaviour for trial in self.trials} == {Behaviour.UNDECIDED}:
             yield (
                 f"the interface of {self.pattern} advances near onset, but it is not known what it "
-                f"leaves behind: in a simulation {self.looks[0].seen.description}"
+                f"leaves behind: in a simulation {self.trials[0].seen.description}"
             )
 
     def _find_pinning(self, first: float, budget: Budget) -> None:
@@ -151,11 +151,13 @@ class FrontSurvey:
             least = min(f for f, drift in self._drifts.items() if drift is Behaviour.RETREATS)
             self.retreating = retreats if least - retreats < _RETREAT_EDGE else least, _FURTHEST
 
-    def _look_along(self, edge: float) -> None:
+    def _run_trials(self, edge: float) -> None:
         """Slow fronts are costly, so no more are looked at once the pattern has failed twice."""
-        for share in _FEW_LOOKS if self._costly else _LOOKS:
-            self.looks.append(self._look(share * edge, _COLUMNS // 2 if self._costly else _COLUMNS))
-            if [look.invades for look in self.looks[-3:]] == [True, False, False]:
+        for share in _FEW_TRIALS if self._costly else _TRIALS:
+            self.trials.append(
+                self._trial(share * edge, _COLUMNS // 2 if self._costly else _COLUMNS)
+            )
+            if [trial.invades for trial in self.trials[-3:]] == [True, False, False]:
                 break
 
     def _edge(self, inside: set[Behaviour], width: float, budget: Budget) -> tuple[float, float]:
@@ -176,8 +178,8 @@ class FrontSurvey:
             )
             middle = low + share * (high - low)
             self._drifts[middle] = drift = self._drift(middle)
-            words = _DRIFTS | {Behaviour.PINNED: self._stalling}
-            self._tell(middle, words.get(drift, "no front forms"))
+            description = _DRIFTS | {Behaviour.PINNED: self._stalling}
+            self._tell(middle, description.get(drift, "no front forms"))
 
     def _strip(self, fraction: float, wake: float) -> CountedStrip:
         cell = seed_from(self.found, self.at(fraction))
@@ -219,35 +221,35 @@ class FrontSurvey:
             return Behaviour.PINNED
         return Behaviour.INVADES if drift > 0 else Behaviour.RETREATS
 
-    def _look(self, fraction: float, count: int) -> Look:
-        strip = partial(self._strip, fraction, max(_LOOK_WAKE, 2 * self._seed))
-        budget = Budget(_BUDGET * max(count / _COLUMNS, 1) if self.looks else _FIRST_BUDGET)
-        seen, view = short_simulation(strip, self.at(fraction), count, budget, self._duration)
+    def _trial(self, fraction: float, count: int) -> Trial:
+        strip = partial(self._strip, fraction, max(_TRIAL_WAKE, 2 * self._seed))
+        budget = Budget(_BUDGET * max(count / _COLUMNS, 1) if self.trials else _FIRST_BUDGET)
+        seen, snapshot = short_simulation(strip, self.at(fraction), count, budget, self._duration)
         self._tell(fraction, seen.description)
-        return Look(fraction, seen, view.values["c"] if view else None)
+        return Trial(fraction, seen, snapshot.values["c"] if snapshot else None)
 
     def _longest_invasion(self, edge: float) -> tuple[float, float] | None:
-        """The longest run of looks that show the pattern, with its ends bracketed."""
-        # A look that ran out of its budget says nothing.
-        looks = [look for look in self.looks if look.seen.behaviour is not Behaviour.UNDECIDED]
-        runs = [list(run) for good, run in groupby(looks, lambda look: look.invades) if good]
+        """The longest run of trials that show the pattern, with its ends bracketed."""
+        # A trial that ran out of its budget says nothing.
+        trials = [trial for trial in self.trials if trial.seen.behaviour is not Behaviour.UNDECIDED]
+        runs = [list(run) for good, run in groupby(trials, lambda trial: trial.invades) if good]
         if not runs:
             return None
         run = max(runs, key=len)
-        first, last = looks.index(run[0]), looks.index(run[-1])
-        low = self._last_good(run[0], looks[first - 1]) if first else 0.0
-        return low, edge if last == len(looks) - 1 else self._last_good(run[-1], looks[last + 1])
+        first, last = trials.index(run[0]), trials.index(run[-1])
+        low = self._last_good(run[0], trials[first - 1]) if first else 0.0
+        return low, edge if last == len(trials) - 1 else self._last_good(run[-1], trials[last + 1])
 
-    def _last_good(self, good: Look, bad: Look) -> float:
+    def _last_good(self, good: Trial, bad: Trial) -> float:
         for _ in range(_PATTERN_BISECTIONS):
             middle = (good.fraction + bad.fraction) / 2
-            self.looks.append(look := self._look(middle, _COLUMNS_NEAR_FAILURE))
-            good, bad = (look, bad) if look.invades else (good, look)
+            self.trials.append(trial := self._trial(middle, _COLUMNS_NEAR_FAILURE))
+            good, bad = (trial, bad) if trial.invades else (good, trial)
         return good.fraction
 
-    def _tell(self, fraction: float, words: str) -> None:
+    def _tell(self, fraction: float, description: str) -> None:
         where = self._model.say(self.at(fraction), self._model.control, style=".5g")
-        log.info("%s at %s: %s", self.pattern, where, words)
+        log.info("%s at %s: %s", self.pattern, where, description)
         heartbeat.restart()
 
 

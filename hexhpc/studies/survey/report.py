@@ -171,12 +171,14 @@ def _rows(survey: FrontSurvey) -> list[dict[str, Any]]:
     return [
         {
             "orientation": survey.pattern.options["orientation"],
-            "value": float(f"{survey.found.at(look.fraction) * model.units.of(model.control):.6g}"),
-            "c": look.c and float(f"{look.c * model.units.of('c'):.3g}"),
-            "invades": look.invades,
-            "seen": look.seen.description,
+            "value": float(
+                f"{survey.found.at(trial.fraction) * model.units.of(model.control):.6g}"
+            ),
+            "c": trial.c and float(f"{trial.c * model.units.of('c'):.3g}"),
+            "invades": trial.invades,
+            "seen": trial.seen.description,
         }
-        for look in survey.looks
+        for trial in survey.trials
     ]
 
 
@@ -186,14 +188,14 @@ def _commands(survey: FrontSurvey) -> Iterator[str]:
         return
     found, (low, high) = survey.found, survey.invading
     model, pattern = found.midway.problem.model, survey.pattern
-    inside = [look for look in survey.looks if low <= look.fraction <= high]
-    plain = [look for look in inside if look.seen.behaviour is Behaviour.INVADES]
-    look = min(
-        plain or inside, key=lambda look: abs(look.fraction - low - _FRONT_AT * (high - low))
+    inside = [trial for trial in survey.trials if low <= trial.fraction <= high]
+    plain = [trial for trial in inside if trial.seen.behaviour is Behaviour.INVADES]
+    trial = min(
+        plain or inside, key=lambda trial: abs(trial.fraction - low - _FRONT_AT * (high - low))
     )
-    values = _rounded(found, survey.at(look.fraction), high - low)
+    values = _rounded(found, survey.at(trial.fraction), high - low)
     if not plain:
-        columns = max(round(np.mean(look.seen.spacings or [2])), 2)
+        columns = max(round(np.mean(trial.seen.spacings or [2])), 2)
         yield front_command(model, values, pattern, columns=columns, free=model.control)
         return
     yield front_command(model, values, pattern)
