@@ -150,7 +150,7 @@ def test_the_coarse_levels_blocks_are_the_galerkin_matrix(term, error):
     u = 5 * envelope * waves.moved(long_waves(rng, waves, 1), grid.z)
     operator, modes = linearised(equation, grid, waves, u), np.flatnonzero(waves.squares < 9)
     splines = Splines(
-        operator.partition, grid, Knots.between_walls(operator.partition, grid, 0.9, 4, 10)
+        operator.partition, grid, Knots.between_boundaries(operator.partition, grid, 0.9, 4, 10)
     )
     blocks = np.zeros((splines.rows.size, 21, len(modes), len(modes)))
     for path in operator.paths():

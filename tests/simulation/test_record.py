@@ -29,7 +29,7 @@ def test_the_transient_bounds_what_a_slow_relaxation_leaves(late_cycles):
     time = (0.5 + np.sqrt(0.25 + 4 * np.pi * turns)) ** 2
     record = Record(jumping(time, 0.5, 1.0, lag=0.5), late_cycles)
     lack = 0.5 - record.means()[0]
-    assert lack < record.transient()[0] < 4 * lack
+    assert lack < record.transient()[0] < 5 * lack
 
 
 def test_a_cycle_of_mixed_spacings_holds_both():

@@ -53,7 +53,8 @@ def run_until(
     since = strip.time
     while not is_done():
         stop_if_interrupted()
-        heartbeat.beat("simulating: t = %.4g", strip.time * units.of("time"))
+        time = strip.time * units.of("time")
+        heartbeat.beat("simulating: t = %.4g, %d columns laid", time, max(strip.progress, 0))
         strip.advance_safely(strip.sampling_time)
         if not strip.finite:
             reason = "the field blows up: the pattern may not saturate"
