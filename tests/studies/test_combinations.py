@@ -240,8 +240,8 @@ def test_the_refusal_of_a_plain_front_gives_the_command_for_its_defects(line):
 
 @slow
 def test_defects_that_are_laid_on_stripes_have_the_speed_of_a_simulation():
-    case = {"orientation": 10, "mu": -0.1, "nu": 0.8, "kx": 0.47, "ky": 0.7093, "columns": 6}
+    case = {"orientation": 10, "mu": -0.1, "nu": 0.8, "kx": 0.47, "ky": 0.7089, "columns": 6}
     front = hexhpc.front(**case, ahead="stripes", tol=1e-4)
-    strip = hexhpc.simulate_strip(**case, ahead="stripes", time=6000, dt=0.3, dx=0.5, ny=12)
+    strip = hexhpc.simulate_strip(**case, ahead="stripes", time=9000, dt=0.3, dx=0.5, ny=12)
     assert (front.regime, front.warnings, strip.defect_columns[-5:]) == ("pushed", [], [6] * 5)
-    assert abs(front.c - strip.c) < strip.error["c"] < 0.02 * front.c
+    assert abs(front.c - strip.c) < strip.error["c"] < 1e-4

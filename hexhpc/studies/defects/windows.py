@@ -17,8 +17,6 @@ from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import State, dot
 from hexhpc.studies.defects.simulations import SharedSimulation
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.disturbances import classes
-from hexhpc.studies.stability.floquet import class_spectrum
 
 #: A window's width falls as 1/N³. Beyond so many columns it is about as small as the grid's error
 #: in its place, so that at a simulation's value of the parameter there may be no front on the grid.
@@ -34,22 +32,21 @@ def is_narrow(solver: FrontSolver) -> bool:
     return sum(solver.spec.pattern.spacings) > NARROW_BEYOND
 
 
+def has_known_sides(solver: FrontSolver) -> bool:
+    """Whether a slope tells the stable side. On stripes, either sign may make defects rarer."""
+    return solver.spec.ahead.pattern is None
+
+
 def is_stable(solver: FrontSolver, solution: Solution) -> bool:
     """Whether the front is on the stable side of its window.
 
     `DefectPhase` is measured against the far field's defects. Where they have become stripes its
     sign is that of rounding, and the speed has to tell: on the stable side more damping slows the
     front.
-
-    On stripes, either change of a parameter may make defects rarer, so the spectrum has to tell.
     """
-    if solver.spec.ahead.pattern:
-        own_class = classes(solution.waves(), 0.0)[0].name
-        return not class_spectrum(solver, solution, own_class, 1).growing
     free = solver.spec.usually_free
     phase = BirthPhase(free) if is_narrow(solver) else DefectPhase(free)
-    slope = solver.posing(constraints=(phase,)).slope(solution)
-    steepness = _steepness(solver, free, slope)
+    slope, steepness = _slope(solver.posing(constraints=(phase,)), solution)
     if solver.other_wake(solution):
         return free not in solver.model.parameters or steepness * slope.values["c"] > 0
     return steepness > 0
@@ -76,47 +73,35 @@ def from_simulated_phase(
     solver = solver.posing(constraints=(BirthPhase(free),))
     if (solution := simulation.attempt(solver)) is None:
         return None
-    try:
-        return _clear_of_edges(solver, free, solution), solver
-    except NewtonError:
-        return replace(solution, caveats=(_NOT_MOVED,)), solver
+    with suppress(NewtonError):
+        if has_known_sides(solver):
+            return _clear_of_edges(solver, solution), solver
+    return replace(solution, caveats=(_NOT_MOVED,)), solver
 
 
-def _clear_of_edges(solver: FrontSolver, free: str, solution: Solution) -> Solution:
+def _clear_of_edges(solver: FrontSolver, solution: Solution) -> Solution:
     """Step in the phase, which `solver` keeps, until the front is on the stable side by a margin.
 
     A simulation that seems to have locked often only lingers at an edge. A step that ends steeper
     than it began, whatever the sign there, ends at least half a step inside the window.
     """
-    slope = solver.slope(solution)
+    slope, before = _slope(solver, solution)
     # k_x is least near the middle, which tells the way to try first.
-    change = -np.copysign(
-        _PHASE_STEP / _length(solution, slope), slope.values[solver.spec.reported[0]]
-    )
+    change = -np.copysign(_PHASE_STEP / _length(solution, slope), slope.values["kx"])
     for count in range(_MOST_PHASE_STEPS):
         there = solver.attempt(solution.with_state(solution.state.moved(slope, change)))
         if isinstance(there, str):
             return replace(solution, caveats=(_NOT_MOVED,))
-        ahead = solver.slope(there)
-        before, after = (_steepness(solver, free, s) for s in (slope, ahead))
+        ahead, after = _slope(solver, there)
         if after > abs(before):
             return there
         if after > before:
-            solution, slope = there, ahead
+            solution, slope, before = there, ahead, after
         elif count == 0 and after <= 0:
             change = -change
         else:  # neither neighbour is steeper, or this front is inside by more than half a step
             break
-    return _judged(solver, free, solution, slope)
-
-
-def _judged(solver: FrontSolver, free: str, solution: Solution, slope: State) -> Solution:
-    """The front that has this slope in its phase, with a warning if it is unstable."""
-    if solver.spec.ahead.pattern:
-        stable = is_stable(solver, solution)
-    else:
-        stable = _steepness(solver, free, slope) > 0
-    return solution if stable else replace(solution, caveats=(_UNSTABLE,))
+    return solution if before > 0 else replace(solution, caveats=(_UNSTABLE,))
 
 
 def stable_front(solver: FrontSolver, simulation: SharedSimulation) -> Solution | None:
@@ -125,6 +110,8 @@ def stable_front(solver: FrontSolver, simulation: SharedSimulation) -> Solution 
     In a narrow window the phase is nearly neutral, and Newton's method may jump to either. Mixed
     spacings have the narrowest, which hold several fronts, so they are approached with care.
     """
+    if not has_known_sides(solver):  # only a simulation that has locked is sure to lead to it
+        return simulation.attempt(solver) if simulation.locked else None
     if simulation.is_mixed and (solution := _from_wavenumber(solver, simulation)):
         return solution
     solution = simulation.attempt(solver)
@@ -138,20 +125,19 @@ def stable_front(solver: FrontSolver, simulation: SharedSimulation) -> Solution 
 def _from_wavenumber(solver: FrontSolver, simulation: SharedSimulation) -> Solution | None:
     """The stable front that the simulation is drifting to.
 
-    The first solve holds the simulation's k_x, or its c if k_x is given, and frees a parameter.
-    Steps in the phase then bring that back to its value, and on the unstable side go the other way,
-    round the fold.
+    The first solve holds the simulation's k_x and frees a parameter. Steps in the phase then bring
+    that back to its value, and on the unstable side go the other way, round the fold.
     """
     free = solver.spec.usually_free
-    at_kx, wanted = solver.posing(exchange=(free, solver.spec.reported[0])), simulation.values[free]
+    at_kx, wanted = solver.posing(exchange=(free, "kx")), simulation.values[free]
     if (solution := simulation.attempt(at_kx)) is None:
         return None
     with suppress(NewtonError):
         for _ in range(_MOST_PHASE_STEPS):
-            slope = at_phase(solver, free, 0.0).slope(solution)
+            slope, steepness = _slope(at_phase(solver, free, 0.0), solution)
             change = (wanted - solution.values[free]) / slope.values[free]
             longest = _PHASE_STEP / _length(solution, slope)
-            if _steepness(solver, free, slope) <= 0:
+            if steepness <= 0:
                 change = -np.copysign(np.inf, change)
             state = solution.state.moved(slope, float(np.clip(change, -longest, longest)))
             if abs(change) <= longest:
@@ -182,8 +168,10 @@ def in_mid_window(
 ) -> tuple[Solution, FrontSolver]:
     """From the front of phase zero to where the free parameter is steepest, with its solver."""
     phase, at_zero = 0.0, at_phase(solver, free, 0.0)
+    if not has_known_sides(solver):
+        return replace(solution, caveats=(_NOT_MOVED,)), at_zero
     try:
-        slope = at_zero.slope(solution)
+        slope, before = _slope(at_zero, solution)
     except NewtonError:
         return replace(solution, caveats=(_NOT_MOVED,)), at_zero
     length = _length(solution, slope)
@@ -195,20 +183,22 @@ def in_mid_window(
                 there = moved.attempt(solution.with_state(solution.state.moved(slope, change)))
                 if isinstance(there, str):
                     break
-                ahead = moved.slope(there)
+                ahead, after = _slope(moved, there)
             except NewtonError:
                 break
             # With many columns phase zero is far past the lower fold, where the slope is erratic.
-            before, after = (_steepness(solver, free, s) for s in (slope, ahead))
             if after <= before and not (change < 0 and before <= 0):
                 break
-            phase, solution, slope = phase + change, there, ahead
+            phase, solution, slope, before = phase + change, there, ahead, after
         if solution is not first:
             break
-    solver = at_phase(solver, free, phase)
-    return _judged(solver, free, solution, slope), solver
+    if before <= 0:
+        solution = replace(solution, caveats=(_UNSTABLE,))
+    return solution, at_phase(solver, free, phase)
 
 
-def _steepness(solver: FrontSolver, free: str, slope: State) -> float:
-    """Positive on the stable side."""
-    return -slope.values[free] * solver.spec.tuning_scalars[free]
+def _slope(solver: FrontSolver, solution: Solution) -> tuple[State, float]:
+    """A front's derivative in the phase that the solver holds, and the steepness of the free
+    parameter in it, which is positive on the stable side."""
+    free, slope = solver.spec.constraints[-1].unknown, solver.slope(solution)
+    return slope, -slope.values[free] * solver.spec.tuning_scalars[free]

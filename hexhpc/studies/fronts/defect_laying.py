@@ -159,6 +159,8 @@ class DefectLaying(Strategy):
 
     def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
         """From any front but a stable one, a fold need not be an edge of the window."""
+        if not windows.has_known_sides(solver):
+            return False
         if not (stable := windows.is_stable(solver, first)):
             log.warning("the first front is unstable, past a fold: going one way only")
         return stable
