@@ -148,7 +148,7 @@ class Modes:
         waves = (wave for wave in product(most, most) if np.dot(wave, periods) == 1)
         a, b = min(waves, key=lambda wave: np.abs(wave).sum())
         metric = np.outer(periods, periods) / (periods @ np.linalg.solve(self.metric, periods))
-        metric += max(self.shape) ** 2 * np.outer((-b, a), (-b, a))
+        metric += (2 * max(self.shape)) ** 2 * np.outer((-b, a), (-b, a))
         return replace(self, metric=tuple(map(tuple, metric.tolist())), is_steady=True)
 
     def at_time_zero(self, periods: tuple[int, ...]) -> NDArray:

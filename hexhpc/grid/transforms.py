@@ -57,13 +57,20 @@ class Points:
             if abs(overlaps[long, short]) < 0.5 + 1e-9:  # at a tie, either choice is as short
                 break
             generators[long] -= round(overlaps[long, short]) * generators[short]
-        shape = 2 * np.ceil(diameter / 2 / np.sqrt(np.diag(gram))).astype(int)
+        across = diameter / np.sqrt(np.diag(gram))  # with one point, no wave has a label there
+        shape = np.where(across > 1, 2 * np.ceil(across / 2), 1).astype(int)
         skew = np.rint(np.linalg.inv(generators.T)).astype(int)
         return cls(tuple(shape.tolist()), 0, False, tuple(map(tuple, skew.tolist())))
 
     def labels(self, waves: NDArray) -> NDArray:
         """The labels that waves, with axes (wave, phase), have in the phases of the mesh."""
         return waves if self.skew is None else waves @ np.transpose(self.skew)
+
+    def waves(self, labels: NDArray) -> NDArray:
+        """The inverse of `labels`."""
+        if self.skew is None:
+            return labels
+        return labels @ np.rint(np.linalg.inv(self.skew)).astype(int).T
 
     @cached_property
     def angles(self) -> list[NDArray]:

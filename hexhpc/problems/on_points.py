@@ -27,8 +27,16 @@ _ROUNDING = 1e-14
 
 
 def whole_torus(basis: Modes) -> Points:
-    """All the points of a basis's mesh."""
-    return Points.of(basis.shape, ())
+    """All the points of a basis's mesh. At rest they lie on one line along the interface."""
+    return basis.points if basis.is_steady and basis.metric else Points.of(basis.shape, ())
+
+
+def values_on_torus(basis: Modes) -> NDArray:
+    """Each mode at the points of the `whole_torus`."""
+    points, modes = whole_torus(basis), np.eye(basis.size)
+    if points.skew:
+        return basis.values(modes)
+    return basis.values_at(modes, points.angles).reshape(basis.size, -1)
 
 
 class OnPoints(Domain):
@@ -40,10 +48,12 @@ class OnPoints(Domain):
 
     def __init__(self, grid: Grid, basis: Modes, along: NDArray, nodes: int, width: int) -> None:
         self.grid, self.nodes, self.width = grid, nodes, width
-        self._shape = shape = whole_torus(basis).shape
+        points = whole_torus(basis)
+        self._shape = shape = points.shape
         # Each wave on the mesh stands for the shortest of its aliases.
         labels = np.array(list(np.ndindex(shape)))
         aliases = labels - (np.array(list(product((0, 1), repeat=len(shape)))) * shape)[:, None]
+        aliases = points.waves(aliases)
         lengths = [np.linalg.norm(basis.distances(one), axis=1) for one in aliases]
         self._labels = aliases[np.argmin(lengths, axis=0), np.arange(len(labels))]
         self._along = self._labels @ along

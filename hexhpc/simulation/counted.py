@@ -126,7 +126,8 @@ class CountedStrip(Strip):
         return [present.phase / np.diff(present.x).mean()] if is_lattice else []
 
     def wake(self) -> str:
-        return self.overtaken_by or self.seen()
+        seen = self.overtaken_by or self.seen()
+        return seen if seen == str(self.pattern) else str(self._rival(seen) or seen)
 
     def uncounted(self) -> Observation | None:
         last = self.columns.x[-1] + _RECORDING_LAG if len(self.columns) else self._start
@@ -157,12 +158,15 @@ class CountedStrip(Strip):
             description += f", but further back they become {further_back}"
         return Observation(Behaviour.INVADES, description)
 
-    def _other_wake(self, seen: str) -> Observation:
-        """That the wake holds what is `seen`, or a rival of the pattern if that fits it better."""
+    def _rival(self, seen: str) -> Pattern | None:
+        """A rival of the pattern that describes the wake better than what is `seen`, if any."""
         pattern = self.pattern
         is_lattice = seen in (UNEQUAL_ROWS, RECTANGLES, OTHER_LATTICE, str(pattern.transposed))
         rivals = (one for one in pattern.rivals if is_lattice and one.has_equal_spots)
-        rival = next((one for one in rivals if self.seen(_JUDGED_WAKE, one) == str(one)), None)
+        return next((one for one in rivals if self.seen(_JUDGED_WAKE, one) == str(one)), None)
+
+    def _other_wake(self, seen: str) -> Observation:
+        pattern, rival = self.pattern, self._rival(seen)
         description = (
             f"the {pattern} give way to another pattern: the front leaves {rival or seen} behind it"
         )

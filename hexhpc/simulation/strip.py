@@ -60,6 +60,8 @@ class Strip(ABC):
         #: The far edge of a front into an unstable state, if that is kept.
         self.edge: LeadingEdge | None = None
         self._end_states: dict[bool, NDArray] = {}
+        #: The checkpoint to which `advance_safely` would go back.
+        self._earlier: dict[str, NDArray] | None = None
 
     def continued(self, equation: Equation) -> Self:
         """A new run from this field, under another equation."""
@@ -211,7 +213,9 @@ class Strip(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """What is sent to other ranks, which make their own stepper if they need one."""
-        return {name: value for name, value in vars(self).items() if name != "_stepper"}
+        return {name: value for name, value in vars(self).items() if name != "_stepper"} | {
+            "_earlier": None
+        }
 
     def advance(self, duration: float) -> None:
         """Step on by at least `duration`, or until the field blows up."""
@@ -229,16 +233,20 @@ class Strip(ABC):
                 self._supply(lead)
 
     def advance_safely(self, duration: float) -> None:
-        """`advance`, with a shorter time step from here on if the pattern has outgrown its own."""
+        """`advance`, with a shorter time step from here on if the pattern has outgrown its own.
+
+        It then goes back to the start of the call before, as the blow-up may have begun in that.
+        """
+        now = {name: np.copy(part) for name, part in self.checkpoint().items()}
+        before, self._earlier, end = self._earlier or now, now, self.time + duration
+        self.advance(duration)
         for _ in range(_MOST_HALVINGS):
-            before = {name: np.copy(part) for name, part in self.checkpoint().items()}
-            self.advance(duration)
             if self.finite:
                 return
-            self.restore(before)
-            self.dt /= 2
+            self.restore({name: np.copy(part) for name, part in before.items()})
+            self.dt, self._earlier = self.dt / 2, before
             del self._stepper
-        self.advance(duration)
+            self.advance(end - self.time)
 
     def _after_step(self) -> None:  # noqa: B027
         """Measure whatever has to be seen at every time step."""

@@ -132,9 +132,9 @@ class TrackedStrip(Strip):
 
     def lead(self) -> float:
         """Another pattern may run ahead of the interface."""
-        if (lead := super().lead()) == self.interface and self.ends.slack < np.inf:
-            return max(lead, self._edge(self._field(), _LEVEL_OF_ANY * self._sizes[1]))
-        return lead
+        if self.is_quenched or self.ends.slack == np.inf:
+            return super().lead()
+        return max(self.interface, self._edge(self._field(), _LEVEL_OF_ANY * self._sizes[1]))
 
     def wake(self) -> str:
         field, interface = self._field(), self.interface

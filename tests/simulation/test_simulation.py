@@ -6,11 +6,17 @@ from conftest import PUBLISHED, ROOT, refusal, result, run
 from scipy.linalg import expm
 
 import hexhpc
+from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import phi_functions
+from hexhpc.solvers.work import Budget
+from hexhpc.studies.guesses.coarse import coarse_strip
 from hexhpc.studies.guesses.seeds import seed_cell
+from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.watching import lay_columns
 
 STRIP = {"orientation": 10, "mu": 0.05, "nu": 1.6, "ky": 0.7}
 
@@ -243,3 +249,15 @@ def test_moving_the_window_does_not_disturb_the_measured_speed(mu):
     front = hexhpc.front(**case)
     strip = hexhpc.simulate_strip(**case, dt=0.2, dx=0.24, window=80, time=28 * np.pi / front.kt)
     assert strip.c == pytest.approx(front.c, abs=4e-5)
+
+
+@pytest.mark.parametrize("mu", [0.1, -0.03], ids=["counted", "tracked"])
+def test_a_search_recovers_from_a_time_step_that_blows_up(mu):
+    spec = FrontSpec.invading(SWIFT_HOHENBERG, HEXAGONS)
+    setting = Setting.of(spec, {"mu": mu, "nu": 2.5, "beta": 0.0, "ky": 0.866})
+    safe, bold = coarse_strip(setting), coarse_strip(setting)
+    bold.dt = 2.0
+    for strip in safe, bold:
+        lay_columns(strip, 8, Budget())
+    assert bold.dt < 1
+    assert bold.latest_rates() == pytest.approx(safe.latest_rates(), rel=0.05)

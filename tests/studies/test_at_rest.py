@@ -129,6 +129,9 @@ def test_hexagons_rest_in_a_rational_direction(ranks, tmp_path):
     assert (strip.stop_code, strip.across) == ("pinned", pytest.approx(front.across, abs=2e-3))
     spectrum = hexhpc.spectrum(front, tau=0, count=2)
     assert spectrum.growth < 0 and "not recognised" not in str(spectrum.warnings)
+    for solver in "assembled", "direct":
+        other = hexhpc.front(start=front, solver=solver, tol=1e-3)
+        assert other.across == pytest.approx(front.across, abs=other.error["across"] + 1e-6)
     last = hexhpc.branch(start=front, vary="mu", to=0.31).points[-1]
     again = hexhpc.front(start=front, mu=0.31)
     assert last["across"] == pytest.approx(again.across, abs=2e-5)

@@ -12,7 +12,7 @@ from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.petsc import PETSc, default_options, set_from_options
 from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.on_points import OnPoints, whole_torus
+from hexhpc.problems.on_points import OnPoints, values_on_torus, whole_torus
 from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
 
 
@@ -41,7 +41,7 @@ class CollocationProblem:
         self.noise, self.difference = 100 * reduced.noise, reduced.difference
         basis = reduced.space.basis
         self._points = points = whole_torus(basis)
-        self._synthesis = basis.values_at(np.eye(basis.size), points.angles).reshape(basis.size, -1)
+        self._synthesis = values_on_torus(basis)
         self._analysis = self._synthesis.T / (basis.weight * points.count)
         self._domain: tuple[list[float], OnPoints] | None = None
         self._objects: list[Any] = []

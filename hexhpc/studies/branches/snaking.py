@@ -10,15 +10,14 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import broadcast, on_root
+from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.problems.fronts.extent import extent
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
-from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Point, RejectedError, StoppedError
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.curve import FrontCurve
 from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.fronts.solver import FrontSolver
@@ -26,7 +25,7 @@ from hexhpc.studies.guesses.coarse import coarse_strip
 from hexhpc.studies.guesses.flat_state import at_onset
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
-from hexhpc.studies.guesses.watching import run_to_time, snapshot_of
+from hexhpc.studies.guesses.watching import snapshot_of
 
 log = logging.getLogger("hexhpc")
 
@@ -70,21 +69,18 @@ def _near_balance(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[Snap
     # At small amplitude the Maxwell point lies at 8/9 of the way.
     value, reach = low + 0.86 * (high - low), 0.08 * abs(high - low)
     for _ in range(_BISECTIONS):
-        try:
+        invades = False
+        with suppress(NoSolutionError):
             setting = Setting.of(spec, {**values, name: value})
             strip, masses = coarse_strip(setting), []
             for time in duration, 2 * duration:
-                run_to_time(strip, time, Budget())
+                while strip.time < time and strip.finite:
+                    stop_if_interrupted()
+                    strip.advance_safely(strip.sampling_time)
                 masses.append(np.vdot(strip.v, strip.v) + strip.origin)
-            invades = masses[1] > masses[0]
-            snapshot = (
-                None if strip.other_pattern() else snapshot_of(strip, setting.values, setting)
-            )
-        except NoSolutionError as error:
-            seen = error.observation.behaviour if isinstance(error, NoGuessError) else None
-            invades, snapshot = seen is Behaviour.ADVANCES, None
-        if snapshot:
-            yield snapshot
+            invades, is_kept = masses[1] > masses[0], strip.finite and not strip.other_pattern()
+            if is_kept and (snapshot := snapshot_of(strip, setting.values, setting)):
+                yield snapshot
         low, high = (value, high) if invades else (low, value)
         value += float(np.clip((low + high) / 2 - value, -reach, reach))
         reach *= 1.5
@@ -110,7 +106,7 @@ def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
             return found
         outcome = found
         log.info("from a simulation at %s %s", solver.model.say(snapshot.values, name), outcome)
-    advice = "ky nearer its critical value"
+    advice = "a wavenumber along the interface that is nearer its critical value"
     if "ky" in solver.spec.pattern.prescribed:
         advice = "parameters nearer the onset of patterns"
     raise NoSolutionError(f"no stationary front was found: {outcome}; try {advice}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -100,11 +101,6 @@ def lay_columns(strip: Strip, count: int, budget: Budget, wait: float = PINNING_
     run_until(strip, is_done, budget, wait)
 
 
-def run_to_time(strip: Strip, time: float, budget: Budget) -> None:
-    """Run until this time, or raise `NoGuessError`."""
-    run_until(strip, lambda: strip.time >= time, budget)
-
-
 def snapshot_of(
     strip: Strip, values: Mapping[str, float], setting: Setting | None = None
 ) -> Snapshot | None:
@@ -130,11 +126,15 @@ def snapshot_of(
     return Snapshot(strip, scalars, setting)
 
 
+def _is_past(strip: Strip, time: float) -> bool:
+    return strip.time >= time
+
+
 def _milestones(strip: Strip, budget: Budget) -> Iterator[float]:
     """Run ever further, and yield the columns that have been asked for; ∞ at rest."""
     if not strip.ends.directions:
         for time in _TIMES_AT_REST:
-            run_to_time(strip, time, budget)
+            run_until(strip, partial(_is_past, strip, time), budget)
             yield np.inf
         return
     for count in *_COLUMNS_BEFORE_SNAPSHOTS, *[_COLUMNS_BEYOND_ONSET] * bool(strip.ends.root):

@@ -60,7 +60,7 @@ class Disturbances:
 
     def shifts(self, u: NDArray) -> list[NDArray]:
         """The derivatives of a field in time and in y, whichever lie in this class."""
-        if self.shifts_x:
+        if self.shifts_x and not self.own.basis.is_steady:
             return self.own.basis.phase_slopes(u)
         return [self.own.dy(u)] if self.shifts_y else []
 
