@@ -113,7 +113,10 @@ def _largest_tau(spectrum: Spectrum) -> float:
     """Stripes have no period along themselves, so their range ends where all waves are damped."""
     zone, solution = spectrum.zone, spectrum.solution
     further = solution.spec.model.at(solution.values).outermost_peak
-    return replace(zone, reach=further * zone.reach).height
+    height = replace(zone, reach=further * zone.reach).height
+    if solution.spec.is_at_rest and zone.is_bounded:  # its modes hold every wave of its period
+        return min(height, np.pi / solution.spec.pattern.period_in_y(solution.values))
+    return height
 
 
 def _long_waves_decay(search: Maximum, tau: float, noise: float) -> bool | None:
