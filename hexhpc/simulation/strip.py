@@ -1,7 +1,7 @@
 """A front on a strip, in a box that moves with it.
 
-This is the time stepping, and what can become of any front. A subclass detects the interface and
-the waves behind it, and gives the `Record` from which `rates` measures the front.
+This is the time stepping. A subclass detects the interface and the waves behind it, and
+gives the `Record` from which `rates` measures the front.
 """
 
 from abc import ABC, abstractmethod
@@ -36,10 +36,6 @@ _MOST_HALVINGS = 3
 BLOWN_UP = 100.0
 #: No column is this long.
 LONGEST_JUMP = 8.0
-#: An interface that has gone this far the wrong way, by several columns, has not merely relaxed.
-WRONG_WAY = 16.0
-#: An interface nearer than this to the boundary behind it has too few columns left to be a front.
-_SHORTEST_WAKE = 20.0
 
 
 class Strip(ABC):
@@ -161,40 +157,6 @@ class Strip(ABC):
             wake == str(self.pattern) and self.columns.have_late_defects
         )
 
-    def failure(self) -> Observation | None:
-        """What has become of the front, if it is plainly not the one that was meant."""
-        ends, name, lag = self.ends, self.pattern.name, self.lead() - self.interface
-        if lag > ends.slack and self.is_quenched:
-            return Observation(Behaviour.DETACHES, f"the {name} do not keep up with the step")
-        if lag > ends.slack:
-            return Observation(Behaviour.TWO_STAGES, f"stripes outrun the {name}")
-        if self.is_quenched and self.interface > self.step_position + ends.slack:
-            reason = f"the {name} invade the state ahead faster than the step moves"
-            return Observation(Behaviour.OUTRUNS, reason)
-        if self.interface < self.origin + _SHORTEST_WAKE:
-            return self.retreat()
-        if 1 not in ends.directions and self.distance > WRONG_WAY and not self.is_quenched:
-            selects = ", and so select their own wavenumber" * bool(ends.behind)
-            return Observation(Behaviour.ADVANCES, f"the {name} advance{selects}")
-        return None
-
-    def giving_way(self) -> Observation | None:
-        """That another pattern has overtaken the interface, if one has."""
-        if (other := self.overtaken_by) is None:
-            return None
-        reason = f"the {self.pattern.name} give way to another pattern, {other}"
-        return Observation(Behaviour.OTHER_PATTERN, reason)
-
-    def retreat(self) -> Observation:
-        """Why the interface has gone back."""
-        name, is_bistable = self.pattern.name, self.ends.ahead.is_uniform and not self.ends.root
-        if overtaken := self.giving_way():
-            return overtaken
-        if self.has_collapsed:
-            return Observation(Behaviour.COLLAPSES, f"the {name} of the seed decay as a whole")
-        where = ", as they do beyond the snaking region" * (is_bistable and not self.is_quenched)
-        return Observation(Behaviour.RETREATS, f"the {name} retreat{where}")
-
     def other_pattern(self) -> Observation | None:
         """What the front lays instead of its pattern, if anything."""
         if (wake := self.wake()) == str(self.pattern):
@@ -203,7 +165,7 @@ class Strip(ABC):
 
     @abstractmethod
     def observed(self) -> Observation:
-        """What a search learns from the run so far, if that has met no `failure`."""
+        """What a search learns from the run so far, if that has not failed."""
 
     # Time stepping.
 

@@ -157,7 +157,8 @@ class FrontRequest:
             if pattern.aspect is None:
                 raise InputError(f"{pattern} cannot be kept regular: drop perfect")
             spec = replace(spec, constraints=(Undistorted(),))
-        if pattern.spacings and 1 not in spec.directions:
+        is_erased = self.kind.options.get("speed", 0) < 0
+        if pattern.spacings and (1 not in spec.directions or is_erased):
             raise InputError("a front that retreats or stands still lays no defects: drop columns")
         if self.free is not None:
             inputs.choice("free", self.free, spec.tuning_scalars)

@@ -16,12 +16,53 @@ _LONGEST_TIME = 40 * PINNING_TIME
 #: The share of the longest run after which a wake of another pattern is taken to be there to stay.
 #: A slower front of another pattern may follow at first, and is left behind in time.
 _SHARE_FOR_OTHERS = 0.5
+#: An interface that has gone this far the wrong way, by several columns, has not merely relaxed.
+WRONG_WAY = 16.0
+#: An interface nearer than this to the boundary behind it has too few columns left to be a front.
+_SHORTEST_WAKE = 20.0
+
+
+def failure(strip: Strip) -> Observation | None:
+    """What has become of the front, if it is plainly not the one that was meant."""
+    ends, name, lag = strip.ends, strip.pattern.name, strip.lead() - strip.interface
+    if lag > ends.slack and strip.is_quenched:
+        return Observation(Behaviour.DETACHES, f"the {name} do not keep up with the step")
+    if lag > ends.slack:
+        return Observation(Behaviour.TWO_STAGES, f"stripes outrun the {name}")
+    if strip.is_quenched and strip.interface > strip.step_position + ends.slack:
+        reason = f"the {name} invade the state ahead faster than the step moves"
+        return Observation(Behaviour.OUTRUNS, reason)
+    if strip.interface < strip.origin + _SHORTEST_WAKE:
+        return retreat(strip)
+    if 1 not in ends.directions and strip.distance > WRONG_WAY and not strip.is_quenched:
+        selects = ", and so select their own wavenumber" * bool(ends.behind)
+        return Observation(Behaviour.ADVANCES, f"the {name} advance{selects}")
+    return None
+
+
+def giving_way(strip: Strip) -> Observation | None:
+    """That another pattern has overtaken the interface, if one has."""
+    if (other := strip.overtaken_by) is None:
+        return None
+    reason = f"the {strip.pattern.name} give way to another pattern, {other}"
+    return Observation(Behaviour.OTHER_PATTERN, reason)
+
+
+def retreat(strip: Strip) -> Observation:
+    """Why the interface has gone back."""
+    name, is_bistable = strip.pattern.name, strip.ends.ahead.is_uniform and not strip.ends.root
+    if overtaken := giving_way(strip):
+        return overtaken
+    if strip.has_collapsed:
+        return Observation(Behaviour.COLLAPSES, f"the {name} of the seed decay as a whole")
+    where = ", as they do beyond the snaking region" * (is_bistable and not strip.is_quenched)
+    return Observation(Behaviour.RETREATS, f"the {name} retreat{where}")
 
 
 def ending(strip: Strip, track: Track, wanted: Pattern, until_settled: bool) -> Observation | None:
     """Why the run ends now, if it does. The pattern that is `wanted` may have defects."""
-    if (failure := strip.failure()) or not until_settled:
-        return failure
+    if (failed := failure(strip)) or not until_settled:
+        return failed
     if is_pinned(strip, track):
         wait = PINNING_TIME / strip.box.equation.model.units.rate
         reason = f"no column has come or gone for a time of {wait:g}: the front is pinned"

@@ -151,9 +151,8 @@ class Strategy:
             speed = self.shares_of_free_speed[0] * self._free_speed(spec, values)
             return {**values, "speed": speed, "c": speed}
         setting = Setting.of(spec.of_pattern(spec.pattern.primitive), values)
-        lay_columns(
-            strip := coarse_strip(setting), _COLUMNS_FOR_ESTIMATE, Budget(self.usual_budget())
-        )
+        strip = coarse_strip(setting)
+        lay_columns(strip, _COLUMNS_FOR_ESTIMATE, Budget(self.usual_budget()))
         if (snapshot := snapshot_of(strip, setting.values, setting)) is None:
             raise NoGuessError(strip.observed())
         return dict(snapshot.values)

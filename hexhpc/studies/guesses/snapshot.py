@@ -47,29 +47,23 @@ class Snapshot:
         strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
         waves, basis = spec.pattern.waves(space.basis, values), spec.cell_problem(grid).basis
         zero = strip.step_position if spec.model.quenched else strip.interface
-        aside = 0.0
         if self.setting:
             cell, ahead = self.setting.cells_on(basis)
-            origin, aside = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
+            origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
             kept_from = strip.interface - _KEPT_WAKE
         else:
-            cell, origin = broadcast(comm, self.wake_cell(waves)), self.mirror_line
-            ahead, kept_from = (
-                self._cell_ahead(waves) if spec.has_far_field(AHEAD) else None,
-                origin,
-            )
+            cell, origin, line = broadcast(comm, self.wake_cell(waves)), self.mirror_line, 0.0
+            ahead = self._cell_ahead(waves) if spec.has_far_field(AHEAD) else None
+            kept_from = origin
         if ahead is not None and OFFSET in spec.unknowns:
-            values[OFFSET] = (
-                origin - self._origin_of(comm, spec, ahead, grid, AHEAD, origin, aside)[0]
-            )
+            of_stripes, _ = self._origin_of(comm, spec, ahead, grid, AHEAD, origin, line)
+            values[OFFSET] = origin - of_stripes
         if spec.is_at_rest:  # no shift in time can bring it into phase with the cell
-            values |= {
-                "extent": (zero - origin) / spec.pattern.column_length(values),
-                "origin": 0.0,
-            }
+            columns = (zero - origin) / spec.pattern.column_length(values)
+            values |= {"extent": columns, "origin": 0.0}
             zero = origin
         x = zero + space.z
-        u = waves.moved(agreed(comm, lambda: self._sampled(x, waves, aside)), origin - zero)
+        u = waves.moved(agreed(comm, lambda: self._sampled(x, waves, line)), origin - zero)
         found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
         kept = 1 - cut_off(x / 2, kept_from / 2)
         if ahead is not None or strip.ends.root:
@@ -84,28 +78,29 @@ class Snapshot:
         grid: Grid,
         end: int,
         near: float,
-        aside: float | None = None,
+        line: float = 0.0,
     ) -> tuple[float, float]:
         """The x, within half a period of `near`, and the y about which an end state is this cell.
 
-        The y is sought only if it is not known to lie `aside`, or on a mirror.
+        The y is that of the `line`, unless the state has a free phase in y too.
         """
         waves, pattern = spec.cell_problem(grid).waves(self.values), spec.pattern
         own = replace(waves, basis=spec.space(comm, grid).basis)
         x = self.strip.interface + end * _READ_AT
-        u = agreed(comm, lambda: self._sampled(x, own, 0.0)) * own.basis.weight
+        u = agreed(comm, lambda: self._sampled(x, own, line)) * own.basis.weight
         if spec.is_at_rest:
             u = u @ waves.basis.at_time_zero(spec.periods).T
         mean = waves.moved(u, near - x).mean(axis=0)
-        in_x = 2 * np.pi * _SHARES_OF_PERIOD / next(q for q in waves.basic[:, 0] if q)
-        in_y = np.array([-(aside or 0.0)])
-        if len(pattern.selected) > 1 and aside is None:
+        if spec.free_phases(end) > 1:
             in_x = _SHARES_OF_PERIOD[::10] * pattern.column_length(self.values)
             in_y = _SHARES_OF_PERIOD * pattern.period_in_y(self.values)
-        means = waves.basis.shifted(mean, waves.basic[:, 1], -in_y)
+        else:
+            wavelength = 2 * np.pi / next(q for q in waves.basic[:, 0] if q)
+            in_x, in_y = _SHARES_OF_PERIOD * wavelength, np.zeros(1)
+        means = waves.basis.shifted(mean, waves.basic[:, 1], in_y)
         overlaps = np.tensordot(waves.moved(cell, in_x), means, ((1, 2), (1, 2)))
         best_x, best_y = np.unravel_index(overlaps.argmax(), overlaps.shape)
-        return broadcast(comm, (near - float(in_x[best_x]), -float(in_y[best_y])))
+        return broadcast(comm, (near - float(in_x[best_x]), line + float(in_y[best_y])))
 
     def _cell_ahead(self, waves: Waves) -> NDArray:
         """The simulation's state ahead, on the modes of a cell with mirrors."""
@@ -113,15 +108,15 @@ class Snapshot:
         u = self.strip.ends.ahead(xi / waves.basic[-1, 0], eta / (waves.basic[0, 1] or np.inf))
         return waves.basis.coefficients(u.reshape(len(u), -1))
 
-    def _sampled(self, x: NDArray, waves: Waves, aside: float) -> NDArray:
+    def _sampled(self, x: NDArray, waves: Waves, line: float) -> NDArray:
         """The field at x + c t over the coming period, as coefficients (x, component, mode).
 
-        A field at rest is sampled about the line y = `aside`.
+        A field at rest is sampled about y = `line`.
         """
         if waves.basis.is_steady:
             y, along = self.strip.box.y, waves.wavevectors[1]
             u = self.strip.over_period(x, y.points, 0.0, self.strip.dt, 1)[..., 0]
-            plane_waves = np.exp(-1j * np.outer(y.points - aside, along))
+            plane_waves = np.exp(-1j * np.outer(y.points - line, along))
             is_resolved = np.abs(along) <= np.abs(y.wavenumbers).max()
             amplitudes = u @ (plane_waves.real if y.even else plane_waves) / y.size
             return waves.basis.from_plane_waves(amplitudes * is_resolved)

@@ -12,7 +12,8 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
-from hexhpc.simulation.strip import PINNING_TIME, WRONG_WAY, Strip
+from hexhpc.simulation.rates.ending import WRONG_WAY, failure, giving_way, retreat
+from hexhpc.simulation.strip import PINNING_TIME, Strip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.coarse import TRACKED_WAKE, coarse_strip
 from hexhpc.studies.guesses.setting import Setting
@@ -60,8 +61,8 @@ def run_until(
         if not strip.finite:
             reason = "the field blows up: the pattern may not saturate"
             raise NoGuessError.of(Behaviour.UNDECIDED, reason)
-        if failure := strip.failure():
-            raise NoGuessError(failure)
+        if failed := failure(strip):
+            raise NoGuessError(failed)
         # A new column is a jump. A pattern that only stretches creeps, ever more slowly.
         here = gone()
         least = min(_LEAST_JUMP, strip.creep) if here > last + _LEAST_JUMP else strip.creep
@@ -70,9 +71,9 @@ def run_until(
         last, midway = here, here if strip.time < since + wait / 2 else midway
         is_late = strip.time > since + wait
         if not may_go_back and here < (midway - _SLOW_RETREAT if is_late else furthest - WRONG_WAY):
-            raise NoGuessError(strip.retreat())
+            raise NoGuessError(retreat(strip))
         if is_late:
-            raise NoGuessError(strip.giving_way() or _pinned(strip, wait))
+            raise NoGuessError(giving_way(strip) or _pinned(strip, wait))
         if not budget.left:
             reason = (
                 f"the interface moves only by {strip.distance * units.of('dx'):.3g} within the "
