@@ -27,7 +27,7 @@ class StripResult(Result):
         c, kx, jump_time: over whole cycles in the second half of the run, or extrapolated if the
             front is pulled; None if it was too short.
         error: a bound for `c`, and for `kx` or `across`; None in files of format versions 1 and 2.
-        drift: the change in `c` and `kx` between the last two quarters.
+        drift: the change in `c` and `kx` between the last two quarters or thirds of the run.
         columns_laid, defect_columns: how many in all, and between successive defects.
         wake: what the front leaves behind it, in words; None in files of format version 1.
         flat, mean: for each component, the flat state, and the mean over the box at the end.

@@ -49,12 +49,15 @@ class Record:
         return np.array([distance / time, *np.divide(turns, distance or np.inf)])
 
     def drift(self) -> NDArray:
-        """The change in the `means` between the last two quarters of the run."""
-        return np.abs(self.means(1 / 2, 3 / 4) - self.means(3 / 4, 1))
+        """The change in the `means` between the last two quarters of the run.
+
+        A smooth average needs more cycles, so it takes the last two thirds.
+        """
+        length = 1 / 4 if self.late_cycles else 1 / 3
+        return np.abs(self.means(1 - 2 * length, 1 - length) - self.means(1 - length, 1))
 
     def transient(self) -> NDArray:
         """A bound on what the `means` over the second half lack of their limits."""
-        # A smooth average needs a longer stretch than one over whole cycles.
         length = 1 / 8 if self.late_cycles else 1 / 4
         starts = np.arange(1 / 2, 1 - length + 1 / 16, 1 / 8)
         pieces = [self.means(start, start + length) for start in starts]

@@ -16,9 +16,9 @@ from hexhpc.simulation.rates.errors import BAND
 from hexhpc.simulation.rates.record import Record
 from hexhpc.simulation.strip import LONGEST_JUMP, PINNING_TIME, Strip
 
-#: The rates of the last two quarters of a run agree to this once it has settled. Times of birth and
-#: fronts into unstable states are less exact, and have the second figure. The third is the error of
-#: a pulled front's limit, as a share of its speed.
+#: The `drift` of a run that has settled. Times of birth and fronts into unstable states are less
+#: exact, and have the second figure. The third is the error of a pulled front's limit, as a share
+#: of its speed.
 _SETTLED, _SETTLED_IF_LESS_EXACT, _SETTLED_IF_PULLED = 1e-6, 1e-5, 2e-4
 #: Stretches of a run, as shares of it, whose means are extrapolated.
 _STRETCHES = np.array([(1 / 4, 1 / 2), (3 / 8, 3 / 4), (1 / 2, 1)])
@@ -37,7 +37,7 @@ class Measurement(NamedTuple):
 
     rates: NDArray
     error: NDArray
-    #: The change between the last two quarters of the run, if it has been long enough.
+    #: See `Record.drift`; None if the run has been too short.
     drift: NDArray | None = None
 
 
