@@ -62,6 +62,7 @@ def test_the_bar_of_an_equation_of_eighth_order():
     assert_within(rough.summary(), rough.error, hexhpc.front(model=model, start=rough, tol=1e-5))
 
 
+@pytest.mark.slow
 def test_a_grid_outside_the_asymptotic_range_gets_no_bar():
     front = hexhpc.front(**SLOWING | {"mu": 0.26}, nt=8, tol=1e-3)
     assert front.error is None
