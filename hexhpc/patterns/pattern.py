@@ -295,6 +295,13 @@ class Pattern:
         """The period of a front of this pattern along its interface."""
         return 2 * self.width(self.ky(values))
 
+    def lowest_in_y(self, values: Mapping[str, float]) -> float:
+        """The wavenumber by which a strip counts its points in y.
+
+        Oblique stripes have their harmonics at multiples of k_y, however small that is.
+        """
+        return 1.0 if self.exact_sizes else 2 * np.pi / self.period_in_y(values)
+
     def width(self, ky: float) -> float:
         """The distance between two mirror lines. Any will do for a field that is uniform in y."""
         return np.pi / (ky or 1.0)

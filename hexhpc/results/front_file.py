@@ -46,8 +46,11 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     data = {name: value for name, value in data.items() if name in file or name not in _OPTIONAL}
     data = upgrade("front", file.attrs["format_version"], data)
     grid, wanted = Grid(**data["grid"]), rows(data["grid"]["nz"])
-    # The core has all modes; that of a stationary front has only the first ones.
-    modes = len(data["n"]) if data["c"] else min(len(data["n"]), file["core"].shape[-1])
+    # The core has all modes, or at rest only those of y. Without a mirror, the grid does not say
+    # how many those are.
+    modes, stored = len(data["n"]), file["core"].shape[-1]
+    if stored == grid.ny // 2 or ("direction" in file and not data["c"] and stored < modes):
+        modes = stored
     shapes = file["core"].shape, data["cell"].shape[1:], data["m"].shape
     if shapes != ((grid.nz, len(data["cell"]), modes), data["n"].shape, data["n"].shape):
         raise ValueError("its arrays do not match its grid")

@@ -1,6 +1,7 @@
 """What a simulation knows of its front beforehand: the two states, and what to watch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class StationaryField:
             out -= (self.coefficients[:, None] * np.sin(in_y)) @ np.sin(in_x)
         return out
 
-    @property
+    @cached_property
     def is_uniform(self) -> bool:
         return not self.coefficients[:, np.hypot(self.across, self.along) > 0].any()
 

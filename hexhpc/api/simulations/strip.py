@@ -61,7 +61,9 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
         usual_step(system) if options.dt is None else inputs.step("dt", options.dt, units.of("dt"))
     )
     exact = None if lattice.ky(values) else lattice.exact_sizes["ny"]
-    usual = exact or 2 * int(np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / strips.lowest))
+    usual = exact or 2 * int(
+        np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / lattice.lowest_in_y(values))
+    )
     points = inputs.points_in_y(usual if options.ny is None else options.ny, exact)
     if exact and options.odd is not None:
         raise InputError(f"{lattice} are simulated as uniform in y: drop odd")

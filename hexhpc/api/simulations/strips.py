@@ -36,11 +36,6 @@ class Strips:
         return self.spec.pattern.period_in_y(self.values)
 
     @property
-    def lowest(self) -> float:
-        """The lowest wavenumber in y. Oblique stripes need as many harmonics whatever theirs is."""
-        return 1.0 if self.spec.pattern.exact_sizes else 2 * np.pi / self.period
-
-    @property
     def _is_oblique(self) -> bool:
         return len(self.spec.pattern.selected) > 1
 

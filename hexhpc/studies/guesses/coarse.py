@@ -1,7 +1,5 @@
 """Strips that are just fine enough to give first guesses."""
 
-import numpy as np
-
 from hexhpc.models.equation import disperses
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.rough import RoughBox
@@ -68,15 +66,12 @@ def coarse_strip(setting: Setting, fineness: float = 1.0) -> Strip:
 def _layout(setting: Setting, wake: float, fineness: float) -> Layout:
     model, pattern, values = setting.spec.model, setting.spec.pattern, setting.values
     step = _COARSE_STEP / model.units.rough_detail / fineness
-    period = pattern.period_in_y(values)
     if pattern.ky(values):
-        # Oblique stripes have their harmonics at multiples of k_y, however small that is.
-        lowest = 1.0 if pattern.exact_sizes else 2 * np.pi / period
-        points = 2 * max(_LEAST_POINTS_IN_Y, round(3 / step / lowest))
+        points = 2 * max(_LEAST_POINTS_IN_Y, round(3 / step / pattern.lowest_in_y(values)))
     else:
         points = pattern.exact_sizes["ny"]
     step = min(step, 2 * longest_step(model, values))
-    return Layout(wake, step, period, points)
+    return Layout(wake, step, pattern.period_in_y(values), points)
 
 
 def _time_step(setting: Setting, longest: float) -> float:
