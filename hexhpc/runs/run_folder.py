@@ -1,8 +1,7 @@
 """The folder of a run that can be carried on: a branch, a sweep, or the checkpoints of a front."""
 
-import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -11,13 +10,16 @@ from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.results.folders.branch import RUN
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
-from hexhpc.results.io.lock import Lock
+from hexhpc.results.io.lock import locked
 from hexhpc.results.result import Result
 from hexhpc.results.result_file import read_as, save_result
 from hexhpc.runs import storage
 from hexhpc.runs.identity import Identity
 
 R = TypeVar("R", bound=Result)
+_LOCK = ".lock"
+#: Seconds that the ranks of a killed launcher may take to go, and to let go of the lock.
+_GRACE = 5.0
 
 
 class RunFolder(Generic[R]):
@@ -28,7 +30,7 @@ class RunFolder(Generic[R]):
 
     def __init__(self, path: PathLike, kind: type[R], identity: Identity) -> None:
         self.path, self.identity, self._kind = Path(path), identity, kind
-        self._lock: Lock | None = None
+        self._lock: ExitStack | None = None
         self._is_new = False
 
     @property
@@ -68,7 +70,9 @@ class RunFolder(Generic[R]):
             check()
             self._is_new = not self.path.exists()
             self.path.mkdir(exist_ok=True)
-            self._lock = Lock(self.path / ".lock", pause=_pause)
+            lock = ExitStack()
+            lock.enter_context(locked(self.path / _LOCK, self.path, _GRACE, stop_if_interrupted))
+            self._lock = lock
             check()
             for scratch in self.path.glob(".*.part"):
                 scratch.unlink()
@@ -97,13 +101,8 @@ class RunFolder(Generic[R]):
         """Unlock it. It is removed, if it is empty, on request or if this job made it in vain."""
         lock, self._lock = self._lock, None
         if lock is not None:
-            lock.release(remove := remove or (self._is_new and not (self.path / RUN).exists()))
-            if remove:
+            lock.close()
+            if remove or (self._is_new and not (self.path / RUN).exists()):
                 with suppress(OSError):
+                    (self.path / _LOCK).unlink()
                     self.path.rmdir()
-
-
-def _pause(seconds: float) -> None:
-    """Wait for a lock, unless a signal says to stop."""
-    stop_if_interrupted()
-    time.sleep(seconds)

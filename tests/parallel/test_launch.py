@@ -22,7 +22,7 @@ from conftest import (
 )
 
 import hexhpc
-from hexhpc.results.io.lock import Lock
+from hexhpc.results.io.lock import locked
 
 SAVED = DATA / "front-v1.h5"
 QUICK = "amplitude --mu 0.16 --nu 2"
@@ -77,12 +77,9 @@ def test_the_launcher_of_another_mpi_is_refused_in_one_line():
 
 
 def test_a_second_copy_with_the_same_output_is_refused(tmp_path):
-    first = Lock(tmp_path / ".a.h5.lock")
-    env = INHERITED["a step's script"]
-    assert "a live job is writing to 'a.h5'" in refusal(
-        f"{QUICK} --out a.h5", env=env, cwd=tmp_path
-    )
-    first.release()
+    with locked(tmp_path / ".a.h5.lock", "a.h5", grace=0):
+        told = refusal(f"{QUICK} --out a.h5", env=INHERITED["a step's script"], cwd=tmp_path)
+    assert "a live job is writing to 'a.h5'" in told
 
 
 def test_commands_that_do_not_compute_speak_once_on_several_ranks():

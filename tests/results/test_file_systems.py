@@ -5,6 +5,7 @@ import fcntl
 import io
 import os
 import shutil
+import socket
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from conftest import DATA, NO_SOLVER, SMALL, execute, python
 
 import hexhpc
 from hexhpc.results.io import files, lock
+from hexhpc.runs import run_folder
 
 WINDOWS = """
 import errno, fcntl, os, signal, sys
@@ -80,13 +82,20 @@ def test_a_file_is_replaced_once_a_reader_has_closed_it(tmp_path, monkeypatch):
 
 
 def test_a_refused_branch_leaves_nothing_on_nfs(tmp_path, monkeypatch):
-    # A file that is unlinked while it is open lingers under another name.
+    # A file that is unlinked while it is open lingers under another name, until it is closed.
     def unlink(path, unlink=os.unlink):
         if os.path.realpath(path) in open_files():
             return os.rename(path, Path(path).with_name(".nfs0001"))
         return unlink(path)
 
+    def close(descriptor, close=os.close, unlink=os.unlink):
+        path = os.path.realpath(f"/proc/self/fd/{descriptor}")
+        close(descriptor)
+        if path.endswith(".nfs0001"):
+            unlink(path)
+
     monkeypatch.setattr(os, "unlink", unlink)
+    monkeypatch.setattr(os, "close", close)
     with pytest.raises(hexhpc.NoSolutionError):
         hexhpc.branch(**SMALL | {"mu": 0.5}, vary="mu", to=0.6, out=tmp_path / "run")
     assert not os.listdir(tmp_path)
@@ -112,19 +121,46 @@ def smb(monkeypatch):
     monkeypatch.setattr(fcntl, "flock", mandatory)
     monkeypatch.setattr(io, "open", guarded_open)
     monkeypatch.setattr("builtins.open", guarded_open)
-    monkeypatch.setattr(lock, "_GRACE", 0.0)
-    monkeypatch.setattr(lock, "_BEAT", 0.05)
+    monkeypatch.setattr(run_folder, "_GRACE", 0.0)
+    monkeypatch.setattr(lock, "_LEASE", 0.5)
 
 
 @pytest.mark.usefixtures("smb")
 def test_a_branch_runs_carries_on_and_keeps_others_out_on_smb(tmp_path):
     case = SMALL | {"vary": "mu", "to": 0.2, "out": tmp_path / "run"}
     hexhpc.branch(**case, max_steps=1)
-    (tmp_path / "run" / ".lock-alive").write_text("a-dead-node 1.0\n")
+    leave_dead_lease(tmp_path / "run" / ".lock")
     assert len(hexhpc.branch(**case, max_steps=2).points) == 3
-    held = lock.Lock(tmp_path / "run" / ".lock")
-    with pytest.raises(hexhpc.InputError, match="live job"):
-        hexhpc.branch(**case)
-    assert len(hexhpc.load(tmp_path / "run").points) == 3
-    held.release()
+    with lock.locked(tmp_path / "run" / ".lock", "run", grace=0):
+        with pytest.raises(hexhpc.InputError, match="live job"):
+            hexhpc.branch(**case)
+        assert len(hexhpc.load(tmp_path / "run").points) == 3
     shutil.rmtree(tmp_path / "run")
+
+
+def leave_dead_lease(path):
+    """Leave what a job on another node leaves when it is killed."""
+    lease = Path(f"{path}-lease")
+    with lock.locked(path, "run", grace=0):
+        text = lease.read_text()
+    assert socket.gethostname() in text
+    lease.write_text(text.replace(socket.gethostname(), "a-dead-node"))
+
+
+@pytest.mark.parametrize("error", [errno.ENOLCK, errno.ENOSYS, None])
+def test_a_lock_holds_where_the_file_system_has_none(error, tmp_path, monkeypatch):
+    def flock(*_):
+        """With no `error` it grants every lock, like a mount whose locks are local to a node."""
+        if error:
+            raise OSError(error, os.strerror(error))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(lock, "_LEASE", 1.0)
+    path = tmp_path / "lock"
+    leave_dead_lease(path)
+    with (
+        lock.locked(path, "run", grace=0),
+        pytest.raises(hexhpc.InputError, match="live job"),
+        lock.locked(path, "run", grace=0),
+    ):
+        pass

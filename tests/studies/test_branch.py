@@ -12,7 +12,6 @@ from conftest import DATA, ENVIRONMENT, command, refusal, result, run, wait_for
 from scipy.io import loadmat
 
 import hexhpc
-from hexhpc.results.io import lock
 
 CASE = {"orientation": 10, "mu": 0.1, "nu": 1.6, "ky": 0.72}
 GRID = {"nz": 150, "ny": 10, "nt": 16, "zmin": -40, "zmax": 30}
@@ -163,19 +162,6 @@ def test_other_runs_and_live_ones_are_refused(short, tmp_path):
     finally:
         process.kill()
         process.wait()
-
-
-def test_a_lock_holds_where_the_file_system_has_none(tmp_path, monkeypatch):
-    def unsupported(*_):
-        raise OSError(37, "No locks available")
-
-    monkeypatch.setattr(lock.fcntl, "flock", unsupported)
-    monkeypatch.setattr(lock, "_BEAT", 0.2)
-    (tmp_path / "lock-alive").write_text("a-dead-node 1.0\n")
-    held = lock.Lock(tmp_path / "lock")
-    with pytest.raises(hexhpc.InputError, match="live job"):
-        lock.Lock(tmp_path / "lock")
-    held.release()
 
 
 def test_a_full_disk_loses_no_earlier_point(short, tmp_path):

@@ -26,7 +26,7 @@ from hexhpc.parallel.mpi import MPI, Comm, communicator
 from hexhpc.parallel.petsc import PETSc, start_petsc
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
-from hexhpc.results.io.lock import Lock
+from hexhpc.results.io.lock import locked
 from hexhpc.results.result import Result
 
 P = ParamSpec("P")
@@ -155,8 +155,7 @@ def _sole_writer(out: PathLike | None) -> Iterator[None]:
         yield
         return
     target = Path(os.path.realpath(out))
-    lock = Lock(target.with_name(f".{target.name[:200]}.lock"), out, grace=0)
-    try:
+    path = target.with_name(f".{target.name[:200]}.lock")
+    with ExitStack() as afterwards, locked(path, out, grace=0):
+        afterwards.callback(path.unlink, missing_ok=True)  # once closed, or NFS would keep it
         yield
-    finally:
-        lock.release(remove=True)

@@ -1,106 +1,46 @@
 """Keeps two jobs from writing to one place, and is never left stuck by a killed one."""
 
-import errno
 import os
-import socket
-import threading
-import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hexhpc.errors import InputError
 from hexhpc.results.io.files import PathLike, writing
 
-with suppress(ImportError):  # Windows has none, and there this module is only read for its help
-    import fcntl
-
-_BEAT = 5.0  # seconds between signs of life
-_GRACE = 5.0  # the ranks of a killed launcher take a moment to go
-_TAKEN = (errno.EWOULDBLOCK, errno.EACCES)  # SMB answers with the second
+#: Seconds without a sign of life after which a job on another node counts as dead.
+_LEASE = 30.0
 
 
-class Lock:
-    """A kernel lock on one file, which dies with its process.
+@contextmanager
+def locked(
+    path: Path, guarded: PathLike, grace: float, while_waiting: Callable[[], None] = lambda: None
+) -> Iterator[None]:
+    """Hold the lock file `path`, or raise `InputError` if a live job is writing to `guarded`.
 
-    Some cluster file systems have no such locks, or none between nodes. So the holder also writes
-    its host's name and the time in a second file, and a newcomer from another host watches whether
-    that still changes. The locked file itself is never read: on SMB a lock forbids that, and NFS
-    shows another node's writes only to a file that is opened anew.
-
-    `guarded` is what the lock is for, by default its folder. `pause` sleeps, and may raise.
+    The kernel's lock dies with its process, and is waited for during `grace` seconds. Some cluster
+    file systems have no such locks, or none between nodes, so the holder also renews a lease in a
+    second file. `while_waiting` is called between attempts, and may raise.
     """
+    from filelock import FileLock, SoftFileLease, Timeout
 
-    def __init__(
-        self,
-        path: Path,
-        guarded: PathLike | None = None,
-        grace: float | None = None,
-        pause: Callable[[float], None] = time.sleep,
-    ) -> None:
-        self._path, self._beats = path, path.with_name(f"{path.name}-alive")
-        self._pause, self._released = pause, threading.Event()
-        with writing(path):
-            self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        try:
-            if self._held_elsewhere(_GRACE if grace is None else grace):
-                name = os.fspath(guarded or path.parent)
-                raise InputError(f"a live job is writing to {name!r}: wait for it, or stop it")
-        except BaseException:
-            os.close(self._descriptor)
-            raise
-        self._beat()
-        self._thread = threading.Thread(target=self._keep_beating, daemon=True)
-        self._thread.start()
-
-    def release(self, remove: bool = False) -> None:
-        """Let go, and perhaps `remove` the file: after closing, or NFS would keep it hidden."""
-        self._released.set()
-        self._thread.join()
-        with suppress(OSError):
-            self._beats.unlink()
-        with suppress(OSError):
-            os.close(self._descriptor)
-            if remove:
-                self._path.unlink()
-
-    def _held_elsewhere(self, grace: float) -> bool:
-        deadline, trusted = time.monotonic() + grace, True
-        while True:
-            try:
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            except OSError as error:
-                if error.errno not in _TAKEN:
-                    trusted = False
-                    break
-                if time.monotonic() >= deadline:
-                    return True
-                self._pause(0.1)
-        seen = self._last_beat()
-        if not seen or (trusted and seen.split()[:1] == [socket.gethostname().encode()]):
-            return False
-        for _ in range(60):  # six beats, which allows for a file system's caches
-            self._pause(_BEAT / 10)
-            if (now := self._last_beat()) != seen:
-                return bool(now)
+    def never_cancel() -> bool:
+        while_waiting()
         return False
 
-    def _last_beat(self) -> bytes:
-        try:
-            return self._beats.read_bytes()
-        except OSError:
-            return b""
-
-    def _beat(self) -> None:
-        # Overwritten in place, so that it is never seen empty. A full disk is reported by whatever
-        # is saved next.
-        with (
-            suppress(OSError),
-            open(os.open(self._beats, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as stream,
-        ):
-            stream.write(f"{socket.gethostname()} {time.time():.1f}\n".encode())
-
-    def _keep_beating(self) -> None:
-        while not self._released.wait(_BEAT):
-            self._beat()
+    kernel = FileLock(path, thread_local=False, fallback_to_soft=False)
+    lease = SoftFileLease(f"{path}-lease", lease_duration=_LEASE, thread_local=False)
+    with ExitStack() as held:
+        with writing(path):
+            for lock, wait in (kernel, grace), (lease, 1.5 * _LEASE):
+                try:
+                    held.enter_context(lock.acquire(wait, cancel_check=never_cancel))
+                except Timeout:
+                    name = os.fspath(guarded)
+                    raise InputError(
+                        f"a live job is writing to {name!r}: wait for it, or stop it"
+                    ) from None
+                except OSError:
+                    if lock is lease:  # the kernel's may fail: not every file system has it
+                        raise
+        yield
