@@ -154,22 +154,28 @@ def _peaks(growth: NDArray, rates: NDArray) -> list[int]:
     ]
 
 
+def _is_smooth(growth: NDArray, peak: int) -> bool:
+    """Whether the curvature is about the same all round a peak, as it is not at a kink."""
+    curvatures = -np.diff(growth[max(peak - 3, 0) : peak + 4], 2)
+    return bool(curvatures.min() > curvatures.max() / 2)
+
+
 def _passive_components(raw: Equation) -> tuple[int, ...]:
     """The components that have no share in the highest peak of any branch of growth rates.
 
-    A branch is followed by its rank, which gives it a false peak wherever it meets the one above.
+    A branch is followed by its rank, which gives it a kink wherever it crosses the one above.
     """
     if raw.components == 1:
         return ()
     k = wavenumber_range(raw, 0.01)
     rates = np.linalg.eigvals(raw.symbol(k))
     rates = np.take_along_axis(rates, np.argsort(-rates.real), -1)
-    growth, found = rates.real.T, []
-    for rank, own in enumerate(growth):
-        gaps = growth[rank - 1] - own if rank else np.full(len(k), np.inf)
-        for p in _peaks(own, rates[:, rank]):
-            if gaps[p] > np.abs(np.diff(growth[max(rank - 1, 0) : rank + 1, p - 1 : p + 2])).sum():
-                found.append((own[p], p))
+    found = [
+        (growth[p], p)
+        for rank, growth in enumerate(rates.real.T)
+        for p in _peaks(growth, rates[:, rank])
+        if not rank or _is_smooth(growth, p)
+    ]
     if not found:
         return ()
     highest, place = max(found)
@@ -243,11 +249,11 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
     # A component that the wave leaves alone is driven by the nonlinearity.
     f = np.nan_to_num(_on_wave(equation, size / 2))
     driven = np.abs(_response(equation) @ f.T).max(axis=1)
-    # A passive one may decay so slowly that its mean is far larger than its waves.
-    passive = list(equation.model.units.passive)
+    # Its mean may relax so slowly that it is far larger than its waves.
     means = np.abs(np.linalg.pinv(equation.symbol(0.0)) @ f.mean(axis=0))
-    driven[passive] = np.maximum(driven, means)[passive]
-    return tuple(_rounded(s, 2) or 1.0 for s in np.maximum(size * np.abs(mode), driven))
+    means[np.argmax(np.abs(mode * adjoint))] = 0  # but not in the one that carries the pattern
+    largest = np.max([size * np.abs(mode), driven, means], axis=0)
+    return tuple(_rounded(s, 2) or 1.0 for s in largest)
 
 
 def _check_terms(equation: Equation) -> None:

@@ -301,7 +301,10 @@ class Equation:
         if of_all or not passive:
             return np.linalg.eigvals(symbol)
         rates, shares = participation(symbol)
-        return np.where(shares[..., passive, :].sum(axis=-2) > 0.5, -np.inf, rates)
+        # There is one rate for each passive component, even where two rates coincide and share.
+        by_share = np.argsort(shares[..., passive, :].sum(axis=-2), axis=-1)
+        np.put_along_axis(rates, by_share[..., -len(passive) :], -np.inf, -1)
+        return rates
 
     def growth_rate(self, k: ArrayLike, of_all: bool = False) -> NDArray:
         """The largest real part of the `wave_rates`."""
@@ -351,5 +354,10 @@ class Equation:
         return row / (row @ self.critical_mode)
 
     def _critical_vector(self, matrix: NDArray) -> NDArray:
-        own, (rates, vectors) = self.wave_rates(1.0), np.linalg.eig(matrix)
-        return vectors[:, np.argmin(np.abs(rates - own[np.argmax(own.real)]))].real
+        """Passive components follow the others as in a steady pattern, and so never resonate."""
+        passive = np.isin(np.arange(self.components), self.model.units.passive)
+        rates, vectors = np.linalg.eig(matrix[~passive][:, ~passive])
+        vector = np.zeros(self.components)
+        vector[~passive] = vectors[:, np.argmax(rates.real)].real
+        vector[passive] = -np.linalg.pinv(matrix[passive][:, passive]) @ matrix[passive] @ vector
+        return vector

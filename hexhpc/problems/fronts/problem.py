@@ -125,13 +125,14 @@ class FrontProblem:
         """The condition that places the interface, given the `mode` that translates it.
 
         A step holds it, and gives it its speed if it has one. If it is free and moves, it stays
-        where it was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0.
+        where it was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0. The means over (y, t) are left out of that,
+        as one that relaxes slowly is far off in a guess, and mending it would move the interface.
         """
         if self.spec.is_at_rest:
             return [] if self.spec.model.quenched else [extent_condition(self.far_fields[0])]
         if self.spec.model.quenched:
             return [Condition(lambda state: state.values["c"] - state.values["speed"])]
-        row = mode * self.space.weight
+        row = mode * self.space.weight * ~self.space.basis.is_constant
 
         def overlap(state: State) -> float:
             return float(total(self.comm, np.vdot(row, state.field)))

@@ -27,7 +27,7 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.fronts.spec import EndState
+from hexhpc.problems.fronts.spec import EndState, FrontSpec
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.solvers.work import Budget
@@ -168,6 +168,8 @@ class Search:
         spec = self.spec.of_pattern(found.spec.pattern)
         if isinstance(exact := self.solver.attempt(replace(found, spec=spec)), Solution):
             return exact
+        if on_root(self.comm, lambda: _has_cell(spec, found.values)):
+            return seen
         caveat = (
             f"no stationary {spec.pattern.name} were found at the selected wavenumber: they appear "
             "to be just past a fold, where they linger behind the front and change far back"
@@ -241,6 +243,15 @@ class Search:
 
     def _budget_is_spent(self) -> bool:
         return self.budget.exhausted(self.comm)
+
+
+def _has_cell(spec: FrontSpec, values: Mapping[str, float]) -> bool:
+    """Whether the pattern behind a front exists as a steady state at these wavenumbers."""
+    try:
+        Setting.of(spec, values)
+    except NoSolutionError:
+        return False
+    return True
 
 
 def _with_caveat(found: Solution, seen: Observation) -> Solution:
