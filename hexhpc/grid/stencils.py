@@ -32,6 +32,11 @@ def weights(derivative: int, order: int, width: int) -> NDArray:
     return out
 
 
+def sawtooth_filter(order: int, width: int) -> NDArray:
+    """The stencil that is one on the grid's shortest wave, and O(dz^order) on a smooth field."""
+    return weights(order, 2, width) * (-0.25) ** (order // 2)
+
+
 class Stencil:
     """Stencils along axis 0, applied as dense products with short tiles of their band matrices.
 

@@ -134,7 +134,7 @@ def _check_short_waves(raw: Equation) -> None:
     still = np.flatnonzero(~raw.linear[1:].any(axis=(0, 2)))
     if 0 < len(still) < raw.components:
         k = wavenumber_range(raw, 1.0)[-1]
-        if np.linalg.eigvals(raw.symbol(k)[np.ix_(still, still)]).real.max() >= 0:
+        if raw.growth_rate(k, of_all=True) >= 0:
             names = ", ".join(raw.model.components[j] for j in still)
             raise raw.model.definition.failure(
                 f"{names} does not diffuse, and its own reactions do not damp it. So however short "

@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.stencils import Stencil, half_width, weights
+from hexhpc.grid.stencils import Stencil, half_width, sawtooth_filter, weights
 from hexhpc.grid.waves import Waves
 from hexhpc.kernels import library
 from hexhpc.kernels.jacobian import Differences, FusedJacobian
@@ -60,6 +60,10 @@ class MovingFrame:
 
     It acts on fields (row, component, mode) that carry `width` extra rows at each end, of which
     it needs the first `reach`.
+
+    Centred differences of c ∂z carry the grid's shortest wave against the stream, from the boundary
+    behind to far ahead of the front. In a component that does not diffuse nothing else damps that
+    wave, so it is damped at the rate |c|. The error of this has the order of the differences.
     """
 
     def __init__(
@@ -81,7 +85,33 @@ class MovingFrame:
         """The same frame, with the linear part of this equation."""
         if equation.linear is self.linear:
             return self
-        return MovingFrame(equation.linear, self.grid, self.waves, self.c, self.width)
+        return self._with_same_transport(equation.linear, self.c)
+
+    @property
+    def derivative_in_speed(self) -> "MovingFrame":
+        """The derivative of this operator in c."""
+        return self._with_same_transport(0 * self.linear, 1.0)
+
+    def _with_same_transport(self, linear: NDArray, c: float) -> "MovingFrame":
+        """A further component of `linear` is a given field, which is not transported."""
+        frame = MovingFrame(linear, self.grid, self.waves, c, self.width)
+        nodes, more = frame.reach - self.reach, linear.shape[-1] - self.linear.shape[-1]
+        frame.transport = np.pad(self.transport, [(nodes, nodes), (0, more), (0, more)])
+        return frame
+
+    @cached_property
+    def undiffused(self) -> NDArray:
+        """The projection on the mixes of components whose shortest wave no derivative damps."""
+        powers = (-((np.pi / self.grid.dz) ** 2)) ** np.arange(1, len(self.linear))
+        _, rates, mixes = np.linalg.svd(np.tensordot(powers, self.linear[1:], 1))
+        return mixes[rates < 1].T @ mixes[rates < 1]
+
+    @cached_property
+    def transport(self) -> NDArray:
+        """The weights (offset, i, j) that c multiplies: ∂z, and the damping."""
+        damping = np.sign(self.c) * sawtooth_filter(self.grid.order, self.reach)
+        own = np.multiply.outer(self.first_taps, np.eye(self.linear.shape[-1]))
+        return own - np.multiply.outer(damping, self.undiffused)
 
     @cached_property
     def kernel(self) -> Differences | None:
@@ -90,12 +120,8 @@ class MovingFrame:
             return None
         size = self.linear.shape[-1]
         taps = self.even_taps.T @ self.expansion.transpose(0, 2, 3, 1).reshape(len(self.linear), -1)
-        taps[:, np.eye(size, dtype=bool).ravel().repeat(self.basis.size)] += (
-            self.c * self.first_taps[:, None]
-        )
-        return Differences(
-            taps.reshape(-1, size, size, self.basis.size), self.frequency, self.basis.sign
-        )
+        taps = taps.reshape(-1, size, size, self.basis.size) + self.c * self.transport[..., None]
+        return Differences(taps, self.frequency, self.basis.sign)
 
     @cached_property
     def _compiled(self) -> FusedJacobian | None:
@@ -117,7 +143,7 @@ class MovingFrame:
             )
             for r in range(count)
         ]
-        taps[0] += self.c * np.multiply.outer(self.first_taps, np.eye(self.linear.shape[-1]))
+        taps[0] += self.c * self.transport
         highest, *others = (Stencil(part[None]) for part in reversed(taps))
 
         def apply(padded: NDArray, out: NDArray) -> None:
@@ -131,7 +157,7 @@ class MovingFrame:
     def taps(self, modes: NDArray) -> NDArray:
         """The weights of all but ∂t for these modes, with axes (mode, offset, i, j)."""
         out = np.einsum("po,pkij->koij", self.even_taps, self.expansion[:, modes])
-        return out + self.c * np.multiply.outer(self.first_taps, np.eye(out.shape[-1]))
+        return out + self.c * self.transport
 
     @property
     def rounding(self) -> float:

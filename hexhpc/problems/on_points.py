@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft, sparse
 
 from hexhpc.grid.modes import Modes
-from hexhpc.grid.stencils import weights
+from hexhpc.grid.stencils import sawtooth_filter, weights
 from hexhpc.grid.transforms import Points
 from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import Domain, X
@@ -92,10 +92,17 @@ class OnPoints(Domain):
         dz, one = self._first_taps
         return [self._matrix(dz), self._matrix(np.outer(1j * self._along, one))]
 
-    def transport(self, c: float, across: NDArray) -> sparse.csr_matrix:
-        """c ∂z − ∂t, where the phases have these wavenumbers in x."""
+    def transport(self, c: float, across: NDArray, undiffused: NDArray) -> sparse.csr_matrix:
+        """c ∂z − ∂t on all components, where the phases have these wavenumbers in x.
+
+        As in a `MovingFrame`, the shortest wave in z of the `undiffused` components is damped.
+        """
         dz, one = self._first_taps
-        return self._matrix(c * (dz - np.outer(1j * self._labels @ across, one)))
+        each = self._matrix(c * (dz - np.outer(1j * self._labels @ across, one)))
+        damping = self._matrix(np.tile(sawtooth_filter(self.grid.order, self.width), (len(dz), 1)))
+        return (
+            sparse.block_diag([each] * len(undiffused)) - abs(c) * sparse.kron(undiffused, damping)
+        ).tocsr()
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
         return (self._derivatives[direction - X] @ fields.T).T if direction else fields

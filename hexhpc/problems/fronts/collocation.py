@@ -68,7 +68,8 @@ class CollocationProblem:
         zero = np.zeros((*state.field.shape[:2], space.basis.size))
         beside_core, wakes = reduced.padded(State(zero, state.values), width)
         u = reduced.halo(width)(state.field) + self.to_points(beside_core)
-        return self._domain[1], self._domain[1].transport(state.values["c"], across), u, wakes
+        domain = self._domain[1]
+        return domain, domain.transport(state.values["c"], across, frame.undiffused), u, wakes
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         domain, transport, u, wakes = self._setting(state)
@@ -76,8 +77,8 @@ class CollocationProblem:
 
         def g(equation: Any, field: NDArray) -> NDArray:
             flat = _by_component(field)
-            out = domain.rates(equation, flat) + (transport @ flat.T).T
-            return out.reshape(len(out), len(field), -1).swapaxes(0, 1)[width:-width, :size]
+            out = domain.rates(equation, flat)[:size].ravel() + transport @ flat[:size].ravel()
+            return out.reshape(size, len(field), -1).swapaxes(0, 1)[width:-width]
 
         def on_rows() -> NDArray:
             out = np.zeros(state.field.shape)
@@ -99,7 +100,7 @@ class CollocationProblem:
         if WEIGHT not in state.values:
             return field
         spec, space = self.reduced.spec, self.reduced.space
-        own = self.to_points(self.to_modes(field) * spec.marker(space.basis))
+        own = self.to_points(self.to_modes(field) * spec.pattern.marker(space.basis))
         own = own if spec.ahead.pattern else field
         return field + (weight(state.values, space.z) ** power - 1) * own
 
@@ -139,7 +140,7 @@ class CollocationProblem:
         """This rank's rows of the Jacobian, with the columns of all ranks."""
         domain, transport, u, _ = self._setting(state)
         (nodes, size, count), width = u.shape, domain.width
-        blocks = [[transport * (i == j) for j in range(size)] for i in range(size)]
+        blocks = [[sparse.csr_matrix((nodes * count,) * 2)] * size for _ in range(size)]
 
         def add_parts() -> None:
             for part in self.reduced.parts(state, width):
@@ -148,12 +149,12 @@ class CollocationProblem:
                     if part.weight is not None:
                         term = sparse.diags(part.weight.repeat(count)) @ term
                     if max(i, j) < size:  # a field that is given is never disturbed
-                        blocks[i][j] += term
+                        blocks[i][j] = blocks[i][j] + term
 
         agreed(self.comm, add_parts)
         # The blocks are ordered by component, and the unknowns by node.
         places = np.arange(u.size).reshape(size, nodes, count).swapaxes(0, 1)
-        rows = sparse.bmat(blocks, "csr")[places[width:-width].ravel()]
+        rows = (sparse.bmat(blocks, "csr") + transport)[places[width:-width].ravel()]
         partition = self.reduced.space.partition
         first, total = (partition.start - width) * size * count, partition.size * size * count
         columns = (first + np.argsort(places, axis=None))[rows.indices]

@@ -37,7 +37,7 @@ def extent_condition(far: FarField) -> Condition:
 def _square(far: FarField, state: State) -> float:
     """⟨u_h²⟩."""
     basis = far.cell_problem.basis
-    return float((far.cell(state) ** 2 @ (basis.weight * far.spec.marker(basis))).sum())
+    return float((far.spec.marker(basis) * far.cell(state) ** 2 @ basis.weight).sum())
 
 
 def _weight(far: FarField) -> NDArray:

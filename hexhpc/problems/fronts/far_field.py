@@ -45,6 +45,7 @@ class FarField:
         self.cell_problem, self.state = cell_problem, spec.ends[end]
         self.name = f"{self.state} {'behind' if end == BEHIND else 'ahead of'} the front"
         self._phases = range(spec.free_phases(end))
+        self._weight = space.weight * spec.pattern_part(space.basis)
         self._guess = guess
         self._family: CellFamily | None = None
 
@@ -106,7 +107,7 @@ class FarField:
         inner = self.end * (self.length - self._wavelength(anchor))
         share = np.clip(self.end * (space.z - inner) / grid.dz, 0, 1)
         rows = self._from_end(space.z, np.count_nonzero(share))
-        weight = share[rows, None, None] * space.weight
+        weight = share[rows, None, None] * self._weight
 
         def on_rows(state: State) -> NDArray:
             return weight * self.at(state, space.z[rows], phase) / self.cell_problem.repeat
@@ -130,7 +131,7 @@ class FarField:
         rows = (distance <= outer) & (distance > outer - self._wavelength(state))
         out = np.zeros((len(self._phases), *state.field.shape))
         for phase in self._phases:
-            out[phase, rows] = self.at(state, self.space.z[rows], phase) * self.space.weight
+            out[phase, rows] = self.at(state, self.space.z[rows], phase) * self._weight
         return list(out / self.cell_problem.repeat)
 
     def _wavelength(self, state: State) -> float:

@@ -125,14 +125,13 @@ class FrontProblem:
         """The condition that places the interface, given the `mode` that translates it.
 
         A step holds it, and gives it its speed if it has one. If it is free and moves, it stays
-        where it was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0. The means over (y, t) are left out of that,
-        as one that relaxes slowly is far off in a guess, and mending it would move the interface.
+        where it was: ⟨(∂z − κ ∂t) u_old, w − w_old⟩ = 0.
         """
         if self.spec.is_at_rest:
             return [] if self.spec.model.quenched else [extent_condition(self.far_fields[0])]
         if self.spec.model.quenched:
             return [Condition(lambda state: state.values["c"] - state.values["speed"])]
-        row = mode * self.space.weight * ~self.space.basis.is_constant
+        row = mode * self.space.weight * self.spec.pattern_part(self.space.basis)
 
         def overlap(state: State) -> float:
             return float(total(self.comm, np.vdot(row, state.field)))
@@ -268,7 +267,7 @@ class FrontProblem:
 
         columns = {}
         if with_speed:
-            transport = MovingFrame(0 * own.linear, own.grid, own.waves, 1.0, width)
+            transport = own.derivative_in_speed
             transport(u, in_speed := np.empty(state.field.shape))
             for _, cell, rows, chi in wakes:
                 transport(cell, error := np.empty(cell[width:-width].shape))

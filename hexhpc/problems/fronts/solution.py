@@ -245,9 +245,8 @@ class Solution:
 
     def interface(self) -> float:
         """The last z at which the modes that are missing ahead have half their size in the cell."""
-        marker = (self.spec.pattern if self.spec.edge else self.spec).marker
-        basis = self.cell_problem.basis
-        share = (self.cell**2 @ (basis.weight * marker(basis))).sum() / (self.cell_square or 1.0)
+        marker, basis = self.spec.marker, self.cell_problem.basis
+        share = (marker(basis) * self.cell**2 @ basis.weight).sum() / (self.cell_square or 1.0)
         sizes = self.sizes(self.whole() * marker(self.space.basis))
         return float(self.grid.z[np.flatnonzero(sizes >= 0.5 * np.sqrt(share)).max(initial=0)])
 

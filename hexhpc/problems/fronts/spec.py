@@ -272,13 +272,26 @@ class FrontSpec:
             return LeadingWaves.on_stripes(problem, values, self.ahead.wave, ahead)
         return LeadingWaves.on_flat_state(problem, values)
 
+    @property
+    def _active(self) -> NDArray:
+        """A column that is true for each component that is not passive."""
+        return ~np.isin(np.arange(len(self.model.components)), self.model.units.passive)[:, None]
+
+    def pattern_part(self, basis: Modes) -> NDArray:
+        """The coefficients (component, mode) by which a pattern is placed and recognised.
+
+        Means and passive components are left out. They may relax so slowly that they are far off
+        in a guess, and have not reached the cell's values by the end of the wake.
+        """
+        return self._active & ~basis.is_constant
+
     def marker(self, basis: Modes) -> NDArray:
-        """The modes that the state ahead lacks, whose size shows where the interface is."""
-        if self.ahead.pattern:
-            return self.pattern.marker(basis)
-        return ~basis.is_constant if self.model.quenched else np.ones(basis.size, bool)
+        """The coefficients that the state ahead lacks, whose size shows where the interface is."""
+        if self.ahead.pattern or self.edge:
+            return self._active & self.pattern.marker(basis)
+        return self._active & ~(basis.is_constant & bool(self.model.quenched))
 
     def weight(self, values: Mapping[str, float], z: NDArray, basis: Modes) -> NDArray:
         """The exponential weight of `leading_edge`. The modes of a pattern ahead have none."""
         on_all = weight(values, z)
-        return np.where(self.marker(basis), on_all, 1) if self.ahead.pattern else on_all
+        return np.where(self.pattern.marker(basis), on_all, 1) if self.ahead.pattern else on_all

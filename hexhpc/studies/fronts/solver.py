@@ -170,8 +170,8 @@ class FrontSolver:
         if flaw := pattern.flaw(solution.space.basis, largest):
             return flaw
         behind = min(0.6 * grid.zmin, 1.5 * solution.cut, interface + solution.cut)
-        # A mean that relaxes slowly does not make it another pattern.
-        wake = solution.sizes(solution.core * ~solution.space.basis.is_constant)[grid.z < behind]
+        unsettled = solution.core * self.spec.pattern_part(solution.space.basis)
+        wake = solution.sizes(unsettled)[grid.z < behind]
         if wake.max(initial=0) > _LARGEST_CORE_IN_WAKE:
             return f"its wake does not settle on the {pattern.name}"
         return None

@@ -273,8 +273,11 @@ class Accuracy:
             check = solve(check.on(grid), min(self._aim, 1e-5) / 1000)
             size, left = truncation(check, direction)
             if size <= wanted or 0 < left < _HARMLESS_SHARE * self._aim:
-                self._doubtful.remove(direction)
-                break
+                self._doubtful.discard(direction)
+                # Or else the bar would be the check's own error, which no refining reduces.
+                change = max(self._change(solution.values, check.values).values())
+                if left < max(change, FAIR_SHARE * self._aim):
+                    break
             digits, change = 1.5, abs(check.values["c"] - solution.values["c"])
             self._borne_out = solution if change < _AIMED_SHARE_OF_SPEED * self._speed else None
         self._borne_out = None
