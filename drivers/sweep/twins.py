@@ -43,10 +43,12 @@ def checked_twin(number: int, case: dict, row: dict) -> dict:
 def speed_in_model(case: dict, kind: str, rng: np.random.Generator) -> tuple[float, float] | None:
     """`speed` of the case as `MODEL` poses it, in the units of the built-in equation."""
     length = time = 1.0
-    own = {"drive": rng.uniform(0.5, 2), "loss": 10 ** rng.uniform(-2, 0)}
+    own = {"drive": rng.uniform(0.5, 2), "loss": 10 ** rng.uniform(-4, 0)}
     if kind == "other units":
         length, time, height = 10 ** rng.uniform(-2, 2, 3)
         own = {"length": length, "duration": time, "height": rng.choice([-1, 1]) * height}
+    else:  # it may not diffuse at all
+        own["spread"] = rng.choice([0.0, 10 ** rng.uniform(-2, 1)])
     parameters = {name: case[name] for name in ("mu", "nu", "beta")} | own
     twin = {"model": MODEL, "parameters": parameters, "orientation": case["orientation"]}
     found = speed(twin | {"ky": case["ky"] / length})

@@ -110,7 +110,7 @@ class Supercell(Lattice):
 
     def _rows(self, basis: Modes, cell: NDArray, least_side: float) -> NDArray:
         """For each column, the row that holds its spots, ±1; or zero if it is all but a stripe."""
-        main = cell[np.argmax(np.abs(cell).max(axis=1))]
+        main = cell[np.argmax(np.abs(cell[:, ~basis.is_constant]).max(axis=1))]
         n, m = basis.labels.T
         spectrum = np.zeros((8 * basis.shape[1], n.max() + 1), complex)
         np.add.at(spectrum, (m, n), main * basis.unit.conj())

@@ -1,5 +1,6 @@
 """Fronts that exist in models with a slow component or strong rounding, and true causes."""
 
+import numpy as np
 import pytest
 from conftest import DATA, PUBLISHED, ROOT, refusal, result, suggested
 
@@ -34,14 +35,55 @@ def written(folder, text):
     return folder / "model.py"
 
 
+HEXAGONS = {"orientation": 11, "mu": 0.1, "nu": 1.6}
+PUSHED = {"orientation": 10, "mu": -0.03, "nu": 1.6}
+QUENCHED = HEXAGONS | {"quench": {"mu": 0.6}, "speed": 0.4, "width": 1}
+AT_REST = {"orientation": 10, "mu": 0.31, "nu": 1.6, "stationary": True}
+
+
 @pytest.mark.parametrize(
-    "more", [{"drive": 1, "loss": 0.01}, pytest.param({"loss": 0.05}, marks=slow)]
+    ("case", "follower"),
+    [
+        (HEXAGONS, {"loss": 0.003, "spread": 2}),
+        (HEXAGONS, {"loss": 0.1, "spread": 0}),  # it decays exactly as the critical wave does
+        *(
+            pytest.param(*row, marks=slow)
+            for row in [
+                (HEXAGONS, {"loss": 0.1}),
+                (HEXAGONS, {"loss": 0.05, "spread": 0, "drive": 0}),
+                (HEXAGONS, {"loss": 0.001, "spread": 0}),
+                (HEXAGONS, {"loss": 0.0001, "spread": 0.001}),
+                (PUSHED, {"loss": 0.07, "spread": 0}),
+                (QUENCHED, {"loss": 0.04, "spread": 30}),
+                (AT_REST, {"loss": 0.003, "spread": 14}),
+            ]
+        ),
+    ],
 )
-def test_a_component_that_only_follows_leaves_the_front_as_it_is(more):
-    own = hexhpc.front(orientation=10, mu=0.1, nu=1.6)
-    twin = hexhpc.front(orientation=10, model=TWIN, parameters=more)
-    assert twin.c == pytest.approx(own.c, abs=own.error["c"] + twin.error["c"])
-    assert (twin.lingering, twin.wake_stable) == (False, True)
+def test_a_component_that_only_follows_leaves_the_front_as_it_is(case, follower):
+    own, options = hexhpc.front(**case), dict(case)
+    parameters = {name: options.pop(name) for name in ("mu", "nu")} | {"drive": 1} | follower
+    twin = hexhpc.front(**options, model=TWIN, parameters=parameters)
+    for name, error in own.error.items():
+        assert abs(getattr(twin, name) - getattr(own, name)) < error + twin.error[name] < 2e-5
+    assert (twin.lingering, twin.wake_stable, twin.warnings) == (False, own.wake_stable, [])
+
+
+@slow
+def test_a_component_that_does_not_diffuse_has_no_sawtooth_ahead_of_the_front():
+    parameters = {"drive": 1, "loss": 0.01, "spread": 0}
+    front = hexhpc.front(pattern="stripes", model=TWIN, parameters=parameters)
+    ahead = np.linspace(0.8, 0.9, 20) * front.grid.zmax
+    assert np.abs(front.u(ahead, 0, component=1)).max() < 1e-2
+
+
+@slow
+def test_a_slow_component_that_acts_back_has_the_speed_of_a_simulation(tmp_path):
+    text = TWIN.read_text().replace("p.height * own", "(own - follower / 100)")
+    case = {"model": written(tmp_path, text), "parameters": {"drive": 1, "loss": 0.01}}
+    front = hexhpc.front(**case, orientation=11)
+    strip = hexhpc.simulate_strip(**case, orientation=11, time=300, dt=0.2)
+    assert abs(front.c - strip.c) < strip.error["c"] < 0.01
 
 
 @slow
@@ -65,6 +107,17 @@ def test_a_lingering_wake_gets_its_bar_from_a_shorter_one():
     front = hexhpc.front(orientation=11, mu=0.21, nu=2.5, ky=0.47, tol=1e-4)
     assert (front.c, front.kx) == pytest.approx((1.1515, 0.7532), abs=2e-3)
     assert front.lingering and max(front.error.values()) < 1e-4
+
+
+@slow
+@pytest.mark.parametrize(
+    ("mu", "nu", "ky"), [(0.18, 2.5, 0.47), (0.139, 2.5, 0.476), (0.212, 2.52, 0.473)]
+)
+def test_hexagons_that_linger_ever_more_briefly_have_the_speed_of_a_simulation(mu, nu, ky):
+    case = {"orientation": 11, "mu": mu, "nu": nu, "ky": ky}
+    front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, time=200, dt=0.05, window=80)
+    assert front.lingering
+    assert abs(front.c - strip.c) < front.error["c"] + strip.error["c"] < 1e-3
 
 
 @slow

@@ -27,9 +27,10 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.fronts.spec import EndState, FrontSpec
+from hexhpc.problems.fronts.spec import EndState
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
+from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.branches.homotopy import followed
 from hexhpc.studies.fronts import regimes
@@ -161,20 +162,29 @@ class Search:
         if found and self._agree(found, snapshot):
             return found
         log.info("trying a far field of fixed shape")
-        lingering = self.solver.posing(behind=EndState(self.spec.pattern, lingers=True))
-        found = self._attempt(lingering, replace(snapshot))
-        if found is None or not self._agree(found, snapshot):
+        if (found := self._lingering(snapshot)) is None:
             return seen
         spec = self.spec.of_pattern(found.spec.pattern)
-        if isinstance(exact := self.solver.attempt(replace(found, spec=spec)), Solution):
+        if isinstance(exact := self.solver.attempt(steady := replace(found, spec=spec)), Solution):
             return exact
-        if on_root(self.comm, lambda: _has_cell(spec, found.values)):
+        if _has_cell(steady):
             return seen
         caveat = (
             f"no stationary {spec.pattern.name} were found at the selected wavenumber: they appear "
             "to be just past a fold, where they linger behind the front and change far back"
         )
         return replace(found, caveats=(caveat,))
+
+    def _lingering(self, snapshot: Snapshot) -> Solution | None:
+        """The front with a far field of fixed shape, on a wake too short for it to change much."""
+        solver = self.solver.posing(behind=EndState(self.spec.pattern, lingers=True))
+        usual = solver.first_grid(snapshot.values).zmin
+        for divisor in (1,) if "zmin" in solver.fixed else (2, 3):
+            shorter = replace(solver, fixed={**solver.fixed, "zmin": usual / divisor})
+            found = self._attempt(shorter, snapshot.with_youngest_cell())
+            if found and self._agree(found, snapshot):
+                return found
+        return None
 
     def _from_easy_fronts(self, seen: Observation) -> Outcome:
         """Follow a front from easier values. This also finds the one that a refusal suggests."""
@@ -245,13 +255,13 @@ class Search:
         return self.budget.exhausted(self.comm)
 
 
-def _has_cell(spec: FrontSpec, values: Mapping[str, float]) -> bool:
-    """Whether the pattern behind a front exists as a steady state at these wavenumbers."""
+def _has_cell(front: Solution) -> bool:
+    """Whether a steady pattern lies near the cell of this front, at its wavenumbers. Collective."""
     try:
-        Setting.of(spec, values)
-    except NoSolutionError:
+        with front.problem():
+            return True
+    except NewtonError:
         return False
-    return True
 
 
 def _with_caveat(found: Solution, seen: Observation) -> Solution:

@@ -42,6 +42,10 @@ class Snapshot:
     #: Whether the front lays its columns two at a time.
     in_pairs: bool = False
 
+    def with_youngest_cell(self) -> "Snapshot":
+        """With the cell about the last column, for a wake that changes as it ages."""
+        return self if self.setting else replace(self, mirror_line=self.strip.columns.last_on_axis)
+
     def guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
         """The coming period of the simulation. Each rank samples it at its own nodes."""
         strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
