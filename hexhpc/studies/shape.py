@@ -38,7 +38,8 @@ def compatible_wavenumber(
     try:
         (ten, _), _ = compatible_fronts(comm, model, values, pattern, None, _COMPATIBLE_TOLERANCE)
     except NoSolutionError as error:
-        raise NoSolutionError(f"the compatible cell was not found, so give --k: {error}") from None
+        reason = f"the compatible cell, from which --k has its default, was not found: {error}"
+        raise NoSolutionError(reason) from None
     kx, ky = ten.solution.values["kx"], ten.solution.values["ky"]
     return broadcast(comm, (2 * kx + 2 * math.hypot(kx, ky)) / 3)
 

@@ -121,6 +121,32 @@ def test_hexagons_that_linger_ever_more_briefly_have_the_speed_of_a_simulation(m
 
 
 @slow
+def test_a_slow_retreat_whose_interface_drifts_in_newtons_method():
+    # The same front is reached by a branch from a faster one.
+    case = {"model": PUBLISHED / "schnakenberg.py", "orientation": 10, "kx": 0.3211, "ky": 0.5562}
+    front = hexhpc.front(**case, parameters={"b": 4.1292})
+    faster = hexhpc.front(**case, parameters={"b": 4.1297}, tol=1e-4)
+    last = hexhpc.branch(
+        start=faster, model=case["model"], vary="b", to=4.1292, min_speed=1e-3
+    ).points[-1]
+    assert front.c == pytest.approx(last["c"], abs=front.error["c"] + last["error"]["c"])
+
+
+@slow
+def test_faint_stripes_of_a_stiff_system_are_pulled_at_the_linear_speed():
+    case = {"model": ROOT / "drivers" / "models" / "brusselator.py", "parameters": {"b": 2.038}}
+    front, linear = hexhpc.front(**case, pattern="stripes"), hexhpc.spreading(**case)
+    assert (front.regime, front.c) == ("pulled", pytest.approx(linear.c, abs=1e-6))
+
+
+@slow
+def test_a_survey_suggests_no_front_whose_wake_turns_into_another_pattern():
+    survey = hexhpc.survey(model=PUBLISHED / "cubic_quintic.py")
+    assert any("--pattern stripes" in command for command in survey.commands)
+    assert not any("--orientation 11" in command for command in survey.commands)
+
+
+@slow
 def test_squares_snake_between_their_invasion_and_their_retreat():
     case = {"model": ROOT / "drivers" / "models" / "squares.py", "pattern": "squares"}
     region = hexhpc.snake(**case, orientation=10, tol=1e-4)

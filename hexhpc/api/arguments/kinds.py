@@ -130,7 +130,10 @@ class Kind:
         if speed is None and len(spec.given) == 1 and not spec.ahead.has_offset:
             return spec
         if speed is None:
-            raise InputError("speed is required")
+            raise InputError(
+                "speed is required for this quench: it is solved for only if the pattern has one "
+                "wavenumber to select, and that is given as kx"
+            )
         spec = replace(spec, given=spec.given | {"c"})
         if speed < 0 and not spec.streams_in:
             raise InputError(

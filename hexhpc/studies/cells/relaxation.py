@@ -12,6 +12,7 @@ from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.box import Box
+from hexhpc.solvers import undamped
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
 
@@ -91,10 +92,10 @@ def upper_cell(
             if (v := seed.relaxed(size)) is None:
                 continue
             try:
-                found = problem.expand(newton.solve(problem, seed.state(v, values), 0).field)
+                state = undamped.solve(newton, problem, seed.state(v, values), 0)
             except NewtonError:
                 continue
-            cell = Cell(problem, found, values)
+            cell = Cell(problem, found := problem.expand(state.field), values)
             if pattern.mismatch(basis, found) is None and not _is_lower(cell):
                 if seed.favours(cell):
                     return centred(cell)

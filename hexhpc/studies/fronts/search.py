@@ -4,10 +4,10 @@ One simulation that shows something else, or one Newton solve that fails, is no 
 front does not exist. The stages of the search are tried in the order of their cost:
 
 1. A coarse simulation from a seed, and Newton's method from ever later snapshots of it.
-2. If it does invade, the same solve with full steps: a wake that relaxes slowly makes a curved
-   valley of the residual, along which a line search creeps. Then with a far field of fixed shape:
-   near a fold of the cells they change ever faster with k_x, and past it there are none, though the
-   pattern lingers.
+2. If the interface moves as asked, the same solve with full steps: a wake that relaxes slowly makes
+   a curved valley of the residual, along which a line search creeps. Then with a far field of fixed
+   shape: near a fold of the cells they change ever faster with k_x, and past it there are none,
+   though the pattern lingers.
 3. Continuation from parameters at which the front is easy. This also finds an unstable front, and
    otherwise the fold or the boundary at which the branch ends. If the seed did not advance, a
    simulation of that easy front is first switched to the user's parameters. It arrives with the
@@ -153,14 +153,17 @@ class Search:
 
     def _by_other_solves(self, seen: Observation) -> Outcome:
         """Solve from the last snapshot with full steps, then with a far field of fixed shape."""
-        if seen.behaviour is not Behaviour.INVADES or (snapshot := self.findings.snapshot) is None:
+        if not seen.behaviour.may_invade or (snapshot := self.findings.snapshot) is None:
             return seen
-        if self._first_stage.exhausted(self.comm):  # continuation has the better chance
+        if self._counts and self._first_stage.exhausted(self.comm):  # continuation is likelier
             return seen
         log.info("trying Newton's method with full steps")
         found = self._attempt(self.solver, replace(snapshot), bold=True)
-        if found and self._agree(found, snapshot):
+        # The rates of a simulation that was cut short are no test of the solution.
+        if found and (seen.behaviour is Behaviour.UNDECIDED or self._agree(found, snapshot)):
             return found
+        if seen.behaviour is not Behaviour.INVADES:
+            return seen
         log.info("trying a far field of fixed shape")
         if (found := self._lingering(snapshot)) is None:
             return seen

@@ -180,6 +180,9 @@ class FrontSolver:
         """The front near a guess, or what went wrong."""
         try:
             solution = self.solve(guess)
+            # Mending the phase of a long wake may take the interface along.
+            if abs(shift := solution.drift()) > _FURTHEST_INTERFACE:
+                solution = self.solve(solution.on(solution.grid, shift))
         except NewtonError as error:
             return f"Newton's method failed ({error})"
         if flaw := self.flaw(solution):

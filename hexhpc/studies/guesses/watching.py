@@ -76,8 +76,8 @@ def run_until(
             raise NoGuessError(giving_way(strip) or _pinned(strip, wait))
         if not budget.left:
             reason = (
-                f"the interface moves only by {strip.distance * units.of('dx'):.3g} within the "
-                "budget of the search"
+                f"the interface has moved by {strip.distance * units.of('dx'):.3g} when the budget "
+                "of the search runs out"
             )
             raise NoGuessError.of(Behaviour.UNDECIDED, reason)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from hexhpc.errors import HexhpcError
 from hexhpc.models.equation import Model
+from hexhpc.models.spreading import DoubleRoot
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
@@ -39,32 +40,37 @@ def beyond_onset(
         value = round_number(onset[name] * unit - model.damping * distance, 0.1 * distance)
         values = {**onset, name: value / unit, "ky": ky}
         with suppress(HexhpcError):  # the model, or the pattern, may not exist there
-            if (row := _trial(Setting.of(FrontSpec.invading(model, pattern), values))) is None:
+            setting = Setting.of(FrontSpec.invading(model, pattern), values)
+            if setting.linear_front is None:
                 continue
+            row, is_sure = _trial(setting, setting.linear_front)
             log.info("%s at %s = %g: %s", pattern, name, value, row["regime"])
             rows.append({"front": pattern.label, "value": value, **row})
             if not commands and not ky:
                 commands.append(command("spreading", model, values))
-            if row["regime"] == "pushed" or (row["regime"] == "pulled" and not ky):
+            if is_sure and (row["regime"] == "pushed" or (row["regime"] == "pulled" and not ky)):
                 commands.append(front_command(model, values, pattern))
     return {"beyond_onset": rows, "commands": commands[: 2 if not ky else 1]}
 
 
-def _trial(setting: Setting) -> dict[str, Any] | None:
-    if (root := setting.linear_front) is None:
-        return None
-    regime, c = "undecided", None
+def _trial(setting: Setting, root: DoubleRoot) -> tuple[dict[str, Any], bool]:
+    """What a simulation shows, and whether it has gone far enough to be sure of that."""
+    regime, c, is_sure = "undecided", None, False
     try:
         for snapshot in seeded_snapshots(setting, Budget(_BUDGET)):
             c = snapshot.values["c"]
             if c > _PUSHED * root.c:
                 regime = "pushed"
-                break
-            if snapshot.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
+                # Until the wake has forgotten its seed, it may still turn into another pattern.
+                if snapshot.strip.progress >= snapshot.strip.transient_columns:
+                    break
+            elif snapshot.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
                 regime = "pulled" if setting.leading_waves.have_root(root) else "two stages"
                 break
+        is_sure = True
     except NoGuessError as error:
         names = {Behaviour.TWO_STAGES: "two stages", Behaviour.OTHER_PATTERN: "other pattern"}
         regime = names.get(error.observation.behaviour, regime)
     unit = setting.spec.model.units.of("c")
-    return {"regime": regime, "c": c and float(f"{c * unit:.3g}"), "linear_speed": root.c * unit}
+    row = {"regime": regime, "c": c and float(f"{c * unit:.3g}"), "linear_speed": root.c * unit}
+    return row, is_sure

@@ -7,7 +7,7 @@ simulations show whether what invades is the pattern.
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 from typing import ClassVar
@@ -17,6 +17,7 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.solvers.work import Budget
@@ -25,6 +26,7 @@ from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.easy import damping_scale, short_simulation
 from hexhpc.studies.guesses.seeds import seed_from
 from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.watching import seeded_snapshots
 from hexhpc.studies.resolution.grids import tail_length
 
 log = logging.getLogger("hexhpc")
@@ -140,6 +142,11 @@ class FrontSurvey:
                 f"the interface of {self.pattern} advances near onset, but it is not known what it "
                 f"leaves behind: in a simulation {self.trials[0].seen.description}"
             )
+
+    def confirm_retreat(self, values: Mapping[str, float]) -> None:
+        """Raise `NoSolutionError` unless the simulation with which `front` begins shows one too."""
+        spec = replace(FrontSpec.invading(self._model, self.pattern), given=frozenset({"kx"}))
+        next(seeded_snapshots(Setting.of(spec, values), Budget(_BUDGET)))
 
     def _find_pinning(self, first: float, budget: Budget) -> None:
         """And retreat, from the `first` fraction at which the front does not invade."""

@@ -210,7 +210,9 @@ def _retreat(survey: FrontSurvey) -> Iterator[str]:
     if survey.retreating:
         (low, high), model = survey.retreating, survey.found.midway.problem.model
         values = _rounded(survey.found, survey.at((low + high) / 2), high - low)
-        kx = typed(model, "kx", survey.pattern.critical["kx"], 4)
+        regular = survey.pattern.critical
         with suppress(NoSolutionError):
-            if is_stable(survey.found.cell(values | survey.pattern.critical)):
+            if is_stable(survey.found.cell(values | regular)):
+                survey.confirm_retreat(values | {"kx": regular["kx"]})
+                kx = typed(model, "kx", regular["kx"], 4)
                 yield front_command(model, values, survey.pattern, kx=kx)
