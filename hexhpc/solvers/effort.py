@@ -29,9 +29,12 @@ class Effort:
 
 
 def stagnates(norms: Sequence[float]) -> bool:
-    """Whether Newton's method, with these residuals so far, is getting nowhere."""
+    """Whether Newton's method, with these residuals so far, is getting nowhere.
+
+    Full steps along a curved valley leave it and return in turn, so the better of two counts.
+    """
     earlier = norms[:-_STAGNANT_ITERATIONS]
-    return bool(earlier) and norms[-1] > _STAGNANT_SHARE * earlier[-1]
+    return bool(earlier) and min(norms[-2:]) > _STAGNANT_SHARE * min(earlier[-2:])
 
 
 def old_jacobian_serves(norms: Sequence[float], tolerance: float, iterations: int) -> bool:

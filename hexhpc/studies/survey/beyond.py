@@ -26,6 +26,8 @@ _BUDGET = 4.0
 #: Over the linear speed. A faster front is pushed. A pulled one approaches that speed from below,
 #: and is taken for one if it is still slower after so many decay lengths.
 _PUSHED, _DECAY_LENGTHS = 1.02, 25.0
+#: So many snapshots have to show the pattern. In fewer, it may be the seed's, or there by chance.
+_SNAPSHOTS_OF_PUSHED = 3
 
 
 def beyond_onset(
@@ -57,12 +59,11 @@ def _trial(setting: Setting, root: DoubleRoot) -> tuple[dict[str, Any], bool]:
     """What a simulation shows, and whether it has gone far enough to be sure of that."""
     regime, c, is_sure = "undecided", None, False
     try:
-        for snapshot in seeded_snapshots(setting, Budget(_BUDGET)):
+        for count, snapshot in enumerate(seeded_snapshots(setting, Budget(_BUDGET)), 1):
             c = snapshot.values["c"]
             if c > _PUSHED * root.c:
                 regime = "pushed"
-                # Until the wake has forgotten its seed, it may still turn into another pattern.
-                if snapshot.strip.progress >= snapshot.strip.transient_columns:
+                if count >= _SNAPSHOTS_OF_PUSHED:
                     break
             elif snapshot.strip.distance * root.decay > _DECAY_LENGTHS and c > 0.9 * root.c:
                 regime = "pulled" if setting.leading_waves.have_root(root) else "two stages"
