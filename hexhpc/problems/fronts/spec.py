@@ -280,10 +280,10 @@ class FrontSpec:
     def pattern_part(self, basis: Modes) -> NDArray:
         """The coefficients (component, mode) by which a pattern is placed and recognised.
 
-        Means and passive components are left out. They may relax so slowly that they are far off
-        in a guess, and have not reached the cell's values by the end of the wake.
+        The means of a system and its passive components are left out. They may relax so slowly that
+        they are far off in a guess, and have not reached the cell's values by the end of the wake.
         """
-        return self._active & ~basis.is_constant
+        return self._active & ~(basis.is_constant & (len(self.model.components) > 1))
 
     def marker(self, basis: Modes) -> NDArray:
         """The coefficients that the state ahead lacks, whose size shows where the interface is."""
