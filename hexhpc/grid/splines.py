@@ -1,12 +1,11 @@
 """Uniform B-splines in z: a coarse space inside a front's grid."""
 
 from dataclasses import dataclass
-from math import comb
+from math import comb, factorial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.interpolate import BSpline
 
 from hexhpc.grid.partition import Partition
 from hexhpc.results.grid import Grid
@@ -105,6 +104,13 @@ class Splines:
 
 
 def _cardinal(degree: int, x: NDArray, derivative: int) -> NDArray:
-    """A derivative of the B-spline on the knots 0, 1, …, degree + 1, which is zero outside them."""
-    spline = BSpline.basis_element(np.arange(degree + 2), extrapolate=False)
-    return np.nan_to_num(spline(x, derivative))
+    """The B-spline on the knots 0, 1, …, degree + 1, as a sum of truncated powers.
+
+    SciPy's `BSpline` gives the same, but its import would add a tenth to the time of a plain front.
+    """
+    mirrored = x > (degree + 1) / 2  # the sum cancels least on the near half
+    x, power = np.where(mirrored, degree + 1 - x, x), degree - derivative
+    terms = (
+        (-1) ** k * comb(degree + 1, k) * (x > k) * (x - k) ** power for k in range(degree // 2 + 1)
+    )
+    return sum(terms) * np.where(mirrored, (-1) ** derivative, 1) / factorial(power)
