@@ -6,7 +6,8 @@ The sizes of the five changes are added, so that errors of opposite sign cannot 
 
 A change measures an error only if the check is much more accurate than the front. So the check's
 truncation error has to be small, and a fraction of the front's. Otherwise its grid is enlarged
-again, and if that does not help there is no error bar.
+again, and if that does not help there is no error bar. It is also enlarged while the error that it
+may have left would be most of the bar.
 """
 
 import logging
@@ -270,11 +271,16 @@ class Accuracy:
             grid = broadcast(solution.space.comm, enlarged(check.grid, direction, digits))
             if attempt and not self._affordable(solution, check.grid):
                 break
-            check = solve(check.on(grid), min(self._aim, 1e-5) / 1000)
+            try:
+                check = solve(check.on(grid), min(self._aim, 1e-5) / 1000)
+            except NewtonError:
+                if direction in self._doubtful:
+                    raise
+                break  # the last check gives a bar, though a wider one
             size, left = truncation(check, direction)
             if size <= wanted or 0 < left < _HARMLESS_SHARE * self._aim:
                 self._doubtful.discard(direction)
-                # Or else the bar would be the check's own error, which no refining reduces.
+                # A bar that is mostly the check's own error would not shrink with refining.
                 change = max(self._change(solution.values, check.values).values())
                 if left < max(change, FAIR_SHARE * self._aim):
                     break
