@@ -8,6 +8,7 @@ import hexhpc
 
 slow = pytest.mark.slow
 TWIN = ROOT / "drivers" / "sweep" / "twin_model.py"
+TWO_RINGS = ROOT / "drivers" / "models" / "two_rings.py"
 COPOLYMER = """
 from hexhpc.calculus import laplacian
 components, parameters, control = ["u"], {"m": 0.46}, "m"
@@ -231,3 +232,19 @@ def test_a_wake_that_oscillates_is_given_as_the_reason():
     told = refusal(line, PUBLISHED / "cavity.py", code=3, timeout=900)
     assert "does not settle on a stationary pattern" in told
     assert "`hexhpc simulate strip" in told
+
+
+@slow
+def test_a_front_that_more_damping_makes_unstable_is_reached_from_less():
+    case = {"model": TWO_RINGS, "orientation": 10, "ky": 0.866, "tol": 1e-2}
+    front = hexhpc.front(**case, parameters={"mu": 0.01548})
+    last = hexhpc.branch(**case, parameters={"mu": 0.0145}, vary="mu", to=0.01548).points[-1]
+    assert front.c == pytest.approx(last["c"], abs=front.error["c"] + last["error"]["c"])
+    assert "may be unstable" in front.warnings[0]
+
+
+@slow
+def test_no_periodic_defects_are_suggested_for_disordered_ones():
+    told = refusal("front --set mu=0.00414 --orientation 11 --ky 0.5 --model", TWO_RINGS, code=3)
+    assert "the front lays defects after 1, 2, 1" in told
+    assert "--columns" not in told

@@ -20,6 +20,7 @@ MODELS = [
 OUT_OF_REACH = {
     "rietkerk": "Newton's method does not reach its fronts that are slower than c = 0.015",
     "cavity": "Newton's method does not reach ⟨10⟩ fronts over pump = 0.993: the wake is unstable",
+    "two_rings": "no snapshot leads to the unstable ⟨11⟩ front at mu = 0.0041: only a branch does",
 }
 NO_CONTROL = """
 components = ["u"]

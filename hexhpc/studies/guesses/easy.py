@@ -126,7 +126,8 @@ def _by_bisection(
     """Fronts in the bistable range of the control: at the user's k_y, and then at the critical one.
 
     A front that has been `seen` to stall, or to be slow, needs less damping. Defects and other
-    patterns go away with more, and so does whatever makes the caller ask for another front.
+    patterns mostly go away with more, and so does whatever makes the caller ask for another front.
+    If they do not, less damping is tried last.
     """
     model, pattern = spec.model, spec.pattern
     found = bistability(model, values, pattern, first_basis(model, pattern))
@@ -136,17 +137,17 @@ def _by_bisection(
     width, wait = found.at(1) - found.onset, _WAIT / min(damping_scale(found), 1)
     here = min((values[name] - found.onset) / width, _FURTHEST)
     less = seen.is_stalled or (seen.may_invade and here > _FURTHEST / 2)
-    brackets = (
-        {values["ky"]: (0.0, here) if less else (here, _FURTHEST)}
-        if here < _FURTHEST or less
-        else {}
-    )
+    brackets = []
+    if here < _FURTHEST or less:
+        brackets.append((values["ky"], 0.0, here) if less else (values["ky"], here, _FURTHEST))
     if "ky" not in pattern.prescribed:
         k = model.units.of("ky")
         regular = round_number(pattern.critical["ky"] * k, 1e-3 * k) / k
         if abs(regular - values["ky"]) > 0.01 or not brackets:
-            brackets[regular] = 0.0, _FURTHEST
-    for ky, (low, high) in brackets.items():
+            brackets.append((regular, 0.0, _FURTHEST))
+    if not less and 0 < here < _FURTHEST:
+        brackets.append((values["ky"], 0.0, here))
+    for ky, low, high in brackets:
         for _ in range(_BISECTIONS):
             if not budget.left:
                 return

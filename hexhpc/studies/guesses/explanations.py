@@ -124,7 +124,9 @@ def _name(spec: FrontSpec) -> str:
 def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> Iterator[str]:
     """How to compute what the simulation has shown instead."""
     model, recent = spec.model, seen.spacings[-4:]
-    if recent and 2 <= (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
+    # Defects in neighbouring columns are disorder, near which no window of periodic ones lies.
+    are_apart = min(recent, default=0) > 1
+    if are_apart and (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
         yield f"`{command_for(spec, values, columns=columns, free=spec.usually_free)}`"
     if seen.rival and is_easy(rival := spec.of_pattern(seen.rival), values, Budget(_BUDGET)):
         yield f"`{command_for(rival, values)}`"
