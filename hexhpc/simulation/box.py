@@ -85,10 +85,8 @@ class Box:
         """
         if not self.equation.conserved.size:
             return v
-        laws, near_boundary = (
-            self.equation.conserved,
-            np.exp(-((self.x.points / _NEAR_BOUNDARY) ** 2)),
-        )
+        laws = self.equation.conserved
+        near_boundary = np.exp(-((self.x.points / _NEAR_BOUNDARY) ** 2))
         shape = self.coefficients(np.broadcast_to(near_boundary, v.shape[1:]))
         return v - np.multiply.outer(laws @ laws.T @ v[:, 0, 0], shape / shape[0, 0])
 

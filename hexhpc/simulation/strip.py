@@ -153,9 +153,8 @@ class Strip(ABC):
     def wake_with_defects(self) -> str:
         """The `wake`, and whether it has defects."""
         wake = self.wake()
-        return wake + " with defects" * (
-            wake == str(self.pattern) and self.columns.have_late_defects
-        )
+        has_defects = wake == str(self.pattern) and self.columns.have_late_defects
+        return f"{wake} with defects" if has_defects else wake
 
     def other_pattern(self) -> Observation | None:
         """What the front lays instead of its pattern, if anything."""
@@ -175,9 +174,8 @@ class Strip(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """What is sent to other ranks, which make their own stepper if they need one."""
-        return {name: value for name, value in vars(self).items() if name != "_stepper"} | {
-            "_earlier": None
-        }
+        state = {name: value for name, value in vars(self).items() if name != "_stepper"}
+        return state | {"_earlier": None}
 
     def advance(self, duration: float) -> None:
         """Step on by at least `duration`, or until the field blows up."""

@@ -113,11 +113,8 @@ class Pushed:
         self, leading: LeadingWaves, values: Mapping[str, float], space: Space, z: NDArray
     ) -> NDArray:
         """The edge for each real coefficient, with axes (coefficient, z, component, mode)."""
-        nu, boundary, along = (
-            self.exponent(leading, values),
-            space.grid.zmax,
-            z + values.get(OFFSET, 0),
-        )
+        nu, boundary = self.exponent(leading, values), space.grid.zmax
+        along = z + values.get(OFFSET, 0)
         envelope = np.exp(nu.real * (z - boundary)) / weight(values, np.array([boundary])).item()
         phase = nu.imag * (along if self.real else z - boundary)[:, None] + np.outer(
             along, leading.shifts

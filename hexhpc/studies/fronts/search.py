@@ -52,6 +52,8 @@ _SAME_FRONT = 0.04
 _SAME_GUESS = 3e-3
 #: Of the budget that is left, what one simulation may take.
 SHARE_OF_BUDGET = 0.35
+#: A pattern that only lingers is given the usual length of wake over each of these in turn.
+_SHORTER_WAKES = 2, 3
 #: After so many stages have failed for no known reason, another will too.
 _MOST_FAILURES = 2
 
@@ -182,7 +184,7 @@ class Search:
         """The front with a far field of fixed shape, on a wake too short for it to change much."""
         solver = self.solver.posing(behind=EndState(self.spec.pattern, lingers=True))
         usual = solver.first_grid(snapshot.values).zmin
-        for divisor in (1,) if "zmin" in solver.fixed else (2, 3):
+        for divisor in (1,) if "zmin" in solver.fixed else _SHORTER_WAKES:
             shorter = replace(solver, fixed={**solver.fixed, "zmin": usual / divisor})
             found = self._attempt(shorter, snapshot.with_youngest_cell())
             if found and self._agree(found, snapshot):

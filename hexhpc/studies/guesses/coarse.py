@@ -52,7 +52,7 @@ def counted_strip(
 
 
 def coarse_strip(setting: Setting, fineness: float = 1.0) -> Strip:
-    """A strip for any front. With a `fineness` over one it has shorter steps, as a counted one."""
+    """A strip for any front. With a `fineness` over one, its steps in x and t are shorter."""
     sharpness = setting.spec.model.units.sharpness
     if counts_columns(setting.spec, setting.values):
         return counted_strip(setting, fineness=fineness, sharpness=sharpness)

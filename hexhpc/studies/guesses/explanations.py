@@ -124,7 +124,7 @@ def _name(spec: FrontSpec) -> str:
 def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> Iterator[str]:
     """How to compute what the simulation has shown instead."""
     model, recent = spec.model, seen.spacings[-4:]
-    # Defects in neighbouring columns are disorder, near which no window of periodic ones lies.
+    # Defects in neighbouring columns are disorder, which need not border on a periodic front.
     are_apart = min(recent, default=0) > 1
     if are_apart and (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
         yield f"`{command_for(spec, values, columns=columns, free=spec.usually_free)}`"
