@@ -86,9 +86,9 @@ def test_a_model_lays_defects_too(tmp_path):
 
 @pytest.mark.slow
 def test_spots_that_merge_in_pairs_are_not_taken_for_defects():
-    with pytest.raises(hexhpc.NoSolutionError) as caught:
-        hexhpc.front(model=PUBLISHED / "gilad.py", orientation=10, parameters={"P": 1.6539})
-    assert "--columns" not in str(caught.value)
+    front = hexhpc.front(model=PUBLISHED / "gilad.py", orientation=10, parameters={"P": 1.6539})
+    assert front.warnings[0].endswith("in a simulation the spots are not laid in even columns")
+    assert front.wake_stable is False
 
 
 def test_ranks_agree_on_the_smallest():

@@ -88,7 +88,9 @@ def test_a_crystal_whose_flux_is_multiplied_out_is_the_same_crystal(tmp_path):
 @slow
 def test_a_crystal_that_waits_for_diffusion_is_past_the_fold_of_its_fronts():
     told = refusal("front --orientation 10 --set r=-0.25 --model", DATA / "alloy.py", code=3)
-    assert re.search(r"waits for diffusion.* turns back at r = -0\.259", told)
+    assert re.search(
+        r"wait for the conserved quantity to diffuse.* turns back at r = -0\.259", told
+    )
 
 
 @pytest.mark.parametrize("r", [-0.24, -0.21])
