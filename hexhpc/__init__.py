@@ -14,6 +14,12 @@ from hexhpc.version import __version__ as __version__
 
 # Each name is imported when it is first used, so that a command loads only what it needs.
 _MODULES = {
+    "models.source.model": "Model",
+    "patterns.end_state": "EndState",
+    "api.objects.problem": "Problem",
+    "api.objects.continuation": "follow BranchIterator",
+    "api.objects.system": "System",
+    "results.eigenmode": "Eigenmode",
     "api.front": "front",
     "api.survey": "survey",
     "api.branch": "branch",
@@ -31,7 +37,7 @@ _MODULES = {
     "api.init": "init",
     "results.load": "load info",
     "plots.plot": "plot",
-    "results.export": "export",
+    "results.output.export": "export",
     "results.front": "Front",
     "results.result": "Result",
     "results.kinds.fronts": "BranchResult SpectrumResult SnakeResult CompatibilityResult "
@@ -53,6 +59,10 @@ if TYPE_CHECKING:
     from hexhpc.api.compat import compat as compat
     from hexhpc.api.front import front as front
     from hexhpc.api.init import init as init
+    from hexhpc.api.objects.continuation import BranchIterator as BranchIterator
+    from hexhpc.api.objects.continuation import follow as follow
+    from hexhpc.api.objects.problem import Problem as Problem
+    from hexhpc.api.objects.system import System as System
     from hexhpc.api.shape import shape as shape
     from hexhpc.api.simulations.patch import simulate_patch as simulate_patch
     from hexhpc.api.simulations.strip import simulate_strip as simulate_strip
@@ -61,8 +71,10 @@ if TYPE_CHECKING:
     from hexhpc.api.spreading import spreading as spreading
     from hexhpc.api.survey import survey as survey
     from hexhpc.api.sweep import sweep as sweep
+    from hexhpc.models.source.model import Model as Model
+    from hexhpc.patterns.end_state import EndState as EndState
     from hexhpc.plots.plot import plot as plot
-    from hexhpc.results.export import export as export
+    from hexhpc.results.eigenmode import Eigenmode as Eigenmode
     from hexhpc.results.front import Front as Front
     from hexhpc.results.kinds.cells import BlochResult as BlochResult
     from hexhpc.results.kinds.cells import BoundariesResult as BoundariesResult
@@ -86,6 +98,7 @@ if TYPE_CHECKING:
     from hexhpc.results.kinds.sweep import SweepResult as SweepResult
     from hexhpc.results.load import info as info
     from hexhpc.results.load import load as load
+    from hexhpc.results.output.export import export as export
     from hexhpc.results.result import Result as Result
 else:
     __all__ = ["HexhpcError", "InputError", "NoSolutionError", "__version__"]

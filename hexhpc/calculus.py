@@ -1,13 +1,7 @@
-"""Derivatives and convolutions, for the function `rates` of a model file.
+"""Derivatives and convolutions, for writing the function `rates` of a model.
 
-They nest freely with NumPy's arithmetic and elementary functions. A vector times a field is a
-vector. Nothing here needs PETSc or MPI.
-
-    from hexhpc.calculus import div, grad, laplacian
-
-    def rates(fields, p):
-        u, v = fields
-        return [laplacian(u) - div(p.chi * u * grad(v)) + u * (1 - u), laplacian(v) + u - v]
+They take real and complex fields, and nest freely with arithmetic and with NumPy's elementary
+functions. A vector times a field is a vector. Nothing here needs PETSc or MPI.
 """
 
 from collections.abc import Callable
@@ -15,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from hexhpc.errors import TermError
+from hexhpc.models.terms.complex_fields import bilinear, is_complex, on_both_parts
 from hexhpc.models.terms.fields import (
     MIXES,
     Field,
-    TermError,
     Vector,
     gradient,
     linear_parts,
@@ -34,21 +29,27 @@ __all__ = ["convolve", "div", "dot", "grad", "laplacian"]
 
 
 def laplacian(field: Any) -> Any:
-    """Δ of a scalar field, or of a gradient."""
+    """Return the Laplacian Δ of a scalar field, or of a gradient."""
+    if is_complex(field):
+        return on_both_parts(field, laplacian)
     if isinstance(field := operand(field), float):
         return 0.0
     return _under(field, LAPLACIAN * field.trace.wavenumber**2)
 
 
 def grad(field: Any) -> Any:
-    """The gradient of a scalar field: a vector."""
+    """Return the gradient of a scalar field, which is a vector."""
+    if is_complex(field):
+        return on_both_parts(field, grad)
     if isinstance(field := operand(field), Vector):
         raise TermError(f"{MIXES}: grad takes a scalar, and div a vector")
     return 0.0 if isinstance(field, float) else gradient(field)
 
 
 def div(vector: Any) -> Any:
-    """The divergence of a vector: a scalar field."""
+    """Return the divergence of a vector, which is a scalar field."""
+    if is_complex(vector):
+        return on_both_parts(vector, div)
     if _is_zero(vector):
         return 0.0
     trace, (x, y) = _vector(vector, "div").trace, vector.parts
@@ -61,7 +62,9 @@ def div(vector: Any) -> Any:
 
 
 def dot(a: Any, b: Any) -> Any:
-    """The scalar product of two vectors."""
+    """Return the scalar product of two vectors. Neither of them is conjugated."""
+    if is_complex(a) or is_complex(b):
+        return bilinear(dot, a, b)
     if _is_zero(a) or _is_zero(b):
         return 0.0
     (ax, ay), (bx, by) = _vector(a, "dot").parts, _vector(b, "dot").parts
@@ -69,7 +72,7 @@ def dot(a: Any, b: Any) -> Any:
 
 
 def convolve(field: Any, kernel: Callable[[Any], Any]) -> Any:
-    """K ∗ field, for a scalar field or a gradient.
+    """Return the convolution K ∗ field, of a scalar field or of a gradient.
 
     Args:
         field: what is convolved.
@@ -78,6 +81,8 @@ def convolve(field: Any, kernel: Callable[[Any], Any]) -> Any:
     """
     if not callable(kernel):
         raise TermError("needs a function of |k| as its kernel")
+    if is_complex(field):
+        return on_both_parts(field, lambda part: convolve(part, kernel))
     if isinstance(field := operand(field), float):
         return field * operand(np.real_if_close(transform_at(kernel, np.zeros(()))))
     return _under(field, Operator.convolution(field.trace.kernel(kernel)))

@@ -17,6 +17,10 @@ class OutputError(InputError):
     """PETSc cannot write what one of its options asks for."""
 
 
+class OtherEquationError(InputError):
+    """A saved result is not of the model that was given, and can at most be a first guess."""
+
+
 class NoSolutionError(HexhpcError):
     """What was asked for was not found; the message gives the likely cause."""
 
@@ -25,6 +29,10 @@ class NoSolutionError(HexhpcError):
 
 class UndefinedError(Exception):
     """A problem cannot be evaluated at some state. Solvers catch it, and step back."""
+
+
+class TermError(Exception):
+    """Why a term of a model is not supported, in words that can follow the quoted term."""
 
 
 class ModelError(InputError, UndefinedError):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hexhpc.models.definition import define
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
+from hexhpc.models.source.definition import define
 from hexhpc.models.units import Units
 
 _FILE = """
@@ -73,7 +73,7 @@ def random_source(seed):
 
 def model_of(source, units=None):
     definition = define(source, "random.py", {})
-    return Model(definition, units or Units((1.0,) * len(definition.components)))
+    return ScaledModel(definition, units or Units((1.0,) * len(definition.components)))
 
 
 def direct_rates(source, u, lengths):

@@ -7,7 +7,7 @@ import numpy as np
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.mpi import MPI
 
 DRIVERS = Path(__file__).resolve().parent.parent
@@ -33,7 +33,7 @@ def landmarks(model: Path) -> tuple[str, float, float, float]:
     return name, system.units.outward(values)[name], fold.facts[name], system.units.wavenumber
 
 
-def equation_of(case: dict) -> tuple[Model, dict[str, float]]:
+def equation_of(case: dict) -> tuple[ScaledModel, dict[str, float]]:
     """The model and its parameters, in the units by which it resembles Swift-Hohenberg."""
     given = {name: case[name] for name in ("mu", "nu", "beta") if name in case}
     choice = Choice(MPI.COMM_SELF, case.get("model"), case.get("parameters"), **given)

@@ -1,7 +1,6 @@
 """A branch of fronts, from the user's numbers to a result."""
 
 import math
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +14,12 @@ from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.options.fronts import BranchOptions
 from hexhpc.parallel.agreement import on_root
-from hexhpc.parallel.mpi import Comm
-from hexhpc.results.front import Front
+from hexhpc.parallel.mpi import MPI, Comm
+from hexhpc.results.folders.fronts import starting_front
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, named
-from hexhpc.runs.branch_store import FolderStore, open_store
+from hexhpc.runs import storage
+from hexhpc.runs.branch_store import open_store
 from hexhpc.runs.identity import Identity
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.branches.run import BranchRun, Plan
@@ -39,21 +39,33 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
         >>> branch.stop_code, branch.points[-1]["mu"]
         ('reached', 0.105)
     """
-    start = options.start
+    return followed(options, comm, None, inputs.count("max_steps", options.max_steps, 1))
+
+
+def followed(
+    options: BranchOptions, comm: Comm, so_far: BranchResult | None, max_steps: int
+) -> BranchResult | Any:
+    """Compute the branch until it has taken `max_steps`, going on from any points `so_far`."""
+    table = "bifurcations" if options.switch else "folds" if options.fold else "points"
+    start: Source | None = options.start
+    if isinstance(start, BranchResult):
+        start = start._folder or starting_front(start, table)
     limit = TimeLimit(inputs.optional("max_time", options.max_time, positive=True), comm)
     choice = Choice.of(comm, options, start)
     wanted = replace(
         FrontRequest.of(options), stationary=options.stationary, perfect=options.perfect
     )
-    heading, kind, ky = wanted.heading, wanted.kind, wanted.ky
+    heading, kind, ky, orientation = wanted.heading, wanted.kind, wanted.ky, wanted.orientation
     grid = given_grid(options)
     if options.switch and (start is None or options.fold or choice.given or ky or heading or kind):
         raise InputError("to switch, start from a saved bifurcation and give no parameters")
-    crossing = (
-        on_root(comm, lambda: Crossing.read(start))
-        if options.switch and start is not None
-        else None
-    )
+
+    def shared_source() -> Source | None:
+        return None if start is None else storage.front_in(comm, start, table)
+
+    crossing = None
+    if options.switch and (bifurcation := shared_source()):
+        crossing = on_root(comm, lambda: Crossing.read(bifurcation))
     wanted, ends = branching.course(
         wanted, options.vary, options.to, options.back_to, choice, crossing, start
     )
@@ -67,8 +79,7 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
         stability=options.stability or options.bifurcations,
         verdicts=options.stability,
     )
-    max_steps = inputs.count("max_steps", options.max_steps, 1)
-    if options.perfect and options.vary == "ky":
+    if options.perfect and plan.vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
     if options.fold and (start is None or choice.given or ky or heading.options or kind):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
@@ -78,21 +89,15 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
             "order": options.order,
             "dry_run": options.dry_run,
             "patience": options.patience,
+            "same_equation": options.switch or options.fold,
         }
         task = front_task(choice, wanted, options.tol, grid, start=source, **more)
         branching.check_plan(plan, task.solver.spec)
         return task
 
     def first_source() -> Source | None:
-        """On one rank."""
-        if crossing:
-            return crossing.source
-        if isinstance(start, str | os.PathLike):
-            return branching.front_in(start, options.fold)
-        return start
-
-    def shared_source() -> Source | None:
-        return start if isinstance(start, Front | None) else on_root(comm, first_source)
+        """Return the first front, on one rank."""
+        return None if start is None else storage.front_in(MPI.COMM_SELF, start, table)
 
     if options.dry_run:
         return estimate(task_from(shared_source()), branch=True, fold=options.fold)
@@ -104,9 +109,8 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
         **{name: inputs.number(name, value, largest=math.inf) for name, value in grid.items()},
         **{k: v for k, v in vars(plan).items() if k != "verdicts"},  # a rerun may add those
         "pattern": wanted.pattern_name if start is None else None,  # or else it is the start's
-        "orientation": None
-        if options.orientation is None
-        else inputs.orientation(options.orientation),
+        "orientation": None if orientation is None else inputs.orientation(orientation),
+        **wanted.own_waves,
         "tol": inputs.optional("tol", options.tol, positive=True),
         "order": inputs.choice("order", 8 if options.order is None else options.order, (4, 6, 8)),
         "columns": wanted.spacings,
@@ -117,17 +121,17 @@ def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
         **wanted.heading.options,
         **({"switch": True} if options.switch else {}),
     }
-    with open_store(comm, options.out, Identity(settings, choice.definition)) as store:
+    with open_store(comm, options.out, Identity(settings, choice.definition), so_far) as store:
         run = BranchRun(plan, store)
-        if isinstance(store, FolderStore) and store.count:
+        if store.count:
             # Each point has its own values.
             choice.given = {}
             wanted = replace(
                 wanted, heading=Heading(vary=wanted.heading.vary), kind=Kind(), ky=None
             )
-            run.resume(lambda k: task_from(store.folder.file("point", k)), store.rows)
+            run.resume(lambda k: task_from(store.point(k)), store.rows)
         elif crossing:
-            run.switch(crossing.on_its_modes(task_from(crossing.source)))
+            run.switch(crossing.on_its_modes(task_from(shared_source())))
         else:
             source = shared_source()
             first = task_from(source)

@@ -52,8 +52,10 @@ def front(options: FrontOptions, comm: Comm) -> Front | Any:
         raise InputError("max_time needs out, beside which the checkpoints are kept")
     limit = TimeLimit(max_time, comm)
     storage.check_output(comm, options.out)
-    choice = Choice.of(comm, options, options.start)
-    wanted = replace(FrontRequest.of(options), stationary=options.stationary, free=options.free)
+    start = None if options.start is None else storage.front_in(comm, options.start)
+    choice = Choice.of(comm, options, start)
+    free = choice.definition.key(options.free)
+    wanted = replace(FrontRequest.of(options), stationary=options.stationary, free=free)
     grid = given_grid(options)
     task = front_task(
         choice,
@@ -62,16 +64,17 @@ def front(options: FrontOptions, comm: Comm) -> Front | Any:
         grid,
         order=options.order,
         method=method,
-        start=options.start,
+        start=start,
         dry_run=options.dry_run,
         patience=options.patience,
+        guess=options.guess,
     )
     if options.dry_run:
         return estimate(task)
     if options.out is None:
         return storage.with_all_rows(comm, _solved(task))
     stored = settings(choice, wanted, options.tol, grid, options.order) | {"solver": method}
-    stored |= on_root(comm, lambda: branching.origin(options.start, lambda: options.start))
+    stored |= on_root(comm, lambda: branching.origin(start, lambda: start))
     system = task.solver.model
     point = system.units.outward({name: task.values[name] for name in system.parameters})
     identity = Identity(stored, choice.definition, [point])

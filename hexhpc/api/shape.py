@@ -16,10 +16,11 @@ from hexhpc.options.fronts import ShapeOptions
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io.files import PathLike
+from hexhpc.results.keys import by_name
+from hexhpc.results.kinds.outline import DIRECTIONS, Outline, all_speeds
 from hexhpc.results.kinds.shape import ShapeResult
 from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.results.load import load, named
-from hexhpc.results.outline import DIRECTIONS, Outline, all_speeds
 from hexhpc.runs import storage
 from hexhpc.simulation.patches.growth import limiting_speeds, radii
 from hexhpc.studies.shape import compatible_wavenumber, speeds
@@ -121,7 +122,7 @@ def _check_patch(source: PathLike | PatchResult, model: str, given: Mapping[str,
         raise InputError(f"{named(source)} is not a result of `simulate patch`")
     if patch.model != model:
         raise InputError(f"{named(source)} is a patch of the model {patch.model}, not of {model}")
-    for name, value in given.items():
+    for name, value in by_name(given).items():
         if (own := patch.facts.get("parameters", patch.facts).get(name)) != value:
             raise InputError(f"{named(source)} has {name} = {own}, not {value}")
 

@@ -1,7 +1,6 @@
 """The snaking region of a stationary front, and its edges in a second parameter."""
 
 import logging
-from dataclasses import replace
 from typing import Any
 
 from hexhpc.api.arguments import inputs
@@ -33,10 +32,8 @@ def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
         (0.3, 0.34)
     """
     choice = Choice.of(comm, options)
-    wanted = FrontRequest(options.pattern, options.orientation, stationary=True)
-    task = front_task(
-        choice, replace(wanted, ky=options.ky), options.tol, {}, solve_for_control=True
-    )
+    wanted = FrontRequest(options.pattern, options.orientation, stationary=True, ky=options.ky)
+    task = front_task(choice, wanted.with_waves_read(), options.tol, {}, solve_for_control=True)
     spec = task.solver.spec
     control, units = spec.model.control, spec.model.units
     others = [name for name in task.values if name != control]
@@ -46,8 +43,8 @@ def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
     if options.vary is not None:
         free = [name for name in others if name not in spec.pattern.prescribed]
         plan = Plan(
-            inputs.choice("vary", options.vary, free),
-            inputs.number("to", options.to, options.vary == "ky"),
+            inputs.choice("vary", choice.definition.key(options.vary), free),
+            inputs.number("to", options.to, choice.definition.key(options.vary) == "ky"),
         )
     storage.check_output(comm, options.out)
     found, left, right = snaking_region(task, plan)

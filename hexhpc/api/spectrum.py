@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.request import saved_solution
 from hexhpc.errors import InputError
 from hexhpc.grid.waves import Waves
 from hexhpc.options.fronts import SpectrumOptions
@@ -27,8 +27,9 @@ from hexhpc.studies.stability.transverse import Scan, spectrum_at, transverse_sc
 
 log = logging.getLogger("hexhpc")
 
-#: Each is twice as large as the front, and a picture shows four.
-_SAVED_MODES = 8
+#: So many eigenfunctions are kept whatever their size, which is twice that of the front. More are
+#: kept while all of them take less than these bytes.
+_LEAST_MODES, _BYTES_OF_MODES = 8, 2**25
 
 
 @collective(SpectrumOptions)
@@ -47,13 +48,10 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
         raise InputError(f"count must be at most 100, not {count}")
     if options.transverse and options.tau is not None:
         raise InputError("give either tau or transverse, which examines every tau")
-    front = storage.read(comm, options.path)
     storage.check_output(comm, options.out, options.path)
-    system, _ = Choice.of(comm, options, options.path).as_saved(
-        options.path, front.equation, front.parameters
-    )
-    spec, _ = FrontRequest().completed(front).specified(system)
-    units, solution = spec.model.units, storage.to_solution(comm, spec, front, options.path)
+    front, solution = saved_solution(Choice.of(comm, options, options.path), options.path)
+    spec, system = replace(solution.spec, edge=None), solution.spec.model
+    units = system.units
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
     if options.tau is None:
@@ -94,7 +92,8 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     }
     small: dict[str, Any] = {"z": found.solution.grid.z / units.wavenumber}
     large = {}
-    for k, (waves, mode) in ((k, mode) for k, mode in enumerate(modes[:_SAVED_MODES]) if mode):
+    kept = max(_LEAST_MODES, _BYTES_OF_MODES // (32 * found.solution.space.unknowns))
+    for k, (waves, mode) in ((k, mode) for k, mode in enumerate(modes[:kept]) if mode):
         small |= {f"{name}{k}": array for name, array in _labels(waves, units.wavenumber).items()}
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
@@ -114,12 +113,13 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
 
 
 def _labels(waves: Waves, unit: float) -> dict[str, NDArray]:
-    """At t = 0, mode k is Re(phase_k exp(i along_k y))."""
+    """Return the arrays by which `Eigenmode` evaluates a mode on these waves."""
     basis, along, is_sine = waves.basis, waves.wavevectors[1] * unit, waves.basis.sign < 0
     n, m = basis.stored_labels.T.copy()
+    labels = {"n": n, "m": m, "across": waves.across * unit, "sign": basis.sign.astype(int)}
     if basis.has_mirror:  # the sines are those of t
-        return {"n": n, "m": m, "along": along, "phase": basis.unit * ~is_sine}
-    return {"n": n, "m": m, "along": np.where(is_sine, -along, along), "phase": basis.unit.conj()}
+        return labels | {"along": along, "phase": basis.unit * ~is_sine}
+    return labels | {"along": np.where(is_sine, -along, along), "phase": basis.unit.conj()}
 
 
 def _at_all_tau(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from copy import copy
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from hexhpc.api.arguments import inputs, ranges
@@ -17,9 +18,11 @@ from hexhpc.options.fronts import SweepOptions
 from hexhpc.parallel.agreement import in_groups, on_root
 from hexhpc.parallel.memory import all_at_work, ranks_on_node
 from hexhpc.parallel.mpi import Comm
+from hexhpc.results.folders.fronts import MOST_KEPT, loaded
 from hexhpc.results.io.files import writing
+from hexhpc.results.io.tables import evenly_spaced
+from hexhpc.results.keys import Row
 from hexhpc.results.kinds.sweep import SweepResult
-from hexhpc.results.result import Row
 from hexhpc.runs.identity import Identity
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.runs.sweep_store import SweepStore
@@ -50,8 +53,8 @@ def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
     if max_time and options.out is None:
         raise InputError("max_time needs out, from which the same call carries on")
     choice = Choice.of(comm, options)
-    limits = ranges.ranges(options.over, known := choice.definition.defaults)
-    points = Points({name: ranges.spaced(own) for name, own in limits.items()})
+    limits, known = ranges.ranges(options.over, choice.definition), choice.definition.defaults
+    points = Points({name: evenly_spaced(own) for name, own in limits.items()})
     wanted = replace(FrontRequest.of(options), stationary=options.stationary)
     grid = given_grid(options)
 
@@ -93,7 +96,7 @@ def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
         facts: dict[str, Any] = {
             "model": choice.definition.name,
             "pattern": there.pattern_name,
-            "orientation": options.orientation and inputs.orientation(options.orientation),
+            "orientation": there.orientation and inputs.orientation(there.orientation),
         }
         facts |= {"columns": None if "columns" in limits else wanted.spacings, "over": limits}
         path = stack.enter_context(_scratch_folder(comm)) if options.out is None else options.out
@@ -101,12 +104,21 @@ def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
             closing(SweepStore(comm, path, identity, facts, options.patience))
         )
         result = store.finish(_filled(Group(ranks, points, store, task, given, limit)))
+        if options.out is None:
+            result = on_root(comm, lambda: _in_memory(result))
     if warned := sum(bool(row.get("warnings")) for row in result.points):
         log.warning("%d point(s) have warnings, which are in their rows", warned)
-    if options.out is None:
-        rows = [{k: v for k, v in row.items() if k != "file"} for row in result.points]
-        result = replace(result, facts={**result.facts, "points": rows})
     return result
+
+
+def _in_memory(result: SweepResult) -> SweepResult:
+    """Return the result of a folder that is about to go, with its fronts if they are not large."""
+    rows = result.facts["points"]
+    files = [Path(result._folder or "", row["file"]) for row in rows if "file" in row]
+    fits = sum(path.stat().st_size for path in files) <= MOST_KEPT
+    rows = [{name: value for name, value in row.items() if name != "file"} for row in rows]
+    fronts = {path.name: loaded(path) for path in files if fits}
+    return replace(result, facts={**result.facts, "points": rows}, _folder=None, _fronts=fronts)
 
 
 def _check(points: Points, task: Callable[[Mapping[str, float]], FrontTask]) -> None:

@@ -82,14 +82,20 @@ COMMANDS = {
         solves=False,
     ),
     "export": Command(
-        "write a saved result as a table, or for Matlab",
-        [_SAVED, _text("out", "the .csv or .mat file")],
+        "write a saved result as CSV, netCDF, or for NumPy or Matlab",
+        [_SAVED, _text("out", "the file to write: .csv, .nc, .npz or .mat")],
         solves=False,
     ),
     "info": Command("describe a saved result", [_SAVED], solves=False),
     "plot": Command(
-        "draw a saved result",
-        [_SAVED, _text("out", "the picture: .png, .pdf, .svg, .jpg, or .gif to animate")],
+        "draw one or several saved results",
+        [
+            Option("path", "path", Typed.TEXTS, "the files or folders of the results", True),
+            _text("out", "the figure to write: .png, .pdf, .svg, .eps or .jpg; .gif animates"),
+            _text("x", "for a branch or another curve, the column on the horizontal axis"),
+            _text("y", "the column on the vertical axis, such as kx"),
+            _text("component", "for a field, the name of the component to draw"),
+        ],
         solves=False,
     ),
 }

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from hexhpc.errors import InputError
-from hexhpc.results.report import one_line
+from hexhpc.results.output.report import one_line
 
 
 class _Formatter(logging.Formatter):

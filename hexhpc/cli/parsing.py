@@ -93,6 +93,7 @@ def _add(parser: argparse.ArgumentParser, option: Option, flags: dict[str, str])
     how: dict[Typed, dict[str, Any]] = {
         Typed.NUMBER: {"type": _number, "metavar": metavar},
         Typed.TEXT: {"metavar": metavar},
+        Typed.TEXTS: {"nargs": "+", "metavar": metavar},
         Typed.SWITCH: {"action": "store_true", "default": None},
         Typed.PAIR: {"type": _pair, "metavar": "FIRST SECOND"},
         Typed.ASSIGNMENTS: {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"},

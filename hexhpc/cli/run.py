@@ -20,7 +20,7 @@ from hexhpc.parallel import launch, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
 from hexhpc.parallel.job import on_duplicate
 from hexhpc.parallel.mpi import Comm, communicator, start_mpi
-from hexhpc.results.report import readable
+from hexhpc.results.output.report import readable
 
 #: The exit code of a run that the same command carries on: EX_TEMPFAIL of sysexits.h.
 _CARRY_ON = 75

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import ModelError
-from hexhpc.models.definition import Definition
-from hexhpc.models.equation import Equation, Model, participation
+from hexhpc.models.equation import Equation, ScaledModel, participation
+from hexhpc.models.source.definition import Definition
+from hexhpc.models.source.two_parts import NOT_ISOTROPIC, is_isotropic
 from hexhpc.models.terms.samples import nonlinear_rates
-from hexhpc.models.terms.two_parts import NOT_ISOTROPIC, is_isotropic
 from hexhpc.models.units import Units
 
 #: |f(u)/u| at the unit size. It is Swift-Hohenberg's at ν = 1.6, so that its rules for grids serve.
@@ -24,18 +24,20 @@ _POINTS = 8
 _ANY_WAVENUMBER = np.geomspace(1e-9, 1e9, 181)
 
 
-def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
+def calibrated(definition: Definition, values: Mapping[str, float]) -> ScaledModel:
     """The model with the units that it has at these values, which are in the user's units."""
-    model = Model(definition, _own_units(definition))
+    model = ScaledModel(definition, _own_units(definition))
     _check_short_waves(model.at(values))
-    model = Model(definition, replace(model.units, passive=_passive_components(model.at(values))))
+    model = ScaledModel(
+        definition, replace(model.units, passive=_passive_components(model.at(values)))
+    )
     raw = model.at(values)
     k = _critical_wavenumber(raw)
     # The unit of rate makes the growth fall off as −4 (k − 1)²: a second difference, over 8.
     below, at, above = raw.growth_rate(k * np.array([0.999, 1, 1.001]))
     rate = _rounded((2 * at - below - above) / 8e-6, 3)
-    model = Model(definition, replace(model.units, wavenumber=k, rate=rate))
-    model = Model(definition, replace(model.units, sizes=_sizes(model.at(values))))
+    model = ScaledModel(definition, replace(model.units, wavenumber=k, rate=rate))
+    model = ScaledModel(definition, replace(model.units, sizes=_sizes(model.at(values))))
     _check_terms(model.at(values))
     slopes = {name: _sensitivity(model, values, name) for name in values}
     control = definition.control or next(
@@ -57,7 +59,7 @@ def calibrated(definition: Definition, values: Mapping[str, float]) -> Model:
         damping=-float(np.sign(slopes[control][0])) if control else 1.0,
         noise=_rounded(max(model.units.noise, 30 * _rounding(model.at(values))), 1),
     )
-    return Model(replace(definition, control=control), units)
+    return ScaledModel(replace(definition, control=control), units)
 
 
 def _own_units(definition: Definition) -> Units:
@@ -72,7 +74,7 @@ def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
     If none grows, the least damped one has that wavenumber.
     """
     units = _own_units(definition)
-    raw = Model(definition, units).at(values)
+    raw = ScaledModel(definition, units).at(values)
     k = wavenumber_range(raw, 0.01)
     growth = _well_posed_growth(raw, k)
     if raw.growth_rate(np.array(peak := raw.peak(k))) > 0:
@@ -275,7 +277,7 @@ def _rounding(equation: Equation) -> float:
     return float(scatter + 1e-16 * np.abs(equation.linear).max())
 
 
-def _sensitivity(model: Model, values: Mapping[str, float], name: str) -> tuple[float, float]:
+def _sensitivity(model: ScaledModel, values: Mapping[str, float], name: str) -> tuple[float, float]:
     """The derivative in a parameter of the critical wave's growth, and the size of its others."""
     here = model.at(values)
     adjoint, mode = here.critical_adjoint, here.critical_mode

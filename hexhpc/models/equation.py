@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache, partial
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.models.definition import BUILT_IN, Definition
+from hexhpc.models.source.definition import BUILT_IN, Definition
+from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.expansion import polished, states_near
 from hexhpc.models.terms.kernels import reach, unserved
 from hexhpc.models.terms.operators import Kernel, Operator
@@ -35,7 +35,7 @@ _TINY = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ScaledModel:
     """A definition, and the units in which all parameters, fields and wavenumbers are given.
 
     The parameter `quenched`, if there is one, steps to another value ahead: see `models.step`.
@@ -72,11 +72,11 @@ class Model:
         """The equation at these parameter values; other names in `values` are ignored."""
         return _equation(self, tuple(values[name] for name in self.definition.defaults))
 
-    def with_quench(self, parameter: str) -> "Model":
+    def with_quench(self, parameter: str) -> "ScaledModel":
         """The scalar `quench` is the value ahead, and so has the parameter's unit."""
         units = {**self.units.parameters, "quench": self.units.of(parameter)}
         same = self.units.of(parameter) == self.units.of("quench")
-        return Model(
+        return ScaledModel(
             self.definition,
             self.units if same else replace(self.units, parameters=units),
             parameter,
@@ -111,7 +111,7 @@ class Model:
         helpers = {name: helper.source for name, helper in definition.code.helpers.files.items()}
         return {
             "file": definition.file,
-            "source": definition.code.source,
+            "source": definition.code.stored_source,
             **({"helpers": helpers} if helpers else {}),
             "components": list(definition.components),
             "control": definition.control,
@@ -128,11 +128,11 @@ def _confirmed_starts(definition: Definition) -> set[str]:
 
 
 @lru_cache(maxsize=64)
-def _equation(model: Model, values: tuple[float, ...]) -> "Equation":
+def _equation(model: ScaledModel, values: tuple[float, ...]) -> "Equation":
     return Equation(model, dict(zip(model.parameters, values, strict=True)))
 
 
-SWIFT_HOHENBERG = Model(BUILT_IN, Units((1.0,)))
+SWIFT_HOHENBERG = ScaledModel(BUILT_IN, Units((1.0,)))
 
 
 def disperses(linear: NDArray) -> bool:
@@ -159,10 +159,10 @@ class Equation:
     The first two are the linear part, so the nonlinear `terms` are at least quadratic.
     """
 
-    def __init__(self, model: Model, parameters: dict[str, float]) -> None:
+    def __init__(self, model: ScaledModel, parameters: dict[str, float]) -> None:
         definition, units = model.definition, model.units
         self.model, self.components, self._parameters = model, len(model.components), parameters
-        p = SimpleNamespace(**{k: float(v * units.of(k)) for k, v in parameters.items()})
+        p = Parameters({k: float(v * units.of(k)) for k, v in parameters.items()})
         about = partial(traced, definition, p, units)
         #: The flat state as the model gives it, which may be a rough guess.
         self.guess = definition.flat(p)
@@ -206,7 +206,7 @@ class Equation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Its terms hold the user's functions, so another rank makes its own."""
-        return Model.at, (self.model, self._parameters)
+        return ScaledModel.at, (self.model, self._parameters)
 
     @property
     def conserved(self) -> NDArray:

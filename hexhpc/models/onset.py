@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import ModelError
 from hexhpc.models.calibration import calibrated, wavenumber_range
-from hexhpc.models.definition import Definition
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
+from hexhpc.models.source.definition import Definition
 from hexhpc.models.units import Units
 
 #: The changes of the parameter that are tried, relative to its size. One that keeps its sign also
@@ -31,7 +31,7 @@ _NEUTRAL = 1e-6
 
 def nearest_onset(definition: Definition, values: Mapping[str, float], name: str) -> float | None:
     """The nearest value of a parameter at which stationary waves make the flat state unstable."""
-    model = Model(definition, Units((1.0,) * len(definition.components)))
+    model = ScaledModel(definition, Units((1.0,) * len(definition.components)))
 
     def growth(value: float) -> float:
         try:

@@ -14,14 +14,14 @@ model is traced with the parameter as one more field, whose values are given.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, ModelError
-from hexhpc.models.equation import Equation, Model
+from hexhpc.models.equation import Equation, ScaledModel
+from hexhpc.models.source.parameters import Parameters, as_identifier
 from hexhpc.models.terms.samples import Periodic, nonlinear_rates
 
 #: The numbers of points that are tried.
@@ -45,7 +45,7 @@ class Step:
     with_field: Equation | None = None
 
     @classmethod
-    def of(cls, model: Model, values: Mapping[str, float]) -> "Step":
+    def of(cls, model: ScaledModel, values: Mapping[str, float]) -> "Step":
         """The step of a quenched model. p₁ is the scalar `quench`."""
         own = tuple(values[name] for name in model.parameters)
         return _interpolated(model, own, model.quenched, values["quench"])
@@ -145,7 +145,7 @@ class Part(NamedTuple):
         return u if self.flat is None else u - np.outer(self.flat, one)
 
 
-def parts(model: Model, values: Mapping[str, float], z: NDArray) -> list[Part]:
+def parts(model: ScaledModel, values: Mapping[str, float], z: NDArray) -> list[Part]:
     """The right-hand side at these z as a sum, which has one term if there is no quench."""
     if not model.quenched:
         return [Part(model.at(values))]
@@ -156,13 +156,13 @@ def parts(model: Model, values: Mapping[str, float], z: NDArray) -> list[Part]:
     return [Part(equation, weight, step.flat(equation)) for equation, weight in pairs]
 
 
-def equations(model: Model, values: Mapping[str, float]) -> list[Equation]:
+def equations(model: ScaledModel, values: Mapping[str, float]) -> list[Equation]:
     """All that hold somewhere, and those of the `parts`. The one behind any quench is the first."""
     own = (part.equation for part in parts(model, values, np.zeros(0)))
     return list(dict.fromkeys([model.at(values), *own, model.ahead(values)]))
 
 
-def flat_ahead(model: Model, values: Mapping[str, float]) -> NDArray:
+def flat_ahead(model: ScaledModel, values: Mapping[str, float]) -> NDArray:
     """The flat state far ahead, as a deviation from that behind."""
     return (model.ahead(values).flat - model.at(values).flat) / model.units.sizes
 
@@ -185,18 +185,18 @@ def _with_field(
     definition, units = behind.model.definition, behind.model.units
     gap = (ahead - values[parameter]) * units.of(parameter)
 
-    def rates(fields: list[Any], p: SimpleNamespace) -> list[Any]:
-        varying = SimpleNamespace(**vars(p) | {parameter: vars(p)[parameter] + gap * fields[-1]})
+    def rates(fields: list[Any], p: Parameters) -> list[Any]:
+        varying = Parameters(vars(p) | {as_identifier(parameter): p[parameter] + gap * fields[-1]})
         own = definition.functions["rates"](fields[:-1], varying)
         return [*(own if isinstance(own, list | tuple | np.ndarray) else [own]), 0.0]
 
     functions: dict[str, Any] = {"rates": rates, "flat": lambda _: [*behind.flat, 0.0]}
     wider = replace(definition, components=(*definition.components, parameter), functions=functions)
-    return Model(wider, replace(units, sizes=(*units.sizes, 1.0))).at(values)
+    return ScaledModel(wider, replace(units, sizes=(*units.sizes, 1.0))).at(values)
 
 
 @lru_cache(maxsize=16)
-def _interpolated(model: Model, own: tuple[float, ...], parameter: str, ahead: float) -> Step:
+def _interpolated(model: ScaledModel, own: tuple[float, ...], parameter: str, ahead: float) -> Step:
     values = dict(zip(model.parameters, own, strict=True))
 
     def at(share: float) -> Equation:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hexhpc.options import shared
-from hexhpc.options.records import assignments, number, ranges, record, switch, text
+from hexhpc.options.records import assignments, number, python_only, ranges, record, switch, text
 
 if TYPE_CHECKING:
     from hexhpc.results.front import Front
     from hexhpc.results.io.files import PathLike
+    from hexhpc.results.kinds.fronts import BranchResult
     from hexhpc.results.kinds.simulations import PatchResult
 
 
@@ -26,10 +27,16 @@ class FrontOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
         "or direct, the paper's method",
         "tuned",
     )
-    start: PathLike | Front | None = text(
+    start: PathLike | Front | BranchResult | None = text(
         "a front, or its file, to start from, on any grid. It supplies what is not given of the "
         "pattern and the parameters",
         flag="from",
+    )
+    guess: Any = python_only(
+        "the field at one instant, with its interface near x = 0, from which a short simulation "
+        "leads to the first guess: a function of the arrays x and y that returns one array for "
+        "each field, or a tuple (x, y, u) in which u has the axes (component, y, x) or (y, x), "
+        "or an xarray array with the coordinates x and y"
     )
 
 
@@ -63,7 +70,7 @@ class BranchOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
         "to its first point and finds the window's other fold too"
     )
     max_steps: int = number("stop after this many steps; a later call may raise it", 500)
-    start: PathLike | Front | None = text(
+    start: PathLike | Front | BranchResult | None = text(
         "a front; a saved front, point or fold; or a branch's folder, for its last point (with "
         "`fold`, its first fold)",
         flag="from",

@@ -25,6 +25,8 @@ class Typed(Enum):
     ASSIGNMENTS = auto()
     #: Any number of words NAME=FROM:TO:COUNT, which make a list of texts.
     RANGES = auto()
+    #: One word or more, which make a list of texts.
+    TEXTS = auto()
     #: It is for Python alone.
     NEVER = auto()
 

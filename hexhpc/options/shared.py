@@ -9,7 +9,9 @@ from hexhpc import presets
 from hexhpc.options.records import assignments, number, pair, python_only, record, switch, text
 
 if TYPE_CHECKING:
+    from hexhpc.models.source.model import Model
     from hexhpc.parallel.mpi import Communicator
+    from hexhpc.patterns.end_state import EndState
     from hexhpc.results.io.files import PathLike
 
 
@@ -33,7 +35,7 @@ class Resumable(Job):
 
 @record
 class ModelFile:
-    model: PathLike | None = text("the Python file of your own equation, which is run")
+    model: Model | PathLike | None = text("the Python file of your own equation, which is run")
     parameters: Mapping[str, float] | None = assignments(
         "values for the model's parameters, by name", flag="set"
     )
@@ -52,7 +54,7 @@ class ModelChoice(ModelWithoutMu):
 
 @record
 class Lattice:
-    pattern: str | None = text(
+    pattern: str | EndState | None = text(
         f"one of {', '.join(presets.NAMES)}; {presets.DEFAULT} by default. Stripes are parallel to "
         "the interface unless they are given a `ky`"
     )

@@ -5,7 +5,7 @@ unchanged by the glide (ξ, η) → (ξ + π, η + π), which halves its modes. 
 half a period apart in y, and k_x is π over their distance. Otherwise it is 2π over it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -47,9 +47,10 @@ class Lattice(Pattern):
     cosines: tuple[Wave, ...]
     is_default: bool = False
     rivals: tuple[Pattern, ...] = field(default=(), compare=False, repr=False)
+    own_waves: Sequence[Sequence[float]] = ()
 
     def __str__(self) -> str:
-        return f"⟨{self.orientation}⟩ {self.name}"
+        return f"⟨{self.orientation}⟩ {self.name}" if self.orientation else self.name
 
     @property
     def options(self) -> dict[str, Any]:
@@ -115,7 +116,7 @@ class Lattice(Pattern):
         return min(straight, key=lambda wave: abs(lengths[wave] - 1), default=None)
 
     @cached_property
-    def _has_triads(self) -> bool:
+    def has_triads(self) -> bool:
         """Whether three basic waves add up to zero, so that spots and gaps differ."""
         waves = {tuple(sign * wave) for wave in self.plane_waves for sign in (1, -1)}
         return any(tuple(np.add(one, other)) in waves for one in waves for other in waves)
@@ -143,7 +144,7 @@ class Lattice(Pattern):
     @property
     def geometry(self) -> dict[str, Any]:
         """The arguments from which this lattice, or a variant of it, is made."""
-        names = "name", "orientation", "wavenumbers", "cosines", "is_default", "rivals"
+        names = "name", "orientation", "wavenumbers", "cosines", "is_default", "rivals", "own_waves"
         return {name: getattr(self, name) for name in names}
 
     # First guesses.
@@ -166,7 +167,7 @@ class Lattice(Pattern):
     def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
         """The sign of the mean cube of the basic waves tells, and no translation changes that."""
         is_basic = np.isin(np.arange(basis.size), [basis.index(wave) for wave in self.cosines])
-        return self._has_triads and bool((basis.values(critical_part * is_basic) ** 3).sum() < 0)
+        return self.has_triads and bool((basis.values(critical_part * is_basic) ** 3).sum() < 0)
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         seen = self.recognised(basis, cell)
@@ -201,7 +202,7 @@ class Lattice(Pattern):
             return UNEQUAL_ROWS
         if isinstance(seen := self._named(size, largest, LEAST_SHARE_IN_WAKE), str):
             return seen
-        if self._has_triads and ((stretch - stretch.mean()) ** 3).mean() < 0:
+        if self.has_triads and ((stretch - stretch.mean()) ** 3).mean() < 0:
             return f"inverse {self.name} (spots for gaps)"
         # Defects that are a few columns apart leave no orientation to tell.
         return str(self.primitive if with_defects else seen)

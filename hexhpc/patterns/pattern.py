@@ -42,6 +42,8 @@ class Pattern:
     name: str
     #: Whether it is the one that is meant if users name none.
     is_default: bool = False
+    #: For a lattice that no preset has: the wavevectors that the user gave, in their units.
+    own_waves: Sequence[Sequence[float]] = ()
     #: The numbers of columns between successive defects, if it has any.
     spacings: tuple[int, ...] = ()
     #: Wavenumbers that the lattice prescribes, so that users can neither choose nor vary them.

@@ -2,17 +2,20 @@
 
 import io
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
+from hexhpc.plots.ticks import space_out
 from hexhpc.results.io.files import (
     PathLike,
     check_writable,
@@ -20,8 +23,11 @@ from hexhpc.results.io.files import (
     has_same_bytes,
     replacing,
 )
+from hexhpc.results.keys import parameter_key, parameter_name
+from hexhpc.results.output.rows import FlatRow
 
 STILLS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_RASTERS = "png", "jpg", "jpeg"
 #: Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _SYMBOLS = {
@@ -57,6 +63,8 @@ _DATES = {"pdf": "CreationDate", "svg": "Date"}
 
 def symbol(name: str) -> str:
     """A quantity's label. A name of the user's own is shown as it is, never as mathematics."""
+    if (own := parameter_name(name)) != name:
+        return f"parameter {own}"
     return _SYMBOLS.get(name, name.replace("$", r"\$"))
 
 
@@ -79,6 +87,11 @@ def caption(values: Mapping[str, float]) -> str:
     return ", ".join(f"{symbol(name)} = {value:.6g}" for name, value in values.items())
 
 
+def of_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
+    """Return parameters under their keys, so that none is taken for a number of the front."""
+    return {parameter_key(name): value for name, value in parameters.items()}
+
+
 def known(facts: Mapping[str, Any], *names: str) -> dict[str, float]:
     """The named numbers that a result has a value for."""
     return {name: facts[name] for name in names if facts.get(name) is not None}
@@ -99,12 +112,37 @@ def figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def plane(axes: Any, x: NDArray, y: NDArray, u: NDArray, label: str, signed: bool = False) -> Any:
-    """Draw u, with axes (y, x), at equal scales. A `signed` field has zero in white."""
+def line_style(axes: Any, given: Mapping[str, Any], label: str) -> dict[str, Any]:
+    """Return a user's keywords for a curve, with this label and the next colour by default."""
+    style = {"label": label, **normalize_kwargs(dict(given), Line2D)}
+    if style.get("color") is None:
+        (line,) = axes.plot([], [])  # the public way to advance the cycle of colours
+        style["color"] = line.get_color()
+        line.remove()
+    return style
+
+
+def check_columns(rows: Sequence[Mapping[str, Any]], *names: str) -> None:
+    """Refuse the name of a column that is not a number in these rows."""
+    flat = [FlatRow(row) for row in rows]
+    known = dict.fromkeys(k for row in flat for k, v in row.items() if isinstance(v, int | float))
+    for name in names:
+        if rows and name not in known and f"parameter_{name}" not in known:
+            raise InputError(f"there is no column {name!r} to draw: choose from {', '.join(known)}")
+
+
+def plane(
+    axes: Any, x: NDArray, y: NDArray, u: NDArray, label: str, signed: bool = False, **own: Any
+) -> Any:
+    """Draw u, with axes (y, x), at equal scales. A `signed` field has zero in white.
+
+    Further keywords go to `imshow`.
+    """
     limit = np.abs(u).max() or 1.0
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if signed else {"cmap": "viridis"}
+    style = {"interpolation": "bilinear", **style, **own}
     extent = x[0], x[-1], y[0], y[-1]
-    image = axes.imshow(u, origin="lower", extent=extent, interpolation="bilinear", **style)
+    image = axes.imshow(u, origin="lower", extent=extent, **style)
     axes.set(xlabel="$x$", ylabel="$y$")
     bar = axes.inset_axes((1.015, 0, 0.015 * max(1, 3 * np.ptp(y) / np.ptp(x)), 1))
     axes.figure.colorbar(image, cax=bar, label=label)
@@ -124,12 +162,18 @@ def check_picture(path: PathLike | None, animated: bool) -> bool:
 
 
 def save(picture: Figure, path: PathLike, dpi: int = 130) -> None:
+    """Write a figure. The images in a vector format, which is meant for print, get 300 dpi."""
     drawn = io.BytesIO()  # Matplotlib's PDF writer does not recover from a full disk
     kind = Path(path).suffix[1:].lower()
     # With no date and no random names in it, the same picture has the same bytes.
     undated = {"metadata": {_DATES[kind]: None}} if kind in _DATES else {}
-    with rc_context({"svg.hashsalt": "hexhpc"}):
-        picture.savefig(drawn, format=kind, dpi=dpi, bbox_inches="tight", **undated)
+    for axes in picture.axes:
+        space_out(axes)
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default; 42 is TrueType.
+    with rc_context({"svg.hashsalt": "hexhpc", "pdf.fonttype": 42, "ps.fonttype": 42}):
+        picture.savefig(
+            drawn, format=kind, dpi=dpi if kind in _RASTERS else 300, bbox_inches="tight", **undated
+        )
     content = drawn.getvalue()
     if kind == "eps":
         content = re.sub(rb"%%CreationDate: .*\n", b"", content, count=1)

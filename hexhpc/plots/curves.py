@@ -11,49 +11,54 @@ from matplotlib.figure import Figure
 from hexhpc.plots import canvas
 from hexhpc.plots.stability import boundaries
 from hexhpc.results.folders.branch import in_order
-from hexhpc.results.result import Result, number_in
+from hexhpc.results.keys import RESERVED, number_in
+from hexhpc.results.output.rows import FlatRow
+from hexhpc.results.result import Result
 
 Rows = Sequence[Mapping[str, Any]]
 #: The two fronts of a compatibility diagram, and which of their wavenumbers lies along each axis.
 _AXES_OF_FRONTS = (10, "kx", "ky"), (11, "ky", "kx")
 
 
-def curve(axes: Any, rows: Rows, x: str, y: str, colour: str, label: str | None = None) -> None:
-    """A line through the rows, with a dot on each fold.
+def curve(
+    axes: Any, rows: Rows, x: str, y: str, color: Any, label: str | None = None, **style: Any
+) -> None:
+    """Draw a line through the rows, with a dot on each fold. Further keywords go to `plot`.
 
     Where stability was computed it is dashed if unstable, and dotted if it could not be told.
     """
     judged = any("stable" in row for row in rows)
 
-    def style(pair: tuple[Mapping[str, Any], ...]) -> str:
+    def dashes(pair: tuple[Mapping[str, Any], ...]) -> str:
         verdicts = {row.get("stable") for row in pair if row.get("kind") != "fold"}
         return "-" if not judged or verdicts == {True} else "--" if False in verdicts else ":"
 
-    axes.plot(
-        [number_in(row, x) for row in rows[:1]],
-        [number_in(row, y) for row in rows[:1]],
-        color=colour,
-        label=label,
-        marker="." if len(rows) == 1 else None,
-    )
-    for line, pairs in groupby(pairwise(rows), style):
-        first, *rest = pairs
-        run = [*first, *(after for _, after in rest)]
-        axes.plot(
-            [number_in(row, x) for row in run],
-            [number_in(row, y) for row in run],
-            line,
-            color=colour,
-        )
-    folds = [row for row in rows if row.get("kind") == "fold"]
-    axes.plot(
-        [number_in(row, x) for row in folds],
-        [number_in(row, y) for row in folds],
-        "o",
-        color=colour,
-        ms=4,
-    )
+    def draw(some: Rows, **own: Any) -> None:
+        columns = ([column(row, name) for row in some] for name in (x, y))
+        axes.plot(*columns, **{"color": color, **own})
+
+    stretches = [
+        (line, [*pairs[0], *(after for _, after in pairs[1:])])
+        for line, pairs in ((key, list(group)) for key, group in groupby(pairwise(rows), dashes))
+    ]
+    # The legend shows a stable stretch, if there is one.
+    for line, run in sorted(stretches, key=lambda stretch: stretch[0] != "-"):
+        draw(run, **{"linestyle": line, "label": label, **style})
+        label = None
+    if not stretches:
+        draw(rows, **{"marker": ".", "label": label, **style})
+    if folds := [row for row in rows if row.get("kind") == "fold"]:
+        draw(folds, linestyle="", marker="o", markersize=4)
     axes.set(xlabel=canvas.symbol(x), ylabel=canvas.symbol(y))
+
+
+def column(row: Mapping[str, Any], name: str) -> float:
+    """Return a parameter or a number of a row, such as `error_c`; NaN if it is unknown."""
+    try:
+        value = number_in(row, name)
+    except KeyError:
+        value = FlatRow(row).get(name)
+    return np.nan if value is None else value
 
 
 def _motion(rows: Rows) -> str:
@@ -61,20 +66,33 @@ def _motion(rows: Rows) -> str:
     return "extent" if rows and "extent" in rows[0] else "c"
 
 
-def branch_picture(axes: Any, branch: Result) -> None:
-    """The speed along the branch, or a quench's k_x; for a curve of folds, its other parameter."""
+def branch_picture(
+    axes: Any, branch: Result, x: str | None = None, y: str | None = None, **style: Any
+) -> None:
+    """Draw the column y against x, with a diamond on each bifurcation that is not a fold.
+
+    By default that is the speed against the parameter. For a quench it is k_x, and for a curve of
+    folds their own parameter.
+    """
     rows = in_order(branch)
     imposed = "quenched" in branch.facts and rows and "kx" in rows[0]
-    _along_branch(axes, branch, rows, branch.fold or ("kx" if imposed else _motion(rows)))
-
-
-def _along_branch(axes: Any, branch: Result, rows: Rows, name: str) -> None:
-    """One column of the rows, with a diamond on each bifurcation that is no fold."""
-    curve(axes, rows, branch.vary, name, canvas.COLOURS[0])
+    x, y = x or branch.vary, y or branch.fold or ("kx" if imposed else _motion(rows))
+    canvas.check_columns(rows, x, y)
+    style = canvas.line_style(axes, style, _branch_name(branch))
+    curve(axes, rows, x, y, **style)
     for row in (row for row in branch.bifurcations if row["type"] != "fold"):
-        axes.plot(
-            number_in(row, branch.vary), number_in(row, name), "D", color=canvas.COLOURS[1], ms=5
-        )
+        axes.plot(column(row, x), column(row, y), "D", color=style["color"], mfc="w", ms=5)
+
+
+def _branch_name(branch: Result) -> str:
+    """Return which front it is, and the numbers that stay the same along the branch."""
+    first = branch.points[0] if branch.points else {}
+    given = list(first)[: list(first).index("along" if "along" in first else "kx")] if first else []
+    moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
+    moving |= {"angle", "k"} if branch.vary in ("along1", "along2") else set()
+    moving |= {f"parameter_{name}" for name in moving if name not in RESERVED}
+    fixed = canvas.caption({name: first[name] for name in given if name not in moving})
+    return f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}"
 
 
 def draw_branch(branch: Result) -> Figure:
@@ -86,21 +104,16 @@ def draw_branch(branch: Result) -> Figure:
     names = [branch.fold] * bool(branch.fold) + [*selected, _motion(rows)]
     picture = canvas.figure(4.2 * len(names), 3.8)
     for axes, name in zip(picture.subplots(1, len(names)), names, strict=True):
-        _along_branch(axes, branch, rows, name)
-    parameters = list(first)[: list(first).index("along" if oblique else "kx")] if first else []
-    moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
-    moving |= {"angle", "k"} if branch.vary in ("along1", "along2") else set()
-    fixed = canvas.caption(
-        {k: first[k] for k in parameters if k.removeprefix("parameter_") not in moving}
-    )
-    picture.suptitle(f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}")
+        branch_picture(axes, branch, y=name, color=canvas.COLOURS[0])
+    picture.suptitle(_branch_name(branch))
     return picture
 
 
-def spreading_picture(axes: Any, result: Result) -> None:
-    """The speed of an envelope against its rate of decay, and the double root."""
-    axes.plot(result.decays, result.speeds, color=canvas.COLOURS[0], label="fastest envelope")
-    axes.plot(result.decay, result.c, "o", color=canvas.COLOURS[1], label="pinched double root")
+def spreading_picture(axes: Any, result: Result, **style: Any) -> None:
+    """Draw the speed of an envelope against its rate of decay, and the pinched double root."""
+    style = canvas.line_style(axes, style, "fastest envelope")
+    axes.plot(result.decays, result.speeds, **style)
+    axes.plot(result.decay, result.c, "o", color=style["color"], label="pinched double root")
     axes.set(xlabel=r"decay $\eta$", ylabel="$c$", ylim=(0, 2.5 * result.c))
     axes.legend()
 

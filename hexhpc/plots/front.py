@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
+from hexhpc.results.components import component_index
 from hexhpc.results.front import Front, period_in_y
 from hexhpc.results.io.files import PathLike
 
@@ -27,7 +28,7 @@ def mesh(front: Front) -> tuple[NDArray, NDArray]:
 def title(front: Front) -> str:
     facts = front.summary()
     given = canvas.caption(
-        {**front.parameters, **canvas.known(facts, "ky", "angle", "k", "ripple")}
+        canvas.of_parameters(front.parameters) | canvas.known(facts, "ky", "angle", "k", "ripple")
     )
     for name, value in front._more.get("quench", {}).items():
         given += f", ahead {canvas.caption({name: value})}"
@@ -35,9 +36,13 @@ def title(front: Front) -> str:
     return f"{canvas.front_name(front)} at {given}:  {found}"
 
 
-def field_picture(axes: Any, front: Front) -> None:
-    x, y = mesh(front)
-    canvas.plane(axes, x, y, front.u(x, y[:, None]), canvas.symbol(front.components[0]))
+def field_picture(
+    axes: Any, front: Front, component: int | str = 0, t: float = 0.0, **style: Any
+) -> None:
+    """Draw one component in the plane at the time t."""
+    (z, y), index = mesh(front), component_index(front.components, component)
+    u = front.u(x := z + front.c * t, y[:, None], t, index)
+    canvas.plane(axes, x, y, u, canvas.symbol(front.components[index]), **style)
     axes.set_title(title(front), fontsize="medium")
 
 

@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 from scipy.signal import resample
 
 from hexhpc.plots import canvas
+from hexhpc.results.components import component_index
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.result import Result
 
 
-def snapshot(result: Result, frame: int = -1, periods: int = 3) -> tuple[NDArray, NDArray, NDArray]:
-    """x, y and u of the first component, with the symmetries unfolded."""
+def snapshot(
+    result: Result, frame: int = -1, periods: int = 3, component: int = 0
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return x, y and one component of u, with the symmetries unfolded."""
     u, x, y = (
-        result.arrays["u"][frame, 0],
+        result.arrays["u"][frame, component],
         result.arrays["x"] + result.origin[frame],
         result.arrays["y"],
     )
@@ -42,9 +45,15 @@ def title(result: Result, frame: int = -1) -> str:
     return canvas.caption({**given, "t": round(result.arrays["t"][frame], 1)})
 
 
-def snapshot_picture(axes: Any, result: Result) -> None:
-    canvas.plane(axes, *snapshot(result), canvas.symbol(result.components[0]))
-    axes.set_title(title(result), fontsize="medium")
+def snapshot_picture(
+    axes: Any, result: Result, component: int | str = 0, t: float | None = None, **style: Any
+) -> None:
+    """Draw one component of the snapshot that is nearest to the time t; by default the last."""
+    index = component_index(result.components, component)
+    frame = -1 if t is None else int(np.argmin(np.abs(result.arrays["t"] - t)))
+    label = canvas.symbol(result.components[index])
+    canvas.plane(axes, *snapshot(result, frame, component=index), label, **style)
+    axes.set_title(title(result, frame), fontsize="medium")
 
 
 def draw_simulation(result: Result) -> Figure:

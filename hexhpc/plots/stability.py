@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from hexhpc.errors import InputError
 from hexhpc.plots import canvas
+from hexhpc.results.components import component_index
 from hexhpc.results.front import period_in_y
 from hexhpc.results.io import tables
 from hexhpc.results.result import Result
@@ -64,15 +66,11 @@ def draw_boundaries(result: Result) -> Figure:
     return picture
 
 
-def cell_picture(axes: Any, result: Result) -> None:
+def cell_picture(axes: Any, result: Result, component: int | str = 0, **style: Any) -> None:
+    """Draw one component on two periods in x and in y."""
     x, y = (np.linspace(-2 * np.pi / k, 2 * np.pi / k, 161) for k in (result.kx, result.ky))
-    in_y = (
-        np.cos(np.outer(result.ky * y, result.arrays["n"]))
-        * result.cell[0]
-        * (result.arrays["m"] >= 0)
-    )
-    u = result.flat[0] + in_y @ np.cos(np.outer(result.arrays["m"], result.kx * x))
-    canvas.plane(axes, x, y, u, canvas.symbol(result.components[0]))
+    name = result.components[component_index(result.components, component)]
+    canvas.plane(axes, x, y, result.u(x, y[:, None], name), canvas.symbol(name), **style)
 
 
 def draw_cell(result: Result) -> Figure:
@@ -109,15 +107,13 @@ def draw_bloch(result: Result) -> Figure:
     return picture
 
 
-def mode_picture(axes: Any, result: Result, k: int) -> None:
-    """The real part of the mode of eigenvalue k, at t = 0."""
-    row, z = result.eigenvalues[k], result.arrays["z"]
-    along, phase, mode = (result.arrays[f"{name}{k}"] for name in ("along", "phase", "mode"))
-    period = period_in_y(result.facts)
+def mode_picture(axes: Any, result: Result, k: int, component: int | str = 0, **style: Any) -> None:
+    """Draw the real part of the eigenfunction of row k, at t = 0."""
+    row, z, period = result.eigenvalues[k], result.arrays["z"], period_in_y(result.facts)
     periods = max(2, round(np.ptp(z) / (10 * period)), 3 * bool(_tau(result)))
     y = np.linspace(-1, 1, 32 * periods + 1) * periods * period / 2
-    v = (np.exp(1j * np.outer(y, along)) * phase).real @ mode[:, 0, 0].T
-    canvas.plane(axes, z, y, v / np.abs(v).max(), "", signed=True)
+    v = result.mode(k).u(z, y[:, None], 0.0, component).real
+    canvas.plane(axes, z, y, v / np.abs(v).max(), "", signed=True, **style)
     value = f"{row['real']:.2g}" + (f" {row['imag']:+.2g}i" if row["imag"] else "")
     axes.set_xlabel("$z$")
     axes.set_title(
@@ -172,8 +168,16 @@ def scan_picture(axes: Any, result: Result) -> None:
     axes.legend(fontsize="small")
 
 
-def spectrum_picture(axes: Any, result: Result) -> None:
-    (scan_picture if tables.is_table(result.facts.get("scan")) else strip_picture)(axes, result)
+def spectrum_picture(
+    axes: Any, result: Result, mode: int | None = None, component: int | str = 0, **style: Any
+) -> None:
+    """Draw the exponents or their scan in τ, or else the eigenfunction of the row `mode`."""
+    if mode is not None:
+        return mode_picture(axes, result, mode, component, **style)
+    if style or component:
+        raise InputError("a spectrum takes options only together with mode, the row to draw")
+    is_scan = tables.is_table(result.facts.get("scan"))
+    return (scan_picture if is_scan else strip_picture)(axes, result)
 
 
 def draw_spectrum(result: Result) -> Figure:

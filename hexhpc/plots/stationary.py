@@ -25,8 +25,13 @@ def edges(axes: Any, result: Result, colour: str, label: str | None = None) -> N
     )
 
 
-def snake_picture(axes: Any, result: Result) -> None:
-    curve(axes, result.points, result.control, "extent", canvas.COLOURS[0])
+def snake_picture(
+    axes: Any, result: Result, x: str | None = None, y: str = "extent", **style: Any
+) -> None:
+    """Draw the column y of a table of `points` against x, by default the control parameter."""
+    canvas.check_columns(result.points, x := x or result.control, y)
+    label = canvas.caption(canvas.leading_numbers(result.facts, "ky"))
+    curve(axes, result.points, x, y, **canvas.line_style(axes, style, label))
 
 
 def draw_snake(result: Result) -> Figure:
@@ -42,8 +47,10 @@ def draw_snake(result: Result) -> Figure:
     return picture
 
 
-def selection_picture(axes: Any, result: Result) -> None:
-    curve(axes, result.points, result.control, "kx", canvas.COLOURS[0])
+def selection_picture(
+    axes: Any, result: Result, x: str | None = None, y: str = "kx", **style: Any
+) -> None:
+    snake_picture(axes, result, x, y, **style)
     axes.set_title(f"zero Hamiltonian at {canvas.caption(canvas.leading_numbers(result.facts))}")
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
-from hexhpc.results.result import Result, Row
+from hexhpc.results.keys import Row
+from hexhpc.results.result import Result
 
 _SHADES = {"invading": "#8fcf9f", "pinned": "#f2d479", "retreating": "#e5a3a3"}
 #: Characters of a command that fit across the page.

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
-from hexhpc.results.result import Result, Row, number_in
+from hexhpc.plots.curves import column
+from hexhpc.results.keys import Row, number_in
+from hexhpc.results.result import Result
 
 
 def _shown(result: Result) -> tuple[list[str], list[Row]]:
@@ -25,26 +27,25 @@ def _shown(result: Result) -> tuple[list[str], list[Row]]:
 
 
 def _value(row: Row, quantity: str) -> float:
-    return float(
-        row.get("across", [np.nan])[0] if quantity == "across1" else row.get(quantity, np.nan)
-    )
+    return float(row.get("across", [np.nan])[0] if quantity == "across1" else column(row, quantity))
 
 
 def _axis(result: Result, name: str) -> NDArray:
     return np.linspace(*(result.over[name][key] for key in ("from", "to", "count")))
 
 
-def map_picture(axes: Any, result: Result, quantity: str = "c") -> None:
-    """A curve over one number, or colours over two. A cross marks each refusal."""
+def map_picture(axes: Any, result: Result, y: str = "c", **style: Any) -> None:
+    """Draw the column y: a curve over one number, or colours over two. Crosses mark refusals."""
     (first, *second), rows = _shown(result)
+    if y not in ("c", "kx", "across1"):
+        canvas.check_columns(rows, y)
     found, refused = ([row for row in rows if ("refusal" in row) == kind] for kind in (False, True))
     crosses = {"color": "0.4", "ms": 4, "label": "no front found"}
     if not second:
         # A refusal breaks the line, as its value is not a number.
-        values = [np.nan if "refusal" in row else _value(row, quantity) for row in rows]
-        axes.plot(
-            [number_in(row, first) for row in rows], values, "o-", color=canvas.COLOURS[0], ms=3
-        )
+        values = [np.nan if "refusal" in row else _value(row, y) for row in rows]
+        style = {"marker": "o", "markersize": 3} | canvas.line_style(axes, style, _name(result))
+        axes.plot([number_in(row, first) for row in rows], values, **style)
         low = axes.get_xaxis_transform()
         axes.plot(
             [number_in(row, first) for row in refused],
@@ -53,20 +54,20 @@ def map_picture(axes: Any, result: Result, quantity: str = "c") -> None:
             transform=low,
             **crosses,
         )
-        axes.set(xlabel=canvas.symbol(first), ylabel=canvas.symbol(quantity))
+        axes.set(xlabel=canvas.symbol(first), ylabel=canvas.symbol(y))
     else:
-        x, y = _axis(result, first), _axis(result, second[0])
-        table = np.full((len(y), len(x)), np.nan)
+        across, up = _axis(result, first), _axis(result, second[0])
+        table = np.full((len(up), len(across)), np.nan)
         for row in found:
             table[
-                np.abs(y - number_in(row, second[0])).argmin(),
-                np.abs(x - number_in(row, first)).argmin(),
-            ] = _value(row, quantity)
+                np.abs(up - number_in(row, second[0])).argmin(),
+                np.abs(across - number_in(row, first)).argmin(),
+            ] = _value(row, y)
         mesh = axes.pcolormesh(
-            x, y, np.ma.masked_invalid(table), shading="nearest", rasterized=True
+            across, up, np.ma.masked_invalid(table), shading="nearest", rasterized=True, **style
         )
         if found:
-            axes.figure.colorbar(mesh, ax=axes, label=canvas.symbol(quantity))
+            axes.figure.colorbar(mesh, ax=axes, label=canvas.symbol(y))
         axes.plot(
             [number_in(row, first) for row in refused],
             [number_in(row, second[0]) for row in refused],
@@ -76,16 +77,29 @@ def map_picture(axes: Any, result: Result, quantity: str = "c") -> None:
         axes.set(xlabel=canvas.symbol(first), ylabel=canvas.symbol(second[0]))
     if refused:
         # Above the map: on it, the legend's cross would read as a refusal.
-        axes.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+        axes.legend(
+            handles=axes.lines[-1:],
+            fontsize="small",
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+        )
 
 
 def draw_sweep(result: Result) -> Figure:
-    picture, (names, rows) = canvas.figure(10.4, 4.4), _shown(result)
+    picture, (_, rows) = canvas.figure(10.4, 4.4), _shown(result)
     is_oblique = any("across" in row and "kx" not in row for row in rows)
     for axes, quantity in zip(
         picture.subplots(1, 2), ("c", "across1" if is_oblique else "kx"), strict=True
     ):
         map_picture(axes, result, quantity)
+    picture.suptitle(_name(result))
+    return picture
+
+
+def _name(result: Result) -> str:
+    """Return which front it is, and the numbers that all points that are shown share."""
+    names, rows = _shown(result)
     # A row has its given numbers first.
     head = (
         list(takewhile(lambda item: item[0] not in ("kx", "across", "c"), rows[0].items()))
@@ -96,7 +110,6 @@ def draw_sweep(result: Result) -> Figure:
     fixed = {
         k: v
         for k, v in shared
-        if isinstance(v, float) and k.removeprefix("parameter_") not in names
+        if isinstance(v, float) and {k, k.removeprefix("parameter_")}.isdisjoint(names)
     }
-    picture.suptitle(canvas.front_name(result) + f" at {canvas.caption(fixed)}" * bool(fixed))
-    return picture
+    return canvas.front_name(result) + f" at {canvas.caption(fixed)}" * bool(fixed)

@@ -11,7 +11,7 @@ from scipy.linalg import lu_factor, lu_solve
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.pointwise import OnWaves, path_matrix
 from hexhpc.grid.waves import Waves
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.models.terms.paths import Path, merged, paths_of
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.patterns.pattern import Pattern
@@ -34,7 +34,7 @@ class CellProblem:
     vanishes at a solution, and turns the neutral change of the mean into one that decays.
     """
 
-    model: Model
+    model: ScaledModel
     pattern: Pattern
     basis: Modes
 

@@ -8,15 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.results.grid import Grid, cut_off, cut_off_at, interpolate
+from hexhpc.results.components import field_values
+from hexhpc.results.grid import (
+    POINTS_IN_PERIOD,
+    Grid,
+    checked_points,
+    cut_off,
+    cut_off_at,
+    interpolate,
+)
 from hexhpc.results.io.dimensions import Labelled, Variable
-from hexhpc.results.presentation import Presentable
-from hexhpc.results.report import without_repeats
-from hexhpc.results.result import SPREAD, with_parameters
+from hexhpc.results.keys import with_parameters
+from hexhpc.results.output.presentation import Presentable
+from hexhpc.results.output.report import without_repeats
+from hexhpc.results.result import SPREAD
 from hexhpc.results.series import Series, WaveSum
 
-#: Over one period, in a dataset's field: enough for 23 harmonics.
-_POINTS_IN_Y = 48
 #: What only some kinds of front have.
 _MORE = "ahead", "quench", "speed", "width", "ripple"
 
@@ -141,20 +148,29 @@ class Front(Presentable):
         """The time after which the front repeats itself, further on, and aside if it is oblique."""
         return self._sum.repeat[0] / abs(self.c) if self.c else np.inf
 
-    def u(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
+    def u(
+        self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
+    ) -> NDArray:
         """The solution anywhere in the plane at any time. The interface is near x = c t.
 
         Args:
             x, y, t: numbers, or arrays that broadcast together.
-            component: the index of the field, in `components`.
+            component: the name of the field, or its index in `components`. The name of a complex
+                field gives complex values.
 
         Example:
             >>> hexhpc.load("front.h5").u(x=[-6.0, 60.0], y=0.0).shape
             (2,)
         """
-        return self._evaluate(x, y, t, component, True) + self.series.flat[component]
 
-    def core(self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int = 0) -> NDArray:
+        def values_of(index: int) -> NDArray:
+            return self._evaluate(x, y, t, index, True) + self.series.flat[index]
+
+        return field_values(self.components, component, values_of)
+
+    def core(
+        self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
+    ) -> NDArray:
         """The core w: what is left of u when the cut-off far field is taken away.
 
         Args:
@@ -164,13 +180,11 @@ class Front(Presentable):
             >>> float(hexhpc.load("front.h5").core(x=-1000.0, y=0.0))
             0.0
         """
-        return self._evaluate(x, y, t, component, False)
+        return field_values(self.components, component, lambda k: self._evaluate(x, y, t, k, False))
 
     def _evaluate(self, x: Any, y: Any, t: Any, component: int, far: bool) -> NDArray:
         series, grid = whole(self).series, self.grid
-        arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (x, y, t)))
-        if not all(np.isfinite(a).all() for a in arrays):
-            raise InputError("x, y and t must be finite")
+        arrays = checked_points(x, y, t)
         # On a mesh most points share their x and t with others.
         places, index = np.unique((arrays[0] + 1j * arrays[2]).ravel(), return_inverse=True)
         core, total = np.ascontiguousarray(series.core[:, component]), self._sum
@@ -206,10 +220,14 @@ class Front(Presentable):
         own |= {"grid": self.grid.to_dict(), "warnings": self.warnings}
         return with_parameters(self.parameters, own)
 
-    def _labelled(self) -> Labelled:
-        front, y = whole(self), np.linspace(0, period_in_y(self.summary()), _POINTS_IN_Y + 1)[:-1]
+    def _on_points(self) -> Labelled:
+        front, y = (
+            whole(self),
+            np.linspace(0, period_in_y(self.summary()), POINTS_IN_PERIOD + 1)[:-1],
+        )
         u = [front.u(self.grid.z, y[:, None], 0, k) for k in range(len(self.components))]
         labelled = variables(front)
+        labelled.variables["x"] = Variable(("z",), self.grid.z)
         labelled.variables["y"] = Variable(("y",), y)
         labelled.variables["u"] = Variable(("component", "y", "z"), np.array(u))
         return labelled

@@ -4,11 +4,14 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+
+from hexhpc.errors import InputError
 
 WIDTH = 2.0  # of the cut-off, where the critical wavenumber is one
 USUAL_CUT = -12.0  # so near the interface, a change of k_x hardly moves the core
+POINTS_IN_PERIOD = 48  # of a field that is exported on points: enough for 23 harmonics
 REACH = 5  # interpolation uses this many rows on each side
 
 
@@ -79,3 +82,11 @@ def interpolate(rows: NDArray, position: NDArray) -> NDArray:
     data = weights.ravel(), columns.clip(0, len(rows) - 1).ravel(), pointers
     matrix = sparse.csr_matrix(data, (len(base), len(rows)))
     return (matrix @ rows.reshape(len(rows), -1)).reshape(len(base), *rows.shape[1:])
+
+
+def checked_points(x: ArrayLike, y: ArrayLike, t: ArrayLike) -> list[NDArray]:
+    """Return a user's coordinates as arrays of one shape."""
+    arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (x, y, t)))
+    if not all(np.isfinite(a).all() for a in arrays):
+        raise InputError("x, y and t must be finite")
+    return list(arrays)

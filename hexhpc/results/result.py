@@ -1,43 +1,20 @@
 """The base of every result other than a single front."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hexhpc.errors import InputError
-from hexhpc.results.io import hdf5
+from hexhpc.results.io import hdf5, tables
 from hexhpc.results.io.dimensions import Labelled, Variable
-from hexhpc.results.presentation import Presentable
-from hexhpc.results.report import without_repeats
+from hexhpc.results.output.presentation import Presentable
+from hexhpc.results.output.report import without_repeats
+from hexhpc.results.output.rows import FlatRow
 
 SPREAD = "this result is so large that it is spread over ranks: save it with out=, then load it"
-#: One row of a table: the model's parameters are among its keys, so these vary.
-Row = dict[str, Any]
-#: The keys that stand before the parameters.
-_HEAD = "kind", "model", "pattern", "orientation"
-
-
-def with_parameters(
-    parameters: Mapping[str, float], facts: Mapping[str, Any], taken: Collection[str] = ()
-) -> Row:
-    """The facts, with each parameter under its own name and all of them under `parameters`.
-
-    One that has the name of a fact, or one that is `taken`, gets the prefix `parameter_`. Only `k`
-    stays the parameter, and the size of the pattern's waves is then `wavenumber`.
-    """
-    if "k" in parameters:
-        facts = {"wavenumber" if name == "k" else name: value for name, value in facts.items()}
-    names = {*facts, *taken, "parameters"}
-    own = {f"parameter_{k}" if k in names else k: value for k, value in parameters.items()}
-    head = {name: facts[name] for name in _HEAD if name in facts}
-    return {**head, **own, **facts, "parameters": dict(parameters)}
-
-
-def number_in(row: Mapping[str, Any], name: str) -> Any:
-    """The parameter of this name, or else the row's own number."""
-    return {**row, **(row.get("parameters") or {})}[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +38,11 @@ class Result(Presentable):
     provenance: Mapping[str, str] = field(default_factory=hdf5.provenance, repr=False)
     #: Whether large arrays are missing, because no one rank could hold them.
     _spread: bool = field(default=False, repr=False)
+    #: For a branch or a sweep: the folder that has its fronts, or else those by their file names.
+    _folder: Path | None = field(default=None, repr=False)
+    _fronts: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    #: For the same: what the file `run.h5` says of the request, by which a run is carried on.
+    _settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     #: A subclass's `kind`.
     _KIND: ClassVar[str]
@@ -73,14 +55,16 @@ class Result(Presentable):
         facts: Mapping[str, Any],
         arrays: Mapping[str, Any] | None = None,
         provenance: Mapping[str, str] | None = None,
+        **private: Any,
     ) -> Self:
         """A result of this subclass's kind."""
-        return cls(cls._KIND, facts, arrays or {}, provenance or hdf5.provenance())
+        return cls(cls._KIND, facts, arrays or {}, provenance or hdf5.provenance(), **private)
 
     def __getattr__(self, name: str) -> Any:
         for source in self.__dict__.get("facts", {}), self.__dict__.get("arrays", {}):
             if name in source:
-                return source[name]
+                value = source[name]
+                return list(map(FlatRow, value)) if tables.is_table(value) else value
         raise AttributeError(f"this result has no {name!r}" + f": {SPREAD}" * self._spread)
 
     def __dir__(self) -> list[str]:
@@ -104,6 +88,9 @@ class Result(Presentable):
 
     def _axes(self, name: str) -> tuple[str, ...] | None:
         return self._AXES.get(name)
+
+    def _on_points(self) -> Labelled:
+        return self._labelled()
 
     def _labelled(self) -> Labelled:
         if self._spread:

@@ -4,19 +4,27 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from operator import itemgetter
+from pathlib import Path
 from typing import Any
 
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.folders.branch import UNFINISHED, BranchFolder, tabulated
+from hexhpc.results.folders.fronts import MOST_KEPT
+from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
+from hexhpc.results.keys import Row
 from hexhpc.results.kinds.fronts import BranchResult
-from hexhpc.results.result import Result, Row
+from hexhpc.results.result import Result
 from hexhpc.runs import storage
 from hexhpc.runs.identity import Identity
 from hexhpc.runs.run_folder import RunFolder
 from hexhpc.solvers.curve import Stop
+
+#: Fronts in memory go by the names that their files would have.
+_NAMES = BranchFolder("")
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,11 @@ class Record:
     outcome: storage.Outcome
     row: dict[str, Any]
     bookmark: dict[str, Any]
+
+    @property
+    def group(self) -> dict[str, Any]:
+        """The group `branch` of its file."""
+        return {"row": self.row, **self.bookmark}
 
 
 class MemoryStore:
@@ -62,12 +75,83 @@ class MemoryStore:
         return BranchResult._of(facts, {}, storage.provenance())
 
 
-class FolderStore(MemoryStore):
+class FrontStore(MemoryStore):
+    """Keeps the fronts in memory too, or of large ones the first and the latest. Collective.
+
+    It can go on from the result of another such store.
+    """
+
+    def __init__(self, comm: Comm, identity: Identity, so_far: BranchResult | None) -> None:
+        super().__init__()
+        self.comm, self._identity = comm, identity
+        self._fronts: dict[str, Front] = {}
+        self._request: str | None = None
+        self.rows: list[Row] = []
+        if so_far is not None:
+            self.facts, self._fronts = dict(so_far.facts), dict(so_far._fronts)
+            self._request = so_far._settings["request"]
+            points, folds, found = (
+                [dict(row) for row in sorted(so_far.facts[name], key=itemgetter("index"))]
+                for name in ("points", "folds", "bifurcations")
+            )
+            crossings = [row for row in found if row["type"] != "fold"]
+            self._tables = {"points": points, "folds": folds, "crossings": crossings}
+            self.rows, self.count = points, len(points)
+
+    def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
+        if self._request is None:
+            self.facts = dict(facts)
+            self._request = on_root(self.comm, lambda: replace(self._identity, points=ends).text)
+
+    def point(self, index: int) -> Front | Path:
+        """Return the front of a point, or its file."""
+        return self._fronts[_NAMES.file("point", index).name]
+
+    def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
+        older = list(self._fronts)[1:]
+        for path, record in _files(_NAMES, self.count, point, fold, crossings):
+            front = replace(storage.to_front(record.outcome), _bookmark=record.group)
+            self._fronts[path.name] = storage.with_all_rows(self.comm, front)
+        while older and sum(8 * front.unknowns for front in self._fronts.values()) > MOST_KEPT:
+            del self._fronts[older.pop(0)]
+        super().add(point, fold, crossings)
+
+    def amend(self, index: int, keys: Row, scan: list[Row]) -> None:
+        super().amend(index, keys, scan)
+        if front := self._fronts.get(name := _NAMES.file("point", index).name):
+            self._fronts[name] = replace(front, _bookmark=_amended(front, keys, scan))
+
+    def finish(self, stop: Stop) -> BranchResult:
+        settings = {"request": self._request}
+        return replace(super().finish(stop), _fronts=self._fronts, _settings=settings)
+
+
+def _files(
+    folder: BranchFolder,
+    index: int,
+    point: Record,
+    fold: Record | None,
+    crossings: Sequence[Record],
+) -> Iterator[tuple[Path, Record]]:
+    """Yield the file of each record of a step. The point is last, as it makes the others count."""
+    if fold:
+        yield folder.file("fold", index), fold
+    for part, crossing in enumerate(crossings):
+        yield folder.file("bifurcation", index, part), crossing
+    yield folder.file("point", index), point
+
+
+def _amended(front: Front, keys: Row, scan: list[Row]) -> dict[str, Any]:
+    old = front._bookmark or {}
+    return {**old, "row": old["row"] | keys, "scan": json.dumps(scan)}
+
+
+class FolderStore(FrontStore):
     """Every method is collective; rank 0 alone holds the lock and touches the files."""
 
     def __init__(self, comm: Comm, path: PathLike, identity: Identity) -> None:
-        super().__init__()
-        self.comm, self.folder = comm, BranchFolder(path)
+        super().__init__(comm, identity, None)
+        self.folder = BranchFolder(path)
         self._held = RunFolder(path, BranchResult, identity)
         try:
             saved, self.rows = on_root(comm, self._claim)
@@ -81,26 +165,23 @@ class FolderStore(MemoryStore):
 
     def _claim(self) -> tuple[Result | None, list[Row]]:
         saved = self._held.claim_if_free()
-        return saved, self.folder.read().points if saved else []
+        return saved, self.folder.read().facts["points"] if saved else []
 
     def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
-        if self._request is None:
-            self.facts = dict(facts)
-            self._request = on_root(
-                self.comm, lambda: replace(self._held.identity, points=ends).text
-            )
+        super().begin(facts, ends)
         on_root(self.comm, lambda: self._describe(**UNFINISHED))
+
+    def point(self, index: int) -> Path:
+        return self.folder.file("point", index)
 
     def _describe(self, **stop: str) -> None:
         self._held.describe(self.facts | stop, request=self._request)
 
     def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
         on_root(self.comm, self._clear_step)
-        if fold:
-            self._save("fold", fold)
-        for part, crossing in enumerate(crossings):
-            self._save("bifurcation", crossing, part)
-        self._save("point", point)
+        for path, record in _files(self.folder, self.count, point, fold, crossings):
+            front = storage.to_front(record.outcome)
+            storage.save_front(self.comm, path, front, branch=record.group)
         self.count += 1
 
     def unfinished_scan(self, index: int) -> list[Row]:
@@ -112,21 +193,13 @@ class FolderStore(MemoryStore):
 
     def amend(self, index: int, keys: Row, scan: list[Row]) -> None:
         front = storage.read(self.comm, path := self.folder.file("point", index))
-        old = front._bookmark or {}
-        branch = {**old, "row": old["row"] | keys, "scan": json.dumps(scan)}
-        storage.save_front(self.comm, path, front, branch=branch)
+        storage.save_front(self.comm, path, front, branch=_amended(front, keys, scan))
 
     def _clear_step(self) -> None:
         """Remove what an earlier attempt at this step may have left."""
         for path in self.folder.file("fold", self.count), *self.folder.crossings(self.count):
             with writing(path):
                 path.unlink(missing_ok=True)
-
-    def _save(self, kind: str, record: Record, part: int | None = None) -> None:
-        front, branch = storage.to_front(record.outcome), {"row": record.row, **record.bookmark}
-        storage.save_front(
-            self.comm, self.folder.file(kind, self.count, part), front, branch=branch
-        )
 
     def finish(self, stop: Stop) -> BranchResult:
         def conclude() -> BranchResult:
@@ -140,9 +213,11 @@ class FolderStore(MemoryStore):
 
 
 @contextmanager
-def open_store(comm: Comm, path: PathLike | None, identity: Identity) -> Iterator[MemoryStore]:
+def open_store(
+    comm: Comm, path: PathLike | None, identity: Identity, so_far: BranchResult | None
+) -> Iterator[FrontStore]:
     if path is None:
-        yield MemoryStore()
+        yield FrontStore(comm, identity, so_far)
         return
     store = FolderStore(comm, path, identity)
     try:

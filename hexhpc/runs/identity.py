@@ -16,8 +16,8 @@ import numpy as np
 
 from hexhpc.errors import InputError, ModelError
 from hexhpc.models.calibration import calibrated
-from hexhpc.models.definition import BUILT_IN, Definition, fingerprint
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
+from hexhpc.models.source.definition import BUILT_IN, Definition, fingerprint
 from hexhpc.models.units import Units
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.tables import flattened
@@ -96,7 +96,7 @@ class Identity:
     def _rates(self, units: Units, point: Mapping[str, float]) -> list[list[float]]:
         """Empty where the model is undefined."""
         try:
-            parts = Model(self.definition, units).at(units.inward(point)).samples()
+            parts = ScaledModel(self.definition, units).at(units.inward(point)).samples()
         except ModelError:
             return []
         return [np.nan_to_num(part, posinf=0.0, neginf=0.0).ravel().tolist() for part in parts]

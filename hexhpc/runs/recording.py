@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel import signals
 from hexhpc.parallel.memory import node_memory, whose_memory
 from hexhpc.parallel.phases import stage
@@ -43,7 +43,7 @@ R = TypeVar("R", bound=Result)
 Simulation = Strip | Patch
 
 
-def usual_step(model: Model) -> float:
+def usual_step(model: ScaledModel) -> float:
     """The default time step. A system has fast components, which cost the scheme some order."""
     return 0.1 if len(model.components) == 1 else 0.05
 
@@ -75,7 +75,7 @@ class Recording(Generic[R]):
     def __init__(
         self,
         kind: type[R],
-        model: Model,
+        model: ScaledModel,
         settings: Mapping[str, Any],
         snapshots: int,
         threads: int,

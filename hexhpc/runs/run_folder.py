@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from hexhpc.errors import InputError
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.results.folders.branch import RUN
+from hexhpc.results.folders.branch import LOCK, RUN
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
 from hexhpc.results.io.lock import locked
@@ -17,7 +17,6 @@ from hexhpc.runs import storage
 from hexhpc.runs.identity import Identity
 
 R = TypeVar("R", bound=Result)
-_LOCK = ".lock"
 #: Seconds that the ranks of a killed launcher may take to go, and to let go of the lock.
 _GRACE = 5.0
 
@@ -57,7 +56,7 @@ class RunFolder(Generic[R]):
         arrays = {"request": request or self.identity.text, **settings}
         stored = self._kind._of(facts, arrays, provenance)
         save_result(self.path / RUN, stored)
-        return self._kind._of(facts, {}, provenance)
+        return self._kind._of(facts, {}, provenance, _folder=self.path.absolute(), _settings=arrays)
 
     def claim(self, check: Callable[[], None] = lambda: None) -> None:
         """Make the folder and lock it, and remove what a killed job has left half written.
@@ -71,7 +70,7 @@ class RunFolder(Generic[R]):
             self._is_new = not self.path.exists()
             self.path.mkdir(exist_ok=True)
             lock = ExitStack()
-            lock.enter_context(locked(self.path / _LOCK, self.path, _GRACE, stop_if_interrupted))
+            lock.enter_context(locked(self.path / LOCK, self.path, _GRACE, stop_if_interrupted))
             self._lock = lock
             check()
             for scratch in self.path.glob(".*.part"):
@@ -104,5 +103,5 @@ class RunFolder(Generic[R]):
             lock.close()
             if remove or (self._is_new and not (self.path / RUN).exists()):
                 with suppress(OSError):
-                    (self.path / _LOCK).unlink()
+                    (self.path / LOCK).unlink()
                     self.path.rmdir()

@@ -8,14 +8,14 @@ import pickle
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 
 T = TypeVar("T")
 
 
-def found_on_root(comm: Comm, model: Model, find: Callable[[], T]) -> T:
+def found_on_root(comm: Comm, model: ScaledModel, find: Callable[[], T]) -> T:
     """Like `on_root`, for a cell or a simulation."""
     if comm.size == 1:
         return find()
@@ -25,7 +25,7 @@ def found_on_root(comm: Comm, model: Model, find: Callable[[], T]) -> T:
             return "model" if item is model else None
 
     class Unpacker(pickle.Unpickler):
-        def persistent_load(self, _: Any) -> Model:
+        def persistent_load(self, _: Any) -> ScaledModel:
             return model
 
     def packed() -> bytes:
@@ -35,7 +35,7 @@ def found_on_root(comm: Comm, model: Model, find: Callable[[], T]) -> T:
     return Unpacker(io.BytesIO(on_root(comm, packed))).load()
 
 
-def each_found_on_root(comm: Comm, model: Model, items: Iterator[T]) -> Iterator[T]:
+def each_found_on_root(comm: Comm, model: ScaledModel, items: Iterator[T]) -> Iterator[T]:
     """The items of a generator that only rank 0 runs."""
     while (item := found_on_root(comm, model, lambda: next(items, None))) is not None:
         yield item

@@ -1,20 +1,22 @@
 """Between solutions on ranks, and the fronts and results that users hold or save."""
 
 import os
-from collections.abc import Generator, Mapping
-from contextlib import closing
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import InputError
+from hexhpc.errors import InputError, OtherEquationError
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.symmetry import sort_key
 from hexhpc.kernels import library
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import agreed, broadcast, dealt, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
@@ -24,14 +26,18 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import EDGES, OFFSET
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.folders.branch import BranchFolder
+from hexhpc.results.folders.fronts import starting_front
 from hexhpc.results.folders.replacing import check_replaceable, is_same_result
 from hexhpc.results.front import Front, variables, whole
 from hexhpc.results.front_file import header, read_front
 from hexhpc.results.grid import WIDTH, Grid
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.keys import by_name, with_parameters
+from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result, with_parameters
+from hexhpc.results.result import Result
 from hexhpc.results.result_file import save_result
 from hexhpc.results.series import Series
 from hexhpc.runs import transfer
@@ -41,11 +47,25 @@ from hexhpc.solvers.problem import is_auxiliary
 R = TypeVar("R", bound=Result)
 
 
+_CALL: ContextVar[Mapping[str, str]] = ContextVar("call", default=MappingProxyType({}))
+
+
+@contextmanager
+def recorded_call(function: str, options: str) -> Iterator[None]:
+    """Within this block, results record the public function and its options, as JSON."""
+    token = _CALL.set({"function": function, "options": options})
+    try:
+        yield
+    finally:
+        _CALL.reset(token)
+
+
 def provenance() -> dict[str, str]:
     return hdf5.provenance(
         petsc=".".join(map(str, PETSc.Sys.getVersion())),
         mpi=" ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split()),
         kernels=library.loaded()[0],
+        **_CALL.get(),
     )
 
 
@@ -108,7 +128,7 @@ def to_front(outcome: Outcome) -> Front:
         wake_stable=outcome.wake_stable,
         _more=more,
         _posed=posed,
-        parameters={name: values[name] for name in model.parameters},
+        parameters=by_name({name: values[name] for name in model.parameters}),
         ky=waves.get("ky"),
         kx=waves.get("kx"),
         _oblique=waves if "along" in waves else None,
@@ -139,8 +159,9 @@ def to_front(outcome: Outcome) -> Front:
     )
 
 
-def _lattice(pattern: Pattern) -> dict[str, list[int]]:
-    return dict(zip(("across", "along"), pattern.generators.T.tolist(), strict=True))
+def _lattice(pattern: Pattern) -> dict[str, Any]:
+    own = {"waves": list(map(list, pattern.own_waves))} if pattern.own_waves else {}
+    return dict(zip(("across", "along"), pattern.generators.T.tolist(), strict=True)) | own
 
 
 def with_all_rows(comm: Comm, front: Front) -> Front:
@@ -149,15 +170,26 @@ def with_all_rows(comm: Comm, front: Front) -> Front:
     return front if rows is None else replace(front, _all_rows=rows["core"])
 
 
-def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solution:
-    """The inverse of `to_front`. `front` must hold this rank's rows, as `read` gives them."""
+def to_solution(
+    comm: Comm,
+    spec: FrontSpec,
+    front: Front,
+    path: Source,
+    guessed_at: Mapping[str, float] | None = None,
+) -> Solution:
+    """Invert `to_front`. The `front` must hold this rank's rows, as `read` gives them.
+
+    A front of another equation is refused, unless it is only `guessed_at` some parameters.
+    """
     check_stationary_wake(path, front)
     if front.paired:
         spec = spec.of_pattern(spec.pattern.in_pairs)
     series, units = front.series, spec.model.units
     grid, sizes = Grid(**units.inward(front.grid.to_dict())), np.array(units.sizes)[:, None]
     at_rest = {"extent": front.extent, "origin": series.origin} if spec.is_at_rest else {}
-    values = units.inward(front.parameters | {"c": front.c, **at_rest})
+    values = units.inward({"c": front.c, **at_rest})
+    saved = spec.model.definition.by_key(front.parameters)
+    values |= units.inward(saved) if guessed_at is None else guessed_at
     values |= spec.pattern.read(front, units) | spec.read(front._more)
     posed = front._posed
     values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
@@ -165,7 +197,8 @@ def to_solution(comm: Comm, spec: FrontSpec, front: Front, path: Source) -> Solu
     grid = grid if grid.angle is not None else spec.pattern.fitted(grid, values)
     problem, count = spec.cell_problem(grid), series.core.shape[-1]
     cell = problem.basis.adopt_stored(series.cell, series.n, series.m) / sizes
-    on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
+    if guessed_at is None:
+        on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
     grid, cut, values = broadcast(comm, (grid, series.cut / units.physical.of("cut"), values))
     space = spec.space(comm, grid)
     core = space.basis.adopt_stored(series.core, series.n[:count], series.m[:count]) / sizes
@@ -186,13 +219,29 @@ def check_stationary_wake(path: Source, front: Front) -> None:
 def check_solves(path: Source, cell: Cell) -> None:
     """Refuse a saved cell that is no solution, as the model's file has been changed since."""
     if not cell.solves:
-        raise InputError(
+        raise OtherEquationError(
             f"{named(path)} does not solve this model: it was computed with another equation"
         )
 
 
+def front_in(comm: Comm, source: Source, table: str = "points") -> Source:
+    """Return the front, or the file, that a branch or its folder stands for. Collective."""
+
+    def in_folder() -> Source:
+        is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(source)
+        return starting_front(BranchFolder(source).read(), table) if is_folder else source  # type: ignore[arg-type]
+
+    if isinstance(source, BranchResult):
+        return starting_front(source, table)
+    return source if isinstance(source, Front | Result) else on_root(comm, in_folder)
+
+
 def read(comm: Comm, source: Source) -> Front:
-    """A front, or the one in a file, with this rank's rows. Only rank 0 opens the file."""
+    """Return a front with this rank's rows. A branch stands for its last point.
+
+    Only rank 0 opens files.
+    """
+    source = front_in(comm, source)
     if isinstance(source, Front):
         return agreed(comm, lambda: _own_rows(comm, source))
     if isinstance(source, Result):
@@ -242,7 +291,7 @@ def check_output(comm: Comm, path: PathLike | None, source: Source | None = None
 
 
 def described(
-    model: Model | None,
+    model: ScaledModel | None,
     kind: type[R],
     facts: Mapping[str, Any],
     arrays: Mapping[str, Any],
@@ -253,13 +302,15 @@ def described(
         facts, arrays = {"model": model.name, **facts}, {**arrays, "equation": model.description()}
     if parameters is not None:
         facts = with_parameters(parameters, facts)
+    elif "parameters" in facts:
+        facts = {**facts, "parameters": by_name(facts["parameters"])}
     return kind._of(facts, arrays, provenance())
 
 
 def finished(
     comm: Comm,
     path: PathLike | None,
-    model: Model | None,
+    model: ScaledModel | None,
     kind: type[R],
     facts: Mapping[str, Any],
     parameters: Mapping[str, float] | None = None,

@@ -16,8 +16,8 @@ from hexhpc.results.folders.sweep import POINT, REFUSAL, SweepFolder, tabulated
 from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike, writing
+from hexhpc.results.keys import Row
 from hexhpc.results.kinds.sweep import SweepResult
-from hexhpc.results.result import Row
 from hexhpc.runs import storage
 from hexhpc.runs.identity import Identity
 from hexhpc.runs.run_folder import RunFolder

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
@@ -32,7 +32,7 @@ _COMPATIBLE_TOLERANCE = 1e-4
 
 
 def compatible_wavenumber(
-    comm: Comm, model: Model, values: Mapping[str, float], pattern: Pattern
+    comm: Comm, model: ScaledModel, values: Mapping[str, float], pattern: Pattern
 ) -> float:
     """The mean wavenumber of the compatible cell's three basic waves, which are not quite alike."""
     try:
@@ -46,7 +46,7 @@ def compatible_wavenumber(
 
 def speeds(
     comm: Comm,
-    model: Model,
+    model: ScaledModel,
     values: Mapping[str, float],
     pattern: ObliqueLattice,
     k: float,

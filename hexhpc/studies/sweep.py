@@ -21,7 +21,7 @@ from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.results.folders.sweep import REFUSAL
 from hexhpc.results.front import Front
-from hexhpc.results.result import Row, with_parameters
+from hexhpc.results.keys import Row, with_parameters
 from hexhpc.runs import storage
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import TimeLimit

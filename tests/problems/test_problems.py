@@ -9,7 +9,7 @@ from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.problems.fronts.collocation import CollocationProblem
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.fronts.spec import AHEAD, FLAT, EndState, FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, FLAT, EndSpec, FrontSpec
 from hexhpc.problems.preconditioners import two_level
 from hexhpc.results.grid import Grid
 from hexhpc.solvers.newton import Newton
@@ -22,7 +22,7 @@ from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.watching import snapshots
 
 VALUES = {"mu": 0.15, "nu": 2.0, "beta": -0.5, "ky": 0.876}
-SPEC = FrontSpec(SWIFT_HOHENBERG, EndState(HEXAGONS))
+SPEC = FrontSpec(SWIFT_HOHENBERG, EndSpec(HEXAGONS))
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_front_jacobians_on_both_routes(guess):
 def test_the_end_states_can_change_places(guess):
     # The mirror image of a front, z → −z and t → −t, has the pattern ahead and the speed −c.
     front = FrontSolver(world(), SPEC).solve(guess.on(Grid(200, 10, 14, -45, 25, 8)))
-    spec = FrontSpec(SWIFT_HOHENBERG, behind=FLAT, ahead=EndState(HEXAGONS))
+    spec = FrontSpec(SWIFT_HOHENBERG, behind=FLAT, ahead=EndSpec(HEXAGONS))
     space = spec.space(world(), replace(front.grid, zmin=-25, zmax=45))
     core = front.core[::-1] * np.where(space.basis.sign < 0, -1, 1)
     values = {**front.values, "c": -1.02 * front.values["c"], "kx": front.values["kx"] + 1e-3}
@@ -100,7 +100,7 @@ def test_a_shift_along_z_moves_the_interface_and_keeps_the_front(guess):
 def test_other_solutions_are_not_taken_for_the_front(guess):
     basis, solver = guess.space.basis, FrontSolver(world(), SPEC)
     assert solver.flaw(guess) is None
-    assert "⟨10⟩" in solver.posing(behind=EndState(HEXAGONS.transposed)).flaw(guess)
+    assert "⟨10⟩" in solver.posing(behind=EndSpec(HEXAGONS.transposed)).flaw(guess)
     assert "stripes parallel" in HEXAGONS.recognised(basis, guess.cell * (basis.labels[:, 0] == 0))
     assert "uniform" in solver.flaw(replace(guess, cell=0 * guess.cell))
     assert "advance" in solver.flaw(replace(guess, values={**guess.values, "c": -0.1}))

@@ -5,7 +5,7 @@ import pytest
 from conftest import DATA, result
 
 import hexhpc
-from hexhpc.results.outline import DIRECTIONS, Outline, all_speeds
+from hexhpc.results.kinds.outline import DIRECTIONS, Outline, all_speeds
 from hexhpc.simulation.patches.growth import limiting_speeds, radii
 
 THETA = np.radians(DIRECTIONS)

@@ -21,7 +21,7 @@ from conftest import (
 
 import hexhpc
 from hexhpc.plots.sweep import draw_sweep
-from hexhpc.results.report import readable
+from hexhpc.results.output.report import readable
 
 CASE = {"orientation": 10, "nu": 1.6}
 SWEEP = "sweep --orientation 10 --nu 1.6 --over mu=0.1:0.13:3 --over ky=0.8:0.86:3 --tol 1e-4"

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from hexhpc.api.arguments import inputs, kinds
@@ -15,9 +14,8 @@ from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front
-from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.io.files import checked_path
 from hexhpc.results.load import Source, info
 from hexhpc.studies.branches.run import Plan
 
@@ -39,7 +37,8 @@ def course(
     parameters = choice.definition.defaults
     size = size_name(parameters)
     names = dict.fromkeys((*parameters, "ky", *SCALARS, size, *kinds.SCALARS))
-    vary = inputs.choice("vary", crossing.vary if crossing and vary is None else vary, names)
+    vary = choice.definition.key(crossing.vary if crossing and vary is None else vary)
+    vary = inputs.choice("vary", vary, names)
     positive = vary in {"ky", size, "kx", "ripple", "width"} - set(parameters)
     to = inputs.number("to", to, positive, math.inf)
     back_to = inputs.optional("back_to", back_to, positive)
@@ -100,17 +99,3 @@ def _name(start: Source | None) -> str | None:
         where += f", columns = {start.columns or 0}"
         return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
     return None if start is None else os.path.normpath(checked_path("start", start))
-
-
-def front_in(path: PathLike, fold: bool) -> PathLike:
-    if not os.path.isdir(path):
-        return path
-    saved = BranchFolder(path).read()
-    rows = (
-        saved.folds[:1]
-        if fold and not saved.fold
-        else sorted(saved.points, key=lambda row: row["index"])[-1:]
-    )
-    if not rows:
-        raise InputError(f"the branch in {os.fspath(path)!r} has no {'fold' if fold else 'point'}")
-    return Path(path, rows[0]["file"])

@@ -1,15 +1,16 @@
 """What surrounds every public function that computes, so that it is a good guest in a script."""
 
 import inspect
+import json
 import os
 import re
 import signal
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from functools import wraps
 from numbers import Real
-from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ import scipy.linalg  # noqa: F401  (loads its BLAS, so that the thread limit rea
 from threadpoolctl import threadpool_limits
 
 from hexhpc.api.arguments import inputs
+from hexhpc.models.source.model import Model
 from hexhpc.options.records import Option, Typed, options_of
 from hexhpc.parallel import heartbeat, launch, phases, signals
 from hexhpc.parallel.agreement import agreed, same_everywhere
@@ -24,10 +26,12 @@ from hexhpc.parallel.job import on_duplicate
 from hexhpc.parallel.memory import keep_free_memory
 from hexhpc.parallel.mpi import MPI, Comm, communicator
 from hexhpc.parallel.petsc import PETSc, start_petsc
+from hexhpc.patterns.end_state import EndState
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike, checked_path
-from hexhpc.results.io.lock import locked
+from hexhpc.results.io.lock import sole_writer
 from hexhpc.results.result import Result
+from hexhpc.runs.storage import recorded_call
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -38,12 +42,15 @@ _THREAD_COUNTS = {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"}
 _SHARED_OPTIONS = re.compile(r"(snes|ksp|pc|eps|st|ds|bv|low|direct)_")
 
 
-def collective(record: Callable[P, R]) -> Callable[[Callable[[R, Comm], T]], Callable[P, T]]:
+def collective(
+    record: Callable[P, R], name: str = ""
+) -> Callable[[Callable[[R, Comm], T]], Callable[P, T]]:
     """Make a public function, whose arguments are the fields of this `record` of options.
 
     The function that is decorated gets the record, and a duplicate of its `comm`, once the ranks
     have compared their arguments. While it runs, BLAS has one thread and signals are put off to
     where all ranks can stop. One with a `max_time` can carry on later, so it stops on SIGUSR1 too.
+    Results record the call, under the function's own name unless another `name` is given.
     """
     declared = options_of(record)
     signature = inspect.signature(record)
@@ -62,7 +69,9 @@ def collective(record: Callable[P, R]) -> Callable[[Callable[[R, Comm], T]], Cal
                     comm, lambda: _checked(signature.bind(*arguments, **keywords), declared)
                 )
                 _compare(comm, function.__name__, given)
-                stack.enter_context(_sole_writer(given["out"]))
+                if _has_rivals(given["out"]):
+                    stack.enter_context(sole_writer(given["out"], grace=0))
+                stack.enter_context(recorded_call(name or function.__name__, _as_json(given)))
                 if not _THREAD_COUNTS & os.environ.keys():
                     stack.enter_context(threadpool_limits(1))
                 heartbeat.restart()
@@ -120,7 +129,7 @@ def _compare(comm: Comm, function: str, given: Mapping[str, Any]) -> None:
     if comm.size > 1:
         options = PETSc.Options().getAll()
         shared = {f"-{k}": v for k, v in options.items() if _SHARED_OPTIONS.match(k)}
-        everything = {"the function": function, **given, **shared}
+        everything = {"the function": function, **given, **shared, "guess": None}  # rank 0's counts
         same_everywhere(comm, {name: as_text(v) for name, v in everything.items()}, "arguments")
 
 
@@ -128,6 +137,8 @@ def as_text(value: Any) -> str:
     """Text that is the same for two arguments just if they mean the same."""
     if isinstance(value, Front | Result):
         return f"a {value.kind} with {as_text(_numbers(value.summary()))}"
+    if isinstance(value, Model):
+        return f"Model {as_text([value.name, list(value.components), value.parameters])}"
     if isinstance(value, Mapping):
         return "{" + ", ".join(sorted(f"{k}={as_text(v)}" for k, v in value.items())) + "}"
     if isinstance(value, np.ndarray | np.generic):
@@ -136,7 +147,7 @@ def as_text(value: Any) -> str:
         return f"[{', '.join(map(as_text, value))}]"
     if isinstance(value, str | os.PathLike):
         return repr(os.fspath(value))
-    if isinstance(value, Real | None):
+    if isinstance(value, Real | EndState | None):
         return repr(value).removesuffix(".0")
     return type(value).__name__
 
@@ -145,17 +156,27 @@ def _numbers(summary: Mapping[str, Any]) -> dict[str, float]:
     return {k: v for k, v in summary.items() if isinstance(v, float) and k != "newton_seconds"}
 
 
-@contextmanager
-def _sole_writer(out: PathLike | None) -> Iterator[None]:
-    """Refuse a second copy that has the same output, where a launcher's script runs several.
+def _as_json(given: Mapping[str, Any]) -> str:
+    """Return the options that have a value. An object is described, as it cannot be stored."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, EndState):
+            return asdict(value)
+        return os.fsdecode(value) if isinstance(value, os.PathLike) else f"<{as_text(value)}>"
+
+    options = {k: v for k, v in given.items() if v is not None and not k.startswith("_")}
+    options |= {"guess": "<a field>"} if "guess" in options else {}
+    try:
+        return json.dumps(options, default=plain)
+    except (TypeError, ValueError):  # such an option is about to be refused
+        return "{}"
+
+
+def _has_rivals(out: PathLike | None) -> bool:
+    """Return whether a launcher's script runs several copies, which may have the same output.
 
     Such copies may each have their own work, so being alone is in itself no mistake.
     """
-    if out is None or MPI.COMM_WORLD.size > 1 or launch.detect().copies == 1:
-        yield
-        return
-    target = Path(os.path.realpath(out))
-    path = target.with_name(f".{target.name[:200]}.lock")
-    with ExitStack() as afterwards, locked(path, out, grace=0):
-        afterwards.callback(path.unlink, missing_ok=True)  # once closed, or NFS would keep it
-        yield
+    return out is not None and MPI.COMM_WORLD.size == 1 and launch.detect().copies > 1

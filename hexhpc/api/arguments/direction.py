@@ -7,7 +7,7 @@ from typing import Any
 
 from hexhpc.api.arguments import inputs, lattices
 from hexhpc.errors import InputError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.oblique import Direction, LatticeAtAngle, ObliqueLattice
 from hexhpc.results.front import Front
 
@@ -64,7 +64,7 @@ class Heading:
         own = {"angle": angle, "k": ky and ky / lattice.critical["ky"]}
         return Heading(vary=self.vary, **own | self.options)
 
-    def pattern(self, name: str, model: Model) -> ObliqueLattice:
+    def pattern(self, name: str, model: ScaledModel) -> ObliqueLattice:
         """The named lattice, with the scalars that are to be varied, or else that were given."""
         for own in "angle", "along1", "along2", "across1", "across2":
             if own in model.parameters:
@@ -73,7 +73,7 @@ class Heading:
             return ObliqueLattice(*lattices.both_orientations(name))
         return LatticeAtAngle(*lattices.both_orientations(name), size=size_name(model.parameters))
 
-    def direction(self, pattern: ObliqueLattice, model: Model) -> Direction:
+    def direction(self, pattern: ObliqueLattice, model: ScaledModel) -> Direction:
         """In nondimensional units. k is the critical wavenumber by default."""
         options, units = self.options, model.units.physical
         if "along" in options:

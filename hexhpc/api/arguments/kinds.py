@@ -6,8 +6,9 @@ from typing import Any
 
 from hexhpc.api.arguments import inputs
 from hexhpc.errors import InputError
-from hexhpc.problems.fronts.spec import EndState, FrontSpec
+from hexhpc.problems.fronts.spec import EndSpec, FrontSpec
 from hexhpc.results.front import Front
+from hexhpc.results.keys import by_name
 
 #: What a branch can vary of them, if the front has it.
 SCALARS = ("kx", "across1", "across2", "ripple", "speed", "width", "quench")
@@ -63,7 +64,7 @@ class Kind:
         if "selects_speed" in saved._posed:
             del own["speed"]
         for name, value in self.options.items():
-            if name not in own or (name == "quench" and value.keys() != own[name].keys()):
+            if name not in own or (name == "quench" and by_name(value).keys() != own[name].keys()):
                 raise InputError(
                     f"the saved front is of another kind, with no such {name}: start without it"
                 )
@@ -72,8 +73,6 @@ class Kind:
     def specified(self, spec: FrontSpec) -> FrontSpec:
         """Apply these options to the front that invades a flat state, or raise `InputError`."""
         options, pattern = self.options, spec.pattern
-        for name in options.keys() & spec.model.parameters:
-            raise InputError(f"this kind of front has its own {name}: rename that parameter")
         if wavenumbers := options.keys() & {"kx", "across"}:
             own, other = ("kx", "across") if pattern.selected == ("kx",) else ("across", "kx")
             if other in wavenumbers:
@@ -102,7 +101,7 @@ class Kind:
                 "none that is along the interface or across it, besides others: "
                 + ("give their angle" if pattern.aspect else "drop ahead")
             )
-        spec = replace(spec, ahead=EndState(pattern, wave))
+        spec = replace(spec, ahead=EndSpec(pattern, wave))
         if spec.directions == (1, -1) and not spec.given:
             multiple = f"{round(wave[-1] / pattern.repeat)} kx".removeprefix("1 ")
             raise InputError(
@@ -113,7 +112,7 @@ class Kind:
 
     def _quenched(self, spec: FrontSpec) -> FrontSpec:
         """A step that lays a pattern ties one wavenumber to its speed. One that erases it, none."""
-        (name,) = self.options["quench"]
+        (name,) = spec.model.definition.by_key(self.options["quench"])
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
         spec, speed = replace(spec, model=spec.model.with_quench(name)), self.options.get("speed")
         if spec.is_at_rest:
@@ -156,7 +155,7 @@ class Kind:
         }
         for name, q in zip(("across1", "across2"), options.get("across", ()), strict=False):
             values[name] = inputs.measure(units.physical, name, q)
-        for name, value in options.get("quench", {}).items():
+        for name, value in spec.model.definition.by_key(options.get("quench", {})).items():
             values["quench"] = inputs.measure(units, name, value)
             values["width"] = inputs.measure(units, "width", self.width)
             if not _WIDTHS[0] <= values["width"] <= _WIDTHS[1]:

@@ -3,7 +3,8 @@
 import json
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,22 +12,28 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.errors import InputError, NoSolutionError, OtherEquationError
 from hexhpc.models.calibration import calibrated, linear_units
-from hexhpc.models.definition import BUILT_IN, Definition, define, fingerprint
-from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, Model
-from hexhpc.models.helpers import Helper, find_helpers
+from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.onset import nearest_onset
+from hexhpc.models.source.complex_components import with_real_components
+from hexhpc.models.source.definition import BUILT_IN, Definition, define, fingerprint
+from hexhpc.models.source.helpers import Helper, find_helpers
+from hexhpc.models.source.model import OBJECT_TITLE, Model, definition_of
 from hexhpc.models.units import Units
 from hexhpc.options.shared import ModelFile
 from hexhpc.parallel.agreement import agreed, broadcast, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.results.folders.branch import BranchFolder
+from hexhpc.results.folders.fronts import starting_front
+from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.text import read_text
+from hexhpc.results.keys import TAKEN_BY_OPTION, by_name, parameter_key, parameter_name
+from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, load, named
+from hexhpc.results.result import Result
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.guesses.flat_state import at_onset, near_onset
 
@@ -42,38 +49,48 @@ _SMALL_WAVE, _USUAL_REACH = 2e-4, 4.4
 class Choice:
     """The equation that the user has chosen, and the parameters given for it, in their units.
 
-    `start` is any saved result that the call starts from.
+    `start` is any saved result that the call starts from. `kinds` has those options of the call,
+    such as "quench", with which a front has numbers of its own that a parameter could be named as.
     """
 
     def __init__(
         self,
         comm: Comm,
-        model: PathLike | None,
+        model: Model | PathLike | None,
         parameters: Mapping[str, float] | None,
         start: Source | None = None,
+        kinds: Collection[str] = (),
         **named: Any,
     ) -> None:
         self.comm = comm
-        self.definition = BUILT_IN if model is None else _read(comm, model)
-        self.given = inputs.given(**named)
+        definition = BUILT_IN if model is None else _read(comm, model)
+        self.definition = definition.avoiding(_taken_names(comm, definition, kinds, start))
+        self.given = self.definition.by_key(inputs.given(**named))
         if not isinstance(parameters, Mapping | None):
             raise InputError(f"parameters must be a dictionary, not {parameters!r}")
-        for name, value in (parameters or {}).items():
+        for name, value in self.definition.by_key(parameters or {}).items():
             if self.given.setdefault(name, value) is not value and self.given[name] != value:
                 raise InputError(f"{name} is given twice, as {self.given[name]} and {value}")
         for name in self.given:
             if name not in self.definition.defaults:
                 if self.built_in and start is not None:
                     on_root(comm, lambda: _check_built_in(start))
-                known = ", ".join(self.definition.defaults) or "none"
+                known = ", ".join(by_name(self.definition.defaults)) or "none"
                 raise InputError(f"unknown parameter {name!r}: the model has {known}")
         self.given = self._checked(self.given)
+        if not self.built_in:
+            known_values = {**self.definition.defaults, **self.given}
+            self.definition = agreed(
+                comm, lambda: with_real_components(self.definition, known_values)
+            )
 
     @classmethod
     def of(cls, comm: Comm, options: ModelFile, start: Source | None = None) -> "Choice":
         """From a command's options, which may name some parameters by themselves."""
         named = {name: getattr(options, name, None) for name in BUILT_IN.defaults}
-        return cls(comm, options.model, options.parameters, start, **named)
+        given = inputs.given(**{k: getattr(options, k, None) for k in (*TAKEN_BY_OPTION, "along")})
+        kinds = {"angle" if name == "along" else name for name in given}
+        return cls(comm, options.model, options.parameters, start, kinds, **named)
 
     @property
     def built_in(self) -> bool:
@@ -85,14 +102,16 @@ class Choice:
 
     def values(self, **others: float) -> dict[str, float]:
         """Every parameter, in the user's units: as given, as in `others`, or by default."""
-        return self._checked({**self.definition.defaults, **others, **self.given})
+        return self._checked(
+            {**self.definition.defaults, **self.definition.by_key(others), **self.given}
+        )
 
     @property
     def defaults(self) -> dict[str, float | None]:
         """The default values of the parameters that are not given."""
         return {k: v for k, v in self.definition.defaults.items() if k not in self.given}
 
-    def fresh(self, solve_for_control: bool = False) -> tuple[Model, dict[str, float]]:
+    def fresh(self, solve_for_control: bool = False) -> tuple[ScaledModel, dict[str, float]]:
         """The model, with units that suit its parameters, and those parameters in them.
 
         If the control parameter is to be solved for and is not given, it is put at onset.
@@ -107,7 +126,7 @@ class Choice:
         model = SWIFT_HOHENBERG
         if not self.built_in:
             control, units = on_root(self.comm, lambda: _measured(definition, values))
-            model = Model(replace(definition, control=control), units)
+            model = ScaledModel(replace(definition, control=control), units)
         values = model.units.inward(values)
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
@@ -116,7 +135,7 @@ class Choice:
         _check_alike(self.comm, model, values)
         return model, values
 
-    def linear(self) -> tuple[Model, dict[str, float]]:
+    def linear(self) -> tuple[ScaledModel, dict[str, float]]:
         """`fresh`, for work on the linear part alone, which needs no pattern to exist."""
         if self.built_in:
             return self.fresh()
@@ -124,9 +143,9 @@ class Choice:
             on_root(self.comm, lambda: linear_units(self.definition, self.values())),
             self.values(),
         )
-        return Model(self.definition, units), values
+        return ScaledModel(self.definition, units), values
 
-    def at_onset(self) -> tuple[Model, dict[str, float]]:
+    def at_onset(self) -> tuple[ScaledModel, dict[str, float]]:
         """`fresh`, with the control parameter at the nearest onset, however far off that is."""
         if self.built_in:
             return SWIFT_HOHENBERG, self.values(mu=0.0) | {"mu": 0.0}
@@ -144,9 +163,9 @@ class Choice:
             return *_measured(replace(definition, control=name), there), there
 
         control, units, there = on_root(self.comm, found)
-        return Model(replace(definition, control=control), units), units.inward(there)
+        return ScaledModel(replace(definition, control=control), units), units.inward(there)
 
-    def carried_on(self, out: PathLike | None, kind: str) -> tuple[Model, dict[str, float]]:
+    def carried_on(self, out: PathLike | None, kind: str) -> tuple[ScaledModel, dict[str, float]]:
         """`fresh`, but in the units of the simulation at `out`, if that has the same parameters.
 
         Units are measured, so another processor may find others, in which a checkpoint is useless.
@@ -169,31 +188,49 @@ class Choice:
 
     def saved(
         self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
-    ) -> tuple[Model, dict[str, float]]:
+    ) -> tuple[ScaledModel, dict[str, float]]:
         """The model in the units of a saved result, which supplies the parameters not given."""
         definition, name = self.definition, named(path)
         if self.built_in and description["file"] is not None:
             raise _needs_model(path, description["file"])
-        theirs = len(description["components"]), set(parameters)
+        theirs = len(description["components"]), set(definition.by_key(parameters))
         if theirs != (len(definition.components), set(definition.defaults)):
-            raise InputError(f"{name} is of another model, with other components or parameters")
+            raise OtherEquationError(
+                f"{name} is of another model, with other components or parameters"
+            )
         model = SWIFT_HOHENBERG
         if not self.built_in:
             units = Units.read(description["units"])
-            model = Model(replace(definition, control=description["control"]), units)
+            scales = {key: _scale(units, key) for key in definition.defaults}
+            control = description["control"] and definition.key(description["control"])
+            model = ScaledModel(
+                replace(definition, control=control), replace(units, parameters=scales)
+            )
         return model, model.units.inward(self.values(**parameters))
+
+    def like(self, path: Source, saved: Front) -> tuple[ScaledModel, dict[str, float]]:
+        """Return `fresh`, with the values of those parameters that another equation has too."""
+        if (theirs := len(saved.components)) != (ours := len(self.definition.components)):
+            raise InputError(
+                f"{named(path)} is of another model, with {theirs} component(s) and not {ours}"
+            )
+        shared = self.definition.by_key(saved.parameters)
+        own = copy(self)
+        own.given = {k: x for k, x in shared.items() if k in self.definition.defaults} | self.given
+        return own.fresh()
 
     def as_saved(
         self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
-    ) -> tuple[Model, dict[str, float]]:
+    ) -> tuple[ScaledModel, dict[str, float]]:
         """The same, for a result that is examined as it is."""
         model, values = self.saved(path, description, parameters)
+        parameters = self.definition.by_key(parameters)
         for name, value in self.given.items():
             if value != parameters[name]:
                 raise InputError(f"the saved result has {name} = {parameters[name]}, not {value}")
         return model, values
 
-    def wavenumber(self, model: Model, pattern: Pattern, name: str, value: Any) -> float:
+    def wavenumber(self, model: ScaledModel, pattern: Pattern, name: str, value: Any) -> float:
         """A wavenumber in nondimensional units. It defaults to its critical value."""
         if name in pattern.prescribed:
             own = pattern.prescribed[name]
@@ -207,27 +244,57 @@ class Choice:
         return inputs.wavenumber(model.units, name, value, least)
 
 
+def _scale(units: Units, key: str) -> float:
+    """Return the saved unit of a parameter, whose key may have been another in the saved front."""
+    name = parameter_name(key)
+    return units.parameters.get(parameter_key(name, [name])) or units.of(name)
+
+
 def _needs_model(source: Source, file: str) -> InputError:
+    which = file if file.startswith(OBJECT_TITLE) else f"the model {file!r}"
     return InputError(
-        f"{named(source)} was computed with the model {file!r}, and code in a result is never "
-        "run: give that file with --model"
+        f"{named(source)} was computed with {which}, and code in a result is never run: give "
+        "that model again, with --model or model="
     )
 
 
+def _opened(source: Source) -> Front | Result:
+    """Return a saved result. A branch stands for its last front."""
+    found = load(source)
+    return load(starting_front(found)) if isinstance(found, BranchResult) else found
+
+
 def _check_built_in(source: Source) -> None:
-    """Refuse a result, or the folder of a branch, that was computed with a model of the user's."""
-    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
-        source = BranchFolder(source).file("point", 0)
-    if file := getattr(load(source), "equation", {}).get("file"):
+    """Refuse a result that was computed with a model of the user's."""
+    if file := getattr(_opened(source), "equation", {}).get("file"):
         raise _needs_model(source, file)
 
 
-def _read(comm: Comm, path: PathLike) -> Definition:
-    """The model as rank 0 reads it. Another rank need not see the file, but may see no other."""
+def _taken_names(
+    comm: Comm, definition: Definition, kinds: Collection[str], start: Source | None
+) -> set[str]:
+    """Return the names that this kind of front needs for its own numbers."""
+
+    def of_start(start: Source) -> list[str]:
+        found = _opened(start)
+        return [*found._more, *(found._oblique or ())] if isinstance(found, Front) else []
+
+    clashes = (name in definition.defaults for names in TAKEN_BY_OPTION.values() for name in names)
+    if start is not None and any(clashes):
+        kinds = [*kinds, *on_root(comm, lambda: of_start(start))]
+    return {name for kind in kinds for name in TAKEN_BY_OPTION.get(kind, ())}
+
+
+def _read(comm: Comm, path: Model | PathLike) -> Definition:
+    """Return the model as rank 0 reads it. A rank that sees the file has to see the same text."""
+    if isinstance(path, Model):
+        return agreed(comm, lambda: definition_of(path))
 
     def texts() -> tuple[str, str, dict[str, Helper]] | None:
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"model must be the path of a Python file, not {path!r}")
+            raise InputError(
+                f"model must be a hexhpc.Model or the path of a Python file, not {path!r}"
+            )
         if comm.rank and not os.path.isfile(path):
             return None
         if os.path.isfile(path) and os.path.getsize(path) > _LARGEST_FILE:
@@ -244,7 +311,7 @@ def _read(comm: Comm, path: PathLike) -> Definition:
     return agreed(comm, lambda: define(*first))
 
 
-def _check_alike(comm: Comm, model: Model, values: Mapping[str, float]) -> None:
+def _check_alike(comm: Comm, model: ScaledModel, values: Mapping[str, float]) -> None:
     """Ranks that run the same source may still read different constants."""
     if comm.size == 1:
         return
@@ -253,7 +320,7 @@ def _check_alike(comm: Comm, model: Model, values: Mapping[str, float]) -> None:
         raise model.definition.failure("the ranks get different rates from it: check what it reads")
 
 
-def _polishing(model: Model, values: Mapping[str, float]) -> str | None:
+def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
     """What a rough guess at the flat state has become, if it was one."""
     flat, guess = model.at(values).flat, model.at(values).guess
     if np.abs(flat - guess).max() <= ROUGH * np.abs(flat).max():
@@ -272,7 +339,7 @@ def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str 
     return model.definition.control, replace(model.units, detail=detail)
 
 
-def _detail(model: Model, values: Mapping[str, float]) -> float:
+def _detail(model: ScaledModel, values: Mapping[str, float]) -> float:
     basis, critical = HEXAGONS.basis(28, 48), HEXAGONS.critical
     if (cell := upper_cell(model, {**values, **critical}, HEXAGONS, basis)) is None:
         return 1.0

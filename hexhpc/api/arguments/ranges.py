@@ -1,15 +1,14 @@
 """From `over` to the points of a sweep, and from a point to the options for its front."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from hexhpc.api.arguments import direction, inputs, kinds
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import InputError
+from hexhpc.models.source.definition import Definition
 
 #: The numbers in the files' names have five digits.
 MOST_POINTS = 100_000
@@ -18,13 +17,14 @@ MOST_POINTS = 100_000
 Over = Mapping[str, Sequence[float] | str] | Sequence[str] | str
 
 
-def ranges(over: Over | None, parameters: Collection[str]) -> dict[str, dict[str, Any]]:
+def ranges(over: Over | None, definition: Definition) -> dict[str, dict[str, Any]]:
     """The `from`, `to` and `count` of each number, checked."""
+    parameters = definition.defaults
     size = direction.size_name(parameters)
     known = dict.fromkeys((*parameters, "ky", *direction.SCALARS, size, *kinds.SCALARS, "columns"))
     out: dict[str, dict[str, Any]] = {}
     for name, given in _items(over):
-        if inputs.choice("the name in over", name, known) in out:
+        if inputs.choice("the name in over", name := definition.key(name), known) in out:
             raise InputError(f"over has {name} twice")
         try:
             first, last, count = map(float, given.split(":")) if isinstance(given, str) else given
@@ -53,14 +53,6 @@ def _items(over: Over | None) -> list[tuple[Any, Any]]:
     ):
         raise InputError(f"over must be NAME=FROM:TO:COUNT, such as mu=0.1:0.2:11, not {over!r}")
     return [(name.strip(), rest) for name, _, rest in (text.partition("=") for text in texts)]
-
-
-def spaced(limits: Mapping[str, Any]) -> list[float]:
-    """Evenly, and without the stray last digits that binary arithmetic leaves."""
-    ends = limits["from"], limits["to"]
-    digits = 13 - math.floor(math.log10(max(map(abs, ends)) or 1))
-    values = [round(value, digits) + 0.0 for value in np.linspace(*ends, limits["count"]).tolist()]
-    return [ends[0], *values[1:-1], ends[1]][: len(values)]
 
 
 def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontRequest:

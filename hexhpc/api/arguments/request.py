@@ -3,21 +3,24 @@
 This is the one place where `orientation`, `columns`, `stationary` and their like are read.
 """
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from hexhpc import presets
 from hexhpc.api.arguments import inputs, lattices
 from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.guess import initial_field
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.errors import InputError
-from hexhpc.models.equation import SWIFT_HOHENBERG, Model
+from hexhpc.errors import InputError, OtherEquationError
+from hexhpc.models.equation import SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.step import equations
 from hexhpc.options.shared import SolvedFront, WhichFront
 from hexhpc.parallel.agreement import agreed, broadcast
+from hexhpc.patterns.end_state import EndState
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import ObliqueStripes, RippledStripes, Stripes
@@ -27,7 +30,7 @@ from hexhpc.problems.fronts.constraints import DefectPhase, Undistorted
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.results.front import Front
-from hexhpc.results.load import Source
+from hexhpc.results.load import Source, named
 from hexhpc.runs import storage
 from hexhpc.studies.fronts.defect_laying import DefectLaying
 from hexhpc.studies.fronts.methods import Assembled, Direct, MatrixFree
@@ -38,6 +41,8 @@ from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.fronts.task import FrontTask
 from hexhpc.studies.guesses.turning import on_torus
 from hexhpc.studies.resolution import grids
+
+log = logging.getLogger("hexhpc")
 
 #: A speed, and a k_x over the critical one, that lead to a smaller first grid than most fronts
 #: get. A job that cannot fit even on that grid is refused before any work.
@@ -51,6 +56,7 @@ _NOT_OBLIQUE = {
     "perfect": "a change of k cannot undo both the stretch and the shear of its lattice",
 }
 
+_NOT_TURNED = "only hexagons and squares can be turned away from their mirror lines"
 #: The columns between defects: one number, or several in turn.
 Columns = int | Sequence[int] | str
 
@@ -59,7 +65,8 @@ Columns = int | Sequence[int] | str
 class FrontRequest:
     """Which front is wanted, as users say it. What they leave out is None or False."""
 
-    pattern: str | None = None
+    #: The name of a preset, or the waves of a lattice that none has.
+    pattern: str | EndState | None = None
     orientation: int | None = None
     columns: Columns | None = None
     stationary: bool = False
@@ -78,7 +85,23 @@ class FrontRequest:
         heading = Heading(options.along, options.angle, options.k)
         kind = Kind(**{one.name: getattr(options, one.name) for one in fields(Kind)})
         lattice = options.pattern, options.orientation, options.columns
-        return cls(*lattice, heading=heading, kind=kind, ky=inputs.optional("ky", options.ky))
+        ky = inputs.optional("ky", options.ky)
+        return cls(*lattice, heading=heading, kind=kind, ky=ky).with_waves_read()
+
+    def with_waves_read(self) -> "FrontRequest":
+        """Return the request with the options that an `EndState` implies, unless they are given."""
+        if not isinstance(self.pattern, EndState):
+            return self
+        own = lattices.options_of_waves(self.pattern)
+        if self.orientation not in (None, own.get("orientation")) or self.heading.options:
+            raise InputError("the waves of an EndState fix its direction: turn them, or use a name")
+        heading = Heading(angle=own.pop("angle", None), k=own.pop("k", None))
+        return replace(self, **own | inputs.given(ky=self.ky), heading=heading)
+
+    @property
+    def own_waves(self) -> dict[str, Any]:
+        """Return what tells a lattice of the user's from others with the same name."""
+        return {"waves": self.pattern.waves} if isinstance(self.pattern, EndState) else {}
 
     def completed(self, saved: Front) -> "FrontRequest":
         """With the options of a saved front, which those that were given must not contradict."""
@@ -87,10 +110,13 @@ class FrontRequest:
             raise InputError("the saved front is not stationary")
         if self.heading or saved._oblique:
             return replace(self._turning(saved), stationary=saved.extent is not None, kind=kind)
-        for name in "pattern", "orientation", "columns":
-            has, given = getattr(saved, name), getattr(self, name)
-            if name == "columns":
-                given = self.spacings
+        lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
+        if "waves" in saved._lattice:
+            lattice["pattern"] = EndState(saved._lattice["waves"], saved.pattern)
+            if lattices.have_same_labels(self.pattern, lattice["pattern"]):
+                lattice["pattern"] = self.pattern
+        for name, has in lattice.items():
+            given = self.spacings if name == "columns" else getattr(self, name)
             if given not in (None, has):
                 raise InputError(
                     f"the saved front has {f'no {name}' if has is None else f'{name} {has}'}, "
@@ -98,12 +124,13 @@ class FrontRequest:
                 )
         if saved.ky and self.ky == 0:
             raise InputError(f"the saved front has ky {saved.ky:g}, and cannot start one with none")
-        lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
         ky = saved.ky if self.ky is None else self.ky
         return replace(self, **lattice, stationary=saved.extent is not None, kind=kind, ky=ky)
 
     def _turning(self, saved: Front) -> "FrontRequest":
         """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
+        if "waves" in saved._lattice:
+            raise InputError(_NOT_TURNED)
         if saved.columns or saved.paired or (saved.extent is not None and not saved._oblique):
             raise InputError("only a moving front with no defects can be turned")
         if self.pattern not in (None, saved.pattern):
@@ -112,6 +139,8 @@ class FrontRequest:
 
     @property
     def pattern_name(self) -> str:
+        if isinstance(self.pattern, EndState):
+            return self.pattern.name
         name = presets.DEFAULT if self.pattern is None else self.pattern
         return inputs.choice("pattern", name, presets.NAMES)
 
@@ -122,8 +151,10 @@ class FrontRequest:
             return None
         return as_option(shortest_period(inputs.spacings(self.columns)))
 
-    def lattice(self, model: Model = SWIFT_HOHENBERG) -> Pattern:
+    def lattice(self, model: ScaledModel = SWIFT_HOHENBERG) -> Pattern:
         if self.heading:
+            if self.own_waves:
+                raise InputError(_NOT_TURNED)
             for name, reason in _NOT_OBLIQUE.items():
                 if getattr(self, name) not in (None, False):
                     raise InputError(
@@ -134,7 +165,10 @@ class FrontRequest:
                 return oblique.rational(self.heading.direction(oblique, model), purpose)
             return oblique
         orientation = None if self.orientation is None else inputs.orientation(self.orientation)
-        pattern = lattices.named(self.pattern_name, orientation)
+        if isinstance(self.pattern, EndState):
+            pattern = lattices.own_lattice(self.pattern, model.units.wavenumber)
+        else:
+            pattern = lattices.named(self.pattern_name, orientation)
         if self.columns is not None:
             pattern = Supercell.of(pattern, inputs.spacings(self.columns))
         is_tilted = pattern == Stripes() and (inputs.optional("ky", self.ky) or self.tilts)
@@ -144,7 +178,7 @@ class FrontRequest:
             raise InputError("ripple is for stripes that are parallel to the interface")
         return RippledStripes()
 
-    def specified(self, model: Model) -> tuple[FrontSpec, Strategy]:
+    def specified(self, model: ScaledModel) -> tuple[FrontSpec, Strategy]:
         """Each kind of front is an instance of one specification."""
         pattern = self.lattice(model)
         spec = FrontSpec.invading(model, pattern)
@@ -224,7 +258,8 @@ def settings(
             name: inputs.number(name, x, largest=math.inf)
             for name, x in inputs.given(**numbers).items()
         },
-        "pattern": wanted.pattern,
+        "pattern": wanted.pattern and wanted.pattern_name,
+        **wanted.own_waves,
         "columns": wanted.spacings,
         "stationary": wanted.stationary,
         "free": wanted.free,
@@ -233,14 +268,50 @@ def settings(
     }
 
 
-def _saved_solution(
-    choice: Choice, spec: FrontSpec, source: Front, path: Source, values: Mapping[str, float]
-) -> Solution:
-    """The saved front on the modes of `spec`, which may have no mirror where it has one."""
-    if source._oblique or not isinstance(spec.pattern, ObliqueLattice):
-        return storage.to_solution(choice.comm, spec, source, path)
-    own, _ = FrontRequest().completed(source).specified(spec.model)
-    return on_torus(storage.to_solution(choice.comm, own, source, path), spec, values)
+def saved_solution(choice: Choice, path: Source) -> tuple[Front, Solution]:
+    """Return a saved front, and the same as a solution of the chosen model. Collective."""
+    front = storage.read(choice.comm, path)
+    model, _ = choice.as_saved(path, front.equation, front.parameters)
+    spec, _ = FrontRequest().completed(front).specified(model)
+    return front, storage.to_solution(choice.comm, spec, front, path)
+
+
+class _Start(NamedTuple):
+    """A specification, its strategy and its given values, and any solution to start from."""
+
+    spec: FrontSpec
+    strategy: Strategy
+    values: dict[str, float]
+    solution: Solution | None = None
+
+
+def _from_nothing(
+    choice: Choice, wanted: FrontRequest, model: ScaledModel, values: dict[str, float]
+) -> _Start:
+    spec, strategy = wanted.specified(model)
+    return _Start(spec, strategy, values | wanted.scalars(choice, spec))
+
+
+def _from_saved(
+    choice: Choice, wanted: FrontRequest, source: Front, path: Source, is_guess: bool
+) -> _Start:
+    """Start from a front of the chosen model, or from one of another if it `is_guess`."""
+    model, parameters = (
+        choice.like(path, source)
+        if is_guess
+        else choice.saved(path, source.equation, source.parameters)
+    )
+    start = _from_nothing(choice, wanted, model, parameters)
+    if source.lingering:
+        return start
+    spec = start.spec
+    if is_turned := isinstance(spec.pattern, ObliqueLattice) and not source._oblique:
+        # it has a mirror, which is to be lost
+        spec, _ = FrontRequest().completed(source).specified(spec.model)
+    found = storage.to_solution(choice.comm, spec, source, path, parameters if is_guess else None)
+    return start._replace(
+        solution=on_torus(found, start.spec, start.values) if is_turned else found
+    )
 
 
 def front_task(
@@ -255,21 +326,32 @@ def front_task(
     solve_for_control: bool = False,
     dry_run: bool = False,
     patience: float | None = None,
+    guess: Any = None,
+    same_equation: bool = False,
 ) -> FrontTask:
-    """From arguments in the user's units. A front at `start` supplies those that are left out."""
-    comm, saved = choice.comm, None
+    """Return the task for arguments in the user's units.
+
+    A front at `start` supplies those that are left out. It may be of another equation, unless it
+    has to be of the `same_equation`.
+    """
+    comm, bookmark = choice.comm, dict[str, Any]()
     if start is None:
-        model, values = choice.fresh(solve_for_control)
-        bookmark: Mapping[str, Any] = {}
+        first = _from_nothing(choice, wanted, *choice.fresh(solve_for_control))
+    elif guess is not None:
+        raise InputError("give either start or guess")
     else:
         source = storage.read(comm, start)
-        wanted, bookmark = wanted.completed(source), source._bookmark or {}
-        model, values = choice.saved(start, source.equation, source.parameters)
-    spec, strategy = wanted.specified(model)
+        wanted = wanted.completed(source)
+        try:
+            first = _from_saved(choice, wanted, source, start, False)
+            bookmark = dict(source._bookmark or {})
+        except OtherEquationError:
+            if same_equation:
+                raise
+            first = _from_saved(choice, wanted, source, start, True)
+            log.warning("%s is of another equation, and is only a first guess", named(start))
+    spec, strategy, values, saved = first
     model = spec.model
-    values |= wanted.scalars(choice, spec)
-    if start is not None and not source.lingering:
-        saved = _saved_solution(choice, spec, source, start, values)
     fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)
     if wanted.heading and "ny" in fixed:  # both angles of the torus have nt points
         fixed["nt"] = max(fixed.pop("ny"), fixed.get("nt", 0))
@@ -294,4 +376,7 @@ def front_task(
                 solver.admit(broadcast(comm, grids.enlarged(least, direction)))
     patience = inputs.optional("patience", patience, positive=True)
     insists = patience is None and (tol is not None or bool(fixed))
-    return FrontTask(solver, strategy, values, tolerance, saved, bookmark, patience, insists)
+    initial = None if guess is None else initial_field(guess, model, values)
+    return FrontTask(
+        solver, strategy, values, tolerance, saved, bookmark, patience, insists, initial
+    )

@@ -1,11 +1,9 @@
 """What a saved bifurcation says of the branch that leaves it."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from hexhpc.api.arguments import lattices
 from hexhpc.errors import InputError
-from hexhpc.results.folders.branch import BranchFolder
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5
@@ -21,9 +19,8 @@ _DRIFTING, _PAIRING = "y-odd, glide-even", "y-even, glide-odd"
 
 @dataclass(frozen=True)
 class Crossing:
-    """A real crossing, at the front in `source`, on a branch that varied the parameter `vary`."""
+    """A real crossing of a Floquet exponent, on a branch that varied the parameter `vary`."""
 
-    source: Source
     vary: str
     symmetry: str
     #: For a front with a mirror, its k_y over the k of its lattice.
@@ -31,7 +28,7 @@ class Crossing:
 
     @classmethod
     def read(cls, start: Source) -> "Crossing":
-        """From a saved bifurcation, or the first real crossing on a branch; or `InputError`."""
+        """Read a saved bifurcation, or raise `InputError` if no branch can be followed from it."""
         source, front = _front_in(start)
         found = (front._bookmark or {}).get("row", {})
         if "type" not in found:
@@ -59,7 +56,7 @@ class Crossing:
             )
         lattice = front.orientation and lattices.named(front.pattern, front.orientation)
         ratio = lattice.critical["ky"] if lattice else 1.0
-        return cls(source, (front._bookmark or {})["vary"], found["symmetry"], ratio)
+        return cls((front._bookmark or {})["vary"], found["symmetry"], ratio)
 
     @property
     def breaks_mirror(self) -> bool:
@@ -81,10 +78,5 @@ def _front_in(start: Source) -> tuple[Source, Front]:
         return start, start
     if isinstance(start, Result):
         raise InputError(f"{named(start)} is not a front: give the file of a bifurcation")
-    if Path(checked_path("start", start)).is_dir():
-        rows = [row for row in BranchFolder(start).read().bifurcations if row["type"] != "fold"]
-        if not rows:
-            raise InputError(f"the branch in {named(start)} has no bifurcation to switch at")
-        start = Path(start, min(rows, key=lambda row: bool(row["frequency"]))["file"])
-    with hdf5.opened(start, "front") as file:
+    with hdf5.opened(checked_path("start", start), "front") as file:
         return start, read_front(file, lambda _: slice(0))

@@ -22,9 +22,10 @@ from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import checked_path
+from hexhpc.results.keys import number_in
 from hexhpc.results.kinds.cells import BlochResult, BoundariesResult
 from hexhpc.results.load import Source, named
-from hexhpc.results.result import Result, number_in
+from hexhpc.results.result import Result
 from hexhpc.results.result_file import read_result
 from hexhpc.runs import storage
 from hexhpc.runs.sharing import found_on_root
@@ -159,7 +160,7 @@ def _read(source: Source) -> dict[str, Any]:
         **cell.arrays,
         "source": cell,
         "wanted": FrontRequest(orientation=cell.orientation),
-        "parameters": {name: number_in(cell.facts, name) for name in cell.arrays["parameters"]},
+        "parameters": {key: number_in(cell.facts, key) for key in cell.arrays["parameters"]},
         "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
     }
 

@@ -11,7 +11,7 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS, named
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.options.cells import CellOptions
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
@@ -125,7 +125,7 @@ def nearest_hexagons(values: Mapping[str, float]) -> Lattice:
 
 def with_wavenumbers(
     choice: Choice,
-    model: Model,
+    model: ScaledModel,
     values: Mapping[str, float],
     pattern: Lattice | None,
     solved: tuple[str, ...] = (),

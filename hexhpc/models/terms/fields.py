@@ -16,6 +16,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from hexhpc.errors import TermError
+from hexhpc.models.terms.complex_fields import KINK, Magnitude, is_complex, of_complex, whole_power
 from hexhpc.models.terms.dual import is_differentiable
 from hexhpc.models.terms.graph import Graph, Node, Sum, added
 from hexhpc.models.terms.network import SCALAR, X, Y
@@ -26,10 +28,12 @@ _HIGHEST_PRODUCT = 16
 _BRANCHING = {np.greater, np.greater_equal, np.less, np.less_equal, np.equal, np.not_equal}
 _BRANCHING |= {np.sign, np.heaviside, np.floor, np.ceil, np.rint, np.where, np.piecewise, np.select}
 # Across a kink Fourier series converge too slowly for an error to be estimated from them.
-_BRANCHING |= {np.absolute, np.fabs, np.maximum, np.minimum, np.fmax, np.fmin, np.clip}
+_BRANCHING |= {np.maximum, np.minimum, np.fmax, np.fmin, np.clip}
 #: Those of NumPy's functions that are no ufuncs, and yet need only arithmetic.
 _ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.stack: lambda fields: np.array(list(fields), object),
+    np.real: lambda field: field,
+    np.imag: lambda field: 0 * field,
     np.zeros_like: lambda field: 0 * field,
     np.ones_like: lambda field: 0 * field + 1,
     np.full_like: lambda field, number: 0 * field + number,
@@ -38,11 +42,8 @@ _ARITHMETIC: dict[Any, Callable[..., Any]] = {
 _BRANCHES = "branches on a field's value: write a smooth function, such as np.tanh"
 _NOT_ISOTROPIC = "is not isotropic: the parts of a vector may be combined only by dot and div"
 _ONE_PLACE = "singles out some points of a field, so the equation is not the same everywhere"
+CARET = "uses ^, which in Python is not a power: write ** for that, as in u**2"
 MIXES = "mixes vectors and scalars"
-
-
-class TermError(Exception):
-    """Why a term cannot be served, in words that follow the term itself."""
 
 
 @dataclass
@@ -66,6 +67,14 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         # `out` is dropped, which turns `a += b` into `a = a + b`.
         if method != "__call__":
             raise TermError("is not a function of the fields at each point")
+        if function is np.bitwise_xor:
+            raise TermError(CARET)
+        if any(map(is_complex, inputs)):
+            return of_complex(function, *inputs)
+        if function is np.conjugate:
+            return self
+        if function in (np.absolute, np.fabs):
+            return Magnitude(self)
         arguments = [operand(one) for one in inputs]
         if function in _BRANCHING:
             raise TermError(_BRANCHES)
@@ -81,6 +90,8 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name in ("real", "imag"):
+            return getattr(np, name)(self)
         # On an array of fields, np.exp calls the method `exp` of each.
         if isinstance(function := getattr(np, name, None), np.ufunc):
             return partial(function, self)
@@ -113,6 +124,9 @@ class Field(_Traced):
     @property
     def is_constant(self) -> bool:
         return not (self.form or self.nodes)
+
+    def squared_size(self) -> "Field":
+        return self * self
 
     def scaled(self, factor: float) -> "Field":
         form = tuple((source, operator * factor) for source, operator in self.form if factor)
@@ -161,6 +175,10 @@ class Vector(_Traced):
     def __init__(self, x: Field, y: Field) -> None:
         self.parts, self.trace = (x, y), x.trace
 
+    def squared_size(self) -> Field:
+        x, y = self.parts
+        return x * x + y * y
+
 
 def _unknown(name: str) -> str:
     return (
@@ -200,8 +218,15 @@ def operand(given: Any) -> Field | Vector | float:
         if not math.isfinite(number := float(given)):
             raise TermError("is not finite at these parameters")
         return number
-    if isinstance(given, complex):
-        raise TermError("is complex: write the real and imaginary parts as two components")
+    if is_complex(given):
+        raise TermError(
+            "is complex, and belongs to a real field: declare that field complex, as in "
+            'components = {"A": complex}'
+        )
+    if isinstance(given, Magnitude):
+        raise TermError(KINK)
+    if isinstance(given, list) and given and all(isinstance(one, Field) for one in given):
+        raise TermError("uses the list of all fields as one field: unpack it, as in (u,) = fields")
     if isinstance(given, np.ndarray | list | tuple):
         raise TermError(
             "is not isotropic: an array stands beside a field, where only a number, a field or "
@@ -252,18 +277,10 @@ def _of_scalars(function: Any, *arguments: Any) -> Field:
         return a * a
     function = np.power if function is np.float_power else function
     if function is np.power and number_in(b) in range(-_HIGHEST_PRODUCT, _HIGHEST_PRODUCT + 1):
-        return _whole_power(a, int(b.constant))
+        return whole_power(a, int(b.constant))
     if not is_differentiable(function):
         raise TermError(f"uses {function.__name__}, whose derivative is not known")
     return _nonlinear(function, fields)
-
-
-def _whole_power(base: Field, exponent: int) -> Field:
-    if exponent <= 1:
-        one = Field(base.trace, 1.0)
-        return base if exponent == 1 else one / _whole_power(base, -exponent) if exponent else one
-    half = _whole_power(base, exponent // 2)
-    return half * half * base if exponent % 2 else half * half
 
 
 def _nonlinear(function: Any, fields: list[Field]) -> Field:

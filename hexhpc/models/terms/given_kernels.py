@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.models.definition import Definition
+from hexhpc.models.source.definition import Definition
 from hexhpc.models.terms.kernels import transform_at
 from hexhpc.models.terms.operators import Kernel
 

@@ -1,28 +1,38 @@
 """The expansion of an equation that is given as `rates`, from one call of that function."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.models.definition import HIGHEST_POWER, Definition
+from hexhpc.errors import TermError
+from hexhpc.models.source.definition import HIGHEST_POWER, Definition
+from hexhpc.models.source.parameters import Parameters
+from hexhpc.models.terms.complex_fields import Magnitude
 from hexhpc.models.terms.expansion import Expansion
-from hexhpc.models.terms.fields import MIXES, Field, TermError, Trace, Vector, operand
+from hexhpc.models.terms.fields import MIXES, Field, Trace, Vector, operand
 from hexhpc.models.terms.given_kernels import GivenKernels
 from hexhpc.models.terms.graph import Graph
 from hexhpc.models.terms.operators import IDENTITY, Form, form_of
 from hexhpc.models.units import Units
 
 
-def traced(definition: Definition, p: SimpleNamespace, units: Units, flat: NDArray) -> Expansion:
-    count, sizes = len(flat), np.array(units.sizes)
+def called(definition: Definition, p: Parameters, units: Units, flat: NDArray) -> tuple[Trace, Any]:
+    """Call `rates` with fields that record what is done to them, and return both outcomes."""
     kernels = GivenKernels(definition, units.wavenumber)
-    trace = Trace(Graph(count), units.wavenumber, definition.code.place, kernels.add)
-    fields = [Field(trace, float(flat[j]), ((j, IDENTITY * sizes[j]),)) for j in range(count)]
+    trace = Trace(Graph(len(flat)), units.wavenumber, definition.code.place, kernels.add)
+    pairs = enumerate(zip(flat, units.sizes, strict=True))
+    fields = [Field(trace, float(value), ((j, IDENTITY * size),)) for j, (value, size) in pairs]
     with definition.code.running("rates"):
         given = definition.functions["rates"](fields, p)
     kernels.check_unchanged()
+    return trace, given
+
+
+def traced(definition: Definition, p: Parameters, units: Units, flat: NDArray) -> Expansion:
+    """Expand the equation about the uniform state `flat`."""
+    count, sizes = len(flat), np.array(units.sizes)
+    trace, given = called(definition, p, units, flat)
     rates = [
         rate.scaled(1 / (units.rate * size)).closed()
         for rate, size in zip(_checked(definition, trace, given), sizes, strict=True)
@@ -40,7 +50,7 @@ def traced(definition: Definition, p: SimpleNamespace, units: Units, flat: NDArr
 def _checked(definition: Definition, trace: Trace, given: Any) -> list[Field]:
     """A scalar field for each component."""
     names = definition.components
-    if len(names) == 1 and isinstance(given, Field | Vector):
+    if len(names) == 1 and isinstance(given, Field | Vector | Magnitude):
         given = [given]
     if not isinstance(given, list | tuple | np.ndarray) or np.shape(given)[:1] != (len(names),):
         raise definition.failure(

@@ -25,13 +25,14 @@ from numpy.typing import NDArray
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
 from hexhpc.problems.fronts.leading_edge import OFFSET, Pushed, weight
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.results.grid import Grid
+from hexhpc.results.keys import by_name
 from hexhpc.solvers.problem import Condition, is_auxiliary
 
 #: The two ends, as the sign of z there.
@@ -39,7 +40,7 @@ BEHIND, AHEAD = -1, 1
 
 
 @dataclass(frozen=True)
-class EndState:
+class EndSpec:
     """What a front tends to at one end: a stationary `pattern`, or with none the flat state.
 
     With a `wave`, it is the stripes that consist of that one wave of the pattern and its harmonics.
@@ -69,7 +70,7 @@ class EndState:
         return bool(self.pattern and self.wave and self.pattern.varies_across(self.wave))
 
 
-FLAT = EndState()
+FLAT = EndSpec()
 
 
 class Constraint(Protocol):
@@ -96,9 +97,9 @@ class FrontSpec:
     a leading `edge`. That is found with the front, so only a solution's own specification has it.
     """
 
-    model: Model
-    behind: EndState
-    ahead: EndState = FLAT
+    model: ScaledModel
+    behind: EndSpec
+    ahead: EndSpec = FLAT
     given: frozenset[str] = frozenset()
     constraints: tuple[Constraint, ...] = ()
     fold: str | None = None
@@ -108,12 +109,12 @@ class FrontSpec:
     is_at_rest: bool = False
 
     @classmethod
-    def invading(cls, model: Model, pattern: Pattern) -> "FrontSpec":
+    def invading(cls, model: ScaledModel, pattern: Pattern) -> "FrontSpec":
         """The front by which a pattern invades the flat state."""
-        return cls(model, EndState(pattern))
+        return cls(model, EndSpec(pattern))
 
     @property
-    def ends(self) -> dict[int, EndState]:
+    def ends(self) -> dict[int, EndSpec]:
         return {BEHIND: self.behind, AHEAD: self.ahead}
 
     @property
@@ -125,7 +126,7 @@ class FrontSpec:
         """With this pattern behind the front, and its wavenumbers given if the others were."""
         own = frozenset(self.pattern.selected)
         given = self.given - own | frozenset(pattern.selected if own <= self.given else ())
-        ahead = EndState(pattern, pattern.stripes_wave) if self.ahead.wave else self.ahead
+        ahead = EndSpec(pattern, pattern.stripes_wave) if self.ahead.wave else self.ahead
         return replace(self, behind=replace(self.behind, pattern=pattern), ahead=ahead, given=given)
 
     def has_far_field(self, end: int) -> bool:
@@ -230,7 +231,7 @@ class FrontSpec:
         """The options for the state ahead and the quench of one front, in the user's units."""
         options, units = self.options, self.model.units
         if parameter := options.pop("quenched", None):
-            options["quench"] = units.outward({parameter: values["quench"]})
+            options["quench"] = by_name(units.outward({parameter: values["quench"]}))
             options |= units.outward({name: values[name] for name in ("speed", "width")})
         return options
 
@@ -238,7 +239,7 @@ class FrontSpec:
         """The inverse of `described`: the scalars of a quench, in nondimensional units."""
         if not self.model.quenched:
             return {}
-        own = {**described, "quench": described["quench"][self.model.quenched]}
+        own = {**described, "quench": next(iter(described["quench"].values()))}
         return self.model.units.inward({name: own[name] for name in self.model.step_scalars})
 
     # The modes of the cell and of the core.

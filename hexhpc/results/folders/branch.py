@@ -14,11 +14,12 @@ from typing import Any
 from hexhpc.errors import InputError
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
+from hexhpc.results.keys import Row
 from hexhpc.results.kinds.fronts import BranchResult
-from hexhpc.results.result import Result, Row
+from hexhpc.results.result import Result
 from hexhpc.results.result_file import read_as
 
-RUN = "run.h5"
+RUN, LOCK = "run.h5", ".lock"
 UNFINISHED = {
     "stop_code": "unfinished",
     "stop_reason": "the run is still going or was killed; the same command carries on",
@@ -70,15 +71,15 @@ class BranchFolder:
         crossings = [self.row(path, k) for k in indices for path in self.crossings(k)]
         facts = {name: value for name, value in run.facts.items() if name not in UNFINISHED}
         stop = {name: run.facts[name] for name in UNFINISHED}
-        return BranchResult._of(
-            facts | tabulated(points, folds, crossings) | stop, {}, run.provenance
-        )
+        facts |= tabulated(points, folds, crossings) | stop
+        folder = self.path.absolute()
+        return BranchResult._of(facts, {}, run.provenance, _folder=folder, _settings=run.arrays)
 
 
 def in_order(branch: Result) -> list[dict[str, Any]]:
     """Points and folds together, along the curve, each with its `kind`."""
-    rows = [{"kind": "fold", **row} for row in branch.folds]
-    rows += [{"kind": "point", **row} for row in branch.points]
+    rows = [{"kind": "fold", **row} for row in branch.facts["folds"]]
+    rows += [{"kind": "point", **row} for row in branch.facts["points"]]
     return sorted(rows, key=lambda row: _place(row, row["kind"] == "fold"))
 
 

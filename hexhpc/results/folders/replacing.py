@@ -1,7 +1,9 @@
 """What may be replaced when a result is saved where a file is already."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -34,18 +36,27 @@ def is_same_result(old: Path, new: Path) -> bool:
         with old.open("rb") as stream:
             if not checksums.check_seal(stream):
                 return False
-        first, second = _columns(old), _columns(new)
+        return have_same_numbers(_contents(old), _contents(new))
     except (InputError, ValueError):
         return False
+
+
+def have_same_numbers(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Return whether two summaries are of the same result, computed perhaps on other ranks."""
+    first, second = _columns(old), _columns(new)
     return first.keys() == second.keys() and all(_agree(k, first[k], second[k]) for k in first)
 
 
-def _columns(path: Path) -> dict[str, np.ndarray]:
-    facts = {name: value for name, value in info(path).items() if name not in _OF_THE_RUN}
-    facts |= {name: tables.columns(rows) for name, rows in facts.items() if tables.is_table(rows)}
+def _contents(path: Path) -> dict[str, Any]:
     with hdf5.opened(path) as file:  # the points of a branch or a sweep have their own row
         groups = [name for name, item in file.items() if isinstance(item, h5py.Group)]
-    return {k: np.asarray(v) for k, v in tables.flattened(facts | {"": sorted(groups)}).items()}
+    return info(path) | {"": sorted(groups)}
+
+
+def _columns(summary: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    facts = {name: value for name, value in summary.items() if name not in _OF_THE_RUN}
+    facts |= {name: tables.columns(rows) for name, rows in facts.items() if tables.is_table(rows)}
+    return {name: np.asarray(value) for name, value in tables.flattened(facts).items()}
 
 
 def _agree(name: str, old: np.ndarray, new: np.ndarray) -> bool:

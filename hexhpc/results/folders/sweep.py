@@ -15,8 +15,8 @@ from hexhpc.errors import InputError
 from hexhpc.results.folders.branch import RUN
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
+from hexhpc.results.keys import Row
 from hexhpc.results.kinds.sweep import SweepResult
-from hexhpc.results.result import Row
 from hexhpc.results.result_file import read_as
 
 POINT, REFUSAL = "point", "refusal"
@@ -54,8 +54,9 @@ class SweepFolder:
         """The sweep as far as it has got."""
         run = self.run()
         is_live = run.stop_code == "unfinished"
-        rows = self.rows() if is_live else {row["index"]: row for row in run.points}
-        return SweepResult._of({**run.facts, **tabulated(rows)}, {}, run.provenance)
+        rows = self.rows() if is_live else {row["index"]: row for row in run.facts["points"]}
+        facts, folder = {**run.facts, **tabulated(rows)}, self.path.absolute()
+        return SweepResult._of(facts, {}, run.provenance, _folder=folder, _settings=run.arrays)
 
 
 def tabulated(rows: Mapping[int, Row]) -> dict[str, Any]:

@@ -88,7 +88,8 @@ def has_same_bytes(old: Path, new: Path) -> bool:
     return filecmp.cmp(old, new, shallow=False)
 
 
-def _move_aside(target: Path) -> None:
+def move_aside(target: Path) -> None:
+    """Give a file or a folder the first free name of the form NAME.backup-N.EXT."""
     names = (f"{target.stem}.backup-{k}{target.suffix}" for k in itertools.count(1))
     backup = next(path for path in map(target.with_name, names) if not os.path.lexists(path))
     with suppress(FileNotFoundError):  # another process has just done the same
@@ -117,7 +118,7 @@ def publish(scratch: Path, path: PathLike, is_same: IsSame | None = None) -> Non
     with writing(path):
         _sync(scratch, os.O_RDWR)  # Windows syncs only what is open for writing
         if is_same and target.exists() and target.stat().st_size and not is_same(target, scratch):
-            _move_aside(target)
+            move_aside(target)
         _rename(scratch, target)
     with suppress(OSError):  # not every file system can sync a folder
         _sync(target.parent, os.O_RDONLY)

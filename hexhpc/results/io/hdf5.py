@@ -6,7 +6,7 @@ import shlex
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -110,6 +110,14 @@ def image(
             dataset[(0,) * dataset.ndim] = 0.0  # makes HDF5 choose the place
         offsets = {name: dataset.id.get_offset() for name, dataset in datasets.items()}
     return buffer.getvalue(), offsets
+
+
+def netcdf_image(labelled: Labelled) -> bytes:
+    """Return the bytes of a netCDF-4 file that has these variables and nothing else."""
+    variables = {name: replace(one, path=None) for name, one in labelled.variables.items()}
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        _label(file, Labelled(variables, labelled.attributes))
+    return buffer.getvalue()
 
 
 def _label(file: h5py.File, labelled: Labelled) -> None:

@@ -44,3 +44,15 @@ def locked(
                     if lock is lease:  # the kernel's may fail: not every file system has it
                         raise
         yield
+
+
+@contextmanager
+def sole_writer(path: PathLike, grace: float) -> Iterator[None]:
+    """Be the only process that writes to this path, by a lock beside it that is then removed."""
+    target = Path(os.path.realpath(path))
+    lock = target.with_name(f".{target.name[:200]}.lock")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {os.fspath(path)!r}: No such file or directory")
+    with ExitStack() as afterwards, locked(lock, path, grace):
+        afterwards.callback(lock.unlink, missing_ok=True)  # once closed, or NFS would keep it
+        yield

@@ -1,5 +1,6 @@
 """Tables, as rows for people and as columns for files."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -54,3 +55,11 @@ def flattened(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         nested = isinstance(value, Mapping)
         out |= flattened(value, f"{prefix}{name}_") if nested else {prefix + name: value}
     return out
+
+
+def evenly_spaced(limits: Mapping[str, Any]) -> list[float]:
+    """Return `count` values `from` one `to` another, without the stray digits of rounding."""
+    ends = limits["from"], limits["to"]
+    digits = 13 - math.floor(math.log10(max(map(abs, ends)) or 1))
+    values = [round(value, digits) + 0.0 for value in np.linspace(*ends, limits["count"]).tolist()]
+    return [ends[0], *values[1:-1], ends[1]][: len(values)]

@@ -3,9 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from hexhpc.results.result import Result, Row
+from hexhpc.results.components import field_values
+from hexhpc.results.grid import POINTS_IN_PERIOD, checked_points
+from hexhpc.results.io.dimensions import Labelled, Variable
+from hexhpc.results.keys import Row
+from hexhpc.results.result import Result
 
 
 class CellResult(Result):
@@ -44,6 +49,38 @@ class CellResult(Result):
     m: NDArray[Any]
     cell: NDArray[Any]
     flat: NDArray[Any]
+
+    def u(self, x: ArrayLike, y: ArrayLike, component: int | str = 0) -> NDArray:
+        """Return the pattern anywhere in the plane.
+
+        Args:
+            x, y, component: as for `Front.u`.
+
+        Example:
+            >>> hexhpc.cell(mu=0.15, nu=1.6, kx=0.5, ky=0.866).u(x=[0.0, 1.0], y=0.0).shape
+            (2,)
+        """
+        x, y, _ = checked_points(x, y, 0.0)
+
+        def values_of(index: int) -> NDArray:
+            waves = zip(self.cell[index], self.arrays["n"], self.arrays["m"], strict=True)
+            terms = (
+                a * np.cos(n * self.ky * y) * np.cos(m * self.kx * x) for a, n, m in waves if a
+            )
+            return sum(terms, np.full(x.shape, self.flat[index]))
+
+        return field_values(self.components, component, values_of)
+
+    def _on_points(self) -> Labelled:
+        labelled = self._labelled()
+        x, y = (
+            np.arange(POINTS_IN_PERIOD) * 2 * np.pi / POINTS_IN_PERIOD / k
+            for k in (self.kx, self.ky)
+        )
+        u = np.array([self.u(x, y[:, None], name) for name in self.components])
+        labelled.variables |= {"x": Variable(("x",), x), "y": Variable(("y",), y)}
+        labelled.variables["u"] = Variable(("component", "y", "x"), u)
+        return labelled
 
 
 class SelectionResult(Result):

@@ -6,7 +6,15 @@ from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
-from hexhpc.results.result import Result, Row
+from hexhpc.errors import InputError
+from hexhpc.results.eigenmode import Eigenmode
+from hexhpc.results.front import Front
+from hexhpc.results.keys import Row
+from hexhpc.results.output.presentation import built_on_results
+from hexhpc.results.result import SPREAD, Result
+
+#: The arrays that a spectrum has for each eigenfunction, with the number of its row appended.
+_OF_A_MODE = "mode", "n", "m", "along", "phase", "across", "sign"
 
 
 class BranchResult(Result):
@@ -47,6 +55,20 @@ class BranchResult(Result):
     bifurcations: list[Row]
     stop_code: str
     stop_reason: str
+
+    def front(self, row: int, table: str = "points") -> Front:
+        """Return the front of one row, with its field.
+
+        Args:
+            row: its position in the table; −1 is the last.
+            table: "points", "folds" or "bifurcations".
+
+        Example:
+            >>> branch = hexhpc.branch(start="front.h5", vary="mu", to=0.105, tol=1e-3)
+            >>> branch.front(-1).mu
+            0.105
+        """
+        return built_on_results("results.folders.fronts").front_of(self, row, table)
 
 
 class SpectrumResult(Result):
@@ -92,8 +114,34 @@ class SpectrumResult(Result):
     warnings: list[str]
     z: NDArray[Any]
 
+    def mode(self, row: int) -> Eigenmode:
+        """Return the eigenfunction of one row of `eigenvalues`.
+
+        Args:
+            row: its position in that table; 0 has the largest real part.
+
+        Example:
+            >>> abs(hexhpc.spectrum("front.h5", tau=0, count=1).mode(0).eigenvalue) < 1e-3
+            True
+        """
+        if self._spread:
+            raise InputError(SPREAD)
+        if f"mode{row}" not in self.arrays:
+            kept = [str(k) for k in range(len(self.eigenvalues)) if f"mode{k}" in self.arrays]
+            raise InputError(
+                f"row {row} has no eigenfunction; only the rows {', '.join(kept)} have one. Bloch "
+                "waves of the wake have none, and a large front keeps only its leading modes"
+            )
+        # The field is Σ mode · Re(phase exp(i along y)) at t = 0. Later, each cosine (sign 1) and
+        # its sine (sign −1) have turned into each other by the angle across · c t.
+        names = (k for k in _OF_A_MODE if f"{k}{row}" in self.arrays)
+        arrays = {"z": self.z} | {name: self.arrays[f"{name}{row}"] for name in names}
+        found, components = self.eigenvalues[row], self.arrays["equation"]["components"]
+        value = complex(found["real"], found["imag"])
+        return Eigenmode(value, found.get("tau", self.tau), self.c, components, arrays)
+
     def _axes(self, name: str) -> tuple[str, ...] | None:
-        if found := re.fullmatch(r"(n|m|along|phase|mode)(\d+)", name):
+        if found := re.fullmatch(rf"({'|'.join(_OF_A_MODE)})(\d+)", name):
             waves = f"wave{found[2]}"
             return ("z", "real_imag", "component", waves) if found[1] == "mode" else (waves,)
         return ("z",) if name == "z" else None

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
-from hexhpc.results.result import Result, Row
+from hexhpc.results.keys import Row
+from hexhpc.results.result import Result
 
 
 class ShapeResult(Result):

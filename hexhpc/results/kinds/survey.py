@@ -4,7 +4,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hexhpc.results.result import Result, Row
+from hexhpc.results.keys import Row
+from hexhpc.results.result import Result
 
 
 class SurveyResult(Result):

@@ -1,6 +1,9 @@
 """The result of `sweep`."""
 
-from hexhpc.results.result import Result, Row
+from hexhpc.results.front import Front
+from hexhpc.results.keys import Row
+from hexhpc.results.output.presentation import built_on_results
+from hexhpc.results.result import Result
 
 
 class SweepResult(Result):
@@ -27,3 +30,16 @@ class SweepResult(Result):
     refusals: int
     stop_code: str
     stop_reason: str
+
+    def front(self, row: int) -> Front:
+        """Return the front of one row of `points`, with its field.
+
+        Args:
+            row: its position in that table.
+
+        Example:
+            >>> found = hexhpc.sweep(orientation=10, nu=1.6, over={"mu": (0.1, 0.11, 2)}, tol=1e-3)
+            >>> found.front(1).mu
+            0.11
+        """
+        return built_on_results("results.folders.fronts").front_of(self, row)

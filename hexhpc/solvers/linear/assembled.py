@@ -20,9 +20,12 @@ def entries(jacobian: Jacobian) -> BandRows:
     return jacobian.entries()
 
 
-def preallocated(rows: BandRows, scalars: int) -> Any:
-    """An empty matrix with room for exactly these rows and their borders. Collective."""
-    nodes, comm = rows.nodes, rows.nodes.comm
+def preallocated(rows: BandRows, scalars: int, owner: Any = None) -> Any:
+    """Return an empty matrix with room for exactly these rows and their borders. Collective.
+
+    It lives on the communicator `owner`, if one is given, which has the same ranks as the rows.
+    """
+    nodes, comm = rows.nodes, owner or rows.nodes.comm
     last, own = comm.rank == comm.size - 1, (nodes.stop - nodes.start) * rows.block
     # Entries of each row in each block of its band, and the node that each such block falls on.
     counts = np.zeros((2 * rows.width + 1, rows.block), int)

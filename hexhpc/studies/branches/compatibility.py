@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
@@ -46,7 +46,7 @@ _LONGEST_CHANGE = 0.02
 
 def compatible_fronts(
     comm: Comm,
-    model: Model,
+    model: ScaledModel,
     values: Mapping[str, float],
     pattern: Pattern,
     guess: float | None,

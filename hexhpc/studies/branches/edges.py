@@ -8,7 +8,7 @@ from typing import Any
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.results.result import number_in
+from hexhpc.results.keys import number_in
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.solvers import fold
 from hexhpc.solvers.curve import Point, Stop
@@ -92,7 +92,7 @@ def _followed(
         run, saved = BranchRun(plan, store), replace(edge, spec=task.solver.spec, null=None)
         run.begin(replace(task, values=values, saved=saved), name, follow_fold=True)
         count, edge = _while_edge(task, run, side, _MOST_STEPS - len(rows))
-        points = store.finish(Stop("", "")).points[:count]
+        points = store.finish(Stop("", "")).facts["points"][:count]
         wanted = plan.vary, name, "kx", "error"
         rows += [{key: number_in(point, key) for key in wanted} for point in points]
     return rows, edge

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from hexhpc.results.result import with_parameters
+from hexhpc.results.keys import with_parameters
 from hexhpc.runs.branch_store import Record
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.curve import Point

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import stage
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.results.result import Row, number_in
+from hexhpc.results.keys import Row, number_in
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.progress import Progress
 from hexhpc.runs.stopping import TimeLimit
@@ -263,7 +263,7 @@ class BranchRun:
         solution = solver.solve(solution.with_state(fold.join(solution.state, null, fold_in)))
         return replace(curve, solver=solver, solution=solution), solution.state
 
-    def _check_speed(self, first: Point, model: Model) -> None:
+    def _check_speed(self, first: Point, model: ScaledModel) -> None:
         """A branch that starts under the least speed may only speed up."""
         c, least = first.state.values["c"], self.plan.min_speed or 0.0
         speed, slows = abs(c) * model.units.of("c"), c * first.tangent.values.get("c", 0.0) < 0
@@ -334,7 +334,7 @@ def _noted(point: Point, notes: Mapping[str, Any]) -> Point:
     return replace(point, notes={**point.notes, **notes})
 
 
-def _instabilities(model: Model, values: Mapping[str, float], name: str) -> list[Bound]:
+def _instabilities(model: ScaledModel, values: Mapping[str, float], name: str) -> list[Bound]:
     """Bounds at the nearest values of a parameter at which the flat state turns unstable."""
     bounds = []
     for sign in -1, 1:

@@ -5,7 +5,7 @@ Until then its row has no `tau`, and a run that stops keeps the spectra that it 
 """
 
 from hexhpc.parallel.signals import TimeIsUp
-from hexhpc.results.result import Row
+from hexhpc.results.keys import Row
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.fronts.solver import FrontSolver

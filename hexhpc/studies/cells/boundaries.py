@@ -12,7 +12,7 @@ from contourpy import contour_generator
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, UndefinedError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.models.small_amplitude import discriminant
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.parallel.petsc import MPI
@@ -43,7 +43,7 @@ Piece = tuple[str, list[Mapping[str, float]]]
 
 
 def centre_cell(
-    model: Model, values: Mapping[str, float], pattern: Pattern, least_ky: float = 0.55
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, least_ky: float = 0.55
 ) -> Cell:
     """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
     basis = basis_for(model, pattern, min(0.4, least_ky), least_ky, ROUGH)
@@ -51,7 +51,7 @@ def centre_cell(
 
 
 def boundary_rows(
-    model: Model, values: Mapping[str, float], pattern: Pattern, kind: str
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, kind: str
 ) -> list[dict[str, Any]]:
     """The points of all curves of a kind, about the ⟨10⟩ cells. Swap k_x and k_y for the ⟨11⟩."""
     rows: list[dict[str, Any]] = []

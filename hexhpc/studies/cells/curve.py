@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hexhpc.grid.modes import Modes
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
@@ -22,7 +22,7 @@ FINE, ROUGH = 8.5, 6.0
 REACHED = Stop("reached", "")
 
 
-def basis_for(model: Model, pattern: Pattern, kx: float, ky: float, reach: float) -> Modes:
+def basis_for(model: ScaledModel, pattern: Pattern, kx: float, ky: float, reach: float) -> Modes:
     """The pattern's modes up to the wavenumber `reach`, where kx is the cell's lowest in x."""
 
     def points(k: float) -> int:
@@ -31,7 +31,7 @@ def basis_for(model: Model, pattern: Pattern, kx: float, ky: float, reach: float
     return pattern.basis(pattern.exact_sizes.get("ny") or points(ky), points(kx))
 
 
-def rough_basis(model: Model, pattern: Pattern, values: Mapping[str, float]) -> Modes:
+def rough_basis(model: ScaledModel, pattern: Pattern, values: Mapping[str, float]) -> Modes:
     """Enough modes to follow a cell with these wavenumbers, before it is solved for on more."""
     reach = ROUGH * model.units.rough_detail / model.units.detail
     return basis_for(model, pattern, values["kx"], values["ky"], reach)

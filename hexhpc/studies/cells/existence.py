@@ -15,7 +15,7 @@ import scipy
 
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.grid.modes import Modes
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.solvers import fold
@@ -100,7 +100,7 @@ class Bistability:
 
 
 def bistability(
-    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, basis: Modes
 ) -> Bistability | None:
     """Where the regular pattern coexists with a stable flat state, if it is found to."""
     if model.definition.control is None:
@@ -174,7 +174,11 @@ def beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
 
 
 def cell_at(
-    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes, as_seed: bool = False
+    model: ScaledModel,
+    values: Mapping[str, float],
+    pattern: Pattern,
+    basis: Modes,
+    as_seed: bool = False,
 ) -> Cell:
     """The upper cell at these parameters and wavenumbers, or `NoSolutionError`.
 
@@ -231,7 +235,7 @@ def _free_wavenumbers(pattern: Pattern) -> list[str]:
 
 
 def at_some_damping(
-    model: Model, values: Mapping[str, float], pattern: Pattern, basis: Modes
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, basis: Modes
 ) -> Cell:
     """The cell with these wavenumbers, at the given control parameter or at an easier one."""
     found = bistability(model, values, pattern, basis)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell
@@ -27,7 +27,11 @@ _FAR = 1000.0
 
 
 def distorted_cell(
-    model: Model, values: Mapping[str, float], pattern: Pattern, reach: float, lower: bool = False
+    model: ScaledModel,
+    values: Mapping[str, float],
+    pattern: Pattern,
+    reach: float,
+    lower: bool = False,
 ) -> Cell:
     """The hexagons at the given wavenumbers, on the upper branch or the lower."""
     basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
@@ -55,7 +59,7 @@ def _past_fold(cell: Cell) -> Point | None:
     return None
 
 
-def fold_of(model: Model, values: Mapping[str, float], pattern: Pattern) -> Fold:
+def fold_of(model: ScaledModel, values: Mapping[str, float], pattern: Pattern) -> Fold:
     """The cell with these wavenumbers at the most damping at which it exists.
 
     It is the cell at the given control parameter if that is stable, and otherwise the one that

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.simulation.axis import Axis
@@ -73,7 +73,7 @@ class Seed:
 
 
 def upper_cell(
-    model: Model,
+    model: ScaledModel,
     values: Mapping[str, float],
     pattern: Pattern,
     basis: Modes,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell, CellProblem, undistorted
@@ -30,7 +30,7 @@ _SHAPES = {3**0.5: "hexagons", 1.0: "squares", 3**-0.5: "hexagons"}
 _STEP_OVER_SIZE = 0.03
 
 
-def check_hamiltonian(model: Model, values: Mapping[str, float]) -> None:
+def check_hamiltonian(model: ScaledModel, values: Mapping[str, float]) -> None:
     if not model.at(values).variational:
         raise InputError(
             "no Hamiltonian is known for this equation, which is no gradient flow with a pointwise "
@@ -46,7 +46,7 @@ def _posing(pattern: Pattern, perfect: bool) -> Callable[[CellProblem], Problem]
 
 
 def selected_cell(
-    model: Model,
+    model: ScaledModel,
     values: Mapping[str, float],
     pattern: Pattern,
     reach: float = FINE,
@@ -74,7 +74,7 @@ def selected_cell(
     raise _none_selected(model)
 
 
-def _none_selected(model: Model) -> NoSolutionError:
+def _none_selected(model: ScaledModel) -> NoSolutionError:
     return NoSolutionError(
         f"no hexagons on the upper branch have a zero Hamiltonian here: try {model.control} nearer "
         "the snaking region, or ky nearer its critical value"
@@ -82,7 +82,7 @@ def _none_selected(model: Model) -> NoSolutionError:
 
 
 def _first_selected(
-    model: Model, values: Mapping[str, float], pattern: Pattern, reach: float, perfect: bool
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, reach: float, perfect: bool
 ) -> Cell:
     """One selected cell, at whatever value of the control parameter it has."""
     first = at_onset(model, values)
@@ -96,7 +96,7 @@ def _first_selected(
         raise _none_selected(model) from None
 
 
-def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Model) -> State:
+def _until_zero(curve: CellCurve, state: State, condition: Condition, model: ScaledModel) -> State:
     """Follow a curve in the control parameter to where a quantity that damping raises is zero."""
     name, sign = model.control, -np.sign(condition.value(state)) or 1.0
     step = _STEP_OVER_SIZE * min(float(np.linalg.norm(state.field)), 1.0)
@@ -134,7 +134,7 @@ def _rows(problem: CellProblem, points: list[Point], *names: str) -> Iterator[di
 
 
 def selection_rows(
-    model: Model, values: Mapping[str, float], pattern: Pattern, perfect: bool
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, perfect: bool
 ) -> list[dict[str, Any]]:
     """The selected cells against the control parameter, as far as the flat state is stable."""
     name, ky = model.control, values.get("ky", pattern.critical["ky"])
@@ -147,7 +147,7 @@ def selection_rows(
 
 
 def compatible_cells(
-    model: Model, values: Mapping[str, float], ten: Pattern
+    model: ScaledModel, values: Mapping[str, float], ten: Pattern
 ) -> dict[str, list[dict[str, Any]]]:
     """The `diagram` of cells that fronts along x select, and its `intersections` with its mirror.
 

@@ -27,7 +27,7 @@ import numpy as np
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.fronts.spec import EndState
+from hexhpc.problems.fronts.spec import EndSpec
 from hexhpc.runs.sharing import each_found_on_root
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.solvers.newton import NewtonError
@@ -39,7 +39,7 @@ from hexhpc.studies.fronts.solver import FINER, FrontSolver, full_steps
 from hexhpc.studies.guesses.coarse import counted_strip
 from hexhpc.studies.guesses.easy import easy_fronts
 from hexhpc.studies.guesses.explanations import Findings, refusal
-from hexhpc.studies.guesses.setting import Setting, counts_columns
+from hexhpc.studies.guesses.setting import InitialField, Setting, counts_columns
 from hexhpc.studies.guesses.snapshot import Snapshot
 from hexhpc.studies.guesses.watching import seeded_snapshots, snapshots
 
@@ -85,10 +85,16 @@ class Search:
             on_root(self.comm, lambda: refusal(self.spec, self.values, self.findings))
         )
 
+    def from_field(self, initial: InitialField) -> Outcome:
+        """Return the front to which a simulation from the user's own field leads, if any."""
+        return self._simulated(self.solver, partial(self._seeded, initial=initial))
+
     # Simulations, which rank 0 runs.
 
-    def _seeded(self, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
-        yield from seeded_snapshots(self._setting, budget, fineness)
+    def _seeded(
+        self, budget: Budget, fineness: float = 1.0, initial: InitialField | None = None
+    ) -> Iterator[Snapshot]:
+        yield from seeded_snapshots(self._setting, budget, fineness, initial)
 
     @cached_property
     def _setting(self) -> Setting:
@@ -182,7 +188,7 @@ class Search:
 
     def _lingering(self, snapshot: Snapshot) -> Solution | None:
         """The front with a far field of fixed shape, on a wake too short for it to change much."""
-        solver = self.solver.posing(behind=EndState(self.spec.pattern, lingers=True))
+        solver = self.solver.posing(behind=EndSpec(self.spec.pattern, lingers=True))
         usual = solver.first_grid(snapshot.values).zmin
         for divisor in (1,) if "zmin" in solver.fixed else _SHORTER_WAKES:
             shorter = replace(solver, fixed={**solver.fixed, "zmin": usual / divisor})

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import default_options
@@ -80,7 +80,7 @@ class FrontSolver:
     checkpoints: NoCheckpoints = field(default_factory=NoCheckpoints)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ScaledModel:
         return self.spec.model
 
     def posing(self, **changes: Any) -> "FrontSolver":

@@ -21,7 +21,7 @@ from hexhpc.studies.branches.snaking import Snake, check_nothing_conserved, stan
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.strategy import Strategy
 from hexhpc.studies.guesses.flat_state import check_flat_state
-from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.setting import InitialField, Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
 from hexhpc.studies.guesses.watching import seeded_snapshots
 
@@ -66,6 +66,14 @@ class Stationary(Strategy):
             f"about {edges[0]:.5g} < {name} < {edges[-1]:.5g}"
         )
 
+    def from_field(
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget, field: InitialField
+    ) -> Solution | str:
+        try:
+            return _from_simulation(solver, values, budget, field)
+        except NoSolutionError as error:
+            return str(error)
+
     def longest_step(self, spec: FrontSpec) -> float:
         """Arclength up a snake is about the number of columns; along its edge it is as usual."""
         return super().longest_step(spec) if spec.fold else 0.15
@@ -85,13 +93,18 @@ class Stationary(Strategy):
         return growth * space.unknowns * (400 + 700 * growth * space.per_node)
 
 
-def _from_simulation(solver: FrontSolver, values: Mapping[str, float], budget: Budget) -> Solution:
+def _from_simulation(
+    solver: FrontSolver,
+    values: Mapping[str, float],
+    budget: Budget,
+    initial: InitialField | None = None,
+) -> Solution:
     """The front at which a simulation comes to rest."""
     spec, model, failure = solver.spec, solver.model, ""
     first = solver.posing(exchange=("kx", "extent")) if model.quenched else solver
 
     def simulated() -> Iterator[Snapshot]:
-        yield from seeded_snapshots(Setting.seeding(spec, values), Budget())
+        yield from seeded_snapshots(Setting.seeding(spec, values), Budget(), initial=initial)
 
     try:
         for snapshot in each_found_on_root(solver.comm, model, simulated()):

@@ -27,7 +27,7 @@ from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.search import SHARE_OF_BUDGET, Search
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.guesses.coarse import coarse_strip
-from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.setting import InitialField, Setting
 from hexhpc.studies.guesses.watching import lay_columns, snapshot_of
 from hexhpc.studies.resolution.accuracy import Accuracy
 from hexhpc.studies.resolution.grids import detached_lag
@@ -66,6 +66,19 @@ class Strategy:
         It is never a pulled one, as only a simulation can tell that no pushed front overtakes that.
         """
         return regimes.as_pushed(solver, guess)
+
+    def from_field(
+        self, solver: FrontSolver, values: Mapping[str, float], budget: Budget, field: InitialField
+    ) -> Solution | str:
+        """Return the front that a simulation from the user's field finds, or what went wrong."""
+        pattern = solver.spec.pattern
+        if pattern.spacings or len(pattern.selected) > 1 or "speed" in solver.spec.unknowns:
+            raise InputError(
+                "an oblique lattice, periodic defects and a quench with no speed take no guess: "
+                "give a similar front as start"
+            )
+        found = Search(solver, values, budget).from_field(field)
+        return found if isinstance(found, Solution) else f"in a simulation {found.description}"
 
     def usual_budget(self) -> float:
         """The units of work after which a front is given up, or taken as it is."""

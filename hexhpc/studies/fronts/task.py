@@ -15,6 +15,7 @@ from hexhpc.solvers.effort import Effort
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.fronts.solver import FINER, FrontSolver, UnconfirmedError
 from hexhpc.studies.fronts.strategy import Strategy
+from hexhpc.studies.guesses.setting import InitialField
 from hexhpc.studies.resolution.accuracy import Accuracy
 from hexhpc.studies.resolution.truncation import symptoms
 from hexhpc.studies.stability.wake import is_wake_stable
@@ -37,6 +38,8 @@ class FrontTask:
     budget: float | None = None
     #: Whether the tolerance is to be met however long that takes, once the front has been found.
     insists: bool = True
+    #: The user's own field, from which a simulation is to find the first guess.
+    initial: InitialField | None = None
 
     def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
         """`_any_front`, to be followed in a parameter, for which its wake has to be a cell."""
@@ -57,6 +60,11 @@ class FrontTask:
             if isinstance(found := self.strategy.from_saved(solver, guess), Solution):
                 return found, solver.of_pattern(found.spec.pattern)
             log.info("from the saved front %s; starting from a simulation", found)
+        if self.initial:
+            found = self.strategy.from_field(solver, self.values, self._for_search(), self.initial)
+            if isinstance(found, Solution):
+                return found, solver.of_pattern(found.spec.pattern)
+            log.warning("the guess leads to no front, as %s; searching without it", found)
         solution, solver = self.strategy.first_front(solver, self.values, budget)
         return solution, solver.of_pattern(solution.spec.pattern)
 

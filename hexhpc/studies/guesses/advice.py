@@ -1,24 +1,36 @@
 """Commands that a user can paste, for refusals and surveys."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.keys import parameter_name
+
+
+class _Code(str):
+    """Python code for an object that a command line cannot give."""
 
 
 def command(
-    name: str, model: Model, values: Mapping[str, float], leave_out: Iterable[str] = (), **more: Any
+    name: str,
+    model: ScaledModel,
+    values: Mapping[str, float],
+    leave_out: Iterable[str] = (),
+    **more: Any,
 ) -> str:
     """A command for the model at these nondimensional values, with `more` options."""
     definition, given = model.definition, model.units.outward(dict(values))
     changed = {
-        key: f"{given[key]:.10g}"
+        parameter_name(key): f"{given[key]:.10g}"
         for key, default in definition.defaults.items()
         if given[key] != default and key not in leave_out
     }
+    if definition.code.object_name or isinstance(more.get("pattern"), _Code):
+        return _call(name, model, changed, more)
     if definition.file is None:
         words = [word for key, value in changed.items() for word in (f"--{key}", value)]
     else:
@@ -31,11 +43,41 @@ def command(
     return shlex.join(["hexhpc", *name.split(), *words])
 
 
+def _call(
+    name: str, model: ScaledModel, changed: Mapping[str, str], more: Mapping[str, Any]
+) -> str:
+    """Return the same as a Python call, whose variable `model` is the user's own."""
+
+    def literal(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(literal, value))}]"
+        if isinstance(value, Mapping):
+            return "{" + ", ".join(f"{k!r}: {literal(v)}" for k, v in value.items()) + "}"
+        if isinstance(value, _Code) or re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", str(value)):
+            return str(value)
+        key, is_assigned, number = str(value).partition("=")
+        return literal({key: number}) if is_assigned else repr(value)
+
+    definition = model.definition
+    own = definition.file and _Code(
+        "model" if definition.code.object_name else repr(definition.file)
+    )
+    options = {"model": own, "parameters": changed or None, **more}
+    given = (f"{key}={literal(value)}" for key, value in options.items() if value is not None)
+    return f"hexhpc.{name.replace(' ', '_')}({', '.join(given)})"
+
+
 def front_command(
-    model: Model, values: Mapping[str, float], pattern: Pattern, name: str = "front", **more: Any
+    model: ScaledModel,
+    values: Mapping[str, float],
+    pattern: Pattern,
+    name: str = "front",
+    **more: Any,
 ) -> str:
     """The command for the front of this pattern."""
     options = {**pattern.options, "pattern": None if pattern.is_default else pattern.name}
+    if pattern.own_waves:
+        options["pattern"] = _Code(f"hexhpc.EndState({list(pattern.own_waves)}, {pattern.name!r})")
     options |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
     return command(name, model, values, **options | more)
 
@@ -54,12 +96,12 @@ def command_for(
     return front_command(model, values, spec.pattern, name, **options | more)
 
 
-def typed(model: Model, name: str, value: float, digits: int = 7) -> str:
+def typed(model: ScaledModel, name: str, value: float, digits: int = 7) -> str:
     """A scalar as a user would type it."""
     return f"{value * model.units.of(name):.{digits}g}"
 
 
-def survey_advice(model: Model, values: Mapping[str, float]) -> str:
+def survey_advice(model: ScaledModel, values: Mapping[str, float]) -> str:
     """The end of a refusal, after its other advice; nothing for a model that has no control."""
     if model.definition.control is None:
         return ""

@@ -8,14 +8,14 @@ import numpy as np
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.dispersion import Dispersion
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.models.spreading import spreading
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.fronts.leading_waves import OTHER_WAVE
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.problems.fronts.spec import EndState, FrontSpec
+from hexhpc.problems.fronts.spec import EndSpec, FrontSpec
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.advice import command, command_for, front_command, survey_advice, typed
@@ -150,7 +150,9 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
                 yield f"`{retreating}` for the front that retreats from the cell with that kx"
 
 
-def _into_stripes(model: Model, values: Mapping[str, float], pattern: Pattern, name: str) -> str:
+def _into_stripes(
+    model: ScaledModel, values: Mapping[str, float], pattern: Pattern, name: str
+) -> str:
     kx = typed(model, "kx", values["kx"]) if "kx" in values else None
     return front_command(model, values, pattern, name, kx=kx, ahead="stripes")
 
@@ -160,9 +162,9 @@ def _late_values(setting: Setting) -> Mapping[str, float]:
     return settled_snapshot(setting, Budget(_BUDGET)).values
 
 
-def _second_stage(model: Model, values: Mapping[str, float], ten: Pattern) -> str:
+def _second_stage(model: ScaledModel, values: Mapping[str, float], ten: Pattern) -> str:
     """The command for ⟨10⟩ hexagons into stripes: a simulation, if they have no periodic front."""
-    ends, locks = (EndState(ten), EndState(ten, ten.stripes_wave)), False
+    ends, locks = (EndSpec(ten), EndSpec(ten, ten.stripes_wave)), False
     with suppress(NoSolutionError):
         setting = Setting.of(FrontSpec(model, *ends, frozenset(ten.selected)), values)
         if (root := setting.linear_front) is None or setting.leading_waves.have_root(root):
@@ -172,7 +174,7 @@ def _second_stage(model: Model, values: Mapping[str, float], ten: Pattern) -> st
     return _into_stripes(model, values, ten, "front" if locks else "simulate strip")
 
 
-def two_stages(model: Model, values: Mapping[str, float], spec: FrontSpec) -> str:
+def two_stages(model: ScaledModel, values: Mapping[str, float], spec: FrontSpec) -> str:
     """The message that stripes come first, with the commands for both fronts. On one rank."""
     given = {name: values[name] for name in model.parameters}
     root = spreading(Dispersion.of_flat_state(model.at(values), 0.0))

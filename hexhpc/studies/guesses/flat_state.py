@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from hexhpc.errors import NoSolutionError, UndefinedError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.studies.guesses.advice import survey_advice
 
@@ -17,7 +17,7 @@ _SEARCH = np.append(np.geomspace(1e-3, 0.1, 8, endpoint=False), np.geomspace(0.1
 _NEARLY_NEUTRAL, _SECANT_STEPS = 1e-4, 4
 
 
-def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
+def check_flat_state(model: ScaledModel, values: Mapping[str, float]) -> None:
     """Raise `NoSolutionError` if small waves grow on the flat state."""
     growth = model.at(values).fastest_growth
     if growth > MARGINAL_GROWTH:
@@ -31,7 +31,7 @@ def check_flat_state(model: Model, values: Mapping[str, float]) -> None:
         )
 
 
-def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> float | None:
+def onset(model: ScaledModel, values: Mapping[str, float], name: str, sign: float) -> float | None:
     """The nearest value of a parameter, that way, at which the flat state's stability changes."""
 
     def growth(value: float) -> float:
@@ -49,7 +49,7 @@ def onset(model: Model, values: Mapping[str, float], name: str, sign: float) -> 
     return round(scipy.optimize.brentq(growth, here, beyond), 11) + 0.0  # never −0.0
 
 
-def near_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+def near_onset(model: ScaledModel, values: Mapping[str, float]) -> dict[str, float]:
     """`at_onset` roughly, which a few secant steps give where growth is nearly linear."""
     name, slope = model.control, -model.damping  # about so, in the control parameter's unit
     value, growth = values[name], model.at(values).fastest_growth
@@ -63,7 +63,7 @@ def near_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
     return at_onset(model, values)
 
 
-def at_onset(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+def at_onset(model: ScaledModel, values: Mapping[str, float]) -> dict[str, float]:
     """The values with the control parameter moved to the onset of patterns, if there is one."""
     stable = model.at(values).fastest_growth <= MARGINAL_GROWTH
     edge = onset(model, values, model.control, -model.damping if stable else model.damping)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
@@ -15,13 +15,13 @@ from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
 
 
-def first_basis(model: Model, pattern: Pattern) -> Modes:
+def first_basis(model: ScaledModel, pattern: Pattern) -> Modes:
     """Enough modes for a cell that is only a guess."""
     size = 2 * round(8 * model.units.rough_detail * pattern.detail)
     return pattern.basis(pattern.exact_sizes.get("ny", size), size)
 
 
-def seed_cell(model: Model, values: Mapping[str, float], pattern: Pattern) -> Cell:
+def seed_cell(model: ScaledModel, values: Mapping[str, float], pattern: Pattern) -> Cell:
     """The pattern at this k_y and some likely k_x, or `NoSolutionError`."""
     kx, basis = pattern.likely_kx(model.at(values), values["ky"]), first_basis(model, pattern)
     try:
@@ -41,7 +41,7 @@ def seed_from(found: Bistability, values: Mapping[str, float]) -> Cell:
 
 
 def turned_cell(
-    model: Model, values: Mapping[str, float], pattern: ObliqueLattice, is_regular: bool
+    model: ScaledModel, values: Mapping[str, float], pattern: ObliqueLattice, is_regular: bool
 ) -> Cell:
     """The lattice in the direction of these values, from its ⟨10⟩ cell; or `NoSolutionError`.
 

@@ -1,6 +1,6 @@
 """Setting up the simulation of a specified front, for a guess or as a second method."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -38,6 +38,8 @@ _TWO_STAGES, _DECAYS_BETWEEN_STAGES = 50.0, 8.0
 #: The speed that is assumed for the length of the tail, before any has been measured.
 _SLOW_SPEED = 0.2
 
+#: From the points x and y, with the interface near x = 0, to a field (component, y, x).
+InitialField = Callable[[NDArray, NDArray], NDArray]
 S = TypeVar("S", bound=Strip)
 
 
@@ -79,6 +81,8 @@ class Setting:
     values: Mapping[str, float]
     #: The pattern behind the front, on a small basis of its own kind.
     cell: Cell
+    #: The user's own field, from which a simulation starts in place of the two end states.
+    initial: InitialField | None = None
 
     @classmethod
     def of(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
@@ -227,6 +231,8 @@ class Setting:
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
         pattern = self._as_field(self.cell.coefficients)
         u = share * pattern(x.points, y.points) + (1 - share) * ends.ahead(x.points, y.points)
+        if self.initial:
+            u = self.initial(x.points - filled, y.points)
         u = box.without_excess(u, share)
         if self.spec.model.quenched:
             step = Step.of(self.spec.model, values)

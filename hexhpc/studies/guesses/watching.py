@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from hexhpc.simulation.rates.ending import WRONG_WAY, failure, giving_way, retre
 from hexhpc.simulation.strip import PINNING_TIME, Strip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.coarse import TRACKED_WAKE, coarse_strip
-from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.setting import InitialField, Setting
 from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
 
 #: Columns that are laid before each snapshot. Near a fold the rates are slow to settle, and against
@@ -176,9 +177,12 @@ def _is_slowing(speeds: list[float]) -> bool:
     return len(speeds) > 1 and speeds[-1] < _KEPT_SPEED * speeds[-2]
 
 
-def seeded_snapshots(setting: Setting, budget: Budget, fineness: float = 1.0) -> Iterator[Snapshot]:
-    """The `snapshots` of a coarse simulation that starts from the end states of this setting."""
-    yield from snapshots(coarse_strip(setting, fineness), setting.values, budget, setting)
+def seeded_snapshots(
+    setting: Setting, budget: Budget, fineness: float = 1.0, initial: InitialField | None = None
+) -> Iterator[Snapshot]:
+    """Yield the `snapshots` of a coarse simulation, from the end states or an `initial` field."""
+    strip = coarse_strip(replace(setting, initial=initial), fineness)
+    yield from snapshots(strip, setting.values, budget, setting)
 
 
 def settled_snapshot(setting: Setting, budget: Budget) -> Snapshot:

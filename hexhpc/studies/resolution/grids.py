@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import fftpack
 
-from hexhpc.models.equation import Equation, Model
+from hexhpc.models.equation import Equation, ScaledModel
 from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import Grid
@@ -92,14 +92,14 @@ def _decay(equation: Equation) -> float:
     return max(-float(equation.growth_rate(np.array(1.0))), 0.0)
 
 
-def detached_lag(model: Model, values: Mapping[str, float]) -> float:
+def detached_lag(model: ScaledModel, values: Mapping[str, float]) -> float:
     """How far behind the step of a quench an interface counts as free of it."""
     decay = np.sqrt(max(model.at(values).fastest_growth, 0.0)) / 2  # as near onset
     pulled = min(_DETACHED_DECAYS / decay, _LONGEST_LAG) if decay else 0.0
     return float(max(_DETACHED_LAG, pulled) + _DETACHED_WIDTHS * values["width"])
 
 
-def longest_step(model: Model, values: Mapping[str, float]) -> float:
+def longest_step(model: ScaledModel, values: Mapping[str, float]) -> float:
     """The longest step in z that resolves a quench."""
     return _STEP_OVER_WIDTH * values["width"] if model.quenched else np.inf
 

@@ -15,7 +15,7 @@ from hexhpc.grid.zone import LEAST_TAU
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
-from hexhpc.results.result import Row
+from hexhpc.results.keys import Row
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
 from hexhpc.studies.stability.maximum import Maximum, Point

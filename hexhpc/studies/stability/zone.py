@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError, UndefinedError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import agreed, unlimited
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
@@ -40,7 +40,7 @@ def shared(comm: Comm, work: Callable[[Any], T], items: Sequence[Any]) -> list[T
 
 
 def stability_map(
-    comm: Comm, model: Model, values: Mapping[str, float], pattern: Pattern, points: int = 41
+    comm: Comm, model: ScaledModel, values: Mapping[str, float], pattern: Pattern, points: int = 41
 ) -> list[dict[str, Any]]:
     """Stability to all Bloch waves on a mesh in (k_x, k_y), out to the first unstable cells.
 

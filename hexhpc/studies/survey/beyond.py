@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from hexhpc.errors import HexhpcError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.models.spreading import DoubleRoot
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -31,7 +31,7 @@ _SNAPSHOTS_OF_PUSHED = 3
 
 
 def beyond_onset(
-    model: Model, onset: Mapping[str, float], width: float, pattern: Pattern
+    model: ScaledModel, onset: Mapping[str, float], width: float, pattern: Pattern
 ) -> dict[str, Any]:
     """The rows of `beyond_onset` for one pattern, and commands. `width` is the bistable range."""
     name, unit, k = model.control, model.units.of(model.control), model.units.wavenumber

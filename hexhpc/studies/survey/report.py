@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import Model
+from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
@@ -38,7 +38,7 @@ Orientations = tuple[Pattern, Pattern]
 
 
 def surveyed(
-    comm: Comm, model: Model, values: Mapping[str, float], lattices: Sequence[Orientations]
+    comm: Comm, model: ScaledModel, values: Mapping[str, float], lattices: Sequence[Orientations]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The facts and the arrays of a survey. `values` are those at onset. Collective.
 

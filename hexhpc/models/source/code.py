@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.errors import ModelError
-from hexhpc.models.helpers import Helpers
-from hexhpc.models.terms.fields import TermError
+from hexhpc.errors import ModelError, TermError
+from hexhpc.models.source.helpers import Helpers
+from hexhpc.models.terms.fields import CARET
 
 #: Characters of a term that a message quotes.
 _LONGEST_QUOTE = 70
@@ -24,16 +24,31 @@ _LONGEST_QUOTE = 70
 
 @dataclass(frozen=True, eq=False)
 class ModelCode:
-    """`file` is None for the built-in equation. A *place* reads "line 12: `u * grad(v)`"."""
+    """The text and the name of the file, or of the notebook's cell, that defines a model.
+
+    `file` is None for the built-in equation. A *place* reads "line 12: `u * grad(v)`".
+    """
 
     source: str
     file: str | None
     helpers: Helpers
+    #: For a `hexhpc.Model`, which has no file of its own: its title, and the text of its functions.
+    object_name: str | None = None
+    object_source: str = ""
+
+    @property
+    def title(self) -> str:
+        """What messages call the model."""
+        return self.object_name or (repr(self.file) if self.file else "the built-in equation")
+
+    @property
+    def stored_source(self) -> str:
+        """The text that results keep. It has nothing else of the script or the cell."""
+        return self.object_source if self.object_name else self.source
 
     def failure(self, text: str, place: str | None = None) -> ModelError:
-        """With a `place` in the file, the text follows the term that stands there."""
-        name = repr(self.file) if self.file else "the built-in equation"
-        return ModelError(f"{name}{f', {place}' if place else ':'} {text}")
+        """Return the error with this text, which follows the term at any `place` in the file."""
+        return ModelError(f"{self.title}{f', {place}' if place else ':'} {text}")
 
     def numbers(self, given: Any, what: str, *shapes: tuple[int, ...]) -> NDArray:
         """What a function has returned, if it is real and finite and has one of these shapes."""
@@ -58,7 +73,7 @@ class ModelCode:
         except (MemoryError, ModelError):
             raise
         except (Exception, SystemExit) as error:
-            raise ModelError(f"{self.file!r}{self._explained(error, what, place)}") from None
+            raise ModelError(f"{self.title}{self._explained(error, what, place)}") from None
 
     def _explained(self, error: BaseException, what: str, place: str | None) -> str:
         calls, step = [], error.__traceback__
@@ -67,7 +82,7 @@ class ModelCode:
             step = step.tb_next
         if isinstance(error, TermError) and calls:
             return f", {_place(self.source, calls[-1].tb_frame.f_code, calls[-1].tb_lasti)} {error}"
-        text = str(error).replace("'types.SimpleNamespace' object has no attribute", "no parameter")
+        text = f"it {CARET}" if "for ^:" in str(error) else str(error)
         line = calls[-1].tb_lineno if calls else None
         if isinstance(error, SyntaxError) and error.filename == self.file:
             line, text = error.lineno, error.msg
@@ -83,7 +98,11 @@ class ModelCode:
 
     def returned(self, function: str, item: int | None = None) -> str:
         """The place of what a function returns last, or of one item in that list."""
-        nodes = (n for n in ast.parse(self.source).body if getattr(n, "name", None) == function)
+        try:
+            statements = ast.parse(self.source).body
+        except SyntaxError:  # a notebook's cell may have commands that are not Python
+            return ""
+        nodes = (n for n in statements if getattr(n, "name", None) == function)
         returns = [r.value for n in nodes for r in ast.walk(n) if isinstance(r, ast.Return)]
         if not returns or (node := returns[-1]) is None:
             return ""
@@ -99,7 +118,7 @@ def is_list(value: Any) -> bool:
 @lru_cache(maxsize=1024)
 def _place(source: str, code: CodeType, instruction: int) -> str:
     first, last, start, end = next(islice(code.co_positions(), instruction // 2, None))
-    if first is None or start is None:  # Python was told to keep no positions
+    if first is None or start is None or not source:  # Python has kept no positions, or no text
         return _quoted(first or code.co_firstlineno, "the term")
     span = ast.Pass(lineno=first, end_lineno=last, col_offset=start, end_col_offset=end)
     # The position of a condition is that of its whole statement.

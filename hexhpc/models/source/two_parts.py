@@ -4,14 +4,14 @@ It turns a model's functions `linear` and `nonlinear` into the one function `rat
 """
 
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.calculus import grad, laplacian
-from hexhpc.models.code import ModelCode, is_list
+from hexhpc.models.source.code import ModelCode, is_list
+from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.fields import Field, operand
 from hexhpc.models.terms.network import Terms
 from hexhpc.models.terms.samples import rates_of_jet
@@ -22,7 +22,7 @@ NOT_ISOTROPIC = "nonlinear is not isotropic: gradients may enter only through th
 def as_rates(
     linear: Callable[..., Any], nonlinear: Callable[..., Any], code: ModelCode
 ) -> Callable[..., Any]:
-    def rates(fields: list[Field], p: SimpleNamespace) -> list[Any]:
+    def rates(fields: list[Field], p: Parameters) -> list[Any]:
         with code.running("linear"):
             matrices = _matrices(code, linear(p), len(fields))
         dx, dy = ([_at_points(grad(u).parts[k]) for u in fields] for k in (0, 1))
