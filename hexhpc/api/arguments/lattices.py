@@ -16,6 +16,8 @@ from hexhpc.patterns.stripes import Stripes
 
 #: Wavevectors that are typed to three or four digits are taken as equal within this share.
 _TYPED = 2e-3
+#: Hexagons whose cell is out of shape by more than this share count as another lattice.
+_STRETCHED = 0.15
 #: No basic wave has more periods than this across its cell, whose cost grows with them.
 _MOST_PERIODS = 6
 
@@ -111,10 +113,11 @@ def _are_parallel(waves: NDArray) -> bool:
 
 
 def _is_like(preset: Lattice, wavenumbers: tuple[float, float], cosines: tuple[Wave, ...]) -> bool:
-    """Return whether this is the preset. Hexagons stay hexagons when they are stretched."""
-    if not preset.aspect or set(preset.cosines) != set(cosines):
+    """Return whether this is the preset. Hexagons may be a little stretched."""
+    if not (preset.aspect and preset.has_equal_spots) or set(preset.cosines) != set(cosines):
         return False
-    return preset.has_triads or abs(wavenumbers[1] / wavenumbers[0] / preset.aspect - 1) < _TYPED
+    stretch = abs(wavenumbers[1] / wavenumbers[0] / preset.aspect - 1)
+    return stretch < (_STRETCHED if preset.has_triads else _TYPED)
 
 
 def _on_rectangle(waves: NDArray) -> tuple[tuple[float, float], tuple[Wave, ...]] | None:

@@ -25,7 +25,7 @@ def as_dataset(labelled: Labelled, facts: Mapping[str, Any]) -> Any:
     variables = {name: (v.dimensions, v.values) for name, v in labelled.variables.items()}
     dataset = _optional("xarray").Dataset(variables, attrs=labelled.attributes)
     if not is_table(facts.get("points")):
-        return dataset
+        return dataset.set_coords("x") if "x" in dataset else dataset
     if facts["kind"] == "sweep":
         return _on_grid(dataset, facts)
     if (varied := _column(dataset, facts.get("vary", ""))) in dataset:
