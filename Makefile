@@ -8,7 +8,9 @@ export OMPI_MCA_rmaps_base_oversubscribe := 1
 export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: setup demo lint test test-slow test-installs
+MANUAL ?= out/manual
+
+.PHONY: setup demo docs lint test test-slow test-installs
 
 setup:
 	@bash .ci/setup.sh
@@ -17,6 +19,15 @@ demo: setup
 	mkdir -p out
 	mpiexec -n 2 $(BIN)/hexhpc front --orientation 10 --mu 0.1 --nu 1.6 --ky 0.85 --out out/front.h5
 	$(BIN)/hexhpc plot out/front.h5 --out out/front.png
+
+$(VENV)/has-sphinx: setup.cfg | setup
+	$(BIN)/python -m pip install -q -e '.[docs]' --config-settings editable_mode=compat \
+		"numpy==$$($(BIN)/python -c 'import numpy; print(numpy.__version__)')"
+	touch $@
+
+docs: $(VENV)/has-sphinx
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env -q docs $(MANUAL)
+	@echo "the manual is at $(MANUAL)/index.html"
 
 lint: setup
 	$(BIN)/ruff check .

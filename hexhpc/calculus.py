@@ -76,8 +76,8 @@ def convolve(field: Any, kernel: Callable[[Any], Any]) -> Any:
 
     Args:
         field: what is convolved.
-        kernel: the Fourier transform of K in the plane, as a function of |k|. That of a
-            Gaussian of width s and integral one is `lambda k: np.exp(-(s * k) ** 2 / 2)`.
+        kernel: the Fourier transform of K in the plane, as a function of the wavenumber k.
+            For a Gaussian of width s and integral one, it is `lambda k: np.exp(-(s * k) ** 2 / 2)`.
     """
     if not callable(kernel):
         raise TermError("needs a function of |k| as its kernel")

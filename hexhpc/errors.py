@@ -2,7 +2,7 @@
 
 
 class HexhpcError(Exception):
-    """Base of every expected failure; the message is one line that names the cause."""
+    """Base of every expected failure; the message names the cause."""
 
     exit_code = 1
 
@@ -22,7 +22,7 @@ class OtherEquationError(InputError):
 
 
 class NoSolutionError(HexhpcError):
-    """What was asked for was not found; the message gives the likely cause."""
+    """What was asked for was not found. The message says what is known, and what to try."""
 
     exit_code = 3
 
@@ -32,7 +32,14 @@ class UndefinedError(Exception):
 
 
 class TermError(Exception):
-    """Why a term of a model is not supported, in words that can follow the quoted term."""
+    """Why a term of a model is not supported, in words that can follow the quoted term.
+
+    That is the term being evaluated, unless the `place` of an earlier one is given.
+    """
+
+    def __init__(self, reason: str, place: str = "") -> None:
+        super().__init__(reason)
+        self.place = place
 
 
 class ModelError(InputError, UndefinedError):

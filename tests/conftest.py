@@ -74,17 +74,18 @@ def result(line, *more, **options):
 
 
 def refusal(line, *more, code=2, **options):
-    """The one line with which a command is refused."""
+    """The message with which a command is refused. That for bad input is one line."""
     done = run(line, *more, "--quiet", **options)
     assert done.returncode == code, done.stderr
     assert done.stdout == ""
-    (message,) = done.stderr.splitlines()
-    return message
+    assert done.stderr.count("\n") == 1 or (code == 3 and done.stderr.count("hexhpc: ") == 1)
+    assert "Traceback" not in done.stderr
+    return done.stderr.removesuffix("\n")
 
 
 def suggested(message, name="front"):
     """The commands of this name that a message advises, each without the word hexhpc."""
-    return re.findall(f"`hexhpc ({name} [^`]*)`", str(message))
+    return re.findall(f"\n  hexhpc ({name} .*)", str(message))
 
 
 @pytest.fixture(scope="session")

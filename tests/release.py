@@ -111,7 +111,7 @@ def arguments(function):
     """The names of those that can be given by position, and the default of each that has one."""
     parameters = inspect.signature(function).parameters.values()
     return {
-        "positional": [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY],
+        "positional": [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD],
         "defaults": {p.name: repr(p.default) for p in parameters if p.default is not p.empty},
     }
 

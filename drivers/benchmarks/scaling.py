@@ -3,7 +3,7 @@
     python drivers/benchmarks/scaling.py        about five minutes, without mpiexec
 
 Ranks that share a core cannot be timed, but what they do can be counted. The front has a defect
-every 16 columns. docs/scaling.md explains the model.
+every 16 columns. docs/method/scaling.md explains the model.
 """
 
 import cProfile

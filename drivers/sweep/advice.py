@@ -17,7 +17,7 @@ def checked_advice(number: int, row: dict) -> dict:
     """The commands that were run, those that failed, and the `advice verdict`."""
     if number % ADVISED_EVERY or not row["verdict"].endswith(("refused", "refusal")):
         return {}
-    pending, done, failed = re.findall("`(hexhpc [^`]*)`", row["refusal"]), [], []
+    pending, done, failed = re.findall("\n  (hexhpc .*)", row["refusal"]), [], []
     while pending:
         name, options, _ = parse(shlex.split(command := pending.pop(0))[1:])
         if name == "survey" and number % SURVEYED_EVERY:

@@ -49,7 +49,7 @@ def spreading(options: SpreadingOptions, comm: Comm) -> SpreadingResult:
             waves = f"waves with {system.say({'ky': along}, 'ky')}" if along else "all waves"
             raise NoSolutionError(
                 f"nothing spreads: {waves} decay on the flat state, the slowest at the rate "
-                f"{-growth * units.rate + 0.0:.3g}. Try {system.damped()}"
+                f"{-growth * units.rate + 0.0:.3g}.\nTry {system.damped()}."
                 + survey_advice(system, values)
             )
         numbers = {"c": root.c, "kx": root.frequency / root.c, "decay": root.decay}

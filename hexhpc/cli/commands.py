@@ -27,48 +27,52 @@ def _text(name: str, help: str, is_positional: bool = False) -> Option:
 COMMON = [
     Option("json", "json", Typed.SWITCH, "print the result as one JSON object", False),
     Option("quiet", "quiet", Typed.SWITCH, "show no progress", False),
-    _text("config", "a TOML file of options; the command line wins"),
+    _text("config", "read options from this TOML file; those on the command line win"),
 ]
-_SAVED = _text("path", "a saved result", True)
+_SAVED = _text("path", "the file or folder of a saved result", True)
 
 COMMANDS = {
     "survey": _solving(
-        fronts.SurveyOptions, "start here: the onset, the pattern, and where each front invades"
+        fronts.SurveyOptions, "start here: find the onset, the pattern, and where its fronts invade"
     ),
-    "front": _solving(fronts.FrontOptions, "compute an invasion front, with an error estimate"),
+    "front": _solving(
+        fronts.FrontOptions, "compute the speed and the wavenumber of a front, with error bars"
+    ),
     "branch": _solving(
         fronts.BranchOptions,
         "follow a front as a parameter changes; the same command carries on after a stop",
     ),
     "sweep": _solving(
         fronts.SweepOptions,
-        "compute a front at each point of a grid; the same command carries on after a stop",
+        "compute a front at each point of a grid of parameters; the same command carries on after a stop",
     ),
     "compat": _solving(
-        fronts.CompatOptions, "find the cell that the <10> and <11> fronts both select"
+        fronts.CompatOptions, "find the unit cell that fronts of both orientations select"
     ),
     "shape": _solving(
         fronts.ShapeOptions,
-        "the speed in every direction, and the outline that a growing patch approaches",
+        "compute the speed in every direction, and the shape of a growing patch",
     ),
     "spreading": _solving(
-        fronts.SpreadingOptions, "the speed at which small waves take over an unstable flat state"
+        fronts.SpreadingOptions,
+        "compute the speed at which small waves spread into an unstable flat state",
     ),
     "spectrum": _solving(
         fronts.SpectrumOptions,
-        "whether a saved front is stable in the plane, and its leading Floquet exponents",
+        "decide whether a saved front is stable, and list its leading Floquet exponents",
     ),
     "cell": _solving(
-        cells.CellOptions, "a cell of hexagons: its energy, stability, fold or boundaries"
+        cells.CellOptions, "compute steady hexagons: their energy, stability, fold or boundaries"
     ),
     "bloch": _solving(
-        cells.BlochOptions, "Bloch eigenvalues of a cell: at a point, along a path or over the zone"
+        cells.BlochOptions, "compute the growth rates of Bloch waves on a steady pattern"
     ),
     "snake": _solving(
-        fronts.SnakeOptions, "the edges of the region in which a stationary front snakes"
+        fronts.SnakeOptions, "find the edges of the snaking region, in which a front is pinned"
     ),
     "amplitude": _solving(
-        fronts.AmplitudeOptions, "the speed of a front in the three amplitude equations"
+        fronts.AmplitudeOptions,
+        "compute the speed of a front in the amplitude equations of hexagons",
     ),
     "simulate strip": _solving(
         simulations.StripOptions, "simulate a front on a strip, in a box that moves with it"
@@ -78,7 +82,7 @@ COMMANDS = {
     ),
     "init": Command(
         "write the Slurm templates, the example models and a sample TOML file",
-        [_text("folder", "where to write them; nothing is overwritten", True)],
+        [_text("folder", "the folder to write them in; nothing is overwritten", True)],
         solves=False,
     ),
     "export": Command(

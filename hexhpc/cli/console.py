@@ -66,10 +66,11 @@ class Console:
         watcher.register(1, select.POLLERR)
         return any(event & select.POLLERR for _, event in watcher.poll(0))
 
-    def complain(self, message: str) -> None:
-        if self.speaks and message:
+    def complain(self, *lines: str) -> None:
+        """Print why the program ends. Control characters within a line are shown as escapes."""
+        if self.speaks and any(lines):
             with suppress(OSError):
-                print(f"hexhpc: {one_line(message)}", file=sys.stderr, flush=True)
+                print("hexhpc:", "\n".join(map(one_line, lines)), file=sys.stderr, flush=True)
 
     def close(self) -> None:
         """Drop what a stream cannot take, or Python would try again, and complain, as it ends."""

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from hexhpc.errors import OutputError, ending
+from hexhpc.errors import NoSolutionError, OutputError, ending
 from hexhpc.parallel import signals
 
 
@@ -31,7 +31,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 return 141  # as if by SIGPIPE, and as silently
             if (outcome := ending(error)) is None:
                 raise
-            console.complain(outcome[1])
-            return outcome[0]
+            code, message = outcome
+            console.complain(
+                *message.split("\n") if isinstance(error, NoSolutionError) else [message]
+            )
+            return code
         finally:
             console.close()

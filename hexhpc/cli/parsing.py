@@ -62,7 +62,9 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
-        prog="hexhpc", description="Invasion fronts with error bars.", allow_abbrev=False
+        prog="hexhpc",
+        description="Compute how fast a pattern spreads, and its wavenumber, with error bars.",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"hexhpc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

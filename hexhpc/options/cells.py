@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 
 @record
 class CellOptions(shared.Job, shared.WhichCell):
-    orientation: int | None = number("10 or 11; by default 10 if kx < ky")
+    orientation: int | None = number(
+        "which orientation the hexagons have, 10 or 11; by default 10 if kx < ky"
+    )
     select: bool = switch("solve for the `kx` at which the Hamiltonian vanishes")
     perfect: bool = switch("with `select`, keep the hexagons regular, and solve for `ky` too")
-    curve: bool = switch("with `select`, give a table of that cell at all `mu`, on both branches")
+    curve: bool = switch(
+        "with `select`, give a table of the selected cell at all `mu`, on both branches"
+    )
     fold: bool = switch("solve for the largest `mu` at which the cell exists")
     maxwell: bool = switch(
-        "solve for the `mu` at which perfect hexagons have no energy and no Hamiltonian"
+        "solve for the Maxwell point: the `mu` at which regular hexagons have zero energy and "
+        "zero Hamiltonian"
     )
     boundary: str | None = text(
         "instead of one cell, give a table of curves in (kx, ky): existence, coperiodic, eckhaus, "
@@ -33,21 +38,25 @@ class CellOptions(shared.Job, shared.WhichCell):
 @record
 class BlochOptions(shared.Job, shared.WhichCell):
     start: PathLike | Front | Result | None = text(
-        "instead of the wavenumbers: a cell, or a front for its far field, which may be a "
-        "supercell; or its file",
+        "instead of the wavenumbers: a saved unit cell, or a saved front for the pattern behind it",
         flag="from",
     )
     sigma: float | None = number("the Bloch wavenumber in x; zero by default")
     tau: float | None = number("the Bloch wavenumber in y; zero by default")
     path: str | Sequence[tuple[float, float]] | None = text(
-        'instead, the corners of a path, as pairs or as text like "0,0 0.5,0"'
+        'examine a path of Bloch wavevectors: its corners, as text such as "0,0 0.5,0", or in '
+        "Python as pairs"
     )
     zone: bool = switch(
-        "instead, a mesh over the Brillouin zone, and its fastest wave if that grows. The verdict "
-        "on stability is for all waves, whatever the mesh"
+        "examine the whole Brillouin zone. The verdict on stability is then for all waves, "
+        "however coarse the mesh that is listed"
     )
-    map: bool = switch("instead of one cell, a table of the cells that are stable over their zones")
+    map: bool = switch(
+        "instead of one cell, give a table of the (kx, ky) at which hexagons are stable to all "
+        "Bloch waves"
+    )
     points: int | None = number(
-        "on each stretch of a path (21), each side of the zone (12), or across the map (41)"
+        "the number of samples on each stretch of a path (21), on each side of the zone (12), or "
+        "across the map (41)"
     )
     count: int = number("how many eigenvalues at each wavenumber", 6)

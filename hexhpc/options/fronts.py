@@ -19,17 +19,17 @@ if TYPE_CHECKING:
 @record
 class FrontOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
     free: str | None = text(
-        "with `columns`, a number that may move into the window in which that front exists: ky, or "
-        "the control parameter, whose place a quench's speed takes"
+        "with `columns`, a number that may be moved into the narrow range in which that front "
+        "exists: ky, or the control parameter, or for a quench its speed"
     )
     solver: str = text(
-        "tuned, the default, which is matrix-free; assembled, with the Jacobian as a PETSc matrix; "
-        "or direct, the paper's method",
+        "how Newton's equations are solved: tuned, the default, which is matrix-free; assembled, "
+        "with the Jacobian as a PETSc matrix; or direct, by sparse LU as in Lloyd's paper",
         "tuned",
     )
     start: PathLike | Front | BranchResult | None = text(
-        "a front, or its file, to start from, on any grid. It supplies what is not given of the "
-        "pattern and the parameters",
+        "a saved front to start from, on any grid and even of another equation; or a branch, for "
+        "its last point. It supplies the pattern and the parameters that you leave out",
         flag="from",
     )
     guess: Any = python_only(
@@ -43,58 +43,62 @@ class FrontOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
 @record
 class BranchOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
     vary: str | None = text(
-        "a parameter of the equation, or any number that says which front it is: ky, angle, k, "
-        "along1, along2, kx, across1, across2, ripple, speed, width, or quench for the value "
-        "ahead. A plain front of hexagons at `start` can be turned so too"
+        "what to vary: a parameter of the equation, or one of ky, angle, k, along1, along2, kx, "
+        "across1, across2, ripple, speed, width and quench (the value ahead of the step)"
     )
-    to: float | None = number("the value to head for; the run ends exactly on it")
+    to: float | None = number("the value to head for; the branch ends exactly on it")
     back_to: float | None = number("another value to end on, should the branch turn back")
     perfect: bool = switch("keep the hexagons regular, with `ky` solved for")
-    fold: bool = switch("follow the fold at `start` in two parameters, its own and `vary`")
+    fold: bool = switch(
+        "follow the fold at `start` in two parameters: the one in which it is a fold, and `vary`"
+    )
     stability: bool = switch(
-        "record for each point whether it is stable, as the command spectrum judges it, and locate "
-        "the bifurcations between them that keep the front's period"
+        "record whether each point is stable to all disturbances, and locate the bifurcations as "
+        "`bifurcations` does"
     )
     bifurcations: bool = switch(
-        "only locate those, which is much quicker. A point is then called unstable where a "
-        "disturbance with the front's period grows, and is never called stable"
+        "locate the bifurcations that keep the front's period along the interface. This is much "
+        "quicker than `stability`, but can show only that a point is unstable"
     )
     step: float | None = number(
         "the longest step in arclength; 0.05 by default, or 0.15 with `columns`"
     )
     min_speed: float | None = number(
-        "end where |c| falls to this; 0.02 by default, or half the first speed if that is less"
+        "end where the size of the speed falls to this; 0.02 by default, or half the first speed "
+        "if that is less"
     )
     max_folds: int | None = number(
-        "end after this many folds. Without it, a run with `columns` that meets a fold goes back "
-        "to its first point and finds the window's other fold too"
+        "end after this many folds. Without it, a branch with `columns` that meets a fold returns "
+        "to its first point, and finds the fold on the other side too"
     )
     max_steps: int = number("stop after this many steps; a later call may raise it", 500)
     start: PathLike | Front | BranchResult | None = text(
-        "a front; a saved front, point or fold; or a branch's folder, for its last point (with "
+        "a saved front, fold or bifurcation to start from; or a branch, for its last point (with "
         "`fold`, its first fold)",
         flag="from",
     )
     out: PathLike | None = text(
-        "the folder that takes every point. The same call carries on from what is there"
+        "the folder in which every point is saved. The same call carries on from what is there"
     )
     switch: bool = switch(
-        "follow the other branch through the bifurcation at `start`, or through the first in that "
-        "folder. `vary` is then by default what it was there"
+        "follow the other branch through the bifurcation at `start`, or through the first "
+        "bifurcation of that branch. By default `vary` stays what it was there"
     )
 
 
 @record
 class SweepOptions(shared.Resumable, shared.SolvedFront):
     over: Mapping[str, Sequence[float] | str] | Sequence[str] | str | None = ranges(
-        "for each number that is to vary, the text NAME=FROM:TO:COUNT, or in a dictionary (from, "
-        "to, count). The names are those that a branch can vary, and columns. Any value that is "
-        "given for such a number elsewhere is not used"
+        "the values of each number that is to vary: the text NAME=FROM:TO:COUNT, or in Python a "
+        "dictionary of (from, to, count). NAME is columns, or anything that a branch can vary. It "
+        "overrides any other value that is given for that number"
     )
-    group: int = number("the ranks that solve one front together. It has to divide their number", 1)
+    group: int = number(
+        "how many ranks solve one front together; this has to divide the number of all ranks", 1
+    )
     out: PathLike | None = text(
-        "the folder that takes every point, and that all ranks can reach. The same call carries on "
-        "from what is there. Without it only the table is kept"
+        "the folder in which every point is saved, and which all ranks have to reach. The same "
+        "call carries on from what is there"
     )
 
 
@@ -102,19 +106,24 @@ class SweepOptions(shared.Resumable, shared.SolvedFront):
 class CompatOptions(shared.Job, shared.Tolerance, shared.ModelChoice):
     ky: float | None = number("a first guess at the ky of the front of orientation 10")
     span: float | None = number(
-        "for the diagram, follow each front this far in its ky, both ways. By default that is 0.04 "
-        "times the critical wavenumber with `out`, and there is no diagram without"
+        "for the diagram, how far to follow each front in its ky, both ways. By default this is "
+        "0.04 times the critical wavenumber if there is an `out`, and otherwise there is no "
+        "diagram"
     )
     stationary: bool = switch(
-        "instead, give the diagram of the cells that stationary fronts select, and all its "
-        "intersections. With `boundaries` it adds the existence boundary"
+        "use stationary fronts instead: give the diagram of the unit cells that they select, and "
+        "all its intersections"
     )
-    boundaries: bool = switch("add the cells' boundaries, and the map of the stable ones")
+    boundaries: bool = switch(
+        "add to the diagram where hexagons exist and, unless `stationary`, where they are stable"
+    )
 
 
 @record
 class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice):
-    k: float | None = number("the hexagons' wavenumber; by default that of the compatible cell")
+    k: float | None = number(
+        "the wavenumber of the hexagons; by default the one that the command compat predicts"
+    )
     points: int = number(
         "how many directions, evenly spaced from 0 to 30 degrees. Symmetry gives all others", 11
     )
@@ -126,7 +135,8 @@ class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice
 @record
 class SpreadingOptions(shared.Job, shared.ModelChoice):
     ky: float | None = number(
-        "the waves' wavenumber along the interface; by default zero, for which they are fastest"
+        "the wavenumber of the small waves along the interface; by default zero, for which they "
+        "spread fastest"
     )
 
 
@@ -137,13 +147,13 @@ class SpectrumOptions(shared.Job, shared.ModelFile):
         kw_only=False, metadata=text("a front, or its file", MISSING).metadata
     )
     parameters: Mapping[str, float] | None = assignments(
-        "values that the saved front must have", flag="set"
+        "values that the parameters of the saved front must have, as a check", flag="set"
     )
     count: int = number("the least number of eigenvalues to look for in each symmetry class", 4)
     tau: float | None = number(
-        "the Bloch wavenumber along the interface of the disturbances. Zero asks for those that "
-        "have the front's own period. By default all are examined, and the exponents are listed "
-        "at zero, and at the worst wavenumber too if they grow there"
+        "examine only disturbances with this Bloch wavenumber along the interface; zero means the "
+        "front's own period. By default all are examined, and the exponents are listed at zero, "
+        "and also at the worst wavenumber if they grow there"
     )
     transverse: bool = switch("examine every `tau`, and list only the exponents at the worst")
 
@@ -151,25 +161,27 @@ class SpectrumOptions(shared.Job, shared.ModelFile):
 @record
 class SnakeOptions(shared.Job, shared.Tolerance, shared.ModelWithoutMu, shared.Lattice):
     vary: str | None = text("also follow both edges of the region in this parameter, such as ky")
-    to: float | None = number("the value up to which they are followed")
+    to: float | None = number("the value of that parameter up to which the edges are followed")
 
 
 @record
 class SurveyOptions(shared.Job, shared.Picture, shared.ModelChoice):
     pattern: str | None = text(
-        "hexagons or squares. By default it is hexagons, unless squares bear more damping and are "
-        "stable where hexagons are not"
+        "the pattern to survey: hexagons or squares. By default it is hexagons, unless squares "
+        "bear more damping and are stable where hexagons are not"
     )
 
 
 @record
 class AmplitudeOptions(shared.Job):
-    mu: float | None = number("the scaled damping")
-    nu: float | None = number("the scaled coefficient of u^2")
+    mu: float | None = number("the damping, in the scaled units of the amplitude equations")
+    nu: float | None = number("the coefficient of u^2, in those units")
     alpha: float = number(
         "the angle of the interface in radians: 0 for the orientation 10, and pi/6 for 11", 0.0
     )
     q: float = number("the stretch of the lattice across the interface", 0.0)
-    vary: str | None = text("also give a table, evenly spaced in mu, alpha or q")
+    vary: str | None = text(
+        "also give a table of speeds, evenly spaced in this parameter: mu, alpha or q"
+    )
     to: float | None = number("the value at which that table ends")
-    points: int = number("its rows", 21)
+    points: int = number("the number of rows of that table", 21)

@@ -18,24 +18,27 @@ if TYPE_CHECKING:
 @record
 class Job:
     out: PathLike | None = text(
-        "the HDF5 file to write. Another result that is there is kept, under a numbered name"
+        "the HDF5 file to write. Another result with this name is kept, as NAME.backup-1.h5"
     )
     comm: Communicator | None = python_only(
-        "a communicator of mpi4py or PETSc; the world by default"
+        "the ranks that work together, as a communicator of mpi4py or PETSc; all by default"
     )
 
 
 @record
 class Resumable(Job):
     max_time: float | None = number(
-        "stop cleanly within about this many seconds, as SIGUSR1 also does. The same call then "
-        "carries on from what it has saved at `out`"
+        "stop cleanly after about this many seconds, as the signal SIGUSR1 also does. The same "
+        "call then carries on from what it has saved at `out`"
     )
 
 
 @record
 class ModelFile:
-    model: Model | PathLike | None = text("the Python file of your own equation, which is run")
+    model: Model | PathLike | None = text(
+        "your own equation: a Python file, which is run, or in Python also a hexhpc.Model. By "
+        "default it is the built-in Swift-Hohenberg equation"
+    )
     parameters: Mapping[str, float] | None = assignments(
         "values for the model's parameters, by name", flag="set"
     )
@@ -44,102 +47,120 @@ class ModelFile:
 @record
 class ModelWithoutMu(ModelFile):
     nu: float | None = number("the coefficient of u^2 in the built-in equation")
-    beta: float | None = number("its coefficient of |grad u|^2; zero by default")
+    beta: float | None = number(
+        "the coefficient of (grad u)^2 in the built-in equation; zero by default"
+    )
 
 
 @record
 class ModelChoice(ModelWithoutMu):
-    mu: float | None = number("its damping of the flat state")
+    mu: float | None = number(
+        "the damping of the flat state in the built-in equation; that state is unstable for mu < 0"
+    )
 
 
 @record
 class Lattice:
     pattern: str | EndState | None = text(
-        f"one of {', '.join(presets.NAMES)}; {presets.DEFAULT} by default. Stripes are parallel to "
-        "the interface unless they are given a `ky`"
+        f"the pattern behind the front: one of {', '.join(presets.NAMES)}, or in Python also a "
+        f"hexhpc.EndState; {presets.DEFAULT} by default. Stripes are parallel to the interface "
+        "unless they are given a `ky`"
     )
     orientation: int | None = number(
-        "10 has a row of spots along the interface. 11 has a row of hexagons across it, or a "
-        "diagonal of squares along it"
+        "how the lattice lies: 10 has a row of spots along the interface, and 11 has a row of "
+        "hexagons across it, or a diagonal of squares along it"
     )
-    ky: float | None = number("the wavenumber along the interface; its critical value by default")
+    ky: float | None = number(
+        "the pattern's wavenumber along the interface. By default the lattice is regular, with "
+        "waves of the critical wavenumber"
+    )
 
 
 @record
 class WhichFront(ModelChoice, Lattice):
     angle: float | None = number(
-        "instead of `orientation` and `ky`, for a lattice in any direction: its angle in degrees, "
-        "where 0 is the orientation 10 and 30 is 11"
+        "for a lattice in any direction, instead of `orientation` and `ky`: its angle in degrees. "
+        "For hexagons, 0 is the orientation 10, and 30 is 11"
     )
-    k: float | None = number("with `angle`, the lattice's wavenumber; the critical one by default")
+    k: float | None = number(
+        "with `angle`, the wavenumber of the lattice's waves; the critical one by default"
+    )
     along: Sequence[float] | None = pair(
-        "instead of `angle` and `k`: the wavenumbers along the interface of two basic waves, "
-        "for hexagons k sin(angle) and k sin(angle + 120 degrees)"
+        "instead of `angle` and `k`: the wavenumbers of the two basic waves along the interface. "
+        "For hexagons they are k sin(angle) and k sin(angle + 120 degrees)"
     )
     columns: int | Sequence[int] | str | None = text(
-        "the front lays a defect every so many columns; with several numbers, such as 5,6, after "
-        "each of those in turn"
+        "ask for a front that lays a defect every so many columns of spots. Several numbers, such "
+        "as 5,6, are spacings that follow each other in turn"
     )
     kx: float | None = number(
-        "the wavenumber across the interface, for a front that does not select it: one that "
-        "retreats, hexagons of orientation 10 with stripes `ahead`, or a `quench`"
+        "the pattern's wavenumber across the interface. Give it only for a front that does not "
+        "select it: one that retreats, hexagons of orientation 10 with stripes `ahead`, or a "
+        "`quench`"
     )
     across: Sequence[float] | None = pair(
-        "in the place of `kx` for a lattice in any direction: the wavenumbers across the interface "
-        "of their two basic waves"
+        "instead of `kx`, for a lattice at an angle: the wavenumbers of its two basic waves "
+        "across the interface"
     )
     ahead: str | None = text(
-        "flat, the default; or stripes, if the lattice meets stripes with which it shares a wave"
+        "the state that the pattern meets: flat, the default; or stripes, which consist of one of "
+        "the pattern's own waves"
     )
     quench: Mapping[str, float] | None = assignments(
-        "one parameter with its value ahead, to which it steps as (1 + tanh(z / width)) / 2"
+        "let one parameter step to another value ahead of the front: its name and that value. The "
+        "step has the profile (1 + tanh((x - speed t) / width)) / 2"
     )
     speed: float | None = number(
-        "that of the step. With `kx` it is negative, for a step that erases the pattern, or else "
-        "it is left out and solved for"
+        "the speed of a quench's step. With `kx`, leave it out to have it solved for, or make it "
+        "negative for a step that erases the pattern"
     )
-    width: float | None = number("that of the step")
+    width: float | None = number("the width of a quench's step")
     ripple: float | None = number(
-        "for parallel stripes, the wavenumber of the ripples of their interface"
+        "for parallel stripes whose interface has ripples: the wavenumber of those"
     )
 
 
 @record
 class Tolerance:
     tol: float | None = number(
-        "the error to stay under in all that is solved for, such as the speed; 1e-5 by default"
+        "the absolute error to stay under, in the speed and in all else that is solved for; 1e-5 "
+        "by default"
     )
 
 
 @record
 class Search(Tolerance):
     patience: float | None = number(
-        "the budget after which the search for a front is given up, in time steps and Newton "
-        "steps worth about a second each on one core. It is 90 by default, or more for many "
-        "columns or very sharp spots. It also ends the refining, with a warning, once the front "
-        "has an error bar; but not by default if `tol` or a grid is given"
+        "the budget of the search for a front, in units of work that each take about a second on "
+        "one core. It is 90 by default, or more for many columns or very sharp spots. It also "
+        "limits the refinement of the grid, unless you give `tol` or a grid and no budget"
     )
 
 
 @record
 class SolvedFront(Search, WhichFront):
-    stationary: bool = switch("the front stands still, on a stable stretch of its snake")
-    nz: int | None = number(
-        "nodes in z. Sizes of the grid that are given are kept, and the others are chosen to meet "
-        "`tol`. With all five and no `tol` there is one solve and no error estimate"
+    stationary: bool = switch(
+        "ask for a front that stands still, as it does inside the snaking region"
     )
-    ny: int | None = number("points over the period in y")
-    nt: int | None = number("points over the period in t")
-    zmin: float | None = number("the left end of the interval; the interface is at z = 0")
-    zmax: float | None = number("its right end")
+    nz: int | None = number(
+        "the number of grid nodes in z = x - c t. Any of the five sizes of the grid that you give "
+        "are kept, and the others are chosen to meet `tol`. With all five and no `tol`, there is "
+        "one solve and no error bar"
+    )
+    ny: int | None = number("the number of grid points over one period in y")
+    nt: int | None = number("the number of grid points over one period in time")
+    zmin: float | None = number("where the grid ends behind the front; the interface is at z = 0")
+    zmax: float | None = number("where the grid ends ahead of the front")
     order: int | None = number(
-        "that of the differences in z: 4, 6 or 8, the default. The direct solver has 4"
+        "the order of the finite differences in z: 4, 6 or 8, the default. The direct solver has 4"
     )
 
 
 @record
 class DryRun:
-    dry_run: bool = switch("solve and write nothing, and estimate the size of the job instead")
+    dry_run: bool = switch(
+        "only estimate the unknowns and the memory of the job; nothing is solved or written"
+    )
 
 
 @record
@@ -149,10 +170,14 @@ class Picture:
 
 @record
 class WhichCell(ModelChoice):
-    kx: float | None = number("the cell is 2 pi / kx long; its critical value by default")
-    ky: float | None = number("the cell is 2 pi / ky wide; its critical value by default")
+    kx: float | None = number(
+        "the wavenumber in x: the unit cell is 2 pi / kx long. By default the hexagons are regular"
+    )
+    ky: float | None = number("the wavenumber in y: the unit cell is 2 pi / ky wide")
     branch: str = text(
-        "upper, the default; or lower, for the small hexagons past the fold", "upper"
+        "which of the two solutions: upper, the default; or lower, the small hexagons past the "
+        "fold",
+        "upper",
     )
 
 
@@ -161,4 +186,6 @@ class Simulation(Resumable):
     dt: float | None = number(
         "the longest time step; 0.1 for the built-in equation, or less if stability needs it"
     )
-    snapshots: int = number("keep between this many and twice as many, evenly spaced in time", 24)
+    snapshots: int = number(
+        "how many snapshots of the field to keep, at least; there may be up to twice as many", 24
+    )

@@ -1,32 +1,50 @@
-"""The docstrings, the page that is made from them, and the types that they promise."""
+"""The docstrings, and the types that they promise."""
 
+import dataclasses
 import doctest
 import inspect
-import runpy
+import re
 import shutil
 import sys
+import textwrap
 import types
 import typing
 
 import numpy as np
 import pytest
-from conftest import DATA, ROOT, execute
+from conftest import DATA, execute
 
 import hexhpc
 from hexhpc.results.result_file import KINDS
 
-API = types.SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "api.py")))
-CLASSES = {name: item for name, item in API.public().items() if inspect.isclass(item)}
-FUNCTIONS = {name: item for name, item in API.public().items() if name not in CLASSES}
-FUNCTIONS |= API.methods() | {"Front.summary": hexhpc.Front.summary}
+PUBLIC = {name: getattr(hexhpc, name) for name in hexhpc._HOMES}
+CLASSES = {name: item for name, item in PUBLIC.items() if inspect.isclass(item)}
+FUNCTIONS = {name: item for name, item in PUBLIC.items() if name not in CLASSES}
+
+
+def sections(item):
+    """A docstring's text by its headings, such as "Args"."""
+    _, *rest = re.split(r"^(\w+):\n", inspect.getdoc(item) or "", flags=re.M)
+    return {name: textwrap.dedent(text) for name, text in zip(rest[::2], rest[1::2], strict=True)}
+
+
+def entries(text):
+    """From lines "a, b: meaning", which may run on with an indent."""
+    lines = (line.partition(": ") for line in re.sub(r"\n +", " ", text.strip()).splitlines())
+    return {tuple(names.lstrip("*").split(", ")): meaning for names, _, meaning in lines}
 
 
 def documented(item, heading):
-    return {name for names in API.entries(API.sections(item).get(heading, "")) for name in names}
+    return {name for names in entries(sections(item).get(heading, "")) for name in names}
 
 
-def test_the_page_is_that_of_the_docstrings():
-    assert API.PAGE.read_text(encoding="utf-8") == API.page(), "run python docs/api.py"
+METHODS = (method for kind in CLASSES.values() for _, method in inspect.getmembers(kind, callable))
+FUNCTIONS |= {
+    one.__qualname__: one
+    for one in METHODS
+    if "Example" in sections(one) and not inspect.isclass(one)
+}
+FUNCTIONS |= {name: kind for name, kind in CLASSES.items() if "Example" in sections(kind)}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -34,10 +52,13 @@ def test_every_argument_is_documented_and_the_example_runs(
     name, saved_front, tmp_path, monkeypatch
 ):
     function = FUNCTIONS[name]
-    assert documented(function, "Args") == inspect.signature(function).parameters.keys() - {"self"}
+    is_record = dataclasses.is_dataclass(function)
+    assert documented(function, "Attributes" if is_record else "Args") == inspect.signature(
+        function
+    ).parameters.keys() - {"self"}
     shutil.copy(saved_front[1], tmp_path / "front.h5")
     monkeypatch.chdir(tmp_path)
-    text = API.sections(function)["Example"]
+    text = sections(function)["Example"]
     example = doctest.DocTestParser().get_doctest(text, {"hexhpc": hexhpc}, name, None, 0)
     failed, tried = doctest.DocTestRunner(verbose=False).run(example)
     assert (failed, tried > 0) == (0, True)
@@ -50,7 +71,9 @@ def test_every_attribute_is_documented(name):
 
 
 def test_every_kind_of_result_is_public():
-    assert set(KINDS.values()) == set(CLASSES.values()) - {hexhpc.Front, hexhpc.Result}
+    assert set(KINDS.values()) == {
+        kind for kind in CLASSES.values() if hexhpc.Result in kind.__bases__
+    }
 
 
 def has_type(value, annotation):
@@ -74,7 +97,7 @@ def test_results_have_the_attributes_and_types_of_their_class(path):
     assert kind is hexhpc.Front or (
         kind is KINDS[result.kind] and isinstance(result, hexhpc.Result)
     )
-    meanings = API.entries(API.sections(kind)["Attributes"])
+    meanings = entries(sections(kind)["Attributes"])
     for names, meaning in meanings.items():
         for name in names:
             if hasattr(result, name) or not meaning.startswith("only with"):
@@ -82,7 +105,7 @@ def test_results_have_the_attributes_and_types_of_their_class(path):
 
 
 def test_mypy_sees_real_signatures(tmp_path):
-    uses = "\n".join(f"hexhpc.{name}" for name in API.public())
+    uses = "\n".join(f"hexhpc.{name}" for name in PUBLIC)
     (tmp_path / "user.py").write_text(
         "import hexhpc\n"
         "speed: float = hexhpc.front(orientation=10, mu=0.1, nu=1.6, ky=0.75).c + 1.0\n"

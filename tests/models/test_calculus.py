@@ -242,7 +242,7 @@ def test_swift_hohenberg_with_rates_is_the_built_in_one(beta):
         ("return [u * grad(u)]", r"`u \* grad\(u\)` mixes vectors and scalars"),
         ("return [usual, usual]", "wrong shape"),
         ("t = np.sqrt(dot(grad(u), grad(u)))", "not finite at the flat state"),
-        ("t = 1j * u", "is complex"),
+        ("t = np.sin(1j * u)", "applies sin to a complex field"),
         ("t = float(u)", "takes a field for a number"),
         ("t = np.roll(u, 1)", "uses roll"),
         ("t = p.nu * u", "no parameter 'nu'"),

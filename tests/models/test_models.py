@@ -197,7 +197,7 @@ def test_a_saved_front_is_not_taken_for_one_of_a_changed_model(spots, tmp_path):
         ("p.a + u", "p.a + max(u, 9) - 9 + u", "line 24"),
         ("def flat(p):", "def flat(p)", "line 14.*SyntaxError"),
         ("def linear", "def Linear", "must define `linear`"),
-        ('"d": 50.0', '"d": 50.0, "kx": 1', "'kx' has the name of a result"),
+        ('"d": 50.0', '"d": 50.0, "k x": 1', "'k x' needs a name of"),
         ('"d": 50.0', '"d": None', "d is required"),
         ('"d": 50.0', '"d": "50"', "default of d"),
         ('control = "b"', "raise SystemExit", "line 11.*SystemExit"),

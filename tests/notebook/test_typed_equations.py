@@ -1,6 +1,7 @@
 """Equations as people type them in a notebook."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -196,7 +197,7 @@ def test_the_complex_cavity_is_the_real_one():
     real = hexhpc.cell(model=DATA / "cavity.py")
 
     def pump(p):
-        return np.sqrt(p.I * (1 + (p.theta - p.I) ** 2))
+        return np.sqrt(p.I) * (1 + 1j * (p.theta - p.I))
 
     def rates(fields, p):
         (E,) = fields
@@ -248,7 +249,7 @@ def test_a_faulty_model_is_refused_where_it_is_made(parts, cause):
 @pytest.mark.slow
 def test_twelve_components_give_the_front_of_the_one_that_leads():
     def rates(fields, p):
-        pairs = zip(fields, fields[1:], strict=False)
+        pairs = pairwise(fields)
         followers = [laplacian(after) + before - after for before, after in pairs]
         return swift_hohenberg().rates(fields[:1], p) + followers
 
@@ -264,6 +265,6 @@ def test_a_refusal_suggests_a_call_that_works():
     with pytest.raises(hexhpc.NoSolutionError) as refused:
         hexhpc.front(model=model, parameters={"mu": 0.36}, orientation=10, ky=0.85)
     assert not suggested(refused.value)
-    calls = re.findall(r"`(hexhpc\.front[^`]*)`", str(refused.value))
+    calls = re.findall(r"\n  (hexhpc\.front.*)", str(refused.value))
     assert calls
     assert all(eval(call, {"hexhpc": hexhpc, "model": model}).error["c"] for call in calls)

@@ -71,7 +71,11 @@ def test_the_command_draws_several_files_in_a_pdf_with_truetype_fonts(branches, 
 
 
 def test_tables_are_data_frames(branches, sweep):
-    for found in branches[0], sweep, hexhpc.load(RELEASE / "branch"):
+    for found in (
+        branches[0],
+        sweep,
+        hexhpc.branch(orientation=10, mu=0.1, nu=1.6, vary="mu", to=0.101),
+    ):
         frame = pd.DataFrame(found.points)
         assert not frame.map(lambda cell: isinstance(cell, dict)).any(axis=None)
         assert list(frame.c) == [row["c"] for row in found.summary()["points"]]

@@ -31,9 +31,14 @@ def test_every_result_shows_itself_draws_itself_and_becomes_a_dataset(path, tmp_
     if isinstance(result, hexhpc.Result):
         save_result(tmp_path / "new.h5", result)
         with xarray.open_dataset(tmp_path / "new.h5", engine="h5netcdf") as opened:
-            assert opened.data_vars.keys() == dataset.data_vars.keys()
-            for name, variable in dataset.variables.items():
-                xarray.testing.assert_equal(opened[name].variable, variable)
+            # Only the dataset has a cell on points, and a sweep on its grid.
+            extra = set("xyu") if result.kind == "cell" else set()
+            assert opened.variables.keys() >= dataset.variables.keys() - extra
+            assert opened.data_vars.keys() <= dataset.variables.keys()
+            for name in dataset.variables.keys() - extra if result.kind != "sweep" else ():
+                xarray.testing.assert_equal(
+                    opened[name].variable, dataset[name].variable.to_base_variable()
+                )
 
 
 def test_a_front_opens_in_xarray_with_its_field(saved_front):

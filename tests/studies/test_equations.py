@@ -135,7 +135,7 @@ def test_a_saved_front_of_squares_has_their_waves():
 
 
 def test_the_tutorials_model_is_the_shipped_one(tmp_path):
-    page = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "how-to" / "equation.md").read_text(encoding="utf-8")
     (tmp_path / "m.py").write_text(re.search("```python\n(.*?)```", page, re.S)[1])
     own, shipped = (hexhpc.cell(model=m) for m in (tmp_path / "m.py", MODELS / "brusselator.py"))
     assert own.cell == pytest.approx(shipped.cell, abs=1e-10)

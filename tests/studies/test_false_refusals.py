@@ -231,7 +231,7 @@ def test_a_wake_that_oscillates_is_given_as_the_reason():
     line = "front --set I=0.995 --orientation 10 --patience 50 --model"
     told = refusal(line, PUBLISHED / "cavity.py", code=3, timeout=900)
     assert "does not settle on a stationary pattern" in told
-    assert "`hexhpc simulate strip" in told
+    assert "\n  hexhpc simulate strip" in told
 
 
 @slow

@@ -79,9 +79,13 @@ def test_a_branch_of_defects_ends_where_they_are_undecided():
     assert branch.stop_code == "undecided_defect"
 
 
-@pytest.mark.parametrize("page", ["branches.md", "simulations.md"])
-def test_some_test_expects_each_stop_code_in_the_manual(page):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+@pytest.mark.parametrize("run", ["branch", "simulation"])
+def test_some_test_expects_each_stop_code_in_the_manual(run):
+    text = (
+        (ROOT / "docs/reference/results.md")
+        .read_text(encoding="utf-8")
+        .split(f"# Why a {run} ends")[1]
+    )
     table = text[text.index("| `stop_code` | meaning |") :].split("\n\n")[0]
     codes = {c for row in table.splitlines()[2:] for c in re.findall(r"`(\w+)`", row.split("|")[1])}
     tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("*/*.py"))

@@ -251,10 +251,11 @@ def _scale(units: Units, key: str) -> float:
 
 
 def _needs_model(source: Source, file: str) -> InputError:
-    which = file if file.startswith(OBJECT_TITLE) else f"the model {file!r}"
+    is_object = file.startswith(OBJECT_TITLE)
+    which = file if is_object else f"the model {file!r}"
+    advice = "give that model again, as model=" if is_object else "give that file with --model"
     return InputError(
-        f"{named(source)} was computed with {which}, and code in a result is never run: give "
-        "that model again, with --model or model="
+        f"{named(source)} was computed with {which}, and code in a result is never run: {advice}"
     )
 
 

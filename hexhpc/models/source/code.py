@@ -81,7 +81,10 @@ class ModelCode:
             calls += [step] * (step.tb_frame.f_code.co_filename == self.file)
             step = step.tb_next
         if isinstance(error, TermError) and calls:
-            return f", {_place(self.source, calls[-1].tb_frame.f_code, calls[-1].tb_lasti)} {error}"
+            last = _place(self.source, calls[-1].tb_frame.f_code, calls[-1].tb_lasti)
+            return f", {error.place or last} {error}"
+        if isinstance(error, TermError):
+            return f": a term of {what} {error}"
         text = f"it {CARET}" if "for ^:" in str(error) else str(error)
         line = calls[-1].tb_lineno if calls else None
         if isinstance(error, SyntaxError) and error.filename == self.file:

@@ -40,8 +40,8 @@ class ComplexField(np.lib.mixins.NDArrayOperatorsMixin):
 class Magnitude(np.lib.mixins.NDArrayOperatorsMixin):
     """The absolute value `of` a field or a vector. Only its even powers are smooth."""
 
-    def __init__(self, of: Any) -> None:
-        self.of = of
+    def __init__(self, of: Any, place: str = "") -> None:
+        self.of, self.place = of, place
 
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> Any:
         first, last = inputs[0], inputs[-1]
@@ -50,7 +50,7 @@ class Magnitude(np.lib.mixins.NDArrayOperatorsMixin):
             return _squared_size(self.of)
         if function is np.power and first is self and isinstance(last, Real) and last % 2 == 0:
             return _squared_size(self.of) ** (last // 2)
-        raise TermError(KINK)
+        raise TermError(KINK, self.place)
 
 
 def _squared_size(given: Any) -> Any:

@@ -63,6 +63,8 @@ class Trace:
 
 
 class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    trace: Trace
+
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> Any:
         # `out` is dropped, which turns `a += b` into `a = a + b`.
         if method != "__call__":
@@ -74,7 +76,7 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         if function is np.conjugate:
             return self
         if function in (np.absolute, np.fabs):
-            return Magnitude(self)
+            return Magnitude(self, self.trace.place())
         arguments = [operand(one) for one in inputs]
         if function in _BRANCHING:
             raise TermError(_BRANCHES)
@@ -224,7 +226,7 @@ def operand(given: Any) -> Field | Vector | float:
             'components = {"A": complex}'
         )
     if isinstance(given, Magnitude):
-        raise TermError(KINK)
+        raise TermError(KINK, given.place)
     if isinstance(given, list) and given and all(isinstance(one, Field) for one in given):
         raise TermError("uses the list of all fields as one field: unpack it, as in (u,) = fields")
     if isinstance(given, np.ndarray | list | tuple):

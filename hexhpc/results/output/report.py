@@ -45,7 +45,8 @@ def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     errors = summary.get("error") or {}
     for name, value in without_repeats(summary).items():
         if name not in ("error", "kind") and value is not None and value not in ([], {}):
-            lines = list(_lines(value))
+            # A reason may end in advice, with a command on a line of its own.
+            lines = list(_lines(value.split("\n") if name == "stop_reason" else value))
             if name in errors:
                 lines[0] += f" ± {errors[name]:.1e}"
             yield name, lines
@@ -66,7 +67,7 @@ def _lines(value: Any) -> Iterator[str]:
         ]
         # A long text, such as a refusal, is not to move or widen the other columns.
         names.sort(key=lambda name: name == "refusal")
-        rows = [names, *([_text(row.get(name, "")) for name in names] for row in value)]
+        rows = [names, *([_in_table(row.get(name, "")) for name in names] for row in value)]
         widths = [
             max(n for n in map(len, column) if n <= _WIDEST or n == len(column[0]))
             for column in zip(*rows, strict=True)
@@ -78,6 +79,11 @@ def _lines(value: Any) -> Iterator[str]:
         yield from map(_text, value)
     else:
         yield _text(value)
+
+
+def _in_table(value: Any) -> str:
+    """Return a number, or the first line of a text. The advice of a refusal would not fit."""
+    return _text(value.partition("\n")[0] if isinstance(value, str) else value)
 
 
 def _text(value: Any) -> str:

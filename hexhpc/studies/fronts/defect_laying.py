@@ -24,7 +24,7 @@ from hexhpc.studies.defects import windows
 from hexhpc.studies.defects.simulations import SharedSimulation, tuned_simulations
 from hexhpc.studies.fronts.solver import FINER, FrontSolver
 from hexhpc.studies.fronts.strategy import Strategy
-from hexhpc.studies.guesses.advice import command_for, survey_advice
+from hexhpc.studies.guesses.advice import command_for, suggestion, survey_advice
 from hexhpc.studies.resolution.accuracy import Accuracy
 
 log = logging.getLogger("hexhpc")
@@ -74,7 +74,7 @@ class DefectLaying(Strategy):
                 return self._at_given_values(held, values, budget), held
             return self._in_window(solver, values, self.free, budget)
         except NoSolutionError as error:
-            slow = "; a larger --patience may help" * budget.exhausted(solver.comm)
+            slow = "\nTry a larger --patience." * budget.exhausted(solver.comm)
             raise NoSolutionError(f"{error}{slow}{survey_advice(solver.model, values)}") from None
 
     def _in_window(
@@ -122,22 +122,27 @@ class DefectLaying(Strategy):
             )
         ):
             return solution
-        freed = f"`{command_for(solver.spec, values, free=solver.spec.usually_free)}`"
+        freed = suggestion(
+            "To move the parameter into the range in which this front exists",
+            command_for(solver.spec, values, free=solver.spec.usually_free),
+        )
         if simulation.locked:
             raise NoSolutionError(
                 f"the front with {defects} was not found, though it may well exist: a simulation "
-                f"locks on it, but from there {simulation.failure}. Try {freed}"
+                f"locks on it, but from there {simulation.failure}.{freed}"
             )
         has_defects = max(simulation.spacings, default=0) >= 2
         rarer = has_defects and simulation.mean <= wanted
         change = model.damped(more=rarer)
         if model.quenched:
             change = f"a {'smaller' if rarer else 'larger'} speed"
-        plain = f"`{command_for(solver.spec, values, columns=None)}`"
-        advice = f"{change}, or {freed if has_defects else plain}"
+        plain = suggestion(
+            "For the front without defects", command_for(solver.spec, values, columns=None)
+        )
+        advice = f"{change}.{freed if has_defects else plain}"
         raise NoSolutionError(
             f"this appears to be outside the window of the front with {defects}: a simulation "
-            f"shows {simulation.seen}, and does not lock on it. Try {advice}"
+            f"shows {simulation.seen}, and does not lock on it.\nTry {advice}"
         )
 
     def refined(

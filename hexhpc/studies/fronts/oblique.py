@@ -29,7 +29,7 @@ from hexhpc.studies.fronts import regimes
 from hexhpc.studies.fronts.search import Search
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.fronts.strategy import Strategy
-from hexhpc.studies.guesses.advice import command, survey_advice
+from hexhpc.studies.guesses.advice import command, suggestion, survey_advice
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.setting import counts_columns
 from hexhpc.studies.guesses.turning import on_torus
@@ -96,12 +96,12 @@ class Oblique(Strategy):
             )
         doubt = "could be resolved, though one may well exist"
         verdict = "was found" if pinned or _is_hopeless(solver.spec, values, seen) else doubt
-        advice = "a larger --patience" if budget.exhausted(solver.comm) else "other parameters"
+        advice = "\nTry a larger --patience." * budget.exhausted(solver.comm)
         if seen and all(one is Behaviour.RETREATS for one in seen) and not solver.spec.given:
-            advice = f"`{_retreating(solver.spec, values)}` for the front that retreats"
+            advice = suggestion("For a front that retreats", _retreating(solver.spec, values))
         raise NoSolutionError(
-            f"no front of {solver.spec.pattern} {verdict}. "
-            f"Established: {'; '.join(facts)}. Try {advice}{survey_advice(solver.model, values)}"
+            f"no front of {solver.spec.pattern} {verdict}.\n"
+            f"Established: {'; '.join(facts)}.{advice}{survey_advice(solver.model, values)}"
         )
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:

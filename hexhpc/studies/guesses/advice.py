@@ -101,11 +101,18 @@ def typed(model: ScaledModel, name: str, value: float, digits: int = 7) -> str:
     return f"{value * model.units.of(name):.{digits}g}"
 
 
+def suggestion(purpose: str, command: str) -> str:
+    """Return two more lines for a message: what a command is for, and the command, indented."""
+    return f"\n{purpose}:\n  {command}"
+
+
 def survey_advice(model: ScaledModel, values: Mapping[str, float]) -> str:
-    """The end of a refusal, after its other advice; nothing for a model that has no control."""
+    """Return the last lines of a refusal; nothing for a model that has no control parameter."""
     if model.definition.control is None:
         return ""
-    return f"; `{command('survey', model, values, [model.control])}` shows where fronts invade"
+    return suggestion(
+        "To see where fronts invade", command("survey", model, values, [model.control])
+    )
 
 
 def round_number(value: float, precision: float) -> float:

@@ -18,7 +18,14 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import EndSpec, FrontSpec
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.solvers.work import Budget
-from hexhpc.studies.guesses.advice import command, command_for, front_command, survey_advice, typed
+from hexhpc.studies.guesses.advice import (
+    command,
+    command_for,
+    front_command,
+    suggestion,
+    survey_advice,
+    typed,
+)
 from hexhpc.studies.guesses.easy import is_easy
 from hexhpc.studies.guesses.setting import Setting
 from hexhpc.studies.guesses.snapshot import Snapshot
@@ -84,17 +91,18 @@ def refusal(spec: FrontSpec, values: Mapping[str, float], findings: Findings) ->
         parts.append(f"Established: {'; '.join(findings.facts)}")
     if findings.failures and is_open:
         parts.append(f"Inconclusive: {'; '.join(findings.failures)}")
+    if is_open and (behaviour is Behaviour.UNDECIDED or findings.out_of_budget):
+        parts.append("Try a larger --patience")
+    if behaviour in (Behaviour.INVADES, Behaviour.UNSETTLED) and findings.on_given_grid:
+        parts.append("Try a finer grid")
     advice = list(_advice(spec, values, findings.seen))
     if unsteady:
-        advice.insert(0, f"`{command_for(spec, values, 'simulate strip')}` for the speed")
+        simulation = command_for(spec, values, "simulate strip")
+        advice.insert(0, suggestion("To measure the speed in a simulation", simulation))
     if findings.easier:
-        advice.append(f"`{command_for(spec, findings.easier.values)}`")
-    if behaviour in (Behaviour.INVADES, Behaviour.UNSETTLED) and findings.on_given_grid:
-        advice.insert(0, "a finer grid")
-    if is_open and (behaviour is Behaviour.UNDECIDED or findings.out_of_budget):
-        advice.insert(0, "a larger --patience")
-    parts.append(f"Try {' or '.join(advice or ['other parameters'])}")
-    return ". ".join(parts) + ending
+        nearby = command_for(spec, findings.easier.values)
+        advice.append(suggestion("For a front nearby that was found", nearby))
+    return ".\n".join(parts) + "." + "".join(advice) + ending
 
 
 def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
@@ -127,27 +135,31 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
     # Defects in neighbouring columns are disorder, which need not border on a periodic front.
     are_apart = min(recent, default=0) > 1
     if are_apart and (columns := round(np.mean(recent))) <= _MOST_SUGGESTED_COLUMNS:
-        yield f"`{command_for(spec, values, columns=columns, free=spec.usually_free)}`"
+        defects = command_for(spec, values, columns=columns, free=spec.usually_free)
+        yield suggestion("For the front that lays these defects", defects)
     if seen.rival and is_easy(rival := spec.of_pattern(seen.rival), values, Budget(_BUDGET)):
-        yield f"`{command_for(rival, values)}`"
+        yield suggestion(f"For the front of {rival.pattern}", command_for(rival, values))
     match seen.behaviour:
         case Behaviour.OUTRUNS:
-            yield "a larger --speed, or a state ahead that damps the pattern more"
+            yield "\nTry a larger --speed, or a state ahead that damps the pattern more."
         case Behaviour.DETACHES:
-            free = front_command(model, values, spec.pattern)
-            yield f"a smaller --speed: the step cannot be much faster than the free front, `{free}`"
+            yield suggestion(
+                "Try a smaller --speed. The step cannot be much faster than this free front",
+                front_command(model, values, spec.pattern),
+            )
         case Behaviour.TWO_STAGES:
-            yield (
-                f"`{_into_stripes(model, values, spec.pattern, 'simulate strip')}`: those waves do "
-                "not lock to the stripes ahead, so that what they pull has more than one frequency"
+            yield suggestion(
+                "Those waves do not lock to the stripes ahead, so the front that they pull has "
+                "more than one frequency. To simulate it",
+                _into_stripes(model, values, spec.pattern, "simulate strip"),
             )
         case Behaviour.ADVANCES:
-            yield f"`{command_for(replace(spec, given=spec.given - {'kx'}), values)}`"
+            invading = replace(spec, given=spec.given - {"kx"})
+            yield suggestion("For the front that invades", command_for(invading, values))
         case Behaviour.RETREATS if not (spec.streams_in or model.quenched):
             with suppress(NoSolutionError):
                 kx = typed(model, "kx", Setting.of(spec, values).values["kx"], 4)
-                retreating = command_for(spec, values, kx=kx)
-                yield f"`{retreating}` for the front that retreats from the cell with that kx"
+                yield suggestion("For a front that retreats", command_for(spec, values, kx=kx))
 
 
 def _into_stripes(
@@ -183,14 +195,13 @@ def two_stages(model: ScaledModel, values: Mapping[str, float], spec: FrontSpec)
     if abs((kx := root.frequency / root.c) - 1) > OTHER_WAVE:
         other = model.say({"kx": kx}, "kx", style=".4g")
         return (
-            f"the invasion has two stages, as waves with {other} "
-            f"outrun the {spec.pattern}: see `{command('spreading', model, values)}`"
+            f"the invasion has two stages, as waves with {other} outrun the {spec.pattern}."
+            + suggestion("For the speed of those waves", command("spreading", model, values))
         )
-    first = front_command(model, given, Stripes())
     stripes = (
         f"the invasion has two stages, as stripes outrun the {spec.pattern}: small waves spread at "
-        f"{speed}. First stripes invade the flat state, `{first}`"
-    )
+        f"{speed}."
+    ) + suggestion("First stripes invade the flat state", front_command(model, given, Stripes()))
     if not (ten := spec.pattern.facing).may_have_defects:
         return stripes
     with suppress(NoSolutionError):
@@ -199,4 +210,4 @@ def two_stages(model: ScaledModel, values: Mapping[str, float], spec: FrontSpec)
         kx = late["kx"] if late["c"] > _PUSHED * root.c else kx
     ky = values["ky"] if spec.pattern == ten else kx * ten.critical["ky"]
     second = _second_stage(model, given | {"ky": ky, "kx": kx / 2}, ten)
-    return f"{stripes}; then {ten.name} meet those stripes, `{second}`"
+    return stripes + suggestion(f"Then {ten.name} meet those stripes", second)

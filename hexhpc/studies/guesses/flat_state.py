@@ -26,8 +26,8 @@ def check_flat_state(model: ScaledModel, values: Mapping[str, float]) -> None:
             advice = model.say(edge, model.control).replace("=", "≥" if model.damping > 0 else "≤")
         raise NoSolutionError(
             f"the flat state is unstable (waves grow at the rate {growth * model.units.rate:.3g}), "
-            f"and this is computed only while it is stable: try {advice}, or a plain `front`, "
-            f"which may be pushed or pulled{survey_advice(model, values)}"
+            f"and this is computed only while it is stable.\nTry {advice}, or ask for a moving "
+            f"front, which may be pushed or pulled.{survey_advice(model, values)}"
         )
 
 
