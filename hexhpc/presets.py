@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 
 class Preset(NamedTuple):
-    """The `orientation` is 10 if a row of spots lies along the interface, and otherwise 11."""
+    """A named lattice. `orientation` is 10 if a row of spots lies along the interface, else 11."""
 
     name: str
     orientation: int | None

@@ -20,7 +20,9 @@ _MOST_POINTS = 10_000
 
 @collective(AmplitudeOptions)
 def amplitude(options: AmplitudeOptions, comm: Comm) -> AmplitudeResult:
-    """A front of the three real amplitude equations, in their scaled units. Rank 0 does the work.
+    """Compute the speed of a hexagon front in the three real amplitude equations.
+
+    All numbers are in the scaled units of Lloyd's paper. Rank 0 does the work.
 
     Returns:
         The speed `c`, with its error, and the amplitudes.

@@ -29,7 +29,7 @@ from hexhpc.studies.fronts.task import FrontTask
 
 @collective(BranchOptions)
 def branch(options: BranchOptions, comm: Comm) -> BranchResult | Any:
-    """Follow a front as one parameter changes, round its folds. Collective on `comm`.
+    """Follow a front as one parameter changes, round any folds.
 
     Returns:
         The branch; with `dry_run`, an `EstimateResult`.

@@ -27,7 +27,10 @@ _USUAL_SPAN = 0.04
 def compat(
     options: CompatOptions, comm: Comm
 ) -> CompatibilityResult | StationaryCompatibilityResult:
-    """Solve k_x⟨10⟩ = k_y⟨11⟩ and k_y⟨10⟩ = k_x⟨11⟩ by Newton's method. Collective on `comm`.
+    """Find the unit cell that both the ⟨10⟩ and the ⟨11⟩ front leave behind.
+
+    This is the lattice that a large growing patch is predicted to have inside. The ⟨10⟩ front's kx
+    is the ⟨11⟩ front's ky, and the other way round.
 
     Returns:
         The cell and both speeds, with their errors; with `stationary`, the intersections.

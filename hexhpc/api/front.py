@@ -30,7 +30,7 @@ log = logging.getLogger("hexhpc")
 
 @collective(FrontOptions)
 def front(options: FrontOptions, comm: Comm) -> Front | Any:
-    """Compute the front between a pattern and the state ahead of it. Collective on `comm`.
+    """Compute the front between a pattern and the state ahead of it, with error bars.
 
     If that state is unstable, the result's `regime` says whether the front is pushed or pulled.
 

@@ -35,7 +35,7 @@ _BEARINGS = np.linspace(0, 90, 13)
 
 @collective(ShapeOptions)
 def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
-    """Compute c(θ), and the outline that a patch approaches. The ranks share the directions.
+    """Compute the speed of hexagons in every direction, and the shape that a patch approaches.
 
     Returns:
         The speeds, the outline, and the directions that survive in it.

@@ -21,7 +21,7 @@ log = logging.getLogger("hexhpc")
 
 @collective(SnakeOptions)
 def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
-    """Follow a stationary front up its snake until the folds repeat. Collective on `comm`.
+    """Find the edges of the snaking region, by following a stationary front through its folds.
 
     Returns:
         The edges of the region, with their errors, and the snake itself.

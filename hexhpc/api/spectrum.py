@@ -34,7 +34,7 @@ _LEAST_MODES, _BYTES_OF_MODES = 8, 2**25
 
 @collective(SpectrumOptions)
 def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
-    """Whether a front is stable in the plane, and its Floquet exponents. Collective on `comm`.
+    """Decide whether a front is stable in the plane, and compute its leading Floquet exponents.
 
     Returns:
         The exponents, and the verdict `stable`: None if it cannot be told, with `warnings`.

@@ -20,7 +20,7 @@ from hexhpc.studies.guesses.advice import survey_advice
 
 @collective(SpreadingOptions)
 def spreading(options: SpreadingOptions, comm: Comm) -> SpreadingResult:
-    """The speed at which small waves take over an unstable flat state. Collective on `comm`.
+    """Compute the speed at which small waves spread into an unstable flat state.
 
     Only the linear part of the equation matters, so `nu` may be left out.
 

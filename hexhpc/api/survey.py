@@ -24,7 +24,7 @@ _SURVEYED = tuple(
 
 @collective(SurveyOptions)
 def survey(options: SurveyOptions, comm: Comm) -> SurveyResult:
-    """Find the onset, the pattern and what its fronts do, along the control parameter.
+    """Find the onset, the pattern, and where its fronts invade, along the control parameter.
 
     It takes from some seconds to a minute or two. Up to three ranks share the work. The control
     parameter may have any value, however far from onset, and `mu` may be left out.

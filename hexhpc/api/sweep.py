@@ -35,7 +35,7 @@ log = logging.getLogger("hexhpc")
 
 @collective(SweepOptions)
 def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
-    """Compute a front at each point of a grid of parameters. Collective on `comm`.
+    """Compute a front at each point of a grid of parameters. The ranks share the points.
 
     Returns:
         The table of all points. One that has no front has a `refusal`.
@@ -122,7 +122,7 @@ def _in_memory(result: SweepResult) -> SweepResult:
 
 
 def _check(points: Points, task: Callable[[Mapping[str, float]], FrontTask]) -> None:
-    """Arguments that are refused at both ends of the grid, and in its middle, are bad input."""
+    """Raise `InputError` if the arguments fail at both ends of the grid and in its middle."""
     errors = []
     for index in points.spread:
         try:
@@ -135,7 +135,7 @@ def _check(points: Points, task: Callable[[Mapping[str, float]], FrontTask]) -> 
 
 
 def _filled(group: Group) -> Stop:
-    """Do all points that the store lacks."""
+    """Compute all points that the store lacks, and return why the run has ended."""
     store, count = group.store, len(group.points)
     if 0 < len(store.rows) < count:
         log.info("carrying on, with %d of %d points done", len(store.rows), count)
@@ -150,7 +150,7 @@ def _filled(group: Group) -> Stop:
 
 @contextmanager
 def _scratch_folder(comm: Comm) -> Iterator[str]:
-    """Ranks on several nodes share the working directory, but not the temporary one."""
+    """Provide a temporary folder that all ranks can reach, even from several nodes."""
     parent = None if ranks_on_node(comm) == comm.size else "."
     with ExitStack() as stack:
 

@@ -8,7 +8,7 @@ from hexhpc.options.records import Option, Typed, options_of
 
 @dataclass(frozen=True)
 class Command:
-    """One that `solves` needs PETSc and MPI."""
+    """A command, with its help and its options. One that `solves` needs PETSc and MPI."""
 
     help: str
     options: list[Option]
@@ -44,7 +44,7 @@ COMMANDS = {
     ),
     "sweep": _solving(
         fronts.SweepOptions,
-        "compute a front at each point of a grid of parameters; the same command carries on after a stop",
+        "compute fronts on a grid of parameters; the same command carries on after a stop",
     ),
     "compat": _solving(
         fronts.CompatOptions, "find the unit cell that fronts of both orientations select"

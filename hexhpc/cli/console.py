@@ -18,7 +18,7 @@ class _Formatter(logging.Formatter):
 
 
 class Console:
-    """Only the first rank speaks."""
+    """The program's output. Only rank 0 prints."""
 
     def __init__(self) -> None:
         self.speaks = True
@@ -32,7 +32,7 @@ class Console:
         self._results: TextIO = sys.stdout
 
     def fall_silent(self) -> None:
-        """For every rank but the first. What a model prints is dropped too."""
+        """Discard this rank's output, including whatever its model prints."""
         self.speaks = False
         sys.stdout = self._results = open(os.devnull, "w")  # noqa: SIM115  (for the process's life)
 
@@ -73,7 +73,7 @@ class Console:
                 print("hexhpc:", "\n".join(map(one_line, lines)), file=sys.stderr, flush=True)
 
     def close(self) -> None:
-        """Drop what a stream cannot take, or Python would try again, and complain, as it ends."""
+        """Flush the streams, and discard what they cannot take, or Python would complain."""
         for stream in self._results, sys.stdout, sys.stderr:
             try:
                 stream.flush()

@@ -10,7 +10,7 @@ from hexhpc.parallel import signals
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, and return its exit code. Without `arguments`, this is the process's end."""
+    """Run one command, and return its exit code. Without `arguments`, take those of the process."""
     # One that is ignored, as under nohup or in a shell's background, stays so.
     numbers = [n for n in signals.INTERRUPTS if signal.getsignal(n) is not signal.SIG_IGN]
     with ExitStack() as stack:

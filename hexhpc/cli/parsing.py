@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add(parser: argparse.ArgumentParser, option: Option, flags: dict[str, str]) -> None:
-    """Its help names other options by their `flags`. The function checks the values."""
+    """Add an option to a parser. In its help, other options are replaced by their `flags`."""
     metavar = option.flag.upper()
     how: dict[Typed, dict[str, Any]] = {
         Typed.NUMBER: {"type": _number, "metavar": metavar},
@@ -131,7 +131,10 @@ def _assignment(text: str) -> tuple[str, float]:
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Ours and PETSc's. Our values are joined on, or argparse would take -1e2 for an option."""
+    """Separate hexhpc's arguments from PETSc's.
+
+    Each value is joined to its flag, or argparse would take -1e2 for an option.
+    """
     valued = {
         f"--{option.flag}"
         for command in COMMANDS.values()
@@ -157,7 +160,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def _read_config(path: str, command: str) -> dict[str, Any]:
-    """Keys stand at the top, or in a table named after the command, which wins."""
+    """Read a config file. A table that is named after the command overrides the top level."""
     try:
         table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

@@ -1,4 +1,4 @@
-"""One command, from its words to its printed result, alone or on several ranks."""
+"""One command, from its arguments to its printed result, alone or on several ranks."""
 
 import gc
 import json
@@ -80,7 +80,7 @@ def _failing_in_one_line() -> Iterator[None]:
 
 
 def _joined(words: Sequence[str], console: Console) -> Any:
-    """The communicator of all ranks, if there may be others. Only MPI itself is believed on that.
+    """Return the communicator of all ranks, or None if this process is alone.
 
     A rank can start MPI only once, so a launcher's script keeps that for a command that computes.
     """
@@ -106,7 +106,7 @@ def _joined(words: Sequence[str], console: Console) -> Any:
 
 
 def _parsed_alike(world: Comm, words: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
-    """`parse`, which has to give the same on every rank: each reads its own config file."""
+    """Parse the command, and check that all ranks agree, since each reads its own config file."""
 
     def parsed() -> tuple[str, dict[str, Any], list[str]]:
         try:
@@ -128,14 +128,14 @@ def _text(value: Any) -> str:
 
 
 def _pass_to_petsc(words: list[str]) -> None:
-    """PETSc reads its options when it starts."""
+    """Put PETSc's options in the environment, from which it reads them when it starts."""
     if words:
         quoted = [f'"{word}"' if " " in word else word for word in words]
         os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *quoted])
 
 
 def _imported(name: str) -> Callable[..., Any]:
-    """A public function. Its modules live on, so the garbage collector need never search them."""
+    """Import a public function, with the garbage collector paused to shorten the start-up."""
     gc.disable()
     try:
         return getattr(hexhpc, name)
@@ -146,7 +146,7 @@ def _imported(name: str) -> Callable[..., Any]:
 
 @contextmanager
 def _stopping_at_once() -> Iterator[None]:
-    """With no ranks and no PETSc to keep in step, a signal may raise wherever it lands."""
+    """Let a signal raise an exception at once, for a command that uses neither MPI nor PETSc."""
 
     def stop(number: int, _: object) -> None:
         signals.listen(ours)  # a second one must not cut the tidying short

@@ -17,7 +17,7 @@ from hexhpc.kernels.transforms import Transform
 
 @dataclass(frozen=True, eq=False)
 class CosineSeries:
-    """Such `modes` on these `points`. They are `odd` in y, or even."""
+    """The fast routines for these `modes` on these `points`. The modes are `odd` in y, or even."""
 
     modes: Orbits
     points: Points
@@ -64,7 +64,7 @@ class CosineSeries:
 
 @lru_cache(maxsize=16)
 def _products_in_y(series: CosineSeries, key: bytes, dy_outside: bool, dy_inside: bool) -> NDArray:
-    """For each pair of the modes' n, test times trial function. An outer ∂y is moved by parts."""
+    """Return test times trial function for each pair of n. An outer ∂y is integrated by parts."""
     n = np.unique(series.modes.labels[np.frombuffer(key, int), 0])
     scale = (-1) ** dy_outside * np.where(n == 0, 1, 2) / series.points.count
     test, trial = series._in_y(n, dy_outside) * scale[:, None], series._in_y(n, dy_inside)
@@ -73,7 +73,7 @@ def _products_in_y(series: CosineSeries, key: bytes, dy_outside: bool, dy_inside
 
 @lru_cache(maxsize=2)
 def _product_rule(series: CosineSeries, key: bytes) -> tuple[NDArray, NDArray, NDArray]:
-    """The product of two waves in t is a sum of two others, at m − m′ and at m + m′.
+    """Return the table by which a product of two waves in t becomes those at m − m′ and m + m′.
 
     So a factor is projected on each pair of n, and (by the matrix) on each cos and sin of t. In
     that table, followed by its negative, the two indices find each entry's terms.

@@ -64,7 +64,7 @@ class Modes:
 
     @property
     def unit(self) -> NDArray:
-        """Each mode is the mean over the symmetries of this number times exp(i m·φ)."""
+        """The complex factor of each mode, which is the symmetrised `unit` · exp(i m·φ)."""
         return self._orbits.unit
 
     @property
@@ -79,7 +79,7 @@ class Modes:
 
     @cached_property
     def is_constant(self) -> NDArray:
-        """For each mode, whether it is uniform. These are also the coefficients of one."""
+        """Whether each mode is uniform. This array is also the coefficients of the constant 1."""
         return ~self.labels.any(axis=1)
 
     @cached_property
@@ -98,7 +98,7 @@ class Modes:
         return int(sources.min()) if is_kept and len(sources) else None
 
     def distances(self, labels: NDArray) -> NDArray:
-        """How far out some waves lie, as the limit in each phase counts it: axes (wave, phase)."""
+        """Return how far some waves lie from the origin in each phase, with axes (wave, phase)."""
         if self.metric is None:
             return np.abs(labels)
         radius = np.sqrt(np.einsum("pi,ij,pj->p", labels, self.metric, labels))
@@ -126,7 +126,7 @@ class Modes:
 
     @property
     def class_name(self) -> str:
-        """Such as "y-even, glide-odd"; empty if no symmetry tells two classes apart."""
+        """The name of this symmetry class, such as "y-even, glide-odd"; empty if there is only one."""
         return ", ".join(str(one) for one in self.symmetries if self.is_real or not one.reverses_y)
 
     @cached_property
@@ -152,7 +152,7 @@ class Modes:
         return replace(self, metric=tuple(map(tuple, metric.tolist())), is_steady=True)
 
     def at_time_zero(self, periods: tuple[int, ...]) -> NDArray:
-        """The matrix that takes a field to its values along the interface, on `at_rest`."""
+        """The matrix that takes a field to its coefficients at t = 0, on the modes `at_rest`."""
         return _at_time_zero(self, periods)
 
     # Values at points.
@@ -255,7 +255,7 @@ class Modes:
 
 @lru_cache(maxsize=64)
 def _transform(modes: Modes) -> FourierTransform:
-    """With the list of the modes, which equal instances share."""
+    """Return the transform and the list of modes, which equal instances of `Modes` share."""
     half = np.array(modes.shape) / 2
     reach = half if modes.metric is None else half * np.sqrt(np.diag(np.linalg.inv(modes.metric)))
     ranges = (np.arange(-int(most), int(most) + 1) for most in reach)

@@ -37,7 +37,7 @@ class Partition:
 
 
 class Gather:
-    """Rank r looks at rows starts[r] to stops[r], whoever owns them; rows past the ends are zero.
+    """An exchange in which rank r reads rows starts[r] to stops[r], which are zero past the ends.
 
     Every rank knows all edges and all ranges, so each message is known to both its ends and only
     ranks that share rows talk. Both methods are collective.

@@ -44,7 +44,7 @@ class Pairs:
         self.partner = np.arange(len(modes)) + waves.basis.sign[modes]
 
     def left(self, mu: NDArray, matrices: NDArray) -> NDArray:
-        """M times each matrix, which has the two last axes."""
+        """Multiply each matrix, which has the last two axes, by M from the left."""
         if (mu == 1).all():
             return matrices
         out = matrices * mu.real.astype(matrices.dtype)[:, None]
@@ -65,7 +65,7 @@ class Pairs:
         return self.waves.product(link.slope, self.modes, link.outer == Y, link.inner == Y, dtype)
 
     def symbol(self, path: Path, place: int) -> NDArray:
-        """μ of one of a path's operators on stationary waves, with any ∂x beside it."""
+        """The number μ by which one of a path's operators multiplies each stationary wave."""
         before, after = path.links[max(place - 1, 0) : place], path.links[place : place + 1]
         count = sum(link.inner == X for link in before) + sum(link.outer == X for link in after)
         own = path.operators[place].symbol(*self.waves.wavevectors[:, self.modes])
@@ -73,7 +73,7 @@ class Pairs:
 
 
 def path_matrix(waves: Waves, path: Path, modes: NDArray) -> NDArray:
-    """On stationary fields, among some modes. Inside the path, any other may take part."""
+    """Return a path's matrix among some modes of stationary fields. Inside it, all modes count."""
     first, *others = path.links
     leaves = others or X in (first.outer, first.inner)
     pairs = Pairs(waves, np.arange(waves.basis.size) if leaves else modes)

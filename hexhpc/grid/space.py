@@ -51,5 +51,5 @@ class Space:
 
     @cached_property
     def weight(self) -> NDArray:
-        """Turns a sum over nodes and modes into ∫ dz of the mean over the torus."""
+        """The quadrature weights that turn a sum over nodes and modes into ∫ dz of the torus's mean."""
         return self.grid.dz * self.basis.weight

@@ -29,7 +29,7 @@ class Knots:
     def between_boundaries(
         cls, partition: Partition, grid: Grid, spacing: float, degree: int, band: int
     ) -> "Knots":
-        """About so far apart. The boundaries are one step beyond each end of the grid."""
+        """Knots about so far apart, between boundaries one step beyond each end of the grid."""
         length = (grid.nz + 1) * grid.dz
         count = max(1, (int(length / max(spacing, 1.5 * grid.dz)) - degree) // band)
         groups = Partition(partition.comm, partition.edges * count // grid.nz)
@@ -58,7 +58,7 @@ class Splines:
         self._transposed = self._values.T.tocsr()
 
     def _at(self, offset: int, derivative: int) -> NDArray:
-        """At each row and for each spline i that is not zero there, spline i + offset."""
+        """The value of spline i + offset, at each row and for each spline i that lives there."""
         x = self._fraction[:, None] + np.arange(self.degree + 1) - offset
         return _cardinal(self.degree, x, derivative) / self.spacing**derivative
 

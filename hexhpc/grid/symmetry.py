@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Symmetry:
-    """u(`matrix` φ + π `shift`) = `sign` · u(φ). It leaves x and t as they are.
+    """The symmetry u(`matrix` φ + π `shift`) = `sign` · u(φ), which leaves x and t as they are.
 
     One that `reverses_y` also turns the sign of a derivative in y, and of a Bloch wavenumber.
     """
@@ -123,8 +123,11 @@ def orbits(waves: NDArray, symmetries: Sequence[Symmetry], is_real: bool) -> Orb
 def _images(
     waves: NDArray, symmetries: Sequence[Symmetry], is_real: bool
 ) -> Iterator[tuple[NDArray, NDArray]]:
-    """For each element of the group, the identity first: the labels that it takes the waves to, and
-    the signs by which it multiplies the real and the imaginary part of their amplitudes."""
+    """Return what each element of the group, the identity first, does to the waves.
+
+    That is the labels that it takes them to, and the signs by which it multiplies the real and the
+    imaginary parts of their amplitudes.
+    """
     rank = waves.shape[1]
     generators = [(one, one.reverses_y and not is_real) for one in symmetries]
     identity = Symmetry("", tuple(map(tuple, np.eye(rank, dtype=int))), (0,) * rank)

@@ -67,7 +67,7 @@ class Points:
         return waves if self.skew is None else waves @ np.transpose(self.skew)
 
     def waves(self, labels: NDArray) -> NDArray:
-        """The inverse of `labels`."""
+        """Convert labels in the phases of the mesh back to waves, as the inverse of `labels`."""
         if self.skew is None:
             return labels
         return labels @ np.rint(np.linalg.inv(self.skew)).astype(int).T

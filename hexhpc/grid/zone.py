@@ -17,7 +17,7 @@ LEAST_TAU = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """For the lattice whose shortest independent waves are the rows of `steps`: one or two.
+    """A Brillouin zone, for the lattice whose one or two shortest waves are the rows of `steps`.
 
     Every wavevector is equivalent to one with |σ| ≤ `width` / 2 and |τ| ≤ `height`, and within the
     `radius`. Stripes have no period along themselves. Their zone is cut off where disturbances vary
@@ -29,7 +29,7 @@ class Zone:
 
     @classmethod
     def of(cls, wavevectors: NDArray, reach: float) -> "Zone":
-        """From the rows (k_x, k_y) of all the plane waves that a pattern has."""
+        """Build the zone from the rows (k_x, k_y) of all the plane waves that a pattern has."""
         ordered = wavevectors[np.argsort(np.hypot(*wavevectors.T), kind="stable")]
         first = ordered[ordered.any(axis=1)][0]
         second = ordered[np.abs(ordered @ [first[1], -first[0]]) > LEAST_TAU * first @ first][:1]
@@ -75,7 +75,7 @@ class Zone:
 
     @property
     def radius(self) -> float:
-        """Infinite where the zone is a rectangle."""
+        """The distance from the origin to the zone's corners; infinite if the zone is a rectangle."""
         return np.inf if self.period_in_sigma or not self.is_bounded else self._corner
 
     def folded(self, sigma: float, tau: float) -> tuple[float, float]:

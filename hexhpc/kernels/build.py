@@ -45,7 +45,7 @@ def _compiler() -> list[str]:
 
 
 def _loads(library: Path) -> bool:
-    """Tried in another process: a damaged library may crash, and a loaded one is never reloaded."""
+    """Test in another process whether a library loads, since a damaged one may crash."""
     command = [sys.executable, "-Sc", "import ctypes, sys; ctypes.CDLL(sys.argv[1])", str(library)]
     return subprocess.run(command, capture_output=True).returncode == 0
 

@@ -10,7 +10,7 @@ from hexhpc.kernels.transforms import Transform
 
 
 class Differences:
-    """Stencils along z, less each mode's frequency times its partner: `source/jacobian.hpp`.
+    """The linear part for the kernel `source/jacobian.hpp`: stencils in z, and ∂t of each mode.
 
     `taps` has axes (offset, i, j, mode). A cosine has the `sign` 1, and its sine −1.
     """
@@ -24,7 +24,7 @@ class Differences:
 
 
 class FusedJacobian:
-    """`differences`, plus the product at the points with each of the `slopes` by (row, column)."""
+    """The Jacobian in one pass: the `differences`, and the products with the `slopes` at the points."""
 
     def __init__(
         self,

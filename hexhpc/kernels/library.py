@@ -67,7 +67,7 @@ class Record:
 
 
 def call(name: str, *arguments: Record | NDArray | int | float | None) -> int:
-    """Arrays have to be contiguous, and of the type that the function takes. None is null."""
+    """Call a kernel. Arrays have to be contiguous and of its type, and None is a null pointer."""
     return int(getattr(loaded()[1], name)(*[_FOR_C.get(type(a), _integer)(a) for a in arguments]))
 
 
@@ -91,7 +91,7 @@ _FOR_C: dict[type, Callable[[Any], Any]] = {
 
 
 def doubles(array: NDArray) -> NDArray:
-    """The array as the kernels read it; usually itself."""
+    """Return the array as contiguous doubles, which it usually is already."""
     return np.ascontiguousarray(array, np.float64)
 
 
@@ -105,7 +105,7 @@ def end_of(rows: NDArray) -> int:
 
 
 def scratch(vectors: int) -> int:
-    """The address of room for so many aligned vectors. The next call may reuse it."""
+    """Return the address of space for so many aligned vectors. The next call may reuse it."""
     global _scratch, _scratch_start
     if _scratch.nbytes < (vectors + 1) * VECTOR_BYTES:
         _scratch = np.empty((vectors + 1) * VECTOR_BYTES, np.uint8)

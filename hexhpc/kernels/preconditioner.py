@@ -13,7 +13,7 @@ _PAIRS_PER_VECTOR = VECTOR_BYTES // 4
 
 
 class Entry(NamedTuple):
-    """On one diagonal of one component's rows: `weights` of each pair × `factors` of each node."""
+    """One diagonal of one component's rows: the `weights` of each pair × the `factors` of each node."""
 
     component: int
     diagonal: int
@@ -80,7 +80,7 @@ class ModeBands:
 
 
 class CoarseSpace:
-    """The `low` modes of fields of this `shape`, turned and on splines: `source/low_modes.hpp`.
+    """The restriction of `low` modes to splines, and back, by the kernel `source/low_modes.hpp`.
 
     At each node, the splines from the `last` one backwards have the `values`.
     """

@@ -11,7 +11,7 @@ def roots_of_unity(count: int) -> NDArray:
 
 
 class Transform:
-    """Real series of length nt in t, and a matrix in y. See `source/transforms.hpp`.
+    """A compiled transform: real series of length nt in t, and a matrix in y (`transforms.hpp`).
 
     Mode k is the wave `waves[k]` of the series `series[k]`, and has the mean square `weight[k]`.
     `in_y` has axes (line, point), where each series makes so many lines as it has `halves`.

@@ -1,1 +1,1 @@
-"""The equation: a linear part polynomial in Δ and a pointwise nonlinearity."""
+"""The equation: how it is written, traced, expanded about its flat state and scaled."""

@@ -63,7 +63,7 @@ def calibrated(definition: Definition, values: Mapping[str, float]) -> ScaledMod
 
 
 def _own_units(definition: Definition) -> Units:
-    """The user's. A parameter has its own unit, even if a wavenumber or a speed has its name."""
+    """Return the user's own units, in which nothing is rescaled."""
     ones = dict.fromkeys(definition.defaults, 1.0)
     return Units((1.0,) * len(definition.components), parameters=ones)
 
@@ -116,7 +116,10 @@ def _rounded(value: float, digits: int) -> float:
 
 
 def wavenumber_range(raw: Equation, step: float) -> NDArray:
-    """All at which the growth rate can have a peak, with this step in their logarithm."""
+    """Return wavenumbers that cover every possible peak of the growth rate.
+
+    `step` is their spacing in the logarithm.
+    """
     # Terms in different powers of Δ can only balance at these wavenumbers, or between them.
     entries = [(j, np.log(np.abs(a[a != 0]))) for j, a in enumerate(raw.linear)]
     balances = [
@@ -132,7 +135,7 @@ def wavenumber_range(raw: Equation, step: float) -> NDArray:
 
 
 def _check_short_waves(raw: Equation) -> None:
-    """Without diffusion, a component has to damp the shortest waves by its own reactions."""
+    """Refuse a component that neither diffuses nor damps short waves by its own reactions."""
     still = np.flatnonzero(~raw.linear[1:].any(axis=(0, 2)))
     if 0 < len(still) < raw.components:
         k = wavenumber_range(raw, 1.0)[-1]
@@ -186,7 +189,7 @@ def _passive_components(raw: Equation) -> tuple[int, ...]:
 
 
 def _critical_wavenumber(raw: Equation) -> float:
-    """Where the growth rate has its highest peak away from zero, on a wave that stands still."""
+    """Return the wavenumber of the highest peak in the growth rate of stationary waves."""
     definition, k = raw.model.definition, wavenumber_range(raw, 0.01)
     _well_posed_growth(raw, k)
     rates = raw.wave_rates(k)
@@ -224,12 +227,12 @@ def _on_wave(
 
 
 def _response(equation: Equation) -> NDArray:
-    """The inverse of the linear part on the first harmonic of hexagons."""
+    """The inverse of the linear part at the wavenumber √3, the first harmonic of hexagons."""
     return np.linalg.pinv(equation.symbol(3**0.5))
 
 
 def _sizes(equation: Equation) -> tuple[float, ...]:
-    """The critical wave that is large enough for the nonlinearity to dominate, by component."""
+    """Return each component's amplitude in a critical wave so large that nonlinearity dominates."""
     adjoint, mode = equation.critical_adjoint, equation.critical_mode
     sizes = max(1e-6 * np.abs(equation.flat * mode).max(), 1e-12) * 1.1 ** np.arange(600)
     shares = np.abs(_on_wave(equation, sizes) @ adjoint).max(axis=1) / sizes
@@ -271,14 +274,14 @@ def _check_terms(equation: Equation) -> None:
 
 
 def _rounding(equation: Equation) -> float:
-    """The rounding error of the right-hand side, seen in high differences over tiny steps."""
+    """Estimate the rounding error of the rates, from high differences over tiny steps."""
     rates = _on_wave(equation, 0.1 + 1e-7 * np.arange(24))[:, 0]
     scatter = np.abs(np.diff(rates, 3, axis=0)).max() / 4
     return float(scatter + 1e-16 * np.abs(equation.linear).max())
 
 
 def _sensitivity(model: ScaledModel, values: Mapping[str, float], name: str) -> tuple[float, float]:
-    """The derivative in a parameter of the critical wave's growth, and the size of its others."""
+    """Return how a parameter changes the critical wave's growth, and the equation as a whole."""
     here = model.at(values)
     adjoint, mode = here.critical_adjoint, here.critical_mode
 

@@ -27,7 +27,9 @@ _HIGHEST_WAVENUMBER = 3.0
 
 @dataclass(frozen=True)
 class Dispersion:
-    """`matrix` is M, with its two axes appended to those of ν. They are (sideband, component).
+    """The dispersion relation of a state ahead, as the matrix function M(ν).
+
+    `matrix` appends two axes to those of ν, each of which runs over (sideband, component).
 
     Every wave has an equivalent one with Im ν from zero to `reach`. A convolution has no meaning on
     a wave that decays faster than its kernel, which is at the `steepest` rate.
@@ -49,7 +51,7 @@ class Dispersion:
     def of_one_wave(
         cls, equation: Equation, cosines: NDArray, wave: NDArray, along: float
     ) -> "Dispersion":
-        """About Σ_j cosines[component, j] cos(j K·x), where K is `wave`. See `sidebands`."""
+        """Linearise about the stripes Σ_j cosines[component, j] cos(j K·x), where K is `wave`."""
         size, j = equation.components, sidebands(cosines.shape[1])
         line = Periodic((1, 2 * len(j)), np.array([(0, 0), wave]))
         angle = np.outer(np.arange(cosines.shape[1]), np.arange(2 * len(j)) * np.pi / len(j))
@@ -87,12 +89,15 @@ class Dispersion:
 
 
 def _steepest(equation: Equation) -> float:
-    """The rate at which its kernels fall off, over their last six digits."""
+    """Return the exponential rate at which the kernels fall off, over their last six digits."""
     equation.check_kernels()
     length = equation.reach(NEGLIGIBLE) - equation.reach(1e6 * NEGLIGIBLE)
     return float(np.log(1e6) / length) if length else np.inf
 
 
 def sidebands(harmonics: int) -> NDArray:
-    """The j that are kept. They lie evenly about −1/2, as a wave with half of K resonates."""
+    """Return the sidebands j that are kept.
+
+    They lie evenly about −1/2, since a wave with half the stripes' wavevector resonates.
+    """
     return np.arange(-harmonics, harmonics)

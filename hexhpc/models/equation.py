@@ -73,7 +73,7 @@ class ScaledModel:
         return _equation(self, tuple(values[name] for name in self.definition.defaults))
 
     def with_quench(self, parameter: str) -> "ScaledModel":
-        """The scalar `quench` is the value ahead, and so has the parameter's unit."""
+        """The model with a step in this parameter, whose value ahead is the scalar `quench`."""
         units = {**self.units.parameters, "quench": self.units.of(parameter)}
         same = self.units.of(parameter) == self.units.of("quench")
         return ScaledModel(
@@ -96,7 +96,7 @@ class ScaledModel:
         return self.at(self.values_ahead(values))
 
     def say(self, values: Mapping[str, float], *names: str, style: str = ".7g") -> str:
-        """Some values as the user knows them."""
+        """Format some values for a message, in the user's units."""
         return ", ".join(f"{name} = {values[name] * self.units.of(name):{style}}" for name in names)
 
     def damped(self, more: bool = False) -> str:
@@ -142,7 +142,7 @@ def disperses(linear: NDArray) -> bool:
 
 
 def participation(matrices: NDArray) -> tuple[NDArray, NDArray]:
-    """Their eigenvalues, and the share (component, eigenvalue) that each component has in each.
+    """Return the eigenvalues of some matrices, and each component's share in each eigenmode.
 
     That is the product of its entries in the left and the right eigenvector, which has no units.
     """
@@ -191,7 +191,7 @@ class Equation:
         self.linear, self.convolutions = expansion.matrices, expansion.convolutions
 
     def _nearest(self, states: list[NDArray]) -> NDArray:
-        """To the guess, both in the user's units and relative to each component's size."""
+        """Return the state nearest to the guess, or refuse if that depends on the scaling."""
         gaps = np.abs(np.array(states) - self.guess)
         scales = np.abs([*states, self.guess]).max(axis=0)
         distances = np.linalg.norm([gaps, gaps / np.where(scales, scales, 1)], axis=2)
@@ -205,7 +205,7 @@ class Equation:
         return states[best]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Its terms hold the user's functions, so another rank makes its own."""
+        """Pickle only the model and the parameters, since the terms hold the user's functions."""
         return ScaledModel.at, (self.model, self._parameters)
 
     @property
@@ -231,7 +231,10 @@ class Equation:
         return max((reach(Operator.convolution(k), tolerance) for k in self.kernels), default=0.0)
 
     def check_kernels(self) -> None:
-        """Raise `ModelError` for one that cannot be served. The units have to be calibrated."""
+        """Raise `ModelError` for a kernel that is not supported.
+
+        The units have to be calibrated.
+        """
         for trouble, place in self._unserved_kernels:
             raise self.model.definition.failure(trouble, place)
 
@@ -252,11 +255,11 @@ class Equation:
 
     @cached_property
     def is_function_of_jet(self) -> bool:
-        """Whether all but Σ_j A_j Δ^j u depends only on the fields and their gradients."""
+        """Whether the nonlinear terms depend only on the fields and their gradients."""
         return self.terms.is_function_of_jet and not self.kernels
 
     def is_symmetric(self, size: float, noise: float) -> bool:
-        """Whether all but the A_j is pointwise, with symmetric Jacobians up to this size of u."""
+        """Whether the nonlinearity is pointwise, and Jacobians symmetric up to this size of u."""
         if not self.is_function_of_jet:
             return False
         jet = np.zeros((self.components, 3, 3))
@@ -272,7 +275,7 @@ class Equation:
         return alike and not self.terms.uses_gradient and self.is_symmetric(1.0, units.noise)
 
     def samples(self) -> list[NDArray]:
-        """Numbers that tell it from other equations, in groups that are each of one scale."""
+        """Return sample values that identify the equation, in groups that are each of one scale."""
         fields = smooth_fields(self.components, 2)
         nonlinear = (nonlinear_rates(self.terms, size * fields) for size in _SAMPLE_SIZES)
         return [
@@ -282,7 +285,7 @@ class Equation:
         ]
 
     def potential(self, u: NDArray) -> NDArray:
-        """F(u), the integral of f from the flat state, by Gauss's rule along the straight way."""
+        """Return the potential F(u): the integral of the nonlinearity from the flat state to u."""
         nodes, weights = np.polynomial.legendre.leggauss(8)
         terms = (
             w / 2 * rates_of_jet(self.terms, (s + 1) / 2 * u[:, None])
@@ -311,7 +314,7 @@ class Equation:
         return self.wave_rates(k, of_all).real.max(axis=-1)
 
     def peak(self, k: NDArray, of_all: bool = False) -> float:
-        """The wavenumber of fastest growth, searched for about the best of these.
+        """Return the wavenumber of fastest growth, refined from the best of the wavenumbers `k`.
 
         The longest waves of a conserved quantity are all but neutral, and do not count.
         """
@@ -326,7 +329,10 @@ class Equation:
 
     @cached_property
     def fastest_growth(self) -> float:
-        """The flat state is stable if this is not positive."""
+        """The largest growth rate of any small wave.
+
+        The flat state is stable if it is not positive.
+        """
         return float(self.growth_rate(self.peak(_WAVENUMBERS, True), True))
 
     @cached_property
@@ -354,7 +360,7 @@ class Equation:
         return row / (row @ self.critical_mode)
 
     def _critical_vector(self, matrix: NDArray) -> NDArray:
-        """Passive components follow the others as in a steady pattern, and so never resonate."""
+        """Return the leading eigenvector. Passive components are slaved, as in a steady pattern."""
         passive = np.isin(np.arange(self.components), self.model.units.passive)
         rates, vectors = np.linalg.eig(matrix[~passive][:, ~passive])
         vector = np.zeros(self.components)

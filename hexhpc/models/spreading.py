@@ -47,12 +47,12 @@ class DoubleRoot:
 
     @property
     def decay(self) -> float:
-        """η."""
+        """The rate η at which the wave decays in space."""
         return -self.nu.real
 
     @property
     def frequency(self) -> float:
-        """In the moving frame."""
+        """The frequency of the wave in the moving frame."""
         return abs((self.rate + self.c * self.nu).imag)
 
 
@@ -91,7 +91,7 @@ def spreading(dispersion: Dispersion) -> DoubleRoot | None:
 
 
 def _starts(dispersion: Dispersion, fastest: float, growth: float) -> Iterator[complex]:
-    """The crests of Re λ / η along lines of constant η, from the line whose highest is lowest."""
+    """Yield first guesses at ν: the local maxima of Re λ / η along lines of constant η."""
     k = np.union1d(np.linspace(0, dispersion.reach, _SAMPLES // 2), [fastest])
     decays = _DECAYS * min(np.sqrt(growth) / 2, 0.9 * dispersion.steepest / _DECAYS[-1])
     speeds = dispersion.fastest(-decays[:, None] + 1j * k).real / decays[:, None]

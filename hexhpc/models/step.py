@@ -34,7 +34,7 @@ _CHECKED_SHARES = np.array([0.07, 0.43, 0.81])
 
 @dataclass(frozen=True)
 class Step:
-    """The `equations` at the `points`, which are shares of the way from p₀ to p₁."""
+    """A quench, as the `equations` at some `points`, which are fractions from p₀ to p₁."""
 
     equations: list[Equation]
     points: NDArray
@@ -51,11 +51,11 @@ class Step:
         return _interpolated(model, own, model.quenched, values["quench"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Its equations hold the user's functions, so another rank makes its own."""
+        """Pickle only the arguments that make the step, since it holds the user's functions."""
         return _interpolated, self._source
 
     def weights(self, z_over_width: NDArray) -> NDArray:
-        """ℓ_k, with axes (k, z)."""
+        """Return the Lagrange weights ℓ_k of the equations, with axes (k, z)."""
         return self._lagrange(share_of_way(z_over_width))
 
     def _lagrange(self, share: NDArray) -> NDArray:
@@ -86,14 +86,14 @@ class Step:
         return bool(np.abs(typed - outside).max() < slack)
 
     def _changes_only_kernels(self) -> bool:
-        """A kernel that depends on the parameter has the value of the place where it acts."""
+        """Whether the parameter enters only kernels, which then take its value where they act."""
         first, last, k = self.equations[0], self.equations[-1], np.linspace(0, 2, 5)
         pairs = zip(first.kernels, last.kernels, strict=False)
         differ = any(not np.array_equal(a.transform(k), b.transform(k)) for a, b in pairs)
         return differ and np.array_equal(first.linear[1:], last.linear[1:])
 
     def as_typed(self, values: Mapping[str, float], parameter: str, ahead: float) -> "Step":
-        """This step, `with_field` if the model needs that."""
+        """Return this step, with the parameter as a field if it stands under a derivative."""
         model = self.equations[0].model
         # An equation in two parts has no place for a parameter under a derivative.
         if model.definition.in_two_parts or not self._changes_derivatives():
@@ -119,7 +119,7 @@ class Step:
         return u + np.outer(self.flat(self.equations[-1]), np.linspace(0, 1, 6))[..., None, None]
 
     def _rates(self, equation: Equation, u: NDArray) -> NDArray:
-        """F on such fields."""
+        """Return the equation's right-hand side on fields like those of `_samples`."""
         return _rates_on_square(equation, u - self.flat(equation)[:, None, None, None])
 
     def _terms(self, equation: Equation) -> NDArray:
@@ -139,7 +139,7 @@ class Part(NamedTuple):
     given_field: NDArray | None = None
 
     def field(self, u: NDArray, one: NDArray) -> NDArray:
-        """The equation's own, from a u with axes (place, component, mode or point)."""
+        """Convert u, with axes (place, component, mode or point), to the field of this equation."""
         if self.given_field is not None:
             return np.hstack([u, self.given_field[:, None, None] * one])
         return u if self.flat is None else u - np.outer(self.flat, one)
@@ -157,7 +157,7 @@ def parts(model: ScaledModel, values: Mapping[str, float], z: NDArray) -> list[P
 
 
 def equations(model: ScaledModel, values: Mapping[str, float]) -> list[Equation]:
-    """All that hold somewhere, and those of the `parts`. The one behind any quench is the first."""
+    """Return every equation that the front involves. The one behind any quench comes first."""
     own = (part.equation for part in parts(model, values, np.zeros(0)))
     return list(dict.fromkeys([model.at(values), *own, model.ahead(values)]))
 
@@ -168,7 +168,7 @@ def flat_ahead(model: ScaledModel, values: Mapping[str, float]) -> NDArray:
 
 
 def share_of_way(z_over_width: NDArray) -> NDArray:
-    """From p₀ to p₁."""
+    """Return the profile of the step: 0 where the parameter is p₀, and 1 where it is p₁."""
     return (1 + np.tanh(z_over_width)) / 2
 
 

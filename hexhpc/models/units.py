@@ -53,7 +53,7 @@ class Units:
 
     @classmethod
     def read(cls, stored: Mapping[str, Any]) -> "Units":
-        """From their fields, as a file has them."""
+        """Read the units from the fields that a file has stored."""
         return cls(
             **{**stored, **{k: tuple(stored[k]) for k in ("sizes", "passive") if k in stored}}
         )
@@ -69,7 +69,7 @@ class Units:
 
     @property
     def rough_detail(self) -> float:
-        """The `detail` of first guesses. Sharp spots are placed well long before they look well."""
+        """The resolution of first guesses, which can be coarser than sharp spots need."""
         return min(self.detail, 1.5)
 
     @property
@@ -82,16 +82,19 @@ class Units:
 
     @property
     def physical(self) -> "Units":
-        """For names such as `sigma` and `dt` where they cannot be parameters."""
+        """The units without those of the parameters, for a name such as `sigma`."""
         return replace(self, parameters={})
 
     @property
     def of_tolerance(self) -> float:
-        """One tolerance serves wavenumbers and speeds, so it takes the larger unit."""
+        """The unit of a tolerance.
+
+        It serves wavenumbers and speeds, so it is the larger of theirs.
+        """
         return max(self.of("kx"), self.of("c"))
 
     def outward(self, data: Any) -> Any:
-        """Mappings, and lists of them, with each number converted to the user's units by name."""
+        """Convert each number in nested mappings and lists to the user's units, by its name."""
         return self._converted(data, 1)
 
     def inward(self, data: Any) -> Any:

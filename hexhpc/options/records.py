@@ -59,7 +59,7 @@ switch, python_only = _declared(Typed.SWITCH, False), _declared(Typed.NEVER)
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 def record(declaration: type[R]) -> type[R]:
-    """Its fields come after those of its bases, of which the last comes first."""
+    """Declare a record of options. Its fields follow those of its bases, last base first."""
     return dataclass(frozen=True, eq=False, repr=False, match_args=False)(declaration)
 
 

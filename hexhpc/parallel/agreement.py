@@ -61,7 +61,7 @@ def on_root(comm: Comm, work: Callable[[], T]) -> T:
 
 
 def dealt(comm: Comm, parts: Iterator[T]) -> T:
-    """Rank 0 makes a part for each rank, the last rank's first, and holds only one at a time."""
+    """Scatter parts that rank 0 makes one at a time, beginning with that of the last rank."""
 
     def deal() -> T:
         waiting = list(range(1, comm.size))
@@ -91,7 +91,7 @@ def in_groups(comm: Comm, group: Comm, work: Callable[[], T]) -> list[T]:
 
 
 def wait_for(request: Any, seconds: float = float("inf")) -> bool:
-    """Whether a request ends in time. Meanwhile the core is left to others."""
+    """Wait for a request without keeping the core busy, and return whether it ended in time."""
     started = time.monotonic()
     while not request.Test():
         if (waited := time.monotonic() - started) > _SPIN:

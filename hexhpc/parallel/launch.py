@@ -49,17 +49,17 @@ class Launch:
 
     @property
     def follower(self) -> bool:
-        """Whether the first copy is sure to be there, and to say all that this one would."""
+        """Whether this is not the first copy, which is sure to exist and to print the same messages."""
         return self.direct and self.index > 0
 
     @property
     def stranded(self) -> bool:
-        """Whether joint copies have no channel by which to reach each other."""
+        """Whether copies that should work together have no channel by which to reach each other."""
         return self.joint and self.alone and self.copies > 1
 
     @property
     def advice(self) -> str:
-        """What to say when joint copies cannot reach each other."""
+        """The message for copies that should work together but cannot reach each other."""
         remedy = "use the mpiexec of the MPI that PETSc and mpi4py were built with"
         if self.launcher == "srun":
             remedy = f"give srun a PMI plug-in, as in --mpi=pmix, or {remedy}"
@@ -134,7 +134,7 @@ def _parents_in_launch() -> Iterator[Path]:
 
 
 def _parent_is_a_rank() -> bool:
-    """A rank can join its job only once, so a program that it starts is alone."""
+    """Return whether a parent process has joined the job already, which leaves this one alone."""
     try:
         maps = [(folder / "maps").read_bytes() for folder in _parents_in_launch()]
     except OSError:

@@ -27,7 +27,7 @@ def memory_per_rank(comm: Comm) -> float:
 
 @contextmanager
 def all_at_work(comm: Comm) -> Iterator[None]:
-    """Within it, a part of these ranks can count only on its own share of a node's memory."""
+    """Within this block, a subset of these ranks counts only on its share of a node's memory."""
     global _busy_ranks
     before, _busy_ranks = _busy_ranks, ranks_on_node(comm)
     try:
@@ -37,7 +37,7 @@ def all_at_work(comm: Comm) -> Iterator[None]:
 
 
 def ranks_on_node(comm: Comm) -> int:
-    """Collective."""
+    """Return how many ranks of the communicator are on this node. Collective."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     count = node.size
     node.Free()
@@ -50,12 +50,12 @@ def node_memory(ranks: int = 1) -> float:
 
 
 def whose_memory() -> str:
-    """For a message: where the limit comes from, if the user can raise it."""
+    """Return a phrase that says where the memory limit comes from, if the user can raise it."""
     return " in this Slurm job: raise --mem" if _slurm_memory(1) < _machine_memory() else ""
 
 
 def _slurm_memory(ranks: int) -> float:
-    """What the job asked for. Slurm may enforce it by polling, with no control group to show."""
+    """The memory that the job asked Slurm for, which may be enforced with no control group."""
 
     def number(name: str) -> int:
         # A count of CPUs may read "16(x2),8", from the first node on.

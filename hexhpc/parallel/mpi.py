@@ -16,7 +16,7 @@ from hexhpc.parallel import launch, signals
 
 
 class Library:
-    """Stands for a module whose import starts a library, and imports it at the first use."""
+    """A stand-in for a module whose import starts a library. It imports that at the first use."""
 
     def __init__(self, start: Callable[[], Any]) -> None:
         self._start = start
@@ -37,7 +37,7 @@ def not_installed(error: Exception) -> InputError:
 
 
 def start_mpi(if_alone: Mapping[str, str] | None = None) -> Any:
-    """The module mpi4py.MPI, running. `if_alone` holds variables for a start with no launcher."""
+    """Start MPI, and return mpi4py.MPI. `if_alone` has variables for a start with no launcher."""
     if module := sys.modules.get("mpi4py.MPI"):
         if module.Is_finalized() or not module.Is_initialized():
             raise InputError(
@@ -76,7 +76,7 @@ def _imported_without_starting() -> Any:
 
 
 def _lacks_pmi2(module: Any) -> bool:
-    """Open MPI has PMI-2 only if it was built with its component `s2`."""
+    """Return whether Open MPI lacks PMI-2, which it has only if built with its component `s2`."""
     if module.get_vendor()[0] != "Open MPI":
         return False
     try:

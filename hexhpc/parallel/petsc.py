@@ -15,7 +15,7 @@ _OLDEST = (3, 18)
 
 
 def start_petsc(comm: Comm | None = None) -> Any:
-    """The module petsc4py.PETSc, running. Collective on `comm`, and on no rank outside it.
+    """Start PETSc, and return petsc4py.PETSc. Collective on `comm`, and on no rank outside it.
 
     PETSc's own start is collective on PETSC_COMM_WORLD, which is therefore the MPI world only if
     all of that is here and has yet to start PETSc. Objects can be made on any communicator.

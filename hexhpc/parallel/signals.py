@@ -59,7 +59,7 @@ def set_deadline(moment: float) -> None:
 
 
 def note(number: int, _: object = None) -> None:
-    """The handler."""
+    """Record that a signal has arrived. This is the signal handler."""
     if number not in _arrived:
         _arrived[number] = time.monotonic()
         if number in INTERRUPTS:  # `threading` has locks that the interrupted code may hold
@@ -76,7 +76,7 @@ def _remind(number: int, since: float) -> None:
 
 
 def listen(numbers: Iterable[int] = WARNINGS) -> None:
-    """Note these signals from now on. For a program: a library call uses `noting`."""
+    """Record these signals from now on. This is for a program; a library call uses `noting`."""
     if threading.current_thread() is threading.main_thread():
         for number in numbers:
             signal.signal(number, note)
@@ -108,7 +108,7 @@ def noting(numbers: Iterable[int]) -> Iterator[None]:
 
 
 def arrived(numbers: Iterable[int]) -> int:
-    """One of these signals that has reached this rank, itself or through another; or zero."""
+    """Return one of these signals that has reached this rank, directly or relayed; or else zero."""
     relayed = _relay.poll() if _relay else ()
     return next((int(n) for n in numbers if n in _arrived or n in relayed), 0)
 
@@ -181,7 +181,7 @@ class Relay:
         self._sent[number] = message, self._comm.Isend(message, after, number)
 
     def close(self) -> None:
-        """Collective."""
+        """Finish the messages of the ring. Collective."""
         global _relay
         _relay = self._outer
         for number in self._news.keys() - self._sent.keys():

@@ -150,7 +150,10 @@ class Lattice(Pattern):
     # First guesses.
 
     def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
-        """Shorter waves are weaker, as they are in any pattern of round spots."""
+        """Return the sum of the basic waves.
+
+        Shorter ones are weaker, as they are for round spots.
+        """
         sizes = 1 / np.square(self.plane_waves * self.wavenumbers).sum(axis=1)
         sizes *= min(_SEED_HEIGHT / sizes.sum(), _LARGEST_SEED_WAVE / sizes.max())
         waves = [np.cos(m * xi) * np.cos(n * eta) for m, n in self.plane_waves]
@@ -165,7 +168,7 @@ class Lattice(Pattern):
     # Recognising the pattern.
 
     def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
-        """The sign of the mean cube of the basic waves tells, and no translation changes that."""
+        """Tell gaps from spots by the sign of the mean cube, which no translation changes."""
         is_basic = np.isin(np.arange(basis.size), [basis.index(wave) for wave in self.cosines])
         return self.has_triads and bool((basis.values(critical_part * is_basic) ** 3).sum() < 0)
 
@@ -190,7 +193,10 @@ class Lattice(Pattern):
         lines = np.fft.rfft(stretch, axis=0) / len(stretch)
 
         def size(wave: Wave) -> float:
-            """A stretch is too short to tell wavenumbers in x apart, except for zero."""
+            """Return the amplitude of a wave.
+
+            The stretch is too short to tell non-zero k_x apart.
+            """
             n, m = wave
             return lines[n].std() / 2**0.5 if m else abs(lines[n].mean())
 
@@ -210,7 +216,7 @@ class Lattice(Pattern):
     def _named(
         self, size: Callable[[Wave], float], largest: float, least: float
     ) -> "Lattice | str":
-        """What a field is whose plane waves have these sizes.
+        """Name the pattern whose plane waves have these amplitudes.
 
         The waves that tell a lattice from stripes need the `least` share of the `largest`.
         """

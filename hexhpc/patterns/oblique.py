@@ -136,7 +136,7 @@ class ObliqueLattice(Pattern):
         return replace(self, periods=best)
 
     def exact(self, direction: Direction) -> Direction:
-        """The direction, with the angle of the lattice's `periods` if it has any."""
+        """Round the direction to the angle of the lattice's `periods`, if it has any."""
         return (
             Direction(self.direction_of(*self.periods).angle, direction.k)
             if self.periods
@@ -221,7 +221,7 @@ class ObliqueLattice(Pattern):
         return Modes((nt, nt), metric=tuple(map(tuple, metric.tolist())))
 
     def kx(self, values: Mapping[str, float]) -> float:
-        """The diameters of that ellipse count in lengths of a generator."""
+        """Return the length of a generator, which is the unit of the ellipse of modes."""
         return self._length
 
     ky = kx
@@ -233,7 +233,10 @@ class ObliqueLattice(Pattern):
         return Waves(basis, np.transpose([[values[q] for q in self.selected], self.along(values)]))
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
-        """The lattice turns, and keeps its stretch a and shear s: q_j = a cos θ_j + s sin θ_j."""
+        """Guess the wavenumbers across the interface in a new direction.
+
+        The lattice turns, and keeps its stretch a and its shear s: q_j = a cos θ_j + s sin θ_j.
+        """
         before, after = (
             self.regular_waves(self.direction(values)._replace(k=1.0)) for values in (old, new)
         )
@@ -241,7 +244,7 @@ class ObliqueLattice(Pattern):
         return {**new, **dict(zip(self.selected, q.tolist(), strict=True))}
 
     def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
-        """Fourteen digits hide the rounding between l and (θ, K), whichever of them was given."""
+        """Return the wavenumbers for a result, rounded so that what the user gave comes back."""
 
         def shown(value: float, unit: float = units.wavenumber) -> float:
             return float(f"{round(value, 15) * unit:.14g}") + 0.0
@@ -262,7 +265,7 @@ class ObliqueLattice(Pattern):
         return self.scalars(Direction(math.radians(angle), k / units.wavenumber)) | selected
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
-        """One bound serves both wavenumbers."""
+        """Return the errors, with one bound `across` for both wavenumbers."""
         if error is None or error.keys().isdisjoint(self.selected):
             return error
         others = {name: size for name, size in error.items() if name not in self.selected}
@@ -305,7 +308,7 @@ class LatticeAtAngle(ObliqueLattice):
 
 
 def with_fewer_waves(basic: list[float], least: float) -> str | None:
-    """What basic waves of these sizes make, if any is under the `least` share of another."""
+    """Name the pattern that remains if a basic wave is under the `least` share of another."""
     present = sum(size >= least * max(basic) for size in basic)
     if present == len(basic):
         return None

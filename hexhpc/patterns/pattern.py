@@ -69,7 +69,7 @@ class Pattern:
 
     @property
     def lattice_options(self) -> dict[str, Any]:
-        """`options`, for results that never have a supercell."""
+        """The `options` without `columns`, for results that never have defects."""
         return {name: self.options[name] for name in ("pattern", "orientation")}
 
     @property
@@ -79,7 +79,10 @@ class Pattern:
 
     @property
     def basic_waves(self) -> tuple[Wave, ...]:
-        """The labels of their cosines in `basis`. The first have the `selected` wavenumbers."""
+        """The labels of the basic waves in `basis`.
+
+        The first ones have the `selected` wavenumbers.
+        """
         raise NotImplementedError
 
     @property
@@ -108,7 +111,7 @@ class Pattern:
 
     @property
     def may_have_defects(self) -> bool:
-        """Whether its columns alternate between two rows of equal spots. A defect does not."""
+        """Whether its columns alternate between two rows of equal spots, as defects need."""
         return self.has_equal_spots and GLIDE in self.symmetries
 
     @property
@@ -166,7 +169,7 @@ class Pattern:
         return {"kx": values["ky"] / self.aspect if self.aspect else self.critical["kx"]}
 
     def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
-        """The modes of a basis on this lattice."""
+        """Return the wavevectors of the modes of a basis on this lattice."""
         return Waves(basis, np.array([(0, self.ky(values)), (values["kx"] / self.repeat, 0)]))
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
@@ -187,7 +190,7 @@ class Pattern:
 
     @property
     def set_sizes(self) -> set[str]:
-        """The sizes of a grid that are not chosen by their own error."""
+        """The sizes of a grid that the pattern fixes, so that error control leaves them alone."""
         return set(self.exact_sizes)
 
     def fitted(self, grid: Grid, values: Mapping[str, float]) -> Grid:
@@ -206,11 +209,11 @@ class Pattern:
         return 0.0
 
     def marker(self, basis: Modes) -> NDArray:
-        """The modes that tell it from stripes which share one of its waves; all if none do."""
+        """Which modes the pattern has and stripes of one of its waves lack; by default all."""
         return np.ones(basis.size, bool)
 
     def flaw(self, basis: Modes, sizes: NDArray) -> str | None:
-        """Why a front is not of this pattern, from the largest size of each mode in its core."""
+        """Why a front is not of this pattern, given the largest size of each mode in its core."""
         return None
 
     def start(self, y: NDArray, values: Mapping[str, float]) -> NDArray:
@@ -230,7 +233,7 @@ class Pattern:
         raise NotImplementedError
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
-        """What the coefficients (component, mode) hold instead of this pattern, if anything."""
+        """Name what the coefficients (component, mode) hold, or return None if it is this pattern."""
         raise NotImplementedError
 
     def holds(self, basis: Modes, cell: NDArray) -> bool:
@@ -238,7 +241,7 @@ class Pattern:
         return self.mismatch(basis, cell) in (None, str(self.transposed))
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
-        """What a stretch of a simulation holds: `str` of the `primitive` pattern, or another name.
+        """Name the pattern in a stretch of a simulation; `str(self.primitive)` if it is this one.
 
         It has axes (y, x), and covers one period in y and a few in x. The pattern's spots would
         be positive, and about two high.

@@ -47,7 +47,7 @@ class Stripes(Lattice):
         return "parallel stripes"
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
-        """The basic wave has to be the largest, or the cell would hold two stripes or more."""
+        """Check that the basic wave is the largest, or else the cell would hold several stripes."""
         waves = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
         if waves.max() < UNIFORM_AMPLITUDE:
             return UNIFORM
@@ -97,7 +97,7 @@ class ObliqueStripes(Stripes):
         return values["kx"] > 0
 
     def spreading_along(self, values: Mapping[str, float]) -> float:
-        """No wave of theirs is parallel to the interface, so none is among a front's modes."""
+        """Return k_y: the front has no modes that are parallel to the interface."""
         return values["ky"]
 
 

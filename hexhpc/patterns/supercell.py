@@ -46,7 +46,10 @@ class Supercell(Lattice):
 
     @property
     def basic_waves(self) -> tuple[Wave, ...]:
-        """Each defect takes half a period from a wave whose sign tells the two rows apart."""
+        """The basic waves.
+
+        Each defect takes half a period from those that tell the two rows apart.
+        """
         lost = len(self.spacings) / sum(self.spacings)
         return tuple((n, round((m - n % 2 * lost) * self.repeat)) for n, m in super().basic_waves)
 
@@ -83,7 +86,7 @@ class Supercell(Lattice):
         return {"spacing": np.pi * sum(self.spacings) / len(self.spacings) / kx}
 
     def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
-        """A supercell has no three waves to tell by. It has the sign of the seed that laid it."""
+        """Return False: a supercell keeps the sign of the seed that laid it."""
         return False
 
     def is_laid(self, spacings: Sequence[int]) -> bool:
@@ -100,7 +103,7 @@ class Supercell(Lattice):
         )
 
     def is_laid_by(self, basis: Modes, passing: NDArray) -> bool:
-        """A defect is nearly a stripe, and where stripes are the more stable it spreads as one."""
+        """Accept defects that are laid as asked, even if they spread into stripes further back."""
         return self._has_its_defects(self._rows(basis, passing, 0.0))
 
     def _has_its_defects(self, rows: NDArray) -> bool:
@@ -158,7 +161,7 @@ def _listed(spacings: Sequence[int]) -> str:
 
 
 def describe_defects(spacings: Sequence[int]) -> str:
-    """Such as "a defect every 5 columns", from the columns between successive defects."""
+    """Return a phrase such as "a defect every 5 columns", given the spacings of the defects."""
     if len(set(spacings)) == 1:
         return f"a defect every {spacings[0]} columns"
     return f"defects after {_listed(spacings)} columns"

@@ -73,7 +73,7 @@ def orientation(index: int) -> str:
 
 
 def front_name(result: Any) -> str:
-    """Such as "⟨10⟩ front with a defect every 4 columns", from the options that a result has."""
+    """Return a title such as "⟨10⟩ front with a defect every 4 columns"."""
     options = {**result.summary(), "pattern": result.pattern}
     if isinstance(options.get("columns"), list):
         options["columns"] = " and ".join(map(str, options["columns"]))
@@ -150,7 +150,7 @@ def plane(
 
 
 def check_picture(path: PathLike | None, animated: bool) -> bool:
-    """Whether the picture is to be an animation; refuses one that cannot be made."""
+    """Refuse a figure that cannot be written, and return whether it is to be an animation."""
     if path is None:
         raise InputError("out is required: the picture to write")
     suffix = Path(checked_path("out", path)).suffix.lower()

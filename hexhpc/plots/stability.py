@@ -122,7 +122,7 @@ def mode_picture(axes: Any, result: Result, k: int, component: int | str = 0, **
 
 
 def strip_picture(plane: Any, result: Result) -> None:
-    """The exponents in their strip."""
+    """Draw the Floquet exponents in the complex plane."""
     classes = sorted({row["symmetry"] for row in result.eigenvalues})
     for name, colour, marker in zip(classes, canvas.COLOURS, "os^vDP", strict=False):
         rows = [row for row in result.eigenvalues if row["symmetry"] == name]

@@ -10,7 +10,7 @@ _DIGIT, _GAP = 0.64, 2
 
 
 class _Spaced(MaxNLocator):
-    """Matplotlib allows three digits for a label, and a speed or a wavenumber often has seven."""
+    """A locator that allows for long labels, whereas Matplotlib's assumes three digits."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         axes = self.axis.axes

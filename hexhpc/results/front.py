@@ -145,13 +145,13 @@ class Front(Presentable):
 
     @property
     def period(self) -> float:
-        """The time after which the front repeats itself, further on, and aside if it is oblique."""
+        """The time after which the front repeats itself, displaced in x and, if oblique, in y."""
         return self._sum.repeat[0] / abs(self.c) if self.c else np.inf
 
     def u(
         self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
     ) -> NDArray:
-        """The solution anywhere in the plane at any time. The interface is near x = c t.
+        """Return the field anywhere in the plane, at any time. The interface is near x = c t.
 
         Args:
             x, y, t: numbers, or arrays that broadcast together.
@@ -171,7 +171,7 @@ class Front(Presentable):
     def core(
         self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
     ) -> NDArray:
-        """The core w: what is left of u when the cut-off far field is taken away.
+        """Return the core: the field less the flat state and less the perfect pattern behind.
 
         Args:
             x, y, t, component: as for `u`.
@@ -204,7 +204,7 @@ class Front(Presentable):
         return np.reshape(out, arrays[0].shape)
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the field, as `--json` prints it.
+        """Return everything but the field, as `--json` prints it.
 
         Example:
             >>> hexhpc.load("front.h5").summary()["pattern"]

@@ -32,7 +32,7 @@ class Grid:
     angle: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, as results give them. A circle has no angle."""
+        """Return the sizes as results give them. A circle of modes has no `angle`."""
         fields = asdict(self)
         if self.angle is None or self.ny == self.nt:
             del fields["angle"]
@@ -59,8 +59,10 @@ def cut_off(z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
 
 
 def cut_off_at(end: int, z: NDArray, cut: float, width: float = WIDTH) -> NDArray:
-    """That of the state behind (−1) or ahead (1). The second mirrors the first, unless that has
-    been moved back to follow an interface."""
+    """Return the cut-off of the state behind (`end` −1) or ahead (1).
+
+    The one ahead mirrors the one behind, unless that has been moved back to follow the interface.
+    """
     return (
         cut_off(z, cut, width)
         if end < 0

@@ -35,7 +35,7 @@ def load(path: Source) -> Front | Result:
 
 
 def info(path: Source) -> dict[str, Any]:
-    """The summary of a result, and under `provenance` how it was made. No field is loaded.
+    """Return the summary of a result, and under `provenance` how it was made, but no field.
 
     Args:
         path: a result, its file, or a branch's folder.
@@ -77,7 +77,7 @@ def _open(source: Source, fields: bool) -> Front | Result:
 
 
 def _of_folder(path: Path) -> Result:
-    """That of a branch, of a sweep, or of a front's checkpoints."""
+    """Load the folder of a branch, of a sweep, or of a front's checkpoints."""
     if os.path.exists(path / RUN):
         with hdf5.opened(path / RUN) as file:
             if (kind := file.attrs["kind"]) == "checkpoint":

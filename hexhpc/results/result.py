@@ -74,7 +74,7 @@ class Result(Presentable):
         return isinstance(other, Result) and (self.kind, self.facts) == (other.kind, other.facts)
 
     def summary(self) -> dict[str, Any]:
-        """Everything but the arrays, as `--json` prints it.
+        """Return everything but the arrays, as `--json` prints it.
 
         Example:
             >>> hexhpc.amplitude(mu=0.16, nu=2).summary()["kind"]

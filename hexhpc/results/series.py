@@ -83,14 +83,17 @@ class WaveSum:
         return across, is_sine * np.pi / 2, distinct, which
 
     def in_x(self, coefficients: NDArray, x: NDArray) -> NDArray:
-        """The factors, with axes (x, wave), of the waves in y. A core may lack the last modes."""
+        """Sum over x first: return the coefficient of each wave in y, with axes (x, wave).
+
+        A core may lack the last modes.
+        """
         (across, lag, _, which), own = self._waves, slice(coefficients.shape[-1])
         phases = np.outer(x, across[own]) - lag[own]
         waves = np.cos(phases) if self.mirrored else np.exp(1j * phases)
         return (coefficients * waves) @ which[own]
 
     def in_y(self, factors: NDArray, index: NDArray, y: NDArray) -> NDArray:
-        """The field at points with these y, each of which has the row `index` of the factors."""
+        """Finish the sum at points with these y. `index` gives each point's row of the factors."""
         lines, line = np.unique(y, return_inverse=True)
         waves = zip(factors.T, self._waves[2], strict=True)
         return sum((factor[index] * np.exp(1j * k * lines)[line]).real for factor, k in waves)

@@ -61,7 +61,7 @@ def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _waves_of_modes(facts: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 has only the modes of a front with a mirror, at τ = 0."""
+    """Return the arrays `along` and `phase`, which the eigenfunctions of version 1 lack."""
     found = {}
     for k, row in enumerate(facts["eigenvalues"]):
         if f"mode{k}" in arrays:
@@ -72,7 +72,7 @@ def _waves_of_modes(facts: dict[str, Any], arrays: dict[str, Any]) -> dict[str, 
 
 
 def _usual_checkpoint(saved: dict[str, Any]) -> dict[str, Any]:
-    """For a stopped simulation: its refined copies catch up, and any leading edge grows anew."""
+    """Return defaults for the parts that the checkpoint of an old simulation lacks."""
     time, origin = saved["time"][[0, -1]]
     return {
         "gain": np.array([1.0, -np.inf]),

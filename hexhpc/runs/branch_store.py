@@ -42,7 +42,7 @@ class Record:
 
 
 class MemoryStore:
-    """Keeps the tables and not the fields."""
+    """A store that keeps the tables of a branch, and not its fields."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -50,11 +50,14 @@ class MemoryStore:
         self._tables: dict[str, list] = {"points": [], "folds": [], "crossings": []}
 
     def begin(self, facts: Mapping[str, Any], ends: Sequence[Mapping[str, float]]) -> None:
-        """`ends` has the parameters at the first point, and where the branch is heading."""
+        """Record what the branch is.
+
+        `ends` has the parameters at its first point and at its goal.
+        """
         self.facts = dict(facts)
 
     def add(self, point: Record, fold: Record | None, crossings: Sequence[Record] = ()) -> None:
-        """The next point, and any fold and other bifurcations just before it."""
+        """Add the next point, and any fold and other bifurcations just before it."""
         self._tables["crossings"] += [found.row | {"index": self.count} for found in crossings]
         if fold:
             self._tables["folds"].append(fold.row | {"index": self.count})
@@ -76,7 +79,7 @@ class MemoryStore:
 
 
 class FrontStore(MemoryStore):
-    """Keeps the fronts in memory too, or of large ones the first and the latest. Collective.
+    """A store that keeps the fronts in memory too; of large ones, only the first and the latest.
 
     It can go on from the result of another such store.
     """
@@ -147,7 +150,7 @@ def _amended(front: Front, keys: Row, scan: list[Row]) -> dict[str, Any]:
 
 
 class FolderStore(FrontStore):
-    """Every method is collective; rank 0 alone holds the lock and touches the files."""
+    """A store that saves every point. Its methods are collective, and rank 0 touches the files."""
 
     def __init__(self, comm: Comm, path: PathLike, identity: Identity) -> None:
         super().__init__(comm, identity, None)

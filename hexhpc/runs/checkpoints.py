@@ -53,7 +53,10 @@ class NoCheckpoints:
     """Stands in for `Checkpoints` in a run that keeps none."""
 
     def solved(self, what: str, guess: Solution, effort: Effort, work: Work) -> State:
-        """The result of some work, which `what` tells from other work on the same guess."""
+        """Run a solve from a guess.
+
+        `what` distinguishes it from other solves from the same guess.
+        """
         return work(guess.state, lambda _: None)
 
 
@@ -68,7 +71,7 @@ class _Progress:
 
 
 class Checkpoints(NoCheckpoints):
-    """For the run with this `identity`, which is to write `out`. Every method is collective.
+    """The checkpoints of the run with this `identity`. Every method is collective.
 
     When the `limit` is reached, the work ends in `TimeIsUp`, and `stopped` gives the result.
     """
@@ -178,7 +181,10 @@ class Checkpoints(NoCheckpoints):
     def _restored(
         self, number: int, labels: dict[str, Any], guess: Solution, effort: Effort
     ) -> _Progress | None:
-        """If the run has taken another turn than before, all later checkpoints are dropped."""
+        """Return the saved progress of a solve.
+
+        If that was another solve, drop it and all later ones.
+        """
         if number not in self._saved:
             return None
 
@@ -205,7 +211,7 @@ class Checkpoints(NoCheckpoints):
         )
 
     def remove(self) -> None:
-        """Once the run has its answer, whichever that is."""
+        """Remove the checkpoints, once the run has found its front or has been refused."""
 
         def tidy() -> None:
             if self._held.is_claimed:
@@ -217,7 +223,7 @@ class Checkpoints(NoCheckpoints):
         on_root(self._comm, tidy)
 
     def close(self) -> None:
-        """Not collective."""
+        """Release the folder's lock. This is not collective."""
         self._held.release()
 
 

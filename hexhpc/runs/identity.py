@@ -47,7 +47,7 @@ class Identity:
 
     @cached_property
     def text(self) -> str:
-        """What is stored with the run."""
+        """The identity as JSON, which is stored with the run."""
         return json.dumps({**self.settings, **self._sources(), "equation": self._equation()})
 
     def check(self, path: PathLike, stored: str) -> None:
@@ -77,7 +77,7 @@ class Identity:
                 )
 
     def _sources(self) -> dict[str, Any]:
-        """All that format versions 1 and 2 know of an equation."""
+        """Return hashes of the model's files, by which format versions 1 and 2 identify it."""
         helpers = [helper.source for helper in self.definition.code.helpers.files.values()]
         model = {"model": None if self.definition is BUILT_IN else self.definition.fingerprint}
         return model | ({"helpers": fingerprint(*helpers)} if helpers else {})
@@ -94,7 +94,7 @@ class Identity:
         return None
 
     def _rates(self, units: Units, point: Mapping[str, float]) -> list[list[float]]:
-        """Empty where the model is undefined."""
+        """Return samples of the model's rates at one point, or nothing where it is undefined."""
         try:
             parts = ScaledModel(self.definition, units).at(units.inward(point)).samples()
         except ModelError:
@@ -117,7 +117,7 @@ class Identity:
 
 
 def _is_same(key: str, was: Any, now: Any) -> bool:
-    """The front that a run started from may have been computed again, with other rounding."""
+    """Compare one setting. The first front may have been computed again, with other rounding."""
     if key.startswith("start_") and all(np.asarray(x).dtype.kind == "f" for x in (was, now)):
         share = _SAME_FRONT if key.startswith("start_solved") else 100 * _SAME_RATES
         return np.shape(was) == np.shape(now) and np.allclose(was, now, rtol=share, atol=0)
@@ -125,5 +125,5 @@ def _is_same(key: str, was: Any, now: Any) -> bool:
 
 
 def _order_of_mention(key: str) -> tuple[bool, bool, str]:
-    """A parameter comes first, as other settings and what was solved for follow from it."""
+    """Order the settings for a message: parameters first, since the others follow from them."""
     return "parameters_" not in key, key.startswith("start_solved"), key

@@ -18,7 +18,7 @@ _MOST_SCALARS = 8
 
 @dataclass(frozen=True)
 class Need:
-    """Bytes that the ranks share out, and bytes that `each` needs besides."""
+    """The memory of a solve: bytes that the ranks share, and bytes that `each` needs besides."""
 
     shared: float
     each: float
@@ -37,7 +37,7 @@ def cell_bytes(unknowns: float) -> float:
 
 
 def resident_bytes() -> float:
-    """What this process holds with its libraries loaded; a usual figure off Linux."""
+    """Return the memory that this process holds, or a typical figure if this is not Linux."""
     pages = Path("/proc/self/statm")
     return int(pages.read_text().split()[1]) * mmap.PAGESIZE if pages.exists() else 1.2e8
 

@@ -44,7 +44,7 @@ Simulation = Strip | Patch
 
 
 def usual_step(model: ScaledModel) -> float:
-    """The default time step. A system has fast components, which cost the scheme some order."""
+    """Return the default time step. It is shorter for a system, whose fast components need that."""
     return 0.1 if len(model.components) == 1 else 0.05
 
 
@@ -67,7 +67,7 @@ class Samples:
 
 
 class Recording(Generic[R]):
-    """One run, on one process. `settings` is all that makes it the run that it is.
+    """One simulation as it runs on one process. `settings` identify it when it is resumed.
 
     Snapshots are kept in the user's units, and the checkpoint and the track in ours.
     """
@@ -100,7 +100,7 @@ class Recording(Generic[R]):
         self._owns_file = self.saved is not None
 
     def check_fits(self, points: int, ranks: int) -> None:
-        """Each of the node's `ranks` ends with a copy of the snapshots."""
+        """Refuse a run whose snapshots would not fit, since each of the `ranks` gets a copy."""
         # The stepper holds some 40 arrays of doubles, and those of the refined runs three times as
         # many at most; a snapshot is in single precision.
         per_point = 8 * 160 + (8 + 4 * ranks) * self.frames.most

@@ -22,7 +22,7 @@ _GRACE = 5.0
 
 
 class RunFolder(Generic[R]):
-    """The file `RUN` in it is a result of this `kind`, with the `identity` of the run.
+    """The folder of a run. Its file `RUN` is a result of this `kind`, with the run's `identity`.
 
     One job at a time may write to the folder, and only from one rank.
     """
@@ -77,7 +77,7 @@ class RunFolder(Generic[R]):
                 scratch.unlink()
 
     def claim_if_free(self) -> R | None:
-        """`claim`, unless the folder holds other files or another run. Returns what is `saved`."""
+        """Claim the folder unless it holds other files or another run, and return any saved run."""
 
         saved: R | None = None
 
@@ -97,7 +97,10 @@ class RunFolder(Generic[R]):
         return saved
 
     def release(self, remove: bool = False) -> None:
-        """Unlock it. It is removed, if it is empty, on request or if this job made it in vain."""
+        """Unlock the folder.
+
+        Remove it if it is empty, on request or if this job made it in vain.
+        """
         lock, self._lock = self._lock, None
         if lock is not None:
             lock.close()

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 def found_on_root(comm: Comm, model: ScaledModel, find: Callable[[], T]) -> T:
-    """Like `on_root`, for a cell or a simulation."""
+    """Run `find` on rank 0, and share a result that refers to the model."""
     if comm.size == 1:
         return find()
 

@@ -21,7 +21,7 @@ class TimeLimit:
         self.reason = "the time ran out; the same command carries on"
 
     def spent(self) -> str | None:
-        """Between two steps: why to stop now, if there is a reason. Collective."""
+        """Return why the run should stop now, or None. Call it between two steps, on all ranks."""
         flags = 1j * bool(signals.arrived(signals.WARNINGS)) + (time.monotonic() > self._end)
         if self._comm is not None:
             flags = self._comm.allreduce(flags)
@@ -40,7 +40,7 @@ class TimeLimit:
 
     @contextmanager
     def enforced(self) -> Iterator[None]:
-        """The part of a run in which it may `note_progress`."""
+        """Mark the part of a run in which `note_progress` may be called."""
         try:
             yield
         finally:

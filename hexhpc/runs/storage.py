@@ -84,7 +84,7 @@ class Outcome:
 
 
 def to_front(outcome: Outcome) -> Front:
-    """The front in the user's units."""
+    """Convert a solution to a `Front`, in the user's units."""
     solution, effort = outcome.solution, outcome.effort
     spec, basis, in_cell = solution.spec, solution.space.basis, solution.cell_problem.basis
     model, units = spec.model, spec.model.units
@@ -165,7 +165,7 @@ def _lattice(pattern: Pattern) -> dict[str, Any]:
 
 
 def with_all_rows(comm: Comm, front: Front) -> Front:
-    """The front, such that any rank can evaluate it by itself unless it is very large."""
+    """Give every rank a copy of the whole field, unless that is very large."""
     rows = transfer.copied(comm, {"core": front.series.core}) if comm.size > 1 else None
     return front if rows is None else replace(front, _all_rows=rows["core"])
 
@@ -271,7 +271,7 @@ def _own_rows(comm: Comm, front: Front) -> Front:
 def save_front(
     comm: Comm, path: PathLike, front: Front, keep_old: bool = False, **more: Any
 ) -> None:
-    """`more` has further groups. With `keep_old`, another result that is there is kept."""
+    """Save a front, with `more` groups. With `keep_old`, another result of that name is kept."""
     core, is_same = {"core": front.series.core}, is_same_result if keep_old else None
     transfer.save(comm, path, "front", header(front) | more, core, variables(front), is_same)
 
@@ -297,7 +297,7 @@ def described(
     arrays: Mapping[str, Any],
     parameters: Mapping[str, float] | None = None,
 ) -> R:
-    """A result that names and describes its model. Its numbers are in the user's units already."""
+    """Return a result that describes its model. The numbers are in the user's units already."""
     if model is not None:
         facts, arrays = {"model": model.name, **facts}, {**arrays, "equation": model.description()}
     if parameters is not None:
@@ -317,7 +317,7 @@ def finished(
     /,
     **arrays: Any,
 ) -> R:
-    """A small result, saved if there is a path for it."""
+    """Return a small result on all ranks, and save it if there is a path."""
     result = broadcast(comm, described(model, kind, facts, arrays, parameters))
     if path is not None:
         on_root(comm, lambda: save_result(path, result, is_same_result))

@@ -27,7 +27,7 @@ _HALT = "halt"
 
 
 class SweepStore:
-    """`rows` has the points that are done. Rank 0 of `comm` holds the lock; `close` it."""
+    """The folder of a sweep. `rows` has the points that are done. `close` releases its lock."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class SweepStore:
         return self._held.describe(facts, patience=self._patience)
 
     def claim(self, index: int) -> bool:
-        """Whether the point is this rank's to do."""
+        """Try to claim a point, and return whether this rank is to compute it."""
         with writing(self._claims):
             try:
                 (self._claims / str(index)).mkdir()
@@ -92,7 +92,7 @@ class SweepStore:
         return row
 
     def finish(self, stop: Stop) -> SweepResult:
-        """Collective."""
+        """Write the table and the reason for stopping, and return the result. Collective."""
         return on_root(
             self.comm, lambda: self._write(self.rows, stop_code=stop.code, stop_reason=stop.reason)
         )

@@ -48,7 +48,7 @@ def save(
 
 
 def _streamed(comm: Comm, rows: NDArray) -> hdf5.Streamed:
-    """The checksum is taken where the rows are, each rank going on from the one before."""
+    """Return a distributed array for writing. Each rank extends the checksum of the one before."""
     so_far = comm.recv(source=comm.rank - 1) if comm.rank else 0
     so_far = checksums.of_array(rows, so_far)
     if comm.rank < comm.size - 1:
@@ -58,7 +58,7 @@ def _streamed(comm: Comm, rows: NDArray) -> hdf5.Streamed:
 
 
 def _pieces(comm: Comm, rows: NDArray, counts: tuple[int, ...]) -> Iterator[Any]:
-    """On rank 0, all rows in order. Running it on another rank sends that rank's."""
+    """On rank 0, yield all rows in order. On any other rank, send that rank's rows to it."""
     flat = rows.reshape(-1)
     if comm.rank:
         for start in range(0, len(flat), PIECE):

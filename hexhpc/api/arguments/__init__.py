@@ -1,1 +1,1 @@
-"""From what users pass in to a model, a front's specification, and nondimensional numbers."""
+"""Converting a user's arguments to a model, a front's specification and nondimensional numbers."""

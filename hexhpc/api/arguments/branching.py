@@ -1,4 +1,4 @@
-"""From the arguments of `branch` to what is varied, how far, and from which front."""
+"""Reading the arguments of `branch`: what is varied, how far, and from which front."""
 
 import math
 import os
@@ -29,7 +29,7 @@ def course(
     crossing: Crossing | None,
     start: Source | None,
 ) -> tuple[FrontRequest, tuple[str, float, float | None]]:
-    """The first front's options, and `vary`, `to` and `back_to`, all checked.
+    """Check `vary`, `to` and `back_to`, and return them with the options of the first front.
 
     The front is an oblique one if the branch turns it, or leaves a crossing that breaks its mirror.
     A name that the model has for a parameter means that parameter.
@@ -75,7 +75,7 @@ def check_plan(plan: Plan, spec: FrontSpec) -> None:
 
 
 def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str, Any]:
-    """What tells a run from this start from others. `first` gives the front that it stands for.
+    """Return the data that identify the front from which a run starts. `first` reads that front.
 
     That front may have been deleted since, but not replaced.
     """
@@ -90,7 +90,7 @@ def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str
 
 
 def _name(start: Source | None) -> str | None:
-    """A name for the first front, from only those numbers that a rerun repeats."""
+    """Return a name for the first front, made only of numbers that a rerun would repeat."""
     if isinstance(start, Front):
         given = {**start.parameters, "ky": start.ky}
         if start._oblique:

@@ -1,4 +1,4 @@
-"""What surrounds every public function that computes, so that it is a good guest in a script."""
+"""The wrapper of every public function that computes: communicators, signals and threads."""
 
 import inspect
 import json
@@ -100,7 +100,7 @@ def _with_arguments(docstring: str, declared: list[Option]) -> str:
 
 @contextmanager
 def petsc_on(comm: Comm) -> Iterator[None]:
-    """PETSc, ready for work on `comm`, and with nothing of ours left in it afterwards.
+    """Start PETSc on `comm` for this block, and free our objects at its end.
 
     PETSc duplicates a communicator for its first object and frees it with its last. Ranks can
     disagree on which is the last and then deadlock, so one object stays throughout.
@@ -116,7 +116,7 @@ def petsc_on(comm: Comm) -> Iterator[None]:
 
 
 def _checked(bound: inspect.BoundArguments, declared: list[Option]) -> dict[str, Any]:
-    """The arguments but `comm`, after the checks that all functions share."""
+    """Return all arguments except `comm`, after the checks that all functions share."""
     bound.apply_defaults()
     given = {name: value for name, value in bound.arguments.items() if name != "comm"}
     if given["out"] is not None:
@@ -134,7 +134,7 @@ def _compare(comm: Comm, function: str, given: Mapping[str, Any]) -> None:
 
 
 def as_text(value: Any) -> str:
-    """Text that is the same for two arguments just if they mean the same."""
+    """Return a text by which ranks compare an argument. Equal values give equal texts."""
     if isinstance(value, Front | Result):
         return f"a {value.kind} with {as_text(_numbers(value.summary()))}"
     if isinstance(value, Model):

@@ -18,13 +18,13 @@ TURNING_SCALARS = ("angle", "along1", "along2")
 
 
 def size_name(parameters: Collection[str]) -> str:
-    """What a branch calls the k of its lattice, given the names that the model has taken."""
+    """Return the name of the lattice's wavenumber: "k", unless the model has such a parameter."""
     return "wavenumber" if "k" in parameters else "k"
 
 
 @dataclass(frozen=True)
 class Heading:
-    """A direction as users say it. `vary` is what a branch is to vary, which may be part of it."""
+    """The options that give the direction of a lattice. `vary` names one that a branch varies."""
 
     along: Sequence[float] | None = None
     angle: float | None = None
@@ -48,7 +48,7 @@ class Heading:
         return {"along": inputs.pair("along", self.along)}
 
     def completed(self, saved: Front) -> "Heading":
-        """With the angle and the k of a saved front, where they were not given."""
+        """Fill in the angle and the wavenumber from a saved front, unless they were given."""
         if self.along is not None:
             return self
         if not saved._oblique:
@@ -57,7 +57,7 @@ class Heading:
         return Heading(vary=self.vary, **own | self.options)
 
     def from_mirror(self, name: str, orientation: int | None, ky: float | None) -> "Heading":
-        """With the angle and the k of a ⟨10⟩ or a ⟨11⟩ front, where they were not given."""
+        """Fill in the angle and the wavenumber from a ⟨10⟩ or ⟨11⟩ front, unless given."""
         oblique = ObliqueLattice(*lattices.both_orientations(name))
         lattice = lattices.named(name, inputs.orientation(orientation))
         angle = 0.0 if lattice == oblique.ten else round(math.degrees(oblique.sector), 12)
@@ -65,7 +65,7 @@ class Heading:
         return Heading(vary=self.vary, **own | self.options)
 
     def pattern(self, name: str, model: ScaledModel) -> ObliqueLattice:
-        """The named lattice, with the scalars that are to be varied, or else that were given."""
+        """Return the named lattice, described by `along` or by `angle`, as the user has it."""
         for own in "angle", "along1", "along2", "across1", "across2":
             if own in model.parameters:
                 raise InputError(f"an oblique front has its own {own}: rename that parameter")
@@ -74,7 +74,7 @@ class Heading:
         return LatticeAtAngle(*lattices.both_orientations(name), size=size_name(model.parameters))
 
     def direction(self, pattern: ObliqueLattice, model: ScaledModel) -> Direction:
-        """In nondimensional units. k is the critical wavenumber by default."""
+        """Return the direction in nondimensional units. k is the critical wavenumber by default."""
         options, units = self.options, model.units.physical
         if "along" in options:
             inputs.wavenumber(units, "along1", max(map(abs, options["along"])))

@@ -35,14 +35,14 @@ def number(name: str, value: Any, positive: bool = False, largest: float = LARGE
 def measure(
     units: Units, name: str, value: Any, positive: bool = False, default: float | None = None
 ) -> float:
-    """A quantity given in the user's units, in ours, which are also those of the default."""
+    """Convert a quantity to nondimensional units. The `default` is nondimensional already."""
     if value is None and default is not None:
         return default
     return number(name, value, positive, LARGEST * units.of(name)) / units.of(name)
 
 
 def wavenumber(units: Units, name: str, value: Any, least: float = LEAST_WAVENUMBER) -> float:
-    """One of a pattern, in nondimensional units."""
+    """Check a pattern's wavenumber, and return it in nondimensional units."""
     found = measure(units, name, value, positive=True)
     if found < least:
         raise InputError(f"{name} must be at least {least * units.of(name):.3g}, not {value:g}")
@@ -50,7 +50,7 @@ def wavenumber(units: Units, name: str, value: Any, least: float = LEAST_WAVENUM
 
 
 def step(name: str, value: Any, unit: float = 1.0) -> float:
-    """A step in arclength or in time, over its `unit`."""
+    """Check a step in arclength or in time, and return it divided by its `unit`."""
     if (size := number(name, value, True, math.inf) / unit) < SMALLEST:
         raise InputError(f"{name} must be at least {SMALLEST * unit:.3g}, not {value:g}")
     return size
@@ -76,7 +76,7 @@ def pair(name: str, value: Any) -> list[float]:
 
 
 def spacings(value: Any) -> list[int]:
-    """`columns`: one number, or several as a sequence or as text such as "5,6"."""
+    """Read the option `columns`: one number, or several as a sequence or as text such as "5,6"."""
     items = value
     if isinstance(value, str):
         try:
@@ -91,7 +91,7 @@ def spacings(value: Any) -> list[int]:
 
 
 def switch(name: str, value: Any) -> bool:
-    """True or false, which a text never is: to Python "false" would be true."""
+    """Check that an option is true or false. Text is refused, since "false" would be true."""
     if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
         return bool(value)
     raise InputError(f"{name} must be True or False, not {value!r}")
@@ -106,7 +106,10 @@ def choice(name: str, value: Any, allowed: Collection[Any]) -> Any:
 
 
 def tolerance(units: Units, value: Any) -> float:
-    """In nondimensional units. The default is 1e-5 in the user's or in ours, whichever is less."""
+    """Return the nondimensional tolerance.
+
+    The default is 1e-5 in the user's units or in nondimensional ones, whichever is stricter.
+    """
     unit = units.of_tolerance
     if value is None:
         return min(max(1e-5 / unit, 1e-7), 1e-5)
@@ -127,7 +130,7 @@ def orientation(value: Any) -> int:
 
 
 def points_in_y(value: Any, exact: int | None) -> int:
-    """`ny`. A pattern that is `exact` on so many points takes any count, and needs no more."""
+    """Check the option `ny`. A pattern that is `exact` on fewer points gets only those."""
     number = count("ny", value, exact or 6, even=True)
     return exact or number
 

@@ -19,7 +19,7 @@ _WIDTHS, _LEAST_SPEED = (0.1, 200.0), 1e-3
 
 @dataclass(frozen=True)
 class Kind:
-    """The options that make a front another than a free invasion of the flat state."""
+    """The options for any front other than the free invasion of a flat state."""
 
     kx: float | None = None
     across: Sequence[float] | None = None
@@ -57,7 +57,7 @@ class Kind:
         return inputs.given(**options)
 
     def completed(self, saved: Front) -> "Kind":
-        """With those of a saved front, which has to be of the same kind."""
+        """Fill in the options of a saved front, which has to be of the same kind."""
         own = dict(saved._more)
         if "given" in saved._posed:
             own |= {"across": saved.across} if saved._oblique else {"kx": saved.kx}
@@ -111,7 +111,7 @@ class Kind:
         return spec
 
     def _quenched(self, spec: FrontSpec) -> FrontSpec:
-        """A step that lays a pattern ties one wavenumber to its speed. One that erases it, none."""
+        """Add the quench to a specification, and check which of its speed and k_x are given."""
         (name,) = spec.model.definition.by_key(self.options["quench"])
         inputs.choice("the parameter of a quench", name, spec.model.parameters)
         spec, speed = replace(spec, model=spec.model.with_quench(name)), self.options.get("speed")

@@ -86,7 +86,7 @@ class Choice:
 
     @classmethod
     def of(cls, comm: Comm, options: ModelFile, start: Source | None = None) -> "Choice":
-        """From a command's options, which may name some parameters by themselves."""
+        """Read a command's options, among which `mu`, `nu` and `beta` are parameters too."""
         named = {name: getattr(options, name, None) for name in BUILT_IN.defaults}
         given = inputs.given(**{k: getattr(options, k, None) for k in (*TAKEN_BY_OPTION, "along")})
         kinds = {"angle" if name == "along" else name for name in given}
@@ -112,7 +112,7 @@ class Choice:
         return {k: v for k, v in self.definition.defaults.items() if k not in self.given}
 
     def fresh(self, solve_for_control: bool = False) -> tuple[ScaledModel, dict[str, float]]:
-        """The model, with units that suit its parameters, and those parameters in them.
+        """Return the model scaled to suit its parameters, and the nondimensional parameters.
 
         If the control parameter is to be solved for and is not given, it is put at onset.
         """
@@ -136,7 +136,7 @@ class Choice:
         return model, values
 
     def linear(self) -> tuple[ScaledModel, dict[str, float]]:
-        """`fresh`, for work on the linear part alone, which needs no pattern to exist."""
+        """Return the model scaled by its linear part alone, which needs no pattern to exist."""
         if self.built_in:
             return self.fresh()
         units, values = (
@@ -146,7 +146,7 @@ class Choice:
         return ScaledModel(self.definition, units), values
 
     def at_onset(self) -> tuple[ScaledModel, dict[str, float]]:
-        """`fresh`, with the control parameter at the nearest onset, however far off that is."""
+        """The scaled model and its parameters at the nearest onset, however far off that is."""
         if self.built_in:
             return SWIFT_HOHENBERG, self.values(mu=0.0) | {"mu": 0.0}
         definition, values = self.definition, self.values()
@@ -166,7 +166,7 @@ class Choice:
         return ScaledModel(replace(definition, control=control), units), units.inward(there)
 
     def carried_on(self, out: PathLike | None, kind: str) -> tuple[ScaledModel, dict[str, float]]:
-        """`fresh`, but in the units of the simulation at `out`, if that has the same parameters.
+        """Return the scaled model, in the units of the simulation at `out` if it is to be resumed.
 
         Units are measured, so another processor may find others, in which a checkpoint is useless.
         """
@@ -222,7 +222,7 @@ class Choice:
     def as_saved(
         self, path: Source, description: Mapping[str, Any], parameters: Mapping[str, float]
     ) -> tuple[ScaledModel, dict[str, float]]:
-        """The same, for a result that is examined as it is."""
+        """Return the model of a saved result that is only examined, so no parameter may differ."""
         model, values = self.saved(path, description, parameters)
         parameters = self.definition.by_key(parameters)
         for name, value in self.given.items():
@@ -313,7 +313,7 @@ def _read(comm: Comm, path: Model | PathLike) -> Definition:
 
 
 def _check_alike(comm: Comm, model: ScaledModel, values: Mapping[str, float]) -> None:
-    """Ranks that run the same source may still read different constants."""
+    """Refuse a model that gives different rates on different ranks, as when it reads a file."""
     if comm.size == 1:
         return
     own = agreed(comm, lambda: np.concatenate([p.ravel() for p in model.at(values).samples()]))
@@ -322,7 +322,7 @@ def _check_alike(comm: Comm, model: ScaledModel, values: Mapping[str, float]) ->
 
 
 def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
-    """What a rough guess at the flat state has become, if it was one."""
+    """Return a message with the exact flat state, if the model gives only a rough guess."""
     flat, guess = model.at(values).flat, model.at(values).guess
     if np.abs(flat - guess).max() <= ROUGH * np.abs(flat).max():
         return None
@@ -331,7 +331,7 @@ def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
 
 
 def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
-    """The control parameter, and the units with the `detail` of the critical hexagons."""
+    """Return the control parameter and the units, with the resolution that the hexagons need."""
     model = calibrated(definition, values)
     here = model.units.inward(values)
     # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.

@@ -18,7 +18,7 @@ Over = Mapping[str, Sequence[float] | str] | Sequence[str] | str
 
 
 def ranges(over: Over | None, definition: Definition) -> dict[str, dict[str, Any]]:
-    """The `from`, `to` and `count` of each number, checked."""
+    """Check the option `over`, and return the `from`, `to` and `count` of each number."""
     parameters = definition.defaults
     size = direction.size_name(parameters)
     known = dict.fromkeys((*parameters, "ky", *direction.SCALARS, size, *kinds.SCALARS, "columns"))
@@ -56,7 +56,7 @@ def _items(over: Over | None) -> list[tuple[Any, Any]]:
 
 
 def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontRequest:
-    """With some numbers changed, none of which is a parameter of the model."""
+    """Return the request with some of its own numbers changed, such as `ky` or `speed`."""
     heading, kind = wanted.heading, wanted.kind
     if along := _pair("along", heading.options, values):
         heading = replace(heading, along=along)
@@ -77,7 +77,7 @@ def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontReque
 
 
 def _pair(name: str, given: Mapping[str, Any], values: Mapping[str, float]) -> list[float] | None:
-    """Two wavenumbers that are `given` under this name, if the `values` change either."""
+    """Return the pair `along` or `across` with the `values` put in, or None if none is in it."""
     names = f"{name}1", f"{name}2"
     if values.keys().isdisjoint(names):
         return None

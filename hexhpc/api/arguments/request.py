@@ -104,7 +104,7 @@ class FrontRequest:
         return {"waves": self.pattern.waves} if isinstance(self.pattern, EndState) else {}
 
     def completed(self, saved: Front) -> "FrontRequest":
-        """With the options of a saved front, which those that were given must not contradict."""
+        """Fill in the options of a saved front, and refuse any that contradicts them."""
         kind = self.kind.completed(saved)
         if self.stationary and saved.extent is None:
             raise InputError("the saved front is not stationary")
@@ -128,7 +128,7 @@ class FrontRequest:
         return replace(self, **lattice, stationary=saved.extent is not None, kind=kind, ky=ky)
 
     def _turning(self, saved: Front) -> "FrontRequest":
-        """An oblique front can start from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
+        """Complete an oblique front's options from another, or from a plain ⟨10⟩ or ⟨11⟩ front."""
         if "waves" in saved._lattice:
             raise InputError(_NOT_TURNED)
         if saved.columns or saved.paired or (saved.extent is not None and not saved._oblique):
@@ -146,7 +146,7 @@ class FrontRequest:
 
     @property
     def spacings(self) -> int | list[int] | None:
-        """`columns`, as results give it."""
+        """The option `columns`, in the form that results have."""
         if self.columns is None:
             return None
         return as_option(shortest_period(inputs.spacings(self.columns)))
@@ -179,7 +179,7 @@ class FrontRequest:
         return RippledStripes()
 
     def specified(self, model: ScaledModel) -> tuple[FrontSpec, Strategy]:
-        """Each kind of front is an instance of one specification."""
+        """Return the specification of the front, and the strategy by which it is found."""
         pattern = self.lattice(model)
         spec = FrontSpec.invading(model, pattern)
         if self.heading and self.kind.ripple is not None:
@@ -243,7 +243,7 @@ def settings(
     grid: Mapping[str, Any],
     order: int | None,
 ) -> dict[str, Any]:
-    """What tells a run with these arguments from another, as plain data."""
+    """Return the arguments that identify a run, as plain data that can be stored with it."""
     numbers = {
         "ky": wanted.ky,
         "orientation": wanted.orientation,

@@ -64,7 +64,7 @@ class Crossing:
         return self.symmetry == _DRIFTING
 
     def on_its_modes(self, task: FrontTask) -> FrontTask:
-        """With the modes of a front that lays its columns in pairs, if the glide is lost."""
+        """Add the modes of a front that lays its columns in pairs, if the new branch needs them."""
         if self.symmetry != _PAIRING:
             return task
         assert task.saved

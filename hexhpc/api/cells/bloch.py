@@ -42,7 +42,7 @@ _SUPERCELL_REACH = 5.5
 
 @collective(BlochOptions)
 def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
-    """Growth rates of waves exp(i (σ x + τ y)) on a cell's primitive lattice. Collective.
+    """Compute the growth rates of Bloch waves exp(i (σ x + τ y)) on a steady pattern.
 
     Returns:
         The eigenvalues; with `map`, the map.
@@ -139,7 +139,7 @@ def _along(path: Any, points: int) -> NDArray:
 
 
 def _read(source: Source) -> dict[str, Any]:
-    """What a cell or a front, or its file, says of its cell."""
+    """Read the coefficients, the parameters and the lattice of a saved cell or front."""
     if isinstance(source, Front | Result):
         found = source
     else:

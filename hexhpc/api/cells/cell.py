@@ -31,7 +31,7 @@ log = logging.getLogger("hexhpc")
 
 @collective(CellOptions)
 def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | BoundariesResult:
-    """Solve for stationary hexagons on the rectangle 2π/kx × 2π/ky. Rank 0 does the work.
+    """Compute steady hexagons on the unit cell 2π/kx × 2π/ky. Rank 0 does the work.
 
     Returns:
         The cell; with `curve`, the selected cells; with `boundary`, the boundaries.
@@ -119,7 +119,7 @@ def _series(found: Cell) -> dict[str, Any]:
 
 
 def nearest_hexagons(values: Mapping[str, float]) -> Lattice:
-    """The lattice nearest to these wavenumbers. A missing one lies midway from 1/2 to √3/2."""
+    """The orientation of hexagons that suits these wavenumbers, of which one may be missing."""
     return HEXAGONS if values.get("ky", 0.68) >= values.get("kx", 0.68) else HEXAGONS.transposed
 
 
@@ -131,7 +131,7 @@ def with_wavenumbers(
     solved: tuple[str, ...] = (),
     **given: float | None,
 ) -> dict[str, float]:
-    """The values with k_x and k_y, but for those that are to be `solved` for."""
+    """Add k_x and k_y to the values, except any that is to be `solved` for."""
     known = {k: inputs.measure(model.units, k, v, True) for k, v in inputs.given(**given).items()}
     out, pattern = dict(values), pattern or nearest_hexagons(known)
     for name, value in given.items():

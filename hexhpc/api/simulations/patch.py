@@ -129,7 +129,10 @@ def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
 
 
 def _seeded(box: Box, crew: Crew, cell: Cell, radius: float, dt: float, time: float) -> Patch:
-    """A square of this cell's hexagons. The time step is `dt` or less, and divides the `time`."""
+    """Return a simulation that starts from a square of this cell's hexagons.
+
+    Its time step is `dt` or less, and divides the `time`.
+    """
     x = box.x.points if box.x.even else np.minimum(box.x.points, box.x.length - box.x.points)
     share = np.outer(*[cut_off(2 * x, 2 * radius)] * 2)
     u = box.without_excess(cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * share, share)
@@ -140,7 +143,10 @@ def _seeded(box: Box, crew: Crew, cell: Cell, radius: float, dt: float, time: fl
 
 
 def _refinements(patch: Patch, cell: Cell, radius: float, half: float) -> Refinements:
-    """Small patches in a quarter of the plane serve, as the steps' errors are the same."""
+    """Return the runs that measure the errors of the time step and of the grid.
+
+    These errors do not depend on the size of the patch, so small ones in a quarter plane serve.
+    """
     half, interval = min(half, radius + _TRIAL_GROWTH + _MARGIN), sampling_interval(patch.dt)
 
     def small(in_space: float, in_time: float) -> Patch:

@@ -59,7 +59,7 @@ class Strips:
 
     @cached_property
     def _setting(self) -> Setting:
-        """A front that is to lay defects starts without them."""
+        """The end states of the simulation. A front that is to lay defects starts without them."""
         return Setting.of(self.spec.of_pattern(self.spec.pattern.primitive), self.values)
 
     @cached_property
@@ -74,7 +74,7 @@ class Strips:
         finer: float,
         admit: Callable[[int], None],
     ) -> Strip:
-        """A strip that is so many times `finer` and longer than the layout.
+        """Return a new strip, which is `finer` and longer than the layout by that factor.
 
         Its time step is `dt` or less, and divides the `time`. `admit` refuses a layout whose number
         of points cannot fit.
@@ -109,7 +109,10 @@ class Strips:
         return is_far and has_cycles and strip.record() is not None
 
     def rates(self, strip: Strip, track: Track) -> dict[str, Any]:
-        """What has been measured, in the user's units, but for the `error` of the transient."""
+        """Return the measurements in the user's units.
+
+        The `error` of the transient stays scaled.
+        """
         found, pattern, units = measured(strip, track), self.spec.pattern, self.spec.model.units
         facts = {"kx": None, "drift": None, "jump_time": None} | self._named(found.rates.tolist())
         if found.drift is not None:
@@ -135,5 +138,5 @@ class Strips:
         return {"c": c, "across": across} if self._is_oblique else {"c": c, "kx": across[0]}
 
     def _bounds(self, sizes: Any) -> dict[str, float]:
-        """One bound serves all wavenumbers."""
+        """Name the bounds on the speed and on the wavenumbers, which share the largest of theirs."""
         return {name: float(np.max(size)) for name, size in self._named(sizes.tolist()).items()}

@@ -51,7 +51,7 @@ class ModelCode:
         return ModelError(f"{self.title}{f', {place}' if place else ':'} {text}")
 
     def numbers(self, given: Any, what: str, *shapes: tuple[int, ...]) -> NDArray:
-        """What a function has returned, if it is real and finite and has one of these shapes."""
+        """Check that a function has returned real, finite numbers in one of these shapes."""
         try:
             array = np.array(given, complex)
         except (ValueError, TypeError):
@@ -66,7 +66,7 @@ class ModelCode:
 
     @contextmanager
     def running(self, what: str, place: str | None = None) -> Iterator[None]:
-        """Whatever goes wrong in the user's code becomes one line, with its line number."""
+        """Turn any failure of the user's code into a one-line `ModelError` with its line number."""
         try:
             with np.errstate(all="ignore"), self.helpers.importable():
                 yield

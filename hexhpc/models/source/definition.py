@@ -52,7 +52,7 @@ class Definition:
 
     @property
     def fingerprint(self) -> str:
-        """The same for two files that differ only in comments and layout."""
+        """A hash of the model's text, which ignores comments and layout."""
         return fingerprint(self.code.stored_source)
 
     def failure(self, text: str, place: str | None = None) -> ModelError:
@@ -86,7 +86,7 @@ class Definition:
 
 
 def fingerprint(*sources: str) -> str:
-    """The same for Python texts that differ only in comments and layout."""
+    """Return a hash of some Python texts, which ignores comments and layout."""
 
     def plain(source: str) -> str:
         try:

@@ -25,7 +25,7 @@ class Helper:
 
 
 def find_helpers(source: str, file: str) -> dict[str, Helper]:
-    """By their module names, the Python files beside a model that it imports, even indirectly."""
+    """Return the Python files beside a model that it imports, even indirectly, by module name."""
     folder, found = Path(file).parent, {}
     unread, seen = [source], {Path(file).stem, "hexhpc", *sys.stdlib_module_names}
     while unread:

@@ -27,7 +27,7 @@ _SAME_STATE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """For the deviation u from the state `flat`, which alone is in the user's units:
+    """An equation for the deviation u from the state `flat`, which is in the user's units:
 
         u_t = rate + Σ_j matrices[j] Δ^j u + convolutions(u) + terms(u).
 
@@ -125,7 +125,7 @@ def states_near(first: Expansion, found: NDArray) -> list[NDArray]:
 
 
 def polished(about: Callable[[NDArray], Expansion], first: Expansion) -> Expansion | None:
-    """About a uniform state at rest that is near the `first`; None if none is found.
+    """Return the expansion about a steady uniform state near the `first`, or None if none is found.
 
     An expansion far from that state has lost digits, so the search is repeated from a new one.
     """

@@ -110,7 +110,10 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
 
 class Field(_Traced):
-    """constant + D (form) + Σ c · node. D is 1, unless this is one part of a vector."""
+    """A traced scalar field: constant + D (form) + Σ c · node.
+
+    D is 1, or ∂x or ∂y if this is one part of a vector.
+    """
 
     def __init__(
         self,
@@ -142,7 +145,7 @@ class Field(_Traced):
         return Field(self.trace, self.constant + other.constant, form, added(nodes), direction)
 
     def closed(self) -> "Field":
-        """The same scalar with no nodes."""
+        """Return the same scalar as a linear form, by making its nonlinear nodes a new source."""
         if not self.nodes:
             return self
         value, slopes, (source, factor) = self.trace.graph.closed(self.nodes)
@@ -150,14 +153,14 @@ class Field(_Traced):
         return Field(self.trace, self.constant + value, form_of(parts))
 
     def under(self, operator: Operator) -> "Field":
-        """The operator applied to it. The part of a vector may have no nodes."""
+        """Return the field with a linear operator applied. A part of a vector may have no nodes."""
         closed = self.closed()
         form = form_of((source, own * operator) for source, own in closed.form)
         constant = closed.constant * operator.symbol(np.zeros(1)).item()
         return noted(Field(self.trace, constant, form, None, self.direction))
 
     def at_points(self) -> tuple[float, Node]:
-        """As a multiple of one node."""
+        """Return the field as a factor and one node, which can be evaluated at grid points."""
         graph, parts = self.trace.graph, dict(self.nodes)
         # Components are at the points anyway. Any other form is best taken there as a whole.
         plain = all(op.number is not None and j < graph.components for j, op in self.form)
@@ -172,7 +175,7 @@ class Field(_Traced):
 
 
 class Vector(_Traced):
-    """Its `parts` have no names such as x and y, by which a model could single one out."""
+    """A traced vector. Its `parts` are not named x and y, so a model cannot single one out."""
 
     def __init__(self, x: Field, y: Field) -> None:
         self.parts, self.trace = (x, y), x.trace
@@ -198,7 +201,7 @@ def linear_parts(slopes: Sum, direction: int) -> Iterable[tuple[int, Operator]]:
 
 
 def noted(field: Field) -> Field:
-    """The field, once it is recorded where its highest derivatives arose."""
+    """Record where in the model the field's highest derivatives arose, and return the field."""
     graph = field.trace.graph
     for source, operator in field.form:
         key = source >= graph.components, graph.order(((source, operator),))
@@ -212,7 +215,7 @@ def gradient(field: Field) -> Vector:
 
 
 def operand(given: Any) -> Field | Vector | float:
-    """What may be combined with a field."""
+    """Return a field, a vector or a real number, or raise `TermError` for anything else."""
     if isinstance(given, Field | Vector):
         return given
     given = given.item() if isinstance(given, np.ndarray | np.generic) and not given.ndim else given
@@ -238,7 +241,7 @@ def operand(given: Any) -> Field | Vector | float:
 
 
 def _of_vectors(function: Any, *arguments: Any) -> Vector:
-    """Only sums of vectors, and their products with scalars, are the same in every direction."""
+    """Apply a function to vectors. Only sums, and products with scalars, are isotropic."""
     kinds = [isinstance(one, Vector) for one in arguments]
     if function in (np.add, np.subtract):
         allowed = all(isinstance(one, Vector) or number_in(one) == 0 for one in arguments)
@@ -255,7 +258,7 @@ def _of_vectors(function: Any, *arguments: Any) -> Vector:
 
 
 def number_in(given: Field | float) -> float | None:
-    """The number that a scalar is, if it does not vary."""
+    """Return the value of a constant scalar, or None if it varies."""
     if isinstance(given, Field):
         return given.constant if given.is_constant else None
     return given

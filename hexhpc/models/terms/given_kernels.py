@@ -34,7 +34,7 @@ class GivenKernels:
         self._functions: list[Function] = []  # kept, so that no other takes the `id` of one
 
     def add(self, function: Function) -> Kernel:
-        """The same one again for the same function, unless its variables have changed."""
+        """The kernel of a function: the same object again, unless its values have changed."""
         place = self._definition.code.place()
         transform = partial(self._transform, _as_it_is_now(function, {}), place)
         self._functions.append(function)
@@ -42,7 +42,7 @@ class GivenKernels:
         return self._kernels.setdefault(key, Kernel(transform, len(self._kernels), place))
 
     def check_unchanged(self) -> None:
-        """A list or an object that a kernel reads is not copied, and may have been altered."""
+        """Refuse a kernel that reads a list or an object which was altered after its `convolve`."""
         for (_, values), kernel in self._kernels.items():
             if kernel.transform(_TELLING_WAVENUMBERS).tobytes() != values:
                 raise self._definition.failure(
@@ -72,7 +72,7 @@ class GivenKernels:
 
 
 def _as_it_is_now(thing: Any, copies: dict[int, FunctionType]) -> Any:
-    """A function with its own copy of the variables about it; anything else as it is.
+    """Return a function with its own copy of its closure. Anything else is returned as it is.
 
     Python looks those up late, so every `lambda` of a loop would have the loop's last values.
     """

@@ -72,7 +72,7 @@ class Graph:
         return self._nodes[key]
 
     def summed(self, parts: Sum, constant: float = 0.0) -> Node:
-        """In as few operations as a person would use."""
+        """Return the node for a weighted sum, with as few operations as possible."""
         total = None
         for node, c in sorted(parts.items(), key=lambda part: (part[1] == -1, part[0].number)):
             if total is not None and c == -1:
@@ -118,7 +118,7 @@ class Graph:
         return source
 
     def terms(self, rates: Sequence[Form]) -> Terms:
-        """The stages that these forms need. They may hold no component."""
+        """The stages that evaluate these forms, which may not refer to a component directly."""
         rates = self._gathered(rates)
         levels: dict[int, list[tuple[Output, Node]]] = {}
         for source in sorted(self._needed(source for form in rates for source, _ in form)):
@@ -147,7 +147,7 @@ class Graph:
         return found
 
     def _gathered(self, rates: Sequence[Form]) -> list[Form]:
-        """O f + O g as O (f + g), where nothing else needs f and g: that saves a transform."""
+        """Rewrite O f + O g as O (f + g) where nothing else needs f and g, to save a transform."""
         uses = [source for form in rates for source, _ in form]
         uses += [earlier for source in self._needed(uses) for earlier in self._read_by(source)]
         out = []
@@ -193,7 +193,7 @@ def _in_order(results: Iterable[Node]) -> list[Node]:
 
 
 def _function(program: list[Node], results: list[Node]) -> Callable[[list[Any]], list[Any]]:
-    """From the values of the program's inputs, in its order, to those of its results."""
+    """Return the function that takes the values of a program's inputs to those of its results."""
     inputs, steps = [n for n in program if n.input], [n for n in program if not n.input]
 
     def run(given: list[Any]) -> list[Any]:

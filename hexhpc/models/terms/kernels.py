@@ -59,12 +59,15 @@ def reach_in_nodes(operator: Operator, dz: float, order: int, tolerance: float =
 
 
 def reach(operator: Operator, tolerance: float) -> float:
-    """The same as a length."""
+    """Return the distance beyond which a convolution has under this share of its weight."""
     return _USUAL_STEP * reach_in_nodes(operator, _USUAL_STEP, _USUAL_ORDER, tolerance)
 
 
 def unserved(kernel: Kernel, unit: float) -> str | None:
-    """Why a kernel cannot be served, if it cannot. `unit` is our length in the user's units."""
+    """Return why a kernel is not supported, or None.
+
+    `unit` converts lengths to the user's units.
+    """
     usual = np.abs(kernel.transform(np.linspace(0, np.pi / _USUAL_STEP, 50))).max()
     if abs(kernel.transform(np.array(_SHORT_WAVE))) > 10 * usual:
         return "has a kernel whose transform grows with k: write its derivatives with laplacian"

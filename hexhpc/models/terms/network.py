@@ -43,7 +43,10 @@ class Input(NamedTuple):
 
 
 class Output(NamedTuple):
-    """A result in the direction X is followed by one in Y, for the same source."""
+    """One result of a stage.
+
+    One in the direction X is followed by one in Y, for the same source.
+    """
 
     direction: int
     source: int
@@ -58,7 +61,10 @@ class Use(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """`inputs` are places in those of the whole network. `function` takes dual numbers too."""
+    """A pointwise function, which takes dual numbers too.
+
+    `inputs` are indices in `Terms.inputs`.
+    """
 
     inputs: tuple[int, ...]
     outputs: tuple[Output, ...]
@@ -73,18 +79,18 @@ class Domain:
         self._symbols: dict[Operator, NDArray] = {}
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
-        """At the points: these fields, or their derivatives in a direction."""
+        """Return these fields, or their derivatives in a direction, at the grid points."""
         raise NotImplementedError
 
     def coefficients(self, values: NDArray) -> NDArray:
         raise NotImplementedError
 
     def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        """The coefficients of that of one vector, from its two parts at the points."""
+        """The coefficients of a vector's divergence, from its two parts at the grid points."""
         raise NotImplementedError
 
     def applied(self, operator: Operator, field: NDArray, stage: int, direction: int) -> NDArray:
-        """For an input of this stage in this direction; past the last stage, for a rate."""
+        """Apply an operator to a field, for an input of this stage, or after the last one."""
         if (number := operator.number) is not None:
             return field if number == 1 else number * field
         if operator not in self._symbols:
@@ -98,7 +104,10 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Fields have the component as their first axis. `rates` has a form for each component."""
+    """The nonlinear terms of an equation. `rates` has a linear form for each component.
+
+    Fields have the component as their first axis.
+    """
 
     inputs: tuple[Input, ...]
     stages: tuple[Stage, ...]
@@ -233,6 +242,6 @@ def _stacked(fields: list[NDArray]) -> NDArray:
 
 
 def _like(result: Any, values: NDArray) -> NDArray:
-    """A term that is constant may be a plain number."""
+    """Return a result in the shape of the values, since a constant term may be a plain number."""
     same = isinstance(result, np.ndarray) and result.shape == values.shape
     return result if same else np.full_like(values, result)

@@ -70,7 +70,7 @@ class Operator:
 
     @cached_property
     def number(self) -> float | None:
-        """The number that it multiplies by, if that is all that it does."""
+        """The factor by which the operator multiplies, or None if it does more than that."""
         return self.lead if [product for product, _ in self.terms] == [(0, ())] else None
 
     @property
@@ -80,7 +80,7 @@ class Operator:
 
     @cached_property
     def shape(self) -> tuple[Any, ...]:
-        """The same for two operators of which one is a multiple of the other."""
+        """A key that is equal for two operators if one is a multiple of the other."""
         return tuple((product, ratio(c, self.lead)) for product, c in self.terms)
 
     @cached_property
@@ -90,7 +90,7 @@ class Operator:
 
     @cached_property
     def convolved(self) -> "Operator":
-        """The rest."""
+        """The part of the operator that has convolutions."""
         return Operator(tuple(term for term in self.terms if term[0][1]))
 
     @cached_property
@@ -111,7 +111,7 @@ class Operator:
         return [kernel for (_, kernels), _ in self.terms for kernel in kernels]
 
     def symbol(self, *k: ArrayLike) -> NDArray:
-        """What it multiplies the waves exp(i k·x) by, given the entries of k: x first."""
+        """Return the factor by which it multiplies the waves exp(i k·x), given k_x and k_y."""
         k2 = squared_length(*k)
         out = np.zeros_like(k2, np.result_type(k2, float))
         for (power, kernels), c in self.terms:
@@ -134,7 +134,7 @@ Form = tuple[tuple[int, Operator], ...]
 
 
 def form_of(parts: Iterable[tuple[int, Operator]]) -> Form:
-    """With the operators on each field added up."""
+    """Return a form with one operator for each field, by adding those that act on the same one."""
     total: dict[int, Operator] = {}
     for source, operator in parts:
         total[source] = total[source] + operator if source in total else operator
@@ -142,5 +142,5 @@ def form_of(parts: Iterable[tuple[int, Operator]]) -> Form:
 
 
 def ratio(a: float, b: float) -> float:
-    """a / b, with no regard to the last digits, in which processors differ."""
+    """Return a / b without its last digits, in which processors differ."""
     return float(f"{a / b:.12e}")

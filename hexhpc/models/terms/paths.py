@@ -32,7 +32,10 @@ class Link(NamedTuple):
 
 
 class Path(NamedTuple):
-    """From the component `column` to the rate of `row`. The outermost operator comes first."""
+    """One product of the linearisation, from the component `column` to the rate of `row`.
+
+    The outermost operator comes first.
+    """
 
     row: int
     column: int
@@ -50,7 +53,7 @@ def paths_of(terms: Terms, slopes: Slopes) -> Iterator[Path]:
 def _ways_into(
     terms: Terms, slopes: Slopes, source: int
 ) -> Iterator[tuple[int, tuple[Operator, ...], tuple[Link, ...]]]:
-    """From each component to a source: the component, the operators and the links."""
+    """Find every chain from a component to this source: the component, its operators and links."""
     if source < len(terms.rates):
         yield source, (), ()
     for stage, own in zip(terms.stages, slopes, strict=True):
@@ -68,7 +71,7 @@ def linear_path(row: int, column: int, operator: Operator, shape: tuple[int, ...
 
 
 def merged(paths: Iterable[Path]) -> list[Path]:
-    """With operators whose first coefficient is one, and like paths of one link added up."""
+    """Scale each operator to a first coefficient of one, and add up like paths that have one link."""
     found: dict[Any, Path] = {}
     for number, path in enumerate(paths):
         first, *others = path.links
@@ -100,7 +103,10 @@ class PlaneWaveMatrix:
         ]
 
     def add_to(self, out: NDArray, p: NDArray, q: NDArray) -> NDArray:
-        """`out` has axes (…, component, wave, component, wave), and p and q (…, wave)."""
+        """Add the matrix to `out`, with axes (…, component, wave, component, wave).
+
+        The wavenumbers p and q have the axes (…, wave).
+        """
         factors = np.ones_like(p * q), p, q
         for path, products in self._paths:
             # The diagonal matrices before, between and after the products.

@@ -34,7 +34,7 @@ class Periodic(Domain):
 
 
 def smooth_fields(*shape: int) -> NDArray:
-    """Arbitrary ones, always the same and at most one in size, with the axes (*shape, y, x)."""
+    """Return fixed pseudo-random smooth fields, at most one in size, with axes (*shape, y, x)."""
     rng, count = np.random.default_rng(0), len(_LONGEST_WAVES)
     sizes, phases = rng.uniform(-1, 1, (2, *shape, count, 1, 1))
     angles = np.tensordot(_LONGEST_WAVES, np.indices((_POINTS, _POINTS)) * 2 * np.pi / _POINTS, 1)
@@ -42,7 +42,7 @@ def smooth_fields(*shape: int) -> NDArray:
 
 
 def nonlinear_rates(terms: Terms, u: NDArray) -> NDArray:
-    """On the points of the square of side 2π, for a field with axes (component, …, y, x)."""
+    """Return the nonlinear terms of a field (component, …, y, x) on the square of side 2π."""
     square = Periodic(u.shape[-2:])
     with np.errstate(all="ignore"):
         return square.values(
@@ -74,12 +74,12 @@ class _Jets(Uniform):
 
 
 def rates_of_jet(terms: Terms, jet: NDArray) -> NDArray:
-    """For terms that are a function of the jet, which has axes (component, part, …)."""
+    """Evaluate terms that depend only on the jet, which has the axes (component, part, …)."""
     return terms.add_to(np.zeros_like(jet[:, 0]), _Jets(), jet)
 
 
 def slopes_of_jet(terms: Terms, jet: NDArray) -> NDArray:
-    """Their derivatives, with axes (part of the jet, column, row, …)."""
+    """Return the derivatives of such terms, with axes (part of the jet, column, row, …)."""
     out = np.zeros((jet.shape[1], len(jet), *jet[:, 0].shape))
     for row, column, (outer, inner), (link,) in paths_of(terms, terms.slopes(_Jets(), jet)):
         out[link.inner, column, row] += outer.lead * inner.lead * link.slope

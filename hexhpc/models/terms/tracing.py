@@ -48,7 +48,7 @@ def traced(definition: Definition, p: Parameters, units: Units, flat: NDArray) -
 
 
 def _checked(definition: Definition, trace: Trace, given: Any) -> list[Field]:
-    """A scalar field for each component."""
+    """Check what `rates` has returned, and convert it to a scalar field for each component."""
     names = definition.components
     if len(names) == 1 and isinstance(given, Field | Vector | Magnitude):
         given = [given]
@@ -82,7 +82,10 @@ def _matrices(linear: list[Form]) -> NDArray:
 
 
 def _check_orders(definition: Definition, trace: Trace, order: int, nonlinear: list[Form]) -> None:
-    """The linear part has to hold the highest derivatives, as it alone is treated implicitly."""
+    """Refuse an equation whose highest derivatives are not in its linear part.
+
+    Only that part is treated implicitly.
+    """
     if order > 2 * HIGHEST_POWER:
         raise definition.failure(
             f"has Δ^{order // 2}, and the linear part may go up to Δ^{HIGHEST_POWER}",

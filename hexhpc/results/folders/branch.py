@@ -102,5 +102,5 @@ def tabulated(points: list[Row], folds: list[Row], crossings: list[Row]) -> dict
 
 
 def _place(row: dict[str, Any], fold: bool = False) -> float:
-    """A second leg leaves the first point the other way, so it comes before it on the curve."""
+    """Return a row's place along the curve. A second leg runs the other way, so it comes first."""
     return (row["index"] - fold / 2) * (-1 if row.get("leg") == 2 else 1)

@@ -31,7 +31,7 @@ class SweepFolder:
         return self.path / f"{kind}-{index:05d}.h5"
 
     def kinds(self) -> dict[int, str]:
-        """Of each point that is done: POINT or REFUSAL."""
+        """Return, for each point that is done, whether it is a POINT or a REFUSAL."""
         try:
             found = [match for match in map(_NAME.fullmatch, os.listdir(self.path)) if match]
         except OSError as error:
@@ -43,7 +43,7 @@ class SweepFolder:
             return read_as(SweepResult, file)
 
     def rows(self) -> dict[int, Row]:
-        """From the points' own files."""
+        """Read the rows of the table from the files of the points."""
         rows = {}
         for index, kind in self.kinds().items():
             with hdf5.opened(self.file(kind, index), "front", REFUSAL) as file:
@@ -60,7 +60,7 @@ class SweepFolder:
 
 
 def tabulated(rows: Mapping[int, Row]) -> dict[str, Any]:
-    """In order. A file's table has the same keys in all rows, which these have not."""
+    """Return the rows in order, without the blanks with which a file has padded them."""
     points = []
     for _, row in sorted(rows.items()):
         own = {name: value for name, value in row.items() if value not in (None, {})}

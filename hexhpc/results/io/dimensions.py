@@ -19,7 +19,7 @@ class Variable:
     path: str | None = None
 
     def without_complex(self) -> "Variable":
-        """netCDF has no complex numbers, so their two parts go on a last axis, `real_imag`."""
+        """Return the variable with complex values split along a last axis, as netCDF needs."""
         if not np.iscomplexobj(self.values):
             return self
         parts = np.stack([self.values.real, self.values.imag], axis=-1)
@@ -34,13 +34,13 @@ class Labelled:
     attributes: dict[str, Any] = field(default_factory=dict)
 
     def add_scalars(self, facts: Mapping[str, Any]) -> None:
-        """Numbers and text; nested ones under names such as `error_c`. netCDF has no booleans."""
+        """Add numbers and text as attributes. Nested ones get names such as `error_c`."""
         for name, value in tables.flattened(facts).items():
             if isinstance(value, int | float | str):
                 self.attributes[name] = int(value) if isinstance(value, bool) else value
 
     def add_tables(self, facts: Mapping[str, Any], taken: set[str]) -> None:
-        """Each table is a dimension. The first one's columns keep their names if they are free."""
+        """Add each table as a dimension. Only the first one's columns go without a prefix."""
         found = {name: rows for name, rows in facts.items() if tables.is_table(rows)}
         taken = taken | found.keys() | self.variables.keys() | self.attributes.keys()
         taken |= {name for variable in self.variables.values() for name in variable.dimensions}

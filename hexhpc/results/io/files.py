@@ -28,7 +28,7 @@ _LONGEST_SAVE = 60.0
 
 
 def checked_path(name: str, value: object) -> PathLike:
-    """An argument that has to name a file."""
+    """Check that an argument is the name of a file, and return it."""
     if not isinstance(value, str | os.PathLike) or "\0" in str(os.fspath(value)):
         shown = repr(value) if isinstance(value, str | int | float) else type(value).__name__
         raise InputError(f"{name} must be the path of a file, not {shown}")
@@ -45,7 +45,7 @@ def writing(path: PathLike) -> Iterator[None]:
 
 
 def scratch_name(path: PathLike) -> Path:
-    """A new hidden name beside the file, through any symbolic link. It says who writes it."""
+    """Return a new hidden name beside the file, which says which host and process writes it."""
     target, owner = Path(path).resolve(), f"{_host()}-{os.getpid()}"
     return target.with_name(f"{_scratch_stem(target)}.{owner}-{secrets.token_hex(4)}.part")
 
@@ -55,7 +55,7 @@ def _host() -> str:
 
 
 def _scratch_stem(target: Path) -> str:
-    """A long name is cut short, and stays unlike others by its checksum."""
+    """Return the start of a scratch name. A long name is shortened, and gets a checksum."""
     name = target.name
     return f".{name}" if len(name) <= 40 else f".{name[:32]}{zlib.crc32(os.fsencode(name)):08x}"
 
@@ -144,7 +144,7 @@ def replacing(path: PathLike, is_same: IsSame | None = None) -> Iterator[Path]:
 
 
 def _rename(scratch: Path, target: Path) -> None:
-    """Windows and SMB refuse to replace a file while a reader has it open, so wait for that."""
+    """Rename a file, and wait if Windows or SMB refuses because a reader has the old one open."""
     for _ in range(_RENAME_TRIES - 1):
         try:
             return os.replace(scratch, target)

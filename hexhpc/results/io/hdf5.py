@@ -40,7 +40,7 @@ def provenance(**versions: str) -> dict[str, str]:
 
 
 def put(group: h5py.Group, data: Mapping[str, Any]) -> None:
-    """Mappings become groups, arrays datasets, and the rest attributes.
+    """Write nested data: mappings as groups, arrays as datasets, and the rest as attributes.
 
     A list of mappings is a table: a group with a dataset for each column.
     """
@@ -59,7 +59,7 @@ def put(group: h5py.Group, data: Mapping[str, Any]) -> None:
 
 
 def get(group: h5py.Group, skip: tuple[str, ...] = ()) -> Any:
-    """The inverse of `put`."""
+    """Read the nested data that `put` has written."""
     data = {
         name: None if isinstance(value, h5py.Empty) else np.asarray(value).tolist()
         for name, value in group.attrs.items()
@@ -175,7 +175,7 @@ def save(
 
 @contextmanager
 def opened(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
-    """One of our files, for reading. Whatever is wrong with it becomes an `InputError`."""
+    """Open a result's file for reading. Whatever is wrong with it becomes an `InputError`."""
     name = repr(os.fspath(path))
     try:
         sealed = _check_bytes(path)
@@ -199,7 +199,7 @@ def opened(path: PathLike, *kinds: str) -> Iterator[h5py.File]:
 
 
 def _check_bytes(path: PathLike) -> bool:
-    """What can be checked without HDF5. Says whether a seal vouches for the whole file."""
+    """Check a file before HDF5 reads it, and return whether its seal vouches for all of it."""
     name = repr(os.fspath(path))
     try:
         with open(path, "rb") as stream:

@@ -32,7 +32,7 @@ def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def rows(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The inverse of `columns`."""
+    """Convert columns back to rows, as the inverse of `columns`."""
     lists: list[list] = []
     for column in columns.values():
         if isinstance(column, Mapping):

@@ -1,1 +1,1 @@
-"""A class for each kind of result. They only declare attributes, which `Result` looks up."""
+"""A class for each kind of result. Most only declare attributes, which `Result` looks up."""

@@ -14,7 +14,7 @@ from hexhpc.results.result import Result
 
 
 class CellResult(Result):
-    """One cell of hexagons: u = flat + Σ_k cell[:, k] cos(n[k] k_y y) cos(m[k] k_x x).
+    """Steady hexagons on one unit cell, as the series flat + Σ cell · cos(n ky y) cos(m kx x).
 
     Attributes:
         model, components: the names of the equation and of its fields.
@@ -84,7 +84,7 @@ class CellResult(Result):
 
 
 class SelectionResult(Result):
-    """The cells whose Hamiltonian vanishes, against the control parameter.
+    """The hexagons whose Hamiltonian vanishes, as a function of the control parameter.
 
     Attributes:
         model: the equation's name.
@@ -143,7 +143,7 @@ class BlochResult(Result):
 
 
 class StationaryCompatibilityResult(Result):
-    """The cells that stationary fronts select.
+    """The unit cells that stationary fronts select.
 
     Attributes:
         model: the equation's name.

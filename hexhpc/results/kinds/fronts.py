@@ -148,7 +148,7 @@ class SpectrumResult(Result):
 
 
 class CompatibilityResult(Result):
-    """The cell that the ⟨10⟩ and ⟨11⟩ fronts both select.
+    """The unit cell that the ⟨10⟩ and ⟨11⟩ fronts both select.
 
     Attributes:
         model: the equation's name.

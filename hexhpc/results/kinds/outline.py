@@ -18,21 +18,21 @@ DIRECTIONS = np.arange(720) / 2
 
 
 def all_speeds(angles: NDArray, speeds: NDArray) -> NDArray:
-    """c at the `DIRECTIONS`, from some between 0° and 30°, about both of which it is even."""
+    """Interpolate speeds between 0° and 30° to all the `DIRECTIONS`, by symmetry."""
     spline = CubicSpline(angles, speeds, bc_type="clamped")
     return spline(30 - np.abs(DIRECTIONS % 60 - 30))
 
 
 @dataclass(frozen=True)
 class Outline:
-    """The `vertices` (x, y) in turn, and which of the `DIRECTIONS` `survive` as its normals."""
+    """The outline of a patch: its `vertices`, and which `DIRECTIONS` `survive` as its normals."""
 
     vertices: NDArray
     survive: NDArray
 
     @classmethod
     def of(cls, speeds: NDArray) -> "Outline":
-        """From positive speeds at the `DIRECTIONS`."""
+        """Build the outline from positive speeds in the `DIRECTIONS`."""
         theta = np.radians(DIRECTIONS)
         dual = np.column_stack([np.cos(theta), np.sin(theta)]) / speeds[:, None]
         kept = np.sort(ConvexHull(dual).vertices)

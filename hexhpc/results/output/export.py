@@ -130,7 +130,7 @@ def _table(result: Front | Result) -> list[dict[str, Any]]:
 
 
 def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula is marked as text."""
+    """Return a value for a CSV file, marked as text if a spreadsheet would run it as a formula."""
     if isinstance(value, list):
         value = value[0] if len(value) == 1 else "; ".join(map(str, value))
     risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
@@ -138,7 +138,7 @@ def _cell(value: Any) -> Any:
 
 
 def _for_matlab(value: Any) -> Any:
-    """Tables become structures of columns, and whole numbers doubles, as Matlab code expects."""
+    """Convert tables to structures of columns and whole numbers to doubles, as Matlab expects."""
     if tables.is_table(value):
         value = tables.columns(value)
     if isinstance(value, Mapping):

@@ -11,7 +11,7 @@ _WIDEST = 40
 
 
 def readable(summary: Mapping[str, Any]) -> str:
-    """One line for each entry; a value's error stands beside it, and a list becomes a table."""
+    """Return a summary as text, with each error beside its value and lists as tables."""
     width = max(map(len, summary))
     return "\n".join(
         f"{'' if k else name:<{width}}  {line}"
@@ -33,7 +33,7 @@ def as_html(summary: Mapping[str, Any]) -> str:
 
 
 def without_repeats(facts: Mapping[str, Any]) -> dict[str, Any]:
-    """Without `parameters`, here and in the rows of tables, if each has a key of its own too."""
+    """Drop the group `parameters`, also from rows, if each parameter has a key of its own."""
     out = {k: [*map(without_repeats, v)] if is_table(v) else v for k, v in facts.items()}
     if all(name in facts or f"parameter_{name}" in facts for name in facts.get("parameters") or ()):
         out.pop("parameters", None)
@@ -41,7 +41,7 @@ def without_repeats(facts: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _entries(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
-    """Each name that has a value, and the lines of that."""
+    """Yield each name that has a value, with the lines that show this value."""
     errors = summary.get("error") or {}
     for name, value in without_repeats(summary).items():
         if name not in ("error", "kind") and value is not None and value not in ([], {}):
