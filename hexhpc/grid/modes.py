@@ -126,7 +126,7 @@ class Modes:
 
     @property
     def class_name(self) -> str:
-        """The name of this symmetry class, such as "y-even, glide-odd"; empty if there is only one."""
+        """The name of this symmetry class, such as "y-even, glide-odd", if there are several."""
         return ", ".join(str(one) for one in self.symmetries if self.is_real or not one.reverses_y)
 
     @cached_property

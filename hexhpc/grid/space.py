@@ -51,5 +51,5 @@ class Space:
 
     @cached_property
     def weight(self) -> NDArray:
-        """The quadrature weights that turn a sum over nodes and modes into ∫ dz of the torus's mean."""
+        """The weights that turn a sum over nodes and modes into ∫ dz of the torus's mean."""
         return self.grid.dz * self.basis.weight

@@ -60,7 +60,7 @@ class Stencil:
         return cls(np.multiply.outer(taps, np.eye(components))[None])
 
     def __call__(self, padded: NDArray, out: NDArray | None = None) -> NDArray:
-        """Apply the stencils at every row of a field (z, component, mode) that has all its neighbours.
+        """Apply the stencils to a field (z, component, mode), where a row has all its neighbours.
 
         Both arrays may be slices along the modes of contiguous ones.
         """

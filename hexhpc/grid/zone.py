@@ -75,7 +75,7 @@ class Zone:
 
     @property
     def radius(self) -> float:
-        """The distance from the origin to the zone's corners; infinite if the zone is a rectangle."""
+        """The distance from the origin to the zone's corners; infinite for a rectangle."""
         return np.inf if self.period_in_sigma or not self.is_bounded else self._corner
 
     def folded(self, sigma: float, tau: float) -> tuple[float, float]:

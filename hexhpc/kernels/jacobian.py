@@ -24,7 +24,7 @@ class Differences:
 
 
 class FusedJacobian:
-    """The Jacobian in one pass: the `differences`, and the products with the `slopes` at the points."""
+    """The Jacobian in one pass: the `differences`, and the products with the `slopes`."""
 
     def __init__(
         self,

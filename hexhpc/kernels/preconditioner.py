@@ -13,7 +13,7 @@ _PAIRS_PER_VECTOR = VECTOR_BYTES // 4
 
 
 class Entry(NamedTuple):
-    """One diagonal of one component's rows: the `weights` of each pair × the `factors` of each node."""
+    """One diagonal of one component's rows: `weights` of each pair × `factors` of each node."""
 
     component: int
     diagonal: int

@@ -15,7 +15,7 @@ _WORK_ARRAYS = 8
 
 
 class PolynomialStep:
-    """One time step of a polynomial equation on cosines (1, y, x), by the kernel `source/strip.hpp`.
+    """One time step of a polynomial equation on cosines (1, y, x), by `source/strip.hpp`.
 
     `factors` are the six of `Etdrk4`, `in_y` has axes (point, mode), and the `polynomial` starts
     with its highest power.

@@ -49,7 +49,7 @@ class Launch:
 
     @property
     def follower(self) -> bool:
-        """Whether this is not the first copy, which is sure to exist and to print the same messages."""
+        """Whether this is not the first copy, which exists and prints the same messages."""
         return self.direct and self.index > 0
 
     @property

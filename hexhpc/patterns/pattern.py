@@ -233,7 +233,7 @@ class Pattern:
         raise NotImplementedError
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
-        """Name what the coefficients (component, mode) hold, or return None if it is this pattern."""
+        """Name what the coefficients (component, mode) hold, or return None for this pattern."""
         raise NotImplementedError
 
     def holds(self, basis: Modes, cell: NDArray) -> bool:

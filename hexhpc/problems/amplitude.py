@@ -61,7 +61,10 @@ def hexagons(values: dict[str, float]) -> NDArray | None:
 
 @dataclass(frozen=True)
 class AmplitudeProblem:
-    """The field has axes (Z, amplitude). Its mean is held where a step at Z = 0 would put it."""
+    """The discrete amplitude equations, for a field with axes (Z, amplitude).
+
+    The field's mean is held at the value that a step at Z = 0 would have.
+    """
 
     z: NDArray
 

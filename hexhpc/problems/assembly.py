@@ -31,7 +31,7 @@ _ENTRIES_PER_PASS = 500_000
 
 
 def most_entries_per_row(equation: Equation, grid: Grid, per_node: int) -> int:
-    """With nothing built."""
+    """Return a bound on the entries in one row of the Jacobian, without building it."""
     dense = 1 + 2 * _dense_reach(list(equation.terms.uses()), grid.order)
     band = 2 * linear_reach(equation.linear, grid.order) + 1
     if equation.terms.has_outer_operators or equation.kernels or dense > band:
@@ -45,7 +45,7 @@ def _dense_reach(uses: list[Use], order: int) -> int:
 
 
 def node_rows(operator: Linearised, scale: NDArray | None = None) -> "NodeRows | ProbedRows":
-    """Each row is multiplied by its entry in the field `scale`, if there is one. Collective."""
+    """Return this rank's rows of the Jacobian, each times its entry of any `scale`. Collective."""
     uses = operator.uses
     outer = any(part.terms.has_outer_operators for part in operator.terms)
     beyond = _dense_reach(uses, operator.frame.grid.order) > operator.frame.reach
@@ -54,7 +54,7 @@ def node_rows(operator: Linearised, scale: NDArray | None = None) -> "NodeRows |
 
 
 class ProbedRows:
-    """As `NodeRows`, with every block dense, for any operator.
+    """The rows of any Jacobian, as dense blocks that are read off its products with vectors.
 
     Nodes that are more than a band apart share no row, so one product with the Jacobian gives a
     column of each. That takes as many products as a row has entries.

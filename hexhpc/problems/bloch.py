@@ -78,12 +78,12 @@ class BlochOperator:
 
     @property
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """Ranges of σ and τ that hold every wave, or its image under a symmetry."""
+        """Return ranges of σ and τ that hold every wave, or its image under a symmetry."""
         half = self.zone.width / 2
         return (0.0 if self._basis.has_mirror else -half, half), (0.0, self.zone.height)
 
     def sigmas(self, tau: float) -> tuple[float, float]:
-        """The range of σ that, at this τ, symmetry does not repeat."""
+        """Return the range of σ that has to be examined at this τ, given the symmetries."""
         half = self.zone.width / (2 if self.zone.radius == np.inf else 1)
         return -half * bool(tau and not self._basis.has_mirror), half
 
@@ -120,7 +120,7 @@ class BlochOperator:
         return matrix.reshape(size * len(half), -1)
 
     def phase_diffusion(self) -> dict[str, float]:
-        """λ / r² as r → 0 along each axis, for the waves that shift the cell in x and in y.
+        """Return the phase diffusion constants: λ / r² as r → 0, for shifts in x and in y.
 
         With L(r) = L₀ + r L₁ + r² L₂ and the translation v, second-order perturbation theory
         gives the multiplier of v in the solution of L₀ v₂ − λ₂ v = −L₁ v₁ − L₂ v, where

@@ -23,7 +23,7 @@ _SHIFT = 1e-6
 
 @dataclass(frozen=True)
 class CellProblem:
-    """F(u) = 0, with Δ = κ² ∂ξ² + k_y² ∂η² and κ = k_x / repeat.
+    """The steady equation F(u) = 0 on a unit cell, with Δ = κ² ∂ξ² + k_y² ∂η², κ = k_x / repeat.
 
     The cell is even in ξ and η, which leaves it no translations; with no mirror it is even in
     both together. ξ takes the place of t in `basis`. The field holds the cosine coefficients,
@@ -150,7 +150,7 @@ class Cell:
 
     @property
     def holds_pattern(self) -> bool:
-        """In any orientation, since a stretch can turn one into another."""
+        """Whether the cell holds the pattern in any orientation, since a stretch can change that."""
         return self.problem.pattern.holds(self.problem.basis, self.coefficients)
 
     def at_state(self, state: State) -> "Cell":
@@ -162,7 +162,7 @@ class Cell:
         return Cell(replace(self.problem, basis=basis), coefficients, self.values)
 
     def detector(self, mean_over_y: bool) -> NDArray:
-        """The mix of components that is two at a spot, or in the mean over y through a column."""
+        """The mix of components that has the value 2 at a spot, or in the mean of a column."""
         basis = self.problem.basis
         spot = self.coefficients @ (
             (basis.sign >= 0) & ((basis.labels[:, 0] == 0) | (not mean_over_y))
@@ -171,12 +171,12 @@ class Cell:
         return 2 * spot / (spot @ spot)
 
     def at(self, xi: NDArray, eta: NDArray) -> NDArray:
-        """Values with axes (component, η, ξ)."""
+        """Return the cell's values on a mesh of its two phases, with axes (component, η, ξ)."""
         return self.problem.basis.values_at(self.coefficients, (eta, xi))
 
 
 def undistorted(pattern: Pattern) -> Condition:
-    """k_y / k_x is that of the regular pattern."""
+    """Return the condition that k_y / k_x is that of the regular pattern."""
     aspect = pattern.aspect
     assert aspect is not None
     return Condition(lambda state: state.values["ky"] - aspect * state.values["kx"])

@@ -20,7 +20,7 @@ from hexhpc.problems.slabs import LinearisedTerms, uses_in
 
 @dataclass(frozen=True)
 class Linearised:
-    """`frame` plus all the `terms`, on the symmetry class of `frame.basis`.
+    """The linearised equation: the `frame` plus all `terms`, in the symmetry class of its basis.
 
     `detail` is the model's. Where the A_j change with z, each of the `varying` parts is a factor on
     this rank's nodes, and the operator that it multiplies.

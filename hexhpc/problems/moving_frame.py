@@ -93,7 +93,10 @@ class MovingFrame:
         return self._with_same_transport(0 * self.linear, 1.0)
 
     def _with_same_transport(self, linear: NDArray, c: float) -> "MovingFrame":
-        """A further component of `linear` is a given field, which is not transported."""
+        """Return the frame with another linear part.
+
+        Any extra component is given, and does not move.
+        """
         frame = MovingFrame(linear, self.grid, self.waves, c, self.width)
         nodes, more = frame.reach - self.reach, linear.shape[-1] - self.linear.shape[-1]
         frame.transport = np.pad(self.transport, [(nodes, nodes), (0, more), (0, more)])
@@ -129,7 +132,7 @@ class MovingFrame:
 
     @cached_property
     def _in_z(self) -> Callable[[NDArray, NDArray], None]:
-        """All but ∂t."""
+        """Apply the whole operator except ∂t."""
         few = np.count_nonzero(np.diff(self.waves.along)) < _MOST_STENCILS
         return _by_runs(self.waves, self.taps) if few else self._by_powers()
 
@@ -218,7 +221,7 @@ class MovingFrame:
 def _by_runs(
     waves: Waves, taps: Callable[[NDArray], NDArray]
 ) -> Callable[[NDArray, NDArray], None]:
-    """With a stencil for each run of modes that share a wavenumber in y, from their `taps`."""
+    """Apply one stencil to each run of modes that share a wavenumber in y."""
     stencils, start = [], 0
     lengths = (len(list(run)) for _, run in groupby(waves.along))
     for length, equally_long in groupby(lengths):

@@ -60,7 +60,7 @@ class OnPoints(Domain):
         self._matrices: dict[Operator, sparse.csr_matrix] = {}
 
     def _matrix(self, taps: NDArray) -> sparse.csr_matrix:
-        """From the factors (wave, offset in z) by which an operator multiplies each wave."""
+        """The matrix of an operator that multiplies each wave by factors (wave, offset in z)."""
         size, axes = len(taps), tuple(range(1, 1 + len(self._shape)))
         kernel = fft.ifftn(taps.T.reshape(-1, *self._shape), axes=axes).real
         largest = np.abs(kernel).max(axis=axes, keepdims=True)

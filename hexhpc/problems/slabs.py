@@ -102,7 +102,7 @@ def _widened(rows: slice, margin: int) -> slice:
 
 
 def apply_equation(equation: Equation, frame: MovingFrame, padded: NDArray) -> NDArray:
-    """G(u)."""
+    """Return the right-hand side G(u) in the moving frame."""
     padded = np.ascontiguousarray(padded)
     out = np.empty((len(padded) - 2 * frame.width, *padded.shape[1:]))
     for rows, slab in _passes(frame, equation.terms, padded):
@@ -157,7 +157,10 @@ class LinearisedTerms:
             out += self._weight[rows, None, None] * own
 
     def paths(self) -> Iterator[Path]:
-        """With their slopes on this rank's own nodes. A weight counts as part of the first."""
+        """Return the paths, with their slopes on this rank's nodes.
+
+        Any weight is in the first slope.
+        """
         slopes = [
             {key: slope[margin : margin + self._count] for key, slope in stage.items()}
             for stage, margin in zip(self._slopes, self._margins, strict=False)

@@ -40,7 +40,7 @@ class _OnAxes(Domain):
 
 @dataclass(frozen=True)
 class Box:
-    """Fields have axes (component, y, x)."""
+    """An equation on a rectangle, for fields with axes (component, y, x)."""
 
     equation: Equation
     x: Axis
@@ -64,7 +64,7 @@ class Box:
         return self.conserving(self.equation.terms.add_to(np.zeros(v.shape), self.domain, v))
 
     def conserving(self, out: NDArray) -> NDArray:
-        """A flux that is not written as a divergence has a small mean on a grid, by aliasing."""
+        """Remove the small mean that aliasing gives to the rate of a conserved quantity."""
         if (laws := self.equation.conserved).size:
             out[:, 0, 0] -= laws @ (laws.T @ out[:, 0, 0])
         return out
@@ -91,7 +91,7 @@ class Box:
         return v - np.multiply.outer(laws @ laws.T @ v[:, 0, 0], shape / shape[0, 0])
 
     def forcing(self, time: float, origin: float) -> Forcing | None:
-        """What takes the place of `nonlinear` from this time on, in a box at this `origin`."""
+        """The function that replaces `nonlinear` from this time on, for a box at `origin`."""
         return None
 
     def step_at(self, time: float) -> float:

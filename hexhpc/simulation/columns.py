@@ -24,7 +24,7 @@ _FADED = 0.2
 
 @dataclass
 class Columns:
-    """Each column's position, its time of birth, and its side.
+    """The position, the time of birth and the side of each column of spots.
 
     The side is the column's coefficient of the longest wave in y. For hexagons its sign
     says which of the two rows holds the spots, and it is near zero in a column that is almost a
@@ -41,7 +41,7 @@ class Columns:
 
     @property
     def defects(self) -> NDArray:
-        """The columns whose side is not that of the one before, turned by the phase."""
+        """The columns that are defects: those that do not alternate with the one before."""
         side = np.array(self.side)
         return np.flatnonzero((side[1:] * side[:-1].conj()).real * np.cos(self.phase) < 0) + 1
 
@@ -83,7 +83,7 @@ class Columns:
 
     @property
     def are_changing(self) -> bool:
-        """Whether the last two were laid unlike each other."""
+        """Whether the last two columns were laid at different rates."""
         if len(self) < 3:
             return False
         (older, newer), (earlier, later) = np.diff(self.x[-3:]), np.diff(self.time[-3:])
@@ -91,8 +91,10 @@ class Columns:
         return max(abs(newer / older - 1), slow * abs(later / earlier - 1)) > _TRANSIENT_CHANGE
 
     def are_even(self, first: int | None = None) -> bool:
-        """Whether those from this one on, or the later half, are about evenly spaced, with none
-        missed or merged."""
+        """Whether the columns from this one on, by default the later half, are evenly spaced.
+
+        If they are not, some have been missed or have merged.
+        """
         gaps = np.diff(self.x[len(self) // 2 if first is None else first :])
         if not len(gaps):
             return False
@@ -102,7 +104,7 @@ class Columns:
 
     @property
     def come_in_pairs(self) -> bool:
-        """Whether the times between the last few are long and short in turn."""
+        """Whether the times between the last few columns are long and short in turn."""
         gaps = np.diff(self.time[-5:])
         swings = np.diff(gaps) * (-1) ** np.arange(max(len(gaps) - 1, 0))
         least = _LEAST_SWING * gaps.sum() / 4
@@ -114,7 +116,10 @@ class Columns:
         return self.x[-1 if self.side[-1].real > 0 else -2]
 
     def advance(self, first: int, last: int) -> bool:
-        """Whether the last was born after the first. A disordered front may fill in behind it."""
+        """Whether the last column was born after the first.
+
+        A disordered front may fill in behind.
+        """
         return self.time[last] > self.time[first]
 
     def rates(self, first: int, last: int) -> tuple[float, float]:
@@ -157,7 +162,7 @@ class Lines:
         return bool(new.any())
 
     def take_arrivals(self, arrival: NDArray) -> None:
-        """From a checkpoint, which may have them at other points."""
+        """Restore the arrival times of a checkpoint, which may have them at other points."""
         self.arrival, size = arrival, self.signal.shape[1]
         if arrival.shape[1] != size:
             index = np.maximum((np.arange(size) + 0.5) * arrival.shape[1] / size - 0.5, 0)

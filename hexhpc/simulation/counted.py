@@ -41,7 +41,7 @@ _COLUMN_FIELDS = ("x", "time", "side")
 
 
 class CountedStrip(Strip):
-    """Columns are the peaks above one of `detector` · u.
+    """A strip that finds columns of spots, as the peaks above one of `detector` · u.
 
     They are sought in its mean over y if they are solid, or else along the two rows of spots. The
     front may select a pattern of another height than its seed's, which `gain` makes up for.
@@ -93,7 +93,7 @@ class CountedStrip(Strip):
 
     @property
     def sampling_time(self) -> float:
-        """Columns are timed at every step, so this is only the time between two checks."""
+        """The time between two checks of the run. Columns are timed at every step."""
         return max(3.0, 6 * self.dt)
 
     @property
@@ -114,7 +114,7 @@ class CountedStrip(Strip):
         return None if seen == str(self.pattern) else seen  # which is then only fading
 
     def record(self) -> Record | None:
-        """Columns that have stopped coming give no speed."""
+        """Return the record of the columns, or None if they have stopped coming."""
         return self.columns.record() if max(self.columns.time, default=0) > self.time / 2 else None
 
     def latest_rates(self) -> list[float]:
@@ -173,8 +173,11 @@ class CountedStrip(Strip):
         return Observation(Behaviour.OTHER_PATTERN, description, rival=rival)
 
     def mirror_line(self) -> float:
-        """The column about which a guess takes its cell: one with a spot at y = 0, as far back as
-        the wake is the front's own. The further back it is, the less of the core is cut off."""
+        """Return the position of the column about which a first guess takes its unit cell.
+
+        It has a spot at y = 0, and lies as far back as the front's own pattern reaches, so that
+        little of the core is cut off.
+        """
         columns = self.columns
         if disperses(self.box.equation.linear):  # older ones still ring, or have grown unstable
             return columns.last_on_axis
@@ -184,7 +187,7 @@ class CountedStrip(Strip):
         return next((x for x, side in pairs if x > least and side.real > 0), columns.last_on_axis)
 
     def seen(self, length: float = np.inf, rival: Pattern | None = None) -> str:
-        """What this length of the wake holds: the pattern or a `rival`, if all of it does."""
+        """Name the pattern in this length of the wake. A `rival` has to fill all of it."""
         field, x = self.detected(), self.box.x.points
         pattern, with_defects = rival or self.pattern, self.columns.have_late_defects and not rival
         span = self.interface - self.origin
@@ -263,7 +266,7 @@ class CountedStrip(Strip):
                 columns.side.append(side)
 
     def _forward_shift(self, wanted: float) -> float:
-        """To a column away from defects, about which the wake is a mirror image."""
+        """A shift of the box to a column far from defects, about which the wake is symmetric."""
         wake = self.columns_in_box(self.origin + 2, (self.origin + self.interface) / 2)
         if not len(wake):
             return wanted

@@ -37,7 +37,7 @@ class StationaryField:
 
 @dataclass(frozen=True)
 class EndStates:
-    """A `pattern`, which is seen in `detector` · u, beside the state `ahead`.
+    """The two states of a simulation: a `pattern`, seen in `detector` · u, and the state `ahead`.
 
     `waves` has a row (q, l) for each basic wave, where q is only a guess.
     """

@@ -15,7 +15,7 @@ class Stepper(Protocol):
     dt: float
 
     def __call__(self, v: NDArray, forcing: Forcing | None = None) -> NDArray:
-        """One step."""
+        """Take one time step."""
 
 
 def phi_functions(a: NDArray) -> list[NDArray]:
@@ -56,7 +56,7 @@ def _of_matrices(a: NDArray) -> list[NDArray]:
 
 
 def step_factors(symbol: NDArray, dt: float) -> list[NDArray]:
-    """The six matrices of `Etdrk4`: the two exponentials, that of a stage, and those of the sum."""
+    """Return the six matrices of `Etdrk4`: two exponentials, one for a stage, three for the sum."""
     whole, phi1, phi2, phi3 = phi_functions(dt * symbol)
     half, half_phi1, _, _ = phi_functions(dt / 2 * symbol)
     sums = phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2
@@ -82,7 +82,7 @@ class Etdrk4:
         )
 
     def __call__(self, v: NDArray, forcing: Forcing | None = None) -> NDArray:
-        """One step, with any `forcing` in the place of N."""
+        """Take one time step, with any `forcing` in the place of N."""
         nonlinear = forcing or (lambda v, _: self._nonlinear(v))
         drifted, at_v = self._half(v), nonlinear(v, 0.0)
         a = drifted + self._midway(at_v)

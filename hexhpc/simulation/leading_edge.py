@@ -24,12 +24,12 @@ _FASTER = 1e-6
 
 
 def _step_up(x: NDArray) -> NDArray:
-    """From zero to one at x = 0. It falls off faster than any weight grows."""
+    """A smooth step from zero to one at x = 0, whose tail falls faster than any exponential."""
     return special.erfc(-x / _WIDTH) / 2
 
 
 class LeadingEdge:
-    """On the flat state of a box, for small waves that spread as the `root` says.
+    """The leading edge on the flat state of a box, for small waves with this double `root`.
 
     The box is right up to the distance `handover` ahead of the front, and the edge beyond it.
     """

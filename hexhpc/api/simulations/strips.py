@@ -138,5 +138,5 @@ class Strips:
         return {"c": c, "across": across} if self._is_oblique else {"c": c, "kx": across[0]}
 
     def _bounds(self, sizes: Any) -> dict[str, float]:
-        """Name the bounds on the speed and on the wavenumbers, which share the largest of theirs."""
+        """Name the bounds on the speed and on the wavenumbers, which share one bound."""
         return {name: float(np.max(size)) for name, size in self._named(sizes.tolist()).items()}

@@ -71,7 +71,7 @@ def linear_path(row: int, column: int, operator: Operator, shape: tuple[int, ...
 
 
 def merged(paths: Iterable[Path]) -> list[Path]:
-    """Scale each operator to a first coefficient of one, and add up like paths that have one link."""
+    """Scale each operator to a first coefficient of one, and add up like paths of one link."""
     found: dict[Any, Path] = {}
     for number, path in enumerate(paths):
         first, *others = path.links

@@ -17,7 +17,7 @@ from hexhpc.solvers.problem import Inverse, Jacobian, Problem, State
 
 
 def lu_package(ranks: int) -> str:
-    """The sparse LU that this PETSc offers on so many ranks."""
+    """Return the name of the sparse LU package that this PETSc offers on so many ranks."""
     for package in "mumps", "superlu_dist":
         if PETSc.Sys.hasExternalPackage(package):
             return package
@@ -96,7 +96,7 @@ class CollocationProblem:
         return State(self.to_modes(state.field), state.values)
 
     def _weighted(self, state: State, field: NDArray, power: int = 1) -> NDArray:
-        """With the weight of a leading edge, which the modes of a pattern ahead do not have."""
+        """Multiply by the weight of a leading edge, except in the modes of a pattern ahead."""
         if WEIGHT not in state.values:
             return field
         spec, space = self.reduced.spec, self.reduced.space
@@ -190,5 +190,5 @@ class CollocationProblem:
 
 
 def _by_component(field: NDArray) -> NDArray:
-    """From axes (node, component, point) to (component, node and point)."""
+    """Reshape from the axes (node, component, point) to (component, node and point)."""
     return field.swapaxes(0, 1).reshape(field.shape[1], -1)

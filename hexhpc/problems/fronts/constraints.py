@@ -17,7 +17,7 @@ _BIRTH_GRADIENT = 1e-2
 
 @dataclass(frozen=True)
 class Undistorted:
-    """k_y / k_x is that of the regular pattern."""
+    """The constraint that k_y / k_x is that of the regular pattern."""
 
     unknown: str = "ky"
 
@@ -31,7 +31,7 @@ class Undistorted:
 
 @dataclass(frozen=True)
 class DefectPhase:
-    """For a supercell: just behind the interface the core displaces the defects by `phase`.
+    """The constraint that the core displaces a supercell's defects by `phase`, near the interface.
 
     Moving the supercell by one column and half a period in y leaves its lattice in place and moves
     only the defects, so the difference of two such moves is the mode that displaces them. It is
@@ -62,7 +62,7 @@ class DefectPhase:
 
 @dataclass(frozen=True)
 class BirthPhase:
-    """For a supercell: each defect is born at the same moment of the period as in the guess.
+    """The constraint that each defect forms at the same moment of the period as in the guess.
 
     Let τ be the time in which a column is laid. Then u(y + half a period, t ± τ) has the same
     lattice as u, and only its defects are born a column sooner or later. The difference m of these

@@ -25,7 +25,7 @@ def extent(far: FarField, state: State) -> float:
 
 
 def extent_condition(far: FarField) -> Condition:
-    """The scalar `extent` is what its definition gives."""
+    """Return the condition that sets the scalar `extent` equal to its definition."""
 
     def gradient(state: State) -> NDArray:
         u = state.field + far.chi(far.space.z) * far.at(state, far.space.z)
@@ -35,7 +35,7 @@ def extent_condition(far: FarField) -> Condition:
 
 
 def _square(far: FarField, state: State) -> float:
-    """⟨u_h²⟩."""
+    """Return the mean square ⟨u_h²⟩ of the cell."""
     basis = far.cell_problem.basis
     return float((far.spec.marker(basis) * far.cell(state) ** 2 @ basis.weight).sum())
 

@@ -62,7 +62,7 @@ class FarField:
             self._family.close()
 
     def _at_end(self, state: State) -> State:
-        """With the parameter values that hold at this end."""
+        """Return the state with the parameter values that hold at this end."""
         model = self.spec.model
         is_quenched = self.end == AHEAD and model.quenched
         return State(state.field, model.values_ahead(state.values)) if is_quenched else state
@@ -123,7 +123,7 @@ class FarField:
         )
 
     def nearer_gradients(self, state: State) -> list[NDArray | None]:
-        """For the preconditioner: each condition's gradient, moved in if the end is far off."""
+        """The conditions' gradients for the preconditioner, moved inwards from a distant end."""
         distance = self.end * self.space.z
         outer = _PHASE_READING_DISTANCE + 4 * np.pi / self.cell_problem.wavenumber(state.values)
         if self.spec.is_at_rest or outer > self.length - _PHASE_READING_MARGIN:

@@ -82,11 +82,11 @@ class Pushed:
         return complex(values[f"{name}.real"], values.get(f"{name}.imag", 0.0))
 
     def exponent(self, leading: LeadingWaves, values: Mapping[str, float]) -> complex:
-        """ν."""
+        """Return the complex exponent ν of the edge."""
         return complex(-values[DECAY], leading.across if self.real else values[_WAVENUMBER])
 
     def scalars(self, nu: complex, rate: float) -> dict[str, float]:
-        """With this ν, this `rate` in the weight, and no amplitude yet."""
+        """The scalars of an edge with this ν and this `rate` in its weight, but no amplitude."""
         own = {DECAY: -nu.real, _WAVENUMBER: nu.imag}
         return own | dict.fromkeys(self.coefficients, 0.0) | {WEIGHT: rate}
 
@@ -205,7 +205,7 @@ class Walled(Pushed):
 
 @dataclass(frozen=True)
 class Pulled(Pushed):
-    """The edge has a multiple a of the derivative of v exp(ν (z − L)) in ν besides."""
+    """The edge of a pulled front, which adds a times the ν-derivative of v exp(ν (z − L))."""
 
     regime = "pulled"
     amplitudes = ("edge.b", "edge.a")
@@ -232,7 +232,7 @@ EDGES = {"pushed": Pushed, "walled": Walled, "pulled": Pulled}
 
 
 def _normalised(shape: NDArray) -> NDArray:
-    """Such that a fixed mix of the components is one at the origin, which is smooth in ν."""
+    """Scale a wave so that a fixed mix of its components is one, which keeps it smooth in ν."""
     return shape / (shape.sum(axis=0) @ np.pi ** -np.arange(shape.shape[1]))
 
 

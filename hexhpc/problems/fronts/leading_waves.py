@@ -38,7 +38,7 @@ class LeadingWaves:
 
     @classmethod
     def on_flat_state(cls, problem: CellProblem, values: Mapping[str, float]) -> "LeadingWaves":
-        """The pattern's basic wave that is most nearly parallel to the interface leads it."""
+        """The waves on the flat state: the basic wave most nearly parallel to the interface."""
         waves, pattern, model = problem.waves(values), problem.pattern, problem.model
         modes = (problem.basis.index(wave) for wave in pattern.basic_waves)
         mode = min((k for k in modes if k is not None), key=lambda k: waves.along[k])
@@ -52,7 +52,7 @@ class LeadingWaves:
     def on_stripes(
         cls, problem: CellProblem, values: Mapping[str, float], wave: tuple[int, ...], cell: NDArray
     ) -> "LeadingWaves":
-        """Stripes of one `wave` of the pattern, with this `cell`, gain the pattern's next wave."""
+        """The waves on stripes with this `wave` and `cell`: the pattern's next basic wave."""
         basis, model, basic = problem.basis, problem.model, problem.waves(values).basic
         other = np.array(next(one for one in problem.pattern.basic_waves if one != wave))
         cosines = cell[:, [basis.index(labels) for labels in harmonics(basis, wave)]]
@@ -78,7 +78,7 @@ class LeadingWaves:
         return bool(own and locked and root.frequency > _LOCKED)
 
     def on_modes(self, amplitudes: NDArray, basis: Modes) -> NDArray:
-        """From complex amplitudes (z, sideband, component) to a field (z, component, mode)."""
+        """Convert complex amplitudes (z, sideband, component) to a field (z, component, mode)."""
         out = np.zeros((len(amplitudes), amplitudes.shape[-1], basis.size))
         for j, mode in enumerate(self.modes):
             if mode is not None:

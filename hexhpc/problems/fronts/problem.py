@@ -95,7 +95,7 @@ class FrontProblem:
         self.kept, self.old = KeptFactors(), None
 
     def anchor(self, state: State) -> None:
-        """Take this state as the `old` one of the conditions."""
+        """Take this state as the reference for the phase conditions."""
         space, self.old = self.space, state
         for far in self.far_fields:
             far.anchor(state)
@@ -140,7 +140,7 @@ class FrontProblem:
         return [Condition(lambda state: overlap(state) - old, lambda _: row)]
 
     def _on_phases(self, anchor: State) -> Iterator[Condition]:
-        """Over the last wavelength, the core shifts no phase of a far field that streams out."""
+        """Yield the conditions that the core does not shift the phases of a far field."""
         spec = self.spec
         for far in self.far_fields:
             yield from (far.condition(anchor, k) for k in range(spec.free_phases(far.end)))
@@ -158,7 +158,7 @@ class FrontProblem:
         return self.cell_problem.waves(state.values, self.space.basis)
 
     def equation(self, state: State) -> Equation:
-        """Collective, as the model may refuse these parameters."""
+        """Return the equation at this state. Collective, as the model may refuse the parameters."""
 
         def checked() -> Equation:
             for equation in equations(self.spec.model, state.values):
@@ -168,7 +168,7 @@ class FrontProblem:
         return agreed(self.comm, checked)
 
     def frame(self, state: State, waves: Waves | None = None) -> MovingFrame:
-        """Collective, as the ranks may differ by a node in the reach of a kernel."""
+        """Return the linear operator of the moving frame, with a halo that suits all ranks."""
         everywhere, grid = equations(self.spec.model, state.values), self.space.grid
         width = max(halo_width(equation, grid) for equation in everywhere)
         if any(equation.kernels for equation in everywhere):
@@ -250,7 +250,7 @@ class FrontProblem:
     def _linearised(
         self, state: State, waves: Waves | None, with_speed: bool
     ) -> tuple[Linearised, dict[str, tuple[NDArray, NDArray]]]:
-        """And perhaps the residual's derivative in c, on which no condition depends."""
+        """Return G′(u), and `with_speed` also the residual's derivative in c."""
         self.equation(state)
         own = self.frame(state)
         frame, width = own if waves is None else self.frame(state, waves), own.width

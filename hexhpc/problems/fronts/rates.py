@@ -60,7 +60,7 @@ def varying_derivatives(
 
 
 def _own(weight: NDArray, frame: MovingFrame) -> NDArray:
-    """Without the halos."""
+    """Return an array without its halos."""
     return weight[frame.width : -frame.width]
 
 

@@ -73,7 +73,7 @@ class Solution:
 
     @property
     def wavenumber(self) -> float:
-        """κ."""
+        """The lowest wavenumber κ of the cell in x."""
         return self.cell_problem.wavenumber(self.values)
 
     def waves(self, basis: Modes | None = None) -> Waves:
@@ -92,7 +92,7 @@ class Solution:
 
     @property
     def lingers(self) -> bool:
-        """Whether a far field is no solution, so that the front holds only near its interface."""
+        """Whether the pattern is not quite steady, so that the front holds only near its interface."""
         return self.spec.behind.lingers
 
     @property
@@ -121,7 +121,7 @@ class Solution:
                 raise NewtonError(str(error)) from None
 
     def solved(self, problem: FrontProblem, state: State) -> "Solution":
-        """With a state of the problem, and the cells that belong to it."""
+        """Return the solution at this state of the problem, with the cells that belong to it."""
         cells = {far.end: far.cell(state) for far in problem.far_fields}
         return replace(self.with_state(state), cell=cells[BEHIND], ahead=cells.get(AHEAD))
 
@@ -149,7 +149,7 @@ class Solution:
         return new.with_fitted_edge()
 
     def with_fitted_edge(self) -> "Solution":
-        """With the amplitudes of its leading edge, if it has one, read from the core."""
+        """Return the solution with the amplitudes of any leading edge fitted to its core."""
         if self.spec.edge is None:
             return self
         found = self.spec.edge.fitted(self.leading_waves, self.values, self.space, self.core)
@@ -170,7 +170,7 @@ class Solution:
         return replace(self, core=core, values=broadcast(self.space.comm, new))
 
     def simplest(self) -> "Solution":
-        """A front that was allowed to lay its columns in pairs, as a plain one if it does not."""
+        """Return the plain front, if this one could lay its columns in pairs but does not."""
         if not self.spec.pattern.is_paired:
             return self
         plain = self.of_pattern(self.spec.pattern.primitive)
@@ -178,7 +178,7 @@ class Solution:
         return self if lost > _LEAST_ASYMMETRY else plain
 
     def of_pattern(self, pattern: Pattern) -> "Solution":
-        """Cut or padded to the modes of the same lattice with another symmetry."""
+        """Return the solution on the modes of the same lattice with another symmetry."""
         spec, own = self.spec.of_pattern(pattern), self.space.basis
         space = spec.space(self.space.comm, self.grid)
         core, cell = (space.basis.adopt(part, own) for part in (self.core, self.cell))
@@ -222,7 +222,7 @@ class Solution:
         return self.core + self.far_fields()
 
     def far_fields(self, shift: float = 0.0, cut: float | None = None) -> NDArray:
-        """u less the core; or the same with the cut-offs at another place, and moved by `shift`."""
+        """U less the core, perhaps with the cut-offs at another `cut` and moved by `shift`."""
         z, waves, out = self.space.z, self.waves(self.cell_problem.basis), np.zeros(())
         for end, cell in (BEHIND, self.cell), (AHEAD, self.ahead):
             if cell is not None:

@@ -81,7 +81,7 @@ class Constraint(Protocol):
 
     @property
     def options(self) -> dict[str, Any]:
-        """What the result of a branch says of it."""
+        """The keys that the constraint adds to the result of a branch."""
 
     def condition(self, problem: Any) -> Condition:
         """The condition, for a `FrontProblem` that has been anchored."""
@@ -123,14 +123,17 @@ class FrontSpec:
         return next(end.pattern for end in self.ends.values() if end.pattern)
 
     def of_pattern(self, pattern: Pattern) -> "FrontSpec":
-        """With this pattern behind the front, and its wavenumbers given if the others were."""
+        """The specification with this pattern behind, and its wavenumbers given as before."""
         own = frozenset(self.pattern.selected)
         given = self.given - own | frozenset(pattern.selected if own <= self.given else ())
         ahead = EndSpec(pattern, pattern.stripes_wave) if self.ahead.wave else self.ahead
         return replace(self, behind=replace(self.behind, pattern=pattern), ahead=ahead, given=given)
 
     def has_far_field(self, end: int) -> bool:
-        """Fields are measured from the flat state behind, which a quench changes ahead."""
+        """Return whether the field tends to something other than zero at this end.
+
+        Fields are measured from the flat state behind, so a quench gives a far field ahead too.
+        """
         return bool(self.ends[end].pattern or (end == AHEAD and self.model.quenched))
 
     # What follows from the set of given scalars.
@@ -159,7 +162,10 @@ class FrontSpec:
 
     @property
     def interface_scalar(self) -> str:
-        """What the condition at the interface determines. It is monotone through any fold."""
+        """The scalar that the condition at the interface determines.
+
+        It is monotone through a fold.
+        """
         return "extent" if self.is_at_rest else "c"
 
     @property
@@ -210,7 +216,7 @@ class FrontSpec:
 
     @property
     def usually_free(self) -> str:
-        """The one of those that is moved into a window of defects by default."""
+        """The one of the `tuning_scalars` that `--free` is advised to move."""
         return next(iter(self.tuning_scalars))
 
     @property
@@ -249,7 +255,7 @@ class FrontSpec:
         return CellProblem(self.model, self.pattern, basis)
 
     def space(self, comm: Comm, grid: Grid) -> Space:
-        """The core has all the modes of the cell, unless it does not depend on time."""
+        """Return the space of the core: all modes of the cell, or at rest only those along y."""
         basis = self.cell_problem(grid).basis
         basis = basis.at_rest(self.periods) if self.is_at_rest else basis
         return Space(comm, grid, basis, len(self.model.components))

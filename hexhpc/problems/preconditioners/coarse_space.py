@@ -128,8 +128,11 @@ def _spline_shape(linear: NDArray, uses: list[Use], spacing: float) -> tuple[int
 
 @dataclass(frozen=True)
 class CoarseLayout:
-    """The low `modes` of some `waves`, the `share` of their wavenumbers that is divided out, the
-    splines' `knots`, and how far a `spread` reaches."""
+    """The shape of a coarse level: which `modes` of the `waves` it has, and its splines' `knots`.
+
+    `share` is the part of their wavenumbers that is divided out, and `spread` is how many splines a
+    convolution reaches.
+    """
 
     waves: Waves
     modes: NDArray
@@ -139,7 +142,7 @@ class CoarseLayout:
 
     @classmethod
     def of(cls, operator: Linearised, strength: float) -> "CoarseLayout":
-        """Collective."""
+        """Choose the coarse level for an operator. Collective."""
         frame, part = operator.frame, operator.partition
         modes, share, spacing = broadcast(
             part.comm, coarse_space(frame.waves, frame.linear, frame.c, operator.detail, strength)
@@ -151,7 +154,7 @@ class CoarseLayout:
         return cls(frame.waves, modes, share, knots, spread)
 
     def on(self, basis: Modes) -> "CoarseLayout | None":
-        """With the same modes, and their wavenumbers, in another basis that has them in order."""
+        """Return the same layout in another basis, which has these modes in the same order."""
         old = self.waves.basis
         if basis.symmetries != old.symmetries:
             return None
@@ -165,7 +168,7 @@ class CoarseLayout:
 
 
 class CoarseMap:
-    """Between fields on an operator's grid and the functions B_i(z) · mode(c t + share · z, y).
+    """The restriction of fields to the functions B_i(z) · mode(c t + share · z, y), and its inverse.
 
     In the wake of a fast front a mode oscillates in z with its wavenumber across the interface.
     With a share of that divided out, what is left is smooth, and B-splines B_i on knots several

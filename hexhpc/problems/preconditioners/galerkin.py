@@ -35,7 +35,7 @@ _LEAST_DAMPING = 0.03
 
 
 class _Factor(NamedTuple):
-    """`powers[a]` multiplies ∂z^a. Any `spread` takes spline i to Σ_d spread[d] B_(i+d)."""
+    """An operator on splines. `powers[a]` multiplies ∂z^a, and `spread` mixes neighbouring ones."""
 
     powers: dict[int, NDArray]
     spread: NDArray | None
@@ -43,7 +43,7 @@ class _Factor(NamedTuple):
 
 @dataclass(frozen=True)
 class CoarseFunctions:
-    """The mode k of the `pairs` has the carrier `share` · across_k. `z` has this rank's nodes.
+    """The coarse level's splines and modes. Mode k has the carrier wavenumber `share` · across_k.
 
     A spread reaches `spread` splines on each side.
     """
@@ -59,7 +59,7 @@ class CoarseFunctions:
         return self.share * self.pairs.waves.across[self.pairs.modes]
 
     def factors(self, operator: Operator, with_dx: bool, projected: bool) -> Iterator[_Factor]:
-        """An operator's polynomial and its convolutions. Its result may have to be `projected`."""
+        """Split an operator into its polynomial and its convolutions, perhaps `projected` on splines."""
         if operator.local:
             spread = self._spread(IDENTITY, True) if projected else None
             yield _Factor(self._powers(operator, with_dx), spread)
@@ -68,7 +68,7 @@ class CoarseFunctions:
             yield _Factor(self._powers(IDENTITY, with_dx), spread)
 
     def _powers(self, operator: Operator, with_dx: bool) -> dict[int, NDArray]:
-        """Of Σ_p c_p ((∂z + θ)² − l²)^p, times ∂z + θ if it is `with_dx`."""
+        """The coefficients in ∂z of Σ_p c_p ((∂z + θ)² − l²)^p, times ∂z + θ if `with_dx`."""
         minus_l2, theta = -np.square(self.pairs.waves.along[self.pairs.modes]), 1j * self._carriers
         out: dict[int, NDArray] = {}
         for p, c in enumerate(operator.powers):
@@ -130,7 +130,7 @@ class PathBlocks:
                 self._averages[a, b] = near.fetch(averages) if wider else averages
 
     def add_to(self, blocks: NDArray, first: int) -> NDArray:
-        """`blocks` has axes (own spline from the `first` on, offset in the band, mode, mode)."""
+        """Add the path to `blocks`, with axes (own spline from the `first`, offset, mode, mode)."""
         pairs, count, margin = self._functions.pairs, len(blocks), self._margin
         rows, reach = count + 2 * margin, self._functions.spread
         products = {}

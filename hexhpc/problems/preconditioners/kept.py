@@ -53,14 +53,17 @@ class KeptFactors:
 
 @dataclass(frozen=True)
 class Occasion:
-    """A `state` that needs factors. The wake's phase drifts with the `selected` scalars."""
+    """A `state` for which factors are needed. They age as its `selected` scalars change."""
 
     kept: KeptFactors
     state: State
     selected: tuple[str, ...]
 
     def inherited(self, operator: Linearised, strength: float) -> tuple[LowModes, Wear] | None:
-        """A coarse level from earlier factors; or else room is made for new ones. Collective."""
+        """Return a coarse level from earlier factors, or else free memory for new ones.
+
+        Collective.
+        """
         comm, items = operator.partition.comm, self.kept.items
         items[:] = [item for item in items if not item.wear.is_worn_out]
         for item in reversed(items):
@@ -78,7 +81,7 @@ class Occasion:
         return None
 
     def keep(self, operator: Linearised, strength: float, low: LowModes, wear: Wear) -> None:
-        """Collective."""
+        """Keep the factors of a coarse level for later solves. Collective."""
         if factors := low.solver.factors:
             front = (
                 operator.frame.grid,

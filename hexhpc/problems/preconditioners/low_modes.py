@@ -32,8 +32,11 @@ class LowModes:
     def of(
         cls, operator: Linearised, paths: list[Path], shift: float, strength: float
     ) -> "LowModes":
-        """A `strength` over one resolves so many times finer detail, and factorises in double
-        precision, which a slow front of a system with fast diffusion needs."""
+        """Build and factorise the coarse level.
+
+        A `strength` over one resolves finer detail by that factor, and uses double precision. A
+        slow front of a system with fast diffusion needs that.
+        """
         frame, functions = operator.frame, CoarseMap(operator, CoarseLayout.of(operator, strength))
         shift -= spurious_damping(frame.waves, frame.linear, strength)
         matrix = _galerkin_matrix(operator, paths, functions, shift)

@@ -51,7 +51,7 @@ class _Frozen(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> "_Frozen | None":
-        """None for a path of odd order in x or y, whose slopes have next to no mean."""
+        """Average a path, or return None if it is odd in x or y, so that its slopes have no mean."""
         ways = [way for link in path.links for way in (link.outer, link.inner)]
         if ways.count(X) % 2 or ways.count(Y) % 2:
             return None
@@ -61,7 +61,7 @@ class _Frozen(NamedTuple):
         return cls(path.row, path.column, operator, ways.count(X), ways.count(Y), mean, inside)
 
     def kernels(self, across: NDArray, along: NDArray, detail: float) -> NDArray:
-        """Its convolutions as numbers: their symbol on the longest waves that are left to us.
+        """Replace each convolution by a number: its symbol on the longest waves of the fine level.
 
         A number acts on longer waves in z too, and could make them grow. So if the symbol is
         smaller on those, that is taken.
@@ -74,7 +74,7 @@ class _Frozen(NamedTuple):
         return np.where(np.abs(long) < np.abs(fine), long, fine)
 
     def taps(self, frame: MovingFrame, modes: NDArray, detail: float) -> NDArray:
-        """With axes (mode, offset)."""
+        """Return the path's stencil in z for each mode, with axes (mode, offset)."""
         along, local = frame.waves.along[modes], self.operator.local
         out = np.zeros((len(modes), 2 * frame.reach + 1))
         if local:
@@ -189,7 +189,7 @@ def _band_width(frame: MovingFrame) -> int:
 
 
 def _by_diagonals(frame: MovingFrame, taps: NDArray) -> NDArray:
-    """From taps (mode, offset, i, j) to the entries (i, diagonal, mode) of a node's rows."""
+    """Rearrange stencils (mode, offset, i, j) as the entries (i, diagonal, mode) of a band."""
     size, width = frame.linear.shape[-1], _band_width(frame)
     out, offsets = (
         np.zeros((size, 2 * width + 1, len(taps))),

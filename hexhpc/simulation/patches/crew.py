@@ -27,7 +27,7 @@ LEAST_ROWS = 8
 
 
 class _InSlabs(Domain):
-    """Every method is collective."""
+    """A square box whose rows are split among ranks. Every method is collective."""
 
     def __init__(self, box: Box, rows: Partition) -> None:
         super().__init__(box.x.wavenumbers, box.y.wavenumbers[rows.rows, None])
@@ -114,7 +114,7 @@ class Crew:
         return v, lines
 
     def _order(self, order: tuple[float, int] | None) -> tuple[float, int] | None:
-        """The others sleep while rank 0 is busy. It looks for signals by itself."""
+        """Send an order to the other ranks, which sleep while rank 0 is busy."""
         wait_for(self._comm.Ibarrier())
         return broadcast(self._comm, order)
 
@@ -155,7 +155,7 @@ class Crew:
         return self._box.conserving(out) if self._comm.rank == 0 else out
 
     def _pointwise(self, number: int, values: list[NDArray]) -> Sequence[Any]:
-        """A model may fail on one rank's points alone, and that rank has to go on exchanging."""
+        """Evaluate the model on this rank's points, and go on exchanging even if it fails there."""
         stage = self._box.equation.terms.stages[number]
         try:
             return stage.function(values)

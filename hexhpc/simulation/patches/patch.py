@@ -16,8 +16,10 @@ _DECAY_LENGTHS = 22.0
 
 
 class Patch:
-    """The box is a quarter of the plane between mirrors, or periodic with the patch about its
-    first point. A spot is a peak above one of `detector` · u.
+    """A simulated patch, whose spots are the peaks above one of `detector` · u.
+
+    The box is a quarter of the plane between mirrors, or is periodic with the patch about its first
+    point.
 
     If the flat state is unstable, the edge of the patch falls off at the rate `decay`.
     """
@@ -44,7 +46,7 @@ class Patch:
         return float(self.box.x.points[0] + index * self.box.x.step)
 
     def _signals(self, lines: NDArray | None = None) -> NDArray:
-        """From the coefficients along the two axes, which are the present ones by default."""
+        """The detector's signal along the two axes, by default from the present coefficients."""
         axis = self.box.x
         if lines is None:
             on_axis = axis.functions(np.zeros(1))[0]
@@ -66,7 +68,7 @@ class Patch:
             self._clear_far_field(_DECAY_LENGTHS / self.decay)
 
     def _clear_far_field(self, reach: float) -> None:
-        """This far beyond a circle about all that has grown, whether that is hexagons or not."""
+        """Restore the flat state from this distance beyond a circle round all that has grown."""
         axis, u = self.box.x, self.box.values(self.v)
         x = axis.points if axis.even else np.minimum(axis.points, axis.length - axis.points)
         radius = np.hypot.outer(x, x)

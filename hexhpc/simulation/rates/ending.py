@@ -41,7 +41,7 @@ def failure(strip: Strip) -> Observation | None:
 
 
 def giving_way(strip: Strip) -> Observation | None:
-    """That another pattern has overtaken the interface, if one has."""
+    """Report that another pattern has overtaken the interface, if one has."""
     if (other := strip.overtaken_by) is None:
         return None
     reason = f"the {strip.pattern.name} give way to another pattern, {other}"

@@ -81,7 +81,7 @@ class Refinements:
             self._final = self._errors()
 
     def _errors(self) -> dict[str, float]:
-        """For each number that the first run gives. One that another lacks is not known at all."""
+        """Return the error of each number of the first run; infinite if another run lacks it."""
         first, *others = (self._rates(run) if run.finite else {} for run in self._runs)
         errors = {name: 0.0 for name, value in first.items() if value is not None}
         for other in others:
@@ -92,7 +92,7 @@ class Refinements:
         return {name: error + shared for name, error in errors.items()}
 
     def added_to(self, transients: Mapping[str, float]) -> dict[str, float]:
-        """The whole bars. A number that the runs were too short for gets their largest error."""
+        """Return the whole error bars. A number that the runs lack gets their largest error."""
         errors = self._errors() if self._final is None else self._final
         largest = max(errors.values(), default=0.0)
         return {name: bar + errors.get(name, largest) for name, bar in transients.items()}
@@ -105,7 +105,7 @@ class Refinements:
         return {"time": self._time, **own}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        """Runs that have not been saved catch up from their seeds."""
+        """Restore the runs from a checkpoint. Any that it lacks catch up from their seeds."""
         self._final, self._time = saved.get("errors"), saved.get("time", 0.0)
         for k, run in enumerate(self._runs):
             if f"run{k}" in saved:

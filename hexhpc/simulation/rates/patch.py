@@ -38,7 +38,7 @@ def compared_rates(patch: Patch) -> dict[str, float | None]:
 
 
 def patch_transients(patch: Patch) -> dict[str, float]:
-    """Bounds on how far those are from their values on a patch that has grown for ever."""
+    """Return bounds on how far the speeds and wavenumbers are from those of an infinite patch."""
     rates, errors = compared_rates(patch), {}
     for axis, name in enumerate("xy"):
         position, birth = patch.spots(axis)

@@ -16,7 +16,7 @@ _RANGES_LEFT = 5.0
 
 @dataclass(frozen=True)
 class Record:
-    """The `rows` have the time, X, and each ψ_j.
+    """The history of a front: `rows` of the time, the interface's position X, and each phase ψ_j.
 
     If they are whole cycles apart, `late_cycles` of those make the second half of the run.
     """
@@ -25,7 +25,7 @@ class Record:
     late_cycles: int | None = None
 
     def _stretch(self, first: float, last: float) -> tuple[NDArray, NDArray]:
-        """The rows between two shares of the run, and a weight for each step from row to row."""
+        """The rows between two fractions of the run, and a weight for each step between them."""
         count = len(self.rows) - 1
         span = 2 * self.late_cycles if self.late_cycles else count
         start = max(count - int(np.ceil((1 - first) * span)), 0)

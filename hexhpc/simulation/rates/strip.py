@@ -33,7 +33,7 @@ Track = list[list[float]]
 
 
 class Measurement(NamedTuple):
-    """Each array has c, and then the selected wavenumbers if those are known."""
+    """The rates of a strip and their errors. Each array has c, and then any known wavenumbers."""
 
     rates: NDArray
     error: NDArray
