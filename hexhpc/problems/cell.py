@@ -150,7 +150,7 @@ class Cell:
 
     @property
     def holds_pattern(self) -> bool:
-        """Whether the cell holds the pattern in any orientation, since a stretch can change that."""
+        """Whether the cell holds the pattern in any orientation, as a stretch can change that."""
         return self.problem.pattern.holds(self.problem.basis, self.coefficients)
 
     def at_state(self, state: State) -> "Cell":

@@ -82,7 +82,7 @@ class CellFamily:
         return cell if linalg.norm(new - old) < _BRANCH_JUMP * linalg.norm(old) else None
 
     def _by_chords(self, state: State) -> NDArray | None:
-        """Solve by the chord method from the latest cell, with the factors that Newton's method left."""
+        """Solve by the chord method from the latest cell, with Newton's last factors."""
         if not self._known or (inverse := self._newton.latest_inverse) is None:
             return None
         cell, last = next(reversed(self._known.values())), inf

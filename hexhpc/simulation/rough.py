@@ -19,7 +19,7 @@ _HIGHEST_DEGREE, _MISFIT, _RANGE = 7, 1e-9, 4.0
 
 @dataclass(frozen=True)
 class RoughBox(Box):
-    """The compiled step serves one field between mirrors, with a polynomial as nonlinear term."""
+    """A box with a compiled step, for one field between mirrors and a polynomial nonlinearity."""
 
     def stepper(self, dt: float) -> Stepper:
         fits = self.x.even and self.y.even and self.x.size % 2 == 0
@@ -30,7 +30,7 @@ class RoughBox(Box):
 
     @cached_property
     def _polynomial(self) -> NDArray | None:
-        """With its highest power first."""
+        """The coefficients of the nonlinearity, highest power first, if it is a polynomial."""
         terms = self.equation.terms
         if self.equation.components > 1 or terms.uses_gradient or not terms.is_function_of_jet:
             return None

@@ -14,7 +14,7 @@ from hexhpc.simulation.etdrk4 import Forcing
 
 @dataclass(frozen=True)
 class SteppedBox(Box):
-    """The step is at x = start + speed · t. `equation` is that behind it.
+    """A box with a quench at x = start + speed · t. `equation` holds behind the step.
 
     The scheme treats the linear part of one side exactly, and the rest explicitly. That is stable
     if this side has the larger coefficients of the highest derivatives.

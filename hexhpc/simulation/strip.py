@@ -102,7 +102,7 @@ class Strip(ABC):
         return None
 
     def uncounted(self) -> Observation | None:
-        """Why the interface advances and yet makes no `progress`, if it does so."""
+        """Return why no columns are counted although the interface advances, if that is so."""
         return None
 
     @abstractmethod
@@ -193,7 +193,7 @@ class Strip(ABC):
                 self._supply(lead)
 
     def advance_safely(self, duration: float) -> None:
-        """`advance`, with a shorter time step from here on if the pattern has outgrown its own.
+        """Step on like `advance`, and shorten the time step if the pattern has outgrown it.
 
         It then goes back to the start of the call before, as the blow-up may have begun in that.
         """
@@ -248,7 +248,10 @@ class Strip(ABC):
             self._move_box(-int(BOX_SHIFT / step) * step)
 
     def _forward_shift(self, wanted: float) -> float:
-        """By whole steps. The wake is no mirror image about the new boundary, but mends itself."""
+        """Return a shift of the box by whole grid steps.
+
+        The wake mends itself at the new boundary.
+        """
         return int(wanted / self.box.x.step) * self.box.x.step
 
     def _move_box(self, shift: float) -> None:

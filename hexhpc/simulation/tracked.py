@@ -39,7 +39,7 @@ _SAME_WAVENUMBER = 2e-3
 
 
 class TrackedStrip(Strip):
-    """Each call of `advance` samples the interface, and the phases some way behind it."""
+    """A strip that samples the interface, and the phases behind it, at each call of `advance`."""
 
     creep = 1.0
     transient_columns = 20
@@ -72,7 +72,7 @@ class TrackedStrip(Strip):
 
     @property
     def finite(self) -> bool:
-        """The transforms are orthonormal, so the coefficients have the norm of the field."""
+        """Whether the field has not blown up, judged by the norm of its coefficients."""
         return bool(np.vdot(self.v, self.v) < self._largest_square)
 
     @property
@@ -131,7 +131,7 @@ class TrackedStrip(Strip):
         self._samples = np.vstack([self._samples, [self.time, place, *phases]])
 
     def lead(self) -> float:
-        """Another pattern may run ahead of the interface."""
+        """Return the position of the foremost pattern, which may be another one than ours."""
         if self.is_quenched or self.ends.slack == np.inf:
             return super().lead()
         return max(self.interface, self._edge(self._field(), _LEVEL_OF_ANY * self._sizes[1]))
@@ -158,14 +158,14 @@ class TrackedStrip(Strip):
         return (guess + turn / _LAG)[: len(self.pattern.selected)].tolist()
 
     def _motion(self) -> Record:
-        """All samples, with the whole turns of the phases. Those turn as the interface moves."""
+        """Return all samples, with the phases unwrapped as the interface moves."""
         steps = np.diff(self._samples, axis=0)
         expected = np.outer(steps[:, 1], self.ends.waves[: len(self.pattern.selected), 0])
         steps[:, 2:] = expected + np.angle(np.exp(1j * (steps[:, 2:] - expected)))
         return Record(np.vstack([self._samples[0], steps]).cumsum(axis=0))
 
     def record(self) -> Record | None:
-        """The phases mean nothing unless the interface has passed a spot of its own pattern."""
+        """Return the record, once the interface has passed a spot of its own pattern."""
         count = len(self._samples)
         has_moved = abs(self.interface - self._samples[count // 2, 1]) > 2 * np.pi
         is_measured = count >= _LEAST_SAMPLES and has_moved and self.wake() == str(self.pattern)

@@ -59,7 +59,7 @@ class Continuation:
     effort: Effort = field(default_factory=Effort)
 
     def start(self, curve: Curve, state: State, heading: Mapping[str, float]) -> Point:
-        """The first point. It is left in the direction in which the scalars change as `heading`."""
+        """Return the first point, with its tangent pointing the way that `heading` says."""
         return self._first(self.resume(curve, state, heading, self.max_step / 4))
 
     def branch_off(self, curve: Curve, state: State, direction: State) -> Point:

@@ -20,7 +20,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Bound:
-    """The run ends exactly where the scalar `name` reaches `value`."""
+    """A value of the scalar `name` on which a run ends exactly."""
 
     name: str
     value: float

@@ -24,7 +24,7 @@ class EigenError(SolverError):
 
 
 class StalledSolveError(EigenError):
-    """A linear solve inside it did not. That may be the preconditioner's fault."""
+    """A linear solve inside the eigensolver did not converge, perhaps for a poor preconditioner."""
 
 
 def nearest(

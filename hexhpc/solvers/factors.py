@@ -17,7 +17,7 @@ class Factors:
         self._strongest = 0
 
     def inverse(self, jacobian: Jacobian, state: State) -> Inverse:
-        """The one that is kept if it still serves, or else a new one."""
+        """Return the kept preconditioner if it still serves, or else a new one."""
         if self._inverse is None or jacobian.exact or self._inverse.outdated(state.values):
             self.forget()
             ways = jacobian.factorise, *jacobian.stronger
@@ -36,7 +36,7 @@ class Factors:
         self.close()
 
     def close(self) -> None:
-        """Let go of them. The problem may offer them to a later solve."""
+        """Release the factors. The problem may offer them to a later solve."""
         if self._inverse is not None:
             self._inverse.close()
         self._inverse = None

@@ -91,7 +91,7 @@ def stack(x: State, v: State) -> State:
 
 
 def split(state: State) -> tuple[State, State]:
-    """x and v."""
+    """Split the state of a fold problem into the solution x and the null vector v."""
     x = {name: value for name, value in state.values.items() if not name.endswith("'")}
     v = {name[:-1]: value for name, value in state.values.items() if name.endswith("'")}
     return State(state.field[0], x), State(state.field[1], v)

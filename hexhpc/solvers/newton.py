@@ -91,7 +91,7 @@ class Newton:
         self._drop_operators()
 
     def _drop_operators(self) -> None:
-        """PETSc's callbacks tie this object in a cycle; the fields must not wait for that to go."""
+        """Free the operators now, since PETSc's callbacks keep this object alive in a cycle."""
         for shell in self._shells:
             shell.forget()
 
@@ -171,7 +171,7 @@ class Newton:
         return self._linear_solve(problem, state, np.zeros_like(state.field), conditions, gain)
 
     def polished(self, problem: Problem, state: State) -> State:
-        """After one more full step, for a solution whose residual is lost in rounding.
+        """Take one more full Newton step, for a solution whose residual is lost in rounding.
 
         High derivatives magnify rough rounding errors, which hide a smooth residual from the norm.
         The step damps the rough part as much, and removes the smooth one.

@@ -87,7 +87,7 @@ class BandRows(Protocol):
 
 @dataclass(frozen=True)
 class Jacobian:
-    """Derivatives with respect to the field. Those in the scalars are mostly Newton's business."""
+    """The derivatives in the field. Newton's method takes most of those in the scalars itself."""
 
     #: The derivative of the field equation, applied to a field.
     apply: Operator
@@ -205,8 +205,10 @@ def scalar_columns(
     conditions: NDArray,
     known: Mapping[str, tuple[NDArray, NDArray]] | None = None,
 ) -> tuple[NDArray, NDArray]:
-    """The derivatives of this residual's two parts in each unknown scalar: those that are `known`,
-    and the others by differences."""
+    """Return the derivatives of the equation and of the conditions in each unknown scalar.
+
+    Those that are not `known` are taken by differences.
+    """
     count = len(problem.unknowns)
     b, d = np.empty((count, state.field.size)), np.empty((count, count))
     for k, name in enumerate(problem.unknowns):

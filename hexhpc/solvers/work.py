@@ -17,7 +17,7 @@ _done = 0
 
 
 def _count(steps: int, unknowns: int, components: int, cost: tuple[int, int]) -> None:
-    """The components of a system are coupled, so each of its unknowns costs more."""
+    """Add work to the count. Each unknown of a system costs more, as its components are coupled."""
     global _done
     _done += steps * cost[0] * (unknowns * (1 + components) // 2 + cost[1])
 
@@ -27,7 +27,7 @@ def count_time_steps(steps: int, unknowns: int, components: int) -> None:
 
 
 def count_newton_steps(steps: int, unknowns: int, components: int) -> None:
-    """`unknowns` is their number on all ranks together."""
+    """Count the work of Newton steps with so many `unknowns` on all ranks together."""
     _count(steps, unknowns, components, _NEWTON_STEP)
 
 
@@ -39,7 +39,7 @@ class Budget:
 
     @property
     def left(self) -> float:
-        """By this rank's count."""
+        """The work that is left, by this rank's count."""
         return max(self._units - (_done - self._start) / _UNIT, 0.0)
 
     def share(self, fraction: float) -> "Budget":
@@ -47,5 +47,8 @@ class Budget:
         return Budget(fraction * self.left)
 
     def exhausted(self, comm: Comm) -> bool:
-        """By the count of rank 0, which runs the simulations. Collective."""
+        """Return whether the budget is spent, by the count of rank 0, which simulates.
+
+        Collective.
+        """
         return broadcast(comm, not self.left)

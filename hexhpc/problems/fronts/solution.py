@@ -92,7 +92,7 @@ class Solution:
 
     @property
     def lingers(self) -> bool:
-        """Whether the pattern is not quite steady, so that the front holds only near its interface."""
+        """Whether the pattern is not quite steady, so the front holds only near its interface."""
         return self.spec.behind.lingers
 
     @property

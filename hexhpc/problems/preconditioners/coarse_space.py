@@ -168,7 +168,7 @@ class CoarseLayout:
 
 
 class CoarseMap:
-    """The restriction of fields to the functions B_i(z) · mode(c t + share · z, y), and its inverse.
+    """The maps between fields and the coarse functions B_i(z) · mode(c t + share · z, y).
 
     In the wake of a fast front a mode oscillates in z with its wavenumber across the interface.
     With a share of that divided out, what is left is smooth, and B-splines B_i on knots several

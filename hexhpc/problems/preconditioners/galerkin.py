@@ -59,7 +59,7 @@ class CoarseFunctions:
         return self.share * self.pairs.waves.across[self.pairs.modes]
 
     def factors(self, operator: Operator, with_dx: bool, projected: bool) -> Iterator[_Factor]:
-        """Split an operator into its polynomial and its convolutions, perhaps `projected` on splines."""
+        """Split an operator into its polynomial and its convolutions, perhaps `projected`."""
         if operator.local:
             spread = self._spread(IDENTITY, True) if projected else None
             yield _Factor(self._powers(operator, with_dx), spread)

@@ -51,7 +51,7 @@ class _Frozen(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> "_Frozen | None":
-        """Average a path, or return None if it is odd in x or y, so that its slopes have no mean."""
+        """Average a path, or return None if it is odd in x or y, and so has no mean."""
         ways = [way for link in path.links for way in (link.outer, link.inner)]
         if ways.count(X) % 2 or ways.count(Y) % 2:
             return None

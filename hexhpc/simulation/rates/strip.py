@@ -89,8 +89,10 @@ def has_settled(strip: Strip) -> bool:
 
 
 def _lags(strip: Strip) -> tuple[float, float]:
-    """What a pulled front lacks of its speed in the second half of the run: by its approach, and in
-    the end, as its edge is cut off."""
+    """Return what a pulled front lacks of its speed in the second half of the run.
+
+    One part is due to its slow approach. The other remains for ever, as its edge is cut off.
+    """
     root = strip.ends.root
     assert root is not None
     length = leading_edge.LENGTH if strip.edge else strip.ends.reach * root.decay
@@ -116,7 +118,10 @@ def _pulled_limit(strip: Strip, record: Record) -> tuple[NDArray, NDArray]:
 
 
 def _extrapolated(strip: Strip, record: Record, share: float) -> NDArray:
-    """From this first share of the run. The term in 1 / t is known for c, and fitted for q_j."""
+    """Extrapolate the rates to t = ∞, from this fraction of the run on.
+
+    The term in 1 / t is known for c, and is fitted for each q_j.
+    """
     assert strip.ends.root is not None
     powers, rates = [], []
     for first, last in share * _STRETCHES:

@@ -44,7 +44,7 @@ class CyclicReduction:
 
 
 class _Level:
-    """Rows 2k are removed and rows 2k + 1 are kept; k numbers both sets."""
+    """One level of the reduction, which removes the rows 2k and keeps the rows 2k + 1."""
 
     def __init__(self, partition: Partition, blocks: NDArray) -> None:
         removed = Partition(partition.comm, (partition.edges + 1) // 2)

@@ -45,7 +45,7 @@ class BandMatrix:
 
     @property
     def _per_pass(self) -> int:
-        """Block rows, in whole groups."""
+        """The number of block rows that are made at one time, which is a whole number of groups."""
         rows = max(_ENTRIES_PER_PASS // ((2 * self.reach + 1) * self.block**2), self.batch)
         return -(-rows // self.reach) * self.reach
 
@@ -73,7 +73,7 @@ class BandMatrix:
         return matrix
 
     def in_groups(self, dtype: type) -> Callable[[int], NDArray]:
-        """What makes each of this rank's groups, with axes ([lower, diagonal, upper], i, j)."""
+        """A function that makes each of this rank's groups: ([lower, diagonal, upper], i, j)."""
         rows, reach, block = self.rows, self.reach, self.block
         latest = lru_cache(maxsize=1)(self._pass)
 

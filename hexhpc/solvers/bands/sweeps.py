@@ -17,21 +17,21 @@ class Sweeps:
         self._rows[row] = blocks
 
     def forward(self, r: NDArray, before: NDArray) -> NDArray:
-        """y_k = D⁻¹ (r_k − L y_{k−1})."""
+        """Sweep forwards: y_k = D⁻¹ (r_k − L y_{k−1})."""
         y = np.empty_like(r)
         for k, (behind, inverse, _) in enumerate(self._rows):
             y[k] = before = inverse @ (r[k] - behind @ before)
         return y
 
     def backward(self, y: NDArray, after: NDArray) -> NDArray:
-        """x_k = y_k − D⁻¹U x_{k+1}, in the place of y."""
+        """Sweep backwards, overwriting y: x_k = y_k − D⁻¹U x_{k+1}."""
         for k in reversed(range(len(y))):
             y[k] = after = y[k] - self._rows[k, 2] @ after
         return y
 
 
 def sweeps(count: int, size: int, dtype: type, rounded: bool) -> Sweeps | CompiledSweeps:
-    """The compiled ones may keep factors of single precision `rounded` to 16 bits."""
+    """Return empty factors. Compiled ones in single precision may be `rounded` to 16 bits."""
     if library.available():
         return CompiledSweeps(count, size, dtype, rounded)
     return Sweeps(count, size, dtype)

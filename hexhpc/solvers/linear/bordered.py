@@ -72,7 +72,7 @@ class Bordered:
 
 @dataclass(frozen=True)
 class Layout:
-    """A PETSc vector holds each rank's part of the field; the scalars follow on the last rank."""
+    """The layout of a PETSc vector: each rank's part of the field, then the scalars."""
 
     comm: Comm
     size: int

@@ -111,7 +111,7 @@ def _residual(matrix: Any, b: Any, x: Any, w: Any) -> float:
 
 
 def _products(old: NDArray, new: NDArray) -> NDArray:
-    """Those of the old vectors with the new one, and with the last of themselves."""
+    """Return the products of the old Krylov vectors with the new one, and with their own last."""
     out = np.zeros((2, len(old)))
     for start in range(0, len(new), _BLOCK):
         part = old[:, start : start + _BLOCK]

@@ -43,7 +43,7 @@ def configure(snes: Any, comm: Comm, prefix: str, unknowns: int, is_assembled: b
 
 
 def made_flexible(ksp: Any) -> bool:
-    """Have our GMRES keep the preconditioned vectors too, if it has broken down without them."""
+    """Switch our GMRES to its flexible form if it has broken down, and return whether it did."""
     if not _is_broken(ksp) or ksp.getPythonContext().is_flexible:
         return False
     ksp.getPythonContext().is_flexible = True
