@@ -51,7 +51,7 @@ class Points:
 
     @property
     def spread(self) -> list[int]:
-        """The first, the middle and the last."""
+        """Return the first, the middle and the last point."""
         return sorted({0, len(self) // 2, len(self) - 1})
 
     def at(self, index: int) -> dict[str, float]:
@@ -131,7 +131,7 @@ def _completed(row: Row, front: Front) -> Row:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Without the progress of a single front. Its warnings are in its row."""
+    """Solve without logging the progress of a single front. Its warnings go in its row."""
 
     def silent(_: logging.LogRecord) -> bool:
         return False

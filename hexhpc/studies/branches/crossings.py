@@ -45,7 +45,7 @@ _SAFETY = 1.5
 
 @dataclass(frozen=True)
 class Exponents:
-    """Those of one class, by their real parts, each with the `type` of its crossing."""
+    """The Floquet exponents of one symmetry class, by real part, with their `types` of crossing."""
 
     values: list[complex]
     types: list[str]
@@ -53,7 +53,9 @@ class Exponents:
 
     @classmethod
     def of(cls, spectrum: Spectrum, kind: Disturbances) -> "Exponents":
-        """An exponent that crosses next to a neutral one forms a Jordan block with it.
+        """Select a class's exponents from a spectrum.
+
+        An exponent that crosses next to a neutral one forms a Jordan block with it.
 
         An error ε then moves each by √ε, but their sum only by ε. So the one nearest to zero is
         given the sum.
@@ -100,7 +102,7 @@ class Step:
         self._points = {0.0: before, after.taken: after}
 
     def bifurcations(self) -> list[Point]:
-        """In their order along the step, each with its `type`, `symmetry` and `frequency`."""
+        """The bifurcations in this step, each with its `type`, `symmetry` and `frequency`."""
         found: list[tuple[float, Point]] = []
         for kind in self._ends[1].kinds:
             try:
@@ -132,7 +134,7 @@ class Step:
             yield from self._located(kind, k, low, high)
 
     def _without_fold(self, ranks: list[int], growing: Exponents) -> list[int]:
-        """The real exponent of a fold is left to the branch, which solves for that exactly."""
+        """Leave out the real exponent that crosses at a fold: the branch locates folds itself."""
         real = [k for k in ranks if abs(growing.values[k].imag) <= growing.noise]
         ends = (e for (_, place), e in self._known.items() if place in (0.0, self._after.taken))
         marginal = any(abs(v) < _FOLD_MARGIN * e.noise for e in ends for v in e.values)
@@ -146,7 +148,7 @@ class Step:
         return self._points[place]
 
     def _exponents(self, kind: Disturbances, place: float, count: int = 0) -> Exponents:
-        """At least `count` of them, at this distance along the step."""
+        """Return at least `count` exponents of a class, at this distance along the step."""
         known = self._known.get((kind.name, place))
         if known is None or len(known.values) < count:
             known = self._of_front(kind, solution_at(self._point(place)), count)
@@ -183,7 +185,7 @@ class Step:
         yield root, self._described(kind, k, root, slope)
 
     def _described(self, kind: Disturbances, k: int, root: float, slope: float) -> Point:
-        """The front at a root of g_k, to the branch's tolerance, with its notes."""
+        """Refine the front at a crossing to the branch's tolerance, and describe the crossing."""
         there = self._exponents(kind, root)
         point, frequency = self._point(root), abs(there.values[k].imag)
         point = point.curve.settle(point, None)
@@ -196,7 +198,7 @@ class Step:
         return replace(point, notes=notes)
 
     def _drift(self, kind: Disturbances, k: int, point: Point) -> float:
-        """A bound on the exponent's real part on an exact grid, from one finer in every way."""
+        """Bound the exponent's real part on an exact grid, by a grid finer in every direction."""
         solution, solver = solution_at(point), self._solver
         if not point.notes["error"]:
             return np.inf
@@ -211,7 +213,7 @@ class Step:
         return _SAFETY * abs(finer.values[k].real) + finer.noise
 
     def _with_error(self, point: Point, distance: float) -> dict:
-        """The point's notes, given that the crossing may lie this far along the branch."""
+        """Add to a point's notes the error that comes from the crossing's uncertain position."""
         notes, parameter = dict(point.notes), self._continuation.parameter
         if not np.isfinite(distance):
             lost = ["the crossing could not be confirmed on a finer grid"] * bool(notes["error"])

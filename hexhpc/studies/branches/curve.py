@@ -37,7 +37,9 @@ _TENFOLD_STEP, _TENFOLD_SLOWING = 0.05, 0.1
 
 @dataclass(frozen=True)
 class FrontCurve(Curve):
-    """`solution` carries the grid and a nearby cell. With no `tolerance` the grid is fixed.
+    """A branch of fronts.
+
+    `solution` carries the grid and a nearby cell. With no `tolerance` the grid is fixed.
 
     `checks` are the changes that gave the error at `solution`, with the scalar `held` fixed.
     `check_point` is the strategy's.
@@ -130,11 +132,11 @@ class FrontCurve(Curve):
         return {name: state.values[name] for name in names}
 
     def _with_edge(self, solver: FrontSolver, solution: Solution) -> Solution:
-        """A fold keeps its edge, as its null vector has the edge's scalars too."""
+        """Update the leading edge, except at a fold, whose null vector has the edge's scalars."""
         return solution if solution.null else with_suitable_edge(solver, solution)
 
     def _located(self, state: State) -> Solution:
-        """The solution at a solved state, with its own cell."""
+        """Return the solution at a solved state, with its own far-field cell."""
         solution = self.solution.with_state(state)
         with solution.problem() as problem:
             return solution.solved(problem, state)
@@ -160,7 +162,10 @@ class FrontCurve(Curve):
         growth: float = np.inf,
         tangent: State | None = None,
     ) -> tuple[Solution, dict, Changes]:
-        """The front to the tolerance, its notes, and its checks. A fold has no `tangent`."""
+        """Refine a front to the tolerance; return it with its notes and refinement checks.
+
+        A fold has no `tangent`.
+        """
         checks: Changes = {}
         if self.tolerance is None:
             notes: dict = {"error": None, "warnings": symptoms(solution)}

@@ -34,7 +34,11 @@ _MOST_STEPS = 500
 
 @dataclass
 class Edge:
-    """One edge. With a plan, `rows` is its curve in the user's units, which ends for a `reason`."""
+    """One edge of a snaking region.
+
+    If it was followed in a second parameter, `rows` is its curve in the user's units, and `reason`
+    says why the curve ends.
+    """
 
     values: dict[str, float]
     error: dict[str, float]
@@ -44,7 +48,7 @@ class Edge:
 
 
 def snaking_region(task: FrontTask, plan: Plan | None) -> tuple[Snake, Edge, Edge]:
-    """The snake, and its edges at the lower and at the higher value of the control parameter."""
+    """Return the snake, and its edges at the lower and the higher control parameter."""
     solver, name = task.solver, task.solver.model.control
     assert task.tolerance
     snake = Snake.followed(solver, task.values, max(task.tolerance, _SETTLED))
@@ -62,7 +66,7 @@ def snaking_region(task: FrontTask, plan: Plan | None) -> tuple[Snake, Edge, Edg
 
 
 def _refined(solver: FrontSolver, point: Point, tolerance: float) -> tuple[Solution, Accuracy]:
-    """The fold at a point, to the tolerance. On a snake too flat for that, the point itself."""
+    """Refine the fold at a point to the tolerance, or the point itself on a very flat snake."""
     name, guess = solver.model.control, solution_at(point)
     if point.notes.get("at_fold"):
         folding = solver.posing(fold=name)
@@ -80,7 +84,7 @@ def _refined(solver: FrontSolver, point: Point, tolerance: float) -> tuple[Solut
 def _followed(
     task: FrontTask, first: Solution, plan: Plan, side: int
 ) -> tuple[list[dict[str, Any]], str]:
-    """The edge on this side (±1) from its first fold on, and why it ends.
+    """Follow the edge on this side (±1) from its first fold, and say why it ends.
 
     A fold may cease to be the edge: another on its side passes it, or it no longer repeats up the
     snake. So the snake is followed every few points, and the edge goes on from its outermost fold.
@@ -101,7 +105,10 @@ def _followed(
 def _while_edge(
     task: FrontTask, run: BranchRun, side: int, most: int
 ) -> tuple[int, Solution | str]:
-    """How many points of a curve of folds are the edge; and the edge after them, or why it ends."""
+    """Count the points of a curve of folds that are still the edge of the snaking region.
+
+    Also returns the edge after those points, or the reason why it ends.
+    """
     unchecked: list[Point] = []
     while True:
         count = run.store.count
@@ -119,7 +126,7 @@ def _while_edge(
 
 
 def _other_edge(task: FrontTask, point: Point, side: int) -> Solution | str | None:
-    """The edge of the snake at a fold's parameters, or why it is unknown; None for that fold."""
+    """Find the snake's edge at a fold's parameters: None if it is that fold, text if unknown."""
     assert task.tolerance
     solver, name, here = task.solver, task.solver.model.control, point.state.values
     values, settled = {key: here[key] for key in task.values}, max(task.tolerance, _SETTLED)

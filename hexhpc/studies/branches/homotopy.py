@@ -33,7 +33,7 @@ _SLOW = Stop("slow", "")
 
 @dataclass(frozen=True)
 class _OnLine:
-    """unknown = start + slope · way, where `way` is the distance along the line."""
+    """The constraint unknown = start + slope · way, where `way` is the distance along the line."""
 
     unknown: str
     start: float
@@ -51,7 +51,7 @@ class _OnLine:
 
 @dataclass(frozen=True)
 class _RoughCurve(FrontCurve):
-    """On the first grid of each front, with no error estimate. Folds are only bracketed."""
+    """A branch on each front's first grid, with no error estimate. Folds are only bracketed."""
 
     budget: Budget = field(default_factory=Budget)
 
@@ -80,7 +80,7 @@ class _RoughCurve(FrontCurve):
 
 
 class End(NamedTuple):
-    """How a branch ends, in words, and whether that is `certain` or the solver has only failed."""
+    """How a branch ends, in words; `certain` is false if the solver has merely failed."""
 
     description: str
     certain: bool = True
@@ -94,7 +94,7 @@ def followed(
     budget: Budget,
     slowest: float | None = None,
 ) -> Solution | End:
-    """The front at these values, or how the branch from the first one ends before.
+    """Continue a front to these values; or return how its branch ends before it gets there.
 
     It is not followed below the speed `slowest`, by default that at which it counts as pinned.
     """

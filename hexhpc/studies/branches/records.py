@@ -14,7 +14,7 @@ _KEYS_OF_SOME_ROWS = "type", "symmetry", "crossed"
 
 
 def record(point: Point, at_fold: bool = False) -> Record:
-    """The point's front, its row of the table in the user's units, and its bookmark in ours."""
+    """Return a point's front, its table row in the user's units, and what resuming needs."""
     curve, notes, values = point.curve, dict(point.notes), point.state.values
     assert isinstance(curve, FrontCurve)
     solver, spec, solution = curve.solver, curve.solver.spec, solution_at(point)

@@ -61,7 +61,7 @@ class Plan:
 
 
 class BranchRun:
-    """Call `begin`, `switch` or `resume`, then `follow`.
+    """A run along a branch. Call `begin`, `switch` or `resume`, and then `follow`.
 
     Some fronts form an arc with a fold at each edge of a window, and no way round from one to the
     other. Unless told how many folds to pass, a run then has two legs from its first point, each
@@ -127,7 +127,7 @@ class BranchRun:
         self._add(point)
 
     def resume(self, saved: Callable[[int], FrontTask], rows: Sequence[Row]) -> None:
-        """Go on from the last of the points that have these `rows`; `saved` reads one by index."""
+        """Continue from the last stored point. `saved` reads the front of one of the `rows`."""
 
         def examined(index: int) -> tuple[FrontSolver, Spectrum]:
             task = saved(index)
@@ -167,7 +167,7 @@ class BranchRun:
     def _add(
         self, point: Point, before: Point | None = None, crossings: Sequence[Point] = ()
     ) -> None:
-        """Store a point, and what lies between it and the one `before`."""
+        """Store a point, after any bifurcations between it and the point `before`."""
         fold, leg = point.fold, {"leg": self._leg} if self._two_legs else {}
         if self.plan.stability:
             # On a curve of folds one exponent is zero throughout, and would seem to cross.
@@ -264,7 +264,7 @@ class BranchRun:
         return replace(curve, solver=solver, solution=solution), solution.state
 
     def _check_speed(self, first: Point, model: ScaledModel) -> None:
-        """A branch that starts under the least speed may only speed up."""
+        """Refuse a branch that starts below `min_speed` and slows down from there."""
         c, least = first.state.values["c"], self.plan.min_speed or 0.0
         speed, slows = abs(c) * model.units.of("c"), c * first.tangent.values.get("c", 0.0) < 0
         if broadcast(first.curve.comm, slows and speed < least):
@@ -335,7 +335,7 @@ def _noted(point: Point, notes: Mapping[str, Any]) -> Point:
 
 
 def _instabilities(model: ScaledModel, values: Mapping[str, float], name: str) -> list[Bound]:
-    """Bounds at the nearest values of a parameter at which the flat state turns unstable."""
+    """Return bounds on a parameter: its nearest values at which the flat state turns unstable."""
     bounds = []
     for sign in -1, 1:
         if (edge := onset(model, values, name, sign)) is not None:

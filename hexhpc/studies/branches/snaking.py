@@ -47,7 +47,7 @@ def check_nothing_conserved(spec: FrontSpec, values: Mapping[str, float]) -> Non
 
 
 def _bistable_range(spec: FrontSpec, values: Mapping[str, float]) -> tuple[float, float]:
-    """The control parameter at the onset of patterns, and at the fold of the pattern."""
+    """Return the control parameter at the onset of patterns, and at the fold of the pattern."""
     model = spec.model
     name, cell = model.control, Setting.of(spec, at_onset(model, values)).cell
     first = cell.values[name]
@@ -62,7 +62,7 @@ def _bistable_range(spec: FrontSpec, values: Mapping[str, float]) -> tuple[float
 
 
 def _near_balance(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[Snapshot]:
-    """Simulations in which the interface moves ever less, by bisection in the control parameter."""
+    """Bisect in the control parameter for simulations in which the interface moves ever less."""
     name, (low, high) = spec.model.control, _bistable_range(spec, values)
     # Speeds scale with the width of the bistable range.
     duration = float(np.clip(12 / abs(high - low), 40, 1500))
@@ -87,7 +87,7 @@ def _near_balance(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[Snap
 
 
 def standing_guess(solver: FrontSolver, snapshot: Snapshot) -> Solution:
-    """The guess from a snapshot of an interface at rest, with the `extent` that it has."""
+    """Make a guess from a snapshot of an interface at rest, and measure its `extent`."""
     guess = snapshot.guess(solver.comm, solver.spec, solver.grid(snapshot.values))
     if not solver.model.quenched:
         with suppress(NewtonError), guess.problem() as problem:
@@ -97,7 +97,7 @@ def standing_guess(solver: FrontSolver, snapshot: Snapshot) -> Solution:
 
 
 def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
-    """Any front on the snake, with the control parameter solved for."""
+    """Find any front on the snake, with the control parameter solved for."""
     name, outcome = solver.model.control, f"no simulation keeps its {solver.spec.pattern}"
     simulations = _near_balance(solver.spec, values)
     for snapshot in each_found_on_root(solver.comm, solver.model, simulations):
@@ -113,7 +113,7 @@ def _any_front(solver: FrontSolver, values: Mapping[str, float]) -> Solution:
 
 
 class _SnakeCurve(FrontCurve):
-    """Folds are only bracketed on the way; those that are wanted are solved for afterwards."""
+    """A snaking branch. Its folds are only bracketed, and the wanted ones solved for later."""
 
     fold_precision = 1e-3
 
@@ -154,7 +154,7 @@ class Snake:
 
 
 def _last_turn(points: list[Point], name: str, settled: float) -> list[Point]:
-    """The points from one fold to its image; or those of the last column, if the snake is flat."""
+    """Return the points from a fold to its image one column on; if flat, the last column's."""
     place, value = (np.array([p.state.values[k] for p in points]) for k in ("extent", name))
     folds = [k for k, point in enumerate(points) if point.notes.get("at_fold")]
     if place[-1] - place[0] > 1.2 and np.ptp(value[place > place[-1] - 1.1]) < settled:

@@ -43,7 +43,7 @@ class _Forced:
 
 
 def null_vector(solver: FrontSolver, solution: Solution) -> State:
-    """v, for the front at a crossing.
+    """Return the null vector v of the front at a crossing.
 
     The crossing is not exact, so s is only small, and leaves a trace of b in v. A second pass with
     v for b, as in inverse iteration, removes what of that trace has the old symmetry.

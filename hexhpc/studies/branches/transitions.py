@@ -36,7 +36,9 @@ TRANSITIONS = "pushed to pulled", "pulled to pushed"
 
 @dataclass(frozen=True)
 class _AtLinearSpeed:
-    """A pushed front is as fast as small waves spread. `nu` is a guess at their double root ν*.
+    """The constraint that a pushed front has the linear spreading speed.
+
+    `nu` is a guess at the double root ν*.
 
     The speeds nearly touch there, so their difference would make a poor condition. With δ = ν − ν*,
     the dispersion relation at ν* is left with E ≈ −D δ², and Re E = (c* − c) η*. So
@@ -72,7 +74,7 @@ class _AtLinearSpeed:
 
 @dataclass(frozen=True)
 class _Transition:
-    """The `pushed` front at which the regime changes, its `notes`, and the one to go `on` from."""
+    """A change of regime: the `pushed` front there, its `notes`, and the front to go `on` from."""
 
     pushed: Solution
     notes: dict[str, Any]
@@ -80,7 +82,7 @@ class _Transition:
 
 
 def passed(continuation: Continuation, point: Point) -> tuple[Point, Point] | None:
-    """If the regime has changed before a point: the new one's first point, and the transition."""
+    """Return the new regime's first point and the transition, if a step has crossed one."""
     curve, vary, solution = point.curve, continuation.parameter, solution_at(point)
     assert isinstance(curve, FrontCurve)
     if curve.solver.spec.fold:
@@ -105,7 +107,7 @@ def passed(continuation: Continuation, point: Point) -> tuple[Point, Point] | No
 def _transition(
     solver: FrontSolver, solution: Solution, parameter: str, tolerance: float | None
 ) -> _Transition | None:
-    """The transition that a branch has gone by on its way to this front, if it has."""
+    """Return the pushed-to-pulled transition that a branch has passed before this front, if any."""
     edge = solution.spec.edge
     if edge is None or (linear := LinearFront.of(solution)) is None:
         return None
@@ -146,7 +148,7 @@ def _transition(
 
 
 def _outrun(solver: FrontSolver, solution: Solution, parameter: str) -> Stop:
-    """The end of a branch whose pattern no longer keeps up with the small waves ahead of it."""
+    """Describe the end of a branch whose pattern falls behind the small waves ahead of it."""
     spec, values = solution.spec, solution.values
     where = solver.model.say(values, parameter, style=".5g")
     if spec.ahead.pattern or not spec.pattern.facing.may_have_defects:

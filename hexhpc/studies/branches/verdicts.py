@@ -14,7 +14,7 @@ from hexhpc.studies.stability.transverse import transverse_scan
 
 
 def provisional(own_period: Spectrum) -> Row:
-    """The keys of a point's row before its verdict: it is only known if it is unstable already."""
+    """Return a point's stability keys before the scan in τ, which only instability settles."""
     verdict = own_period.verdict
     stable = False if verdict["stable"] is False else None
     return verdict | {"stable": stable, "tau": None, "growth": None}

@@ -45,7 +45,7 @@ Piece = tuple[str, list[Mapping[str, float]]]
 def centre_cell(
     model: ScaledModel, values: Mapping[str, float], pattern: Pattern, least_ky: float = 0.55
 ) -> Cell:
-    """The critical ⟨10⟩ cell, on a basis that serves as it is stretched as far as `least_ky`."""
+    """Return the critical ⟨10⟩ cell, with enough modes to stretch it as far as `least_ky`."""
     basis = basis_for(model, pattern, min(0.4, least_ky), least_ky, ROUGH)
     return cell_at(model, {**values, **pattern.critical}, pattern, basis)
 
@@ -53,7 +53,7 @@ def centre_cell(
 def boundary_rows(
     model: ScaledModel, values: Mapping[str, float], pattern: Pattern, kind: str
 ) -> list[dict[str, Any]]:
-    """The points of all curves of a kind, about the ⟨10⟩ cells. Swap k_x and k_y for the ⟨11⟩."""
+    """Return the points of all boundaries of one kind for ⟨10⟩ cells; swap k_x, k_y for ⟨11⟩."""
     rows: list[dict[str, Any]] = []
     count = 0
     for name in KINDS[:3] if kind == "all" else (kind,):
@@ -80,7 +80,7 @@ def both_ways(
     step: float,
     bounds: list[Bound] = BOUNDS,
 ) -> list[Point]:
-    """The points of a curve of cells from one end to the other, or once round it."""
+    """Return the points of a curve of cells from one end to the other, or once round it."""
     halves: list[list[Point]] = []
     for sign in 1, -1:
         continuation = Continuation(
@@ -101,7 +101,10 @@ def _covered(point: Mapping[str, float], pieces: list[Piece]) -> bool:
 
 
 class _FoldCurve(CellCurve):
-    """Where the oblique waves vanish the folds meet the stripes, and would come back mirrored."""
+    """A curve of folds of hexagons, which ends where they become stripes.
+
+    There the oblique waves vanish, and the curve would come back as its own mirror image.
+    """
 
     shortest = 2e-4
     fold_precision = 1e-4
@@ -130,7 +133,7 @@ def _existence(centre: Cell) -> list[Piece]:
 
 
 def growth_rates(cells: CellFamily, state: State, long_waves: bool) -> dict[str, float]:
-    """The co-periodic rates of the cell at these scalars, and its phase diffusion if asked."""
+    """Return a cell's co-periodic growth rates, and its phase diffusion coefficients if asked."""
     problem = cells.problem
     cell = State(cells(state)[:, problem.modes], state.values)
     rates = coperiodic_rates(problem, cell)
@@ -139,7 +142,7 @@ def growth_rates(cells: CellFamily, state: State, long_waves: bool) -> dict[str,
 
 @dataclass(frozen=True)
 class _NeutralCurve(Curve):
-    """The curve on which one rate vanishes while all others are negative.
+    """The curve on which one growth rate vanishes while all others are negative.
 
     The cell is solved for inside the rate, so the problem has scalars only, and a dummy field.
     """
@@ -180,7 +183,7 @@ class _NeutralCurve(Curve):
 
 
 def _stability(centre: Cell, kind: str) -> list[Piece]:
-    """Rays from the critical cell find each piece of the boundary, which is then continued."""
+    """Find each piece of the stability boundary along rays from the critical cell; continue it."""
     pieces: list[Piece] = []
     long_waves = kind == "eckhaus"
     rays = list(2 * np.pi * (np.arange(_RAYS) + 0.3) / _RAYS)
@@ -207,7 +210,7 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
 def _crossing(
     cells: CellFamily, centre: Mapping[str, float], angle: float, long_waves: bool
 ) -> Iterator[tuple[str, State]]:
-    """The first loss of stability along a ray, if there is one while the cell exists."""
+    """Find the first loss of stability along a ray, if there is one while the cell exists."""
 
     def at(r: float) -> State:
         kx, ky = centre["kx"] + r * np.cos(angle), centre["ky"] + r * np.sin(angle)
@@ -234,7 +237,7 @@ def _crossing(
 
 
 def _discriminant(values: Mapping[str, float]) -> list[Piece]:
-    """The folds of the small-amplitude equations; they hold for small ν and β = 0."""
+    """Return the folds of the amplitude equations, which hold for small ν and β = 0."""
     mu, nu = values["mu"], values["nu"]
     span = min(4 * np.sqrt(nu**2 / 15 + abs(mu)), 0.99)
     dx, dy = np.meshgrid(*[np.linspace(-span, span, 401)] * 2)

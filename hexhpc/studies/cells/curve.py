@@ -23,7 +23,7 @@ REACHED = Stop("reached", "")
 
 
 def basis_for(model: ScaledModel, pattern: Pattern, kx: float, ky: float, reach: float) -> Modes:
-    """The pattern's modes up to the wavenumber `reach`, where kx is the cell's lowest in x."""
+    """Return the pattern's modes up to the wavenumber `reach`; kx is the cell's lowest in x."""
 
     def points(k: float) -> int:
         return 2 * max(4, int(np.ceil(reach * model.units.detail / k)))
@@ -32,14 +32,14 @@ def basis_for(model: ScaledModel, pattern: Pattern, kx: float, ky: float, reach:
 
 
 def rough_basis(model: ScaledModel, pattern: Pattern, values: Mapping[str, float]) -> Modes:
-    """Enough modes to follow a cell with these wavenumbers, before it is solved for on more."""
+    """Return enough modes to follow a cell roughly; it is solved for on more afterwards."""
     reach = ROUGH * model.units.rough_detail / model.units.detail
     return basis_for(model, pattern, values["kx"], values["ky"], reach)
 
 
 @dataclass(frozen=True)
 class CellCurve(Curve):
-    """Cells, under whatever `pose` adds; or their folds in the parameter `fold_in`."""
+    """A branch of cells, with any constraints that `pose` adds, or of their folds in `fold_in`."""
 
     problem: CellProblem
     pose: Callable[[CellProblem], Problem] = lambda problem: problem
@@ -61,7 +61,7 @@ class CellCurve(Curve):
             return newton.solve(problem, guess, 1e-12, 30)
 
     def to_fold(self, state: State, name: str, sign: float, limit: float) -> Point | None:
-        """The point just past the first fold in this direction, if one comes before the limit."""
+        """The point just past the first fold in this direction, if that precedes the limit."""
         continuation = Continuation(name, [Bound(name, limit, REACHED)], 0.1, prefix="cell_")
         try:
             points = continuation.follow(continuation.start(self, state, {name: sign}))

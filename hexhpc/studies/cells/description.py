@@ -19,7 +19,7 @@ _MEASURES = "hamiltonian", "energy", "growth"
 def on_two_bases(
     find: Callable[[float], Cell], measure: Callable[[Cell], Mapping[str, float | None]]
 ) -> tuple[Cell, dict[str, Any], dict[str, float]]:
-    """A cell on the finer of two bases, what is measured of it, and the errors of those numbers.
+    """Solve for a cell on two bases; return the finer, its measurements, and their errors.
 
     `find` solves for the cell with the modes up to a given wavenumber.
     """
@@ -35,7 +35,7 @@ def on_two_bases(
 def described(
     find: Callable[[float], Cell], solved: Collection[str], at_fold: bool
 ) -> tuple[Cell, dict[str, Any]]:
-    """The cell of `on_two_bases`, and its facts with their errors. `solved` names its unknowns."""
+    """Return the cell of `on_two_bases` and its facts with errors. `solved` names its unknowns."""
     fine, measured, errors = on_two_bases(find, lambda cell: {**cell.values, **_facts(cell)})
     facts = {name: measured[name] for name in ("kx", "ky", *_MEASURES)}
     error = {name: size for name, size in errors.items() if name in (*solved, *_MEASURES)}

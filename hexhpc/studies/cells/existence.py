@@ -45,7 +45,7 @@ class Fold:
     tangent: State
 
     def side(self, upper: bool, end: float, most_steps: int) -> list[Cell]:
-        """The cells from the fold along one of its two sides, towards this value of the control."""
+        """Yield the cells on one side of the fold, towards this value of the control parameter."""
         cell, name = self.cell, self.cell.problem.model.control
         continuation = Continuation(name, [Bound(name, end, REACHED)], STEP, prefix="cell_")
         grows = np.vdot(self.tangent.field, cell.state.field) > 0
@@ -62,7 +62,7 @@ class Fold:
         return cells
 
     def on(self, reach: float) -> Cell:
-        """The fold solved for with the modes up to this wavenumber."""
+        """Solve for the fold again, with the modes up to this wavenumber."""
         rough, problem = self.cell, self.cell.problem
         model, values = problem.model, rough.values
         basis = basis_for(model, problem.pattern, values["kx"], values["ky"], reach)
@@ -87,7 +87,7 @@ class Bistability:
     midway: Cell
 
     def at(self, fraction: float) -> float:
-        """The control parameter, that far from onset to the fold."""
+        """Return the control parameter at this fraction of the way from onset to the fold."""
         end = self.fold.cell.values[self.midway.problem.model.control]
         return self.onset + fraction * (end - self.onset)
 
@@ -102,7 +102,7 @@ class Bistability:
 def bistability(
     model: ScaledModel, values: Mapping[str, float], pattern: Pattern, basis: Modes
 ) -> Bistability | None:
-    """Where the regular pattern coexists with a stable flat state, if it is found to."""
+    """Find the range in which the regular pattern coexists with a stable flat state, if any."""
     if model.definition.control is None:
         return None
     name, start = model.control, at_onset(model, values)
@@ -147,7 +147,7 @@ def _small_cell(problem: CellProblem, values: Mapping[str, float], k: float) -> 
 
 
 def _growing_steps(continuation: Continuation, point: Point) -> Iterator[Point]:
-    """The points after this one, with steps that grow with the cell."""
+    """Yield the points after this one, with steps that grow with the cell's amplitude."""
     while point.stop is None:
         continuation.max_step = STEP * max(1.0, float(np.abs(point.state.field).max()))
         yield (point := next(continuation.follow(point)))
@@ -162,7 +162,7 @@ def until_fold(continuation: Continuation, point: Point) -> Point:
 
 
 def beyond_fold(past: Point, name: str, value: float, sign: float) -> Point:
-    """From the point after a fold, which was approached with this `sign`, back to a value."""
+    """Continue past a fold, which was approached with this `sign`, back to a given value."""
     assert past.fold
     if (past.state.values[name] - value) * sign <= 0:  # it has already gone by
         past = replace(past.fold, step=past.step / 2, notes={"at_fold": True})
@@ -180,7 +180,7 @@ def cell_at(
     basis: Modes,
     as_seed: bool = False,
 ) -> Cell:
-    """The upper cell at these parameters and wavenumbers, or `NoSolutionError`.
+    """Return the large-amplitude cell at these values, or raise `NoSolutionError`.
 
     If relaxation does not find it, it is followed first in the wavenumbers, and then in the control
     parameter. For use `as_seed`, one that exists only with more damping serves too.
@@ -203,7 +203,7 @@ def cell_at(
 
 
 def _at_control(cell: Cell, values: Mapping[str, float]) -> Cell:
-    """The cell followed to the value that the control parameter has in `values`."""
+    """Continue a cell to the value that the control parameter has in `values`."""
     model, pattern = cell.problem.model, cell.problem.pattern
     if model.definition.control is None or cell.values[model.control] == values[model.control]:
         return cell
@@ -262,7 +262,7 @@ def at_some_damping(
 
 
 def _stretched(cell: Cell, values: Mapping[str, float]) -> Cell | None:
-    """The cell followed along the straight line to these wavenumbers, if it gets there."""
+    """Continue a cell along a straight line to these wavenumbers; None if it does not get there."""
     start = cell.values
 
     def on_line(name: str) -> Condition:

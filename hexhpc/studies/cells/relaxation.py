@@ -48,7 +48,7 @@ class Seed:
         self.sign = np.sign(plus + minus) * (abs(plus + minus) > _NO_QUADRATIC * abs(plus - minus))
 
     def state(self, v: NDArray, values: Mapping[str, float]) -> State:
-        """From coefficients on the box to those of the cell's problem."""
+        """Convert coefficients on the simulation's box to a state of the cell problem."""
         box, problem = self.box, self.problem
         scale = np.outer(box.y.functions(np.zeros(1)), box.x.functions(np.zeros(1)))
         modes = np.indices(scale.shape).reshape(2, -1)
@@ -61,7 +61,7 @@ class Seed:
         return not self.problem.pattern.is_inverse(self.problem.basis, part)
 
     def relaxed(self, size: float) -> NDArray | None:
-        """After a run in time from this multiple of the waves, unless it blows up."""
+        """Integrate in time from this multiple of the waves; None if the solution blows up."""
         box, v = self.box, (self.sign or 1) * size * self.shape
         for duration in _DURATIONS:
             step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
@@ -109,7 +109,7 @@ def has_favoured_sign(cell: Cell) -> bool:
 
 
 def sign_warnings(cell: Cell) -> list[str]:
-    """A warning if the cell is not of the sign that users would take it for."""
+    """Warn if the cell has gaps where users would expect spots, or the other way round."""
     if has_favoured_sign(cell):
         return []
     return [

@@ -39,7 +39,7 @@ def check_hamiltonian(model: ScaledModel, values: Mapping[str, float]) -> None:
 
 
 def _posing(pattern: Pattern, perfect: bool) -> Callable[[CellProblem], Problem]:
-    """Poses a cell with k_x free and no Hamiltonian."""
+    """Pose a cell with k_x unknown and the Hamiltonian zero."""
     if perfect:
         return lambda cell: Posed(cell, ("kx", "ky"), hamiltonian(cell), undistorted(pattern))
     return lambda cell: Posed(cell, ("kx",), hamiltonian(cell))
@@ -53,7 +53,7 @@ def selected_cell(
     perfect: bool = False,
     maxwell: bool = False,
 ) -> Cell:
-    """The upper hexagons with no Hamiltonian; at the Maxwell point, with no energy either.
+    """Solve for hexagons with zero Hamiltonian; at the Maxwell point, with zero energy too.
 
     At a fixed k_x the Hamiltonian starts out negative and is brought to zero by raising μ. From
     there the curve on which it vanishes is followed to the μ that was asked for.
@@ -114,7 +114,7 @@ def _until_zero(curve: CellCurve, state: State, condition: Condition, model: Sca
 
 
 class _UntilStripes(CellCurve):
-    """Ends where the oblique waves vanish, on the flat state or on the stripes."""
+    """A branch of hexagons that ends where they become stripes or the flat state."""
 
     shortest = 2e-4
 
@@ -188,7 +188,7 @@ def compatible_cells(
 
 
 def _crossing(guess: Cell) -> dict[str, Any]:
-    """The cell near the guess that has no Hamiltonian either way, with its errors."""
+    """Solve for the cell whose Hamiltonians in x and in y both vanish, with its errors."""
     model, pattern, wavenumbers = guess.problem.model, guess.problem.pattern, ("kx", "ky")
 
     def find(reach: float) -> Cell:

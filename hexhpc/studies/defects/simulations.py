@@ -49,13 +49,16 @@ class _Simulation:
 
     @property
     def periods(self) -> NDArray:
-        """The columns, as fractions, from each defect to its image. The first is a transient."""
+        """Return the distance in columns from each defect to its image.
+
+        The first is a transient.
+        """
         places = self.strip.columns.defect_places[1:]
         return places[self.count :] - places[: -self.count]
 
     @property
     def mean(self) -> float:
-        """The mean spacing."""
+        """Return the mean number of columns between defects."""
         periods = self.periods
         return float(periods[len(periods) // 3 :].mean()) / self.count if len(periods) else np.inf
 
@@ -71,7 +74,7 @@ class _Simulation:
         return abs(latest / before - 1) * self.period < _LOCKED
 
     def advance(self, periods: int, budget: Budget) -> None:
-        """Go on until there are so many periods, the spacing has locked, or no defects come."""
+        """Simulate until there are so many periods, the spacing has locked, or no defects come."""
         while len((columns := self.strip.columns).defects) < periods * self.count:
             if len(columns) > columns.defects.max(initial=0) + 3 * self.period + 20:
                 return
@@ -81,7 +84,7 @@ class _Simulation:
 
     @property
     def spacings(self) -> list[int]:
-        """The last few."""
+        """Return the last few numbers of columns between defects."""
         return np.diff(self.strip.columns.defects)[1:][-8:].tolist()
 
     def seen(self) -> str:
@@ -105,7 +108,7 @@ class _Simulation:
         return Snapshot(self.strip, scalars_of(self.strip, self.values, kx=kx, c=c), None, centre)
 
     def _mirror_line(self, half: float) -> float | None:
-        """The oldest place about which the wake is as symmetric as any, over `half` a period.
+        """Find the oldest mirror line of the wake, judged over `half` a period on each side.
 
         It lies ahead of the first defects, as the seed's hexagons are symmetric too.
         """
@@ -150,7 +153,7 @@ class SharedSimulation:
         )
 
     def run(self, periods: int) -> None:
-        """Go on, and then set the `mean` and `last` spacing, the `spacings`, and what is `seen`."""
+        """Simulate further, and update the `mean` and `last` spacing, `spacings` and `seen`."""
 
         def shown() -> tuple[float, float, bool, list[int], str]:
             (simulation := self._simulation).advance(periods, self._budget)
@@ -160,7 +163,7 @@ class SharedSimulation:
         self.mean, self.last, self.locked, self.spacings, self.seen = on_root(self._comm, shown)
 
     def attempt(self, solver: FrontSolver) -> Solution | None:
-        """The front; or None, and then `failure` says why."""
+        """Solve for the front from this simulation; on None, `failure` says why it failed."""
         snapshot = found_on_root(solver.comm, solver.model, lambda: self._simulation.snapshot())
         outcome: Solution | str = "the wake is too short for a guess"
         if snapshot is not None:
@@ -225,14 +228,17 @@ def tuned_simulations(
 
 
 def _next_nudge(count: int, value: float, wanted: float, is_control: bool) -> float:
-    """To either side in turn, by a fraction of a window. Its width falls as 1/N³."""
+    """Return the next trial change of a parameter, to either side in turn.
+
+    The change is a fraction of a window, whose width falls as 1/N³.
+    """
     return (-1) ** count * count * (0.1 if is_control else 0.01) * value * min(3 / wanted, 1) ** 3
 
 
 def _next_value(
     trials: dict[float, float], last: float, excess: float, wanted: float, is_control: bool
 ) -> float:
-    """The next parameter value to try, given 1/mean² − 1/N² at those tried."""
+    """Return the next parameter value to try, given 1/mean² − 1/N² at those tried."""
     dense = [value for value, e in trials.items() if e > 0]
     sparse = [value for value, e in trials.items() if e <= 0]
     # Without defects the spacing says nothing of how far off the window is.

@@ -33,7 +33,7 @@ def is_narrow(solver: FrontSolver) -> bool:
 
 
 def has_known_sides(solver: FrontSolver) -> bool:
-    """Whether a slope tells the stable side. On stripes, either sign may make defects rarer."""
+    """Whether a slope tells the stable side of a window. On stripes it does not."""
     return solver.spec.ahead.pattern is None
 
 
@@ -148,7 +148,7 @@ def _from_wavenumber(solver: FrontSolver, simulation: SharedSimulation) -> Solut
 
 
 def _length(solution: Solution, slope: State) -> float:
-    """In a branch's arclength."""
+    """Return the length of a change of the front, in the norm of a branch's arclength."""
     weighted = solution.arclength_weight * slope.field
     return float(np.sqrt(dot(solution.space.comm, weighted, slope.field)))
 
@@ -158,7 +158,7 @@ def at_phase(solver: FrontSolver, free: str, phase: float) -> FrontSolver:
 
 
 def at_own_phase(solver: FrontSolver, free: str, solution: Solution) -> FrontSolver:
-    """The solver that keeps this front's phase, and so follows its window as the grid changes."""
+    """Return a solver that holds this front's phase, and so stays in its window on any grid."""
     with solution.problem() as problem:
         return at_phase(solver, free, DefectPhase(free).condition(problem).value(solution.state))
 
@@ -166,7 +166,7 @@ def at_own_phase(solver: FrontSolver, free: str, solution: Solution) -> FrontSol
 def in_mid_window(
     solver: FrontSolver, free: str, solution: Solution
 ) -> tuple[Solution, FrontSolver]:
-    """From the front of phase zero to where the free parameter is steepest, with its solver."""
+    """Move from the front of phase zero to mid-window, where the free parameter is steepest."""
     phase, at_zero = 0.0, at_phase(solver, free, 0.0)
     if not has_known_sides(solver):
         return replace(solution, caveats=(_NOT_MOVED,)), at_zero
@@ -198,7 +198,9 @@ def in_mid_window(
 
 
 def _slope(solver: FrontSolver, solution: Solution) -> tuple[State, float]:
-    """A front's derivative in the phase that the solver holds, and the steepness of the free
-    parameter in it, which is positive on the stable side."""
+    """Return the derivatives of a front and of its free parameter with respect to its phase.
+
+    The second is signed so that it is positive on the stable side.
+    """
     free, slope = solver.spec.constraints[-1].unknown, solver.slope(solution)
     return slope, -slope.values[free] * solver.spec.tuning_scalars[free]

@@ -24,7 +24,7 @@ _TOLERANCE = 1e-8
 
 
 def rescaled(values: dict[str, float]) -> dict[str, float]:
-    """The same front at ν = 2, if there is one."""
+    """Return the equivalent front at ν = 2, if there is one."""
     mu, ratio = values["mu"], abs(values["nu"]) / _NU
     if mu < 0:
         raise NoSolutionError(
@@ -42,7 +42,7 @@ def rescaled(values: dict[str, float]) -> dict[str, float]:
 
 
 def amplitude_front(values: dict[str, float]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Each refinement lengthens the interval and shortens the step, until c stands still."""
+    """Solve for a front, lengthening the interval and shortening the step until c converges."""
     scaled, ratio = rescaled(values), abs(values["nu"]) / _NU
     z, error = _nodes(0), np.inf
     try:
@@ -80,7 +80,7 @@ def _solve(z: NDArray, guess: State) -> State:
 
 
 def _first(z: NDArray, values: dict[str, float]) -> State:
-    """From a kink at the Maxwell point, in as few steps along the straight line as will do."""
+    """Continue from a kink at the Maxwell point to these values, in as few steps as will do."""
     start = values | {"mu": min(values["mu"], _MAXWELL), "q": 0.0}
     shape = np.outer(1 - np.tanh(z / 4), hexagons(start)) / 2  # type: ignore[arg-type]
     state = _solve(z, State(shape, start | {"c": 4 * (_MAXWELL - start["mu"])}))

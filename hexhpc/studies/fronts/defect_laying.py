@@ -50,7 +50,7 @@ _UNDECIDED = Stop(
 
 @dataclass(frozen=True)
 class DefectLaying(Strategy):
-    """Defects come after so many columns, in turn. The parameter `free`, if any, may be moved."""
+    """A front that lays defects at given `spacings`. The parameter `free`, if any, may be moved."""
 
     spacings: tuple[int, ...]
     free: str | None = None
@@ -59,13 +59,13 @@ class DefectLaying(Strategy):
     shares_of_free_speed = (0.85,)  # a slow step lays no defects
 
     def usual_budget(self) -> float:
-        """The simulations and the solves both grow with the square of the supercell."""
+        """Return the budget, which grows as the square of the supercell, as all the work does."""
         return super().usual_budget() * max(sum(self.spacings) / _SMALL_SUPERCELL, 1) ** 2
 
     def first_front(
         self, solver: FrontSolver, values: Mapping[str, float], budget: Budget
     ) -> tuple[Solution, FrontSolver]:
-        """The solver that is returned has the parameter free only if it had to be moved."""
+        """Find the front. The returned solver has the parameter free only if it had to be moved."""
         if "speed" in solver.spec.unknowns:  # the window of speeds has to be found first
             return replace(self, free="speed")._with_selected_speed(solver, values, budget), solver
         try:
@@ -159,11 +159,11 @@ class DefectLaying(Strategy):
         )
 
     def longest_step(self, spec: FrontSpec) -> float:
-        """Moving the defects changes the core far more than it changes the scalars."""
+        """Return a step to suit a core that changes far more than the scalars as defects move."""
         return 0.15
 
     def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
-        """From any front but a stable one, a fold need not be an edge of the window."""
+        """Whether the front is stable: only then are the next folds the edges of its window."""
         if not windows.has_known_sides(solver):
             return False
         if not (stable := windows.is_stable(solver, first)):
@@ -179,7 +179,7 @@ class DefectLaying(Strategy):
 
     @property
     def likely_growth(self) -> float:
-        """Fitted to measured runs: at given parameters, c is sensitive to every error.
+        """Return the grid's growth, fitted to measured runs; c is sensitive to every error here.
 
         The narrowest windows are solved at a given phase of the defects, where it is not.
         """
@@ -187,7 +187,7 @@ class DefectLaying(Strategy):
         return 1.0 if self._is_narrow else usual
 
     def likely_bytes(self, *arguments: Any) -> float:
-        """Measured for 64 columns: the narrowest windows take twice the usual memory."""
+        """Return the memory, as measured for 64 columns: narrow windows take twice the usual."""
         return super().likely_bytes(*arguments) * (2 if self._is_narrow else 1)
 
     @property

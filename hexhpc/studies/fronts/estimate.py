@@ -36,7 +36,7 @@ _START_UP_BYTES = 1e7
 
 
 def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> EstimateResult:
-    """What the front would need, or a `branch` from it, which may follow a `fold`."""
+    """Estimate what a front would need, or a `branch` from it, which may follow a `fold`."""
     solver, comm, spec = task.solver, task.solver.comm, task.solver.spec
     values = on_root(comm, lambda: _likely_values(task))
     grid = solver.first_grid(values, task.saved.grid if task.saved else None)
@@ -87,7 +87,7 @@ def _likely_values(task: FrontTask) -> dict[str, float]:
 
 
 def _growth(task: FrontTask) -> float:
-    """The final grid's unknowns over the first grid's."""
+    """Return the ratio of the final grid's unknowns to the first grid's."""
     if task.tolerance is None:
         return 1.0
     free = 1 - len(task.solver.fixed) / len(grids.directions(task.solver.spec))

@@ -23,7 +23,10 @@ _UNLOCKED = 0.02
 
 
 def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
-    """The front, or what went wrong. Raises `NoGuessError` if small waves leave it behind."""
+    """Solve from a snapshot; return the front or what went wrong.
+
+    Raises `NoGuessError` if small waves spread faster than the front.
+    """
     solver, grid = solver.rough(snapshot.values)
     guess = snapshot.guess(solver.comm, solver.spec, grid)
     if not snapshot.strip.ends.root or (linear := regimes.LinearFront.of(guess)) is None:

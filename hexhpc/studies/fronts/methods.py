@@ -26,7 +26,7 @@ _NOISE_OVER_TOLERANCE = 10.0
 
 
 class MatrixFree:
-    """The Jacobian is a shell matrix on the modes that the front's symmetry leaves."""
+    """Newton-Krylov with a shell Jacobian, on the modes that the front's symmetry leaves."""
 
     name: ClassVar[str] = "tuned"
 
@@ -55,7 +55,7 @@ class MatrixFree:
         check_fits(space.comm, spec.model.units.shown(space.grid), self.need(spec, space))
 
     def need(self, spec: FrontSpec, space: Space) -> Need:
-        """A bound on what a solve on this space takes."""
+        """Return an upper bound on the memory that a solve on this space takes."""
         cell = space.components * spec.cell_problem(space.grid).basis.size
         return Need(
             shared=solve_bytes(space),
@@ -87,7 +87,7 @@ class Assembled(MatrixFree):
     def solve(
         self, posed: Problem, plain: FrontProblem, guess: State, tolerance: float, effort: Effort
     ) -> State:
-        """The matrix grows as the square of the modes, so no grid is taken on trust."""
+        """Solve, after checking the memory: the matrix grows as the square of the modes."""
         self.admit(plain.spec, plain.space)
         return super().solve(posed, plain, guess, tolerance, effort)
 
@@ -101,7 +101,7 @@ class Assembled(MatrixFree):
         )
 
     def likely_bytes(self, space: Space, growth: float, matrix_free: float) -> float:
-        """The modes take about two thirds of the growth, and a row grows with them."""
+        """The memory: the modes take about two thirds of the growth, and so does each row."""
         return matrix_free + self._matrix_bytes(space) * growth ** (5 / 3)
 
     def _entries(self, space: Space) -> int:
@@ -124,7 +124,7 @@ class Direct(MatrixFree):
 
     @property
     def for_error_control(self) -> MatrixFree:
-        """The two methods share their differences, so the fast one can choose the other's grid."""
+        """Return the matrix-free method, which has the same discretisation and is much faster."""
         return MatrixFree()
 
     def solve(

@@ -105,7 +105,7 @@ class Oblique(Strategy):
         )
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
-        """The speed is about that of the nearest front with a mirror."""
+        """Return rough values: the speed is about that of the nearest ⟨10⟩ or ⟨11⟩ front."""
         pattern = _pattern(spec)
         nearest = next(_with_mirror(spec, values))
         return {**pattern.regular(values), **values, "c": super().likely_values(*nearest)["c"]}
@@ -119,7 +119,7 @@ def _pattern(spec: FrontSpec) -> ObliqueLattice:
 def _with_mirror(
     spec: FrontSpec, values: Mapping[str, float]
 ) -> Iterator[tuple[FrontSpec, dict[str, float]]]:
-    """The ⟨10⟩ and the ⟨11⟩ front, the nearer to this direction first, with their given values."""
+    """Return the ⟨10⟩ and ⟨11⟩ fronts with their given values, the nearer in direction first."""
     pattern = _pattern(spec)
     directions = pattern.mirror_directions(pattern.direction(values), bool(spec.ahead.wave))
     for direction, lattice in directions:
@@ -142,7 +142,7 @@ def _retreating(spec: FrontSpec, values: Mapping[str, float]) -> str:
 
 
 def _is_hopeless(spec: FrontSpec, values: Mapping[str, float], seen: list[Behaviour]) -> bool:
-    """Whether all fronts that could be turned are beyond their snaking regions, or have no cell."""
+    """Whether every front that could be turned is beyond its snaking region, or has no cell."""
     count = len(list(_with_mirror(spec, values)))
     return sum(one.is_stalled and one is not Behaviour.PINNED for one in seen) == count
 
@@ -154,7 +154,7 @@ def _mirror_fronts(
     facts: list[str],
     seen: list[Behaviour],
 ) -> Iterator[Solution]:
-    """The fronts with a mirror at the user's parameters, and then one at easier ones."""
+    """Yield the ⟨10⟩ and ⟨11⟩ fronts at the user's parameters, and then one at easier ones."""
     comm, easier = solver.comm, []
     for spec, given in _with_mirror(solver.spec, values):
         plain = FrontSolver(comm, spec, {}, effort=solver.effort, fineness=solver.fineness)
@@ -227,7 +227,10 @@ def _in_one_step(
 
 
 def _pulled(solver: FrontSolver, mirror: Solution, values: Mapping[str, float]) -> Solution | None:
-    """A pulled front cannot be turned, as its wave has to be parallel to the interface."""
+    """Solve directly for an oblique pulled front; None if the front is not pulled.
+
+    A pulled front cannot be turned, as its leading wave has to be parallel to the interface.
+    """
     if mirror.spec.regime != "pulled":
         return None
     guess = on_torus(mirror, solver.spec, values).at(values)
@@ -243,7 +246,7 @@ def _pulled(solver: FrontSolver, mirror: Solution, values: Mapping[str, float]) 
 def _turned(
     solver: FrontSolver, mirror: Solution, values: Mapping[str, float], budget: Budget
 ) -> Solution | End:
-    """The front at these values: first its direction is changed, and then its parameters."""
+    """Continue a front to these values: first in its direction, and then in its parameters."""
     start = on_torus(mirror, solver.spec, values)
     if linear := regimes.LinearFront.of(start):
         start = linear.with_edge(start, Walled(), linear.root.nu)

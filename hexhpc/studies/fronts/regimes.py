@@ -62,7 +62,7 @@ class LinearFront:
 
     @classmethod
     def of(cls, solution: Solution) -> "LinearFront | None":
-        """None if the state ahead is stable. Collective."""
+        """Return the linear spreading of the state ahead, or None if that is stable. Collective."""
 
         def found() -> LinearFront | None:
             leading = solution.leading_waves
@@ -139,8 +139,11 @@ class LinearFront:
 
 
 def with_lag(quenched: Solution) -> Solution:
-    """A quenched front with the cut-off behind its interface, and with the weight for any unstable
-    flat state between that and the step. It is the same object if it has both."""
+    """Move a quenched front's cut-off behind its interface, and set its exponential weight.
+
+    The weight is for any unstable flat state between the interface and the step. Returns the same
+    object if nothing needs to change.
+    """
     lag = max(-quenched.interface(), 0.0)
     if abs(lag - quenched.values.get(LAG, 0.0)) < _SAME_PLACE and lag < _LEAST_LENGTH:
         return quenched
@@ -166,7 +169,7 @@ def without_edge(solution: Solution) -> Solution:
 
 
 def has_room(solver: FrontSolver, solution: Solution) -> bool:
-    """Whether its interval is long enough for its edge, and too short for rounding to grow."""
+    """Whether a front's interval is long enough for its edge, yet too short to amplify rounding."""
     zmax, values = solution.grid.zmax, solution.values
     needed = solver.first_grid(values).zmax
     return broadcast(
@@ -176,7 +179,7 @@ def has_room(solver: FrontSolver, solution: Solution) -> bool:
 
 
 def attempted(solver: FrontSolver, guess: Solution) -> Solution | str:
-    """`FrontSolver.attempt`, with as much room ahead as the guess's edge needs."""
+    """Call `FrontSolver.attempt`, with an interval as long ahead as the guess's edge needs."""
     if not has_room(solver, guess):
         grid, usual = guess.grid, solver.first_grid(guess.values)
         nodes = round((usual.zmax - grid.zmin) / grid.dz) + 1
@@ -186,7 +189,7 @@ def attempted(solver: FrontSolver, guess: Solution) -> Solution | str:
 
 
 def _either_way(solver: FrontSolver, guess: Solution) -> Solution | str:
-    """With a line search, and if that fails with full steps.
+    """Try Newton's method with a line search, and if that fails with full steps.
 
     A change of ν turns the edge by an angle that grows with z. In the weight that makes a curved
     valley of the residual, along which a line search creeps.
@@ -209,7 +212,7 @@ TOO_SLOW = "Newton's method found a front that small waves ahead of it outrun"
 
 
 def checked(found: Solution | str) -> Solution | str:
-    """A front that was solved for as a pushed one, if it is."""
+    """Return a front that was solved for as a pushed one, or the reason why it is not pushed."""
     if isinstance(found, str):
         return found
     if (linear := LinearFront.of(found)) is None:  # the stripes ahead changed with k_x
@@ -227,7 +230,7 @@ def as_pulled(solver: FrontSolver, guess: Solution, linear: LinearFront) -> Solu
 
 
 def selected(solver: FrontSolver, front: Solution) -> Solution | None:
-    """The front that is seen, given one that was followed here in the regime of other values."""
+    """Return the selected front, given one that was continued here as pushed or as pulled."""
     if (linear := LinearFront.of(front)) is None:
         return front
     if not isinstance(front.spec.edge, Pulled):
@@ -289,7 +292,7 @@ def _moving(front: Solution, c: float, across: float) -> dict[str, float]:
 
 
 def with_suitable_edge(solver: FrontSolver, solution: Solution) -> Solution:
-    """A front of a branch with the edge and the weight that it now needs; itself if it has them."""
+    """Return a front of a branch with the leading edge and the weight that it now needs."""
     edge, linear = solution.spec.edge, LinearFront.of(solution)
     if linear is None:
         plain = without_edge(solution)

@@ -104,7 +104,7 @@ class Search:
         yield from snapshots(easy.strip.continued(self.model.at(self.values)), self.values, budget)
 
     def _count_columns(self) -> None:
-        """Always ends in `NoGuessError`, which says what the columns show."""
+        """Run a simulation that counts columns, and raise `NoGuessError` with what it shows."""
         strip = counted_strip(self._setting, sharpness=self.model.units.sharpness)
         for _ in snapshots(strip, self.values, self.budget.share(SHARE_OF_BUDGET)):
             pass
@@ -114,7 +114,7 @@ class Search:
     def _simulated(
         self, solver: FrontSolver, simulate: Callable[[Budget], Iterator[Snapshot]]
     ) -> Outcome:
-        """The front from the snapshots of a simulation, or what that shows."""
+        """Solve from the snapshots of a simulation, or record what the simulation shows instead."""
         budget, tried = self.budget.share(SHARE_OF_BUDGET), np.inf
         found: Solution | None = None
         try:
@@ -187,7 +187,7 @@ class Search:
         return replace(found, caveats=(caveat,))
 
     def _lingering(self, snapshot: Snapshot) -> Solution | None:
-        """The front with a far field of fixed shape, on a wake too short for it to change much."""
+        """Solve with a far field of fixed shape, on a wake too short to change much."""
         solver = self.solver.posing(behind=EndSpec(self.spec.pattern, lingers=True))
         usual = solver.first_grid(snapshot.values).zmin
         for divisor in (1,) if "zmin" in solver.fixed else _SHORTER_WAKES:
@@ -249,7 +249,7 @@ class Search:
         return again
 
     def _with_defects(self, seen: Observation) -> Observation:
-        """See whether a front that phases could not measure lays defects."""
+        """Check whether a front that could not be measured by its phases lays defects."""
         is_unclear = seen.behaviour.may_invade or seen.behaviour is Behaviour.OTHER_PATTERN
         is_laid = not (self.spec.streams_in or self.spec.ahead.pattern)
         if self._counts or not (is_unclear and is_laid and self.spec.pattern.may_have_defects):

@@ -52,7 +52,7 @@ FINER = 1.4
 
 
 def full_steps() -> AbstractContextManager[None]:
-    """Within it, Newton's method has no line search, unless the user has asked for one."""
+    """Turn off the line search within this context, unless the user has asked for one."""
     return default_options("", {"snes_linesearch_type": "basic"})
 
 
@@ -92,12 +92,12 @@ class FrontSolver:
         return replace(self, spec=self.spec.of_pattern(pattern))
 
     def first_grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
-        """A grid for a front with about these values, or one like another's."""
+        """Return a grid for a front with about these values, or one like another front's."""
         arguments = self.spec, values, self.order, self.fixed, self.comm.size, like, self.fineness
         return on_root(self.comm, lambda: grids.first_grid(*arguments))
 
     def grid(self, values: Mapping[str, float], like: Grid | None = None) -> Grid:
-        """`first_grid`, if the machine can hold it."""
+        """Return `first_grid`, or raise `InputError` if the machine cannot hold it."""
         self.admit(grid := self.first_grid(values, like))
         return grid
 

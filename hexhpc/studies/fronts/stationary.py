@@ -75,7 +75,7 @@ class Stationary(Strategy):
             return str(error)
 
     def longest_step(self, spec: FrontSpec) -> float:
-        """Arclength up a snake is about the number of columns; along its edge it is as usual."""
+        """Return the longest step; arclength up a snake is about the number of columns."""
         return super().longest_step(spec) if spec.fold else 0.15
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
@@ -89,7 +89,7 @@ class Stationary(Strategy):
         growth: float,
         vectors: float,
     ) -> float:
-        """Fitted to measured runs: the factors, which couple all modes, outweigh the vectors."""
+        """Return the memory, fitted to measured runs: the factors outweigh the vectors."""
         return growth * space.unknowns * (400 + 700 * growth * space.per_node)
 
 

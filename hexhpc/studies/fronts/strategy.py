@@ -40,7 +40,7 @@ _COLUMNS_FOR_ESTIMATE = 6
 
 
 class Strategy:
-    """The first guess is one period of a coarse time simulation."""
+    """How a moving front is found: from one period of a coarse time simulation."""
 
     #: Whether a branch is likely to solve for a fold, which doubles the unknowns.
     expects_folds = False
@@ -122,12 +122,12 @@ class Strategy:
     def refined(
         self, solver: FrontSolver, solution: Solution, tolerance: float, budget: Budget
     ) -> tuple[Solution, Accuracy, FrontSolver]:
-        """The front to the tolerance, its errors, and the solver that got it there."""
+        """Refine the front to the tolerance; return it with its errors and the final solver."""
         accuracy = replace(solver.accuracy(tolerance), budget=budget)
         return solver.refined(solution, accuracy), accuracy, solver
 
     def longest_step(self, spec: FrontSpec) -> float:
-        """In a branch's arclength. The scalars count in it, so none changes by more."""
+        """Return the longest step in arclength, which also bounds the change of each scalar."""
         return 0.05
 
     def has_fold_on_each_side(self, solver: FrontSolver, first: Solution) -> bool:
@@ -159,7 +159,7 @@ class Strategy:
         return sign_warnings(cell) if is_upright else []
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
-        """For a dry run, on one rank: k_x and c as roughly as the choice of a grid needs them."""
+        """Return k_x and c as roughly as the choice of a grid in a dry run needs. On one rank."""
         if "speed" in spec.unknowns:
             speed = self.shares_of_free_speed[0] * self._free_speed(spec, values)
             return {**values, "speed": speed, "c": speed}

@@ -42,7 +42,7 @@ class FrontTask:
     initial: InitialField | None = None
 
     def first_front(self, solver: FrontSolver) -> tuple[Solution, FrontSolver]:
-        """`_any_front`, to be followed in a parameter, for which its wake has to be a cell."""
+        """Find the first front of a branch, refusing one whose wake is only a transient."""
         solution, solver = self._any_front(solver, self._for_search())
         if solution.lingers:
             raise NoSolutionError(
@@ -69,11 +69,11 @@ class FrontTask:
         return solution, solver.of_pattern(solution.spec.pattern)
 
     def _budget(self, cost: float = 1.0) -> Budget:
-        """The user's, or else the usual one for work that is `cost` times as slow."""
+        """Return the user's budget, or else the usual one for work that is `cost` times as slow."""
         return Budget(self.budget or cost * self.strategy.usual_budget())
 
     def _for_search(self) -> Budget:
-        """Simulations of sharp spots have more points in both x and y."""
+        """Return the search's budget, which is larger for sharp spots: they need more points."""
         return self._budget(self.solver.model.units.sharpness**2)
 
     def solve(self) -> Outcome:
@@ -111,7 +111,7 @@ class FrontTask:
         )
 
     def _refined(self, tolerance: float) -> tuple[Solution, Accuracy, FrontSolver]:
-        """A first grid may be too coarse to show that a front is not quite the one it seems."""
+        """Find and refine the front, and search again on a finer grid if it is not confirmed."""
         solver = replace(self.solver, method=self.solver.method.for_error_control)
         budget = self._for_search()
         for_refining = Budget() if self.insists else self._budget()
@@ -131,7 +131,7 @@ class FrontTask:
 def _solved_again(
     solver: FrontSolver, first: Solution, error: dict[str, float] | None
 ) -> tuple[Solution, dict[str, float] | None]:
-    """By another method on the same grid. The difference between the two adds to the error."""
+    """Solve by another method on the same grid, and add the difference to the error."""
     solver.admit(first.grid)
     second = solver.attempt(first)
     if isinstance(second, str):

@@ -35,7 +35,7 @@ _OTHER_SPEEDS = 1.7, 0.6
 
 
 def damping_scale(found: Bistability) -> float:
-    """How many times faster than at ν = 1.6 the fronts of this model can be expected to be."""
+    """Estimate how many times faster this model's fronts are than Swift-Hohenberg's at ν = 1.6."""
     cell = found.fold.cell
     return float((-cell.problem.model.at(cell.values).fastest_growth / _USUAL_DAMPING) ** 0.5)
 

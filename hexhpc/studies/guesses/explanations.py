@@ -123,7 +123,7 @@ def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
 
 
 def _name(spec: FrontSpec) -> str:
-    """Such as "retreating front of ⟨10⟩ hexagons"."""
+    """Return the front's name, such as "retreating front of ⟨10⟩ hexagons"."""
     kind = "retreating " * (spec.directions == (-1,))
     kind += "quenched " * (spec.regime == "quenched")
     return f"{kind}front of {spec.pattern}{' into stripes' * spec.ahead.is_periodic}"

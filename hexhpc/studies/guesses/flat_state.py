@@ -50,7 +50,7 @@ def onset(model: ScaledModel, values: Mapping[str, float], name: str, sign: floa
 
 
 def near_onset(model: ScaledModel, values: Mapping[str, float]) -> dict[str, float]:
-    """`at_onset` roughly, which a few secant steps give where growth is nearly linear."""
+    """Approximate `at_onset` by a few secant steps, which do where growth is nearly linear."""
     name, slope = model.control, -model.damping  # about so, in the control parameter's unit
     value, growth = values[name], model.at(values).fastest_growth
     with suppress(UndefinedError, ZeroDivisionError):

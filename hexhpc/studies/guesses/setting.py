@@ -86,7 +86,7 @@ class Setting:
 
     @classmethod
     def of(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
-        """With the k_x that is given, or a likely one; `NoSolutionError` if there is no cell."""
+        """Find the end states at the given or a likely k_x; raise `NoSolutionError` if no cell."""
         model, pattern = spec.model, spec.pattern
         if isinstance(pattern, ObliqueLattice):
             cell = turned_cell(model, values, pattern, bool(spec.ahead.pattern))
@@ -110,7 +110,7 @@ class Setting:
 
     @classmethod
     def invading(cls, cell: Cell) -> "Setting":
-        """This cell beside the flat state."""
+        """Return the setting in which this cell invades the flat state."""
         return cls(FrontSpec.invading(cell.problem.model, cell.problem.pattern), cell.values, cell)
 
     @cached_property
@@ -216,8 +216,11 @@ class Setting:
         filled: float = SEEDED_LENGTH,
         even_size: bool = False,
     ) -> S:
-        """The pattern on a `filled` length, or on the whole wake if it streams in, and the state
-        ahead. The time step is `dt` or less, and divides the `duration`."""
+        """Make a strip with the pattern on a `filled` length, and the state ahead on the rest.
+
+        A pattern that streams in fills the whole wake. The time step is `dt` or less, and divides
+        the `duration`.
+        """
         size = fft.next_fast_len(int((layout.wake + _lag(ends) + ends.room) / layout.step), True)
         while even_size and size % 2:
             size = fft.next_fast_len(size + 1, True)

@@ -43,11 +43,11 @@ class Snapshot:
     in_pairs: bool = False
 
     def with_youngest_cell(self) -> "Snapshot":
-        """With the cell about the last column, for a wake that changes as it ages."""
+        """Take the cell from around the newest column, for a wake that changes as it ages."""
         return self if self.setting else replace(self, mirror_line=self.strip.columns.last_on_axis)
 
     def guess(self, comm: Comm, spec: FrontSpec, grid: Grid) -> Solution:
-        """The coming period of the simulation. Each rank samples it at its own nodes."""
+        """Sample the next period of the simulation as a guess, on each rank at its own nodes."""
         strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
         waves, basis = spec.pattern.waves(space.basis, values), spec.cell_problem(grid).basis
         zero = strip.step_position if spec.model.quenched else strip.interface

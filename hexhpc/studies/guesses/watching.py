@@ -133,7 +133,7 @@ def _is_past(strip: Strip, time: float) -> bool:
 
 
 def _milestones(strip: Strip, budget: Budget) -> Iterator[float]:
-    """Run ever further, and yield the columns that have been asked for; ∞ at rest."""
+    """Simulate in ever longer stages, and yield the columns asked for so far; ∞ at rest."""
     if not strip.ends.directions:
         for time in _TIMES_AT_REST:
             run_until(strip, partial(_is_past, strip, time), budget)

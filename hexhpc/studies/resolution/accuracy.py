@@ -139,7 +139,7 @@ class Accuracy:
         return ErrorShares(self._aim, {d: self.share(d) for d in self.directions}, self.fixed)
 
     def carried(self, solution: Solution, changes: Changes, growth: float) -> Changes:
-        """The checks of a nearby front that still do not matter if their changes have grown so.
+        """Return the checks of a nearby front that stay negligible after growing by this factor.
 
         None is carried that this front's own truncation error speaks against.
         """
@@ -194,7 +194,7 @@ class Accuracy:
         return solution
 
     def front_that_stands(self, error: NewtonError) -> Solution | None:
-        """After a solve has failed in `refine`: a front that finer grids have confirmed, if any.
+        """After a solve has failed in `refine`, return a front that finer grids confirm, if any.
 
         That is the last one with a small error bar. All its checks have converged, so it is the
         solver that is at its limit. With a large bar there may be a fold within it, and no front on

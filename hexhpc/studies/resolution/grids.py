@@ -115,7 +115,7 @@ def least_length(spec: FrontSpec, values: Mapping[str, float]) -> float:
 
 
 def _highest_wavenumber(c: float, decay: float) -> float:
-    """In x: what the modes in t must reach for errors near 1e-5.
+    """Return the wavenumber in x that the modes in t must reach for errors near 1e-5.
 
     Near depinning the interface moves in jumps, whose harmonics grow in number as 1/c. If the
     critical wave's `decay` on the flat state is slow, the interface is many columns wide, hardly

@@ -82,7 +82,10 @@ def _at_boundary_ahead(solution: Solution) -> float:
 
 
 def _highest_in_t(solution: Solution) -> float:
-    """In the core or the cell. The modes span a critical wavenumber, as the spectrum has peaks."""
+    """Return the relative size of the highest modes in t, in the core or in the cell.
+
+    They span a critical wavenumber, because the spectrum has peaks and troughs.
+    """
     own, in_cell = solution.space.basis, solution.cell_problem.basis
     of_core, of_cell = (basis.distances(basis.labels)[:, -1] for basis in (own, in_cell))
     lowest = of_cell.max() + 1 - max(2, round(1 / solution.wavenumber))

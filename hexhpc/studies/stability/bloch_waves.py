@@ -115,7 +115,7 @@ class BlochWaves:
         return float(self._rates(point, self._reach)[0].real) if any(point) else self._at_origin
 
     def fastest(self, locate: bool = True) -> Wave:
-        """Over the whole zone. Unless it is to `locate` that wave, any that grows will do."""
+        """Find the fastest wave in the zone; unless `locate` is set, any that grows will do."""
         bounds, enough = self.operator.bounds, np.inf if locate else self.noise
         search, radius = Maximum(self.growth), self._longest
         search.at((0.0, 0.0))
@@ -169,5 +169,5 @@ class BlochWaves:
 
 
 def _mesh(low: float, high: float, spacing: float) -> NDArray:
-    """An even number of intervals, so that a range about zero has a node there."""
+    """Return a mesh with an even number of intervals, so that zero can be a node."""
     return np.linspace(low, high, 2 * int(np.ceil((high - low) / spacing / 2)) + 1)

@@ -66,7 +66,7 @@ class Disturbances:
 
 
 def classes(own: Waves, tau: float) -> list[Disturbances]:
-    """For a front with these waves. A pattern that is uniform in y has no odd class."""
+    """Return a front's symmetry classes. A pattern that is uniform in y has no odd class."""
     bases = replace(own.basis, is_real=not tau).classes()
     return [Disturbances(Waves(basis, own.basic, tau), own) for basis in bases if basis.size]
 

@@ -56,7 +56,7 @@ Find = Callable[[ClassSearch, int, int], Pairs]
 
 @dataclass
 class Spectrum:
-    """`rows` describe the eigenvalues, largest real part first, each with its `mode`."""
+    """A Floquet spectrum. `rows` describe the exponents, rightmost first, each with its `mode`."""
 
     solution: Solution
     #: The Bloch wavenumber along the interface, taken near zero.
@@ -89,13 +89,13 @@ class Spectrum:
 
     @property
     def growing(self) -> list[dict[str, Any]]:
-        """Bloch waves are listed only if they grow."""
+        """Return the rows that grow. The wake's Bloch waves have a row only if they grow."""
         rows = (row for row in self.rows if not row["neutral"])
         return [row for row in rows if row["continuous"] or row["real"] > self.noise]
 
     @property
     def verdict(self) -> dict[str, Any]:
-        """`stable` is None, and so are the counts of `unstable` eigenvalues, if there is doubt."""
+        """Return the verdict; `stable` and the counts of `unstable` exponents are None in doubt."""
         isolated = self.isolated
         doubt = self.doubts or any(abs(row["real"]) <= self.noise for row in isolated[:1])
         growing = self.growing
@@ -176,7 +176,10 @@ def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> N
 
 
 def _with_room_ahead(solution: Solution) -> Solution:
-    """Disturbances vanish at the boundary, which damps a pushed front's shifts as exp(−gap · L)."""
+    """Lengthen a pushed front's interval ahead, so that its translations stay neutral.
+
+    Disturbances vanish at the boundary, which damps the translations as exp(−gap · L).
+    """
     grid, values = solution.grid, solution.values
     if type(solution.spec.edge) is not Pushed:
         return solution

@@ -40,7 +40,11 @@ def smooth_field(solution: Solution, basis: Modes) -> NDArray:
 
 
 class ClassSearch:
-    """On these `waves`, for a strip of the width `frequency`. Every method is collective."""
+    """The search for the exponents of one class. Every method is collective.
+
+    The class has these `waves`, and its exponents repeat along the imaginary axis with the
+    `frequency`.
+    """
 
     def __init__(
         self, problem: FrontProblem, solution: Solution, waves: Waves, frequency: float
@@ -85,7 +89,7 @@ class ClassSearch:
         return broadcast(self._comm, self.spans and bool(outside[distance < reach].all()))
 
     def leading(self, count: int, floor: float) -> Pairs:
-        """Those that may grow, and any of the `count` rightmost that may lie over `floor`.
+        """Find the exponents that may grow, and those of the `count` rightmost over `floor`.
 
         The others crowd together and converge slowly, so they are only placed roughly.
         """

@@ -52,7 +52,7 @@ class Scan:
 
     @property
     def verdict(self) -> dict[str, Any]:
-        """With the `tau`, the `growth` and the `instability` of the worst row."""
+        """Return the verdict, with the `tau`, `growth` and `instability` of the worst row."""
         worst = max(self.rows, key=lambda row: (row["stable"] is False, _rate(row["growth"])))
         return {"stable": self.stable} | {k: worst[k] for k in ("tau", "growth", "instability")}
 
@@ -120,7 +120,7 @@ def _largest_tau(spectrum: Spectrum) -> float:
 
 
 def _long_waves_decay(search: Maximum, tau: float, noise: float) -> bool | None:
-    """By the sign of d in λ = d τ² + e τ⁴, from τ and 2 τ. Any band under τ is sampled."""
+    """Whether d < 0 in λ = d τ² + e τ⁴, from τ and 2 τ. Any unstable band below τ is sampled."""
     near, far = (search.at((t,)) / t**2 for t in (tau, 2 * tau))
     curvature, error = (4 * near - far) / 3, 1.5 * noise / tau**2
     if near < 0 < curvature:
@@ -133,7 +133,7 @@ def _rate(growth: float | None) -> float:
 
 
 def _row(spectrum: Spectrum) -> Row:
-    """`real` leaves out the wake's Bloch waves, which `growth` takes in where they grow."""
+    """Summarise one τ: `growth` includes the wake's growing Bloch waves, and `real` does not."""
     verdict = spectrum.verdict
     own = [row["real"] for row in spectrum.isolated[:1]] or [None]
     judged = {name: verdict[name] for name in ("growth", "stable", "instability")}

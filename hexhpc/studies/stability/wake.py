@@ -108,7 +108,7 @@ def periodic_ends(solution: Solution) -> dict[str, NDArray]:
 
 
 def fastest_wave(solution: Solution, far_field: NDArray) -> Wave:
-    """Over the whole zone of one of a front's cells. Collective."""
+    """Find the fastest Bloch wave in the whole zone of one of a front's cells. Collective."""
     return on_root(solution.space.comm, lambda: _waves_on(solution, far_field).fastest())
 
 

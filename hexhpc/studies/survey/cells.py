@@ -45,7 +45,7 @@ def regular_branch(found: Bistability) -> RegularBranch:
 
 
 def is_stable(cell: Cell) -> bool:
-    """To disturbances with its own period, and to long waves along both axes."""
+    """Whether a cell is stable to co-periodic disturbances and to long waves along both axes."""
     heartbeat.beat("the stability of the %s", cell.problem.pattern.name)
     if max(coperiodic_rates(cell.problem, cell.state).values()) > 0:
         return False

@@ -54,7 +54,7 @@ class ConservedSurvey(FrontSurvey):
 
 
 def _speed(strip: CountedStrip, start: float, end: float) -> float:
-    """By the columns that were born between two times; zero if there are too few."""
+    """Measure the speed by the columns born between two times; zero if there are too few."""
     time = np.array(strip.columns.time)
     born = np.flatnonzero((start < time) & (time <= end))
     return strip.columns.rates(born[0], born[-1])[1] if len(born) > 1 else 0.0

@@ -149,7 +149,7 @@ class FrontSurvey:
         next(seeded_snapshots(Setting.of(spec, values), Budget(_BUDGET)))
 
     def _find_pinning(self, first: float, budget: Budget) -> None:
-        """And retreat, from the `first` fraction at which the front does not invade."""
+        """Bracket pinning and retreat, from the `first` fraction at which there is no invasion."""
         edge = self._edge({Behaviour.INVADES, Behaviour.PINNED}, _RETREAT_EDGE, budget)
         stays, retreats = _closed(*edge)
         if stays > first:
@@ -159,7 +159,7 @@ class FrontSurvey:
             self.retreating = retreats if least - retreats < _RETREAT_EDGE else least, _FURTHEST
 
     def _run_trials(self, edge: float) -> None:
-        """Slow fronts are costly, so no more are looked at once the pattern has failed twice."""
+        """Simulate ever slower fronts, which are costly, until the pattern has failed twice."""
         for share in _FEW_TRIALS if self._costly else _TRIALS:
             self.trials.append(
                 self._trial(share * edge, _COLUMNS // 2 if self._costly else _COLUMNS)
@@ -203,7 +203,7 @@ class FrontSurvey:
         return self._motion(strip)
 
     def _advance(self, strip: CountedStrip) -> Behaviour | None:
-        """By a fortieth of the duration. Returns how the run has ended, if it has."""
+        """Advance by a fortieth of the duration, and return how the run has ended, if it has."""
         stop_if_interrupted()
         heartbeat.beat("simulating %s", self.pattern)
         strip.advance_safely(self._duration / 40)
@@ -261,7 +261,7 @@ class FrontSurvey:
 
 
 def _closed(low: float, high: float) -> tuple[float, float]:
-    """A narrow bracket's middle, twice. A wide one stays open, and nothing is said of the gap."""
+    """Close a narrow bracket at its middle. A wide one stays open, with its gap undecided."""
     return (low, high) if high - low > _RETREAT_EDGE * high else ((low + high) / 2,) * 2
 
 

@@ -133,7 +133,7 @@ def _front_facts(found: Bistability) -> dict[str, Any]:
 
 
 def _fold(found: Bistability) -> dict[str, Any]:
-    """Its error is its change between two bases."""
+    """Describe the fold, with its change between two bases as its error."""
     model = found.midway.problem.model
     name, unit = model.control, model.units.of(model.control)
     try:
@@ -145,7 +145,7 @@ def _fold(found: Bistability) -> dict[str, Any]:
 
 
 def _interval(found: Bistability, a: float, b: float) -> dict[str, float]:
-    """In the user's units. Onset itself is kept as it is, so that no interval passes it."""
+    """Convert an interval to the user's units. Onset is not rounded, so no interval passes it."""
     model = found.midway.problem.model
     unit = model.units.of(model.control)
     precision = _DIGITS * abs(found.at(1) - found.onset) * unit
@@ -159,7 +159,7 @@ def _interval(found: Bistability, a: float, b: float) -> dict[str, float]:
 def _rounded(
     found: Bistability, values: Mapping[str, float], width: float = 1.0
 ) -> dict[str, float]:
-    """With a control parameter that is easy to type, in an interval of this share of the range."""
+    """Round the control parameter to a value that is easy to type, within a share of the range."""
     model = found.midway.problem.model
     name, unit = model.control, model.units.of(model.control)
     precision = 0.01 * width * abs(found.at(1) - found.onset) * unit
@@ -183,7 +183,7 @@ def _rows(survey: FrontSurvey) -> list[dict[str, Any]]:
 
 
 def _commands(survey: FrontSurvey) -> Iterator[str]:
-    """For a front that a simulation has shown, and for its branch."""
+    """Return the commands for a front that a simulation has shown, and for its branch."""
     if survey.invading is None:
         return
     found, (low, high) = survey.found, survey.invading
