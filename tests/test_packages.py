@@ -11,8 +11,8 @@ import hexhpc
 from hexhpc.presets import NAMES
 
 PACKAGE = Path(hexhpc.__file__).parent
-#: A room may import from itself, from those beside it, and from those below it.
-ROOMS = [
+#: A subpackage may import from itself, from those beside it, and from those below it.
+SUBPACKAGES = [
     {"cli"},
     {"api"},
     {"options"},
@@ -28,7 +28,9 @@ ROOMS = [
     {"results"},
     {"errors", "version", "presets"},
 ]
-LEVEL = {room: level for level, rooms in enumerate(ROOMS) for room in rooms}
+LEVEL = {
+    subpackage: level for level, subpackages in enumerate(SUBPACKAGES) for subpackage in subpackages
+}
 SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
     for path in PACKAGE.rglob("*.py")
@@ -37,7 +39,7 @@ SOURCES = {
 }
 
 
-def room(path):
+def subpackage(path):
     return path.parts[0].removesuffix(".py")
 
 
@@ -50,12 +52,12 @@ def imported(tree):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_point_down_the_list_of_rooms():
+def test_imports_point_down_the_list_of_subpackages():
     upward = [
         (str(path), name)
         for path, tree in SOURCES.items()
         for name in imported(tree)
-        if name.startswith("hexhpc.") and LEVEL[name.split(".")[1]] < LEVEL[room(path)]
+        if name.startswith("hexhpc.") and LEVEL[name.split(".")[1]] < LEVEL[subpackage(path)]
     ]
     assert len(SOURCES) > 100
     assert upward == []
@@ -75,7 +77,7 @@ def test_no_modules_import_each_other_in_a_cycle():
     assert order.index("hexhpc.grid.modes") < order.index("hexhpc.api.front")
 
 
-def test_no_room_has_more_than_a_dozen_files():
+def test_no_subpackage_has_more_than_a_dozen_files():
     folders = [path.parent for path in SOURCES if path.name != "__init__.py"]
     assert {str(folder) for folder in folders if folders.count(folder) > 12} == set()
 
@@ -121,7 +123,7 @@ def test_only_the_api_and_the_patterns_branch_on_the_kind_of_front():
     found = [
         (str(path), text)
         for path, tree in SOURCES.items()
-        if room(path) not in ("cli", "api", "patterns")
+        if subpackage(path) not in ("cli", "api", "patterns")
         for text in branches_on_a_kind(tree)
     ]
     assert found == []
@@ -162,7 +164,7 @@ def test_only_the_options_and_the_api_know_a_preset():
     found = [
         (str(path), text)
         for path, tree in SOURCES.items()
-        if room(path) not in ("api", "options") and path.name != "upgrade.py"
+        if subpackage(path) not in ("api", "options") and path.name != "upgrade.py"
         for text in knowledge_of_presets(tree)
     ]
     assert found == []

@@ -41,7 +41,7 @@ def amplitude(options: AmplitudeOptions, comm: Comm) -> AmplitudeResult:
         }.items()
     }
     if (options.vary is None) != (options.to is None):
-        raise InputError("give vary and to together")
+        raise InputError("give both of the options vary and to, or neither")
     others: list[dict[str, float]] = []
     if options.vary is not None:
         name = inputs.choice("vary", options.vary, ("mu", "alpha", "q"))

@@ -86,7 +86,7 @@ def _outline(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]
     for row in rows[0], rows[-1]:
         if row["c"] is None:
             raise NoSolutionError(
-                f"there is no outline, for at {row['angle']:g}° {row['warnings']}"
+                f"the outline needs every direction, but at {row['angle']:g}° {row['warnings']}"
             )
     warnings = [f"at {row['angle']:g}°: {row['warnings']}" for row in rows if row["warnings"]]
     angles, c = np.array([(row["angle"], row["c"]) for row in rows if row["c"] is not None]).T

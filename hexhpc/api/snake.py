@@ -38,7 +38,7 @@ def snake(options: SnakeOptions, comm: Comm) -> SnakeResult:
     control, units = spec.model.control, spec.model.units
     others = [name for name in task.values if name != control]
     if (options.vary is None) != (options.to is None):
-        raise InputError("give vary and to together")
+        raise InputError("give both of the options vary and to, or neither")
     plan = None
     if options.vary is not None:
         free = [name for name in others if name not in spec.pattern.prescribed]

@@ -10,7 +10,8 @@ def main() -> int:
     failures = compile_all()
     if failures and loaded()[1] is None:
         print(
-            f"hexhpc: cannot compile the kernels, so NumPy serves: {failures[0]}", file=sys.stderr
+            f"hexhpc: cannot compile the kernels, so slower NumPy code is used: {failures[0]}",
+            file=sys.stderr,
         )
         return 2
     if failures:

@@ -212,7 +212,7 @@ def to_solution(
 def check_stationary_wake(path: Source, front: Front) -> None:
     if front.lingering:
         raise InputError(
-            f"the pattern behind {named(path)} only lingers: it has no cell to examine"
+            f"the pattern behind {named(path)} is a transient, so it has no steady cell to examine"
         )
 
 

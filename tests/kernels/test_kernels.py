@@ -1,4 +1,4 @@
-"""Each compiled kernel, in each build that this processor runs, against the NumPy route."""
+"""Each compiled kernel, in each build that this processor runs, against the NumPy version."""
 
 import ctypes
 import shutil
@@ -157,7 +157,7 @@ def test_a_library_of_other_source_is_not_loaded_and_no_compiler_is_one_line(tmp
         source.write("// changed\n")
     done = execute(python("-m", "hexhpc.kernels"), cwd=tmp_path, env={"CXX": "no-such-compiler"})
     (message,) = done.stderr.splitlines()
-    assert (done.returncode, "NumPy serves: no-such-compiler" in message) == (2, True)
+    assert (done.returncode, "NumPy code is used: no-such-compiler" in message) == (2, True)
 
 
 @pytest.mark.skipif(not shutil.which("c++"), reason="there is no compiler")

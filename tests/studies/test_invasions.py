@@ -192,7 +192,7 @@ QUENCH = "--mu 0.1 --nu 1.6 --quench mu=0.6 --speed 0.4 --width 1"
         (f"{TEN} --mu -0.1 --nu 0.6 --ahead squares", "flat, stripes"),
         (f"{TEN} --mu 0.1 --nu 1.6 --ripple 1", "ripple is for stripes"),
         (f"{STRIPES} --mu 0.1 --nu 1.6 --ky 0.3 --ripple 1", "ripple is for stripes"),
-        (f"{STRIPES} --mu -0.1 --nu 0.6 --ahead stripes", "share a wave"),
+        (f"{STRIPES} --mu -0.1 --nu 0.6 --ahead stripes", "no such wave"),
         ("--angle 10 --k 1 --mu 0.36 --nu 1.6 --kx 0.5", "take no kx"),
         ("--angle 90 --k 1 --mu -0.2 --nu 0.6 --ahead stripes", "give an orientation"),
     ],

@@ -52,7 +52,7 @@ def test_stripes_run_from_bistable_to_pulled_and_carry_on_after_a_stop(tmp_path)
         assert (strip.c > hexhpc.spreading(mu=transition["mu"] + shift).c) == is_faster
     hexhpc.plot(branch, tmp_path / "branch.png")
     done = execute(command(f"branch --from {tmp_path}/run --switch --to 0"))
-    assert (done.returncode, "change of regime" in done.stderr) == (2, True)
+    assert (done.returncode, "between pushed and pulled" in done.stderr) == (2, True)
 
 
 @slow
@@ -104,7 +104,7 @@ def test_a_branch_ends_on_the_front_that_is_found_from_cold(case, vary, to):
 
 
 def test_only_what_is_given_can_be_varied():
-    with pytest.raises(hexhpc.InputError, match="not given a speed"):
+    with pytest.raises(hexhpc.InputError, match="speed is not among the inputs"):
         hexhpc.branch(**STRIPES, nu=0, vary="speed", to=1)
 
 

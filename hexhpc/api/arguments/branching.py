@@ -69,9 +69,11 @@ def check_plan(plan: Plan, spec: FrontSpec) -> None:
             f"a front is at rest only in a rational direction, so {plan.vary} cannot be varied"
         )
     if plan.vary not in (*spec.model.parameters, *spec.inputs):
-        raise InputError(f"this front is not given a {plan.vary}, so that cannot be varied")
+        raise InputError(
+            f"{plan.vary} is not among the inputs of this front, so it cannot be varied"
+        )
     if plan.stability and spec.is_at_rest:
-        raise InputError("stability is computed for fronts that move: drop it")
+        raise InputError("stability is computed only for fronts that move: drop that option")
 
 
 def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str, Any]:

@@ -90,15 +90,15 @@ class Kind:
         if "quench" in options:
             return self._quenched(spec)
         for name in sorted(options.keys() & {"speed", "width"}):
-            raise InputError(f"{name} is that of a quench's step: give quench too, or drop it")
+            raise InputError(f"{name} describes the step of a quench: give quench too, or drop it")
         return spec
 
     def _into_stripes(self, spec: FrontSpec) -> FrontSpec:
         pattern = spec.pattern
         if (wave := pattern.stripes_wave) is None:
             raise InputError(
-                f"stripes ahead have to share a wave with the lattice behind, and {pattern} have "
-                "none that is along the interface or across it, besides others: "
+                f"stripes ahead have to consist of one of several waves of the pattern behind, "
+                f"along the interface or across it, and {pattern} have no such wave: "
                 + ("give their angle" if pattern.aspect else "drop ahead")
             )
         spec = replace(spec, ahead=EndSpec(pattern, wave))
@@ -141,8 +141,8 @@ class Kind:
             )
         if speed > 0 and spec.directions == (-1,):
             raise InputError(
-                "a step that lays a pattern selects its wavenumbers by its speed: drop either, or "
-                "make the speed negative for a step that erases the pattern"
+                "a step that lays a pattern selects its wavenumbers by its speed: give only the "
+                "speed or only the wavenumbers, or a negative speed to erase the pattern"
             )
         return spec
 

@@ -318,7 +318,9 @@ def _check_alike(comm: Comm, model: ScaledModel, values: Mapping[str, float]) ->
         return
     own = agreed(comm, lambda: np.concatenate([p.ravel() for p in model.at(values).samples()]))
     if not comm.allreduce(np.allclose(own, broadcast(comm, own), 1e-6, 1e-9, equal_nan=True), min):
-        raise model.definition.failure("the ranks get different rates from it: check what it reads")
+        raise model.definition.failure(
+            "it gives other rates on each rank: does it read random numbers or a local file?"
+        )
 
 
 def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
@@ -327,7 +329,7 @@ def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
     if np.abs(flat - guess).max() <= ROUGH * np.abs(flat).max():
         return None
     found = (f"{name} = {value:.8g}" for name, value in zip(model.components, flat, strict=True))
-    return f"the flat state is {', '.join(found)}, polished from {np.round(guess, 8).tolist()}"
+    return f"the flat state is {', '.join(found)}, refined from {np.round(guess, 8).tolist()}"
 
 
 def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:

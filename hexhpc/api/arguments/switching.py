@@ -39,7 +39,9 @@ class Crossing:
         if found["type"] == "fold":
             raise InputError("no other branch leaves a fold: drop switch to go on round it")
         if found["type"] in TRANSITIONS:
-            raise InputError("a branch goes on through a change of regime by itself: drop switch")
+            raise InputError(
+                "a branch passes between pushed and pulled fronts by itself: drop switch"
+            )
         if found["frequency"]:
             raise InputError(
                 f"this {found['type']} bifurcation is not a real crossing: the fronts that leave "

@@ -24,12 +24,15 @@ from hexhpc.results.kinds.fronts import BranchResult
 Measures = Mapping[str, Callable[[Front], float]]
 
 _TABLES = "points", "folds", "bifurcations"
-_PAUSED = {"stop_code": "paused", "stop_reason": "the loop over its fronts has gone no further"}
+_PAUSED = {
+    "stop_code": "paused",
+    "stop_reason": "the loop over `follow` has not asked for more points",
+}
 
 
 @record
 class _StepOptions(BranchOptions):
-    _so_far: BranchResult | None = python_only("the points that the last step has left")
+    _so_far: BranchResult | None = python_only("the branch as far as `follow` has computed it")
 
 
 @collective(_StepOptions, "branch")

@@ -1,4 +1,4 @@
-// All the compiled kernels, as one library. Each has a NumPy route that does the same.
+// All the compiled kernels, as one library. Each has a NumPy version that does the same.
 
 #include "jacobian.hpp"
 #include "low_modes.hpp"

@@ -158,7 +158,7 @@ class Step:
     def _of_front(self, kind: Disturbances, solution: Solution, count: int) -> Exponents:
         spectrum = class_spectrum(self._solver, replace(solution, null=None), kind.name, count)
         if len((found := _trusted(spectrum, kind)).values) < count:
-            raise _DoubtError(f"{kind.name}: an exponent has been lost")
+            raise _DoubtError(f"{kind.name}: the eigensolver found too few exponents")
         return found
 
     def _located(

@@ -42,7 +42,7 @@ def check_nothing_conserved(spec: FrontSpec, values: Mapping[str, float]) -> Non
     if spec.model.at(values).conserved.size:
         raise InputError(
             "stationary fronts of an equation with a conserved quantity are not computed: "
-            "their two sides differ in its mean, which only a moving front leaves alike"
+            "the mean of that quantity differs between their two sides"
         )
 
 

@@ -60,7 +60,7 @@ def boundary_rows(
         if name == "discriminant":
             if model.definition.file is not None:
                 raise InputError(
-                    "the discriminant is that of the built-in equation: drop the model"
+                    "the discriminant is known only for the built-in equation: drop the model"
                 )
             pieces = _discriminant(values)
         else:

@@ -28,7 +28,7 @@ def rescaled(values: dict[str, float]) -> dict[str, float]:
     mu, ratio = values["mu"], abs(values["nu"]) / _NU
     if mu < 0:
         raise NoSolutionError(
-            "the flat state is unstable, so no front selects its speed in this done: try mu ≥ 0"
+            "the amplitude equations are solved only for a stable flat state: try mu ≥ 0"
         )
     if ratio > 1e-100:
         scaled = values | {"mu": mu / ratio**2, "nu": _NU, "q": values["q"] / ratio}

@@ -135,7 +135,9 @@ def _solved_again(
     solver.admit(first.grid)
     second = solver.attempt(first)
     if isinstance(second, str):
-        raise NoSolutionError(f"with --solver {solver.method.name} {second}: try the tuned one")
+        raise NoSolutionError(
+            f"with --solver {solver.method.name} {second}: try the default solver"
+        )
     return second, error and {
         k: e + abs(second.values[k] - first.values[k]) for k, e in error.items()
     }

@@ -115,7 +115,7 @@ def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
         if (fastest := waves.fastest()).stable is False:
             rates = spec.model.say(snapshot.values, "c", "kx", style=".3g")
             return (
-                f"they do so with about {rates}, but with that kx they are unstable, at the rate "
+                f"a simulation gives about {rates}, but that pattern is unstable, at the rate "
                 f"{fastest.growth * spec.model.units.rate:.2g}, so that the wake does not settle "
                 "on a stationary pattern"
             )

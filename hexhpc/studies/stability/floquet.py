@@ -220,7 +220,7 @@ def _class_rows(
     with closing(ClassSearch(problem, solution, kind.waves, kt)) as search:
         pairs = find(search, len(known), 1 + kind.doubled)
     if not search.spans:
-        spectrum.doubts.append(f"{kind.name}: the search did not span the strip")
+        spectrum.doubts.append(f"{kind.name}: the eigensolver may have missed a growing exponent")
     rows = [
         {
             "real": value.real,
