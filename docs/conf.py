@@ -1,5 +1,9 @@
 """Sphinx's settings for the manual. `make docs` builds it."""
 
+import logging
+
+from jupyter_client import KernelManager
+
 import hexhpc
 
 project, release, author = "hexhpc", hexhpc.__version__, "The hexhpc developers"
@@ -20,6 +24,9 @@ myst_heading_anchors = 3
 # Notebooks are stored without outputs. Each is run once, and again after it has changed.
 nb_execution_mode, nb_execution_timeout = "cache", 900
 nb_execution_in_temp = nb_execution_show_tb = True
+# The kernels listen on local sockets and not on TCP, which others could read.
+KernelManager.transport.default_value = "ipc"
+logging.getLogger("traitlets").setLevel(logging.WARNING)
 
 default_role = "code"
 autodoc_member_order, autodoc_typehints = "bysource", "none"

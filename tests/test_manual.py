@@ -82,12 +82,13 @@ def test_a_notebook_runs_to_its_figures_without_a_warning(name, tmp_path):
     assert done.returncode == 0, done.stderr[-3000:]
     cells = nbformat.read(tmp_path / name, 4).cells
     outputs = [output for cell in cells for output in cell.get("outputs", ())]
-    assert sum("image/png" in output.get("data", ()) for output in outputs) >= 2
+    figures = sum("image/png" in output.get("data", ()) for output in outputs)
+    assert figures == sum(cell.source.count("plt.subplots(") for cell in cells) > 0
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
 
 
 @pytest.mark.slow
 def test_the_site_builds_without_a_warning(tmp_path):
     done = execute(["make", "docs", f"MANUAL={tmp_path / 'manual'}"], timeout=1800, cwd=ROOT)
-    assert done.returncode == 0, done.stderr[-3000:]
+    assert (done.returncode, "WARNING" in done.stderr) == (0, False), done.stderr[-3000:]
     assert "EndState" in (tmp_path / "manual" / "searchindex.js").read_text("utf-8")

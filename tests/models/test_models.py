@@ -216,7 +216,7 @@ def test_a_bad_model_is_named(old, new, words, tmp_path):
         ("--set a=3 B=2", 2, "unknown parameter 'B'"),
         ("--set b", 2, "NAME=NUMBER"),
         ("--set d=-1", 2, "ill-posed"),
-        ("--set b=2.1 --stationary", 3, "flat state is unstable.*b ≤ 2.0285"),
+        ("--set b=2.1 --stationary", 3, "(?s)flat state is unstable.*b ≤ 2.0285"),
     ],
 )
 def test_bad_settings_get_one_line_on_several_ranks(extra, code, words):

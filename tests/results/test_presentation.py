@@ -36,9 +36,7 @@ def test_every_result_shows_itself_draws_itself_and_becomes_a_dataset(path, tmp_
             assert opened.variables.keys() >= dataset.variables.keys() - extra
             assert opened.data_vars.keys() <= dataset.variables.keys()
             for name in dataset.variables.keys() - extra if result.kind != "sweep" else ():
-                xarray.testing.assert_equal(
-                    opened[name].variable, dataset[name].variable.to_base_variable()
-                )
+                assert opened[name].variable.equals(dataset[name].variable), name
 
 
 def test_a_front_opens_in_xarray_with_its_field(saved_front):

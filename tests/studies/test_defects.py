@@ -105,7 +105,7 @@ def test_ranks_agree_on_the_smallest():
     ("mu", "words"),
     [
         (0.045, "after (5, 6|6, 5)"),
-        (0.02, "every 4 columns.*larger mu"),
+        (0.02, "(?s)every 4 columns.*larger mu"),
         (0.1, "no regular defects"),
     ],
 )

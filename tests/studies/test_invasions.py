@@ -206,7 +206,7 @@ def test_words_that_make_no_sense_together_are_refused(words, reason):
     ("words", "seen"),
     [
         (f"{TEN} --mu 0.1 --nu 1.6 --kx 0.5", "the hexagons advance"),
-        (f"{ELEVEN} --mu -0.3 --nu 0.4 --ahead stripes", "retreat.*--ahead stripes --kx 0.866"),
+        (f"{ELEVEN} --mu -0.3 --nu 0.4 --ahead stripes", "(?s)retreat.*--ahead stripes --kx 0.866"),
         (f"{STRIPES} --mu -0.25 --nu 0 --quench mu=0.25 --speed 3 --width 1", "do not keep up"),
     ],
 )

@@ -133,8 +133,10 @@ def _cell(value: Any) -> Any:
     """Return a value for a CSV file, marked as text if a spreadsheet would run it as a formula."""
     if isinstance(value, list):
         value = value[0] if len(value) == 1 else "; ".join(map(str, value))
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{value}" if risky else value
+    if not isinstance(value, str):
+        return value
+    line = re.sub(r"\n *", " ", value)  # A refusal has several lines, but a row has one.
+    return f"'{line}" if line.lstrip(" ").startswith(tuple("=+-@\t\r")) else line
 
 
 def _for_matlab(value: Any) -> Any:
