@@ -64,6 +64,10 @@ class Strip(ABC):
         box, u = replace(self.box, equation=equation), self.box.values(self.v)
         return type(self)(box, replace(self.ends, detector=self.detector), u, self.dt)
 
+    def started_from(self, u: NDArray, dt: float) -> Self:
+        """Return a new run from another field, which need not have the pattern's amplitude."""
+        return type(self)(self.box, self.ends, u, dt)
+
     # What a subclass detects.
 
     @property

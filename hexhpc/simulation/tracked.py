@@ -1,5 +1,7 @@
 """A strip that detects any front, by the envelope of its pattern and the phases of its waves."""
 
+from typing import Self
+
 import numpy as np
 import scipy
 from numpy.typing import NDArray
@@ -51,9 +53,21 @@ class TrackedStrip(Strip):
         self._largest_square = BLOWN_UP * u.size * np.abs(u).max() ** 2
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
         #: Rows of the time, the position of the interface, and each phase up to whole turns.
+        self._samples: NDArray
+        self._begin_sampling()
+
+    def _begin_sampling(self) -> None:
         self._samples = np.zeros((0, 2 + len(self.pattern.selected)))
         self._after_advance()
         self._first_interface = self.interface
+
+    def started_from(self, u: NDArray, dt: float) -> Self:
+        """Return a new run from another field, with the thresholds that suit this run's seed."""
+        new = super().started_from(u, dt)
+        new._sizes = self._sizes
+        new._largest_square = max(new._largest_square, self._largest_square)
+        new._begin_sampling()
+        return new
 
     def refine_measurement(self) -> None:
         """From now on, keep what lies beyond `ends.reach`, if the state there is flat."""

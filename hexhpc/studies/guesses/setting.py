@@ -234,9 +234,9 @@ class Setting:
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
         pattern = self._as_field(self.cell.coefficients)
         u = share * pattern(x.points, y.points) + (1 - share) * ends.ahead(x.points, y.points)
+        seed = u = box.without_excess(u, share)
         if self.initial:
-            u = self.initial(x.points - filled, y.points)
-        u = box.without_excess(u, share)
+            u = box.without_excess(self.initial(x.points - filled, y.points), share)
         if self.spec.model.quenched:
             step = Step.of(self.spec.model, values)
             k = np.array([0.0, 1.0] if box.equation.kernels else [0.0])
@@ -244,8 +244,10 @@ class Setting:
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
             dt = box.time_step(u, dt, duration)
             box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])
-            return kind(box, ends, u, dt)
-        return kind(box, ends, u, box.time_step(u, dt, duration))
+        else:
+            dt = box.time_step(u, dt, duration)
+        strip = kind(box, ends, seed, dt)
+        return strip.started_from(u, dt) if self.initial else strip
 
     def cells_on(self, basis: Modes) -> tuple[NDArray, NDArray | None]:
         """The cells behind and ahead on another basis."""
