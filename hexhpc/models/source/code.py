@@ -122,7 +122,7 @@ def is_list(value: Any) -> bool:
 def _place(source: str, code: CodeType, instruction: int) -> str:
     first, last, start, end = next(islice(code.co_positions(), instruction // 2, None))
     if first is None or start is None or not source:  # Python has kept no positions, or no text
-        return _quoted(first or code.co_firstlineno, "the term")
+        return f"line {first or code.co_firstlineno}: a term"
     span = ast.Pass(lineno=first, end_lineno=last, col_offset=start, end_col_offset=end)
     # The position of a condition is that of its whole statement.
     return _quoted(first, (ast.get_source_segment(source, span) or "").partition(":\n")[0])
