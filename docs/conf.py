@@ -24,8 +24,8 @@ myst_heading_anchors = 3
 # Notebooks are stored without outputs. Each is run once, and again after it has changed.
 nb_execution_mode, nb_execution_timeout = "cache", 900
 nb_execution_in_temp = nb_execution_show_tb = True
-# The kernels listen on local sockets and not on TCP, which others could read.
-KernelManager.transport.default_value = "ipc"
+# Others on the machine could read what the kernels send over plain TCP.
+KernelManager.transport_encryption.default_value = "auto"
 logging.getLogger("traitlets").setLevel(logging.WARNING)
 
 default_role = "code"
