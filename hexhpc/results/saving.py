@@ -22,7 +22,6 @@ from hexhpc.results.result_file import save_result
 
 #: Seconds to wait for other ranks, which may be saving the same result under the same name.
 _LONGEST_WAIT = 600.0
-_TABLES = "points", "folds", "bifurcations"
 
 
 def save(result: Front | Result, path: PathLike) -> None:
@@ -78,7 +77,7 @@ def _with_files(run: Result) -> Result:
             row if "refusal" in row else row | {"file": name}
             for row, name in zip(run.facts[table], fronts.file_names(run, table), strict=True)
         ]
-        for table in _TABLES
+        for table in fronts.TABLES
         if table in run.facts
     }
     return replace(run, facts={**run.facts, **tables})
@@ -87,7 +86,7 @@ def _with_files(run: Result) -> Result:
 def _write_run(run: Result, folder: Path) -> None:
     folder.mkdir()
     facts = dict(_with_files(run).facts)
-    for table in facts.keys() & _TABLES:
+    for table in facts.keys() & fronts.TABLES:
         for row, name in zip(facts[table], fronts.file_names(run, table), strict=True):
             if "refusal" in row:
                 hdf5.save(folder / name, "refusal", {"sweep": row})
@@ -96,5 +95,5 @@ def _write_run(run: Result, folder: Path) -> None:
             group = {"sweep": row} if run.kind == "sweep" else {"branch": front._bookmark}
             _save_front(folder / name, front, group)
     if run.kind == "branch":  # its rows are in the files of its fronts
-        facts = {name: value for name, value in facts.items() if name not in _TABLES}
+        facts = {name: value for name, value in facts.items() if name not in fronts.TABLES}
     save_result(folder / RUN, run._of(facts, run._settings, run.provenance))

@@ -17,13 +17,12 @@ from hexhpc.errors import InputError
 from hexhpc.options.fronts import BranchOptions
 from hexhpc.options.records import python_only, record
 from hexhpc.parallel.mpi import Comm
-from hexhpc.results.folders.fronts import file_names
+from hexhpc.results.folders.fronts import TABLES, file_names
 from hexhpc.results.front import Front
 from hexhpc.results.kinds.fronts import BranchResult
 
 Measures = Mapping[str, Callable[[Front], float]]
 
-_TABLES = "points", "folds", "bifurcations"
 _PAUSED = {
     "stop_code": "paused",
     "stop_reason": "the loop over `follow` has not asked for more points",
@@ -79,7 +78,7 @@ class BranchIterator(Iterator[Front]):
             values = {key: _number(key, of(fronts[name])) for key, of in self._measures.items()}
             row = bookmark["row"] | values
             fronts[name] = replace(fronts[name], _bookmark=bookmark | {"row": row})
-            for table in _TABLES:
+            for table in TABLES:
                 pairs = zip(facts[table], file_names(result, table), strict=True)
                 facts[table] = [old | values if own == name else old for old, own in pairs]
         return replace(result, facts=facts, _fronts=fronts)

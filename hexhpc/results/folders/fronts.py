@@ -12,6 +12,8 @@ from hexhpc.results.result import Result
 
 #: Bytes of fronts that each rank keeps for a run that has no folder: about a thousand usual ones.
 MOST_KEPT = 2**28
+#: The tables in which a row stands for a front. A sweep has only the first.
+TABLES = "points", "folds", "bifurcations"
 
 
 def file_names(run: Result, table: str) -> list[str]:
@@ -51,7 +53,7 @@ def loaded(source: Front | Path) -> Front:
 
 def front_of(run: Result, row: int, table: str = "points") -> Front:
     """Return the front of one row of a table."""
-    if table not in (tables := [k for k in ("points", "folds", "bifurcations") if k in run.facts]):
+    if table not in (tables := [k for k in TABLES if k in run.facts]):
         raise InputError(f"table must be one of {', '.join(tables)}, not {table!r}")
     if not -len(rows := run.facts[table]) <= row < len(rows):
         raise InputError(f"the table {table} has {len(rows)} row(s), and so no row {row}")
