@@ -20,6 +20,8 @@ run_and_requeue() {
         warned=yes
         "${LAUNCHER[@]}" "$@" &
         launcher=$!
+        # A warning that came just now found no launcher to pass it on to.
+        [ -z "$out_of_time" ] || kill -USR1 "$launcher" 2>/dev/null || true
         # `wait` also returns when the trap runs, and is then asked again.
         while [ -n "$warned" ]; do
             warned=""
