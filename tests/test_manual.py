@@ -89,6 +89,7 @@ def test_a_notebook_runs_to_its_figures_without_a_warning(name, tmp_path):
 
 @pytest.mark.slow
 def test_the_site_builds_without_a_warning(tmp_path):
+    execute(["make", ".venv/has-sphinx"], timeout=1800, cwd=ROOT)  # pip has warnings of its own
     done = execute(["make", "docs", f"MANUAL={tmp_path / 'manual'}"], timeout=1800, cwd=ROOT)
     assert (done.returncode, "WARNING" in done.stderr) == (0, False), done.stderr[-3000:]
     assert "EndState" in (tmp_path / "manual" / "searchindex.js").read_text("utf-8")
