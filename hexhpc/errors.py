@@ -46,6 +46,10 @@ class ModelError(InputError, UndefinedError):
     """The user's model is not usable at some parameters."""
 
 
+class NoCriticalWaveError(ModelError):
+    """No small wave on the flat state tells the wavenumber of the model's patterns."""
+
+
 def ending(error: BaseException) -> tuple[int, str] | None:
     """The exit code and the message with which an error ends the program; None for a bug."""
     if isinstance(error, HexhpcError):

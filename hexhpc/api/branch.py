@@ -6,7 +6,7 @@ from typing import Any
 
 from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid
@@ -55,9 +55,9 @@ def followed(
     wanted = replace(
         FrontRequest.of(options), stationary=options.stationary, perfect=options.perfect
     )
-    heading, kind, ky, orientation = wanted.heading, wanted.kind, wanted.ky, wanted.orientation
+    turn, kind, ky, orientation = wanted.turn, wanted.kind, wanted.ky, wanted.orientation
     grid = given_grid(options)
-    if options.switch and (start is None or options.fold or choice.given or ky or heading or kind):
+    if options.switch and (start is None or options.fold or choice.given or ky or turn or kind):
         raise InputError("to switch, start from a saved bifurcation and give no parameters")
 
     def shared_source() -> Source | None:
@@ -81,7 +81,7 @@ def followed(
     )
     if options.perfect and plan.vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
-    if options.fold and (start is None or choice.given or ky or heading.options or kind):
+    if options.fold and (start is None or choice.given or ky or turn.options or kind):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
@@ -118,7 +118,7 @@ def followed(
         "perfect": options.perfect,
         "fold": options.fold,
         **on_root(comm, lambda: branching.origin(start, first_source)),
-        **wanted.heading.options,
+        **wanted.turn.options,
         **({"switch": True} if options.switch else {}),
     }
     with open_store(comm, options.out, Identity(settings, choice.definition), so_far) as store:
@@ -126,9 +126,7 @@ def followed(
         if store.count:
             # Each point has its own values.
             choice.given = {}
-            wanted = replace(
-                wanted, heading=Heading(vary=wanted.heading.vary), kind=Kind(), ky=None
-            )
+            wanted = replace(wanted, turn=Angle(vary=wanted.turn.vary), kind=Kind(), ky=None)
             run.resume(lambda k: task_from(store.point(k)), store.rows)
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(shared_source())))

@@ -8,7 +8,7 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs, pictures
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError, NoSolutionError
@@ -51,7 +51,7 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
     storage.check_output(comm, options.out, options.patch)
     pictures.check(comm, options.picture)
     system, values = Choice.of(comm, options).fresh()
-    pattern = Heading(vary="along1").pattern(HEXAGONS.name, system)
+    pattern = Angle(vary="along1").pattern(HEXAGONS.name, system)
     units, given = system.units, system.units.outward(values)
     tolerance = broadcast(comm, inputs.tolerance(units, options.tol))
     size = broadcast(

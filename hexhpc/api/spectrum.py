@@ -14,6 +14,7 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import saved_solution
 from hexhpc.errors import InputError
 from hexhpc.grid.waves import Waves
+from hexhpc.models.units import Units
 from hexhpc.options.fronts import SpectrumOptions
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
@@ -82,7 +83,10 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
         log.warning("%s", warning)
     modes = [row.pop("mode") for row in rows]
     facts = {
-        **{k: getattr(front, k) for k in ("pattern", "orientation", "ky", "kx", "c", "regime")},
+        **{
+            k: getattr(front, k)
+            for k in ("pattern", "orientation", "ky", "kx", "c", "drift", "regime")
+        },
         **(front._oblique or {}),
         **front._more,
         "frequency": found.frequency * units.rate,
@@ -94,7 +98,10 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     large = {}
     kept = max(_LEAST_MODES, _BYTES_OF_MODES // (32 * found.solution.space.unknowns))
     for k, (waves, mode) in ((k, mode) for k, mode in enumerate(modes[:kept]) if mode):
-        small |= {f"{name}{k}": array for name, array in _labels(waves, units.wavenumber).items()}
+        small |= {
+            f"{name}{k}": array
+            for name, array in _labels(waves, solution.values["c"], units).items()
+        }
         large[f"mode{k}"] = (
             np.stack([mode.real, mode.imag], axis=1) * np.array(units.sizes)[:, None]
         )
@@ -112,11 +119,16 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     return replace(result, arrays={**result.arrays, **whole})
 
 
-def _labels(waves: Waves, unit: float) -> dict[str, NDArray]:
+def _labels(waves: Waves, c: float, units: Units) -> dict[str, NDArray]:
     """Return the arrays by which `Eigenmode` evaluates a mode on these waves."""
-    basis, along, is_sine = waves.basis, waves.wavevectors[1] * unit, waves.basis.sign < 0
-    n, m = basis.stored_labels.T.copy()
-    labels = {"n": n, "m": m, "across": waves.across * unit, "sign": basis.sign.astype(int)}
+    basis, unit, is_sine = waves.basis, units.wavenumber, waves.basis.sign < 0
+    along, (n, m) = waves.wavevectors[1] * unit, basis.stored_labels.T.copy()
+    labels = {
+        "n": n,
+        "m": m,
+        "frequency": waves.frequencies(c) * units.rate,
+        "sign": basis.sign.astype(int),
+    }
     if basis.has_mirror:  # the sines are those of t
         return labels | {"along": along, "phase": basis.unit * ~is_sine}
     return labels | {"along": np.where(is_sine, -along, along), "phase": basis.unit.conj()}

@@ -190,6 +190,11 @@ class Modes:
             out = np.tensordot(out, np.exp(1j * np.outer(labels, angle)), (-len(ranges), 0))
         return out.real if self.is_real else out
 
+    def sizes(self, coefficients: NDArray) -> NDArray:
+        """The amplitude of each mode's wave in a field (component, mode), whatever its phase."""
+        squares = np.square(coefficients).sum(axis=0)
+        return np.sqrt(squares + squares[self.partner] * np.abs(self.sign))
+
     # Shifts of the phases.
 
     def phase_slopes(self, coefficients: NDArray) -> list[NDArray]:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.waves import Waves
 from hexhpc.models.terms.network import Domain, X, Y
+from hexhpc.models.terms.operators import Operator
 from hexhpc.models.terms.paths import Link, Path
 
 
@@ -19,6 +20,13 @@ class OnWaves(Domain):
 
     def dx(self, fields: NDArray) -> NDArray:
         return self.waves.dx(fields)
+
+    def applied(self, operator: Operator, field: NDArray, stage: int, direction: int) -> NDArray:
+        out = super().applied(operator, field, stage, direction)
+        if np.isrealobj(out):
+            return out
+        # The imaginary part of a symbol turns cosines into sines.
+        return out.real + out.imag.take(self.waves.basis.partner, axis=-1) * self.waves.basis.sign
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
         if direction == Y:
@@ -69,6 +77,7 @@ class Pairs:
         before, after = path.links[max(place - 1, 0) : place], path.links[place : place + 1]
         count = sum(link.inner == X for link in before) + sum(link.outer == X for link in after)
         own = path.operators[place].symbol(*self.waves.wavevectors[:, self.modes])
+        own = self.waves.multiplier(own, self.modes)
         return own * (1j * self.waves.across[self.modes]) ** count if count else own
 
 

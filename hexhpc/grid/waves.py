@@ -16,11 +16,14 @@ class Waves:
     A wavevector's first entry is its part q across the interface, and the others, one or two, are
     its part l along it. In a front's core c t takes the place of x, so a mode has the frequency
     c m·q. Disturbances may have a Bloch wavenumber `tau` in y besides.
+
+    A pattern that moves with the velocity `drift` takes k·drift off those frequencies.
     """
 
     basis: Modes
     basic: NDArray
     tau: float = 0.0
+    drift: tuple[float, float] = (0.0, 0.0)
 
     @cached_property
     def wavevectors(self) -> NDArray:
@@ -38,6 +41,25 @@ class Waves:
     def along(self) -> NDArray:
         """The length of each mode's wavevector along the interface."""
         return np.sqrt((self.wavevectors[1:] ** 2).sum(axis=0))
+
+    @cached_property
+    def signed_along(self) -> NDArray:
+        """Each mode's wavenumber in y, signed as `across` is. Only without a mirror is it ∂y / i."""
+        return np.where(self.basis.sign < 0, -1, 1) * self.wavevectors[1]
+
+    def phase_rates(self, c: float) -> NDArray:
+        """The frequency of each phase, in the frame of a front with the speed c."""
+        return self.basic @ np.subtract((c, 0), self.drift)
+
+    def frequencies(self, c: float) -> NDArray:
+        """The frequency of each mode in that frame, signed as `across` is."""
+        return self.basis.sign * (self.basis.labels @ self.phase_rates(c))
+
+    def multiplier(self, symbol: NDArray, modes: NDArray | slice = slice(None)) -> NDArray:
+        """Convert a symbol at the wavevectors of some modes, its first axis, to the μ of `Pairs`."""
+        if np.isrealobj(symbol):
+            return symbol
+        return (symbol.real.T + 1j * self.basis.sign[modes] * symbol.imag.T).T
 
     @cached_property
     def squares(self) -> NDArray:

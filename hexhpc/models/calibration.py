@@ -1,16 +1,18 @@
-"""Checking that a user's model can form hexagons, and measuring its units."""
+"""Checking that a user's model can form patterns, and measuring its units."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
-from hexhpc.errors import ModelError
-from hexhpc.models.equation import Equation, ScaledModel, participation
-from hexhpc.models.source.definition import Definition
-from hexhpc.models.source.two_parts import NOT_ISOTROPIC, is_isotropic
+from hexhpc.errors import ModelError, NoCriticalWaveError
+from hexhpc.models.equation import Equation, ScaledModel
+from hexhpc.models.growth import participation
+from hexhpc.models.source.definition import HEADING, Definition
+from hexhpc.models.terms.operators import LAPLACIAN, Derivatives
 from hexhpc.models.terms.samples import nonlinear_rates
 from hexhpc.models.units import Units
 
@@ -22,24 +24,67 @@ _PASSIVE = 1e-3
 _POINTS = 8
 #: The wavenumbers, in any units, among which a kernel's transform is taken to change.
 _ANY_WAVENUMBER = np.geomspace(1e-9, 1e9, 181)
+#: The unit of a heading, in degrees: the power of two that is nearest to a radian.
+UNIT_OF_HEADING = 64.0
+#: In its unit: a change of a parameter after which no symmetry holds by chance.
+_NUDGE = 0.0137
+#: The wavenumber at which the damping along the interface is compared with that across it, and the
+#: bounds on the ratio of the two wavenumbers.
+_DAMPED_WAVE, _ASPECTS = 3.0, (0.2, 5.0)
 
 
 def calibrated(definition: Definition, values: Mapping[str, float]) -> ScaledModel:
-    """The model with the units that it has at these values, which are in the user's units."""
-    model = ScaledModel(definition, _own_units(definition))
-    _check_short_waves(model.at(values))
+    """The model with the units of its critical wave at these values, which are the user's own."""
+    model = unscaled(definition, values)
     model = ScaledModel(
         definition, replace(model.units, passive=_passive_components(model.at(values)))
     )
     raw = model.at(values)
-    k = _critical_wavenumber(raw)
+    k = critical_wavenumber(raw)
     # The unit of rate makes the growth fall off as −4 (k − 1)²: a second difference, over 8.
     below, at, above = raw.growth_rate(k * np.array([0.999, 1, 1.001]))
-    rate = _rounded((2 * at - below - above) / 8e-6, 3)
+    rate = rounded((2 * at - below - above) / 8e-6, 3)
     model = ScaledModel(definition, replace(model.units, wavenumber=k, rate=rate))
-    model = ScaledModel(definition, replace(model.units, sizes=_sizes(model.at(values))))
+    raw = model.at(values)
+    leading = int(np.argmax(np.abs(raw.critical_mode * raw.critical_adjoint)))
+    model = ScaledModel(definition, replace(model.units, sizes=_sizes(raw), leading=leading))
+    return completed(model, values)
+
+
+def unscaled(definition: Definition, values: Mapping[str, float]) -> ScaledModel:
+    """Return the model in the user's own units, or refuse it if it is ill-posed."""
+    model = ScaledModel(definition, _own_units(definition))
+    raw = model.at(values)
+    _check_short_waves(raw)
+    _well_posed_growth(raw, wavenumber_range(raw, 0.01))
+    return model
+
+
+def with_symmetries(
+    model: ScaledModel, values: Mapping[str, float], varied: Collection[str] = ()
+) -> ScaledModel:
+    """Return the model with the symmetries that hold at these nondimensional values.
+
+    They also have to hold while the parameters `varied` change, and to be among the model's own.
+    """
+    units = model.units
+    unrestricted = replace(model, units=units.assuming())
+    units = units.assuming(*unrestricted.at(values).symmetries(units))
+    for name in (name for name in varied if name in model.parameters):
+        for nudge in _NUDGE, -_NUDGE:
+            with suppress(ModelError):
+                nudged = unrestricted.at({**values, name: values[name] + nudge})
+                units = units.assuming(*nudged.symmetries(units))
+    return model if units == model.units else replace(model, units=units)
+
+
+def completed(model: ScaledModel, values: Mapping[str, float]) -> ScaledModel:
+    """Add the control, the units of the parameters and the symmetries to a model's scales."""
+    definition = model.definition
     _check_terms(model.at(values))
     slopes = {name: _sensitivity(model, values, name) for name in values}
+    if definition.has_heading:
+        slopes[HEADING] = 0.0, 1 / UNIT_OF_HEADING
     control = definition.control or next(
         (name for name, s in slopes.items() if abs(s[0]) > 0), None
     )
@@ -57,15 +102,30 @@ def calibrated(definition: Definition, values: Mapping[str, float]) -> ScaledMod
         model.units,
         parameters=scales,
         damping=-float(np.sign(slopes[control][0])) if control else 1.0,
-        noise=_rounded(max(model.units.noise, 30 * _rounding(model.at(values))), 1),
+        noise=rounded(max(model.units.noise, 30 * _rounding(model.at(values))), 1),
+        aspect=_aspect(model.at(values)),
     )
-    return ScaledModel(replace(definition, control=control), units)
+    units = units.assuming(isotropic=True, mirror=True, moves=units.oscillates)
+    found = ScaledModel(replace(definition, control=control), units)
+    return with_symmetries(found, units.inward(values))
+
+
+def _aspect(equation: Equation) -> float:
+    """Return the factor on k_y at which short waves are as damped as they are along x."""
+
+    def excess(aspect: float) -> float:
+        across, along = equation.symbol(*_DAMPED_WAVE * np.diag([1, aspect]))
+        return float(np.trace(along - across).real)
+
+    if equation.expansion.is_isotropic or excess(_ASPECTS[0]) * excess(_ASPECTS[1]) >= 0:
+        return 1.0
+    return rounded(scipy.optimize.brentq(excess, *_ASPECTS), 8)
 
 
 def _own_units(definition: Definition) -> Units:
     """Return the user's own units, in which nothing is rescaled."""
     ones = dict.fromkeys(definition.defaults, 1.0)
-    return Units((1.0,) * len(definition.components), parameters=ones)
+    return replace(Units.unmeasured(len(definition.components)), parameters=ones)
 
 
 def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
@@ -91,27 +151,52 @@ def linear_units(definition: Definition, values: Mapping[str, float]) -> Units:
             )
             damping = -1.0 if change > 0 else 1.0
     return replace(
-        units, wavenumber=_rounded(peak, 3), rate=_rounded(abs(drop) / 9 or 1.0, 3), damping=damping
+        units, wavenumber=rounded(peak, 3), rate=rounded(abs(drop) / 9 or 1.0, 3), damping=damping
     )
 
 
 def _well_posed_growth(raw: Equation, k: NDArray) -> NDArray:
-    """The growth rate over a `wavenumber_range`, unless it rises without end."""
-    growth = raw.growth_rate(k, of_all=True)
-    if growth[-1] > 0 and growth[-1] > 2 * growth[-100]:
-        if place := raw.expansion.places.get((False, 2 * (len(raw.linear) - 1))):
-            raise raw.model.definition.failure(
-                "makes the equation ill-posed: ever shorter waves grow ever faster; check its sign",
-                place,
-            )
+    """The growth rate in x over a `wavenumber_range`, unless it rises without end either way."""
+    angles = raw.directions
+    growth = raw.growth_rate(np.outer(np.cos(angles), k), True, np.outer(np.sin(angles), k))
+    # Rounding in a fast oscillation is no growth.
+    least = 1e-13 * np.abs(raw.symbol(k[-1] * np.cos(angles), k[-1] * np.sin(angles))).max()
+    rises = (growth[:, -1] > least) & (growth[:, -1] > 2 * growth[:, -100])
+    if not rises.any():
+        return growth[0]
+    if place := _term_at_fault(raw, k[-1], angles[rises]):
         raise raw.model.definition.failure(
-            "the linear part is ill-posed: ever shorter waves grow ever faster; check the sign of "
-            "the highest power of Δ"
+            "makes the equation ill-posed: ever shorter waves grow ever faster; check its sign",
+            place,
         )
-    return growth
+    raise raw.model.definition.failure(
+        "the linear part is ill-posed: ever shorter waves grow ever faster; check the sign of "
+        "the highest derivative"
+    )
 
 
-def _rounded(value: float, digits: int) -> float:
+def _term_at_fault(raw: Equation, k: float, angles: NDArray) -> str:
+    """Return the place of the derivative by which short waves grow in these directions.
+
+    Its order is the highest without which they would not. Among the terms of that order it is the
+    last that has a direction, if some directions are damped, or else the last.
+    """
+    waves = k * np.cos(angles), k * np.sin(angles)
+    orders = np.add.outer(*[np.arange(raw.linear.order + 1)] * 2)[..., None, None]
+
+    def growth(order: int) -> float:
+        lower = Derivatives(raw.linear.matrices * (orders <= order))
+        return float(np.linalg.eigvals(lower.symbol(*waves)).real.max())
+
+    order = min(n for n in range(raw.linear.order + 1) if growth(n) > growth(raw.linear.order) / 2)
+    terms = raw.expansion.places.get((False, order), [("", LAPLACIAN)])
+    if len(angles) < len(raw.directions):
+        terms = [term for term in terms if np.ptp(np.abs(term[1].symbol(*np.eye(2))))] or terms
+    return terms[-1][0]
+
+
+def rounded(value: float, digits: int) -> float:
+    """Return a measured unit to so many digits, on which processors agree."""
     return float(f"{value:.{digits}g}")
 
 
@@ -120,15 +205,16 @@ def wavenumber_range(raw: Equation, step: float) -> NDArray:
 
     `step` is their spacing in the logarithm.
     """
-    # Terms in different powers of Δ can only balance at these wavenumbers, or between them.
-    entries = [(j, np.log(np.abs(a[a != 0]))) for j, a in enumerate(raw.linear)]
+    # Derivatives of different orders can only balance at these wavenumbers, or between them.
+    terms = zip(
+        raw.linear.powers.sum(axis=1), raw.linear.matrices[*raw.linear.powers.T], strict=True
+    )
+    entries = [(order, np.log(np.abs(a[a != 0]))) for order, a in terms]
     balances = [
-        np.subtract.outer(a, b).ravel() / (2 * (j - i))
-        for i, a in entries
-        for j, b in entries[i + 1 :]
+        np.subtract.outer(a, b).ravel() / (j - i) for i, a in entries for j, b in entries if j > i
     ]
     for kernel in raw.kernels:
-        changes = np.abs(np.diff(kernel.transform(_ANY_WAVENUMBER)))
+        changes = np.abs(np.diff(kernel.transform(_ANY_WAVENUMBER, 0 * _ANY_WAVENUMBER)))
         balances.append(np.log(_ANY_WAVENUMBER[1:][changes > 0.05 * changes.max()]))
     logs = np.concatenate([*balances, [] if any(map(len, balances)) else [0.0]])
     return np.exp(np.arange(logs.min() - 4, logs.max() + 4, step))
@@ -136,7 +222,7 @@ def wavenumber_range(raw: Equation, step: float) -> NDArray:
 
 def _check_short_waves(raw: Equation) -> None:
     """Refuse a component that neither diffuses nor damps short waves by its own reactions."""
-    still = np.flatnonzero(~raw.linear[1:].any(axis=(0, 2)))
+    still = np.flatnonzero(~raw.linear.proper.matrices.any(axis=(0, 1, 3)))
     if 0 < len(still) < raw.components:
         k = wavenumber_range(raw, 1.0)[-1]
         if raw.growth_rate(k, of_all=True) >= 0:
@@ -147,15 +233,19 @@ def _check_short_waves(raw: Equation) -> None:
             )
 
 
-def _peaks(growth: NDArray, rates: NDArray) -> list[int]:
-    """The places of the peaks in a growth rate at which the complex `rates` are real."""
+def _peaks(raw: Equation, rates: NDArray) -> list[int]:
+    """The places of the peaks in the growth of stationary waves, given their complex `rates`.
+
+    If the linear part has a direction, it carries every wave along, and all peaks count.
+    """
+    growth, is_carried = rates.real, np.iscomplexobj(raw.symbol(_ANY_WAVENUMBER))
     rises = growth[1:-1] - np.minimum.accumulate(growth)[1:-1] > 1e-9 * np.abs(growth[1:-1])
     peaks = 1 + np.flatnonzero(rises & (growth[1:-1] > growth[2:]) & (growth[1:-1] >= growth[:-2]))
     drops = (growth[p] - growth[p + 1 : p + 50].min() for p in peaks)
     return [
         p
         for p, drop in zip(peaks, drops, strict=True)
-        if drop > 1e-6 * abs(growth[p]) and not rates[p].imag
+        if drop > 1e-6 * abs(growth[p]) and (is_carried or not rates[p].imag)
     ]
 
 
@@ -178,7 +268,7 @@ def _passive_components(raw: Equation) -> tuple[int, ...]:
     found = [
         (growth[p], p)
         for rank, growth in enumerate(rates.real.T)
-        for p in _peaks(growth, rates[:, rank])
+        for p in _peaks(raw, rates[:, rank])
         if not rank or _is_smooth(growth, p)
     ]
     if not found:
@@ -188,25 +278,24 @@ def _passive_components(raw: Equation) -> tuple[int, ...]:
     return tuple(np.flatnonzero(shares[:, np.argmin(np.abs(there - highest))] < _PASSIVE).tolist())
 
 
-def _critical_wavenumber(raw: Equation) -> float:
+def critical_wavenumber(raw: Equation) -> float:
     """Return the wavenumber of the highest peak in the growth rate of stationary waves."""
     definition, k = raw.model.definition, wavenumber_range(raw, 0.01)
-    _well_posed_growth(raw, k)
     rates = raw.wave_rates(k)
     leading = np.take_along_axis(rates, rates.real.argmax(axis=-1)[:, None], -1)[:, 0]
-    peaks = _peaks(growth := leading.real, leading)
+    growth, peaks = leading.real, _peaks(raw, leading)
     if not peaks:
         unstable = " (and the flat state is unstable)" * bool(growth.max() > 0)
-        raise definition.failure(
-            "there is no pattern-forming wavenumber: at these parameters the growth rate of "
-            f"stationary waves has no peak at any k > 0{unstable}"
+        raise NoCriticalWaveError(
+            f"{definition.code.title}: there is no pattern-forming wavenumber: at these parameters "
+            f"the growth rate of stationary waves has no peak at any k > 0{unstable}"
         )
     best = max(peaks, key=growth.__getitem__)
     found = raw.peak(k[best - 1 : best + 2])
     for _ in range(2):  # a peak's values place it only to the square root of their rounding
         a, b, c, d, e = raw.growth_rate(found * (1 + 1e-3 * np.arange(-2, 3)))
         found *= 1 - 1e-3 * (8 * (d - b) - (e - a)) / 12 / (b - 2 * c + d)
-    return _rounded(found, 8)
+    return rounded(found, 8)
 
 
 def _on_wave(
@@ -228,7 +317,7 @@ def _on_wave(
 
 def _response(equation: Equation) -> NDArray:
     """The inverse of the linear part at the wavenumber √3, the first harmonic of hexagons."""
-    return np.linalg.pinv(equation.symbol(3**0.5))
+    return np.linalg.pinv(equation.symbol(3**0.5)).real
 
 
 def _sizes(equation: Equation) -> tuple[float, ...]:
@@ -250,7 +339,7 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
     if (early := ~(indirect < _UNIT_NONLINEARITY) & (sizes < size / 3)).any():
         size = sizes[np.argmax(early)]
     if equation.components > 1 and equation.is_symmetric(size, 1e-13):
-        return (_rounded(size, 2),) * equation.components  # or the energy would lose its form
+        return (rounded(size, 2),) * equation.components  # or the energy would lose its form
     # A component that the wave leaves alone is driven by the nonlinearity.
     f = np.nan_to_num(_on_wave(equation, size / 2))
     driven = np.abs(_response(equation) @ f.T).max(axis=1)
@@ -258,7 +347,7 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
     means = np.abs(np.linalg.pinv(equation.symbol(0.0)) @ f.mean(axis=0))
     means[np.argmax(np.abs(mode * adjoint))] = 0  # but not in the one that carries the pattern
     largest = np.max([size * np.abs(mode), driven, means], axis=0)
-    return tuple(_rounded(s, 2) or 1.0 for s in largest)
+    return tuple(rounded(s, 2) or 1.0 for s in largest)
 
 
 def _check_terms(equation: Equation) -> None:
@@ -269,15 +358,24 @@ def _check_terms(equation: Equation) -> None:
             "so the state behind a front is not determined"
         )
     equation.check_kernels()
-    if definition.in_two_parts and not is_isotropic(equation.terms, _rounding(equation)):
-        raise definition.failure(NOT_ISOTROPIC)
 
 
 def _rounding(equation: Equation) -> float:
     """Estimate the rounding error of the rates, from high differences over tiny steps."""
     rates = _on_wave(equation, 0.1 + 1e-7 * np.arange(24))[:, 0]
     scatter = np.abs(np.diff(rates, 3, axis=0)).max() / 4
-    return float(scatter + 1e-16 * np.abs(equation.linear).max())
+    return float(scatter + 1e-16 * np.abs(equation.linear.matrices).max())
+
+
+def _on_profile(equation: Equation) -> NDArray:
+    """The growth rate of the pattern's leading component, and then all the rates on the pattern."""
+    units = equation.model.units
+    u = np.reshape(units.profile, (equation.components, 1, -1))
+    rates = equation.rates_on_torus(u, np.array([(0, 1), (units.carrier, 0)]))
+    lead = u[units.leading]
+    return np.append(
+        np.vdot(lead, rates[units.leading]) / np.vdot(lead, lead), rates / np.abs(u).max()
+    )
 
 
 def _sensitivity(model: ScaledModel, values: Mapping[str, float], name: str) -> tuple[float, float]:
@@ -286,6 +384,8 @@ def _sensitivity(model: ScaledModel, values: Mapping[str, float], name: str) -> 
     adjoint, mode = here.critical_adjoint, here.critical_mode
 
     def probe(equation: Equation) -> NDArray:
+        if model.units.profile:
+            return _on_profile(equation)
         growth = equation.growth_rate(np.array([1.0, 0.8, 1.2]))
         return np.append(growth, _on_wave(equation, 0.5, mode) @ adjoint)
 

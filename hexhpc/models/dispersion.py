@@ -1,7 +1,7 @@
 """The growth rates λ(ν) of small waves exp(λ t + ν x) on the state ahead of a front, for complex ν.
 
-On the flat state they are the eigenvalues of the linear part's symbol at k² = l² − ν², where l is
-the wavenumber in y. On stripes with the wavevector K a wave has the sidebands exp(i j K·x), which
+On the flat state they are the eigenvalues of the linear part's symbol at k_x = −i ν, and at a given
+wavenumber in y. On stripes with the wavevector K a wave has the sidebands exp(i j K·x), which
 the slopes of the nonlinearity couple. Either way λ is an eigenvalue of a matrix M(ν) that is
 analytic in ν.
 """
@@ -15,6 +15,7 @@ from scipy.linalg import eig
 
 from hexhpc.models.equation import Equation
 from hexhpc.models.terms.kernels import NEGLIGIBLE
+from hexhpc.models.terms.operators import MIRROR_IN_Y
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix, merged, paths_of
 from hexhpc.models.terms.samples import Periodic
 
@@ -23,6 +24,8 @@ from hexhpc.models.terms.samples import Periodic
 _CIRCLE = 0.01 * np.exp(2j * np.pi * np.arange(8) / 8)
 #: No wave beyond this wavenumber grows, in units in which the critical one is one.
 _HIGHEST_WAVENUMBER = 3.0
+#: Two rates that differ by this share of the matrix are one.
+_SAME_RATE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -32,20 +35,27 @@ class Dispersion:
     `matrix` appends two axes to those of ν, each of which runs over (sideband, component).
 
     Every wave has an equivalent one with Im ν from zero to `reach`. A convolution has no meaning on
-    a wave that decays faster than its kernel, which is at the `steepest` rate.
+    a wave that decays faster than its kernel, which is at the `steepest` rate. If the equation
+    has no mirror in y, waves with Im ν < 0 may not be equivalent: it is then not `conjugate`.
     """
 
     matrix: Callable[[NDArray], NDArray]
     components: int
     reach: float = _HIGHEST_WAVENUMBER
     steepest: float = np.inf
+    conjugate: bool = True
+    #: The velocity in x at which the state carries small waves along.
+    flow: float = 0.0
 
     @classmethod
     def of_flat_state(cls, equation: Equation, along: float) -> "Dispersion":
         def matrix(nu: NDArray) -> NDArray:
             return equation.symbol(-1j * nu, along)
 
-        return cls(matrix, equation.components, steepest=_steepest(equation))
+        units, flow = equation.model.units, equation.flow
+        conjugate = not along or equation.expansion.is_unchanged_by(MIRROR_IN_Y)
+        reach = _HIGHEST_WAVENUMBER * (units.detail if units.profile else 1.0)
+        return cls(matrix, equation.components, reach, _steepest(equation), conjugate, flow)
 
     @classmethod
     def of_one_wave(
@@ -72,19 +82,33 @@ class Dispersion:
 
         return cls(matrix, size, abs(wave[0]) / 2 or _HIGHEST_WAVENUMBER, _steepest(equation))
 
+    def wavenumbers(self, count: int) -> NDArray:
+        """Return values of Im ν that sample all waves, with so many that are not negative."""
+        k = np.linspace(0, self.reach, count)
+        return k if self.conjugate else np.concatenate([-k[:0:-1], k])
+
     def fastest(self, nu: NDArray) -> NDArray:
         """At each ν, the λ of largest real part."""
         matrices = self.matrix(nu)
         rates = matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)
         return np.take_along_axis(rates, rates.real.argmax(axis=-1)[..., None], -1)[..., 0]
 
-    def wave(self, nu: complex, near: complex) -> tuple[complex, complex, NDArray]:
-        """The λ that is nearest to a guess, dλ/dν, and the wave's (sideband, component)."""
+    def wave(
+        self, nu: complex, near: complex, like: NDArray | None = None
+    ) -> tuple[complex, complex, NDArray]:
+        """The λ that is nearest to a guess, dλ/dν, and the wave's (sideband, component).
+
+        If several waves have this λ, it is the mix of them that is most `like` a given one.
+        """
         matrices = self.matrix(np.append(nu, nu + _CIRCLE))
         rates, left, right = eig(matrices[0], left=True, check_finite=False)
         k = np.argmin(np.abs(rates - near))
         slope = np.tensordot(1 / _CIRCLE, matrices[1:], 1) / len(_CIRCLE)
         row, column = left[:, k].conj(), right[:, k]
+        same = np.abs(rates - rates[k]) < _SAME_RATE * np.abs(matrices[0]).max()
+        if like is not None and same.sum() > 1:
+            column = right[:, same] @ np.linalg.lstsq(right[:, same], like, rcond=None)[0]
+            row = column.conj() @ left[:, same] @ left[:, same].conj().T
         return rates[k], row @ slope @ column / (row @ column), column.reshape(-1, self.components)
 
 

@@ -9,17 +9,32 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
+from hexhpc.models.growth import fastest_wave, wave_rates
 from hexhpc.models.source.definition import BUILT_IN, Definition
 from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.expansion import polished, states_near
 from hexhpc.models.terms.kernels import reach, unserved
-from hexhpc.models.terms.operators import Kernel, Operator
-from hexhpc.models.terms.samples import nonlinear_rates, rates_of_jet, slopes_of_jet, smooth_fields
+from hexhpc.models.terms.operators import (
+    INVERSION,
+    MIRROR_IN_X,
+    MIRROR_IN_Y,
+    Derivatives,
+    Kernel,
+    Operator,
+)
+from hexhpc.models.terms.samples import (
+    Periodic,
+    nonlinear_rates,
+    rates_of_jet,
+    slopes_of_jet,
+    smooth_fields,
+)
 from hexhpc.models.terms.tracing import traced
 from hexhpc.models.units import Units
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
 _WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
+_DIRECTIONS = np.arange(24) * np.pi / 24
 #: A pattern on a scale that is so much finer than the critical one would fit no grid of ours.
 _FURTHEST_PEAK = 6.0
 #: Nor would one with a smaller wavenumber than this.
@@ -99,6 +114,14 @@ class ScaledModel:
         """Format some values for a message, in the user's units."""
         return ", ".join(f"{name} = {values[name] * self.units.of(name):{style}}" for name in names)
 
+    def regular(self, wavenumbers: Mapping[str, float]) -> dict[str, float]:
+        """Convert the k_x and k_y of a regular pattern of wavenumber one to those of this model."""
+        units = self.units
+        return {
+            "kx": units.carrier * wavenumbers["kx"],
+            "ky": units.carrier * units.aspect * wavenumbers["ky"],
+        }
+
     def damped(self, more: bool = False) -> str:
         """Advice on the control parameter, such as "a smaller mu"."""
         if self.definition.control is None:
@@ -113,6 +136,7 @@ class ScaledModel:
             "file": definition.file,
             "source": definition.code.stored_source,
             **({"helpers": helpers} if helpers else {}),
+            **({"flat": dict(definition.chosen_flat)} if definition.chosen_flat else {}),
             "components": list(definition.components),
             "control": definition.control,
             "units": {
@@ -135,28 +159,20 @@ def _equation(model: ScaledModel, values: tuple[float, ...]) -> "Equation":
 SWIFT_HOHENBERG = ScaledModel(BUILT_IN, Units((1.0,)))
 
 
-def disperses(linear: NDArray) -> bool:
-    """Whether short waves oscillate faster than they decay, for these matrices A_j."""
-    shortest = np.linalg.eigvals(linear[-1])
-    return len(linear) > 1 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
-
-
-def participation(matrices: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the eigenvalues of some matrices, and each component's share in each eigenmode.
-
-    That is the product of its entries in the left and the right eigenvector, which has no units.
-    """
-    rates, right = np.linalg.eig(matrices)
-    shares = np.abs(right * np.linalg.pinv(right).swapaxes(-1, -2))
-    return rates, shares / shares.sum(axis=-2, keepdims=True)
+def disperses(linear: Derivatives) -> bool:
+    """Whether short waves oscillate faster than they decay, under the highest even derivatives."""
+    order = linear.order // 2 * 2
+    shortest = np.linalg.eigvals(linear.matrices[order, 0])
+    return order > 0 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
 
 
 class Equation:
     """A model at fixed parameters, for the deviation u from its flat state:
 
-        u_t = Σ_j A_j Δ^j u + convolutions(u) + terms(u).
+        u_t = Σ A_ab ∂x^a ∂y^b u + convolutions(u) + terms(u).
 
-    The first two are the linear part, so the nonlinear `terms` are at least quadratic.
+    The first two are the linear part, so the nonlinear `terms` are at least quadratic. The
+    front moves along x.
     """
 
     def __init__(self, model: ScaledModel, parameters: dict[str, float]) -> None:
@@ -187,8 +203,36 @@ class Equation:
         self.expansion, self.terms, self.symbol = expansion, expansion.terms, expansion.symbol
         #: In the user's units.
         self.flat = expansion.flat
-        #: The matrices A_j, as an array (power of Δ, row, column).
-        self.linear, self.convolutions = expansion.matrices, expansion.convolutions
+        self.linear, self.convolutions = expansion.derivatives, expansion.convolutions
+        if expansion.uses_axes and self.symmetries(units) != units.symmetries:
+            raise definition.failure(
+                "at these parameters the equation loses a symmetry that it had at the first ones"
+            )
+
+    def symmetries(self, assumed: Units) -> tuple[bool, bool, bool]:
+        """Return those of the `assumed` symmetries that it has, as `Units.symmetries` does."""
+        has = self.expansion.is_unchanged_by
+        return (
+            assumed.isotropic and self.has_both_mirrors and self.expansion.is_isotropic,
+            assumed.mirror and has(MIRROR_IN_Y),
+            assumed.moves or not has(INVERSION),
+        )
+
+    @cached_property
+    def has_both_mirrors(self) -> bool:
+        return all(map(self.expansion.is_unchanged_by, (MIRROR_IN_X, MIRROR_IN_Y)))
+
+    @cached_property
+    def flow(self) -> float:
+        """The group velocity in x of the flat state's least damped waves, or of its longest."""
+        if self.expansion.is_unchanged_by(INVERSION):
+            return 0.0
+        k = (not self.model.units.profile) + _LONG_WAVE * np.array([-1, 1])
+        rates = self.wave_rates(k)
+        # Where two rates are conjugate but for the flow, their mean shows that.
+        leading = rates.real >= rates.real.max(axis=1, keepdims=True) - _LONG_WAVE
+        before, after = np.mean(rates.imag, axis=1, where=leading)
+        return float((before - after) / (2 * _LONG_WAVE))
 
     def _nearest(self, states: list[NDArray]) -> NDArray:
         """Return the state nearest to the guess, or refuse if that depends on the scaling."""
@@ -264,8 +308,10 @@ class Equation:
             return False
         jet = np.zeros((self.components, 3, 3))
         jet[:, 0] = size * np.linspace(0.01, 0.3, 3 * self.components).reshape(3, -1).T
-        matrices = np.concatenate([self.linear, slopes_of_jet(self.terms, jet)[0].T])
-        return np.allclose(matrices, matrices.swapaxes(1, 2), 1e-10, noise)
+        linear = self.linear.matrices[*self.linear.powers.T]
+        matrices = np.concatenate([linear, slopes_of_jet(self.terms, jet)[0].T])
+        is_even = self.linear.is_unchanged_by(INVERSION)
+        return is_even and np.allclose(matrices, matrices.swapaxes(1, 2), 1e-10, noise)
 
     @cached_property
     def variational(self) -> bool:
@@ -278,11 +324,25 @@ class Equation:
         """Return sample values that identify the equation, in groups that are each of one scale."""
         fields = smooth_fields(self.components, 2)
         nonlinear = (nonlinear_rates(self.terms, size * fields) for size in _SAMPLE_SIZES)
+        linear = self.symbol(_SAMPLE_WAVENUMBERS)
+        if not self.expansion.is_isotropic:
+            turned = self.symbol(
+                *np.multiply.outer([(1, 0.6, 0), (0, 0.8, 1)], _SAMPLE_WAVENUMBERS)
+            )
+            linear = np.concatenate([*turned.real, *turned.imag], axis=-1)
         return [
             self.flat / self.model.units.sizes,
-            *self.symbol(_SAMPLE_WAVENUMBERS),
+            *linear.real,
             *(rates[..., ::8, ::8] for rates in nonlinear),
         ]
+
+    def rates_on_torus(self, u: NDArray, waves: NDArray | None = None) -> NDArray:
+        """Return the whole right-hand side, for a field such as `nonlinear_rates` takes."""
+        torus = Periodic(u.shape[-2:], waves)
+        linear = np.einsum(
+            "yxij,j...yx->i...yx", self.symbol(*torus.wavevectors), torus.coefficients(u)
+        )
+        return torus.values(linear) + nonlinear_rates(self.terms, u, waves)
 
     def potential(self, u: NDArray) -> NDArray:
         """Return the potential F(u): the integral of the nonlinearity from the flat state to u."""
@@ -293,39 +353,35 @@ class Equation:
         )
         return (sum(terms) * u).sum(axis=0)
 
-    def wave_rates(self, k: ArrayLike, of_all: bool = False) -> NDArray:
-        """The complex growth rates of waves of wavenumber k on the flat state, on a last axis.
+    def wave_rates(self, k: ArrayLike, of_all: bool = False, along: ArrayLike = 0.0) -> NDArray:
+        """The complex growth rates of the waves (k, along) on the flat state, on a last axis.
 
         Unless they are wanted `of_all`, those of passive components are replaced by −∞.
         """
-        symbol, passive = self.symbol(k), list(self.model.units.passive)
-        if self.components == 1:
-            return symbol[..., 0]
-        if of_all or not passive:
-            return np.linalg.eigvals(symbol)
-        rates, shares = participation(symbol)
-        # There is one rate for each passive component, even where two rates coincide and share.
-        by_share = np.argsort(shares[..., passive, :].sum(axis=-2), axis=-1)
-        np.put_along_axis(rates, by_share[..., -len(passive) :], -np.inf, -1)
-        return rates
+        return wave_rates(self.symbol(k, along), () if of_all else self.model.units.passive)
 
-    def growth_rate(self, k: ArrayLike, of_all: bool = False) -> NDArray:
+    def growth_rate(self, k: ArrayLike, of_all: bool = False, along: ArrayLike = 0.0) -> NDArray:
         """The largest real part of the `wave_rates`."""
-        return self.wave_rates(k, of_all).real.max(axis=-1)
+        return self.wave_rates(k, of_all, along).real.max(axis=-1)
+
+    @property
+    def directions(self) -> NDArray:
+        """Angles from the x axis that sample all waves."""
+        return np.zeros(1) if self.expansion.is_isotropic else _DIRECTIONS
 
     def peak(self, k: NDArray, of_all: bool = False) -> float:
-        """Return the wavenumber of fastest growth, refined from the best of the wavenumbers `k`.
+        """Return the wavenumber in x of fastest growth, refined from the best of those in `k`."""
+        return self._fastest(k, np.zeros(1), of_all)[0]
 
-        The longest waves of a conserved quantity are all but neutral, and do not count.
-        """
-        if self.conserved.size:
-            rising = np.flatnonzero(np.diff(self.growth_rate(k, of_all)) > 0)
-            k = k[rising[0] if len(rising) else len(k) // 2 :]
-        for _ in range(5):
-            best = int(np.argmax(self.growth_rate(k, of_all)))
-            found, around = k[best], k[[max(best - 1, 0), min(best + 1, len(k) - 1)]]
-            k = np.unique(np.append(np.linspace(*around, 40), found))
-        return float(found)
+    def _fastest(self, k: NDArray, angles: NDArray, of_all: bool) -> tuple[float, float]:
+        def growth(kx: NDArray, ky: NDArray) -> NDArray:
+            return self.growth_rate(kx, of_all, ky)
+
+        return fastest_wave(growth, k, angles, bool(self.conserved.size))
+
+    def largest_growth(self, k: NDArray, of_all: bool = False) -> float:
+        """Return the fastest growth in any direction, refined from the wavenumbers `k`."""
+        return self._fastest(k, self.directions, of_all)[1]
 
     @cached_property
     def fastest_growth(self) -> float:
@@ -333,7 +389,13 @@ class Equation:
 
         The flat state is stable if it is not positive.
         """
-        return float(self.growth_rate(self.peak(_WAVENUMBERS, True), True))
+        return self.largest_growth(_WAVENUMBERS, True)
+
+    @property
+    def only_oscillates(self) -> bool:
+        """Whether the flat state oscillates with a growing amplitude, and damps the critical wave."""
+        uniform = self.wave_rates(0.0, True)
+        return bool(uniform[uniform.real > 0].imag.any() and self.growth_rate(1.0) < 0)
 
     @cached_property
     def critical_wavenumber(self) -> float:
@@ -345,7 +407,9 @@ class Equation:
         """The largest wavenumber at which the growth rate has a peak; usually one."""
         k = _WAVENUMBERS[_WAVENUMBERS < _FURTHEST_PEAK]
         rises = np.diff(self.growth_rate(k)) > self.model.units.noise
-        return float(k[1:-1][rises[:-1] & ~rises[1:]].max(initial=1.0))
+        units = self.model.units
+        usual = max(units.aspect, 1.0) * (units.detail if units.profile else 1.0)
+        return float(k[1:-1][rises[:-1] & ~rises[1:]].max(initial=usual))
 
     @cached_property
     def critical_mode(self) -> NDArray:
@@ -361,9 +425,17 @@ class Equation:
 
     def _critical_vector(self, matrix: NDArray) -> NDArray:
         """Return the leading eigenvector. Passive components are slaved, as in a steady pattern."""
+        if profile := self.model.units.profile:  # no small wave is like the pattern
+            return _nearest_real(np.fft.rfft(np.reshape(profile, (self.components, -1)))[:, 1])
         passive = np.isin(np.arange(self.components), self.model.units.passive)
         rates, vectors = np.linalg.eig(matrix[~passive][:, ~passive])
-        vector = np.zeros(self.components)
-        vector[~passive] = vectors[:, np.argmax(rates.real)].real
+        vector = np.zeros(self.components, vectors.dtype)
+        vector[~passive] = vectors[:, np.argmax(rates.real)]
         vector[passive] = -np.linalg.pinv(matrix[passive][:, passive]) @ matrix[passive] @ vector
-        return vector
+        return _nearest_real(vector)
+
+
+def _nearest_real(wave: NDArray) -> NDArray:
+    """Return the components of a complex wave where its largest one has a crest or a trough."""
+    largest = wave[np.argmax(np.abs(wave))]
+    return wave if np.isrealobj(wave) else (wave * abs(largest) / largest).real

@@ -26,18 +26,18 @@ _BISECTIONS = 40
 #: A root that is this small beside the values that were tried is zero, but for rounding.
 _ZERO = 1e-13
 #: In nondimensional units: the critical wave has to be the one that is neutral, to this rate.
-_NEUTRAL = 1e-6
+_NEUTRAL, _NEAR_CRITICAL = 1e-6, np.linspace(0.5, 2, 31)
 
 
 def nearest_onset(definition: Definition, values: Mapping[str, float], name: str) -> float | None:
     """The nearest value of a parameter at which stationary waves make the flat state unstable."""
-    model = ScaledModel(definition, Units((1.0,) * len(definition.components)))
+    model = ScaledModel(definition, Units.unmeasured(len(definition.components)))
 
     def growth(value: float) -> float:
         try:
             with np.errstate(all="ignore"):
                 raw = model.at({**values, name: value})
-                return float(raw.growth_rate(np.array(raw.peak(wavenumber_range(raw, 0.05)))))
+                return raw.largest_growth(wavenumber_range(raw, 0.05))
         except (ModelError, np.linalg.LinAlgError):
             return np.nan
 
@@ -48,7 +48,7 @@ def nearest_onset(definition: Definition, values: Mapping[str, float], name: str
         with suppress(ModelError):
             there = {**values, name: float(f"{value:.12g}") + 0.0}
             found = calibrated(definition, there)
-            if abs(found.at(found.units.inward(there)).growth_rate(np.array(1.0))) < _NEUTRAL:
+            if abs(found.at(found.units.inward(there)).largest_growth(_NEAR_CRITICAL)) < _NEUTRAL:
                 return there[name]
     return None
 

@@ -11,7 +11,7 @@ See W. van Saarloos, Front propagation into unstable states, Physics Reports 386
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,13 +37,28 @@ _PINCHING_STEPS = 60
 class DoubleRoot:
     """The wave exp(λ t + ν x) that leads a spreading disturbance, whose `rate` is λ.
 
-    `error` bounds that of each number that follows from them.
+    `error` bounds that of each number that follows from them. The state ahead carries all
+    waves along at the velocity `flow`.
     """
 
     nu: complex
     rate: complex
     c: float
     error: float
+    flow: float = 0.0
+
+    def ratio(self, c: float) -> float:
+        """Return a speed over this one, both taken relative to the flow."""
+        return (c - self.flow) / (self.c - self.flow)
+
+    def seen_from(self, velocity: float) -> "DoubleRoot":
+        """Return the same wave in a frame that moves in x."""
+        rate = self.rate + velocity * self.nu
+        return replace(self, rate=rate, c=self.c - velocity, flow=self.flow - velocity)
+
+    @property
+    def signed_frequency(self) -> float:
+        return (self.rate + self.c * self.nu).imag
 
     @property
     def decay(self) -> float:
@@ -53,22 +68,31 @@ class DoubleRoot:
     @property
     def frequency(self) -> float:
         """The frequency of the wave in the moving frame."""
-        return abs((self.rate + self.c * self.nu).imag)
+        return abs(self.signed_frequency)
 
 
 def fastest_wave(dispersion: Dispersion, decay: float = 0.0) -> tuple[float, complex]:
     """The k at which exp((−decay + i k) x) grows fastest, and its λ."""
-    k = np.linspace(0, dispersion.reach, _SAMPLES)
+    k = dispersion.wavenumbers(_SAMPLES)
     for _ in range(8):
         rates = dispersion.fastest(-decay + 1j * k)
         best = int(np.argmax(rates.real))
         found, step = (float(k[best]), complex(rates[best])), k[1] - k[0]
         k = np.linspace(k[best] - step, k[best] + step, 13)
-    return abs(found[0]), found[1] if found[0] >= 0 else found[1].conjugate()
+    return found if found[0] >= 0 or not dispersion.conjugate else (-found[0], found[1].conjugate())
 
 
 def spreading(dispersion: Dispersion) -> DoubleRoot | None:
     """The pinched double root of the largest speed, or None if no wave grows."""
+    if flow := dispersion.flow:  # the search is made in the frame that goes with it
+
+        def matrix(nu: NDArray) -> NDArray:
+            return dispersion.matrix(nu) + flow * np.multiply.outer(
+                nu, np.eye(dispersion.components)
+            )
+
+        found = spreading(replace(dispersion, matrix=matrix, flow=0.0))
+        return found and found.seen_from(-flow)
     k, rate = fastest_wave(dispersion)
     if rate.real <= MARGINAL_GROWTH:
         return None
@@ -92,7 +116,7 @@ def spreading(dispersion: Dispersion) -> DoubleRoot | None:
 
 def _starts(dispersion: Dispersion, fastest: float, growth: float) -> Iterator[complex]:
     """Yield first guesses at ν: the local maxima of Re λ / η along lines of constant η."""
-    k = np.union1d(np.linspace(0, dispersion.reach, _SAMPLES // 2), [fastest])
+    k = np.union1d(dispersion.wavenumbers(_SAMPLES // 2), [fastest])
     decays = _DECAYS * min(np.sqrt(growth) / 2, 0.9 * dispersion.steepest / _DECAYS[-1])
     speeds = dispersion.fastest(-decays[:, None] + 1j * k).real / decays[:, None]
     padded = np.pad(speeds, ((0, 0), (1, 1)), constant_values=-np.inf)

@@ -22,7 +22,6 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError, ModelError
 from hexhpc.models.equation import Equation, ScaledModel
 from hexhpc.models.source.parameters import Parameters, as_identifier
-from hexhpc.models.terms.samples import Periodic, nonlinear_rates
 
 #: The numbers of points that are tried.
 _COUNTS = 2, 3, 5, 8, 12, 17, 25
@@ -81,7 +80,7 @@ class Step:
         outside = sum(
             w * self._rates(one, u) for w, one in zip(weights, self.equations, strict=True)
         )
-        typed = _rates_on_square(with_field, np.concatenate([u, share[None]]))[:-1]
+        typed = with_field.rates_on_torus(np.concatenate([u, share[None]]))[:-1]
         slack = 100 * _EXACT * np.abs(typed).max() + 100 * with_field.model.units.noise
         return bool(np.abs(typed - outside).max() < slack)
 
@@ -89,8 +88,8 @@ class Step:
         """Whether the parameter enters only kernels, which then take its value where they act."""
         first, last, k = self.equations[0], self.equations[-1], np.linspace(0, 2, 5)
         pairs = zip(first.kernels, last.kernels, strict=False)
-        differ = any(not np.array_equal(a.transform(k), b.transform(k)) for a, b in pairs)
-        return differ and np.array_equal(first.linear[1:], last.linear[1:])
+        differ = any(not np.array_equal(a.transform(k, k), b.transform(k, k)) for a, b in pairs)
+        return differ and np.array_equal(first.linear.proper.matrices, last.linear.proper.matrices)
 
     def as_typed(self, values: Mapping[str, float], parameter: str, ahead: float) -> "Step":
         """Return this step, with the parameter as a field if it stands under a derivative."""
@@ -120,7 +119,7 @@ class Step:
 
     def _rates(self, equation: Equation, u: NDArray) -> NDArray:
         """Return the equation's right-hand side on fields like those of `_samples`."""
-        return _rates_on_square(equation, u - self.flat(equation)[:, None, None, None])
+        return equation.rates_on_torus(u - self.flat(equation)[:, None, None, None])
 
     def _terms(self, equation: Equation) -> NDArray:
         return self._rates(equation, self._samples(equation.components)).ravel()
@@ -172,13 +171,6 @@ def share_of_way(z_over_width: NDArray) -> NDArray:
     return (1 + np.tanh(z_over_width)) / 2
 
 
-def _rates_on_square(equation: Equation, u: NDArray) -> NDArray:
-    square = Periodic(u.shape[-2:])
-    symbol = equation.symbol(*square.wavevectors)
-    linear = square.values(np.einsum("yxij,jfyx->ifyx", symbol, square.coefficients(u)))
-    return linear + nonlinear_rates(equation.terms, u)
-
-
 def _with_field(
     behind: Equation, values: Mapping[str, float], parameter: str, ahead: float
 ) -> Equation:
@@ -192,7 +184,7 @@ def _with_field(
 
     functions: dict[str, Any] = {"rates": rates, "flat": lambda _: [*behind.flat, 0.0]}
     wider = replace(definition, components=(*definition.components, parameter), functions=functions)
-    return ScaledModel(wider, replace(units, sizes=(*units.sizes, 1.0))).at(values)
+    return ScaledModel(wider, replace(units.assuming(), sizes=(*units.sizes, 1.0))).at(values)
 
 
 @lru_cache(maxsize=16)
@@ -210,7 +202,7 @@ def _interpolated(model: ScaledModel, own: tuple[float, ...], parameter: str, ah
     for count in _COUNTS:
         points = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
         step = Step([at(share) for share in points], points, (model, own, parameter, ahead))
-        if len({equation.linear.shape for equation in step.equations}) > 1:
+        if len({equation.linear.order for equation in step.equations}) > 1:
             break
         known = np.array([step._terms(equation) for equation in step.equations])
         exact = np.array([step._terms(at(share)) for share in _CHECKED_SHARES])

@@ -11,6 +11,10 @@ from typing import Any
 
 from hexhpc.results.grid import Grid
 
+#: The scalars that hold the velocity of a pattern, and the one that holds the wavenumber in x of the
+#: phase along the interface. With their spaces, no parameter can have these names.
+DRIFT, SHEAR = ("drift across", "drift along"), "lattice shear"
+
 #: For each named quantity, its powers of the units of wavenumber, of rate and of size.
 DIMENSIONS = {
     name: powers
@@ -29,8 +33,14 @@ DIMENSIONS = {
 _OF_SOME_FRONTS = {
     **dict.fromkeys(("k", "along1", "along2", "across", "across1", "across2"), (1, 0, 0)),
     **dict.fromkeys(("ripple", "decay"), (1, 0, 0)),
-    "speed": (-1, 1, 0),
+    **dict.fromkeys(("speed", *DRIFT), (-1, 1, 0)),
+    SHEAR: (1, 0, 0),
 }
+
+
+def drift_in(values: Mapping[str, float]) -> tuple[float, float]:
+    """Return the velocity of the pattern, which is zero unless it is among these scalars."""
+    return values.get(DRIFT[0], 0.0), values.get(DRIFT[1], 0.0)
 
 
 @dataclass(frozen=True)
@@ -50,12 +60,51 @@ class Units:
     noise: float = 1e-13
     #: The components that take no part in the critical wave. They may decay more slowly than it.
     passive: tuple[int, ...] = ()
+    #: The symmetries that are used: every rotation; and the mirror y → −y, along the interface.
+    isotropic: bool = True
+    mirror: bool = True
+    #: Whether patterns move. If not, they and the equation are unchanged by (x, y) → (−x, −y).
+    moves: bool = False
+    #: How many times larger the wavenumbers along the interface are than those across it.
+    aspect: float = 1.0
+    #: For a pattern that is no small wave on the flat state: one wavelength of it, at evenly spaced
+    #: points, for one component after another; and its wavenumber.
+    profile: tuple[float, ...] = ()
+    carrier: float = 1.0
+    #: Whether that pattern is a wave train of an oscillating medium. Its crests then move at a speed
+    #: that says nothing of the front's.
+    oscillates: bool = False
+    #: The component in which the pattern shows best.
+    leading: int = 0
+
+    @classmethod
+    def unmeasured(cls, components: int) -> "Units":
+        """Return the user's own units, in which nothing is rescaled and no symmetry is assumed."""
+        return cls((1.0,) * components).assuming()
+
+    @property
+    def symmetries(self) -> tuple[bool, bool, bool]:
+        return self.isotropic, self.mirror, self.moves
+
+    @property
+    def has_both_mirrors(self) -> bool:
+        """Whether the equation and its patterns are even in x and in y."""
+        return self.mirror and not self.moves
+
+    def assuming(
+        self, isotropic: bool = False, mirror: bool = False, moves: bool = True
+    ) -> "Units":
+        """Return the units with these `symmetries`; by default with none."""
+        return replace(self, isotropic=isotropic, mirror=mirror, moves=moves)
 
     @classmethod
     def read(cls, stored: Mapping[str, Any]) -> "Units":
         """Read the units from the fields that a file has stored."""
         return cls(
-            **{**stored, **{k: tuple(stored[k]) for k in ("sizes", "passive") if k in stored}}
+            **{
+                **stored,
+                **{k: tuple(stored[k]) for k in ("sizes", "passive", "profile") if k in stored},
+            }
         )
 
     def of(self, name: str) -> float:

@@ -133,7 +133,7 @@ class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice
 
 
 @record
-class SpreadingOptions(shared.Job, shared.ModelChoice):
+class SpreadingOptions(shared.Job, shared.Heading, shared.ModelChoice):
     ky: float | None = number(
         "the wavenumber of the small waves along the interface; by default zero, for which they "
         "spread fastest"

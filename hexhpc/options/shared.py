@@ -42,6 +42,10 @@ class ModelFile:
     parameters: Mapping[str, float] | None = assignments(
         "values for the model's parameters, by name", flag="set"
     )
+    flat: Mapping[str, float] | None = assignments(
+        "which uniform state is the flat one, if not the model's own: rough values of its "
+        "components, by name. The command survey lists the uniform states"
+    )
 
 
 @record
@@ -60,7 +64,16 @@ class ModelChoice(ModelWithoutMu):
 
 
 @record
-class Lattice:
+class Heading:
+    heading: float | None = number(
+        "for an equation with a direction: the way in which the front moves, in degrees from the "
+        "equation's own x axis, which is the default. All other options and results are in the "
+        "front's axes: x along its heading, and y to the left of that"
+    )
+
+
+@record
+class Lattice(Heading):
     pattern: str | EndState | None = text(
         f"the pattern behind the front: one of {', '.join(presets.NAMES)}, or in Python also a "
         f"hexhpc.EndState; {presets.DEFAULT} by default. Stripes are parallel to the interface "
@@ -169,7 +182,7 @@ class Picture:
 
 
 @record
-class WhichCell(ModelChoice):
+class WhichCell(Heading, ModelChoice):
     kx: float | None = number(
         "the wavenumber in x: the unit cell is 2 pi / kx long. By default the hexagons are regular"
     )

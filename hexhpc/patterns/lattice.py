@@ -5,7 +5,7 @@ unchanged by the glide (ξ, η) → (ξ + π, η + π), which halves its modes. 
 half a period apart in y, and k_x is π over their distance. Otherwise it is 2π over it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.symmetry import GLIDE, MIRROR, Symmetry
 from hexhpc.models.equation import Equation
+from hexhpc.models.units import SHEAR, Units
 from hexhpc.patterns.pattern import (
     FAINT,
     LEAST_SHARE,
@@ -27,6 +28,8 @@ from hexhpc.patterns.pattern import (
     Wave,
     uniform_state,
 )
+from hexhpc.results.front import Front
+from hexhpc.results.result import Result
 
 #: The k_x among which a first guess is chosen, over that of the regular pattern.
 _STRETCHES = np.linspace(0.6, 1.4, 161)
@@ -142,6 +145,10 @@ class Lattice(Pattern):
         return Paired(**self.geometry) if GLIDE in self.symmetries else self
 
     @property
+    def without_mirror(self) -> Pattern:
+        return Sheared(**self.geometry)
+
+    @property
     def geometry(self) -> dict[str, Any]:
         """The arguments from which this lattice, or a variant of it, is made."""
         names = "name", "orientation", "wavenumbers", "cosines", "is_default", "rivals", "own_waves"
@@ -161,15 +168,17 @@ class Lattice(Pattern):
 
     def likely_kx(self, equation: Equation, ky: float) -> float:
         """The k_x at which the basic waves together decay least."""
+        if equation.model.units.profile:
+            return equation.model.regular(self.critical)["kx"]
         kx, (m, n) = self.wavenumbers[0] * _STRETCHES, self.plane_waves.T
-        rates = equation.growth_rate(np.hypot(np.outer(kx, m), n * ky))
+        rates = equation.growth_rate(np.outer(kx, m), along=n * ky)
         return float(kx[np.argmax(rates.sum(axis=1))])
 
     # Recognising the pattern.
 
     def is_inverse(self, basis: Modes, critical_part: NDArray) -> bool:
         """Tell gaps from spots by the sign of the mean cube, which no translation changes."""
-        is_basic = np.isin(np.arange(basis.size), [basis.index(wave) for wave in self.cosines])
+        is_basic = (np.abs(basis.labels)[:, None] == self.cosines).all(axis=2).any(axis=1)
         return self.has_triads and bool((basis.values(critical_part * is_basic) ** 3).sum() < 0)
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
@@ -178,12 +187,13 @@ class Lattice(Pattern):
 
     def recognised(self, basis: Modes, cell: NDArray) -> "Lattice | str":
         """This lattice or its transpose if a cell holds that, or else the name of what it holds."""
-        sizes = np.linalg.norm(cell, axis=0) * basis.weight * ~basis.is_constant
+        sizes = basis.sizes(cell) * basis.weight * ~basis.is_constant
         if sizes.max() < UNIFORM_AMPLITUDE:
             return UNIFORM
 
         def size(wave: Wave) -> float:
-            return 0.0 if (mode := basis.index(wave)) is None else sizes[mode]
+            modes = basis.index(wave), basis.index((-wave[0], wave[1]))
+            return min(0.0 if mode is None else sizes[mode] for mode in modes)
 
         return self._named(size, sizes.max(), LEAST_SHARE)
 
@@ -258,3 +268,47 @@ class Paired(Lattice):
         if np.abs(cell[:, basis.labels.sum(axis=1) % 2 == 1]).max() > UNIFORM_AMPLITUDE:
             return UNEQUAL_ROWS
         return super().mismatch(basis, cell)
+
+
+@dataclass(frozen=True)
+class Sheared(Lattice):
+    """A lattice under an equation with no mirror in y, which shears it: η = k_y y + shear · x."""
+
+    selected = ("kx", SHEAR)
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return super().symmetries[1:]
+
+    @property
+    def has_equal_spots(self) -> bool:
+        return False
+
+    @cached_property
+    def basic_waves(self) -> tuple[Wave, ...]:
+        own = super().basic_waves
+        return tuple(wave for n, m in own for wave in [(n, m), (-n, m)][: 2 if n and m else 1])
+
+    def basic(self, values: Mapping[str, float]) -> NDArray:
+        return np.array([(values.get(SHEAR, 0.0), values["ky"]), (values["kx"], 0)])
+
+    def selecting(self, across: Sequence[float]) -> dict[str, float]:
+        shear, kx = np.linalg.solve(self.basic_waves[:2], across).tolist()
+        return {"kx": kx, SHEAR: shear}
+
+    def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
+        return super().described(values, units) | {"shear": values[SHEAR] * units.wavenumber}
+
+    def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
+        return super().read(saved, units) | {
+            SHEAR: saved._lattice.get("shear", 0.0) / units.wavenumber
+        }
+
+    def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
+        """Return the errors, with one bound `across` for the wavenumbers of both generators."""
+        if (error := super().described_errors(error)) is None or SHEAR not in error:
+            return error
+        across = np.abs(self.generators) @ [error["kx"], error[SHEAR]]
+        return {k: size for k, size in error.items() if k != SHEAR} | {
+            "across": float(across.max())
+        }

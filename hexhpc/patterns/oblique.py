@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.grid.modes import Modes
-from hexhpc.grid.waves import Waves
 from hexhpc.models.units import Units
 from hexhpc.patterns.lattice import Lattice
 from hexhpc.patterns.pattern import (
@@ -229,8 +228,8 @@ class ObliqueLattice(Pattern):
     def admits(self, values: Mapping[str, float]) -> bool:
         return True
 
-    def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
-        return Waves(basis, np.transpose([[values[q] for q in self.selected], self.along(values)]))
+    def basic(self, values: Mapping[str, float]) -> NDArray:
+        return np.transpose([[values[q] for q in self.selected], self.along(values)])
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """Guess the wavenumbers across the interface in a new direction.
@@ -266,7 +265,9 @@ class ObliqueLattice(Pattern):
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
         """Return the errors, with one bound `across` for both wavenumbers."""
-        if error is None or error.keys().isdisjoint(self.selected):
+        if (error := super().described_errors(error)) is None or error.keys().isdisjoint(
+            self.selected
+        ):
             return error
         others = {name: size for name, size in error.items() if name not in self.selected}
         return {"across": max(error[name] for name in self.selected), **others}
@@ -279,7 +280,7 @@ class ObliqueLattice(Pattern):
         return replace(grid, ny=min(grid.ny, grid.nt), angle=self.direction(values).angle)
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
-        sizes = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
+        sizes = basis.sizes(cell) * (basis.sign > 0)
         basic = [sizes[basis.index(wave)] for wave in self.basic_waves]
         if sizes.max() < UNIFORM_AMPLITUDE:
             return UNIFORM

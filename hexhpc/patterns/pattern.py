@@ -1,7 +1,7 @@
 """What the rest of the package needs to know of a periodic pattern.
 
 A pattern's *cell* is one period of it: a function of ξ = k_x x / repeat and η = k_y y that is
-2π-periodic and even in both. Across the interface of a front it is a sequence of *columns*. A
+2π-periodic in both, and even if the equation is. Across the interface of a front it is a sequence of *columns*. A
 pattern with no such mirror lines says what its scalars and its waves are instead.
 """
 
@@ -16,7 +16,7 @@ from hexhpc.grid.modes import Modes
 from hexhpc.grid.symmetry import GLIDE, MIRROR, Symmetry
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
-from hexhpc.models.units import Units
+from hexhpc.models.units import DRIFT, Units, drift_in
 from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid
 from hexhpc.results.result import Result
@@ -168,9 +168,38 @@ class Pattern:
         """The `selected` scalars at which the lattice is not distorted."""
         return {"kx": values["ky"] / self.aspect if self.aspect else self.critical["kx"]}
 
+    def basic(self, values: Mapping[str, float]) -> NDArray:
+        """Return the wavevector (q, l) of each of the two phases, as rows."""
+        return np.array([(0, self.ky(values)), (values["kx"] / self.repeat, 0)])
+
     def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
         """Return the wavevectors of the modes of a basis on this lattice."""
-        return Waves(basis, np.array([(0, self.ky(values)), (values["kx"] / self.repeat, 0)]))
+        return Waves(basis, self.basic(values), drift=drift_in(values))
+
+    def selecting(self, across: Sequence[float]) -> dict[str, float]:
+        """Return the `selected` scalars, given the wavenumbers in x of the first `basic_waves`."""
+        return dict(zip(self.selected, across, strict=True))
+
+    def velocity(self, values: Mapping[str, float]) -> list[float]:
+        """Return the pattern's velocity as results give it. Stripes move at right angles."""
+        drift, basic = np.array(drift_in(values)), self.basic(values)
+        if not basic[0].any():
+            drift = basic[1] * (basic[1] @ drift) / (basic[1] @ basic[1])
+        return (drift + 0.0).tolist()
+
+    def read_velocity(
+        self, values: Mapping[str, float], velocity: Sequence[float]
+    ) -> dict[str, float]:
+        """The inverse of `velocity`: a scalar for each phase that can move."""
+        if len(self.selected) == 1:
+            across, along = self.basic(values)[1]
+            velocity = [float(velocity[0] + velocity[1] * along / across)]
+        return dict(zip(DRIFT, velocity, strict=False))
+
+    @property
+    def without_mirror(self) -> "Pattern":
+        """The same pattern, for an equation that has no mirror along the interface."""
+        return self
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """The `new` scalars, with a better guess at the selected ones than their `old` values."""
@@ -186,7 +215,10 @@ class Pattern:
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
         """The errors of the scalars, under the names that results use."""
-        return error
+        if error is None or DRIFT[0] not in error:
+            return error
+        others = {name: size for name, size in error.items() if name not in DRIFT}
+        return others | {"drift": max(drift_in(error))}
 
     @property
     def set_sizes(self) -> set[str]:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.symmetry import Symmetry
-from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import Equation
 from hexhpc.models.units import Units
 from hexhpc.patterns.lattice import Lattice
@@ -46,9 +45,13 @@ class Stripes(Lattice):
     def __str__(self) -> str:
         return "parallel stripes"
 
+    @property
+    def without_mirror(self) -> Pattern:
+        return StripesWithoutMirror()
+
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         """Check that the basic wave is the largest, or else the cell would hold several stripes."""
-        waves = np.linalg.norm(cell, axis=0) * (basis.sign > 0)
+        waves = basis.sizes(cell) * (basis.sign > 0)
         if waves.max() < UNIFORM_AMPLITUDE:
             return UNIFORM
         largest = basis.labels[np.argmax(waves), -1]
@@ -56,6 +59,15 @@ class Stripes(Lattice):
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
         return str(self) if stretch.std() > FAINT else uniform_state(stretch)
+
+
+@dataclass(frozen=True)
+class StripesWithoutMirror(Stripes):
+    """Their front is still uniform in y, but its disturbances have no symmetry."""
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return ()
 
 
 @dataclass(frozen=True)
@@ -79,11 +91,19 @@ class ObliqueStripes(Stripes):
     def has_equal_spots(self) -> bool:
         return False
 
-    def waves(self, basis: Modes, values: Mapping[str, float]) -> Waves:
-        return Waves(basis, np.array([(0, 0), (values["kx"], values["ky"])]))
+    @property
+    def without_mirror(self) -> Pattern:
+        return self
+
+    def basic(self, values: Mapping[str, float]) -> NDArray:
+        return np.array([(0, 0), (values["kx"], values["ky"])])
 
     def likely_kx(self, equation: Equation, ky: float) -> float:
-        return max(1 - ky * ky, _LEAST_LIKELY_KX**2) ** 0.5
+        units = equation.model.units
+        if units.isotropic or units.profile:
+            return max(units.carrier**2 - (ky / units.aspect) ** 2, _LEAST_LIKELY_KX**2) ** 0.5
+        kx = np.linspace(_LEAST_LIKELY_KX, 2, 186)
+        return float(kx[np.argmax(equation.growth_rate(kx, along=ky))])
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """Guess k_x at a new k_y: the stripes turn, and keep their distance."""

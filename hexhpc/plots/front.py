@@ -78,7 +78,10 @@ def animate_front(front: Front, path: PathLike) -> None:
 
     def draw(frame: int) -> None:
         t = front.period * frame / frames
-        aside = np.sign(front.c) * front._sum.repeat[1] * frame / frames
+        aside = (
+            np.sign(front._laying_speed) * front._sum.repeat[1] * frame / frames
+            + front.drift[1] * t
+        )
         image.set_data(front.u(z + front.c * t, y[:, None] + aside, t))
 
     canvas.animate(picture, draw, frames, path)

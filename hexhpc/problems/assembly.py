@@ -8,7 +8,7 @@ T_o holds the differences of the linear part and couples no two modes. The sum i
 s I of the nonlinear terms: ⟨s⟩ is the dense matrix that multiplies by a slope, and I_o are the
 weights of the operator inside it. So only the middle block is dense, unless f has derivatives in x.
 
-With an operator outside a slope, the entries are read off the Jacobian's action instead.
+With an operator outside a slope, or one that is odd in y, the entries are read off the Jacobian's action instead.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from hexhpc.grid.pointwise import Pairs
 from hexhpc.grid.stencils import half_width, weights
 from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import Use, X
+from hexhpc.models.terms.operators import MIRROR_IN_Y
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.moving_frame import MovingFrame, linear_reach
 from hexhpc.problems.slabs import halo_width
@@ -34,7 +35,8 @@ def most_entries_per_row(equation: Equation, grid: Grid, per_node: int) -> int:
     """Return a bound on the entries in one row of the Jacobian, without building it."""
     dense = 1 + 2 * _dense_reach(list(equation.terms.uses()), grid.order)
     band = 2 * linear_reach(equation.linear, grid.order) + 1
-    if equation.terms.has_outer_operators or equation.kernels or dense > band:
+    is_odd = not equation.expansion.is_unchanged_by(MIRROR_IN_Y)
+    if equation.terms.has_outer_operators or equation.kernels or dense > band or is_odd:
         return (2 * halo_width(equation, grid) + 1) * per_node
     return dense * per_node + (band - dense) * equation.components
 
@@ -49,7 +51,10 @@ def node_rows(operator: Linearised, scale: NDArray | None = None) -> "NodeRows |
     uses = operator.uses
     outer = any(part.terms.has_outer_operators for part in operator.terms)
     beyond = _dense_reach(uses, operator.frame.grid.order) > operator.frame.reach
-    probed = outer or beyond or any(use.operator.convolved for use in uses)
+    parts = operator.frame, *(part for _, part in operator.varying)
+    odd = any(part.odd_part for part in parts)
+    odd |= not all(use.operator.is_unchanged_by(MIRROR_IN_Y) for use in uses)
+    probed = outer or beyond or odd or any(use.operator.convolved for use in uses)
     return (ProbedRows if probed else NodeRows)(operator, scale)
 
 
@@ -63,7 +68,7 @@ class ProbedRows:
     def __init__(self, operator: Linearised, scale: NDArray | None) -> None:
         self._operator, self._scale, frame = operator, scale, operator.frame
         self.nodes, self.width = operator.partition, frame.width
-        self.block = frame.linear.shape[-1] * frame.basis.size
+        self.block = frame.linear.components * frame.basis.size
         length = (2 * self.width + 1) * self.block
         self.pattern = np.divmod(np.arange(self.block * length), length)
 
@@ -89,7 +94,7 @@ class NodeRows:
     def __init__(self, operator: Linearised, scale: NDArray | None) -> None:
         self._operator, self._scale, frame = operator, scale, operator.frame
         self.nodes, self.width = operator.partition, frame.reach
-        self.block = frame.linear.shape[-1] * frame.basis.size
+        self.block = frame.linear.components * frame.basis.size
         reach = _dense_reach(operator.uses, frame.grid.order)
         #: The blocks that are dense, counted from the first of the band.
         self._dense = np.arange(self.width - reach, self.width + reach + 1)

@@ -26,8 +26,9 @@ _LARGEST_TAU = 2.0
 class BlochOperator:
     """A dense matrix on the plane waves exp(i m·φ) of the cell's primitive lattice.
 
-    The cell is even, so the slopes of the nonlinearity have real coefficients, and those that
-    multiply a gradient imaginary ones. The matrix is then real for every (σ, τ).
+    If the cell stands still it is even, so the slopes of the nonlinearity have real coefficients,
+    and those that multiply a gradient imaginary ones. The matrix is then real for every (σ, τ). If
+    the cell moves, the matrix is complex, and the rates are those in the frame of the cell.
     """
 
     def __init__(self, problem: CellProblem, state: State) -> None:
@@ -37,22 +38,28 @@ class BlochOperator:
         labels = basis.plane_wave_labels
         reach = 2 * basis.distances(labels) / basis.shape
         self.labels = labels = labels[np.linalg.norm(reach, np.inf if basis.metric else 2, 1) <= 1]
-        self._wavevectors = problem.waves(state.values).basic.T @ labels.T
+        waves = problem.waves(state.values)
+        self._wavevectors, self.drift = waves.basic.T @ labels.T, waves.drift
         self.zone = Zone.of(self._wavevectors.T, _LARGEST_TAU * self._equation.outermost_peak)
         #: Whether eigenvalues far from the real axis are to be expected.
-        self.oscillatory = self._equation.components > 1
-        self._cell = basis.plane_waves(problem.expand(state.field), labels).real
+        self.oscillatory = self._equation.components > 1 or problem.moves
+        cell = basis.plane_waves(problem.expand(state.field), labels)
+        self._cell = cell if problem.moves else cell.real
 
         def multiplication(link: Link) -> NDArray:
             kind = basis.flipped if link.is_odd else basis
             return kind.plane_waves(kind.coefficients(link.slope), labels[:, None] - labels)
 
-        self._coupling = PlaneWaveMatrix(problem.paths(state), multiplication)
+        self._coupling = PlaneWaveMatrix(problem.paths(state), multiplication, not problem.moves)
 
     def __call__(self, sigma: float, tau: float) -> NDArray:
         p, q = sigma + self._wavevectors[0], tau + self._wavevectors[1]
-        out, index = np.zeros(self._cell.shape * 2), np.arange(len(p))
+        out, index = np.zeros(self._cell.shape * 2, self._cell.dtype), np.arange(len(p))
         out[:, index, :, index] = self._equation.symbol(p, q)
+        if any(self.drift):
+            out[:, index, :, index] += 1j * np.multiply.outer(
+                np.dot(self.drift, [p, q]), np.eye(len(out))
+            )
         return self._coupling.add_to(out, p, q).reshape(self._cell.size, -1)
 
     def folded(self, sigma: float, tau: float) -> tuple[float, float]:
@@ -187,15 +194,18 @@ def coperiodic_rates(problem: CellProblem, state: State, only: str = "") -> dict
     The two translations are moved out of the way, which leaves all other eigenvalues in place.
     """
     waves, cell, out = problem.waves(state.values), problem.expand(state.field), {}
-    shifts = {(waves.basis, True): waves.dx(cell), (waves.basis.flipped, False): waves.dy(cell)}
-    for basis, sine in product(waves.basis.classes(), (False, True)):
-        name = f"{'odd' if sine else 'even'} in x, {basis.class_name}"
-        if only not in ("", name):
+    shifts = (waves.basis, waves.dx(cell)), (waves.basis.flipped, waves.dy(cell))
+    for basis, parity in product(
+        waves.basis.classes(), ("any",) if problem.moves else ("even", "odd")
+    ):
+        name = f"{parity} in x, {basis.class_name}"
+        modes = np.flatnonzero(((basis.sign < 0) == (parity == "odd")) | problem.moves)
+        if only not in ("", name) or not len(modes):
             continue
-        modes = np.flatnonzero((basis.sign < 0) == sine)
         matrix = problem.matrix(state, basis, modes)
-        if (basis, sine) in shifts:
-            shift = shifts[basis, sine][:, modes].ravel()
-            matrix -= 10 * np.outer(shift, shift) / (shift @ shift)
+        own = [shift[:, modes].ravel() for kind, shift in shifts if kind == basis]
+        if own := [shift for shift in own if shift.any()]:
+            neutral = orth(np.transpose(own))
+            matrix -= 10 * neutral @ neutral.T
         out[name] = float(np.linalg.eigvals(matrix).real.max())
     return out

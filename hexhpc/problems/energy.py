@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.models.terms.operators import Derivatives
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import Condition, State
 
@@ -28,13 +29,11 @@ def hamiltonian(problem: CellProblem, along: str = "kx") -> Condition:
     whole, weight = energy(problem), problem.basis.weight[problem.modes]
 
     def stretch(state: State) -> NDArray:
-        """k_x ∂L/∂k_x applied to the cell, weighted; the symbol is a polynomial in k²."""
-        p2, q2 = problem.waves(state.values).wavevectors[:, problem.modes] ** 2
-        linear = problem.model.at(state.values).linear
-        slope = sum(
-            -j * (-(p2 + q2))[:, None, None] ** (j - 1) * linear[j] for j in range(1, len(linear))
-        )
-        return 2 * (p2 if along == "kx" else q2) * weight * _times(slope, state.field)
+        """k_x ∂L/∂k_x applied to the cell, weighted. That multiplies ∂x^a by a."""
+        matrices = problem.model.at(state.values).linear.matrices
+        powers = np.indices(matrices.shape)[int(along != "kx")]
+        k = problem.waves(state.values).wavevectors[:, problem.modes]
+        return weight * _times(Derivatives(powers * matrices).symbol(*k), state.field)
 
     return Condition(
         lambda state: whole.value(state) + float(np.vdot(state.field, stretch(state))) / 2,

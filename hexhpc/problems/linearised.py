@@ -22,7 +22,7 @@ from hexhpc.problems.slabs import LinearisedTerms, uses_in
 class Linearised:
     """The linearised equation: the `frame` plus all `terms`, in the symmetry class of its basis.
 
-    `detail` is the model's. Where the A_j change with z, each of the `varying` parts is a factor on
+    `detail` is the model's. Where the A_ab change with z, each of the `varying` parts is a factor on
     this rank's nodes, and the operator that it multiplies.
     """
 
@@ -56,7 +56,7 @@ class Linearised:
         """The compiled operator, for terms that have no derivative or convolution."""
         differences, transform = self.frame.kernel, self.frame.basis.kernel()
         local = all(use.operator.number is not None and not any(use[1:]) for use in self.uses)
-        if not (differences and transform and local) or self.varying:
+        if not (differences and transform and local) or self.varying or self.frame.odd_part:
             return None
         slopes = {(path.row, path.column): path.links[0].slope for path in self.paths()}
         return FusedJacobian(differences, transform, slopes)

@@ -19,7 +19,7 @@ from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import Domain, X
 from hexhpc.models.terms.operators import Operator
 from hexhpc.models.terms.paths import paths_of
-from hexhpc.problems.moving_frame import operator_taps
+from hexhpc.problems.moving_frame import MovingFrame, operator_taps
 from hexhpc.results.grid import Grid
 
 #: Entries of a matrix in the phases that are this small beside its largest are rounding.
@@ -76,7 +76,7 @@ class OnPoints(Domain):
 
     def matrix(self, operator: Operator) -> sparse.csr_matrix:
         if operator not in self._matrices:
-            taps = operator_taps(operator, np.abs(self._along), self.grid, self.width)
+            taps = operator_taps(operator, self._along, self.grid, self.width)
             self._matrices[operator] = self._matrix(taps)
         return self._matrices[operator]
 
@@ -92,17 +92,13 @@ class OnPoints(Domain):
         dz, one = self._first_taps
         return [self._matrix(dz), self._matrix(np.outer(1j * self._along, one))]
 
-    def transport(self, c: float, across: NDArray, undiffused: NDArray) -> sparse.csr_matrix:
-        """c ∂z − ∂t on all components, where the phases have these wavenumbers in x.
-
-        As in a `MovingFrame`, the shortest wave in z of the `undiffused` components is damped.
-        """
-        dz, one = self._first_taps
-        each = self._matrix(c * (dz - np.outer(1j * self._labels @ across, one)))
+    def transport(self, frame: MovingFrame) -> sparse.csr_matrix:
+        """c ∂z − ∂t on all components, with the frame's damping of the shortest wave in z."""
+        (dz, one), c = self._first_taps, frame.c
+        each = self._matrix(c * dz - np.outer(1j * self._labels @ frame.waves.phase_rates(c), one))
         damping = self._matrix(np.tile(sawtooth_filter(self.grid.order, self.width), (len(dz), 1)))
-        return (
-            sparse.block_diag([each] * len(undiffused)) - abs(c) * sparse.kron(undiffused, damping)
-        ).tocsr()
+        rates = abs(c) * frame.undiffused + frame.flow_damping
+        return (sparse.block_diag([each] * len(rates)) - sparse.kron(rates, damping)).tocsr()
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
         return (self._derivatives[direction - X] @ fields.T).T if direction else fields
@@ -121,8 +117,9 @@ class OnPoints(Domain):
         """The row, the column and the operator of each linear term."""
         for row, form in enumerate(equation.convolutions):
             yield from ((row, column, operator) for column, operator in form)
-            for column, factors in enumerate(equation.linear[:, row].T):
-                if polynomial := Operator.summed(((j, ()), a) for j, a in enumerate(factors)):
+            for column in range(equation.components):
+                factors = np.ndenumerate(equation.linear.matrices[..., row, column])
+                if polynomial := Operator.summed((((a, b), ()), c) for (a, b), c in factors):
                     yield row, column, polynomial
 
     def rates(self, equation: Equation, u: NDArray) -> NDArray:

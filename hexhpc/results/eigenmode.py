@@ -30,7 +30,7 @@ class Eigenmode:
     tau: float
     c: float
     components: list[str]
-    #: The arrays `z`, `mode`, `along`, `phase`, `across` and `sign`: see `SpectrumResult.mode`.
+    #: The arrays `z`, `mode`, `along`, `phase`, `frequency` and `sign`: see `SpectrumResult.mode`.
     _arrays: Mapping[str, Any] = field(repr=False)
 
     def u(
@@ -49,7 +49,7 @@ class Eigenmode:
             (3,)
         """
         points = checked_points(x, y, t)
-        if "across" not in self._arrays and points[2].any():
+        if "frequency" not in self._arrays and points[2].any():
             raise InputError(
                 "this file has its modes only at t = 0, as it is from an earlier release: "
                 "compute the spectrum again"
@@ -74,7 +74,7 @@ class Eigenmode:
         real, imag = np.moveaxis(arrays["mode"][:, :, component], 1, 0)
         waves = interpolate(real + 1j * imag, (x - self.c * t - z[0]) / (z[1] - z[0]))
         if t.any():
-            angles = np.outer(self.c * t, arrays["across"])
+            angles = np.outer(t, arrays["frequency"])
             partners = waves[:, np.arange(waves.shape[1]) + arrays["sign"]]
             waves = waves * np.cos(angles) + partners * np.sin(angles)
         return waves

@@ -43,6 +43,8 @@ class Front(Presentable):
         ky: the wavenumber along the interface; None for an oblique front, as is `kx`.
         kx: the selected one across it. With defects, π over the mean distance between columns.
         c: the speed; zero for a stationary front, and negative for one that retreats.
+        drift: the velocity of the pattern, across the interface and along it. That of stripes is at
+            right angles to them.
         spacing: the mean distance between defects, if there are any.
         extent: for a stationary front, its place along its snake, or that of its step, in columns.
         lingering: whether the pattern behind the front is just past the fold of its cells, and
@@ -83,6 +85,7 @@ class Front(Presentable):
     equation: dict[str, Any] = field(repr=False, compare=False)
     provenance: dict[str, str] = field(repr=False, compare=False)
     series: Series = field(repr=False, compare=False)
+    drift: list[float] = field(default_factory=lambda: [0.0, 0.0])
     spacing: float | None = None
     lingering: bool = False
     paired: bool = False
@@ -94,7 +97,8 @@ class Front(Presentable):
     _posed: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     #: On several ranks, all rows of the core, unless they are too many for each rank to hold.
     _all_rows: NDArray | None = field(default=None, repr=False, compare=False)
-    #: Unless the front is oblique, the lists `across` and `along` in multiples of k_x and k_y.
+    #: Unless the front is oblique, the lists `across` and `along` in multiples of k_x and k_y,
+    #: and any `shear`: the wavenumber in x that goes with k_y.
     _lattice: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     #: For an oblique front, its `angle`, `k`, `along` and `across`.
     _oblique: Mapping[str, Any] | None = field(default=None, repr=False)
@@ -121,7 +125,11 @@ class Front(Presentable):
         if self._oblique:
             return dict(self._oblique)
         across, along = self._lattice["across"], self._lattice["along"]
-        return {"along": [n * self.ky for n in along], "across": [m * self.kx for m in across]}
+        shear, pairs = self._lattice.get("shear", 0.0), zip(across, along, strict=True)
+        return {
+            "along": [n * self.ky for n in along],
+            "across": [m * self.kx + n * shear for m, n in pairs],
+        }
 
     @property
     def _sum(self) -> WaveSum:
@@ -130,13 +138,22 @@ class Front(Presentable):
             return WaveSum(self.series, basic, False)
         if len(self._lattice["along"]) == 1 and self.ky:  # one wave, at an angle to the interface
             return WaveSum(self.series, np.array([(0, 0), (self.kx, self.ky)]), False)
-        basic = np.array([(0, self._more.get("ripple", self.ky)), (self.series.wavenumber, 0)])
-        return WaveSum(self.series, basic, True)
+        first = self._lattice.get("shear", 0.0), self._more.get("ripple", self.ky)
+        basic = np.array([first, (self.series.wavenumber, 0)])
+        return WaveSum(self.series, basic, "shear" not in self._lattice)
+
+    @property
+    def _laying_speed(self) -> float:
+        """The speed relative to the pattern. Stripes count as moving along x."""
+        first, (across, along) = self._sum.basic
+        return float(
+            self.c - self.drift[0] - (0.0 if first.any() else self.drift[1] * along / across)
+        )
 
     @property
     def kt(self) -> float | Any:
-        """The frequency in the moving frame, c · k_x; None for an oblique front, which has two."""
-        return self.kx and self.c * self.kx
+        """The frequency in the moving frame, k_x (c − drift); None for an oblique front."""
+        return self.kx and self._laying_speed * self.kx
 
     @property
     def flat(self) -> list[float]:
@@ -146,7 +163,7 @@ class Front(Presentable):
     @property
     def period(self) -> float:
         """The time after which the front repeats itself, displaced in x and, if oblique, in y."""
-        return self._sum.repeat[0] / abs(self.c) if self.c else np.inf
+        return self._sum.repeat[0] / abs(speed) if (speed := self._laying_speed) else np.inf
 
     def u(
         self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
@@ -191,8 +208,10 @@ class Front(Presentable):
         parts = []
         for part in np.array_split(places, 1 + len(places) * len(series.n) // 2_000_000):
             x, t = part.real, part.imag
-            z = x - self.c * t
-            factors = total.in_x(interpolate(core, (z - grid.zmin) / grid.dz), self.c * t)
+            z, x = x - self.c * t, x - self.drift[0] * t
+            factors = total.in_x(
+                interpolate(core, (z - grid.zmin) / grid.dz), (self.c - self.drift[0]) * t
+            )
             if far:
                 cell = total.in_x(series.cell[component], x)
                 factors += cut_off(z, series.cut, series.width)[:, None] * cell
@@ -200,7 +219,9 @@ class Front(Presentable):
                 cell = total.in_x(series.ahead[component], x)
                 factors += cut_off_at(1, z, series.cut, series.width)[:, None] * cell
             parts.append(factors)
-        out = total.in_y(np.concatenate(parts), index, arrays[1].ravel())
+        out = total.in_y(
+            np.concatenate(parts), index, (arrays[1] - self.drift[1] * arrays[2]).ravel()
+        )
         return np.reshape(out, arrays[0].shape)
 
     def summary(self) -> dict[str, Any]:
@@ -215,7 +236,12 @@ class Front(Presentable):
         special += [name for name in ("lingering", "paired") if getattr(self, name)]
         own = {name: getattr(self, name) for name in ("kind", "model", "pattern", "orientation")}
         own |= {"ky": self.ky, "kx": self.kx, "kt": self.kt, **self._direction, "c": self.c}
-        own |= {"regime": self.regime, "wake_stable": self.wake_stable, **self._more}
+        own |= {
+            "drift": self.drift,
+            "regime": self.regime,
+            "wake_stable": self.wake_stable,
+            **self._more,
+        }
         own |= {name: getattr(self, name) for name in (*special, *facts.split(), "flat")}
         own |= {"grid": self.grid.to_dict(), "warnings": self.warnings}
         return with_parameters(self.parameters, own)

@@ -48,19 +48,22 @@ class WaveSum:
     @property
     def formula(self) -> str:
         """The formula for the field, in words that a reader of the file can follow."""
+        shared = (
+            "where z = x - c t, X = x - drift[0] t, Y = y - drift[1] t, "
+            "chi(z) = (1 - tanh((z - cut) / width)) / 2"
+        )
         if self.mirrored:
             return (
                 "u[i](x, y, t) = flat[i] + sum over k of cos(n[k] ky y) * "
-                "(chi(z) cell[i, k] W_k(wavenumber x) + core[z, i, k] W_k(wavenumber c t)), "
-                "where z = x - c t, chi(z) = (1 - tanh((z - cut) / width)) / 2, and W_k(s) is "
-                "cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that core lacks are zero"
+                "(chi(z) cell[i, k] W_k(wavenumber X) + core[z, i, k] W_k(wavenumber (X - z))), "
+                f"{shared}, and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that "
+                "core lacks are zero"
             )
+        first, second = (f"({kx:.17g} x + {ky:.17g} y)" for kx, ky in self.basic)
         return (
             "u[i](x, y, t) = flat[i] + sum over k of "
-            "chi(z) cell[i, k] W_k(x, y) + core[z, i, k] W_k(c t, y), where z = x - c t, "
-            "chi(z) = (1 - tanh((z - cut) / width)) / 2, W_k(x, y) is cos(s) if k is 0 or odd, "
-            "else sin(-s), and s = n[k] (across[0] x + along[0] y) + "
-            "m[k] (across[1] x + along[1] y)"
+            f"chi(z) cell[i, k] W_k(X, Y) + core[z, i, k] W_k(X - z, Y), {shared}, W_k(x, y) is "
+            f"cos(s) if k is 0 or odd, else sin(-s), and s = n[k] {first} + m[k] {second}"
         )
 
     @property

@@ -18,12 +18,18 @@ _ADDED_FACTS: dict[str, dict[str, Any]] = {
     "cell": {"warnings": []},
     "patch": _OF_SIMULATIONS,
     "snake": _HEXAGONS,
-    "spectrum": {**_HEXAGONS, "regime": "bistable", "tau": 0.0},
+    "spectrum": {**_HEXAGONS, "regime": "bistable", "tau": 0.0, "drift": [0.0, 0.0]},
     "spreading": {"flat": None},
     "strip": {**_HEXAGONS, "wake": None, **_OF_SIMULATIONS},
     "survey": {**_HEXAGONS, "beyond_onset": [], "flat": None},
 }
-_ADDED_TO_FRONTS = {"lingering": False, "paired": False, "regime": "bistable", "wake_stable": None}
+_ADDED_TO_FRONTS = {
+    "lingering": False,
+    "paired": False,
+    "regime": "bistable",
+    "wake_stable": None,
+    "drift": [0.0, 0.0],
+}
 #: The group `lattice` of a front, for each pattern and orientation that earlier versions knew.
 _LATTICES: dict[tuple[Any, Any], dict[str, list[int]]] = {
     ("hexagons", 10): {"across": [2, -1], "along": [0, 1]},

@@ -21,6 +21,7 @@ from hexhpc.parallel.agreement import agreed, broadcast, dealt, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
 from hexhpc.parallel.phases import stage
+from hexhpc.patterns.lattice import Lattice, Sheared
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import EDGES, OFFSET
@@ -132,7 +133,10 @@ def to_front(outcome: Outcome) -> Front:
         ky=waves.get("ky"),
         kx=waves.get("kx"),
         _oblique=waves if "along" in waves else None,
-        _lattice={} if "along" in waves else _lattice(spec.pattern),
+        _lattice={}
+        if "along" in waves
+        else _lattice(spec.pattern) | {k: waves[k] for k in waves.keys() & {"shear"}},
+        drift=[part * units.of("c") for part in spec.pattern.velocity(solution.values)],
         c=values["c"],
         extent=values.get("extent"),
         error=spec.pattern.described_errors(units.outward(outcome.error)),
@@ -182,6 +186,9 @@ def to_solution(
     A front of another equation is refused, unless it is only `guessed_at` some parameters.
     """
     check_stationary_wake(path, front)
+    if isinstance(pattern := spec.pattern, Sheared) and "shear" not in front._lattice:
+        with_mirror = spec.of_pattern(Lattice(**pattern.geometry))
+        return to_solution(comm, with_mirror, front, path, guessed_at).of_pattern(pattern)
     if front.paired:
         spec = spec.of_pattern(spec.pattern.in_pairs)
     series, units = front.series, spec.model.units
@@ -191,6 +198,8 @@ def to_solution(
     saved = spec.model.definition.by_key(front.parameters)
     values |= units.inward(saved) if guessed_at is None else guessed_at
     values |= spec.pattern.read(front, units) | spec.read(front._more)
+    if spec.drifts:
+        values |= spec.pattern.read_velocity(values, np.divide(front.drift, units.of("c")).tolist())
     posed = front._posed
     values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
     spec = replace(spec, edge=EDGES[posed["edge"]](posed["real"]) if "edge" in posed else None)

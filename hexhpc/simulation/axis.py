@@ -1,4 +1,4 @@
-"""One side of a rectangle, and its real transforms."""
+"""One side of a rectangle, and its transforms."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -115,6 +115,45 @@ class Axis:
         sines = _sine_series(coefficients * np.sin(turn), -1)
         values = fft.idct(coefficients * np.cos(turn), norm="ortho") - sines
         return values * (self.points + distance < self.length)
+
+
+@dataclass(frozen=True)
+class FourierAxis(Axis):
+    """One period, with complex coefficients, on which odd derivatives are diagonal too.
+
+    The first axis to be transformed `is_real`, and has only the wavenumbers from zero on.
+    """
+
+    even: bool = False
+    is_real: bool = True
+
+    @cached_property
+    def wavenumbers(self) -> NDArray:
+        return 2 * np.pi * (fft.rfftfreq if self.is_real else fft.fftfreq)(self.size, self.step)
+
+    def functions(self, x: NDArray, derivative: bool = False) -> NDArray:
+        k = self.wavenumbers
+        return np.exp(1j * np.multiply.outer(x, k)) * (1j * k) ** derivative / np.sqrt(self.size)
+
+    def forward(self, values: NDArray, axis: int) -> NDArray:
+        return (fft.rfft if self.is_real else fft.fft)(values, axis=axis, norm="ortho")
+
+    def forward_derivative(self, values: NDArray, axis: int) -> NDArray:
+        return self.forward(values, axis) * self._factors(axis)
+
+    def _factors(self, axis: int) -> NDArray:
+        is_shortest = 2 * np.arange(len(self.wavenumbers)) == self.size
+        return (1j * self.wavenumbers * ~is_shortest).reshape(-1, *[1] * (-1 - axis))
+
+    def backward(self, coefficients: NDArray, axis: int, derivative: bool = False) -> NDArray:
+        coefficients = coefficients * self._factors(axis) if derivative else coefficients
+        return (fft.irfft if self.is_real else fft.ifft)(coefficients, self.size, axis, "ortho")
+
+    def interpolate(self, coefficients: NDArray, x: NDArray) -> NDArray:
+        """A series (the last axis) at any x, and zero beyond the ends. Its real part is meant."""
+        twice = coefficients * np.where(self.wavenumbers > 0, 2, 1)
+        fine = np.moveaxis(2 * fft.ifft(twice, 4 * self.size, norm="ortho"), -1, 0)
+        return np.moveaxis(interpolate(fine, 4 * x / self.step), 0, -1)
 
 
 def _sine_series(coefficients: NDArray, axis: int) -> NDArray:

@@ -1,6 +1,6 @@
-"""The equation on a rectangle, in real transforms."""
+"""The equation on a rectangle, in transforms that make its linear part diagonal."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property, reduce
 from operator import mul
 from typing import Any
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import SCALAR, Domain, Slopes, X, Y
-from hexhpc.models.terms.operators import squared_length
 from hexhpc.models.terms.paths import merged, paths_of
+from hexhpc.models.terms.samples import Periodic
 from hexhpc.simulation.axis import Axis
 from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
 
@@ -28,23 +28,28 @@ class _OnAxes(Domain):
         self.x, self.y = x, y
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
-        return self.y.backward(self.x.backward(fields, -1, direction == X), -2, direction == Y)
+        return self.x.backward(self.y.backward(fields, -2, direction == Y), -1, direction == X)
 
     def coefficients(self, values: NDArray) -> NDArray:
-        return self.x.forward(self.y.forward(values, -2), -1)
+        return self.y.forward(self.x.forward(values, -1), -2)
 
     def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        in_x = self.x.forward_derivative(self.y.forward(x, -2), -1)
-        return in_x + self.x.forward(self.y.forward_derivative(y, -2), -1)
+        in_x = self.y.forward(self.x.forward_derivative(x, -1), -2)
+        return in_x + self.y.forward_derivative(self.x.forward(y, -1), -2)
 
 
 @dataclass(frozen=True)
 class Box:
-    """An equation on a rectangle, for fields with axes (component, y, x)."""
+    """An equation on a rectangle, for fields with axes (component, y, x).
+
+    The rectangle moves with this `velocity`. Unless the equation is even in x and in y, it has to
+    be periodic in x, with a `FourierAxis`.
+    """
 
     equation: Equation
     x: Axis
     y: Axis
+    velocity: tuple[float, float] = field(default=(0.0, 0.0), kw_only=True)
 
     def coefficients(self, values: NDArray) -> NDArray:
         return self.domain.coefficients(values)
@@ -54,14 +59,14 @@ class Box:
 
     def __getstate__(self) -> dict[str, Any]:
         """What is sent to other ranks, without what is cached."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @cached_property
     def domain(self) -> Domain:
         return _OnAxes(self.x, self.y)
 
     def nonlinear(self, v: NDArray) -> NDArray:
-        return self.conserving(self.equation.terms.add_to(np.zeros(v.shape), self.domain, v))
+        return self.conserving(self.equation.terms.add_to(np.zeros_like(v), self.domain, v))
 
     def conserving(self, out: NDArray) -> NDArray:
         """Remove the small mean that aliasing gives to the rate of a conserved quantity."""
@@ -83,7 +88,7 @@ class Box:
         A box that moves drops wake and gains flat state. Any difference between the two is put
         back at the left boundary, which is as far from the front as can be.
         """
-        if not self.equation.conserved.size:
+        if not (self.equation.conserved.size and self.x.even):
             return v
         laws = self.equation.conserved
         near_boundary = np.exp(-((self.x.points / _NEAR_BOUNDARY) ** 2))
@@ -100,7 +105,20 @@ class Box:
 
     @cached_property
     def symbol(self) -> NDArray:
-        return self.equation.symbol(*self.domain.wavevectors)
+        return self.symbol_of(self.equation, *self.domain.wavevectors)
+
+    def symbol_of(self, equation: Equation, kx: NDArray, ky: NDArray) -> NDArray:
+        """The linear part of an equation, as it is seen from the rectangle."""
+        symbol, (vx, vy) = equation.symbol(kx, ky), self.velocity
+        if not (vx or vy):
+            return symbol
+        return symbol + 1j * np.multiply.outer(vx * kx + vy * ky, np.eye(equation.components))
+
+    def translated(self, v: NDArray, distance: float) -> NDArray:
+        """The values at the points plus a distance in x: whole steps, if the box is periodic."""
+        if self.x.even:
+            return self.y.backward(self.x.translated(v, distance), -2)
+        return np.roll(self.values(v), -round(distance / self.x.step), axis=-1)
 
     def stepper(self, dt: float) -> Stepper:
         return Etdrk4(self.symbol, self.nonlinear, dt)
@@ -116,7 +134,7 @@ class Box:
             derivatives = sum(bool(link.outer) + bool(link.inner) for link in path.links)
             symbol = reduce(mul, path.operators).symbol(*self.domain.wavevectors)
             # One derivative alone only moves waves along, and those that it moves fast are damped.
-            symbol = symbol * squared_length(*self.domain.wavevectors) ** (derivatives // 2)
+            symbol = symbol * np.hypot(*self.domain.wavevectors) ** (derivatives // 2 * 2)
             largest = np.abs(symbol).max() * (derivatives != 1)
             rates[path.row] += largest * np.abs(reduce(mul, (link.slope for link in path.links)))
         rate = rates.max()
@@ -158,7 +176,18 @@ class Box:
         inverse = np.linalg.inv(np.eye(len(u)) / dt - self.symbol)
         v, sizes = self.coefficients(u + np.roll(u, 1, axis=-1) ** 2), []
         for _ in range(14):
-            forced = self.equation.terms.add_linearised(np.zeros(v.shape), self.domain, slopes, v)
+            forced = self.equation.terms.add_linearised(np.zeros_like(v), self.domain, slopes, v)
             v = np.einsum("yxij,jyx->iyx", inverse, forced)
             sizes.append(np.linalg.norm(v) + 1e-300)
         return float(sizes[-1] / sizes[-7]) ** (1 / 6)
+
+
+@dataclass(frozen=True)
+class Torus(Box):
+    """A cell whose two axes are its phases, with the wavevectors `waves`."""
+
+    waves: NDArray
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Periodic((self.y.size, self.x.size), self.waves)

@@ -14,7 +14,8 @@ from hexhpc.patterns.pattern import Pattern
 class StationaryField:
     """A stationary state anywhere in the plane, from its `coefficients` (component, wave).
 
-    A wave is cos(across x) cos(along y) if it is `mirrored`, or else cos(across x + along y).
+    A wave is cos(across x) cos(along y) if it is `mirrored`, or else cos(across x + along y). A
+    complex coefficient advances the phase of the first cosine by its argument.
     """
 
     coefficients: NDArray
@@ -24,11 +25,8 @@ class StationaryField:
 
     def __call__(self, x: NDArray, y: NDArray) -> NDArray:
         """Values with axes (component, y, x)."""
-        in_x, in_y = np.outer(self.across, x), np.outer(y, self.along)
-        out = (self.coefficients[:, None] * np.cos(in_y)) @ np.cos(in_x)
-        if not self.mirrored:
-            out -= (self.coefficients[:, None] * np.sin(in_y)) @ np.sin(in_x)
-        return out
+        in_x, in_y = np.exp(1j * np.outer(self.across, x)), np.exp(1j * np.outer(y, self.along))
+        return ((self.coefficients[:, None] * (in_y.real if self.mirrored else in_y)) @ in_x).real
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -61,5 +59,8 @@ class EndStates:
     #: How far the interface may be from what leads it, a step in the equation or stripes that run
     #: ahead, and still be held by that.
     slack: float = np.inf
-    #: How small waves spread on the state ahead, if that is unstable.
+    #: How small waves spread on the state ahead, if that is unstable, as seen from the box.
     root: DoubleRoot | None = None
+    #: The velocity of the box's own frame, and that of the pattern in this frame.
+    frame: tuple[float, float] = (0.0, 0.0)
+    drift: tuple[float, float] = (0.0, 0.0)

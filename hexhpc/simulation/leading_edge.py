@@ -39,7 +39,7 @@ class LeadingEdge:
         size = fft.next_fast_len(box.x.size + int(LENGTH / root.decay / box.x.step), True)
         self._x = (np.arange(size) + 0.5) * box.x.step
         k = 2 * np.pi * fft.rfftfreq(size, box.x.step) + 1j * root.decay
-        self._symbol = box.equation.symbol(k, box.y.wavenumbers[:, None])
+        self._symbol = box.symbol_of(box.equation, k, box.y.wavenumbers[:, None])
         excess = np.linalg.eigvals(self._symbol).real.max(axis=(1, 2)) / (root.c * root.decay) - 1
         #: The modes in y that the weight holds down. The others are left to the box.
         self.held = excess < _FASTER

@@ -10,6 +10,7 @@ from hexhpc.models.equation import Equation
 from hexhpc.models.step import Step, share_of_way
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.etdrk4 import Forcing
+from hexhpc.simulation.strip import BOUNDARY_ZONE
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,15 @@ class SteppedBox(Box):
     width: float
 
     def step_at(self, time: float) -> float:
-        return self.start + self.speed * time
+        return self.start + (self.speed - self.velocity[0]) * time
 
     @cached_property
     def _stiffest(self) -> Equation:
-        return max(self.step.equations, key=lambda one: np.abs(one.linear[1:]).sum())
+        return max(self.step.equations, key=lambda one: np.abs(one.linear.proper.matrices).sum())
 
     @cached_property
     def symbol(self) -> NDArray:
-        return self._stiffest.symbol(*self.domain.wavevectors)
+        return self.symbol_of(self._stiffest, *self.domain.wavevectors)
 
     @cached_property
     def _changes(self) -> list[tuple[NDArray, NDArray]]:
@@ -42,7 +43,12 @@ class SteppedBox(Box):
         out = []
         for one in self.step.equations:
             at_zero = -one.symbol(0.0) @ self.step.flat(one)
-            out.append((one.symbol(*self.domain.wavevectors) - self.symbol, at_zero[:, None, None]))
+            out.append(
+                (
+                    self.symbol_of(one, *self.domain.wavevectors) - self.symbol,
+                    at_zero[:, None, None],
+                )
+            )
         return out
 
     @cached_property
@@ -55,7 +61,8 @@ class SteppedBox(Box):
     def _symbol_with_field(self) -> NDArray:
         """The symbol of the equation with the step as a last component, less the stiffest one."""
         assert self.step.with_field
-        symbol = self.step.with_field.symbol(*self.domain.wavevectors)
+        symbol = self.symbol_of(self.step.with_field, *self.domain.wavevectors)
+        symbol = symbol.astype(np.result_type(symbol, self.symbol))
         symbol[..., :-1, :-1] -= self.symbol
         return symbol
 
@@ -67,9 +74,11 @@ class SteppedBox(Box):
     def forcing(self, time: float, origin: float) -> Forcing:
         def at(v: NDArray, elapsed: float) -> NDArray:
             z = origin + self.x.points - self.step_at(time + elapsed)
+            if not self.x.even:  # the two ends of the box meet, so the step has to go back
+                z = np.maximum(z, self.width * (BOUNDARY_ZONE / 2 - self.x.points))
             if self.step.with_field:
                 return self._as_typed(self.step.with_field, v, share_of_way(z / self.width))
-            out = np.zeros(v.shape)
+            out = np.zeros((len(v), self.y.size, self.x.size))
             weights, equations = self.step.weights(z / self.width), self.step.equations
             parts = zip(weights, equations, self._flat_states, self._changes, strict=True)
             for weight, equation, flat, (change, at_zero) in parts:

@@ -2,9 +2,14 @@
 
 This is the time stepping. A subclass detects the interface and the waves behind it, and
 gives the `Record` from which `rates` measures the front.
+
+If the equation or its pattern has a direction, no wall can end the box. It is then periodic in x,
+and its first stretch is held at the state ahead. All positions and speeds are in a frame that moves
+about as the pattern does.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -13,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
+from hexhpc.models.units import DRIFT
 from hexhpc.parallel import heartbeat
 from hexhpc.results.grid import cut_off
 from hexhpc.simulation.box import Box
@@ -30,6 +36,8 @@ PINNING_TIME = 1500.0
 BOX_SHIFT = 32.0
 #: A state that streams in is put back within this distance of its end of the box.
 BOUNDARY_ZONE = 16.0
+#: The length at the start of a periodic box that is no part of the wake.
+SPONGE = 1.5 * BOUNDARY_ZONE
 #: If a time step that has been halved so many times still blows up, the equation does.
 _MOST_HALVINGS = 3
 #: A field above this, where spots are two high, has blown up, though it may still be finite.
@@ -119,7 +127,7 @@ class Strip(ABC):
 
     @abstractmethod
     def latest_rates(self) -> list[float]:
-        """c and k_x over the last few cycles; empty if they give no speed."""
+        """The means of a `record` over the last few cycles; empty if they give no speed."""
 
     @abstractmethod
     def wavenumbers_behind(self) -> list[float]:
@@ -130,6 +138,22 @@ class Strip(ABC):
         """What the front leaves behind it: `str` of its pattern, or the name of another."""
 
     # What has become of the front.
+
+    @property
+    def wake_end(self) -> float:
+        """The position at which the wake ends."""
+        return self.origin + (0.0 if self.box.x.even else SPONGE)
+
+    def scalars(self, rates: Sequence[float]) -> dict[str, float]:
+        """Convert the means of a `record` to the front's scalars in the laboratory."""
+        (c, *others), count, frame = rates, len(self.pattern.selected), self.ends.frame
+        found, across = {"c": float(c + frame[0])}, np.array(others[:count])
+        if len(others) > count:  # the frequencies, over c
+            waves = np.column_stack([across, self.ends.waves[:count, 1]])[:, :count]
+            drift = np.linalg.solve(waves, c * (across - others[count:])) + frame[:count]
+            found |= dict(zip(DRIFT, drift.tolist(), strict=False))
+        across = np.abs(across) if count == 1 else across
+        return found | (self.pattern.selecting(across.tolist()) if others else {})
 
     @property
     def distance(self) -> float:
@@ -219,13 +243,17 @@ class Strip(ABC):
     def _after_advance(self) -> None:
         """Measure whatever has to be seen less often."""
 
-    def over_period(self, x: NDArray, y: NDArray, c: float, pause: float, count: int) -> NDArray:
-        """u(x + c t, y) at `count` coming times, with the axes (x, component, y, time)."""
+    def over_period(
+        self, x: NDArray, y: NDArray, velocity: tuple[float, float], pause: float, count: int
+    ) -> NDArray:
+        """u((x, y) + velocity · t) at `count` coming times, with the axes (x, component, y, time)."""
         box, substeps = self.box, int(np.ceil(pause / self.dt))
-        stepper, in_y, v, frames = box.stepper(pause / substeps), box.y.functions(y), self.v, []
+        stepper, v, frames = box.stepper(pause / substeps), self.v, []
         for frame in range(count):
             heartbeat.beat("simulating one period: frame %d of %d", frame, count)
-            frames.append(in_y @ box.x.interpolate(v, x - self.origin + c * pause * frame))
+            across, along = pause * frame * np.array(velocity)
+            lines = box.x.interpolate(v, x - self.origin + across)
+            frames.append((box.y.functions(y + along) @ lines).real)
             for substep in range(substeps):
                 time = self.time + pause * (frame + substep / substeps)
                 v = stepper(v, box.forcing(time, self.origin))
@@ -260,7 +288,7 @@ class Strip(ABC):
 
     def _move_box(self, shift: float) -> None:
         box, ends = self.box, self.ends
-        u, old = box.y.backward(box.x.translated(self.v, shift), -2), box.x.points + shift
+        u, old = box.translated(self.v, shift), box.x.points + shift
         self.origin, self._end_states = self.origin + shift, {}
         is_new, state = (old < 0) | (old >= box.x.length), ends.behind if shift < 0 else None
         u[..., is_new] = self._in_box(state or ends.ahead)[..., is_new]
@@ -275,7 +303,13 @@ class Strip(ABC):
     def _supply(self, lead: float) -> None:
         """Put back the states that a boundary would distort, or that rounding would overgrow."""
         ends, x = self.ends, self.x
-        zones = [(ends.behind, cut_off(x, x[0] + BOUNDARY_ZONE))] if ends.behind else []
+        zones = (
+            [(ends.behind, cut_off(x, x[0] + self.wake_end - self.origin + BOUNDARY_ZONE))]
+            if ends.behind
+            else []
+        )
+        if not self.box.x.even:
+            zones.append((ends.ahead, cut_off(x, x[0] + BOUNDARY_ZONE)))
         if self.edge:
             self.v = self.edge.joined(self.v, self.time, self.origin, lead)
         elif ends.reach < np.inf or not ends.ahead.is_uniform:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.patterns.oblique import with_fewer_waves
 from hexhpc.patterns.pattern import FAINT, LEAST_SHARE_IN_WAKE, OTHER_LATTICE, UNIFORM
+from hexhpc.simulation.axis import FourierAxis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
@@ -27,6 +28,10 @@ _WIDTH, _LAG = 5.0, 18.0
 _JUDGED_LAGS = (25.0, 50.0)
 #: A pattern has most of its variance in its basic waves, however sharp its spots are.
 _LEAST_SHARE_IN_WAVES = 0.3
+#: The wavenumbers of a pattern that moves are read so far behind the interface.
+_FAR_LAG = 45.0
+#: The most by which a guess at a wavenumber is corrected at one sample.
+_LARGEST_CORRECTION = 0.02
 #: How far a front has to go before it has forgotten its seed.
 LEAST_DISTANCE = 200.0
 #: The share of the end states' `reach` at which a `LeadingEdge` takes over. The equation is linear
@@ -41,7 +46,10 @@ _SAME_WAVENUMBER = 2e-3
 
 
 class TrackedStrip(Strip):
-    """A strip that samples the interface, and the phases behind it, at each call of `advance`."""
+    """A strip that samples the interface, and the phases behind it, at each call of `advance`.
+
+    If the pattern moves, its phases give frequencies, and its wavenumbers are sampled too.
+    """
 
     creep = 1.0
     transient_columns = 20
@@ -49,15 +57,21 @@ class TrackedStrip(Strip):
     def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
         super().__init__(box, ends, u, dt)
         field = self._field()
-        behind = box.x.points < BOUNDARY_ZONE
+        units, count = box.equation.model.units, len(self.pattern.selected)
+        self._count, self._moves = count, units.moves
+        #: The wavenumbers across the interface. They are corrected if no critical wave tells them.
+        self._across, self._corrects = ends.waves[:, 0], bool(units.profile) or not units.isotropic
+        self._sharpness = units.detail if units.profile else 1.0
+        behind = np.abs(self.x - self.wake_end - BOUNDARY_ZONE / 2) < BOUNDARY_ZONE / 2
         self._largest_square = BLOWN_UP * u.size * np.abs(u).max() ** 2
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
-        #: Rows of the time, the position of the interface, and each phase up to whole turns.
+        #: Rows of the time, the position of the interface, each phase up to whole turns, and any
+        #: wavenumbers.
         self._samples: NDArray
         self._begin_sampling()
 
     def _begin_sampling(self) -> None:
-        self._samples = np.zeros((0, 2 + len(self.pattern.selected)))
+        self._samples = np.zeros((0, 2 + self._count * (1 + self._moves)))
         self._after_advance()
         self._first_interface = self.interface
 
@@ -71,7 +85,8 @@ class TrackedStrip(Strip):
 
     def refine_measurement(self) -> None:
         """From now on, keep what lies beyond `ends.reach`, if the state there is flat."""
-        if (root := self.ends.root) is not None and self.ends.ahead.is_uniform:
+        is_real = not isinstance(self.box.y, FourierAxis)
+        if (root := self.ends.root) is not None and self.ends.ahead.is_uniform and is_real:
             edge = LeadingEdge(self.box, root, _HANDOVER * self.ends.reach)
             own = np.isclose(np.abs(self.box.y.wavenumbers), abs(self.ends.waves[0, 1]))
             self.edge = edge if edge.held[own].all() else None
@@ -87,7 +102,7 @@ class TrackedStrip(Strip):
     @property
     def finite(self) -> bool:
         """Whether the field has not blown up, judged by the norm of its coefficients."""
-        return bool(np.vdot(self.v, self.v) < self._largest_square)
+        return bool(np.vdot(self.v, self.v).real < self._largest_square)
 
     @property
     def sampling_time(self) -> float:
@@ -115,7 +130,8 @@ class TrackedStrip(Strip):
         return own
 
     def _variance(self, field: NDArray) -> NDArray:
-        means = [(field**2).mean(axis=0), field.mean(axis=0)]
+        """The variance about the local mean; about zero for a wave train, however long it is."""
+        means = [(np.abs(field) ** 2).mean(axis=0), field.real.mean(axis=0) * np.isrealobj(field)]
         width = _SMOOTHING / self.box.x.step
         square, mean = scipy.ndimage.gaussian_filter1d(means, width, truncate=6)
         return square - mean**2
@@ -133,16 +149,33 @@ class TrackedStrip(Strip):
 
     def _amplitudes(self, field: NDArray, place: float) -> NDArray:
         """The complex amplitudes of the basic waves, with their phases at this place."""
-        (across, along), y = self.ends.waves.T, self.box.y
-        in_y = np.exp(-1j * np.outer(along, y.points))
+        return self._demodulated(field, place).sum(axis=1)
+
+    def _demodulated(self, field: NDArray, place: float) -> NDArray:
+        """What each point in x adds to the `_amplitudes`."""
+        in_y = np.exp(-1j * np.outer(self.ends.waves[:, 1], (y := self.box.y).points))
         lines = (in_y.real if y.even else in_y) @ field / y.size
-        return (lines * np.exp(-1j * np.outer(across, self.x - place))) @ self._window(place)
+        return lines * np.exp(-1j * np.outer(self._across, self.x - place)) * self._window(place)
+
+    def _local_wavenumbers(self, field: NDArray, place: float) -> NDArray:
+        """The slope in x of each basic wave's phase. A Gaussian window gives it exactly."""
+        terms = self._demodulated(field, place := max(place, self.wake_end + _LAG))
+        amplitudes = terms.sum(axis=1)
+        is_seen = np.abs(amplitudes) > FAINT * _LEVEL_OF_ANY
+        slopes = terms @ (self.x - place) / np.where(is_seen, amplitudes, np.inf) / _WIDTH**2
+        return self._across + slopes.imag
 
     def _after_advance(self) -> None:
         field = self._field()
         place = self._edge(self._own(field), _LEVEL * self._sizes[0])
-        phases = np.angle(self._amplitudes(field, place - _LAG)[: len(self.pattern.selected)])
-        self._samples = np.vstack([self._samples, [self.time, place, *phases]])
+        if self._corrects:
+            miss = self._local_wavenumbers(field, place - _LAG) - self._across
+            self._across = self._across + _LARGEST_CORRECTION * np.tanh(miss * _WIDTH)
+        phases = np.angle(self._amplitudes(field, place - _LAG)[: self._count])
+        across = (
+            self._local_wavenumbers(field, place - _FAR_LAG)[: self._count] if self._moves else []
+        )
+        self._samples = np.vstack([self._samples, [self.time, place, *phases, *across]])
 
     def lead(self) -> float:
         """Return the position of the foremost pattern, which may be another one than ours."""
@@ -152,30 +185,37 @@ class TrackedStrip(Strip):
 
     def wake(self) -> str:
         field, interface = self._field(), self.interface
-        for place in (max(interface - lag, self.origin + _LAG) for lag in _JUDGED_LAGS):
+        for place in (max(interface - lag, self.wake_end + _LAG) for lag in _JUDGED_LAGS):
             window, sizes = self._window(place), np.abs(self._amplitudes(field, place))
-            variance = (field**2).mean(axis=0) @ window - (field.mean(axis=0) @ window) ** 2
+            mean = field.real.mean(axis=0) @ window * np.isrealobj(field)
+            variance = (np.abs(field) ** 2).mean(axis=0) @ window - mean**2
             if variance < FAINT**2:
                 return UNIFORM
-            if 2 * sizes @ sizes < _LEAST_SHARE_IN_WAVES * variance:
+            if 2 * sizes @ sizes < _LEAST_SHARE_IN_WAVES * variance / self._sharpness:
                 return OTHER_LATTICE
             if other := with_fewer_waves(list(sizes), LEAST_SHARE_IN_WAKE):
                 return other
         return str(self.pattern)
 
     def wavenumbers_behind(self) -> list[float]:
-        if self.interface < self.origin + 2 * _LAG:
+        if self.interface < self.wake_end + 2 * _LAG:
             return []
-        field, guess = self._field(), self.ends.waves[:, 0]
+        field, guess = self._field(), self._across
         near, far = (self._amplitudes(field, self.interface - k * _LAG) for k in (1, 2))
         turn = np.angle(near * far.conj() * np.exp(-1j * guess * _LAG))
         return (guess + turn / _LAG)[: len(self.pattern.selected)].tolist()
 
     def _motion(self) -> Record:
-        """Return all samples, with the phases unwrapped as the interface moves."""
-        steps = np.diff(self._samples, axis=0)
-        expected = np.outer(steps[:, 1], self.ends.waves[: len(self.pattern.selected), 0])
-        steps[:, 2:] = expected + np.angle(np.exp(1j * (steps[:, 2:] - expected)))
+        """Return all samples, with the phases unwrapped as the interface moves.
+
+        If the pattern moves, the integrals of its wavenumbers along the way come before the phases.
+        """
+        steps, count, waves = np.diff(self._samples, axis=0), self._count, self.ends.waves
+        integrals = self._samples[1:, 2 + count :] * steps[:, [1]]
+        expected = np.outer(steps[:, 1], self._across[:count])
+        expected -= np.outer(steps[:, 0], waves[:count] @ self.ends.drift)
+        turns = expected + np.angle(np.exp(1j * (steps[:, 2 : 2 + count] - expected)))
+        steps = np.hstack([steps[:, :2], integrals, turns])
         return Record(np.vstack([self._samples[0], steps]).cumsum(axis=0))
 
     def record(self) -> Record | None:
@@ -186,7 +226,13 @@ class TrackedStrip(Strip):
         return self._motion() if is_measured else None
 
     def latest_rates(self) -> list[float]:
-        return self._motion().over_cycles(self.pattern.column_phase).tolist()
+        rows, count = self._motion().rows, self._count
+        phases = Record(np.hstack([rows[:, :2], rows[:, -count:]]))
+        has_cycles = count == 1 and not self.box.equation.model.units.oscillates
+        c, *turns = (
+            phases.over_cycles(self.pattern.column_phase) if has_cycles else phases.means()
+        ).tolist()
+        return [c, *self._across[: count * self._moves].tolist(), *turns]
 
     def observed(self) -> Observation:
         if other := self.other_pattern():
@@ -209,8 +255,12 @@ class TrackedStrip(Strip):
         return Observation(Behaviour.OTHER_PATTERN, reason)
 
     def checkpoint(self) -> dict[str, NDArray]:
-        return super().checkpoint() | {"record": self._samples}
+        return (
+            super().checkpoint()
+            | {"record": self._samples}
+            | ({"across": self._across} if self._corrects else {})
+        )
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         super().restore(saved)
-        self._samples = saved["record"]
+        self._samples, self._across = saved["record"], saved.get("across", self._across)

@@ -98,6 +98,8 @@ def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
     """
     stop_if_interrupted()
     size, count = len(matrix), min(count, len(matrix))
+    if np.iscomplexobj(matrix):  # PETSc's scalars are real
+        return _rightmost(np.linalg.eigvals(matrix), count)
     symmetric = np.allclose(matrix, matrix.T, rtol=0, atol=1e-12)
     dense = PETSc.Mat().createDense((size, size), array=matrix.copy(), comm=MPI.COMM_SELF)
     eps = SLEPc.EPS().create(MPI.COMM_SELF)
@@ -117,6 +119,10 @@ def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:
         values = np.array([complex(eps.getEigenvalue(k)) for k in range(eps.getConverged())])
     finally:
         destroy(eps, dense)
+    return _rightmost(values, count)
+
+
+def _rightmost(values: NDArray, count: int) -> NDArray:
     return values[np.lexsort((-values.imag, -values.real))][:count]
 
 

@@ -43,7 +43,7 @@ def course(
     to = inputs.number("to", to, positive, math.inf)
     back_to = inputs.optional("back_to", back_to, positive)
     if crossing and crossing.breaks_mirror:
-        wanted = replace(wanted, orientation=None, heading=replace(wanted.heading, oblique=True))
+        wanted = replace(wanted, orientation=None, turn=replace(wanted.turn, oblique=True))
         if vary == "ky":
             vary, to, back_to = (
                 size,
@@ -51,13 +51,13 @@ def course(
                 back_to and back_to / crossing.ky_over_k,
             )
     if vary not in (*parameters, "ky", *kinds.SCALARS):
-        heading = replace(wanted.heading, vary=vary)
-        if wanted.orientation is not None and not heading.options:
+        turn = replace(wanted.turn, vary=vary)
+        if wanted.orientation is not None and not turn.options:
             if start is None:
-                heading = heading.from_mirror(wanted.pattern_name, wanted.orientation, wanted.ky)
+                turn = turn.from_mirror(wanted.pattern_name, wanted.orientation, wanted.ky)
                 wanted = replace(wanted, ky=None)
             wanted = replace(wanted, orientation=None)
-        wanted = replace(wanted, heading=heading)
+        wanted = replace(wanted, turn=turn)
     return replace(wanted, tilts=vary == "ky"), (vary, to, back_to)
 
 

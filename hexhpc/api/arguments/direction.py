@@ -23,7 +23,7 @@ def size_name(parameters: Collection[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Heading:
+class Angle:
     """The options that give the direction of a lattice. `vary` names one that a branch varies."""
 
     along: Sequence[float] | None = None
@@ -47,22 +47,22 @@ class Heading:
             raise InputError("give either along, or angle and k")
         return {"along": inputs.pair("along", self.along)}
 
-    def completed(self, saved: Front) -> "Heading":
+    def completed(self, saved: Front) -> "Angle":
         """Fill in the angle and the wavenumber from a saved front, unless they were given."""
         if self.along is not None:
             return self
         if not saved._oblique:
             return self.from_mirror(saved.pattern, saved.orientation, saved.ky)
         own = {name: saved._oblique[name] for name in ("angle", "k")}
-        return Heading(vary=self.vary, **own | self.options)
+        return Angle(vary=self.vary, **own | self.options)
 
-    def from_mirror(self, name: str, orientation: int | None, ky: float | None) -> "Heading":
+    def from_mirror(self, name: str, orientation: int | None, ky: float | None) -> "Angle":
         """Fill in the angle and the wavenumber from a ⟨10⟩ or ⟨11⟩ front, unless given."""
         oblique = ObliqueLattice(*lattices.both_orientations(name))
         lattice = lattices.named(name, inputs.orientation(orientation))
         angle = 0.0 if lattice == oblique.ten else round(math.degrees(oblique.sector), 12)
         own = {"angle": angle, "k": ky and ky / lattice.critical["ky"]}
-        return Heading(vary=self.vary, **own | self.options)
+        return Angle(vary=self.vary, **own | self.options)
 
     def pattern(self, name: str, model: ScaledModel) -> ObliqueLattice:
         """Return the named lattice, described by `along` or by `angle`, as the user has it."""
@@ -79,8 +79,9 @@ class Heading:
         if "along" in options:
             inputs.wavenumber(units, "along1", max(map(abs, options["along"])))
             along = (inputs.measure(units, "along1", part) for part in options["along"])
-            return pattern.direction_of(*along)
-        return Direction(
-            math.radians(inputs.number("angle", self.angle)),
-            1.0 if self.k is None else inputs.wavenumber(units, "k", self.k),
-        )
+            angle, k = pattern.direction_of(*along)
+        else:
+            angle = math.radians(inputs.number("angle", self.angle))
+            k = units.carrier if self.k is None else inputs.wavenumber(units, "k", self.k)
+        # Half a turn leaves a lattice as it is. With a mirror, its image serves as well.
+        return Direction(angle if units.mirror else math.remainder(angle, math.pi), k)

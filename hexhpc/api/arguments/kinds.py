@@ -74,7 +74,7 @@ class Kind:
         """Apply these options to the front that invades a flat state, or raise `InputError`."""
         options, pattern = self.options, spec.pattern
         if wavenumbers := options.keys() & {"kx", "across"}:
-            own, other = ("kx", "across") if pattern.selected == ("kx",) else ("across", "kx")
+            own, other = ("kx", "across") if "kx" in pattern.selected else ("across", "kx")
             if other in wavenumbers:
                 count = "one wavenumber" if own == "kx" else "two wavenumbers"
                 raise InputError(

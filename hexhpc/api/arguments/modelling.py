@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from hexhpc.api.arguments import inputs
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.scales import measured
 from hexhpc.errors import InputError, NoSolutionError, OtherEquationError
-from hexhpc.models.calibration import calibrated, linear_units
+from hexhpc.models.calibration import UNIT_OF_HEADING, calibrated, linear_units, with_symmetries
 from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.onset import nearest_onset
 from hexhpc.models.source.complex_components import with_real_components
-from hexhpc.models.source.definition import BUILT_IN, Definition, define, fingerprint
+from hexhpc.models.source.definition import BUILT_IN, HEADING, Definition, define, fingerprint
 from hexhpc.models.source.helpers import Helper, find_helpers
 from hexhpc.models.source.model import OBJECT_TITLE, Model, definition_of
 from hexhpc.models.units import Units
@@ -25,6 +25,7 @@ from hexhpc.options.shared import ModelFile
 from hexhpc.parallel.agreement import agreed, broadcast, on_root, same_everywhere
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
+from hexhpc.patterns.stripes import Stripes
 from hexhpc.results.folders.fronts import starting_front
 from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
@@ -34,16 +35,12 @@ from hexhpc.results.keys import TAKEN_BY_OPTION, by_name, parameter_key, paramet
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, load, named
 from hexhpc.results.result import Result
-from hexhpc.studies.cells.relaxation import upper_cell
-from hexhpc.studies.guesses.flat_state import at_onset, near_onset
+from hexhpc.studies.guesses.flat_state import at_onset
 
 log = logging.getLogger("hexhpc")
 
 #: Bytes. A model's text is sent to every rank and stored in every result.
 _LARGEST_FILE = 1_000_000
-#: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
-#: wavenumber. A model's `detail` is how many times further out its own do.
-_SMALL_WAVE, _USUAL_REACH = 2e-4, 4.4
 
 
 class Choice:
@@ -51,6 +48,7 @@ class Choice:
 
     `start` is any saved result that the call starts from. `kinds` has those options of the call,
     such as "quench", with which a front has numbers of its own that a parameter could be named as.
+    `varied` names the parameters that the call will change.
     """
 
     def __init__(
@@ -60,10 +58,19 @@ class Choice:
         parameters: Mapping[str, float] | None,
         start: Source | None = None,
         kinds: Collection[str] = (),
+        varied: Collection[Any] = (),
+        heading: float | None = None,
         **named: Any,
     ) -> None:
         self.comm = comm
         definition = BUILT_IN if model is None else _read(comm, model)
+        is_named = HEADING in (*varied, *(parameters if isinstance(parameters, Mapping) else ()))
+        heading = inputs.optional(HEADING, heading)
+        if model is not None and (
+            heading is not None or (is_named and HEADING not in definition.defaults)
+        ):
+            definition, named = definition.with_heading(), named | {HEADING: heading}
+        self.varied, self.wants_stripes = varied, False
         self.definition = definition.avoiding(_taken_names(comm, definition, kinds, start))
         self.given = self.definition.by_key(inputs.given(**named))
         if not isinstance(parameters, Mapping | None):
@@ -90,7 +97,21 @@ class Choice:
         named = {name: getattr(options, name, None) for name in BUILT_IN.defaults}
         given = inputs.given(**{k: getattr(options, k, None) for k in (*TAKEN_BY_OPTION, "along")})
         kinds = {"angle" if name == "along" else name for name in given}
-        return cls(comm, options.model, options.parameters, start, kinds, **named)
+        heading = getattr(options, HEADING, None)
+        choice = cls(
+            comm,
+            options.model,
+            options.parameters,
+            start,
+            kinds,
+            _varied(options),
+            heading,
+            **named,
+        )
+        choice.wants_stripes = getattr(options, "pattern", None) == Stripes.name
+        if (flat := getattr(options, "flat", None)) is not None:
+            choice.definition = _with_flat(choice.definition, flat)
+        return choice
 
     @property
     def built_in(self) -> bool:
@@ -125,15 +146,26 @@ class Choice:
         values = self.values(**{definition.control: 0.0} if unset and definition.control else {})
         model = SWIFT_HOHENBERG
         if not self.built_in:
-            control, units = on_root(self.comm, lambda: _measured(definition, values))
+            control, units = on_root(
+                self.comm, lambda: measured(definition, values, self.wants_stripes)
+            )
             model = ScaledModel(replace(definition, control=control), units)
         values = model.units.inward(values)
+        model = self._with_symmetries(model, values)
         if solve_for_control and model.control not in self.given:
             values = on_root(self.comm, lambda: at_onset(model, values))
         if message := on_root(self.comm, lambda: _polishing(model, values)):
             log.info("%s", message)
         _check_alike(self.comm, model, values)
         return model, values
+
+    def _with_symmetries(self, model: ScaledModel, values: Mapping[str, float]) -> ScaledModel:
+        """Return the model without the symmetries that it lacks here, or loses as the call goes."""
+        if self.built_in:
+            return model
+        varied = [self.definition.key(name) for name in self.varied]
+        units = on_root(self.comm, lambda: with_symmetries(model, values, varied).units)
+        return model if units == model.units else replace(model, units=units)
 
     def linear(self) -> tuple[ScaledModel, dict[str, float]]:
         """Return the model scaled by its linear part alone, which needs no pattern to exist."""
@@ -160,7 +192,7 @@ class Choice:
                     "parameters as they are, the flat state never turns unstable to them first"
                 )
             there = {**values, name: value}
-            return *_measured(replace(definition, control=name), there), there
+            return *measured(replace(definition, control=name), there), there
 
         control, units, there = on_root(self.comm, found)
         return ScaledModel(replace(definition, control=control), units), units.inward(there)
@@ -193,6 +225,12 @@ class Choice:
         definition, name = self.definition, named(path)
         if self.built_in and description["file"] is not None:
             raise _needs_model(path, description["file"])
+        if not self.built_in:
+            if HEADING in parameters and HEADING not in definition.defaults:
+                definition = definition.with_heading()
+            parameters = {HEADING: 0.0, **parameters} if definition.has_heading else parameters
+            chosen = definition.chosen_flat or description.get("flat", {})
+            self.definition = definition = replace(definition, chosen_flat=chosen)
         theirs = len(description["components"]), set(definition.by_key(parameters))
         if theirs != (len(definition.components), set(definition.defaults)):
             raise OtherEquationError(
@@ -202,11 +240,13 @@ class Choice:
         if not self.built_in:
             units = Units.read(description["units"])
             scales = {key: _scale(units, key) for key in definition.defaults}
+            scales |= {HEADING: UNIT_OF_HEADING} if definition.has_heading else {}
             control = description["control"] and definition.key(description["control"])
             model = ScaledModel(
                 replace(definition, control=control), replace(units, parameters=scales)
             )
-        return model, model.units.inward(self.values(**parameters))
+        values = model.units.inward(self.values(**parameters))
+        return self._with_symmetries(model, values), values
 
     def like(self, path: Source, saved: Front) -> tuple[ScaledModel, dict[str, float]]:
         """Return `fresh`, with the values of those parameters that another equation has too."""
@@ -226,8 +266,8 @@ class Choice:
         model, values = self.saved(path, description, parameters)
         parameters = self.definition.by_key(parameters)
         for name, value in self.given.items():
-            if value != parameters[name]:
-                raise InputError(f"the saved result has {name} = {parameters[name]}, not {value}")
+            if value != (own := parameters.get(name, 0.0)):
+                raise InputError(f"the saved result has {name} = {own}, not {value}")
         return model, values
 
     def wavenumber(self, model: ScaledModel, pattern: Pattern, name: str, value: Any) -> float:
@@ -238,7 +278,7 @@ class Choice:
                 raise InputError(f"{pattern} have {model.say({name: own}, name)}: drop {name}")
             return own
         if value is None:
-            return pattern.critical[name]
+            return model.regular(pattern.critical)[name]
         # Oblique stripes have as few harmonics at any angle.
         least = inputs.SMALLEST if pattern.exact_sizes else inputs.LEAST_WAVENUMBER
         return inputs.wavenumber(model.units, name, value, least)
@@ -332,20 +372,24 @@ def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
     return f"the flat state is {', '.join(found)}, refined from {np.round(guess, 8).tolist()}"
 
 
-def _measured(definition: Definition, values: Mapping[str, float]) -> tuple[str | None, Units]:
-    """Return the control parameter and the units, with the resolution that the hexagons need."""
-    model = calibrated(definition, values)
-    here = model.units.inward(values)
-    # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.
-    places = [here, near_onset(model, here)] if model.definition.control else [here]
-    detail = max(_detail(model, place) for k, place in enumerate(places) if not k or place != here)
-    return model.definition.control, replace(model.units, detail=detail)
+def _varied(options: ModelFile) -> list[Any]:
+    """Return the names that a command steps through, or quenches."""
+    over, quench = (getattr(options, name, None) for name in ("over", "quench"))
+    listed = [over] if isinstance(over, str) else over if isinstance(over, Collection) else []
+    names = [name.partition("=")[0].strip() for name in listed if isinstance(name, str)]
+    return [
+        *names,
+        *(quench if isinstance(quench, Mapping) else ()),
+        getattr(options, "vary", None),
+    ]
 
 
-def _detail(model: ScaledModel, values: Mapping[str, float]) -> float:
-    basis, critical = HEXAGONS.basis(28, 48), HEXAGONS.critical
-    if (cell := upper_cell(model, {**values, **critical}, HEXAGONS, basis)) is None:
-        return 1.0
-    waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
-    k = np.sqrt(HEXAGONS.waves(basis, critical).squares)
-    return round(float(np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / _USUAL_REACH, 1, 3)), 1)
+def _with_flat(definition: Definition, flat: Any) -> Definition:
+    if definition is BUILT_IN:
+        raise InputError("flat is for a model of your own: that of the built-in equation is u = 0")
+    if not isinstance(flat, Mapping):
+        raise InputError(f"flat must be a dictionary, not {flat!r}")
+    for name in flat:
+        inputs.choice("a component in flat", name, definition.components)
+    chosen = {name: inputs.number(f"flat {name}", x, largest=np.inf) for name, x in flat.items()}
+    return replace(definition, chosen_flat=chosen)

@@ -57,9 +57,9 @@ def _items(over: Over | None) -> list[tuple[Any, Any]]:
 
 def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontRequest:
     """Return the request with some of its own numbers changed, such as `ky` or `speed`."""
-    heading, kind = wanted.heading, wanted.kind
-    if along := _pair("along", heading.options, values):
-        heading = replace(heading, along=along)
+    turn, kind = wanted.turn, wanted.kind
+    if along := _pair("along", turn.options, values):
+        turn = replace(turn, along=along)
     if across := _pair("across", kind.options, values):
         kind = replace(kind, across=across)
     for name, value in values.items():
@@ -70,10 +70,10 @@ def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontReque
         elif name in kinds.SCALARS and not name.startswith("across"):
             kind = replace(kind, **{name: value})  # type: ignore[arg-type]
         elif name in ("angle", "k", "wavenumber"):
-            heading = replace(heading, **{"angle" if name == "angle" else "k": value})  # type: ignore[arg-type]
+            turn = replace(turn, **{"angle" if name == "angle" else "k": value})  # type: ignore[arg-type]
         elif name in ("ky", "columns"):
             wanted = replace(wanted, **{name: value})  # type: ignore[arg-type]
-    return replace(wanted, heading=heading, kind=kind)
+    return replace(wanted, turn=turn, kind=kind)
 
 
 def _pair(name: str, given: Mapping[str, Any], values: Mapping[str, float]) -> list[float] | None:

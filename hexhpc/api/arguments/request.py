@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 from hexhpc import presets
 from hexhpc.api.arguments import inputs, lattices
-from hexhpc.api.arguments.direction import Heading
+from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.guess import initial_field
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import InputError, OtherEquationError
 from hexhpc.models.equation import SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.step import equations
+from hexhpc.models.units import SHEAR
 from hexhpc.options.shared import SolvedFront, WhichFront
 from hexhpc.parallel.agreement import agreed, broadcast
 from hexhpc.patterns.end_state import EndState
@@ -72,7 +73,7 @@ class FrontRequest:
     stationary: bool = False
     perfect: bool = False
     free: str | None = None
-    heading: Heading = field(default_factory=Heading)
+    turn: Angle = field(default_factory=Angle)
     kind: Kind = field(default_factory=Kind)
     ky: float | None = None
     #: Whether a branch is to vary k_y, which makes parallel stripes oblique ones.
@@ -82,21 +83,21 @@ class FrontRequest:
 
     @classmethod
     def of(cls, options: WhichFront) -> "FrontRequest":
-        heading = Heading(options.along, options.angle, options.k)
+        turn = Angle(options.along, options.angle, options.k)
         kind = Kind(**{one.name: getattr(options, one.name) for one in fields(Kind)})
         lattice = options.pattern, options.orientation, options.columns
         ky = inputs.optional("ky", options.ky)
-        return cls(*lattice, heading=heading, kind=kind, ky=ky).with_waves_read()
+        return cls(*lattice, turn=turn, kind=kind, ky=ky).with_waves_read()
 
     def with_waves_read(self) -> "FrontRequest":
         """Return the request with the options that an `EndState` implies, unless they are given."""
         if not isinstance(self.pattern, EndState):
             return self
         own = lattices.options_of_waves(self.pattern)
-        if self.orientation not in (None, own.get("orientation")) or self.heading.options:
+        if self.orientation not in (None, own.get("orientation")) or self.turn.options:
             raise InputError("the waves of an EndState fix its direction: turn them, or use a name")
-        heading = Heading(angle=own.pop("angle", None), k=own.pop("k", None))
-        return replace(self, **own | inputs.given(ky=self.ky), heading=heading)
+        turn = Angle(angle=own.pop("angle", None), k=own.pop("k", None))
+        return replace(self, **own | inputs.given(ky=self.ky), turn=turn)
 
     @property
     def own_waves(self) -> dict[str, Any]:
@@ -108,7 +109,7 @@ class FrontRequest:
         kind = self.kind.completed(saved)
         if self.stationary and saved.extent is None:
             raise InputError("the saved front is not stationary")
-        if self.heading or saved._oblique:
+        if self.turn or saved._oblique:
             return replace(self._turning(saved), stationary=saved.extent is not None, kind=kind)
         lattice = {name: getattr(saved, name) for name in ("pattern", "orientation", "columns")}
         if "waves" in saved._lattice:
@@ -135,7 +136,7 @@ class FrontRequest:
             raise InputError("only a moving front with no defects can be turned")
         if self.pattern not in (None, saved.pattern):
             raise InputError(f"the saved front has pattern {saved.pattern}, not {self.pattern}")
-        return replace(self, pattern=saved.pattern, heading=self.heading.completed(saved))
+        return replace(self, pattern=saved.pattern, turn=self.turn.completed(saved))
 
     @property
     def pattern_name(self) -> str:
@@ -152,7 +153,12 @@ class FrontRequest:
         return as_option(shortest_period(inputs.spacings(self.columns)))
 
     def lattice(self, model: ScaledModel = SWIFT_HOHENBERG) -> Pattern:
-        if self.heading:
+        """Return the pattern, with those of its symmetries that the model has."""
+        pattern = self._symmetric_lattice(model)
+        return pattern if model.units.mirror else pattern.without_mirror
+
+    def _symmetric_lattice(self, model: ScaledModel) -> Pattern:
+        if self.turn:
             if self.own_waves:
                 raise InputError(_NOT_TURNED)
             for name, reason in _NOT_OBLIQUE.items():
@@ -160,9 +166,9 @@ class FrontRequest:
                     raise InputError(
                         f"an oblique front, given by angle or along, takes no {name}: {reason}"
                     )
-            oblique = self.heading.pattern(self.pattern_name, model)
+            oblique = self.turn.pattern(self.pattern_name, model)
             if purpose := self.needs_period or "a stationary front" * self.stationary:
-                return oblique.rational(self.heading.direction(oblique, model), purpose)
+                return oblique.rational(self.turn.direction(oblique, model), purpose)
             return oblique
         orientation = None if self.orientation is None else inputs.orientation(self.orientation)
         if isinstance(self.pattern, EndState):
@@ -180,9 +186,10 @@ class FrontRequest:
 
     def specified(self, model: ScaledModel) -> tuple[FrontSpec, Strategy]:
         """Return the specification of the front, and the strategy by which it is found."""
+        self._check_served(model)
         pattern = self.lattice(model)
         spec = FrontSpec.invading(model, pattern)
-        if self.heading and self.kind.ripple is not None:
+        if self.turn and self.kind.ripple is not None:
             raise InputError("ripple is for stripes that are parallel to the interface")
         if self.stationary:
             spec = _at_rest(spec)
@@ -201,9 +208,24 @@ class FrontRequest:
             spec = replace(spec, constraints=(DefectPhase(self.free),))
         if self.stationary:
             return spec, Stationary()
-        if self.heading:
+        if self.turn:
             return spec, Oblique()
         return spec, DefectLaying(pattern.spacings, self.free) if pattern.spacings else Strategy()
+
+    def _check_served(self, model: ScaledModel) -> None:
+        """Refuse the kinds of front that need a symmetry which the model lacks."""
+        units, kind = model.units, self.kind.options
+        asked = {"stationary": self.stationary, "ahead": "ahead" in kind}
+        cause = "the patterns of this equation move"
+        if not units.moves:
+            cause = "this equation has no mirror along the interface, at this heading"
+        asked |= {"columns": self.columns is not None, "ripple": "ripple" in kind}
+        asked |= {"perfect": self.perfect}
+        for name in (name for name, is_asked in asked.items() if is_asked):
+            if not units.has_both_mirrors:
+                raise InputError(f"{cause}, and then fronts with {name} are not computed: drop it")
+            if name == "ahead" and not units.isotropic:
+                raise InputError("fronts into stripes are computed only for isotropic equations")
 
     def scalars(self, choice: Choice, spec: FrontSpec) -> dict[str, float]:
         """The given scalars other than the model's parameters, in nondimensional units."""
@@ -211,13 +233,14 @@ class FrontRequest:
         if isinstance(pattern, ObliqueLattice):
             if self.ky is not None:
                 raise InputError("an oblique front takes no ky: give k, or along")
-            along = pattern.scalars(pattern.exact(self.heading.direction(pattern, model)))
+            along = pattern.scalars(pattern.exact(self.turn.direction(pattern, model)))
         elif pattern == ObliqueStripes() and not self.ky:
             along = {"ky": 0.0}
         elif self.perfect and self.ky is None:
             along = {"ky": pattern.critical["ky"]}
         else:
             along = {"ky": choice.wavenumber(model, pattern, "ky", self.ky)}
+            along |= dict.fromkeys(spec.given & {SHEAR}, 0.0)
         return along | self.kind.values(spec)
 
 
@@ -263,7 +286,7 @@ def settings(
         "columns": wanted.spacings,
         "stationary": wanted.stationary,
         "free": wanted.free,
-        **wanted.heading.options,
+        **wanted.turn.options,
         **wanted.kind.options,
     }
 
@@ -353,7 +376,7 @@ def front_task(
     spec, strategy, values, saved = first
     model = spec.model
     fixed = inputs.grid_options(model.units, grid, spec.pattern.exact_sizes)
-    if wanted.heading and "ny" in fixed:  # both angles of the torus have nt points
+    if wanted.turn and "ny" in fixed:  # both angles of the torus have nt points
         fixed["nt"] = max(fixed.pop("ny"), fixed.get("nt", 0))
     one_solve = tol is None and len(fixed) == len(grids.directions(spec))
     tolerance = None if one_solve else inputs.tolerance(model.units, tol)
@@ -369,7 +392,7 @@ def front_task(
     order = inputs.choice("order", orders[0] if order is None else order, sorted(orders))
     solver = FrontSolver(comm, spec, fixed, order, way)
     if (fixed or wanted.columns is not None or method == "assembled") and not dry_run:
-        short = {} if wanted.heading else {"kx": _SHORT_CELL * spec.pattern.critical["kx"]}
+        short = {} if wanted.turn else {"kx": _SHORT_CELL * spec.pattern.critical["kx"]}
         least = solver.grid({**short, **values, "c": _FAST})
         if method == "assembled" and not one_solve:  # the error estimate's matrices are larger
             for direction in grids.directions(spec):

@@ -35,7 +35,7 @@ def _with_complex_rates(definition: Definition, p: Parameters) -> set[str]:
     names = definition.components
     with definition.code.running("flat"):
         flat = np.real(np.array(definition.functions["flat"](p), complex)).reshape(len(names))
-    _, rates = called(definition, p, Units((1.0,) * len(names)), flat)
+    _, rates = called(definition, p, Units.unmeasured(len(names)), flat)
     return {name for name, rate in zip(names, _listed(rates), strict=False) if is_complex(rate)}
 
 

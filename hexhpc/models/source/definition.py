@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from hexhpc.results.keys import parameter_key
 
 #: Of Δ. The rounding error of finite differences grows as dz to the power of minus twice this.
 HIGHEST_POWER = 4
+#: The parameter that holds a front's direction in the model's own axes, in degrees.
+HEADING = "heading"
 #: A parameter's name is also that of a dataset, of a column, and of a field in Matlab.
 _PARAMETER_NAME = re.compile(r"\w{1,31}")
 
@@ -44,6 +46,12 @@ class Definition:
     in_two_parts: bool = False
     #: The components that are declared complex.
     complex_components: tuple[str, ...] = ()
+    #: Whether it has been given the parameter `HEADING`.
+    has_heading: bool = False
+    #: A rough wavenumber of its patterns, or a function of the parameters that gives one.
+    wavenumber: Any = None
+    #: The components of the flat state that the user has chosen in place of the model's own.
+    chosen_flat: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def file(self) -> str | None:
@@ -75,14 +83,31 @@ class Definition:
         control = self.control and parameter_key(self.control, taken)
         return replace(self, defaults=defaults, control=control)
 
+    def with_heading(self) -> "Definition":
+        """Return the definition with one more parameter, which turns the front in its axes."""
+        if HEADING in self.defaults:
+            raise self.failure(f"the option {HEADING} needs its name: rename that parameter")
+        return replace(self, defaults={**self.defaults, HEADING: 0.0}, has_heading=True)
+
     def flat(self, p: Parameters) -> NDArray:
         """Return the flat state as the model gives it, which may be only a rough guess."""
         size = len(self.components)
         with self.code.running("flat"):
             given = self.functions["flat"](p)
-        return self.code.numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(
-            size
+        own = self.code.numbers(given, "the flat state", (size,), *[()] * (size == 1)).reshape(size)
+        return np.array(
+            [self.chosen_flat.get(*pair) for pair in zip(self.components, own, strict=True)]
         )
+
+    def rough_wavenumber(self, p: Parameters) -> float | None:
+        """Return the wavenumber that the model suggests for its patterns, if it does."""
+        if self.wavenumber is None:
+            return None
+        with self.code.running("wavenumber"):
+            given = self.wavenumber(p) if callable(self.wavenumber) else self.wavenumber
+        if not (k := float(self.code.numbers(given, "wavenumber", ()))) > 0:
+            raise self.failure(f"wavenumber must be positive, not {k:g}")
+        return k
 
 
 def fingerprint(*sources: str) -> str:
@@ -137,6 +162,7 @@ def from_names(names: Mapping[str, Any], code: ModelCode) -> Definition:
         code,
         in_two_parts,
         tuple(name for name, kind in components.items() if kind is complex),
+        wavenumber=names.get("wavenumber"),
     )
 
 

@@ -33,6 +33,8 @@ class Model:
             the growth rate of the critical wave.
         flat: the uniform state that the pattern invades, or a rough guess at it: a value for each
             field, or a function of `p` that returns them. By default it is zero.
+        wavenumber: a rough guess at that of the pattern, or a function of `p` that returns one. It
+            is used only if the flat state has no critical wavenumber.
         name: what results and figures call the equation.
 
     Example:
@@ -54,6 +56,7 @@ class Model:
     flat: Callable[[Any], Any] | Sequence[complex] | complex | None = field(
         default=None, repr=False
     )
+    wavenumber: Callable[[Any], float] | float | None = field(default=None, repr=False)
     name: str = "model"
 
     def __post_init__(self) -> None:

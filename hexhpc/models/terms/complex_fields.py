@@ -1,6 +1,6 @@
 """Complex fields and absolute values in a model's `rates`, in terms of real fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -24,6 +24,12 @@ class ComplexField(np.lib.mixins.NDArrayOperatorsMixin):
         return ComplexField(self.real, -self.imag)
 
     conj = conjugate
+
+    def __getitem__(self, index: Any) -> "ComplexField":
+        return on_both_parts(self, lambda part: part if isinstance(part, Real) else part[index])
+
+    def __iter__(self) -> Iterator["ComplexField"]:
+        return iter((self[0], self[1]))
 
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return of_complex(function, *inputs)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.models.terms.network import Terms
-from hexhpc.models.terms.operators import Form, squared_length
+from hexhpc.models.terms.operators import Derivatives, Form, Operator, Reflection, real_if_exact
 from hexhpc.models.terms.samples import Uniform, nonlinear_rates, smooth_fields
 
 #: Singular values under this share of the largest are rounding.
@@ -23,39 +23,73 @@ _LAST_STEP = 1e-9
 _SHARES_OF_GAP = np.array([-1, -1 / 2, -1 / 4, -1 / 16, 1 / 16, 1 / 4, 1 / 2, 1])
 #: Two states are one if they differ by this share of that distance.
 _SAME_STATE = 1e-3
+#: All states are looked for from so many starts for each component, whose sizes span these powers
+#: of ten.
+_STARTS, _DECADES = 24, (-3, 3)
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
     """An equation for the deviation u from the state `flat`, which is in the user's units:
 
-        u_t = rate + Σ_j matrices[j] Δ^j u + convolutions(u) + terms(u).
+        u_t = rate + derivatives(u) + convolutions(u) + terms(u).
 
     `convolutions` has a form for each component. `places` says where the model has its
-    derivatives of each order, by whether they are in a nonlinear term, if that is known.
+    derivatives of each order, as `Trace.orders` does. Unless it `uses_axes`, it is isotropic.
     """
 
     flat: NDArray
     sizes: NDArray
     rate: NDArray
-    matrices: NDArray
+    derivatives: Derivatives
     convolutions: tuple[Form, ...]
     terms: Terms
-    places: dict[tuple[bool, int], str] = field(default_factory=dict)
+    places: dict[tuple[bool, int], list[tuple[str, Operator]]] = field(default_factory=dict)
+    uses_axes: bool = False
 
-    def symbol(self, *k: ArrayLike) -> NDArray:
-        """The linear part on the waves exp(i k·x), given the entries of k: x first.
-
-        Two matrix axes are appended to those of k.
-        """
-        k2 = squared_length(*k)
-        powers = np.vander(-k2.ravel(), len(self.matrices), increasing=True)
-        out = powers @ self.matrices.reshape(len(self.matrices), -1)
-        out = out.reshape(*k2.shape, *self.matrices.shape[1:])
+    def symbol(self, kx: ArrayLike, ky: ArrayLike = 0.0) -> NDArray:
+        """The linear part on the waves exp(i k·x). Two matrix axes are appended to those of k."""
+        out = self.derivatives.symbol(kx, ky)
         for row, form in enumerate(self.convolutions):
             for column, operator in form:
-                out[..., row, column] += operator.symbol(*k)
-        return out
+                part = operator.symbol(kx, ky)
+                out = out.astype(np.result_type(out, part), copy=False)
+                out[..., row, column] += part
+        return real_if_exact(out, kx)
+
+    def is_unchanged_by(self, reflection: Reflection) -> bool:
+        """Whether the equation has this symmetry, and every field in its terms has a parity."""
+        if not self.uses_axes:
+            return True
+        convolutions = (operator for form in self.convolutions for _, operator in form)
+        return (
+            self.derivatives.is_unchanged_by(reflection)
+            and all(operator.is_unchanged_by(reflection) for operator in convolutions)
+            and self.terms.is_unchanged_by(reflection)
+        )
+
+    @cached_property
+    def is_isotropic(self) -> bool:
+        """Whether some fields change alike if their waves are turned or reflected."""
+        if not self.uses_axes:
+            return True
+        u = self._some_fields(2)
+        # The waves have several lengths, as the units may not be known yet.
+        for k in np.geomspace(1e-3, 1e3, 7):
+            turns = k * np.array([[(0, 1), (1, 0)], [(0.6, 0.8), (0.8, -0.6)], [(0, -1), (1, 0)]])
+            linear = [self.symbol(*np.transpose([(1, 0), (1, 1)] @ turn)) for turn in turns]
+            nonlinear = [np.nan_to_num(nonlinear_rates(self.terms, u, turn)) for turn in turns]
+            for rates, share in (linear, _SINGULAR), (nonlinear, _CANCELLED):
+                if np.abs(np.diff(rates, axis=0)).max() > share * np.abs(rates).max():
+                    return False
+        return True
+
+    def _some_fields(self, count: int) -> NDArray:
+        return self._small_change[:, None, None, None] * smooth_fields(len(self.flat), count)
+
+    @property
+    def _small_change(self) -> NDArray:
+        return 0.02 * np.where(self.flat, np.abs(self.flat) / self.sizes, 1.0)
 
     @cached_property
     def jacobian(self) -> NDArray:
@@ -85,9 +119,7 @@ class Expansion:
         """
         if not self.undamped.size:
             return self.undamped
-        count = len(self.flat)
-        size = 0.02 * np.where(self.flat, np.abs(self.flat) / self.sizes, 1.0)
-        u = size[:, None, None, None] * smooth_fields(count, 2 * count + 2)
+        size, u = self._small_change, self._some_fields(2 * len(self.flat) + 2)
         rates = np.nan_to_num(nonlinear_rates(self.terms, u))
         scale = np.abs(rates).max(axis=(1, 2, 3))[:, None]
         means = rates.mean(axis=(2, 3))
@@ -122,6 +154,26 @@ def states_near(first: Expansion, found: NDArray) -> list[NDArray]:
             ):
                 states.append(state)
     return states
+
+
+def uniform_states(about: Expansion) -> list[NDArray]:
+    """Return all steady uniform states that are found, the expansion's own first.
+
+    Newton's method starts from states of all sizes, with the same conserved quantities.
+    """
+    rng, count, states = np.random.default_rng(0), len(about.flat), [about.flat]
+    sizes = np.where(about.flat, np.abs(about.flat), about.sizes)
+    starts = sizes * 10 ** rng.uniform(*_DECADES, (_STARTS * count, count))
+    starts[::3] *= rng.choice([-1, 1], starts[::3].shape)
+    starts = (starts - about.flat) / about.sizes
+    for start in starts - starts @ about.conserved @ about.conserved.T:
+        if (u := _at_rest(about, start)) is not None:
+            state = about.flat + about.sizes * u
+            state[np.abs(state) < _SINGULAR * np.abs([*state, *about.flat]).max()] = 0
+            scale = np.maximum(np.abs(state), _SAME_STATE * sizes)
+            if not any(np.abs((state - other) / scale).max() < _SAME_STATE for other in states):
+                states.append(state)
+    return [states[0], *sorted(states[1:], key=tuple)]
 
 
 def polished(about: Callable[[NDArray], Expansion], first: Expansion) -> Expansion | None:

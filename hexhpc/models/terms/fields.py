@@ -8,10 +8,10 @@ becomes a new source.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,7 +21,7 @@ from hexhpc.models.terms.complex_fields import KINK, Magnitude, is_complex, of_c
 from hexhpc.models.terms.dual import is_differentiable
 from hexhpc.models.terms.graph import Graph, Node, Sum, added
 from hexhpc.models.terms.network import SCALAR, X, Y
-from hexhpc.models.terms.operators import IDENTITY, Form, Kernel, Operator, form_of
+from hexhpc.models.terms.operators import DX, DY, IDENTITY, Form, Kernel, Operator, form_of
 
 #: Whole powers up to this one are products, which NumPy computes many times faster.
 _HIGHEST_PRODUCT = 16
@@ -40,7 +40,7 @@ _ARITHMETIC: dict[Any, Callable[..., Any]] = {
     np.polyval: lambda powers, field: reduce(lambda total, c: total * field + c, powers, 0.0),
 }
 _BRANCHES = "branches on a field's value: write a smooth function, such as np.tanh"
-_NOT_ISOTROPIC = "is not isotropic: the parts of a vector may be combined only by dot and div"
+_NO_PART = "is no part of a vector: those are [0] for x, [1] for y and [2] for z"
 _ONE_PLACE = "singles out some points of a field, so the equation is not the same everywhere"
 CARET = "uses ^, which in Python is not a power: write ** for that, as in u**2"
 MIXES = "mixes vectors and scalars"
@@ -51,15 +51,25 @@ class Trace:
     """One call of `rates`, in units in which the user's `wavenumber` is one.
 
     `place` says where in the model's file the call has got to, and `kernel` makes one of a user's
-    function.
+    function. The front moves in the direction `heading`, a unit vector in the model's own axes. All
+    forms are in the front's axes, in which that is the x axis.
     """
 
     graph: Graph
     wavenumber: float
     place: Callable[[], str]
     kernel: Callable[[Any], Kernel]
-    #: Where each order of derivative was last reached, by whether that was in a nonlinear term.
-    orders: dict[tuple[bool, int], str] = field(default_factory=dict)
+    heading: tuple[float, float] = (1.0, 0.0)
+    #: Whether the model has singled out a direction. If not, it is isotropic.
+    uses_axes: bool = False
+    #: Where each order of derivative was reached, by whether that was in a nonlinear term, with the
+    #: operator that reached it.
+    orders: dict[tuple[bool, int], list[tuple[str, Operator]]] = field(default_factory=dict)
+
+    def axes(self) -> list[tuple[float, float]]:
+        """Return the model's own x and y axes, as vectors in the front's."""
+        self.uses_axes, (cosine, sine) = True, self.heading
+        return [(cosine, -sine), (sine, cosine)]
 
 
 class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -97,10 +107,10 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         # On an array of fields, np.exp calls the method `exp` of each.
         if isinstance(function := getattr(np, name, None), np.ufunc):
             return partial(function, self)
-        raise TermError(_NOT_ISOTROPIC if isinstance(self, Vector) else _unknown(name))
+        raise TermError(_NO_PART if isinstance(self, Vector) else _unknown(name))
 
-    def __getitem__(self, _: Any) -> NoReturn:
-        raise TermError(_NOT_ISOTROPIC if isinstance(self, Vector) else _ONE_PLACE)
+    def __getitem__(self, _: Any) -> Any:
+        raise TermError(_ONE_PLACE)
 
     def __bool__(self) -> NoReturn:
         raise TermError(_BRANCHES)
@@ -110,21 +120,12 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
 
 class Field(_Traced):
-    """A traced scalar field: constant + D (form) + Σ c · node.
-
-    D is 1, or ∂x or ∂y if this is one part of a vector.
-    """
+    """A traced scalar field: constant + form + Σ c · node."""
 
     def __init__(
-        self,
-        trace: Trace,
-        constant: float = 0.0,
-        form: Form = (),
-        nodes: Sum | None = None,
-        direction: int = SCALAR,
+        self, trace: Trace, constant: float = 0.0, form: Form = (), nodes: Sum | None = None
     ) -> None:
-        self.trace, self.constant, self.form = trace, constant, form
-        self.nodes, self.direction = nodes or {}, direction
+        self.trace, self.constant, self.form, self.nodes = trace, constant, form, nodes or {}
 
     @property
     def is_constant(self) -> bool:
@@ -136,38 +137,40 @@ class Field(_Traced):
     def scaled(self, factor: float) -> "Field":
         form = tuple((source, operator * factor) for source, operator in self.form if factor)
         nodes = added((node, factor * c) for node, c in self.nodes.items())
-        return Field(self.trace, factor * self.constant, form, nodes, self.direction)
+        return Field(self.trace, factor * self.constant, form, nodes)
 
     def plus(self, other: "Field | float") -> "Field":
         other = other if isinstance(other, Field) else Field(self.trace, other)
         form, nodes = form_of(self.form + other.form), [*self.nodes.items(), *other.nodes.items()]
-        direction = self.direction or other.direction
-        return Field(self.trace, self.constant + other.constant, form, added(nodes), direction)
+        return Field(self.trace, self.constant + other.constant, form, added(nodes))
 
     def closed(self) -> "Field":
         """Return the same scalar as a linear form, by making its nonlinear nodes a new source."""
         if not self.nodes:
             return self
-        value, slopes, (source, factor) = self.trace.graph.closed(self.nodes)
-        parts = *self.form, *linear_parts(slopes, SCALAR), (source, IDENTITY * factor)
+        ((value, slopes),), (source, factor) = self.trace.graph.closed(self.nodes)
+        parts = *self.form, *linear_parts(slopes), (source, IDENTITY * factor)
         return Field(self.trace, self.constant + value, form_of(parts))
 
     def under(self, operator: Operator) -> "Field":
-        """Return the field with a linear operator applied. A part of a vector may have no nodes."""
+        """Return the field with a linear operator applied."""
         closed = self.closed()
         form = form_of((source, own * operator) for source, own in closed.form)
         constant = closed.constant * operator.symbol(np.zeros(1)).item()
-        return noted(Field(self.trace, constant, form, None, self.direction))
+        return noted(Field(self.trace, constant, form))
 
     def at_points(self) -> tuple[float, Node]:
         """Return the field as a factor and one node, which can be evaluated at grid points."""
         graph, parts = self.trace.graph, dict(self.nodes)
-        # Components are at the points anyway. Any other form is best taken there as a whole.
-        plain = all(op.number is not None and j < graph.components for j, op in self.form)
-        forms: list[Form] = [(part,) for part in self.form] if plain else [self.form]
-        for form in forms:
-            lead = form[0][1].lead
-            parts[graph.input(self.direction, tuple((j, op / lead) for j, op in form))] = lead
+        for direction in SCALAR, X, Y:
+            own = form_of((j, op.by_direction[direction]) for j, op in self.form)
+            # Components are at the points anyway. Any other form is best taken there as a whole.
+            plain = all(op.number is not None and j < graph.components for j, op in own)
+            forms: list[Form] = [(part,) for part in own] if plain else [own]
+            for form in forms:
+                lead = form[0][1].lead
+                node = graph.input(direction, tuple((j, op / lead) for j, op in form))
+                parts[node] = parts.get(node, 0.0) + lead
         if len(parts) == 1 and not self.constant:
             ((node, factor),) = parts.items()
             return factor, node
@@ -175,10 +178,25 @@ class Field(_Traced):
 
 
 class Vector(_Traced):
-    """A traced vector. Its `parts` are not named x and y, so a model cannot single one out."""
+    """A traced vector. Its `parts` are in the front's axes; an index gives one in the model's."""
 
     def __init__(self, x: Field, y: Field) -> None:
         self.parts, self.trace = (x, y), x.trace
+
+    @classmethod
+    def in_own_axes(cls, trace: Trace, x: Any, y: Any) -> "Vector":
+        """Return the vector with these parts along the model's own axes."""
+        zero = Field(trace)
+        return cls(*(zero + a * x + b * y for a, b in zip(*trace.axes(), strict=True)))
+
+    def __iter__(self) -> Iterator[Field]:
+        x, y = self.parts
+        return (x.scaled(a).plus(y.scaled(b)) for a, b in self.trace.axes())
+
+    def __getitem__(self, index: Any) -> Field:
+        if not isinstance(index, Integral) or index not in range(3):
+            raise TermError(_NO_PART)
+        return [*self, Field(self.trace)][index]  # nothing varies with z in the plane
 
     def squared_size(self) -> Field:
         x, y = self.parts
@@ -188,30 +206,54 @@ class Vector(_Traced):
 def _unknown(name: str) -> str:
     return (
         f"uses {name}, which is no elementary function of a field: hexhpc.calculus has laplacian, "
-        "grad, div, dot and convolve"
+        "dx, dy, grad, div, dot and convolve"
     )
 
 
-def linear_parts(slopes: Sum, direction: int) -> Iterable[tuple[int, Operator]]:
-    """Σ slope · input, over the inputs in one direction. By isotropy no other has a slope."""
+def linear_parts(slopes: Sum) -> Iterable[tuple[int, Operator]]:
+    """Return Σ slope · input, as operators on sources."""
     for node, slope in slopes.items():
         assert node.input is not None
-        if node.input.direction == direction:
-            yield from ((source, operator * slope) for source, operator in node.input.form)
+        outer = (IDENTITY, DX, DY)[node.input.direction] * slope
+        yield from ((source, operator * outer) for source, operator in node.input.form)
 
 
 def noted(field: Field) -> Field:
     """Record where in the model the field's highest derivatives arose, and return the field."""
-    graph = field.trace.graph
+    graph, place = field.trace.graph, field.trace.place()
     for source, operator in field.form:
         key = source >= graph.components, graph.order(((source, operator),))
-        field.trace.orders[key] = field.trace.place()
+        field.trace.orders.setdefault(key, []).append((place, operator))
     return field
 
 
 def gradient(field: Field) -> Vector:
-    form = field.closed().scaled(field.trace.wavenumber).form
-    return Vector(*(Field(field.trace, 0.0, form, None, direction) for direction in (X, Y)))
+    closed, k = field.closed(), field.trace.wavenumber
+    return Vector(closed.under(DX * k), closed.under(DY * k))
+
+
+def divergence(vector: Vector) -> Field:
+    trace, (x, y), parts = vector.trace, vector.parts, list[tuple[int, Operator]]()
+    forms = [list(x.form), list(y.form)]
+    if x.nodes or y.nodes:
+        expansions, (source, factor) = trace.graph.closed(x.nodes, y.nodes)
+        parts.append((source, IDENTITY * factor))
+        for form, (_, slopes) in zip(forms, expansions, strict=True):
+            form += linear_parts(slopes)
+    for form, outer in zip(forms, (DX, DY), strict=True):
+        parts += ((j, operator * outer) for j, operator in form)
+    return noted(Field(trace, form=form_of(parts)).scaled(trace.wavenumber))
+
+
+def derivative(field: Field, axis: int) -> Field:
+    """Return the derivative along one of the model's own axes.
+
+    A flux such as u ∂x u changes sign in a mirror. It is differentiated as a part of a vector, so
+    that every source keeps the symmetries of the equation.
+    """
+    if any(node.has_direction for node in field.nodes):
+        return divergence(Vector(*(field.scaled(part) for part in field.trace.axes()[axis])))
+    return gradient(field)[axis]
 
 
 def operand(given: Any) -> Field | Vector | float:
@@ -234,14 +276,14 @@ def operand(given: Any) -> Field | Vector | float:
         raise TermError("uses the list of all fields as one field: unpack it, as in (u,) = fields")
     if isinstance(given, np.ndarray | list | tuple):
         raise TermError(
-            "is not isotropic: an array stands beside a field, where only a number, a field or "
-            "the grad of one may"
+            "puts an array beside a field, where only a number, a field or a vector may stand: the "
+            "equation has to be the same everywhere"
         )
     raise TermError(f"combines a field with a {type(given).__name__}")
 
 
 def _of_vectors(function: Any, *arguments: Any) -> Vector:
-    """Apply a function to vectors. Only sums, and products with scalars, are isotropic."""
+    """Apply a function to vectors. They can be added, and multiplied by scalars."""
     kinds = [isinstance(one, Vector) for one in arguments]
     if function in (np.add, np.subtract):
         allowed = all(isinstance(one, Vector) or number_in(one) == 0 for one in arguments)
@@ -309,7 +351,7 @@ def _nonlinear(function: Any, fields: list[Field]) -> Field:
             "is undefined on one side of the flat state, as a fractional power of a negative "
             "number is; and a pattern varies both ways"
         )
-    trace.orders.setdefault((True, node.order), trace.place())
+    trace.orders.setdefault((True, node.order), [(trace.place(), IDENTITY)])
     return Field(trace, nodes=added([(node, factor)]))
 
 

@@ -10,65 +10,83 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.source.definition import Definition
-from hexhpc.models.terms.kernels import transform_at
-from hexhpc.models.terms.operators import Kernel
+from hexhpc.models.terms.kernels import takes_vector, transform_at
+from hexhpc.models.terms.operators import Kernel, real_if_exact
 
-Function = Callable[[Any], Any]
+Function = Callable[..., Any]
 
 #: A function that keeps its values at these wavenumbers has not changed. They reach far down, as
 #: the model's units may not be known yet.
-_TELLING_WAVENUMBERS = np.geomspace(1e-9, 10, 31)
+_TELLING_WAVENUMBERS = np.outer((0.6, 0.8), np.geomspace(1e-9, 10, 31))
 #: A kernel is continued to complex k only if a complex step and a real one give the same slopes.
 _SAMPLED_WAVENUMBERS, _REAL_STEP, _SAME_SLOPE = np.array([0.3, 0.9, 1.7]), 1e-5, 1e-6
+_NOT_REAL = (
+    "has a kernel that is not real: its transform has to be real if it is a function of |k|, and to "
+    "turn into its conjugate with the signs of kx and ky"
+)
 
 
 class GivenKernels:
     """The kernels of one call of `rates`. `unit` is the critical wavenumber in the user's units.
 
     They are evaluated long after that call, but have to mean what they meant at their `convolve`.
+    `heading` is the direction of the front, in the model's own axes.
     """
 
-    def __init__(self, definition: Definition, unit: float) -> None:
-        self._definition, self._unit = definition, unit
+    def __init__(self, definition: Definition, unit: float, heading: tuple[float, float]) -> None:
+        self._definition, self._unit, self._heading = definition, unit, heading
         self._kernels: dict[tuple[int, bytes], Kernel] = {}
         self._functions: list[Function] = []  # kept, so that no other takes the `id` of one
 
     def add(self, function: Function) -> Kernel:
         """The kernel of a function: the same object again, unless its values have changed."""
         place = self._definition.code.place()
-        transform = partial(self._transform, _as_it_is_now(function, {}), place)
+        is_isotropic = not takes_vector(function)
+        transform = partial(self._transform, _as_it_is_now(function, {}), place, is_isotropic)
         self._functions.append(function)
-        key = id(function), transform(_TELLING_WAVENUMBERS).tobytes()
-        return self._kernels.setdefault(key, Kernel(transform, len(self._kernels), place))
+        key = id(function), (values := transform(*_TELLING_WAVENUMBERS)).tobytes()
+        if (
+            np.abs(transform(*-_TELLING_WAVENUMBERS) - values.conj()).max()
+            > 1e-12 * np.abs(values).max()
+        ):
+            raise self._definition.failure(_NOT_REAL, place)
+        return self._kernels.setdefault(
+            key, Kernel(transform, len(self._kernels), place, is_isotropic)
+        )
 
     def check_unchanged(self) -> None:
         """Refuse a kernel that reads a list or an object which was altered after its `convolve`."""
         for (_, values), kernel in self._kernels.items():
-            if kernel.transform(_TELLING_WAVENUMBERS).tobytes() != values:
+            if kernel.transform(*_TELLING_WAVENUMBERS).tobytes() != values:
                 raise self._definition.failure(
                     "has a kernel that reads something which is changed later: give it plain "
                     "numbers",
                     kernel.place,
                 )
 
-    def _transform(self, function: Function, place: str, k: NDArray) -> NDArray:
-        definition = self._definition
+    def _transform(
+        self, function: Function, place: str, is_isotropic: bool, kx: NDArray, ky: NDArray
+    ) -> NDArray:
+        definition, (cosine, sine) = self._definition, self._heading
+
+        def of(kx: NDArray, ky: NDArray | float) -> NDArray:
+            kx, ky = self._unit * kx, self._unit * ky
+            if is_isotropic:
+                return transform_at(function, np.sqrt(kx * kx + ky * ky))
+            return transform_at(function, cosine * kx - sine * ky, sine * kx + cosine * ky)
+
         with definition.code.running("a kernel", place):
-            if np.iscomplexobj(k) and not _is_analytic(function, self._unit):
+            if np.iscomplexobj(kx) and not _is_analytic(of):
                 raise definition.failure(
                     "has a kernel that is not analytic in k, as an unstable flat state needs: use "
                     "no abs, and only functions that take complex k, such as scipy.special.jv",
                     place,
                 )
-            values = transform_at(function, self._unit * k)
-        if np.iscomplexobj(k):
-            return values
-        if values.imag.any():
-            raise definition.failure("is not isotropic: its kernel's transform is not real", place)
-        if not np.isfinite(values).all():
-            where = self._unit * np.asarray(k)[~np.isfinite(values)].min()
+            values = of(kx, ky)
+        if np.isrealobj(kx) and not np.isfinite(values).all():
+            where = self._unit * np.hypot(kx, ky)[~np.isfinite(values)].min()
             raise definition.failure(f"has a kernel that is not finite at k = {where:.3g}", place)
-        return values.real
+        return real_if_exact(values, kx)
 
 
 def _as_it_is_now(thing: Any, copies: dict[int, FunctionType]) -> Any:
@@ -88,12 +106,12 @@ def _as_it_is_now(thing: Any, copies: dict[int, FunctionType]) -> Any:
     return copies[id(thing)]
 
 
-def _is_analytic(function: Function, unit: float) -> bool:
-    k, step = unit * _SAMPLED_WAVENUMBERS, unit * _REAL_STEP
-    ahead, behind = (transform_at(function, k + h) for h in (step, -step))
+def _is_analytic(transform: Callable[[NDArray, float], NDArray]) -> bool:
+    k, step = _SAMPLED_WAVENUMBERS, _REAL_STEP
+    ahead, behind = (transform(k + h, 0.0) for h in (step, -step))
     try:
-        turned = transform_at(function, k + 1j * step).imag
+        above, below = (transform(k + 1j * h, 0.0) for h in (step, -step))
     except (TypeError, ValueError):  # it takes no complex numbers
         return False
-    miss = np.abs((ahead - behind) / 2 - turned).max()
+    miss = np.abs(1j * (ahead - behind) - (above - below)).max() / 2
     return bool(miss <= _SAME_SLOPE * _REAL_STEP * np.abs(ahead).max())

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hexhpc.models.terms.dual import Dual
 from hexhpc.models.terms.network import SCALAR, Input, Output, Stage, Terms, X, Y
-from hexhpc.models.terms.operators import Form, Operator, form_of, ratio
+from hexhpc.models.terms.operators import Form, Operator, form_of, plus, ratio
 
 #: Far under the rounding of any flat state but zero, in any units.
 _HAIR = np.array([1e-40, -1e-40])
@@ -22,7 +22,8 @@ class Node:
 
     `at_flat` is its value at the flat state, with its slopes in the nodes that are inputs.
     `beside_flat` has its values where all inputs are a hair above zero, and below. `level` counts
-    the stages that have to come before, and `order` is that of its highest derivative.
+    the stages that have to come before, and `order` is that of its highest derivative. It
+    `has_direction` if any of its inputs is a derivative in x or in y.
     """
 
     number: int
@@ -30,6 +31,7 @@ class Node:
     beside_flat: NDArray
     level: int
     order: int
+    has_direction: bool
     function: Any = None
     arguments: tuple["Node | float", ...] = ()
     input: Input | None = None
@@ -53,8 +55,9 @@ class Graph:
         if (key := Input(direction, form)) not in self._nodes:
             level = max((1 + node.level for s, _ in form for node in self._of(s)), default=0)
             order = self.order(form) + bool(direction)
+            at_flat = Dual(np.float64(0), {})
             node = Node(
-                next(self._numbers), Dual(np.float64(0), {}), _HAIR, level, order, input=key
+                next(self._numbers), at_flat, _HAIR, level, order, bool(direction), input=key
             )
             node.at_flat.slopes[node] = 1.0
             self._nodes[key] = node
@@ -66,8 +69,9 @@ class Graph:
             at_flat = function(*(a.at_flat if isinstance(a, Node) else a for a in arguments))
             beside = function(*(a.beside_flat if isinstance(a, Node) else a for a in arguments))
             level, order = max(n.level for n in nodes), max(n.order for n in nodes)
+            directed = any(n.has_direction for n in nodes)
             self._nodes[key] = Node(
-                next(self._numbers), at_flat, beside, level, order, function, arguments
+                next(self._numbers), at_flat, beside, level, order, directed, function, arguments
             )
         return self._nodes[key]
 
@@ -83,24 +87,26 @@ class Graph:
         assert total is not None
         return self.node(np.add, total, constant) if constant else total
 
-    def closed(self, *parts: Sum) -> tuple[float, Sum, tuple[int, float]]:
+    def closed(self, *parts: Sum) -> tuple[list[tuple[float, Sum]], tuple[int, float]]:
         """A scalar, or a vector whose divergence is wanted, expanded about the flat state.
 
-        Returns the value and the slopes there of the first part, and what is left as a multiple of
-        a source.
+        Returns the value and the slopes there of each part, and what is left as a multiple of a
+        source. One part of a vector may be empty.
         """
         expansions = [_expanded(part) for part in parts]
-        nodes = sorted(parts[0], key=lambda node: node.number)
-        lead = parts[0][nodes[0]]
-        key = len(parts), *((node, ratio(parts[0][node], lead)) for node in nodes)
+        ordered = [sorted(part.items(), key=lambda item: item[0].number) for part in parts]
+        first, lead = next(item for part in ordered for item in part)
+        key = tuple(tuple((node, ratio(c, lead)) for node, c in part) for part in ordered)
         if key not in self._closed:
             rests = (
-                self.summed({**part, **{node: -c for node, c in slopes.items()}}, -value)
+                self.summed(added([*part.items(), *((n, -c) for n, c in slopes.items())]), -value)
+                if part
+                else self.node(np.multiply, 0.0, first)
                 for part, (value, slopes) in zip(parts, expansions, strict=True)
             )
             self._closed[key] = self._new_source(*rests), lead
         source, first_lead = self._closed[key]
-        return *expansions[0], (source, lead / first_lead)
+        return expansions, (source, lead / first_lead)
 
     def order(self, form: Form) -> int:
         """The order of the highest derivative of a component that no kernel smooths."""
@@ -108,7 +114,7 @@ class Graph:
 
     def _order(self, source: int) -> int:
         nodes = self._of(source)
-        return nodes[0].order + len(nodes) - 1 if nodes else 0
+        return max((node.order + len(nodes) - 1 for node in nodes), default=0)
 
     def _of(self, source: int) -> tuple[Node, ...]:
         return self._sources.get(source, ())
@@ -125,7 +131,7 @@ class Graph:
             nodes = self._of(source)
             directions = (SCALAR,) if len(nodes) == 1 else (X, Y)
             outputs = [(Output(d, source), node) for d, node in zip(directions, nodes, strict=True)]
-            levels.setdefault(nodes[0].level, []).extend(outputs)
+            levels.setdefault(max(node.level for node in nodes), []).extend(outputs)
         inputs: dict[Input, int] = {}
         stages = []
         for _, outputs in sorted(levels.items()):
@@ -172,7 +178,7 @@ class Graph:
 def added(parts: Iterable[tuple[Node, float]]) -> dict[Node, float]:
     total: dict[Node, float] = {}
     for node, c in parts:
-        total[node] = total.get(node, 0.0) + float(c)
+        total[node] = plus(total.get(node, 0.0), float(c))
     return {node: c for node, c in total.items() if c}
 
 

@@ -1,21 +1,23 @@
 """A convolution on a line of nodes: its weights, and how far they reach.
 
-On a wave exp(i l y) f(z), a kernel acts in z alone, with the symbol K(k² + l²). On nodes it is
-taken to be K(−δ² + l²), where δ² is the centred second difference. That symbol is as smooth as K,
-and periodic in k, so the weights decay as fast as the kernel does; sampled or truncated kernels
-would ring. The error is that of the differences, and is estimated with theirs.
+On a wave exp(i l y) f(z), a kernel acts in z alone, with the symbol K(k, l) = E(k²) + k O(k²). On
+nodes, k² is taken to be −δ², where δ² is the centred second difference, and i k the first one. That
+symbol is as smooth as K, and periodic in k, so the weights decay as fast as the kernel does;
+sampled or truncated kernels would ring. The error is that of the differences, and is estimated with
+theirs.
 """
 
+import inspect
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import factorial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from hexhpc.models.terms.operators import Kernel, Operator
+from hexhpc.models.terms.operators import MIRROR_IN_X, MIRROR_IN_Y, Kernel, Operator
 
 #: Weights under this share of the operator's size are dropped.
 NEGLIGIBLE = 1e-12
@@ -30,31 +32,58 @@ _SHORT_WAVE = 1e3
 _LONG_WAVE = 1e-6
 #: Stands for k = 0, where a transform such as sin(k) / k is not defined.
 _ORIGIN = 1e-30
+#: The wavenumbers in y at which the reach of a kernel with a direction is measured.
+_SOME_WAVES = np.array([0.0, 0.5, 1.0, 2.0])
 
 
-def transform_at(function: Callable[[Any], Any], k: NDArray) -> NDArray:
-    """A user's kernel, as complex numbers. It may be written for one k at a time."""
-    flat = np.ravel(k + _ORIGIN)
+def takes_vector(function: Callable[..., Any]) -> bool:
+    """Whether a user's kernel is a function of k_x and k_y, and not of |k|."""
+    if not (
+        inspect.isfunction(function) or inspect.ismethod(function) or isinstance(function, partial)
+    ):
+        return False
+    kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    arguments = inspect.signature(function).parameters.values()
+    return sum(one.kind in kinds and one.default is one.empty for one in arguments) == 2
+
+
+def transform_at(function: Callable[..., Any], *k: NDArray) -> NDArray:
+    """A user's kernel, as complex numbers. It may be written for one wave at a time."""
+    shape = np.broadcast_shapes(*map(np.shape, k))
+    flat = [np.broadcast_to(part + _ORIGIN, shape).ravel() for part in k]
     try:
-        values = function(flat)
+        values = function(*flat)
     except (TypeError, ValueError):  # it has an `if`, or a function of `math`
-        values = [function(one) for one in flat.tolist()]
-    return np.broadcast_to(np.asarray(values, complex), flat.shape).reshape(np.shape(k))
+        values = list(map(function, *(part.tolist() for part in flat)))
+    return np.broadcast_to(np.asarray(values, complex), flat[0].shape).reshape(shape)
 
 
 def weights_in_z(operator: Operator, along: NDArray, dz: float, order: int) -> NDArray:
-    """For each wavenumber in y, the weights of the nodes 0, ±1, ±2, …, far beyond any reach."""
+    """For each wavenumber in y, the weights of the nodes 0, 1, 2, …, −2, −1, beyond any reach."""
     count = fft.next_fast_len(int(1.5 * _LONGEST_REACH / dz), True)
     # k² = 4 arcsin²(s) / dz² at s = sin(k dz / 2), and −δ² is the start of that series.
-    s2, n = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2, range(1, order // 2 + 1)
-    k2 = sum(2 * factorial(j - 1) ** 2 / factorial(2 * j) * (4 * s2) ** j for j in n) / dz**2
-    return fft.dct(operator.symbol(np.sqrt(k2), along[:, None]), 1) / (2 * count)
+    angle, n = np.linspace(0, np.pi, count + 1), range(1, order // 2 + 1)
+    series = {j: factorial(j - 1) ** 2 / factorial(2 * j) for j in n}
+    s2 = 4 * np.sin(angle / 2) ** 2
+    k = np.sqrt(sum(2 * c * s2**j for j, c in series.items())) / dz
+    forward = backward = operator.symbol(k, along[:, None])
+    if not operator.is_unchanged_by(MIRROR_IN_X):
+        first = np.sin(angle) * sum(2 * j * c * s2 ** (j - 1) for j, c in series.items()) / dz
+        image = operator.symbol(-k, along[:, None])
+        even, odd = (forward + image) / 2, (forward - image) / 2 * first / np.where(k, k, 1)
+        forward, backward = even + odd, even - odd
+    weights = fft.fft(np.hstack([forward, backward[:, -2:0:-1]]), norm="forward")
+    return weights.real if operator.is_unchanged_by(MIRROR_IN_Y) else weights
 
 
 @lru_cache(maxsize=64)
 def reach_in_nodes(operator: Operator, dz: float, order: int, tolerance: float = NEGLIGIBLE) -> int:
     """How many neighbours on each side have more than this share of all the weight."""
-    weights = np.abs(weights_in_z(operator, np.zeros(1), dz, order)[0])
+    is_isotropic = all(kernel.is_isotropic for kernel in operator.kernels)
+    along = _SOME_WAVES[: 1 if is_isotropic and operator.is_unchanged_by(MIRROR_IN_Y) else None]
+    weights = np.abs(weights_in_z(operator, along, dz, order)).max(axis=0)
+    half = len(weights) // 2
+    weights = np.maximum(weights, np.roll(weights[::-1], 1))[: half + 1]
     return int(np.flatnonzero(weights >= tolerance * weights.sum()).max())
 
 
@@ -68,10 +97,14 @@ def unserved(kernel: Kernel, unit: float) -> str | None:
 
     `unit` converts lengths to the user's units.
     """
-    usual = np.abs(kernel.transform(np.linspace(0, np.pi / _USUAL_STEP, 50))).max()
-    if abs(kernel.transform(np.array(_SHORT_WAVE))) > 10 * usual:
+
+    def along_axes(k: ArrayLike) -> NDArray:
+        return kernel.transform(*np.multiply.outer(np.eye(2), k))
+
+    usual = np.abs(along_axes(np.linspace(0, np.pi / _USUAL_STEP, 50))).max()
+    if np.abs(along_axes(_SHORT_WAVE)).max() > 10 * usual:
         return "has a kernel whose transform grows with k: write its derivatives with laplacian"
-    if abs(np.subtract(*kernel.transform(np.array([0, _LONG_WAVE])))) > usual / 100:
+    if np.abs(along_axes(_LONG_WAVE) - along_axes(0.0)).max() > usual / 100:
         return (
             "has a kernel whose transform jumps at k = 0, so it does not decay: if it is 0/0 "
             "there, write it so that no digits cancel, as np.expm1 does"

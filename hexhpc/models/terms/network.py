@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.terms.dual import Dual
-from hexhpc.models.terms.operators import Form, Kernel, Operator
+from hexhpc.models.terms.operators import Form, Kernel, Operator, Reflection
 
 #: The directions of an input or a result: a scalar, or one of the two parts of a vector.
 SCALAR, X, Y = range(3)
@@ -227,6 +227,20 @@ class Terms:
         return not self.has_outer_operators and all(
             use.operator.number is not None for use in self.uses()
         )
+
+    def is_unchanged_by(self, reflection: Reflection) -> bool:
+        """Whether a reflection leaves every source as it is, if it leaves the components so."""
+        signs, rng = (1, *reflection), np.random.default_rng(0)
+        for stage in self.stages:
+            values = rng.uniform(-1, 1, (len(stage.inputs), 1)) * np.geomspace(1e-3, 1, 7)
+            turned = [signs[self.inputs[place].direction] for place in stage.inputs]
+            images = values * np.array(turned)[:, None]
+            results = stage.outputs, stage.function([*values]), stage.function([*images])
+            for output, own, image in zip(*results, strict=True):
+                own, image = np.nan_to_num(own), np.nan_to_num(image)
+                if np.abs(image - signs[output.direction] * own).max() > 1e-10 * np.abs(own).max():
+                    return False
+        return all(use.operator.is_unchanged_by(reflection) for use in self.uses())
 
     @cached_property
     def uses_gradient(self) -> bool:

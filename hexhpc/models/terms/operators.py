@@ -1,10 +1,11 @@
-"""Linear operators that are the same in every direction: sums of c · Δ^p K₁ K₂ ….
+"""Linear operators that commute with translations: sums of c · ∂x^a ∂y^b K₁ K₂ ….
 
 Each K is a convolution. An operator multiplies a wave by its *symbol*, a function of its
 wavevector, so any two commute. A *form* is a sum of operators, each applied to one of
-several fields.
+several fields. x is the direction in which the front moves.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,21 +14,105 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+#: A sum that is under this share of its terms is what rounding leaves of zero.
+_CANCELLED = 1e-14
+#: The wavevectors at which a kernel's symmetries are tested. They reach far down, as the model's
+#: units may not be known yet.
+_TELLING_WAVES = np.outer((0.6, 0.8), np.geomspace(1e-9, 1e3, 49))
+
+#: The signs by which a reflection multiplies x and y.
+Reflection = tuple[int, int]
+MIRROR_IN_X, MIRROR_IN_Y, INVERSION = (-1, 1), (1, -1), (-1, -1)
+
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A convolution. `transform` takes |k|, which is complex for a wave that decays in space.
+    """A convolution. `transform` takes k_x and k_y; k_x is complex for a wave that decays in space.
 
     `number` puts those of one equation in order, and `place` says where the model has it.
     """
 
-    transform: Callable[[NDArray], NDArray]
+    transform: Callable[[NDArray, NDArray], NDArray]
     number: int
     place: str = ""
+    is_isotropic: bool = True
+
+    def is_unchanged_by(self, reflection: Reflection) -> bool:
+        if self.is_isotropic:
+            return True
+        own, image = (
+            self.transform(*_TELLING_WAVES),
+            self.transform(*(_TELLING_WAVES.T * reflection).T),
+        )
+        return bool(np.abs(own - image).max() <= 100 * _CANCELLED * np.abs(own).max())
 
 
-#: The power of Δ, and the kernels.
-Product = tuple[int, tuple[Kernel, ...]]
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """The operator Σ A_ab ∂x^a ∂y^b on several fields. `matrices` has axes (a, b, row, column)."""
+
+    matrices: NDArray
+
+    @property
+    def components(self) -> int:
+        return self.matrices.shape[-1]
+
+    @property
+    def order(self) -> int:
+        """The order of the highest derivative."""
+        return len(self.matrices) - 1
+
+    @property
+    def undifferentiated(self) -> NDArray:
+        """The matrix A₀₀."""
+        return self.matrices[0, 0]
+
+    @cached_property
+    def proper(self) -> "Derivatives":
+        """The same without A₀₀."""
+        matrices = self.matrices.copy()
+        matrices[0, 0] = 0
+        return Derivatives(matrices)
+
+    @cached_property
+    def powers(self) -> NDArray:
+        """Rows (a, b) of the terms that are not zero."""
+        return np.argwhere(self.matrices.any(axis=(2, 3)))
+
+    def __sub__(self, other: "Derivatives") -> "Derivatives":
+        return Derivatives(self.matrices - other.matrices)
+
+    def is_unchanged_by(self, reflection: Reflection) -> bool:
+        return bool((np.prod(np.power(reflection, self.powers), axis=1) > 0).all())
+
+    @cached_property
+    def odd_in_y(self) -> "Derivatives | None":
+        """The terms with an odd power of ∂y, each divided by ∂y, if there are any."""
+        matrices = np.zeros_like(self.matrices)
+        matrices[:, :-1:2] = self.matrices[:, 1::2]
+        return Derivatives(matrices) if matrices.any() else None
+
+    def in_x(self, along: NDArray) -> NDArray:
+        """The matrices of ∂x⁰, ∂x¹, … on waves with these k_y: (power, wave, row, column)."""
+        factors = np.vander(1j * along, len(self.matrices), increasing=True)
+        factors = factors if self.odd_in_y else factors.real
+        return np.tensordot(self.matrices, factors, (1, 1)).transpose(0, 3, 1, 2)
+
+    def symbol(self, kx: ArrayLike, ky: ArrayLike = 0.0) -> NDArray:
+        """Its matrix on the waves exp(i k·x). Two axes are appended to those of k."""
+        (a, b), shape = self.powers.T, np.broadcast_shapes(np.shape(kx), np.shape(ky))
+        units = 1j ** (a + b) if ((a + b) % 2).any() else (-1.0) ** ((a + b) // 2)
+        in_x, in_y = (
+            np.vander(np.ravel(k), self.order + 1, True)[:, power].reshape(*np.shape(k), len(a))
+            for k, power in ((kx, a), (ky, b))
+        )
+        matrices = units[:, None] * self.matrices[a, b].reshape(len(a), self.components**2)
+        out = (in_x * in_y).reshape(math.prod(shape), len(a)) @ matrices
+        return out.reshape(*shape, *self.matrices.shape[2:])
+
+
+#: The powers of ∂x and of ∂y, and the kernels.
+Product = tuple[tuple[int, int], tuple[Kernel, ...]]
 
 
 @dataclass(frozen=True)
@@ -40,13 +125,13 @@ class Operator:
     def summed(cls, terms: Iterable[tuple[Product, float]]) -> "Operator":
         total: dict[Product, float] = {}
         for product, factor in terms:
-            total[product] = total.get(product, 0.0) + float(factor)
+            total[product] = plus(total.get(product, 0.0), float(factor))
         order = sorted(total, key=lambda product: ([k.number for k in product[1]], product[0]))
         return cls(tuple((product, total[product]) for product in order if total[product]))
 
     @classmethod
     def convolution(cls, kernel: Kernel) -> "Operator":
-        return cls((((0, (kernel,)), 1.0),))
+        return cls(((((0, 0), (kernel,)), 1.0),))
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -60,9 +145,9 @@ class Operator:
                 tuple((product, float(other * c)) for product, c in self.terms if other)
             )
         return Operator.summed(
-            ((p + q, tuple(sorted(ours + theirs, key=lambda k: k.number))), a * b)
-            for (p, ours), a in self.terms
-            for (q, theirs), b in other.terms
+            (((a + i, b + j), tuple(sorted(ours + theirs, key=lambda k: k.number))), first * second)
+            for ((a, b), ours), first in self.terms
+            for ((i, j), theirs), second in other.terms
         )
 
     def __truediv__(self, number: float) -> "Operator":
@@ -71,7 +156,7 @@ class Operator:
     @cached_property
     def number(self) -> float | None:
         """The factor by which the operator multiplies, or None if it does more than that."""
-        return self.lead if [product for product, _ in self.terms] == [(0, ())] else None
+        return self.lead if [product for product, _ in self.terms] == [((0, 0), ())] else None
 
     @property
     def lead(self) -> float:
@@ -85,7 +170,7 @@ class Operator:
 
     @cached_property
     def local(self) -> "Operator":
-        """The part of the operator that is a polynomial in Δ."""
+        """The part of the operator that is a polynomial in ∂x and ∂y."""
         return Operator(tuple(term for term in self.terms if not term[0][1]))
 
     @cached_property
@@ -94,40 +179,61 @@ class Operator:
         return Operator(tuple(term for term in self.terms if term[0][1]))
 
     @cached_property
-    def powers(self) -> NDArray:
-        """The coefficients of 1, Δ, Δ², … in its `local` part."""
-        out = np.zeros(1 + max((power for (power, _), _ in self.local.terms), default=0))
-        for (power, _), c in self.local.terms:
-            out[power] = c
-        return out
+    def derivatives(self) -> Derivatives:
+        """Its `local` part, as an operator on one field."""
+        out = np.zeros((self.order + 1, self.order + 1, 1, 1))
+        for (powers, _), c in self.local.terms:
+            out[powers] = c
+        return Derivatives(out)
 
-    @property
+    @cached_property
     def order(self) -> int:
         """The order of the highest derivative that no kernel smooths."""
-        return 2 * (len(self.powers) - 1)
+        return max((sum(powers) for (powers, _), _ in self.local.terms), default=0)
 
     @property
     def kernels(self) -> list[Kernel]:
         return [kernel for (_, kernels), _ in self.terms for kernel in kernels]
 
-    def symbol(self, *k: ArrayLike) -> NDArray:
-        """Return the factor by which it multiplies the waves exp(i k·x), given k_x and k_y."""
-        k2 = squared_length(*k)
-        out = np.zeros_like(k2, np.result_type(k2, float))
-        for (power, kernels), c in self.terms:
-            term = c * (-k2) ** power
+    def is_unchanged_by(self, reflection: Reflection) -> bool:
+        x, y = reflection
+        is_even = all(x**a * y**b > 0 for ((a, b), _), _ in self.terms)
+        return is_even and all(kernel.is_unchanged_by(reflection) for kernel in self.kernels)
+
+    @cached_property
+    def by_direction(self) -> tuple["Operator", "Operator", "Operator"]:
+        """The operators E, F and G of E + ∂x F + ∂y G, with as few odd powers as can be."""
+        parts: list[list[tuple[Product, float]]] = [[], [], []]
+        for ((a, b), kernels), c in self.terms:
+            place, powers = (2, (a, b - 1)) if b % 2 else (1, (a - 1, b)) if a % 2 else (0, (a, b))
+            parts[place].append(((powers, kernels), c))
+        even, in_x, in_y = (Operator(tuple(terms)) for terms in parts)
+        return even, in_x, in_y
+
+    def symbol(self, kx: ArrayLike, ky: ArrayLike = 0.0) -> NDArray:
+        """Return the factor by which it multiplies the waves exp(i k·x)."""
+        kx, ky = np.broadcast_arrays(kx, ky)
+        out = np.zeros(kx.shape)
+        for ((a, b), kernels), c in self.terms:
+            term = c * (1, 1j, -1, -1j)[(a + b) % 4] * kx**a * ky**b
             for kernel in kernels:
-                term = term * kernel.transform(np.sqrt(k2))
+                term = term * kernel.transform(kx, ky)
             out = out + term
-        return out
+        return real_if_exact(out, kx)
 
 
-def squared_length(*k: ArrayLike) -> NDArray:
-    """k·k, from entries that broadcast together. They are complex for a wave that decays."""
-    return np.asarray(sum(map(np.square, k), 0.0))
+def real_if_exact(values: NDArray, k: ArrayLike) -> NDArray:
+    """Return the values of a symbol as real numbers, if they and the wavenumbers `k` are real."""
+    return values.real if np.isrealobj(k) and not np.imag(values).any() else values
 
 
-IDENTITY, LAPLACIAN = Operator((((0, ()), 1.0),)), Operator((((1, ()), 1.0),))
+def plus(a: float, b: float) -> float:
+    """Return a + b, or zero if the two cancel but for rounding, as they may in turned axes."""
+    return a + b if abs(a + b) > _CANCELLED * abs(a) else 0.0
+
+
+IDENTITY, DX, DY = (Operator((((powers, ()), 1.0),)) for powers in ((0, 0), (1, 0), (0, 1)))
+LAPLACIAN = DX * DX + DY * DY
 
 #: Pairs of a field's number and the operator on it, in the order of the numbers.
 Form = tuple[tuple[int, Operator], ...]

@@ -4,7 +4,7 @@ By the chain rule, each way through the stages from a component to a rate gives 
 
     O₀ D s₁ D O₁ D s₂ D O₂ …
 
-of isotropic operators O and of slopes s, which multiply at each point. Each D is 1, ∂x or ∂y.
+of operators O and of slopes s, which multiply at each point. Each D is 1, ∂x or ∂y.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -91,14 +91,17 @@ def merged(paths: Iterable[Path]) -> list[Path]:
 class PlaneWaveMatrix:
     """Paths as a matrix among the waves exp(i (p x + q y)), whose wavenumbers may be shifted.
 
-    `product` gives the matrix that multiplies by a link's slope. The pattern is even, so a slope
-    has real coefficients, or imaginary ones if it goes with one derivative: with the i of each
-    derivative taken in, all these matrices are real.
+    `product` gives the matrix that multiplies by a link's slope. If the pattern and the equation
+    `are_even`, a slope has real coefficients, or imaginary ones if it goes with one derivative: with
+    the i of each derivative taken in, all these matrices are real.
     """
 
-    def __init__(self, paths: Iterable[Path], product: Callable[[Link], NDArray]) -> None:
+    def __init__(
+        self, paths: Iterable[Path], product: Callable[[Link], NDArray], are_even: bool = True
+    ) -> None:
+        kept = np.real if are_even else np.asarray
         self._paths = [
-            (path, [(product(one) * 1j ** _derivatives(one)).real for one in path.links])
+            (path, [kept(product(one) * 1j ** _derivatives(one)) for one in path.links])
             for path in paths
         ]
 

@@ -41,9 +41,12 @@ def smooth_fields(*shape: int) -> NDArray:
     return (sizes * np.cos(angles + np.pi * phases)).mean(axis=-3)
 
 
-def nonlinear_rates(terms: Terms, u: NDArray) -> NDArray:
-    """Return the nonlinear terms of a field (component, …, y, x) on the square of side 2π."""
-    square = Periodic(u.shape[-2:])
+def nonlinear_rates(terms: Terms, u: NDArray, waves: NDArray | None = None) -> NDArray:
+    """Return the nonlinear terms of a field (component, …, y, x) on the square of side 2π.
+
+    With `waves`, its two angles have those wavevectors instead.
+    """
+    square = Periodic(u.shape[-2:], waves)
     with np.errstate(all="ignore"):
         return square.values(
             terms.add_to(np.zeros(u.shape, complex), square, square.coefficients(u))

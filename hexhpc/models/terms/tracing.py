@@ -1,26 +1,29 @@
 """The expansion of an equation that is given as `rates`, from one call of that function."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import TermError
-from hexhpc.models.source.definition import HIGHEST_POWER, Definition
+from hexhpc.models.source.definition import HEADING, HIGHEST_POWER, Definition
 from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.complex_fields import Magnitude
 from hexhpc.models.terms.expansion import Expansion
 from hexhpc.models.terms.fields import MIXES, Field, Trace, Vector, operand
 from hexhpc.models.terms.given_kernels import GivenKernels
 from hexhpc.models.terms.graph import Graph
-from hexhpc.models.terms.operators import IDENTITY, Form, form_of
+from hexhpc.models.terms.operators import IDENTITY, Derivatives, Form, form_of
 from hexhpc.models.units import Units
 
 
 def called(definition: Definition, p: Parameters, units: Units, flat: NDArray) -> tuple[Trace, Any]:
     """Call `rates` with fields that record what is done to them, and return both outcomes."""
-    kernels = GivenKernels(definition, units.wavenumber)
-    trace = Trace(Graph(len(flat)), units.wavenumber, definition.code.place, kernels.add)
+    angle = math.radians(p[HEADING]) if definition.has_heading else 0.0
+    heading = round(math.cos(angle), 15) + 0.0, round(math.sin(angle), 15) + 0.0
+    kernels = GivenKernels(definition, units.wavenumber, heading)
+    trace = Trace(Graph(len(flat)), units.wavenumber, definition.code.place, kernels.add, heading)
     pairs = enumerate(zip(flat, units.sizes, strict=True))
     fields = [Field(trace, float(value), ((j, IDENTITY * size),)) for j, (value, size) in pairs]
     with definition.code.running("rates"):
@@ -39,12 +42,14 @@ def traced(definition: Definition, p: Parameters, units: Units, flat: NDArray) -
     ]
     linear = [form_of(part for part in rate.form if part[0] < count) for rate in rates]
     nonlinear = [form_of(part for part in rate.form if part[0] >= count) for rate in rates]
-    matrices = _matrices(linear)
-    _check_orders(definition, trace, 2 * (len(matrices) - 1), nonlinear)
+    derivatives = _derivatives(linear)
+    _check_orders(definition, trace, derivatives.order, nonlinear)
     convolutions = tuple(form_of((j, op.convolved) for j, op in form) for form in linear)
     rate = np.array([rate.constant for rate in rates])
     terms = trace.graph.terms(nonlinear)
-    return Expansion(flat, sizes, rate, matrices, convolutions, terms, trace.orders)
+    return Expansion(
+        flat, sizes, rate, derivatives, convolutions, terms, trace.orders, trace.uses_axes
+    )
 
 
 def _checked(definition: Definition, trace: Trace, given: Any) -> list[Field]:
@@ -71,14 +76,14 @@ def _checked(definition: Definition, trace: Trace, given: Any) -> list[Field]:
     return out
 
 
-def _matrices(linear: list[Form]) -> NDArray:
-    """The A_j, as an array (power of Δ, row, column)."""
-    count = max((len(operator.powers) for form in linear for _, operator in form), default=1)
-    out = np.zeros((count, len(linear), len(linear)))
+def _derivatives(linear: list[Form]) -> Derivatives:
+    count = 1 + max((operator.order for form in linear for _, operator in form), default=0)
+    out = np.zeros((count, count, len(linear), len(linear)))
     for row, form in enumerate(linear):
         for column, operator in form:
-            out[: len(operator.powers), row, column] = operator.powers
-    return out
+            for (powers, _), c in operator.local.terms:
+                out[*powers, row, column] = c
+    return Derivatives(out)
 
 
 def _check_orders(definition: Definition, trace: Trace, order: int, nonlinear: list[Form]) -> None:
@@ -88,12 +93,12 @@ def _check_orders(definition: Definition, trace: Trace, order: int, nonlinear: l
     """
     if order > 2 * HIGHEST_POWER:
         raise definition.failure(
-            f"has Δ^{order // 2}, and the linear part may go up to Δ^{HIGHEST_POWER}",
-            trace.orders.get((False, order)),
+            f"has a derivative of order {order}, and the linear part may go up to Δ^{HIGHEST_POWER}",
+            trace.orders.get((False, order), [("",)])[-1][0],
         )
     if (highest := max(map(trace.graph.order, nonlinear))) > order:
         raise definition.failure(
             f"makes the equation ill-posed or degenerate: it is nonlinear with derivatives of "
             f"order {highest}, and no linear term has more than {order} to damp short waves",
-            trace.orders.get((True, highest)),
+            trace.orders.get((True, highest), [("",)])[-1][0],
         )

@@ -61,7 +61,7 @@ class CollocationProblem:
         reduced, space = self.reduced, self.reduced.space
         reduced.equation(state)
         frame = reduced.frame(state)
-        width, (across, along) = frame.width, frame.waves.basic.T
+        width, along = frame.width, frame.waves.basic[:, 1]
         if self._domain is None or self._domain[0] != [*along, width]:
             nodes = len(space.z) + 2 * width
             self._domain = [*along, width], OnPoints(space.grid, space.basis, along, nodes, width)
@@ -69,7 +69,7 @@ class CollocationProblem:
         beside_core, wakes = reduced.padded(State(zero, state.values), width)
         u = reduced.halo(width)(state.field) + self.to_points(beside_core)
         domain = self._domain[1]
-        return domain, domain.transport(state.values["c"], across, frame.undiffused), u, wakes
+        return domain, domain.transport(frame), u, wakes
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         domain, transport, u, wakes = self._setting(state)

@@ -52,7 +52,9 @@ class FarField:
     def anchor(self, state: State) -> None:
         """Start later solves for the cell from the one at this state. Collective."""
         if self.state.is_periodic and self._family is None:
-            guess = self._guess - self.flat(state)
+            guess = State(
+                (self._guess - self.flat(state))[:, self.cell_problem.modes], state.values
+            )
             self._family = CellFamily(self.cell_problem, guess, self.space.comm, self.name)
         if self._family:
             self._family.anchor(self._at_end(state))
@@ -79,7 +81,18 @@ class FarField:
         """The coefficients (component, mode) of u_h at the state's scalars. Collective."""
         if self._guess is not None and self.state.lingers:
             return self._guess
-        return self.flat(state) + (self._family(self._at_end(state)) if self._family else 0.0)
+        return self.flat(state) + (
+            self._family(self._at_end(state)).coefficients if self._family else 0.0
+        )
+
+    def drift_condition(self, name: str) -> Condition:
+        """The condition that this part of the front's drift is that of its cell."""
+
+        def gap(state: State) -> float:
+            assert self._family
+            return state.values[name] - self._family(self._at_end(state)).values[name]
+
+        return Condition(gap)
 
     @property
     def length(self) -> float:

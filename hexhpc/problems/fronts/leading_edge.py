@@ -1,7 +1,7 @@
 """The leading edge of a front that invades an unstable state.
 
-Ahead of the interface the front is a small wave exp(ν z + i c q t), where q is the wavenumber in x
-of the pattern's leading wave, and λ(ν) + c ν = i c q. Two roots ν decay there. A *pushed*
+Ahead of the interface the front is a small wave exp(ν z + i Ω t), where Ω = c q − ω is the
+frequency of the pattern's leading wave, and λ(ν) + c ν = i Ω. Two roots ν decay there. A *pushed*
 front has only the steeper one. A *pulled* front has the speed and the frequency at which the two
 are a double root, and its edge is (a z + b) exp(ν z).
 
@@ -93,10 +93,10 @@ class Pushed:
     def _wave(
         self, leading: LeadingWaves, values: Mapping[str, float], nu: complex
     ) -> tuple[complex, complex, NDArray]:
-        """λ + c ν − i c q, its derivative in ν, and v."""
+        """λ + c ν − i Ω, its derivative in ν, and v."""
         c = values["c"]
-        wanted = 1j * c * leading.across - c * nu
-        rate, slope, shape = leading.dispersion.wave(nu, wanted)
+        wanted = 1j * leading.frequency(c) - c * nu
+        rate, slope, shape = leading.dispersion.wave(nu, wanted, leading.in_cell)
         return rate - wanted, slope + c, shape
 
     def _equations(self, mismatch: complex, slope: complex) -> list[complex]:

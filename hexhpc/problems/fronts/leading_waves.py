@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
 from hexhpc.models.dispersion import Dispersion, sidebands
-from hexhpc.models.spreading import DoubleRoot
+from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.models.step import flat_ahead
 from hexhpc.problems.cell import CellProblem
 
@@ -24,29 +24,41 @@ class LeadingWaves:
 
     Sideband j lies in the cosine `modes[j]` and its sine, or in none, with a frequency of the sign
     `signs[j]`, and adds `shifts[j]` to the wavenumber in x. The middle one has the frequency
-    c · `across`. They are `real` if the state ahead locks their phase. Whatever they do, the front
-    has to keep up with the waves that spread `fastest`, which may be others.
+    c · `across` − `omega`. They are `real` if the state ahead locks their phase. Whatever they do,
+    the front has to keep up with the waves that spread `fastest`, which may be others. If the cell
+    behind moves, the wave has the components `in_cell` there.
     """
 
     dispersion: Dispersion
-    fastest: Dispersion
+    fastest: list[Dispersion]
     modes: list[int | None]
     signs: NDArray
     shifts: NDArray
     across: float
     real: bool = False
+    omega: float = 0.0
+    in_cell: NDArray | None = None
 
     @classmethod
-    def on_flat_state(cls, problem: CellProblem, values: Mapping[str, float]) -> "LeadingWaves":
+    def on_flat_state(
+        cls, problem: CellProblem, values: Mapping[str, float], cell: NDArray
+    ) -> "LeadingWaves":
         """The waves on the flat state: the basic wave most nearly parallel to the interface."""
         waves, pattern, model = problem.waves(values), problem.pattern, problem.model
-        modes = (problem.basis.index(wave) for wave in pattern.basic_waves)
-        mode = min((k for k in modes if k is not None), key=lambda k: waves.along[k])
-        own, fastest = (
-            Dispersion.of_flat_state(model.ahead(values), along)
-            for along in (waves.along[mode], pattern.spreading_along(values))
+        modes = [k for k in map(problem.basis.index, pattern.basic_waves) if k is not None]
+        mode = min(modes, key=lambda k: waves.along[k])
+        across, along = waves.wavevectors[:, mode]
+        # If the equation has a direction, oblique waves may be the fastest.
+        oblique = [] if model.units.isotropic else waves.wavevectors[1, modes].tolist()
+        own, *fastest = (
+            Dispersion.of_flat_state(model.ahead(values), k)
+            for k in (along, *dict.fromkeys([pattern.spreading_along(values), *oblique]))
         )
-        return cls(own, fastest, [mode], np.ones(1), np.zeros(1), float(waves.across[mode]))
+        omega = float(waves.wavevectors[:, mode] @ waves.drift)
+        in_cell = cell[:, mode] - 1j * cell[:, mode + 1] if problem.moves else None
+        return cls(
+            own, fastest, [mode], np.ones(1), np.zeros(1), float(across), False, omega, in_cell
+        )
 
     @classmethod
     def on_stripes(
@@ -63,19 +75,40 @@ class LeadingWaves:
         labels = other + np.outer(j, wave)
         modes, signs = [basis.index(row) for row in labels], np.sign(labels[:, -1])
         shifts, is_locked = j * of_stripes[0], bool(of_stripes[0]) and basis.has_mirror
-        return cls(dispersion, dispersion, modes, signs, shifts, float(across), is_locked)
+        return cls(dispersion, [dispersion], modes, signs, shifts, float(across), is_locked)
 
     @property
     def indices(self) -> list[int]:
         """The indices of the cosines and sines of all sidebands among the core's modes."""
         return [mode + sine for mode in self.modes if mode is not None for sine in (0, 1)]
 
+    def frequency(self, c: float) -> float:
+        """The frequency of the middle sideband, in the frame of a front with this speed."""
+        return c * self.across - self.omega
+
+    def spreading(self) -> DoubleRoot | None:
+        """Return the double root of the waves that spread fastest, or None if none grow."""
+        roots = (root for root in map(spreading, self.fastest) if root)
+        return max(roots, key=lambda root: root.c, default=None)
+
+    def is_conjugate(self, root: DoubleRoot) -> bool:
+        """Whether the wave of the pattern is the complex conjugate of that of the root."""
+        if self.in_cell is not None:  # the frequency may be all but zero, and have either sign
+            shape = self.dispersion.wave(root.nu, root.rate, self.in_cell)[2][0]
+            own, other = (abs(np.vdot(one, self.in_cell)) for one in (shape, shape.conj()))
+            if min(own, other) < max(own, other) / 2:
+                return bool(other > own)
+        return root.signed_frequency * self.frequency(root.c) < 0
+
     def have_root(self, root: DoubleRoot) -> bool:
         """Whether the double root of the `fastest` waves is one of these, and oscillates."""
-        own = np.array_equal(self.dispersion.matrix(root.nu), self.fastest.matrix(root.nu))
+        miss = abs(self.dispersion.wave(root.nu, root.rate)[0] - root.rate)
+        is_conjugate = self.is_conjugate(root)
+        own = miss < 10 * root.error and (self.dispersion.conjugate or not is_conjugate)
         locked = abs(root.nu.imag - self.across) < _LOCKED or not self.real
-        own &= abs(root.frequency / root.c - abs(self.across)) < OTHER_WAVE
-        return bool(own and locked and root.frequency > _LOCKED)
+        gap = root.signed_frequency * (-1 if is_conjugate else 1) - self.frequency(root.c)
+        own &= abs(gap) < OTHER_WAVE * (root.c - root.flow)
+        return bool(own and locked and (root.frequency > _LOCKED or self.in_cell is not None))
 
     def on_modes(self, amplitudes: NDArray, basis: Modes) -> NDArray:
         """Convert complex amplitudes (z, sideband, component) to a field (z, component, mode)."""

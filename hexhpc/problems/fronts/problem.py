@@ -12,7 +12,8 @@ cell, and χ cuts it off towards the interface. The core w is zero beyond the in
 G(u_h) is zero but for the error of the differences, which subtracting it takes out of the wake.
 The interface has one condition, and so has each free phase: see `spec` for the scalars that they
 determine. Without a mirror in y there are two, and y and t above
-stand for the phases φ_j = q_j c t + l_j y: see `grid.waves`. If the state ahead is unstable,
+stand for the phases φ_j = q_j c t + l_j y: see `grid.waves`. If the pattern moves with a
+velocity v, k·v is taken off each frequency, and v is solved for with the rest. If the state ahead is unstable,
 w is not zero beyond the interval, and the equation is weighted: see `leading_edge`.
 """
 
@@ -39,7 +40,7 @@ from hexhpc.problems.fronts.far_field import FarField
 from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.rates import linearised_terms, rates, varying_derivatives
-from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, BEHIND, LAYING, FrontSpec
 from hexhpc.problems.linearised import Linearised
 from hexhpc.problems.moving_frame import MovingFrame
 from hexhpc.problems.preconditioners.choice import inverses
@@ -68,7 +69,8 @@ class FrontProblem:
         self, spec: FrontSpec, space: Space, cells: Mapping[int, NDArray | None], cut: float
     ) -> None:
         self.spec, self.space, self.comm = spec, space, space.comm
-        self.unknowns = (*spec.unknowns, *(spec.edge.unknowns if spec.edge else ()))
+        laying = [LAYING] * bool(spec.drifts)
+        self.unknowns = (*spec.unknowns, *(spec.edge.unknowns if spec.edge else ()), *laying)
         self.cell_problem = spec.cell_problem(space.grid)
         self.far_fields = [
             FarField(end, spec, space, self.cell_problem, cells.get(end), cut)
@@ -108,6 +110,10 @@ class FrontProblem:
         self._conditions = [*self._at_interface(state, mode), *self._on_phases(state)]
         if self.spec.edge:
             self._conditions += self.spec.edge.conditions(space, self.leading_waves, state)
+        if self.spec.drifts:
+            self._conditions.append(
+                Condition(lambda s: s.values[LAYING] - self.spec.laying_speed(s.values))
+            )
         u *= self.spec.weight(state.values, space.padded_z(frame.width), space.basis)
         self.noise = frame.rounding * np.sqrt(total(self.comm, np.vdot(u, u)))
         if edge := self.spec.edge:
@@ -144,6 +150,7 @@ class FrontProblem:
         spec = self.spec
         for far in self.far_fields:
             yield from (far.condition(anchor, k) for k in range(spec.free_phases(far.end)))
+        yield from map(self.far_fields[0].drift_condition, spec.drifts)
         if not spec.ahead.has_offset:
             return
         if spec.streams_in or spec.is_at_rest:
@@ -184,8 +191,10 @@ class FrontProblem:
     def leading_waves(self, state: State) -> LeadingWaves:
         """The small waves on the state ahead. Collective."""
         if self._leading is None or self._leading[0]() is not state:
-            cell = next((far.cell(state) for far in self.far_fields if far.end == AHEAD), None)
-            found = self.spec.leading_waves(self.cell_problem, state.values, cell)
+            cells = {far.end: far.cell(state) for far in self.far_fields}
+            found = self.spec.leading_waves(
+                self.cell_problem, state.values, cells[BEHIND], cells.get(AHEAD)
+            )
             self._leading = weakref.ref(state), found
         return self._leading[1]
 
@@ -273,6 +282,9 @@ class FrontProblem:
                 transport(cell, error := np.empty(cell[width:-width].shape))
                 in_speed[rows] -= chi * error
             columns["c"] = in_speed, np.zeros(len(self._conditions))
+            if self.spec.drifts:
+                columns["c"][1][-1] = -1
+                columns[LAYING] = np.zeros_like(in_speed), -columns["c"][1]
         return agreed(self.comm, on_rows), columns
 
     def linearise(self, state: State) -> Jacobian:

@@ -28,7 +28,7 @@ def rates(parts: Sequence[Part], frame: MovingFrame, u: NDArray) -> NDArray:
 def linearised_terms(
     parts: Sequence[Part], frame: MovingFrame, u: NDArray
 ) -> list[LinearisedTerms]:
-    """G′(u), but for the frame's own A_j and `varying_derivatives`."""
+    """G′(u), but for the frame's own A_ab and `varying_derivatives`."""
 
     def of_part(part: Part) -> LinearisedTerms:
         equation, field = part.equation, part.field(u, frame.basis.is_constant)
@@ -36,7 +36,9 @@ def linearised_terms(
             return _WithGivenField(equation, frame, field)
         if part.weight is None:
             return LinearisedTerms(equation.terms, equation.convolutions, frame, field)
-        changes = zip(equation.convolutions, equation.linear[0] - frame.linear[0], strict=True)
+        changes = zip(
+            equation.convolutions, (equation.linear - frame.linear).undifferentiated, strict=True
+        )
         linear = [
             form_of([*form, *((j, IDENTITY * change) for j, change in enumerate(row))])
             for form, row in changes
@@ -49,13 +51,12 @@ def linearised_terms(
 def varying_derivatives(
     parts: Sequence[Part], frame: MovingFrame
 ) -> Iterator[tuple[NDArray, MovingFrame]]:
-    """What a quench adds to the frame's A_j for j > 0: a factor at each node, and its operator."""
+    """What a quench adds to the frame's derivatives: a factor at each node, and its operator."""
     for part in parts:
         if part.weight is not None:
-            change = part.equation.linear - frame.linear
-            change[0] = 0
-            if change.any():
-                operator = MovingFrame(change, frame.grid, frame.waves, 0.0, frame.width)
+            change = (part.equation.linear - frame.linear).proper
+            if change.matrices.any():
+                operator = MovingFrame.of_part(change, frame.grid, frame.waves, frame.width)
                 yield _own(part.weight, frame), operator
 
 

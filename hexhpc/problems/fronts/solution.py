@@ -15,11 +15,11 @@ from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.patterns.pattern import Pattern
-from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.leading_edge import LAG, OFFSET
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.problem import FrontProblem
-from hexhpc.problems.fronts.spec import AHEAD, BEHIND, FrontSpec
+from hexhpc.problems.fronts.spec import AHEAD, BEHIND, LAYING, FrontSpec
 from hexhpc.results.grid import REACH, USUAL_CUT, Grid, cut_off_at, interpolate
 from hexhpc.solvers import fold
 from hexhpc.solvers.newton import NewtonError
@@ -63,6 +63,11 @@ class Solution:
     caveats: tuple[str, ...] = ()
     ahead: NDArray | None = None
 
+    def __post_init__(self) -> None:
+        if self.spec.drifts and LAYING not in self.values:
+            speed = {LAYING: self.spec.laying_speed(self.values)}
+            object.__setattr__(self, "values", {**self.values, **speed})
+
     @property
     def grid(self) -> Grid:
         return self.space.grid
@@ -79,6 +84,16 @@ class Solution:
     def waves(self, basis: Modes | None = None) -> Waves:
         """The modes of the core, or of another basis on its lattice."""
         return self.cell_problem.waves(self.values, basis or self.space.basis)
+
+    @property
+    def wake(self) -> Cell:
+        """The cell behind the front."""
+        return Cell(self.cell_problem, self.cell, self.values)
+
+    @property
+    def laying_speed(self) -> float:
+        """The size of `FrontSpec.laying_speed`."""
+        return abs(self.spec.laying_speed(self.values))
 
     @property
     def cell_square(self) -> float:
@@ -98,7 +113,7 @@ class Solution:
     @property
     def leading_waves(self) -> LeadingWaves:
         """The small waves on the state ahead."""
-        return self.spec.leading_waves(self.cell_problem, self.values, self.ahead)
+        return self.spec.leading_waves(self.cell_problem, self.values, self.cell, self.ahead)
 
     @property
     def state(self) -> State:
@@ -126,7 +141,7 @@ class Solution:
         return replace(self.with_state(state), cell=cells[BEHIND], ahead=cells.get(AHEAD))
 
     def on(self, grid: Grid, shift: float = 0.0) -> "Solution":
-        """The same front on another grid, with z = shift, a value of `drift`, moved to zero."""
+        """The same front on another grid, with z = shift, a value of `offset`, moved to zero."""
         grid = broadcast(self.space.comm, self.spec.pattern.fitted(grid, self.values))
         space, cut = self.spec.space(self.space.comm, grid), cut_for(grid, self.values)
         old, basis = self.cell_problem.basis, self.spec.cell_problem(grid).basis
@@ -183,7 +198,10 @@ class Solution:
         space = spec.space(self.space.comm, self.grid)
         core, cell = (space.basis.adopt(part, own) for part in (self.core, self.cell))
         ahead = None if self.ahead is None else space.basis.adopt(self.ahead, own)
-        return replace(self, spec=spec, space=space, core=core, cell=cell, ahead=ahead)
+        values = dict.fromkeys((*pattern.selected, *spec.drifts), 0.0) | dict(self.values)
+        return replace(
+            self, spec=spec, space=space, core=core, cell=cell, values=values, ahead=ahead
+        )
 
     def carry(self, field: NDArray, space: Space, shift: float = 0.0) -> NDArray:
         """Any field on this solution's space, interpolated to another; zero beyond the ends."""
@@ -236,7 +254,7 @@ class Solution:
         here = self.space.z == self.grid.z[np.argmin(np.abs(self.grid.z - z))]
         return total(self.space.comm, self.whole()[here].sum(axis=0))
 
-    def drift(self) -> float:
+    def offset(self) -> float:
         """The shift that brings the interface back to z = 0, as nearly as its motion allows."""
         if self.spec.model.quenched:  # the step stays at z = 0
             return 0.0

@@ -26,6 +26,7 @@ from hexhpc.grid.modes import Modes
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import ScaledModel
+from hexhpc.models.units import DRIFT, drift_in
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
@@ -37,11 +38,13 @@ from hexhpc.solvers.problem import Condition, is_auxiliary
 
 #: The two ends, as the sign of z there.
 BEHIND, AHEAD = -1, 1
+#: The scalar that holds the `laying_speed` of a pattern that moves, so that a branch can bound it.
+LAYING = "laying.speed"
 
 
 @dataclass(frozen=True)
 class EndSpec:
-    """What a front tends to at one end: a stationary `pattern`, or with none the flat state.
+    """What a front tends to at one end: a `pattern`, or with none the flat state.
 
     With a `wave`, it is the stripes that consist of that one wave of the pattern and its harmonics.
 
@@ -153,7 +156,10 @@ class FrontSpec:
 
     @property
     def directions(self) -> tuple[int, ...]:
-        """The signs that c may have. Stripes ahead that lend the only wavenumber allow either."""
+        """The signs that c may have, relative to the group velocity of the pattern.
+
+        Stripes ahead that lend the only wavenumber allow either.
+        """
         if self.is_at_rest:
             return ()
         if self.ahead.has_offset and len(self.pattern.selected) == 1:
@@ -176,7 +182,28 @@ class FrontSpec:
         """
         wavenumbers = (name for name in self.pattern.selected if name not in self.given)
         speed = ("speed",) if self.model.quenched and "c" not in self.given else ()
-        return (*wavenumbers, *speed, *[OFFSET] * self.ahead.has_offset, self.interface_scalar)
+        offset = [OFFSET] * self.ahead.has_offset
+        return (*wavenumbers, *speed, *offset, *self.drifts, self.interface_scalar)
+
+    @property
+    def drifts(self) -> tuple[str, ...]:
+        """The scalars that hold the velocity of the pattern, if it moves."""
+        return DRIFT[: self.model.units.moves * len(self.pattern.selected)]
+
+    @property
+    def speed_scalar(self) -> str:
+        """The scalar that is equal to the `laying_speed`."""
+        return LAYING if self.drifts else "c"
+
+    def laying_speed(self, values: Mapping[str, float]) -> float:
+        """The speed of the front relative to its pattern, which vanishes where it is pinned.
+
+        Nothing pins a front to the crests of an oscillating medium, so there it is the speed
+        relative to the medium.
+        """
+        if self.model.units.oscillates:
+            return values["c"] - self.model.at(values).flow
+        return values["c"] - drift_in(values)[0]
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -272,12 +299,16 @@ class FrontSpec:
         return moved @ waves.basis.at_time_zero(self.periods) if self.is_at_rest else moved
 
     def leading_waves(
-        self, problem: CellProblem, values: Mapping[str, float], ahead: NDArray | None
+        self,
+        problem: CellProblem,
+        values: Mapping[str, float],
+        behind: NDArray,
+        ahead: NDArray | None,
     ) -> LeadingWaves:
-        """The small waves on the state ahead, whose cell is `ahead` if it has one."""
+        """The small waves on the state ahead, given the cell `behind`, and any `ahead`."""
         if self.ahead.wave and ahead is not None:
             return LeadingWaves.on_stripes(problem, values, self.ahead.wave, ahead)
-        return LeadingWaves.on_flat_state(problem, values)
+        return LeadingWaves.on_flat_state(problem, values, behind)
 
     @property
     def _active(self) -> NDArray:

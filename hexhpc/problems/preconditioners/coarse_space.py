@@ -15,6 +15,7 @@ from hexhpc.kernels.preconditioner import CoarseSpace
 from hexhpc.models.equation import disperses
 from hexhpc.models.terms.kernels import reach
 from hexhpc.models.terms.network import Use
+from hexhpc.models.terms.operators import Derivatives
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.linearised import Linearised
 from hexhpc.results.grid import Grid
@@ -57,38 +58,38 @@ _DISPERSIVE = _Resolution(2.2, np.inf, 0.7, 0.0, True)
 _NO_DERIVATIVES = _Resolution(2.2, 1.0, 1.1)
 
 
-def _resolution(waves: Waves, linear: NDArray) -> _Resolution:
+def _resolution(waves: Waves, linear: Derivatives) -> _Resolution:
     if np.linalg.norm(waves.basic[-1]) < _LEAN_BELOW_CARRIER:
         return _LEAN
-    if len(linear) == 1:
+    if not linear.order:
         return _NO_DERIVATIVES
     return _DISPERSIVE if disperses(linear) else _USUAL
 
 
-def is_precise(waves: Waves, linear: NDArray, strength: float) -> bool:
+def is_precise(waves: Waves, linear: Derivatives, strength: float) -> bool:
     return strength > 1 or _resolution(waves, linear).precise
 
 
-def is_rounded(waves: Waves, linear: NDArray) -> bool:
+def is_rounded(waves: Waves, linear: Derivatives) -> bool:
     """Whether factors in single precision are kept to 16 bits, which halves their memory and time.
 
     That costs a long cell no iterations. In a system the entries of a row differ too much in size.
     """
-    return library.available() and _resolution(waves, linear) is _LEAN and linear.shape[-1] == 1
+    return library.available() and _resolution(waves, linear) is _LEAN and linear.components == 1
 
 
-def spurious_damping(waves: Waves, linear: NDArray, strength: float) -> float:
+def spurious_damping(waves: Waves, linear: Derivatives, strength: float) -> float:
     """The rate at which the coarse level damps a shift of the pattern, as measured."""
-    return _resolution(waves, linear).damping * (strength == 1 and linear.shape[-1] == 1)
+    return _resolution(waves, linear).damping * (strength == 1 and linear.components == 1)
 
 
 def coarse_space(
-    waves: Waves, linear: NDArray, c: float, detail: float, strength: float = 1.0
+    waves: Waves, linear: Derivatives, c: float, detail: float, strength: float = 1.0
 ) -> tuple[NDArray, float, float]:
     """The low modes, the share of their wavenumbers that is divided out, and the knot spacing."""
     radius, frequency, spacing, most, *_ = _resolution(waves, linear)
     detail, frequency, across = strength * detail, strength**2 * frequency, np.abs(waves.across)
-    kx = np.maximum(across - frequency / max(abs(c), 1e-3), 0)
+    kx = np.maximum(across - frequency / max(abs(c - waves.drift[0]), 1e-3), 0)
     modes = np.flatnonzero(np.hypot(kx, waves.along) <= radius * detail)
     return modes, most / max(across[modes].max(), most, 1e-9), spacing / detail
 
@@ -96,30 +97,32 @@ def coarse_space(
 def factor_bytes(
     waves: Waves,
     grid: Grid,
-    linear: NDArray,
+    linear: Derivatives,
     uses: list[Use],
     c: float,
     detail: float,
     strength: float = 1.0,
 ) -> float:
-    """The coarse level's memory, for an equation with the matrices `linear` and these `uses`."""
+    """The coarse level's memory, for an equation with this `linear` part and these `uses`."""
     modes, _, spacing = coarse_space(waves, linear, c, detail, strength)
     _, band, _ = _spline_shape(linear, uses, spacing)
-    rows = band * linear.shape[-1] * len(modes)
+    rows = band * linear.components * len(modes)
     groups = (grid.zmax - grid.zmin) / max(spacing, 1.5 * grid.dz) / band
     # For each entry: the factors in place, or else PETSc's matrix and factors twice its size.
     in_place = 8 if is_precise(waves, linear, strength) else 2 if is_rounded(waves, linear) else 4
     return 3 * groups * rows**2 * (30 if rows <= LARGE_GROUP else in_place)
 
 
-def _spline_shape(linear: NDArray, uses: list[Use], spacing: float) -> tuple[int, int, int]:
+def _spline_shape(linear: Derivatives, uses: list[Use], spacing: float) -> tuple[int, int, int]:
     """The degree of the splines, how many on each side one is coupled to, and a spread's reach.
 
     The Galerkin form of Δ^j needs j derivatives of each spline. Those that meet a slope are summed
     over the nodes, so they have to be continuous too. A product of two bands is twice as wide, but
     its outermost blocks are negligible.
     """
-    degree = max(2, len(linear) - 1, *(op.order + derivative + 1 for op, derivative, _ in uses))
+    degree = max(
+        2, (linear.order + 1) // 2, *(op.order + derivative + 1 for op, derivative, _ in uses)
+    )
     lengths = (reach(op.convolved, _KERNEL_TAIL) for op, _, _ in uses if op.convolved)
     chained = any(use.between for use in uses)
     spread = int(np.clip(np.ceil(max(lengths, default=0.0) / spacing), 2 * chained, _WIDEST_SPREAD))
@@ -183,7 +186,7 @@ class CoarseMap:
         self.carriers = layout.share * layout.waves.across[layout.modes]
         angle = np.multiply.outer(self.z, self.carriers)[:, None]
         self._cos, self._sin = np.cos(angle), np.sin(angle)
-        self._shape, self._kernel = (len(self.z), frame.linear.shape[-1], frame.basis.size), None
+        self._shape, self._kernel = (len(self.z), frame.linear.components, frame.basis.size), None
         if library.available():
             tables = layout.modes, self.pairs.partner, splines.last, splines.at_nodes
             self._kernel = CoarseSpace(self._shape, *tables, self._cos, self._sin)

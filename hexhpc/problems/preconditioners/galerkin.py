@@ -68,14 +68,13 @@ class CoarseFunctions:
             yield _Factor(self._powers(IDENTITY, with_dx), spread)
 
     def _powers(self, operator: Operator, with_dx: bool) -> dict[int, NDArray]:
-        """The coefficients in ∂z of Σ_p c_p ((∂z + θ)² − l²)^p, times ∂z + θ if `with_dx`."""
-        minus_l2, theta = -np.square(self.pairs.waves.along[self.pairs.modes]), 1j * self._carriers
+        """The coefficients in ∂z of Σ c_ab (∂z + θ)^a (i l)^b, times ∂z + θ if `with_dx`."""
+        along, theta = self.pairs.waves.signed_along[self.pairs.modes], 1j * self._carriers
         out: dict[int, NDArray] = {}
-        for p, c in enumerate(operator.powers):
-            for i in range(p + 1) if c else ():
-                for a in range((n := 2 * i + with_dx) + 1):
-                    term = c * comb(p, i) * minus_l2 ** (p - i) * comb(n, a)
-                    out[a] = out.get(a, 0) + term * theta ** (n - a)
+        for ((in_x, in_y), _), c in operator.local.terms:
+            factor = c * (1, 1j, -1, -1j)[in_y % 4] * along**in_y
+            for a in range((n := in_x + with_dx) + 1):
+                out[a] = out.get(a, 0) + factor * comb(n, a) * theta ** (n - a)
         return out
 
     def _spread(self, operator: Operator, projected: bool) -> NDArray:
@@ -85,7 +84,7 @@ class CoarseFunctions:
         weighted by their power in a spline. That is fitted most closely where waves are all but
         neutral, at k = 1 and k = 0: there even the far tail of a kernel outweighs their damping.
         """
-        splines, along = self.splines, self.pairs.waves.along[self.pairs.modes]
+        splines, along = self.splines, self.pairs.waves.signed_along[self.pairs.modes]
         turns = _FREQUENCIES[:, None] + _ALIASES
         power = np.sinc(turns) ** (2 * splines.degree + 2)
         gram = power.sum(axis=1)

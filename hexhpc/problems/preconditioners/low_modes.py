@@ -85,12 +85,14 @@ def _linear_blocks(coarse: CoarseMap, frame: MovingFrame, shift: float) -> NDArr
 
     On a + i b, for a cos ωt + b sin ωt, ∂t is −i ω and ∂z is ∂z − i · carrier.
     """
-    modes, size, gram = coarse.layout.modes, frame.linear.shape[-1], coarse.splines.gram
+    modes, size, gram = coarse.layout.modes, frame.linear.components, coarse.splines.gram
     sign, eye = frame.basis.sign[modes], np.eye(size)
     theta, omega = -1j * sign * coarse.carriers, sign * frame.frequency[modes]
+    factors = frame.linear.in_x(-frame.waves.wavevectors[1, modes])  # and ∂y is −i l
     symbol = sum(
-        gram(2 * i, theta)[..., None, None] * factors[modes]
-        for i, factors in enumerate(frame.expansion)
+        gram(a, theta)[..., None, None] * part
+        for a, part in enumerate(factors)
+        if not a or part.any()
     )
     transport = frame.c * gram(1, theta) + (1j * omega - shift) * gram(0, theta)
     symbol += transport[..., None, None] * eye

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hexhpc.kernels import library
 from hexhpc.kernels.preconditioner import Entry, ModeBands
 from hexhpc.models.terms.network import X, Y
-from hexhpc.models.terms.operators import IDENTITY, Operator
+from hexhpc.models.terms.operators import IDENTITY, Derivatives, Operator
 from hexhpc.models.terms.paths import Path
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.petsc import MPI
@@ -68,7 +68,7 @@ class _Frozen(NamedTuple):
         """
         least = np.sqrt(np.maximum(across**2, (_FIRST_FINE_WAVE * detail) ** 2 - along**2))
         fine, long = (
-            self.operator.convolved.symbol(k, along) * (-k * k) ** (self.in_x // 2)
+            self.operator.convolved.symbol(k, along).real * (-k * k) ** (self.in_x // 2)
             for k in (least, 0 * along)
         )
         return np.where(np.abs(long) < np.abs(fine), long, fine)
@@ -78,13 +78,13 @@ class _Frozen(NamedTuple):
         along, local = frame.waves.along[modes], self.operator.local
         out = np.zeros((len(modes), 2 * frame.reach + 1))
         if local:
-            out += frame.taps_of(local, modes, frame.reach, self.in_x)
+            out += frame.taps_of(local, modes, frame.reach, self.in_x).real
         out[:, frame.reach] += self.kernels(frame.waves.across[modes], along, detail)
         return out * (-np.square(along))[:, None] ** (self.in_y // 2)
 
     def entries(self, frame: MovingFrame, modes: NDArray, detail: float) -> Iterator[Entry]:
         """The entries that this path adds to the band of each mode."""
-        taps, size, nodes = self.taps(frame, modes, detail), frame.linear.shape[-1], len(self.mean)
+        taps, size, nodes = self.taps(frame, modes, detail), frame.linear.components, len(self.mean)
         for offset in np.flatnonzero(taps.any(axis=0)) - frame.reach:
             mean = self.mean.take(np.arange(nodes) + offset * self.inside, mode="clip")
             diagonal = _band_width(frame) + offset * size + self.column - self.row
@@ -109,7 +109,7 @@ class ModeByMode:
             one._replace(mean=self._widened(one.mean)) for one in map(_Frozen.of, paths) if one
         ]
         size, rows = (
-            frame.linear.shape[-1],
+            frame.linear.components,
             min(part.stop + overlap, part.size) - self._before.start,
         )
         # For one equation, growth near the interface is true, and only that in the wake spurious.
@@ -124,7 +124,7 @@ class ModeByMode:
             part.comm, (np.float32, np.complex64) if single else (np.float64, np.complex128)
         )
         varying = [(self._widened(factor), part) for factor, part in operator.varying]
-        constant = _by_diagonals(frame, frame.taps(cosines))
+        constant = _by_diagonals(frame, frame.taps(cosines).conj())
         constant[:, _band_width(frame)] -= shift
         entries = [
             *(e for factor, part in varying for e in _varying_entries(part, cosines, factor)),
@@ -132,7 +132,7 @@ class ModeByMode:
         ]
         pairs, frequency = (cosines, basis.partner[cosines]), frame.frequency[cosines]
         self._kernel = None
-        if library.available():
+        if library.available() and np.isrealobj(constant):
             kernel = ModeBands(*pairs, constant, frequency, entries, self._real)
             self._kernel = kernel if kernel.needs_no_pivoting(rows) else None
         # A few modes at a time stay in cache, and need little memory to be factorised.
@@ -167,17 +167,18 @@ class ModeByMode:
             out[..., modes] += by_mode.T.reshape(*r.shape[:2], -1)[own]
 
 
-def _mean_growth(linear: NDArray, frozen: list[_Frozen], nodes: NDArray, detail: float) -> float:
+def _mean_growth(
+    linear: Derivatives, frozen: list[_Frozen], nodes: NDArray, detail: float
+) -> float:
     """The fastest growth of any wave in x under the mean slopes at some nodes, or zero.
 
     A pattern may be stable through the correlation of its fields or of their gradients, which the
     mean loses. Modes that it leaves growing would be amplified by their solves, so they are damped.
     """
     k = np.linspace(0, 3 * detail, 13)
-    symbols = np.tensordot((-k * k)[:, None] ** np.arange(len(linear)), linear, 1)
-    symbols = symbols[None].repeat(len(nodes), axis=0)
+    symbols = linear.symbol(k)[None].repeat(len(nodes), axis=0)
     for one in (one for one in frozen if not one.in_y):
-        own = one.operator.local.symbol(k) * (-k * k) ** (one.in_x // 2)
+        own = one.operator.local.symbol(k).real * (-k * k) ** (one.in_x // 2)
         own += one.kernels(k, np.zeros(1), detail)
         symbols[..., one.row, one.column] += np.outer(one.mean[nodes], own)
     return float(np.linalg.eigvals(symbols).real.max(initial=0.0))
@@ -185,14 +186,14 @@ def _mean_growth(linear: NDArray, frozen: list[_Frozen], nodes: NDArray, detail:
 
 def _band_width(frame: MovingFrame) -> int:
     """The diagonals on each side of the main one, with the components of a node side by side."""
-    return (frame.reach + 1) * frame.linear.shape[-1] - 1
+    return (frame.reach + 1) * frame.linear.components - 1
 
 
 def _by_diagonals(frame: MovingFrame, taps: NDArray) -> NDArray:
     """Rearrange stencils (mode, offset, i, j) as the entries (i, diagonal, mode) of a band."""
-    size, width = frame.linear.shape[-1], _band_width(frame)
+    size, width = frame.linear.components, _band_width(frame)
     out, offsets = (
-        np.zeros((size, 2 * width + 1, len(taps))),
+        np.zeros((size, 2 * width + 1, len(taps)), taps.dtype),
         np.arange(-frame.reach, frame.reach + 1),
     )
     for i, j in np.ndindex(size, size):
@@ -201,7 +202,7 @@ def _by_diagonals(frame: MovingFrame, taps: NDArray) -> NDArray:
 
 
 def _varying_entries(part: MovingFrame, modes: NDArray, factor: NDArray) -> Iterator[Entry]:
-    weights = _by_diagonals(part, part.taps(modes))
+    weights = _by_diagonals(part, part.taps(modes).real)
     for i, diagonal in np.argwhere(weights.any(axis=-1)):
         yield Entry(i, diagonal, weights[i, diagonal], factor)
 

@@ -26,7 +26,7 @@ _SHARE_OF_MEMORY = 0.25
 def affordable_strengths(operator: Linearised) -> list[float]:
     """The strengths of the stronger coarse levels that memory allows."""
     frame = operator.frame
-    unknowns = frame.grid.nz * frame.basis.size * frame.linear.shape[-1]
+    unknowns = frame.grid.nz * frame.basis.size * frame.linear.components
     space = frame.waves, frame.grid, frame.linear, operator.uses, frame.c, operator.detail
     spare = _SPARE_BYTES + _SPARE_BYTES_PER_UNKNOWN * unknowns
     comm = operator.partition.comm

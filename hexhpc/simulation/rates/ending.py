@@ -32,7 +32,7 @@ def failure(strip: Strip) -> Observation | None:
     if strip.is_quenched and strip.interface > strip.step_position + ends.slack:
         reason = f"the {name} invade the state ahead faster than the step moves"
         return Observation(Behaviour.OUTRUNS, reason)
-    if strip.interface < strip.origin + _SHORTEST_WAKE:
+    if strip.interface < strip.wake_end + _SHORTEST_WAKE:
         return retreat(strip)
     if 1 not in ends.directions and strip.distance > WRONG_WAY and not strip.is_quenched:
         selects = ", and so select their own wavenumber" * bool(ends.behind)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, UndefinedError
+from hexhpc.models.units import DRIFT, SHEAR
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.phases import stage
@@ -126,9 +127,8 @@ class FrontCurve(Curve):
         return self.solver.model.say(state.values, name)
 
     def signature(self, state: State) -> dict[str, float]:
-        names = (
-            k for k in state.values if not (k.endswith("'") or is_auxiliary(k) or k == "origin")
-        )
+        others = "origin", SHEAR, *DRIFT
+        names = (k for k in state.values if not (k.endswith("'") or is_auxiliary(k) or k in others))
         return {name: state.values[name] for name in names}
 
     def _with_edge(self, solver: FrontSolver, solution: Solution) -> Solution:
@@ -142,14 +142,16 @@ class FrontCurve(Curve):
             return solution.solved(problem, state)
 
     def _centred(self, solver: FrontSolver, solution: Solution) -> tuple[Solution, float]:
-        shift = solution.drift()
+        shift = solution.offset()
         if abs(shift) < _FURTHEST_DRIFT:
             return solution, 0.0
         return solver.solve(solution.on(solution.grid, shift)), shift
 
     def _growth(self, point: Point) -> float:
         """The factor by which an error may have grown in the last step."""
-        before, now = self.solution.values["c"], point.state.values["c"]
+        before, now = map(
+            self.solution.spec.laying_speed, (self.solution.values, point.state.values)
+        )
         slowing = abs(now / before - 1) if now != before else 0.0
         digits = max(point.step / _TENFOLD_STEP, slowing / _TENFOLD_SLOWING)
         return broadcast(self.comm, 10 ** min(digits, 9))

@@ -106,11 +106,12 @@ def followed(
     line = tuple(_OnLine(name, first.values[name], gap / length) for name, gap in gaps.items())
     first = replace(first, values={**first.values, "way": 0.0})
     curve = _RoughCurve(solver.posing(constraints=line), first, "way", None, budget=budget)
-    way = int(np.sign(first.values["c"]))
-    slowest = way * (slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * abs(first.values["c"])))
+    speed = solver.spec.speed_scalar
+    way = int(np.sign(first.values[speed]))
+    slowest = way * (slowest or min(_LEAST_SPEED, _LEAST_SHARE_OF_SPEED * abs(first.values[speed])))
     bounds = [Bound("way", length, Stop("reached", ""))]
     if way:
-        bounds.append(Bound("c", slowest, _SLOW, outside=-way))
+        bounds.append(Bound(speed, slowest, _SLOW, outside=-way))
     continuation = Continuation("way", bounds, _STEP, effort=solver.effort)
 
     def where(at: Mapping[str, float]) -> str:
@@ -134,7 +135,8 @@ def followed(
     except StoppedError as error:
         if error.stop == _SLOW:
             return End(
-                f"slows to {model.say(last, 'c', style='.1g')} at {where(last)}", is_pinned=True
+                f"slows to {model.say({'c': last[speed]}, 'c', style='.1g')} at {where(last)}",
+                is_pinned=True,
             )
         if error.stop.code == "interrupted":
             return End(f"had reached {where(last)} when the budget of the search ran out", False)

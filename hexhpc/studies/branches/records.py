@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+from hexhpc.models.units import DRIFT, SHEAR
 from hexhpc.results.keys import with_parameters
 from hexhpc.runs.branch_store import Record
 from hexhpc.runs.storage import Outcome
@@ -24,14 +25,26 @@ def record(point: Point, at_fold: bool = False) -> Record:
     kx = values.get("kx")
     rest = {
         "c": values["c"],
-        **({"kt": kx * values["c"], **pattern.lengths(kx)} if kx else {}),
-        **{name: values[name] for name in (*spec.inputs, *spec.reported) if name not in parameters},
+        **(
+            {
+                "kt": float(solution.waves().phase_rates(values["c"])[1] * pattern.repeat),
+                **pattern.lengths(kx),
+            }
+            if kx
+            else {}
+        ),
+        **{
+            name: values[name]
+            for name in (*spec.inputs, *spec.reported)
+            if name not in (*parameters, *DRIFT, SHEAR)
+        },
         "regime": solution.spec.regime,
         "wake_stable": (wake_stable := is_wake_stable(solution)),
         **notes,
         "warnings": "; ".join(notes["warnings"]),
     }
     row = pattern.described(values, model.units) | model.units.outward(rest)
+    row["drift"] = [part * model.units.of("c") for part in pattern.velocity(values)]
     row["error"] = pattern.described_errors(row["error"])
     row = with_parameters(parameters, row, _KEYS_OF_SOME_ROWS)
     bookmark = {

@@ -11,11 +11,13 @@ import numpy as np
 
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.models.equation import ScaledModel
+from hexhpc.models.units import DRIFT
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.petsc import PETSc
 from hexhpc.parallel.phases import stage
 from hexhpc.parallel.signals import TimeIsUp
 from hexhpc.problems.fronts.solution import Solution
+from hexhpc.problems.fronts.spec import LAYING
 from hexhpc.results.keys import Row, number_in
 from hexhpc.runs.branch_store import MemoryStore
 from hexhpc.runs.progress import Progress
@@ -155,7 +157,10 @@ class BranchRun:
             names = curve.signature(state)
             start = task.solver.model.units.inward({k: number_in(first["row"], k) for k in names})
             start = broadcast(curve.comm, start)
-            self._set_up(task, curve, start)
+            drift = np.divide(first["row"].get("drift", [0, 0]), task.solver.model.units.of("c"))
+            spec = task.solver.spec
+            there = {**task.values, **start, DRIFT[0]: float(drift[0])}
+            self._set_up(task, curve, start | {spec.speed_scalar: spec.laying_speed(there)})
             self.continuation.first = start, np.sign(first["tangent"][self.plan.vary])
             point = self.continuation.resume(curve, state, last["tangent"], last["step"])
         except NewtonError as error:
@@ -265,8 +270,9 @@ class BranchRun:
 
     def _check_speed(self, first: Point, model: ScaledModel) -> None:
         """Refuse a branch that starts below `min_speed` and slows down from there."""
-        c, least = first.state.values["c"], self.plan.min_speed or 0.0
-        speed, slows = abs(c) * model.units.of("c"), c * first.tangent.values.get("c", 0.0) < 0
+        name = LAYING if LAYING in first.state.values else "c"
+        c, least = first.state.values[name], self.plan.min_speed or 0.0
+        speed, slows = abs(c) * model.units.of("c"), c * first.tangent.values.get(name, 0.0) < 0
         if broadcast(first.curve.comm, slows and speed < least):
             raise InputError(
                 f"min_speed is {least:g}, but the first front is already slower, with "
@@ -284,10 +290,20 @@ class BranchRun:
             stop = Stop("returned", f"turned back and reached {plan.vary} = {plan.back_to:g}")
             bounds.append(Bound(plan.vary, plan.back_to / unit, stop, after_folds=1))
         if "c" in solver.spec.unknowns:
-            usual, way = min(_USUAL_LEAST_SPEED, abs(first["c"]) / 2), int(np.sign(first["c"]))
+            usual, way = (
+                min(_USUAL_LEAST_SPEED, abs(c := first[solver.spec.speed_scalar]) / 2),
+                int(np.sign(c)),
+            )
             slowest = plan.min_speed or float(f"{usual * speed:.1g}")
             reason = f"the speed is {slowest:g} or less, and falling; see --min-speed"
-            bounds.append(Bound("c", way * slowest / speed, Stop("slow", reason), outside=-way))
+            bounds.append(
+                Bound(
+                    solver.spec.speed_scalar,
+                    way * slowest / speed,
+                    Stop("slow", reason),
+                    outside=-way,
+                )
+            )
         varied = () if task.strategy.crosses_onset else (plan.vary, solver.spec.fold)
         for name in (k for k in solver.model.parameters if k in varied):
             bounds += on_root(solver.comm, partial(_instabilities, solver.model, first, name))

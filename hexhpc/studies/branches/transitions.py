@@ -66,7 +66,7 @@ class _AtLinearSpeed:
             if edge.real:
                 return state.values[DECAY] - root.decay
             delta = edge.exponent(ripples, state.values) - root.nu
-            w = delta * np.sqrt(-(root.rate + c * root.nu - 1j * c * ripples.across) / delta**2)
+            w = delta * np.sqrt(-(root.rate + c * root.nu - 1j * ripples.frequency(c)) / delta**2)
             return float(-w.real - abs(w.imag))
 
         return Condition(value)
@@ -116,7 +116,7 @@ def _transition(
     if (
         not was_pulled
         and linear.is_pushed(solution)
-        and solution.values["c"] > margin * linear.root.c
+        and linear.root.ratio(solution.values["c"]) > margin
     ):
         return None
     if not (linear.pulls(solution) if was_pulled else linear.leads) or isinstance(edge, Walled):

@@ -135,7 +135,7 @@ def _existence(centre: Cell) -> list[Piece]:
 def growth_rates(cells: CellFamily, state: State, long_waves: bool) -> dict[str, float]:
     """Return a cell's co-periodic growth rates, and its phase diffusion coefficients if asked."""
     problem = cells.problem
-    cell = State(cells(state)[:, problem.modes], state.values)
+    cell = cells(state).state
     rates = coperiodic_rates(problem, cell)
     return rates | BlochOperator(problem, cell).phase_diffusion() if long_waves else rates
 
@@ -165,7 +165,7 @@ class _NeutralCurve(Curve):
 
     def residual(self, state: State) -> tuple[NDArray, NDArray]:
         problem = self.cells.problem
-        cell = State(self.cells(state)[:, problem.modes], state.values)
+        cell = self.cells(state).state
         if self.long_waves:
             return state.field, np.array(
                 [BlochOperator(problem, cell).phase_diffusion()[self.mode]]

@@ -103,12 +103,14 @@ def bistability(
     model: ScaledModel, values: Mapping[str, float], pattern: Pattern, basis: Modes
 ) -> Bistability | None:
     """Find the range in which the regular pattern coexists with a stable flat state, if any."""
-    if model.definition.control is None:
+    if model.definition.control is None or model.units.profile:
         return None
     name, start = model.control, at_onset(model, values)
     # The units may have been measured far from onset, where another wave is the critical one.
     k = round(model.at(start).critical_wavenumber, 1)
-    start |= {wavenumber: k * value for wavenumber, value in pattern.critical.items()}
+    start |= {
+        wavenumber: k * value for wavenumber, value in model.regular(pattern.critical).items()
+    }
     with suppress(NewtonError, StoppedError, UndefinedError):
         small = _small_cell(CellProblem(model, pattern, basis), start, k)
         curve = CellCurve(small.problem)
@@ -198,7 +200,7 @@ def cell_at(
             and near
             and model.damping * (near.values[model.control] - values[model.control]) > 0
         ):
-            return replace(near, values=values)
+            return replace(near, values={**near.values, **values})
         raise
 
 
@@ -241,7 +243,9 @@ def at_some_damping(
     found = bistability(model, values, pattern, basis)
     if found and (cell := _stretched(found.midway, values)):
         return cell
-    regular = upper_cell(model, {**values, **pattern.critical}, pattern, basis, either_sign=False)
+    regular = upper_cell(
+        model, {**values, **model.regular(pattern.critical)}, pattern, basis, either_sign=False
+    )
     if regular and (cell := _stretched(regular, values)):
         return cell
     # With less damping a pattern bears more distortion.
@@ -263,21 +267,22 @@ def at_some_damping(
 
 def _stretched(cell: Cell, values: Mapping[str, float]) -> Cell | None:
     """Continue a cell along a straight line to these wavenumbers; None if it does not get there."""
-    start = cell.values
+    start, names = cell.values, ("ky", *cell.problem.pattern.selected)
 
     def on_line(name: str) -> Condition:
         gap = values[name] - start[name]
         return Condition(lambda state: state.values[name] - start[name] - gap * state.values["way"])
 
-    curve = CellCurve(cell.problem, lambda p: Posed(p, ("kx", "ky"), on_line("kx"), on_line("ky")))
+    curve = CellCurve(cell.problem, lambda p: Posed(p, (*p.unknowns, *names), *map(on_line, names)))
     continuation = Continuation("way", [Bound("way", 1.0, REACHED)], 0.2, prefix="cell_")
-    end = {**start, "kx": values["kx"], "ky": values["ky"]}
+    end = {**start, **{name: values[name] for name in names}}
     if end == start:
         return cell
     with suppress(NewtonError, StoppedError):
         first = continuation.start(curve, cell.state.with_values(way=0.0), {"way": 1.0})
         for point in islice(continuation.follow(first), _MOST_STEPS):
-            found = cell.at_state(State(point.state.field, end))
+            drift = {name: point.state.values[name] for name in cell.problem.unknowns}
+            found = cell.at_state(State(point.state.field, end | drift))
             if point.fold or not found.holds_pattern:
                 break
             if point.stop:

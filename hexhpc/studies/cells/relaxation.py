@@ -1,17 +1,19 @@
 """Finding a pattern's cell with no guess."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import orth
 
 from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import ScaledModel
+from hexhpc.models.units import DRIFT
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.box import Box, Torus
 from hexhpc.solvers import undamped
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
@@ -22,6 +24,8 @@ from hexhpc.solvers.problem import State
 _SEED_SIZES = 0.6, 2.0, 0.2, 0.1, 0.05, -0.6, -2.0, -0.1
 #: A short run lets the seed's size settle, so that the time step of the long one can be longer.
 _DURATIONS, _MOST_STEPS = (1.0, 12.0), 400
+#: The sizes and the durations for a profile, whose components may relax at very different rates.
+_OF_PROFILES = (1.0, 2.0, 0.5), (1.0, 12.0, 40.0, 120.0, 120.0)
 #: A seed that has grown to this size is blowing up, and no time step would follow it.
 _BLOWN_UP = 1e12
 #: A growing mode that overlaps the cell by more than this changes its size, not its shape.
@@ -31,45 +35,90 @@ _NO_QUADRATIC = 1e-6
 
 
 class Seed:
-    """A pattern's basic waves in the critical mix of components, on a quarter of its cell.
+    """A first shape of a pattern, on a quarter of its cell if that is even, or else on all of it.
 
-    `sign` is that which the quadratic terms favour; it is zero if they favour neither.
+    It is the basic waves in the critical mix of components; or the model's `profile`, if it has
+    one. `sign` is that which the quadratic terms favour; it is zero if they favour neither.
     """
 
     def __init__(self, problem: CellProblem, values: Mapping[str, float]) -> None:
         self.problem, pattern, equation = problem, problem.pattern, problem.model.at(values)
-        points = round(10 * problem.model.units.rough_detail * pattern.detail)
-        y = Axis(pattern.exact_sizes.get("ny", 2 * points) // 2, pattern.width(values["ky"]))
-        self.box = box = Box(equation, Axis(points, np.pi / values["kx"]), y)
-        waves = pattern.seed(box.x.points * values["kx"], box.y.points[:, None] * values["ky"])
+        units = problem.model.units
+        detail = units.detail / min(values["kx"], 1) if units.profile else units.rough_detail
+        points = round(10 * detail * pattern.detail)
+        rows = pattern.exact_sizes.get("ny", 2 * points) // 2
+        if units.has_both_mirrors and problem.basis.has_mirror:
+            y = Axis(rows, pattern.width(values["ky"]))
+            self.box = box = Box(equation, Axis(points, np.pi / values["kx"]), y)
+            xi, eta = box.x.points * values["kx"], box.y.points[:, None] * values["ky"]
+        else:
+            x, y = (Axis(size, 2 * np.pi, False) for size in (2 * points, rows * min(rows, 2)))
+            self.box = box = Torus(equation, x, y, pattern.basic(values))
+            xi, eta = x.points, y.points[:, None]
+        waves, self.sign = pattern.seed(xi, eta), 0.0
+        if units.profile:
+            self.shape = self._of_profile(xi + 0 * eta, waves, values)
+            return
         self.shape = box.coefficients(equation.critical_mode[:, None, None] * waves)
         test = box.coefficients(equation.critical_adjoint[:, None, None] * waves)
-        plus, minus = (np.vdot(test, box.nonlinear(size * self.shape)) for size in (1e-3, -1e-3))
+        plus, minus = (
+            np.vdot(test, box.nonlinear(size * self.shape)).real for size in (1e-3, -1e-3)
+        )
         self.sign = np.sign(plus + minus) * (abs(plus + minus) > _NO_QUADRATIC * abs(plus - minus))
+
+    def _of_profile(self, xi: NDArray, waves: NDArray, values: Mapping[str, float]) -> NDArray:
+        """Return stripes with the model's profile, or spots with the mean of its two flanks.
+
+        A wave train may run either way: it takes the one that suits any velocity in the `values`.
+        """
+        units = self.problem.model.units
+        profile = np.reshape(units.profile, (len(units.sizes), -1))
+        series = np.fft.rfft(profile, norm="forward")[:, : profile.shape[1] // 2]
+        series[:, 1:] *= 2
+        is_stripes = len(waves) == 1
+        phase = xi if is_stripes else np.arccos(2 * (waves - waves.min()) / np.ptp(waves) - 1)
+        harmonics = np.exp(1j * np.multiply.outer(np.arange(series.shape[1]), phase))
+        ways = [series, series.conj()] if is_stripes else [series.real]
+        shapes = [self.box.coefficients(np.tensordot(way, harmonics, 1).real) for way in ways]
+        if not (units.oscillates and DRIFT[0] in values):
+            return shapes[0]
+        return min(
+            shapes, key=lambda v: abs(self.state(v, values).values[DRIFT[0]] - values[DRIFT[0]])
+        )
 
     def state(self, v: NDArray, values: Mapping[str, float]) -> State:
         """Convert coefficients on the simulation's box to a state of the cell problem."""
-        box, problem = self.box, self.problem
+        box, basis = self.box, self.problem.basis
+        if isinstance(box, Torus):
+            is_held = (2 * np.abs(basis.labels) < v.shape[1:]).all(axis=1)
+            amplitudes = v[:, *(basis.labels * is_held[:, None]).T] * is_held
+            return self.problem.first_state(basis.from_plane_waves(amplitudes), values)
         scale = np.outer(box.y.functions(np.zeros(1)), box.x.functions(np.zeros(1)))
         modes = np.indices(scale.shape).reshape(2, -1)
-        field = problem.basis.adopt_stored((v * scale).reshape(len(v), -1), *modes)
-        return State(field[:, problem.modes], values)
+        return self.problem.first_state(
+            basis.adopt_stored((v * scale).reshape(len(v), -1), *modes), values
+        )
 
     def favours(self, cell: Cell) -> bool:
         """Whether the cell has the favoured sign: spots and not gaps, or the other way."""
         part = self.sign * self.box.equation.critical_adjoint @ cell.coefficients
         return not self.problem.pattern.is_inverse(self.problem.basis, part)
 
-    def relaxed(self, size: float) -> NDArray | None:
-        """Integrate in time from this multiple of the waves; None if the solution blows up."""
-        box, v = self.box, (self.sign or 1) * size * self.shape
-        for duration in _DURATIONS:
-            step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
-            for _ in range(min(int(duration / step.dt) + 1, _MOST_STEPS)):
-                v = step(v)
-            if not np.abs(v).max() < _BLOWN_UP:
-                return None
-        return v
+    def relaxed(self) -> Iterator[NDArray]:
+        """Integrate in time from several multiples of the shape, and yield those that last."""
+        box, has_profile = self.box, bool(self.problem.model.units.profile)
+        sizes, durations = _OF_PROFILES if has_profile else (_SEED_SIZES, _DURATIONS)
+        for size in sizes:
+            v = (self.sign or 1) * size * self.shape
+            for duration in durations:
+                step = box.stepper(box.time_step(box.values(v), 0.5) / 1.5)
+                for _ in range(min(int(duration / step.dt) + 1, _MOST_STEPS)):
+                    v = step(v)
+                if not np.abs(v).max() < _BLOWN_UP:
+                    break
+                v = box.coefficients(box.values(v)) if np.iscomplexobj(v) else v
+                if duration != durations[0]:
+                    yield v
 
 
 def upper_cell(
@@ -88,14 +137,12 @@ def upper_cell(
     problem, other = CellProblem(model, pattern, basis), None
     seed = Seed(problem, values)
     with Newton("cell_") as newton, np.errstate(all="ignore"):
-        for size in _SEED_SIZES:
-            if (v := seed.relaxed(size)) is None:
-                continue
+        for v in seed.relaxed():
             try:
                 state = undamped.solve(newton, problem, seed.state(v, values), 0)
             except NewtonError:
                 continue
-            cell = Cell(problem, found := problem.expand(state.field), values)
+            cell = Cell(problem, found := problem.expand(state.field), state.values)
             if pattern.mismatch(basis, found) is None and not _is_lower(cell):
                 if seed.favours(cell):
                     return centred(cell)
@@ -121,6 +168,11 @@ def sign_warnings(cell: Cell) -> list[str]:
 def _is_lower(cell: Cell) -> bool:
     """Whether the cell is unstable to a change of its own size, as those of small amplitude are."""
     matrix, field = cell.problem.matrix(cell.state), cell.state.field.ravel()
+    if cell.problem.moves:  # the translations are moved out of the way
+        shifts = orth(
+            np.transpose([s.ravel() for s in cell.problem.basis.phase_slopes(cell.coefficients)])
+        )
+        matrix -= shifts @ shifts.T
     if np.linalg.slogdet(-matrix)[0] > 0:  # an even number of real modes grow; most likely none
         return False
     rates, modes = np.linalg.eig(matrix)
@@ -131,7 +183,7 @@ def _is_lower(cell: Cell) -> bool:
 def centred(cell: Cell) -> Cell:
     """The same cell with its largest extreme at the origin, not half a period away."""
     ends = np.abs(cell.at(np.array([0, np.pi]), np.zeros(1))[:, 0]).max(axis=0)
-    if ends[0] >= ends[1]:
+    if ends[0] >= ends[1] or cell.problem.model.units.profile:
         return cell
     return replace(
         cell, coefficients=cell.coefficients * (-1.0) ** cell.problem.basis.labels[:, -1]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hexhpc.models.units import drift_in
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
@@ -31,7 +32,10 @@ def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
     guess = snapshot.guess(solver.comm, solver.spec, grid)
     if not snapshot.strip.ends.root or (linear := regimes.LinearFront.of(guess)) is None:
         return solver.attempt(regimes.without_edge(guess))
-    ratio, far = snapshot.values["c"] / linear.root.c, snapshot.strip.distance * linear.root.decay
+    ratio, far = (
+        linear.root.ratio(snapshot.values["c"]),
+        snapshot.strip.distance * linear.root.decay,
+    )
     outcome: Solution | str = "the front is not yet faster than small waves"
     if ratio > _MAY_BE_PUSHED:
         outcome = regimes.as_pushed(solver, guess)
@@ -58,9 +62,13 @@ def _is_left_behind(snapshot: Snapshot, linear: regimes.LinearFront, too_slow: b
     if strip.ends.slack == np.inf or is_young or (record := strip.record()) is None:
         return False
     # A pulled front makes up half of what it lacks of its speed as the time doubles.
-    gain, lack = c - record.means(1 / 4, 1 / 2)[0], root.c - c
-    if lack > _FAR_SLOWER * root.c and gain < _FAR_SLOWER * lack:
+    gain, lack = c - strip.scalars(record.means(1 / 4, 1 / 2).tolist())["c"], root.c - c
+    if lack > _FAR_SLOWER * (root.c - root.flow) and gain < _FAR_SLOWER * lack:
         return True
     # A lattice that is locked to the stripes before it shares their wave.
-    own = strip.pattern.generators[0, 0] * snapshot.values["kx"]
-    return bool(linear.leads and is_far and abs(own * root.c / root.frequency - 1) > _UNLOCKED)
+    own = (
+        strip.pattern.generators[0, 0]
+        * snapshot.values["kx"]
+        * (root.c - drift_in(snapshot.values)[0])
+    )
+    return bool(linear.leads and is_far and abs(own / root.frequency - 1) > _UNLOCKED)

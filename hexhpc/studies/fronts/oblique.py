@@ -16,7 +16,6 @@ import numpy as np
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.patterns.oblique import ObliqueLattice
-from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.leading_edge import Walled
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import FrontSpec
@@ -122,7 +121,8 @@ def _with_mirror(
     """Return the ⟨10⟩ and ⟨11⟩ fronts with their given values, the nearer in direction first."""
     pattern = _pattern(spec)
     directions = pattern.mirror_directions(pattern.direction(values), bool(spec.ahead.wave))
-    for direction, lattice in directions:
+    for direction, upright in directions:
+        lattice = upright if spec.model.units.mirror else upright.without_mirror
         given = {name: values[name] for name in (*spec.model.parameters, *spec.model.step_scalars)}
         given["ky"], own = direction.k * lattice.critical["ky"], spec.of_pattern(lattice)
         if spec.streams_in or spec.ahead.has_offset:
@@ -169,12 +169,12 @@ def _mirror_fronts(
             easy = search.findings.easier
             easier += [easy] if easy and easy.spec.behind == spec.behind else []
             continue
-        if np.sign(found.values["c"]) not in solver.spec.directions:
-            retreats = found.values["c"] < 0
+        if np.sign(speed := spec.laying_speed(found.values)) not in solver.spec.directions:
+            retreats = speed < 0
             facts.append(f"{spec.pattern} {'retreat' if retreats else 'advance'}")
             seen.append(Behaviour.RETREATS if retreats else Behaviour.ADVANCES)
         elif found.spec.behind == spec.behind:
-            cell = Cell(found.cell_problem, found.cell, found.values)
+            cell = found.wake
             signs = on_root(comm, partial(sign_warnings, cell))
             yield replace(found, caveats=(*found.caveats, *signs))
         else:
@@ -218,7 +218,7 @@ def _in_one_step(
 
     if isinstance(found := step(start, direction), str):
         return None
-    if abs(found.values["c"] / start.values["c"] - 1) < _SAME_BRANCH:
+    if abs(found.laying_speed / start.laying_speed - 1) < _SAME_BRANCH:
         return found
     halfway = {name: (start.values[name] + value) / 2 for name, value in direction.items()}
     again = step(step(start, halfway), direction)

@@ -66,7 +66,7 @@ class LinearFront:
 
         def found() -> LinearFront | None:
             leading = solution.leading_waves
-            if (root := spreading(leading.fastest)) is None:
+            if (root := leading.spreading()) is None:
                 return None
             return cls(root, leading.have_root(root))
 
@@ -80,18 +80,18 @@ class LinearFront:
 
     def pulls(self, solution: Solution) -> bool:
         """Whether a front that was solved for as a pulled one has this root, and not another."""
-        same = abs(solution.values["c"] / self.root.c - 1) < _SAME_SPEED
+        same = abs(self.root.ratio(solution.values["c"]) - 1) < _SAME_SPEED
         return broadcast(solution.space.comm, bool(self.leads and same))
 
     def steep_decay(self, c: float) -> float:
         """Estimate a pushed front's decay rate η: near onset η² − 2 η* η c / c* + η*² = 0."""
-        ratio = max(c / self.root.c, 1.01)
+        ratio = max(self.root.ratio(c), 1.01)
         return self.root.decay * (ratio + np.sqrt(ratio**2 - 1))
 
     def edge_for(self, solution: Solution) -> Pushed:
         """The leading edge of a pushed front with about this speed. Collective."""
         leading, c = solution.leading_waves, solution.values["c"]
-        near = self.leads and c < _WELL_PUSHED * self.root.c
+        near = self.leads and self.root.ratio(c) < _WELL_PUSHED
         if near and leading.real:
             # On stripes the steep root may have met another, and left the real axis with it.
             decays = self.root.decay * np.linspace(1, 3, 41)
@@ -108,13 +108,13 @@ class LinearFront:
 
     def pulled(self, guess: Solution) -> Solution:
         """The guess with the edge, the speed and the wavenumber of a pulled front."""
-        values = _moving(guess, self.root.c, self.root.frequency / self.root.c)
+        values = _moving(guess, self.root.c, self.root.frequency)
         return self.with_edge(
             replace(guess, values=values), Pulled(guess.leading_waves.real), self.root.nu
         )
 
     def with_edge(self, guess: Solution, edge: Pushed, nu: complex) -> Solution:
-        nu = nu if guess.leading_waves.across > 0 else nu.conjugate()
+        nu = nu.conjugate() if guess.leading_waves.is_conjugate(self.root) else nu
         values = {**without_edge(guess).values, **edge.scalars(nu, self.root.decay)}
         guess = replace(guess, spec=replace(guess.spec, edge=edge), values=values)
         return self.reweighted(guess.with_fitted_edge())
@@ -262,8 +262,10 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     leading, steep = pulled.leading_waves, Pushed(edge.real)
     change = -1 / node
     nu = edge.exponent(leading, pulled.values) + change
-    rate = leading.dispersion.wave(nu, linear.root.rate - linear.root.c * change)[0]
-    values = _moving(pulled, rate.real / -nu.real, nu.imag - nu.real * rate.imag / rate.real)
+    near = 1j * leading.frequency(linear.root.c) - linear.root.c * nu
+    rate = leading.dispersion.wave(nu, near)[0]
+    c = rate.real / -nu.real
+    values = _moving(pulled, c, (rate + c * nu).imag)
     values = {
         **without_edge(replace(pulled, values=values)).values,
         **steep.scalars(nu, values[WEIGHT]),
@@ -284,9 +286,13 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     return found if isinstance(found, Solution) else None
 
 
-def _moving(front: Solution, c: float, across: float) -> dict[str, float]:
-    """The front's scalars with this speed, and this k of its leading wave if it selects that."""
-    factor = 1.0 if front.leading_waves.real else abs(across / front.leading_waves.across)
+def _moving(front: Solution, c: float, frequency: float) -> dict[str, float]:
+    """The front's scalars with this speed, and this frequency of its leading wave if it is free.
+
+    The frequency of a pattern that moves depends on its cell, and is left to Newton's method.
+    """
+    leading = front.leading_waves
+    factor = 1.0 if leading.real or front.spec.drifts else abs(frequency / leading.frequency(c))
     selected = {name: factor * front.values[name] for name in front.spec.pattern.selected}
     return {**front.values, **selected, "c": c}
 

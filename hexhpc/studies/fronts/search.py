@@ -68,8 +68,6 @@ class Search:
         self.spec, self.model, self.comm = solver.spec, solver.model, solver.comm
         self.findings = Findings(on_given_grid=bool(solver.fixed))
         self._counts = broadcast(self.comm, counts_columns(self.spec, values))
-        #: The scalar by which two fronts are told apart.
-        self._telling = "kx" if self.model.quenched else "c"
         self._first_stage = budget.share(SHARE_OF_BUDGET)
 
     def run(self) -> Solution:
@@ -120,7 +118,7 @@ class Search:
         try:
             for snapshot in each_found_on_root(self.comm, self.model, simulate(budget)):
                 log.info("simulation: %s", self.model.say(snapshot.values, "kx", "c"))
-                self.findings.snapshot, shown = snapshot, snapshot.values[self._telling]
+                self.findings.snapshot, shown = snapshot, self._telling(snapshot.values)
                 if found and self._agree(found, snapshot):
                     return found
                 # Whether a front is pulled shows only with the distance that it has come.
@@ -137,10 +135,14 @@ class Search:
             return _with_caveat(found, error.observation) if found else error.observation
         raise AssertionError("the snapshots of a simulation end in NoGuessError")
 
+    def _telling(self, values: Mapping[str, float]) -> float:
+        """The number by which two fronts are told apart."""
+        return values["kx"] if self.model.quenched else self.spec.laying_speed(values)
+
     def _agree(
         self, front: Solution, other: Solution | Snapshot, share: float = _SAME_FRONT
     ) -> bool:
-        ratio = front.values[self._telling] / other.values[self._telling]
+        ratio = self._telling(front.values) / self._telling(other.values)
         # A front into an unstable state approaches its speed from below.
         return abs(ratio - 1) < share or (front.spec.edge is not None and ratio > 1)
 

@@ -159,9 +159,13 @@ class FrontSolver:
             passing = solution.passing(solution.interface() - _JUST_BEHIND)
             if not broadcast(self.comm, pattern.is_laid_by(solution.space.basis, passing)):
                 return f"it has {seen} behind it"
-        c, directions = solution.values["c"], self.spec.directions
-        if directions and max(way * c for way in directions) <= _LEAST_SPEED:
-            return f"it does not {_MOVING[directions]}"
+        if directions := self.spec.directions:
+            speeds = solution.values["c"] - on_root(
+                self.comm, lambda: solution.wake.group_velocities
+            )
+            least = max((way * speeds).min() for way in directions)
+            if min(least, solution.laying_speed) <= _LEAST_SPEED:
+                return f"it does not {_MOVING[directions]}"
         lag = grids.detached_lag(self.model, solution.values) if self.model.quenched else 0.0
         if abs(interface := solution.interface()) > max(_FURTHEST_INTERFACE, 1.5 * lag):
             return "its interface has drifted away"
@@ -181,7 +185,7 @@ class FrontSolver:
         try:
             solution = self.solve(guess)
             # Mending the phase of a long wake may take the interface along.
-            if abs(shift := solution.drift()) > _FURTHEST_INTERFACE:
+            if abs(shift := solution.offset()) > _FURTHEST_INTERFACE:
                 solution = self.solve(solution.on(solution.grid, shift))
         except NewtonError as error:
             return f"Newton's method failed ({error})"

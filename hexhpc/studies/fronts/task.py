@@ -8,7 +8,6 @@ from typing import Any
 from hexhpc.errors import NoSolutionError
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.phases import stage
-from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.runs.storage import Outcome
 from hexhpc.solvers.effort import Effort
@@ -97,7 +96,7 @@ class FrontTask:
         if other := solver.other_wake(solution):
             warnings.append(f"the defects are laid as asked, but further back they become {other}")
         else:
-            cell = Cell(solution.cell_problem, solution.cell, solution.values)
+            cell = solution.wake
             warnings += on_root(solver.comm, lambda: self.strategy.cell_warnings(cell))
         unknowns = method.unknowns(solution.space)
         return Outcome(

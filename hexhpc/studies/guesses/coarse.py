@@ -67,7 +67,9 @@ def _layout(setting: Setting, wake: float, fineness: float) -> Layout:
     model, pattern, values = setting.spec.model, setting.spec.pattern, setting.values
     step = _COARSE_STEP / model.units.rough_detail / fineness
     if pattern.ky(values):
-        points = 2 * max(_LEAST_POINTS_IN_Y, round(3 / step / pattern.lowest_in_y(values)))
+        points = 2 * max(
+            _LEAST_POINTS_IN_Y, round(3 * model.units.aspect / step / pattern.lowest_in_y(values))
+        )
     else:
         points = pattern.exact_sizes["ny"]
     step = min(step, 2 * longest_step(model, values))

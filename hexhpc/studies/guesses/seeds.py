@@ -49,14 +49,17 @@ def turned_cell(
     critical one in that direction.
     """
     parameters, k = {name: values[name] for name in model.parameters}, pattern.direction(values).k
-    ten = seed_cell(model, parameters | {"ky": k * pattern.ten.critical["ky"]}, pattern.ten)
+    lattice = pattern.ten if model.units.mirror else pattern.ten.without_mirror
+    parameters |= dict.fromkeys(lattice.selected[1:], 0.0)
+    ten = seed_cell(model, parameters | {"ky": k * lattice.critical["ky"]}, lattice)
     stretch = 1.0 if is_regular else ten.values["kx"] / pattern.ten.critical["kx"] / k
     across = {name: stretch * q for name, q in pattern.regular(values).items()}
     old = ten.problem.basis
     torus = pattern.basis(*old.shape)
     waves = old.plane_waves(ten.coefficients, torus.labels @ pattern.ten.generators[:, ::-1])
     problem = CellProblem(model, pattern, torus)
-    rough = Cell(problem, torus.from_plane_waves(waves), {**across, **values})
+    state = problem.first_state(torus.from_plane_waves(waves), {**across, **values})
+    rough = Cell(problem, problem.expand(state.field), state.values)
     with suppress(NewtonError):
         if (solved := rough.at_state(CellCurve(problem).solve(rough.state))).holds_pattern:
             return solved

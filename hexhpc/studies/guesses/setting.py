@@ -1,8 +1,9 @@
 """Setting up the simulation of a specified front, for a guess or as a second method."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,20 +12,24 @@ from scipy import fft
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
-from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot, spreading
+from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot
 from hexhpc.models.step import Step, flat_ahead
+from hexhpc.models.units import drift_in
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.axis import Axis
+from hexhpc.simulation.axis import Axis, FourierAxis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.stepped import SteppedBox
-from hexhpc.simulation.strip import BOUNDARY_ZONE, BOX_SHIFT, Strip
+from hexhpc.simulation.strip import BOUNDARY_ZONE, BOX_SHIFT, SPONGE, Strip
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import Condition, Posed, State
+from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.guesses.seeds import first_basis, seed_cell, turned_cell
 from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_length
@@ -47,13 +52,15 @@ def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
     """Whether a simulation of this front counts columns of spots, and does not track phases.
 
     Only counting shows defects, and it gives the rates soonest. But it needs a front that lays
-    equal spots.
+    equal spots, which stay where they are born.
     """
     if spec.pattern.spacings:
         return True
-    is_free = not (spec.given or spec.has_far_field(AHEAD))
+    units, is_free = spec.model.units, not (spec.given or spec.has_far_field(AHEAD))
     return (
         is_free
+        and units.has_both_mirrors
+        and not units.profile
         and spec.pattern.has_equal_spots
         and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
     )
@@ -91,12 +98,21 @@ class Setting:
         if isinstance(pattern, ObliqueLattice):
             cell = turned_cell(model, values, pattern, bool(spec.ahead.pattern))
             return cls(spec, cell.values, cell)
-        if "kx" not in values and pattern.upright({"kx": 1.0, **values})[0] == pattern:
-            cell = seed_cell(model, values, pattern)
+        values = dict.fromkeys(pattern.selected[1:], 0.0) | dict(values)
+        upright, _ = pattern.upright({"kx": 1.0, **values})
+        if pattern.spreading_along(values) and (model.units.moves or not model.units.isotropic):
+            upright = pattern  # stripes at another angle have another cell
+        if upright == pattern:
+            is_given = "kx" in values
+            basis = first_basis(model, pattern)
+            cell = (
+                cell_at(model, values, pattern, basis)
+                if is_given
+                else seed_cell(model, values, pattern)
+            )
             return cls(spec, cell.values, cell)
         values = {"kx": pattern.likely_kx(model.at(values), values["ky"]), **values}
-        upright, there = pattern.upright(values)
-        cell = cell_at(model, there, upright, first_basis(model, upright))
+        cell = cell_at(model, pattern.upright(values)[1], upright, first_basis(model, upright))
         problem = CellProblem(model, pattern, first_basis(model, pattern))
         return cls(spec, values, replace(cell.on(problem.basis), problem=problem, values=values))
 
@@ -137,7 +153,9 @@ class Setting:
 
     @property
     def leading_waves(self) -> LeadingWaves:
-        return self.spec.leading_waves(self.cell.problem, self.values, self.ahead)
+        return self.spec.leading_waves(
+            self.cell.problem, self.values, self.cell.coefficients, self.ahead
+        )
 
     @cached_property
     def linear_front(self) -> DoubleRoot | None:
@@ -145,18 +163,27 @@ class Setting:
         is_stable = self.spec.model.ahead(self.values).fastest_growth <= MARGINAL_GROWTH
         if is_stable and not self.spec.ahead.pattern:
             return None
-        return spreading(self.leading_waves.fastest)
+        return self.leading_waves.spreading()
 
     def _as_field(self, cell: NDArray | None) -> StationaryField:
         problem = self.cell.problem
-        waves, modes = problem.waves(self.values), problem.modes
-        coefficients = (0 * self.cell.coefficients if cell is None else cell)[:, modes]
+        waves, basis = problem.waves(self.values), problem.basis
+        cell, modes = 0 * self.cell.coefficients if cell is None else cell, basis.sign >= 0
+        sines = 1j * basis.sign * cell[:, basis.partner] if problem.moves else 0.0
+        coefficients = (cell - sines)[:, modes]
         across, along = waves.wavevectors[:, modes]
         return StationaryField(coefficients, across, along, self.has_mirror)
 
     @property
     def has_mirror(self) -> bool:
         return self.cell.problem.basis.has_mirror
+
+    @property
+    def frame(self) -> tuple[float, float]:
+        """The velocity from which a simulation is seen: that of the pattern, or of its medium."""
+        if self.spec.model.units.oscillates and not self.spec.streams_in:
+            return self.spec.model.at(self.values).flow, 0.0
+        return drift_in(self.values)
 
     def ends(
         self,
@@ -182,7 +209,10 @@ class Setting:
             half_step = tuple(np.linalg.solve(waves[:2], [0, np.pi]))
         reach = slack = np.inf
         if root is None:
-            room = np.clip(tails * tail_length(spec.model.ahead(self.values), _SLOW_SPEED), *rooms)
+            room = np.clip(
+                tails * tail_length(spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED),
+                *rooms,
+            )
         else:
             room = reach = float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
         if root or spec.has_far_field(AHEAD) or not counted:
@@ -203,7 +233,9 @@ class Setting:
             self.has_mirror and bool(spec.pattern.ky(self.values)),
             (1,) if counted else spec.directions,
             slack,
-            root,
+            root and root.seen_from(self.frame[0]),
+            self.frame,
+            tuple(np.subtract(drift_in(self.values), self.frame).tolist()),
         )
 
     def strip(
@@ -221,33 +253,70 @@ class Setting:
         A pattern that streams in fills the whole wake. The time step is `dt` or less, and divides
         the `duration`.
         """
-        size = fft.next_fast_len(int((layout.wake + _lag(ends) + ends.room) / layout.step), True)
+        is_periodic = not self.spec.model.units.has_both_mirrors
+        behind = _lag(ends) + SPONGE * is_periodic
+        size = fft.next_fast_len(int((layout.wake + behind + ends.room) / layout.step), True)
         while even_size and size % 2:
             size = fft.next_fast_len(size + 1, True)
         values = self.values
         even = layout.even and (self.has_mirror or not self.spec.pattern.ky(values))
-        x = Axis(size, size * layout.step)
+        x = (FourierAxis if is_periodic else Axis)(size, size * layout.step)
         y = Axis(layout.points // (1 + even), layout.period / (1 + even), even)
+        y = FourierAxis(y.size, y.length, is_real=False) if is_periodic and not even else y
         most = x.length - ends.room - BOX_SHIFT / 2
-        filled = most if ends.behind else min(filled + _lag(ends), most)
-        box = Box(self.spec.model.at(values), x, y)
+        filled = most if ends.behind else min(filled + behind, most)
+        box = Box(self.spec.model.at(values), x, y, velocity=ends.frame)
         share = cut_off(x.points - self.spec.pattern.start(y.points, values)[:, None], filled)
+        kept = 1 - cut_off(x.points, BOUNDARY_ZONE) if is_periodic else 1.0
+        share *= kept
         pattern = self._as_field(self.cell.coefficients)
         u = share * pattern(x.points, y.points) + (1 - share) * ends.ahead(x.points, y.points)
         seed = u = box.without_excess(u, share)
         if self.initial:
-            u = box.without_excess(self.initial(x.points - filled, y.points), share)
+            u = box.without_excess(kept * self.initial(x.points - filled, y.points), share)
         if self.spec.model.quenched:
             step = Step.of(self.spec.model, values)
             k = np.array([0.0, 1.0] if box.equation.kernels else [0.0])
             changes = [one.symbol(k) - box.equation.symbol(k) for one in step.equations]
             dt = min(dt, 1 / max(np.abs(np.linalg.eigvals(changes)).max(), 1e-9))
             dt = box.time_step(u, dt, duration)
-            box = SteppedBox(box.equation, x, y, step, filled, values["speed"], values["width"])
+            box = SteppedBox(
+                box.equation,
+                x,
+                y,
+                step,
+                filled,
+                values["speed"],
+                values["width"],
+                velocity=ends.frame,
+            )
         else:
             dt = box.time_step(u, dt, duration)
         strip = kind(box, ends, seed, dt)
         return strip.started_from(u, dt) if self.initial else strip
+
+    def with_frequencies(self, values: Mapping[str, float]) -> "Setting":
+        """Return the setting whose moving cell has the frequencies that these scalars give.
+
+        A simulation shows them long before its wake has the wavenumbers that go with them.
+        """
+        problem, c = self.cell.problem, values["c"]
+        wanted = problem.waves(values).phase_rates(c)
+
+        def gap(phase: int, state: State) -> float:
+            return float(problem.waves(state.values).phase_rates(c)[phase] - wanted[phase])
+
+        unknowns = *problem.unknowns, *problem.pattern.selected
+        conditions = [Condition(partial(gap, phase)) for phase in problem.basis.free_phases]
+        with suppress(NewtonError):
+            state = CellCurve(problem, lambda cell: Posed(cell, unknowns, *conditions)).solve(
+                self.cell.state
+            )
+            if (cell := self.cell.at_state(state)).holds_pattern and problem.pattern.admits(
+                state.values
+            ):
+                return replace(self, values=state.values, cell=cell)
+        return self
 
     def cells_on(self, basis: Modes) -> tuple[NDArray, NDArray | None]:
         """The cells behind and ahead on another basis."""

@@ -25,6 +25,8 @@ _SHARES_OF_PERIOD = np.linspace(-0.5, 0.5, 721)
 _KEPT_WAKE = 30.0
 #: The most that is sampled of an unstable state ahead. The front's own edge then says how much.
 _FIRST_LENGTH = 60.0
+#: A front hardly changes in one period if its phase has already turned so far.
+_MANY_TURNS = 20 * np.pi
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,9 @@ class Snapshot:
             u = u @ waves.basis.at_time_zero(spec.periods).T
         mean = waves.moved(u, near - x).mean(axis=0)
         if spec.free_phases(end) > 1:
-            in_x = _SHARES_OF_PERIOD[::10] * pattern.column_length(self.values)
+            in_x = _SHARES_OF_PERIOD[:: 10 if spec.is_at_rest else 4] * pattern.column_length(
+                self.values
+            )
             in_y = _SHARES_OF_PERIOD * pattern.period_in_y(self.values)
         else:
             wavelength = 2 * np.pi / next(q for q in waves.basic[:, 0] if q)
@@ -115,21 +119,36 @@ class Snapshot:
     def _sampled(self, x: NDArray, waves: Waves, line: float) -> NDArray:
         """The field at x + c t over the coming period, as coefficients (x, component, mode).
 
-        A field at rest is sampled about y = `line`.
+        The origin of y is at `line`.
         """
         if waves.basis.is_steady:
             y, along = self.strip.box.y, waves.wavevectors[1]
-            u = self.strip.over_period(x, y.points, 0.0, self.strip.dt, 1)[..., 0]
+            u = self.strip.over_period(x, y.points, (0.0, 0.0), self.strip.dt, 1)[..., 0]
             plane_waves = np.exp(-1j * np.outer(y.points - line, along))
             is_resolved = np.abs(along) <= np.abs(y.wavenumbers).max()
             amplitudes = u @ (plane_waves.real if y.even else plane_waves) / y.size
             return waves.basis.from_plane_waves(amplitudes * is_resolved)
-        (y, t), c = waves.basis.points.angles, self.values["c"]
-        pause = t[1] / waves.basic[-1, 0] / abs(c)
-        u = self.strip.over_period(x, y / (waves.basic[0, 1] or np.inf), c, pause, len(t))
-        # The angle t falls with time if c is negative. Its origin is set afterwards.
-        u = u[..., ::-1] if c < 0 else u
+        (eta, xi), c, frame = waves.basis.points.angles, self.values["c"], self.strip.ends.frame
+        # The phases change at these rates at a point that keeps its z, and its y in the box.
+        rates, ky = waves.phase_rates(c) + frame[1] * waves.basic[:, 1], waves.basic[0, 1] or np.inf
+        if np.iscomplexobj(self.strip.detector) and abs(rates[1]) * self.strip.time < _MANY_TURNS:
+            return self._from_phases(x, waves)
+        velocity, pause = (c - frame[0], -rates[0] / ky), xi[1] / abs(rates[1])
+        u = self.strip.over_period(x, line + eta / ky, velocity, pause, len(xi))
+        # The second phase may fall with time. Its origin is set afterwards.
+        u = u[..., ::-1] if rates[1] < 0 else u
         return waves.basis.coefficients(u.reshape(*u.shape[:2], -1))
+
+    def _from_phases(self, x: NDArray, waves: Waves) -> NDArray:
+        """A wave train whose period is too long to wait for: its cell, in the present phases."""
+        assert self.setting
+        cell, orders = self.setting.cell, waves.basis.labels[:, -1]
+        u = self.strip.over_period(x, np.zeros(1), (0.0, 0.0), self.strip.dt, 1)[..., 0, 0]
+        wave = u @ cell.detector(False) / 2
+        sizes = np.abs(wave)[:, None, None] ** np.where(orders, orders, 2)
+        return sizes * waves.basis.shifted(
+            cell.on(waves.basis).coefficients, np.eye(2)[1], np.angle(wave)
+        )
 
     def wake_cell(self, waves: Waves) -> NDArray:
         """The wake about the `mirror_line`, mirrored and repeated."""

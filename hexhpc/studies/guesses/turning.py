@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.models.units import SHEAR, drift_in
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.patterns.oblique import Direction, ObliqueLattice
 from hexhpc.problems.fronts.leading_edge import OFFSET
@@ -40,11 +41,13 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     values |= pattern.scalars(direction)
     if spec.ahead.has_offset:
         values[OFFSET] = mirror.values[OFFSET]
-    values |= dict(zip(pattern.selected, (kx * steps[:, 0]).tolist(), strict=True))
+    across = steps @ [kx, mirror.values.get(SHEAR, 0.0)]
+    values |= dict(zip(pattern.selected, across.tolist(), strict=True))
+    values |= dict(zip(spec.drifts, drift_in(mirror.values), strict=False))
     steps, values = broadcast(mirror.space.comm, (steps, values))
 
     # The disc takes in all that the mirror's modes reach, in x or in y.
-    reach = (old.labels * [critical["ky"], critical["kx"]]).max() / pattern.kx(values)
+    reach = (np.abs(old.labels) * [critical["ky"], critical["kx"]]).max() / pattern.kx(values)
     size = 2 * int(reach + 1)
     grid = pattern.fitted(replace(mirror.grid, ny=size, nt=size), values)
     space = spec.space(mirror.space.comm, grid)
@@ -54,5 +57,8 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
         return torus.from_plane_waves(old.plane_waves(field, torus.labels @ steps[:, ::-1]))
 
     core, cell = moved(mirror.core), moved(mirror.cell)
+    if spec.drifts:
+        shift = broadcast(space.comm, spec.cell_problem(grid).phase_shift(cell))
+        core, cell = (torus.shifted(field, shift, 1.0) for field in (core, cell))
     ahead = None if mirror.ahead is None else moved(mirror.ahead)
     return Solution(spec, space, mirror.cut, core, cell, values, None, mirror.caveats, ahead)

@@ -113,7 +113,7 @@ def snapshot_of(
     rates = strip.latest_rates() if strip.ends.directions else [0.0, *strip.wavenumbers_behind()]
     if len(rates) < 2:
         return None
-    shown = dict(zip(("c", *strip.pattern.selected), rates, strict=True))
+    shown = strip.scalars(rates)
     if isinstance(strip, CountedStrip):
         scalars = scalars_of(strip, values, **shown)
         return Snapshot(strip, scalars, None, strip.mirror_line(), strip.columns.come_in_pairs)
@@ -125,6 +125,8 @@ def snapshot_of(
     scalars = scalars_of(strip, values, **shown)
     with suppress(NoSolutionError):  # Newton's method may still get there from the seed
         setting = Setting.of(spec, scalars)
+        if spec.drifts:
+            scalars = dict((setting := setting.with_frequencies(scalars)).values)
     return Snapshot(strip, scalars, setting)
 
 
@@ -159,7 +161,7 @@ def snapshots(
             continue
         if (snapshot := snapshot_of(strip, values, setting)) is None:
             continue
-        speeds.append(abs(snapshot.values["c"]))
+        speeds.append(abs(snapshot.values["c"] - strip.ends.frame[0]))
         if equation.conserved.size and _is_slowing(speeds):
             # The tail D / c of so slow a guess would make its grid very long, and all in vain.
             if _is_slowing(speeds[:-1]):

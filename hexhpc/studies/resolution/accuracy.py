@@ -235,7 +235,7 @@ class Accuracy:
         return True
 
     def _take_scales(self, solution: Solution) -> None:
-        self._speed = abs(solution.values["c"]) or np.inf
+        self._speed = solution.laying_speed or np.inf
         self._rounding = rounding(solution)
 
     def _run_checks(self, solution: Solution, solve: Solve) -> dict[str, Solution]:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fftpack
 
 from hexhpc.models.equation import Equation, ScaledModel
+from hexhpc.models.growth import steady_tail
 from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import Grid
@@ -80,11 +81,14 @@ def tail_length(equation: Equation, c: float) -> float:
     wave. Its two spatial rates differ by √(c² + 16 d) / 4.
 
     What a moving front lacks of a conserved quantity, or has to spare, diffuses ahead of it as
-    exp(−c z / D). A kernel has a tail of its own.
+    exp(−c z / D). A kernel has a tail of its own. So may a component that is carried along, and all
+    of them if the pattern is no small wave.
     """
-    of_pattern = 4 / np.sqrt(c * c + 16 * _decay(equation) + 1e-4)
-    conserved = equation.diffusivity / abs(c) if c else 0.0
-    return max(of_pattern, conserved, equation.reach(np.exp(-_TAILS_AHEAD)) / _TAILS_AHEAD)
+    speed, units = c - equation.flow, equation.model.units
+    of_pattern = 0.0 if units.profile else 4 / np.sqrt(speed**2 + 16 * _decay(equation) + 1e-4)
+    conserved = equation.diffusivity / abs(speed) if speed else 0.0
+    steady = steady_tail(equation.linear, c) if units.profile or equation.flow else 0.0
+    return max(of_pattern, conserved, steady, equation.reach(np.exp(-_TAILS_AHEAD)) / _TAILS_AHEAD)
 
 
 def _decay(equation: Equation) -> float:
@@ -166,14 +170,17 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     # With a far field at both ends, the damping of the flat state says little of the tails.
     longest = _USUAL_TAIL if spec.has_far_field(AHEAD) else _LONGEST_TAIL
     tail, tail_ahead = (min(tail_length(one, values["c"]), longest) for one in (behind, ahead))
-    in_y = np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / max(pattern.ky(values), 0.1))
+    in_y = np.ceil(
+        _HIGHEST_WAVENUMBER_IN_Y * detail * spec.model.units.aspect / max(pattern.ky(values), 0.1)
+    )
     # A front that lays its columns in pairs jumps as seldom as one of half its speed.
-    c = values["c"] / (1 + pattern.is_paired)
+    speed = spec.laying_speed(values)
+    c = speed / (1 + pattern.is_paired)
     highest = _highest_wavenumber(0.0 if spec.is_at_rest else c, _decay(ahead))
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
-    inflow = min(_SPEED_TIMES_INFLOW / max(abs(values["c"]), 1e-3), _LONGEST_INFLOW)
+    inflow = min(_SPEED_TIMES_INFLOW / max(abs(speed), 1e-3), _LONGEST_INFLOW)
     least = least_length(spec, values)
     wake = max(wake + values.get(LAG, 0.0), inflow * spec.streams_in, least)
     lead = max(values.get(LENGTH, _TAILS_AHEAD * tail_ahead), least)

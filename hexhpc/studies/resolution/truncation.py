@@ -46,15 +46,15 @@ def truncation(solution: Solution, direction: str) -> Truncation:
     The laws for the error are upper envelopes of random Swift-Hohenberg fronts. They only guard
     against a check that changes nothing by chance; the error itself is always measured.
     """
-    grid, c = solution.grid, abs(solution.values["c"])
+    grid, c = solution.grid, solution.laying_speed
     if direction == "nz":  # the differences converge at their order, so no guard is needed
         size, error = (0.55 * grid.dz * solution.spec.model.units.detail) ** grid.order, 0.0
     elif direction == "ny":
         # The error is the energy of the highest mode: its square, times its damping.
-        n = solution.space.basis.labels[:, 0]
+        n = np.abs(solution.space.basis.labels[:, 0])
         size = solution.sizes(solution.whole() * (n == n.max())).max()
         k = np.array(solution.waves().along.max())
-        damping = abs(solution.spec.model.at(solution.values).growth_rate(k))
+        damping = abs(solution.spec.model.at(solution.values).growth_rate(0.0, along=k))
         error = 0.3 * max(damping, 10) * size**2
     elif direction == "nt":
         # A slow front is in balance, which any error tips.
@@ -99,7 +99,7 @@ def rounding(solution: Solution) -> float:
 
     The slower a front is, the more a damping changes its speed.
     """
-    linear, c = solution.spec.model.at(solution.values).linear, abs(solution.values["c"])
+    linear, c = solution.spec.model.at(solution.values).linear, solution.laying_speed
     frame = MovingFrame(linear, solution.grid, solution.waves(), 0.0)
     return broadcast(
         solution.space.comm, frame.rounding * max(1.0, _SENSITIVE_BELOW / c if c else 0)
@@ -113,7 +113,7 @@ def digits_above_rounding(solution: Solution, error: float) -> float:
     the order of the equation. The two meet where r^(order + q) is their present ratio. The rounding
     that counts is the check's, whose step is shorter still. Collective.
     """
-    grid, q = solution.grid, 2 * (len(solution.spec.model.at(solution.values).linear) - 1)
+    grid, q = solution.grid, solution.spec.model.at(solution.values).linear.order
     in_check = _USUAL_ROUNDING * rounding(solution) * (grid.dz / enlarged(grid, "nz").dz) ** q
     return float(np.log10(max(error / in_check, 1.0)) / (1 + q / grid.order))
 

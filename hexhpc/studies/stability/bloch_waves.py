@@ -58,14 +58,16 @@ class BlochWaves:
         # A finite basis leaves the neutral rates a little off zero, which would swamp those of
         # long waves. So the least change that makes them exact is taken off every matrix.
         residual = centre @ shifts
-        offset = shifts.T @ residual
+        offset = shifts.conj().T @ residual
         self._correction = (
             np.hstack([residual, shifts, means]),
-            np.vstack([shifts.T, residual.T - offset.T @ shifts.T, means.T @ centre]),
+            np.vstack([shifts.conj().T, (residual - shifts @ offset).conj().T, means.T @ centre]),
         )
         #: A smaller growth rate is not believed.
         self.noise = 2 * float(np.abs(offset).max(initial=0.0)) + _ROUNDING
-        self._is_symmetric = bool(np.allclose(centre, centre.T, rtol=0, atol=1e-12))
+        self._is_symmetric = np.isrealobj(centre) and np.allclose(
+            centre, centre.T, rtol=0, atol=1e-12
+        )
         self._neutral = neutral = shifts.shape[1] + means.shape[1]
         self._reach = _FIRST_REACH
         while not np.allclose(

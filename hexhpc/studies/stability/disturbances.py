@@ -68,7 +68,7 @@ class Disturbances:
 def classes(own: Waves, tau: float) -> list[Disturbances]:
     """Return a front's symmetry classes. A pattern that is uniform in y has no odd class."""
     bases = replace(own.basis, is_real=not tau).classes()
-    return [Disturbances(Waves(basis, own.basic, tau), own) for basis in bases if basis.size]
+    return [Disturbances(replace(own, basis=basis, tau=tau), own) for basis in bases if basis.size]
 
 
 def zone_of(cell_waves: Waves) -> Zone:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import total
-from hexhpc.grid.zone import Zone
+from hexhpc.grid.zone import LEAST_TAU, Zone
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.parallel.petsc import MPI
 from hexhpc.parallel.phases import stage
@@ -50,6 +50,9 @@ _LEAST_SHARE_OF_MODE = 1e-3
 #: Exponents that are closer than this are one and the same.
 _SAME_EXPONENT = 1e-7
 
+#: The modes in t of a wave train have to span this range of frequencies.
+_WIDEST_BAND = 4.0
+
 #: Runs a search, given how many neutral modes its class has, and how often it has each exponent.
 Find = Callable[[ClassSearch, int, int], Pairs]
 
@@ -68,7 +71,13 @@ class Spectrum:
 
     @cached_property
     def zone(self) -> Zone:
-        return zone_of(self.solution.waves(self.solution.cell_problem.basis))
+        solution = self.solution
+        waves = solution.waves(solution.cell_problem.basis)
+        if solution.spec.drifts:  # a wave's frequency over the speed takes the place of its k_x
+            across = waves.phase_rates(solution.values["c"]) / solution.laying_speed
+            across[1] = np.copysign(max(abs(across[1]), LEAST_TAU), across[1])
+            waves = replace(waves, basic=np.column_stack([across, waves.basic[:, 1]]))
+        return zone_of(waves)
 
     @property
     def kinds(self) -> list[Disturbances]:
@@ -77,7 +86,7 @@ class Spectrum:
     @property
     def frequency(self) -> float:
         """The width of the strip of exponents; zero for a front that stands still."""
-        return self.zone.width * abs(self.solution.values["c"])
+        return self.zone.width * self.solution.laying_speed
 
     @property
     def noise(self) -> float:
@@ -145,6 +154,8 @@ def floquet_spectrum(
         return search.leading(neutral + copies, floor)
 
     _add_classes(result, result.kinds, find)
+    if solution.spec.model.units.oscillates and result.frequency * solution.grid.nt < _WIDEST_BAND:
+        result.doubts.append("the front's frequency is so low that faster disturbances are missed")
     try:
         for location, cell in periodic_ends(solution).items():
             rows = wake_rows(solution, cell, result.tau, result.frequency)
@@ -192,7 +203,7 @@ def _with_room_ahead(solution: Solution) -> Solution:
 def _lengthened(solver: FrontSolver, solution: Solution) -> Solution:
     """The front on an interval whose far end hardly damps the translations."""
     solution = _with_room_ahead(solution)
-    grid, c = solution.grid, abs(solution.values["c"])
+    grid, c = solution.grid, solution.laying_speed
     rows = int((min(_SPEED_TIMES_WAKE / c if c else np.inf, _LONGEST_WAKE) + grid.zmin) / grid.dz)
     if rows <= 0:
         return solution

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import NoSolutionError
+from hexhpc.models.units import drift_in
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.memory import node_memory
 from hexhpc.problems.bloch import BlochOperator
@@ -57,7 +58,7 @@ def wake_rows(
     It has a row for each class in which it grows. One that does not grow at most touches zero, at
     the translations, and is left out.
     """
-    c = solution.values["c"]
+    c, across, along = solution.values["c"], *drift_in(solution.values)
 
     def rows() -> list[dict[str, Any]]:
         waves = _waves_on(solution, far_field)
@@ -71,7 +72,7 @@ def wake_rows(
         return [
             {
                 "real": max(float(rate.real), waves.growth((sigma, tau)) * (name == fastest)),
-                "imag": _in_strip(float(rate.imag + c * sigma), frequency * bool(c)),
+                "imag": _in_strip(float(rate.imag + (c - across) * sigma - along * tau), frequency),
                 "symmetry": name,
                 "neutral": False,
                 "continuous": True,

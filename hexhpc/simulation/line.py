@@ -1,0 +1,84 @@
+"""A field that varies in x alone, in the user's own units, for a first look at a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hexhpc.models.equation import Equation
+from hexhpc.parallel import heartbeat
+from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.simulation.axis import Axis, FourierAxis
+from hexhpc.simulation.box import Box
+
+#: The time steps of one call of `advance`.
+_STEPS = 40
+#: A call is repeated with half the step if that gives a field which differs by this share.
+_LARGEST_ERROR, _MOST_HALVINGS = 0.05, 12
+#: Where the field is under this share of its largest value, an unstable flat state is put back.
+_QUIET = 1e-4
+
+
+@dataclass
+class Line:
+    """A periodic field `u` with axes (component, x), on points that are `step` apart."""
+
+    equation: Equation
+    u: NDArray
+    step: float
+    dt: float
+    time: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return self.u.shape[1]
+
+    def advance(self, longest: float) -> bool:
+        """Take some steps, no longer than this, and return whether the field is still finite."""
+        stop_if_interrupted()
+        heartbeat.beat("looking for the model's pattern: t = %.4g", self.time)
+        box = Box(self.equation, FourierAxis(self.size, self.size * self.step), Axis(1, 1.0))
+
+        def after(v: NDArray, dt: float, count: int) -> NDArray:
+            stepper = box.stepper(dt)
+            for _ in range(count):
+                v = stepper(v)
+            return v
+
+        first, self.dt = box.coefficients(self.u[:, None]), min(longest, 1.2 * self.dt)
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_HALVINGS):
+                last = after(first, self.dt, _STEPS)
+                whole, halves = after(last, self.dt, 1), after(last, self.dt / 2, 2)
+                errors, sizes = (np.abs(v).max(axis=(1, 2)) for v in (whole - halves, halves))
+                if (errors <= _LARGEST_ERROR / _STEPS * sizes).all() and np.isfinite(sizes).all():
+                    self.u, self.time = box.values(halves)[:, 0], self.time + (_STEPS + 1) * self.dt
+                    return True
+                self.dt /= 2
+        return False
+
+    def resampled(self, size: int) -> "Line":
+        """Return the same field on this number of points."""
+        u = fft.irfft(fft.rfft(self.u, norm="forward"), size, norm="forward")
+        return Line(self.equation, u, self.step * self.size / size, self.dt)
+
+    def reach(self, share: float) -> NDArray:
+        """Return for each component which points have more than this share of its largest value."""
+        sizes = np.abs(self.u)
+        return sizes > share * sizes.max(axis=1, keepdims=True)
+
+    def centre(self, room: float, is_unstable: bool) -> None:
+        """Put a patch in the middle, with at least this share of the line free on each side."""
+        used = min(self.reach(np.sqrt(_QUIET)), key=np.count_nonzero)
+        if not used.any():
+            return
+        places = np.flatnonzero(used)
+        gaps = np.diff(places, append=places[0] + self.size)
+        self.u = np.roll(self.u, -(places[gaps.argmax()] + gaps.max() // 2), axis=1)
+        if is_unstable:
+            places = np.flatnonzero(self.reach(_QUIET).any(axis=0))
+            self.u[:, : places[0]] = self.u[:, places[-1] :] = 0
+        if gaps.max() < 2 * room * self.size:
+            more = fft.next_fast_len(self.size * 3 // 2, True) - self.size
+            self.u = np.pad(self.u, [(0, 0), (more // 2, more - more // 2)], "edge")

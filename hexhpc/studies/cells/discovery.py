@@ -1,0 +1,258 @@
+"""Finding the pattern of a model whose flat state has no critical wavenumber, and so its units.
+
+Bare soil damps every small wave, and an oscillating medium favours the longest. So a patch of
+another uniform state, or a large bump, is simulated on a line. If it spreads as a train of pulses
+or waves, their wavelength is taken. Otherwise that is the model's own `wavenumber`, or the critical
+one of another uniform state. One period is then relaxed by itself, and becomes the `profile`.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hexhpc.errors import ModelError, NoCriticalWaveError
+from hexhpc.models.calibration import (
+    completed,
+    critical_wavenumber,
+    rounded,
+    unscaled,
+    wavenumber_range,
+)
+from hexhpc.models.equation import Equation, ScaledModel
+from hexhpc.models.source.definition import Definition
+from hexhpc.models.source.parameters import Parameters
+from hexhpc.models.terms.expansion import uniform_states
+from hexhpc.models.terms.operators import INVERSION
+from hexhpc.simulation.line import Line
+
+#: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
+#: wavenumber. A model's `detail` is how many times further out its own do.
+SMALL_WAVE, USUAL_REACH = 2e-4, 4.4
+_MOST_DETAIL = 3.0
+#: The rate of the reactions on Swift-Hohenberg's pattern, and the height of that pattern.
+_USUAL_RATE, _USUAL_HEIGHT = 4.0, 2.0
+#: The points of the first line, of the longest, and of a profile.
+_FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
+#: Calls of `Line.advance`: for a patch, and for one period.
+_CALLS_FOR_PATCH, _CALLS_FOR_PERIOD = 300, 12
+#: Crests that make a train, and the share of a field's range by which each has to stand out.
+_CRESTS, _PROMINENCE = 6, 0.3
+#: A field has gone if it is under this share of its seed, and so has a wave beside its mean.
+_GONE = 1e-2
+#: The sizes among which that of a bump is sought.
+_ANY_SIZE = np.geomspace(1e-9, 1e9, 109)
+#: A pattern moves if its translation leaves less than this share of its rate of change.
+_RIGID = 0.1
+
+
+def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledModel:
+    """Return the model in the units of its pattern, or raise `NoCriticalWaveError`."""
+    raw = unscaled(definition, values).at(values)
+    states = [state - raw.flat for state in uniform_states(raw.expansion)[1:]]
+    states.sort(key=lambda u: ((u + raw.flat < 0).any(), _growth_of_uniform(raw, u) > 0))
+    seeds = [*states, *_bumps(raw)]
+    hint = definition.rough_wavenumber(Parameters(values))
+    for period, patch in _candidates(raw, seeds, hint):
+        if _lasts(period):
+            return completed(_in_units_of(period, patch), values)
+    for state, k in _critical_waves(raw, values, states):  # they may have spots, but no stripes
+        return completed(_in_units_of(_modulated(raw, state, hint or k), None), values)
+    tried = "near the model's wavenumber or " * bool(hint)
+    raise NoCriticalWaveError(
+        f"{definition.code.title}: there is no pattern-forming wavenumber: at these parameters the "
+        "growth rate of waves on its uniform states has no peak at any k > 0, and no pattern lasts "
+        f"{tried}in a simulation of a patch." + "\nIf it has one, give the model a rough "
+        "`wavenumber`." * (not hint)
+    )
+
+
+def _candidates(
+    raw: Equation, seeds: list[NDArray], hint: float | None
+) -> Iterator[tuple[Line, Line | None]]:
+    """Yield guesses at one period of a pattern, each with the patch that it comes from, if any."""
+    for seed in seeds if hint else ():
+        yield _modulated(raw, seed, hint or 0.0), None
+    pulses = []
+    for seed in seeds:
+        if (patch := _spread(raw, seed)) is None:
+            continue
+        if len(crests := _crests(patch.u[_leading(patch.u)])) > 2:
+            yield _cut(patch, *crests[-3:-1]), patch
+        elif len(crests):
+            pulses.append((patch, crests[-1]))
+            break
+    # Pulses that neither split nor spread may still stand side by side.
+    for patch, crest in pulses:
+        width = np.count_nonzero(patch.reach(0.1)[_leading(patch.u)]) // len(
+            _crests(patch.u[_leading(patch.u)])
+        )
+        for widths in 2, 4, 1:
+            yield _cut(patch, crest - widths * width, crest + widths * width), patch
+
+
+def _growth_of_uniform(raw: Equation, u: NDArray) -> float:
+    return float(np.linalg.eigvals(raw.expansion.of_uniform_state(u)[1]).real.max())
+
+
+def _reaction_rate(raw: Equation, u: NDArray) -> float:
+    """The fastest rate of the reactions, at the flat state or at any of these (component, point)."""
+    jacobians = [raw.expansion.of_uniform_state(point)[1] for point in (0 * u[:, 0], *u.T)]
+    return float(np.abs(np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))).max())
+
+
+def _bumps(raw: Equation) -> Iterator[NDArray]:
+    """Yield changes of one component, a few times as large as it takes to matter nonlinearly."""
+    linear = raw.expansion.jacobian
+    for way in np.eye(raw.components):
+        for size in _ANY_SIZE:
+            rate = raw.expansion.of_uniform_state(size * way)[0]
+            if np.abs(rate - size * linear @ way).max() >= size * np.abs(linear @ way).max():
+                yield from (factor * size * way for factor in (3, 1))
+                break
+
+
+def _critical_waves(
+    raw: Equation, values: Mapping[str, float], states: list[NDArray]
+) -> Iterator[tuple[NDArray, float]]:
+    """Yield those other uniform states that have a critical wavenumber, with that."""
+    definition = raw.model.definition
+    for state in states:
+        chosen = dict(zip(definition.components, (raw.flat + state).tolist(), strict=True))
+        with suppress(ModelError):
+            other = unscaled(replace(definition, chosen_flat=chosen), values)
+            yield state, critical_wavenumber(other.at(values))
+
+
+def _line(raw: Equation, seed: NDArray, shape: NDArray, step: float) -> Line:
+    return Line(raw, seed[:, None] * shape, step, 1 / _reaction_rate(raw, seed[:, None]))
+
+
+def _modulated(raw: Equation, seed: NDArray, k: float) -> Line:
+    """One period of a wave on a uniform state. Its components are out of phase, so it can run."""
+    phase = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
+    line = _line(raw, seed, 1 + np.cos(phase) / 2, phase[1] / k)
+    if raw.fastest_growth > 0:
+        line.u = np.abs(seed).max() * np.cos(np.add.outer(np.arange(len(seed)) * np.pi / 2, phase))
+    return line
+
+
+def _spread(raw: Equation, seed: NDArray) -> Line | None:
+    """Simulate a patch until it has some crests, or has settled; None if nothing is left of it."""
+    rate, k = _reaction_rate(raw, seed[:, None]), wavenumber_range(raw, 0.1)
+    # The step resolves the length over which the least mobile component spreads as it reacts.
+    damping = np.abs((raw.symbol(k) - raw.symbol(0.0)).real).max(axis=-1)
+    step = 1 / k[np.argmax(damping > rate, axis=0)].max()
+    x = np.linspace(-8, 8, _FIRST_POINTS)
+    line, is_unstable = _line(raw, seed, np.exp(-(x**4)), step), raw.largest_growth(k, True) > 0
+    lead = np.argmax(np.abs(seed) / np.maximum(np.abs(raw.flat), 1e-9 * np.abs(seed).max()))
+    for _ in range(_CALLS_FOR_PATCH):
+        before = np.sort(np.abs(line.u[lead]))
+        if not line.advance(2 / rate) or np.abs(line.u[lead]).max() < _GONE * abs(seed[lead]):
+            return None
+        has_settled = np.abs(np.sort(np.abs(line.u[lead])) - before).max() < 1e-5 * before[-1]
+        line.centre(0.2, is_unstable)
+        if (
+            has_settled
+            or line.size > _MOST_POINTS
+            or len(_crests(line.u[_leading(line.u)])) >= _CRESTS * (1 + is_unstable)
+        ):
+            break
+    return line
+
+
+def _crests(u: NDArray) -> NDArray:
+    """Return the places of the maxima of a field that stand out, or of its minima if it dips."""
+    u = u * np.sign(u[np.argmax(np.abs(u))])
+    least, crests, top, low = _PROMINENCE * np.ptp(u), [], 0, u[0]
+    for place, value in enumerate(u.tolist()):
+        if value < u[top] - least and u[top] > low + least:
+            crests.append(top)
+            top, low = place, value
+        elif value < low:
+            top, low = place, value
+        elif value > u[top]:
+            top = place
+    return np.array(crests, int)
+
+
+def _leading(u: NDArray) -> int:
+    """Return the component that has the most crests, or that varies most beside its own size."""
+    steps = np.square(np.diff(u)).sum(axis=1) / np.maximum(np.square(u).sum(axis=1), 1e-300)
+    return int(np.argmax(steps > 0.8 * steps.max()))
+
+
+def _cut(patch: Line, first: int, last: int) -> Line:
+    """Return a stretch of a patch as one period."""
+    u = patch.u.take(np.arange(first, last + 1), axis=1, mode="wrap")
+    ramp = np.linspace(-0.5, 0.5, u.shape[1])
+    period = Line(
+        patch.equation, (u - np.outer(u[:, -1] - u[:, 0], ramp))[:, :-1], patch.step, patch.dt
+    )
+    return period.resampled(max(fft.next_fast_len(2 * period.size, True), _POINTS_OF_PROFILE))
+
+
+def _lasts(period: Line) -> bool:
+    """Relax one period, and return whether it keeps one wave."""
+    lead = _leading(period.u)
+    size, rate = np.abs(period.u[lead]).max(), _reaction_rate(period.equation, period.u[:, ::8])
+    for _ in range(_CALLS_FOR_PERIOD):
+        if not period.advance(2 / rate):
+            return False
+    waves = np.abs(fft.rfft(period.u[lead], norm="forward"))
+    return bool(waves[1] > max(_GONE * size, waves[2:].max()))
+
+
+def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
+    """Return the model in units in which this pattern is like that of Swift-Hohenberg."""
+    raw, lead, k = period.equation, _leading(period.u), 2 * np.pi / (period.size * period.step)
+    sizes = [rounded(size, 2) or 1.0 for size in np.abs(period.u).max(axis=1) / _USUAL_HEIGHT]
+    reach = max(_reach(line) for line in (period, patch) if line)
+    unit = rounded(max(k, reach / USUAL_REACH / _MOST_DETAIL), 3)
+    rate = _reaction_rate(raw, period.u[:, :: period.size // 16]) / _USUAL_RATE
+    series = fft.rfft(period.u, norm="forward")
+    series *= np.exp(-1j * np.angle(series[lead, 1]) * np.arange(series.shape[1]))
+    profile = fft.irfft(series, _POINTS_OF_PROFILE, norm="forward") / np.array(sizes)[:, None]
+    is_medium = (
+        raw.expansion.is_unchanged_by(INVERSION)
+        or raw.largest_growth(wavenumber_range(raw, 0.1), True) > 0
+    )
+    units = replace(
+        raw.model.units,
+        sizes=tuple(sizes),
+        wavenumber=unit,
+        rate=rounded(rate, 2),
+        detail=round(max(reach / unit / USUAL_REACH, 1.0), 1),
+        profile=tuple(profile.round(3).ravel().tolist()),
+        carrier=rounded(k / unit, 2),
+        oscillates=bool(is_medium and _moves(period)),
+        leading=lead,
+    )
+    return ScaledModel(raw.model.definition, units)
+
+
+def _reach(line: Line) -> float:
+    """The wavenumber beyond which the waves of a field are small."""
+    waves = np.abs(fft.rfft(line.u))[:, 1:]
+    is_large = (waves > SMALL_WAVE * waves.max(axis=1, keepdims=True)).any(axis=0)
+    return float((1 + np.flatnonzero(is_large).max()) * 2 * np.pi / (line.size * line.step))
+
+
+def _moves(period: Line) -> bool:
+    """Whether a pattern changes mainly by a translation, and does not stand still."""
+    k = 2 * np.pi / (period.size * period.step)
+    sizes = np.maximum(np.abs(period.u).max(axis=1, keepdims=True), 1e-300)
+    rates = (
+        period.equation.rates_on_torus(period.u[:, None], np.array([(0, 1), (k, 0)]))[:, 0] / sizes
+    )
+    slopes = (
+        fft.irfft(fft.rfft(period.u) * 1j * np.arange(period.size // 2 + 1), period.size) / sizes
+    )
+    frequency = np.vdot(slopes, rates) / np.vdot(slopes, slopes)
+    is_rigid = np.linalg.norm(rates - frequency * slopes) < _RIGID * np.linalg.norm(rates)
+    return bool(
+        is_rigid and abs(frequency) > 1e-6 * _reaction_rate(period.equation, period.u[:, ::8])
+    )
