@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from hexhpc.results.grid import Grid
 
 #: The scalars that hold the velocity of a pattern, and the one that holds the wavenumber in x of the
@@ -115,6 +117,12 @@ class Units:
             return 180 / math.pi
         k, rate, size = DIMENSIONS.get(name) or _OF_SOME_FRONTS.get(name, (0, 0, 0))
         return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size
+
+    @property
+    def harmonics(self) -> int:
+        """The highest harmonic of the `profile` that is not small."""
+        waves = np.abs(np.fft.rfft(np.reshape(self.profile, (len(self.sizes), -1)))).max(axis=0)
+        return int(np.flatnonzero(waves > 1e-3 * waves[1]).max())
 
     @property
     def rough_detail(self) -> float:

@@ -24,7 +24,7 @@ _SHIFT = 1e-6
 _STEP = 1e-5
 #: The ratio of the axes of the ellipse on which a wave train goes round, up to which it has a phase
 #: at each point.
-_ROUNDEST_WAVE = 5.0
+_FLATTEST_ELLIPSE = 5.0
 
 
 @dataclass(frozen=True)
@@ -230,9 +230,8 @@ class Cell:
             wave = basis.plane_waves(
                 self.coefficients, np.array(self.problem.pattern.basic_waves[0])
             )
-            both = np.column_stack([wave, wave.conj()])
-            if len(wave) > 1 and np.linalg.cond(both) < _ROUNDEST_WAVE:
-                return 2 * np.linalg.pinv(both)[0]
+            if is_round(wave):
+                return 2 * np.linalg.pinv(np.column_stack([wave, wave.conj()]))[0]
         if units.profile:  # the other components may reach far ahead of the pattern
             values = basis.values(self.coefficients[units.leading])
             return 2 * np.eye(len(units.sizes))[units.leading] / values[np.argmax(np.abs(values))]
@@ -277,6 +276,11 @@ class Cell:
     def at(self, xi: NDArray, eta: NDArray) -> NDArray:
         """Return the cell's values on a mesh of its two phases, with axes (component, η, ξ)."""
         return self.problem.basis.values_at(self.coefficients, (eta, xi))
+
+
+def is_round(wave: NDArray) -> bool:
+    """Whether the components of a wave, given their complex amplitudes, tell its phase at a point."""
+    return len(wave) > 1 and np.linalg.cond([wave.real, wave.imag]) < _FLATTEST_ELLIPSE
 
 
 def undistorted(pattern: Pattern) -> Condition:

@@ -64,3 +64,14 @@ class EndStates:
     #: The velocity of the box's own frame, and that of the pattern in this frame.
     frame: tuple[float, float] = (0.0, 0.0)
     drift: tuple[float, float] = (0.0, 0.0)
+    #: The usual wavenumber of the model's patterns.
+    carrier: float = 1.0
+
+    @property
+    def stretch(self) -> float:
+        """How many times longer than usual the windows are in which the pattern is measured.
+
+        They have to hold whole waves, unless the detector gives a phase at each point.
+        """
+        is_usual = np.iscomplexobj(self.detector) or self.carrier > 1
+        return 1.0 if is_usual else 1 / self.carrier

@@ -9,6 +9,7 @@ from scipy import fft
 from hexhpc.models.equation import Equation
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
+from hexhpc.results.grid import cut_off
 from hexhpc.simulation.axis import Axis, FourierAxis
 from hexhpc.simulation.box import Box
 
@@ -18,6 +19,8 @@ _STEPS = 40
 _LARGEST_ERROR, _MOST_HALVINGS = 0.05, 12
 #: Where the field is under this share of its largest value, an unstable flat state is put back.
 _QUIET = 1e-4
+#: It fades in over so many points, which makes no short waves.
+_FADING = 4.0
 
 
 @dataclass
@@ -78,7 +81,8 @@ class Line:
         self.u = np.roll(self.u, -(places[gaps.argmax()] + gaps.max() // 2), axis=1)
         if is_unstable:
             places = np.flatnonzero(self.reach(_QUIET).any(axis=0))
-            self.u[:, : places[0]] = self.u[:, places[-1] :] = 0
+            from_ends = np.arange(self.size) - np.array([[places[0]], [places[-1]]])
+            self.u *= cut_off(-from_ends[0], 0.0, _FADING) * cut_off(from_ends[1], 0.0, _FADING)
         if gaps.max() < 2 * room * self.size:
             more = fft.next_fast_len(self.size * 3 // 2, True) - self.size
             self.u = np.pad(self.u, [(0, 0), (more // 2, more - more // 2)], "edge")

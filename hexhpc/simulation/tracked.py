@@ -61,8 +61,10 @@ class TrackedStrip(Strip):
         self._count, self._moves = count, units.moves
         #: The wavenumbers across the interface. They are corrected if no critical wave tells them.
         self._across, self._corrects = ends.waves[:, 0], bool(units.profile) or not units.isotropic
+        self._width, self._lag = ends.stretch * _WIDTH, ends.stretch * _LAG
         self._sharpness = units.detail if units.profile else 1.0
-        behind = np.abs(self.x - self.wake_end - BOUNDARY_ZONE / 2) < BOUNDARY_ZONE / 2
+        zone = BOUNDARY_ZONE * ends.stretch
+        behind = np.abs(self.x - self.wake_end - zone / 2) < zone / 2
         self._largest_square = BLOWN_UP * u.size * np.abs(u).max() ** 2
         self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
         #: Rows of the time, the position of the interface, each phase up to whole turns, and any
@@ -97,7 +99,7 @@ class TrackedStrip(Strip):
 
     @property
     def progress(self) -> float:
-        return abs(self.distance) / _COLUMN_LENGTH - _COLUMNS_IN_INTERFACE
+        return abs(self.distance) / (_COLUMN_LENGTH * self.ends.stretch) - _COLUMNS_IN_INTERFACE
 
     @property
     def finite(self) -> bool:
@@ -132,7 +134,7 @@ class TrackedStrip(Strip):
     def _variance(self, field: NDArray) -> NDArray:
         """The variance about the local mean; about zero for a wave train, however long it is."""
         means = [(np.abs(field) ** 2).mean(axis=0), field.real.mean(axis=0) * np.isrealobj(field)]
-        width = _SMOOTHING / self.box.x.step
+        width = _SMOOTHING * self.ends.stretch / self.box.x.step
         square, mean = scipy.ndimage.gaussian_filter1d(means, width, truncate=6)
         return square - mean**2
 
@@ -144,7 +146,7 @@ class TrackedStrip(Strip):
 
     def _window(self, place: float) -> NDArray:
         """A Gaussian about this place, whose sum is one."""
-        weight = np.exp(-0.5 * ((self.x - place) / _WIDTH) ** 2)
+        weight = np.exp(-0.5 * ((self.x - place) / self._width) ** 2)
         return weight / max(weight.sum(), 1e-300)
 
     def _amplitudes(self, field: NDArray, place: float) -> NDArray:
@@ -159,21 +161,25 @@ class TrackedStrip(Strip):
 
     def _local_wavenumbers(self, field: NDArray, place: float) -> NDArray:
         """The slope in x of each basic wave's phase. A Gaussian window gives it exactly."""
-        terms = self._demodulated(field, place := max(place, self.wake_end + _LAG))
+        terms = self._demodulated(field, place := max(place, self.wake_end + self._lag))
         amplitudes = terms.sum(axis=1)
         is_seen = np.abs(amplitudes) > FAINT * _LEVEL_OF_ANY
-        slopes = terms @ (self.x - place) / np.where(is_seen, amplitudes, np.inf) / _WIDTH**2
+        slopes = terms @ (self.x - place) / np.where(is_seen, amplitudes, np.inf) / self._width**2
         return self._across + slopes.imag
 
     def _after_advance(self) -> None:
         field = self._field()
         place = self._edge(self._own(field), _LEVEL * self._sizes[0])
         if self._corrects:
-            miss = self._local_wavenumbers(field, place - _LAG) - self._across
-            self._across = self._across + _LARGEST_CORRECTION * np.tanh(miss * _WIDTH)
-        phases = np.angle(self._amplitudes(field, place - _LAG)[: self._count])
+            miss = self._local_wavenumbers(field, place - self._lag) - self._across
+            self._across = self._across + _LARGEST_CORRECTION / self.ends.stretch * np.tanh(
+                miss * self._width
+            )
+        phases = np.angle(self._amplitudes(field, place - self._lag)[: self._count])
         across = (
-            self._local_wavenumbers(field, place - _FAR_LAG)[: self._count] if self._moves else []
+            self._local_wavenumbers(field, place - _FAR_LAG * self.ends.stretch)[: self._count]
+            if self._moves
+            else []
         )
         self._samples = np.vstack([self._samples, [self.time, place, *phases, *across]])
 
@@ -185,7 +191,10 @@ class TrackedStrip(Strip):
 
     def wake(self) -> str:
         field, interface = self._field(), self.interface
-        for place in (max(interface - lag, self.wake_end + _LAG) for lag in _JUDGED_LAGS):
+        for place in (
+            max(interface - lag * self.ends.stretch, self.wake_end + self._lag)
+            for lag in _JUDGED_LAGS
+        ):
             window, sizes = self._window(place), np.abs(self._amplitudes(field, place))
             mean = field.real.mean(axis=0) @ window * np.isrealobj(field)
             variance = (np.abs(field) ** 2).mean(axis=0) @ window - mean**2
@@ -198,12 +207,12 @@ class TrackedStrip(Strip):
         return str(self.pattern)
 
     def wavenumbers_behind(self) -> list[float]:
-        if self.interface < self.wake_end + 2 * _LAG:
+        if self.interface < self.wake_end + 2 * self._lag:
             return []
         field, guess = self._field(), self._across
-        near, far = (self._amplitudes(field, self.interface - k * _LAG) for k in (1, 2))
-        turn = np.angle(near * far.conj() * np.exp(-1j * guess * _LAG))
-        return (guess + turn / _LAG)[: len(self.pattern.selected)].tolist()
+        near, far = (self._amplitudes(field, self.interface - k * self._lag) for k in (1, 2))
+        turn = np.angle(near * far.conj() * np.exp(-1j * guess * self._lag))
+        return (guess + turn / self._lag)[: len(self.pattern.selected)].tolist()
 
     def _motion(self) -> Record:
         """Return all samples, with the phases unwrapped as the interface moves.

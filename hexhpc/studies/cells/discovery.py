@@ -27,6 +27,8 @@ from hexhpc.models.source.definition import Definition
 from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.expansion import uniform_states
 from hexhpc.models.terms.operators import INVERSION
+from hexhpc.models.terms.samples import Uniform
+from hexhpc.problems.cell import is_round
 from hexhpc.simulation.line import Line
 
 #: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
@@ -34,7 +36,11 @@ from hexhpc.simulation.line import Line
 SMALL_WAVE, USUAL_REACH = 2e-4, 4.4
 _MOST_DETAIL = 3.0
 #: The rate of the reactions on Swift-Hohenberg's pattern, and the height of that pattern.
-_USUAL_RATE, _USUAL_HEIGHT = 4.0, 2.0
+_USUAL_RATE, _USUAL_HEIGHT = 2.0, 2.0
+#: The most that a leading edge decays in a unit of length, and grows in a unit of time.
+_STEEPEST_EDGE = 0.5
+#: That of a first wave train, over the largest that grows.
+_WAVENUMBER_OF_TRAIN = 0.3
 #: The points of the first line, of the longest, and of a profile.
 _FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
 #: Calls of `Line.advance`: for a patch, and for one period.
@@ -44,7 +50,7 @@ _CRESTS, _PROMINENCE = 6, 0.3
 #: A field has gone if it is under this share of its seed, and so has a wave beside its mean.
 _GONE = 1e-2
 #: The sizes among which that of a bump is sought.
-_ANY_SIZE = np.geomspace(1e-9, 1e9, 109)
+_ANY_SIZE = np.geomspace(1e-6, 1e9, 91)
 #: A pattern moves if its translation leaves less than this share of its rate of change.
 _RIGID = 0.1
 
@@ -56,6 +62,15 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     states.sort(key=lambda u: ((u + raw.flat < 0).any(), _growth_of_uniform(raw, u) > 0))
     seeds = [*states, *_bumps(raw)]
     hint = definition.rough_wavenumber(Parameters(values))
+    if (steepest := _steepest(raw)) and seeds:
+        # A wave train whose phase shows at each point can start with any wavenumber.
+        train = _modulated(raw, seeds[-1], hint or steepest * _WAVENUMBER_OF_TRAIN)
+        if (
+            _lasts(train)
+            and _moves(train)
+            and is_round(fft.rfft(train.u / np.abs(train.u).max(axis=1, keepdims=True))[:, 1])
+        ):
+            return completed(_in_units_of(train, None), values)
     for period, patch in _candidates(raw, seeds, hint):
         if _lasts(period):
             return completed(_in_units_of(period, patch), values)
@@ -94,25 +109,37 @@ def _candidates(
             yield _cut(patch, crest - widths * width, crest + widths * width), patch
 
 
+def _steepest(raw: Equation) -> float:
+    """The largest wavenumber that grows on the flat state; a leading edge is about as steep."""
+    k = wavenumber_range(raw, 0.02)
+    return float(k[raw.growth_rate(k, True) > 0].max(initial=0.0))
+
+
 def _growth_of_uniform(raw: Equation, u: NDArray) -> float:
     return float(np.linalg.eigvals(raw.expansion.of_uniform_state(u)[1]).real.max())
 
 
-def _reaction_rate(raw: Equation, u: NDArray) -> float:
-    """The fastest rate of the reactions, at the flat state or at any of these (component, point)."""
+def _jacobians(raw: Equation, u: NDArray) -> NDArray:
+    """The Jacobians of the reactions, at the flat state and at these (component, point)."""
     jacobians = [raw.expansion.of_uniform_state(point)[1] for point in (0 * u[:, 0], *u.T)]
-    return float(np.abs(np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))).max())
+    return np.nan_to_num(jacobians, posinf=0, neginf=0)
+
+
+def _reaction_rate(raw: Equation, u: NDArray) -> float:
+    """The largest eigenvalue of the `_jacobians`."""
+    return float(np.abs(np.linalg.eigvals(_jacobians(raw, u))).max())
 
 
 def _bumps(raw: Equation) -> Iterator[NDArray]:
     """Yield changes of one component, a few times as large as it takes to matter nonlinearly."""
     linear = raw.expansion.jacobian
     for way in np.eye(raw.components):
-        for size in _ANY_SIZE:
-            rate = raw.expansion.of_uniform_state(size * way)[0]
-            if np.abs(rate - size * linear @ way).max() >= size * np.abs(linear @ way).max():
-                yield from (factor * size * way for factor in (3, 1))
-                break
+        u, own = np.outer(way, _ANY_SIZE), np.abs(linear @ way).max()
+        rates = np.nan_to_num(raw.terms.add_to(0 * u, Uniform(), u), posinf=0, neginf=0)
+        shares = np.abs(rates).max(axis=0) / _ANY_SIZE
+        if shares.max() > _GONE * own:  # a nonlinearity that saturates may stay the smaller part
+            size = _ANY_SIZE[np.argmax(shares >= min(own, shares.max() / 2))]
+            yield from (factor * size * way for factor in (3, 1))
 
 
 def _critical_waves(
@@ -135,7 +162,7 @@ def _modulated(raw: Equation, seed: NDArray, k: float) -> Line:
     """One period of a wave on a uniform state. Its components are out of phase, so it can run."""
     phase = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
     line = _line(raw, seed, 1 + np.cos(phase) / 2, phase[1] / k)
-    if raw.fastest_growth > 0:
+    if _steepest(raw):
         line.u = np.abs(seed).max() * np.cos(np.add.outer(np.arange(len(seed)) * np.pi / 2, phase))
     return line
 
@@ -147,7 +174,7 @@ def _spread(raw: Equation, seed: NDArray) -> Line | None:
     damping = np.abs((raw.symbol(k) - raw.symbol(0.0)).real).max(axis=-1)
     step = 1 / k[np.argmax(damping > rate, axis=0)].max()
     x = np.linspace(-8, 8, _FIRST_POINTS)
-    line, is_unstable = _line(raw, seed, np.exp(-(x**4)), step), raw.largest_growth(k, True) > 0
+    line, is_unstable = _line(raw, seed, np.exp(-(x**4)), step), bool(_steepest(raw))
     lead = np.argmax(np.abs(seed) / np.maximum(np.abs(raw.flat), 1e-9 * np.abs(seed).max()))
     for _ in range(_CALLS_FOR_PATCH):
         before = np.sort(np.abs(line.u[lead]))
@@ -211,20 +238,20 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     raw, lead, k = period.equation, _leading(period.u), 2 * np.pi / (period.size * period.step)
     sizes = [rounded(size, 2) or 1.0 for size in np.abs(period.u).max(axis=1) / _USUAL_HEIGHT]
     reach = max(_reach(line) for line in (period, patch) if line)
-    unit = rounded(max(k, reach / USUAL_REACH / _MOST_DETAIL), 3)
-    rate = _reaction_rate(raw, period.u[:, :: period.size // 16]) / _USUAL_RATE
+    # The other components may be far faster, and are then slaved to the leading one.
+    fields = (line.u[:, :: line.size // _POINTS_OF_PROFILE] for line in (period, patch) if line)
+    rate = np.abs(_jacobians(raw, np.hstack([*fields]))[:, lead, lead]).max() / _USUAL_RATE
+    steepest, growth = _steepest(raw), raw.largest_growth(wavenumber_range(raw, 0.1), True)
+    unit = rounded(max(k, reach / USUAL_REACH / _MOST_DETAIL, steepest / _STEEPEST_EDGE), 3)
     series = fft.rfft(period.u, norm="forward")
     series *= np.exp(-1j * np.angle(series[lead, 1]) * np.arange(series.shape[1]))
     profile = fft.irfft(series, _POINTS_OF_PROFILE, norm="forward") / np.array(sizes)[:, None]
-    is_medium = (
-        raw.expansion.is_unchanged_by(INVERSION)
-        or raw.largest_growth(wavenumber_range(raw, 0.1), True) > 0
-    )
+    is_medium = raw.expansion.is_unchanged_by(INVERSION) or growth > 0
     units = replace(
         raw.model.units,
         sizes=tuple(sizes),
         wavenumber=unit,
-        rate=rounded(rate, 2),
+        rate=rounded(max(rate, growth / _STEEPEST_EDGE), 2),
         detail=round(max(reach / unit / USUAL_REACH, 1.0), 1),
         profile=tuple(profile.round(3).ravel().tolist()),
         carrier=rounded(k / unit, 2),

@@ -236,6 +236,7 @@ class Setting:
             root and root.seen_from(self.frame[0]),
             self.frame,
             tuple(np.subtract(drift_in(self.values), self.frame).tolist()),
+            spec.model.units.carrier,
         )
 
     def strip(
@@ -254,8 +255,12 @@ class Setting:
         the `duration`.
         """
         is_periodic = not self.spec.model.units.has_both_mirrors
-        behind = _lag(ends) + SPONGE * is_periodic
-        size = fft.next_fast_len(int((layout.wake + behind + ends.room) / layout.step), True)
+        behind, wake, filled = (
+            _lag(ends) + SPONGE * is_periodic,
+            ends.stretch * layout.wake,
+            ends.stretch * filled,
+        )
+        size = fft.next_fast_len(int((wake + behind + ends.room) / layout.step), True)
         while even_size and size % 2:
             size = fft.next_fast_len(size + 1, True)
         values = self.values

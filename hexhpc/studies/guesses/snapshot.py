@@ -56,7 +56,7 @@ class Snapshot:
         if self.setting:
             cell, ahead = self.setting.cells_on(basis)
             origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
-            kept_from = strip.interface - _KEPT_WAKE
+            kept_from = strip.interface - _KEPT_WAKE * strip.ends.stretch
         else:
             cell, origin, line = broadcast(comm, self.wake_cell(waves)), self.mirror_line, 0.0
             ahead = self._cell_ahead(waves) if spec.has_far_field(AHEAD) else None
@@ -92,7 +92,7 @@ class Snapshot:
         """
         waves, pattern = spec.cell_problem(grid).waves(self.values), spec.pattern
         own = replace(waves, basis=spec.space(comm, grid).basis)
-        x = self.strip.interface + end * _READ_AT
+        x = self.strip.interface + end * self.strip.ends.stretch * _READ_AT
         u = agreed(comm, lambda: self._sampled(x, own, line)) * own.basis.weight
         if spec.is_at_rest:
             u = u @ waves.basis.at_time_zero(spec.periods).T

@@ -27,6 +27,8 @@ _STEP = {4: 0.13, 6: 0.27, 8: 0.36}
 _HIGHEST_WAVENUMBER_IN_Y = 5.0
 #: Bounds on those modes, for a k_y so far from critical that a front is unlikely.
 _MODES_IN_Y = 6, 32
+#: The interface of a wave train has about so many more harmonics than the train itself.
+_MORE_HARMONICS = 4
 #: Tail lengths from the interface to each boundary. 14 leaves an error of e⁻¹⁴ ≈ 1e-6 ahead, and
 #: the wake gets a little more.
 _TAILS_AHEAD, _TAILS_BEHIND = 14, 16
@@ -178,6 +180,8 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     c = speed / (1 + pattern.is_paired)
     highest = _highest_wavenumber(0.0 if spec.is_at_rest else c, _decay(ahead))
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
+    if (units := spec.model.units).oscillates:  # its harmonics do not depend on its wavenumber
+        in_t = np.ceil(detail / units.detail * (units.harmonics + _MORE_HARMONICS))
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
     inflow = min(_SPEED_TIMES_INFLOW / max(abs(speed), 1e-3), _LONGEST_INFLOW)
