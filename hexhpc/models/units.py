@@ -126,8 +126,11 @@ class Units:
 
     @property
     def rough_detail(self) -> float:
-        """The resolution of first guesses, which can be coarser than sharp spots need."""
-        return min(self.detail, 1.5)
+        """The resolution of first guesses, which can be coarser than sharp spots need.
+
+        That does not hold for a `profile`, whose interface may be the sharpest part.
+        """
+        return self.detail if self.profile else min(self.detail, 1.5)
 
     @property
     def sharpness(self) -> float:
@@ -135,7 +138,7 @@ class Units:
 
         Very sharp spots lock on to a rough grid, so that the columns are unevenly spaced.
         """
-        return max(self.detail / 1.8, 1.0)
+        return max(self.detail / (1.2 * self.rough_detail), 1.0)
 
     @property
     def physical(self) -> "Units":

@@ -52,6 +52,8 @@ class Pattern:
     exact_sizes: Mapping[str, int] = MappingProxyType({})
     #: Other patterns that users can ask for, and that a front may turn out to lay instead.
     rivals: tuple["Pattern", ...] = ()
+    #: How many stripes a front lays in one cycle.
+    per_cycle: int = 1
     #: The scalars that a front selects: its wavenumbers across the interface.
     selected: tuple[str, ...] = ("kx",)
     #: How many periods each phase has in one period of the front along its interface, if known.
@@ -318,6 +320,10 @@ class Pattern:
     def in_pairs(self) -> "Pattern":
         """The pattern of a front that lays its columns two at a time, if that needs other modes."""
         return self
+
+    def in_cycles_of(self, count: int) -> "Pattern":
+        """The pattern of a front that repeats itself after so many columns, if it can be posed."""
+        return self.in_pairs if count == 2 else self
 
     @property
     def is_paired(self) -> bool:

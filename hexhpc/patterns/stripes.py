@@ -5,7 +5,7 @@ they are parallel, and the interface has ripples.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -37,6 +37,8 @@ class Stripes(Lattice):
     orientation: int | None = None
     wavenumbers: tuple[float, float] = (1.0, 0.0)
     cosines: tuple[Wave, ...] = ((0, 1),)
+    #: How many of them the front lays in one cycle. Its cell then holds as many.
+    per_cycle: int = 1
 
     prescribed = MappingProxyType({"ky": 0.0})
     #: The fewest points in y that a basis can have. They leave the one mode n = 0.
@@ -47,7 +49,22 @@ class Stripes(Lattice):
 
     @property
     def without_mirror(self) -> Pattern:
-        return StripesWithoutMirror()
+        return StripesWithoutMirror(per_cycle=self.per_cycle)
+
+    @property
+    def repeat(self) -> float:
+        return self.per_cycle
+
+    @property
+    def basic_waves(self) -> tuple[Wave, ...]:
+        return ((0, self.per_cycle),)
+
+    @property
+    def primitive(self) -> Lattice:
+        return replace(self, per_cycle=1)
+
+    def in_cycles_of(self, count: int) -> Pattern:
+        return replace(self, per_cycle=count)
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
         """Check that the basic wave is the largest, or else the cell would hold several stripes."""
@@ -55,7 +72,11 @@ class Stripes(Lattice):
         if waves.max() < UNIFORM_AMPLITUDE:
             return UNIFORM
         largest = basis.labels[np.argmax(waves), -1]
-        return None if largest == 1 else f"stripes of {largest} times the wavenumber"
+        return (
+            None
+            if largest == self.per_cycle
+            else f"stripes of {largest / self.per_cycle:g} times the wavenumber"
+        )
 
     def seen_in(self, stretch: NDArray, with_defects: bool = False) -> str:
         return str(self) if stretch.std() > FAINT else uniform_state(stretch)
@@ -96,7 +117,7 @@ class ObliqueStripes(Stripes):
         return self
 
     def basic(self, values: Mapping[str, float]) -> NDArray:
-        return np.array([(0, 0), (values["kx"], values["ky"])])
+        return np.array([(0, 0), (values["kx"], values["ky"])]) / self.per_cycle
 
     def likely_kx(self, equation: Equation, ky: float) -> float:
         units = equation.model.units

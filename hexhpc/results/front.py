@@ -53,6 +53,7 @@ class Front(Presentable):
         wake_stable: whether the pattern behind the front is stable to all Bloch waves; None if it
             is on the edge of stability, and in files of format versions 1 and 2.
         paired: whether the front lays its columns two at a time, and so has no glide symmetry.
+        per_cycle: how many stripes the front lays before it repeats itself; usually one.
         error: estimates of the absolute errors in `kx` or `across`, `c` and all else solved for;
             None after a single solve on a fixed grid, or if the estimate cannot be trusted.
         warnings: what keeps the error over the tolerance, and any doubt about the front.
@@ -89,6 +90,7 @@ class Front(Presentable):
     spacing: float | None = None
     lingering: bool = False
     paired: bool = False
+    per_cycle: int = 1
     regime: str = "bistable"
     wake_stable: bool | None = None
     #: Those of `ahead`, `quench`, `speed`, `width` and `ripple` that it has.
@@ -137,7 +139,9 @@ class Front(Presentable):
             basic = np.transpose([self._oblique["across"], self._oblique["along"]])
             return WaveSum(self.series, basic, False)
         if len(self._lattice["along"]) == 1 and self.ky:  # one wave, at an angle to the interface
-            return WaveSum(self.series, np.array([(0, 0), (self.kx, self.ky)]), False)
+            return WaveSum(
+                self.series, np.array([(0, 0), (self.kx, self.ky)]) / self.per_cycle, False
+            )
         first = self._lattice.get("shear", 0.0), self._more.get("ripple", self.ky)
         basic = np.array([first, (self.series.wavenumber, 0)])
         return WaveSum(self.series, basic, "shear" not in self._lattice)
@@ -234,6 +238,7 @@ class Front(Presentable):
         facts = "error solver unknowns ranks newton_iterations krylov_iterations newton_seconds"
         special = [k for k in ("columns", "spacing", "extent") if getattr(self, k) is not None]
         special += [name for name in ("lingering", "paired") if getattr(self, name)]
+        special += ["per_cycle"] * (self.per_cycle > 1)
         own = {name: getattr(self, name) for name in ("kind", "model", "pattern", "orientation")}
         own |= {"ky": self.ky, "kx": self.kx, "kt": self.kt, **self._direction, "c": self.c}
         own |= {

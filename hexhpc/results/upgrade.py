@@ -29,6 +29,7 @@ _ADDED_TO_FRONTS = {
     "regime": "bistable",
     "wake_stable": None,
     "drift": [0.0, 0.0],
+    "per_cycle": 1,
 }
 #: The group `lattice` of a front, for each pattern and orientation that earlier versions knew.
 _LATTICES: dict[tuple[Any, Any], dict[str, list[int]]] = {

@@ -125,6 +125,7 @@ def to_front(outcome: Outcome) -> Front:
         spacing=spec.pattern.lengths(spec.pattern.kx(values)).get("spacing"),
         lingering=solution.lingers,
         paired=spec.pattern.is_paired,
+        per_cycle=spec.pattern.per_cycle,
         regime=spec.regime,
         wake_stable=outcome.wake_stable,
         _more=more,
@@ -189,6 +190,8 @@ def to_solution(
     if isinstance(pattern := spec.pattern, Sheared) and "shear" not in front._lattice:
         with_mirror = spec.of_pattern(Lattice(**pattern.geometry))
         return to_solution(comm, with_mirror, front, path, guessed_at).of_pattern(pattern)
+    if front.per_cycle > 1:
+        spec = spec.of_pattern(spec.pattern.in_cycles_of(front.per_cycle))
     if front.paired:
         spec = spec.of_pattern(spec.pattern.in_pairs)
     series, units = front.series, spec.model.units

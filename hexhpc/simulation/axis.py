@@ -150,10 +150,14 @@ class FourierAxis(Axis):
         return (fft.irfft if self.is_real else fft.ifft)(coefficients, self.size, axis, "ortho")
 
     def interpolate(self, coefficients: NDArray, x: NDArray) -> NDArray:
-        """A series (the last axis) at any x, and zero beyond the ends. Its real part is meant."""
+        """A series (the last axis) at any x. Its real part is meant.
+
+        It fades smoothly towards the right end, which the far end of a wake may reach.
+        """
         twice = coefficients * np.where(self.wavenumbers > 0, 2, 1)
         fine = np.moveaxis(2 * fft.ifft(twice, 4 * self.size, norm="ortho"), -1, 0)
-        return np.moveaxis(interpolate(fine, 4 * x / self.step), 0, -1)
+        fading = special.erfc((x - self.length) / _FADING + 4) / 2
+        return np.moveaxis(interpolate(fine, 4 * x / self.step), 0, -1) * fading
 
 
 def _sine_series(coefficients: NDArray, axis: int) -> NDArray:

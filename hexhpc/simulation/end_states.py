@@ -66,6 +66,8 @@ class EndStates:
     drift: tuple[float, float] = (0.0, 0.0)
     #: The usual wavenumber of the model's patterns.
     carrier: float = 1.0
+    #: Whether they are trains of pulses, and not waves about the flat state.
+    has_pulses: bool = False
 
     @property
     def stretch(self) -> float:

@@ -1,6 +1,6 @@
 """A field that varies in x alone, in the user's own units, for a first look at a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,8 @@ class Line:
     u: NDArray
     step: float
     dt: float
+    #: The component in which a pattern shows.
+    leading: int
     time: float = 0.0
 
     @property
@@ -64,7 +66,7 @@ class Line:
     def resampled(self, size: int) -> "Line":
         """Return the same field on this number of points."""
         u = fft.irfft(fft.rfft(self.u, norm="forward"), size, norm="forward")
-        return Line(self.equation, u, self.step * self.size / size, self.dt)
+        return replace(self, u=u, step=self.step * self.size / size)
 
     def reach(self, share: float) -> NDArray:
         """Return for each component which points have more than this share of its largest value."""
@@ -73,7 +75,7 @@ class Line:
 
     def centre(self, room: float, is_unstable: bool) -> None:
         """Put a patch in the middle, with at least this share of the line free on each side."""
-        used = min(self.reach(np.sqrt(_QUIET)), key=np.count_nonzero)
+        used = self.reach(np.sqrt(_QUIET))[self.leading]
         if not used.any():
             return
         places = np.flatnonzero(used)

@@ -53,6 +53,11 @@ class Strip(ABC):
     creep: ClassVar[float]
     #: For so many columns, the wake may still show the initial condition.
     transient_columns: ClassVar[int]
+    #: The columns that a search lets it lay before each snapshot. Near a fold the rates are slow to
+    #: settle.
+    milestones: ClassVar[tuple[int, ...]] = 3, 8, 20, 45, 100
+    #: How many columns the front lays in one cycle, as `latest_rates` has found.
+    per_cycle = 1
     #: Where the interface was at the start.
     _first_interface: float
 
@@ -257,6 +262,8 @@ class Strip(ABC):
             for substep in range(substeps):
                 time = self.time + pause * (frame + substep / substeps)
                 v = stepper(v, box.forcing(time, self.origin))
+                if int(time) != int(time + stepper.dt):
+                    v = self._blended(v, self._sponge)
         return np.stack(frames, -1).transpose(2, 0, 1, 3)
 
     # The moving box.
@@ -308,19 +315,28 @@ class Strip(ABC):
             if ends.behind
             else []
         )
-        if not self.box.x.even:
-            zones.append((ends.ahead, cut_off(x, x[0] + BOUNDARY_ZONE)))
         if self.edge:
             self.v = self.edge.joined(self.v, self.time, self.origin, lead)
         elif ends.reach < np.inf or not ends.ahead.is_uniform:
             zones.append(
                 (ends.ahead, 1 - cut_off(x, min(lead + ends.reach, x[-1] - BOUNDARY_ZONE)))
             )
-        if zones:
-            u = self.box.values(self.v)
-            for state, share in zones:
-                u += share * (self._in_box(state) - u)
-            self.v = self.box.coefficients(u)
+        self.v = self._blended(self.v, zones + self._sponge)
+
+    @property
+    def _sponge(self) -> list[tuple[StationaryField, NDArray]]:
+        """The zone that parts the two ends of a periodic box, if this is one."""
+        x = self.box.x
+        return [] if x.even else [(self.ends.ahead, cut_off(x.points, BOUNDARY_ZONE))]
+
+    def _blended(self, v: NDArray, zones: list[tuple[StationaryField, NDArray]]) -> NDArray:
+        """Return a field with each of these states in its share of the box."""
+        if not zones:
+            return v
+        u = self.box.values(v)
+        for state, share in zones:
+            u += share * (self._in_box(state) - u)
+        return self.box.coefficients(u)
 
     def checkpoint(self) -> dict[str, NDArray]:
         own = {"v": self.v, "time": np.array([self.time, self.origin])}

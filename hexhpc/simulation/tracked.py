@@ -30,8 +30,8 @@ _JUDGED_LAGS = (25.0, 50.0)
 _LEAST_SHARE_IN_WAVES = 0.3
 #: The wavenumbers of a pattern that moves are read so far behind the interface.
 _FAR_LAG = 45.0
-#: The most by which a guess at a wavenumber is corrected at one sample.
-_LARGEST_CORRECTION = 0.02
+#: The most by which a guess at a wavenumber is corrected: at one sample, and in all.
+_LARGEST_CORRECTION, _FURTHEST_GUESS = 0.02, 0.5
 #: How far a front has to go before it has forgotten its seed.
 LEAST_DISTANCE = 200.0
 #: The share of the end states' `reach` at which a `LeadingEdge` takes over. The equation is linear
@@ -53,6 +53,7 @@ class TrackedStrip(Strip):
 
     creep = 1.0
     transient_columns = 20
+    lag = _LAG
 
     def __init__(self, box: Box, ends: EndStates, u: NDArray, dt: float) -> None:
         super().__init__(box, ends, u, dt)
@@ -61,7 +62,7 @@ class TrackedStrip(Strip):
         self._count, self._moves = count, units.moves
         #: The wavenumbers across the interface. They are corrected if no critical wave tells them.
         self._across, self._corrects = ends.waves[:, 0], bool(units.profile) or not units.isotropic
-        self._width, self._lag = ends.stretch * _WIDTH, ends.stretch * _LAG
+        self._width, self._lag = ends.stretch * _WIDTH, ends.stretch * self.lag
         self._sharpness = units.detail if units.profile else 1.0
         zone = BOUNDARY_ZONE * ends.stretch
         behind = np.abs(self.x - self.wake_end - zone / 2) < zone / 2
@@ -132,8 +133,10 @@ class TrackedStrip(Strip):
         return own
 
     def _variance(self, field: NDArray) -> NDArray:
-        """The variance about the local mean; about zero for a wave train, however long it is."""
-        means = [(np.abs(field) ** 2).mean(axis=0), field.real.mean(axis=0) * np.isrealobj(field)]
+        """The variance about the local mean; or the square, if the flat state is no such mean."""
+        if self.box.equation.model.units.profile:
+            return (np.abs(field) ** 2).max(axis=0)
+        means = [(field**2).mean(axis=0), field.mean(axis=0)]
         width = _SMOOTHING * self.ends.stretch / self.box.x.step
         square, mean = scipy.ndimage.gaussian_filter1d(means, width, truncate=6)
         return square - mean**2
@@ -168,16 +171,20 @@ class TrackedStrip(Strip):
         return self._across + slopes.imag
 
     def _after_advance(self) -> None:
-        field = self._field()
+        self._sample(self._field())
+
+    def _sample(self, field: NDArray) -> None:
         place = self._edge(self._own(field), _LEVEL * self._sizes[0])
         if self._corrects:
             miss = self._local_wavenumbers(field, place - self._lag) - self._across
-            self._across = self._across + _LARGEST_CORRECTION / self.ends.stretch * np.tanh(
-                miss * self._width
-            )
+            change = self._across - self.ends.waves[:, 0]
+            change += _LARGEST_CORRECTION / self.ends.stretch * np.tanh(miss * self._width)
+            # In a real field, a window that strays too far finds a harmonic or the mean.
+            most = _FURTHEST_GUESS / self.ends.stretch if np.isrealobj(field) else np.inf
+            self._across = self.ends.waves[:, 0] + np.clip(change, -most, most)
         phases = np.angle(self._amplitudes(field, place - self._lag)[: self._count])
         across = (
-            self._local_wavenumbers(field, place - _FAR_LAG * self.ends.stretch)[: self._count]
+            self._local_wavenumbers(field, place - _FAR_LAG * self._lag / _LAG)[: self._count]
             if self._moves
             else []
         )
@@ -192,7 +199,7 @@ class TrackedStrip(Strip):
     def wake(self) -> str:
         field, interface = self._field(), self.interface
         for place in (
-            max(interface - lag * self.ends.stretch, self.wake_end + self._lag)
+            max(interface - lag * self._lag / _LAG, self.wake_end + self._lag)
             for lag in _JUDGED_LAGS
         ):
             window, sizes = self._window(place), np.abs(self._amplitudes(field, place))

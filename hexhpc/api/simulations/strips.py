@@ -14,9 +14,8 @@ from hexhpc.simulation.evidence import Behaviour
 from hexhpc.simulation.rates.ending import ending
 from hexhpc.simulation.rates.strip import Track, measured
 from hexhpc.simulation.strip import Strip
-from hexhpc.simulation.tracked import TrackedStrip
 from hexhpc.studies.guesses.explanations import two_stages
-from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns
+from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns, tracking
 from hexhpc.studies.resolution.grids import longest_step
 
 #: What the box keeps ahead: tail lengths of a stable state, or decay lengths of an unstable one.
@@ -85,7 +84,7 @@ class Strips:
         # A field that has two points in y is uniform in y.
         points = 2 * math.ceil(finer * layout.points / 2) if layout.points > 2 else 2
         layout = replace(layout, wake=finer * layout.wake, step=step / finer, points=points)
-        kind: type[Strip] = CountedStrip if self._is_counted else TrackedStrip
+        kind: type[Strip] = CountedStrip if self._is_counted else tracking(ends)
         strip = self._setting.strip(kind, replace(ends, room=finer * ends.room), layout, dt, time)
         strip.refine_measurement()
         return strip

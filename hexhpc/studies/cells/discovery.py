@@ -9,6 +9,7 @@ one of another uniform state. One period is then relaxed by itself, and becomes 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +47,9 @@ _FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
 #: Calls of `Line.advance`: for a patch, and for one period.
 _CALLS_FOR_PATCH, _CALLS_FOR_PERIOD = 300, 12
 #: Crests that make a train, and the share of a field's range by which each has to stand out.
-_CRESTS, _PROMINENCE = 6, 0.3
+_CRESTS, _PROMINENCE = 6, 0.2
+#: The periods that are tried of each kind.
+_TRIES = 3
 #: A field has gone if it is under this share of its seed, and so has a wave beside its mean.
 _GONE = 1e-2
 #: The sizes among which that of a bump is sought.
@@ -59,8 +62,9 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     """Return the model in the units of its pattern, or raise `NoCriticalWaveError`."""
     raw = unscaled(definition, values).at(values)
     states = [state - raw.flat for state in uniform_states(raw.expansion)[1:]]
-    states.sort(key=lambda u: ((u + raw.flat < 0).any(), _growth_of_uniform(raw, u) > 0))
-    seeds = [*states, *_bumps(raw)]
+    states.sort(key=lambda u: _growth_of_uniform(raw, u))
+    # A state with a negative component is likely to have no meaning.
+    seeds = sorted([*states, *_bumps(raw)], key=lambda u: bool((u + raw.flat < 0).any()))
     hint = definition.rough_wavenumber(Parameters(values))
     if (steepest := _steepest(raw)) and seeds:
         # A wave train whose phase shows at each point can start with any wavenumber.
@@ -91,22 +95,16 @@ def _candidates(
     """Yield guesses at one period of a pattern, each with the patch that it comes from, if any."""
     for seed in seeds if hint else ():
         yield _modulated(raw, seed, hint or 0.0), None
-    pulses = []
     for seed in seeds:
-        if (patch := _spread(raw, seed)) is None:
+        if (patch := _spread(raw, seed)) is None or not len(crests := _crests(patch)):
             continue
-        if len(crests := _crests(patch.u[_leading(patch.u)])) > 2:
-            yield _cut(patch, *crests[-3:-1]), patch
-        elif len(crests):
-            pulses.append((patch, crests[-1]))
-            break
-    # Pulses that neither split nor spread may still stand side by side.
-    for patch, crest in pulses:
-        width = np.count_nonzero(patch.reach(0.1)[_leading(patch.u)]) // len(
-            _crests(patch.u[_leading(patch.u)])
-        )
-        for widths in 2, 4, 1:
-            yield _cut(patch, crest - widths * width, crest + widths * width), patch
+        # Pulses that are splitting are too close, and the outermost may have run ahead.
+        pairs = sorted(pairwise(crests), key=lambda pair: pair[0] - pair[1])
+        yield from ((_cut(patch, *pair), patch) for pair in pairs[len(pairs) // 4 :][:_TRIES])
+        # Pulses that neither split nor spread may still stand side by side.
+        width = np.count_nonzero(patch.reach(_PROMINENCE)[patch.leading]) // len(crests)
+        for widths in 2 ** np.arange(_TRIES)[::-1]:
+            yield _cut(patch, crests[-1] - widths * width, crests[-1] + widths * width), patch
 
 
 def _steepest(raw: Equation) -> float:
@@ -155,7 +153,9 @@ def _critical_waves(
 
 
 def _line(raw: Equation, seed: NDArray, shape: NDArray, step: float) -> Line:
-    return Line(raw, seed[:, None] * shape, step, 1 / _reaction_rate(raw, seed[:, None]))
+    """Return a line whose leading component is the one that the seed changes most, for its size."""
+    lead = np.argmax(np.abs(seed) / np.maximum(np.abs(raw.flat), 1e-9 * np.abs(seed).max()))
+    return Line(raw, seed[:, None] * shape, step, 1 / _reaction_rate(raw, seed[:, None]), int(lead))
 
 
 def _modulated(raw: Equation, seed: NDArray, k: float) -> Line:
@@ -175,24 +175,21 @@ def _spread(raw: Equation, seed: NDArray) -> Line | None:
     step = 1 / k[np.argmax(damping > rate, axis=0)].max()
     x = np.linspace(-8, 8, _FIRST_POINTS)
     line, is_unstable = _line(raw, seed, np.exp(-(x**4)), step), bool(_steepest(raw))
-    lead = np.argmax(np.abs(seed) / np.maximum(np.abs(raw.flat), 1e-9 * np.abs(seed).max()))
+    lead = line.leading
     for _ in range(_CALLS_FOR_PATCH):
         before = np.sort(np.abs(line.u[lead]))
         if not line.advance(2 / rate) or np.abs(line.u[lead]).max() < _GONE * abs(seed[lead]):
             return None
         has_settled = np.abs(np.sort(np.abs(line.u[lead])) - before).max() < 1e-5 * before[-1]
         line.centre(0.2, is_unstable)
-        if (
-            has_settled
-            or line.size > _MOST_POINTS
-            or len(_crests(line.u[_leading(line.u)])) >= _CRESTS * (1 + is_unstable)
-        ):
+        if has_settled or line.size > _MOST_POINTS or len(_crests(line)) >= _CRESTS:
             break
     return line
 
 
-def _crests(u: NDArray) -> NDArray:
+def _crests(line: Line) -> NDArray:
     """Return the places of the maxima of a field that stand out, or of its minima if it dips."""
+    u = line.u[line.leading]
     u = u * np.sign(u[np.argmax(np.abs(u))])
     least, crests, top, low = _PROMINENCE * np.ptp(u), [], 0, u[0]
     for place, value in enumerate(u.tolist()):
@@ -206,25 +203,17 @@ def _crests(u: NDArray) -> NDArray:
     return np.array(crests, int)
 
 
-def _leading(u: NDArray) -> int:
-    """Return the component that has the most crests, or that varies most beside its own size."""
-    steps = np.square(np.diff(u)).sum(axis=1) / np.maximum(np.square(u).sum(axis=1), 1e-300)
-    return int(np.argmax(steps > 0.8 * steps.max()))
-
-
 def _cut(patch: Line, first: int, last: int) -> Line:
     """Return a stretch of a patch as one period."""
     u = patch.u.take(np.arange(first, last + 1), axis=1, mode="wrap")
     ramp = np.linspace(-0.5, 0.5, u.shape[1])
-    period = Line(
-        patch.equation, (u - np.outer(u[:, -1] - u[:, 0], ramp))[:, :-1], patch.step, patch.dt
-    )
+    period = replace(patch, u=(u - np.outer(u[:, -1] - u[:, 0], ramp))[:, :-1])
     return period.resampled(max(fft.next_fast_len(2 * period.size, True), _POINTS_OF_PROFILE))
 
 
 def _lasts(period: Line) -> bool:
     """Relax one period, and return whether it keeps one wave."""
-    lead = _leading(period.u)
+    lead = period.leading
     size, rate = np.abs(period.u[lead]).max(), _reaction_rate(period.equation, period.u[:, ::8])
     for _ in range(_CALLS_FOR_PERIOD):
         if not period.advance(2 / rate):
@@ -235,7 +224,7 @@ def _lasts(period: Line) -> bool:
 
 def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     """Return the model in units in which this pattern is like that of Swift-Hohenberg."""
-    raw, lead, k = period.equation, _leading(period.u), 2 * np.pi / (period.size * period.step)
+    raw, lead, k = period.equation, period.leading, 2 * np.pi / (period.size * period.step)
     sizes = [rounded(size, 2) or 1.0 for size in np.abs(period.u).max(axis=1) / _USUAL_HEIGHT]
     reach = max(_reach(line) for line in (period, patch) if line)
     # The other components may be far faster, and are then slaved to the leading one.

@@ -150,8 +150,9 @@ class Search:
         self, solver: FrontSolver, snapshot: Snapshot, bold: bool = False
     ) -> Solution | None:
         """Newton's method from a snapshot; if `bold`, with full steps and no line search."""
-        if snapshot.in_pairs:
-            solver, bold = solver.of_pattern(self.spec.pattern.in_pairs), True
+        if snapshot.per_cycle > 1:
+            pattern = self.spec.pattern.in_cycles_of(snapshot.per_cycle)
+            solver, bold = solver.of_pattern(pattern), bold or self._counts
         with full_steps() if bold else nullcontext():
             outcome = solved_from(solver, snapshot)
         if isinstance(outcome, Solution):

@@ -73,7 +73,8 @@ class FrontTask:
 
     def _for_search(self) -> Budget:
         """Return the search's budget, which is larger for sharp spots: they need more points."""
-        return self._budget(self.solver.model.units.sharpness**2)
+        units = self.solver.model.units
+        return self._budget((units.detail if units.profile else units.sharpness) ** 2)
 
     def solve(self) -> Outcome:
         method = self.solver.method

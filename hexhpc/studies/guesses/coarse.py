@@ -4,8 +4,7 @@ from hexhpc.models.equation import disperses
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.rough import RoughBox
 from hexhpc.simulation.strip import Strip
-from hexhpc.simulation.tracked import TrackedStrip
-from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns
+from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns, tracking
 from hexhpc.studies.resolution.grids import longest_step
 
 #: The step in x, and the fewest points between two mirrors in y.
@@ -58,7 +57,7 @@ def coarse_strip(setting: Setting, fineness: float = 1.0) -> Strip:
         return counted_strip(setting, fineness=fineness, sharpness=sharpness)
     layout = _layout(setting, TRACKED_WAKE, fineness * sharpness)
     ends = setting.ends(_DECAY_LENGTHS, _TAILS)
-    strip = setting.strip(TrackedStrip, ends, layout, _time_step(setting, 0.5))
+    strip = setting.strip(tracking(ends), ends, layout, _time_step(setting, 0.5))
     strip.dt /= 2 * fineness if fineness > 1 else 1
     return strip
 

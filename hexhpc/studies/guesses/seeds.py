@@ -27,7 +27,7 @@ def seed_cell(model: ScaledModel, values: Mapping[str, float], pattern: Pattern)
     try:
         return cell_at(model, {**values, "kx": kx}, pattern, basis, as_seed=True)
     except NoSolutionError:
-        for factor in 0.95, 1.05:
+        for factor in (1.2, 1.5, 0.8, 2.0) if model.units.profile else (0.95, 1.05):
             if cell := upper_cell(model, {**values, "kx": kx * factor}, pattern, basis, False):
                 return cell
         raise

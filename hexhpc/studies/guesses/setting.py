@@ -25,8 +25,10 @@ from hexhpc.simulation.axis import Axis, FourierAxis
 from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
+from hexhpc.simulation.pulses import PulseStrip
 from hexhpc.simulation.stepped import SteppedBox
 from hexhpc.simulation.strip import BOUNDARY_ZONE, BOX_SHIFT, SPONGE, Strip
+from hexhpc.simulation.tracked import TrackedStrip
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, State
 from hexhpc.studies.cells.curve import CellCurve
@@ -64,6 +66,11 @@ def counts_columns(spec: FrontSpec, values: Mapping[str, float]) -> bool:
         and spec.pattern.has_equal_spots
         and spec.model.at(values).fastest_growth <= MARGINAL_GROWTH
     )
+
+
+def tracking(ends: EndStates) -> type[TrackedStrip]:
+    """Return the kind of strip that tracks this front, if its columns are not counted."""
+    return PulseStrip if ends.has_pulses else TrackedStrip
 
 
 @dataclass(frozen=True)
@@ -237,6 +244,7 @@ class Setting:
             self.frame,
             tuple(np.subtract(drift_in(self.values), self.frame).tolist()),
             spec.model.units.carrier,
+            bool(spec.model.units.profile) and not spec.model.units.oscillates,
         )
 
     def strip(
@@ -323,10 +331,11 @@ class Setting:
                 return replace(self, values=state.values, cell=cell)
         return self
 
-    def cells_on(self, basis: Modes) -> tuple[NDArray, NDArray | None]:
-        """The cells behind and ahead on another basis."""
+    def cells_on(self, basis: Modes, copies: int = 1) -> tuple[NDArray, NDArray | None]:
+        """The cells behind and ahead on another basis, which holds so many `copies` of stripes."""
         ahead = None if self.ahead is None else basis.adopt(self.ahead, self.cell.problem.basis)
-        return self.cell.on(basis).coefficients, ahead
+        n, m = self.cell.problem.basis.stored_labels.T
+        return basis.adopt_stored(self.cell.coefficients, n, copies * m), ahead
 
 
 def _lag(ends: EndStates) -> float:

@@ -41,8 +41,8 @@ class Snapshot:
     values: Mapping[str, float]
     setting: Setting | None = None
     mirror_line: float = np.nan
-    #: Whether the front lays its columns two at a time.
-    in_pairs: bool = False
+    #: How many columns the front lays in one cycle.
+    per_cycle: int = 1
 
     def with_youngest_cell(self) -> "Snapshot":
         """Take the cell from around the newest column, for a wake that changes as it ages."""
@@ -54,7 +54,7 @@ class Snapshot:
         waves, basis = spec.pattern.waves(space.basis, values), spec.cell_problem(grid).basis
         zero = strip.step_position if spec.model.quenched else strip.interface
         if self.setting:
-            cell, ahead = self.setting.cells_on(basis)
+            cell, ahead = self.setting.cells_on(basis, spec.pattern.per_cycle)
             origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
             kept_from = strip.interface - _KEPT_WAKE * strip.ends.stretch
         else:

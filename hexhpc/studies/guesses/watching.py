@@ -20,9 +20,8 @@ from hexhpc.studies.guesses.coarse import TRACKED_WAKE, coarse_strip
 from hexhpc.studies.guesses.setting import InitialField, Setting
 from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
 
-#: Columns that are laid before each snapshot. Near a fold the rates are slow to settle, and against
-#: an unstable state slower still, so that it gets one more.
-_COLUMNS_BEFORE_SNAPSHOTS, _COLUMNS_BEYOND_ONSET = (3, 8, 20, 45, 100), 170
+#: Against an unstable state the rates are so slow to settle that there is one more snapshot.
+_COLUMNS_BEYOND_ONSET = 170
 #: The times of the snapshots of an interface at rest.
 _TIMES_AT_REST = PINNING_TIME * np.array([0.1, 0.3, 1.0])
 #: An interface that gains this length at once has jumped to a new column.
@@ -116,7 +115,7 @@ def snapshot_of(
     shown = strip.scalars(rates)
     if isinstance(strip, CountedStrip):
         scalars = scalars_of(strip, values, **shown)
-        return Snapshot(strip, scalars, None, strip.mirror_line(), strip.columns.come_in_pairs)
+        return Snapshot(strip, scalars, None, strip.mirror_line(), 1 + strip.columns.come_in_pairs)
     assert setting is not None
     spec = setting.spec
     # Against a step the wavenumber is given, but a first solve has the one that is shown.
@@ -127,7 +126,7 @@ def snapshot_of(
         setting = Setting.of(spec, scalars)
         if spec.drifts:
             scalars = dict((setting := setting.with_frequencies(scalars)).values)
-    return Snapshot(strip, scalars, setting)
+    return Snapshot(strip, scalars, setting, per_cycle=strip.per_cycle)
 
 
 def _is_past(strip: Strip, time: float) -> bool:
@@ -141,7 +140,7 @@ def _milestones(strip: Strip, budget: Budget) -> Iterator[float]:
             run_until(strip, partial(_is_past, strip, time), budget)
             yield np.inf
         return
-    for count in *_COLUMNS_BEFORE_SNAPSHOTS, *[_COLUMNS_BEYOND_ONSET] * bool(strip.ends.root):
+    for count in *strip.milestones, *[_COLUMNS_BEYOND_ONSET] * bool(strip.ends.root):
         lay_columns(strip, count, budget)
         yield count
 
@@ -169,7 +168,7 @@ def snapshots(
                 raise NoGuessError.of(Behaviour.PINNED, reason)
             continue
         # While the wake still changes, more columns cost less than a solve from a poor guess.
-        is_first = count == _COLUMNS_BEFORE_SNAPSHOTS[0]
+        is_first = count == Strip.milestones[0]
         if not (is_first and (disperses(equation.linear) or columns.are_changing)):
             yield snapshot
     raise NoGuessError(seen)

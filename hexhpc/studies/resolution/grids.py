@@ -183,6 +183,7 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     if (units := spec.model.units).oscillates:  # its harmonics do not depend on its wavenumber
         in_t = np.ceil(detail / units.detail * (units.harmonics + _MORE_HARMONICS))
     spacing = max(pattern.lengths(kx).values(), default=0.0)
+    tail *= not units.profile  # the flat state says nothing of such a wake
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
     inflow = min(_SPEED_TIMES_INFLOW / max(abs(speed), 1e-3), _LONGEST_INFLOW)
     least = least_length(spec, values)

@@ -1,0 +1,69 @@
+"""A strip for a train of pulses, whose front is timed by the recurrence of its whole interface.
+
+The first pulse is often far taller and wider than the rest, and sheds them in a cycle that may take
+several. Until that cycle has settled, no snapshot is a guess.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexhpc.simulation.tracked import TrackedStrip
+
+#: The points behind the interface at which the field is kept.
+_POINTS = 96
+#: The most pulses in one cycle, and the periods that are tried for each number, over its usual one.
+_MOST_IN_CYCLE, _PERIODS = 4, np.linspace(0.8, 1.2, 401)
+#: A cycle leaves under this share of the field's variance in time. A longer one has to leave so many
+#: times less than a shorter one.
+_LARGEST_MISMATCH, _MARGIN = 3e-3, 4.0
+
+
+class PulseStrip(TrackedStrip):
+    """A `TrackedStrip` that also keeps the field just behind its interface, at each sample."""
+
+    lag = 24.0
+    milestones = (6, 9, 13, 19, 28, 42, 63, 100)
+
+    def _begin_sampling(self) -> None:
+        self._frames: list[NDArray] = []
+        super()._begin_sampling()
+
+    def _sample(self, field: NDArray) -> None:
+        super()._sample(field)
+        behind = self.interface - np.linspace(0, self._lag, _POINTS)
+        self._frames.append(np.interp(behind, self.x, np.abs(field).max(axis=0)))
+
+    def restore(self, saved: dict[str, NDArray]) -> None:
+        super().restore(saved)
+        del self._frames[len(self._samples) :]
+
+    def latest_rates(self) -> list[float]:
+        """Return the rates over the last cycle, or nothing if the front does not repeat itself."""
+        if self._count > 1:
+            return super().latest_rates()
+        if (cycle := self._cycle()) is None:
+            return []
+        self.per_cycle, period = cycle
+        time, place = self._samples.T[:2]
+        distance = place[-1] - np.interp(time[-1] - period, time, place)
+        turn = self.pattern.column_phase * self.per_cycle / distance
+        return [distance / period, *self._across[: int(self._moves)].tolist(), abs(turn)]
+
+    def _cycle(self) -> tuple[int, float] | None:
+        """Return the number of pulses in the front's cycle, and its duration."""
+        time, phase = self._motion().rows.T[[0, -1]]
+        recent = slice(2 * len(time) // 3, None)
+        one = self.pattern.column_phase * np.ptp(time[recent]) / (np.ptp(phase[recent]) or 1e-9)
+        frames, best, found = np.array(self._frames), _MARGIN * _LARGEST_MISMATCH, None
+        last = np.flatnonzero(time > time[-1] - one)
+        for count in range(1, _MOST_IN_CYCLE + 1):
+            if (count * _PERIODS[-1] + 1) * one > time[-1]:
+                break
+            periods = one * (count - 1 + _PERIODS)
+            index = np.interp(time[last] - periods[:, None], time, np.arange(len(time)))
+            first, share = index.astype(int), (index % 1)[..., None]
+            earlier = (1 - share) * frames[first] + share * frames[first + 1]
+            misses = np.square(earlier - frames[last]).mean(axis=(1, 2))
+            if (miss := misses.min() / frames[last].var(axis=0).mean()) < best / _MARGIN:
+                best, found = miss, (count, float(periods[misses.argmin()]))
+        return found
