@@ -5,7 +5,7 @@ import logging
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.modelling import Choice, require
 from hexhpc.options.fronts import CompatOptions
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
@@ -42,6 +42,7 @@ def compat(
     """
     storage.check_output(comm, options.out)
     system, values = Choice.of(comm, options).fresh()
+    require(system, "the compatibility diagram")
     units, given = system.units, system.units.outward(values)
     tolerance = inputs.tolerance(units, options.tol)
     guess = 0.0 if options.ky is None else inputs.wavenumber(units, "ky", options.ky)

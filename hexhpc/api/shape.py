@@ -10,25 +10,27 @@ from hexhpc.api.arguments import inputs, pictures
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.modelling import Choice, require
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import ShapeOptions
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.keys import by_name
-from hexhpc.results.kinds.outline import DIRECTIONS, Outline, all_speeds
+from hexhpc.results.kinds.outline import DIRECTIONS, NORMALS, Outline, Sector, centre_of
 from hexhpc.results.kinds.shape import ShapeResult
 from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.results.load import load, named
 from hexhpc.runs import storage
 from hexhpc.simulation.patches.growth import limiting_speeds, radii
-from hexhpc.studies.shape import compatible_wavenumber, speeds
+from hexhpc.studies.shape import compatible_wavenumber, sector_of, speeds
 
 log = logging.getLogger("hexhpc")
 
-#: The outline's own directions are half a degree apart, so more angles would add nothing.
+#: The outline's own directions are half a degree apart, so more in 30° would add nothing.
 _MOST_POINTS = 61
+#: The usual degrees between directions: for an isotropic equation, and for any other.
+_ISOTROPIC_SPACING, _SPACING = 3, 15
 #: The rays along which a patch is measured, in degrees.
 _BEARINGS = np.linspace(0, 90, 13)
 
@@ -45,29 +47,52 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
         >>> [round(row["c"], 3) for row in found.points], found.corners
         ([0.681, 0.676, 0.671], [])
     """
-    if (points := inputs.count("points", options.points, 3)) > _MOST_POINTS:
+    if (points := options.points) is not None and inputs.count("points", points, 3) > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
     patience = inputs.optional("patience", options.patience, positive=True)
     storage.check_output(comm, options.out, options.patch)
     pictures.check(comm, options.picture)
-    system, values = Choice.of(comm, options).fresh()
+    system, values = (choice := Choice.of(comm, options)).fresh()
+    sector, given = sector_of(system), system.units.outward(values)
+    if options.patch is not None:
+        require(system, "the comparison with a patch", isotropy=False)
+    if not system.units.isotropic:
+        system, values = choice.turning().fresh()
+    spacing = _ISOTROPIC_SPACING if system.units.isotropic else _SPACING
+    angles = np.linspace(0, sector.last, points or 1 + round(sector.last / spacing))
     pattern = Angle(vary="along1").pattern(HEXAGONS.name, system)
-    units, given = system.units, system.units.outward(values)
+    units = system.units
     tolerance = broadcast(comm, inputs.tolerance(units, options.tol))
     size = broadcast(
         comm, 0.0 if options.k is None else inputs.wavenumber(units.physical, "k", options.k)
     )
     if (patch := options.patch) is not None:
         on_root(comm, lambda: _check_patch(patch, system.name, given))
-    size = size or compatible_wavenumber(comm, system, values, HEXAGONS)
-    rows = speeds(comm, system, values, pattern, size, points, tolerance, patience)
+    if not size:
+        size = (
+            compatible_wavenumber(comm, system, values, HEXAGONS)
+            if units.isotropic
+            else units.carrier
+        )
+    # With no mirror, the last direction is the first again.
+    rows = speeds(
+        comm,
+        system,
+        values,
+        pattern,
+        size,
+        angles[: None if sector.is_mirrored else -1],
+        tolerance,
+        patience,
+    )
+    rows += [rows[0] | {"angle": sector.last}] * (not sector.is_mirrored)
 
     def completed() -> tuple[dict[str, Any], dict[str, Any]]:
         facts = {
             "parameters": given,
             "k": size * units.wavenumber if options.k is None else float(options.k),
         }
-        found, arrays, outline = _outline(rows)
+        found, arrays, outline = _outline(rows, sector)
         facts |= found
         if options.patch is not None:
             arrays |= _compared(facts, load(options.patch), system.at(values).flat[0], outline)
@@ -81,7 +106,9 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
     return result
 
 
-def _outline(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any], Outline]:
+def _outline(
+    rows: list[dict[str, Any]], sector: Sector
+) -> tuple[dict[str, Any], dict[str, Any], Outline]:
     """The facts and the arrays that follow from the fronts."""
     for row in rows[0], rows[-1]:
         if row["c"] is None:
@@ -90,26 +117,39 @@ def _outline(rows: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, Any]
             )
     warnings = [f"at {row['angle']:g}°: {row['warnings']}" for row in rows if row["warnings"]]
     angles, c = np.array([(row["angle"], row["c"]) for row in rows if row["c"] is not None]).T
-    if (around := all_speeds(angles, c)).min() <= 0:
+    around = sector.all_speeds(angles, c)
+    # The outline is built about its centre, which may outrun its trailing side.
+    carried = NORMALS @ (centre := centre_of(around))
+    if (around - carried).min() <= 0:
         raise NoSolutionError("the speed changes too fast with the direction: give more --points")
-    outline = Outline.of(around)
+    outline = Outline.of(around - carried)
     # Every other front gives a second outline, whose difference bounds that of interpolation.
     fewer = np.union1d(np.arange(0, len(c), 2), [len(c) - 1]) if len(c) == len(rows) else None
     error = None
     if fewer is not None and all(row["error"] for row in rows):
-        rough = Outline.of(np.maximum(all_speeds(angles[fewer], c[fewer]), c.min() / 2))
+        rough = Outline.of(
+            np.maximum(
+                sector.all_speeds(angles[fewer], c[fewer]) - carried, (around - carried).min() / 2
+            )
+        )
         gap = np.abs(rough.radii(DIRECTIONS) - outline.radii(DIRECTIONS)).max()
         # A corner between two sides 60° apart moves 2 / √3 times as far as they do.
         error = float(gap + 2 / 3**0.5 * max(row["error"]["c"] for row in rows))
     facts = {
         "points": [
-            row | {"survives": bool(outline.survive[np.argmin(np.abs(DIRECTIONS - row["angle"]))])}
+            row
+            | {
+                "survives": bool(
+                    outline.survive[np.argmin(np.abs(DIRECTIONS - row["angle"] % 360))]
+                )
+            }
             for row in rows
         ],
-        "anisotropy": float(c.max() / c.min() - 1),
-        "sides": outline.ranges(True),
-        "corners": outline.ranges(False),
-        "outline": [{"x": x, "y": y} for x, y in outline.vertices.tolist()],
+        "anisotropy": float(c.max() / c.min() - 1) if c.min() > 0 else None,
+        "centre": (centre + 0.0).tolist(),
+        "sides": outline.ranges(True, sector.last),
+        "corners": outline.ranges(False, sector.last),
+        "outline": [{"x": x, "y": y} for x, y in (outline.vertices + centre).tolist()],
         "outline_error": error,
         "warnings": warnings,
     }

@@ -10,6 +10,7 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import NoSolutionError
 from hexhpc.models import spreading as linear
 from hexhpc.models.dispersion import Dispersion
+from hexhpc.models.terms.operators import INVERSION
 from hexhpc.options.fronts import SpreadingOptions
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
@@ -52,14 +53,25 @@ def spreading(options: SpreadingOptions, comm: Comm) -> SpreadingResult:
                 f"{-growth * units.rate + 0.0:.3g}.\nTry {system.damped()}."
                 + survey_advice(system, values)
             )
-        numbers = {"c": root.c, "kx": root.frequency / root.c, "decay": root.decay}
+        numbers = {"c": root.c, "decay": root.decay}
+        # The linear part does not tell the wavenumber of a pattern that moves.
+        stands = system.at(values).expansion.is_unchanged_by(INVERSION)
+        numbers |= {"kx": root.frequency / root.c} if stands else {}
         numbers |= {"wavenumber": abs(root.nu.imag), "frequency": root.frequency}
-        error = {name: root.error * max(1, 1 / root.c) for name in numbers}
+        error = {name: root.error * max(1, 1 / root.c if stands else 0) for name in numbers}
         decays = root.decay * np.geomspace(1 / 4, 3, 60)
         speeds = np.array([linear.fastest_wave(dispersion, eta)[1].real / eta for eta in decays])
         curve = {"decays": decays * units.of("decay"), "speeds": speeds * units.of("c")}
         return curve, units.outward(
-            {"ky": along, **numbers, "growth": growth, "pinched": True, "error": error}
+            {
+                "ky": along,
+                "c": None,
+                "kx": None,
+                **numbers,
+                "growth": growth,
+                "pinched": True,
+                "error": error,
+            }
         ) | {"flat": system.at(values).flat.tolist()}
 
     curve, facts = on_root(comm, found)

@@ -17,6 +17,10 @@ from hexhpc.results.grid import Grid
 #: phase along the interface. With their spaces, no parameter can have these names.
 DRIFT, SHEAR = ("drift across", "drift along"), "lattice shear"
 
+#: The wavenumber beyond which the waves of Swift-Hohenberg's hexagons are small. A model's `detail`
+#: is how many times further out its own are.
+USUAL_REACH = 4.4
+
 #: For each named quantity, its powers of the units of wavenumber, of rate and of size.
 DIMENSIONS = {
     name: powers
@@ -25,7 +29,7 @@ DIMENSIONS = {
         "zmin zmax cut width spacing window dx size radius": (-1, 0, 0),
         "kt frequency growth real imag": (0, 1, 0),
         "time dt jump_time jump_time_x jump_time_y": (0, -1, 0),
-        "c c10 c11 cx cy min_speed": (-1, 1, 0),
+        "c c10 c11 cx cy min_speed drift": (-1, 1, 0),
         "energy": (0, 1, 2),
         "hamiltonian": (-1, 1, 2),
     }.items()
@@ -35,7 +39,7 @@ DIMENSIONS = {
 _OF_SOME_FRONTS = {
     **dict.fromkeys(("k", "along1", "along2", "across", "across1", "across2"), (1, 0, 0)),
     **dict.fromkeys(("ripple", "decay"), (1, 0, 0)),
-    **dict.fromkeys(("speed", *DRIFT), (-1, 1, 0)),
+    **dict.fromkeys(("speed", "group_velocity", "second_group_velocity", *DRIFT), (-1, 1, 0)),
     SHEAR: (1, 0, 0),
 }
 
@@ -76,6 +80,8 @@ class Units:
     #: Whether that pattern is a wave train of an oscillating medium. Its crests then move at a speed
     #: that says nothing of the front's.
     oscillates: bool = False
+    #: The longest time step that follows the interface of that pattern, if one is known.
+    time_step: float | None = None
     #: The component in which the pattern shows best.
     leading: int = 0
 

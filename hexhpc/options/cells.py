@@ -31,8 +31,19 @@ class CellOptions(shared.Job, shared.WhichCell):
     )
     boundary: str | None = text(
         "instead of one cell, give a table of curves in (kx, ky): existence, coperiodic, eckhaus, "
-        "discriminant or all"
+        "discriminant or all. For stripes, for a pattern that moves, or with `vary`, give the Busse "
+        "balloon in kx and a parameter: existence, eckhaus, transverse or all"
     )
+    vary: str | None = text("the parameter of the Busse balloon; by default the control parameter")
+    to: float | None = number(
+        "the balloon runs from that parameter's value to this one; by default over half of that "
+        "value on either side"
+    )
+    dispersion: bool = switch(
+        "instead of one cell, give a table of the frequency, the group velocity and the stability "
+        "at all `kx` for which the pattern exists"
+    )
+    points: int = number("the rows of that table, or the parameter values of the balloon", 15)
 
 
 @record

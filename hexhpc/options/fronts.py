@@ -122,10 +122,12 @@ class CompatOptions(shared.Job, shared.Tolerance, shared.ModelChoice):
 @record
 class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice):
     k: float | None = number(
-        "the wavenumber of the hexagons; by default the one that the command compat predicts"
+        "the wavenumber of the hexagons; by default the one that the command compat predicts, or "
+        "the critical one if the equation has a direction"
     )
-    points: int = number(
-        "how many directions, evenly spaced from 0 to 30 degrees. Symmetry gives all others", 11
+    points: int | None = number(
+        "how many directions, evenly spaced over those from which symmetry gives all others. By "
+        "default 11 from 0 to 30 degrees, or one every 15 degrees if the equation has a direction"
     )
     patch: PathLike | PatchResult | None = text(
         "a simulated patch of the same equation, or its file, to compare with"

@@ -183,8 +183,9 @@ class Picture:
 
 @record
 class WhichCell(Heading, ModelChoice):
+    pattern: str | None = text("hexagons, the default; or stripes, which may be a wave train")
     kx: float | None = number(
-        "the wavenumber in x: the unit cell is 2 pi / kx long. By default the hexagons are regular"
+        "the wavenumber in x: the unit cell is 2 pi / kx long. By default the pattern is regular"
     )
     ky: float | None = number("the wavenumber in y: the unit cell is 2 pi / ky wide")
     branch: str = text(

@@ -300,9 +300,8 @@ class Sheared(Lattice):
         return super().described(values, units) | {"shear": values[SHEAR] * units.wavenumber}
 
     def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
-        return super().read(saved, units) | {
-            SHEAR: saved._lattice.get("shear", 0.0) / units.wavenumber
-        }
+        shear = saved._lattice.get("shear", 0.0) if isinstance(saved, Front) else 0.0
+        return super().read(saved, units) | {SHEAR: shear / units.wavenumber}
 
     def described_errors(self, error: dict[str, float] | None) -> dict[str, float] | None:
         """Return the errors, with one bound `across` for the wavenumbers of both generators."""

@@ -33,6 +33,7 @@ def title(front: Front) -> str:
     for name, value in front._more.get("quench", {}).items():
         given += f", ahead {canvas.caption({name: value})}"
     found = canvas.caption(canvas.known(facts, "kx", "c"))
+    found += f", drift ({front.drift[0]:.4g}, {front.drift[1]:.4g})" * any(front.drift)
     return f"{canvas.front_name(front)} at {given}:  {found}"
 
 

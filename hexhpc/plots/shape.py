@@ -18,8 +18,8 @@ def _closed(result: Result) -> NDArray:
 
 
 def speed_picture(axes: Any, result: Result) -> None:
-    """c(θ) from ⟨10⟩ to ⟨11⟩."""
-    sector = result.direction <= 30
+    """c(θ), over the directions that were computed."""
+    sector = result.direction <= (last := result.points[-1]["angle"])
     axes.plot(result.direction[sector], result.speed[sector], color=_BLUE)
     rows = [row for row in result.points if row["c"] is not None]
     axes.plot([row["angle"] for row in rows], [row["c"] for row in rows], "o", color=_BLUE, ms=4)
@@ -27,7 +27,7 @@ def speed_picture(axes: Any, result: Result) -> None:
         label = None if k else "vanish into corners"
         axes.axvspan(corner["from"], corner["to"], color="0.9", label=label)
         axes.legend(fontsize="small")
-    axes.set(xlabel=canvas.symbol("angle"), ylabel="$c$", xlim=(0, 30))
+    axes.set(xlabel=canvas.symbol("angle"), ylabel="$c$", xlim=(0, last))
 
 
 def polar_picture(axes: Any, result: Result) -> None:

@@ -20,6 +20,16 @@ _BOUNDARIES = {
     "coperiodic": (canvas.COLOURS[3], "--", "co-periodic"),
     "eckhaus": (canvas.COLOURS[2], "--", "Eckhaus"),
 }
+_OF_BALLOON = {
+    "existence": ("black", "-", "existence"),
+    "eckhaus": (canvas.COLOURS[0], "--", "stability along $x$"),
+    "transverse": (canvas.COLOURS[1], ":", "stability in the plane"),
+}
+_OF_DISPERSION: list[tuple[str, dict[str, Any], str]] = [
+    ("kx", {}, "exists"),
+    ("stable_along_x", {"ls": "", "marker": "o", "mfc": "white"}, "stable along $x$"),
+    ("stable", {"ls": "", "marker": "o"}, "stable in the plane"),
+]
 
 
 def boundaries(
@@ -53,9 +63,35 @@ def _columns(rows: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float
     return [row["kx"] for row in rows], [row["ky"] for row in rows]
 
 
+def _balloon(axes: Any, result: Result) -> None:
+    """Draw the boundaries in the wavenumber and a parameter."""
+    named = set()
+    for (kind, _), curve in groupby(result.boundaries, lambda r: (r["boundary"], r["curve"])):
+        (colour, line, name), rows = _OF_BALLOON[kind], list(curve)
+        points = ([row[key] for row in rows] for key in (result.vary, "kx"))
+        axes.plot(*points, ".", ls=line, color=colour, label=None if kind in named else name)
+        named.add(kind)
+    axes.set(xlabel=canvas.symbol(result.vary), ylabel="$k_x$")
+
+
+def _dispersion(axes: Any, result: Result) -> None:
+    """Draw the frequency against the wavenumber, with dots where the pattern is stable."""
+    for key, style, label in _OF_DISPERSION:
+        if rows := [row for row in result.dispersion if row[key]]:
+            points = ([row[name] for row in rows] for name in ("kx", "frequency"))
+            axes.plot(*points, **style, color=canvas.COLOURS[0], label=label)
+    axes.set(xlabel="$k_x$", ylabel=r"frequency $\omega$")
+
+
 def boundaries_picture(axes: Any, result: Result) -> None:
-    boundaries(axes, result.facts)
-    axes.set(aspect="equal", title=canvas.caption(canvas.leading_numbers(result.facts)))
+    if "dispersion" in result.facts:
+        _dispersion(axes, result)
+    elif "vary" in result.facts:
+        _balloon(axes, result)
+    else:
+        boundaries(axes, result.facts)
+        axes.set(aspect="equal")
+    axes.set(title=canvas.caption(canvas.leading_numbers(result.facts)))
     if axes.lines:
         axes.legend(fontsize="small")
 
@@ -68,7 +104,9 @@ def draw_boundaries(result: Result) -> Figure:
 
 def cell_picture(axes: Any, result: Result, component: int | str = 0, **style: Any) -> None:
     """Draw one component on two periods in x and in y."""
-    x, y = (np.linspace(-2 * np.pi / k, 2 * np.pi / k, 161) for k in (result.kx, result.ky))
+    x, y = (
+        np.linspace(-2 * np.pi / k, 2 * np.pi / k, 161) for k in (result.kx, result.ky or result.kx)
+    )
     name = result.components[component_index(result.components, component)]
     canvas.plane(axes, x, y, result.u(x, y[:, None], name), canvas.symbol(name), **style)
 

@@ -16,8 +16,22 @@ _SHADES = {"invading": "#8fcf9f", "pinned": "#f2d479", "retreating": "#e5a3a3"}
 _LINE = 112
 
 
+def _states_picture(axes: Any, result: Result) -> None:
+    """The growth rate of waves on each uniform state."""
+    rates = result.arrays["growth_rates"]
+    for row, growth in zip(result.uniform_states, rates, strict=True):
+        axes.plot(result.arrays["wavenumbers"], growth, label=row["option"].replace("$", r"\$"))
+    axes.axhline(0, color="0.6", lw=0.8)
+    axes.set(
+        xlabel="$k$", ylabel="growth rate", ylim=(-2 * np.abs(rates[:, 0]).max() or None, None)
+    )
+    axes.legend(fontsize="small")
+
+
 def cells_picture(axes: Any, result: Result) -> None:
     """The size of the regular pattern against the control parameter, solid where stable."""
+    if result.pattern is None:
+        return _states_picture(axes, result)
     control, size = result.arrays[result.pattern].T
     axes.plot(control, size, "--", color=canvas.COLOURS[0], label=result.pattern)
     if result.stable:
@@ -66,19 +80,21 @@ def _front_picture(axes: Any, result: Result, index: int) -> None:
 
 
 def draw_survey(result: Result) -> Figure:
-    picture = canvas.figure(8.3, 10.5)
-    *panels, notes = picture.subplots(4, 1, height_ratios=[3, 2, 2, 1.7])
+    marks = {"onset": result.onset, "fold": result.fold}
+    heights = [3, 2, 2] if result.pattern else [4]
+    picture = canvas.figure(8.3, 1.2 * sum(heights) + 2.1)
+    *panels, notes = picture.subplots(len(heights) + 1, 1, height_ratios=[*heights, 1.7])
     cells_picture(panels[0], result)
-    for axes, index in zip(panels[1:], (10, 11), strict=True):
+    for axes, index in zip(panels[1:], (10, 11), strict=False):
         axes.sharex(panels[0])
         _front_picture(axes, result, index)
-    marks = {"onset": result.onset, "fold": result.fold}
-    for axes in panels:
+    for axes in panels if result.pattern else ():
         for value in marks.values():
             if value is not None:
                 axes.axvline(value, color="0.4", lw=0.8, ls=":")
     found = [f"{word} at {result.control} = {v:.7g}" for word, v in marks.items() if v is not None]
-    lines = [", ".join([*found, f"k = {result.k:.7g}"]), *result.warnings, "", *result.commands]
+    found += [f"k = {result.k:.7g}"] if result.k else []
+    lines = [", ".join(found), *result.warnings, "", *result.commands]
     text = "\n".join(textwrap.fill(line, _LINE, subsequent_indent="    ") for line in lines)
     notes.text(0, 1, text, va="top", family="monospace", fontsize=7.5, parse_math=False)
     notes.set_axis_off()

@@ -11,17 +11,20 @@ import numpy as np
 from hexhpc.results.io.hdf5 import FORMAT_VERSION
 
 _HEXAGONS: dict[str, Any] = {"pattern": "hexagons"}
+_AT_REST = {"drift": [0.0, 0.0], "frequency": 0.0, "group_velocity": 0.0}
 _OF_SIMULATIONS = {"flat": None, "mean": None, "error": None}
 #: By the kind of result: the keys that an earlier version may lack.
 _ADDED_FACTS: dict[str, dict[str, Any]] = {
     "branch": _HEXAGONS,
-    "cell": {"warnings": []},
+    "bloch": {"drift": [0.0, 0.0]},
+    "cell": {**_HEXAGONS, "warnings": [], "mirrored": True, **_AT_REST},
     "patch": _OF_SIMULATIONS,
+    "shape": {"centre": [0.0, 0.0]},
     "snake": _HEXAGONS,
     "spectrum": {**_HEXAGONS, "regime": "bistable", "tau": 0.0, "drift": [0.0, 0.0]},
     "spreading": {"flat": None},
-    "strip": {**_HEXAGONS, "wake": None, **_OF_SIMULATIONS},
-    "survey": {**_HEXAGONS, "beyond_onset": [], "flat": None},
+    "strip": {**_HEXAGONS, "wake": None, "frame": [0.0, 0.0], **_OF_SIMULATIONS},
+    "survey": {**_HEXAGONS, "beyond_onset": [], "flat": None, "uniform_states": []},
 }
 _ADDED_TO_FRONTS = {
     "lingering": False,
@@ -60,6 +63,8 @@ def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
     facts |= {
         name: value for name, value in _ADDED_FACTS.get(kind, {}).items() if name not in facts
     }
+    if kind == "strip":
+        facts["rate_change"] = facts["drift"]
     if kind == "spectrum" and version == 1:
         arrays |= _waves_of_modes(facts, arrays)
     if "checkpoint" in arrays:

@@ -18,6 +18,8 @@ from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
 #: A longer time step is tried for so many steps, lengthened by the margin, and has to match a run
 #: with shorter ones to this fraction of the change. An instability would grow past that.
 _TRIAL_STEPS, _STEP_MARGIN, _TRIAL_ERROR = 16, 1.25, 0.03
+#: A step that is off by this share of a component is too long.
+_ERROR_OF_STEP = 1e-3
 #: A Gaussian of this width has none of the pattern's waves in it.
 _NEAR_BOUNDARY = 16.0
 
@@ -170,6 +172,12 @@ class Box:
                     break
                 v, dt = fine, 2 * dt
         return dt
+
+    def follows(self, v: NDArray, whole: Stepper, half: Stepper) -> bool:
+        """Whether one time step gives nearly the same field as two of half the length."""
+        ours, finer = whole(v), half(half(v))
+        errors, sizes = (np.abs(self.values(w)).max(axis=(1, 2)) for w in (ours - finer, finer))
+        return bool((errors <= _ERROR_OF_STEP * sizes).all() and np.isfinite(sizes).all())
 
     def _gain(self, u: NDArray, slopes: Slopes, dt: float) -> float:
         """The spectral radius of (1/dt − linear part)⁻¹ f′(u), by the power method."""

@@ -30,6 +30,8 @@ class Behaviour(Enum):
     OUTRUNS = "outran"
     #: Small waves spread faster than the pattern.
     TWO_STAGES = "two_stages"
+    #: The pattern's group velocity points into the interface, which so selects no wavenumber.
+    SINK = "sink"
     #: There is no cell to seed it with, and so no simulation.
     NO_SEED = "no_seed"
     #: It has blown up, or the budget has run out.
@@ -60,6 +62,8 @@ class Observation:
     spacings: tuple[int, ...] = ()
     #: The pattern that the front lays instead, if users can ask for that one.
     rival: Pattern | None = None
+    #: The wavenumber behind a sink.
+    kx: float | None = None
 
     @property
     def ending(self) -> tuple[str, str]:

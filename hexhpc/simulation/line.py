@@ -14,9 +14,9 @@ from hexhpc.simulation.axis import Axis, FourierAxis
 from hexhpc.simulation.box import Box
 
 #: The time steps of one call of `advance`.
-_STEPS = 40
-#: A call is repeated with half the step if that gives a field which differs by this share.
-_LARGEST_ERROR, _MOST_HALVINGS = 0.05, 12
+_STEPS = 60
+#: Each call tries a step that is so many times longer, and halves it at most so often.
+_GROWTH, _MOST_HALVINGS = 1.1, 12
 #: Where the field is under this share of its largest value, an unstable flat state is put back.
 _QUIET = 1e-4
 #: It fades in over so many points, which makes no short waves.
@@ -45,20 +45,14 @@ class Line:
         heartbeat.beat("looking for the model's pattern: t = %.4g", self.time)
         box = Box(self.equation, FourierAxis(self.size, self.size * self.step), Axis(1, 1.0))
 
-        def after(v: NDArray, dt: float, count: int) -> NDArray:
-            stepper = box.stepper(dt)
-            for _ in range(count):
-                v = stepper(v)
-            return v
-
-        first, self.dt = box.coefficients(self.u[:, None]), min(longest, 1.2 * self.dt)
+        first, self.dt = box.coefficients(self.u[:, None]), min(longest, _GROWTH * self.dt)
         with np.errstate(all="ignore"):
             for _ in range(_MOST_HALVINGS):
-                last = after(first, self.dt, _STEPS)
-                whole, halves = after(last, self.dt, 1), after(last, self.dt / 2, 2)
-                errors, sizes = (np.abs(v).max(axis=(1, 2)) for v in (whole - halves, halves))
-                if (errors <= _LARGEST_ERROR / _STEPS * sizes).all() and np.isfinite(sizes).all():
-                    self.u, self.time = box.values(halves)[:, 0], self.time + (_STEPS + 1) * self.dt
+                v, stepper = first, box.stepper(self.dt)
+                for _ in range(_STEPS):
+                    v = stepper(v)
+                if box.follows(v, stepper, box.stepper(self.dt / 2)):
+                    self.u, self.time = box.values(v)[:, 0], self.time + _STEPS * self.dt
                     return True
                 self.dt /= 2
         return False

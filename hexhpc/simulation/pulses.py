@@ -16,12 +16,15 @@ _MOST_IN_CYCLE, _PERIODS = 4, np.linspace(0.8, 1.2, 401)
 #: A cycle leaves under this share of the field's variance in time. A longer one has to leave so many
 #: times less than a shorter one.
 _LARGEST_MISMATCH, _MARGIN = 3e-3, 4.0
+#: The time step is checked after so many samples, and changed by the factor, up to the longest.
+_SAMPLES_PER_CHECK, _FACTOR, _LONGEST_STEP = 4, 1.3, 0.25
 
 
 class PulseStrip(TrackedStrip):
     """A `TrackedStrip` that also keeps the field just behind its interface, at each sample."""
 
     lag = 24.0
+    _may_lengthen = True
     milestones = (6, 9, 13, 19, 28, 42, 63, 100)
 
     def _begin_sampling(self) -> None:
@@ -32,6 +35,21 @@ class PulseStrip(TrackedStrip):
         super()._sample(field)
         behind = self.interface - np.linspace(0, self._lag, _POINTS)
         self._frames.append(np.interp(behind, self.x, np.abs(field).max(axis=0)))
+
+    def advance_safely(self, duration: float) -> None:
+        """Step on, and fit the step to the first pulse, which may outgrow it and not blow up."""
+        super().advance_safely(duration)
+        if len(self._samples) % _SAMPLES_PER_CHECK or self.is_quenched or not self.finite:
+            return
+
+        def serves(dt: float) -> bool:
+            return self.box.follows(self.v, self.box.stepper(dt), self.box.stepper(dt / 2))
+
+        if not serves(self.dt):
+            self.dt, self._may_lengthen = self.dt / _FACTOR, False
+        elif self._may_lengthen and self.dt < _LONGEST_STEP and serves(_FACTOR**2 * self.dt):
+            self.dt *= _FACTOR
+        vars(self).pop("_stepper", None)
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         super().restore(saved)

@@ -113,6 +113,12 @@ class Choice:
             choice.definition = _with_flat(choice.definition, flat)
         return choice
 
+    def turning(self) -> "Choice":
+        """Return the same choice for a call that turns the front to every heading."""
+        own = copy(self)
+        own.definition, own.varied = self.definition.with_heading(), [HEADING]
+        return own
+
     @property
     def built_in(self) -> bool:
         return self.definition is BUILT_IN
@@ -370,6 +376,15 @@ def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
         return None
     found = (f"{name} = {value:.8g}" for name, value in zip(model.components, flat, strict=True))
     return f"the flat state is {', '.join(found)}, refined from {np.round(guess, 8).tolist()}"
+
+
+def require(model: ScaledModel, what: str, isotropy: bool = True) -> None:
+    """Refuse what is computed only for patterns that stand still, and that have both mirrors."""
+    if model.units.moves:
+        raise InputError(f"{what} is computed only for patterns that stand still, and these move")
+    if not (model.units.isotropic if isotropy else model.units.mirror):
+        lacking = "is isotropic" if isotropy else "has a mirror along the interface"
+        raise InputError(f"{what} is computed only if the equation {lacking}")
 
 
 def _varied(options: ModelFile) -> list[Any]:

@@ -14,7 +14,7 @@ from hexhpc.api.arguments import inputs, lattices
 from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.guess import initial_field
 from hexhpc.api.arguments.kinds import Kind
-from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.modelling import Choice, require
 from hexhpc.errors import InputError, OtherEquationError
 from hexhpc.models.equation import SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.step import equations
@@ -214,18 +214,16 @@ class FrontRequest:
 
     def _check_served(self, model: ScaledModel) -> None:
         """Refuse the kinds of front that need a symmetry which the model lacks."""
-        units, kind = model.units, self.kind.options
-        asked = {"stationary": self.stationary, "ahead": "ahead" in kind}
-        cause = "the patterns of this equation move"
-        if not units.moves:
-            cause = "this equation has no mirror along the interface, at this heading"
-        asked |= {"columns": self.columns is not None, "ripple": "ripple" in kind}
-        asked |= {"perfect": self.perfect}
-        for name in (name for name, is_asked in asked.items() if is_asked):
-            if not units.has_both_mirrors:
-                raise InputError(f"{cause}, and then fronts with {name} are not computed: drop it")
-            if name == "ahead" and not units.isotropic:
-                raise InputError("fronts into stripes are computed only for isotropic equations")
+        kind = self.kind.options
+        asked = {
+            "a stationary front": self.stationary,
+            "a front with columns": self.columns is not None,
+            "a front with a ripple": "ripple" in kind,
+        }
+        for what in (what for what, is_asked in asked.items() if is_asked):
+            require(model, what, isotropy=False)
+        if self.perfect or "ahead" in kind:
+            require(model, "a perfect lattice" if self.perfect else "a front into stripes")
 
     def scalars(self, choice: Choice, spec: FrontSpec) -> dict[str, float]:
         """The given scalars other than the model's parameters, in nondimensional units."""

@@ -10,10 +10,13 @@ from hexhpc.errors import NoCriticalWaveError
 from hexhpc.models.calibration import calibrated
 from hexhpc.models.equation import ScaledModel
 from hexhpc.models.source.definition import Definition
-from hexhpc.models.units import Units
-from hexhpc.studies.cells.discovery import SMALL_WAVE, USUAL_REACH, discovered
+from hexhpc.models.units import USUAL_REACH, Units
+from hexhpc.studies.cells.discovery import discovered
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.guesses.flat_state import near_onset
+
+#: A wave is small if it is under this fraction of the largest.
+_SMALL_WAVE = 2e-4
 
 
 def measured(
@@ -46,4 +49,4 @@ def _detail(model: ScaledModel, values: Mapping[str, float]) -> float:
         return 1.0
     waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
     k = np.sqrt(HEXAGONS.waves(basis, HEXAGONS.critical).squares)
-    return round(float(np.clip(k[waves > SMALL_WAVE * waves.max()].max() / USUAL_REACH, 1, 3)), 1)
+    return round(float(np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / USUAL_REACH, 1, 3)), 1)

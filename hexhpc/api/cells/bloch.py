@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.modelling import Choice, require
 from hexhpc.api.arguments.request import FrontRequest
-from hexhpc.api.cells.cell import nearest_hexagons, with_wavenumbers
+from hexhpc.api.cells.cell import with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.cells import BlochOptions
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
+from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.results.front import Front
@@ -42,7 +43,7 @@ _SUPERCELL_REACH = 5.5
 
 @collective(BlochOptions)
 def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
-    """Compute the growth rates of Bloch waves exp(i (σ x + τ y)) on a steady pattern.
+    """Compute the growth rates of Bloch waves exp(i (σ x + τ y)) on a pattern, in its own frame.
 
     Returns:
         The eigenvalues; with `map`, the map.
@@ -84,18 +85,20 @@ def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
                 "a map covers the upper cells at all kx and ky: give only the parameters"
             )
         system, values = choice.fresh()
+        if choice.wants_stripes:
+            raise InputError("a map is of hexagons: for stripes, cell has the option boundary")
+        require(system, "a map", isotropy=False)
         table = system.units.physical.outward(stability_map(comm, system, values, HEXAGONS, points))
         given = system.units.outward(values)
         return storage.finished(comm, options.out, system, BoundariesResult, {"map": table}, given)
     if options.start is None:
         system, values = choice.fresh()
-        values = with_wavenumbers(choice, system, values, None, kx=options.kx, ky=options.ky)
-        hexagons = nearest_hexagons(values)
+        values, pattern = with_wavenumbers(choice, system, values, options)
         cell = found_on_root(
-            comm, system, lambda: distorted_cell(system, values, hexagons, FINE, lower)
+            comm, system, lambda: distorted_cell(system, values, pattern, FINE, lower)
         )
-    elif options.kx or options.ky:
-        raise InputError("the saved cell has its own wavenumbers: give none")
+    elif options.kx or options.ky or options.pattern:
+        raise InputError("the saved cell has its own pattern and wavenumbers: give none")
     else:
         cell = _saved(choice, options.start)
     system, units = cell.problem.model, cell.problem.model.units
@@ -118,6 +121,7 @@ def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
     given = units.outward({name: cell.values[name] for name in system.parameters})
     facts: dict[str, Any] = {"kx": None, "ky": None}
     facts |= cell.problem.pattern.described(cell.values, units)
+    facts["drift"] = [part * units.of("c") for part in cell.problem.pattern.velocity(cell.values)]
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if options.zone:
         facts["stable"] = worst.stable
@@ -155,11 +159,13 @@ def _read(source: Source) -> dict[str, Any]:
     if found.kind != "cell":
         raise InputError(f"{named(found)} is neither a front nor a cell")
     cell = found
-    n, m = cell.arrays["n"], cell.arrays["m"]
+    # Oblique stripes have one phase.
+    n, m = cell.arrays["n"] * (cell.pattern != Stripes.name), cell.arrays["m"]
     return {
         **cell.arrays,
+        "n": n,
         "source": cell,
-        "wanted": FrontRequest(orientation=cell.orientation),
+        "wanted": FrontRequest(cell.pattern, cell.orientation, ky=cell.ky),
         "parameters": {key: number_in(cell.facts, key) for key in cell.arrays["parameters"]},
         "size": (2 * int(n.max()) + 2, 2 * int(m.max()) + 2),
     }
@@ -169,7 +175,12 @@ def _saved(choice: Choice, path: Source) -> Cell:
     saved = on_root(choice.comm, lambda: _read(path))
     model, values = choice.as_saved(path, saved["equation"], saved["parameters"])
     pattern, sizes = saved["wanted"].lattice(model), np.array(model.units.sizes)
-    values |= pattern.read(saved["source"], model.units)
+    pattern = pattern.in_cycles_of(getattr(source := saved["source"], "per_cycle", 1))
+    values |= pattern.read(source, model.units)
+    if model.units.moves:
+        values |= pattern.read_velocity(
+            values, np.divide(source.drift, model.units.of("c")).tolist()
+        )
     problem = CellProblem(model, pattern, pattern.basis(*saved["size"]))
     cell = Cell(
         problem,

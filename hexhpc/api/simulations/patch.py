@@ -9,7 +9,7 @@ from scipy import fft
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.modelling import Choice, require
 from hexhpc.errors import InputError
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.spreading import spreading
@@ -51,6 +51,7 @@ def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
     """
     choice = Choice.of(comm, options)
     system, values = choice.carried_on(options.out, "patch")
+    require(system, "a patch", isotropy=False)
     units = system.units.physical
     half = inputs.measure(units, "size", options.size, True, 60 * np.pi)
     first = inputs.measure(units, "radius", options.radius, True, 4 * np.pi)
@@ -92,7 +93,9 @@ def simulate_patch(options: PatchOptions, comm: Comm) -> PatchResult:
     box = agreed(comm, lambda: Box(system.at(values), axis, axis))
 
     def lead(crew: Crew) -> PatchResult:
-        cell = seed_cell(system, {**values, "ky": HEXAGONS.critical["ky"]}, HEXAGONS)
+        cell = seed_cell(
+            system, {**values, "ky": system.regular(HEXAGONS.critical)["ky"]}, HEXAGONS
+        )
         patch = _seeded(box, crew, cell, first, longest, duration)
 
         def ending() -> tuple[str, str] | None:

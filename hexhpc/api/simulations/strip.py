@@ -62,7 +62,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     )
     exact = None if lattice.ky(values) else lattice.exact_sizes["ny"]
     usual = exact or 2 * int(
-        np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail / lattice.lowest_in_y(values))
+        np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail * units.aspect / lattice.lowest_in_y(values))
     )
     points = inputs.points_in_y(usual if options.ny is None else options.ny, exact)
     if exact and options.odd is not None:

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hexhpc.models.units import DRIFT, SHEAR
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour
@@ -21,6 +23,8 @@ from hexhpc.studies.resolution.grids import longest_step
 #: What the box keeps ahead: tail lengths of a stable state, or decay lengths of an unstable one.
 #: Rounding allows no more of those.
 _TAILS, _DECAY_LENGTHS = 12.0, 22.0
+#: The share of its error by which a rate is changed, to see what that does to a result.
+_NUDGE = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Strips:
 
     @property
     def _is_oblique(self) -> bool:
-        return len(self.spec.pattern.selected) > 1
+        return len(self.spec.pattern.given) > 1
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -49,7 +53,7 @@ class Strips:
         """The other scalars that are given, in the user's units."""
         spec, values, model = self.spec, self.values, self.spec.model
         if not self._is_oblique:
-            others = *model.parameters, *model.step_scalars
+            others = *model.parameters, *model.step_scalars, SHEAR
             own = {name: value for name, value in values.items() if name not in others}
             return model.units.outward(own) | spec.described(values)
         waves = spec.pattern.described({**spec.pattern.regular(values), **values}, model.units)
@@ -80,7 +84,7 @@ class Strips:
         """
         step = min(layout.step, longest_step(self.spec.model, self.values))
         ends = self._setting.ends(_DECAY_LENGTHS, _TAILS, counted=self._is_counted)
-        admit(int((layout.wake + ends.room) / step) * layout.points)
+        admit(int((ends.stretch * layout.wake + ends.room) / step) * layout.points)
         # A field that has two points in y is uniform in y.
         points = 2 * math.ceil(finer * layout.points / 2) if layout.points > 2 else 2
         layout = replace(layout, wake=finer * layout.wake, step=step / finer, points=points)
@@ -99,7 +103,7 @@ class Strips:
     def compared(self, strip: Strip) -> dict[str, Any]:
         """The numbers by which runs with different steps are compared."""
         record = strip.record()
-        return self._named(record.means().tolist()) if record else {}
+        return self._named(strip, record.means()) if record else {}
 
     def has_moved(self, strip: Strip, distance: float) -> bool:
         """Whether its front has come so far, and has whole cycles to measure."""
@@ -113,29 +117,44 @@ class Strips:
         The `error` of the transient stays scaled.
         """
         found, pattern, units = measured(strip, track), self.spec.pattern, self.spec.model.units
-        facts = {"kx": None, "drift": None, "jump_time": None} | self._named(found.rates.tolist())
-        if found.drift is not None:
-            facts["drift"] = self._bounds(found.drift)
-            if not self._is_oblique:
-                facts["jump_time"] = pattern.column_length(facts) / abs(facts["c"])
-        wake, across = strip.wake_with_defects(), facts.pop("across", None)
-        facts = units.physical.outward(facts) | {
+        facts = {"kx": None, "jump_time": None} | self._named(strip, found.rates)
+        change = None if found.drift is None else self._bounds(strip, found.rates, found.drift)
+        velocity, across = facts.pop("drift", None), facts.pop("across", None)
+        if change and not self._is_oblique:
+            speed = abs(facts["c"] - (velocity or [0.0])[0])
+            facts["jump_time"] = pattern.column_length(facts) / speed if speed else None
+        wake, physical = strip.wake_with_defects(), units.physical
+        facts = physical.outward(facts | {"rate_change": change}) | {
             "columns_laid": len(strip.columns) if self._is_counted else None,
             "defect_columns": strip.columns.spacings,
             "wake": wake,
-            "error": self._bounds(found.error),
+            "error": self._bounds(strip, found.rates, found.error),
+            "frame": [part * physical.of("c") for part in strip.ends.frame],
         }
+        velocity = velocity and [part * physical.of("c") for part in velocity]
+        facts["drift"] = velocity if self.spec.drifts else facts["rate_change"]
+        if len(pattern.selected) > 1:
+            facts["across"] = across and [q * physical.wavenumber for q in across]
         if self._is_oblique:
-            facts["across"] = across and [q * units.physical.wavenumber for q in across]
             facts["wake"] = pattern.name if wake == str(pattern) else wake
         return facts
 
-    def _named(self, rates: list[float]) -> dict[str, Any]:
-        c, *across = rates
-        if not across:
-            return {"c": c}
-        return {"c": c, "across": across} if self._is_oblique else {"c": c, "kx": across[0]}
+    def _named(self, strip: Strip, rates: NDArray) -> dict[str, Any]:
+        """Convert the means of a strip's record to the numbers that results have."""
+        pattern, found = self.spec.pattern, strip.scalars(rates.tolist())
+        named: dict[str, Any] = {name: found[name] for name in ("c", "kx") if name in found}
+        if len(rates) > 1 and len(pattern.selected) > 1:
+            generators = np.eye(2) if self._is_oblique else pattern.generators
+            named["across"] = (generators @ [found[name] for name in pattern.selected]).tolist()
+        if DRIFT[0] in found:
+            named["drift"] = pattern.velocity({**self.values, **found})
+        return named
 
-    def _bounds(self, sizes: Any) -> dict[str, float]:
-        """Name the bounds on the speed and on the wavenumbers, which share one bound."""
-        return {name: float(np.max(size)) for name, size in self._named(sizes.tolist()).items()}
+    def _bounds(self, strip: Strip, rates: NDArray, errors: NDArray) -> dict[str, float]:
+        """Bound each of the `_named` numbers, given bounds on the rates. A list shares one bound."""
+        own = self._named(strip, rates)
+        nudged = [self._named(strip, rates + _NUDGE * change) for change in np.diag(errors)]
+        return {
+            name: float(sum(np.abs(np.subtract(one[name], value)) for one in nudged).max() / _NUDGE)
+            for name, value in own.items()
+        }

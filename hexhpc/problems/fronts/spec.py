@@ -320,8 +320,12 @@ class FrontSpec:
 
         The means of a system and its passive components are left out. They may relax so slowly that
         they are far off in a guess, and have not reached the cell's values by the end of the wake.
+        A leading pulse, though, lies mostly in the mean of the leading component.
         """
-        return self._active & ~(basis.is_constant & (len(self.model.components) > 1))
+        units = self.model.units
+        has_mean = np.arange(len(units.sizes))[:, None] == units.leading
+        has_mean &= len(units.sizes) == 1 or bool(units.profile)
+        return self._active & (has_mean | ~basis.is_constant)
 
     def marker(self, basis: Modes) -> NDArray:
         """The coefficients that the state ahead lacks, whose size shows where the interface is."""

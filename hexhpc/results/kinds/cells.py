@@ -14,16 +14,22 @@ from hexhpc.results.result import Result
 
 
 class CellResult(Result):
-    """Steady hexagons on one unit cell, as the series flat + Σ cell · cos(n ky y) cos(m kx x).
+    """A pattern on one unit cell, as the series flat + Σ cell · cos(n ky y) cos(m kx x).
+
+    A negative m stands for sin(−m kx x). Unless the cell is `mirrored`, a term is
+    cos(n ky y + m kx x) if it is the first or has an odd index, and else the sine of minus that.
 
     Attributes:
         model, components: the names of the equation and of its fields.
-        orientation, kx, ky: which cell it is.
+        pattern, orientation, kx, ky: which cell it is.
+        drift: its velocity in x and in y. That of stripes is at right angles to them.
+        frequency, group_velocity: ω = k · drift for its wave (kx, 0), or that of oblique stripes;
+            and ∂ω/∂kx. Hexagons with no mirror have a `second_group_velocity` too.
         hamiltonian, energy: None if the equation has none.
         growth, stable: the largest co-periodic growth rate, and the verdict; None if it is zero.
         error: for each number that was solved for.
         warnings: such as that these are the inverse of the hexagons that branch off at onset.
-        n, m, cell, flat: the series above. Coefficients with m < 0 are zero.
+        n, m, cell, flat, mirrored: the series above. A cell that stands still has no sines.
     """
 
     _KIND = "cell"
@@ -36,9 +42,14 @@ class CellResult(Result):
 
     model: str
     components: list[str]
-    orientation: int
+    pattern: str
+    orientation: int | None
     kx: float
     ky: float
+    drift: list[float]
+    frequency: float
+    group_velocity: float
+    mirrored: bool
     hamiltonian: float | None
     energy: float | None
     growth: float
@@ -51,7 +62,7 @@ class CellResult(Result):
     flat: NDArray[Any]
 
     def u(self, x: ArrayLike, y: ArrayLike, component: int | str = 0) -> NDArray:
-        """Return the pattern anywhere in the plane.
+        """Return the pattern anywhere in the plane, at t = 0.
 
         Args:
             x, y, component: as for `Front.u`.
@@ -62,11 +73,15 @@ class CellResult(Result):
         """
         x, y, _ = checked_points(x, y, 0.0)
 
+        def wave(n: int, m: int) -> NDArray:
+            in_x, in_y = m * self.kx * x, n * self.ky * y
+            if self.mirrored:
+                return np.cos(in_y) * (np.cos(in_x) if m >= 0 else np.sin(-in_x))
+            return np.cos(in_x + in_y) if (m or n) >= 0 else np.sin(-in_x - in_y)
+
         def values_of(index: int) -> NDArray:
             waves = zip(self.cell[index], self.arrays["n"], self.arrays["m"], strict=True)
-            terms = (
-                a * np.cos(n * self.ky * y) * np.cos(m * self.kx * x) for a, n, m in waves if a
-            )
+            terms = (a * wave(n, m) for a, n, m in waves if a)
             return sum(terms, np.full(x.shape, self.flat[index]))
 
         return field_values(self.components, component, values_of)
@@ -75,7 +90,7 @@ class CellResult(Result):
         labelled = self._labelled()
         x, y = (
             np.arange(POINTS_IN_PERIOD) * 2 * np.pi / POINTS_IN_PERIOD / k
-            for k in (self.kx, self.ky)
+            for k in (self.kx, self.ky or self.kx)
         )
         u = np.array([self.u(x, y[:, None], name) for name in self.components])
         labelled.variables |= {"x": Variable(("x",), x), "y": Variable(("y",), y)}
@@ -102,12 +117,15 @@ class SelectionResult(Result):
 
 
 class BoundariesResult(Result):
-    """Where in (k_x, k_y) hexagons exist or are stable.
+    """At which wavenumbers a pattern exists or is stable.
 
     Attributes:
         model: the equation's name.
         boundaries: only with `boundary`; the table of points on curves, each with its `boundary`,
-            `curve`, `mode`, `kx` and `ky`.
+            `curve`, `mode`, `kx` and `ky`. A Busse balloon has the parameter `vary` in place of `ky`,
+            and the `side` of the region, "lower" or "upper" in `kx`.
+        dispersion: only with `dispersion`; the table of `kx`, `frequency`, `group_velocity`,
+            `stable_along_x`, and `stable` for disturbances in all directions.
         map: only with `map`; the table of cells, with `stable` and a growing `sigma` and `tau`.
     """
 
@@ -115,6 +133,7 @@ class BoundariesResult(Result):
 
     model: str
     boundaries: list[Row]
+    dispersion: list[Row]
     map: list[Row]
 
 
@@ -124,6 +143,7 @@ class BlochResult(Result):
     Attributes:
         model: the equation's name.
         kx, ky: the cell's wavenumbers.
+        drift: its velocity. The eigenvalues are those in the frame that moves with it.
         eigenvalues: the table of `real`, `imag`, `sigma` and `tau`, largest real part first.
         stable: only with `zone`; the verdict for all waves, or None on the edge of stability.
         scan: "point", "path" or "zone".
@@ -135,6 +155,7 @@ class BlochResult(Result):
     model: str
     kx: float
     ky: float
+    drift: list[float]
     eigenvalues: list[Row]
     stable: bool | None
     scan: str

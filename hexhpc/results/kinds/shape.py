@@ -17,9 +17,11 @@ class ShapeResult(Result):
     Attributes:
         model, parameters: the equation's name and its values.
         k: the wavenumber of the hexagons, as for `front`.
-        points: the table of fronts from 0° to 30°, with `angle`, `c`, `across`, `error`,
+        points: the table of fronts from 0° to 30°, or further if the equation has a direction, with
+            `angle`, `c`, `across`, `drift` in the front's own axes, `error`,
             `warnings`, and whether it `survives`. `c` is None where none was found.
-        anisotropy: the largest speed over the least, less one.
+        anisotropy: the largest speed over the least, less one; None if a side retreats.
+        centre: the velocity of the patch as a whole.
         sides, corners: the intervals of those angles, `from` and `to`, that survive as sides of the
             patch, and that vanish into its corners.
         outline: the table of the `x` and `y` of the whole outline, per unit time.
@@ -41,7 +43,8 @@ class ShapeResult(Result):
     parameters: dict[str, float]
     k: float
     points: list[Row]
-    anisotropy: float
+    anisotropy: float | None
+    centre: list[float]
     sides: list[Row]
     corners: list[Row]
     outline: list[Row]

@@ -26,8 +26,11 @@ class StripResult(Result):
             and `across`, and None for the wavenumbers, times and counts of columns.
         c, kx, jump_time: over whole cycles in the second half of the run, or extrapolated if the
             front is pulled; None if it was too short.
-        error: a bound for `c`, and for `kx` or `across`; None in files of format versions 1 and 2.
-        drift: the change in `c` and `kx` between the last two quarters or thirds of the run.
+        error: a bound for `c`, for `kx` or `across`, and for any velocity `drift`; None in files of format versions 1 and 2.
+        rate_change: the change in those between the last two quarters or thirds of the run.
+        drift: if the pattern moves, its velocity, as for a front. If not, `rate_change`.
+        frame: the velocity of the frame in which `x`, `y`, `origin` and `interface` are given. It
+            is zero unless the pattern moves.
         columns_laid, defect_columns: how many in all, and between successive defects.
         wake: what the front leaves behind it, in words; None in files of format version 1.
         flat, mean: for each component, the flat state, and the mean over the box at the end.
@@ -50,7 +53,9 @@ class StripResult(Result):
     kx: float | None
     jump_time: float | None
     error: dict[str, float] | None
-    drift: dict[str, float] | None
+    rate_change: dict[str, float] | None
+    drift: Any
+    frame: list[float]
     columns_laid: int
     defect_columns: list[int]
     wake: str | None

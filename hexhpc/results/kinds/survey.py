@@ -15,11 +15,17 @@ class SurveyResult(Result):
     coarse simulations, and are good to about 2% of the distance from onset to the fold.
 
     Attributes:
-        pattern: "hexagons" or "squares".
+        pattern: "hexagons" or "squares"; None if no cells and fronts were examined, as for an
+            equation that has a direction, or whose flat state has no critical wavenumber.
         model, parameters: the equation's name, and its values but for the control parameter.
         control: the name of the parameter that drives patterns.
-        onset, k: its value where the flat state loses stability, and the critical wavenumber.
+        onset, k: its value where the flat state loses stability, and the critical wavenumber. If
+            there is none, None and the rough wavenumber of any pattern that a simulation shows.
         flat: the flat state there.
+        uniform_states: a row for each that was found at the given parameters, the flat one first:
+            its `values`, its fastest `growth`, whether it is `stable`, any critical wavenumber
+            `k`, and the `option` that puts it ahead of a front.
+        wavenumbers, growth_rates: the growth of waves along x on each of those.
         fold: its value where regular cells of that wavenumber end; None if none was found.
         stable: the interval in which they are stable to disturbances of their own period and to
             long waves, as far as half the bistable range past onset; or None.
@@ -39,12 +45,13 @@ class SurveyResult(Result):
 
     _KIND = "survey"
 
-    pattern: str
+    pattern: str | None
     model: str
     parameters: dict[str, float]
     control: str
-    onset: float
-    k: float
+    onset: float | None
+    k: float | None
+    uniform_states: list[Row]
     flat: list[float] | None
     fold: float | None
     stable: dict[str, float] | None
@@ -60,4 +67,5 @@ class SurveyResult(Result):
     squares: NDArray[Any]
 
     def _axes(self, name: str) -> tuple[str, ...] | None:
-        return ("cell", "control_and_size") if name == self.pattern else None
+        axes = {"wavenumbers": ("wavenumbers",), "growth_rates": ("state", "wavenumbers")}
+        return ("cell", "control_and_size") if name == self.pattern else axes.get(name)

@@ -188,7 +188,7 @@ def _stability(centre: Cell, kind: str) -> list[Piece]:
     long_waves = kind == "eckhaus"
     rays = list(2 * np.pi * (np.arange(_RAYS) + 0.3) / _RAYS)
     for angle in rays:
-        cells = CellFamily(centre.problem, centre.coefficients, MPI.COMM_SELF)
+        cells = CellFamily(centre.problem, centre.state, MPI.COMM_SELF)
         with closing(cells), suppress(UndefinedError, NewtonError, RejectedError):
             for mode, state in _crossing(cells, centre.values, angle, long_waves):
                 if ("shift" in mode) == long_waves and not _covered(

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-import numpy as np
-
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.energy import energy, hamiltonian
+from hexhpc.studies.cells.balloon import motion
 from hexhpc.studies.cells.curve import FINE
 
 #: What Newton's method leaves in a cell's scalars, and the least growth rate that is believed.
 _ERROR_FLOOR, _NEUTRAL_RATE = 1e-11, 1e-9
+#: What the differences in a group velocity leave.
+_ERROR_OF_SLOPES = 1e-7
 #: What is measured of a cell, besides its scalars.
 _MEASURES = "hamiltonian", "energy", "growth"
+_OF_MOTION = "frequency", "group_velocity", "second_group_velocity"
 
 
 def on_two_bases(
@@ -38,7 +40,11 @@ def described(
     """Return the cell of `on_two_bases` and its facts with errors. `solved` names its unknowns."""
     fine, measured, errors = on_two_bases(find, lambda cell: {**cell.values, **_facts(cell)})
     facts = {name: measured[name] for name in ("kx", "ky", *_MEASURES)}
+    facts |= {name: measured[name] for name in _OF_MOTION if name in measured}
+    solved = (*solved, *fine.problem.unknowns, *_OF_MOTION * fine.problem.moves)
     error = {name: size for name, size in errors.items() if name in (*solved, *_MEASURES)}
+    for name in error.keys() & _OF_MOTION[1:]:
+        error[name] += _ERROR_OF_SLOPES
     undecided = at_fold or abs(facts["growth"]) < error.get("growth", 0) + _NEUTRAL_RATE
     return fine, {**facts, "stable": None if undecided else facts["growth"] < 0, "error": error}
 
@@ -47,6 +53,9 @@ def _facts(cell: Cell) -> dict[str, Any]:
     problem, state = cell.problem, cell.state
     facts: dict[str, Any] = dict.fromkeys(_MEASURES)
     if problem.model.at(cell.values).variational:
-        facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * np.pi / cell.values["ky"]
+        width = 2 * problem.pattern.width(cell.values["ky"])
+        facts["hamiltonian"] = (
+            hamiltonian(problem).value(state) * width if cell.values["ky"] else None
+        )
         facts["energy"] = energy(problem).value(state)
-    return facts | {"growth": max(coperiodic_rates(problem, state).values())}
+    return facts | motion(cell) | {"growth": max(coperiodic_rates(problem, state).values())}

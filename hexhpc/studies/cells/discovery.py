@@ -29,12 +29,12 @@ from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.expansion import uniform_states
 from hexhpc.models.terms.operators import INVERSION
 from hexhpc.models.terms.samples import Uniform
+from hexhpc.models.units import USUAL_REACH
 from hexhpc.problems.cell import is_round
 from hexhpc.simulation.line import Line
 
-#: The waves of Swift-Hohenberg's hexagons fall under this fraction of the largest at this
-#: wavenumber. A model's `detail` is how many times further out its own do.
-SMALL_WAVE, USUAL_REACH = 2e-4, 4.4
+#: Beyond its `USUAL_REACH`, the waves of a pattern add up to this share of its height.
+_SMALL_REST = 5e-4
 _MOST_DETAIL = 3.0
 #: The rate of the reactions on Swift-Hohenberg's pattern, and the height of that pattern.
 _USUAL_RATE, _USUAL_HEIGHT = 2.0, 2.0
@@ -232,6 +232,7 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     rate = np.abs(_jacobians(raw, np.hstack([*fields]))[:, lead, lead]).max() / _USUAL_RATE
     steepest, growth = _steepest(raw), raw.largest_growth(wavenumber_range(raw, 0.1), True)
     unit = rounded(max(k, reach / USUAL_REACH / _MOST_DETAIL, steepest / _STEEPEST_EDGE), 3)
+    rate = rounded(max(rate, growth / _STEEPEST_EDGE), 2)
     series = fft.rfft(period.u, norm="forward")
     series *= np.exp(-1j * np.angle(series[lead, 1]) * np.arange(series.shape[1]))
     profile = fft.irfft(series, _POINTS_OF_PROFILE, norm="forward") / np.array(sizes)[:, None]
@@ -240,21 +241,24 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
         raw.model.units,
         sizes=tuple(sizes),
         wavenumber=unit,
-        rate=rounded(max(rate, growth / _STEEPEST_EDGE), 2),
+        rate=rate,
         detail=round(max(reach / unit / USUAL_REACH, 1.0), 1),
         profile=tuple(profile.round(3).ravel().tolist()),
         carrier=rounded(k / unit, 2),
         oscillates=bool(is_medium and _moves(period)),
+        time_step=rounded(patch.dt * rate, 2) if patch else None,
         leading=lead,
     )
     return ScaledModel(raw.model.definition, units)
 
 
 def _reach(line: Line) -> float:
-    """The wavenumber beyond which the waves of a field are small."""
-    waves = np.abs(fft.rfft(line.u))[:, 1:]
-    is_large = (waves > SMALL_WAVE * waves.max(axis=1, keepdims=True)).any(axis=0)
-    return float((1 + np.flatnonzero(is_large).max()) * 2 * np.pi / (line.size * line.step))
+    """The wavenumber beyond which the waves of a field add up to little, wherever it is sharpest."""
+    u = line.u[line.leading]
+    waves, counts = fft.rfft(u), np.unique(np.geomspace(2, line.size // 2, 60).astype(int))
+    rests = fft.irfft(waves * (np.arange(len(waves)) >= counts[:, None]), line.size)
+    count = counts[np.abs(rests).max(axis=1) > _SMALL_REST * np.abs(u).max()].max(initial=1)
+    return float(count * 2 * np.pi / (line.size * line.step))
 
 
 def _moves(period: Line) -> bool:

@@ -33,7 +33,7 @@ def distorted_cell(
     reach: float,
     lower: bool = False,
 ) -> Cell:
-    """The hexagons at the given wavenumbers, on the upper branch or the lower."""
+    """The pattern at the given wavenumbers, on the upper branch or the lower."""
     basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
     cell = cell_at(model, values, pattern, basis)
     if not lower:
@@ -44,7 +44,9 @@ def distorted_cell(
             found = cell.at_state(beyond_fold(past, name, values[name], model.damping).state)
             if found.holds_pattern:
                 return found
-    raise NoSolutionError("the lower branch of hexagons does not come back to these parameters")
+    raise NoSolutionError(
+        f"the lower branch of {pattern.name} does not come back to these parameters"
+    )
 
 
 def _past_fold(cell: Cell) -> Point | None:

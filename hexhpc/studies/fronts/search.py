@@ -122,7 +122,9 @@ class Search:
                 if found and self._agree(found, snapshot):
                     return found
                 # Whether a front is pulled shows only with the distance that it has come.
-                if abs(tried / shown - 1) < _SAME_GUESS and not snapshot.strip.ends.root:
+                # A leading pulse has its speed long before the wake has settled.
+                ends = snapshot.strip.ends
+                if abs(tried / shown - 1) < _SAME_GUESS and not (ends.root or ends.has_pulses):
                     continue
                 before, latest, tried = found, self._attempt(solver, snapshot), shown
                 if latest is None:

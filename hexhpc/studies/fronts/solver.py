@@ -165,7 +165,8 @@ class FrontSolver:
             )
             least = max((way * speeds).min() for way in directions)
             if min(least, solution.laying_speed) <= _LEAST_SPEED:
-                return f"it does not {_MOVING[directions]}"
+                relative = " relative to the group velocity of its pattern" * bool(self.spec.drifts)
+                return f"it does not {_MOVING[directions]}{relative}"
         lag = grids.detached_lag(self.model, solution.values) if self.model.quenched else 0.0
         if abs(interface := solution.interface()) > max(_FURTHEST_INTERFACE, 1.5 * lag):
             return "its interface has drifted away"

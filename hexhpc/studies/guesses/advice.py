@@ -29,6 +29,8 @@ def command(
         for key, default in definition.defaults.items()
         if given[key] != default and key not in leave_out
     }
+    if definition.chosen_flat:
+        more["flat"] = {key: f"{value:.10g}" for key, value in definition.chosen_flat.items()}
     if definition.code.object_name or isinstance(more.get("pattern"), _Code):
         return _call(name, model, changed, more)
     if definition.file is None:
@@ -39,6 +41,9 @@ def command(
     for key, value in more.items():
         text = ",".join(map(str, value)) if isinstance(value, list) else value
         option = f"--{key.replace('_', '-')}"
+        if isinstance(value, Mapping):
+            words += [option, *(f"{name}={number}" for name, number in value.items())]
+            continue
         words += [] if value is None else [option] if value is True else [option, str(text)]
     return shlex.join(["hexhpc", *name.split(), *words])
 

@@ -124,7 +124,7 @@ def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
 
 def _name(spec: FrontSpec) -> str:
     """Return the front's name, such as "retreating front of ⟨10⟩ hexagons"."""
-    kind = "retreating " * (spec.directions == (-1,))
+    kind = "retreating " * (spec.directions == (-1,) and not spec.drifts)
     kind += "quenched " * (spec.regime == "quenched")
     return f"{kind}front of {spec.pattern}{' into stripes' * spec.ahead.is_periodic}"
 
@@ -153,6 +153,9 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
                 "more than one frequency. To simulate it",
                 _into_stripes(model, values, spec.pattern, "simulate strip"),
             )
+        case Behaviour.SINK if seen.kx:
+            given = command_for(spec, values, kx=typed(model, "kx", seen.kx, 4))
+            yield suggestion("For the front at a given wavenumber", given)
         case Behaviour.ADVANCES:
             invading = replace(spec, given=spec.given - {"kx"})
             yield suggestion("For the front that invades", command_for(invading, values))

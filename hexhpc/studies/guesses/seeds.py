@@ -18,6 +18,7 @@ from hexhpc.studies.cells.relaxation import upper_cell
 def first_basis(model: ScaledModel, pattern: Pattern) -> Modes:
     """Enough modes for a cell that is only a guess."""
     size = 2 * round(8 * model.units.rough_detail * pattern.detail)
+    size = max(size, 2 * (model.units.harmonics + 2)) if model.units.profile else size
     return pattern.basis(pattern.exact_sizes.get("ny", size), size)
 
 

@@ -238,7 +238,7 @@ class Setting:
             reach,
             half_step,
             self.has_mirror and bool(spec.pattern.ky(self.values)),
-            (1,) if counted else spec.directions,
+            (1,) if counted else (1, -1) if spec.streams_in and spec.drifts else spec.directions,
             slack,
             root and root.seen_from(self.frame[0]),
             self.frame,
@@ -287,6 +287,7 @@ class Setting:
         seed = u = box.without_excess(u, share)
         if self.initial:
             u = box.without_excess(kept * self.initial(x.points - filled, y.points), share)
+        dt = min(dt, self.spec.model.units.time_step or dt)
         if self.spec.model.quenched:
             step = Step.of(self.spec.model, values)
             k = np.array([0.0, 1.0] if box.equation.kernels else [0.0])

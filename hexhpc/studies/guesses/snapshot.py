@@ -56,7 +56,9 @@ class Snapshot:
         if self.setting:
             cell, ahead = self.setting.cells_on(basis, spec.pattern.per_cycle)
             origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
-            kept_from = strip.interface - _KEPT_WAKE * strip.ends.stretch
+            kept_from = (
+                strip.interface - _KEPT_WAKE * strip.ends.stretch - self._bent_wake(spec, grid)
+            )
         else:
             cell, origin, line = broadcast(comm, self.wake_cell(waves)), self.mirror_line, 0.0
             ahead = self._cell_ahead(waves) if spec.has_far_field(AHEAD) else None
@@ -76,6 +78,14 @@ class Snapshot:
             kept *= cut_off(x, strip.lead() + strip.ends.room - BOUNDARY_ZONE)
         return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
 
+    def _bent_wake(self, spec: FrontSpec, grid: Grid) -> float:
+        """How much more of the wake a sink needs: the phase that streams in bends on its way."""
+        strip = self.strip
+        length = min(strip.interface - strip.wake_end - BOUNDARY_ZONE, -0.9 * grid.zmin)
+        return max(length - _KEPT_WAKE * strip.ends.stretch, 0.0) * bool(
+            spec.streams_in and spec.drifts
+        )
+
     def _origin_of(
         self,
         comm: Comm,
@@ -92,7 +102,9 @@ class Snapshot:
         """
         waves, pattern = spec.cell_problem(grid).waves(self.values), spec.pattern
         own = replace(waves, basis=spec.space(comm, grid).basis)
-        x = self.strip.interface + end * self.strip.ends.stretch * _READ_AT
+        x = self.strip.interface + end * (
+            self.strip.ends.stretch * _READ_AT + self._bent_wake(spec, grid)
+        )
         u = agreed(comm, lambda: self._sampled(x, own, line)) * own.basis.weight
         if spec.is_at_rest:
             u = u @ waves.basis.at_time_zero(spec.periods).T

@@ -120,7 +120,9 @@ def snapshot_of(
     spec = setting.spec
     # Against a step the wavenumber is given, but a first solve has the one that is shown.
     if spec.given >= set(spec.pattern.selected) and not spec.is_at_rest:
-        return Snapshot(strip, scalars_of(strip, values, c=shown["c"]), setting)
+        return Snapshot(
+            strip, scalars_of(strip, values, c=shown["c"]), setting, per_cycle=strip.per_cycle
+        )
     scalars = scalars_of(strip, values, **shown)
     with suppress(NoSolutionError):  # Newton's method may still get there from the seed
         setting = Setting.of(spec, scalars)
@@ -149,7 +151,7 @@ def snapshots(
     strip: Strip, values: Mapping[str, float], budget: Budget, setting: Setting | None = None
 ) -> Iterator[Snapshot]:
     """Ever better settled snapshots of the front without defects. Always ends in `NoGuessError`."""
-    equation, speeds = strip.box.equation, list[float]()
+    equation, speeds, was_sink = strip.box.equation, list[float](), False
     for count in _milestones(strip, budget):
         seen, columns = strip.observed(), strip.columns
         is_other = seen.behaviour is Behaviour.OTHER_PATTERN
@@ -159,6 +161,10 @@ def snapshots(
         if is_other or (columns.defects > count - 4).any():
             continue
         if (snapshot := snapshot_of(strip, values, setting)) is None:
+            continue
+        if (sink := _as_sink(snapshot)) and was_sink:
+            raise NoGuessError(sink)
+        if was_sink := bool(sink):
             continue
         speeds.append(abs(snapshot.values["c"] - strip.ends.frame[0]))
         if equation.conserved.size and _is_slowing(speeds):
@@ -172,6 +178,22 @@ def snapshots(
         if not (is_first and (disperses(equation.linear) or columns.are_changing)):
             yield snapshot
     raise NoGuessError(seen)
+
+
+def _as_sink(snapshot: Snapshot) -> Observation | None:
+    """Report a front that its pattern's phase waves catch up with, so that it selects nothing."""
+    setting, values = snapshot.setting, snapshot.values
+    if not (setting and setting.spec.drifts) or setting.spec.streams_in:
+        return None
+    if (fastest := float(setting.cell.group_velocities[-1])) < values["c"]:
+        return None
+    model = setting.spec.model
+    rates = model.say(values, "c", *setting.spec.pattern.selected, style=".4g")
+    reason = (
+        f"the interface moves with {rates}, but the pattern behind it has the larger group velocity "
+        f"{fastest * model.units.of('c'):.4g}, so that its wavenumber is set from behind"
+    )
+    return Observation(Behaviour.SINK, reason, kx=values.get("kx"))
 
 
 def _is_slowing(speeds: list[float]) -> bool:

@@ -27,7 +27,7 @@ _STEP = {4: 0.13, 6: 0.27, 8: 0.36}
 _HIGHEST_WAVENUMBER_IN_Y = 5.0
 #: Bounds on those modes, for a k_y so far from critical that a front is unlikely.
 _MODES_IN_Y = 6, 32
-#: The interface of a wave train has about so many more harmonics than the train itself.
+#: A front has about so many more harmonics in time than the `profile` of its pattern has.
 _MORE_HARMONICS = 4
 #: Tail lengths from the interface to each boundary. 14 leaves an error of e⁻¹⁴ ≈ 1e-6 ahead, and
 #: the wake gets a little more.
@@ -180,8 +180,9 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     c = speed / (1 + pattern.is_paired)
     highest = _highest_wavenumber(0.0 if spec.is_at_rest else c, _decay(ahead))
     in_t = np.ceil(detail * highest * pattern.repeat / kx)
-    if (units := spec.model.units).oscillates:  # its harmonics do not depend on its wavenumber
-        in_t = np.ceil(detail / units.detail * (units.harmonics + _MORE_HARMONICS))
+    if (units := spec.model.units).profile:  # its interface may be far sharper than its wake
+        in_t = np.ceil(detail / units.detail * (units.harmonics + _MORE_HARMONICS) * pattern.repeat)
+        in_t = np.ceil(in_t * max(units.carrier / kx, 1) ** (not units.oscillates))
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     tail *= not units.profile  # the flat state says nothing of such a wake
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)

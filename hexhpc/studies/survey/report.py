@@ -44,13 +44,7 @@ def surveyed(
 
     The likeliest of the `lattices` is taken. Its cells and fronts are dealt out among the ranks.
     """
-    name, units = model.control, model.units
-    parameters = units.outward(dict(values))
-    facts: dict[str, Any] = {"control": name, "onset": parameters.pop(name)}
-    facts = {"parameters": parameters, **facts, "k": units.wavenumber}
-    facts |= {"flat": model.at(values).flat.tolist(), "fold": None, "stable": None}
-    facts |= {behaviour: {"10": None, "11": None} for behaviour in _BEHAVIOURS}
-    facts |= {"simulations": [], "beyond_onset": [], "commands": [], "error": {}, "warnings": []}
+    name, units, facts = model.control, model.units, outline(model, values, True)
     log.info("onset: %s, with k = %.7g", model.say(values, name), units.wavenumber)
 
     @cache
@@ -61,7 +55,7 @@ def surveyed(
         return work(found) if (found := branch(pattern)) else {}
 
     ten, eleven = on_root(comm, lambda: _likeliest(lattices, branch))
-    facts = {"pattern": ten.name, **facts}
+    facts["pattern"] = ten.name
     jobs = [(_front_facts, ten), (_front_facts, eleven), (_cell_facts, ten)]
     *fronts, cells = shared(comm, lambda job: part(*job), jobs)
     if not cells:
@@ -77,6 +71,22 @@ def surveyed(
             old = facts[key]
             facts[key] = old + value if isinstance(old, list) else old | value if old else value
     return facts | {"warnings": list(dict.fromkeys(facts["warnings"]))}, arrays
+
+
+def outline(model: ScaledModel, values: Mapping[str, float], at_onset: bool) -> dict[str, Any]:
+    """Return the facts of a survey that has examined no cell and no front."""
+    parameters, control = model.units.outward(dict(values)), model.definition.control
+    facts: dict[str, Any] = {"pattern": None, "parameters": parameters, "control": control}
+    facts |= {"onset": parameters.pop(control) if at_onset else None, "k": model.units.wavenumber}
+    facts |= {"flat": model.at(values).flat.tolist(), "fold": None, "stable": None}
+    facts |= {behaviour: {"10": None, "11": None} for behaviour in _BEHAVIOURS}
+    return facts | {
+        "simulations": [],
+        "beyond_onset": [],
+        "commands": [],
+        "error": {},
+        "warnings": [],
+    }
 
 
 def _likeliest(
