@@ -84,18 +84,19 @@ def fastest_wave(dispersion: Dispersion, decay: float = 0.0) -> tuple[float, com
 
 def spreading(dispersion: Dispersion) -> DoubleRoot | None:
     """The pinched double root of the largest speed, or None if no wave grows."""
-    if flow := dispersion.flow:  # the search is made in the frame that goes with it
+    k, rate = fastest_wave(dispersion)
+    if rate.real <= MARGINAL_GROWTH:
+        return None
+    if dispersion.flow:  # the search is made in the frame that goes with the fastest wave
+        velocity = -dispersion.wave(1j * k, rate)[1].real
 
         def matrix(nu: NDArray) -> NDArray:
-            return dispersion.matrix(nu) + flow * np.multiply.outer(
+            return dispersion.matrix(nu) + velocity * np.multiply.outer(
                 nu, np.eye(dispersion.components)
             )
 
         found = spreading(replace(dispersion, matrix=matrix, flow=0.0))
-        return found and found.seen_from(-flow)
-    k, rate = fastest_wave(dispersion)
-    if rate.real <= MARGINAL_GROWTH:
-        return None
+        return found and found.seen_from(-velocity)
     roots: list[DoubleRoot] = []
     for nu in _starts(dispersion, k, rate.real):
         if (root := double_root(dispersion, nu)) is None or root.decay >= dispersion.steepest:

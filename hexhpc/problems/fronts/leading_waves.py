@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.modes import Modes
 from hexhpc.models.dispersion import Dispersion, sidebands
-from hexhpc.models.spreading import DoubleRoot, spreading
+from hexhpc.models.spreading import DoubleRoot, fastest_wave, spreading
 from hexhpc.models.step import flat_ahead
 from hexhpc.problems.cell import CellProblem
 
@@ -88,8 +88,14 @@ class LeadingWaves:
 
     def spreading(self) -> DoubleRoot | None:
         """Return the double root of the waves that spread fastest, or None if none grow."""
-        roots = (root for root in map(spreading, self.fastest) if root)
-        return max(roots, key=lambda root: root.c, default=None)
+        best: DoubleRoot | None = None
+        for waves in self.fastest:
+            may_be_faster = (
+                not best or fastest_wave(waves, best.decay)[1].real > best.c * best.decay
+            )
+            if may_be_faster and (root := spreading(waves)) and (not best or root.c > best.c):
+                best = root
+        return best
 
     def is_conjugate(self, root: DoubleRoot) -> bool:
         """Whether the wave of the pattern is the complex conjugate of that of the root."""

@@ -40,10 +40,11 @@ _MOST_DETAIL = 3.0
 _USUAL_RATE, _USUAL_HEIGHT = 2.0, 2.0
 #: The most that a leading edge decays in a unit of length, and grows in a unit of time.
 _STEEPEST_EDGE = 0.5
-#: That of a first wave train, over the largest that grows.
-_WAVENUMBER_OF_TRAIN = 0.3
+#: That of a first wave train, over the `_sharpest` one.
+_WAVENUMBER_OF_TRAIN = 0.15
 #: The points of the first line, of the longest, and of a profile.
 _FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
+_PHASES = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
 #: Calls of `Line.advance`: for a patch, and for one period.
 _CALLS_FOR_PATCH, _CALLS_FOR_PERIOD = 300, 12
 #: Crests that make a train, and the share of a field's range by which each has to stand out.
@@ -66,14 +67,10 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     # A state with a negative component is likely to have no meaning.
     seeds = sorted([*states, *_bumps(raw)], key=lambda u: bool((u + raw.flat < 0).any()))
     hint = definition.rough_wavenumber(Parameters(values))
-    if (steepest := _steepest(raw)) and seeds:
-        # A wave train whose phase shows at each point can start with any wavenumber.
-        train = _modulated(raw, seeds[-1], hint or steepest * _WAVENUMBER_OF_TRAIN)
-        if (
-            _lasts(train)
-            and _moves(train)
-            and is_round(fft.rfft(train.u / np.abs(train.u).max(axis=1, keepdims=True))[:, 1])
-        ):
+    # A wave train whose phase shows at each point can start with any wavenumber.
+    for seed in seeds if raw.components > 1 else ():
+        train = _running(raw, seed, hint or _WAVENUMBER_OF_TRAIN * _sharpest(raw, seed))
+        if _lasts(train) and _moves(train) and _is_round(train):
             return completed(_in_units_of(train, None), values)
     for period, patch in _candidates(raw, seeds, hint):
         if _lasts(period):
@@ -159,20 +156,34 @@ def _line(raw: Equation, seed: NDArray, shape: NDArray, step: float) -> Line:
 
 
 def _modulated(raw: Equation, seed: NDArray, k: float) -> Line:
-    """One period of a wave on a uniform state. Its components are out of phase, so it can run."""
-    phase = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
-    line = _line(raw, seed, 1 + np.cos(phase) / 2, phase[1] / k)
-    if _steepest(raw):
-        line.u = np.abs(seed).max() * np.cos(np.add.outer(np.arange(len(seed)) * np.pi / 2, phase))
-    return line
+    """One period of a wave on a uniform state."""
+    return _line(raw, seed, 1 + np.cos(_PHASES) / 2, _PHASES[1] / k)
+
+
+def _running(raw: Equation, seed: NDArray, k: float) -> Line:
+    """One period of a wave as large as the seed, whose components are out of phase."""
+    lags = np.arange(len(seed)) * np.pi / 2
+    return replace(
+        _modulated(raw, seed, k), u=np.abs(seed).max() * np.cos(np.add.outer(lags, _PHASES))
+    )
+
+
+def _is_round(period: Line) -> bool:
+    """Whether a wave goes round the flat state, so that its phase shows at each point."""
+    mean, wave = fft.rfft(period.u / np.abs(period.u).max(axis=1, keepdims=True)).T[:2]
+    return is_round(wave) and bool(np.linalg.norm(mean) < 2 * np.linalg.norm(wave))
+
+
+def _sharpest(raw: Equation, seed: NDArray) -> float:
+    """The wavenumber at which the least mobile component spreads as fast as this state reacts."""
+    k = wavenumber_range(raw, 0.1)
+    damping = np.abs((raw.symbol(k) - raw.symbol(0.0)).real).max(axis=-1)
+    return float(k[np.argmax(damping > _reaction_rate(raw, seed[:, None]), axis=0)].max())
 
 
 def _spread(raw: Equation, seed: NDArray) -> Line | None:
     """Simulate a patch until it has some crests, or has settled; None if nothing is left of it."""
-    rate, k = _reaction_rate(raw, seed[:, None]), wavenumber_range(raw, 0.1)
-    # The step resolves the length over which the least mobile component spreads as it reacts.
-    damping = np.abs((raw.symbol(k) - raw.symbol(0.0)).real).max(axis=-1)
-    step = 1 / k[np.argmax(damping > rate, axis=0)].max()
+    rate, step = _reaction_rate(raw, seed[:, None]), 1 / _sharpest(raw, seed)
     x = np.linspace(-8, 8, _FIRST_POINTS)
     line, is_unstable = _line(raw, seed, np.exp(-(x**4)), step), bool(_steepest(raw))
     lead = line.leading
@@ -223,18 +234,25 @@ def _lasts(period: Line) -> bool:
 
 
 def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
-    """Return the model in units in which this pattern is like that of Swift-Hohenberg."""
+    """Return the model in units in which this pattern is like that of Swift-Hohenberg.
+
+    Without a `patch` to show how sharp an interface is, that is estimated.
+    """
     raw, lead, k = period.equation, period.leading, 2 * np.pi / (period.size * period.step)
     sizes = [rounded(size, 2) or 1.0 for size in np.abs(period.u).max(axis=1) / _USUAL_HEIGHT]
-    reach = max(_reach(line) for line in (period, patch) if line)
+    sharpest = _sharpest(raw, period.u[:, np.argmax(np.abs(period.u[lead]))])
+    reach = max(_reach(period), _reach(patch) if patch else USUAL_REACH * sharpest)
     # The other components may be far faster, and are then slaved to the leading one.
     fields = (line.u[:, :: line.size // _POINTS_OF_PROFILE] for line in (period, patch) if line)
     rate = np.abs(_jacobians(raw, np.hstack([*fields]))[:, lead, lead]).max() / _USUAL_RATE
     steepest, growth = _steepest(raw), raw.largest_growth(wavenumber_range(raw, 0.1), True)
-    unit = rounded(max(k, reach / USUAL_REACH / _MOST_DETAIL, steepest / _STEEPEST_EDGE), 3)
+    is_medium = raw.expansion.is_unchanged_by(INVERSION) or growth > 0 or _is_round(period)
+    oscillates = bool(is_medium and _moves(period))
+    # A wave train may be far longer than its interface, so that the interface gives the unit.
+    most_detail = 1.0 if oscillates and _is_round(period) else _MOST_DETAIL
+    unit = rounded(max(k, reach / USUAL_REACH / most_detail, steepest / _STEEPEST_EDGE), 3)
     rate = rounded(max(rate, growth / _STEEPEST_EDGE), 2)
     series = fft.rfft(period.u, norm="forward")
-    series *= np.exp(-1j * np.angle(series[lead, 1]) * np.arange(series.shape[1]))
     profile = fft.irfft(series, _POINTS_OF_PROFILE, norm="forward") / np.array(sizes)[:, None]
     is_medium = raw.expansion.is_unchanged_by(INVERSION) or growth > 0
     units = replace(
@@ -245,7 +263,7 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
         detail=round(max(reach / unit / USUAL_REACH, 1.0), 1),
         profile=tuple(profile.round(3).ravel().tolist()),
         carrier=rounded(k / unit, 2),
-        oscillates=bool(is_medium and _moves(period)),
+        oscillates=oscillates,
         time_step=rounded(patch.dt * rate, 2) if patch else None,
         leading=lead,
     )

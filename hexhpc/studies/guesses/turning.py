@@ -25,7 +25,7 @@ def on_torus(mirror: Solution, spec: FrontSpec, towards: Mapping[str, float]) ->
     critical, kx, ky = lattice.critical, mirror.values["kx"], mirror.values["ky"]
     wanted = pattern.direction(towards)
     nearby = pattern.mirror_directions(wanted, with_stripes=bool(spec.ahead.wave))
-    angle = next(near.angle for near, own in nearby if own == lattice)
+    angle = next(near.angle for near, own in nearby if own.options == lattice.options)
     direction = Direction(angle, ky / critical["ky"])
     regular = pattern.regular_waves(Direction(angle, 1.0))
     steps = np.rint(regular / [critical["kx"], critical["ky"]]).astype(int)
