@@ -7,7 +7,7 @@ the front is pushed, or bistable for r < 0. Each front takes some seconds:
 
     hexhpc front --model ginzburg_landau.py --pattern stripes
     hexhpc front --model ginzburg_landau.py --pattern stripes --quench r=-1 --speed 1 --width 0.2
-    hexhpc front --model ginzburg_landau.py --pattern stripes --set r=0.05 s=1 q=1 gamma=0.4
+    hexhpc front --model ginzburg_landau.py --pattern stripes --set r=0.05 s=1 q=1 gamma=0.1
 """
 
 import numpy as np

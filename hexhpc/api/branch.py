@@ -9,7 +9,7 @@ from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid
+from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.options.fronts import BranchOptions
@@ -56,7 +56,7 @@ def followed(
         FrontRequest.of(options), stationary=options.stationary, perfect=options.perfect
     )
     turn, kind, ky, orientation = wanted.turn, wanted.kind, wanted.ky, wanted.orientation
-    grid = given_grid(options)
+    grid = inputs.given_grid(options)
     if options.switch and (start is None or options.fold or choice.given or ky or turn or kind):
         raise InputError("to switch, start from a saved bifurcation and give no parameters")
 

@@ -5,7 +5,8 @@ import logging
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice, require
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.scales import require
 from hexhpc.options.fronts import CompatOptions
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm

@@ -10,7 +10,7 @@ import numpy as np
 from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid, settings
+from hexhpc.api.arguments.request import FrontRequest, front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import FrontOptions
 from hexhpc.parallel.agreement import on_root
@@ -56,7 +56,7 @@ def front(options: FrontOptions, comm: Comm) -> Front | Any:
     choice = Choice.of(comm, options, start)
     free = choice.definition.key(options.free)
     wanted = replace(FrontRequest.of(options), stationary=options.stationary, free=free)
-    grid = given_grid(options)
+    grid = inputs.given_grid(options)
     task = front_task(
         choice,
         wanted,

@@ -10,7 +10,8 @@ from hexhpc.api.arguments import inputs, pictures
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice, require
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.scales import require
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import ShapeOptions
 from hexhpc.parallel.agreement import broadcast, on_root

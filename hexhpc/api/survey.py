@@ -32,8 +32,8 @@ _NOT_ISOTROPIC = (
     "`sweep` computes them over any parameters"
 )
 _NO_ONSET = (
-    "the flat state has no critical wavenumber, so there is no onset to survey from; k is that of a "
-    "pattern that lasts in a simulation"
+    "the flat state has no critical wavenumber, so there is no onset to survey from; k is that of "
+    "a pattern that lasts in a simulation"
 )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from hexhpc.api.arguments import inputs, ranges
 from hexhpc.api.arguments.call import collective, petsc_on
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task, given_grid, settings
+from hexhpc.api.arguments.request import FrontRequest, front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import SweepOptions
 from hexhpc.parallel.agreement import in_groups, on_root
@@ -56,7 +56,7 @@ def sweep(options: SweepOptions, comm: Comm) -> SweepResult:
     limits, known = ranges.ranges(options.over, choice.definition), choice.definition.defaults
     points = Points({name: evenly_spaced(own) for name, own in limits.items()})
     wanted = replace(FrontRequest.of(options), stationary=options.stationary)
-    grid = given_grid(options)
+    grid = inputs.given_grid(options)
 
     def at(values: Mapping[str, float], ranks: Comm) -> tuple[Choice, FrontRequest]:
         own = copy(choice)

@@ -44,7 +44,7 @@ class Waves:
 
     @cached_property
     def signed_along(self) -> NDArray:
-        """Each mode's wavenumber in y, signed as `across` is. Only without a mirror is it ∂y / i."""
+        """Each mode's wavenumber in y, signed as `across` is: ∂y / i, if there is no mirror."""
         return np.where(self.basis.sign < 0, -1, 1) * self.wavevectors[1]
 
     def phase_rates(self, c: float) -> NDArray:
@@ -56,7 +56,7 @@ class Waves:
         return self.basis.sign * (self.basis.labels @ self.phase_rates(c))
 
     def multiplier(self, symbol: NDArray, modes: NDArray | slice = slice(None)) -> NDArray:
-        """Convert a symbol at the wavevectors of some modes, its first axis, to the μ of `Pairs`."""
+        """Convert a symbol at the wavevectors of modes, its first axis, to the μ of `Pairs`."""
         if np.isrealobj(symbol):
             return symbol
         return (symbol.real.T + 1j * self.basis.sign[modes] * symbol.imag.T).T

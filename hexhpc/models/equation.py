@@ -2,23 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
-from hexhpc.models.growth import fastest_wave, wave_rates
+from hexhpc.models.growth import at_crest, fastest_wave, leading_vector, wave_rates
 from hexhpc.models.source.definition import BUILT_IN, Definition
+from hexhpc.models.source.flat_state import about_flat_state
 from hexhpc.models.source.parameters import Parameters
-from hexhpc.models.terms.expansion import polished, states_near
 from hexhpc.models.terms.kernels import reach, unserved
 from hexhpc.models.terms.operators import (
     INVERSION,
     MIRROR_IN_X,
     MIRROR_IN_Y,
-    Derivatives,
     Kernel,
     Operator,
 )
@@ -29,7 +28,6 @@ from hexhpc.models.terms.samples import (
     slopes_of_jet,
     smooth_fields,
 )
-from hexhpc.models.terms.tracing import traced
 from hexhpc.models.units import Units
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
@@ -39,8 +37,6 @@ _DIRECTIONS = np.arange(24) * np.pi / 24
 _FURTHEST_PEAK = 6.0
 #: Nor would one with a smaller wavenumber than this.
 _LONGEST_PATTERN = 0.3
-#: A flat state that is given to this share of its size is no guess.
-ROUGH = 1e-6
 #: Short enough for its rate to stand well above rounding.
 _LONG_WAVE = 1e-3
 #: At which two equations are compared: from faint fields to ones that are larger than any pattern.
@@ -145,25 +141,12 @@ class ScaledModel:
         }
 
 
-@lru_cache(maxsize=8)
-def _confirmed_starts(definition: Definition) -> set[str]:
-    """The rough flat states from which Newton's method is known to find the nearest exact one."""
-    return set()
-
-
 @lru_cache(maxsize=64)
 def _equation(model: ScaledModel, values: tuple[float, ...]) -> "Equation":
     return Equation(model, dict(zip(model.parameters, values, strict=True)))
 
 
 SWIFT_HOHENBERG = ScaledModel(BUILT_IN, Units((1.0,)))
-
-
-def disperses(linear: Derivatives) -> bool:
-    """Whether short waves oscillate faster than they decay, under the highest even derivatives."""
-    order = linear.order // 2 * 2
-    shortest = np.linalg.eigvals(linear.matrices[order, 0])
-    return order > 0 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
 
 
 class Equation:
@@ -179,27 +162,9 @@ class Equation:
         definition, units = model.definition, model.units
         self.model, self.components, self._parameters = model, len(model.components), parameters
         p = Parameters({k: float(v * units.of(k)) for k, v in parameters.items()})
-        about = partial(traced, definition, p, units)
         #: The flat state as the model gives it, which may be a rough guess.
         self.guess = definition.flat(p)
-        if (expansion := polished(about, first := about(self.guess))) is None:
-            rate = first.rate * units.rate * first.sizes
-            worst = int(np.argmax(np.abs(rate)))
-            raise definition.failure(
-                f"the flat state {np.round(self.guess, 8).tolist()} is not a solution, and "
-                f"Newton's method finds none near it: there {definition.components[worst]} changes "
-                f"at the rate {rate[worst]:.3g}"
-            )
-        if np.abs(expansion.flat - self.guess).max() > ROUGH * np.abs(expansion.flat).max():
-            # The search is slow, so one from nearly the same place is not repeated.
-            parts = first.flat, first.rate, first.jacobian, expansion.flat
-            start = " ".join(f"{number:.3g}" for part in parts for number in part.ravel())
-            if start not in (confirmed := _confirmed_starts(definition)):
-                nearest = self._nearest(states_near(first, expansion.flat))
-                if nearest is expansion.flat:
-                    confirmed.add(start)
-                else:
-                    expansion = polished(about, about(nearest)) or expansion
+        expansion = about_flat_state(definition, p, units)
         self.expansion, self.terms, self.symbol = expansion, expansion.terms, expansion.symbol
         #: In the user's units.
         self.flat = expansion.flat
@@ -233,20 +198,6 @@ class Equation:
         leading = rates.real >= rates.real.max(axis=1, keepdims=True) - _LONG_WAVE
         before, after = np.mean(rates.imag, axis=1, where=leading)
         return float((before - after) / (2 * _LONG_WAVE))
-
-    def _nearest(self, states: list[NDArray]) -> NDArray:
-        """Return the state nearest to the guess, or refuse if that depends on the scaling."""
-        gaps = np.abs(np.array(states) - self.guess)
-        scales = np.abs([*states, self.guess]).max(axis=0)
-        distances = np.linalg.norm([gaps, gaps / np.where(scales, scales, 1)], axis=2)
-        best = int(distances[0].argmin())
-        if (distances <= (1 + ROUGH) * distances[:, [best]]).sum() > 2:
-            listed = " and ".join(str(np.round(state, 8).tolist()) for state in states)
-            raise self.model.definition.failure(
-                f"the flat state {np.round(self.guess, 8).tolist()} is not a solution, and it is "
-                f"not clear which of the uniform states {listed} is meant: give a closer one"
-            )
-        return states[best]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle only the model and the parameters, since the terms hold the user's functions."""
@@ -393,7 +344,7 @@ class Equation:
 
     @property
     def only_oscillates(self) -> bool:
-        """Whether the flat state oscillates with a growing amplitude, and damps the critical wave."""
+        """Whether oscillations of the flat state grow, and the critical wave decays."""
         uniform = self.wave_rates(0.0, True)
         return bool(uniform[uniform.real > 0].imag.any() and self.growth_rate(1.0) < 0)
 
@@ -424,18 +375,6 @@ class Equation:
         return row / (row @ self.critical_mode)
 
     def _critical_vector(self, matrix: NDArray) -> NDArray:
-        """Return the leading eigenvector. Passive components are slaved, as in a steady pattern."""
         if profile := self.model.units.profile:  # no small wave is like the pattern
-            return _nearest_real(np.fft.rfft(np.reshape(profile, (self.components, -1)))[:, 1])
-        passive = np.isin(np.arange(self.components), self.model.units.passive)
-        rates, vectors = np.linalg.eig(matrix[~passive][:, ~passive])
-        vector = np.zeros(self.components, vectors.dtype)
-        vector[~passive] = vectors[:, np.argmax(rates.real)]
-        vector[passive] = -np.linalg.pinv(matrix[passive][:, passive]) @ matrix[passive] @ vector
-        return _nearest_real(vector)
-
-
-def _nearest_real(wave: NDArray) -> NDArray:
-    """Return the components of a complex wave where its largest one has a crest or a trough."""
-    largest = wave[np.argmax(np.abs(wave))]
-    return wave if np.isrealobj(wave) else (wave * abs(largest) / largest).real
+            return at_crest(np.fft.rfft(np.reshape(profile, (self.components, -1)))[:, 1])
+        return at_crest(leading_vector(matrix, self.model.units.passive))

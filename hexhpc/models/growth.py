@@ -41,7 +41,8 @@ def fastest_wave(
     """Return the wavenumber at which growth(k_x, k_y) is largest, and that value.
 
     The search starts on the mesh of these `k` and evenly spaced `angles`, and closes in on its best
-    point. The longest waves of a quantity that `is_conserved` are all but neutral, and do not count.
+    point. The longest waves of a quantity that `is_conserved` are all but neutral, and do not
+    count.
     """
 
     def on_mesh() -> NDArray:
@@ -72,3 +73,26 @@ def steady_tail(linear: Derivatives, c: float) -> float:
     companion[-size:], weights[-size:, -size:] = -np.hstack(list(powers[:-1])), powers[-1]
     decays = -linalg.eigvals(companion, weights).real
     return float(1 / decays[decays > _LEAST_DECAY].min(initial=np.inf))
+
+
+def disperses(linear: Derivatives) -> bool:
+    """Whether short waves oscillate faster than they decay, under the highest even derivatives."""
+    order = linear.order // 2 * 2
+    shortest = np.linalg.eigvals(linear.matrices[order, 0])
+    return order > 0 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
+
+
+def leading_vector(symbol: NDArray, passive: Sequence[int]) -> NDArray:
+    """Return the leading eigenvector. Passive components are slaved, as in a steady pattern."""
+    slaved = np.isin(np.arange(len(symbol)), passive)
+    rates, vectors = np.linalg.eig(symbol[~slaved][:, ~slaved])
+    vector = np.zeros(len(symbol), vectors.dtype)
+    vector[~slaved] = vectors[:, np.argmax(rates.real)]
+    vector[slaved] = -np.linalg.pinv(symbol[slaved][:, slaved]) @ symbol[slaved] @ vector
+    return vector
+
+
+def at_crest(wave: NDArray) -> NDArray:
+    """Return the components of a complex wave where its largest one has a crest or a trough."""
+    largest = wave[np.argmax(np.abs(wave))]
+    return wave if np.isrealobj(wave) else (wave * abs(largest) / largest).real

@@ -13,8 +13,9 @@ import scipy
 from numpy.typing import NDArray
 
 from hexhpc.errors import ModelError
-from hexhpc.models.calibration import calibrated, wavenumber_range
+from hexhpc.models.calibration import calibrated
 from hexhpc.models.equation import ScaledModel
+from hexhpc.models.short_waves import wavenumber_range
 from hexhpc.models.source.definition import Definition
 from hexhpc.models.units import Units
 

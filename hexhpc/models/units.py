@@ -13,8 +13,8 @@ import numpy as np
 
 from hexhpc.results.grid import Grid
 
-#: The scalars that hold the velocity of a pattern, and the one that holds the wavenumber in x of the
-#: phase along the interface. With their spaces, no parameter can have these names.
+#: The scalars that hold the velocity of a pattern, and the one that holds the wavenumber in x of
+#: the phase along the interface. With their spaces, no parameter can have these names.
 DRIFT, SHEAR = ("drift across", "drift along"), "lattice shear"
 
 #: The wavenumber beyond which the waves of Swift-Hohenberg's hexagons are small. A model's `detail`
@@ -77,8 +77,8 @@ class Units:
     #: points, for one component after another; and its wavenumber.
     profile: tuple[float, ...] = ()
     carrier: float = 1.0
-    #: Whether that pattern is a wave train of an oscillating medium. Its crests then move at a speed
-    #: that says nothing of the front's.
+    #: Whether that pattern is a wave train of an oscillating medium. Its crests then move at a
+    #: speed that says nothing of the front's.
     oscillates: bool = False
     #: The longest time step that follows the interface of that pattern, if one is known.
     time_step: float | None = None

@@ -31,7 +31,7 @@ class CellOptions(shared.Job, shared.WhichCell):
     )
     boundary: str | None = text(
         "instead of one cell, give a table of curves in (kx, ky): existence, coperiodic, eckhaus, "
-        "discriminant or all. For stripes, for a pattern that moves, or with `vary`, give the Busse "
+        "discriminant or all. For stripes, a pattern that moves, or with `vary`, give the Busse "
         "balloon in kx and a parameter: existence, eckhaus, transverse or all"
     )
     vary: str | None = text("the parameter of the Busse balloon; by default the control parameter")

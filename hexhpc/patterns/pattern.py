@@ -1,8 +1,8 @@
 """What the rest of the package needs to know of a periodic pattern.
 
 A pattern's *cell* is one period of it: a function of ξ = k_x x / repeat and η = k_y y that is
-2π-periodic in both, and even if the equation is. Across the interface of a front it is a sequence of *columns*. A
-pattern with no such mirror lines says what its scalars and its waves are instead.
+2π-periodic in both, and even if the equation is. Across the interface of a front it is a sequence
+of *columns*. A pattern with no such mirror lines says what its scalars and its waves are instead.
 """
 
 from collections.abc import Mapping, Sequence

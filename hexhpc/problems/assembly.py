@@ -8,7 +8,8 @@ T_o holds the differences of the linear part and couples no two modes. The sum i
 s I of the nonlinear terms: ⟨s⟩ is the dense matrix that multiplies by a slope, and I_o are the
 weights of the operator inside it. So only the middle block is dense, unless f has derivatives in x.
 
-With an operator outside a slope, or one that is odd in y, the entries are read off the Jacobian's action instead.
+With an operator outside a slope, or one that is odd in y, the entries are read off the Jacobian's
+action instead.
 """
 
 from collections.abc import Iterator

@@ -178,7 +178,7 @@ class CellProblem:
         return np.linalg.pinv(labels) @ np.arctan2(lead[self._pinned + 1], lead[self._pinned])
 
     def first_state(self, coefficients: NDArray, values: Mapping[str, float]) -> State:
-        """Return a guess from a rough pattern: with its phases in place, and its likely velocity."""
+        """Return a guess from a rough pattern: its phases in place, and its likely velocity."""
         if not self.moves:
             return State(coefficients[:, self.modes], values)
         field = self.basis.shifted(coefficients, self.phase_shift(coefficients), 1.0)
@@ -279,7 +279,7 @@ class Cell:
 
 
 def is_round(wave: NDArray) -> bool:
-    """Whether the components of a wave, given their complex amplitudes, tell its phase at a point."""
+    """Whether the components of a wave, with these amplitudes, tell its phase at a point."""
     return len(wave) > 1 and np.linalg.cond([wave.real, wave.imag]) < _FLATTEST_ELLIPSE
 
 

@@ -22,8 +22,8 @@ from hexhpc.problems.slabs import LinearisedTerms, uses_in
 class Linearised:
     """The linearised equation: the `frame` plus all `terms`, in the symmetry class of its basis.
 
-    `detail` is the model's. Where the A_ab change with z, each of the `varying` parts is a factor on
-    this rank's nodes, and the operator that it multiplies.
+    `detail` is the model's. Where the A_ab change with z, each of the `varying` parts is a factor
+    on this rank's nodes, and the operator that it multiplies.
     """
 
     partition: Partition

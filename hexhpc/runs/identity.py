@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.errors import InputError, ModelError
-from hexhpc.models.calibration import calibrated
+from hexhpc.errors import InputError, ModelError, NoCriticalWaveError
+from hexhpc.models.calibration import calibrated, unscaled
 from hexhpc.models.equation import ScaledModel
 from hexhpc.models.source.definition import BUILT_IN, Definition, fingerprint
 from hexhpc.models.units import Units
@@ -86,12 +86,18 @@ class Identity:
         """The model's rates, in the units of the first point at which it has any."""
         for point in self.points:
             with suppress(ModelError):
-                units = calibrated(self.definition, point).units
+                units = self._units(point)
                 nudged = {k: value + _NUDGE * units.of(k) for k, value in point.items()}
                 points = [*map(dict, self.points), nudged]
                 rates = [self._rates(units, one) for one in points]
                 return {"units": asdict(units), "points": points, "rates": rates}
         return None
+
+    def _units(self, point: Mapping[str, float]) -> Units:
+        try:
+            return calibrated(self.definition, point).units
+        except NoCriticalWaveError:
+            return unscaled(self.definition, point).units
 
     def _rates(self, units: Units, point: Mapping[str, float]) -> list[list[float]]:
         """Return samples of the model's rates at one point, or nothing where it is undefined."""

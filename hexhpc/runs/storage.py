@@ -17,6 +17,7 @@ from hexhpc.grid.partition import Partition
 from hexhpc.grid.symmetry import sort_key
 from hexhpc.kernels import library
 from hexhpc.models.equation import ScaledModel
+from hexhpc.models.source.definition import HEADING
 from hexhpc.parallel.agreement import agreed, broadcast, dealt, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI, PETSc
@@ -199,6 +200,8 @@ def to_solution(
     at_rest = {"extent": front.extent, "origin": series.origin} if spec.is_at_rest else {}
     values = units.inward({"c": front.c, **at_rest})
     saved = spec.model.definition.by_key(front.parameters)
+    if spec.model.definition.has_heading:
+        saved.setdefault(HEADING, 0.0)
     values |= units.inward(saved) if guessed_at is None else guessed_at
     values |= spec.pattern.read(front, units) | spec.read(front._more)
     if spec.drifts:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from hexhpc.models.equation import disperses
+from hexhpc.models.growth import disperses
 from hexhpc.patterns.lattice import RECTANGLES, UNEQUAL_ROWS
 from hexhpc.patterns.pattern import OTHER_LATTICE, Pattern
 from hexhpc.patterns.supercell import describe_defects

@@ -13,8 +13,8 @@ from hexhpc.simulation.tracked import TrackedStrip
 _POINTS = 96
 #: The most pulses in one cycle, and the periods that are tried for each number, over its usual one.
 _MOST_IN_CYCLE, _PERIODS = 4, np.linspace(0.8, 1.2, 401)
-#: A cycle leaves under this share of the field's variance in time. A longer one has to leave so many
-#: times less than a shorter one.
+#: A cycle leaves under this share of the field's variance in time. A longer one has to leave so
+#: many times less than a shorter one.
 _LARGEST_MISMATCH, _MARGIN = 3e-3, 4.0
 #: The time step is checked after so many samples, and changed by the factor, up to the longest.
 _SAMPLES_PER_CHECK, _FACTOR, _LONGEST_STEP = 4, 1.3, 0.25

@@ -251,7 +251,7 @@ class Strip(ABC):
     def over_period(
         self, x: NDArray, y: NDArray, velocity: tuple[float, float], pause: float, count: int
     ) -> NDArray:
-        """u((x, y) + velocity · t) at `count` coming times, with the axes (x, component, y, time)."""
+        """u((x, y) + velocity · t) at `count` coming times, on the axes (x, component, y, t)."""
         box, substeps = self.box, int(np.ceil(pause / self.dt))
         stepper, v, frames = box.stepper(pause / substeps), self.v, []
         for frame in range(count):

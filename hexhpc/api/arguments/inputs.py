@@ -9,6 +9,8 @@ import numpy as np
 
 from hexhpc.errors import InputError
 from hexhpc.models.units import Units
+from hexhpc.options.shared import SolvedFront
+from hexhpc.studies.resolution import grids
 
 #: A larger nondimensional number is a slip, and its fourth power would be lost in rounding.
 LARGEST = 1e6
@@ -157,3 +159,8 @@ def grid_options(
 
 def optional(name: str, value: Any, positive: bool = False) -> float | None:
     return None if value is None else number(name, value, positive, math.inf)
+
+
+def given_grid(options: SolvedFront) -> dict[str, Any]:
+    """The sizes of the grid that the user has fixed."""
+    return given(**{name: getattr(options, name) for name in grids.DIRECTIONS})

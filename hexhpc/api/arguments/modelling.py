@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from hexhpc.api.arguments import inputs
-from hexhpc.api.arguments.scales import measured
+from hexhpc.api.arguments.scales import measured, saved_unit
 from hexhpc.errors import InputError, NoSolutionError, OtherEquationError
 from hexhpc.models.calibration import UNIT_OF_HEADING, calibrated, linear_units, with_symmetries
-from hexhpc.models.equation import ROUGH, SWIFT_HOHENBERG, ScaledModel
+from hexhpc.models.equation import SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.onset import nearest_onset
 from hexhpc.models.source.complex_components import with_real_components
 from hexhpc.models.source.definition import BUILT_IN, HEADING, Definition, define, fingerprint
+from hexhpc.models.source.flat_state import ROUGH
 from hexhpc.models.source.helpers import Helper, find_helpers
 from hexhpc.models.source.model import OBJECT_TITLE, Model, definition_of
 from hexhpc.models.units import Units
@@ -31,7 +32,7 @@ from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.text import read_text
-from hexhpc.results.keys import TAKEN_BY_OPTION, by_name, parameter_key, parameter_name
+from hexhpc.results.keys import TAKEN_BY_OPTION, by_name
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, load, named
 from hexhpc.results.result import Result
@@ -245,7 +246,7 @@ class Choice:
         model = SWIFT_HOHENBERG
         if not self.built_in:
             units = Units.read(description["units"])
-            scales = {key: _scale(units, key) for key in definition.defaults}
+            scales = {key: saved_unit(units, key) for key in definition.defaults}
             scales |= {HEADING: UNIT_OF_HEADING} if definition.has_heading else {}
             control = description["control"] and definition.key(description["control"])
             model = ScaledModel(
@@ -288,12 +289,6 @@ class Choice:
         # Oblique stripes have as few harmonics at any angle.
         least = inputs.SMALLEST if pattern.exact_sizes else inputs.LEAST_WAVENUMBER
         return inputs.wavenumber(model.units, name, value, least)
-
-
-def _scale(units: Units, key: str) -> float:
-    """Return the saved unit of a parameter, whose key may have been another in the saved front."""
-    name = parameter_name(key)
-    return units.parameters.get(parameter_key(name, [name])) or units.of(name)
 
 
 def _needs_model(source: Source, file: str) -> InputError:
@@ -376,15 +371,6 @@ def _polishing(model: ScaledModel, values: Mapping[str, float]) -> str | None:
         return None
     found = (f"{name} = {value:.8g}" for name, value in zip(model.components, flat, strict=True))
     return f"the flat state is {', '.join(found)}, refined from {np.round(guess, 8).tolist()}"
-
-
-def require(model: ScaledModel, what: str, isotropy: bool = True) -> None:
-    """Refuse what is computed only for patterns that stand still, and that have both mirrors."""
-    if model.units.moves:
-        raise InputError(f"{what} is computed only for patterns that stand still, and these move")
-    if not (model.units.isotropic if isotropy else model.units.mirror):
-        lacking = "is isotropic" if isotropy else "has a mirror along the interface"
-        raise InputError(f"{what} is computed only if the equation {lacking}")
 
 
 def _varied(options: ModelFile) -> list[Any]:

@@ -14,12 +14,13 @@ from hexhpc.api.arguments import inputs, lattices
 from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.guess import initial_field
 from hexhpc.api.arguments.kinds import Kind
-from hexhpc.api.arguments.modelling import Choice, require
+from hexhpc.api.arguments.modelling import Choice
+from hexhpc.api.arguments.scales import require
 from hexhpc.errors import InputError, OtherEquationError
 from hexhpc.models.equation import SWIFT_HOHENBERG, ScaledModel
 from hexhpc.models.step import equations
 from hexhpc.models.units import SHEAR
-from hexhpc.options.shared import SolvedFront, WhichFront
+from hexhpc.options.shared import WhichFront
 from hexhpc.parallel.agreement import agreed, broadcast
 from hexhpc.patterns.end_state import EndState
 from hexhpc.patterns.oblique import ObliqueLattice
@@ -250,11 +251,6 @@ def _at_rest(spec: FrontSpec) -> FrontSpec:
             "can slide along their interface, so nothing pins it"
         )
     return replace(spec, given=frozenset({"c"}), is_at_rest=True)
-
-
-def given_grid(options: SolvedFront) -> dict[str, Any]:
-    """The sizes of the grid that the user has fixed."""
-    return inputs.given(**{name: getattr(options, name) for name in grids.DIRECTIONS})
 
 
 def settings(

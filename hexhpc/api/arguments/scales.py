@@ -1,4 +1,4 @@
-"""Measuring the units of a user's model, and the resolution that its patterns need."""
+"""The units and symmetries of a user's model, and the resolution that its patterns need."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.errors import NoCriticalWaveError
+from hexhpc.errors import InputError, NoCriticalWaveError
 from hexhpc.models.calibration import calibrated
 from hexhpc.models.equation import ScaledModel
 from hexhpc.models.source.definition import Definition
 from hexhpc.models.units import USUAL_REACH, Units
+from hexhpc.results.keys import parameter_key, parameter_name
 from hexhpc.studies.cells.discovery import discovered
 from hexhpc.studies.cells.relaxation import upper_cell
 from hexhpc.studies.guesses.flat_state import near_onset
@@ -50,3 +51,18 @@ def _detail(model: ScaledModel, values: Mapping[str, float]) -> float:
     waves = np.abs(cell.coefficients).max(axis=0) * np.sqrt(basis.weight)
     k = np.sqrt(HEXAGONS.waves(basis, HEXAGONS.critical).squares)
     return round(float(np.clip(k[waves > _SMALL_WAVE * waves.max()].max() / USUAL_REACH, 1, 3)), 1)
+
+
+def require(model: ScaledModel, what: str, isotropy: bool = True) -> None:
+    """Refuse what is computed only for patterns that stand still, and that have both mirrors."""
+    if model.units.moves:
+        raise InputError(f"{what} is computed only for patterns that stand still, and these move")
+    if not (model.units.isotropic if isotropy else model.units.mirror):
+        lacking = "is isotropic" if isotropy else "has a mirror along the interface"
+        raise InputError(f"{what} is computed only if the equation {lacking}")
+
+
+def saved_unit(units: Units, key: str) -> float:
+    """Return the saved unit of a parameter, whose key may have been another in the saved front."""
+    name = parameter_name(key)
+    return units.parameters.get(parameter_key(name, [name])) or units.of(name)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.lattices import HEXAGONS
-from hexhpc.api.arguments.modelling import Choice, require
+from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.scales import require
 from hexhpc.api.cells.cell import with_wavenumbers
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.cells import BlochOptions

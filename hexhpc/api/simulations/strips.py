@@ -151,7 +151,7 @@ class Strips:
         return named
 
     def _bounds(self, strip: Strip, rates: NDArray, errors: NDArray) -> dict[str, float]:
-        """Bound each of the `_named` numbers, given bounds on the rates. A list shares one bound."""
+        """Bound each of the `_named` numbers, given bounds on the rates. A list has one bound."""
         own = self._named(strip, rates)
         nudged = [self._named(strip, rates + _NUDGE * change) for change in np.diag(errors)]
         return {

@@ -21,8 +21,8 @@ _TELLING_WAVENUMBERS = np.outer((0.6, 0.8), np.geomspace(1e-9, 10, 31))
 #: A kernel is continued to complex k only if a complex step and a real one give the same slopes.
 _SAMPLED_WAVENUMBERS, _REAL_STEP, _SAME_SLOPE = np.array([0.3, 0.9, 1.7]), 1e-5, 1e-6
 _NOT_REAL = (
-    "has a kernel that is not real: its transform has to be real if it is a function of |k|, and to "
-    "turn into its conjugate with the signs of kx and ky"
+    "has a kernel that is not real: a transform of |k| has to be real, and one of kx and ky has to "
+    "turn into its conjugate with their signs"
 )
 
 

@@ -92,8 +92,8 @@ class PlaneWaveMatrix:
     """Paths as a matrix among the waves exp(i (p x + q y)), whose wavenumbers may be shifted.
 
     `product` gives the matrix that multiplies by a link's slope. If the pattern and the equation
-    `are_even`, a slope has real coefficients, or imaginary ones if it goes with one derivative: with
-    the i of each derivative taken in, all these matrices are real.
+    `are_even`, a slope has real coefficients, or imaginary ones if it goes with one derivative:
+    with the i of each derivative taken in, all these matrices are real.
     """
 
     def __init__(

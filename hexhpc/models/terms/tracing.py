@@ -93,7 +93,7 @@ def _check_orders(definition: Definition, trace: Trace, order: int, nonlinear: l
     """
     if order > 2 * HIGHEST_POWER:
         raise definition.failure(
-            f"has a derivative of order {order}, and the linear part may go up to Δ^{HIGHEST_POWER}",
+            f"has a derivative of order {order}, and the linear part may reach Δ^{HIGHEST_POWER}",
             trace.orders.get((False, order), [("",)])[-1][0],
         )
     if (highest := max(map(trace.graph.order, nonlinear))) > order:

@@ -13,8 +13,8 @@ G(u_h) is zero but for the error of the differences, which subtracting it takes 
 The interface has one condition, and so has each free phase: see `spec` for the scalars that they
 determine. Without a mirror in y there are two, and y and t above
 stand for the phases φ_j = q_j c t + l_j y: see `grid.waves`. If the pattern moves with a
-velocity v, k·v is taken off each frequency, and v is solved for with the rest. If the state ahead is unstable,
-w is not zero beyond the interval, and the equation is weighted: see `leading_edge`.
+velocity v, k·v is taken off each frequency, and v is solved for with the rest. If the state ahead
+is unstable, w is not zero beyond the interval, and the equation is weighted: see `leading_edge`.
 """
 
 import weakref

@@ -12,7 +12,7 @@ from hexhpc.grid.splines import Knots, Splines
 from hexhpc.grid.waves import Waves
 from hexhpc.kernels import library
 from hexhpc.kernels.preconditioner import CoarseSpace
-from hexhpc.models.equation import disperses
+from hexhpc.models.growth import disperses
 from hexhpc.models.terms.kernels import reach
 from hexhpc.models.terms.network import Use
 from hexhpc.models.terms.operators import Derivatives

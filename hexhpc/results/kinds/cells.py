@@ -122,8 +122,8 @@ class BoundariesResult(Result):
     Attributes:
         model: the equation's name.
         boundaries: only with `boundary`; the table of points on curves, each with its `boundary`,
-            `curve`, `mode`, `kx` and `ky`. A Busse balloon has the parameter `vary` in place of `ky`,
-            and the `side` of the region, "lower" or "upper" in `kx`.
+            `curve`, `mode`, `kx` and `ky`. A Busse balloon has the parameter `vary` in place of
+            `ky`, and the `side` of the region, "lower" or "upper" in `kx`.
         dispersion: only with `dispersion`; the table of `kx`, `frequency`, `group_velocity`,
             `stable_along_x`, and `stable` for disturbances in all directions.
         map: only with `map`; the table of cells, with `stable` and a growing `sigma` and `tau`.

@@ -26,7 +26,8 @@ class StripResult(Result):
             and `across`, and None for the wavenumbers, times and counts of columns.
         c, kx, jump_time: over whole cycles in the second half of the run, or extrapolated if the
             front is pulled; None if it was too short.
-        error: a bound for `c`, for `kx` or `across`, and for any velocity `drift`; None in files of format versions 1 and 2.
+        error: a bound for `c`, for `kx` or `across`, and for any velocity `drift`; None in files of
+            format versions 1 and 2.
         rate_change: the change in those between the last two quarters or thirds of the run.
         drift: if the pattern moves, its velocity, as for a front. If not, `rate_change`.
         frame: the velocity of the frame in which `x`, `y`, `origin` and `interface` are given. It

@@ -271,7 +271,7 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
 
 
 def _reach(line: Line) -> float:
-    """The wavenumber beyond which the waves of a field add up to little, wherever it is sharpest."""
+    """The wavenumber beyond which the waves of a field add up to little, at its sharpest."""
     u = line.u[line.leading]
     waves, counts = fft.rfft(u), np.unique(np.geomspace(2, line.size // 2, 60).astype(int))
     rests = fft.irfft(waves * (np.arange(len(waves)) >= counts[:, None]), line.size)

@@ -1,6 +1,6 @@
 """Strips that are just fine enough to give first guesses."""
 
-from hexhpc.models.equation import disperses
+from hexhpc.models.growth import disperses
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.rough import RoughBox
 from hexhpc.simulation.strip import Strip

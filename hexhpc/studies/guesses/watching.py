@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.models.equation import disperses
+from hexhpc.models.growth import disperses
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.simulation.counted import CountedStrip
@@ -190,7 +190,7 @@ def _as_sink(snapshot: Snapshot) -> Observation | None:
     model = setting.spec.model
     rates = model.say(values, "c", *setting.spec.pattern.selected, style=".4g")
     reason = (
-        f"the interface moves with {rates}, but the pattern behind it has the larger group velocity "
+        f"the interface moves with {rates}, but the pattern behind has the larger group velocity "
         f"{fastest * model.units.of('c'):.4g}, so that its wavenumber is set from behind"
     )
     return Observation(Behaviour.SINK, reason, kx=values.get("kx"))

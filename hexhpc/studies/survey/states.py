@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from hexhpc.errors import ModelError
-from hexhpc.models.calibration import critical_wavenumber, unscaled, wavenumber_range
+from hexhpc.models.calibration import critical_wavenumber, unscaled
+from hexhpc.models.short_waves import wavenumber_range
 from hexhpc.models.source.definition import Definition
 from hexhpc.models.spreading import MARGINAL_GROWTH
 from hexhpc.models.terms.expansion import uniform_states
