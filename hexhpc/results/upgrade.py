@@ -43,7 +43,14 @@ _LATTICES: dict[tuple[Any, Any], dict[str, list[int]]] = {
     ("stripes", None): {"across": [1], "along": [1]},
 }
 #: The settings of a stopped run that are the same whether they are left out or have these values.
-IMPLIED_SETTINGS = _HEXAGONS | {"units_passive": []}
+IMPLIED_SETTINGS = _HEXAGONS | {
+    "units_passive": [],
+    "units_profile": [],
+    **dict.fromkeys(("units_isotropic", "units_mirror"), True),
+    **dict.fromkeys(("units_moves", "units_oscillates"), False),
+    **dict.fromkeys(("units_aspect", "units_carrier"), 1.0),
+    "units_leading": 0,
+}
 
 
 def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:

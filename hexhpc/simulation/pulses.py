@@ -18,6 +18,8 @@ _MOST_IN_CYCLE, _PERIODS = 4, np.linspace(0.8, 1.2, 401)
 _LARGEST_MISMATCH, _MARGIN = 3e-3, 4.0
 #: The time step is checked after so many samples, and changed by the factor, up to the longest.
 _SAMPLES_PER_CHECK, _FACTOR, _LONGEST_STEP = 4, 1.3, 0.25
+#: Straight rows have at least this share of their variation in y in their mean over x.
+_SHARE_OF_ROWS = 0.1
 
 
 class PulseStrip(TrackedStrip):
@@ -50,6 +52,17 @@ class PulseStrip(TrackedStrip):
         elif self._may_lengthen and self.dt < _LONGEST_STEP and serves(_FACTOR**2 * self.dt):
             self.dt *= _FACTOR
         vars(self).pop("_stepper", None)
+
+    def lead(self) -> float:
+        """Return the position of the foremost pattern; ∞ if it lays rows in place of hexagons.
+
+        Their spots are as many, but they do not alternate from one column to the next.
+        """
+        if self.pattern.has_two_rows and self.distance > 2 * self._lag:
+            own, window = self._own(self._field()), self._window(self.interface - self._lag)
+            if np.square(own @ window).mean() > _SHARE_OF_ROWS * (own**2 @ window).mean():
+                return np.inf
+        return super().lead()
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         super().restore(saved)

@@ -193,7 +193,6 @@ def test_a_saved_front_is_not_taken_for_one_of_a_changed_model(spots, tmp_path):
         ("[[-p.b - 1, 0]", "[[-p.b, 0]", "flat state .* is not a solution"),
         ("[1, p.d]]", "[1, 1]]", "no pattern-forming wavenumber"),
         (", [1, p.d]]", "]", "no pattern-forming wavenumber"),
-        ("p.a + u", "p.a + dx[0] + u", "not isotropic"),
         ("p.a + u", "p.a + max(u, 9) - 9 + u", "line 24"),
         ("def flat(p):", "def flat(p)", "line 14.*SyntaxError"),
         ("def linear", "def Linear", "must define `linear`"),

@@ -200,8 +200,8 @@ def test_a_simulation_carries_on_where_its_units_would_be_measured_otherwise(tmp
     case = {"model": shutil.copy(BRUSSELATOR, tmp_path), "orientation": 10, "time": 20}
     whole = hexhpc.simulate_strip(**case)
     hexhpc.simulate_strip(**case, max_time=1e-6, out=tmp_path / "strip.h5")
-    measure = calibration._critical_wavenumber
-    monkeypatch.setattr(calibration, "_critical_wavenumber", lambda raw: measure(raw) + 1e-8)
+    measure = calibration.critical_wavenumber
+    monkeypatch.setattr(calibration, "critical_wavenumber", lambda raw: measure(raw) + 1e-8)
     carried = hexhpc.simulate_strip(**case, out=tmp_path / "strip.h5")
     assert carried.u[-1] == pytest.approx(whole.u[-1], abs=1e-6)
 

@@ -80,7 +80,7 @@ def test_a_parameter_may_have_the_name_of_anything_in_a_file(name, tmp_path):
     with xarray.open_dataset(tmp_path / "front.h5") as opened:
         assert opened["core"].shape == (90, 1, 22)
     branch = hexhpc.branch(**options, vary="mu", to=0.1)
-    assert 2.5 in [variable.item() for variable in branch.to_xarray().values()]
+    assert 2.5 in [x for variable in branch.to_xarray().values() for x in variable.values.flat]
 
 
 def test_a_models_name_stays_text_in_a_notebook():

@@ -5,7 +5,7 @@ import pytest
 from conftest import DATA, result
 
 import hexhpc
-from hexhpc.results.kinds.outline import DIRECTIONS, Outline, all_speeds
+from hexhpc.results.kinds.outline import DIRECTIONS, Outline, Sector
 from hexhpc.simulation.patches.growth import limiting_speeds, radii
 
 THETA = np.radians(DIRECTIONS)
@@ -14,7 +14,7 @@ THETA = np.radians(DIRECTIONS)
 def test_a_weak_anisotropy_gives_the_envelope_of_all_directions():
     c, slope = 1 + 0.02 * np.cos(6 * THETA), -0.12 * np.sin(6 * THETA)
     angles = np.linspace(0, 30, 11)
-    outline = Outline.of(all_speeds(angles, 1 + 0.02 * np.cos(np.radians(6 * angles))))
+    outline = Outline.of(Sector().all_speeds(angles, 1 + 0.02 * np.cos(np.radians(6 * angles))))
     envelope = (c + 1j * slope) * np.exp(1j * THETA)
     assert outline.radii(np.angle(envelope, deg=True)) == pytest.approx(abs(envelope), abs=2e-5)
     assert (outline.ranges(True), outline.ranges(False)) == ([{"from": 0, "to": 30}], [])
@@ -23,7 +23,7 @@ def test_a_weak_anisotropy_gives_the_envelope_of_all_directions():
 @pytest.mark.parametrize("seed", range(5))
 def test_the_outline_is_the_intersection_of_half_planes(seed):
     random = np.random.default_rng(seed)
-    c = all_speeds(np.linspace(0, 30, 7), random.uniform(0.8, 1.2, 7))
+    c = Sector().all_speeds(np.linspace(0, 30, 7), random.uniform(0.8, 1.2, 7))
     outline, bearings = Outline.of(c), random.uniform(-360, 360, 50)
     cosines = np.cos(np.radians(bearings)[:, None] - THETA)
     assert outline.radii(bearings) == pytest.approx(1 / (cosines / c).max(axis=1))

@@ -94,7 +94,7 @@ class Expansion:
     @cached_property
     def jacobian(self) -> NDArray:
         """The Jacobian of the rate of a uniform state."""
-        return self.symbol(0.0)
+        return self.symbol(0.0).real
 
     def of_uniform_state(self, u: NDArray) -> tuple[NDArray, NDArray]:
         """The rate of a uniform state, and its Jacobian."""

@@ -14,7 +14,7 @@ from hexhpc.results.output.presentation import built_on_results
 from hexhpc.results.result import SPREAD, Result
 
 #: The arrays that a spectrum has for each eigenfunction, with the number of its row appended.
-_OF_A_MODE = "mode", "n", "m", "along", "phase", "across", "sign"
+_OF_A_MODE = "mode", "n", "m", "along", "phase", "frequency", "sign"
 
 
 class BranchResult(Result):
@@ -27,8 +27,8 @@ class BranchResult(Result):
         vary, to: the parameter, and the value that the run headed for.
         fold: on a curve of folds, the parameter in which they are folds.
         points: the table of fronts, in order along the curve. A row has the parameters, `ky`,
-            `kx`, `kt`, `c`, `regime`, `wake_stable`, `error`, `warnings` and `index`, and in a
-            folder its `file`.
+            `kx`, `kt`, `c`, `drift`, `regime`, `wake_stable`, `error`, `warnings` and `index`, and
+            in a folder its `file`.
             An oblique front has `angle`, `k`, `along` and `across` instead of the three k.
         folds: the table of the folds that were passed, likewise.
         bifurcations: if they were asked for, the table of places where a Floquet exponent crosses,
@@ -133,7 +133,7 @@ class SpectrumResult(Result):
                 "waves of the wake have none, and a large front keeps only its leading modes"
             )
         # The field is Σ mode · Re(phase exp(i along y)) at t = 0. Later, each cosine (sign 1) and
-        # its sine (sign −1) have turned into each other by the angle across · c t.
+        # its sine (sign −1) have turned into each other by the angle frequency · t.
         names = (k for k in _OF_A_MODE if f"{k}{row}" in self.arrays)
         arrays = {"z": self.z} | {name: self.arrays[f"{name}{row}"] for name in names}
         found, components = self.eigenvalues[row], self.arrays["equation"]["components"]

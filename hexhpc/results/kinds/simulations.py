@@ -55,7 +55,7 @@ class StripResult(Result):
     jump_time: float | None
     error: dict[str, float] | None
     rate_change: dict[str, float] | None
-    drift: Any
+    drift: list[float] | dict[str, float] | None
     frame: list[float]
     columns_laid: int
     defect_columns: list[int]

@@ -25,7 +25,7 @@ class SurveyResult(Result):
         uniform_states: a row for each that was found at the given parameters, the flat one first:
             its `values`, its fastest `growth`, whether it is `stable`, any critical wavenumber
             `k`, and the `option` that puts it ahead of a front.
-        wavenumbers, growth_rates: the growth of waves along x on each of those.
+        wavenumbers, growth_rates: only with those states; the growth of waves along x on each.
         fold: its value where regular cells of that wavenumber end; None if none was found.
         stable: the interval in which they are stable to disturbances of their own period and to
             long waves, as far as half the bistable range past onset; or None.
@@ -65,6 +65,8 @@ class SurveyResult(Result):
     warnings: list[str]
     hexagons: NDArray[Any]
     squares: NDArray[Any]
+    wavenumbers: NDArray[Any]
+    growth_rates: NDArray[Any]
 
     def _axes(self, name: str) -> tuple[str, ...] | None:
         axes = {"wavenumbers": ("wavenumbers",), "growth_rates": ("state", "wavenumbers")}

@@ -192,6 +192,13 @@ def _second_stage(model: ScaledModel, values: Mapping[str, float], ten: Pattern)
 def two_stages(model: ScaledModel, values: Mapping[str, float], spec: FrontSpec) -> str:
     """The message that stripes come first, with the commands for both fronts. On one rank."""
     given = {name: values[name] for name in model.parameters}
+    if model.units.profile:
+        rows = command("front", model, values, pattern="squares", orientation=10, ky="KY")
+        return (
+            f"in a simulation stripes, or spots in straight rows, outrun the {spec.pattern}."
+            + suggestion("For the front of stripes", front_command(model, given, Stripes()))
+            + suggestion("For rows of spots that are 2π / KY apart", rows)
+        )
     root = spreading(Dispersion.of_flat_state(model.at(values), 0.0))
     assert root is not None
     speed = model.say({"c": root.c}, "c", style=".5g")

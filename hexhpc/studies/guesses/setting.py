@@ -215,6 +215,7 @@ class Setting:
         if spec.ahead.pattern and not self.has_mirror:
             half_step = tuple(np.linalg.solve(waves[:2], [0, np.pi]))
         reach = slack = np.inf
+        has_pulses = bool(spec.model.units.profile) and not spec.model.units.oscillates
         if root is None:
             room = np.clip(
                 tails * tail_length(spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED),
@@ -226,6 +227,8 @@ class Setting:
             room = max(room, least_length(spec, self.values)) + BOUNDARY_ZONE
         if spec.model.quenched:
             slack = detached_lag(spec.model, self.values)
+        elif alternates and has_pulses and not counted:
+            slack = _TWO_STAGES
         elif alternates and root and not (spec.ahead.pattern or counted):
             slack = max(_TWO_STAGES, min(_DECAYS_BETWEEN_STAGES / root.decay, _MOST_ROOM))
         return EndStates(
@@ -244,7 +247,7 @@ class Setting:
             self.frame,
             tuple(np.subtract(drift_in(self.values), self.frame).tolist()),
             spec.model.units.carrier,
-            bool(spec.model.units.profile) and not spec.model.units.oscillates,
+            has_pulses,
         )
 
     def strip(
