@@ -3,8 +3,8 @@
 import numpy as np
 
 from hexhpc.models.equation import SWIFT_HOHENBERG
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 
 
 def stepped(box, u, duration, dt=0.2):

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.api.arguments import inputs, pictures
+from hexhpc.api import pictures
+from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Angle
 from hexhpc.api.arguments.lattices import HEXAGONS
@@ -30,8 +31,6 @@ log = logging.getLogger("hexhpc")
 
 #: The outline's own directions are half a degree apart, so more in 30° would add nothing.
 _MOST_POINTS = 61
-#: The usual degrees between directions: for an isotropic equation, and for any other.
-_ISOTROPIC_SPACING, _SPACING = 3, 15
 #: The rays along which a patch is measured, in degrees.
 _BEARINGS = np.linspace(0, 90, 13)
 
@@ -48,7 +47,7 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
         >>> [round(row["c"], 3) for row in found.points], found.corners
         ([0.681, 0.676, 0.671], [])
     """
-    if (points := options.points) is not None and inputs.count("points", points, 3) > _MOST_POINTS:
+    if (points := inputs.count("points", options.points, 3)) > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
     patience = inputs.optional("patience", options.patience, positive=True)
     storage.check_output(comm, options.out, options.patch)
@@ -59,8 +58,7 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
         require(system, "the comparison with a patch", isotropy=False)
     if not system.units.isotropic:
         system, values = choice.turning().fresh()
-    spacing = _ISOTROPIC_SPACING if system.units.isotropic else _SPACING
-    angles = np.linspace(0, sector.last, points or 1 + round(sector.last / spacing))
+    angles = np.linspace(0, sector.last, points if sector.last <= 180 else 2 * points - 1)
     pattern = Angle(vary="along1").pattern(HEXAGONS.name, system)
     units = system.units
     tolerance = broadcast(comm, inputs.tolerance(units, options.tol))

@@ -4,7 +4,8 @@ import logging
 from typing import Any
 
 from hexhpc import presets
-from hexhpc.api.arguments import inputs, lattices, pictures
+from hexhpc.api import pictures
+from hexhpc.api.arguments import inputs, lattices
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import NoCriticalWaveError

@@ -125,9 +125,10 @@ class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice
         "the wavenumber of the hexagons; by default the one that the command compat predicts, or "
         "the critical one if the equation has a direction"
     )
-    points: int | None = number(
-        "how many directions, evenly spaced over those from which symmetry gives all others. By "
-        "default 11 from 0 to 30 degrees, or one every 15 degrees if the equation has a direction"
+    points: int = number(
+        "how many directions, evenly spaced over those from which symmetry gives all others: 0 to "
+        "30 degrees for an isotropic equation. With no symmetry, so many in each half turn",
+        11,
     )
     patch: PathLike | PatchResult | None = text(
         "a simulated patch of the same equation, or its file, to compare with"

@@ -11,11 +11,11 @@ from hexhpc.models.growth import disperses
 from hexhpc.patterns.lattice import RECTANGLES, UNEQUAL_ROWS
 from hexhpc.patterns.pattern import OTHER_LATTICE, Pattern
 from hexhpc.patterns.supercell import describe_defects
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns, Lines
 from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.rates.record import Record
+from hexhpc.simulation.stepping.box import Box
 from hexhpc.simulation.strip import BLOWN_UP, LONGEST_JUMP, Strip
 
 #: A column is recorded once it is this far behind the interface, where it has stopped moving.

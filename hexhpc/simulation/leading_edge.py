@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from hexhpc.models.spreading import DoubleRoot
-from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import phi_functions
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.etdrk4 import phi_functions
 
 #: In decay lengths. An edge that is cut off at L slows the front by π² / (2 L²) in the end, and by
 #: nothing until that has been felt, which here takes longer than a run to settle.

@@ -21,13 +21,13 @@ from hexhpc.models.equation import Equation
 from hexhpc.models.units import DRIFT
 from hexhpc.parallel import heartbeat
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Columns
 from hexhpc.simulation.end_states import EndStates, StationaryField
-from hexhpc.simulation.etdrk4 import Stepper
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
 from hexhpc.simulation.rates.record import Record
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.etdrk4 import Stepper
 from hexhpc.solvers.work import count_time_steps
 
 #: A front that adds no column for this long counts as pinned: its speed is under 0.004.

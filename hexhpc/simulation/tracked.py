@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from hexhpc.patterns.oblique import with_fewer_waves
 from hexhpc.patterns.pattern import FAINT, LEAST_SHARE_IN_WAKE, OTHER_LATTICE, UNIFORM
-from hexhpc.simulation.axis import FourierAxis
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
 from hexhpc.simulation.rates.record import Record
+from hexhpc.simulation.stepping.axis import FourierAxis
+from hexhpc.simulation.stepping.box import Box
 from hexhpc.simulation.strip import BLOWN_UP, BOUNDARY_ZONE, Strip
 
 #: The variance of u is smoothed over this length, which leaves nothing of single spots.

@@ -19,9 +19,9 @@ from hexhpc.kernels.preconditioner import ModeBands
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.problems.preconditioners.two_level import two_level
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
-from hexhpc.simulation.rough import RoughBox
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.rough import RoughBox
 from hexhpc.solvers.bands.dissection import Dissection
 
 RELEASE = DATA / "releases" / "0.1.0"

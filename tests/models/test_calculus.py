@@ -10,8 +10,8 @@ from expressions import direct_rates, model_of, random_source
 import hexhpc
 from hexhpc.models.dispersion import Dispersion, sidebands
 from hexhpc.models.units import Units
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 
 MODELS = ROOT / "drivers" / "models"
 SEEDS = range(24)

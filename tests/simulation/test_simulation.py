@@ -9,9 +9,9 @@ import hexhpc
 from hexhpc.api.arguments.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import phi_functions
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.etdrk4 import phi_functions
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.coarse import coarse_strip
 from hexhpc.studies.guesses.seeds import seed_cell

@@ -11,8 +11,8 @@ from wide_strip import stepped
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.parallel.petsc import world
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 from hexhpc.studies.branches.crossings import Exponents, Step
 
 SAVED = DATA / "v2" / "bifurcation.h5"

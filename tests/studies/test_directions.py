@@ -10,8 +10,8 @@ from wide_strip import stepped
 
 import hexhpc
 from hexhpc.models.equation import SWIFT_HOHENBERG
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 
 K, MODEL = 0.977616148, {"mu": 0.1, "nu": 1.6}
 SMALL = {"nz": 90, "nt": 8, "zmin": -30, "zmax": 20}

@@ -11,10 +11,10 @@ from hexhpc.grid.symmetry import MIRROR
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.results.folders.branch import tabulated
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.end_states import EndStates, StationaryField
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 from hexhpc.studies.stability import floquet
 
 GRID = {"nz": 230, "ny": 12, "nt": 20, "zmin": -60, "zmax": 40}

@@ -10,8 +10,8 @@ from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest, front_task
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 from hexhpc.studies.stability.floquet import floquet_spectrum
 
 STATIONARY = DATA / "v2" / "stationary.h5"

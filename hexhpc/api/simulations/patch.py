@@ -22,12 +22,12 @@ from hexhpc.problems.cell import Cell
 from hexhpc.results.grid import cut_off
 from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.runs.recording import Recording, sampling_interval, usual_step
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.patches.crew import LEAST_ROWS, Crew
 from hexhpc.simulation.patches.patch import Patch
 from hexhpc.simulation.rates.errors import FINER_IN_SPACE, FINER_IN_TIME, Refinements
 from hexhpc.simulation.rates.patch import compared_rates, patch_rates, patch_transients
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box
 from hexhpc.studies.guesses.seeds import seed_cell
 
 #: The run ends when the patch is this near the boundaries, whose mirror images would speed it up.

@@ -19,8 +19,8 @@ from hexhpc.grid.partition import Partition
 from hexhpc.models.terms.network import Domain, X, Y
 from hexhpc.parallel.agreement import abandon, broadcast, wait_for
 from hexhpc.parallel.mpi import MPI, Comm
-from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import Etdrk4
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.etdrk4 import Etdrk4
 
 #: With fewer rows, a rank's messages would take longer than its transforms.
 LEAST_ROWS = 8

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.columns import Lines
 from hexhpc.simulation.patches.crew import Crew
+from hexhpc.simulation.stepping.box import Box
 
 #: A signal of this size, where a spot has two, belongs to the patch.
 _GROWN = 0.2

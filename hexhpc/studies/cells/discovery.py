@@ -31,7 +31,7 @@ from hexhpc.models.terms.operators import INVERSION
 from hexhpc.models.terms.samples import Uniform
 from hexhpc.models.units import USUAL_REACH
 from hexhpc.problems.cell import is_round
-from hexhpc.simulation.line import Line
+from hexhpc.simulation.stepping.line import Line
 
 #: Beyond its `USUAL_REACH`, the waves of a pattern add up to this share of its height.
 _SMALL_REST = 5e-4

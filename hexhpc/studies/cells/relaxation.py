@@ -12,8 +12,8 @@ from hexhpc.models.equation import ScaledModel
 from hexhpc.models.units import DRIFT
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.box import Box, Torus
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.box import Box, Torus
 from hexhpc.solvers import undamped
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State

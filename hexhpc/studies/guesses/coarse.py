@@ -2,7 +2,7 @@
 
 from hexhpc.models.growth import disperses
 from hexhpc.simulation.counted import CountedStrip
-from hexhpc.simulation.rough import RoughBox
+from hexhpc.simulation.stepping.rough import RoughBox
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns, tracking
 from hexhpc.studies.resolution.grids import longest_step

@@ -21,12 +21,12 @@ from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.axis import Axis, FourierAxis
-from hexhpc.simulation.box import Box
 from hexhpc.simulation.end_states import EndStates, StationaryField
 from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.pulses import PulseStrip
-from hexhpc.simulation.stepped import SteppedBox
+from hexhpc.simulation.stepping.axis import Axis, FourierAxis
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.stepped import SteppedBox
 from hexhpc.simulation.strip import BOUNDARY_ZONE, BOX_SHIFT, SPONGE, Strip
 from hexhpc.simulation.tracked import TrackedStrip
 from hexhpc.solvers.newton import NewtonError

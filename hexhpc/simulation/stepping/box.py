@@ -12,8 +12,8 @@ from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import SCALAR, Domain, Slopes, X, Y
 from hexhpc.models.terms.paths import merged, paths_of
 from hexhpc.models.terms.samples import Periodic
-from hexhpc.simulation.axis import Axis
-from hexhpc.simulation.etdrk4 import Etdrk4, Forcing, Stepper
+from hexhpc.simulation.stepping.axis import Axis
+from hexhpc.simulation.stepping.etdrk4 import Etdrk4, Forcing, Stepper
 
 #: A longer time step is tried for so many steps, lengthened by the margin, and has to match a run
 #: with shorter ones to this fraction of the change. An instability would grow past that.

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
 from hexhpc.models.step import Step, share_of_way
-from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import Forcing
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.etdrk4 import Forcing
 from hexhpc.simulation.strip import BOUNDARY_ZONE
 
 

@@ -10,8 +10,8 @@ from hexhpc.models.equation import Equation
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.results.grid import cut_off
-from hexhpc.simulation.axis import Axis, FourierAxis
-from hexhpc.simulation.box import Box
+from hexhpc.simulation.stepping.axis import Axis, FourierAxis
+from hexhpc.simulation.stepping.box import Box
 
 #: The time steps of one call of `advance`.
 _STEPS = 60

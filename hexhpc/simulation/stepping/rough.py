@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from hexhpc.kernels import library
 from hexhpc.kernels.strip import PolynomialStep
 from hexhpc.models.terms.samples import rates_of_jet
-from hexhpc.simulation.box import Box
-from hexhpc.simulation.etdrk4 import Stepper, step_factors
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.etdrk4 import Stepper, step_factors
 
 #: A nonlinear term is taken for a polynomial of up to this degree if one fits it so closely, over
 #: this range of the field. In nondimensional units a pattern's size is about one.

@@ -1,0 +1,1 @@
+"""Boxes of grid points, and the time steps on them."""

@@ -1,0 +1,90 @@
+"""Wave trains of the complex Ginzburg-Landau equation, for which there are formulas."""
+
+import numpy as np
+import pytest
+from conftest import ROOT, on_one_and_two_ranks, result
+
+import hexhpc
+
+MODEL = ROOT / "drivers" / "models" / "ginzburg_landau.py"
+TRAINS = {"model": MODEL, "pattern": "stripes"}
+QUINTIC = {"s": 1.0, "q": 1.0, "gamma": 0.1}
+
+
+def pulled(alpha, gamma):
+    return 2 * np.hypot(1, alpha), abs((np.hypot(1, alpha) - np.hypot(1, gamma)) / (alpha - gamma))
+
+
+@on_one_and_two_ranks
+@pytest.mark.parametrize(
+    ("alpha", "gamma"),
+    [
+        (-0.1, -0.9),
+        *(pytest.param(*row, marks=pytest.mark.slow) for row in [(0.8, -0.3), (0, 0.5)]),
+    ],
+)
+def test_a_pulled_front_has_the_linear_speed_and_frequency(alpha, gamma, ranks):
+    line = f"front --model {MODEL} --pattern stripes --set alpha={alpha} gamma={gamma}"
+    found = result(line, ranks=ranks)
+    assert (found["c"], found["kx"]) == pytest.approx(pulled(alpha, gamma), abs=1e-5)
+    assert found["regime"] == "pulled"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_dispersion_relation_of_a_cell(seed):
+    alpha, gamma, k = np.random.default_rng(seed).uniform([-1, 0.3, 0.2], [0, 1, 0.6])
+    cell = hexhpc.cell(**TRAINS, parameters={"alpha": alpha, "gamma": gamma}, kx=k)
+    frequency, group_velocity = gamma + (alpha - gamma) * k * k, 2 * (alpha - gamma) * k
+    way = np.sign(cell.frequency / frequency)  # the mirror image is a wave train too
+    assert cell.frequency == pytest.approx(way * frequency, abs=1e-8)
+    assert cell.group_velocity == pytest.approx(way * group_velocity, abs=1e-6)
+    assert cell.drift == pytest.approx([cell.frequency / k, 0])
+
+
+def eckhaus(alpha, gamma):
+    return np.sqrt((1 + alpha * gamma) / (3 + alpha * gamma + 2 * gamma**2))
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_bloch_waves_grow_beyond_the_eckhaus_wavenumber(factor):
+    assert hexhpc.bloch(**TRAINS, kx=factor * eckhaus(0.3, -0.5), zone=True).stable == (factor < 1)
+
+
+@pytest.mark.slow
+def test_the_busse_balloon(tmp_path):
+    found = hexhpc.cell(**TRAINS, boundary="all", vary="r", to=1.5, points=3)
+    upper = [row for row in found.boundaries if row["side"] == "upper"]
+    for curve, factor in ("existence", 1.0), ("eckhaus", eckhaus(0.3, -0.5)):
+        r, kx = np.transpose([(row["r"], row["kx"]) for row in upper if row["curve"] == curve])
+        assert r == pytest.approx([1, 1.25, 1.5])
+        assert kx == pytest.approx(factor * np.sqrt(r), abs=2e-3)
+    found.save(tmp_path / "balloon.h5")
+    assert hexhpc.load(tmp_path / "balloon.h5").plot().lines
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("r", "regime"), [(0.05, "pushed"), (-0.05, "bistable")])
+def test_a_simulation_agrees_with_a_quintic_front(r, regime):
+    front = hexhpc.front(**TRAINS, parameters=QUINTIC | {"r": r})
+    strip = hexhpc.simulate_strip(**TRAINS, parameters=QUINTIC | {"r": r})
+    assert front.regime == regime
+    for name in "c", "kx", "drift":
+        bars = strip.error[name] + front.error[name]
+        assert getattr(strip, name) == pytest.approx(getattr(front, name), abs=bars)
+    assert strip.error["c"] < 1e-3
+
+
+@pytest.mark.slow
+def test_a_simulation_agrees_with_a_quenched_front():
+    case = TRAINS | {"quench": {"r": -1}, "speed": 1, "width": 0.2}
+    front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case)
+    assert strip.kx == pytest.approx(front.kx, abs=strip.error["kx"] + front.error["kx"])
+    assert strip.error["kx"] < 1e-3
+
+
+@pytest.mark.slow
+def test_a_branch_of_pulled_fronts():
+    found = hexhpc.branch(**TRAINS, vary="gamma", to=-0.6)
+    assert len(found.points) > 2
+    for row in found.points:
+        assert (row["c"], row["kx"]) == pytest.approx(pulled(0.3, row["gamma"]), abs=1e-5)
