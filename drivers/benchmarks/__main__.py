@@ -18,6 +18,7 @@ from unittest import mock
 
 from measuring import (
     EXAMPLES,
+    IN_A_FLOW,
     KINDS,
     LARGEST,
     PATCH,
@@ -88,6 +89,17 @@ def kinds() -> None:
     plain = typical(PLAIN, "seconds")["seconds"]
     for kind, words in KINDS.items():
         ratio(kind, typical(f"front {words}", "seconds", runs=3)["seconds"], plain, " s")
+
+
+def drift() -> None:
+    """A front in a flow from cold, over its isotropic twin"""
+    for what, words in ("across the interface", ""), ("at 30° to it", "--heading 30"):
+        pairs = [
+            (measure(f"{PLAIN} {IN_A_FLOW} --set v=0.3 {words}"), measure(f"{PLAIN} {WITH_RATES}"))
+            for _ in range(5)
+        ]
+        times = sorted(((a["seconds"], b["seconds"]) for a, b in pairs), key=lambda t: t[0] / t[1])
+        ratio(f"a flow {what}", *times[2], " s")
 
 
 def rates() -> None:
@@ -253,6 +265,7 @@ ROWS: dict[str, Callable[[], None]] = {
         branch,
         directions,
         kinds,
+        drift,
         rates,
         examples,
         speedup,

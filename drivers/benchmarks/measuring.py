@@ -30,6 +30,7 @@ EXAMPLES = {
     for name in "crystal chemotaxis neural_field cavity gray_scott dryland squares".split()  # noqa: SIM905
 }
 WITH_RATES = f"--model {MODELS.parent}/published/swift_hohenberg.py"
+IN_A_FLOW = f"--model {Path(__file__).with_name('in_a_flow.py')}"
 WINDOWS = {4: 0.02, 10: 0.061, 16: 0.065, 32: 0.0667945}  # a value of μ for each N
 LARGEST = "front --orientation 10 --mu 0.067254 --nu 1.6 --ky 0.72 --columns 64 --free mu"
 PATCH = "simulate patch --mu 0.15 --nu 1.6"

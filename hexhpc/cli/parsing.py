@@ -17,6 +17,8 @@ from hexhpc.version import __version__
 _PETSC = re.compile(
     r"-(snes|ksp|pc|mat|vec|eps|st|bv|log|options|malloc|memory|on_error|low|cell|direct|bloch)_\w+|-info"
 )
+#: The options that take several assignments in a row.
+_REPEATED = "--set=", "--flat=", "--over="
 _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
 
 
@@ -148,7 +150,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
         has_value = bool(rest) and not rest[0].startswith("--") and not _PETSC.fullmatch(rest[0])
         if _PETSC.fullmatch(word):
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
-        elif ours and ours[-1].startswith(("--set=", "--over=")) and _ASSIGNMENT.match(word):
+        elif ours and ours[-1].startswith(_REPEATED) and _ASSIGNMENT.match(word):
             ours.append(f"{ours[-1].partition('=')[0]}={word}")
         elif (
             ours and re.fullmatch("--(along|across)=[^ ,]+", ours[-1]) and not word.startswith("--")

@@ -26,14 +26,9 @@ _ADDED_FACTS: dict[str, dict[str, Any]] = {
     "strip": {**_HEXAGONS, "wake": None, "frame": [0.0, 0.0], **_OF_SIMULATIONS},
     "survey": {**_HEXAGONS, "beyond_onset": [], "flat": None, "uniform_states": []},
 }
-_ADDED_TO_FRONTS = {
-    "lingering": False,
-    "paired": False,
-    "regime": "bistable",
-    "wake_stable": None,
-    "drift": [0.0, 0.0],
-    "per_cycle": 1,
-}
+_STANDING_WAKE = {"drift": [0.0, 0.0], "per_cycle": 1}
+_ADDED_TO_FRONTS = {"lingering": False, "paired": False, "regime": "bistable", "wake_stable": None}
+_ADDED_TO_FRONTS |= _STANDING_WAKE
 #: The group `lattice` of a front, for each pattern and orientation that earlier versions knew.
 _LATTICES: dict[tuple[Any, Any], dict[str, list[int]]] = {
     ("hexagons", 10): {"across": [2, -1], "along": [0, 1]},
@@ -63,6 +58,7 @@ def upgrade(kind: str, version: int, data: dict[str, Any]) -> dict[str, Any]:
     if kind == "front":
         # In version 1, a key "pattern" can only be a parameter of the model.
         data = _ADDED_TO_FRONTS | data | (_HEXAGONS if version == 1 else {})
+        data |= _STANDING_WAKE if version < 3 else {}  # likewise
         return {"lattice": _LATTICES.get((data["pattern"], data["orientation"]))} | data
     if version == FORMAT_VERSION:
         return data

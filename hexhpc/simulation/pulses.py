@@ -58,7 +58,8 @@ class PulseStrip(TrackedStrip):
 
         Their spots are as many, but they do not alternate from one column to the next.
         """
-        if self.pattern.has_two_rows and self.distance > 2 * self._lag:
+        are_staggered = self.pattern.has_two_rows and self.ends.waves[:, 0].all()
+        if are_staggered and self.distance > 2 * self._lag:
             own, window = self._own(self._field()), self._window(self.interface - self._lag)
             if np.square(own @ window).mean() > _SHARE_OF_ROWS * (own**2 @ window).mean():
                 return np.inf

@@ -54,8 +54,8 @@ def test_bloch_waves_grow_beyond_the_eckhaus_wavenumber(factor):
 def test_the_busse_balloon(tmp_path):
     found = hexhpc.cell(**TRAINS, boundary="all", vary="r", to=1.5, points=3)
     upper = [row for row in found.boundaries if row["side"] == "upper"]
-    for curve, factor in ("existence", 1.0), ("eckhaus", eckhaus(0.3, -0.5)):
-        r, kx = np.transpose([(row["r"], row["kx"]) for row in upper if row["curve"] == curve])
+    for kind, factor in ("existence", 1.0), ("eckhaus", eckhaus(0.3, -0.5)):
+        r, kx = np.transpose([(row["r"], row["kx"]) for row in upper if row["boundary"] == kind])
         assert r == pytest.approx([1, 1.25, 1.5])
         assert kx == pytest.approx(factor * np.sqrt(r), abs=2e-3)
     found.save(tmp_path / "balloon.h5")
