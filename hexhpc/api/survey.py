@@ -93,5 +93,5 @@ def _without_onset(choice: Choice) -> tuple[ScaledModel, dict[str, Any], dict[st
     facts = outline(system, values, False)
     facts["k"] = float(f"{system.units.carrier * system.units.wavenumber:.2g}")
     facts["warnings"].append(_NO_ONSET)
-    facts["commands"].append(command("simulate strip", system, values, pattern=Stripes.name))
+    facts["commands"].append(command("front", system, values, pattern=Stripes.name))
     return system, facts, {}

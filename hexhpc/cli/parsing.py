@@ -44,7 +44,7 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any], list[str]]:
     for word, path in pairwise(petsc):
         if word == "-options_file":
             read_text(path)  # refuses in one line what PETSc would in a dozen
-    given |= {name: dict(given[name]) for name in given.keys() & {"parameters", "quench"}}
+    given |= {name: dict(given[name]) for name in given.keys() & {"parameters", "quench", "flat"}}
     if "config" in given:
         saved = _read_config(given.pop("config"), name)
         if isinstance(

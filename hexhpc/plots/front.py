@@ -18,8 +18,11 @@ _FRAMES = 32
 def mesh(front: Front) -> tuple[NDArray, NDArray]:
     """Points over the front's interval and a few periods in y."""
     grid, period = front.grid, period_in_y(front.summary())
-    left = min(grid.zmin, -2.7 * (front.spacing or 0))  # shows a few defects
+    # It shows a few defects, or a few waves of a long wave train.
+    left = min(grid.zmin, -2.7 * (front.spacing or (2 * np.pi / front.kx if front.kx else 0)))
     length = grid.zmax - left
+    if front.ky == 0 and "ripple" not in front._more:  # nothing changes along y
+        period = min(period, length / 12)
     periods = max(2, round(length / 6 / period))
     x = np.linspace(left, grid.zmax, int(np.clip(2 * grid.nz, 700, 3000)))
     return x, np.linspace(-periods * period / 2, periods * period / 2, 32 * periods + 1)

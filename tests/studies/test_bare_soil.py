@@ -88,6 +88,8 @@ def test_a_survey_lists_the_uniform_states():
     found = sorted(list(row["values"]) for row in states)
     assert found == pytest.approx(np.array([(b, a / (1 + b * b)) for b in biomass]), abs=1e-9)
     assert [row["stable"] for row in states] == [True, False, False]
+    ahead = result(f"spreading --model {KLAUSMEIER} --set v=0 {states[-1]['option']}")
+    assert ahead["flat"] == pytest.approx(states[-1]["values"], abs=1e-9)
 
 
 def test_a_model_that_has_no_pattern_is_refused():

@@ -88,3 +88,9 @@ def test_a_branch_of_pulled_fronts():
     assert len(found.points) > 2
     for row in found.points:
         assert (row["c"], row["kx"]) == pytest.approx(pulled(0.3, row["gamma"]), abs=1e-5)
+
+
+def test_the_core_of_a_long_wave_train_decays_behind_the_interface():
+    front = hexhpc.front(**TRAINS, parameters=QUINTIC | {"r": 0.05})
+    assert 2 * np.pi / front.kx > -front.grid.zmin
+    assert np.abs(front.core(0.7 * front.grid.zmin, 0.0)) < 1e-5

@@ -148,7 +148,8 @@ class FarField:
         return list(out / self.cell_problem.repeat)
 
     def _wavelength(self, state: State) -> float:
-        return 2 * np.pi / self.cell_problem.pattern.kx(state.values)
+        """The length over which a phase is read. It stays clear of the interface."""
+        return min(2 * np.pi / self.cell_problem.pattern.kx(state.values), self.length / 2)
 
     def _from_end(self, z: NDArray, count: int) -> slice:
         """The `count` nodes nearest to this end."""

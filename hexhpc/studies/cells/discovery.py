@@ -78,11 +78,11 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     for state, k in _critical_waves(raw, values, states):  # they may have spots, but no stripes
         return completed(_in_units_of(_modulated(raw, state, hint or k), None), values)
     tried = "near the model's wavenumber or " * bool(hint)
+    advice = ". If it has one, give the model a rough `wavenumber`" * (not hint)
     raise NoCriticalWaveError(
         f"{definition.code.title}: there is no pattern-forming wavenumber: at these parameters the "
         "growth rate of waves on its uniform states has no peak at any k > 0, and no pattern lasts "
-        f"{tried}in a simulation of a patch." + "\nIf it has one, give the model a rough "
-        "`wavenumber`." * (not hint)
+        f"{tried}in a simulation of a patch{advice}"
     )
 
 
@@ -254,7 +254,6 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     rate = rounded(max(rate, growth / _STEEPEST_EDGE), 2)
     series = fft.rfft(period.u, norm="forward")
     profile = fft.irfft(series, _POINTS_OF_PROFILE, norm="forward") / np.array(sizes)[:, None]
-    is_medium = raw.expansion.is_unchanged_by(INVERSION) or growth > 0
     units = replace(
         raw.model.units,
         sizes=tuple(sizes),

@@ -55,7 +55,7 @@ def surveyed(
         return work(found) if (found := branch(pattern)) else {}
 
     ten, eleven = on_root(comm, lambda: _likeliest(lattices, branch))
-    facts["pattern"] = ten.name
+    facts |= {"pattern": ten.name} | {name: {"10": None, "11": None} for name in _BEHAVIOURS}
     jobs = [(_front_facts, ten), (_front_facts, eleven), (_cell_facts, ten)]
     *fronts, cells = shared(comm, lambda job: part(*job), jobs)
     if not cells:
@@ -79,7 +79,7 @@ def outline(model: ScaledModel, values: Mapping[str, float], at_onset: bool) -> 
     facts: dict[str, Any] = {"pattern": None, "parameters": parameters, "control": control}
     facts |= {"onset": parameters.pop(control) if at_onset else None, "k": model.units.wavenumber}
     facts |= {"flat": model.at(values).flat.tolist(), "fold": None, "stable": None}
-    facts |= {behaviour: {"10": None, "11": None} for behaviour in _BEHAVIOURS}
+    facts |= {behaviour: {} for behaviour in _BEHAVIOURS}
     return facts | {
         "simulations": [],
         "beyond_onset": [],
