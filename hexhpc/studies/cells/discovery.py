@@ -62,6 +62,9 @@ _RIGID = 0.1
 def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledModel:
     """Return the model in the units of its pattern, or raise `NoCriticalWaveError`."""
     raw = unscaled(definition, values).at(values)
+    refusal = f"{definition.code.title}: there is no pattern-forming wavenumber"
+    if raw.components == 1 and raw.linear.order <= 2 and not raw.kernels:
+        raise NoCriticalWaveError(f"{refusal}: one field that only diffuses has no stable pattern")
     states = [state - raw.flat for state in uniform_states(raw.expansion)[1:]]
     states.sort(key=lambda u: _growth_of_uniform(raw, u))
     # A state with a negative component is likely to have no meaning.
@@ -80,9 +83,8 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     tried = "near the model's wavenumber or " * bool(hint)
     advice = ". If it has one, give the model a rough `wavenumber`" * (not hint)
     raise NoCriticalWaveError(
-        f"{definition.code.title}: there is no pattern-forming wavenumber: at these parameters the "
-        "growth rate of waves on its uniform states has no peak at any k > 0, and no pattern lasts "
-        f"{tried}in a simulation of a patch{advice}"
+        f"{refusal}: at these parameters the growth rate of waves on its uniform states has no "
+        f"peak at any k > 0, and no pattern lasts {tried}in a simulation of a patch{advice}"
     )
 
 
