@@ -118,7 +118,7 @@ class MovingFrame:
     @cached_property
     def flow_damping(self) -> NDArray:
         """The matrix that damps the shortest wave of undiffused components, for their own flow."""
-        if not self.linear.order:
+        if not self.linear.matrices[1:2, 0].any():
             return 0 * self.undiffused
         return np.linalg.norm(self.linear.matrices[1, 0] @ self.undiffused, 2) * self.undiffused
 

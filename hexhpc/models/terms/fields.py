@@ -156,7 +156,7 @@ class Field(_Traced):
         """Return the field with a linear operator applied."""
         closed = self.closed()
         form = form_of((source, own * operator) for source, own in closed.form)
-        constant = closed.constant * operator.symbol(np.zeros(1)).item()
+        constant = closed.constant and closed.constant * operator.symbol(np.zeros(1)).item()
         return noted(Field(self.trace, constant, form))
 
     def at_points(self) -> tuple[float, Node]:

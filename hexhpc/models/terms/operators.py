@@ -5,7 +5,6 @@ wavevector, so any two commute. A *form* is a sum of operators, each applied to 
 several fields. x is the direction in which the front moves.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -94,21 +93,30 @@ class Derivatives:
 
     def in_x(self, along: NDArray) -> NDArray:
         """The matrices of ∂x⁰, ∂x¹, … on waves with these k_y: (power, wave, row, column)."""
-        factors = np.vander(1j * along, len(self.matrices), increasing=True)
-        factors = factors if self.odd_in_y else factors.real
-        return np.tensordot(self.matrices, factors, (1, 1)).transpose(0, 3, 1, 2)
+        count, size = len(self.matrices), self.components
+        factors = np.vander(1j * along, count, increasing=True)
+        factors = factors if self.odd_in_y else factors.real.copy()
+        out = factors @ self.matrices.reshape(count, count, size * size)
+        return out.reshape(count, len(along), size, size)
+
+    @cached_property
+    def _monomials(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The powers of k_x and of k_y in each term of the symbol, and its matrix as one row."""
+        a, b = self.powers.T
+        units = 1j ** (a + b) if ((a + b) % 2).any() else (-1.0) ** ((a + b) // 2)
+        return a, b, units[:, None] * self.matrices[a, b].reshape(len(a), self.components**2)
 
     def symbol(self, kx: ArrayLike, ky: ArrayLike = 0.0) -> NDArray:
         """Its matrix on the waves exp(i k·x). Two axes are appended to those of k."""
-        (a, b), shape = self.powers.T, np.broadcast_shapes(np.shape(kx), np.shape(ky))
-        units = 1j ** (a + b) if ((a + b) % 2).any() else (-1.0) ** ((a + b) // 2)
-        in_x, in_y = (
-            np.vander(np.ravel(k), self.order + 1, True)[:, power].reshape(*np.shape(k), len(a))
-            for k, power in ((kx, a), (ky, b))
+        (a, b, matrices), k = self._monomials, np.broadcast(kx, ky)
+        powers = np.ones(
+            (self.order + 1, 2, *k.shape), np.result_type(*map(np.asarray, (kx, ky)), 1.0)
         )
-        matrices = units[:, None] * self.matrices[a, b].reshape(len(a), self.components**2)
-        out = (in_x * in_y).reshape(math.prod(shape), len(a)) @ matrices
-        return out.reshape(*shape, *self.matrices.shape[2:])
+        powers[1:, 0], powers[1:, 1] = kx, ky
+        for n in range(2, self.order + 1):
+            powers[n] *= powers[n - 1]
+        out = (powers[a, 0] * powers[b, 1]).reshape(len(a), k.size).T @ matrices
+        return out.reshape(*k.shape, *self.matrices.shape[2:])
 
 
 #: The powers of ∂x and of ∂y, and the kernels.
@@ -212,6 +220,8 @@ class Operator:
 
     def symbol(self, kx: ArrayLike, ky: ArrayLike = 0.0) -> NDArray:
         """Return the factor by which it multiplies the waves exp(i k·x)."""
+        if self.number is not None:
+            return np.full(np.broadcast(kx, ky).shape, self.number)
         kx, ky = np.broadcast_arrays(kx, ky)
         out = np.zeros(kx.shape)
         for ((a, b), kernels), c in self.terms:
@@ -224,7 +234,8 @@ class Operator:
 
 def real_if_exact(values: NDArray, k: ArrayLike) -> NDArray:
     """Return the values of a symbol as real numbers, if they and the wavenumbers `k` are real."""
-    return values.real if np.isrealobj(k) and not np.imag(values).any() else values
+    is_exact = np.iscomplexobj(values) and np.isrealobj(k) and not values.imag.any()
+    return values.real if is_exact else values
 
 
 def plus(a: float, b: float) -> float:
