@@ -3,7 +3,7 @@
     A_t = (1 + i alpha) ΔA + r A + s (1 + i gamma) |A|² A − (q + i delta) |A|⁴ A.
 
 As it stands, a pulled front lays a wave train. With s = 1 and q > 0 the onset is subcritical, and
-the front is pushed, or bistable for r < 0. Each front takes some seconds:
+the front is pushed, or bistable for r < 0. The first front below has c = 2.08806:
 
     hexhpc front --model ginzburg_landau.py --pattern stripes
     hexhpc front --model ginzburg_landau.py --pattern stripes --quench r=-1 --speed 1 --width 0.2

@@ -6,8 +6,8 @@ The hill rises along x, so water flows towards −x and bands creep towards +x. 
 soil, which is stable and has no critical wavenumber. See C. A. Klausmeier, Science 284 (1999); the
 diffusion of water is as in E. Siero et al., Chaos 25 (2015). Each front takes under a minute:
 
-    hexhpc front --model klausmeier.py --pattern stripes                  # uphill
-    hexhpc front --model klausmeier.py --pattern stripes --heading 180    # downhill
+    hexhpc front --model klausmeier.py --pattern stripes                  # uphill: c = 0.69958
+    hexhpc front --model klausmeier.py --pattern stripes --heading 180    # downhill: c = 0.50707
 """
 
 from hexhpc.calculus import dx, laplacian

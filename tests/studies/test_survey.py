@@ -13,8 +13,10 @@ import hexhpc
 from hexhpc.plots.survey import draw_survey
 
 SHIPPED = ROOT / "drivers" / "models"
+#: These have no onset to survey from.
+NO_ONSET = "klausmeier", "ginzburg_landau"
 MODELS = [
-    *sorted(SHIPPED.glob("*.py")),
+    *(path for path in sorted(SHIPPED.glob("*.py")) if path.stem not in NO_ONSET),
     *(path for path in sorted(PUBLISHED.glob("*.py")) if path.stem != "cavity"),
 ]
 OUT_OF_REACH = {

@@ -78,9 +78,9 @@ def _examined(near: Cell, values: Mapping[str, float]) -> tuple[NDArray, dict[st
     """The cell at these values and its row of the map, which names the first growing wave."""
     if not all(WAVENUMBER_RANGE[0] <= values[name] <= WAVENUMBER_RANGE[1] for name in ("kx", "ky")):
         return None
-    with closing(CellFamily(near.problem, near.coefficients, MPI.COMM_SELF)) as cells:
+    with closing(CellFamily(near.problem, near.state, MPI.COMM_SELF)) as cells:
         try:
-            cell = Cell(near.problem, cells(State(np.zeros(0), values)), values)
+            cell = cells(State(np.zeros(0), values))
         except UndefinedError:
             return None
     wave = BlochWaves(BlochOperator(cell.problem, cell.state)).fastest(locate=False)
