@@ -38,16 +38,19 @@ def evolve(symbol, reactions, u, length, dt, time):
 
 
 def measured(frames, length, time):
-    """Return the speed of the front that moves towards larger x, and the period of its motion."""
-    late = frames[FRAMES // 3 :, frames.shape[1] // 2 :]
+    """Return the speed of the front that moves towards larger x, and the period of its wake."""
+    late, step = frames[FRAMES // 3 :, frames.shape[1] // 2 :], length / frames.shape[1]
     # The furthest point with plants, smoothed: it is a periodic function of time plus c t.
     ahead = np.maximum.accumulate(late[:, ::-1], axis=1)
-    place = np.tanh((ahead / (0.1 * late[-1].max())) ** 2).sum(axis=1) * length / frames.shape[1]
-    speeds = np.diff(place) * FRAMES / time
-    window = signal.windows.blackmanharris(len(speeds))
-    speed = np.average(speeds, weights=window)
-    spectrum = np.abs(fft.rfft(window * (speeds - speed), 1000 * len(speeds)))
-    return speed, 1 / fft.rfftfreq(1000 * len(speeds), time / FRAMES)[spectrum.argmax()]
+    place = np.tanh((ahead / (0.1 * late[-1].max())) ** 2).sum(axis=1) * step
+    window = signal.windows.blackmanharris(len(place) - 1)
+    advance = np.average(np.diff(place), weights=window)
+    # The plants that an observer sees who follows the front at a distance.
+    path = place[0] / 3 + advance * np.arange(len(window))
+    seen = [np.interp(x / step, range(len(u)), u) for x, u in zip(path, late[1:], strict=True)]
+    count = 1000 * len(seen)
+    spectrum = np.abs(fft.rfft(window * (seen - np.average(seen, weights=window)), count))
+    return advance * FRAMES / time, 1 / fft.rfftfreq(count, time / FRAMES)[spectrum.argmax()]
 
 
 def both_fronts(symbol, reactions, plants, rest, length, points, dt, time):
@@ -58,7 +61,7 @@ def both_fronts(symbol, reactions, plants, rest, length, points, dt, time):
     return {0: measured(frames, length, time), 180: measured(frames[:, ::-1], length, time)}
 
 
-def klausmeier(v, a=1.2, m=0.45, d=500.0):
+def klausmeier(v, a=1.2, m=0.45, d=500.0, time=750):
     return both_fronts(
         lambda k: [-k * k - m, -d * k * k + 1j * v * k - 1],
         lambda b, w: [w * b * b, a - w * b * b],
@@ -67,23 +70,25 @@ def klausmeier(v, a=1.2, m=0.45, d=500.0):
         length=1400,
         points=3072,
         dt=0.0125,
-        time=750,
+        time=time,
     )
 
 
-def rietkerk(v, rain=0.8):
+def rietkerk(v, R=0.8, time=17000):
     def reactions(plants, soil, surface):
         uptake = 0.05 * soil * plants / (soil + 5)
         infiltration = 0.2 * surface * (plants + 1) / (plants + 5)
-        return [10 * uptake, infiltration - uptake, rain - infiltration]
+        # Where bare soil is unstable, rounding errors must not grow into plants.
+        growth = 10 * uptake * (np.abs(plants) > 1e-10)
+        return [growth, infiltration - uptake, R - infiltration]
 
     return both_fronts(
         lambda k: [-0.1 * k * k - 0.25, -0.1 * k * k - 0.2, -100 * k * k + 1j * v * k],
         reactions,
         lambda x: 10 * np.exp(-((x / 10) ** 4)),
-        [lambda x: rain / 0.2 + 0 * x, lambda x: rain / 0.04 + 0 * x],
+        [lambda x: R / 0.2 + 0 * x, lambda x: R / 0.04 + 0 * x],
         length=3000,
         points=4096,
         dt=1.0,
-        time=17000,
+        time=time,
     )

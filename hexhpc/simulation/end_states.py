@@ -68,6 +68,8 @@ class EndStates:
     carrier: float = 1.0
     #: Whether they are trains of pulses, and not waves about the flat state.
     has_pulses: bool = False
+    #: The components that cannot grow by themselves, and so keep their tails beyond the `reach`.
+    responding: tuple[int, ...] = ()
 
     @property
     def stretch(self) -> float:

@@ -7,6 +7,7 @@ several. Until that cycle has settled, no snapshot is a guess.
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.simulation.stepping.line import crests
 from hexhpc.simulation.tracked import TrackedStrip
 
 #: The points behind the interface at which the field is kept.
@@ -64,6 +65,13 @@ class PulseStrip(TrackedStrip):
             if np.square(own @ window).mean() > _SHARE_OF_ROWS * (own**2 @ window).mean():
                 return np.inf
         return super().lead()
+
+    @property
+    def lag_of_pattern(self) -> float:
+        """The length by which the first pulse and its gap exceed a wavelength."""
+        places = self.x[crests(np.abs(self._field()).max(axis=0))]
+        wavelength = 2 * np.pi / np.hypot(*self.ends.waves[0])
+        return max(self.interface - places[-2] - wavelength, 0.0) if len(places) > 1 else 0.0
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         super().restore(saved)

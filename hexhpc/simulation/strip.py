@@ -118,6 +118,11 @@ class Strip(ABC):
         """The name of any other pattern that stands well ahead of the interface."""
         return None
 
+    @property
+    def lag_of_pattern(self) -> float:
+        """How much further than usual behind the interface the pattern forms."""
+        return 0.0
+
     def uncounted(self) -> Observation | None:
         """Return why no columns are counted although the interface advances, if that is so."""
         return None
@@ -318,9 +323,10 @@ class Strip(ABC):
         if self.edge:
             self.v = self.edge.joined(self.v, self.time, self.origin, lead)
         elif ends.reach < np.inf or not ends.ahead.is_uniform:
-            zones.append(
-                (ends.ahead, 1 - cut_off(x, min(lead + ends.reach, x[-1] - BOUNDARY_ZONE)))
-            )
+            share = np.ones((len(self.v), 1, 1))
+            share[list(ends.responding)] = 0
+            beyond = 1 - cut_off(x, min(lead + ends.reach, x[-1] - BOUNDARY_ZONE))
+            zones.append((ends.ahead, share * beyond))
         self.v = self._blended(self.v, zones + self._sponge)
 
     @property

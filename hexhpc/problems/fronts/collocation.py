@@ -88,7 +88,7 @@ class CollocationProblem:
             for equation, cell, rows, chi in wakes:
                 padding = (rows.start, len(u) - rows.start - len(cell)), (0, 0), (0, 0)
                 out[rows] -= chi * g(equation, np.pad(self.to_points(cell), padding))[rows]
-            return self._weighted(state, out)
+            return self._weighted(state, out - self.reduced.damping(state) * state.field)
 
         return agreed(self.comm, on_rows), self._posed.residual(self._on_modes(state))[1]
 
@@ -100,8 +100,9 @@ class CollocationProblem:
         if WEIGHT not in state.values:
             return field
         spec, space = self.reduced.spec, self.reduced.space
+        if not spec.ahead.pattern:
+            return self.reduced.weight(state) ** power * field
         own = self.to_points(self.to_modes(field) * spec.pattern.marker(space.basis))
-        own = own if spec.ahead.pattern else field
         return field + (weight(state.values, space.z) ** power - 1) * own
 
     def linearise(self, state: State) -> Jacobian:
@@ -152,6 +153,8 @@ class CollocationProblem:
                         blocks[i][j] = blocks[i][j] + term
 
         agreed(self.comm, add_parts)
+        for j, rates in enumerate(self.reduced.damping(state)[..., 0].T):
+            blocks[j][j] = blocks[j][j] - sparse.diags(np.pad(rates, width).repeat(count))
         # The blocks are ordered by component, and the unknowns by node.
         places = np.arange(u.size).reshape(size, nodes, count).swapaxes(0, 1)
         rows = (sparse.bmat(blocks, "csr") + transport)[places[width:-width].ravel()]

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from hexhpc.grid.partition import total
 from hexhpc.grid.space import Space
+from hexhpc.problems.fronts.absorber import ABSORBER
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.solvers.problem import Condition, State
 
@@ -33,7 +34,7 @@ OFFSET = "ahead.offset"
 WEIGHT, DECAY, LENGTH = "edge.weight", "edge.decay", "edge.length"
 #: That which holds where the edge starts: ahead of z = 0 if stripes run before hexagons.
 START = "edge.start"
-#: That which holds how far the interface of a quenched front lags behind its step.
+#: That which holds how far the pattern lags behind a quench's step, or behind a leading pulse.
 LAG = "step.lag"
 _WAVENUMBER = "edge.wavenumber"
 #: The core meets the edge over this length, so that the coarse level of the preconditioner sees it.
@@ -45,10 +46,14 @@ _STEP = 0.01
 def weight(values: Mapping[str, float], z: NDArray) -> NDArray:
     """exp(η s), shaped to multiply a field, where s is the unstable stretch up to z.
 
-    That of a quenched front ends at its step, z = 0. With no unstable state the weight is one.
+    That of a quenched front ends at its step, z = 0, and that of a pushed one at any absorbing
+    layer. With no unstable state the weight is one.
     """
-    lag = values.get(LAG)
-    stretch = np.maximum(z - values.get(START, 0.0), 0) if lag is None else np.clip(z + lag, 0, lag)
+    if START in values:
+        stretch = np.maximum(np.minimum(z, values.get(ABSORBER, np.inf)) - values[START], 0)
+    else:
+        lag = values.get(LAG)
+        stretch = np.maximum(z, 0) if lag is None else np.clip(z + lag, 0, lag)
     return np.exp(values.get(WEIGHT, 0.0) * stretch)[:, None, None]
 
 

@@ -35,6 +35,8 @@ from hexhpc.models.step import Part, equations, parts
 from hexhpc.parallel.agreement import agreed
 from hexhpc.parallel.phases import event
 from hexhpc.problems.assembly import node_rows
+from hexhpc.problems.fronts import absorber
+from hexhpc.problems.fronts.absorber import ABSORBER
 from hexhpc.problems.fronts.extent import extent_condition
 from hexhpc.problems.fronts.far_field import FarField
 from hexhpc.problems.fronts.leading_edge import WEIGHT, weight
@@ -119,8 +121,9 @@ class FrontProblem:
         if edge := self.spec.edge:
             self.noise += frame.rounding * edge.rounding(self.leading_waves(state), state.values)
         # Each node has the cell's own error besides. Far ahead, only the rounding of sums with a
-        # state that is not zero remains.
-        is_exact = self.spec.model.at(state.values).is_exact_near_flat_state
+        # state that is not zero remains. Components that invade have no such sums in their rates.
+        equation = self.spec.model.at(state.values)
+        is_exact = ABSORBER in state.values or equation.is_exact_near_flat_state
         share = 0.01 * self.spec.ahead.is_periodic if is_exact else 0.5
         far_ahead = share * np.linalg.norm(weight(state.values, space.grid.z) - 1)
         self.noise += self.cell_problem.noise * (0.1 * np.sqrt(space.grid.nz) + far_ahead)
@@ -201,6 +204,10 @@ class FrontProblem:
     def weight(self, state: State) -> NDArray:
         return self.spec.weight(state.values, self.space.z, self.space.basis)
 
+    def damping(self, state: State) -> NDArray:
+        """The rates of any absorbing layer on this rank's nodes."""
+        return absorber.damping(state.values, self.space.z, self.space.components)
+
     def halo(self, width: int) -> Halo:
         if width not in self._halos:
             self._halos[width] = Halo(self.space.partition, width)
@@ -240,6 +247,8 @@ class FrontProblem:
             out = rates(self.parts(state, frame.width), frame, u)
             for equation, cell, rows, chi in wakes:
                 out[rows] -= chi * apply_equation(equation, frame.of(equation), cell)
+            if ABSORBER in state.values:
+                out -= self.damping(state) * state.field
             return out * self.weight(state) if WEIGHT in state.values else out
 
         out = agreed(self.comm, on_rows)  # a model may fail on some rank's values only
@@ -272,6 +281,8 @@ class FrontProblem:
                 linearised_terms(equation, own, u),
                 varying_derivatives(equation, frame),
             )
+            if ABSORBER in state.values:
+                terms.append(absorber.linearised(state.values, self.space.z, own, u))
             return Linearised(self.space.partition, halo, frame, terms, detail, list(varying))
 
         columns = {}

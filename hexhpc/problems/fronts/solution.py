@@ -16,6 +16,7 @@ from hexhpc.grid.waves import Waves
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.problems.fronts.absorber import ABSORBER
 from hexhpc.problems.fronts.leading_edge import LAG, OFFSET
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.problems.fronts.problem import FrontProblem
@@ -149,6 +150,8 @@ class Solution:
         ahead = None if self.ahead is None else basis.adopt(self.ahead, old)
         null = self.null and State(self.carry(self.null.field, space, shift), self.null.values)
         values = dict(self.values)
+        if ABSORBER in values:
+            values[ABSORBER] *= grid.zmax / self.grid.zmax
         if self.spec.is_at_rest:
             values["origin"] += round(shift / self._column)
         new = Solution(self.spec, space, cut, core, cell, values, null, self.caveats, ahead)

@@ -30,6 +30,7 @@ from hexhpc.models.units import DRIFT, drift_in
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.fronts import absorber
 from hexhpc.problems.fronts.leading_edge import OFFSET, Pushed, weight
 from hexhpc.problems.fronts.leading_waves import LeadingWaves
 from hexhpc.results.grid import Grid
@@ -334,6 +335,11 @@ class FrontSpec:
         return self._active & ~(basis.is_constant & bool(self.model.quenched))
 
     def weight(self, values: Mapping[str, float], z: NDArray, basis: Modes) -> NDArray:
-        """The exponential weight of `leading_edge`. The modes of a pattern ahead have none."""
+        """The exponential weight of `leading_edge`.
+
+        The modes of a pattern ahead have none, nor the components that an absorbing layer spares.
+        """
         on_all = weight(values, z)
+        if absorber.ABSORBER in values:
+            return np.where(absorber.rates(values, len(self.model.components))[:, None], on_all, 1)
         return np.where(self.pattern.marker(basis), on_all, 1) if self.ahead.pattern else on_all

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -21,6 +22,14 @@ _GROWTH, _MOST_HALVINGS = 1.1, 12
 _QUIET = 1e-4
 #: It fades in over so many points, which makes no short waves.
 _FADING = 4.0
+#: The share of a field's range by which a crest has to stand out.
+PROMINENCE = 0.2
+
+
+def crests(u: NDArray) -> NDArray:
+    """Return the places of the maxima of a field that stand out, or of its minima if it dips."""
+    u = u * np.sign(u[np.argmax(np.abs(u))])
+    return np.asarray(scipy.signal.find_peaks(u, prominence=PROMINENCE * np.ptp(u))[0])
 
 
 @dataclass
@@ -38,6 +47,11 @@ class Line:
     @property
     def size(self) -> int:
         return self.u.shape[1]
+
+    @property
+    def crests(self) -> NDArray:
+        """The places of the `crests` of the leading component."""
+        return crests(self.u[self.leading])
 
     def advance(self, longest: float) -> bool:
         """Take some steps, no longer than this, and return whether the field is still finite."""

@@ -31,7 +31,7 @@ from hexhpc.models.terms.operators import INVERSION
 from hexhpc.models.terms.samples import Uniform
 from hexhpc.models.units import USUAL_REACH
 from hexhpc.problems.cell import is_round
-from hexhpc.simulation.stepping.line import Line
+from hexhpc.simulation.stepping.line import PROMINENCE, Line
 
 #: Beyond its `USUAL_REACH`, the waves of a pattern add up to this share of its height.
 _SMALL_REST = 5e-4
@@ -47,8 +47,8 @@ _FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
 _PHASES = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
 #: Calls of `Line.advance`: for a patch, and for one period.
 _CALLS_FOR_PATCH, _CALLS_FOR_PERIOD = 300, 12
-#: Crests that make a train, and the share of a field's range by which each has to stand out.
-_CRESTS, _PROMINENCE = 6, 0.2
+#: Crests that make a train.
+_CRESTS = 6
 #: The periods that are tried of each kind.
 _TRIES = 3
 #: A field has gone if it is under this share of its seed, and so has a wave beside its mean.
@@ -95,13 +95,13 @@ def _candidates(
     for seed in seeds if hint else ():
         yield _modulated(raw, seed, hint or 0.0), None
     for seed in seeds:
-        if (patch := _spread(raw, seed)) is None or not len(crests := _crests(patch)):
+        if (patch := _spread(raw, seed)) is None or not len(crests := patch.crests):
             continue
         # Pulses that are splitting are too close, and the outermost may have run ahead.
         pairs = sorted(pairwise(crests), key=lambda pair: pair[0] - pair[1])
         yield from ((_cut(patch, *pair), patch) for pair in pairs[len(pairs) // 4 :][:_TRIES])
         # Pulses that neither split nor spread may still stand side by side.
-        width = np.count_nonzero(patch.reach(_PROMINENCE)[patch.leading]) // len(crests)
+        width = np.count_nonzero(patch.reach(PROMINENCE)[patch.leading]) // len(crests)
         for widths in 2 ** np.arange(_TRIES)[::-1]:
             yield _cut(patch, crests[-1] - widths * width, crests[-1] + widths * width), patch
 
@@ -195,25 +195,9 @@ def _spread(raw: Equation, seed: NDArray) -> Line | None:
             return None
         has_settled = np.abs(np.sort(np.abs(line.u[lead])) - before).max() < 1e-5 * before[-1]
         line.centre(0.2, is_unstable)
-        if has_settled or line.size > _MOST_POINTS or len(_crests(line)) >= _CRESTS:
+        if has_settled or line.size > _MOST_POINTS or len(line.crests) >= _CRESTS:
             break
     return line
-
-
-def _crests(line: Line) -> NDArray:
-    """Return the places of the maxima of a field that stand out, or of its minima if it dips."""
-    u = line.u[line.leading]
-    u = u * np.sign(u[np.argmax(np.abs(u))])
-    least, crests, top, low = _PROMINENCE * np.ptp(u), [], 0, u[0]
-    for place, value in enumerate(u.tolist()):
-        if value < u[top] - least and u[top] > low + least:
-            crests.append(top)
-            top, low = place, value
-        elif value < low:
-            top, low = place, value
-        elif value > u[top]:
-            top = place
-    return np.array(crests, int)
 
 
 def _cut(patch: Line, first: int, last: int) -> Line:

@@ -11,9 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hexhpc.models.dispersion import Dispersion
+from hexhpc.models.invasion import invading_components
 from hexhpc.models.spreading import DoubleRoot, spreading
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.petsc import default_options
+from hexhpc.problems.fronts import absorber
+from hexhpc.problems.fronts.absorber import ABSORBER
 from hexhpc.problems.fronts.leading_edge import (
     DECAY,
     LAG,
@@ -28,6 +31,7 @@ from hexhpc.problems.fronts.leading_edge import (
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.curve import RejectedError
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps
+from hexhpc.studies.resolution.grids import length_ahead
 
 log = logging.getLogger("hexhpc")
 
@@ -135,7 +139,22 @@ class LinearFront:
         growth = (weight(values, boundary) / weight(solution.values, boundary)).item()
         values |= {name: growth * values[name] for name in edge.coefficients}
         values[LENGTH] = values[START] + max(length, _LEAST_LENGTH)
+        if isinstance(edge, Walled) and not solution.spec.ahead.pattern:
+            values = _with_absorber(solution, values)
         return replace(solution, values=broadcast(solution.space.comm, values))
+
+
+def _with_absorber(solution: Solution, values: dict[str, float]) -> dict[str, float]:
+    """Add an absorbing layer and the room for it, if a tail is longer than the invaders' edge."""
+    values = {name: value for name, value in values.items() if not name.startswith(ABSORBER)}
+    equation = solution.spec.model.at(values)
+    invading, tail = invading_components(equation), length_ahead(equation, values["c"])
+    start = min(values[LENGTH], values[START] + _WALLED_DECAYS / values[WEIGHT])
+    if len(invading) == equation.components or tail < start:
+        return values
+    values[LENGTH] = max(values[LENGTH], tail)
+    start *= solution.grid.zmax / values[LENGTH]
+    return values | absorber.scalars(start, 2 * equation.fastest_growth, invading)
 
 
 def with_lag(quenched: Solution) -> Solution:
@@ -172,9 +191,9 @@ def has_room(solver: FrontSolver, solution: Solution) -> bool:
     """Whether a front's interval is long enough for its edge, yet too short to amplify rounding."""
     zmax, values = solution.grid.zmax, solution.values
     needed = solver.first_grid(values).zmax
+    is_weighted_too_far = values.get(ABSORBER, zmax) > values[START] + _MOST_WEIGHT / values[WEIGHT]
     return broadcast(
-        solver.comm,
-        0.7 * needed < zmax < max(1.3 * needed, values[START] + _MOST_WEIGHT / values[WEIGHT]),
+        solver.comm, zmax > 0.7 * needed and not (zmax > 1.3 * needed and is_weighted_too_far)
     )
 
 

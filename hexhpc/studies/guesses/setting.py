@@ -12,6 +12,7 @@ from scipy import fft
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
+from hexhpc.models.invasion import invading_components
 from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot
 from hexhpc.models.step import Step, flat_ahead
 from hexhpc.models.units import drift_in
@@ -216,13 +217,15 @@ class Setting:
             half_step = tuple(np.linalg.solve(waves[:2], [0, np.pi]))
         reach = slack = np.inf
         has_pulses = bool(spec.model.units.profile) and not spec.model.units.oscillates
-        if root is None:
-            room = np.clip(
-                tails * tail_length(spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED),
-                *rooms,
-            )
-        else:
-            room = reach = float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
+        ahead, speed = spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED
+        room, responding = np.clip(tails * tail_length(ahead, speed), *rooms), []
+        if root is not None:
+            reach = float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
+            if not spec.ahead.pattern:
+                responding = [
+                    j for j in range(ahead.components) if j not in invading_components(ahead)
+                ]
+            room = max(room, reach) if responding else reach
         if root or spec.has_far_field(AHEAD) or not counted:
             room = max(room, least_length(spec, self.values)) + BOUNDARY_ZONE
         if spec.model.quenched:
@@ -248,6 +251,7 @@ class Setting:
             tuple(np.subtract(drift_in(self.values), self.frame).tolist()),
             spec.model.units.carrier,
             has_pulses,
+            tuple(responding),
         )
 
     def strip(

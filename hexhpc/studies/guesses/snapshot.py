@@ -16,6 +16,7 @@ from hexhpc.results.grid import Grid, cut_off
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.strip import BOUNDARY_ZONE, Strip
 from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.resolution.grids import length_ahead
 
 #: The distances from the interface at which the phases of the two end states are read.
 _READ_AT = np.linspace(14, 26, 25)
@@ -57,7 +58,7 @@ class Snapshot:
             cell, ahead = self.setting.cells_on(basis, spec.pattern.per_cycle)
             origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
             kept_from = (
-                strip.interface - _KEPT_WAKE * strip.ends.stretch - self._bent_wake(spec, grid)
+                strip.interface - _KEPT_WAKE * strip.ends.stretch - self._more_wake(spec, grid)
             )
         else:
             cell, origin, line = broadcast(comm, self.wake_cell(waves)), self.mirror_line, 0.0
@@ -78,13 +79,15 @@ class Snapshot:
             kept *= cut_off(x, strip.lead() + strip.ends.room - BOUNDARY_ZONE)
         return replace(found, core=kept[:, None, None] * (u - found.far_fields()))
 
-    def _bent_wake(self, spec: FrontSpec, grid: Grid) -> float:
-        """How much more of the wake a sink needs: the phase that streams in bends on its way."""
-        strip = self.strip
-        length = min(strip.interface - strip.wake_end - BOUNDARY_ZONE, -0.9 * grid.zmin)
-        return max(length - _KEPT_WAKE * strip.ends.stretch, 0.0) * bool(
-            spec.streams_in and spec.drifts
-        )
+    def _more_wake(self, spec: FrontSpec, grid: Grid) -> float:
+        """How much further back than usual the wake is like its cell.
+
+        The pattern may form late. Behind a sink, the phase that streams in bends on its way.
+        """
+        strip, is_sink = self.strip, spec.streams_in and spec.drifts
+        wanted = -0.9 * grid.zmin - _KEPT_WAKE * strip.ends.stretch
+        room = strip.interface - strip.wake_end - BOUNDARY_ZONE - _KEPT_WAKE * strip.ends.stretch
+        return max(min(room, wanted if is_sink else strip.lag_of_pattern), 0.0)
 
     def _origin_of(
         self,
@@ -103,7 +106,7 @@ class Snapshot:
         waves, pattern = spec.cell_problem(grid).waves(self.values), spec.pattern
         own = replace(waves, basis=spec.space(comm, grid).basis)
         x = self.strip.interface + end * (
-            self.strip.ends.stretch * _READ_AT + self._bent_wake(spec, grid)
+            self.strip.ends.stretch * _READ_AT + self._more_wake(spec, grid)
         )
         u = agreed(comm, lambda: self._sampled(x, own, line)) * own.basis.weight
         if spec.is_at_rest:
@@ -183,6 +186,11 @@ def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dic
     scalars = {**values, **rates}
     if strip.is_quenched:
         scalars |= {"c": values["speed"], LAG: max(strip.step_position - strip.interface, 0.0)}
-    elif strip.ends.reach < np.inf:
-        scalars[LENGTH] = strip.lead() - strip.interface + min(strip.ends.reach, _FIRST_LENGTH)
+        return scalars
+    if lag := strip.lag_of_pattern:
+        scalars[LAG] = lag
+    if strip.ends.reach < np.inf:
+        tail = length_ahead(strip.box.equation, scalars["c"]) if strip.ends.responding else 0.0
+        edge = strip.lead() - strip.interface + min(strip.ends.reach, _FIRST_LENGTH)
+        scalars[LENGTH] = max(edge, tail)
     return scalars

@@ -93,6 +93,11 @@ def tail_length(equation: Equation, c: float) -> float:
     return max(of_pattern, conserved, steady, equation.reach(np.exp(-_TAILS_AHEAD)) / _TAILS_AHEAD)
 
 
+def length_ahead(equation: Equation, c: float) -> float:
+    """The usual length of the interval ahead, if the state there is flat and stable."""
+    return _TAILS_AHEAD * min(tail_length(equation, c), _LONGEST_TAIL)
+
+
 def _decay(equation: Equation) -> float:
     """The rate at which the critical wave decays on the flat state."""
     return max(-float(equation.growth_rate(np.array(1.0))), 0.0)
