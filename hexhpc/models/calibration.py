@@ -282,7 +282,9 @@ def _sizes(equation: Equation) -> tuple[float, ...]:
 
 def _check_terms(equation: Equation) -> None:
     definition = equation.model.definition
-    if equation.expansion.undamped.shape != equation.conserved.shape:
+    # A pattern that was found by itself, far from the flat state, has a mean of its own.
+    is_undetermined = equation.expansion.undamped.shape != equation.conserved.shape
+    if is_undetermined and not equation.model.units.profile:
         raise definition.failure(
             "a uniform change of the flat state is not damped, and no conservation law holds it, "
             "so the state behind a front is not determined"

@@ -21,6 +21,8 @@ _LARGEST_MISMATCH, _MARGIN = 3e-3, 4.0
 _SAMPLES_PER_CHECK, _FACTOR, _LONGEST_STEP = 4, 1.3, 0.25
 #: Straight rows have at least this share of their variation in y in their mean over x.
 _SHARE_OF_ROWS = 0.1
+#: The share of its error by which the guess at the wavenumber is corrected at each sample.
+_SHARE_CORRECTED = 0.1
 
 
 class PulseStrip(TrackedStrip):
@@ -39,6 +41,21 @@ class PulseStrip(TrackedStrip):
         behind = self.interface - np.linspace(0, self._lag, _POINTS)
         self._frames.append(np.interp(behind, self.x, np.abs(field).max(axis=0)))
 
+    def _pulses(self, field: NDArray) -> NDArray:
+        """Return the positions of the pulses, cut to one height so that the first hides none."""
+        return self.x[crests(np.minimum(np.abs(field).max(axis=0), 2 * np.sqrt(self._sizes[1])))]
+
+    def _corrected(self, field: NDArray, place: float) -> NDArray:
+        """Count the pulses, whose spacing may be too far from the seed's for a window to find."""
+        places = self._pulses(field)[:-1]
+        places = places[np.abs(places - place) < self._lag / 2]
+        if self._count > 1 or len(places) < 2 or not self._across[0]:
+            return super()._corrected(field, place)
+        wavenumber = self.pattern.column_phase / np.diff(places).mean()
+        return (
+            self._across + _SHARE_CORRECTED * (wavenumber / abs(self._across[0]) - 1) * self._across
+        )
+
     def advance_safely(self, duration: float) -> None:
         """Step on, and fit the step to the first pulse, which may outgrow it and not blow up."""
         super().advance_safely(duration)
@@ -46,13 +63,12 @@ class PulseStrip(TrackedStrip):
             return
 
         def serves(dt: float) -> bool:
-            return self.box.follows(self.v, self.box.stepper(dt), self.box.stepper(dt / 2))
+            return self.box.follows(self.v, self._steppers(dt), self._steppers(dt / 2))
 
         if not serves(self.dt):
             self.dt, self._may_lengthen = self.dt / _FACTOR, False
         elif self._may_lengthen and self.dt < _LONGEST_STEP and serves(_FACTOR**2 * self.dt):
             self.dt *= _FACTOR
-        vars(self).pop("_stepper", None)
 
     def lead(self) -> float:
         """Return the position of the foremost pattern; ∞ if it lays rows in place of hexagons.
@@ -69,8 +85,8 @@ class PulseStrip(TrackedStrip):
     @property
     def lag_of_pattern(self) -> float:
         """The length by which the first pulse and its gap exceed a wavelength."""
-        places = self.x[crests(np.abs(self._field()).max(axis=0))]
-        wavelength = 2 * np.pi / np.hypot(*self.ends.waves[0])
+        places = self._pulses(self._field())
+        wavelength = 2 * np.pi / np.hypot(self._across[0], self.ends.waves[0, 1])
         return max(self.interface - places[-2] - wavelength, 0.0) if len(places) > 1 else 0.0
 
     def restore(self, saved: dict[str, NDArray]) -> None:

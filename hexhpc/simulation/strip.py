@@ -9,9 +9,9 @@ about as the pattern does.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -207,12 +207,13 @@ class Strip(ABC):
     # Time stepping.
 
     @cached_property
-    def _stepper(self) -> Stepper:
-        return self.box.stepper(self.dt)
+    def _steppers(self) -> Callable[[float], Stepper]:
+        """Return the stepper for a time step, and keep the last few."""
+        return lru_cache(maxsize=4)(self.box.stepper)
 
     def __getstate__(self) -> dict[str, Any]:
         """What is sent to other ranks, which make their own stepper if they need one."""
-        state = {name: value for name, value in vars(self).items() if name != "_stepper"}
+        state = {name: value for name, value in vars(self).items() if name != "_steppers"}
         return state | {"_earlier": None}
 
     def advance(self, duration: float) -> None:
@@ -220,7 +221,7 @@ class Strip(ABC):
         end = self.time + duration - 1e-9
         with np.errstate(all="ignore"):
             while self.time < end and self.finite:
-                self.v = self._stepper(self.v, self.box.forcing(self.time, self.origin))
+                self.v = self._steppers(self.dt)(self.v, self.box.forcing(self.time, self.origin))
                 self.time += self.dt
                 count_time_steps(1, self.v.size, len(self.v))
                 self._after_step()
@@ -243,7 +244,6 @@ class Strip(ABC):
                 return
             self.restore({name: np.copy(part) for name, part in before.items()})
             self.dt, self._earlier = self.dt / 2, before
-            del self._stepper
             self.advance(end - self.time)
 
     def _after_step(self) -> None:  # noqa: B027

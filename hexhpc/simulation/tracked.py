@@ -173,15 +173,19 @@ class TrackedStrip(Strip):
     def _after_advance(self) -> None:
         self._sample(self._field())
 
+    def _corrected(self, field: NDArray, place: float) -> NDArray:
+        """Return the guesses at the wavenumbers, moved a little towards those at this place."""
+        miss = self._local_wavenumbers(field, place) - self._across
+        change = self._across - self.ends.waves[:, 0]
+        change += _LARGEST_CORRECTION / self.ends.stretch * np.tanh(miss * self._width)
+        # In a real field, a window that strays too far finds a harmonic or the mean.
+        most = _FURTHEST_GUESS / self.ends.stretch if np.isrealobj(field) else np.inf
+        return self.ends.waves[:, 0] + np.clip(change, -most, most)
+
     def _sample(self, field: NDArray) -> None:
         place = self._edge(self._own(field), _LEVEL * self._sizes[0])
         if self._corrects:
-            miss = self._local_wavenumbers(field, place - self._lag) - self._across
-            change = self._across - self.ends.waves[:, 0]
-            change += _LARGEST_CORRECTION / self.ends.stretch * np.tanh(miss * self._width)
-            # In a real field, a window that strays too far finds a harmonic or the mean.
-            most = _FURTHEST_GUESS / self.ends.stretch if np.isrealobj(field) else np.inf
-            self._across = self.ends.waves[:, 0] + np.clip(change, -most, most)
+            self._across = self._corrected(field, place - self._lag)
         phases = np.angle(self._amplitudes(field, place - self._lag)[: self._count])
         across = (
             self._local_wavenumbers(field, place - _FAR_LAG * self._lag / _LAG)[: self._count]
