@@ -114,7 +114,16 @@ class LeadingWaves:
         locked = abs(root.nu.imag - self.across) < _LOCKED or not self.real
         gap = root.signed_frequency * (-1 if is_conjugate else 1) - self.frequency(root.c)
         own &= abs(gap) < OTHER_WAVE * (root.c - root.flow)
-        return bool(own and locked and (root.frequency > _LOCKED or self.in_cell is not None))
+        return bool(own and locked and self._oscillates(root))
+
+    def _oscillates(self, root: DoubleRoot) -> bool:
+        """Whether a wave has a phase: in time, or if the cell moves in x or among components."""
+        if root.frequency > _LOCKED or self.in_cell is None:
+            return root.frequency > _LOCKED
+        shape = self.dispersion.wave(root.nu, root.rate, self.in_cell)[2].ravel()
+        return bool(
+            max(abs(root.nu.imag), 1 - abs(shape @ shape) / np.vdot(shape, shape).real) > _LOCKED
+        )
 
     def on_modes(self, amplitudes: NDArray, basis: Modes) -> NDArray:
         """Convert complex amplitudes (z, sideband, component) to a field (z, component, mode)."""

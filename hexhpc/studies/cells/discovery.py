@@ -116,6 +116,13 @@ def _growth_of_uniform(raw: Equation, u: NDArray) -> float:
     return float(np.linalg.eigvals(raw.expansion.of_uniform_state(u)[1]).real.max())
 
 
+def _has_hopf(raw: Equation) -> bool:
+    """Whether oscillations grow on some uniform state."""
+    states = uniform_states(raw.expansion)
+    rates = np.linalg.eigvals([raw.expansion.of_uniform_state(u - raw.flat)[1] for u in states])
+    return bool(rates.imag[rates.real > 0].any())
+
+
 def _jacobians(raw: Equation, u: NDArray) -> NDArray:
     """The Jacobians of the reactions, at the flat state and at these (component, point)."""
     jacobians = [raw.expansion.of_uniform_state(point)[1] for point in (0 * u[:, 0], *u.T)]
@@ -232,7 +239,7 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     fields = (line.u[:, :: line.size // _POINTS_OF_PROFILE] for line in (period, patch) if line)
     rate = np.abs(_jacobians(raw, np.hstack([*fields]))[:, lead, lead]).max() / _USUAL_RATE
     steepest, growth = _steepest(raw), raw.largest_growth(wavenumber_range(raw, 0.1), True)
-    is_medium = raw.expansion.is_unchanged_by(INVERSION) or growth > 0 or _is_round(period)
+    is_medium = raw.expansion.is_unchanged_by(INVERSION) or _has_hopf(raw) or _is_round(period)
     oscillates = bool(is_medium and _moves(period))
     # A wave train may be far longer than its interface, so that the interface gives the unit.
     most_detail = 1.0 if oscillates and _is_round(period) else _MOST_DETAIL

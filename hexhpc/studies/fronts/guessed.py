@@ -31,7 +31,8 @@ def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
     solver, grid = solver.rough(snapshot.values)
     guess = snapshot.guess(solver.comm, solver.spec, grid)
     if not snapshot.strip.ends.root or (linear := regimes.LinearFront.of(guess)) is None:
-        return solver.attempt(regimes.without_edge(guess))
+        guess, is_sharp = regimes.without_edge(guess), snapshot.strip.ends.has_pulses
+        return regimes.either_way(solver, guess) if is_sharp else solver.attempt(guess)
     ratio, far = (
         linear.root.ratio(snapshot.values["c"]),
         snapshot.strip.distance * linear.root.decay,

@@ -204,14 +204,14 @@ def attempted(solver: FrontSolver, guess: Solution) -> Solution | str:
         nodes = round((usual.zmax - grid.zmin) / grid.dz) + 1
         solver.admit(grid := replace(grid, zmax=usual.zmax, nz=solver.fixed.get("nz", nodes)))
         guess = guess.on(grid)
-    return _either_way(solver, guess)
+    return either_way(solver, guess)
 
 
-def _either_way(solver: FrontSolver, guess: Solution) -> Solution | str:
+def either_way(solver: FrontSolver, guess: Solution) -> Solution | str:
     """Try Newton's method with a line search, and if that fails with full steps.
 
     A change of ν turns the edge by an angle that grows with z. In the weight that makes a curved
-    valley of the residual, along which a line search creeps.
+    valley of the residual, along which a line search creeps. So does a shift of sharp pulses.
     """
     if isinstance(found := solver.attempt(guess), Solution):
         return found
@@ -300,7 +300,7 @@ def overtaking(solver: FrontSolver, pulled: Solution) -> Solution | None:
     core = pulled.core + steep.field(leading, values, space, z)
     core -= edge.field(leading, pulled.values, space, z)
     guess = replace(pulled, spec=replace(pulled.spec, edge=steep), core=core, values=values)
-    found = checked(_either_way(solver, linear.reweighted(guess)))
+    found = checked(either_way(solver, linear.reweighted(guess)))
     log.debug("overtaking: %s", found if isinstance(found, str) else "a pushed front")
     return found if isinstance(found, Solution) else None
 

@@ -41,6 +41,8 @@ from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_len
 SEEDED_LENGTH = 60.0
 #: Bounds on the stretch of a stable state that is kept ahead.
 _LEAST_ROOM, _MOST_ROOM = 50.0, 400.0
+#: The least stretch of an unstable state that is left to itself.
+_LEAST_REACH = 30.0
 #: Stripes that lead by this length, and by so many decay lengths, have left hexagons behind.
 _TWO_STAGES, _DECAYS_BETWEEN_STAGES = 50.0, 8.0
 #: The speed that is assumed for the length of the tail, before any has been measured.
@@ -220,7 +222,9 @@ class Setting:
         ahead, speed = spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED
         room, responding = np.clip(tails * tail_length(ahead, speed), *rooms), []
         if root is not None:
-            reach = float(np.clip(decay_lengths / root.decay, 30, _MOST_ROOM))
+            # Pulses are far steeper than small waves, and leave short ones that would seed others.
+            longest = _LEAST_REACH if has_pulses else _MOST_ROOM
+            reach = float(np.clip(decay_lengths / root.decay, _LEAST_REACH, longest))
             if not spec.ahead.pattern:
                 responding = [
                     j for j in range(ahead.components) if j not in invading_components(ahead)
