@@ -44,8 +44,8 @@ def spreading(options: SpreadingOptions, comm: Comm) -> SpreadingResult:
     along = inputs.measure(units, "ky", options.ky, default=0.0)
 
     def found() -> tuple[dict[str, Any], dict[str, Any]]:
-        dispersion = Dispersion.of_flat_state(system.at(values), along)
-        growth = linear.fastest_wave(dispersion)[1].real
+        dispersion = Dispersion.of_invaders(system.at(values), along)
+        growth = linear.fastest_wave(Dispersion.of_flat_state(system.at(values), along))[1].real
         if (root := linear.spreading(dispersion)) is None:
             waves = f"waves with {system.say({'ky': along}, 'ky')}" if along else "all waves"
             raise NoSolutionError(

@@ -7,13 +7,14 @@ analytic in ν.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eig
 
 from hexhpc.models.equation import Equation
+from hexhpc.models.invasion import invading_components
 from hexhpc.models.terms.kernels import NEGLIGIBLE
 from hexhpc.models.terms.operators import MIRROR_IN_Y
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix, merged, paths_of
@@ -56,6 +57,16 @@ class Dispersion:
         conjugate = not along or equation.expansion.is_unchanged_by(MIRROR_IN_Y)
         reach = _HIGHEST_WAVENUMBER * (units.detail if units.profile else 1.0)
         return cls(matrix, equation.components, reach, _steepest(equation), conjugate, flow)
+
+    @classmethod
+    def of_invaders(cls, equation: Equation, along: float) -> "Dispersion":
+        """The flat state's waves in the `invading_components`, which alone can spread."""
+        whole, own = cls.of_flat_state(equation, along), list(invading_components(equation))
+        if len(own) == whole.components:
+            return whole
+        return replace(
+            whole, matrix=lambda nu: whole.matrix(nu)[..., own, :][..., own], components=len(own)
+        )
 
     @classmethod
     def of_one_wave(

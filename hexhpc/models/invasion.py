@@ -22,6 +22,8 @@ _WAVENUMBERS = np.append(0.0, np.geomspace(0.01, 300, 200))
 @lru_cache(maxsize=8)
 def invading_components(equation: Equation) -> tuple[int, ...]:
     """Return the components that stay absent once they are, and in whose absence no wave grows."""
+    if equation.components == 1:
+        return (0,)
     responding = np.zeros(equation.components, bool)
     for one in np.eye(equation.components, dtype=bool):
         if _is_stable(equation, more := _stirred(equation, responding | one)):

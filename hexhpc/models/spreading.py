@@ -143,7 +143,9 @@ def double_root(dispersion: Dispersion, nu: complex) -> DoubleRoot | None:
         if abs(step) < 1e-13 + rounding or np.abs(residual).max() < 10 * rounding * eta:
             blur = min(rounding / np.clip(abs(bend), rounding, 1), np.cbrt(rounding))
             error = float(10 * (1 + abs(bend)) * (abs(step) + blur))
-            return DoubleRoot(nu, rate, float(-slope.real), error) if slope.real < 0 else None
+            # On a wave that decays, the iteration ends at η = 0, where everything is rounding.
+            spreads = slope.real < 0 < rate.real
+            return DoubleRoot(nu, rate, float(-slope.real), error) if spreads else None
         step *= min(1, eta / 2 / abs(step))
         nu, rate = nu - step, rate - slope * step
     return None

@@ -140,7 +140,7 @@ def _seeded(box: Box, crew: Crew, cell: Cell, radius: float, dt: float, time: fl
     x = box.x.points if box.x.even else np.minimum(box.x.points, box.x.length - box.x.points)
     share = np.outer(*[cut_off(2 * x, 2 * radius)] * 2)
     u = box.without_excess(cell.at(cell.values["kx"] * x, cell.values["ky"] * x) * share, share)
-    root = spreading(Dispersion.of_flat_state(box.equation, 0.0))
+    root = spreading(Dispersion.of_invaders(box.equation, 0.0))
     return Patch(
         box, u, cell.detector(False), box.time_step(u, dt, time), crew, root.decay if root else None
     )

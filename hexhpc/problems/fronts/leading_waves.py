@@ -50,10 +50,10 @@ class LeadingWaves:
         across, along = waves.wavevectors[:, mode]
         # If the equation has a direction, oblique waves may be the fastest.
         oblique = [] if model.units.isotropic else waves.wavevectors[1, modes].tolist()
-        own, *fastest = (
-            Dispersion.of_flat_state(model.ahead(values), k)
-            for k in (along, *dict.fromkeys([pattern.spreading_along(values), *oblique]))
-        )
+        ahead = model.ahead(values)
+        own = Dispersion.of_flat_state(ahead, along)
+        alongs = dict.fromkeys([pattern.spreading_along(values), *oblique])
+        fastest = [Dispersion.of_invaders(ahead, k) for k in alongs]
         omega = float(waves.wavevectors[:, mode] @ waves.drift)
         in_cell = cell[:, mode] - 1j * cell[:, mode + 1] if problem.moves else None
         return cls(

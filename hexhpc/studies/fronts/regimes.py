@@ -169,7 +169,7 @@ def with_lag(quenched: Solution) -> Solution:
     values = {name: value for name, value in quenched.values.items() if name != WEIGHT} | {LAG: lag}
     equation, along = quenched.spec.model.at(values), quenched.spec.pattern.spreading_along(values)
     if root := on_root(
-        quenched.space.comm, lambda: spreading(Dispersion.of_flat_state(equation, along))
+        quenched.space.comm, lambda: spreading(Dispersion.of_invaders(equation, along))
     ):
         values[WEIGHT] = root.decay
     return replace(quenched, values=values).on(quenched.grid)

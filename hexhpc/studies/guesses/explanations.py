@@ -199,7 +199,7 @@ def two_stages(model: ScaledModel, values: Mapping[str, float], spec: FrontSpec)
             + suggestion("For the front of stripes", front_command(model, given, Stripes()))
             + suggestion("For rows of spots that are 2π / KY apart", rows)
         )
-    root = spreading(Dispersion.of_flat_state(model.at(values), 0.0))
+    root = spreading(Dispersion.of_invaders(model.at(values), 0.0))
     assert root is not None
     speed = model.say({"c": root.c}, "c", style=".5g")
     if abs((kx := root.frequency / root.c) - 1) > OTHER_WAVE:
