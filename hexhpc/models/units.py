@@ -125,6 +125,11 @@ class Units:
         return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size
 
     @property
+    def has_pulses(self) -> bool:
+        """Whether patterns are trains of pulses, and not waves about the flat state."""
+        return bool(self.profile) and not self.oscillates
+
+    @property
     def harmonics(self) -> int:
         """The highest harmonic of the `profile` that is not small."""
         waves = np.abs(np.fft.rfft(np.reshape(self.profile, (len(self.sizes), -1)))).max(axis=0)

@@ -330,9 +330,12 @@ class FrontSpec:
 
     def marker(self, basis: Modes) -> NDArray:
         """The coefficients that the state ahead lacks, whose size shows where the interface is."""
-        if self.ahead.pattern or self.edge:
-            return self._active & self.pattern.marker(basis)
-        return self._active & ~(basis.is_constant & bool(self.model.quenched))
+        units, shown = self.model.units, self._active
+        if units.has_pulses:  # the other components may reach far ahead of the first pulse
+            shown = np.arange(len(shown))[:, None] == units.leading
+        if self.ahead.pattern or (self.edge and not units.has_pulses):
+            return shown & self.pattern.marker(basis)
+        return shown & ~(basis.is_constant & bool(self.model.quenched))
 
     def weight(self, values: Mapping[str, float], z: NDArray, basis: Modes) -> NDArray:
         """The exponential weight of `leading_edge`.

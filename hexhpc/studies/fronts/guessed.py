@@ -58,7 +58,8 @@ def _is_left_behind(snapshot: Snapshot, linear: regimes.LinearFront, too_slow: b
     strip, root, c = snapshot.strip, linear.root, snapshot.values["c"]
     is_far = strip.distance * root.decay > 4 * _DECAY_LENGTHS_TO_TELL
     if not linear.leads and (too_slow or is_far):
-        return True
+        # Pulses come with their own speed at once, so one that is faster stays ahead.
+        return too_slow or not strip.ends.has_pulses or root.ratio(c) < 1
     is_young = strip.distance < LEAST_DISTANCE
     if strip.ends.slack == np.inf or is_young or (record := strip.record()) is None:
         return False

@@ -192,16 +192,24 @@ def _second_stage(model: ScaledModel, values: Mapping[str, float], ten: Pattern)
 def two_stages(model: ScaledModel, values: Mapping[str, float], spec: FrontSpec) -> str:
     """The message that stripes come first, with the commands for both fronts. On one rank."""
     given = {name: values[name] for name in model.parameters}
-    if model.units.profile:
+    root = spreading(Dispersion.of_invaders(model.at(values), 0.0))
+    if model.units.profile and spec.pattern.has_two_rows:
         rows = command("front", model, values, pattern="squares", orientation=10, ky="KY")
         return (
             f"in a simulation stripes, or spots in straight rows, outrun the {spec.pattern}."
             + suggestion("For the front of stripes", front_command(model, given, Stripes()))
             + suggestion("For rows of spots that are 2π / KY apart", rows)
         )
-    root = spreading(Dispersion.of_invaders(model.at(values), 0.0))
     assert root is not None
     speed = model.say({"c": root.c}, "c", style=".5g")
+    if model.units.profile:
+        simulation = command_for(spec, values, "simulate strip")
+        return (
+            f"the invasion is led by small disturbances of the flat state, which spread at {speed} "
+            f"and are no wave of the {spec.pattern}. Such a front is not computed."
+            + suggestion("For the speed of those disturbances", command("spreading", model, values))
+            + suggestion("For the pattern that follows them", simulation)
+        )
     if abs((kx := root.frequency / root.c) - 1) > OTHER_WAVE:
         other = model.say({"kx": kx}, "kx", style=".4g")
         return (

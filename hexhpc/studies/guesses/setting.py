@@ -218,7 +218,7 @@ class Setting:
         if spec.ahead.pattern and not self.has_mirror:
             half_step = tuple(np.linalg.solve(waves[:2], [0, np.pi]))
         reach = slack = np.inf
-        has_pulses = bool(spec.model.units.profile) and not spec.model.units.oscillates
+        has_pulses = spec.model.units.has_pulses
         ahead, speed = spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED
         room, responding = np.clip(tails * tail_length(ahead, speed), *rooms), []
         if root is not None:

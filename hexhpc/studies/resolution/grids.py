@@ -36,6 +36,8 @@ _TAILS_AHEAD, _TAILS_BEHIND = 14, 16
 _LONGEST_TAIL, _USUAL_TAIL = 40.0, 6.0
 #: Behind a fast front the wavenumber relaxes by phase diffusion, over this length at least.
 _SHORTEST_WAKE = 64
+#: Pulses settle over about so many of their spacings.
+_PULSES_IN_WAKE = 3
 #: A wake with defects needs this length, and so many of their spacings: one has to have settled.
 _DEFECT_WAKE, _DEFECT_SPACINGS = 40, 1.5
 
@@ -191,6 +193,7 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     tail *= not units.profile  # the flat state says nothing of such a wake
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
+    wake = max(wake, _PULSES_IN_WAKE * 2 * np.pi / kx * units.has_pulses)
     inflow = min(_SPEED_TIMES_INFLOW / max(abs(speed), 1e-3), _LONGEST_INFLOW)
     least = least_length(spec, values)
     wake = max(wake + values.get(LAG, 0.0), inflow * spec.streams_in, least)
