@@ -13,7 +13,7 @@ from hexhpc.simulation.tracked import TrackedStrip
 #: The points behind the interface at which the field is kept.
 _POINTS = 96
 #: The most pulses in one cycle, and the periods that are tried for each number, over its usual one.
-_MOST_IN_CYCLE, _PERIODS = 4, np.linspace(0.8, 1.2, 401)
+_MOST_IN_CYCLE, _PERIODS = 8, np.linspace(0.8, 1.2, 401)
 #: A cycle leaves under this share of the field's variance in time. A longer one has to leave so
 #: many times less than a shorter one.
 _LARGEST_MISMATCH, _MARGIN = 3e-3, 4.0
@@ -88,6 +88,12 @@ class PulseStrip(TrackedStrip):
         places = self._pulses(self._field())
         wavelength = 2 * np.pi / np.hypot(self._across[0], self.ends.waves[0, 1])
         return max(self.interface - places[-2] - wavelength, 0.0) if len(places) > 1 else 0.0
+
+    def around_pulse(self, x: NDArray) -> NDArray:
+        """Return the field (component, x) at these distances from a pulse in the settled wake."""
+        places = np.append(self._pulses(self._field()), self.interface)
+        centre = places[np.argmin(np.abs(places - (self.interface - self._lag)))]
+        return self.over_period(centre + x, np.zeros(1), (0.0, 0.0), self.dt, 1)[..., 0, 0].T
 
     def restore(self, saved: dict[str, NDArray]) -> None:
         super().restore(saved)

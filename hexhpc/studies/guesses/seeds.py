@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
+import numpy as np
+
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.simulation.pulses import PulseStrip
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.cells.existence import Bistability, cell_at
@@ -39,6 +42,23 @@ def seed_from(found: Bistability, values: Mapping[str, float]) -> Cell:
     problem = found.midway.problem
     kx = problem.pattern.likely_kx(problem.model.at(values), values["ky"])
     return found.cell({**values, "kx": kx})
+
+
+def cell_in_wake(
+    strip: PulseStrip, problem: CellProblem, values: Mapping[str, float]
+) -> Cell | None:
+    """The stripes that a simulation has laid, if Newton's method finds them from one of its pulses.
+
+    Near the wavelength at which pulses split, relaxation from the model's profile may not.
+    """
+    (_, xi), basis = problem.basis.points.angles, problem.basis
+    u = strip.around_pulse((xi - 2 * np.pi * (xi > np.pi)) / values["kx"])
+    state = problem.first_state(basis.coefficients(u), values)
+    with suppress(NewtonError):
+        state = CellCurve(problem).solve(state)
+        if (cell := Cell(problem, problem.expand(state.field), state.values)).holds_pattern:
+            return cell
+    return None
 
 
 def turned_cell(

@@ -13,10 +13,12 @@ from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
+from hexhpc.simulation.pulses import PulseStrip
 from hexhpc.simulation.rates.ending import WRONG_WAY, failure, giving_way, retreat
 from hexhpc.simulation.strip import PINNING_TIME, Strip
 from hexhpc.solvers.work import Budget
 from hexhpc.studies.guesses.coarse import TRACKED_WAKE, coarse_strip
+from hexhpc.studies.guesses.seeds import cell_in_wake
 from hexhpc.studies.guesses.setting import InitialField, Setting
 from hexhpc.studies.guesses.snapshot import Snapshot, scalars_of
 
@@ -125,7 +127,10 @@ def snapshot_of(
         )
     scalars = scalars_of(strip, values, **shown)
     with suppress(NoSolutionError):  # Newton's method may still get there from the seed
-        setting = Setting.of(spec, scalars)
+        cell = None
+        if isinstance(strip, PulseStrip) and not spec.pattern.ky(values):
+            cell = cell_in_wake(strip, setting.cell.problem, scalars)
+        setting = Setting(spec, cell.values, cell) if cell else Setting.of(spec, scalars)
         if spec.drifts:
             scalars = dict((setting := setting.with_frequencies(scalars)).values)
     return Snapshot(strip, scalars, setting, per_cycle=strip.per_cycle)
