@@ -183,11 +183,19 @@ class Pattern:
         return dict(zip(self.selected, across, strict=True))
 
     def velocity(self, values: Mapping[str, float]) -> list[float]:
-        """Return the pattern's velocity as results give it. Stripes move at right angles."""
+        """Return the pattern's velocity in x and in y. Stripes move at right angles."""
         drift, basic = np.array(drift_in(values)), self.basic(values)
         if not basic[0].any():
             drift = basic[1] * (basic[1] @ drift) / (basic[1] @ basic[1])
         return (drift + 0.0).tolist()
+
+    def described_velocity(self, values: Mapping[str, float], units: Units) -> list[float]:
+        """The `velocity` in the user's units."""
+        return [part * units.of("c") for part in self.velocity(values)]
+
+    def drifts(self, units: Units) -> tuple[str, ...]:
+        """The scalars that hold the velocity, if the model's patterns move."""
+        return DRIFT[: units.moves * len(self.selected)]
 
     def read_velocity(
         self, values: Mapping[str, float], velocity: Sequence[float]

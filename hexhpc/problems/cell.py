@@ -13,7 +13,6 @@ from hexhpc.grid.pointwise import OnWaves, Pairs, path_matrix
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import ScaledModel
 from hexhpc.models.terms.paths import Path, merged, paths_of
-from hexhpc.models.units import DRIFT
 from hexhpc.parallel.mpi import ONE_RANK
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.solvers.problem import DIFFERENCE, Condition, Inverse, Jacobian, Operator, State
@@ -56,7 +55,7 @@ class CellProblem:
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        return DRIFT[: self.moves * len(self.pattern.selected)]
+        return self.pattern.drifts(self.model.units)
 
     @cached_property
     def _pinned(self) -> NDArray:

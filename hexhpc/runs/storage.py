@@ -138,7 +138,7 @@ def to_front(outcome: Outcome) -> Front:
         _lattice={}
         if "along" in waves
         else _lattice(spec.pattern) | {k: waves[k] for k in waves.keys() & {"shear"}},
-        drift=[part * units.of("c") for part in spec.pattern.velocity(solution.values)],
+        drift=spec.pattern.described_velocity(solution.values, units),
         c=values["c"],
         extent=values.get("extent"),
         error=spec.pattern.described_errors(units.outward(outcome.error)),

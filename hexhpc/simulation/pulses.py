@@ -7,6 +7,7 @@ several. Until that cycle has settled, no snapshot is a guess.
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.patterns.pattern import OTHER_LATTICE
 from hexhpc.simulation.stepping.line import crests
 from hexhpc.simulation.tracked import TrackedStrip
 
@@ -81,6 +82,13 @@ class PulseStrip(TrackedStrip):
             if np.square(own @ window).mean() > _SHARE_OF_ROWS * (own**2 @ window).mean():
                 return np.inf
         return super().lead()
+
+    def wake(self) -> str:
+        """Name the wake. On a line any pulses are stripes, even if they are not evenly spaced."""
+        wake = super().wake()
+        return (
+            str(self.pattern) if wake == OTHER_LATTICE and not self.ends.waves[:, 1].any() else wake
+        )
 
     @property
     def lag_of_pattern(self) -> float:

@@ -115,7 +115,7 @@ def _row(task: FrontTask) -> tuple[dict[str, Any], Solution | None]:
     return {
         "c": values["c"] * units.physical.of("c"),
         "across": pattern.described(values, units)["across"],
-        "drift": [part * units.physical.of("c") for part in pattern.velocity(values)],
+        "drift": pattern.described_velocity(values, units.physical),
         "error": pattern.described_errors(units.outward(found.error)),
         "warnings": "; ".join(found.warnings) or None,
     }, found.solution

@@ -122,7 +122,7 @@ def bloch(options: BlochOptions, comm: Comm) -> BlochResult | BoundariesResult:
     given = units.outward({name: cell.values[name] for name in system.parameters})
     facts: dict[str, Any] = {"kx": None, "ky": None}
     facts |= cell.problem.pattern.described(cell.values, units)
-    facts["drift"] = [part * units.of("c") for part in cell.problem.pattern.velocity(cell.values)]
+    facts["drift"] = cell.problem.pattern.described_velocity(cell.values, units)
     facts["eigenvalues"] = sorted(rows, key=lambda row: -row["real"])
     if options.zone:
         facts["stable"] = worst.stable

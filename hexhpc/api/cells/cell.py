@@ -123,7 +123,7 @@ def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | Bou
             fold_of(system, values, pattern).on if options.fold else find, unknowns, options.fold
         )
         facts = {**pattern.lattice_options, **facts, "warnings": sign_warnings(found)}
-        facts["drift"] = [part * system.units.of("c") for part in pattern.velocity(found.values)]
+        facts["drift"] = pattern.described_velocity(found.values, system.units)
         facts["error"] = pattern.described_errors(facts["error"])
         facts["mirrored"] = found.problem.basis.has_mirror
         return facts, dict(found.values), _series(found)

@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.models.terms.network import Terms
-from hexhpc.models.terms.operators import Derivatives, Form, Operator, Reflection, real_if_exact
+from hexhpc.models.terms.operators import (
+    INVERSION,
+    MIRROR_IN_X,
+    MIRROR_IN_Y,
+    Derivatives,
+    Form,
+    Operator,
+    Reflection,
+    real_if_exact,
+)
 from hexhpc.models.terms.samples import Uniform, nonlinear_rates, smooth_fields
 
 #: Singular values under this share of the largest are rounding.
@@ -59,14 +68,14 @@ class Expansion:
 
     def is_unchanged_by(self, reflection: Reflection) -> bool:
         """Whether the equation has this symmetry, and every field in its terms has a parity."""
-        if not self.uses_axes:
-            return True
-        convolutions = (operator for form in self.convolutions for _, operator in form)
-        return (
-            self.derivatives.is_unchanged_by(reflection)
-            and all(operator.is_unchanged_by(reflection) for operator in convolutions)
-            and self.terms.is_unchanged_by(reflection)
-        )
+        return not self.uses_axes or reflection in self._reflections
+
+    @cached_property
+    def _reflections(self) -> list[Reflection]:
+        convolutions = [operator for form in self.convolutions for _, operator in form]
+        parts: list[Derivatives | Operator | Terms] = [self.derivatives, *convolutions, self.terms]
+        every = INVERSION, MIRROR_IN_X, MIRROR_IN_Y
+        return [one for one in every if all(part.is_unchanged_by(one) for part in parts)]
 
     @cached_property
     def is_isotropic(self) -> bool:

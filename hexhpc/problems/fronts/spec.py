@@ -26,7 +26,7 @@ from hexhpc.grid.modes import Modes
 from hexhpc.grid.space import Space
 from hexhpc.grid.waves import Waves
 from hexhpc.models.equation import ScaledModel
-from hexhpc.models.units import DRIFT, drift_in
+from hexhpc.models.units import drift_in
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import CellProblem
@@ -189,7 +189,7 @@ class FrontSpec:
     @property
     def drifts(self) -> tuple[str, ...]:
         """The scalars that hold the velocity of the pattern, if it moves."""
-        return DRIFT[: self.model.units.moves * len(self.pattern.selected)]
+        return self.pattern.drifts(self.model.units)
 
     @property
     def speed_scalar(self) -> str:

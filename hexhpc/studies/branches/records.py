@@ -44,7 +44,7 @@ def record(point: Point, at_fold: bool = False) -> Record:
         "warnings": "; ".join(notes["warnings"]),
     }
     row = pattern.described(values, model.units) | model.units.outward(rest)
-    row["drift"] = [part * model.units.of("c") for part in pattern.velocity(values)]
+    row["drift"] = pattern.described_velocity(values, model.units)
     row["error"] = pattern.described_errors(row["error"])
     row = with_parameters(parameters, row, _KEYS_OF_SOME_ROWS)
     bookmark = {
