@@ -1,5 +1,6 @@
 """The `hexhpc` program: its signals, and how it ends. Nothing slow is imported before those."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     numbers = [n for n in signals.INTERRUPTS if signal.getsignal(n) is not signal.SIG_IGN]
     with ExitStack() as stack:
         if arguments is None:
+            gc.disable()  # until the command is imported, which shortens the start-up
             signals.listen(numbers + signals.WARNINGS)
             # The result is out, and a late signal must not cut the libraries' own endings short.
             for number in numbers + signals.WARNINGS:

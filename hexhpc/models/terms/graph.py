@@ -202,11 +202,24 @@ def _function(program: list[Node], results: list[Node]) -> Callable[[list[Any]],
     """Return the function that takes the values of a program's inputs to those of its results."""
     inputs, steps = [n for n in program if n.input], [n for n in program if not n.input]
 
+    # The inputs, the results of the steps and the constants have one place each in a list.
+    places = {node: place for place, node in enumerate([*inputs, *steps])}
+    slots: list[Any] = [None] * len(steps)
+
+    def place_of(argument: Any) -> int:
+        if isinstance(argument, Node):
+            return places[argument]
+        slots.append(argument)
+        return len(inputs) + len(slots) - 1
+
+    calls = [(places[n], n.function, [place_of(a) for a in n.arguments]) for n in steps]
+    wanted = [places[node] for node in results]
+
     def run(given: list[Any]) -> list[Any]:
-        values: dict[Any, Any] = dict(zip(inputs, given, strict=True))
+        values = [*given, *slots]
         with np.errstate(all="ignore"):
-            for node in steps:
-                values[node] = node.function(*[values.get(a, a) for a in node.arguments])
-        return [values[node] for node in results]
+            for place, function, arguments in calls:
+                values[place] = function(*map(values.__getitem__, arguments))
+        return [values[place] for place in wanted]
 
     return run

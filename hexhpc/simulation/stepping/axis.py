@@ -168,4 +168,6 @@ def _sine_series(coefficients: NDArray, axis: int) -> NDArray:
 
 
 def _along(matrix: NDArray, array: NDArray, axis: int) -> NDArray:
+    if matrix.size == 1:
+        return matrix.item() * array
     return array @ matrix.T if axis == -1 else matrix @ array

@@ -68,7 +68,8 @@ class Box:
         return _OnAxes(self.x, self.y)
 
     def nonlinear(self, v: NDArray) -> NDArray:
-        return self.conserving(self.equation.terms.add_to(np.zeros_like(v), self.domain, v))
+        out = np.zeros(v.shape, v.dtype)
+        return self.conserving(self.equation.terms.add_to(out, self.domain, v))
 
     def conserving(self, out: NDArray) -> NDArray:
         """Remove the small mean that aliasing gives to the rate of a conserved quantity."""

@@ -85,15 +85,22 @@ class Etdrk4:
         """Take one time step, with any `forcing` in the place of N."""
         nonlinear = forcing or (lambda v, _: self._nonlinear(v))
         drifted, at_v = self._half(v), nonlinear(v, 0.0)
-        a = drifted + self._midway(at_v)
+        a = self._midway(at_v)
+        a += drifted
         at_a = nonlinear(a, self.dt / 2)
-        at_b = nonlinear(drifted + self._midway(at_a), self.dt / 2)
-        at_c = nonlinear(self._half(a) + self._midway(2 * at_b - at_v), self.dt)
-        return self._whole(v) + self._first(at_v) + self._middle(at_a + at_b) + self._last(at_c)
+        drifted += self._midway(at_a)
+        at_b = nonlinear(drifted, self.dt / 2)
+        c = self._half(a)
+        c += self._midway(2 * at_b - at_v)
+        out = self._last(nonlinear(c, self.dt))
+        out += self._whole(v)
+        out += self._first(at_v)
+        out += self._middle(at_a + at_b)
+        return out
 
 
 def _multiplier(matrix: NDArray) -> Callable[[NDArray], NDArray]:
     columns = np.ascontiguousarray(np.moveaxis(matrix, (-1, -2), (0, 1)))
     if len(columns) == 1:
         return columns[0].__mul__
-    return lambda v: sum(column * part for column, part in zip(columns, v, strict=True))
+    return lambda v: np.add.reduce(columns * v[:, None])
