@@ -20,7 +20,7 @@ from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, named
 from hexhpc.runs import storage
 from hexhpc.runs.branch_store import open_store
-from hexhpc.runs.identity import Identity
+from hexhpc.runs.identity import Identity, origin
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.fronts.estimate import estimate
@@ -117,7 +117,7 @@ def followed(
         "stationary": options.stationary,
         "perfect": options.perfect,
         "fold": options.fold,
-        **on_root(comm, lambda: branching.origin(start, first_source)),
+        **on_root(comm, lambda: origin(start, first_source)),
         **wanted.turn.options,
         **({"switch": True} if options.switch else {}),
     }

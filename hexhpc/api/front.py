@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.api.arguments import branching, inputs
+from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest, front_task, settings
@@ -20,7 +20,7 @@ from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
 from hexhpc.runs import storage
 from hexhpc.runs.checkpoints import Checkpoints
-from hexhpc.runs.identity import Identity
+from hexhpc.runs.identity import Identity, origin
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.fronts.estimate import estimate
 from hexhpc.studies.fronts.task import FrontTask
@@ -74,7 +74,7 @@ def front(options: FrontOptions, comm: Comm) -> Front | Any:
     if options.out is None:
         return storage.with_all_rows(comm, _solved(task))
     stored = settings(choice, wanted, options.tol, grid, options.order) | {"solver": method}
-    stored |= on_root(comm, lambda: branching.origin(start, lambda: start))
+    stored |= on_root(comm, lambda: origin(start, lambda: start))
     system = task.solver.model
     point = system.units.outward({name: task.values[name] for name in system.parameters})
     identity = Identity(stored, choice.definition, [point])

@@ -19,16 +19,21 @@ _SIZE = 0.01
 _WAVENUMBERS = np.append(0.0, np.geomspace(0.01, 300, 200))
 
 
-@lru_cache(maxsize=8)
 def invading_components(equation: Equation) -> tuple[int, ...]:
     """Return the components that stay absent once they are, and in whose absence no wave grows."""
+    return tuple(j for j in range(equation.components) if j not in responding_components(equation))
+
+
+@lru_cache(maxsize=8)
+def responding_components(equation: Equation) -> tuple[int, ...]:
+    """Return the components that neither grow by themselves nor seed any that do."""
     if equation.components == 1:
-        return (0,)
+        return ()
     responding = np.zeros(equation.components, bool)
     for one in np.eye(equation.components, dtype=bool):
         if _is_stable(equation, more := _stirred(equation, responding | one)):
             responding = more
-    return tuple(np.flatnonzero(~responding).tolist())
+    return tuple(np.flatnonzero(responding).tolist())
 
 
 def _stirred(equation: Equation, disturbed: NDArray) -> NDArray:

@@ -34,26 +34,35 @@ def test_a_known_front_of_pulses(ranks, hint, tmp_path):
 
 
 @cache
-def simulated(name, v):
-    return getattr(long_line, name)(v)
+def simulated(name, **parameters):
+    if name == "rietkerk":  # until the faster front has come some 1,200 m
+        parameters["time"] = 17000 if parameters["R"] < 1 else 10000
+    return getattr(long_line, name)(**parameters)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "v", "heading"),
+    ("name", "rain", "v", "heading"),
     [
-        (name, slope * v, heading)
-        for name, v in (("klausmeier", 5.0), ("rietkerk", 1.0))
+        (name, rain, slope * v, heading)
+        for name, rain, v in (
+            ("klausmeier", {"a": 1.2}, 5.0),
+            ("rietkerk", {"R": 0.8}, 1.0),
+            ("rietkerk", {"R": 1.05}, 1.0),  # bare soil is unstable
+        )
         for slope, heading in ((0, 0), (1, 0), (1, 180))
-    ],
+    ]
+    + [("rietkerk", {"R": 1.0}, 0.0, 0)],
+    ids=str,
 )
-def test_fronts_into_bare_soil_agree_with_a_simulation(name, v, heading):
-    options = {"pattern": "stripes", "parameters": {"v": v}, "heading": heading}
+def test_fronts_into_bare_soil_agree_with_a_simulation(name, rain, v, heading):
+    options = {"pattern": "stripes", "parameters": rain | {"v": v}, "heading": heading}
     front = hexhpc.front(model=MODELS[name], **options)
-    speed, period = simulated(name, v)[heading]
+    assert front.regime == ("pushed" if rain.get("R", 0) > 1 else "bistable")
+    speed, period = simulated(name, **rain, v=v)[heading]
     assert front.c == pytest.approx(speed, rel=1e-4)
-    # The strongest oscillation of the interface may be a harmonic.
-    assert front.period / period == pytest.approx(round(front.period / period), rel=1e-3)
+    # The wake oscillates once for each band, and the front may lay several in a cycle.
+    assert front.period == pytest.approx(front.per_cycle * period, rel=1e-3)
 
 
 @pytest.mark.slow
@@ -61,7 +70,7 @@ def test_the_user_says_which_uniform_state_is_ahead():
     line = f"front --model {PUBLISHED}/rietkerk.py --set R=0.8 --flat P=0 W=4 O=20"
     found = result(f"{line} --pattern stripes")
     assert found["flat"] == pytest.approx([0, 4, 20], abs=1e-9)
-    assert found["c"] == pytest.approx(simulated("rietkerk", 0.0)[0][0], rel=1e-4)
+    assert found["c"] == pytest.approx(simulated("rietkerk", R=0.8, v=0.0)[0][0], rel=1e-4)
 
 
 @pytest.mark.slow
@@ -79,6 +88,14 @@ def test_a_front_that_selects_no_wavenumber_is_given_one():
     message = refusal(f"front {words}", code=3)
     assert "its wavenumber is set from behind" in message
     assert result(suggested(message)[0])["c"] == pytest.approx(0.25, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_front_that_uniform_growth_outruns_is_not_said_to_be_absent():
+    words = f"--model {MODELS['rietkerk']} --set R=1.2 v=2 --heading 180 --pattern stripes"
+    message = refusal(f"front {words}", code=3)
+    assert "Such a front is not computed" in message
+    assert f"{2 * np.sqrt(0.1 * (0.6 / 2.2 - 0.25)):.5g}" in message
 
 
 def test_a_survey_lists_the_uniform_states():

@@ -1,11 +1,7 @@
 """Reading the arguments of `branch`: what is varied, how far, and from which front."""
 
 import math
-import os
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 from hexhpc.api.arguments import inputs, kinds
 from hexhpc.api.arguments.direction import SCALARS, TURNING_SCALARS, size_name
@@ -14,9 +10,7 @@ from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.front import Front
-from hexhpc.results.io.files import checked_path
-from hexhpc.results.load import Source, info
+from hexhpc.results.load import Source
 from hexhpc.studies.branches.run import Plan
 
 
@@ -74,30 +68,3 @@ def check_plan(plan: Plan, spec: FrontSpec) -> None:
         )
     if plan.stability and spec.is_at_rest:
         raise InputError("stability is computed only for fronts that move: drop that option")
-
-
-def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str, Any]:
-    """Return the data that identify the front from which a run starts. `first` reads that front.
-
-    That front may have been deleted since, but not replaced.
-    """
-    found: dict[str, Any] = {"from": _name(start)}
-    with suppress(InputError):
-        if (source := first()) is not None and (front := info(source))["kind"] == "front":
-            given = ("pattern", "orientation", "columns", "parameters", "quench", "speed", "width")
-            found["start"] = {name: front.get(name) for name in given}
-            found["start"] |= {"along": front["along"], "ripple": front.get("ripple")}
-            found["start"]["solved"] = {"c": front["c"], "kx": front["across"][0]}
-    return found
-
-
-def _name(start: Source | None) -> str | None:
-    """Return a name for the first front, made only of numbers that a rerun would repeat."""
-    if isinstance(start, Front):
-        given = {**start.parameters, "ky": start.ky}
-        if start._oblique:
-            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
-        where += f", columns = {start.columns or 0}"
-        return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
-    return None if start is None else os.path.normpath(checked_path("start", start))

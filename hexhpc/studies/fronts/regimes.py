@@ -31,7 +31,7 @@ from hexhpc.problems.fronts.leading_edge import (
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.curve import RejectedError
 from hexhpc.studies.fronts.solver import FrontSolver, full_steps
-from hexhpc.studies.resolution.grids import length_ahead
+from hexhpc.studies.resolution.grids import length_of_response
 
 log = logging.getLogger("hexhpc")
 
@@ -148,13 +148,13 @@ def _with_absorber(solution: Solution, values: dict[str, float]) -> dict[str, fl
     """Add an absorbing layer and the room for it, if a tail is longer than the invaders' edge."""
     values = {name: value for name, value in values.items() if not name.startswith(ABSORBER)}
     equation = solution.spec.model.at(values)
-    invading, tail = invading_components(equation), length_ahead(equation, values["c"])
     start = min(values[LENGTH], values[START] + _WALLED_DECAYS / values[WEIGHT])
-    if len(invading) == equation.components or tail < start:
+    if (tail := length_of_response(equation, values["c"])) <= start:
         return values
     values[LENGTH] = max(values[LENGTH], tail)
     start *= solution.grid.zmax / values[LENGTH]
-    return values | absorber.scalars(start, 2 * equation.fastest_growth, invading)
+    rate = 2 * equation.fastest_growth
+    return values | absorber.scalars(start, rate, invading_components(equation))
 
 
 def with_lag(quenched: Solution) -> Solution:

@@ -12,7 +12,7 @@ from scipy import fft
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.grid.modes import Modes
-from hexhpc.models.invasion import invading_components
+from hexhpc.models.invasion import responding_components
 from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot
 from hexhpc.models.step import Step, flat_ahead
 from hexhpc.models.units import drift_in
@@ -35,7 +35,12 @@ from hexhpc.solvers.problem import Condition, Posed, State
 from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.cells.existence import cell_at
 from hexhpc.studies.guesses.seeds import first_basis, seed_cell, turned_cell
-from hexhpc.studies.resolution.grids import detached_lag, least_length, tail_length
+from hexhpc.studies.resolution.grids import (
+    detached_lag,
+    least_length,
+    length_of_response,
+    tail_length,
+)
 
 #: The length that a pattern fills at the start, if it is to invade.
 SEEDED_LENGTH = 60.0
@@ -220,16 +225,15 @@ class Setting:
         reach = slack = np.inf
         has_pulses = spec.model.units.has_pulses
         ahead, speed = spec.model.ahead(self.values), self.frame[0] + _SLOW_SPEED
-        room, responding = np.clip(tails * tail_length(ahead, speed), *rooms), []
-        if root is not None:
+        responding = responding_components(ahead) if root and not spec.ahead.pattern else ()
+        if root is None:
+            room = np.clip(tails * tail_length(ahead, speed), *rooms)
+        else:
             # Pulses are far steeper than small waves, and leave short ones that would seed others.
             longest = _LEAST_REACH if has_pulses else _MOST_ROOM
-            reach = float(np.clip(decay_lengths / root.decay, _LEAST_REACH, longest))
-            if not spec.ahead.pattern:
-                responding = [
-                    j for j in range(ahead.components) if j not in invading_components(ahead)
-                ]
-            room = max(room, reach) if responding else reach
+            room = reach = float(np.clip(decay_lengths / root.decay, _LEAST_REACH, longest))
+            if responding:
+                room = max(room, min(length_of_response(ahead, root.c), rooms[1]))
         if root or spec.has_far_field(AHEAD) or not counted:
             room = max(room, least_length(spec, self.values)) + BOUNDARY_ZONE
         if spec.model.quenched:
@@ -255,7 +259,7 @@ class Setting:
             tuple(np.subtract(drift_in(self.values), self.frame).tolist()),
             spec.model.units.carrier,
             has_pulses,
-            tuple(responding),
+            responding,
         )
 
     def strip(

@@ -16,7 +16,7 @@ from hexhpc.results.grid import Grid, cut_off
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.strip import BOUNDARY_ZONE, Strip
 from hexhpc.studies.guesses.setting import Setting
-from hexhpc.studies.resolution.grids import length_ahead
+from hexhpc.studies.resolution.grids import length_of_response
 
 #: The distances from the interface at which the phases of the two end states are read.
 _READ_AT = np.linspace(14, 26, 25)
@@ -190,7 +190,7 @@ def scalars_of(strip: Strip, values: Mapping[str, float], **rates: float) -> dic
     if lag := strip.lag_of_pattern:
         scalars[LAG] = lag
     if strip.ends.reach < np.inf:
-        tail = length_ahead(strip.box.equation, scalars["c"]) if strip.ends.responding else 0.0
+        tail = length_of_response(strip.box.equation, scalars["c"]) * bool(strip.ends.responding)
         edge = strip.lead() - strip.interface + min(strip.ends.reach, _FIRST_LENGTH)
         scalars[LENGTH] = max(edge, tail)
     return scalars

@@ -13,6 +13,8 @@ from scipy import fftpack
 
 from hexhpc.models.equation import Equation, ScaledModel
 from hexhpc.models.growth import steady_tail
+from hexhpc.models.invasion import responding_components
+from hexhpc.models.terms.operators import Derivatives
 from hexhpc.problems.fronts.leading_edge import LAG, LENGTH
 from hexhpc.problems.fronts.spec import AHEAD, FrontSpec
 from hexhpc.results.grid import Grid
@@ -95,9 +97,12 @@ def tail_length(equation: Equation, c: float) -> float:
     return max(of_pattern, conserved, steady, equation.reach(np.exp(-_TAILS_AHEAD)) / _TAILS_AHEAD)
 
 
-def length_ahead(equation: Equation, c: float) -> float:
-    """The usual length of the interval ahead, if the state there is flat and stable."""
-    return _TAILS_AHEAD * min(tail_length(equation, c), _LONGEST_TAIL)
+def length_of_response(equation: Equation, c: float) -> float:
+    """The length that the `responding_components` need ahead of a front into an unstable state."""
+    if not (own := list(responding_components(equation))):
+        return 0.0
+    linear = Derivatives(equation.linear.matrices[..., own, :][..., own])
+    return _TAILS_AHEAD * min(steady_tail(linear, c), _LONGEST_TAIL)
 
 
 def _decay(equation: Equation) -> float:

@@ -98,9 +98,12 @@ class BlochWaves:
         if low.all() or not low.any():
             rates = (np.linalg.eigvalsh if self._is_symmetric else np.linalg.eigvals)(matrix)
             return rates[np.argsort(-rates.real)]
-        solve = partial(linalg.lu_solve, linalg.lu_factor(matrix[np.ix_(~low, ~low)], True))
-        rows, slaved = matrix[np.ix_(low, ~low)], solve(matrix[np.ix_(~low, low)])
-        small, unit = matrix[np.ix_(low, low)] - rows @ slaved, np.eye(low.sum())
+        order, count = np.argsort(~low, kind="stable"), np.count_nonzero(low)
+        matrix = matrix.take(order, 0).take(order, 1)  # the low waves come first
+        factors = linalg.lu_factor(matrix[count:, count:], check_finite=False)
+        solve = partial(linalg.lu_solve, factors, check_finite=False)
+        rows, slaved = matrix[:count, count:], solve(matrix[count:, :count])
+        small, unit = matrix[:count, :count] - rows @ slaved, np.eye(count)
         if self._is_symmetric:
             return linalg.eigvalsh(small, unit + slaved.T @ slaved)[::-1]
         lag = solve(slaved)
