@@ -46,7 +46,7 @@ def measured(frames, length, time):
     window = signal.windows.blackmanharris(len(place) - 1)
     advance = np.average(np.diff(place), weights=window)
     # The plants that an observer sees who follows the front at a distance.
-    path = place[0] / 3 + advance * np.arange(len(window))
+    path = 0.75 * place[0] + advance * np.arange(len(window))
     seen = [np.interp(x / step, range(len(u)), u) for x, u in zip(path, late[1:], strict=True)]
     count = 1000 * len(seen)
     spectrum = np.abs(fft.rfft(window * (seen - np.average(seen, weights=window)), count))

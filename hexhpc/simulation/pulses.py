@@ -43,8 +43,8 @@ class PulseStrip(TrackedStrip):
         self._frames.append(np.interp(behind, self.x, np.abs(field).max(axis=0)))
 
     def _pulses(self, field: NDArray) -> NDArray:
-        """Return the positions of the pulses, cut to one height so that the first hides none."""
-        return self.x[crests(np.minimum(np.abs(field).max(axis=0), 2 * np.sqrt(self._sizes[1])))]
+        """Return the middles of the pulses, whose tops are cut off as they differ and may dip."""
+        return self.x[crests(np.minimum(np.abs(field).max(axis=0), np.sqrt(self._sizes[1])))]
 
     def _corrected(self, field: NDArray, place: float) -> NDArray:
         """Count the pulses, whose spacing may be too far from the seed's for a window to find."""

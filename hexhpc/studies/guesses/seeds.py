@@ -17,6 +17,9 @@ from hexhpc.studies.cells.curve import CellCurve
 from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
 
+#: A cell whose waves differ by more than this share from those of a wake is another pattern.
+_SAME_CELL = 0.25
+
 
 def first_basis(model: ScaledModel, pattern: Pattern) -> Modes:
     """Enough modes for a cell that is only a guess."""
@@ -53,11 +56,12 @@ def cell_in_wake(
     """
     (_, xi), basis = problem.basis.points.angles, problem.basis
     u = strip.around_pulse((xi - 2 * np.pi * (xi > np.pi)) / values["kx"])
-    state = problem.first_state(basis.coefficients(u), values)
+    guess = problem.first_state(basis.coefficients(u), values)
     with suppress(NewtonError):
-        state = CellCurve(problem).solve(state)
-        if (cell := Cell(problem, problem.expand(state.field), state.values)).holds_pattern:
-            return cell
+        state = CellCurve(problem).solve(guess)
+        change, size = (np.linalg.norm(f[:, 1:]) for f in (state.field - guess.field, guess.field))
+        if change < _SAME_CELL * size:
+            return Cell(problem, problem.expand(state.field), state.values)
     return None
 
 
