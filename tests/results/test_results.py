@@ -122,3 +122,10 @@ def test_the_samples_of_format_version_3_open_and_carry_on(tmp_path):
     stopped = shutil.copy(DATA / "v3" / "stopped-strip.h5", tmp_path)
     carried, fresh = (hexhpc.simulate_strip(**case, out=out) for out in (stopped, None))
     assert (carried.c, carried.error) == (pytest.approx(fresh.c), pytest.approx(fresh.error))
+
+
+def test_a_parameter_named_drift_in_an_old_front_is_not_its_velocity(tmp_path):
+    shutil.copy(DATA / "front-v1.h5", path := tmp_path / "old.h5")
+    with h5py.File(path, "r+") as file:
+        file.attrs["drift"] = 0.7
+    assert hexhpc.load(path).drift == [0.0, 0.0]
