@@ -24,6 +24,7 @@ from hexhpc.models.calibration import (
     wavenumber_range,
 )
 from hexhpc.models.equation import Equation, ScaledModel
+from hexhpc.models.growth import at_crest
 from hexhpc.models.source.definition import Definition
 from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.expansion import uniform_states
@@ -42,6 +43,8 @@ _USUAL_RATE, _USUAL_HEIGHT = 2.0, 2.0
 _STEEPEST_EDGE = 0.5
 #: That of a first wave train, over the `_sharpest` one.
 _WAVENUMBER_OF_TRAIN = 0.15
+#: That of one which grows on the flat state, over the largest wavenumber that does.
+_SHARE_OF_BAND = 0.3
 #: The points of the first line, of the longest, and of a profile.
 _FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
 _PHASES = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
@@ -71,8 +74,11 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     seeds = sorted([*states, *_bumps(raw)], key=lambda u: bool((u + raw.flat < 0).any()))
     hint = definition.rough_wavenumber(Parameters(values))
     # A wave train whose phase shows at each point can start with any wavenumber.
+    if train := _grown_train(raw, hint):
+        return completed(_in_units_of(train, None), values)
     for seed in seeds if raw.components > 1 else ():
-        train = _running(raw, seed, hint or _WAVENUMBER_OF_TRAIN * _sharpest(raw, seed))
+        sharpest = _sharpest(raw, _reaction_rate(raw, seed[:, None]))
+        train = _running(raw, seed, hint or _WAVENUMBER_OF_TRAIN * sharpest)
         if _lasts(train) and _moves(train) and _is_round(train):
             return completed(_in_units_of(train, None), values)
     for period, patch in _candidates(raw, seeds, hint):
@@ -134,16 +140,48 @@ def _reaction_rate(raw: Equation, u: NDArray) -> float:
     return float(np.abs(np.linalg.eigvals(_jacobians(raw, u))).max())
 
 
+def _relaxation_rate(train: Line) -> float:
+    """About the rate at which the amplitude of a wave train settles. It may turn far faster."""
+    rates = np.linalg.eigvals(_jacobians(train.equation, train.u)[1:].mean(axis=0))
+    return float(abs(np.sort(rates.real)[-2:].sum()))
+
+
+def _nonlinear_size(raw: Equation, way: NDArray) -> float | None:
+    """The multiple of a uniform change from which on it matters nonlinearly, if it ever does."""
+    u, own = np.outer(way, _ANY_SIZE), np.abs(raw.expansion.jacobian @ way).max()
+    rates = np.nan_to_num(raw.terms.add_to(0 * u, Uniform(), u), posinf=0, neginf=0)
+    shares = np.abs(rates).max(axis=0) / _ANY_SIZE
+    if shares.max() <= _GONE * own:
+        return None
+    # A nonlinearity that saturates may stay the smaller part.
+    return float(_ANY_SIZE[np.argmax(shares >= min(own, shares.max() / 2))])
+
+
 def _bumps(raw: Equation) -> Iterator[NDArray]:
     """Yield changes of one component, a few times as large as it takes to matter nonlinearly."""
-    linear = raw.expansion.jacobian
     for way in np.eye(raw.components):
-        u, own = np.outer(way, _ANY_SIZE), np.abs(linear @ way).max()
-        rates = np.nan_to_num(raw.terms.add_to(0 * u, Uniform(), u), posinf=0, neginf=0)
-        shares = np.abs(rates).max(axis=0) / _ANY_SIZE
-        if shares.max() > _GONE * own:  # a nonlinearity that saturates may stay the smaller part
-            size = _ANY_SIZE[np.argmax(shares >= min(own, shares.max() / 2))]
+        if size := _nonlinear_size(raw, way):
             yield from (factor * size * way for factor in (3, 1))
+
+
+def _grown_train(raw: Equation, hint: float | None) -> Line | None:
+    """Let a small travelling wave grow until it saturates, if the flat state oscillates."""
+    uniform = np.linalg.eigvals(raw.expansion.jacobian)
+    if not uniform.imag[uniform.real > 0].any():
+        return None
+    k = hint or _SHARE_OF_BAND * _steepest(raw)
+    rates, waves = np.linalg.eig(raw.symbol(k))
+    growth, wave = rates.real.max(), waves[:, np.argmax(rates.real)]
+    size = _GONE * (_nonlinear_size(raw, at_crest(wave)) or 1.0)
+    seed = size * np.abs(wave)
+    train = replace(_modulated(raw, seed, k), u=size * np.outer(wave, np.exp(1j * _PHASES)).real)
+    for _ in range(_CALLS_FOR_PATCH if growth > 0 else 0):
+        before, start = np.linalg.norm(train.u), train.time
+        if not train.advance(1 / np.abs(uniform).max()):
+            return None
+        if abs(np.log(np.linalg.norm(train.u) / before)) < _GONE * growth * (train.time - start):
+            return train if _moves(train) else None
+    return None
 
 
 def _critical_waves(
@@ -183,17 +221,17 @@ def _is_round(period: Line) -> bool:
     return is_round(wave) and bool(np.linalg.norm(mean) < 2 * np.linalg.norm(wave))
 
 
-def _sharpest(raw: Equation, seed: NDArray) -> float:
-    """The wavenumber at which the least mobile component spreads as fast as this state reacts."""
+def _sharpest(raw: Equation, rate: float) -> float:
+    """The wavenumber at which the least mobile component spreads at this rate."""
     k = wavenumber_range(raw, 0.1)
     damping = np.abs((raw.symbol(k) - raw.symbol(0.0)).real).max(axis=-1)
-    return float(k[np.argmax(damping > _reaction_rate(raw, seed[:, None]), axis=0)].max())
+    return float(k[np.argmax(damping > rate, axis=0)].max())
 
 
 def _spread(raw: Equation, seed: NDArray) -> Line | None:
     """Simulate a patch until it has some crests, or has settled; None if nothing is left of it."""
-    rate, step = _reaction_rate(raw, seed[:, None]), 1 / _sharpest(raw, seed)
-    x = np.linspace(-8, 8, _FIRST_POINTS)
+    rate = _reaction_rate(raw, seed[:, None])
+    x, step = np.linspace(-8, 8, _FIRST_POINTS), 1 / _sharpest(raw, rate)
     line, is_unstable = _line(raw, seed, np.exp(-(x**4)), step), bool(_steepest(raw))
     lead = line.leading
     for _ in range(_CALLS_FOR_PATCH):
@@ -233,14 +271,15 @@ def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     """
     raw, lead, k = period.equation, period.leading, 2 * np.pi / (period.size * period.step)
     sizes = [rounded(size, 2) or 1.0 for size in np.abs(period.u).max(axis=1) / _USUAL_HEIGHT]
-    sharpest = _sharpest(raw, period.u[:, np.argmax(np.abs(period.u[lead]))])
-    reach = max(_reach(period), _reach(patch) if patch else USUAL_REACH * sharpest)
     # The other components may be far faster, and are then slaved to the leading one.
     fields = (line.u[:, :: line.size // _POINTS_OF_PROFILE] for line in (period, patch) if line)
     rate = np.abs(_jacobians(raw, np.hstack([*fields]))[:, lead, lead]).max() / _USUAL_RATE
     steepest, growth = _steepest(raw), raw.largest_growth(wavenumber_range(raw, 0.1), True)
     is_medium = raw.expansion.is_unchanged_by(INVERSION) or _has_hopf(raw) or _is_round(period)
     oscillates = bool(is_medium and _moves(period))
+    fastest = _reaction_rate(raw, period.u[:, [np.argmax(np.abs(period.u[lead]))]])
+    sharpest = _sharpest(raw, _relaxation_rate(period) if oscillates else fastest)
+    reach = max(_reach(period), _reach(patch) if patch else USUAL_REACH * sharpest)
     # A wave train may be far longer than its interface, so that the interface gives the unit.
     most_detail = 1.0 if oscillates and _is_round(period) else _MOST_DETAIL
     unit = rounded(max(k, reach / USUAL_REACH / most_detail, steepest / _STEEPEST_EDGE), 3)
