@@ -28,6 +28,8 @@ _WIDTH, _LAG = 5.0, 18.0
 _JUDGED_LAGS = (25.0, 50.0)
 #: A pattern has most of its variance in its basic waves, however sharp its spots are.
 _LEAST_SHARE_IN_WAVES = 0.3
+#: The seed of a wave train has a whole wave in so many boundary zones.
+_ZONES_IN_WAVE = 3
 #: The wavenumbers of a pattern that moves are read so far behind the interface.
 _FAR_LAG = 45.0
 #: The most by which a guess at a wavenumber is corrected: at one sample, and in all.
@@ -64,14 +66,19 @@ class TrackedStrip(Strip):
         self._across, self._corrects = ends.waves[:, 0], bool(units.profile) or not units.isotropic
         self._width, self._lag = ends.stretch * _WIDTH, ends.stretch * self.lag
         self._sharpness = units.detail if units.profile else 1.0
-        zone = BOUNDARY_ZONE * ends.stretch
-        behind = np.abs(self.x - self.wake_end - zone / 2) < zone / 2
         self._largest_square = BLOWN_UP * u.size * np.abs(u).max() ** 2
-        self._sizes = [self._variance(part)[behind].mean() for part in (self._own(field), field)]
+        self._sizes = [self._size_of_seed(part) for part in (self._own(field), field)]
         #: Rows of the time, the position of the interface, each phase up to whole turns, and any
         #: wavenumbers.
         self._samples: NDArray
         self._begin_sampling()
+
+    def _size_of_seed(self, field: NDArray) -> float:
+        """The variance at the far end of the wake; or the least over a wave, if it is complex."""
+        variance, depth = self._variance(field), (self.x - self.wake_end) / BOUNDARY_ZONE
+        if np.iscomplexobj(field):  # its modulus is not constant unless the wave is harmonic
+            return float(variance[(depth > 0) & (depth < _ZONES_IN_WAVE)].min())
+        return float(variance[(depth > 0) & (depth < self.ends.stretch)].mean())
 
     def _begin_sampling(self) -> None:
         self._samples = np.zeros((0, 2 + self._count * (1 + self._moves)))

@@ -43,8 +43,10 @@ _USUAL_RATE, _USUAL_HEIGHT = 2.0, 2.0
 _STEEPEST_EDGE = 0.5
 #: That of a first wave train, over the `_sharpest` one.
 _WAVENUMBER_OF_TRAIN = 0.15
-#: That of one which grows on the flat state, over the largest wavenumber that does.
-_SHARE_OF_BAND = 0.3
+#: Those that are tried for one which grows on the flat state, over the largest that does.
+_SHARES_OF_BAND = np.array([0.3, 0.6, 0.8])
+#: Its first size, over a nonlinear one. About this share of it seeds a uniform oscillation.
+_FAINT = 1e-5
 #: The points of the first line, of the longest, and of a profile.
 _FIRST_POINTS, _MOST_POINTS, _POINTS_OF_PROFILE = 256, 4096, 64
 _PHASES = np.arange(_POINTS_OF_PROFILE) * 2 * np.pi / _POINTS_OF_PROFILE
@@ -74,8 +76,11 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     seeds = sorted([*states, *_bumps(raw)], key=lambda u: bool((u + raw.flat < 0).any()))
     hint = definition.rough_wavenumber(Parameters(values))
     # A wave train whose phase shows at each point can start with any wavenumber.
-    if train := _grown_train(raw, hint):
-        return completed(_in_units_of(train, None), values)
+    uniform = np.linalg.eigvals(raw.expansion.jacobian)
+    if uniform.imag[uniform.real > 0].any():
+        for k in [hint] if hint else _SHARES_OF_BAND * _steepest(raw):
+            if grown := _grown_train(raw, k):
+                return completed(_in_units_of(grown, None), values)
     for seed in seeds if raw.components > 1 else ():
         sharpest = _sharpest(raw, _reaction_rate(raw, seed[:, None]))
         train = _running(raw, seed, hint or _WAVENUMBER_OF_TRAIN * sharpest)
@@ -164,20 +169,19 @@ def _bumps(raw: Equation) -> Iterator[NDArray]:
             yield from (factor * size * way for factor in (3, 1))
 
 
-def _grown_train(raw: Equation, hint: float | None) -> Line | None:
-    """Let a small travelling wave grow until it saturates, if the flat state oscillates."""
-    uniform = np.linalg.eigvals(raw.expansion.jacobian)
-    if not uniform.imag[uniform.real > 0].any():
-        return None
-    k = hint or _SHARE_OF_BAND * _steepest(raw)
+def _grown_train(raw: Equation, k: float) -> Line | None:
+    """Let a small travelling wave grow on a flat state that oscillates, until it saturates."""
     rates, waves = np.linalg.eig(raw.symbol(k))
     growth, wave = rates.real.max(), waves[:, np.argmax(rates.real)]
-    size = _GONE * (_nonlinear_size(raw, at_crest(wave)) or 1.0)
+    size = _FAINT * (_nonlinear_size(raw, at_crest(wave)) or 1.0)
     seed = size * np.abs(wave)
     train = replace(_modulated(raw, seed, k), u=size * np.outer(wave, np.exp(1j * _PHASES)).real)
     for _ in range(_CALLS_FOR_PATCH if growth > 0 else 0):
         before, start = np.linalg.norm(train.u), train.time
-        if not train.advance(1 / np.abs(uniform).max()):
+        if not train.advance(1 / abs(rates[np.argmax(rates.real)])):
+            return None
+        waves = np.abs(fft.rfft(train.u[train.leading]))
+        if waves[1] < waves[2:].max():  # it has broken
             return None
         if abs(np.log(np.linalg.norm(train.u) / before)) < _GONE * growth * (train.time - start):
             return train if _moves(train) else None
