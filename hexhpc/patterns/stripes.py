@@ -122,7 +122,8 @@ class ObliqueStripes(Stripes):
     def likely_kx(self, equation: Equation, ky: float) -> float:
         units = equation.model.units
         if units.isotropic or units.profile:
-            return max(units.carrier**2 - (ky / units.aspect) ** 2, _LEAST_LIKELY_KX**2) ** 0.5
+            least = _LEAST_LIKELY_KX * units.carrier
+            return max(units.carrier**2 - (ky / units.aspect) ** 2, least**2) ** 0.5
         kx = np.linspace(_LEAST_LIKELY_KX, 2, 186)
         return float(kx[np.argmax(equation.growth_rate(kx, along=ky))])
 

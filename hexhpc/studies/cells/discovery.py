@@ -87,7 +87,7 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
         if _lasts(train) and _moves(train) and _is_round(train):
             return completed(_in_units_of(train, None), values)
     for period, patch in _candidates(raw, seeds, hint):
-        if _lasts(period):
+        if _lasts(period) and (not _has_hopf(raw) or _keeps_shape(period)):
             return completed(_in_units_of(period, patch), values)
     for state, k in _critical_waves(raw, values, states):  # they may have spots, but no stripes
         return completed(_in_units_of(_modulated(raw, state, hint or k), None), values)
@@ -266,6 +266,14 @@ def _lasts(period: Line) -> bool:
             return False
     waves = np.abs(fft.rfft(period.u[lead], norm="forward"))
     return bool(waves[1] > max(_GONE * size, waves[2:].max()))
+
+
+def _keeps_shape(period: Line) -> bool:
+    """Whether a pattern stands still or travels, and does not pulsate."""
+    before = np.abs(fft.rfft(period.u[period.leading]))
+    is_finite = period.advance(period.dt)
+    change = np.abs(fft.rfft(period.u[period.leading])) - before
+    return is_finite and bool(np.linalg.norm(change) < _RIGID * before[1])
 
 
 def _in_units_of(period: Line, patch: Line | None) -> ScaledModel:
