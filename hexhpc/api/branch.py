@@ -7,6 +7,7 @@ from typing import Any
 from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.direction import Angle
+from hexhpc.api.arguments.guess import origin
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest, front_task
@@ -20,7 +21,7 @@ from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import Source, named
 from hexhpc.runs import storage
 from hexhpc.runs.branch_store import open_store
-from hexhpc.runs.identity import Identity, origin
+from hexhpc.runs.identity import Identity
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.branches.run import BranchRun, Plan
 from hexhpc.studies.fronts.estimate import estimate

@@ -9,6 +9,7 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.guess import origin
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest, front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
@@ -20,7 +21,7 @@ from hexhpc.results.front import Front
 from hexhpc.results.io.files import PathLike
 from hexhpc.runs import storage
 from hexhpc.runs.checkpoints import Checkpoints
-from hexhpc.runs.identity import Identity, origin
+from hexhpc.runs.identity import Identity
 from hexhpc.runs.stopping import TimeLimit
 from hexhpc.studies.fronts.estimate import estimate
 from hexhpc.studies.fronts.task import FrontTask

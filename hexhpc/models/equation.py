@@ -343,10 +343,11 @@ class Equation:
         return self.largest_growth(_WAVENUMBERS, True)
 
     @property
-    def only_oscillates(self) -> bool:
-        """Whether oscillations of the flat state grow, and the critical wave decays."""
-        uniform = self.wave_rates(0.0, True)
-        return bool(uniform[uniform.real > 0].imag.any() and self.growth_rate(1.0) < 0)
+    def only_long_waves_grow(self) -> bool:
+        """Whether a uniform change of the flat state grows, and the critical wave decays."""
+        return bool(
+            self.growth_rate(0.0, True) > self.model.units.noise and self.growth_rate(1.0) < 0
+        )
 
     @cached_property
     def critical_wavenumber(self) -> float:

@@ -6,7 +6,7 @@ anywhere, and two different texts may mean the same.
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -19,10 +19,8 @@ from hexhpc.models.calibration import calibrated, unscaled
 from hexhpc.models.equation import ScaledModel
 from hexhpc.models.source.definition import BUILT_IN, Definition, fingerprint
 from hexhpc.models.units import Units
-from hexhpc.results.front import Front
-from hexhpc.results.io.files import PathLike, checked_path
+from hexhpc.results.io.files import PathLike
 from hexhpc.results.io.tables import flattened
-from hexhpc.results.load import Source, info
 from hexhpc.results.upgrade import IMPLIED_SETTINGS
 
 #: Settings that are compared only if both runs have them. Format versions 1 and 2 lack them, and a
@@ -135,30 +133,3 @@ def _is_same(key: str, was: Any, now: Any) -> bool:
 def _order_of_mention(key: str) -> tuple[bool, bool, str]:
     """Order the settings for a message: parameters first, since the others follow from them."""
     return "parameters_" not in key, key.startswith("start_solved"), key
-
-
-def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str, Any]:
-    """Return the data that identify the front from which a run starts. `first` reads that front.
-
-    That front may have been deleted since, but not replaced.
-    """
-    found: dict[str, Any] = {"from": _name(start)}
-    with suppress(InputError):
-        if (source := first()) is not None and (front := info(source))["kind"] == "front":
-            given = ("pattern", "orientation", "columns", "parameters", "quench", "speed", "width")
-            found["start"] = {name: front.get(name) for name in given}
-            found["start"] |= {"along": front["along"], "ripple": front.get("ripple")}
-            found["start"]["solved"] = {"c": front["c"], "kx": front["across"][0]}
-    return found
-
-
-def _name(start: Source | None) -> str | None:
-    """Return a name for the first front, made only of numbers that a rerun would repeat."""
-    if isinstance(start, Front):
-        given = {**start.parameters, "ky": start.ky}
-        if start._oblique:
-            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
-        where += f", columns = {start.columns or 0}"
-        return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
-    return None if start is None else os.path.normpath(checked_path("start", start))

@@ -5,6 +5,7 @@ import pytest
 from conftest import ROOT, on_one_and_two_ranks, result
 
 import hexhpc
+from hexhpc.calculus import laplacian
 
 MODEL = ROOT / "drivers" / "models" / "ginzburg_landau.py"
 TRAINS = {"model": MODEL, "pattern": "stripes"}
@@ -94,3 +95,63 @@ def test_the_core_of_a_long_wave_train_decays_behind_the_interface():
     front = hexhpc.front(**TRAINS, parameters=QUINTIC | {"r": 0.05})
     assert 2 * np.pi / front.kx > -front.grid.zmin
     assert np.abs(front.core(0.7 * front.grid.zmin, 0.0)) < 1e-5
+
+
+#: Reactions, their flat state, and its Jacobian. The last is far from its Hopf bifurcation.
+OSCILLATORS = {
+    "Brusselator": (
+        lambda u, v: (1 - 3.3 * u + u * u * v, 2.3 * u - u * u * v),
+        [1.0, 2.3],
+        [[1.3, 1], [-2.3, -1]],
+    ),
+    "FitzHugh-Nagumo": (
+        lambda u, w: (u + 0.1 * u * u - u**3 - w, 1.5 * u - 0.75 * w),
+        [0.0, 0.0],
+        [[1, -1], [1.5, -0.75]],
+    ),
+    "predators": (
+        lambda h, p: (h * (1 - h) - p * h / (h + 0.1), p * (h / (h + 0.1) - 1 / 1.3) / 3),
+        [1 / 3, 13 / 45],
+        [[7 / 39, -10 / 13], [2 / 39, 0]],
+    ),
+}
+
+
+def oscillator(reactions, flat, diffusion=1.0):
+    def rates(fields, p):
+        (u, v), (first, second) = fields, reactions(*fields)
+        return [laplacian(u) + first, p.d * laplacian(v) + second]
+
+    return hexhpc.Model(rates, components=["u", "v"], parameters={"d": diffusion}, flat=flat)
+
+
+@pytest.mark.parametrize(
+    "name", ["Brusselator", *(pytest.param(k, marks=pytest.mark.slow) for k in [*OSCILLATORS][1:])]
+)
+def test_reactions_that_oscillate_pull_a_wave_train(name):
+    reactions, flat, jacobian = OSCILLATORS[name]
+    front = hexhpc.front(model=oscillator(reactions, flat), pattern="stripes")
+    rate = np.linalg.eigvals(jacobian)[0]
+    assert front.regime == "pulled"
+    assert front.c == pytest.approx(2 * np.sqrt(rate.real), rel=1e-6)
+    assert front.period == pytest.approx(2 * np.pi / abs(rate.imag), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_simulation_agrees_with_a_wave_train_of_reactions():
+    model = oscillator(*OSCILLATORS["FitzHugh-Nagumo"][:2], diffusion=0.5)
+    front = hexhpc.front(model=model, pattern="stripes")
+    strip = hexhpc.simulate_strip(model=model, pattern="stripes")
+    for name in "c", "kx":
+        assert getattr(strip, name) == pytest.approx(getattr(front, name), abs=strip.error[name])
+        assert strip.error[name] < 0.02 * getattr(front, name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("diffusion", [0.0, 0.5])
+def test_a_wave_train_behind_an_edge_that_does_not_oscillate_is_not_said_to_be_absent(diffusion):
+    model = oscillator(
+        lambda u, w: (u + 0.1 * u * u - u**3 - w, 0.3 * u - 0.15 * w), [0, 0], diffusion
+    )
+    with pytest.raises(hexhpc.NoSolutionError, match="Such a front is not computed"):
+        hexhpc.front(model=model, pattern="stripes")

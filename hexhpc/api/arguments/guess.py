@@ -1,6 +1,8 @@
 """From the option `guess` to the initial condition of a simulation, in nondimensional units."""
 
+import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,9 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.models.equation import ScaledModel
 from hexhpc.results.components import field_names
+from hexhpc.results.front import Front
+from hexhpc.results.io.files import checked_path
+from hexhpc.results.load import Source, info
 from hexhpc.studies.guesses.setting import InitialField
 
 _FORMS = "guess must be a function of x and y, or a tuple (x, y, u) of arrays, or an xarray array"
@@ -67,3 +72,30 @@ def _interpolated(guess: Any) -> Callable[[NDArray, NDArray], NDArray]:
     return lambda px, py: np.moveaxis(
         between((reflected(py, y), reflected(np.minimum(px, x.max()), x))), -1, 0
     )
+
+
+def origin(start: Source | None, first: Callable[[], Source | None]) -> dict[str, Any]:
+    """Return the data that identify the front from which a run starts. `first` reads that front.
+
+    That front may have been deleted since, but not replaced.
+    """
+    found: dict[str, Any] = {"from": _name(start)}
+    with suppress(InputError):
+        if (source := first()) is not None and (front := info(source))["kind"] == "front":
+            given = ("pattern", "orientation", "columns", "parameters", "quench", "speed", "width")
+            found["start"] = {name: front.get(name) for name in given}
+            found["start"] |= {"along": front["along"], "ripple": front.get("ripple")}
+            found["start"]["solved"] = {"c": front["c"], "kx": front["across"][0]}
+    return found
+
+
+def _name(start: Source | None) -> str | None:
+    """Return a name for the first front, made only of numbers that a rerun would repeat."""
+    if isinstance(start, Front):
+        given = {**start.parameters, "ky": start.ky}
+        if start._oblique:
+            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
+        where += f", columns = {start.columns or 0}"
+        return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"
+    return None if start is None else os.path.normpath(checked_path("start", start))

@@ -12,8 +12,8 @@ from hexhpc.models.equation import ScaledModel
 from hexhpc.models.source.definition import Definition
 from hexhpc.models.units import USUAL_REACH, Units
 from hexhpc.results.keys import parameter_key, parameter_name
-from hexhpc.studies.cells.discovery import discovered
 from hexhpc.studies.cells.relaxation import upper_cell
+from hexhpc.studies.discovery.search import discovered
 from hexhpc.studies.guesses.flat_state import near_onset
 
 #: A wave is small if it is under this fraction of the largest.
@@ -25,7 +25,7 @@ def measured(
 ) -> tuple[str | None, Units]:
     """Return the control parameter and the units: those of the critical wave, if there is one.
 
-    A user who `wants_stripes` in a medium that oscillates, and damps that wave, means wave trains.
+    A user who `wants_stripes` where that wave decays and long ones grow means another pattern.
     """
     try:
         model = calibrated(definition, values)
@@ -33,7 +33,7 @@ def measured(
         model = discovered(definition, values)
         return model.definition.control, model.units
     here = model.units.inward(values)
-    if wants_stripes and model.at(here).only_oscillates:
+    if wants_stripes and model.at(here).only_long_waves_grow:
         model = discovered(definition, values)
         return model.definition.control, model.units
     # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.

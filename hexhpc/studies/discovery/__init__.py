@@ -1,0 +1,1 @@
+"""Finding the pattern of a model whose flat state has no critical wavenumber."""
