@@ -343,11 +343,11 @@ class Equation:
         return self.largest_growth(_WAVENUMBERS, True)
 
     @property
-    def only_long_waves_grow(self) -> bool:
-        """Whether a uniform change of the flat state grows, and the critical wave decays."""
-        return bool(
-            self.growth_rate(0.0, True) > self.model.units.noise and self.growth_rate(1.0) < 0
-        )
+    def may_oscillate(self) -> bool:
+        """Whether the critical wave decays, and a uniform change grows or rings for longer."""
+        uniform, critical = self.wave_rates(0.0, True), self.growth_rate(1.0)
+        least = np.where(uniform.imag, critical, self.model.units.noise)
+        return bool(critical < 0 and (uniform.real > least).any())
 
     @cached_property
     def critical_wavenumber(self) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.patterns.oblique import with_fewer_waves
 from hexhpc.patterns.pattern import FAINT, LEAST_SHARE_IN_WAKE, OTHER_LATTICE, UNIFORM
+from hexhpc.results.grid import cut_off
 from hexhpc.simulation.end_states import EndStates
 from hexhpc.simulation.evidence import Behaviour, Observation
 from hexhpc.simulation.leading_edge import LeadingEdge
@@ -123,7 +124,11 @@ class TrackedStrip(Strip):
         return self._variance(self._own(self._field())).max() < _LEVEL * self._sizes[0]
 
     def _field(self) -> NDArray:
-        return np.tensordot(self.ends.detector, self.box.values(self.v), 1)
+        u = self.box.values(self.v)
+        if self.is_quenched and self.box.equation.model.units.profile:
+            # Such a pattern is seen against the flat state, which may change at the step.
+            u -= (1 - cut_off(self.x, self.step_position)) * self._in_box(self.ends.ahead)
+        return np.tensordot(self.ends.detector, u, 1)
 
     def _own(self, field: NDArray) -> NDArray:
         """The part of a field that no stripes have, if the pattern has such a part."""

@@ -74,7 +74,7 @@ def test_a_field_that_only_responds_keeps_its_tail_and_changes_nothing(releasing
 @pytest.mark.slow
 def test_a_field_that_acts_back_from_far_ahead_by_three_methods(releasing):
     case = {"model": releasing, "pattern": "stripes", "parameters": {"feedback": 0.3}}
-    front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, length=700)
+    front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, window=500)
     assert strip.c == pytest.approx(front.c, abs=strip.error["c"] + front.error["c"])
     assert strip.error["c"] < 1e-3
     direct = hexhpc.front(**case, start=front, solver="direct")

@@ -155,3 +155,30 @@ def test_a_wave_train_behind_an_edge_that_does_not_oscillate_is_not_said_to_be_a
     )
     with pytest.raises(hexhpc.NoSolutionError, match="Such a front is not computed"):
         hexhpc.front(model=model, pattern="stripes")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mu", "regime"), [(0.02, "pushed"), (-0.05, "bistable")])
+def test_a_simulation_agrees_with_subcritical_reactions(mu, regime):
+    model = oscillator(lambda u, w: (mu * u + u**3 - u**5 / 2 - w, u), [0, 0], 0.5)
+    front = hexhpc.front(model=model, pattern="stripes")
+    strip = hexhpc.simulate_strip(model=model, pattern="stripes")
+    assert front.regime == regime
+    assert strip.c == pytest.approx(front.c, abs=strip.error["c"])
+    assert strip.error["c"] < 0.01 * front.c
+
+
+@pytest.mark.slow
+def test_a_quench_of_reactions_that_also_moves_their_flat_state():
+    def rates(fields, p):
+        u, v = fields
+        made = u * u * v - p.b * u
+        return [laplacian(u) + 1 - u + made, laplacian(v) / 2 - made]
+
+    model = hexhpc.Model(
+        rates, components=["u", "v"], parameters={"b": 2.3}, flat=lambda p: [1, p.b]
+    )
+    case = {"model": model, "pattern": "stripes", "quench": {"b": 1.5}, "speed": 0.3, "width": 0.5}
+    front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, time=900, dx=1.0, dt=0.2)
+    assert strip.kx == pytest.approx(front.kx, abs=strip.error["kx"])
+    assert strip.error["kx"] < 0.05 * front.kx

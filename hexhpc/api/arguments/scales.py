@@ -13,7 +13,7 @@ from hexhpc.models.source.definition import Definition
 from hexhpc.models.units import USUAL_REACH, Units
 from hexhpc.results.keys import parameter_key, parameter_name
 from hexhpc.studies.cells.relaxation import upper_cell
-from hexhpc.studies.discovery.search import discovered
+from hexhpc.studies.discovery.search import discovered, oscillating
 from hexhpc.studies.guesses.flat_state import near_onset
 
 #: A wave is small if it is under this fraction of the largest.
@@ -25,7 +25,7 @@ def measured(
 ) -> tuple[str | None, Units]:
     """Return the control parameter and the units: those of the critical wave, if there is one.
 
-    A user who `wants_stripes` where that wave decays and long ones grow means another pattern.
+    A user who `wants_stripes` in a medium that oscillates, and damps that wave, means wave trains.
     """
     try:
         model = calibrated(definition, values)
@@ -33,9 +33,12 @@ def measured(
         model = discovered(definition, values)
         return model.definition.control, model.units
     here = model.units.inward(values)
-    if wants_stripes and model.at(here).only_long_waves_grow:
-        model = discovered(definition, values)
-        return model.definition.control, model.units
+    if (
+        wants_stripes
+        and model.at(here).may_oscillate
+        and (trains := oscillating(definition, values))
+    ):
+        return trains.definition.control, trains.units
     # A front's pattern may be as sharp as that at onset, where it is larger than near its fold.
     places = [here, near_onset(model, here)] if model.definition.control else [here]
     detail = max(_detail(model, place) for k, place in enumerate(places) if not k or place != here)

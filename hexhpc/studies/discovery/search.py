@@ -57,13 +57,9 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
     refusal = f"{definition.code.title}: there is no pattern-forming wavenumber"
     if raw.components == 1 and raw.linear.order <= 2 and not raw.kernels:
         raise NoCriticalWaveError(f"{refusal}: one field that only diffuses has no stable pattern")
-    states = [state - raw.flat for state in uniform_states(raw.expansion)[1:]]
-    states.sort(key=lambda u: growth_of_uniform(raw, u))
-    # A state with a negative component is likely to have no meaning.
-    seeds = sorted([*states, *_bumps(raw)], key=lambda u: bool((u + raw.flat < 0).any()))
-    hint = definition.rough_wavenumber(Parameters(values))
-    if train := wave_train(raw, seeds, hint):
-        return completed(in_units_of(train, None), values)
+    if trains := oscillating(definition, values):
+        return trains
+    (states, seeds), hint = _seeds(raw), definition.rough_wavenumber(Parameters(values))
     for period, patch in _candidates(raw, seeds, hint):
         if lasts(period) and (not has_hopf(raw) or keeps_shape(period)):
             return completed(in_units_of(period, patch), values)
@@ -75,6 +71,21 @@ def discovered(definition: Definition, values: Mapping[str, float]) -> ScaledMod
         f"{refusal}: at these parameters the growth rate of waves on its uniform states has no "
         f"peak at any k > 0, and no pattern lasts {tried}in a simulation of a patch{advice}"
     )
+
+
+def oscillating(definition: Definition, values: Mapping[str, float]) -> ScaledModel | None:
+    """Return the model in the units of its wave trains, if it has any."""
+    raw = unscaled(definition, values).at(values)
+    train = wave_train(raw, _seeds(raw)[1], definition.rough_wavenumber(Parameters(values)))
+    return completed(in_units_of(train, None), values) if train else None
+
+
+def _seeds(raw: Equation) -> tuple[list[NDArray], list[NDArray]]:
+    """Return the other uniform states, most stable first; and then also the `_bumps`."""
+    states = [state - raw.flat for state in uniform_states(raw.expansion)[1:]]
+    states.sort(key=lambda u: growth_of_uniform(raw, u))
+    # A state with a negative component is likely to have no meaning.
+    return states, sorted([*states, *_bumps(raw)], key=lambda u: bool((u + raw.flat < 0).any()))
 
 
 def _candidates(

@@ -44,20 +44,21 @@ def wave_train(raw: Equation, seeds: list[NDArray], hint: float | None) -> Line 
 
 
 def _candidates(raw: Equation, seeds: list[NDArray], hint: float | None) -> Iterator[Line | None]:
-    def wavenumbers(shares: tuple[float, ...]) -> list[float]:
-        return [hint] if hint else [share * steepest_edge(raw) for share in shares]
+    def wavenumbers(shares: tuple[float, ...], band: float) -> list[float]:
+        return [hint] if hint else [share * band for share in shares]
 
     if raw.components == 1:
         return
-    rates = np.linalg.eigvals(raw.expansion.jacobian)
-    if rates.imag[rates.real > 0].any():
-        yield from (_grown(raw, k) for k in wavenumbers(_SHARES_IF_SMALL))
+    (rate, mode), band = _fastest(raw.expansion.jacobian), steepest_edge(raw)
+    if rate.real > 0 and rate.imag:
+        yield from (_grown(raw, k) for k in wavenumbers(_SHARES_IF_SMALL, band))
     for seed in seeds:
         k = hint or _SHARE_OF_SHARPEST * sharpest_wave(raw, reaction_rate(raw, seed[:, None]))
         if lasts(train := _running(raw, seed, k)) and goes_round(train):
             yield train
-    if rates.real.max() > 0 and (cycle := _limit_cycle(raw)) is not None:
-        for k in wavenumbers(_SHARES_IF_UNIFORM):
+    if (rate.real > 0 or rate.imag) and (cycle := _limit_cycle(raw, rate, mode)) is not None:
+        band = band if rate.real > 0 else _SHARE_OF_SHARPEST * sharpest_wave(raw, abs(rate))
+        for k in wavenumbers(_SHARES_IF_UNIFORM, band):
             yield replace(modulated(raw, np.ptp(cycle, axis=1), k), u=cycle)
 
 
@@ -84,8 +85,8 @@ def _grown(raw: Equation, k: float) -> Line | None:
     return None
 
 
-def _limit_cycle(raw: Equation) -> NDArray | None:
-    """Return the oscillation (component, phase) to which the unstable flat state goes, if any.
+def _limit_cycle(raw: Equation, rate: complex, mode: NDArray) -> NDArray | None:
+    """Return the oscillation (component, phase) that this mode of the flat state leads to, if any.
 
     Long waves are close to it, even where shorter ones are too unstable to be grown.
     """
@@ -94,23 +95,24 @@ def _limit_cycle(raw: Equation) -> NDArray | None:
     def rates(_: float, u: NDArray) -> NDArray:
         return raw.terms.add_to(jacobian @ u[:, None], Uniform(), u[:, None])[:, 0]
 
-    way = at_crest(_fastest(jacobian)[1])
+    way = at_crest(mode)
     lead = np.argmax(np.abs(way))
     # The component that the flat state lacks has to start positive, as a population does.
     way = way * np.sign(way[np.argmin(np.abs(raw.flat))] or 1.0)
+    start = way * (nonlinear_size(raw, way) or 1.0) * (GONE if rate.real > 0 else 1.0)
     span = 0, _TIME_FOR_CYCLE / np.abs(np.linalg.eigvals(jacobian)).max()
     with np.errstate(all="ignore"):
         orbit = scipy.integrate.solve_ivp(
             rates,
             span,
-            GONE * (nonlinear_size(raw, way) or 1.0) * way,
+            start,
             rtol=1e-6,
             atol=1e-30,
             dense_output=True,
         )
     late = orbit.t > span[1] / 2
     u, time = orbit.y[lead, late], orbit.t[late]
-    if not orbit.success or np.ptp(u) < GONE * np.abs(u).max():
+    if not orbit.success or np.ptp(u) < GONE * max(np.abs(u).max(), abs(start[lead])):
         return None
     middle = (u.max() + u.min()) / 2
     rises = np.flatnonzero((u[:-1] < middle) & (u[1:] >= middle))[-2:]

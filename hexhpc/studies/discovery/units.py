@@ -47,7 +47,8 @@ def in_units_of(period: Line, patch: Line | None) -> ScaledModel:
     # A wave train may be far longer than its interface, so that the interface gives the unit.
     most_detail = 1.0 if oscillates and goes_round(period) else _MOST_DETAIL
     unit = rounded(max(k, reach / USUAL_REACH / most_detail, steepest / _STEEPEST_EDGE), 3)
-    rate = rounded(max(rate, growth / _STEEPEST_EDGE), 2)
+    turning = np.linalg.eigvals(raw.expansion.jacobian).imag.max() / _USUAL_RATE
+    rate = rounded(max(rate, turning, growth / _STEEPEST_EDGE), 2)
     series = fft.rfft(period.u, norm="forward")
     profile = fft.irfft(series, POINTS_OF_PROFILE, norm="forward") / np.array(sizes)[:, None]
     units = replace(
