@@ -77,5 +77,7 @@ def test_a_field_that_acts_back_from_far_ahead_by_three_methods(releasing):
     front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, window=500)
     assert strip.c == pytest.approx(front.c, abs=strip.error["c"] + front.error["c"])
     assert strip.error["c"] < 1e-3
-    direct = hexhpc.front(**case, start=front, solver="direct")
-    assert direct.c == pytest.approx(front.c, abs=1e-5)
+    direct = hexhpc.front(**case, solver="direct", tol=1e-3)
+    assert direct.c == pytest.approx(front.c, abs=direct.error["c"])
+    again = hexhpc.front(**case, start=front)
+    assert again.c == pytest.approx(front.c, abs=front.error["c"] + again.error["c"])

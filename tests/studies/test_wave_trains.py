@@ -181,4 +181,4 @@ def test_a_quench_of_reactions_that_also_moves_their_flat_state():
     case = {"model": model, "pattern": "stripes", "quench": {"b": 1.5}, "speed": 0.3, "width": 0.5}
     front, strip = hexhpc.front(**case), hexhpc.simulate_strip(**case, time=900, dx=1.0, dt=0.2)
     assert strip.kx == pytest.approx(front.kx, abs=strip.error["kx"])
-    assert strip.error["kx"] < 0.05 * front.kx
+    assert strip.error["kx"] < front.kx / 3  # the waves are as long as the whole wake
