@@ -31,7 +31,7 @@ from hexhpc.models.terms.samples import (
 from hexhpc.models.units import Units
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
-_WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
+WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
 _DIRECTIONS = np.arange(24) * np.pi / 24
 #: A pattern on a scale that is so much finer than the critical one would fit no grid of ours.
 _FURTHEST_PEAK = 6.0
@@ -340,7 +340,7 @@ class Equation:
 
         The flat state is stable if it is not positive.
         """
-        return self.largest_growth(_WAVENUMBERS, True)
+        return self.largest_growth(WAVENUMBERS, True)
 
     @property
     def may_oscillate(self) -> bool:
@@ -352,12 +352,12 @@ class Equation:
     @cached_property
     def critical_wavenumber(self) -> float:
         """The wavenumber of the least damped wave. It is one where the units were measured."""
-        return self.peak(_WAVENUMBERS[_WAVENUMBERS > _LONGEST_PATTERN])
+        return self.peak(WAVENUMBERS[WAVENUMBERS > _LONGEST_PATTERN])
 
     @cached_property
     def outermost_peak(self) -> float:
         """The largest wavenumber at which the growth rate has a peak; usually one."""
-        k = _WAVENUMBERS[_WAVENUMBERS < _FURTHEST_PEAK]
+        k = WAVENUMBERS[WAVENUMBERS < _FURTHEST_PEAK]
         rises = np.diff(self.growth_rate(k)) > self.model.units.noise
         units = self.model.units
         usual = max(units.aspect, 1.0) * (units.detail if units.profile else 1.0)

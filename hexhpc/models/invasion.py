@@ -9,14 +9,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.models.equation import Equation
+from hexhpc.models.equation import WAVENUMBERS, Equation
+from hexhpc.models.growth import fastest_wave
 from hexhpc.models.terms.samples import smooth_fields
 
 #: A rate that is under this share of the largest one is rounding.
 _ROUNDING = 1e-12
 #: The size of the trial fields: far above rounding, and too small to meet a pole of the terms.
 _SIZE = 0.01
-_WAVENUMBERS = np.append(0.0, np.geomspace(0.01, 300, 200))
 
 
 def invading_components(equation: Equation) -> tuple[int, ...]:
@@ -46,6 +46,12 @@ def _stirred(equation: Equation, disturbed: NDArray) -> NDArray:
 
 def _is_stable(equation: Equation, among: NDArray) -> bool:
     """Whether no small wave grows in these components."""
-    angles = equation.directions[:, None]
-    symbol = equation.symbol(np.cos(angles) * _WAVENUMBERS, np.sin(angles) * _WAVENUMBERS)
-    return not among.all() and np.linalg.eigvals(symbol[..., among, :][..., among]).real.max() <= 0
+
+    def growth(kx: NDArray, ky: NDArray) -> NDArray:
+        return np.linalg.eigvals(equation.symbol(kx, ky)[..., among, :][..., among]).real.max(
+            axis=-1
+        )
+
+    if among.all():
+        return False
+    return fastest_wave(growth, WAVENUMBERS, equation.directions, False)[1] < _ROUNDING

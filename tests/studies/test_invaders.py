@@ -5,6 +5,7 @@ import pytest
 from conftest import DATA, PUBLISHED, result
 
 import hexhpc
+from hexhpc.calculus import laplacian
 from hexhpc.models.calibration import unscaled
 from hexhpc.models.dispersion import Dispersion
 from hexhpc.models.invasion import invading_components
@@ -81,3 +82,13 @@ def test_a_field_that_acts_back_from_far_ahead_by_three_methods(releasing):
     assert direct.c == pytest.approx(front.c, abs=direct.error["c"])
     again = hexhpc.front(**case, start=front)
     assert again.c == pytest.approx(front.c, abs=front.error["c"] + again.error["c"])
+
+
+def test_a_narrow_band_of_growing_waves_invades_beside_a_field_that_it_leaves_alone():
+    def rates(fields, p):
+        u, v = fields
+        w = u + laplacian(u)
+        return [(p.r - u * u + v) * u - w - laplacian(w), laplacian(v) - v]
+
+    model = hexhpc.Model(rates, components=["u", "v"], parameters={"r": 1e-6})
+    assert hexhpc.spreading(model=model).c == pytest.approx(4e-3, rel=1e-5)

@@ -102,13 +102,10 @@ def _limit_cycle(raw: Equation, rate: complex, mode: NDArray) -> NDArray | None:
     start = way * (nonlinear_size(raw, way) or 1.0) * (GONE if rate.real > 0 else 1.0)
     span = 0, _TIME_FOR_CYCLE / np.abs(np.linalg.eigvals(jacobian)).max()
     with np.errstate(all="ignore"):
+        if not np.isfinite(rates(0.0, start)).all():
+            return None
         orbit = scipy.integrate.solve_ivp(
-            rates,
-            span,
-            start,
-            rtol=1e-6,
-            atol=1e-30,
-            dense_output=True,
+            rates, span, start, rtol=1e-6, atol=1e-30, dense_output=True
         )
     late = orbit.t > span[1] / 2
     u, time = orbit.y[lead, late], orbit.t[late]
