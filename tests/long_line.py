@@ -74,12 +74,12 @@ def klausmeier(v, a=1.2, m=0.45, d=500.0, time=750):
     )
 
 
-def rietkerk(v, R=0.8, time=17000):
+def rietkerk(v, R=0.8, time=17000, least=1e-10):
     def reactions(plants, soil, surface):
         uptake = 0.05 * soil * plants / (soil + 5)
         infiltration = 0.2 * surface * (plants + 1) / (plants + 5)
         # Where bare soil is unstable, rounding errors must not grow into plants.
-        growth = 10 * uptake * (np.abs(plants) > 1e-10)
+        growth = 10 * uptake * (np.abs(plants) > least)
         return [growth, infiltration - uptake, R - infiltration]
 
     return both_fronts(

@@ -91,11 +91,16 @@ def test_a_front_that_selects_no_wavenumber_is_given_one():
 
 
 @pytest.mark.slow
-def test_a_front_that_uniform_growth_outruns_is_not_said_to_be_absent():
+def test_bands_that_starve_the_soil_below_them_are_slower_than_a_thin_cover():
     words = f"--model {MODELS['rietkerk']} --set R=1.2 v=2 --heading 180 --pattern stripes"
-    message = refusal(f"front {words}", code=3)
-    assert "Such a front is not computed" in message
-    assert f"{2 * np.sqrt(0.1 * (0.6 / 2.2 - 0.25)):.5g}" in message
+    found = result(f"front {words}")
+    speed, period = long_line.rietkerk(2.0, R=1.2, time=8000, least=1e-5)[180]
+    assert found["c"] == pytest.approx(speed, rel=1e-3)
+    assert 2 * np.pi / found["kx"] / (found["c"] - found["drift"][0]) == pytest.approx(
+        period, rel=2e-3
+    )
+    (warning,) = found["warnings"]
+    assert f"faster than this front, at c = {2 * np.sqrt(0.1 * (0.6 / 2.2 - 0.25)):.5g}" in warning
 
 
 def test_a_survey_lists_the_uniform_states():

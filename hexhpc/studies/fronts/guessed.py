@@ -38,7 +38,9 @@ def solved_from(solver: FrontSolver, snapshot: Snapshot) -> Solution | str:
         snapshot.strip.distance * linear.root.decay,
     )
     outcome: Solution | str = "the front is not yet faster than small waves"
-    if ratio > _MAY_BE_PUSHED:
+    if ratio > _MAY_BE_PUSHED or (
+        snapshot.strip.ends.has_pulses and snapshot.strip.ends.responding
+    ):
         outcome = regimes.as_pushed(solver, guess)
     if isinstance(outcome, Solution) or (ratio > _IS_PUSHED and outcome != regimes.TOO_SLOW):
         return outcome

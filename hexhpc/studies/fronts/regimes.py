@@ -3,6 +3,9 @@
 A front into an unstable state cannot be slower than small waves spread. If one exists that is
 faster, and decays more steeply than they do, it is the one that is seen, and is *pushed*. If not,
 the front is *pulled* along at their speed, provided that they are a wave of its own pattern.
+
+Pulses may deplete the state ahead, so that small waves cannot grow near them. Their front is then
+seen for a very long time even if it is slower, and counts as pushed, with a caveat.
 """
 
 import logging
@@ -55,6 +58,8 @@ _NEAREST_NODE = 1.7
 _DIVERGED = 100
 #: A pulled front has the speed of the double root to this fraction, or else it has found another.
 _SAME_SPEED = 1e-6
+#: Over the cell: the size of a weighted field that has no leading edge in it.
+_NO_EDGE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,19 @@ class LinearFront:
         """Whether a front that was solved for as a pushed one is fast and steep enough to be."""
         edge, values = solution.spec.edge, solution.values
         steep = isinstance(edge, Walled) or values[DECAY] > self.root.decay
-        return broadcast(solution.space.comm, bool(values["c"] > self.root.c and steep))
+        is_faster = broadcast(solution.space.comm, bool(values["c"] > self.root.c and steep))
+        return is_faster or _is_shielded(solution)
+
+    def warned(self, pushed: Solution) -> Solution:
+        """The front, with a caveat if it is slower than small waves and only shielded from them."""
+        if broadcast(pushed.space.comm, pushed.values["c"] > self.root.c):
+            return pushed
+        speed = pushed.spec.model.say({"c": self.root.c}, "c", style=".5g")
+        caveat = (
+            f"any disturbance far ahead spreads faster than this front, at {speed}: the front "
+            "lasts only as long as none gets past the state that it depletes"
+        )
+        return replace(pushed, caveats=(caveat,))
 
     def pulls(self, solution: Solution) -> bool:
         """Whether a front that was solved for as a pulled one has this root, and not another."""
@@ -142,6 +159,19 @@ class LinearFront:
         if isinstance(edge, Walled) and not solution.spec.ahead.pattern:
             values = _with_absorber(solution, values)
         return replace(solution, values=broadcast(solution.space.comm, values))
+
+
+def _is_shielded(solution: Solution) -> bool:
+    """Whether pulses deplete the state ahead so much that no leading edge gets through. Collective.
+
+    An edge that an absorbing layer has merely cut short is not small in its weight.
+    """
+    values, z = solution.values, solution.grid.z
+    if ABSORBER not in values or not solution.spec.model.units.has_pulses:
+        return False
+    invading = absorber.rates(values, solution.space.components)[:, None] > 0
+    sizes = solution.sizes(solution.core * invading * weight(values, solution.space.z))
+    return broadcast(solution.space.comm, bool(sizes[z > values[ABSORBER] / 2].max() < _NO_EDGE))
 
 
 def _with_absorber(solution: Solution, values: dict[str, float]) -> dict[str, float]:
@@ -236,7 +266,7 @@ def checked(found: Solution | str) -> Solution | str:
         return found
     if (linear := LinearFront.of(found)) is None:  # the stripes ahead changed with k_x
         return without_edge(found)
-    return linear.reweighted(found) if linear.is_pushed(found) else TOO_SLOW
+    return linear.reweighted(linear.warned(found)) if linear.is_pushed(found) else TOO_SLOW
 
 
 def as_pulled(solver: FrontSolver, guess: Solution, linear: LinearFront) -> Solution | str:
@@ -254,7 +284,7 @@ def selected(solver: FrontSolver, front: Solution) -> Solution | None:
         return front
     if not isinstance(front.spec.edge, Pulled):
         if linear.is_pushed(front):
-            return front
+            return linear.warned(front)
         if not linear.leads or isinstance(pulled := as_pulled(solver, front, linear), str):
             return None
         front = pulled
