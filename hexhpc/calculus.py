@@ -2,8 +2,9 @@
 
 They take real and complex fields, and nest freely with arithmetic and with NumPy's elementary
 functions. A vector times a field is a vector, and `vector[0]` is its part along x. A list such as
-`[vx, vy]` serves as a vector in `dot` and `div`. x and y are the equation's own axes, whichever way
-a front is heading. Nothing here needs PETSc or MPI.
+`[vx, vy]` serves as a vector in `dot` and `div`. x, y and z are the equation's own axes, whichever
+way a front is heading. A vector has two parts in the plane, and three for a crystal in space.
+Nothing here needs PETSc or MPI.
 """
 
 from collections.abc import Callable
@@ -29,8 +30,8 @@ from hexhpc.models.terms.fields import (
     number_in,
     operand,
 )
-from hexhpc.models.terms.kernels import takes_vector, transform_at
-from hexhpc.models.terms.operators import LAPLACIAN, Operator
+from hexhpc.models.terms.kernels import transform_at, wavevector_parts
+from hexhpc.models.terms.operators import Operator, laplacian_in
 
 __all__ = ["convolve", "div", "dot", "dx", "dy", "dz", "grad", "laplacian"]
 
@@ -47,7 +48,7 @@ def dy(field: Any) -> Any:
 
 def dz(field: Any) -> Any:
     """Return the derivative of a scalar field along the z axis, which is zero in the plane."""
-    return 0.0 * field
+    return _along(field, 2)
 
 
 def laplacian(field: Any) -> Any:
@@ -56,7 +57,7 @@ def laplacian(field: Any) -> Any:
         return on_both_parts(field, laplacian)
     if isinstance(field := operand(field), float):
         return 0.0
-    return _under(field, LAPLACIAN * field.trace.wavenumber**2)
+    return _under(field, laplacian_in(len(field.trace.frame)) * field.trace.wavenumber**2)
 
 
 def grad(field: Any) -> Any:
@@ -84,9 +85,8 @@ def dot(a: Any, b: Any) -> Any:
         return 0.0
     if _is_constant(a) or _is_constant(b):
         first, second = (one if _is_constant(one) else _vector(one, "dot") for one in (a, b))
-        return sum(x * y for x, y in zip(first, second, strict=True))
-    (ax, ay), (bx, by) = _vector(a, "dot").parts, _vector(b, "dot").parts
-    return ax * bx + ay * by
+        return sum(x * y for x, y in zip(first, second, strict=False))
+    return _vector(a, "dot").dot(_vector(b, "dot"))
 
 
 def convolve(field: Any, kernel: Callable[..., Any]) -> Any:
@@ -94,19 +94,20 @@ def convolve(field: Any, kernel: Callable[..., Any]) -> Any:
 
     Args:
         field: what is convolved.
-        kernel: the Fourier transform of K in the plane, as a function of the wavenumber k.
+        kernel: the Fourier transform of K, as a function of the wavenumber k.
             For a Gaussian of width s and integral one, it is `lambda k: np.exp(-(s * k) ** 2 / 2)`.
             A kernel with a direction is a function of two arguments, `lambda kx, ky: ...`: the
-            factor by which it multiplies the wave exp(i (kx x + ky y)).
+            factor by which it multiplies the wave exp(i (kx x + ky y)). In space it may take kz
+            too.
     """
     if not callable(kernel):
         raise TermError("needs a function of |k|, or of kx and ky, as its kernel")
     if is_complex(field):
         return on_both_parts(field, lambda part: convolve(part, kernel))
     if isinstance(field := operand(field), float):
-        origin = [np.zeros(())] * (1 + takes_vector(kernel))
+        origin = [np.zeros(())] * wavevector_parts(kernel)
         return field * operand(np.real_if_close(transform_at(kernel, *origin)))
-    field.trace.uses_axes |= takes_vector(kernel)
+    field.trace.uses_axes |= wavevector_parts(kernel) > 1
     return _under(field, Operator.convolution(field.trace.kernel(kernel)))
 
 
@@ -114,17 +115,17 @@ def _along(field: Any, axis: int) -> Any:
     if is_complex(field):
         return on_both_parts(field, lambda part: _along(part, axis))
     if isinstance(field := operand(field), Vector):
-        raise TermError(f"{MIXES}: dx and dy take a scalar, such as vector[0]")
+        raise TermError(f"{MIXES}: dx, dy and dz take a scalar, such as vector[0]")
     return 0.0 if isinstance(field, float) else derivative(field, axis)
 
 
 def _listed(given: Any) -> Any:
-    """Convert a list of two or three parts to a vector; one of numbers to a tuple (x, y)."""
+    """Convert a list of two or three parts to a vector; one of numbers to a tuple."""
     if not isinstance(given, list | tuple | np.ndarray):
         return given
     if len(given) not in (2, 3):
         raise TermError(f"has a vector with {len(given)} parts, and not one for each axis")
-    if any(map(is_complex, parts := list(given)[:2])):
+    if any(map(is_complex, parts := list(given))):
         return ComplexField(*map(_listed, zip(*map(parts_of, parts), strict=True)))
     parts = [operand(part) for part in parts]
     if any(isinstance(part, Vector) for part in parts):

@@ -2,7 +2,8 @@
 
 A preset gives the wavenumbers k_x and k_y of a rectangular cell, in units of the critical
 wavenumber, and the labels (n, m) of its basic waves cos(n k_y y) cos(m k_x x). All else follows
-from these: see `patterns.lattice`. Only the options and the public functions refer to this module.
+from these: see `patterns.lattice`. A crystal in space is given by the waves that generate its
+lattice: see `patterns.crystal`. Only the options and the public functions refer to this module.
 """
 
 from math import sqrt
@@ -30,3 +31,23 @@ PRESETS = (
 )
 NAMES = tuple(dict.fromkeys(preset.name for preset in PRESETS))
 DEFAULT = NAMES[0]
+
+
+class Structure(NamedTuple):
+    """A pattern in space: its name in messages, and the shortest waves that generate all others.
+
+    It is seeded with the waves of so many `shells` of equal length.
+    """
+
+    title: str
+    generators: tuple[tuple[float, float, float], ...]
+    shells: int = 1
+
+
+#: The wavevectors are in the axes of the cubic cell, or with the rods along z.
+CRYSTALS = {
+    "bcc": Structure("BCC crystals", ((1, 1, 0), (1, 0, 1), (0, 1, 1))),
+    "fcc": Structure("FCC crystals", ((1, 1, -1), (1, -1, 1), (-1, 1, 1)), shells=2),
+    "rods": Structure("hexagonal rods", ((2, 0, 0), (-1, sqrt(3), 0))),
+    "lamellae": Structure("lamellae", ((1, 0, 0),)),
+}

@@ -149,7 +149,7 @@ def knowledge_of_presets(tree):
     "line",
     [
         "from hexhpc import presets",
-        "from hexhpc.api.arguments.lattices import HEXAGONS",
+        "from hexhpc.api.arguments.geometry.lattices import HEXAGONS",
         "a = spec.pattern.name != 'hexagons'",
         "a = front.pattern in ('squares', 'stripes')",
         "table = {('superlattice', 10): 1}",

@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task
 from hexhpc.kernels.library import loaded
 from hexhpc.parallel.petsc import world
 

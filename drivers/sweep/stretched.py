@@ -12,9 +12,10 @@ from cases import equation_of
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import NoSolutionError
 from hexhpc.solvers.work import Budget
+from hexhpc.studies.cells.curve import first_basis
 from hexhpc.studies.cells.existence import bistability
 from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.seeds import first_basis, seed_cell
+from hexhpc.studies.guesses.seeds import seed_cell
 from hexhpc.studies.guesses.setting import Setting
 
 #: Between two looks at the strip, in the units of the built-in equation.

@@ -6,12 +6,14 @@ from typing import Any
 
 from hexhpc.api.arguments import branching, inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.direction import Angle
+from hexhpc.api.arguments.geometry.direction import Angle
+from hexhpc.api.arguments.geometry.faces import Face
 from hexhpc.api.arguments.guess import origin
 from hexhpc.api.arguments.kinds import Kind
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task
+from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
+from hexhpc.api.arguments.tasks import front_task
 from hexhpc.errors import InputError
 from hexhpc.options.fronts import BranchOptions
 from hexhpc.parallel.agreement import on_root
@@ -57,8 +59,10 @@ def followed(
         FrontRequest.of(options), stationary=options.stationary, perfect=options.perfect
     )
     turn, kind, ky, orientation = wanted.turn, wanted.kind, wanted.ky, wanted.orientation
-    grid = inputs.given_grid(options)
-    if options.switch and (start is None or options.fold or choice.given or ky or turn or kind):
+    grid, face = inputs.given_grid(options), wanted.face
+    if options.switch and (
+        start is None or options.fold or choice.given or ky or turn or kind or face
+    ):
         raise InputError("to switch, start from a saved bifurcation and give no parameters")
 
     def shared_source() -> Source | None:
@@ -82,7 +86,7 @@ def followed(
     )
     if options.perfect and plan.vary == "ky":
         raise InputError("perfect hexagons select their own ky: vary another parameter")
-    if options.fold and (start is None or choice.given or ky or turn.options or kind):
+    if options.fold and (start is None or choice.given or ky or turn.options or kind or face):
         raise InputError("to follow a fold, start from a saved one and give no parameters")
 
     def task_from(source: Source | None) -> FrontTask:
@@ -120,6 +124,7 @@ def followed(
         "fold": options.fold,
         **on_root(comm, lambda: origin(start, first_source)),
         **wanted.turn.options,
+        **wanted.face.options,
         **({"switch": True} if options.switch else {}),
     }
     with open_store(comm, options.out, Identity(settings, choice.definition), so_far) as store:
@@ -128,6 +133,7 @@ def followed(
             # Each point has its own values.
             choice.given = {}
             wanted = replace(wanted, turn=Angle(vary=wanted.turn.vary), kind=Kind(), ky=None)
+            wanted = replace(wanted, face=Face(varied=wanted.face.varied))
             run.resume(lambda k: task_from(store.point(k)), store.rows)
         elif crossing:
             run.switch(crossing.on_its_modes(task_from(shared_source())))

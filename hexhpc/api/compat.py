@@ -4,7 +4,7 @@ import logging
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.scales import require
 from hexhpc.options.fronts import CompatOptions

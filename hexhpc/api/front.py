@@ -11,7 +11,8 @@ from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.guess import origin
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task, settings
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import FrontOptions
 from hexhpc.parallel.agreement import on_root

@@ -9,8 +9,8 @@ import numpy as np
 from hexhpc.api import pictures
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.direction import Angle
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.direction import Angle
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.scales import require
 from hexhpc.errors import InputError, NoSolutionError

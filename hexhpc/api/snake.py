@@ -6,7 +6,8 @@ from typing import Any
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task
 from hexhpc.errors import InputError
 from hexhpc.options.fronts import SnakeOptions
 from hexhpc.parallel.mpi import Comm

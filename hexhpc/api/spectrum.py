@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import saved_solution
+from hexhpc.api.arguments.tasks import saved_solution
 from hexhpc.errors import InputError
 from hexhpc.grid.waves import Waves
 from hexhpc.models.units import Units

@@ -5,8 +5,9 @@ from typing import Any
 
 from hexhpc import presets
 from hexhpc.api import pictures
-from hexhpc.api.arguments import inputs, lattices
+from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.geometry import lattices
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.errors import NoCriticalWaveError
 from hexhpc.models.equation import ScaledModel

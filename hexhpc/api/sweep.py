@@ -12,7 +12,8 @@ from typing import Any
 from hexhpc.api.arguments import inputs, ranges
 from hexhpc.api.arguments.call import collective, petsc_on
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task, settings
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task, settings
 from hexhpc.errors import InputError, NoSolutionError
 from hexhpc.options.fronts import SweepOptions
 from hexhpc.parallel.agreement import in_groups, on_root

@@ -5,6 +5,7 @@ import difflib
 import re
 import tomllib
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NoReturn
 
@@ -19,6 +20,11 @@ _PETSC = re.compile(
 )
 #: The options that take several assignments in a row.
 _REPEATED = "--set=", "--flat=", "--over="
+#: Those that take several numbers.
+_SEVERAL, _NUMBER = (
+    ("--along=", "--across=", "--normal=", "--tau="),
+    re.compile(r"[-+]?\.?\d[-+\d.eE,]*"),
+)
 _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
 
 
@@ -99,7 +105,9 @@ def _add(parser: argparse.ArgumentParser, option: Option, flags: dict[str, str])
         Typed.TEXT: {"metavar": metavar},
         Typed.TEXTS: {"nargs": "+", "metavar": metavar},
         Typed.SWITCH: {"action": "store_true", "default": None},
-        Typed.PAIR: {"type": _pair, "metavar": "FIRST SECOND"},
+        Typed.PAIR: {"type": partial(_numbers, "two", {2}), "metavar": "FIRST SECOND"},
+        Typed.TRIPLE: {"type": partial(_numbers, "three", {3}), "metavar": "H K L"},
+        Typed.ALONG: {"type": partial(_numbers, "one or two", {1, 2}), "metavar": "Y [Z]"},
         Typed.ASSIGNMENTS: {"type": _assignment, "action": "append", "metavar": "NAME=VALUE"},
         Typed.RANGES: {"action": "append", "metavar": "NAME=FROM:TO:COUNT"},
     }
@@ -117,11 +125,11 @@ def _number(text: str) -> float:
         raise argparse.ArgumentTypeError(f"expected a number, not {text!r}") from None
 
 
-def _pair(text: str) -> list[float]:
-    """Two numbers, with a space or a comma between them."""
-    if len(words := text.replace(",", " ").split()) != 2:
-        raise argparse.ArgumentTypeError(f"expected two numbers, not {text!r}")
-    return [float(_number(word)) for word in words]
+def _numbers(expected: str, counts: set[int], text: str) -> list[float] | float:
+    """Some numbers, with spaces or commas between them. One alone is no list."""
+    if len(words := text.replace(",", " ").split()) not in counts:
+        raise argparse.ArgumentTypeError(f"expected {expected} numbers, not {text!r}")
+    return [float(_number(word)) for word in words] if len(words) > 1 else _number(words[0])
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -152,9 +160,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
         elif ours and ours[-1].startswith(_REPEATED) and _ASSIGNMENT.match(word):
             ours.append(f"{ours[-1].partition('=')[0]}={word}")
-        elif (
-            ours and re.fullmatch("--(along|across)=[^ ,]+", ours[-1]) and not word.startswith("--")
-        ):
+        elif ours and ours[-1].startswith(_SEVERAL) and _NUMBER.fullmatch(word):
             ours[-1] += f" {word}"
         else:
             ours.append(f"{word}={rest.pop(0)}" if word in valued and has_value else word)

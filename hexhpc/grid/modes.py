@@ -9,24 +9,30 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.grid.cosines import CosineSeries
+from hexhpc.grid.fourier.cosines import CosineSeries
+from hexhpc.grid.fourier.points import Points
+from hexhpc.grid.fourier.transforms import FourierTransform
 from hexhpc.grid.symmetry import (
     GLIDE,
     MIRROR,
     Orbits,
     Symmetry,
+    group_of,
+    independent_rows,
     orbits,
     reflected_phases,
     sort_key,
 )
-from hexhpc.grid.transforms import FourierTransform, Points
 from hexhpc.kernels import library
 from hexhpc.kernels.transforms import Transform
+from hexhpc.models.terms.paths import Link
 
 #: The compiled transforms take several fields at once, and pay from so many on.
 _FIELDS_FOR_KERNEL = 4
 #: On more points than this the modes are not counted but estimated, as no such job will be run.
 _MOST_POINTS_COUNTED = 1e6
+#: A wave that is this near the edge of a ball is left out, so that rounding splits no orbit.
+_ON_EDGE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class Modes:
     is_real: bool = True
     #: Whether these are the modes of a front `at_rest`.
     is_steady: bool = False
+    #: Whether vectors are to be held at the points. A symmetry that turns them then merges none.
+    holds_vectors: bool = False
 
     @cached_property
     def _orbits(self) -> Orbits:
@@ -110,9 +118,19 @@ class Modes:
 
     @cached_property
     def free_phases(self) -> list[int]:
-        """The phases in which a field can be shifted, and keeps its symmetries."""
+        """The phases in each of which alone a field can be shifted, and keeps its symmetries."""
         reflected = reflected_phases(self.symmetries, len(self.shape))
         return np.flatnonzero(~reflected & (np.array(self.shape) > 2)).tolist()
+
+    @cached_property
+    def _kept_part(self) -> NDArray:
+        """The projection on the shifts of the phases that keep the symmetries."""
+        return group_of(self.symmetries, len(self.shape)).mean(axis=0) * (np.array(self.shape) > 2)
+
+    @cached_property
+    def free_shifts(self) -> NDArray:
+        """Independent shifts that keep the symmetries, as rows. In the plane, the `free_phases`."""
+        return self._kept_part.T[independent_rows(self._kept_part.T)]
 
     # Other symmetry classes on the same points.
 
@@ -131,9 +149,23 @@ class Modes:
 
     @cached_property
     def flipped(self) -> "Modes":
-        """The class that derivatives in y fall in."""
+        """The class that derivatives along the interface fall in."""
+        if self.turns_vectors:
+            return self.without_symmetry
         turned = (replace(s, sign=-s.sign) if s.reverses_y else s for s in self.symmetries)
         return replace(self, symmetries=tuple(turned))
+
+    @cached_property
+    def turns_vectors(self) -> bool:
+        return any(one.turns for one in self.symmetries)
+
+    @cached_property
+    def without_symmetry(self) -> "Modes":
+        return replace(self, symmetries=())
+
+    def of_slope(self, link: Link) -> "Modes":
+        """The class that a slope falls in, if it is that of a field of this class."""
+        return self.flipped if (link.is_tangential if self.turns_vectors else link.is_odd) else self
 
     def at_rest(self, periods: tuple[int, ...]) -> "Modes":
         """The functions of y alone, if each phase has so many `periods` in a period of y.
@@ -198,16 +230,16 @@ class Modes:
     # Shifts of the phases.
 
     def phase_slopes(self, coefficients: NDArray) -> list[NDArray]:
-        """The derivative in each of the `free_phases`."""
+        """The derivative in each of the `free_shifts`."""
         turned = coefficients.take(self.partner, axis=-1) * self.sign
-        return [turned * self.labels[:, phase] for phase in self.free_phases]
+        return [turned * (self.labels @ shift) for shift in self.free_shifts]
 
     def shifted(self, coefficients: NDArray, rates: NDArray, distance: NDArray | float) -> NDArray:
         """u(φ + distance · rates). Many distances run along axis 0 of (z, component, mode)."""
-        distance = np.expand_dims(distance, -1)
+        distance, rates = np.expand_dims(distance, -1), self._kept_part @ rates
         factors = [
             _powers(distance * rates[phase], self.sign * self.labels[:, phase])
-            for phase in self.free_phases
+            for phase in np.flatnonzero(self._kept_part.any(axis=1))
         ]
         turn = reduce(np.multiply, factors or [np.ones((*distance.shape, 1), complex)])
         out = coefficients * turn.real
@@ -265,11 +297,12 @@ def _transform(modes: Modes) -> FourierTransform:
     reach = half if modes.metric is None else half * np.sqrt(np.diag(np.linalg.inv(modes.metric)))
     ranges = (np.arange(-int(most), int(most) + 1) for most in reach)
     waves = np.stack(np.meshgrid(*ranges), -1).reshape(-1, len(half))
-    waves = waves[(modes.distances(waves) < half).all(axis=1)]
+    waves = waves[(modes.distances(waves) < half - _ON_EDGE).all(axis=1)]
     listed = orbits(waves, modes.symmetries, modes.is_real)
     if modes.metric is None:
         return FourierTransform(listed, Points.of(modes.shape, modes.symmetries), modes.is_real)
-    mesh = Points.for_ball(np.array(modes.metric), max(modes.shape))
+    merging = () if modes.holds_vectors else modes.symmetries
+    mesh = Points.for_ball(np.array(modes.metric), max(modes.shape), merging)
     return FourierTransform(listed, mesh, modes.is_real)
 
 

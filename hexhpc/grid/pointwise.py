@@ -29,15 +29,16 @@ class OnWaves(Domain):
         return out.real + out.imag.take(self.waves.basis.partner, axis=-1) * self.waves.basis.sign
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
-        if direction == Y:
-            return self.waves.dy_values(fields)
+        if direction >= Y:
+            return self.waves.dy_values(fields, direction - X)
         return self.waves.basis.values(self.dx(fields) if direction == X else fields)
 
     def coefficients(self, values: NDArray) -> NDArray:
         return self.waves.basis.coefficients(values)
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        return self.dx(self.coefficients(x)) + self.waves.dy_coefficients(y)
+    def divergence(self, x: NDArray, /, *along: NDArray) -> NDArray:
+        others = (self.waves.dy_coefficients(part, axis) for axis, part in enumerate(along, 1))
+        return sum(others, self.dx(self.coefficients(x)))
 
 
 class Pairs:
@@ -69,8 +70,9 @@ class Pairs:
         return out
 
     def product(self, link: Link, dtype: type = float) -> NDArray:
-        """The matrix of a link's slope, with any ∂y on either side of it, but no ∂x."""
-        return self.waves.product(link.slope, self.modes, link.outer == Y, link.inner == Y, dtype)
+        """The matrix of a link's slope, with any ∂y or ∂z on either side of it, but no ∂x."""
+        outside, inside = (max(direction - X, 0) for direction in (link.outer, link.inner))
+        return self.waves.product(link.slope, self.modes, outside, inside, dtype)
 
     def symbol(self, path: Path, place: int) -> NDArray:
         """The number μ by which one of a path's operators multiplies each stationary wave."""

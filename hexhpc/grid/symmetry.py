@@ -19,6 +19,7 @@ class Symmetry:
     """The symmetry u(`matrix` φ + π `shift`) = `sign` · u(φ), which leaves x and t as they are.
 
     One that `reverses_y` also turns the sign of a derivative in y, and of a Bloch wavenumber.
+    One that `turns` the plane of an interface in space mixes the derivatives along it.
     """
 
     name: str
@@ -34,6 +35,10 @@ class Symmetry:
     def is_translation(self) -> bool:
         return np.array_equal(self.matrix, np.eye(len(self.shift)))
 
+    @property
+    def turns(self) -> bool:
+        return not (self.reverses_y or self.is_translation)
+
 
 #: For two phases, of which the first is k_y y: the reflection y → −y.
 MIRROR = Symmetry("y", ((-1, 0), (0, 1)), (0, 0), reverses_y=True)
@@ -41,10 +46,38 @@ MIRROR = Symmetry("y", ((-1, 0), (0, 1)), (0, 0), reverses_y=True)
 GLIDE = Symmetry("glide", ((1, 0), (0, 1)), (1, 1))
 
 
+def group_of(symmetries: Sequence[Symmetry], rank: int) -> NDArray:
+    """Return the matrices of all products of some symmetries, the identity first."""
+    found = [np.eye(rank, dtype=int).tolist()]
+    for matrix in found:
+        for one in symmetries:
+            if (new := np.matmul(matrix, one.matrix).tolist()) not in found:
+                found.append(new)
+    return np.array(found)
+
+
+def point_symmetries(matrices: NDArray) -> tuple[Symmetry, ...]:
+    """Return a few symmetries about the origin that generate the group of these matrices."""
+    rank, chosen = matrices.shape[-1], list[Symmetry]()
+    for matrix in matrices.tolist():
+        if matrix not in group_of(chosen, rank).tolist():
+            chosen.append(Symmetry("point group", tuple(map(tuple, matrix)), (0,) * rank))
+    return tuple(chosen)
+
+
 def reflected_phases(symmetries: Sequence[Symmetry], rank: int) -> NDArray:
-    """For each phase, whether a symmetry changes it. Fields can be shifted only in the others."""
+    """For each phase, whether a symmetry changes it."""
     changes = [np.array(one.matrix) != np.eye(rank) for one in symmetries]
     return np.reshape(changes, (-1, rank)).any(axis=0)
+
+
+def independent_rows(matrix: NDArray) -> list[int]:
+    """Return the indices of the rows that are no combination of earlier ones."""
+    chosen: list[int] = []
+    for row in range(len(matrix)):
+        if np.linalg.matrix_rank(matrix[[*chosen, row]], 1e-6) > len(chosen):
+            chosen.append(row)
+    return chosen
 
 
 def sort_key(labels: NDArray) -> NDArray:
@@ -150,6 +183,7 @@ def _order(labels: NDArray, symmetries: Sequence[Symmetry]) -> NDArray:
     Those that share a wavenumber along a mirror's normal lie in one run. With a glide the runs of
     even labels come first, as they have another length than those of odd ones.
     """
-    reflected = labels[:, reflected_phases(symmetries, labels.shape[1])]
+    mirrors = [one for one in symmetries if one.reverses_y]
+    reflected = labels[:, reflected_phases(mirrors, labels.shape[1])]
     parity = reflected.sum(axis=1) % 2 * any(one.is_translation for one in symmetries)
     return np.lexsort((*labels.T, *reflected.T, parity))

@@ -15,21 +15,21 @@ class Waves:
 
     A wavevector's first entry is its part q across the interface, and the others, one or two, are
     its part l along it. In a front's core c t takes the place of x, so a mode has the frequency
-    c m·q. Disturbances may have a Bloch wavenumber `tau` in y besides.
+    c m·q. Disturbances may have a Bloch wavevector `tau` along the interface besides.
 
     A pattern that moves with the velocity `drift` takes k·drift off those frequencies.
     """
 
     basis: Modes
     basic: NDArray
-    tau: float = 0.0
-    drift: tuple[float, float] = (0.0, 0.0)
+    tau: float | tuple[float, ...] = 0.0
+    drift: tuple[float, ...] = (0.0, 0.0)
 
     @cached_property
     def wavevectors(self) -> NDArray:
         """The wavevector of each mode's representative wave, with axes (direction, mode)."""
         out = self.basic.T @ self.basis.labels.T
-        out[1] += self.tau
+        out[1:] += np.reshape(self.tau, (-1, 1))
         return out
 
     @cached_property
@@ -44,12 +44,27 @@ class Waves:
 
     @cached_property
     def signed_along(self) -> NDArray:
-        """Each mode's wavenumber in y, signed as `across` is: ∂y / i, if there is no mirror."""
-        return np.where(self.basis.sign < 0, -1, 1) * self.wavevectors[1]
+        """The rows of `wavevectors` along the interface, signed as `across` is.
+
+        They are ∂y / i and ∂z / i, if there is no symmetry.
+        """
+        return np.where(self.basis.sign < 0, -1, 1) * self.wavevectors[1:]
+
+    @cached_property
+    def side(self) -> NDArray:
+        """For each mode, the sign of the first part of `signed_along` that is not zero."""
+        first, last = np.sign(self.signed_along[[0, -1]])
+        return np.where(first, first, last)
+
+    @cached_property
+    def runs(self) -> list[int]:
+        """The lengths of the runs of modes whose wavevectors along the interface are ± the same."""
+        changes = np.diff(self.side * self.signed_along).any(axis=0)
+        return np.diff(np.flatnonzero(np.r_[True, changes, True])).tolist()
 
     def phase_rates(self, c: float) -> NDArray:
         """The frequency of each phase, in the frame of a front with the speed c."""
-        return self.basic @ np.subtract((c, 0), self.drift)
+        return c * self.basic[:, 0] - self.basic[:, : len(self.drift)] @ self.drift
 
     def frequencies(self, c: float) -> NDArray:
         """The frequency of each mode in that frame, signed as `across` is."""
@@ -70,9 +85,10 @@ class Waves:
         """∂x of a cell, or ∂t / c of a core."""
         return coefficients.take(self.basis.partner, axis=-1) * self.across
 
-    def dy(self, coefficients: NDArray) -> NDArray:
-        """∂y of a field, on the modes of the `flipped` class."""
-        return self.basis.flipped.adopt(coefficients * self.wavevectors[1], self.basis, 1j)
+    def dy(self, coefficients: NDArray, axis: int = 1) -> NDArray:
+        """∂y of a field, or with the `axis` 2 its ∂z, on the modes of the `flipped` class."""
+        flipped = self.flipped
+        return flipped.basis.adopt(coefficients, self.basis, 1j) * flipped.wavevectors[axis]
 
     def moved(self, coefficients: NDArray, distance: NDArray | float) -> NDArray:
         """u(x + distance, y). An array of distances runs along axis 0 of (z, component, mode)."""
@@ -80,38 +96,36 @@ class Waves:
 
     @cached_property
     def flipped(self) -> "Waves":
-        """The waves of the class that derivatives in y fall in."""
+        """The waves of the class that derivatives along the interface fall in."""
         return replace(self, basis=self.basis.flipped)
 
-    def dy_values(self, coefficients: NDArray) -> NDArray:
-        """∂y of a field at the points."""
-        return self.basis.flipped.values(self.dy(coefficients))
+    def dy_values(self, coefficients: NDArray, axis: int = 1) -> NDArray:
+        """`dy` at the points."""
+        return self.basis.flipped.values(self.dy(coefficients, axis))
 
-    def dy_coefficients(self, values: NDArray) -> NDArray:
-        """The coefficients of ∂y g, where g has the symmetry of a derivative in y."""
-        return self.flipped.dy(self.basis.flipped.coefficients(values))
+    def dy_coefficients(self, values: NDArray, axis: int = 1) -> NDArray:
+        """The coefficients of ∂y g or ∂z g, where g has the symmetry of such a derivative."""
+        flipped = self.flipped
+        own = flipped.basis.coefficients(values) * flipped.wavevectors[axis]
+        return self.basis.adopt(own, flipped.basis, 1j)
 
     def product(
-        self,
-        factor: NDArray,
-        among: NDArray,
-        dy_outside: bool,
-        dy_inside: bool,
-        dtype: type = float,
+        self, factor: NDArray, among: NDArray, outside: int, inside: int, dtype: type = float
     ) -> NDArray:
-        """The matrix of v → ∂y (factor · ∂y v) among some modes, with either ∂y or none.
+        """The matrix of v → D (factor · D v) among some modes.
 
-        The factor is real. Its last axis, that of the points, becomes the row and the column.
+        Each D is the derivative along the axis that `outside` or `inside` gives, or 1 if that is
+        zero. The factor is real. Its last axis, that of the points, becomes the row and the column.
         """
         basis = self.basis
         if series := basis.cosine_series:
-            count = dy_outside + dy_inside
+            count = outside + inside
             factor = self.basic[0, 1] ** count * factor if count else factor
-            return series.product(factor, among, dy_outside, dy_inside, dtype)
+            return series.product(factor, among, bool(outside), bool(inside), dtype)
         alone = (among[:, None] == np.arange(basis.size)).astype(float)
-        trial = self.dy_values(alone) if dy_inside else basis.values(alone)
-        test = -self.dy_values(alone) if dy_outside else basis.values(alone)  # by parts
-        test /= basis.points.count * basis.weight[among, None]
+        trial = self.dy_values(alone, inside) if inside else basis.values(alone)
+        test = -self.dy_values(alone, outside) if outside else basis.values(alone)  # by parts
+        test *= basis.points.shares / basis.weight[among, None]
         tests = (factor[..., None, :] * test).reshape(-1, basis.points.count)
         out = np.ascontiguousarray(tests).view(float) @ trial.view(float).T
         return out.astype(dtype).reshape(*factor.shape[:-1], len(among), len(among))

@@ -1,11 +1,13 @@
-"""The Brillouin zone of a pattern in the plane: one of each set of equivalent wavevectors.
+"""The Brillouin zone of a pattern: one of each set of equivalent wavevectors.
 
-Two Bloch wavevectors (σ, τ) are equivalent if they differ by a wave of the pattern.
+Two Bloch wavevectors (σ, τ) are equivalent if they differ by a wave of the pattern. In space τ has
+two parts.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +19,11 @@ LEAST_TAU = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """A Brillouin zone, for the lattice whose one or two shortest waves are the rows of `steps`.
+    """A Brillouin zone, for the lattice whose shortest generators are the rows of `steps`.
 
     Every wavevector is equivalent to one with |σ| ≤ `width` / 2 and |τ| ≤ `height`, and within the
-    `radius`. Stripes have no period along themselves. Their zone is cut off where disturbances vary
-    along them with the wavenumber `reach`, beyond which all are damped.
+    `radius`. Stripes, rods and lamellae have no period along themselves. Their zone is cut off
+    where disturbances vary along them with the wavenumber `reach`, beyond which all are damped.
     """
 
     steps: NDArray
@@ -29,16 +31,19 @@ class Zone:
 
     @classmethod
     def of(cls, wavevectors: NDArray, reach: float) -> "Zone":
-        """Build the zone from the rows (k_x, k_y) of all the plane waves that a pattern has."""
-        ordered = wavevectors[np.argsort(np.hypot(*wavevectors.T), kind="stable")]
-        first = ordered[ordered.any(axis=1)][0]
-        second = ordered[np.abs(ordered @ [first[1], -first[0]]) > LEAST_TAU * first @ first][:1]
-        # With an obtuse angle between them, their sum is the third shortest wave.
-        return cls(np.vstack([first, np.where((second @ first > 0).all(), -second, second)]), reach)
+        """Build the zone from the wavevectors of all plane waves of a pattern, given as rows."""
+        ordered = wavevectors[np.argsort(np.linalg.norm(wavevectors, axis=1), kind="stable")]
+        rest, steps = (ordered := ordered[ordered.any(axis=1)]), []
+        while (
+            is_new := np.linalg.norm(rest, axis=1) > LEAST_TAU * np.linalg.norm(ordered[0])
+        ).any():
+            steps.append(ordered[first := np.argmax(is_new)])
+            rest = rest - np.outer(rest @ rest[first], rest[first]) / (rest[first] @ rest[first])
+        return cls(np.array(steps), reach)
 
     @property
     def is_bounded(self) -> bool:
-        return len(self.steps) == 2
+        return len(self.steps) == self.steps.shape[1]
 
     @cached_property
     def _short_waves(self) -> NDArray:
@@ -46,27 +51,50 @@ class Zone:
         return np.array(list(product(range(-2, 3), repeat=len(self.steps)))) @ self.steps
 
     @cached_property
+    def faces(self) -> NDArray:
+        """Rows a, such that the points nearest to the origin are those with all a·k ≤ 1."""
+        waves = np.array(list(product((1, -1, 0), repeat=len(self.steps))))[:-1] @ self.steps
+        return 2 * waves / np.square(waves).sum(axis=1, keepdims=True)
+
+    @cached_property
+    def corners(self) -> NDArray:
+        """The corners of that region, within the span of the lattice."""
+        systems = np.array(list(combinations(self.faces @ self.steps.T, len(self.steps))))
+        systems = systems[np.abs(np.linalg.det(systems)) > 1e-9]
+        found = np.linalg.inv(systems).sum(axis=2) @ self.steps
+        return found[(found @ self.faces.T).max(axis=1) < 1 + 1e-9]
+
+    @cached_property
     def _corner(self) -> float:
-        """The distance of the zone's corners, which are the centres of triangles of waves."""
-        sides = np.hypot(*np.vstack([self.steps, self.steps.sum(axis=0)]).T)
-        return float(sides.prod() / (2 * abs(np.linalg.det(self.steps))))
+        return float(np.linalg.norm(self.corners, axis=1).max())
+
+    @property
+    def extents(self) -> NDArray:
+        """How far the region reaches along each axis, with the `reach` where it has no end."""
+        outside = np.eye(self.steps.shape[1]) - self._inverse @ self.steps
+        return np.abs(self.corners).max(axis=0) + self.reach * np.linalg.norm(outside, axis=0)
 
     @cached_property
     def period_in_sigma(self) -> float | None:
         """The wavenumber of a short wave that lies along x, if the lattice has one."""
-        across, along = np.abs(self._short_waves.T)
-        longest = 4.001 * self._corner if self.is_bounded else np.inf
+        across, along = np.abs(self._short_waves[:, 0]), self._along
+        longest = 4.001 * self._corner if len(self.steps) > 1 else np.inf
         found = across[(along < LEAST_TAU) & (across > LEAST_TAU) & (across < longest)]
         return float(found.min()) if len(found) else None
 
+    @cached_property
+    def _along(self) -> NDArray:
+        return np.linalg.norm(self._short_waves[:, 1:], axis=1)
+
     @property
     def width(self) -> float:
-        if not self.is_bounded:
+        if len(self.steps) == 1:
             return float(abs(self.steps[0, 0]))
         return self.period_in_sigma or 2 * self._corner
 
     @property
     def height(self) -> float:
+        """In the plane only."""
         if not self.is_bounded:
             across, along = np.abs(self.steps[0])
             return float(self.reach * np.hypot(across, along) / across + along / 2)
@@ -78,17 +106,28 @@ class Zone:
         """The distance from the origin to the zone's corners; infinite for a rectangle."""
         return np.inf if self.period_in_sigma or not self.is_bounded else self._corner
 
-    def folded(self, sigma: float, tau: float) -> tuple[float, float]:
+    def folded(self, *given: float) -> tuple[float, ...]:
         """The equivalent wavevector that is nearest to the origin."""
-        near = np.array([sigma, tau], float)
+        near = np.array(given, float)
         near -= np.rint(near @ self._inverse) @ self.steps
         offsets = near - self._short_waves
-        distances = np.hypot(*offsets.T)
+        distances = np.linalg.norm(offsets, axis=1)
         # On the zone's edge, the wavevector that was given stands.
-        if np.hypot(sigma, tau) <= distances.min() * (1 + 1e-9):
-            return sigma, tau
+        if math.hypot(*given) <= distances.min() * (1 + 1e-9):
+            return given
         return tuple(offsets[np.argmin(distances)].tolist())
 
     @cached_property
     def _inverse(self) -> NDArray:
         return np.linalg.pinv(self.steps)
+
+
+def wedge_of(turns: NDArray) -> NDArray:
+    """Return unit rows a, such that some of these matrices takes any row k to one with all a·k ≤ 0.
+
+    Those are the points that are nearer to one point in no special place than to its images.
+    """
+    point = np.array([1.0, 0.41, 0.17])[: turns.shape[-1]]
+    rows = point @ turns - point
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.maximum(lengths, 1e-6)

@@ -72,12 +72,15 @@ def with_symmetries(
     """
     units = model.units
     unrestricted = replace(model, units=units.assuming())
-    units = units.assuming(*unrestricted.at(values).symmetries(units))
+    equations = [unrestricted.at(values)]
     for name in (name for name in varied if name in model.parameters):
         for nudge in _NUDGE, -_NUDGE:
             with suppress(ModelError):
-                nudged = unrestricted.at({**values, name: values[name] + nudge})
-                units = units.assuming(*nudged.symmetries(units))
+                equations.append(unrestricted.at({**values, name: values[name] + nudge}))
+    for equation in equations:
+        units = units.assuming(*equation.symmetries(units))
+    if model.in_space:
+        units = replace(units, has_vectors=any(one.terms.uses_vectors for one in equations))
     return model if units == model.units else replace(model, units=units)
 
 

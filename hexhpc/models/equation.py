@@ -14,7 +14,9 @@ from hexhpc.models.source.definition import BUILT_IN, Definition
 from hexhpc.models.source.flat_state import about_flat_state
 from hexhpc.models.source.parameters import Parameters
 from hexhpc.models.terms.kernels import reach, unserved
+from hexhpc.models.terms.network import SCALAR, Input
 from hexhpc.models.terms.operators import (
+    IDENTITY,
     INVERSION,
     MIRROR_IN_X,
     MIRROR_IN_Y,
@@ -29,6 +31,7 @@ from hexhpc.models.terms.samples import (
     smooth_fields,
 )
 from hexhpc.models.units import Units
+from hexhpc.results.faces import NORMAL, face_axes
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
 WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])
@@ -50,11 +53,13 @@ class ScaledModel:
     """A definition, and the units in which all parameters, fields and wavenumbers are given.
 
     The parameter `quenched`, if there is one, steps to another value ahead: see `models.step`.
+    The fields vary in the plane, unless the model is `in_space`.
     """
 
     definition: Definition
     units: Units
     quenched: str | None = None
+    in_space: bool = False
 
     @property
     def name(self) -> str:
@@ -81,17 +86,23 @@ class ScaledModel:
 
     def at(self, values: Mapping[str, float]) -> "Equation":
         """The equation at these parameter values; other names in `values` are ignored."""
-        return _equation(self, tuple(values[name] for name in self.definition.defaults))
+        return _equation(self, self.arguments(values))
+
+    def arguments(self, values: Mapping[str, float]) -> tuple[tuple[str, float], ...]:
+        """Return the scalars on which the equation depends, with their names.
+
+        Those are the parameters, and the normal of the interface if that makes a difference.
+        """
+        normal = NORMAL if self.in_space and not self.units.isotropic else ()
+        names = *self.definition.defaults, *(name for name in normal if name in values)
+        return tuple((name, values[name]) for name in names)
 
     def with_quench(self, parameter: str) -> "ScaledModel":
         """The model with a step in this parameter, whose value ahead is the scalar `quench`."""
-        units = {**self.units.parameters, "quench": self.units.of(parameter)}
+        scales = {**self.units.parameters, "quench": self.units.of(parameter)}
         same = self.units.of(parameter) == self.units.of("quench")
-        return ScaledModel(
-            self.definition,
-            self.units if same else replace(self.units, parameters=units),
-            parameter,
-        )
+        units = self.units if same else replace(self.units, parameters=scales)
+        return replace(self, units=units, quenched=parameter)
 
     @property
     def step_scalars(self) -> tuple[str, ...]:
@@ -111,12 +122,9 @@ class ScaledModel:
         return ", ".join(f"{name} = {values[name] * self.units.of(name):{style}}" for name in names)
 
     def regular(self, wavenumbers: Mapping[str, float]) -> dict[str, float]:
-        """Convert the k_x and k_y of a regular pattern of wavenumber one to those of this model."""
-        units = self.units
-        return {
-            "kx": units.carrier * wavenumbers["kx"],
-            "ky": units.carrier * units.aspect * wavenumbers["ky"],
-        }
+        """Convert the wavenumbers of a regular pattern of wavenumber one to those of this model."""
+        carrier, aspect = self.units.carrier, self.units.aspect
+        return {k: carrier * (aspect if k == "ky" else 1) * x for k, x in wavenumbers.items()}
 
     def damped(self, more: bool = False) -> str:
         """Advice on the control parameter, such as "a smaller mu"."""
@@ -135,6 +143,7 @@ class ScaledModel:
             **({"flat": dict(definition.chosen_flat)} if definition.chosen_flat else {}),
             "components": list(definition.components),
             "control": definition.control,
+            **({"dimensions": 3} if self.in_space else {}),
             "units": {
                 k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self.units).items()
             },
@@ -142,8 +151,8 @@ class ScaledModel:
 
 
 @lru_cache(maxsize=64)
-def _equation(model: ScaledModel, values: tuple[float, ...]) -> "Equation":
-    return Equation(model, dict(zip(model.parameters, values, strict=True)))
+def _equation(model: ScaledModel, arguments: tuple[tuple[str, float], ...]) -> "Equation":
+    return Equation(model, dict(arguments))
 
 
 SWIFT_HOHENBERG = ScaledModel(BUILT_IN, Units((1.0,)))
@@ -152,7 +161,7 @@ SWIFT_HOHENBERG = ScaledModel(BUILT_IN, Units((1.0,)))
 class Equation:
     """A model at fixed parameters, for the deviation u from its flat state:
 
-        u_t = Σ A_ab ∂x^a ∂y^b u + convolutions(u) + terms(u).
+        u_t = Σ A_abc ∂x^a ∂y^b ∂z^c u + convolutions(u) + terms(u).
 
     The first two are the linear part, so the nonlinear `terms` are at least quadratic. The
     front moves along x.
@@ -161,10 +170,11 @@ class Equation:
     def __init__(self, model: ScaledModel, parameters: dict[str, float]) -> None:
         definition, units = model.definition, model.units
         self.model, self.components, self._parameters = model, len(model.components), parameters
-        p = Parameters({k: float(v * units.of(k)) for k, v in parameters.items()})
+        p = Parameters({k: float(parameters[k] * units.of(k)) for k in model.parameters})
         #: The flat state as the model gives it, which may be a rough guess.
         self.guess = definition.flat(p)
-        expansion = about_flat_state(definition, p, units)
+        face = face_axes(parameters) if model.in_space else None
+        expansion = about_flat_state(definition, p, units, face)
         self.expansion, self.terms, self.symbol = expansion, expansion.terms, expansion.symbol
         #: In the user's units.
         self.flat = expansion.flat
@@ -257,7 +267,7 @@ class Equation:
         """Whether the nonlinearity is pointwise, and Jacobians symmetric up to this size of u."""
         if not self.is_function_of_jet:
             return False
-        jet = np.zeros((self.components, 3, 3))
+        jet = np.zeros((self.components, 4, 3))
         jet[:, 0] = size * np.linspace(0.01, 0.3, 3 * self.components).reshape(3, -1).T
         linear = self.linear.matrices[*self.linear.powers.T]
         matrices = np.concatenate([linear, slopes_of_jet(self.terms, jet)[0].T])
@@ -270,6 +280,23 @@ class Equation:
         units = self.model.units
         alike = len(set(units.sizes)) == 1
         return alike and not self.terms.uses_gradient and self.is_symmetric(1.0, units.noise)
+
+    @cached_property
+    def mobility(self) -> Operator | None:
+        """A multiple of the operator M, if the equation is seen to be u_t = −M δE/δu.
+
+        M is one if it is `variational`, and −Δ for a phase-field crystal.
+        """
+        terms = self.terms
+        if self.variational:
+            return IDENTITY
+        is_pointwise = terms.inputs == (Input(SCALAR, ((0, IDENTITY),)),) and not terms.uses_vectors
+        if self.components > 1 or not is_pointwise or len(terms.rates[0]) != 1:
+            return None
+        ((_, operator),) = terms.rates[0]
+        symbol = operator.symbol(WAVENUMBERS[1:][WAVENUMBERS[1:] < _FURTHEST_PEAK])
+        is_even = self.expansion.is_unchanged_by(INVERSION)
+        return operator if is_even and (symbol * symbol[0] > 0).all() else None
 
     def samples(self) -> list[NDArray]:
         """Return sample values that identify the equation, in groups that are each of one scale."""

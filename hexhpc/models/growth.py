@@ -66,7 +66,7 @@ def steady_tail(linear: Derivatives, c: float) -> float:
     """Return the longest 1/η of the fields exp(−η z) that are steady in a frame of speed c."""
     size, count = linear.components, max(linear.order, 1)
     powers = np.zeros((count + 1, size, size))
-    powers[: linear.order + 1] = linear.matrices[:, 0]
+    powers[: linear.order + 1] = linear.across
     powers[1] += c * np.eye(size)
     # The roots of det Σ A_a ν^a, from its companion matrix.
     companion, weights = np.eye(count * size, k=size), np.eye(count * size)
@@ -78,7 +78,7 @@ def steady_tail(linear: Derivatives, c: float) -> float:
 def disperses(linear: Derivatives) -> bool:
     """Whether short waves oscillate faster than they decay, under the highest even derivatives."""
     order = linear.order // 2 * 2
-    shortest = np.linalg.eigvals(linear.matrices[order, 0])
+    shortest = np.linalg.eigvals(linear.across[order])
     return order > 0 and bool((np.abs(shortest.imag) > np.abs(shortest.real)).any())
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.equation import Equation
-from hexhpc.models.terms.operators import LAPLACIAN, Derivatives
+from hexhpc.models.terms.operators import Derivatives, laplacian_in
 
 #: The wavenumbers, in any units, among which a kernel's transform is taken to change.
 ANY_WAVENUMBER = np.geomspace(1e-9, 1e9, 181)
@@ -57,14 +57,14 @@ def _term_at_fault(raw: Equation, k: float, angles: NDArray) -> str:
     last that has a direction, if some directions are damped, or else the last.
     """
     waves = k * np.cos(angles), k * np.sin(angles)
-    orders = np.add.outer(*[np.arange(raw.linear.order + 1)] * 2)[..., None, None]
+    orders = np.indices(raw.linear.matrices.shape[:3]).sum(axis=0)[..., None, None]
 
     def growth(order: int) -> float:
         lower = Derivatives(raw.linear.matrices * (orders <= order))
         return float(np.linalg.eigvals(lower.symbol(*waves)).real.max())
 
     order = min(n for n in range(raw.linear.order + 1) if growth(n) > growth(raw.linear.order) / 2)
-    terms = raw.expansion.places.get((False, order), [("", LAPLACIAN)])
+    terms = raw.expansion.places.get((False, order), [("", laplacian_in(2))])
     if len(angles) < len(raw.directions):
         terms = [term for term in terms if np.ptp(np.abs(term[1].symbol(*np.eye(2))))] or terms
     return terms[-1][0]
@@ -72,7 +72,7 @@ def _term_at_fault(raw: Equation, k: float, angles: NDArray) -> str:
 
 def check_short_waves(raw: Equation) -> None:
     """Refuse a component that neither diffuses nor damps short waves by its own reactions."""
-    still = np.flatnonzero(~raw.linear.proper.matrices.any(axis=(0, 1, 3)))
+    still = np.flatnonzero(~raw.linear.proper.matrices.any(axis=(0, 1, 2, 4)))
     if 0 < len(still) < raw.components:
         k = wavenumber_range(raw, 1.0)[-1]
         if raw.growth_rate(k, of_all=True) >= 0:

@@ -46,8 +46,7 @@ class Step:
     @classmethod
     def of(cls, model: ScaledModel, values: Mapping[str, float]) -> "Step":
         """The step of a quenched model. p₁ is the scalar `quench`."""
-        own = tuple(values[name] for name in model.parameters)
-        return _interpolated(model, own, model.quenched, values["quench"])
+        return _interpolated(model, model.arguments(values), model.quenched, values["quench"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle only the arguments that make the step, since it holds the user's functions."""
@@ -184,12 +183,15 @@ def _with_field(
 
     functions: dict[str, Any] = {"rates": rates, "flat": lambda _: [*behind.flat, 0.0]}
     wider = replace(definition, components=(*definition.components, parameter), functions=functions)
-    return ScaledModel(wider, replace(units.assuming(), sizes=(*units.sizes, 1.0))).at(values)
+    units = replace(units.assuming(), sizes=(*units.sizes, 1.0))
+    return ScaledModel(wider, units, in_space=behind.model.in_space).at(values)
 
 
 @lru_cache(maxsize=16)
-def _interpolated(model: ScaledModel, own: tuple[float, ...], parameter: str, ahead: float) -> Step:
-    values = dict(zip(model.parameters, own, strict=True))
+def _interpolated(
+    model: ScaledModel, own: tuple[tuple[str, float], ...], parameter: str, ahead: float
+) -> Step:
+    values = dict(own)
 
     def at(share: float) -> Equation:
         return model.at({**values, parameter: (1 - share) * values[parameter] + share * ahead})

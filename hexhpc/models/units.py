@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hexhpc.results.faces import NORMAL
 from hexhpc.results.grid import Grid
 
 #: The scalars that hold the velocity of a pattern, and the one that holds the wavenumber in x of
@@ -71,6 +72,8 @@ class Units:
     mirror: bool = True
     #: Whether patterns move. If not, they and the equation are unchanged by (x, y) → (−x, −y).
     moves: bool = False
+    #: In space, whether the nonlinear terms have gradients or fluxes.
+    has_vectors: bool = False
     #: How many times larger the wavenumbers along the interface are than those across it.
     aspect: float = 1.0
     #: For a pattern that is no small wave on the flat state: one wavelength of it, at evenly spaced
@@ -119,7 +122,7 @@ class Units:
         """The unit of a parameter or a quantity; 1 for any other name."""
         if name in self.parameters:
             return self.parameters[name]
-        if name == "angle":  # in radians for us, so that it counts in arclength as others do
+        if name in ("angle", *NORMAL):  # in radians for us, to count in arclength as others do
             return 180 / math.pi
         k, rate, size = DIMENSIONS.get(name) or _OF_SOME_FRONTS.get(name, (0, 0, 0))
         return self.wavenumber**k * self.rate**rate * self.sizes[0] ** size

@@ -19,8 +19,11 @@ class Typed(Enum):
     TEXT = auto()
     #: The flag stands alone.
     SWITCH = auto()
-    #: Two numbers.
+    #: Two numbers, or three.
     PAIR = auto()
+    TRIPLE = auto()
+    #: One number in the plane, and two in space.
+    ALONG = auto()
     #: Any number of words NAME=NUMBER, which make a dictionary.
     ASSIGNMENTS = auto()
     #: Any number of words NAME=FROM:TO:COUNT, which make a list of texts.
@@ -53,6 +56,7 @@ def _declared(typed: Typed, usual: object = None) -> Callable[..., Any]:
 #: Each takes a help text, and perhaps a `default` and a `flag` that differs from the name. An
 #: option whose default is `MISSING` is required, and is given by position.
 number, text, pair = _declared(Typed.NUMBER), _declared(Typed.TEXT), _declared(Typed.PAIR)
+triple, one_or_two = _declared(Typed.TRIPLE), _declared(Typed.ALONG)
 assignments, ranges = _declared(Typed.ASSIGNMENTS), _declared(Typed.RANGES)
 switch, python_only = _declared(Typed.SWITCH, False), _declared(Typed.NEVER)
 

@@ -6,7 +6,16 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from hexhpc import presets
-from hexhpc.options.records import assignments, number, pair, python_only, record, switch, text
+from hexhpc.options.records import (
+    assignments,
+    number,
+    pair,
+    python_only,
+    record,
+    switch,
+    text,
+    triple,
+)
 
 if TYPE_CHECKING:
     from hexhpc.models.source.model import Model
@@ -77,7 +86,7 @@ class Lattice(Heading):
     pattern: str | EndState | None = text(
         f"the pattern behind the front: one of {', '.join(presets.NAMES)}, or in Python also a "
         f"hexhpc.EndState; {presets.DEFAULT} by default. Stripes are parallel to the interface "
-        "unless they are given a `ky`"
+        f"unless they are given a `ky`. In space, with a normal: {', '.join(presets.CRYSTALS)}"
     )
     orientation: int | None = number(
         "how the lattice lies: 10 has a row of spots along the interface, and 11 has a row of "
@@ -96,7 +105,16 @@ class WhichFront(ModelChoice, Lattice):
         "For hexagons, 0 is the orientation 10, and 30 is 11"
     )
     k: float | None = number(
-        "with `angle`, the wavenumber of the lattice's waves; the critical one by default"
+        "with `angle` or `normal`, the wavenumber of the lattice's shortest waves. By default it "
+        "is the critical one, or for a crystal that of least energy if the equation has an energy"
+    )
+    normal: Sequence[float] | None = triple(
+        "for a pattern in space, the direction in which the interface moves: any three numbers, in "
+        "the axes of the cubic cell. Rods lie along the third axis, and lamellae face the first"
+    )
+    stretch: float | None = number(
+        "for a crystal that melts, or in place of the `speed` of a quench: the spacing of its "
+        "planes along the `normal`, over that of the undistorted lattice"
     )
     along: Sequence[float] | None = pair(
         "instead of `angle` and `k`: the wavenumbers of the two basic waves along the interface. "

@@ -156,11 +156,12 @@ class Lattice(Pattern):
 
     # First guesses.
 
-    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
+    def seed(self, *phases: NDArray) -> NDArray:
         """Return the sum of the basic waves.
 
         Shorter ones are weaker, as they are for round spots.
         """
+        eta, xi = phases
         sizes = 1 / np.square(self.plane_waves * self.wavenumbers).sum(axis=1)
         sizes *= min(_SEED_HEIGHT / sizes.sum(), _LARGEST_SEED_WAVE / sizes.max())
         waves = [np.cos(m * xi) * np.cos(n * eta) for m, n in self.plane_waves]
@@ -292,7 +293,7 @@ class Sheared(Lattice):
     def basic(self, values: Mapping[str, float]) -> NDArray:
         return np.array([(values.get(SHEAR, 0.0), values["ky"]), (values["kx"], 0)])
 
-    def selecting(self, across: Sequence[float]) -> dict[str, float]:
+    def selecting(self, across: Sequence[float], values: Mapping[str, float]) -> dict[str, float]:
         shear, kx = np.linalg.solve(self.basic_waves[:2], across).tolist()
         return {"kx": kx, SHEAR: shear}
 

@@ -15,7 +15,7 @@ from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hexhpc.errors import InputError
 from hexhpc.grid.modes import Modes
@@ -206,7 +206,7 @@ class ObliqueLattice(Pattern):
         regular = np.array(list(self.regular(values).values()))
         return float(regular @ [values[name] for name in self.selected] / (regular @ regular))
 
-    def basis(self, ny: int, nt: int, angle: float | None = None) -> Modes:
+    def basis(self, ny: int, nt: int, *angles: float) -> Modes:
         """The modes whose wavevectors fill an ellipse, with the diameter `nt` across the interface.
 
         A slow front moves in jumps, and so needs far shorter waves across its interface than along
@@ -214,7 +214,7 @@ class ObliqueLattice(Pattern):
         """
         cosine = round(math.cos(self._opening), 12) + 0.0
         metric = np.array([[1.0, cosine], [cosine, 1.0]])
-        if angle is not None:
+        for angle in angles:
             along = self.regular_waves(Direction(angle, 1 / self._length))[:, 1]
             metric += ((nt / ny) ** 2 - 1) * np.outer(along, along)
         return Modes((nt, nt), metric=tuple(map(tuple, metric.tolist())))
@@ -280,11 +280,7 @@ class ObliqueLattice(Pattern):
         return replace(grid, ny=min(grid.ny, grid.nt), angle=self.direction(values).angle)
 
     def mismatch(self, basis: Modes, cell: NDArray) -> str | None:
-        sizes = basis.sizes(cell) * (basis.sign > 0)
-        basic = [sizes[basis.index(wave)] for wave in self.basic_waves]
-        if sizes.max() < UNIFORM_AMPLITUDE:
-            return UNIFORM
-        return OTHER_LATTICE if max(basic) < sizes.max() else with_fewer_waves(basic, LEAST_SHARE)
+        return mismatch_of_waves(basis, cell, self.basic_waves, self.basic_waves)
 
 
 @dataclass(frozen=True)
@@ -306,6 +302,22 @@ class LatticeAtAngle(ObliqueLattice):
 
     def scalars(self, direction: Direction) -> dict[str, float]:
         return dict(zip(self.given, direction, strict=True))
+
+
+def mismatch_of_waves(
+    basis: Modes, cell: NDArray, basic: ArrayLike, leading: ArrayLike
+) -> str | None:
+    """Name what a cell holds, unless it has all `basic` waves, and a `leading` one is largest."""
+
+    def sizes(labels: ArrayLike) -> NDArray:
+        return np.linalg.norm(basis.plane_waves(cell, np.asarray(labels)), axis=0)
+
+    largest = sizes(basis.labels[~basis.is_constant]).max()
+    if 2 * largest < UNIFORM_AMPLITUDE:
+        return UNIFORM
+    if sizes(leading).max() < (1 - 1e-12) * largest:
+        return OTHER_LATTICE
+    return with_fewer_waves(list(sizes(basic)), LEAST_SHARE)
 
 
 def with_fewer_waves(basic: list[float], least: float) -> str | None:

@@ -31,15 +31,17 @@ LEAST_SHARE = 0.02
 LEAST_SHARE_IN_WAKE = 0.1
 UNIFORM, OTHER_LATTICE = "a uniform state", "a pattern on another lattice"
 
-#: The labels (n, m) of a wave: its multiples of the two basic phases.
-Wave = tuple[int, int]
+#: The labels of a wave, in the plane (n, m): its multiples of the basic phases.
+Wave = tuple[int, ...]
 
 
 class Pattern:
     """The base of every pattern. `str` gives its name for messages, such as "⟨10⟩ hexagons"."""
 
-    #: What users give as `--pattern`.
+    #: What messages call it. In the plane, that is what users give as `--pattern`.
     name: str
+    #: Those of the space in which it lies.
+    dimensions: int = 2
     #: Whether it is the one that is meant if users name none.
     is_default: bool = False
     #: For a lattice that no preset has: the wavevectors that the user gave, in their units.
@@ -140,7 +142,7 @@ class Pattern:
         """The lattice without defects, turned if need be so that a wave is along the interface."""
         return self.primitive if self.solid_columns else self.primitive.transposed
 
-    def basis(self, ny: int, nt: int, angle: float | None = None) -> Modes:
+    def basis(self, ny: int, nt: int, *angles: float) -> Modes:
         """The Fourier modes with the pattern's symmetry, on a `Grid` with these sizes."""
         return Modes((ny, nt), self.symmetries)
 
@@ -178,9 +180,14 @@ class Pattern:
         """Return the wavevectors of the modes of a basis on this lattice."""
         return Waves(basis, self.basic(values), drift=drift_in(values))
 
-    def selecting(self, across: Sequence[float]) -> dict[str, float]:
-        """Return the `selected` scalars, given the wavenumbers in x of the first `basic_waves`."""
-        return dict(zip(self.selected, across, strict=True))
+    def selecting(self, across: Sequence[float], values: Mapping[str, float]) -> dict[str, float]:
+        """Return the `selected` scalars, given the wavenumbers in x of the first `basic_waves`.
+
+        The `values` have the `given` scalars.
+        """
+        return dict(
+            zip(self.selected, np.abs(across).tolist() if len(across) == 1 else across, strict=True)
+        )
 
     def velocity(self, values: Mapping[str, float]) -> list[float]:
         """Return the pattern's velocity in x and in y. Stripes move at right angles."""
@@ -210,6 +217,10 @@ class Pattern:
     def without_mirror(self) -> "Pattern":
         """The same pattern, for an equation that has no mirror along the interface."""
         return self
+
+    def taking_over(self, other: "Pattern", values: Mapping[str, float]) -> dict[str, float]:
+        """Convert the scalars of the same lattice with another symmetry to this pattern's."""
+        return dict.fromkeys(self.selected, 0.0) | dict(values)
 
     def predicted(self, old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
         """The `new` scalars, with a better guess at the selected ones than their `old` values."""
@@ -243,6 +254,10 @@ class Pattern:
         """A pattern with mirror lines whose cell has the same coefficients, and its scalars."""
         return self, dict(values)
 
+    def section(self, values: Mapping[str, float], diameter: int) -> tuple[Waves, NDArray]:
+        """In space, the modes of a plane x = const, and the matrix that gives their labels."""
+        raise NotImplementedError
+
     def spreading_along(self, values: Mapping[str, float]) -> float:
         """The wavenumber in y of the small waves that a front of this pattern has to keep up with.
 
@@ -260,9 +275,9 @@ class Pattern:
 
     def start(self, y: NDArray, values: Mapping[str, float]) -> NDArray:
         """How far the interface is ahead of its mean place at each y, as a simulation starts."""
-        return np.zeros_like(y)
+        return np.zeros(len(y))
 
-    def seed(self, xi: NDArray, eta: NDArray) -> NDArray:
+    def seed(self, *phases: NDArray) -> NDArray:
         """The sum of the basic waves, in phase at the origin, from which a cell is relaxed."""
         raise NotImplementedError
 

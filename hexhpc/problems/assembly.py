@@ -53,7 +53,7 @@ def node_rows(operator: Linearised, scale: NDArray | None = None) -> "NodeRows |
     outer = any(part.terms.has_outer_operators for part in operator.terms)
     beyond = _dense_reach(uses, operator.frame.grid.order) > operator.frame.reach
     parts = operator.frame, *(part for _, part in operator.varying)
-    odd = any(part.odd_part for part in parts)
+    odd = any(part.odd_parts for part in parts)
     odd |= not all(use.operator.is_unchanged_by(MIRROR_IN_Y) for use in uses)
     probed = outer or beyond or odd or any(use.operator.convolved for use in uses)
     return (ProbedRows if probed else NodeRows)(operator, scale)

@@ -1,14 +1,18 @@
-"""The linearisation about a cell, on Bloch waves exp(i (σ x + τ y)) v(x, y) with periodic v."""
+"""The linearisation about a cell, on Bloch waves exp(i (σ x + τ·y)) v with periodic v.
+
+In space τ has two parts.
+"""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve, orth
 
-from hexhpc.grid.zone import Zone
+from hexhpc.grid.symmetry import group_of
+from hexhpc.grid.zone import Zone, wedge_of
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import State
@@ -21,6 +25,8 @@ _LONG_WAVE = 0.02
 #: A cell that is uniform in y has a zone with no end in τ. Every wave is damped that is so many
 #: times shorter than any that the flat state favours.
 _LARGEST_TAU = 2.0
+#: In space, the waves up to this wavenumber are kept however small they are in the cell.
+_LEAST_REACH = 3.0
 
 
 class BlochOperator:
@@ -29,16 +35,25 @@ class BlochOperator:
     If the cell stands still it is even, so the slopes of the nonlinearity have real coefficients,
     and those that multiply a gradient imaginary ones. The matrix is then real for every (σ, τ). If
     the cell moves, the matrix is complex, and the rates are those in the frame of the cell.
+
+    In space that would be too large a matrix. So it has only the waves up to the length beyond
+    which those of the cell are under the share `negligible` of the largest.
     """
 
-    def __init__(self, problem: CellProblem, state: State) -> None:
+    def __init__(self, problem: CellProblem, state: State, negligible: float = 1e-8) -> None:
         self._basis = basis = problem.basis
         self._equation = problem.model.at(state.values)
         # The corners of a box of modes are left out: they add little but cost.
         labels = basis.plane_wave_labels
         reach = 2 * basis.distances(labels) / basis.shape
-        self.labels = labels = labels[np.linalg.norm(reach, np.inf if basis.metric else 2, 1) <= 1]
+        labels = labels[np.linalg.norm(reach, np.inf if basis.metric else 2, 1) <= 1]
         waves = problem.waves(state.values)
+        if problem.pattern.dimensions == 3:
+            sizes = np.abs(basis.plane_waves(problem.expand(state.field), labels)).max(axis=0)
+            lengths = np.linalg.norm(labels @ waves.basic, axis=1)
+            longest = lengths[sizes > negligible * sizes[lengths > 0].max()].max()
+            labels = labels[lengths < max(longest, _LEAST_REACH) + 1e-6]
+        self.labels, self._basic = labels, waves.basic
         self._wavevectors, self.drift = waves.basic.T @ labels.T, waves.drift
         self.zone = Zone.of(self._wavevectors.T, _LARGEST_TAU * self._equation.outermost_peak)
         #: Whether eigenvalues far from the real axis are to be expected.
@@ -47,29 +62,46 @@ class BlochOperator:
         self._cell = cell if problem.moves else cell.real
 
         def multiplication(link: Link) -> NDArray:
-            kind = basis.flipped if link.is_odd else basis
+            kind = basis.of_slope(link)
             return kind.plane_waves(kind.coefficients(link.slope), labels[:, None] - labels)
 
         self._coupling = PlaneWaveMatrix(problem.paths(state), multiplication, not problem.moves)
 
-    def __call__(self, sigma: float, tau: float) -> NDArray:
-        p, q = sigma + self._wavevectors[0], tau + self._wavevectors[1]
-        out, index = np.zeros(self._cell.shape * 2, self._cell.dtype), np.arange(len(p))
-        out[:, index, :, index] = self._equation.symbol(p, q)
+    def __call__(self, *bloch: float) -> NDArray:
+        k = self._wavevectors + np.reshape(bloch, (-1, 1))
+        out, index = np.zeros(self._cell.shape * 2, self._cell.dtype), np.arange(k.shape[1])
+        out[:, index, :, index] = self._equation.symbol(*k)
         if any(self.drift):
-            out[:, index, :, index] += 1j * np.multiply.outer(
-                np.dot(self.drift, [p, q]), np.eye(len(out))
-            )
-        return self._coupling.add_to(out, p, q).reshape(self._cell.size, -1)
+            out[:, index, :, index] += 1j * np.multiply.outer(self.drift @ k, np.eye(len(out)))
+        return self._coupling.add_to(out, *k).reshape(self._cell.size, -1)
 
-    def folded(self, sigma: float, tau: float) -> tuple[float, float]:
-        """The equivalent wavenumber near the origin, about which the modes are centred."""
-        return self.zone.folded(sigma, tau)
+    @property
+    def dimensions(self) -> int:
+        return len(self._wavevectors)
 
-    def wavenumbers(self, sigma: float, tau: float) -> NDArray:
+    def folded(self, *bloch: float) -> tuple[float, ...]:
+        """The equivalent wavevector near the origin, about which the modes are centred."""
+        return self.zone.folded(*bloch)
+
+    def wavenumbers(self, *bloch: float) -> NDArray:
         """The wavenumbers of the plane waves that the rows of the matrix stand for."""
-        sizes = np.hypot(sigma + self._wavevectors[0], tau + self._wavevectors[1])
-        return np.tile(sizes, len(self._cell))
+        return np.tile(np.linalg.norm(self._wavevectors.T + bloch, axis=1), len(self._cell))
+
+    @cached_property
+    def turns(self) -> NDArray:
+        """The orthogonal matrices by which the cell's point group multiplies a row (σ, τ)."""
+        inverse, group = (
+            np.linalg.pinv(self._basic),
+            group_of(self._basis.symmetries, len(self._basic)),
+        )
+        return inverse @ group @ self._basic + np.eye(self.dimensions) - inverse @ self._basic
+
+    @cached_property
+    def wedge(self) -> NDArray:
+        """Rows a, such that every Bloch wave has an image under a symmetry with all a·k ≤ 0."""
+        if self.dimensions == 2:  # its `bounds` have made use of those
+            return np.zeros((1, 2))
+        return wedge_of(np.concatenate([self.turns, -self.turns]))
 
     def neutral_modes(self) -> tuple[NDArray, NDArray]:
         """Orthonormal columns: the translations, and the rows that give each conserved mean."""
@@ -84,21 +116,28 @@ class BlochOperator:
         return np.kron(self._equation.conserved, ~self.labels.any(axis=1, keepdims=True))
 
     @property
-    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+    def bounds(self) -> tuple[tuple[float, float], ...]:
         """Return ranges of σ and τ that hold every wave, or its image under a symmetry."""
+        if self.dimensions == 3:
+            return tuple((-extent, extent) for extent in self.zone.extents.tolist())
         half = self.zone.width / 2
         return (0.0 if self._basis.has_mirror else -half, half), (0.0, self.zone.height)
 
-    def sigmas(self, tau: float) -> tuple[float, float]:
+    def sigmas(self, *tau: float) -> tuple[float, float]:
         """Return the range of σ that has to be examined at this τ, given the symmetries."""
         half = self.zone.width / (2 if self.zone.radius == np.inf else 1)
-        return -half * bool(tau and not self._basis.has_mirror), half
+        return -half * bool(any(tau) and not self._basis.has_mirror), half
 
     def mesh(self, points: int) -> NDArray:
         """A ring of long waves, then a mesh over the part of the zone that is not repeated.
 
         The origin, whose eigenvalues are zero at best, is left to the ring.
         """
+        if self.dimensions == 3:
+            axes = (np.linspace(*bounds, 2 * points - 1).round(15) for bounds in self.bounds)
+            mesh = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+            is_inside = np.hstack([mesh @ self.zone.faces.T - 1, mesh @ self.wedge.T]) < 1e-9
+            return mesh[mesh.any(axis=1) & is_inside.all(axis=1)]
         sigmas, taus = self.bounds
         sigma = np.linspace(*sigmas, 2 * points - 1 if sigmas[0] else points).round(15)
         tau = np.linspace(*taus, points if self.zone.is_bounded else 4 * points)

@@ -203,8 +203,12 @@ class Cell:
     @property
     def solves(self) -> bool:
         """Whether the residual is what Newton's method leaves, with a margin for other machines."""
-        residual = self.problem.residual(self.state)[0]
-        return bool(np.linalg.norm(residual) < 1e-7 + 100 * self.problem.noise)
+        problem, slack = self.problem, 1e-7 + 100 * self.problem.noise
+        if problem.pattern.dimensions == 3:  # a mesh for another point group has other aliases
+            basis, symbol = problem.basis, np.abs(problem.symbol(self.state)).max(axis=(1, 2))
+            is_outer = basis.distances(basis.labels[problem.modes])[:, 0] > basis.shape[0] / 2 - 1
+            slack += float(np.linalg.norm(symbol * is_outer * self.state.field))
+        return bool(np.linalg.norm(problem.residual(self.state)[0]) < slack)
 
     @property
     def holds_pattern(self) -> bool:

@@ -7,6 +7,9 @@ from hexhpc.models.terms.operators import Derivatives
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import Condition, State
 
+#: Of a central difference in the wavenumber, as a share of it.
+_STEP = 1e-4
+
 
 def energy(problem: CellProblem) -> Condition:
     """E, the mean over the cell of −u·Lu/2 − F(u), where F' = f. It is zero on the flat state."""
@@ -16,7 +19,7 @@ def energy(problem: CellProblem) -> Condition:
         equation = problem.model.at(state.values)
         u = problem.basis.values(problem.expand(state.field))
         quadratic = np.vdot(weight * state.field, _times(problem.symbol(state), state.field))
-        return float(-quadratic / 2 - equation.potential(u).mean())
+        return float(-quadratic / 2 - problem.basis.points.mean(equation.potential(u)))
 
     return Condition(value, lambda state: -weight * problem.residual(state)[0])
 
@@ -39,6 +42,25 @@ def hamiltonian(problem: CellProblem, along: str = "kx") -> Condition:
         lambda state: whole.value(state) + float(np.vdot(state.field, stretch(state))) / 2,
         lambda state: whole.gradient(state) + stretch(state),
     )
+
+
+def pressure(problem: CellProblem) -> Condition:
+    """A multiple of the change in E as a cell expands in all directions, for any `mobility`."""
+    weight = (problem.basis.weight * ~problem.basis.is_constant)[problem.modes]
+
+    def value(state: State) -> float:
+        equation = problem.model.at(state.values)
+        mobility = equation.mobility
+        assert mobility is not None
+        k = problem.waves(state.values).wavevectors[:, problem.modes[weight > 0]]
+        larger, smaller = (
+            equation.symbol(*factor * k) / mobility.symbol(*factor * k)[:, None, None]
+            for factor in (1 + _STEP, 1 - _STEP)
+        )
+        field = state.field[:, weight > 0]
+        return float(np.vdot(weight[weight > 0] * field, _times(larger - smaller, field))) / _STEP
+
+    return Condition(value)
 
 
 def _times(symbol: NDArray, field: NDArray) -> NDArray:

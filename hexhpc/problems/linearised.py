@@ -56,7 +56,7 @@ class Linearised:
         """The compiled operator, for terms that have no derivative or convolution."""
         differences, transform = self.frame.kernel, self.frame.basis.kernel()
         local = all(use.operator.number is not None and not any(use[1:]) for use in self.uses)
-        if not (differences and transform and local) or self.varying or self.frame.odd_part:
+        if not (differences and transform and local) or self.varying or self.frame.odd_parts:
             return None
         slopes = {(path.row, path.column): path.links[0].slope for path in self.paths()}
         return FusedJacobian(differences, transform, slopes)

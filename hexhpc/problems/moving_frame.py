@@ -22,7 +22,7 @@ _MOST_STENCILS = 40
 
 
 def linear_reach(linear: Derivatives, order: int) -> int:
-    """How many rows on each side c ∂z + Σ A_ab ∂z^a ∂y^b reaches."""
+    """How many rows on each side c ∂z plus these derivatives reach."""
     return half_width(max(linear.order, 1), order)
 
 
@@ -34,11 +34,12 @@ def operator_reach(operator: Operator, dz: float, order: int) -> int:
 def operator_taps(
     operator: Operator, along: NDArray, grid: Grid, reach: int, dz: int = 0
 ) -> NDArray:
-    """An operator's weights (wave, offset) at these k_y; times ∂z^dz if it has no kernel.
+    """An operator's weights (wave, offset); times ∂z^dz if it has no kernel.
 
-    They are complex if it is not even in y.
+    The columns of `along` are the wavevectors along the interface. The weights are complex if the
+    operator is not even in those.
     """
-    out = np.zeros((len(along), 2 * reach + 1))
+    out = np.zeros((along.shape[1], 2 * reach + 1))
     for a, factors in enumerate(operator.derivatives.in_x(along), dz):
         out = out + factors[:, 0] * weights(a, grid.order, reach) / grid.dz**a
     if operator.convolved:
@@ -48,7 +49,7 @@ def operator_taps(
 
 
 class MovingFrame:
-    """The linear part c ∂z − ∂t + Σ A_ab ∂z^a ∂y^b, on the modes of `waves`.
+    """The linear part c ∂z − ∂t + `linear`, with ∂z for ∂x, on the modes of `waves`.
 
     It acts on fields (row, component, mode) that carry `width` extra rows at each end, of which
     it needs the first `reach`.
@@ -110,7 +111,7 @@ class MovingFrame:
     @cached_property
     def undiffused(self) -> NDArray:
         """The projection on the mixes of components whose shortest wave no derivative damps."""
-        even = self.linear.matrices[2::2, 0]
+        even = self.linear.across[2::2]
         powers = (-((np.pi / self.grid.dz) ** 2)) ** np.arange(1, len(even) + 1)
         _, rates, mixes = np.linalg.svd(np.tensordot(powers, even, 1))
         return mixes[rates < 1].T @ mixes[rates < 1]
@@ -118,9 +119,9 @@ class MovingFrame:
     @cached_property
     def flow_damping(self) -> NDArray:
         """The matrix that damps the shortest wave of undiffused components, for their own flow."""
-        if not self.linear.matrices[1:2, 0].any():
+        if not self.linear.across[1:2].any():
             return 0 * self.undiffused
-        return np.linalg.norm(self.linear.matrices[1, 0] @ self.undiffused, 2) * self.undiffused
+        return np.linalg.norm(self.linear.across[1] @ self.undiffused, 2) * self.undiffused
 
     @cached_property
     def transport(self) -> NDArray:
@@ -147,10 +148,12 @@ class MovingFrame:
         return Differences(taps, self.frequency, self.basis.sign)
 
     @cached_property
-    def odd_part(self) -> "MovingFrame | None":
-        """The terms that are odd in y, each divided by ∂y, if there are any."""
-        odd = self.linear.odd_in_y
-        return MovingFrame.of_part(odd, self.grid, self.waves, self.width) if odd else None
+    def odd_parts(self) -> dict[int, "MovingFrame"]:
+        """The `Derivatives.odd_parts` of the linear part, as operators on the grid."""
+        return {
+            axis: MovingFrame.of_part(part, self.grid, self.waves, self.width)
+            for axis, part in self.linear.odd_parts.items()
+        }
 
     @cached_property
     def _compiled(self) -> FusedJacobian | None:
@@ -159,21 +162,26 @@ class MovingFrame:
     @cached_property
     def _in_z(self) -> Callable[[NDArray, NDArray], None]:
         """Apply the part that is even in y, except ∂t."""
-        few = np.count_nonzero(np.diff(self.waves.along)) < _MOST_STENCILS
+        few = len(self.waves.runs) <= _MOST_STENCILS
         return _by_runs(self.waves, lambda k: self.taps(k).real) if few else self._by_powers()
 
     def _by_powers(self) -> Callable[[NDArray, NDArray], None]:
-        """Σ_r (∂y²)^r B_r by Horner's rule, with one stencil B_r for all modes."""
-        factor = -np.square(self.waves.along)
-        taps = np.einsum("ao,arij->roij", self.power_taps, self.linear.matrices[:, ::2])
-        taps[0] += self._shared_taps
-        highest, *others = (Stencil(part[None]) for part in reversed(taps))
+        """Σ_r D_r B_r, where D_r is an even derivative along the interface and B_r a stencil."""
+        used = {(b, c) for _, b, c in self.linear.powers.tolist() if (b + c) % 2 == 0} - {(0, 0)}
+        taps = np.einsum("ao,abcij->bcoij", self.power_taps, self.linear.matrices)
+        across, along = (
+            Stencil((taps[0, 0] + self._shared_taps)[None]),
+            1j * self.waves.signed_along,
+        )
+        others = [
+            (Stencil(taps[powers][None]), np.prod(along.T ** powers[: len(along)], axis=1).real)
+            for powers in sorted(used)
+        ]
 
         def apply(padded: NDArray, out: NDArray) -> None:
-            highest(padded, out)
-            for stencil in others:
-                out *= factor
-                out += stencil(padded)
+            across(padded, out)
+            for stencil, factor in others:
+                out += factor * stencil(padded)
 
         return apply
 
@@ -193,7 +201,7 @@ class MovingFrame:
 
         It grows with the largest weights of the differences.
         """
-        sizes = np.abs(self.linear.matrices[:, 0]).max(axis=(1, 2))
+        sizes = np.abs(self.linear.across).max(axis=(1, 2))
         return 1e-15 * float(np.abs(self.power_taps).sum(axis=1) @ sizes)
 
     def __call__(self, padded: NDArray, out: NDArray) -> None:
@@ -206,9 +214,9 @@ class MovingFrame:
             turned = padded[width:-width].take(partner, axis=-1)
             turned *= self.frequency
             out -= turned
-        if self.odd_part:
-            self.odd_part(padded, odd := np.empty(out.shape))
-            out += odd.take(partner, axis=-1) * self.waves.signed_along
+        for axis, part in self.odd_parts.items():
+            part(padded, odd := np.empty(out.shape))
+            out += odd.take(partner, axis=-1) * self.waves.signed_along[axis]
 
     def dz(self, padded: NDArray) -> NDArray:
         """∂z of a field with its halos."""
@@ -237,7 +245,7 @@ class MovingFrame:
 
     def _stencil(self, operator: Operator, reach: int) -> Callable[[NDArray, NDArray], None]:
         def taps(modes: NDArray) -> NDArray:
-            along = self.waves.along[modes]
+            along = (self.waves.side * self.waves.signed_along)[:, modes]
             return operator_taps(operator, along, self.grid, reach)[..., None, None]
 
         if operator.convolved:
@@ -251,22 +259,21 @@ class MovingFrame:
         def apply(padded: NDArray, out: NDArray) -> None:
             even(padded, out)
             odd(padded, turned := np.empty(out.shape))
-            out += turned.take(self.basis.partner, axis=-1) * np.sign(self.waves.signed_along)
+            out += turned.take(self.basis.partner, axis=-1) * self.waves.side
 
         return apply
 
     def taps_of(self, operator: Operator, modes: NDArray, reach: int, dz: int = 0) -> NDArray:
         """`operator_taps` for some of the frame's modes."""
-        return operator_taps(operator, self.waves.signed_along[modes], self.grid, reach, dz)
+        return operator_taps(operator, self.waves.signed_along[:, modes], self.grid, reach, dz)
 
 
 def _by_runs(
     waves: Waves, taps: Callable[[NDArray], NDArray]
 ) -> Callable[[NDArray, NDArray], None]:
-    """Apply one stencil to each run of modes that share a wavenumber in y."""
+    """Apply one stencil to each of the `Waves.runs`."""
     stencils, start = [], 0
-    lengths = (len(list(run)) for _, run in groupby(waves.along))
-    for length, equally_long in groupby(lengths):
+    for length, equally_long in groupby(waves.runs):
         modes = slice(start, start := start + length * len(list(equally_long)))
         stencils.append((modes, Stencil(taps(np.r_[modes][::length]))))
 

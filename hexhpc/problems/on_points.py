@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
+from hexhpc.grid.fourier.points import Points
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.stencils import sawtooth_filter, weights
-from hexhpc.grid.transforms import Points
 from hexhpc.models.equation import Equation
 from hexhpc.models.terms.network import Domain, X
 from hexhpc.models.terms.operators import Operator
@@ -76,7 +76,7 @@ class OnPoints(Domain):
 
     def matrix(self, operator: Operator) -> sparse.csr_matrix:
         if operator not in self._matrices:
-            taps = operator_taps(operator, self._along, self.grid, self.width)
+            taps = operator_taps(operator, self._along[None], self.grid, self.width)
             self._matrices[operator] = self._matrix(taps)
         return self._matrices[operator]
 
@@ -106,8 +106,8 @@ class OnPoints(Domain):
     def coefficients(self, values: NDArray) -> NDArray:
         return values
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        return self._derivatives[0] @ x + self._derivatives[1] @ y
+    def divergence(self, *parts: NDArray) -> NDArray:
+        return sum(map(matmul, self._derivatives, parts))
 
     def applied(self, operator: Operator, field: NDArray, stage: int, direction: int) -> NDArray:
         number = operator.number
@@ -119,7 +119,7 @@ class OnPoints(Domain):
             yield from ((row, column, operator) for column, operator in form)
             for column in range(equation.components):
                 factors = np.ndenumerate(equation.linear.matrices[..., row, column])
-                if polynomial := Operator.summed((((a, b), ()), c) for (a, b), c in factors):
+                if polynomial := Operator.summed(((powers, ()), c) for powers, c in factors):
                     yield row, column, polynomial
 
     def rates(self, equation: Equation, u: NDArray) -> NDArray:

@@ -67,9 +67,9 @@ class _Slab(OnWaves):
             return self.frame.first_difference(fields)
         return np.array([self.frame.first_difference(field) for field in fields])
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        inner = y[self._first : len(y) - self._first]
-        return self.dx(self.coefficients(x)) + self.waves.dy_coefficients(inner)
+    def divergence(self, x: NDArray, /, *along: NDArray) -> NDArray:
+        inner = slice(self._first, len(x) - self._first)
+        return super().divergence(x, *(part[inner] for part in along))
 
     def applied(self, operator: Operator, field: NDArray, stage: int, direction: int) -> NDArray:
         rows = self.count + 2 * (self.margins[stage] + self._first * (direction == X))

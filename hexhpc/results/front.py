@@ -26,6 +26,8 @@ from hexhpc.results.series import Series, WaveSum
 
 #: What only some kinds of front have.
 _MORE = "ahead", "quench", "speed", "width", "ripple"
+#: The lists that hold the parts of the basic wavevectors in x, y and z.
+_PARTS = "across", "along", "along_z"
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Front(Presentable):
     of the basic waves' wavenumbers along the interface and across it, and for an oblique front
     `angle` and `k`. So are `ahead`, `quench`, `speed`, `width` and `ripple`, as `front` takes them;
     each is None for a front of another kind.
+
+    The face of a crystal has `normal`, with its angles `polar` and `azimuth`; `k`; and the
+    `stretch` and the `shear` of its lattice. Its `along` has the wavenumbers in y, and `along_z`
+    those in z.
 
     Attributes:
         pattern, orientation, columns: which front it is; None for what does not apply.
@@ -102,7 +108,8 @@ class Front(Presentable):
     #: Unless the front is oblique, the lists `across` and `along` in multiples of k_x and k_y,
     #: and any `shear`: the wavenumber in x that goes with k_y.
     _lattice: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    #: For an oblique front, its `angle`, `k`, `along` and `across`.
+    #: For an oblique front, its `angle`, `k`, `along` and `across`; for a crystal, the same with
+    #: the keys of its face for the angle.
     _oblique: Mapping[str, Any] | None = field(default=None, repr=False)
     #: For a point of a branch, the group `branch` of its file.
     _bookmark: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
@@ -136,7 +143,8 @@ class Front(Presentable):
     @property
     def _sum(self) -> WaveSum:
         if self._oblique:
-            basic = np.transpose([self._oblique["across"], self._oblique["along"]])
+            basic = np.transpose([self._oblique[name] for name in _PARTS if name in self._oblique])
+            basic = np.pad(basic, [(0, basic.shape[1] - len(basic)), (0, 0)])
             return WaveSum(self.series, basic, False)
         if len(self._lattice["along"]) == 1 and self.ky:  # one wave, at an angle to the interface
             return WaveSum(
@@ -147,8 +155,14 @@ class Front(Presentable):
         return WaveSum(self.series, basic, "shear" not in self._lattice)
 
     @property
+    def _in_space(self) -> bool:
+        return self.series.p is not None
+
+    @property
     def _laying_speed(self) -> float:
         """The speed relative to the pattern. Stripes count as moving along x."""
+        if self._in_space:
+            return self.c
         first, (across, along) = self._sum.basic
         return float(
             self.c - self.drift[0] - (0.0 if first.any() else self.drift[1] * along / across)
@@ -166,18 +180,28 @@ class Front(Presentable):
 
     @property
     def period(self) -> float:
-        """The time after which the front repeats itself, displaced in x and, if oblique, in y."""
+        """The time after which the front repeats itself, displaced in x and, if oblique, in y.
+
+        That of a crystal is displaced in x alone, and is infinite if the face is irrational.
+        """
         return self._sum.repeat[0] / abs(speed) if (speed := self._laying_speed) else np.inf
 
     def u(
-        self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        t: ArrayLike = 0.0,
+        component: int | str = 0,
+        *,
+        z: ArrayLike = 0.0,
     ) -> NDArray:
-        """Return the field anywhere in the plane, at any time. The interface is near x = c t.
+        """Return the field anywhere, at any time. The interface is near x = c t.
 
         Args:
             x, y, t: numbers, or arrays that broadcast together.
             component: the name of the field, or its index in `components`. The name of a complex
                 field gives complex values.
+            z: for a crystal, the second coordinate along the interface.
 
         Example:
             >>> hexhpc.load("front.h5").u(x=[-6.0, 60.0], y=0.0).shape
@@ -185,27 +209,35 @@ class Front(Presentable):
         """
 
         def values_of(index: int) -> NDArray:
-            return self._evaluate(x, y, t, index, True) + self.series.flat[index]
+            return self._evaluate((x, y, t, z), index, True) + self.series.flat[index]
 
         return field_values(self.components, component, values_of)
 
     def core(
-        self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        t: ArrayLike = 0.0,
+        component: int | str = 0,
+        *,
+        z: ArrayLike = 0.0,
     ) -> NDArray:
         """Return the core: the field less the flat state and less the perfect pattern behind.
 
         Args:
-            x, y, t, component: as for `u`.
+            x, y, t, component, z: as for `u`.
 
         Example:
             >>> float(hexhpc.load("front.h5").core(x=-1000.0, y=0.0))
             0.0
         """
-        return field_values(self.components, component, lambda k: self._evaluate(x, y, t, k, False))
+        return field_values(
+            self.components, component, lambda k: self._evaluate((x, y, t, z), k, False)
+        )
 
-    def _evaluate(self, x: Any, y: Any, t: Any, component: int, far: bool) -> NDArray:
+    def _evaluate(self, points: tuple[Any, ...], component: int, far: bool) -> NDArray:
         series, grid = whole(self).series, self.grid
-        arrays = checked_points(x, y, t)
+        arrays = checked_points(*points)
         # On a mesh most points share their x and t with others.
         places, index = np.unique((arrays[0] + 1j * arrays[2]).ravel(), return_inverse=True)
         core, total = np.ascontiguousarray(series.core[:, component]), self._sum
@@ -223,9 +255,8 @@ class Front(Presentable):
                 cell = total.in_x(series.ahead[component], x)
                 factors += cut_off_at(1, z, series.cut, series.width)[:, None] * cell
             parts.append(factors)
-        out = total.in_y(
-            np.concatenate(parts), index, (arrays[1] - self.drift[1] * arrays[2]).ravel()
-        )
+        y = arrays[1] - self.drift[1] * arrays[2]
+        out = total.in_y(np.concatenate(parts), index, y.ravel(), arrays[3].ravel())
         return np.reshape(out, arrays[0].shape)
 
     def summary(self) -> dict[str, Any]:
@@ -283,11 +314,13 @@ def variables(front: Front) -> Labelled:
         "cell": (("component", "mode"), series.cell),
         "core": (("z", "component", core_modes), series.core),
     }
+    if series.p is not None:
+        stored["p"] = (("mode",), series.p)
     if series.ahead is not None:
         stored["cell_ahead"] = (("component", "mode"), series.ahead)
     labelled = Labelled({name: Variable(*entry, name) for name, entry in stored.items()})
     labelled.variables["component"] = Variable(("component",), np.array(front.components))
-    for name in ("along", "across") if front._oblique else ():
+    for name in filter((front._oblique or {}).__contains__, _PARTS):
         labelled.variables[name] = Variable(("basic_wave",), np.array(front._direction[name]))
     # In a file, `width` is that of the cut-off.
     labelled.add_scalars(

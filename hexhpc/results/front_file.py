@@ -17,7 +17,7 @@ _SERIES = ("n", "m", "cell", "flat", "wavenumber", "cut", "width", "origin")
 _PLAIN = [f.name for f in fields(Front) if f.name not in ("grid", "series") and f.name[0] != "_"]
 #: Truth values, which the top of a file holds as numbers.
 _SWITCHES = "lingering", "paired", "wake_stable"
-_OPTIONAL = "lattice", "direction", "invasion", "posed", "cell_ahead"
+_OPTIONAL = "lattice", "direction", "invasion", "posed", "cell_ahead", "p"
 _AHEAD = "; cell_ahead likewise, with chi = (1 + tanh(z / width + max(cut / width, -6))) / 2"
 
 
@@ -33,6 +33,7 @@ def header(front: Front) -> dict[str, Any]:
         **({"invasion": front._more} if front._more else {}),
         **({"posed": front._posed} if front._posed else {}),
         **({} if series.ahead is None else {"cell_ahead": series.ahead}),
+        **({} if series.p is None else {"p": series.p}),
         **({"direction": front._oblique} if front._oblique else {"lattice": front._lattice}),
         "z": z,
         "chi": cut_off(z, series.cut, series.width),
@@ -60,7 +61,8 @@ def read_front(file: h5py.File, rows: Callable[[int], slice] = slice) -> Front:
     if not all(np.isfinite(a).all() for a in (core, data["cell"], across, data["c"])):
         raise ValueError("it holds numbers that are not finite")
     stored = {name: data[name] for name in _SERIES}
-    series = Series(core=core, first_row=wanted.start or 0, ahead=data.get("cell_ahead"), **stored)
+    stored |= {"ahead": data.get("cell_ahead"), "p": data.get("p")}
+    series = Series(core=core, first_row=wanted.start or 0, **stored)
     data |= {k: None if data[k] is None else bool(data[k]) for k in _SWITCHES}
     plain = {name: data[name] for name in _PLAIN}
     bookmark = data["branch"] if "branch" in file else None

@@ -1,6 +1,6 @@
 """The discretisation of a front."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ class Grid:
     """`nz` nodes from `zmin` to `zmax`, and `ny` × `nt` points over the whole periods in y and t.
 
     `order` is that of the differences in z. The modes of an oblique front fill an ellipse, with the
-    diameter `ny` along the interface and `nt` across it when the front has this `angle`.
+    diameter `ny` along the interface and `nt` across it when the front has this `angle`. In space
+    they fill an ellipsoid, whose axis has that azimuth and the angle `polar`.
     """
 
     nz: int
@@ -30,13 +31,17 @@ class Grid:
     zmax: float
     order: int
     angle: float | None = None
+    polar: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the sizes as results give them. A circle of modes has no `angle`."""
-        fields = asdict(self)
-        if self.angle is None or self.ny == self.nt:
-            del fields["angle"]
-        return fields
+        fields = asdict(replace(self, angle=None, polar=None) if self.ny == self.nt else self)
+        return {name: value for name, value in fields.items() if value is not None}
+
+    @property
+    def angles(self) -> list[float]:
+        """Those of `angle` and `polar` that it has."""
+        return [one for one in (self.angle, self.polar) if one is not None]
 
     @property
     def dz(self) -> float:
@@ -86,9 +91,9 @@ def interpolate(rows: NDArray, position: NDArray) -> NDArray:
     return (matrix @ rows.reshape(len(rows), -1)).reshape(len(base), *rows.shape[1:])
 
 
-def checked_points(x: ArrayLike, y: ArrayLike, t: ArrayLike) -> list[NDArray]:
+def checked_points(*coordinates: ArrayLike) -> list[NDArray]:
     """Return a user's coordinates as arrays of one shape."""
-    arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (x, y, t)))
+    arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in coordinates))
     if not all(np.isfinite(a).all() for a in arrays):
-        raise InputError("x, y and t must be finite")
+        raise InputError("the coordinates and t must be finite")
     return list(arrays)

@@ -25,6 +25,7 @@ RESERVED = frozenset(
 TAKEN_BY_OPTION = {
     "quench": ("quench", "speed", "width"),
     "ripple": ("ripple",),
+    "normal": ("normal", "polar", "azimuth", "stretch"),
     "angle": ("angle", "along1", "along2", "across1", "across2"),
 }
 _PREFIX = "parameter_"

@@ -1,7 +1,7 @@
 """A front's field as a sum of Fourier modes."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,8 @@ class Series:
     gives each only its own rows of the core, from `first_row` on. The core of a stationary front
     has only the first modes, one for each wave in y. Its z = 0 lies `origin` columns up its snake.
     A state `ahead` that is not the flat one adds χ(−z) times a second cell, which has sines too.
+
+    A pattern in space has a third label `p`, and all its plane waves, whatever its symmetries.
     """
 
     n: NDArray
@@ -30,13 +32,18 @@ class Series:
     first_row: int = 0
     origin: int = 0
     ahead: NDArray | None = None
+    p: NDArray | None = None
+
+    @property
+    def labels(self) -> list[NDArray]:
+        return [self.n, self.m] if self.p is None else [self.n, self.m, self.p]
 
 
 @dataclass(frozen=True)
 class WaveSum:
     """Sums a series in two steps, as many points of a mesh share their x.
 
-    The labels n and m count two phases, whose wavevectors are the rows of `basic`. A mode is the
+    The labels count two or three phases, whose wavevectors are the rows of `basic`. A mode is the
     cosine of its phase, or the sine of minus that if its last label that is not zero is negative.
     If the series is `mirrored`, the mean is taken with its image in y = 0.
     """
@@ -59,16 +66,26 @@ class WaveSum:
                 f"{shared}, and W_k(s) is cos(m[k] s) if m[k] >= 0, else sin(-m[k] s); modes that "
                 "core lacks are zero"
             )
-        first, second = (f"({kx:.17g} x + {ky:.17g} y)" for kx, ky in self.basic)
+        phases = (
+            " + ".join(f"{k:.17g} {x}" for k, x in zip(row, "xyZ", strict=False))
+            for row in self.basic
+        )
+        phase = " + ".join(f"{label}[k] ({own})" for label, own in zip("nmp", phases, strict=False))
         return (
             "u[i](x, y, t) = flat[i] + sum over k of "
             f"chi(z) cell[i, k] W_k(X, Y) + core[z, i, k] W_k(X - z, Y), {shared}, W_k(x, y) is "
-            f"cos(s) if k is 0 or odd, else sin(-s), and s = n[k] {first} + m[k] {second}"
+            f"cos(s) if k is 0 or odd, else sin(-s), and s = {phase}"
+            + ", where Z is the second coordinate along the interface"
+            * (len(self.basic) == 3)
         )
 
     @property
     def repeat(self) -> tuple[float, float]:
         """A step (x, y) in the direction of travel, under which the cell is the same."""
+        if len(self.basic) == 3:  # the distance between the planes of its shortest normal wave
+            across, *along = np.abs(self.basic.T @ self.series.labels)
+            normal = across[(np.hypot(*along) < 1e-9 * np.abs(self.basic).max()) & (across > 0)]
+            return (2 * np.pi / float(normal.min()) if len(normal) else np.inf), 0.0
         if not self.basic[0].any():  # there is one wave
             return 2 * np.pi / self.basic[1, 0], 0.0
         first, second = 2 * np.pi * np.linalg.inv(self.basic.T)
@@ -78,11 +95,15 @@ class WaveSum:
     @cached_property
     def _waves(self) -> tuple[NDArray, NDArray, NDArray, sparse.csr_matrix]:
         """Each mode's k_x and its lag in phase; the distinct k_y, and which one each mode has."""
-        n, m = self.series.n, self.series.m
-        is_sine = np.where(m, m, n) < 0
-        across, along = self.basic.T @ [n, m] * np.where(is_sine, -1, 1)
-        distinct, place = np.unique(np.abs(along) if self.mirrored else along, return_inverse=True)
-        which = sparse.csr_matrix((np.ones(len(n)), place, np.arange(len(n) + 1)))
+        labels = np.array(self.series.labels)
+        is_sine = reduce(lambda earlier, later: np.where(later, later, earlier), labels) < 0
+        across, *along = self.basic.T @ labels * np.where(is_sine, -1, 1)
+        along = np.abs(along) if self.mirrored else along
+        _, first, place = np.unique(
+            np.round(along / np.abs(self.basic).max(), 13), True, True, axis=1
+        )
+        distinct, count = np.take(along, first, axis=1), len(across)
+        which = sparse.csr_matrix((np.ones(count), place.ravel(), np.arange(count + 1)))
         return across, is_sine * np.pi / 2, distinct, which
 
     def in_x(self, coefficients: NDArray, x: NDArray) -> NDArray:
@@ -95,8 +116,14 @@ class WaveSum:
         waves = np.cos(phases) if self.mirrored else np.exp(1j * phases)
         return (coefficients * waves) @ which[own]
 
-    def in_y(self, factors: NDArray, index: NDArray, y: NDArray) -> NDArray:
-        """Finish the sum at points with these y. `index` gives each point's row of the factors."""
-        lines, line = np.unique(y, return_inverse=True)
-        waves = zip(factors.T, self._waves[2], strict=True)
-        return sum((factor[index] * np.exp(1j * k * lines)[line]).real for factor, k in waves)
+    def in_y(self, factors: NDArray, index: NDArray, y: NDArray, z: NDArray) -> NDArray:
+        """Finish the sum at points with these y and z. `index` gives each one's row of factors."""
+        lines, line = np.unique(y + 1j * z, return_inverse=True)
+        along = self._waves[2].T
+        places = np.array([lines.real, lines.imag])[: along.shape[1]]
+        if len(factors) * len(lines) <= 2 * len(index):  # the points make a mesh
+            pieces = np.array_split(places, 1 + len(along) * len(lines) // 2_000_000, axis=1)
+            sums = [(factors @ np.exp(1j * along @ piece)).real for piece in pieces]
+            return np.hstack(sums)[index, line]
+        waves = zip(factors.T, along, strict=True)
+        return sum((factor[index] * np.exp(1j * k @ places)[line]).real for factor, k in waves)

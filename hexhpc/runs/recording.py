@@ -227,7 +227,7 @@ class Recording(Generic[R]):
         elapsed = float(f"{simulation.time * self._time:.9g}")
         ending = {"time": elapsed, "stop_code": stop[0], "stop_reason": stop[1]}
         flat = box.equation.flat
-        mean = flat + box.values(simulation.v).mean(axis=(1, 2)) * self.model.units.sizes
+        mean = flat + box.mean(box.values(simulation.v)) * self.model.units.sizes
         error = self.model.units.physical.outward(self._refinements.added_to(facts["error"]))
         facts = facts | {"error": error, "flat": flat.tolist(), "mean": mean.tolist()} | ending
         result = storage.described(self.model, self.kind, facts, arrays, self._parameters)

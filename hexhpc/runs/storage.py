@@ -1,7 +1,7 @@
 """Between solutions on ranks, and the fronts and results that users hold or save."""
 
 import os
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.errors import InputError, OtherEquationError
+from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.symmetry import sort_key
 from hexhpc.kernels import library
@@ -89,25 +90,29 @@ def to_front(outcome: Outcome) -> Front:
     """Convert a solution to a `Front`, in the user's units."""
     solution, effort = outcome.solution, outcome.effort
     spec, basis, in_cell = solution.spec, solution.space.basis, solution.cell_problem.basis
-    model, units = spec.model, spec.model.units
+    model, units, core_basis, cell_basis = spec.model, spec.model.units, basis, in_cell
+    if in_space := spec.pattern.dimensions == 3:  # a reader is not to need the point group
+        basis = in_cell = basis.without_symmetry
     values, sizes = units.outward(solution.values), np.array(units.sizes)[:, None]
     # The core's modes come first, and then any that only the cell has.
     waves, own = spec.pattern.described(solution.values, units), basis.stored_labels
     rest = ~np.isin(sort_key(in_cell.stored_labels), sort_key(own))
     rest &= (in_cell.sign > 0) | spec.ahead.has_offset | (not in_cell.has_mirror)
-    n, wave = np.vstack([own, in_cell.stored_labels[rest]]).T.copy()
+    labels = np.vstack([own, in_cell.stored_labels[rest]])
+    n, wave, third = np.pad(labels, [(0, 0), (0, 3 - labels.shape[1])]).T.copy()
 
     def listed(cell: NDArray) -> NDArray:
+        cell = in_cell.adopt(cell, cell_basis)
         return np.hstack([basis.adopt(cell, in_cell), cell[:, rest]]) * sizes
 
     ahead = solution.ahead
     if ahead is not None:
-        ahead = solution.waves(in_cell).moved(ahead, solution.values.get(OFFSET, 0.0))
+        ahead = solution.waves(cell_basis).moved(ahead, solution.values.get(OFFSET, 0.0))
     series = Series(
         n,
         wave,
         listed(solution.cell),
-        solution.core * sizes,
+        (basis.adopt(solution.core, core_basis) if in_space else solution.core) * sizes,
         model.at(solution.values).flat,
         solution.cell_problem.wavenumber(values),
         solution.cut * units.physical.of("cut"),
@@ -115,6 +120,7 @@ def to_front(outcome: Outcome) -> Front:
         solution.space.partition.start,
         round(values.get("origin", 0)),
         None if ahead is None else listed(ahead),
+        third if in_space else None,
     )
     more = {k: waves[k] for k in waves.keys() & {"ripple"}} | spec.described(solution.values)
     posed: dict[str, Any] = {k: v for k, v in solution.values.items() if is_auxiliary(k)}
@@ -210,18 +216,27 @@ def to_solution(
     values |= {name: value for name, value in posed.items() if is_auxiliary(name)}
     spec = replace(spec, edge=EDGES[posed["edge"]](posed["real"]) if "edge" in posed else None)
     grid = grid if grid.angle is not None else spec.pattern.fitted(grid, values)
-    problem, count = spec.cell_problem(grid), series.core.shape[-1]
-    cell = problem.basis.adopt_stored(series.cell, series.n, series.m) / sizes
+    problem = spec.cell_problem(grid)
+    cell = from_series(problem.basis, series.cell, series.labels) / sizes
     if guessed_at is None:
         on_root(comm, lambda: check_solves(path, Cell(problem, cell, values)))
     grid, cut, values = broadcast(comm, (grid, series.cut / units.physical.of("cut"), values))
     space = spec.space(comm, grid)
-    core = space.basis.adopt_stored(series.core, series.n[:count], series.m[:count]) / sizes
+    core = from_series(space.basis, series.core, series.labels) / sizes
     ahead = None
     if series.ahead is not None:
-        ahead = problem.basis.adopt_stored(series.ahead, series.n, series.m) / sizes
+        ahead = from_series(problem.basis, series.ahead, series.labels) / sizes
         ahead = problem.waves(values).moved(ahead, -values.get(OFFSET, 0.0))
     return Solution(spec, space, cut, core, cell, values, ahead=ahead)
+
+
+def from_series(basis: Modes, coefficients: NDArray, labels: Sequence[NDArray]) -> NDArray:
+    """Return a stored field, which may lack the last modes, on a basis of the same lattice."""
+    own = [row[: coefficients.shape[-1]] for row in labels[: len(basis.shape)]]
+    if not basis.turns_vectors:
+        return basis.adopt_stored(coefficients, *own)
+    whole = basis.without_symmetry
+    return basis.adopt(whole.adopt_stored(coefficients, *own), whole)
 
 
 def check_stationary_wake(path: Source, front: Front) -> None:

@@ -1,6 +1,7 @@
 """What a simulation knows of its front beforehand: the two states, and what to watch."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,11 @@ from hexhpc.patterns.pattern import Pattern
 
 @dataclass(frozen=True)
 class StationaryField:
-    """A stationary state anywhere in the plane, from its `coefficients` (component, wave).
+    """A stationary state anywhere, from its `coefficients` (component, wave).
 
     A wave is cos(across x) cos(along y) if it is `mirrored`, or else cos(across x + along y). A
-    complex coefficient advances the phase of the first cosine by its argument.
+    complex coefficient advances the phase of the first cosine by its argument. In space y is the
+    list of the phases of a `Section`, and `along` has a row of labels for each.
     """
 
     coefficients: NDArray
@@ -25,19 +27,21 @@ class StationaryField:
 
     def __call__(self, x: NDArray, y: NDArray) -> NDArray:
         """Values with axes (component, y, x)."""
-        in_x, in_y = np.exp(1j * np.outer(self.across, x)), np.exp(1j * np.outer(y, self.along))
+        in_x = np.exp(1j * np.outer(self.across, x))
+        in_y = np.exp(1j * np.reshape(y, (len(y), -1)) @ np.atleast_2d(self.along))
         return ((self.coefficients[:, None] * (in_y.real if self.mirrored else in_y)) @ in_x).real
 
     @cached_property
     def is_uniform(self) -> bool:
-        return not self.coefficients[:, np.hypot(self.across, self.along) > 0].any()
+        return not self.coefficients[:, np.vstack([self.across, self.along]).any(axis=0)].any()
 
 
 @dataclass(frozen=True)
 class EndStates:
     """The two states of a simulation: a `pattern`, seen in `detector` · u, and the state `ahead`.
 
-    `waves` has a row (q, l) for each basic wave, where q is only a guess.
+    `waves` has a row (q, l) for each basic wave, where q is only a guess. In space the labels on
+    the `Section` take the place of l.
     """
 
     pattern: Pattern
@@ -70,6 +74,8 @@ class EndStates:
     has_pulses: bool = False
     #: The components that cannot grow by themselves, and so keep their tails beyond the `reach`.
     responding: tuple[int, ...] = ()
+    #: The scalars that are given to the pattern.
+    given: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def stretch(self) -> float:

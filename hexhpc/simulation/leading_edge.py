@@ -39,12 +39,12 @@ class LeadingEdge:
         size = fft.next_fast_len(box.x.size + int(LENGTH / root.decay / box.x.step), True)
         self._x = (np.arange(size) + 0.5) * box.x.step
         k = 2 * np.pi * fft.rfftfreq(size, box.x.step) + 1j * root.decay
-        self._symbol = box.symbol_of(box.equation, k, box.y.wavenumbers[:, None])
+        self._symbol = box.symbol_of(box.equation, k, *box.domain.wavevectors[1:])
         excess = np.linalg.eigvals(self._symbol).real.max(axis=(1, 2)) / (root.c * root.decay) - 1
         #: The modes in y that the weight holds down. The others are left to the box.
         self.held = excess < _FASTER
         #: Axes (component, mode in y, x); the weight is one at `_lead`.
-        self._w = np.zeros((box.equation.components, box.y.size, size))
+        self._w = np.zeros((box.equation.components, len(self.held), size))
         self._time = self._origin = self._lead = 0.0
         self._propagator: tuple[float, NDArray] | None = None
 

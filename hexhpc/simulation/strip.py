@@ -9,7 +9,7 @@ about as the pattern does.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self
@@ -162,8 +162,7 @@ class Strip(ABC):
             waves = np.column_stack([across, self.ends.waves[:count, 1]])[:, :count]
             drift = np.linalg.solve(waves, c * (across - others[count:])) + frame[:count]
             found |= dict(zip(DRIFT, drift.tolist(), strict=False))
-        across = np.abs(across) if count == 1 else across
-        return found | (self.pattern.selecting(across.tolist()) if others else {})
+        return found | (self.pattern.selecting(across.tolist(), self.ends.given) if others else {})
 
     @property
     def distance(self) -> float:
@@ -257,19 +256,26 @@ class Strip(ABC):
         self, x: NDArray, y: NDArray, velocity: tuple[float, float], pause: float, count: int
     ) -> NDArray:
         """u((x, y) + velocity · t) at `count` coming times, on the axes (x, component, y, t)."""
-        box, substeps = self.box, int(np.ceil(pause / self.dt))
-        stepper, v, frames = box.stepper(pause / substeps), self.v, []
+        frames = [
+            (self.box.y.functions(y + velocity[1] * time) @ lines).real
+            for time, lines in self.coming(x, velocity[0], pause, count)
+        ]
+        return np.stack(frames, -1).transpose(2, 0, 1, 3)
+
+    def coming(
+        self, x: NDArray, speed: float, pause: float, count: int
+    ) -> Iterator[tuple[float, NDArray]]:
+        """Yield `count` times t from now on, each with the modes in y of u(x + speed · t)."""
+        box, substeps, v = self.box, int(np.ceil(pause / self.dt)), self.v
+        stepper = box.stepper(pause / substeps)
         for frame in range(count):
             heartbeat.beat("simulating one period: frame %d of %d", frame, count)
-            across, along = pause * frame * np.array(velocity)
-            lines = box.x.interpolate(v, x - self.origin + across)
-            frames.append((box.y.functions(y + along) @ lines).real)
-            for substep in range(substeps):
+            yield pause * frame, box.x.interpolate(v, x - self.origin + pause * frame * speed)
+            for substep in range(substeps * (frame + 1 < count)):
                 time = self.time + pause * (frame + substep / substeps)
                 v = stepper(v, box.forcing(time, self.origin))
                 if int(time) != int(time + stepper.dt):
                     v = self._blended(v, self._sponge)
-        return np.stack(frames, -1).transpose(2, 0, 1, 3)
 
     # The moving box.
 

@@ -99,7 +99,8 @@ class TrackedStrip(Strip):
         is_real = not isinstance(self.box.y, FourierAxis)
         if (root := self.ends.root) is not None and self.ends.ahead.is_uniform and is_real:
             edge = LeadingEdge(self.box, root, _HANDOVER * self.ends.reach)
-            own = np.isclose(np.abs(self.box.y.wavenumbers), abs(self.ends.waves[0, 1]))
+            first = self.pattern.basic_waves[0] @ self.pattern.basic(self.ends.given)
+            own = np.isclose(np.abs(self.box.y.wavenumbers), np.linalg.norm(first[1:]))
             self.edge = edge if edge.held[own].all() else None
 
     @property
@@ -148,7 +149,7 @@ class TrackedStrip(Strip):
         """The variance about the local mean; or the square, if the flat state is no such mean."""
         if self.box.equation.model.units.profile:
             return (np.abs(field) ** 2).max(axis=0)
-        means = [(field**2).mean(axis=0), field.mean(axis=0)]
+        means = [self.box.y.mean(field**2), self.box.y.mean(field)]
         width = _SMOOTHING * self.ends.stretch / self.box.x.step
         square, mean = scipy.ndimage.gaussian_filter1d(means, width, truncate=6)
         return square - mean**2
@@ -170,8 +171,7 @@ class TrackedStrip(Strip):
 
     def _demodulated(self, field: NDArray, place: float) -> NDArray:
         """What each point in x adds to the `_amplitudes`."""
-        in_y = np.exp(-1j * np.outer(self.ends.waves[:, 1], (y := self.box.y).points))
-        lines = (in_y.real if y.even else in_y) @ field / y.size
+        lines = self.box.y.amplitudes(field, self.ends.waves[:, 1:])
         return lines * np.exp(-1j * np.outer(self._across, self.x - place)) * self._window(place)
 
     def _local_wavenumbers(self, field: NDArray, place: float) -> NDArray:
@@ -219,8 +219,8 @@ class TrackedStrip(Strip):
             for lag in _JUDGED_LAGS
         ):
             window, sizes = self._window(place), np.abs(self._amplitudes(field, place))
-            mean = field.real.mean(axis=0) @ window * np.isrealobj(field)
-            variance = (np.abs(field) ** 2).mean(axis=0) @ window - mean**2
+            mean = self.box.y.mean(field.real) @ window * np.isrealobj(field)
+            variance = self.box.y.mean(np.abs(field) ** 2) @ window - mean**2
             if variance < FAINT**2:
                 return UNIFORM
             if 2 * sizes @ sizes < _LEAST_SHARE_IN_WAVES * variance / self._sharpness:
@@ -245,7 +245,7 @@ class TrackedStrip(Strip):
         steps, count, waves = np.diff(self._samples, axis=0), self._count, self.ends.waves
         integrals = self._samples[1:, 2 + count :] * steps[:, [1]]
         expected = np.outer(steps[:, 1], self._across[:count])
-        expected -= np.outer(steps[:, 0], waves[:count] @ self.ends.drift)
+        expected -= np.outer(steps[:, 0], waves[:count, :2] @ self.ends.drift)
         turns = expected + np.angle(np.exp(1j * (steps[:, 2 : 2 + count] - expected)))
         steps = np.hstack([steps[:, :2], integrals, turns])
         return Record(np.vstack([self._samples[0], steps]).cumsum(axis=0))
@@ -259,7 +259,7 @@ class TrackedStrip(Strip):
 
     def latest_rates(self) -> list[float]:
         rows, count = self._motion().rows, self._count
-        phases = Record(np.hstack([rows[:, :2], rows[:, -count:]]))
+        phases = Record(np.hstack([rows[:, :2], rows[:, rows.shape[1] - count :]]))
         has_cycles = count == 1 and not self.box.equation.model.units.oscillates
         c, *turns = (
             phases.over_cycles(self.pattern.column_phase) if has_cycles else phases.means()

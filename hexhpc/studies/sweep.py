@@ -32,6 +32,8 @@ log = logging.getLogger("hexhpc")
 
 #: What a row takes from its front, if that has it.
 _FOUND = "kx", "across", "c", "spacing", "extent", "regime"
+#: What it takes from a crystal besides.
+_OF_CRYSTAL = "k", "stretch"
 #: Keys that only some rows have. A parameter stands under the same key in all.
 _TAKEN = *_FOUND, "wake_stable", REFUSAL
 
@@ -121,6 +123,7 @@ class Group:
 
 def _completed(row: Row, front: Front) -> Row:
     found = {name: getattr(front, name) for name in ("ky", *_FOUND) if name not in row}
+    found |= {k: front._direction[k] for k in _OF_CRYSTAL if front._in_space and k not in row}
     notes = {
         "wake_stable": front.wake_stable,
         "error": front.error,

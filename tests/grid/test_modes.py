@@ -207,7 +207,7 @@ def test_every_wavevector_has_an_equivalent_one_within_the_bounds_of_the_zone(se
 def test_both_ways_to_apply_the_differences_agree(monkeypatch):
     random, grid = np.random.default_rng(3), Grid(20, 8, 8, -5, 5, 6)
     orders = np.add.outer(*[np.arange(7)] * 2)[..., None, None]
-    linear, found = Derivatives(random.normal(size=(7, 7, 2, 2)) * (orders < 7)), []
+    linear, found = Derivatives(random.normal(size=(7, 7, 1, 2, 2)) * (orders[..., None] < 7)), []
     waves = Waves(Modes((8, 8), metric=HEXAGONAL), OBLIQUE)
     monkeypatch.setattr(moving_frame.library, "available", lambda: False)
     for most in 0, 1000:

@@ -10,7 +10,8 @@ import pytest
 from conftest import COARSE, DATA, FRONT, PUBLISHED, ROOT, execute, python, result
 
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition
 from hexhpc.grid.symmetry import GLIDE, MIRROR

@@ -7,7 +7,7 @@ from notebook_models import SPEED, swift_hohenberg, two_scales
 
 import hexhpc
 from hexhpc import EndState, Problem
-from hexhpc.api.arguments.lattices import options_of_waves
+from hexhpc.api.arguments.geometry.lattices import options_of_waves
 
 PARAMETERS = {"mu": 0.1, "nu": 1.6}
 HEXAGONS = EndState([(1, 0), (0.5, 0.85), (0.5, -0.85)])

@@ -6,7 +6,8 @@ from contextlib import closing
 import numpy as np
 
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task
 from hexhpc.parallel.petsc import PETSc, world
 from hexhpc.solvers.newton import Newton
 from hexhpc.solvers.problem import State

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.problems.fronts.collocation import CollocationProblem

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from expressions import direct_rates, model_of, random_source
 
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.grid.halo import Halo
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.partition import Partition

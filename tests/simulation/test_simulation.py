@@ -6,7 +6,7 @@ from conftest import PUBLISHED, ROOT, refusal, result, run
 from scipy.linalg import expm
 
 import hexhpc
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.stepping.axis import Axis

@@ -3,7 +3,7 @@ import pytest
 from conftest import PUBLISHED, result
 
 import hexhpc
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.problems.bloch import BlochOperator, coperiodic_rates
 from hexhpc.problems.energy import energy, hamiltonian

@@ -9,7 +9,7 @@ import pytest
 from conftest import DATA, PUBLISHED, ROOT, refusal, result, run
 
 import hexhpc
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.parallel.petsc import world
 from hexhpc.problems.bloch import BlochOperator

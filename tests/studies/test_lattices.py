@@ -6,7 +6,7 @@ from conftest import ROOT, on_one_and_two_ranks, result
 
 import hexhpc
 from hexhpc import presets
-from hexhpc.api.arguments import lattices
+from hexhpc.api.arguments.geometry import lattices
 from hexhpc.patterns.oblique import Direction, ObliqueLattice
 
 slow = pytest.mark.slow
@@ -17,7 +17,7 @@ TURNABLE = [name for name in presets.NAMES if len(lattices.orientations(name)) =
 
 def seed_on(basis, lattice):
     eta, xi = basis.points.angles
-    return basis.coefficients(lattice.seed(xi, eta[:, None]).reshape(1, -1))
+    return basis.coefficients(lattice.seed(eta[:, None], xi).reshape(1, -1))
 
 
 @pytest.mark.parametrize("lattice", ALL, ids=str)
@@ -37,7 +37,7 @@ def test_a_lattice_knows_its_own_seed_and_misses_any_wave(lattice):
         assert lattice.mismatch(basis, cell * (np.arange(basis.size) != basis.index(wave)))
     xi, eta = np.linspace(0, 8 * np.pi, 120, False), np.linspace(0, 2 * np.pi, 16, False)[:, None]
     if lattice.has_equal_spots:  # only these are recognised so, as their columns are counted
-        assert lattice.seen_in(lattice.seed(xi, eta)) == str(lattice)
+        assert lattice.seen_in(lattice.seed(eta, xi)) == str(lattice)
     assert lattice.seen_in(np.cos(2 * xi) + 0 * eta) == "stripes parallel to the interface"
     assert lattice.seen_in(np.cos(2 * eta) + 0 * xi) == "stripes perpendicular to the interface"
 

@@ -5,7 +5,7 @@ import pytest
 from conftest import result
 
 import hexhpc
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.grid.modes import Modes
 from hexhpc.grid.symmetry import MIRROR
 from hexhpc.grid.waves import Waves

@@ -7,7 +7,8 @@ from wide_strip import stepped, transverse_exponents
 
 import hexhpc
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import FrontRequest, front_task
+from hexhpc.api.arguments.request import FrontRequest
+from hexhpc.api.arguments.tasks import front_task
 from hexhpc.models.equation import SWIFT_HOHENBERG
 from hexhpc.parallel.petsc import world
 from hexhpc.simulation.stepping.axis import Axis

@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 
 from hexhpc.api.arguments import inputs, kinds
-from hexhpc.api.arguments.direction import SCALARS, TURNING_SCALARS, size_name
+from hexhpc.api.arguments.geometry.direction import SCALARS, TURNING_SCALARS, size_name
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.faces import NORMAL
 from hexhpc.results.load import Source
 from hexhpc.studies.branches.run import Plan
 
@@ -30,10 +31,10 @@ def course(
     """
     parameters = choice.definition.defaults
     size = size_name(parameters)
-    names = dict.fromkeys((*parameters, "ky", *SCALARS, size, *kinds.SCALARS))
+    names = dict.fromkeys((*parameters, "ky", *SCALARS, size, *NORMAL, *kinds.SCALARS))
     vary = choice.definition.key(crossing.vary if crossing and vary is None else vary)
     vary = inputs.choice("vary", vary, names)
-    positive = vary in {"ky", size, "kx", "ripple", "width"} - set(parameters)
+    positive = vary in {"ky", size, "kx", "stretch", "ripple", "width"} - set(parameters)
     to = inputs.number("to", to, positive, math.inf)
     back_to = inputs.optional("back_to", back_to, positive)
     if crossing and crossing.breaks_mirror:
@@ -44,7 +45,9 @@ def course(
                 to / crossing.ky_over_k,
                 back_to and back_to / crossing.ky_over_k,
             )
-    if vary not in (*parameters, "ky", *kinds.SCALARS):
+    if vary in NORMAL and vary not in parameters:
+        wanted = replace(wanted, face=replace(wanted.face, varied=(vary,)))
+    elif vary not in (*parameters, "ky", *kinds.SCALARS):
         turn = replace(wanted.turn, vary=vary)
         if wanted.orientation is not None and not turn.options:
             if start is None:
@@ -56,7 +59,7 @@ def course(
 
 
 def check_plan(plan: Plan, spec: FrontSpec) -> None:
-    if plan.vary == "ky" and "ky" not in spec.inputs:
+    if plan.vary == "ky" and "ky" not in spec.inputs and not spec.model.in_space:
         raise InputError(f"an oblique front has no ky: vary one of {', '.join(SCALARS)}")
     if spec.is_at_rest and plan.vary in spec.pattern.given and plan.vary in TURNING_SCALARS:
         raise InputError(

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.models.equation import ScaledModel
 from hexhpc.results.components import field_names
+from hexhpc.results.faces import NORMAL
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import checked_path
 from hexhpc.results.load import Source, info
@@ -94,7 +95,10 @@ def _name(start: Source | None) -> str | None:
     if isinstance(start, Front):
         given = {**start.parameters, "ky": start.ky}
         if start._oblique:
-            given = {**start.parameters, **{k: start._oblique[k] for k in ("angle", "k")}}
+            given = {
+                **start.parameters,
+                **{k: x for k, x in start._oblique.items() if k in ("angle", *NORMAL, "k")},
+            }
         where = ", ".join(f"{name} = {value:.6g}" for name, value in given.items())
         where += f", columns = {start.columns or 0}"
         return f"the {start.orientation or start.pattern} front with {where}, c = {start.c:.2g}"

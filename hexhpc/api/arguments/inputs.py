@@ -67,12 +67,17 @@ def count(name: str, value: Any, least: int, even: bool = False) -> int:
     return int(value)
 
 
+def vector(name: str, value: Any, count: int, example: str) -> list[float]:
+    """Two or three numbers."""
+    if not (isinstance(value, list | tuple) or np.ndim(value) == 1) or len(value) != count:
+        word = "two" if count == 2 else "three"
+        raise InputError(f"{name} must be {word} numbers, such as {example}, not {value!r}")
+    return [number(name, part, largest=math.inf) for part in value]
+
+
 def pair(name: str, value: Any) -> list[float]:
     """The wavenumbers of two waves, of which one may be zero."""
-    if not (isinstance(value, list | tuple) or np.ndim(value) == 1) or len(value) != 2:
-        raise InputError(f"{name} must be two numbers, such as 0.32 0.64, not {value!r}")
-    numbers = [number(name, part, largest=math.inf) for part in value]
-    if not any(numbers):
+    if not any(numbers := vector(name, value, 2, "0.32 0.64")):
         raise InputError(f"{name} must not be zero for both waves")
     return numbers
 

@@ -11,10 +11,12 @@ from hexhpc.results.front import Front
 from hexhpc.results.keys import by_name
 
 #: What a branch can vary of them, if the front has it.
-SCALARS = ("kx", "across1", "across2", "ripple", "speed", "width", "quench")
+SCALARS = ("kx", "across1", "across2", "stretch", "ripple", "speed", "width", "quench")
 #: In nondimensional units. A narrower step needs nodes so close that rounding takes over; a wider
 #: one, or a slower one, an interval or a number of modes beyond any use.
 _WIDTHS, _LEAST_SPEED = (0.1, 200.0), 1e-3
+#: A lattice that is stretched more has become another.
+_STRETCHES = 0.5, 2
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Kind:
 
     kx: float | None = None
     across: Sequence[float] | None = None
+    stretch: float | None = None
     ahead: str | None = None
     quench: Mapping[str, float] | None = None
     speed: float | None = None
@@ -37,7 +40,7 @@ class Kind:
         """The options that the user has given, checked."""
         options: dict[str, Any] = {
             name: inputs.optional(name, getattr(self, name), positive=name != "speed")
-            for name in ("kx", "speed", "width", "ripple")
+            for name in ("kx", "stretch", "speed", "width", "ripple")
         }
         options["across"] = None if self.across is None else inputs.pair("across", self.across)
         if (
@@ -60,7 +63,8 @@ class Kind:
         """Fill in the options of a saved front, which has to be of the same kind."""
         own = dict(saved._more)
         if "given" in saved._posed:
-            own |= {"across": saved.across} if saved._oblique else {"kx": saved.kx}
+            name = "stretch" if saved._in_space else "across" if saved._oblique else "kx"
+            own[name] = saved.summary()[name]
         if "selects_speed" in saved._posed:
             del own["speed"]
         for name, value in self.options.items():
@@ -73,6 +77,10 @@ class Kind:
     def specified(self, spec: FrontSpec) -> FrontSpec:
         """Apply these options to the front that invades a flat state, or raise `InputError`."""
         options, pattern = self.options, spec.pattern
+        if "stretch" in options:
+            if "stretch" not in pattern.selected:
+                raise InputError(f"these {pattern} do not vary along the normal: drop stretch")
+            spec = replace(spec, given=spec.given | set(pattern.selected))
         if wavenumbers := options.keys() & {"kx", "across"}:
             own, other = ("kx", "across") if "kx" in pattern.selected else ("across", "kx")
             if other in wavenumbers:
@@ -153,6 +161,12 @@ class Kind:
         values = {
             k: inputs.wavenumber(units, k, options[k], bounds[k]) for k in bounds if k in options
         }
+        if "stretch" in options:
+            if not _STRETCHES[0] <= options["stretch"] <= _STRETCHES[1]:
+                raise InputError(
+                    "stretch must be from {} to {}, not {:g}".format(*_STRETCHES, self.stretch)
+                )
+            values["stretch"] = options["stretch"]
         for name, q in zip(("across1", "across2"), options.get("across", ()), strict=False):
             values[name] = inputs.measure(units.physical, name, q)
         for name, value in spec.model.definition.by_key(options.get("quench", {})).items():

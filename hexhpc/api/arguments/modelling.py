@@ -27,6 +27,7 @@ from hexhpc.parallel.agreement import agreed, broadcast, on_root, same_everywher
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
+from hexhpc.presets import CRYSTALS
 from hexhpc.results.folders.fronts import starting_front
 from hexhpc.results.front import Front
 from hexhpc.results.io import hdf5
@@ -71,7 +72,7 @@ class Choice:
             heading is not None or (is_named and HEADING not in definition.defaults)
         ):
             definition, named = definition.with_heading(), named | {HEADING: heading}
-        self.varied, self.wants_stripes = varied, False
+        self.varied, self.wants_stripes, self.in_space = varied, False, False
         self.definition = definition.avoiding(_taken_names(comm, definition, kinds, start))
         self.given = self.definition.by_key(inputs.given(**named))
         if not isinstance(parameters, Mapping | None):
@@ -109,6 +110,7 @@ class Choice:
             heading,
             **named,
         )
+        choice.in_space = getattr(options, "pattern", None) in list(CRYSTALS)
         choice.wants_stripes = getattr(options, "pattern", None) == Stripes.name
         if (flat := getattr(options, "flat", None)) is not None:
             choice.definition = _with_flat(choice.definition, flat)
@@ -168,7 +170,11 @@ class Choice:
 
     def _with_symmetries(self, model: ScaledModel, values: Mapping[str, float]) -> ScaledModel:
         """Return the model without the symmetries that it lacks here, or loses as the call goes."""
-        if self.built_in:
+        if self.in_space:
+            if self.definition.has_heading:
+                raise InputError("a crystal takes no heading: the normal says which way it grows")
+            model = replace(model, in_space=True)
+        elif self.built_in:
             return model
         varied = [self.definition.key(name) for name in self.varied]
         units = on_root(self.comm, lambda: with_symmetries(model, values, varied).units)
@@ -218,6 +224,7 @@ class Choice:
                     return None
                 old, equation = json.loads(file["arrays"].attrs["request"]), file["arrays/equation"]
                 same = len(equation.attrs["components"]) == len(self.definition.components)
+                same = same and equation.attrs.get("dimensions", 2) == 2 + self.in_space
                 same = same and self.values().items() <= old["parameters"].items()
                 return hdf5.get(equation) if same else None
 
@@ -230,6 +237,7 @@ class Choice:
     ) -> tuple[ScaledModel, dict[str, float]]:
         """The model in the units of a saved result, which supplies the parameters not given."""
         definition, name = self.definition, named(path)
+        self.in_space = description.get("dimensions") == 3
         if self.built_in and description["file"] is not None:
             raise _needs_model(path, description["file"])
         if not self.built_in:
@@ -263,6 +271,7 @@ class Choice:
             )
         shared = self.definition.by_key(saved.parameters)
         own = copy(self)
+        own.in_space = saved._in_space
         own.given = {k: x for k, x in shared.items() if k in self.definition.defaults} | self.given
         return own.fresh()
 

@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from hexhpc.api.arguments import direction, inputs, kinds
+from hexhpc.api.arguments import inputs, kinds
+from hexhpc.api.arguments.geometry import direction
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import InputError
 from hexhpc.models.source.definition import Definition
+from hexhpc.results.faces import NORMAL
 
 #: The numbers in the files' names have five digits.
 MOST_POINTS = 100_000
@@ -21,7 +23,8 @@ def ranges(over: Over | None, definition: Definition) -> dict[str, dict[str, Any
     """Check the option `over`, and return the `from`, `to` and `count` of each number."""
     parameters = definition.defaults
     size = direction.size_name(parameters)
-    known = dict.fromkeys((*parameters, "ky", *direction.SCALARS, size, *kinds.SCALARS, "columns"))
+    own = "ky", *direction.SCALARS, size, *NORMAL, *kinds.SCALARS, "columns"
+    known = dict.fromkeys((*parameters, *own))
     out: dict[str, dict[str, Any]] = {}
     for name, given in _items(over):
         if inputs.choice("the name in over", name := definition.key(name), known) in out:
@@ -73,7 +76,8 @@ def with_values(wanted: FrontRequest, values: Mapping[str, float]) -> FrontReque
             turn = replace(turn, **{"angle" if name == "angle" else "k": value})  # type: ignore[arg-type]
         elif name in ("ky", "columns"):
             wanted = replace(wanted, **{name: value})  # type: ignore[arg-type]
-    return replace(wanted, turn=turn, kind=kind)
+    face = replace(wanted.face, angles={name: values[name] for name in NORMAL if name in values})
+    return replace(wanted, turn=turn, face=face, kind=kind)
 
 
 def _pair(name: str, given: Mapping[str, Any], values: Mapping[str, float]) -> list[float] | None:

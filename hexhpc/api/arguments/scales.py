@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.errors import InputError, NoCriticalWaveError
 from hexhpc.models.calibration import calibrated
 from hexhpc.models.equation import ScaledModel

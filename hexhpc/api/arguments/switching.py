@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from hexhpc.api.arguments import lattices
+from hexhpc.api.arguments.geometry import lattices
 from hexhpc.errors import InputError
 from hexhpc.results.front import Front
 from hexhpc.results.front_file import read_front

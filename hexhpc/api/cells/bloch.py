@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.lattices import HEXAGONS
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.scales import require

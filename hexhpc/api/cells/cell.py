@@ -8,7 +8,7 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
-from hexhpc.api.arguments.lattices import HEXAGONS, named
+from hexhpc.api.arguments.geometry.lattices import HEXAGONS, named
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.scales import require
 from hexhpc.errors import InputError

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.api.arguments import lattices
+from hexhpc.api.arguments.geometry import lattices
 from hexhpc.api.front import front
 from hexhpc.api.objects.continuation import BranchIterator, follow
 from hexhpc.api.objects.system import System

@@ -7,7 +7,7 @@ import numpy as np
 
 from hexhpc.api.arguments.call import petsc_on
 from hexhpc.api.arguments.modelling import Choice
-from hexhpc.api.arguments.request import saved_solution
+from hexhpc.api.arguments.tasks import saved_solution
 from hexhpc.errors import InputError, NoSolutionError, UndefinedError
 from hexhpc.models.source.model import Model
 from hexhpc.models.step import equations

@@ -51,7 +51,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     if "speed" in spec.unknowns:
         raise InputError("a simulation needs the speed of its step: give that, and drop kx")
     wanted, lattice = spec.pattern, spec.pattern.primitive
-    values |= request.scalars(choice, spec)
+    values |= request.scalars(choice, spec, values)
     on_root(comm, lambda: strategy.check(spec, values))
     strips = Strips(spec, values)
     duration = None if options.time is None else inputs.measure(units, "time", options.time, True)

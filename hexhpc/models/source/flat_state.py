@@ -15,9 +15,11 @@ from hexhpc.models.units import Units
 ROUGH = 1e-6
 
 
-def about_flat_state(definition: Definition, p: Parameters, units: Units) -> Expansion:
+def about_flat_state(
+    definition: Definition, p: Parameters, units: Units, face: NDArray | None
+) -> Expansion:
     """Expand the equation about its flat state, of which the model may give only a guess."""
-    about, guess = partial(traced, definition, p, units), definition.flat(p)
+    about, guess = partial(traced, definition, p, units, face=face), definition.flat(p)
     if (expansion := polished(about, first := about(guess))) is None:
         rate = first.rate * units.rate * first.sizes
         worst = int(np.argmax(np.abs(rate)))

@@ -21,7 +21,7 @@ def as_rates(
     def rates(fields: list[Field], p: Parameters) -> list[Any]:
         with code.running("linear"):
             matrices = _matrices(code, linear(p), len(fields))
-        dx, dy = map(list, zip(*map(grad, fields), strict=True))
+        dx, dy, *_ = map(list, zip(*map(grad, fields), strict=True))
         with code.running("nonlinear"):
             terms = nonlinear(fields, dx, dy, p)
             terms = [terms] if len(fields) == 1 and not is_list(terms) else terms

@@ -35,6 +35,8 @@ _SAME_STATE = 1e-3
 #: All states are looked for from so many starts for each component, whose sizes span these powers
 #: of ten.
 _STARTS, _DECADES = 24, (-3, 3)
+#: Two wavevectors in no special direction, on which a symmetry is tested.
+_TELLING_WAVES = (0.3, 0.9, 0.5), (1.0, -0.2, 0.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +57,14 @@ class Expansion:
     terms: Terms
     places: dict[tuple[bool, int], list[tuple[str, Operator]]] = field(default_factory=dict)
     uses_axes: bool = False
+    dimensions: int = 2
 
-    def symbol(self, kx: ArrayLike, ky: ArrayLike = 0.0) -> NDArray:
+    def symbol(self, kx: ArrayLike, *along: ArrayLike) -> NDArray:
         """The linear part on the waves exp(i k·x). Two matrix axes are appended to those of k."""
-        out = self.derivatives.symbol(kx, ky)
+        out = self.derivatives.symbol(kx, *along)
         for row, form in enumerate(self.convolutions):
             for column, operator in form:
-                part = operator.symbol(kx, ky)
+                part = operator.symbol(kx, *along)
                 out = out.astype(np.result_type(out, part), copy=False)
                 out[..., row, column] += part
         return real_if_exact(out, kx)
@@ -82,12 +85,18 @@ class Expansion:
         """Whether some fields change alike if their waves are turned or reflected."""
         if not self.uses_axes:
             return True
-        u = self._some_fields(2)
+        count = self.dimensions
+        turns = np.linalg.qr(np.random.default_rng(0).normal(size=(2, count, count)))[0]
+        return all(map(self.is_unchanged_by_turn, [*turns, -turns[0], turns[0, ::-1]]))
+
+    def is_unchanged_by_turn(self, turn: NDArray) -> bool:
+        """Whether some fields change alike if an orthogonal matrix turns their waves."""
+        u, first = self._some_fields(2), np.array(_TELLING_WAVES)[:, : self.dimensions]
         # The waves have several lengths, as the units may not be known yet.
         for k in np.geomspace(1e-3, 1e3, 7):
-            turns = k * np.array([[(0, 1), (1, 0)], [(0.6, 0.8), (0.8, -0.6)], [(0, -1), (1, 0)]])
-            linear = [self.symbol(*np.transpose([(1, 0), (1, 1)] @ turn)) for turn in turns]
-            nonlinear = [np.nan_to_num(nonlinear_rates(self.terms, u, turn)) for turn in turns]
+            both = k * first, k * first @ turn
+            linear = [self.symbol(*np.transpose([(1, 0), (1, 1)] @ waves)) for waves in both]
+            nonlinear = [np.nan_to_num(nonlinear_rates(self.terms, u, waves)) for waves in both]
             for rates, share in (linear, _SINGULAR), (nonlinear, _CANCELLED):
                 if np.abs(np.diff(rates, axis=0)).max() > share * np.abs(rates).max():
                     return False

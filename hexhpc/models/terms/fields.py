@@ -8,10 +8,11 @@ becomes a new source.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from numbers import Integral, Real
+from operator import add, mul
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,8 +21,8 @@ from hexhpc.errors import TermError
 from hexhpc.models.terms.complex_fields import KINK, Magnitude, is_complex, of_complex, whole_power
 from hexhpc.models.terms.dual import is_differentiable
 from hexhpc.models.terms.graph import Graph, Node, Sum, added
-from hexhpc.models.terms.network import SCALAR, X, Y
-from hexhpc.models.terms.operators import DX, DY, IDENTITY, Form, Kernel, Operator, form_of
+from hexhpc.models.terms.network import DIRECTIONS
+from hexhpc.models.terms.operators import IDENTITY, PARTIALS, Form, Kernel, Operator, form_of
 
 #: Whole powers up to this one are products, which NumPy computes many times faster.
 _HIGHEST_PRODUCT = 16
@@ -51,25 +52,30 @@ class Trace:
     """One call of `rates`, in units in which the user's `wavenumber` is one.
 
     `place` says where in the model's file the call has got to, and `kernel` makes one of a user's
-    function. The front moves in the direction `heading`, a unit vector in the model's own axes. All
-    forms are in the front's axes, in which that is the x axis.
+    function. All forms are in the front's axes, in which it moves along x. The rows of `frame` are
+    the model's own axes in those: two in the plane, and three in space.
     """
 
     graph: Graph
     wavenumber: float
     place: Callable[[], str]
     kernel: Callable[[Any], Kernel]
-    heading: tuple[float, float] = (1.0, 0.0)
+    frame: Sequence[Sequence[float]]
     #: Whether the model has singled out a direction. If not, it is isotropic.
     uses_axes: bool = False
     #: Where each order of derivative was reached, by whether that was in a nonlinear term, with the
     #: operator that reached it.
     orders: dict[tuple[bool, int], list[tuple[str, Operator]]] = field(default_factory=dict)
 
-    def axes(self) -> list[tuple[float, float]]:
-        """Return the model's own x and y axes, as vectors in the front's."""
-        self.uses_axes, (cosine, sine) = True, self.heading
-        return [(cosine, -sine), (sine, cosine)]
+    def axes(self) -> Sequence[Sequence[float]]:
+        """Return the `frame`, and record that the model has used it."""
+        self.uses_axes = True
+        return self.frame
+
+    @property
+    def partials(self) -> list[Operator]:
+        """The derivatives along the front's axes."""
+        return PARTIALS[: len(self.frame)]
 
 
 class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
@@ -162,7 +168,7 @@ class Field(_Traced):
     def at_points(self) -> tuple[float, Node]:
         """Return the field as a factor and one node, which can be evaluated at grid points."""
         graph, parts = self.trace.graph, dict(self.nodes)
-        for direction in SCALAR, X, Y:
+        for direction in DIRECTIONS:
             own = form_of((j, op.by_direction[direction]) for j, op in self.form)
             # Components are at the points anyway. Any other form is best taken there as a whole.
             plain = all(op.number is not None and j < graph.components for j, op in own)
@@ -180,33 +186,35 @@ class Field(_Traced):
 class Vector(_Traced):
     """A traced vector. Its `parts` are in the front's axes; an index gives one in the model's."""
 
-    def __init__(self, x: Field, y: Field) -> None:
-        self.parts, self.trace = (x, y), x.trace
+    def __init__(self, *parts: Field) -> None:
+        self.parts, self.trace = parts, parts[0].trace
 
     @classmethod
-    def in_own_axes(cls, trace: Trace, x: Any, y: Any) -> "Vector":
-        """Return the vector with these parts along the model's own axes."""
-        zero = Field(trace)
-        return cls(*(zero + a * x + b * y for a, b in zip(*trace.axes(), strict=True)))
+    def in_own_axes(cls, trace: Trace, *parts: Any) -> "Vector":
+        """Return the vector with these parts along the model's own axes. Missing ones are zero."""
+        rows = zip(*trace.axes(), strict=True)
+        return cls(*(sum(map(mul, row, parts), Field(trace)) for row in rows))
 
     def __iter__(self) -> Iterator[Field]:
-        x, y = self.parts
-        return (x.scaled(a).plus(y.scaled(b)) for a, b in self.trace.axes())
+        rows = self.trace.axes()
+        return (reduce(Field.plus, map(Field.scaled, self.parts, row)) for row in rows)
 
     def __getitem__(self, index: Any) -> Field:
         if not isinstance(index, Integral) or index not in range(3):
             raise TermError(_NO_PART)
         return [*self, Field(self.trace)][index]  # nothing varies with z in the plane
 
+    def dot(self, other: "Vector") -> Field:
+        return reduce(add, map(mul, self.parts, other.parts))
+
     def squared_size(self) -> Field:
-        x, y = self.parts
-        return x * x + y * y
+        return self.dot(self)
 
 
 def _unknown(name: str) -> str:
     return (
         f"uses {name}, which is no elementary function of a field: hexhpc.calculus has laplacian, "
-        "dx, dy, grad, div, dot and convolve"
+        "dx, dy, dz, grad, div, dot and convolve"
     )
 
 
@@ -214,7 +222,7 @@ def linear_parts(slopes: Sum) -> Iterable[tuple[int, Operator]]:
     """Return Σ slope · input, as operators on sources."""
     for node, slope in slopes.items():
         assert node.input is not None
-        outer = (IDENTITY, DX, DY)[node.input.direction] * slope
+        outer = (IDENTITY, *PARTIALS)[node.input.direction] * slope
         yield from ((source, operator * outer) for source, operator in node.input.form)
 
 
@@ -229,18 +237,18 @@ def noted(field: Field) -> Field:
 
 def gradient(field: Field) -> Vector:
     closed, k = field.closed(), field.trace.wavenumber
-    return Vector(closed.under(DX * k), closed.under(DY * k))
+    return Vector(*(closed.under(one * k) for one in field.trace.partials))
 
 
 def divergence(vector: Vector) -> Field:
-    trace, (x, y), parts = vector.trace, vector.parts, list[tuple[int, Operator]]()
-    forms = [list(x.form), list(y.form)]
-    if x.nodes or y.nodes:
-        expansions, (source, factor) = trace.graph.closed(x.nodes, y.nodes)
+    trace, parts = vector.trace, list[tuple[int, Operator]]()
+    forms = [list(part.form) for part in vector.parts]
+    if any(part.nodes for part in vector.parts):
+        expansions, (source, factor) = trace.graph.closed(*(part.nodes for part in vector.parts))
         parts.append((source, IDENTITY * factor))
         for form, (_, slopes) in zip(forms, expansions, strict=True):
             form += linear_parts(slopes)
-    for form, outer in zip(forms, (DX, DY), strict=True):
+    for form, outer in zip(forms, trace.partials, strict=True):
         parts += ((j, operator * outer) for j, operator in form)
     return noted(Field(trace, form=form_of(parts)).scaled(trace.wavenumber))
 
@@ -251,6 +259,8 @@ def derivative(field: Field, axis: int) -> Field:
     A flux such as u ∂x u changes sign in a mirror. It is differentiated as a part of a vector, so
     that every source keeps the symmetries of the equation.
     """
+    if axis >= len(field.trace.frame):  # nothing varies with z in the plane
+        return Field(field.trace)
     if any(node.has_direction for node in field.nodes):
         return divergence(Vector(*(field.scaled(part) for part in field.trace.axes()[axis])))
     return gradient(field)[axis]
@@ -295,7 +305,8 @@ def _of_vectors(function: Any, *arguments: Any) -> Vector:
         raise TermError(
             f"{MIXES}: vectors can be added, and multiplied by scalars; dot and div make scalars"
         )
-    pairs = (one.parts if isinstance(one, Vector) else (one, one) for one in arguments)
+    count = len(arguments[kinds.index(True)].parts)
+    pairs = (one.parts if isinstance(one, Vector) else [one] * count for one in arguments)
     return Vector(*(_of_scalars(function, *part) for part in zip(*pairs, strict=True)))
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import partial, reduce
+from operator import mul
 from types import CellType, FunctionType
 from typing import Any
 
@@ -10,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.source.definition import Definition
-from hexhpc.models.terms.kernels import takes_vector, transform_at
+from hexhpc.models.terms.kernels import transform_at, wavevector_parts
 from hexhpc.models.terms.operators import Kernel, real_if_exact
 
 Function = Callable[..., Any]
 
 #: A function that keeps its values at these wavenumbers has not changed. They reach far down, as
 #: the model's units may not be known yet.
-_TELLING_WAVENUMBERS = np.outer((0.6, 0.8), np.geomspace(1e-9, 10, 31))
+_TELLING_WAVENUMBERS = np.outer((0.6, 0.8, 0.3), np.geomspace(1e-9, 10, 31))
 #: A kernel is continued to complex k only if a complex step and a real one give the same slopes.
 _SAMPLED_WAVENUMBERS, _REAL_STEP, _SAME_SLOPE = np.array([0.3, 0.9, 1.7]), 1e-5, 1e-6
 _NOT_REAL = (
@@ -30,19 +31,19 @@ class GivenKernels:
     """The kernels of one call of `rates`. `unit` is the critical wavenumber in the user's units.
 
     They are evaluated long after that call, but have to mean what they meant at their `convolve`.
-    `heading` is the direction of the front, in the model's own axes.
+    The rows of `frame` are the model's own axes, as vectors in the front's.
     """
 
-    def __init__(self, definition: Definition, unit: float, heading: tuple[float, float]) -> None:
-        self._definition, self._unit, self._heading = definition, unit, heading
+    def __init__(self, definition: Definition, unit: float, frame: NDArray) -> None:
+        self._definition, self._unit, self._frame = definition, unit, frame
         self._kernels: dict[tuple[int, bytes], Kernel] = {}
         self._functions: list[Function] = []  # kept, so that no other takes the `id` of one
 
     def add(self, function: Function) -> Kernel:
         """The kernel of a function: the same object again, unless its values have changed."""
         place = self._definition.code.place()
-        is_isotropic = not takes_vector(function)
-        transform = partial(self._transform, _as_it_is_now(function, {}), place, is_isotropic)
+        parts = wavevector_parts(function)
+        transform = partial(self._transform, _as_it_is_now(function, {}), place, parts)
         self._functions.append(function)
         key = id(function), (values := transform(*_TELLING_WAVENUMBERS)).tobytes()
         if (
@@ -51,7 +52,7 @@ class GivenKernels:
         ):
             raise self._definition.failure(_NOT_REAL, place)
         return self._kernels.setdefault(
-            key, Kernel(transform, len(self._kernels), place, is_isotropic)
+            key, Kernel(transform, len(self._kernels), place, parts == 1)
         )
 
     def check_unchanged(self) -> None:
@@ -65,15 +66,16 @@ class GivenKernels:
                 )
 
     def _transform(
-        self, function: Function, place: str, is_isotropic: bool, kx: NDArray, ky: NDArray
+        self, function: Function, place: str, parts: int, kx: NDArray, *along: NDArray
     ) -> NDArray:
-        definition, (cosine, sine) = self._definition, self._heading
+        definition, along = self._definition, along[: len(self._frame) - 1]
 
-        def of(kx: NDArray, ky: NDArray | float) -> NDArray:
-            kx, ky = self._unit * kx, self._unit * ky
-            if is_isotropic:
-                return transform_at(function, np.sqrt(kx * kx + ky * ky))
-            return transform_at(function, cosine * kx - sine * ky, sine * kx + cosine * ky)
+        def of(*scaled: NDArray) -> NDArray:
+            k = [self._unit * part for part in scaled]
+            if parts == 1:
+                return transform_at(function, np.sqrt(sum(part * part for part in k)))
+            own = [sum(map(mul, row, k)) for row in self._frame]
+            return transform_at(function, *[*own, 0 * own[0]][:parts])
 
         with definition.code.running("a kernel", place):
             if np.iscomplexobj(kx) and not _is_analytic(of):
@@ -82,9 +84,9 @@ class GivenKernels:
                     "no abs, and only functions that take complex k, such as scipy.special.jv",
                     place,
                 )
-            values = of(kx, ky)
+            values = of(kx, *along)
         if np.isrealobj(kx) and not np.isfinite(values).all():
-            where = self._unit * np.hypot(kx, ky)[~np.isfinite(values)].min()
+            where = self._unit * reduce(np.hypot, along, np.abs(kx))[~np.isfinite(values)].min()
             raise definition.failure(f"has a kernel that is not finite at k = {where:.3g}", place)
         return real_if_exact(values, kx)
 
@@ -106,11 +108,11 @@ def _as_it_is_now(thing: Any, copies: dict[int, FunctionType]) -> Any:
     return copies[id(thing)]
 
 
-def _is_analytic(transform: Callable[[NDArray, float], NDArray]) -> bool:
+def _is_analytic(transform: Callable[[NDArray], NDArray]) -> bool:
     k, step = _SAMPLED_WAVENUMBERS, _REAL_STEP
-    ahead, behind = (transform(k + h, 0.0) for h in (step, -step))
+    ahead, behind = (transform(k + h) for h in (step, -step))
     try:
-        above, below = (transform(k + 1j * h, 0.0) for h in (step, -step))
+        above, below = (transform(k + 1j * h) for h in (step, -step))
     except (TypeError, ValueError):  # it takes no complex numbers
         return False
     miss = np.abs(1j * (ahead - behind) - (above - below)).max() / 2

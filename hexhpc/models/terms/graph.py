@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.terms.dual import Dual
-from hexhpc.models.terms.network import SCALAR, Input, Output, Stage, Terms, X, Y
+from hexhpc.models.terms.network import SCALAR, Input, Output, Stage, Terms, X
 from hexhpc.models.terms.operators import Form, Operator, form_of, plus, ratio
 
 #: Far under the rounding of any flat state but zero, in any units.
@@ -23,7 +23,7 @@ class Node:
     `at_flat` is its value at the flat state, with its slopes in the nodes that are inputs.
     `beside_flat` has its values where all inputs are a hair above zero, and below. `level` counts
     the stages that have to come before, and `order` is that of its highest derivative. It
-    `has_direction` if any of its inputs is a derivative in x or in y.
+    `has_direction` if any of its inputs is part of a gradient.
     """
 
     number: int
@@ -47,7 +47,7 @@ class Graph:
     def __init__(self, components: int) -> None:
         self.components, self._numbers = components, count()
         self._nodes: dict[Any, Node] = {}
-        #: For each source after the components: its node, or the two of a vector.
+        #: For each source after the components: its node, or the parts of a vector.
         self._sources: dict[int, tuple[Node, ...]] = {}
         self._closed: dict[Any, tuple[int, float]] = {}
 
@@ -91,7 +91,7 @@ class Graph:
         """A scalar, or a vector whose divergence is wanted, expanded about the flat state.
 
         Returns the value and the slopes there of each part, and what is left as a multiple of a
-        source. One part of a vector may be empty.
+        source. Some parts of a vector may be empty.
         """
         expansions = [_expanded(part) for part in parts]
         ordered = [sorted(part.items(), key=lambda item: item[0].number) for part in parts]
@@ -114,7 +114,7 @@ class Graph:
 
     def _order(self, source: int) -> int:
         nodes = self._of(source)
-        return max((node.order + len(nodes) - 1 for node in nodes), default=0)
+        return max((node.order + (len(nodes) > 1) for node in nodes), default=0)
 
     def _of(self, source: int) -> tuple[Node, ...]:
         return self._sources.get(source, ())
@@ -129,7 +129,7 @@ class Graph:
         levels: dict[int, list[tuple[Output, Node]]] = {}
         for source in sorted(self._needed(source for form in rates for source, _ in form)):
             nodes = self._of(source)
-            directions = (SCALAR,) if len(nodes) == 1 else (X, Y)
+            directions = (SCALAR,) if len(nodes) == 1 else range(X, X + len(nodes))
             outputs = [(Output(d, source), node) for d, node in zip(directions, nodes, strict=True)]
             levels.setdefault(max(node.level for node in nodes), []).extend(outputs)
         inputs: dict[Input, int] = {}

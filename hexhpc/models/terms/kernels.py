@@ -32,19 +32,20 @@ _SHORT_WAVE = 1e3
 _LONG_WAVE = 1e-6
 #: Stands for k = 0, where a transform such as sin(k) / k is not defined.
 _ORIGIN = 1e-30
-#: The wavenumbers in y at which the reach of a kernel with a direction is measured.
-_SOME_WAVES = np.array([0.0, 0.5, 1.0, 2.0])
+#: The k_y and k_z at which the reach of a kernel with a direction is measured.
+_SOME_WAVES = np.kron(np.eye(2), [0.0, 0.5, 1.0, 2.0])
 
 
-def takes_vector(function: Callable[..., Any]) -> bool:
-    """Whether a user's kernel is a function of k_x and k_y, and not of |k|."""
+def wavevector_parts(function: Callable[..., Any]) -> int:
+    """How many numbers a user's kernel takes: one for |k|, or else two or three parts of k."""
     if not (
         inspect.isfunction(function) or inspect.ismethod(function) or isinstance(function, partial)
     ):
-        return False
+        return 1
     kinds = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
     arguments = inspect.signature(function).parameters.values()
-    return sum(one.kind in kinds and one.default is one.empty for one in arguments) == 2
+    count = sum(one.kind in kinds and one.default is one.empty for one in arguments)
+    return count if count in (2, 3) else 1
 
 
 def transform_at(function: Callable[..., Any], *k: NDArray) -> NDArray:
@@ -59,17 +60,20 @@ def transform_at(function: Callable[..., Any], *k: NDArray) -> NDArray:
 
 
 def weights_in_z(operator: Operator, along: NDArray, dz: float, order: int) -> NDArray:
-    """For each wavenumber in y, the weights of the nodes 0, 1, 2, …, −2, −1, beyond any reach."""
+    """For some waves, the weights of the nodes 0, 1, 2, …, −2, −1, beyond any reach.
+
+    `along` has a row of their k_y, and in space one of their k_z.
+    """
     count = fft.next_fast_len(int(1.5 * _LONGEST_REACH / dz), True)
     # k² = 4 arcsin²(s) / dz² at s = sin(k dz / 2), and −δ² is the start of that series.
     angle, n = np.linspace(0, np.pi, count + 1), range(1, order // 2 + 1)
     series = {j: factorial(j - 1) ** 2 / factorial(2 * j) for j in n}
     s2 = 4 * np.sin(angle / 2) ** 2
     k = np.sqrt(sum(2 * c * s2**j for j, c in series.items())) / dz
-    forward = backward = operator.symbol(k, along[:, None])
+    forward = backward = operator.symbol(k, *along[..., None])
     if not operator.is_unchanged_by(MIRROR_IN_X):
         first = np.sin(angle) * sum(2 * j * c * s2 ** (j - 1) for j, c in series.items()) / dz
-        image = operator.symbol(-k, along[:, None])
+        image = operator.symbol(-k, *along[..., None])
         even, odd = (forward + image) / 2, (forward - image) / 2 * first / np.where(k, k, 1)
         forward, backward = even + odd, even - odd
     weights = fft.fft(np.hstack([forward, backward[:, -2:0:-1]]), norm="forward")
@@ -80,7 +84,7 @@ def weights_in_z(operator: Operator, along: NDArray, dz: float, order: int) -> N
 def reach_in_nodes(operator: Operator, dz: float, order: int, tolerance: float = NEGLIGIBLE) -> int:
     """How many neighbours on each side have more than this share of all the weight."""
     is_isotropic = all(kernel.is_isotropic for kernel in operator.kernels)
-    along = _SOME_WAVES[: 1 if is_isotropic and operator.is_unchanged_by(MIRROR_IN_Y) else None]
+    along = _SOME_WAVES[:, : 1 if is_isotropic and operator.is_unchanged_by(MIRROR_IN_Y) else None]
     weights = np.abs(weights_in_z(operator, along, dz, order)).max(axis=0)
     half = len(weights) // 2
     weights = np.maximum(weights, np.roll(weights[::-1], 1))[: half + 1]
@@ -99,7 +103,7 @@ def unserved(kernel: Kernel, unit: float) -> str | None:
     """
 
     def along_axes(k: ArrayLike) -> NDArray:
-        return kernel.transform(*np.multiply.outer(np.eye(2), k))
+        return kernel.transform(*np.multiply.outer(np.eye(3), k))
 
     usual = np.abs(along_axes(np.linspace(0, np.pi / _USUAL_STEP, 50))).max()
     if np.abs(along_axes(_SHORT_WAVE)).max() > 10 * usual:

@@ -4,10 +4,10 @@ A *source* is a scalar field that is held as Fourier modes. The first ones are t
 Each stage takes some linear *inputs* to the points of a grid, applies a function at each point,
 and takes the results back to modes as new sources:
 
-    a_i = D_i Σ_s I_is (source s),       g = f(a),       new source = g  or  ∂x g₁ + ∂y g₂,
+    a_i = D_i Σ_s I_is (source s),       g = f(a),       new source = g  or  div (g₁, g₂, …),
 
-where D_i is 1, ∂x or ∂y. Last, the rate of component i is Σ_s O_is (source s). The I and O are
-`Operator`s. Every f vanishes to second order at the flat state.
+where D_i is 1, ∂x, ∂y or ∂z. Last, the rate of component i is Σ_s O_is (source s). The I and O
+are `Operator`s. Every f vanishes to second order at the flat state.
 
     u Δu            one stage, with the inputs u and Δu
     Δ(ψ³)           one stage, and O = Δ
@@ -28,8 +28,8 @@ from numpy.typing import NDArray
 from hexhpc.models.terms.dual import Dual
 from hexhpc.models.terms.operators import Form, Kernel, Operator, Reflection
 
-#: The directions of an input or a result: a scalar, or one of the two parts of a vector.
-SCALAR, X, Y = range(3)
+#: The directions of an input or a result: a scalar, or one of the parts of a vector.
+DIRECTIONS = SCALAR, X, Y, Z = range(4)
 
 #: For each stage, the derivative at every point of a result in an input, by their places.
 Slopes = list[dict[tuple[int, int], NDArray]]
@@ -45,7 +45,7 @@ class Input(NamedTuple):
 class Output(NamedTuple):
     """One result of a stage.
 
-    One in the direction X is followed by one in Y, for the same source.
+    One in the direction X is followed by the other parts of its vector, for the same source.
     """
 
     direction: int
@@ -53,7 +53,7 @@ class Output(NamedTuple):
 
 
 class Use(NamedTuple):
-    """An operator, whether ∂x or ∂y goes with it, and whether it stands `between` two stages."""
+    """An operator, whether a derivative goes with it, and whether it is `between` two stages."""
 
     operator: Operator
     with_derivative: bool = False
@@ -85,8 +85,8 @@ class Domain:
     def coefficients(self, values: NDArray) -> NDArray:
         raise NotImplementedError
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        """The coefficients of a vector's divergence, from its two parts at the grid points."""
+    def divergence(self, x: NDArray, /, *along: NDArray) -> NDArray:
+        """The coefficients of a vector's divergence, from its parts at the grid points."""
         raise NotImplementedError
 
     def applied(self, operator: Operator, field: NDArray, stage: int, direction: int) -> NDArray:
@@ -178,7 +178,8 @@ class Terms:
                 if direction == SCALAR:
                     scalars[source] = results[k]
                 elif direction == X:
-                    sources[source] = domain.divergence(*results[k : k + 2])
+                    count = sum(output.source == source for output in stage.outputs)
+                    sources[source] = domain.divergence(*results[k : k + count])
             if scalars:
                 fields_back = domain.coefficients(_stacked([*scalars.values()]))
                 sources.update(zip(scalars, fields_back, strict=True))
@@ -192,7 +193,7 @@ class Terms:
         for stage in self.stages:
             new = [place for place in stage.inputs if place not in seen]
             seen.update(new)
-            batches = ((d, [k for k in new if self.inputs[k].direction == d]) for d in range(3))
+            batches = ((d, [k for k in new if self.inputs[k].direction == d]) for d in DIRECTIONS)
             out.append([batch for batch in batches if batch[1]])
         return out
 
@@ -245,6 +246,11 @@ class Terms:
     @cached_property
     def uses_gradient(self) -> bool:
         return any(one.direction for one in self.inputs)
+
+    @cached_property
+    def uses_vectors(self) -> bool:
+        """Whether any input or result at the points is part of a vector."""
+        return any(use.with_derivative for use in self.uses())
 
 
 def _total(fields: list[NDArray]) -> NDArray:

@@ -4,7 +4,7 @@ By the chain rule, each way through the stages from a component to a rate gives 
 
     O₀ D s₁ D O₁ D s₂ D O₂ …
 
-of operators O and of slopes s, which multiply at each point. Each D is 1, ∂x or ∂y.
+of operators O and of slopes s, which multiply at each point. Each D is 1, ∂x, ∂y or ∂z.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -29,6 +29,11 @@ class Link(NamedTuple):
     def is_odd(self) -> bool:
         """Whether a mirror in y turns the slope's sign."""
         return (self.outer == Y) != (self.inner == Y)
+
+    @property
+    def is_tangential(self) -> bool:
+        """Whether a derivative along the interface goes with the slope."""
+        return max(self.outer, self.inner) >= Y
 
 
 class Path(NamedTuple):
@@ -89,7 +94,7 @@ def merged(paths: Iterable[Path]) -> list[Path]:
 
 
 class PlaneWaveMatrix:
-    """Paths as a matrix among the waves exp(i (p x + q y)), whose wavenumbers may be shifted.
+    """Paths as a matrix among the waves exp(i k·x), whose wavenumbers may be shifted.
 
     `product` gives the matrix that multiplies by a link's slope. If the pattern and the equation
     `are_even`, a slope has real coefficients, or imaginary ones if it goes with one derivative:
@@ -105,18 +110,18 @@ class PlaneWaveMatrix:
             for path in paths
         ]
 
-    def add_to(self, out: NDArray, p: NDArray, q: NDArray) -> NDArray:
+    def add_to(self, out: NDArray, *k: NDArray) -> NDArray:
         """Add the matrix to `out`, with axes (…, component, wave, component, wave).
 
-        The wavenumbers p and q have the axes (…, wave).
+        The parts of k have the axes (…, wave).
         """
-        factors = np.ones_like(p * q), p, q
+        factors = np.ones_like(sum(k)), *k
         for path, products in self._paths:
             # The diagonal matrices before, between and after the products.
-            diagonals = [operator.symbol(p, q) for operator in path.operators]
-            for k, link in enumerate(path.links):
-                diagonals[k] = diagonals[k] * factors[link.outer]
-                diagonals[k + 1] = diagonals[k + 1] * factors[link.inner]
+            diagonals = [operator.symbol(*k) for operator in path.operators]
+            for place, link in enumerate(path.links):
+                diagonals[place] = diagonals[place] * factors[link.outer]
+                diagonals[place + 1] = diagonals[place + 1] * factors[link.inner]
             pairs = zip(products, diagonals[1:], strict=True)
             total = reduce(np.matmul, (matrix * right[..., None, :] for matrix, right in pairs))
             out[..., path.row, :, path.column, :] += diagonals[0][..., None] * total

@@ -19,9 +19,8 @@ class Periodic(Domain):
 
     def __init__(self, shape: tuple[int, int], waves: NDArray | None = None) -> None:
         labels = np.array(np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in shape), indexing="ij"))
-        kx, ky = np.tensordot(np.eye(2)[::-1] if waves is None else waves, labels, (0, 0))
-        super().__init__(kx, ky)
-        self._factors = 1.0, 1j * kx, 1j * ky
+        super().__init__(*np.tensordot(np.eye(2)[::-1] if waves is None else waves, labels, (0, 0)))
+        self._factors = [1.0, *(1j * k for k in self.wavevectors), 0.0]
 
     def values(self, fields: NDArray, direction: int = 0) -> NDArray:
         return fft.ifft2(fields * self._factors[direction], norm="forward").real
@@ -29,8 +28,9 @@ class Periodic(Domain):
     def coefficients(self, values: NDArray) -> NDArray:
         return fft.fft2(values, norm="forward")
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        return self._factors[1] * self.coefficients(x) + self._factors[2] * self.coefficients(y)
+    def divergence(self, *parts: NDArray) -> NDArray:
+        pairs = zip(self._factors[1:], parts, strict=False)
+        return sum(factor * self.coefficients(part) for factor, part in pairs)
 
 
 def smooth_fields(*shape: int) -> NDArray:
@@ -65,12 +65,12 @@ class Uniform(Domain):
     def coefficients(self, values: NDArray) -> NDArray:
         return values
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
+    def divergence(self, x: NDArray, /, *along: NDArray) -> NDArray:
         return 0 * x
 
 
 class _Jets(Uniform):
-    """Each field is its *jet* (u, u_x, u_y), or only (u,), along its first axis."""
+    """Each field is its *jet* (u, u_x, u_y, …), or only (u,), along its first axis."""
 
     def values(self, fields: NDArray, direction: int) -> NDArray:
         return fields[:, direction]

@@ -18,12 +18,20 @@ from hexhpc.models.terms.operators import IDENTITY, Derivatives, Form, form_of
 from hexhpc.models.units import Units
 
 
-def called(definition: Definition, p: Parameters, units: Units, flat: NDArray) -> tuple[Trace, Any]:
-    """Call `rates` with fields that record what is done to them, and return both outcomes."""
+def called(
+    definition: Definition, p: Parameters, units: Units, flat: NDArray, face: NDArray | None = None
+) -> tuple[Trace, Any]:
+    """Call `rates` with fields that record what is done to them, and return both outcomes.
+
+    The fields vary in space if there is a `face`: the front's three axes as rows, in the model's.
+    """
     angle = math.radians(p[HEADING]) if definition.has_heading else 0.0
-    heading = round(math.cos(angle), 15) + 0.0, round(math.sin(angle), 15) + 0.0
-    kernels = GivenKernels(definition, units.wavenumber, heading)
-    trace = Trace(Graph(len(flat)), units.wavenumber, definition.code.place, kernels.add, heading)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    frame = np.round([(cosine, -sine), (sine, cosine)] if face is None else face.T, 15) + 0.0
+    kernels = GivenKernels(definition, units.wavenumber, frame)
+    trace = Trace(
+        Graph(len(flat)), units.wavenumber, definition.code.place, kernels.add, frame.tolist()
+    )
     pairs = enumerate(zip(flat, units.sizes, strict=True))
     fields = [Field(trace, float(value), ((j, IDENTITY * size),)) for j, (value, size) in pairs]
     with definition.code.running("rates"):
@@ -32,24 +40,25 @@ def called(definition: Definition, p: Parameters, units: Units, flat: NDArray) -
     return trace, given
 
 
-def traced(definition: Definition, p: Parameters, units: Units, flat: NDArray) -> Expansion:
-    """Expand the equation about the uniform state `flat`."""
+def traced(
+    definition: Definition, p: Parameters, units: Units, flat: NDArray, face: NDArray | None = None
+) -> Expansion:
+    """Expand the equation about the uniform state `flat`; in space, if there is a `face`."""
     count, sizes = len(flat), np.array(units.sizes)
-    trace, given = called(definition, p, units, flat)
+    trace, given = called(definition, p, units, flat, face)
     rates = [
         rate.scaled(1 / (units.rate * size)).closed()
         for rate, size in zip(_checked(definition, trace, given), sizes, strict=True)
     ]
     linear = [form_of(part for part in rate.form if part[0] < count) for rate in rates]
     nonlinear = [form_of(part for part in rate.form if part[0] >= count) for rate in rates]
-    derivatives = _derivatives(linear)
+    derivatives = Derivatives.of(linear)
     _check_orders(definition, trace, derivatives.order, nonlinear)
     convolutions = tuple(form_of((j, op.convolved) for j, op in form) for form in linear)
     rate = np.array([rate.constant for rate in rates])
     terms = trace.graph.terms(nonlinear)
-    return Expansion(
-        flat, sizes, rate, derivatives, convolutions, terms, trace.orders, trace.uses_axes
-    )
+    geometry = trace.uses_axes, len(trace.frame)
+    return Expansion(flat, sizes, rate, derivatives, convolutions, terms, trace.orders, *geometry)
 
 
 def _checked(definition: Definition, trace: Trace, given: Any) -> list[Field]:
@@ -74,16 +83,6 @@ def _checked(definition: Definition, trace: Trace, given: Any) -> list[Field]:
             ) from None
         out.append(rate if isinstance(rate, Field) else Field(trace, rate))
     return out
-
-
-def _derivatives(linear: list[Form]) -> Derivatives:
-    count = 1 + max((operator.order for form in linear for _, operator in form), default=0)
-    out = np.zeros((count, count, len(linear), len(linear)))
-    for row, form in enumerate(linear):
-        for column, operator in form:
-            for (powers, _), c in operator.local.terms:
-                out[*powers, row, column] = c
-    return Derivatives(out)
 
 
 def _check_orders(definition: Definition, trace: Trace, order: int, nonlinear: list[Form]) -> None:

@@ -47,14 +47,15 @@ class LeadingWaves:
         waves, pattern, model = problem.waves(values), problem.pattern, problem.model
         modes = [k for k in map(problem.basis.index, pattern.basic_waves) if k is not None]
         mode = min(modes, key=lambda k: waves.along[k])
-        across, along = waves.wavevectors[:, mode]
+        across, along = waves.wavevectors[:2, mode]
+        along = along if pattern.dimensions == 2 else waves.along[mode]
         # If the equation has a direction, oblique waves may be the fastest.
         oblique = [] if model.units.isotropic else waves.wavevectors[1, modes].tolist()
         ahead = model.ahead(values)
         own = Dispersion.of_flat_state(ahead, along)
         alongs = dict.fromkeys([pattern.spreading_along(values), *oblique])
         fastest = [Dispersion.of_invaders(ahead, k) for k in alongs]
-        omega = float(waves.wavevectors[:, mode] @ waves.drift)
+        omega = float(waves.wavevectors[:2, mode] @ waves.drift)
         in_cell = cell[:, mode] - 1j * cell[:, mode + 1] if problem.moves else None
         return cls(
             own, fastest, [mode], np.ones(1), np.zeros(1), float(across), False, omega, in_cell

@@ -182,9 +182,9 @@ class Solution:
         pattern, z = self.spec.pattern, self.space.z
         wanted = {**self.values, **values}
         new = pattern.predicted(self.values, wanted) | {k: wanted[k] for k in self.spec.given}
-        change = {name: new[name] - self.values[name] for name in pattern.selected}
+        change = pattern.basic(new)[:, 0] - pattern.basic(self.values)[:, 0]
         behind = -np.logaddexp(0, -z)  # min(z, 0), smoothed
-        core = pattern.waves(self.space.basis, {**new, **change}).moved(self.core, behind)
+        core = self.space.basis.shifted(self.core, change, behind)
         return replace(self, core=core, values=broadcast(self.space.comm, new))
 
     def simplest(self) -> "Solution":
@@ -201,7 +201,9 @@ class Solution:
         space = spec.space(self.space.comm, self.grid)
         core, cell = (space.basis.adopt(part, own) for part in (self.core, self.cell))
         ahead = None if self.ahead is None else space.basis.adopt(self.ahead, own)
-        values = dict.fromkeys((*pattern.selected, *spec.drifts), 0.0) | dict(self.values)
+        values = dict.fromkeys(spec.drifts, 0.0) | pattern.taking_over(
+            self.spec.pattern, self.values
+        )
         return replace(
             self, spec=spec, space=space, core=core, cell=cell, values=values, ahead=ahead
         )
@@ -223,7 +225,7 @@ class Solution:
         A moving front is shifted in time. One at rest can be moved only by whole columns, and is
         shifted in y. Between mirrors, that is by half a period for each half period in x.
         """
-        if basis.free_phases:
+        if basis.free_phases or not basis.is_steady:
             return self.waves(basis).moved(field, -shift)
         return field * (-1.0) ** (basis.labels[:, 0] * round(shift * self.wavenumber / np.pi))
 

@@ -129,7 +129,7 @@ class FrontSpec:
     def of_pattern(self, pattern: Pattern) -> "FrontSpec":
         """The specification with this pattern behind, and its wavenumbers given as before."""
         own = frozenset(self.pattern.selected)
-        given = self.given - own | frozenset(pattern.selected if own <= self.given else ())
+        given = self.given - own | frozenset(pattern.selected if own & self.given else ())
         ahead = EndSpec(pattern, pattern.stripes_wave) if self.ahead.wave else self.ahead
         return replace(self, behind=replace(self.behind, pattern=pattern), ahead=ahead, given=given)
 
@@ -146,7 +146,8 @@ class FrontSpec:
     def streams_in(self) -> bool:
         """Whether the pattern was there before the interface came, and so has its wavenumbers."""
         selects_speed = bool(self.model.quenched) and "c" not in self.given
-        return self.given >= set(self.pattern.selected) and not (selects_speed or self.is_at_rest)
+        is_given = bool(own := set(self.pattern.selected)) and self.given >= own
+        return is_given and not (selects_speed or self.is_at_rest)
 
     def free_phases(self, end: int) -> int:
         """How many phases of the state at this end need a condition."""
@@ -159,11 +160,11 @@ class FrontSpec:
     def directions(self) -> tuple[int, ...]:
         """The signs that c may have, relative to the group velocity of the pattern.
 
-        Stripes ahead that lend the only wavenumber allow either.
+        Stripes ahead that lend the only wavenumber allow either, as does a pattern that has none.
         """
         if self.is_at_rest:
             return ()
-        if self.ahead.has_offset and len(self.pattern.selected) == 1:
+        if len(self.pattern.selected) == self.ahead.has_offset:
             return 1, -1
         return (-1,) if self.streams_in else (1,)
 
@@ -279,7 +280,7 @@ class FrontSpec:
     # The modes of the cell and of the core.
 
     def cell_problem(self, grid: Grid) -> CellProblem:
-        basis = self.pattern.basis(grid.ny, grid.nt, grid.angle)
+        basis = self.pattern.basis(grid.ny, grid.nt, *grid.angles)
         return CellProblem(self.model, self.pattern, basis)
 
     def space(self, comm: Comm, grid: Grid) -> Space:

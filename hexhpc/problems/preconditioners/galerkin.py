@@ -13,8 +13,8 @@ multiplies by g. That is exact. Two things are approximated, which costs only it
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import comb
+from dataclasses import dataclass, replace
+from math import comb, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +69,10 @@ class CoarseFunctions:
 
     def _powers(self, operator: Operator, with_dx: bool) -> dict[int, NDArray]:
         """The coefficients in ∂z of Σ c_ab (∂z + θ)^a (i l)^b, times ∂z + θ if `with_dx`."""
-        along, theta = self.pairs.waves.signed_along[self.pairs.modes], 1j * self._carriers
+        along, theta = self.pairs.waves.signed_along[:, self.pairs.modes], 1j * self._carriers
         out: dict[int, NDArray] = {}
-        for ((in_x, in_y), _), c in operator.local.terms:
-            factor = c * (1, 1j, -1, -1j)[in_y % 4] * along**in_y
+        for ((in_x, *others), _), c in operator.local.terms:
+            factor = c * (1, 1j, -1, -1j)[sum(others) % 4] * prod(map(pow, along, others))
             for a in range((n := in_x + with_dx) + 1):
                 out[a] = out.get(a, 0) + factor * comb(n, a) * theta ** (n - a)
         return out
@@ -84,13 +84,13 @@ class CoarseFunctions:
         weighted by their power in a spline. That is fitted most closely where waves are all but
         neutral, at k = 1 and k = 0: there even the far tail of a kernel outweighs their damping.
         """
-        splines, along = self.splines, self.pairs.waves.signed_along[self.pairs.modes]
+        splines, along = self.splines, self.pairs.waves.signed_along[:, self.pairs.modes]
         turns = _FREQUENCIES[:, None] + _ALIASES
         power = np.sinc(turns) ** (2 * splines.degree + 2)
         gram = power.sum(axis=1)
         across = 2 * np.pi / splines.spacing * turns[..., None] + self._carriers
-        symbol = np.einsum("fa,fam->mf", power, operator.symbol(across, along)) / gram
-        own = (across[:, len(_ALIASES) // 2] ** 2 + along**2).T
+        symbol = np.einsum("fa,fam->mf", power, operator.symbol(across, *along)) / gram
+        own = (across[:, len(_ALIASES) // 2] ** 2 + (along**2).sum(axis=0)).T
         care = 1 / (_LEAST_DAMPING + np.minimum(np.minimum(own, (own - 1) ** 2), 1))
         if projected:  # the bands on both sides make little of rough sums of splines
             symbol, care = symbol / (splines.spacing * gram), care * gram**2
@@ -108,7 +108,7 @@ class PathBlocks:
     def __init__(self, path: Path, functions: CoarseFunctions, own: Waves, beyond: int = 0) -> None:
         splines, (link, *others) = functions.splines, path.links
         self._functions, self._link = functions, link
-        self._waves = own.flipped if link.is_odd else own
+        self._waves = replace(own, basis=own.basis.of_slope(link))
         self._outer = list(functions.factors(path.operators[0], link.outer == X, beyond > 0))
         inner = IDENTITY if others else path.operators[1]
         self._inner = list(functions.factors(inner, link.inner == X, False))

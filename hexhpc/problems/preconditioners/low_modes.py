@@ -88,7 +88,7 @@ def _linear_blocks(coarse: CoarseMap, frame: MovingFrame, shift: float) -> NDArr
     modes, size, gram = coarse.layout.modes, frame.linear.components, coarse.splines.gram
     sign, eye = frame.basis.sign[modes], np.eye(size)
     theta, omega = -1j * sign * coarse.carriers, sign * frame.frequency[modes]
-    factors = frame.linear.in_x(-frame.waves.wavevectors[1, modes])  # and ∂y is −i l
+    factors = frame.linear.in_x(-frame.waves.wavevectors[1:, modes])  # and ∂y is −i l
     symbol = sum(
         gram(a, theta)[..., None, None] * part
         for a, part in enumerate(factors)

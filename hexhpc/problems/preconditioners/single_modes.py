@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.fourier.points import Points
 from hexhpc.kernels import library
 from hexhpc.kernels.preconditioner import Entry, ModeBands
-from hexhpc.models.terms.network import X, Y
+from hexhpc.models.terms.network import X, Y, Z
 from hexhpc.models.terms.operators import IDENTITY, Derivatives, Operator
 from hexhpc.models.terms.paths import Path
 from hexhpc.parallel.agreement import broadcast
@@ -36,7 +37,7 @@ _FIRST_FINE_WAVE = 2.2
 
 
 class _Frozen(NamedTuple):
-    """A path as one operator with so many ∂x and ∂y, beside the `mean` of its slopes at each node.
+    """A path as one operator with so many derivatives, beside its slopes' `mean` at each node.
 
     The mean stands inside the operator if the slopes do, so that a conservation law still holds.
     """
@@ -45,20 +46,21 @@ class _Frozen(NamedTuple):
     column: int
     operator: Operator
     in_x: int
-    in_y: int
+    along: tuple[int, int]
     mean: NDArray
     inside: bool
 
     @classmethod
-    def of(cls, path: Path) -> "_Frozen | None":
-        """Average a path, or return None if it is odd in x or y, and so has no mean."""
+    def of(cls, path: Path, points: Points) -> "_Frozen | None":
+        """Average a path, or return None if it is odd in some direction, and so has no mean."""
         ways = [way for link in path.links for way in (link.outer, link.inner)]
-        if ways.count(X) % 2 or ways.count(Y) % 2:
+        in_x, in_y, in_z = map(ways.count, (X, Y, Z))
+        if in_x % 2 or in_y % 2 or in_z % 2:
             return None
         operator = reduce(mul, path.operators)
-        mean = reduce(mul, (link.slope for link in path.links)).mean(axis=-1)
+        mean = points.mean(reduce(mul, (link.slope for link in path.links)))
         inside = path.operators[-1] == IDENTITY and not path.links[-1].inner
-        return cls(path.row, path.column, operator, ways.count(X), ways.count(Y), mean, inside)
+        return cls(path.row, path.column, operator, in_x, (in_y, in_z), mean, inside)
 
     def kernels(self, across: NDArray, along: NDArray, detail: float) -> NDArray:
         """Replace each convolution by a number: its symbol on the longest waves of the fine level.
@@ -80,7 +82,8 @@ class _Frozen(NamedTuple):
         if local:
             out += frame.taps_of(local, modes, frame.reach, self.in_x).real
         out[:, frame.reach] += self.kernels(frame.waves.across[modes], along, detail)
-        return out * (-np.square(along))[:, None] ** (self.in_y // 2)
+        pairs = zip(frame.waves.wavevectors[1:, modes], self.along, strict=False)
+        return out * reduce(mul, ((-k * k) ** (count // 2) for k, count in pairs))[:, None]
 
     def entries(self, frame: MovingFrame, modes: NDArray, detail: float) -> Iterator[Entry]:
         """The entries that this path adds to the band of each mode."""
@@ -105,9 +108,8 @@ class ModeByMode:
         overlap, edges = int(_OVERLAP / frame.grid.dz), part.edges
         self._before = part.gather(np.maximum(edges[:-1] - overlap, 0), edges[:-1])
         self._after = part.gather(edges[1:], np.minimum(edges[1:] + overlap, part.size))
-        frozen = [
-            one._replace(mean=self._widened(one.mean)) for one in map(_Frozen.of, paths) if one
-        ]
+        averaged = (_Frozen.of(path, basis.points) for path in paths)
+        frozen = [one._replace(mean=self._widened(one.mean)) for one in averaged if one]
         size, rows = (
             frame.linear.components,
             min(part.stop + overlap, part.size) - self._before.start,
@@ -177,7 +179,7 @@ def _mean_growth(
     """
     k = np.linspace(0, 3 * detail, 13)
     symbols = linear.symbol(k)[None].repeat(len(nodes), axis=0)
-    for one in (one for one in frozen if not one.in_y):
+    for one in (one for one in frozen if not any(one.along)):
         own = one.operator.local.symbol(k).real * (-k * k) ** (one.in_x // 2)
         own += one.kernels(k, np.zeros(1), detail)
         symbols[..., one.row, one.column] += np.outer(one.mean[nodes], own)

@@ -70,8 +70,8 @@ class _InSlabs(Domain):
     def coefficients(self, values: NDArray) -> NDArray:
         return self._axis.forward(self._turned(self._axis.forward(values, -2), False), -1)
 
-    def divergence(self, x: NDArray, y: NDArray) -> NDArray:
-        axis = self._axis
+    def divergence(self, *parts: NDArray) -> NDArray:
+        axis, (x, y) = self._axis, parts
         in_x = axis.forward_derivative(self._turned(axis.forward(x, -2), False), -1)
         return in_x + axis.forward(self._turned(axis.forward_derivative(y, -2), False), -1)
 

@@ -41,6 +41,15 @@ class Axis:
             return np.arange(self.size) * np.pi / self.length
         return 2 * np.pi * fft.fftfreq(self.size, self.step)
 
+    def mean(self, values: NDArray) -> NDArray:
+        """The mean over this axis, which is the last but one."""
+        return values.mean(axis=-2)
+
+    def amplitudes(self, values: NDArray, along: NDArray) -> NDArray:
+        """The amplitudes of the waves whose wavenumbers on this axis are the rows of `along`."""
+        waves = np.exp(-1j * np.outer(along, self.points))
+        return (waves.real if self.even else waves) @ values / self.size
+
     def functions(self, x: NDArray, derivative: bool = False) -> NDArray:
         """The basis functions at any x, with axes (x, mode)."""
         k = self.wavenumbers

@@ -67,7 +67,7 @@ class SteppedBox(Box):
         return symbol
 
     def _as_typed(self, equation: Equation, v: NDArray, share: NDArray) -> NDArray:
-        v = np.concatenate([v, self.coefficients(np.broadcast_to(share, (1, *v.shape[1:])))])
+        v = np.concatenate([v, self.of_profile(share)[None]])
         rate = np.einsum("yxij,jyx->iyx", self._symbol_with_field, v)
         return equation.terms.add_to(rate, self.domain, v)[:-1]
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from hexhpc.models.units import DRIFT, SHEAR
+from hexhpc.patterns.crystal import STRAINS
 from hexhpc.results.keys import with_parameters
 from hexhpc.runs.branch_store import Record
 from hexhpc.runs.storage import Outcome
@@ -36,7 +37,7 @@ def record(point: Point, at_fold: bool = False) -> Record:
         **{
             name: values[name]
             for name in (*spec.inputs, *spec.reported)
-            if name not in (*parameters, *DRIFT, SHEAR)
+            if name not in (*parameters, *DRIFT, SHEAR, *STRAINS[1:])
         },
         "regime": solution.spec.regime,
         "wake_stable": (wake_stable := is_wake_stable(solution)),

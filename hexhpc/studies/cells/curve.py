@@ -36,6 +36,13 @@ def basis_for(model: ScaledModel, pattern: Pattern, kx: float, ky: float, reach:
     return pattern.basis(pattern.exact_sizes.get("ny") or points(ky / units.aspect), points(kx))
 
 
+def first_basis(model: ScaledModel, pattern: Pattern) -> Modes:
+    """Enough modes for a cell that is only a guess."""
+    size = 2 * round(8 * model.units.rough_detail * pattern.detail)
+    size = max(size, 2 * (model.units.harmonics + 2)) if model.units.profile else size
+    return pattern.basis(pattern.exact_sizes.get("ny", size), size)
+
+
 def rough_basis(model: ScaledModel, pattern: Pattern, values: Mapping[str, float]) -> Modes:
     """Return enough modes to follow a cell roughly; it is solved for on more afterwards."""
     reach = ROUGH * model.units.rough_detail / model.units.detail

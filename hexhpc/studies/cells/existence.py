@@ -94,8 +94,8 @@ class Bistability:
     def cell(self, values: Mapping[str, float]) -> Cell:
         """The cell at another control parameter and other wavenumbers, or `NoSolutionError`."""
         problem = self.midway.problem
-        if stretched := _stretched(self.midway, values):
-            return _at_control(stretched, values)
+        if found := stretched(self.midway, values):
+            return _at_control(found, values)
         return cell_at(problem.model, values, problem.pattern, problem.basis)
 
 
@@ -233,7 +233,7 @@ def _at_control(cell: Cell, values: Mapping[str, float]) -> Cell:
 
 
 def _free_wavenumbers(pattern: Pattern) -> list[str]:
-    return [name for name in ("kx", "ky") if name not in pattern.prescribed]
+    return [name for name in pattern.critical if name not in pattern.prescribed]
 
 
 def at_some_damping(
@@ -241,12 +241,12 @@ def at_some_damping(
 ) -> Cell:
     """The cell with these wavenumbers, at the given control parameter or at an easier one."""
     found = bistability(model, values, pattern, basis)
-    if found and (cell := _stretched(found.midway, values)):
+    if found and (cell := stretched(found.midway, values)):
         return cell
     regular = upper_cell(
         model, {**values, **model.regular(pattern.critical)}, pattern, basis, either_sign=False
     )
-    if regular and (cell := _stretched(regular, values)):
+    if regular and (cell := stretched(regular, values)):
         return cell
     # With less damping a pattern bears more distortion.
     if found and (
@@ -265,9 +265,10 @@ def at_some_damping(
     )
 
 
-def _stretched(cell: Cell, values: Mapping[str, float]) -> Cell | None:
+def stretched(cell: Cell, values: Mapping[str, float]) -> Cell | None:
     """Continue a cell along a straight line to these wavenumbers; None if it does not get there."""
-    start, names = cell.values, ("ky", *cell.problem.pattern.selected)
+    start, pattern = cell.values, cell.problem.pattern
+    names = tuple(dict.fromkeys((*pattern.critical, *pattern.selected)))
 
     def on_line(name: str) -> Condition:
         gap = values[name] - start[name]

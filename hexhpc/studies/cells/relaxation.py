@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from scipy.linalg import orth
 
 from hexhpc.grid.modes import Modes
+from hexhpc.grid.pointwise import OnWaves
 from hexhpc.models.equation import ScaledModel
+from hexhpc.models.terms.samples import Periodic
 from hexhpc.models.units import DRIFT
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.simulation.stepping.axis import Axis
-from hexhpc.simulation.stepping.box import Box, Torus
+from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.evolution import Evolution, Torus
 from hexhpc.solvers import undamped
 from hexhpc.solvers.newton import Newton, NewtonError
 from hexhpc.solvers.problem import State
@@ -34,6 +37,23 @@ _SIZE_MODE_OVERLAP = 0.7
 _NO_QUADRATIC = 1e-6
 
 
+def _box(problem: CellProblem, values: Mapping[str, float]) -> tuple[Evolution, list[NDArray]]:
+    """Return the equation on a coarse mesh over the cell, and the phases at its points."""
+    pattern, equation, units = problem.pattern, problem.model.at(values), problem.model.units
+    if problem.basis.metric:
+        phases = list(problem.basis.points.phases.T[:, None])
+        return Torus(equation, OnWaves(problem.waves(values))), phases
+    detail = units.detail / min(values["kx"], 1) if units.profile else units.rough_detail
+    points = round(10 * detail * pattern.detail)
+    rows = pattern.exact_sizes.get("ny", 2 * points) // 2
+    if units.has_both_mirrors and problem.basis.has_mirror:
+        x, y = Axis(points, np.pi / values["kx"]), Axis(rows, pattern.width(values["ky"]))
+        return Box(equation, x, y), [y.points[:, None] * values["ky"], x.points * values["kx"]]
+    x, y = (Axis(size, 2 * np.pi, False) for size in (2 * points, rows * min(rows, 2)))
+    torus = Torus(equation, Periodic((y.size, x.size), pattern.basic(values)))
+    return torus, [y.points[:, None], x.points]
+
+
 class Seed:
     """A first shape of a pattern, on a quarter of its cell if that is even, or else on all of it.
 
@@ -43,21 +63,10 @@ class Seed:
 
     def __init__(self, problem: CellProblem, values: Mapping[str, float]) -> None:
         self.problem, pattern, equation = problem, problem.pattern, problem.model.at(values)
-        units = problem.model.units
-        detail = units.detail / min(values["kx"], 1) if units.profile else units.rough_detail
-        points = round(10 * detail * pattern.detail)
-        rows = pattern.exact_sizes.get("ny", 2 * points) // 2
-        if units.has_both_mirrors and problem.basis.has_mirror:
-            y = Axis(rows, pattern.width(values["ky"]))
-            self.box = box = Box(equation, Axis(points, np.pi / values["kx"]), y)
-            xi, eta = box.x.points * values["kx"], box.y.points[:, None] * values["ky"]
-        else:
-            x, y = (Axis(size, 2 * np.pi, False) for size in (2 * points, rows * min(rows, 2)))
-            self.box = box = Torus(equation, x, y, pattern.basic(values))
-            xi, eta = x.points, y.points[:, None]
-        waves, self.sign = pattern.seed(xi, eta), 0.0
-        if units.profile:
-            self.shape = self._of_profile(xi + 0 * eta, waves, values)
+        box, phases = _box(problem, values)
+        self.box, waves, self.sign = box, pattern.seed(*phases), 0.0
+        if problem.model.units.profile:
+            self.shape = self._of_profile(phases[-1] + 0 * waves, waves, values)
             return
         self.shape = box.coefficients(equation.critical_mode[:, None, None] * waves)
         test = box.coefficients(equation.critical_adjoint[:, None, None] * waves)
@@ -75,7 +84,7 @@ class Seed:
         profile = np.reshape(units.profile, (len(units.sizes), -1))
         series = np.fft.rfft(profile, norm="forward")[:, : profile.shape[1] // 2]
         series[:, 1:] *= 2
-        is_stripes = len(waves) == 1
+        is_stripes = len(self.problem.pattern.generators) == 1
         phase = xi if is_stripes else np.arccos(2 * (waves - waves.min()) / np.ptp(waves) - 1)
         harmonics = np.exp(1j * np.multiply.outer(np.arange(series.shape[1]), phase))
         ways = [series, series.conj()] if is_stripes else [series.real]
@@ -89,7 +98,9 @@ class Seed:
     def state(self, v: NDArray, values: Mapping[str, float]) -> State:
         """Convert coefficients on the simulation's box to a state of the cell problem."""
         box, basis = self.box, self.problem.basis
-        if isinstance(box, Torus):
+        if basis.metric:
+            return self.problem.first_state(v[:, 0], values)
+        if not isinstance(box, Box):
             is_held = (2 * np.abs(basis.labels) < v.shape[1:]).all(axis=1)
             amplitudes = v[:, *(basis.labels * is_held[:, None]).T] * is_held
             return self.problem.first_state(basis.from_plane_waves(amplitudes), values)
@@ -182,6 +193,8 @@ def _is_lower(cell: Cell) -> bool:
 
 def centred(cell: Cell) -> Cell:
     """The same cell with its largest extreme at the origin, not half a period away."""
+    if cell.problem.basis.metric:  # no such shift keeps its symmetries
+        return cell
     ends = np.abs(cell.at(np.array([0, np.pi]), np.zeros(1))[:, 0]).max(axis=0)
     if ends[0] >= ends[1] or cell.problem.model.units.profile:
         return cell

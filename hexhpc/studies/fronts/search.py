@@ -99,7 +99,8 @@ class Search:
         return Setting.seeding(self.spec, self.values)
 
     def _arriving(self, easy: Snapshot, budget: Budget) -> Iterator[Snapshot]:
-        yield from snapshots(easy.strip.continued(self.model.at(self.values)), self.values, budget)
+        strip = easy.strip.continued(self.model.at(self.values))
+        yield from snapshots(strip, self.values, budget, easy.setting)
 
     def _count_columns(self) -> None:
         """Run a simulation that counts columns, and raise `NoGuessError` with what it shows."""
@@ -117,7 +118,8 @@ class Search:
         found: Solution | None = None
         try:
             for snapshot in each_found_on_root(self.comm, self.model, simulate(budget)):
-                log.info("simulation: %s", self.model.say(snapshot.values, "kx", "c"))
+                names = *self.spec.pattern.selected[:1], "c"
+                log.info("simulation: %s", self.model.say(snapshot.values, *names))
                 self.findings.snapshot, shown = snapshot, self._telling(snapshot.values)
                 if found and self._agree(found, snapshot):
                     return found
@@ -139,7 +141,8 @@ class Search:
 
     def _telling(self, values: Mapping[str, float]) -> float:
         """The number by which two fronts are told apart."""
-        return values["kx"] if self.model.quenched else self.spec.laying_speed(values)
+        first = self.spec.pattern.selected[:1] * bool(self.model.quenched)
+        return values[first[0]] if first else self.spec.laying_speed(values)
 
     def _agree(
         self, front: Solution, other: Solution | Snapshot, share: float = _SAME_FRONT
@@ -207,9 +210,9 @@ class Search:
         stalled, findings = seen.behaviour.is_stalled, self.findings
         candidates = easy_fronts(self.spec, self.values, seen.behaviour, self.budget)
         for easy in each_found_on_root(self.comm, self.model, candidates):
-            changed = (name for name, value in self.values.items() if easy.values[name] != value)
+            changed = [name for name, value in self.values.items() if easy.values[name] != value]
             origin = self.model.say(easy.values, *changed)
-            if stalled and easy.values["ky"] == self.values["ky"]:
+            if stalled and set(changed).isdisjoint(("ky", *self.spec.pattern.given)):
                 log.info("trying a front that arrives from %s", origin)
                 arrived = self._simulated(self.solver, partial(self._arriving, easy))
                 if isinstance(arrived, Solution):

@@ -156,7 +156,7 @@ class Strategy:
         """What users should know of the pattern behind the front. On one rank."""
         pattern = cell.problem.pattern
         is_upright = cell.problem.basis.has_mirror and pattern.upright(cell.values)[0] == pattern
-        return sign_warnings(cell) if is_upright else []
+        return sign_warnings(cell) if is_upright or pattern.dimensions == 3 else []
 
     def likely_values(self, spec: FrontSpec, values: Mapping[str, float]) -> dict[str, float]:
         """Return k_x and c as roughly as the choice of a grid in a dry run needs. On one rank."""

@@ -8,6 +8,7 @@ from typing import Any
 from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.spec import FrontSpec
+from hexhpc.results.faces import NORMAL, normal_of
 from hexhpc.results.keys import parameter_name
 
 
@@ -80,10 +81,13 @@ def front_command(
     **more: Any,
 ) -> str:
     """The command for the front of this pattern."""
-    options = {**pattern.options, "pattern": None if pattern.is_default else pattern.name}
+    options = {**pattern.options, **({"pattern": None} if pattern.is_default else {})}
     if pattern.own_waves:
         options["pattern"] = _Code(f"hexhpc.EndState({list(pattern.own_waves)}, {pattern.name!r})")
-    options |= {k: typed(model, k, values[k]) for k in pattern.given if k not in pattern.prescribed}
+    given = [name for name in pattern.given if name not in (*pattern.prescribed, *NORMAL)]
+    if pattern.dimensions == 3:
+        options["normal"] = [f"{part:.12g}" for part in normal_of(values)]
+    options |= {"k" if k == "wavenumber" else k: typed(model, k, values[k]) for k in given}
     return command(name, model, values, **options | more)
 
 
@@ -96,8 +100,8 @@ def command_for(
         if isinstance(value, Mapping):
             value = next(f"{key}={number:.10g}" for key, number in value.items())
         options[option] = value if isinstance(value, str) else f"{value:.10g}"
-    if "kx" in spec.given:
-        options["kx"] = typed(model, "kx", values["kx"])
+    for own in spec.given & {"kx", "stretch"}:
+        options[own] = typed(model, own, values[own])
     return front_command(model, values, spec.pattern, name, **options | more)
 
 

@@ -12,11 +12,12 @@ from hexhpc.simulation.evidence import Behaviour, NoGuessError, Observation
 from hexhpc.simulation.strip import PINNING_TIME
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.work import Budget
-from hexhpc.studies.cells.curve import CellCurve, rough_basis
+from hexhpc.studies.cells.curve import CellCurve, first_basis, rough_basis
 from hexhpc.studies.cells.existence import Bistability, bistability
 from hexhpc.studies.guesses.advice import round_number
 from hexhpc.studies.guesses.coarse import counted_strip
-from hexhpc.studies.guesses.seeds import first_basis, seed_from
+from hexhpc.studies.guesses.flat_state import at_onset
+from hexhpc.studies.guesses.seeds import seed_from
 from hexhpc.studies.guesses.setting import Setting, counts_columns
 from hexhpc.studies.guesses.snapshot import Snapshot
 from hexhpc.studies.guesses.watching import lay_columns, settled_snapshot, snapshot_of
@@ -32,6 +33,8 @@ _FURTHEST = 0.9
 _BISECTIONS = 3
 #: Over the speed of a quench: those from which its front may be followed.
 _OTHER_SPEEDS = 1.7, 0.6
+#: The shares of the way to onset from which the front of a crystal may be followed.
+_TOWARDS_ONSET = 0.3, 0.6
 
 
 def damping_scale(found: Bistability) -> float:
@@ -99,25 +102,35 @@ def easy_fronts(
     """Snapshots of fronts from which the one at these values may be followed."""
     if counts_columns(spec, values):
         yield from _by_bisection(spec, values, seen, budget)
-    elif seen.may_invade or seen is Behaviour.OTHER_PATTERN:
-        for there in _simpler_values(spec, values):
+    elif seen.may_invade or seen is Behaviour.OTHER_PATTERN or spec.pattern.dimensions == 3:
+        for there in _simpler_values(spec, values, seen):
             with suppress(NoSolutionError):
                 yield settled_snapshot(Setting.of(spec, there), budget)
 
 
-def _simpler_values(spec: FrontSpec, values: Mapping[str, float]) -> Iterator[dict[str, float]]:
+def _simpler_values(
+    spec: FrontSpec, values: Mapping[str, float], seen: Behaviour
+) -> Iterator[dict[str, float]]:
     """Values at which a simulation is likelier to settle on the front.
 
     Parallel stripes cannot break up as oblique ones do. A slow step stretches its pattern, so that
-    a faster one is tried first. A lattice that is squeezed along the interface lays defects.
+    a faster one is tried first. A lattice that is squeezed along the interface lays defects. A
+    crystal that is slow, or stalls, grows with less damping.
     """
-    pattern = spec.pattern
+    pattern, model = spec.pattern, spec.model
     if pattern.spreading_along(values):
         yield pattern.upright(values)[1] if "kx" in values else {**values, "ky": 0.0}
-    if spec.model.quenched:
+    if model.quenched:
         yield from ({**values, "speed": factor * values["speed"]} for factor in _OTHER_SPEEDS)
     elif pattern.aspect and abs(pattern.critical["ky"] - values["ky"]) > 0.01:
         yield {**values, "ky": pattern.critical["ky"]}
+    elif pattern.dimensions == 3 and model.definition.control and not spec.streams_in:
+        name, unit = model.control, model.units.of(model.control)
+        gap = values[name] - at_onset(model, values)[name]
+        if gap * model.damping > 0 and seen is not Behaviour.OTHER_PATTERN:
+            for share in _TOWARDS_ONSET:
+                value = round_number((values[name] - share * gap) * unit, abs(gap) * unit / 20)
+                yield {**values, name: value / unit}
 
 
 def _by_bisection(

@@ -12,7 +12,6 @@ from hexhpc.models.equation import ScaledModel
 from hexhpc.models.spreading import spreading
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import Stripes
-from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.fronts.leading_waves import OTHER_WAVE
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.problems.fronts.spec import EndSpec, FrontSpec
@@ -111,9 +110,9 @@ def _unstable_wake(spec: FrontSpec, snapshot: Snapshot | None) -> str | None:
         return None
     with suppress(NoSolutionError):
         cell = Setting.of(spec, snapshot.values).cell
-        waves = BlochWaves(BlochOperator(cell.problem, cell.state))
+        waves = BlochWaves.of(cell)
         if (fastest := waves.fastest()).stable is False:
-            rates = spec.model.say(snapshot.values, "c", "kx", style=".3g")
+            rates = spec.model.say(snapshot.values, "c", *spec.pattern.selected[:1], style=".3g")
             return (
                 f"a simulation gives about {rates}, but that pattern is unstable, at the rate "
                 f"{fastest.growth * spec.model.units.rate:.2g}, so that the wake does not settle "
@@ -157,12 +156,17 @@ def _advice(spec: FrontSpec, values: Mapping[str, float], seen: Observation) -> 
             given = command_for(spec, values, kx=typed(model, "kx", seen.kx, 4))
             yield suggestion("For the front at a given wavenumber", given)
         case Behaviour.ADVANCES:
-            invading = replace(spec, given=spec.given - {"kx"})
+            invading = replace(spec, given=spec.given - set(spec.pattern.selected))
             yield suggestion("For the front that invades", command_for(invading, values))
-        case Behaviour.RETREATS if not (spec.streams_in or model.quenched):
+        case Behaviour.RETREATS if spec.directions == (1,) and not model.quenched:
             with suppress(NoSolutionError):
-                kx = typed(model, "kx", Setting.of(spec, values).values["kx"], 4)
-                yield suggestion("For a front that retreats", command_for(spec, values, kx=kx))
+                name = spec.pattern.selected[0]
+                given = command_for(
+                    spec,
+                    values,
+                    **{name: typed(model, name, Setting.of(spec, values).values[name], 4)},
+                )
+                yield suggestion("For a front that retreats", given)
 
 
 def _into_stripes(

@@ -6,26 +6,18 @@ from contextlib import suppress
 import numpy as np
 
 from hexhpc.errors import NoSolutionError
-from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.simulation.pulses import PulseStrip
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.studies.cells.curve import CellCurve
+from hexhpc.studies.cells.curve import CellCurve, first_basis
 from hexhpc.studies.cells.existence import Bistability, cell_at
 from hexhpc.studies.cells.relaxation import upper_cell
 
 #: A cell whose waves differ by more than this share from those of a wake is another pattern.
 _SAME_CELL = 0.25
-
-
-def first_basis(model: ScaledModel, pattern: Pattern) -> Modes:
-    """Enough modes for a cell that is only a guess."""
-    size = 2 * round(8 * model.units.rough_detail * pattern.detail)
-    size = max(size, 2 * (model.units.harmonics + 2)) if model.units.profile else size
-    return pattern.basis(pattern.exact_sizes.get("ny", size), size)
 
 
 def seed_cell(model: ScaledModel, values: Mapping[str, float], pattern: Pattern) -> Cell:

@@ -16,6 +16,7 @@ from hexhpc.models.invasion import responding_components
 from hexhpc.models.spreading import MARGINAL_GROWTH, DoubleRoot
 from hexhpc.models.step import Step, flat_ahead
 from hexhpc.models.units import drift_in
+from hexhpc.patterns.crystal import Crystal
 from hexhpc.patterns.oblique import ObliqueLattice
 from hexhpc.patterns.stripes import Stripes
 from hexhpc.problems.cell import Cell, CellProblem
@@ -27,14 +28,16 @@ from hexhpc.simulation.evidence import Behaviour, NoGuessError
 from hexhpc.simulation.pulses import PulseStrip
 from hexhpc.simulation.stepping.axis import Axis, FourierAxis
 from hexhpc.simulation.stepping.box import Box
+from hexhpc.simulation.stepping.section import Section
 from hexhpc.simulation.stepping.stepped import SteppedBox
 from hexhpc.simulation.strip import BOUNDARY_ZONE, BOX_SHIFT, SPONGE, Strip
 from hexhpc.simulation.tracked import TrackedStrip
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.solvers.problem import Condition, Posed, State
-from hexhpc.studies.cells.curve import CellCurve
+from hexhpc.studies.cells.crystal import strained_cell
+from hexhpc.studies.cells.curve import CellCurve, first_basis
 from hexhpc.studies.cells.existence import cell_at
-from hexhpc.studies.guesses.seeds import first_basis, seed_cell, turned_cell
+from hexhpc.studies.guesses.seeds import seed_cell, turned_cell
 from hexhpc.studies.resolution.grids import (
     detached_lag,
     least_length,
@@ -85,7 +88,8 @@ def tracking(ends: EndStates) -> type[TrackedStrip]:
 class Layout:
     """A strip's length of `wake`, its `step` in x, and its `points` over the `period` in y.
 
-    If it may be `even` in y and the pattern is, half of that period is simulated.
+    If it may be `even` in y and the pattern is, half of that period is simulated. In space the
+    `points` are the diameter of the disc of modes along the interface.
     """
 
     wake: float
@@ -110,6 +114,9 @@ class Setting:
     def of(cls, spec: FrontSpec, values: Mapping[str, float]) -> "Setting":
         """Find the end states at the given or a likely k_x; raise `NoSolutionError` if no cell."""
         model, pattern = spec.model, spec.pattern
+        if isinstance(pattern, Crystal):
+            cell = strained_cell(model, values, pattern)
+            return cls(spec, cell.values, cell)
         if isinstance(pattern, ObliqueLattice):
             cell = turned_cell(model, values, pattern, bool(spec.ahead.pattern))
             return cls(spec, cell.values, cell)
@@ -181,13 +188,20 @@ class Setting:
         return self.leading_waves.spreading()
 
     def _as_field(self, cell: NDArray | None) -> StationaryField:
-        problem = self.cell.problem
-        waves, basis = problem.waves(self.values), problem.basis
-        cell, modes = 0 * self.cell.coefficients if cell is None else cell, basis.sign >= 0
+        problem, cell = self.cell.problem, 0 * self.cell.coefficients if cell is None else cell
+        basis = problem.basis.without_symmetry if problem.basis.turns_vectors else problem.basis
+        cell, modes = basis.adopt(cell, problem.basis), basis.sign >= 0
         sines = 1j * basis.sign * cell[:, basis.partner] if problem.moves else 0.0
-        coefficients = (cell - sines)[:, modes]
-        across, along = waves.wavevectors[:, modes]
-        return StationaryField(coefficients, across, along, self.has_mirror)
+        across, *along = self._in_box(basis.labels[modes]).T
+        return StationaryField((cell - sines)[:, modes], across, np.array(along), self.has_mirror)
+
+    def _in_box(self, labels: NDArray) -> NDArray:
+        """Return the rows (q, l) of some waves. In space l is their labels on the section."""
+        pattern = self.spec.pattern
+        basic = pattern.basic(self.values)
+        if pattern.dimensions == 3:
+            basic = np.column_stack([basic[:, 0], pattern.section(self.values, 2)[1]])
+        return labels @ basic
 
     @property
     def has_mirror(self) -> bool:
@@ -215,7 +229,8 @@ class Setting:
         """
         spec, basis, root = self.spec, self.cell.problem.basis, self.linear_front
         modes = [basis.index(wave) for wave in spec.pattern.basic_waves]
-        waves = self.cell.problem.waves(self.values).wavevectors.T[modes]
+        labels = np.array(spec.pattern.basic_waves) if basis.turns_vectors else basis.labels[modes]
+        waves = self._in_box(labels)
         if self.has_mirror:  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[waves.all(axis=1)] * [1, -1]])
         alternates = spec.pattern.has_two_rows
@@ -260,6 +275,7 @@ class Setting:
             spec.model.units.carrier,
             has_pulses,
             responding,
+            self.values,
         )
 
     def strip(
@@ -291,6 +307,8 @@ class Setting:
         x = (FourierAxis if is_periodic else Axis)(size, size * layout.step)
         y = Axis(layout.points // (1 + even), layout.period / (1 + even), even)
         y = FourierAxis(y.size, y.length, is_real=False) if is_periodic and not even else y
+        if self.spec.pattern.dimensions == 3:
+            y = Section.of(*self.spec.pattern.section(values, layout.points))
         most = x.length - ends.room - BOX_SHIFT / 2
         filled = most if ends.behind else min(filled + behind, most)
         box = Box(self.spec.model.at(values), x, y, velocity=ends.frame)
@@ -350,6 +368,8 @@ class Setting:
     def cells_on(self, basis: Modes, copies: int = 1) -> tuple[NDArray, NDArray | None]:
         """The cells behind and ahead on another basis, which holds so many `copies` of stripes."""
         ahead = None if self.ahead is None else basis.adopt(self.ahead, self.cell.problem.basis)
+        if copies == 1:
+            return basis.adopt(self.cell.coefficients, self.cell.problem.basis), ahead
         n, m = self.cell.problem.basis.stored_labels.T
         return basis.adopt_stored(self.cell.coefficients, n, copies * m), ahead
 

@@ -16,6 +16,7 @@ from hexhpc.results.grid import Grid, cut_off
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.strip import BOUNDARY_ZONE, Strip
 from hexhpc.studies.guesses.setting import Setting
+from hexhpc.studies.guesses.slab import in_phase_with_cell
 from hexhpc.studies.resolution.grids import length_of_response
 
 #: The distances from the interface at which the phases of the two end states are read.
@@ -54,9 +55,11 @@ class Snapshot:
         strip, space, values = self.strip, spec.space(comm, grid), dict(self.values)
         waves, basis = spec.pattern.waves(space.basis, values), spec.cell_problem(grid).basis
         zero = strip.step_position if spec.model.quenched else strip.interface
+        is_slab, origin, line = spec.pattern.dimensions == 3, zero, 0.0
         if self.setting:
             cell, ahead = self.setting.cells_on(basis, spec.pattern.per_cycle)
-            origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
+            if not is_slab:
+                origin, line = self._origin_of(comm, spec, cell, grid, BEHIND, zero)
             kept_from = (
                 strip.interface - _KEPT_WAKE * strip.ends.stretch - self._more_wake(spec, grid)
             )
@@ -72,7 +75,11 @@ class Snapshot:
             values |= {"extent": columns, "origin": 0.0}
             zero = origin
         x = zero + space.z
-        u = waves.moved(agreed(comm, lambda: self._sampled(x, waves, line)), origin - zero)
+        if is_slab:
+            wake, c = strip.interface - strip.ends.stretch * _READ_AT, values["c"]
+            u = agreed(comm, lambda: in_phase_with_cell(strip, waves, cell, c, zero, space.z, wake))
+        else:
+            u = waves.moved(agreed(comm, lambda: self._sampled(x, waves, line)), origin - zero)
         found = Solution(spec, space, cut_for(grid, values), u, cell, values, ahead=ahead)
         kept = 1 - cut_off(x / 2, kept_from / 2)
         if ahead is not None or strip.ends.root:

@@ -112,7 +112,7 @@ def snapshot_of(
     Counted columns give the cell behind it. Otherwise that is solved for, as in the `setting`.
     """
     rates = strip.latest_rates() if strip.ends.directions else [0.0, *strip.wavenumbers_behind()]
-    if len(rates) < 2:
+    if len(rates) <= len(strip.pattern.selected):
         return None
     shown = strip.scalars(rates)
     if isinstance(strip, CountedStrip):

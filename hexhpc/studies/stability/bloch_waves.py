@@ -4,6 +4,7 @@ Long waves grow as D(θ) |k|², where θ is their direction, so they are decided
 curvature D. All shorter waves are searched as `Maximum` does it.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,7 @@ from scipy import linalg
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
 from hexhpc.problems.bloch import BlochOperator
+from hexhpc.problems.cell import Cell
 from hexhpc.studies.stability.maximum import CURVATURE, Box, Maximum, Point
 
 #: The wavenumbers between which D is taken: small, with rates that stay well above rounding.
@@ -36,17 +38,27 @@ _LARGEST_LAG = 0.3
 _MOST_TURNS = 20
 #: Of a peak's place, as a share of the spacing of the samples about it.
 _PRECISION = 1e-3
+#: In space, the waves of a cell under this share of its largest are left out.
+_NEGLIGIBLE_WAVE = 2e-4
 
 
 @dataclass(frozen=True)
 class Wave:
     """The wave that grows fastest, or the least damped that was met, and the cell's verdict."""
 
-    sigma: float
-    tau: float
+    #: Its wavevector (σ, τ).
+    place: Point
     growth: float
     #: None if the cell is within its own error of the edge of stability.
     stable: bool | None
+
+    @property
+    def sigma(self) -> float:
+        return self.place[0]
+
+    @property
+    def tau(self) -> float:
+        return self.place[1]
 
 
 class BlochWaves:
@@ -54,7 +66,8 @@ class BlochWaves:
 
     def __init__(self, operator: BlochOperator) -> None:
         self.operator = operator
-        centre, shifts, means = operator(0.0, 0.0), *operator.neutral_modes()
+        self._origin = origin = (0.0,) * operator.dimensions
+        centre, shifts, means = operator(*origin), *operator.neutral_modes()
         # A finite basis leaves the neutral rates a little off zero, which would swamp those of
         # long waves. So the least change that makes them exact is taken off every matrix.
         residual = centre @ shifts
@@ -71,8 +84,8 @@ class BlochWaves:
         self._neutral = neutral = shifts.shape[1] + means.shape[1]
         self._reach = _FIRST_REACH
         while not np.allclose(
-            (rates := self._rates((0.0, 0.0), self._reach))[: neutral + 2].real,
-            self._rates((0.0, 0.0), 1.4 * self._reach)[: neutral + 2].real,
+            (rates := self._rates(origin, self._reach))[: neutral + 2].real,
+            self._rates(origin, 1.4 * self._reach)[: neutral + 2].real,
             rtol=0.1,
             atol=self.noise,
         ):
@@ -82,6 +95,11 @@ class BlochWaves:
         #: Within this wavenumber the long waves have not yet met any other branch.
         self._long = float(np.sqrt(abs(self._at_origin) / (2 * CURVATURE)))
         self._longest = float(np.clip(self._long / 4, *_LONG_WAVES))
+
+    @classmethod
+    def of(cls, cell: Cell) -> "BlochWaves":
+        """Return the waves on a cell, with as many modes as the signs of their rates need."""
+        return cls(BlochOperator(cell.problem, cell.state, _NEGLIGIBLE_WAVE))
 
     def _rates(self, point: Point, reach: float) -> NDArray:
         """All slow rates, largest real part first, with the waves beyond `reach` slaved.
@@ -123,20 +141,33 @@ class BlochWaves:
         """Find the fastest wave in the zone; unless `locate` is set, any that grows will do."""
         bounds, enough = self.operator.bounds, np.inf if locate else self.noise
         search, radius = Maximum(self.growth), self._longest
-        search.at((0.0, 0.0))
+        search.at(self._origin)
+        zone, wedge = self.operator.zone, self.operator.wedge
 
-        def curvature(angle: Point) -> float:
-            return search.at((radius * np.cos(angle[0]), radius * np.sin(angle[0]))) / radius**2
+        def curvature(angles: Point) -> float:
+            return search.at(tuple((radius * _direction(*angles)).tolist())) / radius**2
+
+        def meets_wedge(box: Box) -> bool:
+            directions = np.array([_direction(*corner) for corner in product(*box)])
+            bulge = sum((high - low) ** 2 for low, high in box) / 8
+            return bool((directions @ wedge.T).min(axis=0).max() <= bulge)
 
         def matters(box: Box) -> bool:
-            furthest = max(np.hypot(*corner) for corner in product(*box))
-            nearest = np.hypot(*(np.clip(0.0, *interval) for interval in box))
-            return bool(furthest > max(self._long, radius) and nearest < self.operator.zone.radius)
+            corners = np.array(list(product(*box)))
+            if np.linalg.norm(corners, axis=1).max() <= max(self._long, radius):
+                return False
+            if len(box) == 2:
+                return math.hypot(*(np.clip(0.0, *interval) for interval in box)) < zone.radius
+            beyond = np.hstack([corners @ zone.faces.T - 1, corners @ wedge.T])
+            return bool(beyond.min(axis=0).max() < 1e-9)
 
         long_waves, least = Maximum(curvature), _LEAST_CURVATURE + 5 * self.noise
         if search.value <= enough:
-            arc = np.pi if bounds[0][0] else np.pi / 2
-            long_waves.explore([_mesh(0, arc, _ANGLE)], _MOST_SAMPLES // 4, enough=least)
+            arcs = (
+                [np.pi if bounds[0][0] else np.pi / 2] if len(bounds) == 2 else [2 * np.pi, np.pi]
+            )
+            angles = [_mesh(0, arc, _ANGLE) for arc in arcs]
+            long_waves.explore(angles, _MOST_SAMPLES // 4, enough=least, matters=meets_wedge)
         if locate or long_waves.value <= least:
             mesh = [_mesh(*interval, _SPACING) for interval in bounds]
             search.explore(mesh, _MOST_SAMPLES, enough=enough, matters=matters)
@@ -144,21 +175,22 @@ class BlochWaves:
         is_marginal = max(search.value, long_waves.value + least, self._at_origin + self.noise) > 0
         if grows and locate:
             search = self._located(search, lambda point: point)
-        sigma, tau = search.place
         stable = False if grows else None if is_marginal else True
-        return Wave(float(sigma), float(tau), search.value, stable)
+        return Wave(tuple(map(float, search.place)), search.value, stable)
 
-    def fastest_at(self, tau: float) -> float | None:
+    def fastest_at(self, *tau: float) -> float | None:
         """The σ of the fastest wave with this τ, if any grows."""
-        low, high = self.operator.sigmas(tau)
-        search = Maximum(lambda sigma: self.growth((sigma[0], tau)))
+        low, high = self.operator.sigmas(*tau)
+        search = Maximum(lambda sigma: self.growth((sigma[0], *tau)))
         search.at((0.0,))
-        search.explore([_mesh(low if tau else self._longest, high, _SPACING)], _MOST_SAMPLES // 4)
+        search.explore(
+            [_mesh(low if any(tau) else self._longest, high, _SPACING)], _MOST_SAMPLES // 4
+        )
         (sigma,) = search.place
-        least = (_LEAST_CURVATURE + 5 * self.noise) * (sigma**2 + tau**2)
+        least = (_LEAST_CURVATURE + 5 * self.noise) * math.hypot(sigma, *tau) ** 2
         if search.value <= min(self.noise, least or np.inf):
             return None
-        return self._located(search, lambda sigma: (sigma[0], tau)).place[0]
+        return self._located(search, lambda sigma: (sigma[0], *tau)).place[0]
 
     def _located(self, rough: Maximum, wavenumbers: Callable[[Point], Point]) -> Maximum:
         """The peak of the exact rate, from the best sample of a rough search."""
@@ -171,6 +203,12 @@ class BlochWaves:
         exact.samples[rough.place] = rate(rough.place)
         exact.locate(_PRECISION)
         return exact
+
+
+def _direction(azimuth: float, *polar: float) -> NDArray:
+    """Return the unit vector with these angles, in the plane or in space."""
+    flat = np.array([np.cos(azimuth), np.sin(azimuth)])
+    return np.append(flat * np.sin(polar).prod(), np.cos(polar))
 
 
 def _mesh(low: float, high: float, spacing: float) -> NDArray:

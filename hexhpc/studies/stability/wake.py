@@ -14,7 +14,6 @@ from hexhpc.errors import NoSolutionError
 from hexhpc.models.units import drift_in
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.memory import node_memory
-from hexhpc.problems.bloch import BlochOperator
 from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import leading
@@ -93,8 +92,7 @@ def _in_strip(imag: float, frequency: float) -> float:
 
 
 def _waves_on(solution: Solution, far_field: NDArray) -> BlochWaves:
-    cell = Cell(solution.cell_problem, far_field, solution.values)
-    return BlochWaves(BlochOperator(cell.problem, cell.state))
+    return BlochWaves.of(Cell(solution.cell_problem, far_field, solution.values))
 
 
 def periodic_ends(solution: Solution) -> dict[str, NDArray]:
@@ -123,7 +121,8 @@ def is_wake_stable(solution: Solution) -> bool | None:
         return False
 
     def verdict() -> bool | None:
-        if _BYTES_PER_ENTRY * solution.cell.size**2 > node_memory(1):
+        is_whole = solution.spec.pattern.dimensions == 2  # in space the matrices are cut down
+        if is_whole and _BYTES_PER_ENTRY * solution.cell.size**2 > node_memory(1):
             return None
         return _waves_on(solution, solution.cell).fastest(locate=False).stable
 

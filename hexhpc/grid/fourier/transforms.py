@@ -1,90 +1,19 @@
 """From the coefficients of any list of modes to the values at points, and back."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
 from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
-from hexhpc.grid.symmetry import Orbits, Symmetry
+from hexhpc.grid.fourier.points import Points
+from hexhpc.grid.symmetry import Orbits
 
-#: Up to this many modes, one dense product is faster than fast Fourier transforms.
+#: Up to this many modes, one dense product is faster than fast Fourier transforms. It is so for
+#: as many times more as points have been merged.
 _MODES_FOR_MATRIX = 300
-
-
-@dataclass(frozen=True)
-class Points:
-    """A mesh of this `shape` on the torus, less any half that a symmetry repeats.
-
-    The first phases, of which so many are `mirrored`, run to π with no point on a mirror. If the
-    mesh is `halved`, the last phase runs to π too. Values lie along one last axis, in C order.
-
-    With a `skew`, the mesh runs along other phases, in which the wave m has the labels `skew` m.
-    """
-
-    shape: tuple[int, ...]
-    mirrored: int
-    halved: bool
-    skew: tuple[tuple[int, ...], ...] | None = None
-
-    @classmethod
-    def of(cls, shape: tuple[int, ...], symmetries: Sequence[Symmetry]) -> "Points":
-        """The mesh for these symmetries, whatever their signs, so that all classes share it."""
-        matrices = [one.matrix for one in symmetries if not any(one.shift)]
-        mirrors = (np.diag(1 - 2 * axis) for axis in np.eye(len(shape))[:-1])
-        found = (any(np.array_equal(mirror, own) for own in matrices) for mirror in mirrors)
-        mirrored = sum(takewhile(bool, found))
-        halved = any(one.is_translation and one.shift[-1] for one in symmetries)
-        # A phase that has only the label zero needs one point.
-        return cls(tuple(size if size > 2 else 1 for size in shape), mirrored, halved)
-
-    @classmethod
-    def for_ball(cls, metric: NDArray, diameter: int) -> "Points":
-        """A mesh with few points that tells apart all waves m with √(mᵀ G m) < diameter / 2.
-
-        A long and thin ball fills little of a mesh along the given phases. So the mesh runs along
-        the shortest waves that generate all others, which Gauss's reduction finds.
-        """
-        generators = np.eye(len(metric), dtype=int)
-        while True:
-            gram = generators @ metric @ generators.T
-            overlaps = gram / np.diag(gram) - np.eye(len(gram))
-            long, short = np.unravel_index(np.abs(overlaps).argmax(), gram.shape)
-            if abs(overlaps[long, short]) < 0.5 + 1e-9:  # at a tie, either choice is as short
-                break
-            generators[long] -= round(overlaps[long, short]) * generators[short]
-        across = diameter / np.sqrt(np.diag(gram))  # with one point, no wave has a label there
-        shape = np.where(across > 1, 2 * np.ceil(across / 2), 1).astype(int)
-        skew = np.rint(np.linalg.inv(generators.T)).astype(int)
-        return cls(tuple(shape.tolist()), 0, False, tuple(map(tuple, skew.tolist())))
-
-    def labels(self, waves: NDArray) -> NDArray:
-        """The labels that waves, with axes (wave, phase), have in the phases of the mesh."""
-        return waves if self.skew is None else waves @ np.transpose(self.skew)
-
-    def waves(self, labels: NDArray) -> NDArray:
-        """Convert labels in the phases of the mesh back to waves, as the inverse of `labels`."""
-        if self.skew is None:
-            return labels
-        return labels @ np.rint(np.linalg.inv(self.skew)).astype(int).T
-
-    @cached_property
-    def angles(self) -> list[NDArray]:
-        """The values of each phase."""
-        angles = [np.arange(size) * 2 * np.pi / size for size in self.shape]
-        for phase, size in enumerate(self.shape[: self.mirrored]):
-            angles[phase] = (angles[phase] + np.pi / size)[: max(size // 2, 1)]
-        if self.halved:
-            angles[-1] = angles[-1][: max(self.shape[-1] // 2, 1)]
-        return angles
-
-    @cached_property
-    def count(self) -> int:
-        return prod(map(len, self.angles))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,18 +27,27 @@ class FourierTransform:
     def values(self, coefficients: NDArray) -> NDArray:
         lead, size = coefficients.shape[:-1], len(self.modes.sign)
         flat = coefficients.reshape(prod(lead), size)
-        if size > _MODES_FOR_MATRIX:
+        if not self._is_dense:
             return self._synthesised(flat).reshape(*lead, -1)
         return (flat @ self._functions).view(self._dtype).reshape(*lead, self.points.count)
 
     def coefficients(self, values: NDArray) -> NDArray:
         """The projection on the modes."""
         flat, size = values.reshape(-1, self.points.count), len(self.modes.sign)
-        if size > _MODES_FOR_MATRIX:
+        if not self._is_dense:
             return self._analysed(flat).reshape(*values.shape[:-1], size)
-        out = np.ascontiguousarray(flat, self._dtype).view(float) @ self._functions.T
-        out /= self.points.count * self.modes.weight
+        out = np.ascontiguousarray(flat, self._dtype).view(float) @ self._tests
         return out.reshape(*values.shape[:-1], size)
+
+    @property
+    def _is_dense(self) -> bool:
+        return len(self.modes.sign) * self.points.count <= _MODES_FOR_MATRIX * self.points.mesh_size
+
+    @cached_property
+    def _tests(self) -> NDArray:
+        """The matrix of the projection."""
+        shares = np.repeat(self.points.shares, 1 if self.is_real else 2)
+        return (self._functions * shares / self.modes.weight[:, None]).T
 
     @property
     def _dtype(self) -> type:
@@ -145,7 +83,7 @@ class FourierTransform:
         twice = 2 * np.arange(source.shape[-2]) % self.points.shape[-1] != 0
         factor = factor * (1 + self.is_real * twice[:, None]) / self.modes.weight[source]
         (used,) = np.nonzero(factor.ravel())
-        entries = factor.ravel()[used] / self.points.count, (source.ravel()[used], used)
+        entries = factor.ravel()[used] / self.points.mesh_size, (source.ravel()[used], used)
         return sparse.csr_matrix(entries, (len(self.modes.sign), factor.size))
 
     @cached_property
@@ -160,11 +98,16 @@ class FourierTransform:
         table = _along_first_phases(self._between_mirrors, table)
         inverse = fft.irfftn if self.is_real else fft.ifftn
         values = inverse(table, points.shape[points.mirrored :], norm="forward", overwrite_x=True)
-        return values[..., : len(points.angles[-1])].reshape(len(rows), -1)
+        values = values[..., : len(points.angles[-1])].reshape(len(rows), -1)
+        return values.take(points.merged[0], axis=1) if points.merging else values
 
     def _analysed(self, rows: NDArray) -> NDArray:
         """The adjoint of `_synthesised`, as the symmetries make every half give the same sum."""
         points, forward = self.points, fft.rfftn if self.is_real else fft.fftn
+        if points.merging:
+            (places, counts), kept = points.merged, rows
+            rows = np.zeros((len(kept), points.mesh_size), kept.dtype)
+            rows[:, places] = kept * counts
         table = forward(rows.reshape(-1, *map(len, points.angles)), points.shape[points.mirrored :])
         table = _along_first_phases([matrix.conj().T for matrix in self._between_mirrors], table)
         return np.ascontiguousarray(table.reshape(len(rows), -1).view(float) @ self._projection.T)

@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.fourier.points import Points
 from hexhpc.grid.symmetry import Orbits
-from hexhpc.grid.transforms import Points
 from hexhpc.kernels.transforms import Transform
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hexhpc.api.arguments import inputs, lattices
+from hexhpc.api.arguments import inputs
+from hexhpc.api.arguments.geometry import lattices
 from hexhpc.errors import InputError
 from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.oblique import Direction, LatticeAtAngle, ObliqueLattice

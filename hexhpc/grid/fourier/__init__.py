@@ -1,0 +1,1 @@
+"""Transforms between Fourier modes and the points of a mesh."""

@@ -1,0 +1,92 @@
+"""The cell of a pattern in space: first with all its symmetries, and then as a face strains it."""
+
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hexhpc.errors import NoSolutionError, UndefinedError
+from hexhpc.grid.modes import Modes
+from hexhpc.models.equation import ScaledModel
+from hexhpc.parallel.petsc import MPI
+from hexhpc.patterns.crystal import STRAINS, Crystal
+from hexhpc.problems.cell import Cell, CellProblem
+from hexhpc.problems.cell_family import CellFamily
+from hexhpc.problems.energy import pressure
+from hexhpc.solvers.newton import NewtonError
+from hexhpc.solvers.problem import constrained
+from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for, first_basis
+from hexhpc.studies.cells.existence import cell_at, stretched
+
+#: The k among which a first guess is chosen, over the critical wavenumber.
+_SIZES = np.linspace(0.7, 1.3, 121)
+#: The digits of the k of least energy, on which all processors agree.
+_DIGITS = 7
+
+
+def undistorted_cell(
+    model: ScaledModel, values: Mapping[str, float], pattern: Crystal, as_seed: bool = False
+) -> Cell:
+    """Return the cell with the whole point group of its lattice, or raise `NoSolutionError`."""
+    whole = pattern.undistorted
+    own = {name: value for name, value in values.items() if name not in STRAINS}
+    return cell_at(model, own, whole, first_basis(model, whole), as_seed)
+
+
+def strained_cell(model: ScaledModel, values: Mapping[str, float], pattern: Crystal) -> Cell:
+    """Return the cell behind a face, with any strains that the `values` have."""
+    is_given = bool(values.keys() & pattern.selected)
+    whole = undistorted_cell(model, values, pattern, as_seed=not is_given)
+    problem = CellProblem(model, pattern, first_basis(model, pattern))
+    regular = {**values, **pattern.regular(values)}
+    cell = replace(whole.on(problem.basis), problem=problem, values=regular)
+    if (wanted := regular | dict(values)) == regular:
+        return cell
+    with closing(CellFamily(problem, cell.state, MPI.COMM_SELF)) as near, suppress(UndefinedError):
+        return near(replace(cell, values=wanted).state)
+    if found := stretched(cell, wanted):
+        return found
+    raise NoSolutionError(
+        f"no {pattern} were found with {model.say(wanted, *pattern.selected, style='.4g')}: "
+        "followed from the undistorted ones, they end before they are strained so far"
+    )
+
+
+def on_modes(cell: Cell, basis: Modes) -> Cell:
+    """Solve for a cell again on another basis, or raise `NoSolutionError`."""
+    guess = cell.on(basis)
+    try:
+        return guess.at_state(CellCurve(guess.problem).solve(guess.state))
+    except NewtonError:
+        raise NoSolutionError(
+            f"the {cell.problem.pattern} are too near a fold to be solved for with more modes"
+        ) from None
+
+
+def least_energy_cell(
+    model: ScaledModel, values: Mapping[str, float], pattern: Crystal, reach: float = FINE
+) -> Cell:
+    """Return the undistorted cell at the k of least energy, or raise `NoSolutionError`.
+
+    The search starts from the k at which the waves of a seed together are least damped.
+    """
+    lengths = np.linalg.norm(np.vstack(pattern.shells) @ pattern.wavevectors, axis=1)
+    sizes = model.units.carrier * _SIZES
+    rates = model.at(values).growth_rate(np.outer(sizes, lengths)).sum(axis=1)
+    k = float(sizes[np.argmax(rates)])
+    cell = undistorted_cell(model, {**values, pattern.size: k}, pattern)
+    guess = cell.on(basis_for(model, cell.problem.pattern, k, k, reach))
+    curve = CellCurve(guess.problem, lambda own: constrained(own, pattern.size, pressure(own)))
+    with suppress(NewtonError):
+        if (found := guess.at_state(curve.solve(guess.state))).holds_pattern:
+            return found
+    raise NoSolutionError(f"the wavenumber of least energy of the {pattern} was not found: give k")
+
+
+def usual_wavenumber(model: ScaledModel, values: Mapping[str, float], pattern: Crystal) -> float:
+    """Return the k of least energy, or the critical one if the equation has no energy."""
+    if model.at(values).mobility is None:
+        return model.units.carrier
+    found = least_energy_cell(model, values, pattern).values[pattern.size] * model.units.wavenumber
+    return float(f"{found:.{_DIGITS}g}") / model.units.wavenumber

@@ -1,0 +1,1 @@
+"""Crystals in space: finding their fronts, and the shape into which they grow."""
