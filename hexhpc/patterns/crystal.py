@@ -116,6 +116,9 @@ class Crystal(Pattern):
         is_kept = np.abs(self.lattice_group @ across - across).max(axis=(1, 2)) < _SAME
         return self.with_group(self.lattice_group[is_kept], values)
 
+    def with_all_modes(self, values: Mapping[str, float]) -> Self:
+        return self.with_group(self.lattice_group[:1], values)
+
     def with_group(self, matrices: NDArray, values: Mapping[str, float]) -> Self:
         """Return the pattern with only these symmetries, which its face has to have."""
         free, strained = matrices.mean(axis=0) @ self.wavevectors @ face_axes(values).T, []

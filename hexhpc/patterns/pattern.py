@@ -218,6 +218,13 @@ class Pattern:
         """The same pattern, for an equation that has no mirror along the interface."""
         return self
 
+    def with_all_modes(self, values: Mapping[str, float]) -> "Pattern":
+        """Return the pattern without any point group, for disturbances that break it.
+
+        A mirror or a glide stays, as those only split the disturbances into classes.
+        """
+        return self
+
     def taking_over(self, other: "Pattern", values: Mapping[str, float]) -> dict[str, float]:
         """Convert the scalars of the same lattice with another symmetry to this pattern's."""
         return dict.fromkeys(self.selected, 0.0) | dict(values)

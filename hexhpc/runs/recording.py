@@ -179,7 +179,7 @@ class Recording(Generic[R]):
         return ending()
 
     def _frame(self, simulation: Simulation) -> tuple:
-        u = simulation.box.values(simulation.v).T * self.model.units.sizes
+        u = simulation.box.y.shown(simulation.box.values(simulation.v)).T * self.model.units.sizes
         u = (u + simulation.box.equation.flat).T.astype(np.float32, order="C")
         return simulation.time * self._time, simulation.origin * self._length, u
 
@@ -212,7 +212,7 @@ class Recording(Generic[R]):
             "request": self.identity.text,
             "components": list(box.equation.model.components),
             "x": box.x.points * self._length,
-            "y": box.y.points * self._length,
+            **{name: points * self._length for name, points in box.y.shown_points.items()},
             "mirrored": box.y.even,
             "t": t,
             "origin": origin,

@@ -25,6 +25,8 @@ from hexhpc.studies.guesses.setting import Layout
 _USUAL_WAKE, _SHORTEST_WAKE = 160.0, 80
 #: The step in x, and the highest wavenumber in y: the fifth harmonic is resolved.
 _USUAL_STEP, _HIGHEST_WAVENUMBER_IN_Y = 0.38, 6.5
+#: The same in a slab, whose modes fill a disc or a ball.
+_HIGHEST_IN_SLAB = 4.5
 
 
 @collective(StripOptions)
@@ -32,7 +34,8 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     """Simulate a front on a strip that is one period wide. Rank 0 does the work.
 
     For hexagons in any direction, the two wavenumbers along the interface have to be in the ratio
-    of small whole numbers, so that they share a period.
+    of small whole numbers, so that they share a period. A crystal is simulated on a slab, with any
+    normal.
 
     Returns:
         The speed and the wavenumber, measured over the second half of the run, their `error`, and
@@ -50,8 +53,11 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
     spec, strategy = request.specified(system)
     if "speed" in spec.unknowns:
         raise InputError("a simulation needs the speed of its step: give that, and drop kx")
-    wanted, lattice = spec.pattern, spec.pattern.primitive
     values |= request.scalars(choice, spec, values)
+    if options.odd is not None and system.in_space:
+        spec = spec.of_pattern(spec.pattern.with_all_modes(values))
+        values = (spec.pattern.regular(values) if spec.streams_in else {}) | values
+    wanted, lattice = spec.pattern, spec.pattern.primitive
     on_root(comm, lambda: strategy.check(spec, values))
     strips = Strips(spec, values)
     duration = None if options.time is None else inputs.measure(units, "time", options.time, True)
@@ -61,9 +67,8 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
         usual_step(system) if options.dt is None else inputs.step("dt", options.dt, units.of("dt"))
     )
     exact = None if lattice.ky(values) else lattice.exact_sizes["ny"]
-    usual = exact or 2 * int(
-        np.ceil(_HIGHEST_WAVENUMBER_IN_Y * detail * units.aspect / lattice.lowest_in_y(values))
-    )
+    highest = _HIGHEST_IN_SLAB if system.in_space else _HIGHEST_WAVENUMBER_IN_Y
+    usual = exact or 2 * int(np.ceil(highest * detail * units.aspect / lattice.lowest_in_y(values)))
     points = inputs.points_in_y(usual if options.ny is None else options.ny, exact)
     if exact and options.odd is not None:
         raise InputError(f"{lattice} are simulated as uniform in y: drop odd")
@@ -75,7 +80,7 @@ def simulate_strip(options: StripOptions, comm: Comm) -> StripResult:
         )
     facts = {**lattice.lattice_options, **strips.given}
     settings = {
-        "pattern": lattice.name,
+        "pattern": lattice.options["pattern"],
         "parameters": {"orientation": facts["orientation"], **strips.given, **strips.parameters},
         **units.outward({"time": duration, "window": wake, "dx": step, "dt": longest}),
         "ny": points,

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hexhpc.models.units import DRIFT, SHEAR
+from hexhpc.models.units import DRIFT, SHEAR, Units
 from hexhpc.problems.fronts.spec import FrontSpec
 from hexhpc.simulation.counted import CountedStrip
 from hexhpc.simulation.evidence import Behaviour
 from hexhpc.simulation.rates.ending import ending
 from hexhpc.simulation.rates.strip import Track, measured
+from hexhpc.simulation.stepping.section import POINTS_SHOWN
 from hexhpc.simulation.strip import Strip
 from hexhpc.studies.guesses.explanations import two_stages
 from hexhpc.studies.guesses.setting import Layout, Setting, counts_columns, tracking
@@ -25,6 +26,8 @@ from hexhpc.studies.resolution.grids import longest_step
 _TAILS, _DECAY_LENGTHS = 12.0, 22.0
 #: The share of its error by which a rate is changed, to see what that does to a result.
 _NUDGE = 1 / 16
+#: What results say of the wavenumbers across the interface of an oblique front or a crystal.
+_SELECTED = "stretch", "shear", "across"
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,8 @@ class Strips:
             own = {name: value for name, value in values.items() if name not in others}
             return model.units.outward(own) | spec.described(values)
         waves = spec.pattern.described({**spec.pattern.regular(values), **values}, model.units)
-        across = waves["across"] if spec.streams_in else None
-        return spec.described(values) | {"ky": None, **waves, "across": across}
+        selected = () if spec.streams_in else waves.keys() & _SELECTED
+        return spec.described(values) | {"ky": None, **waves, **dict.fromkeys(sorted(selected))}
 
     @cached_property
     def _setting(self) -> Setting:
@@ -84,7 +87,7 @@ class Strips:
         """
         step = min(layout.step, longest_step(self.spec.model, self.values))
         ends = self._setting.ends(_DECAY_LENGTHS, _TAILS, counted=self._is_counted)
-        admit(int((ends.stretch * layout.wake + ends.room) / step) * layout.points)
+        admit(int((ends.stretch * layout.wake + ends.room) / step) * self._points(layout.points))
         # A field that has two points in y is uniform in y.
         points = 2 * math.ceil(finer * layout.points / 2) if layout.points > 2 else 2
         layout = replace(layout, wake=finer * layout.wake, step=step / finer, points=points)
@@ -92,6 +95,13 @@ class Strips:
         strip = self._setting.strip(kind, replace(ends, room=finer * ends.room), layout, dt, time)
         strip.refine_measurement()
         return strip
+
+    def _points(self, count: int) -> int:
+        """The points along the interface, or a bound on them, if a `Layout` has this count."""
+        if not self.spec.model.in_space:
+            return count
+        basis = self.spec.pattern.section(self.values, count)[0].basis
+        return max(3 * basis.size, POINTS_SHOWN**2)
 
     def ending(self, strip: Strip, track: Track, until_settled: bool) -> tuple[str, str] | None:
         """The code and the reason with which the run ends now, if it does."""
@@ -133,7 +143,7 @@ class Strips:
         }
         velocity = velocity and [part * physical.of("c") for part in velocity]
         facts["drift"] = velocity if self.spec.drifts else facts["rate_change"]
-        if len(pattern.selected) > 1:
+        if len(pattern.selected) > 1 or self._is_oblique:
             facts["across"] = across and [q * physical.wavenumber for q in across]
         if self._is_oblique:
             facts["wake"] = pattern.name if wake == str(pattern) else wake
@@ -143,7 +153,10 @@ class Strips:
         """Convert the means of a strip's record to the numbers that results have."""
         pattern, found = self.spec.pattern, strip.scalars(rates.tolist())
         named: dict[str, Any] = {name: found[name] for name in ("c", "kx") if name in found}
-        if len(rates) > 1 and len(pattern.selected) > 1:
+        if len(rates) > 1 and self.spec.model.in_space:
+            waves = pattern.described({**self.values, **found}, Units.unmeasured(1))
+            named |= {name: waves[name] for name in _SELECTED}
+        elif len(rates) > 1 and len(pattern.selected) > 1:
             generators = np.eye(2) if self._is_oblique else pattern.generators
             named["across"] = (generators @ [found[name] for name in pattern.selected]).tolist()
         if DRIFT[0] in found:

@@ -11,6 +11,7 @@ _AXES = {
     "t": ("t",),
     "x": ("x",),
     "y": ("y",),
+    "z": ("z",),
     "origin": ("t",),
     "u": ("t", "component", "y", "x"),
     "interface": ("sample", "time_and_position"),
@@ -23,7 +24,8 @@ class StripResult(Result):
     Attributes:
         model, components: the names of the equation and of its fields.
         pattern, orientation, ky: which front was seeded. An oblique one has `angle`, `k`, `along`
-            and `across`, and None for the wavenumbers, times and counts of columns.
+            and `across`, and None for the wavenumbers, times and counts of columns. The slab of a
+            crystal has the keys of its face for the angle, as a front does.
         c, kx, jump_time: over whole cycles in the second half of the run, or extrapolated if the
             front is pulled; None if it was too short.
         error: a bound for `c`, for `kx` or `across`, and for any velocity `drift`; None in files of
@@ -36,7 +38,8 @@ class StripResult(Result):
         wake: what the front leaves behind it, in words; None in files of format version 1.
         flat, mean: for each component, the flat state, and the mean over the box at the end.
         time, stop_code, stop_reason: when and why the run ended.
-        t, u: the times of the snapshots, and those with axes (t, component, y, x).
+        t, u: the times of the snapshots, and those with axes (t, component, y, x). Those of a
+            slab have the axes (t, component, z, y, x), over a square of 1.5 wavelengths.
         x, y, origin: their points, where x counts from the `origin` that the box had at each time.
         mirrored: whether y covers half a period, between two mirror lines.
         interface: rows of a time and the interface's position.
@@ -72,6 +75,10 @@ class StripResult(Result):
     origin: NDArray[Any]
     mirrored: bool
     interface: NDArray[Any]
+
+    def _axes(self, name: str) -> tuple[str, ...] | None:
+        is_slab = name == "u" and "z" in self.arrays
+        return ("t", "component", "z", "y", "x") if is_slab else super()._axes(name)
 
 
 class PatchResult(Result):

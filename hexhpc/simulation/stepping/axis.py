@@ -41,6 +41,15 @@ class Axis:
             return np.arange(self.size) * np.pi / self.length
         return 2 * np.pi * fft.fftfreq(self.size, self.step)
 
+    @property
+    def shown_points(self) -> dict[str, NDArray]:
+        """If this is a box's axis y, the coordinates along the interface that results have."""
+        return {"y": self.points}
+
+    def shown(self, values: NDArray) -> NDArray:
+        """Convert a field with axes (component, point, x) to those coordinates, the last first."""
+        return values
+
     def mean(self, values: NDArray) -> NDArray:
         """The mean over this axis, which is the last but one."""
         return values.mean(axis=-2)

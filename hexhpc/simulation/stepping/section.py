@@ -14,20 +14,25 @@ from hexhpc.grid.waves import Waves
 from hexhpc.models.terms.network import Domain, X, Y
 from hexhpc.simulation.stepping.axis import Axis
 
+#: The side of the square that results show, in wavelengths and in points.
+_WAVELENGTHS_SHOWN, POINTS_SHOWN = 1.5, 16
+
 
 @dataclass(frozen=True, eq=False)
 class Section(Axis):
     """The modes `waves`, in the place of a strip's axis y: the last but one of a field.
 
-    A pattern's wave with the labels m has the labels m · `projection` here.
+    A pattern's wave with the labels m has the labels m · `projection` here. Results show a
+    square whose side is the `length`.
     """
 
     waves: Waves = field(kw_only=True)
     projection: NDArray = field(kw_only=True)
 
     @classmethod
-    def of(cls, waves: Waves, projection: NDArray) -> "Section":
-        return cls(waves.basis.points.count, 2 * np.pi, False, waves=waves, projection=projection)
+    def of(cls, waves: Waves, projection: NDArray, wavelength: float) -> "Section":
+        side = _WAVELENGTHS_SHOWN * wavelength
+        return cls(waves.basis.points.count, side, False, waves=waves, projection=projection)
 
     @cached_property
     def points(self) -> NDArray:
@@ -45,6 +50,18 @@ class Section(Axis):
         """The amplitudes of the plane waves whose labels are the rows of `along`."""
         basis = self.waves.basis
         return basis.plane_waves(basis.coefficients(values.T), along.astype(int)).T
+
+    @property
+    def shown_points(self) -> dict[str, NDArray]:
+        return dict.fromkeys("yz", np.arange(POINTS_SHOWN) * self.length / POINTS_SHOWN)
+
+    def shown(self, values: NDArray) -> NDArray:
+        basis, (y, z) = self.waves.basis, self.shown_points.values()
+        labels = basis.plane_wave_labels
+        _, ky, kz = (labels @ self.waves.basic).T
+        waves = np.exp(1j * (np.outer(z, kz)[:, None] + np.outer(y, ky)))
+        amplitudes = basis.plane_waves(basis.coefficients(_swapped(values)), labels)
+        return (waves @ _swapped(amplitudes)[:, None]).real
 
     def backward(self, coefficients: NDArray, axis: int, derivative: bool = False) -> NDArray:
         return self.waves.basis.values(coefficients.swapaxes(axis, -1)).swapaxes(axis, -1)

@@ -229,7 +229,7 @@ class Setting:
         """
         spec, basis, root = self.spec, self.cell.problem.basis, self.linear_front
         modes = [basis.index(wave) for wave in spec.pattern.basic_waves]
-        labels = np.array(spec.pattern.basic_waves) if basis.turns_vectors else basis.labels[modes]
+        labels = np.array(spec.pattern.basic_waves) if spec.model.in_space else basis.labels[modes]
         waves = self._in_box(labels)
         if self.has_mirror:  # the mirror image of an oblique wave is another
             waves = np.vstack([waves, waves[waves.all(axis=1)] * [1, -1]])
@@ -308,7 +308,7 @@ class Setting:
         y = Axis(layout.points // (1 + even), layout.period / (1 + even), even)
         y = FourierAxis(y.size, y.length, is_real=False) if is_periodic and not even else y
         if self.spec.pattern.dimensions == 3:
-            y = Section.of(*self.spec.pattern.section(values, layout.points))
+            y = Section.of(*self.spec.pattern.section(values, layout.points), layout.period)
         most = x.length - ends.room - BOX_SHIFT / 2
         filled = most if ends.behind else min(filled + behind, most)
         box = Box(self.spec.model.at(values), x, y, velocity=ends.frame)
