@@ -1,4 +1,4 @@
-"""The speed of hexagons in every direction, and the shape of a growing patch."""
+"""The speed of a pattern in every direction, and the shape into which it grows."""
 
 import logging
 from collections.abc import Mapping
@@ -9,11 +9,13 @@ import numpy as np
 from hexhpc.api import pictures
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.geometry import faces
 from hexhpc.api.arguments.geometry.direction import Angle
 from hexhpc.api.arguments.geometry.lattices import HEXAGONS
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.scales import require
 from hexhpc.errors import InputError, NoSolutionError
+from hexhpc.models.equation import ScaledModel
 from hexhpc.options.fronts import ShapeOptions
 from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
@@ -25,6 +27,7 @@ from hexhpc.results.kinds.simulations import PatchResult
 from hexhpc.results.load import load, named
 from hexhpc.runs import storage
 from hexhpc.simulation.patches.growth import limiting_speeds, radii
+from hexhpc.studies.crystals.shape import face_speeds, growth_shape
 from hexhpc.studies.shape import compatible_wavenumber, sector_of, speeds
 
 log = logging.getLogger("hexhpc")
@@ -33,11 +36,16 @@ log = logging.getLogger("hexhpc")
 _MOST_POINTS = 61
 #: The rays along which a patch is measured, in degrees.
 _BEARINGS = np.linspace(0, 90, 13)
+#: The patterns that have a shape, and the default of `points` for each.
+_USUAL_POINTS = {HEXAGONS.name: 11, "bcc": 5, "fcc": 5}
+
+#: The model, and the facts and the arrays of a result.
+_Found = tuple[ScaledModel, dict[str, Any], dict[str, Any]]
 
 
 @collective(ShapeOptions)
 def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
-    """Compute the speed of hexagons in every direction, and the shape that a patch approaches.
+    """Compute the speed of hexagons or a crystal in every direction, and the shape that results.
 
     Returns:
         The speeds, the outline, and the directions that survive in it.
@@ -47,12 +55,45 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
         >>> [round(row["c"], 3) for row in found.points], found.corners
         ([0.681, 0.676, 0.671], [])
     """
-    if (points := inputs.count("points", options.points, 3)) > _MOST_POINTS:
+    name = inputs.choice("pattern", options.pattern or HEXAGONS.name, _USUAL_POINTS)
+    points = _USUAL_POINTS[name] if options.points is None else options.points
+    if (points := inputs.count("points", points, 3)) > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
     patience = inputs.optional("patience", options.patience, positive=True)
     storage.check_output(comm, options.out, options.patch)
     pictures.check(comm, options.picture)
-    system, values = (choice := Choice.of(comm, options)).fresh()
+    choice = Choice.of(comm, options)
+    found = _of_crystal if choice.in_space else _of_hexagons
+    system, facts, arrays = found(options, choice, points, patience)
+    for warning in facts["warnings"]:
+        log.warning("%s", warning)
+    result = storage.finished(comm, options.out, system, ShapeResult, facts, **arrays)
+    pictures.draw(comm, result, options.picture)
+    return result
+
+
+def _of_crystal(
+    options: ShapeOptions, choice: Choice, points: int, patience: float | None
+) -> _Found:
+    if options.patch is not None:
+        raise InputError("a patch is a simulation in the plane, and a crystal takes none")
+    if points % 2 == 0:
+        raise InputError(f"points must be odd for a crystal, not {points}")
+    comm, (system, values) = choice.comm, choice.fresh()
+    crystal, units = faces.crystal(str(options.pattern), system), system.units
+    tolerance = broadcast(comm, inputs.tolerance(units, options.tol))
+    given = {"pattern": options.pattern, "parameters": units.outward(values)}
+    values |= faces.lattice_wavenumber(comm, system, values, crystal, options.k)
+    given["k"] = crystal.described(values, units)["k"]
+    rows = face_speeds(comm, system, values, crystal, points - 1, tolerance, patience)
+    facts, arrays = on_root(comm, lambda: growth_shape(rows, points - 1))
+    return system, given | facts, arrays
+
+
+def _of_hexagons(
+    options: ShapeOptions, choice: Choice, points: int, patience: float | None
+) -> _Found:
+    comm, (system, values) = choice.comm, choice.fresh()
     sector, given = sector_of(system), system.units.outward(values)
     if options.patch is not None:
         require(system, "the comparison with a patch", isotropy=False)
@@ -97,12 +138,7 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
             arrays |= _compared(facts, load(options.patch), system.at(values).flat[0], outline)
         return facts, arrays
 
-    facts, arrays = on_root(comm, completed)
-    for warning in facts["warnings"]:
-        log.warning("%s", warning)
-    result = storage.finished(comm, options.out, system, ShapeResult, facts, **arrays)
-    pictures.draw(comm, result, options.picture)
-    return result
+    return system, *on_root(comm, completed)
 
 
 def _outline(

@@ -23,6 +23,7 @@ from hexhpc.results.folders.replacing import is_same_result
 from hexhpc.results.kinds.fronts import SpectrumResult
 from hexhpc.runs import storage, transfer
 from hexhpc.studies.fronts.solver import FrontSolver
+from hexhpc.studies.stability.disturbances import named_parts, of_parts
 from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
 from hexhpc.studies.stability.transverse import Scan, spectrum_at, transverse_scan
 
@@ -35,7 +36,7 @@ _LEAST_MODES, _BYTES_OF_MODES = 8, 2**25
 
 @collective(SpectrumOptions)
 def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
-    """Decide whether a front is stable in the plane, and compute its leading Floquet exponents.
+    """Decide whether a front is stable to all disturbances, and compute its Floquet exponents.
 
     Returns:
         The exponents, and the verdict `stable`: None if it cannot be told, with `warnings`.
@@ -52,21 +53,21 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     storage.check_output(comm, options.out, options.path)
     front, solution = saved_solution(Choice.of(comm, options, options.path), options.path)
     spec, system = replace(solution.spec, edge=None), solution.spec.model
-    units = system.units
+    units, dimensions = system.units, spec.pattern.dimensions
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
     if options.tau is None:
         spectra, scan = _at_all_tau(solver, solution, count, options.transverse)
         verdict, doubts = units.physical.outward(scan.verdict | {"scan": scan.rows}), scan.doubts
     else:
-        spectra = [
-            spectrum_at(solver, solution, count, inputs.measure(units.physical, "tau", options.tau))
-        ]
-        verdict = units.outward(spectra[0].verdict) | {"tau": inputs.optional("tau", options.tau)}
+        given = inputs.tau(options.tau, dimensions)
+        tau = of_parts([inputs.measure(units.physical, "tau", part) for part in given])
+        spectra = [spectrum_at(solver, solution, count, tau)]
+        verdict = units.outward(spectra[0].verdict) | named_parts(tuple(given), dimensions)
         doubts = spectra[0].doubts
     found, counts = spectra[-1], [one.verdict["unstable"] for one in spectra]
     verdict["unstable"] = None if None in counts else dict(ChainMap(*reversed(counts)))
-    rows = [row | {"tau": one.tau} for one in spectra for row in one.rows]
+    rows = [row | named_parts(one.tau, dimensions) for one in spectra for row in one.rows]
     rows.sort(key=lambda row: (-row["real"], -row["imag"]))
     warnings = [*doubts, *(f"of the front: {w}" for w in front.warnings)]
     if verdict["stable"] is None and not doubts:
@@ -122,16 +123,16 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
 def _labels(waves: Waves, c: float, units: Units) -> dict[str, NDArray]:
     """Return the arrays by which `Eigenmode` evaluates a mode on these waves."""
     basis, unit, is_sine = waves.basis, units.wavenumber, waves.basis.sign < 0
-    along, (n, m) = waves.wavevectors[1] * unit, basis.stored_labels.T.copy()
+    along = dict(zip(("along", "along_z"), waves.wavevectors[1:] * unit, strict=False))
     labels = {
-        "n": n,
-        "m": m,
+        **dict(zip("nmp", basis.stored_labels.T.copy(), strict=False)),
         "frequency": waves.frequencies(c) * units.rate,
         "sign": basis.sign.astype(int),
     }
     if basis.has_mirror:  # the sines are those of t
-        return labels | {"along": along, "phase": basis.unit * ~is_sine}
-    return labels | {"along": np.where(is_sine, -along, along), "phase": basis.unit.conj()}
+        return labels | along | {"phase": basis.unit * ~is_sine}
+    signed = {name: np.where(is_sine, -part, part) for name, part in along.items()}
+    return labels | signed | {"phase": basis.unit.conj()}
 
 
 def _at_all_tau(
@@ -140,7 +141,7 @@ def _at_all_tau(
     """The spectra that are listed, with `count` exponents in each class, and the scan."""
     first = floquet_spectrum(solver, solution, 0 if only_worst else count)
     scan = transverse_scan(solver, first)
-    spectra, tau = [] if only_worst else [first], scan.verdict["tau"]
+    spectra, tau = [] if only_worst else [first], scan.worst_tau
     if only_worst or (tau and scan.stable is False):
         worst = floquet_spectrum(solver, first.solution, count, tau, fold=False)
         spectra.append(replace(worst, offset=first.offset))

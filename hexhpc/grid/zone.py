@@ -87,6 +87,11 @@ class Zone:
         return np.linalg.norm(self._short_waves[:, 1:], axis=1)
 
     @property
+    def steps_along(self) -> NDArray:
+        """The parts along the interface of the lattice's short waves, where they are not zero."""
+        return self._short_waves[self._along > LEAST_TAU, 1:]
+
+    @property
     def width(self) -> float:
         if len(self.steps) == 1:
             return float(abs(self.steps[0, 0]))

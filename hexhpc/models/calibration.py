@@ -80,7 +80,7 @@ def with_symmetries(
     for equation in equations:
         units = units.assuming(*equation.symmetries(units))
     if model.in_space:
-        units = replace(units, has_vectors=any(one.terms.uses_vectors for one in equations))
+        model = replace(model, has_vectors=any(one.terms.uses_vectors for one in equations))
     return model if units == model.units else replace(model, units=units)
 
 

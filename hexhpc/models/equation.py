@@ -60,6 +60,8 @@ class ScaledModel:
     units: Units
     quenched: str | None = None
     in_space: bool = False
+    #: In space, whether its nonlinear terms have gradients or fluxes.
+    has_vectors: bool = False
 
     @property
     def name(self) -> str:

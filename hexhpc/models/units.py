@@ -39,7 +39,7 @@ DIMENSIONS = {
 #: Those that only some kinds of front have. Unlike the names above, parameters may have these.
 _OF_SOME_FRONTS = {
     **dict.fromkeys(("k", "along1", "along2", "across", "across1", "across2"), (1, 0, 0)),
-    **dict.fromkeys(("ripple", "decay"), (1, 0, 0)),
+    **dict.fromkeys(("ripple", "decay", "tau_z"), (1, 0, 0)),
     **dict.fromkeys(("speed", "group_velocity", "second_group_velocity", *DRIFT), (-1, 1, 0)),
     SHEAR: (1, 0, 0),
 }
@@ -72,8 +72,6 @@ class Units:
     mirror: bool = True
     #: Whether patterns move. If not, they and the equation are unchanged by (x, y) → (−x, −y).
     moves: bool = False
-    #: In space, whether the nonlinear terms have gradients or fluxes.
-    has_vectors: bool = False
     #: How many times larger the wavenumbers along the interface are than those across it.
     aspect: float = 1.0
     #: For a pattern that is no small wave on the flat state: one wavelength of it, at evenly spaced

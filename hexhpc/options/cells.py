@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from hexhpc.options import shared
-from hexhpc.options.records import number, record, switch, text
+from hexhpc.options.records import number, one_or_two, record, switch, text
 
 if TYPE_CHECKING:
     from hexhpc.results.front import Front
@@ -53,10 +53,12 @@ class BlochOptions(shared.Job, shared.WhichCell):
         flag="from",
     )
     sigma: float | None = number("the Bloch wavenumber in x; zero by default")
-    tau: float | None = number("the Bloch wavenumber in y; zero by default")
-    path: str | Sequence[tuple[float, float]] | None = text(
+    tau: float | Sequence[float] | None = one_or_two(
+        "the Bloch wavenumber in y, and in space also that in z; zero by default"
+    )
+    path: str | Sequence[Sequence[float]] | None = text(
         'examine a path of Bloch wavevectors: its corners, as text such as "0,0 0.5,0", or in '
-        "Python as pairs"
+        "Python as pairs. In space a corner has three numbers"
     )
     zone: bool = switch(
         "examine the whole Brillouin zone. The verdict on stability is then for all waves, "
@@ -67,7 +69,7 @@ class BlochOptions(shared.Job, shared.WhichCell):
         "Bloch waves"
     )
     points: int | None = number(
-        "the number of samples on each stretch of a path (21), on each side of the zone (12), or "
-        "across the map (41)"
+        "the number of samples on each stretch of a path (21), on each side of the zone (12, or 5 "
+        "in space), or across the map (41)"
     )
     count: int = number("how many eigenvalues at each wavenumber", 6)

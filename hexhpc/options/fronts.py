@@ -7,7 +7,16 @@ from dataclasses import MISSING, field
 from typing import TYPE_CHECKING, Any
 
 from hexhpc.options import shared
-from hexhpc.options.records import assignments, number, python_only, ranges, record, switch, text
+from hexhpc.options.records import (
+    assignments,
+    number,
+    one_or_two,
+    python_only,
+    ranges,
+    record,
+    switch,
+    text,
+)
 
 if TYPE_CHECKING:
     from hexhpc.results.front import Front
@@ -44,7 +53,8 @@ class FrontOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
 class BranchOptions(shared.Resumable, shared.DryRun, shared.SolvedFront):
     vary: str | None = text(
         "what to vary: a parameter of the equation, or one of ky, angle, k, along1, along2, kx, "
-        "across1, across2, ripple, speed, width and quench (the value ahead of the step)"
+        "across1, across2, ripple, speed, width and quench (the value ahead of the step). For a "
+        "crystal: k, stretch, or the angles polar and azimuth of its normal, in degrees"
     )
     to: float | None = number("the value to head for; the branch ends exactly on it")
     back_to: float | None = number("another value to end on, should the branch turn back")
@@ -121,14 +131,17 @@ class CompatOptions(shared.Job, shared.Tolerance, shared.ModelChoice):
 
 @record
 class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice):
+    pattern: str | None = text("hexagons, the default; or a crystal in space, bcc or fcc")
     k: float | None = number(
-        "the wavenumber of the hexagons; by default the one that the command compat predicts, or "
-        "the critical one if the equation has a direction"
+        "the wavenumber of the pattern. For hexagons it is by default the one that the command "
+        "compat predicts, or the critical one if the equation has a direction. For a crystal it is "
+        "that of least energy, or else the critical one"
     )
-    points: int = number(
-        "how many directions, evenly spaced over those from which symmetry gives all others: 0 to "
-        "30 degrees for an isotropic equation. With no symmetry, so many in each half turn",
-        11,
+    points: int | None = number(
+        "how many directions, evenly spaced over those from which symmetry gives all others: 11 by "
+        "default, from 0 to 30 degrees for an isotropic equation, and with no symmetry so many in "
+        "each half turn. For a crystal it is an odd number, 5 by default, on each side of the "
+        "triangle between the normals 100, 110 and 111"
     )
     patch: PathLike | PatchResult | None = text(
         "a simulated patch of the same equation, or its file, to compare with"
@@ -153,10 +166,11 @@ class SpectrumOptions(shared.Job, shared.ModelFile):
         "values that the parameters of the saved front must have, as a check", flag="set"
     )
     count: int = number("the least number of eigenvalues to look for in each symmetry class", 4)
-    tau: float | None = number(
-        "examine only disturbances with this Bloch wavenumber along the interface; zero means the "
-        "front's own period. By default all are examined, and the exponents are listed at zero, "
-        "and also at the worst wavenumber if they grow there"
+    tau: float | Sequence[float] | None = one_or_two(
+        "examine only disturbances with this Bloch wavenumber along the interface, which for a "
+        "crystal has parts in y and z; zero means the front's own period. By default all are "
+        "examined, and the exponents are listed at zero, and also at the worst wavenumber if they "
+        "grow there"
     )
     transverse: bool = switch("examine every `tau`, and list only the exponents at the worst")
 

@@ -201,7 +201,14 @@ class Picture:
 
 @record
 class WhichCell(Heading, ModelChoice):
-    pattern: str | None = text("hexagons, the default; or stripes, which may be a wave train")
+    pattern: str | None = text(
+        "hexagons, the default; or stripes, which may be a wave train; or in space one of "
+        + ", ".join(presets.CRYSTALS)
+    )
+    k: float | None = number(
+        "for a pattern in space, the wavenumber of its shortest waves. By default it is that of "
+        "least energy, or the critical one if the equation has no energy"
+    )
     kx: float | None = number(
         "the wavenumber in x: the unit cell is 2 pi / kx long. By default the pattern is regular"
     )

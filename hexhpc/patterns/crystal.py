@@ -36,6 +36,8 @@ from hexhpc.results.result import Result
 STRAINS = STRETCH, *_ = "stretch", "shear along y", "shear along z"
 #: Wavenumbers that are nearer than this are equal.
 _SAME = 1e-9
+#: A smaller strain breaks no symmetry, as a solver may leave it of one that is zero.
+_SAME_STRAIN = 1e-7
 #: In radians: a change of an angle after which no symmetry holds by chance.
 _NUDGE = 0.0137
 #: If the shortest wave along the normal is longer than this, a simulation takes the face for an
@@ -115,6 +117,16 @@ class Crystal(Pattern):
         across = self.wavevectors @ np.transpose([face_axes(at)[0] for at in (values, *nudged)])
         is_kept = np.abs(self.lattice_group @ across - across).max(axis=(1, 2)) < _SAME
         return self.with_group(self.lattice_group[is_kept], values)
+
+    def turns(self, values: Mapping[str, float]) -> NDArray:
+        """Those that the lattice has with these strains, whichever of them its modes use."""
+        basic, group = self.basic(values), self.lattice_group
+        inverse = np.linalg.pinv(basic)
+        turns = inverse @ group @ basic + np.eye(3) - inverse @ basic
+        misses = np.abs(turns @ turns.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
+        if self.strained:
+            misses += np.abs(turns[:, 0] - np.eye(3)[0]).max(axis=1)
+        return turns[misses < _SAME_STRAIN]
 
     def with_all_modes(self, values: Mapping[str, float]) -> Self:
         return self.with_group(self.lattice_group[:1], values)
@@ -204,18 +216,19 @@ class Crystal(Pattern):
 
     def described(self, values: Mapping[str, float], units: Units) -> dict[str, Any]:
         basic = self.basic(values).round(15) * units.wavenumber + 0.0
+        size = {"k": float(f"{values[self.size] * units.wavenumber:.14g}")}
+        waves = dict(
+            zip(("along", "along_z", "across"), np.roll(basic.T, -1, 0).tolist(), strict=True)
+        )
+        if POLAR not in values:  # a cell has no face
+            return size | waves
         angles = {name: round(values[name] * units.physical.of(name), 11) + 0.0 for name in NORMAL}
         shears = [values[name] if name in self.selected else 0.0 for name in STRAINS[1:]]
-        return {
-            "normal": normal_of(values),
-            **angles,
-            "k": float(f"{values[self.size] * units.wavenumber:.14g}"),
+        strains = {
             STRETCH: values[STRETCH] if STRETCH in self.selected else None,
             "shear": ((self._shear_directions(values) @ shears).round(15) + 0.0).tolist(),
-            "along": basic[:, 1].tolist(),
-            "along_z": basic[:, 2].tolist(),
-            "across": basic[:, 0].tolist(),
         }
+        return {"normal": normal_of(values)} | angles | size | strains | waves
 
     def _shear_directions(self, values: Mapping[str, float]) -> NDArray:
         """The directions along the interface of the two shears, as columns."""
@@ -223,6 +236,8 @@ class Crystal(Pattern):
         return (np.linalg.pinv(waves) @ self._group.mean(axis=0) @ waves)[1:, 1:]
 
     def read(self, saved: Front | Result, units: Units) -> dict[str, float]:
+        if not isinstance(saved, Front):
+            return {self.size: saved.facts[self.size] / units.wavenumber}
         own = saved._direction
         values = {name: own[name] / units.physical.of(name) for name in NORMAL}
         values[self.size] = own["k"] / units.wavenumber

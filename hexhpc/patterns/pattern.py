@@ -218,6 +218,10 @@ class Pattern:
         """The same pattern, for an equation that has no mirror along the interface."""
         return self
 
+    def turns(self, values: Mapping[str, float]) -> NDArray:
+        """Return the matrices by which the point group of a face in space turns a row k."""
+        return np.eye(self.dimensions)[None]
+
     def with_all_modes(self, values: Mapping[str, float]) -> "Pattern":
         """Return the pattern without any point group, for disturbances that break it.
 

@@ -40,6 +40,8 @@ _SYMBOLS = {
     "kx": "$k_x$",
     "ky": "$k_y$",
     "angle": r"$\theta$ (°)",
+    "polar": "polar angle (°)",
+    "azimuth": "azimuth (°)",
     "along1": "$l_1$",
     "along2": "$l_2$",
     "across1": "$q_1$",
@@ -52,6 +54,7 @@ _SYMBOLS = {
 #: What each of a result's options adds to the name of its front.
 _PHRASES = {
     "orientation": r"$\langle{}\rangle$ ",
+    "normal": "({}) ",
     "pattern": "front of {}",
     "perfect": ", kept regular,",
     "columns": " with a defect every {} columns",
@@ -72,9 +75,11 @@ def orientation(index: int) -> str:
     return rf"$\langle{index}\rangle$"
 
 
-def front_name(result: Any) -> str:
+def front_name(result: Any, **more: Any) -> str:
     """Return a title such as "⟨10⟩ front with a defect every 4 columns"."""
-    options = {**result.summary(), "pattern": result.pattern}
+    options = {**result.summary(), "pattern": result.pattern, **more}
+    if isinstance(options.get("normal"), list):
+        options["normal"] = " ".join(f"{part:.3g}" for part in options["normal"])
     if isinstance(options.get("columns"), list):
         options["columns"] = " and ".join(map(str, options["columns"]))
     options = {key: value for key, value in options.items() if not isinstance(value, float)}

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
 from hexhpc.plots.stability import boundaries
+from hexhpc.results.faces import NORMAL
 from hexhpc.results.folders.branch import in_order
 from hexhpc.results.keys import RESERVED, number_in
 from hexhpc.results.output.rows import FlatRow
@@ -66,6 +67,13 @@ def _motion(rows: Rows) -> str:
     return "extent" if rows and "extent" in rows[0] else "c"
 
 
+def _selected(row: Mapping[str, Any]) -> list[str]:
+    """The columns that hold the wavenumbers across the interface."""
+    if "along_z" in row:
+        return ["stretch"] * (row["stretch"] is not None)
+    return ["across1", "across2"] if "across1" in row else ["kx"]
+
+
 def branch_picture(
     axes: Any, branch: Result, x: str | None = None, y: str | None = None, **style: Any
 ) -> None:
@@ -75,8 +83,8 @@ def branch_picture(
     folds their own parameter.
     """
     rows = in_order(branch)
-    imposed = "quenched" in branch.facts and rows and "kx" in rows[0]
-    x, y = x or branch.vary, y or branch.fold or ("kx" if imposed else _motion(rows))
+    imposed = "quenched" in branch.facts and rows and len(names := _selected(rows[0])) == 1
+    x, y = x or branch.vary, y or branch.fold or (names[0] if imposed else _motion(rows))
     canvas.check_columns(rows, x, y)
     style = canvas.line_style(axes, style, _branch_name(branch))
     curve(axes, rows, x, y, **style)
@@ -91,19 +99,22 @@ def _branch_name(branch: Result) -> str:
     moving = {branch.vary, branch.fold, "ky" if branch.perfect else None}
     moving |= {"angle", "k"} if branch.vary in ("along1", "along2") else set()
     moving |= {f"parameter_{name}" for name in moving if name not in RESERVED}
+    normal = None
+    if "along_z" in first:
+        normal = None if branch.vary in NORMAL else first["normal"]
+        moving |= {"normal", "stretch", "shear", *(NORMAL if normal else ())}
     fixed = canvas.caption({name: first[name] for name in given if name not in moving})
-    return f"{'folds of the ' * bool(branch.fold)}{canvas.front_name(branch)} at {fixed}"
+    name = canvas.front_name(branch, normal=normal)
+    return f"{'folds of the ' * bool(branch.fold)}{name} at {fixed}"
 
 
 def draw_branch(branch: Result) -> Figure:
     """k_x and c along the branch; for a curve of folds, its two parameters too."""
     rows = in_order(branch)
     first = branch.points[0] if branch.points else {}
-    oblique = "across1" in first
-    selected = ["across1", "across2"] if oblique else ["kx"]
-    names = [branch.fold] * bool(branch.fold) + [*selected, _motion(rows)]
+    names = [branch.fold] * bool(branch.fold) + [*_selected(first), _motion(rows)]
     picture = canvas.figure(4.2 * len(names), 3.8)
-    for axes, name in zip(picture.subplots(1, len(names)), names, strict=True):
+    for axes, name in zip(picture.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         branch_picture(axes, branch, y=name, color=canvas.COLOURS[0])
     picture.suptitle(_branch_name(branch))
     return picture

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
+from hexhpc.plots.crystals.fields import draw_face
 from hexhpc.results.components import component_index
 from hexhpc.results.front import Front, period_in_y
 from hexhpc.results.io.files import PathLike
@@ -35,7 +36,9 @@ def title(front: Front) -> str:
     )
     for name, value in front._more.get("quench", {}).items():
         given += f", ahead {canvas.caption({name: value})}"
-    found = canvas.caption(canvas.known(facts, "kx", "c"))
+    found = canvas.caption(
+        canvas.known(facts, "kx", "c") | canvas.known(front._direction, "stretch")
+    )
     found += f", drift ({front.drift[0]:.4g}, {front.drift[1]:.4g})" * any(front.drift)
     return f"{canvas.front_name(front)} at {given}:  {found}"
 
@@ -57,7 +60,12 @@ def core_picture(axes: Any, front: Front) -> None:
 
 
 def draw_front(front: Front) -> Figure:
-    """The front in the plane, its core, and how the core decays towards the ends."""
+    """The front in the plane, its core, and how the core decays towards the ends.
+
+    For a crystal: an isosurface and slices. Its other pictures are of the slice z = 0.
+    """
+    if front._in_space:
+        return draw_face(front, title(front))
     x, y = mesh(front)
     height = 8.6 * np.ptp(y) / np.ptp(x)
     picture = canvas.figure(10, 2 * height + 3.6)

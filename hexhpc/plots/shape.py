@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hexhpc.plots import canvas
+from hexhpc.plots.crystals.shape import draw_habit, habit_picture
 from hexhpc.results.result import Result
 
 _BLUE, _RED = canvas.COLOURS[:2]
@@ -31,13 +32,16 @@ def speed_picture(axes: Any, result: Result) -> None:
 
 
 def polar_picture(axes: Any, result: Result) -> None:
-    """The polar plot of c(θ), and the outline inside it."""
+    """The polar plot of c(θ), and the outline inside it; or the shape of a crystal."""
+    if "normals" in result.arrays:
+        return habit_picture(axes, result)
     theta = np.radians(np.append(result.direction, 0))
     speed = np.append(result.speed, result.speed[0])
     axes.plot(speed * np.cos(theta), speed * np.sin(theta), color=_BLUE, label=r"$c(\theta)$")
     axes.fill(*_closed(result), fc=(0.835, 0.369, 0, 0.15), ec=_RED, label="outline")
     axes.set(xlabel="$x / t$", ylabel="$y / t$", aspect="equal")
     axes.legend(loc="center", fontsize="small")
+    return None
 
 
 def patch_picture(axes: Any, result: Result) -> None:
@@ -51,6 +55,8 @@ def patch_picture(axes: Any, result: Result) -> None:
 
 
 def draw_shape(result: Result) -> Figure:
+    if "normals" in result.arrays:
+        return draw_habit(result)
     panels = [speed_picture, polar_picture, *[patch_picture] * ("patch_u" in result.arrays)]
     picture = canvas.figure(4.6 * len(panels), 4.4)
     for axes, panel in zip(picture.subplots(1, len(panels)), panels, strict=True):

@@ -8,34 +8,24 @@ from numpy.typing import NDArray
 from scipy.signal import resample
 
 from hexhpc.plots import canvas
+from hexhpc.plots.crystals.fields import draw_slab
 from hexhpc.results.components import component_index
 from hexhpc.results.io.files import PathLike
+from hexhpc.results.kinds.simulations import unfolded
 from hexhpc.results.result import Result
 
 
 def snapshot(
     result: Result, frame: int = -1, periods: int = 3, component: int = 0
 ) -> tuple[NDArray, NDArray, NDArray]:
-    """Return x, y and one component of u, with the symmetries unfolded."""
-    u, x, y = (
-        result.arrays["u"][frame, component],
-        result.arrays["x"] + result.origin[frame],
-        result.arrays["y"],
-    )
-    if result.kind == "patch":
-        if result.mirrored:
-            return (
-                np.append(-x[::-1], x),
-                np.append(-y[::-1], y),
-                np.pad(u, (len(u), 0), "symmetric"),
-            )
-        x = x - x[len(x) // 2]
-        return x, x, np.fft.fftshift(u)
-    step = 2 * y[0] if result.mirrored else y[1]  # between mirrors the points are midpoints
-    u = np.concatenate([u, u[::-1]]) if result.mirrored else u
+    """Return x, y and one component of u, with the symmetries unfolded; of a slab at z = 0."""
+    (x, y, *z), u = unfolded(result, frame)
+    x, u = x + result.origin[frame], u[component]
+    if z or result.kind == "patch":
+        return x, y, u[0] if z else u
     count = max(40, 2 * len(u))
     fine = np.tile(resample(u, count, axis=0), (periods if count < 120 else 1, 1))
-    return x, y[0] + np.arange(len(fine)) * step * len(u) / count, fine
+    return x, y[0] + np.arange(len(fine)) * (y[1] - y[0]) * len(u) / count, fine
 
 
 def title(result: Result, frame: int = -1) -> str:
@@ -58,6 +48,8 @@ def snapshot_picture(
 
 def draw_simulation(result: Result) -> Figure:
     """The last snapshot and the interfaces' positions; for a patch, its spectra on the axes too."""
+    if "z" in result.arrays:
+        return draw_slab(result, f"{canvas.front_name(result)} at {title(result)}")
     x, y, u = snapshot(result)
     if result.kind == "strip":
         height = 8.6 * np.ptp(y) / np.ptp(x)

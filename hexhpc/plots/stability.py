@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from hexhpc.errors import InputError
 from hexhpc.plots import canvas
+from hexhpc.plots.crystals.fields import draw_crystal_cell
 from hexhpc.results.components import component_index
 from hexhpc.results.front import period_in_y
 from hexhpc.results.io import tables
@@ -103,15 +104,17 @@ def draw_boundaries(result: Result) -> Figure:
 
 
 def cell_picture(axes: Any, result: Result, component: int | str = 0, **style: Any) -> None:
-    """Draw one component on two periods in x and in y."""
+    """Draw one component on two periods in x and in y; in space, on the slice z = 0."""
     x, y = (
-        np.linspace(-2 * np.pi / k, 2 * np.pi / k, 161) for k in (result.kx, result.ky or result.kx)
+        np.linspace(-1, 1, 161) * len(axis) * axis[1] for axis in list(result._mesh().values())[:2]
     )
     name = result.components[component_index(result.components, component)]
     canvas.plane(axes, x, y, result.u(x, y[:, None], name), canvas.symbol(name), **style)
 
 
 def draw_cell(result: Result) -> Figure:
+    if "p" in result.arrays:
+        return draw_crystal_cell(result)
     picture = canvas.figure(6.5, 5)
     axes = picture.subplots()
     cell_picture(axes, result)
@@ -122,7 +125,11 @@ def draw_cell(result: Result) -> Figure:
 def bloch_picture(axes: Any, result: Result, band: int = 0) -> None:
     """One band over a zone, or all bands along a path."""
     k, rates = result.wavenumbers, result.rates
-    if result.scan == "zone":
+    if result.scan == "zone" and k.shape[1] == 3:
+        axes.plot(np.linalg.norm(k, axis=1), rates[:, band].real, ".", color=canvas.COLOURS[0])
+        axes.axhline(0, color="0.6", lw=0.8)
+        axes.set(xlabel="length of the Bloch wavevector", ylabel=r"Re $\lambda$")
+    elif result.scan == "zone":
         image = axes.tricontourf(*k.T, rates[:, band].real, 14, cmap="viridis")
         if rates[:, band].real.max() > 1e-7:
             axes.tricontour(*k.T, rates[:, band].real, [0], colors="k")
@@ -192,14 +199,20 @@ def _verdict(result: Result, more: Mapping[str, float]) -> str:
     return f"{canvas.caption({**given, **more})}:  {verdict}"
 
 
+def _size(row: Mapping[str, Any]) -> float:
+    """The length of a row's Bloch wavevector."""
+    return float(np.hypot(row["tau"], row.get("tau_z", 0.0)))
+
+
 def scan_picture(axes: Any, result: Result) -> None:
     """The leading growth rate against τ."""
     rows = [row for row in result.scan if row["real"] is not None]
     blue, red = canvas.COLOURS[:2]
     # At τ = 0 the curve ends on the neutral modes, which the table leaves out.
-    points = [(row["tau"], row["real"] if row["tau"] else max(row["real"], 0)) for row in rows]
-    axes.plot(*np.reshape(points, (-1, 2)).T, "o-", color=blue, ms=4, label="Floquet exponents")
-    if wake := [(row["tau"], row["growth"]) for row in result.scan if row["growth"] != row["real"]]:
+    points = [(_size(row), row["real"] if _size(row) else max(row["real"], 0)) for row in rows]
+    marks = "o" if "tau_z" in result.scan[0] else "o-"
+    axes.plot(*np.reshape(points, (-1, 2)).T, marks, color=blue, ms=4, label="Floquet exponents")
+    if wake := [(_size(row), row["growth"]) for row in result.scan if row["growth"] != row["real"]]:
         axes.plot(*np.transpose(wake), "s", color=red, ms=4, label="Bloch waves of the wake")
     axes.axhline(0, color="0.6", lw=0.8)
     axes.set(xlabel=r"$\tau$", ylabel="growth rate", title=_verdict(result, {}))

@@ -89,9 +89,9 @@ def map_picture(axes: Any, result: Result, y: str = "c", **style: Any) -> None:
 def draw_sweep(result: Result) -> Figure:
     picture, (_, rows) = canvas.figure(10.4, 4.4), _shown(result)
     is_oblique = any("across" in row and "kx" not in row for row in rows)
-    for axes, quantity in zip(
-        picture.subplots(1, 2), ("c", "across1" if is_oblique else "kx"), strict=True
-    ):
+    is_crystal = is_oblique and any("stretch" in row and "k" in row for row in rows)
+    selected = "stretch" if is_crystal else "across1" if is_oblique else "kx"
+    for axes, quantity in zip(picture.subplots(1, 2), ("c", selected), strict=True):
         map_picture(axes, result, quantity)
     picture.suptitle(_name(result))
     return picture

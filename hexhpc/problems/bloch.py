@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve, orth
 
-from hexhpc.grid.symmetry import group_of
 from hexhpc.grid.zone import Zone, wedge_of
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix
 from hexhpc.problems.cell import CellProblem
@@ -27,6 +26,8 @@ _LONG_WAVE = 0.02
 _LARGEST_TAU = 2.0
 #: In space, the waves up to this wavenumber are kept however small they are in the cell.
 _LEAST_REACH = 3.0
+#: For co-periodic rates they reach this share as far as those of the cell.
+_SHARE_OF_RADIUS = 0.45
 
 
 class BlochOperator:
@@ -53,7 +54,7 @@ class BlochOperator:
             lengths = np.linalg.norm(labels @ waves.basic, axis=1)
             longest = lengths[sizes > negligible * sizes[lengths > 0].max()].max()
             labels = labels[lengths < max(longest, _LEAST_REACH) + 1e-6]
-        self.labels, self._basic = labels, waves.basic
+        self.labels, self._turns = labels, problem.pattern.turns(state.values)
         self._wavevectors, self.drift = waves.basic.T @ labels.T, waves.drift
         self.zone = Zone.of(self._wavevectors.T, _LARGEST_TAU * self._equation.outermost_peak)
         #: Whether eigenvalues far from the real axis are to be expected.
@@ -88,20 +89,11 @@ class BlochOperator:
         return np.tile(np.linalg.norm(self._wavevectors.T + bloch, axis=1), len(self._cell))
 
     @cached_property
-    def turns(self) -> NDArray:
-        """The orthogonal matrices by which the cell's point group multiplies a row (σ, τ)."""
-        inverse, group = (
-            np.linalg.pinv(self._basic),
-            group_of(self._basis.symmetries, len(self._basic)),
-        )
-        return inverse @ group @ self._basic + np.eye(self.dimensions) - inverse @ self._basic
-
-    @cached_property
     def wedge(self) -> NDArray:
         """Rows a, such that every Bloch wave has an image under a symmetry with all a·k ≤ 0."""
         if self.dimensions == 2:  # its `bounds` have made use of those
             return np.zeros((1, 2))
-        return wedge_of(np.concatenate([self.turns, -self.turns]))
+        return wedge_of(np.concatenate([self._turns, -self._turns]))
 
     def neutral_modes(self) -> tuple[NDArray, NDArray]:
         """Orthonormal columns: the translations, and the rows that give each conserved mean."""
@@ -230,8 +222,17 @@ def _ring(radius: float, arc: float) -> NDArray:
 def coperiodic_rates(problem: CellProblem, state: State, only: str = "") -> dict[str, float]:
     """The largest growth rate on the rectangle 2π/k_x × 2π/k_y in each symmetry class, or in one.
 
-    The two translations are moved out of the way, which leaves all other eigenvalues in place.
+    The two translations are moved out of the way, which leaves all other eigenvalues in place. In
+    space the cell is the primitive one, with one class.
     """
+    if problem.pattern.dimensions == 3:
+        basis, cell = problem.basis, problem.expand(state.field)
+        sizes = basis.sizes(cell) * basis.weight
+        is_outer = basis.distances(basis.labels)[:, 0] > _SHARE_OF_RADIUS * basis.shape[0] / 2
+        operator = BlochOperator(problem, state, sizes[is_outer].max() / sizes[1:].max())
+        neutral = np.hstack(operator.neutral_modes())
+        matrix = operator(0.0, 0.0, 0.0) - 10 * neutral @ neutral.T
+        return {"any": float(np.linalg.eigvals(matrix).real.max())}
     waves, cell, out = problem.waves(state.values), problem.expand(state.field), {}
     shifts = (waves.basis, waves.dx(cell)), (waves.basis.flipped, waves.dy(cell))
     for basis, parity in product(

@@ -34,21 +34,27 @@ class Eigenmode:
     _arrays: Mapping[str, Any] = field(repr=False)
 
     def u(
-        self, x: ArrayLike, y: ArrayLike, t: ArrayLike = 0.0, component: int | str = 0
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        t: ArrayLike = 0.0,
+        component: int | str = 0,
+        *,
+        z: ArrayLike = 0.0,
     ) -> NDArray:
         """Return the disturbance, which solves the equation linearised about `Front.u`.
 
         It includes the factor exp(λ t). It is real if λ is, and complex otherwise.
 
         Args:
-            x, y, t, component: as for `Front.u`.
+            x, y, t, component, z: as for `Front.u`.
 
         Example:
             >>> mode = hexhpc.spectrum("front.h5", tau=0, count=1).mode(0)
             >>> mode.u(x=[-6.0, 0.0, 6.0], y=0.0, t=1.0).shape
             (3,)
         """
-        points = checked_points(x, y, t)
+        points = checked_points(x, y, t, z)
         if "frequency" not in self._arrays and points[2].any():
             raise InputError(
                 "this file has its modes only at t = 0, as it is from an earlier release: "
@@ -57,8 +63,10 @@ class Eigenmode:
 
         # On a mesh most points share their x and t with others.
         places, place = np.unique((points[0] + 1j * points[2]).ravel(), return_inverse=True)
-        lines, line = np.unique(points[1].ravel(), return_inverse=True)
-        in_y = (self._arrays["phase"] * np.exp(1j * np.outer(lines, self._arrays["along"]))).real
+        lines, line = np.unique((points[1] + 1j * points[3]).ravel(), return_inverse=True)
+        angles = np.outer(lines.real, self._arrays["along"])
+        angles += np.outer(lines.imag, self._arrays.get("along_z", 0.0))
+        in_y = (self._arrays["phase"] * np.exp(1j * angles)).real
 
         def values_of(index: int) -> NDArray:
             waves = zip(self._coefficients(index, places.real, places.imag).T, in_y.T, strict=True)

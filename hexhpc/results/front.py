@@ -22,12 +22,10 @@ from hexhpc.results.keys import with_parameters
 from hexhpc.results.output.presentation import Presentable
 from hexhpc.results.output.report import without_repeats
 from hexhpc.results.result import SPREAD
-from hexhpc.results.series import Series, WaveSum
+from hexhpc.results.series import PARTS, Series, WaveSum, points_in_space
 
 #: What only some kinds of front have.
 _MORE = "ahead", "quench", "speed", "width", "ripple"
-#: The lists that hold the parts of the basic wavevectors in x, y and z.
-_PARTS = "across", "along", "along_z"
 
 
 @dataclass(frozen=True)
@@ -142,9 +140,10 @@ class Front(Presentable):
 
     @property
     def _sum(self) -> WaveSum:
+        if self._in_space:
+            return WaveSum.in_space(self.series, self._direction)
         if self._oblique:
-            basic = np.transpose([self._oblique[name] for name in _PARTS if name in self._oblique])
-            basic = np.pad(basic, [(0, basic.shape[1] - len(basic)), (0, 0)])
+            basic = np.transpose([self._oblique["across"], self._oblique["along"]])
             return WaveSum(self.series, basic, False)
         if len(self._lattice["along"]) == 1 and self.ky:  # one wave, at an angle to the interface
             return WaveSum(
@@ -282,16 +281,27 @@ class Front(Presentable):
         own |= {"grid": self.grid.to_dict(), "warnings": self.warnings}
         return with_parameters(self.parameters, own)
 
+    def _mesh(self) -> dict[str, NDArray]:
+        """The points at which it is exported."""
+        if self._in_space:
+            return {"x": self.grid.z} | dict.fromkeys("yz", points_in_space(self._direction))
+        y = np.linspace(0, period_in_y(self.summary()), POINTS_IN_PERIOD + 1)[:-1]
+        return {"x": self.grid.z, "y": y}
+
+    def _on_mesh(self, t: float = 0.0) -> NDArray:
+        """The field on those points, with axes (component, any z, y, x)."""
+        front, mesh = whole(self), self._mesh()
+        points = dict(zip(reversed(mesh), np.ix_(*reversed(mesh.values())), strict=True))
+        return np.array([front.u(t=t, component=k, **points) for k in range(len(self.components))])
+
     def _on_points(self) -> Labelled:
-        front, y = (
-            whole(self),
-            np.linspace(0, period_in_y(self.summary()), POINTS_IN_PERIOD + 1)[:-1],
-        )
-        u = [front.u(self.grid.z, y[:, None], 0, k) for k in range(len(self.components))]
-        labelled = variables(front)
-        labelled.variables["x"] = Variable(("z",), self.grid.z)
-        labelled.variables["y"] = Variable(("y",), y)
-        labelled.variables["u"] = Variable(("component", "y", "z"), np.array(u))
+        labelled, mesh = variables(whole(self)), self._mesh()
+        # The name z is that of the nodes x − c t.
+        axes = {"z_along": mesh["z"]} if self._in_space else {}
+        axes["y"] = mesh["y"]
+        labelled.variables["x"] = Variable(("z",), mesh["x"])
+        labelled.variables |= {name: Variable((name,), axis) for name, axis in axes.items()}
+        labelled.variables["u"] = Variable(("component", *axes, "z"), self._on_mesh())
         return labelled
 
 
@@ -320,7 +330,7 @@ def variables(front: Front) -> Labelled:
         stored["cell_ahead"] = (("component", "mode"), series.ahead)
     labelled = Labelled({name: Variable(*entry, name) for name, entry in stored.items()})
     labelled.variables["component"] = Variable(("component",), np.array(front.components))
-    for name in filter((front._oblique or {}).__contains__, _PARTS):
+    for name in filter((front._oblique or {}).__contains__, PARTS):
         labelled.variables[name] = Variable(("basic_wave",), np.array(front._direction[name]))
     # In a file, `width` is that of the cut-off.
     labelled.add_scalars(

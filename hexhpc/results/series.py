@@ -1,11 +1,25 @@
 """A front's field as a sum of Fourier modes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+#: The lists that hold the parts of the basic wavevectors in x, y and z.
+PARTS = "across", "along", "along_z"
+#: The side of the square on which a pattern in space is shown: two cubic cells of BCC, in
+#: wavelengths; and in points.
+_WAVELENGTHS_SHOWN, _POINTS_SHOWN = 8**0.5, 48
+
+
+def points_in_space(facts: Mapping[str, Any]) -> NDArray:
+    """Return the points along one side of that square, given the basic waves of a result."""
+    wavelength = 2 * np.pi / np.linalg.norm([facts[name][0] for name in PARTS])
+    return np.arange(_POINTS_SHOWN) * _WAVELENGTHS_SHOWN * wavelength / _POINTS_SHOWN
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,12 @@ class WaveSum:
     series: Series
     basic: NDArray
     mirrored: bool
+
+    @classmethod
+    def in_space(cls, series: Series, facts: Mapping[str, Any]) -> "WaveSum":
+        """Return the sum for a result that lists the three parts of its basic wavevectors."""
+        basic = np.transpose([facts[name] for name in PARTS])
+        return cls(series, np.pad(basic, [(0, 3 - len(basic)), (0, 0)]), False)
 
     @property
     def formula(self) -> str:

@@ -89,9 +89,10 @@ def test_transforms_derivatives_and_shifts(waves):
     assert np.allclose(basis.coefficients(exact()[0, 0]), a[0, 0], rtol=0, atol=1e-12)
     in_x, in_y = ((exact(*step) - exact(*-step)) / (2 * h) for step in h * np.eye(2))
     assert np.allclose(basis.values(waves.dx(a)), in_x, rtol=1e-7, atol=1e-5)
-    assert np.allclose(waves.dy_values(a), in_y, rtol=1e-7, atol=1e-5)
-    second = -a * waves.wavevectors[1] ** 2
-    assert np.allclose(waves.dy_coefficients(waves.dy_values(a)), second, rtol=1e-10, atol=1e-9)
+    if not basis.turns_vectors:  # those of crystals have a test of their own
+        assert np.allclose(waves.dy_values(a), in_y, rtol=1e-7, atol=1e-5)
+        second = waves.dy_coefficients(waves.dy_values(a))
+        assert np.allclose(second, -a * waves.wavevectors[1] ** 2, rtol=1e-10, atol=1e-9)
     assert np.allclose(basis.values(waves.moved(a, 0.7)), exact(0.7), rtol=0, atol=1e-11)
     assert np.allclose((np.abs(function(basis, points)) ** 2).mean(axis=0), basis.weight)
 

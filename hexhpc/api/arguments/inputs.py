@@ -75,6 +75,15 @@ def vector(name: str, value: Any, count: int, example: str) -> list[float]:
     return [number(name, part, largest=math.inf) for part in value]
 
 
+def tau(value: Any, dimensions: int) -> list[float]:
+    """The parts of a Bloch wavevector along the interface. In space a lone number is that in y."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        return [optional("tau", value) or 0.0, 0.0][: dimensions - 1]
+    if dimensions == 2:
+        raise InputError(f"tau must be one number for a pattern in the plane, not {value!r}")
+    return vector("tau", value, 2, "0.1 0.05")
+
+
 def pair(name: str, value: Any) -> list[float]:
     """The wavenumbers of two waves, of which one may be zero."""
     if not any(numbers := vector(name, value, 2, "0.32 0.64")):

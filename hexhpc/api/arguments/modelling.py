@@ -177,8 +177,14 @@ class Choice:
         elif self.built_in:
             return model
         varied = [self.definition.key(name) for name in self.varied]
-        units = on_root(self.comm, lambda: with_symmetries(model, values, varied).units)
-        return model if units == model.units else replace(model, units=units)
+
+        def found() -> dict[str, Any]:
+            own = with_symmetries(model, values, varied)
+            return {"units": own.units, "has_vectors": own.has_vectors}
+
+        changes = on_root(self.comm, found)
+        is_same = all(getattr(model, name) == value for name, value in changes.items())
+        return model if is_same else replace(model, **changes)
 
     def linear(self) -> tuple[ScaledModel, dict[str, float]]:
         """Return the model scaled by its linear part alone, which needs no pattern to exist."""

@@ -36,6 +36,8 @@ class Crossing:
                 f"{named(source)} is not a bifurcation: give a file that the table `bifurcations` "
                 "of `branch --bifurcations` names"
             )
+        if front._in_space:
+            raise InputError("the branch that leaves the front of a crystal cannot be followed")
         if found["type"] == "fold":
             raise InputError("no other branch leaves a fold: drop switch to go on round it")
         if found["type"] in TRANSITIONS:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hexhpc.api.arguments import inputs
 from hexhpc.api.arguments.call import collective
+from hexhpc.api.arguments.geometry import faces
 from hexhpc.api.arguments.geometry.lattices import HEXAGONS, named
 from hexhpc.api.arguments.modelling import Choice
 from hexhpc.api.arguments.scales import require
@@ -20,6 +21,7 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.lattice import Lattice
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.patterns.stripes import ObliqueStripes, Stripes
+from hexhpc.presets import CRYSTALS
 from hexhpc.problems.cell import Cell
 from hexhpc.results.kinds.cells import BoundariesResult, CellResult, SelectionResult
 from hexhpc.runs import storage
@@ -43,7 +45,7 @@ _LEAST_RANGE = 0.2
 
 @collective(CellOptions)
 def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | BoundariesResult:
-    """Compute hexagons or stripes on the unit cell 2π/kx × 2π/ky. Rank 0 does the work.
+    """Compute a pattern on its unit cell: 2π/kx × 2π/ky in the plane. Rank 0 does the work.
 
     The pattern stands still, or moves rigidly if the equation makes it.
 
@@ -74,6 +76,8 @@ def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | Bou
         solve_for_control=options.fold or options.maxwell or options.curve
     )
     given = None
+    if system.in_space and (asked > options.fold or options.orientation is not None):
+        raise InputError(f"the cell of {options.pattern} takes only k, and fold or branch")
     if options.orientation is not None:
         given = named(HEXAGONS.name, inputs.orientation(options.orientation))
     is_balloon = options.boundary is not None and (
@@ -93,7 +97,11 @@ def cell(options: CellOptions, comm: Comm) -> CellResult | SelectionResult | Bou
         kind: type[R], facts: Mapping[str, Any], at: Mapping[str, float], **arrays: Any
     ) -> R:
         given = outward({name: at[name] for name in system.parameters if name in at})
-        return storage.finished(comm, options.out, system, kind, outward(facts), given, **arrays)
+        facts = outward(facts)
+        if system.in_space:
+            facts = {k: x for k, x in facts.items() if k not in pattern.critical}
+            facts |= pattern.described(at, system.units)
+        return storage.finished(comm, options.out, system, kind, facts, given, **arrays)
 
     if options.curve:
         rows = on_root(comm, lambda: selection_rows(system, values, pattern, options.perfect))
@@ -164,14 +172,18 @@ def _bands(
 
 
 def _series(found: Cell) -> dict[str, Any]:
-    model, (n, m) = found.problem.model, found.problem.basis.stored_labels.T.copy()
+    model, basis, cell = found.problem.model, found.problem.basis, found.coefficients
+    if model.in_space:  # a reader is not to need the point group
+        basis, cell = basis.without_symmetry, basis.without_symmetry.adopt(cell, basis)
+    n, m, p = np.pad(basis.stored_labels, [(0, 0), (0, 3 - len(basis.shape))]).T.copy()
     n = m if found.problem.pattern.spreading_along(found.values) else n  # oblique stripes
     return {
         "components": list(model.components),
         "parameters": list(model.parameters),
         "n": n,
         "m": m,
-        "cell": found.coefficients * np.array(model.units.sizes)[:, None],
+        **({"p": p} if model.in_space else {}),
+        "cell": cell * np.array(model.units.sizes)[:, None],
         "flat": model.at(found.values).flat,
     }
 
@@ -192,10 +204,15 @@ def with_wavenumbers(
     """Add k_x and k_y to the values, except any that is `solved` for; return the pattern too."""
     given, out = {"kx": options.kx, "ky": options.ky}, dict(values)
     pattern: Pattern
-    if (
-        inputs.choice("pattern", options.pattern or HEXAGONS.name, (HEXAGONS.name, Stripes.name))
-        == Stripes.name
-    ):
+    names = HEXAGONS.name, Stripes.name, *CRYSTALS
+    if (name := inputs.choice("pattern", options.pattern or HEXAGONS.name, names)) in CRYSTALS:
+        if inputs.given(**given):
+            raise InputError(f"{name} takes no kx or ky: give k")
+        pattern = faces.crystal(name, model).undistorted
+        return out | faces.lattice_wavenumber(choice.comm, model, out, pattern, options.k), pattern
+    if options.k is not None:
+        raise InputError("k is for a pattern in space: give kx and ky")
+    if name == Stripes.name:
         if hexagons:
             raise InputError("stripes take no orientation: drop it")
         pattern = ObliqueStripes() if inputs.optional("ky", options.ky) else Stripes()

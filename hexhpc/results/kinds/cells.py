@@ -1,6 +1,7 @@
 """Results about cells."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from hexhpc.results.grid import POINTS_IN_PERIOD, checked_points
 from hexhpc.results.io.dimensions import Labelled, Variable
 from hexhpc.results.keys import Row
 from hexhpc.results.result import Result
+from hexhpc.results.series import Series, WaveSum, points_in_space
 
 
 class CellResult(Result):
@@ -18,6 +20,9 @@ class CellResult(Result):
 
     A negative m stands for sin(−m kx x). Unless the cell is `mirrored`, a term is
     cos(n ky y + m kx x) if it is the first or has an odd index, and else the sine of minus that.
+
+    A pattern in space has a third label p, and the phase Σ (n, m, p)_j k_j·x, where the three k_j
+    have the parts `across`, `along` and `along_z`. It has `k` in place of `kx` and `ky`.
 
     Attributes:
         model, components: the names of the equation and of its fields.
@@ -36,6 +41,7 @@ class CellResult(Result):
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "n": ("mode",),
         "m": ("mode",),
+        "p": ("mode",),
         "cell": ("component", "mode"),
         "flat": ("component",),
     }
@@ -61,17 +67,21 @@ class CellResult(Result):
     cell: NDArray[Any]
     flat: NDArray[Any]
 
-    def u(self, x: ArrayLike, y: ArrayLike, component: int | str = 0) -> NDArray:
-        """Return the pattern anywhere in the plane, at t = 0.
+    def u(
+        self, x: ArrayLike, y: ArrayLike, component: int | str = 0, *, z: ArrayLike = 0.0
+    ) -> NDArray:
+        """Return the pattern anywhere, at t = 0.
 
         Args:
-            x, y, component: as for `Front.u`.
+            x, y, component, z: as for `Front.u`.
 
         Example:
             >>> hexhpc.cell(mu=0.15, nu=1.6, kx=0.5, ky=0.866).u(x=[0.0, 1.0], y=0.0).shape
             (2,)
         """
-        x, y, _ = checked_points(x, y, 0.0)
+        x, y, z = checked_points(x, y, z)
+        if "p" in self.arrays:
+            return field_values(self.components, component, partial(self._in_space, x, y, z))
 
         def wave(n: int, m: int) -> NDArray:
             in_x, in_y = m * self.kx * x, n * self.ky * y
@@ -86,15 +96,27 @@ class CellResult(Result):
 
         return field_values(self.components, component, values_of)
 
+    def _in_space(self, x: NDArray, y: NDArray, z: NDArray, index: int) -> NDArray:
+        n, m, p = (self.arrays[name] for name in "nmp")
+        series = Series(n, m, self.cell, np.zeros(0), self.flat, 0.0, 0.0, 0.0, p=p)
+        total = WaveSum.in_space(series, self.facts)
+        places, place = np.unique(x.ravel(), return_inverse=True)
+        out = total.in_y(total.in_x(self.cell[index], places), place, y.ravel(), z.ravel())
+        return out.reshape(x.shape) + self.flat[index]
+
+    def _mesh(self) -> dict[str, NDArray]:
+        """The points at which it is exported."""
+        if "p" in self.arrays:
+            return dict.fromkeys("xyz", points_in_space(self.facts))
+        periods = {"x": 2 * np.pi / self.kx, "y": 2 * np.pi / (self.ky or self.kx)}
+        return {k: np.arange(POINTS_IN_PERIOD) * x / POINTS_IN_PERIOD for k, x in periods.items()}
+
     def _on_points(self) -> Labelled:
-        labelled = self._labelled()
-        x, y = (
-            np.arange(POINTS_IN_PERIOD) * 2 * np.pi / POINTS_IN_PERIOD / k
-            for k in (self.kx, self.ky or self.kx)
-        )
-        u = np.array([self.u(x, y[:, None], name) for name in self.components])
-        labelled.variables |= {"x": Variable(("x",), x), "y": Variable(("y",), y)}
-        labelled.variables["u"] = Variable(("component", "y", "x"), u)
+        labelled, mesh = self._labelled(), self._mesh()
+        points = dict(zip(reversed(mesh), np.ix_(*reversed(mesh.values())), strict=True))
+        u = np.array([self.u(component=name, **points) for name in self.components])
+        labelled.variables |= {name: Variable((name,), axis) for name, axis in mesh.items()}
+        labelled.variables["u"] = Variable(("component", *points), u)
         return labelled
 
 
@@ -144,7 +166,8 @@ class BlochResult(Result):
         model: the equation's name.
         kx, ky: the cell's wavenumbers.
         drift: its velocity. The eigenvalues are those in the frame that moves with it.
-        eigenvalues: the table of `real`, `imag`, `sigma` and `tau`, largest real part first.
+        eigenvalues: the table of `real`, `imag`, `sigma` and `tau`, largest real part first. In
+            space it has `tau_z` too, and the cell has `k` for its wavenumbers.
         stable: only with `zone`; the verdict for all waves, or None on the edge of stability.
         scan: "point", "path" or "zone".
         wavenumbers, rates: (σ, τ) in the order of the scan, and the complex eigenvalues at each.

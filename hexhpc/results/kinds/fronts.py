@@ -14,7 +14,7 @@ from hexhpc.results.output.presentation import built_on_results
 from hexhpc.results.result import SPREAD, Result
 
 #: The arrays that a spectrum has for each eigenfunction, with the number of its row appended.
-_OF_A_MODE = "mode", "n", "m", "along", "phase", "frequency", "sign"
+_OF_A_MODE = "mode", "n", "m", "p", "along", "along_z", "phase", "frequency", "sign"
 
 
 class BranchResult(Result):
@@ -87,7 +87,8 @@ class SpectrumResult(Result):
         growth: the leading growth rate at `tau`, the translations aside.
         instability: whether growing modes peak at the "interface", in the "wake" or "ahead".
         unstable: how many exponents grow, in each symmetry class.
-        tau: the Bloch wavenumber along the interface, as given or else the worst.
+        tau: the Bloch wavenumber along the interface, as given or else the worst. For a crystal it
+            is the part in y, and wherever it stands `tau_z` is that in z.
         scan: only with all `tau` examined; the table of `tau`, `growth`, `stable`, `instability`,
             and `real`, the leading rate without the wake's Bloch waves.
         warnings: what limits the verdict.

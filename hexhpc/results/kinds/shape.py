@@ -10,7 +10,7 @@ from hexhpc.results.result import Result
 
 
 class ShapeResult(Result):
-    """The speed of hexagons in every direction, and the outline that a growing patch approaches.
+    """The speed of a pattern in every direction, and the outline that a growing patch approaches.
 
     Angles are in degrees from the x axis, along which ⟨10⟩ hexagons advance.
 
@@ -30,12 +30,21 @@ class ShapeResult(Result):
         direction, speed: c(θ) round the whole circle, as interpolated.
         patch, patch_time: only with `patch`; for rays at each `angle`, the radius of the `outline`
             and the `simulated` speed at infinite radius; and the time of the last snapshot.
+        pattern: only for a crystal, which has no `centre`, `sides`, `corners`, `outline`,
+            `direction` or `speed`. Its `points` cover the triangle of normals x ≥ y ≥ z ≥ 0, with
+            `normal`, `c`, `stretch`, `wake_stable`, `error`, `warnings`, `survives`, and the
+            `radius` of the shape in that direction, per unit time.
+        normals, speeds, radii: only for a crystal; the same as interpolated, on a finer mesh of
+            unit vectors. The symmetries of the cube give the rest of the sphere.
     """
 
     _KIND = "shape"
     _AXES: ClassVar[Mapping[str, tuple[str, ...]]] = {
         "direction": ("direction",),
         "speed": ("direction",),
+        "normals": ("normal", "axis"),
+        "speeds": ("normal",),
+        "radii": ("normal",),
         "patch_points": ("patch_points",),
         "patch_u": ("patch_row", "patch_points"),
     }
@@ -54,3 +63,7 @@ class ShapeResult(Result):
     speed: NDArray[Any]
     patch: list[Row]
     patch_time: float
+    pattern: str
+    normals: NDArray[Any]
+    speeds: NDArray[Any]
+    radii: NDArray[Any]

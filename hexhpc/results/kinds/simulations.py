@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.results.result import Result
@@ -120,3 +121,21 @@ class PatchResult(Result):
     y: NDArray[Any]
     mirrored: bool
     interface: NDArray[Any]
+
+
+def unfolded(result: Result, frame: int) -> tuple[list[NDArray], NDArray]:
+    """Return the axes x, y and any z of a snapshot, and its field with the mirror images added.
+
+    x counts from the origin of the box. A patch has its centre in the middle.
+    """
+    u, x, y = result.arrays["u"][frame], result.arrays["x"], result.arrays["y"]
+    if result.kind == "patch" and result.mirrored:
+        x = np.append(-x[::-1], x)
+        return [x, x], np.pad(u, [(0, 0), (len(y), 0), (len(y), 0)], "symmetric")
+    if result.kind == "patch":
+        return [x - x[len(x) // 2]] * 2, np.fft.fftshift(u, (1, 2))
+    if "z" in result.arrays:
+        return [x, y, result.arrays["z"]], u
+    if result.mirrored:  # between mirrors the points are midpoints
+        y, u = np.append(y, y + 2 * y[0] * len(y)), np.concatenate([u, u[:, ::-1]], axis=1)
+    return [x, y], u

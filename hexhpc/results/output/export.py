@@ -1,4 +1,4 @@
-"""Results for other programs: CSV, netCDF, NumPy's .npz and Matlab's .mat."""
+"""Results for other programs: CSV, netCDF, NumPy's .npz, Matlab's .mat and ParaView's .vtkhdf."""
 
 import csv
 import re
@@ -18,6 +18,7 @@ from hexhpc.results.io import hdf5, tables
 from hexhpc.results.io.files import PathLike, checked_path, has_same_bytes, replacing
 from hexhpc.results.kinds.fronts import BranchResult
 from hexhpc.results.load import load, load_whole
+from hexhpc.results.output.paraview import write_vtkhdf
 from hexhpc.results.output.rows import FlatRow
 from hexhpc.results.result import Result
 
@@ -27,17 +28,21 @@ _LARGEST_VARIABLE = 2**31 - 2**10
 _LONGEST_NAME = 58
 #: The text that opens a .mat file. SciPy's has the date, so that no two exports would be the same.
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by hexhpc".ljust(116)
+_ON_POINTS = "x", "y", "z", "z_along", "u"
 
 
 def export(path: PathLike | Front | Result, out: PathLike | None = None) -> None:
     """Write a result for other programs.
 
     All formats but CSV have the field `u` of a front or a cell on points, with the axes
-    (component, y, x), and its coordinates `x` and `y`. A front is given at t = 0.
+    (component, y, x), and its coordinates `x` and `y`. A pattern in space has a further axis before
+    y. A front is given at t = 0, but for ParaView over one period.
 
     Args:
         path: a result, its file, or the folder of a branch or a sweep.
-        out: a .csv file for the main table; or a .nc (netCDF), .npz or .mat file for everything.
+        out: a .csv file for the main table; or a .nc (netCDF), .npz or .mat file for everything;
+            or a .vtkhdf file, which has the field of a front, a cell or a simulation as a time
+            series for ParaView.
 
     Example:
         >>> hexhpc.export("front.h5", "front.npz")
@@ -80,7 +85,7 @@ def _write_mat(result: Front | Result, path: Path) -> None:
     _check_sizes(arrays)
     on_points = result._on_points().variables
     if "u" in on_points:
-        arrays |= {name: on_points[name].values for name in ("x", "y", "u")}
+        arrays |= {name: on_points[name].values for name in _ON_POINTS if name in on_points}
         _check_sizes(arrays)
     summary = result.summary()  # in which a parameter may have the name of an array
     arrays = {f"{k}_array" if k in summary else k: v for k, v in arrays.items()}
@@ -95,6 +100,7 @@ _WRITERS: dict[str, Callable[[Front | Result, Path], None]] = {
     ".nc": _write_netcdf,
     ".npz": _write_npz,
     ".mat": _write_mat,
+    ".vtkhdf": write_vtkhdf,
 }
 
 
@@ -116,8 +122,8 @@ def _bytes_in_matlab(value: Any) -> int:
 
 def _field(front: Front) -> dict[str, Any]:
     series = dict(vars(front.series))
-    ahead = series.pop("ahead")
-    series |= {} if ahead is None else {"cell_ahead": ahead}
+    series["cell_ahead"] = series.pop("ahead")
+    series = {name: part for name, part in series.items() if part is not None}
     return {"z": front.grid.z, **series, "equation": front.equation}
 
 

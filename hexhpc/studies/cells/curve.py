@@ -46,7 +46,7 @@ def first_basis(model: ScaledModel, pattern: Pattern) -> Modes:
 def rough_basis(model: ScaledModel, pattern: Pattern, values: Mapping[str, float]) -> Modes:
     """Return enough modes to follow a cell roughly; it is solved for on more afterwards."""
     reach = ROUGH * model.units.rough_detail / model.units.detail
-    return basis_for(model, pattern, values["kx"], values["ky"], reach)
+    return basis_for(model, pattern, pattern.kx(values), pattern.ky(values), reach)
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def described(
 ) -> tuple[Cell, dict[str, Any]]:
     """Return the cell of `on_two_bases` and its facts with errors. `solved` names its unknowns."""
     fine, measured, errors = on_two_bases(find, lambda cell: {**cell.values, **_facts(cell)})
-    facts = {name: measured[name] for name in ("kx", "ky", *_MEASURES)}
+    facts = {name: measured[name] for name in (*fine.problem.pattern.critical, *_MEASURES)}
     facts |= {name: measured[name] for name in _OF_MOTION if name in measured}
     solved = (*solved, *fine.problem.unknowns, *_OF_MOTION * fine.problem.moves)
     error = {name: size for name, size in errors.items() if name in (*solved, *_MEASURES)}
@@ -53,9 +53,7 @@ def _facts(cell: Cell) -> dict[str, Any]:
     problem, state = cell.problem, cell.state
     facts: dict[str, Any] = dict.fromkeys(_MEASURES)
     if problem.model.at(cell.values).variational:
-        width = 2 * problem.pattern.width(cell.values["ky"])
-        facts["hamiltonian"] = (
-            hamiltonian(problem).value(state) * width if cell.values["ky"] else None
-        )
+        if ky := cell.values.get("ky"):
+            facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * problem.pattern.width(ky)
         facts["energy"] = energy(problem).value(state)
     return facts | motion(cell) | {"growth": max(coperiodic_rates(problem, state).values())}

@@ -64,8 +64,8 @@ class Fold:
     def on(self, reach: float) -> Cell:
         """Solve for the fold again, with the modes up to this wavenumber."""
         rough, problem = self.cell, self.cell.problem
-        model, values = problem.model, rough.values
-        basis = basis_for(model, problem.pattern, values["kx"], values["ky"], reach)
+        model, pattern, values = problem.model, problem.pattern, rough.values
+        basis = basis_for(model, pattern, pattern.kx(values), pattern.ky(values), reach)
         cell, null = rough.on(basis), rough.at_state(self.tangent).on(basis).state
         guess = fold.join(cell.state, null, model.control)
         try:

@@ -34,7 +34,7 @@ def distorted_cell(
     lower: bool = False,
 ) -> Cell:
     """The pattern at the given wavenumbers, on the upper branch or the lower."""
-    basis = basis_for(model, pattern, values["kx"], values["ky"], reach)
+    basis = basis_for(model, pattern, pattern.kx(values), pattern.ky(values), reach)
     cell = cell_at(model, values, pattern, basis)
     if not lower:
         return cell
@@ -75,5 +75,5 @@ def fold_of(model: ScaledModel, values: Mapping[str, float], pattern: Pattern) -
             cell = at_some_damping(model, values, pattern, basis)
     past = _past_fold(cell)
     if past is None or past.fold is None:
-        raise NoSolutionError("these hexagons end without a fold, most likely on the stripes")
+        raise NoSolutionError(f"these {pattern.name} end without a fold, most likely on stripes")
     return Fold(cell.at_state(past.fold.state), past.fold.tangent)

@@ -116,8 +116,8 @@ def suggestion(purpose: str, command: str) -> str:
 
 
 def survey_advice(model: ScaledModel, values: Mapping[str, float]) -> str:
-    """Return the last lines of a refusal; nothing for a model that has no control parameter."""
-    if model.definition.control is None:
+    """Return the last lines of a refusal; nothing for a model that cannot be surveyed."""
+    if model.definition.control is None or model.in_space:
         return ""
     return suggestion(
         "To see where fronts invade", command("survey", model, values, [model.control])

@@ -8,17 +8,24 @@ With a glide, adding i k_t to λ also swaps the two glide classes. Period doubli
 real axis of a glide-odd class, or else on the edge of the strip of exponents.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.grid.waves import Waves
 from hexhpc.grid.zone import LEAST_TAU, Zone
 
+#: A Bloch wavenumber along the interface. In space it has two parts, unless it is zero.
+Tau = float | tuple[float, ...]
+
 #: Stripes damp every disturbance that varies along them with a larger wavenumber than this.
 _LARGEST_TAU = 1.5
 #: The name of the one class of a front that has no symmetry left.
 NO_SYMMETRY = "none"
+TAU_KEYS = "tau", "tau_z"
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class Disturbances:
         return [self.own.dy(u)] if self.shifts_y else []
 
 
-def classes(own: Waves, tau: float) -> list[Disturbances]:
+def classes(own: Waves, tau: Tau) -> list[Disturbances]:
     """Return a front's symmetry classes. A pattern that is uniform in y has no odd class."""
     bases = replace(own.basis, is_real=not tau).classes()
     return [Disturbances(replace(own, basis=basis, tau=tau), own) for basis in bases if basis.size]
@@ -77,7 +84,23 @@ def zone_of(cell_waves: Waves) -> Zone:
     return Zone.of(labels @ cell_waves.basic, _LARGEST_TAU)
 
 
-def folded(zone: Zone, tau: float) -> float:
+def parts_of(tau: Tau, dimensions: int) -> tuple[float, ...]:
+    """Return the parts of τ in y and in any z."""
+    return tuple(np.broadcast_to(tau, dimensions - 1).tolist())
+
+
+def of_parts(parts: Sequence[float]) -> Tau:
+    """The inverse of `parts_of`."""
+    return tuple(parts) if len(parts) > 1 and any(parts) else parts[0]
+
+
+def named_parts(tau: Tau, dimensions: int) -> dict[str, float]:
+    """Return the parts of τ under the keys that results have."""
+    return dict(zip(TAU_KEYS, parts_of(tau, dimensions), strict=False))
+
+
+def folded(zone: Zone, tau: Tau) -> Tau:
     """The equivalent τ that is nearest to zero."""
-    tau = zone.folded(0.0, tau)[1] if zone.is_bounded else tau
-    return tau if abs(tau) > LEAST_TAU else 0.0
+    parts = parts_of(tau, zone.steps.shape[1])
+    parts = zone.folded(0.0, *parts)[1:] if len(zone.steps) > 1 else parts
+    return of_parts(parts) if math.hypot(*parts) > LEAST_TAU else 0.0

@@ -28,7 +28,7 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import EigenError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.disturbances import Disturbances, classes, folded, zone_of
+from hexhpc.studies.stability.disturbances import Disturbances, Tau, classes, folded, zone_of
 from hexhpc.studies.stability.search import ClassSearch, Pairs
 from hexhpc.studies.stability.wake import NOISE, is_made_by_boundary, periodic_ends, wake_rows
 
@@ -63,7 +63,7 @@ class Spectrum:
 
     solution: Solution
     #: The Bloch wavenumber along the interface, taken near zero.
-    tau: float = 0.0
+    tau: Tau = 0.0
     #: The largest of the neutral eigenvalues, which would be zero if all were exact.
     offset: float = 0.0
     rows: list[dict[str, Any]] = field(default_factory=list)
@@ -132,7 +132,7 @@ def floquet_spectrum(
     solver: FrontSolver,
     solution: Solution,
     count: int = 0,
-    tau: float = 0.0,
+    tau: Tau = 0.0,
     fold: bool = True,
 ) -> Spectrum:
     """The spectrum of a solved front, with at least `count` eigenvalues sought in each class.
@@ -140,7 +140,7 @@ def floquet_spectrum(
     With a `count` of zero, only those are sought that the verdict needs, which is much quicker.
     `tau` is taken near zero if it is to `fold`.
     """
-    solution = _lengthened(solver, solution)
+    solution = _with_all_modes(solver, _lengthened(solver, solution))
     result = Spectrum(solution)
     result.tau = broadcast(solver.comm, folded(result.zone, tau)) if fold else tau
 
@@ -169,11 +169,19 @@ def floquet_spectrum(
 @stage("Spectrum")
 def class_spectrum(solver: FrontSolver, solution: Solution, name: str, count: int) -> Spectrum:
     """In one class at τ = 0: the `count` rightmost exponents, and any more that may grow."""
-    solution = _lengthened(solver, solution)
-    result = Spectrum(solution)
+    result = Spectrum(_with_all_modes(solver, _lengthened(solver, solution)))
     kinds = [kind for kind in result.kinds if kind.name == name]
     _add_classes(result, kinds, lambda search, neutral, _: search.leading(neutral + count, -np.inf))
     return result
+
+
+def _with_all_modes(solver: FrontSolver, solution: Solution) -> Solution:
+    """The front without the point group of its face, which disturbances need not have."""
+    pattern = solution.spec.pattern
+    if (whole := broadcast(solver.comm, pattern.with_all_modes(solution.values))) == pattern:
+        return solution
+    solver.of_pattern(whole).admit(solution.grid)
+    return solution.of_pattern(whole)
 
 
 def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> None:

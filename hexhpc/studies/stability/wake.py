@@ -18,7 +18,7 @@ from hexhpc.problems.cell import Cell
 from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import leading
 from hexhpc.studies.stability.bloch_waves import BlochWaves, Wave
-from hexhpc.studies.stability.disturbances import NO_SYMMETRY
+from hexhpc.studies.stability.disturbances import NO_SYMMETRY, Tau, parts_of
 from hexhpc.studies.stability.zone import shared
 
 #: The least growth rate that is believed, given the tolerances of the front and the eigensolver.
@@ -30,7 +30,7 @@ _SHARE_AWAY_FROM_BOUNDARY = 0.05
 _BYTES_PER_ENTRY = 120
 
 
-def is_made_by_boundary(solution: Solution, growth: float, mode: NDArray, tau: float) -> bool:
+def is_made_by_boundary(solution: Solution, growth: float, mode: NDArray, tau: Tau) -> bool:
     """Whether a growing mode belongs to the place where the interval cuts the pattern off.
 
     Disturbances vanish there, which can upset the spot beside it. The wake's own modes also pile up
@@ -50,7 +50,7 @@ def is_made_by_boundary(solution: Solution, growth: float, mode: NDArray, tau: f
 
 
 def wake_rows(
-    solution: Solution, far_field: NDArray, tau: float, frequency: float
+    solution: Solution, far_field: NDArray, tau: Tau, frequency: float
 ) -> list[dict[str, Any]]:
     """The fastest Bloch wave of a cell with this τ, with Im λ modulo the `frequency`. Collective.
 
@@ -58,20 +58,23 @@ def wake_rows(
     the translations, and is left out.
     """
     c, across, along = solution.values["c"], *drift_in(solution.values)
+    parts = parts_of(tau, solution.spec.pattern.dimensions)
 
     def rows() -> list[dict[str, Any]]:
         waves = _waves_on(solution, far_field)
-        if (sigma := waves.fastest_at(tau)) is None:
+        if (sigma := waves.fastest_at(*parts)) is None:
             return []
         operator = waves.operator
         matrices = {name: matrix(sigma) for name, matrix in ([] if tau else operator.parities)}
-        matrices = matrices or {NO_SYMMETRY: operator(*operator.folded(sigma, tau))}
+        matrices = matrices or {NO_SYMMETRY: operator(*operator.folded(sigma, *parts))}
         rates = {k: leading(matrix, 1, operator.oscillatory)[0] for k, matrix in matrices.items()}
         fastest = max(rates, key=lambda name: rates[name].real)
         return [
             {
-                "real": max(float(rate.real), waves.growth((sigma, tau)) * (name == fastest)),
-                "imag": _in_strip(float(rate.imag + (c - across) * sigma - along * tau), frequency),
+                "real": max(float(rate.real), waves.growth((sigma, *parts)) * (name == fastest)),
+                "imag": _in_strip(
+                    float(rate.imag + (c - across) * sigma - along * parts[0]), frequency
+                ),
                 "symmetry": name,
                 "neutral": False,
                 "continuous": True,

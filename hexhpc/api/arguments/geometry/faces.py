@@ -64,7 +64,7 @@ class Face:
 def crystal(name: str, model: ScaledModel) -> Crystal:
     """Return the named crystal with no symmetry, or refuse a model for which it is not computed."""
     units = model.units
-    if model.definition.in_two_parts and units.has_vectors:
+    if model.definition.in_two_parts and model.has_vectors:
         raise model.definition.failure(
             "`nonlinear` takes the derivatives in x and y, and a crystal varies with z too: write "
             "the equation as `rates`"
@@ -80,7 +80,7 @@ def crystal(name: str, model: ScaledModel) -> Crystal:
             "y and z alike, as laplacian, grad, div and dot do"
         )
     return Crystal(
-        name, presets.CRYSTALS[name], (), (), units.has_vectors, size_name(model.parameters)
+        name, presets.CRYSTALS[name], (), (), model.has_vectors, size_name(model.parameters)
     )
 
 

@@ -1,0 +1,1 @@
+"""Pictures of patterns in space."""
