@@ -97,8 +97,11 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     }
     small: dict[str, Any] = {"z": found.solution.grid.z / units.wavenumber}
     large = {}
-    kept = max(_LEAST_MODES, _BYTES_OF_MODES // (32 * found.solution.space.unknowns))
-    for k, (waves, mode) in ((k, mode) for k, mode in enumerate(modes[:kept]) if mode):
+    size = found.solution.space.unknowns
+    if system.in_space:
+        size *= 2 ** len(found.solution.space.basis.symmetries)
+    kept = max(_LEAST_MODES, _BYTES_OF_MODES // (32 * size))
+    for k, (waves, mode) in ((k, _stored(*mode)) for k, mode in enumerate(modes[:kept]) if mode):
         small |= {
             f"{name}{k}": array
             for name, array in _labels(waves, solution.values["c"], units).items()
@@ -118,6 +121,15 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     if (whole := transfer.copied(comm, large)) is None:
         return replace(result, _spread=True)
     return replace(result, arrays={**result.arrays, **whole})
+
+
+def _stored(waves: Waves, mode: NDArray) -> tuple[Waves, NDArray]:
+    """Return a mode without the mirrors of a crystal's face, which a reader is not to need."""
+    if not waves.basis.turns_vectors:
+        return waves, mode
+    whole = waves.basis.without_symmetry
+    real, imag = (whole.adopt(part, waves.basis) for part in (mode.real, mode.imag))
+    return replace(waves, basis=whole), real + 1j * imag
 
 
 def _labels(waves: Waves, c: float, units: Units) -> dict[str, NDArray]:

@@ -120,13 +120,34 @@ class Crystal(Pattern):
 
     def turns(self, values: Mapping[str, float]) -> NDArray:
         """Those that the lattice has with these strains, whichever of them its modes use."""
-        basic, group = self.basic(values), self.lattice_group
-        inverse = np.linalg.pinv(basic)
-        turns = inverse @ group @ basic + np.eye(3) - inverse @ basic
+        turns = self._in_front_axes(self.lattice_group, values)
         misses = np.abs(turns @ turns.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
-        if self.strained:
+        if POLAR in values:
             misses += np.abs(turns[:, 0] - np.eye(3)[0]).max(axis=1)
         return turns[misses < _SAME_STRAIN]
+
+    def _in_front_axes(self, matrices: NDArray, values: Mapping[str, float]) -> NDArray:
+        """Convert matrices that multiply rows of labels to those that multiply wavevectors."""
+        inverse = np.linalg.pinv(basic := self.basic(values))
+        return inverse @ matrices @ basic + np.eye(3) - inverse @ basic
+
+    def for_disturbances(self, values: Mapping[str, float], tau: Sequence[float]) -> Self:
+        """It keeps one mirror of the face that holds τ, or two at right angles."""
+        exact, bloch = self._in_front_axes(self._group, values), np.array([0, *tau])
+        is_mirror = np.trace(turns := exact.round(6), axis1=1, axis2=2).round() == 1
+        is_mirror &= np.linalg.det(turns) < 0
+        is_mirror &= np.abs(bloch @ exact - bloch).max(axis=1) < _SAME_STRAIN
+        chosen: list[Symmetry] = []
+        for k in sorted(np.flatnonzero(is_mirror), key=lambda k: -abs(turns[k, 1, 1])):
+            matrix = self._group[k]
+            if all(np.array_equal(matrix @ one.matrix, one.matrix @ matrix) for one in chosen):
+                name = {-1: "y", 1: "z"}.get(turns[k, 1, 1], "second " * len(chosen) + "mirror")
+                chosen.append(
+                    Symmetry(name, tuple(map(tuple, matrix.tolist())), (0,) * len(matrix))
+                )
+        chosen.sort(key=lambda one: one.name)
+        found = self.with_group(group_of(chosen, len(self.generators)), values)
+        return replace(found, point_group=tuple(chosen))
 
     def with_all_modes(self, values: Mapping[str, float]) -> Self:
         return self.with_group(self.lattice_group[:1], values)

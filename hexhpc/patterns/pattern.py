@@ -223,10 +223,11 @@ class Pattern:
         return np.eye(self.dimensions)[None]
 
     def with_all_modes(self, values: Mapping[str, float]) -> "Pattern":
-        """Return the pattern without any point group, for disturbances that break it.
+        """Return the pattern without the point group of any face in space."""
+        return self
 
-        A mirror or a glide stays, as those only split the disturbances into classes.
-        """
+    def for_disturbances(self, values: Mapping[str, float], tau: Sequence[float]) -> "Pattern":
+        """Return the pattern with only symmetries that split Bloch waves into even and odd ones."""
         return self
 
     def taking_over(self, other: "Pattern", values: Mapping[str, float]) -> dict[str, float]:

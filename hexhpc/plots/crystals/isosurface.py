@@ -69,7 +69,7 @@ def _at(field: NDArray, places: NDArray) -> NDArray:
 
 
 def _first_crossings(field: NDArray, through: NDArray, steps: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the rays that meet a positive value, and the places, as indices, where they first do."""
+    """Return the rays that meet a positive value, and the fractional indices where they do."""
     way = -VIEW[2] * steps.min() / steps
     ends = np.sort([(side - through) / way for side in (0, np.array(field.shape) - 1)], axis=0)
     enter, leave = ends[0].max(axis=1), ends[1].min(axis=1)

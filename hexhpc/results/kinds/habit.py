@@ -66,7 +66,7 @@ class Habit:
 
     @property
     def survive(self) -> NDArray:
-        """Whether each face touches the shape. It does if n / c is on the hull of all such points."""
+        """Whether each face touches the shape, as it does if n / c is on the hull of all such."""
         from scipy.spatial import ConvexHull
 
         points = cubic_images(self.normals / self.speeds[:, None]).reshape(-1, 3)

@@ -56,4 +56,5 @@ def _facts(cell: Cell) -> dict[str, Any]:
         if ky := cell.values.get("ky"):
             facts["hamiltonian"] = hamiltonian(problem).value(state) * 2 * problem.pattern.width(ky)
         facts["energy"] = energy(problem).value(state)
-    return facts | motion(cell) | {"growth": max(coperiodic_rates(problem, state).values())}
+    facts |= {} if problem.model.in_space else motion(cell)
+    return facts | {"growth": max(coperiodic_rates(problem, state).values())}

@@ -11,10 +11,12 @@ real axis of a glide-odd class, or else on the edge of the strip of exponents.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.symmetry import independent_rows
 from hexhpc.grid.waves import Waves
 from hexhpc.grid.zone import LEAST_TAU, Zone
 
@@ -51,8 +53,10 @@ class Disturbances:
     @property
     def breaks_mirror(self) -> bool:
         """Whether its modes can break a mirror symmetry that the front has, or may have."""
-        if self.own.basis.has_mirror:
-            return any(one.reverses_y and one.sign < 0 for one in self.waves.basis.symmetries)
+        if self.own.basis.has_mirror or self.own.basis.turns_vectors:
+            return any(
+                not one.is_translation and one.sign < 0 for one in self.waves.basis.symmetries
+            )
         return self.shifts_y and zone_of(self.own).period_in_sigma is not None
 
     @property
@@ -67,6 +71,13 @@ class Disturbances:
 
     def shifts(self, u: NDArray) -> list[NDArray]:
         """The derivatives of a field in time and in y, whichever lie in this class."""
+        basis, own = self.waves.basis, self.own.basis
+        if own.turns_vectors and basis.is_real:
+            unit = np.eye(len(basis.shape))
+            halves = (unit + one.sign * np.transpose(one.matrix) for one in basis.symmetries)
+            shifts, slopes = reduce(np.matmul, halves), 1j * own.plane_waves(u, basis.labels)
+            rates = shifts[independent_rows(shifts)] @ basis.labels.T
+            return [basis.from_plane_waves(slopes * rate) for rate in rates]
         if self.shifts_x and not self.own.basis.is_steady:
             return self.own.basis.phase_slopes(u)
         return [self.own.dy(u)] if self.shifts_y else []

@@ -28,7 +28,14 @@ from hexhpc.problems.fronts.solution import Solution
 from hexhpc.solvers.eigen import EigenError
 from hexhpc.solvers.newton import NewtonError
 from hexhpc.studies.fronts.solver import FrontSolver
-from hexhpc.studies.stability.disturbances import Disturbances, Tau, classes, folded, zone_of
+from hexhpc.studies.stability.disturbances import (
+    Disturbances,
+    Tau,
+    classes,
+    folded,
+    parts_of,
+    zone_of,
+)
 from hexhpc.studies.stability.search import ClassSearch, Pairs
 from hexhpc.studies.stability.wake import NOISE, is_made_by_boundary, periodic_ends, wake_rows
 
@@ -140,9 +147,9 @@ def floquet_spectrum(
     With a `count` of zero, only those are sought that the verdict needs, which is much quicker.
     `tau` is taken near zero if it is to `fold`.
     """
-    solution = _with_all_modes(solver, _lengthened(solver, solution))
-    result = Spectrum(solution)
-    result.tau = broadcast(solver.comm, folded(result.zone, tau)) if fold else tau
+    tau = broadcast(solver.comm, folded(Spectrum(solution).zone, tau)) if fold else tau
+    solution = _for_disturbances(solver, _lengthened(solver, solution), tau)
+    result = Spectrum(solution, tau)
 
     def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
         if count:
@@ -169,19 +176,20 @@ def floquet_spectrum(
 @stage("Spectrum")
 def class_spectrum(solver: FrontSolver, solution: Solution, name: str, count: int) -> Spectrum:
     """In one class at τ = 0: the `count` rightmost exponents, and any more that may grow."""
-    result = Spectrum(_with_all_modes(solver, _lengthened(solver, solution)))
+    result = Spectrum(_for_disturbances(solver, _lengthened(solver, solution), 0.0))
     kinds = [kind for kind in result.kinds if kind.name == name]
     _add_classes(result, kinds, lambda search, neutral, _: search.leading(neutral + count, -np.inf))
     return result
 
 
-def _with_all_modes(solver: FrontSolver, solution: Solution) -> Solution:
-    """The front without the point group of its face, which disturbances need not have."""
-    pattern = solution.spec.pattern
-    if (whole := broadcast(solver.comm, pattern.with_all_modes(solution.values))) == pattern:
+def _for_disturbances(solver: FrontSolver, solution: Solution, tau: Tau) -> Solution:
+    """The front with only those symmetries of a face that split its disturbances into classes."""
+    own = solution.spec.pattern
+    pattern = own.for_disturbances(solution.values, parts_of(tau, own.dimensions))
+    if (pattern := broadcast(solver.comm, pattern)) == own:
         return solution
-    solver.of_pattern(whole).admit(solution.grid)
-    return solution.of_pattern(whole)
+    solver.of_pattern(pattern).admit(solution.grid)
+    return solution.of_pattern(pattern)
 
 
 def _add_classes(spectrum: Spectrum, kinds: list[Disturbances], find: Find) -> None:
