@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 #: A smaller wavenumber along the interface is taken as zero: it moves a front's neutral exponents
 #: by less than their own error.
 LEAST_TAU = 1e-4
+#: A point that lies on no mirror or axis of a lattice.
+WEDGE_POINT = np.array([1.0, 0.41, 0.17])
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +132,9 @@ class Zone:
 def wedge_of(turns: NDArray) -> NDArray:
     """Return unit rows a, such that some of these matrices takes any row k to one with all a·k ≤ 0.
 
-    Those are the points that are nearer to one point in no special place than to its images.
+    Those are the points that are nearer to the `WEDGE_POINT` than to its images.
     """
-    point = np.array([1.0, 0.41, 0.17])[: turns.shape[-1]]
+    point = WEDGE_POINT[: turns.shape[-1]]
     rows = point @ turns - point
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows / np.maximum(lengths, 1e-6)
+    lengths = np.linalg.norm(rows, axis=1)
+    return rows[lengths > LEAST_TAU] / lengths[lengths > LEAST_TAU, None]

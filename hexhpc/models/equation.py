@@ -31,7 +31,7 @@ from hexhpc.models.terms.samples import (
     smooth_fields,
 )
 from hexhpc.models.units import Units
-from hexhpc.results.faces import NORMAL, face_axes
+from hexhpc.results.kinds.faces import NORMAL, face_axes
 
 #: Where the fastest growth is first looked for: finely about the critical wavenumber, then far out.
 WAVENUMBERS = np.concatenate([np.linspace(0, 3, 301), np.geomspace(3.05, 300, 60)])

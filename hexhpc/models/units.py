@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hexhpc.results.faces import NORMAL
 from hexhpc.results.grid import Grid
+from hexhpc.results.kinds.faces import NORMAL
 
 #: The scalars that hold the velocity of a pattern, and the one that holds the wavenumber in x of
 #: the phase along the interface. With their spaces, no parameter can have these names.

@@ -26,10 +26,9 @@ from hexhpc.grid.waves import Waves
 from hexhpc.models.units import Units
 from hexhpc.patterns.oblique import mismatch_of_waves
 from hexhpc.patterns.pattern import Pattern, Wave
-from hexhpc.presets import Structure
-from hexhpc.results.faces import AZIMUTH, NORMAL, POLAR, face_axes, normal_of, whole_multiple
 from hexhpc.results.front import Front
 from hexhpc.results.grid import Grid
+from hexhpc.results.kinds.faces import AZIMUTH, NORMAL, POLAR, face_axes, normal_of, whole_multiple
 from hexhpc.results.result import Result
 
 #: The scalars that say how the lattice is strained, for the axes x, y and z of the front.
@@ -55,8 +54,12 @@ class Crystal(Pattern):
     """
 
     key: str
-    structure: Structure
-    point_group: tuple[Symmetry, ...]
+    name: str
+    #: The G_j, in any unit.
+    generating_waves: tuple[tuple[float, ...], ...]
+    #: A seed has the waves of so many lengths.
+    shell_count: int
+    point_group: tuple[Symmetry, ...] = ()
     strained: tuple[int, ...] = ()
     #: Whether the equation has gradients in its nonlinear terms.
     holds_vectors: bool = False
@@ -67,7 +70,6 @@ class Crystal(Pattern):
     periods = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "name", self.structure.title)
         object.__setattr__(self, "selected", tuple(STRAINS[axis] for axis in self.strained))
 
     def __str__(self) -> str:
@@ -82,7 +84,7 @@ class Crystal(Pattern):
     @cached_property
     def wavevectors(self) -> NDArray:
         """The G_j as rows, with the length one."""
-        return np.array(self.structure.generators) / np.linalg.norm(self.structure.generators[0])
+        return np.array(self.generating_waves) / np.linalg.norm(self.generating_waves[0])
 
     @property
     def generators(self) -> NDArray:
@@ -94,12 +96,12 @@ class Crystal(Pattern):
         labels = np.array(list(product((1, 0, -1), repeat=len(self.generators))))
         labels = labels[: len(labels) // 2]
         lengths = np.linalg.norm(labels @ self.wavevectors, axis=1).round(6)
-        return [labels[lengths == own] for own in np.unique(lengths)[: self.structure.shells]]
+        return [labels[lengths == own] for own in np.unique(lengths)[: self.shell_count]]
 
     @property
     def lattice_group(self) -> NDArray:
         """The matrices by which the symmetries of the undistorted lattice act on its phases."""
-        return _lattice_group(self.structure)
+        return _lattice_group(self.generating_waves)
 
     @property
     def undistorted(self) -> Self:
@@ -354,9 +356,9 @@ class Crystal(Pattern):
 
 
 @cache
-def _lattice_group(structure: Structure) -> NDArray:
+def _lattice_group(generators: tuple[tuple[float, ...], ...]) -> NDArray:
     """Return the matrices that permute the shortest waves and keep their angles, identity first."""
-    waves = np.array(structure.generators)
+    waves = np.array(generators)
     gram, rank = waves @ waves.T, len(waves)
     labels = np.array(list(product((1, 0, -1), repeat=rank)))
     shortest = labels[np.isclose(np.einsum("pi,ij,pj->p", labels, gram, labels), gram[0, 0])]

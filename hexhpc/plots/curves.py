@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from hexhpc.plots import canvas
 from hexhpc.plots.stability import boundaries
-from hexhpc.results.faces import NORMAL
 from hexhpc.results.folders.branch import in_order
 from hexhpc.results.keys import RESERVED, number_in
+from hexhpc.results.kinds.faces import NORMAL
 from hexhpc.results.output.rows import FlatRow
 from hexhpc.results.result import Result
 

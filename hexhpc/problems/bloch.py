@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lu_factor, lu_solve, orth
 
-from hexhpc.grid.zone import Zone, wedge_of
+from hexhpc.grid.zone import WEDGE_POINT, Zone, wedge_of
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix
 from hexhpc.problems.cell import CellProblem
 from hexhpc.solvers.problem import State
@@ -54,7 +54,8 @@ class BlochOperator:
             lengths = np.linalg.norm(labels @ waves.basic, axis=1)
             longest = lengths[sizes > negligible * sizes[lengths > 0].max()].max()
             labels = labels[lengths < max(longest, _LEAST_REACH) + 1e-6]
-        self.labels, self._turns = labels, problem.pattern.turns(state.values)
+        turns = problem.pattern.turns(state.values)
+        self.labels, self._turns = labels, np.concatenate([turns, -turns])
         self._wavevectors, self.drift = waves.basic.T @ labels.T, waves.drift
         self.zone = Zone.of(self._wavevectors.T, _LARGEST_TAU * self._equation.outermost_peak)
         #: Whether eigenvalues far from the real axis are to be expected.
@@ -92,8 +93,15 @@ class BlochOperator:
     def wedge(self) -> NDArray:
         """Rows a, such that every Bloch wave has an image under a symmetry with all a·k ≤ 0."""
         if self.dimensions == 2:  # its `bounds` have made use of those
-            return np.zeros((1, 2))
-        return wedge_of(np.concatenate([self._turns, -self._turns]))
+            return np.zeros((0, 2))
+        return wedge_of(self._turns)
+
+    def in_wedge(self, *bloch: float) -> tuple[float, ...]:
+        """Return the image of a wavevector in the `wedge`, rounded so that all images agree."""
+        if not len(self.wedge):
+            return bloch
+        images = bloch @ self._turns
+        return tuple(images[np.argmax(images @ WEDGE_POINT)].round(13).tolist())
 
     def neutral_modes(self) -> tuple[NDArray, NDArray]:
         """Orthonormal columns: the translations, and the rows that give each conserved mean."""

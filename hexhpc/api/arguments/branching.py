@@ -10,7 +10,7 @@ from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.api.arguments.switching import Crossing
 from hexhpc.errors import InputError
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.faces import NORMAL
+from hexhpc.results.kinds.faces import NORMAL
 from hexhpc.results.load import Source
 from hexhpc.studies.branches.run import Plan
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from hexhpc.errors import InputError
 from hexhpc.models.equation import ScaledModel
 from hexhpc.results.components import field_names
-from hexhpc.results.faces import NORMAL
 from hexhpc.results.front import Front
 from hexhpc.results.io.files import checked_path
+from hexhpc.results.kinds.faces import NORMAL
 from hexhpc.results.load import Source, info
 from hexhpc.studies.guesses.setting import InitialField
 

@@ -10,7 +10,7 @@ from hexhpc.api.arguments.geometry import direction
 from hexhpc.api.arguments.request import FrontRequest
 from hexhpc.errors import InputError
 from hexhpc.models.source.definition import Definition
-from hexhpc.results.faces import NORMAL
+from hexhpc.results.kinds.faces import NORMAL
 
 #: The numbers in the files' names have five digits.
 MOST_POINTS = 100_000

@@ -105,19 +105,28 @@ class PlaneWaveMatrix:
         self, paths: Iterable[Path], product: Callable[[Link], NDArray], are_even: bool = True
     ) -> None:
         kept = np.real if are_even else np.asarray
-        self._paths = [
-            (path, [kept(product(one) * 1j ** _derivatives(one)) for one in path.links])
-            for path in paths
-        ]
+        self._paths: list[tuple[Path, list[NDArray]]] = []
+        #: The blocks of the paths that only multiply, which are the same at all wavenumbers.
+        self._constant: list[tuple[int, int, NDArray]] = []
+        for path in paths:
+            products = [kept(product(one) * 1j ** _derivatives(one)) for one in path.links]
+            numbers = [operator.number or 0.0 for operator in path.operators]
+            if all(numbers) and not any(map(_derivatives, path.links)):
+                block = np.prod(numbers) * reduce(np.matmul, products)
+                self._constant.append((path.row, path.column, block))
+            else:
+                self._paths.append((path, products))
 
     def add_to(self, out: NDArray, *k: NDArray) -> NDArray:
         """Add the matrix to `out`, with axes (…, component, wave, component, wave).
 
         The parts of k have the axes (…, wave).
         """
-        factors = np.ones_like(sum(k)), *k
+        for row, column, block in self._constant:
+            out[..., row, :, column, :] += block
         for path, products in self._paths:
             # The diagonal matrices before, between and after the products.
+            factors = 1.0, *k
             diagonals = [operator.symbol(*k) for operator in path.operators]
             for place, link in enumerate(path.links):
                 diagonals[place] = diagonals[place] * factors[link.outer]

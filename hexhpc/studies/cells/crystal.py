@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from hexhpc.errors import NoSolutionError, UndefinedError
-from hexhpc.grid.modes import Modes
 from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.petsc import MPI
-from hexhpc.patterns.crystal import STRAINS, Crystal
+from hexhpc.patterns.crystal import Crystal
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.cell_family import CellFamily
 from hexhpc.problems.energy import pressure
@@ -29,15 +29,26 @@ def undistorted_cell(
     model: ScaledModel, values: Mapping[str, float], pattern: Crystal, as_seed: bool = False
 ) -> Cell:
     """Return the cell with the whole point group of its lattice, or raise `NoSolutionError`."""
-    whole = pattern.undistorted
-    own = {name: value for name, value in values.items() if name not in STRAINS}
-    return cell_at(model, own, whole, first_basis(model, whole), as_seed)
+    own = tuple((name, values[name]) for name in (*model.parameters, pattern.size))
+    return _undistorted_cell(model, own, pattern.undistorted, as_seed)
+
+
+@lru_cache(maxsize=4)
+def _undistorted_cell(
+    model: ScaledModel, values: tuple[tuple[str, float], ...], whole: Crystal, as_seed: bool
+) -> Cell:
+    """It is kept, since every face and every snapshot of a simulation starts from it."""
+    return cell_at(model, dict(values), whole, first_basis(model, whole), as_seed)
 
 
 def strained_cell(model: ScaledModel, values: Mapping[str, float], pattern: Crystal) -> Cell:
     """Return the cell behind a face, with any strains that the `values` have."""
-    is_given = bool(values.keys() & pattern.selected)
-    whole = undistorted_cell(model, values, pattern, as_seed=not is_given)
+    try:
+        whole = undistorted_cell(model, values, pattern)
+    except NoSolutionError:
+        if values.keys() & pattern.selected:
+            raise
+        whole = undistorted_cell(model, values, pattern, as_seed=True)
     problem = CellProblem(model, pattern, first_basis(model, pattern))
     regular = {**values, **pattern.regular(values)}
     cell = replace(whole.on(problem.basis), problem=problem, values=regular)
@@ -51,17 +62,6 @@ def strained_cell(model: ScaledModel, values: Mapping[str, float], pattern: Crys
         f"no {pattern} were found with {model.say(wanted, *pattern.selected, style='.4g')}: "
         "followed from the undistorted ones, they end before they are strained so far"
     )
-
-
-def on_modes(cell: Cell, basis: Modes) -> Cell:
-    """Solve for a cell again on another basis, or raise `NoSolutionError`."""
-    guess = cell.on(basis)
-    try:
-        return guess.at_state(CellCurve(guess.problem).solve(guess.state))
-    except NewtonError:
-        raise NoSolutionError(
-            f"the {cell.problem.pattern} are too near a fold to be solved for with more modes"
-        ) from None
 
 
 def least_energy_cell(

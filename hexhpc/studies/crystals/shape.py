@@ -13,8 +13,8 @@ from hexhpc.parallel.mpi import Comm
 from hexhpc.parallel.petsc import MPI
 from hexhpc.patterns.crystal import Crystal
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.faces import angles_of, normal_of
 from hexhpc.results.keys import Row
+from hexhpc.results.kinds.faces import angles_of, normal_of
 from hexhpc.results.kinds.habit import LOW_FACES, STEPS, Habit, triangle
 from hexhpc.studies.crystals.growth import CrystalGrowth
 from hexhpc.studies.fronts.solver import FrontSolver

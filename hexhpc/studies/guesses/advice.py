@@ -8,8 +8,8 @@ from typing import Any
 from hexhpc.models.equation import ScaledModel
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.fronts.spec import FrontSpec
-from hexhpc.results.faces import NORMAL, normal_of
 from hexhpc.results.keys import parameter_name
+from hexhpc.results.kinds.faces import NORMAL, normal_of
 
 
 class _Code(str):

@@ -27,6 +27,8 @@ DIRECTIONS = ("nz", "ny", "nt", "zmin", "zmax")
 _STEP = {4: 0.13, 6: 0.27, 8: 0.36}
 #: The modes in y reach this wavenumber, five times the critical one.
 _HIGHEST_WAVENUMBER_IN_Y = 5.0
+#: In space the modes reach so many wavenumbers of the lattice less far, along and across.
+_LESS_IN_SPACE = np.array([1.3, 1.7])
 #: Bounds on those modes, for a k_y so far from critical that a front is unlikely.
 _MODES_IN_Y = 6, 32
 #: A front has about so many more harmonics in time than the `profile` of its pattern has.
@@ -62,7 +64,7 @@ _DETACHED_LAG, _DETACHED_WIDTHS = 30.0, 2.0
 _DETACHED_DECAYS, _LONGEST_LAG = 17.0, 250.0
 
 #: To gain a digit, the modes in y grow by a fifth and those in t by two sevenths, which decay
-#: more slowly. At least two pairs are added, as the glide leaves every other mode out.
+#: more slowly. At least two pairs are added in the plane, as a glide leaves every other mode out.
 _MODES_PER_ADDED_PAIR, _LEAST_ADDED_PAIRS = {"ny": 10, "nt": 7}, 2
 #: Likewise an end moves out by this fraction of its distance, and at least by two wavelengths.
 _ADDED_FRACTION, _LEAST_ADDED_LENGTH = 0.45, 12
@@ -195,6 +197,11 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     if (units := spec.model.units).profile:  # its interface may be far sharper than its wake
         in_t = np.ceil(detail / units.detail * (units.harmonics + _MORE_HARMONICS) * pattern.repeat)
         in_t = np.ceil(in_t * max(units.carrier / kx, 1) ** (not units.oscillates))
+    in_y = np.clip(in_y, *_MODES_IN_Y)
+    if pattern.dimensions == 3:  # a ball reaches as far in every direction, and a box does not
+        in_y, in_t = np.ceil(
+            np.array([_HIGHEST_WAVENUMBER_IN_Y, highest]) * detail / kx - _LESS_IN_SPACE
+        )
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     tail *= not units.profile  # the flat state says nothing of such a wake
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)
@@ -204,7 +211,7 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
     wake = max(wake + values.get(LAG, 0.0), inflow * spec.streams_in, least)
     lead = max(values.get(LENGTH, _TAILS_AHEAD * tail_ahead), least)
     return {
-        "ny": 2 * int(np.clip(in_y, *_MODES_IN_Y)),
+        "ny": 2 * int(in_y),
         "nt": fast_size(2 * int(in_t)),
         "zmin": -float(round(wake)),
         "zmax": float(round(lead)),
@@ -217,7 +224,8 @@ def enlarged(grid: Grid, direction: str, digits: float = 1.0) -> Grid:
         return replace(grid, nz=int(np.ceil((grid.nz - 1) * 8 ** (digits / grid.order))) + 1)
     old = getattr(grid, direction)
     if direction in _MODES_PER_ADDED_PAIR:
-        pairs = max(_LEAST_ADDED_PAIRS, round(digits * old / _MODES_PER_ADDED_PAIR[direction]))
+        least = _LEAST_ADDED_PAIRS if grid.polar is None else 1
+        pairs = max(least, round(digits * old / _MODES_PER_ADDED_PAIR[direction]))
         new = old + 2 * pairs
         if direction == "nt":
             return _with_points_in_t(grid, fast_size(new))

@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.linalg import lapack
 
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
@@ -36,6 +37,8 @@ _FIRST_REACH = 2.2
 _LARGEST_LAG = 0.3
 #: Slaving cannot tell the sign of a rate that turns so many times faster than it decays.
 _MOST_TURNS = 20
+#: The steps of inverse iteration, and the number of its vectors.
+_INVERSE_ITERATIONS, _VECTORS = 2, 4
 #: Of a peak's place, as a share of the spacing of the samples about it.
 _PRECISION = 1e-3
 #: In space, the waves of a cell under this share of its largest are left out.
@@ -72,17 +75,18 @@ class BlochWaves:
         # long waves. So the least change that makes them exact is taken off every matrix.
         residual = centre @ shifts
         offset = shifts.conj().T @ residual
-        self._correction = (
-            np.hstack([residual, shifts, means]),
-            np.vstack([shifts.conj().T, (residual - shifts @ offset).conj().T, means.T @ centre]),
-        )
+        rows = [shifts.conj().T, (residual - shifts @ offset).conj().T, means.T @ centre]
+        self._correction = np.hstack([residual, shifts, means]) @ np.vstack(rows)
         #: A smaller growth rate is not believed.
         self.noise = 2 * float(np.abs(offset).max(initial=0.0)) + _ROUNDING
         self._is_symmetric = np.isrealobj(centre) and np.allclose(
             centre, centre.T, rtol=0, atol=1e-12
         )
         self._neutral = neutral = shifts.shape[1] + means.shape[1]
-        self._reach = _FIRST_REACH
+        self._reach, self._start = (
+            _FIRST_REACH,
+            np.random.default_rng(0).normal(size=(len(centre), _VECTORS)),
+        )
         while not np.allclose(
             (rates := self._rates(origin, self._reach))[: neutral + 2].real,
             self._rates(origin, 1.4 * self._reach)[: neutral + 2].real,
@@ -92,6 +96,7 @@ class BlochWaves:
             self._reach *= 1.4
         #: The leading rate at the origin, the neutral ones aside.
         self._at_origin = float(np.delete(rates, np.argsort(np.abs(rates))[:neutral]).real.max())
+        self._known: dict[Point, float] = {origin: self._at_origin}
         #: Within this wavenumber the long waves have not yet met any other branch.
         self._long = float(np.sqrt(abs(self._at_origin) / (2 * CURVATURE)))
         self._longest = float(np.clip(self._long / 4, *_LONG_WAVES))
@@ -101,17 +106,36 @@ class BlochWaves:
         """Return the waves on a cell, with as many modes as the signs of their rates need."""
         return cls(BlochOperator(cell.problem, cell.state, _NEGLIGIBLE_WAVE))
 
+    def _matrix(self, point: Point) -> NDArray:
+        stop_if_interrupted()
+        heartbeat.beat("examining Bloch waves")
+        matrix = self.operator(*point)
+        matrix -= self._correction
+        return matrix
+
+    def _rate_if_damped(self, point: Point) -> float | None:
+        """The leading rate of a symmetric matrix to a few percent, or None unless it is negative.
+
+        Cholesky's factors prove the sign, and are several times cheaper than the eigenvalues.
+        """
+        point = self.operator.folded(*point)
+        factors, failed = lapack.dpotrf(-self._matrix(point).T, overwrite_a=True, clean=False)
+        if failed:
+            return None
+        vectors = self._start
+        for _ in range(_INVERSE_ITERATIONS):
+            before, vectors = vectors, lapack.dpotrs(factors, vectors)[0]
+        return float(
+            -linalg.eigh(vectors.T @ before, vectors.T @ vectors, check_finite=False)[0][0]
+        )
+
     def _rates(self, point: Point, reach: float) -> NDArray:
         """All slow rates, largest real part first, with the waves beyond `reach` slaved.
 
         With x = (1, −A_hh⁻¹ A_hl) y on the low and the high waves, the rates solve a small problem
         for y. They are exact where they vanish, and wrong as λ² nearby.
         """
-        stop_if_interrupted()
-        heartbeat.beat("examining Bloch waves")
-        point = self.operator.folded(*point)
-        matrix = self.operator(*point)
-        matrix -= np.matmul(*self._correction)
+        matrix = self._matrix(point := self.operator.folded(*point))
         low = self.operator.wavenumbers(*point) <= reach
         if low.all() or not low.any():
             rates = (np.linalg.eigvalsh if self._is_symmetric else np.linalg.eigvals)(matrix)
@@ -135,7 +159,11 @@ class BlochWaves:
 
     def growth(self, point: Point) -> float:
         """The leading rate at (σ, τ), as exactly as its sign needs."""
-        return float(self._rates(point, self._reach)[0].real) if any(point) else self._at_origin
+        if (point := self.operator.in_wedge(*point)) not in self._known:
+            is_large = self._is_symmetric and self.operator.dimensions == 3
+            rate = self._rate_if_damped(point) if is_large else None
+            self._known[point] = rate or float(self._rates(point, self._reach)[0].real)
+        return self._known[point]
 
     def fastest(self, locate: bool = True) -> Wave:
         """Find the fastest wave in the zone; unless `locate` is set, any that grows will do."""
@@ -143,6 +171,9 @@ class BlochWaves:
         search, radius = Maximum(self.growth), self._longest
         search.at(self._origin)
         zone, wedge = self.operator.zone, self.operator.wedge
+        # In space, the part of the zone that is searched has a·k < b for these rows a and limits b.
+        sides = np.vstack([zone.faces, wedge])
+        limits = (np.arange(len(sides)) < len(zone.faces)) - _ROUNDING
 
         def curvature(angles: Point) -> float:
             return search.at(tuple((radius * _direction(*angles)).tolist())) / radius**2
@@ -150,16 +181,15 @@ class BlochWaves:
         def meets_wedge(box: Box) -> bool:
             directions = np.array([_direction(*corner) for corner in product(*box)])
             bulge = sum((high - low) ** 2 for low, high in box) / 8
-            return bool((directions @ wedge.T).min(axis=0).max() <= bulge)
+            return bool((directions @ wedge.T).min(axis=0).max(initial=0) <= bulge)
 
         def matters(box: Box) -> bool:
-            corners = np.array(list(product(*box)))
-            if np.linalg.norm(corners, axis=1).max() <= max(self._long, radius):
+            furthest = math.hypot(*(max(-low, high) for low, high in box))
+            if furthest <= max(self._long, radius):
                 return False
             if len(box) == 2:
                 return math.hypot(*(np.clip(0.0, *interval) for interval in box)) < zone.radius
-            beyond = np.hstack([corners @ zone.faces.T - 1, corners @ wedge.T])
-            return bool(beyond.min(axis=0).max() < 1e-9)
+            return bool(((sides[..., None] * box).min(axis=2).sum(axis=1) < limits).all())
 
         long_waves, least = Maximum(curvature), _LEAST_CURVATURE + 5 * self.noise
         if search.value <= enough:

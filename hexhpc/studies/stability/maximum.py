@@ -3,6 +3,9 @@
 A growth rate may have kinks where two branches cross, but those point down. At a peak it curves no
 more sharply than some bound C, so within a box whose diagonal is d it exceeds its values at the
 corners by at most C d² / 8. Boxes are halved until none can hide a peak that matters.
+
+In three dimensions d is the longest side. A wave's rate curves in its own direction only, so that
+the bound still holds, and the diagonal would cost five times as many samples.
 """
 
 import heapq
@@ -60,8 +63,8 @@ class Maximum:
 
         def offer(box: Box) -> None:
             if matters(box) and self.value <= enough:
-                diagonal_squared = sum((high - low) ** 2 for low, high in box)
-                bound = max(map(self.at, product(*box))) + CURVATURE * diagonal_squared / 8
+                size = (sum if len(box) < 3 else max)([(high - low) ** 2 for low, high in box])
+                bound = max(map(self.at, product(*box))) + CURVATURE * size / 8
                 heapq.heappush(queue, (-bound, box))
 
         for box in product(*(pairwise(map(float, edges)) for edges in mesh)):

@@ -166,7 +166,6 @@ def _on_plane(spectrum: Spectrum, long: float) -> _Reach:
     zone, solution = _zone(spectrum), spectrum.solution
     turns = solution.spec.pattern.turns(solution.values)[:, 1:, 1:]
     wedge = wedge_of(np.concatenate([turns, -turns]))
-    wedge = wedge[np.abs(wedge).max(axis=1) > LEAST_TAU]
     limits, extents = np.pad(wedge, [(0, 0), (0, 1)]), zone.extents[1:]
     if zone.period_in_sigma:  # every wave along the interface then takes τ to an equivalent one
         along = zone.steps_along

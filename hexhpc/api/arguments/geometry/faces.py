@@ -13,8 +13,8 @@ from hexhpc.models.equation import ScaledModel
 from hexhpc.parallel.agreement import on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.patterns.crystal import Crystal
-from hexhpc.results.faces import NORMAL, angles_of
 from hexhpc.results.front import Front
+from hexhpc.results.kinds.faces import NORMAL, angles_of
 from hexhpc.studies.cells.crystal import usual_wavenumber
 
 
@@ -79,9 +79,8 @@ def crystal(name: str, model: ScaledModel) -> Crystal:
             "a crystal is computed only if the equation is isotropic in space: it has to treat x, "
             "y and z alike, as laplacian, grad, div and dot do"
         )
-    return Crystal(
-        name, presets.CRYSTALS[name], (), (), model.has_vectors, size_name(model.parameters)
-    )
+    size = size_name(model.parameters)
+    return Crystal(name, *presets.CRYSTALS[name], holds_vectors=model.has_vectors, size=size)
 
 
 def lattice_wavenumber(
