@@ -24,10 +24,17 @@ _LONG_WAVE = 0.02
 #: A cell that is uniform in y has a zone with no end in τ. Every wave is damped that is so many
 #: times shorter than any that the flat state favours.
 _LARGEST_TAU = 2.0
-#: In space, the waves up to this wavenumber are kept however small they are in the cell.
-_LEAST_REACH = 3.0
-#: For co-periodic rates they reach this share as far as those of the cell.
-_SHARE_OF_RADIUS = 0.45
+#: In space, the waves up to the first wavenumber are kept however small they are in the cell. By
+#: default so are all that are over this share of the largest, whose square is the error of a rate.
+_LEAST_REACH, _NEGLIGIBLE_WAVE = 3.0, 1e-5
+
+
+def reach_of(problem: CellProblem, state: State, negligible: float) -> float:
+    """Return a wavenumber beyond which a cell's waves are under this share of the largest."""
+    basis = problem.basis
+    sizes = basis.sizes(problem.expand(state.field)) * basis.weight * ~basis.is_constant
+    lengths = np.sqrt(problem.waves(state.values).squares[sizes > negligible * sizes.max()])
+    return float(max(lengths.max(), _LEAST_REACH)) + 1e-6
 
 
 class BlochOperator:
@@ -37,23 +44,20 @@ class BlochOperator:
     and those that multiply a gradient imaginary ones. The matrix is then real for every (σ, τ). If
     the cell moves, the matrix is complex, and the rates are those in the frame of the cell.
 
-    In space that would be too large a matrix. So it has only the waves up to the length beyond
-    which those of the cell are under the share `negligible` of the largest.
+    In space the matrix has only the waves up to the wavenumber `reach`, or it would be too large.
     """
 
-    def __init__(self, problem: CellProblem, state: State, negligible: float = 1e-8) -> None:
+    def __init__(self, problem: CellProblem, state: State, reach: float | None = None) -> None:
         self._basis = basis = problem.basis
         self._equation = problem.model.at(state.values)
         # The corners of a box of modes are left out: they add little but cost.
         labels = basis.plane_wave_labels
-        reach = 2 * basis.distances(labels) / basis.shape
-        labels = labels[np.linalg.norm(reach, np.inf if basis.metric else 2, 1) <= 1]
+        extent = 2 * basis.distances(labels) / basis.shape
+        labels = labels[np.linalg.norm(extent, np.inf if basis.metric else 2, 1) <= 1]
         waves = problem.waves(state.values)
         if problem.pattern.dimensions == 3:
-            sizes = np.abs(basis.plane_waves(problem.expand(state.field), labels)).max(axis=0)
-            lengths = np.linalg.norm(labels @ waves.basic, axis=1)
-            longest = lengths[sizes > negligible * sizes[lengths > 0].max()].max()
-            labels = labels[lengths < max(longest, _LEAST_REACH) + 1e-6]
+            reach = reach or reach_of(problem, state, _NEGLIGIBLE_WAVE)
+            labels = labels[np.linalg.norm(labels @ waves.basic, axis=1) < reach]
         turns = problem.pattern.turns(state.values)
         self.labels, self._turns = labels, np.concatenate([turns, -turns])
         self._wavevectors, self.drift = waves.basic.T @ labels.T, waves.drift
@@ -234,10 +238,9 @@ def coperiodic_rates(problem: CellProblem, state: State, only: str = "") -> dict
     space the cell is the primitive one, with one class.
     """
     if problem.pattern.dimensions == 3:
-        basis, cell = problem.basis, problem.expand(state.field)
-        sizes = basis.sizes(cell) * basis.weight
-        is_outer = basis.distances(basis.labels)[:, 0] > _SHARE_OF_RADIUS * basis.shape[0] / 2
-        operator = BlochOperator(problem, state, sizes[is_outer].max() / sizes[1:].max())
+        # It grows with the basis, so that two bases show its error, but less for sharp spots.
+        radius = problem.basis.shape[0] / 2 * problem.pattern.kx(state.values)
+        operator = BlochOperator(problem, state, radius / 2 / problem.model.units.detail**0.5)
         neutral = np.hstack(operator.neutral_modes())
         matrix = operator(0.0, 0.0, 0.0) - 10 * neutral @ neutral.T
         return {"any": float(np.linalg.eigvals(matrix).real.max())}

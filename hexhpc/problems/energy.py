@@ -44,8 +44,8 @@ def hamiltonian(problem: CellProblem, along: str = "kx") -> Condition:
     )
 
 
-def pressure(problem: CellProblem) -> Condition:
-    """A multiple of the change in E as a cell expands in all directions, for any `mobility`."""
+def tension(problem: CellProblem) -> Condition:
+    """A positive multiple of −∂E/∂k as all wavenumbers k grow alike, for any `mobility`."""
     weight = (problem.basis.weight * ~problem.basis.is_constant)[problem.modes]
 
     def value(state: State) -> float:
@@ -54,7 +54,7 @@ def pressure(problem: CellProblem) -> Condition:
         assert mobility is not None
         k = problem.waves(state.values).wavevectors[:, problem.modes[weight > 0]]
         larger, smaller = (
-            equation.symbol(*factor * k) / mobility.symbol(*factor * k)[:, None, None]
+            equation.symbol(*factor * k) / np.abs(mobility.symbol(*factor * k))[:, None, None]
             for factor in (1 + _STEP, 1 - _STEP)
         )
         field = state.field[:, weight > 0]

@@ -42,8 +42,7 @@ from hexhpc.studies.stability.bloch_waves import BlochWaves
 from hexhpc.studies.stability.disturbances import TAU_KEYS
 from hexhpc.studies.stability.zone import shared, stability_map
 
-#: The largest wavenumber kept of a supercell or a crystal, whose matrix is large. Its front knows
-#: no more.
+#: The largest wavenumber kept of a supercell, whose matrix is large. Its front knows no more.
 _SUPERCELL_REACH = 5.5
 
 
@@ -192,7 +191,7 @@ def _saved(choice: Choice, path: Source) -> Cell:
 
     def solved() -> Cell:
         storage.check_solves(path, cell)
-        reach = _SUPERCELL_REACH if pattern.repeat > 1 or model.in_space else FINE
+        reach = _SUPERCELL_REACH if pattern.repeat > 1 else FINE
         lowest = problem.wavenumber(values), pattern.ky(values)
         guess = cell.on(basis_for(model, pattern, *lowest, reach))
         try:

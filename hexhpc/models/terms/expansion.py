@@ -86,17 +86,17 @@ class Expansion:
         if not self.uses_axes:
             return True
         count = self.dimensions
-        turns = np.linalg.qr(np.random.default_rng(0).normal(size=(2, count, count)))[0]
-        return all(map(self.is_unchanged_by_turn, [*turns, -turns[0], turns[0, ::-1]]))
+        turn = np.linalg.qr(np.random.default_rng(0).normal(size=(count, count)))[0]
+        return self.is_unchanged_by_turns(turn, turn[::-1])  # one of the two is a reflection
 
-    def is_unchanged_by_turn(self, turn: NDArray) -> bool:
-        """Whether some fields change alike if an orthogonal matrix turns their waves."""
+    def is_unchanged_by_turns(self, *turns: NDArray) -> bool:
+        """Whether some fields change alike if these orthogonal matrices turn their waves."""
         u, first = self._some_fields(2), np.array(_TELLING_WAVES)[:, : self.dimensions]
         # The waves have several lengths, as the units may not be known yet.
         for k in np.geomspace(1e-3, 1e3, 7):
-            both = k * first, k * first @ turn
-            linear = [self.symbol(*np.transpose([(1, 0), (1, 1)] @ waves)) for waves in both]
-            nonlinear = [np.nan_to_num(nonlinear_rates(self.terms, u, waves)) for waves in both]
+            every = k * first, *(k * first @ turn for turn in turns)
+            linear = [self.symbol(*np.transpose([(1, 0), (1, 1)] @ waves)) for waves in every]
+            nonlinear = [np.nan_to_num(nonlinear_rates(self.terms, u, waves)) for waves in every]
             for rates, share in (linear, _SINGULAR), (nonlinear, _CANCELLED):
                 if np.abs(np.diff(rates, axis=0)).max() > share * np.abs(rates).max():
                     return False

@@ -1,6 +1,6 @@
 """The cell of a pattern in space: first with all its symmetries, and then as a face strains it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -13,14 +13,16 @@ from hexhpc.parallel.petsc import MPI
 from hexhpc.patterns.crystal import Crystal
 from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.cell_family import CellFamily
-from hexhpc.problems.energy import pressure
+from hexhpc.problems.energy import tension
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.problem import constrained
+from hexhpc.solvers.problem import Problem, constrained
 from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for, first_basis
 from hexhpc.studies.cells.existence import cell_at, stretched
 
 #: The k among which a first guess is chosen, over the critical wavenumber.
 _SIZES = np.linspace(0.7, 1.3, 121)
+#: The factor on k in one step downhill, and the most steps.
+_STEP, _MOST_STEPS = 1.04, 20
 #: The digits of the k of least energy, on which all processors agree.
 _DIGITS = 7
 
@@ -64,24 +66,40 @@ def strained_cell(model: ScaledModel, values: Mapping[str, float], pattern: Crys
     )
 
 
-def least_energy_cell(
-    model: ScaledModel, values: Mapping[str, float], pattern: Crystal, reach: float = FINE
-) -> Cell:
-    """Return the undistorted cell at the k of least energy, or raise `NoSolutionError`.
-
-    The search starts from the k at which the waves of a seed together are least damped.
-    """
-    lengths = np.linalg.norm(np.vstack(pattern.shells) @ pattern.wavevectors, axis=1)
-    sizes = model.units.carrier * _SIZES
-    rates = model.at(values).growth_rate(np.outer(sizes, lengths)).sum(axis=1)
-    k = float(sizes[np.argmax(rates)])
-    cell = undistorted_cell(model, {**values, pattern.size: k}, pattern)
-    guess = cell.on(basis_for(model, cell.problem.pattern, k, k, reach))
-    curve = CellCurve(guess.problem, lambda own: constrained(own, pattern.size, pressure(own)))
+def refined(cell: Cell, reach: float, pose: Callable[[CellProblem], Problem] | None = None) -> Cell:
+    """Solve for a cell again with the modes up to this wavenumber, or raise `NoSolutionError`."""
+    model, pattern = cell.problem.model, cell.problem.pattern
+    k = pattern.kx(cell.values)
+    guess = cell.on(basis_for(model, pattern, k, k, reach))
     with suppress(NewtonError):
+        curve = CellCurve(guess.problem, pose) if pose else CellCurve(guess.problem)
         if (found := guess.at_state(curve.solve(guess.state))).holds_pattern:
             return found
-    raise NoSolutionError(f"the wavenumber of least energy of the {pattern} was not found: give k")
+    raise NoSolutionError(f"the {pattern} that were found with few modes do not solve with more")
+
+
+def least_energy_cell(model: ScaledModel, values: Mapping[str, float], pattern: Crystal) -> Cell:
+    """Return the undistorted cell at the k of least energy, or raise `NoSolutionError`.
+
+    The search goes downhill from the k at which the waves of a seed together are least damped.
+    """
+    lengths = np.linalg.norm(np.vstack(pattern.shells) @ pattern.wavevectors, axis=1)
+    sizes, name = model.units.carrier * _SIZES, pattern.size
+    rates = model.at(values).growth_rate(np.outer(sizes, lengths)).sum(axis=1)
+    cell = undistorted_cell(model, {**values, name: float(sizes[np.argmax(rates)])}, pattern)
+    slope = tension(cell.problem).value
+    way = np.sign(slope(cell.state))
+    for _ in range(_MOST_STEPS):
+        further = stretched(cell, {**cell.values, name: cell.values[name] * _STEP**way})
+        if further is None or way * slope(further.state) <= 0:
+            break
+        cell = further
+    try:
+        return refined(cell, FINE, lambda own: constrained(own, name, tension(own)))
+    except NoSolutionError:
+        raise NoSolutionError(
+            f"the wavenumber of least energy of the {pattern} was not found: give k"
+        ) from None
 
 
 def usual_wavenumber(model: ScaledModel, values: Mapping[str, float], pattern: Crystal) -> float:

@@ -19,6 +19,8 @@ from hexhpc.solvers.problem import Problem, State
 
 #: The largest wavenumbers that a cell's basis keeps, for about nine digits and about five.
 FINE, ROUGH = 8.5, 6.0
+#: A ball of modes in space reaches this share as far, for about a digit less.
+_IN_SPACE = 0.7
 #: The fine basis of a wave train has so many more harmonics than its `profile`.
 _MORE_HARMONICS = 12
 REACHED = Stop("reached", "")
@@ -30,7 +32,7 @@ def basis_for(model: ScaledModel, pattern: Pattern, kx: float, ky: float, reach:
     def points(k: float) -> int:
         return 2 * max(4, int(np.ceil(reach * model.units.detail / k)))
 
-    units = model.units
+    units, reach = model.units, reach * (_IN_SPACE if pattern.dimensions == 3 else 1)
     if units.oscillates:  # the harmonics of a wave train do not depend on its wavenumber
         kx = units.detail * FINE / (units.harmonics + _MORE_HARMONICS)
     return pattern.basis(pattern.exact_sizes.get("ny") or points(ky / units.aspect), points(kx))

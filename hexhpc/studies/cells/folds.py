@@ -5,12 +5,14 @@ from contextlib import suppress
 
 from hexhpc.errors import NoSolutionError
 from hexhpc.models.equation import ScaledModel
+from hexhpc.patterns.crystal import Crystal
 from hexhpc.patterns.pattern import Pattern
 from hexhpc.problems.bloch import coperiodic_rates
 from hexhpc.problems.cell import Cell
 from hexhpc.solvers.continuation import Continuation
 from hexhpc.solvers.curve import Bound, Point, StoppedError
 from hexhpc.solvers.newton import NewtonError
+from hexhpc.studies.cells.crystal import refined, undistorted_cell
 from hexhpc.studies.cells.curve import REACHED, CellCurve, basis_for, rough_basis
 from hexhpc.studies.cells.existence import (
     STEP,
@@ -35,7 +37,10 @@ def distorted_cell(
 ) -> Cell:
     """The pattern at the given wavenumbers, on the upper branch or the lower."""
     basis = basis_for(model, pattern, pattern.kx(values), pattern.ky(values), reach)
-    cell = cell_at(model, values, pattern, basis)
+    if isinstance(pattern, Crystal):  # with so many modes it is too slow to relax
+        cell = refined(undistorted_cell(model, values, pattern), reach)
+    else:
+        cell = cell_at(model, values, pattern, basis)
     if not lower:
         return cell
     with suppress(NewtonError, StoppedError):

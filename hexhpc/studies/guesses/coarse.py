@@ -9,8 +9,9 @@ from hexhpc.studies.resolution.grids import longest_step
 
 #: The step in x, and the fewest points between two mirrors in y.
 _COARSE_STEP, _LEAST_POINTS_IN_Y = 0.5, 6
-#: The highest wavenumber along the interface of a slab, times that step.
-_SECTION_OVER_STEP = 1.6
+#: The diameter of the modes along the interface of a slab, times that step. They have to hold the
+#: third harmonic.
+_SECTION_OVER_STEP = 3.5
 #: The longest time step of a system, whose fast components cost the scheme some of its order.
 _STEP_OF_SYSTEM = 0.2
 #: What is kept ahead: decay lengths of an unstable state, or tail lengths of a stable one.
@@ -68,7 +69,7 @@ def _layout(setting: Setting, wake: float, fineness: float) -> Layout:
     model, pattern, values = setting.spec.model, setting.spec.pattern, setting.values
     step = _COARSE_STEP / model.units.rough_detail / fineness
     if pattern.dimensions == 3:
-        points = 2 * round(_SECTION_OVER_STEP / step / pattern.lowest_in_y(values))
+        points = round(_SECTION_OVER_STEP / step / pattern.lowest_in_y(values))
     elif pattern.ky(values):
         points = 2 * max(
             _LEAST_POINTS_IN_Y, round(3 * model.units.aspect / step / pattern.lowest_in_y(values))

@@ -202,6 +202,7 @@ def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) 
         in_y, in_t = np.ceil(
             np.array([_HIGHEST_WAVENUMBER_IN_Y, highest]) * detail / kx - _LESS_IN_SPACE
         )
+        in_t = max(in_t, in_y)
     spacing = max(pattern.lengths(kx).values(), default=0.0)
     tail *= not units.profile  # the flat state says nothing of such a wake
     wake = max(_SHORTEST_WAKE, _TAILS_BEHIND * tail, _DEFECT_WAKE + _DEFECT_SPACINGS * spacing)

@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 
 from hexhpc.parallel import heartbeat
 from hexhpc.parallel.signals import stop_if_interrupted
-from hexhpc.problems.bloch import BlochOperator
+from hexhpc.problems.bloch import BlochOperator, reach_of
 from hexhpc.problems.cell import Cell
 from hexhpc.studies.stability.maximum import CURVATURE, Box, Maximum, Point
 
@@ -42,7 +42,7 @@ _INVERSE_ITERATIONS, _VECTORS = 2, 4
 #: Of a peak's place, as a share of the spacing of the samples about it.
 _PRECISION = 1e-3
 #: In space, the waves of a cell under this share of its largest are left out.
-_NEGLIGIBLE_WAVE = 2e-4
+_NEGLIGIBLE_WAVE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,8 @@ class BlochWaves:
     @classmethod
     def of(cls, cell: Cell) -> "BlochWaves":
         """Return the waves on a cell, with as many modes as the signs of their rates need."""
-        return cls(BlochOperator(cell.problem, cell.state, _NEGLIGIBLE_WAVE))
+        problem, state = cell.problem, cell.state
+        return cls(BlochOperator(problem, state, reach_of(problem, state, _NEGLIGIBLE_WAVE)))
 
     def _matrix(self, point: Point) -> NDArray:
         stop_if_interrupted()
@@ -124,10 +125,8 @@ class BlochWaves:
             return None
         vectors = self._start
         for _ in range(_INVERSE_ITERATIONS):
-            before, vectors = vectors, lapack.dpotrs(factors, vectors)[0]
-        return float(
-            -linalg.eigh(vectors.T @ before, vectors.T @ vectors, check_finite=False)[0][0]
-        )
+            vectors = np.linalg.qr(lapack.dpotrs(factors, vectors)[0])[0]
+        return float(-1 / np.linalg.eigvalsh(vectors.T @ lapack.dpotrs(factors, vectors)[0])[-1])
 
     def _rates(self, point: Point, reach: float) -> NDArray:
         """All slow rates, largest real part first, with the waves beyond `reach` slaved.
