@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from hexhpc.grid.fourier.transforms import in_batches
 from hexhpc.grid.modes import Modes
 
 
@@ -122,10 +123,26 @@ class Waves:
             count = outside + inside
             factor = self.basic[0, 1] ** count * factor if count else factor
             return series.product(factor, among, bool(outside), bool(inside), dtype)
-        alone = (among[:, None] == np.arange(basis.size)).astype(float)
-        trial = self.dy_values(alone, inside) if inside else basis.values(alone)
-        test = -self.dy_values(alone, outside) if outside else basis.values(alone)  # by parts
-        test *= basis.points.shares / basis.weight[among, None]
-        tests = (factor[..., None, :] * test).reshape(-1, basis.points.count)
-        out = np.ascontiguousarray(tests).view(float) @ trial.view(float).T
-        return out.astype(dtype).reshape(*factor.shape[:-1], len(among), len(among))
+        count = basis.points.count
+
+        def values(modes: NDArray, axis: int) -> NDArray:
+            alone = (modes[:, None] == np.arange(basis.size)).astype(float)
+            return self.dy_values(alone, axis) if axis else basis.values(alone)
+
+        def columns(modes: NDArray) -> NDArray:
+            times = factor * values(modes, inside)
+            out = self.dy_coefficients(times, outside) if outside else basis.coefficients(times)
+            return out[:, among]
+
+        if factor.ndim == 1:  # a cell has too many modes to hold them all at the points
+            return in_batches(columns, among, count).T.astype(dtype)
+        trial = np.ascontiguousarray(values(among, inside)).view(float).T
+        test = values(among, outside) * basis.points.shares / basis.weight[among, None]
+        test *= -1 if outside else 1  # by parts
+
+        def matrices(factors: NDArray) -> NDArray:
+            tests = np.ascontiguousarray(factors[:, None] * test).reshape(-1, count)
+            return (tests.view(float) @ trial).astype(dtype)
+
+        out = in_batches(matrices, factor.reshape(-1, count), test.size)
+        return out.reshape(*factor.shape[:-1], len(among), len(among))

@@ -1,5 +1,6 @@
 """The memory that a front needs, and refusing one that does not fit."""
 
+import math
 import mmap
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,10 +53,20 @@ def check_fits(comm: Comm, grid: Grid, need: Need) -> None:
     have = memory_per_rank(comm)
     needs = f"needs about {need.per_rank(comm.size) / 1e9:.3g} GB of memory per rank"
     if need.largest_index + _MOST_SCALARS >= 2 ** (8 * PETSc.IntType().itemsize - 1):
-        raise InputError(
-            f"the grid {grid}{need.cause} is too large for this PETSc's 32-bit indices, and {needs}"
-        )
-    if need.per_rank(comm.size) > have:
-        raise InputError(
-            f"the grid {grid}{need.cause} {needs}, and there is {have / 1e9:.3g} GB{whose_memory()}"
-        )
+        fault = f"is too large for this PETSc's 32-bit indices, and {needs}"
+    elif need.per_rank(comm.size) > have:
+        fault = f"{needs}, and there is {have / 1e9:.3g} GB{whose_memory()}"
+    else:
+        return
+    raise InputError(f"the grid {grid}{need.cause} {fault}. {_ranks_needed(grid, need, have)}")
+
+
+def _ranks_needed(grid: Grid, need: Need, have: float) -> str:
+    """Say on how many ranks a job would fit, if each had the memory that one has now."""
+    most = grid.nz // NODES_PER_RANK
+    if need.per_rank(most) > have:
+        each = need.per_rank(most) / 1e9
+        return f"At most {most} ranks can share it, and each would need {each:.3g} GB"
+    ranks = math.ceil(need.shared / (have - need.each))
+    total = ranks * need.per_rank(ranks) / 1e9
+    return f"It needs {ranks} rank(s) with {have / 1e9:.3g} GB each, and uses {total:.3g} GB in all"

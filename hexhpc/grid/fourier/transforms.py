@@ -1,5 +1,6 @@
 """From the coefficients of any list of modes to the values at points, and back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -14,6 +15,18 @@ from hexhpc.grid.symmetry import Orbits
 #: Up to this many modes, one dense product is faster than fast Fourier transforms. It is so for
 #: as many times more as points have been merged.
 _MODES_FOR_MATRIX = 300
+#: The most entries of that matrix.
+_LARGEST_MATRIX = 4e6
+#: A batch of rows has about so many numbers in its temporary arrays.
+_NUMBERS_PER_BATCH = 1_000_000
+
+
+def in_batches(function: Callable[[NDArray], NDArray], rows: NDArray, width: int) -> NDArray:
+    """Apply a function to a few rows at a time, as it needs `width` numbers for each."""
+    step = max(_NUMBERS_PER_BATCH // max(width, 1), 1)
+    if len(rows) <= step:
+        return function(rows)
+    return np.concatenate([function(rows[k : k + step]) for k in range(0, len(rows), step)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +41,22 @@ class FourierTransform:
         lead, size = coefficients.shape[:-1], len(self.modes.sign)
         flat = coefficients.reshape(prod(lead), size)
         if not self._is_dense:
-            return self._synthesised(flat).reshape(*lead, -1)
+            return in_batches(self._synthesised, flat, self.points.mesh_size).reshape(*lead, -1)
         return (flat @ self._functions).view(self._dtype).reshape(*lead, self.points.count)
 
     def coefficients(self, values: NDArray) -> NDArray:
         """The projection on the modes."""
         flat, size = values.reshape(-1, self.points.count), len(self.modes.sign)
         if not self._is_dense:
-            return self._analysed(flat).reshape(*values.shape[:-1], size)
-        out = np.ascontiguousarray(flat, self._dtype).view(float) @ self._tests
+            out = in_batches(self._analysed, flat, self.points.mesh_size)
+        else:
+            out = np.ascontiguousarray(flat, self._dtype).view(float) @ self._tests
         return out.reshape(*values.shape[:-1], size)
 
     @property
     def _is_dense(self) -> bool:
-        return len(self.modes.sign) * self.points.count <= _MODES_FOR_MATRIX * self.points.mesh_size
+        entries = len(self.modes.sign) * self.points.count
+        return entries <= min(_MODES_FOR_MATRIX * self.points.mesh_size, _LARGEST_MATRIX)
 
     @cached_property
     def _tests(self) -> NDArray:
@@ -58,7 +73,8 @@ class FourierTransform:
         """A row of values for each mode, with any imaginary parts beside the real ones."""
         if not (size := len(self.modes.sign)):
             return np.zeros((0, self.points.count), self._dtype).view(float)
-        return np.ascontiguousarray(self._synthesised(np.eye(size))).view(float)
+        values = in_batches(self._synthesised, np.eye(size), self.points.mesh_size)
+        return np.ascontiguousarray(values).view(float)
 
     @cached_property
     def _table_shape(self) -> tuple[int, ...]:

@@ -19,6 +19,7 @@ from hexhpc.solvers.problem import Problem, State, is_auxiliary
 from hexhpc.studies.fronts.regimes import with_suitable_edge
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.resolution.accuracy import Changes
+from hexhpc.studies.resolution.grids import elongated
 from hexhpc.studies.resolution.truncation import symptoms
 
 #: Where a scalar changes this many times as fast as the parameter, as near a fold, other grids
@@ -181,12 +182,17 @@ class FrontCurve(Curve):
                 steepest = max(map(abs, slopes.values()))
                 accuracy.at_value_of = self.parameter, slopes
                 accuracy.tolerance *= max(steepest / _STEEPEST_SLOPE, 1)
-            carried = accuracy.carried(solution, self.checks, growth)
-            solution = accuracy.refine(solution, solver.solve, carried)
             try:
                 usual = solver.grid(solution.values)
             except InputError:
                 usual = solution.grid
+            if (
+                "nt" not in solver.fixed
+                and (longer := elongated(solution.grid, usual)) != solution.grid
+            ):
+                solution = solver.solve(solution.on(longer))
+            carried = accuracy.carried(solution, self.checks, growth)
+            solution = accuracy.refine(solution, solver.solve, carried)
             if (leaner := accuracy.shares.leaner(solution.grid, usual)) != solution.grid:
                 solution = accuracy.refine(solver.solve(solution.on(leaner)), solver.solve)
             met, accuracy.tolerance = accuracy.met, self.tolerance

@@ -175,9 +175,22 @@ def first_grid(
 
 
 def _with_points_in_t(grid: Grid, nt: int) -> Grid:
-    """The grid with this `nt`. An oblique front's ellipse of modes keeps its shape."""
-    ny = grid.ny if grid.angle is None else 2 * int(np.ceil(grid.ny * nt / grid.nt / 2))
+    """The grid with this `nt`. An oblique front's ellipse of modes keeps its shape as it grows."""
+    if grid.angle is None:
+        return replace(grid, nt=nt)
+    ny = max(2 * int(np.ceil(grid.ny * nt / grid.nt / 2)), min(grid.ny, nt))
     return replace(grid, ny=ny, nt=nt)
+
+
+def elongated(grid: Grid, usual: Grid) -> Grid:
+    """The grid, with its ellipse of modes as long as the usual one if it is much rounder.
+
+    A front that slows down needs more modes across its interface, but not along it.
+    """
+    nt = 2 * round(grid.ny * usual.nt / usual.ny / 2)
+    if grid.angle is None or nt < _CUT_BACK * grid.nt:
+        return grid
+    return replace(grid, nt=nt, angle=usual.angle, polar=usual.polar)
 
 
 def _usual_options(spec: FrontSpec, values: Mapping[str, float], detail: float) -> dict[str, Any]:
