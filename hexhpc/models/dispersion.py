@@ -20,8 +20,8 @@ from hexhpc.models.terms.operators import MIRROR_IN_Y
 from hexhpc.models.terms.paths import Link, PlaneWaveMatrix, merged, paths_of
 from hexhpc.models.terms.samples import Periodic
 
-#: dM/dν is Cauchy's integral over these points of a circle. That is exact up to Δ⁴, and for a
-#: kernel wrong by the eighth power of the radius over the distance to a pole of its transform.
+#: dM/dν is Cauchy's integral over these points of a circle. That is exact up to Δ⁴. Else it is
+#: wrong by the eighth power of the radius, for a kernel over the distance to its nearest pole.
 _CIRCLE = 0.01 * np.exp(2j * np.pi * np.arange(8) / 8)
 #: No wave beyond this wavenumber grows, in units in which the critical one is one.
 _HIGHEST_WAVENUMBER = 3.0

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hexhpc.models.terms.operators import Derivatives
-from hexhpc.problems.cell import CellProblem
+from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.solvers.problem import Condition, State
 
 #: Of a central difference in the wavenumber, as a share of it.
@@ -44,23 +44,19 @@ def hamiltonian(problem: CellProblem, along: str = "kx") -> Condition:
     )
 
 
-def tension(problem: CellProblem) -> Condition:
+def tension(cell: Cell) -> float:
     """A positive multiple of −∂E/∂k as all wavenumbers k grow alike, for any `mobility`."""
+    problem, equation = cell.problem, cell.problem.model.at(cell.values)
+    mobility = equation.mobility
+    assert mobility is not None
     weight = (problem.basis.weight * ~problem.basis.is_constant)[problem.modes]
-
-    def value(state: State) -> float:
-        equation = problem.model.at(state.values)
-        mobility = equation.mobility
-        assert mobility is not None
-        k = problem.waves(state.values).wavevectors[:, problem.modes[weight > 0]]
-        larger, smaller = (
-            equation.symbol(*factor * k) / np.abs(mobility.symbol(*factor * k))[:, None, None]
-            for factor in (1 + _STEP, 1 - _STEP)
-        )
-        field = state.field[:, weight > 0]
-        return float(np.vdot(weight[weight > 0] * field, _times(larger - smaller, field))) / _STEP
-
-    return Condition(value)
+    k = problem.waves(cell.values).wavevectors[:, problem.modes[weight > 0]]
+    larger, smaller = (
+        equation.symbol(*factor * k) / np.abs(mobility.symbol(*factor * k))[:, None, None]
+        for factor in (1 + _STEP, 1 - _STEP)
+    )
+    field = cell.state.field[:, weight > 0]
+    return float(np.vdot(weight[weight > 0] * field, _times(larger - smaller, field))) / _STEP
 
 
 def _times(symbol: NDArray, field: NDArray) -> NDArray:

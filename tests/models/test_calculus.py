@@ -227,7 +227,7 @@ def test_swift_hohenberg_with_rates_is_the_built_in_one(beta):
         ("t = 1.5 * grad(grad(laplacian(u))[1])[1]", "`grad.*` makes the equation ill-posed"),
         ("t = -laplacian(laplacian(w))", r"`laplacian\(laplacian\(w\)\)` .* ill-posed"),
         ("t = laplacian(laplacian(laplacian(u**3)))", r"`laplacian\(lap.* ill-posed"),
-        ("t = -laplacian(laplacian(laplacian(laplacian(w))))", "may reach Δ.4"),
+        ("t = laplacian(laplacian(laplacian(laplacian(laplacian(w)))))", "may reach Δ.5"),
         ("t = np.where(u > 0, u**2, 0)", "`u > 0` branches on a field's value"),
         ("t = u**2 if u else 0", "branches on a field's value"),
         ("t = max(u, 0)", r"`max\(u, 0\)` branches"),

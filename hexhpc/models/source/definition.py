@@ -22,7 +22,7 @@ from hexhpc.models.source.two_parts import as_rates
 from hexhpc.results.keys import parameter_key
 
 #: Of Δ. The rounding error of finite differences grows as dz to the power of minus twice this.
-HIGHEST_POWER = 4
+HIGHEST_POWER = 5
 #: The parameter that holds a front's direction in the model's own axes, in degrees.
 HEADING = "heading"
 #: A parameter's name is also that of a dataset, of a column, and of a field in Matlab.

@@ -62,7 +62,7 @@ def _lines(value: Any) -> Iterator[str]:
         names = [
             name
             for name, item in {k: v for row in value for k, v in row.items()}.items()
-            if not isinstance(value[0].get(name, item), Mapping | list)
+            if (name == "normal" or not isinstance(value[0].get(name, item), Mapping | list))
             and any(row.get(name) not in (None, "") for row in value)
         ]
         # A long text, such as a refusal, is not to move or widen the other columns.

@@ -1,11 +1,12 @@
 """The cell of a pattern in space: first with all its symmetries, and then as a face strains it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
 from hexhpc.errors import NoSolutionError, UndefinedError
 from hexhpc.models.equation import ScaledModel
@@ -15,7 +16,6 @@ from hexhpc.problems.cell import Cell, CellProblem
 from hexhpc.problems.cell_family import CellFamily
 from hexhpc.problems.energy import tension
 from hexhpc.solvers.newton import NewtonError
-from hexhpc.solvers.problem import Problem, constrained
 from hexhpc.studies.cells.curve import FINE, CellCurve, basis_for, first_basis
 from hexhpc.studies.cells.existence import cell_at, stretched
 
@@ -66,14 +66,13 @@ def strained_cell(model: ScaledModel, values: Mapping[str, float], pattern: Crys
     )
 
 
-def refined(cell: Cell, reach: float, pose: Callable[[CellProblem], Problem] | None = None) -> Cell:
+def refined(cell: Cell, reach: float) -> Cell:
     """Solve for a cell again with the modes up to this wavenumber, or raise `NoSolutionError`."""
     model, pattern = cell.problem.model, cell.problem.pattern
     k = pattern.kx(cell.values)
     guess = cell.on(basis_for(model, pattern, k, k, reach))
     with suppress(NewtonError):
-        curve = CellCurve(guess.problem, pose) if pose else CellCurve(guess.problem)
-        if (found := guess.at_state(curve.solve(guess.state))).holds_pattern:
+        if (found := guess.at_state(CellCurve(guess.problem).solve(guess.state))).holds_pattern:
             return found
     raise NoSolutionError(f"the {pattern} that were found with few modes do not solve with more")
 
@@ -86,20 +85,25 @@ def least_energy_cell(model: ScaledModel, values: Mapping[str, float], pattern: 
     lengths = np.linalg.norm(np.vstack(pattern.shells) @ pattern.wavevectors, axis=1)
     sizes, name = model.units.carrier * _SIZES, pattern.size
     rates = model.at(values).growth_rate(np.outer(sizes, lengths)).sum(axis=1)
-    cell = undistorted_cell(model, {**values, name: float(sizes[np.argmax(rates)])}, pattern)
-    slope = tension(cell.problem).value
-    way = np.sign(slope(cell.state))
+    first = undistorted_cell(model, {**values, name: float(sizes[np.argmax(rates)])}, pattern)
+    cell = refined(first, FINE)
+    step = _STEP ** np.sign(tension(cell))
+
+    def at(k: float) -> Cell:
+        if found := stretched(cell, {**cell.values, name: k}):
+            return found
+        raise NoSolutionError(f"the {pattern} end")
+
     for _ in range(_MOST_STEPS):
-        further = stretched(cell, {**cell.values, name: cell.values[name] * _STEP**way})
-        if further is None or way * slope(further.state) <= 0:
-            break
-        cell = further
-    try:
-        return refined(cell, FINE, lambda own: constrained(own, name, tension(own)))
-    except NoSolutionError:
-        raise NoSolutionError(
-            f"the wavenumber of least energy of the {pattern} was not found: give k"
-        ) from None
+        k = cell.values[name]
+        try:
+            if tension(further := at(k * step)) * tension(cell) <= 0:
+                root = scipy.optimize.brentq(lambda k: tension(at(k)), k, k * step, xtol=1e-10)
+                return at(root)
+            cell = further
+        except NoSolutionError:
+            step **= 0.5
+    raise NoSolutionError(f"the wavenumber of least energy of the {pattern} was not found: give k")
 
 
 def usual_wavenumber(model: ScaledModel, values: Mapping[str, float], pattern: Crystal) -> float:
