@@ -148,11 +148,12 @@ def test_a_field_is_moved_by_many_distances_at_once(waves):
 def test_product_matrices_multiply(waves):
     basis, rng = waves.basis, np.random.default_rng(2)
     factor, a = rng.normal(size=basis.points.count), rng.normal(size=basis.size)
-    for outside, inside in itertools.product((False, True), repeat=2):
+    for outside, inside in itertools.product((0, 1)[: 2 - basis.turns_vectors], repeat=2):
         product = factor * (waves.dy_values(a) if inside else basis.values(a))
         wanted = waves.dy_coefficients(product) if outside else basis.coefficients(product)
-        matrix = waves.product(factor, np.arange(basis.size), outside, inside)
-        assert np.allclose(matrix @ a, wanted, rtol=1e-10, atol=1e-10)
+        for own in factor, factor[None]:  # that of a cell, and that of nodes in z
+            matrix = waves.product(own, np.arange(basis.size), outside, inside)
+            assert np.allclose(matrix @ a, wanted, rtol=1e-10, atol=1e-10)
 
 
 @pytest.mark.parametrize("waves", [w for w in WAVES if w.basis.size < 100], ids=name)

@@ -32,8 +32,9 @@ class _Frames(NamedTuple):
 
 def write_vtkhdf(result: Front | Result, path: Path) -> None:
     axes, times, fields = _frames(result)
+    # The arrays have no axis for z in the plane, and none for time if there is one instant.
+    shape, is_series = tuple(len(axis) for axis in reversed(axes)), len(times) > 1
     axes = [*axes, np.zeros(1)][:3]
-    shape = len(times), *(len(axis) for axis in reversed(axes))
     with path.open("w+b") as stream, h5py.File(stream, "w") as file:
         top = file.create_group("VTKHDF")
         top.attrs.update(
@@ -46,15 +47,18 @@ def write_vtkhdf(result: Front | Result, path: Path) -> None:
             ],
             Direction=np.eye(3).ravel(),
         )
-        steps, arrays = top.create_group("Steps"), []
-        steps.attrs["NSteps"], steps["Values"] = len(times), times
-        for name in _array_names(result.components):
-            steps[f"PointDataOffsets/{name}"] = np.arange(len(times))
-            options = {"chunks": (1, *shape[1:]), "compression": "gzip", "shuffle": True}
-            arrays.append(top.create_dataset(f"PointData/{name}", shape, "f4", **options))
+        names = _array_names(result.components)
+        if is_series:
+            steps = top.create_group("Steps")
+            steps.attrs["NSteps"], steps["Values"] = len(times), times
+            for name in names:
+                steps[f"PointDataOffsets/{name}"] = np.arange(len(times))
+        options = {"chunks": (1,) * is_series + shape, "compression": "gzip", "shuffle": True}
+        whole = (len(times),) * is_series + shape
+        arrays = [top.create_dataset(f"PointData/{name}", whole, "f4", **options) for name in names]
         for step, field in enumerate(fields):
             for array, values in zip(arrays, field, strict=True):
-                array[step] = values.reshape(shape[1:])
+                array[step if is_series else ...] = values
 
 
 def _array_names(components: list[str]) -> list[str]:
