@@ -74,6 +74,11 @@ def branch() -> None:
     subprocess.run([sys.executable, script], check=True)
 
 
+def crystal() -> None:
+    """Slab simulations over the face (100) of a BCC crystal, and over a point of its branch"""
+    subprocess.run([sys.executable, Path(__file__).with_name("face_or_slab.py")], check=True)
+
+
 def directions() -> None:
     """From cold at (μ, ν) = (0.1, 1.6), over the ⟨10⟩ front"""
     model, plain = "--mu 0.1 --nu 1.6", typical(PLAIN, "seconds")["seconds"]
@@ -263,6 +268,7 @@ ROWS: dict[str, Callable[[], None]] = {
         cold,
         spectrum,
         branch,
+        crystal,
         directions,
         kinds,
         drift,

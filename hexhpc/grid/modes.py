@@ -29,8 +29,8 @@ from hexhpc.models.terms.paths import Link
 
 #: The compiled transforms take several fields at once, and pay from so many on.
 _FIELDS_FOR_KERNEL = 4
-#: On more points than this the modes are not counted but estimated, as no such job will be run.
-_MOST_POINTS_COUNTED = 1e6
+#: Beyond so many plane waves the modes are only estimated, as no such job will be run.
+_MOST_WAVES_COUNTED = 1e6
 #: A wave that is this near the edge of a ball is left out, so that rounding splits no orbit.
 _ON_EDGE = 1e-9
 
@@ -93,8 +93,8 @@ class Modes:
     @cached_property
     def size(self) -> int:
         """The number of modes. It may be asked of a mesh that is far too large to build."""
-        shape = self.shape
-        while math.prod(shape) > _MOST_POINTS_COUNTED:
+        shape, volume = self.shape, np.sqrt(np.linalg.det(self.metric)) if self.metric else 1.0
+        while math.prod(shape) / volume > _MOST_WAVES_COUNTED:
             shape = tuple(2 * (size // 4) if size == max(shape) else size for size in shape)
         counted = len(replace(self, shape=shape).sign)
         return counted * math.prod(self.shape) // math.prod(shape)

@@ -191,6 +191,11 @@ def test_the_size_of_a_huge_list_is_estimated():
     assert Modes((16, 10**9), (MIRROR, GLIDE)).size == pytest.approx(4e9, rel=0.01)
 
 
+def test_a_long_and_thin_ball_is_counted_exactly():
+    basis = Modes((110,) * 3, metric=((1.0, 0, 0), (0, 190.0, 0), (0, 0, 190.0)))
+    assert basis.size == len(basis.labels)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_every_wavevector_has_an_equivalent_one_within_the_bounds_of_the_zone(seed):
     rng = np.random.default_rng(seed)

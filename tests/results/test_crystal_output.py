@@ -68,8 +68,8 @@ def test_vtk_reads_a_front_at_every_step(name, tmp_path):
     [
         ("cell --pattern bcc --k 1", 3),
         ("cell --kx 0.5 --ky 0.866", 2),
-        ("simulate strip --pattern stripes --time 2 --snapshots 2", 2),
-        ("simulate patch --size 60 --points 96 --time 4 --snapshots 3", 2),
+        ("simulate strip --orientation 10 --ky 0.8 --time 2 --snapshots 2", 2),
+        ("simulate patch --size 60 --points 120 --time 4 --snapshots 3", 2),
         ("simulate strip --pattern bcc --normal 1 1 0 --k 1 --time 10 --snapshots 3", 3),
     ],
 )

@@ -158,7 +158,7 @@ def test_a_slab_agrees_with_the_front():
         {"normal": (2, 1, 1)},
         {"normal": (1, 0, 0), "mu": 0.19, "stretch": 1.0},
         {"normal": (1, 1, 0), "mu": -0.02},
-        {"normal": (1, 0, 0), "quench": {"mu": 0.5}, "speed": 0.15},
+        {"normal": (1, 0, 0), "quench": {"mu": 0.5}, "speed": 0.15, "width": 1},
     ],
     ids=["sheared", "melting", "pushed", "quenched"],
 )
@@ -209,7 +209,8 @@ def test_the_bloch_waves_of_rods_with_none_along_them_are_those_of_hexagons():
     case = {"mu": 0.1, "nu": 1.6, "sigma": 0.2, "count": 3}
     rods = hexhpc.bloch(pattern="rods", k=1, tau=(0.1, 0), **case)
     hexagons = hexhpc.bloch(kx=0.5, ky=0.75**0.5, tau=0.1, **case)
-    assert rods.eigenvalues == pytest.approx(hexagons.eigenvalues, abs=1e-5)
+    ours, theirs = ([row["real"] for row in one.eigenvalues] for one in (rods, hexagons))
+    assert ours == pytest.approx(theirs, abs=1e-5)
 
 
 def test_a_branch_ends_at_the_front_that_a_cold_start_finds(tmp_path):
@@ -227,10 +228,10 @@ def test_a_branch_in_the_normal_leads_from_one_low_face_to_another():
 
 @slow
 def test_a_face_has_four_neutral_modes_and_relaxes_alike_along_y_and_z():
-    front = hexhpc.front(**BCC, normal=(1, 0, 0), tol=1e-4)
+    front = hexhpc.front(**BCC, normal=(1, 0, 0), nz=140, nt=6, zmin=-40, zmax=25)
     at_zero = hexhpc.spectrum(front, tau=(0, 0))
     assert at_zero.stable
-    assert np.sum(np.abs(at_zero.exponents) < 1e-4) == 4
+    assert sum(row["neutral"] for row in at_zero.eigenvalues) == 4
     in_y, in_z = (hexhpc.spectrum(front, tau=tau, count=1).growth for tau in ((0.1, 0), (0, 0.1)))
     assert 0 > in_y == pytest.approx(in_z, abs=1e-5)
 
