@@ -13,7 +13,8 @@ from hexhpc.plots.crystals.shape import draw_habit
 from hexhpc.results.folders.branch import in_order
 
 CASE = {"pattern": "bcc", "nu": 1.2, "k": 1}
-FACES = {"{100}": (1, 0, 0), "{110}": (1, 1, 0), "{111}": (1, 1, 1)}
+#: Each normal, and the speed to which it is followed: the lower, the more weakly the face pins.
+FACES = {(1, 0, 0): 0.01, (1, 1, 0): 0.01, (1, 1, 1): 0.004}
 
 
 def driving_force(mu: float) -> float:
@@ -27,8 +28,9 @@ save(draw_habit(cached(hexhpc.shape, **CASE, mu=0.1)), "crystal-shape")
 
 picture = canvas.figure(9.5, 3.7)
 whole, near = picture.subplots(1, 2)
-for (name, normal), colour in zip(FACES.items(), canvas.COLOURS, strict=False):
-    options = {"vary": "mu", "to": 0.2, "min_speed": 0.01, "tol": 1e-4}
+for (normal, slowest), colour in zip(FACES.items(), canvas.COLOURS, strict=False):
+    name = "{" + "".join(map(str, normal)) + "}"
+    options = {"vary": "mu", "to": 0.2, "min_speed": slowest, "tol": 1e-4}
     rows = in_order(branch(**CASE, mu=0.1, normal=normal, **options)[0])
     force, c = np.transpose([(driving_force(row["mu"]), row["c"]) for row in rows])
     # Next to pinning, c² is linear in the force.
@@ -40,6 +42,6 @@ for (name, normal), colour in zip(FACES.items(), canvas.COLOURS, strict=False):
     say(f"{name}: c = {c[-1]} at the force {force[-1]:.2e}, and zero near {force_at(0):.2e}")
 for axes in whole, near:
     axes.set(xlabel=r"driving force $\times 10^3$", ylabel="$c$", xlim=(0, None), ylim=(0, None))
-near.set(xlim=(0, 1), ylim=(0, 0.08))
+near.set(xlim=(0, 1.3), ylim=(0, 0.05))
 whole.legend(frameon=False)
 save(picture, "crystal-speeds")

@@ -1,7 +1,7 @@
 """The face (100) of a BCC crystal to 1e-4, and a branch of it, against slab simulations.
 
 The case is (μ, ν, k) = (0.1, 1.2, 1). The slabs have the shortest window, and the cheapest of the
-steps and durations tried whose error bars are under 1e-4. One slab has all modes, as a usual code
+steps and durations tried whose error bars reach about 1e-4. One slab has all modes, as a usual code
 does, and the other only those that the point group of the face leaves. The branch is compared with
 a slab at its middle point, which runs until it has laid as many planes.
 

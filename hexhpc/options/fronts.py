@@ -165,7 +165,10 @@ class SpectrumOptions(shared.Job, shared.ModelFile):
     parameters: Mapping[str, float] | None = assignments(
         "values that the parameters of the saved front must have, as a check", flag="set"
     )
-    count: int = number("the least number of eigenvalues to look for in each symmetry class", 4)
+    count: int | None = number(
+        "the least number of eigenvalues to look for in each symmetry class: 4 by default, or for "
+        "a crystal only those that the verdict needs"
+    )
     tau: float | Sequence[float] | None = one_or_two(
         "examine only disturbances with this Bloch wavenumber along the interface, which for a "
         "crystal has parts in y and z; zero means the front's own period. By default all are "

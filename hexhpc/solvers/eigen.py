@@ -36,8 +36,11 @@ def nearest(
     count: int,
     tolerance: float = 1e-8,
     vectors: int = 40,
+    strip: float | None = None,
 ) -> tuple[NDArray, list[NDArray]]:
     """At least `count` eigenvalues nearest to a real shift, in that order, and their fields.
+
+    Given a `strip`, only those with |Im λ| up to it count, and only the distance in Re λ.
 
     Krylov-Schur runs on (operator − shift)⁻¹, applied by FGMRES with `inverse` as its
     preconditioner, in a space of at least so many `vectors`. Options: those of EPS and ST, such as
@@ -61,7 +64,7 @@ def nearest(
     matrix = PETSc.Mat().createPython((sizes, sizes), shell(operator), comm=comm)
     matrix.setUp()
     transform, (real, imaginary) = eps.getST(), matrix.createVecs()
-    ksp = transform.getKSP()
+    ksp, region = transform.getKSP(), eps.getRG()
     try:
         eps.setOperators(matrix)
         eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
@@ -75,6 +78,10 @@ def nearest(
         ksp.pc.setPythonContext(shell(watched))
         eps.setTarget(shift)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        if strip is not None:
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_REAL)
+            region.setType("interval")
+            region.setIntervalEndpoints(-np.inf, np.inf, -strip, strip)
         eps.setDimensions(count, max(3 * count, vectors))
         eps.setTolerances(tolerance, 1600 // vectors)
         real.array_w[:] = start.ravel()
@@ -86,7 +93,7 @@ def nearest(
             fields.append((real.array_r + 1j * imaginary.array_r).reshape(start.shape))
         return broadcast(comm, np.array(values)), fields
     finally:
-        destroy(ksp.pc, ksp, transform, eps, matrix, real, imaginary)
+        destroy(ksp.pc, ksp, transform, region, eps, matrix, real, imaginary)
 
 
 def leading(matrix: NDArray, count: int, oscillatory: bool = False) -> NDArray:

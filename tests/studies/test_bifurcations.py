@@ -105,6 +105,21 @@ def nonlinear(fields, dx, dy, p):
 
 
 @pytest.mark.slow
+def test_rods_have_the_period_doublings_of_hexagons_on_the_edge_of_their_strip(tmp_path):
+    (model := tmp_path / "rippled.py").write_text(RIPPLED)
+    case, spectra = {"model": model, "nz": 120, "nt": 12, "zmin": -30, "zmax": 25}, []
+    plane, space = {"orientation": 10, "ny": 12}, {"pattern": "rods", "normal": (1, 0, 0), "k": 1}
+    for kind, tau in (plane, 0), (space, (0, 0)):
+        start = hexhpc.front(**case, **kind, parameters={"gain": 0.6})
+        front = hexhpc.front(**case, **kind, start=start, parameters={"gain": 0.8})
+        spectra.append(hexhpc.spectrum(front, tau=tau, model=model))
+    theirs, ours = ([row["real"] for row in one.eigenvalues[:2]] for one in spectra)
+    assert ours == pytest.approx(theirs, abs=3e-4)
+    assert spectra[1].unstable == {"y_even": 1, "y_odd": 1}
+    assert spectra[1].eigenvalues[0]["imag"] == pytest.approx(spectra[1].frequency / 2, abs=1e-3)
+
+
+@pytest.mark.slow
 def test_two_period_doublings_in_one_step_and_the_paired_front_that_leaves(tmp_path):
     (model := tmp_path / "rippled.py").write_text(RIPPLED)
     case = {"model": model, "nz": 120, "ny": 12, "nt": 12, "zmin": -30, "zmax": 25}

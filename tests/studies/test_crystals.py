@@ -163,7 +163,8 @@ def test_a_slab_agrees_with_the_front():
     ids=["sheared", "melting", "pushed", "quenched"],
 )
 def test_slabs_agree_with_other_kinds_of_front(case):
-    slab, front = hexhpc.simulate_strip(**BCC | case, **SLAB), hexhpc.front(**BCC | case)
+    slab = hexhpc.simulate_strip(**BCC | case | SLAB | {"time": 1500})
+    front = hexhpc.front(**BCC | case)
     assert all(agree(slab, front, name, 3e-3) for name in {"c", "stretch"} & set(front.error))
 
 
@@ -226,13 +227,23 @@ def test_a_branch_in_the_normal_leads_from_one_low_face_to_another():
     assert agree(last, face(1, 1, 0), most=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("tau", "growth"), [pytest.param(0.0625, 0.019482, marks=slow), (0.25, -0.033573)]
+)
+def test_rods_buckle_as_hexagons_do(tau, growth):
+    """The rates are from time stepping in the plane, on 12 and on 3 periods."""
+    rods = hexhpc.front(pattern="rods", normal=(1, 0, 0), mu=0.1, nu=1.6, k=0.75**0.5)
+    found = hexhpc.spectrum(rods, tau=(tau, 0))
+    assert (found.stable, found.growth) == (growth < 0, pytest.approx(growth, abs=1e-5))
+
+
 @slow
 def test_a_face_has_four_neutral_modes_and_relaxes_alike_along_y_and_z():
     front = hexhpc.front(**BCC, normal=(1, 0, 0), nz=140, nt=6, zmin=-40, zmax=25)
     at_zero = hexhpc.spectrum(front, tau=(0, 0))
     assert at_zero.stable
     assert sum(row["neutral"] for row in at_zero.eigenvalues) == 4
-    in_y, in_z = (hexhpc.spectrum(front, tau=tau, count=1).growth for tau in ((0.1, 0), (0, 0.1)))
+    in_y, in_z = (hexhpc.spectrum(front, tau=tau).growth for tau in ((0.1, 0), (0, 0.1)))
     assert 0 > in_y == pytest.approx(in_z, abs=1e-5)
 
 

@@ -15,8 +15,10 @@ from hexhpc.plots.survey import draw_survey
 SHIPPED = ROOT / "drivers" / "models"
 #: These have no onset to survey from.
 NO_ONSET = "klausmeier", "ginzburg_landau"
+#: This is an example of a crystal in space, and a survey is in the plane.
+IN_SPACE = ("two_modes",)
 MODELS = [
-    *(path for path in sorted(SHIPPED.glob("*.py")) if path.stem not in NO_ONSET),
+    *(path for path in sorted(SHIPPED.glob("*.py")) if path.stem not in NO_ONSET + IN_SPACE),
     *(path for path in sorted(PUBLISHED.glob("*.py")) if path.stem != "cavity"),
 ]
 OUT_OF_REACH = {

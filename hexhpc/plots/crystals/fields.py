@@ -35,7 +35,7 @@ def draw_in_space(mesh: list[NDArray], u: NDArray, label: str, title: str, place
         extent = y[0], y[-1], z[0], z[-1]
         axes.imshow(u[..., k], origin="lower", extent=extent, interpolation="bilinear", **limits)
         axes.set(xlabel="$y$", ylabel="$z$")
-        axes.set_title(f"$x$ = {x[k]:.3g}", fontsize="medium")
+        axes.set_title(f"$x$ = {round(x[k], 9) + 0.0:.3g}", fontsize="medium")
         axes.label_outer()
     return picture
 

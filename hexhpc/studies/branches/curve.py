@@ -20,7 +20,8 @@ from hexhpc.studies.fronts.regimes import with_suitable_edge
 from hexhpc.studies.fronts.solver import FrontSolver
 from hexhpc.studies.resolution.accuracy import Changes
 from hexhpc.studies.resolution.grids import elongated
-from hexhpc.studies.resolution.truncation import symptoms
+from hexhpc.studies.resolution.refinement import FAIR_SHARE
+from hexhpc.studies.resolution.truncation import symptoms, truncation
 
 #: Where a scalar changes this many times as fast as the parameter, as near a fold, other grids
 #: are solved on with that scalar held: at a fixed parameter they may have no front at all.
@@ -189,6 +190,7 @@ class FrontCurve(Curve):
             if (
                 "nt" not in solver.fixed
                 and (longer := elongated(solution.grid, usual)) != solution.grid
+                and truncation(solution, "nt").error > FAIR_SHARE * self.tolerance
             ):
                 solution = solver.solve(solution.on(longer))
             carried = accuracy.carried(solution, self.checks, growth)

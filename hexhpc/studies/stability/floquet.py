@@ -152,8 +152,6 @@ def floquet_spectrum(
     result = Spectrum(solution, tau)
 
     def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
-        if count and solution.spec.pattern.dimensions == 3:  # its wake's exponents crowd the disc
-            return search.leading(neutral + count * copies, -np.inf)
         if count:
             # A class without shifts of the front often has only images of other exponents.
             if not (neutral or tau) and search.finds_none(count * copies):

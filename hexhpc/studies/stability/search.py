@@ -3,6 +3,9 @@
 Shift and invert finds eigenvalues in the order of their distance from a real shift. Once one lies
 outside the disc about the shift that passes through ±i k_t / 2, all inside have been found, and
 the disc covers the strip of exponents from Re λ = 0 to twice the shift.
+
+In space, dozens of damped exponents of the wake crowd into the left of that disc. There the
+exponents in the strip are found in the order of their real parts, until one is damped.
 """
 
 import numpy as np
@@ -28,6 +31,8 @@ _ROUGH_MARGIN = 0.03
 _VECTORS, _VECTORS_FROM_MODES = 40, 20
 #: Searches, each for twice as many exponents as the last has found.
 _MOST_SEARCHES = 4
+#: A search by real parts covers this multiple of the strip, so as to hold what is on its edge.
+_STRIP = 1.1
 
 Pairs = list[tuple[complex, NDArray]]
 
@@ -54,7 +59,10 @@ class ClassSearch:
         least = max(_SHIFT if frequency else _SHIFT_AT_REST, damping / 2)
         self._shift = broadcast(self._comm, max(least, frequency / 2))
         self._edge = frequency / 2 or np.inf
-        self._radius = 1.001 * np.hypot(self._shift, frequency / 2)
+        self._strip = _STRIP * self._edge if solution.spec.pattern.dimensions == 3 else None
+        #: Whether a complex problem stands in a real one, which may have an exponent twice.
+        self._is_doubled = not basis.is_real
+        self._radius = 1.001 * self._distance(0.5j * frequency)
         self._operator = problem.linearised(solution.state, waves)
         self._ways = inverses(self._operator, self._shift)
         self._inverse = self._ways.pop(0)()
@@ -67,12 +75,15 @@ class ClassSearch:
     def close(self) -> None:
         self._inverse.close()
 
+    def _distance(self, value: complex) -> float:
+        return abs((value.real if self._strip else value) - self._shift)
+
     def spanning(self, count: int, tolerance: float = _PRECISE) -> Pairs:
         """At least `count` exponents with their modes, and all that are in the disc."""
-        beyond = self._radius * (1 + _ROUGH_MARGIN * (tolerance == _ROUGH))
+        beyond = self._radius * (1 + _ROUGH_MARGIN * (tolerance == _ROUGH and not self._strip))
         for _ in range(_MOST_SEARCHES):
             pairs = self._nearest(self._start, count, tolerance, _VECTORS)
-            self.spans = broadcast(self._comm, bool(abs(pairs[-1][0] - self._shift) > beyond))
+            self.spans = broadcast(self._comm, bool(self._distance(pairs[-1][0]) > beyond))
             if self.spans:
                 break
             count = 2 * len(pairs)
@@ -103,6 +114,9 @@ class ClassSearch:
         if not (count := broadcast(self._comm, int(np.flatnonzero(wanted).max(initial=-1)) + 1)):
             return []
         start = self._scale * sum(mode.real + mode.imag for _, mode in pairs[:count])
+        if self._strip and self._is_doubled:  # only rounding errors would bring up a second copy
+            is_copy = np.tril(np.abs(rough[:, None] - rough) < _ROUGH * self._shift, -1).any(axis=1)
+            count = broadcast(self._comm, count - int((is_copy & (rough.real < 0))[:count].sum()))
         return self._nearest(start, count, _PRECISE, _VECTORS_FROM_MODES)
 
     def _nearest(self, start: NDArray, count: int, tolerance: float, vectors: int) -> Pairs:
@@ -114,7 +128,15 @@ class ClassSearch:
         operator, solve = weighted(self._operator), weighted(self._inverse.solve)
         try:
             values, modes = nearest(
-                self._comm, operator, solve, start, self._shift, count, tolerance, vectors
+                self._comm,
+                operator,
+                solve,
+                start,
+                self._shift,
+                count,
+                tolerance,
+                vectors,
+                self._strip,
             )
         except StalledSolveError:
             if not self._ways:
