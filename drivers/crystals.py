@@ -1,6 +1,6 @@
 """A face of a BCC crystal, its growth shape, and the three low faces on their way to pinning.
 
-mpiexec -n 2 python drivers/crystals.py        about TTT minutes
+python drivers/crystals.py        about ten minutes
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from hexhpc.results.folders.branch import in_order
 
 CASE = {"pattern": "bcc", "nu": 1.2, "k": 1}
 #: Each normal, and the speed to which it is followed: the lower, the more weakly the face pins.
-FACES = {(1, 0, 0): 0.01, (1, 1, 0): 0.01, (1, 1, 1): 0.004}
+FACES = {(1, 0, 0): 0.01, (1, 1, 0): 0.01, (1, 1, 1): 0.006}
 
 
 def driving_force(mu: float) -> float:

@@ -125,7 +125,8 @@ class BlochWaves:
             return None
         vectors = self._start
         for _ in range(_INVERSE_ITERATIONS):
-            vectors = np.linalg.qr(lapack.dpotrs(factors, vectors)[0])[0]
+            solved = lapack.dpotrs(factors, vectors)[0]
+            vectors = lapack.dorgqr(*lapack.dgeqrf(solved)[:2])[0]  # NumPy's QR is mostly overhead
         return float(-1 / np.linalg.eigvalsh(vectors.T @ lapack.dpotrs(factors, vectors)[0])[-1])
 
     def _rates(self, point: Point, reach: float) -> NDArray:
