@@ -20,11 +20,11 @@ _PETSC = re.compile(
 )
 #: The options that take several assignments in a row.
 _REPEATED = "--set=", "--flat=", "--over="
-#: Those that take several numbers.
-_SEVERAL, _NUMBER = (
-    ("--along=", "--across=", "--normal=", "--tau="),
-    re.compile(r"[-+]?\.?\d[-+\d.eE,]*"),
-)
+#: Those that take several numbers, and the words that each takes. A file may follow `--tau`.
+_SEVERAL = {
+    **dict.fromkeys(("--along", "--across", "--normal"), re.compile("(?!--).+")),
+    "--tau": re.compile(r"[-+]?\.?\d[-+\d.eE,]*"),
+}
 _ASSIGNMENT = re.compile(r"\w+=(?!.*\.h5$)")
 
 
@@ -160,7 +160,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
             petsc += [word, rest.pop(0)] if has_value and ours else [word]
         elif ours and ours[-1].startswith(_REPEATED) and _ASSIGNMENT.match(word):
             ours.append(f"{ours[-1].partition('=')[0]}={word}")
-        elif ours and ours[-1].startswith(_SEVERAL) and _NUMBER.fullmatch(word):
+        elif ours and (takes := _SEVERAL.get(ours[-1].partition("=")[0])) and takes.fullmatch(word):
             ours[-1] += f" {word}"
         else:
             ours.append(f"{word}={rest.pop(0)}" if word in valued and has_value else word)

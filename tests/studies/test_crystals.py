@@ -268,7 +268,8 @@ def test_a_stored_face_opens_with_no_solver_and_is_a_start(tmp_path):
     [
         ("", "normal is required"),
         ("--normal 0 0 0", "must not be zero"),
-        ("--normal 1 0 nan", "normal"),
+        ("--normal 1 0 nan", "normal must be"),
+        ("--normal 1 1/2 0", "expected a number, not '1/2'"),
         ("--normal 1 0 0 --ky 0.7", "ky"),
         ("--normal 1 0 0 --stationary", "stationary"),
         ("--normal 1 0.31 0.17 --nt 60", r"At most 34 ranks can share it"),
