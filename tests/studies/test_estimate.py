@@ -3,8 +3,9 @@ import re
 from pathlib import Path
 
 import pytest
-from conftest import execute, python, refusal, result
+from conftest import ROOT, execute, python, refusal, result
 
+BCC = "--pattern bcc --nu 1.2 --k 1"
 FRONT = "front --orientation 10 --nu 1.6"
 
 
@@ -32,6 +33,28 @@ def test_the_estimate_is_near_what_the_job_then_takes(options):
     front, megabytes = measured(f"{FRONT} {options}")
     assert estimate["memory_per_rank_mb"] == pytest.approx(megabytes, rel=0.3)
     assert estimate["unknowns"] == pytest.approx(front["unknowns"], rel=0.4)
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="needs Linux")
+@pytest.mark.parametrize(
+    "options",
+    [
+        f"{BCC} --mu 0.1 --normal 2 1 1",
+        *(
+            pytest.param(options, marks=pytest.mark.slow)
+            for options in (
+                f"{BCC} --mu 0.13 --normal 2 1 0",
+                f"{BCC} --mu 0.1 --normal 1 0 0 --tol 1e-8",
+                f"{BCC} --mu 0.1 --normal 1 1 0 --nz 600 --nt 14",
+                f"--pattern fcc --model {ROOT}/drivers/models/two_modes.py --normal 1 0 0",
+            )
+        ),
+    ],
+)
+def test_the_memory_of_a_crystal_is_estimated_to_a_quarter(options):
+    line = f"front {options}"
+    estimate = result(line, "--dry-run")["memory_per_rank_mb"]
+    assert estimate == pytest.approx(measured(line)[1], rel=0.25)
 
 
 def test_a_job_too_large_for_this_machine_is_estimated_and_nothing_is_written(tmp_path):

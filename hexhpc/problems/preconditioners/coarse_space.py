@@ -19,7 +19,7 @@ from hexhpc.models.terms.operators import Derivatives
 from hexhpc.parallel.agreement import broadcast
 from hexhpc.problems.linearised import Linearised
 from hexhpc.results.grid import Grid
-from hexhpc.solvers.bands.ksp import LARGE_GROUP
+from hexhpc.solvers.bands.ksp import LARGE_GROUP, SINGLE_PRECISION_GROUP
 
 #: The band reaches as far as a kernel has this share of its weight at one node, but over no more
 #: than so many further splines: the factors cost the square of that.
@@ -110,7 +110,8 @@ def factor_bytes(
     groups = (grid.zmax - grid.zmin) / max(spacing, 1.5 * grid.dz) / band
     # For each entry: the factors in place, or else PETSc's matrix and factors twice its size.
     in_place = 8 if is_precise(waves, linear, strength) else 2 if is_rounded(waves, linear) else 4
-    return 3 * groups * rows**2 * (30 if rows <= LARGE_GROUP else in_place)
+    assembled = 13 if rows > SINGLE_PRECISION_GROUP and in_place < 8 else 25
+    return 3 * groups * rows**2 * (assembled if rows <= LARGE_GROUP else in_place)
 
 
 def _spline_shape(linear: Derivatives, uses: list[Use], spacing: float) -> tuple[int, int, int]:

@@ -19,7 +19,7 @@ from hexhpc.solvers.callbacks import destroy
 #: the memory of factors in place, would be most of what a solve needs.
 LARGE_GROUP = 150
 #: Rows in a group from which single precision saves time. The blocks of smaller ones stay in cache.
-_SINGLE_PRECISION_GROUP = 100
+SINGLE_PRECISION_GROUP = 100
 #: Entries of the matrix that are asked for at a time.
 _ENTRIES_PER_PASS = 300_000
 
@@ -172,7 +172,7 @@ class BandPreconditioner:
 
     def setUp(self, pc: Any) -> None:
         matrix, part, size = pc.getOperators()[1], self._partition, self._size
-        dtype = np.float32 if size > _SINGLE_PRECISION_GROUP and not self._precise else np.float64
+        dtype = np.float32 if size > SINGLE_PRECISION_GROUP and not self._precise else np.float64
         blocks = np.zeros((part.stop - part.start, 3, size, size), dtype)
         for row, band in enumerate(blocks, part.start):
             first, last = max(row - 1, 0), min(row + 2, part.size)

@@ -25,8 +25,8 @@ _UNKNOWNS_PER_RANK = 100_000
 _USEFUL_NODES_PER_RANK = 64
 #: The unknowns of the largest grid of the error estimate, over those of the final grid.
 _CHECK_GROWTH = 1.33
-#: The same, of the final grid for each digit more in the tolerance.
-_GROWTH_PER_DIGIT = 1.5
+#: The factor on the unknowns for each digit more in the tolerance, in the plane and in space.
+_GROWTH_PER_DIGIT = {2: 1.5, 3: 1.9}
 #: Bytes for each unknown, most of them in Krylov vectors; and for a branch's tangents besides.
 _VECTOR_BYTES, _BRANCH_BYTES = 430, 150
 #: The same, where those vectors are in single precision.
@@ -38,20 +38,27 @@ _START_UP_BYTES = 1e7
 def estimate(task: FrontTask, branch: bool = False, fold: bool = False) -> EstimateResult:
     """Estimate what a front would need, or a `branch` from it, which may follow a `fold`."""
     solver, comm, spec = task.solver, task.solver.comm, task.solver.spec
+    idle = resident_bytes()  # a solve uses again what its first simulation has freed
     values = on_root(comm, lambda: _likely_values(task))
     grid = solver.first_grid(values, task.saved.grid if task.saved else None)
     space, growth = spec.space(comm, grid), _growth(task)
     size = growth * solver.method.unknowns(space)
+    # The grids of the error estimate, each with a factor on its unknowns.
+    largest = [(space, growth)]
     if task.tolerance is not None and solver.method.for_error_control is solver.method:
-        growth *= _CHECK_GROWTH
+        largest = [(space, growth * _CHECK_GROWTH)]
+        if grid.angles:  # an ellipse of modes grows in all directions at once
+            largest.append((spec.space(comm, grids.enlarged(grid, "nt")), growth))
 
     # At a fold the null vector is an unknown too.
     folds = fold or (branch and task.strategy.expects_folds)
     own = _COMPACT_BYTES if size * (1 + folds) > COMPACT_FROM else _VECTOR_BYTES
     vectors = (own + _BRANCH_BYTES * branch) * (1 + folds)
-    matrix_free = task.strategy.likely_bytes(spec, space, values, growth, vectors)
+    likely_bytes = task.strategy.likely_bytes
+    matrix_free = max(likely_bytes(spec, one, values, more, vectors) for one, more in largest)
+    growth = max(more * one.unknowns for one, more in largest) / space.unknowns
     cell = growth ** (2 / 3) * space.components * spec.cell_problem(grid).basis.size
-    each = resident_bytes() + _START_UP_BYTES + cell_bytes(cell)
+    each = idle + _START_UP_BYTES + cell_bytes(cell)
     need = Need(solver.method.likely_bytes(space, growth, matrix_free), each)
 
     most = max(grid.nz // NODES_PER_RANK, 1)
@@ -92,4 +99,5 @@ def _growth(task: FrontTask) -> float:
         return 1.0
     free = 1 - len(task.solver.fixed) / len(grids.directions(task.solver.spec))
     usual = 1.0 if task.saved else task.strategy.likely_growth
-    return max(usual * _GROWTH_PER_DIGIT ** math.log10(1e-5 / task.tolerance), 1.0) ** free
+    per_digit = _GROWTH_PER_DIGIT[task.solver.spec.pattern.dimensions]
+    return max(usual * per_digit ** math.log10(1e-5 / task.tolerance), 1.0) ** free
