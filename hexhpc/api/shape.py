@@ -21,6 +21,7 @@ from hexhpc.parallel.agreement import broadcast, on_root
 from hexhpc.parallel.mpi import Comm
 from hexhpc.results.io.files import PathLike
 from hexhpc.results.keys import by_name
+from hexhpc.results.kinds.habit import triangle
 from hexhpc.results.kinds.outline import DIRECTIONS, NORMALS, Outline, Sector, centre_of
 from hexhpc.results.kinds.shape import ShapeResult
 from hexhpc.results.kinds.simulations import PatchResult
@@ -36,8 +37,8 @@ log = logging.getLogger("hexhpc")
 _MOST_POINTS = 61
 #: The rays along which a patch is measured, in degrees.
 _BEARINGS = np.linspace(0, 90, 13)
-#: The patterns that have a shape, and the default of `points` for each.
-_USUAL_POINTS = {HEXAGONS.name: 11, "bcc": 5, "fcc": 5}
+#: The patterns that have a shape.
+_PATTERNS = HEXAGONS.name, "bcc", "fcc"
 
 #: The model, and the facts and the arrays of a result.
 _Found = tuple[ScaledModel, dict[str, Any], dict[str, Any]]
@@ -55,9 +56,8 @@ def shape(options: ShapeOptions, comm: Comm) -> ShapeResult:
         >>> [round(row["c"], 3) for row in found.points], found.corners
         ([0.681, 0.676, 0.671], [])
     """
-    name = inputs.choice("pattern", options.pattern or HEXAGONS.name, _USUAL_POINTS)
-    points = _USUAL_POINTS[name] if options.points is None else options.points
-    if (points := inputs.count("points", points, 3)) > _MOST_POINTS:
+    inputs.choice("pattern", options.pattern or HEXAGONS.name, _PATTERNS)
+    if (points := inputs.count("points", options.points, 3)) > _MOST_POINTS:
         raise InputError(f"points must be at most {_MOST_POINTS}, not {points}")
     patience = inputs.optional("patience", options.patience, positive=True)
     storage.check_output(comm, options.out, options.patch)
@@ -77,16 +77,16 @@ def _of_crystal(
 ) -> _Found:
     if options.patch is not None:
         raise InputError("a patch is a simulation in the plane, and a crystal takes none")
-    if points % 2 == 0:
-        raise InputError(f"points must be odd for a crystal, not {points}")
+    # The error estimate leaves out every other normal, so the steps are even.
+    steps = next(steps for steps in range(2, 2 * points, 2) if len(triangle(steps)) >= points)
     comm, (system, values) = choice.comm, choice.fresh()
     crystal, units = faces.crystal(str(options.pattern), system), system.units
     tolerance = broadcast(comm, inputs.tolerance(units, options.tol))
     given = {"pattern": options.pattern, "parameters": units.outward(values)}
     values |= faces.lattice_wavenumber(comm, system, values, crystal, options.k)
     given["k"] = crystal.described(values, units)["k"]
-    rows = face_speeds(comm, system, values, crystal, points - 1, tolerance, patience)
-    facts, arrays = on_root(comm, lambda: growth_shape(rows, points - 1))
+    rows = face_speeds(comm, system, values, crystal, steps, tolerance, patience)
+    facts, arrays = on_root(comm, lambda: growth_shape(rows, steps))
     return system, given | facts, arrays
 
 

@@ -32,8 +32,6 @@ log = logging.getLogger("hexhpc")
 #: So many eigenfunctions are kept whatever their size, which is twice that of the front. More are
 #: kept while all of them take less than these bytes.
 _LEAST_MODES, _BYTES_OF_MODES = 8, 2**25
-#: The default of `count`, by dimension. In space the damped exponents converge very slowly.
-_USUAL_COUNT = {2: 4, 3: 0}
 
 
 @collective(SpectrumOptions)
@@ -48,8 +46,7 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
         >>> sum(row["neutral"] for row in spectrum.eigenvalues)
         3
     """
-    count = 0 if options.count is None else inputs.count("count", options.count, 1)
-    if count > 100:
+    if (count := inputs.count("count", options.count, 1)) > 100:
         raise InputError(f"count must be at most 100, not {count}")
     if options.transverse and options.tau is not None:
         raise InputError("give either tau or transverse, which examines every tau")
@@ -57,7 +54,6 @@ def spectrum(options: SpectrumOptions, comm: Comm) -> SpectrumResult:
     front, solution = saved_solution(Choice.of(comm, options, options.path), options.path)
     spec, system = replace(solution.spec, edge=None), solution.spec.model
     units, dimensions = system.units, spec.pattern.dimensions
-    count = count or _USUAL_COUNT[dimensions]
     solver = FrontSolver(comm, spec, order=front.grid.order)
     solver.admit(solution.grid)
     if options.tau is None:

@@ -137,11 +137,11 @@ class ShapeOptions(shared.Job, shared.Picture, shared.Search, shared.ModelChoice
         "compat predicts, or the critical one if the equation has a direction. For a crystal it is "
         "that of least energy, or else the critical one"
     )
-    points: int | None = number(
-        "how many directions, evenly spaced over those from which symmetry gives all others: 11 by "
-        "default, from 0 to 30 degrees for an isotropic equation, and with no symmetry so many in "
-        "each half turn. For a crystal it is an odd number, 5 by default, on each side of the "
-        "triangle between the normals 100, 110 and 111"
+    points: int = number(
+        "how many directions, evenly spaced over those from which symmetry gives all others: 0 to "
+        "30 degrees for an isotropic equation. With no symmetry, so many in each half turn. For a "
+        "crystal it is rounded up to 6, 15, 28, 45 or 66 normals between 100, 110 and 111",
+        11,
     )
     patch: PathLike | PatchResult | None = text(
         "a simulated patch of the same equation, or its file, to compare with"
@@ -165,9 +165,10 @@ class SpectrumOptions(shared.Job, shared.ModelFile):
     parameters: Mapping[str, float] | None = assignments(
         "values that the parameters of the saved front must have, as a check", flag="set"
     )
-    count: int | None = number(
-        "the least number of eigenvalues to look for in each symmetry class: 4 by default, or for "
-        "a crystal only those that the verdict needs"
+    count: int = number(
+        "the least number of eigenvalues to look for in each symmetry class. For a crystal with a "
+        "`tau` other than zero, only those are sought that the verdict needs",
+        4,
     )
     tau: float | Sequence[float] | None = one_or_two(
         "examine only disturbances with this Bloch wavenumber along the interface, which for a "

@@ -29,7 +29,7 @@ def test_a_narrow_peak_is_found_under_another_branch(seed):
 @pytest.mark.parametrize(("d", "stable"), [(0.1, False), (1e-4, None), (-0.1, True)])
 def test_a_band_of_very_long_waves_is_found_by_its_curvature(d, stable):
     search = Maximum(lambda tau: d * tau[0] ** 2 - 2000 * tau[0] ** 4)
-    assert transverse._long_waves_decay(search, 0.0125, 1e-6) is stable
+    assert transverse._long_waves_decay(search, 0.0125, (1.0,), 1e-6) is stable
     assert search.samples[0.0125,] < 0
     assert stable is not False or search.value == pytest.approx(d * d / 8000)
 

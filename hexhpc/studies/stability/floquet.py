@@ -145,11 +145,14 @@ def floquet_spectrum(
     """The spectrum of a solved front, with at least `count` eigenvalues sought in each class.
 
     With a `count` of zero, only those are sought that the verdict needs, which is much quicker.
-    `tau` is taken near zero if it is to `fold`.
+    So it always is with a Bloch wavevector in space, where the others take many minutes. `tau` is
+    taken near zero if it is to `fold`.
     """
     tau = broadcast(solver.comm, folded(Spectrum(solution).zone, tau)) if fold else tau
     solution = _for_disturbances(solver, _lengthened(solver, solution), tau)
     result = Spectrum(solution, tau)
+    if tau and solution.spec.pattern.dimensions == 3:
+        count = 0
 
     def find(search: ClassSearch, neutral: int, copies: int) -> Pairs:
         if count:
