@@ -4,6 +4,7 @@ Long waves are decided by the curvature at τ = 0 of the exponents that start fr
 The rest of the range is searched as `Maximum` does it, and so is the zone of each far field.
 """
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,8 @@ from hexhpc.studies.stability.disturbances import TAU_KEYS, Tau, named_parts, of
 from hexhpc.studies.stability.floquet import Spectrum, floquet_spectrum
 from hexhpc.studies.stability.maximum import Box, Maximum, Point
 from hexhpc.studies.stability.wake import fastest_wave, periodic_ends
+
+log = logging.getLogger("hexhpc")
 
 #: The curvature is taken from a τ between these, and from twice that. It has to be long, and yet
 #: to move the exponents by so many times their error.
@@ -89,7 +92,8 @@ def transverse_scan(
         if (point := broadcast(solver.comm, point)) not in rows:
             found = floquet_spectrum(solver, solution, tau=of_parts(point), fold=False)
             rows[point] = row = _row(replace(found, offset=first.offset))
-            heartbeat.beat("%s: growth %.3g", say(point), _rate(row["growth"]) * units.rate)
+            show = heartbeat.beat if len(origin) == 1 else log.info  # in space each takes a minute
+            show("%s: growth %.3g", say(point), _rate(row["growth"]) * units.rate)
             tell(row)
         return _rate(rows[point]["real"])
 
