@@ -49,6 +49,7 @@ def test_the_low_faces_of_bcc_from_cold(normal, ranks):
     assert (found["wake_stable"], found["shear"], found["warnings"]) == (True, [0, 0], [])
 
 
+@slow
 def test_faces_that_the_cube_takes_to_each_other_are_alike():
     assert agree(face(0, 0, -2), face(1, 0, 0))
     assert agree(face(0, 0, -2), face(1, 0, 0), "stretch")
@@ -191,6 +192,7 @@ def test_slabs_agree_with_the_faces_of_conserved_crystals(model, normal, time):
     assert agree(slab, front, "stretch", most=5e-4)
 
 
+@slow
 def test_a_crystal_beyond_coexistence_melts_and_is_taken_as_unstrained():
     front = hexhpc.front(**BCC | {"mu": 0.19}, normal=(1, 0, 0), tol=1e-4)
     assert front.c == pytest.approx(-0.16413, abs=1e-4)  # as in the slab

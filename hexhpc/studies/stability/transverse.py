@@ -85,13 +85,18 @@ def transverse_scan(
     origin = parts_of(0.0, solution.spec.pattern.dimensions)
     rows = {_place(row): dict(row) for row in known} | {origin: _row(first)}
 
+    # In space the mesh of points depends on the symmetries that τ leaves, and so does the error.
+    offsets = {solution.spec.pattern: first.offset}
+
     def say(point: Point) -> str:
         return "tau = " + " ".join(f"{part * units.wavenumber:.4g}" for part in point)
 
     def rate(point: Point) -> float:
         if (point := broadcast(solver.comm, point)) not in rows:
             found = floquet_spectrum(solver, solution, tau=of_parts(point), fold=False)
-            rows[point] = row = _row(replace(found, offset=first.offset))
+            if (pattern := found.solution.spec.pattern) not in offsets:
+                offsets[pattern] = floquet_spectrum(solver, found.solution).offset
+            rows[point] = row = _row(replace(found, offset=offsets[pattern]))
             show = heartbeat.beat if len(origin) == 1 else log.info  # in space each takes a minute
             show("%s: growth %.3g", say(point), _rate(row["growth"]) * units.rate)
             tell(row)
@@ -116,10 +121,11 @@ def transverse_scan(
         matters=lambda box: broadcast(solver.comm, reach.meets(box)),
     )
     verdicts = [wave.stable for wave in waves]
+    noise = replace(first, offset=max(offsets.values())).noise
     if any(row["neutral"] for row in first.rows):
-        verdicts += [_long_waves_decay(search, long, one, first.noise) for one in reach.directions]
+        verdicts += [_long_waves_decay(search, long, one, noise) for one in reach.directions]
     search.at(origin)
-    if search.value > max(floor, first.noise):  # so it is not at τ = 0, about which rates are even
+    if search.value > max(floor, noise):  # so it is not at τ = 0, about which rates are even
         search.locate(_PRECISION)
     ordered = [rows[point] for point in sorted(rows)]
     doubts = [f"at {say(_place(row))}, {doubt}" for row in ordered if (doubt := row.pop("doubts"))]
