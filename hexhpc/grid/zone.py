@@ -95,8 +95,9 @@ class Zone:
 
     @property
     def width(self) -> float:
-        if len(self.steps) == 1:
-            return float(abs(self.steps[0, 0]))
+        if len(self.steps) == 1:  # it is zero for lamellae at right angles to the interface
+            across = float(abs(self.steps[0, 0]))
+            return across if across > LEAST_TAU / 2 else 0.0
         return self.period_in_sigma or 2 * self._corner
 
     @property

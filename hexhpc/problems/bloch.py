@@ -129,7 +129,7 @@ class BlochOperator:
 
     def sigmas(self, *tau: float) -> tuple[float, float]:
         """Return the range of σ that has to be examined at this τ, given the symmetries."""
-        half = self.zone.width / (2 if self.zone.radius == np.inf else 1)
+        half = self.zone.width / (2 if self.zone.radius == np.inf else 1) or self.zone.reach
         return -half * bool(any(tau) and not self._basis.has_mirror), half
 
     def mesh(self, points: int) -> NDArray:

@@ -111,6 +111,17 @@ def test_lamellae_are_oblique_stripes():
 
 
 @slow
+def test_lamellae_across_the_interface_make_a_front_with_no_frequency():
+    """Its modes are those of a steady front: shifts in x and in y, and none in time."""
+    model = {"model": PUBLISHED / "cubic_quintic.py"}
+    front = hexhpc.front(**model, parameters={"mu": 0.1}, pattern="lamellae", normal=(0, 1, 0), k=1)
+    found = hexhpc.spectrum(front, **model, tau=0)
+    assert found.frequency == 0
+    assert sum(row["neutral"] for row in found.eigenvalues) == 2
+    assert (found.stable, found.warnings) == (True, [])
+
+
+@slow
 def test_a_term_with_gradients_gives_the_same_face_however_it_is_written():
     def by_parts(u):
         return dx(u) ** 2 + dy(u) ** 2 + dz(u) ** 2
